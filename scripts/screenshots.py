@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication, QDialog
 from support.gui import choose, click, open_from_menu, settle, tick
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import samples
+from napari_tonescale.viewer.plugin import samples
 from napari_tonescale.widgets.launch import open_viewer
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
@@ -61,7 +61,7 @@ def tutorial():
         choose(dock.first, "Model from black and white")
     dock.form.controls["palette"].value = "full"
     dock.chart.setCurrentText("JNDs per step")
-    dock.tabs.setCurrentWidget(dock.figures)
+    dock.tabs.setCurrentWidget(dock.metrics)
     click(dock.side_by_side)
     shoot(dock, "calibration")
     click(dock.side_by_side)

@@ -7,6 +7,8 @@ from support import pydicom_file
 
 from napari_tonescale import read_image
 
+pytest_plugins = ["support.viewers"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -39,3 +41,10 @@ def ct():
     (scan,) = read_image(pydicom_file("J2K_pixelrep_mismatch.dcm"))
     scan.data.flags.writeable = False
     return scan.data
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "qapp" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.gui)

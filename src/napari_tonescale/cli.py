@@ -10,11 +10,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from napari_tonescale._version import __version__
 from napari_tonescale.errors import IsJndCurveError, TonescaleError, TonescaleWarning, one_line
 
 if TYPE_CHECKING:
-    from napari_tonescale.display.display import Display
-    from napari_tonescale.display.linearization import Linearization
+    from napari_tonescale.display.display import Display, Linearization
 
 _TABLE_OPTIONS = (
     "method",
@@ -53,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Window, linearize and halftone CT and MR images. "
         "A research tool, not a medical device.",
     )
+    parser.add_argument("--version", action="version", version=f"napari-tonescale {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     view = commands.add_parser("view", help="open images in napari, with the dock")
@@ -210,7 +211,7 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
 
 
 def _linearized(options: argparse.Namespace) -> tuple["Display", "Linearization"]:
-    from napari_tonescale.io.display_files import read_display
+    from napari_tonescale.io.calibration.display_files import read_display
 
     display = read_display(options.curve, options.ambient, options.unit)
     return display, display.linearize(**{name: getattr(options, name) for name in _TABLE_OPTIONS})
@@ -268,7 +269,7 @@ def _assess(options: argparse.Namespace) -> None:
 
 
 def _view(options: argparse.Namespace) -> None:
-    from napari_tonescale.io.images import read_image
+    from napari_tonescale.io.images.finding import read_image
 
     with _reporting():
         scans = read_image(options.paths) if options.paths else []

@@ -1,5 +1,6 @@
 """Immutable, validated values (steps, curves, profiles, settings) and their saved form."""
 
+from inspect import Parameter, Signature
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -28,6 +29,23 @@ class Frozen(BaseModel):
         except ValidationError as error:
             raise _explained(type(self).__name__, error) from None
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        # pydantic gives a signature only on first use, and `help` comes before that.
+        super().__pydantic_init_subclass__(**kwargs)
+        cls.__signature__ = Signature(
+            [
+                Parameter(
+                    name,
+                    Parameter.KEYWORD_ONLY,
+                    default=Parameter.empty
+                    if field.is_required()
+                    else field.get_default(call_default_factory=True),
+                )
+                for name, field in cls.model_fields.items()
+            ]
+        )
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         return type(self)(
@@ -51,6 +69,11 @@ def control(
     """
     hints: dict[str, Any] = {"unit": unit, "slider": slider and list(slider)}
     return Field(default, title=label, description=tip, json_schema_extra=hints, **bounds)
+
+
+def summary_line(documented: object) -> str:
+    """The first paragraph of a docstring, for a tooltip."""
+    return " ".join((documented.__doc__ or "").split("\n\n")[0].split())
 
 
 def _explained(owner: str, error: ValidationError) -> TonescaleError:

@@ -5,31 +5,31 @@ contributions:
   commands:
     - id: napari-tonescale.read
       title: Open DICOM or NIfTI
-      python_name: napari_tonescale.viewer.reader:get_reader
+      python_name: napari_tonescale.viewer.plugin.reader:get_reader
     - id: napari-tonescale.tone
       title: Edit the tone scale
-      python_name: napari_tonescale.widgets.tone_dock:ToneDock
+      python_name: napari_tonescale.widgets.tone.dock:ToneDock
     - id: napari-tonescale.calibration
       title: Calibrate a display
       python_name: napari_tonescale.widgets.calibration.dock:CalibrationDock
     - id: napari-tonescale.halftone
       title: Halftone an image
-      python_name: napari_tonescale.widgets.halftone_dock:HalftoneDock
+      python_name: napari_tonescale.widgets.halftone.dock:HalftoneDock
     - id: napari-tonescale.sample_ct
       title: Open a CT slice
-      python_name: napari_tonescale.viewer.samples:ct
+      python_name: napari_tonescale.viewer.plugin.samples:ct
     - id: napari-tonescale.sample_mr
       title: Open an MR slice
-      python_name: napari_tonescale.viewer.samples:mr
+      python_name: napari_tonescale.viewer.plugin.samples:mr
     - id: napari-tonescale.sample_ramp
       title: Open a ramp
-      python_name: napari_tonescale.viewer.samples:ramp
+      python_name: napari_tonescale.viewer.plugin.samples:ramp
     - id: napari-tonescale.sample_gray_ramps
       title: Open gray ramps
-      python_name: napari_tonescale.viewer.samples:gray_ramps
+      python_name: napari_tonescale.viewer.plugin.samples:gray_ramps
     - id: napari-tonescale.sample_low_contrast
       title: Open low-contrast targets
-      python_name: napari_tonescale.viewer.samples:low_contrast
+      python_name: napari_tonescale.viewer.plugin.samples:low_contrast
   readers:
     - command: napari-tonescale.read
       accepts_directories: true

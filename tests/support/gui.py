@@ -6,7 +6,7 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 
-from napari_tonescale.viewer.napari_private import canvas_widget
+from napari_tonescale.viewer.base.napari_private import canvas_widget
 
 LEFT, NO_KEY = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -46,8 +46,8 @@ def drag(widget, start, end, modifiers=NO_KEY, moves=4):
     send(QEvent.Type.MouseButtonRelease, end, LEFT, none)
 
 
-def plot_point(plot, across, up):
-    point = plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(across, up)))
+def plot_point(plot, x, y):
+    point = plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(x, y)))
     return point.x(), point.y()
 
 

@@ -94,8 +94,8 @@ def stimulus(trial: Trial, size: int, seed: int = 0) -> Array:
     """The picture for a trial. A fraction of a level is that share of the square's pixels."""
     picture = np.full((size, size), trial.level, np.uint8)
     side = size // 4
-    down, across = {"up": (-1, 0), "right": (0, 1), "down": (1, 0), "left": (0, -1)}[trial.place]
-    top, left = ((size - side) // 2 + direction * (side * 5 // 4) for direction in (down, across))
+    dy, dx = {"up": (-1, 0), "right": (0, 1), "down": (1, 0), "left": (0, -1)}[trial.place]
+    top, left = ((size - side) // 2 + direction * (side * 5 // 4) for direction in (dy, dx))
     dither = (np.random.default_rng(seed).permutation(side * side) + 0.5) / (side * side)
     square = np.floor(trial.level + trial.increment + dither).reshape(side, side)
     picture[top : top + side, left : left + side] = np.minimum(square, 255)

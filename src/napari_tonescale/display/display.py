@@ -12,7 +12,7 @@ from napari_tonescale.arrays import Array, require_choice
 from napari_tonescale.curves.tone import srgb_to_light
 from napari_tonescale.display import choosing, gsdf, metrics, palette, readings
 from napari_tonescale.display.jnd import JndCurve, Origin
-from napari_tonescale.display.linearization import Linearization
+from napari_tonescale.display.profile import DisplayProfile
 from napari_tonescale.errors import CurveError, ParameterError, TonescaleWarning
 
 Method = Literal["nearest", "uniform"]
@@ -125,7 +125,7 @@ class Display:
         max_luminance: float | None = None,
         ratio: float | None = None,
         max_drift: float = choosing.MAX_DRIFT,
-    ) -> Linearization:
+    ) -> "Linearization":
         """Choose driving levels whose luminances follow a target.
 
         Parameters
@@ -201,6 +201,34 @@ class Display:
         luminances = emitted + self.ambient
         rungs = readings.ladder(luminances, in_order=kind == "gray")
         return rgb[rungs], luminances[rungs]
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """A ``table`` of RGB driving levels, with each row's predicted and target luminance."""
+
+    display: Display
+    table: Array = field(repr=False)
+    luminance: Array = field(repr=False)
+    target: Array = field(repr=False)
+    description: str
+    notes: tuple[str, ...] = ()
+
+    def assess(self) -> metrics.Assessment:
+        """Judge the table by the readings it was fitted to. That flatters it: see ``basis``."""
+        return metrics.assess(self.luminance, "predicted")
+
+    def profile(self, name: str | None = None) -> DisplayProfile:
+        """The table as something to save, and to put in a stack."""
+        return DisplayProfile(
+            name=(name or self.display.name)[:200],
+            origin=self.display.origin,
+            description=self.description,
+            table=self.table.tolist(),
+            max_level=self.display.max_level,
+            luminance=self.luminance.tolist(),
+            native=np.maximum.accumulate(self.display.luminance).tolist(),
+        )
 
 
 def _target_range(

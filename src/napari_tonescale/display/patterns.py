@@ -32,8 +32,8 @@ def low_contrast_targets(cell: int = 160) -> Array:
     near, far = slice(corner // 2, corner * 3 // 2), slice(-corner * 3 // 2, -corner // 2)
     targets[near, near] = targets[far, far] = 4
     targets[near, far] = targets[far, near] = -4
-    down, across = np.indices((cell, cell)) - (cell - 1) / 2
-    targets += np.where(np.hypot(down, across) < cell / 5, 2 * np.sign(across), 0).astype(int)
+    y, x = np.indices((cell, cell)) - (cell - 1) / 2
+    targets += np.where(np.hypot(y, x) < cell / 5, 2 * np.sign(x), 0).astype(int)
     return np.block(
         [[targets + level for level in row] for row in np.arange(8, 256, 16).reshape(4, 4)]
     ).astype(np.uint8)

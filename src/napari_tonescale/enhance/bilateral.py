@@ -25,8 +25,8 @@ def denoise_and_sharpen(
     weights = (weights / weights.sum()).astype(plane.dtype)
     padded = np.pad(plane, _RADIUS, mode="symmetric")
     low, low_weight, high = (np.zeros_like(plane) for _ in range(3))
-    for (down, across), weight in np.ndenumerate(weights):
-        difference = padded[down : down + plane.shape[0], across : across + plane.shape[1]] - plane
+    for (y, x), weight in np.ndenumerate(weights):
+        difference = padded[y : y + plane.shape[0], x : x + plane.shape[1]] - plane
         size = np.abs(difference)
         difference *= weight
         alike = size <= noise_threshold

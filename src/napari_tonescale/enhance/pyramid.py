@@ -2,7 +2,7 @@
 
 Trifas, Tyler and Pianykh, SPIE Electronic Imaging newsletter, 2005, give the idea: a gain for each
 band, small coefficients amplified and large ones compressed, and gains found by comparing with an
-ideal image. The curve and the profile here are ours; docs/steps.md states them.
+ideal image. The curve and the spectrum here are ours; docs/steps.md states them.
 """
 
 from collections.abc import Sequence
@@ -63,19 +63,19 @@ def multiscale(plane: Array, gains: Sequence[float], exponent: float = 1.0) -> A
     return reconstruct(bands, rest)
 
 
-def band_profile(plane: Array) -> Array:
+def band_spectrum(plane: Array) -> Array:
     """Each band's RMS over the coarsest one's, which makes it independent of the units."""
     strengths = np.array([_rms(band) for band in decompose(plane)[0]])
     flat = strengths[-1] <= 1e-12 * np.abs(plane).max()
     return np.zeros(BANDS) if flat else strengths / strengths[-1]
 
 
-def match_profile(plane: Array, profile: Sequence[float], max_gain: float) -> Array:
-    """The slice with the gains that give it this `band_profile`."""
+def match_spectrum(plane: Array, spectrum: Sequence[float], max_gain: float) -> Array:
+    """The slice with the gains that give it this `band_spectrum`."""
     gains, result = np.ones(BANDS), plane
     for _ in range(_MATCHING_ROUNDS):  # The bands overlap, so one gain also moves its neighbours.
-        present = band_profile(result)
-        change = np.divide(profile, present, out=np.ones(BANDS), where=present > 0)
+        present = band_spectrum(result)
+        change = np.divide(spectrum, present, out=np.ones(BANDS), where=present > 0)
         gains = np.clip(gains * change, 1 / max_gain, max_gain)
         result = multiscale(plane, gains.tolist())
     return result

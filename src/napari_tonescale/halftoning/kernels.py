@@ -44,9 +44,9 @@ def diffuse_rows(
             out[y, x], previous = index, levels[index]
             error = work[y, x] - light
             for tap in range(len(weights)):
-                down, across = y + taps[tap, 0], x + direction * taps[tap, 1]
-                if down < height and 0 <= across < width:
-                    work[down, across] += error * weights[tap]
+                tap_y, tap_x = y + taps[tap, 0], x + direction * taps[tap, 1]
+                if tap_y < height and 0 <= tap_x < width:
+                    work[tap_y, tap_x] += error * weights[tap]
 
 
 @kernel
@@ -71,14 +71,14 @@ def diffuse_along(
         out[y, x], done[y, x] = index, True
         error, open_weight = (value - light) * total, 0.0
         for tap in range(len(weights)):
-            down, across = y + taps[tap, 0], x + taps[tap, 1]
-            if 0 <= down < height and 0 <= across < width and not done[down, across]:
+            tap_y, tap_x = y + taps[tap, 0], x + taps[tap, 1]
+            if 0 <= tap_y < height and 0 <= tap_x < width and not done[tap_y, tap_x]:
                 open_weight += weights[tap]
         carried = 0.0 if open_weight else error
         for tap in range(len(weights)):
-            down, across = y + taps[tap, 0], x + taps[tap, 1]
-            if 0 <= down < height and 0 <= across < width and not done[down, across]:
-                work[down, across] += error * weights[tap] / open_weight
+            tap_y, tap_x = y + taps[tap, 0], x + taps[tap, 1]
+            if 0 <= tap_y < height and 0 <= tap_x < width and not done[tap_y, tap_x]:
+                work[tap_y, tap_x] += error * weights[tap] / open_weight
 
 
 @kernel

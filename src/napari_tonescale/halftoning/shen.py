@@ -61,9 +61,9 @@ def _diffuse(error: Array, flows: list[Array]) -> Array:
     """Explicit steps of ∂e/∂t = div(D grad e), with no flow across the border."""
     error = error.copy()
     for _ in range(_STEPS):
-        down, across = flows[0] * np.diff(error, axis=0), flows[1] * np.diff(error, axis=1)
-        error[:-1] += down
-        error[1:] -= down
-        error[:, :-1] += across
-        error[:, 1:] -= across
+        flow_y, flow_x = flows[0] * np.diff(error, axis=0), flows[1] * np.diff(error, axis=1)
+        error[:-1] += flow_y
+        error[1:] -= flow_y
+        error[:, :-1] += flow_x
+        error[:, 1:] -= flow_x
     return error

@@ -26,7 +26,7 @@ _MARKS = {
 
 
 @contextmanager
-def naming(path: PathLike) -> Iterator[None]:
+def file_errors(path: PathLike) -> Iterator[None]:
     """Put a file's name ahead of errors, and turn the system's errors into ours."""
     name = Path(path).name or str(path)
     try:
@@ -116,7 +116,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a hidden sibling to write, file or folder; it takes the name only once complete."""
     target = Path(path).expanduser()
     draft = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{target.name}")
-    with naming(target):
+    with file_errors(target):
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             yield draft

@@ -11,7 +11,8 @@ from pydantic import Field
 
 from napari_tonescale.display.profile import DisplayProfile
 from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
-from napari_tonescale.io.files import PathLike, naming, parse_json, read_text, write_json
+from napari_tonescale.io.calibration.profile_files import read_profile, write_profile
+from napari_tonescale.io.files import file_errors, parse_json, read_text, write_json
 from napari_tonescale.model import Frozen, unwrap, wrap
 from napari_tonescale.stack.steps import Window
 
@@ -50,21 +51,10 @@ def update_settings(**changes: object) -> None:
 
 def _read_settings() -> Settings:
     path = settings_folder() / "settings.json"
-    with naming(path):
+    with file_errors(path):
         if not path.exists():
             return Settings()
         return Settings(**unwrap("settings", parse_json(read_text(path))))
-
-
-def read_profile(path: PathLike) -> DisplayProfile:
-    """Read a display profile."""
-    with naming(path):
-        return DisplayProfile(**unwrap("profile", parse_json(read_text(path))))
-
-
-def write_profile(path: PathLike, profile: DisplayProfile) -> None:
-    """Write a display profile as versioned JSON."""
-    write_json(path, wrap("profile", profile.model_dump(mode="json")))
 
 
 def saved_profiles() -> dict[str, DisplayProfile]:

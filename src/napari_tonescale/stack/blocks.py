@@ -26,7 +26,18 @@ def is_lazy(array: AnyArray) -> bool:
 
 def is_dask(array: AnyArray) -> bool:
     """Whether it is a dask array, without importing dask."""
-    return hasattr(array, "__dask_graph__")
+    return hasattr(array, "__dask_graph__") and hasattr(array, "chunksize")
+
+
+def unwrapped(array: AnyArray) -> AnyArray:
+    """The NumPy, dask or on-disk array behind xarray's labels, a list, a tensor and the like."""
+    if hasattr(array, "dims") and hasattr(array, "data"):
+        array = array.data
+    if isinstance(array, np.memmap | np.ma.MaskedArray):
+        return array
+    sliceable = isinstance(getattr(array, "dtype", None), np.dtype) and len(array.shape) > 0
+    in_memory = isinstance(array, np.ndarray) or hasattr(array, "to_numpy")
+    return array if sliceable and not in_memory else np.asarray(array)
 
 
 def stored_chunks(array: AnyArray) -> tuple[int, ...]:

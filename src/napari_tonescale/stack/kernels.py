@@ -1,6 +1,5 @@
 """The loops that touch every pixel of an 8- or 16-bit volume."""
 
-import numpy as np
 from numba import uint16, uint64
 
 from napari_tonescale.arrays import Array
@@ -21,17 +20,11 @@ def look_up(codes: Array, table: Array, out: Array, darkest: int) -> None:
         end += 1
     first, length = uint16(darkest), uint16(end - darkest)
     whole = codes.size // _STRETCH * _STRETCH
-    pairs = codes[:whole].view(np.uint32)
     for start in range(0, whole, _STRETCH):
         body = False
         for i in range(_STRETCH):
             body |= uint16(codes[uint64(start + i)] - first) >= length
-        if body and codes.itemsize == 2:  # Loads are the limit, so one fetches two codes.
-            for i in range(_STRETCH // 2):
-                pair = pairs[uint64(start // 2 + i)]
-                out[uint64(start + 2 * i)] = table[uint16(pair)]
-                out[uint64(start + 2 * i + 1)] = table[uint16(pair >> 16)]
-        elif body:
+        if body:
             for i in range(_STRETCH):
                 out[uint64(start + i)] = table[codes[uint64(start + i)]]
         else:

@@ -74,7 +74,7 @@ class Program:
         dtype: DTypeLike = np.uint8,
         preview: bool = False,
     ) -> None:
-        self.dtype = output_dtype(dtype)
+        self.steps, self.dtype = tuple(steps), output_dtype(dtype)
         self.recipe = recipe = Recipe(steps)
         recipe.require_fit(source)
         self._padding, self.axes = source.padding, source.axes

@@ -75,8 +75,7 @@ class Source:
 
 
 def _checked_array(array: AnyArray, rgb: bool) -> AnyArray:
-    if not (hasattr(array, "dtype") and hasattr(array, "shape") and array.shape):
-        array = np.asarray(array)
+    array = blocks.unwrapped(array)
     require_real(array)
     if any(map(math.isnan, array.shape)):
         raise ParameterError("the array's size is unknown; call its compute_chunk_sizes() first")

@@ -1,5 +1,6 @@
 """The stack: an immutable, ordered list of steps."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import AnyArray
-from napari_tonescale.errors import ParameterError, TonescaleError
+from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
 from napari_tonescale.model import unwrap, wrap
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.counting import Padding
@@ -143,7 +144,15 @@ class Stack:
 
     def to_dict(self) -> dict[str, Any]:
         """The versioned form that is saved as JSON."""
-        return wrap("stack", {"steps": [step.model_dump(mode="json") for step in self]})
+        for step in self:
+            if (loaded_as := STEP_TYPES.get(step.kind, type(step))) is not type(step):
+                message = (
+                    f"{type(step).__name__} will load as {loaded_as.__name__}; "
+                    "give it a kind of its own."
+                )
+                warnings.warn(message, TonescaleWarning, stacklevel=2)
+        steps = [step.model_dump(mode="json", by_alias=True) for step in self]
+        return wrap("stack", {"steps": steps})
 
     @classmethod
     def from_dict(cls, saved: Any) -> Self:

@@ -7,8 +7,9 @@ from napari.layers import Image
 
 from napari_tonescale.arrays import require_choice
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer import new_layer
+from napari_tonescale.viewer.outputs.new_layer import NewLayerOutput
 from napari_tonescale.viewer.session import find_session, session_for
 
 
@@ -34,15 +35,15 @@ def show(
     session = session_for(viewer, layer)
     if output == "layer":
         try:
-            return new_layer.add(session, stack, new_layer.compute(session, stack))
+            return NewLayerOutput(session.image).show(Program(stack.steps, session.source))
         finally:
             if known is None:
                 session.close()
     session.check(stack)
     session.history.record(stack)
-    session.output = output
+    session.preferred_output = output
     session.layer.auto_contrast = False
-    session.refresh(wait=True)
+    session.show_at_once()
     return session.shown_layer
 
 

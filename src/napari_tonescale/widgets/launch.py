@@ -6,12 +6,12 @@ import napari
 from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.io.scan import Scan
+from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Equalize, Gamma, Sigmoid
-from napari_tonescale.viewer import reader, samples
+from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
-from napari_tonescale.widgets.tone_dock import ToneDock
+from napari_tonescale.widgets.tone.dock import ToneDock
 
 _ROOMY = QSize(1366, 768)
 _RESIZE_MILLISECONDS = 300

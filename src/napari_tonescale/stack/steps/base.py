@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from napari_tonescale.display.profile import DisplayProfile
 
 STEP_TYPES: dict[str, type["Step"]] = {}
-"""Every step class by its ``kind``. Defining a class registers it."""
+"""Every step class by its ``kind``. Defining a class with a new ``kind`` registers it."""
 
 
 class Stage(IntEnum):
@@ -38,7 +38,9 @@ class Step(Frozen):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
-        if isinstance(kind := cls.model_fields["kind"].default, str):
+        kind = cls.model_fields["kind"].default
+        # A subclass must not take over what its parent's saved steps load as.
+        if isinstance(kind, str) and not _is_taken(kind, cls):
             STEP_TYPES[kind] = cls
 
     @property
@@ -50,6 +52,14 @@ class Step(Frozen):
         """The main settings in a few words, for the dock's list."""
         values = [value for name, value in self if name != "enabled"]
         return ", ".join(f"{value:.4g}" for value in values if type(value) in (int, float))
+
+
+def _is_taken(kind: str, claimant: type[Step]) -> bool:
+    """A script may define its own step again, as a notebook cell does each time it runs."""
+    owner = STEP_TYPES.get(kind)
+    return owner is not None and (
+        issubclass(claimant, owner) or owner.__module__.startswith("napari_tonescale.")
+    )
 
 
 class PointStep(Step):

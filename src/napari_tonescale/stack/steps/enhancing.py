@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.enhance import bilateral, clahe, pyramid
@@ -47,8 +47,11 @@ class MatchBands(EnhanceStep):
 
     title = "Match sharpness"
     kind: Literal["match-bands"] = "match-bands"
-    profile: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] = Field(
-        min_length=pyramid.BANDS, max_length=pyramid.BANDS
+    spectrum: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] = Field(
+        min_length=pyramid.BANDS,
+        max_length=pyramid.BANDS,
+        validation_alias=AliasChoices("spectrum", "profile"),
+        serialization_alias="profile",
     )
     max_gain: float = control(
         8.0, ge=1, le=100, slider=(1, 20), tip="The most that a band, and its noise, is amplified"
@@ -61,12 +64,22 @@ class MatchBands(EnhanceStep):
             raise ParameterError(
                 f"the reference must be one grayscale slice, not {reference.shape}"
             )
-        if not (profile := pyramid.band_profile(reference)).any():
+        if not (spectrum := pyramid.band_spectrum(reference)).any():
             raise ParameterError("the reference has no detail to match")
-        return cls(profile=profile.tolist())
+        return cls(spectrum=spectrum.tolist())
+
+    @property
+    def profile(self) -> tuple[float, ...]:
+        """Another name for ``spectrum``, and the one that saved stacks use."""
+        return self.spectrum
+
+    def replace(self, **changes: Any) -> Self:
+        if "profile" in changes:
+            changes["spectrum"] = changes.pop("profile")
+        return super().replace(**changes)
 
     def __call__(self, plane: Array) -> Array:
-        return pyramid.match_profile(plane, self.profile, self.max_gain)
+        return pyramid.match_spectrum(plane, self.spectrum, self.max_gain)
 
     def summary(self) -> str:
         return f"gain up to {self.max_gain:.3g}"

@@ -16,20 +16,20 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tonescale.display.display import Display
-from napari_tonescale.display.figures import FIGURES
+from napari_tonescale.display.metric_table import METRICS
 from napari_tonescale.display.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize
-from napari_tonescale.viewer.compare import Sides
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.widgets import fields, parts
+from napari_tonescale.viewer.tools.compare import Sides
 from napari_tonescale.widgets.calibration import saving
-from napari_tonescale.widgets.calibration.bench import Bench, Outcome, outcome
+from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
 from napari_tonescale.widgets.calibration.sources import Sources
-from napari_tonescale.widgets.dock import Dock
-from napari_tonescale.widgets.plots import Plot
+from napari_tonescale.widgets.common import fields, parts
+from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.common.plots import Plot
 
 
 class CalibrationDock(Dock):
@@ -38,8 +38,8 @@ class CalibrationDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         guarded = self.guarded
-        self.bench, self.outcome = Bench(), Outcome()
-        self.sources = Sources(self, lambda: self.bench, self._use)
+        self.inputs, self.outcome = Inputs(), Outcome()
+        self.sources = Sources(self, lambda: self.inputs, self._use)
         self.first = parts.menu_button(
             "Get a curve", "Open, measure or model a display", self.sources.fill_first
         )
@@ -54,16 +54,16 @@ class CalibrationDock(Dock):
         self.plot = Plot(
             "input level", "cd/m²", "Dashed lines are the GSDF and the limits", height=140
         )
-        self.form = fields.Form(self.bench.options, guarded(self._set_option))
+        self.form = fields.Form(self.inputs.options, guarded(self._set_option))
         for name in ("max_luminance", "ratio"):
             self.form.controls[name].min = 0
             self.form.controls[name].native.setSpecialValueText("the display's own")
-        self.figures = _figure_table()
+        self.metrics = _metric_table()
         self.notes = QPlainTextEdit(readOnly=True)
         self.tabs = QTabWidget()
         page = QWidget()
         parts.column(page, self.form, margin=2)
-        for widget, name in ((page, "Settings"), (self.figures, "Figures"), (self.notes, "Notes")):
+        for widget, name in ((page, "Settings"), (self.metrics, "Metrics"), (self.notes, "Notes")):
             self.tabs.addTab(widget, name)
         self.tabs.setFixedHeight(245)
         self.apply = parts.button(
@@ -85,8 +85,8 @@ class CalibrationDock(Dock):
             self.tabs,
             parts.row(self.apply, self.side_by_side),
             parts.row("New layers get", self.default),
+            growing=self.plot,
         )
-        self.scroll_area.widget().layout().setStretchFactor(self.plot, 1)
         self._show()
 
     def on_open(self) -> None:
@@ -95,13 +95,13 @@ class CalibrationDock(Dock):
     def on_redraw(self) -> None:
         self.plot.use_theme(self.viewer.theme)
         self.plot.show_chart(self.outcome.charts.get(self.chart.currentText()))
-        self.form.show_values(dict(self.bench.options))
+        self.form.show_values(dict(self.inputs.options))
 
-    def _use(self, bench: Bench) -> None:
-        """Keep the bench even if it cannot be linearized yet: another setting may mend that."""
-        self.bench, self.outcome = bench, Outcome("No table with these settings.")
+    def _use(self, inputs: Inputs) -> None:
+        """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
+        self.inputs, self.outcome = inputs, Outcome("No table with these settings.")
         try:
-            self.outcome = outcome(bench)
+            self.outcome = outcome(inputs)
         finally:
             self._show()
 
@@ -109,25 +109,25 @@ class CalibrationDock(Dock):
         self.redraw_soon()
         # Readings through one table say nothing of another.
         self._use(
-            replace(self.bench, options=self.bench.options.replace(**{name: value}), check=None)
+            replace(self.inputs, options=self.inputs.options.replace(**{name: value}), check=None)
         )
 
     def _show(self) -> None:
-        shown, subject = self.outcome, self.bench.subject
+        shown, subject = self.outcome, self.inputs.subject
         self.headline.setText(shown.headline)
         self.notes.setPlainText("\n\n".join(shown.notes))
         self.tabs.setTabText(2, f"Notes ({len(shown.notes)})" if shown.notes else "Notes")
         parts.refill(
             self.chart, [(title, title) for title in shown.charts], self.chart.currentText()
         )
-        self.figures.setColumnCount(len(shown.columns))
-        self.figures.setHorizontalHeaderLabels([name.replace(" ", "\n") for name in shown.columns])
+        self.metrics.setColumnCount(len(shown.columns))
+        self.metrics.setHorizontalHeaderLabels([name.replace(" ", "\n") for name in shown.columns])
         for column, assessment in enumerate(shown.columns.values()):
-            for row, figure in enumerate(FIGURES):
-                item = QTableWidgetItem(figure.text(assessment))
-                item.setToolTip(parts.tooltip(f"{item.text()}: {figure.meaning}"))
+            for row, metric in enumerate(METRICS):
+                item = QTableWidgetItem(metric.text(assessment))
+                item.setToolTip(parts.tooltip(f"{item.text()}: {metric.meaning}"))
                 item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-                self.figures.setItem(row, column, item)
+                self.metrics.setItem(row, column, item)
         self.second.setEnabled(isinstance(subject, Display))
         self.form.setEnabled(subject is None or isinstance(subject, Display))
         for button in (self.save, self.apply, self.side_by_side):
@@ -163,7 +163,9 @@ class CalibrationDock(Dock):
         return sides
 
     def _fill_save_menu(self, menu: QMenu) -> None:
-        saving.fill(menu, self, self.bench, self.outcome, self.sources.inputs, self._list_profiles)
+        saving.fill(
+            menu, self, self.inputs, self.outcome, self.sources.opened_files, self._list_profiles
+        )
 
     def _list_profiles(self) -> None:
         names = [("no profile", None), *((name, name) for name in settings.saved_profiles())]
@@ -176,9 +178,9 @@ class CalibrationDock(Dock):
             self._list_profiles()
 
 
-def _figure_table() -> QTableWidget:
-    table = QTableWidget(len(FIGURES), 0)
-    table.setVerticalHeaderLabels([figure.label for figure in FIGURES])
+def _metric_table() -> QTableWidget:
+    table = QTableWidget(len(METRICS), 0)
+    table.setVerticalHeaderLabels([metric.label for metric in METRICS])
     table.verticalHeader().setDefaultSectionSize(20)
     table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
     table.horizontalHeader().setMinimumSectionSize(66)

@@ -11,9 +11,9 @@ from napari_tonescale.curves.tone import light_to_srgb
 from napari_tonescale.display import by_eye, patterns
 from napari_tonescale.display.profile import DisplayProfile
 from napari_tonescale.errors import TonescaleError
-from napari_tonescale.io.readings.run import PhotometerRun, write_run
+from napari_tonescale.io.calibration.readings.run import PhotometerRun, write_run
 
-_ARROWS = dict(
+_ARROWS: dict[int, str] = dict(
     zip(
         (Qt.Key.Key_Up, Qt.Key.Key_Right, Qt.Key.Key_Down, Qt.Key.Key_Left),
         by_eye.PLACES,
@@ -34,7 +34,7 @@ class _Screen(QWidget):
 
     def start(self) -> None:
         """Cover the screen that the dock is on."""
-        self.setGeometry(self.parentWidget().screen().geometry())
+        self.setGeometry((self.parentWidget() or self).screen().geometry())
         self.showFullScreen()
         self.activateWindow()
         self.setFocus()

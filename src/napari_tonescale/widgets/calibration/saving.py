@@ -11,12 +11,12 @@ from napari_tonescale.display.display import Display
 from napari_tonescale.display.jnd import JndCurve
 from napari_tonescale.display.profile import DisplayProfile
 from napari_tonescale.io import settings
+from napari_tonescale.io.calibration.jnd_files import write_jnd_curve
+from napari_tonescale.io.calibration.lut_files import write_lut
 from napari_tonescale.io.files import refuse_input, write_text
-from napari_tonescale.io.jnd_files import write_jnd_curve
-from napari_tonescale.io.lut_files import write_lut
-from napari_tonescale.widgets import parts
-from napari_tonescale.widgets.calibration.bench import Bench, Outcome
-from napari_tonescale.widgets.dock import Dock
+from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
 
 _TABLES = "CSV (*.csv);;pacsDisplay LUT (*.txt);;ArgyllCMS (*.cal);;Display profile (*.json)"
 _REPORTS = "HTML (*.html);;JSON (*.json);;Text (*.txt)"
@@ -25,9 +25,9 @@ _REPORTS = "HTML (*.html);;JSON (*.json);;Text (*.txt)"
 def fill(
     menu: QMenu,
     dock: Dock,
-    bench: Bench,
+    inputs: Inputs,
     outcome: Outcome,
-    inputs: set[Path],
+    opened_files: set[Path],
     saved: Callable[[], None],
 ) -> None:
     """Offer what there is to save. ``saved`` is called when the user's profiles have changed."""
@@ -35,7 +35,7 @@ def fill(
     def offer_file(label: str, kinds: str, write: Callable[[Path], None]) -> None:
         def export() -> None:
             if path := parts.ask_save(dock, f"Save: {label}", label.split()[0].lower(), kinds):
-                refuse_input(path, inputs)
+                refuse_input(path, opened_files)
                 write(path)
                 dock.message.say(f"Saved {path.name}")
 
@@ -47,9 +47,9 @@ def fill(
         offer_file("Table for other programs", _TABLES, lambda path: write_lut(path, profile))
     if report := outcome.report:
         offer_file("Report", _REPORTS, lambda path: write_text(path, report.rendered(path.suffix)))
-    if isinstance(subject := bench.subject, Display | JndCurve):
+    if isinstance(subject := inputs.subject, Display | JndCurve):
         offer_file(
-            "JND curve", "JSON (*.json)", partial(_write_curve, subject, bench.options.ambient)
+            "JND curve", "JSON (*.json)", partial(_write_curve, subject, inputs.options.ambient)
         )
 
 

@@ -1,4 +1,4 @@
-"""The menus that put something on the calibration dock's bench."""
+"""The menus that give the calibration dock its inputs."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,27 +10,32 @@ from qtpy.QtWidgets import QMenu, QWidget
 from napari_tonescale.display.by_eye import Staircase
 from napari_tonescale.display.display import Display
 from napari_tonescale.errors import IsJndCurveError, ParameterError
-from napari_tonescale.io.display_files import read_display
+from napari_tonescale.io.calibration.display_files import read_display, read_with_default_ambient
+from napari_tonescale.io.calibration.jnd_files import read_jnd_curve
+from napari_tonescale.io.calibration.readings.channels import read_panel
+from napari_tonescale.io.calibration.readings.run import (
+    PhotometerRun,
+    is_linearized,
+    read_run,
+    write_run,
+)
 from napari_tonescale.io.files import refuse_input
-from napari_tonescale.io.jnd_files import read_jnd_curve
-from napari_tonescale.io.readings.channels import read_panel
-from napari_tonescale.io.readings.run import PhotometerRun, is_linearized, read_run, write_run
-from napari_tonescale.widgets import fields, parts
 from napari_tonescale.widgets.calibration import options, runs
-from napari_tonescale.widgets.calibration.bench import Bench, outcome
-from napari_tonescale.widgets.dock import Dock
+from napari_tonescale.widgets.calibration.inputs import Inputs, outcome
+from napari_tonescale.widgets.common import fields, parts
+from napari_tonescale.widgets.common.dock import Dock
 
 _READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json)"
 
 
 class Sources:
-    """Reads the present bench with ``bench()`` and replaces it with ``use(bench)``."""
+    """Reads the present inputs with ``inputs()`` and replaces it with ``use(inputs)``."""
 
     def __init__(
-        self, dock: Dock, bench: Callable[[], Bench], use: Callable[[Bench], None]
+        self, dock: Dock, inputs: Callable[[], Inputs], use: Callable[[Inputs], None]
     ) -> None:
-        self._dock, self._bench, self._use = dock, bench, use
-        self.inputs: set[Path] = set()
+        self._dock, self._inputs, self._use = dock, inputs, use
+        self.opened_files: set[Path] = set()
         self.screen: QWidget | None = None
 
     def fill_first(self, menu: QMenu) -> None:
@@ -68,7 +73,7 @@ class Sources:
                 partial(self._open_second, "other"),
                 "To compare side by side",
             ),
-            ("Clear", lambda: self._use(replace(self._bench(), check=None, other=None)), ""),
+            ("Clear", lambda: self._use(replace(self._inputs(), check=None, other=None)), ""),
         )
 
     def _fill(self, menu: QMenu, *entries: tuple[str, Callable[[], None], str]) -> None:
@@ -77,7 +82,7 @@ class Sources:
 
     def _ask(self, title: str) -> Path | None:
         if path := parts.ask_open(self._dock, title, _READINGS):
-            self.inputs.add(path)
+            self.opened_files.add(path)
         return path
 
     def _open(self) -> None:
@@ -85,44 +90,45 @@ class Sources:
             self._load(path)
 
     def _load(self, path: Path) -> None:
-        self.inputs.add(path)
-        chosen = self._bench().options
+        self.opened_files.add(path)
+        chosen = self._inputs().options
         try:
-            stated = read_display(path).ambient
+            display = read_with_default_ambient(path, None, None, chosen.ambient)
         except IsJndCurveError:
-            self._use(Bench(read_jnd_curve(path), options=chosen))
+            self._use(Inputs(read_jnd_curve(path), options=chosen))
             return
         if is_linearized(path):
             raise ParameterError(
                 f"{path.name} was measured through a table; open it to verify that."
             )
-        chosen = chosen.replace(ambient=stated or chosen.ambient)
-        self._use(Bench(read_display(path, chosen.ambient), options=chosen))
+        self._use(Inputs(display, options=chosen.replace(ambient=display.ambient)))
 
     def _open_second(self, role: str) -> None:
         if path := self._ask("Open a second set of readings"):
             self._load_second(role, path)
 
     def _load_second(self, role: str, path: Path) -> None:
-        self.inputs.add(path)
-        bench = self._bench()
-        second = read_display(path, bench.options.ambient)
-        self._use(replace(bench, check=second) if role == "check" else replace(bench, other=second))
+        self.opened_files.add(path)
+        inputs = self._inputs()
+        second = read_display(path, inputs.options.ambient)
+        self._use(
+            replace(inputs, check=second) if role == "check" else replace(inputs, other=second)
+        )
 
     def _model(self) -> None:
         if model := fields.ask_values(self._dock, "Model a display", options.ModelOptions()):
             gamma = model.gamma if model.response == "gamma" else None
             display = Display.modelled(model.black, model.white, gamma=gamma)
-            self._use(Bench(display, options=self._bench().options))
+            self._use(Inputs(display, options=self._inputs().options))
 
     def _track(self) -> None:
         if not (path := self._ask("Open xyY readings")):
             return
-        panel, chosen = read_panel(path), self._bench().options
+        panel, chosen = read_panel(path), self._inputs().options
         if aim := fields.ask_values(self._dock, "Gray tracking", options.TrackingOptions()):
             white = (aim.x, aim.y) if aim.x or aim.y else None
             self._use(
-                Bench(panel.track_gray(white, aim.gamma or None, chosen.ambient), options=chosen)
+                Inputs(panel.track_gray(white, aim.gamma or None, chosen.ambient), options=chosen)
             )
 
     def _measure(self, linearized: bool) -> None:
@@ -131,7 +137,7 @@ class Sources:
             self._dock, "Save the readings as", "readings.csv", "CSV (*.csv)"
         )
         if chosen and path:
-            refuse_input(path, self.inputs)
+            refuse_input(path, self.opened_files)
             write_run(path, run := PhotometerRun.over(chosen.levels, linearized))
             self._start_run(run, path)
 
@@ -140,7 +146,7 @@ class Sources:
             self._start_run(read_run(path), path)
 
     def _start_run(self, run: PhotometerRun, path: Path) -> None:
-        through = outcome(self._bench()).profile if run.linearized else None
+        through = outcome(self._inputs()).profile if run.linearized else None
         if run.linearized and through is None:
             raise ParameterError(
                 "This run verifies a table: open the display's own readings first."
@@ -156,7 +162,7 @@ class Sources:
 
     def _by_eye(self) -> None:
         def done(staircase: Staircase) -> None:
-            self._use(Bench(staircase.curve(), options=self._bench().options))
+            self._use(Inputs(staircase.curve(), options=self._inputs().options))
 
         self._show(runs.ByEyeScreen(self._dock), done)
 

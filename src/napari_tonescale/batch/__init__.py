@@ -1,0 +1,1 @@
+"""One stack on many files: planning, naming, resuming and running."""

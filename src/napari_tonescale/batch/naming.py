@@ -1,0 +1,36 @@
+"""Where each image of a tree is written."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+
+from napari_tonescale.io.images.finding import Found, without_suffix
+
+
+def output_stems(found: list[Found], root: Path) -> list[Path]:
+    """For each image a relative path without suffix: its own in the tree, and unlike the others."""
+    stems, taken = [], set()
+    for image in found:
+        stem = wanted = _stem(image, root)
+        number = 1
+        while str(stem).casefold() in taken:
+            stem = wanted.with_name(f"{wanted.name}_{(number := number + 1)}")
+        taken.add(str(stem).casefold())
+        stems.append(stem)
+    # A folder of PNG slices is replaced as a whole, so nothing else may lie inside it.
+    parents = {parent for stem in stems for parent in stem.parents}
+    return [stem.with_name(f"{stem.name}_image") if stem in parents else stem for stem in stems]
+
+
+def _stem(image: Found, root: Path) -> Path:
+    paths = image.paths
+    folder = Path(os.path.commonpath([path.parent for path in paths]))
+    parts = folder.relative_to(root).parts if folder.is_relative_to(root) else ()
+    own = without_suffix(paths[0].name) if len(paths) == 1 else image.name
+    code = hashlib.sha256(image.key.encode(errors="replace")).hexdigest()[:8]
+    return Path(*(code if image.identifies(part) else _portable(part) for part in (*parts, own)))
+
+
+def _portable(name: str) -> str:
+    return re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name).strip(". ")[:120] or "image"

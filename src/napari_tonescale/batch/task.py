@@ -1,0 +1,89 @@
+"""One image of a batch, from reading to writing."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from napari_tonescale.batch import resuming
+from napari_tonescale.errors import FileError, TonescaleError, one_line
+from napari_tonescale.io.files import file_errors
+from napari_tonescale.io.images import exports
+from napari_tonescale.io.images.finding import Found
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.stack import Stack
+
+
+@dataclass
+class Summary:
+    """What a job did. ``skipped`` were already there from the same job."""
+
+    written: list[Path] = field(default_factory=list)
+    skipped: list[Path] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, other: "Summary") -> None:
+        """Take in another one's lists."""
+        for name, items in vars(other).items():
+            getattr(self, name).extend(items)
+
+
+@dataclass(frozen=True)
+class Task:
+    """It runs here or on a worker, and can be run again."""
+
+    image: Found
+    target: Path
+    form: exports.Format
+    stack: Stack | None
+    dtype: str
+    overwrite: bool
+    may_be_folder: bool
+
+    def __call__(self) -> Summary:
+        summary = Summary()
+        try:
+            marks = resuming.marks(self.image.paths, self.stack, self.dtype)
+            if not self.overwrite and (existing := next(filter(Path.exists, self.places), None)):
+                if (mark := exports.mark_of(existing)) not in marks:
+                    raise FileError(
+                        f"{existing.name}: exists, from another job; --overwrite replaces it"
+                    )
+                if mark == marks.complete:
+                    return Summary(skipped=[existing])
+            for place in self.places:
+                resuming.clear_drafts(place)
+            self._write(marks, summary)
+        except TonescaleError as error:
+            summary.problems.append(str(error))
+        except Exception as error:  # A lazy file fails late, with its own library's errors.
+            summary.problems.append(f"{self.image.paths[0].name}: {one_line(error)}")
+        return summary
+
+    @property
+    def places(self) -> list[Path]:
+        """Where it may end up: only reading tells whether a PNG is one file or a folder."""
+        return [self.target, self.target.with_suffix("")] if self.may_be_folder else [self.target]
+
+    def _write(self, marks: resuming.Marks, summary: Summary) -> None:
+        scans = self.image.load(summary.problems)
+        if len(scans) > 1:
+            summary.problems.append(
+                f"{self.image.name}: incomplete time points or echoes were left out"
+            )
+        mark = marks.partial if summary.problems else marks.complete
+        for scan in scans[:1]:
+            stack = scan.stack if self.stack is None else self.stack
+            with file_errors(self.image.paths[0]):
+                program = Program(
+                    stack.steps, Source(scan.data, scan.padding, rgb=scan.rgb), self.dtype
+                )
+                result = program.run(scan.data)
+            recipe = program.recipe
+            picture = exports.Picture(
+                result, scan.rgb or recipe.adds_rgb, recipe.is_bilevel, scan, mark
+            )
+            target = self.places[-1] if picture.slices else self.target
+            exports.write_image(target, picture, self.form)
+            summary.written.append(target)
+            summary.notes += [f"{scan.name}: {note}" for note in scan.warnings]

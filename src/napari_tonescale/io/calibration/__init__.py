@@ -1,0 +1,1 @@
+"""Calibration files: readings, JND curves, tables, profiles and reports."""

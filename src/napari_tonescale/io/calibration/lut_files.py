@@ -1,0 +1,97 @@
+"""A linearizing table in the forms that other programs load."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.calibration.profile_files import write_profile
+from napari_tonescale.io.files import PathLike, write_text
+
+LUT_FORMATS = {
+    ".csv": "csv",
+    ".txt": "pacsdisplay",
+    ".lut": "pacsdisplay",
+    ".cal": "cal",
+    ".json": "profile",
+}
+
+
+def write_lut(path: PathLike, profile: DisplayProfile, form: str | None = None) -> None:
+    """Write ``csv``, ``pacsdisplay``, ``cal`` (ArgyllCMS) or ``profile``; by default by suffix."""
+    form = form or LUT_FORMATS.get(Path(path).suffix.lower())
+    writers: dict[str, Callable[[DisplayProfile], list[str]]] = {
+        "csv": _csv,
+        "pacsdisplay": _pacsdisplay,
+        "cal": _cal,
+    }
+    if form == "profile":
+        write_profile(path, profile)
+    elif form in writers:
+        write_text(path, "\n".join(writers[form](profile)) + "\n")
+    else:
+        raise FileError(f"{Path(path).name}: the name must end in {', '.join(LUT_FORMATS)}")
+
+
+def _csv(profile: DisplayProfile) -> list[str]:
+    """Numbers only: no text of a user's can become a spreadsheet formula."""
+    predicted = [f",{value:.6g}" for value in profile.luminance] or [""] * len(profile.table)
+    header = "input,red,green,blue" + ",predicted_cd_m2" * bool(profile.luminance)
+    rows = zip(profile.table, predicted, strict=True)
+    return [header, *(f"{i},{r},{g},{b}{extra}" for i, ((r, g, b), extra) in enumerate(rows))]
+
+
+def _pacsdisplay(profile: DisplayProfile) -> list[str]:
+    """Five comment lines, then 256 rows counted from 1, as pacsDisplay's LutGenerate writes."""
+    if profile.max_level != 255:
+        raise FileError(
+            f"a pacsDisplay LUT holds 8-bit levels, not 0–{profile.max_level}; use .cal"
+        )
+    rows = np.array(profile.table)[np.rint(np.linspace(0, len(profile.table) - 1, 256)).astype(int)]
+    white, black = (profile.luminance[-1], profile.luminance[0]) if profile.luminance else (0, 0)
+    return [
+        "# LutGenerate format, written by napari-tonescale",
+        f"#  Display ID: {_one_line(profile.name)}",
+        f"# Max. Luminance = {white:.2f}   Luminance Ratio = {white / (black or 1):.2f}"
+        if white
+        else "#",
+        f"#  {_one_line(profile.description)}",
+        f"#  Origin: {profile.origin}",
+        *(f"{i}:  {r:03d}  {g:03d}  {b:03d}" for i, (r, g, b) in enumerate(rows.tolist(), 1)),
+    ]
+
+
+def _cal(profile: DisplayProfile) -> list[str]:
+    about = _one_line(f"{profile.name} ({profile.origin}): {profile.description}")
+    rows = np.column_stack(
+        [np.linspace(0, 1, len(profile.table)), np.array(profile.table) / profile.max_level]
+    )
+    return [
+        "CAL",
+        "",
+        f'DESCRIPTOR "{about}"',
+        'ORIGINATOR "napari-tonescale"',
+        'KEYWORD "DEVICE_CLASS"',
+        'DEVICE_CLASS "DISPLAY"',
+        'KEYWORD "COLOR_REP"',
+        'COLOR_REP "RGB"',
+        "",
+        'KEYWORD "RGB_I"',
+        "NUMBER_OF_FIELDS 4",
+        "BEGIN_DATA_FORMAT",
+        "RGB_I RGB_R RGB_G RGB_B",
+        "END_DATA_FORMAT",
+        "",
+        f"NUMBER_OF_SETS {len(rows)}",
+        "BEGIN_DATA",
+        *(" ".join(f"{value:.7f}" for value in row) for row in rows),
+        "END_DATA",
+    ]
+
+
+def _one_line(text: str) -> str:
+    """Plain ASCII with no quote or line break, which would end the field."""
+    plain = text.replace("²", "2").replace('"', "'").encode("ascii", "replace").decode()
+    return " ".join(plain.split())

@@ -1,0 +1,101 @@
+"""An assessment as text, JSON or one self-contained HTML page."""
+
+import json
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any, Self
+
+from napari_tonescale.display.charts import Assessments, charts
+from napari_tonescale.display.display import Display, Linearization
+from napari_tonescale.display.metric_table import METRICS
+from napari_tonescale.display.metrics import Assessment
+from napari_tonescale.errors import CurveError, FileError
+from napari_tonescale.io.calibration import svg
+from napari_tonescale.model import wrap
+
+_UNVERIFIED = (
+    "Predicted figures come from the readings that the table was fitted to, so noise flatters "
+    "them. Verify them with a second set, measured through the table."
+)
+
+
+@dataclass(frozen=True)
+class Report:
+    """A display before and after linearizing."""
+
+    name: str
+    description: str
+    assessments: Assessments
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, display: Display, result: Linearization, check: Display | None = None) -> Self:
+        """``check`` is a second set of readings, taken through the table."""
+        assessments, notes = {}, [*display.notes, *result.notes]
+        try:
+            assessments["native"] = display.assess()
+        except CurveError:  # Its notes say why; the table may keep to the GSDF's range.
+            notes.append("The native response is not assessed.")
+        assessments["linearized"] = result.assess()
+        if check is None:
+            notes.append(_UNVERIFIED)
+        else:
+            assessments["verified"] = check.assess()
+            notes += [f"Second set: {note}" for note in check.notes]
+        if any(one.basis == "interpolated" for one in assessments.values()):
+            notes.append(
+                "Interpolated readings hide a display's roughness: its true LUM is higher."
+            )
+        return cls(display.name, result.description, assessments, tuple(notes))
+
+    def rows(self) -> list[list[str]]:
+        """Each metric's label, then its value in each column."""
+        return [[row.label, *map(row.text, self.assessments.values())] for row in METRICS]
+
+    def rendered(self, form: str) -> str:
+        """As ``text``, ``json`` or ``html``; a file's suffix will do for ``form``."""
+        writers = {"json": self.json, "html": self.html, "htm": self.html}
+        writers |= dict.fromkeys(("", "text", "txt"), self.text)
+        if (key := form.lower().lstrip(".")) not in writers:
+            raise FileError(f"a report can be .txt, .json or .html, not {form}")
+        return writers[key]() + "\n"
+
+    def text(self) -> str:
+        """For a terminal."""
+        rows = [["", *self.assessments], *self.rows()]
+        table = [f"{label:20}" + "".join(f"{cell:>16}" for cell in cells) for label, *cells in rows]
+        return "\n".join([self.name, self.description, "", *table, "", *self.notes])
+
+    def json(self) -> str:
+        """Unrounded, for programs."""
+        columns = {name: _numbers(one) for name, one in self.assessments.items()}
+        content = {"display": self.name, "settings": self.description, "notes": self.notes}
+        return json.dumps(wrap("assessment", content | columns), indent=2)
+
+    def html(self) -> str:
+        """With plots, and nothing to fetch."""
+        from jinja2 import Environment
+
+        source = (files(__package__) / "report.html.jinja").read_text(encoding="utf-8")
+        template = Environment(autoescape=True, trim_blocks=True).from_string(source)
+        plots = {title: svg.lay_out(chart) for title, chart in charts(self.assessments).items()}
+        return template.render(
+            report=self, rows=zip(METRICS, self.rows(), strict=True), plots=plots
+        )
+
+
+def _numbers(one: Assessment) -> dict[str, Any]:
+    plain = {
+        name: value for name, value in vars(one).items() if isinstance(value, str | int | float)
+    }
+    deviation = one.contrast.deviation
+    return plain | {
+        "explained": one.explained,
+        "aapm": {
+            "deviation": deviation,
+            "within_10_percent": deviation <= 0.1,
+            "within_20_percent": deviation <= 0.2,
+            **{name: values.tolist() for name, values in one.contrast._asdict().items()},
+        },
+        "luminances": one.luminances.tolist(),
+    }

@@ -1,0 +1,53 @@
+"""A chart's lines and ticks as coordinates for the report's SVG."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display.charts import Chart, line_colours
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 60, 450, 30, 260
+
+
+def lay_out(chart: Chart) -> dict[str, Any]:
+    """What ``report.html.jinja`` draws."""
+    x = np.concatenate([line.x for line in chart.lines])
+    y = np.concatenate([line.y for line in chart.lines])
+    to_x, x_ticks = _axis(x, chart.logarithmic[0], _LEFT, _RIGHT)
+    to_y, y_ticks = _axis(y, chart.logarithmic[1], _BOTTOM, _TOP)
+    lines = [
+        {
+            "label": line.label,
+            "guide": line.guide,
+            "colour": colour,
+            "points": " ".join(
+                f"{x:.1f},{y:.1f}" for x, y in zip(to_x(line.x), to_y(line.y), strict=True)
+            ),
+        }
+        for line, colour in zip(chart.lines, line_colours(chart), strict=True)
+    ]
+    frame = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
+    return {"chart": chart, "lines": lines, "x_ticks": x_ticks, "y_ticks": y_ticks, **frame}
+
+
+def _axis(
+    values: Array, logarithmic: bool, start: int, end: int
+) -> tuple[Callable[[Array], Array], list[tuple[float, str]]]:
+    scale: Callable[[Array], Array] = np.log10 if logarithmic else np.asarray
+    low, high = scale(values).min(), scale(values).max()
+    high = max(high, low + 1e-9)
+    if logarithmic:
+        ticks = 10 ** np.arange(np.ceil(low), np.floor(high) + 1)
+    else:
+        steps = 10 ** np.floor(np.log10(high - low) - 1) * np.array([1, 2, 5, 10, 20])
+        step = steps[(high - low) / steps <= 7][0]
+        ticks = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0
+
+    def place(data: Array) -> Array:
+        return start + (scale(data) - low) / (high - low) * (end - start)
+
+    return place, [
+        (round(at, 1), f"{tick:g}") for at, tick in zip(place(ticks), ticks, strict=True)
+    ]

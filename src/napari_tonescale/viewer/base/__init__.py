@@ -1,0 +1,1 @@
+"""What the rest of `viewer` needs of napari: layers, events, jobs and private names."""

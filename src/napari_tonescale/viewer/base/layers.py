@@ -1,0 +1,114 @@
+"""What is read from a napari layer, and what layers made from it inherit."""
+
+from typing import Any, TypedDict, cast
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_tonescale.arrays import AnyArray
+from napari_tonescale.stack import blocks
+from napari_tonescale.stack.counting import Padding
+from napari_tonescale.stack.planes import Axes
+from napari_tonescale.viewer.base import napari_private
+
+METADATA_KEY = "tonescale"
+PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+class Facts(TypedDict, total=False):
+    """``layer.metadata["tonescale"]``. Stacks are in the form of `Stack.to_dict`."""
+
+    # From our reader; see `Scan`.
+    presentation: dict[str, Any]
+    windows: dict[str, dict[str, Any]]
+    modality: str
+    unit: str
+    padding: Padding
+    positions: tuple[float, ...]
+    notes: tuple[str, ...]
+    # On the layers that we add.
+    stack: dict[str, Any]
+    live: bool
+    pattern: str
+
+
+def facts(layer: Layer) -> Facts:
+    """What our reader, or the making of a new layer, noted in the metadata."""
+    noted = layer.metadata.get(METADATA_KEY)
+    return cast(Facts, noted) if isinstance(noted, dict) else {}
+
+
+def metadata(noted: Facts) -> dict[str, Facts]:
+    """The metadata of a layer with these facts."""
+    return {METADATA_KEY: noted}
+
+
+def levels(layer: Image) -> list[AnyArray]:
+    """The layer's arrays, finest first, without an alpha channel."""
+    arrays = [blocks.unwrapped(a) for a in (layer.data if layer.multiscale else [layer.data])]
+    if not layer.rgb or arrays[0].shape[-1] == 3:
+        return arrays
+    return [(blocks.as_dask(a) if blocks.is_lazy(a) else a)[..., :3] for a in arrays]
+
+
+def placement(layer: Layer) -> dict[str, Any]:
+    """The arguments that put a new layer exactly over this one."""
+    placed = {name: getattr(layer, name) for name in PLACEMENT}
+    return placed | {"affine": layer.affine.affine_matrix.copy()}
+
+
+def slice_axes(viewer: ViewerModel, layer: Image) -> Axes:
+    """The layer's axes that run down and across the screen."""
+    offset = viewer.dims.ndim - layer.ndim
+    return tuple(axis - offset for axis in viewer.dims.order if axis >= offset)[-2:]
+
+
+def slice_key(viewer: ViewerModel, layer: Image) -> tuple[int | slice, ...]:
+    """The index of the slice in view."""
+    point = np.rint(layer.world_to_data(viewer.dims.point)).astype(int)
+    axes, shape = slice_axes(viewer, layer), layer.data.shape
+    return tuple(
+        slice(None) if axis in axes else int(np.clip(point[axis], 0, shape[axis] - 1))
+        for axis in range(layer.ndim)
+    )
+
+
+def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: Any) -> Image:
+    """A layer of 8-bit driving levels over ``source``, set to show them as they are."""
+    return Image(
+        arrays if source.multiscale else arrays[0],
+        name=name,
+        multiscale=source.multiscale,
+        rgb=len(arrays[0].shape) > source.ndim,
+        contrast_limits=(0, 255),
+        blending=source.blending,
+        opacity=source.opacity,
+        rendering=source.rendering,
+        projection_mode=source.projection_mode,
+        **placement(source),
+        **settings,
+    )
+
+
+def add_quietly(viewer: ViewerModel, layer: Layer, index: int | None = None) -> None:
+    """Add a layer and leave the selection as it is."""
+    selected = list(viewer.layers.selection)
+    viewer.layers.insert(len(viewer.layers) if index is None else index, layer)
+    select(viewer, selected)
+
+
+def remove_quietly(viewer: ViewerModel, layer: Layer) -> None:
+    """Remove a layer if it is still there, and keep the others selected."""
+    if layer in viewer.layers:
+        selected = list(viewer.layers.selection)
+        napari_private.prepare_to_remove_layer(viewer)
+        viewer.layers.remove(layer)
+        select(viewer, selected)
+
+
+def select(viewer: ViewerModel, layers: list[Layer]) -> None:
+    """Select those of the layers that still exist."""
+    if present := [layer for layer in layers if layer in viewer.layers]:
+        viewer.layers.selection.active = present[0]
+        viewer.layers.selection.update(present)

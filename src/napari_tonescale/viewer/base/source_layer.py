@@ -1,0 +1,53 @@
+"""An image layer as the source of a stack."""
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+from napari.utils import Colormap
+from napari.utils.colormaps import ensure_colormap
+
+from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.source import Source
+from napari_tonescale.viewer.base import layers
+
+OUR_COLORMAPS = "tonescale"
+"""How the names of our colormaps begin. Each stands for a stack over gray."""
+
+
+class SourceLayer:
+    """A layer's recorded values, and ``palette``: the user's colormap, which follows the curves."""
+
+    def __init__(self, viewer: ViewerModel, layer: Image) -> None:
+        self.viewer, self.layer = viewer, layer
+        ours = layer.colormap.name.startswith(OUR_COLORMAPS)
+        self.palette: Colormap = ensure_colormap("gray") if ours else layer.colormap
+        self.read_data()
+
+    @property
+    def source(self) -> Source:
+        """The layer's finest level, with its statistics."""
+        if self.layer.data is not self._data:  # napari moves its sliders before it tells of this.
+            self.read_data()
+        return self._source
+
+    @property
+    def arrays(self) -> list[AnyArray]:
+        """Every level of the layer."""
+        return [self.source.array, *layers.levels(self.layer)[1:]]
+
+    def read_data(self) -> None:
+        """Take the layer's data anew, and forget its statistics."""
+        self._data = self.layer.data
+        padding = layers.facts(self.layer).get("padding")
+        self._source = Source(layers.levels(self.layer)[0], padding, self.layer.rgb)
+        self._source.axes = layers.slice_axes(self.viewer, self.layer)
+
+    def slice_in_view(self) -> Array:
+        """The recorded values on screen."""
+        return np.asarray(self.source.array[layers.slice_key(self.viewer, self.layer)])
+
+    def tone_map(self, program: Program) -> ToneMap:
+        """A program's point steps, for the slice in view."""
+        return program.tone_map(self.slice_in_view() if program.recipe.counts_slice else None)

@@ -1,0 +1,112 @@
+"""A tone map as contrast limits, gamma and a colormap, and how far off the screen will be.
+
+napari scales a value between the contrast limits, raises it to the layer's gamma, and looks the
+result up in a texture of 1024 texels. The window and a gamma right after it go into the first two,
+which the GPU computes per pixel, so that the texels are spent on the remaining curves.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from napari.utils import Colormap
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.lookup import rounded
+from napari_tonescale.stack.steps import Gamma, Window
+
+TEXELS = 1024
+GAMMA_SLIDER = (0.2, 2.0)
+_MOST_FITTED = 8192
+_SLACK_TEXELS = 1 / 256
+"""GPUs place a lookup to this precision, so a value this near a border may get either texel."""
+
+
+@dataclass(frozen=True, eq=False)
+class LayerSettings:
+    """Settings of a layer. ``texels`` is 8-bit RGBA, or None to keep the user's own colormap."""
+
+    limits: tuple[float, float]
+    gamma: float
+    texels: Array | None = None
+
+
+def plan(tone_map: ToneMap, dtype: np.dtype, base: Colormap) -> LayerSettings:
+    """The settings that come closest to a tone map followed by the colormap ``base``."""
+    window, curves = tone_map.window, tone_map.curves
+    settings = LayerSettings(window.span, 1.0)
+    if type(window) is Window and window.span == window.edges:
+        if curves and type(curves[0]) is Gamma:
+            alpha = curves[0].alpha
+            if GAMMA_SLIDER[0] <= alpha <= GAMMA_SLIDER[1]:
+                settings, curves = replace(settings, gamma=alpha), curves[1:]
+        if not curves and _is_smooth(base):
+            return settings
+
+    low, high = settings.limits
+    values = low + ((np.arange(TEXELS) + 0.5) / TEXELS) ** (1 / settings.gamma) * (high - low)
+    values[[0, -1]] = low, high  # The end texels also show everything beyond the limits.
+    centered = replace(settings, texels=wanted_colors(tone_map, values, base))
+    if dtype.kind == "f" or high - low > _MOST_FITTED:
+        return centered
+
+    # Texels at their centres stay the same while a window is dragged, so nothing is uploaded.
+    # Where they are not good enough, each shows the whole number nearest to it instead.
+    wholes = np.arange(math.floor(low), math.ceil(high) + 1, dtype=np.float64)
+    error = worst_error(centered, tone_map, wholes, base)
+    if error <= (0 if tone_map(values[:1]).ndim > 1 else 1):
+        return centered
+    values[[0, -1]] = wholes[[0, -1]]
+    fitted = replace(settings, texels=wanted_colors(tone_map, np.rint(values), base))
+    return fitted if worst_error(fitted, tone_map, wholes, base) < error else centered
+
+
+def wanted_colors(tone_map: ToneMap, values: Array, base: Colormap) -> Array:
+    """The 8-bit RGBA that the mathematics asks for. A near-gray table overrules ``base``."""
+    levels = rounded(tone_map(values), np.uint8)
+    if levels.ndim > 1:
+        return np.column_stack([levels, np.full(len(levels), 255, np.uint8)])
+    return _palette(base)[levels]
+
+
+def worst_error(settings: LayerSettings, tone_map: ToneMap, values: Array, base: Colormap) -> int:
+    """The most levels by which the screen will differ from the mathematics, over some values."""
+    if not values.size:
+        return 0
+    wanted = wanted_colors(tone_map, values, base)[:, :3].astype(np.int16)
+    low, high = settings.limits
+    # The GPU sees float32. napari shifts the values first if that would leave too few shades.
+    seen = values.astype(np.float32) if high - low > 256 * np.spacing(np.float32(high)) else values
+    scaled = np.clip((seen.astype(np.float64) - low) / (high - low), 0, 1) ** settings.gamma
+    if settings.texels is None:
+        return int(np.abs(_palette(base)[rounded(scaled, np.uint8), :3] - wanted).max())
+    texels = settings.texels[:, :3]
+    return max(
+        int(
+            np.abs(
+                texels.take((scaled * TEXELS + slack).astype(np.intp), 0, mode="clip") - wanted
+            ).max()
+        )
+        for slack in (-_SLACK_TEXELS, _SLACK_TEXELS)
+    )
+
+
+def new_colormap(name: str, texels: Array) -> Colormap:
+    """A colormap that napari shows texel for texel, unblended, with NaN black."""
+    return Colormap(texels / np.float32(255), name=name, interpolation="zero", nan_color="black")
+
+
+_palettes: dict[str, tuple[Colormap, Array]] = {}
+
+
+def _palette(base: Colormap) -> Array:
+    known = _palettes.get(base.name)
+    if known is None or known[0] is not base:
+        known = _palettes[base.name] = base, rounded(base.map(np.linspace(0, 1, 256)), np.uint8)
+    return known[1]
+
+
+def _is_smooth(base: Colormap) -> bool:
+    """Whether napari's own blending of this colormap stays within a level of 8-bit tones."""
+    return bool(np.abs(np.diff(_palette(base).astype(np.int16), axis=0)).max() <= 1)

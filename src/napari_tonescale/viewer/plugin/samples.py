@@ -1,0 +1,41 @@
+"""File > Open Sample. Nothing is downloaded: the scans are among the files pydicom installs."""
+
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+
+from napari_tonescale.display import patterns
+from napari_tonescale.io.images.finding import read_image
+from napari_tonescale.viewer.plugin.reader import LayerData, layer_data
+
+
+def ct() -> list[LayerData]:
+    """A head CT slice."""
+    return _from_pydicom("J2K_pixelrep_mismatch.dcm", "CT head")
+
+
+def mr() -> list[LayerData]:
+    """An abdominal MR slice."""
+    return _from_pydicom("examples_overlay.dcm", "MR abdomen")
+
+
+def ramp() -> list[LayerData]:
+    """Every 12-bit value once in each row."""
+    data = np.tile(np.arange(4096, dtype=np.uint16), (512, 1))
+    return [(data, {"name": "12-bit ramp", "contrast_limits": (0, 4095)}, "image")]
+
+
+def gray_ramps() -> list[LayerData]:
+    """A smooth and a stepped 8-bit ramp."""
+    return [(patterns.ramps(), {"name": "gray ramps"}, "image")]
+
+
+def low_contrast() -> list[LayerData]:
+    """Faint targets on sixteen grays."""
+    return [(patterns.low_contrast_targets(), {"name": "low-contrast targets"}, "image")]
+
+
+def _from_pydicom(file: str, name: str) -> list[LayerData]:
+    (scan,) = read_image(str(files("pydicom") / "data" / "test_files" / file))
+    return [layer_data(replace(scan, name=name))]

@@ -1,0 +1,42 @@
+"""The stack that a layer's own settings amount to, and how napari's sliders change a stack."""
+
+import numpy as np
+from napari.layers import Image
+
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Gamma, Stage, Window
+from napari_tonescale.viewer.base import layers
+
+
+def opening_stack(layer: Image, source: Source) -> Stack:
+    """What the layer shows now: its file's presentation, unless the user has moved on from it."""
+    facts = layers.facts(layer)
+    stack = Stack()
+    if "presentation" in facts:
+        stack = Stack.from_dict(facts["presentation"])
+        limits = Program(stack.steps, source, preview=True).tone_map().window.span
+        if not np.allclose(limits, layer.contrast_limits, rtol=1e-6, atol=0):
+            stack = with_limits(stack, *layer.contrast_limits)
+    else:
+        stack = with_limits(stack, *layer.contrast_limits)
+    return with_gamma(stack, layer.gamma)
+
+
+def with_limits(stack: Stack, low: float, high: float) -> Stack:
+    """With the window that these contrast limits stand for."""
+    low, high = float(low), float(high)
+    present = None if stack.window_index is None else stack[stack.window_index]
+    if isinstance(present, Window):
+        return stack.with_window(present.with_span(low, high).replace(enabled=True))
+    return stack.with_window(Window.from_range(low, high))
+
+
+def with_gamma(stack: Stack, alpha: float) -> Stack:
+    """With napari's gamma as the step right after the window."""
+    enhancers = sum(step.stage == Stage.ENHANCE for step in stack)
+    index = enhancers if stack.window_index is None else stack.window_index + 1
+    if index < len(stack) and type(stack[index]) is Gamma:
+        return stack.replaced(index, Gamma(alpha=alpha))
+    return stack if alpha == 1 else stack.inserted(index, Gamma(alpha=alpha))

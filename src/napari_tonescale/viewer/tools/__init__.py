@@ -1,0 +1,1 @@
+"""Comparing, windowing, mouse and keys."""

@@ -1,0 +1,263 @@
+"""What the docks share: following the selected layer, messages, progress and closing cleanly."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from napari.layers import Image
+from napari.viewer import Viewer
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QFrame,
+    QLayout,
+    QMainWindow,
+    QProgressBar,
+    QScrollArea,
+    QSizePolicy,
+    QWidget,
+)
+
+from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
+from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.session import Session, State, find_session, session_for
+from napari_tonescale.viewer.tools import keeping
+from napari_tonescale.viewer.tools.compare import Comparison, Sides, comparison_in
+from napari_tonescale.widgets.common import parts
+
+_REDRAW_MILLISECONDS = 100
+
+
+class Dock(QWidget):
+    """Subclasses call `lay_out` when their widgets exist, and fill in the ``on_`` methods."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        self.viewer = napari_private.unproxied(napari_viewer)
+        self.session: Session | None = None
+        self.connections = Connections()
+        self._session_connections = Connections()
+        self.jobs = Jobs()
+        # When napari's window closes it deletes its docks without telling them.
+        for release in (self.jobs.cancel, self.connections.clear, self._session_connections.clear):
+            self.destroyed.connect(lambda *_, release=release: release())
+        self._sessions: list[Session] = []
+        self._is_open = False
+        self._comparison: Comparison | None = None
+        self.message = parts.Text()
+        self.message.hide()
+        self.progress = QProgressBar()
+        self.cancel_button = parts.button("Cancel", "Stop this computation", self._cancel)
+        self._activity = QWidget()
+        parts.column(self._activity, parts.row(self.progress, self.cancel_button, shares=(4, 1)))
+        self._activity.hide()
+        # Plots and texts follow the canvas at a gentler pace, so that dragging stays smooth.
+        self._redraw = QTimer(self, singleShot=True, interval=_REDRAW_MILLISECONDS)
+        self._redraw.timeout.connect(lambda: self.on_redraw())
+        self._placing = QTimer(self, singleShot=True)
+        self._placing.timeout.connect(lambda: self._join_tabs())
+        self._placing.start(0)  # By then napari has put the dock into its window.
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def lay_out(self, *items: QWidget | QLayout, growing: QWidget) -> None:
+        """Put widgets in a column that scrolls only if it must, and start following the viewer."""
+        self.body = QWidget()
+        parts.column(self.body, *items).setStretchFactor(growing, 1)
+        self.scroll_area = QScrollArea()
+        self.scroll_area.setWidget(self.body)
+        self.scroll_area.setWidgetResizable(True)
+        self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
+        self.scroll_area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        parts.column(self, self.scroll_area, self.message, self._activity, margin=4)
+        self.setMinimumWidth(340)
+        self._open()
+
+    def sizeHint(self) -> QSize:
+        return QSize(360, 620)
+
+    def on_open(self) -> None:
+        """The dock was opened: connect to the viewer through ``self.connections``."""
+
+    def on_close(self) -> None:
+        """The dock was closed."""
+
+    def on_session(self) -> None:
+        """Another layer, or none, is now the subject."""
+
+    def on_change(self) -> None:
+        """The subject's stack changed. Keep this quick: it runs for every move of a drag."""
+
+    def on_redraw(self) -> None:
+        """Shortly after changes: update plots and texts."""
+
+    def redraw_soon(self) -> None:
+        """Ask for `on_redraw`."""
+        if not self._redraw.isActive():
+            self._redraw.start()
+
+    def guarded(self, action: Callable[..., object]) -> Callable[..., None]:
+        """An action whose errors and warnings about bad input are shown in the dock."""
+
+        def run(*arguments: Any) -> None:
+            self.message.say("")
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", TonescaleWarning)
+                try:
+                    action(*arguments)
+                except TonescaleError as error:
+                    self.message.say(str(error), warning=True)
+            for warning in caught:
+                if not issubclass(warning.category, TonescaleWarning):
+                    warnings.warn_explicit(
+                        warning.message, warning.category, warning.filename, warning.lineno
+                    )
+                elif not self.message.text():
+                    self.message.say(str(warning.message), warning=True)
+
+        return run
+
+    def subject(self) -> Session:
+        """The session, for actions that need one."""
+        if self.session is None:
+            raise ParameterError("Select an image layer first.")
+        return self.session
+
+    def session_of(self, layer: Image) -> Session:
+        """A layer's session, whose slow work this dock will watch until it closes."""
+        session = session_for(self.viewer, layer)
+        self._sessions = [known for known in self._sessions if known.layer in self.viewer.layers]
+        if session not in self._sessions:
+            self._sessions.append(session)
+            session.watch(self, True)
+        return session
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """This dock's own comparison, while the viewer shows it."""
+        return self._comparison if self._comparison is comparison_in(self.viewer) else None
+
+    def toggle_side_by_side(self, sides: Callable[[Session], Sides]) -> None:
+        """Show two stacks of the subject side by side, or leave that view."""
+        if self.comparison is not None:
+            self.comparison.close()
+        else:
+            self._comparison = Comparison(self.subject(), "side by side", sides(self.subject()))
+        self.redraw_soon()
+
+    def add_new_layer(self) -> None:
+        """Keep the subject's result as a layer. The subject stays selected, under it."""
+
+        def tell(layer: Image) -> None:
+            self.message.say(f"Added “{layer.name}” on top. Select it to save it.")
+
+        keeping.add_in_background(self.subject(), tell)
+
+    def show_progress(self, task: str, done: int, total: int) -> None:
+        """Show the progress bar; a ``total`` of 0 means unknown."""
+        self.progress.setRange(0, total)
+        self.progress.setValue(done)
+        self.progress.setFormat(f"{task} %p%")
+        self._activity.show()
+
+    def hide_progress(self) -> None:
+        """Hide the progress bar."""
+        self._activity.hide()
+        self.redraw_soon()
+
+    def event(self, event: QEvent) -> bool:
+        # napari closes a dock by taking its widget out; no close event is sent.
+        kind = event.type()
+        if kind == QEvent.Type.Close or (
+            kind == QEvent.Type.ParentChange and self.parent() is None
+        ):
+            self._close()
+        elif kind == QEvent.Type.Show and hasattr(self, "scroll_area"):
+            self._open()
+        return super().event(event)
+
+    def _join_tabs(self) -> None:
+        """napari would stack our docks, and two of them do not fit a small screen."""
+        if not (self._is_open and isinstance(frame := self.parent(), QDockWidget)):
+            return
+        if not isinstance(window := frame.parent(), QMainWindow):
+            return
+        for other in (dock.parent() for dock in window.findChildren(Dock) if dock is not self):
+            if not isinstance(other, QDockWidget) or other.isFloating():
+                continue
+            if window.dockWidgetArea(other) == window.dockWidgetArea(frame):
+                window.tabifyDockWidget(other, frame)
+                frame.raise_()
+                return
+
+    def _open(self) -> None:
+        if self._is_open:
+            return
+        self._is_open = True
+        self.connections.add(self.viewer.layers.selection.events.active, self._follow_selection)
+        self.connections.add(self.viewer.events.theme, self.redraw_soon)
+        self.on_open()
+        self._set_session(None)
+        self._follow_selection()
+
+    def _close(self) -> None:
+        if not self._is_open:
+            return
+        self._is_open = False
+        self.on_close()
+        if self.comparison is not None:
+            self.comparison.close()
+        self.jobs.cancel()
+        self.connections.clear()
+        self._set_session(None)
+        self._redraw.stop()
+        for session in self._sessions:
+            if session.layer in self.viewer.layers:
+                session.watch(self, False)
+                if session.state is not State.SHOWING and session.background_jobs is None:
+                    session.reset()
+                    session.close()
+        self._sessions = []
+
+    def _follow_selection(self) -> None:
+        """Keep the subject while a layer that has no stack, such as a region, is selected."""
+        layer = self.viewer.layers.selection.active
+        if not isinstance(layer, Image) or layer not in self.viewer.layers:
+            return
+        ours = layers.facts(layer).get("live") and find_session(self.viewer, layer) is None
+        if ours and (comparison_in(self.viewer) or self.session):
+            return
+        try:
+            session = self.session_of(layer)
+        except TonescaleError as error:
+            self._set_session(None)
+            self.message.say(str(error), warning=True)
+            return
+        if session is not self.session:
+            self._set_session(session)
+
+    def _set_session(self, session: Session | None) -> None:
+        self._session_connections.clear()
+        self.session = session
+        self._activity.setVisible(session is not None and session.jobs.busy)
+        if session is not None:
+            connections = self._session_connections
+            connections.add(session.changed, self._changed)
+            connections.add(session.layer.events.name, self.redraw_soon)
+            connections.add(session.closed, lambda: self._set_session(None))
+            connections.add(session.jobs.finished, self.hide_progress)
+            connections.add_with_event(session.jobs.progressed, self.show_progress)
+            connections.add_with_event(
+                session.jobs.failed, lambda text: self.message.say(text, True)
+            )
+        self.on_session()
+        self._changed()
+
+    def _changed(self) -> None:
+        self.on_change()
+        self.redraw_soon()
+
+    def _cancel(self) -> None:
+        if self.session is not None:
+            self.session.cancel()

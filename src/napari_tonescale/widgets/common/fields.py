@@ -1,0 +1,114 @@
+"""magicgui controls made from the fields of a pydantic model."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+from magicgui import widgets
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLabel, QSizePolicy, QWidget
+
+from napari_tonescale.model import Frozen, summary_line
+from napari_tonescale.widgets.common import parts
+
+_FAR = 1e15
+Model = TypeVar("Model", bound=Frozen)
+
+
+class Form(QWidget):
+    """One labelled control for each field that was declared with `control`."""
+
+    def __init__(
+        self, model: BaseModel, edited: Callable[[str, Any], None], data_unit: str = ""
+    ) -> None:
+        super().__init__()
+        self.controls: dict[str, Any] = {}
+        self._edited = edited
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setVerticalSpacing(2)
+        for name, field in type(model).model_fields.items():
+            if isinstance(hints := field.json_schema_extra, dict):
+                unit = data_unit if hints["unit"] == "data" else hints["unit"]
+                label = field.title or name.replace("_", " ")
+                control = _control(field, hints["slider"])
+                self.add(name, f"{label} ({unit})" if unit else label, field.description, control)
+        self.show_values(dict(model))
+
+    def add(self, name: str, label: str, tip: str | None, control: Any) -> None:
+        """Add a row."""
+        caption = QLabel(label)
+        caption.setTextFormat(Qt.TextFormat.PlainText)
+        for widget in (caption, control.native):
+            widget.setToolTip(parts.tooltip(tip or ""))
+        control.native.setMinimumWidth(90)
+        control.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        control.changed.connect(lambda value: self._edited(name, value))
+        self.controls[name] = control
+        self._layout.addRow(caption, control.native)
+
+    def show_values(self, values: dict[str, Any]) -> None:
+        """Set the controls without calling back."""
+        for name, control in self.controls.items():
+            if name in values and control.value != (value := values[name]):
+                with control.changed.blocked():
+                    if isinstance(control, widgets.FloatSpinBox):
+                        _fit_decimals(control, value)
+                    if hasattr(control, "max") and not control.min <= value <= control.max:
+                        control.range = min(control.min, value), max(control.max, value)
+                    control.value = value
+
+
+def ask_values(parent: QWidget, title: str, model: Model) -> Model | None:
+    """Let the user edit a model in a dialog; None if they cancel."""
+    dialog = QDialog(parent)
+    dialog.setWindowTitle(title)
+    dialog.setMinimumWidth(340)
+    changes: dict[str, Any] = {}
+    buttons = QDialogButtonBox(
+        QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+    )
+    buttons.accepted.connect(dialog.accept)
+    buttons.rejected.connect(dialog.reject)
+    parts.column(
+        dialog,
+        parts.Text(summary_line(model)),
+        Form(model, changes.__setitem__),
+        buttons,
+        margin=10,
+    )
+    accepted = dialog.exec()
+    dialog.deleteLater()
+    return model.replace(**changes) if accepted else None
+
+
+def number_box(low: float = -_FAR, high: float = _FAR) -> Any:
+    """A box for any number; it reports when typing is done, not at every digit."""
+    box = widgets.FloatSpinBox(min=low, max=high, value=max(low, 0))
+    box.native.setKeyboardTracking(False)
+    box.native.setStepType(box.native.StepType.AdaptiveDecimalStepType)
+    return box
+
+
+def _control(field: FieldInfo, slider: Any) -> Any:
+    kind = field.annotation
+    if get_origin(kind) is Literal:
+        box = widgets.ComboBox(choices=[(str(option), option) for option in get_args(kind)])
+        box.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        return box
+    if kind is bool:
+        return widgets.CheckBox(text="")
+    if slider is None:
+        return widgets.SpinBox(min=0, max=2**31 - 1) if kind is int else number_box()
+    low, high = slider
+    if kind is int:
+        return widgets.Slider(min=low, max=high, value=low)
+    return widgets.FloatSlider(min=low, max=high, value=low, step=0.01 if high - low < 100 else 0.1)
+
+
+def _fit_decimals(box: Any, value: float) -> None:
+    """Show at least four significant digits, whatever the scale of the data."""
+    digits = 3 - math.floor(math.log10(abs(value))) if value else 2
+    box.native.setDecimals(min(max(digits, 2), 15))

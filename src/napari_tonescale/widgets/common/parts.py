@@ -1,0 +1,169 @@
+"""Small widgets and dialogs that every dock uses."""
+
+import html
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QInputDialog,
+    QLabel,
+    QLayout,
+    QMenu,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from napari_tonescale.errors import FileError
+
+_WARNING_STYLE = (
+    "QLabel { background: #f0c060; color: #201800; padding: 2px 4px; border-radius: 2px }"
+)
+
+
+class Text(QLabel):
+    """A label that never reads its text as HTML and never widens its dock."""
+
+    def __init__(self, text: str = "", wrap: bool = True) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(wrap)
+        policy = self.sizePolicy()
+        policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
+        self.setSizePolicy(policy)
+        self.setText(text)
+
+    def say(self, text: str, warning: bool = False) -> None:
+        """Show a text, highlighted if it is a warning; hide the label if there is none."""
+        style = _WARNING_STYLE if warning else ""
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
+        self.setText(text)
+        self.setVisible(bool(text))
+
+
+def tooltip(text: str) -> str:
+    """Text for a tooltip, which Qt would otherwise read as HTML if it looked like it."""
+    return f"<p>{html.escape(text)}</p>" if text else ""
+
+
+def button(label: str, tip: str, clicked: Callable[[], object] | None = None) -> QPushButton:
+    """A button that leaves the keyboard to the canvas."""
+    made = QPushButton(label)
+    made.setToolTip(tooltip(tip))
+    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    if clicked:
+        made.clicked.connect(lambda *_: clicked())
+    return made
+
+
+def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushButton:
+    """A button whose menu is filled afresh each time it opens."""
+    made = button(label, tip)
+    menu = QMenu(made)
+    menu.setToolTipsVisible(True)
+
+    def refill() -> None:
+        for submenu in menu.findChildren(QMenu):
+            submenu.deleteLater()
+        menu.clear()
+        fill(menu)
+
+    menu.aboutToShow.connect(refill)
+    made.setMenu(menu)
+    return made
+
+
+def add_action(menu: QMenu, label: str, chosen: Callable[[], object], tip: str = "") -> None:
+    """Add a menu entry whose label may be a user's text."""
+    action = menu.addAction(label.replace("&", "&&"))
+    action.setToolTip(tooltip(tip))
+    action.triggered.connect(lambda *_: chosen())
+
+
+def choice(
+    options: Iterable[tuple[str, object]], tip: str, chosen: Callable[[], object]
+) -> QComboBox:
+    """A drop-down of ``(label, value)`` that calls back when its value changes."""
+    box = QComboBox()
+    for label, value in options:
+        box.addItem(label, value)
+    box.setToolTip(tooltip(tip))
+    box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(6)
+    box.currentIndexChanged.connect(lambda *_: chosen())
+    return box
+
+
+def choose_quietly(box: QComboBox, value: object) -> None:
+    """Set a drop-down without its callback."""
+    blocked = box.blockSignals(True)
+    values = [box.itemData(index) for index in range(box.count())]
+    box.setCurrentIndex(values.index(value) if value in values else -1)
+    box.blockSignals(blocked)
+
+
+def refill(box: QComboBox, options: list[tuple[str, Any]], value: object) -> None:
+    """Replace a drop-down's entries and quietly choose ``value``, or else the first."""
+    blocked = box.blockSignals(True)
+    box.clear()
+    for label, option in options:
+        box.addItem(label, option)
+    box.blockSignals(blocked)
+    if value in [option for _, option in options]:
+        choose_quietly(box, value)
+
+
+def row(*items: QWidget | str, shares: tuple[int, ...] = ()) -> QHBoxLayout:
+    """Widgets side by side, sharing the width equally or by ``shares``. A string is a caption."""
+    layout = QHBoxLayout()
+    layout.setSpacing(4)
+    for item in items:
+        layout.addWidget(
+            QLabel(item) if isinstance(item, str) else item, int(not isinstance(item, str))
+        )
+    for index, share in enumerate(shares):
+        layout.setStretch(index, share)
+    return layout
+
+
+def column(parent: QWidget, *items: QWidget | QLayout, margin: int = 0) -> QVBoxLayout:
+    """Lay a widget out from top to bottom."""
+    layout = QVBoxLayout(parent)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(4)
+    for item in items:
+        layout.addLayout(item) if isinstance(item, QLayout) else layout.addWidget(item)
+    return layout
+
+
+def ask_open(parent: QWidget, title: str, kinds: str, folder: Path | None = None) -> Path | None:
+    """Ask for a file to read."""
+    name, _ = QFileDialog.getOpenFileName(
+        parent, title, str(folder or ""), f"{kinds};;All files (*)"
+    )
+    return Path(name) if name else None
+
+
+def ask_save(parent: QWidget, title: str, suggestion: str, kinds: str) -> Path | None:
+    """Ask for a file to write. A name without an extension gets the chosen kind's."""
+    name, kind = QFileDialog.getSaveFileName(parent, title, suggestion, kinds)
+    if not name or Path(name).suffix:
+        return Path(name) if name else None
+    path = Path(name + (kind or kinds).partition("*")[2].split(")")[0].split()[0])
+    if path.exists():  # The dialog did not ask about this name.
+        raise FileError(f"{path.name} exists; type its full name to replace it")
+    return path
+
+
+def ask_name(parent: QWidget, title: str, suggestion: str = "") -> str:
+    """Ask for a name; empty if the user cancels."""
+    name, accepted = QInputDialog.getText(parent, title, "Name:", text=suggestion)
+    return name.strip() if accepted else ""

@@ -1,0 +1,91 @@
+"""The controls of the selected step."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtWidgets import QWidget
+
+from napari_tonescale.display.jnd import DRIVING_RANGES
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.model import summary_line
+from napari_tonescale.stack.steps import Linearize, Pizer, Step, Window
+from napari_tonescale.widgets.common import fields, parts
+
+
+class StepEditor(QWidget):
+    """Calls ``edited(make)``, where ``make()`` gives the changed step or raises why it cannot."""
+
+    def __init__(self, edited: Callable[[Callable[[], Step]], None]) -> None:
+        super().__init__()
+        self._edited = edited
+        self._step: Step | None = None
+        self._unit = ""
+        self.form: fields.Form | None = None
+        self.about = parts.Text()
+        self._layout = parts.column(self, self.about)
+        self._layout.addStretch()
+        # Room for the longest form, so that the buttons stay put when another step is selected.
+        self.setMinimumHeight(125)
+
+    def show_step(self, step: Step | None, unit: str = "") -> None:
+        """Show a step's values, in the present controls if they fit: one may be being dragged."""
+        if type(step) is not type(self._step) or unit != self._unit:
+            if self.form is not None:
+                self.form.hide()
+                self.form.deleteLater()
+            self.form = None if step is None else self._build(step, unit)
+        self._step, self._unit = step, unit
+        if self.form is not None and step is not None:
+            self.form.show_values(dict(step) | _derived_values(step))
+        self.about.say("" if step is None or _has_own_controls(step) else _describe(step))
+
+    def _build(self, step: Step, unit: str) -> fields.Form:
+        form = fields.Form(step, self._on_control, unit)
+        suffix = f" ({unit})" if unit else ""
+        if isinstance(step, Window):
+            form.add("min", f"min{suffix}", "The value shown black", fields.number_box())
+            form.add("max", f"max{suffix}", "The value shown white", fields.number_box())
+        if isinstance(step, Pizer):
+            ranges = [(name, top) for top, name in DRIVING_RANGES.items()]
+            tip = "The driving range that the curve's levels and JNDs are in"
+            form.add("max_level", "driving range", tip, fields.widgets.ComboBox(choices=ranges))
+        self._layout.insertWidget(0, form)
+        return form
+
+    def _on_control(self, name: str, value: Any) -> None:
+        if (step := self._step) is not None:
+            self._edited(lambda: _changed(step, name, value))
+
+
+def _derived_values(step: Step) -> dict[str, Any]:
+    if isinstance(step, Window):
+        return dict(zip(("min", "max"), step.edges, strict=True))
+    if isinstance(step, Pizer) and step.curve.max_level in DRIVING_RANGES:
+        return {"max_level": step.curve.max_level}
+    return {}
+
+
+def _changed(step: Step, name: str, value: Any) -> Step:
+    if isinstance(step, Window) and name in ("min", "max"):
+        edges = _derived_values(step) | {name: value}
+        if edges["min"] >= edges["max"]:
+            raise ParameterError("the window's minimum must be below its maximum")
+        return step.with_edges(edges["min"], edges["max"])
+    if isinstance(step, Pizer):
+        return step.replace(curve=step.curve.replace(max_level=value))
+    return step.replace(**{name: value})
+
+
+def _has_own_controls(step: Step) -> bool:
+    """Steps with several controls are explained by their tooltips, and need the room."""
+    return sum(bool(field.json_schema_extra) for field in type(step).model_fields.values()) > 2
+
+
+def _describe(step: Step) -> str:
+    if isinstance(step, Pizer):
+        curve = step.curve
+        origin = "" if curve.origin == "unstated" else f" ({curve.origin})"
+        return f"{curve.name}{origin}: perceived dynamic range (PDR) {curve.pdr:.1f} JNDs"
+    if isinstance(step, Linearize):
+        return f"{step.profile.name} ({step.profile.origin}). {step.profile.description}"
+    return summary_line(step)

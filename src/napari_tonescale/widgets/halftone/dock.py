@@ -1,0 +1,228 @@
+"""The halftone dock: the selected layer's halftone, an exact view of it, and a simulated CRT."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from napari.layers import Image
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QMenu
+
+from napari_tonescale.display.profile import MAX_DELTA
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.io import settings
+from napari_tonescale.io.files import refuse_input
+from napari_tonescale.io.images import exports
+from napari_tonescale.model import Frozen, control
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import STEP_TYPES, SimulateCrt, Stage, Step
+from napari_tonescale.viewer.base import layers, pixel_exact
+from napari_tonescale.viewer.base.camera import SavedCamera
+from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools import halftones, keeping, new_steps
+from napari_tonescale.viewer.tools.compare import Sides, comparison_in
+from napari_tonescale.widgets.common import fields, parts
+from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.common.plots import Plot
+from napari_tonescale.widgets.common.step_editor import StepEditor
+
+_BLUR_THAT_HIDES_DOTS = 1.0
+
+
+class CrtOptions(Frozen):
+    """The CRT to simulate."""
+
+    delta: float = control(
+        0.2, label="CRT's δ", ge=0, le=MAX_DELTA, slider=(0, MAX_DELTA), tip="Of the simulated CRT"
+    )
+    blur: float = control(1.5, unit="px", ge=0, slider=(0, 6), tip="The eye's blur from afar (σ)")
+
+
+class HalftoneDock(Dock):
+    """Plugins > Tonescale > Halftone. The halftone is a step of the layer's stack."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        guarded = self.guarded
+        self.crt_options = CrtOptions()
+        self._pattern: Image | None = None
+        self.title = parts.Text(wrap=False)
+        kinds = [
+            (kind.title, name) for name, kind in STEP_TYPES.items() if kind.stage == Stage.HALFTONE
+        ]
+        self.method = parts.choice(
+            [("No halftone", None), *kinds], "How to halftone", guarded(self._set_method)
+        )
+        self.editor = StepEditor(guarded(self._edit))
+        self.exact = parts.button(
+            "Pixel-exact view",
+            "Zoom to a whole number of screen pixels per dot",
+            guarded(self._zoom),
+        )
+        self.result = parts.menu_button(
+            "Result", "Keep or export the halftone", self._fill_result_menu
+        )
+        self.moire = parts.Text()
+        self.crt_form = fields.Form(self.crt_options, guarded(self._set_crt_option))
+        self.plot = Plot(
+            "light asked for", "light emitted", "Flat grays on the simulated CRT", height=150
+        )
+        self.simulate = parts.button(
+            "Simulate a CRT",
+            "Uncorrected beside corrected. Click again to leave.",
+            partial(guarded(self.toggle_side_by_side), self._simulated),
+        )
+        self.patterns = parts.menu_button(
+            "Find δ", "Patterns to look at on a real CRT", self._fill_pattern_menu
+        )
+        self.lay_out(
+            self.title,
+            self.method,
+            self.editor,
+            parts.row(self.exact, self.result),
+            self.moire,
+            self.plot,
+            self.crt_form,
+            parts.row(self.simulate, self.patterns),
+            growing=self.plot,
+        )
+
+    def on_open(self) -> None:
+        for event in (self.viewer.scene.camera.events.zoom, self.viewer.dims.events.ndisplay):
+            self.connections.add(event, self.redraw_soon)
+
+    def on_close(self) -> None:
+        if self._pattern is not None:
+            self._pattern.mouse_drag_callbacks.clear()
+
+    def on_change(self) -> None:
+        step = halftones.halftone_of(self.session.stack) if self.session else None
+        parts.choose_quietly(self.method, step and step.kind)
+        self.editor.show_step(step)
+
+    def on_redraw(self) -> None:
+        self.on_change()
+        session = self.session
+        step = halftones.halftone_of(session.stack) if session else None
+        self.title.setText(session.layer.name if session else "Select an image layer.")
+        for widget in (self.method, self.exact):
+            widget.setEnabled(session is not None)
+        for widget in (self.result, self.simulate):
+            widget.setEnabled(step is not None)
+        warning = pixel_exact.moire_warning(self.viewer, session.shown_layer) if session else ""
+        dotted = step is not None or (
+            session is not None and "pattern" in layers.facts(session.layer)
+        )
+        blurred = self.comparison is not None and self.crt_options.blur >= _BLUR_THAT_HIDES_DOTS
+        self.moire.say((warning or "Pixel-exact.") if dotted and not blurred else "", bool(warning))
+        self.plot.use_theme(self.viewer.theme)
+        self.jobs.cancel()
+        if step is None:
+            self.plot.show_chart(None)
+        else:
+            chart = partial(halftones.tone_chart, step, self.crt_options.delta)
+            self.jobs.submit("chart", chart, self.plot.show_chart)
+
+    def _set_method(self) -> None:
+        session, kind = self.subject(), self.method.currentData()
+        if kind is None:
+            session.edit(Stack(step for step in session.stack if step.stage < Stage.HALFTONE))
+            return
+        step, before = (
+            new_steps.default_step(STEP_TYPES[kind], session),
+            halftones.halftone_of(session.stack),
+        )
+        if before is not None:
+            step = step.replace(
+                light=before.light, **({"delta": before.delta} if before.delta else {})
+            )
+        session.edit(session.stack.with_only(step))
+
+    def _edit(self, make: Callable[[], Step]) -> None:
+        self.redraw_soon()  # Puts the control back if the value is refused.
+        self.subject().edit(self.subject().stack.with_only(make()), "halftone")
+
+    def _zoom(self) -> None:
+        pixel_exact.make_pixel_exact(self.viewer, self.subject().shown_layer)
+        self.redraw_soon()
+
+    def _set_crt_option(self, name: str, value: float) -> None:
+        self.crt_options = self.crt_options.replace(**{name: value})
+        self.redraw_soon()
+        if self.comparison is not None:
+            self.comparison.update()
+
+    def _simulated(self, session: Session) -> Sides:
+        return halftones.on_crt(session, lambda: SimulateCrt(**dict(self.crt_options)))
+
+    def _fill_result_menu(self, menu: QMenu) -> None:
+        guarded = self.guarded
+        parts.add_action(menu, "New layer", guarded(self.add_new_layer))
+        parts.add_action(
+            menu, "Iterations as a layer", guarded(lambda: halftones.add_iterations(self.subject()))
+        )
+        parts.add_action(
+            menu, "Export…", guarded(self._export), "PNG: this slice. TIFF: all slices."
+        )
+
+    def _export(self) -> None:
+        session = self.subject()
+        path = parts.ask_save(
+            self,
+            "Export the halftone",
+            "halftone",
+            "PNG, this slice (*.png);;TIFF, all slices (*.tif)",
+        )
+        if path is None:
+            return
+        opened = [Path(layer.source.path) for layer in self.viewer.layers if layer.source.path]
+        refuse_input(path, [file for file in opened if file.is_file()])
+        if exports.format_of(path) not in ("png", "tiff"):
+            raise ParameterError(f"{path.name}: the name must end in .png or .tif")
+        session.jobs.submit(
+            "export",
+            keeping.exporter(session, path),
+            lambda _: self.message.say(f"Saved {path.name}"),
+            0.2,
+        )
+
+    def _fill_pattern_menu(self, menu: QMenu) -> None:
+        tips = (
+            "From afar, click where the checkered and the gray strips are equally bright.",
+            "The two upper squares must be equally bright. If the lower two are, δ is 0.",
+            "Only the step from the first to the second block should be large.",
+        )
+        for name, tip in zip(halftones.PATTERNS, tips, strict=True):
+            parts.add_action(
+                menu, f"Show the {name}", partial(self.guarded(self._show_pattern), name, tip), tip
+            )
+
+    def _show_pattern(self, name: str, tip: str) -> None:
+        if comparison := comparison_in(self.viewer):
+            comparison.close()
+        source = self.session.layer if self.session else None
+        view = SavedCamera(self.viewer)
+        layer = halftones.add_pattern(self.viewer, name, source)
+        if name == "δ pattern":
+            self._pattern = layer
+            found = partial(self.guarded(self._use_delta), source, layer, view)
+            halftones.on_delta_click(layer, lambda delta: soon(partial(found, delta)))
+        self.message.say(tip)
+
+    def _use_delta(
+        self, source: Image | None, pattern: Image, view: SavedCamera, delta: float
+    ) -> None:
+        layers.remove_quietly(self.viewer, pattern)
+        view.restore()
+        self.crt_form.controls["delta"].value = delta
+        profile = None
+        if source is not None and source in self.viewer.layers:
+            layers.select(self.viewer, [source])
+            profile = halftones.set_delta(self.session_of(source), delta)
+        profile = profile or settings.present_display()
+        # A saved profile of that name may have a newer table than the copy in the stack.
+        settings.save_profile(
+            settings.saved_profiles().get(profile.name, profile).replace(delta=delta)
+        )
+        self.message.say(f"δ = {delta:.3f}, saved in the display profile “{profile.name}”.")

@@ -1,0 +1,147 @@
+"""The histogram with the composed curve over it, draggable window edges and free-curve points."""
+
+import html
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt, Signal
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.curves.histogram import Histogram
+from napari_tonescale.display.charts import BLUE, GRAY, ORANGE
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.steps import FreeCurve, Window
+from napari_tonescale.widgets.common.plots import Plot, pg
+
+_BARS = 128
+_CURVE_POINTS = 400
+_LEAST_GAP = 0.005
+
+
+class CurvePlot(Plot):
+    """While a free curve is selected, the axis is that step's input and its points can be moved."""
+
+    edges_dragged = Signal(float, float)
+    points_dragged = Signal(object)
+
+    def __init__(self) -> None:
+        tip = (
+            "Histogram (log scale) and the composed curve. Drag the orange lines to set the window."
+        )
+        super().__init__("recorded value", "level", tip, height=120)
+        self.setYRange(0, 255, padding=0.04)
+        self.getAxis("left").setTicks([[(0, "0"), (128, "128"), (255, "255")]])
+        self.bars = pg.PlotCurveItem(pen=None, brush=GRAY + "80", fillLevel=0)
+        self.curve = pg.PlotCurveItem(pen=pg.mkPen(BLUE, width=2))
+        pens = {"pen": pg.mkPen(ORANGE, width=2), "hoverPen": pg.mkPen(ORANGE, width=4)}
+        self.edges = [pg.InfiniteLine(movable=True, **pens) for _ in range(2)]
+        self.handles: list[pg.TargetItem] = []
+        for item in (self.bars, self.curve, *self.edges):
+            self.addItem(item)
+        for edge in self.edges:
+            edge.setCursor(Qt.CursorShape.SizeHorCursor)
+            edge.sigDragged.connect(self._on_edge)
+        self.scene().sigMouseClicked.connect(self._on_click)
+        self._points: list[tuple[float, float]] = []
+        self._view = (0.0, 1.0)
+        self._counted: tuple[Histogram, tuple[float, float]] | None = None
+
+    def show_nothing(self) -> None:
+        """Empty the plot."""
+        self._counted = None
+        self._place_handles([])
+        for item in (self.bars, self.curve, *self.edges):
+            item.hide()
+
+    def show_map(self, tone_map: ToneMap, histogram: Histogram, unit: str, whole: bool) -> None:
+        """Plot against recorded values: around the window, or over the ``whole`` range."""
+        window = tone_map.window
+        low, high = window.edges if isinstance(window, Window) else window.span
+        if not any(edge.moving for edge in self.edges):
+            self._look_at(*self._range_around(window.span, histogram.range, whole))
+            for edge, place in zip(self.edges, (low, high), strict=True):
+                edge.setValue(place)
+        values = np.linspace(*self._view, _CURVE_POINTS)
+        self._draw(values, tone_map(values), histogram, with_edges=True)
+        self._place_handles([])
+        title = f"recorded value ({html.escape(unit)})" if unit else "recorded value"
+        self.name_axes(f"{title}, sampled histogram" if histogram.sampled else title, "level")
+
+    def show_free_curve(self, step: FreeCurve, reaching: Histogram) -> None:
+        """Plot one free curve against the tones that reach it."""
+        self._look_at(0.0, 1.0)
+        tones = np.linspace(0, 1, _CURVE_POINTS)
+        self._draw(tones, step(tones), reaching, with_edges=False)
+        self._place_handles(list(step.points))
+        self.name_axes("tone into this step" + ", sampled histogram" * reaching.sampled, "level")
+
+    def _range_around(
+        self, span: tuple[float, float], data: tuple[float, float], whole: bool
+    ) -> tuple[float, float]:
+        width = span[1] - span[0]
+        if whole:
+            return min(data[0], span[0]), max(data[1], span[1])
+        margins = span[0] - self._view[0], self._view[1] - span[1]
+        if all(0.1 * width < margin < 1.5 * width for margin in margins):
+            return self._view  # An axis that holds still is easier to read, and to draw.
+        return span[0] - width / 2, span[1] + width / 2
+
+    def _look_at(self, low: float, high: float) -> None:
+        if (low, high) != self._view or self._counted is None:
+            self._view = low, high
+            self.setXRange(low, high, padding=0.03)
+
+    def _draw(self, inputs: Array, levels: Array, histogram: Histogram, with_edges: bool) -> None:
+        self.curve.setData(inputs, 255 * (levels.mean(axis=1) if levels.ndim > 1 else levels))
+        if self._counted != (histogram, self._view):
+            self._counted = histogram, self._view
+            borders, heights = histogram.bars(*self._view, _BARS)
+            heights = np.log1p(heights)
+            self.bars.setData(borders, 255 * heights / (heights.max() or 1), stepMode="center")
+        self.bars.show()
+        self.curve.show()
+        for edge in self.edges:
+            edge.setVisible(with_edges)
+
+    def _place_handles(self, points: list[tuple[float, float]]) -> None:
+        self._points = points
+        while len(self.handles) > len(points):
+            self.removeItem(self.handles.pop())
+        while len(self.handles) < len(points):
+            handle = pg.TargetItem(size=11, symbol="o", pen=ORANGE, brush=ORANGE)
+            handle.sigPositionChanged.connect(self._on_handle)
+            self.addItem(handle)
+            self.handles.append(handle)
+        for handle, (x, y) in zip(self.handles, points, strict=True):
+            handle.blockSignals(True)
+            handle.setPos(x, 255 * y)
+            handle.blockSignals(False)
+
+    def _on_edge(self) -> None:
+        low, high = sorted(edge.value() for edge in self.edges)
+        if low < high:
+            self.edges_dragged.emit(low, high)
+
+    def _on_handle(self, handle: pg.TargetItem) -> None:
+        index, points = self.handles.index(handle), list(self._points)
+        left = points[index - 1][0] + _LEAST_GAP if index else 0.0
+        right = points[index + 1][0] - _LEAST_GAP if index + 1 < len(points) else 1.0
+        x = np.clip(handle.pos().x(), left, right) if left <= right else points[index][0]
+        points[index] = float(x), float(np.clip(handle.pos().y() / 255, 0, 1))
+        self._change(points)
+
+    def _on_click(self, event: Any) -> None:
+        if not self._points:
+            return
+        at = self.getViewBox().mapSceneToView(event.scenePos())
+        distances = [abs(x - at.x()) for x, _ in self._points]
+        nearest = int(np.argmin(distances))
+        if event.button() == Qt.MouseButton.RightButton:
+            if distances[nearest] < 0.05 and len(self._points) > 2:
+                self._change(self._points[:nearest] + self._points[nearest + 1 :])
+        elif distances[nearest] > 0.03 and 0 <= at.x() <= 1:
+            self._change(sorted([*self._points, (at.x(), float(np.clip(at.y() / 255, 0, 1)))]))
+
+    def _change(self, points: list[tuple[float, float]]) -> None:
+        self._place_handles(points)
+        self.points_dragged.emit(points)

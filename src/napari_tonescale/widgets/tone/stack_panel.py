@@ -1,0 +1,149 @@
+"""Editing a stack: the plot, the list of steps, and the selected step's controls."""
+
+from collections.abc import Callable
+from functools import partial
+
+from qtpy.QtWidgets import QWidget
+
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Autoscale, FreeCurve, Stage, Step
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.tools import windowing
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.common.step_editor import StepEditor
+from napari_tonescale.widgets.tone import step_menu
+from napari_tonescale.widgets.tone.curve_plot import CurvePlot
+from napari_tonescale.widgets.tone.step_list import StepList
+
+
+class StackPanel(QWidget):
+    """Every edit goes to the dock's session, and comes back through `show_stack`."""
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__()
+        self._dock = dock
+        guarded = dock.guarded
+        self.plot = CurvePlot()
+        self.plot.edges_dragged.connect(guarded(self._drag_edges))
+        self.plot.points_dragged.connect(guarded(self._drag_points))
+        self.steps = StepList()
+        self.steps.toggled.connect(guarded(self._toggle))
+        self.steps.dragged.connect(guarded(self._move))
+        self.steps.currentRowChanged.connect(lambda _: self._show_selected())
+        self.steps.currentRowChanged.connect(lambda _: dock.redraw_soon())
+        self.editor = StepEditor(guarded(self._replace_selected))
+        self.add = parts.menu_button(
+            "Add", "Add a step", guarded(partial(step_menu.fill, dock=dock, add=guarded(self._add)))
+        )
+        self.remove = parts.button("Remove", "Remove the selected step", guarded(self._remove))
+        self.up = parts.button(
+            "↑", "Run the selected step earlier", partial(guarded(self._shift), -1)
+        )
+        self.down = parts.button(
+            "↓", "Run the selected step later", partial(guarded(self._shift), 1)
+        )
+        self.undo = parts.button(
+            "Undo", "Take back the last edit", guarded(lambda: dock.subject().undo())
+        )
+        self.redo = parts.button("Redo", "Make it again", guarded(lambda: dock.subject().redo()))
+        buttons = parts.row(
+            self.add,
+            self.remove,
+            self.up,
+            self.down,
+            self.undo,
+            self.redo,
+            shares=(2, 2, 1, 1, 2, 2),
+        )
+        layout = parts.column(self, self.plot, self.steps, buttons, self.editor)
+        layout.setStretch(0, 2)
+        layout.setStretch(1, 1)
+
+    def show_stack(self) -> None:
+        """Bring the list, the buttons and the controls up to date."""
+        session = self._dock.session
+        self.steps.show_stack(session.stack if session else Stack())
+        self.undo.setEnabled(bool(session and session.history.past))
+        self.redo.setEnabled(bool(session and session.history.future))
+        self._show_selected()
+
+    def show_plot(self, tone_map: ToneMap | None, whole_range: bool) -> None:
+        """Redraw the histogram and the curve."""
+        session, step = self._dock.session, self._selected
+        for themed in (self.plot, self.steps):
+            themed.use_theme(self._dock.viewer.theme)
+        if session is None or tone_map is None:
+            self.plot.show_nothing()
+        elif isinstance(step, FreeCurve):
+            ahead = tone_map.before(self.steps.currentRow())
+            self.plot.show_free_curve(step, session.source.overview().through(ahead))
+        else:
+            self.plot.show_map(tone_map, session.source.overview(), self._unit, whole_range)
+
+    @property
+    def _selected(self) -> Step | None:
+        session, row = self._dock.session, self.steps.currentRow()
+        return session.stack[row] if session and 0 <= row < len(session.stack) else None
+
+    @property
+    def _unit(self) -> str:
+        return layers.facts(self._dock.session.layer).get("unit", "") if self._dock.session else ""
+
+    def _show_selected(self) -> None:
+        step, row = self._selected, self.steps.currentRow()
+        self.editor.show_step(step, self._unit)
+        self.remove.setEnabled(step is not None)
+        self.up.setEnabled(step is not None and row > 0)
+        self.down.setEnabled(step is not None and row < self.steps.count() - 1)
+
+    def _edit(self, stack: Stack, select: int | None = None, gesture: object = None) -> None:
+        try:
+            self._dock.subject().edit(stack, gesture)
+        finally:
+            self.show_stack()
+        if select is not None:
+            self.steps.setCurrentRow(select)
+
+    def _add(self, make: step_menu.Make) -> None:
+        stack = self._dock.subject().stack
+        if (step := make()) is None:
+            return
+        index = stack.window_index
+        if (
+            isinstance(step, Autoscale) and index is not None
+        ):  # Behind a window it would do nothing.
+            stack = stack.replaced(index, stack[index].replace(enabled=False))
+        alone = step.linearizes or step.stage >= Stage.HALFTONE
+        stack = stack.with_only(step) if alone else stack.added(step)
+        self._edit(stack, next(row for row, other in enumerate(stack) if other is step))
+
+    def _remove(self) -> None:
+        if self._selected is not None:
+            self._edit(self._dock.subject().stack.removed(self.steps.currentRow()))
+
+    def _shift(self, by: int) -> None:
+        self._move(self.steps.currentRow(), self.steps.currentRow() + by)
+
+    def _move(self, row: int, to: int) -> None:
+        self._edit(self._dock.subject().stack.moved(row, to), to)
+
+    def _toggle(self, row: int, enabled: bool) -> None:
+        stack = self._dock.subject().stack
+        self._edit(stack.replaced(row, stack[row].replace(enabled=enabled)))
+
+    def _replace_selected(self, make: Callable[[], Step]) -> None:
+        row = self.steps.currentRow()
+        self._dock.redraw_soon()  # Puts the control back if the value is refused.
+        session = self._dock.subject()
+        session.edit(session.stack.replaced(row, make()), ("control", row))
+
+    def _drag_points(self, points: list[tuple[float, float]]) -> None:
+        if isinstance(step := self._selected, FreeCurve):
+            self._replace_selected(partial(step.replace, points=points))
+
+    def _drag_edges(self, low: float, high: float) -> None:
+        session = self._dock.subject()
+        window = windowing.present_window(session).with_edges(low, high)
+        session.edit(session.stack.with_window(window), "edges")

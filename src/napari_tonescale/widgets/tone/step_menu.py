@@ -1,0 +1,96 @@
+"""The Add menu: every step, with a question first for those that need a file or a layer."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from napari.layers import Image
+from qtpy.QtWidgets import QMenu
+
+from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
+from napari_tonescale.io.calibration.profile_files import read_profile
+from napari_tonescale.io.settings import saved_profiles
+from napari_tonescale.model import summary_line
+from napari_tonescale.stack.steps import (
+    STEP_TYPES,
+    Linearize,
+    MatchBands,
+    Pizer,
+    Stage,
+    Step,
+    Window,
+)
+from napari_tonescale.viewer.tools import new_steps, windowing
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+
+Make = Callable[[], Step | None]
+
+
+def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
+    """Fill a menu whose entries call ``add(make)``; ``make`` gives None if the user cancels."""
+
+    def offer(parent: QMenu, label: str, make: Make, tip: str = "") -> None:
+        parts.add_action(parent, label, partial(add, make), tip)
+
+    def offer_stages(parent: QMenu, *stages: Stage) -> None:
+        for kind in STEP_TYPES.values():
+            if kind.stage in stages and not any(
+                f.is_required() for f in kind.model_fields.values()
+            ):
+                offer(
+                    parent,
+                    kind.title,
+                    partial(new_steps.default_step, kind, dock.subject()),
+                    summary_line(kind),
+                )
+
+    offer(menu, Window.title, lambda: _new_window(dock), summary_line(Window))
+    offer_stages(menu, Stage.TONE)
+    menu.addSeparator()
+
+    enhance = menu.addMenu("Enhance")
+    offer_stages(enhance, Stage.ENHANCE)
+    references = enhance.addMenu("Match the sharpness of")
+    for layer in dock.viewer.layers:
+        if isinstance(layer, Image) and not layer.rgb:
+            offer(
+                references,
+                layer.name,
+                partial(new_steps.matching, dock.viewer, layer),
+                summary_line(MatchBands),
+            )
+
+    linearize = menu.addMenu("Linearize")
+    offer(linearize, "From a JND curve file…", lambda: _ask_curve(dock), summary_line(Pizer))
+    for path in sorted(EXAMPLES.glob("jnd-*")):
+        offer(linearize, f"Example: {path.stem}", partial(_pizer, path))
+    linearize.addSeparator()
+    for name, profile in saved_profiles().items():
+        offer(
+            linearize, f"Profile: {name}", partial(Linearize, profile=profile), profile.description
+        )
+    offer(linearize, "From a profile file…", lambda: _ask_profile(dock), summary_line(Linearize))
+    offer_stages(menu.addMenu("Halftone"), Stage.HALFTONE, Stage.SIMULATE)
+
+
+def _new_window(dock: Dock) -> Window:
+    """A first window starts where the picture is; a second one reads tones from 0 to 1."""
+    session = dock.subject()
+    index = session.stack.window_index
+    has_window = index is not None and session.stack[index].enabled
+    return Window.from_range(0, 1) if has_window else windowing.present_window(session)
+
+
+def _pizer(path: Path) -> Pizer:
+    return Pizer(curve=read_jnd_curve(path))
+
+
+def _ask_curve(dock: Dock) -> Pizer | None:
+    path = parts.ask_open(dock, "Load a JND curve", "JND curves (*.csv *.tsv *.txt *.json)")
+    return _pizer(path) if path else None
+
+
+def _ask_profile(dock: Dock) -> Linearize | None:
+    path = parts.ask_open(dock, "Load a display profile", "Display profiles (*.json)")
+    return Linearize(profile=read_profile(path)) if path else None

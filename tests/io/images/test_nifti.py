@@ -1,0 +1,62 @@
+import gzip
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+
+import napari_tonescale as ts
+from napari_tonescale.io.images import nifti
+
+NIBABEL_FILES = Path(nibabel.__file__).parent / "tests" / "data"
+
+
+@pytest.mark.parametrize(
+    "name", ["anatomical.nii", "example4d.nii.gz", "example_nifti2.nii.gz", "functional.nii"]
+)
+def test_public_files_have_nibabels_values_in_radiological_order(name):
+    canonical = nibabel.as_closest_canonical(nibabel.load(NIBABEL_FILES / name))
+    (scan,) = ts.read_image(NIBABEL_FILES / name)
+    np.testing.assert_allclose(scan.data, canonical.get_fdata()[::-1, ::-1].T, rtol=1e-6)
+    np.testing.assert_allclose(scan.spacing[-3:], canonical.header.get_zooms()[2::-1], rtol=1e-6)
+    assert "right is on the left" in scan.notes[0]
+
+
+@pytest.mark.parametrize("axes", ["RAS", "LPS", "ASL", "IRP"])
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_the_right_front_top_corner_is_at_the_top_left_of_the_last_slice(
+    tmp_path, monkeypatch, axes, on_disk
+):
+    if on_disk:
+        monkeypatch.setattr(nifti, "_MAPPED_FROM_BYTES", 0)
+    data = np.zeros((3, 4, 5), np.int16)
+    data[-1, -1, -1] = 7
+    turn = nibabel.orientations.ornt_transform(
+        *map(nibabel.orientations.axcodes2ornt, ("RAS", axes))
+    )
+    nibabel.Nifti1Image(data, np.diag([1, 2, 3, 1])).as_reoriented(turn).to_filename(
+        tmp_path / "a.nii"
+    )
+    (scan,) = ts.read_image((tmp_path / "a.nii").rename(tmp_path / "A.NII"))
+    assert (scan.data.shape, scan.data[-1, 0, 0], scan.spacing) == ((5, 4, 3), 7, (3, 2, 1))
+    assert (scan.affine @ [0, 0, 4, 1]).tolist() == [2, 6, 12, 1]
+    assert isinstance(scan.data, np.memmap) == on_disk
+
+
+def test_whole_number_scaling_stays_int16(tmp_path):
+    image = nibabel.Nifti1Image(np.full((2, 2, 2), 1064, np.uint16), np.eye(4))
+    image.header.set_slope_inter(1, -1024)
+    image.to_filename(tmp_path / "a.nii.gz")
+    np.testing.assert_array_equal(
+        ts.read_image(tmp_path)[0].data, np.full((2, 2, 2), 40, np.int16), strict=True
+    )
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_damaged_files(tmp_path, zipped):
+    whole = (NIBABEL_FILES / "anatomical.nii").read_bytes()
+    huge = whole[:42] + b"\x7f\xff" * 3 + whole[48:]
+    for content, cause in [(whole[:5000], "truncated"), (huge, "claims 70,362,301,923,326 bytes")]:
+        (tmp_path / "bad").write_bytes(gzip.compress(content) if zipped else content)
+        with pytest.raises(ts.FileError, match=f"bad: .*{cause}"):
+            ts.read_image(tmp_path / "bad")

@@ -1,0 +1,69 @@
+"""Fixtures for tests with a real napari window. Opening one is slow, so they share it."""
+
+import gc
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def shared_viewer(qapp):
+    from napari import Viewer
+    from napari.settings import get_settings
+
+    get_settings().reset()
+    viewer = Viewer()
+    # napari collects garbage whenever a layer goes; this keeps that from searching every module.
+    gc.collect()
+    gc.freeze()
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(shared_viewer, qtbot):
+    """An empty viewer. qtbot fails the test if any Qt callback raises."""
+    viewer = shared_viewer
+    viewer.window.resize(1366, 768)
+    yield viewer
+    for dock in list(viewer.window.dock_widgets.values()):
+        viewer.window.remove_dock_widget(dock)
+        dock.deleteLater()
+    viewer.layers.clear()
+    viewer.canvas.grid.enabled = viewer.mouse_over_canvas = False
+    viewer.canvas.background_color_override = None
+    viewer.dims.ndisplay = 2
+    viewer.dims.reset()
+    qtbot.wait(1)
+
+
+@pytest.fixture
+def own_viewers(qtbot):
+    """For tests that open viewers themselves: closes those, and not the shared one."""
+    from napari import Viewer
+
+    before = set(Viewer._instances)
+    yield
+    for viewer in set(Viewer._instances) - before:
+        viewer.close()
+
+
+@pytest.fixture
+def open_dock(viewer):
+    from support.gui import settle
+
+    def opened(name):
+        _, dock = viewer.window.add_plugin_dock_widget("napari-tonescale", name)
+        settle(dock)
+        return dock
+
+    return opened
+
+
+@pytest.fixture
+def ct_layer(viewer):
+    return viewer.open_sample("napari-tonescale", "ct")[0]
+
+
+@pytest.fixture
+def dock(ct_layer, open_dock):
+    return open_dock("Tone scale")

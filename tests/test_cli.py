@@ -1,0 +1,121 @@
+import json
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from support import FIXTURES
+from support.displays import (
+    gamma_display,
+    gsdf_index,
+    gsdf_luminance,
+    plain_lum,
+    write_ramps,
+    write_readings,
+)
+
+import napari_tonescale as ts
+from napari_tonescale.cli import main
+from napari_tonescale.io.calibration.jnd_files import EXAMPLES
+
+NATIVE = gamma_display(np.arange(256)) + 0.1
+
+
+def run(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+@pytest.fixture
+def readings(tmp_path):
+    return write_readings(tmp_path / "readings.csv")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "parse"),
+    [
+        (".csv", lambda path: np.loadtxt(path, delimiter=",", skiprows=1)[:, 1:4]),
+        (".txt", lambda path: np.loadtxt(path, skiprows=5, usecols=(1, 2, 3))),
+        (
+            ".cal",
+            lambda path: (
+                255
+                * np.loadtxt(path.read_text().split("\nBEGIN_DATA\n")[1].splitlines()[:-1])[:, 1:]
+            ),
+        ),
+        (".json", lambda path: ts.read_profile(path).table),
+    ],
+)
+def test_linearize_in_each_format(readings, tmp_path, suffix, parse):
+    out = tmp_path / f"table{suffix}"
+    assert run("linearize", readings, "-o", out, "--method", "nearest", "--ambient", 0.1) == 0
+    targets = gsdf_luminance(np.linspace(*gsdf_index(NATIVE[[0, -1]]), 256))
+    expected = np.abs(NATIVE[:, None] - targets).argmin(axis=0)
+    np.testing.assert_allclose(parse(out), np.repeat(expected[:, None], 3, axis=1), atol=1e-4)
+
+
+def test_linearize_a_jnd_curve_or_a_panel(tmp_path, capsys):
+    assert run("linearize", EXAMPLES / "jnd-invented.csv", "-o", tmp_path / "a.json") == 0
+    assert ts.read_profile(tmp_path / "a.json").table[128] == (110, 110, 110)
+    assert (
+        run(
+            "linearize",
+            write_ramps(tmp_path / "p.csv"),
+            "--gray-tracking",
+            "-o",
+            tmp_path / "b.cal",
+        )
+        == 0
+    )
+    assert re.search(r"PDR 89\.3.*\d+ K before", capsys.readouterr().out, re.DOTALL)
+
+
+def test_assess_labels_predictions_until_they_are_verified(readings, capsys):
+    run("assess", readings, "--ambient", 0.1)
+    assert re.search(r"Basis +measured +predicted\n", capsys.readouterr().out)
+    run("assess", readings, "--ambient", 0.1, "--verify", readings, "--format", "json")
+    report = json.loads(capsys.readouterr().out)
+    assert (report["linearized"]["basis"], report["verified"]["basis"]) == ("predicted", "measured")
+    assert report["verified"]["lum"] == pytest.approx(plain_lum(NATIVE), rel=1e-3)
+    frozen = json.loads((FIXTURES / "assessment-v1.json").read_text())
+    assert frozen.keys() <= report.keys()
+    assert frozen["native"].keys() <= report["native"].keys()
+
+
+def test_the_html_report_stands_alone_and_keeps_text_as_text(tmp_path):
+    run("assess", write_readings(tmp_path / "a&b's.csv"), "-o", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<h1>a&amp;b&#39;s</h1>" in page
+    assert not re.search(r"src=|href=|<script", page)
+    plots = [ElementTree.fromstring(svg) for svg in re.findall(r"<svg.*?</svg>", page, re.DOTALL)]
+    assert [len(plot.findall("polyline")) for plot in plots] == [3, 4, 2, 6]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["linearize", "{}", "-o", "{}"], "overwrite an input"),
+        (["assess", "{}", "-o", "{}"], "overwrite an input"),
+        (["linearize", "{}", "-o", "{}.docx"], "must end in"),
+        (["assess", "{}", "--ambient", "-1"], "ambient"),
+        (["assess", "{}.missing"], "No such file"),
+        (["assess", str(EXAMPLES / "jnd-invented.csv")], "JND curve"),
+    ],
+)
+def test_errors_are_one_line(readings, capsys, arguments, cause):
+    before = readings.read_bytes()
+    assert run(*(argument.format(readings) for argument in arguments)) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert readings.read_bytes() == before
+
+
+def test_options_without_effect_and_unknown_reports_are_named(tmp_path, capsys):
+    readings, table = write_readings(tmp_path / "r.csv"), tmp_path / "t.csv"
+    assert run("linearize", readings, "-o", table, "--gamma", 2.2, "--ambient", 0.1) == 0
+    assert run("linearize", EXAMPLES / "jnd-invented.csv", "-o", table, "--levels", 64) == 0
+    assert run("assess", readings, "-o", tmp_path / "r.pdf") == 1
+    assert capsys.readouterr().err.splitlines() == [
+        "tonescale: warning: --gamma has no effect on luminance readings",
+        "tonescale: warning: --levels has no effect on a JND curve",
+        "tonescale: a report can be .txt, .json or .html, not .pdf",
+    ]

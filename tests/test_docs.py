@@ -1,0 +1,78 @@
+"""The manual's examples run, its links lead somewhere, and it lists every step."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+from unittest.mock import patch
+
+import pytest
+from support.dicom import write_dicom
+from support.displays import write_ramps
+
+import napari_tonescale as ts
+from napari_tonescale.cli import main
+from napari_tonescale.stack.steps import STEP_TYPES
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks_of(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", text_of(page), re.MULTILINE | re.DOTALL)
+
+
+def anchors_of(page):
+    titles = re.findall(r"^#+ (.*)", text_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+
+@pytest.fixture
+def readers_files(own_viewers, ct, tmp_path, monkeypatch):
+    """The files that the examples name. The two tables are those that the manual prints."""
+    monkeypatch.chdir(tmp_path)
+    for z in range(3):
+        pixels = ct[::4, ::4].copy()
+        write_dicom(tmp_path / "ct" / f"{z}.dcm", pixels, z, WindowCenter=40, WindowWidth=80)
+    jnds, readings = (code for kind, code in blocks_of("docs/formats.md") if kind == "csv")
+    Path("jnd.csv").write_text(jnds)
+    Path("readings.csv").write_text(readings)
+    write_ramps(Path("channels.csv"))
+    ts.write_stack("stack.json", ts.Stack([ts.Window(center=40, width=400), ts.Sigmoid()]))
+    with patch.dict(STEP_TYPES):  # One page defines a step.
+        yield
+
+
+@pytest.mark.usefixtures("readers_files")
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page):
+    names = {"__name__": __name__}
+    for kind, code in blocks_of(page):
+        assert kind in ("python", "pycon", "sh", "csv")
+        if kind == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif kind == "pycon":
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
+            names = example.globs
+        elif kind == "sh":
+            for program, *arguments in map(shlex.split, code.splitlines()):
+                assert main(arguments) == 0 if program == "tonescale" else (ROOT / program).exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors_of(target)
+
+
+def test_every_step_is_described():
+    named = re.findall(r"`(\w+)", text_of("docs/steps.md") + text_of("docs/halftoning.md"))
+    ours = [step for step in STEP_TYPES.values() if step.__module__.startswith(ts.__name__)]
+    assert {step.__name__ for step in ours} <= set(named)

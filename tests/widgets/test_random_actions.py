@@ -1,0 +1,169 @@
+"""Seeded random use of all three docks. qtbot fails the test if any Qt callback raises."""
+
+import random
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushButton
+from support.gui import LEFT, canvas, drag, settle, tick
+
+from napari_tonescale.widgets.common.fields import Form
+
+pytestmark = pytest.mark.filterwarnings("ignore:Inconsistent units")
+
+DOCKS = ("Tone scale", "Halftone", "Display calibration")
+
+
+def images():
+    noise = np.random.default_rng(0)
+    odd = noise.normal(0, 1e-3, (20, 31))
+    odd[0, :3] = np.nan, np.inf, -np.inf
+    return [
+        noise.integers(-1000, 1500, (4, 24, 32), np.int16),
+        odd,
+        noise.integers(0, 256, (16, 16, 3), np.uint8),
+        np.full((9, 7), 7, np.uint16),
+    ]
+
+
+class User:
+    """Each public method is one thing that a user may do."""
+
+    def __init__(self, viewer, open_dock, seed):
+        self._viewer, self._open_dock, self._chance = viewer, open_dock, random.Random(seed)
+        self.sources = images()
+        self.docks = {name: open_dock(name) for name in DOCKS}
+        for _ in range(2):
+            self.add_a_layer()
+
+    def _pick(self, things):
+        return self._chance.choice(things) if len(things) else None
+
+    def _widget(self, kind):
+        (name,) = self._chance.choices(DOCKS, (6, 2, 1))
+        found = self.docks[name].findChildren(kind)
+        return self._pick([one for one in found if one.isEnabled() and one.isVisible()])
+
+    def press_a_button(self):
+        if not (button := self._widget(QPushButton)):
+            return
+        if button.menu() is None:
+            QTest.mouseClick(button, LEFT)
+        else:
+            self._choose(button)
+
+    def add_a_step(self):
+        if (button := self.docks["Tone scale"].panel.add).isEnabled():
+            self._choose(button)
+
+    def _choose(self, button):
+        menu = button.menu()
+        menu.aboutToShow.emit()
+        submenus = menu.findChildren(type(menu))
+        action = self._pick([action for one in (menu, *submenus) for action in one.actions()])
+        if action and not action.text().startswith("Measure by eye"):  # It would cover the screen.
+            action.trigger()
+
+    def use_a_drop_down(self):
+        if (box := self._widget(QComboBox)) and box.count():
+            box.setCurrentIndex(self._chance.randrange(box.count()))
+
+    def set_a_value(self):
+        form = self._widget(Form)
+        control = form and self._pick(list(form.controls.values()))
+        if hasattr(control, "max"):
+            value = self._pick([control.min, 0, 1, 3, control.value / 2, min(control.max, 1e4)])
+            control.value = type(control.value)(np.clip(value, control.min, control.max))
+
+    def select_or_tick_a_step(self):
+        steps = self.docks["Tone scale"].panel.steps
+        if (row := self._pick(range(steps.count()))) is not None:
+            tick(steps, row) if self._chance.random() < 0.5 else steps.setCurrentRow(row)
+
+    def drag_the_mouse(self):
+        widget = self._pick([canvas(self._viewer), self.docks["Tone scale"].panel.plot.viewport()])
+        ends = [
+            [self._chance.uniform(0, n) for n in (widget.width(), widget.height())] for _ in "ab"
+        ]
+        modifiers = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
+        drag(widget, *ends, self._pick(modifiers), moves=2)
+
+    def press_a_key(self):
+        keys = Qt.Key.Key_F1, Qt.Key.Key_F4, Qt.Key.Key_F9, Qt.Key.Key_H
+        QTest.keyClick(canvas(self._viewer), self._pick(keys))
+
+    def add_a_layer(self):
+        data = self._pick(self.sources)
+        self._viewer.add_image(data, rgb=data.dtype == np.uint8, metadata={"own": True})
+
+    def use_the_layer_list(self):
+        layers = self._viewer.layers
+        if (layer := self._pick(layers)) is None:
+            self.add_a_layer()
+        elif self._chance.random() < 0.3:
+            layers.remove(layer)
+        else:
+            layers.selection.active = layer
+
+    def use_naparis_controls(self):
+        if layer := self._pick([one for one in self._viewer.layers if "own" in one.metadata]):
+            settings = {
+                "name": "<b>&renamed",
+                "gamma": 0.7,
+                "contrast_limits": (1, 90),
+                "colormap": "viridis",
+                "visible": not layer.visible,
+                "data": layer.data[::-1],
+            }
+            setattr(layer, *self._pick(list(settings.items())))
+
+    def scroll(self):
+        self._viewer.dims.set_current_step(0, self._chance.randrange(4))
+
+    def reopen_a_dock(self):
+        name = self._pick(DOCKS)
+        self._viewer.window.remove_dock_widget(self.docks[name])
+        self.docks[name] = self._open_dock(name)
+
+    def act(self):
+        (action,) = self._chance.choices(
+            *zip(
+                (self.press_a_button, 9),
+                (self.add_a_step, 4),
+                (self.use_a_drop_down, 4),
+                (self.set_a_value, 4),
+                (self.select_or_tick_a_step, 3),
+                (self.drag_the_mouse, 2),
+                (self.press_a_key, 1),
+                (self.add_a_layer, 0.5),
+                (self.use_the_layer_list, 2),
+                (self.use_naparis_controls, 2),
+                (self.scroll, 1),
+                (self.reopen_a_dock, 0.5),
+                strict=True,
+            )
+        )
+        action()
+        QTest.qWait(self._pick([0, 0, 70]))  # Sometimes before the docks have redrawn.
+
+
+@pytest.mark.parametrize(
+    ("seed", "actions"),
+    [(3, 30), *(pytest.param(n, 120, marks=pytest.mark.slow) for n in range(3))],
+)
+def test_random_actions_never_raise_or_change_source_data(
+    viewer, open_dock, monkeypatch, seed, actions
+):
+    for name in ("getOpenFileName", "getSaveFileName"):
+        monkeypatch.setattr(QFileDialog, name, lambda *_: ("", ""))
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("a & b", True))
+    monkeypatch.setattr(QDialog, "exec", lambda _: True)
+    user = User(viewer, open_dock, seed)
+    for _ in range(actions):
+        user.act()
+    for dock in user.docks.values():
+        settle(dock)
+    for used, fresh in zip(user.sources, images(), strict=True):
+        np.testing.assert_array_equal(used, fresh)

@@ -1,0 +1,196 @@
+"""The main dock, through its widgets."""
+
+import numpy as np
+import pytest
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+from support import dicom_window, to_bytes, worst_difference
+from support.gui import (
+    LEFT,
+    NO_KEY,
+    answer_file_dialogs,
+    canvas,
+    choose,
+    click,
+    display_settings,
+    drag,
+    plot_point,
+    screen,
+    settle,
+    tick,
+)
+
+import napari_tonescale as ts
+from napari_tonescale.io.calibration.jnd_files import EXAMPLES
+from napari_tonescale.stack.steps import STEP_TYPES
+
+
+def kinds(dock):
+    return [step.kind for step in dock.session.stack]
+
+
+def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
+    before, tones = display_settings(ct_layer), dicom_window(ct, 40, 100)
+    assert worst_difference(screen(viewer), to_bytes(tones)) <= 1
+
+    choose(dock.panel.add, "Gamma")
+    dock.panel.editor.form.controls["alpha"].value = 0.5
+    choose(dock.panel.add, "Invert")
+    assert worst_difference(screen(viewer), to_bytes(1 - tones**0.5)) <= 1
+    tick(dock.panel.steps, 2)
+    assert worst_difference(screen(viewer), to_bytes(tones**0.5)) <= 1
+
+    answer_file_dialogs(monkeypatch, EXAMPLES / "jnd-invented.csv")
+    choose(dock.panel.add, "Linearize", "From a JND curve file")
+    assert "(PDR) 89.3" in dock.panel.editor.about.text()
+    curve = ts.JndCurve(levels=(0, 64, 128, 255), jnds=(4, 2, 2, 6))
+    linearized = np.rint(curve.linearize(tones**0.5))
+    assert worst_difference(screen(viewer), linearized) <= 1
+
+    QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
+    assert worst_difference(screen(viewer), to_bytes(tones)) <= 1
+    QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
+    dock.compare.against.setCurrentText("vs unlinearized")
+    dock.compare.mode.setCurrentText("Split")
+    shown = viewer.export_figure(scale_factor=4, flash=False)[2::4, 2::4, 0]
+    np.testing.assert_array_equal(shown[:, :250], to_bytes(tones**0.5)[:, :250])
+    np.testing.assert_array_equal(shown[:, 262:], linearized[:, 262:])
+    dock.compare.mode.setCurrentIndex(0)
+
+    click(dock.new_layer)
+    settle(dock)
+    np.testing.assert_array_equal(viewer.layers["CT head [toned]"].data, linearized)
+
+    answer_file_dialogs(monkeypatch, tmp_path / "stack.json")
+    stack = dock.session.stack
+    choose(dock.file_menu, "Save")
+    click(dock.reset)
+    assert display_settings(ct_layer) == before
+    choose(dock.file_menu, "Load")
+    assert dock.session.stack == stack
+    np.testing.assert_array_equal(ct_layer.data, ct)
+
+
+def test_reorder_remove_undo_and_redo(dock):
+    choose(dock.panel.add, "Gamma")
+    choose(dock.panel.add, "Invert")
+    click(dock.panel.up)
+    assert kinds(dock) == ["window", "invert", "gamma"]
+    click(dock.panel.remove)
+    assert kinds(dock) == ["window", "gamma"]
+    click(dock.panel.undo)
+    click(dock.panel.undo)
+    click(dock.panel.redo)
+    assert kinds(dock) == ["window", "invert", "gamma"]
+
+
+def test_a_drag_is_one_undo(dock):
+    choose(dock.panel.add, "Gamma")
+    for alpha in (0.9, 0.8, 0.7):
+        dock.panel.editor.form.controls["alpha"].value = alpha
+    click(dock.panel.undo)
+    assert dock.session.stack[1] == ts.Gamma(alpha=1)
+
+
+def test_every_step_shows_its_values_and_fits_a_small_screen(viewer, dock):
+    for kind in STEP_TYPES.values():
+        if not any(field.is_required() for field in kind.model_fields.values()):
+            dock.session.edit(dock.session.opening.added(step := kind()))
+            dock.panel.steps.setCurrentRow(dock.session.stack.steps.index(step))
+            settle(dock)
+            for name, control in dock.panel.editor.form.controls.items():
+                assert control.value == pytest.approx(getattr(step, name))
+                assert control.native.toolTip()
+            assert dock.scroll_area.verticalScrollBar().maximum() == 0, kind
+            assert dock.scroll_area.horizontalScrollBar().maximum() == 0, kind
+    assert viewer.window.geometry()[2:] == (1366, 768)
+
+
+def test_a_refused_value_is_explained_and_put_back(dock):
+    width = dock.panel.editor.form.controls["width"]
+    width.value = 0
+    settle(dock)
+    assert "width" in dock.message.text()
+    assert width.value == dock.session.stack[0].width == 100
+
+
+def test_dragging_a_window_edge_in_the_plot(dock, ct_layer):
+    plot = dock.panel.plot
+    drag(plot.viewport(), plot_point(plot, 89, 100), plot_point(plot, 120, 100))
+    assert ct_layer.contrast_limits == pytest.approx([-10, 120], abs=1.5)
+
+
+def test_free_curve_points_are_dragged_added_and_removed(dock):
+    choose(dock.panel.add, "Free curve")
+    settle(dock)
+    plot = dock.panel.plot
+    drag(plot.viewport(), plot_point(plot, 0.25, 64), plot_point(plot, 0.3, 153))
+    assert dock.session.stack[1].points[1] == pytest.approx((0.3, 0.6), abs=0.02)
+    for mouse_button, count in ((LEFT, 5), (Qt.MouseButton.RightButton, 4)):
+        QTest.mouseClick(plot.viewport(), mouse_button, NO_KEY, QPoint(*plot_point(plot, 0.5, 170)))
+        assert len(dock.session.stack[1].points) == count
+
+
+def test_an_inexact_colormap_offers_the_live_layer(viewer, dock, ct):
+    dock.session.edit(ts.Stack([ts.Equalize()]))
+    settle(dock)
+    assert "off by up to" in dock.fidelity.text()
+    click(dock.use_live)
+    settle(dock)
+    assert dock.fidelity.text() == "Live layer: exact."
+    assert viewer.layers[-1].name == "CT head [live]"
+
+
+def test_each_layer_keeps_its_stack_and_one_can_be_copied(viewer, dock, ct_layer):
+    choose(dock.panel.add, "Invert")
+    other = viewer.add_image(np.eye(8), name="<b>other</b>")
+    settle(dock)
+    assert kinds(dock) == ["window"]
+    assert (dock.title.text(), dock.title.textFormat()) == (other.name, Qt.TextFormat.PlainText)
+    viewer.layers.selection.active = ct_layer
+    viewer.layers.selection.add(other)
+    choose(dock.file_menu, "Apply to selected")
+    viewer.layers.selection.active = other
+    assert kinds(dock) == ["window", "invert"]
+
+
+@pytest.mark.parametrize("output", ["As colormap", "As live layer"])
+def test_renaming_replacing_and_removing(viewer, dock, ct_layer, output):
+    dock.output.setCurrentText(output)
+    choose(dock.panel.add, "Invert")
+    ct_layer.name = "renamed"
+    assert viewer.layers[-1].name.startswith("renamed")
+    ct_layer.data = np.full((3, 20, 30), -500.0)
+    settle(dock)
+    assert screen(viewer)[:20, :30].min() == 255
+    viewer.layers.clear()
+    settle(dock)
+    assert (dock.session, dock.panel.steps.count(), len(viewer.layers)) == (None, 0, 0)
+
+
+def test_closing_leaves_no_callback_and_reopening_finds_the_stack(viewer, ct_layer, open_dock):
+    def callbacks():
+        groups = ct_layer.events, viewer.dims.events, viewer.layers.events, viewer.cursor.events
+        emitters = [
+            e for g in (*groups, viewer.layers.selection.events) for e in g.emitters.values()
+        ]
+        return (
+            [len(e.callbacks) for e in emitters],
+            len(viewer.mouse_drag_callbacks),
+            list(viewer.keymap),
+        )
+
+    before = callbacks(), display_settings(ct_layer)
+    viewer.window.remove_dock_widget(open_dock("Tone scale"))
+    assert (callbacks(), display_settings(ct_layer)) == before
+
+    dock = open_dock("Tone scale")
+    choose(dock.panel.add, "Invert")
+    dock.compare.mode.setCurrentText("Side by side")
+    viewer.window.remove_dock_widget(dock)
+    assert list(viewer.layers) == [ct_layer]
+    ct_layer.contrast_limits = (0, 79)
+    assert open_dock("Tone scale").session.stack.steps == (
+        ts.Window(center=40, width=80),
+        ts.Invert(),
+    )
