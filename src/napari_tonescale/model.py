@@ -1,4 +1,7 @@
-"""Immutable, validated values (steps, curves, profiles, settings) and their saved form."""
+"""Immutable, validated values (steps, curves, profiles, settings) and their saved form.
+
+`Frozen` and `control` are public, for steps of your own. The other names are internal.
+"""
 
 from inspect import Parameter, Signature
 from typing import Any, Self
@@ -6,6 +9,8 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from napari_tonescale.errors import ParameterError, TonescaleError
+
+__all__ = ["Frozen", "control"]
 
 FORMAT_VERSIONS = {
     "stack": 1,
@@ -19,7 +24,29 @@ FORMAT_VERSIONS = {
 
 
 class Frozen(BaseModel):
-    """A pydantic model that raises this package's errors."""
+    """An immutable pydantic model that raises this package's errors.
+
+    Steps, JND curves and display profiles derive from it.
+
+    Parameters
+    ----------
+    **fields
+        The fields that the subclass declares, by keyword.
+
+    Raises
+    ------
+    ParameterError
+        If a field is missing, unknown, out of bounds, NaN or infinite.
+
+    Examples
+    --------
+    >>> from napari_tonescale.model import Frozen
+    >>> class Patch(Frozen):
+    ...     level: int
+    ...     size: int = 10
+    >>> Patch(level=128).replace(size=20)
+    Patch(level=128, size=20)
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -47,7 +74,18 @@ class Frozen(BaseModel):
         )
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """A validated copy with some fields changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by field name.
+
+        Returns
+        -------
+        Self
+            The copy.
+        """
         return type(self)(
             **{name: getattr(self, name) for name in type(self).model_fields} | changes
         )
@@ -62,10 +100,35 @@ def control(
     slider: tuple[float, float] | None = None,
     **bounds: Any,
 ) -> Any:
-    """A field with a control in the dock.
+    """Declare a field that has a control in the dock.
 
-    ``slider`` is the range worth dragging over; ``bounds`` (``gt``, ``le``, ...) is what is
-    allowed. The unit ``"data"`` stands for the layer's own.
+    Parameters
+    ----------
+    default : object, optional
+        The field's default. Without one, the field is required.
+    tip : str
+        The control's tooltip.
+    label : str, optional
+        The control's label; by default it is made from the field's name.
+    unit : str, default: ""
+        The unit shown with the value. ``"data"`` stands for the layer's own.
+    slider : (float, float), optional
+        The range worth dragging over.
+    **bounds
+        What is allowed, as `pydantic.Field` takes it: ``gt``, ``ge``, ``lt``, ``le``.
+
+    Returns
+    -------
+    pydantic.fields.FieldInfo
+        What to assign to the field in the class body.
+
+    Examples
+    --------
+    >>> from napari_tonescale.model import Frozen, control
+    >>> class Blur(Frozen):
+    ...     sigma: float = control(1.0, unit="px", gt=0, slider=(0.1, 5), tip="The blur's width")
+    >>> Blur().sigma, Blur(sigma=8).sigma
+    (1.0, 8.0)
     """
     hints: dict[str, Any] = {"unit": unit, "slider": slider and list(slider)}
     return Field(default, title=label, description=tip, json_schema_extra=hints, **bounds)

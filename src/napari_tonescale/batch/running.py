@@ -25,9 +25,48 @@ def apply_to_files(
 ) -> Summary:
     """Run a stack, or else each file's own presentation, on every image at or below ``source``.
 
-    ``target`` is a file if it ends as one does, else a folder in which the tree is mirrored. Bad
-    files are listed in the summary and passed over. ``client`` is a ``distributed.Client`` whose
-    workers see the same paths.
+    Bad files are listed in the summary and passed over. To resume, call it again: outputs of the
+    same stack and input are skipped.
+
+    Parameters
+    ----------
+    source : str or os.PathLike
+        A file, or a folder with all below it.
+    target : str or os.PathLike
+        One file if it ends in ``.png``, ``.tif``, ``.nii``, ``.nii.gz`` or ``.zarr``; else a folder
+        in which the tree is mirrored.
+    stack : Stack, optional
+        What to run. By default each file is shown as it asks to be.
+    form : {"png", "tiff", "nifti", "zarr"}, optional
+        The format of the files in a folder; by default PNG.
+    dtype : {"uint8", "uint16", "float32"}, default: "uint8"
+        The type of the pixels written.
+    overwrite : bool, default: False
+        Whether to write every output again, even over one from another job. Inputs never are.
+    client : distributed.Client, optional
+        A cluster whose workers have this package and see the same paths.
+
+    Returns
+    -------
+    Summary
+        What was written, skipped and passed over.
+
+    Raises
+    ------
+    FileError
+        If there is no image, or ``target`` is one file and there are several.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from tempfile import TemporaryDirectory
+    >>> import napari_tonescale as ts
+    >>> ct = files("pydicom") / "data" / "test_files" / "CT_small.dcm"
+    >>> stack = ts.Stack([ts.Window(center=40, width=400)])
+    >>> with TemporaryDirectory() as folder:
+    ...     summary = ts.apply_to_files(ct, f"{folder}/soft.png", stack)
+    >>> [path.name for path in summary.written], summary.problems
+    (['soft.png'], [])
     """
     summary = Summary()
     tasks = plan(source, target, stack, form, dtype, overwrite, summary.problems)

@@ -15,7 +15,30 @@ from napari_tonescale.stack.stack import Stack
 
 @dataclass
 class Summary:
-    """What a job did. ``skipped`` were already there from the same job."""
+    """What a job of `apply_to_files` did.
+
+    Attributes
+    ----------
+    written : list of pathlib.Path
+        The outputs that it wrote.
+    skipped : list of pathlib.Path
+        The outputs that were already there from the same job.
+    problems : list of str
+        One line for each input that failed or was left out.
+    notes : list of str
+        What is amiss with images that were written, such as gantry tilt.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from tempfile import TemporaryDirectory
+    >>> import napari_tonescale as ts
+    >>> ct = files("pydicom") / "data" / "test_files" / "CT_small.dcm"
+    >>> with TemporaryDirectory() as folder:
+    ...     first, second = ts.apply_to_files(ct, folder), ts.apply_to_files(ct, folder)
+    >>> len(first.written), len(second.written), len(second.skipped)
+    (1, 0, 1)
+    """
 
     written: list[Path] = field(default_factory=list)
     skipped: list[Path] = field(default_factory=list)
@@ -23,7 +46,13 @@ class Summary:
     notes: list[str] = field(default_factory=list)
 
     def add(self, other: "Summary") -> None:
-        """Take in another one's lists."""
+        """Take in another one's lists.
+
+        Parameters
+        ----------
+        other : Summary
+            Its items are appended to this one's.
+        """
         for name, items in vars(other).items():
             getattr(self, name).extend(items)
 

@@ -25,16 +25,35 @@ _MOST_LUMINANCE = 1e5
 class Display:
     """What a display emits, in cd/m² without the ``ambient`` light that it reflects.
 
-    Attributes
+    Get one from `read_display`, `Display.from_readings` or `Display.modelled`.
+
+    Parameters
     ----------
-    emitted
-        For each gray level from 0 to `max_level`.
-    near_grays
-        The same for `palette.near_grays`, where those were measured.
-    weights
-        The luminances of the red, green and blue primaries, where those were measured.
-    notes
+    emitted : ndarray of float
+        The luminance of each gray level from 0 to `max_level`.
+    ambient : float, default: 0
+        The room light that the screen reflects, in cd/m².
+    name : str, default: "display"
+        Its name in reports and profiles.
+    origin : {"measured", "modelled", "invented", "by eye", "unstated"}, default: "measured"
+        Where the luminances come from.
+    interpolated : bool, default: False
+        Whether some levels were filled in rather than read.
+    near_grays : ndarray of float, optional
+        The luminances of the RGB values whose channels differ by at most 1, if measured.
+    weights : (float, float, float), optional
+        The luminances of the red, green and blue primaries, if measured.
+    notes : tuple of str, default: ()
         What was done to the readings.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> display = ts.Display.modelled(black=1, white=101, ambient=0.5, gamma=2)
+    >>> display.luminance[[0, 51, 255]].round(6).tolist()
+    [1.5, 5.5, 101.5]
+    >>> display.linearize().assess().lum < display.assess().lum
+    True
     """
 
     emitted: Array = field(repr=False)
@@ -62,7 +81,31 @@ class Display:
         max_level: int = 255,
         name: str = "display",
     ) -> Self:
-        """From readings of grays in any order; they may be repeated, sparse or noisy."""
+        """From readings of grays in any order; they may be repeated, sparse or noisy.
+
+        Parameters
+        ----------
+        levels : array_like
+            The driving level of each reading. Black and white must be among them, or nearly so.
+        luminances : array_like
+            What the screen emitted at each, in cd/m².
+        ambient : float, default: 0
+            The room light that the screen reflects, in cd/m².
+        max_level : int, default: 255
+            The top driving level.
+        name : str, default: "display"
+            Its name in reports and profiles.
+
+        Returns
+        -------
+        Display
+            Its ``notes`` say what was averaged or filled in.
+
+        Raises
+        ------
+        CurveError
+            If the readings do not describe a display.
+        """
         levels, luminances = np.asarray(levels, float), np.asarray(luminances, float)
         if levels.shape != luminances.shape or levels.ndim != 1:
             raise CurveError("each reading needs one level and one luminance")
@@ -76,7 +119,22 @@ class Display:
     def modelled(
         cls, black: float, white: float, ambient: float = 0.0, gamma: float | None = None
     ) -> Self:
-        """A display that follows sRGB, or a ``gamma``, from ``black`` to ``white`` cd/m²."""
+        """A display that follows sRGB, or a ``gamma``, from ``black`` to ``white`` cd/m².
+
+        Parameters
+        ----------
+        black, white : float
+            What it emits at its ends, in cd/m²; white is at least twice black.
+        ambient : float, default: 0
+            The room light that the screen reflects, in cd/m².
+        gamma : float, optional
+            The exponent, from 0.1 to 10; by default sRGB's curve.
+
+        Returns
+        -------
+        Display
+            One of 256 levels, labelled as modelled.
+        """
         if not 0 <= 2 * black <= white or white <= 0:
             raise ParameterError(
                 "white must be at least twice as bright as black, and black 0 or more"
@@ -130,15 +188,36 @@ class Display:
 
         Parameters
         ----------
-        method
+        method : {"uniform", "nearest"}, default: "uniform"
             ``"nearest"`` takes the nearest luminance for each level. ``"uniform"`` makes the steps
             as equal as it can, within ``max_drift`` JNDs of the target.
-        palette
+        palette : {"gray", "full"}, default: "gray"
             ``"full"`` also uses RGB values one level off gray.
-        levels, driving_levels
-            N levels out of M. An M other than the display's own is interpolated linearly.
-        max_luminance, ratio
+        target : {"gsdf", "cielab"}, default: "gsdf"
+            Equal steps of the JNDs of DICOM PS3.14, or of CIELAB's lightness.
+        levels : int, default: 256
+            The table's rows, from 2 to 4096.
+        driving_levels : int, optional
+            How many levels to choose from. Any but the display's own are interpolated linearly.
+        max_luminance, ratio : float, optional
             White in cd/m², and white over black, with ambient light; by default the display's.
+        max_drift : float, default: 1.45
+            How many JNDs ``"uniform"`` may stray. The nearest luminance is always allowed.
+
+        Returns
+        -------
+        Linearization
+            The table, with its predicted luminances.
+
+        Raises
+        ------
+        CurveError
+            If black or white lies outside the GSDF's 0.05 to 4000 cd/m².
+
+        Warns
+        -----
+        TonescaleWarning
+            If the display already follows the GSDF within 10 %.
         """
         require_choice("method", method, ("nearest", "uniform"))
         require_choice("palette", palette, ("gray", "full"))
@@ -205,7 +284,31 @@ class Display:
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """A ``table`` of RGB driving levels, with each row's predicted and target luminance."""
+    """A ``table`` of RGB driving levels, with each row's predicted and target luminance.
+
+    `Display.linearize` returns it.
+
+    Attributes
+    ----------
+    display : Display
+        The display that it is for.
+    table : (N, 3) ndarray of int
+        The driving levels for N equally spaced tones.
+    luminance, target : (N,) ndarray of float
+        What each row is predicted to give and should give, in cd/m² with ambient light.
+    description : str
+        The settings, in one line.
+    notes : tuple of str
+        What was modelled, or could not be reached.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> result = ts.Display.modelled(black=1, white=100).linearize("nearest")
+    >>> result.table.shape, result.table[[0, -1]].tolist()
+    ((256, 3), [[0, 0, 0], [255, 255, 255]])
+    >>> stack = ts.Stack([ts.Linearize(profile=result.profile("desk"))])
+    """
 
     display: Display
     table: Array = field(repr=False)
@@ -219,7 +322,18 @@ class Linearization:
         return metrics.assess(self.luminance, "predicted")
 
     def profile(self, name: str | None = None) -> DisplayProfile:
-        """The table as something to save, and to put in a stack."""
+        """The table as something to save, and to put in a stack.
+
+        Parameters
+        ----------
+        name : str, optional
+            The profile's name; by default the display's.
+
+        Returns
+        -------
+        DisplayProfile
+            For `Linearize`, `write_profile` and `write_lut`.
+        """
         return DisplayProfile(
             name=(name or self.display.name)[:200],
             origin=self.display.origin,

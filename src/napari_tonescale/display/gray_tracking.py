@@ -19,14 +19,57 @@ from napari_tonescale.errors import CurveError, ParameterError
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """``channels[c, level]`` is the screen's XYZ with only channel c driven, black included."""
+    """A display known by the colour of each of its channels, for gray tracking.
+
+    Get one from `read_panel` or `Panel.from_readings`.
+
+    Parameters
+    ----------
+    channels : (3, M, 3) ndarray of float
+        ``channels[c, level]`` is the screen's XYZ with only channel c driven, black included.
+    name : str, default: "display"
+        Its name in profiles.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> primaries = [(0.64, 0.33, 21), (0.30, 0.60, 72), (0.15, 0.06, 7)]  # x, y and Y
+    >>> ramps = [
+    ...     np.array([(level, x, y, Y * (level / 255) ** 2) for level in (0, 128, 255)])
+    ...     for x, y, Y in primaries
+    ... ]
+    >>> panel = ts.Panel.from_readings(ramps)
+    >>> round(float(panel.grays[255, 1]), 6)  # the luminance of white
+    100.0
+    """
 
     channels: Array = field(repr=False)
     name: str = "display"
 
     @classmethod
     def from_readings(cls, ramps: list[Array], max_level: int = 255, name: str = "display") -> Self:
-        """From rows of ``level, x, y, Y`` for red, green and blue; gaps are interpolated."""
+        """From rows of ``level, x, y, Y`` for red, green and blue; gaps are interpolated.
+
+        Parameters
+        ----------
+        ramps : list of three (N, 4) ndarray
+            The rows of each channel: at level 0, at ``max_level``, and at least one between.
+        max_level : int, default: 255
+            The top driving level.
+        name : str, default: "display"
+            Its name in profiles.
+
+        Returns
+        -------
+        Panel
+            With every level filled in.
+
+        Raises
+        ------
+        CurveError
+            If a channel lacks one of those readings, or does not get brighter.
+        """
         from scipy.interpolate import PchipInterpolator
 
         channels = []
@@ -70,10 +113,26 @@ class Panel:
 
         Parameters
         ----------
-        white
+        white : (float, float), optional
             The chromaticity (x, y) to keep; by default the panel's own white.
-        gamma
-            The luminance to aim for; by default the GSDF with this ``ambient`` light.
+        gamma : float, optional
+            The exponent of the luminance to aim for, from 0.1 to 10; by default the GSDF.
+        ambient : float, default: 0
+            The room light that the screen reflects, in cd/m².
+        levels : int, default: 256
+            The table's rows, from 2 to 4096.
+
+        Returns
+        -------
+        GrayTracking
+            The table, with its predicted colours.
+
+        Raises
+        ------
+        ParameterError
+            If the primaries cannot mix this white.
+        CurveError
+            If the GSDF is the aim, and does not cover black or white.
         """
         grays = self.grays
         x, y = grays[-1, :2] / grays[-1].sum() if white is None else white
@@ -116,7 +175,42 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class GrayTracking:
-    """A ``table`` of RGB driving levels, with each row's predicted and target XYZ."""
+    """A ``table`` of RGB driving levels, with each row's predicted and target XYZ.
+
+    `Panel.track_gray` returns it.
+
+    Attributes
+    ----------
+    panel : Panel
+        The panel that it is for.
+    table : (N, 3) ndarray of int
+        The driving levels for N equally spaced tones.
+    xyz, target : (N, 3) ndarray of float
+        What each row is predicted to emit and should emit, with Y in cd/m².
+    ambient : float
+        The room light that the screen reflects, in cd/m².
+    description : str
+        The settings, in one line.
+
+    Notes
+    -----
+    The method is G. Marcu's, *Gray tracking for LC displays* (SPIE *Electronic Imaging* newsletter,
+    2005). It assumes that the channels' light adds.
+
+    Examples
+    --------
+    A panel whose channels all have a gamma of 2 needs no correction to follow that gamma:
+
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> primaries = [(0.64, 0.33, 21), (0.30, 0.60, 72), (0.15, 0.06, 7)]  # x, y and Y
+    >>> ramps = [
+    ...     np.array([(level, x, y, Y * (level / 255) ** 2) for level in (0, 128, 255)])
+    ...     for x, y, Y in primaries
+    ... ]
+    >>> ts.Panel.from_readings(ramps).track_gray(gamma=2, levels=4).table.tolist()
+    [[0, 0, 0], [85, 85, 85], [170, 170, 170], [255, 255, 255]]
+    """
 
     panel: Panel
     table: Array = field(repr=False)
@@ -147,7 +241,18 @@ class GrayTracking:
         return f"Colour temperature of grays: {before} before, {after} after (predicted)."
 
     def profile(self, name: str | None = None) -> DisplayProfile:
-        """The table as something to save, and to put in a stack."""
+        """The table as something to save, and to put in a stack.
+
+        Parameters
+        ----------
+        name : str, optional
+            The profile's name; by default the panel's.
+
+        Returns
+        -------
+        DisplayProfile
+            For `Linearize`, `write_profile` and `write_lut`.
+        """
         return DisplayProfile(
             name=(name or self.panel.name)[:200],
             origin="measured",

@@ -31,7 +31,39 @@ class _Pieces(NamedTuple):
 class JndCurve(Frozen):
     """A piecewise linear JND curve: at ``levels[i]`` a step of ``jnds[i]`` is just noticeable.
 
-    Both are in driving levels, which run from 0 to ``max_level``.
+    Parameters
+    ----------
+    levels : sequence of float
+        At least two ascending driving levels, from 0 to ``max_level``.
+    jnds : sequence of float
+        The just noticeable difference at each, in driving levels; above 0.
+    max_level : int, default: 255
+        The top driving level.
+    name : str, default: ""
+        What to call it.
+    origin : {"measured", "modelled", "invented", "by eye", "unstated"}, default: "unstated"
+        Where the curve comes from.
+
+    Raises
+    ------
+    CurveError
+        If the points break these rules, or the JND falls with a slope of −1 or steeper. Ends with
+        a slope of exactly −1 are allowed, and lie outside the effective range.
+
+    Notes
+    -----
+    A piece from the JND ``a`` to ``b`` with the slope ``m`` holds ``log(b / a) / log(1 + m)`` JNDs,
+    and a flat one its width over ``a``. Equation numbers are those of S. M. Pizer, *Intensity
+    Mappings to Linearize Display Devices* (1980).
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> curve = ts.JndCurve(levels=(0, 255), jnds=(1, 256))
+    >>> round(curve.pdr, 6)
+    8.0
+    >>> curve.linearize([0, 0.25, 0.5, 1]).round(6).tolist()
+    [0.0, 3.0, 15.0, 255.0]
     """
 
     levels: tuple[float, ...]
@@ -52,7 +84,18 @@ class JndCurve(Frozen):
         return float(self._pieces().pdr.sum())
 
     def linearize(self, x: ArrayLike) -> Array:
-        """The driving levels at which equal steps of ``x`` in [0, 1] look equal (equation 10)."""
+        """The driving levels at which equal steps of ``x`` in [0, 1] look equal (equation 10).
+
+        Parameters
+        ----------
+        x : array_like
+            Tones; they are clipped to 0–1.
+
+        Returns
+        -------
+        ndarray of float64
+            Unrounded driving levels, from 0 to ``max_level``.
+        """
         pieces = self._pieces()
         before = np.concatenate([[0.0], np.cumsum(pieces.pdr)])
         steps = np.clip(np.asarray(x, np.float64), 0.0, 1.0) * before[-1]

@@ -97,14 +97,53 @@ def contrast_response(luminances: Array) -> ContrastResponse:
 class Assessment:
     """Every figure for one sequence of luminances.
 
+    `Display.assess` and `Linearization.assess` return it.
+
     Attributes
     ----------
-    basis
-        Where the luminances come from: measured, interpolated, modelled or predicted.
-    explained
+    basis : str
+        Where the luminances come from, such as measured, interpolated, modelled or predicted.
+    luminances : ndarray of float
+        Those of equally spaced input levels, in cd/m² with ambient light.
+    lum : float
+        The Linearization Uniformity Measure: how uneven the steps are; 0 is perfect.
+    mean_ratio : float
+        The mean of each step's ΔL/L over that of one JND.
+    levels_used : int
+        How many distinct luminances there are.
+    theoretical_jnds : float
+        The JNDs from black to white.
+    achievable_jnds : int
+        How many steps of at least one JND the levels offer.
+    pdr : float
+        Pizer's perceived dynamic range, for the GSDF's observer.
+    jnds_per_step : ndarray of float
+        The JNDs from each level to the next.
+    mean_jnds_per_step, rmse : float
+        Their mean, and the RMS error about it.
+    explained : (float, float, float)
         The share of the variance of JNDs per step that polynomials of order 1, 2 and 3 explain.
-    worst_drift
+    worst_drift : float
         The farthest that any level lies from its place on the GSDF, in JNDs.
+    contrast : ContrastResponse
+        The AAPM's 18-point test: arrays ``jnd_index``, ``measured`` and ``expected``, and their
+        worst relative ``deviation``, which may be 0.1 for diagnosis and 0.2 otherwise.
+
+    Notes
+    -----
+    For the LUM, each step's ΔL/L is divided by one JND at its lower luminance. Ratios ``r`` that
+    are not positive become 0.9 times the least positive one. It is the standard deviation of
+    ``r - 1``, or ``1 - 1 / r`` below 1. The measures are from Hemminger and Blume, *Are Medical
+    Image Display Systems Perceptually Optimal?* (1996), and AAPM Task Group 18; the drift is ours.
+
+    Examples
+    --------
+    On the GSDF, 1 cd/m² has the JND index 71.5, and 100 cd/m² has 476.4:
+
+    >>> import napari_tonescale as ts
+    >>> figures = ts.Display.modelled(black=1, white=100).assess()
+    >>> figures.basis, figures.levels_used, round(figures.theoretical_jnds, 1)
+    ('modelled', 256, 404.9)
     """
 
     basis: str

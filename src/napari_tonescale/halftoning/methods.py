@@ -26,26 +26,51 @@ def halftone(
 ) -> Array:
     """Show linear light with a few levels, corrected for a CRT.
 
+    For an image that is not yet in linear light, put a `Halftone` step in a `Stack`.
+
     Parameters
     ----------
-    image
+    image : array_like
         uint8, or floats in [0, 1], in linear light. Each slice of the last two axes is done alone.
         NaN is black.
-    delta
-        The share of its light that a lit pixel loses after a dark one; 0 for an LCD.
-    order
+    method : str, default: "floyd-steinberg"
+        Error diffusion with that kernel, ``"jarvis-judice-ninke"``, ``"stucki"`` or ``"atkinson"``;
+        ``"bayer"`` for ordered dither; or ``"shen"`` for stochastic flipping.
+    delta : float, default: 0
+        The share of its light that a lit pixel loses after a dark one, up to 0.45; 0 on an LCD.
+    order : {"raster", "serpentine", "hilbert"}, default: "raster"
         How error diffusion walks the image.
-    levels
-        How many equally spaced levels there are, or the light of each, rising from 0 to 1.
-    size
+    levels : int or array_like, default: 2
+        How many equally spaced levels there are, up to 256; or the light of each, from 0 up to 1.
+    size : {2, 4, 8, 16}, default: 16
         The side of Bayer's matrix.
-    seed, iterations
-        For Shen's method; ``iterations`` is the most it may take.
+    seed : int, default: 0
+        The seed of Shen's method.
+    iterations : int, default: 100
+        The most that Shen's method may take.
 
     Returns
     -------
-    array of uint8
+    ndarray of uint8
         Each pixel's level: 0 for black, up to ``levels - 1`` for white.
+
+    Raises
+    ------
+    ParameterError
+        If the image has another type or range, or an option is not allowed.
+
+    Notes
+    -----
+    `Halftone`, `OrderedDither` and `StochasticHalftone` give the methods' sources.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> ts.halftone(np.full((1, 5), 0.4)).tolist()
+    [[0, 1, 0, 0, 1]]
+    >>> ts.halftone(np.full((2, 2), 0.5), "bayer", size=2).tolist()
+    [[1, 0], [0, 1]]
     """
     require_choice("method", method, get_args(Method))
     require_choice("order", order, get_args(diffusion.Order))

@@ -14,15 +14,42 @@ from napari_tonescale.io.files import PathLike, file_errors, is_json, read_text
 
 
 def read_display(path: PathLike, ambient: float | None = None, unit: str | None = None) -> Display:
-    """Read photometer readings. ``display.notes`` says what was done to them.
+    r"""Read photometer readings. ``display.notes`` says what was done to them.
 
     Parameters
     ----------
-    ambient
+    path : str or os.PathLike
+        A table of levels and luminances, a DCMTK monitor or printer file, or a pacsDisplay uLR.
+    ambient : float, optional
         The luminance that the screen reflects, in cd/m², which is added to every reading. By
         default it is what the file states, or else 0.
-    unit
-        ``"cd/m2"`` or ``"fL"`` for a table; by default what its header says, or else cd/m².
+    unit : {"cd/m2", "fL"}, optional
+        The unit of a table; by default what its header says, or else cd/m².
+
+    Returns
+    -------
+    Display
+        Named after the file.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read.
+    CurveError
+        If it does not hold usable readings.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import napari_tonescale as ts
+    >>> rows = ["level,luminance", "0,0.5", "64,13", "128,54", "192,132", "255,250"]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "desk.csv")
+    ...     _ = path.write_text("\n".join(rows))
+    ...     display = ts.read_display(path, ambient=0.5)
+    >>> display.name, display.luminance[[0, 128, 255]].round(6).tolist()
+    ('desk', [1.0, 54.5, 250.5])
     """
     return read_with_default_ambient(path, ambient, unit, None)
 

@@ -23,13 +23,40 @@ _NOT_A_JND_CURVE = "this holds luminance readings, not a JND curve; open it as d
 
 
 def read_jnd_curve(path: PathLike, max_level: int | None = None) -> JndCurve:
-    """Read a table with the columns ``level`` and ``jnd``.
+    r"""Read a table with the columns ``level`` and ``jnd``.
 
     Parameters
     ----------
-    max_level
-        The top of the driving range: 1, 255, 1023 or 4095. By default it is what the file states
-        ("10 bit", "0-1023"), or else the smallest of these that holds every level.
+    path : str or os.PathLike
+        A CSV, TSV or JSON file.
+    max_level : {1, 255, 1023, 4095}, optional
+        The top of the driving range. By default it is what the file states ("10 bit", "0-1023"), or
+        else the smallest of these that holds every level.
+
+    Returns
+    -------
+    JndCurve
+        For `Pizer`.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read.
+    CurveError
+        If it does not hold a usable JND curve.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import napari_tonescale as ts
+    >>> rows = ["level,jnd", "0,3", "255,3"]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "jnd.csv")
+    ...     _ = path.write_text("\n".join(rows))
+    ...     curve = ts.read_jnd_curve(path)
+    >>> curve.max_level, curve.pdr
+    (255, 85.0)
     """
     with file_errors(path):
         text = read_text(path)

@@ -20,7 +20,38 @@ LUT_FORMATS = {
 
 
 def write_lut(path: PathLike, profile: DisplayProfile, form: str | None = None) -> None:
-    """Write ``csv``, ``pacsdisplay``, ``cal`` (ArgyllCMS) or ``profile``; by default by suffix."""
+    """Write a profile's table in a form that other programs load.
+
+    Once the table is in the graphics card, do not also put the profile in a stack.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file to write.
+    profile : DisplayProfile
+        The profile whose table it gets.
+    form : {"csv", "pacsdisplay", "cal", "profile"}, optional
+        By default it follows the suffix: ``.csv``; ``.txt`` or ``.lut`` for pacsDisplay; ``.cal``
+        for ArgyllCMS; ``.json`` for what `write_profile` writes.
+
+    Raises
+    ------
+    FileError
+        If the form is unknown or cannot hold the levels, or the file cannot be written.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import napari_tonescale as ts
+    >>> profile = ts.DisplayProfile(name="desk", origin="invented", table=[(0, 0, 1), (9, 9, 9)])
+    >>> with TemporaryDirectory() as folder:
+    ...     ts.write_lut(Path(folder, "table.csv"), profile)
+    ...     print(Path(folder, "table.csv").read_text(), end="")
+    input,red,green,blue
+    0,0,0,1
+    1,9,9,9
+    """
     form = form or LUT_FORMATS.get(Path(path).suffix.lower())
     writers: dict[str, Callable[[DisplayProfile], list[str]]] = {
         "csv": _csv,

@@ -21,7 +21,30 @@ _UNVERIFIED = (
 
 @dataclass(frozen=True)
 class Report:
-    """A display before and after linearizing."""
+    """A display before and after linearizing.
+
+    Make one with `Report.of`.
+
+    Attributes
+    ----------
+    name : str
+        The display's name.
+    description : str
+        The settings of the table, in one line.
+    assessments : mapping of str to Assessment
+        The columns: ``"native"`` where the GSDF covers the display, ``"linearized"``, and
+        ``"verified"`` with a second set of readings.
+    notes : tuple of str
+        What a reader should know about the readings and the figures.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> display = ts.Display.modelled(black=1, white=100)
+    >>> report = ts.Report.of(display, display.linearize())
+    >>> list(report.assessments), report.rows()[0]
+    (['native', 'linearized'], ['Basis', 'modelled', 'predicted'])
+    """
 
     name: str
     description: str
@@ -30,7 +53,22 @@ class Report:
 
     @classmethod
     def of(cls, display: Display, result: Linearization, check: Display | None = None) -> Self:
-        """``check`` is a second set of readings, taken through the table."""
+        """Assess a display and its table.
+
+        Parameters
+        ----------
+        display : Display
+            The display as it is.
+        result : Linearization
+            Its table.
+        check : Display, optional
+            A second set of readings, taken through the table.
+
+        Returns
+        -------
+        Report
+            With a column for each.
+        """
         assessments, notes = {}, [*display.notes, *result.notes]
         try:
             assessments["native"] = display.assess()
@@ -53,7 +91,23 @@ class Report:
         return [[row.label, *map(row.text, self.assessments.values())] for row in METRICS]
 
     def rendered(self, form: str) -> str:
-        """As ``text``, ``json`` or ``html``; a file's suffix will do for ``form``."""
+        """The report as the content of a file.
+
+        Parameters
+        ----------
+        form : {"text", "json", "html"}
+            The format. A file's suffix will do, such as ``".txt"``.
+
+        Returns
+        -------
+        str
+            The content, with a final line break.
+
+        Raises
+        ------
+        FileError
+            If the format is another.
+        """
         writers = {"json": self.json, "html": self.html, "htm": self.html}
         writers |= dict.fromkeys(("", "text", "txt"), self.text)
         if (key := form.lower().lstrip(".")) not in writers:

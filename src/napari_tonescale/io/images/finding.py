@@ -61,8 +61,38 @@ Found = Series | SingleFile
 def read_image(path: PathLike | Iterable[PathLike]) -> list[Scan]:
     """Read a file, a folder with all below it, or a list of either: one `Scan` for each series.
 
-    A file that cannot be read is named in a `TonescaleWarning`, and so is geometry that the layer
-    cannot show. If nothing can be read, `FileError` says why.
+    DICOM, NIfTI and Zarr are found wherever they are; PNG, TIFF and JPEG files must be named.
+
+    Parameters
+    ----------
+    path : str, os.PathLike or iterable of these
+        The files and folders.
+
+    Returns
+    -------
+    list of Scan
+        At least one.
+
+    Raises
+    ------
+    FileError
+        If nothing can be read.
+
+    Warns
+    -----
+    TonescaleWarning
+        For each file that is left out, and for geometry that a layer cannot show, such as tilt.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import napari_tonescale as ts
+    >>> ct = files("pydicom") / "data" / "test_files" / "CT_small.dcm"
+    >>> (scan,) = ts.read_image(ct)
+    >>> scan.data.shape, scan.unit
+    ((128, 128), 'HU')
+    >>> int(scan.data[0, 0])  # stored as 175, with an intercept of -1024
+    -849
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     problems: list[str] = []

@@ -17,32 +17,51 @@ CONVENTION = "Radiological convention: the patient's right is on the left, anter
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """One series.
+    """One series, as `read_image` returns it.
 
     Attributes
     ----------
-    data
+    data : ndarray or lazy array
         Modality values as (y, x), (z, y, x) or (t, z, y, x); colour adds a last axis of three.
-    stack
+    stack : Stack
         How the file asks to be shown.
-    windows
-        Every window and VOI LUT in the file, by name.
-    spacing
+    name : str
+        A name for its layer or its output.
+    spacing : tuple of float
         For each axis but colour; in mm for z, y and x if ``calibrated``.
-    affine
+    calibrated : bool
+        Whether the file gives its pixel size.
+    rgb : bool
+        Whether the last axis is colour.
+    modality, unit : str
+        Such as ``"CT"`` and ``"HU"``; empty if unknown.
+    windows : mapping of str to Step
+        Every window and VOI LUT in the file, by name.
+    affine : (4, 4) ndarray or None
         From (x, y, z) indices to the patient's right, anterior and superior, in mm.
-    axis_codes
+    axis_codes : tuple of str or None
         Where a NIfTI file's own axes pointed, so that an export can match it voxel for voxel.
-    space_code
+    space_code : int
         NIfTI's code for the space of ``affine``: 0 unknown, 1 the scanner's, 4 MNI.
-    positions
+    positions : tuple of float
         Each slice's place along the slice normal, in mm.
-    padding
+    padding : (float, float) or None
         The least and the greatest value that marks pixels as outside the image.
-    time_step
+    time_step : float
         Seconds between a NIfTI file's time points.
-    notes
+    notes : tuple of str
         What a viewer should be told: tilt, uneven spacing, the left-right convention.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import napari_tonescale as ts
+    >>> (scan,) = ts.read_image(files("pydicom") / "data" / "test_files" / "CT_small.dcm")
+    >>> scan.modality, scan.spacing
+    ('CT', (0.661468, 0.661468))
+    >>> pixels = scan.stack.apply(scan.data, padding=scan.padding)
+    >>> int(pixels.min()), int(pixels.max())
+    (0, 255)
     """
 
     data: AnyArray = field(repr=False)

@@ -17,7 +17,35 @@ def _gain(pixels: int) -> Any:
 
 
 class Multiscale(EnhanceStep):
-    """Amplify faint details and compress strong ones, with a gain for each size."""
+    """Amplify faint details and compress strong ones, with a gain for each size.
+
+    Parameters
+    ----------
+    exponent : float, default: 1
+        From 0.1 to 2. Below 1 amplifies faint details and compresses strong ones.
+    gain_1, gain_2, gain_4, gain_8, gain_16 : float, default: 1
+        The gain, from 0 to 100, for details of about that many pixels.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "multiscale"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A slice is split into five bands of a Laplacian pyramid. Each coefficient ``c`` is multiplied by
+    its band's gain and by ``((|c| / pivot + 0.05) / 1.05) ** (exponent - 1)``, where the pivot is
+    three times the band's RMS. The idea is Trifas, Tyler and Pianykh's (SPIE *Electronic Imaging*
+    newsletter, 2005); this curve is ours.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> checkerboard = np.tile([[90, 110], [110, 90]], (16, 16))
+    >>> stack = ts.Stack([ts.Multiscale(gain_1=2), ts.Window.from_range(0, 255)])
+    >>> stack.apply(checkerboard)[0, :4].tolist()
+    [80, 120, 80, 120]
+    """
 
     title = "Multiscale contrast"
     kind: Literal["multiscale"] = "multiscale"
@@ -43,7 +71,37 @@ class Multiscale(EnhanceStep):
 
 
 class MatchBands(EnhanceStep):
-    """Give each slice a reference image's balance of fine and coarse detail."""
+    """Give each slice a reference image's balance of fine and coarse detail.
+
+    Make one with `MatchBands.to`.
+
+    Parameters
+    ----------
+    spectrum : sequence of 5 float
+        The RMS of each band of the reference, finest first, over that of the coarsest. It can also
+        be given as ``profile``.
+    max_gain : float, default: 8
+        The most that a band, and its noise, is amplified or weakened; from 1 to 100.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "match-bands"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    The gains of `Multiscale` are fitted to each slice in five rounds. A reference with other
+    anatomy has another spectrum, and can make a slightly blurred image worse.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> sharp = np.random.default_rng(0).normal(size=(128, 128))
+    >>> soft = ts.Multiscale(gain_1=0.5)(sharp)
+    >>> matched = ts.MatchBands.to(sharp)(soft)
+    >>> bool(np.std(matched - sharp) < np.std(soft - sharp) / 2)
+    True
+    """
 
     title = "Match sharpness"
     kind: Literal["match-bands"] = "match-bands"
@@ -59,7 +117,23 @@ class MatchBands(EnhanceStep):
 
     @classmethod
     def to(cls, reference: Array) -> Self:
-        """Match one finite 2D image."""
+        """Make the step that matches one image.
+
+        Parameters
+        ----------
+        reference : (M, N) ndarray
+            A finite grayscale slice with the sharpness wanted.
+
+        Returns
+        -------
+        MatchBands
+            One with the reference's spectrum.
+
+        Raises
+        ------
+        ParameterError
+            If the reference is not 2D, or has no detail.
+        """
         if reference.ndim != 2:
             raise ParameterError(
                 f"the reference must be one grayscale slice, not {reference.shape}"
@@ -86,7 +160,37 @@ class MatchBands(EnhanceStep):
 
 
 class Bilateral(EnhanceStep):
-    """Smooth noise and sharpen edges at once."""
+    """Smooth noise and sharpen edges at once.
+
+    Parameters
+    ----------
+    noise_threshold : float, default: 20
+        Differences up to this, in the data's units, are noise. Set it to about three times its σ.
+    sharpen_threshold : float, default: 50
+        Differences beyond this are edges.
+    sharpening : float, default: 0.5
+        How much edges are sharpened, from 0 to 100.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "bilateral"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A pixel is averaged with the neighbours within the noise threshold, and pushed away from those
+    beyond the sharpen threshold (Aleksic, Smirnov and Goma, SPIE *Electronic Imaging* newsletter,
+    2005). The 5 × 5 Gaussian weights, with σ 1.2, are our choice.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> image = np.zeros((5, 12))
+    >>> image[2, 2], image[:, 8:] = 10, 200  # a speck, and an edge
+    >>> stack = ts.Stack([ts.Bilateral(sharpening=0), ts.Window.from_range(0, 255)])
+    >>> stack.apply(image)[2, [2, 7, 8]].tolist()
+    [1, 0, 200]
+    """
 
     title = "Denoise and sharpen"
     kind: Literal["bilateral"] = "bilateral"
@@ -115,7 +219,36 @@ class Bilateral(EnhanceStep):
 
 
 class Clahe(EnhanceStep):
-    """Equalize each neighbourhood by itself."""
+    """Equalize each neighbourhood by itself.
+
+    Parameters
+    ----------
+    tile : int, default: 64
+        The side of a neighbourhood, from 4 to 4096 pixels.
+    slope_limit : float, default: 2
+        The most that contrast is raised, from 1 to 1000.
+    low, high : float, default: 0
+        With ``low`` below ``high``, only recorded values between them change; else all do.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "clahe"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    This is `skimage.exposure.equalize_adapthist`, scaled there and back so that signed data keeps
+    its range. A value that it has changed is no longer a measurement.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> image = np.random.default_rng(0).uniform(-1000, 1000, (64, 64))
+    >>> result = ts.Clahe(tile=16, low=-100, high=200)(image)
+    >>> outside = (image < -100) | (image > 200)
+    >>> np.array_equal(result[outside], image[outside]), np.array_equal(result, image)
+    (True, False)
+    """
 
     title = "CLAHE"
     kind: Literal["clahe"] = "clahe"

@@ -22,7 +22,29 @@ def _delta(default: float) -> Any:
 
 
 class LightStep(DeviceStep):
-    """A step that must know how driving levels become light."""
+    """A step that must know how driving levels become light.
+
+    It is the base of the halftones, `CrtCorrection` and `SimulateCrt`.
+
+    Parameters
+    ----------
+    delta : float, default: 0
+        The share of its light that a lit pixel loses after a dark one, up to 0.45; 0 on an LCD.
+    light : {"srgb", "linear", "display"}, default: "srgb"
+        How driving levels become light; ``"display"`` is by the stack's display profile.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str
+        The step's name in saved stacks. A subclass sets it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> step = ts.Halftone(light="srgb")
+    >>> step.to_light(np.array([0.0, 0.5, 1.0]), None).round(3).tolist()
+    [0.0, 0.214, 1.0]
+    """
 
     delta: float = _delta(0.0)
     light: Literal["srgb", "linear", "display"] = control(
@@ -34,20 +56,69 @@ class LightStep(DeviceStep):
         return self.light == "display"
 
     def to_light(self, levels: Array, profile: DisplayProfile | None) -> Array:
-        """Driving levels to light, both from 0 to 1."""
+        """Convert driving levels to light.
+
+        Parameters
+        ----------
+        levels : ndarray of float
+            Driving levels from 0 to 1.
+        profile : DisplayProfile or None
+            The stack's display profile, if it has one.
+
+        Returns
+        -------
+        ndarray of float
+            Linear light from 0 to 1.
+        """
         if self.light == "display" and profile is not None:
             return profile.light(levels)
         return levels if self.light == "linear" else tone.srgb_to_light(levels)
 
     def to_levels(self, light: Array, profile: DisplayProfile | None) -> Array:
-        """The inverse of `to_light`."""
+        """The inverse of `to_light`.
+
+        Parameters
+        ----------
+        light : ndarray of float
+            Linear light from 0 to 1.
+        profile : DisplayProfile or None
+            The stack's display profile, if it has one.
+
+        Returns
+        -------
+        ndarray of float
+            Driving levels from 0 to 1.
+        """
         if self.light == "display" and profile is not None:
             return profile.levels(light)
         return light if self.light == "linear" else tone.light_to_srgb(light)
 
 
 class HalftoneStep(LightStep):
-    """Leaves a few equally spaced 8-bit levels, mixed so that they give the same light."""
+    """Leaves a few equally spaced 8-bit levels, mixed so that they give the same light.
+
+    It is the base of `Halftone`, `OrderedDither` and `StochasticHalftone`. For a method of your
+    own, derive from `LightStep`.
+
+    Parameters
+    ----------
+    levels : int, default: 2
+        How many equally spaced driving levels remain, from 2 to 256.
+    delta : float, default: 0
+        The share of its light that a lit pixel loses after a dark one, up to 0.45; 0 on an LCD.
+    light : {"srgb", "linear", "display"}, default: "srgb"
+        How driving levels become light; ``"display"`` is by the stack's display profile.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str
+        The step's name in saved stacks. A subclass sets it.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> (ts.Halftone(levels=4).output_levels * 255).round().tolist()
+    [0.0, 85.0, 170.0, 255.0]
+    """
 
     levels: int = control(2, ge=2, le=256, slider=(2, 16), tip="How many output levels there are")
 
@@ -68,7 +139,41 @@ class HalftoneStep(LightStep):
 
 
 class Halftone(HalftoneStep):
-    """Error diffusion, corrected for a CRT if δ is above 0."""
+    """Error diffusion, corrected for a CRT if δ is above 0.
+
+    Parameters
+    ----------
+    method : str, default: "floyd-steinberg"
+        The kernel: that, ``"jarvis-judice-ninke"``, ``"stucki"`` or ``"atkinson"``.
+    order : {"raster", "serpentine", "hilbert"}, default: "raster"
+        The path through the image.
+    levels : int, default: 2
+        How many equally spaced driving levels remain, from 2 to 256.
+    delta : float, default: 0
+        The share of its light that a lit pixel loses after a dark one, up to 0.45; 0 on an LCD.
+    light : {"srgb", "linear", "display"}, default: "srgb"
+        How driving levels become light; ``"display"`` is by the stack's display profile.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "halftone"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    Tone is reproduced in linear light. A lit pixel after a dark one has its threshold lowered by δ,
+    and counts as 1 − δ: Klassen and Bharat, *Correcting for Short-Range Spatial Non-Linearities of
+    CRT-based Output Devices* (1993).
+
+    Examples
+    --------
+    Mid-gray in sRGB is 21 % of white's light, so that share of the pixels is lit:
+
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> dots = ts.Stack([ts.Halftone()]).apply(np.full((256, 256), 0.5))
+    >>> np.unique(dots).tolist(), round(float(dots.mean()) / 255, 2)
+    ([0, 255], 0.21)
+    """
 
     title = "Error diffusion"
     kind: Literal["halftone"] = "halftone"
@@ -85,7 +190,34 @@ class Halftone(HalftoneStep):
 
 
 class OrderedDither(HalftoneStep):
-    """Bayer's regular pattern."""
+    """Bayer's regular pattern.
+
+    Parameters
+    ----------
+    size : {2, 4, 8, 16}, default: 16
+        The side of the matrix, in pixels.
+    levels : int, default: 2
+        How many equally spaced driving levels remain, from 2 to 256.
+    delta : float, default: 0
+        The share of its light that a lit pixel loses after a dark one, up to 0.45; 0 on an LCD.
+    light : {"srgb", "linear", "display"}, default: "srgb"
+        How driving levels become light; ``"display"`` is by the stack's display profile.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "ordered-dither"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    The matrix is as in figure 7 of Pizer (1980). With δ, the thresholds follow what a tile emits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.OrderedDither(size=2, light="linear")]).apply(np.full((2, 4), 0.5)).tolist()
+    [[255, 0, 255, 0], [0, 255, 0, 255]]
+    """
 
     title = "Ordered dither"
     kind: Literal["ordered-dither"] = "ordered-dither"
@@ -99,7 +231,39 @@ class OrderedDither(HalftoneStep):
 
 
 class StochasticHalftone(HalftoneStep):
-    """Shen's Perona–Malik diffusion with stochastic flipping."""
+    """Shen's Perona–Malik diffusion with stochastic flipping.
+
+    Parameters
+    ----------
+    iterations : int, default: 100
+        The most that it may take, up to 1000; it stops once it converges.
+    seed : int, default: 0
+        The same seed gives the same dots.
+    levels : int, default: 2
+        How many equally spaced driving levels remain, from 2 to 256.
+    delta : float, default: 0
+        The share of its light that a lit pixel loses after a dark one, up to 0.45; 0 on an LCD.
+    light : {"srgb", "linear", "display"}, default: "srgb"
+        How driving levels become light; ``"display"`` is by the stack's display profile.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "stochastic-halftone"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    It diffuses the error without crossing edges, flips pixels at random where that is large, and
+    repeats (Shen, SPIE *Electronic Imaging* newsletter, 2005). It has converged when eight
+    iterations lower the error by less than 1 %.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> dots = ts.Stack([ts.StochasticHalftone(light="linear")]).apply(np.full((32, 32), 0.3))
+    >>> np.unique(dots).tolist(), round(float(dots.mean()) / 255, 1)
+    ([0, 255], 0.3)
+    """
 
     title = "Stochastic flipping"
     kind: Literal["stochastic-halftone"] = "stochastic-halftone"
@@ -112,7 +276,20 @@ class StochasticHalftone(HalftoneStep):
         return {"method": "shen", "seed": self.seed, "iterations": self.iterations}
 
     def frames(self, plane: Array, profile: DisplayProfile | None) -> Iterator[Array]:
-        """The driving levels after each iteration; the last is the step's result."""
+        """The driving levels after each iteration; the last is the step's result.
+
+        Parameters
+        ----------
+        plane : (M, N) ndarray of float
+            Driving levels from 0 to 1.
+        profile : DisplayProfile or None
+            The stack's display profile, if it has one.
+
+        Yields
+        ------
+        (M, N) ndarray of float
+            The halftone so far, from 0 to 1.
+        """
         light, lights = (self.to_light(one, profile) for one in (plane, self.output_levels))
         for indices in shen.iterate(light, self.delta, lights, self.seed, self.iterations):
             yield self.output_levels[indices]
@@ -134,7 +311,36 @@ class BeamStep(LightStep):
 
 
 class CrtCorrection(BeamStep):
-    """Overdrive edges so that a CRT shows them right, without halftoning."""
+    """Overdrive edges so that a CRT shows them right, without halftoning.
+
+    Parameters
+    ----------
+    reduction : float, default: 1
+        How much contrast to give up, from 0 to 1; 1 keeps every edge in gamut.
+    delta : float, default: 0.2
+        The share of a rise in light that the CRT's beam loses, from 0 to 0.45.
+    symmetric : bool, default: False
+        Whether the beam is as slow to fall as to rise.
+    light : {"srgb", "linear", "display"}, default: "srgb"
+        How driving levels become light; ``"display"`` is by the stack's display profile.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "crt-correction"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    This is section 3 of Klassen and Bharat (1993); see `Halftone`. White is dimmed by
+    ``delta * reduction``, and with ``symmetric`` black is lifted as much.
+
+    Examples
+    --------
+    White is dimmed to 0.8, and the first pixel after black is driven fully to emit that:
+
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.CrtCorrection(delta=0.2, light="linear")]).apply([[0.0, 1.0, 1.0]]).tolist()
+    [[0, 255, 204]]
+    """
 
     title = "CRT correction"
     kind: Literal["crt-correction"] = "crt-correction"
@@ -154,7 +360,34 @@ class CrtCorrection(BeamStep):
 
 
 class SimulateCrt(BeamStep):
-    """Show on this screen what a CRT would emit."""
+    """Show on this screen what a CRT would emit.
+
+    Parameters
+    ----------
+    blur : float, default: 0
+        The eye's blur from afar, as a Gaussian's σ of up to 50 pixels.
+    delta : float, default: 0.2
+        The share of a rise in light that the CRT's beam loses, from 0 to 0.45.
+    symmetric : bool, default: False
+        Whether the beam is as slow to fall as to rise.
+    light : {"srgb", "linear", "display"}, default: "srgb"
+        How driving levels become light; ``"display"`` is by the stack's display profile.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "simulate-crt"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A pixel driven to the light ``v`` emits ``v - delta * max(v - left, 0)``, where ``left`` is its
+    left neighbour's, and each line starts from black.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.SimulateCrt(delta=0.2, light="linear")]).apply([[0.0, 1.0, 1.0]]).tolist()
+    [[0, 204, 255]]
+    """
 
     title = "Simulated CRT"
     stage = Stage.SIMULATE

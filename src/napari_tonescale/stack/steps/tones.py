@@ -17,7 +17,27 @@ Tone = Annotated[float, Field(ge=0, le=1)]
 
 
 class Brightness(PointStep):
-    """Add a constant to every tone."""
+    """Add a constant to every tone.
+
+    Parameters
+    ----------
+    offset : float, default: 0
+        What is added, from −1 to 1.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "brightness"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone ``u`` becomes ``u + offset``, clipped to 0–1.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Brightness(offset=0.2)]).apply([0.0, 0.4, 1.0]).tolist()
+    [51, 153, 255]
+    """
 
     title = "Brightness"
     kind: Literal["brightness"] = "brightness"
@@ -28,7 +48,27 @@ class Brightness(PointStep):
 
 
 class Contrast(PointStep):
-    """Steepen or flatten the curve about mid-gray."""
+    """Steepen or flatten the curve about mid-gray.
+
+    Parameters
+    ----------
+    slope : float, default: 1
+        Above 1 adds contrast, below 1 takes it away, and below 0 also inverts.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "contrast"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone ``u`` becomes ``slope * (u - 0.5) + 0.5``, clipped to 0–1.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Contrast(slope=2)]).apply([0.2, 0.35, 0.65, 0.8]).tolist()
+    [0, 51, 204, 255]
+    """
 
     title = "Contrast"
     kind: Literal["contrast"] = "contrast"
@@ -39,7 +79,25 @@ class Contrast(PointStep):
 
 
 class Invert(PointStep):
-    """Swap black and white."""
+    """Swap black and white.
+
+    Parameters
+    ----------
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "invert"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone ``u`` becomes ``1 - u``.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Invert()]).apply([0.0, 0.2, 1.0]).tolist()
+    [255, 204, 0]
+    """
 
     title = "Invert"
     kind: Literal["invert"] = "invert"
@@ -49,7 +107,27 @@ class Invert(PointStep):
 
 
 class Gamma(PointStep):
-    """Raise tones to a power."""
+    """Raise tones to a power.
+
+    Parameters
+    ----------
+    alpha : float, default: 1
+        The exponent, above 0. Below 1 brightens.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "gamma"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone ``u`` becomes ``u ** alpha``.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Gamma(alpha=0.5)]).apply([0.0, 0.04, 0.64, 1.0]).tolist()
+    [0, 51, 204, 255]
+    """
 
     title = "Gamma"
     kind: Literal["gamma"] = "gamma"
@@ -60,7 +138,30 @@ class Gamma(PointStep):
 
 
 class Sigmoid(PointStep):
-    """An S-curve that adds contrast in the middle without clipping the ends."""
+    """An S-curve that adds contrast in the middle without clipping the ends.
+
+    Parameters
+    ----------
+    alpha : float, default: 12
+        The steepness, above 0.
+    beta : float, default: 6
+        The shift: the curve is steepest at the tone ``beta / alpha``.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "sigmoid"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone ``u`` becomes ``(g(u) - g(0)) / (g(1) - g(0))``, where
+    ``g(u) = 1 / (1 + exp(beta - alpha * u))``.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Sigmoid()]).apply([0.0, 0.25, 0.75, 1.0]).tolist()
+    [0, 12, 243, 255]
+    """
 
     title = "Sigmoid"
     kind: Literal["sigmoid"] = "sigmoid"
@@ -74,7 +175,27 @@ class Sigmoid(PointStep):
 
 
 class Log(PointStep):
-    """Expand dark tones logarithmically."""
+    """Expand dark tones logarithmically.
+
+    Parameters
+    ----------
+    gain : float, default: 10
+        Above 0; the higher, the more the dark tones are expanded.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "log"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone ``u`` becomes ``log(1 + gain * u) / log(1 + gain)``.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Log(gain=31)]).apply([0.0, 1 / 31, 15 / 31, 1.0]).tolist()
+    [0, 51, 204, 255]
+    """
 
     title = "Log"
     kind: Literal["log"] = "log"
@@ -85,7 +206,27 @@ class Log(PointStep):
 
 
 class Quantize(PointStep):
-    """Keep only a few gray levels."""
+    """Keep only a few gray levels.
+
+    Parameters
+    ----------
+    levels : int, default: 8
+        How many equally spaced levels remain, from 2 to 65536.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "quantize"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone ``u`` becomes ``min(floor(levels * u), levels - 1) / (levels - 1)``.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Quantize(levels=4)]).apply([0.2, 0.3, 0.6, 0.8]).tolist()
+    [0, 85, 170, 255]
+    """
 
     title = "Quantize"
     kind: Literal["quantize"] = "quantize"
@@ -96,7 +237,23 @@ class Quantize(PointStep):
 
 
 class Threshold(PointStep):
-    """White at and above a tone, black below."""
+    """White at and above a tone, black below.
+
+    Parameters
+    ----------
+    level : float, default: 0.5
+        The darkest tone that turns white, from 0 to 1.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "threshold"
+        Its name in saved stacks; fixed.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Threshold(level=0.5)]).apply([0.49, 0.5, 0.51]).tolist()
+    [0, 255, 255]
+    """
 
     title = "Threshold"
     kind: Literal["threshold"] = "threshold"
@@ -107,7 +264,29 @@ class Threshold(PointStep):
 
 
 class Equalize(HistogramStep):
-    """Make all tones equally frequent."""
+    """Make all tones equally frequent.
+
+    Parameters
+    ----------
+    keep_black : bool, default: False
+        Whether to leave the darkest value out, so that the air around a body stays black.
+    scope : {"volume", "slice"}, default: "volume"
+        Whether to count the whole volume, or each slice by itself.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "equalize"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    A tone becomes the share of pixels at or below it. NaN, infinity and padding are not counted.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Equalize()]).apply([1, 2, 3, 4, 100]).tolist()
+    [51, 102, 153, 204, 255]
+    """
 
     title = "Equalize"
     kind: Literal["equalize"] = "equalize"
@@ -123,7 +302,26 @@ class Equalize(HistogramStep):
 
 
 class FreeCurve(PointStep):
-    """A curve through points: drag them in the plot, click to add one, right-click to remove."""
+    """A curve through points: drag them in the plot, click to add one, right-click to remove.
+
+    Parameters
+    ----------
+    points : sequence of (float, float), default: four points on the diagonal
+        From 2 to 4096 pairs of input and output tone, each from 0 to 1, by ascending input.
+    smooth : bool, default: True
+        Whether to join them with a cubic that never overshoots, rather than straight lines.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "free-curve"
+        Its name in saved stacks; fixed.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> curve = ts.FreeCurve(points=[(0, 0), (0.5, 0.8), (1, 1)], smooth=False)
+    >>> ts.Stack([curve]).apply([0.0, 0.25, 0.5, 1.0]).tolist()
+    [0, 102, 204, 255]
+    """
 
     title = "Free curve"
     kind: Literal["free-curve"] = "free-curve"

@@ -17,7 +17,37 @@ _SIGMOID_REACH = 2.0
 
 
 class Window(PointStep):
-    """Spread a range of recorded values from black to white."""
+    """Spread a range of recorded values from black to white.
+
+    Parameters
+    ----------
+    center : float
+        The recorded value shown as mid-gray, also called the level.
+    width : float
+        The range from black to white: above 0, and at least 1 for ``"linear"``.
+    function : {"linear", "linear-exact", "sigmoid"}, default: "linear"
+        DICOM's VOI LUT Function. Use ``"linear-exact"`` for data that is not whole numbers.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "window"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    The functions are those of DICOM PS3.3 C.11.2.1, clipped to 0–1::
+
+        linear        (x - center + 0.5) / (width - 1) + 0.5
+        linear-exact  (x - center) / width + 0.5
+        sigmoid       1 / (1 + exp(-4 (x - center) / width))
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Window(center=40, width=400)]).apply([-160, 40, 239]).tolist()
+    [0, 128, 255]
+    >>> ts.Stack([ts.Window.from_range(0, 100)]).apply([0, 20, 100]).tolist()
+    [0, 51, 255]
+    """
 
     title = "Window"
     sets_range = True
@@ -42,7 +72,18 @@ class Window(PointStep):
 
     @classmethod
     def from_range(cls, low: float, high: float) -> Self:
-        """Black at ``low`` and white at ``high``. Where they are equal, that value is mid-gray."""
+        """Black at ``low`` and white at ``high``. Where they are equal, that value is mid-gray.
+
+        Parameters
+        ----------
+        low, high : float
+            Recorded values; ``low`` must not be above ``high``.
+
+        Returns
+        -------
+        Window
+            One with the function ``"linear-exact"``.
+        """
         low, high = float(low), float(high)  # An int16 image's own extremes would overflow.
         if high < low:
             raise ParameterError(f"a window's minimum ({low:g}) is above its maximum ({high:g})")
@@ -66,13 +107,35 @@ class Window(PointStep):
         return low - margin, high + margin
 
     def with_edges(self, low: float, high: float) -> Self:
-        """The same kind of window with other `edges`."""
+        """The same kind of window with other `edges`.
+
+        Parameters
+        ----------
+        low, high : float
+            The recorded values at which the ramp starts and ends.
+
+        Returns
+        -------
+        Window
+            A copy with another centre and width.
+        """
         if self.function == "linear":
             high += 1
         return self.replace(center=(low + high) / 2, width=high - low)
 
     def with_span(self, low: float, high: float) -> Self:
-        """The same kind of window with another `span`."""
+        """The same kind of window with another `span`.
+
+        Parameters
+        ----------
+        low, high : float
+            The recorded values beyond which the result no longer changes.
+
+        Returns
+        -------
+        Window
+            A copy with another centre and width.
+        """
         if self.function == "sigmoid":
             return self.replace(center=(low + high) / 2, width=(high - low) / (2 * _SIGMOID_REACH))
         return self.with_edges(low, high)
@@ -87,7 +150,29 @@ class Window(PointStep):
 
 
 class Autoscale(HistogramStep):
-    """A window between two percentiles; 0 and 100 are the minimum and the maximum."""
+    """A window between two percentiles; 0 and 100 are the minimum and the maximum.
+
+    NaN, infinity and padding are not counted. A constant image becomes mid-gray.
+
+    Parameters
+    ----------
+    low : float, default: 0
+        The percentile shown as black.
+    high : float, default: 100
+        The percentile shown as white; above ``low``.
+    scope : {"volume", "slice"}, default: "volume"
+        Whether to count the whole volume, or each slice by itself.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "autoscale"
+        Its name in saved stacks; fixed.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> ts.Stack([ts.Autoscale(low=25, high=75)]).apply([0, 10, 12, 20, 1000]).tolist()
+    [0, 0, 51, 255, 255]
+    """
 
     title = "Autoscale"
     sets_range = True
@@ -112,7 +197,32 @@ class Autoscale(HistogramStep):
 
 
 class VoiLut(PointStep):
-    """A DICOM file's own table from recorded values to tones."""
+    """A DICOM file's own table from recorded values to tones.
+
+    Parameters
+    ----------
+    first : int
+        The recorded value of the first entry. Beyond the table, its ends hold.
+    entries : sequence of int
+        Up to 65536 outputs, for ``first``, ``first + 1`` and so on.
+    bits : int
+        The depth of the entries, from 1 to 16: ``2**bits - 1`` is white.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "voi-lut"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    This is the VOI LUT of DICOM PS3.3 C.11.2. `read_image` puts a file's own in ``scan.windows``.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> table = ts.VoiLut(first=10, entries=(0, 51, 255), bits=8)
+    >>> ts.Stack([table]).apply([0, 10, 11, 12, 99]).tolist()
+    [0, 0, 51, 255, 255]
+    """
 
     title = "VOI LUT"
     sets_range = True

@@ -14,7 +14,42 @@ _CHANNELS = {"r": 0, "red": 0, "g": 1, "green": 1, "b": 2, "blue": 2}
 
 
 def read_panel(path: PathLike) -> Panel:
-    """Read a table with the columns ``channel`` (R, G or B), ``level``, ``x``, ``y`` and ``Y``."""
+    r"""Read a table with the columns ``channel`` (R, G or B), ``level``, ``x``, ``y`` and ``Y``.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The table. Each channel needs level 0, the top level, and at least one between.
+
+    Returns
+    -------
+    Panel
+        Named after the file, for `Panel.track_gray`.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read, or lacks a column.
+    CurveError
+        If the readings cannot be used.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import napari_tonescale as ts
+    >>> rows = ["channel,level,x,y,Y"] + [
+    ...     f"{channel},{level},{xy},{luminance}"
+    ...     for channel, xy in [("R", "0.64,0.33"), ("G", "0.30,0.60"), ("B", "0.15,0.06")]
+    ...     for level, luminance in [(0, 0), (128, 10), (255, 40)]
+    ... ]
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "channels.csv")
+    ...     _ = path.write_text("\n".join(rows))
+    ...     panel = ts.read_panel(path)
+    >>> panel.grays[[128, 255], 1].round(6).tolist()  # luminances
+    [30.0, 120.0]
+    """
     with file_errors(path):
         table = parse_table(read_text(path))
         channel = columns.the_one(table, table.columns("^(channel|colou?r|primary)"), "channel")
