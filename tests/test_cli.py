@@ -1,5 +1,9 @@
 import json
+import os
 import re
+import signal
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -119,3 +123,24 @@ def test_options_without_effect_and_unknown_reports_are_named(tmp_path, capsys):
         "tonescale: warning: --levels has no effect on a JND curve",
         "tonescale: a report can be .txt, .json or .html, not .pdf",
     ]
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit) as stopped:
+        run("--version")
+    assert stopped.value.code == 0
+    assert capsys.readouterr().out == f"napari-tonescale {ts.__version__}\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGPIPE")
+def test_a_closed_pipe_ends_it_quietly_with_the_shells_status(readings):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb") as pipe:
+        done = subprocess.run(
+            [sys.executable, "-m", "napari_tonescale", "assess", readings],
+            env=os.environ | {"PYTHONUNBUFFERED": ""},  # So that only the last flush can fail.
+            stdout=pipe,
+            stderr=subprocess.PIPE,
+        )
+    assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")

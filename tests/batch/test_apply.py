@@ -10,8 +10,9 @@ import tifffile
 import zarr
 from distributed import Client, LocalCluster
 from PIL import Image
+from pydicom import encaps, uid
 from support import FIXTURES, dicom_window, pydicom_file, to_bytes
-from support.dicom import write_dicom
+from support.dicom import make_dataset, write_dicom
 
 import napari_tonescale as ts
 from napari_tonescale.cli import main
@@ -254,3 +255,25 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     assert ts.apply_to_files("~/a.dcm", "~/a.png").written == [tmp_path / "a.png"]
     with pytest.raises(ts.ParameterError, match="tiff"):
         ts.apply_to_files("~/a.dcm", "~/out", form="tif")
+
+
+def test_a_files_padding_stays_out_of_the_stacks_statistics(tmp_path):
+    dataset = make_dataset(np.array([[-2000, 0, 100, 500]], np.int16))
+    dataset.add_new("PixelPaddingValue", "SS", -2000)
+    dataset.save_as(tmp_path / "in.dcm", enforce_file_format=True)
+    ts.apply_to_files(tmp_path / "in.dcm", tmp_path / "out.tif", ts.Stack([ts.Autoscale()]))
+    assert tifffile.imread(tmp_path / "out.tif").tolist() == [[0, 0, 51, 255]]
+
+
+def test_an_output_that_lacks_a_slice_fails_again_on_resuming(tmp_path, capsys):
+    series = write_series(tmp_path / "in")
+    damaged = make_dataset(VOLUME[0], 11)  # Its header is sound, so only decoding finds the fault.
+    damaged.PixelData = encaps.encapsulate([bytes(64)])
+    damaged.file_meta.TransferSyntaxUID = uid.RLELossless
+    damaged.save_as(series / "3.dcm", enforce_file_format=True)
+    for _ in range(2):
+        assert apply(series, tmp_path / "out.tif") == 1
+        said = capsys.readouterr()
+        assert "3.dcm" in said.err
+        assert "0 already done, 1 failed" in said.out
+        np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), EXPECTED)

@@ -118,3 +118,31 @@ def test_padding_stays_out_of_statistics():
 def test_bad_parameters_name_the_cause(make, cause):
     with pytest.raises(ts.ParameterError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("percentiles", [(10, 90), (25, 50), (37.5, 99)])
+def test_percentiles_of_a_few_values_where_every_rank_shows(percentiles):
+    values = np.array([64, 0, 9, 1, 49, 16, 4, 36, 25])
+    low, high = np.percentile(values, percentiles)
+    result = exact([ts.Autoscale(low=percentiles[0], high=percentiles[1])], values)
+    np.testing.assert_allclose(result, np.clip((values - low) / (high - low), 0, 1), atol=1e-7)
+
+
+@pytest.mark.parametrize("padding", [(-2000, -1500), (-1500, -2000)])
+@pytest.mark.parametrize("scope", ["volume", "slice"])
+def test_a_whole_range_of_padding_stays_out_of_statistics(scope, padding):
+    values = np.array([[-2000, -1700, -1500, 0, 20, 100]])
+    result = ts.Stack([ts.Autoscale(scope=scope)]).apply(values, padding=padding)
+    assert result.tolist() == [[0, 0, 0, 0, 51, 255]]
+
+
+@pytest.mark.parametrize("function", ["linear", "linear-exact"])
+def test_a_window_moved_to_new_edges_ramps_between_them(function):
+    window = ts.Window(center=40, width=400, function=function).with_edges(10, 14)
+    assert exact([window], np.arange(9, 16)).tolist() == [0, 0, 0.25, 0.5, 0.75, 1, 1]
+
+
+def test_a_voi_luts_greatest_entry_is_white():
+    """PS3.3 C.11.2.1.1: the output runs from 0 to 2**bits - 1, and the ends hold beyond it."""
+    step = ts.VoiLut(first=-1, entries=(0, 51, 255), bits=8)
+    np.testing.assert_allclose(exact([step], [-5, -1, 0, 1, 5]), [0, 0, 0.2, 1, 1], atol=1e-7)

@@ -38,3 +38,12 @@ def test_a_fraction_of_a_level_is_dithered():
     assert np.unique(picture).tolist() == [100, 101]
     assert picture[150:250, 25:125].mean() == pytest.approx(100.3, abs=1e-4)
     assert picture[:, 125:].max() == 100
+
+
+@pytest.mark.parametrize(
+    ("place", "down_and_right"),
+    [("up", [-1, 0]), ("down", [1, 0]), ("left", [0, -1]), ("right", [0, 1])],
+)
+def test_the_square_is_where_its_place_says(place, down_and_right):
+    square = np.argwhere(by_eye.stimulus(by_eye.Trial(100, 2, place), 80) > 100)
+    assert np.sign(square.mean(axis=0) - 39.5).tolist() == down_and_right

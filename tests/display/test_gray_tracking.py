@@ -51,3 +51,11 @@ def test_colour_temperature_of_standard_illuminants():
 def test_a_white_outside_the_gamut(tmp_path):
     with pytest.raises(ts.ParameterError, match="cannot mix"):
         ts.read_panel(write_ramps(tmp_path / "panel.csv")).track_gray((0.1, 0.8))
+
+
+def test_ambient_light_counts_once_in_the_target_and_in_the_profile():
+    ramps = bluish_ramps(range(16))
+    tracking = Panel.from_readings(ramps, 15).track_gray(D65, ambient=2, levels=8)
+    assert tracking.target[0, 1] == pytest.approx(0.3, abs=0.01)  # The panel's black.
+    emitted = sum(ramps[c][tracking.table[:, c], 3] for c in range(3)) - 2 * 0.3
+    np.testing.assert_allclose(tracking.profile().luminance, emitted + 2)

@@ -166,3 +166,30 @@ def test_a_profile_is_a_step(display):
 def test_patterns():
     assert np.unique(patterns.ramps()[-1]).tolist() == list(range(0, 256, 15))
     assert np.unique(patterns.low_contrast_targets()[:160, :160]).tolist() == [4, 6, 8, 10, 12]
+
+
+def test_gamma_model():
+    modelled = ts.Display.modelled(0.5, 200.5, gamma=2.2)
+    np.testing.assert_allclose(modelled.luminance, gamma_display(LEVELS))
+
+
+def test_a_ratio_out_of_reach_starts_at_the_displays_black(display):
+    result = display.linearize("nearest", ratio=2000)
+    np.testing.assert_allclose(result.target[[0, -1]], [0.7, 200.7], rtol=5e-3)
+    assert "only a ratio of 287" in result.notes[0]
+
+
+def test_uniform_gives_up_neither_black_nor_white():
+    """Starting half a JND up and ending half a JND down would make all steps equal."""
+    offered = gsdf_luminance([300, 300.5, 302.5, 304.5, 306.5, 307])
+    chosen = choosing.uniform(offered, gsdf_luminance(np.linspace(300, 307, 4)))
+    assert chosen.tolist() == [0, 2, 3, 5]
+
+
+def test_the_measuring_patch_covers_a_tenth_of_the_screen():
+    assert patterns.patch_side(1600, 1000) == 400
+
+
+def test_sparse_readings_that_fall_are_pooled_to_their_mean():
+    display = ts.Display.from_readings([0, 100, 120, 255], [1, 42, 40, 200])
+    np.testing.assert_allclose(display.luminance[100:121], 41)

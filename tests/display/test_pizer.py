@@ -120,3 +120,10 @@ def test_driving_range(tmp_path, text, top):
 def test_refusals_name_the_row(tmp_path, text, cause):
     with pytest.raises(ts.TonescaleError, match=f"curve.csv: .*{cause}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("top", [1, 1023])
+def test_a_constant_jnd_changes_no_tone_in_any_driving_range(top):
+    curve = ts.JndCurve(levels=(0, top), jnds=(top / 100,) * 2, max_level=top)
+    tones = np.linspace(0, 1, 11)
+    np.testing.assert_allclose(ts.Stack([ts.Pizer(curve=curve)]).apply(tones, "f4"), tones, 1e-6)

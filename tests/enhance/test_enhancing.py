@@ -113,3 +113,25 @@ def test_equalize_counts_the_enhanced_values(head):
     np.testing.assert_allclose(
         ts.Stack([ts.Bilateral(), ts.Equalize()]).apply(volume, np.float32), expected, atol=1e-7
     )
+
+
+@pytest.mark.parametrize("size", [2, 4, 8, 16])
+def test_of_all_gains_the_one_named_for_a_size_amplifies_it_most(size):
+    """Smoothing passes cos⁴(ω / 2), so the band of size n peaks at a period of about 5 n."""
+    stripes = np.tile(np.cos(2 * np.pi * np.arange(385) / (5 * size)), (4, 1))
+    strengths = {n: ts.Multiscale(**{f"gain_{n}": 2})(stripes).std() for n in (1, 2, 4, 8, 16)}
+    assert max(strengths, key=strengths.get) == size
+
+
+@pytest.mark.parametrize("name", ["spectrum", "profile"])
+def test_match_bands_takes_its_spectrum_by_either_name_and_saves_it_as_profile(name):
+    step = ts.MatchBands(**{name: (5, 4, 3, 2, 1)}, max_gain=3)
+    assert step.spectrum == step.profile == (5, 4, 3, 2, 1)
+    assert step.replace(max_gain=2).spectrum == (5, 4, 3, 2, 1)
+    changed = step.replace(**{name: (1, 2, 3, 4, 5)})
+    assert (changed.spectrum, changed.max_gain) == ((1, 2, 3, 4, 5), 3)
+    saved = ts.Stack([changed]).to_dict()
+    assert saved["steps"] == [
+        {"kind": "match-bands", "enabled": True, "profile": [1, 2, 3, 4, 5], "max_gain": 3}
+    ]
+    assert ts.Stack.from_dict(saved)[0] == changed

@@ -125,3 +125,29 @@ def test_a_range_wider_than_its_own_type():
 def test_options_that_do_not_fit(options):
     with pytest.raises(ts.ParameterError, match=next(iter(options))):
         ts.Stack([WINDOW]).apply(np.zeros((5, 5)), **options)
+
+
+def test_floats_below_zero_are_recorded_values_not_tones():
+    assert ts.Stack().apply(np.array([-0.5, -0.3, 0.5])).tolist() == [0, 51, 255]
+
+
+def test_a_curve_that_changes_nothing_leaves_the_window_behind_it_alone():
+    values = np.arange(-1000, 1000, 7)
+    result = ts.Stack([ts.Gamma(alpha=1), WINDOW]).apply(values, np.float32)
+    np.testing.assert_allclose(result, dicom_window(values, 40, 400), atol=1e-6)
+
+
+def test_each_colour_channel_is_a_slice_of_its_own():
+    picture = np.array([[0, 1], [4, 5]])[..., None] * [1, 10, 100] + [7, 0, -50]
+    result = ts.Stack([ts.Autoscale(scope="slice")]).apply(picture, rgb=True)
+    assert np.moveaxis(result, -1, 0).tolist() == [[[0, 51], [204, 255]]] * 3
+
+
+def test_moving_a_step_keeps_the_order_of_the_others():
+    stack = ts.Stack([ts.Gamma(), ts.Invert(), ts.Log()])
+    assert [step.kind for step in stack.moved(0, 2)] == ["invert", "log", "gamma"]
+
+
+def test_a_new_window_replaces_the_one_that_is_switched_on():
+    off = WINDOW.replace(enabled=False)
+    assert ts.Stack([off, ts.Autoscale()]).with_window(WINDOW) == ts.Stack([off, WINDOW])

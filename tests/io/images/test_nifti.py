@@ -60,3 +60,47 @@ def test_damaged_files(tmp_path, zipped):
         (tmp_path / "bad").write_bytes(gzip.compress(content) if zipped else content)
         with pytest.raises(ts.FileError, match=f"bad: .*{cause}"):
             ts.read_image(tmp_path / "bad")
+
+
+@pytest.mark.parametrize(
+    ("space", "mm", "time", "seconds"),
+    [
+        ("meter", 1000, "msec", 1e-3),
+        ("micron", 1e-3, "usec", 1e-6),
+        ("mm", 1, "sec", 1),
+        ("unknown", 1, "unknown", 1),
+    ],
+)
+def test_units_become_millimetres_and_seconds(tmp_path, space, mm, time, seconds):
+    affine = nibabel.affines.from_matvec(np.diag([-1.0, -2, 3]), [4, 5, 6])
+    image = nibabel.Nifti1Image(np.zeros((2, 3, 4, 2), np.int16), affine)
+    image.header.set_xyzt_units(space, time)
+    image.header["pixdim"][4] = 250
+    image.to_filename(tmp_path / "a.nii")
+    (scan,) = ts.read_image(tmp_path / "a.nii")
+    np.testing.assert_allclose(scan.spacing[1:], np.multiply([3, 2, 1], mm))
+    np.testing.assert_allclose(scan.affine[:3], affine[:3] * mm)
+    assert scan.time_step == pytest.approx(250 * seconds)
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+@pytest.mark.parametrize(("slope", "intercept"), [(1, -1024), (0.5, 10)])
+def test_scaling_is_nibabels(tmp_path, monkeypatch, on_disk, slope, intercept):
+    if on_disk:
+        monkeypatch.setattr(nifti, "_MAPPED_FROM_BYTES", 0)
+    stored = np.arange(24, dtype=np.int16).reshape(2, 3, 4)
+    image = nibabel.Nifti1Image(stored, np.diag([-1, -1, 1, 1]))
+    image.header.set_slope_inter(slope, intercept)
+    image.to_filename(tmp_path / "a.nii")
+    (scan,) = ts.read_image(tmp_path / "a.nii")
+    assert isinstance(scan.data, np.ndarray) != on_disk
+    np.testing.assert_array_equal(scan.data, nibabel.load(tmp_path / "a.nii").get_fdata().T)
+
+
+def test_cal_min_is_black_and_cal_max_white(tmp_path):
+    stored = np.array([[-90], [-20], [0], [80], [500]], np.int16)
+    image = nibabel.Nifti1Image(stored, np.diag([-1, -1, 1, 1]))
+    image.header["cal_min"], image.header["cal_max"] = -20, 80
+    image.to_filename(tmp_path / "a.nii")
+    (scan,) = ts.read_image(tmp_path / "a.nii")
+    assert scan.stack.apply(scan.data).tolist() == [[0, 0, 51, 255, 255]]

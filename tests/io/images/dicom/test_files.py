@@ -266,3 +266,22 @@ def test_respelled_identifiers_stay_out_of_names(tmp_path, text):
         tmp_path, RAMP, SpecificCharacterSet="ISO_IR 100", SeriesDescription=text, **patient
     )
     assert scan.name == "CT 4"
+
+
+@pytest.mark.parametrize(
+    ("photometric", "value", "limit"), [("MONOCHROME2", 0, 50), ("MONOCHROME1", 50, 0)]
+)
+def test_padding_reaches_to_its_range_limit_in_modality_values(tmp_path, photometric, value, limit):
+    """PS3.3 C.7.5.1.1.2: both ends are stored values, and both are padding."""
+    pixels = np.array([[0, 30, 50, 1000, 1100, 1500]], np.uint16)
+    dataset = make_dataset(
+        pixels, PhotometricInterpretation=photometric, RescaleSlope=2, RescaleIntercept=-1024
+    )
+    dataset.add_new("PixelPaddingValue", "US", value)
+    dataset.add_new("PixelPaddingRangeLimit", "US", limit)
+    dataset.save_as(tmp_path / "a", enforce_file_format=True)
+    (scan,) = ts.read_image(tmp_path / "a")
+    assert scan.padding == (-1024, -924)
+    shown = np.array([[0, 0, 0, 0, 51, 255]])
+    expected = 255 - shown if photometric == "MONOCHROME1" else shown
+    np.testing.assert_array_equal(scan.stack.apply(scan.data), expected)

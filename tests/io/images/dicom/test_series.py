@@ -142,3 +142,23 @@ def test_real_ct_with_tilt_and_uneven_steps(outside_data):
     assert (scan.data.dtype, scan.padding) == (np.int16, (-1500, -1500))
     x, y, z = pydicom.dcmread(files[5]).ImagePositionPatient
     np.testing.assert_allclose(scan.affine @ [0, 0, 5, 1], [-x, -y, z, 1], atol=1e-3)
+
+
+def test_one_step_a_tenth_longer_is_uneven(tmp_path):
+    for z in (0, 2, 4, 6.2):
+        write_dicom(tmp_path / f"{z}.dcm", flat(1), z)
+    with pytest.warns(ts.TonescaleWarning, match=r"Uneven slice spacing \(2 to 2\.2 mm\)"):
+        assert ts.read_image(tmp_path)[0].spacing[0] == 2
+
+
+def test_frames_without_positions_are_their_spacing_apart_not_their_thickness(tmp_path):
+    write_dicom(tmp_path / "a", flat(1, (3, 4, 6)), SliceThickness=5, SpacingBetweenSlices=2)
+    assert ts.read_image(tmp_path)[0].spacing == (2, 0.5, 0.25)
+
+
+def test_grid_frame_offsets_run_along_the_normal(tmp_path):
+    """PS3.3 C.8.8.3.2."""
+    frames = np.stack([flat(number) for number in range(3)])
+    write_dicom(tmp_path / "a", frames, 10, GridFrameOffsetVector=[0, 2, 4])
+    (scan,) = ts.read_image(tmp_path)
+    assert (corner(scan), scan.positions) == ([0, 1, 2], (10, 12, 14))
