@@ -72,7 +72,7 @@ def main():
     session.edit(ts.Stack([WINDOW, ts.Sigmoid()]))
     compare("The same under a sigmoid", drag_window, contrast, "napari's contrast", 1.2)
     dock.panel.steps.setCurrentRow(1)
-    compare("Curve edit to frame", slide, gamma, "napari's gamma", 2)
+    compare("Curve edit to frame", slide, gamma, "napari's gamma", 1.3)
     session.set_output("live")
     compare("Scrolling a live layer", scroll(ours), scroll(plain), "the plain layer", 1.5)
     napari.Viewer.close_all()

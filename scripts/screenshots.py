@@ -48,9 +48,7 @@ def tutorial():
     viewer.cursor.position = viewer.layers[0].data_to_world((340, 200))
     shoot(dock, "opened")
 
-    tick(dock.panel.steps, 2)
-    choose(dock.panel.add, "Linearize", "Example: jnd-invented")
-    dock.panel.steps.setCurrentRow(2)
+    tick(dock.panel.steps, 4)
     dock.compare.mode.setCurrentText("Split")
     shoot(dock, "split")
     dock.compare.mode.setCurrentIndex(0)

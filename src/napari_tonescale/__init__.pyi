@@ -33,6 +33,7 @@ from .stack.steps import Clahe as Clahe
 from .stack.steps import Contrast as Contrast
 from .stack.steps import CrtCorrection as CrtCorrection
 from .stack.steps import Equalize as Equalize
+from .stack.steps import FineGrays as FineGrays
 from .stack.steps import FreeCurve as FreeCurve
 from .stack.steps import Gamma as Gamma
 from .stack.steps import Halftone as Halftone

@@ -84,7 +84,8 @@ def settle(dock):
     """Wait for background work and the dock's redraw."""
     for _ in range(2000):
         QTest.qWait(10)
-        if not (dock.session and dock.session.jobs.busy) and not dock._redraw.isActive():
+        timers = dock._redraw, getattr(dock, "_checking", dock._redraw)
+        if not (dock.session and dock.session.jobs.busy) and not any(t.isActive() for t in timers):
             return
     raise TimeoutError
 
@@ -92,3 +93,24 @@ def settle(dock):
 def display_settings(layer):
     names = ("contrast_limits", "contrast_limits_range", "gamma", "auto_contrast", "visible")
     return {name: getattr(layer, name) for name in names} | {"colormap": layer.colormap.name}
+
+
+def patch_means(viewer, zoom=16):
+    """The mean level of each image pixel on the screen, and the screen's own pixels."""
+    pixels = viewer.export_figure(scale_factor=zoom, flash=False)[..., 1].astype(float)
+    patches = pixels.reshape(len(pixels) // zoom, zoom, -1, zoom).swapaxes(1, 2)
+    return patches.mean(axis=(2, 3)), patches
+
+
+def labels_on_canvas(viewer):
+    texts = [o.text for o in viewer.canvas.overlays.values() if o.visible and hasattr(o, "text")]
+    return texts + [one.name for one in viewer.layers if one.visible and one.name_overlay.visible]
+
+
+def duplicate(viewer, layer):
+    """What napari's Duplicate Layer runs."""
+    from napari.layers._layer_actions import _duplicate_layer
+
+    viewer.layers.selection.active = layer
+    _duplicate_layer(viewer.layers)
+    return viewer.layers[viewer.layers.index(layer) + 1]

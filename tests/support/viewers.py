@@ -33,7 +33,15 @@ def viewer(shared_viewer, qtbot):
     viewer.canvas.background_color_override = None
     viewer.dims.ndisplay = 2
     viewer.dims.reset()
+    viewer.scene.camera.angles = (0, 0, 0)
     qtbot.wait(1)
+
+
+@pytest.fixture
+def no_shader(monkeypatch):
+    from napari_tonescale.viewer.base import shader
+
+    monkeypatch.setattr(shader, "is_available", lambda _: False)
 
 
 @pytest.fixture

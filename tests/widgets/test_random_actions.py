@@ -7,7 +7,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushButton
-from support.gui import LEFT, canvas, drag, settle, tick
+from support.gui import LEFT, canvas, drag, labels_on_canvas, settle, tick
 
 from napari_tonescale.widgets.common.fields import Form
 
@@ -33,7 +33,7 @@ class User:
 
     def __init__(self, viewer, open_dock, seed):
         self._viewer, self._open_dock, self._chance = viewer, open_dock, random.Random(seed)
-        self.sources = images()
+        self.sources, self.checked = images(), 0
         self.docks = {name: open_dock(name) for name in DOCKS}
         for _ in range(2):
             self.add_a_layer()
@@ -108,12 +108,15 @@ class User:
             layers.selection.active = layer
 
     def use_naparis_controls(self):
+        if live := self._pick([one for one in self._viewer.layers if "[live]" in one.name]):
+            live.gamma = self._pick([1, 1, 0.7])
         if layer := self._pick([one for one in self._viewer.layers if "own" in one.metadata]):
             settings = {
                 "name": "<b>&renamed",
                 "gamma": 0.7,
                 "contrast_limits": (1, 90),
-                "colormap": "viridis",
+                "colormap": self._pick(["viridis", "gray"]),
+                "opacity": self._pick([0.5, 1]),
                 "visible": not layer.visible,
                 "data": layer.data[::-1],
             }
@@ -126,6 +129,37 @@ class User:
         name = self._pick(DOCKS)
         self._viewer.window.remove_dock_widget(self.docks[name])
         self.docks[name] = self._open_dock(name)
+
+    def check_the_screen(self):
+        """Whenever the dock says "exact", pixels at random places must be the mathematics'."""
+        viewer, dock = self._viewer, self.docks["Tone scale"]
+        if "exact" not in dock.fidelity.text():
+            return
+        settle(dock)
+        if (
+            "exact" not in dock.fidelity.text()
+            or viewer.canvas.grid.enabled
+            or labels_on_canvas(viewer)
+        ):
+            return
+        session, camera = dock.session, viewer.scene.camera
+        source, layer = session.source, session.layer
+        tones = session.stack.apply(source.array, np.float32, padding=source.padding, rgb=layer.rgb)
+        tones = np.nan_to_num(tones[viewer.dims.current_step[0]] if layer.ndim == 3 else tones)
+        palette = session.image.palette
+        if tones.ndim == 3:
+            wanted = 255 * tones
+        elif palette.name == "gray":
+            wanted = np.dstack([255 * tones] * 3)
+        else:
+            return
+        shot = viewer.screenshot(flash=False)[..., :3]
+        places = (np.indices(wanted.shape[:2]).T - camera.center[-2:]) * camera.zoom
+        y, x = (places + np.array(shot.shape[:2]) / 2).astype(int).T
+        seen = (y > 60) & (y < len(shot)) & (x >= 0) & (x < shot.shape[1]) & (camera.zoom > 3)
+        allowed = 1 if "fine grays" in dock.fidelity.text() else 0.5001
+        assert np.all(np.abs(shot[y[seen], x[seen]] - wanted[seen]) < allowed), session.stack
+        self.checked += seen.any()
 
     def act(self):
         (action,) = self._chance.choices(
@@ -161,9 +195,13 @@ def test_random_actions_never_raise_or_change_source_data(
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("a & b", True))
     monkeypatch.setattr(QDialog, "exec", lambda _: True)
     user = User(viewer, open_dock, seed)
+    user.add_a_step()
+    user.check_the_screen()
     for _ in range(actions):
         user.act()
+        user.check_the_screen()
     for dock in user.docks.values():
         settle(dock)
+    assert user.checked
     for used, fresh in zip(user.sources, images(), strict=True):
         np.testing.assert_array_equal(used, fresh)

@@ -21,16 +21,35 @@ Luminance = Annotated[float, Field(ge=0, le=1e6)]
 class DisplayProfile(Frozen):
     """One display, ready to be a step of a stack.
 
-    Attributes
+    Get one from `Linearization.profile`, `GrayTracking.profile` or `read_profile`, and give it to
+    `Linearize`.
+
+    Parameters
     ----------
-    table
-        The RGB driving levels, from 0 to ``max_level``, for equally spaced tones.
-    luminance
-        What each row of the table is predicted to emit, in cd/m², if that is known.
-    native
-        The luminance of equally spaced gray driving levels, if that is known.
-    delta
-        The share of its light that a lit pixel loses after a dark one (CRTs).
+    name : str
+        What to call it, in 1 to 200 characters.
+    origin : {"measured", "modelled", "invented", "by eye", "unstated"}
+        Where the table comes from.
+    description : str, default: ""
+        How the table was made.
+    table : sequence of (int, int, int)
+        The RGB driving levels, from 0 to ``max_level``, for two or more equally spaced tones.
+    max_level : int, default: 255
+        The top driving level.
+    luminance : sequence of float, default: ()
+        What each row of the table is predicted to give, in cd/m², if that is known.
+    native : sequence of float, default: ()
+        The luminance of equally spaced gray driving levels. Give it with ``luminance``, or neither.
+    delta : float, default: 0
+        The share of its light that a lit pixel loses after a dark one (CRTs), up to 0.45.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> curve = ts.JndCurve(levels=(0, 255), jnds=(1, 256))
+    >>> profile = ts.DisplayProfile.from_jnd_curve(curve, "desk")
+    >>> profile.description, profile.table[51], profile.is_gray
+    ("Pizer's method, PDR 8.0", (2, 2, 2), True)
     """
 
     name: str = Field(min_length=1, max_length=200)
@@ -56,7 +75,20 @@ class DisplayProfile(Frozen):
 
     @classmethod
     def from_jnd_curve(cls, curve: JndCurve, name: str) -> Self:
-        """Pizer's mapping as a table of 256 grays."""
+        """Pizer's mapping as a table of 256 grays.
+
+        Parameters
+        ----------
+        curve : JndCurve
+            The display's curve.
+        name : str
+            The profile's name.
+
+        Returns
+        -------
+        DisplayProfile
+            One without luminances.
+        """
         max_level = max(curve.max_level, 255)
         levels = np.rint(curve.linearize(np.linspace(0, 1, 256)) / curve.max_level * max_level)
         return cls(
@@ -69,7 +101,18 @@ class DisplayProfile(Frozen):
 
     @classmethod
     def unlinearized(cls, name: str) -> Self:
-        """A profile that changes no tone, to keep a δ for a display that was never measured."""
+        """A profile that changes no tone, to keep a δ for a display that was never measured.
+
+        Parameters
+        ----------
+        name : str
+            The profile's name.
+
+        Returns
+        -------
+        DisplayProfile
+            One whose 256 rows are the 256 grays.
+        """
         return cls(name=name, origin="unstated", table=[(level,) * 3 for level in range(256)])
 
     @cached_property
@@ -77,26 +120,74 @@ class DisplayProfile(Frozen):
         """Whether red, green and blue are equal in every row."""
         return all(red == green == blue for red, green, blue in self.table)
 
-    def drive(self, tones: Array) -> Array:
-        """The table's driving levels in [0, 1]; with a last axis of three unless `is_gray`."""
-        levels = np.array(self.table) / self.max_level
-        return self._rows(levels[:, 0] if self.is_gray else levels, tones)
+    def drive(self, tones: Array, between_rows: bool = False) -> Array:
+        """Look tones up in the table.
 
-    def drive_gray(self, tones: Array) -> Array:
-        """Like `drive`, but always the gray, maybe between two levels, that is as bright."""
+        Parameters
+        ----------
+        tones : ndarray of float
+            From 0 to 1.
+        between_rows : bool, default: False
+            Whether to interpolate the table, rather than take the nearest row.
+
+        Returns
+        -------
+        ndarray of float
+            Driving levels from 0 to 1, with a last axis of three unless `is_gray`.
+        """
+        levels = np.array(self.table) / self.max_level
+        return self._rows(levels[:, 0] if self.is_gray else levels, tones, between_rows)
+
+    def drive_gray(self, tones: Array, between_rows: bool = False) -> Array:
+        """Like `drive`, but always the gray, maybe between two levels, that is as bright.
+
+        Parameters
+        ----------
+        tones : ndarray of float
+            From 0 to 1.
+        between_rows : bool, default: False
+            Whether to interpolate the table, rather than take the nearest row.
+
+        Returns
+        -------
+        ndarray of float
+            Gray driving levels from 0 to 1.
+        """
         if self.is_gray or not self.native:
-            return self._rows(np.mean(self.table, axis=1) / self.max_level, tones)
+            return self._rows(np.mean(self.table, axis=1) / self.max_level, tones, between_rows)
         grays = np.interp(self.luminance, self.native, np.linspace(0, 1, len(self.native)))
-        return self._rows(grays, tones)
+        return self._rows(grays, tones, between_rows)
 
     def light(self, levels: Array) -> Array:
-        """Light from 0 (black) to 1 (white) of gray driving levels; sRGB's if never measured."""
+        """The light of gray driving levels; sRGB's if the display was never measured.
+
+        Parameters
+        ----------
+        levels : ndarray of float
+            Driving levels from 0 to 1.
+
+        Returns
+        -------
+        ndarray of float
+            Linear light from 0 (black) to 1 (white).
+        """
         if not self.native:
             return srgb_to_light(levels)
         return np.interp(levels, *self._response())
 
     def levels(self, light: Array) -> Array:
-        """The inverse of `light`."""
+        """The inverse of `light`.
+
+        Parameters
+        ----------
+        light : ndarray of float
+            Linear light from 0 (black) to 1 (white).
+
+        Returns
+        -------
+        ndarray of float
+            Gray driving levels from 0 to 1.
+        """
         return np.interp(light, *self._response()[::-1]) if self.native else light_to_srgb(light)
 
     def _response(self) -> tuple[Array, Array]:
@@ -104,7 +195,14 @@ class DisplayProfile(Frozen):
         return np.linspace(0, 1, len(above_black)), above_black / above_black[-1]
 
     @staticmethod
-    def _rows(rows: Array, tones: Array) -> Array:
-        picked = rows[np.rint(np.nan_to_num(tones) * (len(rows) - 1)).astype(np.intp)]
+    def _rows(rows: Array, tones: Array, between_rows: bool) -> Array:
+        places = np.nan_to_num(tones) * (len(rows) - 1)
+        if between_rows:
+            picked = np.stack(
+                [np.interp(places, range(len(rows)), c) for c in np.atleast_2d(rows.T)], -1
+            )
+            picked = picked if rows.ndim > 1 else picked[..., 0]
+        else:
+            picked = rows[np.rint(places).astype(np.intp)]
         picked[np.isnan(tones)] = np.nan
         return picked

@@ -7,9 +7,12 @@ from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.stack import blocks, codes
 from napari_tonescale.stack.compose import ToneMap
 
+FIXED_POINT = np.dtype(np.uint32)
+"""The type of levels that are still to be dithered."""
 _CACHED_PIXELS = 2**15
 """Temporaries of this many float64 values stay in the processor's cache."""
 
@@ -28,6 +31,8 @@ def rounded(levels: Array, dtype: DTypeLike) -> Array:
     """Driving levels in [0, 1] as ``dtype``. Integers use their whole range, and 0 for NaN."""
     if np.dtype(dtype).kind == "f":
         return levels.astype(dtype, copy=False)
+    if dtype == FIXED_POINT:
+        return fine_grays.fixed_point(levels)
     return np.rint(np.fmax(levels, 0.0) * (256 ** np.dtype(dtype).itemsize - 1)).astype(dtype)
 
 

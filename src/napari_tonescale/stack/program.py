@@ -1,64 +1,26 @@
 """Running a stack's steps on pixels. Docks, command line and scripts all come through here."""
 
 from collections.abc import Sequence
+from copy import copy
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.arrays import AnyArray, Array, Curve
+from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.halftoning import fine_grays
+from napari_tonescale.progress import tracked
 from napari_tonescale.stack import blocks, counting, planes
 from napari_tonescale.stack.compose import ToneMap, compose
-from napari_tonescale.stack.lookup import Lookup, output_dtype, rounded
+from napari_tonescale.stack.lookup import FIXED_POINT, Lookup, output_dtype, rounded
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import (
-    DeviceStep,
-    EnhanceStep,
-    HalftoneStep,
-    HistogramStep,
-    Linearize,
-    PointStep,
     Step,
 )
-
-
-class Recipe:
-    """The enabled steps by what they do, and what running them takes. No pixel is read."""
-
-    def __init__(self, steps: Sequence[Step]) -> None:
-        enabled = {index: step for index, step in enumerate(steps) if step.enabled}
-        self.enhancers = tuple(s for s in enabled.values() if isinstance(s, EnhanceStep))
-        self.devices = tuple(s for s in enabled.values() if isinstance(s, DeviceStep))
-        self.points = {i: s for i, s in enabled.items() if isinstance(s, PointStep | HistogramStep)}
-        # A profile describes the display even while its table is switched off.
-        self.profile = next((s.profile for s in steps if isinstance(s, Linearize)), None)
-        self.linearized = any(isinstance(step, Linearize) for step in enabled.values())
-
-        scopes = [s.scope for s in self.points.values() if isinstance(s, HistogramStep)]
-        self.counts_volume = scopes[:1] == ["volume"]
-        self.counts_slice = "slice" in scopes
-        self.lacks_window = not self.points or not next(iter(self.points.values())).sets_range
-        self.is_spatial = bool(self.enhancers or self.devices)
-        self.needs_slices = self.is_spatial or self.counts_slice
-        near_gray = self.linearized and self.profile is not None and not self.profile.is_gray
-        self.adds_rgb = near_gray and not self.devices
-
-    @property
-    def is_bilevel(self) -> bool:
-        """Whether the result is only black and white."""
-        last = self.devices[-1] if self.devices else None
-        return isinstance(last, HalftoneStep) and last.levels == 2
-
-    def require_fit(self, source: Source) -> None:
-        """Refuse an image that these steps cannot run on."""
-        if source.rgb and self.adds_rgb:
-            raise ParameterError("a near-gray display profile needs a grayscale image, not RGB")
-
-    def is_ready(self, source: Source) -> bool:
-        """Whether making a `Program` of it would be quick."""
-        if self.counts_volume:
-            return source.is_counted(self.enhancers)
-        return not self.lacks_window or source.is_counted()
 
 
 class Program:
@@ -85,19 +47,26 @@ class Program:
         if recipe.lacks_window:
             self._full_range = source.full_range(source.overview() if preview else self._volume)
         self._lookup: Lookup | None = None
+        self._tone_map: ToneMap | None = None
 
     def tone_map(self, plane: Array | None = None) -> ToneMap:
         """The point steps as one mapping; steps that count a slice need that ``plane``."""
-        of_slice = None
-        if self.recipe.counts_slice:
-            if plane is None:
-                raise ParameterError("this stack has a mapping for each slice; pass the slice")
-            of_slice = counting.count(plane, self._padding, compiled=False)
+        if not self.recipe.counts_slice:
+            self._tone_map = self._tone_map or self._composed(None)
+            return self._tone_map
+        if plane is None:
+            raise ParameterError("this stack has a mapping for each slice; pass the slice")
+        return self._composed(counting.count(plane, self._padding, compiled=False))
+
+    def _composed(self, of_slice: Histogram | None) -> ToneMap:
         joined = compose(self.recipe.points, self._full_range, self._volume, of_slice)
-        if self.recipe.devices and self.recipe.linearized and self.recipe.profile is not None:
+        if self.recipe.linearized and (profile := self.recipe.profile) is not None:
             # A halftone has no use for near-grays, only for their luminance.
-            curves = (*joined.curves[:-1], self.recipe.profile.drive_gray)
-            return ToneMap(joined.window, curves, joined.origins)
+            drive = profile.drive_gray if self.recipe.devices else profile.drive
+            if not (self.recipe.devices or self.recipe.fine_grays):
+                return joined
+            last: Curve = partial(drive, between_rows=self.recipe.fine_grays)
+            return ToneMap(joined.window, (*joined.curves[:-1], last), joined.origins)
         return joined
 
     def run(self, array: AnyArray, to_view: bool = False) -> AnyArray:
@@ -111,16 +80,46 @@ class Program:
         lazy = blocks.as_dask(array, self.axes if self.recipe.needs_slices else (), pixels)
         rgb = self.recipe.adds_rgb
         return lazy.map_blocks(
-            self,
+            self._run_chunk if self._dithers else self,
             meta=np.empty((0,) * (lazy.ndim + rgb), self.dtype),
             chunks=lazy.chunks + ((3,),) * rgb,
             new_axis=lazy.ndim if rgb else None,
         )
 
-    def __call__(self, block: AnyArray) -> Array:
-        """The result for a block, which holds whole slices if the recipe needs them."""
+    def with_dtype(self, dtype: DTypeLike) -> Self:
+        """The same program with another type of result."""
+        other = copy(self)
+        other.dtype, other._lookup = output_dtype(dtype), None
+        return other
+
+    def __call__(self, block: AnyArray, at: blocks.Block | None = None) -> Array:
+        """The result for a block, which holds whole slices if the recipe needs them.
+
+        ``at`` is where it was cut from the image, so that its dither fits its neighbours'.
+        """
         pixels = np.asarray(block)
-        out = np.empty(pixels.shape + (3,) * self.recipe.adds_rgb, self.dtype)
+        if not self._dithers:
+            return self._rounded_levels(pixels)
+        out = np.empty(pixels.shape + (3,) * self.recipe.adds_rgb, np.uint8)
+        places = [
+            np.arange(size) * (cut.step or 1) + (cut.start or 0)
+            for size, cut in zip(pixels.shape, at or (slice(None),) * pixels.ndim, strict=True)
+        ]
+        whole = self.axes if self.recipe.needs_slices else ()
+        unit = [size if axis in whole else 1 for axis, size in enumerate(pixels.shape)]
+        for piece in tracked("Dithering", blocks.blocks(pixels.shape, unit, blocks.SLICE_PIXELS)):
+            grid = np.ix_(*(axis[cut] for axis, cut in zip(places, piece, strict=True)))
+            y, x = (np.array(0), np.array(0), *(grid[axis] for axis in self.axes))[-2:]
+            if self.recipe.adds_rgb:
+                y, x = y[..., None], x[..., None]
+            out[piece] = fine_grays.dither(self._rounded_levels(np.asarray(pixels[piece])), y, x)
+        return out
+
+    def _run_chunk(self, block: AnyArray, block_info: Any = None) -> Array:
+        return self(block, tuple(slice(*ends) for ends in block_info[0]["array-location"]))
+
+    def _rounded_levels(self, pixels: Array) -> Array:
+        out = np.empty(pixels.shape + (3,) * self.recipe.adds_rgb, self._rounded_dtype)
         if not pixels.size:
             return out
         if self.recipe.needs_slices:
@@ -129,6 +128,14 @@ class Program:
         else:
             self._lookup_for(None)(pixels, out)
         return out
+
+    @property
+    def _dithers(self) -> bool:
+        return self.recipe.dithers and self.dtype == np.uint8
+
+    @property
+    def _rounded_dtype(self) -> np.dtype:
+        return FIXED_POINT if self._dithers else self.dtype
 
     def before_devices(self, plane: Array) -> Array:
         """One slice after its spatial and point steps; unrounded if device steps follow."""
@@ -142,11 +149,11 @@ class Program:
         levels = self.before_devices(plane)
         for step in self.recipe.devices:
             levels = step(levels, self.recipe.profile)
-        return rounded(levels, self.dtype) if self.recipe.devices else levels
+        return rounded(levels, self._rounded_dtype) if self.recipe.devices else levels
 
     @property
     def _point_dtype(self) -> np.dtype:
-        return np.dtype(np.float64) if self.recipe.devices else self.dtype
+        return np.dtype(np.float64) if self.recipe.devices else self._rounded_dtype
 
     def _lookup_for(self, plane: Array | None) -> Lookup:
         if self.recipe.counts_slice:

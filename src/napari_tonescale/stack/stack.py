@@ -16,7 +16,7 @@ from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.counting import Padding
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
-from napari_tonescale.stack.steps import STEP_TYPES, Stage, Step
+from napari_tonescale.stack.steps import STEP_TYPES, FineGrays, Linearize, Stage, Step
 
 MOST_STEPS = 256
 
@@ -25,12 +25,33 @@ MOST_STEPS = 256
 class Stack:
     """Steps that take recorded values to the screen.
 
+    A stack is an immutable sequence: index it, iterate over it, and use its methods for changed
+    copies. Without a window it spreads the data's minimum to its maximum; but uint8 is taken as
+    0–255, and floats within 0–1 as they are.
+
+    Parameters
+    ----------
+    steps : iterable of Step, default: ()
+        At most 256, in the order of their stages: enhancement, windows and tone curves, display
+        profile, halftone, simulated CRT.
+
+    Raises
+    ------
+    ParameterError
+        If the steps are out of order, or have two display profiles, or lack one that they need.
+
+    Notes
+    -----
+    Consecutive point steps are composed in float64 and rounded once.
+
     Examples
     --------
-    >>> from napari_tonescale import Gamma, Stack, Window
-    >>> stack = Stack([Window(center=40, width=400), Gamma(alpha=0.5)])
+    >>> import napari_tonescale as ts
+    >>> stack = ts.Stack([ts.Window(center=40, width=400), ts.Gamma(alpha=0.5)])
     >>> stack.apply([-160, 40, 239]).tolist()
     [0, 181, 255]
+    >>> stack.removed(1).apply([-160, 40, 239]).tolist()
+    [0, 128, 255]
     """
 
     steps: tuple[Step, ...]
@@ -45,9 +66,10 @@ class Stack:
         for before, after in pairwise(self):
             if after.stage < before.stage:
                 raise ParameterError(f"{after.title} must come before {before.title}")
-        if sum(step.stage == Stage.DISPLAY for step in self) > 1:
+        profiles = sum(isinstance(step, Linearize) for step in self)
+        if profiles > 1:
             raise ParameterError("a stack holds one display profile; remove the other first")
-        if all(step.stage != Stage.DISPLAY for step in self):
+        if not profiles:
             for step in filter(lambda step: step.needs_profile, self):
                 raise ParameterError(
                     f"{step.title} takes its light from a display profile, but the stack has none"
@@ -74,30 +96,59 @@ class Stack:
 
         Parameters
         ----------
-        array
-            Recorded values. Slices are the last two axes. Masked values count as NaN.
-        dtype
-            ``uint8`` or ``uint16`` for their whole range, ``float32`` for 0 to 1.
-        padding
+        array : array_like
+            Recorded values: a NumPy, dask or Zarr array, a memory map or an xarray ``DataArray``.
+            Slices are the last two axes. Masked values count as NaN.
+        dtype : {uint8, uint16, float32}, default: uint8
+            The result's type. Integers use their whole range, and ``float32`` 0 to 1.
+        padding : float or (float, float), optional
             A value, or the least and greatest, that statistics leave out: ``scan.padding``.
-        rgb
+        rgb : bool, default: False
             Whether the last axis is colour. Each channel is then treated as a slice of its own.
 
         Returns
         -------
-        array
-            NumPy for NumPy; dask for dask, Zarr and memory maps. A near-gray display profile adds
-            a last axis of three. NaN gives 0, and stays NaN in ``float32``.
+        ndarray or dask.array.Array
+            NumPy for NumPy; dask for dask, Zarr and memory maps. A ``DataArray`` gives a plain
+            NumPy or dask array, without its labels. A near-gray display profile adds a last axis of
+            three. NaN gives 0, and stays NaN in ``float32`` unless a halftone or CRT step follows.
+
+        Raises
+        ------
+        ParameterError
+            If the array does not hold real numbers, or ``dtype`` is another type.
         """
         source = Source(array, padding, rgb)
         return Program(self.steps, source, dtype).run(source.array)
 
     def added(self, step: Step) -> Self:
-        """With a step at its usual place: a window ahead of the curves, linearizing after them."""
+        """With a step at its usual place: a window ahead of the curves, linearizing after them.
+
+        Parameters
+        ----------
+        step : Step
+            The step to add.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
         return type(self)(_with_step(list(self), step))
 
     def with_only(self, step: Step) -> Self:
-        """With a step in place of its rivals: its own kind, other linearizing, other halftones."""
+        """With a step in place of its rivals: its own kind, other linearizing, other halftones.
+
+        Parameters
+        ----------
+        step : Step
+            The step to add.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
 
         def is_rival(other: Step) -> bool:
             halftones = step.stage == other.stage == Stage.HALFTONE
@@ -105,24 +156,95 @@ class Stack:
 
         return type(self)(_with_step([other for other in self if not is_rival(other)], step))
 
+    def linearized(self, step: Step) -> Self:
+        """With a linearizing step in place of any other, and fine grays, as the docks add it.
+
+        Parameters
+        ----------
+        step : Pizer or Linearize
+            The step to add.
+
+        Returns
+        -------
+        Stack
+            A new stack; see `with_only` and `with_fine_grays`.
+        """
+        return self.with_only(step).with_fine_grays()
+
+    def with_fine_grays(self) -> Self:
+        """With a `FineGrays` step, unless it has one, be that on or off."""
+        return (
+            self if any(isinstance(step, FineGrays) for step in self) else self.added(FineGrays())
+        )
+
     def inserted(self, index: int, step: Step) -> Self:
-        """With a step at ``index``."""
+        """With a step at ``index``.
+
+        Parameters
+        ----------
+        index : int
+            Its place, which must keep the stages in order.
+        step : Step
+            The step to add.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
         return type(self)([*self.steps[:index], step, *self.steps[index:]])
 
     def replaced(self, index: int, step: Step) -> Self:
-        """With another step in place of the one at ``index``."""
+        """With another step in place of the one at ``index``.
+
+        Parameters
+        ----------
+        index : int
+            The place of the step that goes.
+        step : Step
+            The step that comes.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
         steps = list(self)
         steps[index] = step
         return type(self)(steps)
 
     def removed(self, index: int) -> Self:
-        """Without the step at ``index``."""
+        """Without the step at ``index``.
+
+        Parameters
+        ----------
+        index : int
+            The place of the step that goes.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
         steps = list(self)
         del steps[index]
         return type(self)(steps)
 
     def moved(self, index: int, to: int) -> Self:
-        """With the step at ``index`` at another place."""
+        """With the step at ``index`` at another place.
+
+        Parameters
+        ----------
+        index : int
+            The step's present place.
+        to : int
+            Its place in the result, which must keep the stages in order.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
         steps = list(self)
         steps.insert(to, steps.pop(index))
         return type(self)(steps)
@@ -134,7 +256,18 @@ class Stack:
         return next((index for index in found if self[index].enabled), found[0] if found else None)
 
     def with_window(self, window: Step) -> Self:
-        """With this window, autoscale or VOI LUT in place of the present one."""
+        """With this window, autoscale or VOI LUT in place of the present one.
+
+        Parameters
+        ----------
+        window : Window, Autoscale or VoiLut
+            The step to read recorded values with. It is added if there is none.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
         index = self.window_index
         return self.added(window) if index is None else self.replaced(index, window)
 
@@ -156,7 +289,23 @@ class Stack:
 
     @classmethod
     def from_dict(cls, saved: Any) -> Self:
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`.
+
+        Parameters
+        ----------
+        saved : dict
+            What `to_dict` gave, in this release or an earlier one.
+
+        Returns
+        -------
+        Stack
+            The saved stack.
+
+        Raises
+        ------
+        ParameterError
+            If it is not a saved stack, is from a newer release, or has an unknown or bad step.
+        """
         steps = unwrap("stack", saved).get("steps")
         if not isinstance(steps, list):
             raise ParameterError("a saved stack needs a list of 'steps'")
@@ -164,8 +313,9 @@ class Stack:
 
 
 def _with_step(steps: list[Step], step: Step) -> list[Step]:
-    def rank(candidate: Step) -> tuple[Stage, bool, bool]:
-        return candidate.stage, not sets_range(candidate), candidate.linearizes
+    def rank(candidate: Step) -> tuple[Stage, bool, bool, bool]:
+        last = isinstance(candidate, FineGrays)
+        return candidate.stage, not sets_range(candidate), last, candidate.linearizes
 
     index = next((i for i, other in enumerate(steps) if rank(other) > rank(step)), len(steps))
     return [*steps[:index], step, *steps[index:]]

@@ -6,9 +6,9 @@ import napari
 from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QWidget
 
+from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Equalize, Gamma, Sigmoid
+from napari_tonescale.stack.steps import Equalize, Gamma, Pizer, Sigmoid, Step
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.widgets.tone.dock import ToneDock
@@ -20,7 +20,7 @@ _RESIZE_MILLISECONDS = 300
 def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
     """A viewer with these scans, or else the sample CT, and the tone dock."""
     viewer = napari.Viewer(title="napari-tonescale")
-    for data, settings, _ in [reader.layer_data(scan) for scan in scans] or samples.ct():
+    for data, settings, _ in reader.layers_of(list(scans)) or samples.ct():
         viewer.add_image(data, **settings)
     # Under the name that the Plugins menu uses, which would otherwise open a second one.
     viewer.window.add_dock_widget(dock := ToneDock(viewer), name="Tone scale (Tonescale)")
@@ -30,8 +30,14 @@ def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
     fit.start(_RESIZE_MILLISECONDS)
     if not scans:  # Give a newcomer something to tick.
         session = session_for(viewer, viewer.layers[0])
-        curves = [Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)]
-        session.edit(Stack([*session.stack, *(step.replace(enabled=False) for step in curves)]))
+        offers: list[Step] = [Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)]
+        if not any(step.linearizes for step in session.stack):
+            offers.append(Pizer(curve=read_jnd_curve(EXAMPLES / "jnd-modelled-srgb-lcd.csv")))
+        stack = session.stack
+        for step in offers:
+            stack = stack.added(step.replace(enabled=False))
+        session.edit(stack)
+        dock.panel.steps.setCurrentRow(len(stack) - 1)
     return viewer
 
 

@@ -50,3 +50,27 @@ def test_drawing_is_told_from_other_reads():
         log.clear()
         redraw()
         assert log == ["enter", "read", "leave"]
+
+
+def test_a_layers_node_is_found_and_put_back(viewer):
+    layer = viewer.add_image(np.ones((5, 5)), contrast_limits=(0, 2))
+    (node,) = napari_private.image_nodes(viewer, layer)
+    assert node.canvas is napari_private.scene_canvas(viewer)
+    node.clim = 0, 9
+    napari_private.reset_visual(viewer, layer)
+    assert tuple(node.clim) == (0, 2)
+    assert napari_private.scene_canvas(ViewerModel()) is None
+
+
+def test_limits_are_those_of_the_texture(viewer):
+    layer = viewer.add_image(1e6 + np.eye(5) / 100)
+    (node,) = napari_private.image_nodes(viewer, layer)
+    assert node.clim[1] < 1e6
+    np.testing.assert_allclose(
+        napari_private.as_in_texture(layer, layer.contrast_limits), node.clim
+    )
+
+
+def test_open_viewers_and_their_slicer_are_found(viewer):
+    assert viewer in napari_private.open_viewers()
+    assert viewer._layer_slicer._executor._shutdown is napari_private.is_closing(viewer) is False

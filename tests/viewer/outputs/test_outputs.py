@@ -37,6 +37,15 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_every_output_against_the_mathematics(viewer, case):
+    steps, tones, _ = CASES[case]
+    layer = viewer.add_image(RAMP)
+    for output in ("colormap", "live", "layer"):
+        assert show(viewer, layer, ts.Stack(steps), output) is viewer.layers[-1]
+        np.testing.assert_array_equal(screen(viewer), to_bytes(tones))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_without_the_shader_the_error_is_stated(viewer, no_shader, case):
     steps, tones, colormap_is_enough = CASES[case]
     layer, stack, expected = viewer.add_image(RAMP), ts.Stack(steps), to_bytes(tones)
     assert show(viewer, layer, stack) is layer

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from support import dicom_window, to_bytes
-from support.gui import canvas, choose, drag, settle
+from support.gui import canvas, choose, click, drag, labels_on_canvas, screen_rgb, settle
 
 
 def state(viewer):
@@ -27,20 +27,80 @@ def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode,
     dock.compare.mode.setCurrentText(mode)
     choose(dock.panel.add, "Invert")
     settle(dock)
-    left, right = viewer.layers["CT head [original]"], viewer.layers["CT head [result]"]
-    assert {layer.name for layer in viewer.layers if layer.visible} <= {
-        left.name,
-        right.name,
-        "split line",
-    }
-    columns = 256 if mode == "Split" else 512
-    np.testing.assert_array_equal(left.data, to_bytes(dicom_window(ct, 40, 100))[:, :columns])
-    np.testing.assert_array_equal(right.data, to_bytes(1 - dicom_window(ct, 40, 100)))
+    tones = dicom_window(ct, 40, 100)
+    if mode == "Split":
+        assert labels_on_canvas(viewer) == ["original", "result"]
+        assert len(viewer.layers) == (2 if output == "As colormap" else 4)
+        shown = screen_rgb(viewer)[30:, :, 0]
+        np.testing.assert_array_equal(shown[:, :254], to_bytes(tones)[30:, :254])
+        np.testing.assert_array_equal(shown[:, 258:], to_bytes(1 - tones)[30:, 258:])
+    else:
+        assert set(labels_on_canvas(viewer)) == {"CT head [original]", "CT head [result]"}
+        np.testing.assert_array_equal(viewer.layers["CT head [original]"].data, to_bytes(tones))
+        np.testing.assert_array_equal(viewer.layers["CT head [result]"].data, to_bytes(1 - tones))
     assert viewer.canvas.grid.enabled == (mode == "Side by side")
     dock.compare.mode.setCurrentIndex(0)
     after = state(viewer)
-    assert after[:3] == before[:3]
+    assert (after[:3], labels_on_canvas(viewer)) == (before[:3], [])
     np.testing.assert_allclose([after[3], *after[4]], [before[3], *before[4]])
+
+
+def line_on_canvas(viewer):
+    row = viewer.screenshot(flash=False)[200].astype(int)
+    return np.flatnonzero(row[:, 0] - row[:, 2] > 100).mean()
+
+
+def test_by_default_only_linearization_differs_and_the_line_stays_put(viewer, dock, ct_layer, ct):
+    choose(dock.presets, "CT: Bone")
+    viewer.scene.camera.zoom, viewer.scene.camera.center = 40, (0, 90, 40)
+    dock.compare.mode.setCurrentText("Split")
+    x = canvas(viewer).width() // 2
+    assert line_on_canvas(viewer) == pytest.approx(x, abs=2)
+    drag(canvas(viewer), (x, 200), (x + 60, 200))
+    choose(dock.panel.add, "Linearize", "Example: jnd-invented")
+    viewer.fit_to_view()
+    settle(dock)
+    assert labels_on_canvas(viewer) == ["unlinearized", "linearized"]
+    assert line_on_canvas(viewer) == pytest.approx(x + 60, abs=2)
+    bone = to_bytes(dicom_window(ct, 400, 1800))
+    np.testing.assert_array_equal(screen_rgb(viewer)[30:, :256, 0], bone[30:, :256])
+    viewer.mouse_over_canvas = True
+    viewer.cursor.position = ct_layer.data_to_world((300, 200))
+    assert dock.readout.text().startswith("unlinearized: ")
+    assert dock.readout.text().endswith(f"level {bone[300, 200]}")
+    viewer.cursor.position = ct_layer.data_to_world((300, 400))
+    assert dock.readout.text().startswith("linearized: ")
+
+
+@pytest.mark.parametrize("mode", ["Side by side", "Split"])
+def test_clicking_another_layer_selects_it(viewer, dock, ct_layer, mode):
+    other = viewer.add_image(np.eye(4), units=ct_layer.units)
+    viewer.layers.selection.active = ct_layer
+    dock.compare.mode.setCurrentText(mode)
+    settle(dock)
+    viewer.layers.selection.active = other
+    settle(dock)
+    assert (viewer.layers.selection.active, dock.session.layer) == (other, other)
+    assert (dock.compare.mode.currentIndex(), len(viewer.layers)) == (0, 2)
+
+
+def test_two_docks_agree(dock, open_dock):
+    halftone = open_dock("Halftone")
+    halftone.method.setCurrentText("Ordered dither")
+    settle(halftone)
+    click(halftone.simulate)
+    assert (dock.compare.mode.currentText(), halftone.simulate.isChecked()) == (
+        "Side by side",
+        True,
+    )
+    dock.compare.mode.setCurrentText("Split")
+    assert (dock.compare.mode.currentText(), halftone.simulate.isChecked()) == ("Split", False)
+
+
+def test_without_the_shader_a_split_is_side_by_side(viewer, no_shader, dock):
+    dock.compare.mode.setCurrentText("Split")
+    assert dock.compare.mode.currentText() == "Side by side"
+    assert "cannot draw a split" in dock.message.text()
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1), (2, 0, 1)])
@@ -64,8 +124,10 @@ def test_the_split_follows_the_mouse_without_panning(viewer, open_dock, order):
     assert viewer.scene.camera.center == pytest.approx(center)
 
 
-@pytest.mark.parametrize("removed", [0, 1, -1])
-@pytest.mark.parametrize("mode", ["Side by side", "Split"])
+@pytest.mark.parametrize(
+    ("mode", "removed"),
+    [("Side by side", 0), ("Side by side", 1), ("Side by side", -1), ("Split", 0)],
+)
 def test_removing_a_layer_ends_it(viewer, dock, removed, mode):
     dock.compare.mode.setCurrentText(mode)
     settle(dock)

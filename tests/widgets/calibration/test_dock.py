@@ -80,7 +80,7 @@ def test_the_default_profile_reaches_new_layers_once(
     show(viewer, layer, tone.session.stack, "layer")
     np.testing.assert_array_equal(screen_rgb(viewer), table[BYTES])
     viewer.open_sample("napari-tonescale", "ct")
-    assert [step.kind for step in tone.session.stack] == ["window", "linearize"]
+    assert [step.kind for step in tone.session.stack] == ["window", "linearize", "fine-grays"]
 
 
 def test_two_displays_side_by_side(viewer, dock, readings):

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from support.halftones import crt_light, plain_diffusion
 import napari_tonescale as ts
 from napari_tonescale.io import settings
 
+SHADER_TESTS = Path(__file__).parents[2] / "viewer" / "outputs" / "test_shader.py"
 IMAGE = np.random.default_rng(0).integers(0, 256, (2, 41, 53), np.uint8)
 
 
@@ -44,8 +46,8 @@ def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
     assert dock.scroll_area.verticalScrollBar().maximum() == 0
 
 
-@pytest.mark.parametrize("ratio", ["2", "1.5"])
-def test_the_exact_view_on_a_hidpi_screen(ratio):
+@pytest.mark.parametrize("ratio", [pytest.param("2", marks=pytest.mark.slow), "1.5"])
+def test_the_exact_view_on_a_hidpi_screen(qapp, ratio):
     command = [
         sys.executable,
         "-m",
@@ -53,9 +55,8 @@ def test_the_exact_view_on_a_hidpi_screen(ratio):
         "-q",
         "-p",
         "no:cacheprovider",
-        __file__,
-        "-k",
-        "whole_device_pixels",
+        f"{__file__}::test_the_exact_view_shows_each_dot_as_whole_device_pixels",
+        f"{SHADER_TESTS}::test_fine_grays_on_a_hidpi_screen_are_per_device_pixel",
     ]
     run = subprocess.run(
         command, env=os.environ | {"QT_SCALE_FACTOR": ratio}, capture_output=True, text=True

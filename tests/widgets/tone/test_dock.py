@@ -16,6 +16,7 @@ from support.gui import (
     drag,
     plot_point,
     screen,
+    screen_rgb,
     settle,
     tick,
 )
@@ -48,13 +49,13 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
     assert worst_difference(screen(viewer), linearized) <= 1
 
     QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
-    assert worst_difference(screen(viewer), to_bytes(tones)) <= 1
+    np.testing.assert_array_equal(screen_rgb(viewer)[30:, :, 0], to_bytes(tones**0.5)[30:])
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
-    dock.compare.against.setCurrentText("vs unlinearized")
+    tick(dock.panel.steps, 4)  # Fine grays came with the curve.
     dock.compare.mode.setCurrentText("Split")
-    shown = viewer.export_figure(scale_factor=4, flash=False)[2::4, 2::4, 0]
-    np.testing.assert_array_equal(shown[:, :250], to_bytes(tones**0.5)[:, :250])
-    np.testing.assert_array_equal(shown[:, 262:], linearized[:, 262:])
+    shown = viewer.export_figure(scale_factor=4, flash=False)[2::4, 2::4, 0][30:]
+    np.testing.assert_array_equal(shown[:, :250], to_bytes(tones**0.5)[30:, :250])
+    np.testing.assert_array_equal(shown[:, 262:], linearized[30:, 262:])
     dock.compare.mode.setCurrentIndex(0)
 
     click(dock.new_layer)
@@ -131,11 +132,11 @@ def test_free_curve_points_are_dragged_added_and_removed(dock):
         assert len(dock.session.stack[1].points) == count
 
 
-def test_an_inexact_colormap_offers_the_live_layer(viewer, dock, ct):
+def test_an_inexact_colormap_offers_the_live_layer(viewer, no_shader, dock, ct):
     dock.session.edit(ts.Stack([ts.Equalize()]))
     settle(dock)
     assert "off by up to" in dock.fidelity.text()
-    click(dock.use_live)
+    click(dock.remedy)
     settle(dock)
     assert dock.fidelity.text() == "Live layer: exact."
     assert viewer.layers[-1].name == "CT head [live]"

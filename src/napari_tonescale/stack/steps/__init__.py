@@ -1,4 +1,9 @@
-"""Every step. Importing this package fills `STEP_TYPES`."""
+"""Every step. Importing this package fills `STEP_TYPES`.
+
+The names in ``__all__`` are public: the steps, `Stage`, `STEP_TYPES`, and the base classes `Step`,
+`PointStep`, `HistogramStep`, `EnhanceStep`, `DeviceStep`, `LightStep` and `HalftoneStep`. The
+modules inside this package are internal.
+"""
 
 from napari_tonescale.stack.steps.base import (
     STEP_TYPES,
@@ -19,7 +24,7 @@ from napari_tonescale.stack.steps.halftones import (
     SimulateCrt,
     StochasticHalftone,
 )
-from napari_tonescale.stack.steps.linearizing import Linearize, Pizer
+from napari_tonescale.stack.steps.linearizing import FineGrays, Linearize, Pizer
 from napari_tonescale.stack.steps.tones import (
     Brightness,
     Contrast,
@@ -45,6 +50,7 @@ __all__ = [
     "DeviceStep",
     "EnhanceStep",
     "Equalize",
+    "FineGrays",
     "FreeCurve",
     "Gamma",
     "Halftone",

@@ -5,11 +5,35 @@ from typing import Literal
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.jnd import JndCurve
 from napari_tonescale.display.profile import DisplayProfile
-from napari_tonescale.stack.steps.base import PointStep, Stage
+from napari_tonescale.stack.steps.base import PointStep, Stage, Step
 
 
 class Pizer(PointStep):
-    """Linearize a display from its curve of just noticeable differences."""
+    """Linearize a display from its curve of just noticeable differences.
+
+    Parameters
+    ----------
+    curve : JndCurve
+        The display's curve, as from `read_jnd_curve` or `Display.jnd_curve`.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "pizer"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    Equal steps of tone become equal numbers of JNDs. This is equations 3–10 of S. M. Pizer,
+    *Intensity Mappings to Linearize Display Devices* (1980), in closed form.
+
+    Examples
+    --------
+    Here one JND leads from level 0 to 1, the next to 3, then to 7, and the eighth to 255:
+
+    >>> import napari_tonescale as ts
+    >>> curve = ts.JndCurve(levels=(0, 255), jnds=(1, 256))
+    >>> ts.Stack([ts.Pizer(curve=curve)]).apply([0, 1 / 8, 2 / 8, 3 / 8, 1]).tolist()
+    [0, 1, 3, 7, 255]
+    """
 
     title = "Linearize (JND curve)"
     linearizes = True
@@ -20,11 +44,32 @@ class Pizer(PointStep):
         return self.curve.linearize(values) / self.curve.max_level
 
     def summary(self) -> str:
-        return f"PDR {self.curve.pdr:.1f}"
+        origin = f"{self.curve.origin}, " * (self.curve.origin != "unstated")
+        return f"{origin}PDR {self.curve.pdr:.1f}"
 
 
 class Linearize(PointStep):
-    """Send tones through a saved display profile's table."""
+    """Send tones through a saved display profile's table.
+
+    A stack holds at most one. A table with near-grays adds a last axis of three to the result.
+
+    Parameters
+    ----------
+    profile : DisplayProfile
+        The display's profile, as from `read_profile` or `Linearization.profile`.
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "linearize"
+        Its name in saved stacks; fixed.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> table = [(0, 0, 0), (100, 100, 100), (255, 255, 255)]
+    >>> profile = ts.DisplayProfile(name="desk", origin="invented", table=table)
+    >>> ts.Stack([ts.Linearize(profile=profile)]).apply([0.0, 0.5, 1.0]).tolist()
+    [0, 100, 255]
+    """
 
     title = "Linearize (profile)"
     stage = Stage.DISPLAY
@@ -33,8 +78,54 @@ class Linearize(PointStep):
     profile: DisplayProfile
 
     def __call__(self, values: Array) -> Array:
-        """Driving levels in [0, 1], with a last axis of three where the table is near-gray."""
+        """Look tones up in the profile's table.
+
+        Parameters
+        ----------
+        values : ndarray of float64
+            Tones from 0 to 1.
+
+        Returns
+        -------
+        ndarray of float64
+            Driving levels from 0 to 1, with a last axis of three where the table is near-gray.
+        """
         return self.profile.drive(values)
 
     def summary(self) -> str:
         return self.profile.name
+
+
+class FineGrays(Step):
+    """Show fractions of a driving level, by dither between its two neighbours.
+
+    A table from 256 levels to 256 levels can only skip or merge them. With this step, a level of
+    100.25 is shown as 101 in a quarter of the pixels and as 100 in the rest. Whole levels stay as
+    they are. On the canvas the dither is per screen pixel; in ``uint8`` results it is per image
+    pixel, and ``uint16`` and ``float32`` keep the fraction. A `Linearize` table is then
+    interpolated between its rows.
+
+    Parameters
+    ----------
+    enabled : bool, default: True
+        Whether the step runs.
+    kind : str, default: "fine-grays"
+        Its name in saved stacks; fixed.
+
+    Notes
+    -----
+    The mean light is right where the light of neighbouring pixels adds: on an LCD at its native
+    resolution, and not on a CRT. See Allard and Faubert, *The noisy-bit method* (2008).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_tonescale import FineGrays, Stack
+    >>> levels = Stack([FineGrays()]).apply(np.full((64, 64), 100.25 / 255))
+    >>> np.unique(levels).tolist(), float(levels.mean())
+    ([100, 101], 100.25)
+    """
+
+    title = "Fine grays"
+    stage = Stage.DISPLAY
+    kind: Literal["fine-grays"] = "fine-grays"

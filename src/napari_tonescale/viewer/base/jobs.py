@@ -38,6 +38,11 @@ def soon(callback: Callable[[], None]) -> None:
     _relay().posted.emit(callback)
 
 
+def after_event(callback: Callable[[], None]) -> None:
+    """Like `soon`, but at once in a script that has no Qt application."""
+    soon(callback) if QtCore.QCoreApplication.instance() else callback()
+
+
 class Jobs:
     """Work in named slots. A new job in a slot cancels the old one, whose result is dropped."""
 
@@ -52,6 +57,10 @@ class Jobs:
     def busy(self) -> bool:
         """Whether any result is still awaited."""
         return bool(self._current)
+
+    def is_running(self, slot: object) -> bool:
+        """Whether one slot's result is still awaited."""
+        return slot in self._current
 
     def submit(
         self,

@@ -5,8 +5,9 @@ from typing import Any, TypedDict, cast
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
+from numpy.typing import ArrayLike
 
-from napari_tonescale.arrays import AnyArray
+from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import blocks
 from napari_tonescale.stack.counting import Padding
 from napari_tonescale.stack.planes import Axes
@@ -14,6 +15,10 @@ from napari_tonescale.viewer.base import napari_private
 
 METADATA_KEY = "tonescale"
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+APPEARANCE = (
+    "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
+    "rendering",
+)  # fmt: skip
 
 
 class Facts(TypedDict, total=False):
@@ -64,9 +69,28 @@ def slice_axes(viewer: ViewerModel, layer: Image) -> Axes:
     return tuple(axis - offset for axis in viewer.dims.order if axis >= offset)[-2:]
 
 
+def world_per_unit(viewer: ViewerModel, layer: Layer) -> Array:
+    """For each axis, the layer's unit in the viewer's, which is the smallest of any layer."""
+    if (units := viewer.layers.units) is None:
+        return np.ones(layer.ndim)
+    pairs = zip(layer.units, units[-layer.ndim :], strict=True)
+    return np.array([1.0 if own == world else (1 * own).m_as(world) for own, world in pairs])
+
+
+def to_data(viewer: ViewerModel, layer: Layer, position: ArrayLike) -> Array:
+    """A position of the cursor or the sliders, in a layer's indices."""
+    own = np.pad(np.asarray(position, float), (layer.ndim, 0))[-layer.ndim :]
+    return np.asarray(layer.world_to_data(own / world_per_unit(viewer, layer)))
+
+
+def to_world(viewer: ViewerModel, layer: Layer, index: ArrayLike) -> Array:
+    """The inverse of `to_data`."""
+    return np.asarray(layer.data_to_world(index)) * world_per_unit(viewer, layer)
+
+
 def slice_key(viewer: ViewerModel, layer: Image) -> tuple[int | slice, ...]:
     """The index of the slice in view."""
-    point = np.rint(layer.world_to_data(viewer.dims.point)).astype(int)
+    point = np.rint(to_data(viewer, layer, viewer.dims.point)).astype(int)
     axes, shape = slice_axes(viewer, layer), layer.data.shape
     return tuple(
         slice(None) if axis in axes else int(np.clip(point[axis], 0, shape[axis] - 1))
@@ -75,17 +99,14 @@ def slice_key(viewer: ViewerModel, layer: Image) -> tuple[int | slice, ...]:
 
 
 def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: Any) -> Image:
-    """A layer of 8-bit driving levels over ``source``, set to show them as they are."""
+    """A layer of driving levels over ``source``, set to show them as they are."""
     return Image(
         arrays if source.multiscale else arrays[0],
         name=name,
         multiscale=source.multiscale,
         rgb=len(arrays[0].shape) > source.ndim,
-        contrast_limits=(0, 255),
-        blending=source.blending,
-        opacity=source.opacity,
-        rendering=source.rendering,
-        projection_mode=source.projection_mode,
+        contrast_limits=(0, np.iinfo(arrays[0].dtype).max),
+        **{name: getattr(source, name) for name in APPEARANCE if name != "interpolation2d"},
         **placement(source),
         **settings,
     )

@@ -1,8 +1,11 @@
 """Everything that leans on napari's internals. A test fails when one of them moves."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
+
+import napari
+import numpy as np
 
 
 def unproxied(thing: Any) -> Any:
@@ -52,3 +55,48 @@ def slice_within(layer: Any, context: Callable[[], AbstractContextManager[None]]
             take_slice()
 
     state.set_view_slice = take_slice_within
+
+
+def scene_canvas(viewer: Any) -> Any:
+    """vispy's canvas; None for a viewer with no window, or if napari has moved it."""
+    try:
+        return viewer._window._qt_viewer.canvas._scene_canvas
+    except AttributeError:
+        return None
+
+
+def image_nodes(viewer: Any, layer: Any) -> list[Any]:
+    """The vispy nodes that draw an image layer now: several if it is too large for one texture."""
+    if layer not in viewer.layers:
+        return []
+    node = viewer._window._qt_viewer.canvas.layer_to_visual[layer].node
+    return list(getattr(node, "adopted_children", [node]))
+
+
+def reset_visual(viewer: Any, layer: Any) -> None:
+    """Have napari put a layer's own colormap, limits and gamma back on its nodes."""
+    with suppress(AttributeError, KeyError):  # There is no node, so nothing of ours is on it.
+        viewer._window._qt_viewer.canvas.layer_to_visual[layer].reset()
+
+
+def as_in_texture(layer: Any, values: tuple[float, float]) -> tuple[float, ...]:
+    """napari rescales a layer's pixels where float32 could not tell its contrast limits apart."""
+    from napari.utils.colormaps.colormap_utils import _coerce_contrast_limits
+
+    coerced = _coerce_contrast_limits(layer.contrast_limits)
+    if np.allclose(coerced.contrast_limits, layer.contrast_limits):
+        return values
+    return tuple(coerced.coerce_data(np.array(values, np.float64)).tolist())
+
+
+def is_closing(viewer: Any) -> bool:
+    """Whether `Viewer.close` has begun: making a layer visible would now raise."""
+    try:
+        return bool(viewer._layer_slicer._executor._shutdown)
+    except AttributeError:
+        return False
+
+
+def open_viewers() -> list[Any]:
+    """Every viewer that has a window."""
+    return list(getattr(napari.Viewer, "_instances", ()))

@@ -13,7 +13,8 @@ _MOST_SLIP = 0.25
 
 def device_pixels(viewer: ViewerModel, layer: Image) -> Array:
     """How many device pixels an image pixel covers, down and across."""
-    scale = np.abs(layer.scale[list(layers.slice_axes(viewer, layer))])
+    scale = np.abs(layer.scale * layers.world_per_unit(viewer, layer))
+    scale = scale[list(layers.slice_axes(viewer, layer))]
     return viewer.scene.camera.zoom * scale * _device_ratio(viewer)
 
 
@@ -23,7 +24,7 @@ def moire_warning(viewer: ViewerModel, layer: Image) -> str:
     counts = np.array(layer.data.shape)[list(layers.slice_axes(viewer, layer))]
     turned = not np.allclose(layer.rotate, np.eye(layer.ndim)) or np.any(layer.shear)
     if viewer.dims.ndisplay == 3 or turned:
-        return "Moiré: a halftone can only be shown exactly in 2D and unrotated."
+        return "Moiré: a halftone keeps its dots only in 2D and unrotated."
     if np.any(np.abs(sizes - np.rint(sizes)) * counts > _MOST_SLIP) or sizes.min() < 0.5:
         if not np.isclose(sizes[0], sizes[1], rtol=1e-4):
             return "Moiré: the pixels are not square, so no zoom fits both axes."
@@ -40,7 +41,7 @@ def make_pixel_exact(viewer: ViewerModel, layer: Image, size: int | None = None)
 
     # With a pixel's edge through the middle of a device pixel, rounding would pick the side.
     per_unit = camera.zoom * _device_ratio(viewer)
-    corner = np.array(layer.data_to_world(np.full(layer.ndim, -0.5)))[axes]
+    corner = layers.to_world(viewer, layer, np.full(layer.ndim, -0.5))[axes]
     middle = np.array(viewer.canvas.viewbox_size(viewer.layers)) * _device_ratio(viewer) / 2
     edge = (corner - camera.center[-2:]) * per_unit + middle
     camera.center = (camera.center[0], *(camera.center[-2:] + (edge - np.rint(edge)) / per_unit))

@@ -5,12 +5,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils import Colormap
 from napari.utils.colormaps import ensure_colormap
+from psygnal import Signal
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base import layers, shader
 
 OUR_COLORMAPS = "tonescale"
 """How the names of our colormaps begin. Each stands for a stack over gray."""
@@ -18,6 +19,8 @@ OUR_COLORMAPS = "tonescale"
 
 class SourceLayer:
     """A layer's recorded values, and ``palette``: the user's colormap, which follows the curves."""
+
+    shader_failed = Signal()
 
     def __init__(self, viewer: ViewerModel, layer: Image) -> None:
         self.viewer, self.layer = viewer, layer
@@ -40,6 +43,7 @@ class SourceLayer:
     def read_data(self) -> None:
         """Take the layer's data anew, and forget its statistics."""
         self._data = self.layer.data
+        self._of_slice: tuple[object, ToneMap] | None = None
         padding = layers.facts(self.layer).get("padding")
         self._source = Source(layers.levels(self.layer)[0], padding, self.layer.rgb)
         self._source.axes = layers.slice_axes(self.viewer, self.layer)
@@ -50,4 +54,15 @@ class SourceLayer:
 
     def tone_map(self, program: Program) -> ToneMap:
         """A program's point steps, for the slice in view."""
-        return program.tone_map(self.slice_in_view() if program.recipe.counts_slice else None)
+        if not program.recipe.counts_slice:
+            return program.tone_map()
+        key = program, layers.slice_key(self.viewer, self.layer)
+        if self._of_slice is None or self._of_slice[0] != key:
+            self._of_slice = key, program.tone_map(self.slice_in_view())
+        return self._of_slice[1]
+
+    def new_shader(self, layer: Image) -> shader.LayerShader | None:
+        """A shader for this layer or one made from it; None where there can be none."""
+        if not shader.is_available(self.viewer):
+            return None
+        return shader.LayerShader(self.viewer, layer, self.shader_failed.emit)

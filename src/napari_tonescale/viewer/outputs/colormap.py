@@ -1,106 +1,97 @@
-"""Showing a tone map through a layer's own contrast limits and colormap, and undoing that."""
-
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import count
+"""Showing a stack's point steps on the source layer itself."""
 
 import numpy as np
 from napari.layers import Image
-from napari.utils import Colormap
 
-from napari_tonescale.arrays import Array
-from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack import codes
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS, SourceLayer
+from napari_tonescale.viewer.base import shader
+from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs import texels
-
-_RESTORED = ("colormap", "gamma", "contrast_limits_range", "contrast_limits", "auto_contrast")
-_numbers = count(1)
-_spare: list[Colormap] = []
-"""napari never forgets a colormap, so those that are no longer used wait here for another layer."""
+from napari_tonescale.viewer.outputs.layer_controls import LayerControls
+from napari_tonescale.viewer.outputs.value_table import Grid, ValueTable
 
 
 class ColormapOutput:
-    """An `Output` that owns the source layer's display settings."""
+    """An `Output` that draws through our shader, or else through the layer's own colormap."""
 
-    def __init__(self, image: SourceLayer) -> None:
-        self._image, self._layer = image, image.layer
-        self._original = {name: getattr(image.layer, name) for name in _RESTORED}
-        self._own: Colormap | None = None
-        self._texels: Array | None = None
-        self._shown: tuple[texels.LayerSettings, ToneMap] | None = None
-        self._original_palette = image.palette
-        self.writing = False
+    def __init__(self, image: SourceLayer, controls: LayerControls) -> None:
+        self._image, self._controls = image, controls
+        self._shader: shader.LayerShader | None = None
+        self._tables: list[ValueTable] = []
+        self._line = 0.0
+        self.program: Program | None = None
+        self.left: Program | None = None
 
     @property
     def layer(self) -> Image | None:
         """The source layer, while it shows a stack."""
-        return self._layer if self._shown else None
+        return self._image.layer if self.program else None
+
+    @property
+    def has_shader(self) -> bool:
+        """Whether our shader draws it."""
+        return self._shader is not None and shader.is_available(self._image.viewer)
 
     def show(self, program: Program) -> Image:
-        """Change only what differs: each setting costs napari a redraw of its own."""
-        layer, tone_map = self._layer, self._image.tone_map(program)
-        settings = texels.plan(tone_map, np.dtype(layer.dtype), self._image.palette)
-        self._shown = settings, tone_map
-        tolerance = 1e-9 * (settings.limits[1] - settings.limits[0])
-        with self._writing():
-            if (
-                max(abs(a - b) for a, b in zip(settings.limits, layer.contrast_limits, strict=True))
-                > tolerance
-            ):
-                if layer.auto_contrast:
-                    layer.auto_contrast = False
-                layer.contrast_limits = settings.limits
-            if not math.isclose(layer.gamma, settings.gamma):
-                layer.gamma = settings.gamma
-            wanted = (
-                self._image.palette if settings.texels is None else self._filled(settings.texels)
-            )
-            if layer.colormap is not wanted:
-                layer.colormap = wanted
-        return layer
+        """Set the layer's controls to what comes closest, and give the shader the table itself."""
+        image, self.program = self._image, program
+        self._shader = self._shader or image.new_shader(image.layer)
+        settings = texels.plan(image.tone_map(program), self._dtype, image.palette)
+        self._controls.set_sliders(settings)
+        self._controls.set_colormap(settings.texels, in_a_pause=self.has_shader)
+        self._load_tables()
+        return image.layer
 
-    def worst_error(self, values: Array) -> int:
-        """The most levels by which these values are off on screen."""
-        return texels.worst_error(*self._shown, values, self._image.palette) if self._shown else 0
+    def show_left(self, program: Program | None) -> None:
+        """Show another program left of the line, or stop that. It needs the shader."""
+        self.left = program
+        self._load_tables()
+
+    def move_line(self, share: float) -> None:
+        """Put the line at a share of the canvas's width."""
+        self._line = share
+        if self._shader:
+            self._shader.set_line(share)
 
     def remove(self) -> None:
-        """Make way for another output: a newer choice of colormap stays, and no auto-contrast."""
-        changes: dict[str, object] = {"auto_contrast": False}
-        if self._image.palette is not self._original_palette:
-            changes["colormap"] = self._image.palette
-        self._put_back(self._original | changes)
+        """Give the layer its user's colormap again. The sliders stay where they are."""
+        if self._shader:
+            self._shader.remove()
+        if self.program:
+            self._controls.set_colormap(None)
+        self._shader, self._tables = None, []
+        self.program = self.left = None
 
-    def restore(self) -> None:
-        """Put back all that the layer had when this was made."""
-        self._image.palette = self._original_palette
-        self._put_back(self._original)
+    def worst_error(self, program: Program) -> float:
+        """The most levels by which the screen is off, for the values that the layer holds.
 
-    def _put_back(self, settings: dict[str, object]) -> None:
-        with self._writing():
-            for name, value in settings.items():
-                setattr(self._layer, name, value)
-        if self._own is not None:
-            _spare.append(self._own)
-        self._own = self._texels = self._shown = None
+        Before `show`, that is how well the layer's own settings stand for ``program``.
+        """
+        image, held = self._image, self._image.source.overview()
+        if self.has_shader:
+            return max(table.worst_error(held, self._dtype) for table in self._tables)
+        settings, values = texels.settings_of(image.layer), held.values
+        if held.sampled:  # A sample can miss the very values that are off.
+            between = np.linspace(*settings.limits, 2**16)
+            values = np.unique(np.rint(between)) if codes.has_codes(self._dtype) else between
+        return texels.worst_error(settings, image.tone_map(program), values, image.palette)
 
-    def _filled(self, colors: Array) -> Colormap:
-        """This layer's one colormap, changed in place."""
-        if self._own is None:
-            name = f"{OUR_COLORMAPS} {next(_numbers)}"
-            self._own = _spare.pop() if _spare else texels.new_colormap(name, colors)
-        if self._texels is None or not np.array_equal(colors, self._texels):
-            self._texels = colors
-            self._own.colors[...] = colors / np.float32(255)
-            if self._layer.colormap is self._own:
-                self._layer.events.colormap()
-        return self._own
+    @property
+    def _dtype(self) -> np.dtype:
+        return np.dtype(self._image.source.array.dtype)
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        self.writing = True
-        try:
-            yield
-        finally:
-            self.writing = False
+    def _load_tables(self) -> None:
+        if not (self._shader and self.has_shader and self.program):
+            return
+        programs = [self.program, *filter(None, [self.left])]
+        tone_maps = [self._image.tone_map(program) for program in programs]
+        grid = Grid.under(tone_maps, self._dtype)
+        self._tables = [
+            ValueTable.of(grid, tone_map, self._image.palette, program.recipe.dithers)
+            for program, tone_map in zip(programs, tone_maps, strict=True)
+        ]
+        left = self._tables[1].colors if self.left else None
+        self._shader.set_tables((grid.first, grid.last), self._tables[0].colors, left)
+        self._shader.set_dither(any(table.fine for table in self._tables))
+        self._shader.set_line(self._line)

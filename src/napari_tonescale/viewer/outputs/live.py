@@ -14,10 +14,18 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import codes
 from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base import layers, napari_private, shader
+from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.viewer.base.source_layer import SourceLayer
-from napari_tonescale.viewer.outputs.live_array import LiveArray, Region, read_and_crop
+from napari_tonescale.viewer.outputs import texels
+from napari_tonescale.viewer.outputs.live_array import (
+    Compute,
+    LiveArray,
+    Region,
+    computed,
+    read_and_crop,
+)
 
 _PATIENCE_SECONDS = 0.04
 """Waiting this long for a slice is less disturbing than a stand-in flashing up."""
@@ -40,62 +48,121 @@ class LiveOutput:
         Whether the screen shows the present program rather than a stand-in.
     """
 
-    def __init__(self, image: SourceLayer, label: str) -> None:
-        self._image, self._label = image, label
+    def __init__(self, image: SourceLayer, label: str, over: Image | None = None) -> None:
+        """With ``over``, it lies on that layer and leaves the source as it is."""
+        self._image, self._label, self._over = image, label, over
         self._viewer, self._source = image.viewer, image.layer
-        self._hides_source = self._slicing = False
         self._arrays: list[AnyArray] = []
-        self._shapes: list[tuple[int, ...]] = []
-        self._program: Program | None = None
+        self._form: tuple[list[tuple[int, ...]], np.dtype] | None = None
         self._drawn: _Drawn | None = None
+        self._hides_source = self._slicing = False
+        self._connections = Connections()
+        self.program: Program | None = None
+        self.shader: shader.LayerShader | None = None
         self.jobs: Jobs | None = None
         self.layer: Image | None = None
         self.is_current = True
 
+    @property
+    def has_shader(self) -> bool:
+        """Whether our shader draws it."""
+        return self.shader is not None and shader.is_available(self._viewer)
+
+    @property
+    def has_own_contrast(self) -> bool:
+        """Whether the user has moved the live layer's own contrast limits or gamma."""
+        layer = self.layer
+        return layer is not None and (
+            layer.gamma != 1 or list(layer.contrast_limits) != [0, np.iinfo(layer.dtype).max]
+        )
+
+    def reset_contrast(self) -> None:
+        """Put the live layer's own contrast limits and gamma back."""
+        if self.layer is not None:
+            self.layer.auto_contrast, self.layer.gamma = False, 1
+            self.layer.contrast_limits = 0, np.iinfo(self.layer.dtype).max
+
     def show(self, program: Program) -> Image:
-        """Show a program, in a new layer if the old one has another shape."""
+        """Show a program, in a new layer if the old one has another shape or type."""
         self._cancel()
+        if program.recipe.dithers and shader.is_available(self._viewer):
+            program = program.with_dtype(np.uint16)  # The shader dithers the fractions.
         arrays = self._image.arrays
-        shapes = [array.shape + (3,) * program.recipe.adds_rgb for array in arrays]
-        if self.layer is None:
-            index = self._viewer.layers.index(self._source) + 1
-        else:
+        form = [array.shape + (3,) * program.recipe.adds_rgb for array in arrays], program.dtype
+        if self.layer is not None:
             index = self._viewer.layers.index(self.layer)
-        if shapes != self._shapes:
+        else:
+            below = self._over if self._over in self._viewer.layers else self._source
+            index = self._viewer.layers.index(below) + 1
+        if form != self._form:
             self._remove_layer()
-        self._program, self._arrays, self._shapes = program, arrays, shapes
+        self.program, self._arrays, self._form = program, arrays, form
         if self.layer is None:
-            with self._slicing_to_draw():
-                self.layer = layers.result_layer(
-                    self._source,
-                    self._live_arrays(shapes),
-                    self._name,
-                    colormap=self._image.palette,
-                    metadata=layers.metadata({"live": True}),
-                )
-            napari_private.slice_within(self.layer, self._slicing_to_draw)
-            layers.add_quietly(self._viewer, self.layer, index)
+            self.layer = self._add_layer(index, *form)
         else:
             self.layer.refresh(extent=False, highlight=False)
-        if self._source.visible and not self._hides_source:
+        if self._source.visible and not self._hides_source and self._over is None:
             self._source.visible, self._hides_source = False, True
         return self.layer
 
-    def cut(self, axis: int, share: float) -> None:
-        """Keep only the first ``share`` of one axis. napari cannot clip a 2D image itself."""
-        shapes = [
-            (*shape[:axis], max(1, round(share * shape[axis])), *shape[axis + 1 :])
-            for shape in self._shapes
+    def _add_layer(self, index: int, shapes: list[tuple[int, ...]], dtype: np.dtype) -> Image:
+        arrays = [
+            LiveArray(
+                tuple(map(range, shape)),
+                dtype,
+                partial(self._pixels, level),
+                partial(self._frozen, level),
+                len(shapes) > 1,
+            )
+            for level, shape in enumerate(shapes)
         ]
-        if self.layer is not None and self.layer.data.shape != shapes[0]:
-            arrays = self._live_arrays(shapes)
-            self.layer.data = arrays if self.layer.multiscale else arrays[0]
+        with self._slicing_to_draw():
+            self.layer = layer = layers.result_layer(
+                self._source,
+                arrays,
+                self._name,
+                colormap=self._image.palette,
+                metadata=layers.metadata({"live": True}),
+            )
+        napari_private.slice_within(layer, self._slicing_to_draw)
+        self.shader = self._image.new_shader(layer)
+        self._load_table()
+        for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
+            self._connections.add(event, self._load_table)
+        layers.add_quietly(self._viewer, layer, index)
+        return layer
+
+    def _load_table(self) -> None:
+        """Even a plain colormap needs the shader to be shown level for level."""
+        if self.shader is None or self.layer is None:
+            return
+        top, fine = np.iinfo(self.layer.dtype).max, self.layer.dtype == np.uint16
+        self.shader.set_dither(fine)
+        if self.layer.rgb or self.has_own_contrast:
+            self.shader.drop_tables()
+        else:
+            colors = texels.colors_of(np.linspace(0, 1, top + 1), self.layer.colormap, fine)
+            self.shader.set_tables((0, top), colors, None)
 
     def follow(self, name: str) -> None:
-        """Take over the source's name or one of its placement settings."""
-        if self.layer is not None:
-            value = self._name if name == "name" else layers.placement(self._source)[name]
-            setattr(self.layer, name, value)
+        """Take over the source's name, or one of its settings of placement or appearance."""
+        if self.layer is None:
+            return
+        if name == "name":
+            self.layer.name = self._name
+        elif name == "visible":  # Our own hiding of the source comes before the flag is set.
+            if self._hides_source:
+                self.layer.visible = self._source.visible
+        elif name in layers.APPEARANCE:
+            setattr(self.layer, name, getattr(self._source, name))
+        else:
+            setattr(self.layer, name, layers.placement(self._source)[name])
+
+    def rename(self, label: str) -> None:
+        """Change the word in brackets."""
+        if label != self._label:
+            self._label = label
+            self.follow("name")
 
     def remove(self) -> None:
         """Take the layer out of the viewer, and show the source again."""
@@ -107,11 +174,17 @@ class LiveOutput:
     def uncover_source(self) -> None:
         """Make the source visible again, if it was before."""
         if self._hides_source:
-            self._hides_source, self._source.visible = False, True
+            self._hides_source = False
+            if not napari_private.is_closing(self._viewer):
+                self._source.visible = True
 
     def _remove_layer(self) -> None:
         layer, self.layer, self._drawn, self.is_current = self.layer, None, None, True
         self._cancel()
+        self._connections.clear()
+        if self.shader:
+            self.shader.remove()
+        self.shader = None
         if layer is not None:
             layers.remove_quietly(self._viewer, layer)
 
@@ -132,23 +205,20 @@ class LiveOutput:
         if self.jobs:
             self.jobs.cancel(self)
 
-    def _live_arrays(self, shapes: list[tuple[int, ...]]) -> list[LiveArray]:
-        return [
-            LiveArray(tuple(map(range, shape)), partial(self._pixels, level), len(shapes) > 1)
-            for level, shape in enumerate(shapes)
-        ]
+    def _frozen(self, level: int) -> Compute:
+        assert self.program is not None
+        return partial(computed, self.program, self._arrays[level])
 
     def _pixels(self, level: int, region: Region) -> Array:
-        program, array = self._program, self._arrays[level]
+        program, array = self.program, self._arrays[level]
         assert program is not None
-        whole_axes = program.axes if program.recipe.needs_slices else ()
-        block, crop = read_and_crop(region, len(array.shape), whole_axes)
+        block, crop = read_and_crop(program, region, len(array.shape))
         slow = program.recipe.is_spatial or math.prod(map(len, region)) >= codes.COMPILED_FROM
         on_ui_thread = threading.current_thread() is threading.main_thread()
         drawing = on_ui_thread and self._slicing
         if not (slow and drawing and len(self._arrays) == 1):
             self.is_current |= drawing
-            return program(array[block])[crop]
+            return computed(program, array, region)
 
         self._cancel()
         self.is_current = self._drawn is not None and self._drawn[:2] == (program, block)
@@ -156,7 +226,7 @@ class LiveOutput:
             self._compute(program, array, block)
         if self._drawn and self._drawn.block == block:
             return self._drawn.pixels[crop]
-        return np.zeros(tuple(map(len, region)), np.uint8)  # Never another slice's anatomy.
+        return np.zeros(tuple(map(len, region)), program.dtype)  # Never another slice's anatomy.
 
     def _compute(self, program: Program, array: AnyArray, block: Block) -> None:
         late = False
@@ -167,7 +237,7 @@ class LiveOutput:
                 self.layer.refresh(extent=False, highlight=False)
 
         if self.jobs:
-            self.jobs.submit(self, lambda: program(array[block]), arrived, _PATIENCE_SECONDS)
+            self.jobs.submit(self, lambda: program(array[block], block), arrived, _PATIENCE_SECONDS)
             late = True
         else:
-            arrived(program(array[block]))
+            arrived(program(array[block], block))

@@ -18,6 +18,7 @@ class NewLayerOutput:
     def __init__(self, image: SourceLayer) -> None:
         self._image = image
         self.layer: Image | None = None
+        self.program: Program | None = None
 
     def show(self, program: Program) -> Image:
         """Compute every level and add the layer. Lazy levels stay lazy."""
@@ -26,22 +27,23 @@ class NewLayerOutput:
     def prepare(self, program: Program) -> Callable[[], Image]:
         """The slow half of `show`, for any thread. It returns the other half, for the UI thread."""
         arrays = [program.run(array, to_view=True) for array in self._image.arrays]
-        return partial(self._add, Stack(program.steps), arrays)
+        return partial(self._add, program, arrays)
 
     def remove(self) -> None:
         """Take the layer out of the viewer."""
         if self.layer is not None:
             layers.remove_quietly(self._image.viewer, self.layer)
-        self.layer = None
+        self.layer = self.program = None
 
-    def _add(self, stack: Stack, arrays: list[AnyArray]) -> Image:
+    def _add(self, program: Program, arrays: list[AnyArray]) -> Image:
         self.remove()
+        self.program = program
         self.layer = layers.result_layer(
             self._image.layer,
             arrays,
             f"{self._image.layer.name} [toned]",
             colormap=self._image.palette,
-            metadata=layers.metadata({"stack": stack.to_dict()}),
+            metadata=layers.metadata({"stack": Stack(program.steps).to_dict()}),
         )
         layers.add_quietly(self._image.viewer, self.layer)
         return self.layer

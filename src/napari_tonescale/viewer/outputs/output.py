@@ -14,6 +14,10 @@ class Output(Protocol):
     def layer(self) -> Image | None:
         """The layer that shows the stack; None until `show` and after `remove`."""
 
+    @property
+    def program(self) -> Program | None:
+        """What `layer` was last given to show."""
+
     def show(self, program: Program) -> Image:
         """Show a program in place of the one before, and return `layer`."""
 

@@ -3,18 +3,22 @@
 napari scales a value between the contrast limits, raises it to the layer's gamma, and looks the
 result up in a texture of 1024 texels. The window and a gamma right after it go into the first two,
 which the GPU computes per pixel, so that the texels are spent on the remaining curves.
+
+Thumbnails, colour bars and other plugins see this; the canvas does only where our shader fails.
 """
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from napari.layers import Image
 from napari.utils import Colormap
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.lookup import rounded
 from napari_tonescale.stack.steps import Gamma, Window
+from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS
 
 TEXELS = 1024
 GAMMA_SLIDER = (0.2, 2.0)
@@ -32,18 +36,37 @@ class LayerSettings:
     texels: Array | None = None
 
 
+def sliders(tone_map: ToneMap) -> LayerSettings:
+    """The contrast limits and the gamma that stand for the start of a tone map."""
+    return _take_sliders(tone_map)[0]
+
+
+def _take_sliders(tone_map: ToneMap) -> tuple[LayerSettings, bool]:
+    """`sliders`, and whether they are all of it."""
+    window, curves = tone_map.window, tone_map.curves
+    if type(window) is not Window or window.span != window.edges:
+        return LayerSettings(window.span, 1.0), False
+    if (
+        curves
+        and type(curves[0]) is Gamma
+        and GAMMA_SLIDER[0] <= curves[0].alpha <= GAMMA_SLIDER[1]
+    ):
+        return LayerSettings(window.span, curves[0].alpha), len(curves) == 1
+    return LayerSettings(window.span, 1.0), not curves
+
+
+def settings_of(layer: Image) -> LayerSettings:
+    """What a layer is set to."""
+    ours = layer.colormap.name.startswith(OUR_COLORMAPS)
+    colors = rounded(np.array(layer.colormap.colors), np.uint8) if ours else None
+    return LayerSettings(tuple(layer.contrast_limits), layer.gamma, colors)
+
+
 def plan(tone_map: ToneMap, dtype: np.dtype, base: Colormap) -> LayerSettings:
     """The settings that come closest to a tone map followed by the colormap ``base``."""
-    window, curves = tone_map.window, tone_map.curves
-    settings = LayerSettings(window.span, 1.0)
-    if type(window) is Window and window.span == window.edges:
-        if curves and type(curves[0]) is Gamma:
-            alpha = curves[0].alpha
-            if GAMMA_SLIDER[0] <= alpha <= GAMMA_SLIDER[1]:
-                settings, curves = replace(settings, gamma=alpha), curves[1:]
-        if not curves and _is_smooth(base):
-            return settings
-
+    settings, is_all = _take_sliders(tone_map)
+    if is_all and _is_smooth(base):
+        return settings
     low, high = settings.limits
     values = low + ((np.arange(TEXELS) + 0.5) / TEXELS) ** (1 / settings.gamma) * (high - low)
     values[[0, -1]] = low, high  # The end texels also show everything beyond the limits.
@@ -62,12 +85,25 @@ def plan(tone_map: ToneMap, dtype: np.dtype, base: Colormap) -> LayerSettings:
     return fitted if worst_error(fitted, tone_map, wholes, base) < error else centered
 
 
-def wanted_colors(tone_map: ToneMap, values: Array, base: Colormap) -> Array:
-    """The 8-bit RGBA that the mathematics asks for. A near-gray table overrules ``base``."""
-    levels = rounded(tone_map(values), np.uint8)
+def wanted_colors(tone_map: ToneMap, values: Array, base: Colormap, fine: bool = False) -> Array:
+    """The RGBA levels that the mathematics asks for: 8-bit, or with their fractions if ``fine``.
+
+    A near-gray table overrules ``base``.
+    """
+    return colors_of(tone_map(values), base, fine)
+
+
+def colors_of(tones: Array, base: Colormap, fine: bool) -> Array:
+    """The RGBA levels of driving levels in [0, 1]; see `wanted_colors`."""
+    levels = 255 * np.fmax(tones, 0.0) if fine else rounded(tones, np.uint8)
     if levels.ndim > 1:
-        return np.column_stack([levels, np.full(len(levels), 255, np.uint8)])
-    return _palette(base)[levels]
+        return np.column_stack([levels, np.full(len(levels), 255, levels.dtype)])
+    palette = _palette(base)
+    if not fine:
+        return palette[levels]
+    below = np.minimum(levels.astype(np.intp), 254)
+    rises = np.diff(palette.astype(np.float32), axis=0)
+    return palette[below] + rises[below] * (levels - below).astype(np.float32)[:, None]
 
 
 def worst_error(settings: LayerSettings, tone_map: ToneMap, values: Array, base: Colormap) -> int:

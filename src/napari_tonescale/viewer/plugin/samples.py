@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_tonescale.display import patterns
 from napari_tonescale.io.images.finding import read_image
-from napari_tonescale.viewer.plugin.reader import LayerData, layer_data
+from napari_tonescale.viewer.plugin.reader import LayerData, layers_of
 
 
 def ct() -> list[LayerData]:
@@ -38,4 +38,4 @@ def low_contrast() -> list[LayerData]:
 
 def _from_pydicom(file: str, name: str) -> list[LayerData]:
     (scan,) = read_image(str(files("pydicom") / "data" / "test_files" / file))
-    return [layer_data(replace(scan, name=name))]
+    return layers_of([replace(scan, name=name)])

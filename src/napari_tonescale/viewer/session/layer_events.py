@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from napari_tonescale.stack.program import Recipe
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS
@@ -24,7 +24,7 @@ class LayerEvents:
         add(events.gamma, self._on_gamma)
         add(events.colormap, self._on_colormap)
         add(events.data, self._on_data)
-        for name in ("name", *layers.PLACEMENT):
+        for name in ("name", "visible", *layers.PLACEMENT, *layers.APPEARANCE):
             add(getattr(events, name), partial(session.live.follow, name))
         add(session.closed, self._close)
         add(dims.point, self._on_slice)
@@ -43,16 +43,16 @@ class LayerEvents:
         return self._layer in self._viewer.layers and self._layer.data is self._announced
 
     def _on_limits(self) -> None:
-        if not (session := self._session).colormap.writing:
+        if not (session := self._session).controls.writing:
             limits = self._layer.contrast_limits
             session.edit(following.with_limits(session.stack, *limits), "limits")
 
     def _on_gamma(self) -> None:
-        if not (session := self._session).colormap.writing:
+        if not (session := self._session).controls.writing:
             session.edit(following.with_gamma(session.stack, self._layer.gamma), "gamma")
 
     def _on_colormap(self) -> None:
-        if (session := self._session).colormap.writing:
+        if (session := self._session).controls.writing:
             return
         if not self._layer.colormap.name.startswith(OUR_COLORMAPS):
             session.image.palette = self._layer.colormap

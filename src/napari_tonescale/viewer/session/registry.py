@@ -1,14 +1,21 @@
 """Which session belongs to which layer."""
 
+from functools import partial
+from typing import Any
 from weakref import WeakSet
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import FineGrays, Window
+from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS
 from napari_tonescale.viewer.session.layer_events import LayerEvents
-from napari_tonescale.viewer.session.session import Session
+from napari_tonescale.viewer.session.session import Session, State
 
 _sessions: WeakSet[Session] = WeakSet()
 
@@ -34,4 +41,36 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
     if (session := find_session(viewer, layer)) is None:
         _sessions.add(session := Session(viewer, layer))
         LayerEvents(session)  # Its connections keep both alive.
+        duplicates = Connections()
+        duplicates.add_with_event(viewer.layers.events.inserted, partial(_on_inserted, session))
+        duplicates.add(session.closed, duplicates.clear)
     return session
+
+
+def adopt(viewer: ViewerModel, layer: Layer) -> None:
+    """Take over a layer whose file asks for more than napari's own colormaps can show."""
+    if not isinstance(layer, Image) or "presentation" not in layers.facts(layer) or layer.rgb:
+        return
+    asks_for_more = layer.colormap.name.startswith(OUR_COLORMAPS) or any(
+        isinstance(step, FineGrays) for step in Stack.from_dict(layers.facts(layer)["presentation"])
+    )
+    if asks_for_more and (session := session_for(viewer, layer)).state is State.UNTOUCHED:
+        session.adopt()
+
+
+def _on_inserted(session: Session, event: Any) -> None:
+    """A duplicate looks as its original does now, and then goes its own way."""
+    layer = event.value
+    if not isinstance(layer, Image):
+        return
+    parent = layer.source.parent and layer.source.parent()
+    if parent is not None and parent is session.live.layer and session.live.program:
+        noted: layers.Facts = {"stack": Stack(session.live.program.steps).to_dict()}
+        if layer.dtype == np.uint16:
+            noted["presentation"] = Stack([Window.from_range(0, 65535), FineGrays()]).to_dict()
+        layer.metadata = {**layer.metadata, **layers.metadata(noted)}
+        adopt(session.viewer, layer)
+    elif session.colormap.layer and (
+        parent is session.layer or layer.colormap is session.controls.own
+    ):
+        session_for(session.viewer, layer).take_over(session)

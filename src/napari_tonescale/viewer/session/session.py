@@ -10,12 +10,16 @@ from napari.layers import Image
 from psygnal import Signal
 
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.program import Program, Recipe
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base.jobs import Jobs, after_event, soon
 from napari_tonescale.viewer.base.source_layer import SourceLayer
+from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
+from napari_tonescale.viewer.outputs.layer_controls import LayerControls
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.outputs.output import Output
 from napari_tonescale.viewer.session import following
@@ -39,10 +43,11 @@ class State(Enum):
 class Interlude(NamedTuple):
     """What is on screen for a while in place of the stack; one at a time.
 
-    In a ``peek`` the output shows ``reference()``. Under a ``cover`` of other layers it rests.
+    In a ``peek`` the output shows ``reference()``. In a ``split`` it shows the stack, also of a
+    layer that was never edited. Under a ``cover`` of other layers it rests.
     """
 
-    kind: Literal["peek", "cover"]
+    kind: Literal["peek", "split", "cover"]
     reference: Callable[[], Stack] | None = None
 
 
@@ -58,6 +63,7 @@ class Session:
     """
 
     changed = Signal()
+    drawn = Signal()
     closed = Signal()
 
     def __init__(self, viewer: ViewerModel, layer: Image) -> None:
@@ -68,7 +74,11 @@ class Session:
         self.state = State.UNTOUCHED
         self.interlude: Interlude | None = None
         self.preferred_output: OutputName = "colormap"
-        self.colormap, self.live = ColormapOutput(self.image), LiveOutput(self.image, "live")
+        self.controls = LayerControls(self.image)
+        self.colormap = ColormapOutput(self.image, self.controls)
+        self.live = LiveOutput(self.image, "live")
+        self.image.shader_failed.connect(lambda: soon(self.refresh))
+        self._resting_state = State.UNTOUCHED
         self.jobs = Jobs()
         self.jobs.finished.connect(self._note_if_shown)
         self._watchers: set[object] = set()
@@ -107,6 +117,10 @@ class Session:
         """The point steps for the slice in view, from statistics that are at hand."""
         return self.image.tone_map(Program(self.stack.steps, self.source, preview=True))
 
+    def wants_live(self, recipe: Recipe) -> bool:
+        """Whether these steps go into a live layer."""
+        return self.preferred_output == "live" or self.layer.rgb or recipe.is_spatial
+
     def check(self, stack: Stack) -> None:
         """Refuse a stack that this layer cannot show."""
         Recipe(stack.steps).require_fit(self.source)
@@ -140,7 +154,10 @@ class Session:
 
     def set_interlude(self, interlude: Interlude | None) -> None:
         """Begin an interlude, or end it with None."""
-        self.interlude = interlude
+        ended, self.interlude = self.interlude, interlude
+        if ended and not interlude and self.state in (State.UNTOUCHED, State.WITHDRAWN):
+            self.jobs.cancel("statistics")
+            self._remove_outputs()
         self.refresh()
 
     def watch(self, dock: object, watching: bool) -> None:
@@ -168,6 +185,18 @@ class Session:
             self.state = State.SHOWING
         self.refresh()
 
+    def adopt(self) -> None:
+        """Show the opening stack, also after a reset: napari alone can only come close to it."""
+        self._resting_state = State.SHOWING
+        self.show()
+
+    def take_over(self, original: "Session") -> None:
+        """Go on where the layer is of which this one is a duplicate."""
+        self.opening, self._resting_state = original.opening, original._resting_state
+        self.history, self.image.palette = History(original.stack), original.image.palette
+        self.controls.inherit(original.controls)
+        self.show()
+
     def show_at_once(self) -> None:
         """Like `show`, but slow work is done before this returns."""
         watchers, self._watchers, self.live.jobs = self._watchers, set(), None
@@ -181,7 +210,7 @@ class Session:
     def refresh(self) -> None:
         """Bring the output up to date, if there is one, and tell the docks."""
         kind, reference = self.interlude or (None, None)
-        if self.state is State.SHOWING and kind != "cover":
+        if self.is_open and kind != "cover" and (kind or self.state is State.SHOWING):
             self.prepare("statistics", reference() if reference else self.stack, self._draw)
         self._note_if_shown()
         self.changed.emit()
@@ -190,9 +219,8 @@ class Session:
         """Restore the layer exactly. The stack can be had back with `undo`."""
         self.jobs.cancel()
         self.history.record(self.opening)
-        self.state, self.interlude, self.preferred_output = State.UNTOUCHED, None, "colormap"
-        self.live.remove()
-        self.colormap.restore()
+        self.state, self.interlude, self.preferred_output = self._resting_state, None, "colormap"
+        self._remove_outputs()
         self.refresh()
 
     def close(self) -> None:
@@ -204,22 +232,33 @@ class Session:
     def lose_layer(self) -> None:
         """The user removed the layer: a script that still holds it finds it as it was."""
         self.close()
-        self.colormap.restore()
+        self.colormap.remove()
+        self.controls.restore()
         self.live.uncover_source()
+        after_event(self.live.remove)  # napari is in the middle of changing its list.
 
     def lose_live_layer(self) -> None:
         """The user removed the live layer: go back to the colormap, if one can show the stack."""
         self.state = State.WITHDRAWN if self.needs_live else State.SHOWING
         self.preferred_output = "colormap"
         self.live.remove()
-        self.refresh()
+        if not napari_private.is_closing(self.viewer):
+            self.refresh()
+
+    def _remove_outputs(self) -> None:
+        self.live.remove()
+        self.colormap.remove()
+        self.controls.restore()
 
     def _draw(self, program: Program) -> None:
         outputs: list[Output] = [self.colormap, self.live]
-        chosen = outputs.pop(self.preferred_output == "live" or self.needs_live)
+        chosen = outputs.pop(self.wants_live(program.recipe))
         if chosen.layer is None:
             outputs[0].remove()
         chosen.show(program)
+        if chosen is self.live:  # napari's sliders go on editing the stack from where it is.
+            self.controls.set_sliders(texels.sliders(self.image.tone_map(program)))
+        self.drawn.emit()
 
     def _note_if_shown(self) -> None:
         if not self.jobs.busy and self.live.is_current:

@@ -1,32 +1,25 @@
-"""Two stacks on one image: side by side, or either side of a draggable line."""
+"""Beginning and ending the one comparison that a viewer can show."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal
 
 from napari.components import ViewerModel
-from napari.layers import Layer
-from psygnal import Signal
+from napari.layers import Image
+from psygnal import SignalInstance
 
-from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.camera import SavedCamera
+from napari_tonescale.viewer.base import layers, napari_private, shader
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.outputs.live import LiveOutput
-from napari_tonescale.viewer.session import Interlude, Session
-from napari_tonescale.viewer.tools.divider import Divider
+from napari_tonescale.viewer.session import Session, status
+from napari_tonescale.viewer.session.status import Pane
+from napari_tonescale.viewer.tools.side_by_side import SideBySide
+from napari_tonescale.viewer.tools.sides import Sides
+from napari_tonescale.viewer.tools.split import Split
 
 Mode = Literal["side by side", "split"]
-Sides = dict[str, Callable[[], Stack]]
-"""The left and the right picture: a label, and how to get its stack after each edit."""
+
+comparisons_changed = SignalInstance()
+"""A comparison has begun or ended, in any viewer."""
 _open: dict[int, "Comparison"] = {}
-
-
-def reference(session: Session, against: Literal["original", "unlinearized"]) -> Stack:
-    """What to compare with: the layer as it was opened, or its stack without linearization."""
-    return (session.opening if against == "original" else session.stack).without_linearization()
 
 
 def comparison_in(viewer: ViewerModel) -> "Comparison | None":
@@ -34,10 +27,26 @@ def comparison_in(viewer: ViewerModel) -> "Comparison | None":
     return _open.get(id(viewer))
 
 
-class Comparison:
-    """Hides every layer behind two exact live ones until `close` restores the viewer."""
+def panes_of(session: Session) -> list[Pane] | None:
+    """The pictures of a session's comparison, if it has one."""
+    comparison = comparison_in(session.viewer)
+    return comparison.view.panes() if comparison and comparison.session is session else None
 
-    closed = Signal()
+
+def pane_at_cursor(session: Session) -> Pane:
+    """The session's picture under the cursor."""
+    comparison = comparison_in(session.viewer)
+    if comparison and len(panes_of(session) or ()) == 2:
+        return comparison.view.pane_at_cursor()
+    return status.own_pane(session)
+
+
+class Comparison:
+    """Two stacks on one image, until `close`, or until the user turns to another layer.
+
+    A split needs the shader, and its right side is the layer's own stack. Without the shader,
+    ``mode`` becomes side by side.
+    """
 
     def __init__(self, session: Session, mode: Mode, sides: Sides) -> None:
         viewer = session.viewer
@@ -45,85 +54,65 @@ class Comparison:
             session.check(stack())
         if other := comparison_in(viewer):
             other.close()
-        self.session, self._viewer, self._sides, self._mode = session, viewer, sides, mode
-        self._outputs = {label: LiveOutput(session.image, label) for label in sides}
-        self._visible = [layer for layer in viewer.layers if layer.visible]
+        self.session, self._viewer = session, viewer
+        self.mode: Mode = mode if shader.is_available(viewer) else "side by side"
         self._selected = list(viewer.layers.selection)
         self._grid = viewer.canvas.grid.model_dump()
-        self._camera = SavedCamera(viewer)
-        self._divider: Divider | None = None
-        self._ending = False
-        self._connections = Connections()
-        _open[id(viewer)] = self
-
-        session.set_interlude(Interlude("cover"))
-        for layer in self._visible:
-            layer.visible = False
+        self._ending = self._updating = False
         viewer.canvas.grid.enabled = False
-        # Quick stand-ins fix the order of the layers, whichever real one is ready first. The first
-        # one made ends up on top: the left of a split, but the right of a grid.
-        left, right = self._outputs.values()
-        plain = session.opening.without_linearization()
-        for output in (left, right) if mode == "split" else (right, left):
-            self._show(output, Program(plain.steps, session.source, preview=True))
-            output.jobs = session.background_jobs
-        self.update()
-        if mode == "split":
-            self._divider = Divider(viewer, session.layer, left)
-        else:
-            viewer.canvas.grid.update({"shape": (1, 2), "stride": 1, "spacing": 0, "enabled": True})
-            viewer.fit_to_view()
+        self.view = (Split if self.mode == "split" else SideBySide)(session, sides)
+        _open[id(viewer)] = self
+        self._connections = Connections()
         self._connections.add(session.changed, self.update)
+        self._connections.add(session.image.shader_failed, self._close_soon)
+        self._connections.add(viewer.layers.selection.events.active, self._on_selected)
         self._connections.add_with_event(viewer.layers.events.removed, self._on_removed)
         self._connections.add_with_event(viewer.layers.events.inserted, self._on_inserted)
+        if self.mode == "split":
+            self._connections.add(session.drawn, self.update)
+            self._connections.add(viewer.canvas.grid.events.enabled, self._close_soon)
+        comparisons_changed.emit()
 
-    @property
-    def layers(self) -> list[Layer]:
-        """The left and the right layer."""
-        return [output.layer for output in self._outputs.values()]
+    def update(self, sides: Sides | None = None) -> None:
+        """Ask the sides for their stacks again, or take other sides. The view stays as it is."""
+        self.view.sides = sides or self.view.sides
+        if not self._ending and not self._updating:
+            self._updating = True
+            try:
+                self.view.update()
+            finally:
+                self._updating = False
 
     def close(self) -> None:
-        """Restore the layers, the selection, the grid and the camera."""
-        if comparison_in(self._viewer) is not self:
+        """Restore the layers, the grid and the camera."""
+        viewer = self._viewer
+        if comparison_in(viewer) is not self:
             return
-        del _open[id(self._viewer)]
+        del _open[id(viewer)]
         self._ending = True
         self._connections.clear()
-        if self._divider:
-            self._divider.remove()
-        for output in self._outputs.values():
-            self.session.jobs.cancel((output, "statistics"))
-            output.remove()
-        for layer in self._visible:
-            layer.visible = True
-        self._viewer.canvas.grid.update(self._grid)
-        layers.select(self._viewer, self._selected)
-        self._camera.restore()
-        if self.session.layer in self._viewer.layers:
+        chosen = [layer for layer in viewer.layers.selection if layer not in self.view.added_layers]
+        self.view.remove()
+        if self.mode != "split" or not viewer.canvas.grid.enabled:
+            viewer.canvas.grid.update(self._grid)
+        layers.select(viewer, chosen or self._selected)
+        if self.session.is_open and not napari_private.is_closing(viewer):
             self.session.set_interlude(None)
-        self.closed.emit()
+        comparisons_changed.emit()
 
-    def update(self) -> None:
-        """Ask both sides for their stacks again."""
-        if self._ending:
-            return
-        for label, output in self._outputs.items():
-            self.session.prepare(
-                (output, "statistics"), self._sides[label](), partial(self._show, output)
-            )
+    def _on_selected(self) -> None:
+        def close_if_elsewhere() -> None:
+            active = self._viewer.layers.selection.active
+            is_other = isinstance(active, Image) and active is not self.session.layer
+            if is_other and not layers.facts(active).get("live"):
+                self.close()
 
-    def _show(self, output: LiveOutput, program: Program) -> None:
-        layer = output.show(program)
-        if self._mode == "side by side":
-            layer.name_overlay.visible = True
-        elif self._divider:
-            self._divider.place()
+        soon(close_if_elsewhere)  # Adding and removing our layers moves the selection for a moment.
 
     def _on_removed(self, event: Any) -> None:
-        ours = [*self.layers, self._divider and self._divider.line]
         if not self._viewer.layers:  # The window may be closing: there will be no later.
             self.close()
-        elif event.value in ours or event.value is self.session.layer:
+        elif event.value in self.view.added_layers or event.value is self.session.layer:
             self._close_soon()
 
     def _on_inserted(self, event: Any) -> None:

@@ -26,7 +26,7 @@ from napari_tonescale.stack.steps import (
 )
 from napari_tonescale.viewer.base import layers, pixel_exact
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.compare import Sides
+from napari_tonescale.viewer.tools.sides import Sides
 
 _GRAYS = np.linspace(0, 1, 17)
 _PATCH = 64
@@ -145,7 +145,7 @@ def add_pattern(viewer: ViewerModel, name: str, over: Image | None) -> Image:
     return layer
 
 
-def on_delta_click(layer: Image, chosen: Callable[[float], None]) -> None:
+def on_delta_click(viewer: ViewerModel, layer: Image, chosen: Callable[[float], None]) -> None:
     """Call back with the δ of the place in the δ pattern that is clicked, but not dragged."""
 
     def click(_: Image, event: Any) -> Any:
@@ -153,7 +153,7 @@ def on_delta_click(layer: Image, chosen: Callable[[float], None]) -> None:
         yield
         while event.type == "mouse_move":
             yield
-        row, column = layer.world_to_data(event.position)
+        row, column = layers.to_data(viewer, layer, event.position)
         inside = 0 <= row < layer.data.shape[0] and -0.5 <= column < layer.data.shape[1]
         if inside and np.abs(event.pos - start).max() <= 3:
             chosen(round(float(patterns.delta_at(column)), 3))

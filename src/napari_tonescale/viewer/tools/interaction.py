@@ -80,6 +80,7 @@ class Interaction:
                 width=max(least, start.width * 2 ** ((event.pos[0] - x) / _PIXELS_TO_DOUBLE_WIDTH)),
                 center=start.center + (event.pos[1] - y) / _PIXELS_PER_WIDTH * start.width,
             )
+            window = windowing.rounded_for_reading(window)
             session.edit(session.stack.with_window(window), gesture)
             self._caption(session, window)
             yield

@@ -7,7 +7,7 @@ from napari.layers import Image
 from napari_tonescale.io.settings import present_display
 from napari_tonescale.stack.counting import is_image
 from napari_tonescale.stack.planes import filled
-from napari_tonescale.stack.program import Recipe
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.steps import Bilateral, Clahe, LightStep, MatchBands, Multiscale, Step
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session

@@ -1,5 +1,6 @@
 """Setting a layer's window: presets with their keys, and a drawn region."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -72,6 +73,12 @@ def present_window(session: Session) -> Window:
     return window if isinstance(window, Window) else Window.from_range(*window.span)
 
 
+def rounded_for_reading(window: Window) -> Window:
+    """A dragged window, with its centre and width rounded to a thousandth or so of the width."""
+    digits = 2 - math.floor(math.log10(window.width))
+    return window.replace(center=round(window.center, digits), width=round(window.width, digits))
+
+
 def window_to_shapes(session: Session, shapes: Shapes) -> None:
     """Spread the values inside a layer's shapes, on the slice in view, from black to white."""
     from skimage.draw import polygon2mask
@@ -82,8 +89,12 @@ def window_to_shapes(session: Session, shapes: Shapes) -> None:
     inside = np.zeros(plane.shape[:2], bool)
     for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
         world = np.tile(session.viewer.dims.point, (len(corners), 1))
-        world[:, -shapes.ndim :] = [shapes.data_to_world(corner) for corner in corners]
-        outline = np.array([session.layer.world_to_data(at) for at in world])[:, [y_axis, x_axis]]
+        world[:, -shapes.ndim :] = [
+            layers.to_world(session.viewer, shapes, corner) for corner in corners
+        ]
+        outline = np.array([layers.to_data(session.viewer, session.layer, at) for at in world])[
+            :, [y_axis, x_axis]
+        ]
         if kind == "ellipse":  # Stored as its bounding box.
             turn = np.linspace(0, 2 * np.pi, 180)[:, None]
             radii = (outline[1] - outline[0]) / 2, (outline[3] - outline[0]) / 2

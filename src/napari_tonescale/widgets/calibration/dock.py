@@ -23,7 +23,8 @@ from napari_tonescale.io import settings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.compare import Sides
+from napari_tonescale.viewer.tools.compare import Comparison
+from napari_tonescale.viewer.tools.sides import Sides, unlinearized
 from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
 from napari_tonescale.widgets.calibration.sources import Sources
@@ -34,6 +35,8 @@ from napari_tonescale.widgets.common.plots import Plot
 
 class CalibrationDock(Dock):
     """Plugins > Tonescale > Display calibration."""
+
+    tab_title = "Calibration"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -49,7 +52,7 @@ class CalibrationDock(Dock):
         self.save = parts.menu_button(
             "Save", "A profile, a table or a report", self._fill_save_menu
         )
-        self.headline = parts.Text()
+        self.headline = parts.Text(lines=3)
         self.chart = parts.choice([], "Which plot to show", self.redraw_soon)
         self.plot = Plot(
             "input level", "cd/m²", "Dashed lines are the GSDF and the limits", height=140
@@ -69,7 +72,7 @@ class CalibrationDock(Dock):
         self.apply = parts.button(
             "Apply to layer", "Add the table to the selected layer's stack", guarded(self._apply)
         )
-        self.side_by_side = parts.button(
+        self.side_by_side = parts.toggle_button(
             "Side by side",
             "Before and after, or the two displays' tables. Click again to leave.",
             guarded(lambda: self.toggle_side_by_side(self._sides)),
@@ -91,6 +94,9 @@ class CalibrationDock(Dock):
 
     def on_open(self) -> None:
         self.guarded(self._list_profiles)()
+
+    def on_comparison(self, comparison: Comparison | None) -> None:
+        self.side_by_side.setChecked(self.comparison is not None)
 
     def on_redraw(self) -> None:
         self.plot.use_theme(self.viewer.theme)
@@ -114,7 +120,7 @@ class CalibrationDock(Dock):
 
     def _show(self) -> None:
         shown, subject = self.outcome, self.inputs.subject
-        self.headline.setText(shown.headline)
+        self.headline.say(shown.headline)
         self.notes.setPlainText("\n\n".join(shown.notes))
         self.tabs.setTabText(2, f"Notes ({len(shown.notes)})" if shown.notes else "Notes")
         parts.refill(
@@ -132,6 +138,8 @@ class CalibrationDock(Dock):
         self.form.setEnabled(subject is None or isinstance(subject, Display))
         for button in (self.save, self.apply, self.side_by_side):
             button.setEnabled(shown.profile is not None)
+        if self.comparison is not None:
+            self.comparison.update()
         self.redraw_soon()
 
     @property
@@ -142,17 +150,17 @@ class CalibrationDock(Dock):
 
     def _apply(self) -> None:
         session = self.subject()
-        session.edit(session.stack.with_only(Linearize(profile=self._profile)))
+        session.edit(session.stack.linearized(Linearize(profile=self._profile)))
         self.message.say("The table is now a step of this layer's stack.")
 
     def _sides(self, session: Session) -> Sides:
         first, other = self._profile, self.outcome.other_profile
 
         def through(profile: DisplayProfile | None, fallback: DisplayProfile) -> Stack:
-            return session.stack.with_only(Linearize(profile=profile or fallback))
+            return session.stack.linearized(Linearize(profile=profile or fallback))
 
         sides = {
-            "native": lambda: session.stack.without_linearization(),
+            "native": lambda: unlinearized(session.stack),
             "linearized": lambda: through(self.outcome.profile, first),
         }
         if other is not None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from napari.layers import Image
 from napari.viewer import Viewer
@@ -12,26 +12,35 @@ from qtpy.QtWidgets import (
     QFrame,
     QLayout,
     QMainWindow,
-    QProgressBar,
     QScrollArea,
     QSizePolicy,
     QWidget,
 )
 
 from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
+from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs
-from napari_tonescale.viewer.session import Session, State, find_session, session_for
+from napari_tonescale.viewer.session import Session, State, adopt, find_session, session_for
 from napari_tonescale.viewer.tools import keeping
-from napari_tonescale.viewer.tools.compare import Comparison, Sides, comparison_in
+from napari_tonescale.viewer.tools.compare import (
+    Comparison,
+    Mode,
+    comparison_in,
+    comparisons_changed,
+)
+from napari_tonescale.viewer.tools.sides import Sides
 from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.banner import Banner
 
 _REDRAW_MILLISECONDS = 100
 
 
 class Dock(QWidget):
     """Subclasses call `lay_out` when their widgets exist, and fill in the ``on_`` methods."""
+
+    tab_title: ClassVar[str]
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
@@ -46,13 +55,10 @@ class Dock(QWidget):
         self._sessions: list[Session] = []
         self._is_open = False
         self._comparison: Comparison | None = None
-        self.message = parts.Text()
-        self.message.hide()
-        self.progress = QProgressBar()
-        self.cancel_button = parts.button("Cancel", "Stop this computation", self._cancel)
-        self._activity = QWidget()
-        parts.column(self._activity, parts.row(self.progress, self.cancel_button, shares=(4, 1)))
-        self._activity.hide()
+        self._banner = banner = Banner(self, self._cancel)
+        self.message, self.progress = banner.message, banner.progress
+        self.cancel_button = banner.cancel_button
+        self._last_stack: Stack | None = None
         # Plots and texts follow the canvas at a gentler pace, so that dragging stays smooth.
         self._redraw = QTimer(self, singleShot=True, interval=_REDRAW_MILLISECONDS)
         self._redraw.timeout.connect(lambda: self.on_redraw())
@@ -70,7 +76,8 @@ class Dock(QWidget):
         self.scroll_area.setWidgetResizable(True)
         self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
         self.scroll_area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        parts.column(self, self.scroll_area, self.message, self._activity, margin=4)
+        parts.column(self, self.scroll_area, margin=4)
+        self._banner.lie_over(growing)
         self.setMinimumWidth(340)
         self._open()
 
@@ -91,6 +98,12 @@ class Dock(QWidget):
 
     def on_redraw(self) -> None:
         """Shortly after changes: update plots and texts."""
+
+    def on_frame(self) -> None:
+        """The canvas was drawn. Keep this quick."""
+
+    def on_comparison(self, comparison: Comparison | None) -> None:
+        """The viewer's comparison, whichever dock began it, is now this one."""
 
     def redraw_soon(self) -> None:
         """Ask for `on_redraw`."""
@@ -131,6 +144,7 @@ class Dock(QWidget):
         if session not in self._sessions:
             self._sessions.append(session)
             session.watch(self, True)
+            adopt(self.viewer, session.layer)
         return session
 
     @property
@@ -140,11 +154,20 @@ class Dock(QWidget):
 
     def toggle_side_by_side(self, sides: Callable[[Session], Sides]) -> None:
         """Show two stacks of the subject side by side, or leave that view."""
-        if self.comparison is not None:
-            self.comparison.close()
-        else:
-            self._comparison = Comparison(self.subject(), "side by side", sides(self.subject()))
-        self.redraw_soon()
+        try:
+            if self.comparison is not None:
+                self.comparison.close()
+            else:
+                self.start_comparison("side by side", sides(self.subject()))
+        finally:
+            self._on_comparisons()
+
+    def start_comparison(self, mode: Mode, sides: Sides) -> None:
+        """Show two stacks of the subject, in place of any other comparison."""
+        self._comparison = Comparison(self.subject(), mode, sides)
+        comparisons_changed.emit()
+        if self._comparison.mode != mode:
+            self.message.say("This graphics driver cannot draw a split.", warning=True)
 
     def add_new_layer(self) -> None:
         """Keep the subject's result as a layer. The subject stays selected, under it."""
@@ -159,11 +182,11 @@ class Dock(QWidget):
         self.progress.setRange(0, total)
         self.progress.setValue(done)
         self.progress.setFormat(f"{task} %p%")
-        self._activity.show()
+        self._banner.show_activity(True)
 
     def hide_progress(self) -> None:
         """Hide the progress bar."""
-        self._activity.hide()
+        self._banner.show_activity(False)
         self.redraw_soon()
 
     def event(self, event: QEvent) -> bool:
@@ -181,6 +204,7 @@ class Dock(QWidget):
         """napari would stack our docks, and two of them do not fit a small screen."""
         if not (self._is_open and isinstance(frame := self.parent(), QDockWidget)):
             return
+        frame.setWindowTitle(self.tab_title)  # napari's longer ones are cut off in a tab.
         if not isinstance(window := frame.parent(), QMainWindow):
             return
         for other in (dock.parent() for dock in window.findChildren(Dock) if dock is not self):
@@ -197,7 +221,11 @@ class Dock(QWidget):
         self._is_open = True
         self.connections.add(self.viewer.layers.selection.events.active, self._follow_selection)
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
+        self.connections.add(comparisons_changed, self._on_comparisons)
+        if canvas := napari_private.scene_canvas(self.viewer):
+            self.connections.add(canvas.events.draw, self.on_frame)
         self.on_open()
+        self._on_comparisons()
         self._set_session(None)
         self._follow_selection()
 
@@ -239,8 +267,10 @@ class Dock(QWidget):
 
     def _set_session(self, session: Session | None) -> None:
         self._session_connections.clear()
-        self.session = session
-        self._activity.setVisible(session is not None and session.jobs.busy)
+        if self.session is not None:
+            self.message.say("")
+        self.session, self._last_stack = session, session.stack if session else None
+        self._banner.show_activity(session is not None and session.jobs.busy)
         if session is not None:
             connections = self._session_connections
             connections.add(session.changed, self._changed)
@@ -254,7 +284,14 @@ class Dock(QWidget):
         self.on_session()
         self._changed()
 
+    def _on_comparisons(self) -> None:
+        self.on_comparison(comparison_in(self.viewer))
+        self.redraw_soon()
+
     def _changed(self) -> None:
+        if self.session is not None and self.session.stack is not self._last_stack:
+            self._last_stack = self.session.stack
+            self.message.say("")  # It was about another stack.
         self.on_change()
         self.redraw_soon()
 

@@ -22,16 +22,21 @@ from qtpy.QtWidgets import (
 
 from napari_tonescale.errors import FileError
 
+PRESSED_STYLE = "QPushButton:checked, QPushButton:pressed { background: #1f6fc0; color: white }"
 _WARNING_STYLE = (
     "QLabel { background: #f0c060; color: #201800; padding: 2px 4px; border-radius: 2px }"
 )
 
 
 class Text(QLabel):
-    """A label that never reads its text as HTML and never widens its dock."""
+    """A label that never reads its text as HTML and never widens its dock.
 
-    def __init__(self, text: str = "", wrap: bool = True) -> None:
+    With ``lines`` it keeps that height whatever it says, so that nothing around it moves.
+    """
+
+    def __init__(self, text: str = "", wrap: bool = True, lines: int = 0) -> None:
         super().__init__()
+        self._lines = lines
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(wrap)
         policy = self.sizePolicy()
@@ -40,12 +45,15 @@ class Text(QLabel):
         self.setText(text)
 
     def say(self, text: str, warning: bool = False) -> None:
-        """Show a text, highlighted if it is a warning; hide the label if there is none."""
+        """Show a text, highlighted if it is a warning. An empty label keeps only its ``lines``."""
         style = _WARNING_STYLE if warning else ""
         if style != self.styleSheet():
             self.setStyleSheet(style)
         self.setText(text)
-        self.setVisible(bool(text))
+        if self._lines:
+            self.setFixedHeight(self._lines * self.fontMetrics().lineSpacing() + 4)
+            self.setToolTip(tooltip(text))
+        self.setVisible(bool(text or self._lines))
 
 
 def tooltip(text: str) -> str:
@@ -60,6 +68,14 @@ def button(label: str, tip: str, clicked: Callable[[], object] | None = None) ->
     made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     if clicked:
         made.clicked.connect(lambda *_: clicked())
+    return made
+
+
+def toggle_button(label: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
+    """A `button` that looks pressed while it is checked."""
+    made = button(label, tip, clicked)
+    made.setCheckable(True)
+    made.setStyleSheet(PRESSED_STYLE)
     return made
 
 

@@ -27,6 +27,10 @@ class StepEditor(QWidget):
         # Room for the longest form, so that the buttons stay put when another step is selected.
         self.setMinimumHeight(125)
 
+    def add_below(self, widget: QWidget) -> None:
+        """Put a widget under the step's description."""
+        self._layout.insertWidget(self._layout.count() - 1, widget)
+
     def show_step(self, step: Step | None, unit: str = "") -> None:
         """Show a step's values, in the present controls if they fit: one may be being dragged."""
         if type(step) is not type(self._step) or unit != self._unit:

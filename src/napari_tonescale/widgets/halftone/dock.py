@@ -21,7 +21,8 @@ from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import halftones, keeping, new_steps
-from napari_tonescale.viewer.tools.compare import Sides, comparison_in
+from napari_tonescale.viewer.tools.compare import Comparison, comparison_in
+from napari_tonescale.viewer.tools.sides import Sides
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.plots import Plot
@@ -41,6 +42,8 @@ class CrtOptions(Frozen):
 
 class HalftoneDock(Dock):
     """Plugins > Tonescale > Halftone. The halftone is a step of the layer's stack."""
+
+    tab_title = "Halftone"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -63,12 +66,12 @@ class HalftoneDock(Dock):
         self.result = parts.menu_button(
             "Result", "Keep or export the halftone", self._fill_result_menu
         )
-        self.moire = parts.Text()
+        self.moire = parts.Text(lines=2)
         self.crt_form = fields.Form(self.crt_options, guarded(self._set_crt_option))
         self.plot = Plot(
             "light asked for", "light emitted", "Flat grays on the simulated CRT", height=150
         )
-        self.simulate = parts.button(
+        self.simulate = parts.toggle_button(
             "Simulate a CRT",
             "Uncorrected beside corrected. Click again to leave.",
             partial(guarded(self.toggle_side_by_side), self._simulated),
@@ -100,6 +103,9 @@ class HalftoneDock(Dock):
         step = halftones.halftone_of(self.session.stack) if self.session else None
         parts.choose_quietly(self.method, step and step.kind)
         self.editor.show_step(step)
+
+    def on_comparison(self, comparison: Comparison | None) -> None:
+        self.simulate.setChecked(self.comparison is not None)
 
     def on_redraw(self) -> None:
         self.on_change()
@@ -207,7 +213,7 @@ class HalftoneDock(Dock):
         if name == "δ pattern":
             self._pattern = layer
             found = partial(self.guarded(self._use_delta), source, layer, view)
-            halftones.on_delta_click(layer, lambda delta: soon(partial(found, delta)))
+            halftones.on_delta_click(self.viewer, layer, lambda delta: soon(partial(found, delta)))
         self.message.say(tip)
 
     def _use_delta(

@@ -4,9 +4,11 @@ from functools import partial
 
 from qtpy.QtWidgets import QWidget
 
+from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.session import Interlude, Session
-from napari_tonescale.viewer.tools.compare import Comparison, reference
+from napari_tonescale.viewer.tools.compare import comparison_in
 from napari_tonescale.viewer.tools.interaction import PEEK_KEY
+from napari_tonescale.viewer.tools.sides import against_reference, reference, usual_reference
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -17,53 +19,74 @@ class CompareRow(QWidget):
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
-        self._peeking: Session | None = None
-        self.comparison: Comparison | None = None
-        restart = dock.guarded(self._restart)
+        self._peeking: tuple[Session, CanvasLabel] | None = None
+        self._reference_is_chosen = False
         self.mode = parts.choice(
             [("Compare off", None), ("Side by side", "side by side"), ("Split", "split")],
             "Show the reference on the left and the result on the right",
-            restart,
+            dock.guarded(self._restart),
         )
         self.against = parts.choice(
             [("vs original", "original"), ("vs unlinearized", "unlinearized")],
             "The reference: the layer as it was opened, or this stack without its linearization",
-            restart,
+            dock.guarded(self._choose_reference),
         )
         self.hold = parts.button(
             f"Hold ({PEEK_KEY})", f"Hold this, or the {PEEK_KEY} key, to see the reference"
         )
+        self.hold.setStyleSheet(parts.PRESSED_STYLE)
         self.hold.pressed.connect(lambda: self.peek(True))
         self.hold.released.connect(lambda: self.peek(False))
         parts.column(self, parts.row(self.mode, self.against, self.hold, shares=(6, 7, 0)))
 
+    def show_comparison(self) -> None:
+        """Follow the viewer's comparison, also one that another dock began."""
+        comparison = comparison_in(self._dock.viewer)
+        parts.choose_quietly(self.mode, comparison and comparison.mode)
+        self.against.setEnabled(comparison is self._dock.comparison)
+        self.hold.setEnabled(comparison is None)
+
+    def follow_stack(self, is_new_layer: bool = False) -> None:
+        """Until the user picks a reference, it is the one that suits the stack."""
+        self._reference_is_chosen &= not is_new_layer
+        if (session := self._dock.session) is None:
+            return
+        if not self._reference_is_chosen:
+            parts.choose_quietly(self.against, usual_reference(session.stack))
+        if (comparison := self._dock.comparison) and comparison.session is session:
+            sides = against_reference(session, self.against.currentData())
+            if list(sides) != list(comparison.view.sides):
+                comparison.update(sides)
+
     def peek(self, held: bool) -> None:
         """Show the reference in place of the result, or stop doing so."""
-        if self._peeking is not None and self._peeking.is_open:
-            self._peeking.set_interlude(None)
-        session, self._peeking = self._dock.session, None
+        if self._peeking is not None:
+            (peeked, label), self._peeking = self._peeking, None
+            label.remove()
+            if peeked.is_open:
+                peeked.set_interlude(None)
+        session, against = self._dock.session, self.against.currentData()
         if held and session is not None and session.interlude is None:
-            self._peeking = session
-            against = partial(reference, session, self.against.currentData())
-            session.set_interlude(Interlude("peek", against))
+            self._peeking = session, CanvasLabel(session.viewer, "top_left", against)
+            session.set_interlude(Interlude("peek", partial(reference, session, against)))
+        self.hold.setDown(self._peeking is not None)
 
     def stop(self) -> None:
         """Leave whatever comparison is on."""
         self.peek(False)
-        if self.comparison is not None:
-            self.comparison.close()
+        if comparison := comparison_in(self._dock.viewer):
+            comparison.close()
+
+    def _choose_reference(self) -> None:
+        self._reference_is_chosen = True
+        self.follow_stack()
 
     def _restart(self) -> None:
-        mode, against = self.mode.currentData(), self.against.currentData()
-        self.stop()
-        parts.choose_quietly(self.mode, None)
-        if mode is not None:
-            session = self._dock.subject()
-            sides = {against: lambda: reference(session, against), "result": lambda: session.stack}
-            self.comparison = Comparison(session, mode, sides)
-            self.comparison.closed.connect(self._on_closed)
-            parts.choose_quietly(self.mode, mode)
-
-    def _on_closed(self) -> None:
-        self.comparison = None
-        parts.choose_quietly(self.mode, None)
+        mode = self.mode.currentData()
+        try:
+            self.stop()
+            if mode is not None:
+                sides = against_reference(self._dock.subject(), self.against.currentData())
+                self._dock.start_comparison(mode, sides)
+        finally:
+            self.show_comparison()

@@ -33,10 +33,11 @@ class CurvePlot(Plot):
         self.getAxis("left").setTicks([[(0, "0"), (128, "128"), (255, "255")]])
         self.bars = pg.PlotCurveItem(pen=None, brush=GRAY + "80", fillLevel=0)
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(BLUE, width=2))
+        self.plain_curve = pg.PlotCurveItem(pen=pg.mkPen(BLUE, style=Qt.PenStyle.DashLine))
         pens = {"pen": pg.mkPen(ORANGE, width=2), "hoverPen": pg.mkPen(ORANGE, width=4)}
         self.edges = [pg.InfiniteLine(movable=True, **pens) for _ in range(2)]
         self.handles: list[pg.TargetItem] = []
-        for item in (self.bars, self.curve, *self.edges):
+        for item in (self.bars, self.plain_curve, self.curve, *self.edges):
             self.addItem(item)
         for edge in self.edges:
             edge.setCursor(Qt.CursorShape.SizeHorCursor)
@@ -50,11 +51,20 @@ class CurvePlot(Plot):
         """Empty the plot."""
         self._counted = None
         self._place_handles([])
-        for item in (self.bars, self.curve, *self.edges):
+        for item in (self.bars, self.plain_curve, self.curve, *self.edges):
             item.hide()
 
-    def show_map(self, tone_map: ToneMap, histogram: Histogram, unit: str, whole: bool) -> None:
-        """Plot against recorded values: around the window, or over the ``whole`` range."""
+    def dim(self, is_out_of_sight: bool) -> None:
+        """Fade the plot while it describes pixels that cannot be seen."""
+        self.getPlotItem().setOpacity(0.3 if is_out_of_sight else 1)
+
+    def show_map(
+        self, tone_map: ToneMap, histogram: Histogram, unit: str, whole: bool, plain: ToneMap | None
+    ) -> None:
+        """Plot against recorded values: around the window, or over the ``whole`` range.
+
+        ``plain`` is the mapping without linearization, which is drawn dashed.
+        """
         window = tone_map.window
         low, high = window.edges if isinstance(window, Window) else window.span
         if not any(edge.moving for edge in self.edges):
@@ -63,6 +73,9 @@ class CurvePlot(Plot):
                 edge.setValue(place)
         values = np.linspace(*self._view, _CURVE_POINTS)
         self._draw(values, tone_map(values), histogram, with_edges=True)
+        if plain is not None:
+            self.plain_curve.setData(values, 255 * plain(values))
+        self.plain_curve.setVisible(plain is not None)
         self._place_handles([])
         title = f"recorded value ({html.escape(unit)})" if unit else "recorded value"
         self.name_axes(f"{title}, sampled histogram" if histogram.sampled else title, "level")
@@ -72,6 +85,7 @@ class CurvePlot(Plot):
         self._look_at(0.0, 1.0)
         tones = np.linspace(0, 1, _CURVE_POINTS)
         self._draw(tones, step(tones), reaching, with_edges=False)
+        self.plain_curve.hide()
         self._place_handles(list(step.points))
         self.name_axes("tone into this step" + ", sampled histogram" * reaching.sampled, "level")
 

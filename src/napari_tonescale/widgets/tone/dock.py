@@ -5,16 +5,17 @@ from typing import Any
 
 from napari.layers import Image
 from napari.viewer import Viewer
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QMenu
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.settings import default_profile
 from napari_tonescale.io.stack_files import read_stack, write_stack
-from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.session import status
+from napari_tonescale.viewer.session.readout import readout
+from napari_tonescale.viewer.tools.compare import Comparison, pane_at_cursor, panes_of
 from napari_tonescale.viewer.tools.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -23,16 +24,18 @@ from napari_tonescale.widgets.tone.compare_row import CompareRow
 from napari_tonescale.widgets.tone.stack_panel import StackPanel
 
 _STACK_FILES = "Stacks (*.json)"
+_CHECK_MILLISECONDS = 60
 _HINT = f"{DRAG_MODIFIER}-drag on the image: width ↔, level ↕"
 
 
 class ToneDock(Dock):
     """Plugins > Tonescale > Tone scale."""
 
+    tab_title = "Tone scale"
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         guarded = self.guarded
-        self._tone_map: ToneMap | None = None
         self._outline: list[object] = []
         self.title = parts.Text(wrap=False)
         self.notes = parts.Text()
@@ -67,12 +70,12 @@ class ToneDock(Dock):
         self.reset = parts.button(
             "Reset", "Restore the layer exactly as it was", guarded(self._reset)
         )
-        self.fidelity = parts.Text()
-        self.use_live = parts.button(
-            "Use a live layer",
-            "Show exact pixels",
-            guarded(lambda: self.subject().set_output("live")),
-        )
+        self.fidelity = parts.Text(lines=2)
+        self._said = status.Fidelity("")
+        self.remedy = parts.button("", "Mend what the message says", guarded(self._remedy))
+        # Whatever changes the picture draws a frame, so the status is checked soon after each.
+        self._checking = QTimer(self, singleShot=True, interval=_CHECK_MILLISECONDS)
+        self._checking.timeout.connect(lambda: self._show_status())
         self.compare = CompareRow(self)
         self.readout = parts.Text(_HINT, wrap=False)
         self.readout.setToolTip(
@@ -88,8 +91,7 @@ class ToneDock(Dock):
             self.panel,
             outputs,
             self.compare,
-            self.fidelity,
-            self.use_live,
+            parts.row(self.fidelity, self.remedy, shares=(1, 0)),
             self.readout,
             growing=self.panel,
         )
@@ -98,18 +100,18 @@ class ToneDock(Dock):
         self._interaction = Interaction(self.viewer, lambda: self.session, self.compare.peek)
         self.connections.add(self.viewer.cursor.events.position, self._show_readout)
         self.connections.add(self.viewer.events.mouse_over_canvas, self._show_readout)
-        self.connections.add(self.viewer.scene.camera.events.zoom, self._on_zoom)
         self.connections.add(self.viewer.dims.events.point, self._on_slice)
         self.connections.add_with_event(self.viewer.layers.events.inserted, self._on_new_layer)
 
     def on_close(self) -> None:
-        self.compare.stop()
+        self.compare.peek(False)
+        self._checking.stop()
         self._interaction.close()
 
     def on_session(self) -> None:
-        session, self._tone_map = self.session, None
-        if self.compare.comparison is not None:
-            soon(self.compare.comparison.close)
+        session = self.session
+        self.compare.peek(False)
+        self.compare.follow_stack(is_new_layer=True)
         self.body.setEnabled(session is not None)
         notes = layers.facts(session.layer).get("notes", ()) if session else ()
         self.notes.say("; ".join(note.partition(":")[0] for note in notes))
@@ -124,22 +126,42 @@ class ToneDock(Dock):
         if outline != self._outline:
             self._outline = outline
             self.panel.show_stack()
+            self.compare.follow_stack()
+
+    def on_comparison(self, comparison: Comparison | None) -> None:
+        self.compare.show_comparison()
+
+    def on_frame(self) -> None:
+        if not self._checking.isActive():
+            self._checking.start()
 
     def on_redraw(self) -> None:
         session = self.session
-        self._tone_map = session.tone_map() if session else None
         self.title.setText(session.layer.name if session else "Select an image layer.")
         self.panel.show_stack()
-        self.panel.show_plot(self._tone_map, self.whole_range.isChecked())
-        fidelity = status.fidelity(session) if session else status.Fidelity("")
-        self.fidelity.say(fidelity.text, fidelity.warning)
-        self.use_live.setVisible(fidelity.offer_live)
+        self.panel.show_plot(session.tone_map() if session else None, self.whole_range.isChecked())
         if session is not None:
             parts.choose_quietly(
                 self.output, "live" if session.needs_live else session.preferred_output
             )
             self.output.setEnabled(not session.needs_live)
+        self._show_status()
+
+    def _show_status(self) -> None:
+        session = self.session
+        said = status.fidelity(session, panes_of(session)) if session else status.Fidelity("")
+        if (said.text, said.warning) != (self._said.text, self._said.warning) or not said.text:
+            self.fidelity.say(said.text, said.warning)
+        self._said = said
+        self.remedy.setText(said.remedy[0] if said.remedy else "")
+        self.remedy.setVisible(said.remedy is not None)
+        self.panel.plot.dim(said.out_of_sight)
         self._show_readout()
+
+    def _remedy(self) -> None:
+        if self._said.remedy:
+            self._said.remedy[1]()
+        self.redraw_soon()
 
     def _on_slice(self) -> None:
         if self.session and any(
@@ -147,26 +169,25 @@ class ToneDock(Dock):
         ):
             self.redraw_soon()
 
-    def _on_zoom(self) -> None:
-        if self.session and self.session.needs_live:  # A halftone's moiré comes and goes.
-            self.redraw_soon()
-
     def _show_readout(self) -> None:
         text = ""
-        if self.session and self._tone_map and self.viewer.mouse_over_canvas:
-            text = status.readout(self.session, self._tone_map)
+        if (session := self.session) and self.viewer.mouse_over_canvas:
+            pane = pane_at_cursor(session)
+            text = readout(session, pane, panes_of(session) or [pane])
         self.readout.setText(text or _HINT)
 
     def _on_new_layer(self, event: Any) -> None:
         """Our reader has seen to its own layers, and results must not be linearized twice."""
         layer = event.value
-        if isinstance(layer, Image) and not layer.rgb and not layers.facts(layer):
+        if not isinstance(layer, Image) or layer.source.parent:  # A duplicate looks as it did.
+            return
+        if not layer.rgb and not layers.facts(layer):
             self.guarded(self._use_default_profile)(layer)
 
     def _use_default_profile(self, layer: Image) -> None:
         if profile := default_profile():
             session = self.session_of(layer)
-            session.edit(session.stack.added(Linearize(profile=profile)))
+            session.edit(session.stack.linearized(Linearize(profile=profile)))
 
     def _fill_file_menu(self, menu: QMenu) -> None:
         parts.add_action(menu, "Load…", self.guarded(self._load))

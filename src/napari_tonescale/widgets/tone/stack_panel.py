@@ -7,14 +7,16 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Autoscale, FreeCurve, Stage, Step
+from napari_tonescale.stack.steps import Autoscale, FreeCurve, Pizer, Stage, Step
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.tools import windowing
+from napari_tonescale.viewer.tools.linearizing_effect import effect
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.step_editor import StepEditor
 from napari_tonescale.widgets.tone import step_menu
 from napari_tonescale.widgets.tone.curve_plot import CurvePlot
+from napari_tonescale.widgets.tone.ramps import Ramps
 from napari_tonescale.widgets.tone.step_list import StepList
 
 
@@ -28,12 +30,19 @@ class StackPanel(QWidget):
         self.plot = CurvePlot()
         self.plot.edges_dragged.connect(guarded(self._drag_edges))
         self.plot.points_dragged.connect(guarded(self._drag_points))
+        self.ramps = Ramps()
         self.steps = StepList()
         self.steps.toggled.connect(guarded(self._toggle))
         self.steps.dragged.connect(guarded(self._move))
         self.steps.currentRowChanged.connect(lambda _: self._show_selected())
         self.steps.currentRowChanged.connect(lambda _: dock.redraw_soon())
         self.editor = StepEditor(guarded(self._replace_selected))
+        self.own_curve = parts.menu_button(
+            "Use your own display's curve",
+            "Only a curve of your own display linearizes it",
+            partial(step_menu.fill_own_curve, dock=dock, add=guarded(self._add)),
+        )
+        self.editor.add_below(self.own_curve)
         self.add = parts.menu_button(
             "Add", "Add a step", guarded(partial(step_menu.fill, dock=dock, add=guarded(self._add)))
         )
@@ -57,9 +66,9 @@ class StackPanel(QWidget):
             self.redo,
             shares=(2, 2, 1, 1, 2, 2),
         )
-        layout = parts.column(self, self.plot, self.steps, buttons, self.editor)
-        layout.setStretch(0, 2)
-        layout.setStretch(1, 1)
+        layout = parts.column(self, self.plot, self.ramps, self.steps, buttons, self.editor)
+        layout.setStretch(0, 3)
+        layout.setStretch(2, 2)
 
     def show_stack(self) -> None:
         """Bring the list, the buttons and the controls up to date."""
@@ -74,13 +83,21 @@ class StackPanel(QWidget):
         session, step = self._dock.session, self._selected
         for themed in (self.plot, self.steps):
             themed.use_theme(self._dock.viewer.theme)
+        changed = effect(session) if session else None
+        self.ramps.show_effect(session.stack if session else Stack(), changed)
         if session is None or tone_map is None:
             self.plot.show_nothing()
         elif isinstance(step, FreeCurve):
             ahead = tone_map.before(self.steps.currentRow())
             self.plot.show_free_curve(step, session.source.overview().through(ahead))
         else:
-            self.plot.show_map(tone_map, session.source.overview(), self._unit, whole_range)
+            self.plot.show_map(
+                tone_map,
+                session.source.overview(),
+                self._unit,
+                whole_range,
+                changed.plain if changed else None,
+            )
 
     @property
     def _selected(self) -> Step | None:
@@ -94,6 +111,7 @@ class StackPanel(QWidget):
     def _show_selected(self) -> None:
         step, row = self._selected, self.steps.currentRow()
         self.editor.show_step(step, self._unit)
+        self.own_curve.setVisible(isinstance(step, Pizer))
         self.remove.setEnabled(step is not None)
         self.up.setEnabled(step is not None and row > 0)
         self.down.setEnabled(step is not None and row < self.steps.count() - 1)
@@ -115,8 +133,10 @@ class StackPanel(QWidget):
             isinstance(step, Autoscale) and index is not None
         ):  # Behind a window it would do nothing.
             stack = stack.replaced(index, stack[index].replace(enabled=False))
-        alone = step.linearizes or step.stage >= Stage.HALFTONE
-        stack = stack.with_only(step) if alone else stack.added(step)
+        if step.linearizes:
+            stack = stack.linearized(step)
+        else:
+            stack = stack.with_only(step) if step.stage >= Stage.DISPLAY else stack.added(step)
         self._edit(stack, next(row for row, other in enumerate(stack) if other is step))
 
     def _remove(self) -> None:
@@ -131,7 +151,8 @@ class StackPanel(QWidget):
 
     def _toggle(self, row: int, enabled: bool) -> None:
         stack = self._dock.subject().stack
-        self._edit(stack.replaced(row, stack[row].replace(enabled=enabled)))
+        stack = stack.replaced(row, stack[row].replace(enabled=enabled))
+        self._edit(stack.with_fine_grays() if enabled and stack[row].linearizes else stack)
 
     def _replace_selected(self, make: Callable[[], Step]) -> None:
         row = self.steps.currentRow()
@@ -146,4 +167,4 @@ class StackPanel(QWidget):
     def _drag_edges(self, low: float, high: float) -> None:
         session = self._dock.subject()
         window = windowing.present_window(session).with_edges(low, high)
-        session.edit(session.stack.with_window(window), "edges")
+        session.edit(session.stack.with_window(windowing.rounded_for_reading(window)), "edges")

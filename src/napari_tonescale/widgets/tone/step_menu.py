@@ -71,7 +71,26 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
             linearize, f"Profile: {name}", partial(Linearize, profile=profile), profile.description
         )
     offer(linearize, "From a profile file…", lambda: _ask_profile(dock), summary_line(Linearize))
+    linearize.addSeparator()
+    offer_stages(linearize, Stage.DISPLAY)
     offer_stages(menu.addMenu("Halftone"), Stage.HALFTONE, Stage.SIMULATE)
+
+
+def fill_own_curve(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
+    """The ways from an example's curve to one's own."""
+
+    def calibrate() -> None:
+        window = dock.viewer.window
+        frame, _ = window.add_plugin_dock_widget("napari-tonescale", "Display calibration")
+        frame.show()
+        frame.raise_()
+
+    parts.add_action(menu, "Measure it, by eye or with a photometer…", calibrate)
+    parts.add_action(menu, "From a JND curve file…", partial(add, lambda: _ask_curve(dock)))
+    for name, profile in saved_profiles().items():
+        parts.add_action(
+            menu, f"Profile: {name}", partial(add, partial(Linearize, profile=profile))
+        )
 
 
 def _new_window(dock: Dock) -> Window:

@@ -1,0 +1,56 @@
+"""Showing a fractional driving level by dither between its two neighbours.
+
+The idea is Allard and Faubert's noisy-bit method (2008). Their noise is white and changes with
+every frame. Ours is a fixed mask of blue noise, which is less visible and averages out sooner.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+
+SIDE = 64
+FRACTIONS = SIDE**2
+"""How many mean levels there are from one driving level to the next."""
+
+_BLOCK = 16
+_SIGMA = 1.6
+
+
+@cache
+def ranks() -> Array:
+    """The order in which the pixels of a tile step up to the next level.
+
+    Each new pixel goes into the largest void (Ulichney, 1993). The sixteen 16 × 16 blocks take
+    turns, so that each of them alone already holds every 256th of a level. Whole numbers are used
+    throughout, so that every computer finds the same mask.
+    """
+    distance = np.minimum(np.arange(SIDE), SIDE - np.arange(SIDE))
+    bell = np.exp(-(distance[:, None] ** 2 + distance**2) / (2 * _SIGMA**2))
+    repulsion = np.tile(np.rint(2**20 * bell).astype(np.int64), (2, 2))
+    # Without this roughness, the first pixels would form a lattice.
+    crowding = np.random.PCG64(0).random_raw((SIDE, SIDE)).astype(np.int64) & 2**15 - 1
+    order, taken = np.zeros((SIDE, SIDE), np.uint16), 2**40
+    had_turn = np.zeros((SIDE, SIDE), np.int64)
+    for rank in range(FRACTIONS):
+        if rank % (SIDE // _BLOCK) ** 2 == 0:
+            had_turn[:] = 0
+        y, x = divmod(int((crowding + had_turn).argmin()), SIDE)
+        order[y, x] = rank
+        crowding += repulsion[SIDE - y : 2 * SIDE - y, SIDE - x : 2 * SIDE - x]
+        crowding[y, x] += taken
+        top, left = y - y % _BLOCK, x - x % _BLOCK
+        had_turn[top : top + _BLOCK, left : left + _BLOCK] = taken
+    order.flags.writeable = False
+    return order
+
+
+def fixed_point(levels: Array) -> Array:
+    """Driving levels in [0, 1] as whole numbers of `FRACTIONS` of an 8-bit level; 0 for NaN."""
+    return np.rint(np.fmax(levels, 0.0) * (255 * FRACTIONS)).astype(np.uint32)
+
+
+def dither(fixed: Array, y: Array, x: Array) -> Array:
+    """8-bit levels for `fixed_point` ones at these pixel coordinates, which broadcast."""
+    return ((fixed + ranks()[y % SIDE, x % SIDE]) // FRACTIONS).astype(np.uint8)

@@ -1,0 +1,191 @@
+"""Having the GPU draw a layer through a table of ours, with dither, or only left of a line.
+
+napari resamples every colormap to 1024 texels. This puts a colormap with its own GLSL on the
+layer's vispy node instead. napari puts its own back on many occasions, so ours is checked before
+each frame. The layer's settings are left alone.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+from vispy.color import BaseColormap
+from vispy.gloo import Program, Texture2D
+from vispy.visuals.filters import Filter
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.halftoning import fine_grays
+from napari_tonescale.viewer.base import napari_private
+
+_WIDTH = 256
+_TABLE_ROWS = 257
+MOST_ENTRIES = _WIDTH * _TABLE_ROWS
+"""Enough for every 16-bit value and a margin."""
+_HEIGHT = 1 + 2 * _TABLE_ROWS
+"""A row that holds the last entry's number and the line's place, then a table for each side."""
+
+_LOOK_UP = f"""
+uniform sampler2D texture2D_LUT;
+vec4 look_up(float t) {{
+    vec2 size = vec2({_WIDTH}.0, {_HEIGHT}.0);
+    vec4 header = texture2D(texture2D_LUT, 0.5 / size);
+    float entry = floor(clamp(t, 0.0, 1.0) * header.x + 0.5);
+    float row = floor(entry / size.x);
+    float top = gl_FragCoord.x < header.y ? 1.0 + {_TABLE_ROWS}.0 : 1.0;
+    return texture2D(texture2D_LUT, (vec2(entry - row * size.x, top + row) + 0.5) / size);
+}}
+"""
+# The margin keeps the GPU's rounding errors from lifting a whole level.
+_DITHER = f"""
+void dither() {{
+    float rank = texture2D($ranks, gl_FragCoord.xy / {fine_grays.SIDE}.0).r;
+    gl_FragColor.rgb = floor(gl_FragColor.rgb * 255.0 + 0.001 + 0.998 * rank) / 255.0;
+}}
+"""
+_CUT = """
+void cut() {
+    if (gl_FragCoord.x >= $line) discard;
+}
+"""
+
+_tried: WeakSet[Any] = WeakSet()
+_refused: WeakSet[Any] = WeakSet()
+"""The canvases on which it has failed once."""
+
+
+def is_available(viewer: ViewerModel) -> bool:
+    """Whether the viewer has a canvas that takes our shader, as far as is known."""
+    canvas = napari_private.scene_canvas(viewer)
+    return canvas is not None and canvas not in _refused
+
+
+def _float_texture(shape: tuple[int, int], **options: str) -> Texture2D:
+    return Texture2D(shape=(*shape, 4), internalformat="rgba32f", **options)
+
+
+class _TableColormap(BaseColormap):
+    def __init__(self) -> None:
+        self.glsl_map = _LOOK_UP
+        super().__init__(bad_color="black")
+        self._texture = _float_texture((_HEIGHT, _WIDTH), interpolation="nearest")
+
+    def texture_lut(self) -> Texture2D:
+        return self._texture
+
+    def write(self, row: int, colors: Array) -> None:
+        cells = np.zeros((-(-len(colors) // _WIDTH), _WIDTH, 4), np.float32)
+        cells.reshape(-1, 4)[: len(colors)] = colors
+        self._texture.set_data(cells, offset=(row, 0))
+
+
+def _dither_filter() -> Filter:
+    made, ranks = Filter(fcode=_DITHER, fpos=9), fine_grays.ranks()
+    texture = _float_texture(ranks.shape, interpolation="nearest", wrapping="repeat")
+    texture.set_data(np.dstack([(ranks + 0.5) / fine_grays.FRACTIONS] * 4).astype(np.float32))
+    made.fshader["ranks"] = texture
+    return made
+
+
+def _try_out(canvas: Any) -> None:
+    """Raise if the GPU refuses our GLSL or a float texture.
+
+    It gets a program of its own, since a layer's node does not recover from a failed one.
+    """
+    canvas.context.flush_commands()
+    program = Program(
+        "attribute vec2 place; void main() { gl_Position = vec4(place, 0.0, 1.0); }",
+        _LOOK_UP + "void main() { gl_FragColor = look_up(0.0); }",
+    )
+    program["place"] = np.full((3, 2), 2, np.float32)  # Off the screen.
+    program["texture2D_LUT"] = _TableColormap().texture_lut()
+    program.draw("triangles")
+
+
+class LayerShader:
+    """Draws one layer until `remove`. If the GPU refuses, it gives up and calls ``failed``."""
+
+    def __init__(self, viewer: ViewerModel, layer: Image, failed: Callable[[], object]) -> None:
+        self._viewer, self._layer, self._failed = viewer, layer, failed
+        self._canvas = napari_private.scene_canvas(viewer)
+        self._colormap = _TableColormap()
+        self._limits: tuple[float, float] | None = None
+        self._last_entry, self._has_left, self._line = 0, False, 0.0
+        self._header: tuple[float, float] | None = None
+        self._dithers = self._cuts = False
+        self._filters: WeakKeyDictionary[Any, dict[str, Filter]] = WeakKeyDictionary()
+        self._canvas.events.draw.connect(self._before_frame, position="first")
+
+    def set_tables(self, limits: tuple[float, float], table: Array, left: Array | None) -> None:
+        """Look values up in equally spaced entries of RGBA levels; ``left`` is left of the line."""
+        self._colormap.write(1, table / np.float32(255))
+        if left is not None:
+            self._colormap.write(1 + _TABLE_ROWS, left / np.float32(255))
+        self._limits, self._last_entry, self._has_left = limits, len(table) - 1, left is not None
+        self._canvas.update()
+
+    def drop_tables(self) -> None:
+        """Leave the colours to napari."""
+        if self._limits is not None:
+            self._limits = None
+            napari_private.reset_visual(self._viewer, self._layer)
+
+    def set_dither(self, dithers: bool) -> None:
+        """Show fractions of a level by dither, for each pixel of the screen."""
+        self._dithers = dithers
+        self._canvas.update()
+
+    def set_line(self, share: float, cuts: bool = False) -> None:
+        """Put the line at a share of the canvas's width; with ``cuts``, draw nothing beyond it."""
+        self._line, self._cuts = share, cuts
+        self._canvas.update()
+
+    def remove(self) -> None:
+        """Leave no trace."""
+        self._canvas.events.draw.disconnect(self._before_frame)
+        for node, filters in self._filters.items():
+            for attached in filters.values():
+                node.detach(attached)
+        self._filters.clear()
+        self.drop_tables()
+
+    def _before_frame(self, _: object) -> None:
+        try:
+            if self._canvas not in _tried:
+                _tried.add(self._canvas)
+                _try_out(self._canvas)
+            for node in napari_private.image_nodes(self._viewer, self._layer):
+                self._install(node)
+        except Exception:  # Another napari or an old driver can raise anything.
+            logging.getLogger(__name__).info("The shader was refused", exc_info=True)
+            _refused.add(self._canvas)
+            self.remove()
+            self._failed()
+
+    def _install(self, node: Any) -> None:
+        """Set only what differs, since each change asks for a frame."""
+        line = round(self._line * self._canvas.physical_size[0])
+        filters = self._filters.setdefault(node, {})
+        for name, wanted in (("dither", self._dithers), ("cut", self._cuts)):
+            if wanted and name not in filters:
+                made = _dither_filter() if name == "dither" else Filter(fcode=_CUT, fhook="pre")
+                node.attach(filters.setdefault(name, made))
+            elif not wanted and name in filters:
+                node.detach(filters.pop(name))
+        if self._cuts:
+            filters["cut"].fshader["line"] = float(line)
+        if self._limits is None:
+            return
+        if (header := (self._last_entry, line * self._has_left)) != self._header:
+            self._header = header
+            self._colormap.write(0, np.array([[*header, 0, 0]]))
+        limits = napari_private.as_in_texture(self._layer, self._limits)
+        if tuple(node.clim) != limits:
+            node.clim = limits
+        if node.gamma != 1:
+            node.gamma = 1
+        if node.cmap is not self._colormap:
+            node.cmap = self._colormap

@@ -1,0 +1,104 @@
+"""Setting a layer's contrast limits, gamma and colormap, and putting back what it had."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+
+import numpy as np
+from napari.utils import Colormap
+from qtpy.QtCore import QTimer
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS, SourceLayer
+from napari_tonescale.viewer.outputs import texels
+
+_RESTORED = ("colormap", "gamma", "contrast_limits_range", "contrast_limits", "auto_contrast")
+_QUIET_MILLISECONDS = 200
+_numbers = count(1)
+_spare: list[Colormap] = []
+"""napari never forgets a colormap, so those that are no longer used wait here for another layer."""
+
+
+class LayerControls:
+    """Changes only what differs, since each setting costs napari a redraw of its own.
+
+    Attributes
+    ----------
+    writing
+        True while a change is ours, and not the user's.
+    own
+        The layer's one colormap of ours, which is changed in place.
+    """
+
+    def __init__(self, image: SourceLayer) -> None:
+        self._image, self._layer = image, image.layer
+        self._original = {name: getattr(image.layer, name) for name in _RESTORED}
+        self._original_palette = image.palette
+        self._texels: Array | None = None
+        self._announcing: QTimer | None = None
+        self.own: Colormap | None = None
+        self.writing = False
+
+    def inherit(self, other: "LayerControls") -> None:
+        """Take for the original what another layer had: this one is its duplicate."""
+        self._original, self._original_palette = other._original, other._original_palette
+
+    def set_sliders(self, settings: texels.LayerSettings) -> None:
+        """Set the contrast limits and gamma."""
+        layer, (low, high) = self._layer, settings.limits
+        with self._writing():
+            if np.abs(np.subtract(settings.limits, layer.contrast_limits)).max() > 1e-9 * (
+                high - low
+            ):
+                if layer.auto_contrast:
+                    layer.auto_contrast = False
+                layer.contrast_limits = settings.limits
+            if not math.isclose(layer.gamma, settings.gamma):
+                layer.gamma = settings.gamma
+
+    def set_colormap(self, colors: Array | None, in_a_pause: bool = False) -> None:
+        """Set these texels, or with None the user's own colormap.
+
+        Telling napari of new texels takes as long as a frame; it can wait until a drag pauses.
+        """
+        if colors is not None and self.own is None:
+            name = f"{OUR_COLORMAPS} {next(_numbers)}"
+            self.own = _spare.pop() if _spare else texels.new_colormap(name, colors)
+        changed = colors is not None and not np.array_equal(colors, self._texels)  # type: ignore[arg-type]
+        if colors is not None and self.own is not None and changed:
+            self._texels, self.own.colors[...] = colors, colors / np.float32(255)
+        wanted = self._image.palette if colors is None else self.own
+        if self._layer.colormap is not wanted:
+            with self._writing():
+                self._layer.colormap = wanted
+        elif changed and not in_a_pause:
+            self._announce()
+        elif changed:
+            if self._announcing is None:
+                self._announcing = QTimer(singleShot=True, interval=_QUIET_MILLISECONDS)
+                self._announcing.timeout.connect(lambda: self._announce())
+            self._announcing.start()
+
+    def restore(self) -> None:
+        """Put back all that the layer had when this was made."""
+        self._image.palette = self._original_palette
+        with self._writing():
+            for name, value in self._original.items():
+                setattr(self._layer, name, value)
+        if self.own is not None:
+            _spare.append(self.own)
+        self.own = self._texels = self._announcing = None
+
+    def _announce(self) -> None:
+        if self._layer.colormap is self.own and self._layer in self._image.viewer.layers:
+            with self._writing():
+                self._layer.events.colormap()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        self.writing = True
+        try:
+            yield
+        finally:
+            self.writing = False

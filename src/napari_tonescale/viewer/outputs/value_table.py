@@ -1,0 +1,100 @@
+"""A tone map as a table with an entry for every value, for the GPU to look pixels up in."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from napari.utils import Colormap
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.curves.histogram import Histogram
+from napari_tonescale.stack import codes
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.viewer.base.shader import MOST_ENTRIES
+from napari_tonescale.viewer.outputs import texels
+
+_SIGMOID_WIDTHS = 10
+_WHOLE_IN_FLOAT32 = 2**22
+
+
+class Grid(NamedTuple):
+    """Values ``first + i * step``. The step is a power of two, so whole numbers are on it."""
+
+    first: float
+    step: float
+    size: int
+
+    @classmethod
+    def under(cls, tone_maps: list[ToneMap], dtype: np.dtype) -> Self:
+        """The finest grid over the values at which any of the mappings changes."""
+        ends = np.array([_changing_range(one, dtype) for one in tone_maps])
+        low, high = float(ends.min()), float(ends.max())
+        if codes.has_codes(dtype):
+            every = np.iinfo(np.uint8 if dtype.kind == "b" else dtype)
+            least, most = every.min, every.max
+            first = math.floor(min(max(low, least), most - 1))
+            return cls(first, 1, math.ceil(max(min(high, most), first + 1)) - first + 1)
+        step = 2.0 ** math.ceil(math.log2((high - low) / (MOST_ENTRIES - 2)))
+        step = step if dtype.kind == "f" else max(step, 1)
+        first = math.floor(low / step)
+        return cls(first * step, step, math.ceil(high / step) - first + 1)
+
+    @property
+    def last(self) -> float:
+        """The greatest value."""
+        return self.first + self.step * (self.size - 1)
+
+    @property
+    def values(self) -> Array:
+        """Every value."""
+        return self.first + self.step * np.arange(self.size, dtype=np.float64)
+
+
+def _changing_range(tone_map: ToneMap, dtype: np.dtype) -> tuple[float, float]:
+    window = tone_map.window
+    if getattr(window, "function", "") != "sigmoid":
+        return window.span
+    if codes.has_codes(dtype):  # It never quite ends, and a steep curve after it shows that.
+        return -math.inf, math.inf
+    low, high = window.span
+    return low - _SIGMOID_WIDTHS / 4 * (high - low), high + _SIGMOID_WIDTHS / 4 * (high - low)
+
+
+@dataclass(frozen=True, eq=False)
+class ValueTable:
+    """The RGBA, in driving levels from 0 to 255, of each value of a grid.
+
+    With ``fine`` grays the levels keep their fractions.
+    """
+
+    grid: Grid
+    colors: Array
+    tone_map: ToneMap
+    palette: Colormap
+    fine: bool
+
+    @classmethod
+    def of(cls, grid: Grid, tone_map: ToneMap, palette: Colormap, fine: bool) -> Self:
+        """The table of a tone map followed by the user's colormap."""
+        colors = texels.wanted_colors(tone_map, grid.values, palette, fine)
+        return cls(grid, colors.astype(np.float32), tone_map, palette, fine)
+
+    def worst_error(self, held: Histogram, dtype: np.dtype) -> float:
+        """The most levels by which a layer that holds these values can be off."""
+        grid = self.grid
+        if codes.has_codes(dtype):
+            return 0.0
+        is_complete = not held.sampled and not held.dropped_bits
+        whole = dtype.kind != "f" or (is_complete and not np.any(held.values % 1))
+        beyond = np.array([min(held.range[0], grid.first), max(held.range[1], grid.last)])
+        ends = texels.wanted_colors(self.tone_map, beyond, self.palette, self.fine)
+        error = float(np.abs(ends.astype(np.float32) - self.colors[[0, -1]]).max())
+        if whole and grid.step <= 1 and max(-grid.first, grid.last) < _WHOLE_IN_FLOAT32:
+            return error
+        # A value between two entries gets either, so it is off by at most their difference.
+        jumps = np.abs(np.diff(self.colors, axis=0)).max(axis=1)
+        if is_complete:
+            places = (held.values - grid.first) / grid.step
+            jumps = jumps[places[(places > 0) & (places < len(jumps))].astype(np.intp)]
+        return max(error, float(jumps.max(initial=0)))

@@ -1,0 +1,78 @@
+"""What lies between a layer's pixels and the user's eye."""
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_tonescale.viewer.base import layers
+
+
+def cell_of(viewer: ViewerModel, layer: Layer) -> tuple[int, int]:
+    """The layer's place in the grid; without a grid, all share one."""
+    return viewer.canvas.grid.position(viewer.layers.index(layer), viewer.layers)
+
+
+def neighbours(viewer: ViewerModel, layer: Image) -> tuple[list[Layer], list[Layer]]:
+    """The visible layers that share pixels of the screen with this one: below it, and above it."""
+    place, cell = viewer.layers.index(layer), cell_of(viewer, layer)
+
+    def sharing(others: list[Layer]) -> list[Layer]:
+        return [
+            other
+            for other in others
+            if other.visible
+            and other.opacity > 0
+            and cell_of(viewer, other) == cell
+            and _overlap(viewer, layer, other)
+        ]
+
+    every = list(viewer.layers)
+    return sharing(every[:place]), sharing(every[place + 1 :])
+
+
+def is_in_slice(viewer: ViewerModel, layer: Image) -> bool:
+    """Whether the sliders stand where the layer has a slice."""
+    hidden = _hidden_axes(viewer, layer)
+    index = np.rint(layers.to_data(viewer, layer, viewer.dims.point))[hidden]
+    return bool(np.all((index >= 0) & (index < np.array(layer.data.shape)[hidden])))
+
+
+def is_thick(viewer: ViewerModel, layer: Image) -> bool:
+    """Whether napari projects several slices into the one in view."""
+    margins = np.add(viewer.dims.margin_left, viewer.dims.margin_right)[-layer.ndim :]
+    return layer.projection_mode != "none" and bool(np.any(margins[_hidden_axes(viewer, layer)]))
+
+
+def index_at_cursor(viewer: ViewerModel, layer: Image) -> tuple[int, ...] | None:
+    """The layer's pixel under the cursor, if it has one."""
+    index = np.rint(layers.to_data(viewer, layer, viewer.cursor.position)).astype(int)
+    inside = np.all((index >= 0) & (index < layer.data.shape[: layer.ndim]))
+    return tuple(index.tolist()) if inside else None
+
+
+def image_at_cursor(viewer: ViewerModel) -> Image | None:
+    """The uppermost visible image under the cursor."""
+    cell = viewer.cursor.viewbox if viewer.canvas.grid.enabled else None
+    for layer in reversed(viewer.layers):
+        seen = isinstance(layer, Image) and layer.visible and layer.opacity > 0
+        if seen and cell in (None, cell_of(viewer, layer)) and index_at_cursor(viewer, layer):
+            return layer
+    return None
+
+
+def _hidden_axes(viewer: ViewerModel, layer: Image) -> list[int]:
+    offset = viewer.dims.ndim - layer.ndim
+    return [axis - offset for axis in viewer.dims.not_displayed if axis >= offset]
+
+
+def _overlap(viewer: ViewerModel, layer: Image, other: Layer) -> bool:
+    if isinstance(other, Image) and not is_in_slice(viewer, other):
+        return False
+    one, two = (_bounds(viewer, each)[:, list(viewer.dims.displayed)] for each in (layer, other))
+    return bool(np.all((one[0] < two[1]) & (two[0] < one[1])))  # An empty layer's are NaN.
+
+
+def _bounds(viewer: ViewerModel, layer: Layer) -> np.ndarray:
+    extent = layer.extent
+    own = (extent.world + [[-0.5], [0.5]] * extent.step) * layers.world_per_unit(viewer, layer)
+    return np.hstack([np.tile([[-np.inf], [np.inf]], viewer.dims.ndim - layer.ndim), own])

@@ -1,0 +1,64 @@
+"""A gray ramp before and after linearizing, each with its number of distinct grays."""
+
+from qtpy.QtCore import QRect, Qt
+from qtpy.QtGui import QImage, QPainter, QPaintEvent
+from qtpy.QtWidgets import QWidget
+
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.viewer.tools.linearizing_effect import Effect, linearizing_part, ramp
+
+_STRIP = 14
+_CAPTION_WIDTH = 128
+
+
+class Ramps(QWidget):
+    """It keeps its height where there is nothing to show. ``captions`` are what it says."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFixedHeight(2 * _STRIP)
+        self.setToolTip(
+            "<p>A gray ramp without linearization (dashed in the plot) and with it, "
+            "and how many distinct grays this layer's values get</p>"
+        )
+        self.captions: tuple[str, ...] = ()
+        self._stacks: tuple[Stack, ...] = ()
+        self._images: dict[int, list[QImage]] = {}
+
+    def show_effect(self, stack: Stack, effect: Effect | None) -> None:
+        """Show what this stack's linearization does."""
+        stacks, captions = (Stack(), linearizing_part(stack)), ("not linearized",)
+        counts = effect and (
+            f"before: {effect.grays_before:,} grays",
+            f"after: {effect.grays_after:,} grays",
+        )
+        shown = (stacks if counts else stacks[:1]), counts or captions
+        if shown != (self._stacks, self.captions):
+            self._images = self._images if shown[0] == self._stacks else {}
+            self._stacks, self.captions = shown
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        # One picture pixel to each device pixel, or the dither would be blended away.
+        ratio = self.devicePixelRatioF()
+        width, height = (
+            max(2, round((self.width() - _CAPTION_WIDTH) * ratio)),
+            round(_STRIP * ratio),
+        )
+        if width not in self._images:
+            self._images = {width: [_image(stack, width, height, ratio) for stack in self._stacks]}
+        painter = QPainter(self)
+        for row, (image, caption) in enumerate(
+            zip(self._images[width], self.captions, strict=True)
+        ):
+            painter.drawImage(_CAPTION_WIDTH, row * _STRIP, image)
+            place = QRect(0, row * _STRIP, _CAPTION_WIDTH, _STRIP)
+            painter.drawText(place, Qt.AlignmentFlag.AlignVCenter, caption)
+        painter.end()
+
+
+def _image(stack: Stack, width: int, height: int, ratio: float) -> QImage:
+    pixels = ramp(stack, width, height)
+    image = QImage(pixels.data, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
+    image.setDevicePixelRatio(ratio)
+    return image
