@@ -1,8 +1,6 @@
 """Linearizing real LCDs, with and without noise; and the by-eye run on simulated observers."""
 
 import os
-import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,66 +10,41 @@ import napari_tonescale as ts
 from benchmarks.measuring import row, table
 from napari_tonescale.display import by_eye, metrics, palette
 
-WAYS = [("nearest", "gray"), ("uniform", "gray"), ("nearest", "full"), ("uniform", "full")]
-
 
 def true_luminances(display, rows):
     places = {tuple(rgb): place for place, rgb in enumerate(palette.near_grays(255).tolist())}
     return display.near_grays[[places[tuple(rgb)] for rgb in rows.tolist()]] + display.ambient
 
 
-def lcds(displays):
-    table(f"{len(displays)} LCDs", "Median LUM", "Worst LUM", "Median worst drift", "Slowest")
-    native = [display.assess().lum for display in displays]
-    row("native", f"{np.median(native):.3f}", f"{max(native):.2f}", "", "")
-    for way in WAYS:
-        results = []
-        for display in displays:
-            start = time.perf_counter()
-            result = display.linearize(*way)
-            seconds = time.perf_counter() - start
-            results.append((result.assess().lum, result.assess().worst_drift, 1000 * seconds))
-        median, worst = np.median(results, axis=0), np.max(results, axis=0)
-        row(
-            ", ".join(way),
-            f"{median[0]:.3f}",
-            f"{worst[0]:.2f}",
-            f"{median[1]:.2f} JND",
-            f"{worst[2]:.0f} ms",
-        )
+def true_lum(display, result):
+    """Of the mean light, by readings of the same panel that the table has not seen."""
+    if not result.is_dithered:
+        return metrics.lum(true_luminances(display, result.table))
+    return metrics.lum(np.interp(result.table[:, 0], range(256), display.luminance))
 
 
-def with_noise(displays):
-    """The files stand for the truth. Tables are fitted to noisy copies, and judged on the truth."""
-    table(
-        "Noise (σ)",
-        "nearest, full",
-        "uniform, full",
-        "its predicted LUM",
-        "Gain left over native",
-        "Gain left over nearest",
-    )
-    native, random, clean = (
-        np.median([one.assess().lum for one in displays]),
-        np.random.default_rng(0),
-        None,
-    )
-    for noise in (0, 0.0005, 0.001, 0.002, 0.005, 0.01):
-        results = []
-        for display in displays * 5:
-            read = display.near_grays * random.normal(1, noise, len(display.near_grays))
-            noisy = replace(display, near_grays=read, emitted=read[::7])
-            fitted = [noisy.linearize(*way) for way in WAYS[2:]]
-            true = [metrics.lum(true_luminances(display, one.table)) for one in fitted]
-            results.append([*true, metrics.lum(fitted[1].luminance)])
-        nearest, uniform, predicted = np.median(results, axis=0)
-        gains = np.array([native - uniform, nearest - uniform])
-        clean = gains if clean is None else clean
-        row(
-            f"{noise:.2%}",
-            *(f"{lum:.2f}" for lum in (nearest, uniform, predicted)),
-            *(f"{share:.0%}" for share in gains / clean),
-        )
+def judged(name, pairs):
+    """A row for pairs of what was read and what is true."""
+    results = []
+    for read, truth in pairs:
+        fitted = [read.linearize(palette=one) for one in ("gray", "full", "dither")]
+        lums = [true_lum(truth, one) for one in fitted]
+        results.append([truth.assess().lum, *lums, fitted[-1].assess().lum])
+    row(name, *(f"{lum:.2f}" for lum in np.median(results, axis=0)))
+
+
+def unseen(displays, folder):
+    table("Fitted to", "No table", "gray", "full", "dither", "dither, as predicted")
+    firsts = sorted(folder.glob("remeasured/*_a.txt"))
+    twice = [[ts.read_display(p, 0.1) for p in (a, a.with_stem(a.stem[:-1] + "b"))] for a in firsts]
+    judged(f"Another measurement ({len(twice)} panels)", twice)
+    random = np.random.default_rng(0)
+    for count, noise in ((256, 0.001), (256, 0.005), (256, 0.01), (52, 0), (18, 0), (18, 0.005)):
+        levels, pairs = np.linspace(0, 255, count).astype(int), []
+        for truth in displays * (3 if noise else 1):
+            read = truth.emitted[levels] * random.normal(1, noise, count)
+            pairs.append((ts.Display.from_readings(levels, read, ambient=0.1), truth))
+        judged(f"{count} grays" + f", {100 * noise:g} % noise" * bool(noise), pairs)
 
 
 def observers():
@@ -114,8 +87,7 @@ def main():
         displays = [
             ts.read_display(path, 0.1) for path in sorted(Path(folder).glob("displays/uLR*"))
         ]
-        lcds(displays)
-        with_noise(displays)
+        unseen(displays, Path(folder))
     else:
         print("\nReal LCDs are skipped: TONESCALE_TEST_DATA is not set.")
     observers()

@@ -57,9 +57,7 @@ def tutorial():
     dock = next_dock(viewer, dock, "Display calibration")
     with patch.object(QDialog, "exec", lambda _: 1):
         choose(dock.first, "Model from black and white")
-    dock.form.controls["palette"].value = "full"
     dock.chart.setCurrentText("JNDs per step")
-    dock.tabs.setCurrentWidget(dock.metrics)
     click(dock.side_by_side)
     shoot(dock, "calibration")
     click(dock.side_by_side)

@@ -115,11 +115,11 @@ def test_errors_are_one_line(readings, capsys, arguments, cause):
 
 def test_options_without_effect_and_unknown_reports_are_named(tmp_path, capsys):
     readings, table = write_readings(tmp_path / "r.csv"), tmp_path / "t.csv"
-    assert run("linearize", readings, "-o", table, "--gamma", 2.2, "--ambient", 0.1) == 0
+    assert run("linearize", readings, "-o", table, "--white", 0.3, 0.3, "--ambient", 0.1) == 0
     assert run("linearize", EXAMPLES / "jnd-invented.csv", "-o", table, "--levels", 64) == 0
     assert run("assess", readings, "-o", tmp_path / "r.pdf") == 1
     assert capsys.readouterr().err.splitlines() == [
-        "tonescale: warning: --gamma has no effect on luminance readings",
+        "tonescale: warning: --white has no effect on luminance readings",
         "tonescale: warning: --levels has no effect on a JND curve",
         "tonescale: a report can be .txt, .json or .html, not .pdf",
     ]

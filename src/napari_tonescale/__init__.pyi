@@ -8,6 +8,7 @@ from .display.gray_tracking import Panel as Panel
 from .display.jnd import JndCurve as JndCurve
 from .display.metrics import Assessment as Assessment
 from .display.profile import DisplayProfile as DisplayProfile
+from .errors import AmbiguousError as AmbiguousError
 from .errors import CurveError as CurveError
 from .errors import FileError as FileError
 from .errors import ParameterError as ParameterError

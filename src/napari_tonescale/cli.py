@@ -11,7 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_tonescale._version import __version__
-from napari_tonescale.errors import IsJndCurveError, TonescaleError, TonescaleWarning, one_line
+from napari_tonescale.errors import (
+    AmbiguousError,
+    IsJndCurveError,
+    TonescaleError,
+    TonescaleWarning,
+    one_line,
+)
 
 if TYPE_CHECKING:
     from napari_tonescale.display.display import Display, Linearization
@@ -24,7 +30,10 @@ _TABLE_OPTIONS = (
     "driving_levels",
     "max_luminance",
     "ratio",
+    "gamma",
+    "noise",
 )
+_READING_OPTIONS = ("ambient", "unit", "level_column", "luminance_column", "level_range", "sheet")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -112,7 +121,6 @@ def _parser() -> argparse.ArgumentParser:
     tracking.add_argument(
         "--white", type=float, nargs=2, metavar=("x", "y"), help="default: the panel's own"
     )
-    tracking.add_argument("--gamma", type=float, help="aim for this gamma rather than the GSDF")
     linearize.set_defaults(run=_linearize, default_of=linearize.get_default)
 
     assess = commands.add_parser("assess", help="judge a display, before and after linearizing")
@@ -137,11 +145,26 @@ def _add_display_options(parser: argparse.ArgumentParser) -> None:
         "--ambient", type=float, metavar="CD_M2", help="reflected light (default: the file's, or 0)"
     )
     add("--unit", choices=("cd/m2", "fL"), help="of the readings (default: the header's, or cd/m2)")
+    add("--level-column", metavar="COLUMN", help="a name, or a number from 1")
+    add("--luminance-column", metavar="COLUMN", action="append", help="give it again for repeats")
+    add("--level-range", type=float, nargs=2, metavar=("BLACK", "WHITE"), help="such as 0 100")
+    add("--white-luminance", type=float, metavar="CD_M2", help="for readings relative to white")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--noise", type=float, help="relative SD of a reading, such as 0.005 (default: estimated)")
     add("--method", choices=("nearest", "uniform"), default="uniform", help="default: uniform")
     add(
-        "--palette", choices=("gray", "full"), default="gray", help="full adds near-gray RGB values"
+        "--palette",
+        choices=("gray", "full", "dither"),
+        default="gray",
+        help="dither, the best on an LCD, keeps fractions; full adds near-grays (default: gray)",
     )
-    add("--target", choices=("gsdf", "cielab"), default="gsdf", help="default: gsdf")
+    add(
+        "--target",
+        choices=("gsdf", "cielab", "linear", "gamma"),
+        default="gsdf",
+        help="default: gsdf",
+    )
+    add("--gamma", type=float, help="aim for this gamma rather than the GSDF")
     add("--levels", type=int, default=256, metavar="N", help="rows of the table (default: 256)")
     add(
         "--driving-levels",
@@ -213,12 +236,17 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
 def _linearized(options: argparse.Namespace) -> tuple["Display", "Linearization"]:
     from napari_tonescale.io.calibration.display_files import read_display
 
-    display = read_display(options.curve, options.ambient, options.unit)
+    reading = {name: getattr(options, name) for name in _READING_OPTIONS}
+    try:
+        display = read_display(options.curve, white=options.white_luminance, **reading)
+    except AmbiguousError as error:
+        flags = "--level-column, --luminance-column, --level-range, --white-luminance, --sheet"
+        raise AmbiguousError(f"{error} (see {flags})") from None
     return display, display.linearize(**{name: getattr(options, name) for name in _TABLE_OPTIONS})
 
 
 def _warn_of_unused(options: argparse.Namespace, subject: str, used: set[str]) -> None:
-    for name in ("ambient", "unit", "white", "gamma", *_TABLE_OPTIONS):
+    for name in (*_READING_OPTIONS, "white_luminance", "white", *_TABLE_OPTIONS):
         if name not in used and getattr(options, name) != options.default_of(name):
             flag = "--" + name.replace("_", "-")
             warnings.warn(f"{flag} has no effect on {subject}", TonescaleWarning, stacklevel=1)
@@ -241,14 +269,26 @@ def _linearize(options: argparse.Namespace) -> None:
                 display, result = _linearized(options)
             except IsJndCurveError:
                 curve = read_jnd_curve(options.curve)
-                profile, notes = DisplayProfile.from_jnd_curve(curve, options.curve.stem), []
-                _warn_of_unused(options, "a JND curve", set())
+                fine = options.palette == "dither"
+                profile, notes = DisplayProfile.from_jnd_curve(curve, options.curve.stem, fine), []
+                _warn_of_unused(options, "a JND curve", {"palette"} if fine else set())
             else:
                 profile = result.profile()
-                notes = [*display.notes, *result.notes, f"Predicted LUM {result.assess().lum:.3f}."]
-                _warn_of_unused(options, "luminance readings", {"ambient", "unit", *_TABLE_OPTIONS})
-    write_lut(options.output, profile, options.format)
+                notes = [*display.notes, *result.notes, *_predicted(display, result)]
+                _warn_of_unused(
+                    options,
+                    "luminance readings",
+                    {*_READING_OPTIONS, "white_luminance", *_TABLE_OPTIONS},
+                )
+        write_lut(options.output, profile, options.format)
     print("\n".join([f"Wrote {options.output}: {profile.description}", *notes]))
+
+
+def _predicted(display: "Display", result: "Linearization") -> list[str]:
+    from napari_tonescale import Report
+
+    figure = [f"Predicted LUM {result.assess().lum:.3f}."] if result.aim.is_perceptual else []
+    return [*figure, Report.of(display, result).verdict]
 
 
 def _assess(options: argparse.Namespace) -> None:

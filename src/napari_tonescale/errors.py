@@ -63,6 +63,17 @@ class FileError(TonescaleError):
     """
 
 
+class AmbiguousError(FileError, CurveError):
+    """A file can be read in several ways. The message names them, and an argument chooses one.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> issubclass(ts.AmbiguousError, ts.FileError)
+    True
+    """
+
+
 class TonescaleWarning(UserWarning):
     """Work went on, but part of the input was left out or is approximated.
 

@@ -13,14 +13,14 @@ from napari_tonescale.errors import ParameterError, TonescaleError
 __all__ = ["Frozen", "control"]
 
 FORMAT_VERSIONS = {
-    "stack": 1,
+    "stack": 2,
     "jnd-curve": 1,
-    "profile": 1,
+    "profile": 2,
     "settings": 1,
     "assessment": 1,
     "readings": 1,
 }
-"""The version that each saved format is written in. Raising one needs a migration in `unwrap`."""
+"""The newest version of each saved format. So far each holds all that the one before it did."""
 
 
 class Frozen(BaseModel):
@@ -149,9 +149,9 @@ def _explained(owner: str, error: ValidationError) -> TonescaleError:
     return ParameterError(f"{owner} {field}: {first['msg'][0].lower()}{first['msg'][1:]}{given}")
 
 
-def wrap(kind: str, content: dict[str, Any]) -> dict[str, Any]:
-    """Put the format's name and version ahead of what is saved."""
-    return {"format": f"tonescale-{kind}", "version": FORMAT_VERSIONS[kind], **content}
+def wrap(kind: str, content: dict[str, Any], version: int | None = None) -> dict[str, Any]:
+    """Put the format's name and version, by default the newest, ahead of what is saved."""
+    return {"format": f"tonescale-{kind}", "version": version or FORMAT_VERSIONS[kind], **content}
 
 
 def unwrap(kind: str, saved: Any) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Plain reference formulas for displays, and invented panels."""
 
+import sys
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from colour.models import eotf_DICOMGSDF, eotf_inverse_DICOMGSDF
@@ -67,3 +69,7 @@ def write_ramps(path):
     ]
     path.write_text("\n".join(["channel,level,x,y,Y", *rows]))
     return path
+
+
+def meter_command(behaviour):
+    return f'"{sys.executable}" -S "{Path(__file__).with_name("stand_in_meter.py")}" {behaviour}'

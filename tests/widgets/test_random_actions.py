@@ -130,11 +130,25 @@ class User:
         self._viewer.window.remove_dock_widget(self.docks[name])
         self.docks[name] = self._open_dock(name)
 
+    def heed_the_dock(self):
+        """Without this, a walk would spend nearly all its time under some warning."""
+        dock = self.docks["Tone scale"]
+        if (session := dock.session) is None:
+            return
+        dock.compare.stop()
+        self._viewer.dims.ndisplay, self._viewer.canvas.grid.enabled = 2, False
+        for layer in self._viewer.layers[:]:
+            if layer is not session.layer and layer is not session.shown_layer:
+                layer.visible = False
+        session.layer.opacity, session.layer.interpolation2d = 1, "nearest"
+        dock.guarded(session.show)()
+        settle(dock)
+        dock.remedy.click()
+        self._viewer.fit_to_view()
+
     def check_the_screen(self):
         """Whenever the dock says "exact", pixels at random places must be the mathematics'."""
         viewer, dock = self._viewer, self.docks["Tone scale"]
-        if "exact" not in dock.fidelity.text():
-            return
         settle(dock)
         if (
             "exact" not in dock.fidelity.text()
@@ -175,6 +189,7 @@ class User:
                 (self.use_the_layer_list, 2),
                 (self.use_naparis_controls, 2),
                 (self.scroll, 1),
+                (self.heed_the_dock, 4),
                 (self.reopen_a_dock, 0.5),
                 strict=True,
             )
@@ -195,8 +210,6 @@ def test_random_actions_never_raise_or_change_source_data(
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("a & b", True))
     monkeypatch.setattr(QDialog, "exec", lambda _: True)
     user = User(viewer, open_dock, seed)
-    user.add_a_step()
-    user.check_the_screen()
     for _ in range(actions):
         user.act()
         user.check_the_screen()

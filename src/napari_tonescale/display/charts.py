@@ -53,6 +53,8 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
     def thresholds(a: Assessment) -> tuple[Array, Array]:
         return a.luminances[:-1], np.diff(a.luminances) / a.luminances[:-1]
 
+    if not assessments:
+        return {}
     last = list(assessments.values())[-1]
     ideal = gsdf.target_luminances(
         "gsdf", last.luminances[0], last.luminances[-1], len(last.luminances)

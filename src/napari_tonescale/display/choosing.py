@@ -4,12 +4,45 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf, metrics
+from napari_tonescale.errors import CurveError
 
 MAX_DRIFT = 1.45
 """JNDs. Beyond this, real panels gain almost nothing more in uniformity."""
 _CANDIDATES = 32
 _MOST_EDGES = 2**21
 _SMALLEST_STEP = 0.01
+
+
+def between(rising: Array, targets: Array) -> Array:
+    """RGB rows of fractional levels. Dither mixes light, so they are interpolated in luminance."""
+    _require_steps(np.ptp(rising) > 0 and np.ptp(targets) > 0, targets)
+    levels = np.arange(len(rising))
+    # A slight tilt makes flat runs invertible, and puts black and white at their outer ends.
+    tilted = rising + 1e-7 * np.ptp(rising) * (2 * levels / levels[-1] - 1)
+    fractions = np.interp(targets, tilted, levels)
+    for end in (0, -1):
+        if np.isclose(targets[end], rising[end], rtol=1e-6, atol=0):
+            fractions[end] = levels[end]
+    return np.repeat(fractions.round(5)[:, None], 3, axis=1)
+
+
+def among(offered: Array, targets: Array, method: str, max_drift: float, in_jnds: bool) -> Array:
+    """The places that `nearest` or `uniform` chooses; ``in_jnds`` keeps to the GSDF's range."""
+    usable = np.flatnonzero(
+        (offered >= gsdf.DARKEST * 0.999) & (offered <= gsdf.BRIGHTEST) | (not in_jnds)
+    )
+    offered = offered[usable]
+    _require_steps(len(offered) > 1 and np.ptp(nearest(offered, targets)) > 0, targets)
+    if method == "nearest":
+        return usable[nearest(offered, targets)]
+    return usable[uniform(offered, targets, max_drift)]
+
+
+def _require_steps(has_steps: bool | np.bool_, targets: Array) -> None:
+    if not has_steps:
+        raise CurveError(
+            f"the display has no steps between {targets[0]:.3g} and {targets[-1]:.3g} cd/m²"
+        )
 
 
 def nearest(offered: Array, targets: Array) -> Array:

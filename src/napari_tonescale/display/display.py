@@ -1,9 +1,8 @@
 """A display known by its luminances, and the tables that linearize it."""
 
-import math
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +12,18 @@ from napari_tonescale.curves.tone import srgb_to_light
 from napari_tonescale.display import choosing, gsdf, metrics, palette, readings
 from napari_tonescale.display.jnd import JndCurve, Origin
 from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.repeats import Readings
+from napari_tonescale.display.response import Response, likely_response, modelled_response
+from napari_tonescale.display.targets import Target, TargetName, luminance_range
 from napari_tonescale.errors import CurveError, ParameterError, TonescaleWarning
 
 Method = Literal["nearest", "uniform"]
-Palette = Literal["gray", "full"]
+Palette = Literal["gray", "full", "dither"]
 _CALIBRATED_WITHIN = 0.1
 _MOST_LUMINANCE = 1e5
+_MOST_NOISE = 0.2
+_NOISE_THAT_HARMS = 0.003
+"""Below this, tables of whole levels do best on the readings as they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,8 @@ class Display:
         The luminances of the red, green and blue primaries, if measured.
     notes : tuple of str, default: ()
         What was done to the readings.
+    readings : Readings, optional
+        The levels that were read, with their mean luminances and the scatter of repeats.
 
     Examples
     --------
@@ -64,6 +71,7 @@ class Display:
     near_grays: Array | None = field(default=None, repr=False)
     weights: tuple[float, float, float] | None = None
     notes: tuple[str, ...] = ()
+    readings: Readings | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not 0 <= self.ambient <= _MOST_LUMINANCE:
@@ -112,8 +120,9 @@ class Display:
         if not np.all(np.isfinite(levels) & (luminances >= 0) & (luminances <= _MOST_LUMINANCE)):
             raise CurveError(f"luminances must lie between 0 and {_MOST_LUMINANCE:,.0f} cd/m²")
         notes: list[str] = []
-        emitted, interpolated = readings.gray_response(levels, luminances, max_level, notes)
-        return cls(emitted, ambient, name, interpolated=interpolated, notes=tuple(notes))
+        emitted, read = readings.gray_response(levels, luminances, max_level, notes)
+        sparse = not readings.is_complete(read.levels, max_level)
+        return cls(emitted, ambient, name, interpolated=sparse, notes=tuple(notes), readings=read)
 
     @classmethod
     def modelled(
@@ -166,7 +175,8 @@ class Display:
 
     def assess(self) -> metrics.Assessment:
         """Judge the display as it is."""
-        return metrics.assess(self.luminance, "interpolated" if self.interpolated else self.origin)
+        basis = "interpolated" if self.interpolated else self.origin
+        return metrics.assess(self.luminance, basis, self.ambient)
 
     def jnd_curve(self) -> JndCurve:
         """Its JND curve for the GSDF's standard observer, for Pizer's method."""
@@ -177,12 +187,14 @@ class Display:
         method: Method = "uniform",
         palette: Palette = "gray",
         *,
-        target: gsdf.Target = "gsdf",
+        target: TargetName = "gsdf",
         levels: int = 256,
         driving_levels: int | None = None,
         max_luminance: float | None = None,
         ratio: float | None = None,
         max_drift: float = choosing.MAX_DRIFT,
+        gamma: float | None = None,
+        noise: float | None = None,
     ) -> "Linearization":
         """Choose driving levels whose luminances follow a target.
 
@@ -190,11 +202,14 @@ class Display:
         ----------
         method : {"uniform", "nearest"}, default: "uniform"
             ``"nearest"`` takes the nearest luminance for each level. ``"uniform"`` makes the steps
-            as equal as it can, within ``max_drift`` JNDs of the target.
-        palette : {"gray", "full"}, default: "gray"
-            ``"full"`` also uses RGB values one level off gray.
-        target : {"gsdf", "cielab"}, default: "gsdf"
-            Equal steps of the JNDs of DICOM PS3.14, or of CIELAB's lightness.
+            as equal as it can, within ``max_drift`` JNDs of the target. Dither needs neither, and
+            a linear or gamma target always takes the nearest.
+        palette : {"gray", "full", "dither"}, default: "gray"
+            ``"dither"``, the best on an LCD, gives fractions of a level for `FineGrays` to show.
+            ``"full"`` uses RGB values one level off gray.
+        target : {"gsdf", "cielab", "linear", "gamma"}, default: "gsdf"
+            Equal steps of the JNDs of DICOM PS3.14, of CIELAB's lightness, or of luminance; or
+            ``black + (white - black) * tone ** gamma``.
         levels : int, default: 256
             The table's rows, from 2 to 4096.
         driving_levels : int, optional
@@ -203,6 +218,11 @@ class Display:
             White in cd/m², and white over black, with ambient light; by default the display's.
         max_drift : float, default: 1.45
             How many JNDs ``"uniform"`` may stray. The nearest luminance is always allowed.
+        gamma : float, optional
+            The exponent to aim for, from 0.1 to 10. It implies the target ``"gamma"``.
+        noise : float, optional
+            The relative SD of one reading, such as 0.005; by default it is estimated from the
+            readings. With 0 they are taken as they are.
 
         Returns
         -------
@@ -219,41 +239,56 @@ class Display:
         TonescaleWarning
             If the display already follows the GSDF within 10 %.
         """
-        require_choice("method", method, ("nearest", "uniform"))
-        require_choice("palette", palette, ("gray", "full"))
-        require_choice("target", target, ("gsdf", "cielab"))
+        require_choice("method", method, get_args(Method))
+        require_choice("palette", palette, get_args(Palette))
         if not isinstance(levels, int | np.integer) or not 2 <= levels <= 4096:
             raise ParameterError(f"levels must be a whole number from 2 to 4096, not {levels}")
-        display, notes = self._resampled(driving_levels), []
-        if self.is_calibrated:
+        if noise is not None and not 0 <= noise <= _MOST_NOISE:
+            raise ParameterError(f"noise must be a share from 0 to {_MOST_NOISE}, not {noise}")
+        aim, notes, dithers = Target.of(target, gamma), [], palette == "dither"
+        if aim.name == "gsdf" and self.is_calibrated:
+            loss = "gains little" if dithers else "can only lose gray levels"
             notes.append(
-                "This display already follows the GSDF within 10 %: "
-                "linearizing it again can only lose gray levels."
+                f"This display already follows the GSDF within 10 %: linearizing it again {loss}."
             )
             warnings.warn(notes[-1], TonescaleWarning, stacklevel=2)
+        display, response = self, self._response(noise)
+        denoises = bool(dithers or noise or response.noise > _NOISE_THAT_HARMS)
+        if denoises:
+            notes.append(response.note)
+            trusted = self.near_grays if response.noise <= _NOISE_THAT_HARMS else None
+            display = replace(self, emitted=response.emitted, near_grays=trusted)
+        display = display._resampled(driving_levels)
         rgb, offered = display._offer(palette, notes)
-        darkest, brightest = _target_range(offered, max_luminance, ratio, notes)
-        gsdf.require_range(darkest, brightest)
-        usable = (offered >= gsdf.DARKEST * 0.999) & (offered <= gsdf.BRIGHTEST)
-        rgb, offered = rgb[usable], offered[usable]
-        targets = gsdf.target_luminances(target, darkest, brightest, levels)
-        if len(offered) < 2 or np.ptp(choosing.nearest(offered, targets)) == 0:
-            raise CurveError(
-                f"the display has no steps between {darkest:.3g} and {brightest:.3g} cd/m²"
-            )
-        if method == "nearest":
-            chosen = choosing.nearest(offered, targets)
+        darkest, brightest = luminance_range(offered, max_luminance, ratio, notes)
+        if aim.is_perceptual:
+            gsdf.require_range(darkest, brightest)
+        targets = aim.luminances(darkest, brightest, levels, exact=dithers)
+        if dithers:
+            table, luminance, how = choosing.between(display.luminance, targets), targets, "dither"
         else:
-            chosen = choosing.uniform(offered, targets, max_drift)
-        modelled = palette == "full" and display.near_grays is None
+            method = method if aim.is_perceptual else "nearest"
+            chosen = choosing.among(offered, targets, method, max_drift, aim.is_perceptual)
+            table, luminance = rgb[chosen], offered[chosen]
+            modelled = palette == "full" and display.near_grays is None
+            how = f"{method}, {'modelled ' * modelled}{palette} palette"
         description = (
-            f"{'GSDF' if target == 'gsdf' else 'CIELAB'}, {method}, "
-            f"{'modelled ' * modelled}{palette} palette, {levels}/{display.max_level + 1}, "
-            f"ambient {self.ambient:g} cd/m²"
+            f"{aim.title}, {how}, {levels}/{display.max_level + 1}, ambient {self.ambient:g} cd/m²"
         )
-        return Linearization(
-            display, rgb[chosen], offered[chosen], targets, description, tuple(notes)
-        )
+        result = Linearization(display, table, luminance, targets, description, tuple(notes), aim)
+        if not denoises:
+            return result
+        errors = response.errors_at(table.mean(axis=1) / display.max_level)
+        return replace(result, noise=response.noise, possible=luminance + errors)
+
+    def _response(self, noise: float | None) -> Response:
+        if self.origin == "modelled" and noise is None:
+            return modelled_response(self.emitted)
+        every = Readings(np.arange(len(self.emitted), dtype=float), self.emitted)
+        read = self.readings or every
+        if not self.interpolated:
+            read = every._replace(repeats=read.repeats, scatter=read.scatter)
+        return likely_response(read, self.max_level, noise)
 
     def _resampled(self, driving_levels: int | None) -> Self:
         if driving_levels in (None, len(self.emitted)):
@@ -262,11 +297,11 @@ class Display:
             raise ParameterError(f"driving_levels must be from 2 to 65536, not {driving_levels}")
         places = np.linspace(0, self.max_level, driving_levels)
         emitted = np.interp(places, np.arange(len(self.emitted)), self.emitted)
-        return replace(self, emitted=emitted, interpolated=True, near_grays=None)
+        return replace(self, emitted=emitted, interpolated=True, near_grays=None, readings=None)
 
     def _offer(self, kind: Palette, notes: list[str]) -> tuple[Array, Array]:
         """RGB values and their luminances, strictly rising."""
-        if kind == "gray":
+        if kind != "full":
             rgb, emitted = np.repeat(np.arange(len(self.emitted))[:, None], 3, axis=1), self.emitted
         elif self.near_grays is not None:
             rgb, emitted = palette.near_grays(self.max_level), self.near_grays
@@ -278,7 +313,7 @@ class Display:
             primaries = "the measured" if self.weights else "sRGB's"
             notes.append(f"The near-grays are modelled from {primaries} primaries, not measured.")
         luminances = emitted + self.ambient
-        rungs = readings.ladder(luminances, in_order=kind == "gray")
+        rungs = readings.ladder(luminances, in_order=kind != "full")
         return rgb[rungs], luminances[rungs]
 
 
@@ -292,14 +327,20 @@ class Linearization:
     ----------
     display : Display
         The display that it is for.
-    table : (N, 3) ndarray of int
-        The driving levels for N equally spaced tones.
+    table : (N, 3) ndarray
+        The driving levels for N equally spaced tones: floats for dither, or else integers.
     luminance, target : (N,) ndarray of float
         What each row is predicted to give and should give, in cd/m² with ambient light.
     description : str
         The settings, in one line.
     notes : tuple of str
         What was modelled, or could not be reached.
+    aim : Target
+        The target's ``name`` and ``gamma``.
+    noise : float or None
+        The relative SD of the averaged readings, if the table allows for noise.
+    possible : (M, N) ndarray of float or None
+        In that case, M sets of luminances that the rows may really give.
 
     Examples
     --------
@@ -316,10 +357,37 @@ class Linearization:
     target: Array = field(repr=False)
     description: str
     notes: tuple[str, ...] = ()
+    aim: Target = field(default=Target("gsdf"), repr=False)
+    noise: float | None = None
+    possible: Array | None = field(default=None, repr=False)
+
+    @property
+    def is_dithered(self) -> bool:
+        """Whether the table holds fractions, which `FineGrays` shows."""
+        return self.table.dtype.kind == "f"
+
+    @property
+    def worst_error(self) -> float:
+        """How far a row is likely to miss its target at most, as a share of black to white."""
+        possible = self.luminance[None] if self.possible is None else self.possible
+        return float(np.median(np.abs(possible - self.target).max(axis=1)) / np.ptp(self.target))
 
     def assess(self) -> metrics.Assessment:
-        """Judge the table by the readings it was fitted to. That flatters it: see ``basis``."""
-        return metrics.assess(self.luminance, "predicted")
+        """Predict what a second measurement, through the table, will find.
+
+        Where the table allows for noise, this judges the median of the ``possible`` outcomes.
+        Otherwise it judges the readings that the table was fitted to, which flatters it.
+        """
+        typical = self.luminance
+        gsdf.require_range(typical.min(), typical.max())
+        if self.possible is not None:
+            outcomes = np.clip(self.possible, gsdf.DARKEST, gsdf.BRIGHTEST)
+            typical = sorted(outcomes, key=metrics.lum)[len(outcomes) // 2]
+        places = np.linspace(0, len(typical) - 1, 256)
+        shown = np.interp(
+            places if self.is_dithered else np.rint(places), range(len(typical)), typical
+        )
+        return metrics.assess(typical, "predicted", self.display.ambient, shown)
 
     def profile(self, name: str | None = None) -> DisplayProfile:
         """The table as something to save, and to put in a stack.
@@ -343,24 +411,3 @@ class Linearization:
             luminance=self.luminance.tolist(),
             native=np.maximum.accumulate(self.display.luminance).tolist(),
         )
-
-
-def _target_range(
-    offered: Array, max_luminance: float | None, ratio: float | None, notes: list[str]
-) -> tuple[float, float]:
-    darkest, brightest = float(offered[0]), float(offered[-1])
-    if max_luminance is not None:
-        if not darkest < max_luminance < math.inf:
-            raise ParameterError(f"the maximum luminance must be above black ({darkest:.3g} cd/m²)")
-        if max_luminance > brightest:
-            notes.append(f"The display reaches only {brightest:.4g} cd/m², not {max_luminance:g}.")
-        brightest = min(brightest, max_luminance)
-    if ratio is not None:
-        if not 1 < ratio < math.inf:
-            raise ParameterError(f"the luminance ratio must be above 1, not {ratio}")
-        if brightest / ratio < darkest:
-            notes.append(
-                f"The display reaches only a ratio of {brightest / darkest:.0f}, not {ratio:g}."
-            )
-        darkest = max(darkest, brightest / ratio)
-    return darkest, brightest

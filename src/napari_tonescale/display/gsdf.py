@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import CurveError
 
-Target = Literal["gsdf", "cielab"]
 DARKEST, BRIGHTEST = 0.05, 4000.0
 _NUMERATOR = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
 _DENOMINATOR = (1.0, -2.5840191e-2, -1.0320229e-1, 2.8745620e-2, -3.1978977e-3, 1.2992634e-4)
@@ -29,6 +28,14 @@ def luminance(index: ArrayLike) -> Array:
 def jnd_index(luminances: ArrayLike) -> Array:
     """The JND index of a luminance: the standard's own fit to the inverse of `luminance`."""
     return polyval(np.log10(luminances), _INVERSE)
+
+
+def exact_jnd_index(luminances: ArrayLike) -> Array:
+    """The true inverse of `luminance`, from which the standard's fit is up to 0.1 JND off."""
+    index = wanted = jnd_index(luminances)
+    for _ in range(4):
+        index = index + wanted - jnd_index(luminance(index))
+    return index
 
 
 def threshold(luminances: ArrayLike) -> Array:
@@ -57,7 +64,9 @@ def cie_f(relative: Array) -> Array:
     return np.where(relative > _KNEE**3, np.cbrt(relative), relative / (3 * _KNEE**2) + 4 / 29)
 
 
-def target_luminances(target: Target, darkest: float, brightest: float, count: int) -> Array:
+def target_luminances(
+    target: Literal["gsdf", "cielab"], darkest: float, brightest: float, count: int
+) -> Array:
     """Luminances that are equally far apart in JNDs or in L*."""
     if target == "gsdf":
         return luminance(np.linspace(jnd_index(darkest), jnd_index(brightest), count))

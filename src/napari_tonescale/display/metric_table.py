@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from napari_tonescale.display import aapm
 from napari_tonescale.display.metrics import Assessment
 
 
@@ -21,7 +22,7 @@ def _verdict(limit: float) -> Callable[[Assessment], str]:
 METRICS = (
     Metric(
         "Basis",
-        "Predicted figures reuse the readings that the table was fitted to",
+        "Where the luminances come from; a prediction still needs verifying",
         lambda a: a.basis,
     ),
     Metric("LUM", "Linearization Uniformity Measure; 0 is perfect", lambda a: f"{a.lum:.3f}"),
@@ -32,6 +33,22 @@ METRICS = (
     ),
     Metric("AAPM 10 %", "TG18's limit for diagnostic displays", _verdict(0.1)),
     Metric("AAPM 20 %", "TG18's limit for other displays", _verdict(0.2)),
+    Metric("Luminance ratio", "White over black", lambda a: f"{a.luminance_ratio:.0f}"),
+    Metric(
+        "TG18 range",
+        "Diagnostic: white 170 cd/m² and a ratio of 250. Other use: 100 and 100",
+        lambda a: aapm.luminance_class(a, "TG18"),
+    ),
+    Metric(
+        "TG270 range",
+        "Diagnostic: black 1 and white 350 cd/m². Other use: 0.8 and 250. Both: a ratio of 250",
+        lambda a: aapm.luminance_class(a, "TG270"),
+    ),
+    Metric(
+        "Ambient light",
+        "Good up to a quarter of what black emits, and allowed up to two thirds",
+        aapm.ambient_class,
+    ),
     Metric("Levels used", "Distinct luminances", lambda a: str(a.levels_used)),
     Metric(
         "Mean ratio",

@@ -128,6 +128,8 @@ class Assessment:
     contrast : ContrastResponse
         The AAPM's 18-point test: arrays ``jnd_index``, ``measured`` and ``expected``, and their
         worst relative ``deviation``, which may be 0.1 for diagnosis and 0.2 otherwise.
+    ambient : float
+        The part of each luminance that is reflected room light.
 
     Notes
     -----
@@ -160,10 +162,21 @@ class Assessment:
     explained: tuple[float, ...]
     worst_drift: float
     contrast: ContrastResponse = field(repr=False)
+    ambient: float = 0.0
+
+    @property
+    def luminance_ratio(self) -> float:
+        """White over black, with ambient light."""
+        return float(self.luminances[-1] / self.luminances[0])
 
 
-def assess(luminances: Array, basis: str) -> Assessment:
-    """Judge the luminances, ambient light included, of equally spaced input levels."""
+def assess(
+    luminances: Array, basis: str, ambient: float = 0.0, shown: Array | None = None
+) -> Assessment:
+    """Judge the luminances, ambient light included, of equally spaced input levels.
+
+    ``shown`` is what the 256 grays of a test pattern get, if these are rows of a table.
+    """
     gsdf.require_range(luminances.min(), luminances.max())
     index = gsdf.jnd_index(luminances)
     steps = np.diff(index)
@@ -181,7 +194,8 @@ def assess(luminances: Array, basis: str) -> Assessment:
         rmse=float(steps.std()),
         explained=tuple(_explained(steps, order) for order in (1, 2, 3)),
         worst_drift=float(np.abs(index - np.linspace(index[0], index[-1], len(index))).max()),
-        contrast=contrast_response(luminances),
+        contrast=contrast_response(luminances if shown is None else shown),
+        ambient=ambient,
     )
 
 

@@ -14,7 +14,7 @@ from napari_tonescale.model import Frozen
 
 MAX_DELTA = 0.45
 """From δ = 0.5 on, the corrected threshold of error diffusion would light a black image."""
-Level = Annotated[int, Field(ge=0, le=65535)]
+Level = Annotated[int | float, Field(ge=0, le=65535)]
 Luminance = Annotated[float, Field(ge=0, le=1e6)]
 
 
@@ -32,8 +32,9 @@ class DisplayProfile(Frozen):
         Where the table comes from.
     description : str, default: ""
         How the table was made.
-    table : sequence of (int, int, int)
+    table : sequence of (float, float, float)
         The RGB driving levels, from 0 to ``max_level``, for two or more equally spaced tones.
+        Fractions are shown by `FineGrays`, and are rounded without it.
     max_level : int, default: 255
         The top driving level.
     luminance : sequence of float, default: ()
@@ -74,7 +75,7 @@ class DisplayProfile(Frozen):
         return self
 
     @classmethod
-    def from_jnd_curve(cls, curve: JndCurve, name: str) -> Self:
+    def from_jnd_curve(cls, curve: JndCurve, name: str, fine: bool = False) -> Self:
         """Pizer's mapping as a table of 256 grays.
 
         Parameters
@@ -83,6 +84,8 @@ class DisplayProfile(Frozen):
             The display's curve.
         name : str
             The profile's name.
+        fine : bool, default: False
+            Whether to keep fractions of a level, for `FineGrays`.
 
         Returns
         -------
@@ -90,12 +93,13 @@ class DisplayProfile(Frozen):
             One without luminances.
         """
         max_level = max(curve.max_level, 255)
-        levels = np.rint(curve.linearize(np.linspace(0, 1, 256)) / curve.max_level * max_level)
+        levels = curve.linearize(np.linspace(0, 1, 256)) / curve.max_level * max_level
+        levels = levels.round(5) if fine else np.rint(levels).astype(int)
         return cls(
             name=name,
             origin=curve.origin,
             description=f"Pizer's method, PDR {curve.pdr:.1f}",
-            table=np.repeat(levels.astype(int)[:, None], 3, axis=1).tolist(),
+            table=np.repeat(levels[:, None], 3, axis=1).tolist(),
             max_level=max_level,
         )
 
@@ -119,6 +123,11 @@ class DisplayProfile(Frozen):
     def is_gray(self) -> bool:
         """Whether red, green and blue are equal in every row."""
         return all(red == green == blue for red, green, blue in self.table)
+
+    @cached_property
+    def has_fractions(self) -> bool:
+        """Whether any level lies between two whole ones."""
+        return any(level % 1 for row in self.table for level in row)
 
     def drive(self, tones: Array, between_rows: bool = False) -> Array:
         """Look tones up in the table.

@@ -6,6 +6,7 @@ from bisect import bisect_left
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display.repeats import Readings, combined
 from napari_tonescale.errors import CurveError, TonescaleWarning
 
 _MOST_EXTRAPOLATED = 0.01, 0.07
@@ -18,28 +19,26 @@ _STEEP_SHARE, _STEEP_NITS = 0.2, 0.2
 
 def gray_response(
     levels: Array, luminances: Array, max_level: int, notes: list[str]
-) -> tuple[Array, bool]:
-    """The luminance of each level and whether it was interpolated; ``notes`` says what was done.
+) -> tuple[Array, Readings]:
+    """The luminance of each level, and the readings behind it; ``notes`` says what was done.
 
     A complete set is kept as it was read, noise and all, so that no figure looks better than the
     readings are.
     """
-    distinct, means = averaged(levels.round(6), luminances)
-    if len(distinct) < len(levels):
-        notes.append(f"{len(levels)} readings were averaged over {len(distinct)} levels.")
+    read = combined(levels.round(6), luminances, notes)
+    distinct, means = read.levels, read.luminances
     _require_usable(distinct, means, max_level)
     if doubt := steep_fall(distinct, means):
         notes.append(doubt)
         warnings.warn(doubt, TonescaleWarning, stacklevel=3)
     falls = np.count_nonzero(np.diff(means) < 0)
-    if len(distinct) == max_level + 1 and np.array_equal(distinct, np.arange(max_level + 1)):
+    if is_complete(distinct, max_level):
         if falls:
             notes.append(f"Luminance falls at {falls} steps; gray tables skip the levels at fault.")
         if flat := np.count_nonzero(np.diff(means) == 0):
             notes.append(f"Luminance is flat at {flat} steps; one level stands for each flat run.")
-        return means, False
+        return means, read
 
-    from scipy.interpolate import PchipInterpolator
     from scipy.optimize import isotonic_regression
 
     if falls:
@@ -47,11 +46,39 @@ def gray_response(
     notes.append(f"{len(distinct)} levels were interpolated to {max_level + 1} (monotone cubic).")
     if distinct[0] > 0 or distinct[-1] < max_level:
         notes.append(f"Levels outside {distinct[0]:g}–{distinct[-1]:g} were extrapolated.")
-    # Displays are nearly straight once black and gamma are taken out, so little is left to guess.
     rising = isotonic_regression(means).x
-    straightened = (rising - rising[0]) ** (1 / _USUAL_GAMMA)
-    filled = PchipInterpolator(distinct, straightened)(np.arange(max_level + 1))
-    return rising[0] + np.maximum.accumulate(np.maximum(filled, 0)) ** _USUAL_GAMMA, True
+    filled = _filled(distinct, rising, np.arange(max_level + 1), rising[0])
+    return np.maximum.accumulate(filled), read
+
+
+def is_complete(levels: Array, max_level: int) -> bool:
+    """Whether these are all the whole levels, in order."""
+    return np.array_equal(levels, np.arange(max_level + 1))
+
+
+def rising_response(levels: Array, luminances: Array, max_level: int) -> Array:
+    """The likeliest luminance of each level that never falls.
+
+    Most real panels leave black with a slope, and models leave it flat. The second reading, if it
+    is left out and predicted both ways, tells which this one does.
+    """
+    from scipy.optimize import isotonic_regression
+
+    rising = isotonic_regression(luminances).x
+    if is_complete(levels, max_level):
+        return rising
+    others = np.delete(levels, 1), np.delete(rising, 1)
+    flat, sloped = (abs(_filled(*others, levels[1], black) - rising[1]) for black in (rising[0], 0))
+    black = rising[0] if flat < sloped / 4 else 0
+    return np.maximum.accumulate(_filled(levels, rising, np.arange(max_level + 1), black))
+
+
+def _filled(levels: Array, rising: Array, wanted: Array, black: float) -> Array:
+    """Displays are nearly straight once gamma is taken out, so little is left to guess."""
+    from scipy.interpolate import PchipInterpolator
+
+    straightened = PchipInterpolator(levels, (rising - black) ** (1 / _USUAL_GAMMA))
+    return black + np.maximum(straightened(wanted), 0) ** _USUAL_GAMMA
 
 
 def steep_fall(levels: Array, luminances: Array) -> str:
@@ -73,12 +100,18 @@ def averaged(keys: Array, values: Array) -> tuple[Array, Array]:
     return distinct, np.bincount(which.ravel(), values) / counts
 
 
+def covers(levels: Array, max_level: int) -> bool:
+    """Whether levels lie within a driving range, and come near enough to both its ends."""
+    gaps = np.array([levels.min(), max_level - levels.max()]) / max_level
+    return bool(np.all((gaps >= 0) & (gaps <= _MOST_EXTRAPOLATED)))
+
+
 def _require_usable(levels: Array, luminances: Array, max_level: int) -> None:
     if len(levels) < 3:
         raise CurveError(f"readings at three or more levels are needed, not {len(levels)}")
     if levels[0] < 0 or levels[-1] > max_level:
         raise CurveError(f"levels {levels[0]:g}–{levels[-1]:g} do not fit the range 0–{max_level}")
-    if np.any(np.array([levels[0], max_level - levels[-1]]) / max_level > _MOST_EXTRAPOLATED):
+    if not covers(levels, max_level):
         raise CurveError(
             f"the readings cover only levels {levels[0]:g}–{levels[-1]:g} of 0–{max_level}; "
             "measure black and white too"

@@ -17,6 +17,7 @@ from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning,
 PathLike: TypeAlias = str | os.PathLike[str]
 MOST_TEXT_BYTES = 16 * 2**20
 MOST_NESTING = 32
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,7 +44,7 @@ def read_text(path: PathLike) -> str:
         raw = file.read(MOST_TEXT_BYTES + 1)
     if len(raw) > MOST_TEXT_BYTES:
         raise FileError(f"larger than the limit of {MOST_TEXT_BYTES // 2**20} MB for text files")
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if raw.startswith(WORKBOOK_MARKS):
         raise FileError("this is a workbook or an archive; save the table as CSV")
     try:
         text = raw.decode(_encoding(raw))

@@ -84,6 +84,20 @@ def save_profile(profile: DisplayProfile) -> Path:
     return path
 
 
+def delete_profile(name: str) -> None:
+    """Remove a profile from the user's, and stop giving it to new layers."""
+    if load_settings().default_profile == name:
+        update_settings(default_profile=None)
+    for path in (settings_folder() / "profiles").glob("[!.]*.json"):
+        try:
+            is_it = read_profile(path).name == name
+        except TonescaleError:
+            continue
+        if is_it:
+            with file_errors(path):
+                path.unlink()
+
+
 def default_profile() -> DisplayProfile | None:
     """The profile that new layers get, if the user chose one."""
     name = load_settings().default_profile

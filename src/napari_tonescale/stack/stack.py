@@ -285,7 +285,13 @@ class Stack:
                 )
                 warnings.warn(message, TonescaleWarning, stacklevel=2)
         steps = [step.model_dump(mode="json", by_alias=True) for step in self]
-        return wrap("stack", {"steps": steps})
+        # Version 1 where it will do, so that older releases can open it.
+        is_fine = any(
+            isinstance(step, FineGrays)
+            or (isinstance(step, Linearize) and step.profile.has_fractions)
+            for step in self
+        )
+        return wrap("stack", {"steps": steps}, 2 if is_fine else 1)
 
     @classmethod
     def from_dict(cls, saved: Any) -> Self:

@@ -60,7 +60,8 @@ def test_noisy_readings_with_flat_ends_give_a_rising_table():
     read = np.round(gamma_display(LEVELS.clip(10, 245)) * noise, 2)
     display = ts.Display.from_readings(LEVELS, read)
     assert "falls at" in display.notes[0]
-    levels = display.linearize().table[:, 0]
+    assert np.diff(display.linearize().table[:, 0]).min() >= 0
+    levels = display.linearize(noise=0).table[:, 0]
     assert min(np.diff(levels).min(), np.diff(read[levels]).min()) >= 0
 
 
@@ -80,6 +81,7 @@ def test_ulr_layouts_with_some_near_grays_missing(tmp_path, primaries):
     ]
     display = read(tmp_path, lines, ambient=0)
     np.testing.assert_allclose(display.near_grays, values)
+    assert display.weights == (60, 120, 20)
     assert "1 near-grays were not measured" in display.notes[-1]
 
 

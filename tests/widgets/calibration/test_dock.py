@@ -3,12 +3,19 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QDialog, QInputDialog
-from support.displays import gamma_display, gsdf_luminance, write_ramps, write_readings
-from support.gui import answer_file_dialogs, choose, click, screen_rgb, settle
+from support.displays import (
+    gamma_display,
+    gsdf_luminance,
+    meter_command,
+    write_ramps,
+    write_readings,
+)
+from support.gui import answer_file_dialogs, choose, click, patch_means, screen_rgb, settle
 
 import napari_tonescale as ts
 from napari_tonescale.io import settings
 from napari_tonescale.viewer import show
+from napari_tonescale.widgets.common import parts
 
 BYTES = np.arange(256, dtype=np.uint8).reshape(16, 16)
 
@@ -73,12 +80,12 @@ def test_the_default_profile_reaches_new_layers_once(
     choose(dock.first, "Open readings")
     choose(dock.save, "As a display profile")
     dock.default.setCurrentText("desk")
-    table = np.array(settings.default_profile().table)
+    levels = np.array(settings.default_profile().table)[BYTES, 0]
     tone = open_dock("Tone scale")
     layer = viewer.add_image(BYTES)
-    np.testing.assert_array_equal(screen_rgb(viewer), table[BYTES])
+    np.testing.assert_allclose(patch_means(viewer)[0], levels, atol=0.01)
     show(viewer, layer, tone.session.stack, "layer")
-    np.testing.assert_array_equal(screen_rgb(viewer), table[BYTES])
+    assert np.abs(patch_means(viewer)[0] - levels).max() < 1
     viewer.open_sample("napari-tonescale", "ct")
     assert [step.kind for step in tone.session.stack] == ["window", "linearize", "fine-grays"]
 
@@ -128,6 +135,70 @@ def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypat
     measure(18)
     columns = dock.outcome.columns
     assert columns["verified"].contrast.deviation < 0.2 < columns["native"].contrast.deviation
+
+
+def test_a_command_measures_and_a_failure_keeps_the_readings(dock, monkeypatch, tmp_path, qtbot):
+    def run(menu, entry, behaviour):
+        chosen = {"meter": "command", "command": meter_command(behaviour), "settling": 0}
+        dock.sources.run_options = dock.sources.run_options.replace(repeats=2, **chosen)
+        choose(menu, entry)
+        QTest.keyClick(screen := dock.sources.screen, Qt.Key.Key_Return)
+        if behaviour == "hang":
+            QTest.keyClick(screen, Qt.Key.Key_Escape)
+        qtbot.waitUntil(lambda: not screen.isVisible(), timeout=60_000)
+        return screen.run
+
+    answer_file_dialogs(monkeypatch, tmp_path / "run.csv")
+    assert len(run(dock.first, "Measure with", "unplugged").readings) == 8
+    assert "Instrument Access Failed" in dock.message.text()
+    assert len(run(dock.first, "Resume", "hang").readings) == 8
+    run(dock.first, "Resume", "spotread")
+    np.testing.assert_allclose(dock.inputs.subject.emitted, gamma_display(range(256)), rtol=0.02)
+    answer_file_dialogs(monkeypatch, tmp_path / "check.csv")
+    run(dock.second, "Verify: measure", "spotread")
+    assert dock.outcome.columns["verified"].contrast.deviation < 0.1
+
+
+def test_an_ambiguous_file_is_asked_about(dock, readings):
+    rows = (f"{d} {gamma_display(d) / 2} {gamma_display(d)}" for d in range(256))
+    readings.write_text("\n".join(rows))
+    choose(dock.first, "Open readings or")
+    chooser = dock.sources.chooser
+    chooser.accept()
+    assert chooser.isVisible()
+    assert "column 2, column 3" in chooser.problem.text()
+    assert chooser.preview.item(255, 2).text() == "200.5"
+    chooser.luminance.setCurrentText("column 3")
+    chooser.accept()
+    assert (chooser.isVisible(), dock.inputs.subject.emitted[-1]) == (False, 200.5)
+
+
+def test_a_ratio_with_a_black_of_zero(dock, readings):
+    readings.write_text("level,luminance\n0,0\n128,44\n255,200")
+    choose(dock.first, "Open readings or")
+    dock.form.controls["ambient"].value = 0
+    assert "below the GSDF's range" in dock.message.text()
+    dock.form.controls["ratio"].value = 250
+    assert dock.outcome.profile.luminance[0] == pytest.approx(0.8)
+
+
+def test_saved_profiles_are_listed_applied_and_deleted(viewer, open_dock, monkeypatch):
+    settings.save_profile(profile := ts.DisplayProfile.unlinearized("<b>desk"))
+    settings.update_settings(default_profile=profile.name)
+    viewer.add_image(BYTES)
+    dock = open_dock("Display calibration")
+    assert dock.profiles.list.item(0).text() == "<b>desk (unstated)"
+    click(dock.profiles.apply)
+    assert ts.Linearize(profile=profile) in dock.session.stack
+    monkeypatch.setattr(parts, "confirm", lambda *_: True)
+    click(dock.profiles.delete)
+    assert (settings.saved_profiles(), settings.load_settings().default_profile) == ({}, None)
+
+
+def test_giving_up_by_eye_is_said(dock):
+    choose(dock.first, "Measure by eye")
+    QTest.keyClick(dock.sources.screen, Qt.Key.Key_Escape)
+    assert "Nothing was kept" in dock.message.text()
 
 
 def test_a_run_by_eye_ends_in_a_jnd_curve(dock):

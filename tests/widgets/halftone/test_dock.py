@@ -88,6 +88,9 @@ def test_a_click_in_the_pattern_sets_and_saves_delta(viewer, dock):
     middle = canvas(viewer).width() // 2 - 128, canvas(viewer).height() // 2
     drag(canvas(viewer), middle, middle, moves=0)
     settle(dock)
+    assert not settings.saved_profiles()
+    click(dock.use_delta)
+    settle(dock)
     assert dock.session.stack[-1].delta == pytest.approx(0.1, abs=0.002)
     assert settings.saved_profiles()["this display"].delta == dock.session.stack[-1].delta
     assert [layer.name for layer in viewer.layers] == ["noise", "noise [live]"]

@@ -9,12 +9,15 @@ from napari_tonescale.io.calibration.tables import Table, plain_words
 
 LEVEL = (
     r"\b((driving|drive|gr[ae]y)?levels?|ddls?|driving|drive|gr[ae]y(scale)?"
-    r"|dv|input|code|intensity|p ?values?|pixel)\b"
+    r"|dv|input|code|intensity|p ?values?|pixel|ire|grau(stufen?|werte?)|niveaux?|nivel|livello)\b"
+    r"|% (white|stimulus)|灰度|階調|계조|уровень"
 )
 JND = r"\b(jnds?|thresholds?|noticeable)\b"
 NITS = r"(?<![a-z])(?:cd[ /]*m[ ^]?2?|nits?)\b"
 FOOT_LAMBERTS = r"(?<![a-z])(?:fl|ft[ -]?l|(?:(?:foot|ft)[ -]?)?lamberts?)\b"
-LUMINANCE = rf"\b(?:lum\w*|l ?\d*|brightness)\b|{NITS}|{FOOT_LAMBERTS}"
+LUMINANCE = (
+    rf"\b(?:lum\w*|l ?\d*|brightness|leuchtdichte|яркость)\b|[亮輝]度|휘도|{NITS}|{FOOT_LAMBERTS}"
+)
 
 
 def level_column(table: Table, besides: list[int]) -> int:

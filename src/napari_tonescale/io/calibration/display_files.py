@@ -1,30 +1,64 @@
-"""Photometer readings: spreadsheets' tables, DCMTK's characteristic files, pacsDisplay's uLR."""
+"""Photometer readings: tables, workbooks, and the files of ArgyllCMS, DCMTK and pacsDisplay."""
 
+import math
 import re
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from napari_tonescale.arrays import require_choice
 from napari_tonescale.display import gsdf
 from napari_tonescale.display.display import Display
-from napari_tonescale.errors import CurveError, FileError, IsJndCurveError
-from napari_tonescale.io.calibration.readings import dcmtk, spreadsheet, ulr
-from napari_tonescale.io.calibration.tables import MOST_ROWS, parse_table
+from napari_tonescale.errors import (
+    AmbiguousError,
+    CurveError,
+    FileError,
+    IsJndCurveError,
+    ParameterError,
+    TonescaleError,
+    TonescaleWarning,
+)
+from napari_tonescale.io.calibration import workbooks
+from napari_tonescale.io.calibration.readings import argyll, dcmtk, spreadsheet, ulr, units
+from napari_tonescale.io.calibration.readings.layout import Column, Found, Layout
+from napari_tonescale.io.calibration.tables import MOST_ROWS
 from napari_tonescale.io.files import PathLike, file_errors, is_json, read_text
 
 
-def read_display(path: PathLike, ambient: float | None = None, unit: str | None = None) -> Display:
+def read_display(
+    path: PathLike,
+    ambient: float | None = None,
+    unit: str | None = None,
+    *,
+    level_column: Column | None = None,
+    luminance_column: Column | Sequence[Column] | None = None,
+    level_range: tuple[float, float] | None = None,
+    white: float | None = None,
+    sheet: str | None = None,
+) -> Display:
     r"""Read photometer readings. ``display.notes`` says what was done to them.
 
     Parameters
     ----------
     path : str or os.PathLike
-        A table of levels and luminances, a DCMTK monitor or printer file, or a pacsDisplay uLR.
+        A table or workbook of levels and luminances, or a file of ArgyllCMS, DCMTK or pacsDisplay.
     ambient : float, optional
         The luminance that the screen reflects, in cd/m², which is added to every reading. By
         default it is what the file states, or else 0.
     unit : {"cd/m2", "fL"}, optional
         The unit of a table; by default what its header says, or else cd/m².
+    level_column : str or int, optional
+        The column of driving levels, by its name or by its number from 1.
+    luminance_column : str or int or sequence of them, optional
+        The column of readings, or several that hold repeats.
+    level_range : (float, float), optional
+        The levels that stand for black and white, such as ``(0, 100)``.
+    white : float, optional
+        The luminance of white in cd/m², for readings that are relative to it.
+    sheet : str, optional
+        The name of a workbook's sheet.
 
     Returns
     -------
@@ -33,6 +67,8 @@ def read_display(path: PathLike, ambient: float | None = None, unit: str | None 
 
     Raises
     ------
+    AmbiguousError
+        If the file can be read in several ways, and the arguments do not choose one.
     FileError
         If the file cannot be read.
     CurveError
@@ -51,37 +87,102 @@ def read_display(path: PathLike, ambient: float | None = None, unit: str | None 
     >>> display.name, display.luminance[[0, 128, 255]].round(6).tolist()
     ('desk', [1.0, 54.5, 250.5])
     """
-    return read_with_default_ambient(path, ambient, unit, None)
+    one = isinstance(luminance_column, str | int)
+    chosen: Any = [luminance_column] if one else luminance_column or ()
+    layout = Layout(unit, level_column, tuple(chosen), level_range, white, sheet)
+    return read_laid_out(path, layout, ambient)
 
 
-def read_with_default_ambient(
-    path: PathLike, ambient: float | None, unit: str | None, default: float | None
+def read_laid_out(
+    path: PathLike, layout: Layout, ambient: float | None, default_ambient: float | None = None
 ) -> Display:
-    """`read_display`, with a ``default`` for a file that states no ambient light."""
-    require_choice("unit", unit, (None, *spreadsheet.NITS_PER_UNIT))
+    """`read_display`, with a default for a file that states no ambient light."""
+    require_choice("unit", layout.unit, (None, *units.NITS_PER_UNIT))
+    if (
+        layout.level_range
+        and not -math.inf < layout.level_range[0] < layout.level_range[1] < math.inf
+    ):
+        raise ParameterError(f"the level range must rise, unlike {layout.level_range}")
+    if layout.white is not None and not 0 < layout.white < math.inf:
+        raise ParameterError(f"white must be a luminance above 0, not {layout.white}")
     with file_errors(path):
-        text = read_text(path)
-        if text.count("\n") > MOST_ROWS:
-            raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
-        if is_json(text):
-            if "jnd" in text.lower() and "luminance" not in text.lower():
-                raise IsJndCurveError("this is a JND curve, not luminance readings")
-            raise CurveError("this is JSON; photometer readings must be a table such as CSV")
-        if re.match(r"\W*LutGenerate", text):
-            raise CurveError("this is a finished pacsDisplay LUT; its readings are in the uLR file")
-        if ulr.recognizes(text):
-            display, stated = ulr.read(text), None
-        elif dcmtk.recognizes(text):
-            display, stated = dcmtk.read(text)
-        else:
-            display, stated = spreadsheet.read(parse_table(text), unit)
-    notes, stated = list(display.notes), default if stated is None else stated
-    if ambient is None and stated is None:
-        notes.append("No ambient light was given, so none is added.")
-    ambient = (stated or 0.0) if ambient is None else ambient
-    display = replace(display, name=Path(path).stem, ambient=ambient)
+        sheet, text = _text_to_read(path, layout)
+        found = _read(text, layout)
+        ambient, said = _ambient(ambient, found.ambients, default_ambient)
+    display = replace(found.display, name=Path(path).stem, ambient=ambient)
+    notes = [*display.notes, f"The sheet is {sheet!r}. " * bool(sheet) + found.how, said]
+    notes += found.caveats
     try:
         gsdf.require_range(display.luminance.min(), display.luminance.max())
     except CurveError as error:
         notes.append(f"{str(error)[0].upper()}{str(error)[1:]}.")
     return replace(display, notes=tuple(notes))
+
+
+def texts_of(path: PathLike) -> dict[str, str]:
+    """A workbook's sheets by name, or a text file's content under an empty name."""
+    return workbooks.sheets(path) if workbooks.is_workbook(path) else {"": read_text(path)}
+
+
+def _text_to_read(path: PathLike, layout: Layout) -> tuple[str, str]:
+    texts = texts_of(path)
+    names = list(texts)
+    if layout.sheet is not None:
+        if layout.sheet not in texts:
+            raise FileError(
+                f"there is no sheet {layout.sheet!r:.40}; it has {str(names)[1:-1]:.200}"
+            )
+        names = [layout.sheet]
+    elif len(names) > 1:
+        names = [name for name in names if _has_a_table(texts[name])] or names
+    if len(names) > 1:
+        raise AmbiguousError(f"choose one of the sheets {str(names)[1:-1]:.200}")
+    return names[0], texts[names[0]]
+
+
+def _has_a_table(text: str) -> bool:
+    try:
+        return len(spreadsheet.table_in(text)[0].rows) >= 3
+    except TonescaleError:
+        return False
+
+
+def _read(text: str, layout: Layout) -> Found:
+    if text.count("\n") > MOST_ROWS:
+        raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
+    if is_json(text):
+        if "jnd" in text.lower() and "luminance" not in text.lower():
+            raise IsJndCurveError("this is a JND curve, not luminance readings")
+        raise CurveError("this is JSON; photometer readings must be a table such as CSV")
+    if re.match(r"\W*LutGenerate", text):
+        raise CurveError("this is a finished pacsDisplay LUT; its readings are in the uLR file")
+    if re.match(r"\W*CAL\b", text) and "RGB_I" in text:
+        raise CurveError("this is a finished ArgyllCMS calibration; readings are in a .ti3 file")
+    if argyll.recognizes(text):
+        found, layout = argyll.read(text, layout), replace(layout, white=None)
+    elif ulr.recognizes(text):
+        found = ulr.read(text)
+    elif dcmtk.recognizes(text):
+        found = dcmtk.read(text)
+    else:
+        return spreadsheet.read(text, layout)
+    if layout not in (Layout(sheet=layout.sheet), Layout("cd/m2", sheet=layout.sheet)):
+        message = "This format fixes its columns, range and unit, so those arguments are not used."
+        warnings.warn(message, TonescaleWarning, stacklevel=4)
+    return found
+
+
+def _ambient(
+    given: float | None, stated: tuple[float, ...], default: float | None
+) -> tuple[float, str]:
+    """The ambient luminance to add, and a sentence on where it comes from."""
+    if given is not None:
+        return given, f"An ambient luminance of {given:.3g} cd/m² is added, as given."
+    if len(stated) > 1:
+        values = " and ".join(f"{value:.3g}" for value in stated[:4])
+        raise AmbiguousError(f"it states ambient luminances of {values} cd/m²; give the one to use")
+    if stated:
+        return stated[0], f"The file states an ambient luminance of {stated[0]:.3g} cd/m²."
+    if default is None:
+        return 0.0, "No ambient light was given, so none is added."
+    return default, "The file states no ambient light, so the one in the settings is added."

@@ -1,12 +1,14 @@
 """A linearizing table in the forms that other programs load."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.display.profile import DisplayProfile
-from napari_tonescale.errors import FileError
+from napari_tonescale.errors import FileError, TonescaleWarning
 from napari_tonescale.io.calibration.profile_files import write_profile
 from napari_tonescale.io.files import PathLike, write_text
 
@@ -38,6 +40,11 @@ def write_lut(path: PathLike, profile: DisplayProfile, form: str | None = None) 
     ------
     FileError
         If the form is unknown or cannot hold the levels, or the file cannot be written.
+
+    Warns
+    -----
+    TonescaleWarning
+        If fractions of a level are rounded, as a pacsDisplay LUT needs.
 
     Examples
     --------
@@ -80,7 +87,13 @@ def _pacsdisplay(profile: DisplayProfile) -> list[str]:
         raise FileError(
             f"a pacsDisplay LUT holds 8-bit levels, not 0–{profile.max_level}; use .cal"
         )
-    rows = np.array(profile.table)[np.rint(np.linspace(0, len(profile.table) - 1, 256)).astype(int)]
+    if profile.has_fractions:
+        message = (
+            "A pacsDisplay LUT holds whole levels, so the fractions were rounded and grays are "
+            "lost. Use .cal or .csv, or the full palette."
+        )
+        warnings.warn(message, TonescaleWarning, stacklevel=3)
+    rows = np.rint(255 * _shown(profile, 256)).astype(int)
     white, black = (profile.luminance[-1], profile.luminance[0]) if profile.luminance else (0, 0)
     return [
         "# LutGenerate format, written by napari-tonescale",
@@ -96,9 +109,8 @@ def _pacsdisplay(profile: DisplayProfile) -> list[str]:
 
 def _cal(profile: DisplayProfile) -> list[str]:
     about = _one_line(f"{profile.name} ({profile.origin}): {profile.description}")
-    rows = np.column_stack(
-        [np.linspace(0, 1, len(profile.table)), np.array(profile.table) / profile.max_level]
-    )
+    count = max(len(profile.table), 256)  # Loaders interpolate, which would blur a table's steps.
+    rows = np.column_stack([np.linspace(0, 1, count), _shown(profile, count)])
     return [
         "CAL",
         "",
@@ -120,6 +132,12 @@ def _cal(profile: DisplayProfile) -> list[str]:
         *(" ".join(f"{value:.7f}" for value in row) for row in rows),
         "END_DATA",
     ]
+
+
+def _shown(profile: DisplayProfile, count: int) -> Array:
+    """The RGB, from 0 to 1, that a stack gives to equally spaced tones."""
+    levels = profile.drive(np.linspace(0, 1, count), between_rows=profile.has_fractions)
+    return np.broadcast_to(levels.reshape(count, -1), (count, 3))
 
 
 def _one_line(text: str) -> str:

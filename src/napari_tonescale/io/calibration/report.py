@@ -5,14 +5,20 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any, Self
 
+from napari_tonescale.display import aapm
 from napari_tonescale.display.charts import Assessments, charts
 from napari_tonescale.display.display import Display, Linearization
 from napari_tonescale.display.metric_table import METRICS
 from napari_tonescale.display.metrics import Assessment
+from napari_tonescale.display.verdict import verdict
 from napari_tonescale.errors import CurveError, FileError
 from napari_tonescale.io.calibration import svg
 from napari_tonescale.model import wrap
 
+_SIMULATED = (
+    "Predicted figures and plots show a typical outcome, simulated from the noise of the readings "
+    "and the roughness of real panels. Verify them with a second set, measured through the table."
+)
 _UNVERIFIED = (
     "Predicted figures come from the readings that the table was fitted to, so noise flatters "
     "them. Verify them with a second set, measured through the table."
@@ -36,6 +42,8 @@ class Report:
         ``"verified"`` with a second set of readings.
     notes : tuple of str
         What a reader should know about the readings and the figures.
+    verdict : str
+        How even the display is, what the table gains, and what would help most.
 
     Examples
     --------
@@ -50,6 +58,7 @@ class Report:
     description: str
     assessments: Assessments
     notes: tuple[str, ...]
+    verdict: str = ""
 
     @classmethod
     def of(cls, display: Display, result: Linearization, check: Display | None = None) -> Self:
@@ -74,17 +83,27 @@ class Report:
             assessments["native"] = display.assess()
         except CurveError:  # Its notes say why; the table may keep to the GSDF's range.
             notes.append("The native response is not assessed.")
-        assessments["linearized"] = result.assess()
-        if check is None:
-            notes.append(_UNVERIFIED)
+        try:
+            assessments["linearized"] = result.assess()
+            if check is not None:
+                assessments["verified"] = check.assess()
+        except CurveError:
+            if result.aim.is_perceptual:
+                raise
+        if result.aim.is_perceptual:
+            notes += aapm.findings(list(assessments.values())[-1])
         else:
-            assessments["verified"] = check.assess()
+            notes.append(f"The metrics judge by the GSDF, which {result.aim.title} is not.")
+        if check is None:
+            notes.append(_UNVERIFIED if result.possible is None else _SIMULATED)
+        else:
             notes += [f"Second set: {note}" for note in check.notes]
         if any(one.basis == "interpolated" for one in assessments.values()):
             notes.append(
                 "Interpolated readings hide a display's roughness: its true LUM is higher."
             )
-        return cls(display.name, result.description, assessments, tuple(notes))
+        said = verdict(display, result, assessments, check)
+        return cls(display.name, result.description, assessments, tuple(notes), said)
 
     def rows(self) -> list[list[str]]:
         """Each metric's label, then its value in each column."""
@@ -118,12 +137,19 @@ class Report:
         """For a terminal."""
         rows = [["", *self.assessments], *self.rows()]
         table = [f"{label:20}" + "".join(f"{cell:>16}" for cell in cells) for label, *cells in rows]
-        return "\n".join([self.name, self.description, "", *table, "", *self.notes])
+        return "\n".join(
+            [self.verdict, "", self.name, self.description, "", *table, "", *self.notes]
+        )
 
     def json(self) -> str:
         """Unrounded, for programs."""
         columns = {name: _numbers(one) for name, one in self.assessments.items()}
-        content = {"display": self.name, "settings": self.description, "notes": self.notes}
+        content = {
+            "display": self.name,
+            "verdict": self.verdict,
+            "settings": self.description,
+            "notes": self.notes,
+        }
         return json.dumps(wrap("assessment", content | columns), indent=2)
 
     def html(self) -> str:
@@ -145,10 +171,14 @@ def _numbers(one: Assessment) -> dict[str, Any]:
     deviation = one.contrast.deviation
     return plain | {
         "explained": one.explained,
+        "luminance_ratio": one.luminance_ratio,
         "aapm": {
             "deviation": deviation,
             "within_10_percent": deviation <= 0.1,
             "within_20_percent": deviation <= 0.2,
+            "tg18_range": aapm.luminance_class(one, "TG18"),
+            "tg270_range": aapm.luminance_class(one, "TG270"),
+            "ambient_light": aapm.ambient_class(one),
             **{name: values.tolist() for name, values in one.contrast._asdict().items()},
         },
         "luminances": one.luminances.tolist(),

@@ -16,13 +16,15 @@ from napari_tonescale.errors import FileError
 
 MOST_ROWS = 200_000
 MOST_COLUMNS = 256
+_MOST_IN_A_NAMED_ROW = 1100
+AMBIENT = r"\b(ambient|l ?amb)\b"
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(
     r"[+-]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)(e[+-]?\d+)?( ?%)?", re.IGNORECASE | re.ASCII
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "nan"}
 
 
 class Row(NamedTuple):
@@ -38,20 +40,32 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """``preamble`` is the text above the data: titles, comments and the header."""
+    """``preamble`` is the text above the data, header included; ``remarks`` is the other text."""
 
     header: list[str]
     rows: list[Row]
     preamble: str
     delimiter: str
+    remarks: str = ""
+    row_is: str = "line"
 
     def place(self, row: Row) -> str:
         """Where a row is in its file. A table without a delimiter was made from JSON."""
-        return f"{'line' if self.delimiter else 'point'} {row.line}"
+        return f"{self.row_is if self.delimiter else 'point'} {row.line}"
 
     def columns(self, pattern: str) -> list[int]:
         """The columns whose header, as `plain_words`, holds a regular expression."""
         return [i for i, name in enumerate(self.header) if re.search(pattern, plain_words(name))]
+
+    @property
+    def width(self) -> int:
+        """How many columns there are."""
+        return max(len(self.header), *(len(row.cells) for row in self.rows))
+
+    def name(self, column: int) -> str:
+        """A column as messages call it."""
+        named = column < len(self.header) and self.header[column]
+        return repr(self.header[column][:30]) if named else f"column {column + 1}"
 
     def is_percent(self, column: int) -> bool:
         """Whether a column's header, or every one of its cells, says so."""
@@ -139,13 +153,15 @@ def parse_table(text: str) -> Table:
         raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
     delimiter = max(_DELIMITERS, key=lambda candidate: _count_data_rows(lines[:500], candidate))
     rows = _split(lines, delimiter)
+    if turned := _turned(rows, lines, delimiter):
+        return turned
     first = _first_data_row(rows)
     if all(len(row.cells) == 1 for row in rows[first:]):
         raise FileError("the table has only one column; each row needs a level and its value")
     above = [row for row in rows[:first] if _has_several_cells(row)]
     header = _header([row for row in above if not _is_comment(row)] or above)
     body = [row for row in rows[first:] if not _is_comment(row) and row.cells != header]
-    while not any(map(is_number, body[-1].cells)):  # Footnotes.
+    while len(body) > 1 and _is_footnote(body[-1]):
         body.pop()
     for row in body:
         if header and delimiter != " " and any(map(is_number, row.cells[len(header) :])):
@@ -153,7 +169,34 @@ def parse_table(text: str) -> Table:
                 f"line {row.line} has more values than the header has columns; "
                 "with decimal commas, separate the columns by semicolons"
             )
-    return Table(header, body, "\n".join(lines[: rows[first].line - 1]), delimiter)
+    preamble = "\n".join(lines[: rows[first].line - 1])
+    return Table(header, body, preamble, delimiter, _text_besides(body, lines, rows[first].line))
+
+
+def _text_besides(rows: list[Row], lines: list[str], first: int) -> str:
+    used = {row.line for row in rows}
+    return "\n".join(line for n, line in enumerate(lines, 1) if n >= first and n not in used)
+
+
+def _turned(rows: list[Row], lines: list[str], delimiter: str) -> Table | None:
+    """The table, if it has a row for each quantity with its name in front."""
+    series = [row for row in rows if _is_data(row) and sum(map(is_number, row.cells)) > 2]
+    if len(series) < 2 or any(is_number(row.cells[0]) or not row.cells[0] for row in series):
+        return None
+    width = max(len(row.cells) for row in series)
+    has_header = any(_is_words(row) and len(row.cells) >= width for row in rows)
+    if has_header or width <= len(series) + 1:
+        return None
+    columns = [Row(n, [row.cell(n - 1) for row in series]) for n in range(2, width + 1)]
+    header = [row.cells[0] for row in series]
+    preamble = "\n".join([_text_besides(series, lines, 1), *header])
+    return Table(
+        header, [row for row in columns if any(row.cells)], preamble, delimiter, "", "column"
+    )
+
+
+def _is_footnote(row: Row) -> bool:
+    return not any(map(is_number, row.cells)) or bool(re.match(AMBIENT, plain_words(row.cells[0])))
 
 
 def _first_data_row(rows: list[Row]) -> int:
@@ -192,9 +235,11 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
     rows = []
     try:
         for cells in reader:
-            if len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]):
-                raise FileError(f"line {reader.line_num}: more than {MOST_COLUMNS} columns")
-            if any(cells := [_bare(cell) for cell in cells[:MOST_COLUMNS]]):
+            is_named = bool(cells) and not is_number(_bare(cells[0]))
+            most = _MOST_IN_A_NAMED_ROW if is_named else MOST_COLUMNS
+            if any(cells[most:]):
+                raise FileError(f"line {reader.line_num}: more than {most} columns")
+            if any(cells := [_bare(cell) for cell in cells[:most]]):
                 rows.append(Row(reader.line_num, cells))
     except csv.Error as error:
         raise FileError(f"line {reader.line_num}: {error}") from None

@@ -27,6 +27,7 @@ from napari_tonescale.viewer.tools.compare import Comparison
 from napari_tonescale.viewer.tools.sides import Sides, unlinearized
 from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
+from napari_tonescale.widgets.calibration.profile_list import ProfileList
 from napari_tonescale.widgets.calibration.sources import Sources
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -52,15 +53,18 @@ class CalibrationDock(Dock):
         self.save = parts.menu_button(
             "Save", "A profile, a table or a report", self._fill_save_menu
         )
-        self.headline = parts.Text(lines=3)
+        self.headline = parts.Text(lines=4)
         self.chart = parts.choice([], "Which plot to show", self.redraw_soon)
         self.plot = Plot(
-            "input level", "cd/m²", "Dashed lines are the GSDF and the limits", height=140
+            "input level", "cd/m²", "Dashed lines are the GSDF and the limits", height=120
         )
         self.form = fields.Form(self.inputs.options, guarded(self._set_option))
         for name in ("max_luminance", "ratio"):
             self.form.controls[name].min = 0
             self.form.controls[name].native.setSpecialValueText("the display's own")
+        self.form.controls["noise"].min = 0
+        self.form.controls["noise"].native.setSpecialValueText("estimated")
+        self.profiles = ProfileList(self, self._apply_profile, self._list_profiles)
         self.metrics = _metric_table()
         self.notes = QPlainTextEdit(readOnly=True)
         self.tabs = QTabWidget()
@@ -68,7 +72,8 @@ class CalibrationDock(Dock):
         parts.column(page, self.form, margin=2)
         for widget, name in ((page, "Settings"), (self.metrics, "Metrics"), (self.notes, "Notes")):
             self.tabs.addTab(widget, name)
-        self.tabs.setFixedHeight(245)
+        self.tabs.addTab(self.profiles, "Profiles")
+        self.tabs.setFixedHeight(272)
         self.apply = parts.button(
             "Apply to layer", "Add the table to the selected layer's stack", guarded(self._apply)
         )
@@ -101,7 +106,11 @@ class CalibrationDock(Dock):
     def on_redraw(self) -> None:
         self.plot.use_theme(self.viewer.theme)
         self.plot.show_chart(self.outcome.charts.get(self.chart.currentText()))
-        self.form.show_values(dict(self.inputs.options))
+        options = self.inputs.options
+        self.form.show_values(dict(options))
+        self.form.show_row("gamma", options.target == "gamma")
+        chooses = options.palette != "dither" and options.target in ("gsdf", "cielab")
+        self.form.show_row("method", chooses)
 
     def _use(self, inputs: Inputs) -> None:
         """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
@@ -149,8 +158,11 @@ class CalibrationDock(Dock):
         return self.outcome.profile
 
     def _apply(self) -> None:
+        self._apply_profile(self._profile)
+
+    def _apply_profile(self, profile: DisplayProfile) -> None:
         session = self.subject()
-        session.edit(session.stack.linearized(Linearize(profile=self._profile)))
+        session.edit(session.stack.linearized(Linearize(profile=profile)))
         self.message.say("The table is now a step of this layer's stack.")
 
     def _sides(self, session: Session) -> Sides:
@@ -176,7 +188,9 @@ class CalibrationDock(Dock):
         )
 
     def _list_profiles(self) -> None:
-        names = [("no profile", None), *((name, name) for name in settings.saved_profiles())]
+        saved = settings.saved_profiles()
+        self.profiles.show_profiles(list(saved.values()))
+        names = [("no profile", None), *((name, name) for name in saved)]
         parts.refill(self.default, names, settings.load_settings().default_profile)
 
     def _set_default(self) -> None:

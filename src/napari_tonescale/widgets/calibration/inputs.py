@@ -45,7 +45,7 @@ def outcome(inputs: Inputs) -> Outcome:
         return Outcome(
             f"{subject.name} ({subject.origin}): PDR {subject.pdr:.1f} JNDs",
             ("A JND curve holds no luminances, so only Pizer's method applies.",),
-            DisplayProfile.from_jnd_curve(subject, subject.name or "JND curve"),
+            DisplayProfile.from_jnd_curve(subject, subject.name or "JND curve", fine=True),
             charts={"JND curve": Chart("driving level", "JND (levels)", [line])},
         )
     if isinstance(subject, GrayTracking):
@@ -62,9 +62,6 @@ def outcome(inputs: Inputs) -> Outcome:
 
     report, profile = _linearized(subject, inputs.check, inputs.options)
     columns, other_profile, notes = dict(report.assessments), None, report.notes
-    lums = " → ".join(f"{one.lum:.2f} ({one.basis})" for one in columns.values())
-    if inputs.options.palette == "gray" and columns["linearized"].lum >= columns["native"].lum:
-        lums += ". Grays alone are too coarse: try the full palette."
     if inputs.other is not None:
         other, other_profile = _linearized(inputs.other, None, inputs.options)
         reports = {"A": report, "B": other}
@@ -76,10 +73,10 @@ def outcome(inputs: Inputs) -> Outcome:
         notes = (
             f"A is {subject.name}; B is {inputs.other.name}.",
             *notes,
-            *(f"B: {n}" for n in other.notes[:-1]),
+            *(f"B: {n}" for n in other.notes if n not in notes),
         )
     return Outcome(
-        f"{subject.name}: LUM {lums}",
+        f"{subject.name}{' (modelled)' * (subject.origin == 'modelled')}: {report.verdict}",
         notes,
         profile,
         other_profile,

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from napari_tonescale.io.calibration.meter import SPOTREAD, Meter
 from napari_tonescale.model import Frozen, control
 
 _AMBIENT = "The room light that the switched-off screen reflects; added to every reading"
@@ -11,12 +12,20 @@ class TableOptions(Frozen):
     """How to linearize."""
 
     ambient: float = control(0.1, unit="cd/m²", ge=0, tip=_AMBIENT)
-    target: Literal["gsdf", "cielab"] = control("gsdf", tip="Equal steps of DICOM's JNDs, or of L*")
+    target: Literal["gsdf", "cielab", "linear", "gamma"] = control(
+        "gsdf", tip="Equal steps of DICOM's JNDs, of L* or of luminance; or a power law"
+    )
+    gamma: float = control(2.2, ge=0.1, le=10, tip="The exponent to aim for")
+    palette: Literal["dither", "gray", "full"] = control(
+        "dither",
+        tip="Dither shows fractions of a level, and is the best on an LCD. "
+        "Gray keeps to whole levels. Full adds near-gray RGB values.",
+    )
+    noise: float = control(
+        0.0, unit="%", ge=0, le=20, tip="The SD of one reading; 0 to estimate it from the readings"
+    )
     method: Literal["uniform", "nearest"] = control(
         "uniform", tip="Make the steps as equal as possible, or take each nearest luminance"
-    )
-    palette: Literal["gray", "full"] = control(
-        "gray", tip="Full adds near-gray RGB values: seven times as many luminances"
     )
     levels: int = control(256, label="levels (N)", ge=2, le=4096, tip="Rows of the table")
     driving_levels: int = control(
@@ -32,7 +41,11 @@ class TableOptions(Frozen):
 
     def arguments(self) -> dict[str, Any]:
         """For `Display.linearize`."""
-        return {name: value or None for name, value in self if name != "ambient"}
+        given = dict(self) | {
+            "noise": self.noise / 100,
+            "gamma": self.gamma * (self.target == "gamma"),
+        }
+        return {name: value or None for name, value in given.items() if name != "ambient"}
 
 
 class ModelOptions(Frozen):
@@ -47,9 +60,39 @@ class ModelOptions(Frozen):
 
 
 class RunOptions(Frozen):
-    """The screen will show one gray patch after another. Type each reading and press Enter."""
+    """The screen will show one gray patch after another, with the photometer on its middle.
+
+    Type each reading, or have a command take them. Every reading is saved at once, and Esc pauses.
+    """
 
     levels: Literal[18, 52, 256] = control(18, tip="18 is the AAPM's set; 256 shows every step")
+    repeats: int = control(1, ge=1, le=20, tip="Readings of each level; repeats show the noise")
+    meter: Literal["typed", "spotread", "command"] = control(
+        "typed", tip=f"You type each reading; ArgyllCMS takes it ({SPOTREAD}); or your command does"
+    )
+    command: str = control(
+        "", tip="It must print one luminance in cd/m²; {level} stands for the driving level"
+    )
+    settling: float = control(0.5, unit="s", ge=0, le=60, tip="The wait before each reading")
+    timeout: float = control(30.0, unit="s", gt=0, tip="The longest that a reading may take")
+
+    def chosen_meter(self) -> Meter | None:
+        """None if the readings are typed."""
+        if self.meter == "typed":
+            return None
+        command = SPOTREAD if self.meter == "spotread" else self.command
+        meter = Meter(command, self.settling, self.timeout)
+        meter.check()
+        return meter
+
+
+class ByEyeIntroduction(Frozen):
+    """The screen will turn gray, with a dot in its middle and a faint square on one side of it.
+
+    Press the arrow key for that side, and guess when you cannot see it: that is meant to happen.
+    There are 168 choices, which take about five minutes. Sit as you usually do, in your usual
+    light. Backspace takes a choice back, and Esc gives up.
+    """
 
 
 class TrackingOptions(Frozen):

@@ -1,17 +1,22 @@
 """Full-screen measuring: with a photometer, or by eye."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from qtpy.QtCore import QPoint, QRect, Qt, QTimer, Signal
-from qtpy.QtGui import QColor, QImage, QKeyEvent, QPainter, QPaintEvent
+from qtpy.QtCore import QPoint, Qt, QTimer, Signal
+from qtpy.QtGui import QCloseEvent, QColor, QImage, QKeyEvent, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.curves.tone import light_to_srgb
 from napari_tonescale.display import by_eye, patterns
 from napari_tonescale.display.profile import DisplayProfile
 from napari_tonescale.errors import TonescaleError
+from napari_tonescale.halftoning import fine_grays
+from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.run import PhotometerRun, write_run
+from napari_tonescale.viewer.base.jobs import Jobs
 
 _ARROWS: dict[int, str] = dict(
     zip(
@@ -48,37 +53,51 @@ class _Screen(QWidget):
         flags = Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignBottom
         painter.drawText(self.rect().adjusted(0, 0, 0, -12), flags, text)
 
+    def draw_centred(self, painter: QPainter, picture: Array, size: int) -> None:
+        """One picture pixel to each device pixel, or its dither would be blended away."""
+        side, kinds = len(picture), QImage.Format
+        kind = kinds.Format_RGB888 if picture.ndim == 3 else kinds.Format_Grayscale8
+        image = QImage(picture.data, side, side, picture.strides[0], kind)
+        image.setDevicePixelRatio(self.devicePixelRatioF())
+        painter.drawImage(QPoint((self.width() - size) // 2, (self.height() - size) // 2), image)
+
 
 class PhotometerScreen(_Screen):
     """A patch of a tenth of the screen on a surround of a fifth of white's luminance.
 
-    With a profile, levels go ``through`` its table, to verify it.
+    With a profile, levels go ``through`` its table, to verify it. A ``meter`` takes the readings.
+    ``paused`` carries the cause if it was not the user who paused.
     """
 
     finished = Signal(object)
-    paused = Signal()
+    paused = Signal(str)
 
     def __init__(
-        self, parent: QWidget, run: PhotometerRun, path: Path, through: DisplayProfile | None
+        self,
+        parent: QWidget,
+        run: PhotometerRun,
+        path: Path,
+        through: DisplayProfile | None,
+        meter: Meter | None = None,
     ) -> None:
         super().__init__(parent)
-        self.run, self._path, self._through = run, path, through
+        self.run, self._path, self._through, self._meter = run, path, through, meter
         self._typed = self._problem = ""
+        self._jobs = jobs = Jobs()
+        self._jobs.failed.connect(self._stop)
+        self.destroyed.connect(lambda *_: jobs.cancel())
+        self._cause, self._is_started = "", False
 
     def paintEvent(self, event: QPaintEvent) -> None:
         surround = round(255 * float(light_to_srgb(np.array(patterns.SURROUND_LIGHT))))
-        side = patterns.patch_side(self.width(), self.height())
-        patch = QRect((self.width() - side) // 2, (self.height() - side) // 2, side, side)
         painter = QPainter(self)
         painter.fillRect(self.rect(), QColor(surround, surround, surround))
         if (level := self.run.level) is not None:
-            rgb = np.full(3, level)
-            if self._through is not None:
-                rgb[:] = np.rint(255 * self._through.drive(np.array([level / 255]))[0])
-            painter.fillRect(patch, QColor(*rgb.tolist()))
+            side = patterns.patch_side(self.width(), self.height())
+            patch = self._patch(round(side * self.devicePixelRatioF()))
+            self.draw_centred(painter, patch, side)
             step = f"Level {level} ({len(self.run.readings) + 1} of {len(self.run.levels)})"
-            keys = "Enter: next     ←: measure the last one again     Esc: pause (all is saved)"
-            self.caption(painter, f"{self._problem}\n{step}:  {self._typed}_ cd/m²\n{keys}", 0)
+            self.caption(painter, f"{self._problem}\n{step}{self._prompt}", 0)
         painter.end()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -86,9 +105,13 @@ class PhotometerScreen(_Screen):
         try:
             if key == Qt.Key.Key_Escape:
                 self.close()
-                self.paused.emit()
-            elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-                self._go_on(self.run.with_reading(self._typed))
+            elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self._meter is None:
+                self._record(self._typed)
+            elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not self._is_started:
+                self._is_started = True
+                self._go_on(self.run)
+            elif self._meter is not None:
+                return
             elif key == Qt.Key.Key_Left:
                 self._go_on(self.run.without_last())
             elif key == Qt.Key.Key_Backspace:
@@ -99,18 +122,56 @@ class PhotometerScreen(_Screen):
             self._problem = str(error)
         self.update()
 
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self._jobs.cancel()
+        if self.run.level is not None:
+            self.paused.emit(self._cause)
+
+    @property
+    def _prompt(self) -> str:
+        if self._meter is None:
+            keys = "Enter: next     ←: measure the last one again     Esc: pause (all is saved)"
+            return f":  {self._typed}_ cd/m²\n{keys}"
+        if self._is_started:
+            return "\nMeasuring…     Esc: cancel (all is saved)"
+        return "\nPut the meter on the patch, then press Enter.     Esc: cancel"
+
+    @property
+    def _rgb(self) -> Array:
+        """The patch's driving levels, from 0 to 1."""
+        tone = np.array([(self.run.level or 0) / 255])
+        driven = self._through.drive(tone, between_rows=True) if self._through else tone
+        return np.broadcast_to(driven.ravel(), 3)
+
+    def _patch(self, side: int) -> Array:
+        """Fractions of a level are dithered, as fine grays will show them."""
+        ranks = np.tile(fine_grays.ranks(), (side // fine_grays.SIDE + 1,) * 2)[:side, :side, None]
+        return np.floor(255 * self._rgb + (ranks + 0.5) / fine_grays.FRACTIONS).astype(np.uint8)
+
+    def _record(self, reading: str | float) -> None:
+        self._go_on(self.run.with_reading(str(reading)))
+
     def _go_on(self, run: PhotometerRun) -> None:
         write_run(self._path, run)
         self.run, self._typed, self._problem = run, "", run.doubt
         if run.level is None:
             self.close()
             self.finished.emit(self._path)
+        elif self._meter is not None:
+            self.repaint()
+            read = partial(self._meter.read, 255 * float(self._rgb.mean()))
+            self._jobs.submit("reading", read, self._record)
+
+    def _stop(self, cause: str) -> None:
+        self._cause = cause
+        self.close()
 
 
 class ByEyeScreen(_Screen):
     """Forced choices with the arrow keys."""
 
     finished = Signal(object)
+    abandoned = Signal()
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
@@ -125,15 +186,9 @@ class ByEyeScreen(_Screen):
         painter = QPainter(self)
         painter.fillRect(self.rect(), QColor(trial.level, trial.level, trial.level))
         if not self._blank.isActive():
-            # One picture pixel to each device pixel, or the dither would be blended away.
-            ratio, size = self.devicePixelRatioF(), min(self.width(), self.height()) // 2
-            picture = by_eye.stimulus(trial, round(size * ratio), self.staircase.done)
-            side = len(picture)
-            image = QImage(picture.data, side, side, side, QImage.Format.Format_Grayscale8)
-            image.setDevicePixelRatio(ratio)
-            painter.drawImage(
-                QPoint((self.width() - size) // 2, (self.height() - size) // 2), image
-            )
+            size = min(self.width(), self.height()) // 2
+            side = round(size * self.devicePixelRatioF())
+            self.draw_centred(painter, by_eye.stimulus(trial, side, self.staircase.done), size)
         ink = trial.level + (70 if trial.level < 128 else -90)
         painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, QColor(ink, ink, ink))
         self.caption(
@@ -149,6 +204,7 @@ class ByEyeScreen(_Screen):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:
             self.close()
+            self.abandoned.emit()
             return
         if event.isAutoRepeat() or event.key() not in (*_ARROWS, Qt.Key.Key_Backspace):
             return

@@ -1,5 +1,6 @@
 """The menus that give the calibration dock its inputs."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,10 +10,17 @@ from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.display.by_eye import Staircase
 from napari_tonescale.display.display import Display
-from napari_tonescale.errors import IsJndCurveError, ParameterError
-from napari_tonescale.io.calibration.display_files import read_display, read_with_default_ambient
+from napari_tonescale.errors import (
+    AmbiguousError,
+    IsJndCurveError,
+    ParameterError,
+    TonescaleWarning,
+)
+from napari_tonescale.io.calibration.display_files import read_laid_out
 from napari_tonescale.io.calibration.jnd_files import read_jnd_curve
+from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.channels import read_panel
+from napari_tonescale.io.calibration.readings.layout import Layout
 from napari_tonescale.io.calibration.readings.run import (
     PhotometerRun,
     is_linearized,
@@ -21,11 +29,12 @@ from napari_tonescale.io.calibration.readings.run import (
 )
 from napari_tonescale.io.files import refuse_input
 from napari_tonescale.widgets.calibration import options, runs
+from napari_tonescale.widgets.calibration.column_chooser import ColumnChooser
 from napari_tonescale.widgets.calibration.inputs import Inputs, outcome
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
-_READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json)"
+_READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json *.ti3 *.xlsx *.xls *.ods)"
 
 
 class Sources:
@@ -37,16 +46,23 @@ class Sources:
         self._dock, self._inputs, self._use = dock, inputs, use
         self.opened_files: set[Path] = set()
         self.screen: QWidget | None = None
+        self.chooser: ColumnChooser | None = None
+        self.run_options = options.RunOptions()
 
     def fill_first(self, menu: QMenu) -> None:
         """The ways to get a curve."""
         self._fill(
             menu,
-            ("Open readings or a JND curve…", self._open, "CSV, TSV, DCMTK or pacsDisplay uLR"),
+            (
+                "Open readings or a JND curve…",
+                self._open,
+                "A table, a workbook, or a file of ArgyllCMS, DCMTK or pacsDisplay",
+            ),
+            ("Open readings, choosing the columns…", self._open_choosing, "With a preview"),
             (
                 "Measure with a photometer…",
                 partial(self._measure, False),
-                "Full screen; you type the readings",
+                "Full screen; you type the readings, or a command takes them",
             ),
             ("Resume a photometer run…", self._resume, "Go on where a run was paused"),
             ("Measure by eye (5 minutes)", self._by_eye, "Find the faintest squares you can see"),
@@ -89,31 +105,59 @@ class Sources:
         if path := self._ask("Open readings or a JND curve"):
             self._load(path)
 
+    def _open_choosing(self) -> None:
+        if path := self._ask("Open readings"):
+            self._choose(path, "", None, partial(self._use_first, path))
+
     def _load(self, path: Path) -> None:
-        self.opened_files.add(path)
-        chosen = self._inputs().options
         try:
-            display = read_with_default_ambient(path, None, None, chosen.ambient)
+            self._read(path, None, partial(self._use_first, path))
         except IsJndCurveError:
-            self._use(Inputs(read_jnd_curve(path), options=chosen))
-            return
+            self._use(Inputs(read_jnd_curve(path), options=self._inputs().options))
+
+    def _use_first(self, path: Path, display: Display) -> None:
         if is_linearized(path):
             raise ParameterError(
                 f"{path.name} was measured through a table; open it to verify that."
             )
-        self._use(Inputs(display, options=chosen.replace(ambient=display.ambient)))
+        self._use(Inputs(display, options=self._inputs().options.replace(ambient=display.ambient)))
+
+    def _read(self, path: Path, ambient: float | None, use: Callable[[Display], None]) -> None:
+        self.opened_files.add(path)
+        try:
+            display = read_laid_out(path, Layout(), ambient, self._inputs().options.ambient)
+        except AmbiguousError as error:
+            self._choose(path, str(error), ambient, use)
+        else:
+            use(display)
+
+    def _choose(
+        self, path: Path, problem: str, ambient: float | None, use: Callable[[Display], None]
+    ) -> None:
+        def read(layout: Layout, chosen_ambient: float | None) -> None:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", TonescaleWarning)
+                default = self._inputs().options.ambient
+                display = read_laid_out(path, layout, chosen_ambient or ambient, default)
+            self._dock.guarded(use)(display)
+            if caught:
+                self._dock.message.say(str(caught[0].message), warning=True)
+
+        if self.chooser is not None:
+            self.chooser.deleteLater()
+        self.chooser = ColumnChooser(self._dock, path, problem, read)
+        self.chooser.show()
 
     def _open_second(self, role: str) -> None:
         if path := self._ask("Open a second set of readings"):
             self._load_second(role, path)
 
     def _load_second(self, role: str, path: Path) -> None:
-        self.opened_files.add(path)
-        inputs = self._inputs()
-        second = read_display(path, inputs.options.ambient)
-        self._use(
-            replace(inputs, check=second) if role == "check" else replace(inputs, other=second)
-        )
+        def use(second: Display) -> None:
+            now = self._inputs()
+            self._use(replace(now, check=second) if role == "check" else replace(now, other=second))
+
+        self._read(path, self._inputs().options.ambient, use)
 
     def _model(self) -> None:
         if model := fields.ask_values(self._dock, "Model a display", options.ModelOptions()):
@@ -132,20 +176,26 @@ class Sources:
             )
 
     def _measure(self, linearized: bool) -> None:
-        chosen = fields.ask_values(self._dock, "Photometer run", options.RunOptions())
-        path = chosen and parts.ask_save(
+        if not (chosen := fields.ask_values(self._dock, "Photometer run", self.run_options)):
+            return
+        self.run_options = chosen
+        meter = chosen.chosen_meter()
+        if path := parts.ask_save(
             self._dock, "Save the readings as", "readings.csv", "CSV (*.csv)"
-        )
-        if chosen and path:
+        ):
             refuse_input(path, self.opened_files)
-            write_run(path, run := PhotometerRun.over(chosen.levels, linearized))
-            self._start_run(run, path)
+            write_run(path, run := PhotometerRun.over(chosen.levels, linearized, chosen.repeats))
+            self._start_run(run, path, meter)
 
     def _resume(self) -> None:
-        if path := self._ask("Resume a photometer run"):
-            self._start_run(read_run(path), path)
+        if not (path := self._ask("Resume a photometer run")):
+            return
+        run, fixed = read_run(path), ("levels", "repeats")
+        if chosen := fields.ask_values(self._dock, "Photometer run", self.run_options, fixed):
+            self.run_options = chosen
+            self._start_run(run, path, chosen.chosen_meter())
 
-    def _start_run(self, run: PhotometerRun, path: Path) -> None:
+    def _start_run(self, run: PhotometerRun, path: Path, meter: Meter | None) -> None:
         through = outcome(self._inputs()).profile if run.linearized else None
         if run.linearized and through is None:
             raise ParameterError(
@@ -155,16 +205,22 @@ class Sources:
         if run.level is None:
             done(path)
         else:
-            screen = runs.PhotometerScreen(self._dock, run, path, through)
+            screen = runs.PhotometerScreen(self._dock, run, path, through, meter)
             hint = f"Paused, and saved in {path.name}. Get a curve > Resume goes on."
-            screen.paused.connect(lambda: self._dock.message.say(hint))
+            screen.paused.connect(
+                lambda cause: self._dock.message.say(f"{cause} {hint}".strip(), bool(cause))
+            )
             self._show(screen, done)
 
     def _by_eye(self) -> None:
         def done(staircase: Staircase) -> None:
             self._use(Inputs(staircase.curve(), options=self._inputs().options))
 
-        self._show(runs.ByEyeScreen(self._dock), done)
+        if fields.ask_values(self._dock, "Measure by eye", options.ByEyeIntroduction()) is not None:
+            screen = runs.ByEyeScreen(self._dock)
+            said = "You gave up the run by eye. Nothing was kept, and nothing has changed."
+            screen.abandoned.connect(lambda: self._dock.message.say(said))
+            self._show(screen, done)
 
     def _show(
         self, screen: runs.PhotometerScreen | runs.ByEyeScreen, done: Callable[..., None]

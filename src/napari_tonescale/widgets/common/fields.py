@@ -1,7 +1,7 @@
 """magicgui controls made from the fields of a pydantic model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from magicgui import widgets
@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLabel, QSizePolicy, QWidget
 
-from napari_tonescale.model import Frozen, summary_line
+from napari_tonescale.model import Frozen
 from napari_tonescale.widgets.common import parts
 
 _FAR = 1e15
@@ -49,6 +49,12 @@ class Form(QWidget):
         self.controls[name] = control
         self._layout.addRow(caption, control.native)
 
+    def show_row(self, name: str, shown: bool) -> None:
+        """Hide a control that has no effect at present, or show it again."""
+        native = self.controls[name].native
+        for widget in (native, self._layout.labelForField(native)):
+            widget.setVisible(shown)
+
     def show_values(self, values: dict[str, Any]) -> None:
         """Set the controls without calling back."""
         for name, control in self.controls.items():
@@ -61,12 +67,17 @@ class Form(QWidget):
                     control.value = value
 
 
-def ask_values(parent: QWidget, title: str, model: Model) -> Model | None:
-    """Let the user edit a model in a dialog; None if they cancel."""
+def ask_values(
+    parent: QWidget, title: str, model: Model, hidden: Sequence[str] = ()
+) -> Model | None:
+    """Let the user edit all but the ``hidden`` fields in a dialog; None if they cancel."""
     dialog = QDialog(parent)
     dialog.setWindowTitle(title)
     dialog.setMinimumWidth(340)
     changes: dict[str, Any] = {}
+    form = Form(model, changes.__setitem__)
+    for name in hidden:
+        form.show_row(name, False)
     buttons = QDialogButtonBox(
         QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
     )
@@ -74,8 +85,8 @@ def ask_values(parent: QWidget, title: str, model: Model) -> Model | None:
     buttons.rejected.connect(dialog.reject)
     parts.column(
         dialog,
-        parts.Text(summary_line(model)),
-        Form(model, changes.__setitem__),
+        parts.Text(" ".join((model.__doc__ or "").split())),
+        form,
         buttons,
         margin=10,
     )
@@ -100,6 +111,8 @@ def _control(field: FieldInfo, slider: Any) -> Any:
         return box
     if kind is bool:
         return widgets.CheckBox(text="")
+    if kind is str:
+        return widgets.LineEdit()
     if slider is None:
         return widgets.SpinBox(min=0, max=2**31 - 1) if kind is int else number_box()
     low, high = slider

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import (
     QLabel,
     QLayout,
     QMenu,
+    QMessageBox,
     QPushButton,
     QSizePolicy,
     QVBoxLayout,
@@ -183,3 +184,11 @@ def ask_name(parent: QWidget, title: str, suggestion: str = "") -> str:
     """Ask for a name; empty if the user cancels."""
     name, accepted = QInputDialog.getText(parent, title, "Name:", text=suggestion)
     return name.strip() if accepted else ""
+
+
+def confirm(parent: QWidget, title: str, question: str) -> bool:
+    """Ask a question whose text may be a user's."""
+    kinds = QMessageBox.StandardButton
+    box = QMessageBox(QMessageBox.Icon.Question, title, question, kinds.Yes | kinds.No, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    return box.exec() == kinds.Yes

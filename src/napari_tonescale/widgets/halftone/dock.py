@@ -79,6 +79,11 @@ class HalftoneDock(Dock):
         self.patterns = parts.menu_button(
             "Find δ", "Patterns to look at on a real CRT", self._fill_pattern_menu
         )
+        self._accept_delta: Callable[[], None] | None = None
+        self.use_delta = parts.button(
+            "Use δ", "Save the δ that you clicked in the pattern", guarded(self._confirm_delta)
+        )
+        self.use_delta.setEnabled(False)
         self.lay_out(
             self.title,
             self.method,
@@ -87,7 +92,7 @@ class HalftoneDock(Dock):
             self.moire,
             self.plot,
             self.crt_form,
-            parts.row(self.simulate, self.patterns),
+            parts.row(self.simulate, self.patterns, self.use_delta, shares=(1, 0, 1)),
             growing=self.plot,
         )
 
@@ -212,9 +217,23 @@ class HalftoneDock(Dock):
         layer = halftones.add_pattern(self.viewer, name, source)
         if name == "δ pattern":
             self._pattern = layer
-            found = partial(self.guarded(self._use_delta), source, layer, view)
+            found = partial(self._offer_delta, partial(self._use_delta, source, layer, view))
             halftones.on_delta_click(self.viewer, layer, lambda delta: soon(partial(found, delta)))
         self.message.say(tip)
+
+    def _offer_delta(self, use: Callable[[float], None], delta: float) -> None:
+        """A stray click must not change a saved profile."""
+        self._accept_delta = partial(use, delta)
+        self.use_delta.setText(f"Use δ = {delta:.3f}")
+        self.use_delta.setEnabled(True)
+        self.message.say(f"That is δ = {delta:.3f}. Click elsewhere, or confirm it below.")
+
+    def _confirm_delta(self) -> None:
+        accept, self._accept_delta = self._accept_delta, None
+        self.use_delta.setText("Use δ")
+        self.use_delta.setEnabled(False)
+        if accept is not None:
+            accept()
 
     def _use_delta(
         self, source: Image | None, pattern: Image, view: SavedCamera, delta: float

@@ -38,7 +38,7 @@ def test_another_threads_warning_is_shown_during_a_read(tmp_path, monkeypatch):
 
 
 def test_overlapping_reads_leave_the_filters_as_they_were(tmp_path, monkeypatch):
-    """The read that starts first also ends first: the order that saving and restoring gets wrong."""
+    """The read that starts first also ends first, which saving and restoring gets wrong."""
     first_began, second_began, first_ended = (threading.Event() for _ in range(3))
 
     def take_turns():

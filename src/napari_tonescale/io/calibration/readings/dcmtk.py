@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.errors import CurveError, FileError
+from napari_tonescale.io.calibration.readings.layout import Found
 from napari_tonescale.io.calibration.tables import parse_table
 
 _SETTING = re.compile(r"^[ \t]*(max|amb|lum|ord)[ \t]+([^\s#]+)[ \t]*(#.*)?$", re.MULTILINE)
@@ -17,7 +18,7 @@ def recognizes(text: str) -> bool:
     return any(found[1] == "max" for found in _SETTING.finditer(text))
 
 
-def read(text: str) -> tuple[Display, float | None]:
+def read(text: str) -> Found:
     """The display and its ambient light. With ``lum``, values are densities on that light box."""
     settings = {found[1]: found[2] for found in _SETTING.finditer(text)}
     table = parse_table(_SETTING.sub("", text))
@@ -43,6 +44,6 @@ def read(text: str) -> tuple[Display, float | None]:
         )
     display = Display.from_readings(levels, values, max_level=max_level)
     interpolated = display.interpolated or bool(order)
-    return replace(display, interpolated=interpolated, notes=(*notes, *display.notes)), numbers.get(
-        "amb"
-    )
+    display = replace(display, interpolated=interpolated, notes=(*notes, *display.notes))
+    how = f"This is a DCMTK file, with levels from 0 to {max_level} and luminances in cd/m²."
+    return Found(display, how, (numbers["amb"],) if "amb" in numbers else ())

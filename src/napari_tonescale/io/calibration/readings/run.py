@@ -11,6 +11,7 @@ from napari_tonescale.display.readings import steep_fall
 from napari_tonescale.errors import FileError, ParameterError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.tables import parse_table
+from napari_tonescale.io.calibration.workbooks import is_workbook
 from napari_tonescale.io.files import PathLike, file_errors, read_text, write_text
 from napari_tonescale.model import FORMAT_VERSIONS, unwrap
 
@@ -27,9 +28,10 @@ class PhotometerRun:
     linearized: bool = False
 
     @classmethod
-    def over(cls, count: int, linearized: bool = False) -> Self:
+    def over(cls, count: int, linearized: bool = False, repeats: int = 1) -> Self:
         """A run over equally spaced levels: 18, 52 and 256 space evenly."""
-        return cls(tuple(np.rint(np.linspace(0, 255, count)).astype(int).tolist()), (), linearized)
+        levels = np.rint(np.linspace(0, 255, count)).astype(int).repeat(repeats)
+        return cls(tuple(levels.tolist()), (), linearized)
 
     @property
     def level(self) -> int | None:
@@ -74,7 +76,7 @@ def write_run(path: PathLike, run: PhotometerRun) -> None:
 def is_linearized(path: PathLike) -> bool:
     """Whether a file says that it was measured through a table."""
     with file_errors(path):
-        return _THROUGH in read_text(path)
+        return not is_workbook(path) and _THROUGH in read_text(path)
 
 
 def read_run(path: PathLike) -> PhotometerRun:

@@ -1,100 +1,80 @@
-"""Readings in a table with the columns level and luminance."""
+"""Readings in a table with a column of levels and one or several of luminances."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.display.display import Display
-from napari_tonescale.errors import CurveError, FileError, IsJndCurveError
-from napari_tonescale.io.calibration import columns
-from napari_tonescale.io.calibration.tables import Table, plain_words
+from napari_tonescale.errors import AmbiguousError, CurveError
+from napari_tonescale.io.calibration.readings import level_ranges, units
+from napari_tonescale.io.calibration.readings.layout import Found, Layout
+from napari_tonescale.io.calibration.readings.picking import pick
+from napari_tonescale.io.calibration.tables import Table, parse_table
 
-NITS_PER_UNIT = {"cd/m2": 1.0, "fL": 3.4262591}
-_UNIT = rf"(?:{columns.NITS}|{columns.FOOT_LAMBERTS})"
-# Only a luminance counts: not lux, a temperature, a date or the 2 of cd/m2.
-_STATED_AMBIENT = re.compile(
-    rf"""\b(?:ambient|l_?amb)(?:[ _](?:light|luminance|is|was|of|in))*
-    (?P<before>[ \t(\[]*{_UNIT}[)\]]?)?[ \t:=,;"]*
-    (?P<value>(?>(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?))
-    (?![ \t,;"(]*(?:lux|lx)\b)
-    (?P<after>[ \t,;"(]*{_UNIT}|[ \t]*(?:[,;)"\t]|\.?$))""",
-    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+_PATTERN_NAME = re.compile(
+    r"""(?<![^\s,;|"'])(?:TG-?(?:18|270)[-_ ]?)?(?P<uniform>U)?LN(?:8|12)?[-_ ]?(?P<n>\d{2,3})
+    (?:\.\w{3})?(?![^\s,;|"'])""",
+    re.IGNORECASE | re.VERBOSE,
 )
 
 
-def read(table: Table, unit: str | None) -> tuple[Display, float | None]:
-    """The display, and the ambient luminance if the file states one."""
-    level_column, luminance_columns = _find_columns(table)
-    headers = [plain_words(table.header[i]) if table.header else "" for i in luminance_columns]
-    scales = [_nits_per_unit(header, table.preamble, unit) for header in headers]
-    in_percent = table.is_percent(level_column)
-    levels = np.array(table.numbers(level_column, suffix="%" * in_percent))
-    values = np.column_stack([table.numbers(i, optional=True) for i in luminance_columns]) * scales
+def table_in(text: str) -> tuple[Table, str | None]:
+    """The table with plain numbers in its cells, and the unit that they had."""
+    if len(_PATTERN_NAME.findall(text)) >= 3:
+        text = _PATTERN_NAME.sub(_level_of_pattern, text)
+    text, unit = units.without_units_in_cells(text)
+    return parse_table(text), unit
+
+
+def _level_of_pattern(name: re.Match[str]) -> str:
+    """TG18's patterns LN-01 to LN-18 are 15 levels apart; TG270's are named for their level."""
+    return str(int(name["n"]) if name["uniform"] else 15 * (int(name["n"]) - 1))
+
+
+def read(text: str, layout: Layout) -> Found:
+    """Read a table, or raise `AmbiguousError` if the layout leaves a choice open."""
+    whole, unit_in_cells = table_in(text)
+    table, level_column, columns, notes = pick(whole, layout)
+    levels = np.array(table.numbers(level_column, suffix="%" * table.is_percent(level_column)))
+    values = np.column_stack([table.numbers(i, True, "%" * table.is_percent(i)) for i in columns])
     if (negative := np.flatnonzero((values < 0).any(axis=1))).size:
-        raise CurveError(f"line {table.rows[negative[0]].line}: a luminance cannot be negative")
-    unread = np.isnan(values).all(axis=1)
-    if unread.all():
-        raise CurveError("the luminance column is empty")
-    max_level = columns.stated_max_level(table.preamble)
-    if in_percent:
-        levels, max_level = levels / 100, 1
-    max_level = max_level or columns.smallest_max_level(levels.tolist())
-    if max_level == 1:
-        levels, max_level = levels * 255, 255
+        raise CurveError(f"{table.place(table.rows[negative[0]])}: a luminance cannot be negative")
     read = ~np.isnan(values)
-    levels, values = np.broadcast_to(levels[:, None], values.shape)[read], values[read]
-    if not table.header and not (
-        values.max() >= 20 and columns.rises_like_luminance(levels.tolist(), values.tolist())
-    ):
-        raise CurveError(
-            "this may be a JND curve; if it is readings, add the header level,luminance"
+    if not read.any():
+        raise CurveError("the luminance column is empty")
+    if (unread := np.flatnonzero(~read.any(axis=1))).size:
+        lines = ", ".join(str(table.rows[i].line) for i in unread[:8])
+        notes.append(f"{unread.size} rows have no reading and were left out (line {lines}).")
+    span = layout.level_range or level_ranges.range_of(table, level_column, levels)
+    levels, max_level = level_ranges.driving_levels(levels, span)
+    levels = np.broadcast_to(levels[:, None], values.shape)[read]
+    at_white = float(np.median(values[read][levels == levels.max()]))
+    at_white = max(at_white, float(np.median(values[read])))  # If it falls, that is the error.
+    scales, unit = _scales(table, columns, at_white, layout.unit or unit_in_cells, layout.white)
+    display = Display.from_readings(levels, (values * scales)[read], max_level=max_level)
+    ambients = units.stated_ambients(table, "fL" if unit.startswith("fL") else "cd/m2", notes)
+    how = (
+        f"Levels are from {table.name(level_column)} ({span[0]:g} to {span[1]:g}), and luminances "
+        f"from {', '.join(map(table.name, columns))} ({unit})."
+    )
+    return Found(replace(display, notes=(*notes, *display.notes)), how, ambients)
+
+
+def _scales(
+    table: Table, columns: list[int], at_white: float, unit: str | None, white: float | None
+) -> tuple[Array, str]:
+    """What turns each column into cd/m², and that in words."""
+    if white is not None:
+        return np.array(white / (at_white or 1)), f"scaled to a white of {white:g} cd/m²"
+    found = [unit or units.stated_unit(table, column) for column in columns]
+    is_y = columns[0] in table.columns(r"\by\b")
+    normalized = not any(found) and (at_white == 1 or (is_y and at_white == 100))
+    if unit is None and (normalized or any(units.is_relative(table, i) for i in columns)):
+        raise AmbiguousError(
+            f"{table.name(columns[0])} seems to be relative to white; give the luminance of "
+            "white, or else the unit"
         )
-    display = Display.from_readings(levels, values, max_level=max_level)
-    notes = ["Foot-lamberts were converted to cd/m²."] if max(scales) > 1 else []
-    if unread.any():
-        lines = ", ".join(str(table.rows[i].line) for i in np.flatnonzero(unread)[:8])
-        notes.append(f"{unread.sum()} rows have no reading and were left out (line {lines}).")
-    if (ambient := _stated_ambient(table, unit)) is not None:
-        notes.append(f"The file states an ambient luminance of {ambient:.3g} cd/m².")
-    elif re.search(r"\b(ambient|l ?amb)\b", plain_words(table.preamble)):
-        notes.append("The file mentions ambient light, but no value in it was taken as that.")
-    return replace(display, notes=(*notes, *display.notes)), ambient
-
-
-def _stated_ambient(table: Table, unit: str | None) -> float | None:
-    if not (stated := _STATED_AMBIENT.search(table.preamble)):
-        return None
-    own_unit = plain_words(f"{stated['before'] or ''} {stated['after']}")
-    return float(stated["value"].replace(",", ".")) * _nits_per_unit(own_unit, table.preamble, unit)
-
-
-def _find_columns(table: Table) -> tuple[int, list[int]]:
-    """The levels, and one or several columns of repeated readings."""
-    if not table.header:
-        if any(any(row.cells[2:]) for row in table.rows):
-            raise FileError("more than two columns and no header; name them level and luminance")
-        return 0, [1]
-    other = table.columns(r"\b(ambient|amb|target|expected|ideal|gsdf|std|sd|error|jnds?|unit)\b")
-    found = [i for i in table.columns(columns.LUMINANCE) if i not in other]
-    found = found or [i for i in table.columns(r"^(reading|measure|run|trial)") if i not in other]
-    found = found or [i for i, name in enumerate(table.header) if name == "Y"]
-    if not found and table.columns(columns.JND):
-        raise IsJndCurveError("this is a JND curve, not luminance readings; load it as a JND curve")
-    if table.columns("^channel$"):
-        raise CurveError("these are readings of single channels; open them for gray tracking")
-    # Repeats differ only in a number or a unit; "before" and "after" must not be averaged.
-    kinds = {re.sub(rf"{_UNIT}|\d|\W", "", plain_words(table.header[i])) for i in found}
-    if len(kinds) != 1:
-        columns.the_one(table, found, "luminance")
-    return columns.level_column(table, found), found
-
-
-def _nits_per_unit(header: str, preamble: str, unit: str | None) -> float:
-    if unit is None:
-        says_nits = re.search(columns.NITS, header)
-        says_lamberts = re.search(
-            columns.FOOT_LAMBERTS, header if says_nits else f"{header} {plain_words(preamble)}"
-        )
-        unit = "fL" if says_lamberts else "cd/m2"
-    return NITS_PER_UNIT[unit]
+    words = "fL, converted to cd/m²" if "fL" in found else "cd/m²" + ", assumed" * (not any(found))
+    return np.array([units.NITS_PER_UNIT[one or "cd/m2"] for one in found]), words

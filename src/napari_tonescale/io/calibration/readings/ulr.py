@@ -9,8 +9,10 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.display import palette, readings
 from napari_tonescale.display.display import Display
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.calibration.readings.layout import Found
 
 _ROW = re.compile(r'^\W*?(#|\d+)[\s,;"]+(\S+?)[\s,;"]+#([0-9a-f]{6})\b', re.IGNORECASE)
+_HOW = "This is a pacsDisplay file, with levels from 0 to 255 and luminances in cd/m²."
 _PRIMARIES = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
 
 
@@ -19,7 +21,7 @@ def recognizes(text: str) -> bool:
     return sum(bool(_ROW.match(line[:200])) for line in text.split("\n", 40)[:40]) > 3
 
 
-def read(text: str) -> Display:
+def read(text: str) -> Found:
     """Every layout starts its rows with a number, a luminance and a colour such as #0a0b0a."""
     found: list[tuple[int, int, int, float]] = []
     primaries = {}
@@ -47,17 +49,17 @@ def read(text: str) -> Display:
     return _with_near_grays(replace(display, weights=weights), rows[:, :3].astype(int), rows[:, 3])
 
 
-def _with_near_grays(display: Display, rgb: Array, luminances: Array) -> Display:
+def _with_near_grays(display: Display, rgb: Array, luminances: Array) -> Found:
     colours, means = readings.averaged(rgb, luminances)
     measured = dict(zip(map(tuple, colours.tolist()), means, strict=True))
     wanted = palette.near_grays(display.max_level)
     values = np.array([measured.get(tuple(colour), np.nan) for colour in wanted.tolist()])
     missing = np.isnan(values)
     if missing[np.ptp(wanted, axis=1) > 0].all():
-        return display
+        return Found(display, _HOW)
     notes = [f"{missing.sum()} near-grays were not measured, and are modelled."] * bool(
         missing.any()
     )
     weights = display.weights or palette.SRGB_WEIGHTS
     values[missing] = palette.modelled_luminances(wanted[missing], display.emitted, weights)
-    return replace(display, near_grays=values, notes=(*display.notes, *notes))
+    return Found(replace(display, near_grays=values), _HOW, caveats=tuple(notes))

@@ -1,0 +1,74 @@
+"""The ``.ti3`` measurement files of ArgyllCMS and DisplayCAL."""
+
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display.display import Display
+from napari_tonescale.errors import AmbiguousError, CurveError, FileError, TonescaleWarning
+from napari_tonescale.io.calibration.readings import level_ranges
+from napari_tonescale.io.calibration.readings.layout import Found, Layout
+from napari_tonescale.io.calibration.tables import Table, parse_table
+
+_RGB = ("RGB_R", "RGB_G", "RGB_B")
+_LOADED = (
+    "A calibration was loaded into the graphics card during this run. The readings hold only "
+    "while it is loaded, and a table made from them must not replace it."
+)
+
+
+def recognizes(text: str) -> bool:
+    """Whether the text starts with the format's name."""
+    return re.match(r"\W*CTI3\b", text) is not None
+
+
+def read(text: str, layout: Layout) -> Found:
+    """The grays among its patches. Its Y is usually relative, with white stated apart."""
+    measured, *calibration = re.split(r"(?m)^\W*CAL\W*$", text, maxsplit=1)
+    values = _fields(measured, (*_RGB, "XYZ_Y"))
+    grays = values[np.ptp(values[:, :3], axis=1) < 1e-3]
+    if not len(grays):
+        raise CurveError("none of its patches is gray")
+    at_white = np.median(grays[grays[:, 0] == grays[:, 0].max(), 3])
+    stated = re.search(r"LUMINANCE_XYZ_CDM2\W+[\d.]+\s+(\d+\.?\d*)", measured)
+    if layout.white is not None:
+        scale = layout.white / (at_white or 1)
+    elif re.search(r"NORMALIZED_TO_Y_100\W+NO", measured):
+        scale = 1.0
+    elif stated:
+        scale = float(stated[1]) / 100
+    else:
+        raise AmbiguousError("its readings are relative to white; give the luminance of white")
+    levels, _ = level_ranges.driving_levels(grays[:, 0], (0, 100))
+    display = Display.from_readings(levels, grays[:, 3] * scale)
+    notes = [f"{len(values) - len(grays)} readings of other colours were left out."]
+    notes *= len(values) > len(grays)
+    if calibration:
+        curves = _fields(calibration[0], ("RGB_I", *_RGB))
+        if np.ptp(curves, axis=1).max() > 0.5 / 255:
+            notes.append(_LOADED)
+            warnings.warn(_LOADED, TonescaleWarning, stacklevel=4)
+    how = (
+        "Levels are from ArgyllCMS's RGB (0 to 100), and luminances from XYZ_Y "
+        f"(white is {at_white * scale:.5g} cd/m²)."
+    )
+    return Found(replace(display, notes=(*notes, *display.notes)), how)
+
+
+def _fields(text: str, names: tuple[str, ...]) -> Array:
+    table = _table(text)
+    if missing := [name for name in names if name not in table.header]:
+        raise FileError(f"it has no field {missing[0]}, so it is not a measurement of a display")
+    return np.column_stack([table.numbers(table.header.index(name)) for name in names])
+
+
+def _table(text: str) -> Table:
+    header = re.search(r"(?s)BEGIN_DATA_FORMAT(.*?)END_DATA_FORMAT", text)
+    data = re.search(r"(?s)BEGIN_DATA\b(.*?)END_DATA\b", text)
+    if not header or not data:
+        raise FileError("its table is incomplete: BEGIN_DATA or END_DATA is missing")
+    lines_before = "\n" * text.count("\n", 0, data.start(1))
+    return replace(parse_table(lines_before + data[1]), header=header[1].split())

@@ -1,0 +1,29 @@
+"""What a user can say about a file of readings, and what a reader found in it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from napari_tonescale.display.display import Display
+
+Column = str | int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The arguments of `read_display` that settle what a file leaves open."""
+
+    unit: str | None = None
+    level_column: Column | None = None
+    luminance_columns: tuple[Column, ...] = ()
+    level_range: tuple[float, float] | None = None
+    white: float | None = None
+    sheet: str | None = None
+
+
+class Found(NamedTuple):
+    """``how`` names the columns, range and unit; ``ambients`` are those that the file states."""
+
+    display: Display
+    how: str
+    ambients: tuple[float, ...] = ()
+    caveats: tuple[str, ...] = ()

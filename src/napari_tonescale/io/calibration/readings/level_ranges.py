@@ -1,0 +1,60 @@
+"""The numbers that stand for black and white in a column of levels."""
+
+import re
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display import readings
+from napari_tonescale.errors import AmbiguousError
+from napari_tonescale.io.calibration import columns
+from napari_tonescale.io.calibration.tables import Table
+
+Range = tuple[float, float]
+_TOPS = (255, 1023, 4095, 65535)
+_PERCENT = (0, 100)
+_TG18_PATTERNS = 18
+_ROUNDING = 0.02
+
+
+def range_of(table: Table, column: int, levels: Array) -> Range:
+    """What the table states, or else the one usual range that these levels span."""
+    in_percent = table.is_percent(column) or column in table.columns(r"\bire\b")
+    if in_percent and levels.max() > 1:  # A spreadsheet keeps percentages as shares.
+        return _PERCENT
+    numbers_patterns = re.search(r"(?i)tg ?18|\bln\b", table.preamble)
+    if numbers_patterns and set(levels) == set(range(1, _TG18_PATTERNS + 1)):
+        return 1, _TG18_PATTERNS
+    stated = columns.stated_max_level(table.preamble)
+    if found := _usual_range(levels, stated):
+        return found
+    top = stated or columns.smallest_max_level(levels.tolist())
+    if len(set(levels)) < 3:
+        return 0, top  # There is a plainer error for that.
+    raise AmbiguousError(
+        f"the readings cover levels {levels.min():g}–{levels.max():g}, and not 0–{top}; "
+        "measure black and white too, or give the level range, such as 0 100 for percent"
+    )
+
+
+def look_like_levels(values: Array) -> bool:
+    """Whether the values span a usual range."""
+    return not np.isnan(values).any() and _usual_range(values, None) is not None
+
+
+def driving_levels(levels: Array, span: Range) -> tuple[Array, int]:
+    """Levels from 0, and the top one. Shares, percentages and the like are of 8 bits."""
+    low, high = span
+    top = int(high - low) if high - low in _TOPS else 255
+    scaled = (levels - low) * (top / (high - low))
+    whole = np.rint(scaled)
+    return np.where(np.abs(scaled - whole) < _ROUNDING, whole, scaled), top
+
+
+def _usual_range(levels: Array, stated: int | None) -> Range | None:
+    tops = [stated] if stated else _TOPS
+    from_one = [(1, top + 1) for top in tops if (levels.min(), levels.max()) == (1, top + 1)]
+    for span in ((0, 1), (-1, 1), *from_one, *((0, top) for top in tops)):
+        if readings.covers(*driving_levels(levels, span)):
+            return span
+    return None

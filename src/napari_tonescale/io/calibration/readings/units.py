@@ -1,0 +1,90 @@
+"""The unit of a table's luminances, and the ambient light that it states."""
+
+import re
+import unicodedata
+
+from napari_tonescale.errors import AmbiguousError
+from napari_tonescale.io.calibration import columns
+from napari_tonescale.io.calibration.tables import AMBIENT, Table, plain_words
+
+NITS_PER_UNIT = {"cd/m2": 1.0, "fL": 3.4262591}
+_UNIT = rf"(?:{columns.NITS}|{columns.FOOT_LAMBERTS})"
+# Only a luminance counts: not lux, a temperature, a date or the 2 of cd/m2.
+_STATED_AMBIENT = re.compile(
+    rf"""\b(?:ambient|l_?amb)(?:[ _](?:light|luminance|is|was|of|in))*
+    (?P<before>[ \t(\[]*{_UNIT}[)\]]?)?[ \t:=,;"]*
+    (?P<value>(?>(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?))
+    (?![ \t,;"(]*(?:lux|lx)\b)
+    (?P<after>[ \t,;"(]*{_UNIT}|[ \t]*(?:[,;)"\t]|\.?$))""",
+    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+)
+_INCLUDED = re.compile(
+    r"(?<!not )\b(includ\w+|incl) (the )?ambient|ambient(?!.*\bnot\b).*\b(included|added)\b"
+)
+# In a title, "fl" may as well be a floor or Florida.
+_LAMBERTS_IN_A_TITLE = re.compile(
+    r"\bfL\b|(?i:lamberts?\b|\bft[ -]?l\b|[(\[]fl[)\]]|\bunits?\W+fl\b)|\bin fl\b"
+)
+_IN_A_CELL = re.compile(rf"(?<=\d) ?({_UNIT})", re.IGNORECASE)
+_RELATIVE = r"%|\b(percent|relative|rel|normali[sz]ed|norm)\b"
+_OTHER_UNITS = r"\b(lux|lx|[mk]cd|m?v|volts?|counts|cd (ft|cm)2?)\b"
+
+
+def without_units_in_cells(text: str) -> tuple[str, str | None]:
+    """The text with bare numbers in its rows, and the unit that they had."""
+    lines, found = unicodedata.normalize("NFKC", text).split("\n"), set()
+    for number, line in enumerate(lines):
+        if re.match(r"[\s\"']*[-+.]?\d", line) and (units := _IN_A_CELL.findall(line)):
+            found |= {_named(plain_words(unit)) for unit in units}
+            lines[number] = _IN_A_CELL.sub("", line)
+    if len(found) > 1:
+        raise AmbiguousError("some cells are in cd/m² and some in fL; use one unit throughout")
+    return "\n".join(lines), found.pop() if found else None
+
+
+def is_relative(table: Table, column: int) -> bool:
+    """Whether a column says that it holds shares of white."""
+    return table.is_percent(column) or column in table.columns(_RELATIVE)
+
+
+def stated_unit(table: Table, column: int) -> str | None:
+    """What a column's header says, or else the text around the table."""
+    header = plain_words(table.header[column]) if column < len(table.header) else ""
+    if re.search(_OTHER_UNITS, header):
+        raise AmbiguousError(
+            f"{table.name(column)} is not in cd/m² or fL; give the luminance of white to scale it"
+        )
+    if own := _named(header):
+        return own
+    lines = f"{table.preamble}\n{table.remarks}".split("\n")
+    # The unit of the ambient light counts only if no other is given.
+    for text in ([line for line in lines if not re.search(AMBIENT, plain_words(line))], lines):
+        says_nits = re.search(columns.NITS, plain_words(" ".join(text)))
+        says_lamberts = _LAMBERTS_IN_A_TITLE.search(" ".join(text))
+        if says_nits and says_lamberts:
+            raise AmbiguousError("the file mentions both cd/m² and fL; choose the unit")
+        if says_nits or says_lamberts:
+            return "cd/m2" if says_nits else "fL"
+    return None
+
+
+def stated_ambients(table: Table, unit: str, notes: list[str]) -> tuple[float, ...]:
+    """The distinct ambient luminances, in cd/m², that the text around the table gives."""
+    text = f"{table.preamble}\n{table.remarks}"
+    if any(_INCLUDED.search(plain_words(line)) for line in text.split("\n")):
+        notes.append("The file says that its readings include the ambient light.")
+        return (0.0,)
+    found = {
+        float(stated["value"].replace(",", "."))
+        * NITS_PER_UNIT[_named(plain_words(f"{stated['before'] or ''} {stated['after']}")) or unit]
+        for stated in _STATED_AMBIENT.finditer(text)
+    }
+    if not found and re.search(AMBIENT, plain_words(text)):
+        notes.append("The file mentions ambient light, but no value in it was taken as that.")
+    return tuple(sorted(found))
+
+
+def _named(words: str) -> str | None:
+    if re.search(columns.FOOT_LAMBERTS, words):
+        return "fL"
+    return "cd/m2" if re.search(columns.NITS, words) else None

@@ -1,0 +1,114 @@
+"""A dialog that asks how to read a table of readings, with a preview of it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
+
+from napari_tonescale.errors import TonescaleError
+from napari_tonescale.io.calibration.display_files import texts_of
+from napari_tonescale.io.calibration.readings.layout import Layout
+from napari_tonescale.io.calibration.readings.spreadsheet import table_in
+from napari_tonescale.io.files import file_errors
+from napari_tonescale.widgets.common import fields, parts
+
+_ROWS, _COLUMNS = 300, 40
+_AUTOMATIC = ("automatic", None)
+_RANGES = ((0, 1), (-1, 1), (0, 100), (0, 255), (1, 256), (0, 256), (1, 18), (0, 1023), (0, 4095))
+
+
+class ColumnChooser(QDialog):
+    """It stays open until ``read(layout, ambient)`` succeeds, or the user cancels."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        path: Path,
+        problem: str,
+        read: Callable[[Layout, float | None], None],
+    ) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("How should this file be read?")
+        self._read = read
+        with file_errors(path):
+            self._texts = texts_of(path)
+        self.problem = parts.Text()
+        self.problem.say(problem, warning=bool(problem))
+        self.preview = QTableWidget()
+        self.preview.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.preview.verticalHeader().hide()
+        sheets = [(name, name) for name in self._texts]
+        self.sheet = parts.choice(sheets, "The sheet with the readings", self._show_table)
+        self.level = parts.choice([], "The driving levels that were shown", lambda: None)
+        self.luminance = parts.choice([], "What the photometer read", lambda: None)
+        self.level_range = parts.choice(
+            [_AUTOMATIC, *((f"{low} to {high}", i) for i, (low, high) in enumerate(_RANGES))],
+            "The levels that stand for black and white",
+            lambda: None,
+        )
+        self.unit = parts.choice(
+            [_AUTOMATIC, ("cd/m²", "cd/m2"), ("fL", "fL")], "Of the readings", lambda: None
+        )
+        self.white, self.ambient = fields.number_box(0), fields.number_box(0)
+        self.white.native.setSpecialValueText("as read")
+        self.white.native.setToolTip("Only for readings that are relative to white")
+        self.ambient.native.setSpecialValueText("automatic")
+        self.ambient.native.setToolTip("The room light that the screen reflects")
+        form = QFormLayout()
+        if "" not in self._texts:
+            form.addRow("sheet", self.sheet)
+        form.addRow("level column", self.level)
+        form.addRow("luminance column", self.luminance)
+        form.addRow("level range", self.level_range)
+        form.addRow("unit", self.unit)
+        form.addRow("white (cd/m²)", self.white.native)
+        form.addRow("ambient (cd/m²)", self.ambient.native)
+        kinds = QDialogButtonBox.StandardButton
+        buttons = QDialogButtonBox(kinds.Ok | kinds.Cancel)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        parts.column(self, self.problem, self.preview, form, buttons, margin=10)
+        self.setWindowModality(Qt.WindowModality.WindowModal)
+        self.resize(560, 520)
+        self._show_table()
+
+    def accept(self) -> None:
+        span, luminance = self.level_range.currentData(), self.luminance.currentData()
+        layout = Layout(
+            self.unit.currentData(),
+            self.level.currentData(),
+            (luminance,) if luminance else (),
+            None if span is None else _RANGES[span],
+            self.white.value or None,
+            self.sheet.currentData() or None,
+        )
+        try:
+            self._read(layout, self.ambient.value or None)
+        except TonescaleError as error:
+            self.problem.say(str(error), warning=True)
+        else:
+            super().accept()
+
+    def _show_table(self) -> None:
+        names, rows = [], []
+        with suppress(TonescaleError):  # OK gives the cause.
+            table, _ = table_in(self._texts[self.sheet.currentData()])
+            names = [table.name(i).strip("'") for i in range(min(table.width, _COLUMNS))]
+            rows = table.rows[:_ROWS]
+        self.preview.setRowCount(len(rows))
+        self.preview.setColumnCount(len(names))
+        self.preview.setHorizontalHeaderLabels(names)
+        for y, row in enumerate(rows):
+            for x in range(len(names)):
+                self.preview.setItem(y, x, QTableWidgetItem(row.cell(x)))
+        for box in (self.level, self.luminance):
+            parts.refill(box, [_AUTOMATIC, *((name, i) for i, name in enumerate(names, 1))], None)

@@ -1,0 +1,62 @@
+"""The user's saved display profiles."""
+
+from collections.abc import Callable
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QListWidget, QWidget
+
+from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.io import settings
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+
+
+class ProfileList(QWidget):
+    """A list, with buttons to ``apply`` the selected profile and to delete it."""
+
+    def __init__(
+        self, dock: Dock, apply: Callable[[DisplayProfile], None], changed: Callable[[], None]
+    ) -> None:
+        super().__init__()
+        self._dock, self._changed = dock, changed
+        self._profiles: list[DisplayProfile] = []
+        self.list = QListWidget()
+        self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.list.setWordWrap(True)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setToolTip("Save > As a display profile adds one")
+        self.apply = parts.button(
+            "Apply this profile",
+            "Add the selected profile to the layer's stack",
+            dock.guarded(lambda: apply(self._selected)),
+        )
+        self.delete = parts.button(
+            "Delete…", "Stacks that use it keep their own copy", dock.guarded(self._delete)
+        )
+        parts.column(self, self.list, parts.row(self.apply, self.delete), margin=2)
+
+    def show_profiles(self, profiles: list[DisplayProfile]) -> None:
+        """Replace the list."""
+        self._profiles = profiles
+        self.list.clear()
+        for one in profiles:
+            about = [one.description, f"δ {one.delta:g}" * bool(one.delta)]
+            self.list.addItem(
+                f"{one.name} ({one.origin})\n{', '.join(filter(None, about))}".strip()
+            )
+        self.list.setCurrentRow(0)
+        for button in (self.apply, self.delete):
+            button.setEnabled(bool(profiles))
+
+    @property
+    def _selected(self) -> DisplayProfile:
+        if self.list.currentRow() < 0:
+            raise ParameterError("Select a profile first.")
+        return self._profiles[self.list.currentRow()]
+
+    def _delete(self) -> None:
+        name = self._selected.name
+        if parts.confirm(self, "Delete a profile", f"Delete “{name}”? This cannot be undone."):
+            settings.delete_profile(name)
+            self._changed()
