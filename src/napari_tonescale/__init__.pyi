@@ -23,6 +23,7 @@ from .io.calibration.profile_files import write_profile as write_profile
 from .io.calibration.readings.channels import read_panel as read_panel
 from .io.calibration.report import Report as Report
 from .io.images.finding import read_image as read_image
+from .io.images.resampling import resample as resample
 from .io.images.scan import Scan as Scan
 from .io.stack_files import read_stack as read_stack
 from .io.stack_files import write_stack as write_stack

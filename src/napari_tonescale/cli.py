@@ -22,6 +22,7 @@ from napari_tonescale.errors import (
 if TYPE_CHECKING:
     from napari_tonescale.display.display import Display, Linearization
 
+_MOST_NAMED = 50
 _TABLE_OPTIONS = (
     "method",
     "palette",
@@ -76,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     view.set_defaults(run=_view)
 
     apply = commands.add_parser("apply", help="run a stack on a file, a series or a tree")
-    apply.add_argument("source", type=Path, metavar="IN", help="DICOM, NIfTI, Zarr, TIFF or PNG")
+    apply.add_argument("source", type=Path, metavar="IN", help="an image file, or a folder")
     apply.add_argument(
         "target",
         type=Path,
@@ -87,7 +88,9 @@ def _parser() -> argparse.ArgumentParser:
         "--stack", type=Path, metavar="FILE", help="default: each file's own presentation"
     )
     apply.add_argument(
-        "--format", choices=("png", "tiff", "nifti", "zarr"), help="in a folder (default: png)"
+        "--format",
+        choices=("png", "tiff", "nifti", "zarr", "ome-zarr"),
+        help="in a folder (default: png)",
     )
     apply.add_argument(
         "--dtype", choices=("uint8", "uint16", "float32"), default="uint8", help="default: uint8"
@@ -215,6 +218,9 @@ def _apply(options: argparse.Namespace) -> int:
         )
     for line in [*(f"warning: {note}" for note in summary.notes), *summary.problems]:
         print(f"tonescale: {line}", file=sys.stderr)
+    if passed := [path.name for path in summary.passed_over]:
+        more = f" and {len(passed) - _MOST_NAMED} more" if len(passed) > _MOST_NAMED else ""
+        print(f"tonescale: passed over {', '.join(passed[:_MOST_NAMED])}{more}", file=sys.stderr)
     counts = f"{len(summary.written)} written, {len(summary.skipped)} already done"
     print(f"{counts}, {len(summary.problems)} failed")
     return 1 if summary.problems else 0

@@ -19,6 +19,7 @@ FORMAT_VERSIONS = {
     "settings": 1,
     "assessment": 1,
     "readings": 1,
+    "export": 1,
 }
 """The newest version of each saved format. So far each holds all that the one before it did."""
 

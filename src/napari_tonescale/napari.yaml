@@ -6,6 +6,9 @@ contributions:
     - id: napari-tonescale.read
       title: Open DICOM or NIfTI
       python_name: napari_tonescale.viewer.plugin.reader:get_reader
+    - id: napari-tonescale.write
+      title: Save an image with its geometry
+      python_name: napari_tonescale.viewer.plugin.writer:write_layer
     - id: napari-tonescale.tone
       title: Edit the tone scale
       python_name: napari_tonescale.widgets.tone.dock:ToneDock
@@ -21,6 +24,9 @@ contributions:
     - id: napari-tonescale.sample_mr
       title: Open an MR slice
       python_name: napari_tonescale.viewer.plugin.samples:mr
+    - id: napari-tonescale.sample_phantom
+      title: Open a head phantom
+      python_name: napari_tonescale.viewer.plugin.samples:phantom
     - id: napari-tonescale.sample_ramp
       title: Open a ramp
       python_name: napari_tonescale.viewer.plugin.samples:ramp
@@ -33,12 +39,21 @@ contributions:
   readers:
     - command: napari-tonescale.read
       accepts_directories: true
-      # DICOM files can have any name. A plain "*" would make napari ask which reader to use for
-      # every picture, so the second line spells "all but .png, .jpg, .jpeg, .tif and .tiff".
+      # DICOM files often have no extension, or end in a number. A plain "*" would make napari ask
+      # which reader to use for every file, so the last lines spell those names out.
       filename_patterns: [
-        "*.dcm", "*.dicom", "*.ima", "*.nii", "*.nii.gz",
-        "*[!fg]", "*[!if]f", "*[!t]if", "*[!i]ff", "*[!npe]g", "*[!p]ng", "*[!j]pg", "*[!p]eg",
+        "*.dcm", "*.dicom", "*.ima", "*.dcm.gz", "*.zip", "*.nii", "*.nii.gz", "*.hdr", "*.img",
+        "*.img.gz", "*.mgh", "*.mgz", "*.par", "*.rec", "*.mnc", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
+        "*.[0-9]", "*.[0-9][0-9]", "*.[0-9][0-9][0-9]", "*[0-9][0-9][0-9][0-9]",
+        "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]",
+        "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
+        "*[!.][!.][!.][!.][!.][!.][!.][!.]",
       ]
+  writers:
+    - command: napari-tonescale.write
+      display_name: with geometry
+      layer_types: [image]
+      filename_extensions: [".nii.gz", ".nii", ".gz", ".tif", ".tiff", ".png", ".zarr"]
   widgets:
     - command: napari-tonescale.tone
       display_name: Tone scale
@@ -53,6 +68,9 @@ contributions:
     - command: napari-tonescale.sample_mr
       key: mr
       display_name: MR abdomen
+    - command: napari-tonescale.sample_phantom
+      key: phantom
+      display_name: Head phantom (3D, invented)
     - command: napari-tonescale.sample_ramp
       key: ramp
       display_name: 12-bit ramp

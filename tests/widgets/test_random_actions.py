@@ -7,8 +7,10 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushButton
-from support.gui import LEFT, canvas, drag, labels_on_canvas, settle, tick
+from support.gui import LEFT, canvas, drag, settle, tick
 
+from napari_tonescale.viewer.base.camera import SavedCamera
+from napari_tonescale.viewer.tools.compare import comparison_in
 from napari_tonescale.widgets.common.fields import Form
 
 pytestmark = pytest.mark.filterwarnings("ignore:Inconsistent units")
@@ -153,7 +155,7 @@ class User:
         if (
             "exact" not in dock.fidelity.text()
             or viewer.canvas.grid.enabled
-            or labels_on_canvas(viewer)
+            or comparison_in(viewer)
         ):
             return
         session, camera = dock.session, viewer.scene.camera
@@ -167,12 +169,15 @@ class User:
             wanted = np.dstack([255 * tones] * 3)
         else:
             return
+        view = SavedCamera(viewer)
+        camera.zoom, camera.center = 12, (0, *np.divide(wanted.shape[:2], 2))
         shot = viewer.screenshot(flash=False)[..., :3]
         places = (np.indices(wanted.shape[:2]).T - camera.center[-2:]) * camera.zoom
         y, x = (places + np.array(shot.shape[:2]) / 2).astype(int).T
-        seen = (y > 60) & (y < len(shot)) & (x >= 0) & (x < shot.shape[1]) & (camera.zoom > 3)
+        seen = (y >= 0) & (y < len(shot) - 60) & (x >= 0) & (x < shot.shape[1])
         allowed = 1 if "fine grays" in dock.fidelity.text() else 0.5001
         assert np.all(np.abs(shot[y[seen], x[seen]] - wanted[seen]) < allowed), session.stack
+        view.restore()
         self.checked += seen.any()
 
     def act(self):

@@ -5,6 +5,7 @@ import os
 import re
 from pathlib import Path
 
+from napari_tonescale.io.images.dicom.series import Series
 from napari_tonescale.io.images.finding import Found, without_suffix
 
 
@@ -28,9 +29,14 @@ def _stem(image: Found, root: Path) -> Path:
     folder = Path(os.path.commonpath([path.parent for path in paths]))
     parts = folder.relative_to(root).parts if folder.is_relative_to(root) else ()
     own = without_suffix(paths[0].name) if len(paths) == 1 else image.name
+    if isinstance(image, Series) and paths[0].suffix.lower() == ".zip":
+        parts, own = (*parts, *[own] * (len(paths) == 1)), image.name
     code = hashlib.sha256(image.key.encode(errors="replace")).hexdigest()[:8]
     return Path(*(code if image.identifies(part) else _portable(part) for part in (*parts, own)))
 
 
 def _portable(name: str) -> str:
-    return re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name).strip(". ")[:120] or "image"
+    """File systems count bytes, and Windows keeps some names for devices."""
+    plain = re.sub(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]', "_", name).strip(". ")[:120]
+    plain = plain.encode()[:200].decode(errors="ignore").rstrip(". ") or "image"
+    return re.sub(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", r"\1_", plain)

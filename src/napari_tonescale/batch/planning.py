@@ -4,15 +4,22 @@ from pathlib import Path
 
 from napari_tonescale.arrays import require_choice
 from napari_tonescale.batch.naming import output_stems
-from napari_tonescale.batch.task import Task
+from napari_tonescale.batch.task import Summary, Task
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.files import PathLike
 from napari_tonescale.io.images import exports
-from napari_tonescale.io.images.finding import Found, find_images
+from napari_tonescale.io.images.dicom.series import Series
+from napari_tonescale.io.images.finding import Found, find_images, not_read
 from napari_tonescale.stack.lookup import output_dtype
 from napari_tonescale.stack.stack import Stack
 
-_USUAL_SUFFIXES = {"png": ".png", "tiff": ".tif", "nifti": ".nii.gz", "zarr": ".zarr"}
+_USUAL_SUFFIXES = {
+    "png": ".png",
+    "tiff": ".tif",
+    "nifti": ".nii.gz",
+    "zarr": ".zarr",
+    "ome-zarr": ".ome.zarr",
+}
 
 
 def plan(
@@ -22,19 +29,24 @@ def plan(
     form: exports.Format | None,
     dtype: str,
     overwrite: bool,
-    problems: list[str],
+    summary: Summary,
 ) -> list[Task]:
-    """A task for each image; see `apply_to_files`. What is passed over goes into ``problems``."""
+    """A task for each image; see `apply_to_files`. What is passed over goes into ``summary``."""
     if form is not None:
         require_choice("form", form, tuple(_USUAL_SUFFIXES))
     root, out = (Path(path).expanduser().absolute() for path in (source, target))
-    found = find_images([root], problems, pictures=True)
-    if out.resolve().is_relative_to(root.resolve()):
-        found = [image for image in found if not _is_earlier_output(image, root, out)]
+    problems = summary.problems
+    found = find_images([root], problems, pictures=True, passed_over=summary.passed_over)
+    found = _without_outputs(found, root, out, summary.passed_over)
     if not found:
-        raise FileError(problems[0] if problems else f"{root.name}: no image found")
+        raise FileError(
+            problems[0]
+            if problems
+            else f"{root.name}: no image found{not_read(summary.passed_over)}"
+        )
 
     named = exports.format_of(out)
+    named = form if (named, form) == ("zarr", "ome-zarr") else named
     if named and (len(found) > 1 or form not in (None, named)):
         cause = (
             f"there are {len(found)} images; give a folder"
@@ -53,13 +65,23 @@ def plan(
     return _harmless(tasks, problems)
 
 
-def _is_earlier_output(image: Found, root: Path, out: Path) -> bool:
-    path = image.paths[0]
-    return (
-        path != root
-        and path.resolve().is_relative_to(out.resolve())
-        and bool(exports.mark_of(path))
-    )
+def _without_outputs(
+    found: list[Found], root: Path, out: Path, passed_over: list[Path]
+) -> list[Found]:
+    """Outputs of earlier jobs count as inputs only where there is nothing else."""
+    kept: list[Found] = []
+    others: list[Found] = []
+    for image in found:
+        path = image.paths[0]
+        if isinstance(image, Series) or path == root or not exports.mark_of(path):
+            kept.append(image)
+        elif (
+            not path.resolve().is_relative_to(out.resolve())
+            or out.resolve() in root.resolve().parents
+        ):
+            others.append(image)
+    passed_over += [image.paths[0] for image in others] if kept else []
+    return kept or others
 
 
 def _harmless(tasks: list[Task], problems: list[str]) -> list[Task]:

@@ -1,9 +1,7 @@
 """Telling a finished output from an incomplete one, and from another job's."""
 
-import glob
 import hashlib
 import json
-import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,9 +23,3 @@ def marks(inputs: list[Path], stack: Stack | None, dtype: str) -> Marks:
     job = json.dumps([None if stack is None else stack.to_dict(), dtype, files])
     digest = hashlib.sha256(job.encode()).hexdigest()
     return Marks(digest[:16], digest[16:32])
-
-
-def clear_drafts(place: Path) -> None:
-    """Remove what a killed run left half written."""
-    for draft in place.parent.glob(f".partial-{'?' * 8}-{glob.escape(place.name)}"):
-        shutil.rmtree(draft) if draft.is_dir() else draft.unlink()

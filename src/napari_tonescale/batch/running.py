@@ -37,7 +37,7 @@ def apply_to_files(
         in which the tree is mirrored.
     stack : Stack, optional
         What to run. By default each file is shown as it asks to be.
-    form : {"png", "tiff", "nifti", "zarr"}, optional
+    form : {"png", "tiff", "nifti", "zarr", "ome-zarr"}, optional
         The format of the files in a folder; by default PNG.
     dtype : {"uint8", "uint16", "float32"}, default: "uint8"
         The type of the pixels written.
@@ -69,7 +69,7 @@ def apply_to_files(
     (['soft.png'], [])
     """
     summary = Summary()
-    tasks = plan(source, target, stack, form, dtype, overwrite, summary.problems)
+    tasks = plan(source, target, stack, form, dtype, overwrite, summary)
     for done in _run(tasks, client):
         summary.add(done)
     return summary
@@ -79,6 +79,7 @@ def _run(tasks: list[Task], client: Any) -> Iterator[Summary]:
     if client is None:
         yield from (task() for task in tracked("Images", tasks))
         return
+    import dask
     from distributed import as_completed
 
     # A Zarr store is driven from here, so that its chunks spread over the cluster.
@@ -87,9 +88,10 @@ def _run(tasks: list[Task], client: Any) -> Iterator[Summary]:
     ]
     others = [task for task in tasks if all(task is not store for store in stores)]
     futures = {client.submit(Task.__call__, task, pure=False): task for task in others}
-    with client.as_current():
-        yield from (task() for task in stores)
-    for done, future in enumerate(as_completed(futures), 1):
+    with client.as_current(), dask.config.set(scheduler=client.get):
+        driven = [task() for task in stores]
+    yield from driven
+    for done, future in enumerate(as_completed(futures, loop=client.loop), 1):
         report("Images", done, len(futures))
         try:
             yield future.result()

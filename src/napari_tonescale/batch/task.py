@@ -5,8 +5,8 @@ from pathlib import Path
 
 from napari_tonescale.batch import resuming
 from napari_tonescale.errors import FileError, TonescaleError, one_line
-from napari_tonescale.io.files import file_errors
-from napari_tonescale.io.images import exports
+from napari_tonescale.io.files import clear_drafts, file_errors
+from napari_tonescale.io.images import exports, records
 from napari_tonescale.io.images.finding import Found
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
@@ -27,6 +27,8 @@ class Summary:
         One line for each input that failed or was left out.
     notes : list of str
         What is amiss with images that were written, such as gantry tilt.
+    passed_over : list of pathlib.Path
+        The files that are not images which can be read, and outputs of earlier jobs.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Summary:
     skipped: list[Path] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    passed_over: list[Path] = field(default_factory=list)
 
     def add(self, other: "Summary") -> None:
         """Take in another one's lists.
@@ -78,10 +81,10 @@ class Task:
                     raise FileError(
                         f"{existing.name}: exists, from another job; --overwrite replaces it"
                     )
-                if mark == marks.complete:
+                if mark == marks.complete and exports.is_whole(existing):
                     return Summary(skipped=[existing])
             for place in self.places:
-                resuming.clear_drafts(place)
+                clear_drafts(place)
             self._write(marks, summary)
         except TonescaleError as error:
             summary.problems.append(str(error))
@@ -110,9 +113,15 @@ class Task:
                 result = program.run(scan.data)
             recipe = program.recipe
             picture = exports.Picture(
-                result, scan.rgb or recipe.adds_rgb, recipe.is_bilevel, scan, mark
+                result, scan.rgb or recipe.adds_rgb, recipe.is_bilevel, scan, mark, stack.to_dict()
             )
             target = self.places[-1] if picture.slices else self.target
             exports.write_image(target, picture, self.form)
             summary.written.append(target)
             summary.notes += [f"{scan.name}: {note}" for note in scan.warnings]
+            if records.is_for_a_display(scan.applied) and any(
+                s.linearizes and s.enabled for s in stack
+            ):
+                summary.notes.append(
+                    f"{scan.name}: it was made for a display, and is linearized again"
+                )

@@ -1,14 +1,18 @@
 """Reading text and JSON as people save them, and writing without losing anything."""
 
 import codecs
+import glob
 import json
 import os
+import platform
 import re
 import shutil
+import time
 import uuid
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +21,7 @@ from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning,
 PathLike: TypeAlias = str | os.PathLike[str]
 MOST_TEXT_BYTES = 16 * 2**20
 MOST_NESTING = 32
+_ABANDONED_SECONDS = 7 * 24 * 3600
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,7 +40,12 @@ def file_errors(path: PathLike) -> Iterator[None]:
     except TonescaleError as error:
         raise type(error)(f"{name}: {one_line(error)}") from None
     except OSError as error:
-        raise FileError(f"{name}: {one_line(error)}") from error
+        cause = one_line(error)
+        if re.fullmatch(
+            r"\d+ requested and \d+ written", cause
+        ):  # NumPy drops the system's reason.
+            cause = "the disk is full, or the file is too large for it"
+        raise FileError(f"{name}: {cause}") from error
 
 
 def read_text(path: PathLike) -> str:
@@ -116,7 +126,9 @@ def refuse_input(target: PathLike, inputs: Iterable[PathLike]) -> None:
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a hidden sibling to write, file or folder; it takes the name only once complete."""
     target = Path(path).expanduser()
-    draft = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{target.name}")
+    draft = target.with_name(
+        f".partial-{uuid.uuid4().hex[:8]}-{_host()}.{os.getpid()}-{_tail(target)}"
+    )
     with file_errors(target):
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -132,6 +144,28 @@ def atomic(path: PathLike) -> Iterator[Path]:
                 shutil.rmtree(draft)
             elif draft.exists():
                 draft.unlink()
+
+
+def clear_drafts(target: Path) -> None:
+    """Remove what killed runs left half written, and never what a living one is writing."""
+    import psutil
+
+    for draft in target.parent.glob(f".partial-{'?' * 8}-*{glob.escape(_tail(target))}"):
+        with suppress(OSError):  # Another run may be clearing it too.
+            if owner := re.match(r"\.partial-.{8}-([0-9a-f]{8})\.(\d+)-", draft.name):
+                is_old = time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS
+                if psutil.pid_exists(int(owner[2])) if owner[1] == _host() else not is_old:
+                    continue
+            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+
+
+def _host() -> str:
+    return f"{zlib.crc32(platform.node().encode()):08x}"
+
+
+def _tail(target: Path) -> str:
+    """The end of a name, which has its suffix, and is short enough to add to."""
+    return target.name[-48:]
 
 
 def write_text(path: PathLike, text: str) -> None:

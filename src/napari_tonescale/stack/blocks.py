@@ -93,6 +93,22 @@ class _Uncopied:
     def __getitem__(self, key: Any) -> Array:
         return np.asarray(self._array[key])
 
+    def __reduce__(self) -> Any:
+        """A memory map travels as its file's name and its place in that file."""
+        array = whole = self._array
+        while isinstance(getattr(whole, "base", None), np.memmap):
+            whole = whole.base
+        if not (isinstance(array, np.memmap) and whole.filename and whole.mode != "c"):
+            return _Uncopied, (array,)
+        offset = whole.offset + array.ctypes.data - whole.ctypes.data
+        return _mapped, (whole.filename, array.shape, array.dtype, offset, array.strides)
+
+
+def _mapped(
+    path: str, shape: tuple[int, ...], dtype: np.dtype, offset: int, strides: tuple[int, ...]
+) -> _Uncopied:
+    return _Uncopied(np.ndarray(shape, dtype, np.memmap(path, mode="r"), offset, strides))
+
 
 def in_threads(work: Callable[[slice], Result], length: int) -> list[Result]:
     """Share ``range(length)`` among the cores, this thread included."""

@@ -11,6 +11,7 @@ from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack.steps import Equalize, Gamma, Pizer, Sigmoid, Step
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
+from napari_tonescale.viewer.tools.scan_layers import add_layers
 from napari_tonescale.widgets.tone.dock import ToneDock
 
 _ROOMY = QSize(1366, 768)
@@ -20,10 +21,11 @@ _RESIZE_MILLISECONDS = 300
 def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
     """A viewer with these scans, or else the sample CT, and the tone dock."""
     viewer = napari.Viewer(title="napari-tonescale")
-    for data, settings, _ in reader.layers_of(list(scans)) or samples.ct():
-        viewer.add_image(data, **settings)
+    added = add_layers(viewer, reader.layers_of(list(scans)) or samples.ct())
+    viewer.layers.selection.active = next(layer for layer in added[::-1] if layer.visible)
     # Under the name that the Plugins menu uses, which would otherwise open a second one.
     viewer.window.add_dock_widget(dock := ToneDock(viewer), name="Tone scale (Tonescale)")
+    dock.reading.use_wheel(True)
     _make_room(dock.window())
     fit = QTimer(dock, singleShot=True)  # The window manager resizes in its own time.
     fit.timeout.connect(lambda: viewer.fit_to_view())

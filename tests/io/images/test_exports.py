@@ -47,5 +47,5 @@ def test_a_picture_without_geometry_is_not_turned_in_nifti(tmp_path):
     pixels = np.arange(12, dtype=np.uint8).reshape(3, 4)
     Image.fromarray(pixels).save(tmp_path / "in.png")
     image = nibabel.load(exported(tmp_path / "in.png", tmp_path / "out.nii"))
-    assert nibabel.aff2axcodes(image.affine) == ("L", "P", "S")  # As an axial DICOM slice lies.
+    assert (image.header["sform_code"], image.header["qform_code"]) == (0, 0)
     np.testing.assert_array_equal(image.get_fdata()[..., 0].T, pixels)

@@ -12,7 +12,7 @@ from support.gui import canvas, choose, click, drag, screen, settle
 
 import napari_tonescale as ts
 from napari_tonescale.viewer.plugin import reader
-from napari_tonescale.viewer.tools import interaction, windowing
+from napari_tonescale.viewer.tools import interaction, planes, windowing
 
 RAMP = np.arange(-300, 724, dtype=np.int16).reshape(32, 32)
 
@@ -45,7 +45,7 @@ def get_potential_readers(path):
 def test_napari_offers_the_reader_for_any_name_but_a_pictures(viewer, tmp_path):
     for name in ("a.dcm", "A.DCM", "IM0001", "1.2.840.5", "lung", "x.img", "ab12ff", "x.nii.gz"):
         assert "napari-tonescale" in get_potential_readers(str(tmp_path / name))
-    for name in ("a.png", "a.TIF", "a.tiff", "a.jpg", "a.jpeg"):
+    for name in ("a.png", "a.TIF", "a.tiff", "a.jpg", "a.npy", "a.csv", "a.bmp", "a.gif", "a.mp4"):
         assert "napari-tonescale" not in get_potential_readers(str(tmp_path / name))
     (tmp_path / "notes.txt").write_text("no image")
     assert reader.get_reader(str(tmp_path)) is None
@@ -64,6 +64,7 @@ def test_keys_do_not_clash_with_naparis():
         *windowing.SAVED_KEYS,
         windowing.FILE_KEY,
         interaction.PEEK_KEY,
+        *planes.KEYS.values(),
     )
     theirs = {str(key) for keys in default_shortcuts.values() for key in keys}
     assert "V" in theirs

@@ -1,22 +1,39 @@
 """Finding the images in files and folders, whatever they are called, and reading them."""
 
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
 from napari_tonescale.io.files import PathLike, file_errors
-from napari_tonescale.io.images import nifti, plain_images
-from napari_tonescale.io.images.dicom import headers, opening, sorting
-from napari_tonescale.io.images.dicom.series import Series
+from napari_tonescale.io.images import itk_formats, nifti, plain_images, zarr_stores
+from napari_tonescale.io.images.dicom import headers, opening, packed
+from napari_tonescale.io.images.dicom.series import Series, series_of
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.progress import tracked
 
-_IMAGE_SUFFIX = re.compile(r"\.(dcm|dicom|ima|nii|nii\.gz|zarr|png|tiff?|jpe?g)$", re.IGNORECASE)
-_MEDICAL_SUFFIXES = (".dcm", ".dicom", ".ima", ".nii", ".nii.gz")
+_READERS = {
+    **dict.fromkeys(
+        (".hdr", ".hdr.gz", ".mgh", ".mgz", ".par", ".mnc", ".mnc.gz"), nifti.read_with_nibabel
+    ),
+    **dict.fromkeys((".nrrd", ".nhdr"), itk_formats.read_nrrd),
+    **dict.fromkeys((".mha", ".mhd"), itk_formats.read_metaimage),
+}
+"""The formats that are known by their names. The others are known by their content."""
+_PIXELS_BESIDE = {".hdr": ".img", ".par": ".rec"}
+_MEDICAL_SUFFIXES = (".dcm", ".dicom", ".ima", ".nii", ".nii.gz", ".dcm.gz")
+_SUFFIXES = (
+    *_MEDICAL_SUFFIXES,
+    *_READERS,
+    *plain_images.PICTURE_SUFFIXES,
+    ".ome.zarr",
+    ".zarr",
+    ".zip",
+)
+_FORMATS = "DICOM, NIfTI, Analyze, MGH, PAR/REC, MINC, NRRD, MetaImage, Zarr, TIFF, PNG and JPEG"
 
 
 @dataclass(frozen=True)
@@ -25,11 +42,12 @@ class SingleFile:
 
     path: Path
     read: Callable[[Path, str], Scan]
+    pixel_files: tuple[Path, ...] = ()
 
     @property
     def paths(self) -> list[Path]:
-        """Its one path."""
-        return [self.path]
+        """Its path, and that of its pixels if they are apart from the header."""
+        return [self.path, *self.pixel_files]
 
     @property
     def name(self) -> str:
@@ -49,7 +67,7 @@ class SingleFile:
         """Read it, or say in ``problems`` why not."""
         try:
             with file_errors(self.path):
-                return [self.read(self.path, self.name)]
+                return [replace(self.read(self.path, self.name), path=self.path)]
         except TonescaleError as error:
             problems.append(str(error))
             return []
@@ -61,7 +79,8 @@ Found = Series | SingleFile
 def read_image(path: PathLike | Iterable[PathLike]) -> list[Scan]:
     """Read a file, a folder with all below it, or a list of either: one `Scan` for each series.
 
-    DICOM, NIfTI and Zarr are found wherever they are; PNG, TIFF and JPEG files must be named.
+    DICOM, also in zip archives, NIfTI, Zarr and the other volume formats are found wherever they
+    are; PNG, TIFF and JPEG files must be named.
 
     Parameters
     ----------
@@ -96,13 +115,14 @@ def read_image(path: PathLike | Iterable[PathLike]) -> list[Scan]:
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     problems: list[str] = []
-    scans = [scan for found in find_images(paths, problems) for scan in found.load(problems)]
+    passed_over: list[Path] = []
+    found = find_images(paths, problems, passed_over=passed_over)
+    scans = [scan for image in found for scan in image.load(problems)]
     if not scans:
         more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
         where = Path(paths[0]).name if paths else "an empty list"
-        raise FileError(
-            problems[0] + more if problems else f"{where}: no DICOM or NIfTI image found"
-        )
+        nothing = f"{where}: no DICOM or NIfTI image found{not_read(passed_over)}"
+        raise FileError(problems[0] + more if problems else nothing)
     remarks = [f"{scan.name}: {note}" for scan in scans for note in scan.warnings]
     for message in [f"Left out {problem}" for problem in problems] + remarks:
         warnings.warn(message, TonescaleWarning, stacklevel=2)
@@ -110,54 +130,86 @@ def read_image(path: PathLike | Iterable[PathLike]) -> list[Scan]:
 
 
 def find_images(
-    paths: Iterable[PathLike], problems: list[str], pictures: bool = False
+    paths: Iterable[PathLike],
+    problems: list[str],
+    pictures: bool = False,
+    passed_over: list[Path] | None = None,
 ) -> list[Found]:
     """List images from their headers. PNG, TIFF and JPEG in folders count if ``pictures``."""
-    named = [Path(path).expanduser() for path in paths]
-    frames: list[headers.Frame] = []
-    singles: list[Found] = []
-    patients: dict[tuple[str, ...], frozenset[str]] = {}
-    direct = set(named)
+    named = [_header_of(Path(path).expanduser()) for path in paths]
+    catalogue, direct = headers.Catalogue(), set(named)
+    singles: list[SingleFile] = []
+    others: list[Path] = []
     files = list(dict.fromkeys(file for path in named for file in _walk(path, problems)))
     for file in tracked("Reading headers", files):
         try:
             with file_errors(file):
-                kind = _kind(file, pictures or file in direct)
-                if kind == "dicom":
-                    frames += headers.describe(file, patients)
-                elif kind:
-                    read = nifti.read_nifti if kind == "nifti" else plain_images.read_plain
-                    singles.append(SingleFile(file, read))
+                start = _start(file)
+                if start.startswith(packed.ZIP) and (
+                    file in direct or file.suffix.lower() == ".zip"
+                ):
+                    others += _add_archive(file, catalogue, problems)
+                elif opening.is_dicom(packed.gunzipped_start(start)):
+                    source = packed.Member(file) if start.startswith(packed.GZIP) else file
+                    others += [] if catalogue.add(source) else [file]
+                elif read := _reader(file, start, pictures or file in direct):
+                    singles.append(SingleFile(file, read, _pixel_files(file)))
                 elif file.name.lower().endswith(_MEDICAL_SUFFIXES):
                     raise FileError("empty, damaged, or neither DICOM nor NIfTI")
+                elif file in direct and file.suffix[1:2].isalpha():
+                    raise FileError(f"the format {file.suffix} is not read; these are: {_FORMATS}")
+                else:
+                    others.append(file)
         except TonescaleError as error:
             problems.append(str(error))
-    series = [Series(grid) for grid in sorting.sort_frames(frames)]
-    # Scouts first and numbers in order; the last layer is the one napari selects.
-    series.sort(key=lambda one: (not one.grid[0][0].file.scout, _natural(one.name)))
-    return [*series, *singles]
+    if passed_over is not None:
+        used = {path for single in singles for path in single.paths}
+        passed_over += [path for path in others if path not in used]
+    return [*series_of(catalogue.finished_frames()), *singles]
+
+
+def not_read(passed_over: list[Path]) -> str:
+    """The end of a sentence that names the kinds of files that were passed over, if any were."""
+    kinds = sorted({path.suffix.lower() for path in passed_over if path.suffix[1:2].isalpha()})
+    return f"; it holds {', '.join(kinds[:8])} files, which are not read here" if kinds else ""
+
+
+def _add_archive(path: Path, catalogue: headers.Catalogue, problems: list[str]) -> list[Path]:
+    """Describe the DICOM files in it, and return the others."""
+    others = []
+    for member in tracked("Reading headers", packed.Archive(path).members()):
+        try:
+            if not (opening.is_dicom(member.read(1024).getvalue()) and catalogue.add(member)):
+                others.append(path / Path(member.name).name)
+        except TonescaleError as error:
+            problems.append(f"{path.name}, {Path(member.name).name}: {error}")
+    return others
 
 
 def without_suffix(name: str) -> str:
     """A file's name without an image format's suffix. The dots of a UID stay."""
-    return _IMAGE_SUFFIX.sub("", name)
+    return name[: len(name) - len(_suffix(name))]
 
 
 def holds_images(path: PathLike) -> bool:
-    """Whether a path is, or has below it, DICOM, NIfTI or Zarr. Stops at the first."""
-    for file in _walk(Path(path), []):
-        try:
-            if file.name.lower().endswith(_MEDICAL_SUFFIXES) or _kind(file, False):
+    """Whether a path is, or has below it, a medical image or Zarr. Stops at the first."""
+    for file in _walk(_header_of(Path(path)), []):
+        with suppress(OSError):
+            start = _start(file)
+            named = file.name.lower().endswith((*_MEDICAL_SUFFIXES, ".zip"))
+            if (
+                named
+                or opening.is_dicom(packed.gunzipped_start(start))
+                or _reader(file, start, False)
+            ):
                 return True
-        except OSError:
-            continue
     return False
 
 
 def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
     if path.name.upper() == "DICOMDIR" and path.is_file():
         path = path.parent
-    if not path.is_dir() or plain_images.is_zarr(path):
+    if not path.is_dir() or zarr_stores.is_zarr(path):
         yield path
         return
     seen = set()
@@ -166,7 +218,7 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
     )
     for root, folders, files in walk:
         folder = Path(root)
-        if folder.resolve() in seen or plain_images.is_zarr(folder):
+        if folder.resolve() in seen or zarr_stores.is_zarr(folder):
             folders.clear()
             files = [] if folder.resolve() in seen else [""]
         seen.add(folder.resolve())
@@ -174,19 +226,44 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
         yield from (folder / name for name in sorted(files) if not name.startswith("."))
 
 
-def _kind(path: Path, pictures: bool) -> str:
-    if path.is_dir():
-        return "plain"
+def _start(path: Path) -> bytes:
     if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
-        return ""
+        return b""
     with path.open("rb") as file:
-        start = file.read(4096)
-    if opening.is_dicom(start):
-        return "dicom"
+        return file.read(4096)
+
+
+def _suffix(name: str) -> str:
+    return max((end for end in _SUFFIXES if name.lower().endswith(end)), key=len, default="")
+
+
+def _reader(path: Path, start: bytes, pictures: bool) -> Callable[[Path, str], Scan] | None:
+    if path.is_dir():
+        return zarr_stores.read_zarr
     if nifti.version(start):
-        return "nifti"
-    return "plain" if pictures and path.suffix.lower() in plain_images.PICTURE_SUFFIXES else ""
+        return nifti.read_nifti
+    if pictures and _suffix(path.name) in plain_images.PICTURE_SUFFIXES:
+        return plain_images.read_picture
+    is_lone = _suffix(path.name).removesuffix(".gz") in _PIXELS_BESIDE and not _pixel_files(path)
+    return None if is_lone or not start else _READERS.get(_suffix(path.name))
 
 
-def _natural(name: str) -> list[str]:
-    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+def _sibling(path: Path, own: str, other: str) -> Path | None:
+    """The other file of a pair, if this one has the suffix ``own``."""
+    name = path.name.removesuffix(".gz")
+    if not name.lower().endswith(own):
+        return None
+    stem = name[: -len(own)]
+    candidates = (path.with_name(stem + end) for end in (other, other.upper(), f"{other}.gz"))
+    return next(filter(Path.is_file, candidates), None)
+
+
+def _header_of(path: Path) -> Path:
+    found = (_sibling(path, pixels, header) for header, pixels in _PIXELS_BESIDE.items())
+    return next(filter(None, found), path)
+
+
+def _pixel_files(path: Path) -> tuple[Path, ...]:
+    if _suffix(path.name) in (".mhd", ".nhdr"):
+        return tuple(itk_formats.data_file(path))
+    return tuple(filter(None, (_sibling(path, *pair) for pair in _PIXELS_BESIDE.items())))

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -48,9 +50,21 @@ class Scan:
     padding : (float, float) or None
         The least and the greatest value that marks pixels as outside the image.
     time_step : float
-        Seconds between a NIfTI file's time points.
+        Seconds between time points, if ``timed``.
     notes : tuple of str
         What a viewer should be told: tilt, uneven spacing, the left-right convention.
+    timed : bool
+        Whether the file gives its time step.
+    overlay : ndarray or None
+        The number of the DICOM overlay plane that covers each pixel, or 0.
+    levels : tuple of lazy arrays
+        The coarser levels of an OME-Zarr pyramid.
+    origin : tuple of float
+        Where an image with no ``affine`` starts, in the units of ``spacing``; empty for 0.
+    applied : dict or None
+        For an export of ours, the stack that made its pixels, as `Stack.to_dict` gives it.
+    path : pathlib.Path or None
+        The file or store that it was read from, unless it is DICOM.
 
     Examples
     --------
@@ -80,6 +94,17 @@ class Scan:
     padding: counting.Padding = None
     time_step: float = 1.0
     notes: tuple[str, ...] = ()
+    timed: bool = False
+    overlay: Array | None = field(default=None, repr=False)
+    levels: tuple[AnyArray, ...] = field(default=(), repr=False)
+    origin: tuple[float, ...] = ()
+    applied: dict[str, Any] | None = field(default=None, repr=False)
+    path: Path | None = field(default=None, repr=False)
+
+    @property
+    def is_oriented(self) -> bool:
+        """Whether it is known which way the patient lies."""
+        return self.affine is not None and self.space_code > 0
 
     @property
     def warnings(self) -> list[str]:

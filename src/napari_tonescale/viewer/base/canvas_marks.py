@@ -17,7 +17,7 @@ class CanvasLabel:
 
     def __init__(self, viewer: ViewerModel, position: str, text: str = "") -> None:
         self._overlays, self._name = viewer.canvas.overlays, f"tonescale_{id(self)}"
-        self._overlay = TextOverlay(position=position, text=text, visible=bool(text))
+        self._overlay = TextOverlay(position=position, text=text, visible=bool(text), font_size=11)
         self._overlays[self._name] = self._overlay
 
     def say(self, text: str) -> None:

@@ -21,6 +21,19 @@ APPEARANCE = (
 )  # fmt: skip
 
 
+class Place(TypedDict):
+    """How a layer's last three axes come from its scan's z, y and x; see `placing`."""
+
+    axes: tuple[int, ...]
+    flips: tuple[bool, ...]
+    to_patient: list[list[float]]
+    scale: tuple[float, ...]
+    translate: tuple[float, ...]
+    positions: tuple[float, ...]
+    axis_codes: tuple[str, ...] | None
+    space_code: int
+
+
 class Facts(TypedDict, total=False):
     """``layer.metadata["tonescale"]``. Stacks are in the form of `Stack.to_dict`."""
 
@@ -32,7 +45,10 @@ class Facts(TypedDict, total=False):
     padding: Padding
     positions: tuple[float, ...]
     notes: tuple[str, ...]
-    # On the layers that we add.
+    source: str
+    place: Place
+    time_step: float
+    # On the layers that we add, and on exports that are opened again.
     stack: dict[str, Any]
     live: bool
     pattern: str
@@ -47,6 +63,13 @@ def facts(layer: Layer) -> Facts:
 def metadata(noted: Facts) -> dict[str, Facts]:
     """The metadata of a layer with these facts."""
     return {METADATA_KEY: noted}
+
+
+def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
+    """The metadata of a layer that lies where ``source`` does."""
+    known = facts(source).items()
+    inherited = {name: value for name, value in known if name in ("place", "time_step", "source")}
+    return metadata(cast(Facts, inherited | noted))
 
 
 def levels(layer: Image) -> list[AnyArray]:

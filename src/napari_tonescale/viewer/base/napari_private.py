@@ -100,3 +100,28 @@ def is_closing(viewer: Any) -> bool:
 def open_viewers() -> list[Any]:
     """Every viewer that has a window."""
     return list(getattr(napari.Viewer, "_instances", ()))
+
+
+def slice_scrollers(viewer: Any) -> list[Any]:
+    """napari's own callback for Ctrl and the wheel."""
+    return [
+        one for one in viewer.mouse_wheel_callbacks if getattr(one, "__name__", "") == "dims_scroll"
+    ]
+
+
+def export_figures_within(
+    viewer: Any, context: Callable[[], AbstractContextManager[None]] | None
+) -> None:
+    """Enter ``context()`` whenever napari exports a figure; with None, stop that."""
+    if (qt_viewer := getattr(getattr(viewer, "_window", None), "_qt_viewer", None)) is None:
+        return
+    vars(qt_viewer).pop("export_figure", None)
+    if context is None or not hasattr(qt_viewer, "export_figure"):
+        return
+    export = qt_viewer.export_figure
+
+    def export_within(*arguments: Any, **options: Any) -> Any:
+        with context():
+            return export(*arguments, **options)
+
+    qt_viewer.export_figure = export_within

@@ -14,6 +14,7 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import codes
 from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private, shader
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs
@@ -101,6 +102,7 @@ class LiveOutput:
             self.layer = self._add_layer(index, *form)
         else:
             self.layer.refresh(extent=False, highlight=False)
+        layers.facts(self.layer)["stack"] = Stack(program.steps).to_dict()
         if self._source.visible and not self._hides_source and self._over is None:
             self._source.visible, self._hides_source = False, True
         return self.layer
@@ -122,7 +124,7 @@ class LiveOutput:
                 arrays,
                 self._name,
                 colormap=self._image.palette,
-                metadata=layers.metadata({"live": True}),
+                metadata=layers.result_metadata(self._source, {"live": True}),
             )
         napari_private.slice_within(layer, self._slicing_to_draw)
         self.shader = self._image.new_shader(layer)

@@ -43,7 +43,9 @@ class NewLayerOutput:
             arrays,
             f"{self._image.layer.name} [toned]",
             colormap=self._image.palette,
-            metadata=layers.metadata({"stack": Stack(program.steps).to_dict()}),
+            metadata=layers.result_metadata(
+                self._image.layer, {"stack": Stack(program.steps).to_dict()}
+            ),
         )
         layers.add_quietly(self._image.viewer, self.layer)
         return self.layer

@@ -1,1 +1,1 @@
-"""What napari's manifest calls: the reader and the samples."""
+"""What napari's manifest calls: the reader, the writer and the samples."""

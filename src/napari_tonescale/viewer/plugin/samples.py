@@ -7,7 +7,13 @@ import numpy as np
 
 from napari_tonescale.display import patterns
 from napari_tonescale.io.images.finding import read_image
-from napari_tonescale.viewer.plugin.reader import LayerData, layers_of
+from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.voxels import LPS_TO_RAS
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Window
+from napari_tonescale.viewer.plugin.reader import layers_of
+from napari_tonescale.viewer.tools.scan_layers import LayerData
+from napari_tonescale.volume import phantoms
 
 
 def ct() -> list[LayerData]:
@@ -18,6 +24,17 @@ def ct() -> list[LayerData]:
 def mr() -> list[LayerData]:
     """An abdominal MR slice."""
     return _from_pydicom("examples_overlay.dcm", "MR abdomen")
+
+
+def phantom() -> list[LayerData]:
+    """An invented head, with a marker at its left, front and top."""
+    data, spacing = phantoms.head(), phantoms.HEAD_SPACING
+    affine = LPS_TO_RAS @ np.diag([*spacing[::-1], 1])
+    affine[:3, 3] = -affine[:3, :3] @ np.subtract(data.shape[::-1], 1) / 2
+    stack = Stack([Window(center=40, width=120)])
+    return layers_of(
+        [Scan(data, stack, "head phantom", spacing, True, modality="CT", unit="HU", affine=affine)]
+    )
 
 
 def ramp() -> list[LayerData]:
@@ -38,4 +55,4 @@ def low_contrast() -> list[LayerData]:
 
 def _from_pydicom(file: str, name: str) -> list[LayerData]:
     (scan,) = read_image(str(files("pydicom") / "data" / "test_files" / file))
-    return layers_of([replace(scan, name=name)])
+    return layers_of([replace(scan, name=name, overlay=None)])

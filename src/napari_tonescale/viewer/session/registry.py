@@ -68,7 +68,7 @@ def _on_inserted(session: Session, event: Any) -> None:
         noted: layers.Facts = {"stack": Stack(session.live.program.steps).to_dict()}
         if layer.dtype == np.uint16:
             noted["presentation"] = Stack([Window.from_range(0, 65535), FineGrays()]).to_dict()
-        layer.metadata = {**layer.metadata, **layers.metadata(noted)}
+        layer.metadata = {**layer.metadata, **layers.result_metadata(parent, noted)}
         adopt(session.viewer, layer)
     elif session.colormap.layer and (
         parent is session.layer or layer.colormap is session.controls.own

@@ -9,7 +9,7 @@ from qtpy.QtCore import QTimer
 from napari_tonescale.stack.steps import Window
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools import windowing
+from napari_tonescale.viewer.tools import planes, windowing
 
 PEEK_KEY = "H"
 DRAG_MODIFIER = "Shift"
@@ -19,7 +19,7 @@ _CAPTION_MILLISECONDS = 1500
 
 
 class Interaction:
-    """Preset keys, a key held to peek, and Shift-drag for width and level, until `close`."""
+    """Keys for presets and planes, a key held to peek, and Shift-drag, until `close`."""
 
     def __init__(
         self,
@@ -36,6 +36,8 @@ class Interaction:
         for key in keys:
             self._bind(key, self._preset_handler(key))
         self._bind(PEEK_KEY, self._hold)
+        for plane, key in planes.KEYS.items():
+            self._bind(key, self._plane_handler(plane))
         viewer.mouse_drag_callbacks.append(self._drag)
 
     def close(self) -> None:
@@ -59,6 +61,13 @@ class Interaction:
                 self._timer.start()
 
         return use_preset
+
+    def _plane_handler(self, plane: planes.Plane) -> Callable[[ViewerModel], None]:
+        def show(viewer: ViewerModel) -> None:
+            if any(map(planes.has_planes, viewer.layers)):
+                planes.show_plane(viewer, plane)
+
+        return show
 
     def _hold(self, _: ViewerModel) -> Iterator[None]:
         self._peek(True)

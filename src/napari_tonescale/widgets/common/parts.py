@@ -104,6 +104,14 @@ def add_action(menu: QMenu, label: str, chosen: Callable[[], object], tip: str =
     action.triggered.connect(lambda *_: chosen())
 
 
+def add_switch(menu: QMenu, label: str, is_on: bool, switched: Callable[[bool], object]) -> None:
+    """Add a menu entry with a tick."""
+    action = menu.addAction(label)
+    action.setCheckable(True)
+    action.setChecked(is_on)
+    action.toggled.connect(switched)
+
+
 def choice(
     options: Iterable[tuple[str, object]], tip: str, chosen: Callable[[], object]
 ) -> QComboBox:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from napari.layers import Image
 from napari.viewer import Viewer
@@ -11,7 +10,6 @@ from qtpy.QtWidgets import QMenu
 from napari_tonescale.display.profile import MAX_DELTA
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
-from napari_tonescale.io.files import refuse_input
 from napari_tonescale.io.images import exports
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.stack.stack import Stack
@@ -187,13 +185,11 @@ class HalftoneDock(Dock):
         )
         if path is None:
             return
-        opened = [Path(layer.source.path) for layer in self.viewer.layers if layer.source.path]
-        refuse_input(path, [file for file in opened if file.is_file()])
         if exports.format_of(path) not in ("png", "tiff"):
             raise ParameterError(f"{path.name}: the name must end in .png or .tif")
         session.jobs.submit(
             "export",
-            keeping.exporter(session, path),
+            keeping.exporter(session, path, one_slice=exports.format_of(path) == "png"),
             lambda _: self.message.say(f"Saved {path.name}"),
             0.2,
         )

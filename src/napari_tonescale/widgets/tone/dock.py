@@ -1,6 +1,7 @@
 """The main dock: the selected layer's stack, its output, and comparing."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from napari.layers import Image
@@ -9,21 +10,26 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QMenu
 
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.io.images import records
+from napari_tonescale.io.images.plain_images import record_in
 from napari_tonescale.io.settings import default_profile
 from napari_tonescale.io.stack_files import read_stack, write_stack
 from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
+from napari_tonescale.viewer.tools import keeping, planes
 from napari_tonescale.viewer.tools.compare import Comparison, pane_at_cursor, panes_of
 from napari_tonescale.viewer.tools.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone import window_menu
 from napari_tonescale.widgets.tone.compare_row import CompareRow
+from napari_tonescale.widgets.tone.reading_row import ReadingRow
 from napari_tonescale.widgets.tone.stack_panel import StackPanel
 
 _STACK_FILES = "Stacks (*.json)"
+_EXPORTS = "NIfTI (*.nii.gz *.nii);;TIFF (*.tif);;PNG slices (*.png);;OME-Zarr (*.ome.zarr)"
 _CHECK_MILLISECONDS = 60
 _HINT = f"{DRAG_MODIFIER}-drag on the image: width ↔, level ↕"
 
@@ -67,6 +73,10 @@ class ToneDock(Dock):
         self.file_menu = parts.menu_button(
             "Stack", "Load, save or copy this stack", self._fill_file_menu
         )
+        self.export = parts.menu_button(
+            "Export", "Write the result to a file, with its geometry", self._fill_export_menu
+        )
+        self.reading = ReadingRow(self)
         self.reset = parts.button(
             "Reset", "Restore the layer exactly as it was", guarded(self._reset)
         )
@@ -82,11 +92,12 @@ class ToneDock(Dock):
             "Under the cursor: recorded value → windowed → driving level (0–255)"
         )
         outputs = parts.row(
-            self.output, self.new_layer, self.file_menu, self.reset, shares=(1, 0, 0, 0)
+            self.output, self.new_layer, self.export, self.reset, shares=(1, 0, 0, 0)
         )
         self.lay_out(
-            self.title,
+            parts.row(self.title, self.reading.view, self.file_menu, shares=(1, 0, 0)),
             self.notes,
+            self.reading,
             parts.row(self.presets, self.region, self.whole_range),
             self.panel,
             outputs,
@@ -101,12 +112,14 @@ class ToneDock(Dock):
         self.connections.add(self.viewer.cursor.events.position, self._show_readout)
         self.connections.add(self.viewer.events.mouse_over_canvas, self._show_readout)
         self.connections.add(self.viewer.dims.events.point, self._on_slice)
+        self.connections.add(self.viewer.dims.events.order, self.redraw_soon)
         self.connections.add_with_event(self.viewer.layers.events.inserted, self._on_new_layer)
 
     def on_close(self) -> None:
         self.compare.peek(False)
         self._checking.stop()
         self._interaction.close()
+        self.reading.release()
 
     def on_session(self) -> None:
         session = self.session
@@ -117,6 +130,9 @@ class ToneDock(Dock):
         self.notes.say("; ".join(note.partition(":")[0] for note in notes))
         self.notes.setToolTip(parts.tooltip(" ".join(notes)))
         self.panel.show_stack()
+        if session is not None:
+            planes.keep_upright(self.viewer, session.layer)
+        self.reading.refresh()
 
     def on_change(self) -> None:
         """Values wait for the redraw; steps that come, go or are toggled show at once."""
@@ -157,6 +173,7 @@ class ToneDock(Dock):
         self.remedy.setVisible(said.remedy is not None)
         self.panel.plot.dim(said.out_of_sight)
         self._show_readout()
+        self.reading.refresh()
 
     def _remedy(self) -> None:
         if self._said.remedy:
@@ -181,7 +198,7 @@ class ToneDock(Dock):
         layer = event.value
         if not isinstance(layer, Image) or layer.source.parent:  # A duplicate looks as it did.
             return
-        if not layer.rgb and not layers.facts(layer):
+        if not layer.rgb and not layers.facts(layer) and not _is_linearized_export(layer):
             self.guarded(self._use_default_profile)(layer)
 
     def _use_default_profile(self, layer: Image) -> None:
@@ -197,6 +214,22 @@ class ToneDock(Dock):
         parts.add_action(
             menu, "Apply to all image layers", partial(self.guarded(self._copy), False)
         )
+
+    def _fill_export_menu(self, menu: QMenu) -> None:
+        export = self.guarded(self._export)
+        parts.add_action(menu, "At 8 bits…", partial(export, "uint8", False))
+        parts.add_action(menu, "At 16 bits…", partial(export, "uint16", False))
+        parts.add_action(menu, "This slice as PNG…", partial(export, "uint8", True))
+
+    def _export(self, dtype: str, one_slice: bool) -> None:
+        session = self.subject()
+        if path := parts.ask_save(
+            self, "Export", "toned", "PNG (*.png)" if one_slice else _EXPORTS
+        ):
+            work = keeping.exporter(session, path, dtype, one_slice)
+            session.jobs.submit(
+                "export", work, lambda at: self.message.say(f"Saved {at.name}"), 0.2
+            )
 
     def _load(self) -> None:
         if path := parts.ask_open(self, "Load a stack", _STACK_FILES):
@@ -227,3 +260,9 @@ class ToneDock(Dock):
     def _reset(self) -> None:
         self.compare.stop()
         self.subject().reset()
+
+
+def _is_linearized_export(layer: Image) -> bool:
+    """napari's own reader opens our TIFF and PNG files, and knows nothing of their stack."""
+    path = layer.source.path
+    return bool(path) and records.is_for_a_display(record_in(Path(path)).get("stack"))

@@ -68,6 +68,7 @@ def test_the_public_files_are_all_there():
 def test_public_file_has_pydicoms_values(path):
     dataset = pydicom.dcmread(path, force=True)
     expected = apply_modality_lut(dataset.pixel_array, dataset)
+    expected = expected * float(dataset.get("DoseGridScaling", 1))
     if path.name == "eCT_Supplemental.dcm":  # Rescaled in a shared group, and stored top first.
         expected = dataset.pixel_array[::-1].astype(int) - 1024
     (scan,) = ts.read_image(path)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.io.images.dicom import sorting
-from napari_tonescale.io.images.dicom.headers import Frame
+from napari_tonescale.io.images.dicom import places
+from napari_tonescale.io.images.dicom.frames import Frame
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _EVEN_WITHIN = 0.02
@@ -25,14 +25,14 @@ class Geometry(NamedTuple):
 def measure(slices: list[Frame]) -> Geometry:
     """The geometry of one volume's sorted slices."""
     first = slices[0]
-    row_step, column_step = first.spacing or (1.0, 1.0)
-    step = first.thickness if first.spacing and first.thickness else 1.0
-    if not first.position or not sorting.are_parallel(first, slices[-1]):
+    row_step, column_step = first.spacing or (first.aspect, 1.0)
+    step = (first.step or first.thickness or 1.0) if first.spacing else 1.0
+    if not first.position or not places.are_parallel(first, slices[-1]):
         unordered = len({frame.file for frame in slices}) > 1
         note = "The images have no common slice direction; they are in order of instance number."
         return Geometry((step, row_step, column_step), notes=(note,) if unordered else ())
 
-    depths, normal = sorting.depths(slices), sorting.normal(first)
+    depths, normal = places.depths(slices), places.normal(first)
     advance, notes = normal * step, []
     if len(slices) > 1:
         steps = np.diff(depths)
@@ -67,3 +67,20 @@ def _describe_steps(steps: Array, usual: float) -> str:
         f"Uneven slice spacing ({steps.min():.3g} to {steps.max():.3g} mm): all are drawn "
         f"{usual:.3g} mm apart, so distances across slices are not true."
     )
+
+
+def time_step(volumes: list[list[Frame]]) -> float | None:
+    """The seconds from one volume to the next, if they are a series in time with even steps."""
+    firsts = [volume[0].labels for volume in volumes]
+    if len(volumes) < 2 or len({(labels.echo, labels.contrast) for labels in firsts}) > 1:
+        return None
+    repetition = volumes[0][0].repetition_seconds
+    for name, per_second in (("phase_ms", 1000), ("seconds", 1)):
+        steps = np.diff([(getattr(labels, name) or [np.nan])[0] for labels in firsts]) / per_second
+        if np.any(steps > 0):
+            if not np.ptp(steps) <= 0.05 * steps.mean():
+                return None
+            is_repetition = abs(steps.mean() - repetition) <= 0.05 * repetition
+            return repetition if is_repetition else float(steps.mean())
+    counts = np.diff([labels.time_point[-1] for labels in firsts if labels.time_point] or [0])
+    return (repetition or None) if np.all(counts == 1) else None

@@ -1,6 +1,7 @@
 """What one DICOM file's header says of its frames. No pixel is read."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,77 +9,55 @@ from pydicom import uid
 from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
 
-from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images.dicom import opening, presentation, privacy, tags
+from napari_tonescale.io.images.dicom import (
+    labels,
+    mosaics,
+    opening,
+    presentation,
+    privacy,
+    states,
+    tags,
+    values,
+)
+from napari_tonescale.io.images.dicom.frames import File, Frame, Numbers
+from napari_tonescale.io.images.dicom.packed import Member
 from napari_tonescale.io.images.scan import require_memory
-from napari_tonescale.stack.counting import Padding
-from napari_tonescale.stack.steps import Step
 
 _PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
+OVERLAY_GROUPS = range(0x6000, 0x6020, 2)
+_OVERLAY_TAGS = frozenset(group << 16 | 0x3000 for group in OVERLAY_GROUPS)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _MOST_COMPRESSION = 2000
 _ALWAYS_PLAUSIBLE = 2**27
 _MOST_FRAMES = 200_000
 
 
-@dataclass(frozen=True, eq=False)
-class File:
-    """A file with pixels. ``offset`` is where they start if NumPy can read them as they are."""
+@dataclass
+class Catalogue:
+    """The frames and presentation states of the files that were described so far."""
 
-    path: Path
-    series: str
-    instance: str
-    label: str
-    modality: str
-    identifiers: frozenset[str] = field(repr=False)
-    shape: tuple[int, int]
-    rgb: bool
-    inverted: bool
-    scout: bool
-    signed: bool
-    bits_allocated: int
-    bits_stored: int
-    stored_padding: Padding
-    offset: int | None
+    frames: list[Frame] = field(default_factory=list)
+    windows: list[states.StateWindows] = field(default_factory=list)
+    patients: dict[tuple[str, ...], frozenset[str]] = field(default_factory=dict, repr=False)
 
+    def add(self, source: Path | Member) -> bool:
+        """Describe a file. False if it is of no use, such as a report."""
+        with opening.parsing("its header is damaged"):
+            dataset = opening.parse(source, defer_size=4096)
+            pixels = next((tag for tag in _PIXEL_TAGS if tag in dataset), None)
+            if pixels is None:
+                _require_no_image(dataset)
+                self.windows += (found := states.windows_of(dataset))
+                return bool(found) or "DirectoryRecordSequence" in dataset
+            count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
+            file = _file(source, dataset, pixels, count, self.patients)
+            self.frames += _frames(file, dataset, count)
+            return True
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """One image of a file. ``moment`` tells apart those at one place: time points and echoes."""
-
-    file: File
-    index: int
-    number: tuple[float, float]
-    moment: tuple[float, ...]
-    position: tuple[float, ...]
-    orientation: tuple[float, ...]
-    spacing: tuple[float, ...]
-    thickness: float
-    slope: float
-    intercept: float
-    modality_lut: tuple[int, Array] | None
-    unit: str
-    windows: list[tuple[str, Step]]
-    note: str = ""
-
-
-def describe(path: Path, patients: dict[tuple[str, ...], frozenset[str]]) -> list[Frame]:
-    """A file's frames; none for DICOMDIR, reports and the like. ``patients`` is a cache."""
-    with opening.parsing("its header is damaged"):
-        dataset = opening.parse(path, defer_size=4096)
-        pixels = next((tag for tag in _PIXEL_TAGS if tag in dataset), None)
-        if pixels is None:
-            _require_no_image(dataset)
-            return []
-        count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
-        file = _file(path, dataset, pixels, count, patients)
-        shared = tags.values(dataset, "SharedFunctionalGroupsSequence")[:1]
-        own = tags.values(dataset, "PerFrameFunctionalGroupsSequence")
-        return [
-            _frame(file, dataset, index, count, own[index : index + 1] + shared)
-            for index in range(count)
-        ]
+    def finished_frames(self) -> list[Frame]:
+        """The frames, with the windows of their presentation states."""
+        return [states.with_states(frame, self.windows) for frame in self.frames]
 
 
 def _require_no_image(dataset: Dataset) -> None:
@@ -90,7 +69,7 @@ def _require_no_image(dataset: Dataset) -> None:
 
 
 def _file(
-    path: Path,
+    source: Path | Member,
     dataset: Dataset,
     pixels: int,
     count: int,
@@ -107,12 +86,18 @@ def _file(
     size = count * rows * columns * (2 if photometric == "YBR_FULL_422" else samples) * bits // 8
     element = dataset.get_item(pixels, keep_deferred=True)
     assert isinstance(element, RawDataElement)
-    _require_plausible(path, element, syntax, size, count)
+    on_disk = isinstance(source, Path)
+    path = source if isinstance(source, Path) else source.path / source.name
+    held = path.stat().st_size - element.value_tell if on_disk else len(element.value or b"")
+    _require_plausible(held, element, syntax, size, count)
 
     bits_stored = int(tags.number(dataset, "BitsStored", bits))
+    high_bit = int(tags.number(dataset, "HighBit"))
     signed = tags.number(dataset, "PixelRepresentation") == 1
     rgb = samples > 1 or photometric == "PALETTE COLOR"
-    plain = syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not rgb
+    plain = (
+        syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not rgb and on_disk
+    )
     plain &= bits in (8, 16) and 0 < bits_stored <= bits and element.length != _UNDEFINED_LENGTH
     series = tags.text(dataset, "SeriesInstanceUID")
     modality = tags.text(dataset, "Modality")
@@ -120,29 +105,33 @@ def _file(
     if patient not in patients:
         patients[patient] = privacy.identifiers(dataset)
     return File(
-        path=path,
+        source=source,
         series="/".join(patient),
         instance=tags.text(dataset, "SOPInstanceUID") or str(path),
         label=_label(dataset, modality, patients[patient]),
         modality=modality,
         identifiers=patients[patient],
         shape=(rows, columns),
+        stored_shape=(rows, columns),
         rgb=rgb,
+        palette=photometric == "PALETTE COLOR",
         inverted=presentation.is_inverted(dataset),
         scout=bool({"LOCALIZER", "SCOUT"} & set(tags.values(dataset, "ImageType"))),
         signed=signed,
         bits_allocated=bits,
         bits_stored=bits_stored,
-        stored_padding=_stored_padding(dataset, signed),
+        high_bit=high_bit if bits_stored <= high_bit < bits else bits_stored - 1,
+        stored_padding=values.stored_padding(dataset, signed),
         offset=element.value_tell if plain else None,
+        is_multi_frame=count > 1,
+        has_overlay=not _OVERLAY_TAGS.isdisjoint(dataset.keys()),
     )
 
 
 def _require_plausible(
-    path: Path, pixels: RawDataElement, syntax: str, size: int, count: int
+    available: int, pixels: RawDataElement, syntax: str, size: int, count: int
 ) -> None:
     """Refuse a header that promises more than the file can hold, before anything is allocated."""
-    available = path.stat().st_size - pixels.value_tell
     if pixels.length == _UNDEFINED_LENGTH:
         if size > max(_ALWAYS_PLAUSIBLE, available * _MOST_COMPRESSION) or count * 8 > available:
             raise FileError(
@@ -173,76 +162,82 @@ def _label(dataset: Dataset, modality: str, identifiers: frozenset[str]) -> str:
     return " ".join(filter(None, parts))
 
 
-def _stored_padding(dataset: Dataset, signed: bool) -> Padding:
-    ends = tags.numbers(dataset, "PixelPaddingValue") or tags.numbers(
-        dataset, "FloatPixelPaddingValue"
+def _frames(file: File, dataset: Dataset, count: int) -> list[Frame]:
+    shared = tags.values(dataset, "SharedFunctionalGroupsSequence")[:1]
+    own = tags.values(dataset, "PerFrameFunctionalGroupsSequence")
+    frames = [
+        _frame(
+            file, dataset, index, count, tags.FrameTags(dataset, own[index : index + 1] + shared)
+        )
+        for index in range(count)
+    ]
+    if count > 1 or file.rgb or not (tiles := mosaics.tiles_of(dataset, *file.shape)):
+        return frames
+    sheet = frames[0]
+    tiled = replace(file, shape=tiles.shape, is_multi_frame=True, has_overlay=False)
+    sheet = replace(sheet, file=tiled, notes=sheet.notes + tiles.notes)
+    return [
+        replace(
+            sheet, tile=tile, number=(sheet.number[0], tile), position=at * bool(sheet.orientation)
+        )
+        for tile, at in enumerate(tiles.positions)
+    ]
+
+
+def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.FrameTags) -> Frame:
+    measures = frame.within("PixelMeasuresSequence")
+    spacing = (
+        tags.numbers(measures, "PixelSpacing")
+        or tags.numbers(dataset, "ImagerPixelSpacing")
+        or tags.numbers(dataset, "NominalScannedPixelSpacing")
     )
-    if not ends:
-        return None
-    ends += tags.numbers(dataset, "PixelPaddingRangeLimit")
-    if "PixelData" in dataset:  # Writers mix up the signed and the unsigned representation.
-        ends = tuple((end + 32768) % 65536 - 32768 if signed else end % 65536 for end in ends)
-    return min(ends), max(ends)
-
-
-def _frame(file: File, dataset: Dataset, index: int, count: int, groups: list[Dataset]) -> Frame:
-    within = tags.FrameTags(dataset, groups).within
-    little_endian = dataset.original_encoding[1] is not False
-    values = within("PixelValueTransformationSequence")
-    slope = tags.required_number(values, "RescaleSlope", 1.0) or 1.0
-    intercept = tags.required_number(values, "RescaleIntercept", 0.0)
-    tables = tags.values(values, "ModalityLUTSequence")
-    table = tags.lookup_table(tables[0], file.signed, little_endian)[:2] if tables else None
-    negative = table is None and (file.signed or slope < 0 or intercept < 0)
-
-    measures = within("PixelMeasuresSequence")
-    spacing = tags.numbers(measures, "PixelSpacing") or tags.numbers(dataset, "ImagerPixelSpacing")
-    thickness = tags.number(measures, "SpacingBetweenSlices") or tags.number(
-        measures, "SliceThickness"
-    )
-    orientation = tags.numbers(within("PlaneOrientationSequence"), "ImageOrientationPatient")
-    orientation = orientation if len(orientation) == 6 else ()
-    content, echo = within("FrameContentSequence"), within("MREchoSequence")
+    aspect = tags.numbers(dataset, "PixelAspectRatio")
+    orientation, position = _place(dataset, frame, index, count)
+    meaning = values.meaning_of(dataset, frame, file)
     return Frame(
         file=file,
         index=index,
         number=(tags.number(dataset, "InstanceNumber"), index),
-        moment=(
-            tags.number(content, "TemporalPositionIndex")
-            or tags.number(dataset, "TemporalPositionIdentifier"),
-            tags.number(echo, "EffectiveEchoTime") or tags.number(dataset, "EchoTime"),
-            tags.number(dataset, "EchoNumbers"),
-            tags.number(within("CardiacSynchronizationSequence"), "NominalCardiacTriggerDelayTime")
-            or tags.number(dataset, "TriggerTime"),
-        ),
-        position=_position(dataset, within("PlanePositionSequence"), orientation, index, count),
+        labels=labels.labels_of(dataset, frame, index, file.modality),
+        quantity=labels.quantity_of(dataset, frame, index, file),
+        position=position,
         orientation=orientation,
         spacing=spacing if len(spacing) == 2 and min(spacing) > 0 else (),
-        thickness=abs(thickness),
-        slope=slope,
-        intercept=intercept,
-        modality_lut=table,
-        unit=_unit(tags.text(values, "RescaleType"), file),
-        windows=presentation.stored_windows(within("FrameVOILUTSequence"), negative, little_endian),
+        aspect=aspect[0] / aspect[1] if len(aspect) == 2 and min(aspect) > 0 else 1.0,
+        thickness=abs(tags.number(measures, "SliceThickness")),
+        step=abs(tags.number(measures, "SpacingBetweenSlices")),
+        repetition_seconds=labels.repetition_seconds(dataset, frame),
+        rescale=meaning.rescale,
+        windows=meaning.windows,
+        notes=meaning.notes,
     )
 
 
-def _position(
-    dataset: Dataset, plane: Dataset, orientation: tuple[float, ...], index: int, count: int
-) -> tuple[float, ...]:
-    position = tags.numbers(plane, "ImagePositionPatient")
-    if len(position) != 3 or not orientation:
-        return ()
-    if count == 1 or plane is not dataset:
-        return position
-    offsets = tags.numbers(dataset, "GridFrameOffsetVector")
-    if len(offsets) != count:
-        return ()
-    normal = np.cross(orientation[:3], orientation[3:])
-    return tuple(position + normal * (offsets[index] - offsets[0]))
+def _place(
+    dataset: Dataset, frame: tags.FrameTags, index: int, count: int
+) -> tuple[Numbers, Numbers]:
+    """A frame's orientation and position; either is empty if it is not known."""
+    turned, plane = frame.within("PlaneOrientationSequence"), frame.within("PlanePositionSequence")
+    slice_number = labels.vector(dataset, "SliceVector", index)
+    if slice_number and (detectors := tags.values(dataset, "DetectorInformationSequence")):
+        turned = plane = detectors[0] if "ImagePositionPatient" in detectors[0] else dataset
+    orientation = tags.numbers(turned, "ImageOrientationPatient")
+    if len(orientation) != 6 or not _is_orthonormal(orientation):
+        return (), ()
+    if len(position := tags.numbers(plane, "ImagePositionPatient")) != 3:
+        return orientation, ()
+    if slice_number and (step := tags.number(dataset, "SpacingBetweenSlices")):
+        depth = (slice_number[0] - 1) * step  # Nuclear medicine: its sign counts (C.8.4.15).
+    elif count == 1 or (plane is not dataset and not slice_number):
+        return orientation, position
+    elif len(offsets := tags.numbers(dataset, "GridFrameOffsetVector")) == count:
+        depth = offsets[index] - offsets[0]
+    else:
+        return orientation, ()
+    return orientation, tuple(position + np.cross(orientation[:3], orientation[3:]) * depth)
 
 
-def _unit(rescale_type: str, file: File) -> str:
-    if rescale_type in ("", "US"):  # Unspecified, which for CT means Hounsfield units.
-        return "HU" if file.modality == "CT" else ""
-    return privacy.safe_label(rescale_type, file.identifiers)[:16]
+def _is_orthonormal(cosines: Numbers) -> bool:
+    row, column = cosines[:3], cosines[3:]
+    dot = sum(one * other for one, other in zip(row, column, strict=True))
+    return max(abs(math.hypot(*row) - 1), abs(math.hypot(*column) - 1), abs(dot)) < 0.05

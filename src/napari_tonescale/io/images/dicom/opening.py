@@ -14,6 +14,7 @@ from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRL
 
 from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.images.dicom import tags
+from napari_tonescale.io.images.dicom.packed import Member
 from napari_tonescale.progress import Cancelled
 
 
@@ -57,9 +58,10 @@ def parsing(what: str) -> Iterator[None]:
             filters.remove(_IGNORE_WHILE_PARSING)
 
 
-def parse(path: Path, defer_size: int | None = None) -> Dataset:
+def parse(source: Path | Member, defer_size: int | None = None) -> Dataset:
     """A file's dataset, with a transfer syntax even if the file names none."""
-    with path.open("rb") as file:
+    with source.open("rb") if isinstance(source, Path) else source.read() as file:
+        defer_size = defer_size if isinstance(source, Path) else None
         if file.read(4) != b"DICM":
             file.seek(0)
         dataset = pydicom.dcmread(file, defer_size=defer_size, force=True)

@@ -1,36 +1,48 @@
 """Decoding a DICOM file's frames to modality values."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from pydicom import uid
-from pydicom.pixels import apply_color_lut, get_decoder
+from pydicom.pixels import get_decoder
 from pydicom.pixels.decoders.base import Decoder
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images.dicom import codestreams, opening, turbo_jpeg
-from napari_tonescale.io.images.dicom.headers import File, Frame
+from napari_tonescale.io.images.dicom import codestreams, opening, palettes, turbo_jpeg
+from napari_tonescale.io.images.dicom.frames import File, Frame, Rescale
 from napari_tonescale.io.images.rescale import rescaled
 
 
-def decode(frames: Sequence[Frame]) -> Iterator[Array]:
-    """The values of some frames of one file."""
-    file = frames[0].file
-    indices = [frame.index for frame in frames]
+def decode(frames: Sequence[Frame]) -> Iterator[tuple[Frame, Array]]:
+    """Some frames of one file, each with its values."""
+    file, by_index = frames[0].file, defaultdict(list)
+    for frame in frames:
+        if frame.index is not None:
+            by_index[frame.index].append(frame)
+    indices = sorted(by_index)
     read = _read_plain if file.offset is not None else _read_with_pydicom
     with opening.parsing("its pixel data is damaged"):
-        for frame, stored in zip(frames, read(file, indices), strict=True):
-            if stored.shape != file.shape + (3,) * file.rgb:
+        for index, stored in zip(indices, read(file, indices), strict=True):
+            if stored.shape != file.stored_shape + (3,) * file.rgb:
                 raise FileError(f"its pixels have the shape {stored.shape}, unlike its header")
-            yield stored if file.rgb else modality_values(stored, frame)
+            for frame in by_index[index]:
+                image = stored if frame.tile is None else _tile(stored, frame.tile, file.shape)
+                yield frame, image if file.rgb else modality_values(image, frame.rescale)
 
 
-def modality_values(stored: Array, frame: Frame) -> Array:
-    """Through the frame's Modality LUT, or else its slope and intercept (PS3.3, C.11.1)."""
-    if frame.modality_lut is None:
-        return rescaled(stored, frame.slope, frame.intercept)
-    first, entries = frame.modality_lut
+def _tile(sheet: Array, number: int, shape: tuple[int, int]) -> Array:
+    down, across = divmod(number, sheet.shape[1] // shape[1])
+    return sheet[down * shape[0] :, across * shape[1] :][: shape[0], : shape[1]]
+
+
+def modality_values(stored: Array, rescale: Rescale) -> Array:
+    """Through a Modality LUT, or else a slope and intercept (PS3.3, C.11.1)."""
+    if rescale.table is None:
+        return rescaled(stored, rescale.slope, rescale.intercept)
+    first, entries = rescale.table
     return rescaled(entries.take(stored.astype(np.int64) - first, mode="clip"), 1, 0)
 
 
@@ -39,25 +51,36 @@ def _read_plain(file: File, indices: Sequence[int]) -> Iterator[Array]:
     dtype = np.dtype(f"<{'i' if file.signed else 'u'}{file.bits_allocated // 8}")
     with file.path.open("rb") as stream:
         for index in indices:
-            stored = np.empty(file.shape, dtype)
+            stored = np.empty(file.stored_shape, dtype)
             stream.seek(file.offset + index * stored.nbytes)
             if stream.readinto(stored.data) != stored.nbytes:
                 raise FileError("its pixel data is truncated")
-            if unused := file.bits_allocated - file.bits_stored:
-                # The high bits may hold an overlay or noise; shifting back restores the sign.
-                stored <<= unused
-                stored >>= unused
-            yield stored
+            yield _stored_bits(stored, file)
+
+
+def _stored_bits(words: Array, file: File) -> Array:
+    """The other bits may hold an overlay or noise; shifting back restores the sign."""
+    if unused := file.bits_allocated - file.bits_stored:
+        words <<= file.bits_allocated - 1 - file.high_bit
+        words >>= unused
+    return words
 
 
 def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
-    dataset = opening.parse(file.path)
+    dataset = opening.parse(file.source)
     codestreams.require_plausible(dataset)
     decoder, plugin = _decoder(dataset.file_meta.TransferSyntaxUID, file.bits_stored)
-    for stored, _ in decoder.iter_array(dataset, indices=indices, decoding_plugin=plugin):
-        if dataset.PhotometricInterpretation == "PALETTE COLOR":
-            stored = apply_color_lut(stored, dataset)[..., :3]
-        yield stored.astype(stored.dtype.newbyteorder("="), copy=False)
+    if decoder.is_native and file.bits_allocated == 1:  # Its frames need not start at a byte.
+        bits = np.unpackbits(np.frombuffer(dataset.PixelData, np.uint8), bitorder="little")
+        size = file.shape[0] * file.shape[1]
+        yield from (bits[index * size :][:size].reshape(file.shape) for index in indices)
+        return
+    is_shifted = decoder.is_native and file.high_bit >= file.bits_stored
+    options: dict[str, Any] = {"correct_unused_bits": False} if is_shifted else {}
+    for words, _ in decoder.iter_array(dataset, indices=indices, decoding_plugin=plugin, **options):
+        stored = words.astype(words.dtype.newbyteorder("="), copy=is_shifted)
+        stored = _stored_bits(stored, file) if is_shifted else stored
+        yield palettes.colours(stored, dataset, file.signed) if file.palette else stored
 
 
 def _decoder(syntax: uid.UID, bits_stored: int) -> tuple[Decoder, str]:

@@ -13,7 +13,7 @@ from napari_tonescale.stack.steps import Step, VoiLut, Window
 _FUNCTIONS = {"LINEAR_EXACT": "linear-exact", "SIGMOID": "sigmoid"}
 
 
-def stored_windows(item: Dataset, signed: bool, little_endian: bool) -> list[tuple[str, Step]]:
+def stored_windows(item: Dataset, signed: bool, file: Dataset) -> list[tuple[str, Step]]:
     """Each usable window, then each VOI LUT, with the file's explanation of it."""
     function = _FUNCTIONS.get(tags.text(item, "VOILUTFunction").upper(), "linear")
     centers, widths = tags.numbers(item, "WindowCenter"), tags.numbers(item, "WindowWidth")
@@ -26,7 +26,7 @@ def stored_windows(item: Dataset, signed: bool, little_endian: bool) -> list[tup
             found.append((str(name or ""), _window(center, width, usable)))
     for table in tags.values(item, "VOILUTSequence"):
         try:
-            first, entries, bits = tags.lookup_table(table, signed, little_endian)
+            first, entries, bits = tags.lookup_table(table, signed, file)
         except TonescaleError:
             continue  # The values are still right without it.
         step = VoiLut(first=first, entries=entries.tolist(), bits=bits)
@@ -38,6 +38,21 @@ def stored_windows(item: Dataset, signed: bool, little_endian: bool) -> list[tup
 def _window(center: float, width: float, function: Any) -> Window:
     """Every slice of a series repeats its windows; validating them once is enough."""
     return Window(center=center, width=width, function=function)
+
+
+def rescaled_windows(
+    windows: list[tuple[str, Step]], slope: float, intercept: float
+) -> list[tuple[str, Step]]:
+    """The windows that show ``slope * x + intercept`` as these show x. Tables cannot follow."""
+    if (slope, intercept) == (1, 0):
+        return windows
+    moved: list[tuple[str, Step]] = []
+    for name, step in windows:
+        if isinstance(step, Window) and slope > 0:
+            exact = step if step.function != "linear" else Window.from_range(*step.span)
+            center = slope * exact.center + intercept
+            moved.append((name, exact.replace(center=center, width=slope * exact.width)))
+    return moved
 
 
 def is_inverted(dataset: Dataset) -> bool:

@@ -1,5 +1,6 @@
 """Loading sorted DICOM frames as a `Scan`."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +10,10 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import file_errors
-from napari_tonescale.io.images.dicom import geometry, pixels, privacy, sorting
-from napari_tonescale.io.images.dicom.headers import File, Frame
+from napari_tonescale.io.images.dicom import geometry, overlays, padding, pixels, privacy, sorting
+from napari_tonescale.io.images.dicom.frames import File, Frame
 from napari_tonescale.io.images.scan import Scan, require_memory, whole_range
 from napari_tonescale.progress import report
-from napari_tonescale.stack.counting import Padding
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Invert, Step, VoiLut, Window
 
@@ -23,9 +23,10 @@ _MOST_WINDOWS = 12
 
 @dataclass(frozen=True)
 class Series:
-    """A series that has been found, but not read."""
+    """A series that has been found, but not read. ``part`` tells it from its other layers."""
 
     grid: sorting.Grid
+    part: str = ""
 
     @property
     def paths(self) -> list[Path]:
@@ -36,11 +37,8 @@ class Series:
     def name(self) -> str:
         """Modality, series number and description; never a patient's identifier."""
         file = self.grid[0][0].file
-        return (
-            f"{file.label} scout"
-            if file.scout and "scout" not in file.label.lower()
-            else file.label
-        )
+        is_unnamed_scout = file.scout and "scout" not in file.label.lower()
+        return f"{file.label} {'scout' if is_unnamed_scout else self.part}".strip()
 
     @property
     def key(self) -> str:
@@ -59,23 +57,31 @@ class Series:
             return [self._scan(data)]
         del data
         rest = [frame for volume in self.grid for frame in volume if frame.file not in failed]
-        return [scan for grid in sorting.sort_frames(rest) for scan in Series(grid).load(problems)]
+        return [
+            scan
+            for grid in sorting.sort_frames(rest)
+            for scan in Series(grid, self.part).load(problems)
+        ]
 
     def _scan(self, data: Array) -> Scan:
         frames = [frame for volume in self.grid for frame in volume]
-        file = frames[0].file
-        place = geometry.measure(self.grid[0])
+        file, place = frames[0].file, geometry.measure(self.grid[0])
+        notes = [note for frame in frames for note in frame.notes]
         skipped = 0 if len(self.grid) > 1 else 1 if len(frames) > 1 else 2
-        data = data[(0,) * skipped]
-        padding = None if file.rgb else _padding(frames)
-        windows = {} if file.rgb else _named_windows(frames)
+        shape, outside = data.shape[skipped:], None
+        if not file.rgb:
+            data, outside = padding.with_one_padding(data.reshape(-1, *file.shape), frames, notes)
+        data = data.reshape(shape)
+        windows = {} if file.rgb else _named_windows(frames, _typical(self.grid[0]))
         if file.rgb:
-            bits = (
-                file.bits_stored if data.itemsize * 8 == file.bits_allocated else data.itemsize * 8
-            )
+            as_stored = data.itemsize * 8 == file.bits_allocated and not file.palette
+            bits = file.bits_stored if as_stored else data.itemsize * 8
             window: Step = Window.from_range(0, 2**bits - 1)
+        elif any(frame.windows for frame in frames):
+            window = next(iter(windows.values()))
         else:
-            window = next(iter(windows.values()), None) or whole_range(data, padding)
+            window = whole_range(data, outside)
+        overlay, seconds = overlays.overlays_of(frames, notes), geometry.time_step(self.grid)
         return Scan(
             data=data,
             stack=Stack([window, Invert()] if file.inverted and not file.rgb else [window]),
@@ -84,13 +90,35 @@ class Series:
             calibrated=bool(frames[0].spacing),
             rgb=file.rgb,
             modality=file.modality,
-            unit=frames[0].unit,
+            unit=frames[0].rescale.unit,
             windows=windows,
             affine=place.affine,
             positions=place.positions,
-            padding=padding,
-            notes=(*filter(None, [frames[0].note]), *place.notes),
+            padding=outside,
+            time_step=seconds or 1.0,
+            timed=seconds is not None,
+            notes=(*dict.fromkeys(notes), *place.notes),
+            overlay=None if overlay is None else overlay.reshape(shape[: len(shape) - file.rgb]),
         )
+
+
+def series_of(frames: list[Frame]) -> list[Series]:
+    """Scouts first and numbers in order, since the last layer is the one that napari selects."""
+    grids, shared = sorting.sort_frames(frames), defaultdict(list)
+    for (first, *_), *_ in grids:
+        if not first.file.scout:
+            shared[first.file.series].append(set(first.quantity))
+    found = []
+    for grid in grids:
+        first = grid[0][0]
+        common = set.intersection(*shared[first.file.series] or [set()])
+        own = " ".join(dict.fromkeys(word for word in first.quantity if word not in common))
+        found.append(Series(grid, privacy.safe_label(own, first.file.identifiers)))
+    return sorted(found, key=lambda one: (not one.grid[0][0].file.scout, _natural(one.name)))
+
+
+def _natural(name: str) -> list[str]:
+    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
 def _decode(grid: sorting.Grid, problems: list[str]) -> tuple[Array | None, set[File]]:
@@ -104,8 +132,7 @@ def _decode(grid: sorting.Grid, problems: list[str]) -> tuple[Array | None, set[
     for file, places in wanted.items():
         try:
             with file_errors(file.path):
-                frames = sorted(places, key=lambda frame: frame.index)
-                for frame, values in zip(frames, pixels.decode(frames), strict=True):
+                for frame, values in pixels.decode(list(places)):
                     if data is None:
                         require_memory(values.nbytes * total)
                         data = np.zeros((len(grid), len(grid[0]), *values.shape), values.dtype)
@@ -129,28 +156,37 @@ def _widened(data: Array, values: Array) -> Array:
     return data.astype(np.result_type(data, values))
 
 
-def _padding(frames: list[Frame]) -> Padding:
-    distinct = {(f.file.stored_padding, f.slope, f.intercept): f for f in frames}
-    ends = [
-        float(end)
-        for (stored, *_), frame in distinct.items()
-        if stored is not None
-        # In float32, like the pixels, so that a fractional slope rounds both alike.
-        for end in pixels.modality_values(np.array(stored, np.float32), frame)
-    ]
-    return (min(ends), max(ends)) if ends else None
+def _typical(volume: list[Frame]) -> Frame:
+    """The slice whose window suits the volume: the middle one, unless that is nearly empty."""
+
+    def width(frame: Frame) -> float:
+        return getattr(frame.windows[0][1], "width", np.inf)
+
+    windowed = [frame for frame in volume if frame.windows]
+    if not windowed:
+        return volume[0]
+    middle = windowed[(len(windowed) - 1) // 2]
+    wide = sorted(windowed, key=width)[int(0.9 * len(windowed))]
+    return wide if width(middle) < width(wide) / 2 else middle
 
 
-def _named_windows(frames: list[Frame]) -> dict[str, Step]:
-    """The first slice's windows, then those that only later slices have."""
+def _named_windows(frames: list[Frame], typical: Frame) -> dict[str, Step]:
+    """The typical slice's windows, then those of other slices, then of presentation states."""
     named: dict[str, Step] = {}
-    for frame in frames:
-        for explanation, step in frame.windows:
-            if frame is not frames[0] and (len(named) >= _MOST_WINDOWS or step in named.values()):
-                continue
-            name = privacy.safe_label(explanation, frame.file.identifiers)
-            if not name or name in named:
-                kind = name or ("VOI LUT" if isinstance(step, VoiLut) else "Window")
-                name = f"{kind} {len(named) + 1}"
-            named[name] = step
+
+    def add(explanation: str, step: Step) -> None:
+        name = privacy.safe_label(explanation, typical.file.identifiers)
+        if not name or name in named:
+            kind = name or ("VOI LUT" if isinstance(step, VoiLut) else "Window")
+            name = f"{kind} {len(named) + 1}"
+        named[name] = step
+
+    for window in typical.windows:
+        add(*window)
+    for explanation, step in (window for frame in frames for window in frame.windows):
+        if len(named) < _MOST_WINDOWS and step not in named.values():
+            add(explanation, step)
+    offered = dict.fromkeys(window for frame in (typical, *frames) for window in frame.offered)
+    for window in list(offered)[:_MOST_WINDOWS]:
+        add(*window)
     return named

@@ -1,94 +1,120 @@
-"""Sorting frames into series, and a series into time points of slices."""
+"""Sorting frames into layers.
+
+Frames share a volume only if they agree in everything but position. Volumes share a layer only if
+they lie on the same grid and mean the same quantity.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from napari_tonescale.arrays import Array
-from napari_tonescale.io.images.dicom.headers import Frame
+from napari_tonescale.io.images.dicom import places
+from napari_tonescale.io.images.dicom.frames import Frame
+from napari_tonescale.io.images.dicom.volumes import Volume, noted, volumes_of
 
-Grid = list[list[Frame]]
-"""Volumes, each a list of slices; all have the same length."""
-_SAME_PLACE_MM = 0.005
-_SAME_DIRECTION = 0.002
+Grid = list[Volume]
+"""Volumes with slices at the same places."""
 _MOST_SINGLE_VIEWS = 3
-
-
-def normal(frame: Frame) -> Array:
-    """The unit vector across a frame: its row direction × its column direction."""
-    direction = np.cross(frame.orientation[:3], frame.orientation[3:])
-    return direction / (np.linalg.norm(direction) or 1.0)
-
-
-def depths(frames: list[Frame]) -> Array:
-    """Each frame's position along the first one's normal, in mm."""
-    return np.array([frame.position for frame in frames]) @ normal(frames[0])
+_PROJECTIONS = {"CR", "DX", "MG", "IO", "PX", "RF", "XA", "US", "NM", "RTIMAGE"}
+_QUANTITIES = {"derived", "magnitude", "phase", "real", "imaginary"}
+_SLICED = {"CT", "MR", "PT"}
+_INCOMPLETE = (
+    "Incomplete time point or echo: it lacks slices that others have, so it is shown apart."
+)
+_SCATTERED = "The slices do not lie on one line: they are drawn as if they did."
 
 
 def sort_frames(frames: Iterable[Frame]) -> list[Grid]:
-    """One grid for each series, with scouts, odd sizes and other orientations apart."""
-    alike: dict[object, dict[object, Frame]] = defaultdict(dict)
+    """One grid for each layer."""
+    # A second copy of a file is the same image, not another time point.
+    images: dict[Hashable, Frame] = {}
     for frame in frames:
-        file = frame.file
-        spacing = tuple(round(step, 3) for step in frame.spacing)
-        kind = file.series, file.shape, file.rgb, file.inverted, file.scout, spacing
-        # A second copy of a file is the same image, not another time point.
-        image = file.instance, frame.number, frame.moment, frame.position, frame.orientation
-        alike[kind, bool(frame.position)].setdefault(image, frame)
-    return [grid for group in alike.values() for grid in _by_orientation(list(group.values()))]
+        image = frame.file.instance, frame.number, frame.labels, frame.position, frame.orientation
+        images.setdefault((_kind(frame), image), frame)
+    alike = _grouped(images.values(), _kind)
+    return [grid for group in alike for grid in _by_orientation(group)]
+
+
+def _kind(frame: Frame) -> Hashable:
+    file = frame.file
+    spacing = tuple(round(step, 3) for step in frame.spacing)
+    look = file.shape, file.rgb, file.inverted, file.scout, spacing, frame.aspect
+    # Other words of the image type can change along one volume; `_by_line` sees to those.
+    quantity = tuple(word for word in frame.quantity if word in _QUANTITIES or " " in word)
+    quantity = quantity if frame.position else frame.quantity
+    return file.series, look, quantity, frame.rescale.unit, bool(frame.position)
+
+
+def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
+    groups = defaultdict(list)
+    for frame in frames:
+        groups[key(frame)].append(frame)
+    return list(groups.values())
 
 
 def _by_orientation(frames: list[Frame]) -> list[Grid]:
     frames.sort(key=lambda frame: frame.number)
     if not frames[0].position:
-        return [[frames]]
+        return [[images] for images in _without_places(frames)]
     parallel: list[list[Frame]] = []
     for frame in frames:
-        group = next((group for group in parallel if are_parallel(frame, group[0])), None)
+        group = next((group for group in parallel if places.are_parallel(frame, group[0])), None)
         if group is None:
             parallel.append(group := [])
         group.append(frame)
     if len(parallel) == len(frames) > _MOST_SINGLE_VIEWS:
         return [[frames]]  # Rotating projections: one layer, in the order they were made.
-    return [grid for group in parallel for grid in _by_position(group)]
+    return [grid for group in parallel for grid in _by_line(group)]
 
 
-def are_parallel(one: Frame, other: Frame) -> bool:
-    """Whether rows and columns run the same way in both."""
-    pairs = zip(one.orientation, other.orientation, strict=True)
-    return all(abs(first - second) < _SAME_DIRECTION for first, second in pairs)
+def _without_places(frames: list[Frame]) -> list[list[Frame]]:
+    """Radiographs and loops are separate images; other frames are taken as slices."""
+    file = frames[0].file
+    differ = any(frame.windows != frames[0].windows for frame in frames)
+    loops = any(frame.file.is_multi_frame for frame in frames)
+    if loops or file.modality in _PROJECTIONS or (differ and file.modality not in _SLICED):
+        return _grouped(frames, lambda frame: frame.file)
+    return [frames]
 
 
-def _by_position(frames: list[Frame]) -> list[Grid]:
-    places: list[list[Frame]] = []
-    previous = -np.inf
-    for depth, frame in sorted(zip(depths(frames), frames, strict=True), key=lambda pair: pair[0]):
-        if depth - previous > _SAME_PLACE_MM:
-            places.append([])
-        places[-1].append(frame)
-        previous = depth
-    for place in places:
-        place.sort(key=lambda frame: (frame.moment, frame.number))
+def _by_line(frames: list[Frame]) -> list[Grid]:
+    """Stations and shifted slices lie on lines of their own."""
+    if places.overlap(kinds := _grouped(frames, lambda frame: frame.quantity), touching=True):
+        return [grid for kind in kinds for grid in _by_line(kind)]
+    lines = places.lines(frames)
+    slices = places.by_depth(frames)
+    scattered = len(lines) > max(_MOST_SINGLE_VIEWS, len(frames) / 3) and len(slices) == len(frames)
+    if scattered:
+        return [[noted([frame for (frame,) in slices], _SCATTERED)]]
+    return [grid for line in lines for grid in _by_grid(line)]
 
-    # With a frame missing, only the moment says which volume the others belong to. Some scanners
-    # give each slice its own trigger time, though, and then only the order is left.
-    most = max(map(len, places))
-    moments = {frame.moment for frame in frames}
-    by_moment = len(moments) == most and all(
-        len({frame.moment for frame in place}) == len(place) for place in places
-    )
-    volumes: dict[tuple[float, ...], list[Frame]] = defaultdict(list)
-    for place in places:
-        for rank, frame in enumerate(place):
-            volumes[frame.moment if by_moment else (rank,)].append(frame)
-    ordered = [volumes[key] for key in sorted(volumes)]
-    whole = [volume for volume in ordered if len(volume) == len(places)]
-    note = "Incomplete time point or echo: it lacks slices that others have, so it is shown apart."
-    partial = [
-        [[replace(volume[0], note=note), *volume[1:]]]
-        for volume in ordered
-        if len(volume) < len(places)
-    ]
-    return [whole, *partial] if whole else partial
+
+def _by_grid(frames: list[Frame]) -> list[Grid]:
+    planes = places.by_depth(frames)
+    place_of = {frame.position: at for at, plane in enumerate(planes) for frame in plane}
+    grids: dict[frozenset[int], Grid] = defaultdict(list)
+    for volume in volumes_of(frames):
+        grids[frozenset(place_of[frame.position] for frame in volume)].append(volume)
+    if frames[0].file.modality == "SEG":
+        return [[_with_empty_slices(volume) for volume in grid] for grid in grids.values()]
+    whole = [grid for at, grid in grids.items() if not any(at < other for other in grids)]
+    partial = [volume for grid in grids.values() if grid not in whole for volume in grid]
+    return [*whole, *([noted(volume, _INCOMPLETE)] for volume in partial)]
+
+
+def _with_empty_slices(volume: Volume) -> Volume:
+    """A segmentation stores only the slices on which it has something."""
+    gaps = np.diff(places.depths(volume))
+    if not len(gaps):
+        return volume
+    step = volume[0].step or min(volume[0].thickness or np.inf, gaps.min())
+    counts = np.rint(gaps / step)
+    if counts.min() < 1 or counts.sum() > 10_000 or not np.allclose(counts, gaps / step, atol=0.05):
+        return volume
+    filled = volume[:1]
+    for frame, count in zip(volume[1:], counts.astype(int), strict=True):
+        between = np.linspace(filled[-1].position, frame.position, count + 1)[1:-1]
+        filled += [*(replace(frame, index=None, position=tuple(at)) for at in between), frame]
+    return filled

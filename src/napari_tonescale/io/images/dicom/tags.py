@@ -14,7 +14,7 @@ from pydicom.tag import BaseTag, Tag
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 
-_ASCII = {"CS", "DS", "IS", "UI", "DA"}
+_ASCII = {"CS", "DS", "IS", "UI", "DA", "TM", "DT"}
 
 
 @cache
@@ -29,9 +29,9 @@ def values(dataset: Dataset, keyword: str) -> list[Any]:
     of the time of opening a series, and raises on the malformed numbers that real files have.
     """
     tag, representation = _described(keyword)
-    element = dataset.get_item(tag, keep_deferred=True)
-    if element is None:
+    if tag not in dataset.keys():  # noqa: SIM118  # Far quicker than asking the dataset.
         return []
+    element = dataset.get_item(tag, keep_deferred=True)
     if isinstance(element, RawDataElement) and element.value is not None:
         raw = element.value
         if representation in _ASCII:
@@ -85,13 +85,32 @@ class FrameTags:
                 return items[0]
         return self._dataset
 
+    def items(self, keyword: str) -> list[Dataset]:
+        """All items of a sequence that may be a macro or lie at the top."""
+        found = (values(holder, keyword) for holder in (*self._groups, self._dataset))
+        return next(filter(None, found), [])
 
-def lookup_table(item: Dataset, signed: bool, little_endian: bool) -> tuple[int, Array, int]:
+
+def private(dataset: Dataset, group: int, creator: str, offset: int) -> Any:
+    """A vendor's attribute, or None. In an implicit syntax it may be bytes."""
+    try:
+        return dataset.get_private_item(group, offset, creator).value
+    except KeyError:
+        return None
+
+
+def is_little_endian(dataset: Dataset) -> bool:
+    """The byte order of a file's words."""
+    return dataset.original_encoding[1] is not False
+
+
+def lookup_table(item: Dataset, signed: bool, file: Dataset) -> tuple[int, Array, int]:
     """A Modality or VOI LUT as its first value mapped, its entries and their bits."""
     descriptor = [int(value) for value in values(item, "LUTDescriptor")]
     data = values(item, "LUTData")
     if len(descriptor) != 3 or not data:
         raise FileError("a lookup table lacks its descriptor or its data")
+    little_endian = is_little_endian(file)
     length, first, bits = descriptor[0] % 65536 or 65536, descriptor[1], descriptor[2]
     if isinstance(data[0], bytes):
         entries = np.frombuffer(data[0], "<u2" if little_endian else ">u2", len(data[0]) // 2)
@@ -102,6 +121,8 @@ def lookup_table(item: Dataset, signed: bool, little_endian: bool) -> tuple[int,
     if len(entries) < length:
         raise FileError(f"a lookup table has {len(entries)} of its {length} entries")
     entries = entries[:length].astype(np.uint16)
+    if file.original_encoding[0]:  # In an implicit syntax, pydicom has only guessed the sign.
+        first %= 65536
     if signed and first >= 32768:
         first -= 65536
     return first, entries, min(16, max(bits, int(entries.max()).bit_length(), 1))

@@ -1,0 +1,84 @@
+"""DICOM files inside a zip archive or a gzip file. They are unpacked in memory, never to disk."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from napari_tonescale.errors import FileError, one_line
+from napari_tonescale.io.images.scan import require_memory
+
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_MOST_MEMBERS = 200_000
+_PIECE = 2**26
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+
+def gunzipped_start(start: bytes) -> bytes:
+    """The first bytes of a file, unpacked if they are gzip's."""
+    if not start.startswith(GZIP):
+        return start
+    try:
+        return zlib.decompressobj(wbits=31).decompress(start, 1024)
+    except zlib.error:
+        return b""
+
+
+class Archive:
+    """A zip file that stays open for as long as its members are needed. It can be pickled."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __reduce__(self) -> Any:
+        return Archive, (self.path,)
+
+    @cached_property
+    def opened(self) -> zipfile.ZipFile:
+        """The open archive."""
+        try:
+            return zipfile.ZipFile(self.path)
+        except _DAMAGE as error:
+            raise FileError(f"a damaged zip archive ({one_line(error)})") from None
+
+    def members(self) -> list["Member"]:
+        """Its files, without hidden ones."""
+        entries = [entry for entry in self.opened.infolist() if not entry.is_dir()]
+        if len(entries) > _MOST_MEMBERS:
+            raise FileError(f"an archive of more than the limit of {_MOST_MEMBERS:,} files")
+        if any(entry.flag_bits & 1 for entry in entries):
+            raise FileError("the archive is encrypted; unpack it first")
+        names = sorted({entry.filename for entry in entries})
+        return [
+            Member(self.path, self, name) for name in names if not Path(name).name.startswith(".")
+        ]
+
+
+@dataclass(frozen=True)
+class Member:
+    """A file in an archive; with no archive, the content of a gzip file."""
+
+    path: Path
+    archive: Archive | None = None
+    name: str = ""
+
+    def read(self, most: int | None = None) -> io.BytesIO:
+        """Its content, or the first bytes of it."""
+        content = io.BytesIO()
+        try:
+            with (
+                self.archive.opened.open(self.name)
+                if self.archive
+                else gzip.open(self.path) as file
+            ):
+                while content.tell() != most and (piece := file.read(most or _PIECE)):
+                    content.write(piece)
+                    require_memory(4 * content.tell())  # It is yet to be parsed and decoded.
+        except _DAMAGE as error:
+            raise FileError(f"it cannot be unpacked ({one_line(error)[:200]})") from None
+        content.seek(0)
+        return content

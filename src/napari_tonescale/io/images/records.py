@@ -1,0 +1,79 @@
+"""What an export says of itself, in the place that its format has for such things."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.model import FORMAT_VERSIONS
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import FineGrays, Step, Window
+
+KEY = "tonescale"
+TIFF_TAG = 65000
+NIFTI_COMMENT = 6
+Record = dict[str, Any]
+_DISPLAY_KINDS = {
+    "pizer", "linearize", "fine-grays", "halftone", "ordered-dither", "stochastic-halftone",
+    "crt-correction", "simulate-crt",
+}  # fmt: skip
+
+
+def record_of(scan: Scan | None, applied: Record | None, **more: object) -> Record:
+    """The geometry of a scan, and the stack that was applied to it. It names no patient."""
+    record: Record = {"format": "tonescale-export", "version": FORMAT_VERSIONS["export"], **more}
+    if scan and (scan.calibrated or set(scan.spacing) != {1}):
+        record |= {"spacing": list(scan.spacing), "calibrated": scan.calibrated}
+    if scan and scan.affine is not None:
+        record |= {"affine": scan.affine.tolist(), "space": scan.space_code}
+        record |= {"positions": list(scan.positions)}
+    if scan and scan.timed:
+        record["time_step"] = scan.time_step
+    if scan and applied is None:
+        record |= {"modality": scan.modality, "unit": scan.unit, "padding": scan.padding}
+    return record | {"stack": applied}
+
+
+def parsed(text: object) -> Record:
+    """The record in a text; empty if it is someone else's."""
+    try:
+        found = json.loads(text.rstrip(b"\0") if isinstance(text, bytes) else str(text))
+    except (ValueError, RecursionError):
+        return {}
+    return found if isinstance(found, dict) and found.get("format") == "tonescale-export" else {}
+
+
+def is_for_a_display(applied: Record | None) -> bool:
+    """Whether a saved stack gives driving levels, which must not be linearized again."""
+    steps = (applied or {}).get("steps", ())
+    return any(step.get("enabled", True) and step.get("kind") in _DISPLAY_KINDS for step in steps)
+
+
+def with_geometry(scan: Scan, record: Record) -> Scan:
+    """A scan with the recorded geometry. A slice of a volume gets only its pixel size."""
+    spacing, count = tuple(map(float, record.get("spacing", ()))), len(scan.spacing)
+    if len(spacing) >= count:
+        scan = replace(scan, spacing=spacing[-count:], calibrated=record.get("calibrated", True))
+    if "affine" in record and len(spacing) <= count:
+        affine = np.array(record["affine"], float).reshape(4, 4)
+        positions = tuple(map(float, record.get("positions", ())))
+        scan = replace(scan, affine=affine, positions=positions, space_code=record.get("space", 1))
+    if "time_step" in record:
+        scan = replace(scan, time_step=float(record["time_step"]), timed=True)
+    return scan
+
+
+def with_meaning(scan: Scan, record: Record) -> Scan:
+    """A toned export is shown level for level; recorded values get their unit back."""
+    if not isinstance(applied := record.get("stack"), dict):
+        ends = record.get("padding")
+        unit, modality = (str(record.get(name, "")) for name in ("unit", "modality"))
+        return replace(scan, unit=unit, modality=modality, padding=ends and (ends[0], ends[1]))
+    dtype = np.dtype(record.get("dtype", scan.data.dtype))  # Reading may have narrowed it.
+    is_tones = dtype.kind not in "ui" or scan.data.dtype == bool
+    steps: list[Step] = [Window.from_range(0, 1 if is_tones else np.iinfo(dtype).max)]
+    fine = any(s.get("kind") == "fine-grays" and s.get("enabled") for s in applied.get("steps", ()))
+    steps += [FineGrays()] * (fine and dtype.itemsize > 1)
+    return replace(scan, stack=Stack(steps), applied=applied)

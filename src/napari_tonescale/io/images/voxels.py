@@ -1,0 +1,92 @@
+"""From an array in a file's own axes, and its affine, to a `Scan` that lies as DICOM slices do."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.errors import FileError, TonescaleError, one_line
+from napari_tonescale.io.images.rescale import rescaled
+from napari_tonescale.io.images.scan import CONVENTION, Scan, whole_range
+from napari_tonescale.stack import blocks
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Window
+
+AXIAL = ("L", "P", "S")
+_LONE_SLICES = {0: ("P", "I", "R"), 1: ("L", "I", "P")}
+"""How a single sagittal or coronal slice is shown, by the patient's axis that it lies across."""
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+NO_ORIENTATION = "The file gives no orientation: left may be right."
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Make a library's errors ours."""
+    try:
+        yield
+    except TonescaleError:
+        raise
+    except Exception as error:  # A parser fed damaged bytes can raise anything.
+        raise FileError(f"{what} ({one_line(error)[:200]})") from error
+
+
+def is_usable(affine: Array) -> bool:
+    """Whether an affine's axes span space."""
+    lengths = np.linalg.norm(affine[:3, :3], axis=0)
+    if not (np.isfinite(affine).all() and lengths.all()):
+        return False
+    return bool(abs(np.linalg.det(affine[:3, :3] / lengths)) > 1e-3)
+
+
+def scan_of(
+    stored: AnyArray, affine: Array, space: int, name: str, scaling: tuple[float, float] = (1, 0)
+) -> Scan:
+    """``stored`` is (x, y, z, …); ``affine`` leads to RAS in mm, and a ``space`` of 0 is none."""
+    from nibabel import orientations
+
+    if stored.dtype.kind == "c":
+        raise FileError("it holds complex numbers; save the magnitude or the phase")
+    own_axes = orientations.io_orientation(affine)
+    stored = stored.reshape((*(*stored.shape, 1, 1)[:3], -1), order="F")
+    thin = [int(own_axes[axis, 0]) for axis in range(3) if stored.shape[axis] == 1]
+    shown = _LONE_SLICES.get(thin[0], AXIAL) if len(thin) == 1 else AXIAL
+    turn = orientations.ornt_transform(own_axes, orientations.axcodes2ornt(shown))
+    affine = affine @ orientations.inv_ornt_aff(turn, stored.shape)
+    stored = turned(stored, turn).T
+    skipped = 0 if stored.shape[0] > 1 else 1 if stored.shape[1] > 1 else 2
+    stored = stored[(0,) * skipped]
+
+    rgb = stored.dtype.names is not None
+    if rgb:
+        data = np.array(structured_to_unstructured(stored)[..., :3])
+    elif not blocks.is_lazy(stored):
+        data = rescaled(np.array(stored, order="C"), *scaling)
+    elif scaling == (1, 0):
+        data = stored
+    else:
+        data = (blocks.as_dask(stored).astype(np.float64) * scaling[0] + scaling[1]).astype(
+            np.float32
+        )
+    return Scan(
+        data=data,
+        stack=Stack(
+            [Window.from_range(0, 255) if data.dtype == np.uint8 and rgb else whole_range(data)]
+        ),
+        name=name,
+        spacing=(1.0, *np.linalg.norm(affine[:3, :3], axis=0)[::-1].tolist())[skipped:],
+        calibrated=True,
+        rgb=rgb,
+        affine=affine,
+        axis_codes=orientations.ornt2axcodes(own_axes),
+        space_code=space,
+        notes=(CONVENTION if space else NO_ORIENTATION,),
+    )
+
+
+def turned(data: AnyArray, turn: Any) -> AnyArray:
+    """Flip and swap the first three axes as nibabel's ``turn`` says; a lazy array stays lazy."""
+    flipped = data[tuple(slice(None, None, int(direction)) for direction in turn[:, 1])]
+    return flipped.transpose([*np.argsort(turn[:, 0]).tolist(), *range(3, data.ndim)])

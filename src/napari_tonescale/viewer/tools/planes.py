@@ -1,0 +1,124 @@
+"""Axial, coronal and sagittal views, the right way up and in the radiological convention."""
+
+import weakref
+from typing import Literal, NamedTuple
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.viewer.base import layers, placing
+from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.jobs import after_event
+
+Plane = Literal["axial", "coronal", "sagittal"]
+
+
+class _View(NamedTuple):
+    order: tuple[int, int, int]
+    orientation: tuple[str, str, str]
+
+
+# The depth direction matters in 3D, where napari's own would show the patient mirrored.
+_VIEWS: dict[Plane, _View] = {
+    "axial": _View((0, 1, 2), ("away", "down", "right")),
+    "coronal": _View((1, 0, 2), ("away", "up", "right")),
+    "sagittal": _View((2, 0, 1), ("towards", "up", "right")),
+}
+PLANES = tuple(_VIEWS)
+KEYS = {plane: f"Alt+{number}" for number, plane in enumerate(PLANES, 1)}
+_kept: set[int] = set()
+
+
+def has_planes(layer: Layer | None) -> bool:
+    """Whether a layer is a volume in the patient's axes."""
+    return layer is not None and layer.ndim > 2 and placing.oriented_place(layer) is not None
+
+
+def plane_in_view(viewer: ViewerModel) -> Plane | None:
+    """None if the axes are in any other order."""
+    return next((name for name in PLANES if _order(viewer, name) == viewer.dims.order), None)
+
+
+def show_plane(viewer: ViewerModel, plane: Plane) -> None:
+    """Look at the patient in a plane; in 3D, from that side."""
+    if not any(map(has_planes, viewer.layers)):
+        raise ParameterError("Planes need a volume whose file says which way the patient lies.")
+    camera, zoom, is_new = (
+        viewer.scene.camera,
+        viewer.scene.camera.zoom,
+        plane_in_view(viewer) != plane,
+    )
+    viewer.dims.order = _order(viewer, plane)
+    camera.orientation = _VIEWS[plane].orientation
+    if viewer.dims.ndisplay == 3:
+        viewer.reset_view()
+    elif not is_new:
+        camera.zoom = zoom
+
+
+def welcome(viewer: ViewerModel, layer: Layer) -> None:
+    """Show a viewer's first volume in the plane that it was acquired in, and keep it upright."""
+    if not keep_upright(viewer, layer):
+        return
+    is_alone = not any(isinstance(other, Image) for other in viewer.layers if other is not layer)
+    acquired = PLANES[layers.facts(layer)["place"]["axes"].index(0)]
+
+    def turn() -> None:
+        if has_planes(layer) and layer in viewer.layers:
+            show_plane(viewer, acquired if is_alone else plane_in_view(viewer) or "axial")
+
+    after_event(turn)
+
+
+def keep_upright(viewer: ViewerModel, layer: Layer) -> bool:
+    """From now on keep the head up, if the layer is a volume. True if that is new to the viewer."""
+    if is_new := has_planes(layer) and id(viewer) not in _kept:
+        _Upright(viewer)
+    return is_new
+
+
+def _order(viewer: ViewerModel, plane: Plane) -> tuple[int, ...]:
+    ahead = viewer.dims.ndim - 3
+    return (*range(ahead), *(ahead + axis for axis in _VIEWS[plane].order))
+
+
+class _Upright:
+    """Keeps the head up when napari's own buttons change the axes, while there is a volume."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer, self._before = viewer, viewer.scene.camera.orientation
+        self._plane = plane_in_view(viewer)
+        self._connections = Connections()
+        self._connections.add(viewer.dims.events.order, self._on_order)
+        self._connections.add(viewer.layers.events.removed, self._on_removed)
+        _kept.add(id(viewer))
+        weakref.finalize(viewer, _kept.discard, id(viewer))
+        self._on_order()
+
+    def _on_order(self) -> None:
+        viewer, before, order = self._viewer, self._plane, self._viewer.dims.order
+        if len(order) < 3:
+            return
+        self._plane = plane_in_view(viewer)
+        if self._plane is not None:
+            viewer.scene.camera.orientation = _VIEWS[self._plane].orientation
+        elif before is not None and len(order) == 3 and order == _rolled(_order(viewer, before)):
+            following = PLANES[PLANES.index(before) - 1]  # Rolling would lay the patient sideways.
+            after_event(
+                lambda: show_plane(viewer, following) if viewer.dims.order == order else None
+            )
+        else:
+            is_head_up = order[-2] == len(order) - 3
+            viewer.scene.camera.orientation2d = "up" if is_head_up else "down", "right"
+
+    def _on_removed(self) -> None:
+        viewer = self._viewer
+        if not any(map(has_planes, viewer.layers)):
+            self._connections.clear()
+            _kept.discard(id(viewer))
+            viewer.scene.camera.orientation = self._before
+
+
+def _rolled(order: tuple[int, ...]) -> tuple[int, ...]:
+    return (order[-1], *order[:-1])

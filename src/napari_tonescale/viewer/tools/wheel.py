@@ -1,0 +1,46 @@
+"""The mouse wheel as reading rooms have it: it steps through slices, and zooms with Ctrl."""
+
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+
+from napari_tonescale.viewer.base import napari_private
+
+ZOOM_MODIFIER = "Control"
+_ZOOM_PER_NOTCH = 1.2
+
+
+class SliceWheel:
+    """In place of napari's wheel, until `close`. With no slices to step through, it still zooms."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer, self._turned = viewer, 0.0
+        self._naparis = napari_private.slice_scrollers(viewer)
+        for callback in self._naparis:
+            viewer.mouse_wheel_callbacks.remove(callback)
+        viewer.mouse_wheel_callbacks.append(self._on_wheel)
+
+    def close(self) -> None:
+        """Give the wheel back."""
+        self._viewer.mouse_wheel_callbacks.remove(self._on_wheel)
+        self._viewer.mouse_wheel_callbacks.extend(self._naparis)
+
+    def _on_wheel(self, viewer: ViewerModel, event: Any) -> None:
+        dims, camera, notches = viewer.dims, viewer.scene.camera, float(event.delta[1])
+        sliders = [axis for axis in dims.not_displayed if dims.nsteps[axis] > 1]
+        if list(event.modifiers) == [ZOOM_MODIFIER]:
+            factor = _ZOOM_PER_NOTCH**notches
+            if dims.ndisplay == 2:  # About the cursor.
+                cursor = np.array(event.position)[list(dims.displayed)]
+                camera.center = (
+                    camera.center[0],
+                    *(cursor + (camera.center[-2:] - cursor) / factor),
+                )
+            camera.zoom *= factor
+        elif not event.modifiers and sliders and dims.ndisplay == 2:
+            event.handled = True
+            self._turned += notches  # A touchpad sends fractions of a notch.
+            steps = int(self._turned)
+            self._turned -= steps
+            dims.set_current_step(sliders[-1], dims.current_step[sliders[-1]] + steps)

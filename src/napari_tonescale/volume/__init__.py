@@ -1,0 +1,1 @@
+"""Whole volumes: arrays in, arrays out."""

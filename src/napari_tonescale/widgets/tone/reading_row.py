@@ -1,0 +1,85 @@
+"""The controls for reading a volume: planes, resampling, corner text and the wheel."""
+
+from functools import partial
+
+from napari.layers import Image
+from qtpy.QtWidgets import QMenu, QWidget
+
+from napari_tonescale.viewer.base import placing
+from napari_tonescale.viewer.tools import keeping, planes
+from napari_tonescale.viewer.tools.corner_text import CornerText
+from napari_tonescale.viewer.tools.wheel import SliceWheel
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+
+
+class ReadingRow(QWidget):
+    """A row of buttons for volumes, and a ``view`` menu for the dock to place."""
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__()
+        self._dock = dock
+        self._corner_text, self._shows_corners = CornerText(dock.viewer), True
+        self._wheel: SliceWheel | None = None
+        self.planes = {
+            plane: parts.toggle_button(
+                plane.title(),
+                f"Show the {plane} plane ({key})",
+                partial(dock.guarded(self._turn), plane),
+            )
+            for plane, key in planes.KEYS.items()
+        }
+        self.resample = parts.button(
+            "Resample",
+            "Add a copy on an even upright grid, for a tilted, uneven or oblique series",
+            partial(dock.guarded(self._resample), None),
+        )
+        self.view = parts.menu_button(
+            "View", "Corner text, the wheel and resampling", self._fill_menu
+        )
+        parts.column(self, parts.row(*self.planes.values(), self.resample))
+
+    def refresh(self) -> None:
+        """Follow the layer, its window and the view."""
+        session, in_view = self._dock.session, planes.plane_in_view(self._dock.viewer)
+        self.setVisible(session is not None and planes.has_planes(session.layer))
+        for plane, button in self.planes.items():
+            button.setChecked(plane == in_view)
+        self._corner_text.show(session, self._shows_corners)
+
+    def show_corners(self, shown: bool) -> None:
+        """Turn the corner text on or off. The letters stay."""
+        self._shows_corners = shown
+        self.refresh()
+
+    def use_wheel(self, for_slices: bool) -> None:
+        """Have the wheel step through slices, or give it back to napari."""
+        if self._wheel is not None:
+            self._wheel.close()
+        self._wheel = SliceWheel(self._dock.viewer) if for_slices else None
+
+    def release(self) -> None:
+        """Leave the canvas and the wheel as they were."""
+        self.use_wheel(False)
+        self._corner_text.clear()
+
+    def _fill_menu(self, menu: QMenu) -> None:
+        parts.add_switch(menu, "Corner text", self._shows_corners, self.show_corners)
+        parts.add_switch(
+            menu, "Wheel steps through slices (Ctrl zooms)", self._wheel is not None, self.use_wheel
+        )
+        own = self._dock.session and self._dock.session.layer
+        for layer in self._dock.viewer.layers if own and placing.oriented_place(own) else ():
+            if layer is not own and isinstance(layer, Image) and planes.has_planes(layer):
+                resample = partial(self._dock.guarded(self._resample), layer)
+                parts.add_action(menu, f"Resample onto {layer.name}", resample)
+
+    def _turn(self, plane: planes.Plane) -> None:
+        planes.show_plane(self._dock.viewer, plane)
+        self.refresh()
+
+    def _resample(self, like: Image | None) -> None:
+        def tell(layer: Image) -> None:
+            self._dock.message.say(f"Added “{layer.name}”, and hid the recorded values.")
+
+        keeping.resample_in_background(self._dock.subject(), like, tell)

@@ -1,0 +1,261 @@
+"""Patient space, planes, corner text and saving, on a real canvas."""
+
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from napari.components import ViewerModel
+from npe2 import PluginManager
+from PIL import Image
+from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+from scipy.ndimage import center_of_mass
+from support import pydicom_file
+from support.dicom import write_dicom
+from support.gui import answer_file_dialogs, canvas, choose, click, settle
+
+import napari_tonescale as ts
+from napari_tonescale.io import settings
+from napari_tonescale.viewer import show
+from napari_tonescale.viewer.plugin.writer import write_layer
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
+ACQUIRED = {
+    "axial": [1, 0, 0, 0, 1, 0],
+    "coronal": [1, 0, 0, 0, 0, -1],
+    "sagittal": [0, 1, 0, 0, 0, -1],
+}
+CENTRE = np.array([10, 20, 30])
+MARKER = CENTRE + np.array([6, -6, 6])  # Left, front and top, in DICOM's LPS.
+# The letters at the top, bottom, left and right, and the marker's corner.
+VIEWS = {"axial": ("APRL", "right"), "coronal": ("SIRL", "right"), "sagittal": ("SIAP", "left")}
+
+
+def write_phantom(folder, plane, form="dicom", turn=0):
+    axes = np.reshape(ACQUIRED[plane], (2, 3))
+    axes = np.array([*axes, np.cross(*axes)]) * [[1], [1.5], [2]]
+    axes = axes @ [[1, 0, 0], [0, np.cos(turn), np.sin(turn)], [0, -np.sin(turn), np.cos(turn)]]
+    corner = CENTRE - np.array([12, 8, 6]) @ axes
+    lps = np.indices((25, 17, 13)).T @ axes + corner
+    data = np.where(np.abs(lps - MARKER).max(axis=-1) <= 2, 1000, 100).astype("i2")
+    affine = np.diag([-1, -1, 1, 1]) @ np.vstack([np.column_stack([axes.T, corner]), [0, 0, 0, 1]])
+    folder.mkdir()
+    if form == "nifti":
+        nibabel.Nifti1Image(data.T, affine).to_filename(folder / "a.nii")
+    for z, pixels in enumerate(data if form == "dicom" else ()):
+        write_dicom(
+            folder / f"{z}.dcm", pixels, PixelSpacing=[1.5, 1], WindowCenter=500, WindowWidth=1000,
+            ImagePositionPatient=lps[z, 0, 0].round(6).tolist(), PatientName="Roe^Jo",
+            ImageOrientationPatient=(axes[:2] / [[1], [1.5]]).round(8).ravel().tolist(),
+        )  # fmt: skip
+    return data, affine
+
+
+def texts(viewer):
+    return {
+        o.position: o.text
+        for o in viewer.canvas.overlays.values()
+        if o.visible and hasattr(o, "text")
+    }
+
+
+def letters(viewer):
+    edges = "top_center", "bottom_center", "middle_left", "middle_right"
+    return "".join(texts(viewer).get(edge, "") for edge in edges)
+
+
+def marker_corner(viewer):
+    shot = viewer.screenshot(flash=False)[70:-70, 40:-40, 0]
+    y, x = np.argwhere(shot > 240).mean(axis=0) / shot.shape
+    return "top" if y < 0.45 else "bottom", "left" if x < 0.5 else "right"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _plugins():
+    PluginManager.instance().discover()
+
+
+@pytest.fixture
+def dock(open_dock):
+    return open_dock("Tone scale")
+
+
+def opened(viewer, dock, path):
+    layer = viewer.open(path, plugin="napari-tonescale")[0]
+    settle(dock)
+    return layer
+
+
+@pytest.mark.parametrize("form", ["dicom", "nifti"])
+@pytest.mark.parametrize("acquired", ACQUIRED)
+def test_the_marker_is_in_the_right_corner_under_the_right_letters(
+    viewer, dock, tmp_path, acquired, form
+):
+    write_phantom(tmp_path / "in", acquired, form)
+    layer = opened(viewer, dock, tmp_path / "in")
+    assert letters(viewer) == VIEWS[acquired if form == "dicom" else "axial"][0]
+    np.testing.assert_allclose(
+        layer.data_to_world(np.argwhere(layer.data == 1000).mean(axis=0)), MARKER[::-1]
+    )
+    for plane, (wanted, side) in VIEWS.items():
+        click(dock.reading.planes[plane])
+        viewer.dims.point = MARKER[::-1]
+        settle(dock)
+        assert (letters(viewer), marker_corner(viewer)) == (wanted, ("top", side))
+
+
+def test_keys_rolling_and_3d_keep_the_patient_upright_and_unmirrored(viewer, dock, tmp_path):
+    write_phantom(tmp_path / "in", "axial")
+    opened(viewer, dock, tmp_path / "in")
+    for plane in ("sagittal", "coronal", "axial"):
+        viewer.dims.roll()
+        settle(dock)
+        assert letters(viewer) == VIEWS[plane][0]
+    viewer.dims.ndisplay = 3
+    for number, (wanted, side) in enumerate(VIEWS.values(), 1):
+        QTest.keyClick(
+            canvas(viewer), getattr(Qt.Key, f"Key_{number}"), Qt.KeyboardModifier.AltModifier
+        )
+        settle(dock)
+        assert (letters(viewer), marker_corner(viewer)) == (wanted, ("top", side))
+    viewer.layers.clear()
+    assert viewer.scene.camera.orientation == ("towards", "down", "right")
+
+
+def test_corner_text_and_the_wheel(viewer, dock, tmp_path):
+    def wheel(modifier):
+        at = QPointF(200, 200)
+        buttons, phase = Qt.MouseButton.NoButton, Qt.ScrollPhase.NoScrollPhase
+        QApplication.sendEvent(
+            canvas(viewer),
+            QWheelEvent(at, at, QPoint(), QPoint(0, 120), buttons, modifier, phase, False),
+        )
+        settle(dock)
+        return texts(viewer)["bottom_right"], viewer.scene.camera.zoom
+
+    write_phantom(tmp_path / "in", "axial")
+    opened(viewer, dock, tmp_path / "in")
+    assert texts(viewer)["bottom_left"] == "W 1000  L 500 HU\nnot linearized"
+    choose(dock.reading.view, "Wheel")
+    zoom = viewer.scene.camera.zoom
+    assert wheel(Qt.KeyboardModifier.NoModifier) == ("slice 8 of 13\nS 32.0 mm", zoom)
+    assert wheel(Qt.KeyboardModifier.ControlModifier) == (
+        "slice 8 of 13\nS 32.0 mm",
+        pytest.approx(1.2 * zoom),
+    )
+    choose(dock.reading.view, "Corner text")
+    assert len(texts(viewer)) == 4
+    assert dock.scroll_area.verticalScrollBar().maximum() == 0
+
+
+def test_no_orientation_no_letters(viewer, dock, tmp_path):
+    opened(
+        viewer,
+        dock,
+        write_dicom(tmp_path / "a.dcm", np.ones((3, 4, 4), "i2"), ImageOrientationPatient=None),
+    )
+    assert (letters(viewer), dock.reading.isVisible()) == ("", False)
+
+
+def test_an_oblique_series_says_so_and_one_click_puts_it_in_place(viewer, dock, tmp_path):
+    data, affine = write_phantom(tmp_path / "in", "axial", turn=0.4)
+    marker = (affine @ [*center_of_mass(data > 100)[::-1], 1])[2::-1] * [1, -1, -1]
+    opened(viewer, dock, tmp_path / "in")
+    assert "mm out of place" in dock.notes.text()
+    assert letters(viewer) == "AIPSRL"
+    click(dock.reading.resample)
+    settle(dock)
+    layer = viewer.layers[-1]
+    np.testing.assert_allclose(
+        layer.data_to_world(center_of_mass(layer.data - 100)), marker, atol=0.1
+    )
+    assert (letters(viewer), dock.notes.text()) == ("APRL", "Resampled")
+
+
+def test_overlays_open_hidden_and_the_image_is_selected(viewer, dock):
+    image = opened(viewer, dock, pydicom_file("examples_overlay.dcm"))
+    assert (viewer.layers[1].visible, viewer.layers.selection.active) == (False, image)
+    np.testing.assert_array_equal(viewer.layers[1].extent.world, image.extent.world)
+
+
+@pytest.mark.parametrize("form", ["dicom", "nifti"])
+@pytest.mark.parametrize("acquired", ACQUIRED)
+def test_a_saved_nifti_has_the_sources_voxels_and_affine(tmp_path, acquired, form):
+    data, affine = write_phantom(tmp_path / "in", acquired, form, turn=0.2)
+    viewer = ViewerModel()
+    (layer,) = viewer.open(tmp_path / "in", plugin="napari-tonescale")
+    stack = ts.Stack([ts.Window.from_range(0, 1020)])
+    for saved, values in (
+        (layer, data),
+        (show(viewer, layer, stack, "layer"), data // 4),
+        (show(viewer, layer, stack, "live"), data // 4),
+    ):
+        saved.save(tmp_path / "x.nii.gz", plugin="napari-tonescale")
+        image = nibabel.load(tmp_path / "x.nii.gz")
+        np.testing.assert_array_equal(image.dataobj, values.T)
+        np.testing.assert_allclose(image.affine, affine, atol=1e-4)
+    if form == "nifti":
+        with pytest.raises(ts.FileError, match="overwrite an input"):
+            write_layer(tmp_path / "in" / "a.nii", *layer.as_layer_data_tuple()[:2])
+
+
+@pytest.mark.parametrize("name", ["x.tif", "x.zarr"])
+def test_any_layer_is_saved_with_its_spacing_and_units(tmp_path, name):
+    data = np.arange(120, dtype="u2").reshape(4, 5, 6)
+    ViewerModel().add_image(data, scale=(300, 200, 100), units=("um",) * 3).save(
+        tmp_path / name, plugin="napari-tonescale"
+    )
+    (scan,) = ts.read_image(tmp_path / name)
+    np.testing.assert_array_equal(scan.data, data)
+    assert (scan.spacing, scan.calibrated) == (pytest.approx((0.3, 0.2, 0.1)), True)
+    if name == "x.tif":
+        with tifffile.TiffFile(tmp_path / name) as file:
+            assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (
+                pytest.approx(0.03),
+                "cm",
+            )
+
+
+@pytest.mark.parametrize(
+    ("name", "entry", "plugin"),
+    [
+        ("x.nii.gz", "At 16", "napari-tonescale"),
+        ("x.ome.zarr", "At 8", "napari-tonescale"),
+        ("x.tif", "At 8", "napari"),
+        ("x.png", "This slice", "napari"),
+    ],
+)
+def test_an_export_is_not_linearized_again(
+    viewer, dock, tmp_path, monkeypatch, name, entry, plugin
+):
+    settings.save_profile(
+        ts.DisplayProfile(name="dim", origin="invented", table=[(0,) * 3, (102,) * 3])
+    )
+    settings.update_settings(default_profile="dim")
+    write_phantom(tmp_path / "in", "coronal")
+    opened(viewer, dock, tmp_path / "in")
+    viewer.dims.point = MARKER[::-1]
+    answer_file_dialogs(monkeypatch, tmp_path / name)
+    choose(dock.export, entry)
+    settle(dock)
+    viewer.layers.clear()
+    (layer,) = viewer.open(tmp_path / name, plugin=plugin)
+    settle(dock)
+    assert not any(step.linearizes for step in dock.session.stack)
+    assert dock.session.stack.apply(np.asarray(layer.data)).max() == 102 or plugin == "napari"
+    assert np.max(np.asarray(layer.data)) == 102 * (257 if "16" in entry else 1)
+    if name == "x.png":
+        assert np.array(Image.open(tmp_path / name))[4, 18] == 102
+
+
+def test_a_volume_as_png_is_a_folder_of_slices(tmp_path):
+    ViewerModel().add_image(np.zeros((3, 5, 6), "u1")).save(
+        tmp_path / "x.png", plugin="napari-tonescale"
+    )
+    assert sorted(path.name for path in (tmp_path / "x").iterdir()) == [
+        "0000.png",
+        "0001.png",
+        "0002.png",
+    ]
