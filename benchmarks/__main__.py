@@ -4,7 +4,17 @@ import importlib
 import subprocess
 import sys
 
-PARTS = ("arrays", "reading", "viewer", "scale", "calibration", "halftoning", "enhancing")
+PARTS = (
+    "arrays",
+    "paths",
+    "reading",
+    "viewer",
+    "starting",
+    "scale",
+    "calibration",
+    "halftoning",
+    "enhancing",
+)
 
 chosen = sys.argv[1:] or PARTS
 if unknown := set(chosen) - set(PARTS):

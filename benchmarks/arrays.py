@@ -2,11 +2,10 @@
 
 import cv2
 import numpy as np
-from PIL import Image
 from skimage.exposure import equalize_hist
 
 import napari_tonescale as ts
-from benchmarks.measuring import ct_slice, ct_volume, faster, peak_bytes, race, speed_table
+from benchmarks.measuring import ct_volume, faster, peak_bytes, race, speed_table
 
 
 def main():
@@ -30,9 +29,5 @@ def main():
     times = race(lambda: equalize.apply(volume), lambda: equalize_hist(volume), rounds=5)
     faster("Equalize, same volume", *times, "`equalize_hist`", 25)
 
-    picture = Image.fromarray(ts.Stack([window]).apply(ct_slice())).resize((4096, 4096))
-    pixels = np.array(picture)
-    times = race(lambda: ts.halftone(pixels, delta=0.2), lambda: picture.convert("1"))
-    faster("Floyd–Steinberg with δ, 4096² uint8", *times, "Pillow", 2)
     extra = peak_bytes(lambda: stack.apply(volume)) - volume.size
     print(f"\nThe stack needs {extra / 1e6:.2f} MB beyond its {volume.size / 1e6:.0f} MB output.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,8 +55,10 @@ class Histogram:
         bits = self.values.view(np.uint64)
         differing = bits[1:] ^ bits[:-1]
         dropped = self.dropped_bits
-        while np.count_nonzero(differing >> np.uint64(dropped)) >= MOST_VALUES:
-            dropped += 1
+        if len(differing) >= MOST_VALUES:
+            dropped = max(
+                dropped, int(np.partition(differing, -MOST_VALUES)[-MOST_VALUES]).bit_length()
+            )
         starts = np.concatenate([[0], np.flatnonzero(differing >> np.uint64(dropped)) + 1])
         counts = np.add.reduceat(self.counts, starts)
         return replace(self, values=self.values[starts], counts=counts, dropped_bits=dropped)
@@ -80,8 +83,7 @@ class Histogram:
             width = np.ceil((high - low) / most)
             borders = np.floor(low) - 0.5 + width * np.arange(np.ceil((high - low + 1) / width) + 1)
         borders[-1] = np.nextafter(borders[-1], np.inf)
-        cumulative = np.concatenate([[0], np.cumsum(self.counts)])
-        return borders, np.diff(cumulative[np.searchsorted(self.values, borders)])
+        return borders, np.diff(self._cumulative[np.searchsorted(self.values, borders)])
 
     def percentile(self, percent: float) -> float:
         """What `numpy.percentile` gives for the pixels."""
@@ -94,17 +96,18 @@ class Histogram:
         return float(below + (above - below) * (rank - ranks[0]))
 
     def equalize(self, tones: Array, keep_black: bool = False) -> Array:
-        """The share of pixels at or below each tone: the cumulative distribution.
-
-        With ``keep_black`` the pixels of the darkest value are left out, so that it maps to 0.
-        """
+        """The share of pixels at or below each tone: the cumulative distribution."""
         if not self.values.size:
             return tones
-        cumulative = np.concatenate([[0], np.cumsum(self.counts)])
-        if keep_black:
-            darkest = cumulative[np.searchsorted(self.values, self.values[0], side="right")]
-            cumulative = np.maximum(cumulative - darkest, 0)
-        share = cumulative[np.searchsorted(self.values, tones, side="right")] / max(
-            cumulative[-1], 1
+        cumulative = self._cumulative
+        darkest = (
+            cumulative[np.searchsorted(self.values, self.values[0], side="right")] * keep_black
         )
-        return np.where(np.isnan(tones), np.nan, share)
+        below = np.maximum(
+            cumulative[np.searchsorted(self.values, tones, side="right")] - darkest, 0
+        )
+        return np.where(np.isnan(tones), np.nan, below / max(cumulative[-1] - darkest, 1))
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        return np.concatenate([[0], np.cumsum(self.counts)])

@@ -20,17 +20,13 @@ def denoise_and_sharpen(
     go into the low-pass, normalized to pass a constant. Those beyond ``sharpen_threshold`` go into
     the high-pass, whose centre is shifted so that a constant gives nothing.
     """
+    from napari_tonescale.enhance import kernels
+
+    plane = np.asarray(plane, np.result_type(plane.dtype, np.float32))
     offsets = np.arange(-_RADIUS, _RADIUS + 1)
     weights = np.exp(-(offsets[:, None] ** 2 + offsets**2) / (2 * _SIGMA**2))
     weights = (weights / weights.sum()).astype(plane.dtype)
-    padded = np.pad(plane, _RADIUS, mode="symmetric")
-    low, low_weight, high = (np.zeros_like(plane) for _ in range(3))
-    for (y, x), weight in np.ndenumerate(weights):
-        difference = padded[y : y + plane.shape[0], x : x + plane.shape[1]] - plane
-        size = np.abs(difference)
-        difference *= weight
-        alike = size <= noise_threshold
-        low += difference * alike
-        low_weight += weight * alike
-        high -= difference * (size > sharpen_threshold)
-    return plane + low / low_weight + sharpening * high
+    padded, out = np.pad(plane, _RADIUS, mode="symmetric"), np.empty(plane.shape, plane.dtype)
+    settings = np.array([noise_threshold, sharpen_threshold, sharpening, 0], plane.dtype)
+    kernels.bilateral(np.ascontiguousarray(padded), weights, settings, out)
+    return out

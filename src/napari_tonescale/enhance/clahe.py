@@ -1,10 +1,15 @@
-"""Contrast-limited adaptive histogram equalization in the data's own units."""
+"""Contrast-limited adaptive histogram equalization in the data's own units.
+
+The method is Zuiderveld's (Graphics Gems IV, 1994). It rounds where scikit-image's
+``equalize_adapthist`` does, so that the two agree.
+"""
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
 
 _BINS = 1024
+_TOP = 2**14 - 1
 
 
 def clahe(
@@ -12,18 +17,29 @@ def clahe(
 ) -> Array:
     """Equalize the values within ``span``, by default all, and leave the others as they are.
 
-    scikit-image does the work. It takes tones, so signed values are scaled there and back.
     ``slope_limit`` is the most that a tile's histogram may rise above its mean.
     """
-    from skimage.exposure import equalize_adapthist
+    from napari_tonescale.enhance import clahe_kernels
 
     low, high = span or (-np.inf, np.inf)
     low, high = max(low, float(plane.min())), min(high, float(plane.max()))
     if low >= high:
         return plane
-    tones = np.clip((plane.astype(np.float64) - low) / (high - low), 0, 1)
-    size = np.minimum(tile, plane.shape)
+    height, width = np.minimum(tile, plane.shape).tolist()
     # The limit is a whole number of pixels for each bin, so small tiles need fewer bins.
-    bins = int(np.clip(size.prod() // 4, 16, _BINS))
-    equalized = equalize_adapthist(tones, size, clip_limit=slope_limit / bins, nbins=bins)
-    return np.where((plane >= low) & (plane <= high), low + equalized * (high - low), plane)
+    count = int(np.clip(height * width // 4, 16, _BINS))
+    limit = int(max(slope_limit / count * (height * width), 1))
+    bin_of_word = np.rint(np.arange(2**16) / 65535 * _TOP).astype(np.uint16) // (
+        1 + (_TOP + 1) // count
+    )
+    bins = clahe_kernels.binned(np.ascontiguousarray(plane), low, high, bin_of_word)
+    whole_tiles = np.pad(
+        bins, [(0, -plane.shape[0] % height), (0, -plane.shape[1] % width)], "reflect"
+    )
+    counts = clahe_kernels.limited_histograms(whole_tiles, height, width, count, limit)
+    curves = np.minimum(counts.cumsum(axis=-1) * (_TOP / (height * width)), _TOP).astype(np.uint16)
+    levels = clahe_kernels.blended(bins, curves, height, width)
+    least, most = int(levels.min()), int(levels.max())
+    tones = (np.arange(most + 1) - least) / (most - least) if most > least else np.ones(most + 1)
+    result = (low + tones * (high - low))[levels]
+    return result if span is None else np.where((plane >= low) & (plane <= high), result, plane)

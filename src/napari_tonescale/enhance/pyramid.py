@@ -8,34 +8,44 @@ ideal image. The curve and the spectrum here are ours; docs/steps.md states them
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import Array
 
 BANDS = 5
-_WEIGHTS = np.array([1, 4, 6, 4, 1]) / 16
+_WEIGHTS = np.array([1, 4, 6]) / 16
 _PIVOT_RMS = 3.0
 _TOE = 0.05
 _MATCHING_ROUNDS = 5
 
 
-def _smooth(plane: Array) -> Array:
-    from scipy.ndimage import correlate1d
+def _reduced(plane: Array) -> Array:
+    from napari_tonescale.enhance import kernels
 
-    return correlate1d(correlate1d(plane, _WEIGHTS, 0, mode="mirror"), _WEIGHTS, 1, mode="mirror")
-
-
-def _expand(coarse: Array, shape: tuple[int, ...]) -> Array:
-    spread = np.zeros(shape)
-    spread[::2, ::2] = coarse * 2 ** sum(length > 1 for length in shape)
-    return _smooth(spread)
+    out = np.empty([(length + 1) // 2 for length in plane.shape], plane.dtype)
+    kernels.reduce(plane, _WEIGHTS.astype(plane.dtype), out)
+    return out
 
 
-def decompose(plane: Array, count: int = BANDS) -> tuple[list[Array], Array]:
+def _with_expanded(plane: Array, coarse: Array, sign: int) -> Array:
+    from napari_tonescale.enhance import kernels
+
+    out = np.empty_like(plane)
+    kernels.add_expanded(coarse, _WEIGHTS.astype(plane.dtype), plane.dtype.type(sign), plane, out)
+    return out
+
+
+def decompose(
+    plane: Array, count: int = BANDS, dtype: DTypeLike = np.float64
+) -> tuple[list[Array], Array]:
     """The bands from the finest on, and the smooth rest."""
-    bands, rest = [], plane.astype(np.float64)
+    bands, rest = (
+        [],
+        np.ascontiguousarray(plane, dtype),
+    )
     for _ in range(count):
-        coarse = _smooth(rest)[::2, ::2]
-        bands.append(rest - _expand(coarse, rest.shape))
+        coarse = _reduced(rest)
+        bands.append(_with_expanded(rest, coarse, -1))
         rest = coarse
     return bands, rest
 
@@ -43,7 +53,7 @@ def decompose(plane: Array, count: int = BANDS) -> tuple[list[Array], Array]:
 def reconstruct(bands: Sequence[Array], rest: Array) -> Array:
     """The exact inverse of `decompose`."""
     for band in reversed(bands):
-        rest = band + _expand(rest, band.shape)
+        rest = _with_expanded(band, rest, 1)
     return rest
 
 
@@ -55,11 +65,18 @@ def multiscale(plane: Array, gains: Sequence[float], exponent: float = 1.0) -> A
     """
     if exponent == 1 and all(gain == 1 for gain in gains):
         return plane
-    bands, rest = decompose(plane, len(gains))
+    bands, rest = decompose(plane, len(gains), np.result_type(plane.dtype, np.float32))
     for band, gain in zip(bands, gains, strict=True):
         if exponent != 1 and (pivot := _PIVOT_RMS * _rms(band)):
-            band *= ((np.abs(band) / pivot + _TOE) / (1 + _TOE)) ** (exponent - 1)
-        band *= gain
+            # In place, and by logarithms, which NumPy takes in SIMD lanes and powers not.
+            factor = np.abs(band)
+            factor *= 1 / (pivot * (1 + _TOE))
+            factor += _TOE / (1 + _TOE)
+            np.log(factor, out=factor)
+            factor *= exponent - 1
+            band *= np.exp(factor, out=factor)
+        if gain != 1:
+            band *= gain
     return reconstruct(bands, rest)
 
 
@@ -82,4 +99,4 @@ def match_spectrum(plane: Array, spectrum: Sequence[float], max_gain: float) -> 
 
 
 def _rms(band: Array) -> float:
-    return float(np.sqrt(np.mean(band**2)))
+    return float(np.sqrt(np.einsum("ij,ij->i", band, band).sum(dtype=np.float64) / band.size))

@@ -15,32 +15,39 @@ WEIGHTS = {
     "atkinson": np.array([[0, 0, 0, 1, 1], [0, 1, 1, 1, 0], [0, 0, 1, 0, 0]]) / 8,
 }
 """Shares of the error, with the pixel in the middle of the first row. Atkinson drops a quarter."""
+_OF_BYTES = np.arange(256) / 255
 
 
-def diffuse(plane: Array, method: str, order: Order, delta: float | Array, levels: Array) -> Array:
+def diffuse(
+    plane: Array,
+    method: str,
+    order: Order,
+    delta: float | Array,
+    levels: Array,
+    light: Array = _OF_BYTES,
+) -> Array:
     """Which of the ``levels`` of light each pixel gets.
 
-    ``plane`` is uint8, or floats in [0, 1]. ``delta`` may be given for each column.
+    ``plane`` is floats in [0, 1], or else 8- or 16-bit indices into ``light``. ``delta`` may be
+    given for each column.
     """
     from napari_tonescale.halftoning import kernels, wavefront
 
-    out = np.empty(plane.shape, np.uint8)
-    scale = 255.0 if plane.dtype == np.uint8 else 1.0
+    out, plane = np.empty(plane.shape, np.uint8), np.ascontiguousarray(plane)
     if (method, order, len(levels)) == ("floyd-steinberg", "raster", 2) and np.ndim(delta) == 0:
-        wavefront.floyd_steinberg(np.ascontiguousarray(plane), scale, float(delta), out)
+        wavefront.floyd_steinberg(plane, light, float(delta), out)
         return out
-    work = np.divide(plane, scale, dtype=np.float64, order="C")
-    deltas = np.full(plane.shape[1], delta, np.float64)
-    matrix = WEIGHTS[method]
-    taps = np.ascontiguousarray(np.argwhere(matrix) - (0, matrix.shape[1] // 2))
-    weights = matrix[matrix > 0]
-    if order == "hilbert":  # The path comes from every side, so the kernel must reach every side.
-        path = hilbert_path(*plane.shape)
-        kernels.diffuse_along(
-            work, path, np.vstack([taps, -taps]), np.tile(weights, 2), deltas, levels, out
-        )
-    else:
-        kernels.diffuse_rows(work, taps, weights, deltas, levels, order == "serpentine", out)
+    deltas, matrix = np.full(plane.shape[1], delta, np.float64), WEIGHTS[method]
+    if order != "hilbert":
+        margin = (5 - matrix.shape[1]) // 2
+        padded = np.pad(matrix, ((0, 0), (margin, margin)))
+        kernels.diffuse_rows(plane, light, padded, deltas, levels, order == "serpentine", out)
+        return out
+    # The path comes from every side, so the kernel must reach every side.
+    work = plane.astype(np.float64) if plane.dtype.kind == "f" else light[plane]
+    taps = np.argwhere(matrix) - (0, matrix.shape[1] // 2)
+    taps, weights = np.ascontiguousarray(np.vstack([taps, -taps])), np.tile(matrix[matrix > 0], 2)
+    kernels.diffuse_along(work, hilbert_path(*plane.shape), taps, weights, deltas, levels, out)
     return out
 
 

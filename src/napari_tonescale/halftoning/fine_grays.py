@@ -11,7 +11,8 @@ import numpy as np
 from napari_tonescale.arrays import Array
 
 SIDE = 64
-FRACTIONS = SIDE**2
+BITS = 12
+FRACTIONS = 2**BITS
 """How many mean levels there are from one driving level to the next."""
 
 _BLOCK = 16

@@ -1,6 +1,7 @@
 """The sequential loops of halftoning. All arithmetic is float64, in the order of the plain loop."""
 
 import numpy as np
+from numba import uint64
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel
@@ -25,28 +26,72 @@ def _decide(
 
 @kernel
 def diffuse_rows(
-    work: Array,
-    taps: Array,
+    image: Array,
+    light: Array,
     weights: Array,
     deltas: Array,
     levels: Array,
     serpentine: bool,
     out: Array,
 ) -> None:
-    """Any kernel, row by row. ``work`` starts as the image and gathers the errors."""
-    height, width = work.shape
-    for y in range(height):
+    """Any kernel five wide, row by row. The image is floats, or indices into ``light``.
+
+    Only the errors along a row must wait for each other. Those for the rows below are added
+    afterwards in SIMD lanes, in the order that the plain loop has.
+    """
+    height, width = image.shape
+    depth = len(weights)
+    rows, errors = np.zeros((depth, width)), np.zeros(width + 4)
+    for y in range(1 - depth, height):
+        coming = y + depth - 1
+        if coming < height:
+            source, target = image[coming], rows[coming % depth]
+            for x in range(width):
+                target[x] = light[uint64(source[x])] if image.itemsize <= 2 else source[x]
+        if y < 0:
+            continue
         direction = -1 if serpentine and y % 2 else 1
-        previous = 0.0
-        for step in range(width):
-            x = step if direction > 0 else width - 1 - step
-            index, light = _decide(work[y, x], previous, 0.0, deltas[x], levels)
-            out[y, x], previous = index, levels[index]
-            error = work[y, x] - light
-            for tap in range(len(weights)):
-                tap_y, tap_x = y + taps[tap, 0], x + direction * taps[tap, 1]
-                if tap_y < height and 0 <= tap_x < width:
-                    work[tap_y, tap_x] += error * weights[tap]
+        _decide_row(rows[y % depth], weights[0], deltas, levels, direction, out[y], errors[2:])
+        for below in range(1, depth):
+            for tap in range(4, -1, -1):
+                weight, target = weights[below, tap], rows[(y + below) % depth]
+                shifted = errors[2 - direction * (tap - 2) :]
+                for x in range(width if weight else 0):
+                    target[x] += shifted[x] * weight
+
+
+@kernel
+def _decide_row(
+    row: Array,
+    weights: Array,
+    deltas: Array,
+    levels: Array,
+    direction: int,
+    out: Array,
+    errors: Array,
+) -> None:
+    previous = last = before_last = 0.0
+    for step in range(len(row)):
+        x = uint64(step if direction > 0 else len(row) - 1 - step)
+        value = row[x] + before_last * weights[4] + last * weights[3]
+        if len(levels) == 2:  # Without the search, there is no branch to mispredict.
+            loss = deltas[x] * (1.0 - previous)
+            index = int(value > 0.5 - loss)
+            previous, emitted = 1.0 * index, (1.0 - loss) * index
+        else:
+            index, emitted = _decide(value, previous, 0.0, deltas[x], levels)
+            previous = levels[index]
+        before_last, last = last, value - emitted
+        out[x], errors[x] = index, last
+
+
+@kernel
+def dither(codes: Array, table: Array, ranks: Array, bits: int, outputs: Array, out: Array) -> None:
+    """``outputs[(table[codes] + ranks) >> bits]``, where ``ranks`` repeats downwards."""
+    for y in range(len(codes)):
+        row, thresholds, target = codes[y], ranks[y % len(ranks)], out[y]
+        for x in range(len(row)):
+            target[x] = outputs[(uint64(table[row[x]]) + uint64(thresholds[x])) >> uint64(bits)]
 
 
 @kernel

@@ -1,7 +1,7 @@
 """One function for every way of halftoning."""
 
 from collections import deque
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.halftoning import crt, diffusion, ordered, shen
 
 Method = Literal["floyd-steinberg", "jarvis-judice-ninke", "stucki", "atkinson", "bayer", "shen"]
+_WORTH_COMPILING = 2**18
 
 
 def halftone(
@@ -93,6 +94,31 @@ def halftone(
         return one(np.atleast_2d(pixels)).reshape(pixels.shape)
     planes = pixels.reshape(-1, *pixels.shape[-2:])
     return np.stack([one(plane) for plane in planes]).reshape(pixels.shape)
+
+
+def halftone_codes(
+    out: Array,
+    codes: Array,
+    light: Array,
+    levels: Array,
+    outputs: Array,
+    delta: float,
+    method: Method,
+    **options: Any,
+) -> None:
+    """Write ``outputs[halftone(light[codes], …)]`` to ``out``, if it can without that plane."""
+    light, levels = _checked_image(light), _checked_levels(levels)
+    if method == "bayer" and codes.size >= _WORTH_COMPILING:
+        ordered.dither_codes(out, codes, light, options["size"], delta, levels, outputs)
+        return
+    if method in diffusion.WEIGHTS:
+        chosen = diffusion.diffuse(codes, method, options["order"], delta, levels, light)
+    else:
+        chosen = halftone(light[codes], method, delta, levels=levels, **options)
+    if len(outputs) == 2 and outputs[0] == 0:
+        np.multiply(chosen, outputs[1], out=out)
+    else:
+        out[...] = outputs[chosen]
 
 
 def _as_light(plane: Array) -> Array:

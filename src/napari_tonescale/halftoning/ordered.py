@@ -34,6 +34,33 @@ def dither(light: Array, size: int, delta: float, levels: Array) -> Array:
     return (lower + (fraction > _thresholds(size, delta)[rows[:, None], columns])).astype(np.uint8)
 
 
+def dither_codes(
+    out: Array, codes: Array, light: Array, size: int, delta: float, levels: Array, outputs: Array
+) -> None:
+    """Write ``outputs[dither(light[codes], …)]`` to ``out``, in whole numbers."""
+    thresholds = _thresholds(size, delta)
+    rising = np.sort(thresholds, axis=None)
+    lower, fraction = between_levels(light, levels)
+    # A pixel steps up if more thresholds lie below its fraction than below its own.
+    table = (256 * lower + np.searchsorted(rising, fraction)).astype(np.uint32)
+    ranks = 255 - np.searchsorted(rising, thresholds).astype(np.uint16)
+    fill_from_table(table, ranks[:, np.arange(codes.shape[1]) % size], 8, outputs, codes, out)
+
+
+def fill_from_table(
+    table: Array, ranks: Array, bits: int, outputs: Array, codes: Array, out: Array
+) -> None:
+    """Write ``outputs[(table[codes] + ranks) >> bits]`` to ``out``; ``ranks`` repeats downwards."""
+    from napari_tonescale.halftoning import kernels
+
+    target = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
+    kernels.dither(
+        np.ascontiguousarray(codes), table, np.ascontiguousarray(ranks), bits, outputs, target
+    )
+    if target is not out:
+        out[...] = target
+
+
 def between_levels(light: Array, levels: Array) -> tuple[Array, Array]:
     """The level at or below each value, and how far the value is towards the next."""
     place = np.interp(light, levels, np.arange(len(levels)))

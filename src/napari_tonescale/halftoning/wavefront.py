@@ -2,14 +2,14 @@
 
 A pixel needs only the three above it and the one to its left. So a band of rows can advance
 together if each row stays two pixels behind the one above: at step t, row r is at x = t − 2r. The
-pixels of one step must lie side by side, and turning rows into steps is what costs time. So bytes
+pixels of one step must lie side by side, and turning rows into steps is what costs time. So dots
 travel eight to a little-endian word, and a tile is eight steps long.
 
 Indices are unsigned, because numba's check for negative ones would keep the loops scalar.
 """
 
 import numpy as np
-from numba import int32, uint64
+from numba import uint64
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel
@@ -22,16 +22,16 @@ _ROW = _BAND + 8
 
 
 @kernel
-def floyd_steinberg(image: Array, scale: float, delta: float, out: Array) -> None:
-    """Fill ``out`` with 0 and 1. ``image / scale`` is the light."""
+def floyd_steinberg(image: Array, light: Array, delta: float, out: Array) -> None:
+    """Fill ``out`` with 0 and 1. The image is floats, or indices into ``light``."""
     height, width = image.shape
     steps = -(-(width + _LAG) // _TILE) * _TILE
     above = np.zeros(steps + 1)  # The errors of the last row of the band before.
     # Whole rows are copied in and out in one go: memory is slow to deliver short pieces.
     band = np.zeros((_BAND, steps + 8), image.dtype)
     dots = np.zeros((_BAND, steps + 8), np.uint8)
-    band_words, dot_words = band.view(np.uint64), dots.view(np.uint64)
-    words, lit = np.zeros(_BAND, np.uint64), np.zeros(_BAND, np.uint64)
+    dot_words, is_indexed = dots.view(np.uint64), image.itemsize <= 2
+    lit = np.zeros(_BAND, np.uint64)
     tile = np.zeros(_TILE * _BAND)
     errors = np.zeros((_TILE + 3) * _ROW)
     for top in range(0, height, _BAND):
@@ -41,14 +41,10 @@ def floyd_steinberg(image: Array, scale: float, delta: float, out: Array) -> Non
         lit[:], errors[:] = 0, 0.0
         errors[_ROW] = above[0]
         for start in range(0, steps, _TILE):
-            if band.itemsize == 1:
-                for r in range(_BAND):
-                    words[r] = band_words[r, uint64(start // _TILE)]
-                _unpack(words, scale, tile)
-            else:
-                for r in range(_BAND):
-                    for step in range(_TILE):
-                        tile[step * _BAND + r] = band[r, uint64(start + step)] / scale
+            for r in range(_BAND):
+                for step in range(_TILE):
+                    value = band[r, uint64(start + step)]
+                    tile[step * _BAND + r] = light[uint64(value)] if is_indexed else value
             _advance(tile, lit, errors, above, start, width, delta)
             for r in range(_BAND):
                 dot_words[r, uint64(start // _TILE)] = lit[r]
@@ -62,13 +58,6 @@ def floyd_steinberg(image: Array, scale: float, delta: float, out: Array) -> Non
 def _copy(source: Array, target: Array, count: int) -> None:
     for i in range(count):
         target[uint64(i)] = source[uint64(i)]
-
-
-@kernel
-def _unpack(words: Array, scale: float, tile: Array) -> None:
-    for step in range(_TILE):
-        for r in range(_BAND):
-            tile[step * _BAND + r] = int32(words[r] >> uint64(8 * step) & uint64(255)) / scale
 
 
 @kernel

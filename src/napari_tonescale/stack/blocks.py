@@ -2,16 +2,19 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import product
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice, product
 from typing import Any, TypeVar
 
 import numpy as np
 
 from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.progress import tracked
 
 Block = tuple[slice, ...]
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 SLICE_PIXELS = 2**18
 CHUNK_PIXELS = 2**22
@@ -110,10 +113,40 @@ def _mapped(
     return _Uncopied(np.ndarray(shape, dtype, np.memmap(path, mode="r"), offset, strides))
 
 
+def cores() -> int:
+    """How many threads are worth starting."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, 8)
+
+
+def results_in_threads(
+    task: str, work: Callable[[Item], Result], items: Sequence[Item]
+) -> Iterator[Result]:
+    """``map`` on all cores, a few items ahead. This thread reports progress, and can cancel."""
+    if len(items) < 2 or cores() < 2:
+        yield from map(work, tracked(task, items))
+        return
+    with ThreadPoolExecutor(cores()) as pool:
+        started: deque[Future[Result]] = deque()
+        ahead = iter(items)
+        try:
+            for _ in tracked(task, items):
+                started.extend(
+                    pool.submit(work, item) for item in islice(ahead, 2 * cores() - len(started))
+                )
+                yield started.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def each_in_threads(task: str, work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """`results_in_threads`, for work that returns nothing."""
+    deque(results_in_threads(task, work, items), 0)
+
+
 def in_threads(work: Callable[[slice], Result], length: int) -> list[Result]:
     """Share ``range(length)`` among the cores, this thread included."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = max(1, min(cores or 1, 8, length // CHUNK_PIXELS))
+    count = max(1, min(cores(), length // CHUNK_PIXELS))
     first, *rest = (slice(length * i // count, length * (i + 1) // count) for i in range(count))
     if not rest:
         return [work(first)]

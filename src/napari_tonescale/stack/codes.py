@@ -23,3 +23,8 @@ def code_values(dtype: DTypeLike) -> Array:
     """The value that each code stands for, in the order of the codes."""
     size = np.dtype(dtype).itemsize
     return np.arange(256**size, dtype=f"u{size}").view(dtype)
+
+
+def is_plain_number(dtype: np.dtype) -> bool:
+    """Whether compiled loops take the type as it is, and float64 holds all its values."""
+    return dtype.isnative and dtype.name in ("float32", "float64", "int32", "uint32")

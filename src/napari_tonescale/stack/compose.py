@@ -9,7 +9,20 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.stack.steps import HistogramStep, PointStep, Step, VoiLut, Window
+from napari_tonescale.stack.steps import (
+    FreeCurve,
+    HistogramStep,
+    Linearize,
+    PointStep,
+    Step,
+    VoiLut,
+    Window,
+)
+
+_MONOTONIC = {
+    "window", "autoscale", "brightness", "contrast", "invert", "gamma", "sigmoid", "log",
+    "quantize", "threshold", "equalize", "pizer",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -19,6 +32,7 @@ class ToneMap:
     window: Window | VoiLut
     curves: tuple[Curve, ...]
     origins: tuple[int, ...]
+    is_monotonic: bool = False
 
     def __call__(self, values: ArrayLike) -> Array:
         """Recorded values to unrounded driving levels in [0, 1]."""
@@ -67,7 +81,25 @@ def compose(
         reaching = histogram.through(partial(_in_turn, [curve for _, curve in curves]))
         curves.append((origin, step.fit(reaching)))
     origins, (window, *rest) = zip(*curves, strict=True)
-    return ToneMap(window, tuple(rest), origins[1:])
+    return ToneMap(window, tuple(rest), origins[1:], all(map(_is_monotonic, steps.values())))
+
+
+def _is_monotonic(step: Step) -> bool:
+    """Known only of our own steps: a subclass may do anything."""
+    if not type(step).__module__.startswith("napari_tonescale."):
+        return False
+    if isinstance(step, VoiLut):
+        return _never_turns(step.entries)
+    if isinstance(step, FreeCurve):
+        return _never_turns([output for _, output in step.points])
+    if isinstance(step, Linearize):
+        return step.profile.is_gray and _never_turns([row[0] for row in step.profile.table])
+    return step.kind in _MONOTONIC
+
+
+def _never_turns(values: Sequence[float]) -> bool:
+    rises = np.diff(values)
+    return bool(np.all(rises >= 0) or np.all(rises <= 0))
 
 
 def _spread(low: float, high: float, tones: Array) -> Array:

@@ -14,6 +14,7 @@ from napari_tonescale.stack import blocks, codes
 Padding: TypeAlias = tuple[float, float] | None
 """The least and the greatest value that marks a pixel as not part of the image."""
 _SAMPLE_BLOCKS = 8
+_POOLS = 2**20
 
 
 def is_image(values: Array, padding: Padding) -> Array:
@@ -35,9 +36,7 @@ def count(
     """
     count_block = partial(_count_block, padding=padding, compiled=compiled, prepare=prepare)
     if not blocks.is_lazy(array):
-        fast = (
-            compiled and not prepare and codes.has_codes(array.dtype) and array.flags.c_contiguous
-        )
+        fast = compiled and not prepare and array.flags.c_contiguous and _has_kernel(array.dtype)
         unit = [length if axis in whole else 1 for axis, length in enumerate(array.shape)]
         pieces = blocks.blocks(
             array.shape, unit, blocks.SLAB_PIXELS if fast else blocks.CHUNK_PIXELS
@@ -72,6 +71,8 @@ def _count_block(
         values = codes.code_values(flat.dtype)[present]
         order = np.argsort(values, kind="stable")
         values, counts = values[order], counts[present][order]
+    elif compiled and flat.size >= codes.COMPILED_FROM and _has_kernel(flat.dtype):
+        return _count_pools(flat, padding)
     else:
         values, counts = np.unique(flat, return_counts=True)
     valid = is_image(values, padding)
@@ -91,3 +92,32 @@ def _count_codes(flat: Array, compiled: bool) -> Array:
         return counts[:, :size].sum(axis=0)
 
     return np.sum(blocks.in_threads(count_part, flat.size), axis=0)
+
+
+def _has_kernel(dtype: np.dtype) -> bool:
+    return codes.has_codes(dtype) or codes.is_plain_number(dtype)
+
+
+def _count_pools(flat: Array, padding: Padding) -> Histogram:
+    """The same histogram as sorting gives. A sample tells how many bits are dropped at least."""
+    from napari_tonescale.stack import kernels
+
+    dropped = _count_block(flat[:: flat.size // _POOLS + 1], padding, False).dropped_bits
+    ends = (np.inf, np.inf) if padding is None else padding
+    if flat.dtype.kind == "f":  # As NumPy compares them.
+        ends = tuple(np.array(ends, flat.dtype).tolist())
+
+    def count_part(part: slice) -> Histogram:
+        rest, total = flat[part], Histogram(dropped_bits=dropped)
+        while rest.size:
+            pools, bits = np.zeros((_POOLS, 2)), total.dropped_bits
+            done, greatest = kernels.count_pools(
+                rest, (float(ends[0]), float(ends[1])), bits, pools, 3 * _POOLS // 4
+            )
+            used = pools.view(np.complex128)[pools[:, 1] > 0, 0]
+            used = used[np.argsort(used.real)]
+            found = Histogram(used.real, used.imag.astype(np.int64), greatest, bits)
+            rest, total = rest[done:], Histogram.merged([total, found])
+        return total
+
+    return Histogram.merged(blocks.in_threads(count_part, flat.size))

@@ -1,11 +1,15 @@
-"""The loops that touch every pixel of an 8- or 16-bit volume."""
+"""The loops that touch every pixel of a volume."""
 
-from numba import uint16, uint64
+import numpy as np
+from numba import int32, uint16, uint64
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel
 
 _STRETCH = 64
+_RUN = 512
+_FEW_OCTAVES = 36
+"""With fewer bits dropped than this, too few octaves of values fit side by side in the table."""
 
 
 @kernel
@@ -50,3 +54,83 @@ def count(codes: Array, counts: Array) -> None:
             counts[row, codes[4 * i + row]] += 1
     for i in range(codes.size // 4 * 4, codes.size):
         counts[0, codes[i]] += 1
+
+
+@kernel
+def climb(
+    values: Array,
+    edges: Array,
+    results: Array,
+    low: float,
+    per_unit: float,
+    starts: Array,
+    out: Array,
+) -> None:
+    """Look values up in a `Staircase`; NaN gets 0."""
+    last, buckets = float(len(starts) - 1), np.empty(_RUN, np.int32)
+    for start in range(0, values.size, _RUN):
+        run, target = values[start : start + _RUN], out[start : start + _RUN]
+        has_nan = False
+        for i in range(run.size):
+            place = (run[i] - low) * per_unit
+            has_nan |= place != place
+            place = place if place > 0.0 else 0.0
+            buckets[i] = int32(place if place < last else last)
+        for i in range(run.size):
+            step = starts[uint64(buckets[i])]
+            if step < 0:
+                step = ~step
+                step += run[i] >= edges[uint64(step)]
+                while run[i] >= edges[uint64(step)]:
+                    step += 1
+            target[i] = results[uint64(step)]
+        for i in range(run.size if has_nan else 0):
+            target[i] = target[i] if run[i] == run[i] else 0
+
+
+@kernel
+def count_pools(
+    values: Array, padding: tuple[float, float], dropped_bits: int, pools: Array, most: int
+) -> tuple[int, float]:
+    """Count into a hash table of (least value, count), until ``most`` of its rows are in use.
+
+    It returns how many values it got through, and the greatest.
+    """
+    keys, mask, shift = pools.view(np.uint64), uint64(len(pools) - 1), uint64(dropped_bits)
+    run, homes, highs = np.empty(_RUN), np.empty(_RUN, np.uint64), np.full(_RUN, -np.inf)
+    bits, used = run.view(np.uint64), 0
+    for start in range(0, values.size, _RUN):
+        if used > most:
+            return start, highs.max()
+        part = values[start : start + _RUN]
+        for i in range(part.size):
+            given = part[i] + 0.0  # Adding zero turns -0.0 into 0.0.
+            counts = (abs(given) < np.inf) & ((given < padding[0]) | (given > padding[1]))
+            run[i] = given if counts else np.nan
+            highs[i] = given if counts & (given > highs[i]) else highs[i]
+        for i in range(part.size):
+            # Neighbouring values get neighbouring rows: few collide, and the cache holds them.
+            key, is_negative = bits[i] >> shift, bits[i] >> uint64(63)
+            rest = (
+                _mixed(key >> uint64(20)) >> uint64(40)
+                if dropped_bits < _FEW_OCTAVES
+                else uint64(0)
+            )
+            homes[i] = key + is_negative * (mask >> uint64(1)) + rest
+        for i in range(part.size):
+            value, key, row = run[i], bits[i] >> shift, uint64(homes[i] & mask)
+            if value != value:
+                continue
+            while keys[row, 0] >> shift != key and pools[row, 1] != 0:
+                row = uint64((row + (_mixed(key) >> uint64(40) | uint64(1))) & mask)
+            if pools[row, 1] == 0:
+                pools[row, 0] = value
+                used += 1
+            pools[row, 0] = min(pools[row, 0], value)
+            pools[row, 1] += 1
+    return values.size, highs.max()
+
+
+@kernel
+def _mixed(key: int) -> int:
+    return uint64(key) * uint64(0x9E3779B97F4A7C15)

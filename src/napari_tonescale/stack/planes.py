@@ -1,11 +1,12 @@
 """Working on an array slice by slice."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.progress import report, tracked
+from napari_tonescale.progress import report
+from napari_tonescale.stack import blocks
 from napari_tonescale.stack.counting import Padding, is_image
 from napari_tonescale.stack.steps import EnhanceStep
 
@@ -13,16 +14,18 @@ Axes = tuple[int, ...]
 """The axes that a slice spans: rows, then columns."""
 
 
-def plane_pairs(pixels: Array, out: Array, axes: Axes) -> Iterator[tuple[Array, Array]]:
-    """Each 2D slice of ``pixels`` with the view of ``out`` that belongs to it."""
+def fill_planes(
+    work: Callable[[Array, Array], object], pixels: Array, out: Array, axes: Axes
+) -> None:
+    """Call ``work`` with each 2D slice of ``pixels`` and its view of ``out``, on all cores."""
     if pixels.ndim < 2:
         row = (None,) * (2 - pixels.ndim)
-        yield pixels[row], out[row]
+        work(pixels[row], out[row])
         return
     last = (pixels.ndim - 2, pixels.ndim - 1)
     pixels, out = np.moveaxis(pixels, axes, last), np.moveaxis(out, axes, last)
-    for index in tracked("Computing slices", list(np.ndindex(pixels.shape[:-2]))):
-        yield pixels[index], out[index]
+    indices = list(np.ndindex(pixels.shape[:-2]))
+    blocks.each_in_threads("Computing slices", lambda at: work(pixels[at], out[at]), indices)
 
 
 def enhanced_dtype(dtype: np.dtype) -> np.dtype:
@@ -43,10 +46,13 @@ def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) 
     result = plane.astype(enhanced_dtype(plane.dtype))
     if not valid.any():
         return result
-    filtered = filled(result, valid)
+    is_whole = valid.all()
+    filtered = result if is_whole else filled(result, valid)
     for done, step in enumerate(steps):
         report("Enhancing", done, len(steps))
         filtered = step(filtered)
+    if is_whole and np.shape(filtered) == plane.shape:
+        return np.asarray(filtered, result.dtype)
     np.copyto(result, filtered, where=valid, casting="same_kind")
     return result
 
@@ -56,6 +62,10 @@ def enhance_block(
 ) -> Array:
     """Filter every slice of a block."""
     out = np.empty(pixels.shape, enhanced_dtype(pixels.dtype))
-    for plane, target in plane_pairs(pixels, out, axes):
-        target[...] = enhance_plane(plane, steps, padding)
+    fill_planes(
+        lambda plane, target: np.copyto(target, enhance_plane(plane, steps, padding)),
+        pixels,
+        out,
+        axes,
+    )
     return out

@@ -1,7 +1,9 @@
 """Running a stack's steps on pixels. Docks, command line and scripts all come through here."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -11,9 +13,9 @@ from numpy.typing import DTypeLike
 from napari_tonescale.arrays import AnyArray, Array, Curve
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.halftoning import fine_grays
+from napari_tonescale.halftoning import fine_grays, ordered
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack import blocks, counting, planes
+from napari_tonescale.stack import blocks, codes, counting, planes
 from napari_tonescale.stack.compose import ToneMap, compose
 from napari_tonescale.stack.lookup import FIXED_POINT, Lookup, output_dtype, rounded
 from napari_tonescale.stack.recipe import Recipe
@@ -21,6 +23,9 @@ from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import (
     Step,
 )
+
+_WORTH_COMPILING = 2**20
+_BYTES = np.arange(256, dtype=np.uint8)
 
 
 class Program:
@@ -46,6 +51,8 @@ class Program:
         self._full_range = None
         if recipe.lacks_window:
             self._full_range = source.full_range(source.overview() if preview else self._volume)
+        # Spatial steps never run where waiting for the compiler would freeze a window.
+        self._compiled = recipe.is_spatial and math.prod(source.array.shape) >= _WORTH_COMPILING
         self._lookup: Lookup | None = None
         self._tone_map: ToneMap | None = None
 
@@ -66,7 +73,7 @@ class Program:
             if not (self.recipe.devices or self.recipe.fine_grays):
                 return joined
             last: Curve = partial(drive, between_rows=self.recipe.fine_grays)
-            return ToneMap(joined.window, (*joined.curves[:-1], last), joined.origins)
+            return replace(joined, curves=(*joined.curves[:-1], last))
         return joined
 
     def run(self, array: AnyArray, to_view: bool = False) -> AnyArray:
@@ -105,6 +112,19 @@ class Program:
             np.arange(size) * (cut.step or 1) + (cut.start or 0)
             for size, cut in zip(pixels.shape, at or (slice(None),) * pixels.ndim, strict=True)
         ]
+        is_plain = not (self.recipe.needs_slices or self.recipe.adds_rgb)
+        if (
+            is_plain
+            and codes.has_codes(pixels.dtype)
+            and pixels.size >= codes.COMPILED_FROM
+            and len(self.axes) == 2
+        ):
+            y, x = (places[axis] % fine_grays.SIDE for axis in self.axes)
+            ranks = fine_grays.ranks()[np.ix_(y[: fine_grays.SIDE], x)]
+            table = self._lookup_for(None).table(pixels.dtype)
+            dither = partial(ordered.fill_from_table, table, ranks, fine_grays.BITS, _BYTES)
+            planes.fill_planes(dither, codes.as_codes(pixels), out, self.axes)
+            return out
         whole = self.axes if self.recipe.needs_slices else ()
         unit = [size if axis in whole else 1 for axis, size in enumerate(pixels.shape)]
         for piece in tracked("Dithering", blocks.blocks(pixels.shape, unit, blocks.SLICE_PIXELS)):
@@ -123,8 +143,7 @@ class Program:
         if not pixels.size:
             return out
         if self.recipe.needs_slices:
-            for plane, target in planes.plane_pairs(pixels, out, self.axes):
-                target[...] = self._run_plane(plane)
+            planes.fill_planes(self._run_plane, pixels, out, self.axes)
         else:
             self._lookup_for(None)(pixels, out)
         return out
@@ -145,11 +164,20 @@ class Program:
         # NaN is cleared for devices, because it would spread with the diffused error.
         return np.fmax(levels, 0.0) if self.recipe.devices else levels
 
-    def _run_plane(self, plane: Array) -> Array:
+    def _run_plane(self, plane: Array, out: Array) -> None:
+        recipe = self.recipe
+        if (step := recipe.lone_halftone) and codes.has_codes(plane.dtype) and not recipe.enhancers:
+            # The halftone looks each pixel's light up by itself, so no plane of floats is made.
+            light = self._lookup_for(plane).table(
+                plane.dtype, lambda v: step.to_light(np.fmax(v, 0.0), recipe.profile)
+            )
+            plane = codes.as_codes(np.ascontiguousarray(plane))
+            step.fill(out, plane, light, recipe.profile, rounded(step.output_levels, self.dtype))
+            return
         levels = self.before_devices(plane)
-        for step in self.recipe.devices:
-            levels = step(levels, self.recipe.profile)
-        return rounded(levels, self._rounded_dtype) if self.recipe.devices else levels
+        for device in recipe.devices:
+            levels = device(levels, recipe.profile)
+        out[...] = rounded(levels, self._rounded_dtype) if recipe.devices else levels
 
     @property
     def _point_dtype(self) -> np.dtype:
@@ -159,5 +187,5 @@ class Program:
         if self.recipe.counts_slice:
             return Lookup(self.tone_map(plane), self._point_dtype)
         if self._lookup is None:
-            self._lookup = Lookup(self.tone_map(), self._point_dtype)
+            self._lookup = Lookup(self.tone_map(), self._point_dtype, self._compiled)
         return self._lookup

@@ -46,6 +46,13 @@ class Recipe:
         last = self.devices[-1] if self.devices else None
         return isinstance(last, HalftoneStep) and last.levels == 2
 
+    @property
+    def lone_halftone(self) -> HalftoneStep | None:
+        """The only device step, if it is one of our own halftones and not a subclass."""
+        step = self.devices[0] if len(self.devices) == 1 else None
+        is_ours = type(step).__module__.startswith("napari_tonescale.")
+        return step if isinstance(step, HalftoneStep) and is_ours else None
+
     def require_fit(self, source: Source) -> None:
         """Refuse an image that these steps cannot run on."""
         if source.rgb and self.adds_rgb:

@@ -28,7 +28,14 @@ def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
     dock.reading.use_wheel(True)
     _make_room(dock.window())
     fit = QTimer(dock, singleShot=True)  # The window manager resizes in its own time.
-    fit.timeout.connect(lambda: viewer.fit_to_view())
+    dock.reading.writes = False  # napari takes long to make a text; the image comes first.
+
+    def finish() -> None:
+        viewer.fit_to_view()
+        dock.reading.writes = True
+        dock.redraw_soon()
+
+    fit.timeout.connect(finish)
     fit.start(_RESIZE_MILLISECONDS)
     if not scans:  # Give a newcomer something to tick.
         session = session_for(viewer, viewer.layers[0])

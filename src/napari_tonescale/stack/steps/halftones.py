@@ -11,7 +11,7 @@ from napari_tonescale.curves import tone
 from napari_tonescale.display.profile import MAX_DELTA, DisplayProfile
 from napari_tonescale.halftoning import crt, shen
 from napari_tonescale.halftoning.diffusion import Order
-from napari_tonescale.halftoning.methods import halftone
+from napari_tonescale.halftoning.methods import halftone, halftone_codes
 from napari_tonescale.model import control
 from napari_tonescale.stack.steps.base import DeviceStep, Stage
 
@@ -136,6 +136,27 @@ class HalftoneStep(LightStep):
         return self.output_levels[
             halftone(light, delta=self.delta, levels=lights, **self._options())
         ]
+
+    def fill(
+        self, out: Array, codes: Array, light: Array, profile: DisplayProfile | None, outputs: Array
+    ) -> None:
+        """Halftone a slice that is given as a table and indices into it.
+
+        Parameters
+        ----------
+        out : (M, N) ndarray
+            Where the result goes.
+        codes : (M, N) ndarray of uint8 or uint16
+            Each pixel's place in ``light``.
+        light : ndarray of float64
+            Linear light from 0 to 1.
+        profile : DisplayProfile or None
+            The stack's display profile, if it has one.
+        outputs : ndarray
+            What to write for each of the `output_levels`.
+        """
+        lights = self.to_light(self.output_levels, profile)
+        halftone_codes(out, codes, light, lights, outputs, self.delta, **self._options())
 
 
 class Halftone(HalftoneStep):

@@ -132,7 +132,7 @@ class ToneDock(Dock):
         self.panel.show_stack()
         if session is not None:
             planes.keep_upright(self.viewer, session.layer)
-        self.reading.refresh()
+        self.reading.show_buttons()
 
     def on_change(self) -> None:
         """Values wait for the redraw; steps that come, go or are toggled show at once."""

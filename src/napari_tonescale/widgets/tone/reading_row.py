@@ -14,13 +14,17 @@ from napari_tonescale.widgets.common.dock import Dock
 
 
 class ReadingRow(QWidget):
-    """A row of buttons for volumes, and a ``view`` menu for the dock to place."""
+    """A row of buttons for volumes, and a ``view`` menu for the dock to place.
+
+    Nothing is written on the canvas unless ``writes``.
+    """
 
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
         self._corner_text, self._shows_corners = CornerText(dock.viewer), True
         self._wheel: SliceWheel | None = None
+        self.writes = True
         self.planes = {
             plane: parts.toggle_button(
                 plane.title(),
@@ -39,13 +43,17 @@ class ReadingRow(QWidget):
         )
         parts.column(self, parts.row(*self.planes.values(), self.resample))
 
-    def refresh(self) -> None:
-        """Follow the layer, its window and the view."""
+    def show_buttons(self) -> None:
+        """Offer the planes if the layer has any."""
         session, in_view = self._dock.session, planes.plane_in_view(self._dock.viewer)
         self.setVisible(session is not None and planes.has_planes(session.layer))
         for plane, button in self.planes.items():
             button.setChecked(plane == in_view)
-        self._corner_text.show(session, self._shows_corners)
+
+    def refresh(self) -> None:
+        """Follow the layer, its window and the view."""
+        self.show_buttons()
+        self._corner_text.show(self._dock.session if self.writes else None, self._shows_corners)
 
     def show_corners(self, shown: bool) -> None:
         """Turn the corner text on or off. The letters stay."""

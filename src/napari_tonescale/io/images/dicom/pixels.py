@@ -11,7 +11,7 @@ from pydicom.pixels.decoders.base import Decoder
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images.dicom import codestreams, opening, palettes, turbo_jpeg
+from napari_tonescale.io.images.dicom import codecs, codestreams, opening, palettes
 from napari_tonescale.io.images.dicom.frames import File, Frame, Rescale
 from napari_tonescale.io.images.rescale import rescaled
 
@@ -69,7 +69,7 @@ def _stored_bits(words: Array, file: File) -> Array:
 def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
     dataset = opening.parse(file.source)
     codestreams.require_plausible(dataset)
-    decoder, plugin = _decoder(dataset.file_meta.TransferSyntaxUID, file.bits_stored)
+    decoder, plugin = _decoder(dataset.file_meta.TransferSyntaxUID, file)
     if decoder.is_native and file.bits_allocated == 1:  # Its frames need not start at a byte.
         bits = np.unpackbits(np.frombuffer(dataset.PixelData, np.uint8), bitorder="little")
         size = file.shape[0] * file.shape[1]
@@ -83,12 +83,13 @@ def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
         yield palettes.colours(stored, dataset, file.signed) if file.palette else stored
 
 
-def _decoder(syntax: uid.UID, bits_stored: int) -> tuple[Decoder, str]:
+def _decoder(syntax: uid.UID, file: File) -> tuple[Decoder, str]:
     """A decoder and its plugin: always the same one, whatever else is installed."""
-    if syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit) and bits_stored <= 8:
+    if syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit) and file.bits_stored <= 8:
         return get_decoder(syntax), "pillow"
-    if syntax in turbo_jpeg.SYNTAXES:
-        return turbo_jpeg.decoder(syntax), ""
+    is_gray = not file.rgb and file.bits_allocated in (8, 16)
+    if syntax in codecs.SYNTAXES or (is_gray and syntax in codecs.GRAY_SYNTAXES):
+        return codecs.decoder(syntax), ""
     try:
         decoder = get_decoder(syntax)
     except NotImplementedError:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from pydicom.dataset import Dataset
 
@@ -33,6 +34,7 @@ def identifies(text: str, known: frozenset[str]) -> bool:
     return any(word in words or (len(word) > 3 and word in "".join(words)) for word in known)
 
 
+@lru_cache(maxsize=16)  # Every slice of a series repeats its texts.
 def safe_label(text: str, known: frozenset[str]) -> str:
     """Free text if it is harmless, else nothing."""
     printable = "".join(filter(str.isprintable, text)).strip()

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from napari_tonescale.io.images.dicom import geometry, overlays, padding, pixels
 from napari_tonescale.io.images.dicom.frames import File, Frame
 from napari_tonescale.io.images.scan import Scan, require_memory, whole_range
 from napari_tonescale.progress import report
+from napari_tonescale.stack import blocks
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Invert, Step, VoiLut, Window
 
@@ -129,15 +131,33 @@ def _decode(grid: sorting.Grid, problems: list[str]) -> tuple[Array | None, set[
             wanted[frame.file][frame] = time, depth
     data, failed = None, set()
     done, total = 0, len(grid) * len(grid[0])
-    for file, places in wanted.items():
+
+    def decoded(file: File) -> Iterable[tuple[Frame, Array]] | TonescaleError:
+        frames = pixels.decode(list(wanted[file]))
         try:
             with file_errors(file.path):
-                for frame, values in pixels.decode(list(places)):
+                return frames if file.is_multi_frame else list(frames)  # Those may be large.
+        except TonescaleError as error:
+            return error
+
+    files = list(wanted)
+    is_plain = all(file.offset is not None for file in files)  # Threads would only slow that down.
+    results = (
+        map(decoded, files)
+        if is_plain
+        else blocks.results_in_threads("Reading slices", decoded, files)
+    )
+    for file, result in zip(files, results, strict=True):
+        try:
+            if isinstance(result, TonescaleError):
+                raise result
+            with file_errors(file.path):
+                for frame, values in result:
                     if data is None:
                         require_memory(values.nbytes * total)
                         data = np.zeros((len(grid), len(grid[0]), *values.shape), values.dtype)
                     data = _widened(data, values)
-                    data[places[frame]] = values
+                    data[wanted[file][frame]] = values
                     report("Reading slices", done := done + 1, total)
         except TonescaleError as error:
             problems.append(str(error))

@@ -29,9 +29,10 @@ def values(dataset: Dataset, keyword: str) -> list[Any]:
     of the time of opening a series, and raises on the malformed numbers that real files have.
     """
     tag, representation = _described(keyword)
-    if tag not in dataset.keys():  # noqa: SIM118  # Far quicker than asking the dataset.
+    # The dataset's own look-ups convert the tag first, which takes ten times as long.
+    element = dataset.items().mapping.get(tag)  # type: ignore[attr-defined]
+    if element is None:
         return []
-    element = dataset.get_item(tag, keep_deferred=True)
     if isinstance(element, RawDataElement) and element.value is not None:
         raw = element.value
         if representation in _ASCII:
@@ -47,13 +48,16 @@ def values(dataset: Dataset, keyword: str) -> list[Any]:
 
 def text(dataset: Dataset, keyword: str) -> str:
     """An attribute's first value as text."""
-    return next((str(value).strip() for value in values(dataset, keyword)), "")
+    found = values(dataset, keyword)
+    return str(found[0]).strip() if found else ""
 
 
 def numbers(dataset: Dataset, keyword: str) -> tuple[float, ...]:
     """An attribute's numbers; none if any is malformed."""
+    if not (given := values(dataset, keyword)):
+        return ()
     try:
-        found = tuple(float(str(value).replace(",", ".")) for value in values(dataset, keyword))
+        found = tuple(float(str(value).replace(",", ".")) for value in given)
     except ValueError:
         return ()
     return found if all(map(math.isfinite, found)) else ()

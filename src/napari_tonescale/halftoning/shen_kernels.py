@@ -1,0 +1,53 @@
+"""The loops of one iteration of `shen`, in float32. Planes of errors have a border of zeros."""
+
+import numpy as np
+from numba import float32
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.jit import kernel
+
+
+@kernel
+def errors_of(
+    light: Array, lit: Array, dark: Array, bright: Array, delta: float, out: Array
+) -> None:
+    """The light that is asked for, less what the CRT emits."""
+    shown = np.zeros(light.shape[1] + 1, np.float32)
+    for y in range(len(light)):
+        for x in range(light.shape[1]):
+            low, high = dark[y, x], bright[y, x]
+            shown[x + 1] = high if lit[y, x] else low
+        for x in range(light.shape[1]):
+            rise = max(shown[x + 1] - shown[x], float32(0))
+            out[y + 1, x + 1] = light[y, x] - shown[x + 1] + float32(delta) * rise
+
+
+@kernel
+def diffuse(source: Array, down: Array, across: Array, target: Array) -> None:
+    """One explicit step of ∂e/∂t = div(D grad e); D is ``down`` and ``across``."""
+    for y in range(len(source) - 2):
+        above, row, below, out = source[y, 1:], source[y + 1], source[y + 2, 1:], target[y + 1, 1:]
+        up, under, beside = down[y], down[y + 1], across[y]
+        for x in range(len(up)):
+            here = row[x + 1]
+            value = here + under[x] * (below[x] - here) - up[x] * (here - above[x])
+            out[x] = value + beside[x + 1] * (row[x + 2] - here) - beside[x] * (here - row[x])
+
+
+@kernel
+def flip(
+    lit: Array,
+    diffused: Array,
+    step: Array,
+    zones: Array,
+    luck: Array,
+    rule: tuple[float, float, float],
+) -> None:
+    """``rule`` is the chance per error, the most chance, and what cooling divides it by."""
+    per_error, most, cooling = float32(rule[0]), float32(rule[1]), float32(rule[2])
+    for y in range(len(lit)):
+        for x in range(lit.shape[1]):
+            error, of_dark, of_lit = diffused[y + 1, x + 1], zones[0, y, x], zones[1, y, x]
+            urge = (-error if lit[y, x] else error) / step[y, x]
+            urge = float32(urge - (of_lit if lit[y, x] else of_dark))
+            lit[y, x] ^= luck[y, x] < min(urge * per_error, most) / cooling
