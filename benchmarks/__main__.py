@@ -14,6 +14,8 @@ PARTS = (
     "calibration",
     "halftoning",
     "enhancing",
+    "peeling",
+    "lab",
 )
 
 chosen = sys.argv[1:] or PARTS

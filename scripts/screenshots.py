@@ -40,10 +40,7 @@ def next_dock(viewer, dock, name):
 
 
 def tutorial():
-    viewer = open_viewer([])
-    (dock,) = viewer.window.dock_widgets.values()
-    viewer.window.set_geometry(0, 0, 1366, 768)
-    QTest.qWait(500)
+    viewer, dock = small_viewer()
     viewer.fit_to_view()
     viewer.cursor.position = viewer.layers[0].data_to_world((340, 200))
     shoot(dock, "opened")
@@ -67,6 +64,56 @@ def tutorial():
     settle(dock)
     click(dock.simulate)
     shoot(dock, "halftone")
+    viewer.close()
+
+
+def small_viewer(scans=()):
+    viewer = open_viewer(scans)
+    viewer.window.set_geometry(0, 0, 1366, 768)
+    QTest.qWait(500)
+    (dock,) = viewer.window.dock_widgets.values()
+    return viewer, dock
+
+
+def volume():
+    viewer, dock = small_viewer()
+    viewer.layers.clear()
+    viewer.open_sample("napari-tonescale", "phantom")
+    settle(dock)
+    click(dock.reading.planes["coronal"])
+    viewer.dims.set_point(1, -26)
+    shoot(dock, "volume")
+    viewer.close()
+
+
+def small_docks():
+    viewer, dock = small_viewer()
+    for name, picture in (
+        ("Dynamic range", "dynamic-range"),
+        ("Pixel size", "pixel-size"),
+        ("Lab", "lab"),
+        ("Depth peeling", "phantom-peeled"),
+    ):
+        viewer.layers.clear()
+        dock = next_dock(viewer, dock, name)
+        if name == "Lab":
+            viewer.layers.clear()
+            dock.method.setCurrentText("Raster to SVG")
+            click(dock.sample)
+        for button in filter(None, (getattr(dock, one, None) for one in ("record", "run"))):
+            click(button)
+        shoot(dock, picture)
+    viewer.close()
+
+
+def real_ct_peeled(folder):
+    viewer, dock = small_viewer([ts.resample(ts.read_image(folder)[0], spacing=1)])
+    dock.session.edit(ts.Stack([ts.Window(center=-200, width=1600)]))
+    dock = next_dock(viewer, dock, "Depth peeling")
+    dock.form.controls["threshold"].value = 300
+    dock.peel.setChecked(True)
+    viewer.scene.camera.set_view_direction((-0.8, 0.5, -0.35), (1, 0, 0))
+    shoot(dock, "ct-peeled")
     viewer.close()
 
 
@@ -94,4 +141,8 @@ with tempfile.TemporaryDirectory() as scratch:  # So that the user's own setting
     os.environ["TONESCALE_CONFIG_DIR"] = scratch
     get_settings(Path(scratch) / "napari.yaml")
     tutorial()
+    volume()
+    small_docks()
+    if outside := os.environ.get("TONESCALE_TEST_DATA"):
+        real_ct_peeled(Path(outside, "ct-head-ge"))
     halftone_sheet()

@@ -14,6 +14,7 @@ from numpydoc.docscrape import NumpyDocString
 
 MODULES = [
     "napari_tonescale",
+    "napari_tonescale.lab",
     "napari_tonescale.model",
     "napari_tonescale.stack.steps",
     "napari_tonescale.viewer",

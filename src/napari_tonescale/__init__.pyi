@@ -27,6 +27,9 @@ from .io.images.resampling import resample as resample
 from .io.images.scan import Scan as Scan
 from .io.stack_files import read_stack as read_stack
 from .io.stack_files import write_stack as write_stack
+from .sensor.dynamic_range import DynamicRange as DynamicRange
+from .sensor.dynamic_range import dynamic_range as dynamic_range
+from .sensor.pixel_size import Sensor as Sensor
 from .stack.stack import Stack as Stack
 from .stack.steps import Autoscale as Autoscale
 from .stack.steps import Bilateral as Bilateral
@@ -53,3 +56,5 @@ from .stack.steps import StochasticHalftone as StochasticHalftone
 from .stack.steps import Threshold as Threshold
 from .stack.steps import VoiLut as VoiLut
 from .stack.steps import Window as Window
+from .volume.peeling import Peeled as Peeled
+from .volume.peeling import depth_peel as depth_peel

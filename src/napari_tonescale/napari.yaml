@@ -18,6 +18,18 @@ contributions:
     - id: napari-tonescale.halftone
       title: Halftone an image
       python_name: napari_tonescale.widgets.halftone.dock:HalftoneDock
+    - id: napari-tonescale.peeling
+      title: Peel a volume
+      python_name: napari_tonescale.widgets.peeling.dock:PeelingDock
+    - id: napari-tonescale.dynamic_range
+      title: Measure dynamic range
+      python_name: napari_tonescale.widgets.sensor.range_dock:DynamicRangeDock
+    - id: napari-tonescale.pixel_size
+      title: Weigh pixel size against sensitivity
+      python_name: napari_tonescale.widgets.sensor.pixel_dock:PixelSizeDock
+    - id: napari-tonescale.lab
+      title: Demosaic, trace or track
+      python_name: napari_tonescale.widgets.lab.dock:LabDock
     - id: napari-tonescale.sample_ct
       title: Open a CT slice
       python_name: napari_tonescale.viewer.plugin.samples:ct
@@ -61,6 +73,14 @@ contributions:
       display_name: Display calibration
     - command: napari-tonescale.halftone
       display_name: Halftone
+    - command: napari-tonescale.peeling
+      display_name: Depth peeling
+    - command: napari-tonescale.dynamic_range
+      display_name: Dynamic range
+    - command: napari-tonescale.pixel_size
+      display_name: Pixel size
+    - command: napari-tonescale.lab
+      display_name: Lab
   sample_data:
     - command: napari-tonescale.sample_ct
       key: ct

@@ -89,6 +89,11 @@ def as_in_texture(layer: Any, values: tuple[float, float]) -> tuple[float, ...]:
     return tuple(coerced.coerce_data(np.array(values, np.float64)).tolist())
 
 
+def as_sampled(node: Any, value: float) -> float:
+    """What a shader reads from a node's texture where it holds this value."""
+    return float(node._texture.normalize_value(value, node._texture._data_dtype))
+
+
 def is_closing(viewer: Any) -> bool:
     """Whether `Viewer.close` has begun: making a layer visible would now raise."""
     try:

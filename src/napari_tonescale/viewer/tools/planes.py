@@ -64,8 +64,10 @@ def welcome(viewer: ViewerModel, layer: Layer) -> None:
     is_alone = not any(isinstance(other, Image) for other in viewer.layers if other is not layer)
     acquired = PLANES[layers.facts(layer)["place"]["axes"].index(0)]
 
+    order = viewer.dims.order
+
     def turn() -> None:
-        if has_planes(layer) and layer in viewer.layers:
+        if layer in viewer.layers and viewer.dims.order == order:  # Unless it was turned since.
             show_plane(viewer, acquired if is_alone else plane_in_view(viewer) or "axial")
 
     after_event(turn)

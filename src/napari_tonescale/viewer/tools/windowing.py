@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 from napari.layers import Shapes
 
 from napari_tonescale.errors import ParameterError
@@ -15,6 +14,7 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Step, Window
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools import regions
 
 FILE_KEY = "F9"
 BUILT_IN_KEYS = tuple(f"F{number}" for number in range(1, 9))
@@ -81,26 +81,8 @@ def rounded_for_reading(window: Window) -> Window:
 
 def window_to_shapes(session: Session, shapes: Shapes) -> None:
     """Spread the values inside a layer's shapes, on the slice in view, from black to white."""
-    from skimage.draw import polygon2mask
-
-    y_axis, x_axis = session.source.axes
-    plane = session.image.slice_in_view()
-    plane = plane.swapaxes(0, 1) if y_axis > x_axis else plane
-    inside = np.zeros(plane.shape[:2], bool)
-    for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
-        world = np.tile(session.viewer.dims.point, (len(corners), 1))
-        world[:, -shapes.ndim :] = [
-            layers.to_world(session.viewer, shapes, corner) for corner in corners
-        ]
-        outline = np.array([layers.to_data(session.viewer, session.layer, at) for at in world])[
-            :, [y_axis, x_axis]
-        ]
-        if kind == "ellipse":  # Stored as its bounding box.
-            turn = np.linspace(0, 2 * np.pi, 180)[:, None]
-            radii = (outline[1] - outline[0]) / 2, (outline[3] - outline[0]) / 2
-            outline = outline.mean(axis=0) + np.cos(turn) * radii[0] + np.sin(turn) * radii[1]
-        inside |= polygon2mask(inside.shape, outline)
-    values = plane[inside]
+    plane = regions.as_seen(session, session.image.slice_in_view())
+    values = plane[regions.union(session, shapes)]
     values = values[is_image(values, session.source.padding)]
     if not values.size:
         raise ParameterError("the region holds no pixel of the image")

@@ -1,0 +1,23 @@
+"""A frame of depth peeling beside napari's own rendering of the same volume."""
+
+import napari
+
+from benchmarks.measuring import race, speed_table, within
+from napari_tonescale.viewer.base.napari_private import canvas_widget
+from napari_tonescale.viewer.base.peeling_shader import PeelingShader, Rule
+
+
+def main():
+    viewers = napari.Viewer(ndisplay=3), napari.Viewer(ndisplay=3)
+    for viewer in viewers:
+        viewer.open_sample("napari-tonescale", "phantom")
+        canvas_widget(viewer).setFixedSize(640, 640)
+        viewer.screenshot(flash=False)
+        viewer.scene.camera.angles = 20, 30, 40
+    frames = [lambda viewer=viewer: viewer.screenshot(flash=False) for viewer in viewers]
+    shader = PeelingShader(viewers[0], viewers[0].layers[0], Rule(500, 1, 20, 2, 2, 0), exit)
+    speed_table()
+    within("The phantom's brain, one layer peeled", *race(*frames, rounds=7), "napari's MIP", 2)
+    shader.set_rule(Rule(500, 6, 500, 2, 2, 0))
+    within("Every ray to its end", *race(*frames, rounds=7), "napari's MIP", 2)
+    napari.Viewer.close_all()

@@ -1,0 +1,5 @@
+"""Methods that lie outside the tone scale. Each is imported when it is first used."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""What a detector can tell apart: arrays in, arrays out."""

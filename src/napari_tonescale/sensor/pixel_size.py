@@ -1,0 +1,173 @@
+"""Resolution against light sensitivity.
+
+Farrell and Xiao, SPIE Electronic Imaging newsletter, 2005. The photometry is ours, since they leave
+it to a simulator: the scene is matte and far away, the lens loses no light and blurs nothing, and
+all light counts as if it were at 555 nm.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.model import Frozen, control
+
+_PHOTONS_PER_LUMEN_SECOND = 555e-9 / (6.62607015e-34 * 299_792_458) / 683
+_MOST_PIXELS_ACROSS = 8192
+
+
+class Sensor(Frozen):
+    """A monochrome image sensor behind a lens.
+
+    The defaults, and `Sensor.from_article`, are from table 1 of Farrell and Xiao (2005).
+
+    Parameters
+    ----------
+    pixel : float, default: 2.8
+        The distance between pixels, in µm.
+    read_noise : float, default: 25
+        In electrons.
+    dark_current : float, default: 120
+        In electrons a second. The article calls it dark noise.
+    conversion_gain : float, default: 30
+        In µV an electron.
+    voltage_swing : float, default: 0.9
+        In V. With the gain, it says how many electrons a pixel holds.
+    fill_factor : float, default: 0.5
+        The share of a pixel's area that senses light.
+    quantum_efficiency : float, default: 0.65
+        Electrons for each photon.
+    f_number : float, default: 2.8
+        Of the lens.
+    die : float, default: 0.512
+        The side of the sensor, in mm.
+
+    Examples
+    --------
+    >>> import napari_tonescale as ts
+    >>> sensor = ts.Sensor(pixel=2, read_noise=0, dark_current=0)
+    >>> sensor.nyquist, round(sensor.electrons_for(30))
+    (250.0, 1000)
+    """
+
+    pixel: float = control(2.8, unit="µm", gt=0, tip="The distance between pixels")
+    read_noise: float = control(25.0, unit="e⁻", ge=0, tip="Added to every reading")
+    dark_current: float = control(120.0, unit="e⁻/s", ge=0, tip="What gathers with no light")
+    conversion_gain: float = control(30.0, unit="µV/e⁻", gt=0, tip="The voltage of one electron")
+    voltage_swing: float = control(0.9, unit="V", gt=0, tip="The voltage of a full pixel")
+    fill_factor: float = control(0.5, gt=0, le=1, tip="The share of a pixel that senses light")
+    quantum_efficiency: float = control(0.65, gt=0, le=1, tip="Electrons for each photon")
+    f_number: float = control(2.8, label="f-number", gt=0, tip="Focal length over aperture")
+    die: float = control(0.512, unit="mm", gt=0, tip="The side of the sensor")
+
+    @classmethod
+    def from_article(cls) -> list["Sensor"]:
+        """The six sensors of table 1."""
+        names = "pixel", "read_noise", "dark_current", "conversion_gain", "voltage_swing"
+        table = (
+            (1.7, 10, 80, 60, 0.7),
+            (2.2, 15, 100, 40, 0.8),
+            (2.8, 25, 120, 30, 0.9),
+            (3.3, 30, 150, 25, 1.0),
+            (5.2, 35, 200, 18, 1.1),
+            (7.4, 43, 240, 13, 1.2),
+        )
+        return [cls(**dict(zip(names, row, strict=True))) for row in table]
+
+    @property
+    def nyquist(self) -> float:
+        """The finest detail that it can record, in cycles per mm on the sensor."""
+        return 500 / self.pixel
+
+    @property
+    def full_well(self) -> float:
+        """How many electrons a pixel holds."""
+        return 1e6 * self.voltage_swing / self.conversion_gain
+
+    def electrons(self, luminance: float, seconds: float = 1 / 30) -> float:
+        """The mean signal of a pixel.
+
+        Parameters
+        ----------
+        luminance : float
+            Of the scene, in cd/m².
+        seconds : float, default: 1/30
+            The exposure time.
+        """
+        lux = math.pi * luminance / (4 * self.f_number**2)
+        area = self.fill_factor * (self.pixel * 1e-6) ** 2
+        return lux * area * seconds * _PHOTONS_PER_LUMEN_SECOND * self.quantum_efficiency
+
+    def electrons_for(self, decibels: float = 30, seconds: float = 1 / 30) -> float:
+        """The signal ``N`` at which ``N / sqrt(N + dark + read ** 2)`` reaches a ratio.
+
+        Parameters
+        ----------
+        decibels : float, default: 30
+            The signal-to-noise ratio. At 30 dB, photon noise is no longer seen.
+        seconds : float, default: 1/30
+            The exposure time.
+        """
+        squared, floor = 10 ** (decibels / 10), self.read_noise**2 + self.dark_current * seconds
+        return (squared + math.sqrt(squared**2 + 4 * squared * floor)) / 2
+
+    def least_illuminance(
+        self, decibels: float = 30, seconds: float = 1 / 30, reflectance: float = 0.18
+    ) -> float:
+        """The lux on the scene that a ratio needs; infinite if a pixel would overflow first.
+
+        Parameters
+        ----------
+        decibels : float, default: 30
+            The signal-to-noise ratio.
+        seconds : float, default: 1/30
+            The exposure time.
+        reflectance : float, default: 0.18
+            Of the scene; the default is a gray card's.
+        """
+        if not (seconds > 0 and 0 < reflectance <= 1):
+            raise ParameterError("the time must be above 0, and the reflectance from 0 to 1")
+        needed = self.electrons_for(decibels, seconds)
+        if needed + self.dark_current * seconds > self.full_well:
+            return math.inf
+        return needed / self.electrons(reflectance / math.pi, seconds)
+
+    def record(
+        self, light: ArrayLike, luminance: float = 20, seconds: float = 0.1, seed: int = 0
+    ) -> Array:
+        """The electrons that each pixel reads, less the mean dark signal.
+
+        Parameters
+        ----------
+        light : (M, N) array_like
+            The scene in linear light. Its longer side spans the die.
+        luminance : float, default: 20
+            The scene's mean, in cd/m².
+        seconds : float, default: 0.1
+            The exposure time.
+        seed : int, default: 0
+            The same seed gives the same noise.
+        """
+        scene = np.nan_to_num(np.asarray(light, float))
+        if scene.ndim != 2 or not scene.size or scene.min() < 0 or not scene.any():
+            raise ParameterError("the scene must be one gray slice of light that is not all black")
+        if not (luminance > 0 and seconds > 0):
+            raise ParameterError("the luminance and the time must be above 0")
+        pitch = max(scene.shape) * self.pixel / (1000 * self.die)
+        if not max(scene.shape) / _MOST_PIXELS_ACROSS <= pitch <= min(scene.shape):
+            raise ParameterError(f"the die must hold from 1 to {_MOST_PIXELS_ACROSS} pixels a side")
+        down, across = (self._apertures(length, pitch) for length in scene.shape)
+        signal = down @ scene @ across.T / scene.mean() * self.electrons(luminance, seconds)
+        random, dark = np.random.default_rng(seed), self.dark_current * seconds
+        held = np.minimum(
+            random.poisson(np.minimum(signal + dark, 2 * self.full_well)), self.full_well
+        )
+        return (held + random.normal(0, self.read_noise, held.shape) - dark).astype(np.float32)
+
+    def _apertures(self, length: int, pitch: float) -> Array:
+        """The share that each scene pixel has in each sensor pixel. The gaps cause aliasing."""
+        width, count = pitch * math.sqrt(self.fill_factor), int(length / pitch + 1e-9)
+        starts = ((np.arange(count) + 0.5) * pitch - width / 2)[:, None] - np.arange(length)
+        return (np.clip(starts + width, 0, 1) - np.clip(starts, 0, 1)) / width

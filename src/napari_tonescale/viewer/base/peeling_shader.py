@@ -1,0 +1,162 @@
+"""Depth peeling on a layer's volume node: the rule of `volume/kernels.py`, for any view.
+
+Rays are sampled where they cross the voxel planes of the axis that they run most nearly along. So
+a lone voxel is one sample from any side, and a view along an axis is that of `depth_peel`.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.volume.peeling import AMBIENT
+
+# It stands ahead of napari's own loop, in whose terms it is written, and leaves that nothing to do.
+_PEEL = f"""
+    float threshold = $peel_values.x, surface = $peel_values.y;
+    int layers = int($peel_counts.x), thinnest = int($peel_counts.y), gap = int($peel_counts.z);
+    vec3 size = abs(view_ray), heading = normalize(view_ray * $peel_spacing);
+    vec3 axis = size.y >= size.z ? vec3(0, 1, 0) : vec3(0, 0, 1);
+    axis = size.x >= max(size.y, size.z) ? vec3(1, 0, 0) : axis;
+    vec3 stride = view_ray / dot(size, axis);
+
+    float eye = ($peel_values.z - 0.5) * dot(u_shape * $peel_spacing, abs(heading));
+    float ahead = eye - dot((front + 0.5 - u_shape / 2.0) * $peel_spacing, heading);
+    vec3 origin = front + stride * max(ahead, 0.0) / length(stride * $peel_spacing);
+    float plane = dot(origin, axis * sign(stride));
+    origin += stride * (ceil(plane - 0.001) - plane);
+    int count = int(floor(dot(v_position - origin, stride) / dot(stride, stride))) + 1;
+    vec3 first = (origin + 0.5) / u_shape, next = stride / u_shape;
+
+    bool inside = false, fading = false, found = false;
+    int run = 0, at = 0, left_at = -1;
+    float value = 0.0, previous = 0.0, before = 0.0, entering = 0.0;
+    while (at < count) {{
+        vec3 place = first + float(at) * next;
+        value = $clip_with_planes(place, u_shape) >= 0.0 ? $get_data(place).r : -1e30;
+        if (layers > 0) {{
+            inside = at == 0 ? value >= threshold : inside;
+            run = (value >= threshold) != inside ? run + 1 : 0;
+            before = run == 1 ? previous : before;
+            if (run == (inside ? gap : thinnest)) {{
+                layers -= inside ? 1 : 0;
+                if (layers == 0) {{
+                    at -= run;
+                    left_at = at + 1;
+                    value = before;
+                    fading = true;
+                }}
+                inside = !inside;
+                run = 0;
+            }}
+        }} else {{
+            fading = fading && value >= surface && value < previous;
+            run = value >= surface && !fading ? run + 1 : 0;
+            before = run == 1 ? (at == 0 ? value : previous) : before;
+            entering = run == 1 ? value : entering;
+            if (run == thinnest) {{
+                found = true;
+                break;
+            }}
+        }}
+        previous = value;
+        at++;
+    }}
+    if (!found) discard;
+
+    float share = before < surface ? (entering - surface) / (entering - before) : 0.0;
+    vec3 met = first + (float(at - run + 1) - share) * next, voxel = 1.0 / u_shape;
+    vec3 hit = before < surface || left_at < 0 ? met : first + (float(left_at) - 0.5) * next;
+    vec3 gradient = vec3(
+        $get_data(hit + vec3(voxel.x, 0, 0)).r - $get_data(hit - vec3(voxel.x, 0, 0)).r,
+        $get_data(hit + vec3(0, voxel.y, 0)).r - $get_data(hit - vec3(0, voxel.y, 0)).r,
+        $get_data(hit + vec3(0, 0, voxel.z)).r - $get_data(hit - vec3(0, 0, voxel.z)).r
+    ) / $peel_spacing;
+    float facing = length(gradient) > 0.0 ? abs(dot(normalize(gradient), heading)) : 1.0;
+    float shading = {AMBIENT} + {1 - AMBIENT} * facing;
+    gl_FragColor = vec4(applyColormap(vec4(value)).rgb * shading, 1.0);
+    frag_depth_point = met * u_shape - 0.5;
+    start_loc = first + float(at) * next;
+    nsteps = 1;
+"""
+
+
+class Rule(NamedTuple):
+    """The arguments of `depth_peel`."""
+
+    threshold: float
+    layers: int
+    surface: float
+    thinnest: int
+    gap: int
+    eye: float
+
+
+class PeelingShader:
+    """Peels a layer in 3D, until `remove`. If it cannot, it calls ``failed``."""
+
+    def __init__(
+        self, viewer: ViewerModel, layer: Image, rule: Rule, failed: Callable[[], object]
+    ) -> None:
+        self._viewer, self.layer, self._failed = viewer, layer, failed
+        self._canvas = napari_private.scene_canvas(viewer)
+        self._node: Any = None
+        self._uniforms: dict[str, tuple[float, ...]] = {}
+        self._canvas.events.draw.connect(self._before_frame, position="first")
+        self.set_rule(rule)
+
+    def set_rule(self, rule: Rule) -> None:
+        """Change the settings; nothing is compiled again."""
+        self._rule = rule
+        self._canvas.update()
+
+    def remove(self) -> None:
+        """Give the layer its own rendering back."""
+        self._canvas.events.draw.disconnect(self._before_frame)
+        if self._node is not None:
+            self._node.method = self._node.method
+
+    def _before_frame(self, _: object) -> None:
+        try:
+            if self._viewer.dims.ndisplay == 3:
+                for node in napari_private.image_nodes(self._viewer, self.layer):
+                    self._install(node)
+        except Exception:  # Another napari can raise anything.
+            logging.getLogger(__name__).info("Depth peeling was refused", exc_info=True)
+            self.remove()
+            self._failed()
+
+    def _install(self, node: Any) -> None:
+        """Set only what differs, since each change asks for a frame."""
+        layer, rule, shader = self.layer, self._rule, node.shared_program.frag
+        if is_new := (shader["before_loop"] != _PEEL and node.visible):
+            node.draw()  # So that all that is queued for the GPU gets there, whatever follows.
+            self._node, self._uniforms = node, {}
+            shader["before_loop"] = _PEEL
+            for name in ("in_loop", "after_loop"):  # vispy confuses texts that are equal.
+                shader[name] = f"// No {name}."
+            for name in ("get_data", "clip_with_planes"):  # vispy substitutes in this order.
+                function, shader[name] = shader[name], None
+                shader[name] = function
+        elif node is not self._node:
+            return
+        axes = np.subtract(self._viewer.dims.displayed, self._viewer.dims.ndim - layer.ndim)
+        spacing = np.abs(layer.scale * layer.downsample_factors[layer.data_level])[axes]
+        values = napari_private.as_in_texture(layer, (rule.threshold, rule.surface))
+        uniforms = {
+            "peel_values": (
+                *(napari_private.as_sampled(node, value) for value in values),
+                rule.eye,
+            ),
+            "peel_counts": (float(rule.layers), float(rule.thinnest), float(rule.gap)),
+            "peel_spacing": tuple((spacing[::-1] / spacing.max()).tolist()),
+        }
+        for name, value in uniforms.items():
+            if self._uniforms.get(name) != value:
+                shader[name] = self._uniforms[name] = value
+        if is_new:
+            node.draw()  # Only drawing compiles it; the frame then paints over this.

@@ -1,0 +1,79 @@
+"""Keeping a peeled view as layers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.stack.program import Program
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.peeling_shader import Rule
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.volume.peeling import depth_peel
+
+
+def require_volume(layer: Image) -> None:
+    """Refuse a layer that has nothing to peel."""
+    if layer.ndim < 3 or layer.rgb:
+        raise ParameterError("Depth peeling needs a grayscale volume.")
+
+
+def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
+    """Work for another thread: the picture and the depth, along the axis nearest the view."""
+    viewer, layer, source, steps = (
+        session.viewer,
+        session.layer,
+        session.source,
+        session.stack.steps,
+    )
+    require_volume(layer)
+    camera, offset = viewer.scene.camera, viewer.dims.ndim - layer.ndim
+    axes = [axis - offset for axis in viewer.dims.order if axis >= offset][-3:]
+    facing = [1 if camera.orientation[0] == "away" else -1, 0, 0]
+    facing = list(camera.view_direction) if viewer.dims.ndisplay == 3 else facing
+    along = axes[int(np.argmax(np.abs(facing)))]
+    direction = int(np.sign(max(facing, key=abs) * layer.scale[along]))
+    point = np.clip(
+        np.rint(layers.to_data(viewer, layer, viewer.dims.point)),
+        0,
+        np.subtract(layer.data.shape, 1),
+    )
+    point[[axis for axis in axes if axis != along]] = 0
+    block = tuple(
+        slice(None) if axis in axes else slice(int(at), int(at) + 1)
+        for axis, at in enumerate(point)
+    )
+    across = sorted(set(axes) - {along})
+    spacing: Any = np.abs(layer.scale[[along, *across]]).tolist()
+    placement = layers.placement(layer) | {"translate": layer.translate + point * layer.scale}
+    shape = [layer.data.shape[axis] if axis in across else 1 for axis in range(layer.ndim)]
+
+    def compute() -> list[Image]:
+        volume = np.moveaxis(np.asarray(source.array[block]), along, 0)[::direction]
+        volume = volume.reshape(len(volume), *(shape[axis] for axis in across))
+        peeled = depth_peel(volume, spacing=spacing, **rule._asdict())
+        tones = Program(steps, source, np.float32)(peeled.image)
+        shading = peeled.shading.reshape(peeled.shading.shape + (1,) * (tones.ndim - 2))
+        picture = np.rint(255 * np.nan_to_num(tones * shading)).astype(np.uint8)
+        depth = (peeled.depth * spacing[0]).reshape(shape)
+        return [
+            Image(
+                depth,
+                name=f"{layer.name} [depth]",
+                visible=False,
+                metadata=layers.metadata({"unit": str(layer.units[along])}),
+                **placement,
+            ),
+            Image(
+                picture.reshape(*shape, *picture.shape[2:]),
+                name=f"{layer.name} [peeled]",
+                rgb=picture.ndim > 2,
+                contrast_limits=(0, 255),
+                metadata=layers.metadata({"stack": session.stack.to_dict()}),
+                **placement,
+            ),
+        ]
+
+    return compute

@@ -1,0 +1,143 @@
+"""Volumetric depth peeling.
+
+Borland, Clarke and Taylor, SPIE Electronic Imaging newsletter, 2005, give the idea: cull what
+occludes, ray by ray, by a rule that is apart from the transfer function. The rule here is ours;
+docs/depth-peeling.md states it.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_tonescale.arrays import Array, require_real
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.progress import tracked
+
+AMBIENT = 0.25
+"""The shading of a surface that is seen edge on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Peeled:
+    """What each ray of `depth_peel` meets. All are NaN where it meets nothing.
+
+    Attributes
+    ----------
+    image : (Y, X) ndarray of float32
+        The recorded value just inside the surface, for a stack to colour.
+    depth : (Y, X) ndarray of float32
+        Where the surface lies along axis 0, in voxels.
+    shading : (Y, X) ndarray of float32
+        From 1 where the surface faces the eye, to 0.25 where it is seen edge on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> peeled = ts.depth_peel(np.reshape([0, 0, 800, 800], (4, 1, 1)), threshold=400, layers=0)
+    >>> (ts.Stack([ts.Window.from_range(0, 1000)]).apply(peeled.image) * peeled.shading).tolist()
+    [[204.0]]
+    """
+
+    image: Array = field(repr=False)
+    depth: Array = field(repr=False)
+    shading: Array = field(repr=False)
+
+
+def depth_peel(
+    volume: ArrayLike,
+    threshold: float = 500,
+    layers: int = 1,
+    *,
+    surface: float | None = None,
+    thinnest: int = 2,
+    gap: int = 2,
+    eye: float = 0,
+    spacing: tuple[float, float, float] = (1, 1, 1),
+) -> Peeled:
+    """Look along axis 0, remove the first occluders on each ray, and find the surface behind them.
+
+    Parameters
+    ----------
+    volume : (Z, Y, X) array_like
+        Recorded values. NaN is empty.
+    threshold : float, default: 500
+        Values from this on occlude. In Hounsfield units, 500 is bone.
+    layers : int, default: 1
+        How many occluders to remove from each ray, with all that lies before them.
+    surface : float, optional
+        Values from this on are seen behind them; by default ``threshold``. Give a lower one to see
+        soft tissue behind bone.
+    thinnest : int, default: 2
+        Anything of fewer voxels along the ray is noise, and is neither an occluder nor a surface.
+    gap : int, default: 2
+        An occluder ends only at a gap of so many voxels. Raise it where one is porous, or folds
+        over itself.
+    eye : float, default: 0
+        Where the rays start, as a share of the volume's depth. If that is inside an occluder, it
+        is the first one.
+    spacing : (float, float, float), default: (1, 1, 1)
+        The voxel's size, for shading.
+
+    Returns
+    -------
+    Peeled
+        The image, the depth and the shading.
+
+    Raises
+    ------
+    ParameterError
+        If the volume is not 3D, or a setting is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> ray = np.reshape([0, 1000, 1000, 0, 0, 0, 1000, 1000], (8, 1, 1))
+    >>> [ts.depth_peel(ray, threshold=500, layers=n).depth.item() for n in (0, 1, 2)]
+    [0.5, 5.5, nan]
+    """
+    from napari_tonescale.volume import kernels
+
+    values = np.asarray(volume)
+    require_real(values)
+    if values.ndim != 3 or not values.size:
+        raise ParameterError(f"depth peeling needs a volume of three axes, not {values.shape}")
+    surface = threshold if surface is None else surface
+    if not (math.isfinite(threshold) and math.isfinite(surface) and 0 <= eye < 1):
+        raise ParameterError("the threshold and the surface must be numbers, and eye from 0 to 1")
+    if layers % 1 or min(layers, thinnest - 1, gap - 1) < 0:
+        raise ParameterError("layers must be whole and 0 or more, and thinnest and gap 1 or more")
+    if len(spacing) != 3 or not min(spacing) > 0:
+        raise ParameterError(f"spacing must be three lengths above 0, not {spacing}")
+    first = max(math.ceil(eye * len(values) - 0.5), 0)
+    rule = float(threshold), float(surface), int(layers), int(thinnest), int(gap)
+    image, depth, lit_at = np.full((3, *values.shape[1:]), np.nan, np.float32)
+    for y in tracked("Peeling", range(values.shape[1])):
+        rays = np.array(values[first:, y].T, np.float32, order="C")
+        kernels.peel_rays(rays, *rule, image[y], depth[y], lit_at[y])
+    return Peeled(image, depth + first, _shading(values, lit_at + first, spacing))
+
+
+def _shading(values: Array, depth: Array, spacing: tuple[float, float, float]) -> Array:
+    """A light at the eye."""
+    y, x = np.nonzero(~np.isnan(depth))
+    last = np.subtract(values.shape, 1)
+
+    def beside(step: Array) -> Array:
+        z = np.clip(depth[y, x] + step[0], 0, last[0])
+        row, column = np.clip(y + step[1], 0, last[1]), np.clip(x + step[2], 0, last[2])
+        near, far = (values[end(z).astype(int), row, column] for end in (np.floor, np.ceil))
+        return np.nan_to_num(near * (1 - z % 1) + far * (z % 1))
+
+    steps = np.eye(3, dtype=int)
+    gradient = np.array(
+        [(beside(s) - beside(-s)) / size for s, size in zip(steps, spacing, strict=True)]
+    )
+    length = np.linalg.norm(gradient, axis=0)
+    facing = np.divide(np.abs(gradient[0]), length, out=np.ones(len(y)), where=length > 0)
+    shading = np.full(depth.shape, np.nan, np.float32)
+    shading[y, x] = AMBIENT + (1 - AMBIENT) * facing
+    return shading

@@ -1,0 +1,54 @@
+"""A dock for one method, with settings and a sample to try it on."""
+
+from typing import Any, Generic, TypeVar
+
+from napari.layers import Layer
+from napari.viewer import Viewer
+from qtpy.QtCore import QTimer
+
+from napari_tonescale.model import Frozen
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.widgets.common import fields, parts
+from napari_tonescale.widgets.common.dock import Dock
+
+Options = TypeVar("Options", bound=Frozen)
+
+
+class SampleDock(Dock, Generic[Options]):
+    """In an empty viewer it opens its sample. Subclasses lay out ``heading`` and ``form``."""
+
+    def __init__(self, napari_viewer: Viewer, options: Options) -> None:
+        super().__init__(napari_viewer)
+        self.options = options
+        self.title = parts.Text(wrap=False)
+        self.sample = parts.button(
+            "Sample", "Open an image to try this on", self.guarded(self.open_sample)
+        )
+        self.heading = parts.row(self.title, self.sample, shares=(1, 0))
+        self.form = fields.Form(options, self.guarded(self.set_option))
+        if not self.viewer.layers:
+            opening = QTimer(self, singleShot=True)
+            opening.timeout.connect(lambda: None if self.viewer.layers else self.sample.click())
+            opening.start(0)
+
+    def open_sample(self) -> None:
+        """Add the sample, and set the options that suit it."""
+        raise NotImplementedError
+
+    def on_options(self) -> None:
+        """An option was changed."""
+
+    def set_option(self, name: str, value: Any) -> None:
+        """Change one option; a refused value is put back."""
+        self.redraw_soon()
+        self.options = self.options.replace(**{name: value})
+        self.on_options()
+
+    def add_results(self, made: list[Layer]) -> None:
+        """Add layers on top. The subject stays selected."""
+        for layer in made:
+            layers.add_quietly(self.viewer, layer)
+
+    def on_redraw(self) -> None:
+        self.title.setText(self.session.layer.name if self.session else "Select an image layer.")
+        self.form.show_values(dict(self.options))

@@ -1,0 +1,84 @@
+"""One dock for the lab's methods."""
+
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QWidget
+
+from napari_tonescale.io.files import refuse_input, write_text
+from napari_tonescale.model import summary_line
+from napari_tonescale.widgets.common import fields, parts
+from napari_tonescale.widgets.common.sample_dock import SampleDock
+from napari_tonescale.widgets.lab.methods import METHODS, Method, Outcome
+
+
+class LabDock(SampleDock[Method]):
+    """Plugins > Tonescale > Lab."""
+
+    tab_title = "Lab"
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        self._settings: list[Method] = [method() for method in METHODS]
+        super().__init__(napari_viewer, self._settings[0])
+        self._svg = ""
+        self._forms = [
+            self.form,
+            *(fields.Form(one, self.guarded(self.set_option)) for one in self._settings[1:]),
+        ]
+        self.method = parts.choice(
+            [(one.title, i) for i, one in enumerate(self._settings)],
+            "Which method to try",
+            self._switch,
+        )
+        self.about, self.result = parts.Text(lines=2), parts.Text(lines=2)
+        self.run = parts.button("Run", "Add the result as new layers", self.guarded(self._run))
+        self.save = parts.button(
+            "Save SVG…", "Write the last tracing to a file", self.guarded(self._save)
+        )
+        room = QWidget()
+        self.lay_out(
+            self.heading,
+            self.method,
+            self.about,
+            *self._forms,
+            parts.row(self.run, self.save),
+            self.result,
+            room,
+            growing=room,
+        )
+        self._switch()
+
+    def open_sample(self) -> None:
+        self.options.add_sample(self.viewer)
+
+    def on_options(self) -> None:
+        self._settings[self.method.currentIndex()] = self.options
+
+    def _switch(self) -> None:
+        index = self.method.currentIndex()
+        self.options, self.form = self._settings[index], self._forms[index]
+        for form in self._forms:
+            form.setVisible(form is self.form)
+        self.about.say(summary_line(self.options))
+        self._show(Outcome([], ""))
+
+    def _run(self) -> None:
+        session = self.subject()
+        session.jobs.submit("lab", self.options.work(session), self._show, 0.2)
+
+    def _show(self, outcome: Outcome) -> None:
+        self.add_results(outcome.layers)
+        self.result.say(outcome.summary)
+        self._svg = outcome.svg
+        self.save.setVisible(bool(outcome.svg))
+
+    def _save(self) -> None:
+        if path := parts.ask_save(self, "Save the tracing", "tracing.svg", "SVG (*.svg)"):
+            refuse_input(
+                path,
+                [
+                    layer.source.path
+                    for layer in self.viewer.layers
+                    if layer.source.path == str(path)
+                ],
+            )
+            write_text(path, self._svg)
+            self.message.say(f"Saved {path.name}")

@@ -1,0 +1,154 @@
+"""Peeling occluders off the selected volume, in napari's 3D view."""
+
+from napari.layers import Image
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QCheckBox, QWidget
+
+from napari_tonescale.model import Frozen, control
+from napari_tonescale.viewer.base import shader
+from napari_tonescale.viewer.base.peeling_shader import PeelingShader, Rule
+from napari_tonescale.viewer.plugin import samples
+from napari_tonescale.viewer.tools import peeling, planes
+from napari_tonescale.viewer.tools.scan_layers import add_layers
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.sample_dock import SampleDock
+
+_NO_SHADER = (
+    "This graphics driver cannot peel as you turn the view. "
+    "Keep as layers gives the view along the nearest axis."
+)
+
+
+class PeelingOptions(Frozen):
+    """See `depth_peel`. Values are in the layer's own units."""
+
+    threshold: float = control(
+        500.0,
+        label="occluders from",
+        tip="Recorded values from this on occlude; in HU, 500 is bone",
+    )
+    layers: int = control(
+        1,
+        label="layers to peel",
+        ge=0,
+        slider=(0, 6),
+        tip="How many occluders to remove from each ray",
+    )
+    surface: float = control(
+        500.0,
+        label="surface from",
+        tip="Values from this on are seen behind them; in HU, 20 is brain",
+    )
+    thinnest: int = control(2, unit="voxels", ge=1, slider=(1, 10), tip="Anything thinner is noise")
+    gap: int = control(
+        2,
+        label="least gap",
+        unit="voxels",
+        ge=1,
+        slider=(1, 20),
+        tip="Narrower gaps and folds are part of one occluder",
+    )
+    eye: float = control(
+        0.0,
+        label="eye depth",
+        ge=0,
+        lt=1,
+        slider=(0, 0.99),
+        tip="Where the rays start, as a share of the volume's depth",
+    )
+
+
+class PeelingDock(SampleDock[PeelingOptions]):
+    """Plugins > Tonescale > Depth peeling."""
+
+    tab_title = "Peeling"
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, PeelingOptions())
+        self._shader: PeelingShader | None = None
+        self._is_refused = False
+        self.peel = QCheckBox("Peel in the 3D view")
+        self.peel.setToolTip("Untick it to get the layer's own rendering back")
+        self.peel.toggled.connect(self.guarded(self._toggle))
+        self.status = parts.Text(lines=3)
+        self.keep = parts.button(
+            "Keep as layers",
+            "Add the picture and the depth, seen along the axis that is nearest the view",
+            self.guarded(self._keep),
+        )
+        room = QWidget()
+        self.lay_out(self.heading, self.peel, self.form, self.status, self.keep, room, growing=room)
+
+    def open_sample(self) -> None:
+        (layer,) = add_layers(self.viewer, samples.phantom())
+        self.viewer.layers.selection.active = layer
+        self.options = PeelingOptions(surface=20)
+        self.peel.setChecked(True)
+        planes.show_plane(self.viewer, "sagittal")
+
+    def set_option(self, name: str, value: object) -> None:
+        if name == "threshold" and self.options.surface == self.options.threshold:
+            self.options = self.options.replace(surface=value)
+        super().set_option(name, value)
+
+    def on_options(self) -> None:
+        if self._shader:
+            self._shader.set_rule(self._rule)
+
+    def on_open(self) -> None:
+        self.connections.add(self.viewer.dims.events.ndisplay, self.redraw_soon)
+
+    def on_session(self) -> None:
+        self.peel.setChecked(False)
+
+    def on_close(self) -> None:
+        self.peel.setChecked(False)
+
+    def on_redraw(self) -> None:
+        super().on_redraw()
+        text, warning = "The tone stack colours what remains.", True
+        if not self.peel.isChecked():
+            text, warning = "", False
+        elif self._is_refused or not shader.is_available(self.viewer):
+            text = _NO_SHADER
+        elif self.viewer.dims.ndisplay != 3:
+            text = "Peeling shows only in the 3D view."
+        elif self.session and self.session.live.layer is not None:
+            text = "A live layer is not peeled. Show the stack as a colormap."
+        else:
+            warning = False
+        self.status.say(text, warning)
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(**dict(self.options))
+
+    def _toggle(self, on: bool) -> None:
+        self.redraw_soon()
+        if self._shader:
+            self._shader.remove()
+        self._shader = None
+        if not on:
+            return
+        self.peel.blockSignals(True)
+        self.peel.setChecked(False)  # Until it is known to work.
+        try:
+            peeling.require_volume(layer := self.subject().layer)
+            self.peel.setChecked(True)
+        finally:
+            self.peel.blockSignals(False)
+        if shader.is_available(self.viewer) and not self._is_refused:
+            self.viewer.dims.ndisplay = 3
+            self._shader = PeelingShader(self.viewer, layer, self._rule, self._refuse)
+
+    def _refuse(self) -> None:
+        self._shader, self._is_refused = None, True
+        self.redraw_soon()
+
+    def _keep(self) -> None:
+        def add(made: list[Image]) -> None:
+            self.add_results(made)
+            self.message.say("Added the picture and the depth. See them in 2D, in that plane.")
+
+        session = self.subject()
+        session.jobs.submit("peeling", peeling.peeled_layers(session, self._rule), add, 0.2)

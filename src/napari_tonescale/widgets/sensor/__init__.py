@@ -1,0 +1,1 @@
+"""The docks about detectors."""
