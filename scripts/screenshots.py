@@ -112,7 +112,7 @@ def real_ct_peeled(folder):
     dock = next_dock(viewer, dock, "Depth peeling")
     dock.form.controls["threshold"].value = 300
     dock.peel.setChecked(True)
-    viewer.scene.camera.set_view_direction((-0.8, 0.5, -0.35), (1, 0, 0))
+    viewer.scene.camera.set_view_direction((-1, -0.1, 0), (0.1, -1, 0))
     shoot(dock, "ct-peeled")
     viewer.close()
 

@@ -174,6 +174,7 @@ def test_a_write_that_fails_midway_leaves_the_old_output(tmp_path):
     assert (tmp_path / "out.tif").read_text() == "old"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["tree", "zarr"])
 def test_a_cluster_finishes_although_a_worker_is_stopped_midway(tmp_path, kind):
     volume = np.random.default_rng(1).integers(-200, 300, (24, 256, 256), np.int16)

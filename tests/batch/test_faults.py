@@ -81,3 +81,17 @@ def test_a_view_of_a_memory_map_travels_by_its_files_name(tmp_path):
     sent = cloudpickle.dumps(ts.Stack().apply(view))
     assert len(sent) < view.nbytes / 10
     np.testing.assert_array_equal(cloudpickle.loads(sent), view)
+
+
+def test_a_client_that_is_not_the_default(series, tmp_path):
+    from distributed import Client, LocalCluster
+
+    ts.apply_to_files(series, tmp_path / "a.zarr")
+    local = {"processes": False, "n_workers": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with (
+        LocalCluster(protocol="tcp://", local_directory=str(tmp_path), **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        for source in (series, tmp_path / "a.zarr"):
+            summary = ts.apply_to_files(source, tmp_path / f"{source.name}.tif", client=client)
+            assert (len(summary.written), summary.problems) == (1, [])

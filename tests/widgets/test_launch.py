@@ -76,6 +76,7 @@ print(*threads)
 """
 
 
+@pytest.mark.slow
 def test_compiling_stays_off_the_ui_thread():
     done = subprocess.run(
         [sys.executable, "-c", SLOW_WORK],

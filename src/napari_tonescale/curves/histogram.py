@@ -39,6 +39,9 @@ class Histogram:
         """The histogram of several chunks together."""
         total = cls()
         for part in parts:
+            if not total.values.size and part.dropped_bits >= total.dropped_bits:
+                total = replace(part, sampled=False)._pooled()
+                continue
             values = np.concatenate([total.values, part.values])
             order = np.argsort(values, kind="stable")
             total = cls(
@@ -60,6 +63,8 @@ class Histogram:
                 dropped, int(np.partition(differing, -MOST_VALUES)[-MOST_VALUES]).bit_length()
             )
         starts = np.concatenate([[0], np.flatnonzero(differing >> np.uint64(dropped)) + 1])
+        if len(starts) == len(bits):
+            return replace(self, dropped_bits=dropped)
         counts = np.add.reduceat(self.counts, starts)
         return replace(self, values=self.values[starts], counts=counts, dropped_bits=dropped)
 

@@ -102,7 +102,7 @@ def _count_pools(flat: Array, padding: Padding) -> Histogram:
     """The same histogram as sorting gives. A sample tells how many bits are dropped at least."""
     from napari_tonescale.stack import kernels
 
-    dropped = _count_block(flat[:: flat.size // _POOLS + 1], padding, False).dropped_bits
+    dropped = _count_block(flat[:: flat.size // _POOLS + 1].copy(), padding, False).dropped_bits
     ends = (np.inf, np.inf) if padding is None else padding
     if flat.dtype.kind == "f":  # As NumPy compares them.
         ends = tuple(np.array(ends, flat.dtype).tolist())
@@ -114,9 +114,9 @@ def _count_pools(flat: Array, padding: Padding) -> Histogram:
             done, greatest = kernels.count_pools(
                 rest, (float(ends[0]), float(ends[1])), bits, pools, 3 * _POOLS // 4
             )
-            used = pools.view(np.complex128)[pools[:, 1] > 0, 0]
-            used = used[np.argsort(used.real)]
-            found = Histogram(used.real, used.imag.astype(np.int64), greatest, bits)
+            values, counts = pools[np.flatnonzero(pools[:, 1])].T
+            order = np.argsort(values, kind="stable")  # It is quick on long sorted runs.
+            found = Histogram(values[order], counts[order].astype(np.int64), greatest, bits)
             rest, total = rest[done:], Histogram.merged([total, found])
         return total
 

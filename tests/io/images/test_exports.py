@@ -1,10 +1,13 @@
 """The geometry of written images, as other programs read it."""
 
+import json
+
 import nibabel
 import numpy as np
 import pytest
 import zarr
 from PIL import Image, TiffImagePlugin
+from support import FIXTURES
 from support.dicom import flat, write_dicom
 
 import napari_tonescale as ts
@@ -49,3 +52,18 @@ def test_a_picture_without_geometry_is_not_turned_in_nifti(tmp_path):
     image = nibabel.load(exported(tmp_path / "in.png", tmp_path / "out.nii"))
     assert (image.header["sform_code"], image.header["qform_code"]) == (0, 0)
     np.testing.assert_array_equal(image.get_fdata()[..., 0].T, pixels)
+
+
+def test_a_frozen_version_1_record_opens_whole(tmp_path):
+    record = json.loads((FIXTURES / "export-v1.json").read_text())
+    zarr.create_array(
+        tmp_path / "a.zarr", data=np.ones((2, 4, 4), "u2"), attributes={"tonescale": record}
+    )
+    (scan,) = ts.read_image(tmp_path)
+    assert (scan.spacing, scan.affine.tolist(), scan.positions) == (
+        (3, 0.5, 0.25),
+        record["affine"],
+        (30, 33),
+    )
+    assert scan.applied == record["stack"]
+    assert scan.stack == ts.Stack([ts.Window.from_range(0, 65535), ts.FineGrays()])

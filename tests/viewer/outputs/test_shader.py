@@ -190,6 +190,7 @@ def test_slice_statistics_with_mixed_units():
     assert layer.contrast_limits == [10000, 14095]
 
 
+@pytest.mark.slow
 def test_closing_with_async_slicing(qapp, monkeypatch):
     monkeypatch.setenv("NAPARI_ASYNC", "1")
     code = """

@@ -46,6 +46,7 @@ def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
     assert dock.scroll_area.verticalScrollBar().maximum() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [pytest.param("2", marks=pytest.mark.slow), "1.5"])
 def test_the_exact_view_on_a_hidpi_screen(qapp, ratio):
     command = [

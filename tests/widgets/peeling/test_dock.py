@@ -13,7 +13,7 @@ STACK = ts.Stack([ts.Window.from_range(0, 1000), ts.Gamma(alpha=3)])
 
 def seen(viewer, shape, sizes):
     """The canvas at the middle of each ray."""
-    viewer.scene.camera.zoom = 5
+    viewer.scene.camera.zoom, viewer.scene.camera.center = 5, viewer.layers.extent.world.mean(0)
     shot = viewer.screenshot(flash=False)[..., 0]
     y, x = (
         ((np.arange(n) - (n - 1) / 2) * 5 * size + side / 2).astype(int)

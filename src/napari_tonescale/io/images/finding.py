@@ -1,6 +1,7 @@
 """Finding the images in files and folders, whatever they are called, and reading them."""
 
 import os
+import stat
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -227,9 +228,9 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
 
 
 def _start(path: Path) -> bytes:
-    if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
+    if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe would wait for ever.
         return b""
-    with path.open("rb") as file:
+    with path.open("rb", buffering=0) as file:
         return file.read(4096)
 
 

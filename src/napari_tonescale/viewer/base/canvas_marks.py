@@ -15,9 +15,11 @@ _LINE_COLOUR = (0.88, 0.48, 0.0, 1.0)
 class CanvasLabel:
     """A text at one of napari's places on the canvas, such as ``"top_left"``, until `remove`."""
 
-    def __init__(self, viewer: ViewerModel, position: str, text: str = "") -> None:
+    def __init__(self, viewer: ViewerModel, position: str, text: str = "", size: int = 11) -> None:
         self._overlays, self._name = viewer.canvas.overlays, f"tonescale_{id(self)}"
-        self._overlay = TextOverlay(position=position, text=text, visible=bool(text), font_size=11)
+        self._overlay = TextOverlay(
+            position=position, text=text, visible=bool(text), font_size=size
+        )
         self._overlays[self._name] = self._overlay
 
     def say(self, text: str) -> None:

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
+from vispy.gloo import gl
+from vispy.gloo.glir import convert_shader
+from vispy.visuals.shaders import Compiler
 
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.volume.peeling import AMBIENT
@@ -134,7 +137,7 @@ class PeelingShader:
         """Set only what differs, since each change asks for a frame."""
         layer, rule, shader = self.layer, self._rule, node.shared_program.frag
         if is_new := (shader["before_loop"] != _PEEL and node.visible):
-            node.draw()  # So that all that is queued for the GPU gets there, whatever follows.
+            node.draw()  # Only drawing completes its shader; the frame then paints over this.
             self._node, self._uniforms = node, {}
             shader["before_loop"] = _PEEL
             for name in ("in_loop", "after_loop"):  # vispy confuses texts that are equal.
@@ -159,4 +162,17 @@ class PeelingShader:
             if self._uniforms.get(name) != value:
                 shader[name] = self._uniforms[name] = value
         if is_new:
-            node.draw()  # Only drawing compiles it; the frame then paints over this.
+            _require_compiles(node)
+
+
+def _require_compiles(node: Any) -> None:
+    """Try it apart from the node, which does not recover from a shader that has failed."""
+    code = Compiler(frag=node.view_program.frag).compile()["frag"]
+    handle = gl.glCreateShader(gl.GL_FRAGMENT_SHADER)
+    try:
+        gl.glShaderSource(handle, convert_shader("desktop", code))
+        gl.glCompileShader(handle)
+        if not gl.glGetShaderParameter(handle, gl.GL_COMPILE_STATUS):
+            raise RuntimeError(gl.glGetShaderInfoLog(handle))
+    finally:
+        gl.glDeleteShader(handle)

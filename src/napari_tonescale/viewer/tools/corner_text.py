@@ -14,6 +14,7 @@ from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import windowing
+from napari_tonescale.viewer.tools.compare import comparison_in
 
 _LETTERS = ("LR", "PA", "IS")
 """For each axis of RAS: towards its negative end, and towards its positive one."""
@@ -37,8 +38,9 @@ class CornerText:
             and session.layer in self._viewer.layers
             and "presentation" in layers.facts(session.layer)
         ):
-            texts = letters(session)
-            if corners:
+            # One set of texts cannot speak for several pictures.
+            texts = {} if self._viewer.canvas.grid.enabled else letters(session)
+            if corners and not (self._viewer.canvas.grid.enabled or comparison_in(self._viewer)):
                 texts |= {"bottom_left": _tones(session), "bottom_right": _slice(session)}
         if texts != self._texts:
             self._texts = texts
@@ -53,7 +55,7 @@ class CornerText:
 
     def _write(self, texts: dict[str, str]) -> None:
         for position in texts.keys() - self._labels.keys():
-            self._labels[position] = CanvasLabel(self._viewer, position)
+            self._labels[position] = CanvasLabel(self._viewer, position, size=9)
         for position, label in self._labels.items():
             label.say(texts.get(position, ""))
 
@@ -98,9 +100,9 @@ def _tones(session: Session) -> str:
     unit, display = layers.facts(session.layer).get("unit", ""), "not linearized"
     for step in (step for step in session.stack if step.enabled):
         if isinstance(step, Linearize):
-            display = f"profile: {step.profile.name[:40]}"
+            display = f"profile: {step.profile.name[:24]}"
         elif isinstance(step, Pizer):
-            display = f"JND curve: {step.curve.name[:40] or step.curve.origin}"
+            display = f"JND curve ({step.curve.origin})"
     return f"{windowing.present_window(session).summary()} {unit}".strip() + f"\n{display}"
 
 

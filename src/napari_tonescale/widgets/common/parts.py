@@ -47,7 +47,7 @@ class Text(QLabel):
 
     def say(self, text: str, warning: bool = False) -> None:
         """Show a text, highlighted if it is a warning. An empty label keeps only its ``lines``."""
-        style = _WARNING_STYLE if warning else ""
+        style = _WARNING_STYLE if warning and text else ""
         if style != self.styleSheet():
             self.setStyleSheet(style)
         self.setText(text)

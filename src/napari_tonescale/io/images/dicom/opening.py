@@ -17,6 +17,9 @@ from napari_tonescale.io.images.dicom import tags
 from napari_tonescale.io.images.dicom.packed import Member
 from napari_tonescale.progress import Cancelled
 
+_BUFFER_BYTES = 2**14
+"""Enough for a usual header in one read."""
+
 
 def is_dicom(start: bytes) -> bool:
     """Whether a file's first bytes are DICOM's mark, or an early element of group 2 or 8."""
@@ -60,7 +63,7 @@ def parsing(what: str) -> Iterator[None]:
 
 def parse(source: Path | Member, defer_size: int | None = None) -> Dataset:
     """A file's dataset, with a transfer syntax even if the file names none."""
-    with source.open("rb") if isinstance(source, Path) else source.read() as file:
+    with source.open("rb", _BUFFER_BYTES) if isinstance(source, Path) else source.read() as file:
         defer_size = defer_size if isinstance(source, Path) else None
         if file.read(4) != b"DICM":
             file.seek(0)

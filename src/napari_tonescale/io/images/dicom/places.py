@@ -1,5 +1,6 @@
 """Where frames lie in relation to each other."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +16,12 @@ _MOST_SHEAR = 1.0
 
 def normal(frame: Frame) -> Array:
     """The unit vector across a frame: its row direction × its column direction."""
-    direction = np.cross(frame.orientation[:3], frame.orientation[3:])
+    return _normal(frame.orientation)
+
+
+@lru_cache(maxsize=16)
+def _normal(orientation: tuple[float, ...]) -> Array:
+    direction = np.cross(orientation[:3], orientation[3:])
     return direction / np.linalg.norm(direction)
 
 

@@ -1,6 +1,7 @@
 """Reading attributes tolerantly, and from enhanced files' functional groups."""
 
 import math
+import re
 from functools import cache
 from typing import Any
 
@@ -15,6 +16,8 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 
 _ASCII = {"CS", "DS", "IS", "UI", "DA", "TM", "DT"}
+_IS_PLAIN_TEXT = re.compile(rb"[ -~]*").fullmatch
+"""Such text reads the same in every character set."""
 
 
 @cache
@@ -35,10 +38,10 @@ def values(dataset: Dataset, keyword: str) -> list[Any]:
         return []
     if isinstance(element, RawDataElement) and element.value is not None:
         raw = element.value
-        if representation in _ASCII:
+        if representation in _ASCII or (representation == "LO" and _IS_PLAIN_TEXT(raw)):
             text = raw.decode("latin-1").strip(" \0")
             return [part.strip() for part in text.split("\\")] if text else []
-        if representation == "US" and len(raw) == 2:
+        if representation in ("US", "US or SS") and len(raw) == 2:
             return [int.from_bytes(raw, "little" if element.is_little_endian else "big")]
     value = dataset[tag].value
     if isinstance(value, list | MultiValue) or representation == "SQ":
