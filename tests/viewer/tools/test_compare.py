@@ -19,7 +19,8 @@ def state(viewer):
 @pytest.mark.parametrize("mode", ["Side by side", "Split"])
 @pytest.mark.parametrize("output", ["As colormap", "As live layer"])
 def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode, output):
-    viewer.add_points([[5, 5]], units=ct_layer.units)
+    above_the_compared_rows = ct_layer.data_to_world((15, 100))
+    viewer.add_points([above_the_compared_rows], size=2, units=ct_layer.units)
     viewer.layers.selection.active = ct_layer
     dock.output.setCurrentText(output)
     viewer.scene.camera.zoom *= 2
