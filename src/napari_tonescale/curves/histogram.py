@@ -1,5 +1,6 @@
 """A histogram that keeps values rather than bins, so that curves fitted to it are exact."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,6 +12,25 @@ from napari_tonescale.arrays import Array, Curve
 
 MOST_VALUES = 2**18
 """Beyond this many distinct values, neighbours are pooled. A 512 × 512 slice is always exact."""
+
+
+def bits_to_drop(values: Array) -> int:
+    """The `Histogram.dropped_bits` of sorted, finite values, which may repeat."""
+    return _bits_to_drop(_differing_bits(np.add(values, 0.0, dtype=np.float64)), 0)
+
+
+def _differing_bits(values: Array) -> Array:
+    bits = values.view(np.uint64)
+    return bits[1:] ^ bits[:-1]
+
+
+def _bits_to_drop(differing: Array, least: int) -> int:
+    """As few as leave `MOST_VALUES` pools. It is often ``least`` already."""
+
+    def suffice(dropped: int) -> bool:
+        return int(np.count_nonzero(differing >= np.uint64(1 << dropped))) < MOST_VALUES
+
+    return least if suffice(least) else bisect_left(range(63), True, least + 1, key=suffice)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +75,10 @@ class Histogram:
     def _pooled(self) -> Self:
         if not self.values.size:
             return self
-        bits = self.values.view(np.uint64)
-        differing = bits[1:] ^ bits[:-1]
-        dropped = self.dropped_bits
-        if len(differing) >= MOST_VALUES:
-            dropped = max(
-                dropped, int(np.partition(differing, -MOST_VALUES)[-MOST_VALUES]).bit_length()
-            )
-        starts = np.concatenate([[0], np.flatnonzero(differing >> np.uint64(dropped)) + 1])
-        if len(starts) == len(bits):
+        differing = _differing_bits(self.values)
+        dropped = _bits_to_drop(differing, self.dropped_bits)
+        starts = np.concatenate([[0], np.flatnonzero(differing >= np.uint64(1 << dropped)) + 1])
+        if len(starts) == len(self.values):
             return replace(self, dropped_bits=dropped)
         counts = np.add.reduceat(self.counts, starts)
         return replace(self, values=self.values[starts], counts=counts, dropped_bits=dropped)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from napari_tonescale.arrays import AnyArray, Array, Curve
-from napari_tonescale.curves.histogram import Histogram
+from napari_tonescale.curves.histogram import Histogram, bits_to_drop
 from napari_tonescale.progress import tracked
 from napari_tonescale.stack import blocks, codes
 
@@ -15,6 +15,8 @@ Padding: TypeAlias = tuple[float, float] | None
 """The least and the greatest value that marks a pixel as not part of the image."""
 _SAMPLE_BLOCKS = 8
 _POOLS = 2**20
+_SAMPLE_RUN = 61
+"""Neighbours come from memory together; a prime keeps the runs from lining up in columns."""
 
 
 def is_image(values: Array, padding: Padding) -> Array:
@@ -102,7 +104,9 @@ def _count_pools(flat: Array, padding: Padding) -> Histogram:
     """The same histogram as sorting gives. A sample tells how many bits are dropped at least."""
     from napari_tonescale.stack import kernels
 
-    dropped = _count_block(flat[:: flat.size // _POOLS + 1].copy(), padding, False).dropped_bits
+    runs = flat[: flat.size // _SAMPLE_RUN * _SAMPLE_RUN].reshape(-1, _SAMPLE_RUN)
+    some = np.sort(runs[:: flat.size // _POOLS + 1], axis=None)
+    dropped = bits_to_drop(some[is_image(some, padding)])
     ends = (np.inf, np.inf) if padding is None else padding
     if flat.dtype.kind == "f":  # As NumPy compares them.
         ends = tuple(np.array(ends, flat.dtype).tolist())
@@ -110,11 +114,12 @@ def _count_pools(flat: Array, padding: Padding) -> Histogram:
     def count_part(part: slice) -> Histogram:
         rest, total = flat[part], Histogram(dropped_bits=dropped)
         while rest.size:
-            pools, bits = np.zeros((_POOLS, 2)), total.dropped_bits
+            pools, bits = np.zeros((_POOLS, 2), np.uint64), total.dropped_bits
             done, greatest = kernels.count_pools(
                 rest, (float(ends[0]), float(ends[1])), bits, pools, 3 * _POOLS // 4
             )
-            values, counts = pools[np.flatnonzero(pools[:, 1])].T
+            used = pools.take(np.flatnonzero(pools[:, 1] > 0), axis=0)
+            values, counts = used[:, 0].view(np.float64), used[:, 1]
             order = np.argsort(values, kind="stable")  # It is quick on long sorted runs.
             found = Histogram(values[order], counts[order].astype(np.int64), greatest, bits)
             rest, total = rest[done:], Histogram.merged([total, found])

@@ -92,11 +92,11 @@ def climb(
 def count_pools(
     values: Array, padding: tuple[float, float], dropped_bits: int, pools: Array, most: int
 ) -> tuple[int, float]:
-    """Count into a hash table of (least value, count), until ``most`` of its rows are in use.
+    """Count into a hash table of (least value's bits, count), until ``most`` rows are in use.
 
     It returns how many values it got through, and the greatest.
     """
-    keys, mask, shift = pools.view(np.uint64), uint64(len(pools) - 1), uint64(dropped_bits)
+    least, mask, shift = pools.view(np.float64), uint64(len(pools) - 1), uint64(dropped_bits)
     run, homes, highs = np.empty(_RUN), np.empty(_RUN, np.uint64), np.full(_RUN, -np.inf)
     bits, used = run.view(np.uint64), 0
     for start in range(0, values.size, _RUN):
@@ -121,13 +121,13 @@ def count_pools(
             value, key, row = run[i], bits[i] >> shift, uint64(homes[i] & mask)
             if value != value:
                 continue
-            while keys[row, 0] >> shift != key and pools[row, 1] != 0:
+            while pools[row, 0] >> shift != key and pools[row, 1] != 0:
                 row = uint64((row + (_mixed(key) >> uint64(40) | uint64(1))) & mask)
             if pools[row, 1] == 0:
-                pools[row, 0] = value
+                least[row, 0] = value
                 used += 1
-            pools[row, 0] = min(pools[row, 0], value)
-            pools[row, 1] += 1
+            least[row, 0] = min(least[row, 0], value)
+            pools[row, 1] += uint64(1)
     return values.size, highs.max()
 
 

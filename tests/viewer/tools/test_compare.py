@@ -113,6 +113,7 @@ def test_the_split_follows_the_mouse_without_panning(viewer, open_dock, order):
     dock = open_dock("Tone scale")
     choose(dock.panel.add, "Invert")
     dock.compare.mode.setCurrentText("Split")
+    settle(dock)  # The new slider resizes the canvas.
     viewer.fit_to_view()
     x, y, center = (
         canvas(viewer).width() // 2,

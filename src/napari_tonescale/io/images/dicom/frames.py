@@ -12,6 +12,13 @@ from napari_tonescale.stack.steps import Step
 Numbers = tuple[float, ...]
 
 
+class Codestream(NamedTuple):
+    """Where a file's one compressed gray frame starts, which spares parsing its header again."""
+
+    syntax: str
+    offset: int
+
+
 @dataclass(frozen=True, eq=False)
 class File:
     """A file with pixels. ``offset`` is where they start if NumPy can read them as they are.
@@ -37,6 +44,7 @@ class File:
     high_bit: int
     stored_padding: Padding
     offset: int | None
+    codestream: Codestream | None
     is_multi_frame: bool
     has_overlay: bool
 

@@ -11,6 +11,7 @@ from pydicom.dataset import Dataset
 
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images.dicom import (
+    codecs,
     labels,
     mosaics,
     opening,
@@ -20,7 +21,7 @@ from napari_tonescale.io.images.dicom import (
     tags,
     values,
 )
-from napari_tonescale.io.images.dicom.frames import File, Frame, Numbers
+from napari_tonescale.io.images.dicom.frames import Codestream, File, Frame, Numbers
 from napari_tonescale.io.images.dicom.packed import Member
 from napari_tonescale.io.images.scan import require_memory
 
@@ -95,10 +96,10 @@ def _file(
     high_bit = int(tags.number(dataset, "HighBit"))
     signed = tags.number(dataset, "PixelRepresentation") == 1
     rgb = samples > 1 or photometric == "PALETTE COLOR"
-    plain = (
-        syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not rgb and on_disk
-    )
-    plain &= bits in (8, 16) and 0 < bits_stored <= bits and element.length != _UNDEFINED_LENGTH
+    simple = on_disk and not rgb and bits in (8, 16) and 0 < bits_stored <= bits
+    encapsulated = element.length == _UNDEFINED_LENGTH
+    plain = syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not encapsulated
+    one_codestream = syntax in codecs.GRAY_SYNTAXES and encapsulated and count == 1
     series = tags.text(dataset, "SeriesInstanceUID")
     modality = tags.text(dataset, "Modality")
     patient = series or str(path), tags.text(dataset, "StudyInstanceUID")
@@ -122,7 +123,8 @@ def _file(
         bits_stored=bits_stored,
         high_bit=high_bit if bits_stored <= high_bit < bits else bits_stored - 1,
         stored_padding=values.stored_padding(dataset, signed),
-        offset=element.value_tell if plain else None,
+        offset=element.value_tell if simple and plain else None,
+        codestream=Codestream(syntax, element.value_tell) if simple and one_codestream else None,
         is_multi_frame=count > 1,
         has_overlay=not _OVERLAY_TAGS.isdisjoint(dataset.keys()),
     )

@@ -1,10 +1,12 @@
 """Recognizing DICOM files by content, and parsing them with or without a preamble."""
 
+import os
 import re
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +63,16 @@ def parsing(what: str) -> Iterator[None]:
             filters.remove(_IGNORE_WHILE_PARSING)
 
 
+def _buffered(path: Path) -> Any:
+    file: Any = path.open("rb", _BUFFER_BYTES)
+    # pydicom asks for the position at every element, and `tell` would ask the system each time.
+    file.tell = partial(file.seek, 0, os.SEEK_CUR)
+    return file
+
+
 def parse(source: Path | Member, defer_size: int | None = None) -> Dataset:
     """A file's dataset, with a transfer syntax even if the file names none."""
-    with source.open("rb", _BUFFER_BYTES) if isinstance(source, Path) else source.read() as file:
+    with _buffered(source) if isinstance(source, Path) else source.read() as file:
         defer_size = defer_size if isinstance(source, Path) else None
         if file.read(4) != b"DICM":
             file.seek(0)

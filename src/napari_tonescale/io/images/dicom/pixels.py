@@ -23,7 +23,8 @@ def decode(frames: Sequence[Frame]) -> Iterator[tuple[Frame, Array]]:
         if frame.index is not None:
             by_index[frame.index].append(frame)
     indices = sorted(by_index)
-    read = _read_plain if file.offset is not None else _read_with_pydicom
+    read = _read_codestream if file.codestream else _read_with_pydicom
+    read = read if file.offset is None else _read_plain
     with opening.parsing("its pixel data is damaged"):
         for index, stored in zip(indices, read(file, indices), strict=True):
             if stored.shape != file.stored_shape + (3,) * file.rgb:
@@ -66,10 +67,32 @@ def _stored_bits(words: Array, file: File) -> Array:
     return words
 
 
+def _read_codestream(file: File, indices: Sequence[int]) -> Iterator[Array]:
+    assert file.codestream
+    with file.path.open("rb") as stream:
+        stream.seek(file.codestream.offset)
+        encapsulated = stream.read()
+    codestreams.require_plausible(encapsulated, file.codestream.syntax, file.stored_shape)
+    for stored, _ in codecs.decoder(uid.UID(file.codestream.syntax)).iter_array(
+        encapsulated,
+        indices=indices,
+        rows=file.stored_shape[0],
+        columns=file.stored_shape[1],
+        number_of_frames=1,
+        samples_per_pixel=1,
+        photometric_interpretation="MONOCHROME2",
+        bits_allocated=file.bits_allocated,
+        bits_stored=file.bits_stored,
+        pixel_representation=int(file.signed),
+    ):
+        yield stored
+
+
 def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
     dataset = opening.parse(file.source)
-    codestreams.require_plausible(dataset)
-    decoder, plugin = _decoder(dataset.file_meta.TransferSyntaxUID, file)
+    syntax, count = dataset.file_meta.TransferSyntaxUID, int(dataset.get("NumberOfFrames") or 1)
+    codestreams.require_plausible(dataset.get("PixelData", b""), syntax, file.stored_shape, count)
+    decoder, plugin = _decoder(syntax, file)
     if decoder.is_native and file.bits_allocated == 1:  # Its frames need not start at a byte.
         bits = np.unpackbits(np.frombuffer(dataset.PixelData, np.uint8), bitorder="little")
         size = file.shape[0] * file.shape[1]
