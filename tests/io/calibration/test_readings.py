@@ -94,6 +94,7 @@ def test_ulr_layouts_with_some_near_grays_missing(tmp_path, primaries):
         ("level,luminance\n0,1\n9,2\n100,90", "measure black and white"),
         ("level,luminance\n15,1\n90,20\n255,90", "measure black and white"),
         ("level\n0\n9\n255", "only one column"),
+        ("# Left screen, dark room\nlevel,\n0,\n9,\n255,", "only one column"),
         ("level,luminance\n0,\n9,\n255,", "luminance column is empty"),
         ("level,luminance\n0,90\n9,20\n255,1", "not even twice"),
         ("level,luminance before,luminance after\n0,1,1\n9,2,2\n255,90,90", "several columns"),

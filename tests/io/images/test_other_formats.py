@@ -137,3 +137,10 @@ def test_other_formats_are_refused_by_name(tmp_path):
     for path in (tmp_path, tmp_path / "a.vtk"):
         with pytest.raises(ts.FileError, match=r" \.vtk .*not read"):
             ts.read_image(path)
+
+
+@pytest.mark.parametrize("name", ["a.mhd", "a.nrrd", "a.mgz"])
+def test_an_empty_file_of_a_known_format_is_called_empty(tmp_path, name):
+    (tmp_path / name).touch()
+    with pytest.raises(ts.FileError, match="the file is empty"):
+        ts.read_image(tmp_path / name)

@@ -157,6 +157,8 @@ def find_images(
                     singles.append(SingleFile(file, read, _pixel_files(file)))
                 elif file.name.lower().endswith(_MEDICAL_SUFFIXES):
                     raise FileError("empty, damaged, or neither DICOM nor NIfTI")
+                elif not start and _suffix(file.name) in _READERS:
+                    raise FileError("the file is empty")
                 elif file in direct and file.suffix[1:2].isalpha():
                     raise FileError(f"the format {file.suffix} is not read; these are: {_FORMATS}")
                 else:
