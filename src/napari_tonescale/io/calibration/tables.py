@@ -156,7 +156,8 @@ def parse_table(text: str) -> Table:
     if turned := _turned(rows, lines, delimiter):
         return turned
     first = _first_data_row(rows)
-    if not any(_has_several_cells(row) and not _is_comment(row) for row in rows[first:]):
+    filled = any(_has_several_cells(row) and not _is_comment(row) for row in rows)
+    if not filled or all(len(row.cells) == 1 for row in rows[first:]):
         raise FileError("the table has only one column; each row needs a level and its value")
     above = [row for row in rows[:first] if _has_several_cells(row)]
     header = _header([row for row in above if not _is_comment(row)] or above)
