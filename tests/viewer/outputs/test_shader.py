@@ -63,6 +63,28 @@ def test_windows_at_the_edges(viewer, steps, tones):
     np.testing.assert_array_equal(screen(viewer), to_bytes(tones))
 
 
+@pytest.mark.parametrize("dtype", ["i2", "i4", "f4", "f8"])
+def test_extreme_windows_and_an_ordinary_one_after_each(viewer, dtype):
+    values = (np.arange(64).reshape(8, 8) * 30 - 900).astype(dtype)
+    layer = viewer.add_image(values)
+    for extreme in ((-1e15, 255), (-1e8, 2), (1e15, 255), (600, 1e-3), (30, 1e-6)):
+        for center, width in (extreme, (41, 400)):
+            show(
+                viewer,
+                layer,
+                ts.Stack([ts.Window(center=center, width=width, function="linear-exact")]),
+            )
+            asked = 255 * np.clip((values.astype(float) - center) / width + 0.5, 0, 1)
+            assert np.abs(screen(viewer) - asked).max() < 0.501, (center, width)
+
+
+def test_a_narrow_window_on_float32_far_from_zero(viewer):
+    values = (1000 + RAMP / 1e5).astype(np.float32)
+    show(viewer, viewer.add_image(values), ts.Stack([ts.Window.from_range(1000.00003, 1000.02)]))
+    asked = np.clip((values.astype(float) - 1000.00003) / (1000.02 - 1000.00003), 0, 1)
+    np.testing.assert_array_equal(screen(viewer), to_bytes(asked))
+
+
 def test_limits_that_napari_rescales(viewer):
     image = 1e6 + RAMP / 4095
     layer = show(viewer, viewer.add_image(image), ts.Stack([ts.Autoscale(), ts.Sigmoid()]))

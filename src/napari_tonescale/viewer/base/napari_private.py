@@ -79,14 +79,23 @@ def reset_visual(viewer: Any, layer: Any) -> None:
         viewer._window._qt_viewer.canvas.layer_to_visual[layer].reset()
 
 
-def as_in_texture(layer: Any, values: tuple[float, float]) -> tuple[float, ...]:
+def rescales_pixels(layer: Any) -> bool:
     """napari rescales a layer's pixels where float32 could not tell its contrast limits apart."""
+    return not np.allclose(_rescaling(layer).contrast_limits, layer.contrast_limits)
+
+
+def as_in_texture(layer: Any, values: tuple[float, float]) -> tuple[float, ...]:
+    """These values as they reach the GPU, with the rounding that the layer's pixels get."""
+    if not rescales_pixels(layer):
+        return values
+    pixels = np.array(values, np.float32 if layer.dtype == np.float32 else np.float64)
+    return tuple(_rescaling(layer).coerce_data(pixels).tolist())
+
+
+def _rescaling(layer: Any) -> Any:
     from napari.utils.colormaps.colormap_utils import _coerce_contrast_limits
 
-    coerced = _coerce_contrast_limits(layer.contrast_limits)
-    if np.allclose(coerced.contrast_limits, layer.contrast_limits):
-        return values
-    return tuple(coerced.coerce_data(np.array(values, np.float64)).tolist())
+    return _coerce_contrast_limits(layer.contrast_limits)
 
 
 def as_sampled(node: Any, value: float) -> float:

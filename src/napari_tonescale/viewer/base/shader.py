@@ -183,6 +183,8 @@ class LayerShader:
             self._header = header
             self._colormap.write(0, np.array([[*header, 0, 0]]))
         limits = napari_private.as_in_texture(self._layer, self._limits)
+        if np.float32(limits[0]) == np.float32(limits[1]):  # The window is far from every value.
+            limits = (0.0, 1.0)
         if tuple(node.clim) != limits:
             node.clim = limits
         if node.gamma != 1:

@@ -16,6 +16,8 @@ from napari_tonescale.viewer.outputs import texels
 
 _SIGMOID_WIDTHS = 10
 _WHOLE_IN_FLOAT32 = 2**22
+_FEWEST_SHADES = 256
+"""napari rescales the pixels if the limits are closer than this many float32 values."""
 
 
 class Grid(NamedTuple):
@@ -36,7 +38,10 @@ class Grid(NamedTuple):
             first = math.floor(min(max(low, least), most - 1))
             return cls(first, 1, math.ceil(max(min(high, most), first + 1)) - first + 1)
         step = 2.0 ** math.ceil(math.log2((high - low) / (MOST_ENTRIES - 2)))
-        step = step if dtype.kind == "f" else max(step, 1)
+        # The GPU gets pixels and limits as float32, so a finer grid would only seem more exact.
+        resolution = float(np.spacing(np.float32(min(max(-low, high), 1e38))))
+        is_rescaled = dtype != np.float32 and high - low < _FEWEST_SHADES * resolution
+        step = max(step, 0 if is_rescaled else resolution, 0 if dtype.kind == "f" else 1)
         first = math.floor(low / step)
         return cls(first * step, step, math.ceil(high / step) - first + 1)
 

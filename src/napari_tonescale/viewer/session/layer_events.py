@@ -17,6 +17,7 @@ class LayerEvents:
     def __init__(self, session: Session) -> None:
         self._session, self._viewer, self._layer = session, session.viewer, session.layer
         self._announced = self._layer.data
+        self._rescaled = napari_private.rescales_pixels(self._layer)
         self._connections = Connections()
         add, events, dims = self._connections.add, self._layer.events, self._viewer.dims.events
         napari_private.keep_extent_fresh(self._layer, True)
@@ -43,6 +44,9 @@ class LayerEvents:
         return self._layer in self._viewer.layers and self._layer.data is self._announced
 
     def _on_limits(self) -> None:
+        was_rescaled, self._rescaled = self._rescaled, napari_private.rescales_pixels(self._layer)
+        if was_rescaled and not self._rescaled:  # napari would go on showing the rescaled pixels.
+            self._layer.refresh()
         if not (session := self._session).controls.writing:
             limits = self._layer.contrast_limits
             session.edit(following.with_limits(session.stack, *limits), "limits")
