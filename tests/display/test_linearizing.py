@@ -193,3 +193,9 @@ def test_the_measuring_patch_covers_a_tenth_of_the_screen():
 def test_sparse_readings_that_fall_are_pooled_to_their_mean():
     display = ts.Display.from_readings([0, 100, 120, 255], [1, 42, 40, 200])
     np.testing.assert_allclose(display.luminance[100:121], 41)
+
+
+@pytest.mark.parametrize("level", [np.inf, np.nan])
+def test_a_level_that_is_no_number_is_named_as_the_cause(level):
+    with pytest.raises(ts.CurveError, match="levels must be numbers between 0 and 255"):
+        ts.Display.from_readings([0, level, 255], [1, 40, 200])

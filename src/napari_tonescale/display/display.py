@@ -117,7 +117,9 @@ class Display:
         levels, luminances = np.asarray(levels, float), np.asarray(luminances, float)
         if levels.shape != luminances.shape or levels.ndim != 1:
             raise CurveError("each reading needs one level and one luminance")
-        if not np.all(np.isfinite(levels) & (luminances >= 0) & (luminances <= _MOST_LUMINANCE)):
+        if not np.isfinite(levels).all():
+            raise CurveError(f"levels must be numbers between 0 and {max_level}")
+        if not np.all((luminances >= 0) & (luminances <= _MOST_LUMINANCE)):
             raise CurveError(f"luminances must lie between 0 and {_MOST_LUMINANCE:,.0f} cd/m²")
         notes: list[str] = []
         emitted, read = readings.gray_response(levels, luminances, max_level, notes)

@@ -46,9 +46,10 @@ def driving_levels(levels: Array, span: Range) -> tuple[Array, int]:
     """Levels from 0, and the top one. Shares, percentages and the like are of 8 bits."""
     low, high = span
     top = int(high - low) if high - low in _TOPS else 255
-    scaled = (levels - low) * (top / (high - low))
-    whole = np.rint(scaled)
-    return np.where(np.abs(scaled - whole) < _ROUNDING, whole, scaled), top
+    with np.errstate(over="ignore", invalid="ignore"):  # `Display` refuses such levels.
+        scaled = (levels - low) * (top / (high - low))
+        whole = np.rint(scaled)
+        return np.where(np.abs(scaled - whole) < _ROUNDING, whole, scaled), top
 
 
 def _usual_range(levels: Array, stated: int | None) -> Range | None:
