@@ -1,7 +1,9 @@
 """Acting on a real napari window as a user does, and reading back what it shows."""
 
+import time
+
 import numpy as np
-from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtCore import QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
@@ -9,6 +11,13 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 from napari_tonescale.viewer.base.napari_private import canvas_widget
 
 LEFT, NO_KEY = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+def wait(milliseconds):
+    """Run Qt's event loop. QTest.qWait would hold the GIL, and starve background work."""
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
 
 
 def screen_rgb(viewer):
@@ -36,7 +45,7 @@ def drag(widget, start, end, modifiers=NO_KEY, moves=4):
         point = QPointF(*at)
         event = QMouseEvent(kind, point, widget.mapToGlobal(point), button, buttons, modifiers)
         QApplication.sendEvent(widget, event)
-        QTest.qWait(20)  # napari and pyqtgraph drop moves that come too fast.
+        wait(20)  # napari and pyqtgraph drop moves that come too fast.
 
     none = Qt.MouseButton.NoButton
     send(QEvent.Type.MouseMove, start, none, none)
@@ -82,8 +91,10 @@ def answer_file_dialogs(monkeypatch, path):
 
 def settle(dock):
     """Wait for background work and the dock's redraw."""
-    for _ in range(2000):
-        QTest.qWait(10)
+    # Only a hang should end the wait: a new napari compiles for long before its first shape.
+    deadline = time.monotonic() + 180
+    while time.monotonic() < deadline:
+        wait(10)
         timers = dock._redraw, getattr(dock, "_checking", dock._redraw)
         if not (dock.session and dock.session.jobs.busy) and not any(t.isActive() for t in timers):
             return

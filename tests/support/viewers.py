@@ -11,18 +11,31 @@ def shared_viewer(qapp):
     from napari.settings import get_settings
 
     get_settings().reset()
+    # A new napari compiles its default for half a minute; one slow test covers that.
+    get_settings().experimental.triangulation_backend = "Pure python"
     viewer = Viewer()
-    # napari collects garbage whenever a layer goes; this keeps that from searching every module.
-    gc.collect()
-    gc.freeze()
     yield viewer
     viewer.close()
+
+
+@pytest.fixture
+def default_triangulation(viewer):
+    """napari draws shapes as it does for users."""
+    from napari.settings import get_settings
+
+    settings = get_settings().experimental
+    before, settings.triangulation_backend = settings.triangulation_backend, "Fastest available"
+    yield
+    settings.triangulation_backend = before
 
 
 @pytest.fixture
 def viewer(shared_viewer, qtbot):
     """An empty viewer. qtbot fails the test if any Qt callback raises."""
     viewer = shared_viewer
+    # napari collects garbage whenever a layer goes; this keeps that from searching every module.
+    gc.collect()
+    gc.freeze()
     viewer.window.resize(1366, 768)
     yield viewer
     for dock in list(viewer.window.dock_widgets.values()):

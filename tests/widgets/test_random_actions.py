@@ -7,7 +7,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushButton
-from support.gui import LEFT, canvas, drag, settle, tick
+from support.gui import LEFT, canvas, drag, settle, tick, wait
 
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.tools.compare import comparison_in
@@ -200,7 +200,7 @@ class User:
             )
         )
         action()
-        QTest.qWait(self._pick([0, 0, 70]))  # Sometimes before the docks have redrawn.
+        wait(self._pick([0, 0, 70]))  # Sometimes before the docks have redrawn.
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def opened(viewer, dock, path):
     return layer
 
 
-@pytest.mark.parametrize("form", ["dicom", "nifti"])
+@pytest.mark.parametrize("form", ["dicom", pytest.param("nifti", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("acquired", ACQUIRED)
 def test_the_marker_is_in_the_right_corner_under_the_right_letters(
     viewer, dock, tmp_path, acquired, form
@@ -222,8 +222,8 @@ def test_any_layer_is_saved_with_its_spacing_and_units(tmp_path, name):
     ("name", "entry", "plugin"),
     [
         ("x.nii.gz", "At 16", "napari-tonescale"),
-        ("x.ome.zarr", "At 8", "napari-tonescale"),
-        ("x.tif", "At 8", "napari"),
+        pytest.param("x.ome.zarr", "At 8", "napari-tonescale", marks=pytest.mark.slow),
+        pytest.param("x.tif", "At 8", "napari", marks=pytest.mark.slow),
         ("x.png", "This slice", "napari"),
     ],
 )

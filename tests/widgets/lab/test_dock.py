@@ -32,3 +32,10 @@ def test_a_slice_is_traced_as_its_stack_shows_it(viewer, open_dock, monkeypatch,
     answer_file_dialogs(monkeypatch, tmp_path / "a.svg")
     click(dock.save)
     assert 'fill="#333333"' in (tmp_path / "a.svg").read_text()
+
+
+@pytest.mark.slow
+def test_tracing_with_the_default_triangulation(
+    viewer, default_triangulation, open_dock, monkeypatch, tmp_path
+):
+    test_a_slice_is_traced_as_its_stack_shows_it(viewer, open_dock, monkeypatch, tmp_path)
