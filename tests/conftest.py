@@ -41,10 +41,3 @@ def ct():
     (scan,) = read_image(pydicom_file("J2K_pixelrep_mismatch.dcm"))
     scan.data.flags.writeable = False
     return scan.data
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "qapp" in getattr(item, "fixturenames", ()):
-            item.add_marker(pytest.mark.gui)
