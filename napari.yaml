@@ -1,1 +1,110 @@
-src/napari_tonescale/napari.yaml
+name: napari-tonescale
+display_name: Tonescale
+categories: [IO, Image Processing, Visualization]
+contributions:
+  commands:
+    - id: napari-tonescale.read
+      title: Open DICOM or NIfTI
+      python_name: napari_tonescale.viewer.plugin.reader:get_reader
+    - id: napari-tonescale.write
+      title: Save an image with its geometry
+      python_name: napari_tonescale.viewer.plugin.writer:write_layer
+    - id: napari-tonescale.tone
+      title: Edit the tone scale
+      python_name: napari_tonescale.widgets.tone.dock:ToneDock
+    - id: napari-tonescale.calibration
+      title: Calibrate a display
+      python_name: napari_tonescale.widgets.calibration.dock:CalibrationDock
+    - id: napari-tonescale.halftone
+      title: Halftone an image
+      python_name: napari_tonescale.widgets.halftone.dock:HalftoneDock
+    - id: napari-tonescale.peeling
+      title: Peel a volume
+      python_name: napari_tonescale.widgets.peeling.dock:PeelingDock
+    - id: napari-tonescale.dynamic_range
+      title: Measure dynamic range
+      python_name: napari_tonescale.widgets.sensor.range_dock:DynamicRangeDock
+    - id: napari-tonescale.pixel_size
+      title: Weigh pixel size against sensitivity
+      python_name: napari_tonescale.widgets.sensor.pixel_dock:PixelSizeDock
+    - id: napari-tonescale.lab
+      title: Demosaic, trace or track
+      python_name: napari_tonescale.widgets.lab.dock:LabDock
+    - id: napari-tonescale.sample_ct
+      title: Open a CT slice
+      python_name: napari_tonescale.viewer.plugin.samples:ct
+    - id: napari-tonescale.sample_mr
+      title: Open an MR slice
+      python_name: napari_tonescale.viewer.plugin.samples:mr
+    - id: napari-tonescale.sample_phantom
+      title: Open a head phantom
+      python_name: napari_tonescale.viewer.plugin.samples:phantom
+    - id: napari-tonescale.sample_ramp
+      title: Open a ramp
+      python_name: napari_tonescale.viewer.plugin.samples:ramp
+    - id: napari-tonescale.sample_gray_ramps
+      title: Open gray ramps
+      python_name: napari_tonescale.viewer.plugin.samples:gray_ramps
+    - id: napari-tonescale.sample_low_contrast
+      title: Open low-contrast targets
+      python_name: napari_tonescale.viewer.plugin.samples:low_contrast
+  readers:
+    - command: napari-tonescale.read
+      accepts_directories: true
+      # DICOM files often have no extension, or end in a number. A plain "*" would make napari ask
+      # which reader to use for every file, so the last lines spell those names out.
+      filename_patterns: [
+        "*.dcm", "*.dicom", "*.ima", "*.dcm.gz", "*.zip", "*.nii", "*.nii.gz", "*.hdr", "*.img",
+        "*.img.gz", "*.mgh", "*.mgz", "*.par", "*.rec", "*.mnc", "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
+        "*.[0-9]", "*.[0-9][0-9]", "*.[0-9][0-9][0-9]", "*[0-9][0-9][0-9][0-9]",
+        "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]", "[!.][!.][!.][!.][!.]",
+        "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
+        "*[!.][!.][!.][!.][!.][!.][!.][!.]",
+        # npe2 takes a Windows drive for a URL's scheme, and then matches the whole path.
+        '*[/\][!.]',
+        '*[/\][!.][!.]',
+        '*[/\][!.][!.][!.]',
+        '*[/\][!.][!.][!.][!.]',
+        '*[/\][!.][!.][!.][!.][!.]',
+        '*[/\][!.][!.][!.][!.][!.][!.]',
+        '*[/\][!.][!.][!.][!.][!.][!.][!.]',
+      ]
+  writers:
+    - command: napari-tonescale.write
+      display_name: with geometry
+      layer_types: [image]
+      filename_extensions: [".nii.gz", ".nii", ".gz", ".tif", ".tiff", ".png", ".zarr"]
+  widgets:
+    - command: napari-tonescale.tone
+      display_name: Tone scale
+    - command: napari-tonescale.calibration
+      display_name: Display calibration
+    - command: napari-tonescale.halftone
+      display_name: Halftone
+    - command: napari-tonescale.peeling
+      display_name: Depth peeling
+    - command: napari-tonescale.dynamic_range
+      display_name: Dynamic range
+    - command: napari-tonescale.pixel_size
+      display_name: Pixel size
+    - command: napari-tonescale.lab
+      display_name: Lab
+  sample_data:
+    - command: napari-tonescale.sample_ct
+      key: ct
+      display_name: CT head
+    - command: napari-tonescale.sample_mr
+      key: mr
+      display_name: MR abdomen
+    - command: napari-tonescale.sample_phantom
+      key: phantom
+      display_name: Head phantom (3D, invented)
+    - command: napari-tonescale.sample_ramp
+      key: ramp
+      display_name: 12-bit ramp
+    - command: napari-tonescale.sample_gray_ramps
+      key: gray_ramps
+      display_name: Gray ramps
+    - command: napari-tonescale.sample_low_contrast
+      key: low_contrast
+      display_name: Low-contrast targets

@@ -39,9 +39,8 @@ _READING_OPTIONS = ("ambient", "unit", "level_column", "luminance_column", "leve
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand. Bad input is reported in one line, with the exit status 1."""
+    _set_encodings()
     options = _parser().parse_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # Some consoles cannot print "cd/m²".
-        sys.stdout.reconfigure(errors="replace")
     try:
         status = options.run(options) or 0
         sys.stdout.flush()
@@ -55,6 +54,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("tonescale: interrupted", file=sys.stderr)
         return 130
+
+
+def _set_encodings() -> None:
+    """Windows would write a redirected report in its code page, which lacks signs such as δ."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="replace")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -51,6 +51,8 @@ def test_earlier_outputs_are_inputs_only_when_asked_for(series):
 
 @pytest.mark.parametrize("name", ["頭" * 80, "x" * 250, "con", "a:b?."])
 def test_long_and_odd_names(tmp_path, name):
+    if sys.platform == "win32" and name != "頭" * 80:
+        pytest.skip("Windows allows no such input")
     write_dicom(tmp_path / "in" / f"{name}.dcm", flat(1))
     (written,) = ts.apply_to_files(tmp_path / "in", tmp_path / "out", form="nifti").written
     assert written.name.split(".")[0] != "con"

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pydicom
+import pytest
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 PYDICOM_FILES = Path(pydicom.__file__).parent / "data" / "test_files"
@@ -36,3 +37,17 @@ def to_bytes(tones):
 def worst_difference(one, other):
     assert np.shape(one) == np.shape(other)
     return np.abs(np.asarray(one, float) - np.asarray(other, float)).max()
+
+
+def link(path, target):
+    """A symbolic link; the test is skipped where the user may not make one, as on Windows."""
+    try:
+        path.symlink_to(target, target_is_directory=target.is_dir())
+    except OSError:
+        pytest.skip("symbolic links are not allowed here")
+    return path
+
+
+def contents(folder):
+    """The bytes of every file below a folder."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

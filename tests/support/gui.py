@@ -96,7 +96,7 @@ def settle(dock):
     while time.monotonic() < deadline:
         wait(10)
         timers = dock._redraw, getattr(dock, "_checking", dock._redraw)
-        if not (dock.session and dock.session.jobs.busy) and not any(t.isActive() for t in timers):
+        if not dock._is_busy and not any(t.isActive() for t in timers):
             return
     raise TimeoutError
 

@@ -11,17 +11,24 @@ from napari_tonescale.io.images.finding import Found, without_suffix
 
 def output_stems(found: list[Found], root: Path) -> list[Path]:
     """For each image a relative path without suffix: its own in the tree, and unlike the others."""
-    stems, taken = [], set()
+    stems = []
+    taken: set[str] = set()
     for image in found:
         stem = wanted = _stem(image, root)
         number = 1
-        while str(stem).casefold() in taken:
-            stem = wanted.with_name(f"{wanted.name}_{(number := number + 1)}")
-        taken.add(str(stem).casefold())
+        while not taken.isdisjoint(_names(stem)):
+            number += 1
+            stem = wanted.with_name(f"{wanted.name}_{number}")
+        taken.update(_names(stem))
         stems.append(stem)
     # A folder of PNG slices is replaced as a whole, so nothing else may lie inside it.
     parents = {parent for stem in stems for parent in stem.parents}
     return [stem.with_name(f"{stem.name}_image") if stem in parents else stem for stem in stems]
+
+
+def _names(stem: Path) -> list[str]:
+    """The file ``a.png`` of one image must not meet the folder of slices ``a.png`` of another."""
+    return [str(stem).casefold(), f"{stem}.png".casefold()]
 
 
 def _stem(image: Found, root: Path) -> Path:

@@ -6,10 +6,11 @@ from napari_tonescale.arrays import require_choice
 from napari_tonescale.batch.naming import output_stems
 from napari_tonescale.batch.task import Summary, Task
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.files import PathLike
+from napari_tonescale.io.files import Inputs, PathLike
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.dicom.series import Series
 from napari_tonescale.io.images.finding import Found, find_images, not_read
+from napari_tonescale.io.images.writers import ownership
 from napari_tonescale.stack.lookup import output_dtype
 from napari_tonescale.stack.stack import Stack
 
@@ -62,7 +63,7 @@ def plan(
     )
     options = form, stack, output_dtype(dtype).name, overwrite, form == "png" and not named
     tasks = [Task(image, path, *options) for image, path in zip(found, targets, strict=True)]
-    return _harmless(tasks, problems)
+    return _without_input_overwrites(tasks, problems)
 
 
 def _without_outputs(
@@ -73,7 +74,7 @@ def _without_outputs(
     others: list[Found] = []
     for image in found:
         path = image.paths[0]
-        if isinstance(image, Series) or path == root or not exports.mark_of(path):
+        if isinstance(image, Series) or path == root or not ownership.mark_of(path):
             kept.append(image)
         elif (
             not path.resolve().is_relative_to(out.resolve())
@@ -84,15 +85,16 @@ def _without_outputs(
     return kept or others
 
 
-def _harmless(tasks: list[Task], problems: list[str]) -> list[Task]:
-    """The tasks that would not write over, around or into any input."""
-    inputs = {path.resolve() for task in tasks for path in task.image.paths}
-    around = {parent for path in inputs for parent in path.parents}
+def _without_input_overwrites(tasks: list[Task], problems: list[str]) -> list[Task]:
+    """The tasks that would not write over, around or into the input of any task."""
+    inputs = Inputs.of(path for task in tasks for path in task.image.paths)
     kept = []
     for task in tasks:
-        places = [place.resolve() for place in task.places]
-        if any(place in around or inputs.intersection([place, *place.parents]) for place in places):
-            problems.append(f"{task.target.name}: this would overwrite an input")
+        try:
+            for place in task.places:
+                inputs.refuse(place)
+        except FileError as error:
+            problems.append(str(error))
         else:
             kept.append(task)
     return kept

@@ -5,21 +5,35 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
+from napari_tonescale.io.files import entries
 from napari_tonescale.stack.stack import Stack
 
 
 class Marks(NamedTuple):
-    """What a job writes into an output: ``partial`` if some of the input could not be read."""
+    """What a job writes into an output: ``partial`` if some of the input could not be read.
+
+    The ``earlier`` ones are what version 0.2 wrote for the same job.
+    """
 
     complete: str
     partial: str
+    earlier_complete: str
+    earlier_partial: str
 
 
 def marks(inputs: list[Path], stack: Stack | None, dtype: str) -> Marks:
     """The same for the same stack on the same, unchanged, input."""
-    # A Zarr store's own folder does not change when its chunks do.
-    paths = [path for top in inputs for path in (top, *sorted(top.glob("**/*")))]
-    files = [(path.name, (stat := path.stat()).st_size, stat.st_mtime_ns) for path in paths]
-    job = json.dumps([None if stack is None else stack.to_dict(), dtype, files])
-    digest = hashlib.sha256(job.encode()).hexdigest()
-    return Marks(digest[:16], digest[16:32])
+    paths = [path for top in inputs for path in (top, *entries(top, "**/*"))]
+    # The dates of a Zarr store's folders change whenever Finder or Explorer looks inside.
+    files = [path for path in paths if not path.is_dir()]
+    return Marks(*_digests(files, stack, dtype), *_digests(paths, stack, dtype))
+
+
+def _digests(paths: list[Path], stack: Stack | None, dtype: str) -> tuple[str, str]:
+    states = []
+    for path in paths:
+        status = path.stat()
+        states.append((path.name, status.st_size, status.st_mtime_ns))
+    saved = None if stack is None else stack.to_dict()
+    digest = hashlib.sha256(json.dumps([saved, dtype, states]).encode()).hexdigest()
+    return digest[:16], digest[16:32]

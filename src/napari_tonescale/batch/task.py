@@ -8,6 +8,8 @@ from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.files import clear_drafts, file_errors
 from napari_tonescale.io.images import exports, records
 from napari_tonescale.io.images.finding import Found
+from napari_tonescale.io.images.writers import ownership
+from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
@@ -77,11 +79,13 @@ class Task:
         try:
             marks = resuming.marks(self.image.paths, self.stack, self.dtype)
             if not self.overwrite and (existing := next(filter(Path.exists, self.places), None)):
-                if (mark := exports.mark_of(existing)) not in marks:
+                if (mark := ownership.mark_of(existing)) not in marks:
                     raise FileError(
                         f"{existing.name}: exists, from another job; --overwrite replaces it"
                     )
-                if mark == marks.complete and exports.is_whole(existing):
+                if mark in (marks.complete, marks.earlier_complete) and ownership.is_whole(
+                    existing
+                ):
                     return Summary(skipped=[existing])
             for place in self.places:
                 clear_drafts(place)
@@ -95,7 +99,9 @@ class Task:
     @property
     def places(self) -> list[Path]:
         """Where it may end up: only reading tells whether a PNG is one file or a folder."""
-        return [self.target, self.target.with_suffix("")] if self.may_be_folder else [self.target]
+        if self.may_be_folder:
+            return [self.target, exports.real_target(self.target, has_slices=True)]
+        return [self.target]
 
     def _write(self, marks: resuming.Marks, summary: Summary) -> None:
         scans = self.image.load(summary.problems)
@@ -112,13 +118,15 @@ class Task:
                 )
                 result = program.run(scan.data)
             recipe = program.recipe
-            picture = exports.Picture(
+            picture = Picture(
                 result, scan.rgb or recipe.adds_rgb, recipe.is_bilevel, scan, mark, stack.to_dict()
             )
             target = self.places[-1] if picture.slices else self.target
-            exports.write_image(target, picture, self.form)
+            if self.form == "png" and picture.slices and not self.may_be_folder:
+                raise FileError(f"{target.name}: a PNG holds one slice; give a folder, or use TIFF")
+            notes = exports.write_image(target, picture, self.form)
             summary.written.append(target)
-            summary.notes += [f"{scan.name}: {note}" for note in scan.warnings]
+            summary.notes += [f"{scan.name}: {note}" for note in (*scan.warnings, *notes)]
             if records.is_for_a_display(scan.applied) and any(
                 s.linearizes and s.enabled for s in stack
             ):

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
-from napari_tonescale.io.files import PathLike, file_errors
-from napari_tonescale.io.images import itk_formats, nifti, plain_images, zarr_stores
+from napari_tonescale.io.files import PathLike, file_errors, is_system_file
+from napari_tonescale.io.images import metaimage, nifti, nrrd_files, plain_images, zarr_stores
 from napari_tonescale.io.images.dicom import headers, opening, packed
 from napari_tonescale.io.images.dicom.series import Series, series_of
 from napari_tonescale.io.images.scan import Scan
@@ -20,8 +20,8 @@ _READERS = {
     **dict.fromkeys(
         (".hdr", ".hdr.gz", ".mgh", ".mgz", ".par", ".mnc", ".mnc.gz"), nifti.read_with_nibabel
     ),
-    **dict.fromkeys((".nrrd", ".nhdr"), itk_formats.read_nrrd),
-    **dict.fromkeys((".mha", ".mhd"), itk_formats.read_metaimage),
+    **dict.fromkeys((".nrrd", ".nhdr"), nrrd_files.read_nrrd),
+    **dict.fromkeys((".mha", ".mhd"), metaimage.read_metaimage),
 }
 """The formats that are known by their names. The others are known by their content."""
 _PIXELS_BESIDE = {".hdr": ".img", ".par": ".rec"}
@@ -68,7 +68,11 @@ class SingleFile:
         """Read it, or say in ``problems`` why not."""
         try:
             with file_errors(self.path):
-                return [replace(self.read(self.path, self.name), path=self.path)]
+                return [
+                    replace(
+                        self.read(self.path, self.name), path=self.path, files=tuple(self.paths)
+                    )
+                ]
         except TonescaleError as error:
             problems.append(str(error))
             return []
@@ -210,6 +214,8 @@ def holds_images(path: PathLike) -> bool:
 
 
 def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
+    if is_system_file(path.name):  # A shell's wildcard names these too.
+        return
     if path.name.upper() == "DICOMDIR" and path.is_file():
         path = path.parent
     if not path.is_dir() or zarr_stores.is_zarr(path):
@@ -226,7 +232,9 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
             files = [] if folder.resolve() in seen else [""]
         seen.add(folder.resolve())
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (folder / name for name in sorted(files) if not name.startswith("."))
+        for name in sorted(files):
+            if not (name.startswith(".") or is_system_file(name)):
+                yield folder / name
 
 
 def _start(path: Path) -> bytes:
@@ -267,6 +275,8 @@ def _header_of(path: Path) -> Path:
 
 
 def _pixel_files(path: Path) -> tuple[Path, ...]:
-    if _suffix(path.name) in (".mhd", ".nhdr"):
-        return tuple(itk_formats.data_file(path))
+    if _suffix(path.name) in (".mhd", ".mha"):
+        return metaimage.data_files(path)
+    if _suffix(path.name) in (".nhdr", ".nrrd"):
+        return nrrd_files.data_files(path)
     return tuple(filter(None, (_sibling(path, *pair) for pair in _PIXELS_BESIDE.items())))

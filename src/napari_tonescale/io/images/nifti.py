@@ -10,16 +10,17 @@ import numpy as np
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images import records, voxels
+from napari_tonescale.io.images import records, units, voxels
 from napari_tonescale.io.images.dicom.packed import GZIP, gunzipped_start
-from napari_tonescale.io.images.scan import Scan, require_memory
+from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
 _MAPPED_FROM_BYTES = 2**29
 _MOST_DEFLATION = 1040
-_MM_PER_UNIT = {1: 1000.0, 3: 0.001}
-_SECONDS_PER_UNIT = {8: 1.0, 16: 1e-3, 24: 1e-6}
+_LENGTH_UNITS = {1: "m", 2: "mm", 3: "um"}
+_TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
+"""By their codes in ``xyzt_units``, whose low three bits are for length and next three for time."""
 
 
 def version(start: bytes) -> int | None:
@@ -92,14 +93,15 @@ def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
     affine, space, notes = _best_affine(header)
     if record.get("as_shown"):  # Our export of an image that had no orientation.
         affine = voxels.LPS_TO_RAS @ np.diag([*np.linalg.norm(affine[:3, :3], axis=0), 1])
-    units = int(header["xyzt_units"])
-    affine[:3] *= _MM_PER_UNIT.get(units % 8, 1.0)
+    unit_codes = int(header["xyzt_units"])
+    affine[:3] *= units.millimetres_per(_LENGTH_UNITS.get(unit_codes & 0b111)) or 1.0
     scan = voxels.scan_of(stored, affine, space, name, (float(proxy.slope), float(proxy.inter)))
     step = float(header["pixdim"][4])
+    scan = with_time_step(scan, units.in_seconds(step, _TIME_UNITS.get(unit_codes & 0b111000)))
+    if not scan.timed and 0 < step < math.inf:  # A step without a unit is kept for exports.
+        scan = replace(scan, time_step=step)
     scan = replace(
         scan,
-        time_step=step * _SECONDS_PER_UNIT.get(units & 56, 1.0),
-        timed=units & 56 in _SECONDS_PER_UNIT and step > 0,
         calibrated=record.get("calibrated", not record),
         notes=(*notes, *scan.notes),
     )

@@ -2,16 +2,21 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.files import entries
+from napari_tonescale.io.images import units
+from napari_tonescale.io.images.scan import Scan, with_time_step
 from napari_tonescale.model import FORMAT_VERSIONS
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import FineGrays, Step, Window
 
 KEY = "tonescale"
+SOFTWARE = "tonescale "
+"""How our name starts in a file. The mark of a batch job follows it."""
 TIFF_TAG = 65000
 NIFTI_COMMENT = 6
 Record = dict[str, Any]
@@ -45,6 +50,23 @@ def parsed(text: object) -> Record:
     return found if isinstance(found, dict) and found.get("format") == "tonescale-export" else {}
 
 
+def record_in(path: Path) -> Record:
+    """What a TIFF or PNG of ours, or a folder of our PNG slices, says of itself."""
+    import tifffile
+    from PIL import Image
+
+    try:
+        if path.is_dir():
+            path = min(entries(path, "*.png"))
+        if path.suffix.lower() in (".tif", ".tiff"):
+            with tifffile.TiffFile(path) as file:
+                return parsed(file.pages.first.tags.valueof(TIFF_TAG))
+        with Image.open(path) as picture:
+            return parsed(picture.info.get(KEY))
+    except (OSError, ValueError, Image.DecompressionBombError):
+        return {}
+
+
 def is_for_a_display(applied: Record | None) -> bool:
     """Whether a saved stack gives driving levels, which must not be linearized again."""
     steps = (applied or {}).get("steps", ())
@@ -61,12 +83,14 @@ def with_geometry(scan: Scan, record: Record) -> Scan:
         positions = tuple(map(float, record.get("positions", ())))
         scan = replace(scan, affine=affine, positions=positions, space_code=record.get("space", 1))
     if "time_step" in record:
-        scan = replace(scan, time_step=float(record["time_step"]), timed=True)
+        scan = with_time_step(scan, units.in_seconds(record["time_step"], "s"))
     return scan
 
 
 def with_meaning(scan: Scan, record: Record) -> Scan:
     """A toned export is shown level for level; recorded values get their unit back."""
+    if not record:
+        return scan
     if not isinstance(applied := record.get("stack"), dict):
         ends = record.get("padding")
         unit, modality = (str(record.get(name, "")) for name in ("unit", "modality"))

@@ -1,14 +1,14 @@
 """What reading an image gives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 
-from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.errors import FileError
 from napari_tonescale.stack import blocks, counting
 from napari_tonescale.stack.stack import Stack
@@ -25,6 +25,7 @@ class Scan:
     ----------
     data : ndarray or lazy array
         Modality values as (y, x), (z, y, x) or (t, z, y, x); colour adds a last axis of three.
+        Channels take the place of t, or follow it where a file has both.
     stack : Stack
         How the file asks to be shown.
     name : str
@@ -65,6 +66,8 @@ class Scan:
         For an export of ours, the stack that made its pixels, as `Stack.to_dict` gives it.
     path : pathlib.Path or None
         The file or store that it was read from, unless it is DICOM.
+    files : tuple of pathlib.Path
+        Every file or store that it was read from. None of them is ever written over.
 
     Examples
     --------
@@ -100,6 +103,7 @@ class Scan:
     origin: tuple[float, ...] = ()
     applied: dict[str, Any] | None = field(default=None, repr=False)
     path: Path | None = field(default=None, repr=False)
+    files: tuple[Path, ...] = field(default=(), repr=False)
 
     @property
     def is_oriented(self) -> bool:
@@ -110,6 +114,27 @@ class Scan:
     def warnings(self) -> list[str]:
         """The notes that say something is amiss."""
         return [note for note in self.notes if note != CONVENTION]
+
+
+def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:
+    """A scan of bare pixels. An alpha channel is left out."""
+    require_real(data)
+    if data.ndim - rgb < 2 or not data.size:
+        raise FileError(f"an image needs rows and columns, but its shape is {data.shape}")
+    if rgb:
+        data = data[..., :3]
+    if data.dtype == np.uint8:
+        window: Step = Window.from_range(0, 255)
+    elif data.dtype == bool:
+        window = Window.from_range(0, 1)
+    else:
+        window = whole_range(data)
+    return Scan(data, Stack([window]), name, (1.0,) * (data.ndim - rgb), rgb=rgb)
+
+
+def with_time_step(scan: Scan, seconds: float | None) -> Scan:
+    """The scan with its file's time step; None is unknown, and then 1 stands in."""
+    return replace(scan, time_step=seconds or 1.0, timed=bool(seconds))
 
 
 def whole_range(data: AnyArray, padding: counting.Padding = None) -> Step:

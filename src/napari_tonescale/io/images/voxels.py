@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError, TonescaleError, one_line
@@ -90,3 +90,25 @@ def turned(data: AnyArray, turn: Any) -> AnyArray:
     """Flip and swap the first three axes as nibabel's ``turn`` says; a lazy array stays lazy."""
     flipped = data[tuple(slice(None, None, int(direction)) for direction in turn[:, 1])]
     return flipped.transpose([*np.argsort(turn[:, 0]).tolist(), *range(3, data.ndim)])
+
+
+def affine_of(columns: Array, origin: Array) -> Array:
+    """The affine of one to three axes, given as columns. A lone slice gets its normal as third."""
+    affine = np.eye(4)
+    affine[: min(len(columns), 3), : columns.shape[1]] = columns[:3]
+    if columns.shape == (3, 2):
+        normal = np.cross(*columns.T)
+        affine[:3, 2] = normal / np.linalg.norm(normal)
+    affine[: len(origin[:3]), 3] = origin[:3]
+    if not is_usable(affine):
+        raise FileError("its axes' directions or spacings are not usable")
+    return affine
+
+
+def with_three_axes(stored: Array, spatial_axes: int, is_colour: bool) -> Array:
+    """As `scan_of` takes it: three axes in space, and colour, from the last axis, as fields."""
+    missing = tuple(range(spatial_axes, 3))
+    stored = np.expand_dims(stored, missing)
+    if is_colour:
+        return unstructured_to_structured(stored[..., :3], np.dtype([("", stored.dtype)] * 3))
+    return stored

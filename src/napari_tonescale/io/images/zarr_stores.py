@@ -7,22 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images import records, voxels
-from napari_tonescale.io.images.plain_images import plain_scan
-from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.files import entries
+from napari_tonescale.io.images import records, units, voxels
+from napari_tonescale.io.images.scan import Scan, plain_scan, with_time_step
 from napari_tonescale.stack import blocks
-
-_MM_PER_UNIT = {
-    "meter": 1e3, "decimeter": 100, "centimeter": 10, "millimeter": 1, "micrometer": 1e-3,
-    "nanometer": 1e-6, "angstrom": 1e-7, "picometer": 1e-9, "inch": 25.4,
-}  # fmt: skip
-_SECONDS_PER_UNIT = {
-    "hour": 3600,
-    "minute": 60,
-    "second": 1,
-    "millisecond": 1e-3,
-    "microsecond": 1e-6,
-}
 
 
 def is_zarr(path: Path) -> bool:
@@ -37,7 +25,7 @@ def read_zarr(path: Path, name: str) -> Scan:
     with voxels.parsing("damaged or unreadable"):
         opened: Any = zarr.open(path, mode="r")
         if isinstance(opened, zarr.Group) and not _pyramids(opened):
-            opened = _only_image(opened)
+            opened = _only_image(opened, path)
         record = opened.attrs.get(records.KEY, {})
         if isinstance(opened, zarr.Group):
             scan = _ome_scan(opened, name, record.get("rgb") is True)
@@ -50,10 +38,16 @@ def _pyramids(group: Any) -> list[dict[str, Any]]:
     return group.attrs.get("ome", group.attrs).get("multiscales", [])
 
 
-def _only_image(group: Any) -> Any:
-    sizes = {name: array.size for name, array in group.arrays()}
-    names = sorted(name for name in sizes if sizes[name] == max(sizes.values()))
-    names = names or sorted(name for name, inner in group.groups() if _pyramids(inner))
+def _only_image(group: Any, path: Path) -> Any:
+    import zarr
+
+    # zarr's own listing warns of every other file, such as Finder's.
+    members = {entry.name: group[entry.name] for entry in entries(path) if is_zarr(entry)}
+    sizes = {name: one.size for name, one in members.items() if isinstance(one, zarr.Array)}
+    if sizes:
+        names = [name for name, size in sizes.items() if size == max(sizes.values())]
+    else:
+        names = [name for name, inner in members.items() if _pyramids(inner)]
     if not names:
         raise FileError("this Zarr group holds no array")
     if len(names) > 1:
@@ -82,20 +76,15 @@ def _ome_scan(group: Any, name: str, rgb: bool) -> Scan:
     arrays = [
         array.transpose(*dropped, *others, *space, *colour)[(0,) * len(dropped)] for array in arrays
     ]
-    mm = np.array([_MM_PER_UNIT.get(axes[i].get("unit", ""), np.nan) for i in space])
+    mm = np.array([units.millimetres_per(axes[i].get("unit")) or np.nan for i in space])
     calibrated = not np.isnan(mm).any()
     mm = mm if calibrated else np.ones(len(space))
-    times = [
-        scale[i] * _SECONDS_PER_UNIT[axes[i]["unit"]]
-        for i in others
-        if axes[i].get("unit") in _SECONDS_PER_UNIT
-    ]
-    return replace(
+    times = (units.in_seconds(float(scale[i]), axes[i].get("unit")) for i in others)
+    scan = replace(
         plain_scan(arrays[0], name, rgb),
         spacing=(1.0,) * len(others) + tuple((scale[space] * mm).tolist()),
         origin=(0.0,) * len(others) + tuple((origin[space] * mm).tolist()),
         calibrated=calibrated,
         levels=tuple(arrays[1:]),
-        time_step=float(times[0]) if times else 1.0,
-        timed=bool(times),
     )
+    return with_time_step(scan, next(filter(None, times), None))

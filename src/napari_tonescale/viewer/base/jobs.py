@@ -14,7 +14,7 @@ from napari_tonescale.errors import TonescaleError, one_line
 from napari_tonescale.progress import Cancelled, watching
 
 _POOL = ThreadPoolExecutor(3, thread_name_prefix="tonescale")
-_REPORT_EVERY_SECONDS = 0.1
+REPORT_EVERY_SECONDS = 0.1
 
 
 class _Relay(QtCore.QObject):
@@ -84,7 +84,7 @@ class Jobs:
             nonlocal reported
             if not wanted():
                 raise Cancelled
-            if time.monotonic() - reported > _REPORT_EVERY_SECONDS:
+            if time.monotonic() - reported > REPORT_EVERY_SECONDS:
                 reported = time.monotonic()
                 soon(lambda: self.progressed.emit(task, count, total) if wanted() else None)
 

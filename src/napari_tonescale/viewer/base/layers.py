@@ -8,6 +8,7 @@ from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.io.files import Inputs
 from napari_tonescale.stack import blocks
 from napari_tonescale.stack.counting import Padding
 from napari_tonescale.stack.planes import Axes
@@ -45,7 +46,7 @@ class Facts(TypedDict, total=False):
     padding: Padding
     positions: tuple[float, ...]
     notes: tuple[str, ...]
-    source: str
+    inputs: Inputs
     place: Place
     time_step: float
     # On the layers that we add, and on exports that are opened again.
@@ -68,7 +69,7 @@ def metadata(noted: Facts) -> dict[str, Facts]:
 def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
     """The metadata of a layer that lies where ``source`` does."""
     known = facts(source).items()
-    inherited = {name: value for name, value in known if name in ("place", "time_step", "source")}
+    inherited = {name: value for name, value in known if name in ("place", "time_step", "inputs")}
     return metadata(cast(Facts, inherited | noted))
 
 

@@ -1,5 +1,6 @@
 """Everything that leans on napari's internals. A test fails when one of them moves."""
 
+import gc
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from typing import Any
@@ -114,6 +115,15 @@ def is_closing(viewer: Any) -> bool:
 def open_viewers() -> list[Any]:
     """Every viewer that has a window."""
     return list(getattr(napari.Viewer, "_instances", ()))
+
+
+def layers_with_metadata(metadata: object) -> list[Any]:
+    """The layer that a writer was called for. napari gives a writer neither it nor its source."""
+    return [
+        one
+        for one in gc.get_objects()
+        if issubclass(type(one), napari.layers.Image) and vars(one).get("_metadata") is metadata
+    ]
 
 
 def slice_scrollers(viewer: Any) -> list[Any]:

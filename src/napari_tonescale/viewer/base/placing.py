@@ -5,10 +5,8 @@ napari cannot slice a layer whose transform swaps or turns its axes. So a layer 
 of the scan's array, with only a scale and a shift, and keeps its true place in its metadata.
 """
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,6 +113,12 @@ def settings_of(layer: Image) -> dict[str, Any]:
     }
 
 
+def is_turned_by_user(settings: Mapping[str, Any], ndim: int) -> bool:
+    """Whether a layer's transform does more than scale its axes and shift them."""
+    linear = _transform(settings, ndim)[:-1, :-1]
+    return not np.allclose(linear, np.diag(np.abs(np.diag(linear))))
+
+
 def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
     """The scan, in its file's own order, behind an array and what napari gives a writer."""
     rgb, noted = bool(settings.get("rgb")), settings.get("metadata", {}).get(layers.METADATA_KEY)
@@ -173,11 +177,6 @@ def patient_directions(layer: Layer, place: layers.Place) -> Array:
     linear = _transform(layers.placement(layer), layer.ndim)[-count - 1 : -1, -count - 1 : -1]
     directions = np.array(place["to_patient"])[:3, 3 - count : 3] @ np.linalg.inv(linear)
     return directions / np.linalg.norm(directions, axis=0)
-
-
-def source_key(path: Path) -> str:
-    """Stands for a path, which may hold a patient's name, in a layer's metadata."""
-    return hashlib.sha256(bytes(path.expanduser().resolve())).hexdigest()[:16]
 
 
 def _without_overshoot(scale: Array, translate: Array, shape: Array) -> Array:

@@ -67,7 +67,12 @@ def _welcome(viewer: ViewerModel, event: Any) -> None:
 @contextmanager
 def progress_bar(title: str) -> Iterator[None]:
     """Show the progress of work on this thread in napari's activity panel."""
-    with progress(total=0, desc=title) as bar:
+    try:
+        bar = progress(total=0, desc=title)
+    except RuntimeError:  # napari still tells the panel of a window that was closed.
+        yield
+        return
+    with bar:
 
         def listen(task: str, done: int, total: int) -> None:
             if done % max(1, total // _REDRAWS) == 0:

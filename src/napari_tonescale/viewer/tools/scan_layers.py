@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.colormaps import ensure_colormap
 
+from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images import records
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.settings import default_profile
@@ -66,8 +67,8 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         noted["time_step"] = scan.time_step
     if scan.applied:
         noted["stack"] = scan.applied
-    if scan.path:
-        noted["source"] = placing.source_key(scan.path)
+    if scan.files:
+        noted["inputs"] = Inputs.of(scan.files)
     spatial = "mm" if scan.calibrated else "pixel"
     settings = {
         "name": scan.name,

@@ -13,7 +13,7 @@ from napari_tonescale.display.profile import DisplayProfile
 from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.jnd_files import write_jnd_curve
 from napari_tonescale.io.calibration.lut_files import write_lut
-from napari_tonescale.io.files import refuse_input, write_text
+from napari_tonescale.io.files import write_text
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -34,8 +34,8 @@ def fill(
 
     def offer_file(label: str, kinds: str, write: Callable[[Path], None]) -> None:
         def export() -> None:
-            if path := parts.ask_save(dock, f"Save: {label}", label.split()[0].lower(), kinds):
-                refuse_input(path, opened_files)
+            suggestion = label.split()[0].lower()
+            if path := dock.ask_save(f"Save: {label}", suggestion, kinds, also_read=opened_files):
                 write(path)
                 dock.message.say(f"Saved {path.name}")
 
@@ -56,6 +56,9 @@ def fill(
 def _save_profile(dock: Dock, profile: DisplayProfile, saved: Callable[[], None]) -> None:
     if name := parts.ask_name(dock, "Save display profile", profile.name):
         earlier = settings.saved_profiles().get(name)
+        question = f"The profile {name} exists. Replace it?"
+        if earlier and not parts.confirm(dock, "Save display profile", question):
+            return
         settings.save_profile(profile.replace(name=name, delta=earlier.delta if earlier else 0))
         saved()
         dock.message.say(f"{'Replaced' if earlier else 'Saved'} the profile {name}.")

@@ -27,7 +27,6 @@ from napari_tonescale.io.calibration.readings.run import (
     read_run,
     write_run,
 )
-from napari_tonescale.io.files import refuse_input
 from napari_tonescale.widgets.calibration import options, runs
 from napari_tonescale.widgets.calibration.column_chooser import ColumnChooser
 from napari_tonescale.widgets.calibration.inputs import Inputs, outcome
@@ -180,10 +179,9 @@ class Sources:
             return
         self.run_options = chosen
         meter = chosen.chosen_meter()
-        if path := parts.ask_save(
-            self._dock, "Save the readings as", "readings.csv", "CSV (*.csv)"
+        if path := self._dock.ask_save(
+            "Save the readings as", "readings.csv", "CSV (*.csv)", also_read=self.opened_files
         ):
-            refuse_input(path, self.opened_files)
             write_run(path, run := PhotometerRun.over(chosen.levels, linearized, chosen.repeats))
             self._start_run(run, path, meter)
 

@@ -13,17 +13,26 @@ _PLAIN_MILLISECONDS = 15_000
 
 
 class _Message(parts.Text):
-    """A click dismisses it. Only warnings stay until then, or until the next action."""
+    """A click dismisses it. Only warnings stay until then, or until the next action.
+
+    Warnings that are ``report``ed outlast other actions too, since they may come at any moment.
+    """
 
     def __init__(self, changed: Callable[[], None]) -> None:
         super().__init__()
         self._changed = changed
+        self._unread_warnings: list[str] = []
+        self._reports: list[str] = []
         self._expiry = QTimer(self, singleShot=True, interval=_PLAIN_MILLISECONDS)
         self._expiry.timeout.connect(lambda: self.say(""))
         self.setToolTip("Click to dismiss")
         self.hide()
 
     def say(self, text: str, warning: bool = False) -> None:
+        self._reports = []
+        if self._unread_warnings:
+            text = "\n".join([*self._unread_warnings, text]).strip()
+            warning = True
         if not text and not self.text():
             return
         super().say(text, warning)
@@ -33,7 +42,18 @@ class _Message(parts.Text):
             self._expiry.start()
         self._changed()
 
+    def report(self, text: str, warning: bool) -> None:
+        """Say how background work ended, without hiding how other such work did."""
+        reports = self._reports
+        if warning:
+            self._unread_warnings.append(text)
+        else:
+            reports.append(text)
+        self.say("\n".join(reports))
+        self._reports = reports
+
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._unread_warnings = []
         self.say("")
 
 
@@ -45,7 +65,7 @@ class Banner(QWidget):
         self._dock, self._under = dock, dock
         self.message = _Message(self._place)
         self.progress = QProgressBar()
-        self.cancel_button = parts.button("Cancel", "Stop this computation", cancel)
+        self.cancel_button = parts.button("Cancel", "Stop what the bar shows", cancel)
         self._activity = QWidget()
         self._activity.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         parts.column(self._activity, parts.row(self.progress, self.cancel_button, shares=(4, 1)))

@@ -1,7 +1,8 @@
 """What the docks share: following the selected layer, messages, progress and closing cleanly."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, ClassVar
 
 from napari.layers import Image
@@ -18,12 +19,15 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
+from napari_tonescale.io.files import Inputs
+from napari_tonescale.io.images import exports
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.base.writes import Writes
 from napari_tonescale.viewer.session import Session, State, adopt, find_session, session_for
-from napari_tonescale.viewer.tools import keeping
+from napari_tonescale.viewer.tools import exporting, keeping
 from napari_tonescale.viewer.tools.compare import (
     Comparison,
     Mode,
@@ -31,7 +35,7 @@ from napari_tonescale.viewer.tools.compare import (
     comparisons_changed,
 )
 from napari_tonescale.viewer.tools.sides import Sides
-from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common import parts, waiting
 from napari_tonescale.widgets.common.banner import Banner
 
 _REDRAW_MILLISECONDS = 100
@@ -49,6 +53,8 @@ class Dock(QWidget):
         self.connections = Connections()
         self._session_connections = Connections()
         self.jobs = Jobs()
+        self.writes = Writes()
+        self._window_guard = waiting.WindowGuard(self.writes, self.viewer, self)
         # When napari's window closes it deletes its docks without telling them.
         for release in (self.jobs.cancel, self.connections.clear, self._session_connections.clear):
             self.destroyed.connect(lambda *_, release=release: release())
@@ -177,16 +183,52 @@ class Dock(QWidget):
 
         keeping.add_in_background(self.subject(), tell)
 
+    def ask_save(
+        self,
+        title: str,
+        suggestion: str,
+        kinds: str,
+        has_slices: bool = False,
+        also_read: Iterable[Path] = (),
+    ) -> Path | None:
+        """Ask for a name to write to, and before anything is replaced. Inputs are refused.
+
+        With ``has_slices``, a PNG's name stands for a folder. ``also_read`` are inputs besides the
+        files of the layers.
+        """
+        chosen = parts.ask_save_name(self, title, suggestion, kinds)
+        if chosen is None:
+            return None
+        typed, path = chosen
+        target = exports.real_target(path, has_slices)
+        inputs = exporting.inputs_of(self.viewer.layers) | Inputs.of(also_read)
+        exports.require_replaceable(target, inputs)
+        dialog_has_asked = target == typed and not target.is_dir()
+        if target.exists() and not dialog_has_asked:
+            what = "The folder" if target.is_dir() else "The file"
+            if not parts.confirm(self, title, f"{what} {target.name} exists. Replace it?"):
+                return None
+        return path
+
+    def start_export(self, path: Path, dtype: str = "uint8", one_slice: bool = False) -> None:
+        """Write the subject's result in the background. The banner says how that ends."""
+        session = self.subject()
+        target = exports.real_target(path, not one_slice and exporting.has_slices(session))
+        self._window_guard.guard(self._main_window())
+        self.writes.start(target, exporting.exporter(session, path, dtype, one_slice))
+
     def show_progress(self, task: str, done: int, total: int) -> None:
-        """Show the progress bar; a ``total`` of 0 means unknown."""
+        """Show the progress bar; a ``total`` of 0 means unknown. A write's progress comes first."""
+        if self.writes.busy:
+            task, done, total = self.writes.progress()
         self.progress.setRange(0, total)
         self.progress.setValue(done)
-        self.progress.setFormat(f"{task} %p%")
+        self.progress.setFormat(task + " %p%")
         self._banner.show_activity(True)
 
     def hide_progress(self) -> None:
-        """Hide the progress bar."""
-        self._banner.show_activity(False)
+        """Hide the progress bar, unless a file is being written."""
+        self._banner.show_activity(self.writes.busy)
         self.redraw_soon()
 
     def event(self, event: QEvent) -> bool:
@@ -199,6 +241,21 @@ class Dock(QWidget):
         elif kind == QEvent.Type.Show and hasattr(self, "scroll_area"):
             self._open()
         return super().event(event)
+
+    @property
+    def _is_busy(self) -> bool:
+        return self.writes.busy or (self.session is not None and self.session.jobs.busy)
+
+    def _main_window(self) -> QWidget:
+        """napari's window, also while the dock floats."""
+        window = self.window()
+        while (parent := window.parentWidget()) is not None:
+            window = parent
+        return window
+
+    def _on_write_ended(self, text: str, warning: bool) -> None:
+        self.message.report(text, warning)
+        self._banner.show_activity(self._is_busy)
 
     def _join_tabs(self) -> None:
         """napari would stack our docks, and two of them do not fit a small screen."""
@@ -221,6 +278,8 @@ class Dock(QWidget):
         self._is_open = True
         self.connections.add(self.viewer.layers.selection.events.active, self._follow_selection)
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
+        self.connections.add(self.writes.progressed, lambda: self.show_progress("Writing", 0, 0))
+        self.connections.add_with_event(self.writes.ended, self._on_write_ended)
         self.connections.add(comparisons_changed, self._on_comparisons)
         if canvas := napari_private.scene_canvas(self.viewer):
             self.connections.add(canvas.events.draw, self.on_frame)
@@ -233,6 +292,8 @@ class Dock(QWidget):
         if not self._is_open:
             return
         self._is_open = False
+        window = self._window_guard.window
+        waiting.tell(waiting.wait_for(self.writes, window), window)
         self.on_close()
         if self.comparison is not None:
             self.comparison.close()
@@ -270,7 +331,7 @@ class Dock(QWidget):
         if self.session is not None:
             self.message.say("")
         self.session, self._last_stack = session, session.stack if session else None
-        self._banner.show_activity(session is not None and session.jobs.busy)
+        self._banner.show_activity(self._is_busy)
         if session is not None:
             connections = self._session_connections
             connections.add(session.changed, self._changed)
@@ -296,5 +357,7 @@ class Dock(QWidget):
         self.redraw_soon()
 
     def _cancel(self) -> None:
-        if self.session is not None:
+        if self.writes.busy:
+            self.writes.cancel()
+        elif self.session is not None:
             self.session.cancel()

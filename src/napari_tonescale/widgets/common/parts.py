@@ -21,8 +21,6 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_tonescale.errors import FileError
-
 PRESSED_STYLE = "QPushButton:checked, QPushButton:pressed { background: #1f6fc0; color: white }"
 _WARNING_STYLE = (
     "QLabel { background: #f0c060; color: #201800; padding: 2px 4px; border-radius: 2px }"
@@ -177,15 +175,18 @@ def ask_open(parent: QWidget, title: str, kinds: str, folder: Path | None = None
     return Path(name) if name else None
 
 
-def ask_save(parent: QWidget, title: str, suggestion: str, kinds: str) -> Path | None:
-    """Ask for a file to write. A name without an extension gets the chosen kind's."""
+def ask_save_name(
+    parent: QWidget, title: str, suggestion: str, kinds: str
+) -> tuple[Path, Path] | None:
+    """Ask for a file to write: the name as typed, and with the chosen kind's extension if none."""
     name, kind = QFileDialog.getSaveFileName(parent, title, suggestion, kinds)
-    if not name or Path(name).suffix:
-        return Path(name) if name else None
-    path = Path(name + (kind or kinds).partition("*")[2].split(")")[0].split()[0])
-    if path.exists():  # The dialog did not ask about this name.
-        raise FileError(f"{path.name} exists; type its full name to replace it")
-    return path
+    if not name:
+        return None
+    typed = Path(name)
+    if typed.suffix:
+        return typed, typed
+    first_pattern = (kind or kinds).partition("*")[2].split(")")[0].split()[0]
+    return typed, Path(name + first_pattern)
 
 
 def ask_name(parent: QWidget, title: str, suggestion: str = "") -> str:

@@ -18,7 +18,7 @@ from napari_tonescale.viewer.base import layers, pixel_exact
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools import halftones, keeping, new_steps
+from napari_tonescale.viewer.tools import halftones, new_steps
 from napari_tonescale.viewer.tools.compare import Comparison, comparison_in
 from napari_tonescale.viewer.tools.sides import Sides
 from napari_tonescale.widgets.common import fields, parts
@@ -176,9 +176,8 @@ class HalftoneDock(Dock):
         )
 
     def _export(self) -> None:
-        session = self.subject()
-        path = parts.ask_save(
-            self,
+        self.subject()
+        path = self.ask_save(
             "Export the halftone",
             "halftone",
             "PNG, this slice (*.png);;TIFF, all slices (*.tif)",
@@ -187,12 +186,7 @@ class HalftoneDock(Dock):
             return
         if exports.format_of(path) not in ("png", "tiff"):
             raise ParameterError(f"{path.name}: the name must end in .png or .tif")
-        session.jobs.submit(
-            "export",
-            keeping.exporter(session, path, one_slice=exports.format_of(path) == "png"),
-            lambda _: self.message.say(f"Saved {path.name}"),
-            0.2,
-        )
+        self.start_export(path, one_slice=exports.format_of(path) == "png")
 
     def _fill_pattern_menu(self, menu: QMenu) -> None:
         tips = (

@@ -3,7 +3,7 @@
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.io.files import refuse_input, write_text
+from napari_tonescale.io.files import write_text
 from napari_tonescale.model import summary_line
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.sample_dock import SampleDock
@@ -71,14 +71,6 @@ class LabDock(SampleDock[Method]):
         self.save.setVisible(bool(outcome.svg))
 
     def _save(self) -> None:
-        if path := parts.ask_save(self, "Save the tracing", "tracing.svg", "SVG (*.svg)"):
-            refuse_input(
-                path,
-                [
-                    layer.source.path
-                    for layer in self.viewer.layers
-                    if layer.source.path == str(path)
-                ],
-            )
+        if path := self.ask_save("Save the tracing", "tracing.svg", "SVG (*.svg)"):
             write_text(path, self._svg)
             self.message.say(f"Saved {path.name}")

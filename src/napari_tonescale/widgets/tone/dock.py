@@ -11,14 +11,13 @@ from qtpy.QtWidgets import QCheckBox, QMenu
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images import records
-from napari_tonescale.io.images.plain_images import record_in
 from napari_tonescale.io.settings import default_profile
 from napari_tonescale.io.stack_files import read_stack, write_stack
 from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
-from napari_tonescale.viewer.tools import keeping, planes
+from napari_tonescale.viewer.tools import exporting, planes
 from napari_tonescale.viewer.tools.compare import Comparison, pane_at_cursor, panes_of
 from napari_tonescale.viewer.tools.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.widgets.common import parts
@@ -222,21 +221,17 @@ class ToneDock(Dock):
         parts.add_action(menu, "This slice as PNG…", partial(export, "uint8", True))
 
     def _export(self, dtype: str, one_slice: bool) -> None:
-        session = self.subject()
-        if path := parts.ask_save(
-            self, "Export", "toned", "PNG (*.png)" if one_slice else _EXPORTS
-        ):
-            work = keeping.exporter(session, path, dtype, one_slice)
-            session.jobs.submit(
-                "export", work, lambda at: self.message.say(f"Saved {at.name}"), 0.2
-            )
+        has_slices = not one_slice and exporting.has_slices(self.subject())
+        kinds = "PNG (*.png)" if one_slice else _EXPORTS
+        if path := self.ask_save("Export", "toned", kinds, has_slices):
+            self.start_export(path, dtype, one_slice)
 
     def _load(self) -> None:
         if path := parts.ask_open(self, "Load a stack", _STACK_FILES):
             self.subject().edit(read_stack(path))
 
     def _save(self) -> None:
-        if path := parts.ask_save(self, "Save the stack", "stack.json", _STACK_FILES):
+        if path := self.ask_save("Save the stack", "stack.json", _STACK_FILES):
             write_stack(path, self.subject().stack)
             self.message.say(f"Saved {path.name}")
 
@@ -265,4 +260,4 @@ class ToneDock(Dock):
 def _is_linearized_export(layer: Image) -> bool:
     """napari's own reader opens our TIFF and PNG files, and knows nothing of their stack."""
     path = layer.source.path
-    return bool(path) and records.is_for_a_display(record_in(Path(path)).get("stack"))
+    return bool(path) and records.is_for_a_display(records.record_in(Path(path)).get("stack"))

@@ -80,8 +80,13 @@ def _use(dock: Dock, step: Step) -> None:
 
 def _save(dock: Dock) -> None:
     window = windowing.present_window(dock.subject())
-    if name := parts.ask_name(dock, "Save window preset"):
-        update_settings(presets=load_settings().presets | {name: window})
+    title = "Save window preset"
+    name = parts.ask_name(dock, title)
+    if not name:
+        return
+    presets = load_settings().presets
+    if name not in presets or parts.confirm(dock, title, f"The preset {name} exists. Replace it?"):
+        update_settings(presets=presets | {name: window})
 
 
 def _forget(name: str) -> None:

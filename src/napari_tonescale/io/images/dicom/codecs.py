@@ -7,12 +7,15 @@ files, and the others hold Python's lock, so that only one core can decode.
 from functools import cache
 from typing import Any
 
+import numpy as np
 from pydicom import uid
 from pydicom.pixels.decoders.base import Decoder, DecodeRunner
 
-SYNTAXES = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit)
-GRAY_SYNTAXES = (*uid.JPEG2000TransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
-"""Colour in these is left to pydicom's own plugins."""
+from napari_tonescale.arrays import Array
+
+_CLASSIC_JPEG = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit)
+JPEG_2000_AND_LS = (*uid.JPEG2000TransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
+SYNTAXES = (*_CLASSIC_JPEG, *JPEG_2000_AND_LS)
 
 
 @cache
@@ -25,23 +28,39 @@ def decoder(syntax: uid.UID) -> Decoder:
 
 def is_available(syntax: str) -> bool:
     """pydicom asks this of every plugin."""
-    return syntax in (*SYNTAXES, *GRAY_SYNTAXES)
+    return syntax in SYNTAXES
 
 
 def decode_frame(encoded: bytes, runner: DecodeRunner) -> bytes:
     """One frame's samples as they were stored; pydicom sees to sign and colour."""
-    from imagecodecs import jpeg2k_decode, jpeg8_decode, jpegls_decode
+    from imagecodecs import jpeg2k_decode, jpegls_decode
 
-    if runner.transfer_syntax in GRAY_SYNTAXES:
-        is_ls = runner.transfer_syntax in uid.JPEGLSTransferSyntaxes
-        gray = jpegls_decode(encoded) if is_ls else jpeg2k_decode(encoded)
-        return gray.astype(f"<{gray.dtype.kind}{runner.bits_allocated // 8}", copy=False).tobytes()
+    if runner.transfer_syntax in uid.JPEGLSTransferSyntaxes:
+        samples = jpegls_decode(encoded)
+    elif runner.transfer_syntax in uid.JPEG2000TransferSyntaxes:
+        samples = jpeg2k_decode(encoded)
+        if runner.photometric_interpretation in ("YBR_ICT", "YBR_RCT"):  # OpenJPEG undoes these.
+            runner.set_option("photometric_interpretation", "RGB")
+    else:
+        samples = _classic_jpeg(encoded, runner)
+    if samples.ndim == 3:
+        if samples.shape[:2] != (runner.rows, runner.columns):  # JPEG-LS may store plane by plane.
+            samples = np.moveaxis(samples, 0, -1)
+        runner.set_option("planar_configuration", 0)
+    # A header may allocate fewer bits than the codestream has, or 1 or 24, which no type has.
+    size = max(samples.itemsize, {16: 2, 32: 4}.get(runner.bits_allocated, 1))
+    runner.set_option("bits_allocated", 8 * size)
+    return samples.astype(f"<{samples.dtype.kind}{size}", copy=False).tobytes()
+
+
+def _classic_jpeg(encoded: bytes, runner: DecodeRunner) -> Array:
+    from imagecodecs import jpeg8_decode
+
     shape = runner.rows, runner.columns, runner.samples_per_pixel
-    as_stored = "RGB" if shape[2] == 3 else None
+    as_stored = "RGB" if runner.samples_per_pixel == 3 else None
     # Into a buffer of the header's size, so that a damaged JPEG cannot ask for gigabytes.
-    room: Any = bytearray(2 * shape[0] * shape[1] * shape[2])
+    room: Any = bytearray(2 * runner.rows * runner.columns * runner.samples_per_pixel)
     samples = jpeg8_decode(encoded, colorspace=as_stored, outcolorspace=as_stored, out=room)
     if samples.shape[:2] != shape[:2]:
         raise ValueError(f"the JPEG has the shape {samples.shape}, unlike its header")
-    runner.set_option("planar_configuration", 0)
-    return samples.astype(f"<u{runner.bits_allocated // 8}", copy=False).tobytes()
+    return samples

@@ -82,7 +82,7 @@ class Frame:
 
     An index of None stands for an empty slice that a segmentation does not store. ``quantity``
     names what the values mean, as far as that can differ within a series. ``offered`` are
-    the windows of presentation states.
+    the windows of presentation states. ``copy`` counts edited copies that kept the original's UIDs.
     """
 
     file: File
@@ -101,4 +101,5 @@ class Frame:
     windows: list[tuple[str, Step]]
     offered: tuple[tuple[str, Step], ...] = ()
     tile: int | None = None
+    copy: int = 0
     notes: tuple[str, ...] = ()

@@ -19,6 +19,7 @@ from napari_tonescale.io.images.dicom import (
     privacy,
     states,
     tags,
+    unapplied,
     values,
 )
 from napari_tonescale.io.images.dicom.frames import Codestream, File, Frame, Numbers
@@ -99,7 +100,7 @@ def _file(
     simple = on_disk and not rgb and bits in (8, 16) and 0 < bits_stored <= bits
     encapsulated = element.length == _UNDEFINED_LENGTH
     plain = syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not encapsulated
-    one_codestream = syntax in codecs.GRAY_SYNTAXES and encapsulated and count == 1
+    one_codestream = syntax in codecs.JPEG_2000_AND_LS and encapsulated and count == 1
     series = tags.text(dataset, "SeriesInstanceUID")
     modality = tags.text(dataset, "Modality")
     patient = series or str(path), tags.text(dataset, "StudyInstanceUID")
@@ -211,7 +212,7 @@ def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.Fra
         repetition_seconds=labels.repetition_seconds(dataset, frame),
         rescale=meaning.rescale,
         windows=meaning.windows,
-        notes=meaning.notes,
+        notes=(*meaning.notes, *unapplied.of_image(dataset, frame, file)),
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_tonescale.errors import FileError, one_line
+from napari_tonescale.io.files import is_system_file
 from napari_tonescale.io.images.scan import require_memory
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
@@ -53,9 +54,11 @@ class Archive:
         if any(entry.flag_bits & 1 for entry in entries):
             raise FileError("the archive is encrypted; unpack it first")
         names = sorted({entry.filename for entry in entries})
-        return [
-            Member(self.path, self, name) for name in names if not Path(name).name.startswith(".")
-        ]
+        return [Member(self.path, self, name) for name in names if not _is_hidden(Path(name).name)]
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith(".") or is_system_file(name)
 
 
 @dataclass(frozen=True)

@@ -110,8 +110,7 @@ def _decoder(syntax: uid.UID, file: File) -> tuple[Decoder, str]:
     """A decoder and its plugin: always the same one, whatever else is installed."""
     if syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit) and file.bits_stored <= 8:
         return get_decoder(syntax), "pillow"
-    is_gray = not file.rgb and file.bits_allocated in (8, 16)
-    if syntax in codecs.SYNTAXES or (is_gray and syntax in codecs.GRAY_SYNTAXES):
+    if syntax in codecs.SYNTAXES:
         return codecs.decoder(syntax), ""
     try:
         decoder = get_decoder(syntax)
@@ -119,6 +118,6 @@ def _decoder(syntax: uid.UID, file: File) -> tuple[Decoder, str]:
         raise FileError(f"no decoder reads its transfer syntax, {syntax.name}") from None
     if decoder.is_native:
         return decoder, ""
-    if syntax in uid.JPEGLSTransferSyntaxes:
-        return decoder, "pyjpegls"
-    return decoder, "pydicom" if syntax == uid.RLELossless else "pylibjpeg"
+    if syntax == uid.RLELossless:
+        return decoder, "pydicom"
+    raise FileError(f"no decoder reads its transfer syntax, {syntax.name}")

@@ -11,7 +11,15 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import file_errors
-from napari_tonescale.io.images.dicom import geometry, overlays, padding, pixels, privacy, sorting
+from napari_tonescale.io.images.dicom import (
+    copies,
+    geometry,
+    overlays,
+    padding,
+    pixels,
+    privacy,
+    sorting,
+)
 from napari_tonescale.io.images.dicom.frames import File, Frame
 from napari_tonescale.io.images.scan import Scan, require_memory, whole_range
 from napari_tonescale.progress import report
@@ -99,6 +107,7 @@ class Series:
             padding=outside,
             time_step=seconds or 1.0,
             timed=seconds is not None,
+            files=tuple(self.paths),
             notes=(*dict.fromkeys(notes), *place.notes),
             overlay=None if overlay is None else overlay.reshape(shape[: len(shape) - file.rgb]),
         )
@@ -106,7 +115,7 @@ class Series:
 
 def series_of(frames: list[Frame]) -> list[Series]:
     """Scouts first and numbers in order, since the last layer is the one that napari selects."""
-    grids, shared = sorting.sort_frames(frames), defaultdict(list)
+    grids, shared = sorting.sort_frames(copies.without_duplicates(frames)), defaultdict(list)
     for (first, *_), *_ in grids:
         if not first.file.scout:
             shared[first.file.series].append(set(first.quantity))
@@ -115,7 +124,10 @@ def series_of(frames: list[Frame]) -> list[Series]:
         first = grid[0][0]
         common = set.intersection(*shared[first.file.series] or [set()])
         own = " ".join(dict.fromkeys(word for word in first.quantity if word not in common))
-        found.append(Series(grid, privacy.safe_label(own, first.file.identifiers)))
+        part = privacy.safe_label(own, first.file.identifiers)
+        if first.copy:
+            part = f"{part} copy {first.copy + 1}".strip()
+        found.append(Series(grid, part))
     return sorted(found, key=lambda one: (not one.grid[0][0].file.scout, _natural(one.name)))
 
 

@@ -28,23 +28,19 @@ _SCATTERED = "The slices do not lie on one line: they are drawn as if they did."
 
 def sort_frames(frames: Iterable[Frame]) -> list[Grid]:
     """One grid for each layer."""
-    # A second copy of a file is the same image, not another time point.
-    images: dict[Hashable, Frame] = {}
-    for frame in frames:
-        image = frame.file.instance, frame.number, frame.labels, frame.position, frame.orientation
-        images.setdefault((_kind(frame), image), frame)
-    alike = _grouped(images.values(), _kind)
+    alike = _grouped(frames, kind_of)
     return [grid for group in alike for grid in _by_orientation(group)]
 
 
-def _kind(frame: Frame) -> Hashable:
+def kind_of(frame: Frame) -> Hashable:
+    """What must be equal for frames to share a layer."""
     file = frame.file
     spacing = tuple(round(step, 3) for step in frame.spacing)
     look = file.shape, file.rgb, file.inverted, file.scout, spacing, frame.aspect
     # Other words of the image type can change along one volume; `_by_line` sees to those.
     quantity = tuple(word for word in frame.quantity if word in _QUANTITIES or " " in word)
     quantity = quantity if frame.position else frame.quantity
-    return file.series, look, quantity, frame.rescale.unit, bool(frame.position)
+    return file.series, frame.copy, look, quantity, frame.rescale.unit, bool(frame.position)
 
 
 def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:

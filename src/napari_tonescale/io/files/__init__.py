@@ -1,0 +1,30 @@
+"""Reading text as people save it, and writing without losing anything."""
+
+from napari_tonescale.io.files.inputs import Inputs, refuse_input
+from napari_tonescale.io.files.paths import PathLike, entries, file_errors, is_system_file
+from napari_tonescale.io.files.reading import (
+    MOST_TEXT_BYTES,
+    WORKBOOK_MARKS,
+    is_json,
+    parse_json,
+    read_text,
+)
+from napari_tonescale.io.files.writing import atomic, clear_drafts, write_json, write_text
+
+__all__ = [
+    "MOST_TEXT_BYTES",
+    "WORKBOOK_MARKS",
+    "Inputs",
+    "PathLike",
+    "atomic",
+    "clear_drafts",
+    "entries",
+    "file_errors",
+    "is_json",
+    "is_system_file",
+    "parse_json",
+    "read_text",
+    "refuse_input",
+    "write_json",
+    "write_text",
+]

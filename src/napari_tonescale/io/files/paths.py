@@ -1,0 +1,39 @@
+"""Paths, the errors that name them, and the files that operating systems leave in folders."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from napari_tonescale.errors import FileError, TonescaleError, one_line
+
+PathLike: TypeAlias = str | os.PathLike[str]
+_SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini")
+
+
+@contextmanager
+def file_errors(path: PathLike) -> Iterator[None]:
+    """Put a file's name ahead of errors, and turn the system's errors into ours."""
+    name = Path(path).name or str(path)
+    try:
+        yield
+    except TonescaleError as error:
+        raise type(error)(f"{name}: {one_line(error)}") from None
+    except OSError as error:
+        cause = one_line(error)
+        # NumPy drops the system's reason for a short write.
+        if re.fullmatch(r"\d+ requested and \d+ written", cause):
+            cause = "the disk is full, or the file is too large for it"
+        raise FileError(f"{name}: {cause}") from error
+
+
+def is_system_file(name: str) -> bool:
+    """Whether Finder or Explorer makes files of this name by itself."""
+    return name.lower() in _SYSTEM_FILES or name.startswith("._")
+
+
+def entries(folder: Path, pattern: str = "*") -> list[Path]:
+    """What matches a glob pattern in a folder, in order, without the system's own files."""
+    return sorted(path for path in folder.glob(pattern) if not is_system_file(path.name))

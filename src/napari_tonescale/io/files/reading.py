@@ -1,0 +1,84 @@
+"""Reading text and JSON as people save them."""
+
+import codecs
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning, one_line
+from napari_tonescale.io.files.paths import PathLike
+
+MOST_TEXT_BYTES = 16 * 2**20
+MOST_NESTING = 32
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text, whichever Unicode encoding or Windows code page it was saved in."""
+    with Path(path).expanduser().open("rb") as file:
+        raw = file.read(MOST_TEXT_BYTES + 1)
+    if len(raw) > MOST_TEXT_BYTES:
+        raise FileError(f"larger than the limit of {MOST_TEXT_BYTES // 2**20} MB for text files")
+    if raw.startswith(WORKBOOK_MARKS):
+        raise FileError("this is a workbook or an archive; save the table as CSV")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        # Numbers are the same in every code page, so a wrong guess can only garble a label.
+        text = raw.decode("cp1252", errors="replace")
+        if is_json(text):  # Only from JSON are labels kept.
+            message = f"{Path(path).name} is not UTF-8; it was read as Windows-1252."
+            warnings.warn(message, TonescaleWarning, stacklevel=2)
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise FileError("not a text file")
+    if not text.strip():
+        raise FileError("the file is empty")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    start = raw[:200]
+    if start[1::2].count(0) > len(start) // 4:
+        return "utf-16-le"
+    return "utf-16-be" if start[::2].count(0) > len(start) // 4 else "utf-8"
+
+
+def is_json(text: str) -> bool:
+    """Whether a text starts as JSON does, and not as a table with a title such as ``[Display]``."""
+    remarks = r"(?:\s*+(?://|#|```).*+)*+"  # Not JSON, but it is JSON's error that names the cause.
+    return re.match(remarks + r"\s*(\{|\[\s*[]\[{\d\"])", text) is not None
+
+
+def parse_json(text: str) -> Any:
+    """JSON of bounded depth, with no key given twice."""
+    depth = 0
+    for token in re.finditer(r'"(?:[^"\\]|\\.)*+"?|[][{}]', text):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token[0], 0)
+        if depth > MOST_NESTING:
+            raise FileError(f"nested deeper than the limit of {MOST_NESTING} levels")
+    try:
+        return json.loads(text, object_pairs_hook=_unique_keys)
+    except TonescaleError:
+        raise
+    except ValueError as error:
+        raise FileError(f"not valid JSON: {one_line(error)}") from None
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if content.setdefault(key, value) is not value:
+            raise FileError(f"the key {key!r:.40} is given twice")
+    return content

@@ -1,0 +1,134 @@
+"""Writing atomically: the old output or the new one is there under its name, never a part."""
+
+import glob
+import json
+import os
+import platform
+import re
+import shutil
+import time
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from napari_tonescale.errors import FileError, one_line
+from napari_tonescale.io.files.paths import PathLike, file_errors
+
+_ABANDONED_SECONDS = 7 * 24 * 3600
+_RETRY_SECONDS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a hidden sibling to write, file or folder; it takes the name only once complete.
+
+    If ``path`` is a link, what it points to is replaced, and the link stays.
+    """
+    named = Path(path).expanduser()
+    target = named.resolve()
+    owner = f"{_host()}.{os.getpid()}"
+    draft = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{owner}-{_tail(named)}")
+    with file_errors(named):
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            if draft.is_dir() and target.is_dir():
+                _replace_folder(draft, target)
+            else:
+                _rename(draft, target)
+        finally:
+            _discard(draft)
+
+
+def _replace_folder(draft: Path, target: Path) -> None:
+    """A folder cannot be renamed over another, so the old one is moved aside first."""
+    aside = draft.with_name(draft.name.replace("partial", "replaced", 1))
+    _rename(target, aside)
+    try:
+        _rename(draft, target)
+    except BaseException:  # Also for Ctrl+C during the retries.
+        _move_back(aside, target)
+        raise
+    _discard(aside)
+
+
+def _move_back(aside: Path, target: Path) -> None:
+    try:
+        _rename(aside, target)
+    except OSError:
+        # Whatever forbids renaming the folder may still let it be read.
+        try:
+            shutil.copytree(aside, target, symlinks=True)
+        except OSError as error:
+            raise FileError(f"{one_line(error)}; the old output is kept as {aside.name}") from error
+        _discard(aside)
+
+
+def _rename(old: Path, new: Path) -> None:
+    """Windows refuses a rename while a virus scanner or an indexer has the file open."""
+    for pause in _RETRY_SECONDS:
+        try:
+            old.replace(new)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    old.replace(new)
+
+
+def _discard(path: Path) -> None:
+    """Remove a leftover of ours. A failure must not hide how the write itself ended."""
+    with suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+def clear_drafts(target: Path) -> None:
+    """Remove what killed runs left half written, and never what a living one is writing."""
+    pattern = f".partial-{'?' * 8}-*{glob.escape(_tail(target))}"
+    for draft in target.resolve().parent.glob(pattern):
+        with suppress(OSError):  # Another run may be clearing it too.
+            if _is_abandoned(draft):
+                _discard(draft)
+
+
+def _is_abandoned(draft: Path) -> bool:
+    import psutil
+
+    owner = re.match(r"\.partial-.{8}-(?P<host>[0-9a-f]{8})\.(?P<process>\d+)-", draft.name)
+    if owner is None:  # The first release named no owner.
+        return True
+    if owner["host"] == _host():
+        return not psutil.pid_exists(int(owner["process"]))
+    return time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS
+
+
+def _host() -> str:
+    return f"{zlib.crc32(platform.node().encode()):08x}"
+
+
+def _tail(target: Path) -> str:
+    """The end of a name, which has its suffix, and is short enough to add to."""
+    return target.name[-48:]
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 atomically."""
+    with (
+        atomic(path) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="\n") as file,
+    ):
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_json(path: PathLike, content: Any) -> None:
+    """Write indented JSON atomically, with each list of numbers on one line."""
+    text = json.dumps(content, indent=2, allow_nan=False)
+    text = re.sub(r"\[\n[-+.e\d,\s]+\]", lambda found: json.dumps(json.loads(found[0])), text)
+    write_text(path, text + "\n")

@@ -1,0 +1,116 @@
+"""Reading NRRD, the format of 3D Slicer."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.io.images import units, voxels
+from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
+
+Header = dict[str, Any]
+_SIGNS_TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
+_UNKNOWN = ("???", "none", "")
+_MOST_HEADER = 2**16
+
+
+def data_files(path: Path) -> tuple[Path, ...]:
+    """The file that a detached header names, if it is there."""
+    with path.open("rb") as file:
+        found = re.search(rb"(?mi)^data ?file: *(.+?)\s*$", file.read(_MOST_HEADER))
+    if found is None:
+        return ()
+    named = path.parent / found[1].decode(errors="replace")
+    return (named,) if named.is_file() else ()
+
+
+def read_nrrd(path: Path, name: str) -> Scan:
+    """Read a ``.nrrd``, or a ``.nhdr`` with its data file."""
+    import nrrd
+
+    with voxels.parsing("damaged NRRD"):
+        require_memory(8 * math.prod(map(int, nrrd.read_header(str(path))["sizes"])))
+        stored, header = nrrd.read(str(path))
+        kinds = [kind.lower() for kind in header.get("kinds", [""] * stored.ndim)]
+        spatial = _spatial_axes(header, kinds)
+        has_directions = "space directions" in header
+        if has_directions:
+            columns = np.array([header["space directions"][axis] for axis in spatial], float).T
+            unit_names = header.get("space units", [])[:3]
+        else:
+            columns = np.diag(np.nan_to_num(_spacings(header)[spatial], nan=1))
+            unit_names = [_units(header)[axis] for axis in spatial]
+        signs = _SIGNS_TO_RAS.get(_space_initials(header)) if has_directions else None
+        affine = voxels.affine_of(columns, header.get("space origin", ()))
+        unknown_units = _convert_to_millimetres(affine, unit_names)
+        affine[:3] *= np.array(signs or _SIGNS_TO_RAS["lps"])[:, None]
+
+        colour = [axis for axis, kind in enumerate(kinds) if "color" in kind]
+        others = [axis for axis in range(stored.ndim) if axis not in spatial + colour]
+        stored = stored.transpose(spatial + others + colour)
+        stored = voxels.with_three_axes(stored, len(spatial), bool(colour))
+        scan = voxels.scan_of(stored, affine, int(signs is not None), name)
+        if unknown_units:
+            note = f"Unknown unit of length: {unknown_units[0]!r:.40}, so sizes are not in mm."
+            scan = replace(scan, calibrated=False, notes=(note, *scan.notes))
+        elif not has_directions and np.isnan(_spacings(header)[spatial]).all():
+            scan = replace(scan, calibrated=False)
+        return with_time_step(scan, _time_step(header, others))
+
+
+def _spacings(header: Header) -> Array:
+    """For each axis; NaN where it is not given."""
+    return np.array(header.get("spacings", [np.nan] * header["dimension"]), float)
+
+
+def _units(header: Header) -> list[str]:
+    return list(header.get("units", [""] * header["dimension"]))
+
+
+def _spatial_axes(header: Header, kinds: list[str]) -> list[int]:
+    """The first three axes that have a direction, or else are not said to be anything but space."""
+    if "space directions" in header:
+        rows = (np.array(row, float) for row in header["space directions"])
+        return [axis for axis, row in enumerate(rows) if np.isfinite(row).all()][:3]
+    candidates = [
+        axis
+        for axis, (kind, unit) in enumerate(zip(kinds, _units(header), strict=True))
+        if kind in ("domain", "space", *_UNKNOWN) and units.seconds_per(unit) is None
+    ]
+    # Among axes that have a spacing, one of unknown kind that has none holds components.
+    has_spacing = np.isfinite(_spacings(header))
+    if has_spacing[candidates].sum() >= 2:
+        candidates = [
+            axis for axis in candidates if has_spacing[axis] or kinds[axis] not in _UNKNOWN
+        ]
+    return candidates[:3]
+
+
+def _space_initials(header: Header) -> str:
+    """Such as ``lps`` for "left-posterior-superior-time" and for "LPST"."""
+    space = header.get("space", "").lower().removesuffix("-time")
+    if "-" in space:
+        return "".join(word[:1] for word in space.split("-"))
+    return space.removesuffix("t")
+
+
+def _convert_to_millimetres(affine: Array, unit_names: list[str]) -> list[str]:
+    """Scale each row in place, and return the units that are not known. No unit means mm."""
+    unknown = []
+    for row, unit in enumerate(unit_names):
+        if size := units.millimetres_per(unit):
+            affine[row] *= size
+        elif unit.lower() not in _UNKNOWN:
+            unknown.append(unit)
+    return unknown
+
+
+def _time_step(header: Header, other_axes: list[int]) -> float | None:
+    if len(other_axes) != 1:
+        return None
+    (axis,) = other_axes
+    return units.in_seconds(float(_spacings(header)[axis]), _units(header)[axis])

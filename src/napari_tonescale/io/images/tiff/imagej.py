@@ -1,0 +1,99 @@
+"""The value calibration and the display range in ImageJ's description of a TIFF."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.io.images.rescale import rescaled
+from napari_tonescale.stack.steps import Window
+
+Description = dict[str, Any]
+_STRAIGHT_LINE = 0
+_LAST_POLYNOMIAL = 3
+_NO_FUNCTION = 20
+_OPTICAL_DENSITY = 21
+_CURVES: dict[int, Callable[..., Array]] = {
+    4: lambda x, a, b: a * np.exp(b * x),
+    5: lambda x, a, b: a * x**b,
+    6: lambda x, a, b: a * np.log(b * x),
+    7: lambda x, a, b, c, d: d + (a - d) / (1 + (x / c) ** b),
+    9: lambda x, a, b, c: a + b * np.log(x - c),
+    11: lambda x, a, b, c: a * np.exp(-b * x) + c,
+    12: lambda x, a, b, c, d: a + (b - a) * np.exp(-((x - c) ** 2) / (2 * d**2)),
+    13: lambda x, a, b, c: a * (1 - np.exp(-b * x)) + c,
+}
+"""ImageJ's other calibration functions, by their numbers in its class Calibration."""
+
+
+def text(description: Description, key: str) -> str:
+    """A value, with Java's escapes such as the one for µ undone."""
+    value = str(description.get(key, ""))
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), value)
+
+
+def value_unit(description: Description) -> str:
+    """What the calibrated values measure; empty if the file does not say."""
+    unit = text(description, "vunit")
+    return "" if unit.lower() == "gray value" else unit[:16]
+
+
+def has_calibration(description: Description, dtype: np.dtype) -> bool:
+    """ImageJ calibrates only 8- and 16-bit values."""
+    is_short = dtype.kind in "ui" and dtype.itemsize <= 2
+    return is_short and description.get("cf", _NO_FUNCTION) != _NO_FUNCTION
+
+
+def calibrated(stored: Array, description: Description) -> Array | None:
+    """The values that ImageJ reports; None if the calibration is of a kind that is not known."""
+    if stored.dtype == np.int16:  # ImageJ shifts these as it reads them, and calibrates after that.
+        stored = rescaled(stored, 1, 32768)
+    function = description["cf"]
+    coefficients = _coefficients(description)
+    if function == _STRAIGHT_LINE and len(coefficients) == 2:
+        values = rescaled(stored, slope=coefficients[1], intercept=coefficients[0])
+    else:
+        table = _table(function, coefficients, np.arange(float(stored.max()) + 1))
+        if table is None:
+            return None
+        values = table.astype(np.float32)[stored]
+    if description.get("zeroclip") is True:
+        return np.maximum(values, 0)
+    return values
+
+
+def display_window(description: Description, dtype: np.dtype) -> Window | None:
+    """The range that was on screen when the file was saved, in calibrated values."""
+    ends = description.get("min"), description.get("max")
+    if not all(isinstance(end, int | float) for end in ends):
+        return None
+    # The range is only the first channel's, and for int16 other writers leave ImageJ's shift out.
+    if description.get("channels", 1) > 1 or dtype == np.int16:
+        return None
+    limits: Array | None = np.array(ends, float)
+    if limits is not None and has_calibration(description, dtype):
+        limits = _table(description["cf"], _coefficients(description), limits)
+    if limits is None or not np.isfinite(limits).all() or limits[0] == limits[1]:
+        return None
+    return Window.from_range(float(limits.min()), float(limits.max()))
+
+
+def _coefficients(description: Description) -> list[float]:
+    found: list[float] = []
+    while isinstance(value := description.get(f"c{len(found)}"), int | float):
+        found.append(float(value))
+    return found
+
+
+def _table(function: Any, coefficients: list[float], stored: Array) -> Array | None:
+    with np.errstate(all="ignore"):
+        if function == _OPTICAL_DENSITY and stored.max() <= 255:
+            return np.log10(255 / np.maximum(255 - stored, 0.5))
+        if function in range(_LAST_POLYNOMIAL + 1) and len(coefficients) == function + 2:
+            return np.polynomial.polynomial.polyval(stored, coefficients)
+        curve = _CURVES.get(function)
+        if curve is None or curve.__code__.co_argcount != 1 + len(coefficients):
+            return None
+        return curve(stored, *coefficients)

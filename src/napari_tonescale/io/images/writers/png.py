@@ -1,0 +1,55 @@
+"""Writing a slice as a PNG file, and a volume as a folder of them."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.images import records
+from napari_tonescale.io.images.writers.picture import Picture
+
+_MM_PER_INCH = 25.4
+
+
+def write(path: Path, picture: Picture) -> list[str]:
+    """Write 1, 8 or 16 bits a pixel, or refuse values that those cannot hold."""
+    from PIL import Image, PngImagePlugin
+
+    if picture.dtype.kind == "f" or (picture.rgb and picture.dtype != np.uint8):
+        raise FileError(f"PNG cannot hold this {picture.dtype} image; use TIFF")
+    text = PngImagePlugin.PngInfo()
+    text.add_text("Software", picture.software)
+    record = picture.record(slices=math.prod(picture.slices))
+    text.add_text(records.KEY, json.dumps(record), zip=True)
+    scan = picture.like
+    dpi = None
+    if scan and scan.calibrated:
+        dpi = _MM_PER_INCH / scan.spacing[-1], _MM_PER_INCH / scan.spacing[-2]
+    if picture.slices:
+        path.mkdir()
+    for file, plane in zip(_files(path, picture.slices), picture.planes(), strict=True):
+        Image.fromarray(_unsigned(plane)).save(file, "PNG", pnginfo=text, dpi=dpi)
+    return []
+
+
+def _files(path: Path, slices: tuple[int, ...]) -> list[Path]:
+    if not slices:
+        return [path]
+    digits = max(4, len(str(max(slices))))
+    names = ("-".join(f"{place:0{digits}d}" for place in index) for index in np.ndindex(slices))
+    return [path / f"{name}.png" for name in names]
+
+
+def _unsigned(plane: Array) -> Array:
+    """The same values in a type that PNG has. Pillow would clip the others without a word."""
+    if plane.dtype in (bool, np.uint8, np.uint16):
+        return plane
+    for value in (int(plane.min()), int(plane.max())):
+        if not 0 <= value <= 65535:
+            raise FileError(
+                f"PNG holds values from 0 to 65535, and this image has {value}; use TIFF or NIfTI"
+            )
+    return plane.astype(np.uint8 if plane.itemsize == 1 else np.uint16)

@@ -1,0 +1,97 @@
+"""Holding back the closing of a dock or of napari until its files are written."""
+
+from warnings import warn
+
+from napari.components import ViewerModel
+from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt
+from qtpy.QtWidgets import QMessageBox, QProgressDialog, QWidget
+
+from napari_tonescale.errors import TonescaleWarning
+from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.writes import Writes
+from napari_tonescale.widgets.common import parts
+
+
+def wait_for(writes: Writes, window: QWidget | None) -> list[str]:
+    """Show progress, with a way to cancel, until all have ended. Return their warnings."""
+    if not writes.busy:
+        return []
+    warnings = []
+    loop = QEventLoop()
+    dialog = QProgressDialog(window)
+    dialog.setWindowTitle("Closing once the files are written")
+    dialog.setLabel(parts.Text())
+    dialog.setCancelButtonText("Cancel the writing")
+    dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
+    dialog.setMinimumWidth(360)
+    dialog.setRange(0, 0)
+    dialog.canceled.connect(writes.cancel)
+
+    def show_progress() -> None:
+        task, done, total = writes.progress()
+        dialog.setLabelText(f"{task}: {done} of {total}" if total else task)
+
+    def note_end(text: str, warning: bool) -> None:
+        if warning:
+            warnings.append(text)
+        if not writes.busy:
+            loop.quit()
+
+    connections = Connections()
+    connections.add(writes.progressed, show_progress)
+    connections.add_with_event(writes.ended, note_end)
+    show_progress()
+    dialog.show()
+    loop.exec()
+    connections.clear()
+    dialog.hide()
+    dialog.deleteLater()
+    return warnings
+
+
+def tell(warnings: list[str], window: QWidget | None) -> None:
+    """Show how writes ended whose dock is gone."""
+    if warnings:
+        box = QMessageBox(QMessageBox.Icon.Warning, "Tonescale", "\n".join(warnings), parent=window)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box.setModal(False)
+        box.show()
+
+
+class WindowGuard(QObject):
+    """Makes a window wait for writes before it closes, and stay open if one has a warning."""
+
+    def __init__(self, writes: Writes, viewer: ViewerModel, owner: QObject) -> None:
+        super().__init__(owner)
+        self._viewer = viewer
+        self._writes = writes
+        self.window: QWidget | None = None
+
+    def guard(self, window: QWidget) -> None:
+        """Watch this window from now on."""
+        self.window = window
+        window.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.Close:
+            return False
+        if napari_private.is_closing(self._viewer):
+            # A script's `viewer.close()` has half taken the window apart; events would crash it.
+            connections = Connections()
+            connections.add_with_event(self._writes.ended, _warn_in_python)
+            self._writes.join()
+            connections.clear()
+            return False
+        warnings = wait_for(self._writes, self.window)
+        if not warnings:
+            return False
+        tell(warnings, self.window)
+        event.ignore()
+        return True
+
+
+def _warn_in_python(text: str, warning: bool) -> None:
+    if warning:
+        warn(text, TonescaleWarning, stacklevel=1)
