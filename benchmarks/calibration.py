@@ -8,7 +8,9 @@ from scipy.stats import norm
 
 import napari_tonescale as ts
 from benchmarks.measuring import row, table
-from napari_tonescale.display import by_eye, metrics, palette
+from napari_tonescale.display.judging import metrics
+from napari_tonescale.display.measuring import by_eye
+from napari_tonescale.display.tables import palette
 
 
 def true_luminances(display, rows):

@@ -3,11 +3,11 @@ from .batch.running import apply_to_files as apply_to_files
 from .batch.task import Summary as Summary
 from .display.display import Display as Display
 from .display.display import Linearization as Linearization
-from .display.gray_tracking import GrayTracking as GrayTracking
-from .display.gray_tracking import Panel as Panel
-from .display.jnd import JndCurve as JndCurve
-from .display.metrics import Assessment as Assessment
-from .display.profile import DisplayProfile as DisplayProfile
+from .display.judging.metrics import Assessment as Assessment
+from .display.tables.gray_tracking import GrayTracking as GrayTracking
+from .display.tables.gray_tracking import Panel as Panel
+from .display.tables.jnd import JndCurve as JndCurve
+from .display.tables.profile import DisplayProfile as DisplayProfile
 from .errors import AmbiguousError as AmbiguousError
 from .errors import CurveError as CurveError
 from .errors import FileError as FileError

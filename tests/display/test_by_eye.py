@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 import napari_tonescale as ts
-from napari_tonescale.display import by_eye
+from napari_tonescale.display.measuring import by_eye
 
 THRESHOLDS = dict(zip(by_eye.LEVELS, (3.0, 1.2, 0.5, 0.3, 0.6, 1.5), strict=True))
 

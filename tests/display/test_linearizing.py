@@ -7,7 +7,10 @@ import pytest
 from support.displays import drift, gamma_display, gsdf_index, gsdf_luminance, plain_lum
 
 import napari_tonescale as ts
-from napari_tonescale.display import choosing, gsdf, metrics, patterns
+from napari_tonescale.display import gsdf
+from napari_tonescale.display.judging import metrics
+from napari_tonescale.display.patterns import visual as patterns
+from napari_tonescale.display.tables import choosing
 
 LEVELS = np.arange(256)
 

@@ -7,7 +7,8 @@ from skimage.exposure import equalize_adapthist
 
 import napari_tonescale as ts
 from napari_tonescale.enhance import pyramid
-from napari_tonescale.stack import codes, counting
+from napari_tonescale.stack import codes
+from napari_tonescale.stack.statistics import counting
 
 WINDOW = ts.Window(center=40, width=400)
 PIZER = ts.Pizer(curve=ts.JndCurve(levels=(0, 64, 128, 255), jnds=(4, 2, 2, 6)))

@@ -9,7 +9,7 @@ from support.lazy import Watched
 
 import napari_tonescale as ts
 from napari_tonescale.progress import Cancelled, watching
-from napari_tonescale.stack import counting
+from napari_tonescale.stack.statistics import counting
 
 WINDOW = ts.Window(center=40, width=400)
 STACKS = {

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushB
 from support.gui import LEFT, canvas, drag, settle, tick, wait
 
 from napari_tonescale.viewer.base.camera import SavedCamera
-from napari_tonescale.viewer.tools.compare import comparison_in
+from napari_tonescale.viewer.tools.compare.comparison import comparison_in
 from napari_tonescale.widgets.common.fields import Form
 
 pytestmark = pytest.mark.filterwarnings("ignore:Inconsistent units")

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array, require_choice
 from napari_tonescale.curves.tone import srgb_to_light
-from napari_tonescale.display import choosing, gsdf, metrics, palette, readings
-from napari_tonescale.display.jnd import JndCurve, Origin
-from napari_tonescale.display.profile import DisplayProfile
-from napari_tonescale.display.repeats import Readings
-from napari_tonescale.display.response import Response, likely_response, modelled_response
-from napari_tonescale.display.targets import Target, TargetName, luminance_range
+from napari_tonescale.display import gsdf
+from napari_tonescale.display.judging import metrics
+from napari_tonescale.display.measuring import readings
+from napari_tonescale.display.measuring.repeats import Readings
+from napari_tonescale.display.measuring.response import Response, likely_response, modelled_response
+from napari_tonescale.display.tables import choosing, palette
+from napari_tonescale.display.tables.jnd import JndCurve, Origin
+from napari_tonescale.display.tables.profile import DisplayProfile
+from napari_tonescale.display.tables.targets import Target, TargetName, luminance_range
 from napari_tonescale.errors import CurveError, ParameterError, TonescaleWarning
 
 Method = Literal["nearest", "uniform"]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display.profile import MAX_DELTA
+from napari_tonescale.display.tables.profile import MAX_DELTA
 from napari_tonescale.errors import ParameterError
 
 

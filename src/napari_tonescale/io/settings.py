@@ -9,7 +9,7 @@ from pathlib import Path
 import platformdirs
 from pydantic import Field
 
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
 from napari_tonescale.io.calibration.profile_files import read_profile, write_profile
 from napari_tonescale.io.files import file_errors, parse_json, read_text, write_json

@@ -7,35 +7,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import Array, Curve
-from napari_tonescale.errors import ParameterError
-from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.stack import blocks, codes
+from napari_tonescale.stack import blocks, codes, threads
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.staircase import Staircase
 
-FIXED_POINT = np.dtype(np.uint32)
-"""The type of levels that are still to be dithered."""
 _CACHED_PIXELS = 2**15
 """Temporaries of this many float64 values stay in the processor's cache."""
-
-
-def output_dtype(dtype: DTypeLike) -> np.dtype:
-    """Check that a stack can give this type."""
-    try:
-        if (checked := np.dtype(dtype)) in (np.uint8, np.uint16, np.float32):
-            return checked
-    except TypeError:
-        pass
-    raise ParameterError(f"dtype must be uint8, uint16 or float32, not {dtype}")
-
-
-def rounded(levels: Array, dtype: DTypeLike) -> Array:
-    """Driving levels in [0, 1] as ``dtype``. Integers use their whole range, and 0 for NaN."""
-    if np.dtype(dtype).kind == "f":
-        return levels.astype(dtype, copy=False)
-    if dtype == FIXED_POINT:
-        return fine_grays.fixed_point(levels)
-    return np.rint(np.fmax(levels, 0.0) * (256 ** np.dtype(dtype).itemsize - 1)).astype(dtype)
 
 
 class Lookup:
@@ -54,14 +32,14 @@ class Lookup:
         fill = self._filler(pixels.dtype, self._compiled or pixels.size >= codes.COMPILED_FROM)
         if not pixels.flags.c_contiguous and pixels.size > blocks.CHUNK_PIXELS:
             pieces = blocks.blocks(pixels.shape, (1,) * pixels.ndim, blocks.SLICE_PIXELS)
-            blocks.each_in_threads(
+            threads.each_in_threads(
                 "Computing",
                 lambda piece: fill(pixels[piece].ravel(), _flat(out[piece], pixels.ndim)),
                 pieces,
             )
             return
         flat, flat_out = np.ascontiguousarray(pixels).reshape(-1), _flat(out, pixels.ndim)
-        blocks.in_threads(lambda part: fill(flat[part], flat_out[part]), flat.size)
+        threads.in_threads(lambda part: fill(flat[part], flat_out[part]), flat.size)
 
     def table(self, dtype: np.dtype, finish: Curve | None = None) -> Array:
         """The result for each code of a type. ``finish`` takes the place of rounding."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.progress import report
-from napari_tonescale.stack import blocks
-from napari_tonescale.stack.counting import Padding, is_image
+from napari_tonescale.stack import threads
+from napari_tonescale.stack.statistics.counting import Padding, is_image
 from napari_tonescale.stack.steps import EnhanceStep
 
 Axes = tuple[int, ...]
@@ -25,7 +25,7 @@ def fill_planes(
     last = (pixels.ndim - 2, pixels.ndim - 1)
     pixels, out = np.moveaxis(pixels, axes, last), np.moveaxis(out, axes, last)
     indices = list(np.ndindex(pixels.shape[:-2]))
-    blocks.each_in_threads("Computing slices", lambda at: work(pixels[at], out[at]), indices)
+    threads.each_in_threads("Computing slices", lambda at: work(pixels[at], out[at]), indices)
 
 
 def enhanced_dtype(dtype: np.dtype) -> np.dtype:

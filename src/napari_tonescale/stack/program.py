@@ -15,11 +15,13 @@ from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.halftoning import fine_grays, ordered
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack import blocks, codes, counting, planes
+from napari_tonescale.stack import blocks, codes, lazy, planes
 from napari_tonescale.stack.compose import ToneMap, compose
-from napari_tonescale.stack.lookup import FIXED_POINT, Lookup, output_dtype, rounded
+from napari_tonescale.stack.lookup import Lookup
 from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.rounding import FIXED_POINT, output_dtype, rounded
 from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import (
     Step,
 )
@@ -81,16 +83,16 @@ class Program:
 
         Chunks are small where they are slow, or ``to_view`` one slice at a time.
         """
-        if not blocks.is_lazy(array):
+        if not lazy.is_lazy(array):
             return self(array)
         pixels = blocks.SLICE_PIXELS if to_view or self.recipe.is_spatial else blocks.CHUNK_PIXELS
-        lazy = blocks.as_dask(array, self.axes if self.recipe.needs_slices else (), pixels)
+        chunked = lazy.as_dask(array, self.axes if self.recipe.needs_slices else (), pixels)
         rgb = self.recipe.adds_rgb
-        return lazy.map_blocks(
+        return chunked.map_blocks(
             self._run_chunk if self._dithers else self,
-            meta=np.empty((0,) * (lazy.ndim + rgb), self.dtype),
-            chunks=lazy.chunks + ((3,),) * rgb,
-            new_axis=lazy.ndim if rgb else None,
+            meta=np.empty((0,) * (chunked.ndim + rgb), self.dtype),
+            chunks=chunked.chunks + ((3,),) * rgb,
+            new_axis=chunked.ndim if rgb else None,
         )
 
     def with_dtype(self, dtype: DTypeLike) -> Self:

@@ -8,7 +8,8 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, require_real
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.stack import blocks, codes, counting, planes
+from napari_tonescale.stack import blocks, codes, lazy, planes
+from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import EnhanceStep, Window
 
 Enhancers = tuple[EnhanceStep, ...]
@@ -46,14 +47,14 @@ class Source:
         """Whether `histogram` returns at once."""
         if enhancers:
             return self._enhanced is not None and self._enhanced[0] == (enhancers, self.axes)
-        small = not blocks.is_lazy(self.array) and self.array.size < codes.COMPILED_FROM
+        small = not lazy.is_lazy(self.array) and self.array.size < codes.COMPILED_FROM
         return small or self._histogram is not None
 
     def overview(self) -> Histogram:
         """A histogram to look at: of every pixel where that is quick, else of a sample."""
         size = math.prod(self.array.shape)
         quick = blocks.SLAB_PIXELS if codes.has_codes(self.array.dtype) else codes.COMPILED_FROM
-        if self._histogram is None and not blocks.is_lazy(self.array) and size <= quick:
+        if self._histogram is None and not lazy.is_lazy(self.array) and size <= quick:
             self._histogram = counting.count(self.array, self.padding, compiled=False)
         if self._histogram is not None:
             return self._histogram
@@ -75,7 +76,7 @@ class Source:
 
 
 def _checked_array(array: AnyArray, rgb: bool) -> AnyArray:
-    array = blocks.unwrapped(array)
+    array = lazy.unwrapped(array)
     require_real(array)
     if any(map(math.isnan, array.shape)):
         raise ParameterError("the array's size is unknown; call its compute_chunk_sizes() first")

@@ -13,9 +13,9 @@ from napari_tonescale.arrays import AnyArray
 from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
 from napari_tonescale.model import unwrap, wrap
 from napari_tonescale.stack.compose import sets_range
-from napari_tonescale.stack.counting import Padding
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import STEP_TYPES, FineGrays, Linearize, Stage, Step
 
 MOST_STEPS = 256

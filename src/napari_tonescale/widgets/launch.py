@@ -11,7 +11,7 @@ from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack.steps import Equalize, Gamma, Pizer, Sigmoid, Step
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
-from napari_tonescale.viewer.tools.scan_layers import add_layers
+from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 from napari_tonescale.widgets.tone.dock import ToneDock
 
 _ROOMY = QSize(1366, 768)

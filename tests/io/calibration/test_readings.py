@@ -8,7 +8,7 @@ from support import FIXTURES
 from support.displays import gamma_display, write_ramps, write_readings
 
 import napari_tonescale as ts
-from napari_tonescale.display.palette import near_grays
+from napari_tonescale.display.tables.palette import near_grays
 from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.readings.run import read_run
 

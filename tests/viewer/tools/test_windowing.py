@@ -12,7 +12,7 @@ from support.gui import canvas, choose, click, drag, screen, settle
 
 import napari_tonescale as ts
 from napari_tonescale.viewer.plugin import reader
-from napari_tonescale.viewer.tools import interaction, planes, windowing
+from napari_tonescale.viewer.tools.navigation import interaction, planes, windowing
 
 RAMP = np.arange(-300, 724, dtype=np.int16).reshape(32, 32)
 

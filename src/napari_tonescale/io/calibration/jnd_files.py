@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from napari_tonescale.display.jnd import DRIVING_RANGES, JndCurve, Origin, effective_range
+from napari_tonescale.display.tables.jnd import DRIVING_RANGES, JndCurve, Origin, effective_range
 from napari_tonescale.errors import CurveError, FileError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.readings import dcmtk, ulr

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import FileError, TonescaleWarning
 from napari_tonescale.io.calibration.profile_files import write_profile
 from napari_tonescale.io.files import PathLike, write_text

@@ -1,6 +1,6 @@
 """Display profiles as versioned JSON."""
 
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.io.files import PathLike, file_errors, parse_json, read_text, write_json
 from napari_tonescale.model import unwrap, wrap
 

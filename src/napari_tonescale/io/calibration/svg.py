@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display.charts import Chart, line_colours
+from napari_tonescale.display.judging.charts import Chart, line_colours
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 60, 450, 30, 260
 

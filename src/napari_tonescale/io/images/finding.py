@@ -11,7 +11,7 @@ from pathlib import Path
 from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
 from napari_tonescale.io.files import PathLike, file_errors, is_system_file
 from napari_tonescale.io.images import metaimage, nifti, nrrd_files, plain_images, zarr_stores
-from napari_tonescale.io.images.dicom import headers, opening, packed
+from napari_tonescale.io.images.dicom.parsing import headers, opening, packed
 from napari_tonescale.io.images.dicom.series import Series, series_of
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.progress import tracked

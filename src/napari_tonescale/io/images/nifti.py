@@ -11,7 +11,7 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records, units, voxels
-from napari_tonescale.io.images.dicom.packed import GZIP, gunzipped_start
+from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
 from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.scan import Scan, require_memory
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack.counting import is_image
+from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.volume.resampling import Grid, resampled, upright_around
 
 _NOTE = "Resampled: these values are interpolated, and were not recorded."

@@ -10,8 +10,9 @@ import psutil
 
 from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.errors import FileError
-from napari_tonescale.stack import blocks, counting
+from napari_tonescale.stack import blocks, lazy
 from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Autoscale, Step, Window
 
 CONVENTION = "Radiological convention: the patient's right is on the left, anterior is up."
@@ -139,12 +140,12 @@ def with_time_step(scan: Scan, seconds: float | None) -> Scan:
 
 def whole_range(data: AnyArray, padding: counting.Padding = None) -> Step:
     """The window for a file that names none."""
-    if data.dtype == np.uint8 and blocks.is_lazy(data):
+    if data.dtype == np.uint8 and lazy.is_lazy(data):
         return Window.from_range(0, 255)
-    if blocks.is_lazy(data):
+    if lazy.is_lazy(data):
         return Autoscale()
     low, high = np.inf, -np.inf
-    for piece in blocks.blocks(data.shape, blocks.stored_chunks(data), blocks.SLICE_PIXELS):
+    for piece in blocks.blocks(data.shape, lazy.stored_chunks(data), blocks.SLICE_PIXELS):
         values = data[piece]
         if padding is not None or data.dtype.kind == "f":
             values = values[counting.is_image(values, padding)]

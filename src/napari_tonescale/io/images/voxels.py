@@ -11,7 +11,7 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.images.rescale import rescaled
 from napari_tonescale.io.images.scan import CONVENTION, Scan, whole_range
-from napari_tonescale.stack import blocks
+from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
@@ -62,12 +62,12 @@ def scan_of(
     rgb = stored.dtype.names is not None
     if rgb:
         data = np.array(structured_to_unstructured(stored)[..., :3])
-    elif not blocks.is_lazy(stored):
+    elif not lazy.is_lazy(stored):
         data = rescaled(np.array(stored, order="C"), *scaling)
     elif scaling == (1, 0):
         data = stored
     else:
-        data = (blocks.as_dask(stored).astype(np.float64) * scaling[0] + scaling[1]).astype(
+        data = (lazy.as_dask(stored).astype(np.float64) * scaling[0] + scaling[1]).astype(
             np.float32
         )
     return Scan(

@@ -10,7 +10,7 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.files import entries
 from napari_tonescale.io.images import records, units, voxels
 from napari_tonescale.io.images.scan import Scan, plain_scan, with_time_step
-from napari_tonescale.stack import blocks
+from napari_tonescale.stack import lazy
 
 
 def is_zarr(path: Path) -> bool:
@@ -30,7 +30,7 @@ def read_zarr(path: Path, name: str) -> Scan:
         if isinstance(opened, zarr.Group):
             scan = _ome_scan(opened, name, record.get("rgb") is True)
         else:
-            scan = plain_scan(blocks.as_dask(opened), name, record.get("rgb") is True)
+            scan = plain_scan(lazy.as_dask(opened), name, record.get("rgb") is True)
         return records.with_meaning(records.with_geometry(scan, record), record)
 
 
@@ -57,7 +57,7 @@ def _only_image(group: Any, path: Path) -> Any:
 
 def _ome_scan(group: Any, name: str, rgb: bool) -> Scan:
     pyramid = _pyramids(group)[0]
-    arrays = [blocks.as_dask(group[level["path"]]) for level in pyramid["datasets"]]
+    arrays = [lazy.as_dask(group[level["path"]]) for level in pyramid["datasets"]]
     ndim = arrays[0].ndim
     axes = [{"name": a} if isinstance(a, str) else a for a in pyramid.get("axes", "tczyx"[-ndim:])]
     scale, origin = np.ones(ndim), np.zeros(ndim)

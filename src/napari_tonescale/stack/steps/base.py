@@ -9,7 +9,7 @@ from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.model import Frozen, control
 
 if TYPE_CHECKING:
-    from napari_tonescale.display.profile import DisplayProfile
+    from napari_tonescale.display.tables.profile import DisplayProfile
 
 STEP_TYPES: dict[str, type["Step"]] = {}
 """Every step class by its ``kind``. Defining a class with a new ``kind`` registers it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves import tone
-from napari_tonescale.display.profile import MAX_DELTA, DisplayProfile
+from napari_tonescale.display.tables.profile import MAX_DELTA, DisplayProfile
 from napari_tonescale.halftoning import crt, shen
 from napari_tonescale.halftoning.diffusion import Order
 from napari_tonescale.halftoning.methods import halftone, halftone_codes

@@ -3,8 +3,8 @@
 from typing import Literal
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display.jnd import JndCurve
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.tables.jnd import JndCurve
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.stack.steps.base import PointStep, Stage, Step
 
 

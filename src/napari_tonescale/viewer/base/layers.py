@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.io.files import Inputs
-from napari_tonescale.stack import blocks
-from napari_tonescale.stack.counting import Padding
+from napari_tonescale.stack import lazy
 from napari_tonescale.stack.planes import Axes
+from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.viewer.base import napari_private
 
 METADATA_KEY = "tonescale"
@@ -75,10 +75,10 @@ def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
 
 def levels(layer: Image) -> list[AnyArray]:
     """The layer's arrays, finest first, without an alpha channel."""
-    arrays = [blocks.unwrapped(a) for a in (layer.data if layer.multiscale else [layer.data])]
+    arrays = [lazy.unwrapped(a) for a in (layer.data if layer.multiscale else [layer.data])]
     if not layer.rgb or arrays[0].shape[-1] == 3:
         return arrays
-    return [(blocks.as_dask(a) if blocks.is_lazy(a) else a)[..., :3] for a in arrays]
+    return [(lazy.as_dask(a) if lazy.is_lazy(a) else a)[..., :3] for a in arrays]
 
 
 def placement(layer: Layer) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from napari.utils.transforms import CompositeAffine
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.stack import blocks
+from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers
 
@@ -130,7 +130,7 @@ def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
     transform[-count - 1 : -1] *= mm[:, None]
     spacing = np.linalg.norm(transform[:-1, :-1], axis=0).tolist()
     scan = Scan(
-        data=data if isinstance(data, np.ndarray) else blocks.as_dask(data),
+        data=data if isinstance(data, np.ndarray) else lazy.as_dask(data),
         stack=Stack(),
         name=settings.get("name", "image"),
         spacing=tuple(spacing),

@@ -16,7 +16,7 @@ from napari.utils import Colormap
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.lookup import rounded
+from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.steps import Gamma, Window
 from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS
 

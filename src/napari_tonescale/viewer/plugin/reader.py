@@ -19,8 +19,8 @@ from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.session import adopt
-from napari_tonescale.viewer.tools import planes
-from napari_tonescale.viewer.tools.scan_layers import LayerData, layers_data
+from napari_tonescale.viewer.tools.navigation import planes
+from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data
 
 Paths = PathLike | Sequence[PathLike]
 _REDRAWS = 25

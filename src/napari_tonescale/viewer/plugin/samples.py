@@ -5,14 +5,14 @@ from importlib.resources import files
 
 import numpy as np
 
-from napari_tonescale.display import patterns
+from napari_tonescale.display.patterns import visual as patterns
 from napari_tonescale.io.images.finding import read_image
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.voxels import LPS_TO_RAS
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 from napari_tonescale.viewer.plugin.reader import layers_of
-from napari_tonescale.viewer.tools.scan_layers import LayerData
+from napari_tonescale.viewer.tools.results.scan_layers import LayerData
 from napari_tonescale.volume import phantoms
 
 

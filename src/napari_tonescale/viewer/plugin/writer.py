@@ -6,15 +6,15 @@ from typing import Any
 
 from napari_tonescale.errors import TonescaleWarning
 from napari_tonescale.io.files import Inputs
-from napari_tonescale.stack import blocks
+from napari_tonescale.stack import lazy
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.plugin.reader import progress_bar
-from napari_tonescale.viewer.tools import exporting
+from napari_tonescale.viewer.tools.results import exporting
 
 
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
     """Save a layer's own values, with its geometry, in the format that the name stands for."""
-    array = blocks.unwrapped(data[0] if settings.get("multiscale") else data)
+    array = lazy.unwrapped(data[0] if settings.get("multiscale") else data)
     with progress_bar("Saving"):
         target, notes = exporting.save(Path(path), array, settings, _inputs(settings))
     for note in notes:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_tonescale.stack.counting import is_image
+from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.session import sight
+from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.session import Session
 from napari_tonescale.viewer.session.status import Pane
 
@@ -12,11 +12,11 @@ from napari_tonescale.viewer.session.status import Pane
 def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
     """Recorded value → windowed → driving level in ``pane``; empty outside every image."""
     viewer, layer = session.viewer, session.layer
-    if viewer.dims.ndisplay != 2 or (top := sight.image_at_cursor(viewer)) is None:
+    if viewer.dims.ndisplay != 2 or (top := visibility.image_at_cursor(viewer)) is None:
         return ""
     if top not in [one.layer for one in ours]:
         return f"Here you see “{top.name}”."
-    if (index := sight.index_at_cursor(viewer, layer)) is None:
+    if (index := visibility.index_at_cursor(viewer, layer)) is None:
         return ""
     # Asking a lazy array would read a chunk for every move of the mouse; napari has the slice.
     seen = layer.get_value(index) if layer.visible and not layer.multiscale else None
@@ -26,7 +26,7 @@ def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
         unit = "(padding)"
     recipe, tone_map = pane.program.recipe, session.image.tone_map(pane.program)
     level = 255 * np.fmax(tone_map(recorded), 0)
-    if pane.layer is not layer and (recipe.is_spatial or sight.is_thick(viewer, pane.layer)):
+    if pane.layer is not layer and (recipe.is_spatial or visibility.is_thick(viewer, pane.layer)):
         drawn = pane.layer.get_value(index)
         drawn = drawn[1] if isinstance(drawn, tuple) else drawn
         if drawn is None:

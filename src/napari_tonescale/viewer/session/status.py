@@ -11,7 +11,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base.pixel_exact import moire_warning
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.outputs.live import LiveOutput
-from napari_tonescale.viewer.session import sight
+from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.session import Session, State
 
 USE_LIVE = "Use live layer"
@@ -88,9 +88,9 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
             ("Show it", partial(setattr, layer, "visible", True)),
             True,
         )
-    if not sight.is_in_slice(viewer, layer):
+    if not visibility.is_in_slice(viewer, layer):
         return Fidelity("The layer has no slice here.", True, out_of_sight=True)
-    below, above = sight.neighbours(viewer, layer)
+    below, above = visibility.neighbours(viewer, layer)
     above = [other for other in above if other not in ours]
     if images := [other for other in above if isinstance(other, Image)]:
         text = f"You are looking at another layer, which covers this one: “{images[-1].name}”."
@@ -116,7 +116,7 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     projection = ""
     if viewer.dims.ndisplay == 3:
         projection = f"3D rendering ({layer.rendering})"
-    elif sight.is_thick(viewer, layer):
+    elif visibility.is_thick(viewer, layer):
         projection = f"thick slice ({layer.projection_mode})"
     if projection and live:
         return Fidelity(f"napari's {projection} acts on the toned values, after the stack.", True)

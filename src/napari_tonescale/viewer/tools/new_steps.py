@@ -5,13 +5,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.io.settings import present_display
-from napari_tonescale.stack.counting import is_image
 from napari_tonescale.stack.planes import filled
 from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import Bilateral, Clahe, LightStep, MatchBands, Multiscale, Step
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools import windowing
+from napari_tonescale.viewer.tools.navigation import windowing
 
 
 def default_step(kind: type[Step], session: Session) -> Step:

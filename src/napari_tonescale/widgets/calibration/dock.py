@@ -16,15 +16,15 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tonescale.display.display import Display
-from napari_tonescale.display.metric_table import METRICS
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.judging.metric_table import METRICS
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.compare import Comparison
-from napari_tonescale.viewer.tools.sides import Sides, unlinearized
+from napari_tonescale.viewer.tools.compare.comparison import Comparison
+from napari_tonescale.viewer.tools.compare.sides import Sides, unlinearized
 from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
 from napari_tonescale.widgets.calibration.profile_list import ProfileList

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_tonescale.display.charts import Chart, Line, charts, temperature_chart
 from napari_tonescale.display.display import Display
-from napari_tonescale.display.gray_tracking import GrayTracking
-from napari_tonescale.display.jnd import JndCurve
-from napari_tonescale.display.metrics import Assessment
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.judging.charts import Chart, Line, charts, temperature_chart
+from napari_tonescale.display.judging.metrics import Assessment
+from napari_tonescale.display.tables.gray_tracking import GrayTracking
+from napari_tonescale.display.tables.jnd import JndCurve
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.io.calibration.report import Report
 from napari_tonescale.widgets.calibration.options import TableOptions
 

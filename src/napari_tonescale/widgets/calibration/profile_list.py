@@ -5,7 +5,7 @@ from collections.abc import Callable
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QWidget
 
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.widgets.common import parts

@@ -10,8 +10,9 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.tone import light_to_srgb
-from napari_tonescale.display import by_eye, patterns
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.measuring import by_eye
+from napari_tonescale.display.patterns import visual as patterns
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.io.calibration.meter import Meter

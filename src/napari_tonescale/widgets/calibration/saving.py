@@ -8,8 +8,8 @@ from pathlib import Path
 from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.display.display import Display
-from napari_tonescale.display.jnd import JndCurve
-from napari_tonescale.display.profile import DisplayProfile
+from napari_tonescale.display.tables.jnd import JndCurve
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.jnd_files import write_jnd_curve
 from napari_tonescale.io.calibration.lut_files import write_lut

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QMenu, QWidget
 
-from napari_tonescale.display.by_eye import Staircase
 from napari_tonescale.display.display import Display
+from napari_tonescale.display.measuring.by_eye import Staircase
 from napari_tonescale.errors import (
     AmbiguousError,
     IsJndCurveError,

@@ -27,14 +27,14 @@ from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.viewer.base.writes import Writes
 from napari_tonescale.viewer.session import Session, State, adopt, find_session, session_for
-from napari_tonescale.viewer.tools import exporting, keeping
-from napari_tonescale.viewer.tools.compare import (
+from napari_tonescale.viewer.tools.compare.comparison import (
     Comparison,
     Mode,
     comparison_in,
     comparisons_changed,
 )
-from napari_tonescale.viewer.tools.sides import Sides
+from napari_tonescale.viewer.tools.compare.sides import Sides
+from napari_tonescale.viewer.tools.results import exporting, keeping
 from napari_tonescale.widgets.common import parts, waiting
 from napari_tonescale.widgets.common.banner import Banner
 

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 
-from napari_tonescale.display.charts import Chart, line_colours
+from napari_tonescale.display.judging.charts import Chart, line_colours
 
 
 class Plot(pg.PlotWidget):

@@ -5,7 +5,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.display.jnd import DRIVING_RANGES
+from napari_tonescale.display.tables.jnd import DRIVING_RANGES
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import summary_line
 from napari_tonescale.stack.steps import Linearize, Pizer, Step, Window

@@ -7,7 +7,7 @@ from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QMenu
 
-from napari_tonescale.display.profile import MAX_DELTA
+from napari_tonescale.display.tables.profile import MAX_DELTA
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.io.images import exports
@@ -18,9 +18,10 @@ from napari_tonescale.viewer.base import layers, pixel_exact
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools import halftones, new_steps
-from napari_tonescale.viewer.tools.compare import Comparison, comparison_in
-from napari_tonescale.viewer.tools.sides import Sides
+from napari_tonescale.viewer.tools import new_steps
+from napari_tonescale.viewer.tools.compare.comparison import Comparison, comparison_in
+from napari_tonescale.viewer.tools.compare.sides import Sides
+from napari_tonescale.viewer.tools.results import halftones
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.plots import Plot

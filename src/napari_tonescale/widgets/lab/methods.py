@@ -14,7 +14,7 @@ from napari_tonescale.lab import samples
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools import regions
+from napari_tonescale.viewer.tools.navigation import regions
 
 
 class Outcome(NamedTuple):

@@ -8,8 +8,9 @@ from napari_tonescale.model import Frozen, control
 from napari_tonescale.viewer.base import shader
 from napari_tonescale.viewer.base.peeling_shader import PeelingShader, Rule
 from napari_tonescale.viewer.plugin import samples
-from napari_tonescale.viewer.tools import peeling, planes
-from napari_tonescale.viewer.tools.scan_layers import add_layers
+from napari_tonescale.viewer.tools.navigation import planes
+from napari_tonescale.viewer.tools.results import peeling
+from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.sample_dock import SampleDock
 

@@ -7,13 +7,13 @@ from napari.layers import Image
 from napari.viewer import Viewer
 
 from napari_tonescale.curves.tone import light_to_srgb, srgb_to_light
-from napari_tonescale.display.charts import Chart, Line
-from napari_tonescale.display.palette import SRGB_WEIGHTS
+from napari_tonescale.display.judging.charts import Chart, Line
+from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.model import control
 from napari_tonescale.sensor.pixel_size import Sensor
 from napari_tonescale.stack.steps import Stage
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.tools import regions
+from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
 from napari_tonescale.widgets.common.sample_dock import SampleDock

@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Shapes
 from napari.viewer import Viewer
 
-from napari_tonescale.display.charts import Chart, Line
+from napari_tonescale.display.judging.charts import Chart, Line
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.sensor import wedge
@@ -14,7 +14,7 @@ from napari_tonescale.sensor.dynamic_range import DynamicRange, dynamic_range
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Log, Window
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.tools import detectors
+from napari_tonescale.viewer.tools.results import detectors
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
 from napari_tonescale.widgets.common.sample_dock import SampleDock

@@ -6,9 +6,13 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.session import Interlude, Session
-from napari_tonescale.viewer.tools.compare import comparison_in
-from napari_tonescale.viewer.tools.interaction import PEEK_KEY
-from napari_tonescale.viewer.tools.sides import against_reference, reference, usual_reference
+from napari_tonescale.viewer.tools.compare.comparison import comparison_in
+from napari_tonescale.viewer.tools.compare.sides import (
+    against_reference,
+    reference,
+    usual_reference,
+)
+from napari_tonescale.viewer.tools.navigation.interaction import PEEK_KEY
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 

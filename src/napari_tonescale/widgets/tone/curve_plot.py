@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt, Signal
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.display.charts import BLUE, GRAY, ORANGE
+from napari_tonescale.display.judging.charts import BLUE, GRAY, ORANGE
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.steps import FreeCurve, Window
 from napari_tonescale.widgets.common.plots import Plot, pg

@@ -17,9 +17,10 @@ from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
-from napari_tonescale.viewer.tools import exporting, planes
-from napari_tonescale.viewer.tools.compare import Comparison, pane_at_cursor, panes_of
-from napari_tonescale.viewer.tools.interaction import DRAG_MODIFIER, Interaction
+from napari_tonescale.viewer.tools.compare.comparison import Comparison, pane_at_cursor, panes_of
+from napari_tonescale.viewer.tools.navigation import planes
+from napari_tonescale.viewer.tools.navigation.interaction import DRAG_MODIFIER, Interaction
+from napari_tonescale.viewer.tools.results import exporting
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone import window_menu

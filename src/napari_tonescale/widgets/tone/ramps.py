@@ -5,7 +5,7 @@ from qtpy.QtGui import QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.tools.linearizing_effect import Effect, linearizing_part, ramp
+from napari_tonescale.viewer.tools.compare.linearizing_effect import Effect, linearizing_part, ramp
 
 _STRIP = 14
 _CAPTION_WIDTH = 128

@@ -6,9 +6,10 @@ from napari.layers import Image
 from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.viewer.base import placing
-from napari_tonescale.viewer.tools import keeping, planes
-from napari_tonescale.viewer.tools.corner_text import CornerText
-from napari_tonescale.viewer.tools.wheel import SliceWheel
+from napari_tonescale.viewer.tools.navigation import planes
+from napari_tonescale.viewer.tools.navigation.corner_text import CornerText
+from napari_tonescale.viewer.tools.navigation.wheel import SliceWheel
+from napari_tonescale.viewer.tools.results import keeping
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 

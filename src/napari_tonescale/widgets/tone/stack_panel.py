@@ -9,8 +9,8 @@ from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Autoscale, FreeCurve, Pizer, Stage, Step
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.tools import windowing
-from napari_tonescale.viewer.tools.linearizing_effect import effect
+from napari_tonescale.viewer.tools.compare.linearizing_effect import effect
+from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.step_editor import StepEditor

@@ -20,7 +20,8 @@ from napari_tonescale.stack.steps import (
     Step,
     Window,
 )
-from napari_tonescale.viewer.tools import new_steps, windowing
+from napari_tonescale.viewer.tools import new_steps
+from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 

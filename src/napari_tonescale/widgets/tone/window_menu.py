@@ -14,7 +14,7 @@ from napari_tonescale.stack.steps import Step
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools import windowing
+from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 

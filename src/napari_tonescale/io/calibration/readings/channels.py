@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_tonescale.display.gray_tracking import Panel
+from napari_tonescale.display.tables.gray_tracking import Panel
 from napari_tonescale.errors import CurveError, FileError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.tables import Table, parse_table

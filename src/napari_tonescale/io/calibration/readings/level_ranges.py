@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display import readings
+from napari_tonescale.display.measuring import readings
 from napari_tonescale.errors import AmbiguousError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.tables import Table

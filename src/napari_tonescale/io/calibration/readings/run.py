@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_tonescale.display.readings import steep_fall
+from napari_tonescale.display.measuring.readings import steep_fall
 from napari_tonescale.errors import FileError, ParameterError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.tables import parse_table

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display import palette, readings
 from napari_tonescale.display.display import Display
+from napari_tonescale.display.measuring import readings
+from napari_tonescale.display.tables import palette
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.calibration.readings.layout import Found
 

@@ -11,19 +11,13 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import file_errors
-from napari_tonescale.io.images.dicom import (
-    copies,
-    geometry,
-    overlays,
-    padding,
-    pixels,
-    privacy,
-    sorting,
-)
-from napari_tonescale.io.images.dicom.frames import File, Frame
+from napari_tonescale.io.images.dicom.assembling import copies, geometry, sorting
+from napari_tonescale.io.images.dicom.decoding import overlays, padding, pixels
+from napari_tonescale.io.images.dicom.parsing import privacy
+from napari_tonescale.io.images.dicom.parsing.frames import File, Frame
 from napari_tonescale.io.images.scan import Scan, require_memory, whole_range
 from napari_tonescale.progress import report
-from napari_tonescale.stack import blocks
+from napari_tonescale.stack import threads
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Invert, Step, VoiLut, Window
 
@@ -157,7 +151,7 @@ def _decode(grid: sorting.Grid, problems: list[str]) -> tuple[Array | None, set[
     results = (
         map(decoded, files)
         if is_plain
-        else blocks.results_in_threads("Reading slices", decoded, files)
+        else threads.results_in_threads("Reading slices", decoded, files)
     )
     for file, result in zip(files, results, strict=True):
         try:

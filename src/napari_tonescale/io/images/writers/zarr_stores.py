@@ -11,7 +11,7 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records
 from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack import blocks
+from napari_tonescale.stack import blocks, lazy
 
 
 class _Axis(NamedTuple):
@@ -82,7 +82,7 @@ def _axes(picture: Picture) -> list[_Axis]:
 
 
 def _chunks(data: AnyArray) -> tuple[int, ...]:
-    if blocks.is_dask(data):
+    if lazy.is_dask(data):
         return data.chunksize
     return blocks.block_shape(data.shape, (1,) * data.ndim, 2**20)
 
@@ -100,10 +100,10 @@ def _store(path: Path, data: AnyArray, dtype: np.dtype, **options: Any) -> None:
     store = zarr.create_array(
         path, shape=data.shape, chunks=chunks, dtype=dtype, config=config, **options
     )
-    if blocks.is_dask(data):
+    if lazy.is_dask(data):
         data = data.rechunk(chunks)  # One task to a chunk, so that no lock is needed.
     for slab in tracked("Writing", blocks.blocks(data.shape, chunks, blocks.SLAB_PIXELS)):
-        if blocks.is_dask(data):
+        if lazy.is_dask(data):
             data[slab].astype(dtype).store(store, regions=slab, lock=False)
         else:
             store[slab] = np.asarray(data[slab], dtype)

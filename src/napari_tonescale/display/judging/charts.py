@@ -1,0 +1,97 @@
+"""The plots of an assessment, as the dock, the terminal and the report show them."""
+
+from collections.abc import Callable, Mapping
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display import gsdf
+from napari_tonescale.display.judging.metrics import Assessment
+from napari_tonescale.display.tables.gray_tracking import GrayTracking
+
+ORANGE, BLUE, GREEN, PURPLE, GRAY = "#e07b00", "#3d8fe0", "#2fa36b", "#c060c0", "#8c8c8c"
+"""Dark enough for white paper and light enough for a dark screen."""
+Assessments = Mapping[str, Assessment]
+"""Columns by their heading, such as native, linearized and verified."""
+
+
+class Line(NamedTuple):
+    """One line of a plot. A ``guide`` is a target or a limit rather than data."""
+
+    label: str
+    x: Array
+    y: Array
+    guide: bool = False
+
+
+class Chart(NamedTuple):
+    """One plot. ``logarithmic`` is for the horizontal and the vertical axis."""
+
+    x_label: str
+    y_label: str
+    lines: list[Line]
+    logarithmic: tuple[bool, bool] = (False, False)
+
+
+def line_colours(chart: Chart) -> list[str]:
+    """A colour for each line."""
+    colours = cycle((ORANGE, BLUE, GREEN, PURPLE))
+    return [GRAY if line.guide else next(colours) for line in chart.lines]
+
+
+def charts(assessments: Assessments) -> dict[str, Chart]:
+    """The paper's two plots, JNDs per step and the AAPM's contrast response, by title."""
+
+    def lines(points: Callable[[Assessment], tuple[Array, Array]]) -> list[Line]:
+        return [Line(name, *points(one)) for name, one in assessments.items()]
+
+    def inputs(a: Assessment) -> Array:
+        return np.linspace(0, 255, len(a.luminances))
+
+    def thresholds(a: Assessment) -> tuple[Array, Array]:
+        return a.luminances[:-1], np.diff(a.luminances) / a.luminances[:-1]
+
+    if not assessments:
+        return {}
+    last = list(assessments.values())[-1]
+    ideal = gsdf.target_luminances(
+        "gsdf", last.luminances[0], last.luminances[-1], len(last.luminances)
+    )
+    barten = [
+        Line("GSDF", ideal[:-1], np.diff(ideal) / ideal[:-1], guide=True),
+        Line("1 JND", ideal, gsdf.threshold(ideal), guide=True),
+    ]
+    ends = last.contrast.jnd_index[[0, -1]]
+    limits = [Line("", ends, np.full(2, limit), guide=True) for limit in (-20, -10, 10, 20)]
+    errors = lines(
+        lambda a: (a.contrast.jnd_index, 100 * (a.contrast.measured / a.contrast.expected - 1))
+    )
+    return {
+        "Luminance": Chart(
+            "input level",
+            "cd/m²",
+            [
+                *lines(lambda a: (inputs(a), a.luminances)),
+                Line("GSDF", inputs(last), ideal, guide=True),
+            ],
+            (False, True),
+        ),
+        "Contrast of each step": Chart(
+            "cd/m²", "ΔL / L", [*lines(thresholds), *barten], (True, False)
+        ),
+        "JNDs per step": Chart(
+            "input level", "JNDs", lines(lambda a: (inputs(a)[1:], a.jnds_per_step))
+        ),
+        "AAPM contrast response": Chart("JND index", "deviation (%)", [*errors, *limits]),
+    }
+
+
+def temperature_chart(tracking: GrayTracking) -> Chart:
+    """Marcu's figure 1."""
+    curves = {"native": tracking.temperature_before, "tracked": tracking.temperature_after}
+    lines = [
+        Line(name, np.linspace(0, 255, len(kelvin)), kelvin) for name, kelvin in curves.items()
+    ]
+    return Chart("input level", "colour temperature (K)", lines)

@@ -1,0 +1,208 @@
+"""How perceptually linear a sequence of luminances is.
+
+Hemminger and Blume, "Are Medical Image Display Systems Perceptually Optimal?", 1996; and the
+contrast response of AAPM Task Group 18.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display import gsdf
+from napari_tonescale.display.measuring import readings
+from napari_tonescale.display.tables.jnd import JndCurve
+from napari_tonescale.errors import CurveError
+
+AAPM_POINTS = 18
+_ZERO_STEP = 0.9
+
+
+def contrast_ratios(lower: Array, upper: Array) -> Array:
+    """Each step's ΔL / L as a multiple of one JND at its lower luminance (equation 1)."""
+    return (upper - lower) / lower / gsdf.threshold(lower)
+
+
+def remapped(ratios: Array) -> Array:
+    """Positive ratios spread evenly about 0, so that half a JND is as far off as two (III.2)."""
+    return np.where(ratios < 1, 1 - 1 / ratios, ratios - 1)
+
+
+def zero_step_ratio(ratios: Array) -> float:
+    """What a step that does not rise counts as: a little less than the smallest that does."""
+    return float(_ZERO_STEP * ratios[ratios > 0].min())
+
+
+def lum(luminances: Array) -> float:
+    """The Linearization Uniformity Measure; 0 is perfect."""
+    ratios = contrast_ratios(luminances[:-1], luminances[1:])
+    return float(remapped(np.where(ratios > 0, ratios, zero_step_ratio(ratios))).std())
+
+
+def achievable_jnds(luminances: Array) -> int:
+    """How many steps of at least one JND the luminances offer (III.3)."""
+    offered = np.unique(luminances)
+    following = np.searchsorted(offered, offered * (1 + gsdf.threshold(offered)))
+    count = place = 0
+    while (place := following[place]) < len(offered):
+        count += 1
+    return count
+
+
+def jnd_curve(luminances: Array) -> JndCurve:
+    """How many levels up one JND of the GSDF lies: the input of Pizer's method.
+
+    With a point at every whole JND, each piece of the curve is exactly one JND long, however rough
+    the readings are.
+    """
+    rungs = readings.ladder(luminances, in_order=True)
+    gsdf.require_range(*luminances[rungs[[0, -1]]])
+    index = gsdf.jnd_index(luminances[rungs])
+    whole = np.arange(index[0], index[-1] - 1e-3)
+    if len(whole) < 2:
+        raise CurveError("black and white are no more than one JND apart")
+    levels = np.append(np.interp(whole, index, rungs), rungs[-1])
+    jnds = np.diff(levels)
+    jnds[-1] /= index[-1] - whole[-1]  # White is a fraction of a JND above the last point.
+    jnds = np.append(jnds, jnds[-1])
+    return JndCurve(levels=levels.tolist(), jnds=jnds.tolist(), max_level=len(luminances) - 1)
+
+
+class ContrastResponse(NamedTuple):
+    """ΔL / L per JND between 18 equally spaced levels, measured and as the GSDF has it."""
+
+    jnd_index: Array
+    measured: Array
+    expected: Array
+
+    @property
+    def deviation(self) -> float:
+        """The worst relative difference. TG18 allows 0.1 for diagnosis and 0.2 otherwise."""
+        return float(np.abs(self.measured / self.expected - 1).max())
+
+
+def contrast_response(luminances: Array) -> ContrastResponse:
+    """The AAPM's test of conformance to the GSDF."""
+    places = np.unique(np.rint(np.linspace(0, len(luminances) - 1, AAPM_POINTS)).astype(int))
+    index = np.interp(places, [0, places[-1]], gsdf.jnd_index(luminances[[0, -1]]))
+
+    def contrast(values: Array) -> Array:
+        return 2 * np.diff(values) / (values[1:] + values[:-1]) / np.diff(index)
+
+    middles = (index[1:] + index[:-1]) / 2
+    return ContrastResponse(middles, contrast(luminances[places]), contrast(gsdf.luminance(index)))
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Every figure for one sequence of luminances.
+
+    `Display.assess` and `Linearization.assess` return it.
+
+    Attributes
+    ----------
+    basis : str
+        Where the luminances come from, such as measured, interpolated, modelled or predicted.
+    luminances : ndarray of float
+        Those of equally spaced input levels, in cd/m² with ambient light.
+    lum : float
+        The Linearization Uniformity Measure: how uneven the steps are; 0 is perfect.
+    mean_ratio : float
+        The mean of each step's ΔL/L over that of one JND.
+    levels_used : int
+        How many distinct luminances there are.
+    theoretical_jnds : float
+        The JNDs from black to white.
+    achievable_jnds : int
+        How many steps of at least one JND the levels offer.
+    pdr : float
+        Pizer's perceived dynamic range, for the GSDF's observer.
+    jnds_per_step : ndarray of float
+        The JNDs from each level to the next.
+    mean_jnds_per_step, rmse : float
+        Their mean, and the RMS error about it.
+    explained : (float, float, float)
+        The share of the variance of JNDs per step that polynomials of order 1, 2 and 3 explain.
+    worst_drift : float
+        The farthest that any level lies from its place on the GSDF, in JNDs.
+    contrast : ContrastResponse
+        The AAPM's 18-point test: arrays ``jnd_index``, ``measured`` and ``expected``, and their
+        worst relative ``deviation``, which may be 0.1 for diagnosis and 0.2 otherwise.
+    ambient : float
+        The part of each luminance that is reflected room light.
+
+    Notes
+    -----
+    For the LUM, each step's ΔL/L is divided by one JND at its lower luminance. Ratios ``r`` that
+    are not positive become 0.9 times the least positive one. It is the standard deviation of
+    ``r - 1``, or ``1 - 1 / r`` below 1. The measures are from Hemminger and Blume, *Are Medical
+    Image Display Systems Perceptually Optimal?* (1996), and AAPM Task Group 18; the drift is ours.
+
+    Examples
+    --------
+    On the GSDF, 1 cd/m² has the JND index 71.5, and 100 cd/m² has 476.4:
+
+    >>> import napari_tonescale as ts
+    >>> figures = ts.Display.modelled(black=1, white=100).assess()
+    >>> figures.basis, figures.levels_used, round(figures.theoretical_jnds, 1)
+    ('modelled', 256, 404.9)
+    """
+
+    basis: str
+    luminances: Array = field(repr=False)
+    lum: float
+    mean_ratio: float
+    levels_used: int
+    theoretical_jnds: float
+    achievable_jnds: int
+    pdr: float
+    jnds_per_step: Array = field(repr=False)
+    mean_jnds_per_step: float
+    rmse: float
+    explained: tuple[float, ...]
+    worst_drift: float
+    contrast: ContrastResponse = field(repr=False)
+    ambient: float = 0.0
+
+    @property
+    def luminance_ratio(self) -> float:
+        """White over black, with ambient light."""
+        return float(self.luminances[-1] / self.luminances[0])
+
+
+def assess(
+    luminances: Array, basis: str, ambient: float = 0.0, shown: Array | None = None
+) -> Assessment:
+    """Judge the luminances, ambient light included, of equally spaced input levels.
+
+    ``shown`` is what the 256 grays of a test pattern get, if these are rows of a table.
+    """
+    gsdf.require_range(luminances.min(), luminances.max())
+    index = gsdf.jnd_index(luminances)
+    steps = np.diff(index)
+    return Assessment(
+        basis=basis,
+        luminances=luminances,
+        lum=lum(luminances),
+        mean_ratio=float(contrast_ratios(luminances[:-1], luminances[1:]).mean()),
+        levels_used=len(np.unique(luminances)),
+        theoretical_jnds=float(np.ptp(index)),
+        achievable_jnds=achievable_jnds(luminances),
+        pdr=jnd_curve(luminances).pdr,
+        jnds_per_step=steps,
+        mean_jnds_per_step=float(steps.mean()),
+        rmse=float(steps.std()),
+        explained=tuple(_explained(steps, order) for order in (1, 2, 3)),
+        worst_drift=float(np.abs(index - np.linspace(index[0], index[-1], len(index))).max()),
+        contrast=contrast_response(luminances if shown is None else shown),
+        ambient=ambient,
+    )
+
+
+def _explained(steps: Array, order: int) -> float:
+    if len(steps) <= order or steps.std() < 1e-9:
+        return 0.0
+    places = np.arange(len(steps))
+    fitted = np.polynomial.Polynomial.fit(places, steps, order)(places)
+    return float(1 - (steps - fitted).var() / steps.var())

@@ -1,0 +1,1 @@
+"""A display's readings: their levels, noise and repeats, and thresholds found by eye."""

@@ -1,0 +1,102 @@
+"""Measuring a JND curve by eye: which of four places holds a slightly brighter square?
+
+Each level has its own Bayesian staircase (Watson and Pelli's QUEST, 1983): a trial tests the
+threshold that the answers so far make likeliest. The levels take turns in blocks, so that the eye
+can adapt to each.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display.tables.jnd import JndCurve
+from napari_tonescale.errors import CurveError
+
+LEVELS = (8, 32, 72, 128, 184, 232)
+TRIALS_PER_LEVEL = 28
+PLACES = ("up", "right", "down", "left")
+_THRESHOLDS = np.geomspace(0.03, 23, 200)
+"""Below the least gap between `LEVELS`, so that no curve is too steep for Pizer's method."""
+_SLOPE, _LAPSES = 3.0, 0.03
+_FIRST_INCREMENTS = (8.0, 4.0)
+"""Easy trials, which show what to look for while the eye adapts."""
+_LEAST_RIGHT = 0.45
+
+
+class Trial(NamedTuple):
+    """A square ``increment`` driving levels above a background of ``level``, at one place."""
+
+    level: int
+    increment: float
+    place: str
+
+
+def chance_of_seeing(increment: float, threshold: Array | float) -> Array:
+    """A Weibull function from guessing to certainty: 71 % right at the threshold."""
+    seen = -np.expm1(-((increment / np.asarray(threshold)) ** _SLOPE))
+    return 1 / len(PLACES) + (1 - 1 / len(PLACES) - _LAPSES) * seen
+
+
+class Staircase:
+    """A whole run. Show `trial`, pass the answer to `answer`, and go on until `trial` is None."""
+
+    def __init__(self, seed: int | None = None) -> None:
+        self._random = np.random.default_rng(seed)
+        self._results: list[tuple[Trial, bool]] = []
+        self.total = len(LEVELS) * TRIALS_PER_LEVEL
+        self.trial = self._next()
+
+    @property
+    def done(self) -> int:
+        """How many trials have been answered."""
+        return len(self._results)
+
+    def answer(self, place: str) -> None:
+        """Record where the observer saw, or guessed, the square."""
+        if self.trial is not None:
+            self._results.append((self.trial, place == self.trial.place))
+            self.trial = self._next()
+
+    def take_back(self) -> None:
+        """Forget the last answer, after a slip of the finger."""
+        del self._results[-1:]
+        self.trial = self._next()
+
+    def curve(self) -> JndCurve:
+        """The thresholds as a JND curve, level beyond the first and last that were tested."""
+        if self.trial is not None:
+            raise CurveError(f"the run has {self.total - self.done} trials left")
+        if np.mean([right for _, right in self._results]) < _LEAST_RIGHT:
+            raise CurveError("the answers are no better than guesses; repeat the run")
+        jnds = np.pad([self._estimate(level) for level in LEVELS], 1, mode="edge").tolist()
+        return JndCurve(levels=(0, *LEVELS, 255), jnds=jnds, name="by eye", origin="by eye")
+
+    def _estimate(self, level: int) -> float:
+        logarithms = np.log(_THRESHOLDS)
+        belief = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # Wide, about one level.
+        for trial, right in self._results:
+            if trial.level == level:
+                chance = chance_of_seeing(trial.increment, _THRESHOLDS)
+                belief *= chance if right else 1 - chance
+        return float(np.exp(np.average(logarithms, weights=belief)))
+
+    def _next(self) -> Trial | None:
+        if self.done == self.total:
+            return None
+        block, number = divmod(self.done, TRIALS_PER_LEVEL)
+        easy = number < len(_FIRST_INCREMENTS)
+        increment = _FIRST_INCREMENTS[number] if easy else self._estimate(LEVELS[block])
+        return Trial(LEVELS[block], increment, PLACES[self._random.integers(len(PLACES))])
+
+
+def stimulus(trial: Trial, size: int, seed: int = 0) -> Array:
+    """The picture for a trial. A fraction of a level is that share of the square's pixels."""
+    picture = np.full((size, size), trial.level, np.uint8)
+    side = size // 4
+    dy, dx = {"up": (-1, 0), "right": (0, 1), "down": (1, 0), "left": (0, -1)}[trial.place]
+    top, left = ((size - side) // 2 + direction * (side * 5 // 4) for direction in (dy, dx))
+    dither = (np.random.default_rng(seed).permutation(side * side) + 0.5) / (side * side)
+    square = np.floor(trial.level + trial.increment + dither).reshape(side, side)
+    picture[top : top + side, left : left + side] = np.minimum(square, 255)
+    return picture

@@ -1,0 +1,162 @@
+"""From real photometer readings to a luminance for every gray level."""
+
+import warnings
+from bisect import bisect_left
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display.measuring.repeats import Readings, combined
+from napari_tonescale.errors import CurveError, TonescaleWarning
+
+_MOST_EXTRAPOLATED = 0.01, 0.07
+"""Shares of the range, at black and at white. Black cannot be guessed from brighter levels."""
+_USUAL_GAMMA = 2.2
+_END_NOISE = 1.02
+_STEEP_SHARE, _STEEP_NITS = 0.2, 0.2
+"""A fall by more than both is not a photometer's noise."""
+
+
+def gray_response(
+    levels: Array, luminances: Array, max_level: int, notes: list[str]
+) -> tuple[Array, Readings]:
+    """The luminance of each level, and the readings behind it; ``notes`` says what was done.
+
+    A complete set is kept as it was read, noise and all, so that no figure looks better than the
+    readings are.
+    """
+    read = combined(levels.round(6), luminances, notes)
+    distinct, means = read.levels, read.luminances
+    _require_usable(distinct, means, max_level)
+    if doubt := steep_fall(distinct, means):
+        notes.append(doubt)
+        warnings.warn(doubt, TonescaleWarning, stacklevel=3)
+    falls = np.count_nonzero(np.diff(means) < 0)
+    if is_complete(distinct, max_level):
+        if falls:
+            notes.append(f"Luminance falls at {falls} steps; gray tables skip the levels at fault.")
+        if flat := np.count_nonzero(np.diff(means) == 0):
+            notes.append(f"Luminance is flat at {flat} steps; one level stands for each flat run.")
+        return means, read
+
+    from scipy.optimize import isotonic_regression
+
+    if falls:
+        notes.append(f"Luminance falls at {falls} steps; those readings were pooled.")
+    notes.append(f"{len(distinct)} levels were interpolated to {max_level + 1} (monotone cubic).")
+    if distinct[0] > 0 or distinct[-1] < max_level:
+        notes.append(f"Levels outside {distinct[0]:g}–{distinct[-1]:g} were extrapolated.")
+    rising = isotonic_regression(means).x
+    filled = _filled(distinct, rising, np.arange(max_level + 1), rising[0])
+    return np.maximum.accumulate(filled), read
+
+
+def is_complete(levels: Array, max_level: int) -> bool:
+    """Whether these are all the whole levels, in order."""
+    return np.array_equal(levels, np.arange(max_level + 1))
+
+
+def rising_response(levels: Array, luminances: Array, max_level: int) -> Array:
+    """The likeliest luminance of each level that never falls.
+
+    Most real panels leave black with a slope, and models leave it flat. The second reading, if it
+    is left out and predicted both ways, tells which this one does.
+    """
+    from scipy.optimize import isotonic_regression
+
+    rising = isotonic_regression(luminances).x
+    if is_complete(levels, max_level):
+        return rising
+    others = np.delete(levels, 1), np.delete(rising, 1)
+    flat, sloped = (abs(_filled(*others, levels[1], black) - rising[1]) for black in (rising[0], 0))
+    black = rising[0] if flat < sloped / 4 else 0
+    return np.maximum.accumulate(_filled(levels, rising, np.arange(max_level + 1), black))
+
+
+def _filled(levels: Array, rising: Array, wanted: Array, black: float) -> Array:
+    """Displays are nearly straight once gamma is taken out, so little is left to guess."""
+    from scipy.interpolate import PchipInterpolator
+
+    straightened = PchipInterpolator(levels, (rising - black) ** (1 / _USUAL_GAMMA))
+    return black + np.maximum(straightened(wanted), 0) ** _USUAL_GAMMA
+
+
+def steep_fall(levels: Array, luminances: Array) -> str:
+    """A sentence on the first fall that looks like a typing error; empty if there is none."""
+    least = np.maximum(_STEEP_SHARE * luminances[:-1], _STEEP_NITS)
+    steep = (-np.diff(luminances) > least) & (np.diff(levels) > 0)
+    if not steep.any():
+        return ""
+    i = steep.argmax()
+    return (
+        f"Level {levels[i]:g} reads {luminances[i]:g} cd/m², "
+        f"but level {levels[i + 1]:g} only {luminances[i + 1]:g}. Is one mistyped?"
+    )
+
+
+def averaged(keys: Array, values: Array) -> tuple[Array, Array]:
+    """The distinct keys in order, and the mean of each one's values."""
+    distinct, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return distinct, np.bincount(which.ravel(), values) / counts
+
+
+def covers(levels: Array, max_level: int) -> bool:
+    """Whether levels lie within a driving range, and come near enough to both its ends."""
+    gaps = np.array([levels.min(), max_level - levels.max()]) / max_level
+    return bool(np.all((gaps >= 0) & (gaps <= _MOST_EXTRAPOLATED)))
+
+
+def _require_usable(levels: Array, luminances: Array, max_level: int) -> None:
+    if len(levels) < 3:
+        raise CurveError(f"readings at three or more levels are needed, not {len(levels)}")
+    if levels[0] < 0 or levels[-1] > max_level:
+        raise CurveError(f"levels {levels[0]:g}–{levels[-1]:g} do not fit the range 0–{max_level}")
+    if not covers(levels, max_level):
+        raise CurveError(
+            f"the readings cover only levels {levels[0]:g}–{levels[-1]:g} of 0–{max_level}; "
+            "measure black and white too"
+        )
+    if luminances[-1] < 2 * luminances[0] or luminances[-1] <= 0:
+        raise CurveError(
+            f"white ({luminances[-1]:g}) is not even twice as bright as black "
+            f"({luminances[0]:g}); are these luminances?"
+        )
+
+
+def ends(luminances: Array) -> tuple[int, int]:
+    """The entries to use as black and white: the first and last, unless they are clearly not."""
+    last = len(luminances) - 1
+    darkest, brightest = int(luminances.argmin()), int(luminances.argmax())
+    return (
+        0 if luminances[0] <= luminances[darkest] * _END_NOISE else darkest,
+        last if luminances[last] * _END_NOISE >= luminances[brightest] else brightest,
+    )
+
+
+def ladder(luminances: Array, in_order: bool) -> Array:
+    """Entries of strictly rising luminance from black to white; ``in_order`` keeps their order.
+
+    Of entries that read the same the middle one is taken: it is likeliest to be what was read.
+    """
+    black, white = ends(luminances)
+    inner = np.flatnonzero((luminances > luminances[black]) & (luminances < luminances[white]))
+    if in_order:
+        inner = inner[(inner > black) & (inner < white)]
+        inner = inner[_longest_rise(luminances[inner])]
+    inner = inner[np.argsort(luminances[inner], kind="stable")]
+    _, starts, counts = np.unique(luminances[inner], return_index=True, return_counts=True)
+    return np.concatenate([[black], inner[starts + counts // 2], [white]])
+
+
+def _longest_rise(values: Array) -> list[int]:
+    """The places of a longest subsequence that never falls (patience sorting)."""
+    tails: list[tuple[float, int]] = []
+    before = []
+    for place, value in enumerate(values.tolist()):
+        length = bisect_left(tails, (value, place))
+        before.append(tails[length - 1][1] if length else -1)
+        tails[length : length + 1] = [(value, place)]
+    kept = [tails[-1][1]] if tails else []
+    while kept and before[kept[-1]] >= 0:
+        kept.append(before[kept[-1]])
+    return kept[::-1]

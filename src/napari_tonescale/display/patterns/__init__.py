@@ -1,0 +1,1 @@
+"""Pictures for judging and measuring a display."""

@@ -1,0 +1,103 @@
+"""Choosing, from the luminances a display offers in rising order, one for each target."""
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display import gsdf
+from napari_tonescale.display.judging import metrics
+from napari_tonescale.errors import CurveError
+
+MAX_DRIFT = 1.45
+"""JNDs. Beyond this, real panels gain almost nothing more in uniformity."""
+_CANDIDATES = 32
+_MOST_EDGES = 2**21
+_SMALLEST_STEP = 0.01
+
+
+def between(rising: Array, targets: Array) -> Array:
+    """RGB rows of fractional levels. Dither mixes light, so they are interpolated in luminance."""
+    _require_steps(np.ptp(rising) > 0 and np.ptp(targets) > 0, targets)
+    levels = np.arange(len(rising))
+    # A slight tilt makes flat runs invertible, and puts black and white at their outer ends.
+    tilted = rising + 1e-7 * np.ptp(rising) * (2 * levels / levels[-1] - 1)
+    fractions = np.interp(targets, tilted, levels)
+    for end in (0, -1):
+        if np.isclose(targets[end], rising[end], rtol=1e-6, atol=0):
+            fractions[end] = levels[end]
+    return np.repeat(fractions.round(5)[:, None], 3, axis=1)
+
+
+def among(offered: Array, targets: Array, method: str, max_drift: float, in_jnds: bool) -> Array:
+    """The places that `nearest` or `uniform` chooses; ``in_jnds`` keeps to the GSDF's range."""
+    usable = np.flatnonzero(
+        (offered >= gsdf.DARKEST * 0.999) & (offered <= gsdf.BRIGHTEST) | (not in_jnds)
+    )
+    offered = offered[usable]
+    _require_steps(len(offered) > 1 and np.ptp(nearest(offered, targets)) > 0, targets)
+    if method == "nearest":
+        return usable[nearest(offered, targets)]
+    return usable[uniform(offered, targets, max_drift)]
+
+
+def _require_steps(has_steps: bool | np.bool_, targets: Array) -> None:
+    if not has_steps:
+        raise CurveError(
+            f"the display has no steps between {targets[0]:.3g} and {targets[-1]:.3g} cd/m²"
+        )
+
+
+def nearest(offered: Array, targets: Array) -> Array:
+    """The place of the luminance nearest to each target; of two equally near, the brighter."""
+    above = np.clip(np.searchsorted(offered, targets), 1, len(offered) - 1)
+    return above - (targets - offered[above - 1] < offered[above] - targets)
+
+
+def uniform(offered: Array, targets: Array, max_drift: float = MAX_DRIFT) -> Array:
+    """The places whose steps are most alike, as a shortest path through candidates.
+
+    A target's candidates are the luminances within ``max_drift`` JNDs of it, and always the
+    nearest. A step costs its squared distance from the target's own step, on the scale of the LUM.
+    """
+    closest = nearest(offered, targets)
+    count = min(_CANDIDATES, max(4, int((_MOST_EDGES / len(targets)) ** 0.5)))
+    places = np.clip(closest[:, None] + np.arange(count) - count // 2, 0, len(offered) - 1)
+    drift = np.abs(gsdf.jnd_index(offered)[places] - gsdf.jnd_index(targets)[:, None])
+    allowed = drift <= max_drift
+    allowed[[0, -1]] = False  # Black and white stay where they are.
+    allowed |= places == closest[:, None]
+
+    ratios = metrics.contrast_ratios(offered[places[:-1, :, None]], offered[places[1:, None, :]])
+    forbidden = (ratios < 0) | ~allowed[:-1, :, None] | ~allowed[1:, None, :]
+    ideal = metrics.remapped(metrics.contrast_ratios(targets[:-1], targets[1:]))
+
+    def steps_of(path: Array) -> Array:
+        return metrics.contrast_ratios(offered[path[:-1]], offered[path[1:]])
+
+    def unevenness(path: Array) -> float:
+        steps = steps_of(path)
+        steps = np.where(steps > 0, steps, metrics.zero_step_ratio(steps))
+        return float((metrics.remapped(steps) - ideal).std())
+
+    if closest[0] == closest[-1]:
+        return closest
+    # What a repeated level costs depends on the path's smallest step, which no edge knows. So try
+    # both a high price and the one that the nearest luminances pay, and keep the best.
+    paths = [closest]
+    for repeat in (_SMALLEST_STEP, metrics.zero_step_ratio(steps_of(closest))):
+        cost = (metrics.remapped(np.where(ratios > 0, ratios, repeat)) - ideal[:, None, None]) ** 2
+        cost[forbidden] = np.inf
+        paths.append(places[np.arange(len(places)), _shortest_path(cost)])
+    return min(paths, key=unevenness)
+
+
+def _shortest_path(cost: Array) -> list[int]:
+    """One node of each stage, where ``cost[i, a, b]`` joins node a of stage i to b of the next."""
+    total, came_from = np.zeros(cost.shape[1]), []
+    for edges in cost:
+        through = total[:, None] + edges
+        came_from.append(through.argmin(axis=0))
+        total = through.min(axis=0)
+    path = [int(total.argmin())]
+    for choices in reversed(came_from):
+        path.append(int(choices[path[-1]]))
+    return path[::-1]

@@ -1,0 +1,1 @@
+"""Sorting frames into volumes and layers, and finding their place in the patient."""

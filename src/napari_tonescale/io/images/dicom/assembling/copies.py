@@ -1,0 +1,103 @@
+"""Files that claim to be the same image: true duplicates, and copies whose pixels were edited."""
+
+import filecmp
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_tonescale.errors import TonescaleError
+from napari_tonescale.io.images.dicom.assembling import sorting
+from napari_tonescale.io.images.dicom.decoding import pixels
+from napari_tonescale.io.images.dicom.parsing.frames import Frame
+
+_Images = dict[Hashable, Frame]
+"""One copy of a series: a frame for each image."""
+_NOTE = (
+    "Edited copies: some files have the same UIDs as others but differ in their pixels, "
+    "so each copy is opened apart."
+)
+
+
+def without_duplicates(frames: list[Frame]) -> list[Frame]:
+    """Each image once, unless its files differ in their pixels: those get a ``copy`` number."""
+    by_series = defaultdict(list)
+    for frame in frames:
+        by_series[frame.file.series].append(frame)
+    return [frame for series in by_series.values() for frame in _of_one_series(series)]
+
+
+def _of_one_series(frames: list[Frame]) -> list[Frame]:
+    claims = defaultdict(list)
+    for frame in frames:
+        claims[_identity(frame)].append(frame)
+    if all(
+        _have_same_pixels(first, other) for first, *others in claims.values() for other in others
+    ):
+        return [first for first, *_ in claims.values()]
+    distinct: list[_Images] = []
+    for copy in sorted(_copies(frames, claims), key=len, reverse=True):
+        if not any(_is_contained(copy, other) for other in distinct):
+            distinct.append(copy)
+    return [
+        replace(frame, copy=number, notes=(*frame.notes, _NOTE))
+        for number, copy in enumerate(distinct)
+        for frame in copy.values()
+    ]
+
+
+def _identity(frame: Frame) -> Hashable:
+    """Some programs give every slice the same UID, so the UID alone does not name an image."""
+    place = frame.position, frame.orientation
+    return frame.file.instance, frame.number, frame.labels, place, sorting.kind_of(frame)
+
+
+def _copies(frames: list[Frame], claims: dict[Hashable, list[Frame]]) -> list[_Images]:
+    """Tell which files belong together by their description, folder or name; else by order."""
+    most = max(map(len, claims.values()))
+    origins: list[Callable[[Frame], Hashable]] = [
+        lambda frame: frame.file.label,
+        lambda frame: _full_path(frame).parent,
+        lambda frame: re.sub(r"\d+", "", _full_path(frame).name),
+        lambda frame: re.sub(r"\d+", "", str(_full_path(frame))),
+    ]
+    for origin in origins:
+        copies: dict[Hashable, _Images] = defaultdict(dict)
+        for frame in frames:
+            copies[origin(frame)][_identity(frame)] = frame
+        holds_every_frame = sum(map(len, copies.values())) == len(frames)
+        if holds_every_frame and len(copies) == most:
+            return list(copies.values())
+    return [
+        {identity: files[rank] for identity, files in claims.items() if rank < len(files)}
+        for rank in range(most)
+    ]
+
+
+def _full_path(frame: Frame) -> Path:
+    source = frame.file.source
+    return source if isinstance(source, Path) else source.path / source.name
+
+
+def _is_contained(copy: _Images, other: _Images) -> bool:
+    return all(
+        identity in other and _have_same_pixels(frame, other[identity])
+        for identity, frame in copy.items()
+    )
+
+
+def _have_same_pixels(one: Frame, other: Frame) -> bool:
+    """By their values, since the same image may be compressed in one file and not in the other."""
+    first, second = one.file.source, other.file.source
+    try:
+        are_plain_files = isinstance(first, Path) and isinstance(second, Path)
+        if are_plain_files and filecmp.cmp(one.file.path, other.file.path, shallow=False):
+            return True
+        ((_, values),) = pixels.decode([one])
+        ((_, other_values),) = pixels.decode([other])
+    except (TonescaleError, OSError):  # Loading will name the damaged one.
+        return False
+    return np.array_equal(values, other_values, equal_nan=True)

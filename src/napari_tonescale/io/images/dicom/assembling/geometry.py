@@ -1,0 +1,86 @@
+"""Where a series lies in the patient, and what a regular grid cannot show of that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.io.images.dicom.assembling import places
+from napari_tonescale.io.images.dicom.parsing.frames import Frame
+
+_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+_EVEN_WITHIN = 0.02
+_LEAST_TILT_DEGREES = 0.1
+
+
+class Geometry(NamedTuple):
+    """See `Scan`. ``spacing`` is for z, y and x."""
+
+    spacing: tuple[float, float, float]
+    affine: Array | None = None
+    positions: tuple[float, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def measure(slices: list[Frame]) -> Geometry:
+    """The geometry of one volume's sorted slices."""
+    first = slices[0]
+    row_step, column_step = first.spacing or (first.aspect, 1.0)
+    step = (first.step or first.thickness or 1.0) if first.spacing else 1.0
+    if not first.position or not places.are_parallel(first, slices[-1]):
+        unordered = len({frame.file for frame in slices}) > 1
+        note = "The images have no common slice direction; they are in order of instance number."
+        return Geometry((step, row_step, column_step), notes=(note,) if unordered else ())
+
+    depths, normal = places.depths(slices), places.normal(first)
+    advance, notes = normal * step, []
+    if len(slices) > 1:
+        steps = np.diff(depths)
+        even = np.ptp(steps) <= _EVEN_WITHIN * steps.mean()
+        step = float(steps.mean() if even else np.sort(steps)[(len(steps) - 1) // 2])
+        if not even:
+            notes.append(_describe_steps(steps, step))
+        travel = np.subtract(slices[-1].position, first.position)
+        advance = travel / (depths[-1] - depths[0]) * step
+        tilt = np.degrees(np.arccos(min(1.0, step / float(np.linalg.norm(advance)))))
+        if tilt >= _LEAST_TILT_DEGREES:
+            notes.append(
+                f"Gantry tilt of {tilt:.1f}°: slices are as acquired, "
+                "so 3D and side views are sheared."
+            )
+    affine = np.eye(4)
+    affine[:3, 0] = np.multiply(first.orientation[:3], column_step)
+    affine[:3, 1] = np.multiply(first.orientation[3:], row_step)
+    affine[:3, 2], affine[:3, 3] = advance, first.position
+    spacing = step, row_step, column_step
+    return Geometry(spacing, _LPS_TO_RAS @ affine, tuple(depths.tolist()), tuple(notes))
+
+
+def _describe_steps(steps: Array, usual: float) -> str:
+    multiples = steps / usual
+    if multiples.min() > 0.5 and np.allclose(multiples, np.rint(multiples), atol=2 * _EVEN_WITHIN):
+        missing = int(np.rint(multiples).sum()) - len(steps)
+        if missing:
+            cause = f"{missing} slice{'s are' if missing > 1 else ' is'} missing"
+            return f"{cause}: the rest are drawn {usual:.3g} mm apart, with no gap."
+    return (
+        f"Uneven slice spacing ({steps.min():.3g} to {steps.max():.3g} mm): all are drawn "
+        f"{usual:.3g} mm apart, so distances across slices are not true."
+    )
+
+
+def time_step(volumes: list[list[Frame]]) -> float | None:
+    """The seconds from one volume to the next, if they are a series in time with even steps."""
+    firsts = [volume[0].labels for volume in volumes]
+    if len(volumes) < 2 or len({(labels.echo, labels.contrast) for labels in firsts}) > 1:
+        return None
+    repetition = volumes[0][0].repetition_seconds
+    for name, per_second in (("phase_ms", 1000), ("seconds", 1)):
+        steps = np.diff([(getattr(labels, name) or [np.nan])[0] for labels in firsts]) / per_second
+        if np.any(steps > 0):
+            if not np.ptp(steps) <= 0.05 * steps.mean():
+                return None
+            is_repetition = abs(steps.mean() - repetition) <= 0.05 * repetition
+            return repetition if is_repetition else float(steps.mean())
+    counts = np.diff([labels.time_point[-1] for labels in firsts if labels.time_point] or [0])
+    return (repetition or None) if np.all(counts == 1) else None

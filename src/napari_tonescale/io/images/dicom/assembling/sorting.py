@@ -1,0 +1,116 @@
+"""Sorting frames into layers.
+
+Frames share a volume only if they agree in everything but position. Volumes share a layer only if
+they lie on the same grid and mean the same quantity.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from napari_tonescale.io.images.dicom.assembling import places
+from napari_tonescale.io.images.dicom.assembling.volumes import Volume, noted, volumes_of
+from napari_tonescale.io.images.dicom.parsing.frames import Frame
+
+Grid = list[Volume]
+"""Volumes with slices at the same places."""
+_MOST_SINGLE_VIEWS = 3
+_PROJECTIONS = {"CR", "DX", "MG", "IO", "PX", "RF", "XA", "US", "NM", "RTIMAGE"}
+_QUANTITIES = {"derived", "magnitude", "phase", "real", "imaginary"}
+_SLICED = {"CT", "MR", "PT"}
+_INCOMPLETE = (
+    "Incomplete time point or echo: it lacks slices that others have, so it is shown apart."
+)
+_SCATTERED = "The slices do not lie on one line: they are drawn as if they did."
+
+
+def sort_frames(frames: Iterable[Frame]) -> list[Grid]:
+    """One grid for each layer."""
+    alike = _grouped(frames, kind_of)
+    return [grid for group in alike for grid in _by_orientation(group)]
+
+
+def kind_of(frame: Frame) -> Hashable:
+    """What must be equal for frames to share a layer."""
+    file = frame.file
+    spacing = tuple(round(step, 3) for step in frame.spacing)
+    look = file.shape, file.rgb, file.inverted, file.scout, spacing, frame.aspect
+    # Other words of the image type can change along one volume; `_by_line` sees to those.
+    quantity = tuple(word for word in frame.quantity if word in _QUANTITIES or " " in word)
+    quantity = quantity if frame.position else frame.quantity
+    return file.series, frame.copy, look, quantity, frame.rescale.unit, bool(frame.position)
+
+
+def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
+    groups = defaultdict(list)
+    for frame in frames:
+        groups[key(frame)].append(frame)
+    return list(groups.values())
+
+
+def _by_orientation(frames: list[Frame]) -> list[Grid]:
+    frames.sort(key=lambda frame: frame.number)
+    if not frames[0].position:
+        return [[images] for images in _without_places(frames)]
+    parallel: list[list[Frame]] = []
+    for frame in frames:
+        group = next((group for group in parallel if places.are_parallel(frame, group[0])), None)
+        if group is None:
+            parallel.append(group := [])
+        group.append(frame)
+    if len(parallel) == len(frames) > _MOST_SINGLE_VIEWS:
+        return [[frames]]  # Rotating projections: one layer, in the order they were made.
+    return [grid for group in parallel for grid in _by_line(group)]
+
+
+def _without_places(frames: list[Frame]) -> list[list[Frame]]:
+    """Radiographs and loops are separate images; other frames are taken as slices."""
+    file = frames[0].file
+    differ = any(frame.windows != frames[0].windows for frame in frames)
+    loops = any(frame.file.is_multi_frame for frame in frames)
+    if loops or file.modality in _PROJECTIONS or (differ and file.modality not in _SLICED):
+        return _grouped(frames, lambda frame: frame.file)
+    return [frames]
+
+
+def _by_line(frames: list[Frame]) -> list[Grid]:
+    """Stations and shifted slices lie on lines of their own."""
+    if places.overlap(kinds := _grouped(frames, lambda frame: frame.quantity), touching=True):
+        return [grid for kind in kinds for grid in _by_line(kind)]
+    lines = places.lines(frames)
+    slices = places.by_depth(frames)
+    scattered = len(lines) > max(_MOST_SINGLE_VIEWS, len(frames) / 3) and len(slices) == len(frames)
+    if scattered:
+        return [[noted([frame for (frame,) in slices], _SCATTERED)]]
+    return [grid for line in lines for grid in _by_grid(line)]
+
+
+def _by_grid(frames: list[Frame]) -> list[Grid]:
+    planes = places.by_depth(frames)
+    place_of = {frame.position: at for at, plane in enumerate(planes) for frame in plane}
+    grids: dict[frozenset[int], Grid] = defaultdict(list)
+    for volume in volumes_of(frames):
+        grids[frozenset(place_of[frame.position] for frame in volume)].append(volume)
+    if frames[0].file.modality == "SEG":
+        return [[_with_empty_slices(volume) for volume in grid] for grid in grids.values()]
+    whole = [grid for at, grid in grids.items() if not any(at < other for other in grids)]
+    partial = [volume for grid in grids.values() if grid not in whole for volume in grid]
+    return [*whole, *([noted(volume, _INCOMPLETE)] for volume in partial)]
+
+
+def _with_empty_slices(volume: Volume) -> Volume:
+    """A segmentation stores only the slices on which it has something."""
+    gaps = np.diff(places.depths(volume))
+    if not len(gaps):
+        return volume
+    step = volume[0].step or min(volume[0].thickness or np.inf, gaps.min())
+    counts = np.rint(gaps / step)
+    if counts.min() < 1 or counts.sum() > 10_000 or not np.allclose(counts, gaps / step, atol=0.05):
+        return volume
+    filled = volume[:1]
+    for frame, count in zip(volume[1:], counts.astype(int), strict=True):
+        between = np.linspace(filled[-1].position, frame.position, count + 1)[1:-1]
+        filled += [*(replace(frame, index=None, position=tuple(at)) for at in between), frame]
+    return filled

@@ -1,0 +1,1 @@
+"""From a file's stored pixels to values."""

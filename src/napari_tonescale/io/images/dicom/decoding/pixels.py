@@ -1,0 +1,124 @@
+"""Decoding a DICOM file's frames to modality values."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from pydicom import uid
+from pydicom.pixels import get_decoder
+from pydicom.pixels.decoders.base import Decoder
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.images.dicom.decoding import codecs, codestreams, palettes
+from napari_tonescale.io.images.dicom.parsing import opening
+from napari_tonescale.io.images.dicom.parsing.frames import File, Frame, Rescale
+from napari_tonescale.io.images.rescale import rescaled
+
+
+def decode(frames: Sequence[Frame]) -> Iterator[tuple[Frame, Array]]:
+    """Some frames of one file, each with its values."""
+    file, by_index = frames[0].file, defaultdict(list)
+    for frame in frames:
+        if frame.index is not None:
+            by_index[frame.index].append(frame)
+    indices = sorted(by_index)
+    read = _read_codestream if file.codestream else _read_with_pydicom
+    read = read if file.offset is None else _read_plain
+    with opening.parsing("its pixel data is damaged"):
+        for index, stored in zip(indices, read(file, indices), strict=True):
+            if stored.shape != file.stored_shape + (3,) * file.rgb:
+                raise FileError(f"its pixels have the shape {stored.shape}, unlike its header")
+            for frame in by_index[index]:
+                image = stored if frame.tile is None else _tile(stored, frame.tile, file.shape)
+                yield frame, image if file.rgb else modality_values(image, frame.rescale)
+
+
+def _tile(sheet: Array, number: int, shape: tuple[int, int]) -> Array:
+    down, across = divmod(number, sheet.shape[1] // shape[1])
+    return sheet[down * shape[0] :, across * shape[1] :][: shape[0], : shape[1]]
+
+
+def modality_values(stored: Array, rescale: Rescale) -> Array:
+    """Through a Modality LUT, or else a slope and intercept (PS3.3, C.11.1)."""
+    if rescale.table is None:
+        return rescaled(stored, rescale.slope, rescale.intercept)
+    first, entries = rescale.table
+    return rescaled(entries.take(stored.astype(np.int64) - first, mode="clip"), 1, 0)
+
+
+def _read_plain(file: File, indices: Sequence[int]) -> Iterator[Array]:
+    assert file.offset is not None
+    dtype = np.dtype(f"<{'i' if file.signed else 'u'}{file.bits_allocated // 8}")
+    with file.path.open("rb") as stream:
+        for index in indices:
+            stored = np.empty(file.stored_shape, dtype)
+            stream.seek(file.offset + index * stored.nbytes)
+            if stream.readinto(stored.data) != stored.nbytes:
+                raise FileError("its pixel data is truncated")
+            yield _stored_bits(stored, file)
+
+
+def _stored_bits(words: Array, file: File) -> Array:
+    """The other bits may hold an overlay or noise; shifting back restores the sign."""
+    if unused := file.bits_allocated - file.bits_stored:
+        words <<= file.bits_allocated - 1 - file.high_bit
+        words >>= unused
+    return words
+
+
+def _read_codestream(file: File, indices: Sequence[int]) -> Iterator[Array]:
+    assert file.codestream
+    with file.path.open("rb") as stream:
+        stream.seek(file.codestream.offset)
+        encapsulated = stream.read()
+    codestreams.require_plausible(encapsulated, file.codestream.syntax, file.stored_shape)
+    for stored, _ in codecs.decoder(uid.UID(file.codestream.syntax)).iter_array(
+        encapsulated,
+        indices=indices,
+        rows=file.stored_shape[0],
+        columns=file.stored_shape[1],
+        number_of_frames=1,
+        samples_per_pixel=1,
+        photometric_interpretation="MONOCHROME2",
+        bits_allocated=file.bits_allocated,
+        bits_stored=file.bits_stored,
+        pixel_representation=int(file.signed),
+    ):
+        yield stored
+
+
+def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
+    dataset = opening.parse(file.source)
+    syntax, count = dataset.file_meta.TransferSyntaxUID, int(dataset.get("NumberOfFrames") or 1)
+    codestreams.require_plausible(dataset.get("PixelData", b""), syntax, file.stored_shape, count)
+    decoder, plugin = _decoder(syntax, file)
+    if decoder.is_native and file.bits_allocated == 1:  # Its frames need not start at a byte.
+        bits = np.unpackbits(np.frombuffer(dataset.PixelData, np.uint8), bitorder="little")
+        size = file.shape[0] * file.shape[1]
+        yield from (bits[index * size :][:size].reshape(file.shape) for index in indices)
+        return
+    is_shifted = decoder.is_native and file.high_bit >= file.bits_stored
+    options: dict[str, Any] = {"correct_unused_bits": False} if is_shifted else {}
+    for words, _ in decoder.iter_array(dataset, indices=indices, decoding_plugin=plugin, **options):
+        stored = words.astype(words.dtype.newbyteorder("="), copy=is_shifted)
+        stored = _stored_bits(stored, file) if is_shifted else stored
+        yield palettes.colours(stored, dataset, file.signed) if file.palette else stored
+
+
+def _decoder(syntax: uid.UID, file: File) -> tuple[Decoder, str]:
+    """A decoder and its plugin: always the same one, whatever else is installed."""
+    if syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit) and file.bits_stored <= 8:
+        return get_decoder(syntax), "pillow"
+    if syntax in codecs.SYNTAXES:
+        return codecs.decoder(syntax), ""
+    try:
+        decoder = get_decoder(syntax)
+    except NotImplementedError:
+        raise FileError(f"no decoder reads its transfer syntax, {syntax.name}") from None
+    if decoder.is_native:
+        return decoder, ""
+    if syntax == uid.RLELossless:
+        return decoder, "pydicom"
+    raise FileError(f"no decoder reads its transfer syntax, {syntax.name}")

@@ -1,0 +1,105 @@
+"""What is kept of a DICOM header."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.stack.statistics.counting import Padding
+from napari_tonescale.stack.steps import Step
+
+Numbers = tuple[float, ...]
+
+
+class Codestream(NamedTuple):
+    """Where a file's one compressed gray frame starts, which spares parsing its header again."""
+
+    syntax: str
+    offset: int
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    """A file with pixels. ``offset`` is where they start if NumPy can read them as they are.
+
+    ``shape`` is that of one image, and ``stored_shape`` that of a mosaic's whole sheet.
+    """
+
+    source: Path | Member
+    series: str
+    instance: str
+    label: str
+    modality: str
+    identifiers: frozenset[str] = field(repr=False)
+    shape: tuple[int, int]
+    stored_shape: tuple[int, int]
+    rgb: bool
+    palette: bool
+    inverted: bool
+    scout: bool
+    signed: bool
+    bits_allocated: int
+    bits_stored: int
+    high_bit: int
+    stored_padding: Padding
+    offset: int | None
+    codestream: Codestream | None
+    is_multi_frame: bool
+    has_overlay: bool
+
+    @property
+    def path(self) -> Path:
+        """The file on disk, which may be an archive."""
+        return self.source if isinstance(self.source, Path) else self.source.path
+
+
+class Rescale(NamedTuple):
+    """From stored values to what they measure: a table from its first value on, or else a line."""
+
+    slope: float = 1.0
+    intercept: float = 0.0
+    table: tuple[int, Array] | None = None
+    unit: str = ""
+
+
+class Labels(NamedTuple):
+    """What tells apart frames at one place, in the order that volumes are sorted by."""
+
+    dimensions: Numbers = ()
+    time_point: Numbers = ()
+    echo: Numbers = ()
+    contrast: Numbers = ()
+    diffusion: Numbers = ()
+    phase_ms: Numbers = ()
+    acquisition: Numbers = ()
+    seconds: Numbers = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One image of a file: stored frame ``index``, or a ``tile`` of it.
+
+    An index of None stands for an empty slice that a segmentation does not store. ``quantity``
+    names what the values mean, as far as that can differ within a series. ``offered`` are
+    the windows of presentation states. ``copy`` counts edited copies that kept the original's UIDs.
+    """
+
+    file: File
+    index: int | None
+    number: tuple[float, float]
+    labels: Labels
+    quantity: tuple[str, ...]
+    position: Numbers
+    orientation: Numbers
+    spacing: Numbers
+    aspect: float
+    thickness: float
+    step: float
+    repetition_seconds: float
+    rescale: Rescale
+    windows: list[tuple[str, Step]]
+    offered: tuple[tuple[str, Step], ...] = ()
+    tile: int | None = None
+    copy: int = 0
+    notes: tuple[str, ...] = ()

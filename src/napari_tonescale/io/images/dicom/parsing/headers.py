@@ -1,0 +1,246 @@
+"""What one DICOM file's header says of its frames. No pixel is read."""
+
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from pydicom import uid
+from pydicom.dataelem import RawDataElement
+from pydicom.dataset import Dataset
+
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.images.dicom.decoding import codecs
+from napari_tonescale.io.images.dicom.parsing import (
+    labels,
+    mosaics,
+    opening,
+    presentation,
+    privacy,
+    states,
+    tags,
+    unapplied,
+    values,
+)
+from napari_tonescale.io.images.dicom.parsing.frames import Codestream, File, Frame, Numbers
+from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.io.images.scan import require_memory
+
+_PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
+OVERLAY_GROUPS = range(0x6000, 0x6020, 2)
+_OVERLAY_TAGS = frozenset(group << 16 | 0x3000 for group in OVERLAY_GROUPS)
+_UNDEFINED_LENGTH = 0xFFFFFFFF
+_MOST_COMPRESSION = 2000
+_ALWAYS_PLAUSIBLE = 2**27
+_MOST_FRAMES = 200_000
+
+
+@dataclass
+class Catalogue:
+    """The frames and presentation states of the files that were described so far."""
+
+    frames: list[Frame] = field(default_factory=list)
+    windows: list[states.StateWindows] = field(default_factory=list)
+    patients: dict[tuple[str, ...], frozenset[str]] = field(default_factory=dict, repr=False)
+
+    def add(self, source: Path | Member) -> bool:
+        """Describe a file. False if it is of no use, such as a report."""
+        with opening.parsing("its header is damaged"):
+            dataset = opening.parse(source, defer_size=4096)
+            pixels = next((tag for tag in _PIXEL_TAGS if tag in dataset), None)
+            if pixels is None:
+                _require_no_image(dataset)
+                self.windows += (found := states.windows_of(dataset))
+                return bool(found) or "DirectoryRecordSequence" in dataset
+            count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
+            file = _file(source, dataset, pixels, count, self.patients)
+            self.frames += _frames(file, dataset, count)
+            return True
+
+    def finished_frames(self) -> list[Frame]:
+        """The frames, with the windows of their presentation states."""
+        return [states.with_states(frame, self.windows) for frame in self.frames]
+
+
+def _require_no_image(dataset: Dataset) -> None:
+    kind = uid.UID(
+        tags.text(dataset.file_meta, "MediaStorageSOPClassUID") or tags.text(dataset, "SOPClassUID")
+    )
+    if "Image" in kind.name or not kind or (kind.name == kind and not len(dataset)):
+        raise FileError("it ends before its pixel data (truncated or damaged)")
+
+
+def _file(
+    source: Path | Member,
+    dataset: Dataset,
+    pixels: int,
+    count: int,
+    patients: dict[tuple[str, ...], frozenset[str]],
+) -> File:
+    rows, columns, bits = (
+        int(tags.number(dataset, k)) for k in ("Rows", "Columns", "BitsAllocated")
+    )
+    if min(rows, columns, bits, count) < 1:
+        raise FileError("its header lacks a valid Rows, Columns, BitsAllocated or NumberOfFrames")
+    samples = int(tags.number(dataset, "SamplesPerPixel", 1))
+    photometric = tags.text(dataset, "PhotometricInterpretation")
+    syntax = tags.text(dataset.file_meta, "TransferSyntaxUID")
+    size = count * rows * columns * (2 if photometric == "YBR_FULL_422" else samples) * bits // 8
+    element = dataset.get_item(pixels, keep_deferred=True)
+    assert isinstance(element, RawDataElement)
+    on_disk = isinstance(source, Path)
+    path = source if isinstance(source, Path) else source.path / source.name
+    held = path.stat().st_size - element.value_tell if on_disk else len(element.value or b"")
+    _require_plausible(held, element, syntax, size, count)
+
+    bits_stored = int(tags.number(dataset, "BitsStored", bits))
+    high_bit = int(tags.number(dataset, "HighBit"))
+    signed = tags.number(dataset, "PixelRepresentation") == 1
+    rgb = samples > 1 or photometric == "PALETTE COLOR"
+    simple = on_disk and not rgb and bits in (8, 16) and 0 < bits_stored <= bits
+    encapsulated = element.length == _UNDEFINED_LENGTH
+    plain = syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not encapsulated
+    one_codestream = syntax in codecs.JPEG_2000_AND_LS and encapsulated and count == 1
+    series = tags.text(dataset, "SeriesInstanceUID")
+    modality = tags.text(dataset, "Modality")
+    patient = series or str(path), tags.text(dataset, "StudyInstanceUID")
+    if patient not in patients:
+        patients[patient] = privacy.identifiers(dataset)
+    return File(
+        source=source,
+        series="/".join(patient),
+        instance=tags.text(dataset, "SOPInstanceUID") or str(path),
+        label=_label(dataset, modality, patients[patient]),
+        modality=modality,
+        identifiers=patients[patient],
+        shape=(rows, columns),
+        stored_shape=(rows, columns),
+        rgb=rgb,
+        palette=photometric == "PALETTE COLOR",
+        inverted=presentation.is_inverted(dataset),
+        scout=bool({"LOCALIZER", "SCOUT"} & set(tags.values(dataset, "ImageType"))),
+        signed=signed,
+        bits_allocated=bits,
+        bits_stored=bits_stored,
+        high_bit=high_bit if bits_stored <= high_bit < bits else bits_stored - 1,
+        stored_padding=values.stored_padding(dataset, signed),
+        offset=element.value_tell if simple and plain else None,
+        codestream=Codestream(syntax, element.value_tell) if simple and one_codestream else None,
+        is_multi_frame=count > 1,
+        has_overlay=not _OVERLAY_TAGS.isdisjoint(dataset.keys()),
+    )
+
+
+def _require_plausible(
+    available: int, pixels: RawDataElement, syntax: str, size: int, count: int
+) -> None:
+    """Refuse a header that promises more than the file can hold, before anything is allocated."""
+    if pixels.length == _UNDEFINED_LENGTH:
+        if size > max(_ALWAYS_PLAUSIBLE, available * _MOST_COMPRESSION) or count * 8 > available:
+            raise FileError(
+                f"its header claims {size:,} bytes of pixels in {count:,} frames, "
+                f"too many for {available:,} compressed bytes"
+            )
+    else:
+        deflated = syntax == uid.DeflatedExplicitVRLittleEndian
+        available = pixels.length if deflated else min(available, pixels.length)
+        if size > available:
+            raise FileError(
+                f"truncated or damaged: its header claims {size:,} bytes of pixels, "
+                f"but it holds {available:,}"
+            )
+    if count > _MOST_FRAMES:
+        raise FileError(f"it has {count:,} frames; the limit is {_MOST_FRAMES:,}")
+    if size > _ALWAYS_PLAUSIBLE:
+        require_memory(size)
+
+
+def _label(dataset: Dataset, modality: str, identifiers: frozenset[str]) -> str:
+    number = tags.numbers(dataset, "SeriesNumber")
+    parts = (
+        "".join(filter(str.isalnum, modality))[:16] or "DICOM",
+        f"{number[0]:.0f}" if number else "",
+        privacy.safe_label(tags.text(dataset, "SeriesDescription"), identifiers),
+    )
+    return " ".join(filter(None, parts))
+
+
+def _frames(file: File, dataset: Dataset, count: int) -> list[Frame]:
+    shared = tags.values(dataset, "SharedFunctionalGroupsSequence")[:1]
+    own = tags.values(dataset, "PerFrameFunctionalGroupsSequence")
+    frames = [
+        _frame(
+            file, dataset, index, count, tags.FrameTags(dataset, own[index : index + 1] + shared)
+        )
+        for index in range(count)
+    ]
+    if count > 1 or file.rgb or not (tiles := mosaics.tiles_of(dataset, *file.shape)):
+        return frames
+    sheet = frames[0]
+    tiled = replace(file, shape=tiles.shape, is_multi_frame=True, has_overlay=False)
+    sheet = replace(sheet, file=tiled, notes=sheet.notes + tiles.notes)
+    return [
+        replace(
+            sheet, tile=tile, number=(sheet.number[0], tile), position=at * bool(sheet.orientation)
+        )
+        for tile, at in enumerate(tiles.positions)
+    ]
+
+
+def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.FrameTags) -> Frame:
+    measures = frame.within("PixelMeasuresSequence")
+    spacing = (
+        tags.numbers(measures, "PixelSpacing")
+        or tags.numbers(dataset, "ImagerPixelSpacing")
+        or tags.numbers(dataset, "NominalScannedPixelSpacing")
+    )
+    aspect = tags.numbers(dataset, "PixelAspectRatio")
+    orientation, position = _place(dataset, frame, index, count)
+    meaning = values.meaning_of(dataset, frame, file)
+    return Frame(
+        file=file,
+        index=index,
+        number=(tags.number(dataset, "InstanceNumber"), index),
+        labels=labels.labels_of(dataset, frame, index, file.modality),
+        quantity=labels.quantity_of(dataset, frame, index, file),
+        position=position,
+        orientation=orientation,
+        spacing=spacing if len(spacing) == 2 and min(spacing) > 0 else (),
+        aspect=aspect[0] / aspect[1] if len(aspect) == 2 and min(aspect) > 0 else 1.0,
+        thickness=abs(tags.number(measures, "SliceThickness")),
+        step=abs(tags.number(measures, "SpacingBetweenSlices")),
+        repetition_seconds=labels.repetition_seconds(dataset, frame),
+        rescale=meaning.rescale,
+        windows=meaning.windows,
+        notes=(*meaning.notes, *unapplied.of_image(dataset, frame, file)),
+    )
+
+
+def _place(
+    dataset: Dataset, frame: tags.FrameTags, index: int, count: int
+) -> tuple[Numbers, Numbers]:
+    """A frame's orientation and position; either is empty if it is not known."""
+    turned, plane = frame.within("PlaneOrientationSequence"), frame.within("PlanePositionSequence")
+    slice_number = labels.vector(dataset, "SliceVector", index)
+    if slice_number and (detectors := tags.values(dataset, "DetectorInformationSequence")):
+        turned = plane = detectors[0] if "ImagePositionPatient" in detectors[0] else dataset
+    orientation = tags.numbers(turned, "ImageOrientationPatient")
+    if len(orientation) != 6 or not _is_orthonormal(orientation):
+        return (), ()
+    if len(position := tags.numbers(plane, "ImagePositionPatient")) != 3:
+        return orientation, ()
+    if slice_number and (step := tags.number(dataset, "SpacingBetweenSlices")):
+        depth = (slice_number[0] - 1) * step  # Nuclear medicine: its sign counts (C.8.4.15).
+    elif count == 1 or (plane is not dataset and not slice_number):
+        return orientation, position
+    elif len(offsets := tags.numbers(dataset, "GridFrameOffsetVector")) == count:
+        depth = offsets[index] - offsets[0]
+    else:
+        return orientation, ()
+    return orientation, tuple(position + np.cross(orientation[:3], orientation[3:]) * depth)
+
+
+def _is_orthonormal(cosines: Numbers) -> bool:
+    row, column = cosines[:3], cosines[3:]
+    dot = sum(one * other for one, other in zip(row, column, strict=True))
+    return max(abs(math.hypot(*row) - 1), abs(math.hypot(*column) - 1), abs(dot)) < 0.05

@@ -1,0 +1,139 @@
+"""What a header says of a frame besides its place: when, with what contrast, and what it shows."""
+
+import re
+import struct
+from contextlib import suppress
+from datetime import date
+
+from pydicom.dataset import Dataset
+
+from napari_tonescale.io.images.dicom.parsing import privacy, tags
+from napari_tonescale.io.images.dicom.parsing.frames import File, Labels, Numbers
+
+_B_VALUES = (
+    (0x0019, "SIEMENS MR HEADER", 0x0C, ""),
+    (0x0043, "GEMS_PARM_01", 0x39, ""),
+    (0x2001, "Philips Imaging DD 001", 0x03, "<f"),
+    (0x0065, "Image Private Header", 0x09, "<d"),
+)
+_GE_COMPONENTS = ("MAGNITUDE", "PHASE", "REAL", "IMAGINARY")
+_SPATIAL_DIMENSIONS = {0x00209057, 0x00200032, 0x00209113, 0x00200037, 0x00209116}
+_NM_TIME_VECTORS = ("PhaseVector", "RRIntervalVector", "TimeSlotVector")
+_NM_QUANTITIES = {"energy window": "EnergyWindowVector", "detector": "DetectorVector"}
+_SPELLED_OUT = {"M": "MAGNITUDE", "P": "PHASE", "R": "REAL", "I": "IMAGINARY"}
+
+
+def labels_of(dataset: Dataset, frame: tags.FrameTags, index: int, modality: str) -> Labels:
+    """Each modality keeps its order in time in attributes of its own."""
+    content = frame.within("FrameContentSequence")
+    time_point = tags.numbers(content, "TemporalPositionIndex") or tags.numbers(
+        dataset, "TemporalPositionIdentifier"
+    )
+    seconds = _seconds(content, dataset)
+    if modality == "PT":  # PS3.3 C.8.9.4.1.9: the index runs through the slices of each frame.
+        slices, image = tags.number(dataset, "NumberOfSlices"), tags.number(dataset, "ImageIndex")
+        time_point = time_point or (((image - 1) // slices,) if slices and image else ())
+        seconds = tuple(ms / 1000 for ms in tags.numbers(dataset, "FrameReferenceTime")) or seconds
+    elif modality == "NM":
+        time_point += tuple(n for name in _NM_TIME_VECTORS for n in vector(dataset, name, index))
+    cardiac = frame.within("CardiacSynchronizationSequence")
+    labels = Labels(
+        dimensions=_dimensions(dataset, content),
+        time_point=time_point,
+        echo=(
+            tags.numbers(frame.within("MREchoSequence"), "EffectiveEchoTime")
+            or tags.numbers(dataset, "EchoTime")
+        )
+        + tags.numbers(dataset, "EchoNumbers"),
+        phase_ms=tags.numbers(cardiac, "NominalCardiacTriggerDelayTime")
+        or tags.numbers(dataset, "TriggerTime"),
+        acquisition=tags.numbers(content, "FrameAcquisitionNumber")
+        or tags.numbers(dataset, "AcquisitionNumber"),
+        seconds=seconds,
+    )
+    if modality != "MR":
+        return labels
+    timing = frame.within("MRTimingAndRelatedParametersSequence")
+    contrast = tags.numbers(dataset, "InversionTime") + tags.numbers(timing, "FlipAngle")
+    return labels._replace(contrast=contrast, diffusion=_diffusion(dataset, frame))
+
+
+def quantity_of(dataset: Dataset, frame: tags.FrameTags, index: int, file: File) -> tuple[str, ...]:
+    """Words for what the values mean: magnitude or phase, a derived map, a segment."""
+    described = frame.within(f"{'CT' if file.modality == 'CT' else 'MR'}ImageFrameTypeSequence")
+    kinds = tags.values(described, "FrameType") or tags.values(dataset, "ImageType")
+    kinds = [*kinds, tags.text(described, "ComplexImageComponent")]
+    if file.modality == "MR" and (ge := tags.private(dataset, 0x43, "GEMS_PARM_01", 0x2F)) in range(
+        4
+    ):
+        kinds.append(_GE_COMPONENTS[ge])
+    # Some scanners number their echoes here, and echoes share a layer.
+    words = [
+        _SPELLED_OUT.get(one, one).lower() for one in kinds if not re.fullmatch(r"(TE\d+)?", one)
+    ]
+    if number := tags.number(
+        frame.within("SegmentIdentificationSequence"), "ReferencedSegmentNumber"
+    ):
+        segments = tags.values(dataset, "SegmentSequence")
+        names = [tags.text(s, "SegmentLabel") for s in segments if s.get("SegmentNumber") == number]
+        name = privacy.safe_label("".join(names[:1]), file.identifiers)
+        words.append(f"segment {number:.0f} {name}".strip())
+    if file.modality == "NM":
+        for name, keyword in _NM_QUANTITIES.items():
+            words += [f"{name} {number:.0f}" for number in vector(dataset, keyword, index)]
+    return tuple(words)
+
+
+def repetition_seconds(dataset: Dataset, frame: tags.FrameTags) -> float:
+    """The time from volume to volume of an echo-planar series; 0 for any other."""
+    is_epi = "EP" in tags.values(dataset, "ScanningSequence")
+    if not (is_epi or tags.text(dataset, "EchoPlanarPulseSequence") == "YES"):
+        return 0.0
+    return tags.number(frame.within("MRTimingAndRelatedParametersSequence"), "RepetitionTime") / 1e3
+
+
+def vector(dataset: Dataset, keyword: str, index: int) -> Numbers:
+    """One frame's entry in an attribute that has one for each frame."""
+    return tuple(map(float, tags.values(dataset, keyword)[index : index + 1]))
+
+
+def _dimensions(dataset: Dataset, content: Dataset) -> Numbers:
+    if not (indices := tags.numbers(content, "DimensionIndexValues")):
+        return ()
+    described = tags.values(dataset, "DimensionIndexSequence")
+    pairs = zip(indices, (item.get("DimensionIndexPointer") for item in described), strict=False)
+    return tuple(index for index, pointer in pairs if pointer not in _SPATIAL_DIMENSIONS)
+
+
+def _diffusion(dataset: Dataset, frame: tags.FrameTags) -> Numbers:
+    item = frame.within("MRDiffusionSequence")
+    direction = next(iter(tags.values(item, "DiffusionGradientDirectionSequence")), item)
+    gradient = tuple(round(n, 3) for n in tags.numbers(direction, "DiffusionGradientOrientation"))
+    if b_value := tags.numbers(item, "DiffusionBValue"):
+        return b_value + gradient
+    for group, creator, offset, binary in _B_VALUES:
+        if (value := tags.private(dataset, group, creator, offset)) is not None:
+            with suppress(ValueError, TypeError, IndexError, struct.error):
+                if isinstance(value, bytes):
+                    value = struct.unpack(binary, value) if binary else value.split(b"\\")
+                return (
+                    float(value if isinstance(value, str | int | float) else value[0]),
+                    *gradient,
+                )
+    return ()
+
+
+def _seconds(content: Dataset, dataset: Dataset) -> Numbers:
+    """When it was acquired, from an arbitrary zero."""
+    stamp = tags.text(content, "FrameAcquisitionDateTime") or tags.text(
+        dataset, "AcquisitionDateTime"
+    )
+    day, time = stamp[:8], stamp[8:]
+    if not time:
+        day, time = tags.text(dataset, "AcquisitionDate"), tags.text(dataset, "AcquisitionTime")
+    if not (found := re.match(r"(\d\d):?(\d\d):?(\d\d(?:\.\d+)?)", time)):
+        return ()
+    days = 0
+    with suppress(ValueError):
+        days = date.fromisoformat(day).toordinal()
+    return (((24 * days + int(found[1])) * 60 + int(found[2])) * 60 + float(found[3]),)

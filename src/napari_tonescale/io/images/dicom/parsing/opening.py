@@ -1,0 +1,84 @@
+"""Recognizing DICOM files by content, and parsing them with or without a preamble."""
+
+import os
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pydicom
+from pydicom.dataset import Dataset
+from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRLittleEndian
+
+from napari_tonescale.errors import FileError, TonescaleError, one_line
+from napari_tonescale.io.images.dicom.parsing import tags
+from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.progress import Cancelled
+
+_BUFFER_BYTES = 2**14
+"""Enough for a usual header in one read."""
+
+
+def is_dicom(start: bytes) -> bool:
+    """Whether a file's first bytes are DICOM's mark, or an early element of group 2 or 8."""
+    if b"DICM" in (start[128:132], start[:4]):
+        return True
+    little = start[:2] in (b"\x02\0", b"\x08\0") and start[3:4] == b"\0"
+    big = start[:3] == b"\0\x08\0"
+    explicit = start[4:6].isalpha() and start[4:6].isupper()
+    return len(start) > 16 and (little or big) and (explicit or start[5:8] == b"\0\0\0")
+
+
+class _InThisThread(threading.local):
+    """Stands for a warning filter's pattern, and matches only in threads that set ``match``."""
+
+    match: Any = re.compile("(?!)").match
+
+
+_parsing_here = _InThisThread()
+_IGNORE_WHILE_PARSING: Any = ("ignore", _parsing_here, Warning, None, 0)
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Silence pydicom's warnings, which can quote a patient's data, and make its errors ours."""
+    # `warnings.catch_warnings` would silence other threads too, and can leave them so.
+    filters: Any = warnings.filters
+    filters.insert(0, _IGNORE_WHILE_PARSING)
+    before, _parsing_here.match = _parsing_here.match, re.compile("").match
+    try:
+        yield
+    except (TonescaleError, Cancelled):
+        raise
+    except Exception as error:  # A parser fed damaged bytes can raise anything.
+        cause = one_line(error).rpartition("all available plugins: ")[2]
+        raise FileError(f"{what} ({cause[:200]})") from error
+    finally:
+        _parsing_here.match = before
+        with suppress(ValueError):  # Another thread may have reset the filters.
+            filters.remove(_IGNORE_WHILE_PARSING)
+
+
+def _buffered(path: Path) -> Any:
+    file: Any = path.open("rb", _BUFFER_BYTES)
+    # pydicom asks for the position at every element, and `tell` would ask the system each time.
+    file.tell = partial(file.seek, 0, os.SEEK_CUR)
+    return file
+
+
+def parse(source: Path | Member, defer_size: int | None = None) -> Dataset:
+    """A file's dataset, with a transfer syntax even if the file names none."""
+    with _buffered(source) if isinstance(source, Path) else source.read() as file:
+        defer_size = defer_size if isinstance(source, Path) else None
+        if file.read(4) != b"DICM":
+            file.seek(0)
+        dataset = pydicom.dcmread(file, defer_size=defer_size, force=True)
+    if not tags.text(dataset.file_meta, "TransferSyntaxUID"):
+        implicit, little = dataset.original_encoding
+        explicit = ExplicitVRLittleEndian if little else ExplicitVRBigEndian
+        dataset.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if implicit else explicit
+    return dataset

@@ -1,0 +1,46 @@
+"""Keeping a patient's identifiers out of names taken from free text."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from pydicom.dataset import Dataset
+
+from napari_tonescale.io.images.dicom.parsing import tags
+
+_IDENTIFYING = (
+    "PatientName",
+    "PatientID",
+    "OtherPatientIDs",
+    "OtherPatientNames",
+    "PatientBirthDate",
+    "AccessionNumber",
+)
+_SPELLED_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe", "æ": "ae"})
+
+
+def identifiers(dataset: Dataset) -> frozenset[str]:
+    """The words of a patient's names and numbers, also as people respell them."""
+    found = [str(value) for keyword in _IDENTIFYING for value in tags.values(dataset, keyword)]
+    found += [value.casefold().translate(_SPELLED_OUT) for value in found]
+    for born in map(str, tags.values(dataset, "PatientBirthDate")):
+        found += [born[6:] + born[4:6] + born[:4], born[4:] + born[:4]]
+    return frozenset(word for value in found for word in _words(value) if len(word) > 1)
+
+
+def identifies(text: str, known: frozenset[str]) -> bool:
+    """Whether a text holds one of them. Short ones count only as whole words."""
+    words = _words(text)
+    return any(word in words or (len(word) > 3 and word in "".join(words)) for word in known)
+
+
+@lru_cache(maxsize=16)  # Every slice of a series repeats its texts.
+def safe_label(text: str, known: frozenset[str]) -> str:
+    """Free text if it is harmless, else nothing."""
+    printable = "".join(filter(str.isprintable, text)).strip()
+    return "" if identifies(printable, known) else printable[:64]
+
+
+def _words(text: str) -> list[str]:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))

@@ -1,0 +1,74 @@
+"""Notes on what a file asks to be shown with, and what we do not apply."""
+
+from pydicom.dataset import Dataset
+
+from napari_tonescale.io.images.dicom.parsing import tags
+from napari_tonescale.io.images.dicom.parsing.frames import File
+
+_STATE_PARTS = {
+    "ShutterShape": "shutter",
+    "GraphicAnnotationSequence": "annotations",
+    "PresentationLUTSequence": "presentation LUT",
+    "MaskSubtractionSequence": "subtraction",
+    "RedPaletteColorLookupTableDescriptor": "colour palette",
+    "BlendingSequence": "blending",
+}
+
+
+def of_image(dataset: Dataset, frame: tags.FrameTags, file: File) -> list[str]:
+    """A note for each thing that would make another viewer's picture differ from ours."""
+    notes = []
+    if _hides_pixels(frame.within("FrameDisplayShutterSequence"), file):
+        notes.append(
+            "Display shutter not applied: the file asks to hide a part that is shown here."
+        )
+    if file.rgb:
+        if tags.text(dataset, "ColorSpace") != "SRGB" and "ICCProfile" in dataset:
+            notes.append("ICC profile not applied: the colours are shown as if they were sRGB.")
+        return notes
+    if palette := _palette_note(dataset):
+        notes.append(palette)
+    if tags.values(dataset, "PresentationLUTSequence"):
+        notes.append("Presentation LUT not applied: the file asks for a curve after its window.")
+    viewing = frame.within("FrameDisplaySequence")
+    if tags.text(viewing, "RecommendedViewingMode") == "SUB":
+        notes.append("Subtraction not applied: the file asks to subtract a mask from its frames.")
+    return notes
+
+
+def of_state(dataset: Dataset) -> list[str]:
+    """What a presentation state asks for besides its windows, in a word or two each."""
+    parts = [name for keyword, name in _STATE_PARTS.items() if keyword in dataset]
+    if tags.number(dataset, "ImageRotation") or tags.text(dataset, "ImageHorizontalFlip") == "Y":
+        parts.append("rotation or flip")
+    if tags.text(dataset, "PresentationLUTShape") == "INVERSE":
+        parts.append("inversion")
+    return parts
+
+
+def _hides_pixels(shutter: Dataset, file: File) -> bool:
+    """Many files have a rectangular shutter that leaves the whole image open (PS3.3 C.7.6.11)."""
+    shapes = tags.values(shutter, "ShutterShape")
+    if shapes != ["RECTANGULAR"]:
+        return bool(shapes)
+    rows, columns = file.shape
+    return (
+        tags.number(shutter, "ShutterLeftVerticalEdge", 1) > 1
+        or tags.number(shutter, "ShutterUpperHorizontalEdge", 1) > 1
+        or tags.number(shutter, "ShutterRightVerticalEdge", columns) < columns
+        or tags.number(shutter, "ShutterLowerHorizontalEdge", rows) < rows
+    )
+
+
+def _palette_note(dataset: Dataset) -> str:
+    """For a gray image that has a colour palette too (PS3.3 C.8.16.2.1.1.1)."""
+    descriptor = tags.values(dataset, "RedPaletteColorLookupTableDescriptor")
+    if len(descriptor) == 3 and tags.text(dataset, "PixelPresentation") != "COLOR_RANGE":
+        return (
+            f"Colour palette not applied: the file asks to show stored values from {descriptor[1]} "
+            "on in colour, and they are gray here."
+        )
+    others = ("PaletteColorLookupTableUID", "EnhancedPaletteColorLookupTableSequence")
+    if descriptor or any(tags.values(dataset, keyword) for keyword in others):
+        return "Colour palette not applied: the file asks to show its values in colour."
+    return ""

@@ -1,0 +1,106 @@
+"""From stored values to what they measure (PS3.3 C.11.1, C.8.8.3 and C.7.6.16.2.11)."""
+
+import math
+from typing import NamedTuple
+
+from pydicom import uid
+from pydicom.dataset import Dataset
+
+from napari_tonescale.io.images.dicom.parsing import presentation, privacy, tags
+from napari_tonescale.io.images.dicom.parsing.frames import File, Rescale
+from napari_tonescale.stack.statistics.counting import Padding
+from napari_tonescale.stack.steps import Step
+
+# Their Modality LUT leads back to X-ray intensity, and is not for display (C.8.7.1.1.2).
+_ANGIOGRAPHY = (uid.XRayAngiographicImageStorage, uid.XRayRadiofluoroscopicImageStorage)
+_UNITS = {"BQML": "Bq/ml", "GML": "g/ml", "CNTS": "counts", "GY": "Gy", "RELATIVE": "relative"}
+
+
+class Meaning(NamedTuple):
+    """A frame's rescaling, its windows in the rescaled values, and what was left out."""
+
+    rescale: Rescale
+    windows: list[tuple[str, Step]]
+    notes: tuple[str, ...] = ()
+
+
+def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
+    """The Modality LUT or rescaling; failing that, dose scaling or a real-world value mapping."""
+    rescale, notes = _modality_rescale(dataset, frame, file)
+    top = 2**file.bits_stored
+    stored_ends = (-top // 2, top // 2 - 1) if file.signed else (0, top - 1)
+    lowest = min(rescale.slope * end + rescale.intercept for end in stored_ends)
+    signed = rescale.table is None and lowest < 0
+    windows = presentation.stored_windows(frame.within("FrameVOILUTSequence"), signed, dataset)
+    if (real := _real_world(dataset, frame, file, notes)) is None:
+        return Meaning(rescale, windows, tuple(notes))
+    if rescale.table is None and (rescale.slope, rescale.intercept) == (1, 0):
+        windows = presentation.rescaled_windows(windows, real.slope, real.intercept)
+        return Meaning(real._replace(unit=real.unit or rescale.unit), windows, tuple(notes))
+    pairs = ((real.slope, rescale.slope), (real.intercept, rescale.intercept))
+    if not all(math.isclose(*pair, rel_tol=1e-3, abs_tol=1e-9) for pair in pairs):
+        notes.append(
+            f"A second scale is not applied: the file also maps stored values to {real.slope:g} × "
+            f"value + {real.intercept:g} {real.unit}".rstrip()
+            + "."
+        )
+    return Meaning(rescale, windows, tuple(notes))
+
+
+def stored_padding(dataset: Dataset, signed: bool) -> Padding:
+    """The least and the greatest stored value that is not part of the image."""
+    for kind in ("", "Float", "DoubleFloat"):
+        if ends := tags.numbers(dataset, f"{kind}PixelPaddingValue"):
+            ends += tags.numbers(dataset, f"{kind}PixelPaddingRangeLimit")
+            if "PixelData" in dataset:  # Writers mix up the signed and the unsigned representation.
+                ends = tuple(
+                    (end + 32768) % 65536 - 32768 if signed else end % 65536 for end in ends
+                )
+            return min(ends), max(ends)
+    return None
+
+
+def _modality_rescale(
+    dataset: Dataset, frame: tags.FrameTags, file: File
+) -> tuple[Rescale, list[str]]:
+    item = frame.within("PixelValueTransformationSequence")
+    named, table, notes = tags.text(item, "RescaleType"), None, []
+    tables = tags.values(item, "ModalityLUTSequence")
+    if (
+        tables
+        and not tags.values(tables[0], "LUTData")
+        and not tags.values(tables[0], "LUTDescriptor")
+    ):
+        notes.append("Empty Modality LUT: the file's table has no values, and is not applied.")
+    elif tables and tags.text(dataset, "SOPClassUID") not in _ANGIOGRAPHY:
+        table = tags.lookup_table(tables[0], file.signed, dataset)[:2]
+    if file.modality == "PT":
+        named = tags.text(dataset, "Units") or named
+    if named in ("", "US"):  # Unspecified, which for CT means Hounsfield units.
+        named = "HU" if file.modality == "CT" else ""
+    slope = tags.required_number(item, "RescaleSlope", 1.0) or 1.0
+    intercept = tags.required_number(item, "RescaleIntercept", 0.0)
+    return Rescale(slope, intercept, table, _unit(named, file)), notes
+
+
+def _real_world(
+    dataset: Dataset, frame: tags.FrameTags, file: File, notes: list[str]
+) -> Rescale | None:
+    if dose := tags.required_number(dataset, "DoseGridScaling", 0):
+        return Rescale(dose, unit=_unit(tags.text(dataset, "DoseUnits"), file))
+    if not (mappings := frame.items("RealWorldValueMappingSequence")):
+        return None
+    slope = tags.number(mappings[0], "RealWorldValueSlope")
+    if len(mappings) > 1 or not slope:
+        notes.append("Real-world values are not applied: the file has a table or several mappings.")
+        return None
+    codes = tags.values(mappings[0], "MeasurementUnitsCodeSequence")
+    named = tags.text(codes[0], "CodeValue") if codes else ""
+    intercept = tags.number(mappings[0], "RealWorldValueIntercept")
+    return Rescale(slope, intercept, unit=_unit("" if named == "1" else named, file))
+
+
+def _unit(named: str, file: File) -> str:
+    if named in ("", "HU"):
+        return named
+    return _UNITS.get(named) or privacy.safe_label(named, file.identifiers)[:16]

@@ -1,0 +1,1 @@
+"""Counting the values of arrays of any size."""

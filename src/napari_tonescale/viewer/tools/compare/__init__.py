@@ -1,0 +1,1 @@
+"""Showing a layer through two stacks at once."""

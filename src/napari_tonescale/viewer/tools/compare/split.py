@@ -1,0 +1,124 @@
+"""A reference left of a draggable line, and the layer's own stack right of it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from napari_tonescale.stack.program import Program
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CanvasLine
+from napari_tonescale.viewer.outputs.live import LiveOutput
+from napari_tonescale.viewer.session import Interlude, Session, status
+from napari_tonescale.viewer.session.status import Pane
+from napari_tonescale.viewer.tools.compare.sides import Sides
+
+_GRAB_PIXELS = 12
+
+
+class Split:
+    """The line belongs to the screen, not to the image, so it is in view at any zoom.
+
+    Where both sides are colormaps, the layer's shader draws both. Otherwise the reference is a live
+    layer that is cut off at the line.
+    """
+
+    def __init__(self, session: Session, sides: Sides) -> None:
+        self._session, self._viewer, self.sides = session, session.viewer, sides
+        self._live: LiveOutput | None = None
+        self._labels = [CanvasLabel(self._viewer, place) for place in ("top_left", "top_right")]
+        self._line = CanvasLine(self._viewer, self._middle_of_image())
+        self._viewer.mouse_drag_callbacks.append(self._drag)
+        session.set_interlude(Interlude("split"))
+        self.update()
+
+    @property
+    def added_layers(self) -> list[Any]:
+        """The layers that are there only for this."""
+        return [self._live.layer] if self._live and self._live.layer else []
+
+    def panes(self) -> list[Pane]:
+        """The left and the right picture; only the right while the left is being counted."""
+        (left, right), own, colormap = (
+            self.sides,
+            status.own_pane(self._session),
+            self._session.colormap,
+        )
+        if self._live and self._live.layer and self._live.program:
+            found = [Pane(left, self._live.layer, self._live.program, self._live)]
+        else:
+            found = [Pane(left, own.layer, colormap.left, colormap)] if colormap.left else []
+        return [*found, own._replace(label=right)]
+
+    def pane_at_cursor(self) -> Pane:
+        """The picture under the cursor."""
+        on_left = self._share_at(self._viewer.cursor.position) < self._line.share
+        return self.panes()[0 if on_left else -1]
+
+    def update(self) -> None:
+        """Ask the left side for its stack again."""
+        for label, text in zip(self._labels, self.sides, strict=True):
+            label.say(text)
+        self._session.prepare(self, next(iter(self.sides.values()))(), self._show_left)
+
+    def remove(self) -> None:
+        """Take the left side, the line and the labels away."""
+        self._session.jobs.cancel(self)
+        self._viewer.mouse_drag_callbacks.remove(self._drag)
+        self._line.remove()
+        for label in self._labels:
+            label.remove()
+        self._remove_live()
+        self._session.colormap.show_left(None)
+
+    def _show_left(self, program: Program) -> None:
+        session = self._session
+        if session.live.layer is None and not session.wants_live(program.recipe):
+            self._remove_live()
+            session.colormap.show_left(program)
+        else:
+            session.colormap.show_left(None)
+            if self._live is None:
+                self._live = LiveOutput(session.image, "reference", over=session.shown_layer)
+            self._live.jobs = session.background_jobs
+            layer = self._live.show(program)
+            layer.opacity, layer.blending = 1, "translucent_no_depth"
+        self._move(self._line.share)
+
+    def _remove_live(self) -> None:
+        live, self._live = self._live, None
+        if live:
+            live.remove()
+
+    def _move(self, share: float) -> None:
+        self._line.move(share)
+        self._session.colormap.move_line(share)
+        if self._live and self._live.shader:
+            self._live.shader.set_line(share, cuts=True)
+
+    def _share_at(self, position: Any) -> float:
+        """How far across the canvas a point of the 2D world lies."""
+        camera, axis = self._viewer.scene.camera, self._viewer.dims.displayed[-1]
+        offset = (position[axis - self._viewer.dims.ndim] - camera.center[-1]) * camera.zoom
+        direction = 1 if camera.orientation2d[-1] == "right" else -1
+        return float(0.5 + direction * offset / self._viewer.canvas.size[1])
+
+    def _middle_of_image(self) -> float:
+        viewer, layer = self._viewer, self._session.layer
+        if viewer.dims.ndisplay == 3 or viewer.dims.ndim - viewer.dims.displayed[-1] > layer.ndim:
+            return 0.5
+        corners = layer.extent.world * layers.world_per_unit(viewer, layer)
+        return float(np.clip([self._share_at(corner) for corner in corners], 0.02, 0.98).mean())
+
+    def _drag(self, viewer: Any, event: Any) -> Iterator[None]:
+        camera, width = viewer.scene.camera, viewer.canvas.size[1]
+        if event.modifiers or abs(event.pos[0] - self._line.share * width) > _GRAB_PIXELS:
+            return
+        could_pan, camera.mouse_pan = camera.mouse_pan, False
+        try:
+            yield
+            while event.type == "mouse_move":
+                self._move(float(np.clip(event.pos[0] / width, 0.005, 0.995)))
+                yield
+        finally:
+            camera.mouse_pan = could_pan

@@ -1,0 +1,110 @@
+"""Mouse and keys on the canvas, for whichever session a dock is showing."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from napari.components import ViewerModel
+from qtpy.QtCore import QTimer
+
+from napari_tonescale.stack.steps import Window
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools.navigation import planes, windowing
+
+PEEK_KEY = "H"
+DRAG_MODIFIER = "Shift"
+_PIXELS_TO_DOUBLE_WIDTH = 150
+_PIXELS_PER_WIDTH = 300
+_CAPTION_MILLISECONDS = 1500
+
+
+class Interaction:
+    """Keys for presets and planes, a key held to peek, and Shift-drag, until `close`."""
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        session: Callable[[], Session | None],
+        peek: Callable[[bool], None],
+    ) -> None:
+        self._viewer, self._session, self._peek = viewer, session, peek
+        self._overlay_before: dict[str, Any] | None = None
+        self._timer = QTimer(singleShot=True, interval=_CAPTION_MILLISECONDS)
+        self._timer.timeout.connect(self._hide_caption)
+        self._keys: list[str] = []
+        keys = (*windowing.BUILT_IN_KEYS, *windowing.SAVED_KEYS, windowing.FILE_KEY)
+        for key in keys:
+            self._bind(key, self._preset_handler(key))
+        self._bind(PEEK_KEY, self._hold)
+        for plane, key in planes.KEYS.items():
+            self._bind(key, self._plane_handler(plane))
+        viewer.mouse_drag_callbacks.append(self._drag)
+
+    def close(self) -> None:
+        """Give the keys, the mouse and the text overlay back."""
+        for key in self._keys:
+            self._viewer.bind_key(key, None, overwrite=True)
+        self._viewer.mouse_drag_callbacks.remove(self._drag)
+        self._hide_caption()
+
+    def _bind(self, key: str, handler: Callable[..., Any]) -> None:
+        try:
+            self._viewer.bind_key(key, handler)
+        except ValueError:  # The user or another plugin has this key.
+            return
+        self._keys.append(key)
+
+    def _preset_handler(self, key: str) -> Callable[[ViewerModel], None]:
+        def use_preset(_: ViewerModel) -> None:
+            if (session := self._session()) and (preset := windowing.use_key(session, key)):
+                self._caption(session, windowing.present_window(session), preset.name)
+                self._timer.start()
+
+        return use_preset
+
+    def _plane_handler(self, plane: planes.Plane) -> Callable[[ViewerModel], None]:
+        def show(viewer: ViewerModel) -> None:
+            if any(map(planes.has_planes, viewer.layers)):
+                planes.show_plane(viewer, plane)
+
+        return show
+
+    def _hold(self, _: ViewerModel) -> Iterator[None]:
+        self._peek(True)
+        yield
+        self._peek(False)
+
+    def _drag(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
+        session, active = self._session(), viewer.layers.selection.active
+        # In 3D, and in a layer's drawing modes, napari has its own use for Shift.
+        free = viewer.dims.ndisplay == 2 and (active is None or active.mode == "pan_zoom")
+        if not (session and free and list(event.modifiers) == [DRAG_MODIFIER]):
+            return
+        start, (x, y), gesture = windowing.present_window(session), event.pos, object()
+        least = 1.0 if start.function == "linear" else start.width * 1e-6
+        self._timer.stop()
+        yield
+        while event.type == "mouse_move" and session is self._session():
+            window = start.replace(
+                width=max(least, start.width * 2 ** ((event.pos[0] - x) / _PIXELS_TO_DOUBLE_WIDTH)),
+                center=start.center + (event.pos[1] - y) / _PIXELS_PER_WIDTH * start.width,
+            )
+            window = windowing.rounded_for_reading(window)
+            session.edit(session.stack.with_window(window), gesture)
+            self._caption(session, window)
+            yield
+        self._timer.start()
+
+    def _caption(self, session: Session, window: Window, name: str = "") -> None:
+        overlay = self._viewer.canvas.overlays.text
+        if self._overlay_before is None:
+            self._overlay_before = {"text": overlay.text, "visible": overlay.visible}
+        unit = layers.facts(session.layer).get("unit", "")
+        overlay.text = f"{name}  {window.summary()} {unit}".strip()
+        overlay.visible = True
+
+    def _hide_caption(self) -> None:
+        self._timer.stop()
+        if self._overlay_before is not None:
+            self._viewer.canvas.overlays.text.update(self._overlay_before)
+            self._overlay_before = None

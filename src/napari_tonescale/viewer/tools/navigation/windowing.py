@@ -1,0 +1,90 @@
+"""Setting a layer's window: presets with their keys, and a drawn region."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from napari.layers import Shapes
+
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.io.settings import load_settings
+from napari_tonescale.stack.presets import CT_PRESETS, PERCENTILE_PRESETS
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.statistics.counting import is_image
+from napari_tonescale.stack.steps import Step, Window
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools.navigation import regions
+
+FILE_KEY = "F9"
+BUILT_IN_KEYS = tuple(f"F{number}" for number in range(1, 9))
+SAVED_KEYS = tuple(f"Shift-{key}" for key in BUILT_IN_KEYS)
+
+
+class Preset(NamedTuple):
+    """A window on offer. ``key`` is empty if it has none."""
+
+    group: str
+    name: str
+    step: Step
+    key: str
+
+
+def presets(session: Session) -> list[Preset]:
+    """The file's windows, the built-in ones that suit the layer, and the user's."""
+    facts = layers.facts(session.layer)
+    own = facts.get("windows", {})
+    found = [Preset("File", name, Stack.from_dict(own[name])[0], FILE_KEY) for name in own]
+    groups: list[tuple[str, Mapping[str, Step], tuple[str, ...]]]
+    groups = [("Percentiles", PERCENTILE_PRESETS, BUILT_IN_KEYS)]
+    if _may_be_ct(session):
+        groups = [("CT", CT_PRESETS, BUILT_IN_KEYS), ("Percentiles", PERCENTILE_PRESETS, ())]
+    groups.append(("Saved", load_settings().presets, SAVED_KEYS))
+    for group, steps, keys in groups:
+        for index, (name, step) in enumerate(steps.items()):
+            found.append(Preset(group, name, step, keys[index] if index < len(keys) else ""))
+    return found
+
+
+def _may_be_ct(session: Session) -> bool:
+    """CT by its header or, where there is none, by having air near -1000."""
+    modality = layers.facts(session.layer).get("modality")
+    return modality == "CT" if modality else session.source.overview().range[0] <= -500
+
+
+def use_key(session: Session, key: str) -> Preset | None:
+    """Apply the preset with this key; where several share it, the one after the present."""
+    sharing = [preset for preset in presets(session) if preset.key == key]
+    if not sharing:
+        return None
+    present = [index for index, preset in enumerate(sharing) if preset.step in session.stack]
+    chosen = sharing[(present[-1] + 1) % len(sharing) if present else 0]
+    session.edit(session.stack.with_window(chosen.step))
+    return chosen
+
+
+def present_window(session: Session) -> Window:
+    """The window in force, also where it comes from percentiles or a table."""
+    index = session.stack.window_index
+    step = None if index is None else session.stack[index]
+    if isinstance(step, Window) and step.enabled:
+        return step
+    window = session.tone_map().window
+    return window if isinstance(window, Window) else Window.from_range(*window.span)
+
+
+def rounded_for_reading(window: Window) -> Window:
+    """A dragged window, with its centre and width rounded to a thousandth or so of the width."""
+    digits = 2 - math.floor(math.log10(window.width))
+    return window.replace(center=round(window.center, digits), width=round(window.width, digits))
+
+
+def window_to_shapes(session: Session, shapes: Shapes) -> None:
+    """Spread the values inside a layer's shapes, on the slice in view, from black to white."""
+    plane = regions.as_seen(session, session.image.slice_in_view())
+    values = plane[regions.union(session, shapes)]
+    values = values[is_image(values, session.source.padding)]
+    if not values.size:
+        raise ParameterError("the region holds no pixel of the image")
+    window = Window.from_range(float(values.min()), float(values.max()))
+    session.edit(session.stack.with_window(window))

@@ -1,0 +1,1 @@
+"""Layers and files that are made from a scan or from a session."""

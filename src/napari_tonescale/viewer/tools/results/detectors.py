@@ -1,0 +1,83 @@
+"""Measuring a detector, and a region's noise, in the slice in view."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from napari.layers import Shapes
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display import gsdf
+from napari_tonescale.display.display import Display
+from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.io.settings import default_profile
+from napari_tonescale.sensor.patches import Patch, measure_patch
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.steps import Pizer
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools.navigation import regions
+
+_TYPICAL_LCD = 0.25, 250.0, 0.1
+
+
+class VisibleNoise(NamedTuple):
+    """The SD of a region's noise in JNDs, on the ``display`` named; and its ``clipped`` share."""
+
+    jnds: float
+    display: str
+    clipped: float
+
+    @property
+    def verdict(self) -> str:
+        """Whether the image or the display limits what is seen."""
+        if self.clipped > 0.05:
+            limit = (
+                f"{self.clipped:.0%} of it is black or white, so the window limits what you see."
+            )
+        elif self.jnds >= 1:
+            limit = "It is visible, so the image limits what you see."
+        else:
+            limit = "It is too faint to see, so the display limits you: try a narrower window."
+        return f"The noise (1 SD) spans {self.jnds:.2g} JNDs on {self.display}. {limit}"
+
+
+def patches_under(session: Session, shapes: Shapes, size: int) -> list[Patch]:
+    """The recorded values under each shape, in the order that they were drawn."""
+    if session.layer.rgb:
+        raise ParameterError("Choose a grayscale layer, or one channel.")
+    plane = regions.as_seen(session, session.image.slice_in_view())
+    return [measure_patch(plane, inside, size) for inside in regions.masks(session, shapes)]
+
+
+def visible_noise(session: Session, shapes: Shapes) -> Callable[[], VisibleNoise]:
+    """Work for another thread: the noise under the selected shape, or else the last."""
+    if not shapes.nshapes:
+        raise ParameterError("Draw a shape on an even part of the image first.")
+    inside = regions.masks(session, shapes)[min(shapes.selected_data, default=-1)]
+    toned, (jnds, display) = regions.toned_slice(session), _jnds_of_levels(session)
+
+    def compute() -> VisibleNoise:
+        levels = toned().astype(float)
+        levels = levels @ SRGB_WEIGHTS if levels.ndim > 2 else levels
+        index = np.interp(levels, np.linspace(0, 1, len(jnds)), jnds)
+        noise = measure_patch(index, inside).noise
+        return VisibleNoise(noise, display, float(np.isin(levels[inside].round(6), (0, 1)).mean()))
+
+    return compute
+
+
+def _jnds_of_levels(session: Session) -> tuple[Array, str]:
+    """The JND index of equally spaced driving levels, and what that rests on."""
+    profile = Recipe(session.stack.steps).profile
+    curves = [step.curve for step in session.stack if isinstance(step, Pizer)]
+    if curves and not (profile and profile.native):
+        tones = np.linspace(0, 1, 4096)
+        levels = curves[0].linearize(tones) / curves[0].max_level
+        return np.interp(tones, levels, tones * curves[0].pdr), "the stack's JND curve"
+    if (profile := profile or default_profile()) and profile.native:
+        luminances = np.clip(profile.native, gsdf.DARKEST, gsdf.BRIGHTEST)
+        return gsdf.jnd_index(luminances), f"the display “{profile.name}”"
+    return gsdf.jnd_index(
+        Display.modelled(*_TYPICAL_LCD).luminance
+    ), "a typical LCD (yours is not measured)"
