@@ -15,28 +15,30 @@ PIZER = ts.Pizer(curve=ts.JndCurve(levels=(0, 64, 128, 255), jnds=(4, 2, 2, 6)))
 def noisy_floats(slices):
     volume = ct_volume(slices).astype(np.float32)
     for seed, plane in enumerate(volume):
-        plane += 10 * np.random.default_rng(seed).standard_normal(plane.shape, np.float32)
+        plane += 8 * np.random.default_rng(seed).standard_normal(plane.shape, np.float32)
     return volume
 
 
-def versus(work, steps, pixels, peer, peer_name, target, rounds=9):
+def versus(work, steps, pixels, peer, peer_name, target, rounds=9, dtype=np.uint8):
     stack = ts.Stack(steps)
-    faster(work, *race(lambda: stack.apply(pixels), peer, rounds=rounds), peer_name, target)
+    times = race(lambda: stack.apply(pixels, dtype), peer, rounds=rounds)
+    faster(work, *times, peer_name, target)
 
 
 def floats():
-    volume = noisy_floats(200)
+    volume = noisy_floats(60)
     image = SimpleITK.GetImageFromArray(volume)
     peer = lambda: SimpleITK.IntensityWindowing(image, -160, 239, 0, 255), "SimpleITK's window"
-    versus(
-        "Window, Gamma and Pizer, 200 × 512² float32",
-        [WINDOW, ts.Gamma(alpha=0.5), PIZER],
-        volume,
-        *peer,
-        1.5,
-    )
-    versus("Equalize on it", [ts.Equalize()], volume, *peer, 0.4)
-    versus("Autoscale on it", [ts.Autoscale(low=1, high=99)], volume, *peer, 0.4)
+    curves = [WINDOW, ts.Gamma(alpha=0.5), PIZER]
+    profile = ts.Display.modelled(black=0.3, white=250).linearize(palette="dither").profile()
+    linearized = [WINDOW, ts.Linearize(profile=profile), ts.FineGrays()]
+    turning = ts.FreeCurve(points=[(0, 0), (0.5, 1), (1, 0.2)])
+    versus("Window, Gamma and Pizer, 60 × 512² float32", curves, volume, *peer, 1.5, 21)
+    versus("The same with float32 output", curves, volume, *peer, 0.8, 21, np.float32)
+    versus("Window, Linearize and FineGrays on it", linearized, volume, *peer, 1.2, 21)
+    versus("Window and a curve that turns", [WINDOW, turning], volume, *peer, 1.2, 21)
+    versus("Equalize", [ts.Equalize()], volume, *peer, 0.4)
+    versus("Autoscale from 1 to 99 %", [ts.Autoscale(low=1, high=99)], volume, *peer, 0.5)
 
 
 def halftones():
@@ -74,21 +76,21 @@ def filters():
             ts.Bilateral(),
             lambda: [cv2.bilateralFilter(plane, 5, 20, 1.2) for plane in volume],
             "`cv2.bilateralFilter`",
-            0.25,
+            0.8,
         ),
         (
             "Multiscale gains and Window",
             ts.Multiscale(**gains),
             lambda: list(map(pyramid, volume)),
             "OpenCV's pyramid",
-            0.25,
+            0.6,
         ),
         (
             "The same with an exponent",
             ts.Multiscale(exponent=0.7),
             lambda: list(map(pyramid, volume)),
             "OpenCV's pyramid",
-            0.25,
+            0.6,
         ),
         (
             "CLAHE and Window",
@@ -105,6 +107,7 @@ def growth():
     print()
     for name, steps in (
         ("Window", [WINDOW]),
+        ("Fine grays", [WINDOW, PIZER, ts.FineGrays()]),
         ("Equalize", [ts.Equalize()]),
         ("Bilateral", [ts.Bilateral(), WINDOW]),
     ):

@@ -3,10 +3,15 @@
 import warnings
 from typing import Literal
 
+import numpy as np
 import pytest
 
 import napari_tonescale as ts
-from napari_tonescale.stack.steps import STEP_TYPES
+from napari_tonescale.io.images import records
+from napari_tonescale.stack import codes, fast
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.steps import STEP_TYPES, DeviceStep, PointStep
 
 
 @pytest.fixture(autouse=True)
@@ -41,3 +46,47 @@ def test_a_subclass_with_a_kind_of_its_own_loads_as_itself(tmp_path):
             warnings.simplefilter("error", ts.TonescaleWarning)
             ts.write_stack(tmp_path / "stack.json", ts.Stack([Own(alpha=2), ts.Gamma()]))
         assert list(map(type, ts.read_stack(tmp_path / "stack.json"))) == [Own, ts.Gamma]
+
+
+def test_a_subclass_that_computes_in_its_own_way_loses_its_parents_shortcuts(monkeypatch):
+    class Folded(ts.Gamma):
+        def __call__(self, values):
+            return np.abs(2 * values - 1)
+
+    class Blank(ts.Halftone):
+        def __call__(self, plane, profile):
+            return np.zeros_like(plane)
+
+    monkeypatch.setattr(codes, "COMPILED_FROM", 1)
+    assert ts.Stack([Folded()]).apply([0.0, 0.5, 1.0]).tolist() == [255, 0, 255]
+    assert not ts.Stack([Blank()]).apply(np.full((4, 4), 200, np.uint8)).any()
+
+
+def test_one_class_makes_a_step_with_its_traits(monkeypatch):
+    class Square(PointStep):
+        title = "Square"
+        is_monotonic = True
+        kind: str = "square"
+
+        def __call__(self, values):
+            return values**2
+
+    monkeypatch.setattr(codes, "COMPILED_FROM", 1)
+    program = Program([Square()], Source(tones := np.array([0.0, 0.2, 1.0])))
+    assert isinstance(program.route, fast.Staircase)
+    assert program(tones).tolist() == [0, 10, 255]
+
+
+def test_the_result_of_an_own_device_step_is_not_linearized_again():
+    class Interlace(DeviceStep):
+        title = "Interlace"
+        kind: str = "interlace"
+
+        def __call__(self, plane, profile):
+            return plane
+
+    saved = ts.Stack([Interlace()]).to_dict()
+    assert records.is_for_a_display(saved)
+    del STEP_TYPES["interlace"]  # As in a program that opens the export later.
+    assert records.is_for_a_display(saved)
+    assert not records.is_for_a_display(ts.Stack([ts.Gamma()]).to_dict())

@@ -1,6 +1,5 @@
 """A histogram that keeps values rather than bins, so that curves fitted to it are exact."""
 
-from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,17 +19,18 @@ def bits_to_drop(values: Array) -> int:
 
 
 def _differing_bits(values: Array) -> Array:
+    """For each pair of neighbours, the bits in which they differ."""
     bits = values.view(np.uint64)
     return bits[1:] ^ bits[:-1]
 
 
 def _bits_to_drop(differing: Array, least: int) -> int:
     """As few as leave `MOST_VALUES` pools. It is often ``least`` already."""
-
-    def suffice(dropped: int) -> bool:
-        return int(np.count_nonzero(differing >= np.uint64(1 << dropped))) < MOST_VALUES
-
-    return least if suffice(least) else bisect_left(range(63), True, least + 1, key=suffice)
+    if np.count_nonzero(differing >= np.uint64(1 << least)) < MOST_VALUES:
+        return least
+    # Fewer than MOST_VALUES neighbours may still differ once the bits are dropped.
+    rank = len(differing) - MOST_VALUES
+    return int(np.partition(differing, rank)[rank]).bit_length()
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +93,8 @@ class Histogram:
         if not self.values.size:
             return self
         values = curve(np.append(self.values, self.maximum))
+        if np.all(values[1:-1] >= values[:-2]):  # Most curves keep the order.
+            return replace(self, values=values[:-1], maximum=values.max())
         order = np.argsort(values[:-1], kind="stable")
         return replace(self, values=values[order], counts=self.counts[order], maximum=values.max())
 
@@ -108,8 +110,9 @@ class Histogram:
     def percentile(self, percent: float) -> float:
         """What `numpy.percentile` gives for the pixels."""
         if not self.values.size or percent >= 100:
-            return self.range[1 if percent >= 50 else 0]
-        cumulative = np.cumsum(self.counts)
+            least, greatest = self.range
+            return greatest if percent >= 50 else least
+        cumulative = self._cumulative[1:]
         rank = percent / 100 * (cumulative[-1] - 1)
         ranks = [np.floor(rank), np.ceil(rank)]
         below, above = self.values[np.searchsorted(cumulative, ranks, side="right")]
@@ -118,15 +121,14 @@ class Histogram:
     def equalize(self, tones: Array, keep_black: bool = False) -> Array:
         """The share of pixels at or below each tone: the cumulative distribution."""
         if not self.values.size:
-            return tones
+            return np.clip(tones, 0.0, 1.0)
         cumulative = self._cumulative
-        darkest = (
-            cumulative[np.searchsorted(self.values, self.values[0], side="right")] * keep_black
-        )
-        below = np.maximum(
-            cumulative[np.searchsorted(self.values, tones, side="right")] - darkest, 0
-        )
-        return np.where(np.isnan(tones), np.nan, below / max(cumulative[-1] - darkest, 1))
+        left_out = 0
+        if keep_black:
+            left_out = cumulative[np.searchsorted(self.values, self.values[0], side="right")]
+        at_or_below = cumulative[np.searchsorted(self.values, tones, side="right")]
+        shares = np.maximum(at_or_below - left_out, 0) / max(cumulative[-1] - left_out, 1)
+        return np.where(np.isnan(tones), np.nan, shares)
 
     @cached_property
     def _cumulative(self) -> Array:

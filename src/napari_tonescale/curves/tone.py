@@ -7,6 +7,7 @@ classic image-processing textbook chapter; docs/steps.md lists the formulas.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
 
@@ -60,6 +61,14 @@ def through_points(tones: Array, points: Sequence[tuple[float, float]], smooth: 
 
     inside = np.clip(tones, inputs[0], inputs[-1])
     return np.clip(PchipInterpolator(inputs, outputs)(inside), 0.0, 1.0)
+
+
+def turning_indices(outputs: ArrayLike) -> Array:
+    """The entries at which a table stops rising and starts to fall, or the reverse."""
+    directions = np.sign(np.diff(outputs))
+    moving = np.flatnonzero(directions)
+    turns = directions[moving[1:]] != directions[moving[:-1]]
+    return moving[1:][turns]
 
 
 def srgb_to_light(tones: Array) -> Array:

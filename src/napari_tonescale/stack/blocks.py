@@ -11,11 +11,26 @@ SLAB_PIXELS = 2**26
 """What is held in memory at once of an array that is not there as a whole."""
 
 
+def unit(shape: Sequence[int], whole_axes: Sequence[int]) -> list[int]:
+    """The smallest piece that does not cut across these axes."""
+    return [length if axis in whole_axes else 1 for axis, length in enumerate(shape)]
+
+
+def within(outer: Block, inner: Block) -> Block:
+    """Where a piece of a block starts in the whole image, and with which steps it goes on."""
+    places = []
+    for cut, part in zip(outer, inner, strict=True):
+        step = cut.step or 1
+        places.append(slice((cut.start or 0) + step * part.start, None, step))
+    return tuple(places)
+
+
 def block_shape(shape: Sequence[int], unit: Sequence[int], pixels: int) -> tuple[int, ...]:
     """Whole ``unit`` pieces, last axes first, up to about ``pixels``."""
     size = [max(1, min(step, length)) for step, length in zip(unit, shape, strict=True)]
     for axis in reversed(range(len(shape))):
-        size[axis] = max(1, min(shape[axis], size[axis] * max(1, pixels // math.prod(size))))
+        repeats = max(1, pixels // math.prod(size))
+        size[axis] = max(1, min(shape[axis], size[axis] * repeats))
     return tuple(size)
 
 

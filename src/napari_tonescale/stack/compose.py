@@ -1,112 +1,135 @@
 """Joining consecutive point steps into one mapping, in float64."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.stack.steps import (
-    FreeCurve,
-    HistogramStep,
-    Linearize,
-    PointStep,
-    Step,
-    VoiLut,
-    Window,
-)
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.steps import HistogramStep, MappingStep, PointStep, Step, VoiLut, Window
 
-_MONOTONIC = {
-    "window", "autoscale", "brightness", "contrast", "invert", "gamma", "sigmoid", "log",
-    "quantize", "threshold", "equalize", "pizer",
-}  # fmt: skip
+_NO_TURNS = np.empty(0)
+
+
+class Link(NamedTuple):
+    """One curve of a `ToneMap`, the index of its step, and that step's turning points."""
+
+    curve: Curve
+    step_index: int
+    turning_points: Array | None
 
 
 @dataclass(frozen=True)
 class ToneMap:
-    """A window and the curves after it. ``curves[i]`` comes from step number ``origins[i]``."""
+    """A chain of curves from recorded values to unrounded driving levels in [0, 1].
+
+    The first link reads recorded values. It is ``window``, except ahead of a step that uses only
+    ranks: there it only clips, since a window around one huge outlier merges all else.
+    """
 
     window: Window | VoiLut
-    curves: tuple[Curve, ...]
-    origins: tuple[int, ...]
-    is_monotonic: bool = False
+    links: tuple[Link, ...]
 
     def __call__(self, values: ArrayLike) -> Array:
-        """Recorded values to unrounded driving levels in [0, 1]."""
-        return self.after_window(self.window(np.ascontiguousarray(values, np.float64)))
+        """Recorded values to unrounded driving levels."""
+        return self.after_first(self.first(np.ascontiguousarray(values, np.float64)))
 
-    def after_window(self, tones: Array) -> Array:
-        """Windowed tones to unrounded driving levels."""
-        return _in_turn(self.curves, tones)
+    @property
+    def first(self) -> Curve:
+        """The curve that reads recorded values."""
+        return self.links[0].curve
 
-    def before(self, origin: int) -> "ToneMap":
-        """The part ahead of a step."""
-        count = sum(earlier < origin for earlier in self.origins)
-        return ToneMap(self.window, self.curves[:count], self.origins[:count])
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """The curves after the first."""
+        return tuple(link.curve for link in self.links[1:])
+
+    @property
+    def has_known_turns(self) -> bool:
+        """Whether every step says where it is monotonic."""
+        return all(link.turning_points is not None for link in self.links)
+
+    @property
+    def is_monotonic(self) -> bool:
+        """Whether it is known never to both rise and fall."""
+        turns = (link.turning_points for link in self.links)
+        return all(points is not None and points.size == 0 for points in turns)
+
+    def after_first(self, tones: Array) -> Array:
+        """Run the `curves`."""
+        for curve in self.curves:
+            tones = curve(tones)
+        return tones
+
+    def before(self, step_index: int) -> "ToneMap":
+        """The part ahead of a step, which gives tones."""
+        earlier = [link for link in self.links[1:] if link.step_index < step_index]
+        if not earlier:
+            return ToneMap(self.window, (self.links[0]._replace(curve=self.window),))
+        return ToneMap(self.window, (self.links[0], *earlier))
 
 
 def sets_range(step: Step) -> bool:
     """Whether a step is a window of some kind."""
-    return isinstance(step, PointStep | HistogramStep) and step.sets_range
+    return isinstance(step, MappingStep) and step.sets_range
 
 
 def compose(
-    steps: dict[int, PointStep | HistogramStep],
-    full_range: Window | None,
+    recipe: Recipe,
+    full_range: tuple[float, float] | None,
     volume: Histogram | None,
     of_slice: Histogram | None,
 ) -> ToneMap:
-    """Join enabled steps, keyed by their place in the stack.
+    """Join a recipe's point steps.
 
     ``full_range`` stands in for the window where the first step is none. The histograms are of
     recorded values, and are needed only if a step asks for them.
     """
-    curves: list[tuple[int, Curve]] = [] if full_range is None else [(-1, full_range)]
-    in_stand_in = full_range
+    links = []
+    stand_in = None
+    if full_range is not None:
+        stand_in = Window.from_range(*full_range)
+        first: Curve = partial(_clipped, *full_range) if _starts_with_ranks(recipe) else stand_in
+        links.append(Link(first, -1, _NO_TURNS))
+    unused_range = stand_in
     histogram = volume
-    for origin, step in steps.items():
-        if step.sets_range and in_stand_in is not None:
+    for index, step in recipe.points.items():
+        if step.sets_range and unused_range is not None:
             # Curves ahead of the first window must not change the units that it reads.
-            curves.append((origin, partial(_spread, *in_stand_in.edges)))
-            in_stand_in = None
-        if isinstance(step, PointStep):
-            curves.append((origin, step))
-            continue
-        if step.scope == "slice":
-            histogram = of_slice  # For all later steps too: what reaches them differs by slice.
-        assert histogram is not None
-        reaching = histogram.through(partial(_in_turn, [curve for _, curve in curves]))
-        curves.append((origin, step.fit(reaching)))
-    origins, (window, *rest) = zip(*curves, strict=True)
-    return ToneMap(window, tuple(rest), origins[1:], all(map(_is_monotonic, steps.values())))
+            links.append(Link(partial(_spread, *unused_range.edges), index, _NO_TURNS))
+            unused_range = None
+        if isinstance(step, HistogramStep):
+            if step.scope == "slice":
+                histogram = of_slice  # For all later steps too: what reaches them differs by slice.
+            assert histogram is not None
+            curve = step.fit(_reaching(histogram, links))
+        else:
+            assert isinstance(step, PointStep)
+            curve = step.curve_at(recipe.place)
+        links.append(Link(curve, index, step.turning_points()))
+    window: Any = stand_in or links[0].curve
+    return ToneMap(window, tuple(links))
 
 
-def _is_monotonic(step: Step) -> bool:
-    """Known only of our own steps: a subclass may do anything."""
-    if not type(step).__module__.startswith("napari_tonescale."):
-        return False
-    if isinstance(step, VoiLut):
-        return _never_turns(step.entries)
-    if isinstance(step, FreeCurve):
-        return _never_turns([output for _, output in step.points])
-    if isinstance(step, Linearize):
-        return step.profile.is_gray and _never_turns([row[0] for row in step.profile.table])
-    return step.kind in _MONOTONIC
+def _starts_with_ranks(recipe: Recipe) -> bool:
+    first = next(iter(recipe.points.values()), None)
+    return isinstance(first, HistogramStep) and first.uses_ranks_only
 
 
-def _never_turns(values: Sequence[float]) -> bool:
-    rises = np.diff(values)
-    return bool(np.all(rises >= 0) or np.all(rises <= 0))
+def _clipped(low: float, high: float, values: Array) -> Array:
+    return np.clip(values, low, high)
+
+
+def _reaching(histogram: Histogram, links: list[Link]) -> Histogram:
+    """The histogram after these links."""
+    for link in links:
+        histogram = histogram.through(link.curve)
+    return histogram
 
 
 def _spread(low: float, high: float, tones: Array) -> Array:
     return low + tones * (high - low)
-
-
-def _in_turn(curves: Sequence[Curve], values: Array) -> Array:
-    for curve in curves:
-        values = curve(values)
-    return values

@@ -1,10 +1,10 @@
 """Working on an array slice by slice."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from napari_tonescale.arrays import Array
+from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.progress import report
 from napari_tonescale.stack import threads
 from napari_tonescale.stack.statistics.counting import Padding, is_image
@@ -14,18 +14,18 @@ Axes = tuple[int, ...]
 """The axes that a slice spans: rows, then columns."""
 
 
-def fill_planes(
-    work: Callable[[Array, Array], object], pixels: Array, out: Array, axes: Axes
-) -> None:
-    """Call ``work`` with each 2D slice of ``pixels`` and its view of ``out``, on all cores."""
-    if pixels.ndim < 2:
-        row = (None,) * (2 - pixels.ndim)
-        work(pixels[row], out[row])
-        return
-    last = (pixels.ndim - 2, pixels.ndim - 1)
-    pixels, out = np.moveaxis(pixels, axes, last), np.moveaxis(out, axes, last)
-    indices = list(np.ndindex(pixels.shape[:-2]))
-    threads.each_in_threads("Computing slices", lambda at: work(pixels[at], out[at]), indices)
+def for_each(work: Curve, block: Array, axes: Axes) -> Array:
+    """Put each 2D slice of a block through ``work``, on all cores. It may add a colour axis."""
+    if len(axes) < 2:  # An image without rows is one slice with a single row.
+        result = work(block.reshape(1, -1))
+        return result.reshape(block.shape + result.shape[2:])
+    last = (block.ndim - 2, block.ndim - 1)
+    stacked = np.moveaxis(block, axes, last)
+    slices = [stacked[index] for index in np.ndindex(stacked.shape[:-2])]
+    results = list(threads.results_in_threads("Computing slices", work, slices))
+    colours = results[0].shape[2:]
+    joined = results[0] if len(results) == 1 else np.stack(results)
+    return np.moveaxis(joined.reshape(stacked.shape + colours), last, axes)
 
 
 def enhanced_dtype(dtype: np.dtype) -> np.dtype:
@@ -43,7 +43,7 @@ def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) 
     if not steps:
         return plane
     valid = is_image(plane, padding)
-    result = plane.astype(enhanced_dtype(plane.dtype))
+    result = plane.astype(enhanced_dtype(plane.dtype))  # A copy: a filter may work in place.
     if not valid.any():
         return result
     is_whole = valid.all()
@@ -61,11 +61,4 @@ def enhance_block(
     pixels: Array, steps: Sequence[EnhanceStep], padding: Padding, axes: Axes
 ) -> Array:
     """Filter every slice of a block."""
-    out = np.empty(pixels.shape, enhanced_dtype(pixels.dtype))
-    fill_planes(
-        lambda plane, target: np.copyto(target, enhance_plane(plane, steps, padding)),
-        pixels,
-        out,
-        axes,
-    )
-    return out
+    return for_each(lambda plane: enhance_plane(plane, steps, padding), pixels, axes)

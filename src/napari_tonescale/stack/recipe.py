@@ -4,54 +4,78 @@ from collections.abc import Sequence
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.source import Source
-from napari_tonescale.stack.steps import (
-    DeviceStep,
-    EnhanceStep,
-    FineGrays,
-    HalftoneStep,
-    HistogramStep,
-    Linearize,
-    PointStep,
-    Step,
-)
+from napari_tonescale.stack.steps import DeviceStep, EnhanceStep, HistogramStep, MappingStep, Step
+from napari_tonescale.stack.steps.base import Place
 
 
 class Recipe:
-    """The enabled steps by what they do, and what running them takes. No pixel is read."""
+    """The enabled steps by stage, and what follows from their traits.
+
+    Attributes
+    ----------
+    enhancers, devices
+        The spatial steps that come before the point steps, and those that come after.
+    points
+        The point and histogram steps, by their index in the stack.
+    profile
+        The stack's display profile. It describes the display even while its table is switched off.
+    fine_grays
+        Whether fractions of a level are asked for.
+    """
 
     def __init__(self, steps: Sequence[Step]) -> None:
         enabled = {index: step for index, step in enumerate(steps) if step.enabled}
-        self.enhancers = tuple(s for s in enabled.values() if isinstance(s, EnhanceStep))
-        self.devices = tuple(s for s in enabled.values() if isinstance(s, DeviceStep))
-        self.points = {i: s for i, s in enabled.items() if isinstance(s, PointStep | HistogramStep)}
-        # A profile describes the display even while its table is switched off.
-        self.profile = next((s.profile for s in steps if isinstance(s, Linearize)), None)
-        self.linearized = any(isinstance(step, Linearize) for step in enabled.values())
+        self.enhancers = tuple(step for step in enabled.values() if isinstance(step, EnhanceStep))
+        self.points = {at: step for at, step in enabled.items() if isinstance(step, MappingStep)}
+        self.devices = tuple(step for step in enabled.values() if isinstance(step, DeviceStep))
+        self.profile = next(filter(None, (step.display_profile for step in steps)), None)
+        self.fine_grays = any(step.keeps_fractions for step in enabled.values())
 
-        scopes = [s.scope for s in self.points.values() if isinstance(s, HistogramStep)]
-        self.counts_volume = scopes[:1] == ["volume"]
-        self.counts_slice = "slice" in scopes
-        self.lacks_window = not self.points or not next(iter(self.points.values())).sets_range
-        self.is_spatial = bool(self.enhancers or self.devices)
-        self.needs_slices = self.is_spatial or self.counts_slice
-        near_gray = self.linearized and self.profile is not None and not self.profile.is_gray
-        self.adds_rgb = near_gray and not self.devices
-        self.fine_grays = any(isinstance(step, FineGrays) for step in enabled.values())
-        halftoned = bool(self.devices) and isinstance(self.devices[-1], HalftoneStep)
-        self.dithers = self.fine_grays and not halftoned
+    @property
+    def place(self) -> Place:
+        """What the point steps are told of the rest."""
+        return Place(before_devices=bool(self.devices), with_fine_grays=self.fine_grays)
+
+    @property
+    def counts_volume(self) -> bool:
+        """Whether the histogram of the whole image is needed."""
+        return self._scopes[:1] == ["volume"]
+
+    @property
+    def counts_slice(self) -> bool:
+        """Whether each slice has a mapping of its own."""
+        return "slice" in self._scopes
+
+    @property
+    def lacks_window(self) -> bool:
+        """Whether the image's full range must stand in for a window."""
+        first = next(iter(self.points.values()), None)
+        return first is None or not first.sets_range
+
+    @property
+    def is_spatial(self) -> bool:
+        """Whether a pixel's result depends on its neighbours."""
+        return bool(self.enhancers or self.devices)
+
+    @property
+    def needs_slices(self) -> bool:
+        """Whether it can run only on whole slices."""
+        return self.is_spatial or self.counts_slice
+
+    @property
+    def adds_rgb(self) -> bool:
+        """Whether the result has a last axis of three that the image lacks."""
+        return any(step.adds_rgb_at(self.place) for step in self.points.values())
+
+    @property
+    def dithers(self) -> bool:
+        """Whether fine grays are shown. A halftone leaves no fractions for them."""
+        return self.fine_grays and self._level_count is None
 
     @property
     def is_bilevel(self) -> bool:
         """Whether the result is only black and white."""
-        last = self.devices[-1] if self.devices else None
-        return isinstance(last, HalftoneStep) and last.levels == 2
-
-    @property
-    def lone_halftone(self) -> HalftoneStep | None:
-        """The only device step, if it is one of our own halftones and not a subclass."""
-        step = self.devices[0] if len(self.devices) == 1 else None
-        is_ours = type(step).__module__.startswith("napari_tonescale.")
-        return step if isinstance(step, HalftoneStep) and is_ours else None
+        return self._level_count == 2
 
     def require_fit(self, source: Source) -> None:
         """Refuse an image that these steps cannot run on."""
@@ -63,3 +87,11 @@ class Recipe:
         if self.counts_volume:
             return source.is_counted(self.enhancers)
         return not self.lacks_window or source.is_counted()
+
+    @property
+    def _scopes(self) -> list[str]:
+        return [step.scope for step in self.points.values() if isinstance(step, HistogramStep)]
+
+    @property
+    def _level_count(self) -> int | None:
+        return self.devices[-1].level_count if self.devices else None

@@ -10,7 +10,7 @@ from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack import blocks, codes, lazy, planes
 from napari_tonescale.stack.statistics import counting
-from napari_tonescale.stack.steps import EnhanceStep, Window
+from napari_tonescale.stack.steps import EnhanceStep
 
 Enhancers = tuple[EnhanceStep, ...]
 
@@ -22,7 +22,8 @@ class Source:
         self, array: AnyArray, padding: counting.Padding | float = None, rgb: bool = False
     ) -> None:
         self.array = _checked_array(array, rgb)
-        self.padding, self.rgb = _checked_padding(padding), rgb
+        self.padding = _checked_padding(padding)
+        self.rgb = rgb
         self.axes: planes.Axes = tuple(range(len(self.array.shape) - rgb))[-2:]
         self._histogram: Histogram | None = None
         self._sample: Histogram | None = None
@@ -34,14 +35,16 @@ class Source:
             if self._histogram is None:
                 self._histogram = counting.count(self.array, self.padding)
             return self._histogram
-        key, known = (enhancers, self.axes), self._enhanced
-        if known is None or known[0] != key:
-            enhance = partial(
-                planes.enhance_block, steps=enhancers, padding=self.padding, axes=self.axes
-            )
-            counted = counting.count(self.array, self.padding, prepare=enhance, whole=self.axes)
-            known = self._enhanced = key, counted
-        return known[1]
+        key = enhancers, self.axes
+        remembered = self._enhanced  # Another thread may replace it meanwhile.
+        if remembered is not None and remembered[0] == key:
+            return remembered[1]
+        enhance = partial(
+            planes.enhance_block, steps=enhancers, padding=self.padding, axes=self.axes
+        )
+        counted = counting.count(self.array, self.padding, prepare=enhance, whole=self.axes)
+        self._enhanced = key, counted
+        return counted
 
     def is_counted(self, enhancers: Enhancers = ()) -> bool:
         """Whether `histogram` returns at once."""
@@ -62,17 +65,17 @@ class Source:
             self._sample = counting.sample(self.array, self.padding)
         return self._sample
 
-    def full_range(self, histogram: Histogram | None = None) -> Window:
+    def full_range(self, histogram: Histogram | None = None) -> tuple[float, float]:
         """The window of a stack that has none: the least to the greatest value.
 
         8-bit pictures and floats within [0, 1] are tones already, and are not stretched.
         """
         if self.array.dtype == np.uint8:
-            return Window.from_range(0, 255)
+            return 0, 255
         low, high = (histogram or self.histogram()).range
         if np.dtype(self.array.dtype).kind in "bf" and low >= 0 and high <= 1:
-            return Window.from_range(0, 1)
-        return Window.from_range(low, high)
+            return 0, 1
+        return low, high
 
 
 def _checked_array(array: AnyArray, rgb: bool) -> AnyArray:
@@ -83,7 +86,9 @@ def _checked_array(array: AnyArray, rgb: bool) -> AnyArray:
     if rgb and (len(array.shape) < 2 or array.shape[-1] not in (3, 4)):
         raise ParameterError(f"rgb needs a last axis of 3 or 4, not the shape {array.shape}")
     if isinstance(array, np.ma.MaskedArray):
-        return np.where(array.mask, np.nan, array.data) if np.ma.is_masked(array) else array.data
+        if np.ma.is_masked(array):
+            return np.where(array.mask, np.nan, array.data)
+        return array.data
     return array
 
 

@@ -66,11 +66,11 @@ class Stack:
         for before, after in pairwise(self):
             if after.stage < before.stage:
                 raise ParameterError(f"{after.title} must come before {before.title}")
-        profiles = sum(isinstance(step, Linearize) for step in self)
+        profiles = sum(step.display_profile is not None for step in self)
         if profiles > 1:
             raise ParameterError("a stack holds one display profile; remove the other first")
-        if not profiles:
-            for step in filter(lambda step: step.needs_profile, self):
+        for step in self:
+            if step.needs_profile and not profiles:
                 raise ParameterError(
                     f"{step.title} takes its light from a display profile, but the stack has none"
                 )
@@ -173,9 +173,9 @@ class Stack:
 
     def with_fine_grays(self) -> Self:
         """With a `FineGrays` step, unless it has one, be that on or off."""
-        return (
-            self if any(isinstance(step, FineGrays) for step in self) else self.added(FineGrays())
-        )
+        if any(step.keeps_fractions for step in self):
+            return self
+        return self.added(FineGrays())
 
     def inserted(self, index: int, step: Step) -> Self:
         """With a step at ``index``.
@@ -253,7 +253,8 @@ class Stack:
     def window_index(self) -> int | None:
         """Where the step that reads recorded values is: the first enabled one, else the first."""
         found = [index for index, step in enumerate(self) if sets_range(step)]
-        return next((index for index in found if self[index].enabled), found[0] if found else None)
+        enabled = [index for index in found if self[index].enabled]
+        return next(iter(enabled or found), None)
 
     def with_window(self, window: Step) -> Self:
         """With this window, autoscale or VOI LUT in place of the present one.
@@ -320,8 +321,9 @@ class Stack:
 
 def _with_step(steps: list[Step], step: Step) -> list[Step]:
     def rank(candidate: Step) -> tuple[Stage, bool, bool, bool]:
-        last = isinstance(candidate, FineGrays)
-        return candidate.stage, not sets_range(candidate), last, candidate.linearizes
+        """Within a stage: windows, then curves, then linearizing, then fine grays."""
+        is_window = sets_range(candidate)
+        return candidate.stage, not is_window, candidate.keeps_fractions, candidate.linearizes
 
     index = next((i for i, other in enumerate(steps) if rank(other) > rank(step)), len(steps))
     return [*steps[:index], step, *steps[index:]]

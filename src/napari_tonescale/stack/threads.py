@@ -16,7 +16,10 @@ Result = TypeVar("Result")
 
 def cores() -> int:
     """How many threads are worth starting."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if hasattr(os, "sched_getaffinity"):  # A container may allow fewer than the machine has.
+        count: int | None = len(os.sched_getaffinity(0))
+    else:
+        count = os.cpu_count()
     return min(count or 1, 8)
 
 
@@ -32,9 +35,8 @@ def results_in_threads(
         ahead = iter(items)
         try:
             for _ in tracked(task, items):
-                started.extend(
-                    pool.submit(work, item) for item in islice(ahead, 2 * cores() - len(started))
-                )
+                for item in islice(ahead, 2 * cores() - len(started)):
+                    started.append(pool.submit(work, item))
                 yield started.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
@@ -42,7 +44,8 @@ def results_in_threads(
 
 def each_in_threads(task: str, work: Callable[[Item], object], items: Sequence[Item]) -> None:
     """`results_in_threads`, for work that returns nothing."""
-    deque(results_in_threads(task, work, items), 0)
+    for _ in results_in_threads(task, work, items):
+        pass
 
 
 def in_threads(work: Callable[[slice], Result], length: int) -> list[Result]:

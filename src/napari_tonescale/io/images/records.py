@@ -12,7 +12,7 @@ from napari_tonescale.io.images import units
 from napari_tonescale.io.images.scan import Scan, with_time_step
 from napari_tonescale.model import FORMAT_VERSIONS
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import FineGrays, Step, Window
+from napari_tonescale.stack.steps import STEP_TYPES, FineGrays, Step, Window
 
 KEY = "tonescale"
 SOFTWARE = "tonescale "
@@ -20,10 +20,6 @@ SOFTWARE = "tonescale "
 TIFF_TAG = 65000
 NIFTI_COMMENT = 6
 Record = dict[str, Any]
-_DISPLAY_KINDS = {
-    "pizer", "linearize", "fine-grays", "halftone", "ordered-dither", "stochastic-halftone",
-    "crt-correction", "simulate-crt",
-}  # fmt: skip
 
 
 def record_of(scan: Scan | None, applied: Record | None, **more: object) -> Record:
@@ -69,8 +65,12 @@ def record_in(path: Path) -> Record:
 
 def is_for_a_display(applied: Record | None) -> bool:
     """Whether a saved stack gives driving levels, which must not be linearized again."""
-    steps = (applied or {}).get("steps", ())
-    return any(step.get("enabled", True) and step.get("kind") in _DISPLAY_KINDS for step in steps)
+    for step in (applied or {}).get("steps", ()):
+        step_type = STEP_TYPES.get(step.get("kind"))
+        # A step that only another script defines may be a halftone.
+        if step.get("enabled", True) and (step_type is None or step_type.fits_a_device):
+            return True
+    return False
 
 
 def with_geometry(scan: Scan, record: Record) -> Scan:
@@ -91,13 +91,21 @@ def with_meaning(scan: Scan, record: Record) -> Scan:
     """A toned export is shown level for level; recorded values get their unit back."""
     if not record:
         return scan
-    if not isinstance(applied := record.get("stack"), dict):
+    applied = record.get("stack")
+    if not isinstance(applied, dict):
         ends = record.get("padding")
-        unit, modality = (str(record.get(name, "")) for name in ("unit", "modality"))
-        return replace(scan, unit=unit, modality=modality, padding=ends and (ends[0], ends[1]))
+        return replace(
+            scan,
+            unit=str(record.get("unit", "")),
+            modality=str(record.get("modality", "")),
+            padding=(ends[0], ends[1]) if ends else None,
+        )
     dtype = np.dtype(record.get("dtype", scan.data.dtype))  # Reading may have narrowed it.
-    is_tones = dtype.kind not in "ui" or scan.data.dtype == bool
-    steps: list[Step] = [Window.from_range(0, 1 if is_tones else np.iinfo(dtype).max)]
-    fine = any(s.get("kind") == "fine-grays" and s.get("enabled") for s in applied.get("steps", ()))
-    steps += [FineGrays()] * (fine and dtype.itemsize > 1)
+    white = 1
+    if dtype.kind in "ui" and scan.data.dtype != bool:
+        white = np.iinfo(dtype).max
+    steps: list[Step] = [Window.from_range(0, white)]
+    enabled_kinds = [step.get("kind") for step in applied.get("steps", ()) if step.get("enabled")]
+    if "fine-grays" in enabled_kinds and dtype.itemsize > 1:  # The file has kept the fractions.
+        steps.append(FineGrays())
     return replace(scan, stack=Stack(steps), applied=applied)

@@ -14,6 +14,7 @@ from napari_tonescale.stack.steps.base import (
     Stage,
     Step,
 )
+from napari_tonescale.stack.steps.base import MappingStep as MappingStep
 from napari_tonescale.stack.steps.enhancing import Bilateral, Clahe, MatchBands, Multiscale
 from napari_tonescale.stack.steps.halftones import (
     CrtCorrection,

@@ -2,7 +2,9 @@
 
 from abc import abstractmethod
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
 
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves.histogram import Histogram
@@ -68,6 +70,10 @@ class Step(Frozen):
         Where in a stack the class runs.
     linearizes : bool
         Whether the class linearizes a display.
+    fits_a_device : bool
+        Whether its result is made for one display or device, and so must not be linearized later.
+    keeps_fractions : bool
+        Whether it has fractions of a driving level shown by dither.
 
     Examples
     --------
@@ -80,6 +86,8 @@ class Step(Frozen):
     title: ClassVar[str]
     stage: ClassVar[Stage]
     linearizes: ClassVar[bool] = False
+    fits_a_device: ClassVar[bool] = False
+    keeps_fractions: ClassVar[bool] = False
 
     kind: str
     enabled: bool = True
@@ -91,6 +99,12 @@ class Step(Frozen):
         # A subclass must not take over what its parent's saved steps load as.
         if isinstance(kind, str) and not _is_taken(kind, cls):
             STEP_TYPES[kind] = cls
+        _forget_outdated_traits(cls)
+
+    @property
+    def display_profile(self) -> "DisplayProfile | None":
+        """The profile that it gives its stack, if it holds one."""
+        return None
 
     @property
     def needs_profile(self) -> bool:
@@ -103,18 +117,58 @@ class Step(Frozen):
         return ", ".join(f"{value:.4g}" for value in values if type(value) in (int, float))
 
 
+def _forget_outdated_traits(step_type: type[Step]) -> None:
+    """A subclass that computes in its own way does not inherit its parent's promises about that."""
+
+    def distance_to(name: str) -> int:
+        owners = (place for place, base in enumerate(step_type.__mro__) if name in vars(base))
+        return next(owners, len(step_type.__mro__))
+
+    computing = min(distance_to(name) for name in ("__call__", "fit", "to_light"))
+    for trait in ("is_monotonic", "turning_points", "curve_at", "halftones_codes"):
+        owners = [base for base in step_type.__mro__ if trait in vars(base)]
+        if owners and computing < distance_to(trait):
+            setattr(step_type, trait, vars(owners[-1])[trait])
+
+
 def _is_taken(kind: str, claimant: type[Step]) -> bool:
     """A script may define its own step again, as a notebook cell does each time it runs."""
     owner = STEP_TYPES.get(kind)
-    return owner is not None and (
-        issubclass(claimant, owner) or owner.__module__.startswith("napari_tonescale.")
-    )
+    if owner is None:
+        return False
+    return issubclass(claimant, owner) or owner.__qualname__ != claimant.__qualname__
 
 
-class PointStep(Step):
+class Place(NamedTuple):
+    """What a point step may need to know of the stack around it."""
+
+    before_devices: bool = False
+    with_fine_grays: bool = False
+
+
+class MappingStep(Step):
+    """What `PointStep` and `HistogramStep` share: each result depends on one value alone."""
+
+    stage = Stage.TONE
+    sets_range: ClassVar[bool] = False
+    """Whether it takes recorded values, as a window does, rather than tones."""
+    is_monotonic: ClassVar[bool] = False
+    """Whether it never both rises and falls. Declaring this lets floats go through tables."""
+
+    def turning_points(self) -> Array | None:
+        """The ascending inputs between which it is monotonic; None if they are not known."""
+        return np.empty(0) if self.is_monotonic else None
+
+    def adds_rgb_at(self, place: Place) -> bool:
+        """Whether its result gains a last axis of three, at this place in a stack."""
+        return False
+
+
+class PointStep(MappingStep):
     """Maps each value alone. Called with float64 tones in [0, 1], it returns the same.
 
-    A subclass implements ``__call__``.
+    A subclass implements ``__call__``. If it never both rises and falls, it can set
+    ``is_monotonic = True``, which makes it fast on large arrays of floats.
 
     Parameters
     ----------
@@ -137,9 +191,20 @@ class PointStep(Step):
     >>> del STEP_TYPES["square"]  # Take it out of the Add menu again.
     """
 
-    stage = Stage.TONE
-    sets_range: ClassVar[bool] = False
-    """Whether it takes recorded values, as a window does, rather than tones."""
+    def curve_at(self, place: Place) -> Curve:
+        """The function that runs for this step.
+
+        Parameters
+        ----------
+        place : Place
+            What the rest of the stack does.
+
+        Returns
+        -------
+        callable
+            By default the step itself.
+        """
+        return self
 
     @abstractmethod
     def __call__(self, values: Array) -> Array:
@@ -157,7 +222,7 @@ class PointStep(Step):
         """
 
 
-class HistogramStep(Step):
+class HistogramStep(MappingStep):
     """Becomes a point mapping once it has seen the histogram of what reaches it.
 
     A subclass implements `fit`. NaN, infinity and padding are not counted.
@@ -187,8 +252,8 @@ class HistogramStep(Step):
     >>> del STEP_TYPES["above-median"]  # Take it out of the Add menu again.
     """
 
-    stage = Stage.TONE
-    sets_range: ClassVar[bool] = False
+    uses_ranks_only: ClassVar[bool] = False
+    """Whether only the order of the values matters to it, so that it needs no window."""
 
     scope: Literal["volume", "slice"] = control(
         "volume", label="over", tip="Count the whole volume, or each slice by itself"
@@ -286,6 +351,14 @@ class DeviceStep(Step):
     """
 
     stage = Stage.HALFTONE
+    fits_a_device = True
+    halftones_codes: ClassVar[bool] = False
+    """Whether it has `HalftoneStep.fill`, which gives the same dots without a slice of floats."""
+
+    @property
+    def level_count(self) -> int | None:
+        """How many driving levels remain, if it is a halftone."""
+        return None
 
     @abstractmethod
     def __call__(self, plane: Array, profile: "DisplayProfile | None") -> Array:

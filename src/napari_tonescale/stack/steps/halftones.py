@@ -120,7 +120,12 @@ class HalftoneStep(LightStep):
     [0.0, 85.0, 170.0, 255.0]
     """
 
+    halftones_codes = True
     levels: int = control(2, ge=2, le=256, slider=(2, 16), tip="How many output levels there are")
+
+    @property
+    def level_count(self) -> int:
+        return self.levels
 
     @property
     def output_levels(self) -> Array:
@@ -132,10 +137,10 @@ class HalftoneStep(LightStep):
         """The further arguments of `halftone`."""
 
     def __call__(self, plane: Array, profile: DisplayProfile | None) -> Array:
-        light, lights = (self.to_light(one, profile) for one in (plane, self.output_levels))
-        return self.output_levels[
-            halftone(light, delta=self.delta, levels=lights, **self._options())
-        ]
+        light = self.to_light(plane, profile)
+        lights = self.to_light(self.output_levels, profile)
+        chosen = halftone(light, delta=self.delta, levels=lights, **self._options())
+        return self.output_levels[chosen]
 
     def fill(
         self, out: Array, codes: Array, light: Array, profile: DisplayProfile | None, outputs: Array
@@ -311,7 +316,8 @@ class StochasticHalftone(HalftoneStep):
         (M, N) ndarray of float
             The halftone so far, from 0 to 1.
         """
-        light, lights = (self.to_light(one, profile) for one in (plane, self.output_levels))
+        light = self.to_light(plane, profile)
+        lights = self.to_light(self.output_levels, profile)
         for indices in shen.iterate(light, self.delta, lights, self.seed, self.iterations):
             yield self.output_levels[indices]
 

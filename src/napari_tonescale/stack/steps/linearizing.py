@@ -1,11 +1,15 @@
 """Steps that make equal differences of tone equally visible on one display."""
 
+from functools import partial
 from typing import Literal
 
-from napari_tonescale.arrays import Array
+import numpy as np
+
+from napari_tonescale.arrays import Array, Curve
+from napari_tonescale.curves import tone
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.stack.steps.base import PointStep, Stage, Step
+from napari_tonescale.stack.steps.base import Place, PointStep, Stage, Step
 
 
 class Pizer(PointStep):
@@ -36,7 +40,9 @@ class Pizer(PointStep):
     """
 
     title = "Linearize (JND curve)"
+    is_monotonic = True
     linearizes = True
+    fits_a_device = True
     kind: Literal["pizer"] = "pizer"
     curve: JndCurve
 
@@ -44,8 +50,10 @@ class Pizer(PointStep):
         return self.curve.linearize(values) / self.curve.max_level
 
     def summary(self) -> str:
-        origin = f"{self.curve.origin}, " * (self.curve.origin != "unstated")
-        return f"{origin}PDR {self.curve.pdr:.1f}"
+        pdr = f"PDR {self.curve.pdr:.1f}"
+        if self.curve.origin == "unstated":
+            return pdr
+        return f"{self.curve.origin}, {pdr}"
 
 
 class Linearize(PointStep):
@@ -74,6 +82,7 @@ class Linearize(PointStep):
     title = "Linearize (profile)"
     stage = Stage.DISPLAY
     linearizes = True
+    fits_a_device = True
     kind: Literal["linearize"] = "linearize"
     profile: DisplayProfile
 
@@ -91,6 +100,22 @@ class Linearize(PointStep):
             Driving levels from 0 to 1, with a last axis of three where the table is near-gray.
         """
         return self.profile.drive(values)
+
+    @property
+    def display_profile(self) -> DisplayProfile:
+        return self.profile
+
+    def curve_at(self, place: Place) -> Curve:
+        # A halftone has no use for near-grays, only for their luminance.
+        drive = self.profile.drive_gray if place.before_devices else self.profile.drive
+        return partial(drive, between_rows=place.with_fine_grays)
+
+    def adds_rgb_at(self, place: Place) -> bool:
+        return not (self.profile.is_gray or place.before_devices)
+
+    def turning_points(self) -> Array:
+        rows = [tone.turning_indices(channel) for channel in np.transpose(self.profile.table)]
+        return np.unique(np.concatenate(rows)) / (len(self.profile.table) - 1)
 
     def summary(self) -> str:
         return self.profile.name
@@ -128,4 +153,6 @@ class FineGrays(Step):
 
     title = "Fine grays"
     stage = Stage.DISPLAY
+    fits_a_device = True
+    keeps_fractions = True
     kind: Literal["fine-grays"] = "fine-grays"

@@ -4,6 +4,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from napari_tonescale.arrays import Array, Curve
@@ -40,6 +41,7 @@ class Brightness(PointStep):
     """
 
     title = "Brightness"
+    is_monotonic = True
     kind: Literal["brightness"] = "brightness"
     offset: float = control(0.0, ge=-1, le=1, slider=(-1, 1), tip="Added to tones from 0 to 1")
 
@@ -71,6 +73,7 @@ class Contrast(PointStep):
     """
 
     title = "Contrast"
+    is_monotonic = True
     kind: Literal["contrast"] = "contrast"
     slope: float = control(1.0, ge=-1e6, le=1e6, slider=(0, 5), tip="Above 1 adds contrast")
 
@@ -100,6 +103,7 @@ class Invert(PointStep):
     """
 
     title = "Invert"
+    is_monotonic = True
     kind: Literal["invert"] = "invert"
 
     def __call__(self, values: Array) -> Array:
@@ -130,6 +134,7 @@ class Gamma(PointStep):
     """
 
     title = "Gamma"
+    is_monotonic = True
     kind: Literal["gamma"] = "gamma"
     alpha: float = control(1.0, label="α", gt=0, slider=(0.1, 4), tip="Exponent; below 1 brightens")
 
@@ -164,6 +169,7 @@ class Sigmoid(PointStep):
     """
 
     title = "Sigmoid"
+    is_monotonic = True
     kind: Literal["sigmoid"] = "sigmoid"
     alpha: float = control(12.0, label="α", ge=1e-9, le=700, slider=(0.1, 40), tip="Steepness")
     beta: float = control(
@@ -198,6 +204,7 @@ class Log(PointStep):
     """
 
     title = "Log"
+    is_monotonic = True
     kind: Literal["log"] = "log"
     gain: float = control(10.0, ge=1e-9, slider=(0.1, 200), tip="k in log(1 + k u) / log(1 + k)")
 
@@ -229,6 +236,7 @@ class Quantize(PointStep):
     """
 
     title = "Quantize"
+    is_monotonic = True
     kind: Literal["quantize"] = "quantize"
     levels: int = control(8, ge=2, le=65536, slider=(2, 64), tip="How many gray levels remain")
 
@@ -256,6 +264,7 @@ class Threshold(PointStep):
     """
 
     title = "Threshold"
+    is_monotonic = True
     kind: Literal["threshold"] = "threshold"
     level: float = control(0.5, ge=0, le=1, slider=(0, 1), tip="The darkest tone that turns white")
 
@@ -289,6 +298,8 @@ class Equalize(HistogramStep):
     """
 
     title = "Equalize"
+    is_monotonic = True
+    uses_ranks_only = True
     kind: Literal["equalize"] = "equalize"
     keep_black: bool = control(
         False, tip="Leave the darkest value out, so that the air around a body stays black"
@@ -338,6 +349,10 @@ class FreeCurve(PointStep):
 
     def __call__(self, values: Array) -> Array:
         return tone.through_points(values, self.points, self.smooth)
+
+    def turning_points(self) -> Array:
+        inputs, outputs = np.transpose(self.points)
+        return inputs[tone.turning_indices(outputs)]
 
     def summary(self) -> str:
         return f"{len(self.points)} points"

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.curves import window
+from napari_tonescale.curves import tone, window
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import control
@@ -50,6 +50,7 @@ class Window(PointStep):
     """
 
     title = "Window"
+    is_monotonic = True
     sets_range = True
     kind: Literal["window"] = "window"
 
@@ -93,8 +94,11 @@ class Window(PointStep):
     @property
     def edges(self) -> tuple[float, float]:
         """Where the ramp starts and ends; for the sigmoid, where its middle tangent does."""
-        low, high = self.center - self.width / 2, self.center + self.width / 2
-        return (low, high - 1) if self.function == "linear" else (low, high)
+        low = self.center - self.width / 2
+        high = self.center + self.width / 2
+        if self.function == "linear":
+            high -= 1
+        return low, high
 
     @property
     def span(self) -> tuple[float, float]:
@@ -175,6 +179,7 @@ class Autoscale(HistogramStep):
     """
 
     title = "Autoscale"
+    is_monotonic = True
     sets_range = True
     kind: Literal["autoscale"] = "autoscale"
 
@@ -245,6 +250,9 @@ class VoiLut(PointStep):
 
     def __call__(self, values: Array) -> Array:
         return window.table(values, self.first, np.array(self.entries) / (2**self.bits - 1))
+
+    def turning_points(self) -> Array:
+        return self.first + 0.5 + tone.turning_indices(self.entries)  # Mid-way along an entry.
 
     def summary(self) -> str:
         return f"{len(self.entries)} entries"

@@ -1,0 +1,27 @@
+"""Shortcuts that give what the plain pipeline gives, sooner. Each file says when it applies."""
+
+from napari_tonescale.stack.fast.code_table import CodeTable
+from napari_tonescale.stack.fast.dithered_codes import DitheredCodes
+from napari_tonescale.stack.fast.fine_table import FineTable
+from napari_tonescale.stack.fast.halftoned_codes import HalftonedCodes
+from napari_tonescale.stack.fast.route import Job, Route
+from napari_tonescale.stack.fast.staircase import Staircase
+
+__all__ = ["SHORTCUTS", "Job", "Route", "choose_route"]
+
+SHORTCUTS: tuple[type[Route], ...] = (
+    HalftonedCodes,
+    DitheredCodes,
+    CodeTable,
+    Staircase,
+    FineTable,
+)
+"""The first that applies is taken."""
+
+
+def choose_route(job: Job) -> Route:
+    """The fastest way to do a job."""
+    for shortcut in SHORTCUTS:
+        if shortcut.applies(job):
+            return shortcut(job)
+    return Route(job)

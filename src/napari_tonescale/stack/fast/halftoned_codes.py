@@ -1,0 +1,64 @@
+"""For one halftone of 8- and 16-bit pixels: it looks each pixel's light up by itself.
+
+No slice of floats is made. The dots are the same.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.stack import codes
+from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.fast.code_table import table_of
+from napari_tonescale.stack.fast.route import Job, Route
+from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.steps import HalftoneStep
+
+
+class HalftonedCodes(Route):
+    """Hands the halftone a slice of codes and a table of their light."""
+
+    @classmethod
+    def applies(cls, job: Job) -> bool:
+        recipe = job.pipeline.recipe
+        is_one_halftone = len(recipe.devices) == 1 and recipe.devices[0].halftones_codes
+        has_rows = len(job.pipeline.axes) == 2
+        return (
+            is_one_halftone
+            and has_rows
+            and codes.has_codes(job.mapped_type)
+            and not recipe.adds_rgb
+        )
+
+    def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
+        pipeline = self.pipeline
+        plane = np.ascontiguousarray(self._only_slice(pixels))
+        if pipeline.recipe.counts_slice:
+            light = self._light(pipeline.tone_map_of(plane))
+        else:
+            light = self._shared_light
+        outputs = rounded(self._step.output_levels, pipeline.dtype)
+        profile = pipeline.recipe.profile
+        self._step.fill(self._only_slice(out), codes.as_codes(plane), light, profile, outputs)
+
+    @property
+    def _step(self) -> HalftoneStep:
+        (step,) = self.pipeline.recipe.devices
+        assert isinstance(step, HalftoneStep)
+        return step
+
+    @cached_property
+    def _shared_light(self) -> Array:
+        return self._light(self.pipeline.tone_map)
+
+    def _light(self, tone_map: ToneMap) -> Array:
+        def to_light(levels: Array) -> Array:
+            return self._step.to_light(np.fmax(levels, 0.0), self.pipeline.recipe.profile)
+
+        return table_of(tone_map, self.job.pixel_type, to_light)
+
+    def _only_slice(self, piece: Array) -> Array:
+        """A 2D view of a piece that holds one slice."""
+        return np.moveaxis(piece, self.pipeline.axes, (-2, -1))[(0,) * (piece.ndim - 2)]

@@ -1,0 +1,126 @@
+"""Running the plain pipeline a piece at a time, and the base of the shortcuts."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.stack import blocks, planes, rounding, threads
+from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.pipeline import Pipeline
+
+LookUp = Callable[[Array, Array], None]
+"""Fills its second argument with the results for the flat, contiguous values in its first."""
+
+
+class Job(NamedTuple):
+    """What a route is chosen for.
+
+    ``pixel_type`` is that of the image. ``may_compile`` says that the work is large enough to be
+    worth loading a compiled loop, and will not make a window wait for the compiler.
+    """
+
+    pipeline: Pipeline
+    pixel_type: np.dtype
+    may_compile: bool
+
+    @property
+    def mapped_type(self) -> np.dtype:
+        """The type of the values that reach the point steps."""
+        if self.pipeline.recipe.enhancers:
+            return planes.enhanced_dtype(self.pixel_type)
+        return self.pixel_type
+
+    @property
+    def table_type(self) -> np.dtype:
+        """The type that the point steps' results are needed in."""
+        if self.pipeline.recipe.devices:
+            return np.dtype(np.float64)
+        if self.pipeline.dithers:
+            return rounding.FIXED_POINT
+        return self.pipeline.dtype
+
+
+class Route:
+    """The plain pipeline, on all cores and in pieces that fit the processor's cache."""
+
+    piece_pixels = 2**16
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.pipeline = job.pipeline
+
+    @classmethod
+    def applies(cls, job: Job) -> bool:
+        """Whether this route can do the job."""
+        return True
+
+    def prepare(self) -> None:
+        """Make what all pieces share, before the threads start."""
+
+    def fill(self, pixels: Array, at: Block, out: Array) -> None:
+        """Write the result for a block that was cut from the image ``at`` these places."""
+        whole_axes = self.pipeline.axes if self.pipeline.recipe.needs_slices else ()
+        # With a budget of one pixel, each piece is a single slice.
+        budget = 1 if whole_axes else self.piece_pixels
+        pieces = blocks.blocks(pixels.shape, blocks.unit(pixels.shape, whole_axes), budget)
+
+        def fill_one(piece: Block) -> None:
+            index: Any = piece or ...  # An array without axes gives a view only for the ellipsis.
+            self.fill_piece(pixels[index], blocks.within(at, piece), out[index])
+
+        self.prepare()
+        threads.each_in_threads("Computing", fill_one, pieces)
+
+    def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
+        """`fill`, for a small piece or a single slice."""
+        out[...] = self.pipeline(pixels, at).reshape(out.shape)
+
+
+class TableRoute(Route):
+    """The plain pipeline's order, with a table in place of the point steps and their rounding."""
+
+    piece_pixels = 2**18
+
+    def make_look_up(self, tone_map: ToneMap) -> LookUp:
+        """Make the table for a mapping. Its results have the job's ``table_type``."""
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        if not self.pipeline.recipe.counts_slice:
+            _ = self._shared_look_up
+
+    def fill(self, pixels: Array, at: Block, out: Array) -> None:
+        is_only_a_table = not (self.pipeline.recipe.needs_slices or self.pipeline.dithers)
+        if not (is_only_a_table and pixels.flags.c_contiguous):
+            super().fill(pixels, at, out)
+            return
+        # Nothing is kept in between, so each core takes its whole share at once.
+        look_up = self._shared_look_up
+        flat = pixels.reshape(-1)
+        flat_out = out.reshape(-1, *out.shape[pixels.ndim :])
+        threads.in_threads(lambda part: look_up(flat[part], flat_out[part]), flat.size)
+
+    def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
+        pipeline = self.pipeline
+        values = np.ascontiguousarray(pipeline.enhanced(pixels)).reshape(-1)
+        if pipeline.recipe.counts_slice:
+            look_up = self.make_look_up(pipeline.tone_map_of(values))
+        else:
+            look_up = self._shared_look_up
+        is_direct = self.job.table_type == out.dtype and out.flags.c_contiguous
+        results = out if is_direct else np.empty(out.shape, self.job.table_type)
+        look_up(values, results.reshape(-1, *out.shape[pixels.ndim :]))
+        if pipeline.recipe.devices:
+            out[...] = pipeline.rounded(pipeline.through_devices(results), at)
+        elif pipeline.dithers:
+            out[...] = rounding.dithered(results, at, pipeline.axes)
+        elif not is_direct:
+            out[...] = results
+
+    @cached_property
+    def _shared_look_up(self) -> LookUp:
+        return self.make_look_up(self.pipeline.tone_map)

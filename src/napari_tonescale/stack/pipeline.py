@@ -1,0 +1,88 @@
+"""The plain pipeline: enhance, map, device, round. It is the definition of every result.
+
+It is written to be read. `fast` has the shortcuts that users' images go through, and a property
+test holds each of them to this.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.curves.histogram import Histogram
+from napari_tonescale.stack import planes, rounding
+from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.compose import ToneMap, compose
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.statistics import counting
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A recipe, the type of its result, and what it needs to know of one image.
+
+    ``volume`` is the histogram of the whole image, and ``full_range`` the range that stands in
+    for a missing window. Each is None unless the recipe needs it.
+    """
+
+    recipe: Recipe
+    dtype: np.dtype
+    axes: planes.Axes
+    padding: counting.Padding
+    volume: Histogram | None
+    full_range: tuple[float, float] | None
+
+    def __call__(self, block: Array, at: Block) -> Array:
+        """The result for a block that was cut from the image ``at`` these places."""
+        values = self.enhanced(block)
+        levels = self.mapped(values)
+        levels = self.through_devices(levels)
+        return self.rounded(levels, at)
+
+    def enhanced(self, block: Array) -> Array:
+        """Each slice through the spatial filters, in recorded units."""
+        if not self.recipe.enhancers:
+            return block
+        return planes.enhance_block(block, self.recipe.enhancers, self.padding, self.axes)
+
+    def mapped(self, values: Array) -> Array:
+        """Each value through the point steps, to a float64 driving level from 0 to 1."""
+        if not self.recipe.counts_slice:
+            return self.tone_map(values)
+        return planes.for_each(lambda plane: self.tone_map_of(plane)(plane), values, self.axes)
+
+    def through_devices(self, levels: Array) -> Array:
+        """Each slice through the halftones and the CRT steps."""
+        if not self.recipe.devices:
+            return levels
+        return planes.for_each(self._slice_through_devices, levels, self.axes)
+
+    def rounded(self, levels: Array, at: Block) -> Array:
+        """The only rounding. With fine grays, 8 bits get the fractions as dither."""
+        if not self.dithers:
+            return rounding.rounded(levels, self.dtype)
+        return rounding.dithered(rounding.rounded(levels, rounding.FIXED_POINT), at, self.axes)
+
+    @property
+    def dithers(self) -> bool:
+        """Whether the result is dithered. Wider types keep the fractions as they are."""
+        return self.recipe.dithers and self.dtype == np.uint8
+
+    @cached_property
+    def tone_map(self) -> ToneMap:
+        """The point steps as one mapping, for a recipe that has the same for every slice."""
+        return compose(self.recipe, self.full_range, self.volume, None)
+
+    def tone_map_of(self, plane: Array) -> ToneMap:
+        """The point steps as one mapping, for this slice."""
+        if not self.recipe.counts_slice:
+            return self.tone_map
+        histogram = counting.count(plane, self.padding, compiled=False)
+        return compose(self.recipe, self.full_range, self.volume, histogram)
+
+    def _slice_through_devices(self, levels: Array) -> Array:
+        levels = np.fmax(levels, 0.0)  # NaN becomes black, or it would spread with the error.
+        for device in self.recipe.devices:
+            levels = device(levels, self.recipe.profile)
+        return levels

@@ -1,0 +1,120 @@
+"""The compiled loops that count. Indices are cast to uint64, which spares a check of sign."""
+
+import numpy as np
+from numba import uint64
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.jit import kernel
+
+_RUN = 512
+PAGE_BITS = 10
+"""A page holds two to the power of this many neighbouring pools."""
+
+
+@kernel
+def count_codes(codes: Array, counts: Array) -> None:
+    """Count into four rows in turn, so that a run of equal values need not wait on one counter."""
+    for i in range(codes.size // 4):
+        for row in range(4):
+            counts[row, codes[4 * i + row]] += 1
+    for i in range(codes.size // 4 * 4, codes.size):
+        counts[0, codes[i]] += 1
+
+
+@kernel
+def count_in_pages(
+    values: Array, padding: tuple[float, float], dropped_bits: int, directory: Array, pages: Array
+) -> tuple[int, float]:
+    """Count floats into the pools that their leading bits address, until the pages run out.
+
+    A key is a value's bits, changed so that keys descend as values ascend. ``directory`` gives the
+    page for a key's leading bits, and 0 where there is none yet.
+    A pool is (count, greatest key). It returns how many values it got through, and the greatest.
+    """
+    pools = pages.reshape(-1, 2)
+    run = np.empty(_RUN, values.dtype)
+    keys = run.view(pages.dtype)
+    is_counted = np.empty(_RUN, np.bool_)
+    greatest = np.full(_RUN, -np.inf, values.dtype)
+    sign_bit = uint64(8 * values.itemsize - 1)
+    magnitude_bits = (uint64(1) << sign_bit) - uint64(1)
+    shift = uint64(dropped_bits)
+    used = 1
+    for start in range(0, values.size, _RUN):
+        if used + _RUN > len(pages):
+            return start, greatest.max()
+        part = values[start : start + _RUN]
+        for i in range(part.size):
+            value = part[i]
+            run[i] = value if value != 0 else 0  # This turns -0.0 into 0.0.
+            counted = (abs(value) < np.inf) & ((value < padding[0]) | (value > padding[1]))
+            is_counted[i] = counted
+            greatest[i] = value if counted & (value > greatest[i]) else greatest[i]
+        for i in range(part.size):
+            is_negative = keys[i] >> sign_bit
+            keys[i] = keys[i] if is_negative else keys[i] ^ magnitude_bits
+        for i in range(part.size):
+            if not is_counted[i]:
+                continue
+            key = keys[i]
+            pool = uint64(key) >> shift
+            page = directory[pool >> uint64(PAGE_BITS)]
+            if page == 0:
+                page = directory[pool >> uint64(PAGE_BITS)] = used
+                used += 1
+            row = (uint64(page) << uint64(PAGE_BITS)) | (pool & uint64(2**PAGE_BITS - 1))
+            pools[row, 0] += 1
+            pools[row, 1] = max(pools[row, 1], key)
+    return values.size, greatest.max()
+
+
+@kernel
+def count_in_hash_table(
+    values: Array, padding: tuple[float, float], dropped_bits: int, pools: Array, most: int
+) -> tuple[int, float]:
+    """Count into a hash table of (least value's bits, count), until ``most`` rows are in use.
+
+    It returns how many values it got through, and the greatest.
+    """
+    least = pools.view(np.float64)
+    last_row = uint64(len(pools) - 1)
+    shift = uint64(dropped_bits)
+    run = np.empty(_RUN)
+    bits = run.view(np.uint64)
+    homes = np.empty(_RUN, np.uint64)
+    greatest = np.full(_RUN, -np.inf)
+    used = 0
+    for start in range(0, values.size, _RUN):
+        if used > most:
+            return start, greatest.max()
+        part = values[start : start + _RUN]
+        for i in range(part.size):
+            given = part[i] + 0.0  # Adding zero turns -0.0 into 0.0.
+            counted = (abs(given) < np.inf) & ((given < padding[0]) | (given > padding[1]))
+            run[i] = given if counted else np.nan
+            greatest[i] = given if counted & (given > greatest[i]) else greatest[i]
+        for i in range(part.size):
+            # Neighbouring values get neighbouring rows: few collide, and the cache holds them.
+            key = bits[i] >> shift
+            homes[i] = key + (_mixed(key >> uint64(20)) >> uint64(40))
+        for i in range(part.size):
+            value = run[i]
+            if value != value:
+                continue
+            key = bits[i] >> shift
+            row = uint64(homes[i] & last_row)
+            while pools[row, 0] >> shift != key and pools[row, 1] != 0:
+                odd_stride = _mixed(key) >> uint64(40) | uint64(1)
+                row = uint64((row + odd_stride) & last_row)
+            if pools[row, 1] == 0:
+                least[row, 0] = value
+                used += 1
+            least[row, 0] = min(least[row, 0], value)
+            pools[row, 1] += uint64(1)
+    return values.size, greatest.max()
+
+
+@kernel
+def _mixed(key: int) -> int:
+    """Fibonacci hashing: the high bits of the product depend on all bits of the key."""
+    return uint64(key) * uint64(0x9E3779B97F4A7C15)
