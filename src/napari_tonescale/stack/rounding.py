@@ -1,12 +1,15 @@
 """The one rounding at the end of a stack."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.blocks import SLICE_PIXELS, Block
 from napari_tonescale.stack.planes import Axes
 
 FIXED_POINT = np.dtype(np.uint32)
@@ -44,11 +47,22 @@ def dithered(fixed: Array, at: Block, axes: Axes) -> Array:
 
 def dither_mask(shape: tuple[int, ...], at: Block, axes: Axes) -> Array:
     """The ranks of the fine grays' mask under a block, in a shape that broadcasts to it."""
-    ranks = fine_grays.ranks()
-    if len(axes) < 2:  # An image without rows lies along the mask's first row.
-        ranks = ranks[(0,) * (2 - len(axes))]
-    for mask_axis, axis in reversed(list(enumerate(axes))):
-        places = (at[axis].start or 0) + (at[axis].step or 1) * np.arange(shape[axis])
-        ranks = ranks.take(places % fine_grays.SIDE, axis=mask_axis)
+    starts = tuple((at[axis].start or 0) % fine_grays.SIDE for axis in axes)
+    steps = tuple(at[axis].step or 1 for axis in axes)
+    lengths = tuple(shape[axis] for axis in axes)
+    tiled = _tiled_mask if math.prod(lengths) <= SLICE_PIXELS else _tiled_mask.__wrapped__
+    ranks = tiled(starts, steps, lengths)
     other_axes = tuple(range(len(axes), len(shape)))
     return np.moveaxis(np.expand_dims(ranks, other_axes), range(len(axes)), axes)
+
+
+@lru_cache(maxsize=2)
+def _tiled_mask(starts: tuple[int, ...], steps: tuple[int, ...], lengths: tuple[int, ...]) -> Array:
+    """The slices of a volume all have the same, so a small one is worth keeping."""
+    ranks = fine_grays.ranks()
+    if len(lengths) < 2:  # An image without rows lies along the mask's first row.
+        ranks = ranks[(0,) * (2 - len(lengths))]
+    for axis in reversed(range(len(lengths))):  # Columns first, since whole rows copy quickly.
+        places = starts[axis] + steps[axis] * np.arange(lengths[axis])
+        ranks = ranks.take(places % fine_grays.SIDE, axis=axis)
+    return ranks

@@ -7,16 +7,17 @@ are computed in full. So whole levels are exact, and fractions are within 0.005 
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.stack import codes
+from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.fast.route import Job, LookUp, TableRoute
-from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.rounding import dither_mask, rounded
 
 _TOLERANCE = 0.0047 / 255
 """With the rounding to fixed point or float32, this stays under 0.005 level."""
@@ -45,7 +46,53 @@ class FineTable(TableRoute):
         with np.errstate(all="ignore"):
             cells = _cells_for(tone_map)
             entries, is_unsure = _entries(tone_map, cells.borders(), self.job.table_type)
-        return partial(_look_up, tone_map, cells, entries, is_unsure)
+        return _Table(tone_map, cells.addressing(), entries, is_unsure)
+
+    def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
+        pipeline = self.pipeline
+        if not (pipeline.dithers and out.flags.c_contiguous):
+            super().fill_piece(pixels, at, out)
+            return
+        # The loop dithers as it goes, which spares a pass over a piece of fixed-point levels.
+        values = np.ascontiguousarray(pipeline.enhanced(pixels)).reshape(-1)
+        flat_shape = -1, *out.shape[pixels.ndim :]
+        mask = np.broadcast_to(dither_mask(out.shape, at, pipeline.axes), out.shape)
+        table = self.shared_look_up
+        assert isinstance(table, _Table)
+        table(values, out.reshape(flat_shape), np.ascontiguousarray(mask).reshape(flat_shape))
+
+
+class _Table(NamedTuple):
+    tone_map: ToneMap
+    addressing: tuple[float, float, Array]
+    entries: Array
+    is_unsure: Array
+
+    def __call__(self, values: Array, out: Array, mask: Array | None = None) -> None:
+        from napari_tonescale.stack.fast import kernels
+
+        table = self.entries.reshape(len(self.entries), -1)
+        pending = np.empty(_MOST_PENDING, np.int64)
+        start = 0
+        while start < values.size:
+            flat_mask = None if mask is None else mask[start:].reshape(-1)
+            flat_out = out[start:].reshape(-1)
+            done, found = kernels.look_up_cells(
+                values[start:],
+                *self.addressing,
+                table,
+                self.is_unsure,
+                flat_mask,
+                flat_out,
+                pending,
+            )
+            if found:
+                unsure = start + pending[:found]
+                results = rounded(self.tone_map(values[unsure]), self.entries.dtype)
+                if mask is not None:
+                    results = (results + mask[unsure]) >> fine_grays.BITS
+                out[unsure] = results
+            start += done
 
 
 class _Cells(NamedTuple):
@@ -64,12 +111,15 @@ class _Cells(NamedTuple):
         inner = self.first * self.width + np.cumsum(cell_widths)
         return np.concatenate([[-np.inf, self.first * self.width], inner, [np.inf, np.nan]])
 
-    def addressing(self) -> tuple[Array, Array]:
-        """For each bucket, outer ones too: a value's cell is ``offset + floor(place * count)``."""
+    def addressing(self) -> tuple[float, float, Array]:
+        """How `kernels.look_up_cells` finds a value's cell."""
+        from napari_tonescale.stack.fast.kernels import BUCKET_BITS, SHIFT_BITS
+
         counts = np.concatenate([[1], self.counts, [1, 1]])
-        numbers = self.first - 1 + np.arange(len(counts))
         first_cells = np.cumsum(counts) - counts
-        return first_cells - numbers * counts, counts.astype(np.float64)
+        shifts = BUCKET_BITS - np.log2(counts).astype(np.int64)
+        addresses = (first_cells << SHIFT_BITS | shifts).astype(np.uint32)
+        return 2**BUCKET_BITS / self.width, float((self.first - 1) * 2**BUCKET_BITS), addresses
 
 
 def _cells_for(tone_map: ToneMap) -> _Cells:
@@ -124,22 +174,3 @@ def _levels_and_turns(tone_map: ToneMap, borders: Array) -> tuple[Array, Array]:
 
 def _in_any_channel(flags: Array) -> Array:
     return np.asarray(flags.any(axis=1)) if flags.ndim > 1 else flags
-
-
-def _look_up(
-    tone_map: ToneMap, cells: _Cells, entries: Array, is_unsure: Array, values: Array, out: Array
-) -> None:
-    from napari_tonescale.stack.fast import kernels
-
-    offsets, counts = cells.addressing()
-    grid = 1 / cells.width, float(cells.first - 1), offsets, counts
-    table = entries.reshape(len(entries), -1)
-    pending = np.empty(_MOST_PENDING, np.int64)
-    while values.size:
-        flat_out = out.reshape(-1)
-        done, found = kernels.look_up_cells(values, *grid, table, is_unsure, flat_out, pending)
-        if found:
-            unsure = pending[:found]
-            out[unsure] = rounded(tone_map(values[unsure]), out.dtype)
-        values = values[done:]
-        out = out[done:]

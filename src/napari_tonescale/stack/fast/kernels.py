@@ -1,11 +1,14 @@
 """The compiled loops of the shortcuts. Indices are cast to uint64, which spares a check of sign."""
 
 import numpy as np
-from numba import int32, int64, uint16, uint64
+from numba import int32, uint16, uint32, uint64
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.jit import kernel
 
+BUCKET_BITS = 15
+SHIFT_BITS = 4
 _STRETCH = 64
 _RUN = 512
 """Loops go over runs of this many values twice: first what SIMD can do, and then the look-up."""
@@ -86,53 +89,78 @@ def look_up_staircase(
 @kernel
 def look_up_cells(
     values: Array,
-    buckets_per_unit: float,
+    per_unit: float,
     lowest: float,
-    offsets: Array,
-    counts: Array,
+    addresses: Array,
     table: Array,
     is_unsure: Array,
+    mask: Array | None,
     out: Array,
     pending: Array,
 ) -> tuple[int, int]:
     """Look values up in a fine table, and list in ``pending`` those whose cell is unsure.
 
-    ``lowest`` is the number of the bucket for all that lies below the table. ``out`` is flat, with
-    each value's channels together. It stops before ``pending`` can overflow, and returns how many
-    values it got through and how many it listed.
+    A value's position is ``floor(value * per_unit) - lowest``. Its high bits are its bucket, whose
+    address holds the first cell, and by how much to shift the low bits to count on from there.
+    With a ``mask`` the entries are fixed-point levels, and are dithered. ``out`` is flat, with
+    each value's channels together. The loop stops before ``pending`` can overflow, and returns how
+    many values it got through and how many it listed.
     """
-    highest = lowest + len(counts) - 2
+    highest = lowest + float((len(addresses) - 2) << BUCKET_BITS)
+    for_nan = highest + float(1 << BUCKET_BITS)
     channels = table.shape[1]
-    flat_table = table.reshape(-1)
-    places = np.empty(_STRETCH, np.float64)
-    buckets = np.empty(_STRETCH, np.int32)
+    entries = table.reshape(-1)
+    positions = np.empty(_STRETCH, np.int32)
     found = 0
     for start in range(0, values.size, _STRETCH):
         if found + _STRETCH > pending.size:
             return start, found
-        run = values[start : start + _STRETCH]
+        length = min(_STRETCH, values.size - start)
         reached = int32(0)
-        for i in range(run.size):
-            place = run[i] * buckets_per_unit
+        for i in range(length):
+            place = np.floor(values[uint64(start + i)] * per_unit)
             place = lowest if place < lowest else place
             place = highest if place > highest else place
-            place = highest + 1 if place != place else place  # NaN has the last bucket.
-            places[i] = place
-            buckets[i] = int32(np.floor(place) - lowest)
-            reached |= buckets[i]
+            place = for_nan if place != place else place
+            positions[i] = int32(place - lowest)
+            reached |= positions[i]
         if reached == 0 and channels == 1 and not is_unsure[0]:  # All of it is air.
-            for i in range(run.size):
-                out[uint64(start + i)] = flat_table[0]
+            air = entries[0]
+            for i in range(length):
+                _store(out, uint64(start + i), air, mask)
             continue
-        for i in range(run.size):
-            bucket = uint64(buckets[i])
-            cell = uint64(offsets[bucket] + int64(np.floor(places[i] * counts[bucket])))
-            if channels == 1:
-                out[uint64(start + i)] = flat_table[cell]
-            else:
+        has_unsure = False
+        for i in range(length):
+            cell = _cell_at(positions[i], addresses)
+            has_unsure |= is_unsure[cell]
+            positions[i] = cell
+        if channels == 1:
+            for i in range(length):
+                _store(out, uint64(start + i), entries[uint32(positions[i])], mask)
+        else:
+            for i in range(length):
                 for channel in range(channels):
-                    out[uint64((start + i) * channels + channel)] = table[cell, channel]
-            if is_unsure[cell]:
+                    at = uint64((start + i) * channels + channel)
+                    _store(out, at, table[uint32(positions[i]), channel], mask)
+        if has_unsure:
+            for i in range(length):
                 pending[found] = start + i
-                found += 1
+                found += is_unsure[uint32(positions[i])]
     return values.size, found
+
+
+@kernel
+def _cell_at(position: int, addresses: Array) -> int:
+    address = uint64(addresses[uint32(position) >> uint32(BUCKET_BITS)])
+    within_bucket = uint64(position) & uint64(2**BUCKET_BITS - 1)
+    return (address >> uint64(SHIFT_BITS)) + (
+        within_bucket >> (address & uint64(2**SHIFT_BITS - 1))
+    )
+
+
+@kernel
+def _store(out: Array, at: int, entry: float, mask: Array | None) -> None:
+    if mask is None:  # numba settles this while it compiles.
+        out[at] = entry
+    else:
+        out[at] = (entry + mask[at]) >> fine_grays.BITS

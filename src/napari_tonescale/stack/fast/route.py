@@ -91,7 +91,7 @@ class TableRoute(Route):
 
     def prepare(self) -> None:
         if not self.pipeline.recipe.counts_slice:
-            _ = self._shared_look_up
+            _ = self.shared_look_up
 
     def fill(self, pixels: Array, at: Block, out: Array) -> None:
         is_only_a_table = not (self.pipeline.recipe.needs_slices or self.pipeline.dithers)
@@ -99,7 +99,7 @@ class TableRoute(Route):
             super().fill(pixels, at, out)
             return
         # Nothing is kept in between, so each core takes its whole share at once.
-        look_up = self._shared_look_up
+        look_up = self.shared_look_up
         flat = pixels.reshape(-1)
         flat_out = out.reshape(-1, *out.shape[pixels.ndim :])
         threads.in_threads(lambda part: look_up(flat[part], flat_out[part]), flat.size)
@@ -110,7 +110,7 @@ class TableRoute(Route):
         if pipeline.recipe.counts_slice:
             look_up = self.make_look_up(pipeline.tone_map_of(values))
         else:
-            look_up = self._shared_look_up
+            look_up = self.shared_look_up
         is_direct = self.job.table_type == out.dtype and out.flags.c_contiguous
         results = out if is_direct else np.empty(out.shape, self.job.table_type)
         look_up(values, results.reshape(-1, *out.shape[pixels.ndim :]))
@@ -122,5 +122,6 @@ class TableRoute(Route):
             out[...] = results
 
     @cached_property
-    def _shared_look_up(self) -> LookUp:
+    def shared_look_up(self) -> LookUp:
+        """The table, for a recipe that has the same mapping for every slice."""
         return self.make_look_up(self.pipeline.tone_map)

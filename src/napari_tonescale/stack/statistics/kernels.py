@@ -23,39 +23,35 @@ def count_codes(codes: Array, counts: Array) -> None:
 
 @kernel
 def count_in_pages(
-    values: Array, padding: tuple[float, float], dropped_bits: int, directory: Array, pages: Array
-) -> tuple[int, float]:
+    bits: Array, padding_keys: Array, dropped_bits: int, directory: Array, pages: Array
+) -> tuple[int, int]:
     """Count floats into the pools that their leading bits address, until the pages run out.
 
-    A key is a value's bits, changed so that keys descend as values ascend. ``directory`` gives the
-    page for a key's leading bits, and 0 where there is none yet.
-    A pool is (count, greatest key). It returns how many values it got through, and the greatest.
+    A key is a float's ``bits``, changed so that keys descend as values ascend. ``directory`` gives
+    the page for a key's leading bits, and 0 where there is none yet. A pool is (count, greatest
+    key). Infinity and NaN are counted too. It returns how many values it got through, and the least
+    key of a finite value. ``padding_keys`` are those of the greatest padding value, of the least,
+    and of the greatest finite value.
     """
-    pools = pages.reshape(-1, 2)
-    run = np.empty(_RUN, values.dtype)
-    keys = run.view(pages.dtype)
-    is_counted = np.empty(_RUN, np.bool_)
-    greatest = np.full(_RUN, -np.inf, values.dtype)
-    sign_bit = uint64(8 * values.itemsize - 1)
-    magnitude_bits = (uint64(1) << sign_bit) - uint64(1)
+    pools = pages.reshape(-1)
+    keys = np.empty(_RUN, bits.dtype)
+    sign_bit = uint64(1) << uint64(8 * bits.itemsize - 1)
     shift = uint64(dropped_bits)
+    padding_from, padding_to, finite_from = padding_keys
+    least = np.full(_RUN, np.iinfo(bits.dtype).max, bits.dtype)
     used = 1
-    for start in range(0, values.size, _RUN):
+    for start in range(0, bits.size, _RUN):
         if used + _RUN > len(pages):
-            return start, greatest.max()
-        part = values[start : start + _RUN]
-        for i in range(part.size):
-            value = part[i]
-            run[i] = value if value != 0 else 0  # This turns -0.0 into 0.0.
-            counted = (abs(value) < np.inf) & ((value < padding[0]) | (value > padding[1]))
-            is_counted[i] = counted
-            greatest[i] = value if counted & (value > greatest[i]) else greatest[i]
-        for i in range(part.size):
-            is_negative = keys[i] >> sign_bit
-            keys[i] = keys[i] if is_negative else keys[i] ^ magnitude_bits
-        for i in range(part.size):
-            if not is_counted[i]:
-                continue
+            return start, least.min()
+        length = min(_RUN, bits.size - start)
+        for i in range(length):
+            given = bits[uint64(start + i)]
+            # -0.0, which is the sign bit alone, gets the key of 0.0.
+            keys[i] = given if given > sign_bit else ~given & (sign_bit - uint64(1))
+            is_padding = (keys[i] >= padding_from) & (keys[i] <= padding_to)
+            keys[i] = 0 if is_padding else keys[i]  # That is the key of a NaN.
+            least[i] = keys[i] if (keys[i] >= finite_from) & (keys[i] < least[i]) else least[i]
+        for i in range(length):
             key = keys[i]
             pool = uint64(key) >> shift
             page = directory[pool >> uint64(PAGE_BITS)]
@@ -63,9 +59,9 @@ def count_in_pages(
                 page = directory[pool >> uint64(PAGE_BITS)] = used
                 used += 1
             row = (uint64(page) << uint64(PAGE_BITS)) | (pool & uint64(2**PAGE_BITS - 1))
-            pools[row, 0] += 1
-            pools[row, 1] = max(pools[row, 1], key)
-    return values.size, greatest.max()
+            pools[row * uint64(2)] += 1
+            pools[row * uint64(2) + uint64(1)] = max(pools[row * uint64(2) + uint64(1)], key)
+    return bits.size, least.min()
 
 
 @kernel

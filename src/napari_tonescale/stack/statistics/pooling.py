@@ -56,15 +56,27 @@ def _count_in_pages(
     directory_bits = max(0, 8 * values.itemsize - own_dropped_bits - kernels.PAGE_BITS)
     directory = np.zeros(2**directory_bits, np.int32)
     pages = np.zeros((_PAGES, 2**kernels.PAGE_BITS, 2), key_type)
-    done, greatest = kernels.count_in_pages(values, padding, own_dropped_bits, directory, pages)
+    least_padding, greatest_padding = padding
+    limits = [greatest_padding, least_padding, np.finfo(values.dtype).max]
+    limit_keys = _flipped((np.array(limits, values.dtype) + 0).view(key_type))
+    bits = values.view(key_type)
+    done, top_key = kernels.count_in_pages(bits, limit_keys, own_dropped_bits, directory, pages)
 
     pools = pages[directory[directory > 0]].reshape(-1, 2)
     used = np.flatnonzero(pools[:, 0] > 0)[::-1]  # Keys descend as values ascend.
-    keys = pools[used, 1]
-    magnitude_bits = key_type.type(np.iinfo(key_type).max >> 1)
-    least = np.where(keys > magnitude_bits, keys, keys ^ magnitude_bits).view(values.dtype)
-    counts = pools[used, 0].astype(np.int64)
-    return done, Histogram(least.astype(np.float64), counts, greatest + 0.0, dropped_bits)
+    least = _flipped(pools[:, 1][used]).view(values.dtype)
+    is_finite = np.isfinite(least)
+    if not is_finite.any():
+        return done, Histogram(dropped_bits=dropped_bits)
+    counts = pools[:, 0][used][is_finite].astype(np.int64)
+    greatest = _flipped(np.array([top_key], key_type)).view(values.dtype).item()
+    return done, Histogram(least[is_finite].astype(np.float64), counts, greatest, dropped_bits)
+
+
+def _flipped(words: Array) -> Array:
+    """From the bits of floats to their keys, or back: those of positive values are inverted."""
+    magnitude_bits = words.dtype.type(np.iinfo(words.dtype).max >> 1)
+    return np.where(words > magnitude_bits, words, words ^ magnitude_bits)
 
 
 def _count_in_hash_table(
