@@ -1,1 +1,1 @@
-"""How even a display is: metrics, the AAPM's limits, the verdict and charts."""
+"""How even a display is: metrics, the AAPM's limits and charts."""

@@ -11,27 +11,12 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
+from napari_tonescale.display.contrast import contrast_ratios, remapped, zero_step_ratio
 from napari_tonescale.display.measuring import readings
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import CurveError
 
 AAPM_POINTS = 18
-_ZERO_STEP = 0.9
-
-
-def contrast_ratios(lower: Array, upper: Array) -> Array:
-    """Each step's ΔL / L as a multiple of one JND at its lower luminance (equation 1)."""
-    return (upper - lower) / lower / gsdf.threshold(lower)
-
-
-def remapped(ratios: Array) -> Array:
-    """Positive ratios spread evenly about 0, so that half a JND is as far off as two (III.2)."""
-    return np.where(ratios < 1, 1 - 1 / ratios, ratios - 1)
-
-
-def zero_step_ratio(ratios: Array) -> float:
-    """What a step that does not rise counts as: a little less than the smallest that does."""
-    return float(_ZERO_STEP * ratios[ratios > 0].min())
 
 
 def lum(luminances: Array) -> float:

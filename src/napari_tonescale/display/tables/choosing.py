@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
-from napari_tonescale.display.judging import metrics
+from napari_tonescale.display.contrast import contrast_ratios, remapped, zero_step_ratio
 from napari_tonescale.errors import CurveError
 
 MAX_DRIFT = 1.45
@@ -66,25 +66,25 @@ def uniform(offered: Array, targets: Array, max_drift: float = MAX_DRIFT) -> Arr
     allowed[[0, -1]] = False  # Black and white stay where they are.
     allowed |= places == closest[:, None]
 
-    ratios = metrics.contrast_ratios(offered[places[:-1, :, None]], offered[places[1:, None, :]])
+    ratios = contrast_ratios(offered[places[:-1, :, None]], offered[places[1:, None, :]])
     forbidden = (ratios < 0) | ~allowed[:-1, :, None] | ~allowed[1:, None, :]
-    ideal = metrics.remapped(metrics.contrast_ratios(targets[:-1], targets[1:]))
+    ideal = remapped(contrast_ratios(targets[:-1], targets[1:]))
 
     def steps_of(path: Array) -> Array:
-        return metrics.contrast_ratios(offered[path[:-1]], offered[path[1:]])
+        return contrast_ratios(offered[path[:-1]], offered[path[1:]])
 
     def unevenness(path: Array) -> float:
         steps = steps_of(path)
-        steps = np.where(steps > 0, steps, metrics.zero_step_ratio(steps))
-        return float((metrics.remapped(steps) - ideal).std())
+        steps = np.where(steps > 0, steps, zero_step_ratio(steps))
+        return float((remapped(steps) - ideal).std())
 
     if closest[0] == closest[-1]:
         return closest
     # What a repeated level costs depends on the path's smallest step, which no edge knows. So try
     # both a high price and the one that the nearest luminances pay, and keep the best.
     paths = [closest]
-    for repeat in (_SMALLEST_STEP, metrics.zero_step_ratio(steps_of(closest))):
-        cost = (metrics.remapped(np.where(ratios > 0, ratios, repeat)) - ideal[:, None, None]) ** 2
+    for repeat in (_SMALLEST_STEP, zero_step_ratio(steps_of(closest))):
+        cost = (remapped(np.where(ratios > 0, ratios, repeat)) - ideal[:, None, None]) ** 2
         cost[forbidden] = np.inf
         paths.append(places[np.arange(len(places)), _shortest_path(cost)])
     return min(paths, key=unevenness)

@@ -10,7 +10,7 @@ from napari_tonescale.display.judging import aapm
 from napari_tonescale.display.judging.charts import Assessments, charts
 from napari_tonescale.display.judging.metric_table import METRICS
 from napari_tonescale.display.judging.metrics import Assessment
-from napari_tonescale.display.judging.verdict import verdict
+from napari_tonescale.display.verdict import verdict
 from napari_tonescale.errors import CurveError, FileError
 from napari_tonescale.io.calibration import svg
 from napari_tonescale.model import wrap
