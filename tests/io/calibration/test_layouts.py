@@ -1,5 +1,6 @@
 """Readings as labs and tools save them: read rightly, or else asked about."""
 
+import warnings
 import zipfile
 
 import numpy as np
@@ -49,10 +50,11 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_one_plausible_reading_is_taken_and_said(tmp_path, name):
-    display = ts.read_display(write(tmp_path, *LAYOUTS[name]))
+    # A filterwarnings mark would also cover the fixtures, which may import napari, and that warns.
+    with warnings.catch_warnings(action="error"):
+        display = ts.read_display(write(tmp_path, *LAYOUTS[name]))
     assert_right(display)
     assert any(note.startswith("Levels are from") for note in display.notes)
 

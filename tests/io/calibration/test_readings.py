@@ -177,6 +177,21 @@ def test_only_a_luminance_is_taken_for_the_ambient(tmp_path, title, ambient):
     assert ts.read_display(path).ambient == pytest.approx(ambient)
 
 
+@pytest.mark.parametrize(
+    ("title", "column", "options", "ambient"),
+    [
+        ("# ambient: 0.5", "luminance (fL)", {}, 1.71313),  # 1 fL is 1/π cd/ft², or 3.42626 cd/m².
+        ("# ambient: 0.5", "luminance", {"unit": "fL"}, 1.71313),
+        ("# ambient: 0.5 cd/m2", "luminance (fL)", {}, 0.5),
+    ],
+)
+def test_an_ambient_without_a_unit_has_that_of_the_readings(
+    tmp_path, title, column, options, ambient
+):
+    display = read(tmp_path, [title, f"level,{column}", "0,0.2", "128,15", "255,60"], **options)
+    assert display.ambient == pytest.approx(ambient, rel=1e-5)
+
+
 def test_an_ambient_column_is_not_used_and_a_note_says_so(tmp_path):
     rows = [f"{level},{TRUE[level]},0.1" for level in LEVELS]
     display = read(tmp_path, ["level,luminance,ambient (cd/m2)", *rows])
