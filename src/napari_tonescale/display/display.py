@@ -14,6 +14,7 @@ from napari_tonescale.display.judging import metrics
 from napari_tonescale.display.measuring import readings
 from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.measuring.response import Response, likely_response, modelled_response
+from napari_tonescale.display.measuring.rising import strictly_rising_indices
 from napari_tonescale.display.tables import choosing, palette
 from napari_tonescale.display.tables.jnd import JndCurve, Origin
 from napari_tonescale.display.tables.profile import DisplayProfile
@@ -117,7 +118,8 @@ class Display:
         CurveError
             If the readings do not describe a display.
         """
-        levels, luminances = np.asarray(levels, float), np.asarray(luminances, float)
+        levels = np.asarray(levels, float)
+        luminances = np.asarray(luminances, float)
         if levels.shape != luminances.shape or levels.ndim != 1:
             raise CurveError("each reading needs one level and one luminance")
         if not np.isfinite(levels).all():
@@ -250,33 +252,46 @@ class Display:
             raise ParameterError(f"levels must be a whole number from 2 to 4096, not {levels}")
         if noise is not None and not 0 <= noise <= _MOST_NOISE:
             raise ParameterError(f"noise must be a share from 0 to {_MOST_NOISE}, not {noise}")
-        aim, notes, dithers = Target.of(target, gamma), [], palette == "dither"
+        aim = Target.of(target, gamma)
+        dithers = palette == "dither"
+        notes = []
         if aim.name == "gsdf" and self.is_calibrated:
             loss = "gains little" if dithers else "can only lose gray levels"
             notes.append(
                 f"This display already follows the GSDF within 10 %: linearizing it again {loss}."
             )
             warnings.warn(notes[-1], TonescaleWarning, stacklevel=2)
-        display, response = self, self._response(noise)
+
+        display = self
+        response = self._response(noise)
         denoises = bool(dithers or noise or response.noise > _NOISE_THAT_HARMS)
         if denoises:
             notes.append(response.note)
+            # Near-grays differ by less than a noisy meter can tell, so they are then modelled.
             trusted = self.near_grays if response.noise <= _NOISE_THAT_HARMS else None
             display = replace(self, emitted=response.emitted, near_grays=trusted)
         display = display._resampled(driving_levels)
-        rgb, offered = display._offer(palette, notes)
+
+        rgb, offered = display._usable_colours(palette, notes)
         darkest, brightest = luminance_range(offered, max_luminance, ratio, notes)
         if aim.is_perceptual:
             gsdf.require_range(darkest, brightest)
         targets = aim.luminances(darkest, brightest, levels, exact=dithers)
         if dithers:
-            table, luminance, how = choosing.between(display.luminance, targets), targets, "dither"
+            table = choosing.between(display.luminance, targets)
+            luminance = targets
+            how = "dither"
         else:
-            method = method if aim.is_perceptual else "nearest"
+            if not aim.is_perceptual:
+                method = "nearest"
             chosen = choosing.among(offered, targets, method, max_drift, aim.is_perceptual)
-            table, luminance = rgb[chosen], offered[chosen]
-            modelled = palette == "full" and display.near_grays is None
-            how = f"{method}, {'modelled ' * modelled}{palette} palette"
+            table = rgb[chosen]
+            luminance = offered[chosen]
+            if palette == "full" and display.near_grays is None:
+                how = f"{method}, modelled full palette"
+            else:
+                how = f"{method}, {palette} palette"
+
         description = (
             f"{aim.title}, {how}, {levels}/{display.max_level + 1}, ambient {self.ambient:g} cd/m²"
         )
@@ -287,15 +302,20 @@ class Display:
         return replace(result, noise=response.noise, possible=luminance + errors)
 
     def _response(self, noise: float | None) -> Response:
+        """What the grays most likely emit, once the noise of the readings is taken out."""
         if self.origin == "modelled" and noise is None:
             return modelled_response(self.emitted)
-        every = Readings(np.arange(len(self.emitted), dtype=float), self.emitted)
-        read = self.readings or every
-        if not self.interpolated:
-            read = every._replace(repeats=read.repeats, scatter=read.scatter)
+        every_level = np.arange(len(self.emitted), dtype=float)
+        if self.readings is None:
+            read = Readings(every_level, self.emitted)
+        elif self.interpolated:
+            read = self.readings
+        else:
+            read = self.readings._replace(levels=every_level, luminances=self.emitted)
         return likely_response(read, self.max_level, noise)
 
     def _resampled(self, driving_levels: int | None) -> Self:
+        """The display with this many driving levels, interpolated linearly."""
         if driving_levels in (None, len(self.emitted)):
             return self
         if not isinstance(driving_levels, int | np.integer) or not 2 <= driving_levels <= 65536:
@@ -304,12 +324,14 @@ class Display:
         emitted = np.interp(places, np.arange(len(self.emitted)), self.emitted)
         return replace(self, emitted=emitted, interpolated=True, near_grays=None, readings=None)
 
-    def _offer(self, kind: Palette, notes: list[str]) -> tuple[Array, Array]:
-        """RGB values and their luminances, strictly rising."""
+    def _usable_colours(self, kind: Palette, notes: list[str]) -> tuple[Array, Array]:
+        """The RGB values that a table may use, and their luminances, strictly rising."""
         if kind != "full":
-            rgb, emitted = np.repeat(np.arange(len(self.emitted))[:, None], 3, axis=1), self.emitted
+            rgb = np.repeat(np.arange(len(self.emitted))[:, None], 3, axis=1)
+            emitted = self.emitted
         elif self.near_grays is not None:
-            rgb, emitted = palette.near_grays(self.max_level), self.near_grays
+            rgb = palette.near_grays(self.max_level)
+            emitted = self.near_grays
         else:
             rgb = palette.near_grays(self.max_level)
             emitted = palette.modelled_luminances(
@@ -318,8 +340,8 @@ class Display:
             primaries = "the measured" if self.weights else "sRGB's"
             notes.append(f"The near-grays are modelled from {primaries} primaries, not measured.")
         luminances = emitted + self.ambient
-        rungs = readings.ladder(luminances, in_order=kind != "full")
-        return rgb[rungs], luminances[rungs]
+        rising = strictly_rising_indices(luminances, in_order=kind != "full")
+        return rgb[rising], luminances[rising]
 
 
 @dataclass(frozen=True, eq=False)
@@ -375,7 +397,8 @@ class Linearization:
     def worst_error(self) -> float:
         """How far a row is likely to miss its target at most, as a share of black to white."""
         possible = self.luminance[None] if self.possible is None else self.possible
-        return float(np.median(np.abs(possible - self.target).max(axis=1)) / np.ptp(self.target))
+        worst_errors = np.abs(possible - self.target).max(axis=1)
+        return float(np.median(worst_errors) / np.ptp(self.target))
 
     def assess(self) -> metrics.Assessment:
         """Predict what a second measurement, through the table, will find.
@@ -388,10 +411,11 @@ class Linearization:
         if self.possible is not None:
             outcomes = np.clip(self.possible, gsdf.DARKEST, gsdf.BRIGHTEST)
             typical = sorted(outcomes, key=metrics.lum)[len(outcomes) // 2]
-        places = np.linspace(0, len(typical) - 1, 256)
-        shown = np.interp(
-            places if self.is_dithered else np.rint(places), range(len(typical)), typical
-        )
+        # The 256 grays of a test pattern fall between rows only if the table is dithered.
+        rows = np.linspace(0, len(typical) - 1, 256)
+        if not self.is_dithered:
+            rows = np.rint(rows)
+        shown = np.interp(rows, range(len(typical)), typical)
         return metrics.assess(typical, "predicted", self.display.ambient, shown)
 
     def profile(self, name: str | None = None) -> DisplayProfile:

@@ -32,7 +32,9 @@ def jnd_index(luminances: ArrayLike) -> Array:
 
 def exact_jnd_index(luminances: ArrayLike) -> Array:
     """The true inverse of `luminance`, from which the standard's fit is up to 0.1 JND off."""
-    index = wanted = jnd_index(luminances)
+    wanted = jnd_index(luminances)
+    index = wanted
+    # Each round takes off the error that the fit makes at the present index.
     for _ in range(4):
         index = index + wanted - jnd_index(luminance(index))
     return index

@@ -25,12 +25,12 @@ MOST_AMBIENT, ADVISED_AMBIENT = 1 / 1.5, 1 / 4
 """As shares of what black emits: TG18's limit, and what both reports advise."""
 
 
-def shortfalls(one: Assessment, limits: Limits) -> list[str]:
+def shortfalls(assessment: Assessment, limits: Limits) -> list[str]:
     """What is below these limits, in words."""
     found = (
-        ("luminance ratio", one.luminance_ratio, limits.ratio, ""),
-        ("white", one.luminances[-1], limits.white, " cd/m²"),
-        ("black", one.luminances[0], limits.black, " cd/m²"),
+        ("luminance ratio", assessment.luminance_ratio, limits.ratio, ""),
+        ("white", assessment.luminances[-1], limits.white, " cd/m²"),
+        ("black", assessment.luminances[0], limits.black, " cd/m²"),
     )
     return [
         f"its {name} of {value:.3g}{unit} is below {least:g}"
@@ -39,29 +39,30 @@ def shortfalls(one: Assessment, limits: Limits) -> list[str]:
     ]
 
 
-def luminance_class(one: Assessment, report: str) -> str:
+def luminance_class(assessment: Assessment, report: str) -> str:
     """The strictest class of a report whose limits it meets, or ``"fail"``."""
-    return next(
-        (name for name, each in LIMITS[report].items() if not shortfalls(one, each)), "fail"
-    )
+    for name, limits in LIMITS[report].items():
+        if not shortfalls(assessment, limits):
+            return name
+    return "fail"
 
 
-def ambient_class(one: Assessment) -> Literal["not given", "good", "allowed", "too bright"]:
+def ambient_class(assessment: Assessment) -> Literal["not given", "good", "allowed", "too bright"]:
     """How the reflected room light compares with what black emits."""
-    if not one.ambient:
+    if not assessment.ambient:
         return "not given"
-    black = one.luminances[0] - one.ambient
-    if one.ambient <= ADVISED_AMBIENT * black:
+    black = assessment.luminances[0] - assessment.ambient
+    if assessment.ambient <= ADVISED_AMBIENT * black:
         return "good"
-    return "allowed" if one.ambient <= MOST_AMBIENT * black else "too bright"
+    return "allowed" if assessment.ambient <= MOST_AMBIENT * black else "too bright"
 
 
-def findings(one: Assessment) -> list[str]:
+def findings(assessment: Assessment) -> list[str]:
     """A sentence for each report whose limits for diagnosis it misses."""
     sentences = []
     for report, classes in LIMITS.items():
         for name, limits in reversed(classes.items()):
-            if missed := shortfalls(one, limits):
+            if missed := shortfalls(assessment, limits):
                 use = "diagnosis" if name == "diagnostic" else "any medical use"
                 sentences.append(f"It misses {report}'s limits for {use}: {', and '.join(missed)}.")
                 break

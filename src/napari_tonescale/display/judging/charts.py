@@ -50,8 +50,11 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
     def inputs(a: Assessment) -> Array:
         return np.linspace(0, 255, len(a.luminances))
 
-    def thresholds(a: Assessment) -> tuple[Array, Array]:
+    def step_contrasts(a: Assessment) -> tuple[Array, Array]:
         return a.luminances[:-1], np.diff(a.luminances) / a.luminances[:-1]
+
+    def deviations(a: Assessment) -> tuple[Array, Array]:
+        return a.contrast.jnd_index, 100 * (a.contrast.measured / a.contrast.expected - 1)
 
     if not assessments:
         return {}
@@ -65,9 +68,6 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
     ]
     ends = last.contrast.jnd_index[[0, -1]]
     limits = [Line("", ends, np.full(2, limit), guide=True) for limit in (-20, -10, 10, 20)]
-    errors = lines(
-        lambda a: (a.contrast.jnd_index, 100 * (a.contrast.measured / a.contrast.expected - 1))
-    )
     return {
         "Luminance": Chart(
             "input level",
@@ -76,20 +76,22 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
                 *lines(lambda a: (inputs(a), a.luminances)),
                 Line("GSDF", inputs(last), ideal, guide=True),
             ],
-            (False, True),
+            logarithmic=(False, True),
         ),
         "Contrast of each step": Chart(
-            "cd/m²", "ΔL / L", [*lines(thresholds), *barten], (True, False)
+            "cd/m²", "ΔL / L", [*lines(step_contrasts), *barten], logarithmic=(True, False)
         ),
         "JNDs per step": Chart(
             "input level", "JNDs", lines(lambda a: (inputs(a)[1:], a.jnds_per_step))
         ),
-        "AAPM contrast response": Chart("JND index", "deviation (%)", [*errors, *limits]),
+        "AAPM contrast response": Chart(
+            "JND index", "deviation (%)", [*lines(deviations), *limits]
+        ),
     }
 
 
 def temperature_chart(tracking: GrayTracking) -> Chart:
-    """Marcu's figure 1."""
+    """The colour temperature of the grays, with and without tracking (Marcu's figure 1)."""
     curves = {"native": tracking.temperature_before, "tracked": tracking.temperature_after}
     lines = [
         Line(name, np.linspace(0, 255, len(kelvin)), kelvin) for name, kelvin in curves.items()

@@ -12,7 +12,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
 from napari_tonescale.display.contrast import contrast_ratios, remapped, zero_step_ratio
-from napari_tonescale.display.measuring import readings
+from napari_tonescale.display.measuring.rising import strictly_rising_indices
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import CurveError
 
@@ -22,16 +22,20 @@ AAPM_POINTS = 18
 def lum(luminances: Array) -> float:
     """The Linearization Uniformity Measure; 0 is perfect."""
     ratios = contrast_ratios(luminances[:-1], luminances[1:])
-    return float(remapped(np.where(ratios > 0, ratios, zero_step_ratio(ratios))).std())
+    positive = np.where(ratios > 0, ratios, zero_step_ratio(ratios))
+    return float(remapped(positive).std())
 
 
 def achievable_jnds(luminances: Array) -> int:
     """How many steps of at least one JND the luminances offer (III.3)."""
     offered = np.unique(luminances)
+    # For each luminance, the index of the first that is at least one JND brighter.
     following = np.searchsorted(offered, offered * (1 + gsdf.threshold(offered)))
-    count = place = 0
-    while (place := following[place]) < len(offered):
+    count = 0
+    index = following[0]
+    while index < len(offered):
         count += 1
+        index = following[index]
     return count
 
 
@@ -41,13 +45,13 @@ def jnd_curve(luminances: Array) -> JndCurve:
     With a point at every whole JND, each piece of the curve is exactly one JND long, however rough
     the readings are.
     """
-    rungs = readings.ladder(luminances, in_order=True)
-    gsdf.require_range(*luminances[rungs[[0, -1]]])
-    index = gsdf.jnd_index(luminances[rungs])
+    usable_levels = strictly_rising_indices(luminances, in_order=True)
+    gsdf.require_range(*luminances[usable_levels[[0, -1]]])
+    index = gsdf.jnd_index(luminances[usable_levels])
     whole = np.arange(index[0], index[-1] - 1e-3)
     if len(whole) < 2:
         raise CurveError("black and white are no more than one JND apart")
-    levels = np.append(np.interp(whole, index, rungs), rungs[-1])
+    levels = np.append(np.interp(whole, index, usable_levels), usable_levels[-1])
     jnds = np.diff(levels)
     jnds[-1] /= index[-1] - whole[-1]  # White is a fraction of a JND above the last point.
     jnds = np.append(jnds, jnds[-1])
@@ -186,6 +190,7 @@ def assess(
 
 
 def _explained(steps: Array, order: int) -> float:
+    """The share of the steps' variance that a polynomial of this order explains."""
     if len(steps) <= order or steps.std() < 1e-9:
         return 0.0
     places = np.arange(len(steps))

@@ -73,20 +73,23 @@ class Staircase:
         return JndCurve(levels=(0, *LEVELS, 255), jnds=jnds, name="by eye", origin="by eye")
 
     def _estimate(self, level: int) -> float:
+        """The threshold at a level: the geometric mean of its posterior distribution."""
         logarithms = np.log(_THRESHOLDS)
-        belief = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # Wide, about one level.
+        posterior = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # A wide prior, centred on one level.
         for trial, right in self._results:
             if trial.level == level:
                 chance = chance_of_seeing(trial.increment, _THRESHOLDS)
-                belief *= chance if right else 1 - chance
-        return float(np.exp(np.average(logarithms, weights=belief)))
+                posterior *= chance if right else 1 - chance
+        return float(np.exp(np.average(logarithms, weights=posterior)))
 
     def _next(self) -> Trial | None:
         if self.done == self.total:
             return None
         block, number = divmod(self.done, TRIALS_PER_LEVEL)
-        easy = number < len(_FIRST_INCREMENTS)
-        increment = _FIRST_INCREMENTS[number] if easy else self._estimate(LEVELS[block])
+        if number < len(_FIRST_INCREMENTS):
+            increment = _FIRST_INCREMENTS[number]
+        else:
+            increment = self._estimate(LEVELS[block])
         return Trial(LEVELS[block], increment, PLACES[self._random.integers(len(PLACES))])
 
 
@@ -95,7 +98,10 @@ def stimulus(trial: Trial, size: int, seed: int = 0) -> Array:
     picture = np.full((size, size), trial.level, np.uint8)
     side = size // 4
     dy, dx = {"up": (-1, 0), "right": (0, 1), "down": (1, 0), "left": (0, -1)}[trial.place]
-    top, left = ((size - side) // 2 + direction * (side * 5 // 4) for direction in (dy, dx))
+    centred = (size - side) // 2
+    offset = side * 5 // 4
+    top = centred + dy * offset
+    left = centred + dx * offset
     dither = (np.random.default_rng(seed).permutation(side * side) + 0.5) / (side * side)
     square = np.floor(trial.level + trial.increment + dither).reshape(side, side)
     picture[top : top + side, left : left + side] = np.minimum(square, 255)

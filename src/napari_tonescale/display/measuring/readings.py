@@ -1,7 +1,6 @@
 """From real photometer readings to a luminance for every gray level."""
 
 import warnings
-from bisect import bisect_left
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from napari_tonescale.errors import CurveError, TonescaleWarning
 _MOST_EXTRAPOLATED = 0.01, 0.07
 """Shares of the range, at black and at white. Black cannot be guessed from brighter levels."""
 _USUAL_GAMMA = 2.2
-_END_NOISE = 1.02
 _STEEP_SHARE, _STEEP_NITS = 0.2, 0.2
 """A fall by more than both is not a photometer's noise."""
 
@@ -26,11 +24,12 @@ def gray_response(
     readings are.
     """
     read = combined(levels.round(6), luminances, notes)
-    distinct, means = read.levels, read.luminances
+    distinct = read.levels
+    means = read.luminances
     _require_usable(distinct, means, max_level)
-    if doubt := steep_fall(distinct, means):
-        notes.append(doubt)
-        warnings.warn(doubt, TonescaleWarning, stacklevel=3)
+    if warning := steep_fall(distinct, means):
+        notes.append(warning)
+        warnings.warn(warning, TonescaleWarning, stacklevel=3)
     falls = np.count_nonzero(np.diff(means) < 0)
     if is_complete(distinct, max_level):
         if falls:
@@ -47,7 +46,7 @@ def gray_response(
     if distinct[0] > 0 or distinct[-1] < max_level:
         notes.append(f"Levels outside {distinct[0]:g}–{distinct[-1]:g} were extrapolated.")
     rising = isotonic_regression(means).x
-    filled = _filled(distinct, rising, np.arange(max_level + 1), rising[0])
+    filled = _interpolated(distinct, rising, np.arange(max_level + 1), rising[0])
     return np.maximum.accumulate(filled), read
 
 
@@ -67,14 +66,18 @@ def rising_response(levels: Array, luminances: Array, max_level: int) -> Array:
     rising = isotonic_regression(luminances).x
     if is_complete(levels, max_level):
         return rising
-    others = np.delete(levels, 1), np.delete(rising, 1)
-    flat, sloped = (abs(_filled(*others, levels[1], black) - rising[1]) for black in (rising[0], 0))
-    black = rising[0] if flat < sloped / 4 else 0
-    return np.maximum.accumulate(_filled(levels, rising, np.arange(max_level + 1), black))
+    other_levels = np.delete(levels, 1)
+    other_luminances = np.delete(rising, 1)
+    if_flat = _interpolated(other_levels, other_luminances, levels[1], black=rising[0])
+    if_sloped = _interpolated(other_levels, other_luminances, levels[1], black=0)
+    # A slope is the usual case, so a flat start must predict much better to be believed.
+    starts_flat = abs(if_flat - rising[1]) < abs(if_sloped - rising[1]) / 4
+    black = rising[0] if starts_flat else 0
+    return np.maximum.accumulate(_interpolated(levels, rising, np.arange(max_level + 1), black))
 
 
-def _filled(levels: Array, rising: Array, wanted: Array, black: float) -> Array:
-    """Displays are nearly straight once gamma is taken out, so little is left to guess."""
+def _interpolated(levels: Array, rising: Array, wanted: Array, black: float) -> Array:
+    """Interpolate the light above ``black`` with gamma taken out, where it is nearly straight."""
     from scipy.interpolate import PchipInterpolator
 
     straightened = PchipInterpolator(levels, (rising - black) ** (1 / _USUAL_GAMMA))
@@ -121,42 +124,3 @@ def _require_usable(levels: Array, luminances: Array, max_level: int) -> None:
             f"white ({luminances[-1]:g}) is not even twice as bright as black "
             f"({luminances[0]:g}); are these luminances?"
         )
-
-
-def ends(luminances: Array) -> tuple[int, int]:
-    """The entries to use as black and white: the first and last, unless they are clearly not."""
-    last = len(luminances) - 1
-    darkest, brightest = int(luminances.argmin()), int(luminances.argmax())
-    return (
-        0 if luminances[0] <= luminances[darkest] * _END_NOISE else darkest,
-        last if luminances[last] * _END_NOISE >= luminances[brightest] else brightest,
-    )
-
-
-def ladder(luminances: Array, in_order: bool) -> Array:
-    """Entries of strictly rising luminance from black to white; ``in_order`` keeps their order.
-
-    Of entries that read the same the middle one is taken: it is likeliest to be what was read.
-    """
-    black, white = ends(luminances)
-    inner = np.flatnonzero((luminances > luminances[black]) & (luminances < luminances[white]))
-    if in_order:
-        inner = inner[(inner > black) & (inner < white)]
-        inner = inner[_longest_rise(luminances[inner])]
-    inner = inner[np.argsort(luminances[inner], kind="stable")]
-    _, starts, counts = np.unique(luminances[inner], return_index=True, return_counts=True)
-    return np.concatenate([[black], inner[starts + counts // 2], [white]])
-
-
-def _longest_rise(values: Array) -> list[int]:
-    """The places of a longest subsequence that never falls (patience sorting)."""
-    tails: list[tuple[float, int]] = []
-    before = []
-    for place, value in enumerate(values.tolist()):
-        length = bisect_left(tails, (value, place))
-        before.append(tails[length - 1][1] if length else -1)
-        tails[length : length + 1] = [(value, place)]
-    kept = [tails[-1][1]] if tails else []
-    while kept and before[kept[-1]] >= 0:
-        kept.append(before[kept[-1]])
-    return kept[::-1]

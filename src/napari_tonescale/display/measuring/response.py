@@ -31,18 +31,22 @@ class Response(NamedTuple):
 
 def likely_response(read: Readings, max_level: int, given_noise: float | None) -> Response:
     """Denoise readings and fill in the levels between them."""
-    gain = read.repeats**-0.5
-    known = given_noise and given_noise * gain
+    gain = read.repeats**-0.5  # Averaging repeats lowers the noise by this factor.
+    known = None if given_noise is None else given_noise * gain
     fit = noise.denoised(read.levels, read.luminances, known, read.scatter * gain)
     emitted = readings.rising_response(fit.levels, fit.luminances, max_level)
-    random, every = np.random.default_rng(0), np.arange(max_level + 1)
+    random = np.random.default_rng(0)  # The same readings always get the same prediction.
+    every = np.arange(max_level + 1)
     errors = np.array([np.interp(every, fit.levels, row) for row in fit.draw(random, _DRAWS)])
     unread = ~np.isin(every, np.rint(read.levels))
-    source = "estimated from the repeats and the run" if read.scatter else "estimated from the run"
-    note = (
-        f"The noise of a reading is {100 * fit.noise / gain:.2f} %, "
-        f"{source if given_noise is None else 'as given'}; the table allows for it."
-    )
+    if given_noise is not None:
+        source = "as given"
+    elif read.scatter:
+        source = "estimated from the repeats and the run"
+    else:
+        source = "estimated from the run"
+    percent = 100 * fit.noise / gain
+    note = f"The noise of a reading is {percent:.2f} %, {source}; the table allows for it."
     return Response(emitted, _roughened(emitted * np.exp(errors), unread), fit.noise, note)
 
 
@@ -53,8 +57,10 @@ def modelled_response(emitted: Array) -> Response:
 
 
 def _roughened(responses: Array, unread: Array) -> Array:
+    """Add random drift to every level, and a panel's roughness to the ``unread`` ones."""
     of_levels, drift = np.random.default_rng(1).standard_normal((2, *responses.shape))
     steps = np.gradient(responses.mean(axis=0))
     # Drift is judged per 8-bit step, so that a finer driving range does not look worse.
     drift *= _DRIFT * min(256 / len(steps), 1) ** 0.5
-    return np.maximum(responses * (1 + drift) + _UNREAD_ROUGHNESS * of_levels * steps * unread, 0)
+    roughness = np.where(unread, _UNREAD_ROUGHNESS * of_levels * steps, 0)
+    return np.maximum(responses * (1 + drift) + roughness, 0)

@@ -28,8 +28,10 @@ def low_contrast_targets(cell: int = 160) -> Array:
     Each has corner squares 4 levels up and down, and a disc whose halves are 2 up and 2 down. On a
     linearized display they are equally visible in all sixteen.
     """
-    corner, targets = cell // 8, np.zeros((cell, cell), int)
-    near, far = slice(corner // 2, corner * 3 // 2), slice(-corner * 3 // 2, -corner // 2)
+    targets = np.zeros((cell, cell), int)
+    corner = cell // 8
+    near = slice(corner // 2, corner * 3 // 2)
+    far = slice(-corner * 3 // 2, -corner // 2)
     targets[near, near] = targets[far, far] = 4
     targets[near, far] = targets[far, near] = -4
     y, x = np.indices((cell, cell)) - (cell - 1) / 2

@@ -28,10 +28,11 @@ def between(rising: Array, targets: Array) -> Array:
 
 
 def among(offered: Array, targets: Array, method: str, max_drift: float, in_jnds: bool) -> Array:
-    """The places that `nearest` or `uniform` chooses; ``in_jnds`` keeps to the GSDF's range."""
-    usable = np.flatnonzero(
-        (offered >= gsdf.DARKEST * 0.999) & (offered <= gsdf.BRIGHTEST) | (not in_jnds)
-    )
+    """The indices that `nearest` or `uniform` chooses; ``in_jnds`` keeps to the GSDF's range."""
+    if in_jnds:
+        usable = np.flatnonzero((offered >= gsdf.DARKEST * 0.999) & (offered <= gsdf.BRIGHTEST))
+    else:
+        usable = np.arange(len(offered))
     offered = offered[usable]
     _require_steps(len(offered) > 1 and np.ptp(nearest(offered, targets)) > 0, targets)
     if method == "nearest":
@@ -47,26 +48,30 @@ def _require_steps(has_steps: bool | np.bool_, targets: Array) -> None:
 
 
 def nearest(offered: Array, targets: Array) -> Array:
-    """The place of the luminance nearest to each target; of two equally near, the brighter."""
+    """The index of the luminance nearest to each target; of two equally near, the brighter."""
     above = np.clip(np.searchsorted(offered, targets), 1, len(offered) - 1)
-    return above - (targets - offered[above - 1] < offered[above] - targets)
+    below = above - 1
+    below_is_nearer = targets - offered[below] < offered[above] - targets
+    return np.where(below_is_nearer, below, above)
 
 
 def uniform(offered: Array, targets: Array, max_drift: float = MAX_DRIFT) -> Array:
-    """The places whose steps are most alike, as a shortest path through candidates.
+    """The indices whose steps are most alike, as a shortest path through candidates.
 
     A target's candidates are the luminances within ``max_drift`` JNDs of it, and always the
     nearest. A step costs its squared distance from the target's own step, on the scale of the LUM.
     """
     closest = nearest(offered, targets)
+    # A long table gets fewer candidates for each row, which bounds the memory.
     count = min(_CANDIDATES, max(4, int((_MOST_EDGES / len(targets)) ** 0.5)))
-    places = np.clip(closest[:, None] + np.arange(count) - count // 2, 0, len(offered) - 1)
-    drift = np.abs(gsdf.jnd_index(offered)[places] - gsdf.jnd_index(targets)[:, None])
+    indices = np.clip(closest[:, None] + np.arange(count) - count // 2, 0, len(offered) - 1)
+    drift = np.abs(gsdf.jnd_index(offered)[indices] - gsdf.jnd_index(targets)[:, None])
     allowed = drift <= max_drift
     allowed[[0, -1]] = False  # Black and white stay where they are.
-    allowed |= places == closest[:, None]
+    allowed |= indices == closest[:, None]
 
-    ratios = contrast_ratios(offered[places[:-1, :, None]], offered[places[1:, None, :]])
+    # ratios[i, a, b] is the step from candidate a of row i to candidate b of the next row.
+    ratios = contrast_ratios(offered[indices[:-1, :, None]], offered[indices[1:, None, :]])
     forbidden = (ratios < 0) | ~allowed[:-1, :, None] | ~allowed[1:, None, :]
     ideal = remapped(contrast_ratios(targets[:-1], targets[1:]))
 
@@ -84,15 +89,17 @@ def uniform(offered: Array, targets: Array, max_drift: float = MAX_DRIFT) -> Arr
     # both a high price and the one that the nearest luminances pay, and keep the best.
     paths = [closest]
     for repeat in (_SMALLEST_STEP, zero_step_ratio(steps_of(closest))):
-        cost = (remapped(np.where(ratios > 0, ratios, repeat)) - ideal[:, None, None]) ** 2
+        positive = np.where(ratios > 0, ratios, repeat)
+        cost = (remapped(positive) - ideal[:, None, None]) ** 2
         cost[forbidden] = np.inf
-        paths.append(places[np.arange(len(places)), _shortest_path(cost)])
+        paths.append(indices[np.arange(len(indices)), _shortest_path(cost)])
     return min(paths, key=unevenness)
 
 
 def _shortest_path(cost: Array) -> list[int]:
     """One node of each stage, where ``cost[i, a, b]`` joins node a of stage i to b of the next."""
-    total, came_from = np.zeros(cost.shape[1]), []
+    total = np.zeros(cost.shape[1])
+    came_from = []
     for edges in cost:
         through = total[:, None] + edges
         came_from.append(through.argmin(axis=0))

@@ -19,27 +19,33 @@ class GraySearch:
 
     def __init__(self, shares: Array) -> None:
         self._shares = shares
-        spare = (1 << (shares.shape[1] - 1).bit_length()) - shares.shape[1]
-        low = high = np.pad(shares, ((0, 0), (0, spare), (0, 0)), mode="edge")
-        self._bounds = [(low, high)]  # For boxes of 1, 2, 4, ... levels a side.
+        count = shares.shape[1]
+        power_of_two = 1 << (count - 1).bit_length()  # So that every box can be halved.
+        padded = np.pad(shares, ((0, 0), (0, power_of_two - count), (0, 0)), mode="edge")
+        low = high = padded
+        # The least and most that a channel adds within boxes of 1, 2, 4, ... levels a side.
+        self._bounds = [(low, high)]
         while low.shape[1] > 2:
-            low, high = (
-                np.minimum(low[:, ::2], low[:, 1::2]),
-                np.maximum(high[:, ::2], high[:, 1::2]),
-            )
+            low = np.minimum(low[:, ::2], low[:, 1::2])
+            high = np.maximum(high[:, ::2], high[:, 1::2])
             self._bounds.append((low, high))
 
     def closest(self, relative: float, most: Array) -> Array:
         """The RGB value, with no channel above ``most``, closest to a gray."""
         aim = gsdf.cie_f(np.array(relative))
-        boxes, best = np.zeros((1, 3), int), np.inf
-        for size, (low, high) in reversed(list(enumerate(self._bounds))):
-            boxes = (2 * boxes[:, None] + _CORNERS).reshape(-1, 3)
-            boxes = boxes[np.all(boxes << size <= most, axis=1)]
-            middles = self._shares[_CHANNELS, np.minimum((boxes << size) + (1 << size) // 2, most)]
-            distances = _least_distance(aim, middles, middles)
+        boxes = np.zeros((1, 3), int)  # Each box's darkest corner, in units of its side.
+        best = np.inf
+        for power in reversed(range(len(self._bounds))):
+            side = 2**power
+            boxes = (2 * boxes[:, None] + _CORNERS).reshape(-1, 3)  # Split each into eight.
+            boxes = boxes[np.all(boxes * side <= most, axis=1)]
+            # A box's middle is a real colour, so the closest one is at least as near.
+            middles = np.minimum(boxes * side + side // 2, most)
+            colours = self._shares[_CHANNELS, middles]
+            distances = _least_distance(aim, colours, colours)
             best = min(best, distances.min())
-            if size:
+            if side > 1:
+                low, high = self._bounds[power]
                 least = _least_distance(aim, low[_CHANNELS, boxes], high[_CHANNELS, boxes])
                 boxes = boxes[least <= best + 1e-9]
         return boxes[distances.argmin()]
@@ -47,6 +53,10 @@ class GraySearch:
 
 def _least_distance(aim: Array, low: Array, high: Array) -> Array:
     """The squared ΔE*ab from a gray that no colour between the summed bounds can beat."""
-    (x0, y0, z0), (x1, y1, z1) = gsdf.cie_f(low.sum(axis=1)).T, gsdf.cie_f(high.sum(axis=1)).T
-    spans = ((116, y0 - aim, y1 - aim), (500, x0 - y1, x1 - y0), (200, y0 - z1, y1 - z0))
-    return np.sum([(weight * np.clip(0, start, end)) ** 2 for weight, start, end in spans], axis=0)
+    x_low, y_low, z_low = gsdf.cie_f(low.sum(axis=1)).T
+    x_high, y_high, z_high = gsdf.cie_f(high.sum(axis=1)).T
+    # Clipping 0 to a range of differences gives the one that is smallest in size.
+    delta_l = 116 * np.clip(0, y_low - aim, y_high - aim)
+    delta_a = 500 * np.clip(0, x_low - y_high, x_high - y_low)
+    delta_b = 200 * np.clip(0, y_low - z_high, y_high - z_low)
+    return delta_l**2 + delta_a**2 + delta_b**2

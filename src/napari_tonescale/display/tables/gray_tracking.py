@@ -81,6 +81,7 @@ class Panel:
             means = np.array([xyz[which == place].mean(axis=0) for place in range(len(levels))])
             if means[-1, 1] <= means[0, 1]:
                 raise CurveError(f"{colour} is no brighter at {max_level} than at 0")
+            # A channel's square root is nearly straight, so it interpolates better.
             straightened = PchipInterpolator(levels, np.sqrt(np.maximum(means, 0)))
             channels.append(straightened(np.arange(max_level + 1)) ** 2)
         return cls(np.array(channels), name)
@@ -143,7 +144,8 @@ class Panel:
         if not 2 <= levels <= 4096:
             raise ParameterError(f"levels must be from 2 to 4096, not {levels}")
         unit_white = xyz_from_xyy(np.array([x, y, 1.0]))
-        darkest, brightest = grays[0, 1], self._brightest(unit_white)
+        darkest = grays[0, 1]
+        brightest = self._brightest(unit_white)
         if gamma is None:
             gsdf.require_range(darkest + ambient, brightest + ambient)
             wanted = gsdf.target_luminances("gsdf", darkest + ambient, brightest + ambient, levels)
@@ -151,10 +153,11 @@ class Panel:
         else:
             wanted = darkest + (brightest - darkest) * np.linspace(0, 1, levels) ** gamma
         search = GraySearch(self.shares / (unit_white * brightest))
-        rows = [np.full(3, self.max_level)]
-        for relative in wanted[::-1] / brightest:
-            rows.append(search.closest(relative, rows[-1]))
-        table = np.array(rows[:0:-1])
+        table = np.empty((levels, 3), int)
+        brighter = np.full(3, self.max_level)
+        for row in reversed(range(levels)):
+            table[row] = search.closest(wanted[row] / brightest, most=brighter)
+            brighter = table[row]
         aim = "GSDF" if gamma is None else f"gamma {gamma:g}"
         description = f"Gray tracking, {aim}, white x {x:.4f} y {y:.4f}, ambient {ambient:g} cd/m²"
         xyz = self.shares[np.arange(3), table].sum(axis=1)
@@ -162,7 +165,9 @@ class Panel:
 
     def _brightest(self, unit_white: Array) -> float:
         """The luminance at which the first channel runs out."""
-        primaries, black = (self.channels[:, -1] - self.channels[:, 0]).T, self.grays[0]
+        primaries = (self.channels[:, -1] - self.channels[:, 0]).T
+        black = self.grays[0]
+        # How much of each primary makes 1 cd/m² of the white, and how much black already gives.
         try:
             per_nit, for_black = np.linalg.solve(primaries, np.column_stack([unit_white, black])).T
         except np.linalg.LinAlgError:

@@ -21,6 +21,8 @@ _SLOPE_TOLERANCE = 1e-9
 
 
 class _Pieces(NamedTuple):
+    """Each straight piece's first level and JND, slope and PDR; and the last piece's end."""
+
     start: Array
     jnd: Array
     slope: Array
@@ -100,15 +102,19 @@ class JndCurve(Frozen):
         before = np.concatenate([[0.0], np.cumsum(pieces.pdr)])
         steps = np.clip(np.asarray(x, np.float64), 0.0, 1.0) * before[-1]
         piece = np.searchsorted(before[1:-1], steps, side="right")
-        steps, slope = steps - before[piece], pieces.slope[piece]
+        steps = steps - before[piece]  # The JNDs from the start of the piece.
+        slope = pieces.slope[piece]
+        # ((1 + slope) ** steps - 1) / slope, in a form that stays accurate for slopes near 0.
         growth = np.expm1(steps * np.log1p(slope)) / np.where(slope == 0, 1.0, slope)
         level = pieces.start[piece] + pieces.jnd[piece] * np.where(slope == 0, steps, growth)
         return np.minimum(level, pieces.end)
 
     def _pieces(self) -> _Pieces:
         kept = _without_flat_ends(self.levels, self.jnds)
-        levels, jnds = np.array(self.levels[kept]), np.array(self.jnds[kept])
-        width, rise = np.diff(levels), np.diff(jnds)
+        levels = np.array(self.levels[kept])
+        jnds = np.array(self.jnds[kept])
+        width = np.diff(levels)
+        rise = np.diff(jnds)
         slope = rise / width
         sloped = np.log1p(rise / jnds[:-1]) / np.where(slope == 0, 1.0, np.log1p(slope))
         pdr = np.where(slope == 0, width / jnds[:-1], sloped)  # Equation 4.

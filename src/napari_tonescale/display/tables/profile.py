@@ -66,7 +66,8 @@ class DisplayProfile(Frozen):
     def _check(self) -> Self:
         if max(map(max, self.table)) > self.max_level:
             raise ParameterError(f"a profile's table must stay within 0–{self.max_level}")
-        if len(self.luminance) != (len(self.table) if self.native else 0):
+        luminances_needed = len(self.table) if self.native else 0
+        if len(self.luminance) != luminances_needed:
             raise ParameterError(
                 "a profile needs a luminance per row and a native curve, or neither"
             )
@@ -145,7 +146,7 @@ class DisplayProfile(Frozen):
             Driving levels from 0 to 1, with a last axis of three unless `is_gray`.
         """
         levels = np.array(self.table) / self.max_level
-        return self._rows(levels[:, 0] if self.is_gray else levels, tones, between_rows)
+        return self._look_up(levels[:, 0] if self.is_gray else levels, tones, between_rows)
 
     def drive_gray(self, tones: Array, between_rows: bool = False) -> Array:
         """Like `drive`, but always the gray, maybe between two levels, that is as bright.
@@ -163,9 +164,9 @@ class DisplayProfile(Frozen):
             Gray driving levels from 0 to 1.
         """
         if self.is_gray or not self.native:
-            return self._rows(np.mean(self.table, axis=1) / self.max_level, tones, between_rows)
+            return self._look_up(np.mean(self.table, axis=1) / self.max_level, tones, between_rows)
         grays = np.interp(self.luminance, self.native, np.linspace(0, 1, len(self.native)))
-        return self._rows(grays, tones, between_rows)
+        return self._look_up(grays, tones, between_rows)
 
     def light(self, levels: Array) -> Array:
         """The light of gray driving levels; sRGB's if the display was never measured.
@@ -197,21 +198,26 @@ class DisplayProfile(Frozen):
         ndarray of float
             Gray driving levels from 0 to 1.
         """
-        return np.interp(light, *self._response()[::-1]) if self.native else light_to_srgb(light)
+        if not self.native:
+            return light_to_srgb(light)
+        native_levels, native_light = self._response()
+        return np.interp(light, native_light, native_levels)
 
     def _response(self) -> tuple[Array, Array]:
+        """The native curve as driving levels and their light, both from 0 to 1."""
         above_black = np.array(self.native) - self.native[0]
         return np.linspace(0, 1, len(above_black)), above_black / above_black[-1]
 
     @staticmethod
-    def _rows(rows: Array, tones: Array, between_rows: bool) -> Array:
-        places = np.nan_to_num(tones) * (len(rows) - 1)
-        if between_rows:
-            picked = np.stack(
-                [np.interp(places, range(len(rows)), c) for c in np.atleast_2d(rows.T)], -1
-            )
-            picked = picked if rows.ndim > 1 else picked[..., 0]
+    def _look_up(rows: Array, tones: Array, between_rows: bool) -> Array:
+        """Look tones up in rows of one gray or of three channels. NaN stays NaN."""
+        positions = np.nan_to_num(tones) * (len(rows) - 1)
+        if not between_rows:
+            picked = rows[np.rint(positions).astype(np.intp)]
+        elif rows.ndim == 1:
+            picked = np.asarray(np.interp(positions, range(len(rows)), rows))
         else:
-            picked = rows[np.rint(places).astype(np.intp)]
+            channels = [np.interp(positions, range(len(rows)), channel) for channel in rows.T]
+            picked = np.stack(channels, axis=-1)
         picked[np.isnan(tones)] = np.nan
         return picked
