@@ -45,7 +45,7 @@ def update_settings(**changes: object) -> None:
     try:
         settings = _read_settings()
     except TonescaleError as error:
-        raise _kept(path, error) from None
+        raise _not_saved_error(path, error) from None
     write_json(path, wrap("settings", settings.replace(**changes).model_dump(mode="json")))
 
 
@@ -72,6 +72,7 @@ def saved_profiles() -> dict[str, DisplayProfile]:
 
 def save_profile(profile: DisplayProfile) -> Path:
     """Add a profile to the user's, or replace the one of that name unless its file is damaged."""
+    # The digest keeps apart names that differ only in case, or in what a file name leaves out.
     readable = re.sub(r"[^A-Za-z0-9]+", "-", profile.name).strip("-")[:40]
     digest = hashlib.sha256(profile.name.encode(errors="replace")).hexdigest()[:6]
     path = settings_folder() / "profiles" / f"{readable or 'profile'}-{digest}.json"
@@ -79,7 +80,7 @@ def save_profile(profile: DisplayProfile) -> Path:
         try:
             read_profile(path)
         except TonescaleError as error:
-            raise _kept(path, error) from None
+            raise _not_saved_error(path, error) from None
     write_profile(path, profile)
     return path
 
@@ -90,10 +91,10 @@ def delete_profile(name: str) -> None:
         update_settings(default_profile=None)
     for path in (settings_folder() / "profiles").glob("[!.]*.json"):
         try:
-            is_it = read_profile(path).name == name
+            has_that_name = read_profile(path).name == name
         except TonescaleError:
             continue
-        if is_it:
+        if has_that_name:
             with file_errors(path):
                 path.unlink()
 
@@ -105,10 +106,11 @@ def default_profile() -> DisplayProfile | None:
 
 
 def present_display() -> DisplayProfile:
-    """Where a δ is kept: the default profile, or else one that stands for an unmeasured display."""
+    """The profile that holds this display's δ: the default, or one for an unmeasured display."""
     name = "this display"
     return default_profile() or saved_profiles().get(name) or DisplayProfile.unlinearized(name)
 
 
-def _kept(path: Path, error: TonescaleError) -> FileError:
+def _not_saved_error(path: Path, error: TonescaleError) -> FileError:
+    """The error for a damaged file, which saving would have overwritten."""
     return FileError(f"Not saved, because {error}. Repair or delete {path} first.")

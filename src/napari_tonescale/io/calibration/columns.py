@@ -32,7 +32,8 @@ def the_one(table: Table, found: list[int], wanted: str) -> int:
     """The only column in ``found``, or an error that shows the header."""
     if len(found) == 1:
         return found[0]
-    names = ", ".join(repr(table.header[i][:30]) for i in found or range(len(table.header))[:12])
+    shown = [table.header[column] for column in found] or table.header[:12]
+    names = ", ".join(repr(name[:30]) for name in shown)
     if found:
         raise FileError(f"several columns could be the {wanted} ({names}); keep or rename one")
     raise FileError(f"no column is named '{wanted}'; the header has {names}")

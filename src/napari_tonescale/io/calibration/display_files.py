@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from napari_tonescale.arrays import require_choice
 from napari_tonescale.display import gsdf
@@ -87,9 +86,9 @@ def read_display(
     >>> display.name, display.luminance[[0, 128, 255]].round(6).tolist()
     ('desk', [1.0, 54.5, 250.5])
     """
-    one = isinstance(luminance_column, str | int)
-    chosen: Any = [luminance_column] if one else luminance_column or ()
-    layout = Layout(unit, level_column, tuple(chosen), level_range, white, sheet)
+    if isinstance(luminance_column, str | int):
+        luminance_column = [luminance_column]
+    layout = Layout(unit, level_column, tuple(luminance_column or ()), level_range, white, sheet)
     return read_laid_out(path, layout, ambient)
 
 
@@ -108,14 +107,15 @@ def read_laid_out(
     with file_errors(path):
         sheet, text = _text_to_read(path, layout)
         found = _read(text, layout)
-        ambient, said = _ambient(ambient, found.ambients, default_ambient)
+        ambient, ambient_note = _ambient(ambient, found.ambients, default_ambient)
     display = replace(found.display, name=Path(path).stem, ambient=ambient)
-    notes = [*display.notes, f"The sheet is {sheet!r}. " * bool(sheet) + found.how, said]
-    notes += found.caveats
+    how = f"The sheet is {sheet!r}. {found.how}" if sheet else found.how
+    notes = [*display.notes, how, ambient_note, *found.caveats]
     try:
         gsdf.require_range(display.luminance.min(), display.luminance.max())
     except CurveError as error:
-        notes.append(f"{str(error)[0].upper()}{str(error)[1:]}.")
+        message = str(error)
+        notes.append(f"{message[0].upper()}{message[1:]}.")
     return replace(display, notes=tuple(notes))
 
 
@@ -125,19 +125,22 @@ def texts_of(path: PathLike) -> dict[str, str]:
 
 
 def _text_to_read(path: PathLike, layout: Layout) -> tuple[str, str]:
+    """The name of the sheet to read, which is empty for a text file, and its text."""
     texts = texts_of(path)
     names = list(texts)
     if layout.sheet is not None:
         if layout.sheet not in texts:
-            raise FileError(
-                f"there is no sheet {layout.sheet!r:.40}; it has {str(names)[1:-1]:.200}"
-            )
+            raise FileError(f"there is no sheet {layout.sheet!r:.40}; it has {_listed(names)}")
         names = [layout.sheet]
     elif len(names) > 1:
         names = [name for name in names if _has_a_table(texts[name])] or names
     if len(names) > 1:
-        raise AmbiguousError(f"choose one of the sheets {str(names)[1:-1]:.200}")
+        raise AmbiguousError(f"choose one of the sheets {_listed(names)}")
     return names[0], texts[names[0]]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names))[:200]
 
 
 def _has_a_table(text: str) -> bool:
@@ -148,6 +151,7 @@ def _has_a_table(text: str) -> bool:
 
 
 def _read(text: str, layout: Layout) -> Found:
+    """Recognize the text's format, and pass it to that format's reader."""
     if text.count("\n") > MOST_ROWS:
         raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
     if is_json(text):
@@ -159,7 +163,8 @@ def _read(text: str, layout: Layout) -> Found:
     if re.match(r"\W*CAL\b", text) and "RGB_I" in text:
         raise CurveError("this is a finished ArgyllCMS calibration; readings are in a .ti3 file")
     if argyll.recognizes(text):
-        found, layout = argyll.read(text, layout), replace(layout, white=None)
+        found = argyll.read(text, layout)
+        layout = replace(layout, white=None)  # It was used, so it needs no warning below.
     elif ulr.recognizes(text):
         found = ulr.read(text)
     elif dcmtk.recognizes(text):

@@ -80,22 +80,24 @@ def write_jnd_curve(path: PathLike, curve: JndCurve) -> None:
 
 def _curve(table: Table, max_level: int | None, name: str) -> JndCurve:
     level_column, jnd_column = _find_columns(table)
-    levels, jnds = table.numbers(level_column), table.numbers(jnd_column)
+    levels = table.numbers(level_column)
+    jnds = table.numbers(jnd_column)
     if not table.header and columns.rises_like_luminance(levels, jnds):
         raise CurveError(
             "these values rise like luminances; if they are JNDs, add the header level,jnd"
         )
-    rows = {
-        (level, jnd): f"{table.place(row)} (row {number})"
-        for number, (row, level, jnd) in enumerate(zip(table.rows, levels, jnds, strict=True), 1)
-    }
-    points = sorted(rows)
+    # Points are sorted, and exact repeats count once, so each keeps its place for error messages.
+    places = {}
+    for index, row in enumerate(table.rows):
+        places[levels[index], jnds[index]] = f"{table.place(row)} (row {index + 1})"
+    points = sorted(places)
     max_level = max_level or columns.stated_max_level(table.preamble)
     max_level = max_level or columns.smallest_max_level(levels)
     if max_level not in DRIVING_RANGES:
         raise CurveError(f"the driving range must be one of {', '.join(DRIVING_RANGES.values())}")
-    levels, jnds = [level for level, _ in points], [jnd for _, jnd in points]
-    effective_range(levels, jnds, max_level, [rows[point] for point in points])
+    levels = [level for level, _ in points]
+    jnds = [jnd for _, jnd in points]
+    effective_range(levels, jnds, max_level, [places[point] for point in points])
     return JndCurve(
         levels=levels, jnds=jnds, max_level=max_level, name=name, origin=_origin(table.preamble)
     )

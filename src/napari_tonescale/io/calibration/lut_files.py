@@ -75,10 +75,12 @@ def write_lut(path: PathLike, profile: DisplayProfile, form: str | None = None) 
 
 def _csv(profile: DisplayProfile) -> list[str]:
     """Numbers only: no text of a user's can become a spreadsheet formula."""
-    predicted = [f",{value:.6g}" for value in profile.luminance] or [""] * len(profile.table)
-    header = "input,red,green,blue" + ",predicted_cd_m2" * bool(profile.luminance)
-    rows = zip(profile.table, predicted, strict=True)
-    return [header, *(f"{i},{r},{g},{b}{extra}" for i, ((r, g, b), extra) in enumerate(rows))]
+    header = "input,red,green,blue"
+    rows = [f"{i},{red},{green},{blue}" for i, (red, green, blue) in enumerate(profile.table)]
+    if profile.luminance:
+        header += ",predicted_cd_m2"
+        rows = [f"{row},{value:.6g}" for row, value in zip(rows, profile.luminance, strict=True)]
+    return [header, *rows]
 
 
 def _pacsdisplay(profile: DisplayProfile) -> list[str]:
@@ -94,20 +96,27 @@ def _pacsdisplay(profile: DisplayProfile) -> list[str]:
         )
         warnings.warn(message, TonescaleWarning, stacklevel=3)
     rows = np.rint(255 * _shown(profile, 256)).astype(int)
-    white, black = (profile.luminance[-1], profile.luminance[0]) if profile.luminance else (0, 0)
     return [
         "# LutGenerate format, written by napari-tonescale",
         f"#  Display ID: {_one_line(profile.name)}",
-        f"# Max. Luminance = {white:.2f}   Luminance Ratio = {white / (black or 1):.2f}"
-        if white
-        else "#",
+        _luminance_comment(profile),
         f"#  {_one_line(profile.description)}",
         f"#  Origin: {profile.origin}",
         *(f"{i}:  {r:03d}  {g:03d}  {b:03d}" for i, (r, g, b) in enumerate(rows.tolist(), 1)),
     ]
 
 
+def _luminance_comment(profile: DisplayProfile) -> str:
+    """The third line of a pacsDisplay LUT; an empty comment if white is not known."""
+    if not profile.luminance or not profile.luminance[-1]:
+        return "#"
+    black = profile.luminance[0]
+    white = profile.luminance[-1]
+    return f"# Max. Luminance = {white:.2f}   Luminance Ratio = {white / (black or 1):.2f}"
+
+
 def _cal(profile: DisplayProfile) -> list[str]:
+    """The calibration curves of ArgyllCMS, which its loaders put in the graphics card."""
     about = _one_line(f"{profile.name} ({profile.origin}): {profile.description}")
     count = max(len(profile.table), 256)  # Loaders interpolate, which would blur a table's steps.
     rows = np.column_stack([np.linspace(0, 1, count), _shown(profile, count)])

@@ -41,8 +41,9 @@ class Meter:
 
     def check(self) -> None:
         """Refuse a command that cannot be started."""
-        if shutil.which(program := self._words()[0]) is None:
-            hint = "install ArgyllCMS, or " * (program == "spotread")
+        program = self._words()[0]
+        if shutil.which(program) is None:
+            hint = "install ArgyllCMS, or " if program == "spotread" else ""
             raise ParameterError(f"{program!r:.80} was not found; {hint}give its full path")
 
     def read(self, level: float) -> float:
@@ -51,18 +52,11 @@ class Meter:
         while time.monotonic() < settled:
             _pause()
         status, output = self._run(f"{level:g}")
-        lines = [line.strip() for line in output.splitlines() if line.strip()] or ["nothing"]
         if status:
-            raise MeterError(f"The meter's command failed with status {status}: {lines[-1]:.120}")
-        found = _XYZ.findall(output) or [m[1] for line in lines if (m := _ALONE.fullmatch(line))]
-        if len(found) != 1:
             raise MeterError(
-                f"The meter's command printed {len(found) or 'no'} luminances, and not one. "
-                f"It ended with: {lines[-1]:.120}"
+                f"The meter's command failed with status {status}: {_last_line(output)}"
             )
-        if not _DARK_NOISE <= (value := float(found[0].replace(",", "."))) <= 1e5:
-            raise MeterError(f"The meter read {value:g}, which is not a luminance in cd/m².")
-        return max(value, 0.0)
+        return _luminance_in(output)
 
     def _words(self) -> list[str]:
         try:
@@ -96,17 +90,42 @@ class Meter:
                     _pause()
             finally:
                 _stop(process)
-            output.seek(max(output.seek(0, os.SEEK_END) - _MOST_OUTPUT, 0))
+            size = output.seek(0, os.SEEK_END)
+            output.seek(max(size - _MOST_OUTPUT, 0))
             return process.returncode, output.read().decode(errors="replace") + "\n"
 
 
+def _luminance_in(output: str) -> float:
+    """The Y of spotread's result, or else the one number that stands alone on a line."""
+    found = _XYZ.findall(output)
+    if not found:
+        matches = [_ALONE.fullmatch(line) for line in output.splitlines()]
+        found = [match[1] for match in matches if match]
+    if len(found) != 1:
+        raise MeterError(
+            f"The meter's command printed {len(found) or 'no'} luminances, and not one. "
+            f"It ended with: {_last_line(output)}"
+        )
+    value = float(found[0].replace(",", "."))
+    if not _DARK_NOISE <= value <= 1e5:
+        raise MeterError(f"The meter read {value:g}, which is not a luminance in cd/m².")
+    return max(value, 0.0)  # On black, a meter's noise can fall just below 0.
+
+
+def _last_line(output: str) -> str:
+    """The last line that is not empty, shortened for a message."""
+    lines = output.strip().splitlines()
+    return lines[-1].strip()[:120] if lines else "nothing"
+
+
 def _pause() -> None:
+    """Wait a moment. Reporting progress is what lets the caller cancel."""
     progress.report("Measuring", 0, 0)
     time.sleep(_POLL_SECONDS)
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
-    """A wrapper script's children would keep the meter busy."""
+    """End the command and its children, which would otherwise keep the meter busy."""
     import psutil
 
     if process.poll() is None:

@@ -78,7 +78,8 @@ class Report:
         Report
             With a column for each.
         """
-        assessments, notes = {}, [*display.notes, *result.notes]
+        assessments = {}
+        notes = [*display.notes, *result.notes]
         try:
             assessments["native"] = display.assess()
         except CurveError:  # Its notes say why; the table may keep to the GSDF's range.
@@ -102,8 +103,8 @@ class Report:
             notes.append(
                 "Interpolated readings hide a display's roughness: its true LUM is higher."
             )
-        said = verdict(display, result, assessments, check)
-        return cls(display.name, result.description, assessments, tuple(notes), said)
+        summary = verdict(display, result, assessments, check)
+        return cls(display.name, result.description, assessments, tuple(notes), summary)
 
     def rows(self) -> list[list[str]]:
         """Each metric's label, then its value in each column."""
@@ -129,14 +130,18 @@ class Report:
         """
         writers = {"json": self.json, "html": self.html, "htm": self.html}
         writers |= dict.fromkeys(("", "text", "txt"), self.text)
-        if (key := form.lower().lstrip(".")) not in writers:
+        key = form.lower().lstrip(".")
+        if key not in writers:
             raise FileError(f"a report can be .txt, .json or .html, not {form}")
         return writers[key]() + "\n"
 
     def text(self) -> str:
         """For a terminal."""
         rows = [["", *self.assessments], *self.rows()]
-        table = [f"{label:20}" + "".join(f"{cell:>16}" for cell in cells) for label, *cells in rows]
+        table = []
+        for label, *cells in rows:
+            values = "".join(f"{cell:>16}" for cell in cells)
+            table.append(f"{label:20}{values}")
         return "\n".join(
             [self.verdict, "", self.name, self.description, "", *table, "", *self.notes]
         )
@@ -165,6 +170,7 @@ class Report:
 
 
 def _numbers(one: Assessment) -> dict[str, Any]:
+    """An assessment as one column of the JSON report."""
     plain = {
         name: value for name, value in vars(one).items() if isinstance(value, str | int | float)
     }

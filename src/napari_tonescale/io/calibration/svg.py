@@ -35,14 +35,17 @@ def lay_out(chart: Chart) -> dict[str, Any]:
 def _axis(
     values: Array, logarithmic: bool, start: int, end: int
 ) -> tuple[Callable[[Array], Array], list[tuple[float, str]]]:
+    """A function from values to coordinates, and each tick's coordinate and label."""
     scale: Callable[[Array], Array] = np.log10 if logarithmic else np.asarray
-    low, high = scale(values).min(), scale(values).max()
-    high = max(high, low + 1e-9)
+    low = scale(values).min()
+    high = max(scale(values).max(), low + 1e-9)  # A flat line still needs a range.
     if logarithmic:
         ticks = 10 ** np.arange(np.ceil(low), np.floor(high) + 1)
     else:
+        # The smallest round step that divides the range into at most seven.
         steps = 10 ** np.floor(np.log10(high - low) - 1) * np.array([1, 2, 5, 10, 20])
         step = steps[(high - low) / steps <= 7][0]
+        # Adding 0 keeps a label from reading "-0".
         ticks = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0
 
     def place(data: Array) -> Array:

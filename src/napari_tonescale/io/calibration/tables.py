@@ -129,13 +129,16 @@ def _decimal_mark(text: str) -> str | None:
     if not is_number(text) or _GROUPED.fullmatch(text):
         return None
     marks = re.findall("[.,]", text)
-    return marks[-1] if marks and marks.count(marks[-1]) == 1 else None
+    if marks and marks.count(marks[-1]) == 1:  # A mark that repeats separates thousands.
+        return marks[-1]
+    return None
 
 
 def _number(text: str, decimal_comma: bool) -> float | None:
     if not is_number(text):
         return None
-    decimal, thousands = (",", ".") if decimal_comma else (".", ",")
+    decimal = "," if decimal_comma else "."
+    thousands = "." if decimal_comma else ","
     whole, _, fraction = text.partition(decimal)
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{thousands}' ]\d{{3}})+", whole):
         whole = re.sub(r"[^-+\d]", "", whole)
@@ -153,14 +156,16 @@ def parse_table(text: str) -> Table:
         raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
     delimiter = max(_DELIMITERS, key=lambda candidate: _count_data_rows(lines[:500], candidate))
     rows = _split(lines, delimiter)
-    if turned := _turned(rows, lines, delimiter):
-        return turned
+    if transposed := _transposed(rows, lines, delimiter):
+        return transposed
     first = _first_data_row(rows)
     filled = any(_has_several_cells(row) and not _is_comment(row) for row in rows)
     if not filled or all(len(row.cells) == 1 for row in rows[first:]):
         raise FileError("the table has only one column; each row needs a level and its value")
     above = [row for row in rows[:first] if _has_several_cells(row)]
+    # A comment serves as the header only if no other row can.
     header = _header([row for row in above if not _is_comment(row)] or above)
+    # Runs that were pasted together repeat their header.
     body = [row for row in rows[first:] if not _is_comment(row) and row.cells != header]
     while len(body) > 1 and _is_footnote(body[-1]):
         body.pop()
@@ -175,25 +180,25 @@ def parse_table(text: str) -> Table:
 
 
 def _text_besides(rows: list[Row], lines: list[str], first: int) -> str:
+    """The lines from number ``first`` on that are none of these rows."""
     used = {row.line for row in rows}
     return "\n".join(line for n, line in enumerate(lines, 1) if n >= first and n not in used)
 
 
-def _turned(rows: list[Row], lines: list[str], delimiter: str) -> Table | None:
+def _transposed(rows: list[Row], lines: list[str], delimiter: str) -> Table | None:
     """The table, if it has a row for each quantity with its name in front."""
     series = [row for row in rows if _is_data(row) and sum(map(is_number, row.cells)) > 2]
     if len(series) < 2 or any(is_number(row.cells[0]) or not row.cells[0] for row in series):
         return None
     width = max(len(row.cells) for row in series)
-    has_header = any(_is_words(row) and len(row.cells) >= width for row in rows)
+    has_header = any(_could_be_header(row) and len(row.cells) >= width for row in rows)
     if has_header or width <= len(series) + 1:
         return None
     columns = [Row(n, [row.cell(n - 1) for row in series]) for n in range(2, width + 1)]
     header = [row.cells[0] for row in series]
     preamble = "\n".join([_text_besides(series, lines, 1), *header])
-    return Table(
-        header, [row for row in columns if any(row.cells)], preamble, delimiter, "", "column"
-    )
+    filled = [column for column in columns if any(column.cells)]
+    return Table(header, filled, preamble, delimiter, row_is="column")
 
 
 def _is_footnote(row: Row) -> bool:
@@ -201,19 +206,23 @@ def _is_footnote(row: Row) -> bool:
 
 
 def _first_data_row(rows: list[Row]) -> int:
+    """The index of the row at which the data starts."""
     found = [index for index, row in enumerate(rows[:1000]) if _is_data(row)]
-    found = found or [index for index, row in enumerate(rows[:1000]) if is_number(row.cells[0])]
+    if not found:
+        found = [index for index, row in enumerate(rows[:1000]) if is_number(row.cells[0])]
     if not found:
         raise FileError("no row of numbers was found")
     first = found[0]
-    if len(found) > 2 and found[1] > first + 1 and _is_words(rows[found[1] - 1]):
+    if len(found) > 2 and found[1] > first + 1 and _could_be_header(rows[found[1] - 1]):
         first = found[1]  # That was a title with numbers in it, above the header.
     # A first row with a bad or missing value must be reported, not taken for a title.
-    while first and len((row := rows[first - 1]).cells) > 1 and any(map(is_number, row.cells[:2])):
-        if _is_comment(row):
-            break
+    while first > 0 and _is_incomplete_data(rows[first - 1]):
         first -= 1
     return first
+
+
+def _is_incomplete_data(row: Row) -> bool:
+    return not _is_comment(row) and len(row.cells) > 1 and any(map(is_number, row.cells[:2]))
 
 
 def _header(above: list[Row]) -> list[str]:
@@ -236,18 +245,20 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
     rows = []
     try:
         for cells in reader:
-            is_named = bool(cells) and not is_number(_bare(cells[0]))
+            # A row with a name in front may hold a whole series, if the table is transposed.
+            is_named = bool(cells) and not is_number(_stripped(cells[0]))
             most = _MOST_IN_A_NAMED_ROW if is_named else MOST_COLUMNS
             if any(cells[most:]):
                 raise FileError(f"line {reader.line_num}: more than {most} columns")
-            if any(cells := [_bare(cell) for cell in cells[:most]]):
-                rows.append(Row(reader.line_num, cells))
+            stripped = [_stripped(cell) for cell in cells[:most]]
+            if any(stripped):
+                rows.append(Row(reader.line_num, stripped))
     except csv.Error as error:
         raise FileError(f"line {reader.line_num}: {error}") from None
     return rows
 
 
-def _bare(cell: str) -> str:
+def _stripped(cell: str) -> str:
     """Without spaces, and without the marks that make a spreadsheet keep a cell as text."""
     return cell.strip().removeprefix("=").strip("\"' ")
 
@@ -274,5 +285,5 @@ def _has_several_cells(row: Row) -> bool:
     return sum(map(bool, row.cells)) > 1
 
 
-def _is_words(row: Row) -> bool:
+def _could_be_header(row: Row) -> bool:
     return _has_several_cells(row) and not _is_comment(row) and not any(map(is_number, row.cells))

@@ -34,23 +34,38 @@ def sheets(path: PathLike) -> dict[str, str]:
         }
     except (CalamineError, zipfile.BadZipFile) as error:
         raise FileError(f"not a workbook that can be read: {one_line(error)}") from None
-    if not (found := {name: text for name, text in found.items() if text.strip()}):
+    found = {name: text for name, text in found.items() if text.strip()}
+    if not found:
         raise FileError("the workbook is empty")
     return found
 
 
 def _require_small(content: io.BytesIO) -> None:
-    """The library allocates a whole sheet at once, up to its farthest cell."""
-    size, cells = len(content.getvalue()), 0
-    if size <= MOST_TEXT_BYTES and zipfile.is_zipfile(content):
-        with zipfile.ZipFile(content) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            for name in archive.namelist() if size <= MOST_TEXT_BYTES else ():
-                if places := re.findall(rb' r="([A-Z]{1,3})(\d{1,9})"', archive.read(name)):
-                    width = 26 ** max(len(letters) for letters, _ in places)
-                    cells = max(cells, width * max(int(row) for _, row in places))
-    if size > MOST_TEXT_BYTES or cells > _MOST_CELLS:
+    if _is_too_large(content):
         raise FileError("the workbook is too large for a table of readings; save the sheet as CSV")
+
+
+def _is_too_large(content: io.BytesIO) -> bool:
+    """Whether the file, its unpacked content or one of its sheets exceeds a limit."""
+    if len(content.getvalue()) > MOST_TEXT_BYTES:
+        return True
+    if not zipfile.is_zipfile(content):
+        return False
+    with zipfile.ZipFile(content) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_TEXT_BYTES:
+            return True
+        cells = [_cells_spanned(archive.read(name)) for name in archive.namelist()]
+    return max(cells, default=0) > _MOST_CELLS
+
+
+def _cells_spanned(xml: bytes) -> int:
+    """Roughly how many cells lie up to a sheet's farthest one. The library allocates them all."""
+    references = re.findall(rb' r="([A-Z]{1,3})(\d{1,9})"', xml)  # Such as r="AB12".
+    if not references:
+        return 0
+    width: int = 26 ** max(len(letters) for letters, _ in references)
+    height = max(int(row) for _, row in references)
+    return width * height
 
 
 def _text(rows: Iterable[Iterable[object]]) -> str:

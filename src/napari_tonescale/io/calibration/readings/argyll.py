@@ -29,10 +29,12 @@ def read(text: str, layout: Layout) -> Found:
     """The grays among its patches. Its Y is usually relative, with white stated apart."""
     measured, *calibration = re.split(r"(?m)^\W*CAL\W*$", text, maxsplit=1)
     values = _fields(measured, (*_RGB, "XYZ_Y"))
-    grays = values[np.ptp(values[:, :3], axis=1) < 1e-3]
-    if not len(grays):
+    is_gray = np.ptp(values[:, :3], axis=1) < 1e-3
+    if not is_gray.any():
         raise CurveError("none of its patches is gray")
-    at_white = np.median(grays[grays[:, 0] == grays[:, 0].max(), 3])
+    percents = values[is_gray, 0]
+    luminances = values[is_gray, 3]
+    at_white = np.median(luminances[percents == percents.max()])
     stated = re.search(r"LUMINANCE_XYZ_CDM2\W+[\d.]+\s+(\d+\.?\d*)", measured)
     if layout.white is not None:
         scale = layout.white / (at_white or 1)
@@ -42,12 +44,14 @@ def read(text: str, layout: Layout) -> Found:
         scale = float(stated[1]) / 100
     else:
         raise AmbiguousError("its readings are relative to white; give the luminance of white")
-    levels, _ = level_ranges.driving_levels(grays[:, 0], (0, 100))
-    display = Display.from_readings(levels, grays[:, 3] * scale)
-    notes = [f"{len(values) - len(grays)} readings of other colours were left out."]
-    notes *= len(values) > len(grays)
+    levels, _ = level_ranges.driving_levels(percents, (0, 100))
+    display = Display.from_readings(levels, luminances * scale)
+    notes = []
+    if other_colours := np.count_nonzero(~is_gray):
+        notes.append(f"{other_colours} readings of other colours were left out.")
     if calibration:
         curves = _fields(calibration[0], ("RGB_I", *_RGB))
+        # Curves that return their input, within half a level, are no calibration.
         if np.ptp(curves, axis=1).max() > 0.5 / 255:
             notes.append(_LOADED)
             warnings.warn(_LOADED, TonescaleWarning, stacklevel=4)
@@ -70,5 +74,6 @@ def _table(text: str) -> Table:
     data = re.search(r"(?s)BEGIN_DATA\b(.*?)END_DATA\b", text)
     if not header or not data:
         raise FileError("its table is incomplete: BEGIN_DATA or END_DATA is missing")
+    # Empty lines stand in for the text above, so that errors name the file's own lines.
     lines_before = "\n" * text.count("\n", 0, data.start(1))
     return replace(parse_table(lines_before + data[1]), header=header[1].split())

@@ -62,9 +62,7 @@ def read_panel(path: PathLike) -> Panel:
                 raise FileError(
                     f"line {row.line}: the channel must be R, G or B, not {name[:40]!r}"
                 )
-            if not 0 <= luminance <= 1e5 or (
-                luminance and not (x >= 0 and y >= 1e-3 and x + y <= 1.001)
-            ):
+            if not _is_colour(x, y, luminance):
                 raise CurveError(
                     f"line {row.line}: x {x:g}, y {y:g}, Y {luminance:g} is not a colour"
                 )
@@ -74,6 +72,12 @@ def read_panel(path: PathLike) -> Panel:
             raise CurveError(f"the top level must be from 2 to 4095, not {max_level}")
         ramps = [values[np.equal(which, index)] for index in range(3)]
         return Panel.from_readings(ramps, max_level, Path(path).stem)
+
+
+def _is_colour(x: float, y: float, luminance: float) -> bool:
+    if luminance == 0:  # A meter reports any chromaticity for no light.
+        return True
+    return 0 < luminance <= 1e5 and x >= 0 and y >= 1e-3 and x + y <= 1.001
 
 
 def _xyy_columns(table: Table) -> list[int]:

@@ -24,18 +24,21 @@ def read(text: str) -> Found:
     table = parse_table(_SETTING.sub("", text))
     try:
         numbers = {name: float(value.replace(",", ".")) for name, value in settings.items()}
-        max_level, order = int(numbers["max"]), abs(int(numbers.get("ord", 0)))
+        max_level = int(numbers["max"])
+        order = abs(int(numbers.get("ord", 0)))
     except (ValueError, OverflowError):
         raise FileError("max, amb, lum and ord must be numbers") from None
     if not 2 <= max_level <= 65535 or order > min(20, len(table.rows) - 1):
         raise FileError("max must be from 2 to 65535, and ord below the number of readings and 21")
-    levels, values = np.array(table.numbers(0)), np.array(table.numbers(1))
+    levels = np.array(table.numbers(0))
+    values = np.array(table.numbers(1))
     if levels.min() < 0 or levels.max() > max_level or len(set(levels)) <= order:
         raise CurveError(f"the levels must be distinct and within 0–{max_level}")
     notes = []
     if order:
-        every = np.arange(max_level + 1)
-        levels, values = every, np.polynomial.Polynomial.fit(levels, values, order)(every)
+        polynomial = np.polynomial.Polynomial.fit(levels, values, order)
+        levels = np.arange(max_level + 1)
+        values = polynomial(levels)
         notes.append(f"A polynomial of order {order} was fitted, as the file asks.")
     if "lum" in numbers:
         values = numbers["lum"] * 10 ** -np.clip(values, -9, 9)
@@ -46,4 +49,5 @@ def read(text: str) -> Found:
     interpolated = display.interpolated or bool(order)
     display = replace(display, interpolated=interpolated, notes=(*notes, *display.notes))
     how = f"This is a DCMTK file, with levels from 0 to {max_level} and luminances in cd/m²."
-    return Found(display, how, (numbers["amb"],) if "amb" in numbers else ())
+    ambients = (numbers["amb"],) if "amb" in numbers else ()
+    return Found(display, how, ambients)

@@ -53,9 +53,14 @@ def driving_levels(levels: Array, span: Range) -> tuple[Array, int]:
 
 
 def _usual_range(levels: Array, stated: int | None) -> Range | None:
+    """The first usual range that the levels cover from black to white, if there is one."""
     tops = [stated] if stated else _TOPS
-    from_one = [(1, top + 1) for top in tops if (levels.min(), levels.max()) == (1, top + 1)]
-    for span in ((0, 1), (-1, 1), *from_one, *((0, top) for top in tops)):
+    spans = [(0, 1), (-1, 1)]  # Shares, and PsychoPy's signed ones.
+    for top in tops:
+        if levels.min() == 1 and levels.max() == top + 1:  # Counted from 1.
+            spans.append((1, top + 1))
+    spans += [(0, top) for top in tops]
+    for span in spans:
         if readings.covers(*driving_levels(levels, span)):
             return span
     return None

@@ -39,29 +39,38 @@ def pick(table: Table, layout: Layout) -> Picked:
     """Find the levels, and one or several columns of repeated readings."""
     count = len(table.rows)
     table, green = _gray_rows(table)
-    notes = [f"{count - len(table.rows)} readings of other colours were left out."]
+    notes = []
+    if other_colours := count - len(table.rows):
+        notes.append(f"{other_colours} readings of other colours were left out.")
+
+    # The user's choice counts first, then the columns' names, and last their numbers.
     luminances = [_column(table, one) for one in layout.luminance_columns]
     levels = [] if layout.level_column is None else [_column(table, layout.level_column)]
-    luminances = luminances or _named_luminances(table, levels)
-    levels = levels or green or _named_levels(table, luminances)
+    if not luminances:
+        luminances = _named_luminances(table, levels)
+    if not levels:
+        levels = green or _named_levels(table, luminances)
     if not luminances and table.columns(columns.JND):
         raise IsJndCurveError("this is a JND curve, not luminance readings; load it as a JND curve")
     if luminances and not layout.luminance_columns and not _are_named_alike(table, luminances):
-        raise _several(table, "luminance", luminances)
+        raise _ambiguity_error(table, "luminance", luminances)
     if not (levels and luminances):
-        levels, luminances = _plausible(table, levels, luminances)
+        levels, luminances = _completed_by_value(table, levels, luminances)
     if not all(_are_same_levels(table, levels[0], other) for other in levels[1:]):
-        raise _several(table, "level", levels)
+        raise _ambiguity_error(table, "level", levels)
     if levels[0] in luminances:
         raise AmbiguousError(f"{table.name(levels[0])} cannot hold both levels and luminances")
+    # Of columns that give the same levels, the one on the largest scale is rounded least.
     finest = max(levels, key=lambda column: np.nanmax(_values(table, column), initial=0))
-    return Picked(table, finest, luminances, notes * (count > len(table.rows)))
+    return Picked(table, finest, luminances, notes)
 
 
 def _column(table: Table, wanted: Column) -> int:
     """By its name, or else by its number from 1."""
-    for same in (str.strip, plain_words):
-        found = [i for i, name in enumerate(table.header) if same(name) == same(str(wanted))]
+    for normalized in (str.strip, plain_words):
+        found = [
+            i for i, name in enumerate(table.header) if normalized(name) == normalized(str(wanted))
+        ]
         if len(found) == 1 and isinstance(wanted, str):
             return found[0]
     if str(wanted).isdecimal() and 1 <= int(wanted) <= table.width:
@@ -82,17 +91,7 @@ def _values(table: Table, column: int) -> Array:
 def _gray_rows(table: Table) -> tuple[Table, list[int]]:
     """Without readings of single guns or of colours; and green's column, if levels are RGB."""
     for column in range(table.width):
-        words = [plain_words(row.cell(column)) for row in table.rows]
-        known = all(re.fullmatch(f"{_GRAY}|{_COLOUR}", word) for word in set(words))
-        if known and any(re.fullmatch(_COLOUR, word) for word in set(words)):
-            rows = [
-                r for r, word in zip(table.rows, words, strict=True) if re.fullmatch(_GRAY, word)
-            ]
-            if not rows:
-                raise CurveError(
-                    "these are readings of single channels; open them for gray tracking"
-                )
-            table = replace(table, rows=rows)
+        table = _without_named_colours(table, column)
     guns = [table.columns(rf"^(rgb )?({gun})( ?(level|in|value|ddl|\d).*)?$") for gun in _GUNS]
     if all(len(found) == 1 for found in guns):
         is_gray = np.ptp([_values(table, found[0]) for found in guns], axis=0) == 0
@@ -102,7 +101,20 @@ def _gray_rows(table: Table) -> tuple[Table, list[int]]:
     return table, []
 
 
+def _without_named_colours(table: Table, column: int) -> Table:
+    """If this column names each row's colour, the table with only its gray rows."""
+    words = [plain_words(row.cell(column)) for row in table.rows]
+    not_gray = {word for word in set(words) if not re.fullmatch(_GRAY, word)}
+    if not not_gray or not all(re.fullmatch(_COLOUR, word) for word in not_gray):
+        return table
+    rows = [row for row, word in zip(table.rows, words, strict=True) if word not in not_gray]
+    if not rows:
+        raise CurveError("these are readings of single channels; open them for gray tracking")
+    return replace(table, rows=rows)
+
+
 def _named_luminances(table: Table, besides: list[int]) -> list[int]:
+    """The columns named as luminances; or else as CIE Y; or else as readings."""
     other = [*table.columns(_NOT_READINGS), *besides]
     has_x_and_z = table.columns(r"^(cie |xyz )?x\b") and table.columns(r"^(cie |xyz )?z\b")
     ys = table.columns(r"^(cie |xyz )?y\b")
@@ -111,8 +123,9 @@ def _named_luminances(table: Table, besides: list[int]) -> list[int]:
         [i for i in ys if has_x_and_z or "Y" in table.header[i]],
         table.columns(r"^(reading|measure|(run|trial|rep(eat)?) ?\d)"),
     ):
-        found = [i for i in found if i not in other and not _counts(_values(table, i))]
+        found = [i for i in found if i not in other and not _are_row_numbers(_values(table, i))]
         of_guns = table.columns(rf"\b({'|'.join(_GUNS)})\b")
+        # Beside red, green and blue, the remaining column is that of the grays.
         if len(set(found) & set(of_guns)) == 3 and len(found) > 3:
             found = [i for i in found if i not in of_guns]
         if found:
@@ -126,8 +139,8 @@ def _named_levels(table: Table, besides: list[int]) -> list[int]:
     return [i for i in found if i not in table.columns("^gr[ae]y$")] or found
 
 
-def _counts(values: Array) -> bool:
-    """Whether these are row numbers."""
+def _are_row_numbers(values: Array) -> bool:
+    """Whether the values count up from 0 or 1."""
     return len(values) > 3 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
 
 
@@ -143,30 +156,25 @@ def _are_same_levels(table: Table, first: int, second: int) -> bool:
     spans = np.ptp(both, axis=1, keepdims=True)
     if not np.all(spans > 0):
         return False
-    return bool(np.ptp((both - both.min(axis=1, keepdims=True)) / spans, axis=0).max() < 0.006)
+    shares = (both - both.min(axis=1, keepdims=True)) / spans
+    return bool(np.ptp(shares, axis=0).max() < 0.006)  # Whole percentages are up to 0.005 off.
 
 
-def _plausible(table: Table, levels: list[int], luminances: list[int]) -> tuple[list[int], ...]:
+def _completed_by_value(
+    table: Table, levels: list[int], luminances: list[int]
+) -> tuple[list[int], ...]:
     """Complete what the names gave with the columns whose numbers behave as they should."""
     free = [i for i in range(table.width) if i not in (*levels, *luminances)]
     values = {i: _values(table, i) for i in range(table.width)}
     numeric = [i for i in free if not np.isnan(values[i]).all()]
     if not table.header and table.width == 2 and len(numeric) < len(free):
-        table.numbers(0), table.numbers(1, optional=True)  # Their error names the bad cell.
+        # One of these raises an error that names the bad cell.
+        table.numbers(0)
+        table.numbers(1, optional=True)
     if not levels:
-        levels = [i for i in numeric if level_ranges.look_like_levels(values[i])]
-        levels = [i for i in levels if _is_regular(values[i])] or levels
-        levels = levels or ([] if table.header and len(numeric) > 1 else numeric[:1])
+        levels = _levels_by_value(table, numeric, values)
     if not luminances:
-        other = [*levels, *table.columns(_NOT_READINGS)]
-        luminances = [
-            i
-            for i in numeric
-            if i not in other and any(_is_light(values[level], values[i]) for level in levels)
-        ]
-        found = np.array([values[i] for i in luminances])
-        if luminances and np.nanmedian(np.ptp(found, axis=0) / (found[0] + 1e-9)) > _ALIKE:
-            raise _several(table, "luminance", luminances)
+        luminances = _luminances_by_value(table, numeric, values, levels)
     if levels and luminances:
         return levels, luminances
     if not table.header and table.width == 2:
@@ -179,15 +187,46 @@ def _plausible(table: Table, levels: list[int], luminances: list[int]) -> tuple[
     )
 
 
+def _levels_by_value(table: Table, numeric: list[int], values: dict[int, Array]) -> list[int]:
+    """Those of the ``numeric`` columns that span a usual range of levels."""
+    spanning = [i for i in numeric if level_ranges.look_like_levels(values[i])]
+    if spanning:
+        regular = [i for i in spanning if _is_regular(values[i])]
+        return regular or spanning
+    if table.header and len(numeric) > 1:
+        return []
+    return numeric[:1]
+
+
+def _luminances_by_value(
+    table: Table, numeric: list[int], values: dict[int, Array], levels: list[int]
+) -> list[int]:
+    """Those of the ``numeric`` columns that rise with the levels. Several must be repeats."""
+    other = [*levels, *table.columns(_NOT_READINGS)]
+    found = []
+    for column in numeric:
+        if column not in other and any(
+            _look_like_luminances(values[i], values[column]) for i in levels
+        ):
+            found.append(column)
+    if found:
+        series = np.array([values[column] for column in found])
+        differences = np.ptp(series, axis=0) / (series[0] + 1e-9)
+        if np.nanmedian(differences) > _ALIKE:
+            raise _ambiguity_error(table, "luminance", found)
+    return found
+
+
 def _is_regular(values: Array) -> bool:
     """Levels are whole or evenly spaced, which luminances hardly ever are."""
     steps = np.diff(np.unique(values))
     return not np.any(values % 1) or bool(np.ptp(steps) <= 0.2 * steps.mean())
 
 
-def _is_light(levels: Array, values: Array) -> bool:
+def _look_like_luminances(levels: Array, values: Array) -> bool:
+    """Whether values rise with the levels, and as high, as a display's luminances do."""
     read = ~np.isnan(values)
-    if _counts(values) or not np.nanmax(values) >= 20:
+    if _are_row_numbers(values) or not np.nanmax(values) >= 20:
         return False
     return columns.rises_like_luminance(levels[read].tolist(), values[read].tolist())
 
@@ -196,7 +235,7 @@ def _names(table: Table, found: list[int] | range) -> str:
     return ", ".join(map(table.name, found[:12]))
 
 
-def _several(table: Table, wanted: str, found: list[int]) -> AmbiguousError:
+def _ambiguity_error(table: Table, wanted: str, found: list[int]) -> AmbiguousError:
     return AmbiguousError(
         f"several columns could be the {wanted} ({_names(table, found)}); choose one"
     )

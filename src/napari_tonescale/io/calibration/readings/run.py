@@ -63,13 +63,13 @@ class PhotometerRun:
 
 def write_run(path: PathLike, run: PhotometerRun) -> None:
     """Save a run; levels that are still to be measured have an empty cell."""
-    values = [*map(repr, run.readings), *[""] * len(run.levels)]
-    lines = [
-        f"# tonescale-readings version {FORMAT_VERSIONS['readings']}",
-        *[f"# {_THROUGH}"] * run.linearized,
-        "level (8 bit),luminance (cd/m2)",
-        *(f"{level},{value}" for level, value in zip(run.levels, values, strict=False)),
-    ]
+    lines = [f"# tonescale-readings version {FORMAT_VERSIONS['readings']}"]
+    if run.linearized:
+        lines.append(f"# {_THROUGH}")
+    lines.append("level (8 bit),luminance (cd/m2)")
+    for index, level in enumerate(run.levels):
+        cell = repr(run.readings[index]) if index < len(run.readings) else ""
+        lines.append(f"{level},{cell}")
     write_text(path, "\n".join(lines) + "\n")
 
 
@@ -92,6 +92,7 @@ def read_run(path: PathLike) -> PhotometerRun:
         values = table.numbers(read, optional=True)
         if not all(level.is_integer() and 0 <= level <= 255 for level in levels):
             raise FileError("its levels must be whole numbers from 0 to 255")
+        # Rows that have a reading come first, in their own order.
         rows = sorted(zip(levels, values, strict=True), key=lambda row: math.isnan(row[1]))
         readings = tuple(value for _, value in rows if not math.isnan(value))
         return PhotometerRun(tuple(int(level) for level, _ in rows), readings, _THROUGH in text)

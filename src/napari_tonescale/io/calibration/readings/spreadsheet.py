@@ -30,36 +30,57 @@ def table_in(text: str) -> tuple[Table, str | None]:
 
 def _level_of_pattern(name: re.Match[str]) -> str:
     """TG18's patterns LN-01 to LN-18 are 15 levels apart; TG270's are named for their level."""
-    return str(int(name["n"]) if name["uniform"] else 15 * (int(name["n"]) - 1))
+    number = int(name["n"])
+    if name["uniform"]:
+        return str(number)
+    return str(15 * (number - 1))
 
 
 def read(text: str, layout: Layout) -> Found:
     """Read a table, or raise `AmbiguousError` if the layout leaves a choice open."""
     whole, unit_in_cells = table_in(text)
     table, level_column, columns, notes = pick(whole, layout)
-    levels = np.array(table.numbers(level_column, suffix="%" * table.is_percent(level_column)))
-    values = np.column_stack([table.numbers(i, True, "%" * table.is_percent(i)) for i in columns])
-    if (negative := np.flatnonzero((values < 0).any(axis=1))).size:
-        raise CurveError(f"{table.place(table.rows[negative[0]])}: a luminance cannot be negative")
-    read = ~np.isnan(values)
-    if not read.any():
-        raise CurveError("the luminance column is empty")
-    if (unread := np.flatnonzero(~read.any(axis=1))).size:
-        lines = ", ".join(str(table.rows[i].line) for i in unread[:8])
-        notes.append(f"{unread.size} rows have no reading and were left out (line {lines}).")
+    levels = _numbers(table, level_column)
+    values = _luminances(table, columns, notes)
     span = layout.level_range or level_ranges.range_of(table, level_column, levels)
     levels, max_level = level_ranges.driving_levels(levels, span)
-    levels = np.broadcast_to(levels[:, None], values.shape)[read]
-    at_white = float(np.median(values[read][levels == levels.max()]))
-    at_white = max(at_white, float(np.median(values[read])))  # If it falls, that is the error.
+
+    # Each filled cell is one reading, at the level of its row.
+    filled = ~np.isnan(values)
+    levels = np.broadcast_to(levels[:, None], values.shape)[filled]
+    at_white = float(np.median(values[filled][levels == levels.max()]))
+    # Readings that fall towards white get their own error later, not a question about the unit.
+    at_white = max(at_white, float(np.median(values[filled])))
     scales, unit = _scales(table, columns, at_white, layout.unit or unit_in_cells, layout.white)
-    display = Display.from_readings(levels, (values * scales)[read], max_level=max_level)
-    ambients = units.stated_ambients(table, "fL" if unit.startswith("fL") else "cd/m2", notes)
+    display = Display.from_readings(levels, (values * scales)[filled], max_level=max_level)
+    ambient_unit = "fL" if unit.startswith("fL") else "cd/m2"
+    ambients = units.stated_ambients(table, ambient_unit, notes)
     how = (
         f"Levels are from {table.name(level_column)} ({span[0]:g} to {span[1]:g}), and luminances "
         f"from {', '.join(map(table.name, columns))} ({unit})."
     )
     return Found(replace(display, notes=(*notes, *display.notes)), how, ambients)
+
+
+def _numbers(table: Table, column: int, optional: bool = False) -> Array:
+    """A column's values, which may end in % if it holds percentages."""
+    suffix = "%" if table.is_percent(column) else ""
+    return np.array(table.numbers(column, optional, suffix))
+
+
+def _luminances(table: Table, columns: list[int], notes: list[str]) -> Array:
+    """These columns side by side, in the file's unit, with NaN for an empty cell."""
+    values = np.column_stack([_numbers(table, column, optional=True) for column in columns])
+    negative = np.flatnonzero((values < 0).any(axis=1))
+    if negative.size:
+        raise CurveError(f"{table.place(table.rows[negative[0]])}: a luminance cannot be negative")
+    empty = np.flatnonzero(np.isnan(values).all(axis=1))
+    if empty.size == len(values):
+        raise CurveError("the luminance column is empty")
+    if empty.size:
+        lines = ", ".join(str(table.rows[i].line) for i in empty[:8])
+        notes.append(f"{empty.size} rows have no reading and were left out (line {lines}).")
+    return values
 
 
 def _scales(
@@ -70,11 +91,17 @@ def _scales(
         return np.array(white / (at_white or 1)), f"scaled to a white of {white:g} cd/m²"
     found = [unit or units.stated_unit(table, column) for column in columns]
     is_y = columns[0] in table.columns(r"\by\b")
+    # Without a unit, a white of exactly 1, or a Y of exactly 100, was most likely scaled to that.
     normalized = not any(found) and (at_white == 1 or (is_y and at_white == 100))
     if unit is None and (normalized or any(units.is_relative(table, i) for i in columns)):
         raise AmbiguousError(
             f"{table.name(columns[0])} seems to be relative to white; give the luminance of "
             "white, or else the unit"
         )
-    words = "fL, converted to cd/m²" if "fL" in found else "cd/m²" + ", assumed" * (not any(found))
+    if "fL" in found:
+        words = "fL, converted to cd/m²"
+    elif any(found):
+        words = "cd/m²"
+    else:
+        words = "cd/m², assumed"
     return np.array([units.NITS_PER_UNIT[one or "cd/m2"] for one in found]), words

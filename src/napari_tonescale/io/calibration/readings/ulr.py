@@ -19,7 +19,9 @@ _PRIMARIES = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
 
 def recognizes(text: str) -> bool:
     """Whether the first lines hold readings with a colour."""
-    return sum(bool(_ROW.match(line[:200])) for line in text.split("\n", 40)[:40]) > 3
+    first_lines = text.split("\n", 40)[:40]
+    rows = [line for line in first_lines if _ROW.match(line[:200])]
+    return len(rows) > 3
 
 
 def read(text: str) -> Found:
@@ -43,24 +45,29 @@ def read(text: str) -> Found:
         elif row[1] != "#":  # Commented-out readings are the meter warming up.
             found.append((red, green, blue, luminance))
     rows = np.array(found).reshape(-1, 4)
-    grays = rows[np.ptp(rows[:, :3], axis=1) == 0]
-    display = Display.from_readings(grays[:, 0], grays[:, 3])
-    red_share, green_share, blue_share = (primaries.get(colour, 0.0) for colour in _PRIMARIES)
-    weights = (red_share, green_share, blue_share) if red_share * green_share * blue_share else None
-    return _with_near_grays(replace(display, weights=weights), rows[:, :3].astype(int), rows[:, 3])
+    rgb = rows[:, :3].astype(int)
+    luminances = rows[:, 3]
+    is_gray = np.ptp(rgb, axis=1) == 0
+    display = Display.from_readings(rgb[is_gray, 0], luminances[is_gray])
+    red_share, green_share, blue_share = (primaries.get(colour) for colour in _PRIMARIES)
+    if red_share and green_share and blue_share:
+        display = replace(display, weights=(red_share, green_share, blue_share))
+    return _with_near_grays(display, rgb, luminances)
 
 
 def _with_near_grays(display: Display, rgb: Array, luminances: Array) -> Found:
+    """Add the near-grays, if any were measured, and model those that were not."""
     colours, means = readings.averaged(rgb, luminances)
     measured = dict(zip(map(tuple, colours.tolist()), means, strict=True))
     wanted = palette.near_grays(display.max_level)
     values = np.array([measured.get(tuple(colour), np.nan) for colour in wanted.tolist()])
     missing = np.isnan(values)
-    if missing[np.ptp(wanted, axis=1) > 0].all():
+    is_tinted = np.ptp(wanted, axis=1) > 0
+    if missing[is_tinted].all():
         return Found(display, _HOW)
-    notes = [f"{missing.sum()} near-grays were not measured, and are modelled."] * bool(
-        missing.any()
-    )
+    notes = []
+    if missing.any():
+        notes.append(f"{missing.sum()} near-grays were not measured, and are modelled.")
     weights = display.weights or palette.SRGB_WEIGHTS
     values[missing] = palette.modelled_luminances(wanted[missing], display.emitted, weights)
     return Found(replace(display, near_grays=values), _HOW, caveats=tuple(notes))

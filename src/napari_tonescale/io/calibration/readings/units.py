@@ -32,10 +32,11 @@ _OTHER_UNITS = r"\b(lux|lx|[mk]cd|m?v|volts?|counts|cd (ft|cm)2?)\b"
 
 def without_units_in_cells(text: str) -> tuple[str, str | None]:
     """The text with bare numbers in its rows, and the unit that they had."""
-    lines, found = unicodedata.normalize("NFKC", text).split("\n"), set()
+    lines = unicodedata.normalize("NFKC", text).split("\n")
+    found = set()
     for number, line in enumerate(lines):
         if re.match(r"[\s\"']*[-+.]?\d", line) and (units := _IN_A_CELL.findall(line)):
-            found |= {_named(plain_words(unit)) for unit in units}
+            found |= {_unit_named_in(plain_words(unit)) for unit in units}
             lines[number] = _IN_A_CELL.sub("", line)
     if len(found) > 1:
         raise AmbiguousError("some cells are in cd/m² and some in fL; use one unit throughout")
@@ -54,11 +55,12 @@ def stated_unit(table: Table, column: int) -> str | None:
         raise AmbiguousError(
             f"{table.name(column)} is not in cd/m² or fL; give the luminance of white to scale it"
         )
-    if own := _named(header):
+    if own := _unit_named_in(header):
         return own
     lines = f"{table.preamble}\n{table.remarks}".split("\n")
+    without_ambient = [line for line in lines if not re.search(AMBIENT, plain_words(line))]
     # The unit of the ambient light counts only if no other is given.
-    for text in ([line for line in lines if not re.search(AMBIENT, plain_words(line))], lines):
+    for text in (without_ambient, lines):
         says_nits = re.search(columns.NITS, plain_words(" ".join(text)))
         says_lamberts = _LAMBERTS_IN_A_TITLE.search(" ".join(text))
         if says_nits and says_lamberts:
@@ -69,22 +71,25 @@ def stated_unit(table: Table, column: int) -> str | None:
 
 
 def stated_ambients(table: Table, unit: str, notes: list[str]) -> tuple[float, ...]:
-    """The distinct ambient luminances, in cd/m², that the text around the table gives."""
+    """The distinct ambient luminances, in cd/m², that the text around the table gives.
+
+    One without a unit of its own has ``unit``, that of the readings.
+    """
     text = f"{table.preamble}\n{table.remarks}"
     if any(_INCLUDED.search(plain_words(line)) for line in text.split("\n")):
         notes.append("The file says that its readings include the ambient light.")
         return (0.0,)
-    found = {
-        float(stated["value"].replace(",", "."))
-        * NITS_PER_UNIT[_named(plain_words(f"{stated['before'] or ''} {stated['after']}")) or unit]
-        for stated in _STATED_AMBIENT.finditer(text)
-    }
+    found = set()
+    for stated in _STATED_AMBIENT.finditer(text):
+        value = float(stated["value"].replace(",", "."))
+        own_unit = _unit_named_in(plain_words(f"{stated['before'] or ''} {stated['after']}"))
+        found.add(value * NITS_PER_UNIT[own_unit or unit])
     if not found and re.search(AMBIENT, plain_words(text)):
         notes.append("The file mentions ambient light, but no value in it was taken as that.")
     return tuple(sorted(found))
 
 
-def _named(words: str) -> str | None:
+def _unit_named_in(words: str) -> str | None:
     if re.search(columns.FOOT_LAMBERTS, words):
         return "fL"
     return "cd/m2" if re.search(columns.NITS, words) else None
