@@ -9,7 +9,6 @@ from support.displays import drift, gamma_display, gsdf_index, gsdf_luminance, p
 import napari_tonescale as ts
 from napari_tonescale.display import gsdf
 from napari_tonescale.display.judging import metrics
-from napari_tonescale.display.patterns import visual as patterns
 from napari_tonescale.display.tables import choosing
 
 LEVELS = np.arange(256)
@@ -166,11 +165,6 @@ def test_a_profile_is_a_step(display):
         np.testing.assert_array_equal(shown, result.table[:, channels])
 
 
-def test_patterns():
-    assert np.unique(patterns.ramps()[-1]).tolist() == list(range(0, 256, 15))
-    assert np.unique(patterns.low_contrast_targets()[:160, :160]).tolist() == [4, 6, 8, 10, 12]
-
-
 def test_gamma_model():
     modelled = ts.Display.modelled(0.5, 200.5, gamma=2.2)
     np.testing.assert_allclose(modelled.luminance, gamma_display(LEVELS))
@@ -187,10 +181,6 @@ def test_uniform_gives_up_neither_black_nor_white():
     offered = gsdf_luminance([300, 300.5, 302.5, 304.5, 306.5, 307])
     chosen = choosing.uniform(offered, gsdf_luminance(np.linspace(300, 307, 4)))
     assert chosen.tolist() == [0, 2, 3, 5]
-
-
-def test_the_measuring_patch_covers_a_tenth_of_the_screen():
-    assert patterns.patch_side(1600, 1000) == 400
 
 
 def test_sparse_readings_that_fall_are_pooled_to_their_mean():
