@@ -12,9 +12,9 @@ from pydicom import uid
 from pydicom.pixels.decoders.base import Decoder, DecodeRunner
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.io.images.dicom.parsing.frames import JPEG_2000_AND_LS
 
 _CLASSIC_JPEG = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit)
-JPEG_2000_AND_LS = (*uid.JPEG2000TransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
 SYNTAXES = (*_CLASSIC_JPEG, *JPEG_2000_AND_LS)
 
 

@@ -4,12 +4,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from pydicom import uid
+
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.parsing.packed import Member
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import Step
 
 Numbers = tuple[float, ...]
+JPEG_2000_AND_LS = (*uid.JPEG2000TransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
+"""The transfer syntaxes that a `Codestream` can have."""
 
 
 class Codestream(NamedTuple):

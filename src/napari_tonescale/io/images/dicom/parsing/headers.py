@@ -10,7 +10,6 @@ from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
 
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images.dicom.decoding import codecs
 from napari_tonescale.io.images.dicom.parsing import (
     labels,
     mosaics,
@@ -22,7 +21,13 @@ from napari_tonescale.io.images.dicom.parsing import (
     unapplied,
     values,
 )
-from napari_tonescale.io.images.dicom.parsing.frames import Codestream, File, Frame, Numbers
+from napari_tonescale.io.images.dicom.parsing.frames import (
+    JPEG_2000_AND_LS,
+    Codestream,
+    File,
+    Frame,
+    Numbers,
+)
 from napari_tonescale.io.images.dicom.parsing.packed import Member
 from napari_tonescale.io.images.scan import require_memory
 
@@ -100,7 +105,7 @@ def _file(
     simple = on_disk and not rgb and bits in (8, 16) and 0 < bits_stored <= bits
     encapsulated = element.length == _UNDEFINED_LENGTH
     plain = syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not encapsulated
-    one_codestream = syntax in codecs.JPEG_2000_AND_LS and encapsulated and count == 1
+    one_codestream = syntax in JPEG_2000_AND_LS and encapsulated and count == 1
     series = tags.text(dataset, "SeriesInstanceUID")
     modality = tags.text(dataset, "Modality")
     patient = series or str(path), tags.text(dataset, "StudyInstanceUID")
