@@ -74,6 +74,7 @@ def _require_no_foreign_folder(target: Path) -> None:
 
 
 def _require_fit(target: Path, picture: Picture, form: Format) -> None:
+    """Refuse pixels that no format holds, and a file in a folder's place or the reverse."""
     dtype = picture.dtype
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise FileError(f"pixels of the type {dtype} cannot be written")

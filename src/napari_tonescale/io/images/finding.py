@@ -3,7 +3,7 @@
 import os
 import stat
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -68,11 +68,8 @@ class SingleFile:
         """Read it, or say in ``problems`` why not."""
         try:
             with file_errors(self.path):
-                return [
-                    replace(
-                        self.read(self.path, self.name), path=self.path, files=tuple(self.paths)
-                    )
-                ]
+                scan = self.read(self.path, self.name)
+                return [replace(scan, path=self.path, files=tuple(self.paths))]
         except TonescaleError as error:
             problems.append(str(error))
             return []
@@ -124,14 +121,22 @@ def read_image(path: PathLike | Iterable[PathLike]) -> list[Scan]:
     found = find_images(paths, problems, passed_over=passed_over)
     scans = [scan for image in found for scan in image.load(problems)]
     if not scans:
-        more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
-        where = Path(paths[0]).name if paths else "an empty list"
-        nothing = f"{where}: no DICOM or NIfTI image found{not_read(passed_over)}"
-        raise FileError(problems[0] + more if problems else nothing)
+        raise FileError(_why_nothing_was_read(paths, problems, passed_over))
     remarks = [f"{scan.name}: {note}" for scan in scans for note in scan.warnings]
     for message in [f"Left out {problem}" for problem in problems] + remarks:
         warnings.warn(message, TonescaleWarning, stacklevel=2)
     return scans
+
+
+def _why_nothing_was_read(
+    paths: Sequence[PathLike], problems: list[str], passed_over: list[Path]
+) -> str:
+    if len(problems) > 1:
+        return f"{problems[0]} (and {len(problems) - 1} more)"
+    if problems:
+        return problems[0]
+    where = Path(paths[0]).name if paths else "an empty list"
+    return f"{where}: no DICOM or NIfTI image found{not_read(passed_over)}"
 
 
 def find_images(
@@ -141,43 +146,56 @@ def find_images(
     passed_over: list[Path] | None = None,
 ) -> list[Found]:
     """List images from their headers. PNG, TIFF and JPEG in folders count if ``pictures``."""
-    named = [_header_of(Path(path).expanduser()) for path in paths]
-    catalogue, direct = headers.Catalogue(), set(named)
+    given = [_header_of(Path(path).expanduser()) for path in paths]
+    named = set(given)
+    catalogue = headers.Catalogue()
     singles: list[SingleFile] = []
     others: list[Path] = []
-    files = list(dict.fromkeys(file for path in named for file in _walk(path, problems)))
+    files = list(dict.fromkeys(file for path in given for file in _walk(path, problems)))
     for file in tracked("Reading headers", files):
+        is_named = file in named
         try:
             with file_errors(file):
-                start = _start(file)
-                if start.startswith(packed.ZIP) and (
-                    file in direct or file.suffix.lower() == ".zip"
-                ):
+                start = _first_bytes(file)
+                # Workbooks and documents are zip files too, so in a folder the suffix counts.
+                if start.startswith(packed.ZIP) and (is_named or file.suffix.lower() == ".zip"):
                     others += _add_archive(file, catalogue, problems)
                 elif opening.is_dicom(packed.gunzipped_start(start)):
                     source = packed.Member(file) if start.startswith(packed.GZIP) else file
-                    others += [] if catalogue.add(source) else [file]
-                elif read := _reader(file, start, pictures or file in direct):
+                    if not catalogue.add(source):
+                        others.append(file)
+                elif read := _reader(file, start, pictures or is_named):
                     singles.append(SingleFile(file, read, _pixel_files(file)))
-                elif file.name.lower().endswith(_MEDICAL_SUFFIXES):
-                    raise FileError("empty, damaged, or neither DICOM nor NIfTI")
-                elif not start and _suffix(file.name) in _READERS:
-                    raise FileError("the file is empty")
-                elif file in direct and file.suffix[1:2].isalpha():
-                    raise FileError(f"the format {file.suffix} is not read; these are: {_FORMATS}")
                 else:
+                    _refuse_if_meant_as_image(file, start, is_named)
                     others.append(file)
         except TonescaleError as error:
             problems.append(str(error))
     if passed_over is not None:
+        # The pixel file beside a header has no reader of its own, but is read.
         used = {path for single in singles for path in single.paths}
         passed_over += [path for path in others if path not in used]
     return [*series_of(catalogue.finished_frames()), *singles]
 
 
+def _refuse_if_meant_as_image(file: Path, start: bytes, is_named: bool) -> None:
+    """A file that no reader takes is a fault if it has an image's suffix, or was asked for."""
+    if file.name.lower().endswith(_MEDICAL_SUFFIXES):
+        raise FileError("empty, damaged, or neither DICOM nor NIfTI")
+    if not start and _suffix(file.name) in _READERS:
+        raise FileError("the file is empty")
+    if is_named and _has_extension(file):
+        raise FileError(f"the format {file.suffix} is not read; these are: {_FORMATS}")
+
+
+def _has_extension(path: Path) -> bool:
+    """The last number of a UID is no extension."""
+    return path.suffix[1:2].isalpha()
+
+
 def not_read(passed_over: list[Path]) -> str:
     """The end of a sentence that names the kinds of files that were passed over, if any were."""
-    kinds = sorted({path.suffix.lower() for path in passed_over if path.suffix[1:2].isalpha()})
+    kinds = sorted({path.suffix.lower() for path in passed_over if _has_extension(path)})
     return f"; it holds {', '.join(kinds[:8])} files, which are not read here" if kinds else ""
 
 
@@ -202,18 +220,18 @@ def holds_images(path: PathLike) -> bool:
     """Whether a path is, or has below it, a medical image or Zarr. Stops at the first."""
     for file in _walk(_header_of(Path(path)), []):
         with suppress(OSError):
-            start = _start(file)
-            named = file.name.lower().endswith((*_MEDICAL_SUFFIXES, ".zip"))
-            if (
-                named
-                or opening.is_dicom(packed.gunzipped_start(start))
-                or _reader(file, start, False)
-            ):
+            start = _first_bytes(file)
+            if file.name.lower().endswith((*_MEDICAL_SUFFIXES, ".zip")):
+                return True
+            if opening.is_dicom(packed.gunzipped_start(start)):
+                return True
+            if _reader(file, start, pictures=False):
                 return True
     return False
 
 
 def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
+    """The files and Zarr stores at or below a path, in order, without hidden ones."""
     if is_system_file(path.name):  # A shell's wildcard names these too.
         return
     if path.name.upper() == "DICOMDIR" and path.is_file():
@@ -221,23 +239,29 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
     if not path.is_dir() or zarr_stores.is_zarr(path):
         yield path
         return
+
+    def note_problem(error: OSError) -> None:
+        problems.append(f"{error.filename}: {error.strerror}")
+
     seen = set()
-    walk = os.walk(
-        path, followlinks=True, onerror=lambda e: problems.append(f"{e.filename}: {e.strerror}")
-    )
-    for root, folders, files in walk:
+    for root, folders, files in os.walk(path, followlinks=True, onerror=note_problem):
         folder = Path(root)
-        if folder.resolve() in seen or zarr_stores.is_zarr(folder):
+        resolved = folder.resolve()
+        if resolved in seen:  # Links can lead in a circle.
             folders.clear()
-            files = [] if folder.resolve() in seen else [""]
-        seen.add(folder.resolve())
+            continue
+        seen.add(resolved)
+        if zarr_stores.is_zarr(folder):
+            folders.clear()
+            yield folder
+            continue
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         for name in sorted(files):
             if not (name.startswith(".") or is_system_file(name)):
                 yield folder / name
 
 
-def _start(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe would wait for ever.
         return b""
     with path.open("rb", buffering=0) as file:
@@ -245,18 +269,24 @@ def _start(path: Path) -> bytes:
 
 
 def _suffix(name: str) -> str:
+    """The longest image suffix that a name ends in; empty if there is none."""
     return max((end for end in _SUFFIXES if name.lower().endswith(end)), key=len, default="")
 
 
 def _reader(path: Path, start: bytes, pictures: bool) -> Callable[[Path, str], Scan] | None:
+    """The function that reads a file which is not DICOM, if there is one."""
     if path.is_dir():
         return zarr_stores.read_zarr
     if nifti.version(start):
         return nifti.read_nifti
     if pictures and _suffix(path.name) in plain_images.PICTURE_SUFFIXES:
         return plain_images.read_picture
-    is_lone = _suffix(path.name).removesuffix(".gz") in _PIXELS_BESIDE and not _pixel_files(path)
-    return None if is_lone or not start else _READERS.get(_suffix(path.name))
+    suffix = _suffix(path.name)
+    # Other programs use .hdr and .par too, so these count only with their pixel file.
+    lacks_pixels = suffix.removesuffix(".gz") in _PIXELS_BESIDE and not _pixel_files(path)
+    if lacks_pixels or not start:
+        return None
+    return _READERS.get(suffix)
 
 
 def _sibling(path: Path, own: str, other: str) -> Path | None:
@@ -270,11 +300,13 @@ def _sibling(path: Path, own: str, other: str) -> Path | None:
 
 
 def _header_of(path: Path) -> Path:
+    """The header beside a pixel file; for any other path, that path."""
     found = (_sibling(path, pixels, header) for header, pixels in _PIXELS_BESIDE.items())
     return next(filter(None, found), path)
 
 
 def _pixel_files(path: Path) -> tuple[Path, ...]:
+    """The files that hold a header's pixels, if it does not hold them itself."""
     if _suffix(path.name) in (".mhd", ".mha"):
         return metaimage.data_files(path)
     if _suffix(path.name) in (".nhdr", ".nrrd"):

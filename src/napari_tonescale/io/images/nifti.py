@@ -17,7 +17,7 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
 _MAPPED_FROM_BYTES = 2**29
-_MOST_DEFLATION = 1040
+_MOST_GZIP_RATIO = 1040
 _LENGTH_UNITS = {1: "m", 2: "mm", 3: "um"}
 _TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
 """By their codes in ``xyzt_units``, whose low three bits are for length and next three for time."""
@@ -26,7 +26,11 @@ _TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
 def version(start: bytes) -> int | None:
     """1 or 2 if a file's first bytes, gzipped or not, are a single-file NIfTI's."""
     start = gunzipped_start(start)
-    return 1 if start[344:348] == b"n+1\0" else 2 if start[4:8] == b"n+2\0" else None
+    if start[344:348] == b"n+1\0":
+        return 1
+    if start[4:8] == b"n+2\0":
+        return 2
+    return None
 
 
 def read_nifti(path: Path, name: str) -> Scan:
@@ -52,9 +56,11 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
     import nibabel
 
     is_par = path.suffix.lower() == ".par"
+    # A PAR file's slices can be stored in any order.
+    options = {"strict_sort": True} if is_par else {}
     with voxels.parsing("damaged, or its other file is missing"):
         try:
-            image: Any = nibabel.load(path, mmap=False, **{"strict_sort": True} if is_par else {})
+            image: Any = nibabel.load(path, mmap=False, **options)
         except ImportError:
             raise FileError("MINC 2 needs the package h5py; install it") from None
         require_memory(8 * math.prod(map(int, image.shape)))
@@ -62,8 +68,8 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
             return _nifti_scan(image.header, image.dataobj, image.dataobj.get_unscaled(), name)
         stored = np.asarray(image.dataobj)
         if isinstance(image, nibabel.Minc1Image) and stored.ndim == 4:
-            stored = np.moveaxis(stored, 0, -1)
-        space = 0 if isinstance(image, nibabel.AnalyzeImage) else 1
+            stored = np.moveaxis(stored, 0, -1)  # MINC puts time first.
+        space = 0 if isinstance(image, nibabel.AnalyzeImage) else 1  # It has no orientation.
         scan = voxels.scan_of(stored, image.affine, space, name)
         if is_par and len(set(image.header.image_defs["image_type_mr"])) > 1:
             note = "Mixed image types: magnitude, phase and the like share the fourth axis."
@@ -72,8 +78,9 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
 
 
 def _stored(proxy: Any, path: Path, zipped: bool) -> AnyArray:
+    """The unscaled voxels, once the file is known to be large enough to hold them."""
     size = math.prod(proxy.shape) * proxy.dtype.itemsize
-    held = path.stat().st_size * (_MOST_DEFLATION if zipped else 1) - proxy.offset
+    held = path.stat().st_size * (_MOST_GZIP_RATIO if zipped else 1) - proxy.offset
     if min(proxy.shape, default=0) < 1 or size > held:
         raise FileError(
             f"truncated or damaged: its header claims {size:,} bytes of pixels, "
@@ -123,5 +130,7 @@ def _best_affine(header: Any) -> tuple[Array, int, list[str]]:
             except ValueError:  # Its quaternion is not one.
                 pass
             notes.append(f"Unusable {form}: it is passed over.")
-    plain = header.get_base_affine()
-    return plain if voxels.is_usable(plain) else np.diag([-1.0, 1, 1, 1]), 0, notes
+    affine = header.get_base_affine()
+    if not voxels.is_usable(affine):
+        affine = np.diag([-1.0, 1, 1, 1])
+    return affine, 0, notes

@@ -16,17 +16,19 @@ def rescaled(stored: Array, slope: float, intercept: float) -> Array:
         if dtype := whole_number_dtype(min(ends), max(ends)):
             # Integers wrap around, so the result is right even where a term alone does not fit.
             values = stored.astype(dtype)
-            factor, offset = (
-                np.array(int(term) % 2**64).astype(dtype) for term in (slope, intercept)
-            )
             if slope != 1:
-                values *= factor
+                values *= _wrapped(slope, dtype)
             if intercept != 0:
-                values += offset
+                values += _wrapped(intercept, dtype)
             return values
     with np.errstate(over="ignore", invalid="ignore"):
         exact = stored.astype(np.float64) * slope + intercept
         return exact.astype(np.result_type(stored.dtype, np.float32), copy=False)
+
+
+def _wrapped(number: float, dtype: np.dtype) -> Array:
+    """A whole number modulo the range of an integer type."""
+    return np.array(int(number) % 2**64).astype(dtype)
 
 
 def whole_number_dtype(low: int, high: int) -> np.dtype | None:

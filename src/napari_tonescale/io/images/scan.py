@@ -120,7 +120,8 @@ class Scan:
 def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:
     """A scan of bare pixels. An alpha channel is left out."""
     require_real(data)
-    if data.ndim - rgb < 2 or not data.size:
+    axis_count = data.ndim - 1 if rgb else data.ndim
+    if axis_count < 2 or not data.size:
         raise FileError(f"an image needs rows and columns, but its shape is {data.shape}")
     if rgb:
         data = data[..., :3]
@@ -130,7 +131,16 @@ def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:
         window = Window.from_range(0, 1)
     else:
         window = whole_range(data)
-    return Scan(data, Stack([window]), name, (1.0,) * (data.ndim - rgb), rgb=rgb)
+    return Scan(data, Stack([window]), name, (1.0,) * axis_count, rgb=rgb)
+
+
+def unused_leading_axes(shape: tuple[int, ...]) -> int:
+    """How many axes of (t, z, y, x) a scan leaves out: a lone t, and then a lone z."""
+    if shape[0] > 1:
+        return 0
+    if shape[1] > 1:
+        return 1
+    return 2
 
 
 def with_time_step(scan: Scan, seconds: float | None) -> Scan:
@@ -142,7 +152,7 @@ def whole_range(data: AnyArray, padding: counting.Padding = None) -> Step:
     """The window for a file that names none."""
     if data.dtype == np.uint8 and lazy.is_lazy(data):
         return Window.from_range(0, 255)
-    if lazy.is_lazy(data):
+    if lazy.is_lazy(data):  # Finding its range now would read all of it.
         return Autoscale()
     low, high = np.inf, -np.inf
     for piece in blocks.blocks(data.shape, lazy.stored_chunks(data), blocks.SLICE_PIXELS):
@@ -150,7 +160,8 @@ def whole_range(data: AnyArray, padding: counting.Padding = None) -> Step:
         if padding is not None or data.dtype.kind == "f":
             values = values[counting.is_image(values, padding)]
         if values.size:
-            low, high = min(low, float(values.min())), max(high, float(values.max()))
+            low = min(low, float(values.min()))
+            high = max(high, float(values.max()))
     return Window.from_range(low, high) if low <= high else Window.from_range(0, 1)
 
 

@@ -10,7 +10,7 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.images.rescale import rescaled
-from napari_tonescale.io.images.scan import CONVENTION, Scan, whole_range
+from napari_tonescale.io.images.scan import CONVENTION, Scan, unused_leading_axes, whole_range
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
@@ -49,34 +49,31 @@ def scan_of(
 
     if stored.dtype.kind == "c":
         raise FileError("it holds complex numbers; save the magnitude or the phase")
+    # Exactly four axes: missing ones get a length of 1, and further ones fold into the fourth.
+    spatial_shape = (*stored.shape, 1, 1)[:3]
+    stored = stored.reshape((*spatial_shape, -1), order="F")
+
     own_axes = orientations.io_orientation(affine)
-    stored = stored.reshape((*(*stored.shape, 1, 1)[:3], -1), order="F")
-    thin = [int(own_axes[axis, 0]) for axis in range(3) if stored.shape[axis] == 1]
-    shown = _LONE_SLICES.get(thin[0], AXIAL) if len(thin) == 1 else AXIAL
-    turn = orientations.ornt_transform(own_axes, orientations.axcodes2ornt(shown))
+    shown_axes = orientations.axcodes2ornt(_shown_axis_codes(own_axes, spatial_shape))
+    turn = orientations.ornt_transform(own_axes, shown_axes)
     affine = affine @ orientations.inv_ornt_aff(turn, stored.shape)
     stored = turned(stored, turn).T
-    skipped = 0 if stored.shape[0] > 1 else 1 if stored.shape[1] > 1 else 2
-    stored = stored[(0,) * skipped]
+    dropped = unused_leading_axes(stored.shape)
+    stored = stored[(0,) * dropped]
 
     rgb = stored.dtype.names is not None
     if rgb:
         data = np.array(structured_to_unstructured(stored)[..., :3])
-    elif not lazy.is_lazy(stored):
-        data = rescaled(np.array(stored, order="C"), *scaling)
-    elif scaling == (1, 0):
-        data = stored
     else:
-        data = (lazy.as_dask(stored).astype(np.float64) * scaling[0] + scaling[1]).astype(
-            np.float32
-        )
+        data = _scaled(stored, *scaling)
+    is_byte_colour = rgb and data.dtype == np.uint8
+    window = Window.from_range(0, 255) if is_byte_colour else whole_range(data)
+    x_step, y_step, z_step = np.linalg.norm(affine[:3, :3], axis=0).tolist()
     return Scan(
         data=data,
-        stack=Stack(
-            [Window.from_range(0, 255) if data.dtype == np.uint8 and rgb else whole_range(data)]
-        ),
+        stack=Stack([window]),
         name=name,
-        spacing=(1.0, *np.linalg.norm(affine[:3, :3], axis=0)[::-1].tolist())[skipped:],
+        spacing=(1.0, z_step, y_step, x_step)[dropped:],
         calibrated=True,
         rgb=rgb,
         affine=affine,
@@ -84,6 +81,25 @@ def scan_of(
         space_code=space,
         notes=(CONVENTION if space else NO_ORIENTATION,),
     )
+
+
+def _shown_axis_codes(own_axes: Array, shape: tuple[int, ...]) -> tuple[str, str, str]:
+    """Where x, y and z are to point: a volume is shown axially, a lone slice in its own plane."""
+    thin_axes = [axis for axis in range(3) if shape[axis] == 1]
+    if len(thin_axes) != 1:
+        return AXIAL
+    patient_axis = int(own_axes[thin_axes[0], 0])
+    return _LONE_SLICES.get(patient_axis, AXIAL)
+
+
+def _scaled(stored: AnyArray, slope: float, intercept: float) -> AnyArray:
+    """Modality values; a lazy array stays lazy."""
+    if not lazy.is_lazy(stored):
+        return rescaled(np.array(stored, order="C"), slope, intercept)
+    if (slope, intercept) == (1, 0):
+        return stored
+    exact = lazy.as_dask(stored).astype(np.float64) * slope + intercept
+    return exact.astype(np.float32)
 
 
 def turned(data: AnyArray, turn: Any) -> AnyArray:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.files import entries
 from napari_tonescale.io.images import records, units, voxels
@@ -39,6 +40,7 @@ def _pyramids(group: Any) -> list[dict[str, Any]]:
 
 
 def _only_image(group: Any, path: Path) -> Any:
+    """A group's largest array, or else its pyramid. Raises if there is not exactly one."""
     import zarr
 
     # zarr's own listing warns of every other file, such as Finder's.
@@ -56,30 +58,25 @@ def _only_image(group: Any, path: Path) -> Any:
 
 
 def _ome_scan(group: Any, name: str, rgb: bool) -> Scan:
+    """The first pyramid, with its axes in a scan's order: time and channel, space, colour."""
     pyramid = _pyramids(group)[0]
     arrays = [lazy.as_dask(group[level["path"]]) for level in pyramid["datasets"]]
     ndim = arrays[0].ndim
-    axes = [{"name": a} if isinstance(a, str) else a for a in pyramid.get("axes", "tczyx"[-ndim:])]
-    scale, origin = np.ones(ndim), np.zeros(ndim)
-    for holder in (pyramid["datasets"][0], pyramid):
-        for step in holder.get("coordinateTransformations", ()):
-            factor = np.array(step.get("scale", 1))
-            scale, origin = scale * factor, origin * factor + step.get("translation", 0)
-    kinds = [
-        axis.get("type") or {"t": "time", "c": "channel"}.get(axis["name"], "space")
-        for axis in axes
-    ]
+    axes = _axes(pyramid, ndim)
+    scale, origin = _scale_and_origin(pyramid, ndim)
+
+    kinds = [_kind_of(axis) for axis in axes]
     space = [i for i, kind in enumerate(kinds) if kind == "space"]
     colour = [kinds.index("channel")] if rgb else []
     others = [i for i in range(ndim) if i not in space + colour and arrays[0].shape[i] > 1]
     dropped = [i for i in range(ndim) if i not in others + space + colour]
-    arrays = [
-        array.transpose(*dropped, *others, *space, *colour)[(0,) * len(dropped)] for array in arrays
-    ]
+    arrays = [array.transpose(*dropped, *others, *space, *colour) for array in arrays]
+    arrays = [array[(0,) * len(dropped)] for array in arrays]
+
     mm = np.array([units.millimetres_per(axes[i].get("unit")) or np.nan for i in space])
     calibrated = not np.isnan(mm).any()
-    mm = mm if calibrated else np.ones(len(space))
-    times = (units.in_seconds(float(scale[i]), axes[i].get("unit")) for i in others)
+    if not calibrated:
+        mm = np.ones(len(space))
     scan = replace(
         plain_scan(arrays[0], name, rgb),
         spacing=(1.0,) * len(others) + tuple((scale[space] * mm).tolist()),
@@ -87,4 +84,27 @@ def _ome_scan(group: Any, name: str, rgb: bool) -> Scan:
         calibrated=calibrated,
         levels=tuple(arrays[1:]),
     )
+    times = (units.in_seconds(float(scale[i]), axes[i].get("unit")) for i in others)
     return with_time_step(scan, next(filter(None, times), None))
+
+
+def _axes(pyramid: dict[str, Any], ndim: int) -> list[dict[str, Any]]:
+    """OME-Zarr 0.3 gives only the axes' names, and earlier versions not even those."""
+    axes = pyramid.get("axes", "tczyx"[-ndim:])
+    return [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
+
+
+def _kind_of(axis: dict[str, Any]) -> str:
+    return axis.get("type") or {"t": "time", "c": "channel"}.get(axis["name"], "space")
+
+
+def _scale_and_origin(pyramid: dict[str, Any], ndim: int) -> tuple[Array, Array]:
+    """The finest level's own transformations, followed by those of the whole pyramid."""
+    scale = np.ones(ndim)
+    origin = np.zeros(ndim)
+    for holder in (pyramid["datasets"][0], pyramid):
+        for step in holder.get("coordinateTransformations", ()):
+            factor = np.array(step.get("scale", 1))
+            scale = scale * factor
+            origin = origin * factor + step.get("translation", 0)
+    return scale, origin

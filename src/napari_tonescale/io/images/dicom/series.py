@@ -15,7 +15,7 @@ from napari_tonescale.io.images.dicom.assembling import copies, geometry, sortin
 from napari_tonescale.io.images.dicom.decoding import overlays, padding, pixels
 from napari_tonescale.io.images.dicom.parsing import privacy
 from napari_tonescale.io.images.dicom.parsing.frames import File, Frame
-from napari_tonescale.io.images.scan import Scan, require_memory, whole_range
+from napari_tonescale.io.images.scan import Scan, require_memory, unused_leading_axes, whole_range
 from napari_tonescale.progress import report
 from napari_tonescale.stack import threads
 from napari_tonescale.stack.stack import Stack
@@ -59,7 +59,7 @@ class Series:
         if not failed:
             assert data is not None
             return [self._scan(data)]
-        del data
+        del data  # Free it before the rest is read again.
         rest = [frame for volume in self.grid for frame in volume if frame.file not in failed]
         return [
             scan
@@ -68,29 +68,38 @@ class Series:
         ]
 
     def _scan(self, data: Array) -> Scan:
+        """The scan of decoded values, which come as (t, z, y, x), with any colour last."""
         frames = [frame for volume in self.grid for frame in volume]
-        file, place = frames[0].file, geometry.measure(self.grid[0])
+        file = frames[0].file
+        place = geometry.measure(self.grid[0])
         notes = [note for frame in frames for note in frame.notes]
-        skipped = 0 if len(self.grid) > 1 else 1 if len(frames) > 1 else 2
-        shape, outside = data.shape[skipped:], None
-        if not file.rgb:
-            data, outside = padding.with_one_padding(data.reshape(-1, *file.shape), frames, notes)
-        data = data.reshape(shape)
-        windows = {} if file.rgb else _named_windows(frames, _typical(self.grid[0]))
+        dropped = unused_leading_axes(data.shape)
+        shape = data.shape[dropped:]
+
+        padding_range = None
+        windows: dict[str, Step] = {}
         if file.rgb:
-            as_stored = data.itemsize * 8 == file.bits_allocated and not file.palette
-            bits = file.bits_stored if as_stored else data.itemsize * 8
-            window: Step = Window.from_range(0, 2**bits - 1)
-        elif any(frame.windows for frame in frames):
-            window = next(iter(windows.values()))
+            stack = Stack([_colour_window(file, data)])
         else:
-            window = whole_range(data, outside)
-        overlay, seconds = overlays.overlays_of(frames, notes), geometry.time_step(self.grid)
+            slices = data.reshape(-1, *file.shape)
+            data, padding_range = padding.with_one_padding(slices, frames, notes)
+            data = data.reshape(shape)
+            windows = _named_windows(frames, _typical(self.grid[0]))
+            if any(frame.windows for frame in frames):
+                window = next(iter(windows.values()))
+            else:
+                window = whole_range(data, padding_range)
+            stack = Stack([window, Invert()] if file.inverted else [window])
+
+        overlay = overlays.overlays_of(frames, notes)
+        if overlay is not None:
+            overlay = overlay.reshape(shape[:-1] if file.rgb else shape)
+        seconds = geometry.time_step(self.grid)
         return Scan(
-            data=data,
-            stack=Stack([window, Invert()] if file.inverted and not file.rgb else [window]),
+            data=data.reshape(shape),
+            stack=stack,
             name=self.name,
-            spacing=(1.0, *place.spacing)[skipped:],
+            spacing=(1.0, *place.spacing)[dropped:],
             calibrated=bool(frames[0].spacing),
             rgb=file.rgb,
             modality=file.modality,
@@ -98,34 +107,49 @@ class Series:
             windows=windows,
             affine=place.affine,
             positions=place.positions,
-            padding=outside,
+            padding=padding_range,
             time_step=seconds or 1.0,
             timed=seconds is not None,
             files=tuple(self.paths),
             notes=(*dict.fromkeys(notes), *place.notes),
-            overlay=None if overlay is None else overlay.reshape(shape[: len(shape) - file.rgb]),
+            overlay=overlay,
         )
 
 
 def series_of(frames: list[Frame]) -> list[Series]:
     """Scouts first and numbers in order, since the last layer is the one that napari selects."""
-    grids, shared = sorting.sort_frames(copies.without_duplicates(frames)), defaultdict(list)
-    for (first, *_), *_ in grids:
+    grids = sorting.sort_frames(copies.without_duplicates(frames))
+    quantities: dict[str, list[set[str]]] = defaultdict(list)
+    for grid in grids:
+        first = grid[0][0]
         if not first.file.scout:
-            shared[first.file.series].append(set(first.quantity))
+            quantities[first.file.series].append(set(first.quantity))
     found = []
     for grid in grids:
         first = grid[0][0]
-        common = set.intersection(*shared[first.file.series] or [set()])
-        own = " ".join(dict.fromkeys(word for word in first.quantity if word not in common))
-        part = privacy.safe_label(own, first.file.identifiers)
-        if first.copy:
-            part = f"{part} copy {first.copy + 1}".strip()
-        found.append(Series(grid, part))
-    return sorted(found, key=lambda one: (not one.grid[0][0].file.scout, _natural(one.name)))
+        found.append(Series(grid, _part_name(first, quantities[first.file.series])))
+    return sorted(found, key=lambda one: (not one.grid[0][0].file.scout, _natural_order(one.name)))
 
 
-def _natural(name: str) -> list[str]:
+def _part_name(first: Frame, quantities: list[set[str]]) -> str:
+    """The words that tell a layer from the others of its series, which have these quantities."""
+    common = set.intersection(*quantities) if quantities else set()
+    own_words = dict.fromkeys(word for word in first.quantity if word not in common)
+    part = privacy.safe_label(" ".join(own_words), first.file.identifiers)
+    if first.copy:
+        return f"{part} copy {first.copy + 1}".strip()
+    return part
+
+
+def _colour_window(file: File, data: Array) -> Step:
+    """The whole range of the stored bits, or of the type where decoding has changed it."""
+    as_stored = data.itemsize * 8 == file.bits_allocated and not file.palette
+    bits = file.bits_stored if as_stored else data.itemsize * 8
+    return Window.from_range(0, 2**bits - 1)
+
+
+def _natural_order(name: str) -> list[str]:
+    """A sort key that puts series 2 before series 10."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
@@ -135,24 +159,27 @@ def _decode(grid: sorting.Grid, problems: list[str]) -> tuple[Array | None, set[
     for time, volume in enumerate(grid):
         for depth, frame in enumerate(volume):
             wanted[frame.file][frame] = time, depth
-    data, failed = None, set()
-    done, total = 0, len(grid) * len(grid[0])
+    data = None  # Its type is known only once a frame is decoded.
+    failed = set()
+    done = 0
+    total = len(grid) * len(grid[0])
 
     def decoded(file: File) -> Iterable[tuple[Frame, Array]] | TonescaleError:
         frames = pixels.decode(list(wanted[file]))
         try:
             with file_errors(file.path):
-                return frames if file.is_multi_frame else list(frames)  # Those may be large.
+                if file.is_multi_frame:  # It may be large, so its frames are decoded as needed.
+                    return frames
+                return list(frames)
         except TonescaleError as error:
             return error
 
     files = list(wanted)
-    is_plain = all(file.offset is not None for file in files)  # Threads would only slow that down.
-    results = (
-        map(decoded, files)
-        if is_plain
-        else threads.results_in_threads("Reading slices", decoded, files)
-    )
+    results: Iterable[Iterable[tuple[Frame, Array]] | TonescaleError]
+    if all(file.offset is not None for file in files):  # Threads would only slow plain reads down.
+        results = map(decoded, files)
+    else:
+        results = threads.results_in_threads("Reading slices", decoded, files)
     for file, result in zip(files, results, strict=True):
         try:
             if isinstance(result, TonescaleError):
@@ -164,7 +191,8 @@ def _decode(grid: sorting.Grid, problems: list[str]) -> tuple[Array | None, set[
                         data = np.zeros((len(grid), len(grid[0]), *values.shape), values.dtype)
                     data = _widened(data, values)
                     data[wanted[file][frame]] = values
-                    report("Reading slices", done := done + 1, total)
+                    done += 1
+                    report("Reading slices", done, total)
         except TonescaleError as error:
             problems.append(str(error))
             failed.add(file)
@@ -192,6 +220,7 @@ def _typical(volume: list[Frame]) -> Frame:
     if not windowed:
         return volume[0]
     middle = windowed[(len(windowed) - 1) // 2]
+    # A scanner fits the window to each slice, so a nearly empty slice has a narrow one.
     wide = sorted(windowed, key=width)[int(0.9 * len(windowed))]
     return wide if width(middle) < width(wide) / 2 else middle
 

@@ -31,15 +31,18 @@ def without_duplicates(frames: list[Frame]) -> list[Frame]:
 
 
 def _of_one_series(frames: list[Frame]) -> list[Frame]:
-    claims = defaultdict(list)
+    by_identity = defaultdict(list)
     for frame in frames:
-        claims[_identity(frame)].append(frame)
+        by_identity[_identity(frame)].append(frame)
     if all(
-        _have_same_pixels(first, other) for first, *others in claims.values() for other in others
+        _have_same_pixels(first, other)
+        for first, *others in by_identity.values()
+        for other in others
     ):
-        return [first for first, *_ in claims.values()]
+        return [first for first, *_ in by_identity.values()]
+    # A copy that only repeats a part of a larger one is no copy of its own.
     distinct: list[_Images] = []
-    for copy in sorted(_copies(frames, claims), key=len, reverse=True):
+    for copy in sorted(_copies(frames, by_identity), key=len, reverse=True):
         if not any(_is_contained(copy, other) for other in distinct):
             distinct.append(copy)
     return [
@@ -55,9 +58,9 @@ def _identity(frame: Frame) -> Hashable:
     return frame.file.instance, frame.number, frame.labels, place, sorting.kind_of(frame)
 
 
-def _copies(frames: list[Frame], claims: dict[Hashable, list[Frame]]) -> list[_Images]:
+def _copies(frames: list[Frame], by_identity: dict[Hashable, list[Frame]]) -> list[_Images]:
     """Tell which files belong together by their description, folder or name; else by order."""
-    most = max(map(len, claims.values()))
+    most = max(map(len, by_identity.values()))
     origins: list[Callable[[Frame], Hashable]] = [
         lambda frame: frame.file.label,
         lambda frame: _full_path(frame).parent,
@@ -72,7 +75,7 @@ def _copies(frames: list[Frame], claims: dict[Hashable, list[Frame]]) -> list[_I
         if holds_every_frame and len(copies) == most:
             return list(copies.values())
     return [
-        {identity: files[rank] for identity, files in claims.items() if rank < len(files)}
+        {identity: files[rank] for identity, files in by_identity.items() if rank < len(files)}
         for rank in range(most)
     ]
 

@@ -11,6 +11,7 @@ from napari_tonescale.io.images.dicom.parsing.frames import Frame
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _EVEN_WITHIN = 0.02
 _LEAST_TILT_DEGREES = 0.1
+_UNORDERED = "The images have no common slice direction; they are in order of instance number."
 
 
 class Geometry(NamedTuple):
@@ -25,21 +26,24 @@ class Geometry(NamedTuple):
 def measure(slices: list[Frame]) -> Geometry:
     """The geometry of one volume's sorted slices."""
     first = slices[0]
-    row_step, column_step = first.spacing or (first.aspect, 1.0)
-    step = (first.step or first.thickness or 1.0) if first.spacing else 1.0
+    if first.spacing:
+        row_step, column_step = first.spacing
+        step = first.step or first.thickness or 1.0
+    else:  # Pixels are not in mm, so the slices' step must not be either.
+        row_step = first.aspect
+        column_step = step = 1.0
+    notes: list[str] = []
     if not first.position or not places.are_parallel(first, slices[-1]):
-        unordered = len({frame.file for frame in slices}) > 1
-        note = "The images have no common slice direction; they are in order of instance number."
-        return Geometry((step, row_step, column_step), notes=(note,) if unordered else ())
+        if len({frame.file for frame in slices}) > 1:
+            notes.append(_UNORDERED)
+        return Geometry((step, row_step, column_step), notes=tuple(notes))
 
-    depths, normal = places.depths(slices), places.normal(first)
-    advance, notes = normal * step, []
-    if len(slices) > 1:
-        steps = np.diff(depths)
-        even = np.ptp(steps) <= _EVEN_WITHIN * steps.mean()
-        step = float(steps.mean() if even else np.sort(steps)[(len(steps) - 1) // 2])
-        if not even:
-            notes.append(_describe_steps(steps, step))
+    depths = places.depths(slices)
+    if len(slices) == 1:
+        advance = places.normal(first) * step
+    else:
+        step = _slice_step(depths, notes)
+        # With a tilted gantry, the slices do not advance along their normal.
         travel = np.subtract(slices[-1].position, first.position)
         advance = travel / (depths[-1] - depths[0]) * step
         tilt = np.degrees(np.arccos(min(1.0, step / float(np.linalg.norm(advance)))))
@@ -51,9 +55,21 @@ def measure(slices: list[Frame]) -> Geometry:
     affine = np.eye(4)
     affine[:3, 0] = np.multiply(first.orientation[:3], column_step)
     affine[:3, 1] = np.multiply(first.orientation[3:], row_step)
-    affine[:3, 2], affine[:3, 3] = advance, first.position
+    affine[:3, 2] = advance
+    affine[:3, 3] = first.position
     spacing = step, row_step, column_step
     return Geometry(spacing, _LPS_TO_RAS @ affine, tuple(depths.tolist()), tuple(notes))
+
+
+def _slice_step(depths: Array, notes: list[str]) -> float:
+    """The distance at which the slices are drawn. Uneven ones add a note."""
+    steps = np.diff(depths)
+    if np.ptp(steps) <= _EVEN_WITHIN * steps.mean():
+        return float(steps.mean())
+    # The lower median, which is a step that occurs.
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2])
+    notes.append(_describe_steps(steps, usual))
+    return usual
 
 
 def _describe_steps(steps: Array, usual: float) -> str:
@@ -75,12 +91,21 @@ def time_step(volumes: list[list[Frame]]) -> float | None:
     if len(volumes) < 2 or len({(labels.echo, labels.contrast) for labels in firsts}) > 1:
         return None
     repetition = volumes[0][0].repetition_seconds
-    for name, per_second in (("phase_ms", 1000), ("seconds", 1)):
-        steps = np.diff([(getattr(labels, name) or [np.nan])[0] for labels in firsts]) / per_second
+    trigger_ms = [_first_or_nan(labels.phase_ms) for labels in firsts]
+    clock_seconds = [_first_or_nan(labels.seconds) for labels in firsts]
+    for steps in (np.diff(trigger_ms) / 1000, np.diff(clock_seconds)):
         if np.any(steps > 0):
-            if not np.ptp(steps) <= 0.05 * steps.mean():
+            if not np.ptp(steps) <= 0.05 * steps.mean():  # Written so that NaN counts as uneven.
                 return None
+            # Time stamps jitter; the repetition time is exact.
             is_repetition = abs(steps.mean() - repetition) <= 0.05 * repetition
             return repetition if is_repetition else float(steps.mean())
-    counts = np.diff([labels.time_point[-1] for labels in firsts if labels.time_point] or [0])
-    return (repetition or None) if np.all(counts == 1) else None
+    # With no times at all, consecutive time points are one repetition apart.
+    time_points = [labels.time_point[-1] for labels in firsts if labels.time_point]
+    if repetition and np.all(np.diff(time_points) == 1):
+        return repetition
+    return None
+
+
+def _first_or_nan(numbers: tuple[float, ...]) -> float:
+    return numbers[0] if numbers else np.nan

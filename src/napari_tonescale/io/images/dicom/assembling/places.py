@@ -53,25 +53,44 @@ def overlap(groups: list[list[Frame]], touching: bool = False) -> bool:
     if len(groups) < 2:
         return False
     spans = sorted((depth.min(), depth.max()) for depth in map(depths, groups))
-    margin = _SAME_PLACE_MM * touching
+    margin = _SAME_PLACE_MM if touching else 0.0
     return any(second[0] < first[1] + margin for first, second in pairwise(spans))
 
 
 def lines(frames: list[Frame]) -> list[list[Frame]]:
     """Groups of parallel frames whose corners lie on one line, to within half a pixel."""
     depth = depths(frames)
-    offset = np.array([frame.position for frame in frames]) - np.outer(depth, normal(frames[0]))
-    within = max(min(frames[0].spacing or (1.0,)) / 2, 0.1)
-    left, found = np.arange(len(frames)), []
-    while len(left):
-        along, aside = depth[left] - depth[left[0]], offset[left] - offset[left[0]]
-        on_line = np.linalg.norm(aside, axis=1) <= within
-        # With a tilted gantry the line is slanted. A few other frames suggest how much.
-        others = np.flatnonzero(np.linalg.norm(aside, axis=1) < _MOST_SHEAR * np.abs(along))
-        for other in others[:: max(1, len(others) // 8)][::-1] if not on_line.all() else ():
-            slanted = np.outer(along / along[other], aside[other])
-            on_slant = np.linalg.norm(aside - slanted, axis=1) <= within
-            on_line = on_slant if on_slant.sum() > on_line.sum() else on_line
-        found.append([frames[index] for index in left[on_line]])
-        left = left[~on_line]
+    positions = np.array([frame.position for frame in frames])
+    in_plane = positions - np.outer(depth, normal(frames[0]))
+    pixel_size = min(frames[0].spacing, default=1.0)
+    tolerance = max(pixel_size / 2, 0.1)
+    remaining = np.arange(len(frames))
+    found = []
+    while len(remaining):
+        start = remaining[0]
+        along = depth[remaining] - depth[start]
+        aside = in_plane[remaining] - in_plane[start]
+        on_line = _on_fullest_line(along, aside, tolerance)
+        found.append([frames[index] for index in remaining[on_line]])
+        remaining = remaining[~on_line]
     return found
+
+
+def _on_fullest_line(along: Array, aside: Array, tolerance: float) -> Array:
+    """Which points lie on the line through the origin that holds the most of them.
+
+    ``along`` is each one's depth, and ``aside`` its shift within the plane.
+    """
+    shift = np.linalg.norm(aside, axis=1)
+    on_line = shift <= tolerance
+    if on_line.all():
+        return on_line
+    # With a tilted gantry the line is slanted. A few other points suggest how much.
+    candidates = np.flatnonzero(shift < _MOST_SHEAR * np.abs(along))
+    stride = max(1, len(candidates) // 8)
+    for other in reversed(candidates[::stride]):
+        slanted = np.outer(along / along[other], aside[other])
+        on_slant = np.linalg.norm(aside - slanted, axis=1) <= tolerance
+        if on_slant.sum() > on_line.sum():
+            on_line = on_slant
+    return on_line

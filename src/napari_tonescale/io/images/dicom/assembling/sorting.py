@@ -37,9 +37,11 @@ def kind_of(frame: Frame) -> Hashable:
     file = frame.file
     spacing = tuple(round(step, 3) for step in frame.spacing)
     look = file.shape, file.rgb, file.inverted, file.scout, spacing, frame.aspect
-    # Other words of the image type can change along one volume; `_by_line` sees to those.
-    quantity = tuple(word for word in frame.quantity if word in _QUANTITIES or " " in word)
-    quantity = quantity if frame.position else frame.quantity
+    quantity = frame.quantity
+    if frame.position:
+        # Other words of the image type can change along one volume; `_by_line` sees to those.
+        # A word with a space is one of ours, such as "segment 2".
+        quantity = tuple(word for word in quantity if word in _QUANTITIES or " " in word)
     return file.series, frame.copy, look, quantity, frame.rescale.unit, bool(frame.position)
 
 
@@ -51,6 +53,7 @@ def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[
 
 
 def _by_orientation(frames: list[Frame]) -> list[Grid]:
+    """Frames of one kind, split by the direction of their rows and columns."""
     frames.sort(key=lambda frame: frame.number)
     if not frames[0].position:
         return [[images] for images in _without_places(frames)]
@@ -58,8 +61,9 @@ def _by_orientation(frames: list[Frame]) -> list[Grid]:
     for frame in frames:
         group = next((group for group in parallel if places.are_parallel(frame, group[0])), None)
         if group is None:
-            parallel.append(group := [])
-        group.append(frame)
+            parallel.append([frame])
+        else:
+            group.append(frame)
     if len(parallel) == len(frames) > _MOST_SINGLE_VIEWS:
         return [[frames]]  # Rotating projections: one layer, in the order they were made.
     return [grid for group in parallel for grid in _by_line(group)]
@@ -68,19 +72,21 @@ def _by_orientation(frames: list[Frame]) -> list[Grid]:
 def _without_places(frames: list[Frame]) -> list[list[Frame]]:
     """Radiographs and loops are separate images; other frames are taken as slices."""
     file = frames[0].file
-    differ = any(frame.windows != frames[0].windows for frame in frames)
+    windows_differ = any(frame.windows != frames[0].windows for frame in frames)
     loops = any(frame.file.is_multi_frame for frame in frames)
-    if loops or file.modality in _PROJECTIONS or (differ and file.modality not in _SLICED):
+    if loops or file.modality in _PROJECTIONS or (windows_differ and file.modality not in _SLICED):
         return _grouped(frames, lambda frame: frame.file)
     return [frames]
 
 
 def _by_line(frames: list[Frame]) -> list[Grid]:
     """Stations and shifted slices lie on lines of their own."""
-    if places.overlap(kinds := _grouped(frames, lambda frame: frame.quantity), touching=True):
+    kinds = _grouped(frames, lambda frame: frame.quantity)
+    if places.overlap(kinds, touching=True):
         return [grid for kind in kinds for grid in _by_line(kind)]
     lines = places.lines(frames)
     slices = places.by_depth(frames)
+    # So many lines are no stations, but one volume whose slices are shifted at random.
     scattered = len(lines) > max(_MOST_SINGLE_VIEWS, len(frames) / 3) and len(slices) == len(frames)
     if scattered:
         return [[noted([frame for (frame,) in slices], _SCATTERED)]]
@@ -88,6 +94,7 @@ def _by_line(frames: list[Frame]) -> list[Grid]:
 
 
 def _by_grid(frames: list[Frame]) -> list[Grid]:
+    """Volumes with slices in the same planes share a grid; incomplete ones stand alone."""
     planes = places.by_depth(frames)
     place_of = {frame.position: at for at, plane in enumerate(planes) for frame in plane}
     grids: dict[frozenset[int], Grid] = defaultdict(list)
@@ -95,6 +102,7 @@ def _by_grid(frames: list[Frame]) -> list[Grid]:
         grids[frozenset(place_of[frame.position] for frame in volume)].append(volume)
     if frames[0].file.modality == "SEG":
         return [[_with_empty_slices(volume) for volume in grid] for grid in grids.values()]
+    # A grid is incomplete if its planes are a subset of another's.
     whole = [grid for at, grid in grids.items() if not any(at < other for other in grids)]
     partial = [volume for grid in grids.values() if grid not in whole for volume in grid]
     return [*whole, *([noted(volume, _INCOMPLETE)] for volume in partial)]
@@ -112,5 +120,6 @@ def _with_empty_slices(volume: Volume) -> Volume:
     filled = volume[:1]
     for frame, count in zip(volume[1:], counts.astype(int), strict=True):
         between = np.linspace(filled[-1].position, frame.position, count + 1)[1:-1]
-        filled += [*(replace(frame, index=None, position=tuple(at)) for at in between), frame]
+        filled += [replace(frame, index=None, position=tuple(at)) for at in between]
+        filled.append(frame)
     return filled

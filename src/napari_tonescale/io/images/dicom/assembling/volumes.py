@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
 
@@ -36,23 +37,25 @@ def volumes_of(frames: list[Frame]) -> list[Volume]:
 
 
 def _order(volume: Volume) -> list[object]:
+    """A sort key: the least value of each label in turn, then the least instance number."""
     firsts: list[object] = [min(getattr(f.labels, name) for f in volume) for name in _SORTED_BY]
     return [*firsts, min(frame.number for frame in volume)]
 
 
 def _split(frames: list[Frame]) -> list[Volume]:
+    """Split by the first label that separates volumes, and then each part again."""
     planes = places.by_depth(frames)
     repeats = len(planes) < len(frames)
     for name in (*_OF_A_VOLUME, "acquisition", *_TIMES, "file"):
         groups = _by_label(frames, name)
-        if len(groups) > 1 and _tells_volumes(name, groups, planes, repeats):
+        if len(groups) > 1 and _separates_volumes(name, groups, planes, repeats):
             return [volume for group in groups for volume in _split(group)]
     if repeats:
         return _by_rank(planes)
     volume = [frame for (frame,) in planes]
-    return [
-        noted(volume, _INTERLEAVED) if places.overlap(_by_label(frames, "acquisition")) else volume
-    ]
+    if places.overlap(_by_label(frames, "acquisition")):
+        return [noted(volume, _INTERLEAVED)]
+    return [volume]
 
 
 def _by_label(frames: list[Frame], name: str) -> list[list[Frame]]:
@@ -62,10 +65,12 @@ def _by_label(frames: list[Frame], name: str) -> list[list[Frame]]:
     return list(groups.values())
 
 
-def _tells_volumes(
+def _separates_volumes(
     name: str, groups: list[list[Frame]], planes: list[list[Frame]], repeats: bool
 ) -> bool:
-    if len(groups) == sum(map(len, planes)) and len(planes) > 1:
+    """Whether the groups of a label are volumes. ``repeats`` says that a plane has two frames."""
+    frame_count = sum(map(len, planes))
+    if len(groups) == frame_count and len(planes) > 1:  # Every frame has a value of its own.
         return False
     covered = np.mean([len(places.by_depth(group)) for group in groups])
     if len(planes) > 1 and covered < 1.5:  # It differs from slice to slice.
@@ -78,42 +83,69 @@ def _tells_volumes(
         return True
     # Passes through the same anatomy overlap; interleaved slices only fill gaps.
     step = np.median(np.diff(places.depths([frame for (frame,) in planes])))
-    return places.overlap(groups) and not step > 0.75 * planes[0][0].thickness > 0
+    thickness = planes[0][0].thickness
+    only_fill_gaps = thickness > 0 and step > 0.75 * thickness
+    return places.overlap(groups) and not only_fill_gaps
 
 
 def _by_rank(planes: list[list[Frame]]) -> list[Volume]:
     """No label names the volumes, so only the order at each place is left."""
     for plane in planes:
         plane.sort(key=lambda frame: (frame.labels.phase_ms, frame.labels.seconds, frame.number))
-    timed = all(len({(f.labels.phase_ms, f.labels.seconds) for f in p}) == len(p) for p in planes)
-    most = max(map(len, planes))
-    apart = []
-    if (ranks := _ranks_from_numbers(planes)) is None:
-        apart = [noted([f], _UNKNOWN) for plane in planes if len(plane) < most for f in plane]
+    is_timed = all(map(_has_distinct_times, planes))
+    unassigned = []
+    ranks = _ranks_from_numbers(planes)
+    if ranks is None:
+        # Where a file is missing, the order in its plane no longer tells the volumes.
+        most = max(map(len, planes))
+        short = [plane for plane in planes if len(plane) < most]
+        unassigned = [noted([frame], _UNKNOWN) for plane in short for frame in plane]
         planes = [plane for plane in planes if len(plane) == most]
         ranks = [list(range(most))] * len(planes)
     volumes = defaultdict(list)
     for plane, ranks_here in zip(planes, ranks, strict=True):
         for frame, rank in zip(plane, ranks_here, strict=True):
             volumes[rank].append(frame)
-    return [*(one if timed else noted(one, _BY_NUMBER) for one in volumes.values()), *apart]
+    found = list(volumes.values())
+    if not is_timed:
+        found = [noted(volume, _BY_NUMBER) for volume in found]
+    return found + unassigned
+
+
+def _has_distinct_times(plane: list[Frame]) -> bool:
+    times = {(frame.labels.phase_ms, frame.labels.seconds) for frame in plane}
+    return len(times) == len(plane)
 
 
 def _ranks_from_numbers(planes: list[list[Frame]]) -> list[list[int]] | None:
     """Each frame's volume, if the numbers count through slices or through time."""
     numbers = [np.array([int(frame.number[0]) for frame in plane]) for plane in planes]
-    steps = np.concatenate([np.diff(here) for here in numbers])
-    if steps.min() < 1 or len(set(np.concatenate(numbers))) < sum(map(len, numbers)):
+    steps = np.concatenate([np.diff(in_plane) for in_plane in numbers])
+    all_numbers = np.concatenate(numbers)
+    if steps.min() < 1 or len(set(all_numbers)) < len(all_numbers):
         return None
-    least, period = min(here[0] for here in numbers), math.gcd(*steps.tolist())
-    if period >= len(planes):  # Through the slices first. The very first file may be lost.
-        for first in range(least, least - period, -1):
-            order = np.diff([(here[0] - first) % period for here in numbers])
-            if np.all(order > 0) or np.all(order < 0):
-                return [((here - first) // period).tolist() for here in numbers]
-    count = max(int(np.ptp(here)) + 1 for here in numbers)
+    period = math.gcd(*steps.tolist())
+    return _ranks_if_slices_first(numbers, period) or _ranks_if_time_first(numbers)
+
+
+def _ranks_if_slices_first(numbers: list[Array], period: int) -> list[list[int]] | None:
+    """For numbers that run through one volume, ``period`` long, before the next."""
+    if period < len(numbers):
+        return None
+    least = min(in_plane[0] for in_plane in numbers)
+    for first in range(least, least - period, -1):  # The very first files may be lost.
+        order = np.diff([(in_plane[0] - first) % period for in_plane in numbers])
+        if np.all(order > 0) or np.all(order < 0):
+            return [((in_plane - first) // period).tolist() for in_plane in numbers]
+    return None
+
+
+def _ranks_if_time_first(numbers: list[Array]) -> list[list[int]] | None:
+    """For numbers that run through one plane's time points before the next plane's."""
     fullest = max(numbers, key=np.ptp)
-    blocks = [set((here - fullest[0]) // count) for here in numbers]
-    if all(len(block) == 1 for block in blocks) and len(set.union(*blocks)) == len(planes):
-        return [((here - fullest[0]) % count).tolist() for here in numbers]
+    count = int(np.ptp(fullest)) + 1
+    # Each plane must lie within one block of that many numbers, and share it with no other.
+    blocks = [set((in_plane - fullest[0]) // count) for in_plane in numbers]
+    if all(len(block) == 1 for block in blocks) and len(set.union(*blocks)) == len(numbers):
+        return [((in_plane - fullest[0]) % count).tolist() for in_plane in numbers]
     return None

@@ -20,7 +20,8 @@ def require_plausible(
 
     libjpeg would make up the missing rows, and the others allocate whatever a frame claims.
     """
-    is_2000, is_ls = syntax in uid.JPEG2000TransferSyntaxes, syntax in uid.JPEGLSTransferSyntaxes
+    is_2000 = syntax in uid.JPEG2000TransferSyntaxes
+    is_ls = syntax in uid.JPEGLSTransferSyntaxes
     if not (is_2000 or is_ls or syntax in uid.JPEGTransferSyntaxes):
         return
     for frame in generate_frames(encapsulated, number_of_frames=count):

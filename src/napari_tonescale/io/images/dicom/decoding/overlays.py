@@ -9,6 +9,10 @@ from napari_tonescale.io.images.dicom.parsing import opening
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.io.images.dicom.parsing.headers import OVERLAY_GROUPS
 
+_OVERLAY_ORIGIN = 0x0050
+_IMAGE_FRAME_ORIGIN = 0x0051
+_OVERLAY_DATA = 0x3000
+
 
 def overlays_of(frames: list[Frame], notes: list[str]) -> Array | None:
     """For each frame, the number of the uppermost overlay plane at each pixel, or 0."""
@@ -27,18 +31,21 @@ def overlays_of(frames: list[Frame], notes: list[str]) -> Array | None:
 
 
 def _draw(dataset: Dataset, targets: dict[int | None, Array]) -> None:
+    """Draw a file's overlays into the arrays of its frames, which are given by index."""
     for number, group in enumerate(OVERLAY_GROUPS, 1):
-        if (group, 0x3000) not in dataset:
+        if (group, _OVERLAY_DATA) not in dataset:
             continue
         planes = dataset.overlay_array(group)
-        origin, first = dataset.get((group, 0x0050)), dataset.get((group, 0x0051))
-        top, left = np.subtract(origin.value if origin else (1, 1), 1)
+        origin = dataset.get((group, _OVERLAY_ORIGIN))
+        first_frame = dataset.get((group, _IMAGE_FRAME_ORIGIN))
+        # Both of these count from 1.
+        corner = np.subtract(origin.value if origin else (1, 1), 1)
+        first_index = int(first_frame.value) - 1 if first_frame else 0
+        is_for_all_frames = planes.ndim == 2 and not first_frame
+        planes = planes.reshape(-1, *planes.shape[-2:])
         for index, target in targets.items():
-            # One that names no frame is for all of them.
-            at = (index or 0) - (int(first.value) - 1 if first else 0)
-            is_for_all = planes.ndim == 2 and not first
-            stacked = planes.reshape(-1, *planes.shape[-2:])
-            if is_for_all or 0 <= at < len(stacked):
-                y, x = np.add(np.argwhere(stacked[0 if is_for_all else at]), (top, left)).T
+            at = 0 if is_for_all_frames else (index or 0) - first_index
+            if 0 <= at < len(planes):
+                y, x = (np.argwhere(planes[at]) + corner).T
                 inside = (y >= 0) & (y < target.shape[0]) & (x >= 0) & (x < target.shape[1])
                 target[y[inside], x[inside]] = number

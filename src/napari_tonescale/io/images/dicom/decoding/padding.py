@@ -21,13 +21,7 @@ def with_one_padding(data: Array, frames: list[Frame], notes: list[str]) -> tupl
         ranges.append(known[key])
     if len(set(ranges)) == 1:
         return data, ranges[0]
-    pairs = list(zip(data, ranges, strict=True))
-    reals = [values for plane, ends in pairs if (values := _extremes(plane[is_image(plane, ends)]))]
-    low, high = (np.min(reals), np.max(reals)) if reals else (0, 0)
-    ends = np.ravel([one for one in ranges if one])
-    common = (
-        ends.min() if ends.min() < low else ends.max() if ends.max() > high else np.floor(low) - 1
-    )
+    common = _unused_value(data, ranges)
     if data.dtype.kind != "f":
         data = data.astype(np.result_type(data, np.min_scalar_type(int(common))), copy=False)
     for plane, one in zip(data, ranges, strict=True):
@@ -37,11 +31,25 @@ def with_one_padding(data: Array, frames: list[Frame], notes: list[str]) -> tupl
     return data, (float(common), float(common))
 
 
-def _extremes(values: Array) -> tuple[float, ...]:
-    return (float(values.min()), float(values.max())) if values.size else ()
+def _unused_value(data: Array, ranges: list[Padding]) -> float:
+    """A value outside those of the real pixels: one of the padding values, if any will do."""
+    extremes = []
+    for plane, ends in zip(data, ranges, strict=True):
+        real = plane[is_image(plane, ends)]
+        if real.size:
+            extremes += [float(real.min()), float(real.max())]
+    low = min(extremes, default=0)
+    high = max(extremes, default=0)
+    padding_values = np.ravel([ends for ends in ranges if ends])
+    if padding_values.min() < low:
+        return padding_values.min()
+    if padding_values.max() > high:
+        return padding_values.max()
+    return np.floor(low) - 1
 
 
 def _range(frame: Frame, dtype: type) -> Padding:
+    """A frame's padding, in modality values."""
     if (stored := frame.file.stored_padding) is None:
         return None
     ends = pixels.modality_values(np.array(stored, dtype), frame.rescale)

@@ -19,16 +19,16 @@ from napari_tonescale.io.images.rescale import rescaled
 
 def decode(frames: Sequence[Frame]) -> Iterator[tuple[Frame, Array]]:
     """Some frames of one file, each with its values."""
-    file, by_index = frames[0].file, defaultdict(list)
+    file = frames[0].file
+    by_index = defaultdict(list)  # A mosaic's tiles share one stored frame.
     for frame in frames:
         if frame.index is not None:
             by_index[frame.index].append(frame)
     indices = sorted(by_index)
-    read = _read_codestream if file.codestream else _read_with_pydicom
-    read = read if file.offset is None else _read_plain
+    expected_shape = (*file.stored_shape, 3) if file.rgb else file.stored_shape
     with opening.parsing("its pixel data is damaged"):
-        for index, stored in zip(indices, read(file, indices), strict=True):
-            if stored.shape != file.stored_shape + (3,) * file.rgb:
+        for index, stored in zip(indices, _read(file, indices), strict=True):
+            if stored.shape != expected_shape:
                 raise FileError(f"its pixels have the shape {stored.shape}, unlike its header")
             for frame in by_index[index]:
                 image = stored if frame.tile is None else _tile(stored, frame.tile, file.shape)
@@ -46,6 +46,15 @@ def modality_values(stored: Array, rescale: Rescale) -> Array:
         return rescaled(stored, rescale.slope, rescale.intercept)
     first, entries = rescale.table
     return rescaled(entries.take(stored.astype(np.int64) - first, mode="clip"), 1, 0)
+
+
+def _read(file: File, indices: Sequence[int]) -> Iterator[Array]:
+    """Stored frames, by the fastest way that the file allows."""
+    if file.offset is not None:
+        return _read_plain(file, indices)
+    if file.codestream:
+        return _read_codestream(file, indices)
+    return _read_with_pydicom(file, indices)
 
 
 def _read_plain(file: File, indices: Sequence[int]) -> Iterator[Array]:
@@ -91,7 +100,8 @@ def _read_codestream(file: File, indices: Sequence[int]) -> Iterator[Array]:
 
 def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
     dataset = opening.parse(file.source)
-    syntax, count = dataset.file_meta.TransferSyntaxUID, int(dataset.get("NumberOfFrames") or 1)
+    syntax = dataset.file_meta.TransferSyntaxUID
+    count = int(dataset.get("NumberOfFrames") or 1)
     codestreams.require_plausible(dataset.get("PixelData", b""), syntax, file.stored_shape, count)
     decoder, plugin = _decoder(syntax, file)
     if decoder.is_native and file.bits_allocated == 1:  # Its frames need not start at a byte.
@@ -99,11 +109,13 @@ def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
         size = file.shape[0] * file.shape[1]
         yield from (bits[index * size :][:size].reshape(file.shape) for index in indices)
         return
+    # pydicom takes the stored bits to be the lowest ones, whatever HighBit says.
     is_shifted = decoder.is_native and file.high_bit >= file.bits_stored
     options: dict[str, Any] = {"correct_unused_bits": False} if is_shifted else {}
     for words, _ in decoder.iter_array(dataset, indices=indices, decoding_plugin=plugin, **options):
         stored = words.astype(words.dtype.newbyteorder("="), copy=is_shifted)
-        stored = _stored_bits(stored, file) if is_shifted else stored
+        if is_shifted:
+            stored = _stored_bits(stored, file)
         yield palettes.colours(stored, dataset, file.signed) if file.palette else stored
 
 

@@ -46,7 +46,7 @@ class Catalogue:
 
     frames: list[Frame] = field(default_factory=list)
     windows: list[states.StateWindows] = field(default_factory=list)
-    patients: dict[tuple[str, ...], frozenset[str]] = field(default_factory=dict, repr=False)
+    identifiers: dict[tuple[str, ...], frozenset[str]] = field(default_factory=dict, repr=False)
 
     def add(self, source: Path | Member) -> bool:
         """Describe a file. False if it is of no use, such as a report."""
@@ -55,10 +55,11 @@ class Catalogue:
             pixels = next((tag for tag in _PIXEL_TAGS if tag in dataset), None)
             if pixels is None:
                 _require_no_image(dataset)
-                self.windows += (found := states.windows_of(dataset))
+                found = states.windows_of(dataset)
+                self.windows += found
                 return bool(found) or "DirectoryRecordSequence" in dataset
             count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
-            file = _file(source, dataset, pixels, count, self.patients)
+            file = _file(source, dataset, pixels, count, self.identifiers)
             self.frames += _frames(file, dataset, count)
             return True
 
@@ -68,6 +69,7 @@ class Catalogue:
 
 
 def _require_no_image(dataset: Dataset) -> None:
+    """Refuse a file without pixels that is of an image's class, or too short to tell."""
     kind = uid.UID(
         tags.text(dataset.file_meta, "MediaStorageSOPClassUID") or tags.text(dataset, "SOPClassUID")
     )
@@ -80,8 +82,9 @@ def _file(
     dataset: Dataset,
     pixels: int,
     count: int,
-    patients: dict[tuple[str, ...], frozenset[str]],
+    identifiers: dict[tuple[str, ...], frozenset[str]],
 ) -> File:
+    """Describe a file of ``count`` frames, whose pixel data has the tag ``pixels``."""
     rows, columns, bits = (
         int(tags.number(dataset, k)) for k in ("Rows", "Columns", "BitsAllocated")
     )
@@ -90,7 +93,9 @@ def _file(
     samples = int(tags.number(dataset, "SamplesPerPixel", 1))
     photometric = tags.text(dataset, "PhotometricInterpretation")
     syntax = tags.text(dataset.file_meta, "TransferSyntaxUID")
-    size = count * rows * columns * (2 if photometric == "YBR_FULL_422" else samples) * bits // 8
+    # In 4:2:2, two pixels share their two colour samples.
+    stored_samples = 2 if photometric == "YBR_FULL_422" else samples
+    size = count * rows * columns * stored_samples * bits // 8
     element = dataset.get_item(pixels, keep_deferred=True)
     assert isinstance(element, RawDataElement)
     on_disk = isinstance(source, Path)
@@ -102,22 +107,23 @@ def _file(
     high_bit = int(tags.number(dataset, "HighBit"))
     signed = tags.number(dataset, "PixelRepresentation") == 1
     rgb = samples > 1 or photometric == "PALETTE COLOR"
+    # Simple gray files are read without parsing their header a second time.
     simple = on_disk and not rgb and bits in (8, 16) and 0 < bits_stored <= bits
     encapsulated = element.length == _UNDEFINED_LENGTH
     plain = syntax in (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian) and not encapsulated
     one_codestream = syntax in JPEG_2000_AND_LS and encapsulated and count == 1
     series = tags.text(dataset, "SeriesInstanceUID")
     modality = tags.text(dataset, "Modality")
-    patient = series or str(path), tags.text(dataset, "StudyInstanceUID")
-    if patient not in patients:
-        patients[patient] = privacy.identifiers(dataset)
+    series_key = series or str(path), tags.text(dataset, "StudyInstanceUID")
+    if series_key not in identifiers:  # Finding them once for each series saves time.
+        identifiers[series_key] = privacy.identifiers(dataset)
     return File(
         source=source,
-        series="/".join(patient),
+        series="/".join(series_key),
         instance=tags.text(dataset, "SOPInstanceUID") or str(path),
-        label=_label(dataset, modality, patients[patient]),
+        label=_label(dataset, modality, identifiers[series_key]),
         modality=modality,
-        identifiers=patients[patient],
+        identifiers=identifiers[series_key],
         shape=(rows, columns),
         stored_shape=(rows, columns),
         rgb=rgb,
@@ -161,6 +167,7 @@ def _require_plausible(
 
 
 def _label(dataset: Dataset, modality: str, identifiers: frozenset[str]) -> str:
+    """Modality, series number and description, unless that identifies the patient."""
     number = tags.numbers(dataset, "SeriesNumber")
     parts = (
         "".join(filter(str.isalnum, modality))[:16] or "DICOM",
@@ -173,23 +180,28 @@ def _label(dataset: Dataset, modality: str, identifiers: frozenset[str]) -> str:
 def _frames(file: File, dataset: Dataset, count: int) -> list[Frame]:
     shared = tags.values(dataset, "SharedFunctionalGroupsSequence")[:1]
     own = tags.values(dataset, "PerFrameFunctionalGroupsSequence")
-    frames = [
-        _frame(
-            file, dataset, index, count, tags.FrameTags(dataset, own[index : index + 1] + shared)
-        )
-        for index in range(count)
-    ]
-    if count > 1 or file.rgb or not (tiles := mosaics.tiles_of(dataset, *file.shape)):
+    frames = []
+    for index in range(count):
+        frame_tags = tags.FrameTags(dataset, own[index : index + 1] + shared)
+        frames.append(_frame(file, dataset, index, count, frame_tags))
+    if count > 1 or file.rgb:
         return frames
-    sheet = frames[0]
-    tiled = replace(file, shape=tiles.shape, is_multi_frame=True, has_overlay=False)
-    sheet = replace(sheet, file=tiled, notes=sheet.notes + tiles.notes)
-    return [
-        replace(
-            sheet, tile=tile, number=(sheet.number[0], tile), position=at * bool(sheet.orientation)
-        )
-        for tile, at in enumerate(tiles.positions)
-    ]
+    tiles = mosaics.tiles_of(dataset, *file.shape)
+    if tiles is None:
+        return frames
+    return _tile_frames(frames[0], tiles)
+
+
+def _tile_frames(sheet: Frame, tiles: mosaics.Tiles) -> list[Frame]:
+    """A frame for each slice of a mosaic."""
+    file = replace(sheet.file, shape=tiles.shape, is_multi_frame=True, has_overlay=False)
+    sheet = replace(sheet, file=file, notes=sheet.notes + tiles.notes)
+    frames = []
+    for tile, position in enumerate(tiles.positions):
+        if not sheet.orientation:  # Without it, a position cannot order the slices.
+            position = ()
+        frames.append(replace(sheet, tile=tile, number=(sheet.number[0], tile), position=position))
+    return frames
 
 
 def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.FrameTags) -> Frame:
@@ -225,21 +237,25 @@ def _place(
     dataset: Dataset, frame: tags.FrameTags, index: int, count: int
 ) -> tuple[Numbers, Numbers]:
     """A frame's orientation and position; either is empty if it is not known."""
-    turned, plane = frame.within("PlaneOrientationSequence"), frame.within("PlanePositionSequence")
+    orientation_item = frame.within("PlaneOrientationSequence")
+    position_item = frame.within("PlanePositionSequence")
     slice_number = labels.vector(dataset, "SliceVector", index)
     if slice_number and (detectors := tags.values(dataset, "DetectorInformationSequence")):
-        turned = plane = detectors[0] if "ImagePositionPatient" in detectors[0] else dataset
-    orientation = tags.numbers(turned, "ImageOrientationPatient")
+        # Nuclear medicine gives only the first slice's place, with its detector.
+        orientation_item = position_item = (
+            detectors[0] if "ImagePositionPatient" in detectors[0] else dataset
+        )
+    orientation = tags.numbers(orientation_item, "ImageOrientationPatient")
     if len(orientation) != 6 or not _is_orthonormal(orientation):
         return (), ()
-    if len(position := tags.numbers(plane, "ImagePositionPatient")) != 3:
+    if len(position := tags.numbers(position_item, "ImagePositionPatient")) != 3:
         return orientation, ()
     if slice_number and (step := tags.number(dataset, "SpacingBetweenSlices")):
         depth = (slice_number[0] - 1) * step  # Nuclear medicine: its sign counts (C.8.4.15).
-    elif count == 1 or (plane is not dataset and not slice_number):
+    elif count == 1 or (position_item is not dataset and not slice_number):
         return orientation, position
     elif len(offsets := tags.numbers(dataset, "GridFrameOffsetVector")) == count:
-        depth = offsets[index] - offsets[0]
+        depth = offsets[index] - offsets[0]  # A dose grid.
     else:
         return orientation, ()
     return orientation, tuple(position + np.cross(orientation[:3], orientation[3:]) * depth)

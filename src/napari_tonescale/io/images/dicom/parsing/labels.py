@@ -4,6 +4,7 @@ import re
 import struct
 from contextlib import suppress
 from datetime import date
+from typing import Any
 
 from pydicom.dataset import Dataset
 
@@ -16,6 +17,7 @@ _B_VALUES = (
     (0x2001, "Philips Imaging DD 001", 0x03, "<f"),
     (0x0065, "Image Private Header", 0x09, "<d"),
 )
+"""Where vendors keep the b-value: group, creator, offset, and its format unless it is text."""
 _GE_COMPONENTS = ("MAGNITUDE", "PHASE", "REAL", "IMAGINARY")
 _SPATIAL_DIMENSIONS = {0x00209057, 0x00200032, 0x00209113, 0x00200037, 0x00209116}
 _NM_TIME_VECTORS = ("PhaseVector", "RRIntervalVector", "TimeSlotVector")
@@ -26,13 +28,12 @@ _SPELLED_OUT = {"M": "MAGNITUDE", "P": "PHASE", "R": "REAL", "I": "IMAGINARY"}
 def labels_of(dataset: Dataset, frame: tags.FrameTags, index: int, modality: str) -> Labels:
     """Each modality keeps its order in time in attributes of its own."""
     content = frame.within("FrameContentSequence")
-    time_point = tags.numbers(content, "TemporalPositionIndex") or tags.numbers(
-        dataset, "TemporalPositionIdentifier"
-    )
+    time_point = tags.numbers(content, "TemporalPositionIndex")
+    if not time_point:
+        time_point = tags.numbers(dataset, "TemporalPositionIdentifier")
     seconds = _seconds(content, dataset)
-    if modality == "PT":  # PS3.3 C.8.9.4.1.9: the index runs through the slices of each frame.
-        slices, image = tags.number(dataset, "NumberOfSlices"), tags.number(dataset, "ImageIndex")
-        time_point = time_point or (((image - 1) // slices,) if slices and image else ())
+    if modality == "PT":
+        time_point = time_point or _pet_time_point(dataset)
         seconds = tuple(ms / 1000 for ms in tags.numbers(dataset, "FrameReferenceTime")) or seconds
     elif modality == "NM":
         time_point += tuple(n for name in _NM_TIME_VECTORS for n in vector(dataset, name, index))
@@ -58,22 +59,30 @@ def labels_of(dataset: Dataset, frame: tags.FrameTags, index: int, modality: str
     return labels._replace(contrast=contrast, diffusion=_diffusion(dataset, frame))
 
 
+def _pet_time_point(dataset: Dataset) -> Numbers:
+    """PS3.3 C.8.9.4.1.9: the image index runs through the slices of each time point."""
+    slices = tags.number(dataset, "NumberOfSlices")
+    image = tags.number(dataset, "ImageIndex")
+    if not (slices and image):
+        return ()
+    return ((image - 1) // slices,)
+
+
 def quantity_of(dataset: Dataset, frame: tags.FrameTags, index: int, file: File) -> tuple[str, ...]:
     """Words for what the values mean: magnitude or phase, a derived map, a segment."""
     described = frame.within(f"{'CT' if file.modality == 'CT' else 'MR'}ImageFrameTypeSequence")
     kinds = tags.values(described, "FrameType") or tags.values(dataset, "ImageType")
     kinds = [*kinds, tags.text(described, "ComplexImageComponent")]
-    if file.modality == "MR" and (ge := tags.private(dataset, 0x43, "GEMS_PARM_01", 0x2F)) in range(
-        4
-    ):
-        kinds.append(_GE_COMPONENTS[ge])
+    if file.modality == "MR":
+        ge_component = tags.private(dataset, 0x43, "GEMS_PARM_01", 0x2F)
+        if ge_component in range(len(_GE_COMPONENTS)):
+            kinds.append(_GE_COMPONENTS[ge_component])
     # Some scanners number their echoes here, and echoes share a layer.
     words = [
         _SPELLED_OUT.get(one, one).lower() for one in kinds if not re.fullmatch(r"(TE\d+)?", one)
     ]
-    if number := tags.number(
-        frame.within("SegmentIdentificationSequence"), "ReferencedSegmentNumber"
-    ):
+    segment = frame.within("SegmentIdentificationSequence")
+    if number := tags.number(segment, "ReferencedSegmentNumber"):
         segments = tags.values(dataset, "SegmentSequence")
         names = [tags.text(s, "SegmentLabel") for s in segments if s.get("SegmentNumber") == number]
         name = privacy.safe_label("".join(names[:1]), file.identifiers)
@@ -98,6 +107,7 @@ def vector(dataset: Dataset, keyword: str, index: int) -> Numbers:
 
 
 def _dimensions(dataset: Dataset, content: Dataset) -> Numbers:
+    """A frame's dimension indices, without those that only count its place."""
     if not (indices := tags.numbers(content, "DimensionIndexValues")):
         return ()
     described = tags.values(dataset, "DimensionIndexSequence")
@@ -106,6 +116,7 @@ def _dimensions(dataset: Dataset, content: Dataset) -> Numbers:
 
 
 def _diffusion(dataset: Dataset, frame: tags.FrameTags) -> Numbers:
+    """The b-value, then the gradient's direction if it is given; empty if there is none."""
     item = frame.within("MRDiffusionSequence")
     direction = next(iter(tags.values(item, "DiffusionGradientDirectionSequence")), item)
     gradient = tuple(round(n, 3) for n in tags.numbers(direction, "DiffusionGradientOrientation"))
@@ -114,13 +125,17 @@ def _diffusion(dataset: Dataset, frame: tags.FrameTags) -> Numbers:
     for group, creator, offset, binary in _B_VALUES:
         if (value := tags.private(dataset, group, creator, offset)) is not None:
             with suppress(ValueError, TypeError, IndexError, struct.error):
-                if isinstance(value, bytes):
-                    value = struct.unpack(binary, value) if binary else value.split(b"\\")
-                return (
-                    float(value if isinstance(value, str | int | float) else value[0]),
-                    *gradient,
-                )
+                return (_private_number(value, binary), *gradient)
     return ()
+
+
+def _private_number(value: Any, binary: str) -> float:
+    """The first number of a vendor's attribute. Bytes are in the format ``binary``, or text."""
+    if isinstance(value, bytes):
+        value = struct.unpack(binary, value) if binary else value.split(b"\\")
+    if isinstance(value, str | int | float):
+        return float(value)
+    return float(value[0])
 
 
 def _seconds(content: Dataset, dataset: Dataset) -> Numbers:
@@ -128,12 +143,16 @@ def _seconds(content: Dataset, dataset: Dataset) -> Numbers:
     stamp = tags.text(content, "FrameAcquisitionDateTime") or tags.text(
         dataset, "AcquisitionDateTime"
     )
-    day, time = stamp[:8], stamp[8:]
+    day = stamp[:8]
+    time = stamp[8:]
     if not time:
-        day, time = tags.text(dataset, "AcquisitionDate"), tags.text(dataset, "AcquisitionTime")
+        day = tags.text(dataset, "AcquisitionDate")
+        time = tags.text(dataset, "AcquisitionTime")
     if not (found := re.match(r"(\d\d):?(\d\d):?(\d\d(?:\.\d+)?)", time)):
         return ()
     days = 0
     with suppress(ValueError):
         days = date.fromisoformat(day).toordinal()
-    return (((24 * days + int(found[1])) * 60 + int(found[2])) * 60 + float(found[3]),)
+    hours = 24 * days + int(found[1])
+    minutes = 60 * hours + int(found[2])
+    return (60 * minutes + float(found[3]),)

@@ -35,13 +35,16 @@ def tiles_of(dataset: Dataset, rows: int, columns: int) -> Tiles | None:
 def _siemens(dataset: Dataset, rows: int, columns: int) -> Tiles:
     count, normal = _csa_count_and_normal(dataset)
     stated = tags.private(dataset, 0x0019, "SIEMENS MR HEADER", 0x0A)
-    count = count or (int.from_bytes(stated, "little") if isinstance(stated, bytes) else stated)
+    if isinstance(stated, bytes):
+        stated = int.from_bytes(stated, "little")
+    count = count or stated
     if not count:
         raise FileError("it is a mosaic of slices, but has lost the header that says how many")
-    side = math.isqrt(count - 1) + 1
+    side = math.isqrt(count - 1) + 1  # The smallest square that holds them.
     shape = _tile_shape(rows, columns, side, side)
     orientation = tags.numbers(dataset, "ImageOrientationPatient")
-    corner, spacing = (tags.numbers(dataset, k) for k in ("ImagePositionPatient", "PixelSpacing"))
+    corner = tags.numbers(dataset, "ImagePositionPatient")
+    spacing = tags.numbers(dataset, "PixelSpacing")
     step = tags.number(dataset, "SpacingBetweenSlices") or tags.number(dataset, "SliceThickness")
     if (len(orientation), len(corner), len(spacing)) != (6, 3, 2) or not step:
         return Tiles(shape, [()] * count)
@@ -49,9 +52,11 @@ def _siemens(dataset: Dataset, rows: int, columns: int) -> Tiles:
     # The position is that of the whole sheet, as if it were centred on the first slice.
     first = corner + along_rows * spacing[1] * (columns - shape[1]) / 2
     first += along_columns * spacing[0] * (rows - shape[0]) / 2
-    across, notes = np.cross(along_rows, along_columns), (_GUESSED_DIRECTION,) * (normal is None)
+    across = np.cross(along_rows, along_columns)
+    notes: tuple[str, ...] = ()
     if normal is None:  # Siemens counts slices towards the left, the back or the head.
         normal = np.eye(3)[np.abs(across).argmax()]
+        notes = (_GUESSED_DIRECTION,)
     advance = across * np.sign(across @ normal) * abs(step)
     return Tiles(shape, [tuple(first + tile * advance) for tile in range(count)], notes)
 

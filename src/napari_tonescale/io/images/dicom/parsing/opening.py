@@ -36,7 +36,7 @@ def is_dicom(start: bytes) -> bool:
 class _InThisThread(threading.local):
     """Stands for a warning filter's pattern, and matches only in threads that set ``match``."""
 
-    match: Any = re.compile("(?!)").match
+    match: Any = re.compile("(?!)").match  # It matches nothing.
 
 
 _parsing_here = _InThisThread()
@@ -49,7 +49,8 @@ def parsing(what: str) -> Iterator[None]:
     # `warnings.catch_warnings` would silence other threads too, and can leave them so.
     filters: Any = warnings.filters
     filters.insert(0, _IGNORE_WHILE_PARSING)
-    before, _parsing_here.match = _parsing_here.match, re.compile("").match
+    before = _parsing_here.match
+    _parsing_here.match = re.compile("").match  # It matches every message.
     try:
         yield
     except (TonescaleError, Cancelled):
@@ -74,7 +75,7 @@ def parse(source: Path | Member, defer_size: int | None = None) -> Dataset:
     """A file's dataset, with a transfer syntax even if the file names none."""
     with _buffered(source) if isinstance(source, Path) else source.read() as file:
         defer_size = defer_size if isinstance(source, Path) else None
-        if file.read(4) != b"DICM":
+        if file.read(4) != b"DICM":  # Some files have the mark, but no preamble before it.
             file.seek(0)
         dataset = pydicom.dcmread(file, defer_size=defer_size, force=True)
     if not tags.text(dataset.file_meta, "TransferSyntaxUID"):

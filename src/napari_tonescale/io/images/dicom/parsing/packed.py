@@ -73,11 +73,7 @@ class Member:
         """Its content, or the first bytes of it."""
         content = io.BytesIO()
         try:
-            with (
-                self.archive.opened.open(self.name)
-                if self.archive
-                else gzip.open(self.path) as file
-            ):
+            with self._open() as file:
                 while content.tell() != most and (piece := file.read(most or _PIECE)):
                     content.write(piece)
                     require_memory(4 * content.tell())  # It is yet to be parsed and decoded.
@@ -85,3 +81,8 @@ class Member:
             raise FileError(f"it cannot be unpacked ({one_line(error)[:200]})") from None
         content.seek(0)
         return content
+
+    def _open(self) -> Any:
+        if self.archive:
+            return self.archive.opened.open(self.name)
+        return gzip.open(self.path)

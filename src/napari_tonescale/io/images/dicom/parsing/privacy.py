@@ -24,7 +24,10 @@ def identifiers(dataset: Dataset) -> frozenset[str]:
     found = [str(value) for keyword in _IDENTIFYING for value in tags.values(dataset, keyword)]
     found += [value.casefold().translate(_SPELLED_OUT) for value in found]
     for born in map(str, tags.values(dataset, "PatientBirthDate")):
-        found += [born[6:] + born[4:6] + born[:4], born[4:] + born[:4]]
+        year = born[:4]
+        month = born[4:6]
+        day = born[6:]
+        found += [day + month + year, month + day + year]
     return frozenset(word for value in found for word in _words(value) if len(word) > 1)
 
 
@@ -36,11 +39,12 @@ def identifies(text: str, known: frozenset[str]) -> bool:
 
 @lru_cache(maxsize=16)  # Every slice of a series repeats its texts.
 def safe_label(text: str, known: frozenset[str]) -> str:
-    """Free text if it is harmless, else nothing."""
+    """Free text, made printable and short; empty if it identifies the patient."""
     printable = "".join(filter(str.isprintable, text)).strip()
     return "" if identifies(printable, known) else printable[:64]
 
 
 def _words(text: str) -> list[str]:
+    """Runs of letters and digits, in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))

@@ -28,23 +28,24 @@ def windows_of(dataset: Dataset) -> list[StateWindows]:
         note = f"Presentation state applied only in part: not its {', '.join(parts)}."
         found.append(StateWindows(_instances(series), [], None, (note,)))
     for item in tags.values(dataset, "SoftcopyVOILUTSequence"):
+        # An item that names no image is for all that the state refers to.
         holders = [item] if "ReferencedImageSequence" in item else []
         instances = _instances(holders or series)
         label = tags.text(dataset, "ContentLabel") or tags.text(dataset, "ContentDescription")
         label = privacy.safe_label(label, privacy.identifiers(dataset))
         rescale = tags.numbers(dataset, "RescaleSlope") + tags.numbers(dataset, "RescaleIntercept")
+        signed = min(rescale, default=0) < 0
         windows = [
-            (
-                f"{label or name} (presentation state)" if label or name else "Presentation state",
-                step,
-            )
-            for name, step in presentation.stored_windows(
-                item, min(rescale, default=0) < 0, dataset
-            )
+            (_preset_name(label or explanation), step)
+            for explanation, step in presentation.stored_windows(item, signed, dataset)
         ]
         known = (rescale[0], rescale[1]) if len(rescale) == 2 and rescale[0] else None
         found.append(StateWindows(instances, windows, known))
     return found
+
+
+def _preset_name(label: str) -> str:
+    return f"{label} (presentation state)" if label else "Presentation state"
 
 
 def _class_keyword(dataset: Dataset) -> str:
@@ -66,6 +67,7 @@ def with_states(frame: Frame, states: list[StateWindows]) -> Frame:
     for state in states:
         if frame.file.instance in state.instances:
             notes += state.notes
+            # The state's windows are in its own rescaling, which may not be the frame's.
             slope, intercept = state.rescale or frame.rescale[:2]
             factor = frame.rescale.slope / slope
             offset = frame.rescale.intercept - factor * intercept

@@ -118,7 +118,8 @@ def lookup_table(item: Dataset, signed: bool, file: Dataset) -> tuple[int, Array
     if len(descriptor) != 3 or not data:
         raise FileError("a lookup table lacks its descriptor or its data")
     little_endian = is_little_endian(file)
-    length, first, bits = descriptor[0] % 65536 or 65536, descriptor[1], descriptor[2]
+    length, first, bits = descriptor
+    length = length % 65536 or 65536  # It may have been read as signed, and 0 stands for 2¹⁶.
     if isinstance(data[0], bytes):
         entries = np.frombuffer(data[0], "<u2" if little_endian else ">u2", len(data[0]) // 2)
     else:
@@ -132,4 +133,6 @@ def lookup_table(item: Dataset, signed: bool, file: Dataset) -> tuple[int, Array
         first %= 65536
     if signed and first >= 32768:
         first -= 65536
-    return first, entries, min(16, max(bits, int(entries.max()).bit_length(), 1))
+    # Some tables state fewer bits than their entries use.
+    bits = max(bits, int(entries.max()).bit_length(), 1)
+    return first, entries, min(16, bits)

@@ -30,6 +30,7 @@ def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
     top = 2**file.bits_stored
     stored_ends = (-top // 2, top // 2 - 1) if file.signed else (0, top - 1)
     lowest = min(rescale.slope * end + rescale.intercept for end in stored_ends)
+    # A VOI LUT's first value is signed if the rescaled values can be negative (C.11.2.1.1).
     signed = rescale.table is None and lowest < 0
     windows = presentation.stored_windows(frame.within("FrameVOILUTSequence"), signed, dataset)
     if (real := _real_world(dataset, frame, file, notes)) is None:
@@ -39,11 +40,8 @@ def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
         return Meaning(real._replace(unit=real.unit or rescale.unit), windows, tuple(notes))
     pairs = ((real.slope, rescale.slope), (real.intercept, rescale.intercept))
     if not all(math.isclose(*pair, rel_tol=1e-3, abs_tol=1e-9) for pair in pairs):
-        notes.append(
-            f"A second scale is not applied: the file also maps stored values to {real.slope:g} × "
-            f"value + {real.intercept:g} {real.unit}".rstrip()
-            + "."
-        )
+        line = f"{real.slope:g} × value + {real.intercept:g} {real.unit}".rstrip()
+        notes.append(f"A second scale is not applied: the file also maps stored values to {line}.")
     return Meaning(rescale, windows, tuple(notes))
 
 
@@ -53,18 +51,24 @@ def stored_padding(dataset: Dataset, signed: bool) -> Padding:
         if ends := tags.numbers(dataset, f"{kind}PixelPaddingValue"):
             ends += tags.numbers(dataset, f"{kind}PixelPaddingRangeLimit")
             if "PixelData" in dataset:  # Writers mix up the signed and the unsigned representation.
-                ends = tuple(
-                    (end + 32768) % 65536 - 32768 if signed else end % 65536 for end in ends
-                )
+                ends = tuple(_as_16_bits(end, signed) for end in ends)
             return min(ends), max(ends)
     return None
+
+
+def _as_16_bits(value: float, signed: bool) -> float:
+    if signed:
+        return (value + 32768) % 65536 - 32768
+    return value % 65536
 
 
 def _modality_rescale(
     dataset: Dataset, frame: tags.FrameTags, file: File
 ) -> tuple[Rescale, list[str]]:
     item = frame.within("PixelValueTransformationSequence")
-    named, table, notes = tags.text(item, "RescaleType"), None, []
+    named = tags.text(item, "RescaleType")
+    table = None
+    notes = []
     tables = tags.values(item, "ModalityLUTSequence")
     if (
         tables
