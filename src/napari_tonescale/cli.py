@@ -20,6 +20,7 @@ from napari_tonescale.errors import (
 )
 
 if TYPE_CHECKING:
+    from napari_tonescale import DisplayProfile, Summary
     from napari_tonescale.display.display import Display, Linearization
 
 _MOST_NAMED = 50
@@ -72,7 +73,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"napari-tonescale {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_view_command(commands)
+    _add_apply_command(commands)
+    _add_linearize_command(commands)
+    _add_assess_command(commands)
+    return parser
 
+
+def _add_view_command(commands: Any) -> None:
     view = commands.add_parser("view", help="open images in napari, with the dock")
     view.add_argument(
         "paths",
@@ -83,6 +91,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     view.set_defaults(run=_view)
 
+
+def _add_apply_command(commands: Any) -> None:
     apply = commands.add_parser("apply", help="run a stack on a file, a series or a tree")
     apply.add_argument("source", type=Path, metavar="IN", help="an image file, or a folder")
     apply.add_argument(
@@ -106,6 +116,8 @@ def _parser() -> argparse.ArgumentParser:
     apply.add_argument("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
     apply.set_defaults(run=_apply)
 
+
+def _add_linearize_command(commands: Any) -> None:
     linearize = commands.add_parser("linearize", help="write the table that linearizes a display")
     linearize.add_argument(
         "curve", type=Path, metavar="CURVE", help="photometer readings or a JND curve"
@@ -133,6 +145,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     linearize.set_defaults(run=_linearize, default_of=linearize.get_default)
 
+
+def _add_assess_command(commands: Any) -> None:
     assess = commands.add_parser("assess", help="judge a display, before and after linearizing")
     assess.add_argument("curve", type=Path, metavar="CURVE", help="photometer readings")
     assess.add_argument(
@@ -146,7 +160,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_display_options(assess)
     assess.set_defaults(run=_assess)
-    return parser
 
 
 def _add_display_options(parser: argparse.ArgumentParser) -> None:
@@ -195,24 +208,25 @@ def _reporting() -> Iterator[None]:
 
     with tqdm(disable=None, leave=False, delay=0.5) as bar, warnings.catch_warnings():
 
-        def listen(task: str, done: int, total: int) -> None:
+        def show_progress(task: str, done: int, total: int) -> None:
             if not bar.disable:
-                bar.desc, bar.total = task, total
+                bar.desc = task
+                bar.total = total
                 bar.update(done - bar.n)
 
-        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
             tqdm.write(f"tonescale: warning: {message}", file=sys.stderr)
 
         warnings.simplefilter("always", TonescaleWarning)
-        warnings.showwarning = show
-        with watching(listen):
+        warnings.showwarning = show_warning
+        with watching(show_progress):
             yield
 
 
 def _apply(options: argparse.Namespace) -> int:
     from napari_tonescale import apply_to_files, read_stack
 
-    stack = options.stack and read_stack(options.stack)
+    stack = read_stack(options.stack) if options.stack else None
     with _cluster(options.scheduler) as client, _reporting():
         summary = apply_to_files(
             options.source,
@@ -223,17 +237,27 @@ def _apply(options: argparse.Namespace) -> int:
             overwrite=options.overwrite,
             client=client,
         )
-    for line in [*(f"warning: {note}" for note in summary.notes), *summary.problems]:
-        print(f"tonescale: {line}", file=sys.stderr)
-    if passed := [path.name for path in summary.passed_over]:
-        more = f" and {len(passed) - _MOST_NAMED} more" if len(passed) > _MOST_NAMED else ""
-        print(f"tonescale: passed over {', '.join(passed[:_MOST_NAMED])}{more}", file=sys.stderr)
-    counts = f"{len(summary.written)} written, {len(summary.skipped)} already done"
-    print(f"{counts}, {len(summary.problems)} failed")
+    _print_summary(summary)
     return 1 if summary.problems else 0
 
 
+def _print_summary(summary: "Summary") -> None:
+    for note in summary.notes:
+        print(f"tonescale: warning: {note}", file=sys.stderr)
+    for problem in summary.problems:
+        print(f"tonescale: {problem}", file=sys.stderr)
+    if summary.passed_over:
+        names = ", ".join(path.name for path in summary.passed_over[:_MOST_NAMED])
+        unnamed = len(summary.passed_over) - _MOST_NAMED
+        if unnamed > 0:
+            names += f" and {unnamed} more"
+        print(f"tonescale: passed over {names}", file=sys.stderr)
+    counts = f"{len(summary.written)} written, {len(summary.skipped)} already done"
+    print(f"{counts}, {len(summary.problems)} failed")
+
+
 def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    """A client of the scheduler at an address; with no address, a context that gives None."""
     if address is None:
         return nullcontext()
     try:
@@ -247,6 +271,7 @@ def _cluster(address: str | None) -> AbstractContextManager[Any]:
 
 
 def _linearized(options: argparse.Namespace) -> tuple["Display", "Linearization"]:
+    """Read the display's readings, and choose its table as the options say."""
     from napari_tonescale.io.calibration.display_files import read_display
 
     reading = {name: getattr(options, name) for name in _READING_OPTIONS}
@@ -255,10 +280,12 @@ def _linearized(options: argparse.Namespace) -> tuple["Display", "Linearization"
     except AmbiguousError as error:
         flags = "--level-column, --luminance-column, --level-range, --white-luminance, --sheet"
         raise AmbiguousError(f"{error} (see {flags})") from None
-    return display, display.linearize(**{name: getattr(options, name) for name in _TABLE_OPTIONS})
+    choosing = {name: getattr(options, name) for name in _TABLE_OPTIONS}
+    return display, display.linearize(**choosing)
 
 
 def _warn_of_unused(options: argparse.Namespace, subject: str, used: set[str]) -> None:
+    """Warn of each option that was given, but that this kind of input does not use."""
     for name in (*_READING_OPTIONS, "white_luminance", "white", *_TABLE_OPTIONS):
         if name not in used and getattr(options, name) != options.default_of(name):
             flag = "--" + name.replace("_", "-")
@@ -266,42 +293,55 @@ def _warn_of_unused(options: argparse.Namespace, subject: str, used: set[str]) -
 
 
 def _linearize(options: argparse.Namespace) -> None:
-    from napari_tonescale import DisplayProfile, read_jnd_curve, read_panel, write_lut
+    from napari_tonescale import write_lut
     from napari_tonescale.io.files import refuse_input
 
     refuse_input(options.output, [options.curve])
     with _reporting():
         if options.gray_tracking:
-            tracking = read_panel(options.curve).track_gray(
-                options.white, options.gamma, options.ambient or 0.0, options.levels
-            )
-            profile, notes = tracking.profile(), [tracking.summary()]
-            _warn_of_unused(options, "gray tracking", {"white", "gamma", "ambient", "levels"})
+            profile, notes = _profile_from_panel(options)
         else:
             try:
-                display, result = _linearized(options)
+                profile, notes = _profile_from_readings(options)
             except IsJndCurveError:
-                curve = read_jnd_curve(options.curve)
-                fine = options.palette == "dither"
-                profile, notes = DisplayProfile.from_jnd_curve(curve, options.curve.stem, fine), []
-                _warn_of_unused(options, "a JND curve", {"palette"} if fine else set())
-            else:
-                profile = result.profile()
-                notes = [*display.notes, *result.notes, *_predicted(display, result)]
-                _warn_of_unused(
-                    options,
-                    "luminance readings",
-                    {*_READING_OPTIONS, "white_luminance", *_TABLE_OPTIONS},
-                )
+                profile = _profile_from_jnd_curve(options)
+                notes = []
         write_lut(options.output, profile, options.format)
     print("\n".join([f"Wrote {options.output}: {profile.description}", *notes]))
 
 
-def _predicted(display: "Display", result: "Linearization") -> list[str]:
+def _profile_from_panel(options: argparse.Namespace) -> tuple["DisplayProfile", list[str]]:
+    from napari_tonescale import read_panel
+
+    panel = read_panel(options.curve)
+    ambient = options.ambient or 0.0
+    tracking = panel.track_gray(options.white, options.gamma, ambient, options.levels)
+    _warn_of_unused(options, "gray tracking", {"white", "gamma", "ambient", "levels"})
+    return tracking.profile(), [tracking.summary()]
+
+
+def _profile_from_readings(options: argparse.Namespace) -> tuple["DisplayProfile", list[str]]:
     from napari_tonescale import Report
 
-    figure = [f"Predicted LUM {result.assess().lum:.3f}."] if result.aim.is_perceptual else []
-    return [*figure, Report.of(display, result).verdict]
+    display, result = _linearized(options)
+    profile = result.profile()
+    notes = [*display.notes, *result.notes]
+    if result.aim.is_perceptual:  # LUM means nothing for a table that aims at a gamma.
+        notes.append(f"Predicted LUM {result.assess().lum:.3f}.")
+    notes.append(Report.of(display, result).verdict)
+    used = {*_READING_OPTIONS, "white_luminance", *_TABLE_OPTIONS}
+    _warn_of_unused(options, "luminance readings", used)
+    return profile, notes
+
+
+def _profile_from_jnd_curve(options: argparse.Namespace) -> "DisplayProfile":
+    from napari_tonescale import DisplayProfile, read_jnd_curve
+
+    curve = read_jnd_curve(options.curve)
+    keeps_fractions = options.palette == "dither"
+    profile = DisplayProfile.from_jnd_curve(curve, options.curve.stem, keeps_fractions)
+    _warn_of_unused(options, "a JND curve", {"palette"} if keeps_fractions else set())
+    return profile
 
 
 def _assess(options: argparse.Namespace) -> None:
@@ -312,13 +352,14 @@ def _assess(options: argparse.Namespace) -> None:
         refuse_input(options.output, filter(None, [options.curve, options.verify]))
     with _reporting():
         display, result = _linearized(options)
-        check = options.verify and read_display(options.verify, display.ambient, options.unit)
-        report = Report.of(display, result, check)
-    text = report.rendered(options.format or (options.output.suffix if options.output else ""))
+        verification = None
+        if options.verify:
+            verification = read_display(options.verify, display.ambient, options.unit)
+        report = Report.of(display, result, verification)
     if options.output:
-        write_text(options.output, text)
+        write_text(options.output, report.rendered(options.format or options.output.suffix))
     else:
-        print(text, end="")
+        print(report.rendered(options.format or ""), end="")
 
 
 def _view(options: argparse.Namespace) -> None:

@@ -14,36 +14,57 @@ def output_stems(found: list[Found], root: Path) -> list[Path]:
     stems = []
     taken: set[str] = set()
     for image in found:
-        stem = wanted = _stem(image, root)
+        wanted = _stem(image, root)
+        stem = wanted
         number = 1
-        while not taken.isdisjoint(_names(stem)):
+        while not taken.isdisjoint(_claimed_names(stem)):
             number += 1
             stem = wanted.with_name(f"{wanted.name}_{number}")
-        taken.update(_names(stem))
+        taken.update(_claimed_names(stem))
         stems.append(stem)
     # A folder of PNG slices is replaced as a whole, so nothing else may lie inside it.
     parents = {parent for stem in stems for parent in stem.parents}
     return [stem.with_name(f"{stem.name}_image") if stem in parents else stem for stem in stems]
 
 
-def _names(stem: Path) -> list[str]:
+def _claimed_names(stem: Path) -> list[str]:
     """The file ``a.png`` of one image must not meet the folder of slices ``a.png`` of another."""
     return [str(stem).casefold(), f"{stem}.png".casefold()]
 
 
 def _stem(image: Found, root: Path) -> Path:
-    paths = image.paths
-    folder = Path(os.path.commonpath([path.parent for path in paths]))
-    parts = folder.relative_to(root).parts if folder.is_relative_to(root) else ()
-    own = without_suffix(paths[0].name) if len(paths) == 1 else image.name
-    if isinstance(image, Series) and paths[0].suffix.lower() == ".zip":
-        parts, own = (*parts, *[own] * (len(paths) == 1)), image.name
+    """The image's place in the tree, with a code for each part that identifies the patient."""
+    # From the series' UIDs, so that a resumed job finds the same names.
     code = hashlib.sha256(image.key.encode(errors="replace")).hexdigest()[:8]
-    return Path(*(code if image.identifies(part) else _portable(part) for part in (*parts, own)))
+    parts = [*_folders(image, root), *_own_parts(image)]
+    return Path(*(code if image.identifies(part) else _portable(part) for part in parts))
+
+
+def _folders(image: Found, root: Path) -> tuple[str, ...]:
+    """The folders from the root down to the one that holds all of the image's files."""
+    folder = Path(os.path.commonpath([path.parent for path in image.paths]))
+    if not folder.is_relative_to(root):  # The root is the file itself.
+        return ()
+    return folder.relative_to(root).parts
+
+
+def _own_parts(image: Found) -> list[str]:
+    """One file keeps its name, and several take the image's."""
+    paths = image.paths
+    if len(paths) > 1:
+        return [image.name]
+    file_name = without_suffix(paths[0].name)
+    if isinstance(image, Series) and paths[0].suffix.lower() == ".zip":
+        return [file_name, image.name]  # An archive can hold many series, as a folder does.
+    return [file_name]
 
 
 def _portable(name: str) -> str:
-    """File systems count bytes, and Windows keeps some names for devices."""
-    plain = re.sub(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]', "_", name).strip(". ")[:120]
-    plain = plain.encode()[:200].decode(errors="ignore").rstrip(". ") or "image"
+    """A name that Linux, macOS and Windows all accept."""
+    plain = re.sub(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]', "_", name)
+    plain = plain.strip(". ")[:120]
+    # File systems limit a name's bytes, and a character can take four.
+    plain = plain.encode()[:200].decode(errors="ignore")
+    plain = plain.rstrip(". ") or "image"
+    # Windows keeps these names for devices.
     return re.sub(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", r"\1_", plain)

@@ -35,54 +35,74 @@ def plan(
     """A task for each image; see `apply_to_files`. What is passed over goes into ``summary``."""
     if form is not None:
         require_choice("form", form, tuple(_USUAL_SUFFIXES))
-    root, out = (Path(path).expanduser().absolute() for path in (source, target))
-    problems = summary.problems
-    found = find_images([root], problems, pictures=True, passed_over=summary.passed_over)
-    found = _without_outputs(found, root, out, summary.passed_over)
-    if not found:
-        raise FileError(
-            problems[0]
-            if problems
-            else f"{root.name}: no image found{not_read(summary.passed_over)}"
-        )
+    root = Path(source).expanduser().absolute()
+    out = Path(target).expanduser().absolute()
+    found = _find_inputs(root, out, summary)
 
+    file_form = _single_file_format(out, form, len(found))
+    form = file_form or form or "png"
+    if file_form:
+        targets = [out]
+    else:
+        targets = [out / f"{stem}{_USUAL_SUFFIXES[form]}" for stem in output_stems(found, root)]
+    dtype = output_dtype(dtype).name
+    may_be_folder = form == "png" and not file_form
+    tasks = [
+        Task(image, path, form, stack, dtype, overwrite, may_be_folder)
+        for image, path in zip(found, targets, strict=True)
+    ]
+    return _without_input_overwrites(tasks, summary.problems)
+
+
+def _find_inputs(root: Path, out: Path, summary: Summary) -> list[Found]:
+    """The images to work on; at least one."""
+    found = find_images([root], summary.problems, pictures=True, passed_over=summary.passed_over)
+    found = _without_outputs(found, root, out, summary.passed_over)
+    if found:
+        return found
+    if summary.problems:
+        raise FileError(summary.problems[0])
+    raise FileError(f"{root.name}: no image found{not_read(summary.passed_over)}")
+
+
+def _single_file_format(
+    out: Path, form: exports.Format | None, image_count: int
+) -> exports.Format | None:
+    """The format of ``out`` if it names one output; None if it names a folder for outputs."""
     named = exports.format_of(out)
-    named = form if (named, form) == ("zarr", "ome-zarr") else named
-    if named and (len(found) > 1 or form not in (None, named)):
-        cause = (
-            f"there are {len(found)} images; give a folder"
-            if len(found) > 1
-            else f"not a name for {form}"
-        )
-        raise FileError(f"{out.name}: {cause}")
-    form = named or form or "png"
-    targets = (
-        [out]
-        if named
-        else [out / f"{stem}{_USUAL_SUFFIXES[form]}" for stem in output_stems(found, root)]
-    )
-    options = form, stack, output_dtype(dtype).name, overwrite, form == "png" and not named
-    tasks = [Task(image, path, *options) for image, path in zip(found, targets, strict=True)]
-    return _without_input_overwrites(tasks, problems)
+    if named is None:
+        return None
+    if image_count > 1:
+        raise FileError(f"{out.name}: there are {image_count} images; give a folder")
+    if named == "zarr" and form == "ome-zarr":  # An OME-Zarr store may end in a plain .zarr.
+        return form
+    if form not in (None, named):
+        raise FileError(f"{out.name}: not a name for {form}")
+    return named
 
 
 def _without_outputs(
     found: list[Found], root: Path, out: Path, passed_over: list[Path]
 ) -> list[Found]:
     """Outputs of earlier jobs count as inputs only where there is nothing else."""
-    kept: list[Found] = []
-    others: list[Found] = []
+    originals: list[Found] = []
+    earlier_outputs: list[Found] = []
     for image in found:
         path = image.paths[0]
         if isinstance(image, Series) or path == root or not ownership.mark_of(path):
-            kept.append(image)
-        elif (
-            not path.resolve().is_relative_to(out.resolve())
-            or out.resolve() in root.resolve().parents
-        ):
-            others.append(image)
-    passed_over += [image.paths[0] for image in others] if kept else []
-    return kept or others
+            originals.append(image)
+        elif not _is_in_own_output(path, root, out):
+            earlier_outputs.append(image)
+    if not originals:
+        return earlier_outputs
+    passed_over += [image.paths[0] for image in earlier_outputs]
+    return originals
+
+
+def _is_in_own_output(path: Path, root: Path, out: Path) -> bool:
+    """Whether a file lies where this job writes. If the whole input does, that says nothing."""
+    out = out.resolve()
+    return path.resolve().is_relative_to(out) and out not in root.resolve().parents
 
 
 def _without_input_overwrites(tasks: list[Task], problems: list[str]) -> list[Task]:

@@ -22,14 +22,17 @@ class Marks(NamedTuple):
 
 
 def marks(inputs: list[Path], stack: Stack | None, dtype: str) -> Marks:
-    """The same for the same stack on the same, unchanged, input."""
+    """A job's marks. They stay the same while its stack, its dtype and its input do."""
     paths = [path for top in inputs for path in (top, *entries(top, "**/*"))]
     # The dates of a Zarr store's folders change whenever Finder or Explorer looks inside.
     files = [path for path in paths if not path.is_dir()]
-    return Marks(*_digests(files, stack, dtype), *_digests(paths, stack, dtype))
+    complete, partial = _digests(files, stack, dtype)
+    earlier_complete, earlier_partial = _digests(paths, stack, dtype)
+    return Marks(complete, partial, earlier_complete, earlier_partial)
 
 
 def _digests(paths: list[Path], stack: Stack | None, dtype: str) -> tuple[str, str]:
+    """Two marks from one hash of the job: for a complete output, and for a partial one."""
     states = []
     for path in paths:
         status = path.stat()

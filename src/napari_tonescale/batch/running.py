@@ -76,24 +76,33 @@ def apply_to_files(
 
 
 def _run(tasks: list[Task], client: Any) -> Iterator[Summary]:
+    """Each task's summary, as it finishes here or on the cluster."""
     if client is None:
-        yield from (task() for task in tracked("Images", tasks))
-        return
+        return (task() for task in tracked("Images", tasks))
+    return _run_on_cluster(tasks, client)
+
+
+def _run_on_cluster(tasks: list[Task], client: Any) -> Iterator[Summary]:
     import dask
     from distributed import as_completed
 
-    # A Zarr store is driven from here, so that its chunks spread over the cluster.
-    stores = [
-        task for task in tasks if isinstance(task.image, SingleFile) and task.image.path.is_dir()
-    ]
-    others = [task for task in tasks if all(task is not store for store in stores)]
-    futures = {client.submit(Task.__call__, task, pure=False): task for task in others}
+    futures = {
+        client.submit(Task.__call__, task, pure=False): task
+        for task in tasks
+        if not _reads_zarr(task)
+    }
+    # A Zarr store's task runs here, so that its chunks spread over the cluster.
     with client.as_current(), dask.config.set(scheduler=client.get):
-        driven = [task() for task in stores]
-    yield from driven
+        of_stores = [task() for task in tasks if _reads_zarr(task)]
+    yield from of_stores
     for done, future in enumerate(as_completed(futures, loop=client.loop), 1):
         report("Images", done, len(futures))
         try:
             yield future.result()
         except Exception as error:  # For one, a file that kills every worker that opens it.
-            yield Summary(problems=[f"{futures[future].image.paths[0].name}: {one_line(error)}"])
+            path = futures[future].image.paths[0]
+            yield Summary(problems=[f"{path.name}: {one_line(error)}"])
+
+
+def _reads_zarr(task: Task) -> bool:
+    return isinstance(task.image, SingleFile) and task.image.path.is_dir()

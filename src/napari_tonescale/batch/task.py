@@ -64,7 +64,11 @@ class Summary:
 
 @dataclass(frozen=True)
 class Task:
-    """It runs here or on a worker, and can be run again."""
+    """Read one image, apply the stack and write the result, unless that is already done.
+
+    It can be pickled for a worker, and run again if that worker stops. ``may_be_folder`` lets a
+    volume become a folder of PNG slices.
+    """
 
     image: Found
     target: Path
@@ -78,15 +82,8 @@ class Task:
         summary = Summary()
         try:
             marks = resuming.marks(self.image.paths, self.stack, self.dtype)
-            if not self.overwrite and (existing := next(filter(Path.exists, self.places), None)):
-                if (mark := ownership.mark_of(existing)) not in marks:
-                    raise FileError(
-                        f"{existing.name}: exists, from another job; --overwrite replaces it"
-                    )
-                if mark in (marks.complete, marks.earlier_complete) and ownership.is_whole(
-                    existing
-                ):
-                    return Summary(skipped=[existing])
+            if not self.overwrite and (finished := self._finished_output(marks)):
+                return Summary(skipped=[finished])
             for place in self.places:
                 clear_drafts(place)
             self._write(marks, summary)
@@ -103,6 +100,19 @@ class Task:
             return [self.target, exports.real_target(self.target, has_slices=True)]
         return [self.target]
 
+    def _finished_output(self, marks: resuming.Marks) -> Path | None:
+        """This job's output, if it is there and complete. Raises if another job's is there."""
+        existing = next(filter(Path.exists, self.places), None)
+        if existing is None:
+            return None
+        mark = ownership.mark_of(existing)
+        if mark not in marks:
+            raise FileError(f"{existing.name}: exists, from another job; --overwrite replaces it")
+        read_all_input = mark in (marks.complete, marks.earlier_complete)
+        if read_all_input and ownership.is_whole(existing):
+            return existing
+        return None
+
     def _write(self, marks: resuming.Marks, summary: Summary) -> None:
         scans = self.image.load(summary.problems)
         if len(scans) > 1:
@@ -110,7 +120,7 @@ class Task:
                 f"{self.image.name}: incomplete time points or echoes were left out"
             )
         mark = marks.partial if summary.problems else marks.complete
-        for scan in scans[:1]:
+        for scan in scans[:1]:  # There is none if no file could be read.
             stack = scan.stack if self.stack is None else self.stack
             with file_errors(self.image.paths[0]):
                 program = Program(
