@@ -8,13 +8,17 @@ from pathlib import Path
 from napari_tonescale.io.images.dicom.series import Series
 from napari_tonescale.io.images.finding import Found, without_suffix
 
+_Parts = tuple[str, ...]
+"""A path below the root, as its names."""
+
 
 def output_stems(found: list[Found], root: Path) -> list[Path]:
     """For each image a relative path without suffix: its own in the tree, and unlike the others."""
     stems = []
     taken: set[str] = set()
+    identifying = {folder for image in found for folder in _identifying_folders(image, root)}
     for image in found:
-        wanted = _stem(image, root)
+        wanted = _stem(image, root, identifying)
         stem = wanted
         number = 1
         while not taken.isdisjoint(_claimed_names(stem)):
@@ -32,15 +36,28 @@ def _claimed_names(stem: Path) -> list[str]:
     return [str(stem).casefold(), f"{stem}.png".casefold()]
 
 
-def _stem(image: Found, root: Path) -> Path:
-    """The image's place in the tree, with a code for each part that identifies the patient."""
-    # From the series' UIDs, so that a resumed job finds the same names.
+def _stem(image: Found, root: Path, identifying: set[_Parts]) -> Path:
+    """The image's place in the tree, with a code for each part that identifies a patient.
+
+    Only DICOM says who the patient is, so the ``identifying`` folders are those of all images.
+    """
+    # From the image's key, so that a resumed job finds the same names.
     code = hashlib.sha256(image.key.encode(errors="replace")).hexdigest()[:8]
-    parts = [*_folders(image, root), *_own_parts(image)]
-    return Path(*(code if image.identifies(part) else _portable(part) for part in parts))
+    parts = (*_folders(image, root), *_own_parts(image))
+    names = []
+    for depth, part in enumerate(parts, 1):
+        is_private = image.identifies(part) or parts[:depth] in identifying
+        names.append(code if is_private else _portable(part))
+    return Path(*names)
 
 
-def _folders(image: Found, root: Path) -> tuple[str, ...]:
+def _identifying_folders(image: Found, root: Path) -> list[_Parts]:
+    """The folders above an image whose own names hold one of its patient's identifiers."""
+    folders = _folders(image, root)
+    return [folders[:depth] for depth, name in enumerate(folders, 1) if image.identifies(name)]
+
+
+def _folders(image: Found, root: Path) -> _Parts:
     """The folders from the root down to the one that holds all of the image's files."""
     folder = Path(os.path.commonpath([path.parent for path in image.paths]))
     if not folder.is_relative_to(root):  # The root is the file itself.
