@@ -15,6 +15,7 @@ PARTS = (
     "halftoning",
     "enhancing",
     "peeling",
+    "resampling",
     "lab",
 )
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.progress import tracked
 
-_EDGE = 0.5 + 1e-6
+_NO_PADDING = (np.inf, -np.inf)
+"""A range that holds no value."""
 
 
 class Grid(NamedTuple):
-    """``shape`` is (z, y, x), and ``affine`` leads from (x, y, z) to mm.
+    """Where a volume's voxels lie. ``shape`` is (z, y, x); ``affine`` leads from (x, y, z) to mm.
 
     ``steps`` says how far each slice lies along the z axis; on an even grid, that is its index.
     """
@@ -25,13 +25,30 @@ class Grid(NamedTuple):
         indices = np.stack(np.broadcast_arrays(x, y, self.steps[z], 1))
         return np.tensordot(self.affine[:3], indices, 1)
 
-    def to_indices(self, places: Array) -> Array:
-        """The (z, y, x) of places in mm. The outermost slices reach half a step outwards."""
-        inverse = np.linalg.inv(self.affine)
-        x, y, z = (np.tensordot(row[:3], places, 1) + row[3] for row in inverse[:3])
+    def corners(self) -> Array:
+        """The places in mm of the eight outermost voxels, one to a column."""
+        depth, height, width = self.shape
+        x, y, z = np.ix_([0, width - 1], [0, height - 1], [0, depth - 1])
+        return self.to_mm(x, y, z).reshape(3, -1)
+
+    def extended_steps(self) -> Array:
+        """``steps`` with one more at either end, since the outermost slices have a thickness."""
         gaps = np.diff(self.steps) if len(self.steps) > 1 else [1]
-        beyond = [self.steps[0] - gaps[0], *self.steps, self.steps[-1] + gaps[-1]]
-        return np.stack([np.interp(z, beyond, np.arange(len(beyond)) - 1), y, x])
+        return np.array([self.steps[0] - gaps[0], *self.steps, self.steps[-1] + gaps[-1]], float)
+
+    def to_indices(self, places: Array) -> Array:
+        """The fractional (z, y, x) of places in mm, one to a column."""
+        inverse = np.linalg.inv(self.affine)
+        x, y, step = inverse[:3, :3] @ places + inverse[:3, 3:]
+        z = np.interp(step, self.extended_steps(), np.arange(-1, len(self.steps) + 1))
+        return np.stack([z, y, x])
+
+    def overlaps(self, other: "Grid") -> bool:
+        """Whether the box around the other's corners, along this grid's axes, meets this grid."""
+        corners = self.to_indices(other.corners())
+        ends_before = corners.max(axis=1) < -0.5
+        starts_after = corners.min(axis=1) > np.subtract(self.shape, 0.5)
+        return not np.any(ends_before | starts_after)
 
 
 def upright_around(grid: Grid, spacing: Array | None = None) -> Grid:
@@ -40,44 +57,84 @@ def upright_around(grid: Grid, spacing: Array | None = None) -> Grid:
     By default each of its axes is as fine as the finest step along the nearest axis of the other.
     ``spacing`` is for (z, y, x).
     """
-    from scipy.optimize import linear_sum_assignment
-
-    lengths = np.linalg.norm(grid.affine[:3, :3], axis=0)
-    if spacing is None:
-        _, nearest = linear_sum_assignment(-np.abs(grid.affine[:3, :3] / lengths))
-        finest = np.diff(grid.steps).min() if len(grid.steps) > 1 else 1
-        # Two slices that nearly coincide must not make the grid huge.
-        lengths[2] = min(lengths[2], max(lengths[2] * finest, lengths[:2].min()))
-        spacing = lengths[nearest][::-1]
-    corners = grid.to_mm(*np.ix_(*([0, size - 1] for size in grid.shape[::-1]))).reshape(3, -1)
-    counts = np.ceil(np.ptp(corners, axis=1) / spacing[::-1] - 1e-3).astype(int) + 1
-    affine = np.diag([*(spacing[::-1] * [-1, -1, 1]), 1])
+    xyz_spacing = _finest_spacing(grid) if spacing is None else spacing[::-1]
+    corners = grid.corners()
+    # The tolerance keeps a rounding error from adding a slice.
+    counts = np.ceil(np.ptp(corners, axis=1) / xyz_spacing - 1e-3).astype(int) + 1
+    # The affine leads to RAS, whereas columns run to the patient's left and rows to the back.
+    affine = np.diag([*(xyz_spacing * [-1, -1, 1]), 1])
     middle = (corners.min(axis=1) + corners.max(axis=1)) / 2
     affine[:3, 3] = middle - affine[:3, :3] @ (counts - 1) / 2
     return Grid(tuple(counts[::-1].tolist()), affine, np.arange(counts[2], dtype=float))
 
 
-def resampled(volume: Array, valid: Array | None, source: Grid, target: Grid, fill: float) -> Array:
-    """A (z, y, x) volume on another grid, in its own type.
+def _finest_spacing(grid: Grid) -> Array:
+    """For the patient's x, y and z, the finest step along the nearest axis of the grid."""
+    from scipy.optimize import linear_sum_assignment
 
-    Only ``valid`` voxels are mixed. Where the nearest is not one, or there is none, ``fill`` is.
+    lengths = np.linalg.norm(grid.affine[:3, :3], axis=0)
+    cosines = np.abs(grid.affine[:3, :3] / lengths)
+    _, nearest_axes = linear_sum_assignment(-cosines)
+    if len(grid.steps) > 1:
+        finest = lengths[2] * np.diff(grid.steps).min()
+        # Two slices that nearly coincide must not make the grid huge.
+        finest = max(finest, lengths[:2].min())
+        lengths[2] = min(lengths[2], finest)
+    return lengths[nearest_axes]
+
+
+class Resampler:
+    """Computes the slices of a (z, y, x) volume on another grid. Threads may share one.
+
+    Padding, NaN and infinity are not mixed in. Where the nearest voxel is one of those, or there is
+    none, the result is the padding, or else the volume's least value.
     """
-    from scipy.ndimage import map_coordinates
 
-    def sampled(values: Array, at: Array) -> Array:
-        return map_coordinates(values, at, np.float64, 1, mode="nearest")
+    def __init__(
+        self, volume: Array, padding: tuple[float, float] | None, source: Grid, target: Grid
+    ) -> None:
+        self._volume = volume.astype(_kernel_dtype(volume.dtype), copy=False)
+        self._source_steps = source.extended_steps()
+        self._target_steps = target.steps
+        self._to_source = (np.linalg.inv(source.affine) @ target.affine)[:3]
+        if padding is None:
+            self._padding = _NO_PADDING
+            fill = _least_finite(volume)
+        else:
+            # In the data's own precision, or a float32 voxel might miss the value it was set to.
+            precision = volume.dtype if volume.dtype.kind == "f" else np.dtype(float)
+            low, high = np.array(padding, precision).tolist()
+            self._padding = (low, high)
+            fill = padding[0]
+        self._fill = np.full((), fill, volume.dtype)
 
-    out = np.full(target.shape, fill, volume.dtype)
-    known = volume if valid is None else np.where(valid, volume, 0)
-    y, x = np.ogrid[: target.shape[1], : target.shape[2]]
-    last = np.reshape(source.shape, (3, 1, 1)) - 1
-    for z in tracked("Resampling", range(target.shape[0])):
-        at = source.to_indices(target.to_mm(x, y, z))
-        inside = np.all((at >= -_EDGE) & (at <= last + _EDGE), axis=0)
-        if valid is not None:
-            inside[inside] = valid[tuple(np.clip(np.rint(at), 0, last).astype(np.intp)[:, inside])]
-        values = sampled(known, at[:, inside])
-        if valid is not None:
-            values /= sampled(valid.view(np.uint8), at[:, inside])
-        out[z][inside] = values if volume.dtype.kind == "f" else np.rint(values)
-    return out
+    def write_slice(self, z: int, out: Array) -> None:
+        """Write slice ``z`` of the target grid to ``out``."""
+        from napari_tonescale.volume import resampling_kernels
+
+        per_column, per_row, per_step, origin = self._to_source.T
+        first_pixel = origin + per_step * self._target_steps[z]
+        to_source = np.column_stack([per_column, per_row, first_pixel])
+        plane = np.full(out.shape, self._fill, self._volume.dtype)
+        resampling_kernels.interpolate_slice(
+            self._volume, self._source_steps, to_source, self._padding, out.dtype.kind != "f", plane
+        )
+        out[...] = plane
+
+
+def _kernel_dtype(dtype: np.dtype) -> np.dtype:
+    """The nearest type that numba computes with: native byte order, no half or long floats."""
+    if dtype.kind == "b":
+        return np.dtype(np.uint8)
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return dtype.newbyteorder("=")
+
+
+def _least_finite(volume: Array) -> float:
+    """The least finite value, or 0 if there is none."""
+    if volume.dtype.kind != "f":
+        return volume.min()
+    # Slice by slice, so that the mask stays small.
+    least = min(plane.min(initial=np.inf, where=np.isfinite(plane)) for plane in volume)
+    return least if np.isfinite(least) else 0

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pydicom
 import pytest
@@ -5,6 +7,7 @@ import SimpleITK
 from support.dicom import write_dicom
 
 import napari_tonescale as ts
+from napari_tonescale import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
 
@@ -76,3 +79,44 @@ def test_onto_another_grid_without_mixing_in_padding():
     ]
     with pytest.raises(ts.ParameterError, match="do not overlap"):
         ts.resample(source, scan([0] * 5, 50))
+
+
+def even_scan(data):
+    return ts.Scan(data, ts.Stack(), "a", (1, 1, 1), affine=np.diag([-1.0, -1, 1, 1]))
+
+
+@pytest.mark.parametrize("dtype", ["<i2", ">i2", "f2"])
+def test_values_keep_their_type(dtype):
+    scan = even_scan(np.array([0, 8], dtype).reshape(2, 1, 1))
+    result = ts.resample(scan, spacing=0.25).data
+    assert result.dtype == dtype
+    assert result.ravel().tolist() == [0, 2, 4, 6, 8]
+
+
+def test_nan_and_infinity_are_not_mixed_in_and_become_the_least_value():
+    scan = even_scan(np.array([-np.inf, 5, 8, np.nan], "f4").reshape(4, 1, 1))
+    result = ts.resample(scan, spacing=1 / 3).data
+    np.testing.assert_allclose(result.ravel(), [5, 5, 5, 5, 6, 7, 8, 8, 5, 5])
+
+
+def test_it_needs_little_memory_beside_the_result():
+    scan = even_scan(np.zeros((400, 100, 100), "i2"))
+    ts.resample(even_scan(scan.data[:2]))  # Compiling takes memory too.
+    tracemalloc.start()
+    result = ts.resample(scan).data
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < result.nbytes + 1e6
+
+
+def test_it_reports_each_slice_and_can_be_cancelled():
+    reports = []
+
+    def listener(task, done, total):
+        reports.append((done, total))
+        if (done, total) == (2, 40):
+            raise progress.Cancelled
+
+    with progress.watching(listener), pytest.raises(progress.Cancelled):
+        ts.resample(even_scan(np.zeros((40, 2, 2), "i2")))
+    assert reports[-3:] == [(0, 40), (1, 40), (2, 40)]

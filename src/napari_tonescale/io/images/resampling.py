@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.scan import Scan, require_memory
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack.statistics.counting import is_image
-from napari_tonescale.volume.resampling import Grid, resampled, upright_around
+from napari_tonescale.stack import threads
+from napari_tonescale.volume.resampling import Grid, Resampler, upright_around
 
 _NOTE = "Resampled: these values are interpolated, and were not recorded."
 
@@ -50,43 +51,20 @@ def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = N
     source = grid_of(scan)
     if like is not None and spacing is not None:
         raise ParameterError("give a scan to be like, or a spacing, and not both")
-    steps = None if spacing is None else np.ravel(np.asarray(spacing, float))
-    if steps is not None and (
-        len(steps) not in (1, 3) or not np.all(np.isfinite(steps) & (steps > 0))
-    ):
-        raise ParameterError(f"spacing must be one or three lengths above 0, not {spacing!r}")
-    target = (
-        grid_of(like)
-        if like
-        else upright_around(source, steps if steps is None else np.resize(steps, 3))
-    )
-    corners = source.to_indices(
-        target.to_mm(*np.ix_(*([0, n - 1] for n in target.shape[::-1])))
-    ).reshape(3, -1)
-    if np.any(
-        (corners.max(axis=1) < -0.5) | (corners.min(axis=1) > np.subtract(source.shape, 0.5))
-    ):
+    if like is None:
+        target = upright_around(source, _checked_spacing(spacing))
+        target_spacing = tuple(np.abs(np.diag(target.affine))[2::-1].tolist())
+    else:
+        target = grid_of(like)
+        # A single slice has no spacing along z.
+        target_spacing = (1.0, 1.0, 1.0, *like.spacing)[-3:]
+    if not source.overlaps(target):
         raise ParameterError("the two do not overlap in the patient")
-    data = np.asarray(scan.data)
-    data = np.moveaxis(data, -1, 0) if scan.rgb else data
-    ahead = data.shape[: -min(len(scan.spacing), 3)]
-    require_memory(math.prod(ahead + target.shape) * data.itemsize)
-    out = np.empty(ahead + target.shape, data.dtype)
-    for index in tracked("Resampling", list(np.ndindex(ahead))):
-        volume = data[index].reshape(source.shape)
-        valid = is_image(volume, scan.padding)
-        fill = scan.padding[0] if scan.padding else volume[valid].min() if valid.any() else 0
-        out[index] = resampled(volume, None if valid.all() else valid, source, target, fill)
-    own = (
-        (*(1.0,) * 3, *like.spacing)[-3:]
-        if like
-        else np.abs(np.diag(target.affine))[2::-1].tolist()
-    )
     return replace(
         scan,
-        data=np.moveaxis(out, 0, -1) if scan.rgb else out,
+        data=_resampled_data(scan, source, target),
         name=f"{scan.name} [resampled]",
-        spacing=(*scan.spacing[:-3], *own),
+        spacing=(*scan.spacing[:-3], *target_spacing),
         affine=target.affine,
         axis_codes=like.axis_codes if like else None,
         positions=like.positions if like else (),
@@ -97,13 +75,49 @@ def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = N
     )
 
 
+def _checked_spacing(spacing: ArrayLike | None) -> Array | None:
+    """One or three lengths as three."""
+    if spacing is None:
+        return None
+    lengths = np.ravel(np.asarray(spacing, float))
+    if len(lengths) not in (1, 3) or not np.all(np.isfinite(lengths) & (lengths > 0)):
+        raise ParameterError(f"spacing must be one or three lengths above 0, not {spacing!r}")
+    return np.resize(lengths, 3)
+
+
+def _resampled_data(scan: Scan, source: Grid, target: Grid) -> Array:
+    """Resample the volume of each time and colour channel by itself."""
+    data = np.asarray(scan.data)
+    if scan.rgb:
+        data = np.moveaxis(data, -1, 0)
+    spatial_axes = min(len(scan.spacing), 3)
+    leading_shape = data.shape[:-spatial_axes]
+    require_memory(math.prod(leading_shape + target.shape) * data.itemsize)
+    out = np.empty(leading_shape + target.shape, data.dtype)
+    for index in tracked("Resampling", list(np.ndindex(leading_shape))):
+        volume = data[index].reshape(source.shape)
+        _write_volume(Resampler(volume, scan.padding, source, target), out[index])
+    if scan.rgb:
+        return np.moveaxis(out, 0, -1)
+    return out
+
+
+def _write_volume(resampler: Resampler, out: Array) -> None:
+    """Share the slices of ``out`` among the cores."""
+    threads.each_in_threads(
+        "Resampling", lambda z: resampler.write_slice(z, out[z]), range(len(out))
+    )
+
+
 def grid_of(scan: Scan) -> Grid:
     """Where each of a scan's voxels truly lies."""
     if scan.affine is None or not scan.is_oriented:
         raise ParameterError(f"{scan.name} has no place in the patient")
+    # A single slice counts as a volume of depth 1.
     shape = (1, *scan.data.shape[: len(scan.spacing)])[-3:]
     steps = np.arange(shape[0], dtype=float)
     if len(scan.positions) == shape[0] > 1:
+        # Positions are measured along the slices' normal, which a tilted z axis does not follow.
         normal = np.cross(scan.affine[:3, 0], scan.affine[:3, 1])
         advance = abs(scan.affine[:3, 2] @ normal) / np.linalg.norm(normal)
         steps = np.abs(np.subtract(scan.positions, scan.positions[0])) / advance
