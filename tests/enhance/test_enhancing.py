@@ -3,11 +3,10 @@ import io
 import numpy as np
 import pytest
 from PIL import Image
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import correlate1d, gaussian_filter
 from skimage.exposure import equalize_adapthist
 
 import napari_tonescale as ts
-from napari_tonescale.enhance import pyramid
 
 STEPS = [
     ts.Multiscale(exponent=0.7, gain_2=2),
@@ -29,8 +28,38 @@ def head(ct):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (37, 51), (64, 64)])
 def test_unit_gains_return_the_input(head, shape):
     plane = head[: shape[0], : shape[1]]
-    np.testing.assert_allclose(pyramid.reconstruct(*pyramid.decompose(plane)), plane, atol=1e-9)
+    # Not exactly 1, which would skip the pyramid.
+    for step in (ts.Multiscale(gain_1=1 + 1e-14), ts.Multiscale(exponent=1 + 1e-14)):
+        np.testing.assert_allclose(step(plane.astype(float)), plane, atol=1e-9)
     np.testing.assert_array_equal(ts.Multiscale()(plane), plane)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-6), (np.float64, 1e-13)])
+@pytest.mark.parametrize("exponent", [0.1, 0.7, 1, 2])
+def test_multiscale_follows_its_formula(head, exponent, dtype, tolerance):
+    def smooth(values):
+        for axis in (0, 1):
+            values = correlate1d(values, np.array([1, 4, 6, 4, 1]) / 16, axis, mode="mirror")
+        return values
+
+    def expand(coarse, shape):
+        spread = np.zeros(shape)
+        spread[::2, ::2] = 4 * coarse
+        return smooth(spread)
+
+    def enhanced(plane, gains):
+        if not gains:
+            return plane
+        coarse = smooth(plane)[::2, ::2]
+        band = plane - expand(coarse, plane.shape)
+        band *= ((np.abs(band) / (3 * rmse(band, 0)) + 0.05) / 1.05) ** (exponent - 1)
+        return gains[0] * band + expand(enhanced(coarse, gains[1:]), plane.shape)
+
+    step = ts.Multiscale(exponent=exponent, gain_1=2, gain_2=0, gain_8=0.5, gain_16=3)
+    expected = enhanced(head.astype(float), [2, 0, 1, 0.5, 3])
+    result = step(head.astype(dtype))
+    assert result.dtype == dtype
+    np.testing.assert_allclose(result, expected, rtol=0, atol=tolerance * np.ptp(expected))
 
 
 def test_a_gain_acts_on_its_own_size_of_detail():

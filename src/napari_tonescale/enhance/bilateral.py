@@ -7,7 +7,6 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 
-_RADIUS = 2
 _SIGMA = 1.2
 
 
@@ -20,13 +19,15 @@ def denoise_and_sharpen(
     go into the low-pass, normalized to pass a constant. Those beyond ``sharpen_threshold`` go into
     the high-pass, whose centre is shifted so that a constant gives nothing.
     """
-    from napari_tonescale.enhance import kernels
+    from napari_tonescale.enhance import bilateral_kernels
 
-    plane = np.asarray(plane, np.result_type(plane.dtype, np.float32))
-    offsets = np.arange(-_RADIUS, _RADIUS + 1)
+    plane = np.ascontiguousarray(plane, np.result_type(plane.dtype, np.float32))
+    offsets = np.arange(-bilateral_kernels.RADIUS, bilateral_kernels.RADIUS + 1)
     weights = np.exp(-(offsets[:, None] ** 2 + offsets**2) / (2 * _SIGMA**2))
     weights = (weights / weights.sum()).astype(plane.dtype)
-    padded, out = np.pad(plane, _RADIUS, mode="symmetric"), np.empty(plane.shape, plane.dtype)
-    settings = np.array([noise_threshold, sharpen_threshold, sharpening, 0], plane.dtype)
-    kernels.bilateral(np.ascontiguousarray(padded), weights, settings, out)
+    # A float64 setting would make the whole loop float64, with half as many SIMD lanes.
+    settings = np.array([noise_threshold, sharpen_threshold, sharpening], plane.dtype)
+    weight_rows = tuple(tuple(row) for row in weights)  # Tuples stay in registers.
+    out = np.empty_like(plane)
+    bilateral_kernels.filter_plane(plane, weight_rows, *settings, out)
     return out

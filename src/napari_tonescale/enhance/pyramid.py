@@ -13,25 +13,25 @@ from numpy.typing import DTypeLike
 from napari_tonescale.arrays import Array
 
 BANDS = 5
-_WEIGHTS = np.array([1, 4, 6]) / 16
 _PIVOT_RMS = 3.0
 _TOE = 0.05
 _MATCHING_ROUNDS = 5
 
 
 def _reduced(plane: Array) -> Array:
-    from napari_tonescale.enhance import kernels
+    """The next coarser level of the Gaussian pyramid."""
+    from napari_tonescale.enhance import pyramid_kernels
 
     out = np.empty([(length + 1) // 2 for length in plane.shape], plane.dtype)
-    kernels.reduce(plane, _WEIGHTS.astype(plane.dtype), out)
+    pyramid_kernels.reduce(plane, out)
     return out
 
 
-def _with_expanded(plane: Array, coarse: Array, sign: int) -> Array:
-    from napari_tonescale.enhance import kernels
+def _add_expanded(plane: Array, gain: float, coarse: Array, out: Array) -> Array:
+    """Write ``gain * plane + expand(coarse)`` to ``out``, which may be ``plane``, and return it."""
+    from napari_tonescale.enhance import pyramid_kernels
 
-    out = np.empty_like(plane)
-    kernels.add_expanded(coarse, _WEIGHTS.astype(plane.dtype), plane.dtype.type(sign), plane, out)
+    pyramid_kernels.add_expanded(plane, plane.dtype.type(gain), coarse, out)
     return out
 
 
@@ -39,22 +39,13 @@ def decompose(
     plane: Array, count: int = BANDS, dtype: DTypeLike = np.float64
 ) -> tuple[list[Array], Array]:
     """The bands from the finest on, and the smooth rest."""
-    bands, rest = (
-        [],
-        np.ascontiguousarray(plane, dtype),
-    )
+    bands = []
+    rest = np.ascontiguousarray(plane, dtype)
     for _ in range(count):
         coarse = _reduced(rest)
-        bands.append(_with_expanded(rest, coarse, -1))
+        bands.append(_add_expanded(rest, 1, -coarse, np.empty_like(rest)))
         rest = coarse
     return bands, rest
-
-
-def reconstruct(bands: Sequence[Array], rest: Array) -> Array:
-    """The exact inverse of `decompose`."""
-    for band in reversed(bands):
-        rest = _with_expanded(band, rest, 1)
-    return rest
 
 
 def multiscale(plane: Array, gains: Sequence[float], exponent: float = 1.0) -> Array:
@@ -65,31 +56,64 @@ def multiscale(plane: Array, gains: Sequence[float], exponent: float = 1.0) -> A
     """
     if exponent == 1 and all(gain == 1 for gain in gains):
         return plane
-    bands, rest = decompose(plane, len(gains), np.result_type(plane.dtype, np.float32))
-    for band, gain in zip(bands, gains, strict=True):
-        if exponent != 1 and (pivot := _PIVOT_RMS * _rms(band)):
-            # In place, and by logarithms, which NumPy takes in SIMD lanes and powers not.
-            factor = np.abs(band)
-            factor *= 1 / (pivot * (1 + _TOE))
-            factor += _TOE / (1 + _TOE)
-            np.log(factor, out=factor)
-            factor *= exponent - 1
-            band *= np.exp(factor, out=factor)
-        if gain != 1:
-            band *= gain
-    return reconstruct(bands, rest)
+    plane = np.ascontiguousarray(plane, np.result_type(plane.dtype, np.float32))
+    if exponent == 1:
+        return _with_gains(plane, gains)
+    bands, result = decompose(plane, len(gains), plane.dtype)
+    for band, gain in zip(reversed(bands), reversed(gains), strict=True):
+        _apply_exponent(band, exponent)
+        result = _add_expanded(band, gain, result, out=band)
+    return result
+
+
+def _with_gains(plane: Array, gains: Sequence[float]) -> Array:
+    """Scale each band without forming it.
+
+    Expanding is linear, so ``gain * (plane − expand(coarse)) + expand(enhanced)`` takes only one
+    expansion: ``gain * plane + expand(enhanced − gain * coarse)``.
+    """
+    if not gains:
+        return plane
+    gain, *coarser_gains = gains
+    coarse = _reduced(plane)
+    enhanced = _with_gains(coarse, coarser_gains)
+    return _add_expanded(plane, gain, enhanced - gain * coarse, np.empty_like(plane))
+
+
+def _apply_exponent(band: Array, exponent: float) -> None:
+    """Multiply in place by ``((|band| / pivot + toe) / (1 + toe)) ** (exponent − 1)``."""
+    from napari_tonescale.enhance import pyramid_kernels
+
+    pivot = _PIVOT_RMS * _rms(band)
+    if not pivot:
+        return
+    slope = 1 / (pivot * (1 + _TOE))
+    offset = _TOE / (1 + _TOE)
+    if band.dtype == np.float32:
+        pyramid_kernels.multiply_by_power(band.ravel(), slope, offset, exponent - 1)
+        return
+    # In place, and by logarithms, which NumPy takes in SIMD lanes and powers not.
+    factor = np.abs(band)
+    factor *= slope
+    factor += offset
+    np.log(factor, out=factor)
+    factor *= exponent - 1
+    band *= np.exp(factor, out=factor)
 
 
 def band_spectrum(plane: Array) -> Array:
     """Each band's RMS over the coarsest one's, which makes it independent of the units."""
-    strengths = np.array([_rms(band) for band in decompose(plane)[0]])
-    flat = strengths[-1] <= 1e-12 * np.abs(plane).max()
-    return np.zeros(BANDS) if flat else strengths / strengths[-1]
+    bands, _ = decompose(plane)
+    strengths = np.array([_rms(band) for band in bands])
+    if strengths[-1] <= 1e-12 * np.abs(plane).max():  # Nothing but rounding errors.
+        return np.zeros(BANDS)
+    return strengths / strengths[-1]
 
 
 def match_spectrum(plane: Array, spectrum: Sequence[float], max_gain: float) -> Array:
     """The slice with the gains that give it this `band_spectrum`."""
-    gains, result = np.ones(BANDS), plane
+    gains = np.ones(BANDS)
+    result = plane
     for _ in range(_MATCHING_ROUNDS):  # The bands overlap, so one gain also moves its neighbours.
         present = band_spectrum(result)
         change = np.divide(spectrum, present, out=np.ones(BANDS), where=present > 0)
@@ -99,4 +123,6 @@ def match_spectrum(plane: Array, spectrum: Sequence[float], max_gain: float) -> 
 
 
 def _rms(band: Array) -> float:
-    return float(np.sqrt(np.einsum("ij,ij->i", band, band).sum(dtype=np.float64) / band.size))
+    # Rows are summed in the band's type, for speed, and their sums in float64, for accuracy.
+    row_sums = np.einsum("ij,ij->i", band, band)
+    return float(np.sqrt(row_sums.sum(dtype=np.float64) / band.size))
