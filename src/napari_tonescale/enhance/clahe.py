@@ -10,6 +10,7 @@ from napari_tonescale.arrays import Array
 
 _BINS = 1024
 _TOP = 2**14 - 1
+"""The highest gray level that scikit-image works with."""
 
 
 def clahe(
@@ -21,25 +22,42 @@ def clahe(
     """
     from napari_tonescale.enhance import clahe_kernels
 
-    low, high = span or (-np.inf, np.inf)
-    low, high = max(low, float(plane.min())), min(high, float(plane.max()))
+    low = float(plane.min())
+    high = float(plane.max())
+    if span is not None:
+        low = max(low, span[0])
+        high = min(high, span[1])
     if low >= high:
         return plane
     height, width = np.minimum(tile, plane.shape).tolist()
+    tile_pixels = height * width
     # The limit is a whole number of pixels for each bin, so small tiles need fewer bins.
-    count = int(np.clip(height * width // 4, 16, _BINS))
-    limit = int(max(slope_limit / count * (height * width), 1))
-    bin_of_word = np.rint(np.arange(2**16) / 65535 * _TOP).astype(np.uint16) // (
-        1 + (_TOP + 1) // count
-    )
-    bins = clahe_kernels.binned(np.ascontiguousarray(plane), low, high, bin_of_word)
-    whole_tiles = np.pad(
-        bins, [(0, -plane.shape[0] % height), (0, -plane.shape[1] % width)], "reflect"
-    )
-    counts = clahe_kernels.limited_histograms(whole_tiles, height, width, count, limit)
-    curves = np.minimum(counts.cumsum(axis=-1) * (_TOP / (height * width)), _TOP).astype(np.uint16)
+    bin_count = int(np.clip(tile_pixels // 4, 16, _BINS))
+    limit = int(max(slope_limit / bin_count * tile_pixels, 1))
+    bins = clahe_kernels.binned(np.ascontiguousarray(plane), low, high, _bin_of_word(bin_count))
+    margins = [(0, -plane.shape[0] % height), (0, -plane.shape[1] % width)]
+    whole_tiles = np.pad(bins, margins, "reflect")
+    counts = clahe_kernels.limited_histograms(whole_tiles, height, width, bin_count, limit)
+    curves = np.minimum(counts.cumsum(axis=-1) * (_TOP / tile_pixels), _TOP).astype(np.uint16)
     levels = clahe_kernels.blended(bins, curves, height, width)
-    least, most = int(levels.min()), int(levels.max())
-    tones = (np.arange(most + 1) - least) / (most - least) if most > least else np.ones(most + 1)
-    result = (low + tones * (high - low))[levels]
-    return result if span is None else np.where((plane >= low) & (plane <= high), result, plane)
+    result = _stretched(levels, low, high)
+    if span is None:
+        return result
+    return np.where((plane >= low) & (plane <= high), result, plane)
+
+
+def _bin_of_word(bin_count: int) -> Array:
+    """The histogram bin of each 16-bit tone."""
+    levels = np.rint(np.arange(2**16) / 65535 * _TOP).astype(np.uint16)
+    bin_width = 1 + (_TOP + 1) // bin_count
+    return levels // bin_width
+
+
+def _stretched(levels: Array, low: float, high: float) -> Array:
+    """Whole levels, scaled through a table so that they run from ``low`` to ``high``."""
+    least = int(levels.min())
+    most = int(levels.max())
+    if most == least:
+        return np.full(levels.shape, high)
+    tones = (np.arange(most + 1) - least) / (most - least)
+    return (low + tones * (high - low))[levels]

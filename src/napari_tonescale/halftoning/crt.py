@@ -28,13 +28,17 @@ def emitted(driven: ArrayLike, delta: float, symmetric: bool = False) -> Array:
     require_delta(delta)
     light = np.asarray(driven, np.float64)
     change = np.diff(light, axis=-1, prepend=0.0)
-    return light - delta * (change if symmetric else np.maximum(change, 0.0))
+    if not symmetric:
+        change = np.maximum(change, 0.0)
+    return light - delta * change
 
 
 def reduced_contrast(light: Array, delta: float, share: float, symmetric: bool = False) -> Array:
     """Dim white, and with ``symmetric`` lift black. A ``share`` of 1 makes any edge reachable."""
     margin = delta * share
-    return margin + light * (1 - 2 * margin) if symmetric else light * (1 - margin)
+    if symmetric:
+        return margin + light * (1 - 2 * margin)
+    return light * (1 - margin)
 
 
 def corrected(

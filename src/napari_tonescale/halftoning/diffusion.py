@@ -15,7 +15,7 @@ WEIGHTS = {
     "atkinson": np.array([[0, 0, 0, 1, 1], [0, 1, 1, 1, 0], [0, 0, 1, 0, 0]]) / 8,
 }
 """Shares of the error, with the pixel in the middle of the first row. Atkinson drops a quarter."""
-_OF_BYTES = np.arange(256) / 255
+_LIGHT_OF_BYTES = np.arange(256) / 255
 
 
 def diffuse(
@@ -24,7 +24,7 @@ def diffuse(
     order: Order,
     delta: float | Array,
     levels: Array,
-    light: Array = _OF_BYTES,
+    light: Array = _LIGHT_OF_BYTES,
 ) -> Array:
     """Which of the ``levels`` of light each pixel gets.
 
@@ -33,20 +33,24 @@ def diffuse(
     """
     from napari_tonescale.halftoning import kernels, wavefront
 
-    out, plane = np.empty(plane.shape, np.uint8), np.ascontiguousarray(plane)
+    out = np.empty(plane.shape, np.uint8)
+    plane = np.ascontiguousarray(plane)
     if (method, order, len(levels)) == ("floyd-steinberg", "raster", 2) and np.ndim(delta) == 0:
         wavefront.floyd_steinberg(plane, light, float(delta), out)
         return out
-    deltas, matrix = np.full(plane.shape[1], delta, np.float64), WEIGHTS[method]
+    deltas = np.full(plane.shape[1], delta, np.float64)
+    matrix = WEIGHTS[method]
     if order != "hilbert":
+        # The loop takes every kernel as five wide.
         margin = (5 - matrix.shape[1]) // 2
         padded = np.pad(matrix, ((0, 0), (margin, margin)))
         kernels.diffuse_rows(plane, light, padded, deltas, levels, order == "serpentine", out)
         return out
-    # The path comes from every side, so the kernel must reach every side.
     work = plane.astype(np.float64) if plane.dtype.kind == "f" else light[plane]
-    taps = np.argwhere(matrix) - (0, matrix.shape[1] // 2)
-    taps, weights = np.ascontiguousarray(np.vstack([taps, -taps])), np.tile(matrix[matrix > 0], 2)
+    # The path comes from every side, so each tap gets a twin on the opposite side.
+    forward_taps = np.argwhere(matrix) - (0, matrix.shape[1] // 2)
+    taps = np.ascontiguousarray(np.vstack([forward_taps, -forward_taps]))
+    weights = np.tile(matrix[matrix > 0], 2)
     kernels.diffuse_along(work, hilbert_path(*plane.shape), taps, weights, deltas, levels, out)
     return out
 

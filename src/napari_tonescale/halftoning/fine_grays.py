@@ -27,22 +27,27 @@ def ranks() -> Array:
     turns, so that each of them alone already holds every 256th of a level. Whole numbers are used
     throughout, so that every computer finds the same mask.
     """
+    # Distances wrap around, so that tiles join without a seam.
     distance = np.minimum(np.arange(SIDE), SIDE - np.arange(SIDE))
     bell = np.exp(-(distance[:, None] ** 2 + distance**2) / (2 * _SIGMA**2))
+    # Four copies, so that a slice of them is the bell around any pixel.
     repulsion = np.tile(np.rint(2**20 * bell).astype(np.int64), (2, 2))
     # Without this roughness, the first pixels would form a lattice.
-    crowding = np.random.PCG64(0).random_raw((SIDE, SIDE)).astype(np.int64) & 2**15 - 1
-    order, taken = np.zeros((SIDE, SIDE), np.uint16), 2**40
+    crowding = np.random.PCG64(0).random_raw((SIDE, SIDE)).astype(np.int64) & (2**15 - 1)
+    order = np.zeros((SIDE, SIDE), np.uint16)
+    excluded = 2**40  # More than any crowding, so that such a pixel is never the least.
+    block_count = (SIDE // _BLOCK) ** 2
     had_turn = np.zeros((SIDE, SIDE), np.int64)
     for rank in range(FRACTIONS):
-        if rank % (SIDE // _BLOCK) ** 2 == 0:
+        if rank % block_count == 0:
             had_turn[:] = 0
         y, x = divmod(int((crowding + had_turn).argmin()), SIDE)
         order[y, x] = rank
         crowding += repulsion[SIDE - y : 2 * SIDE - y, SIDE - x : 2 * SIDE - x]
-        crowding[y, x] += taken
-        top, left = y - y % _BLOCK, x - x % _BLOCK
-        had_turn[top : top + _BLOCK, left : left + _BLOCK] = taken
+        crowding[y, x] += excluded
+        top = y - y % _BLOCK
+        left = x - x % _BLOCK
+        had_turn[top : top + _BLOCK, left : left + _BLOCK] = excluded
     order.flags.writeable = False
     return order
 

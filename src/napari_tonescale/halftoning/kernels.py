@@ -41,11 +41,14 @@ def diffuse_rows(
     """
     height, width = image.shape
     depth = len(weights)
-    rows, errors = np.zeros((depth, width)), np.zeros(width + 4)
+    rows = np.zeros((depth, width))  # A ring of the rows that errors can reach.
+    errors = np.zeros(width + 4)  # One row's, with margins of 2.
+    # The first turns, above the image, only fill the ring.
     for y in range(1 - depth, height):
         coming = y + depth - 1
         if coming < height:
-            source, target = image[coming], rows[coming % depth]
+            source = image[coming]
+            target = rows[coming % depth]
             for x in range(width):
                 target[x] = light[uint64(source[x])] if image.itemsize <= 2 else source[x]
         if y < 0:
@@ -54,9 +57,12 @@ def diffuse_rows(
         _decide_row(rows[y % depth], weights[0], deltas, levels, direction, out[y], errors[2:])
         for below in range(1, depth):
             for tap in range(4, -1, -1):
-                weight, target = weights[below, tap], rows[(y + below) % depth]
+                weight = weights[below, tap]
+                if weight == 0:
+                    continue
+                target = rows[(y + below) % depth]
                 shifted = errors[2 - direction * (tap - 2) :]
-                for x in range(width if weight else 0):
+                for x in range(width):
                     target[x] += shifted[x] * weight
 
 
@@ -70,26 +76,34 @@ def _decide_row(
     out: Array,
     errors: Array,
 ) -> None:
-    previous = last = before_last = 0.0
+    """Write one row's levels to ``out``, and what each pixel leaves over to ``errors``."""
+    previous = 0.0  # The light of the pixel before.
+    last_error = 0.0
+    error_before_last = 0.0
     for step in range(len(row)):
         x = uint64(step if direction > 0 else len(row) - 1 - step)
-        value = row[x] + before_last * weights[4] + last * weights[3]
+        value = row[x] + error_before_last * weights[4] + last_error * weights[3]
         if len(levels) == 2:  # Without the search, there is no branch to mispredict.
             loss = deltas[x] * (1.0 - previous)
             index = int(value > 0.5 - loss)
-            previous, emitted = 1.0 * index, (1.0 - loss) * index
+            previous = float(index)
+            emitted = (1.0 - loss) * index
         else:
             index, emitted = _decide(value, previous, 0.0, deltas[x], levels)
             previous = levels[index]
-        before_last, last = last, value - emitted
-        out[x], errors[x] = index, last
+        error_before_last = last_error
+        last_error = value - emitted
+        out[x] = index
+        errors[x] = last_error
 
 
 @kernel
 def dither(codes: Array, table: Array, ranks: Array, bits: int, outputs: Array, out: Array) -> None:
     """``outputs[(table[codes] + ranks) >> bits]``, where ``ranks`` repeats downwards."""
     for y in range(len(codes)):
-        row, thresholds, target = codes[y], ranks[y % len(ranks)], out[y]
+        row = codes[y]
+        thresholds = ranks[y % len(ranks)]
+        target = out[y]
         for x in range(len(row)):
             target[x] = outputs[(uint64(table[row[x]]) + uint64(thresholds[x])) >> uint64(bits)]
 
@@ -103,25 +117,36 @@ def diffuse_along(
     Errors pile up where the path closes a gap, so pure black and white only pass them on.
     """
     height, width = work.shape
-    black, white = work <= 0, work >= 1
+    black = work <= 0
+    white = work >= 1
     done = np.zeros((height, width), np.bool_)
-    total, carried = weights.sum() / 2, 0.0
+    total = weights.sum() / 2  # Each tap is there twice.
+    carried = 0.0  # The error of a pixel with no open neighbour, which goes to the next.
     for place in path:
-        y, x = place // width, place % width
+        y, x = divmod(place, width)
         left = levels[out[y, x - 1]] if x > 0 and done[y, x - 1] else 0.0
         right = levels[out[y, x + 1]] if x + 1 < width and done[y, x + 1] else 0.0
         value = work[y, x] + carried
-        deciding = -np.inf if black[y, x] else np.inf if white[y, x] else value
+        if black[y, x]:
+            deciding = -np.inf
+        elif white[y, x]:
+            deciding = np.inf
+        else:
+            deciding = value
         index, light = _decide(deciding, left, right, deltas[x], levels)
-        out[y, x], done[y, x] = index, True
-        error, open_weight = (value - light) * total, 0.0
+        out[y, x] = index
+        done[y, x] = True
+        error = (value - light) * total
+        open_weight = 0.0
         for tap in range(len(weights)):
-            tap_y, tap_x = y + taps[tap, 0], x + taps[tap, 1]
+            tap_y = y + taps[tap, 0]
+            tap_x = x + taps[tap, 1]
             if 0 <= tap_y < height and 0 <= tap_x < width and not done[tap_y, tap_x]:
                 open_weight += weights[tap]
         carried = 0.0 if open_weight else error
         for tap in range(len(weights)):
-            tap_y, tap_x = y + taps[tap, 0], x + taps[tap, 1]
+            tap_y = y + taps[tap, 0]
+            tap_x = x + taps[tap, 1]
             if 0 <= tap_y < height and 0 <= tap_x < width and not done[tap_y, tap_x]:
                 work[tap_y, tap_x] += error * weights[tap] / open_weight
 
@@ -135,13 +160,23 @@ def hilbert_distances(height: int, width: int) -> Array:
     distances = np.zeros((height, width), np.int64)
     for row in range(height):
         for column in range(width):
-            y, x, half = row, column, side // 2
+            y = row
+            x = column
+            half = side // 2
             while half:
-                right, lower = x >= half, y >= half
-                distances[row, column] += half * half * ((3 if right else 0) ^ (1 if lower else 0))
-                y, x = y & (half - 1), x & (half - 1)
+                right = x >= half
+                lower = y >= half
+                # The curve visits the upper left, lower left, lower right and upper right quadrant.
+                quadrant = (3 * right) ^ int(lower)
+                distances[row, column] += half * half * quadrant
+                y &= half - 1
+                x &= half - 1
+                # Within an upper quadrant, it is mirrored about one of the diagonals.
                 if not lower:
-                    y, x = (half - 1 - x, half - 1 - y) if right else (x, y)
+                    y, x = x, y
+                    if right:
+                        y = half - 1 - y
+                        x = half - 1 - x
                 half //= 2
     return distances
 
@@ -150,15 +185,19 @@ def hilbert_distances(height: int, width: int) -> Array:
 def overdrive(lines: Array, delta: float, symmetric: bool) -> None:
     """Replace wanted light, in place, with the drive that gives it."""
     for line in lines:
-        previous = owed = 0.0
+        previous = 0.0
+        owed = 0.0  # Light that the pixel before could not give.
         for x in range(len(line)):
             wanted = line[x] + owed
-            lags = symmetric or wanted > previous
-            drive = min(
-                max((wanted - delta * previous) / (1 - delta) if lags else wanted, 0.0), 1.0
-            )
-            owed = wanted - (drive - delta * (drive - previous) if lags else drive)
+            if symmetric or wanted > previous:  # The beam lags.
+                drive = min(max((wanted - delta * previous) / (1 - delta), 0.0), 1.0)
+                emitted = drive - delta * (drive - previous)
+            else:
+                drive = min(max(wanted, 0.0), 1.0)
+                emitted = drive
+            owed = wanted - emitted
             # On full white or black a debt cannot be paid; carrying it on would leave a ghost.
             if drive == previous:
                 owed = 0.0
-            line[x] = previous = drive
+            line[x] = drive
+            previous = drive

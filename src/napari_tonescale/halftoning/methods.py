@@ -77,23 +77,25 @@ def halftone(
     require_choice("order", order, get_args(diffusion.Order))
     require_choice("size", size, ordered.SIZES)
     crt.require_delta(delta)
-    pixels, lights = _checked_image(image), _checked_levels(levels)
+    pixels = _checked_image(image)
+    lights = _checked_levels(levels)
     if seed < 0 or iterations < 0:
         raise ParameterError("seed and iterations cannot be negative")
 
-    def one(plane: Array) -> Array:
+    def halftone_plane(plane: Array) -> Array:
         if method in diffusion.WEIGHTS:
             return diffusion.diffuse(plane, method, order, delta, lights)
         if method == "bayer":
             return ordered.dither(_as_light(plane), size, float(delta), lights)
-        return deque(shen.iterate(_as_light(plane), delta, lights, seed, iterations), 1).pop()
+        stages = shen.iterate(_as_light(plane), delta, lights, seed, iterations)
+        return deque(stages, maxlen=1).pop()  # Only the last is kept in memory.
 
     if not pixels.size:
         return np.zeros(pixels.shape, np.uint8)
     if pixels.ndim <= 2:
-        return one(np.atleast_2d(pixels)).reshape(pixels.shape)
+        return halftone_plane(np.atleast_2d(pixels)).reshape(pixels.shape)
     planes = pixels.reshape(-1, *pixels.shape[-2:])
-    return np.stack([one(plane) for plane in planes]).reshape(pixels.shape)
+    return np.stack([halftone_plane(plane) for plane in planes]).reshape(pixels.shape)
 
 
 def halftone_codes(
@@ -106,8 +108,12 @@ def halftone_codes(
     method: Method,
     **options: Any,
 ) -> None:
-    """Write ``outputs[halftone(light[codes], …)]`` to ``out``, if it can without that plane."""
-    light, levels = _checked_image(light), _checked_levels(levels)
+    """Write ``outputs[halftone(light[codes], …)]`` to ``out``.
+
+    Diffusion, and ordered dither of a large plane, never form ``light[codes]``.
+    """
+    light = _checked_image(light)
+    levels = _checked_levels(levels)
     if method == "bayer" and codes.size >= _WORTH_COMPILING:
         ordered.dither_codes(out, codes, light, options["size"], delta, levels, outputs)
         return
@@ -115,7 +121,7 @@ def halftone_codes(
         chosen = diffusion.diffuse(codes, method, options["order"], delta, levels, light)
     else:
         chosen = halftone(light[codes], method, delta, levels=levels, **options)
-    if len(outputs) == 2 and outputs[0] == 0:
+    if len(outputs) == 2 and outputs[0] == 0:  # Multiplying is faster than looking up.
         np.multiply(chosen, outputs[1], out=out)
     else:
         out[...] = outputs[chosen]
@@ -126,6 +132,7 @@ def _as_light(plane: Array) -> Array:
 
 
 def _checked_image(image: ArrayLike) -> Array:
+    """The image as uint8, or as floats in [0, 1] with 0 for NaN."""
     pixels = np.asarray(image)
     if pixels.dtype == np.uint8:
         return pixels
@@ -134,7 +141,8 @@ def _checked_image(image: ArrayLike) -> Array:
             f"halftone needs uint8 or floats in [0, 1], not {pixels.dtype}; window the image first"
         )
     pixels = pixels.astype(np.float32 if pixels.itemsize <= 4 else np.float64, copy=False)
-    low, high = pixels.min(initial=0), pixels.max(initial=1)
+    low = pixels.min(initial=0)
+    high = pixels.max(initial=1)
     if np.isnan(low):
         return _checked_image(np.where(np.isnan(pixels), 0, pixels))
     if low < -1e-6 or high > 1 + 1e-6:
@@ -145,17 +153,15 @@ def _checked_image(image: ArrayLike) -> Array:
 
 
 def _checked_levels(levels: int | ArrayLike) -> Array:
+    """The light of each level."""
+    problem = "levels must be a number from 2 to 256, or that many lights rising from 0 to 1"
     if isinstance(levels, int | np.integer):
-        lights = np.linspace(0, 1, levels if 2 <= levels <= 256 else 0)
-    else:
-        lights = np.array(levels, np.float64).ravel()
-    if not (
-        2 <= len(lights) <= 256
-        and lights[0] == 0
-        and lights[-1] == 1
-        and np.all(np.diff(lights) >= 0)
-    ):
-        raise ParameterError(
-            "levels must be a number from 2 to 256, or that many lights rising from 0 to 1"
-        )
+        if not 2 <= levels <= 256:
+            raise ParameterError(problem)
+        return np.linspace(0, 1, levels)
+    lights = np.array(levels, np.float64).ravel()
+    if not 2 <= len(lights) <= 256:
+        raise ParameterError(problem)
+    if lights[0] != 0 or lights[-1] != 1 or not np.all(np.diff(lights) >= 0):
+        raise ParameterError(problem)
     return lights

@@ -22,6 +22,7 @@ def bayer(size: int) -> Array:
 def _thresholds(size: int, delta: float) -> Array:
     """Midway between what the tile emits before and after each pixel lights up."""
     order = bayer(size)
+    # One pair of tiles for each number of lit pixels. The first gives the second a left neighbour.
     tiles = np.tile(order, 2) < np.arange(size**2 + 1)[:, None, None]
     light = crt.emitted(tiles, delta)[..., size:].mean(axis=(1, 2))
     return ((light[:-1] + light[1:]) / 2)[order]
@@ -29,9 +30,11 @@ def _thresholds(size: int, delta: float) -> Array:
 
 def dither(light: Array, size: int, delta: float, levels: Array) -> Array:
     """Which of the ``levels`` of light each pixel gets."""
-    rows, columns = (np.arange(length) % size for length in light.shape)
+    rows = np.arange(light.shape[0]) % size
+    columns = np.arange(light.shape[1]) % size
+    thresholds = _thresholds(size, delta)[rows[:, None], columns]
     lower, fraction = between_levels(light, levels)
-    return (lower + (fraction > _thresholds(size, delta)[rows[:, None], columns])).astype(np.uint8)
+    return (lower + (fraction > thresholds)).astype(np.uint8)
 
 
 def dither_codes(
@@ -41,7 +44,8 @@ def dither_codes(
     thresholds = _thresholds(size, delta)
     rising = np.sort(thresholds, axis=None)
     lower, fraction = between_levels(light, levels)
-    # A pixel steps up if more thresholds lie below its fraction than below its own.
+    # A pixel steps up if more thresholds lie below its fraction than below its own. The low
+    # byte holds the first count, and the rank 255 less the second, so their sum then carries.
     table = (256 * lower + np.searchsorted(rising, fraction)).astype(np.uint32)
     ranks = 255 - np.searchsorted(rising, thresholds).astype(np.uint16)
     fill_from_table(table, ranks[:, np.arange(codes.shape[1]) % size], 8, outputs, codes, out)

@@ -26,7 +26,8 @@ def delta_pattern(unbiased: bool = True) -> Array:
     deltas = delta_at(np.arange(WIDTH))
     # Diffusion needs some rows and columns to settle; those are cut off.
     padded = np.pad(deltas, _SETTLING, mode="edge")
-    gray = np.broadcast_to(0.5 - unbiased * padded / 4, (_SETTLING + 4 * STRIP, len(padded)))
+    light = 0.5 - padded / 4 if unbiased else 0.5
+    gray = np.broadcast_to(light, (_SETTLING + 4 * STRIP, len(padded)))
     dots = diffusion.diffuse(gray, "floyd-steinberg", "raster", padded, np.array([0.0, 1.0]))
     pattern = dots[_SETTLING:, _SETTLING:-_SETTLING].copy()
     rows, columns = np.mgrid[: len(pattern), :WIDTH]

@@ -18,7 +18,10 @@ _TIME_STEP = 0.125
 _STEPS = 12
 _DEAD_ZONE = 0.02
 """Near half of what one flip changes the diffused error by: below it, flipping does harm."""
-_CHANCE_PER_ERROR, _MOST_CHANCE, _COOLING = 8.0, 0.25, 10
+_CHANCE_PER_ERROR = 8.0
+_MOST_CHANCE = 0.25
+_COOLING = 10
+"""After so many iterations the chance of a flip has halved."""
 _PATIENCE = 8
 _LEAST_GAIN = 0.01
 
@@ -33,32 +36,58 @@ def iterate(light: Array, delta: float, levels: Array, seed: int, most: int) -> 
     random = np.random.default_rng(seed)
     light = np.ascontiguousarray(light, np.float32)
     lower, fraction = between_levels(light, levels)
-    dark, bright = levels[lower].astype(np.float32), levels[lower + 1].astype(np.float32)
+    dark = levels[lower].astype(np.float32)
+    bright = levels[lower + 1].astype(np.float32)
+    lower = lower.astype(np.uint8)
     step = np.maximum(bright - dark, 1e-9)
     lit = random.random(light.shape) < fraction
-    down, across = (
-        np.pad(_TIME_STEP / (1 + (np.diff(light, axis=axis) / _EDGE) ** 2), border)
-        for axis, border in enumerate((((1, 1), (0, 0)), ((0, 0), (1, 1))))  # No flow across it.
-    )
-    # The zone narrows near black and white, or their sparse dots would never appear.
-    zones = np.minimum(_DEAD_ZONE, 0.85 * np.stack([fraction, 1 - fraction]))
-    zones[:, (fraction <= 0) | (fraction >= 1)] = np.inf  # Black stays black, and white white.
-    error, *buffers = np.zeros((3, light.shape[0] + 2, light.shape[1] + 2), np.float32)
-    lower, inner = lower.astype(np.uint8), np.s_[1:-1, 1:-1]
+    down = _conductances(light, axis=0)
+    across = _conductances(light, axis=1)
+    zones = _dead_zones(fraction)
+    bordered_shape = (light.shape[0] + 2, light.shape[1] + 2)
+    inner = np.s_[1:-1, 1:-1]
+    error = np.zeros(bordered_shape, np.float32)
+    buffers = np.zeros((2, *bordered_shape), np.float32)
     history: list[float] = []
     for number in range(most):
         yield lower + lit
         report("Flipping", number, most)
         shen_kernels.errors_of(light, lit, dark, bright, float(delta), error)
         diffused = error
-        for target in buffers * (_STEPS // 2):
+        for turn in range(_STEPS):
+            target = buffers[turn % 2]
             shen_kernels.diffuse(diffused, down, across, target)
             diffused = target
         history.append(float(np.mean(error[inner] * diffused[inner])))
-        if not history[-1] or (
-            number >= _PATIENCE and history[-1] > (1 - _LEAST_GAIN) * history[-1 - _PATIENCE]
-        ):
+        if _has_converged(history):
             return
-        rule = _CHANCE_PER_ERROR, _MOST_CHANCE, 1 + number / _COOLING
-        shen_kernels.flip(lit, diffused, step, zones, random.random(light.shape, np.float32), rule)
+        draws = random.random(light.shape, np.float32)
+        cooling = 1 + number / _COOLING
+        rule = (_CHANCE_PER_ERROR, _MOST_CHANCE, cooling)
+        shen_kernels.flip(lit, diffused, step, zones, draws, rule)
     yield lower + lit
+
+
+def _conductances(light: Array, axis: int) -> Array:
+    """How freely error flows between neighbours along an axis: less so across an edge."""
+    between = _TIME_STEP / (1 + (np.diff(light, axis=axis) / _EDGE) ** 2)
+    border = [(0, 0), (0, 0)]
+    border[axis] = (1, 1)  # Zeros, so that nothing flows out of the image.
+    return np.pad(between, border)
+
+
+def _dead_zones(fraction: Array) -> Array:
+    """The error below which a pixel never flips: first if it is dark, then if it is lit."""
+    # The zone narrows near black and white, or their sparse dots would never appear.
+    zones = np.minimum(_DEAD_ZONE, 0.85 * np.stack([fraction, 1 - fraction]))
+    zones[:, (fraction <= 0) | (fraction >= 1)] = np.inf  # Black stays black, and white white.
+    return zones
+
+
+def _has_converged(history: list[float]) -> bool:
+    """Whether the error is gone, or has all but stopped falling."""
+    if history[-1] == 0:
+        return True
+    if len(history) <= _PATIENCE:
+        return False
+    return history[-1] > (1 - _LEAST_GAIN) * history[-1 - _PATIENCE]

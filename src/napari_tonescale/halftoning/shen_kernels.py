@@ -15,7 +15,9 @@ def errors_of(
     shown = np.zeros(light.shape[1] + 1, np.float32)
     for y in range(len(light)):
         for x in range(light.shape[1]):
-            low, high = dark[y, x], bright[y, x]
+            # Both are read first, so that the choice needs no branch.
+            low = dark[y, x]
+            high = bright[y, x]
             shown[x + 1] = high if lit[y, x] else low
         for x in range(light.shape[1]):
             rise = max(shown[x + 1] - shown[x], float32(0))
@@ -26,8 +28,13 @@ def errors_of(
 def diffuse(source: Array, down: Array, across: Array, target: Array) -> None:
     """One explicit step of ∂e/∂t = div(D grad e); D is ``down`` and ``across``."""
     for y in range(len(source) - 2):
-        above, row, below, out = source[y, 1:], source[y + 1], source[y + 2, 1:], target[y + 1, 1:]
-        up, under, beside = down[y], down[y + 1], across[y]
+        above = source[y, 1:]
+        row = source[y + 1]
+        below = source[y + 2, 1:]
+        out = target[y + 1, 1:]
+        up = down[y]
+        under = down[y + 1]
+        beside = across[y]
         for x in range(len(up)):
             here = row[x + 1]
             value = here + under[x] * (below[x] - here) - up[x] * (here - above[x])
@@ -40,14 +47,24 @@ def flip(
     diffused: Array,
     step: Array,
     zones: Array,
-    luck: Array,
+    draws: Array,
     rule: tuple[float, float, float],
 ) -> None:
-    """``rule`` is the chance per error, the most chance, and what cooling divides it by."""
-    per_error, most, cooling = float32(rule[0]), float32(rule[1]), float32(rule[2])
+    """Flip each pixel whose random draw is below the chance that its error gives it.
+
+    ``rule`` is the chance per error, the most chance, and what cooling divides it by.
+    """
+    per_error = float32(rule[0])
+    most = float32(rule[1])
+    cooling = float32(rule[2])
     for y in range(len(lit)):
         for x in range(lit.shape[1]):
-            error, of_dark, of_lit = diffused[y + 1, x + 1], zones[0, y, x], zones[1, y, x]
-            urge = (-error if lit[y, x] else error) / step[y, x]
-            urge = float32(urge - (of_lit if lit[y, x] else of_dark))
-            lit[y, x] ^= luck[y, x] < min(urge * per_error, most) / cooling
+            error = diffused[y + 1, x + 1]
+            dark_zone = zones[0, y, x]
+            lit_zone = zones[1, y, x]
+            # Too little light speaks for lighting a dark pixel, and too much for the reverse.
+            curable = -error if lit[y, x] else error
+            zone = lit_zone if lit[y, x] else dark_zone
+            excess = float32(curable / step[y, x] - zone)
+            chance = min(excess * per_error, most) / cooling
+            lit[y, x] ^= draws[y, x] < chance

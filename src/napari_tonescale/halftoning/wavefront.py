@@ -25,12 +25,13 @@ _ROW = _BAND + 8
 def floyd_steinberg(image: Array, light: Array, delta: float, out: Array) -> None:
     """Fill ``out`` with 0 and 1. The image is floats, or indices into ``light``."""
     height, width = image.shape
-    steps = -(-(width + _LAG) // _TILE) * _TILE
+    steps = (width + _LAG + _TILE - 1) // _TILE * _TILE  # Rounded up to whole tiles.
     above = np.zeros(steps + 1)  # The errors of the last row of the band before.
     # Whole rows are copied in and out in one go: memory is slow to deliver short pieces.
     band = np.zeros((_BAND, steps + 8), image.dtype)
     dots = np.zeros((_BAND, steps + 8), np.uint8)
-    dot_words, is_indexed = dots.view(np.uint64), image.itemsize <= 2
+    dot_words = dots.view(np.uint64)
+    is_indexed = image.itemsize <= 2
     lit = np.zeros(_BAND, np.uint64)
     tile = np.zeros(_TILE * _BAND)
     errors = np.zeros((_TILE + 3) * _ROW)
@@ -38,7 +39,8 @@ def floyd_steinberg(image: Array, light: Array, delta: float, out: Array) -> Non
         rows = min(_BAND, height - top)
         for r in range(rows):
             _copy(image[top + r], band[r, 2 * r :], width)
-        lit[:], errors[:] = 0, 0.0
+        lit[:] = 0
+        errors[:] = 0.0
         errors[_ROW] = above[0]
         for start in range(0, steps, _TILE):
             for r in range(_BAND):
@@ -48,7 +50,7 @@ def floyd_steinberg(image: Array, light: Array, delta: float, out: Array) -> Non
             _advance(tile, lit, errors, above, start, width, delta)
             for r in range(_BAND):
                 dot_words[r, uint64(start // _TILE)] = lit[r]
-            for i in range(3 * _ROW):
+            for i in range(3 * _ROW):  # The next tile needs the last three steps.
                 errors[i] = errors[_TILE * _ROW + i]
         for r in range(rows):
             _copy(dots[r, 2 * r :], out[top + r], width)
@@ -66,22 +68,26 @@ def _advance(
 ) -> None:
     """One tile. ``errors`` begins three steps before it; ``lit`` has each row's last eight dots."""
     for step in range(_TILE):
-        t, back3 = start + step, step * _ROW
+        t = start + step
+        back3 = step * _ROW  # Where the errors of three steps ago begin.
         new = back3 + 3 * _ROW + 1
         errors[back3 + 2 * _ROW] = above[t + 1]
         for r in range(_BAND):
             value = tile[uint64(step * _BAND + r)]
+            # From the upper left, above, the upper right and the left.
             value += errors[uint64(back3 + r)] * (1 / 16)
             value += errors[uint64(back3 + _ROW + r)] * (5 / 16)
             value += errors[uint64(back3 + 2 * _ROW + r)] * (3 / 16)
             value += errors[uint64(back3 + 2 * _ROW + r + 1)] * (7 / 16)
+            # The top byte is the dot to the left; the new one is shifted in above it.
             loss = 0.0 if lit[r] >> uint64(56) else delta
             on = value > 0.5 - loss
-            lit[r] = lit[r] >> uint64(8) | uint64(on) << uint64(56)
+            lit[r] = (lit[r] >> uint64(8)) | (uint64(on) << uint64(56))
             errors[uint64(new + r)] = value - (1.0 - loss if on else 0.0)
         for r in range(min((t - width + 2) >> 1, _BAND)):  # Past the right edge.
             errors[new + r] = 0.0
         for r in range((t >> 1) + 1, _BAND):  # Not yet at the left edge.
-            errors[new + r], lit[r] = 0.0, 0
+            errors[new + r] = 0.0
+            lit[r] = 0
         if t >= _LAG:
             above[t - _LAG] = errors[new + _BAND - 1]

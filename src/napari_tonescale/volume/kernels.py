@@ -22,7 +22,8 @@ def peel_rays(
     """
     for x in range(len(rays)):
         ray = rays[x]
-        start = left_at = _behind_occluders(ray, threshold, layers, thinnest, gap)
+        occluders_end = _behind_occluders(ray, threshold, layers, thinnest, gap)
+        start = occluders_end
         # The far side of an occluder fades through lower values, which are no surface.
         while 0 < start < len(ray) and surface <= ray[start] < ray[start - 1]:
             start += 1
@@ -32,22 +33,32 @@ def peel_rays(
             if run == thinnest:
                 front = z - run + 1
                 before = ray[max(front - 1, 0)]
-                share = (ray[front] - surface) / (ray[front] - before) if before < surface else 0.0
-                image[x], depth[x] = ray[z], front - share
-                lit_at[x] = depth[x] if before < surface or layers == 0 else left_at - 0.5
+                image[x] = ray[z]
+                if before < surface:  # The surface lies where the values cross it.
+                    depth[x] = front - (ray[front] - surface) / (ray[front] - before)
+                    lit_at[x] = depth[x]
+                else:
+                    depth[x] = front
+                    lit_at[x] = front if layers == 0 else occluders_end - 0.5
                 break
 
 
 @kernel
 def _behind_occluders(ray: Array, threshold: float, layers: int, thinnest: int, gap: int) -> int:
+    """The index just behind the first ``layers`` occluders; the ray's length if it has fewer."""
     if layers == 0:
         return 0
-    inside, run = len(ray) > 0 and ray[0] >= threshold, 0
+    inside = len(ray) > 0 and ray[0] >= threshold
+    run = 0  # How many voxels in a row have contradicted ``inside``.
     for z in range(len(ray)):
-        run = run + 1 if (ray[z] >= threshold) != inside else 0
-        if run == (gap if inside else thinnest):
-            layers -= inside
+        occludes = ray[z] >= threshold
+        run = run + 1 if occludes != inside else 0
+        needed = gap if inside else thinnest
+        if run == needed:
+            if inside:
+                layers -= 1
             if layers == 0:
                 return z - run + 1
-            inside, run = not inside, 0
+            inside = not inside
+            run = 0
     return len(ray)

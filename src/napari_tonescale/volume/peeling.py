@@ -108,34 +108,40 @@ def depth_peel(
     surface = threshold if surface is None else surface
     if not (math.isfinite(threshold) and math.isfinite(surface) and 0 <= eye < 1):
         raise ParameterError("the threshold and the surface must be numbers, and eye from 0 to 1")
-    if layers % 1 or min(layers, thinnest - 1, gap - 1) < 0:
+    if layers % 1 or layers < 0 or thinnest < 1 or gap < 1:
         raise ParameterError("layers must be whole and 0 or more, and thinnest and gap 1 or more")
     if len(spacing) != 3 or not min(spacing) > 0:
         raise ParameterError(f"spacing must be three lengths above 0, not {spacing}")
+    # The first slice whose centre is not behind the eye.
     first = max(math.ceil(eye * len(values) - 0.5), 0)
     rule = float(threshold), float(surface), int(layers), int(thinnest), int(gap)
     image, depth, lit_at = np.full((3, *values.shape[1:]), np.nan, np.float32)
     for y in tracked("Peeling", range(values.shape[1])):
+        # One row at a time, transposed so that each ray is contiguous.
         rays = np.array(values[first:, y].T, np.float32, order="C")
         kernels.peel_rays(rays, *rule, image[y], depth[y], lit_at[y])
     return Peeled(image, depth + first, _shading(values, lit_at + first, spacing))
 
 
 def _shading(values: Array, depth: Array, spacing: tuple[float, float, float]) -> Array:
-    """A light at the eye."""
+    """Lambert's shading of the surface at ``depth``, with the light at the eye."""
     y, x = np.nonzero(~np.isnan(depth))
     last = np.subtract(values.shape, 1)
 
-    def beside(step: Array) -> Array:
-        z = np.clip(depth[y, x] + step[0], 0, last[0])
-        row, column = np.clip(y + step[1], 0, last[1]), np.clip(x + step[2], 0, last[2])
-        near, far = (values[end(z).astype(int), row, column] for end in (np.floor, np.ceil))
-        return np.nan_to_num(near * (1 - z % 1) + far * (z % 1))
+    def value_at(offset: Array) -> Array:
+        """The values at a (z, y, x) offset from the surface, interpolated along the ray."""
+        z = np.clip(depth[y, x] + offset[0], 0, last[0])
+        row = np.clip(y + offset[1], 0, last[1])
+        column = np.clip(x + offset[2], 0, last[2])
+        near = values[np.floor(z).astype(int), row, column]
+        far = values[np.ceil(z).astype(int), row, column]
+        far_share = z % 1
+        return np.nan_to_num(near * (1 - far_share) + far * far_share)
 
-    steps = np.eye(3, dtype=int)
-    gradient = np.array(
-        [(beside(s) - beside(-s)) / size for s, size in zip(steps, spacing, strict=True)]
-    )
+    # Central differences. Only their direction matters, so they are not halved.
+    gradient = np.empty((3, len(y)))
+    for axis, offset in enumerate(np.eye(3, dtype=int)):
+        gradient[axis] = (value_at(offset) - value_at(-offset)) / spacing[axis]
     length = np.linalg.norm(gradient, axis=0)
     facing = np.divide(np.abs(gradient[0]), length, out=np.ones(len(y)), where=length > 0)
     shading = np.full(depth.shape, np.nan, np.float32)

@@ -28,22 +28,29 @@ _HEAD = (
 
 def head() -> Array:
     """A head phantom in Hounsfield units, as (z, y, x), with 3 HU of noise."""
-    axes = np.ix_(
-        *(
-            (np.arange(n) - (n - 1) / 2) * step
-            for n, step in zip(_HEAD_SHAPE, HEAD_SPACING, strict=True)
-        )
-    )
+    z, y, x = np.ix_(*map(_centred_axis, _HEAD_SHAPE, HEAD_SPACING))
     volume = np.full(_HEAD_SHAPE, -1000, np.float32)
     for value, centre, radii in _HEAD:
-        parts = zip(axes, centre, radii, strict=True)
-        reach = np.sqrt(
-            sum((((at - mid) / radius) ** 2).astype(np.float32) for at, mid, radius in parts)
-        )
-        if value == _GRAY_MATTER:  # Folds.
-            z, y, x = (at / 3.5 for at in axes)
-            reach += 0.1 * np.exp(
-                -4 * (np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)) ** 2
-            )
-        volume += np.clip((1 - reach) * min(radii) / 2 + 0.5, 0, 1) * (value - volume)
-    return np.rint(volume + np.random.default_rng(0).normal(0, 3, _HEAD_SHAPE)).astype(np.int16)
+        squares = [
+            (((places - middle) / radius) ** 2).astype(np.float32)
+            for places, middle, radius in zip((z, y, x), centre, radii, strict=True)
+        ]
+        distance = np.sqrt(sum(squares))  # 1 on the ellipsoid's surface.
+        if value == _GRAY_MATTER:
+            distance += 0.1 * _folds(z / 3.5, y / 3.5, x / 3.5)
+        # The edge fades over about 2 mm, as partial volumes do.
+        coverage = np.clip((1 - distance) * min(radii) / 2 + 0.5, 0, 1)
+        volume += coverage * (value - volume)
+    noise = np.random.default_rng(0).normal(0, 3, _HEAD_SHAPE)
+    return np.rint(volume + noise).astype(np.int16)
+
+
+def _centred_axis(length: int, step: float) -> Array:
+    """The places of voxels in mm from the middle."""
+    return (np.arange(length) - (length - 1) / 2) * step
+
+
+def _folds(z: Array, y: Array, x: Array) -> Array:
+    """1 on a gyroid, whose winding sheets look like the brain's folds, and near 0 away from it."""
+    gyroid = np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)
+    return np.exp(-4 * gyroid**2)
