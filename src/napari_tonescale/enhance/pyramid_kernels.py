@@ -21,6 +21,7 @@ _EXPAND_OUTER = _OUTER + _OUTER
 _EXPAND_INNER = _INNER + _INNER
 _EXPAND_MIDDLE = _MIDDLE + _MIDDLE
 
+_BLOCK = 1024
 _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
 _SQRT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
@@ -43,7 +44,10 @@ def _mirrored(index: int, length: int) -> int:
 def reduce(plane: Array, out: Array) -> None:
     """Smooth, and keep every other pixel of every other row."""
     height, width = plane.shape
-    line = np.empty(width + 4, plane.dtype)  # One row, smoothed vertically, with margins of 2.
+    count = out.shape[1]
+    line = np.zeros(2 * count + 4, plane.dtype)  # One row, smoothed vertically, with margins of 2.
+    even = np.empty(count + 2, plane.dtype)
+    odd = np.empty(count + 2, plane.dtype)
     for y in range(len(out)):
         far_above = uint64(_mirrored(2 * y - 2, height))
         above = uint64(_mirrored(2 * y - 1, height))
@@ -55,10 +59,14 @@ def reduce(plane: Array, out: Array) -> None:
             line[uint64(x + 2)] = _OUTER * outer + _INNER * inner + _MIDDLE * plane[2 * y, x]
         for x in (-2, -1, width, width + 1):
             line[x + 2] = line[_mirrored(x, width) + 2]
-        for x in range(out.shape[1]):
-            outer = line[uint64(2 * x)] + line[uint64(2 * x + 4)]
-            inner = line[uint64(2 * x + 1)] + line[uint64(2 * x + 3)]
-            out[y, x] = _OUTER * outer + _INNER * inner + _MIDDLE * line[uint64(2 * x + 2)]
+        # Reading every other value of the line five times over would need slow gathers.
+        for x in range(count + 2):
+            even[x] = line[uint64(2 * x)]
+            odd[x] = line[uint64(2 * x + 1)]
+        for x in range(count):
+            outer = even[x] + even[uint64(x + 2)]
+            inner = odd[x] + odd[uint64(x + 1)]
+            out[y, x] = _OUTER * outer + _INNER * inner + _MIDDLE * even[uint64(x + 1)]
 
 
 @kernel
@@ -103,10 +111,14 @@ def multiply_by_power(values: Array, slope: float, offset: float, power: float) 
     The C library's power takes one value at a time. These series run in SIMD lanes, and are as
     accurate as float32 for a base and a result that are normal positive numbers.
     """
-    for index in range(len(values)):
-        value = values[index]
-        base = float32(slope) * abs(value) + float32(offset)
-        values[index] = value * _exp2(float32(power) * _log2(base))
+    # Two short loops over each block overlap their steps better than one long one does.
+    logarithms = np.empty(_BLOCK, np.float32)
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
+        for index in range(len(block)):
+            logarithms[index] = _log2(float32(slope) * abs(block[index]) + float32(offset))
+        for index in range(len(block)):
+            block[index] *= _exp2(float32(power) * logarithms[index])
 
 
 @kernel
