@@ -32,21 +32,26 @@ def interpolate_slice(
     depth, height, width = volume.shape
     slopes = 1 / np.diff(steps)
     x_per_column, y_per_column, step_per_column = to_source[:, 0]
+    # Under a gantry tilt, and between upright grids, a row of the result follows the volume's rows.
+    drift = (abs(y_per_column) + abs(step_per_column)) * out.shape[1]
+    follows_rows = drift < 1e-9
+    mixed = np.empty((3, width))
     gap = 0
     for row in range(out.shape[0]):
         first_x = to_source[0, 1] * row + to_source[0, 2]
         first_y = to_source[1, 1] * row + to_source[1, 2]
         first_step = to_source[2, 1] * row + to_source[2, 2]
+        if follows_rows:
+            gap, z = _locate(first_step, steps, slopes, gap)
+            if _is_inside(first_y, height) and _is_inside(z, depth):
+                _mix_rows(volume, z, first_y, padding, mixed)
+                _interpolate_row(mixed, first_x, x_per_column, is_integer, out[row])
+            continue
         for column in range(out.shape[1]):
             x = first_x + x_per_column * column
             y = first_y + y_per_column * column
             step = first_step + step_per_column * column
-            # Neighbouring pixels lie between the same slices or nearly, so walk from the last gap.
-            while gap > 0 and step < steps[uint64(gap)]:
-                gap -= 1
-            while gap < depth and step >= steps[uint64(gap + 1)]:
-                gap += 1
-            z = gap - 1 + (step - steps[uint64(gap)]) * slopes[uint64(gap)]
+            gap, z = _locate(step, steps, slopes, gap)
             if not (_is_inside(x, width) and _is_inside(y, height) and _is_inside(z, depth)):
                 continue
             near_z, far_z, z_share = _neighbours(z, depth)
@@ -80,6 +85,59 @@ def interpolate_slice(
             total, total_weight = _mix(near_slice, far_slice, z_share)
             value = total / total_weight
             out[row, column] = np.rint(value) if is_integer else value
+
+
+@kernel
+def _mix_rows(volume: Array, z: float, y: float, padding: tuple[float, float], out: Array) -> None:
+    """Interpolate a whole row between its four neighbours, in SIMD lanes.
+
+    ``out`` gets three rows: the weighted values, their weights, and 1 where the nearest is valid.
+    """
+    near_z, far_z, z_share = _neighbours(z, volume.shape[0])
+    near_y, far_y, y_share = _neighbours(y, volume.shape[1])
+    for x in range(volume.shape[2]):
+        nearest = _weighted(volume[near_z, near_y, x], padding)
+        near_slice = _mix(nearest, _weighted(volume[near_z, far_y, x], padding), y_share)
+        far_slice = _mix(
+            _weighted(volume[far_z, near_y, x], padding),
+            _weighted(volume[far_z, far_y, x], padding),
+            y_share,
+        )
+        out[0, x], out[1, x] = _mix(near_slice, far_slice, z_share)
+        out[2, x] = nearest[1]
+
+
+@kernel
+def _interpolate_row(
+    mixed: Array, first_x: float, x_per_column: float, is_integer: bool, out: Array
+) -> None:
+    """Interpolate along a row from `_mix_rows`."""
+    width = mixed.shape[1]
+    for column in range(len(out)):
+        x = first_x + x_per_column * column
+        if not _is_inside(x, width):
+            continue
+        near, far, share = _neighbours(x, width)
+        if not mixed[2, near]:
+            continue
+        total, weight = _mix(
+            (mixed[0, near], mixed[1, near]), (mixed[0, far], mixed[1, far]), share
+        )
+        value = total / weight
+        out[column] = np.rint(value) if is_integer else value
+
+
+@kernel
+def _locate(step: float, steps: Array, slopes: Array, gap: int) -> tuple[int, float]:
+    """The gap between slices that a step lies in, and its fractional slice index.
+
+    Neighbouring pixels lie in the same gap or nearly, so the search walks from the last ``gap``.
+    """
+    while gap > 0 and step < steps[uint64(gap)]:
+        gap -= 1
+    while gap < len(slopes) - 1 and step >= steps[uint64(gap + 1)]:
+        gap += 1
+    return gap, gap - 1 + (step - steps[uint64(gap)]) * slopes[uint64(gap)]
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 import pydicom
 import pytest
 import SimpleITK
+from scipy.spatial.transform import Rotation
 from support.dicom import write_dicom
 
 import napari_tonescale as ts
@@ -120,3 +121,22 @@ def test_it_reports_each_slice_and_can_be_cancelled():
     with progress.watching(listener), pytest.raises(progress.Cancelled):
         ts.resample(even_scan(np.zeros((40, 2, 2), "i2")))
     assert reports[-3:] == [(0, 40), (1, 40), (2, 40)]
+
+
+def test_an_oblique_ramp_stays_a_ramp_beside_padding():
+    """Linear interpolation is exact on a ramp, which levels off where padding begins."""
+    affine = np.eye(4)
+    affine[:3, :3] = Rotation.from_rotvec([0.3, 0.9, 0.2]).as_matrix()
+    steps = np.array([0, 1, 1.5, 3, 5, 6])
+    ramp = 100 + 7 * steps[:, None, None] + 3 * np.arange(9)[:, None] + np.arange(11)
+    ramp[..., 9:] = -999
+    scan = ts.Scan(
+        ramp, ts.Stack(), "a", (1, 1, 1), affine=affine, positions=(*steps,), padding=(-999, -999)
+    )
+    result = ts.resample(scan, spacing=0.7)
+    indices = np.stack([*np.indices(result.data.shape)[::-1], np.ones(result.data.shape)])
+    x, y, z, _ = np.tensordot(np.linalg.inv(affine) @ result.affine, indices, 1)
+    inside = (x > 0) & (y > 0) & (y < 8) & (z > 0) & (z < 6)
+    expected = np.where(x > 8.5, -999, 100 + 7 * z + 3 * y + np.minimum(x, 8))
+    assert inside.sum() > 1000
+    np.testing.assert_allclose(result.data[inside], expected[inside])
