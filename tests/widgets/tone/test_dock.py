@@ -195,3 +195,23 @@ def test_closing_leaves_no_callback_and_reopening_finds_the_stack(viewer, ct_lay
         ts.Window(center=40, width=80),
         ts.Invert(),
     )
+
+
+def test_apply_to_selected_layers_leaves_the_others_alone(viewer, open_dock):
+    dock = open_dock("Tone scale")
+    source, selected, other = (viewer.add_image(np.eye(8), name=name) for name in "abc")
+    viewer.layers.selection.active = source
+    choose(dock.panel.add, "Invert")
+
+    def is_inverted(layer):
+        return "invert" in [step.kind for step in dock.session_of(layer).stack]
+
+    viewer.layers.selection.add(selected)
+    choose(dock.file_menu, "Apply to selected layers")
+    assert is_inverted(selected)
+    assert not is_inverted(other)
+    assert dock.message.text() == "Applied to 1 more layer."
+
+    choose(dock.file_menu, "Apply to all image layers")
+    assert is_inverted(other)
+    assert dock.message.text() == "Applied to 2 more layers."
