@@ -4,6 +4,8 @@ Baone and Qi, SPIE Electronic Imaging newsletter, 2005, give the idea. The prior
 a filter array is periodic, the maximum is solved for exactly in place of their gradient descent.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,10 +19,14 @@ SEVEN_BANDS = np.array([[1, 4, 1, 5], [6, 2, 7, 3], [1, 5, 1, 4], [7, 3, 6, 2]])
 """Their figure 2b."""
 
 _MARGIN = 24
-_MOST_PHASES = 64
-_CORNER, _SHARED_POWER = 1e-3, 1.5
-_OWN_SHARE, _OWN_POWER, _BAND_REACH = 0.03, 2.0, 1.0
-"""Bands share most detail. What each has of its own is smoother, and like its neighbours'."""
+_LARGEST_TILE = 64
+# The prior: all bands share most detail, with a power spectrum that falls above a corner frequency.
+_CORNER = 1e-3  # The square of that frequency, in cycles per pixel.
+_SHARED_POWER = 1.5
+# Each band's own detail is weaker and smoother, and correlated with that of nearby bands.
+_OWN_SHARE = 0.03
+_OWN_POWER = 2.0
+_BAND_REACH = 1.0
 
 
 def make_mosaic(bands: ArrayLike, pattern: ArrayLike) -> Array:
@@ -45,12 +51,14 @@ def make_mosaic(bands: ArrayLike, pattern: ArrayLike) -> Array:
     >>> make_mosaic(np.full((2, 2, 3), [10, 20, 30]).T, BAYER).tolist()
     [[10, 20], [20, 30]]
     """
-    scene, tile = np.asarray(bands), _checked(pattern)
+    scene = np.asarray(bands)
+    tile = _checked_pattern(pattern)
     if scene.ndim != 3 or len(scene) != tile.max() + 1:
         raise ParameterError(
             f"this pattern needs {tile.max() + 1} bands as (band, y, x), not {scene.shape}"
         )
-    return np.take_along_axis(scene, _tiled(tile, scene.shape[1:])[None], 0)[0]
+    band_at = _tiled(tile, scene.shape[1:])
+    return np.take_along_axis(scene, band_at[None], axis=0)[0]
 
 
 def demosaic(mosaic: ArrayLike, pattern: ArrayLike, noise: float = 0.0, blur: float = 0.0) -> Array:
@@ -87,7 +95,8 @@ def demosaic(mosaic: ArrayLike, pattern: ArrayLike, noise: float = 0.0, blur: fl
     """
     from scipy import fft
 
-    tile, recorded = _checked(pattern), np.asarray(mosaic)
+    tile = _checked_pattern(pattern)
+    recorded = np.asarray(mosaic)
     require_real(recorded)
     if (
         recorded.ndim != 2
@@ -97,39 +106,67 @@ def demosaic(mosaic: ArrayLike, pattern: ArrayLike, noise: float = 0.0, blur: fl
         raise ParameterError("the mosaic must be one finite gray image, at least two tiles a side")
     if not (0 <= noise < np.inf and 0 <= blur < np.inf):
         raise ParameterError("noise and blur must be 0 or more")
-    count = tile.max() + 1
-    means = np.array(
-        [recorded[_tiled(tile, recorded.shape) == band].mean() for band in range(count)]
-    )
-    padded, inner = _padded(recorded - means[_tiled(tile, recorded.shape)], tile.shape)
-    squared = fft.fftfreq(len(padded))[:, None] ** 2 + fft.rfftfreq(padded.shape[1]) ** 2
-    lens = np.exp(-2 * (np.pi * blur) ** 2 * squared)
-    shared, own = ((1 + squared / _CORNER) ** -power for power in (_SHARED_POWER, _OWN_POWER))
-    own *= _OWN_SHARE * _CORNER ** (_SHARED_POWER - _OWN_POWER)
-    alike = np.exp(-np.abs(np.arange(count)[:, None] - np.arange(count)) / (_BAND_REACH * count))
-    kernels = [fft.irfft2(spectrum * lens**2, padded.shape) for spectrum in (shared, own)]
 
-    # The prior's scale only matters beside the noise. It is matched to the steps from tile to tile.
-    step = tile.shape[1]
-    expected = sum(kernel[0, 0] - kernel[0, step] for kernel in kernels)
-    found = np.mean((padded[inner][:, step:] - padded[inner][:, :-step]) ** 2) / 2
-    floor = expected * (noise**2 / max(found - noise**2, 0.01 * found, 1e-300) + 1e-4 * blur)
-    weights = _weights(padded, tile, kernels, alike, floor)
-    bands = _tiled(tile, padded.shape)
-    spectra = np.array([fft.rfft2(weights * (bands == band)) for band in range(count)]) * lens
-    common = shared * spectra.sum(axis=0)
-    restored = [
-        fft.irfft2(common + own * np.tensordot(alike[band], spectra, 1), padded.shape)[inner]
-        for band in tracked("Restoring bands", range(count))
-    ]
+    # The prior has a mean of 0, so each band's mean is taken out, and put back at the end.
+    count = tile.max() + 1
+    band_at = _tiled(tile, recorded.shape)
+    means = np.array([recorded[band_at == band].mean() for band in range(count)])
+    padded, inner = _padded(recorded - means[band_at], tile.shape)
+
+    squared_frequency = fft.fftfreq(len(padded))[:, None] ** 2 + fft.rfftfreq(padded.shape[1]) ** 2
+    lens = np.exp(-2 * (np.pi * blur) ** 2 * squared_frequency)
+    shared, own = _prior_spectra(squared_frequency)
+    band_correlation = _band_correlation(count)
+    # The covariance of two recorded pixels, by their offset.
+    kernels = [fft.irfft2(spectrum * lens**2, padded.shape) for spectrum in (shared, own)]
+    noise_variance = _noise_variance(padded[inner], tile.shape[1], kernels, noise, blur)
+    weights = _weights(padded, tile, kernels, band_correlation, noise_variance)
+
+    # The likeliest scene is those weights, convolved with the covariance of scene and recording.
+    band_at = _tiled(tile, padded.shape)
+    spectra = np.array([fft.rfft2(weights * (band_at == band)) for band in range(count)]) * lens
+    shared_detail = shared * spectra.sum(axis=0)
+    restored = []
+    for band in tracked("Restoring bands", range(count)):
+        own_detail = own * np.tensordot(band_correlation[band], spectra, 1)
+        restored.append(fft.irfft2(shared_detail + own_detail, padded.shape)[inner])
     return np.array(restored) + means[:, None, None]
 
 
-def _checked(pattern: ArrayLike) -> Array:
+def _prior_spectra(squared_frequency: Array) -> tuple[Array, Array]:
+    """The power spectra of the detail that all bands share, and of each band's own."""
+    falloff = 1 + squared_frequency / _CORNER
+    shared = falloff**-_SHARED_POWER
+    own = falloff**-_OWN_POWER
+    own *= _OWN_SHARE * _CORNER ** (_SHARED_POWER - _OWN_POWER)
+    return shared, own
+
+
+def _band_correlation(count: int) -> Array:
+    """The correlation between the own detail of each pair of bands."""
+    distances = np.abs(np.arange(count)[:, None] - np.arange(count))
+    return np.exp(-distances / (_BAND_REACH * count))
+
+
+def _noise_variance(
+    image: Array, period: int, kernels: list[Array], noise: float, blur: float
+) -> float:
+    """The noise's variance on the prior's scale.
+
+    That scale only matters beside the noise. It is matched to the steps from tile to tile.
+    """
+    expected = sum(kernel[0, 0] - kernel[0, period] for kernel in kernels)
+    found = np.mean((image[:, period:] - image[:, :-period]) ** 2) / 2
+    signal = max(found - noise**2, 0.01 * found, 1e-300)
+    # Undoing a blur is unstable without a little noise.
+    return expected * (noise**2 / signal + 1e-4 * blur)
+
+
+def _checked_pattern(pattern: ArrayLike) -> Array:
     tile = np.asarray(pattern)
-    if tile.ndim != 2 or not 0 < tile.size <= _MOST_PHASES or tile.dtype.kind not in "iu":
+    if tile.ndim != 2 or not 0 < tile.size <= _LARGEST_TILE or tile.dtype.kind not in "iu":
         raise ParameterError(
-            f"the pattern must be a 2D array of at most {_MOST_PHASES} whole numbers"
+            f"the pattern must be a 2D array of at most {_LARGEST_TILE} whole numbers"
         )
     if set(tile.flat) != set(range(tile.max() + 1)):
         raise ParameterError("the pattern must number its bands from 0, and skip none")
@@ -137,24 +174,36 @@ def _checked(pattern: ArrayLike) -> Array:
 
 
 def _tiled(tile: Array, shape: tuple[int, ...]) -> Array:
-    return tile[np.arange(shape[0])[:, None] % len(tile), np.arange(shape[1]) % tile.shape[1]]
+    """The band of each pixel of an image of this shape."""
+    rows = np.arange(shape[0]) % tile.shape[0]
+    columns = np.arange(shape[1]) % tile.shape[1]
+    return tile[rows[:, None], columns]
 
 
 def _padded(image: Array, periods: tuple[int, ...]) -> tuple[Array, tuple[slice, ...]]:
-    """With the outermost tiles repeated, so that the Fourier transform joins no opposite edges."""
+    """Repeat the outermost tiles, so that the Fourier transform joins no opposite edges.
+
+    Return the padded image, and the slices that cut the original out of it.
+    """
     from scipy.fft import next_fast_len
 
-    indices, inner = [], []
+    indices = []
+    inner = []
     for length, period in zip(image.shape, periods, strict=True):
-        margin = -(-_MARGIN // period) * period
-        places = np.arange(next_fast_len(-(-(length + 2 * margin) // period)) * period) - margin
+        margin = math.ceil(_MARGIN / period) * period
+        tiles = next_fast_len(math.ceil((length + 2 * margin) / period))
+        places = np.arange(tiles * period) - margin
+        # A place outside the image takes the nearest pixel at the same position in its tile.
+        first = places % period
         last = length - 1 - (length - 1 - places) % period
-        indices.append(np.clip(places, places % period, last))
+        indices.append(np.clip(places, first, last))
         inner.append(slice(margin, margin + length))
     return image[np.ix_(*indices)], tuple(inner)
 
 
-def _weights(image: Array, tile: Array, kernels: list[Array], alike: Array, floor: float) -> Array:
+def _weights(
+    image: Array, tile: Array, kernels: list[Array], band_correlation: Array, noise_variance: float
+) -> Array:
     """The recorded values times the inverse of their covariance.
 
     The pixels at one place of the tile form a small image. In the Fourier transforms of those, each
@@ -164,24 +213,30 @@ def _weights(image: Array, tile: Array, kernels: list[Array], alike: Array, floo
 
     down, across = tile.shape
     phases = np.array(list(np.ndindex(tile.shape)))
-    small = len(image) // down, image.shape[1] // across
-    shifts, which = np.unique(
-        (phases[:, None] - phases).reshape(-1, 2), axis=0, return_inverse=True
-    )
-    shared, own = (
-        np.dstack(
-            [fft.rfft2(np.roll(kernel, -shift, (0, 1))[::down, ::across]) for shift in shifts]
-        )
-        for kernel in kernels
-    )
-    which, of_bands = which.reshape(len(phases), -1), alike[np.ix_(tile.ravel(), tile.ravel())]
-    solved = np.dstack([fft.rfft2(image[y::down, x::across]) for y, x in phases])
-    for row in tracked("Solving", range(len(solved))):
-        covariance = (
-            shared[row][:, which] + own[row][:, which] * of_bands + floor * np.eye(len(phases))
-        )
-        solved[row] = np.linalg.solve(covariance, solved[row][..., None])[..., 0]
+    small_shape = len(image) // down, image.shape[1] // across
+
+    # Many pairs of places in the tile have the same offset, which is transformed only once.
+    pair_offsets = (phases[:, None] - phases).reshape(-1, 2)
+    offsets, offset_of_pair = np.unique(pair_offsets, axis=0, return_inverse=True)
+    offset_of_pair = offset_of_pair.reshape(len(phases), -1)
+
+    def spectra_by_offset(kernel: Array) -> Array:
+        shifted = (np.roll(kernel, -offset, (0, 1)) for offset in offsets)
+        return np.dstack([fft.rfft2(one[::down, ::across]) for one in shifted])
+
+    shared = spectra_by_offset(kernels[0])
+    own = spectra_by_offset(kernels[1])
+    pair_correlation = band_correlation[np.ix_(tile.ravel(), tile.ravel())]
+    noise_covariance = noise_variance * np.eye(len(phases))
+
+    # One row of frequencies at a time, and in place, to bound the memory.
+    spectra = np.dstack([fft.rfft2(image[y::down, x::across]) for y, x in phases])
+    for row in tracked("Solving", range(len(spectra))):
+        own_covariance = own[row][:, offset_of_pair] * pair_correlation
+        covariance = shared[row][:, offset_of_pair] + own_covariance + noise_covariance
+        spectra[row] = np.linalg.solve(covariance, spectra[row][..., None])[..., 0]
+
     weights = np.empty(image.shape)
     for phase, (y, x) in enumerate(phases):
-        weights[y::down, x::across] = fft.irfft2(solved[..., phase], small)
+        weights[y::down, x::across] = fft.irfft2(spectra[..., phase], small_shape)
     return weights

@@ -11,9 +11,13 @@ def seven_bands(rgb: Array, seed: int = 0) -> Array:
     """Seven bands through a photograph's blue, green and red, each with its own smooth features."""
     from scipy.ndimage import gaussian_filter
 
-    shares = np.maximum(1 - np.abs(np.linspace(0, 2, 7)[:, None] - np.arange(3)), 0)
-    own = gaussian_filter(np.random.default_rng(seed).normal(size=(7, *rgb.shape[:2])), (0, 6, 6))
-    return np.tensordot(shares, rgb[..., ::-1], (1, 2)) * (1 + 0.05 * own / own.std())
+    # Each band interpolates linearly between the two nearest of the three channels.
+    places = np.linspace(0, 2, 7)
+    shares = np.maximum(1 - np.abs(places[:, None] - np.arange(3)), 0)
+    bands = np.tensordot(shares, rgb[..., ::-1], (1, 2))
+    noise = np.random.default_rng(seed).normal(size=bands.shape)
+    features = gaussian_filter(noise, (0, 6, 6))
+    return bands * (1 + 0.05 * features / features.std())
 
 
 def moving_target(
@@ -22,7 +26,8 @@ def moving_target(
     """Frames of a disc that wanders across a textured background, and its (y, x) in each."""
     from scipy.ndimage import gaussian_filter
 
-    random, time = np.random.default_rng(seed), np.arange(40)
+    random = np.random.default_rng(seed)
+    time = np.arange(40)
     background = gaussian_filter(random.normal(size=(96, 128)), 2)
     swing = np.sin(speed * time / 20 + random.uniform(0, 2 * np.pi))
     path = np.column_stack([48 + 12 * swing, 64 + speed * (time - 19.5)])

@@ -15,8 +15,10 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.progress import tracked
 
 _OVERLAP = 2
+"""How many pixels a shape reaches under those in front of it."""
 _MARGIN = _OVERLAP + 1
-_AROUND = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
+_NEIGHBOURS = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
+"""Steps in (y, x), clockwise from the right. The odd ones are diagonal."""
 _UNITS = 10
 """Coordinates are written as whole tenths of a pixel."""
 
@@ -33,8 +35,11 @@ class Shape(NamedTuple):
     def polygon(self) -> Array:
         """The outline, with two corners for each piece of it."""
         curve = self.curves[0]
-        middles = (curve[:-2:2] + 2 * curve[1::2] + curve[2::2]) / 4
-        return np.stack([curve[:-2:2], middles], axis=1).reshape(-1, 2)
+        starts = curve[:-2:2]
+        controls = curve[1::2]
+        ends = curve[2::2]
+        middles = (starts + 2 * controls + ends) / 4  # A quadratic Bézier curve at t = 1/2.
+        return np.stack([starts, middles], axis=1).reshape(-1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +81,8 @@ class Drawing:
             f'<rect width="100%" height="100%" fill="#{bytes(self.shapes[0].colour).hex()}"/>',
         ]
         for colour, curves in self.shapes:
-            lines.append(f'<path fill="#{bytes(colour).hex()}" d="{"".join(map(_path, curves))}"/>')
+            path = "".join(_svg_path(curve) for curve in curves)
+            lines.append(f'<path fill="#{bytes(colour).hex()}" d="{path}"/>')
         return "\n".join([*lines, "</svg>\n"])
 
 
@@ -130,29 +136,45 @@ def trace(
             "colours must be from 2 to 256, smallest 1 or more, and tolerance up to 1"
         )
     rgb = np.broadcast_to(np.atleast_3d(given), (*given.shape[:2], 3))
-    falls = triangulate(rgb)
-    regions = _regions(rgb, falls, colours, smallest)
+    falling_cuts = triangulate(rgb)
+    regions = _regions(rgb, falling_cuts, colours, smallest)
     count = regions.max() + 1
     means = np.column_stack([ndimage.mean(rgb[..., c], regions, range(count)) for c in range(3)])
+
     # The margin takes the outlines of regions at the edge out of the picture.
-    regions, falls = np.pad(regions, _MARGIN, "edge"), np.pad(falls, _MARGIN + 1)
-    boxes = ndimage.find_objects(regions + 1)
+    regions = np.pad(regions, _MARGIN, "edge")
+    falling_cuts = np.pad(falling_cuts, _MARGIN + 1)
+    boxes = ndimage.find_objects(regions + 1)  # It would skip the label 0.
+
+    # Larger regions are drawn first. Holes count, so that a ring lies behind what it encloses.
     areas = [
         ndimage.binary_fill_holes(regions[box] == region).sum() for region, box in enumerate(boxes)
     ]
-    order = np.argsort(np.negative(areas), kind="stable")
-    ranks, shapes = np.argsort(order)[regions], []
+    drawing_order = np.argsort(np.negative(areas), kind="stable")
+    ranks = np.argsort(drawing_order)[regions]
+
+    shapes = []
     for rank in tracked("Tracing", range(count)):
-        box = tuple(
-            slice(max(cut.start - _OVERLAP, 0), cut.stop + _OVERLAP) for cut in boxes[order[rank]]
-        )
-        top, left = box[0].start, box[1].start
-        curves = [
-            _fitted(np.add(chain, (top - _MARGIN - 1, left - _MARGIN - 1)), tolerance)
-            for chain in _boundaries(np.pad(_covered(ranks[box], rank), 1), falls[top:, left:])
-        ]
-        shapes.append(Shape(tuple(np.rint(means[order[rank]]).astype(int).tolist()), curves))
+        region = drawing_order[rank]
+        curves = _region_curves(ranks, rank, boxes[region], falling_cuts, tolerance)
+        colour = np.rint(means[region]).astype(int)
+        shapes.append(Shape(tuple(colour.tolist()), curves))
     return Drawing(rgb.shape[:2], shapes)
+
+
+def _region_curves(
+    ranks: Array, rank: int, box: tuple[slice, slice], falling_cuts: Array, tolerance: float
+) -> list[Array]:
+    """The outline and the holes of one region, in the coordinates of the unpadded image."""
+    rows, columns = box
+    top = max(rows.start - _OVERLAP, 0)
+    left = max(columns.start - _OVERLAP, 0)
+    nearby = ranks[top : rows.stop + _OVERLAP, left : columns.stop + _OVERLAP]
+    # One more pixel on each side closes every boundary.
+    inside = np.pad(_grown_under_later_regions(nearby, rank), 1)
+    origin = (top - _MARGIN - 1, left - _MARGIN - 1)
+    chains = _boundaries(inside, falling_cuts[top:, left:])
+    return [_fit_curve(np.add(chain, origin), tolerance) for chain in chains]
 
 
 def triangulate(rgb: Array) -> Array:
@@ -161,50 +183,69 @@ def triangulate(rgb: Array) -> Array:
     The cut joins the two corners that are more alike, so that it runs along edges and not across.
     """
     values = rgb.astype(np.int16)
-    falling, rising = values[:-1, :-1] - values[1:, 1:], values[1:, :-1] - values[:-1, 1:]
+    falling = values[:-1, :-1] - values[1:, 1:]
+    rising = values[1:, :-1] - values[:-1, 1:]
     return np.abs(falling).sum(axis=-1) <= np.abs(rising).sum(axis=-1)
 
 
-def _regions(rgb: Array, falls: Array, colours: int, smallest: int) -> Array:
-    """Connected pixels of one reduced colour. Those of small regions join the likest neighbour."""
+def _regions(rgb: Array, falling_cuts: Array, colours: int, smallest: int) -> Array:
+    """Number the connected areas of one quantized colour, and merge away those that are small."""
     from PIL import Image
 
     picture = Image.fromarray(np.ascontiguousarray(rgb))
     reduced = picture.quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1)
     labels = np.array(reduced, int)
     palette = np.reshape(reduced.getpalette() or (), (-1, 3))
-    regions = _connected(labels, falls)
+    regions = _connected_regions(labels, falling_cuts)
     is_small = (np.bincount(regions.ravel()) < smallest)[regions]
     if is_small.all():
         return regions
+    merged = _merge_small_regions(rgb, labels, palette, is_small)
+    return _connected_regions(merged, falling_cuts)
+
+
+def _merge_small_regions(rgb: Array, labels: Array, palette: Array, is_small: Array) -> Array:
+    """Give each pixel of a small region the label of the neighbour that is nearest in colour."""
+    # -1 marks pixels with no label yet, and a border around the image.
     labels = np.pad(np.where(is_small, -1, labels), 1, constant_values=-1)
     y, x = np.nonzero(is_small)
-    patience = 0.0  # The likest go first, so that an edge's pixels end up on their own side of it.
+    # The closest matches go first, so that an edge's pixels end up on their own side of it.
+    allowed_distance = 0.0
     while len(y):
-        beside = np.array([labels[y + 1 + down, x + 1 + right] for down, right in _AROUND[::2]])
-        apart = np.where(beside < 0, np.inf, np.abs(palette[beside] - rgb[y, x]).sum(axis=-1))
-        joins, patience = apart.min(axis=0) <= patience, 1.3 * patience + 4
-        labels[y[joins] + 1, x[joins] + 1] = beside[apart.argmin(axis=0), range(len(y))][joins]
-        y, x, patience = y[~joins], x[~joins], min(patience, 1000)
-    return _connected(labels[1:-1, 1:-1], falls)
+        beside = np.array([labels[y + 1 + down, x + 1 + right] for down, right in _NEIGHBOURS[::2]])
+        distances = np.abs(palette[beside] - rgb[y, x]).sum(axis=-1)
+        distances = np.where(beside < 0, np.inf, distances)
+        nearest = beside[distances.argmin(axis=0), range(len(y))]
+        joins = distances.min(axis=0) <= allowed_distance
+        labels[y[joins] + 1, x[joins] + 1] = nearest[joins]
+        y = y[~joins]
+        x = x[~joins]
+        allowed_distance = min(1.3 * allowed_distance + 4, 1000)
+    return labels[1:-1, 1:-1]
 
 
-def _connected(labels: Array, falls: Array) -> Array:
-    """Pixels of one label that the triangles' sides join."""
+def _connected_regions(labels: Array, falling_cuts: Array) -> Array:
+    """Number the sets of pixels of one label that the triangles' sides join."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    at = np.arange(labels.size).reshape(labels.shape)
-    cuts = np.where(falls, at[:-1, :-1], at[1:, :-1]), np.where(falls, at[1:, 1:], at[:-1, 1:])
-    sides = np.hstack(
-        [np.reshape(ends, (2, -1)) for ends in ((at[:-1], at[1:]), (at[:, :-1], at[:, 1:]), cuts)]
+    # Each side of a triangle is a pair of pixel numbers.
+    pixel = np.arange(labels.size).reshape(labels.shape)
+    vertical = (pixel[:-1], pixel[1:])
+    horizontal = (pixel[:, :-1], pixel[:, 1:])
+    diagonal = (
+        np.where(falling_cuts, pixel[:-1, :-1], pixel[1:, :-1]),
+        np.where(falling_cuts, pixel[1:, 1:], pixel[:-1, 1:]),
     )
-    one, other = sides[:, labels.flat[sides[0]] == labels.flat[sides[1]]]
-    graph = coo_array((np.ones(len(one), bool), (one, other)), (labels.size,) * 2)
-    return connected_components(graph, directed=False)[1].reshape(labels.shape)
+    sides = np.hstack([np.reshape(ends, (2, -1)) for ends in (vertical, horizontal, diagonal)])
+    has_one_label = labels.flat[sides[0]] == labels.flat[sides[1]]
+    starts, ends = sides[:, has_one_label]
+    graph = coo_array((np.ones(len(starts), bool), (starts, ends)), (labels.size, labels.size))
+    _, regions = connected_components(graph, directed=False)
+    return regions.reshape(labels.shape)
 
 
-def _covered(ranks: Array, rank: int) -> Array:
+def _grown_under_later_regions(ranks: Array, rank: int) -> Array:
     """A region, reaching under those drawn after it. Each boundary then shows only once."""
     from scipy.ndimage import binary_dilation, binary_fill_holes
 
@@ -212,55 +253,78 @@ def _covered(ranks: Array, rank: int) -> Array:
     return binary_fill_holes(grown) & (ranks >= rank)
 
 
-def _boundaries(inside: Array, falls: Array) -> list[Array]:
+def _boundaries(inside: Array, falling_cuts: Array) -> list[Array]:
     """Closed chains of the barycentres of the triangles that have corners inside and outside."""
-    entries = set(map(tuple, np.argwhere(inside[:, :-1] & ~inside[:, 1:]).tolist()))
+    # Every boundary passes a pixel whose right neighbour is outside.
+    at_right_edge = inside[:, :-1] & ~inside[:, 1:]
+    unvisited = set(map(tuple, np.argwhere(at_right_edge).tolist()))
     chains = []
-    while entries:
-        y, x = start = min(entries)
+    while unvisited:
+        # The walk stands on a side from the inner pixel (y, x) to its neighbour in ``direction``.
+        start = min(unvisited)
+        y, x = start
+        direction = 0
         chain: list[tuple[float, float]] = []
-        turn = 0
-        while not chain or (y, x, turn) != (*start, 0):
-            if turn == 0:
-                entries.discard((y, x))
-            # From a side that leads out of the region, go on to the next side about its inner end.
-            following = (turn + 1) % 8
-            down, right = _AROUND[following]
-            if following % 2 and falls[y + min(down, 0), x + min(right, 0)] != (down == right):
-                following = (following + 1) % 8
-            (out_y, out_x), (down, right) = _AROUND[turn], _AROUND[following]
+        while not chain or (y, x, direction) != (*start, 0):
+            if direction == 0:
+                unvisited.discard((y, x))
+            # Turn to the next side about the inner pixel. A diagonal is one only if it is the cut.
+            following = (direction + 1) % 8
+            down, right = _NEIGHBOURS[following]
+            if following % 2:
+                cut_falls = falling_cuts[y + min(down, 0), x + min(right, 0)]
+                if cut_falls != (down == right):
+                    following = (following + 1) % 8
+                    down, right = _NEIGHBOURS[following]
+            out_y, out_x = _NEIGHBOURS[direction]
             chain.append((y + (out_y + down) / 3, x + (out_x + right) / 3))
             if inside[y + down, x + right]:
-                y, x, turn = y + down, x + right, _AROUND.index((out_y - down, out_x - right))
+                # The triangle's third corner is inside: stand there, facing the same outer pixel.
+                y += down
+                x += right
+                direction = _NEIGHBOURS.index((out_y - down, out_x - right))
             else:
-                turn = following
+                direction = following
         chains.append(np.array(chain))
     return chains
 
 
-def _fitted(chain: Array, tolerance: float) -> Array:
+def _fit_curve(chain: Array, tolerance: float) -> Array:
     """Quadratic Bézier pieces along a closed chain, each cut in two until it is near enough."""
     smooth = (np.roll(chain, 1, 0) + 2 * chain + np.roll(chain, -1, 0)) / 4  # Barycentres zigzag.
-    points = np.append(smooth, smooth[:1], axis=0) @ [1j, 1]
+    closed = np.append(smooth, smooth[:1], axis=0)
+    points = closed @ [1j, 1]  # As x + iy, so that abs gives a distance.
     travelled = np.append(0, np.cumsum(np.abs(np.diff(points)) + 1e-9))
-    cuts = np.linspace(0, len(chain), 4).astype(int).tolist()
-    first, ends, curve = 0, cuts[:0:-1], [points[0]]
+
+    # Begin with three pieces. The ends of those still to fit are a stack, with the next on top.
+    thirds = np.linspace(0, len(chain), 4).astype(int).tolist()
+    ends = list(reversed(thirds[1:]))
+    first = 0
+    curve = [points[0]]
     while ends:
-        piece = slice(first, ends[-1] + 1)
-        share = (travelled[piece] - travelled[first]) / (travelled[ends[-1]] - travelled[first])
-        weight, chord = 2 * share * (1 - share), points[ends[-1]] - points[first]
-        off = points[piece] - points[first] - share * chord
-        bend = weight @ off / (weight @ weight + 1e-12)
-        errors = np.abs(off - weight * bend)
+        last = ends[-1]
+        piece = slice(first, last + 1)
+        t = (travelled[piece] - travelled[first]) / (travelled[last] - travelled[first])
+        chord = points[last] - points[first]
+        off_chord = points[piece] - points[first] - t * chord
+        # Least squares for the control point's offset from the middle of the chord.
+        weight = 2 * t * (1 - t)
+        bend = weight @ off_chord / (weight @ weight + 1e-12)
+        errors = np.abs(off_chord - weight * bend)
         if errors.max() > tolerance:
             ends.append(first + int(errors.argmax()))
         else:
-            curve += [points[first] + chord / 2 + bend, points[ends[-1]]]
+            curve += [points[first] + chord / 2 + bend, points[last]]
             first = ends.pop()
     return np.column_stack([np.imag(curve), np.real(curve)])
 
 
-def _path(curve: Array) -> str:
+def _svg_path(curve: Array) -> str:
+    """Path data for a closed curve, in relative coordinates, which are shorter."""
+    # SVG has x first, and its origin at a pixel's corner.
     points = np.rint(_UNITS * (curve[:, ::-1] + 0.5)).astype(int)
-    steps = np.hstack([points[1::2] - points[:-2:2], points[2::2] - points[:-2:2]])
-    return f"M{points[0, 0]} {points[0, 1]}q{' '.join(map(str, steps.flat))}z".replace(" -", "-")
+    starts = points[:-2:2]
+    steps = np.hstack([points[1::2] - starts, points[2::2] - starts])
+    numbers = " ".join(map(str, steps.flat))
+    path = f"M{points[0, 0]} {points[0, 1]}q{numbers}z"
+    return path.replace(" -", "-")  # A minus sign separates numbers by itself.

@@ -14,10 +14,16 @@ from napari_tonescale.arrays import Array, require_real
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.progress import tracked
 
-_STEPS_PER_FRAME, _TIME_STEP = 6, 0.6
+_STEPS_PER_FRAME = 6
+_TIME_STEP = 0.6
 _TRIGGER = 0.2
 """The rise in intensity at which a spot lights."""
-_GAIN, _SOFTNESS, _MOST_PHASE = 0.12, 0.012, 0.8
+_SOFTNESS = 0.012
+"""The width of the nonlinear map's step at that rise."""
+_GAIN = 0.12
+_MOST_PHASE = 0.8
+"""The most that a frame can shift the modulator's phase, in radians."""
+_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 _FEWEST_FRAMES = 3
 _REACH = 3
 """How many radii a target may move from frame to frame."""
@@ -81,9 +87,6 @@ def track(
     >>> found.tracks[4].round().tolist()
     [0.0, 4.0, 16.0, 34.0]
     """
-    from scipy import fft
-    from scipy.ndimage import gaussian_filter
-
     series = np.asarray(frames)
     require_real(series)
     if series.ndim != 3 or len(series) < _FEWEST_FRAMES or not np.isfinite(series).all():
@@ -93,19 +96,30 @@ def track(
             "the radius must be from 1 to half the frame, and the threshold above 0"
         )
     moving = series.astype(np.float32)
-    moving -= np.median(moving, axis=0)
-    moving *= -1 if dark else 1
+    moving -= np.median(moving, axis=0)  # The still background.
+    if dark:
+        moving *= -1
+    pattern = _run_feedback_loop(moving, radius, threshold)
+    centres = [spots(frame, 0.3) for frame in pattern]
+    return Solitons(pattern, linked(centres, _REACH * radius))
+
+
+def _run_feedback_loop(moving: Array, radius: float, threshold: float) -> Array:
+    """The loop's phase, from 0 to 1, after each of these frames, which have no background."""
+    from scipy import fft
+    from scipy.ndimage import gaussian_filter
+
     # A margin keeps the Fourier transform from joining opposite edges.
     margin = int(3 * radius)
-    pads = [
-        (margin, fft.next_fast_len(size + 2 * margin) - size - margin) for size in series.shape[1:]
-    ]
-    inner = tuple(slice(margin, margin + size) for size in series.shape[1:])
-    shape = np.add(series.shape[1:], np.sum(pads, axis=1))
-    squared = (2 * np.pi * radius) ** 2 * (
-        fft.fftfreq(shape[0])[:, None] ** 2 + fft.fftfreq(shape[1]) ** 2
-    )
+    sizes = moving.shape[1:]
+    pads = [(margin, fft.next_fast_len(size + 2 * margin) - size - margin) for size in sizes]
+    inner = tuple(slice(margin, margin + size) for size in sizes)
+    shape = np.add(sizes, np.sum(pads, axis=1))
+    squared_frequency = fft.fftfreq(shape[0])[:, None] ** 2 + fft.fftfreq(shape[1]) ** 2
+    squared = (2 * np.pi * radius) ** 2 * squared_frequency
+    # The exponent's real part is the Gaussian filter, and its imaginary part the diffraction.
     optics = np.exp(-squared * (0.1 + 0.35j)).astype(np.complex64)
+    # One implicit Euler step of decay and diffusion.
     diffusion = (1 / (1 + _TIME_STEP * (1 + 0.03 * squared))).astype(np.float32)
 
     def injected(frame: Array) -> Array:
@@ -116,9 +130,13 @@ def track(
     response = np.abs(
         [fft.ifft2(2 * optics.imag * fft.fft2(injected(one))).real[inner] for one in probes]
     )
-    needed = max(threshold * np.median(response) / 0.6745, response.max() / 4, 1e-30)
-    phase, pattern = np.zeros(shape, np.float32), np.empty(series.shape, np.float32)
-    for time in tracked("Tracking", range(len(series))):
+    noise = np.median(response) / _MEDIAN_OF_ABSOLUTE_NORMAL
+    # Frames with no noise get their scale from the strongest response.
+    needed = max(threshold * noise, response.max() / 4, 1e-30)
+
+    phase = np.zeros(shape, np.float32)
+    pattern = np.empty(moving.shape, np.float32)
+    for time in tracked("Tracking", range(len(moving))):
         stimulus = _MOST_PHASE * np.tanh(injected(moving[time]) / needed * _TRIGGER / _MOST_PHASE)
         for _ in range(_STEPS_PER_FRAME):
             field_at_sensor = fft.ifft2(optics * fft.fft2(np.exp(1j * (phase + stimulus))))
@@ -126,7 +144,7 @@ def track(
             feedback = _GAIN * (1 + np.tanh((rise - _TRIGGER) / (2 * _SOFTNESS))) / 2
             phase = fft.ifft2(diffusion * fft.fft2(phase + _TIME_STEP * feedback)).real
         pattern[time] = phase[inner] / _GAIN
-    return Solitons(pattern, linked([spots(one, 0.3) for one in pattern], _REACH * radius))
+    return pattern
 
 
 def spots(image: Array, level: float) -> Array:
@@ -143,16 +161,21 @@ def linked(centres: list[Array], reach: float) -> Array:
 
     tracks: list[list[tuple[float, ...]]] = []
     for time, found in enumerate(centres):
-        live = [one for one in tracks if time - one[-1][0] <= 2]
-        ends = np.reshape([one[-1][1:] for one in live], (-1, 1, 2))
-        apart = np.linalg.norm(ends - found, axis=-1)
-        pairs = zip(*linear_sum_assignment(np.minimum(apart, 2 * reach)), strict=True)
-        owners = {spot: live[index] for index, spot in pairs if apart[index, spot] <= reach}
+        # A track is a list of (frame, y, x).
+        recent = [one for one in tracks if time - one[-1][0] <= 2]
+        ends = np.reshape([one[-1][1:] for one in recent], (-1, 1, 2))
+        distances = np.linalg.norm(ends - found, axis=-1)
+        # The cap keeps pairs that are out of reach from swaying the others.
+        track_indices, spot_indices = linear_sum_assignment(np.minimum(distances, 2 * reach))
+        track_of_spot = {}
+        for index, spot in zip(track_indices, spot_indices, strict=True):
+            if distances[index, spot] <= reach:
+                track_of_spot[spot] = recent[index]
         for spot, centre in enumerate(found):
-            if spot not in owners:
-                tracks.append(owners.setdefault(spot, []))
-            owners[spot].append((time, *centre))
+            if spot in track_of_spot:
+                track_of_spot[spot].append((time, *centre))
+            else:
+                tracks.append([(time, *centre)])
     lasting = [one for one in tracks if len(one) >= _FEWEST_FRAMES]
-    return np.reshape(
-        [(number, *row) for number, one in enumerate(lasting) for row in one], (-1, 4)
-    )
+    rows = [(number, *row) for number, one in enumerate(lasting) for row in one]
+    return np.reshape(rows, (-1, 4))

@@ -16,9 +16,9 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError, TonescaleWarning
 
 _POWERS = np.linspace(-1, 3, 801) + 1e-6
-"""Those that the response may follow locally. Near 0 they stand for a logarithm."""
+"""The exponents tried for the local response. The offset avoids 0, near which it is a logarithm."""
 _FITS_WITHIN = 0.03
-"""Of a pixel's noise: about the error of the mean of a thousand pixels."""
+"""A fit's allowed error, in SDs of a pixel: about the error of the mean of a thousand pixels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,30 +142,31 @@ def dynamic_range(
     """
     if not (snr > 0 and 0 < alpha < 1 and size >= 1 and 0 <= correlation <= 1):
         raise ParameterError("snr and size must be above 0, and alpha and correlation from 0 to 1")
-    light, mean, noise = _patches(exposures, means, noises, as_densities)
-    noise = noise * _averaging(size, correlation)
-    first, stop = _unclipped(mean, noise, light)
-    notes = [
-        f"{count} of the {end} patches {'is' if count == 1 else 'are'} clipped."
-        for count, end in ((first, "darkest"), (len(light) - stop, "brightest"))
-        if count
-    ]
-    full = mean[-1] if stop < len(light) else None
-    light, mean, noise = light[first:stop], mean[first:stop], noise[first:stop]
+    light, mean, noise = _sorted_patches(exposures, means, noises, as_densities)
+    noise = noise * _noise_ratio_of_square(size, correlation)
+    first, stop = _unclipped_range(mean, noise, light)
+    notes = _clipping_notes(darkest=first, brightest=len(light) - stop)
+    saturated_mean = mean[-1] if stop < len(light) else None
+    light = light[first:stop]
+    mean = mean[first:stop]
+    noise = noise[first:stop]
     if len(light) < 3 or not noise.all():
         raise ParameterError("three or more patches that have noise and are not clipped are needed")
+
     fits = [_local_fit(light, mean, noise, at) for at in range(len(light))]
     snrs = np.array([slope for _, slope, _ in fits]) / noise
     if not snrs.max() >= snr:
         raise ParameterError(f"no patch reaches a ratio of {snr:g}; the best has {snrs.max():.3g}")
+
+    # Search outwards from the best patch, so that a stray ratio at either end does not count.
     peak = int(snrs.argmax())
-    low, high = (
-        _crossing(light[peak::-1], snrs[peak::-1], snr),
-        _crossing(light[peak:], snrs[peak:], snr),
-    )
-    if high is None and full is not None:
+    low = _crossing(light[peak::-1], snrs[peak::-1], snr)
+    high = _crossing(light[peak:], snrs[peak:], snr)
+    if high is None and saturated_mean is not None:
+        # Saturation ends the range: solve the last patch's power law for the saturated mean.
         level, slope, power = fits[-1]
-        high = light[-1] * max(1 + power * (full - level) / slope, 1e-9) ** (1 / power)
+        growth = 1 + power * (saturated_mean - level) / slope
+        high = light[-1] * max(growth, 1e-9) ** (1 / power)
     for end, name in ((low, "darkest"), (high, "brightest")):
         if end is None:
             notes.append(
@@ -185,64 +186,101 @@ def dynamic_range(
     )
 
 
-def _averaging(size: int, correlation: float) -> float:
+def _clipping_notes(darkest: int, brightest: int) -> list[str]:
+    """A sentence for each end of the wedge that has clipped patches."""
+    notes = []
+    for count, end in ((darkest, "darkest"), (brightest, "brightest")):
+        if count:
+            verb = "is" if count == 1 else "are"
+            notes.append(f"{count} of the {end} patches {verb} clipped.")
+    return notes
+
+
+def _noise_ratio_of_square(size: int, correlation: float) -> float:
     """The noise of a square's mean over that of a pixel."""
-    apart = np.abs(np.arange(size)[:, None] - np.arange(size))
-    return float(np.mean(float(correlation) ** apart))
+    # The variance is the product of one such mean for each axis, so the SD is one of them.
+    distances = np.abs(np.arange(size)[:, None] - np.arange(size))
+    return float(np.mean(float(correlation) ** distances))
 
 
-def _patches(
+def _sorted_patches(
     exposures: ArrayLike, means: ArrayLike, noises: ArrayLike, as_densities: bool
-) -> Array:
-    """Rows of exposure, mean and noise, by rising exposure, with the mean turned to rise too."""
-    given = [np.asarray(one, float) for one in (exposures, means, noises)]
-    if len({one.shape for one in given}) > 1 or given[0].ndim != 1 or not np.isfinite(given).all():
+) -> tuple[Array, Array, Array]:
+    """Exposures, means and noises by rising exposure. Means that fall are negated."""
+    light = np.asarray(exposures, float)
+    mean = np.asarray(means, float)
+    noise = np.asarray(noises, float)
+    one_of_each = light.ndim == 1 and light.shape == mean.shape == noise.shape
+    if not one_of_each or not np.isfinite([light, mean, noise]).all():
         raise ParameterError("each patch needs one finite exposure, mean and noise")
-    rows = np.array([10 ** -given[0] if as_densities else given[0], *given[1:]])
-    if rows[[0, 2]].min(initial=0) < 0 or len(set(rows[0])) < rows.shape[1]:
+    if as_densities:
+        light = 10**-light
+    if (light < 0).any() or (noise < 0).any() or len(set(light)) < len(light):
         raise ParameterError("exposures must differ, and neither they nor the noises be negative")
-    rows = rows[:, rows[0] > 0]
-    if rows.shape[1] < 3:
-        raise ParameterError(f"three or more exposed patches are needed, not {rows.shape[1]}")
-    rows = rows[:, np.argsort(rows[0])]
-    rows[1] *= np.sign(rows[1, -1] - rows[1, 0])
-    return rows
+
+    order = np.argsort(light)
+    order = order[light[order] > 0]  # An exposure of 0 has no logarithm.
+    if len(order) < 3:
+        raise ParameterError(f"three or more exposed patches are needed, not {len(order)}")
+    direction = np.sign(mean[order[-1]] - mean[order[0]])
+    return light[order], direction * mean[order], noise[order]
 
 
-def _unclipped(mean: Array, noise: Array, light: Array) -> tuple[int, int]:
-    """Clipping makes a patch's noise collapse, or its mean stop rising."""
+def _unclipped_range(mean: Array, noise: Array, light: Array) -> tuple[int, int]:
+    """The start and stop of the patches that are not clipped.
+
+    Clipping makes a patch's noise collapse, or its mean stop rising.
+    """
+    saturated_from = mean[-1] - 1e-3 * np.ptp(mean)
+    if noise[-1] == 0:
+        # A patch within two SDs of saturation is partly clipped. That lowers its own SD, so the
+        # next darker patch's is used.
+        saturated_from = saturated_from - 2 * np.roll(noise, 1)
+    stop = int((mean >= saturated_from).argmax())
+
+    # The brightest patch always passes that test. Keep it if its noise and its rise look normal.
     rises = np.diff(mean) / np.diff(np.log(light))
-    is_full = mean >= mean[-1] - 1e-3 * np.ptp(mean) - 2 * np.roll(noise, 1) * (noise[-1] == 0)
-    stop = int(is_full.argmax())
-    is_alone = stop == len(mean) - 1
-    if is_alone and noise[-1] > noise[-2] / 2 and rises[-1] > 0.8 * rises[-2]:
+    if stop == len(mean) - 1 and noise[-1] > noise[-2] / 2 and rises[-1] > 0.8 * rises[-2]:
         stop += 1
+
     first = int((noise > 0).argmax())
-    return first + (first > 0), stop  # The patch after a black one is partly clipped.
+    if first > 0:
+        first += 1  # The patch after a black one is partly clipped.
+    return first, stop
 
 
 def _local_fit(light: Array, mean: Array, noise: Array, at: int) -> tuple[float, float, float]:
-    """``a + b * E ** p`` through as many neighbours as it fits: its value, E × slope, and p."""
+    """Fit ``a + b * E ** p`` around one patch. Return its value there, E × slope, and p.
+
+    The fit takes as many neighbours as it can follow.
+    """
+    by_distance = np.argsort(np.abs(np.arange(len(light)) - at), kind="stable")
+    powers = _POWERS[:, None]
     for count in (7, 5, 3):
-        near = np.argsort(np.abs(np.arange(len(light)) - at), kind="stable")[:count]
-        shapes = ((light[near] / light[at]) ** _POWERS[:, None] - 1) / _POWERS[:, None]
-        design = np.stack([np.ones_like(shapes), shapes], axis=-1) / noise[near, None]
-        wanted = (mean[near] - mean[at]) / noise[near]
-        solved = np.linalg.pinv(design) @ wanted
-        errors = np.sqrt(np.mean((np.einsum("pnk,pk->pn", design, solved) - wanted) ** 2, axis=1))
+        near = by_distance[:count]
+        # In this Box-Cox form, the coefficient of the curve is E × slope whatever the power.
+        curves = ((light[near] / light[at]) ** powers - 1) / powers
+        # One least-squares problem for each power, with the patches weighted by their noise.
+        design = np.stack([np.ones_like(curves), curves], axis=-1) / noise[near, None]
+        observed = (mean[near] - mean[at]) / noise[near]
+        coefficients = np.linalg.pinv(design) @ observed
+        predicted = np.einsum("pnk,pk->pn", design, coefficients)
+        errors = np.sqrt(np.mean((predicted - observed) ** 2, axis=1))
         best = int(errors.argmin())
+        offset, slope = coefficients[best]
         # The brightest patches have so little noise that no power on the list fits that well.
-        if errors[best] < _FITS_WITHIN + 1e-3 * abs(solved[best, 1]) / noise[at]:
+        if errors[best] < _FITS_WITHIN + 1e-3 * abs(slope) / noise[at]:
             break
-    return mean[at] + solved[best, 0], solved[best, 1], _POWERS[best]
+    return mean[at] + offset, slope, _POWERS[best]
 
 
 def _crossing(light: Array, snrs: Array, snr: float) -> float | None:
-    """Where the ratio first falls below ``snr``; None if it never does."""
-    if not (snrs < snr).any():
+    """The exposure at which the ratio first falls below ``snr``; None if it never does."""
+    is_below = snrs < snr
+    if not is_below.any():
         return None
-    at = int((snrs < snr).argmax())
-    pair = [at, at - 1]
-    return float(
-        np.exp(np.interp(np.log(snr), np.log(np.maximum(snrs[pair], 1e-9)), np.log(light[pair])))
-    )
+    first_below = int(is_below.argmax())
+    pair = [first_below, first_below - 1]  # By rising ratio, as np.interp needs them.
+    log_snrs = np.log(np.maximum(snrs[pair], 1e-9))
+    log_light = np.interp(np.log(snr), log_snrs, np.log(light[pair]))
+    return float(np.exp(log_light))

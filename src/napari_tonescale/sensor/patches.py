@@ -18,7 +18,10 @@ class Patch(NamedTuple):
 
 
 def measure_patch(plane: Array, inside: Array, size: int = 1) -> Patch:
-    """Shading is taken to be a quadratic surface. For a ``size`` above 1, correlation counts."""
+    """Measure the pixels ``inside`` a mask, after removing a quadratic surface of shading.
+
+    The noise is that of the means of squares of side ``size``, so it includes any correlation.
+    """
     from scipy.ndimage import minimum_filter, uniform_filter
 
     inside = inside & np.isfinite(plane)
@@ -28,17 +31,30 @@ def measure_patch(plane: Array, inside: Array, size: int = 1) -> Patch:
     values = plane[y, x].astype(float)
     if not np.ptp(values):
         return Patch(float(values[0]), 0.0)
-    y, x = y - y.min(), x - x.min()
-    u, v = (axis / max(axis.max(), 1) - 0.5 for axis in (y, x))
-    terms = np.column_stack([np.ones_like(u), u, v, u * u, u * v, v * v])
-    residual, covered = np.zeros((2, y.max() + 1, x.max() + 1))
-    residual[y, x], covered[y, x] = values - terms @ np.linalg.lstsq(terms, values)[0], 1
-    whole = minimum_filter(covered, size, mode="constant") > 0
-    if not whole.any():
+
+    # From here on, work in the patch's bounding box.
+    y = y - y.min()
+    x = x - x.min()
+    box = (y.max() + 1, x.max() + 1)
+    terms = _quadratic_terms(y, x)
+    shading = terms @ np.linalg.lstsq(terms, values)[0]
+    residual = np.zeros(box)
+    residual[y, x] = values - shading
+    covered = np.zeros(box)
+    covered[y, x] = 1
+
+    square_fits = minimum_filter(covered, size, mode="constant") > 0
+    if not square_fits.any():
         raise ParameterError(f"a patch must be at least {size} pixels wide")
+    square_means = uniform_filter(residual, size)[square_fits]
     # The fit has taken up some of the noise too.
-    kept = 1 - terms.shape[1] * size**2 / len(values)
-    return Patch(
-        float(values.mean()),
-        float(np.sqrt(np.mean(uniform_filter(residual, size)[whole] ** 2) / kept)),
-    )
+    share_left = 1 - terms.shape[1] * size**2 / len(values)
+    variance = np.mean(square_means**2) / share_left
+    return Patch(float(values.mean()), float(np.sqrt(variance)))
+
+
+def _quadratic_terms(y: Array, x: Array) -> Array:
+    """The design matrix of a quadratic surface. Centred coordinates keep it well conditioned."""
+    u = y / max(y.max(), 1) - 0.5
+    v = x / max(x.max(), 1) - 0.5
+    return np.column_stack([np.ones_like(u), u, v, u * u, u * v, v * v])

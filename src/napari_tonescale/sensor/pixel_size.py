@@ -14,7 +14,11 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import Frozen, control
 
-_PHOTONS_PER_LUMEN_SECOND = 555e-9 / (6.62607015e-34 * 299_792_458) / 683
+_WAVELENGTH = 555e-9  # m
+_PLANCK = 6.62607015e-34  # J s
+_SPEED_OF_LIGHT = 299_792_458  # m/s
+_LUMENS_PER_WATT = 683  # At that wavelength.
+_PHOTONS_PER_LUMEN_SECOND = _WAVELENGTH / (_PLANCK * _SPEED_OF_LIGHT) / _LUMENS_PER_WATT
 _MOST_PIXELS_ACROSS = 8192
 
 
@@ -110,8 +114,10 @@ class Sensor(Frozen):
         seconds : float, default: 1/30
             The exposure time.
         """
-        squared, floor = 10 ** (decibels / 10), self.read_noise**2 + self.dark_current * seconds
-        return (squared + math.sqrt(squared**2 + 4 * squared * floor)) / 2
+        squared_snr = 10 ** (decibels / 10)
+        dark_variance = self.read_noise**2 + self.dark_current * seconds
+        # The positive root of N² = squared_snr * (N + dark_variance).
+        return (squared_snr + math.sqrt(squared_snr**2 + 4 * squared_snr * dark_variance)) / 2
 
     def least_illuminance(
         self, decibels: float = 30, seconds: float = 1 / 30, reflectance: float = 0.18
@@ -132,7 +138,8 @@ class Sensor(Frozen):
         needed = self.electrons_for(decibels, seconds)
         if needed + self.dark_current * seconds > self.full_well:
             return math.inf
-        return needed / self.electrons(reflectance / math.pi, seconds)
+        luminance_per_lux = reflectance / math.pi  # Of a matte surface.
+        return needed / self.electrons(luminance_per_lux, seconds)
 
     def record(
         self, light: ArrayLike, luminance: float = 20, seconds: float = 0.1, seed: int = 0
@@ -155,19 +162,28 @@ class Sensor(Frozen):
             raise ParameterError("the scene must be one gray slice of light that is not all black")
         if not (luminance > 0 and seconds > 0):
             raise ParameterError("the luminance and the time must be above 0")
-        pitch = max(scene.shape) * self.pixel / (1000 * self.die)
+        pitch = max(scene.shape) * self.pixel / (1000 * self.die)  # In scene pixels.
         if not max(scene.shape) / _MOST_PIXELS_ACROSS <= pitch <= min(scene.shape):
             raise ParameterError(f"the die must hold from 1 to {_MOST_PIXELS_ACROSS} pixels a side")
-        down, across = (self._apertures(length, pitch) for length in scene.shape)
-        signal = down @ scene @ across.T / scene.mean() * self.electrons(luminance, seconds)
-        random, dark = np.random.default_rng(seed), self.dark_current * seconds
-        held = np.minimum(
-            random.poisson(np.minimum(signal + dark, 2 * self.full_well)), self.full_well
-        )
-        return (held + random.normal(0, self.read_noise, held.shape) - dark).astype(np.float32)
+        down = self._apertures(scene.shape[0], pitch)
+        across = self._apertures(scene.shape[1], pitch)
+        relative_light = down @ scene @ across.T / scene.mean()
+        signal = relative_light * self.electrons(luminance, seconds)
+        dark = self.dark_current * seconds
+
+        random = np.random.default_rng(seed)
+        # NumPy refuses huge Poisson means, and these pixels overflow anyway.
+        expected = np.minimum(signal + dark, 2 * self.full_well)
+        held = np.minimum(random.poisson(expected), self.full_well)
+        read = held + random.normal(0, self.read_noise, held.shape)
+        return (read - dark).astype(np.float32)
 
     def _apertures(self, length: int, pitch: float) -> Array:
         """The share that each scene pixel has in each sensor pixel. The gaps cause aliasing."""
-        width, count = pitch * math.sqrt(self.fill_factor), int(length / pitch + 1e-9)
-        starts = ((np.arange(count) + 0.5) * pitch - width / 2)[:, None] - np.arange(length)
-        return (np.clip(starts + width, 0, 1) - np.clip(starts, 0, 1)) / width
+        width = pitch * math.sqrt(self.fill_factor)
+        count = int(length / pitch + 1e-9)
+        centres = (np.arange(count) + 0.5) * pitch
+        # Where each aperture starts, measured from each scene pixel's own start.
+        starts = (centres - width / 2)[:, None] - np.arange(length)
+        overlaps = np.clip(starts + width, 0, 1) - np.clip(starts, 0, 1)
+        return overlaps / width
