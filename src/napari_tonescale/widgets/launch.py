@@ -14,7 +14,7 @@ from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 from napari_tonescale.widgets.tone.dock import ToneDock
 
-_ROOMY = QSize(1366, 768)
+_LEAST_WINDOW_SIZE = QSize(1366, 768)
 _RESIZE_MILLISECONDS = 300
 
 
@@ -23,10 +23,11 @@ def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
     viewer = napari.Viewer(title="napari-tonescale")
     added = add_layers(viewer, reader.layers_of(list(scans)) or samples.ct())
     viewer.layers.selection.active = next(layer for layer in added[::-1] if layer.visible)
-    # Under the name that the Plugins menu uses, which would otherwise open a second one.
-    viewer.window.add_dock_widget(dock := ToneDock(viewer), name="Tone scale (Tonescale)")
+    dock = ToneDock(viewer)
+    # Under the name that napari's menus use, which would otherwise open a second one.
+    viewer.window.add_dock_widget(dock, name="Tone scale (Tonescale)")
     dock.reading.use_wheel(True)
-    _make_room(dock.window())
+    _enlarge(dock.window())
     fit = QTimer(dock, singleShot=True)  # The window manager resizes in its own time.
     dock.reading.writes = False  # napari takes long to make a text; the image comes first.
 
@@ -37,22 +38,28 @@ def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
 
     fit.timeout.connect(finish)
     fit.start(_RESIZE_MILLISECONDS)
-    if not scans:  # Give a newcomer something to tick.
-        session = session_for(viewer, viewer.layers[0])
-        offers: list[Step] = [Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)]
-        if not any(step.linearizes for step in session.stack):
-            offers.append(Pizer(curve=read_jnd_curve(EXAMPLES / "jnd-modelled-srgb-lcd.csv")))
-        stack = session.stack
-        for step in offers:
-            stack = stack.added(step.replace(enabled=False))
-        session.edit(stack)
-        dock.panel.steps.setCurrentRow(len(stack) - 1)
+    if not scans:
+        _add_example_steps(viewer, dock)
     return viewer
 
 
-def _make_room(window: QWidget) -> None:
+def _add_example_steps(viewer: napari.Viewer, dock: ToneDock) -> None:
+    """Add some disabled steps to the sample's stack, for a newcomer to tick."""
+    session = session_for(viewer, viewer.layers[0])
+    examples: list[Step] = [Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)]
+    if not any(step.linearizes for step in session.stack):
+        examples.append(Pizer(curve=read_jnd_curve(EXAMPLES / "jnd-modelled-srgb-lcd.csv")))
+    stack = session.stack
+    for step in examples:
+        stack = stack.added(step.replace(enabled=False))
+    session.edit(stack)
+    dock.panel.steps.setCurrentRow(len(stack) - 1)
+
+
+def _enlarge(window: QWidget) -> None:
     """napari's first window is too small for an image and a dock; a larger one is left alone."""
-    screen, wanted = window.screen().availableGeometry(), window.size().expandedTo(_ROOMY)
+    screen = window.screen().availableGeometry()
+    wanted = window.size().expandedTo(_LEAST_WINDOW_SIZE)
     if wanted.width() >= screen.width() or wanted.height() >= screen.height():
         window.showMaximized()
     elif wanted != window.size():

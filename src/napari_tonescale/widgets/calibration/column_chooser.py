@@ -21,7 +21,8 @@ from napari_tonescale.io.calibration.readings.spreadsheet import table_in
 from napari_tonescale.io.files import file_errors
 from napari_tonescale.widgets.common import fields, parts
 
-_ROWS, _COLUMNS = 300, 40
+_PREVIEW_ROWS = 300
+_PREVIEW_COLUMNS = 40
 _AUTOMATIC = ("automatic", None)
 _RANGES = ((0, 1), (-1, 1), (0, 100), (0, 255), (1, 256), (0, 256), (1, 18), (0, 1023), (0, 4095))
 
@@ -64,7 +65,7 @@ class ColumnChooser(QDialog):
         self.ambient.native.setSpecialValueText("automatic")
         self.ambient.native.setToolTip("The room light that the screen reflects")
         form = QFormLayout()
-        if "" not in self._texts:
+        if "" not in self._texts:  # Only a workbook has named sheets.
             form.addRow("sheet", self.sheet)
         form.addRow("level column", self.level)
         form.addRow("luminance column", self.luminance)
@@ -82,12 +83,13 @@ class ColumnChooser(QDialog):
         self._show_table()
 
     def accept(self) -> None:
-        span, luminance = self.level_range.currentData(), self.luminance.currentData()
+        range_index = self.level_range.currentData()
+        luminance = self.luminance.currentData()
         layout = Layout(
             self.unit.currentData(),
             self.level.currentData(),
             (luminance,) if luminance else (),
-            None if span is None else _RANGES[span],
+            None if range_index is None else _RANGES[range_index],
             self.white.value or None,
             self.sheet.currentData() or None,
         )
@@ -99,16 +101,18 @@ class ColumnChooser(QDialog):
             super().accept()
 
     def _show_table(self) -> None:
-        names, rows = [], []
+        names = []
+        rows = []
         with suppress(TonescaleError):  # OK gives the cause.
             table, _ = table_in(self._texts[self.sheet.currentData()])
-            names = [table.name(i).strip("'") for i in range(min(table.width, _COLUMNS))]
-            rows = table.rows[:_ROWS]
+            names = [table.name(i).strip("'") for i in range(min(table.width, _PREVIEW_COLUMNS))]
+            rows = table.rows[:_PREVIEW_ROWS]
         self.preview.setRowCount(len(rows))
         self.preview.setColumnCount(len(names))
         self.preview.setHorizontalHeaderLabels(names)
         for y, row in enumerate(rows):
             for x in range(len(names)):
                 self.preview.setItem(y, x, QTableWidgetItem(row.cell(x)))
+        columns = [(name, number) for number, name in enumerate(names, 1)]
         for box in (self.level, self.luminance):
-            parts.refill(box, [_AUTOMATIC, *((name, i) for i, name in enumerate(names, 1))], None)
+            parts.refill(box, [_AUTOMATIC, *columns], None)

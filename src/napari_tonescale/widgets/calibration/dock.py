@@ -42,8 +42,9 @@ class CalibrationDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         guarded = self.guarded
-        self.inputs, self.outcome = Inputs(), Outcome()
-        self.sources = Sources(self, lambda: self.inputs, self._use)
+        self.inputs = Inputs()
+        self.outcome = Outcome()
+        self.sources = Sources(self, lambda: self.inputs, self._set_inputs)
         self.first = parts.menu_button(
             "Get a curve", "Open, measure or model a display", self.sources.fill_first
         )
@@ -95,7 +96,7 @@ class CalibrationDock(Dock):
             parts.row("New layers get", self.default),
             growing=self.plot,
         )
-        self._show()
+        self._show_outcome()
 
     def on_open(self) -> None:
         self.guarded(self._list_profiles)()
@@ -109,40 +110,34 @@ class CalibrationDock(Dock):
         options = self.inputs.options
         self.form.show_values(dict(options))
         self.form.show_row("gamma", options.target == "gamma")
-        chooses = options.palette != "dither" and options.target in ("gsdf", "cielab")
-        self.form.show_row("method", chooses)
+        has_method = options.palette != "dither" and options.target in ("gsdf", "cielab")
+        self.form.show_row("method", has_method)
 
-    def _use(self, inputs: Inputs) -> None:
+    def _set_inputs(self, inputs: Inputs) -> None:
         """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
-        self.inputs, self.outcome = inputs, Outcome("No table with these settings.")
+        self.inputs = inputs
+        self.outcome = Outcome("No table with these settings.")
         try:
             self.outcome = outcome(inputs)
         finally:
-            self._show()
+            self._show_outcome()
 
     def _set_option(self, name: str, value: Any) -> None:
-        self.redraw_soon()
+        self.redraw_soon()  # Puts the control back if the value is refused.
+        options = self.inputs.options.replace(**{name: value})
         # Readings through one table say nothing of another.
-        self._use(
-            replace(self.inputs, options=self.inputs.options.replace(**{name: value}), check=None)
-        )
+        self._set_inputs(replace(self.inputs, options=options, check=None))
 
-    def _show(self) -> None:
-        shown, subject = self.outcome, self.inputs.subject
+    def _show_outcome(self) -> None:
+        shown = self.outcome
+        subject = self.inputs.subject
         self.headline.say(shown.headline)
         self.notes.setPlainText("\n\n".join(shown.notes))
-        self.tabs.setTabText(2, f"Notes ({len(shown.notes)})" if shown.notes else "Notes")
-        parts.refill(
-            self.chart, [(title, title) for title in shown.charts], self.chart.currentText()
-        )
-        self.metrics.setColumnCount(len(shown.columns))
-        self.metrics.setHorizontalHeaderLabels([name.replace(" ", "\n") for name in shown.columns])
-        for column, assessment in enumerate(shown.columns.values()):
-            for row, metric in enumerate(METRICS):
-                item = QTableWidgetItem(metric.text(assessment))
-                item.setToolTip(parts.tooltip(f"{item.text()}: {metric.meaning}"))
-                item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-                self.metrics.setItem(row, column, item)
+        notes_title = f"Notes ({len(shown.notes)})" if shown.notes else "Notes"
+        self.tabs.setTabText(self.tabs.indexOf(self.notes), notes_title)
+        charts = [(title, title) for title in shown.charts]
+        parts.refill(self.chart, charts, self.chart.currentText())
+        self._show_metrics()
         self.second.setEnabled(isinstance(subject, Display))
         self.form.setEnabled(subject is None or isinstance(subject, Display))
         for button in (self.save, self.apply, self.side_by_side):
@@ -150,6 +145,17 @@ class CalibrationDock(Dock):
         if self.comparison is not None:
             self.comparison.update()
         self.redraw_soon()
+
+    def _show_metrics(self) -> None:
+        columns = self.outcome.columns
+        self.metrics.setColumnCount(len(columns))
+        self.metrics.setHorizontalHeaderLabels([name.replace(" ", "\n") for name in columns])
+        for column, assessment in enumerate(columns.values()):
+            for row, metric in enumerate(METRICS):
+                item = QTableWidgetItem(metric.text(assessment))
+                item.setToolTip(parts.tooltip(f"{item.text()}: {metric.meaning}"))
+                item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+                self.metrics.setItem(row, column, item)
 
     @property
     def _profile(self) -> DisplayProfile:
@@ -166,7 +172,9 @@ class CalibrationDock(Dock):
         self.message.say("The table is now a step of this layer's stack.")
 
     def _sides(self, session: Session) -> Sides:
-        first, other = self._profile, self.outcome.other_profile
+        """The stacks to compare. They follow the settings, or use these tables if there is none."""
+        first = self._profile
+        other = self.outcome.other_profile
 
         def through(profile: DisplayProfile | None, fallback: DisplayProfile) -> Stack:
             return session.stack.linearized(Linearize(profile=profile or fallback))

@@ -16,7 +16,11 @@ from napari_tonescale.widgets.calibration.options import TableOptions
 
 @dataclass(frozen=True)
 class Inputs:
-    """A display, a JND curve or a gray tracking; a display may have a ``check`` or an ``other``."""
+    """The ``subject`` to make a table for, and the settings for that.
+
+    A display may come with ``check``, readings taken through its table, and with an ``other``
+    display to compare it with.
+    """
 
     subject: Display | JndCurve | GrayTracking | None = None
     check: Display | None = None
@@ -40,49 +44,57 @@ class Outcome:
 def outcome(inputs: Inputs) -> Outcome:
     """Linearize and judge the inputs."""
     subject = inputs.subject
-    if isinstance(subject, JndCurve):
-        line = Line("JND", np.array(subject.levels), np.array(subject.jnds))
-        return Outcome(
-            f"{subject.name} ({subject.origin}): PDR {subject.pdr:.1f} JNDs",
-            ("A JND curve holds no luminances, so only Pizer's method applies.",),
-            DisplayProfile.from_jnd_curve(subject, subject.name or "JND curve", fine=True),
-            charts={"JND curve": Chart("driving level", "JND (levels)", [line])},
-        )
-    if isinstance(subject, GrayTracking):
-        chart = temperature_chart(subject)
-        headline = f"{subject.panel.name}. {subject.summary()}"
-        return Outcome(
-            headline,
-            (subject.description,),
-            subject.profile(),
-            charts={"Colour temperature": chart},
-        )
     if subject is None:
         return Outcome()
+    if isinstance(subject, JndCurve):
+        return _curve_outcome(subject)
+    if isinstance(subject, GrayTracking):
+        return _tracking_outcome(subject)
+    return _display_outcome(subject, inputs)
 
-    report, profile = _linearized(subject, inputs.check, inputs.options)
-    columns, other_profile, notes = dict(report.assessments), None, report.notes
-    if inputs.other is not None:
-        other, other_profile = _linearized(inputs.other, None, inputs.options)
-        reports = {"A": report, "B": other}
-        columns = {
-            f"{key} {name}": one
-            for key in reports
-            for name, one in reports[key].assessments.items()
-        }
-        notes = (
-            f"A is {subject.name}; B is {inputs.other.name}.",
-            *notes,
-            *(f"B: {n}" for n in other.notes if n not in notes),
-        )
+
+def _curve_outcome(curve: JndCurve) -> Outcome:
+    line = Line("JND", np.array(curve.levels), np.array(curve.jnds))
     return Outcome(
-        f"{subject.name}{' (modelled)' * (subject.origin == 'modelled')}: {report.verdict}",
-        notes,
-        profile,
-        other_profile,
-        report,
-        columns,
-        charts(columns),
+        headline=f"{curve.name} ({curve.origin}): PDR {curve.pdr:.1f} JNDs",
+        notes=("A JND curve holds no luminances, so only Pizer's method applies.",),
+        profile=DisplayProfile.from_jnd_curve(curve, curve.name or "JND curve", fine=True),
+        charts={"JND curve": Chart("driving level", "JND (levels)", [line])},
+    )
+
+
+def _tracking_outcome(tracking: GrayTracking) -> Outcome:
+    return Outcome(
+        headline=f"{tracking.panel.name}. {tracking.summary()}",
+        notes=(tracking.description,),
+        profile=tracking.profile(),
+        charts={"Colour temperature": temperature_chart(tracking)},
+    )
+
+
+def _display_outcome(display: Display, inputs: Inputs) -> Outcome:
+    report, profile = _linearized(display, inputs.check, inputs.options)
+    columns = dict(report.assessments)
+    notes = report.notes
+    other_profile = None
+    if inputs.other is not None:
+        other_report, other_profile = _linearized(inputs.other, None, inputs.options)
+        columns = {}
+        for letter, one in (("A", report), ("B", other_report)):
+            for name, assessment in one.assessments.items():
+                columns[f"{letter} {name}"] = assessment
+        other_notes = [f"B: {note}" for note in other_report.notes if note not in notes]
+        notes = (f"A is {display.name}; B is {inputs.other.name}.", *notes, *other_notes)
+
+    origin = " (modelled)" if display.origin == "modelled" else ""
+    return Outcome(
+        headline=f"{display.name}{origin}: {report.verdict}",
+        notes=notes,
+        profile=profile,
+        other_profile=other_profile,
+        report=report,
+        columns=columns,
+        charts=charts(columns),
     )
 
 
@@ -91,5 +103,6 @@ def _linearized(
 ) -> tuple[Report, DisplayProfile]:
     display = replace(display, ambient=options.ambient)
     result = display.linearize(**options.arguments())
-    check = check and replace(check, ambient=options.ambient)
+    if check is not None:
+        check = replace(check, ambient=options.ambient)
     return Report.of(display, result, check), result.profile()

@@ -40,12 +40,14 @@ class TableOptions(Frozen):
     ratio: float = control(0.0, ge=0, tip="Luminance of white over black; 0 for the display's own")
 
     def arguments(self) -> dict[str, Any]:
-        """For `Display.linearize`."""
-        given = dict(self) | {
-            "noise": self.noise / 100,
-            "gamma": self.gamma * (self.target == "gamma"),
-        }
-        return {name: value or None for name, value in given.items() if name != "ambient"}
+        """The keyword arguments for `Display.linearize`."""
+        given = dict(self)
+        del given["ambient"]  # It belongs to the display.
+        given["noise"] = self.noise / 100
+        if self.target != "gamma":
+            given["gamma"] = None
+        # A control cannot hold None, so 0 stands for it.
+        return {name: value or None for name, value in given.items()}
 
 
 class ModelOptions(Frozen):

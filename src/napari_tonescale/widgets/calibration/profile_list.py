@@ -19,7 +19,8 @@ class ProfileList(QWidget):
         self, dock: Dock, apply: Callable[[DisplayProfile], None], changed: Callable[[], None]
     ) -> None:
         super().__init__()
-        self._dock, self._changed = dock, changed
+        self._dock = dock
+        self._changed = changed
         self._profiles: list[DisplayProfile] = []
         self.list = QListWidget()
         self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -40,11 +41,8 @@ class ProfileList(QWidget):
         """Replace the list."""
         self._profiles = profiles
         self.list.clear()
-        for one in profiles:
-            about = [one.description, f"δ {one.delta:g}" * bool(one.delta)]
-            self.list.addItem(
-                f"{one.name} ({one.origin})\n{', '.join(filter(None, about))}".strip()
-            )
+        for profile in profiles:
+            self.list.addItem(_describe(profile))
         self.list.setCurrentRow(0)
         for button in (self.apply, self.delete):
             button.setEnabled(bool(profiles))
@@ -60,3 +58,12 @@ class ProfileList(QWidget):
         if parts.confirm(self, "Delete a profile", f"Delete “{name}”? This cannot be undone."):
             settings.delete_profile(name)
             self._changed()
+
+
+def _describe(profile: DisplayProfile) -> str:
+    details = []
+    if profile.description:
+        details.append(profile.description)
+    if profile.delta:
+        details.append(f"δ {profile.delta:g}")
+    return f"{profile.name} ({profile.origin})\n{', '.join(details)}".strip()

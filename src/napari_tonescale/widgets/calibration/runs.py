@@ -26,6 +26,7 @@ _ARROWS: dict[int, str] = dict(
         strict=True,
     )
 )
+_ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 _BLANK_MILLISECONDS = 250
 
 
@@ -55,9 +56,9 @@ class _Screen(QWidget):
         painter.drawText(self.rect().adjusted(0, 0, 0, -12), flags, text)
 
     def draw_centred(self, painter: QPainter, picture: Array, size: int) -> None:
-        """One picture pixel to each device pixel, or its dither would be blended away."""
-        side, kinds = len(picture), QImage.Format
-        kind = kinds.Format_RGB888 if picture.ndim == 3 else kinds.Format_Grayscale8
+        """Draw a square picture unscaled, in device pixels, or its dither would be blended away."""
+        side = len(picture)
+        kind = QImage.Format.Format_RGB888 if picture.ndim == 3 else QImage.Format.Format_Grayscale8
         image = QImage(picture.data, side, side, picture.strides[0], kind)
         image.setDevicePixelRatio(self.devicePixelRatioF())
         painter.drawImage(QPoint((self.width() - size) // 2, (self.height() - size) // 2), image)
@@ -82,12 +83,18 @@ class PhotometerScreen(_Screen):
         meter: Meter | None = None,
     ) -> None:
         super().__init__(parent)
-        self.run, self._path, self._through, self._meter = run, path, through, meter
-        self._typed = self._problem = ""
-        self._jobs = jobs = Jobs()
-        self._jobs.failed.connect(self._stop)
-        self.destroyed.connect(lambda *_: jobs.cancel())
-        self._cause, self._is_started = "", False
+        self.run = run
+        self._path = path
+        self._through = through
+        self._meter = meter
+        self._typed = ""
+        self._problem = ""
+        self._pause_cause = ""
+        self._is_started = False
+        jobs = Jobs()
+        jobs.failed.connect(self._on_meter_failed)
+        self.destroyed.connect(lambda *_: jobs.cancel())  # By then `self` is gone.
+        self._jobs = jobs
 
     def paintEvent(self, event: QPaintEvent) -> None:
         surround = round(255 * float(light_to_srgb(np.array(patterns.SURROUND_LIGHT))))
@@ -102,31 +109,36 @@ class PhotometerScreen(_Screen):
         painter.end()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        key, self._problem = event.key(), ""
+        self._problem = ""
         try:
-            if key == Qt.Key.Key_Escape:
+            if event.key() == Qt.Key.Key_Escape:
                 self.close()
-            elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self._meter is None:
-                self._record(self._typed)
-            elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not self._is_started:
+            elif self._meter is None:
+                self._on_typing(event)
+            elif event.key() in _ENTER_KEYS and not self._is_started:
                 self._is_started = True
-                self._go_on(self.run)
-            elif self._meter is not None:
+                self._save_and_continue(self.run)
+            else:
                 return
-            elif key == Qt.Key.Key_Left:
-                self._go_on(self.run.without_last())
-            elif key == Qt.Key.Key_Backspace:
-                self._typed = self._typed[:-1]
-            elif event.text() in "0123456789.,":
-                self._typed += event.text()
         except TonescaleError as error:
             self._problem = str(error)
         self.update()
 
+    def _on_typing(self, event: QKeyEvent) -> None:
+        key = event.key()
+        if key in _ENTER_KEYS:
+            self._record(self._typed)
+        elif key == Qt.Key.Key_Left:
+            self._save_and_continue(self.run.without_last())
+        elif key == Qt.Key.Key_Backspace:
+            self._typed = self._typed[:-1]
+        elif event.text() in "0123456789.,":
+            self._typed += event.text()
+
     def closeEvent(self, event: QCloseEvent) -> None:
         self._jobs.cancel()
         if self.run.level is not None:
-            self.paused.emit(self._cause)
+            self.paused.emit(self._pause_cause)
 
     @property
     def _prompt(self) -> str:
@@ -146,25 +158,29 @@ class PhotometerScreen(_Screen):
 
     def _patch(self, side: int) -> Array:
         """Fractions of a level are dithered, as fine grays will show them."""
-        ranks = np.tile(fine_grays.ranks(), (side // fine_grays.SIDE + 1,) * 2)[:side, :side, None]
-        return np.floor(255 * self._rgb + (ranks + 0.5) / fine_grays.FRACTIONS).astype(np.uint8)
+        repeats = side // fine_grays.SIDE + 1
+        ranks = np.tile(fine_grays.ranks(), (repeats, repeats))[:side, :side, None]
+        offsets = (ranks + 0.5) / fine_grays.FRACTIONS
+        return np.floor(255 * self._rgb + offsets).astype(np.uint8)
 
     def _record(self, reading: str | float) -> None:
-        self._go_on(self.run.with_reading(str(reading)))
+        self._save_and_continue(self.run.with_reading(str(reading)))
 
-    def _go_on(self, run: PhotometerRun) -> None:
+    def _save_and_continue(self, run: PhotometerRun) -> None:
         write_run(self._path, run)
-        self.run, self._typed, self._problem = run, "", run.doubt
+        self.run = run
+        self._typed = ""
+        self._problem = run.doubt
         if run.level is None:
             self.close()
             self.finished.emit(self._path)
         elif self._meter is not None:
-            self.repaint()
+            self.repaint()  # The patch must be on the screen before the meter reads.
             read = partial(self._meter.read, 255 * float(self._rgb.mean()))
             self._jobs.submit("reading", read, self._record)
 
-    def _stop(self, cause: str) -> None:
-        self._cause = cause
+    def _on_meter_failed(self, cause: str) -> None:
+        self._pause_cause = cause
         self.close()
 
 
@@ -190,15 +206,16 @@ class ByEyeScreen(_Screen):
             size = min(self.width(), self.height()) // 2
             side = round(size * self.devicePixelRatioF())
             self.draw_centred(painter, by_eye.stimulus(trial, side, self.staircase.done), size)
-        ink = trial.level + (70 if trial.level < 128 else -90)
-        painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, QColor(ink, ink, ink))
+        text_level = trial.level + (70 if trial.level < 128 else -90)
+        dot_colour = QColor(text_level, text_level, text_level)
+        painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, dot_colour)
         self.caption(
             painter,
             "Is the brighter square above, right of, below or left of the dot? Press that arrow; "
             "guess if unsure.\n"
             f"{self.staircase.done + 1} of {self.staircase.total}     "
             "Backspace: take back     Esc: give up",
-            ink,
+            text_level,
         )
         painter.end()
 

@@ -54,14 +54,19 @@ def fill(
 
 
 def _save_profile(dock: Dock, profile: DisplayProfile, saved: Callable[[], None]) -> None:
-    if name := parts.ask_name(dock, "Save display profile", profile.name):
-        earlier = settings.saved_profiles().get(name)
-        question = f"The profile {name} exists. Replace it?"
-        if earlier and not parts.confirm(dock, "Save display profile", question):
-            return
-        settings.save_profile(profile.replace(name=name, delta=earlier.delta if earlier else 0))
-        saved()
-        dock.message.say(f"{'Replaced' if earlier else 'Saved'} the profile {name}.")
+    name = parts.ask_name(dock, "Save display profile", profile.name)
+    if not name:
+        return
+    earlier = settings.saved_profiles().get(name)
+    question = f"The profile {name} exists. Replace it?"
+    if earlier and not parts.confirm(dock, "Save display profile", question):
+        return
+    # δ is found separately, so a new table keeps it.
+    delta = earlier.delta if earlier else 0
+    settings.save_profile(profile.replace(name=name, delta=delta))
+    saved()
+    verb = "Replaced" if earlier else "Saved"
+    dock.message.say(f"{verb} the profile {name}.")
 
 
 def _write_curve(subject: Display | JndCurve, ambient: float, path: Path) -> None:

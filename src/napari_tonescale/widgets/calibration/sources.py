@@ -37,12 +37,14 @@ _READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json *.ti3 *.xlsx *.xls *.ods)"
 
 
 class Sources:
-    """Reads the present inputs with ``inputs()`` and replaces it with ``use(inputs)``."""
+    """The menus' actions. They read the dock's inputs with ``inputs`` and set them with ``use``."""
 
     def __init__(
         self, dock: Dock, inputs: Callable[[], Inputs], use: Callable[[Inputs], None]
     ) -> None:
-        self._dock, self._inputs, self._use = dock, inputs, use
+        self._dock = dock
+        self._inputs = inputs
+        self._use = use
         self.opened_files: set[Path] = set()
         self.screen: QWidget | None = None
         self.chooser: ColumnChooser | None = None
@@ -64,9 +66,17 @@ class Sources:
                 "Full screen; you type the readings, or a command takes them",
             ),
             ("Resume a photometer run…", self._resume, "Go on where a run was paused"),
-            ("Measure by eye (5 minutes)", self._by_eye, "Find the faintest squares you can see"),
+            (
+                "Measure by eye (5 minutes)",
+                self._measure_by_eye,
+                "Find the faintest squares you can see",
+            ),
             ("Model from black and white…", self._model, "sRGB or gamma, with no readings"),
-            ("Gray tracking from xyY readings…", self._track, "Columns: channel, level, x, y, Y"),
+            (
+                "Gray tracking from xyY readings…",
+                self._track_gray,
+                "Columns: channel, level, x, y, Y",
+            ),
         )
 
     def fill_second(self, menu: QMenu) -> None:
@@ -95,18 +105,18 @@ class Sources:
         for label, action, tip in entries:
             parts.add_action(menu, label, self._dock.guarded(action), tip)
 
-    def _ask(self, title: str) -> Path | None:
+    def _ask_readings(self, title: str) -> Path | None:
         if path := parts.ask_open(self._dock, title, _READINGS):
             self.opened_files.add(path)
         return path
 
     def _open(self) -> None:
-        if path := self._ask("Open readings or a JND curve"):
+        if path := self._ask_readings("Open readings or a JND curve"):
             self._load(path)
 
     def _open_choosing(self) -> None:
-        if path := self._ask("Open readings"):
-            self._choose(path, "", None, partial(self._use_first, path))
+        if path := self._ask_readings("Open readings"):
+            self._choose_columns(path, "", None, partial(self._use_first, path))
 
     def _load(self, path: Path) -> None:
         try:
@@ -122,15 +132,16 @@ class Sources:
         self._use(Inputs(display, options=self._inputs().options.replace(ambient=display.ambient)))
 
     def _read(self, path: Path, ambient: float | None, use: Callable[[Display], None]) -> None:
+        """Pass a file's readings to ``use``, asking for the columns if they are ambiguous."""
         self.opened_files.add(path)
         try:
             display = read_laid_out(path, Layout(), ambient, self._inputs().options.ambient)
         except AmbiguousError as error:
-            self._choose(path, str(error), ambient, use)
+            self._choose_columns(path, str(error), ambient, use)
         else:
             use(display)
 
-    def _choose(
+    def _choose_columns(
         self, path: Path, problem: str, ambient: float | None, use: Callable[[Display], None]
     ) -> None:
         def read(layout: Layout, chosen_ambient: float | None) -> None:
@@ -148,13 +159,16 @@ class Sources:
         self.chooser.show()
 
     def _open_second(self, role: str) -> None:
-        if path := self._ask("Open a second set of readings"):
+        if path := self._ask_readings("Open a second set of readings"):
             self._load_second(role, path)
 
     def _load_second(self, role: str, path: Path) -> None:
         def use(second: Display) -> None:
             now = self._inputs()
-            self._use(replace(now, check=second) if role == "check" else replace(now, other=second))
+            if role == "check":
+                self._use(replace(now, check=second))
+            else:
+                self._use(replace(now, other=second))
 
         self._read(path, self._inputs().options.ambient, use)
 
@@ -164,31 +178,39 @@ class Sources:
             display = Display.modelled(model.black, model.white, gamma=gamma)
             self._use(Inputs(display, options=self._inputs().options))
 
-    def _track(self) -> None:
-        if not (path := self._ask("Open xyY readings")):
+    def _track_gray(self) -> None:
+        path = self._ask_readings("Open xyY readings")
+        if path is None:
             return
-        panel, chosen = read_panel(path), self._inputs().options
-        if aim := fields.ask_values(self._dock, "Gray tracking", options.TrackingOptions()):
-            white = (aim.x, aim.y) if aim.x or aim.y else None
-            self._use(
-                Inputs(panel.track_gray(white, aim.gamma or None, chosen.ambient), options=chosen)
-            )
+        panel = read_panel(path)
+        table_options = self._inputs().options
+        aim = fields.ask_values(self._dock, "Gray tracking", options.TrackingOptions())
+        if aim is None:
+            return
+        white = (aim.x, aim.y) if aim.x or aim.y else None
+        tracking = panel.track_gray(white, aim.gamma or None, table_options.ambient)
+        self._use(Inputs(tracking, options=table_options))
 
     def _measure(self, linearized: bool) -> None:
-        if not (chosen := fields.ask_values(self._dock, "Photometer run", self.run_options)):
+        chosen = fields.ask_values(self._dock, "Photometer run", self.run_options)
+        if chosen is None:
             return
         self.run_options = chosen
-        meter = chosen.chosen_meter()
-        if path := self._dock.ask_save(
+        meter = chosen.chosen_meter()  # A bad command is refused before any file is made.
+        path = self._dock.ask_save(
             "Save the readings as", "readings.csv", "CSV (*.csv)", also_read=self.opened_files
-        ):
-            write_run(path, run := PhotometerRun.over(chosen.levels, linearized, chosen.repeats))
-            self._start_run(run, path, meter)
+        )
+        if path is None:
+            return
+        run = PhotometerRun.over(chosen.levels, linearized, chosen.repeats)
+        write_run(path, run)
+        self._start_run(run, path, meter)
 
     def _resume(self) -> None:
-        if not (path := self._ask("Resume a photometer run")):
+        if not (path := self._ask_readings("Resume a photometer run")):
             return
-        run, fixed = read_run(path), ("levels", "repeats")
+        run = read_run(path)
+        fixed = ("levels", "repeats")  # The file has settled them.
         if chosen := fields.ask_values(self._dock, "Photometer run", self.run_options, fixed):
             self.run_options = chosen
             self._start_run(run, path, chosen.chosen_meter())
@@ -200,17 +222,19 @@ class Sources:
                 "This run verifies a table: open the display's own readings first."
             )
         done = partial(self._load_second, "check") if run.linearized else self._load
-        if run.level is None:
+        if run.level is None:  # Every level has been read.
             done(path)
-        else:
-            screen = runs.PhotometerScreen(self._dock, run, path, through, meter)
-            hint = f"Paused, and saved in {path.name}. Get a curve > Resume goes on."
-            screen.paused.connect(
-                lambda cause: self._dock.message.say(f"{cause} {hint}".strip(), bool(cause))
-            )
-            self._show(screen, done)
+            return
 
-    def _by_eye(self) -> None:
+        def on_paused(cause: str) -> None:
+            hint = f"Paused, and saved in {path.name}. Get a curve > Resume goes on."
+            self._dock.message.say(f"{cause} {hint}".strip(), warning=bool(cause))
+
+        screen = runs.PhotometerScreen(self._dock, run, path, through, meter)
+        screen.paused.connect(on_paused)
+        self._start_screen(screen, done)
+
+    def _measure_by_eye(self) -> None:
         def done(staircase: Staircase) -> None:
             self._use(Inputs(staircase.curve(), options=self._inputs().options))
 
@@ -218,9 +242,9 @@ class Sources:
             screen = runs.ByEyeScreen(self._dock)
             said = "You gave up the run by eye. Nothing was kept, and nothing has changed."
             screen.abandoned.connect(lambda: self._dock.message.say(said))
-            self._show(screen, done)
+            self._start_screen(screen, done)
 
-    def _show(
+    def _start_screen(
         self, screen: runs.PhotometerScreen | runs.ByEyeScreen, done: Callable[..., None]
     ) -> None:
         if self.screen is not None:

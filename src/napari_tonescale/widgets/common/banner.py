@@ -13,9 +13,9 @@ _PLAIN_MILLISECONDS = 15_000
 
 
 class _Message(parts.Text):
-    """A click dismisses it. Only warnings stay until then, or until the next action.
+    """A message that a click or the next action dismisses. Unless it is a warning, it also expires.
 
-    Warnings that are ``report``ed outlast other actions too, since they may come at any moment.
+    Warnings given to `report` stay until they are clicked, since they may come at any moment.
     """
 
     def __init__(self, changed: Callable[[], None]) -> None:
@@ -50,7 +50,7 @@ class _Message(parts.Text):
         else:
             reports.append(text)
         self.say("\n".join(reports))
-        self._reports = reports
+        self._reports = reports  # `say` has cleared them.
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._unread_warnings = []
@@ -62,7 +62,8 @@ class Banner(QWidget):
 
     def __init__(self, dock: QWidget, cancel: Callable[[], None]) -> None:
         super().__init__(dock)
-        self._dock, self._under = dock, dock
+        self._dock = dock
+        self._covered = dock
         self.message = _Message(self._place)
         self.progress = QProgressBar()
         self.cancel_button = parts.button("Cancel", "Stop what the bar shows", cancel)
@@ -72,9 +73,9 @@ class Banner(QWidget):
         parts.column(self, self.message, self._activity)
         self.show_activity(False)
 
-    def lie_over(self, widget: QWidget) -> None:
+    def place_over(self, widget: QWidget) -> None:
         """Keep to the top edge of this widget."""
-        self._under = widget
+        self._covered = widget
         widget.installEventFilter(self)
 
     def show_activity(self, busy: bool) -> None:
@@ -88,11 +89,14 @@ class Banner(QWidget):
         return False
 
     def _place(self) -> None:
-        busy, width = not self._activity.isHidden(), self._under.width()
-        self.message.ensurePolished()
-        height = self.message.heightForWidth(width) if self.message.text() else 0
-        height += (self._activity.sizeHint().height() + 4) * busy
-        corner = self._under.mapTo(self._dock, QPoint(0, 0))
+        width = self._covered.width()
+        self.message.ensurePolished()  # The style sheet's padding counts towards the height.
+        height = 0
+        if self.message.text():
+            height += self.message.heightForWidth(width)
+        if not self._activity.isHidden():
+            height += self._activity.sizeHint().height() + 4
+        corner = self._covered.mapTo(self._dock, QPoint(0, 0))
         self.setGeometry(corner.x(), max(corner.y(), 0), width, height)
         self.setVisible(height > 0)
         self.raise_()

@@ -42,7 +42,10 @@ _REDRAW_MILLISECONDS = 100
 
 
 class Dock(QWidget):
-    """Subclasses call `lay_out` when their widgets exist, and fill in the ``on_`` methods."""
+    """A dock that acts on one image layer, its subject, through that layer's session.
+
+    Subclasses call `lay_out` when their widgets exist, and fill in the ``on_`` methods.
+    """
 
     tab_title: ClassVar[str]
 
@@ -61,16 +64,17 @@ class Dock(QWidget):
         self._sessions: list[Session] = []
         self._is_open = False
         self._comparison: Comparison | None = None
-        self._banner = banner = Banner(self, self._cancel)
-        self.message, self.progress = banner.message, banner.progress
-        self.cancel_button = banner.cancel_button
+        self._banner = Banner(self, self._cancel)
+        self.message = self._banner.message
+        self.progress = self._banner.progress
+        self.cancel_button = self._banner.cancel_button
         self._last_stack: Stack | None = None
         # Plots and texts follow the canvas at a gentler pace, so that dragging stays smooth.
         self._redraw = QTimer(self, singleShot=True, interval=_REDRAW_MILLISECONDS)
         self._redraw.timeout.connect(lambda: self.on_redraw())
-        self._placing = QTimer(self, singleShot=True)
-        self._placing.timeout.connect(lambda: self._join_tabs())
-        self._placing.start(0)  # By then napari has put the dock into its window.
+        self._tab_timer = QTimer(self, singleShot=True)
+        self._tab_timer.timeout.connect(lambda: self._join_tabs())
+        self._tab_timer.start(0)  # By then napari has put the dock into its window.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     def lay_out(self, *items: QWidget | QLayout, growing: QWidget) -> None:
@@ -83,7 +87,7 @@ class Dock(QWidget):
         self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
         self.scroll_area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         parts.column(self, self.scroll_area, margin=4)
-        self._banner.lie_over(growing)
+        self._banner.place_over(growing)
         self.setMinimumWidth(340)
         self._open()
 
@@ -109,7 +113,7 @@ class Dock(QWidget):
         """The canvas was drawn. Keep this quick."""
 
     def on_comparison(self, comparison: Comparison | None) -> None:
-        """The viewer's comparison, whichever dock began it, is now this one."""
+        """The viewer's comparison began, ended or was replaced, by this dock or by another."""
 
     def redraw_soon(self) -> None:
         """Ask for `on_redraw`."""
@@ -117,7 +121,7 @@ class Dock(QWidget):
             self._redraw.start()
 
     def guarded(self, action: Callable[..., object]) -> Callable[..., None]:
-        """An action whose errors and warnings about bad input are shown in the dock."""
+        """Wrap an action so that its errors and warnings about bad input are shown in the dock."""
 
         def run(*arguments: Any) -> None:
             self.message.say("")
@@ -129,6 +133,7 @@ class Dock(QWidget):
                     self.message.say(str(error), warning=True)
             for warning in caught:
                 if not issubclass(warning.category, TonescaleWarning):
+                    # Recording swallowed other libraries' warnings too, so pass them on.
                     warnings.warn_explicit(
                         warning.message, warning.category, warning.filename, warning.lineno
                     )
@@ -166,7 +171,7 @@ class Dock(QWidget):
             else:
                 self.start_comparison("side by side", sides(self.subject()))
         finally:
-            self._on_comparisons()
+            self._on_comparisons_changed()
 
     def start_comparison(self, mode: Mode, sides: Sides) -> None:
         """Show two stacks of the subject, in place of any other comparison."""
@@ -234,11 +239,10 @@ class Dock(QWidget):
     def event(self, event: QEvent) -> bool:
         # napari closes a dock by taking its widget out; no close event is sent.
         kind = event.type()
-        if kind == QEvent.Type.Close or (
-            kind == QEvent.Type.ParentChange and self.parent() is None
-        ):
+        was_taken_out = kind == QEvent.Type.ParentChange and self.parent() is None
+        if kind == QEvent.Type.Close or was_taken_out:
             self._close()
-        elif kind == QEvent.Type.Show and hasattr(self, "scroll_area"):
+        elif kind == QEvent.Type.Show and hasattr(self, "scroll_area"):  # After `lay_out`.
             self._open()
         return super().event(event)
 
@@ -258,14 +262,17 @@ class Dock(QWidget):
         self._banner.show_activity(self._is_busy)
 
     def _join_tabs(self) -> None:
-        """napari would stack our docks, and two of them do not fit a small screen."""
-        if not (self._is_open and isinstance(frame := self.parent(), QDockWidget)):
+        """Become a tab beside our other docks. napari stacks them, and a small screen fits one."""
+        frame = self.parent()
+        if not self._is_open or not isinstance(frame, QDockWidget):
             return
         frame.setWindowTitle(self.tab_title)  # napari's longer ones are cut off in a tab.
-        if not isinstance(window := frame.parent(), QMainWindow):
+        window = frame.parent()
+        if not isinstance(window, QMainWindow):
             return
-        for other in (dock.parent() for dock in window.findChildren(Dock) if dock is not self):
-            if not isinstance(other, QDockWidget) or other.isFloating():
+        for dock in window.findChildren(Dock):
+            other = dock.parent()
+            if dock is self or not isinstance(other, QDockWidget) or other.isFloating():
                 continue
             if window.dockWidgetArea(other) == window.dockWidgetArea(frame):
                 window.tabifyDockWidget(other, frame)
@@ -280,11 +287,11 @@ class Dock(QWidget):
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
         self.connections.add(self.writes.progressed, lambda: self.show_progress("Writing", 0, 0))
         self.connections.add_with_event(self.writes.ended, self._on_write_ended)
-        self.connections.add(comparisons_changed, self._on_comparisons)
+        self.connections.add(comparisons_changed, self._on_comparisons_changed)
         if canvas := napari_private.scene_canvas(self.viewer):
             self.connections.add(canvas.events.draw, self.on_frame)
         self.on_open()
-        self._on_comparisons()
+        self._on_comparisons_changed()
         self._set_session(None)
         self._follow_selection()
 
@@ -293,7 +300,8 @@ class Dock(QWidget):
             return
         self._is_open = False
         window = self._window_guard.window
-        waiting.tell(waiting.wait_for(self.writes, window), window)
+        write_warnings = waiting.wait_for(self.writes, window)
+        waiting.show_warnings(write_warnings, window)
         self.on_close()
         if self.comparison is not None:
             self.comparison.close()
@@ -301,6 +309,10 @@ class Dock(QWidget):
         self.connections.clear()
         self._set_session(None)
         self._redraw.stop()
+        self._release_sessions()
+
+    def _release_sessions(self) -> None:
+        """Stop watching every session, and close those that show nothing and have no work."""
         for session in self._sessions:
             if session.layer in self.viewer.layers:
                 session.watch(self, False)
@@ -316,7 +328,7 @@ class Dock(QWidget):
             return
         ours = layers.facts(layer).get("live") and find_session(self.viewer, layer) is None
         if ours and (comparison_in(self.viewer) or self.session):
-            return
+            return  # A live layer that we made for a view has no stack of its own.
         try:
             session = self.session_of(layer)
         except TonescaleError as error:
@@ -330,26 +342,27 @@ class Dock(QWidget):
         self._session_connections.clear()
         if self.session is not None:
             self.message.say("")
-        self.session, self._last_stack = session, session.stack if session else None
+        self.session = session
+        self._last_stack = session.stack if session else None
         self._banner.show_activity(self._is_busy)
         if session is not None:
             connections = self._session_connections
-            connections.add(session.changed, self._changed)
+            connections.add(session.changed, self._on_stack_changed)
             connections.add(session.layer.events.name, self.redraw_soon)
             connections.add(session.closed, lambda: self._set_session(None))
             connections.add(session.jobs.finished, self.hide_progress)
             connections.add_with_event(session.jobs.progressed, self.show_progress)
             connections.add_with_event(
-                session.jobs.failed, lambda text: self.message.say(text, True)
+                session.jobs.failed, lambda text: self.message.say(text, warning=True)
             )
         self.on_session()
-        self._changed()
+        self._on_stack_changed()
 
-    def _on_comparisons(self) -> None:
+    def _on_comparisons_changed(self) -> None:
         self.on_comparison(comparison_in(self.viewer))
         self.redraw_soon()
 
-    def _changed(self) -> None:
+    def _on_stack_changed(self) -> None:
         if self.session is not None and self.session.stack is not self._last_stack:
             self._last_stack = self.session.stack
             self.message.say("")  # It was about another stack.

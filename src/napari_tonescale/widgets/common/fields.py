@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLabel, QSize
 from napari_tonescale.model import Frozen
 from napari_tonescale.widgets.common import parts
 
-_FAR = 1e15
+_LARGEST_NUMBER = 1e15
 Model = TypeVar("Model", bound=Frozen)
 
 
@@ -30,11 +30,14 @@ class Form(QWidget):
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setVerticalSpacing(2)
         for name, field in type(model).model_fields.items():
-            if isinstance(hints := field.json_schema_extra, dict):
-                unit = data_unit if hints["unit"] == "data" else hints["unit"]
-                label = field.title or name.replace("_", " ")
-                control = _control(field, hints["slider"])
-                self.add(name, f"{label} ({unit})" if unit else label, field.description, control)
+            hints = field.json_schema_extra
+            if not isinstance(hints, dict):
+                continue
+            unit = data_unit if hints["unit"] == "data" else hints["unit"]
+            label = field.title or name.replace("_", " ")
+            if unit:
+                label = f"{label} ({unit})"
+            self.add(name, label, field.description, _make_control(field, hints["slider"]))
         self.show_values(dict(model))
 
     def add(self, name: str, label: str, tip: str | None, control: Any) -> None:
@@ -58,13 +61,16 @@ class Form(QWidget):
     def show_values(self, values: dict[str, Any]) -> None:
         """Set the controls without calling back."""
         for name, control in self.controls.items():
-            if name in values and control.value != (value := values[name]):
-                with control.changed.blocked():
-                    if isinstance(control, widgets.FloatSpinBox):
-                        _fit_decimals(control, value)
-                    if hasattr(control, "max") and not control.min <= value <= control.max:
-                        control.range = min(control.min, value), max(control.max, value)
-                    control.value = value
+            if name not in values or control.value == values[name]:
+                continue
+            value = values[name]
+            with control.changed.blocked():
+                if isinstance(control, widgets.FloatSpinBox):
+                    _fit_decimals(control, value)
+                # A loaded stack may hold a valid value that lies beyond the slider's ends.
+                if hasattr(control, "max") and not control.min <= value <= control.max:
+                    control.range = min(control.min, value), max(control.max, value)
+                control.value = value
 
 
 def ask_values(
@@ -95,7 +101,7 @@ def ask_values(
     return model.replace(**changes) if accepted else None
 
 
-def number_box(low: float = -_FAR, high: float = _FAR) -> Any:
+def number_box(low: float = -_LARGEST_NUMBER, high: float = _LARGEST_NUMBER) -> Any:
     """A box for any number; it reports when typing is done, not at every digit."""
     box = widgets.FloatSpinBox(min=low, max=high, value=max(low, 0))
     box.native.setKeyboardTracking(False)
@@ -103,7 +109,8 @@ def number_box(low: float = -_FAR, high: float = _FAR) -> Any:
     return box
 
 
-def _control(field: FieldInfo, slider: Any) -> Any:
+def _make_control(field: FieldInfo, slider: Any) -> Any:
+    """The widget for a field's type. ``slider`` is the range of a slider, or None for a box."""
     kind = field.annotation
     if get_origin(kind) is Literal:
         box = widgets.ComboBox(choices=[(str(option), option) for option in get_args(kind)])
@@ -118,7 +125,8 @@ def _control(field: FieldInfo, slider: Any) -> Any:
     low, high = slider
     if kind is int:
         return widgets.Slider(min=low, max=high, value=low)
-    return widgets.FloatSlider(min=low, max=high, value=low, step=0.01 if high - low < 100 else 0.1)
+    step = 0.01 if high - low < 100 else 0.1
+    return widgets.FloatSlider(min=low, max=high, value=low, step=step)
 
 
 def _fit_decimals(box: Any, value: float) -> None:

@@ -85,7 +85,7 @@ def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushBut
     menu.setToolTipsVisible(True)
 
     def refill() -> None:
-        for submenu in menu.findChildren(QMenu):
+        for submenu in menu.findChildren(QMenu):  # `clear` would leave them alive.
             submenu.deleteLater()
         menu.clear()
         fill(menu)
@@ -97,7 +97,7 @@ def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushBut
 
 def add_action(menu: QMenu, label: str, chosen: Callable[[], object], tip: str = "") -> None:
     """Add a menu entry whose label may be a user's text."""
-    action = menu.addAction(label.replace("&", "&&"))
+    action = menu.addAction(label.replace("&", "&&"))  # Qt takes a lone & for a shortcut.
     action.setToolTip(tooltip(tip))
     action.triggered.connect(lambda *_: chosen())
 
@@ -149,9 +149,10 @@ def row(*items: QWidget | str, shares: tuple[int, ...] = ()) -> QHBoxLayout:
     layout = QHBoxLayout()
     layout.setSpacing(4)
     for item in items:
-        layout.addWidget(
-            QLabel(item) if isinstance(item, str) else item, int(not isinstance(item, str))
-        )
+        if isinstance(item, str):
+            layout.addWidget(QLabel(item), 0)
+        else:
+            layout.addWidget(item, 1)
     for index, share in enumerate(shares):
         layout.setStretch(index, share)
     return layout
@@ -163,7 +164,10 @@ def column(parent: QWidget, *items: QWidget | QLayout, margin: int = 0) -> QVBox
     layout.setContentsMargins(margin, margin, margin, margin)
     layout.setSpacing(4)
     for item in items:
-        layout.addLayout(item) if isinstance(item, QLayout) else layout.addWidget(item)
+        if isinstance(item, QLayout):
+            layout.addLayout(item)
+        else:
+            layout.addWidget(item)
     return layout
 
 
@@ -185,8 +189,14 @@ def ask_save_name(
     typed = Path(name)
     if typed.suffix:
         return typed, typed
-    first_pattern = (kind or kinds).partition("*")[2].split(")")[0].split()[0]
-    return typed, Path(name + first_pattern)
+    return typed, Path(name + _first_extension(kind or kinds))
+
+
+def _first_extension(kinds: str) -> str:
+    """For a filter such as "NIfTI (*.nii.gz *.nii)", that is ".nii.gz"."""
+    after_star = kinds.partition("*")[2]
+    patterns = after_star.partition(")")[0]
+    return patterns.split()[0]
 
 
 def ask_name(parent: QWidget, title: str, suggestion: str = "") -> str:

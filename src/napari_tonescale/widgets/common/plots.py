@@ -47,11 +47,7 @@ class Plot(pg.PlotWidget):
         if chart is None:
             return
         if self._legend is None:
-            self._legend = self.addLegend(offset=(2, -1), verticalSpacing=-9, labelTextSize="8pt")
-            self._legend.anchor((0.5, 0), (0.5, 0))
-            self._legend.setColumnCount(3)
-            self._theme, theme = "", self._theme
-            self.use_theme(theme or "dark")
+            self._add_legend()
         self.setLogMode(*chart.logarithmic)
         self.name_axes(chart.x_label, chart.y_label)
         for line, colour in zip(chart.lines, line_colours(chart), strict=True):
@@ -67,7 +63,8 @@ class Plot(pg.PlotWidget):
         """Take background and text colours from a napari theme."""
         if name == self._theme:
             return
-        self._theme, theme = name, get_theme(name)
+        self._theme = name
+        theme = get_theme(name)
         text = theme.text.as_hex()
         self.setBackground(theme.background.as_hex())
         for side in self._titles:
@@ -75,3 +72,12 @@ class Plot(pg.PlotWidget):
             self.getAxis(side).setTextPen(text)
         if self._legend is not None:
             self._legend.setLabelTextColor(text)
+
+    def _add_legend(self) -> None:
+        self._legend = self.addLegend(offset=(2, -1), verticalSpacing=-9, labelTextSize="8pt")
+        self._legend.anchor((0.5, 0), (0.5, 0))
+        self._legend.setColumnCount(3)
+        # Apply the theme again, so that the new legend gets its text colour.
+        theme = self._theme or "dark"
+        self._theme = ""
+        self.use_theme(theme)

@@ -27,8 +27,9 @@ class SampleDock(Dock, Generic[Options]):
         self.heading = parts.row(self.title, self.sample, shares=(1, 0))
         self.form = fields.Form(options, self.guarded(self.set_option))
         if not self.viewer.layers:
+            # Wait until the subclass has made its widgets.
             opening = QTimer(self, singleShot=True)
-            opening.timeout.connect(lambda: None if self.viewer.layers else self.sample.click())
+            opening.timeout.connect(lambda: self._open_sample_if_empty())
             opening.start(0)
 
     def open_sample(self) -> None:
@@ -52,3 +53,7 @@ class SampleDock(Dock, Generic[Options]):
     def on_redraw(self) -> None:
         self.title.setText(self.session.layer.name if self.session else "Select an image layer.")
         self.form.show_values(dict(self.options))
+
+    def _open_sample_if_empty(self) -> None:
+        if not self.viewer.layers:
+            self.sample.click()

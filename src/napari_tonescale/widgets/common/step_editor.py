@@ -38,10 +38,14 @@ class StepEditor(QWidget):
                 self.form.hide()
                 self.form.deleteLater()
             self.form = None if step is None else self._build(step, unit)
-        self._step, self._unit = step, unit
+        self._step = step
+        self._unit = unit
         if self.form is not None and step is not None:
             self.form.show_values(dict(step) | _derived_values(step))
-        self.about.say("" if step is None or _has_own_controls(step) else _describe(step))
+        if step is None or _has_many_controls(step):
+            self.about.say("")
+        else:
+            self.about.say(_describe(step))
 
     def _build(self, step: Step, unit: str) -> fields.Form:
         form = fields.Form(step, self._on_control, unit)
@@ -58,18 +62,20 @@ class StepEditor(QWidget):
 
     def _on_control(self, name: str, value: Any) -> None:
         if (step := self._step) is not None:
-            self._edited(lambda: _changed(step, name, value))
+            self._edited(lambda: _with_value(step, name, value))
 
 
 def _derived_values(step: Step) -> dict[str, Any]:
+    """The values of the controls that are not fields of the step."""
     if isinstance(step, Window):
-        return dict(zip(("min", "max"), step.edges, strict=True))
+        low, high = step.edges
+        return {"min": low, "max": high}
     if isinstance(step, Pizer) and step.curve.max_level in DRIVING_RANGES:
         return {"max_level": step.curve.max_level}
     return {}
 
 
-def _changed(step: Step, name: str, value: Any) -> Step:
+def _with_value(step: Step, name: str, value: Any) -> Step:
     if isinstance(step, Window) and name in ("min", "max"):
         edges = _derived_values(step) | {name: value}
         if edges["min"] >= edges["max"]:
@@ -80,9 +86,10 @@ def _changed(step: Step, name: str, value: Any) -> Step:
     return step.replace(**{name: value})
 
 
-def _has_own_controls(step: Step) -> bool:
+def _has_many_controls(step: Step) -> bool:
     """Steps with several controls are explained by their tooltips, and need the room."""
-    return sum(bool(field.json_schema_extra) for field in type(step).model_fields.values()) > 2
+    controls = [field for field in type(step).model_fields.values() if field.json_schema_extra]
+    return len(controls) > 2
 
 
 def _describe(step: Step) -> str:

@@ -50,8 +50,8 @@ def wait_for(writes: Writes, window: QWidget | None) -> list[str]:
     return warnings
 
 
-def tell(warnings: list[str], window: QWidget | None) -> None:
-    """Show how writes ended whose dock is gone."""
+def show_warnings(warnings: list[str], window: QWidget | None) -> None:
+    """Show the warnings of writes in a message box, since their dock is closing."""
     if warnings:
         box = QMessageBox(QMessageBox.Icon.Warning, "Tonescale", "\n".join(warnings), parent=window)
         box.setTextFormat(Qt.TextFormat.PlainText)
@@ -87,7 +87,7 @@ class WindowGuard(QObject):
         warnings = wait_for(self._writes, self.window)
         if not warnings:
             return False
-        tell(warnings, self.window)
+        show_warnings(warnings, self.window)
         event.ignore()
         return True
 

@@ -121,11 +121,14 @@ class HalftoneDock(Dock):
         for widget in (self.result, self.simulate):
             widget.setEnabled(step is not None)
         warning = pixel_exact.moire_warning(self.viewer, session.shown_layer) if session else ""
-        dotted = step is not None or (
+        has_dots = step is not None or (
             session is not None and "pattern" in layers.facts(session.layer)
         )
         blurred = self.comparison is not None and self.crt_options.blur >= _BLUR_THAT_HIDES_DOTS
-        self.moire.say((warning or "Pixel-exact.") if dotted and not blurred else "", bool(warning))
+        if has_dots and not blurred:
+            self.moire.say(warning or "Pixel-exact.", warning=bool(warning))
+        else:
+            self.moire.say("")
         self.plot.use_theme(self.viewer.theme)
         self.jobs.cancel()
         if step is None:
@@ -135,18 +138,19 @@ class HalftoneDock(Dock):
             self.jobs.submit("chart", chart, self.plot.show_chart)
 
     def _set_method(self) -> None:
-        session, kind = self.subject(), self.method.currentData()
+        session = self.subject()
+        kind = self.method.currentData()
         if kind is None:
             session.edit(Stack(step for step in session.stack if step.stage < Stage.HALFTONE))
             return
-        step, before = (
-            new_steps.default_step(STEP_TYPES[kind], session),
-            halftones.halftone_of(session.stack),
-        )
+        step = new_steps.default_step(STEP_TYPES[kind], session)
+        before = halftones.halftone_of(session.stack)
         if before is not None:
-            step = step.replace(
-                light=before.light, **({"delta": before.delta} if before.delta else {})
-            )
+            # These describe the display, so they outlast a change of method.
+            kept: dict[str, object] = {"light": before.light}
+            if before.delta:
+                kept["delta"] = before.delta
+            step = step.replace(**kept)
         session.edit(session.stack.with_only(step))
 
     def _edit(self, make: Callable[[], Step]) -> None:
@@ -177,7 +181,7 @@ class HalftoneDock(Dock):
         )
 
     def _export(self) -> None:
-        self.subject()
+        self.subject()  # With no layer, say so before asking for a name.
         path = self.ask_save(
             "Export the halftone",
             "halftone",
@@ -213,14 +217,15 @@ class HalftoneDock(Dock):
         self.message.say(tip)
 
     def _offer_delta(self, use: Callable[[float], None], delta: float) -> None:
-        """A stray click must not change a saved profile."""
+        """Offer a clicked δ for confirming: a stray click must not change a saved profile."""
         self._accept_delta = partial(use, delta)
         self.use_delta.setText(f"Use δ = {delta:.3f}")
         self.use_delta.setEnabled(True)
         self.message.say(f"That is δ = {delta:.3f}. Click elsewhere, or confirm it below.")
 
     def _confirm_delta(self) -> None:
-        accept, self._accept_delta = self._accept_delta, None
+        accept = self._accept_delta
+        self._accept_delta = None
         self.use_delta.setText("Use δ")
         self.use_delta.setEnabled(False)
         if accept is not None:
@@ -238,7 +243,6 @@ class HalftoneDock(Dock):
             profile = halftones.set_delta(self.session_of(source), delta)
         profile = profile or settings.present_display()
         # A saved profile of that name may have a newer table than the copy in the stack.
-        settings.save_profile(
-            settings.saved_profiles().get(profile.name, profile).replace(delta=delta)
-        )
+        newest = settings.saved_profiles().get(profile.name, profile)
+        settings.save_profile(newest.replace(delta=delta))
         self.message.say(f"δ = {delta:.3f}, saved in the display profile “{profile.name}”.")

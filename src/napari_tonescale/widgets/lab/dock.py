@@ -19,16 +19,16 @@ class LabDock(SampleDock[Method]):
         self._settings: list[Method] = [method() for method in METHODS]
         super().__init__(napari_viewer, self._settings[0])
         self._svg = ""
-        self._forms = [
-            self.form,
-            *(fields.Form(one, self.guarded(self.set_option)) for one in self._settings[1:]),
-        ]
+        self._forms = [self.form]  # The base class has made the first method's.
+        for options in self._settings[1:]:
+            self._forms.append(fields.Form(options, self.guarded(self.set_option)))
         self.method = parts.choice(
             [(one.title, i) for i, one in enumerate(self._settings)],
             "Which method to try",
-            self._switch,
+            self._show_method,
         )
-        self.about, self.result = parts.Text(lines=2), parts.Text(lines=2)
+        self.about = parts.Text(lines=2)
+        self.result = parts.Text(lines=2)
         self.run = parts.button("Run", "Add the result as new layers", self.guarded(self._run))
         self.save = parts.button(
             "Save SVG…", "Write the last tracing to a file", self.guarded(self._save)
@@ -44,7 +44,7 @@ class LabDock(SampleDock[Method]):
             room,
             growing=room,
         )
-        self._switch()
+        self._show_method()
 
     def open_sample(self) -> None:
         self.options.add_sample(self.viewer)
@@ -52,19 +52,20 @@ class LabDock(SampleDock[Method]):
     def on_options(self) -> None:
         self._settings[self.method.currentIndex()] = self.options
 
-    def _switch(self) -> None:
+    def _show_method(self) -> None:
         index = self.method.currentIndex()
-        self.options, self.form = self._settings[index], self._forms[index]
+        self.options = self._settings[index]
+        self.form = self._forms[index]
         for form in self._forms:
             form.setVisible(form is self.form)
         self.about.say(summary_line(self.options))
-        self._show(Outcome([], ""))
+        self._show_outcome(Outcome([], ""))
 
     def _run(self) -> None:
         session = self.subject()
-        session.jobs.submit("lab", self.options.work(session), self._show, 0.2)
+        session.jobs.submit("lab", self.options.work(session), self._show_outcome, 0.2)
 
-    def _show(self, outcome: Outcome) -> None:
+    def _show_outcome(self, outcome: Outcome) -> None:
         self.add_results(outcome.layers)
         self.result.say(outcome.summary)
         self._svg = outcome.svg

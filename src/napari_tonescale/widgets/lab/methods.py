@@ -36,12 +36,13 @@ class Method(Frozen):
 
     @abstractmethod
     def work(self, session: Session) -> Callable[[], Outcome]:
-        """Work for another thread, on a session's layer."""
+        """Read what is needed from the layer now, and return a function for a worker thread."""
 
 
 def _flat_placement(session: Session) -> dict[str, Any]:
-    """Over the slice in view."""
-    layer, axes = session.layer, list(session.source.axes)
+    """The layer arguments that put a 2D result over the slice in view."""
+    layer = session.layer
+    axes = list(session.source.axes)
     return {
         "scale": layer.scale[axes],
         "translate": layer.translate[axes],
@@ -68,17 +69,17 @@ class Demosaicking(Method):
     def add_sample(self, viewer: ViewerModel) -> None:
         from skimage.data import astronaut
 
-        bands = (
-            samples.seven_bands(astronaut())
-            if self._tile.max() > 2
-            else np.moveaxis(astronaut(), -1, 0)
-        )
+        if self.pattern == "seven bands":
+            bands = samples.seven_bands(astronaut())
+        else:
+            bands = np.moveaxis(astronaut(), -1, 0)
         viewer.add_image(lab.make_mosaic(bands, self._tile), name=f"mosaic ({self.pattern})")
 
     def work(self, session: Session) -> Callable[[], Outcome]:
         mosaic, layer = regions.as_seen(session, session.image.slice_in_view()), session.layer
         settings = _flat_placement(session)
-        name, limits = f"{layer.name} [demosaicked]", layer.contrast_limits
+        name = f"{layer.name} [demosaicked]"
+        limits = layer.contrast_limits
 
         def compute() -> Outcome:
             bands = lab.demosaic(mosaic, self._tile, self.noise, self.blur).astype(np.float32)
@@ -92,7 +93,8 @@ class Demosaicking(Method):
                 )
             else:
                 made = Image(bands, name=name, contrast_limits=limits)
-                made.scale, made.translate = (1, *settings["scale"]), (0, *settings["translate"])
+                made.scale = (1, *settings["scale"])
+                made.translate = (0, *settings["translate"])
             return Outcome([made], f"Restored {len(bands)} bands.")
 
         return compute
@@ -120,23 +122,19 @@ class Tracing(Method):
         viewer.open_sample("napari-tonescale", "ct")
 
     def work(self, session: Session) -> Callable[[], Outcome]:
-        toned, settings, name = (
-            regions.toned_slice(session),
-            _flat_placement(session),
-            session.layer.name,
-        )
-        palette, (height, width) = (
-            session.image.palette,
-            np.abs(session.layer.scale[list(session.source.axes)]),
-        )
+        toned = regions.toned_slice(session)
+        settings = _flat_placement(session)
+        name = session.layer.name
+        palette = session.image.palette
+        height, width = np.abs(session.layer.scale[list(session.source.axes)])
 
         def compute() -> Outcome:
             levels = np.nan_to_num(toned())
             if levels.ndim == 2 and palette.name != "gray":
                 levels = palette.map(levels.ravel())[:, :3].reshape(*levels.shape, 3)
-            drawing = lab.trace(
-                np.rint(255 * levels).astype(np.uint8), self.colours, self.smallest, self.tolerance
-            )
+            picture = np.rint(255 * levels).astype(np.uint8)
+            drawing = lab.trace(picture, self.colours, self.smallest, self.tolerance)
+            # Outlines reach beyond the picture, and napari has no view box to cut them off.
             edge = np.subtract(drawing.size, 0.5)
             shapes = Shapes(
                 [np.clip(shape.polygon(), -0.5, edge) for shape in drawing.shapes],
@@ -148,9 +146,8 @@ class Tracing(Method):
                 **settings,
             )
             svg = drawing.svg(height / width)
-            return Outcome(
-                [shapes], f"{len(drawing.shapes):,} shapes; {len(svg) / 1000:,.0f} kB as SVG.", svg
-            )
+            summary = f"{len(drawing.shapes):,} shapes; {len(svg) / 1000:,.0f} kB as SVG."
+            return Outcome([shapes], summary, svg)
 
         return compute
 
@@ -173,10 +170,12 @@ class Tracking(Method):
         viewer.add_image(samples.moving_target(noise=0.5)[0], name="moving target (invented)")
 
     def work(self, session: Session) -> Callable[[], Outcome]:
-        layer, frames = session.layer, session.source.array
+        layer = session.layer
+        frames = session.source.array
         if layer.ndim != 3 or layer.rgb:
             raise ParameterError("Tracking needs a grayscale layer of (time, y, x).")
-        settings, name = layers.placement(layer), layer.name
+        settings = layers.placement(layer)
+        name = layer.name
 
         def compute() -> Outcome:
             found = lab.track(frames, self.radius, self.threshold, self.dark)

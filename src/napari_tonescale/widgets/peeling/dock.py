@@ -67,7 +67,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, PeelingOptions())
         self._shader: PeelingShader | None = None
-        self._is_refused = False
+        self._driver_refused = False
         self.peel = QCheckBox("Peel in the 3D view")
         self.peel.setToolTip("Untick it to get the layer's own rendering back")
         self.peel.toggled.connect(self.guarded(self._toggle))
@@ -88,6 +88,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
         planes.show_plane(self.viewer, "sagittal")
 
     def set_option(self, name: str, value: object) -> None:
+        # The surface follows the threshold until the user sets them apart.
         if name == "threshold" and self.options.surface == self.options.threshold:
             self.options = self.options.replace(surface=value)
         super().set_option(name, value)
@@ -107,10 +108,11 @@ class PeelingDock(SampleDock[PeelingOptions]):
 
     def on_redraw(self) -> None:
         super().on_redraw()
-        text, warning = "The tone stack colours what remains.", True
+        text = "The tone stack colours what remains."
+        warning = True
         if not self.peel.isChecked():
-            text, warning = "", False
-        elif self._is_refused or not shader.is_available(self.viewer):
+            text = ""
+        elif self._driver_refused or not shader.is_available(self.viewer):
             text = _NO_SHADER
         elif self.viewer.dims.ndisplay != 3:
             text = "Peeling shows only in the 3D view."
@@ -138,12 +140,13 @@ class PeelingDock(SampleDock[PeelingOptions]):
             self.peel.setChecked(True)
         finally:
             self.peel.blockSignals(False)
-        if shader.is_available(self.viewer) and not self._is_refused:
+        if shader.is_available(self.viewer) and not self._driver_refused:
             self.viewer.dims.ndisplay = 3
-            self._shader = PeelingShader(self.viewer, layer, self._rule, self._refuse)
+            self._shader = PeelingShader(self.viewer, layer, self._rule, self._on_driver_refused)
 
-    def _refuse(self) -> None:
-        self._shader, self._is_refused = None, True
+    def _on_driver_refused(self) -> None:
+        self._shader = None
+        self._driver_refused = True
         self.redraw_soon()
 
     def _keep(self) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from napari.layers import Image
 from napari.viewer import Viewer
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.curves.tone import light_to_srgb, srgb_to_light
 from napari_tonescale.display.judging.charts import Chart, Line
 from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
@@ -31,6 +32,44 @@ class Exposure(Sensor):
         20.0, label="scene", unit="cd/m²", gt=0, tip="Its mean, for a recording"
     )
     milliseconds: float = control(100.0, label="exposure", unit="ms", gt=0, tip="For a recording")
+
+
+def _chart(title: str, sensor: Sensor) -> Chart:
+    """One figure against pixel size: a line for the article's sensors and a cross for this one."""
+    unit, figure = _CHARTS[title]
+    article = Sensor.from_article()
+    pixels = np.array([one.pixel for one in article])
+    figures = np.array([figure(one) for one in article])
+    lines = [Line("article", pixels, figures)]
+    own = figure(sensor)
+    if np.isfinite(own):
+        # A chart has only lines, so the cross is one stroke, sized in proportion to its place.
+        x = sensor.pixel * np.array([0.98, 1.02, 1, 1, 1])
+        y = own * np.array([1, 1, 1, 0.94, 1.06])
+        lines.append(Line("this one", x, y))
+    return Chart("pixel (µm)", unit, lines)
+
+
+def _summary(sensor: Sensor) -> str:
+    lux = sensor.least_illuminance()
+    needs = "a pixel overflows first"
+    if np.isfinite(lux):
+        needs = f"{lux:,.0f} lux on an 18 % gray card"
+    return (
+        f"Nyquist: {sensor.nyquist:.0f} cycles per mm. 30 dB at 1/30 s needs "
+        f"{sensor.electrons_for():,.0f} electrons: {needs}. Light is taken as 555 nm."
+    )
+
+
+def _recorded_picture(sensor: Exposure, light: Array) -> Array:
+    """What the sensor records of a scene in linear light, as 8-bit sRGB."""
+    seconds = sensor.milliseconds / 1000
+    electrons = sensor.record(light, sensor.luminance, seconds)
+    # The scene's white is shown white, unless a pixel overflows before that.
+    scene_white = sensor.electrons(sensor.luminance, seconds) / np.nanmean(light)
+    white = min(scene_white, sensor.full_well)
+    tones = light_to_srgb(np.clip(electrons / white, 0, 1))
+    return np.rint(255 * tones).astype(np.uint8)
 
 
 class PixelSizeDock(SampleDock[Exposure]):
@@ -79,26 +118,17 @@ class PixelSizeDock(SampleDock[Exposure]):
 
     def on_redraw(self) -> None:
         super().on_redraw()
-        sensor, article = self.options, Sensor.from_article()
-        same = (i for i, one in enumerate(article) if sensor.replace(**dict(one)) == sensor)
-        parts.choose_quietly(self.preset, next(same, None))
-        unit, figure = _CHARTS[self.chart.currentText()]
-        lines = [Line("article", *np.transpose([(one.pixel, figure(one)) for one in article]))]
-        if np.isfinite(own := figure(sensor)):
-            cross = np.array([(-1, 0), (1, 0), (0, 0), (0, -3), (0, 3)]) / 50 + 1
-            lines.append(Line("this one", *(cross * (sensor.pixel, own)).T))
+        parts.choose_quietly(self.preset, self._matching_preset())
         self.plot.use_theme(self.viewer.theme)
-        self.plot.show_chart(Chart("pixel (µm)", unit, lines))
-        lux = sensor.least_illuminance()
-        needs = (
-            f"{lux:,.0f} lux on an 18 % gray card"
-            if np.isfinite(lux)
-            else "a pixel overflows first"
-        )
-        self.result.say(
-            f"Nyquist: {sensor.nyquist:.0f} cycles per mm. 30 dB at 1/30 s needs "
-            f"{sensor.electrons_for():,.0f} electrons: {needs}. Light is taken as 555 nm."
-        )
+        self.plot.show_chart(_chart(self.chart.currentText(), self.options))
+        self.result.say(_summary(self.options))
+
+    def _matching_preset(self) -> int | None:
+        """The index of the article's sensor that has the present settings, if any."""
+        for index, preset in enumerate(Sensor.from_article()):
+            if self.options.replace(**dict(preset)) == self.options:
+                return index
+        return None
 
     def _use_preset(self) -> None:
         if (index := self.preset.currentData()) is not None:
@@ -106,7 +136,8 @@ class PixelSizeDock(SampleDock[Exposure]):
         self.redraw_soon()
 
     def _record(self) -> None:
-        session, sensor = self.subject(), self.options
+        session = self.subject()
+        sensor = self.options
         toned, layer = regions.toned_slice(session, Stage.TONE), session.layer
         corner = layers.to_world(self.viewer, layer, np.full(layer.ndim, -0.5))[
             list(session.source.axes)
@@ -115,13 +146,10 @@ class PixelSizeDock(SampleDock[Exposure]):
 
         def compute() -> list[Any]:
             light = srgb_to_light(toned())
-            light = light @ SRGB_WEIGHTS if light.ndim > 2 else light
-            seconds = sensor.milliseconds / 1000
-            electrons = sensor.record(light, sensor.luminance, seconds)
-            white = min(
-                sensor.electrons(sensor.luminance, seconds) / np.nanmean(light), sensor.full_well
-            )
-            shown = np.rint(255 * light_to_srgb(np.clip(electrons / white, 0, 1))).astype(np.uint8)
+            if light.ndim > 2:
+                light = light @ SRGB_WEIGHTS
+            shown = _recorded_picture(sensor, light)
+            # The size of a sensor pixel in the layer's units.
             step = scale * max(light.shape) * sensor.pixel / (1000 * sensor.die)
             name = f"{layer.name} [{sensor.pixel:g} µm]"
             return [

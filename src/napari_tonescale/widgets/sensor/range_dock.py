@@ -45,16 +45,16 @@ class RangeOptions(Frozen):
     )
 
     def densities_of(self, count: int) -> list[float]:
-        """One for each patch."""
+        """The density of each of ``count`` patches."""
+        # A comma separates only before a space. Elsewhere it is a decimal comma.
+        words = re.split(r"[,;]?\s+|;", self.densities.strip())
         try:
-            given = [
-                float(word.replace(",", "."))
-                for word in re.split(r"[,;]?\s+|;", self.densities.strip())
-            ]
+            given = [float(word.replace(",", ".")) for word in words]
         except ValueError:
             raise ParameterError("Give the densities as numbers with spaces between.") from None
         if len(given) == 2:
-            return [given[0] + step * (given[1] - given[0]) for step in range(count)]
+            first, second = given
+            return [first + index * (second - first) for index in range(count)]
         if len(given) != count:
             raise ParameterError(f"There are {count} shapes, but {len(given)} densities.")
         return given
@@ -112,6 +112,9 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self._measure()
 
     def on_session(self) -> None:
+        self._clear_results()
+
+    def _clear_results(self) -> None:
         self.found = None
         for text in (self.result, self.visibility):
             text.say("")
@@ -142,14 +145,15 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
 
     def _measure(self) -> None:
         options = self.options
-        self.on_session()
+        self._clear_results()
         self.redraw_soon()
         patches = detectors.patches_under(self.subject(), self._shapes, options.size)
         means, noises = np.reshape(patches, (-1, 2)).T
         densities = options.densities_of(len(patches))
-        self.found = found = dynamic_range(
+        found = dynamic_range(
             densities, means, noises, options.snr, as_densities=True, alpha=options.alpha / 100
         )
+        self.found = found
         low, high = found.densities
         self.result.say(
             f"{found.ratio:,.0f} : 1, or {found.decibels:.1f} dB: densities {low:.2f} to "

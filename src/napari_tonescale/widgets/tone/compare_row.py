@@ -52,7 +52,8 @@ class CompareRow(QWidget):
 
     def follow_stack(self, is_new_layer: bool = False) -> None:
         """Until the user picks a reference, it is the one that suits the stack."""
-        self._reference_is_chosen &= not is_new_layer
+        if is_new_layer:
+            self._reference_is_chosen = False
         if (session := self._dock.session) is None:
             return
         if not self._reference_is_chosen:
@@ -65,11 +66,13 @@ class CompareRow(QWidget):
     def peek(self, held: bool) -> None:
         """Show the reference in place of the result, or stop doing so."""
         if self._peeking is not None:
-            (peeked, label), self._peeking = self._peeking, None
+            peeked, label = self._peeking
+            self._peeking = None
             label.remove()
             if peeked.is_open:
                 peeked.set_interlude(None)
-        session, against = self._dock.session, self.against.currentData()
+        session = self._dock.session
+        against = self.against.currentData()
         if held and session is not None and session.interlude is None:
             self._peeking = session, CanvasLabel(session.viewer, "top_left", against)
             session.set_interlude(Interlude("peek", partial(reference, session, against)))

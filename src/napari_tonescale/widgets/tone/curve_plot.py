@@ -15,7 +15,10 @@ from napari_tonescale.widgets.common.plots import Plot, pg
 
 _BARS = 128
 _CURVE_POINTS = 400
+# Distances along a free curve's input, which runs from 0 to 1:
 _LEAST_GAP = 0.005
+_REMOVE_WITHIN = 0.05
+_ADD_BEYOND = 0.03
 
 
 class CurvePlot(Plot):
@@ -41,15 +44,15 @@ class CurvePlot(Plot):
             self.addItem(item)
         for edge in self.edges:
             edge.setCursor(Qt.CursorShape.SizeHorCursor)
-            edge.sigDragged.connect(self._on_edge)
+            edge.sigDragged.connect(self._on_edge_dragged)
         self.scene().sigMouseClicked.connect(self._on_click)
         self._points: list[tuple[float, float]] = []
         self._view = (0.0, 1.0)
-        self._counted: tuple[Histogram, tuple[float, float]] | None = None
+        self._bars_drawn_for: tuple[Histogram, tuple[float, float]] | None = None
 
     def show_nothing(self) -> None:
         """Empty the plot."""
-        self._counted = None
+        self._bars_drawn_for = None
         self._place_handles([])
         for item in (self.bars, self.plain_curve, self.curve, *self.edges):
             item.hide()
@@ -68,7 +71,7 @@ class CurvePlot(Plot):
         window = tone_map.window
         low, high = window.edges if isinstance(window, Window) else window.span
         if not any(edge.moving for edge in self.edges):
-            self._look_at(*self._range_around(window.span, histogram.range, whole))
+            self._set_view(*self._range_around(window.span, histogram.range, whole))
             for edge, place in zip(self.edges, (low, high), strict=True):
                 edge.setValue(place)
         values = np.linspace(*self._view, _CURVE_POINTS)
@@ -78,37 +81,46 @@ class CurvePlot(Plot):
         self.plain_curve.setVisible(plain is not None)
         self._place_handles([])
         title = f"recorded value ({html.escape(unit)})" if unit else "recorded value"
-        self.name_axes(f"{title}, sampled histogram" if histogram.sampled else title, "level")
+        self._name_input_axis(title, histogram)
 
     def show_free_curve(self, step: FreeCurve, reaching: Histogram) -> None:
         """Plot one free curve against the tones that reach it."""
-        self._look_at(0.0, 1.0)
+        self._set_view(0.0, 1.0)
         tones = np.linspace(0, 1, _CURVE_POINTS)
         self._draw(tones, step(tones), reaching, with_edges=False)
         self.plain_curve.hide()
         self._place_handles(list(step.points))
-        self.name_axes("tone into this step" + ", sampled histogram" * reaching.sampled, "level")
+        self._name_input_axis("tone into this step", reaching)
+
+    def _name_input_axis(self, title: str, histogram: Histogram) -> None:
+        if histogram.sampled:
+            title += ", sampled histogram"
+        self.name_axes(title, "level")
 
     def _range_around(
         self, span: tuple[float, float], data: tuple[float, float], whole: bool
     ) -> tuple[float, float]:
-        width = span[1] - span[0]
+        """The values to plot, given the window's ``span`` and the range of the ``data``."""
+        low, high = span
         if whole:
-            return min(data[0], span[0]), max(data[1], span[1])
-        margins = span[0] - self._view[0], self._view[1] - span[1]
+            return min(data[0], low), max(data[1], high)
+        width = high - low
+        margins = low - self._view[0], self._view[1] - high
         if all(0.1 * width < margin < 1.5 * width for margin in margins):
             return self._view  # An axis that holds still is easier to read, and to draw.
-        return span[0] - width / 2, span[1] + width / 2
+        return low - width / 2, high + width / 2
 
-    def _look_at(self, low: float, high: float) -> None:
-        if (low, high) != self._view or self._counted is None:
+    def _set_view(self, low: float, high: float) -> None:
+        if (low, high) != self._view or self._bars_drawn_for is None:
             self._view = low, high
             self.setXRange(low, high, padding=0.03)
 
     def _draw(self, inputs: Array, levels: Array, histogram: Histogram, with_edges: bool) -> None:
-        self.curve.setData(inputs, 255 * (levels.mean(axis=1) if levels.ndim > 1 else levels))
-        if self._counted != (histogram, self._view):
-            self._counted = histogram, self._view
+        if levels.ndim > 1:  # A table of near-gray RGB values.
+            levels = levels.mean(axis=1)
+        self.curve.setData(inputs, 255 * levels)
+        if self._bars_drawn_for != (histogram, self._view):
+            self._bars_drawn_for = histogram, self._view
             borders, heights = histogram.bars(*self._view, _BARS)
             heights = np.log1p(heights)
             self.bars.setData(borders, 255 * heights / (heights.max() or 1), stepMode="center")
@@ -123,7 +135,7 @@ class CurvePlot(Plot):
             self.removeItem(self.handles.pop())
         while len(self.handles) < len(points):
             handle = pg.TargetItem(size=11, symbol="o", pen=ORANGE, brush=ORANGE)
-            handle.sigPositionChanged.connect(self._on_handle)
+            handle.sigPositionChanged.connect(self._on_handle_moved)
             self.addItem(handle)
             self.handles.append(handle)
         for handle, (x, y) in zip(self.handles, points, strict=True):
@@ -131,31 +143,46 @@ class CurvePlot(Plot):
             handle.setPos(x, 255 * y)
             handle.blockSignals(False)
 
-    def _on_edge(self) -> None:
+    def _on_edge_dragged(self) -> None:
         low, high = sorted(edge.value() for edge in self.edges)
         if low < high:
             self.edges_dragged.emit(low, high)
 
-    def _on_handle(self, handle: pg.TargetItem) -> None:
-        index, points = self.handles.index(handle), list(self._points)
-        left = points[index - 1][0] + _LEAST_GAP if index else 0.0
-        right = points[index + 1][0] - _LEAST_GAP if index + 1 < len(points) else 1.0
-        x = np.clip(handle.pos().x(), left, right) if left <= right else points[index][0]
-        points[index] = float(x), float(np.clip(handle.pos().y() / 255, 0, 1))
-        self._change(points)
+    def _on_handle_moved(self, handle: pg.TargetItem) -> None:
+        points = list(self._points)
+        index = self.handles.index(handle)
+        # A point stays between its neighbours.
+        left = 0.0
+        if index > 0:
+            left = points[index - 1][0] + _LEAST_GAP
+        right = 1.0
+        if index + 1 < len(points):
+            right = points[index + 1][0] - _LEAST_GAP
+        x = points[index][0]
+        if left <= right:
+            x = float(np.clip(handle.pos().x(), left, right))
+        points[index] = x, _tone_at(handle.pos().y())
+        self._set_points(points)
 
     def _on_click(self, event: Any) -> None:
+        """A right click removes the nearest point of a free curve, and any other click adds one."""
         if not self._points:
             return
         at = self.getViewBox().mapSceneToView(event.scenePos())
         distances = [abs(x - at.x()) for x, _ in self._points]
         nearest = int(np.argmin(distances))
         if event.button() == Qt.MouseButton.RightButton:
-            if distances[nearest] < 0.05 and len(self._points) > 2:
-                self._change(self._points[:nearest] + self._points[nearest + 1 :])
-        elif distances[nearest] > 0.03 and 0 <= at.x() <= 1:
-            self._change(sorted([*self._points, (at.x(), float(np.clip(at.y() / 255, 0, 1)))]))
+            if distances[nearest] < _REMOVE_WITHIN and len(self._points) > 2:
+                self._set_points(self._points[:nearest] + self._points[nearest + 1 :])
+        elif distances[nearest] > _ADD_BEYOND and 0 <= at.x() <= 1:
+            added = at.x(), _tone_at(at.y())
+            self._set_points(sorted([*self._points, added]))
 
-    def _change(self, points: list[tuple[float, float]]) -> None:
+    def _set_points(self, points: list[tuple[float, float]]) -> None:
         self._place_handles(points)
         self.points_dragged.emit(points)
+
+
+def _tone_at(level: float) -> float:
+    """A height in the plot as a tone from 0 to 1."""
+    return float(np.clip(level / 255, 0, 1))

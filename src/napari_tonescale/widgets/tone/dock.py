@@ -1,10 +1,11 @@
 """The main dock: the selected layer's stack, its output, and comparing."""
 
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QMenu
@@ -42,7 +43,7 @@ class ToneDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         guarded = self.guarded
-        self._outline: list[object] = []
+        self._listed_steps: list[tuple[str, bool]] = []
         self.title = parts.Text(wrap=False)
         self.notes = parts.Text()
         self.presets = parts.menu_button(
@@ -81,7 +82,7 @@ class ToneDock(Dock):
             "Reset", "Restore the layer exactly as it was", guarded(self._reset)
         )
         self.fidelity = parts.Text(lines=2)
-        self._said = status.Fidelity("")
+        self._shown_status = status.Fidelity("")
         self.remedy = parts.button("", "Mend what the message says", guarded(self._remedy))
         # Whatever changes the picture draws a frame, so the status is checked soon after each.
         self._checking = QTimer(self, singleShot=True, interval=_CHECK_MILLISECONDS)
@@ -111,7 +112,7 @@ class ToneDock(Dock):
         self._interaction = Interaction(self.viewer, lambda: self.session, self.compare.peek)
         self.connections.add(self.viewer.cursor.events.position, self._show_readout)
         self.connections.add(self.viewer.events.mouse_over_canvas, self._show_readout)
-        self.connections.add(self.viewer.dims.events.point, self._on_slice)
+        self.connections.add(self.viewer.dims.events.point, self._on_slice_changed)
         self.connections.add(self.viewer.dims.events.order, self.redraw_soon)
         self.connections.add_with_event(self.viewer.layers.events.inserted, self._on_new_layer)
 
@@ -136,11 +137,11 @@ class ToneDock(Dock):
 
     def on_change(self) -> None:
         """Values wait for the redraw; steps that come, go or are toggled show at once."""
-        outline: list[object] = (
-            [(s.kind, s.enabled) for s in self.session.stack] if self.session else []
-        )
-        if outline != self._outline:
-            self._outline = outline
+        steps = []
+        if self.session is not None:
+            steps = [(step.kind, step.enabled) for step in self.session.stack]
+        if steps != self._listed_steps:
+            self._listed_steps = steps
             self.panel.show_stack()
             self.compare.follow_stack()
 
@@ -157,18 +158,20 @@ class ToneDock(Dock):
         self.panel.show_stack()
         self.panel.show_plot(session.tone_map() if session else None, self.whole_range.isChecked())
         if session is not None:
-            parts.choose_quietly(
-                self.output, "live" if session.needs_live else session.preferred_output
-            )
+            output = "live" if session.needs_live else session.preferred_output
+            parts.choose_quietly(self.output, output)
             self.output.setEnabled(not session.needs_live)
         self._show_status()
 
     def _show_status(self) -> None:
         session = self.session
         said = status.fidelity(session, panes_of(session)) if session else status.Fidelity("")
-        if (said.text, said.warning) != (self._said.text, self._said.warning) or not said.text:
+        shown = self._shown_status
+        has_changed = said.text != shown.text or said.warning != shown.warning
+        # This runs after every frame, so the label is left alone while its text holds.
+        if has_changed or not said.text:
             self.fidelity.say(said.text, said.warning)
-        self._said = said
+        self._shown_status = said
         self.remedy.setText(said.remedy[0] if said.remedy else "")
         self.remedy.setVisible(said.remedy is not None)
         self.panel.plot.dim(said.out_of_sight)
@@ -176,14 +179,16 @@ class ToneDock(Dock):
         self.reading.refresh()
 
     def _remedy(self) -> None:
-        if self._said.remedy:
-            self._said.remedy[1]()
+        if self._shown_status.remedy:
+            _, action = self._shown_status.remedy
+            action()
         self.redraw_soon()
 
-    def _on_slice(self) -> None:
-        if self.session and any(
-            getattr(step, "scope", "") == "slice" for step in self.session.stack
-        ):
+    def _on_slice_changed(self) -> None:
+        """Only steps that count each slice's histogram change the plot."""
+        if self.session is None:
+            return
+        if any(getattr(step, "scope", "") == "slice" for step in self.session.stack):
             self.redraw_soon()
 
     def _show_readout(self) -> None:
@@ -194,7 +199,10 @@ class ToneDock(Dock):
         self.readout.setText(text or _HINT)
 
     def _on_new_layer(self, event: Any) -> None:
-        """Our reader has seen to its own layers, and results must not be linearized twice."""
+        """Give a new gray image the default display profile.
+
+        Our reader has done that for its own layers, and results must not be linearized twice.
+        """
         layer = event.value
         if not isinstance(layer, Image) or layer.source.parent:  # A duplicate looks as it did.
             return
@@ -210,10 +218,11 @@ class ToneDock(Dock):
         parts.add_action(menu, "Load…", self.guarded(self._load))
         parts.add_action(menu, "Save…", self.guarded(self._save))
         menu.addSeparator()
-        parts.add_action(menu, "Apply to selected layers", partial(self.guarded(self._copy), True))
+        apply = self.guarded(self._apply_to_layers)
         parts.add_action(
-            menu, "Apply to all image layers", partial(self.guarded(self._copy), False)
+            menu, "Apply to selected layers", lambda: apply(self.viewer.layers.selection)
         )
+        parts.add_action(menu, "Apply to all image layers", lambda: apply(self.viewer.layers))
 
     def _fill_export_menu(self, menu: QMenu) -> None:
         export = self.guarded(self._export)
@@ -236,11 +245,12 @@ class ToneDock(Dock):
             write_stack(path, self.subject().stack)
             self.message.say(f"Saved {path.name}")
 
-    def _copy(self, selected_only: bool) -> None:
+    def _apply_to_layers(self, candidates: Iterable[Layer]) -> None:
+        """Copy the subject's stack to the other images, except those that are a stack's result."""
         session = self.subject()
         targets = [
             layer
-            for layer in (self.viewer.layers.selection if selected_only else self.viewer.layers)
+            for layer in candidates
             if isinstance(layer, Image)
             and layer is not session.layer
             and not layers.facts(layer).keys() & {"live", "stack"}
@@ -251,7 +261,8 @@ class ToneDock(Dock):
             )
         for layer in targets:
             self.session_of(layer).edit(session.stack)
-        self.message.say(f"Applied to {len(targets)} more layer{'s' * (len(targets) > 1)}.")
+        noun = "layer" if len(targets) == 1 else "layers"
+        self.message.say(f"Applied to {len(targets)} more {noun}.")
 
     def _reset(self) -> None:
         self.compare.stop()

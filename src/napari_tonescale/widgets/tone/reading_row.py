@@ -23,14 +23,15 @@ class ReadingRow(QWidget):
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
-        self._corner_text, self._shows_corners = CornerText(dock.viewer), True
+        self._corner_text = CornerText(dock.viewer)
+        self._shows_corners = True
         self._wheel: SliceWheel | None = None
         self.writes = True
         self.planes = {
             plane: parts.toggle_button(
                 plane.title(),
                 f"Show the {plane} plane ({key})",
-                partial(dock.guarded(self._turn), plane),
+                partial(dock.guarded(self._show_plane), plane),
             )
             for plane, key in planes.KEYS.items()
         }
@@ -46,7 +47,8 @@ class ReadingRow(QWidget):
 
     def show_buttons(self) -> None:
         """Offer the planes if the layer has any."""
-        session, in_view = self._dock.session, planes.plane_in_view(self._dock.viewer)
+        session = self._dock.session
+        in_view = planes.plane_in_view(self._dock.viewer)
         self.setVisible(session is not None and planes.has_planes(session.layer))
         for plane, button in self.planes.items():
             button.setChecked(plane == in_view)
@@ -57,7 +59,7 @@ class ReadingRow(QWidget):
         self._corner_text.show(self._dock.session if self.writes else None, self._shows_corners)
 
     def show_corners(self, shown: bool) -> None:
-        """Turn the corner text on or off. The letters stay."""
+        """Turn the corner text on or off. The orientation letters stay."""
         self._shows_corners = shown
         self.refresh()
 
@@ -77,13 +79,17 @@ class ReadingRow(QWidget):
         parts.add_switch(
             menu, "Wheel steps through slices (Ctrl zooms)", self._wheel is not None, self.use_wheel
         )
-        own = self._dock.session and self._dock.session.layer
-        for layer in self._dock.viewer.layers if own and placing.oriented_place(own) else ():
+        if self._dock.session is None:
+            return
+        own = self._dock.session.layer
+        if not placing.oriented_place(own):
+            return
+        for layer in self._dock.viewer.layers:
             if layer is not own and isinstance(layer, Image) and planes.has_planes(layer):
                 resample = partial(self._dock.guarded(self._resample), layer)
                 parts.add_action(menu, f"Resample onto {layer.name}", resample)
 
-    def _turn(self, plane: planes.Plane) -> None:
+    def _show_plane(self, plane: planes.Plane) -> None:
         planes.show_plane(self._dock.viewer, plane)
         self.refresh()
 

@@ -80,7 +80,8 @@ class StackPanel(QWidget):
 
     def show_plot(self, tone_map: ToneMap | None, whole_range: bool) -> None:
         """Redraw the histogram and the curve."""
-        session, step = self._dock.session, self._selected
+        session = self._dock.session
+        step = self._selected
         for themed in (self.plot, self.steps):
             themed.use_theme(self._dock.viewer.theme)
         changed = effect(session) if session else None
@@ -101,26 +102,30 @@ class StackPanel(QWidget):
 
     @property
     def _selected(self) -> Step | None:
-        session, row = self._dock.session, self.steps.currentRow()
-        return session.stack[row] if session and 0 <= row < len(session.stack) else None
+        session = self._dock.session
+        row = self.steps.currentRow()
+        if session is None or not 0 <= row < len(session.stack):
+            return None
+        return session.stack[row]
 
     @property
     def _unit(self) -> str:
         return layers.facts(self._dock.session.layer).get("unit", "") if self._dock.session else ""
 
     def _show_selected(self) -> None:
-        step, row = self._selected, self.steps.currentRow()
+        step = self._selected
+        row = self.steps.currentRow()
         self.editor.show_step(step, self._unit)
         self.own_curve.setVisible(isinstance(step, Pizer))
         self.remove.setEnabled(step is not None)
         self.up.setEnabled(step is not None and row > 0)
         self.down.setEnabled(step is not None and row < self.steps.count() - 1)
 
-    def _edit(self, stack: Stack, select: int | None = None, gesture: object = None) -> None:
+    def _edit(self, stack: Stack, select: int | None = None) -> None:
         try:
-            self._dock.subject().edit(stack, gesture)
+            self._dock.subject().edit(stack)
         finally:
-            self.show_stack()
+            self.show_stack()  # Puts the list back if the edit is refused.
         if select is not None:
             self.steps.setCurrentRow(select)
 
@@ -129,15 +134,17 @@ class StackPanel(QWidget):
         if (step := make()) is None:
             return
         index = stack.window_index
-        if (
-            isinstance(step, Autoscale) and index is not None
-        ):  # Behind a window it would do nothing.
+        if isinstance(step, Autoscale) and index is not None:
+            # Behind a window it would do nothing.
             stack = stack.replaced(index, stack[index].replace(enabled=False))
         if step.linearizes:
             stack = stack.linearized(step)
+        elif step.stage >= Stage.DISPLAY:
+            stack = stack.with_only(step)
         else:
-            stack = stack.with_only(step) if step.stage >= Stage.DISPLAY else stack.added(step)
-        self._edit(stack, next(row for row, other in enumerate(stack) if other is step))
+            stack = stack.added(step)
+        new_row = next(row for row, other in enumerate(stack) if other is step)
+        self._edit(stack, select=new_row)
 
     def _remove(self) -> None:
         if self._selected is not None:
@@ -152,7 +159,9 @@ class StackPanel(QWidget):
     def _toggle(self, row: int, enabled: bool) -> None:
         stack = self._dock.subject().stack
         stack = stack.replaced(row, stack[row].replace(enabled=enabled))
-        self._edit(stack.with_fine_grays() if enabled and stack[row].linearizes else stack)
+        if enabled and stack[row].linearizes:
+            stack = stack.with_fine_grays()
+        self._edit(stack)
 
     def _replace_selected(self, make: Callable[[], Step]) -> None:
         row = self.steps.currentRow()

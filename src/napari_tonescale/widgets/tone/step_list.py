@@ -19,7 +19,7 @@ _STYLE = """
 
 
 class StepList(QListWidget):
-    """It only asks for changes; `show_stack` makes them."""
+    """The rows of a stack. Ticks and drags only emit signals, and `show_stack` updates the rows."""
 
     toggled = Signal(int, bool)
     dragged = Signal(int, int)
@@ -44,7 +44,8 @@ class StepList(QListWidget):
     def use_theme(self, name: str) -> None:
         """Draw the boxes like napari's checkboxes; Qt's own barely show on its list colour."""
         if name != self._theme:
-            self._theme, theme = name, get_theme(name)
+            self._theme = name
+            theme = get_theme(name)
             self.setStyleSheet(_STYLE.format(**theme.to_rgb_dict()))
 
     def show_stack(self, stack: Stack) -> None:
@@ -58,12 +59,15 @@ class StepList(QListWidget):
             item = self.item(row)
             item.setText(f"{step.title}   {step.summary()}".strip())
             item.setCheckState(Qt.CheckState.Checked if step.enabled else Qt.CheckState.Unchecked)
-        if self.currentRow() < 0 < len(stack):
+        if self.currentRow() < 0 and len(stack) > 0:
             self.setCurrentRow(0)
         self.blockSignals(False)
 
     def dropEvent(self, event: QDropEvent) -> None:
         target = self.indexAt(event.position().toPoint()).row()
+        if target < 0:  # Below the last row.
+            target = self.count() - 1
+        # Qt must not move the row itself: the stack may refuse the new order.
         event.setDropAction(Qt.DropAction.IgnoreAction)
         event.accept()
-        self.dragged.emit(self.currentRow(), target if target >= 0 else self.count() - 1)
+        self.dragged.emit(self.currentRow(), target)

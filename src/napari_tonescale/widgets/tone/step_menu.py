@@ -36,9 +36,9 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
 
     def offer_stages(parent: QMenu, *stages: Stage) -> None:
         for kind in STEP_TYPES.values():
-            if kind.stage in stages and not any(
-                f.is_required() for f in kind.model_fields.values()
-            ):
+            # Steps with a required field get entries of their own, which supply it.
+            needs_input = any(field.is_required() for field in kind.model_fields.values())
+            if kind.stage in stages and not needs_input:
                 offer(
                     parent,
                     kind.title,
@@ -78,7 +78,7 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
 
 
 def fill_own_curve(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
-    """The ways from an example's curve to one's own."""
+    """Fill a menu with the ways to replace an example's JND curve with the user's own."""
 
     def calibrate() -> None:
         window = dock.viewer.window

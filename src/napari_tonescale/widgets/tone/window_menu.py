@@ -29,18 +29,21 @@ def fill(menu: QMenu, dock: Dock) -> None:
         for preset in presets:
             key = preset.key.replace("-", "+")
             label = f"{preset.group}: {preset.name}   {preset.step.summary()}\t{key}"
-            parts.add_action(menu, label, partial(dock.guarded(_use), dock, preset.step))
+            parts.add_action(menu, label, partial(dock.guarded(_use_preset), dock, preset.step))
         menu.addSeparator()
-    parts.add_action(menu, "Save this window as a preset…", partial(dock.guarded(_save), dock))
+    parts.add_action(
+        menu, "Save this window as a preset…", partial(dock.guarded(_save_preset), dock)
+    )
     if saved := [preset.name for preset in offered if preset.group == "Saved"]:
-        forget = menu.addMenu("Delete a saved preset")
+        delete_menu = menu.addMenu("Delete a saved preset")
         for name in saved:
-            parts.add_action(forget, name, partial(dock.guarded(_forget), name))
+            parts.add_action(delete_menu, name, partial(dock.guarded(_delete_preset), name))
 
 
 def window_to_region(dock: Dock) -> None:
     """Use the selected shapes layer, or else let the user draw a rectangle."""
-    session, active = dock.subject(), dock.viewer.layers.selection.active
+    session = dock.subject()
+    active = dock.viewer.layers.selection.active
     if isinstance(active, Shapes) and active.nshapes:
         windowing.window_to_shapes(session, active)
         return
@@ -74,11 +77,11 @@ def _use_region(session: Session, region: Shapes) -> None:
         layers.select(session.viewer, [session.layer])
 
 
-def _use(dock: Dock, step: Step) -> None:
+def _use_preset(dock: Dock, step: Step) -> None:
     dock.subject().edit(dock.subject().stack.with_window(step))
 
 
-def _save(dock: Dock) -> None:
+def _save_preset(dock: Dock) -> None:
     window = windowing.present_window(dock.subject())
     title = "Save window preset"
     name = parts.ask_name(dock, title)
@@ -89,5 +92,7 @@ def _save(dock: Dock) -> None:
         update_settings(presets=presets | {name: window})
 
 
-def _forget(name: str) -> None:
-    update_settings(presets={k: v for k, v in load_settings().presets.items() if k != name})
+def _delete_preset(name: str) -> None:
+    presets = dict(load_settings().presets)
+    presets.pop(name, None)
+    update_settings(presets=presets)
