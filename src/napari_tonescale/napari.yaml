@@ -89,17 +89,6 @@ contributions:
       display_name: Pixel size
     - command: napari-tonescale.lab
       display_name: Lab
-  menus:
-    napari/layers/visualize:
-      - command: napari-tonescale.tone
-      - command: napari-tonescale.calibration
-      - command: napari-tonescale.peeling
-    napari/layers/filter:
-      - command: napari-tonescale.halftone
-      - command: napari-tonescale.lab
-    napari/layers/measure:
-      - command: napari-tonescale.dynamic_range
-      - command: napari-tonescale.pixel_size
   sample_data:
     - command: napari-tonescale.sample_ct
       key: ct
