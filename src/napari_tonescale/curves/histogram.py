@@ -1,5 +1,6 @@
 """A histogram that keeps values rather than bins, so that curves fitted to it are exact."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,11 +14,6 @@ MOST_VALUES = 2**18
 """Beyond this many distinct values, neighbours are pooled. A 512 × 512 slice is always exact."""
 
 
-def bits_to_drop(values: Array) -> int:
-    """The `Histogram.dropped_bits` of sorted, finite values, which may repeat."""
-    return _bits_to_drop(_differing_bits(np.add(values, 0.0, dtype=np.float64)), 0)
-
-
 def _differing_bits(values: Array) -> Array:
     """For each pair of neighbours, the bits in which they differ."""
     bits = values.view(np.uint64)
@@ -26,11 +22,13 @@ def _differing_bits(values: Array) -> Array:
 
 def _bits_to_drop(differing: Array, least: int) -> int:
     """As few as leave `MOST_VALUES` pools. It is often ``least`` already."""
-    if np.count_nonzero(differing >= np.uint64(1 << least)) < MOST_VALUES:
+
+    def suffice(dropped: int) -> bool:
+        return int(np.count_nonzero(differing >= np.uint64(1 << dropped))) < MOST_VALUES
+
+    if suffice(least):
         return least
-    # Fewer than MOST_VALUES neighbours may still differ once the bits are dropped.
-    rank = len(differing) - MOST_VALUES
-    return int(np.partition(differing, rank)[rank]).bit_length()
+    return bisect_left(range(63), True, least + 1, key=suffice)
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,8 +52,9 @@ def dither_mask(shape: tuple[int, ...], at: Block, axes: Axes) -> Array:
     lengths = tuple(shape[axis] for axis in axes)
     tiled = _tiled_mask if math.prod(lengths) <= SLICE_PIXELS else _tiled_mask.__wrapped__
     ranks = tiled(starts, steps, lengths)
-    other_axes = tuple(range(len(axes), len(shape)))
-    return np.moveaxis(np.expand_dims(ranks, other_axes), range(len(axes)), axes)
+    if axes != tuple(sorted(axes)):
+        ranks = ranks.T
+    return ranks.reshape([length if axis in axes else 1 for axis, length in enumerate(shape)])
 
 
 @lru_cache(maxsize=2)

@@ -56,7 +56,9 @@ class FineTable(TableRoute):
         # The loop dithers as it goes, which spares a pass over a piece of fixed-point levels.
         values = np.ascontiguousarray(pipeline.enhanced(pixels)).reshape(-1)
         flat_shape = -1, *out.shape[pixels.ndim :]
-        mask = np.broadcast_to(dither_mask(out.shape, at, pipeline.axes), out.shape)
+        mask = dither_mask(out.shape, at, pipeline.axes)
+        if mask.size < out.size:
+            mask = np.broadcast_to(mask, out.shape).copy()
         table = self.shared_look_up
         assert isinstance(table, _Table)
         table(values, out.reshape(flat_shape), np.ascontiguousarray(mask).reshape(flat_shape))

@@ -9,6 +9,8 @@ from napari_tonescale.jit import kernel
 
 BUCKET_BITS = 15
 SHIFT_BITS = 4
+_IN_BUCKET = np.uint64(2**BUCKET_BITS - 1)
+_IN_SHIFT = np.uint64(2**SHIFT_BITS - 1)
 _STRETCH = 64
 _RUN = 512
 """Loops go over runs of this many values twice: first what SIMD can do, and then the look-up."""
@@ -110,57 +112,46 @@ def look_up_cells(
     for_nan = highest + float(1 << BUCKET_BITS)
     channels = table.shape[1]
     entries = table.reshape(-1)
-    positions = np.empty(_STRETCH, np.int32)
+    positions = np.empty(_RUN, np.uint32)
+    results = np.empty(_RUN * channels, table.dtype)
     found = 0
-    for start in range(0, values.size, _STRETCH):
-        if found + _STRETCH > pending.size:
+    for start in range(0, values.size, _RUN):
+        if found + _RUN > pending.size:
             return start, found
-        length = min(_STRETCH, values.size - start)
-        reached = int32(0)
+        length = min(_RUN, values.size - start)
         for i in range(length):
             place = np.floor(values[uint64(start + i)] * per_unit)
             place = lowest if place < lowest else place
             place = highest if place > highest else place
             place = for_nan if place != place else place
             positions[i] = int32(place - lowest)
-            reached |= positions[i]
-        if reached == 0 and channels == 1 and not is_unsure[0]:  # All of it is air.
-            air = entries[0]
-            for i in range(length):
-                _store(out, uint64(start + i), air, mask)
-            continue
-        has_unsure = False
-        for i in range(length):
-            cell = _cell_at(positions[i], addresses)
-            has_unsure |= is_unsure[cell]
-            positions[i] = cell
-        if channels == 1:
-            for i in range(length):
-                _store(out, uint64(start + i), entries[uint32(positions[i])], mask)
-        else:
-            for i in range(length):
-                for channel in range(channels):
-                    at = uint64((start + i) * channels + channel)
-                    _store(out, at, table[uint32(positions[i]), channel], mask)
-        if has_unsure:
-            for i in range(length):
-                pending[found] = start + i
-                found += is_unsure[uint32(positions[i])]
+        for first in range(0, length, _STRETCH):
+            count = min(_STRETCH, length - first)
+            reached = uint32(0)
+            for i in range(count):
+                reached |= positions[uint64(first + i)]
+            if reached == 0 and channels == 1 and not is_unsure[0]:  # All of it is air.
+                air = entries[0]
+                for i in range(count):
+                    results[uint64(first + i)] = air
+                continue
+            for i in range(count):
+                position = uint64(positions[uint64(first + i)])
+                address = uint64(addresses[position >> uint64(BUCKET_BITS)])
+                within_bucket = (position & _IN_BUCKET) >> (address & _IN_SHIFT)
+                cell = (address >> uint64(SHIFT_BITS)) + within_bucket
+                if channels == 1:
+                    results[uint64(first + i)] = entries[cell]
+                else:
+                    for channel in range(channels):
+                        results[uint64((first + i) * channels + channel)] = table[cell, channel]
+                if is_unsure[cell]:
+                    pending[found] = start + first + i
+                    found += 1
+        for i in range(length * channels):
+            at = uint64(start * channels + i)
+            if mask is None:  # numba settles this while it compiles.
+                out[at] = results[i]
+            else:
+                out[at] = uint32(results[i] + mask[at]) >> uint32(fine_grays.BITS)
     return values.size, found
-
-
-@kernel
-def _cell_at(position: int, addresses: Array) -> int:
-    address = uint64(addresses[uint32(position) >> uint32(BUCKET_BITS)])
-    within_bucket = uint64(position) & uint64(2**BUCKET_BITS - 1)
-    return (address >> uint64(SHIFT_BITS)) + (
-        within_bucket >> (address & uint64(2**SHIFT_BITS - 1))
-    )
-
-
-@kernel
-def _store(out: Array, at: int, entry: float, mask: Array | None) -> None:
-    if mask is None:  # numba settles this while it compiles.
-        out[at] = entry
-    else:
-        out[at] = (entry + mask[at]) >> fine_grays.BITS

@@ -22,6 +22,22 @@ def count_codes(codes: Array, counts: Array) -> None:
 
 
 @kernel
+def has_pools(bits: Array, dropped_bits: int, count: int) -> bool:
+    """True only if there are at least ``count`` pools. Two that share a hash count as one."""
+    seen = np.zeros(2**16, np.uint64)  # A bit for each of 2**22 hashes.
+    found = uint64(0)
+    for i in range(bits.size):
+        hashed = _mixed(bits[i] >> uint64(dropped_bits)) >> uint64(42)
+        word = seen[hashed >> uint64(6)]
+        flag = uint64(1) << (hashed & uint64(63))
+        seen[hashed >> uint64(6)] = word | flag
+        found += uint64(word & flag == 0)
+        if found == uint64(count):
+            return True
+    return False
+
+
+@kernel
 def count_in_pages(
     bits: Array, padding_keys: Array, dropped_bits: int, directory: Array, pages: Array
 ) -> tuple[int, int]:
@@ -35,6 +51,7 @@ def count_in_pages(
     """
     pools = pages.reshape(-1)
     keys = np.empty(_RUN, bits.dtype)
+    rows = np.empty(_RUN, np.uint32)
     sign_bit = uint64(1) << uint64(8 * bits.itemsize - 1)
     shift = uint64(dropped_bits)
     padding_from, padding_to, finite_from = padding_keys
@@ -51,16 +68,20 @@ def count_in_pages(
             is_padding = (keys[i] >= padding_from) & (keys[i] <= padding_to)
             keys[i] = 0 if is_padding else keys[i]  # That is the key of a NaN.
             least[i] = keys[i] if (keys[i] >= finite_from) & (keys[i] < least[i]) else least[i]
+        # Finding the rows apart from counting lets the processor overlap its reads of memory.
         for i in range(length):
-            key = keys[i]
-            pool = uint64(key) >> shift
+            pool = uint64(keys[i]) >> shift
             page = directory[pool >> uint64(PAGE_BITS)]
             if page == 0:
                 page = directory[pool >> uint64(PAGE_BITS)] = used
                 used += 1
-            row = (uint64(page) << uint64(PAGE_BITS)) | (pool & uint64(2**PAGE_BITS - 1))
-            pools[row * uint64(2)] += 1
-            pools[row * uint64(2) + uint64(1)] = max(pools[row * uint64(2) + uint64(1)], key)
+            rows[i] = (uint64(page) << uint64(PAGE_BITS)) | (pool & uint64(2**PAGE_BITS - 1))
+        for i in range(length):
+            at = uint64(rows[i]) * uint64(2)
+            count = pools[at]
+            greatest = pools[at + uint64(1)]
+            pools[at] = count + 1
+            pools[at + uint64(1)] = max(greatest, keys[i])
     return bits.size, least.min()
 
 

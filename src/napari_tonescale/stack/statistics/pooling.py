@@ -1,9 +1,11 @@
 """Counting many floats without sorting them. The histogram is the one that sorting gives."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.curves.histogram import Histogram, bits_to_drop
+from napari_tonescale.curves.histogram import MOST_VALUES, Histogram
 from napari_tonescale.stack import threads
 
 _SAMPLE_SIZE = 2**20
@@ -40,10 +42,19 @@ def count_pools(values: Array, padding: tuple[float, float] | None) -> Histogram
 
 def _bits_dropped_from_a_sample(values: Array, padding: tuple[float, float]) -> int:
     """The whole has at least as many different values as a sample, so it drops no fewer bits."""
+    from napari_tonescale.stack.statistics import kernels
+
     runs = values[: values.size // _SAMPLE_RUN * _SAMPLE_RUN].reshape(-1, _SAMPLE_RUN)
-    sample = np.sort(runs[:: values.size // _SAMPLE_SIZE + 1], axis=None)
+    sample = runs[:: values.size // _SAMPLE_SIZE + 1].reshape(-1)
     is_counted = np.isfinite(sample) & ((sample < padding[0]) | (sample > padding[1]))
-    return bits_to_drop(sample[is_counted])
+    if not is_counted.all():
+        sample = sample[is_counted]
+    bits = np.add(sample, 0.0, dtype=np.float64).view(np.uint64)  # -0.0 becomes 0.0.
+
+    def may_suffice(dropped_bits: int) -> bool:
+        return not kernels.has_pools(bits, dropped_bits, MOST_VALUES + 1)
+
+    return bisect_left(range(63), True, key=may_suffice)
 
 
 def _count_in_pages(

@@ -53,7 +53,8 @@ def read(text: str, layout: Layout) -> Found:
     at_white = max(at_white, float(np.median(values[filled])))
     scales, unit = _scales(table, columns, at_white, layout.unit or unit_in_cells, layout.white)
     display = Display.from_readings(levels, (values * scales)[filled], max_level=max_level)
-    ambient_unit = "fL" if unit.startswith("fL") else "cd/m2"
+    stated = [layout.unit or unit_in_cells or units.stated_unit(table, one) for one in columns]
+    ambient_unit = "fL" if "fL" in stated else "cd/m2"
     ambients = units.stated_ambients(table, ambient_unit, notes)
     how = (
         f"Levels are from {table.name(level_column)} ({span[0]:g} to {span[1]:g}), and luminances "
