@@ -51,7 +51,8 @@ def test_without_the_shader_the_error_is_stated(viewer, no_shader, case):
     assert show(viewer, layer, stack) is layer
     error = worst_difference(screen(viewer), expected)
     said = status.fidelity(session_for(viewer, layer))
-    assert (error <= 1) == colormap_is_enough == (not said.offer_live)
+    offers_live = said.remedy is not None and said.remedy[0] == "Use live layer"
+    assert (error <= 1) == colormap_is_enough == (not offers_live)
     if not colormap_is_enough:  # A bound: GPUs differ on values at the very border of a texel.
         assert error <= int(re.search(r"up to (\d+) gray", said.text)[1]) <= 1.05 * error
     for output in ("live", "layer"):

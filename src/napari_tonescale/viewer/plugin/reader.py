@@ -42,26 +42,28 @@ def read_layers(path: Paths) -> list[LayerData]:
 def layers_of(scans: list[Scan]) -> list[LayerData]:
     """Layers for napari to add now. As they arrive, they get our shader and the right view."""
     made = layers_data(scans)
-    _adopt_on_arrival()
+    _watch_for_new_layers()
     return made
 
 
-def _adopt_on_arrival() -> None:
+def _watch_for_new_layers() -> None:
     """A reader is not told of its viewer, so each open one is watched until this event is over."""
     if QCoreApplication.instance() is None:
         return
     arrivals = Connections()
     for viewer in napari_private.open_viewers():
-        arrivals.add_with_event(viewer.layers.events.inserted, partial(_welcome, viewer))
+        arrivals.add_with_event(viewer.layers.events.inserted, partial(_on_layer_inserted, viewer))
     soon(arrivals.clear)
 
 
-def _welcome(viewer: ViewerModel, event: Any) -> None:
+def _on_layer_inserted(viewer: ViewerModel, event: Any) -> None:
     layer = event.value
     adopt(viewer, layer)
-    planes.welcome(viewer, layer)
+    planes.show_acquired_plane(viewer, layer)
     if isinstance(layer, Labels) and not layer.visible and event.index:
-        soon(partial(layers.select, viewer, [viewer.layers[event.index - 1]]))
+        # napari selects the newest layer. After a hidden overlay, select its image instead.
+        image = viewer.layers[event.index - 1]
+        soon(partial(layers.select, viewer, [image]))
 
 
 @contextmanager

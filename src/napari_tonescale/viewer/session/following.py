@@ -11,16 +11,16 @@ from napari_tonescale.viewer.base import layers
 
 
 def opening_stack(layer: Image, source: Source) -> Stack:
-    """What the layer shows now: its file's presentation, unless the user has moved on from it."""
+    """The stack that the layer shows now: its file's presentation, with its limits and gamma."""
     facts = layers.facts(layer)
-    stack = Stack()
     if "presentation" in facts:
         stack = Stack.from_dict(facts["presentation"])
         limits = Program(stack.steps, source, preview=True).tone_map().window.span
+        # The file's own window step stays unless the user has moved the contrast limits.
         if not np.allclose(limits, layer.contrast_limits, rtol=1e-6, atol=0):
             stack = with_limits(stack, *layer.contrast_limits)
     else:
-        stack = with_limits(stack, *layer.contrast_limits)
+        stack = with_limits(Stack(), *layer.contrast_limits)
     return with_gamma(stack, layer.gamma)
 
 
@@ -35,8 +35,10 @@ def with_limits(stack: Stack, low: float, high: float) -> Stack:
 
 def with_gamma(stack: Stack, alpha: float) -> Stack:
     """With napari's gamma as the step right after the window."""
-    enhancers = sum(step.stage == Stage.ENHANCE for step in stack)
-    index = enhancers if stack.window_index is None else stack.window_index + 1
+    if stack.window_index is None:  # The window would come after the enhancing steps.
+        index = sum(step.stage == Stage.ENHANCE for step in stack)
+    else:
+        index = stack.window_index + 1
     if index < len(stack) and type(stack[index]) is Gamma:
         return stack.replaced(index, Gamma(alpha=alpha))
     return stack if alpha == 1 else stack.inserted(index, Gamma(alpha=alpha))

@@ -9,24 +9,35 @@ _GESTURE_SECONDS = 1.0
 
 
 class History:
-    """A stack with its past and its undone future. ``last_shown`` is where Cancel leads."""
+    """A stack, the stacks before it, and those that were undone.
+
+    ``last_shown`` is the latest one that was fully drawn; cancelling slow work goes back to it.
+    """
 
     def __init__(self, present: Stack) -> None:
-        self.present = self.last_shown = present
+        self.present = present
+        self.last_shown = present
         self.past: list[Stack] = []
         self.future: list[Stack] = []
         self._gesture: object = None
-        self._edited = 0.0
+        self._edited_at = 0.0
 
     def record(self, stack: Stack, gesture: object = None) -> None:
-        """Move on. Edits that name the same ``gesture`` in quick succession are undone as one."""
+        """Make a stack the present one.
+
+        Edits that name the same ``gesture`` in quick succession, as a drag's do, are undone as one.
+        """
         if stack == self.present:
             return
         now = time.monotonic()
-        if gesture is None or gesture != self._gesture or now - self._edited > _GESTURE_SECONDS:
-            self.past = [*self.past[1 - _MOST_UNDOS :], self.present]
-        self.present, self.future = stack, []
-        self._gesture, self._edited = gesture, now
+        is_same_gesture = gesture is not None and gesture == self._gesture
+        if not is_same_gesture or now - self._edited_at > _GESTURE_SECONDS:
+            self.past.append(self.present)
+            del self.past[:-_MOST_UNDOS]
+        self.present = stack
+        self.future = []
+        self._gesture = gesture
+        self._edited_at = now
 
     def undo(self) -> None:
         """Go back, if there is a past."""
@@ -36,7 +47,8 @@ class History:
         """Go forward, if something was undone."""
         self._move(self.future, self.past)
 
-    def _move(self, take: list[Stack], give: list[Stack]) -> None:
-        if take:
-            give.append(self.present)
-            self.present, self._gesture = take.pop(), None
+    def _move(self, take_from: list[Stack], put_on: list[Stack]) -> None:
+        if take_from:
+            put_on.append(self.present)
+            self.present = take_from.pop()
+            self._gesture = None

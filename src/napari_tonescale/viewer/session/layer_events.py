@@ -15,24 +15,29 @@ class LayerEvents:
     """Listens to a session's layer and viewer until the session closes."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._viewer, self._layer = session, session.viewer, session.layer
-        self._announced = self._layer.data
+        self._session = session
+        self._viewer = session.viewer
+        self._layer = session.layer
+        self._announced_data = self._layer.data
         self._rescaled = napari_private.rescales_pixels(self._layer)
         self._connections = Connections()
-        add, events, dims = self._connections.add, self._layer.events, self._viewer.dims.events
+        connect = self._connections.add
+
         napari_private.keep_extent_fresh(self._layer, True)
-        add(events.contrast_limits, self._on_limits)
-        add(events.gamma, self._on_gamma)
-        add(events.colormap, self._on_colormap)
-        add(events.data, self._on_data)
+        events = self._layer.events
+        connect(events.contrast_limits, self._on_limits)
+        connect(events.gamma, self._on_gamma)
+        connect(events.colormap, self._on_colormap)
+        connect(events.data, self._on_data)
         for name in ("name", "visible", *layers.PLACEMENT, *layers.APPEARANCE):
-            add(getattr(events, name), partial(session.live.follow, name))
-        add(session.closed, self._close)
-        add(dims.point, self._on_slice)
-        add(dims.order, self._on_axes)
-        listed = self._viewer.layers.events
-        add(listed.removing, partial(napari_private.prepare_to_remove_layer, self._viewer))
-        self._connections.add_with_event(listed.removed, self._on_removed)
+            connect(getattr(events, name), partial(session.live.follow, name))
+
+        connect(session.closed, self._close)
+        connect(self._viewer.dims.events.point, self._on_slice)
+        connect(self._viewer.dims.events.order, self._on_axes)
+        list_events = self._viewer.layers.events
+        connect(list_events.removing, partial(napari_private.prepare_to_remove_layer, self._viewer))
+        self._connections.add_with_event(list_events.removed, self._on_removed)
 
     def _close(self) -> None:
         self._connections.clear()
@@ -41,22 +46,26 @@ class LayerEvents:
     @property
     def _is_steady(self) -> bool:
         """False while napari moves its sliders for a change that it has yet to announce."""
-        return self._layer in self._viewer.layers and self._layer.data is self._announced
+        return self._layer in self._viewer.layers and self._layer.data is self._announced_data
 
     def _on_limits(self) -> None:
-        was_rescaled, self._rescaled = self._rescaled, napari_private.rescales_pixels(self._layer)
+        was_rescaled = self._rescaled
+        self._rescaled = napari_private.rescales_pixels(self._layer)
         if was_rescaled and not self._rescaled:  # napari would go on showing the rescaled pixels.
             self._layer.refresh()
-        if not (session := self._session).controls.writing:
+        session = self._session
+        if not session.controls.writing:
             limits = self._layer.contrast_limits
             session.edit(following.with_limits(session.stack, *limits), "limits")
 
     def _on_gamma(self) -> None:
-        if not (session := self._session).controls.writing:
+        session = self._session
+        if not session.controls.writing:
             session.edit(following.with_gamma(session.stack, self._layer.gamma), "gamma")
 
     def _on_colormap(self) -> None:
-        if (session := self._session).controls.writing:
+        session = self._session
+        if session.controls.writing:
             return
         if not self._layer.colormap.name.startswith(OUR_COLORMAPS):
             session.image.palette = self._layer.colormap
@@ -66,7 +75,7 @@ class LayerEvents:
 
     def _on_data(self) -> None:
         self._session.image.read_data()
-        self._announced = self._layer.data
+        self._announced_data = self._layer.data
         self._session.refresh()
 
     def _on_slice(self) -> None:
@@ -83,6 +92,6 @@ class LayerEvents:
 
     def _on_removed(self, event: Any) -> None:
         if event.value is self._layer:
-            self._session.lose_layer()
+            self._session.on_layer_removed()
         elif event.value is self._session.live.layer:
-            self._session.lose_live_layer()
+            self._session.on_live_layer_removed()

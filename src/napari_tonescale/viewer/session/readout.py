@@ -1,7 +1,9 @@
 """The value under the cursor, on its way to the screen."""
 
 import numpy as np
+from napari.layers import Image
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import visibility
@@ -11,34 +13,64 @@ from napari_tonescale.viewer.session.status import Pane
 
 def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
     """Recorded value → windowed → driving level in ``pane``; empty outside every image."""
-    viewer, layer = session.viewer, session.layer
-    if viewer.dims.ndisplay != 2 or (top := visibility.image_at_cursor(viewer)) is None:
+    viewer = session.viewer
+    if viewer.dims.ndisplay != 2:
+        return ""
+    top = visibility.image_at_cursor(viewer)
+    if top is None:
         return ""
     if top not in [one.layer for one in ours]:
         return f"Here you see “{top.name}”."
-    if (index := visibility.index_at_cursor(viewer, layer)) is None:
+    index = visibility.index_at_cursor(viewer, session.layer)
+    if index is None:
         return ""
-    # Asking a lazy array would read a chunk for every move of the mouse; napari has the slice.
-    seen = layer.get_value(index) if layer.visible and not layer.multiscale else None
-    recorded = np.atleast_1d(np.asarray(session.source.array[index] if seen is None else seen))[:3]
-    unit = layers.facts(layer).get("unit", "")
+
+    recorded = _recorded_value(session, index)
+    unit = layers.facts(session.layer).get("unit", "")
     if session.source.padding and not is_image(recorded, session.source.padding).any():
         unit = "(padding)"
-    recipe, tone_map = pane.program.recipe, session.image.tone_map(pane.program)
-    level = 255 * np.fmax(tone_map(recorded), 0)
-    if pane.layer is not layer and (recipe.is_spatial or visibility.is_thick(viewer, pane.layer)):
-        drawn = pane.layer.get_value(index)
-        drawn = drawn[1] if isinstance(drawn, tuple) else drawn
-        if drawn is None:
-            return ""
-        level = np.asarray(drawn) / np.iinfo(pane.layer.dtype).max * 255
-    windowed = f"{_joined(100 * tone_map.window(recorded.astype(float)), '.1f')} %"
-    stages = (
-        f"{_joined(recorded, '.5g')} {unit}".strip(),
-        "filtered" if recipe.enhancers else windowed,
-        f"level {_joined(level, '.2f' if recipe.dithers else '.0f')}",
-    )
-    return f"{pane.label}: " * bool(pane.label) + " → ".join(stages)
+
+    recipe = pane.program.recipe
+    tone_map = session.image.tone_map(pane.program)
+    is_live = pane.layer is not session.layer
+    if is_live and (recipe.is_spatial or visibility.is_thick(viewer, pane.layer)):
+        level = _drawn_level(pane.layer, index)  # It depends on more than this one pixel.
+    else:
+        level = 255 * np.fmax(tone_map(recorded), 0)
+    if level is None:
+        return ""
+
+    if recipe.enhancers:
+        windowed = "filtered"
+    else:
+        percent = 100 * tone_map.window(recorded.astype(float))
+        windowed = f"{_joined(percent, '.1f')} %"
+    value = f"{_joined(recorded, '.5g')} {unit}".strip()
+    level_style = ".2f" if recipe.dithers else ".0f"
+    text = f"{value} → {windowed} → level {_joined(level, level_style)}"
+    return f"{pane.label}: {text}" if pane.label else text
+
+
+def _recorded_value(session: Session, index: tuple[int, ...]) -> Array:
+    """One pixel of the session's layer: a gray value, or red, green and blue."""
+    layer = session.layer
+    value = None
+    if layer.visible and not layer.multiscale:
+        # Asking a lazy array would read a chunk for every move of the mouse; napari has the slice.
+        value = layer.get_value(index)
+    if value is None:
+        value = session.source.array[index]
+    return np.atleast_1d(np.asarray(value))[:3]
+
+
+def _drawn_level(live_layer: Image, index: tuple[int, ...]) -> Array | None:
+    """The driving level, from 0 to 255, that a live layer shows at a pixel."""
+    drawn = live_layer.get_value(index)
+    if isinstance(drawn, tuple):  # A multiscale layer gives its pyramid level first.
+        drawn = drawn[1]
+    if drawn is None:
+        return None
+    return np.asarray(drawn) / np.iinfo(live_layer.dtype).max * 255
 
 
 def _joined(values: object, style: str) -> str:

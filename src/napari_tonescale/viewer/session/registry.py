@@ -23,7 +23,10 @@ _sessions: WeakSet[Session] = WeakSet()
 def find_session(viewer: ViewerModel, layer: Layer) -> Session | None:
     """The session of a layer, or of the layer whose live layer it is."""
     viewer, layer = napari_private.unproxied(viewer), napari_private.unproxied(layer)
-    return next((s for s in sessions_of(viewer) if layer is s.layer or layer is s.live.layer), None)
+    for session in sessions_of(viewer):
+        if layer is session.layer or layer is session.live.layer:
+            return session
+    return None
 
 
 def sessions_of(viewer: ViewerModel) -> list[Session]:
@@ -38,8 +41,10 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
         raise ParameterError(f"a stack needs an image layer, not {type(layer).__name__}")
     if layer not in viewer.layers:
         raise ParameterError("the layer is not in this viewer")
-    if (session := find_session(viewer, layer)) is None:
-        _sessions.add(session := Session(viewer, layer))
+    session = find_session(viewer, layer)
+    if session is None:
+        session = Session(viewer, layer)
+        _sessions.add(session)
         LayerEvents(session)  # Its connections keep both alive.
         duplicates = Connections()
         duplicates.add_with_event(viewer.layers.events.inserted, partial(_on_inserted, session))
@@ -48,29 +53,33 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
 
 
 def adopt(viewer: ViewerModel, layer: Layer) -> None:
-    """Take over a layer whose file asks for more than napari's own colormaps can show."""
-    if not isinstance(layer, Image) or "presentation" not in layers.facts(layer) or layer.rgb:
+    """Draw a layer through a session, if its file asks for more than napari's colormaps can show."""
+    if not isinstance(layer, Image) or layer.rgb:
         return
-    asks_for_more = layer.colormap.name.startswith(OUR_COLORMAPS) or any(
-        isinstance(step, FineGrays) for step in Stack.from_dict(layers.facts(layer)["presentation"])
-    )
-    if asks_for_more and (session := session_for(viewer, layer)).state is State.UNTOUCHED:
-        session.adopt()
+    presentation = layers.facts(layer).get("presentation")
+    if presentation is None:
+        return
+    # The reader gives a layer one of our colormaps only where limits and gamma are not enough.
+    has_curves = layer.colormap.name.startswith(OUR_COLORMAPS)
+    if has_curves or any(isinstance(step, FineGrays) for step in Stack.from_dict(presentation)):
+        session = session_for(viewer, layer)
+        if session.state is State.UNTOUCHED:
+            session.show_opening_stack()
 
 
 def _on_inserted(session: Session, event: Any) -> None:
-    """A duplicate looks as its original does now, and then goes its own way."""
+    """Make a duplicate of the session's layer, or of its live layer, look like its original."""
     layer = event.value
     if not isinstance(layer, Image):
         return
-    parent = layer.source.parent and layer.source.parent()
+    parent = layer.source.parent() if layer.source.parent else None  # It is a weak reference.
     if parent is not None and parent is session.live.layer and session.live.program:
         noted: layers.Facts = {"stack": Stack(session.live.program.steps).to_dict()}
-        if layer.dtype == np.uint16:
+        if layer.dtype == np.uint16:  # It holds fractions of a level, which need the dither.
             noted["presentation"] = Stack([Window.from_range(0, 65535), FineGrays()]).to_dict()
         layer.metadata = {**layer.metadata, **layers.result_metadata(parent, noted)}
         adopt(session.viewer, layer)
-    elif session.colormap.layer and (
-        parent is session.layer or layer.colormap is session.controls.own
-    ):
-        session_for(session.viewer, layer).take_over(session)
+        return
+    is_duplicate = parent is session.layer or layer.colormap is session.controls.own
+    if is_duplicate and session.colormap.layer:
+        session_for(session.viewer, layer).copy_from(session)

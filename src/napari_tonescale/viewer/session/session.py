@@ -29,30 +29,41 @@ OutputName = Literal["colormap", "live"]
 
 
 class State(Enum):
-    """Where a session stands. Every edit leads to `SHOWING`."""
+    """Whether a session shows its stack. Every edit of an open session leads to `SHOWING`."""
 
     UNTOUCHED = auto()
     """The layer is as the user left it: before the first edit, and after a reset."""
     SHOWING = auto()
-    """An output shows the stack."""
+    """The layer's colormap or a live layer shows the stack."""
     WITHDRAWN = auto()
-    """Only a live layer can show the stack, and the user has removed that."""
+    """The stack is not shown: it needs a live layer, and the user has removed that."""
     CLOSED = auto()
+    """The session has ended, and no longer follows its layer."""
 
 
 class Interlude(NamedTuple):
-    """What is on screen for a while in place of the stack; one at a time.
+    """A comparison that changes what the session draws, but neither its stack nor its state.
 
-    In a ``peek`` the output shows ``reference()``. In a ``split`` it shows the stack, also of a
-    layer that was never edited. Under a ``cover`` of other layers it rests.
+    Attributes
+    ----------
+    kind
+        ``"reference"``: another stack is drawn in place of the session's, while a key is held.
+        ``"split"``: the session's stack is drawn, even if the layer was never edited.
+        ``"side by side"``: nothing is redrawn, since the comparison's own layers hide this one.
+    reference
+        For ``"reference"``, a function that returns the stack to draw.
     """
 
-    kind: Literal["peek", "split", "cover"]
+    kind: Literal["peek", "split", "side by side"]
     reference: Callable[[], Stack] | None = None
 
 
 class Session:
-    """It lasts until the layer is removed, whether or not a dock is open.
+    """One image layer's stack, its undo history, and the output that shows it.
+
+    Docks and scripts change the stack with `edit`. The session then draws it through the layer's
+    colormap where that can show it, and through a live layer otherwise. It lasts until the layer
+    is removed, whether or not a dock is open.
 
     Attributes
     ----------
@@ -60,6 +71,12 @@ class Session:
         The stack that the layer's own settings amounted to when the session began.
     preferred_output
         What the user asked for; `needs_live` can overrule it.
+    changed
+        Emitted when anything that a dock shows may have changed.
+    drawn
+        Emitted when an output has been given a stack, which can be later than `changed`.
+    closed
+        Emitted when the session ends.
     """
 
     changed = Signal()
@@ -67,21 +84,26 @@ class Session:
     closed = Signal()
 
     def __init__(self, viewer: ViewerModel, layer: Image) -> None:
-        self.viewer, self.layer = viewer, layer
+        self.viewer = viewer
+        self.layer = layer
         self.image = SourceLayer(viewer, layer)
         self.opening = following.opening_stack(layer, self.source)
         self.history = History(self.opening)
+
         self.state = State.UNTOUCHED
+        self._state_after_reset = State.UNTOUCHED
         self.interlude: Interlude | None = None
+
         self.preferred_output: OutputName = "colormap"
         self.controls = LayerControls(self.image)
         self.colormap = ColormapOutput(self.image, self.controls)
         self.live = LiveOutput(self.image, "live")
+        # The shader fails in the middle of a frame, so the fallback is drawn after that.
         self.image.shader_failed.connect(lambda: soon(self.refresh))
-        self._resting_state = State.UNTOUCHED
+
         self.jobs = Jobs()
-        self.jobs.finished.connect(self._note_if_shown)
-        self._watchers: set[object] = set()
+        self.jobs.finished.connect(self._remember_if_shown)
+        self._watching_docks: set[object] = set()
 
     @property
     def stack(self) -> Stack:
@@ -111,7 +133,7 @@ class Session:
     @property
     def background_jobs(self) -> Jobs | None:
         """Where slow work goes; None if it is to be done at once."""
-        return self.jobs if self._watchers else None
+        return self.jobs if self._watching_docks else None
 
     def tone_map(self) -> ToneMap:
         """The point steps for the slice in view, from statistics that are at hand."""
@@ -152,28 +174,33 @@ class Session:
         if self.history.last_shown != self.stack:
             self.edit(self.history.last_shown)
 
-    def set_interlude(self, interlude: Interlude | None) -> None:
-        """Begin an interlude, or end it with None."""
-        ended, self.interlude = self.interlude, interlude
-        if ended and not interlude and self.state in (State.UNTOUCHED, State.WITHDRAWN):
+    def set_interlude(self, view: Interlude | None) -> None:
+        """Begin a temporary view, or end it with None."""
+        has_ended = self.interlude is not None and view is None
+        self.interlude = view
+        if has_ended and self.state in (State.UNTOUCHED, State.WITHDRAWN):
+            # The outputs were there for that view alone.
             self.jobs.cancel("statistics")
             self._remove_outputs()
         self.refresh()
 
     def watch(self, dock: object, watching: bool) -> None:
-        """While a dock is there to show progress, slow work runs in the background."""
-        (self._watchers.add if watching else self._watchers.discard)(dock)
+        """Add or remove a dock. While one can show progress, slow work runs in the background."""
+        if watching:
+            self._watching_docks.add(dock)
+        else:
+            self._watching_docks.discard(dock)
         was_busy = self.jobs.busy
         self.live.jobs = self.background_jobs
-        if not self._watchers:
+        if not self._watching_docks:
             self.jobs.cancel()
-            if was_busy:
+            if was_busy:  # Draw at once what the cancelled jobs would have drawn.
                 self.refresh()
 
     def prepare(self, slot: object, stack: Stack, then: Callable[[Program], object]) -> None:
-        """Gather a stack's statistics, in the background if that is slow, and go on."""
+        """Build a stack's program and pass it to ``then``; in the background if that is slow."""
         build = partial(Program, stack.steps, self.source)
-        if self._watchers and not Recipe(stack.steps).is_ready(self.source):
+        if self._watching_docks and not Recipe(stack.steps).is_ready(self.source):
             self.jobs.submit(slot, build, then)
         else:
             self.jobs.cancel(slot)
@@ -185,60 +212,71 @@ class Session:
             self.state = State.SHOWING
         self.refresh()
 
-    def adopt(self) -> None:
-        """Show the opening stack, also after a reset: napari alone can only come close to it."""
-        self._resting_state = State.SHOWING
+    def show_opening_stack(self) -> None:
+        """Draw the stack from now on, even after a reset.
+
+        This is for a file whose presentation napari's own colormaps can only approximate.
+        """
+        self._state_after_reset = State.SHOWING
         self.show()
 
-    def take_over(self, original: "Session") -> None:
-        """Go on where the layer is of which this one is a duplicate."""
-        self.opening, self._resting_state = original.opening, original._resting_state
-        self.history, self.image.palette = History(original.stack), original.image.palette
+    def copy_from(self, original: "Session") -> None:
+        """Give a duplicated layer its original's stack, and the same settings to reset to."""
+        self.opening = original.opening
+        self._state_after_reset = original._state_after_reset
+        self.history = History(original.stack)
+        self.image.palette = original.image.palette
         self.controls.inherit(original.controls)
         self.show()
 
     def show_at_once(self) -> None:
         """Like `show`, but slow work is done before this returns."""
-        watchers, self._watchers, self.live.jobs = self._watchers, set(), None
+        # With no dock watching, nothing goes to the background.
+        docks = self._watching_docks
+        self._watching_docks = set()
+        self.live.jobs = None
         self.jobs.cancel()
         try:
             self.show()
         finally:
-            self._watchers = watchers
+            self._watching_docks = docks
             self.live.jobs = self.background_jobs
 
     def refresh(self) -> None:
         """Bring the output up to date, if there is one, and tell the docks."""
-        kind, reference = self.interlude or (None, None)
-        if self.is_open and kind != "cover" and (kind or self.state is State.SHOWING):
-            self.prepare("statistics", reference() if reference else self.stack, self._draw)
-        self._note_if_shown()
+        stack = self._stack_to_draw()
+        if stack is not None:
+            self.prepare("statistics", stack, self._draw)
+        self._remember_if_shown()
         self.changed.emit()
 
     def reset(self) -> None:
         """Restore the layer exactly. The stack can be had back with `undo`."""
         self.jobs.cancel()
         self.history.record(self.opening)
-        self.state, self.interlude, self.preferred_output = self._resting_state, None, "colormap"
+        self.state = self._state_after_reset
+        self.interlude = None
+        self.preferred_output = "colormap"
         self._remove_outputs()
         self.refresh()
 
     def close(self) -> None:
-        """Let go of the layer as it is. A live layer stays, as an ordinary lazy one."""
-        self.state, self.live.jobs = State.CLOSED, None
+        """End the session and leave the layer as it is. A live layer stays, as a plain lazy one."""
+        self.state = State.CLOSED
+        self.live.jobs = None
         self.jobs.cancel()
         self.closed.emit()
 
-    def lose_layer(self) -> None:
-        """The user removed the layer: a script that still holds it finds it as it was."""
+    def on_layer_removed(self) -> None:
+        """End the session and restore the layer's settings, since a script may still hold it."""
         self.close()
         self.colormap.remove()
         self.controls.restore()
         self.live.uncover_source()
         after_event(self.live.remove)  # napari is in the middle of changing its list.
 
-    def lose_live_layer(self) -> None:
-        """The user removed the live layer: go back to the colormap, if one can show the stack."""
+    def on_live_layer_removed(self) -> None:
+        """Go back to the colormap, if one can show the stack."""
         self.state = State.WITHDRAWN if self.needs_live else State.SHOWING
         self.preferred_output = "colormap"
         self.live.remove()
@@ -250,16 +288,32 @@ class Session:
         self.colormap.remove()
         self.controls.restore()
 
+    def _stack_to_draw(self) -> Stack | None:
+        """The stack that belongs on screen now; None if nothing is to be drawn."""
+        if not self.is_open:
+            return None
+        view = self.interlude
+        if view is None:
+            return self.stack if self.state is State.SHOWING else None
+        if view.kind == "side by side":
+            return None
+        return view.reference() if view.reference else self.stack
+
     def _draw(self, program: Program) -> None:
-        outputs: list[Output] = [self.colormap, self.live]
-        chosen = outputs.pop(self.wants_live(program.recipe))
+        """Show a program through the output that suits it, in place of the other output."""
+        chosen: Output = self.colormap
+        other: Output = self.live
+        if self.wants_live(program.recipe):
+            chosen, other = other, chosen
         if chosen.layer is None:
-            outputs[0].remove()
+            other.remove()
         chosen.show(program)
-        if chosen is self.live:  # napari's sliders go on editing the stack from where it is.
+        if chosen is self.live:
+            # napari's sliders still edit the stack, so they must stand where its window is.
             self.controls.set_sliders(texels.sliders(self.image.tone_map(program)))
         self.drawn.emit()
 
-    def _note_if_shown(self) -> None:
+    def _remember_if_shown(self) -> None:
+        """Once the stack is fully on screen, it is the one that `cancel` goes back to."""
         if not self.jobs.busy and self.live.is_current:
             self.history.last_shown = self.stack

@@ -38,18 +38,14 @@ class Fidelity(NamedTuple):
     remedy: tuple[str, Callable[[], object]] | None = None
     out_of_sight: bool = False
 
-    @property
-    def offer_live(self) -> bool:
-        """Whether the remedy is a live layer."""
-        return self.remedy is not None and self.remedy[0] == USE_LIVE
-
 
 def own_pane(session: Session) -> Pane:
     """What the session's output shows, or else its untouched layer."""
     output = session.colormap if session.live.layer is None else session.live
     program = output.program or Program(session.opening.steps, session.source, preview=True)
-    peeking = session.interlude is not None and session.interlude.kind == "peek"
-    return Pane("reference" * peeking, session.shown_layer, program, output)
+    view = session.interlude
+    label = "reference" if view is not None and view.kind == "peek" else ""
+    return Pane(label, session.shown_layer, program, output)
 
 
 def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
@@ -61,13 +57,18 @@ def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
     if any(pane.layer not in session.viewer.layers for pane in panes):
         return Fidelity("")
     ours = [pane.layer for pane in panes]
-    doubts = [_hidden(session, pane, ours) or _altered(session, pane) for pane in panes]
-    if found := [doubt for doubt in doubts if doubt]:
-        return max(found, key=lambda doubt: doubt.warning)
+    caveats = []
+    for pane in panes:
+        caveat = _hidden(session, pane, ours) or _altered(session, pane)
+        if caveat:
+            caveats.append(caveat)
+    if caveats:
+        return max(caveats, key=lambda one: one.warning)
     if session.jobs.is_running("statistics"):
         return Fidelity("Counting: the screen still shows the stack as it was.", True)
-    said = [_accuracy(session, pane) for pane in reversed(panes)]
-    return max(said, key=lambda one: (one.warning, "exact" not in one.text))
+    # The least accurate pane speaks for all. Among equals that is the right one, the result.
+    accuracies = [_accuracy(session, pane) for pane in reversed(panes)]
+    return max(accuracies, key=lambda one: (one.warning, "exact" not in one.text))
 
 
 def _use_live(session: Session) -> tuple[str, Callable[[], object]]:
@@ -80,14 +81,11 @@ def _hide(layers: list[Layer]) -> None:
 
 
 def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
+    """What hides the pane or mixes with it, apart from the layers in ``ours``."""
     viewer, layer = session.viewer, pane.layer
     if not layer.visible:
-        return Fidelity(
-            "The layer is hidden.",
-            True,
-            ("Show it", partial(setattr, layer, "visible", True)),
-            True,
-        )
+        remedy = ("Show it", partial(setattr, layer, "visible", True))
+        return Fidelity("The layer is hidden.", True, remedy, out_of_sight=True)
     if not visibility.is_in_slice(viewer, layer):
         return Fidelity("The layer has no slice here.", True, out_of_sight=True)
     below, above = visibility.neighbours(viewer, layer)
@@ -132,27 +130,46 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
 
 
 def _accuracy(session: Session, pane: Pane) -> Fidelity:
-    fine, output = pane.program.recipe.dithers, pane.output
-    if isinstance(output, LiveOutput):
-        reason = " No colormap can show this." * (session.needs_live and not pane.label)
-        if not output.has_shader and not pane.layer.rgb and pane.layer.colormap.name != "gray":
-            return Fidelity("Live layer: napari's colormap is within about 1 level.")
-        grays = ", with fine grays" + " per image pixel" * (not output.has_shader) if fine else ""
-        return Fidelity(f"Live layer: exact{grays}.{reason}")
+    """How close the output itself comes to the mathematics."""
+    if isinstance(pane.output, LiveOutput):
+        return _live_accuracy(session, pane, pane.output)
     if session.layer.rgb:
         return Fidelity("RGB: steps act on each channel alike, in a live layer.")
-    error = output.worst_error(pane.program)
+    return _colormap_accuracy(session, pane.program, pane.output)
+
+
+def _live_accuracy(session: Session, pane: Pane, output: LiveOutput) -> Fidelity:
+    if not output.has_shader and not pane.layer.rgb and pane.layer.colormap.name != "gray":
+        return Fidelity("Live layer: napari's colormap is within about 1 level.")
+    text = "Live layer: exact"
+    if pane.program.recipe.dithers:
+        text += ", with fine grays"
+        if not output.has_shader:  # Only the shader can dither each pixel of the screen.
+            text += " per image pixel"
+    text += "."
+    if session.needs_live and not pane.label:
+        text += " No colormap can show this."
+    return Fidelity(text)
+
+
+def _colormap_accuracy(session: Session, program: Program, output: ColormapOutput) -> Fidelity:
+    error = output.worst_error(program)
     if error > 1:
-        shows = session.show if output.program is None else None
-        remedy = ("Mend it", shows) if shows else _use_live(session)
-        return Fidelity(
-            f"The colormap is off by up to {math.ceil(error)} gray levels.", True, remedy
-        )
+        text = f"The colormap is off by up to {math.ceil(error)} gray levels."
+        if output.program is None:  # napari alone draws it so far; our output may be enough.
+            return Fidelity(text, True, ("Mend it", session.show))
+        return Fidelity(text, True, _use_live(session))
     if not output.has_shader:
-        if fine:
+        if program.recipe.dithers:
             text = "Colormap: within 1 gray level. Here, fine grays need a live layer."
             return Fidelity(text, True, _use_live(session))
         return Fidelity("Colormap: within 1 gray level.")
-    within = _FINE_ENOUGH if error <= _FINE_ENOUGH else 1
-    accuracy = f"within {within} gray level" if error else "exact"
-    return Fidelity(f"Colormap: {accuracy}{', with fine grays' * fine}.")
+    if error == 0:
+        accuracy = "exact"
+    elif error <= _FINE_ENOUGH:
+        accuracy = f"within {_FINE_ENOUGH} gray level"
+    else:
+        accuracy = "within 1 gray level"
+    if program.recipe.dithers:
+        accuracy += ", with fine grays"
+    return Fidelity(f"Colormap: {accuracy}.")

@@ -1,4 +1,4 @@
-"""What lies between a layer's pixels and the user's eye."""
+"""Which layers are seen: their grid cells, their overlaps, and what is under the cursor."""
 
 import numpy as np
 from napari.components import ViewerModel
@@ -52,10 +52,12 @@ def index_at_cursor(viewer: ViewerModel, layer: Image) -> tuple[int, ...] | None
 
 def image_at_cursor(viewer: ViewerModel) -> Image | None:
     """The uppermost visible image under the cursor."""
-    cell = viewer.cursor.viewbox if viewer.canvas.grid.enabled else None
+    cursor_cell = viewer.cursor.viewbox if viewer.canvas.grid.enabled else None
     for layer in reversed(viewer.layers):
-        seen = isinstance(layer, Image) and layer.visible and layer.opacity > 0
-        if seen and cell in (None, cell_of(viewer, layer)) and index_at_cursor(viewer, layer):
+        if not (isinstance(layer, Image) and layer.visible and layer.opacity > 0):
+            continue
+        is_in_cell = cursor_cell is None or cursor_cell == cell_of(viewer, layer)
+        if is_in_cell and index_at_cursor(viewer, layer):
             return layer
     return None
 
@@ -68,11 +70,18 @@ def _hidden_axes(viewer: ViewerModel, layer: Image) -> list[int]:
 def _overlap(viewer: ViewerModel, layer: Image, other: Layer) -> bool:
     if isinstance(other, Image) and not is_in_slice(viewer, other):
         return False
-    one, two = (_bounds(viewer, each)[:, list(viewer.dims.displayed)] for each in (layer, other))
-    return bool(np.all((one[0] < two[1]) & (two[0] < one[1])))  # An empty layer's are NaN.
+    displayed = list(viewer.dims.displayed)
+    low, high = _bounds(viewer, layer)[:, displayed]
+    other_low, other_high = _bounds(viewer, other)[:, displayed]
+    # An empty layer's bounds are NaN, so it overlaps nothing.
+    return bool(np.all((low < other_high) & (other_low < high)))
 
 
 def _bounds(viewer: ViewerModel, layer: Layer) -> np.ndarray:
+    """A layer's low and high edge, as two rows, along each of the viewer's axes."""
     extent = layer.extent
-    own = (extent.world + [[-0.5], [0.5]] * extent.step) * layers.world_per_unit(viewer, layer)
-    return np.hstack([np.tile([[-np.inf], [np.inf]], viewer.dims.ndim - layer.ndim), own])
+    edges = extent.world + [[-0.5], [0.5]] * extent.step  # The extent is of pixel centres.
+    edges = edges * layers.world_per_unit(viewer, layer)
+    # A layer is seen everywhere along the axes that it lacks.
+    unbounded = np.tile([[-np.inf], [np.inf]], viewer.dims.ndim - layer.ndim)
+    return np.hstack([unbounded, edges])

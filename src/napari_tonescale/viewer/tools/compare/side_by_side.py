@@ -21,7 +21,7 @@ class SideBySide:
         self._outputs = [LiveOutput(session.image, label) for label in sides]
         self._visible = [layer for layer in viewer.layers if layer.visible]
         self._camera = SavedCamera(viewer)
-        session.set_interlude(Interlude("cover"))
+        session.set_interlude(Interlude("side by side"))
         for layer in self._visible:
             layer.visible = False
         # Quick stand-ins fix the order of the layers, whichever real one is ready first.

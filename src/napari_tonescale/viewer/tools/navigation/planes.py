@@ -28,6 +28,7 @@ _VIEWS: dict[Plane, _View] = {
 PLANES = tuple(_VIEWS)
 KEYS = {plane: f"Alt+{number}" for number, plane in enumerate(PLANES, 1)}
 _kept: set[int] = set()
+"""The ids of the viewers that are being kept upright."""
 
 
 def has_planes(layer: Layer | None) -> bool:
@@ -44,40 +45,43 @@ def show_plane(viewer: ViewerModel, plane: Plane) -> None:
     """Look at the patient in a plane; in 3D, from that side."""
     if not any(map(has_planes, viewer.layers)):
         raise ParameterError("Planes need a volume whose file says which way the patient lies.")
-    camera, zoom, is_new = (
-        viewer.scene.camera,
-        viewer.scene.camera.zoom,
-        plane_in_view(viewer) != plane,
-    )
+    camera = viewer.scene.camera
+    zoom = camera.zoom
+    was_in_view = plane_in_view(viewer) == plane
     viewer.dims.order = _order(viewer, plane)
     camera.orientation = _VIEWS[plane].orientation
     if viewer.dims.ndisplay == 3:
         viewer.reset_view()
-    elif not is_new:
+    elif was_in_view:
         camera.zoom = zoom
 
 
-def welcome(viewer: ViewerModel, layer: Layer) -> None:
+def show_acquired_plane(viewer: ViewerModel, layer: Layer) -> None:
     """Show a viewer's first volume in the plane that it was acquired in, and keep it upright."""
     if not keep_upright(viewer, layer):
         return
     is_alone = not any(isinstance(other, Image) for other in viewer.layers if other is not layer)
+    # The scan's own first axis runs across its slices.
     acquired = PLANES[layers.facts(layer)["place"]["axes"].index(0)]
-
     order = viewer.dims.order
 
     def turn() -> None:
-        if layer in viewer.layers and viewer.dims.order == order:  # Unless it was turned since.
-            show_plane(viewer, acquired if is_alone else plane_in_view(viewer) or "axial")
+        if layer not in viewer.layers or viewer.dims.order != order:  # The user came first.
+            return
+        if is_alone:
+            show_plane(viewer, acquired)
+        else:
+            show_plane(viewer, plane_in_view(viewer) or "axial")
 
     after_event(turn)
 
 
 def keep_upright(viewer: ViewerModel, layer: Layer) -> bool:
     """From now on keep the head up, if the layer is a volume. True if that is new to the viewer."""
-    if is_new := has_planes(layer) and id(viewer) not in _kept:
-        _Upright(viewer)
-    return is_new
+    if not has_planes(layer) or id(viewer) in _kept:
+        return False
+    _Upright(viewer)  # Its connections keep it alive.
+    return True
 
 
 def _order(viewer: ViewerModel, plane: Plane) -> tuple[int, ...]:
@@ -99,20 +103,27 @@ class _Upright:
         self._on_order()
 
     def _on_order(self) -> None:
-        viewer, before, order = self._viewer, self._plane, self._viewer.dims.order
+        viewer = self._viewer
+        order = viewer.dims.order
         if len(order) < 3:
             return
+        before = self._plane
         self._plane = plane_in_view(viewer)
         if self._plane is not None:
             viewer.scene.camera.orientation = _VIEWS[self._plane].orientation
         elif before is not None and len(order) == 3 and order == _rolled(_order(viewer, before)):
-            following = PLANES[PLANES.index(before) - 1]  # Rolling would lay the patient sideways.
-            after_event(
-                lambda: show_plane(viewer, following) if viewer.dims.order == order else None
-            )
+            # napari's roll button would lay the patient sideways, so go on to a standard plane.
+            following = PLANES[PLANES.index(before) - 1]
+
+            def turn() -> None:
+                if viewer.dims.order == order:
+                    show_plane(viewer, following)
+
+            after_event(turn)
         else:
-            is_head_up = order[-2] == len(order) - 3
-            viewer.scene.camera.orientation2d = "up" if is_head_up else "down", "right"
+            rows_run_to_head = order[-2] == len(order) - 3
+            vertical = "up" if rows_run_to_head else "down"
+            viewer.scene.camera.orientation2d = (vertical, "right")
 
     def _on_removed(self) -> None:
         viewer = self._viewer
