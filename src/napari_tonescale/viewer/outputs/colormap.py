@@ -35,11 +35,12 @@ class ColormapOutput:
 
     def show(self, program: Program) -> Image:
         """Set the layer's controls to what comes closest, and give the shader the table itself."""
-        image, self.program = self._image, program
+        image = self._image
+        self.program = program
         self._shader = self._shader or image.new_shader(image.layer)
         settings = texels.plan(image.tone_map(program), self._dtype, image.palette)
         self._controls.set_sliders(settings)
-        self._controls.set_colormap(settings.texels, in_a_pause=self.has_shader)
+        self._controls.set_colormap(settings.texels, deferred=self.has_shader)
         self._load_tables()
         return image.layer
 
@@ -60,7 +61,8 @@ class ColormapOutput:
             self._shader.remove()
         if self.program:
             self._controls.set_colormap(None)
-        self._shader, self._tables = None, []
+        self._shader = None
+        self._tables = []
         self.program = self.left = None
 
     def worst_error(self, program: Program) -> float:
@@ -68,10 +70,12 @@ class ColormapOutput:
 
         Before `show`, that is how well the layer's own settings stand for ``program``.
         """
-        image, held = self._image, self._image.source.overview()
+        image = self._image
+        held = image.source.overview()
         if self.has_shader:
             return max(table.worst_error(held, self._dtype) for table in self._tables)
-        settings, values = texels.settings_of(image.layer), held.values
+        settings = texels.settings_of(image.layer)
+        values = held.values
         if held.sampled:  # A sample can miss the very values that are off.
             between = np.linspace(*settings.limits, 2**16)
             values = np.unique(np.rint(between)) if codes.has_codes(self._dtype) else between
@@ -84,9 +88,11 @@ class ColormapOutput:
     def _load_tables(self) -> None:
         if not (self._shader and self.has_shader and self.program):
             return
-        programs = [self.program, *filter(None, [self.left])]
+        programs = [self.program]
+        if self.left:
+            programs.append(self.left)
         tone_maps = [self._image.tone_map(program) for program in programs]
-        grid = Grid.under(tone_maps, self._dtype)
+        grid = Grid.covering(tone_maps, self._dtype)  # The shader has one grid for both sides.
         self._tables = [
             ValueTable.of(grid, tone_map, self._image.palette, program.recipe.dithers)
             for program, tone_map in zip(programs, tone_maps, strict=True)

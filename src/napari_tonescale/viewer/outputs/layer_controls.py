@@ -46,39 +46,36 @@ class LayerControls:
 
     def set_sliders(self, settings: texels.LayerSettings) -> None:
         """Set the contrast limits and gamma."""
-        layer, (low, high) = self._layer, settings.limits
+        layer = self._layer
+        low, high = settings.limits
+        shift = np.abs(np.subtract(settings.limits, layer.contrast_limits)).max()
         with self._writing():
-            if np.abs(np.subtract(settings.limits, layer.contrast_limits)).max() > 1e-9 * (
-                high - low
-            ):
+            if shift > 1e-9 * (high - low):  # Anything less is a rounding error.
                 if layer.auto_contrast:
                     layer.auto_contrast = False
                 layer.contrast_limits = settings.limits
             if not math.isclose(layer.gamma, settings.gamma):
                 layer.gamma = settings.gamma
 
-    def set_colormap(self, colors: Array | None, in_a_pause: bool = False) -> None:
+    def set_colormap(self, colors: Array | None, deferred: bool = False) -> None:
         """Set these texels, or with None the user's own colormap.
 
-        Telling napari of new texels takes as long as a frame; it can wait until a drag pauses.
+        Telling napari of new texels takes as long as a frame. With ``deferred``, that waits until
+        a drag pauses.
         """
-        if colors is not None and self.own is None:
-            name = f"{OUR_COLORMAPS} {next(_numbers)}"
-            self.own = _spare.pop() if _spare else texels.new_colormap(name, colors)
-        changed = colors is not None and not np.array_equal(colors, self._texels)  # type: ignore[arg-type]
-        if colors is not None and self.own is not None and changed:
-            self._texels, self.own.colors[...] = colors, colors / np.float32(255)
-        wanted = self._image.palette if colors is None else self.own
+        if colors is None:
+            wanted = self._image.palette
+            changed = False
+        else:
+            changed = self._store_texels(colors)
+            wanted = self.own
         if self._layer.colormap is not wanted:
             with self._writing():
                 self._layer.colormap = wanted
-        elif changed and not in_a_pause:
-            self._announce()
+        elif changed and deferred:
+            self._announce_later()
         elif changed:
-            if self._announcing is None:
-                self._announcing = QTimer(singleShot=True, interval=_QUIET_MILLISECONDS)
-                self._announcing.timeout.connect(lambda: self._announce())
-            self._announcing.start()
+            self._announce()
 
     def restore(self) -> None:
         """Put back all that the layer had when this was made."""
@@ -90,7 +87,25 @@ class LayerControls:
             _spare.append(self.own)
         self.own = self._texels = self._announcing = None
 
+    def _store_texels(self, colors: Array) -> bool:
+        """Write texels into `own`, and return whether they differ from the last ones."""
+        if self.own is None:
+            name = f"{OUR_COLORMAPS} {next(_numbers)}"
+            self.own = _spare.pop() if _spare else texels.new_colormap(name, colors)
+        if self._texels is not None and np.array_equal(colors, self._texels):
+            return False
+        self._texels = colors
+        self.own.colors[...] = colors / np.float32(255)
+        return True
+
+    def _announce_later(self) -> None:
+        if self._announcing is None:
+            self._announcing = QTimer(singleShot=True, interval=_QUIET_MILLISECONDS)
+            self._announcing.timeout.connect(lambda: self._announce())
+        self._announcing.start()  # Each change starts the wait again.
+
     def _announce(self) -> None:
+        """Tell napari that the colormap has changed in place."""
         if self._layer.colormap is self.own and self._layer in self._image.viewer.layers:
             with self._writing():
                 self._layer.events.colormap()

@@ -51,8 +51,11 @@ class LiveOutput:
 
     def __init__(self, image: SourceLayer, label: str, over: Image | None = None) -> None:
         """With ``over``, it lies on that layer and leaves the source as it is."""
-        self._image, self._label, self._over = image, label, over
-        self._viewer, self._source = image.viewer, image.layer
+        self._image = image
+        self._label = label
+        self._over = over
+        self._viewer = image.viewer
+        self._source = image.layer
         self._arrays: list[AnyArray] = []
         self._form: tuple[list[tuple[int, ...]], np.dtype] | None = None
         self._drawn: _Drawn | None = None
@@ -72,15 +75,16 @@ class LiveOutput:
     @property
     def has_own_contrast(self) -> bool:
         """Whether the user has moved the live layer's own contrast limits or gamma."""
-        layer = self.layer
-        return layer is not None and (
-            layer.gamma != 1 or list(layer.contrast_limits) != [0, np.iinfo(layer.dtype).max]
-        )
+        if self.layer is None:
+            return False
+        full_range = [0, np.iinfo(self.layer.dtype).max]
+        return self.layer.gamma != 1 or list(self.layer.contrast_limits) != full_range
 
     def reset_contrast(self) -> None:
         """Put the live layer's own contrast limits and gamma back."""
         if self.layer is not None:
-            self.layer.auto_contrast, self.layer.gamma = False, 1
+            self.layer.auto_contrast = False
+            self.layer.gamma = 1
             self.layer.contrast_limits = 0, np.iinfo(self.layer.dtype).max
 
     def show(self, program: Program) -> Image:
@@ -89,23 +93,31 @@ class LiveOutput:
         if program.recipe.dithers and shader.is_available(self._viewer):
             program = program.with_dtype(np.uint16)  # The shader dithers the fractions.
         arrays = self._image.arrays
-        form = [array.shape + (3,) * program.recipe.adds_rgb for array in arrays], program.dtype
-        if self.layer is not None:
-            index = self._viewer.layers.index(self.layer)
-        else:
-            below = self._over if self._over in self._viewer.layers else self._source
-            index = self._viewer.layers.index(below) + 1
+        colour_axis = (3,) if program.recipe.adds_rgb else ()
+        shapes = [array.shape + colour_axis for array in arrays]
+        form = (shapes, program.dtype)
+        index = self._index_in_layer_list()  # A new layer takes the old one's place.
         if form != self._form:
             self._remove_layer()
-        self.program, self._arrays, self._form = program, arrays, form
+        self.program = program
+        self._arrays = arrays
+        self._form = form
         if self.layer is None:
-            self.layer = self._add_layer(index, *form)
+            self.layer = self._add_layer(index, shapes, program.dtype)
         else:
             self.layer.refresh(extent=False, highlight=False)
         layers.facts(self.layer)["stack"] = Stack(program.steps).to_dict()
         if self._source.visible and not self._hides_source and self._over is None:
-            self._source.visible, self._hides_source = False, True
+            self._source.visible = False
+            self._hides_source = True  # Only now, or `follow` would hide the live layer too.
         return self.layer
+
+    def _index_in_layer_list(self) -> int:
+        """Where the live layer is, or where it belongs."""
+        if self.layer is not None:
+            return self._viewer.layers.index(self.layer)
+        below = self._over if self._over in self._viewer.layers else self._source
+        return self._viewer.layers.index(below) + 1
 
     def _add_layer(self, index: int, shapes: list[tuple[int, ...]], dtype: np.dtype) -> Image:
         arrays = [
@@ -114,7 +126,7 @@ class LiveOutput:
                 dtype,
                 partial(self._pixels, level),
                 partial(self._frozen, level),
-                len(shapes) > 1,
+                lazy_crops=len(shapes) > 1,
             )
             for level, shape in enumerate(shapes)
         ]
@@ -138,7 +150,8 @@ class LiveOutput:
         """Even a plain colormap needs the shader to be shown level for level."""
         if self.shader is None or self.layer is None:
             return
-        top, fine = np.iinfo(self.layer.dtype).max, self.layer.dtype == np.uint16
+        top = np.iinfo(self.layer.dtype).max
+        fine = self.layer.dtype == np.uint16
         self.shader.set_dither(fine)
         if self.layer.rgb or self.has_own_contrast:
             self.shader.drop_tables()
@@ -181,7 +194,11 @@ class LiveOutput:
                 self._source.visible = True
 
     def _remove_layer(self) -> None:
-        layer, self.layer, self._drawn, self.is_current = self.layer, None, None, True
+        # Forget the layer first, so that the session does not take its removal for the user's.
+        layer = self.layer
+        self.layer = None
+        self._drawn = None
+        self.is_current = True
         self._cancel()
         self._connections.clear()
         if self.shader:
@@ -193,7 +210,8 @@ class LiveOutput:
     @contextmanager
     def _slicing_to_draw(self) -> Iterator[None]:
         """Only the screen may get a stand-in; a script that reads the data waits for its pixels."""
-        before, self._slicing = self._slicing, True
+        before = self._slicing
+        self._slicing = True
         try:
             yield
         finally:
@@ -212,29 +230,37 @@ class LiveOutput:
         return partial(computed, self.program, self._arrays[level])
 
     def _pixels(self, level: int, region: Region) -> Array:
-        program, array = self.program, self._arrays[level]
+        """A region of the result. While a slow slice is computed, the screen gets a stand-in."""
+        program = self.program
         assert program is not None
-        block, crop = read_and_crop(program, region, len(array.shape))
-        slow = program.recipe.is_spatial or math.prod(map(len, region)) >= codes.COMPILED_FROM
-        on_ui_thread = threading.current_thread() is threading.main_thread()
-        drawing = on_ui_thread and self._slicing
-        if not (slow and drawing and len(self._arrays) == 1):
-            self.is_current |= drawing
+        array = self._arrays[level]
+        is_slow = program.recipe.is_spatial or math.prod(map(len, region)) >= codes.COMPILED_FROM
+        is_for_screen = self._slicing and threading.current_thread() is threading.main_thread()
+        is_multiscale = len(self._arrays) > 1
+        if not is_slow or not is_for_screen or is_multiscale:
+            if is_for_screen:
+                self.is_current = True
             return computed(program, array, region)
 
         self._cancel()
-        self.is_current = self._drawn is not None and self._drawn[:2] == (program, block)
+        block, crop = read_and_crop(program, region, len(array.shape))
+        last = self._drawn
+        self.is_current = last is not None and last.program == program and last.block == block
         if not self.is_current:
             self._compute(program, array, block)
+        # The stand-in is this slice through the previous program, or else black. It must never be
+        # another slice's anatomy.
         if self._drawn and self._drawn.block == block:
             return self._drawn.pixels[crop]
-        return np.zeros(tuple(map(len, region)), program.dtype)  # Never another slice's anatomy.
+        return np.zeros(tuple(map(len, region)), program.dtype)
 
     def _compute(self, program: Program, array: AnyArray, block: Block) -> None:
+        """Compute a block into ``_drawn``, and redraw if it comes after this has returned."""
         late = False
 
         def arrived(pixels: Array) -> None:
-            self._drawn, self.is_current = _Drawn(program, block, pixels), True
+            self._drawn = _Drawn(program, block, pixels)
+            self.is_current = True
             if late and self.layer is not None:
                 self.layer.refresh(extent=False, highlight=False)
 

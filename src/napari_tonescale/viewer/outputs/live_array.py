@@ -18,19 +18,45 @@ Compute = Callable[[Region], Array]
 def read_and_crop(program: Program, region: Region, ndim: int) -> tuple[Block, Block]:
     """What to read of a source with ``ndim`` axes, and where ``region`` lies in the result."""
     whole_axes = program.axes if program.recipe.needs_slices else ()
-    read, crop = [], []
+    read = []
+    crop = []
     for axis, part in enumerate(region[:ndim]):
         if axis in whole_axes:
             read.append(slice(None))
             crop.append(_as_slice(part))
-        else:  # Zarr cannot be read backwards.
-            read.append(_as_slice(part if part.step > 0 else part[::-1]))
-            crop.append(slice(None, None, 1 if part.step > 0 else -1))
-    return tuple(read), (*crop, *map(_as_slice, region[ndim:]))
+        elif part.step > 0:
+            read.append(_as_slice(part))
+            crop.append(slice(None))
+        else:  # Zarr cannot be read backwards, so the result is reversed instead.
+            read.append(_as_slice(part[::-1]))
+            crop.append(slice(None, None, -1))
+    for part in region[ndim:]:  # The colour axis that a program may add.
+        crop.append(_as_slice(part))
+    return tuple(read), tuple(crop)
 
 
 def _as_slice(part: range) -> slice:
-    return slice(part.start, part.stop if part.stop >= 0 else None, part.step) if part else slice(0)
+    if not part:
+        return slice(0)
+    # A range that runs down to 0 has a negative stop, which a slice would count from the end.
+    stop = part.stop if part.stop >= 0 else None
+    return slice(part.start, stop, part.step)
+
+
+def _is_basic_index(part: object) -> bool:
+    return part is Ellipsis or isinstance(part, slice | int | np.integer)
+
+
+def _one_per_axis(parts: list[Any], ndim: int) -> list[Any]:
+    """An index with whole slices in place of its ellipsis, or of the axes that it leaves out."""
+    before, after = parts, []
+    if Ellipsis in parts:
+        at = parts.index(Ellipsis)
+        before, after = parts[:at], parts[at + 1 :]
+    given = len(before) + len(after)
+    if given > ndim:
+        raise IndexError(f"{given} indices for {ndim} axes")
+    return before + [slice(None)] * (ndim - given) + after
 
 
 class LiveArray:
@@ -49,10 +75,14 @@ class LiveArray:
         frozen: Callable[[], Compute],
         lazy_crops: bool = False,
     ) -> None:
-        self.dtype, self._frozen = dtype, frozen
-        self._region, self._compute, self._lazy_crops = region, compute, lazy_crops
+        self._region = region
+        self._compute = compute
+        self._frozen = frozen
+        self._lazy_crops = lazy_crops
+        self.dtype = dtype
         self.shape = tuple(map(len, region))
-        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+        self.ndim = len(self.shape)
+        self.size = math.prod(self.shape)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -68,22 +98,25 @@ class LiveArray:
 
     def __getitem__(self, key: Any) -> AnyArray:
         parts = list(key) if isinstance(key, tuple) else [key]
-        if not all(
-            part is Ellipsis or isinstance(part, slice | int | np.integer) for part in parts
-        ):
+        if not all(map(_is_basic_index, parts)):
             return np.asarray(self)[key]
-        at = parts.index(Ellipsis) if Ellipsis in parts else len(parts)
-        given = len(parts) - (Ellipsis in parts)
-        if given > self.ndim:
-            raise IndexError(f"{given} indices for {self.ndim} axes")
-        parts[at : at + 1] = [slice(None)] * (self.ndim - given)
-        picked = [whole[part] for whole, part in zip(self._region, parts, strict=True)]
-        region = tuple(p if isinstance(p, range) else range(p, p + 1) for p in picked)
+        parts = _one_per_axis(parts, self.ndim)
+
+        # A single index is computed as a range of one, and its axis is dropped afterwards.
+        ranges = []
+        dropping: list[int | slice] = []
+        for whole, part in zip(self._region, parts, strict=True):
+            picked = whole[part]
+            if isinstance(picked, range):
+                ranges.append(picked)
+                dropping.append(slice(None))
+            else:
+                ranges.append(range(picked, picked + 1))
+                dropping.append(0)
+        region = tuple(ranges)
         if self._lazy_crops and all(isinstance(part, slice) for part in parts):
             return LiveArray(region, self.dtype, self._compute, self._frozen)
-        return self._compute(region)[
-            tuple(slice(None) if isinstance(p, range) else 0 for p in picked)
-        ]
+        return self._compute(region)[tuple(dropping)]
 
 
 def computed(program: Program, array: AnyArray, region: Region) -> Array:

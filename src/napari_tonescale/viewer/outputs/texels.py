@@ -42,17 +42,16 @@ def sliders(tone_map: ToneMap) -> LayerSettings:
 
 
 def _take_sliders(tone_map: ToneMap) -> tuple[LayerSettings, bool]:
-    """`sliders`, and whether they are all of it."""
+    """`sliders`, and whether they express the whole tone map."""
     window, curves = tone_map.window, tone_map.curves
     if type(window) is not Window or window.span != window.edges:
         return LayerSettings(window.span, 1.0), False
-    if (
-        curves
-        and type(curves[0]) is Gamma
-        and GAMMA_SLIDER[0] <= curves[0].alpha <= GAMMA_SLIDER[1]
-    ):
-        return LayerSettings(window.span, curves[0].alpha), len(curves) == 1
-    return LayerSettings(window.span, 1.0), not curves
+    if not curves:
+        return LayerSettings(window.span, 1.0), True
+    first = curves[0]
+    if type(first) is Gamma and GAMMA_SLIDER[0] <= first.alpha <= GAMMA_SLIDER[1]:
+        return LayerSettings(window.span, first.alpha), len(curves) == 1
+    return LayerSettings(window.span, 1.0), False
 
 
 def settings_of(layer: Image) -> LayerSettings:
@@ -68,7 +67,8 @@ def plan(tone_map: ToneMap, dtype: np.dtype, base: Colormap) -> LayerSettings:
     if is_all and _is_smooth(base):
         return settings
     low, high = settings.limits
-    values = low + ((np.arange(TEXELS) + 0.5) / TEXELS) ** (1 / settings.gamma) * (high - low)
+    centres = (np.arange(TEXELS) + 0.5) / TEXELS
+    values = low + centres ** (1 / settings.gamma) * (high - low)  # Undo what the sliders do.
     values[[0, -1]] = low, high  # The end texels also show everything beyond the limits.
     centered = replace(settings, texels=wanted_colors(tone_map, values, base))
     if dtype.kind == "f" or high - low > _MOST_FITTED:
@@ -78,7 +78,9 @@ def plan(tone_map: ToneMap, dtype: np.dtype, base: Colormap) -> LayerSettings:
     # Where they are not good enough, each shows the whole number nearest to it instead.
     wholes = np.arange(math.floor(low), math.ceil(high) + 1, dtype=np.float64)
     error = worst_error(centered, tone_map, wholes, base)
-    if error <= (0 if tone_map(values[:1]).ndim > 1 else 1):
+    has_near_grays = tone_map(values[:1]).ndim > 1
+    tolerance = 0 if has_near_grays else 1  # Near-grays are all less than a level apart.
+    if error <= tolerance:
         return centered
     values[[0, -1]] = wholes[[0, -1]]
     fitted = replace(settings, texels=wanted_colors(tone_map, np.rint(values), base))
@@ -101,9 +103,11 @@ def colors_of(tones: Array, base: Colormap, fine: bool) -> Array:
     palette = _palette(base)
     if not fine:
         return palette[levels]
+    # A fraction of a level lies between two colours of the palette.
     below = np.minimum(levels.astype(np.intp), 254)
+    fractions = (levels - below).astype(np.float32)
     rises = np.diff(palette.astype(np.float32), axis=0)
-    return palette[below] + rises[below] * (levels - below).astype(np.float32)[:, None]
+    return palette[below] + rises[below] * fractions[:, None]
 
 
 def worst_error(settings: LayerSettings, tone_map: ToneMap, values: Array, base: Colormap) -> int:
@@ -117,15 +121,12 @@ def worst_error(settings: LayerSettings, tone_map: ToneMap, values: Array, base:
     scaled = np.clip((seen.astype(np.float64) - low) / (high - low), 0, 1) ** settings.gamma
     if settings.texels is None:
         return int(np.abs(_palette(base)[rounded(scaled, np.uint8), :3] - wanted).max())
-    texels = settings.texels[:, :3]
-    return max(
-        int(
-            np.abs(
-                texels.take((scaled * TEXELS + slack).astype(np.intp), 0, mode="clip") - wanted
-            ).max()
-        )
-        for slack in (-_SLACK_TEXELS, _SLACK_TEXELS)
-    )
+    worst = 0
+    for slack in (-_SLACK_TEXELS, _SLACK_TEXELS):
+        indices = (scaled * TEXELS + slack).astype(np.intp)
+        shown = settings.texels[:, :3].take(indices, axis=0, mode="clip")
+        worst = max(worst, int(np.abs(shown - wanted).max()))
+    return worst
 
 
 def new_colormap(name: str, texels: Array) -> Colormap:
@@ -137,10 +138,12 @@ _palettes: dict[str, tuple[Colormap, Array]] = {}
 
 
 def _palette(base: Colormap) -> Array:
-    known = _palettes.get(base.name)
-    if known is None or known[0] is not base:
-        known = _palettes[base.name] = base, rounded(base.map(np.linspace(0, 1, 256)), np.uint8)
-    return known[1]
+    """The 8-bit RGBA that a colormap gives each of the 256 levels."""
+    colormap, colors = _palettes.get(base.name, (None, None))
+    if colors is None or colormap is not base:  # Another colormap may have taken the name.
+        colors = rounded(base.map(np.linspace(0, 1, 256)), np.uint8)
+        _palettes[base.name] = (base, colors)
+    return colors
 
 
 def _is_smooth(base: Colormap) -> bool:

@@ -28,22 +28,29 @@ class Grid(NamedTuple):
     size: int
 
     @classmethod
-    def under(cls, tone_maps: list[ToneMap], dtype: np.dtype) -> Self:
+    def covering(cls, tone_maps: list[ToneMap], dtype: np.dtype) -> Self:
         """The finest grid over the values at which any of the mappings changes."""
         ends = np.array([_changing_range(one, dtype) for one in tone_maps])
         low, high = float(ends.min()), float(ends.max())
         if codes.has_codes(dtype):
-            every = np.iinfo(np.uint8 if dtype.kind == "b" else dtype)
-            least, most = every.min, every.max
-            first = math.floor(min(max(low, least), most - 1))
-            return cls(first, 1, math.ceil(max(min(high, most), first + 1)) - first + 1)
+            # Every whole number of the range that the type can hold, and at least two.
+            limits = np.iinfo(np.uint8 if dtype.kind == "b" else dtype)
+            first = math.floor(min(max(low, limits.min), limits.max - 1))
+            last = math.ceil(max(min(high, limits.max), first + 1))
+            return cls(first, 1, last - first + 1)
+
         step = 2.0 ** math.ceil(math.log2((high - low) / (MOST_ENTRIES - 2)))
         # The GPU gets pixels and limits as float32, so a finer grid would only seem more exact.
-        resolution = float(np.spacing(np.float32(min(max(-low, high), 1e38))))
+        magnitude = min(max(-low, high), 1e38)
+        resolution = float(np.spacing(np.float32(magnitude)))
         is_rescaled = dtype != np.float32 and high - low < _FEWEST_SHADES * resolution
-        step = max(step, 0 if is_rescaled else resolution, 0 if dtype.kind == "f" else 1)
+        if not is_rescaled:
+            step = max(step, resolution)
+        if dtype.kind != "f":
+            step = max(step, 1)
         first = math.floor(low / step)
-        return cls(first * step, step, math.ceil(high / step) - first + 1)
+        last = math.ceil(high / step)
+        return cls(first * step, step, last - first + 1)
 
     @property
     def last(self) -> float:
@@ -57,13 +64,15 @@ class Grid(NamedTuple):
 
 
 def _changing_range(tone_map: ToneMap, dtype: np.dtype) -> tuple[float, float]:
+    """The values outside which a mapping is flat."""
     window = tone_map.window
     if getattr(window, "function", "") != "sigmoid":
         return window.span
     if codes.has_codes(dtype):  # It never quite ends, and a steep curve after it shows that.
         return -math.inf, math.inf
     low, high = window.span
-    return low - _SIGMOID_WIDTHS / 4 * (high - low), high + _SIGMOID_WIDTHS / 4 * (high - low)
+    margin = _SIGMOID_WIDTHS / 4 * (high - low)
+    return low - margin, high + margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,18 +97,25 @@ class ValueTable:
     def worst_error(self, held: Histogram, dtype: np.dtype) -> float:
         """The most levels by which a layer that holds these values can be off."""
         grid = self.grid
-        if codes.has_codes(dtype):
+        if codes.has_codes(dtype):  # Every value has its own entry.
             return 0.0
+
+        # Values beyond the grid get the colours of its ends.
+        extremes = np.array([min(held.range[0], grid.first), max(held.range[1], grid.last)])
+        wanted = texels.wanted_colors(self.tone_map, extremes, self.palette, self.fine)
+        error_at_ends = float(np.abs(wanted.astype(np.float32) - self.colors[[0, -1]]).max())
+
+        # A sampled or pooled histogram says nothing of the values that it left out.
         is_complete = not held.sampled and not held.dropped_bits
-        whole = dtype.kind != "f" or (is_complete and not np.any(held.values % 1))
-        beyond = np.array([min(held.range[0], grid.first), max(held.range[1], grid.last)])
-        ends = texels.wanted_colors(self.tone_map, beyond, self.palette, self.fine)
-        error = float(np.abs(ends.astype(np.float32) - self.colors[[0, -1]]).max())
-        if whole and grid.step <= 1 and max(-grid.first, grid.last) < _WHOLE_IN_FLOAT32:
-            return error
+        only_whole_numbers = dtype.kind != "f" or (is_complete and not np.any(held.values % 1))
+        has_every_whole_number = grid.step <= 1 and max(-grid.first, grid.last) < _WHOLE_IN_FLOAT32
+        if only_whole_numbers and has_every_whole_number:
+            return error_at_ends
+
         # A value between two entries gets either, so it is off by at most their difference.
         jumps = np.abs(np.diff(self.colors, axis=0)).max(axis=1)
-        if is_complete:
+        if is_complete:  # Only the gaps that hold a value count.
             places = (held.values - grid.first) / grid.step
-            jumps = jumps[places[(places > 0) & (places < len(jumps))].astype(np.intp)]
-        return max(error, float(jumps.max(initial=0)))
+            inside = (places > 0) & (places < len(jumps))
+            jumps = jumps[places[inside].astype(np.intp)]
+        return max(error_at_ends, float(jumps.max(initial=0)))

@@ -53,7 +53,7 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
 
 
 def adopt(viewer: ViewerModel, layer: Layer) -> None:
-    """Draw a layer through a session, if its file asks for more than napari's colormaps can show."""
+    """Draw a layer through a session, if its file asks for more than napari alone can show."""
     if not isinstance(layer, Image) or layer.rgb:
         return
     presentation = layers.facts(layer).get("presentation")
