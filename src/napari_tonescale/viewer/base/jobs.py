@@ -40,7 +40,10 @@ def soon(callback: Callable[[], None]) -> None:
 
 def after_event(callback: Callable[[], None]) -> None:
     """Like `soon`, but at once in a script that has no Qt application."""
-    soon(callback) if QtCore.QCoreApplication.instance() else callback()
+    if QtCore.QCoreApplication.instance():
+        soon(callback)
+    else:
+        callback()
 
 
 class Jobs:
@@ -73,12 +76,17 @@ class Jobs:
 
         If the work ends within ``patience`` seconds, ``done`` is called before this returns.
         """
-        _relay()
-        ticket = self._current[slot] = object()
+        _relay()  # It must be made on the UI thread, before a worker needs it.
+        ticket = object()  # The job counts for as long as its slot holds this.
+        self._current[slot] = ticket
         reported = time.monotonic()
 
         def wanted() -> bool:
             return self._current.get(slot) is ticket and threading.main_thread().is_alive()
+
+        def report(task: str, count: int, total: int) -> None:
+            if wanted():
+                self.progressed.emit(task, count, total)
 
         def listen(task: str, count: int, total: int) -> None:
             nonlocal reported
@@ -86,7 +94,7 @@ class Jobs:
                 raise Cancelled
             if time.monotonic() - reported > REPORT_EVERY_SECONDS:
                 reported = time.monotonic()
-                soon(lambda: self.progressed.emit(task, count, total) if wanted() else None)
+                soon(lambda: report(task, count, total))
 
         def run() -> Any:
             with watching(listen):
@@ -105,7 +113,10 @@ class Jobs:
     def cancel(self, slot: object = None) -> None:
         """Drop one slot's job, or all."""
         was_busy = self.busy
-        self._current = {k: v for k, v in self._current.items() if slot is not None and k != slot}
+        if slot is None:
+            self._current.clear()
+        else:
+            self._current.pop(slot, None)
         if was_busy and not self.busy:
             self.finished.emit()
 

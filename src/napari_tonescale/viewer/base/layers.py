@@ -87,10 +87,15 @@ def placement(layer: Layer) -> dict[str, Any]:
     return placed | {"affine": layer.affine.affine_matrix.copy()}
 
 
+def axes_in_view_order(viewer: ViewerModel, layer: Image) -> Axes:
+    """The layer's axes in the viewer's order, which ends with those on screen."""
+    offset = viewer.dims.ndim - layer.ndim  # A layer has the last of the viewer's axes.
+    return tuple(axis - offset for axis in viewer.dims.order if axis >= offset)
+
+
 def slice_axes(viewer: ViewerModel, layer: Image) -> Axes:
     """The layer's axes that run down and across the screen."""
-    offset = viewer.dims.ndim - layer.ndim
-    return tuple(axis - offset for axis in viewer.dims.order if axis >= offset)[-2:]
+    return axes_in_view_order(viewer, layer)[-2:]
 
 
 def world_per_unit(viewer: ViewerModel, layer: Layer) -> Array:
@@ -103,6 +108,7 @@ def world_per_unit(viewer: ViewerModel, layer: Layer) -> Array:
 
 def to_data(viewer: ViewerModel, layer: Layer, position: ArrayLike) -> Array:
     """A position of the cursor or the sliders, in a layer's indices."""
+    # A position with too few axes gets zeros in front; one with too many loses its first.
     own = np.pad(np.asarray(position, float), (layer.ndim, 0))[-layer.ndim :]
     return np.asarray(layer.world_to_data(own / world_per_unit(viewer, layer)))
 

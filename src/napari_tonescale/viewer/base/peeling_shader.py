@@ -121,7 +121,7 @@ class PeelingShader:
         """Give the layer its own rendering back."""
         self._canvas.events.draw.disconnect(self._before_frame)
         if self._node is not None:
-            self._node.method = self._node.method
+            self._node.method = self._node.method  # Setting it makes vispy put its own GLSL back.
 
     def _before_frame(self, _: object) -> None:
         try:
@@ -135,34 +135,44 @@ class PeelingShader:
 
     def _install(self, node: Any) -> None:
         """Set only what differs, since each change asks for a frame."""
-        layer, rule, shader = self.layer, self._rule, node.shared_program.frag
-        if is_new := (shader["before_loop"] != _PEEL and node.visible):
-            node.draw()  # Only drawing completes its shader; the frame then paints over this.
-            self._node, self._uniforms = node, {}
-            shader["before_loop"] = _PEEL
-            for name in ("in_loop", "after_loop"):  # vispy confuses texts that are equal.
-                shader[name] = f"// No {name}."
-            for name in ("get_data", "clip_with_planes"):  # vispy substitutes in this order.
-                function, shader[name] = shader[name], None
-                shader[name] = function
-        elif node is not self._node:
-            return
+        if node.shared_program.frag["before_loop"] != _PEEL and node.visible:
+            self._replace_loop(node)
+            self._set_uniforms(node)
+            _require_compiles(node)
+        elif node is self._node:
+            self._set_uniforms(node)
+
+    def _replace_loop(self, node: Any) -> None:
+        """Put our ray casting in place of napari's."""
+        shader = node.shared_program.frag
+        node.draw()  # Only drawing completes its shader; the frame then paints over this.
+        self._node = node
+        self._uniforms = {}
+        shader["before_loop"] = _PEEL
+        for name in ("in_loop", "after_loop"):  # vispy confuses texts that are equal.
+            shader[name] = f"// No {name}."
+        # vispy substitutes in the order of setting, so what our text calls is set again after it.
+        for name in ("get_data", "clip_with_planes"):
+            function = shader[name]
+            shader[name] = None
+            shader[name] = function
+
+    def _set_uniforms(self, node: Any) -> None:
+        layer = self.layer
+        rule = self._rule
+        shader = node.shared_program.frag
         axes = np.subtract(self._viewer.dims.displayed, self._viewer.dims.ndim - layer.ndim)
         spacing = np.abs(layer.scale * layer.downsample_factors[layer.data_level])[axes]
         values = napari_private.as_in_texture(layer, (rule.threshold, rule.surface))
+        threshold, surface = (napari_private.as_sampled(node, value) for value in values)
         uniforms = {
-            "peel_values": (
-                *(napari_private.as_sampled(node, value) for value in values),
-                rule.eye,
-            ),
+            "peel_values": (threshold, surface, rule.eye),
             "peel_counts": (float(rule.layers), float(rule.thinnest), float(rule.gap)),
             "peel_spacing": tuple((spacing[::-1] / spacing.max()).tolist()),
         }
         for name, value in uniforms.items():
             if self._uniforms.get(name) != value:
                 shader[name] = self._uniforms[name] = value
-        if is_new:
-            _require_compiles(node)
 
 
 def _require_compiles(node: Any) -> None:

@@ -25,7 +25,8 @@ def moire_warning(viewer: ViewerModel, layer: Image) -> str:
     turned = not np.allclose(layer.rotate, np.eye(layer.ndim)) or np.any(layer.shear)
     if viewer.dims.ndisplay == 3 or turned:
         return "Moiré: a halftone keeps its dots only in 2D and unrotated."
-    if np.any(np.abs(sizes - np.rint(sizes)) * counts > _MOST_SLIP) or sizes.min() < 0.5:
+    slip = np.abs(sizes - np.rint(sizes)) * counts
+    if np.any(slip > _MOST_SLIP) or sizes.min() < 0.5:
         if not np.isclose(sizes[0], sizes[1], rtol=1e-4):
             return "Moiré: the pixels are not square, so no zoom fits both axes."
         return f"Moiré: an image pixel covers {sizes[1]:.2f} screen pixels."
@@ -34,8 +35,10 @@ def moire_warning(viewer: ViewerModel, layer: Image) -> str:
 
 def make_pixel_exact(viewer: ViewerModel, layer: Image, size: int | None = None) -> None:
     """Zoom to ``size`` device pixels for each image pixel; by default the nearest whole number."""
-    camera, axes = viewer.scene.camera, list(layers.slice_axes(viewer, layer))
-    viewer.dims.ndisplay, layer.interpolation2d = 2, "nearest"
+    camera = viewer.scene.camera
+    axes = list(layers.slice_axes(viewer, layer))
+    viewer.dims.ndisplay = 2
+    layer.interpolation2d = "nearest"
     present = device_pixels(viewer, layer)[1]
     camera.zoom *= (size or max(1, round(present))) / present
 
@@ -44,7 +47,8 @@ def make_pixel_exact(viewer: ViewerModel, layer: Image, size: int | None = None)
     corner = layers.to_world(viewer, layer, np.full(layer.ndim, -0.5))[axes]
     middle = np.array(viewer.canvas.viewbox_size(viewer.layers)) * _device_ratio(viewer) / 2
     edge = (corner - camera.center[-2:]) * per_unit + middle
-    camera.center = (camera.center[0], *(camera.center[-2:] + (edge - np.rint(edge)) / per_unit))
+    y, x = camera.center[-2:] + (edge - np.rint(edge)) / per_unit
+    camera.center = (camera.center[0], y, x)
 
 
 def _device_ratio(viewer: ViewerModel) -> float:

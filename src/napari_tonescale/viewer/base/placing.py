@@ -38,65 +38,95 @@ class Placing(NamedTuple):
         """A view of a scan's array in the layer's axes."""
         if self.place is None or len(self.scale) < 3:
             return array
-        array = array[None] if array.ndim - rgb == 2 else array
-        return _flipped(_transposed(array, self.place["axes"], rgb), self.place["flips"], rgb)
+        if array.ndim - rgb == 2:  # A single slice among volumes.
+            array = array[None]
+        array = _transposed(array, self.place["axes"], rgb)
+        return _flipped(array, self.place["flips"], rgb)
 
 
 def placing_of(scan: Scan, among_volumes: bool = False) -> Placing:
-    """A single slice stays a 2D layer, as it is stored, unless it is ``among_volumes``."""
-    from nibabel.orientations import io_orientation
+    """Where a scan's layer goes.
 
+    A single slice stays a 2D layer, as it is stored, unless it is ``among_volumes``.
+    """
     if scan.affine is None:
         return Placing(scan.spacing, scan.origin or (0.0,) * len(scan.spacing))
     grid = grid_of(replace(scan, space_code=1))
     is_flat = len(scan.spacing) == 2 and not (among_volumes and scan.is_oriented)
     to_world = RAS_TO_WORLD @ (scan.affine @ _REVERSED)[:3]
-    axes, flips = np.arange(3), np.zeros(3, bool)
-    if not is_flat:
-        nearest = io_orientation(np.vstack([to_world, [0, 0, 0, 1]]))
-        axes = np.argsort(nearest[:, 0])
-        flips = nearest[axes, 1] < 0
+    if is_flat:
+        axes = np.arange(3)
+        flips = np.zeros(3, bool)
+    else:
+        axes, flips = _nearest_axes(to_world)
     shape = np.array(grid.shape)[axes]
     to_patient = scan.affine @ _REVERSED @ _to_scan_indices(axes, flips, shape)
-    scale = np.array((np.linalg.norm(scan.affine[:3, 2]), *scan.spacing)[-3:])[axes]
-    true = grid.to_mm(*np.ix_(*([0, size - 1] for size in grid.shape[::-1])))
+    spacing = scan.spacing[-3:]
+    if len(spacing) == 2:  # Only its affine knows how thick a single slice is.
+        spacing = (float(np.linalg.norm(scan.affine[:3, 2])), *spacing)
+    scale = np.array(spacing)[axes]
+
     note = ""
     if not scan.is_oriented:
         translate = np.zeros(3)
     elif is_flat:  # Along its own rows and columns, so that slices in one plane overlay.
         translate = to_world[:, 3] @ to_world[:, :3] / scale
     else:
-        translate = RAS_TO_WORLD @ true.mean(axis=(1, 2, 3)) - scale * (shape - 1) / 2
-        true = _flipped(
-            _transposed(np.tensordot(RAS_TO_WORLD, true.transpose(0, 3, 2, 1), 1), axes), flips
-        )
+        # The middle of the layer goes where the middle of the scan's eight corners truly is.
+        ends = [[0, size - 1] for size in grid.shape[::-1]]
+        corners_ras = grid.to_mm(*np.ix_(*ends))
+        translate = RAS_TO_WORLD @ corners_ras.mean(axis=(1, 2, 3)) - scale * (shape - 1) / 2
+        corners = np.tensordot(RAS_TO_WORLD, corners_ras.transpose(0, 3, 2, 1), 1)
+        corners = _flipped(_transposed(corners, axes), flips)
         drawn = np.indices((2, 2, 2)).T * (shape - 1) * scale + translate
-        if (off := np.linalg.norm(true.T - drawn, axis=-1).max()) > _NEGLIGIBLE_MM:
-            note = (
-                f"Up to {off:.{int(off < 10)}f} mm out of place: the series is oblique, tilted or "
-                "uneven, and is shown on its own grid. Resample puts it in place."
-            )
+        note = _misplacement_note(np.linalg.norm(corners.T - drawn, axis=-1).max())
     scale = _without_overshoot(scale, translate, shape)
-    own = slice(int(is_flat), None)
+    if is_flat:
+        scale = scale[1:]
+        translate = translate[1:]
     place: layers.Place = {
         "axes": tuple(axes.tolist()),
         "flips": tuple(flips.tolist()),
         "to_patient": to_patient.tolist(),
-        "scale": tuple(scale[own].tolist()),
-        "translate": tuple(translate[own].tolist()),
+        "scale": tuple(scale.tolist()),
+        "translate": tuple(translate.tolist()),
         "positions": scan.positions,
         "axis_codes": scan.axis_codes,
         "space_code": scan.space_code,
     }
-    ahead = scan.spacing[:-3]
-    return Placing((*ahead, *place["scale"]), (0.0,) * len(ahead) + place["translate"], place, note)
+    leading = scan.spacing[:-3]  # Time, and any other axis that is not in space.
+    no_shift = (0.0,) * len(leading)
+    return Placing((*leading, *place["scale"]), no_shift + place["translate"], place, note)
+
+
+def _nearest_axes(to_world: Array) -> tuple[Array, Array]:
+    """For each of napari's axes, the scan's axis nearest to it, and whether that runs backwards."""
+    from nibabel.orientations import io_orientation
+
+    nearest = io_orientation(np.vstack([to_world, [0, 0, 0, 1]]))
+    axes = np.argsort(nearest[:, 0])
+    return axes, nearest[axes, 1] < 0
+
+
+def _misplacement_note(mm: float) -> str:
+    """What to say of a layer whose corners are drawn this far from their true places."""
+    if mm > _NEGLIGIBLE_MM:
+        decimals = 1 if mm < 10 else 0
+        return (
+            f"Up to {mm:.{decimals}f} mm out of place: the series is oblique, tilted or "
+            "uneven, and is shown on its own grid. Resample puts it in place."
+        )
+    return ""
 
 
 def oriented_place(layer: Layer) -> layers.Place | None:
     """A layer's place, if it is known which way the patient lies in it."""
     place = layers.facts(layer).get("place")
-    fits = place is not None and len(place["scale"]) == min(layer.ndim, 3)
-    return place if place and fits and place["space_code"] else None
+    if place is None or not place["space_code"]:
+        return None
+    if len(place["scale"]) != min(layer.ndim, 3):  # Its data has gained or lost an axis.
+        return None
+    return place
 
 
 def scan_of_layer(layer: Image) -> Scan:
@@ -121,13 +151,17 @@ def is_turned_by_user(settings: Mapping[str, Any], ndim: int) -> bool:
 
 def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
     """The scan, in its file's own order, behind an array and what napari gives a writer."""
-    rgb, noted = bool(settings.get("rgb")), settings.get("metadata", {}).get(layers.METADATA_KEY)
+    rgb = bool(settings.get("rgb"))
+    noted = settings.get("metadata", {}).get(layers.METADATA_KEY)
     facts: layers.Facts = noted if isinstance(noted, dict) else {}  # type: ignore[assignment]
     ndim = len(data.shape) - rgb
-    count, transform = min(ndim, 3), _transform(settings, ndim)
-    sizes = [_mm_per(unit) for unit in settings.get("units") or ["pixel"] * ndim][-count:]
-    mm = np.array(sizes if all(sizes) else [1.0] * count)
-    transform[-count - 1 : -1] *= mm[:, None]
+    count = min(ndim, 3)  # The axes in space.
+    transform = _transform(settings, ndim)
+    units = settings.get("units") or ["pixel"] * ndim
+    mm_per_unit = np.array([_mm_per(unit) for unit in units[-count:]])
+    calibrated = bool(mm_per_unit.all())
+    if calibrated:
+        transform[-count - 1 : -1] *= mm_per_unit[:, None]
     spacing = np.linalg.norm(transform[:-1, :-1], axis=0).tolist()
     scan = Scan(
         data=data if isinstance(data, np.ndarray) else lazy.as_dask(data),
@@ -135,7 +169,7 @@ def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
         name=settings.get("name", "image"),
         spacing=tuple(spacing),
         origin=tuple(transform[:-1, -1].tolist()),
-        calibrated=all(sizes),
+        calibrated=calibrated,
         rgb=rgb,
         modality=facts.get("modality", ""),
         unit=facts.get("unit", ""),
@@ -147,20 +181,34 @@ def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
     place = facts.get("place")
     if place is None or len(place["scale"]) != count:
         return scan
+    return _in_patient(scan, place, transform)
+
+
+def _in_patient(scan: Scan, place: layers.Place, transform: Array) -> Scan:
+    """A scan that is in its layer's axes, turned back to its file's, and with its affine."""
+    ndim = len(scan.spacing)
+    count = len(place["scale"])
     # Whatever the user has done to the layer's transform since it was opened moves it too.
     moved = np.eye(4)
     moved[3 - count :, 3 - count :] = transform[-count - 1 :, -count - 1 :]
     moved[3 - count : 3, 3] -= place["translate"]
     moved[3 - count : 3] /= np.reshape(place["scale"], (-1, 1))
-    shape = (1, *data.shape[:ndim])[-3:]
+    shape = scan.data.shape[ndim - count : ndim]
+    if count == 2:
+        shape = (1, *shape)
     to_scan = _to_scan_indices(place["axes"], place["flips"], shape)
     affine = np.array(place["to_patient"]) @ moved @ np.linalg.inv(to_scan) @ _REVERSED
     if count == 3:
         back = np.argsort(place["axes"])
-        data = _transposed(_flipped(scan.data, place["flips"], rgb), back, rgb)
+        data = _flipped(scan.data, place["flips"], scan.rgb)
+        data = _transposed(data, back, scan.rgb)
+        spacing = list(scan.spacing)
         spacing[-3:] = np.array(spacing[-3:])[back].tolist()
-        is_lone = ndim == 3 and data.shape[0] == 1
-        scan = replace(scan, data=data[0] if is_lone else data, spacing=tuple(spacing[is_lone:]))
+        if ndim == 3 and data.shape[0] == 1:  # A single slice is a 2D scan.
+            data = data[0]
+            spacing = spacing[1:]
+        scan = replace(scan, data=data, spacing=tuple(spacing))
+    # The positions of uneven slices no longer hold once the layer is scaled or turned.
     positions = place["positions"] if np.allclose(moved[:3, :3], np.eye(3)) else ()
     return replace(
         scan,
@@ -186,10 +234,12 @@ def _without_overshoot(scale: Array, translate: Array, shape: Array) -> Array:
     """
     nearby = scale + np.arange(64)[:, None] * np.spacing(scale)
     counts = ((translate + (shape - 0.5) * nearby) - (translate - 0.5 * nearby)) / nearby
-    return nearby[np.all(counts <= shape, axis=1).argmax()]
+    fits = np.all(counts <= shape, axis=1)
+    return nearby[fits.argmax()]  # The first that fits; the scale itself if none does.
 
 
 def _transform(settings: Mapping[str, Any], ndim: int) -> Array:
+    """The matrix from a layer's indices to napari's world, in the layer's units."""
     given = {name: settings[name] for name in ("rotate", "shear") if settings.get(name) is not None}
     own = CompositeAffine(
         settings.get("scale", np.ones(ndim)),
@@ -201,7 +251,7 @@ def _transform(settings: Mapping[str, Any], ndim: int) -> Array:
 
 
 def _mm_per(unit: Any) -> float:
-    """0 unless it is a length."""
+    """The millimetres in a unit; 0 unless it is a length."""
     import pint
 
     quantity = pint.get_application_registry().Quantity(1, str(unit))
@@ -209,19 +259,31 @@ def _mm_per(unit: Any) -> float:
 
 
 def _to_scan_indices(axes: Any, flips: Any, shape: Any) -> Array:
+    """The matrix from a layer's indices to its scan's."""
     matrix = np.zeros((4, 4))
     matrix[3, 3] = 1
-    for own, (axis, flip) in enumerate(zip(axes, flips, strict=True)):
-        matrix[axis, [own, 3]] = (-1, shape[own] - 1) if flip else (1, 0)
+    for layer_axis, (scan_axis, flip) in enumerate(zip(axes, flips, strict=True)):
+        if flip:
+            matrix[scan_axis, layer_axis] = -1
+            matrix[scan_axis, 3] = shape[layer_axis] - 1
+        else:
+            matrix[scan_axis, layer_axis] = 1
     return matrix
 
 
 def _transposed(array: AnyArray, axes: Any, rgb: bool = False) -> AnyArray:
+    """With the three axes in space in this order. Time and colour stay where they are."""
     first = array.ndim - rgb - 3
-    order = [*range(first), *(first + int(axis) for axis in axes), *[array.ndim - 1] * rgb]
+    order = list(range(array.ndim))
+    order[first : first + 3] = [first + int(axis) for axis in axes]
     return array if order == sorted(order) else array.transpose(order)
 
 
 def _flipped(array: AnyArray, flips: Any, rgb: bool = False) -> AnyArray:
-    cuts = [slice(None, None, -1 if flip else None) for flip in flips] + [slice(None)] * rgb
-    return array[(..., *cuts)] if any(flips) else array
+    """With those of the three axes in space reversed for which ``flips`` is true."""
+    if not any(flips):
+        return array
+    cuts = [slice(None, None, -1) if flip else slice(None) for flip in flips]
+    if rgb:
+        cuts.append(slice(None))
+    return array[(..., *cuts)]

@@ -6,6 +6,7 @@ each frame. The layer's settings are left alone.
 """
 
 import logging
+import math
 from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
@@ -53,6 +54,7 @@ void cut() {
 """
 
 _tried: WeakSet[Any] = WeakSet()
+"""The canvases on which the shader has been tried out."""
 _refused: WeakSet[Any] = WeakSet()
 """The canvases on which it has failed once."""
 
@@ -77,13 +79,15 @@ class _TableColormap(BaseColormap):
         return self._texture
 
     def write(self, row: int, colors: Array) -> None:
-        cells = np.zeros((-(-len(colors) // _WIDTH), _WIDTH, 4), np.float32)
+        """Fill whole rows of the texture, from ``row`` on."""
+        cells = np.zeros((math.ceil(len(colors) / _WIDTH), _WIDTH, 4), np.float32)
         cells.reshape(-1, 4)[: len(colors)] = colors
         self._texture.set_data(cells, offset=(row, 0))
 
 
 def _dither_filter() -> Filter:
-    made, ranks = Filter(fcode=_DITHER, fpos=9), fine_grays.ranks()
+    made = Filter(fcode=_DITHER, fpos=9)
+    ranks = fine_grays.ranks()
     texture = _float_texture(ranks.shape, interpolation="nearest", wrapping="repeat")
     texture.set_data(np.dstack([(ranks + 0.5) / fine_grays.FRACTIONS] * 4).astype(np.float32))
     made.fshader["ranks"] = texture
@@ -109,11 +113,15 @@ class LayerShader:
     """Draws one layer until `remove`. If the GPU refuses, it gives up and calls ``failed``."""
 
     def __init__(self, viewer: ViewerModel, layer: Image, failed: Callable[[], object]) -> None:
-        self._viewer, self._layer, self._failed = viewer, layer, failed
+        self._viewer = viewer
+        self._layer = layer
+        self._failed = failed
         self._canvas = napari_private.scene_canvas(viewer)
         self._colormap = _TableColormap()
         self._limits: tuple[float, float] | None = None
-        self._last_entry, self._has_left, self._line = 0, False, 0.0
+        self._last_entry = 0
+        self._has_left = False
+        self._line = 0.0
         self._header: tuple[float, float] | None = None
         self._dithers = self._cuts = False
         self._filters: WeakKeyDictionary[Any, dict[str, Filter]] = WeakKeyDictionary()
@@ -124,7 +132,9 @@ class LayerShader:
         self._colormap.write(1, table / np.float32(255))
         if left is not None:
             self._colormap.write(1 + _TABLE_ROWS, left / np.float32(255))
-        self._limits, self._last_entry, self._has_left = limits, len(table) - 1, left is not None
+        self._limits = limits
+        self._last_entry = len(table) - 1
+        self._has_left = left is not None
         self._canvas.update()
 
     def drop_tables(self) -> None:
@@ -144,7 +154,7 @@ class LayerShader:
         self._canvas.update()
 
     def remove(self) -> None:
-        """Leave no trace."""
+        """Take our filters and tables off the layer's nodes."""
         self._canvas.events.draw.disconnect(self._before_frame)
         for node, filters in self._filters.items():
             for attached in filters.values():
@@ -168,18 +178,27 @@ class LayerShader:
     def _install(self, node: Any) -> None:
         """Set only what differs, since each change asks for a frame."""
         line = round(self._line * self._canvas.physical_size[0])
+        self._install_filters(node, line)
+        self._install_tables(node, line)
+
+    def _install_filters(self, node: Any, line: int) -> None:
         filters = self._filters.setdefault(node, {})
         for name, wanted in (("dither", self._dithers), ("cut", self._cuts)):
             if wanted and name not in filters:
                 made = _dither_filter() if name == "dither" else Filter(fcode=_CUT, fhook="pre")
-                node.attach(filters.setdefault(name, made))
+                filters[name] = made
+                node.attach(made)
             elif not wanted and name in filters:
                 node.detach(filters.pop(name))
         if self._cuts:
             filters["cut"].fshader["line"] = float(line)
+
+    def _install_tables(self, node: Any, line: int) -> None:
         if self._limits is None:
             return
-        if (header := (self._last_entry, line * self._has_left)) != self._header:
+        # With the line at 0, no pixel is looked up in the left table.
+        header = (self._last_entry, line if self._has_left else 0)
+        if header != self._header:
             self._header = header
             self._colormap.write(0, np.array([[*header, 0, 0]]))
         limits = napari_private.as_in_texture(self._layer, self._limits)
