@@ -1,1 +1,1 @@
-"""Comparing, windowing, mouse and keys."""
+"""What docks do with a session: comparing, navigating, and making results."""

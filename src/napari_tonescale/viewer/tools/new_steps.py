@@ -1,5 +1,7 @@
 """New steps with settings that suit the layer they are for."""
 
+from typing import Any
+
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -16,18 +18,23 @@ from napari_tonescale.viewer.tools.navigation import windowing
 
 def default_step(kind: type[Step], session: Session) -> Step:
     """A step that shows its effect at once, in the units of the layer and for its display."""
+    settings: dict[str, Any] = {}
     if issubclass(kind, LightStep):
         profile = Recipe(session.stack.steps).profile
-        light = {"light": "display"} if profile else {}
-        delta = (profile or present_display()).delta
-        return kind(**light, **({"delta": delta} if delta else {}))
-    if kind not in (Bilateral, Clahe):
-        return kind(**({"exponent": 0.8} if kind is Multiscale else {}))
-    window = windowing.present_window(session)
-    if kind is Clahe:
-        return Clahe(low=window.span[0], high=window.span[1])
-    noise = float(f"{window.width / 10:.2g}")
-    return Bilateral(noise_threshold=noise, sharpen_threshold=2.5 * noise)
+        if profile:
+            settings["light"] = "display"
+        if delta := (profile or present_display()).delta:
+            settings["delta"] = delta
+    elif kind is Multiscale:
+        settings["exponent"] = 0.8
+    elif kind is Clahe:
+        settings["low"], settings["high"] = windowing.present_window(session).span
+    elif kind is Bilateral:
+        width = windowing.present_window(session).width
+        noise = float(f"{width / 10:.2g}")  # Two significant digits.
+        settings["noise_threshold"] = noise
+        settings["sharpen_threshold"] = 2.5 * noise
+    return kind(**settings)
 
 
 def matching(viewer: ViewerModel, reference: Image) -> MatchBands:

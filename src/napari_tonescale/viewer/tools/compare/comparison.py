@@ -60,7 +60,8 @@ class Comparison:
         self._grid = viewer.canvas.grid.model_dump()
         self._ending = self._updating = False
         viewer.canvas.grid.enabled = False
-        self.view = (Split if self.mode == "split" else SideBySide)(session, sides)
+        view_type = Split if self.mode == "split" else SideBySide
+        self.view = view_type(session, sides)
         _open[id(viewer)] = self
         self._connections = Connections()
         self._connections.add(session.changed, self.update)
@@ -93,6 +94,7 @@ class Comparison:
         self._connections.clear()
         chosen = [layer for layer in viewer.layers.selection if layer not in self.view.added_layers]
         self.view.remove()
+        # If the user ended a split by turning the grid on, it stays on.
         if self.mode != "split" or not viewer.canvas.grid.enabled:
             viewer.canvas.grid.update(self._grid)
         layers.select(viewer, chosen or self._selected)

@@ -24,21 +24,24 @@ class Effect(NamedTuple):
 
 
 def effect(session: Session) -> Effect | None:
-    """None unless the stack linearizes."""
+    """What linearizing changes; None unless the stack linearizes."""
     if usual_reference(session.stack) != "unlinearized":
         return None
-    values, counts, maps = session.source.overview().values, [], []
-    for stack in (unlinearized(session.stack), session.stack):
-        program = Program(stack.steps, session.source, preview=True)
-        maps.append(session.image.tone_map(program))
-        levels = maps[-1](values)
-        levels = (
-            fine_grays.fixed_point(levels)
-            if program.recipe.fine_grays
-            else rounded(levels, np.uint8)
-        )
-        counts.append(len(np.unique(levels, axis=0 if levels.ndim > 1 else None)))
-    return Effect(maps[0], *counts)
+    values = session.source.overview().values
+    plain, grays_before = _tone_map_and_grays(session, unlinearized(session.stack), values)
+    _, grays_after = _tone_map_and_grays(session, session.stack, values)
+    return Effect(plain, grays_before, grays_after)
+
+
+def _tone_map_and_grays(session: Session, stack: Stack, values: Array) -> tuple[ToneMap, int]:
+    """A stack's mapping, and how many distinct grays it gives these values."""
+    program = Program(stack.steps, session.source, preview=True)
+    tone_map = session.image.tone_map(program)
+    tones = tone_map(values)
+    has_fractions = program.recipe.fine_grays
+    levels = fine_grays.fixed_point(tones) if has_fractions else rounded(tones, np.uint8)
+    axis = 0 if levels.ndim > 1 else None  # A near-gray is a row of red, green and blue.
+    return tone_map, len(np.unique(levels, axis=axis))
 
 
 def linearizing_part(stack: Stack) -> Stack:

@@ -48,12 +48,10 @@ class SideBySide:
 
     def pane_at_cursor(self) -> Pane:
         """The picture under the cursor."""
-        left, *_, right = self.panes()
-        return (
-            left
-            if visibility.cell_of(self._viewer, left.layer) == self._viewer.cursor.viewbox
-            else right
-        )
+        left, right = self.panes()
+        if visibility.cell_of(self._viewer, left.layer) == self._viewer.cursor.viewbox:
+            return left
+        return right
 
     def update(self) -> None:
         """Ask both sides for their stacks again."""

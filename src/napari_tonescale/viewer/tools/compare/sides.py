@@ -29,8 +29,6 @@ def usual_reference(stack: Stack) -> Reference:
 
 def against_reference(session: Session, against: Reference) -> Sides:
     """A reference, and the layer's stack."""
-    differs_by_that = against == usual_reference(session.stack) == "unlinearized"
-    return {
-        against: lambda: reference(session, against),
-        "linearized" if differs_by_that else "result": lambda: session.stack,
-    }
+    only_linearization_differs = against == usual_reference(session.stack) == "unlinearized"
+    right_label = "linearized" if only_linearization_differs else "result"
+    return {against: lambda: reference(session, against), right_label: lambda: session.stack}

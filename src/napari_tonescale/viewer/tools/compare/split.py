@@ -39,16 +39,15 @@ class Split:
 
     def panes(self) -> list[Pane]:
         """The left and the right picture; only the right while the left is being counted."""
-        (left, right), own, colormap = (
-            self.sides,
-            status.own_pane(self._session),
-            self._session.colormap,
-        )
-        if self._live and self._live.layer and self._live.program:
-            found = [Pane(left, self._live.layer, self._live.program, self._live)]
-        else:
-            found = [Pane(left, own.layer, colormap.left, colormap)] if colormap.left else []
-        return [*found, own._replace(label=right)]
+        left_label, right_label = self.sides
+        right = status.own_pane(self._session)._replace(label=right_label)
+        live = self._live
+        if live and live.layer and live.program:
+            return [Pane(left_label, live.layer, live.program, live), right]
+        colormap = self._session.colormap
+        if colormap.left:
+            return [Pane(left_label, right.layer, colormap.left, colormap), right]
+        return [right]
 
     def pane_at_cursor(self) -> Pane:
         """The picture under the cursor."""
@@ -59,7 +58,8 @@ class Split:
         """Ask the left side for its stack again."""
         for label, text in zip(self._labels, self.sides, strict=True):
             label.say(text)
-        self._session.prepare(self, next(iter(self.sides.values()))(), self._show_left)
+        left_stack, _ = self.sides.values()
+        self._session.prepare(self, left_stack(), self._show_left)
 
     def remove(self) -> None:
         """Take the left side, the line and the labels away."""
@@ -104,17 +104,21 @@ class Split:
         return float(0.5 + direction * offset / self._viewer.canvas.size[1])
 
     def _middle_of_image(self) -> float:
+        """Where the line starts: halfway across the part of the image that is in view."""
         viewer, layer = self._viewer, self._session.layer
-        if viewer.dims.ndisplay == 3 or viewer.dims.ndim - viewer.dims.displayed[-1] > layer.ndim:
+        lacks_horizontal_axis = viewer.dims.ndim - viewer.dims.displayed[-1] > layer.ndim
+        if viewer.dims.ndisplay == 3 or lacks_horizontal_axis:
             return 0.5
         corners = layer.extent.world * layers.world_per_unit(viewer, layer)
-        return float(np.clip([self._share_at(corner) for corner in corners], 0.02, 0.98).mean())
+        edges = [self._share_at(corner) for corner in corners]
+        return float(np.clip(edges, 0.02, 0.98).mean())
 
     def _drag(self, viewer: Any, event: Any) -> Iterator[None]:
         camera, width = viewer.scene.camera, viewer.canvas.size[1]
         if event.modifiers or abs(event.pos[0] - self._line.share * width) > _GRAB_PIXELS:
             return
-        could_pan, camera.mouse_pan = camera.mouse_pan, False
+        could_pan = camera.mouse_pan
+        camera.mouse_pan = False
         try:
             yield
             while event.type == "mouse_move":

@@ -32,16 +32,7 @@ class CornerText:
 
     def show(self, session: Session | None, corners: bool) -> None:
         """Bring it up to date. Only layers from our reader get any."""
-        texts = {}
-        if (
-            session
-            and session.layer in self._viewer.layers
-            and "presentation" in layers.facts(session.layer)
-        ):
-            # One set of texts cannot speak for several pictures.
-            texts = {} if self._viewer.canvas.grid.enabled else letters(session)
-            if corners and not (self._viewer.canvas.grid.enabled or comparison_in(self._viewer)):
-                texts |= {"bottom_left": _tones(session), "bottom_right": _slice(session)}
+        texts = self._texts_for(session, corners) if session else {}
         if texts != self._texts:
             self._texts = texts
             self._write(texts)
@@ -52,6 +43,19 @@ class CornerText:
         self.show(None, False)
         while self._labels:
             self._labels.popitem()[1].remove()
+
+    def _texts_for(self, session: Session, corners: bool) -> dict[str, str]:
+        """The text for each place on the canvas."""
+        viewer = self._viewer
+        if session.layer not in viewer.layers or "presentation" not in layers.facts(session.layer):
+            return {}
+        if viewer.canvas.grid.enabled:  # One set of texts cannot speak for several pictures.
+            return {}
+        texts = letters(session)
+        if corners and not comparison_in(viewer):
+            texts["bottom_left"] = _tones(session)
+            texts["bottom_right"] = _slice(session)
+        return texts
 
     def _write(self, texts: dict[str, str]) -> None:
         for position in texts.keys() - self._labels.keys():
@@ -91,45 +95,55 @@ def letters(session: Session) -> dict[str, str]:
 
 
 def _named(direction: Array) -> str:
-    """The main direction first, as in PS3.3 C.7.6.1.1.1."""
+    """The letters for a direction in RAS: the main one first, as in PS3.3 C.7.6.1.1.1."""
     axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > _NOTICEABLE]
     return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
 
 
 def _tones(session: Session) -> str:
-    unit, display = layers.facts(session.layer).get("unit", ""), "not linearized"
-    for step in (step for step in session.stack if step.enabled):
+    """The window, and below it how the stack linearizes."""
+    display = "not linearized"
+    for step in session.stack:
+        if not step.enabled:
+            continue
         if isinstance(step, Linearize):
             display = f"profile: {step.profile.name[:24]}"
         elif isinstance(step, Pizer):
             display = f"JND curve ({step.curve.origin})"
-    return f"{windowing.present_window(session).summary()} {unit}".strip() + f"\n{display}"
+    unit = layers.facts(session.layer).get("unit", "")
+    window = f"{windowing.present_window(session).summary()} {unit}".strip()
+    return f"{window}\n{display}"
 
 
 def _slice(session: Session) -> str:
+    """Which volume and slice are in view, and where that is in the patient."""
     viewer, layer = session.viewer, session.layer
-    key = layers.slice_key(viewer, layer)
-    across = [(axis, at) for axis, at in enumerate(key) if not isinstance(at, slice)]
-    if viewer.dims.ndisplay == 3 or not across:
+    if viewer.dims.ndisplay == 3:
         return ""
-    place, lines = placing.oriented_place(layer), []
-    for axis, at in across:
-        count, own = layer.data.shape[axis], axis - layer.ndim + 3
-        if own < 0:
-            lines.append(f"volume {at + 1} of {count}")
+    place = placing.oriented_place(layer)
+    lines = []
+    for axis, index in enumerate(layers.slice_key(viewer, layer)):
+        if isinstance(index, slice):
             continue
-        at = count - 1 - at if place and place["flips"][own] else at  # In the scan's own order.
-        lines.append(f"slice {at + 1} of {count}")
-        with suppress(ParameterError):
-            lines += [_position(session, place["axes"][own], at, 2 - own)] if place else []
+        count = layer.data.shape[axis]
+        space_axis = axis - (layer.ndim - 3)  # The last three axes are in space.
+        if space_axis < 0:
+            lines.append(f"volume {index + 1} of {count}")
+            continue
+        if place and place["flips"][space_axis]:  # Count in the scan's own order.
+            index = count - 1 - index
+        lines.append(f"slice {index + 1} of {count}")
+        if place:
+            with suppress(ParameterError):
+                lines.append(_position(session, place["axes"][space_axis], index, 2 - space_axis))
     return "\n".join(lines)
 
 
 def _position(session: Session, scan_axis: int, index: int, ras_axis: int) -> str:
     """Where the middle of a slice truly lies, also among uneven ones."""
     grid = grid_of(placing.scan_of_layer(session.layer))
-    z, y, x = (
-        [index] if axis == scan_axis else [0, size - 1] for axis, size in enumerate(grid.shape)
-    )
+    corners = [[0, size - 1] for size in grid.shape]
+    corners[scan_axis] = [index]
+    z, y, x = corners
     mm = grid.to_mm(*np.ix_(x, y, z))[ras_axis].mean()
     return f"{_LETTERS[ras_axis][int(mm >= 0)]} {abs(mm):.1f} mm"

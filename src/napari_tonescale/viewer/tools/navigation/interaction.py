@@ -19,15 +19,17 @@ _CAPTION_MILLISECONDS = 1500
 
 
 class Interaction:
-    """Keys for presets and planes, a key held to peek, and Shift-drag, until `close`."""
+    """Keys for presets, planes and the reference, and Shift-drag for the window, until `close`."""
 
     def __init__(
         self,
         viewer: ViewerModel,
         session: Callable[[], Session | None],
-        peek: Callable[[bool], None],
+        show_reference: Callable[[bool], None],
     ) -> None:
-        self._viewer, self._session, self._peek = viewer, session, peek
+        self._viewer = viewer
+        self._session = session
+        self._show_reference = show_reference
         self._overlay_before: dict[str, Any] | None = None
         self._timer = QTimer(singleShot=True, interval=_CAPTION_MILLISECONDS)
         self._timer.timeout.connect(self._hide_caption)
@@ -70,9 +72,9 @@ class Interaction:
         return show
 
     def _hold(self, _: ViewerModel) -> Iterator[None]:
-        self._peek(True)
-        yield
-        self._peek(False)
+        self._show_reference(True)
+        yield  # napari goes on from here when the key is released.
+        self._show_reference(False)
 
     def _drag(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
         session, active = self._session(), viewer.layers.selection.active
@@ -80,14 +82,19 @@ class Interaction:
         free = viewer.dims.ndisplay == 2 and (active is None or active.mode == "pan_zoom")
         if not (session and free and list(event.modifiers) == [DRAG_MODIFIER]):
             return
-        start, (x, y), gesture = windowing.present_window(session), event.pos, object()
-        least = 1.0 if start.function == "linear" else start.width * 1e-6
+        start = windowing.present_window(session)
+        start_x, start_y = event.pos
+        gesture = object()  # The whole drag is undone as one.
+        # DICOM's LINEAR function has no width below 1.
+        least_width = 1.0 if start.function == "linear" else start.width * 1e-6
         self._timer.stop()
         yield
         while event.type == "mouse_move" and session is self._session():
+            doublings = (event.pos[0] - start_x) / _PIXELS_TO_DOUBLE_WIDTH
+            widths_moved = (event.pos[1] - start_y) / _PIXELS_PER_WIDTH
             window = start.replace(
-                width=max(least, start.width * 2 ** ((event.pos[0] - x) / _PIXELS_TO_DOUBLE_WIDTH)),
-                center=start.center + (event.pos[1] - y) / _PIXELS_PER_WIDTH * start.width,
+                width=max(least_width, start.width * 2**doublings),
+                center=start.center + widths_moved * start.width,
             )
             window = windowing.rounded_for_reading(window)
             session.edit(session.stack.with_window(window), gesture)

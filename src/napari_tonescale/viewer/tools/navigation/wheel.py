@@ -15,32 +15,32 @@ class SliceWheel:
     """In place of napari's wheel, until `close`. With no slices to step through, it still zooms."""
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer, self._turned = viewer, 0.0
-        self._naparis = napari_private.slice_scrollers(viewer)
-        for callback in self._naparis:
+        self._viewer, self._notches_left = viewer, 0.0
+        self._napari_callbacks = napari_private.slice_scrollers(viewer)
+        for callback in self._napari_callbacks:
             viewer.mouse_wheel_callbacks.remove(callback)
         viewer.mouse_wheel_callbacks.append(self._on_wheel)
 
     def close(self) -> None:
         """Give the wheel back."""
         self._viewer.mouse_wheel_callbacks.remove(self._on_wheel)
-        self._viewer.mouse_wheel_callbacks.extend(self._naparis)
+        self._viewer.mouse_wheel_callbacks.extend(self._napari_callbacks)
 
     def _on_wheel(self, viewer: ViewerModel, event: Any) -> None:
-        dims, camera, notches = viewer.dims, viewer.scene.camera, float(event.delta[1])
+        dims = viewer.dims
+        camera = viewer.scene.camera
+        notches = float(event.delta[1])
         sliders = [axis for axis in dims.not_displayed if dims.nsteps[axis] > 1]
         if list(event.modifiers) == [ZOOM_MODIFIER]:
             factor = _ZOOM_PER_NOTCH**notches
             if dims.ndisplay == 2:  # About the cursor.
                 cursor = np.array(event.position)[list(dims.displayed)]
-                camera.center = (
-                    camera.center[0],
-                    *(cursor + (camera.center[-2:] - cursor) / factor),
-                )
+                y, x = cursor + (camera.center[-2:] - cursor) / factor
+                camera.center = (camera.center[0], y, x)
             camera.zoom *= factor
         elif not event.modifiers and sliders and dims.ndisplay == 2:
             event.handled = True
-            self._turned += notches  # A touchpad sends fractions of a notch.
-            steps = int(self._turned)
-            self._turned -= steps
+            self._notches_left += notches  # A touchpad sends fractions of a notch.
+            steps = int(self._notches_left)
+            self._notches_left -= steps
             dims.set_current_step(sliders[-1], dims.current_step[sliders[-1]] + steps)

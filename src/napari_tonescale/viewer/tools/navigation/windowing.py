@@ -36,9 +36,10 @@ def presets(session: Session) -> list[Preset]:
     own = facts.get("windows", {})
     found = [Preset("File", name, Stack.from_dict(own[name])[0], FILE_KEY) for name in own]
     groups: list[tuple[str, Mapping[str, Step], tuple[str, ...]]]
-    groups = [("Percentiles", PERCENTILE_PRESETS, BUILT_IN_KEYS)]
     if _may_be_ct(session):
         groups = [("CT", CT_PRESETS, BUILT_IN_KEYS), ("Percentiles", PERCENTILE_PRESETS, ())]
+    else:
+        groups = [("Percentiles", PERCENTILE_PRESETS, BUILT_IN_KEYS)]
     groups.append(("Saved", load_settings().presets, SAVED_KEYS))
     for group, steps, keys in groups:
         for index, (name, step) in enumerate(steps.items()):
@@ -58,7 +59,8 @@ def use_key(session: Session, key: str) -> Preset | None:
     if not sharing:
         return None
     present = [index for index, preset in enumerate(sharing) if preset.step in session.stack]
-    chosen = sharing[(present[-1] + 1) % len(sharing) if present else 0]
+    following = present[-1] + 1 if present else 0
+    chosen = sharing[following % len(sharing)]
     session.edit(session.stack.with_window(chosen.step))
     return chosen
 

@@ -54,15 +54,19 @@ def visible_noise(session: Session, shapes: Shapes) -> Callable[[], VisibleNoise
     """Work for another thread: the noise under the selected shape, or else the last."""
     if not shapes.nshapes:
         raise ParameterError("Draw a shape on an even part of the image first.")
-    inside = regions.masks(session, shapes)[min(shapes.selected_data, default=-1)]
-    toned, (jnds, display) = regions.toned_slice(session), _jnds_of_levels(session)
+    chosen = min(shapes.selected_data, default=-1)
+    inside = regions.masks(session, shapes)[chosen]
+    toned = regions.toned_slice(session)
+    jnds, display = _jnds_of_levels(session)
 
     def compute() -> VisibleNoise:
         levels = toned().astype(float)
-        levels = levels @ SRGB_WEIGHTS if levels.ndim > 2 else levels
+        if levels.ndim > 2:
+            levels = levels @ SRGB_WEIGHTS
         index = np.interp(levels, np.linspace(0, 1, len(jnds)), jnds)
         noise = measure_patch(index, inside).noise
-        return VisibleNoise(noise, display, float(np.isin(levels[inside].round(6), (0, 1)).mean()))
+        is_clipped = np.isin(levels[inside].round(6), (0, 1))
+        return VisibleNoise(noise, display, float(is_clipped.mean()))
 
     return compute
 
@@ -78,6 +82,5 @@ def _jnds_of_levels(session: Session) -> tuple[Array, str]:
     if (profile := profile or default_profile()) and profile.native:
         luminances = np.clip(profile.native, gsdf.DARKEST, gsdf.BRIGHTEST)
         return gsdf.jnd_index(luminances), f"the display “{profile.name}”"
-    return gsdf.jnd_index(
-        Display.modelled(*_TYPICAL_LCD).luminance
-    ), "a typical LCD (yours is not measured)"
+    typical = Display.modelled(*_TYPICAL_LCD)
+    return gsdf.jnd_index(typical.luminance), "a typical LCD (yours is not measured)"

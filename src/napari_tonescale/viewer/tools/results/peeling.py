@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.errors import ParameterError
@@ -22,30 +23,28 @@ def require_volume(layer: Image) -> None:
 
 def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
     """Work for another thread: the picture and the depth, along the axis nearest the view."""
-    viewer, layer, source, steps = (
-        session.viewer,
-        session.layer,
-        session.source,
-        session.stack.steps,
-    )
+    viewer = session.viewer
+    layer = session.layer
+    source = session.source
+    steps = session.stack.steps
     require_volume(layer)
-    camera, offset = viewer.scene.camera, viewer.dims.ndim - layer.ndim
-    axes = [axis - offset for axis in viewer.dims.order if axis >= offset][-3:]
-    facing = [1 if camera.orientation[0] == "away" else -1, 0, 0]
-    facing = list(camera.view_direction) if viewer.dims.ndisplay == 3 else facing
-    along = axes[int(np.argmax(np.abs(facing)))]
-    direction = int(np.sign(max(facing, key=abs) * layer.scale[along]))
-    point = np.clip(
-        np.rint(layers.to_data(viewer, layer, viewer.dims.point)),
-        0,
-        np.subtract(layer.data.shape, 1),
-    )
-    point[[axis for axis in axes if axis != along]] = 0
+
+    # Rays run along one of the volume's three axes, and the picture lies across the other two.
+    axes = layers.axes_in_view_order(viewer, layer)[-3:]
+    facing = _view_direction(viewer)
+    nearest = int(np.argmax(np.abs(facing)))
+    along = axes[nearest]
+    direction = int(np.sign(facing[nearest] * layer.scale[along]))
+    across = sorted(set(axes) - {along})
+
+    # The new layers lie where the sliders stand, so that they are seen at once.
+    point = np.rint(layers.to_data(viewer, layer, viewer.dims.point))
+    point = np.clip(point, 0, np.subtract(layer.data.shape, 1))
+    point[across] = 0
     block = tuple(
         slice(None) if axis in axes else slice(int(at), int(at) + 1)
         for axis, at in enumerate(point)
     )
-    across = sorted(set(axes) - {along})
     spacing: Any = np.abs(layer.scale[[along, *across]]).tolist()
     placement = layers.placement(layer) | {"translate": layer.translate + point * layer.scale}
     shape = [layer.data.shape[axis] if axis in across else 1 for axis in range(layer.ndim)]
@@ -55,7 +54,7 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
         volume = volume.reshape(len(volume), *(shape[axis] for axis in across))
         peeled = depth_peel(volume, spacing=spacing, **rule._asdict())
         tones = Program(steps, source, np.float32)(peeled.image)
-        shading = peeled.shading.reshape(peeled.shading.shape + (1,) * (tones.ndim - 2))
+        shading = peeled.shading[..., None] if tones.ndim > 2 else peeled.shading
         picture = np.rint(255 * np.nan_to_num(tones * shading)).astype(np.uint8)
         depth = (peeled.depth * spacing[0]).reshape(shape)
         return [
@@ -77,3 +76,11 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
         ]
 
     return compute
+
+
+def _view_direction(viewer: ViewerModel) -> list[float]:
+    """Where the camera looks, along the last three axes of the viewer's order."""
+    camera = viewer.scene.camera
+    if viewer.dims.ndisplay == 3:
+        return list(camera.view_direction)
+    return [1 if camera.orientation[0] == "away" else -1, 0, 0]

@@ -28,13 +28,14 @@ def layers_data(scans: list[Scan]) -> list[LayerData]:
     among_volumes = any(len(scan.spacing) > 2 and scan.is_oriented for scan in scans)
     made = []
     for scan in scans:
-        made.append(image := layer_data(scan, among_volumes))
+        image = layer_data(scan, among_volumes)
+        made.append(image)
         if scan.overlay is not None:
-            shared = {name: image[1][name] for name in ("scale", "translate", "units")}
+            _, image_settings, _ = image
+            settings = {name: image_settings[name] for name in ("scale", "translate", "units")}
+            settings |= {"name": f"{scan.name} overlay", "visible": False}
             labels = placing.placing_of(scan, among_volumes).turned(scan.overlay)
-            made.append(
-                (labels, shared | {"name": f"{scan.name} overlay", "visible": False}, "labels")
-            )
+            made.append((labels, settings, "labels"))
     return made
 
 
@@ -46,7 +47,9 @@ def add_layers(viewer: ViewerModel, made: list[LayerData]) -> list[Layer]:
 def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
     """A layer that looks as the file asks, with no dock open, and carries what a dock will need."""
     stack = scan.stack
-    if not (scan.rgb or records.is_for_a_display(scan.applied)) and (profile := default_profile()):
+    # An export that was made for a display must not be linearized a second time.
+    may_linearize = not (scan.rgb or records.is_for_a_display(scan.applied))
+    if may_linearize and (profile := default_profile()):
         stack = stack.linearized(Linearize(profile=profile))
     tone_map = Program(stack.steps, Source(scan.data, scan.padding), preview=True).tone_map()
     shown = texels.plan(tone_map, np.dtype(scan.data.dtype), ensure_colormap("gray"))
@@ -59,8 +62,10 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         "unit": scan.unit,
         "padding": scan.padding,
         "positions": scan.positions,
-        "notes": (*scan.notes, *filter(None, [placed.note])),
+        "notes": tuple(scan.notes),
     }
+    if placed.note:
+        noted["notes"] += (placed.note,)
     if placed.place:
         noted["place"] = placed.place
     if scan.timed:
@@ -86,8 +91,6 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         digest = hashlib.sha256(shown.texels.tobytes()).hexdigest()[:6]
         settings["colormap"] = texels.new_colormap(f"{OUR_COLORMAPS} file {digest}", shown.texels)
     arrays = [placed.turned(array, scan.rgb) for array in (scan.data, *scan.levels)]
-    return (
-        arrays if scan.levels else arrays[0],
-        settings | {"multiscale": bool(scan.levels)},
-        "image",
-    )
+    settings["multiscale"] = bool(scan.levels)
+    data = arrays if scan.levels else arrays[0]
+    return data, settings, "image"
