@@ -64,7 +64,7 @@ def placing_of(scan: Scan, among_volumes: bool = False) -> Placing:
     spacing = scan.spacing[-3:]
     if len(spacing) == 2:  # Only its affine knows how thick a single slice is.
         spacing = (float(np.linalg.norm(scan.affine[:3, 2])), *spacing)
-    scale = np.array(spacing)[axes]
+    scale = np.array(spacing, float)[axes]
 
     note = ""
     if not scan.is_oriented:

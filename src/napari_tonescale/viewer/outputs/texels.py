@@ -79,7 +79,7 @@ def plan(tone_map: ToneMap, dtype: np.dtype, base: Colormap) -> LayerSettings:
     wholes = np.arange(math.floor(low), math.ceil(high) + 1, dtype=np.float64)
     error = worst_error(centered, tone_map, wholes, base)
     has_near_grays = tone_map(values[:1]).ndim > 1
-    tolerance = 0 if has_near_grays else 1  # Near-grays are all less than a level apart.
+    tolerance = 0 if has_near_grays else 1  # One level in one channel is another near-gray.
     if error <= tolerance:
         return centered
     values[[0, -1]] = wholes[[0, -1]]
