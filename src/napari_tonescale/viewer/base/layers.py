@@ -118,16 +118,6 @@ def to_world(viewer: ViewerModel, layer: Layer, index: ArrayLike) -> Array:
     return np.asarray(layer.data_to_world(index)) * world_per_unit(viewer, layer)
 
 
-def slice_key(viewer: ViewerModel, layer: Image) -> tuple[int | slice, ...]:
-    """The index of the slice in view."""
-    point = np.rint(to_data(viewer, layer, viewer.dims.point)).astype(int)
-    axes, shape = slice_axes(viewer, layer), layer.data.shape
-    return tuple(
-        slice(None) if axis in axes else int(np.clip(point[axis], 0, shape[axis] - 1))
-        for axis in range(layer.ndim)
-    )
-
-
 def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: Any) -> Image:
     """A layer of driving levels over ``source``, set to show them as they are."""
     return Image(

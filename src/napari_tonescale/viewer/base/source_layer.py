@@ -1,6 +1,5 @@
 """An image layer as the source of a stack."""
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils import Colormap
@@ -12,6 +11,7 @@ from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.viewer.base import layers, shader
+from napari_tonescale.viewer.base.slices import SliceInView
 
 OUR_COLORMAPS = "tonescale"
 """How the names of our colormaps begin. Each stands for a stack over gray."""
@@ -49,14 +49,14 @@ class SourceLayer:
         self._source.axes = layers.slice_axes(self.viewer, self.layer)
 
     def slice_in_view(self) -> Array:
-        """The recorded values on screen."""
-        return np.asarray(self.source.array[layers.slice_key(self.viewer, self.layer)])
+        """The recorded values on screen, with rows and columns as they are seen."""
+        return SliceInView.of(self.viewer, self.layer).read(self.source.array)
 
     def tone_map(self, program: Program) -> ToneMap:
         """A program's point steps, for the slice in view."""
         if not program.recipe.counts_slice:
             return program.tone_map()
-        key = program, layers.slice_key(self.viewer, self.layer)
+        key = (program, SliceInView.of(self.viewer, self.layer).key)
         if self._of_slice is None or self._of_slice[0] != key:
             self._of_slice = key, program.tone_map(self.slice_in_view())
         return self._of_slice[1]

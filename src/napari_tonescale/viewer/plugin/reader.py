@@ -18,7 +18,7 @@ from napari_tonescale.progress import watching
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.session import adopt
+from napari_tonescale.viewer.session import show_file_presentation
 from napari_tonescale.viewer.tools.navigation import planes
 from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data
 
@@ -58,7 +58,7 @@ def _watch_for_new_layers() -> None:
 
 def _on_layer_inserted(viewer: ViewerModel, event: Any) -> None:
     layer = event.value
-    adopt(viewer, layer)
+    show_file_presentation(viewer, layer)
     planes.show_acquired_plane(viewer, layer)
     if isinstance(layer, Labels) and not layer.visible and event.index:
         # napari selects the newest layer. After a hidden overlay, select its image instead.

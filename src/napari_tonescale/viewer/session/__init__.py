@@ -1,6 +1,17 @@
 """One layer's stack, with its history and status."""
 
-from napari_tonescale.viewer.session.registry import adopt, find_session, session_for
-from napari_tonescale.viewer.session.session import Interlude, Session, State
+from napari_tonescale.viewer.session.registry import (
+    find_session,
+    session_for,
+    show_file_presentation,
+)
+from napari_tonescale.viewer.session.session import Session, State, TemporaryView
 
-__all__ = ["Interlude", "Session", "State", "adopt", "find_session", "session_for"]
+__all__ = [
+    "Session",
+    "State",
+    "TemporaryView",
+    "find_session",
+    "session_for",
+    "show_file_presentation",
+]

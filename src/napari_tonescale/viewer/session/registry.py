@@ -52,7 +52,7 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
     return session
 
 
-def adopt(viewer: ViewerModel, layer: Layer) -> None:
+def show_file_presentation(viewer: ViewerModel, layer: Layer) -> None:
     """Draw a layer through a session, if its file asks for more than napari alone can show."""
     if not isinstance(layer, Image) or layer.rgb:
         return
@@ -78,7 +78,7 @@ def _on_inserted(session: Session, event: Any) -> None:
         if layer.dtype == np.uint16:  # It holds fractions of a level, which need the dither.
             noted["presentation"] = Stack([Window.from_range(0, 65535), FineGrays()]).to_dict()
         layer.metadata = {**layer.metadata, **layers.result_metadata(parent, noted)}
-        adopt(session.viewer, layer)
+        show_file_presentation(session.viewer, layer)
         return
     is_duplicate = parent is session.layer or layer.colormap is session.controls.own
     if is_duplicate and session.colormap.layer:

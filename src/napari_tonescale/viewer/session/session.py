@@ -35,13 +35,13 @@ class State(Enum):
     """The layer is as the user left it: before the first edit, and after a reset."""
     SHOWING = auto()
     """The layer's colormap or a live layer shows the stack."""
-    WITHDRAWN = auto()
+    NEEDS_LIVE_LAYER = auto()
     """The stack is not shown: it needs a live layer, and the user has removed that."""
     CLOSED = auto()
     """The session has ended, and no longer follows its layer."""
 
 
-class Interlude(NamedTuple):
+class TemporaryView(NamedTuple):
     """A comparison that changes what the session draws, but neither its stack nor its state.
 
     Attributes
@@ -54,7 +54,7 @@ class Interlude(NamedTuple):
         For ``"reference"``, a function that returns the stack to draw.
     """
 
-    kind: Literal["peek", "split", "side by side"]
+    kind: Literal["reference", "split", "side by side"]
     reference: Callable[[], Stack] | None = None
 
 
@@ -92,7 +92,7 @@ class Session:
 
         self.state = State.UNTOUCHED
         self._state_after_reset = State.UNTOUCHED
-        self.interlude: Interlude | None = None
+        self.temporary_view: TemporaryView | None = None
 
         self.preferred_output: OutputName = "colormap"
         self.controls = LayerControls(self.image)
@@ -174,11 +174,11 @@ class Session:
         if self.history.last_shown != self.stack:
             self.edit(self.history.last_shown)
 
-    def set_interlude(self, view: Interlude | None) -> None:
+    def set_temporary_view(self, view: TemporaryView | None) -> None:
         """Begin a temporary view, or end it with None."""
-        has_ended = self.interlude is not None and view is None
-        self.interlude = view
-        if has_ended and self.state in (State.UNTOUCHED, State.WITHDRAWN):
+        has_ended = self.temporary_view is not None and view is None
+        self.temporary_view = view
+        if has_ended and self.state in (State.UNTOUCHED, State.NEEDS_LIVE_LAYER):
             # The outputs were there for that view alone.
             self.jobs.cancel("statistics")
             self._remove_outputs()
@@ -255,7 +255,7 @@ class Session:
         self.jobs.cancel()
         self.history.record(self.opening)
         self.state = self._state_after_reset
-        self.interlude = None
+        self.temporary_view = None
         self.preferred_output = "colormap"
         self._remove_outputs()
         self.refresh()
@@ -277,7 +277,7 @@ class Session:
 
     def on_live_layer_removed(self) -> None:
         """Go back to the colormap, if one can show the stack."""
-        self.state = State.WITHDRAWN if self.needs_live else State.SHOWING
+        self.state = State.NEEDS_LIVE_LAYER if self.needs_live else State.SHOWING
         self.preferred_output = "colormap"
         self.live.remove()
         if not napari_private.is_closing(self.viewer):
@@ -292,7 +292,7 @@ class Session:
         """The stack that belongs on screen now; None if nothing is to be drawn."""
         if not self.is_open:
             return None
-        view = self.interlude
+        view = self.temporary_view
         if view is None:
             return self.stack if self.state is State.SHOWING else None
         if view.kind == "side by side":

@@ -43,14 +43,18 @@ def own_pane(session: Session) -> Pane:
     """What the session's output shows, or else its untouched layer."""
     output = session.colormap if session.live.layer is None else session.live
     program = output.program or Program(session.opening.steps, session.source, preview=True)
-    view = session.interlude
-    label = "reference" if view is not None and view.kind == "peek" else ""
+    view = session.temporary_view
+    label = "reference" if view is not None and view.kind == "reference" else ""
     return Pane(label, session.shown_layer, program, output)
 
 
 def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
     """Whether the pixel on the screen is the pixel that the mathematics asks for."""
-    if panes is None and session.state is State.WITHDRAWN and session.stack != session.opening:
+    if (
+        panes is None
+        and session.state is State.NEEDS_LIVE_LAYER
+        and session.stack != session.opening
+    ):
         text = "This stack is not shown: it needs a live layer."
         return Fidelity(text, True, _use_live(session), out_of_sight=True)
     panes = panes or [own_pane(session)]

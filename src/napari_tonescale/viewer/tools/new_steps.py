@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
@@ -12,6 +11,7 @@ from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import Bilateral, Clahe, LightStep, MatchBands, Multiscale, Step
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import windowing
 
@@ -39,5 +39,6 @@ def default_step(kind: type[Step], session: Session) -> Step:
 
 def matching(viewer: ViewerModel, reference: Image) -> MatchBands:
     """A step that matches the slice in view of another layer."""
-    plane = np.asarray(layers.levels(reference)[0][layers.slice_key(viewer, reference)])
-    return MatchBands.to(filled(plane, is_image(plane, layers.facts(reference).get("padding"))))
+    plane = SliceInView.of(viewer, reference).read(layers.levels(reference)[0])
+    padding = layers.facts(reference).get("padding")
+    return MatchBands.to(filled(plane, is_image(plane, padding)))

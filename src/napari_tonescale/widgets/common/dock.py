@@ -26,7 +26,13 @@ from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.viewer.base.writes import Writes
-from napari_tonescale.viewer.session import Session, State, adopt, find_session, session_for
+from napari_tonescale.viewer.session import (
+    Session,
+    State,
+    find_session,
+    session_for,
+    show_file_presentation,
+)
 from napari_tonescale.viewer.tools.compare.comparison import (
     Comparison,
     Mode,
@@ -34,7 +40,7 @@ from napari_tonescale.viewer.tools.compare.comparison import (
     comparisons_changed,
 )
 from napari_tonescale.viewer.tools.compare.sides import Sides
-from napari_tonescale.viewer.tools.results import exporting, keeping
+from napari_tonescale.viewer.tools.results import exporting, toned_layers
 from napari_tonescale.widgets.common import parts, waiting
 from napari_tonescale.widgets.common.banner import Banner
 
@@ -155,7 +161,7 @@ class Dock(QWidget):
         if session not in self._sessions:
             self._sessions.append(session)
             session.watch(self, True)
-            adopt(self.viewer, session.layer)
+            show_file_presentation(self.viewer, session.layer)
         return session
 
     @property
@@ -186,7 +192,7 @@ class Dock(QWidget):
         def tell(layer: Image) -> None:
             self.message.say(f"Added “{layer.name}” on top. Select it to save it.")
 
-        keeping.add_in_background(self.subject(), tell)
+        toned_layers.add_in_background(self.subject(), tell)
 
     def ask_save(
         self,

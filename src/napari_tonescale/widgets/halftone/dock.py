@@ -21,7 +21,8 @@ from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.compare.comparison import Comparison, comparison_in
 from napari_tonescale.viewer.tools.compare.sides import Sides
-from napari_tonescale.viewer.tools.results import halftones
+from napari_tonescale.viewer.tools.halftones import crt_patterns, crt_simulation, iterations
+from napari_tonescale.viewer.tools.halftones.settings import halftone_of, set_delta
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.plots import Plot
@@ -104,7 +105,7 @@ class HalftoneDock(Dock):
             self._pattern.mouse_drag_callbacks.clear()
 
     def on_change(self) -> None:
-        step = halftones.halftone_of(self.session.stack) if self.session else None
+        step = halftone_of(self.session.stack) if self.session else None
         parts.choose_quietly(self.method, step and step.kind)
         self.editor.show_step(step)
 
@@ -114,7 +115,7 @@ class HalftoneDock(Dock):
     def on_redraw(self) -> None:
         self.on_change()
         session = self.session
-        step = halftones.halftone_of(session.stack) if session else None
+        step = halftone_of(session.stack) if session else None
         self.title.setText(session.layer.name if session else "Select an image layer.")
         for widget in (self.method, self.exact):
             widget.setEnabled(session is not None)
@@ -134,7 +135,7 @@ class HalftoneDock(Dock):
         if step is None:
             self.plot.show_chart(None)
         else:
-            chart = partial(halftones.tone_chart, step, self.crt_options.delta)
+            chart = partial(crt_simulation.tone_chart, step, self.crt_options.delta)
             self.jobs.submit("chart", chart, self.plot.show_chart)
 
     def _set_method(self) -> None:
@@ -144,7 +145,7 @@ class HalftoneDock(Dock):
             session.edit(Stack(step for step in session.stack if step.stage < Stage.HALFTONE))
             return
         step = new_steps.default_step(STEP_TYPES[kind], session)
-        before = halftones.halftone_of(session.stack)
+        before = halftone_of(session.stack)
         if before is not None:
             # These describe the display, so they outlast a change of method.
             kept: dict[str, object] = {"light": before.light}
@@ -168,13 +169,15 @@ class HalftoneDock(Dock):
             self.comparison.update()
 
     def _simulated(self, session: Session) -> Sides:
-        return halftones.on_crt(session, lambda: SimulateCrt(**dict(self.crt_options)))
+        return crt_simulation.on_crt(session, lambda: SimulateCrt(**dict(self.crt_options)))
 
     def _fill_result_menu(self, menu: QMenu) -> None:
         guarded = self.guarded
         parts.add_action(menu, "New layer", guarded(self.add_new_layer))
         parts.add_action(
-            menu, "Iterations as a layer", guarded(lambda: halftones.add_iterations(self.subject()))
+            menu,
+            "Iterations as a layer",
+            guarded(lambda: iterations.add_iterations(self.subject())),
         )
         parts.add_action(
             menu, "Export…", guarded(self._export), "PNG: this slice. TIFF: all slices."
@@ -199,7 +202,7 @@ class HalftoneDock(Dock):
             "The two upper squares must be equally bright. If the lower two are, δ is 0.",
             "Only the step from the first to the second block should be large.",
         )
-        for name, tip in zip(halftones.PATTERNS, tips, strict=True):
+        for name, tip in zip(crt_patterns.PATTERNS, tips, strict=True):
             parts.add_action(
                 menu, f"Show the {name}", partial(self.guarded(self._show_pattern), name, tip), tip
             )
@@ -209,11 +212,13 @@ class HalftoneDock(Dock):
             comparison.close()
         source = self.session.layer if self.session else None
         view = SavedCamera(self.viewer)
-        layer = halftones.add_pattern(self.viewer, name, source)
+        layer = crt_patterns.add_pattern(self.viewer, name, source)
         if name == "δ pattern":
             self._pattern = layer
             found = partial(self._offer_delta, partial(self._use_delta, source, layer, view))
-            halftones.on_delta_click(self.viewer, layer, lambda delta: soon(partial(found, delta)))
+            crt_patterns.on_delta_click(
+                self.viewer, layer, lambda delta: soon(partial(found, delta))
+            )
         self.message.say(tip)
 
     def _offer_delta(self, use: Callable[[float], None], delta: float) -> None:
@@ -240,7 +245,7 @@ class HalftoneDock(Dock):
         profile = None
         if source is not None and source in self.viewer.layers:
             layers.select(self.viewer, [source])
-            profile = halftones.set_delta(self.session_of(source), delta)
+            profile = set_delta(self.session_of(source), delta)
         profile = profile or settings.present_display()
         # A saved profile of that name may have a newer table than the copy in the stack.
         newest = settings.saved_profiles().get(profile.name, profile)

@@ -76,7 +76,7 @@ class Demosaicking(Method):
         viewer.add_image(lab.make_mosaic(bands, self._tile), name=f"mosaic ({self.pattern})")
 
     def work(self, session: Session) -> Callable[[], Outcome]:
-        mosaic, layer = regions.as_seen(session, session.image.slice_in_view()), session.layer
+        mosaic, layer = session.image.slice_in_view(), session.layer
         settings = _flat_placement(session)
         name = f"{layer.name} [demosaicked]"
         limits = layer.contrast_limits

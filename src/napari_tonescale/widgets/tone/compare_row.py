@@ -5,14 +5,14 @@ from functools import partial
 from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
-from napari_tonescale.viewer.session import Interlude, Session
+from napari_tonescale.viewer.session import Session, TemporaryView
 from napari_tonescale.viewer.tools.compare.comparison import comparison_in
 from napari_tonescale.viewer.tools.compare.sides import (
     against_reference,
     reference,
     usual_reference,
 )
-from napari_tonescale.viewer.tools.navigation.interaction import PEEK_KEY
+from napari_tonescale.viewer.tools.navigation.interaction import REFERENCE_KEY
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -36,7 +36,8 @@ class CompareRow(QWidget):
             dock.guarded(self._choose_reference),
         )
         self.hold = parts.button(
-            f"Hold ({PEEK_KEY})", f"Hold this, or the {PEEK_KEY} key, to see the reference"
+            f"Hold ({REFERENCE_KEY})",
+            f"Hold this, or the {REFERENCE_KEY} key, to see the reference",
         )
         self.hold.setStyleSheet(parts.PRESSED_STYLE)
         self.hold.pressed.connect(lambda: self.peek(True))
@@ -70,12 +71,14 @@ class CompareRow(QWidget):
             self._peeking = None
             label.remove()
             if peeked.is_open:
-                peeked.set_interlude(None)
+                peeked.set_temporary_view(None)
         session = self._dock.session
         against = self.against.currentData()
-        if held and session is not None and session.interlude is None:
+        if held and session is not None and session.temporary_view is None:
             self._peeking = session, CanvasLabel(session.viewer, "top_left", against)
-            session.set_interlude(Interlude("peek", partial(reference, session, against)))
+            session.set_temporary_view(
+                TemporaryView("reference", partial(reference, session, against))
+            )
         self.hold.setDown(self._peeking is not None)
 
     def stop(self) -> None:

@@ -9,7 +9,7 @@ from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.tools.navigation import planes
 from napari_tonescale.viewer.tools.navigation.corner_text import CornerText
 from napari_tonescale.viewer.tools.navigation.wheel import SliceWheel
-from napari_tonescale.viewer.tools.results import keeping
+from napari_tonescale.viewer.tools.results import resampled_layers
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -97,4 +97,4 @@ class ReadingRow(QWidget):
         def tell(layer: Image) -> None:
             self._dock.message.say(f"Added “{layer.name}”, and hid the recorded values.")
 
-        keeping.resample_in_background(self._dock.subject(), like, tell)
+        resampled_layers.resample_in_background(self._dock.subject(), like, tell)

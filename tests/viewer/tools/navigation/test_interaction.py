@@ -11,7 +11,7 @@ def test_keys_do_not_clash_with_naparis():
         *windowing.BUILT_IN_KEYS,
         *windowing.SAVED_KEYS,
         windowing.FILE_KEY,
-        interaction.PEEK_KEY,
+        interaction.REFERENCE_KEY,
         *planes.KEYS.values(),
     )
     theirs = {str(key) for keys in default_shortcuts.values() for key in keys}

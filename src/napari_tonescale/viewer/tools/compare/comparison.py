@@ -99,7 +99,7 @@ class Comparison:
             viewer.canvas.grid.update(self._grid)
         layers.select(viewer, chosen or self._selected)
         if self.session.is_open and not napari_private.is_closing(viewer):
-            self.session.set_interlude(None)
+            self.session.set_temporary_view(None)
         comparisons_changed.emit()
 
     def _on_selected(self) -> None:

@@ -7,7 +7,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.outputs.live import LiveOutput
-from napari_tonescale.viewer.session import Interlude, Session, visibility
+from napari_tonescale.viewer.session import Session, TemporaryView, visibility
 from napari_tonescale.viewer.session.status import Pane
 from napari_tonescale.viewer.tools.compare.sides import Sides, unlinearized
 
@@ -21,7 +21,7 @@ class SideBySide:
         self._outputs = [LiveOutput(session.image, label) for label in sides]
         self._visible = [layer for layer in viewer.layers if layer.visible]
         self._camera = SavedCamera(viewer)
-        session.set_interlude(Interlude("side by side"))
+        session.set_temporary_view(TemporaryView("side by side"))
         for layer in self._visible:
             layer.visible = False
         # Quick stand-ins fix the order of the layers, whichever real one is ready first.

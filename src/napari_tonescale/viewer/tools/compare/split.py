@@ -9,7 +9,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CanvasLine
 from napari_tonescale.viewer.outputs.live import LiveOutput
-from napari_tonescale.viewer.session import Interlude, Session, status
+from napari_tonescale.viewer.session import Session, TemporaryView, status
 from napari_tonescale.viewer.session.status import Pane
 from napari_tonescale.viewer.tools.compare.sides import Sides
 
@@ -29,7 +29,7 @@ class Split:
         self._labels = [CanvasLabel(self._viewer, place) for place in ("top_left", "top_right")]
         self._line = CanvasLine(self._viewer, self._middle_of_image())
         self._viewer.mouse_drag_callbacks.append(self._drag)
-        session.set_interlude(Interlude("split"))
+        session.set_temporary_view(TemporaryView("split"))
         self.update()
 
     @property

@@ -12,6 +12,7 @@ from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.stack.steps import Linearize, Pizer
 from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
+from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.comparison import comparison_in
 from napari_tonescale.viewer.tools.navigation import windowing
@@ -122,7 +123,7 @@ def _slice(session: Session) -> str:
         return ""
     place = placing.oriented_place(layer)
     lines = []
-    for axis, index in enumerate(layers.slice_key(viewer, layer)):
+    for axis, index in enumerate(SliceInView.of(viewer, layer).key):
         if isinstance(index, slice):
             continue
         count = layer.data.shape[axis]

@@ -11,7 +11,7 @@ from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import planes, windowing
 
-PEEK_KEY = "H"
+REFERENCE_KEY = "H"
 DRAG_MODIFIER = "Shift"
 _PIXELS_TO_DOUBLE_WIDTH = 150
 _PIXELS_PER_WIDTH = 300
@@ -37,7 +37,7 @@ class Interaction:
         keys = (*windowing.BUILT_IN_KEYS, *windowing.SAVED_KEYS, windowing.FILE_KEY)
         for key in keys:
             self._bind(key, self._preset_handler(key))
-        self._bind(PEEK_KEY, self._hold)
+        self._bind(REFERENCE_KEY, self._hold)
         for plane, key in planes.KEYS.items():
             self._bind(key, self._plane_handler(plane))
         viewer.mouse_drag_callbacks.append(self._drag)

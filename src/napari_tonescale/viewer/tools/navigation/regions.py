@@ -9,36 +9,31 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.steps import Stage
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.session import Session
-
-
-def as_seen(session: Session, plane: Array) -> Array:
-    """A slice with its axes in the order of the screen's."""
-    y_axis, x_axis = session.source.axes
-    return plane.swapaxes(0, 1) if y_axis > x_axis else plane
 
 
 def toned_slice(session: Session, last: Stage = Stage.DISPLAY) -> Callable[[], Array]:
     """Work for another thread: the slice in view through the stack up to a stage, from 0 to 1."""
-    key, source = layers.slice_key(session.viewer, session.layer), session.source
-    block = tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in key)
+    in_view = SliceInView.of(session.viewer, session.layer)
+    source = session.source
     steps = [step for step in session.stack if step.stage <= last]
 
     def compute() -> Array:
-        levels = np.moveaxis(
-            Program(steps, source, np.float32)(source.array[block]), source.axes, (0, 1)
-        )
-        return levels.squeeze(tuple(range(2, len(key))))
+        return in_view.read(source.array, Program(steps, source, np.float32))
 
     return compute
 
 
 def masks(session: Session, shapes: Shapes) -> list[Array]:
-    """For each shape, which pixels of the slice in view it covers, `as_seen`."""
+    """For each shape, which pixels of the slice in view it covers."""
     from skimage.draw import polygon2mask
 
-    viewer, axes, found = session.viewer, list(session.source.axes), []
+    viewer = session.viewer
+    axes = list(session.source.axes)
+    found = []
     for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
+        # Along the axes that the shapes lack, they lie where the sliders stand.
         world = np.tile(viewer.dims.point, (len(corners), 1))
         world[:, -shapes.ndim :] = [layers.to_world(viewer, shapes, corner) for corner in corners]
         outline = np.array([layers.to_data(viewer, session.layer, at) for at in world])[:, axes]

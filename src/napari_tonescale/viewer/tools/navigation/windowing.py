@@ -83,7 +83,7 @@ def rounded_for_reading(window: Window) -> Window:
 
 def window_to_shapes(session: Session, shapes: Shapes) -> None:
     """Spread the values inside a layer's shapes, on the slice in view, from black to white."""
-    plane = regions.as_seen(session, session.image.slice_in_view())
+    plane = session.image.slice_in_view()
     values = plane[regions.union(session, shapes)]
     values = values[is_image(values, session.source.padding)]
     if not values.size:

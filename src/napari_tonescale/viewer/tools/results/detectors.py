@@ -46,7 +46,7 @@ def patches_under(session: Session, shapes: Shapes, size: int) -> list[Patch]:
     """The recorded values under each shape, in the order that they were drawn."""
     if session.layer.rgb:
         raise ParameterError("Choose a grayscale layer, or one channel.")
-    plane = regions.as_seen(session, session.image.slice_in_view())
+    plane = session.image.slice_in_view()
     return [measure_patch(plane, inside, size) for inside in regions.masks(session, shapes)]
 
 

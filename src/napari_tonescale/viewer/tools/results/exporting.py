@@ -5,16 +5,16 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari.layers import Layer
 
-from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.arrays import AnyArray
 from napari_tonescale.io.files import Inputs, entries
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.io.images.zarr_stores import is_zarr
 from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers, placing
+from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.base.writes import Work
 from napari_tonescale.viewer.session import Session
 
@@ -72,13 +72,13 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
             "units": [settings["units"][axis] for axis in source.axes],
             "metadata": layers.metadata(noted),
         }
-    key = layers.slice_key(viewer, layer)
+    in_view = SliceInView.of(viewer, layer)
     rows_run_up = viewer.scene.camera.orientation[1] == "up"
 
     def export() -> list[str]:
         program = Program(stack.steps, source, dtype)
         if one_slice:
-            result = _slice_of_result(program, source.array, key)
+            result = in_view.read(source.array, program)
             if rows_run_up:
                 result = result[::-1]
         else:
@@ -88,9 +88,3 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
         return notes
 
     return export
-
-
-def _slice_of_result(program: Program, array: AnyArray, key: tuple[int | slice, ...]) -> Array:
-    block = tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in key)
-    result = np.moveaxis(program(array[block], block), program.axes, (0, 1))
-    return result.squeeze(tuple(range(2, len(key))))

@@ -1,4 +1,4 @@
-"""Keeping a session's result or its resampled values, as a layer."""
+"""Adding a layer's values, resampled, as a new layer."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,22 +7,10 @@ from napari.layers import Image
 
 from napari_tonescale.io.images.resampling import resample
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, placing
-from napari_tonescale.viewer.outputs.new_layer import NewLayerOutput
 from napari_tonescale.viewer.session import Session, session_for
 from napari_tonescale.viewer.tools.results import scan_layers
-
-
-def add_in_background(session: Session, added: Callable[[Image], object]) -> None:
-    """Compute the present stack with progress, and add it when it is done."""
-    steps, output = session.stack.steps, NewLayerOutput(session.image)
-
-    def compute() -> Callable[[], Image]:
-        return output.prepare(Program(steps, session.source))
-
-    session.jobs.submit("new layer", compute, lambda add: added(add()), 0.2)
 
 
 def resample_in_background(
@@ -42,4 +30,4 @@ def resample_in_background(
         session.shown_layer.visible = False  # It would show around the new one, out of place.
         added(new)
 
-    session.jobs.submit("resampling", lambda: resample(scan, target), add, 0.2)
+    session.jobs.submit("resampling", lambda: resample(scan, target), add, patience=0.2)

@@ -1,0 +1,1 @@
+"""What the halftone dock shows: a simulated CRT, iterations, and test patterns."""

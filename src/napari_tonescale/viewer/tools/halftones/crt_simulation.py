@@ -1,0 +1,61 @@
+"""A halftone on a simulated CRT, with and without its correction."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.display.judging.charts import Chart, Line
+from napari_tonescale.halftoning import crt
+from napari_tonescale.progress import tracked
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import (
+    LightStep,
+    SimulateCrt,
+)
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools.compare.sides import Sides
+from napari_tonescale.viewer.tools.halftones.settings import halftone_of
+
+_GRAYS = np.linspace(0, 1, 17)
+_PATCH = 64
+
+
+def on_crt(session: Session, screen: Callable[[], SimulateCrt]) -> Sides:
+    """The stack on a simulated CRT: with δ = 0 on the left, and corrected on the right.
+
+    A halftone that has no δ of its own is corrected for the simulated CRT's, and stays as it is.
+    """
+
+    def simulated(corrected: bool) -> Stack:
+        stack = session.stack
+        step = halftone_of(stack)
+        if step is None:
+            return stack.with_only(screen())
+        delta = (step.delta or screen().delta) if corrected else 0
+        stack = stack.with_only(step.replace(delta=delta))
+        symmetric = getattr(step, "symmetric", False)
+        return stack.with_only(screen().replace(light=step.light, symmetric=symmetric))
+
+    return {"uncorrected": lambda: simulated(False), "corrected": lambda: simulated(True)}
+
+
+@lru_cache(maxsize=8)
+def tone_chart(step: LightStep, crt_delta: float) -> Chart:
+    """The mean light that flat grays give on a simulated CRT."""
+
+    def light_out(delta: float) -> Array:
+        linear = step.replace(delta=delta, light="linear")
+        means = []
+        for gray in tracked("Plotting", _GRAYS.tolist()):
+            driven = linear(np.full((_PATCH, _PATCH), gray), None)
+            # The first column has no left neighbour, so it is not typical.
+            means.append(crt.emitted(driven, crt_delta)[:, 1:].mean())
+        return np.array(means)
+
+    lines = [
+        Line("uncorrected", _GRAYS, light_out(0)),
+        Line("corrected", _GRAYS, light_out(step.delta or crt_delta)),
+    ]
+    return Chart("light asked for", "light emitted", [*lines, Line("", _GRAYS, _GRAYS, guide=True)])

@@ -1,0 +1,49 @@
+"""The iterations of a stochastic halftone, as a layer."""
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import (
+    StochasticHalftone,
+)
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools.halftones.settings import halftone_of
+
+
+def add_iterations(session: Session) -> None:
+    """Add a layer that has every iteration of Shen's method, for the slice in view, on a slider."""
+    layer = session.layer
+    source = session.source
+    steps = session.stack.steps
+    step = halftone_of(session.stack)
+    if not isinstance(step, StochasticHalftone) or not step.enabled or layer.rgb:
+        raise ParameterError(
+            "Only stochastic flipping of a grayscale layer has iterations to show."
+        )
+    plane = session.image.slice_in_view()
+
+    def compute() -> Array:
+        program = Program(steps, source)
+        frames = step.frames(program.before_devices(plane), program.recipe.profile)
+        return np.stack([rounded(frame, np.uint8) for frame in frames])
+
+    def add(frames: Array) -> None:
+        axes = list(source.axes)
+        # The iterations share a slider with the volume's first axis, so they need its unit.
+        slider_unit = layer.units[0] if layer.ndim > 2 else "pixel"
+        session.viewer.add_image(
+            frames,
+            name=f"{layer.name} [iterations]",
+            rgb=False,
+            scale=(1, *layer.scale[axes]),
+            translate=(0, *layer.translate[axes]),
+            units=(slider_unit, *(layer.units[axis] for axis in axes)),
+            metadata=layers.metadata({"stack": Stack(steps).to_dict()}),
+        )
+
+    session.jobs.submit("iterations", compute, add, patience=0.2)
