@@ -7,6 +7,7 @@ are computed in full. So whole levels are exact, and fractions are within 0.005 
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,8 @@ class FineTable(TableRoute):
         table(values, out.reshape(flat_shape), np.ascontiguousarray(mask).reshape(flat_shape))
 
 
-class _Table(NamedTuple):
+@dataclass(frozen=True)
+class _Table:
     tone_map: ToneMap
     addressing: tuple[float, float, Array]
     entries: Array

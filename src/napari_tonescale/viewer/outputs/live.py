@@ -90,6 +90,7 @@ class LiveOutput:
     def show(self, program: Program) -> Image:
         """Show a program, in a new layer if the old one has another shape or type."""
         self._cancel()
+        program = program.for_viewing()
         if program.recipe.dithers and shader.is_available(self._viewer):
             program = program.with_dtype(np.uint16)  # The shader dithers the fractions.
         arrays = self._image.arrays
