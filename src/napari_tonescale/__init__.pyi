@@ -35,6 +35,7 @@ from .stack.steps import Autoscale as Autoscale
 from .stack.steps import Bilateral as Bilateral
 from .stack.steps import Brightness as Brightness
 from .stack.steps import Clahe as Clahe
+from .stack.steps import ColourScale as ColourScale
 from .stack.steps import Contrast as Contrast
 from .stack.steps import CrtCorrection as CrtCorrection
 from .stack.steps import Equalize as Equalize

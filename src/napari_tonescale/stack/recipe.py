@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.source import Source
-from napari_tonescale.stack.steps import DeviceStep, EnhanceStep, HistogramStep, MappingStep, Step
+from napari_tonescale.stack.steps import (
+    ColourScale,
+    DeviceStep,
+    EnhanceStep,
+    HistogramStep,
+    MappingStep,
+    Step,
+)
 from napari_tonescale.stack.steps.base import Place
 
 
@@ -66,6 +73,26 @@ class Recipe:
     def adds_rgb(self) -> bool:
         """Whether the result has a last axis of three that the image lacks."""
         return any(step.adds_rgb_at(self.place) for step in self.points.values())
+
+    @property
+    def colour_index(self) -> int | None:
+        """Where in the stack the colour scale is, if one is enabled."""
+        scales = (at for at, step in self.points.items() if isinstance(step, ColourScale))
+        return next(scales, None)
+
+    @property
+    def display_table(self) -> MappingStep | None:
+        """The step that linearizes the display. One ahead of a colour scale is that scale's own."""
+        first_index = self.colour_index or 0
+        steps = (step for at, step in self.points.items() if at >= first_index and step.linearizes)
+        return next(steps, None)
+
+    @property
+    def gives_driving_levels(self) -> bool:
+        """Whether the result is made for one display or device, and must not be linearized."""
+        if self.devices or self.display_table:
+            return True
+        return any(step.fits_a_device and not step.linearizes for step in self.points.values())
 
     @property
     def dithers(self) -> bool:

@@ -16,7 +16,7 @@ from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.statistics.counting import Padding
-from napari_tonescale.stack.steps import STEP_TYPES, FineGrays, Linearize, Stage, Step
+from napari_tonescale.stack.steps import STEP_TYPES, ColourScale, FineGrays, Linearize, Stage, Step
 
 MOST_STEPS = 256
 
@@ -272,6 +272,29 @@ class Stack:
         index = self.window_index
         return self.added(window) if index is None else self.replaced(index, window)
 
+    @property
+    def colour_index(self) -> int | None:
+        """Where the colour scale is, be it on or off."""
+        return next((at for at, step in enumerate(self) if isinstance(step, ColourScale)), None)
+
+    def with_colours(self, scale: ColourScale | None) -> Self:
+        """With this colour scale in place of the present one.
+
+        Parameters
+        ----------
+        scale : ColourScale or None
+            It is added if there is none, after the tone curves. None leaves the stack gray.
+
+        Returns
+        -------
+        Stack
+            A new stack.
+        """
+        index = self.colour_index
+        if index is None:
+            return self if scale is None else self.added(scale)
+        return self.removed(index) if scale is None else self.replaced(index, scale)
+
     def without_linearization(self) -> Self:
         """The same stack with its linearizing steps switched off."""
         return type(self)(step.replace(enabled=False) if step.linearizes else step for step in self)
@@ -320,10 +343,17 @@ class Stack:
 
 
 def _with_step(steps: list[Step], step: Step) -> list[Step]:
-    def rank(candidate: Step) -> tuple[Stage, bool, bool, bool]:
-        """Within a stage: windows, then curves, then linearizing, then fine grays."""
+    def rank(candidate: Step) -> tuple[Stage, bool, bool, bool, bool]:
+        """Within a stage: windows, then curves, then colours, then linearizing, then fine grays."""
         is_window = sets_range(candidate)
-        return candidate.stage, not is_window, candidate.keeps_fractions, candidate.linearizes
+        is_colours = isinstance(candidate, ColourScale)
+        return (
+            candidate.stage,
+            not is_window,
+            candidate.keeps_fractions,
+            candidate.linearizes,
+            is_colours,
+        )
 
     index = next((i for i, other in enumerate(steps) if rank(other) > rank(step)), len(steps))
     return [*steps[:index], step, *steps[index:]]

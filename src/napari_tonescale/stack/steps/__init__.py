@@ -15,6 +15,7 @@ from napari_tonescale.stack.steps.base import (
     Step,
 )
 from napari_tonescale.stack.steps.base import MappingStep as MappingStep
+from napari_tonescale.stack.steps.colours import ColourScale
 from napari_tonescale.stack.steps.enhancing import Bilateral, Clahe, MatchBands, Multiscale
 from napari_tonescale.stack.steps.halftones import (
     CrtCorrection,
@@ -46,6 +47,7 @@ __all__ = [
     "Bilateral",
     "Brightness",
     "Clahe",
+    "ColourScale",
     "Contrast",
     "CrtCorrection",
     "DeviceStep",
