@@ -16,7 +16,7 @@ FORMAT_VERSIONS = {
     "stack": 2,
     "jnd-curve": 1,
     "profile": 2,
-    "settings": 1,
+    "settings": 2,
     "assessment": 1,
     "readings": 1,
     "export": 1,

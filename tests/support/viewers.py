@@ -4,6 +4,9 @@ import gc
 
 import pytest
 
+from napari_tonescale.viewer import set_display
+from napari_tonescale.viewer.base.viewer_display import display_of
+
 
 @pytest.fixture(scope="session")
 def shared_viewer(qapp):
@@ -41,6 +44,8 @@ def viewer(shared_viewer, qtbot):
     for dock in list(viewer.window.dock_widgets.values()):
         viewer.window.remove_dock_widget(dock)
         dock.deleteLater()
+    set_display(viewer, None)
+    display_of(viewer).in_results = False
     viewer.layers.clear()
     viewer.canvas.grid.enabled = viewer.mouse_over_canvas = False
     viewer.canvas.background_color_override = None

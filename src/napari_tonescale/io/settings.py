@@ -1,4 +1,4 @@
-"""What a user keeps between runs: window presets and display profiles."""
+"""What a user keeps between runs: window presets, display profiles and each monitor's table."""
 
 import hashlib
 import os
@@ -14,14 +14,19 @@ from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
 from napari_tonescale.io.calibration.profile_files import read_profile, write_profile
 from napari_tonescale.io.files import file_errors, parse_json, read_text, write_json
 from napari_tonescale.model import Frozen, unwrap, wrap
-from napari_tonescale.stack.steps import Window
+from napari_tonescale.stack.steps import Linearize, Pizer, Window
 
 
 class Settings(Frozen):
-    """The content of ``settings.json``."""
+    """The content of ``settings.json``.
+
+    ``monitors`` has the table for the whole viewer on each monitor. ``default_profile`` is from
+    version 1, and becomes the table of the first monitor on which a dock opens.
+    """
 
     presets: dict[str, Window] = Field(default_factory=dict)
     default_profile: str | None = None
+    monitors: dict[str, Linearize | Pizer] = Field(default_factory=dict)
 
 
 def settings_folder() -> Path:
@@ -46,7 +51,26 @@ def update_settings(**changes: object) -> None:
         settings = _read_settings()
     except TonescaleError as error:
         raise _not_saved_error(path, error) from None
-    write_json(path, wrap("settings", settings.replace(**changes).model_dump(mode="json")))
+    content = settings.replace(**changes).model_dump(mode="json")
+    if content["monitors"]:
+        write_json(path, wrap("settings", content))
+    else:  # Version 1 where it will do, so that older releases can open it.
+        del content["monitors"]
+        write_json(path, wrap("settings", content, 1))
+
+
+def set_monitor_table(monitor: str, step: Linearize | Pizer | None) -> None:
+    """Remember a monitor's table, or forget it."""
+    others = {name: old for name, old in load_settings().monitors.items() if name != monitor}
+    update_settings(monitors=others if step is None else others | {monitor: step})
+
+
+def _monitors_using(profile_name: str) -> dict[str, Linearize]:
+    return {
+        monitor: step
+        for monitor, step in load_settings().monitors.items()
+        if isinstance(step, Linearize) and step.profile.name == profile_name
+    }
 
 
 def _read_settings() -> Settings:
@@ -82,13 +106,17 @@ def save_profile(profile: DisplayProfile) -> Path:
         except TonescaleError as error:
             raise _not_saved_error(path, error) from None
     write_profile(path, profile)
+    for monitor, step in _monitors_using(profile.name).items():
+        set_monitor_table(monitor, step.replace(profile=profile))
     return path
 
 
 def delete_profile(name: str) -> None:
-    """Remove a profile from the user's, and stop giving it to new layers."""
+    """Remove a profile from the user's, and from the monitors that have it."""
     if load_settings().default_profile == name:
         update_settings(default_profile=None)
+    for monitor in _monitors_using(name):
+        set_monitor_table(monitor, None)
     for path in (settings_folder() / "profiles").glob("[!.]*.json"):
         try:
             has_that_name = read_profile(path).name == name
@@ -100,15 +128,15 @@ def delete_profile(name: str) -> None:
 
 
 def default_profile() -> DisplayProfile | None:
-    """The profile that new layers get, if the user chose one."""
+    """The profile that an earlier release gave to new layers, until a monitor gets it."""
     name = load_settings().default_profile
     return None if name is None else saved_profiles().get(name)
 
 
-def present_display() -> DisplayProfile:
-    """The profile that holds this display's δ: the default, or one for an unmeasured display."""
-    name = "this display"
-    return default_profile() or saved_profiles().get(name) or DisplayProfile.unlinearized(name)
+def present_display(in_use: DisplayProfile | None = None) -> DisplayProfile:
+    """The profile that holds this display's δ: the viewer's, or one for an unmeasured display."""
+    profile = in_use or default_profile() or DisplayProfile.unlinearized("this display")
+    return saved_profiles().get(profile.name, profile)
 
 
 def _not_saved_error(path: Path, error: TonescaleError) -> FileError:

@@ -1,5 +1,5 @@
 """Stacks on napari layers: the three outputs, comparing, mouse and keys. No widgets."""
 
-from napari_tonescale.viewer.api import reset, show
+from napari_tonescale.viewer.api import reset, set_display, show
 
-__all__ = ["reset", "show"]
+__all__ = ["reset", "set_display", "show"]

@@ -6,11 +6,23 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.arrays import require_choice
+from napari_tonescale.display.tables.jnd import JndCurve
+from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Linearize, Pizer
+from napari_tonescale.viewer.base import colormaps
+from napari_tonescale.viewer.base.viewer_display import DisplayStep
 from napari_tonescale.viewer.outputs.new_layer import NewLayerOutput
-from napari_tonescale.viewer.session import State, find_session, session_for
+from napari_tonescale.viewer.session import (
+    Session,
+    find_session,
+    session_for,
+    set_viewer_table,
+)
+from napari_tonescale.viewer.tools import monitors
 
 
 def show(
@@ -21,7 +33,8 @@ def show(
 ) -> Image:
     """Show a stack on an image layer, and return the layer that shows it.
 
-    The layer's data is never changed.
+    The layer's data is never changed. If the stack has no `ColourScale`, a colormap that was chosen
+    in napari stays, and comes before the stack's linearizing.
 
     Parameters
     ----------
@@ -63,18 +76,80 @@ def show(
         raise ParameterError(f"show needs a Stack, not {type(stack).__name__}")
     known = find_session(viewer, layer)
     session = session_for(viewer, layer)
+    stack = session.linearized_once(stack)
     if output == "layer":
         try:
-            return NewLayerOutput(session.image).show(Program(stack.steps, session.source))
+            return _new_layer(session, stack)
         finally:
-            if known is None:
+            if known is None and not session.image.display.is_on:
                 session.close()
+    stack = _with_chosen_colours(session, stack)
     session.check(stack)
     session.history.record(stack)
     session.preferred_output = output
     session.layer.auto_contrast = False
     session.show_at_once()
     return session.shown_layer
+
+
+def _with_chosen_colours(session: Session, stack: Stack) -> Stack:
+    """A stack that has no colour scale leaves the layer the colormap chosen in napari."""
+    if stack.colour_index is None and session.chosen_colours is not None:
+        return stack.with_colours(session.chosen_colours)
+    return stack
+
+
+def _new_layer(session: Session, stack: Stack) -> Image:
+    """Gray tones keep the layer's colormap. A display's table must come after the colours."""
+    if Recipe(stack.steps).display_table:
+        stack = _with_chosen_colours(session, stack)
+    layer = NewLayerOutput(session.image).show(Program(stack.steps, session.source))
+    if not layer.rgb and stack.colour_index is None:
+        layer.colormap = colormaps.colormap_of(session.chosen_colours) or "gray"
+    return layer
+
+
+def set_display(viewer: ViewerModel, profile: DisplayProfile | JndCurve | None) -> None:
+    """Linearize everything that a viewer shows, after napari has blended its layers.
+
+    The table and fine grays act on each channel of the finished canvas, and so napari's
+    screenshots hold them. Layers that are already made for a display are shown as they are. No
+    settings are written.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+        The viewer.
+    profile : DisplayProfile, JndCurve or None
+        What is known of the display. None takes the table away.
+
+    Raises
+    ------
+    ParameterError
+        If ``profile`` is something else.
+
+    Warns
+    -----
+    TonescaleWarning
+        If the canvas cannot be linearized. Each image layer then gets the table by itself.
+
+    Examples
+    --------
+    >>> import napari
+    >>> import napari_tonescale as ts
+    >>> from napari_tonescale.viewer import set_display
+    >>> set_display(napari.Viewer(), ts.read_profile("desk.json"))  # doctest: +SKIP
+    """
+    step: DisplayStep | None = None
+    if isinstance(profile, DisplayProfile):
+        step = Linearize(profile=profile)
+    elif isinstance(profile, JndCurve):
+        step = Pizer(curve=profile)
+    elif profile is not None:
+        kind = type(profile).__name__
+        raise ParameterError(f"set_display needs a DisplayProfile, a JndCurve or None, not {kind}")
+    monitors.leave_to_script(viewer)
+    set_viewer_table(viewer, step)
 
 
 def reset(viewer: ViewerModel, layer: Image) -> None:
@@ -104,5 +179,5 @@ def reset(viewer: ViewerModel, layer: Image) -> None:
     """
     if session := find_session(viewer, layer):
         session.reset()
-        if session.background_jobs is None and session.state is State.UNTOUCHED:
-            session.close()
+        if session.background_jobs is None:
+            session.close_if_untouched()

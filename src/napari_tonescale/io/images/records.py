@@ -12,13 +12,14 @@ from napari_tonescale.io.images import units
 from napari_tonescale.io.images.scan import Scan, with_time_step
 from napari_tonescale.model import FORMAT_VERSIONS
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import STEP_TYPES, FineGrays, Step, Window
+from napari_tonescale.stack.steps import STEP_TYPES, ColourScale, FineGrays, Step, Window
 
 KEY = "tonescale"
 SOFTWARE = "tonescale "
 """How our name starts in a file. The mark of a batch job follows it."""
 TIFF_TAG = 65000
 NIFTI_COMMENT = 6
+_SOURCE_FOR_A_DISPLAY = "source_for_a_display"
 Record = dict[str, Any]
 
 
@@ -63,12 +64,24 @@ def record_in(path: Path) -> Record:
         return {}
 
 
+def applied(stack: Stack, to_driving_levels: bool) -> Record:
+    """A stack as a result records it, with whether its source was already made for a display."""
+    return stack.to_dict() | ({_SOURCE_FOR_A_DISPLAY: True} if to_driving_levels else {})
+
+
 def is_for_a_display(applied: Record | None) -> bool:
-    """Whether a saved stack gives driving levels, which must not be linearized again."""
-    for step in (applied or {}).get("steps", ()):
+    """Whether a recorded stack gave driving levels, which must not be linearized again."""
+    applied = applied or {}
+    if applied.get(_SOURCE_FOR_A_DISPLAY):
+        return True
+    for step in reversed(applied.get("steps", ())):
+        if not step.get("enabled", True):
+            continue
         step_type = STEP_TYPES.get(step.get("kind"))
+        if step_type is ColourScale:  # A JND curve ahead of it is the scale's, not the display's.
+            return False
         # A step that only another script defines may be a halftone.
-        if step.get("enabled", True) and (step_type is None or step_type.fits_a_device):
+        if step_type is None or step_type.fits_a_device:
             return True
     return False
 

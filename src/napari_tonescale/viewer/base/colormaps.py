@@ -2,7 +2,7 @@
 
 import numpy as np
 from napari.utils import Colormap
-from napari.utils.colormaps import ensure_colormap
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, ensure_colormap
 
 from napari_tonescale.stack.steps import ColourScale
 
@@ -12,6 +12,7 @@ _SAMPLES = 1024
 """As many as napari itself gives the GPU."""
 _DECIMALS = 7
 """napari keeps colours as float32. Further digits would only lengthen a saved stack."""
+_scales: dict[str, tuple[Colormap, ColourScale | None]] = {}
 
 
 def is_ours(colormap: Colormap) -> bool:
@@ -21,9 +22,28 @@ def is_ours(colormap: Colormap) -> bool:
 
 def scale_of(colormap: Colormap | str) -> ColourScale | None:
     """The step that gives a colormap's colours; None for plain gray, and for one of ours."""
-    colormap = ensure_colormap(colormap)
+    if isinstance(colormap, str):
+        colormap = ensure_colormap(colormap)
     if is_ours(colormap):
         return None
+    known, scale = _scales.get(colormap.name, (None, None))
+    if known is not colormap:  # Another colormap may have taken the name.
+        scale = _convert(colormap)
+        _scales[colormap.name] = (colormap, scale)
+    return scale
+
+
+def colormap_of(scale: ColourScale | None) -> Colormap | None:
+    """napari's own colormap for an enabled step, if it has one. No step is plain gray."""
+    if scale is None:
+        return AVAILABLE_COLORMAPS["gray"]
+    named = AVAILABLE_COLORMAPS.get(scale.name)
+    if named is not None and scale_of(named) == scale:
+        return named
+    return None
+
+
+def _convert(colormap: Colormap) -> ColourScale | None:
     marks_ends = colormap.low_color is not None or colormap.high_color is not None
     stepped = colormap.interpolation == "zero" or marks_ends
     controls = colormap.controls

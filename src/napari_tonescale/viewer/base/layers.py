@@ -1,6 +1,9 @@
 """What is read from a napari layer, and what layers made from it inherit."""
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, TypedDict, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -9,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.io.files import Inputs
+from napari_tonescale.io.images import records
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.planes import Axes
+from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import Padding
+from napari_tonescale.stack.steps import Step
 from napari_tonescale.viewer.base import napari_private
 
 METADATA_KEY = "tonescale"
@@ -20,6 +26,7 @@ APPEARANCE = (
     "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
     "rendering",
 )  # fmt: skip
+_exports_for_a_display: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
 
 
 class Place(TypedDict):
@@ -71,6 +78,24 @@ def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
     known = facts(source).items()
     inherited = {name: value for name, value in known if name in ("place", "time_step", "inputs")}
     return metadata(cast(Facts, inherited | noted))
+
+
+def holds_driving_levels(layer: Layer) -> bool:
+    """Whether a layer's pixels are made for a display, and so must not be linearized again."""
+    noted = facts(layer)
+    if noted:
+        return "pattern" in noted or records.is_for_a_display(noted.get("stack"))
+    # napari's own reader opens our TIFF and PNG files, and knows nothing of their stack.
+    if layer not in _exports_for_a_display:
+        path = layer.source.path
+        record = records.record_in(Path(path)) if path else {}
+        _exports_for_a_display[layer] = records.is_for_a_display(record.get("stack"))
+    return _exports_for_a_display[layer]
+
+
+def applied(source: Layer, steps: Iterable[Step]) -> dict[str, Any]:
+    """The ``stack`` fact of a result that these steps made of ``source``."""
+    return records.applied(Stack(steps), holds_driving_levels(source))
 
 
 def levels(layer: Image) -> list[AnyArray]:

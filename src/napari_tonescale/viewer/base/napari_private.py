@@ -149,3 +149,20 @@ def export_figures_within(
             return export(*arguments, **options)
 
     qt_viewer.export_figure = export_within
+
+
+def draw_scene_with(canvas: Any, draw: Callable[[Callable[[], None]], None] | None) -> None:
+    """Have ``draw(draw_scene)`` draw each frame; with None, leave that to vispy again."""
+    vars(canvas).pop("_draw_scene", None)
+    if draw is not None:
+        plain = canvas._draw_scene
+        canvas._draw_scene = lambda bgcolor=None: draw(lambda: plain(bgcolor))
+
+
+def target_shape(canvas: Any) -> tuple[int, int]:
+    """The height and width, in device pixels, of what the canvas is drawing into."""
+    buffer, _, _ = canvas._current_framebuffer()
+    if buffer is not None:
+        return tuple(buffer.color_buffer.shape[:2])
+    width, height = canvas.physical_size
+    return height, width

@@ -65,7 +65,8 @@ def is_available(viewer: ViewerModel) -> bool:
     return canvas is not None and canvas not in _refused
 
 
-def _float_texture(shape: tuple[int, int], **options: str) -> Texture2D:
+def float_texture(shape: tuple[int, int], **options: str) -> Texture2D:
+    """An empty RGBA texture that keeps float32."""
     return Texture2D(shape=(*shape, 4), internalformat="rgba32f", **options)
 
 
@@ -73,7 +74,7 @@ class _TableColormap(BaseColormap):
     def __init__(self) -> None:
         self.glsl_map = _LOOK_UP
         super().__init__(bad_color="black")
-        self._texture = _float_texture((_HEIGHT, _WIDTH), interpolation="nearest")
+        self._texture = float_texture((_HEIGHT, _WIDTH), interpolation="nearest")
 
     def texture_lut(self) -> Texture2D:
         return self._texture
@@ -85,12 +86,17 @@ class _TableColormap(BaseColormap):
         self._texture.set_data(cells, offset=(row, 0))
 
 
+def ranks_texture() -> Texture2D:
+    """The mask of fine grays, as thresholds between 0 and 1."""
+    ranks = fine_grays.ranks()
+    texture = float_texture(ranks.shape, interpolation="nearest", wrapping="repeat")
+    texture.set_data(np.dstack([(ranks + 0.5) / fine_grays.FRACTIONS] * 4).astype(np.float32))
+    return texture
+
+
 def _dither_filter() -> Filter:
     made = Filter(fcode=_DITHER, fpos=9)
-    ranks = fine_grays.ranks()
-    texture = _float_texture(ranks.shape, interpolation="nearest", wrapping="repeat")
-    texture.set_data(np.dstack([(ranks + 0.5) / fine_grays.FRACTIONS] * 4).astype(np.float32))
-    made.fshader["ranks"] = texture
+    made.fshader["ranks"] = ranks_texture()
     return made
 
 

@@ -2,30 +2,28 @@
 
 from napari.components import ViewerModel
 from napari.layers import Image
-from napari.utils import Colormap
-from napari.utils.colormaps import ensure_colormap
 from psygnal import Signal
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.viewer.base import layers, shader
+from napari_tonescale.viewer.base.shading import Shading
 from napari_tonescale.viewer.base.slices import SliceInView
-
-OUR_COLORMAPS = "tonescale"
-"""How the names of our colormaps begin. Each stands for a stack over gray."""
+from napari_tonescale.viewer.base.viewer_display import display_of
 
 
 class SourceLayer:
-    """A layer's recorded values, and ``palette``: the user's colormap, which follows the curves."""
+    """A layer's recorded values, and the ``display`` of the viewer that shows it."""
 
     shader_failed = Signal()
 
     def __init__(self, viewer: ViewerModel, layer: Image) -> None:
-        self.viewer, self.layer = viewer, layer
-        ours = layer.colormap.name.startswith(OUR_COLORMAPS)
-        self.palette: Colormap = ensure_colormap("gray") if ours else layer.colormap
+        self.viewer = viewer
+        self.layer = layer
+        self.display = display_of(viewer)
         self.read_data()
 
     @property
@@ -60,6 +58,16 @@ class SourceLayer:
         if self._of_slice is None or self._of_slice[0] != key:
             self._of_slice = key, program.tone_map(self.slice_in_view())
         return self._of_slice[1]
+
+    def shading(self, program: Program) -> Shading:
+        """A program's colours and opacity, for the slice in view."""
+        return Shading(self.tone_map(program), program.recipe)
+
+    def leaves_rounding(self, recipe: Recipe) -> bool:
+        """Whether the viewer's table comes after these steps, and so rounds their result."""
+        if not self.display.is_on_canvas or recipe.gives_driving_levels:
+            return False
+        return not layers.holds_driving_levels(self.layer)
 
     def new_shader(self, layer: Image) -> shader.LayerShader | None:
         """A shader for this layer or one made from it; None where there can be none."""

@@ -38,9 +38,10 @@ class ColormapOutput:
         image = self._image
         self.program = program
         self._shader = self._shader or image.new_shader(image.layer)
-        settings = texels.plan(image.tone_map(program), self._dtype, image.palette)
+        settings = texels.plan(image.shading(program), self._dtype)
         self._controls.set_sliders(settings)
-        self._controls.set_colormap(settings.texels, deferred=self.has_shader)
+        self._controls.set_colormap(settings, deferred=self.has_shader)
+        image.display.mark_corrected(image.layer, program.recipe.gives_driving_levels)
         self._load_tables()
         return image.layer
 
@@ -56,11 +57,12 @@ class ColormapOutput:
             self._shader.set_line(share)
 
     def remove(self) -> None:
-        """Give the layer its user's colormap again. The sliders stay where they are."""
+        """Leave the layer to napari, with the scale's own colormap. The sliders stay."""
         if self._shader:
             self._shader.remove()
         if self.program:
-            self._controls.set_colormap(None)
+            self._controls.set_plain_colormap(self.program.recipe)
+        self._image.display.mark_corrected(self._image.layer, False)
         self._shader = None
         self._tables = []
         self.program = self.left = None
@@ -79,7 +81,7 @@ class ColormapOutput:
         if held.sampled:  # A sample can miss the very values that are off.
             between = np.linspace(*settings.limits, 2**16)
             values = np.unique(np.rint(between)) if codes.has_codes(self._dtype) else between
-        return texels.worst_error(settings, image.tone_map(program), values, image.palette)
+        return texels.worst_error(settings, image.shading(program), values)
 
     @property
     def _dtype(self) -> np.dtype:
@@ -88,16 +90,16 @@ class ColormapOutput:
     def _load_tables(self) -> None:
         if not (self._shader and self.has_shader and self.program):
             return
-        programs = [self.program]
+        image = self._image
+        recipe = self.program.recipe
+        leaves_rounding = image.leaves_rounding(recipe)
+        sides = [(image.shading(self.program), recipe.dithers or leaves_rounding)]
         if self.left:
-            programs.append(self.left)
-        tone_maps = [self._image.tone_map(program) for program in programs]
-        grid = Grid.covering(tone_maps, self._dtype)  # The shader has one grid for both sides.
-        self._tables = [
-            ValueTable.of(grid, tone_map, self._image.palette, program.recipe.dithers)
-            for program, tone_map in zip(programs, tone_maps, strict=True)
-        ]
+            sides.append((image.shading(self.left), self.left.recipe.dithers))
+        # The shader has one grid for both sides.
+        grid = Grid.covering([shading.tone_map for shading, _ in sides], self._dtype)
+        self._tables = [ValueTable.of(grid, shading, fine) for shading, fine in sides]
         left = self._tables[1].colors if self.left else None
         self._shader.set_tables((grid.first, grid.last), self._tables[0].colors, left)
-        self._shader.set_dither(any(table.fine for table in self._tables))
+        self._shader.set_dither(any(table.fine for table in self._tables) and not leaves_rounding)
         self._shader.set_line(self._line)

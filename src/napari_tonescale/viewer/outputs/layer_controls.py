@@ -10,7 +10,10 @@ from napari.utils import Colormap
 from qtpy.QtCore import QTimer
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS, SourceLayer
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.viewer.base import colormaps
+from napari_tonescale.viewer.base.shading import colour_scale
+from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs import texels
 
 _RESTORED = ("colormap", "gamma", "contrast_limits_range", "contrast_limits", "auto_contrast")
@@ -34,7 +37,6 @@ class LayerControls:
     def __init__(self, image: SourceLayer) -> None:
         self._image, self._layer = image, image.layer
         self._original = {name: getattr(image.layer, name) for name in _RESTORED}
-        self._original_palette = image.palette
         self._texels: Array | None = None
         self._announcing: QTimer | None = None
         self.own: Colormap | None = None
@@ -42,7 +44,7 @@ class LayerControls:
 
     def inherit(self, other: "LayerControls") -> None:
         """Take for the original what another layer had: this one is its duplicate."""
-        self._original, self._original_palette = other._original, other._original_palette
+        self._original = other._original
 
     def set_sliders(self, settings: texels.LayerSettings) -> None:
         """Set the contrast limits and gamma."""
@@ -57,17 +59,17 @@ class LayerControls:
             if not math.isclose(layer.gamma, settings.gamma):
                 layer.gamma = settings.gamma
 
-    def set_colormap(self, colors: Array | None, deferred: bool = False) -> None:
-        """Set these texels, or with None the user's own colormap.
+    def set_colormap(self, settings: texels.LayerSettings, deferred: bool = False) -> None:
+        """Set one of napari's colormaps, or ours with new texels.
 
         Telling napari of new texels takes as long as a frame. With ``deferred``, that waits until
         a drag pauses.
         """
-        if colors is None:
-            wanted = self._image.palette
+        if settings.texels is None:
+            wanted = settings.named
             changed = False
         else:
-            changed = self._store_texels(colors)
+            changed = self._store_texels(settings.texels)
             wanted = self.own
         if self._layer.colormap is not wanted:
             with self._writing():
@@ -77,9 +79,15 @@ class LayerControls:
         elif changed:
             self._announce()
 
+    def set_plain_colormap(self, recipe: Recipe) -> None:
+        """Have napari's menu name the colour scale while a live layer shows it, or else gray."""
+        wanted = colormaps.colormap_of(colour_scale(recipe)) or colormaps.colormap_of(None)
+        if self._layer.colormap is not wanted and not self._layer.rgb:
+            with self._writing():
+                self._layer.colormap = wanted
+
     def restore(self) -> None:
         """Put back all that the layer had when this was made."""
-        self._image.palette = self._original_palette
         with self._writing():
             for name, value in self._original.items():
                 setattr(self._layer, name, value)
@@ -90,7 +98,7 @@ class LayerControls:
     def _store_texels(self, colors: Array) -> bool:
         """Write texels into `own`, and return whether they differ from the last ones."""
         if self.own is None:
-            name = f"{OUR_COLORMAPS} {next(_numbers)}"
+            name = f"{colormaps.OUR_COLORMAPS} {next(_numbers)}"
             self.own = _spare.pop() if _spare else texels.new_colormap(name, colors)
         if self._texels is not None and np.array_equal(colors, self._texels):
             return False

@@ -14,12 +14,10 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import codes
 from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private, shader
 from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.base.jobs import Jobs, after_event
 from napari_tonescale.viewer.base.source_layer import SourceLayer
-from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.outputs.live_array import (
     Compute,
     LiveArray,
@@ -27,6 +25,7 @@ from napari_tonescale.viewer.outputs.live_array import (
     computed,
     read_and_crop,
 )
+from napari_tonescale.viewer.outputs.opacity import RgbaProgram, has_opacity
 
 _PATIENCE_SECONDS = 0.04
 """Waiting this long for a slice is less disturbing than a stand-in flashing up."""
@@ -59,7 +58,9 @@ class LiveOutput:
         self._arrays: list[AnyArray] = []
         self._form: tuple[list[tuple[int, ...]], np.dtype] | None = None
         self._drawn: _Drawn | None = None
-        self._hides_source = self._slicing = False
+        self._hides_source = False
+        self._slicing = False
+        self._leaves_rounding = False
         self._connections = Connections()
         self.program: Program | None = None
         self.shader: shader.LayerShader | None = None
@@ -74,27 +75,35 @@ class LiveOutput:
 
     @property
     def has_own_contrast(self) -> bool:
-        """Whether the user has moved the live layer's own contrast limits or gamma."""
+        """Whether the user has changed the live layer's own contrast, gamma or colormap."""
         if self.layer is None:
             return False
+        if self.layer.colormap.name != "gray":
+            return True
         full_range = [0, np.iinfo(self.layer.dtype).max]
         return self.layer.gamma != 1 or list(self.layer.contrast_limits) != full_range
 
     def reset_contrast(self) -> None:
-        """Put the live layer's own contrast limits and gamma back."""
+        """Put the live layer's own contrast limits, gamma and colormap back."""
         if self.layer is not None:
             self.layer.auto_contrast = False
             self.layer.gamma = 1
+            self.layer.colormap = "gray"
             self.layer.contrast_limits = 0, np.iinfo(self.layer.dtype).max
 
     def show(self, program: Program) -> Image:
         """Show a program, in a new layer if the old one has another shape or type."""
         self._cancel()
         program = program.for_viewing()
-        if program.recipe.dithers and shader.is_available(self._viewer):
-            program = program.with_dtype(np.uint16)  # The shader dithers the fractions.
+        self._leaves_rounding = self._image.leaves_rounding(program.recipe)
+        keeps_fractions = program.recipe.dithers or self._leaves_rounding
+        if keeps_fractions and shader.is_available(self._viewer):
+            program = program.with_dtype(np.uint16)  # The GPU dithers the fractions.
+        colour_axis: tuple[int, ...] = (3,) if program.recipe.adds_rgb else ()
+        if has_opacity(program):
+            program = RgbaProgram(program, self._image.source)
+            colour_axis = (4,)
         arrays = self._image.arrays
-        colour_axis = (3,) if program.recipe.adds_rgb else ()
         shapes = [array.shape + colour_axis for array in arrays]
         form = (shapes, program.dtype)
         index = self._index_in_layer_list()  # A new layer takes the old one's place.
@@ -106,8 +115,9 @@ class LiveOutput:
         if self.layer is None:
             self.layer = self._add_layer(index, shapes, program.dtype)
         else:
+            self._set_dither()
             self.layer.refresh(extent=False, highlight=False)
-        layers.facts(self.layer)["stack"] = Stack(program.steps).to_dict()
+        layers.facts(self.layer)["stack"] = layers.applied(self._source, program.steps)
         if self._source.visible and not self._hides_source and self._over is None:
             self._source.visible = False
             self._hides_source = True  # Only now, or `follow` would hide the live layer too.
@@ -136,7 +146,6 @@ class LiveOutput:
                 self._source,
                 arrays,
                 self._name,
-                colormap=self._image.palette,
                 metadata=layers.result_metadata(self._source, {"live": True}),
             )
         napari_private.slice_within(layer, self._slicing_to_draw)
@@ -144,21 +153,37 @@ class LiveOutput:
         self._load_table()
         for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
             self._connections.add(event, self._load_table)
+        self._connections.add(layer.events.colormap, partial(self._pass_on_colormap, layer))
         layers.add_quietly(self._viewer, layer, index)
         return layer
 
     def _load_table(self) -> None:
-        """Even a plain colormap needs the shader to be shown level for level."""
+        """Even plain gray needs the shader to be shown level for level."""
         if self.shader is None or self.layer is None:
             return
         top = np.iinfo(self.layer.dtype).max
-        fine = self.layer.dtype == np.uint16
-        self.shader.set_dither(fine)
+        self._set_dither()
         if self.layer.rgb or self.has_own_contrast:
             self.shader.drop_tables()
         else:
-            colors = texels.colors_of(np.linspace(0, 1, top + 1), self.layer.colormap, fine)
+            colors = np.full((top + 1, 4), 255.0)
+            colors[:, :3] = np.linspace(0, 255, top + 1)[:, None]
             self.shader.set_tables((0, top), colors, None)
+
+    def _pass_on_colormap(self, layer: Image) -> None:
+        """A colormap chosen for the live layer is meant for the picture, and so for its source."""
+        if layer.colormap.name != "gray" and not self._source.rgb:
+            after_event(partial(self._take_colormap, layer))  # That will replace this layer.
+
+    def _take_colormap(self, layer: Image) -> None:
+        chosen = layer.colormap
+        if layer is self.layer:
+            self.reset_contrast()
+            self._source.colormap = chosen
+
+    def _set_dither(self) -> None:
+        if self.shader is not None and self.layer is not None:
+            self.shader.set_dither(self.layer.dtype == np.uint16 and not self._leaves_rounding)
 
     def follow(self, name: str) -> None:
         """Take over the source's name, or one of its settings of placement or appearance."""

@@ -7,9 +7,9 @@ from napari.layers import Image
 
 from napari_tonescale.arrays import AnyArray
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.source_layer import SourceLayer
+from napari_tonescale.viewer.outputs.opacity import RgbaProgram, has_opacity
 
 
 class NewLayerOutput:
@@ -26,6 +26,8 @@ class NewLayerOutput:
 
     def prepare(self, program: Program) -> Callable[[], Image]:
         """The slow half of `show`, for any thread. It returns the other half, for the UI thread."""
+        if has_opacity(program):
+            program = RgbaProgram(program, self._image.source)
         arrays = [program.run(array, to_view=True) for array in self._image.arrays]
         return partial(self._add, program, arrays)
 
@@ -42,9 +44,8 @@ class NewLayerOutput:
             self._image.layer,
             arrays,
             f"{self._image.layer.name} [toned]",
-            colormap=self._image.palette,
             metadata=layers.result_metadata(
-                self._image.layer, {"stack": Stack(program.steps).to_dict()}
+                self._image.layer, {"stack": layers.applied(self._image.layer, program.steps)}
             ),
         )
         layers.add_quietly(self._image.viewer, self.layer)

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from napari.utils import Colormap
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.stack import codes
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.viewer.base.shader import MOST_ENTRIES
-from napari_tonescale.viewer.outputs import texels
+from napari_tonescale.viewer.base.shading import Shading
 
 _SIGMOID_WIDTHS = 10
 _WHOLE_IN_FLOAT32 = 2**22
@@ -79,20 +78,18 @@ def _changing_range(tone_map: ToneMap, dtype: np.dtype) -> tuple[float, float]:
 class ValueTable:
     """The RGBA, in driving levels from 0 to 255, of each value of a grid.
 
-    With ``fine`` grays the levels keep their fractions.
+    With ``fine``, the levels keep their fractions.
     """
 
     grid: Grid
     colors: Array
-    tone_map: ToneMap
-    palette: Colormap
+    shading: Shading
     fine: bool
 
     @classmethod
-    def of(cls, grid: Grid, tone_map: ToneMap, palette: Colormap, fine: bool) -> Self:
-        """The table of a tone map followed by the user's colormap."""
-        colors = texels.wanted_colors(tone_map, grid.values, palette, fine)
-        return cls(grid, colors.astype(np.float32), tone_map, palette, fine)
+    def of(cls, grid: Grid, shading: Shading, fine: bool) -> Self:
+        """The table of a stack's point steps."""
+        return cls(grid, shading.levels(grid.values, fine).astype(np.float32), shading, fine)
 
     def worst_error(self, held: Histogram, dtype: np.dtype) -> float:
         """The most levels by which a layer that holds these values can be off."""
@@ -102,7 +99,7 @@ class ValueTable:
 
         # Values beyond the grid get the colours of its ends.
         extremes = np.array([min(held.range[0], grid.first), max(held.range[1], grid.last)])
-        wanted = texels.wanted_colors(self.tone_map, extremes, self.palette, self.fine)
+        wanted = self.shading.levels(extremes, self.fine)
         error_at_ends = float(np.abs(wanted.astype(np.float32) - self.colors[[0, -1]]).max())
 
         # A sampled or pooled histogram says nothing of the values that it left out.

@@ -3,6 +3,7 @@
 from napari_tonescale.viewer.session.registry import (
     find_session,
     session_for,
+    set_viewer_table,
     show_file_presentation,
 )
 from napari_tonescale.viewer.session.session import Session, State, TemporaryView
@@ -13,5 +14,6 @@ __all__ = [
     "TemporaryView",
     "find_session",
     "session_for",
+    "set_viewer_table",
     "show_file_presentation",
 ]

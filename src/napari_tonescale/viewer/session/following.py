@@ -1,17 +1,18 @@
-"""The stack that a layer's own settings amount to, and how napari's sliders change a stack."""
+"""The stack that a layer's own settings amount to, and how napari's controls change a stack."""
 
 import numpy as np
 from napari.layers import Image
+from napari.utils import Colormap
 
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Gamma, Stage, Window
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.stack.steps import ColourScale, Gamma, Stage, Window
+from napari_tonescale.viewer.base import colormaps, layers
 
 
 def opening_stack(layer: Image, source: Source) -> Stack:
-    """The stack that the layer shows now: its file's presentation, with its limits and gamma."""
+    """The stack that the layer shows now: its file's presentation, and napari's controls."""
     facts = layers.facts(layer)
     if "presentation" in facts:
         stack = Stack.from_dict(facts["presentation"])
@@ -21,7 +22,19 @@ def opening_stack(layer: Image, source: Source) -> Stack:
             stack = with_limits(stack, *layer.contrast_limits)
     else:
         stack = with_limits(Stack(), *layer.contrast_limits)
-    return with_gamma(stack, layer.gamma)
+    stack = with_gamma(stack, layer.gamma)
+    if not layer.rgb and (scale := colormaps.scale_of(layer.colormap)):
+        stack = stack.with_colours(scale)
+    return stack
+
+
+def with_colormap(stack: Stack, colormap: Colormap) -> Stack:
+    """With the colour scale that a colormap stands for. One that was made even stays so."""
+    scale = colormaps.scale_of(colormap)
+    present = None if stack.colour_index is None else stack[stack.colour_index]
+    if scale is not None and isinstance(present, ColourScale):
+        scale = scale.replace(even=present.even)
+    return stack.with_colours(scale)
 
 
 def with_limits(stack: Stack, low: float, high: float) -> Stack:

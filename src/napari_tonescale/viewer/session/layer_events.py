@@ -4,9 +4,8 @@ from functools import partial
 from typing import Any
 
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base import colormaps, layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS
 from napari_tonescale.viewer.session import following
 from napari_tonescale.viewer.session.session import Session
 
@@ -33,6 +32,7 @@ class LayerEvents:
             connect(getattr(events, name), partial(session.live.follow, name))
 
         connect(session.closed, self._close)
+        connect(session.image.display.changed, session.on_display_changed)
         connect(self._viewer.dims.events.point, self._on_slice)
         connect(self._viewer.dims.events.order, self._on_axes)
         list_events = self._viewer.layers.events
@@ -65,13 +65,14 @@ class LayerEvents:
 
     def _on_colormap(self) -> None:
         session = self._session
+        colormap = self._layer.colormap
         if session.controls.writing:
             return
-        if not self._layer.colormap.name.startswith(OUR_COLORMAPS):
-            session.image.palette = self._layer.colormap
-        if session.live.layer is not None:
-            session.live.layer.colormap = session.image.palette
-        session.show()
+        if colormaps.is_ours(colormap) or self._layer.rgb:
+            session.show()
+        else:
+            session.chosen_colours = colormaps.scale_of(colormap)
+            session.edit(following.with_colormap(session.stack, colormap))
 
     def _on_data(self) -> None:
         self._session.image.read_data()

@@ -39,6 +39,11 @@ def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
         level = 255 * np.fmax(tone_map(recorded), 0)
     if level is None:
         return ""
+    display = session.image.display
+    is_reference = pane.label not in ("", "linearized", "result")
+    is_looked_up = session.image.leaves_rounding(recipe) and not is_reference
+    if is_looked_up:
+        level = display.looked_up(np.ravel(level)[:3])
 
     if recipe.enhancers:
         windowed = "filtered"
@@ -46,7 +51,7 @@ def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
         percent = 100 * tone_map.window(recorded.astype(float))
         windowed = f"{_joined(percent, '.1f')} %"
     value = f"{_joined(recorded, '.5g')} {unit}".strip()
-    level_style = ".2f" if recipe.dithers else ".0f"
+    level_style = ".2f" if recipe.dithers or is_looked_up else ".0f"
     text = f"{value} → {windowed} → level {_joined(level, level_style)}"
     return f"{pane.label}: {text}" if pane.label else text
 

@@ -1,5 +1,6 @@
 """Which session belongs to which layer."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from weakref import WeakSet
@@ -8,12 +9,12 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_tonescale.errors import ParameterError
+from napari_tonescale.errors import ParameterError, TonescaleError
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import FineGrays, Window
-from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base import colormaps, layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS
+from napari_tonescale.viewer.base.viewer_display import DisplayStep, display_of
 from napari_tonescale.viewer.session.layer_events import LayerEvents
 from napari_tonescale.viewer.session.session import Session, State
 
@@ -35,7 +36,7 @@ def sessions_of(viewer: ViewerModel) -> list[Session]:
 
 
 def session_for(viewer: ViewerModel, layer: Layer) -> Session:
-    """Find a layer's session, or begin one. Beginning one changes nothing on screen."""
+    """Find a layer's session, or begin one. Beginning one leaves the picture as it is."""
     viewer, layer = napari_private.unproxied(viewer), napari_private.unproxied(layer)
     if not isinstance(layer, Image):
         raise ParameterError(f"a stack needs an image layer, not {type(layer).__name__}")
@@ -49,7 +50,25 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
         duplicates = Connections()
         duplicates.add_with_event(viewer.layers.events.inserted, partial(_on_inserted, session))
         duplicates.add(session.closed, duplicates.clear)
+        if session.image.display.is_on:
+            session.refresh()
     return session
+
+
+def set_viewer_table(viewer: ViewerModel, step: DisplayStep | None, note: str = "") -> None:
+    """Linearize the whole viewer with a step, or stop that."""
+    viewer = napari_private.unproxied(viewer)
+    display = display_of(viewer)
+    display.fall_back = partial(_begin_every_session, viewer)
+    display.set_step(step, note)
+
+
+def _begin_every_session(viewer: ViewerModel) -> None:
+    """Without the pass over the canvas, only a session can linearize a layer."""
+    for layer in list(viewer.layers):
+        if isinstance(layer, Image) and not layers.facts(layer).get("live"):
+            with suppress(TonescaleError):  # Such as complex numbers, which no stack takes.
+                session_for(viewer, layer)
 
 
 def show_file_presentation(viewer: ViewerModel, layer: Layer) -> None:
@@ -60,7 +79,7 @@ def show_file_presentation(viewer: ViewerModel, layer: Layer) -> None:
     if presentation is None:
         return
     # The reader gives a layer one of our colormaps only where limits and gamma are not enough.
-    has_curves = layer.colormap.name.startswith(OUR_COLORMAPS)
+    has_curves = colormaps.is_ours(layer.colormap)
     if has_curves or any(isinstance(step, FineGrays) for step in Stack.from_dict(presentation)):
         session = session_for(viewer, layer)
         if session.state is State.UNTOUCHED:
@@ -74,7 +93,7 @@ def _on_inserted(session: Session, event: Any) -> None:
         return
     parent = layer.source.parent() if layer.source.parent else None  # It is a weak reference.
     if parent is not None and parent is session.live.layer and session.live.program:
-        noted: layers.Facts = {"stack": Stack(session.live.program.steps).to_dict()}
+        noted: layers.Facts = {"stack": layers.applied(session.layer, session.live.program.steps)}
         if layer.dtype == np.uint16:  # It holds fractions of a level, which need the dither.
             noted["presentation"] = Stack([Window.from_range(0, 65535), FineGrays()]).to_dict()
         layer.metadata = {**layer.metadata, **layers.result_metadata(parent, noted)}

@@ -1,5 +1,6 @@
 """One layer's stack, kept on screen as the stack, the layer and the viewer change."""
 
+import warnings
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
@@ -9,13 +10,15 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
 
+from napari_tonescale.errors import TonescaleWarning
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base import colormaps, layers, napari_private
 from napari_tonescale.viewer.base.jobs import Jobs, after_event, soon
+from napari_tonescale.viewer.base.shading import colour_scale
 from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
@@ -69,6 +72,8 @@ class Session:
     ----------
     opening
         The stack that the layer's own settings amounted to when the session began.
+    chosen_colours
+        The colormap that was last chosen in napari, as a step; None for gray.
     preferred_output
         What the user asked for; `needs_live` can overrule it.
     changed
@@ -89,6 +94,7 @@ class Session:
         self.image = SourceLayer(viewer, layer)
         self.opening = following.opening_stack(layer, self.source)
         self.history = History(self.opening)
+        self.chosen_colours = None if layer.rgb else colormaps.scale_of(layer.colormap)
 
         self.state = State.UNTOUCHED
         self._state_after_reset = State.UNTOUCHED
@@ -109,6 +115,11 @@ class Session:
     def stack(self) -> Stack:
         """The layer's stack."""
         return self.history.present
+
+    @property
+    def shown_stack(self) -> Stack:
+        """The stack as it is drawn under the viewer's table."""
+        return self.image.display.adapted(self.stack, self.layer)
 
     @property
     def source(self) -> Source:
@@ -150,8 +161,21 @@ class Session:
     def edit(self, stack: Stack, gesture: object = None) -> None:
         """Change the stack; see `History.record` for ``gesture``."""
         self.check(stack)
-        self.history.record(stack, gesture)
+        self.history.record(self.linearized_once(stack), gesture)
         self.show()
+
+    def linearized_once(self, stack: Stack) -> Stack:
+        """With its display table off, and a warning, if the layer's pixels already hold one."""
+        if Recipe(stack.steps).display_table and layers.holds_driving_levels(self.layer):
+            message = "This layer is already made for a display, so Linearize stays off."
+            warnings.warn(message, TonescaleWarning, stacklevel=2)
+            return stack.without_linearization()
+        return stack
+
+    def result_stack(self) -> Stack:
+        """The stack for new layers and exports. It has the viewer's table only on request."""
+        display = self.image.display
+        return display.ending(self.stack, self.layer) if display.in_results else self.stack
 
     def undo(self) -> None:
         """Take back the last edit."""
@@ -178,10 +202,13 @@ class Session:
         """Begin a temporary view, or end it with None."""
         has_ended = self.temporary_view is not None and view is None
         self.temporary_view = view
-        if has_ended and self.state in (State.UNTOUCHED, State.NEEDS_LIVE_LAYER):
-            # The outputs were there for that view alone.
-            self.jobs.cancel("statistics")
-            self._remove_outputs()
+        if has_ended:
+            self._remove_needless_outputs()
+        self.refresh()
+
+    def on_display_changed(self) -> None:
+        """Draw for the viewer's new table, or for none."""
+        self._remove_needless_outputs()
         self.refresh()
 
     def watch(self, dock: object, watching: bool) -> None:
@@ -225,7 +252,7 @@ class Session:
         self.opening = original.opening
         self._state_after_reset = original._state_after_reset
         self.history = History(original.stack)
-        self.image.palette = original.image.palette
+        self.chosen_colours = original.chosen_colours
         self.controls.inherit(original.controls)
         self.show()
 
@@ -254,6 +281,7 @@ class Session:
         """Restore the layer exactly. The stack can be had back with `undo`."""
         self.jobs.cancel()
         self.history.record(self.opening)
+        self.chosen_colours = colour_scale(Recipe(self.opening.steps))
         self.state = self._state_after_reset
         self.temporary_view = None
         self.preferred_output = "colormap"
@@ -266,6 +294,11 @@ class Session:
         self.live.jobs = None
         self.jobs.cancel()
         self.closed.emit()
+
+    def close_if_untouched(self) -> None:
+        """End the session unless it has something to draw."""
+        if self._stack_to_draw() is None:
+            self.close()
 
     def on_layer_removed(self) -> None:
         """End the session and restore the layer's settings, since a script may still hold it."""
@@ -283,6 +316,14 @@ class Session:
         if not napari_private.is_closing(self.viewer):
             self.refresh()
 
+    def _remove_needless_outputs(self) -> None:
+        """Outputs can be there for a temporary view or the viewer's table alone."""
+        is_drawn = self.colormap.layer is not None or self.live.layer is not None
+        if self.temporary_view is None and self._stack_to_draw() is None:
+            self.jobs.cancel("statistics")
+            if is_drawn:
+                self._remove_outputs()
+
     def _remove_outputs(self) -> None:
         self.live.remove()
         self.colormap.remove()
@@ -294,10 +335,19 @@ class Session:
             return None
         view = self.temporary_view
         if view is None:
-            return self.stack if self.state is State.SHOWING else None
+            # napari's own colormaps would round before the viewer's table gets the tones.
+            is_wanted_by_display = self.state is State.UNTOUCHED and self._display_needs_output
+            return self.shown_stack if self.state is State.SHOWING or is_wanted_by_display else None
         if view.kind == "side by side":
             return None
-        return view.reference() if view.reference else self.stack
+        return view.reference() if view.reference else self.shown_stack
+
+    @property
+    def _display_needs_output(self) -> bool:
+        display = self.image.display
+        if not display.is_on or layers.holds_driving_levels(self.layer):
+            return False
+        return not (display.is_on_canvas and self.layer.rgb)  # RGB pixels need no colormap.
 
     def _draw(self, program: Program) -> None:
         """Show a program through the output that suits it, in place of the other output."""
@@ -311,6 +361,7 @@ class Session:
         if chosen is self.live:
             # napari's sliders still edit the stack, so they must stand where its window is.
             self.controls.set_sliders(texels.sliders(self.image.tone_map(program)))
+            self.controls.set_plain_colormap(program.recipe)
         self.drawn.emit()
 
     def _remember_if_shown(self) -> None:

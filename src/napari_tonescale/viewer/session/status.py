@@ -8,7 +8,9 @@ from typing import NamedTuple
 from napari.layers import Image, Layer
 
 from napari_tonescale.stack.program import Program
+from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.pixel_exact import moire_warning
+from napari_tonescale.viewer.base.viewer_display import REFUSED, ViewerDisplay
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.session import visibility
@@ -75,12 +77,23 @@ def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
     return max(accuracies, key=lambda one: (one.warning, "exact" not in one.text))
 
 
+def display_note(display: ViewerDisplay, session: Session | None) -> Fidelity:
+    """What to know of the viewer's table, beyond its row in the list; often nothing."""
+    if display.is_on_each_layer:
+        return Fidelity(REFUSED, True)
+    if session is not None and layers.holds_driving_levels(session.layer):
+        return Fidelity("This layer is already made for a display, and is not linearized again.")
+    if session is not None and display.is_on and not display.acts_on(session.stack, session.layer):
+        return Fidelity("These steps are made for a display, so the viewer's table skips them.")
+    return Fidelity(display.note, display.step is None and bool(display.note))
+
+
 def _use_live(session: Session) -> tuple[str, Callable[[], object]]:
     return USE_LIVE, partial(session.set_output, "live")
 
 
-def _hide(layers: list[Layer]) -> None:
-    for layer in layers:
+def _hide(covering: list[Layer]) -> None:
+    for layer in covering:
         layer.visible = False
 
 
@@ -111,7 +124,7 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     viewer, layer = session.viewer, pane.layer
     live = pane.output if isinstance(pane.output, LiveOutput) else None
     if live and live.has_own_contrast:
-        text = "The live layer's own contrast or gamma acts on top of the stack."
+        text = "The live layer's own contrast, gamma or colormap acts on top of the stack."
         return Fidelity(text, True, ("Put it back", live.reset_contrast))
     if (live and not live.is_current) or not layer.loaded:
         return Fidelity("This slice is not computed yet.", True)
@@ -143,8 +156,6 @@ def _accuracy(session: Session, pane: Pane) -> Fidelity:
 
 
 def _live_accuracy(session: Session, pane: Pane, output: LiveOutput) -> Fidelity:
-    if not output.has_shader and not pane.layer.rgb and pane.layer.colormap.name != "gray":
-        return Fidelity("Live layer: napari's colormap is within about 1 level.")
     text = "Live layer: exact"
     if pane.program.recipe.dithers:
         text += ", with fine grays"

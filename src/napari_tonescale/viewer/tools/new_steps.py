@@ -23,7 +23,7 @@ def default_step(kind: type[Step], session: Session) -> Step:
         profile = Recipe(session.stack.steps).profile
         if profile:
             settings["light"] = "display"
-        if delta := (profile or present_display()).delta:
+        if delta := (profile or present_display(session.image.display.profile)).delta:
             settings["delta"] = delta
     elif kind is Multiscale:
         settings["exponent"] = 0.8

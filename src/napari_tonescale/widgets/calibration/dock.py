@@ -22,7 +22,9 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize
+from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
 from napari_tonescale.viewer.tools.compare.sides import Sides, unlinearized
 from napari_tonescale.widgets.calibration import saving
@@ -84,7 +86,9 @@ class CalibrationDock(Dock):
             guarded(lambda: self.toggle_side_by_side(self._sides)),
         )
         self.default = parts.choice(
-            [], "The saved profile that new layers get", guarded(self._set_default)
+            [],
+            "The saved profile that linearizes the whole viewer on this monitor",
+            guarded(self._set_default),
         )
         self.lay_out(
             parts.row(self.first, self.second, self.save),
@@ -93,12 +97,13 @@ class CalibrationDock(Dock):
             self.plot,
             self.tabs,
             parts.row(self.apply, self.side_by_side),
-            parts.row("New layers get", self.default),
+            parts.row("This monitor uses", self.default),
             growing=self.plot,
         )
         self._show_outcome()
 
     def on_open(self) -> None:
+        self.connections.add(display_of(self.viewer).changed, self._show_monitors_table)
         self.guarded(self._list_profiles)()
 
     def on_comparison(self, comparison: Comparison | None) -> None:
@@ -198,14 +203,26 @@ class CalibrationDock(Dock):
     def _list_profiles(self) -> None:
         saved = settings.saved_profiles()
         self.profiles.show_profiles(list(saved.values()))
-        names = [("no profile", None), *((name, name) for name in saved)]
-        parts.refill(self.default, names, settings.load_settings().default_profile)
+        monitors.refresh(self.viewer)  # The monitor's profile may have been replaced or deleted.
+        self._show_monitors_table()
+
+    def _show_monitors_table(self) -> None:
+        names = list(settings.saved_profiles())
+        step = display_of(self.viewer).active_step
+        in_use = None if step is None else step.summary()
+        if in_use is not None and in_use not in names:
+            names.append(in_use)
+        parts.refill(self.default, [("no table", None), *((name, name) for name in names)], in_use)
 
     def _set_default(self) -> None:
+        name = self.default.currentData()
         try:
-            settings.update_settings(default_profile=self.default.currentData())
+            if name is None:
+                monitors.choose(self.viewer, None)
+            elif profile := settings.saved_profiles().get(name):
+                monitors.choose(self.viewer, Linearize(profile=profile))
         finally:
-            self._list_profiles()
+            self._show_monitors_table()
 
 
 def _metric_table() -> QTableWidget:

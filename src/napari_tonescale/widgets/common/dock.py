@@ -25,6 +25,7 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.base.writes import Writes
 from napari_tonescale.viewer.session import (
     Session,
@@ -33,6 +34,7 @@ from napari_tonescale.viewer.session import (
     session_for,
     show_file_presentation,
 )
+from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.viewer.tools.compare.comparison import (
     Comparison,
     Mode,
@@ -293,6 +295,7 @@ class Dock(QWidget):
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
         self.connections.add(self.writes.progressed, lambda: self.show_progress("Writing", 0, 0))
         self.connections.add_with_event(self.writes.ended, self._on_write_ended)
+        self.connections.add(display_of(self.viewer).changed, self.redraw_soon)
         self.connections.add(comparisons_changed, self._on_comparisons_changed)
         if canvas := napari_private.scene_canvas(self.viewer):
             self.connections.add(canvas.events.draw, self.on_frame)
@@ -300,6 +303,7 @@ class Dock(QWidget):
         self._on_comparisons_changed()
         self._set_session(None)
         self._follow_selection()
+        self.guarded(monitors.follow)(self.viewer)
 
     def _close(self) -> None:
         if not self._is_open:
@@ -324,7 +328,7 @@ class Dock(QWidget):
                 session.watch(self, False)
                 if session.state is not State.SHOWING and session.background_jobs is None:
                     session.reset()
-                    session.close()
+                    session.close_if_untouched()
         self._sessions = []
 
     def _follow_selection(self) -> None:

@@ -17,6 +17,7 @@ from napari_tonescale.stack.steps import STEP_TYPES, SimulateCrt, Stage, Step
 from napari_tonescale.viewer.base import layers, pixel_exact
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.compare.comparison import Comparison, comparison_in
@@ -246,7 +247,7 @@ class HalftoneDock(Dock):
         if source is not None and source in self.viewer.layers:
             layers.select(self.viewer, [source])
             profile = set_delta(self.session_of(source), delta)
-        profile = profile or settings.present_display()
+        profile = profile or settings.present_display(display_of(self.viewer).profile)
         # A saved profile of that name may have a newer table than the copy in the stack.
         newest = settings.saved_profiles().get(profile.name, profile)
         settings.save_profile(newest.replace(delta=delta))

@@ -125,13 +125,10 @@ class Tracing(Method):
         toned = regions.toned_slice(session)
         settings = _flat_placement(session)
         name = session.layer.name
-        palette = session.image.palette
         height, width = np.abs(session.layer.scale[list(session.source.axes)])
 
         def compute() -> Outcome:
             levels = np.nan_to_num(toned())
-            if levels.ndim == 2 and palette.name != "gray":
-                levels = palette.map(levels.ravel())[:, :3].reshape(*levels.shape, 3)
             picture = np.rint(255 * levels).astype(np.uint8)
             drawing = lab.trace(picture, self.colours, self.smallest, self.tolerance)
             # Outlines reach beyond the picture, and napari has no view box to cut them off.

@@ -9,6 +9,7 @@ from napari_tonescale.viewer.session import Session, TemporaryView
 from napari_tonescale.viewer.tools.compare.comparison import comparison_in
 from napari_tonescale.viewer.tools.compare.sides import (
     against_reference,
+    as_seen,
     reference,
     usual_reference,
 )
@@ -58,7 +59,7 @@ class CompareRow(QWidget):
         if (session := self._dock.session) is None:
             return
         if not self._reference_is_chosen:
-            parts.choose_quietly(self.against, usual_reference(session.stack))
+            parts.choose_quietly(self.against, usual_reference(as_seen(session)))
         if (comparison := self._dock.comparison) and comparison.session is session:
             sides = against_reference(session, self.against.currentData())
             if list(sides) != list(comparison.view.sides):
@@ -70,12 +71,14 @@ class CompareRow(QWidget):
             peeked, label = self._peeking
             self._peeking = None
             label.remove()
+            peeked.image.display.leave_out_left_of(0)
             if peeked.is_open:
                 peeked.set_temporary_view(None)
         session = self._dock.session
         against = self.against.currentData()
         if held and session is not None and session.temporary_view is None:
             self._peeking = session, CanvasLabel(session.viewer, "top_left", against)
+            session.image.display.leave_out_left_of(1)
             session.set_temporary_view(
                 TemporaryView("reference", partial(reference, session, against))
             )

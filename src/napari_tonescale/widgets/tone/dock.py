@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
@@ -11,11 +9,11 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QMenu
 
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.io.images import records
-from napari_tonescale.io.settings import default_profile
 from napari_tonescale.io.stack_files import read_stack, write_stack
-from napari_tonescale.stack.steps import Linearize
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.shading import colour_scale
+from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
 from napari_tonescale.viewer.tools.compare.comparison import Comparison, pane_at_cursor, panes_of
@@ -77,6 +75,7 @@ class ToneDock(Dock):
         self.export = parts.menu_button(
             "Export", "Write the result to a file, with its geometry", self._fill_export_menu
         )
+        self.display_note = parts.Text()
         self.reading = ReadingRow(self)
         self.reset = parts.button(
             "Reset", "Restore the layer exactly as it was", guarded(self._reset)
@@ -101,6 +100,7 @@ class ToneDock(Dock):
             self.reading,
             parts.row(self.presets, self.region, self.whole_range),
             self.panel,
+            self.display_note,
             outputs,
             self.compare,
             parts.row(self.fidelity, self.remedy, shares=(1, 0)),
@@ -114,7 +114,7 @@ class ToneDock(Dock):
         self.connections.add(self.viewer.events.mouse_over_canvas, self._show_readout)
         self.connections.add(self.viewer.dims.events.point, self._on_slice_changed)
         self.connections.add(self.viewer.dims.events.order, self.redraw_soon)
-        self.connections.add_with_event(self.viewer.layers.events.inserted, self._on_new_layer)
+        self.connections.add(display_of(self.viewer).changed, self.compare.follow_stack)
 
     def on_close(self) -> None:
         self.compare.peek(False)
@@ -161,6 +161,8 @@ class ToneDock(Dock):
             output = "live" if session.needs_live else session.preferred_output
             parts.choose_quietly(self.output, output)
             self.output.setEnabled(not session.needs_live)
+        note = status.display_note(display_of(self.viewer), session)
+        self.display_note.say(note.text, note.warning)
         self._show_status()
 
     def _show_status(self) -> None:
@@ -198,22 +200,6 @@ class ToneDock(Dock):
             text = readout(session, pane, panes_of(session) or [pane])
         self.readout.setText(text or _HINT)
 
-    def _on_new_layer(self, event: Any) -> None:
-        """Give a new gray image the default display profile.
-
-        Our reader has done that for its own layers, and results must not be linearized twice.
-        """
-        layer = event.value
-        if not isinstance(layer, Image) or layer.source.parent:  # A duplicate looks as it did.
-            return
-        if not layer.rgb and not layers.facts(layer) and not _is_linearized_export(layer):
-            self.guarded(self._use_default_profile)(layer)
-
-    def _use_default_profile(self, layer: Image) -> None:
-        if profile := default_profile():
-            session = self.session_of(layer)
-            session.edit(session.stack.linearized(Linearize(profile=profile)))
-
     def _fill_file_menu(self, menu: QMenu) -> None:
         parts.add_action(menu, "Load…", self.guarded(self._load))
         parts.add_action(menu, "Save…", self.guarded(self._save))
@@ -229,6 +215,13 @@ class ToneDock(Dock):
         parts.add_action(menu, "At 8 bits…", partial(export, "uint8", False))
         parts.add_action(menu, "At 16 bits…", partial(export, "uint16", False))
         parts.add_action(menu, "This slice as PNG…", partial(export, "uint8", True))
+        display = display_of(self.viewer)
+        if display.is_on:
+            menu.addSeparator()
+            label = "Put the viewer's table in exports and new layers"
+            parts.add_switch(
+                menu, label, display.in_results, partial(setattr, display, "in_results")
+            )
 
     def _export(self, dtype: str, one_slice: bool) -> None:
         has_slices = not one_slice and exporting.has_slices(self.subject())
@@ -260,16 +253,15 @@ class ToneDock(Dock):
                 "There is no other image layer to apply it to. Ctrl-click selects several."
             )
         for layer in targets:
-            self.session_of(layer).edit(session.stack)
+            target = self.session_of(layer)
+            stack = session.stack
+            own_colours = colour_scale(Recipe(target.stack.steps))
+            if own_colours is not None or layer.rgb:  # Colours tell channels and overlays apart.
+                stack = stack.with_colours(own_colours)
+            target.edit(stack)
         noun = "layer" if len(targets) == 1 else "layers"
         self.message.say(f"Applied to {len(targets)} more {noun}.")
 
     def _reset(self) -> None:
         self.compare.stop()
         self.subject().reset()
-
-
-def _is_linearized_export(layer: Image) -> bool:
-    """napari's own reader opens our TIFF and PNG files, and knows nothing of their stack."""
-    path = layer.source.path
-    return bool(path) and records.is_for_a_display(records.record_in(Path(path)).get("stack"))

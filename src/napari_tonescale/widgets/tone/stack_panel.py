@@ -6,9 +6,20 @@ from functools import partial
 from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Autoscale, FreeCurve, Pizer, Stage, Step
+from napari_tonescale.stack.steps import (
+    Autoscale,
+    ColourScale,
+    FreeCurve,
+    Linearize,
+    Pizer,
+    Stage,
+    Step,
+)
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.viewer.tools.compare.linearizing_effect import effect
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
@@ -26,6 +37,7 @@ class StackPanel(QWidget):
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
+        self._display = display_of(dock.viewer)
         guarded = dock.guarded
         self.plot = CurvePlot()
         self.plot.edges_dragged.connect(guarded(self._drag_edges))
@@ -42,6 +54,13 @@ class StackPanel(QWidget):
             "Only a curve of your own display linearizes it",
             partial(step_menu.fill_own_curve, dock=dock, add=guarded(self._add)),
         )
+        self.scope = parts.choice(
+            [("For this layer", False), ("For the whole viewer", True)],
+            "For the whole viewer, every layer is linearized after blending, and the table is "
+            "remembered for this monitor. napari's screenshots then hold it.",
+            guarded(self._change_scope),
+        )
+        self.editor.add_below(self.scope)
         self.editor.add_below(self.own_curve)
         self.add = parts.menu_button(
             "Add", "Add a step", guarded(partial(step_menu.fill, dock=dock, add=guarded(self._add)))
@@ -73,7 +92,7 @@ class StackPanel(QWidget):
     def show_stack(self) -> None:
         """Bring the list, the buttons and the controls up to date."""
         session = self._dock.session
-        self.steps.show_stack(session.stack if session else Stack())
+        self.steps.show_stack(session.stack if session else Stack(), self._display.step)
         self.undo.setEnabled(bool(session and session.history.past))
         self.redo.setEnabled(bool(session and session.history.future))
         self._show_selected()
@@ -104,9 +123,40 @@ class StackPanel(QWidget):
     def _selected(self) -> Step | None:
         session = self._dock.session
         row = self.steps.currentRow()
+        if self._is_viewers(row):
+            return self._display.step
         if session is None or not 0 <= row < len(session.stack):
             return None
         return session.stack[row]
+
+    def _is_viewers(self, row: int) -> bool:
+        """Whether a row is the step for the whole viewer, which follows the layer's own."""
+        session = self._dock.session
+        return self._display.step is not None and row == (len(session.stack) if session else 0)
+
+    def _set_viewers(self, step: Step | None) -> None:
+        assert step is None or isinstance(step, Linearize | Pizer)
+        try:
+            monitors.choose(self._dock.viewer, step)
+        finally:
+            self.show_stack()
+
+    def _change_scope(self) -> None:
+        """Move the selected linearizing step from the layer to the viewer, or back."""
+        self._dock.redraw_soon()  # Puts the control back if the change is refused.
+        step = self._selected
+        stack = self._dock.subject().stack
+        if step is None:
+            return
+        if self.scope.currentData():
+            rest = stack.removed(self.steps.currentRow())
+            self._edit(Stack(other for other in rest if not other.keeps_fractions))
+            self._set_viewers(step)
+            self.steps.setCurrentRow(self.steps.count() - 1)
+        else:
+            stack = stack.linearized(step)
+            self._edit(stack, select=stack.steps.index(step))
+            self._set_viewers(None)
 
     @property
     def _unit(self) -> str:
@@ -118,8 +168,17 @@ class StackPanel(QWidget):
         self.editor.show_step(step, self._unit)
         self.own_curve.setVisible(isinstance(step, Pizer))
         self.remove.setEnabled(step is not None)
-        self.up.setEnabled(step is not None and row > 0)
-        self.down.setEnabled(step is not None and row < self.steps.count() - 1)
+        is_viewers = self._is_viewers(row)
+        self.scope.setVisible(isinstance(step, Linearize | Pizer) and not self._is_a_scales(row))
+        parts.choose_quietly(self.scope, is_viewers)
+        last_row = len(self._dock.session.stack) - 1 if self._dock.session else -1
+        self.up.setEnabled(step is not None and row > 0 and not is_viewers)
+        self.down.setEnabled(step is not None and row < last_row)
+
+    def _is_a_scales(self, row: int) -> bool:
+        """A JND curve ahead of a colour scale belongs to that scale, and not to the display."""
+        session = self._dock.session
+        return session is not None and row < (Recipe(session.stack.steps).colour_index or 0)
 
     def _edit(self, stack: Stack, select: int | None = None) -> None:
         try:
@@ -133,12 +192,17 @@ class StackPanel(QWidget):
         stack = self._dock.subject().stack
         if (step := make()) is None:
             return
+        if step.linearizes and self._is_viewers(self.steps.currentRow()):
+            self._set_viewers(step)
+            return
         index = stack.window_index
         if isinstance(step, Autoscale) and index is not None:
             # Behind a window it would do nothing.
             stack = stack.replaced(index, stack[index].replace(enabled=False))
         if step.linearizes:
             stack = stack.linearized(step)
+        elif isinstance(step, ColourScale):
+            stack = stack.with_colours(step)
         elif step.stage >= Stage.DISPLAY:
             stack = stack.with_only(step)
         else:
@@ -147,16 +211,24 @@ class StackPanel(QWidget):
         self._edit(stack, select=new_row)
 
     def _remove(self) -> None:
-        if self._selected is not None:
+        if self._is_viewers(self.steps.currentRow()):
+            self._set_viewers(None)
+        elif self._selected is not None:
             self._edit(self._dock.subject().stack.removed(self.steps.currentRow()))
 
     def _shift(self, by: int) -> None:
         self._move(self.steps.currentRow(), self.steps.currentRow() + by)
 
     def _move(self, row: int, to: int) -> None:
-        self._edit(self._dock.subject().stack.moved(row, to), to)
+        stack = self._dock.subject().stack
+        if not self._is_viewers(row):  # That one always comes last.
+            to = min(to, len(stack) - 1)
+            self._edit(stack.moved(row, to), to)
 
     def _toggle(self, row: int, enabled: bool) -> None:
+        if self._display.step is not None and self._is_viewers(row):
+            self._set_viewers(self._display.step.replace(enabled=enabled))
+            return
         stack = self._dock.subject().stack
         stack = stack.replaced(row, stack[row].replace(enabled=enabled))
         if enabled and stack[row].linearizes:
@@ -166,6 +238,9 @@ class StackPanel(QWidget):
     def _replace_selected(self, make: Callable[[], Step]) -> None:
         row = self.steps.currentRow()
         self._dock.redraw_soon()  # Puts the control back if the value is refused.
+        if self._is_viewers(row):
+            self._set_viewers(make())
+            return
         session = self._dock.subject()
         session.edit(session.stack.replaced(row, make()), ("control", row))
 

@@ -6,6 +6,7 @@ from qtpy.QtGui import QDropEvent
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
 from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Step
 
 _HEIGHT = 79
 _STYLE = """
@@ -48,18 +49,23 @@ class StepList(QListWidget):
             theme = get_theme(name)
             self.setStyleSheet(_STYLE.format(**theme.to_rgb_dict()))
 
-    def show_stack(self, stack: Stack) -> None:
-        """Update the rows in place, so that the selection and the scroll position stay."""
+    def show_stack(self, stack: Stack, of_viewer: Step | None = None) -> None:
+        """Update the rows in place, so that the selection and the scroll position stay.
+
+        The step for the whole viewer comes last.
+        """
+        steps = [*stack] if of_viewer is None else [*stack, of_viewer]
         self.blockSignals(True)
-        while self.count() > len(stack):
+        while self.count() > len(steps):
             self.takeItem(self.count() - 1)
-        while self.count() < len(stack):
+        while self.count() < len(steps):
             self.addItem(QListWidgetItem())
-        for row, step in enumerate(stack):
+        for row, step in enumerate(steps):
             item = self.item(row)
-            item.setText(f"{step.title}   {step.summary()}".strip())
+            title = step.title if row < len(stack) else "Linearize (whole viewer)"
+            item.setText(f"{title}   {step.summary()}".strip())
             item.setCheckState(Qt.CheckState.Checked if step.enabled else Qt.CheckState.Unchecked)
-        if self.currentRow() < 0 and len(stack) > 0:
+        if self.currentRow() < 0 and steps:
             self.setCurrentRow(0)
         self.blockSignals(False)
 

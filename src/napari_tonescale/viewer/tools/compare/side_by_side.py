@@ -9,7 +9,7 @@ from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.session import Session, TemporaryView, visibility
 from napari_tonescale.viewer.session.status import Pane
-from napari_tonescale.viewer.tools.compare.sides import Sides, unlinearized
+from napari_tonescale.viewer.tools.compare.sides import Sides, has_unlinearized_left, unlinearized
 
 
 class SideBySide:
@@ -55,6 +55,7 @@ class SideBySide:
 
     def update(self) -> None:
         """Ask both sides for their stacks again."""
+        self._session.image.display.leave_out_left_of(0.5 * has_unlinearized_left(self.sides))
         for (label, stack), output in zip(self.sides.items(), self._outputs, strict=True):
             output.rename(label)
             self._session.prepare((output, "statistics"), stack(), partial(self._show, output))
@@ -67,6 +68,7 @@ class SideBySide:
         if not napari_private.is_closing(self._viewer):
             for layer in self._visible:
                 layer.visible = True
+        self._session.image.display.leave_out_left_of(0)
         self._viewer.canvas.grid.enabled = False
         self._camera.restore()
 

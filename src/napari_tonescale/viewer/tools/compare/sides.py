@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Literal
 
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import FineGrays
+from napari_tonescale.stack.steps import ColourScale, FineGrays
+from napari_tonescale.viewer.base.shading import colour_scale
 from napari_tonescale.viewer.session import Session
 
 Sides = dict[str, Callable[[], Stack]]
@@ -13,7 +15,9 @@ Reference = Literal["original", "unlinearized"]
 
 
 def unlinearized(stack: Stack) -> Stack:
-    """Without linearization, and without the fine grays that come with it."""
+    """Without linearization, the fine grays that come with it, and the evening of colours."""
+    if scale := _even_scale(stack):
+        stack = stack.with_colours(scale.replace(even="none"))
     return Stack(step for step in stack.without_linearization() if not isinstance(step, FineGrays))
 
 
@@ -24,11 +28,27 @@ def reference(session: Session, against: Reference) -> Stack:
 
 def usual_reference(stack: Stack) -> Reference:
     """Linearization is compared by itself: another window would hide what it does."""
-    return "unlinearized" if any(step.linearizes and step.enabled for step in stack) else "original"
+    is_linearized = Recipe(stack.steps).display_table or _even_scale(stack)
+    return "unlinearized" if is_linearized else "original"
+
+
+def _even_scale(stack: Stack) -> ColourScale | None:
+    scale = colour_scale(Recipe(stack.steps))
+    return scale if scale is not None and scale.even != "none" else None
+
+
+def as_seen(session: Session) -> Stack:
+    """The session's stack, ending in the viewer's table if that acts on it."""
+    return session.image.display.ending(session.stack, session.layer)
+
+
+def has_unlinearized_left(sides: Sides) -> bool:
+    """Whether the viewer's table must leave the left side alone."""
+    return next(iter(sides)) in ("original", "unlinearized", "native")
 
 
 def against_reference(session: Session, against: Reference) -> Sides:
     """A reference, and the layer's stack."""
-    only_linearization_differs = against == usual_reference(session.stack) == "unlinearized"
+    only_linearization_differs = against == usual_reference(as_seen(session)) == "unlinearized"
     right_label = "linearized" if only_linearization_differs else "result"
-    return {against: lambda: reference(session, against), right_label: lambda: session.stack}
+    return {against: lambda: reference(session, against), right_label: lambda: session.shown_stack}

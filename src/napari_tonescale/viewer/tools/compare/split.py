@@ -11,7 +11,7 @@ from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CanvasLine
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.session import Session, TemporaryView, status
 from napari_tonescale.viewer.session.status import Pane
-from napari_tonescale.viewer.tools.compare.sides import Sides
+from napari_tonescale.viewer.tools.compare.sides import Sides, has_unlinearized_left
 
 _GRAB_PIXELS = 12
 
@@ -70,6 +70,7 @@ class Split:
             label.remove()
         self._remove_live()
         self._session.colormap.show_left(None)
+        self._session.image.display.leave_out_left_of(0)
 
     def _show_left(self, program: Program) -> None:
         session = self._session
@@ -92,6 +93,8 @@ class Split:
 
     def _move(self, share: float) -> None:
         self._line.move(share)
+        if has_unlinearized_left(self.sides):
+            self._session.image.display.leave_out_left_of(share)
         self._session.colormap.move_line(share)
         if self._live and self._live.shader:
             self._live.shader.set_line(share, cuts=True)

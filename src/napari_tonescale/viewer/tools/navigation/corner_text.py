@@ -9,12 +9,14 @@ from napari.components import ViewerModel
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.resampling import grid_of
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.steps import Linearize, Pizer
 from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.comparison import comparison_in
+from napari_tonescale.viewer.tools.compare.sides import as_seen
 from napari_tonescale.viewer.tools.navigation import windowing
 
 _LETTERS = ("LR", "PA", "IS")
@@ -103,14 +105,15 @@ def _named(direction: Array) -> str:
 
 def _tones(session: Session) -> str:
     """The window, and below it how the stack linearizes."""
-    display = "not linearized"
-    for step in session.stack:
-        if not step.enabled:
-            continue
-        if isinstance(step, Linearize):
-            display = f"profile: {step.profile.name[:24]}"
-        elif isinstance(step, Pizer):
-            display = f"JND curve ({step.curve.origin})"
+    step = Recipe(as_seen(session).steps).display_table
+    if layers.holds_driving_levels(session.layer):
+        display = "already made for a display"
+    elif isinstance(step, Linearize):
+        display = f"profile: {step.profile.name[:24]}"
+    elif isinstance(step, Pizer):
+        display = f"JND curve ({step.curve.origin})"
+    else:
+        display = "linearized" if step else "not linearized"
     unit = layers.facts(session.layer).get("unit", "")
     window = f"{windowing.present_window(session).summary()} {unit}".strip()
     return f"{window}\n{display}"

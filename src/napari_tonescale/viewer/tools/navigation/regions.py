@@ -13,11 +13,17 @@ from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.session import Session
 
 
-def toned_slice(session: Session, last: Stage = Stage.DISPLAY) -> Callable[[], Array]:
-    """Work for another thread: the slice in view through the stack up to a stage, from 0 to 1."""
+def toned_slice(
+    session: Session, last: Stage = Stage.DISPLAY, as_seen: bool = False
+) -> Callable[[], Array]:
+    """Work for another thread: the slice in view through the stack up to a stage, from 0 to 1.
+
+    With ``as_seen``, the viewer's table is part of that stack.
+    """
     in_view = SliceInView.of(session.viewer, session.layer)
     source = session.source
-    steps = [step for step in session.stack if step.stage <= last]
+    stack = session.image.display.ending(session.stack, session.layer) if as_seen else session.stack
+    steps = [step for step in stack if step.stage <= last]
 
     def compute() -> Array:
         return in_view.read(source.array, Program(steps, source, np.float32))

@@ -11,7 +11,6 @@ from napari_tonescale.display import gsdf
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.io.settings import default_profile
 from napari_tonescale.sensor.patches import Patch, measure_patch
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.steps import Pizer
@@ -56,7 +55,7 @@ def visible_noise(session: Session, shapes: Shapes) -> Callable[[], VisibleNoise
         raise ParameterError("Draw a shape on an even part of the image first.")
     chosen = min(shapes.selected_data, default=-1)
     inside = regions.masks(session, shapes)[chosen]
-    toned = regions.toned_slice(session)
+    toned = regions.toned_slice(session, as_seen=True)
     jnds, display = _jnds_of_levels(session)
 
     def compute() -> VisibleNoise:
@@ -73,13 +72,14 @@ def visible_noise(session: Session, shapes: Shapes) -> Callable[[], VisibleNoise
 
 def _jnds_of_levels(session: Session) -> tuple[Array, str]:
     """The JND index of equally spaced driving levels, and what that rests on."""
-    profile = Recipe(session.stack.steps).profile
-    curves = [step.curve for step in session.stack if isinstance(step, Pizer)]
+    stack = session.image.display.ending(session.stack, session.layer)
+    profile = Recipe(stack.steps).profile or session.image.display.profile
+    curves = [step.curve for step in stack if isinstance(step, Pizer)]
     if curves and not (profile and profile.native):
         tones = np.linspace(0, 1, 4096)
         levels = curves[0].linearize(tones) / curves[0].max_level
         return np.interp(tones, levels, tones * curves[0].pdr), "the stack's JND curve"
-    if (profile := profile or default_profile()) and profile.native:
+    if profile and profile.native:
         luminances = np.clip(profile.native, gsdf.DARKEST, gsdf.BRIGHTEST)
         return gsdf.jnd_index(luminances), f"the display “{profile.name}”"
     typical = Display.modelled(*_TYPICAL_LCD)

@@ -59,10 +59,10 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
     """Work for another thread: write the stack's result, of all slices or the one in view."""
     viewer = session.viewer
     layer = session.layer
-    stack = session.stack
+    stack = session.result_stack()
     source = copy(session.source)  # The user may turn to another plane meanwhile.
     inputs = inputs_of(viewer.layers)
-    noted: layers.Facts = {"stack": stack.to_dict()}
+    noted: layers.Facts = {"stack": layers.applied(layer, stack)}
     settings = placing.settings_of(layer)
     settings["metadata"] = layers.result_metadata(layer, noted)
     one_slice = one_slice and layer.ndim > 2

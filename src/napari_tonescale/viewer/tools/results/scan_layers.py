@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
-from napari.utils.colormaps import ensure_colormap
 
 from napari_tonescale.io.files import Inputs
-from napari_tonescale.io.images import records
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.io.settings import default_profile
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.base import layers, placing
-from napari_tonescale.viewer.base.source_layer import OUR_COLORMAPS
+from napari_tonescale.viewer.base.colormaps import OUR_COLORMAPS
+from napari_tonescale.viewer.base.shading import Shading
 from napari_tonescale.viewer.outputs import texels
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -47,12 +44,8 @@ def add_layers(viewer: ViewerModel, made: list[LayerData]) -> list[Layer]:
 def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
     """A layer that looks as the file asks, with no dock open, and carries what a dock will need."""
     stack = scan.stack
-    # An export that was made for a display must not be linearized a second time.
-    may_linearize = not (scan.rgb or records.is_for_a_display(scan.applied))
-    if may_linearize and (profile := default_profile()):
-        stack = stack.linearized(Linearize(profile=profile))
-    tone_map = Program(stack.steps, Source(scan.data, scan.padding), preview=True).tone_map()
-    shown = texels.plan(tone_map, np.dtype(scan.data.dtype), ensure_colormap("gray"))
+    program = Program(stack.steps, Source(scan.data, scan.padding), preview=True)
+    shown = texels.plan(Shading(program.tone_map(), program.recipe), np.dtype(scan.data.dtype))
     placed = placing.placing_of(scan, among_volumes)
     ndim = len(placed.scale)
     noted: layers.Facts = {

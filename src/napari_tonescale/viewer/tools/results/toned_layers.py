@@ -11,7 +11,7 @@ from napari_tonescale.viewer.session import Session
 
 def add_in_background(session: Session, added: Callable[[Image], object]) -> None:
     """Compute the present stack with progress, and add it when it is done."""
-    steps = session.stack.steps
+    steps = session.result_stack().steps
     output = NewLayerOutput(session.image)
 
     def compute() -> Callable[[], Image]:

@@ -1,0 +1,212 @@
+"""Having the GPU put a display's table and fine grays on the finished canvas.
+
+The scene is drawn into a float buffer, and one more pass looks each channel up and dithers it.
+
+A layer that already holds driving levels must come out as it is. So it is drawn as the tones that
+the table turns into those levels, which also lets it blend rightly with the others. A level that
+the table never gives is drawn as a tone a hair's breadth below 0 or above 1.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+from vispy import gloo
+from vispy.visuals.filters import Filter
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.halftoning import fine_grays
+from napari_tonescale.viewer.base import napari_private, shader
+
+MOST_ROWS = 4096
+"""Every OpenGL driver that napari runs on takes a texture this wide."""
+_TONE_PER_OUTER_LEVEL = 2.0**-19
+"""Far more than float32's rounding errors near 1, and far less than can be seen in a blend."""
+
+_CORNERS = """
+attribute vec2 corner;
+void main() { gl_Position = vec4(corner, 0.0, 1.0); }
+"""
+# The table has a row of texels for each channel. A texel holds a level and the rise to the next,
+# since the GPU's own interpolation has only 8 bits.
+_LOOK_UP = f"""
+uniform sampler2D scene;
+uniform sampler2D table;
+uniform sampler2D ranks;
+uniform vec2 size;
+uniform float rows;
+uniform float line;
+uniform vec3 darkest;
+uniform vec3 brightest;
+void main() {{
+    vec4 drawn = texture2D(scene, gl_FragCoord.xy / size);
+    vec3 tone = clamp(drawn.rgb, 0.0, 1.0);
+    vec3 place = tone * (rows - 1.0);
+    vec3 below = floor(place);
+    vec3 column = (below + 0.5) / rows;
+    vec2 red = texture2D(table, vec2(column.r, 1.0 / 6.0)).rg;
+    vec2 green = texture2D(table, vec2(column.g, 0.5)).rg;
+    vec2 blue = texture2D(table, vec2(column.b, 5.0 / 6.0)).rg;
+    vec3 level = vec3(red.x, green.x, blue.x) + vec3(red.y, green.y, blue.y) * (place - below);
+
+    vec3 beyond = floor((drawn.rgb - tone) * {1 / _TONE_PER_OUTER_LEVEL} + 0.5);
+    vec3 is_outer = step(0.5, abs(beyond)) * step(abs(beyond), vec3(255.5));
+    level = mix(level, mix(darkest, brightest, step(0.0, beyond)) + beyond, is_outer);
+
+    float rank = texture2D(ranks, gl_FragCoord.xy / {fine_grays.SIDE}.0).r;
+    vec3 shown = floor(level + 0.002 + 0.996 * rank) / 255.0;
+    gl_FragColor = vec4(gl_FragCoord.x < line ? tone : shown, drawn.a);
+}}
+"""
+_UNDO = """
+void undo_table() {
+    if (gl_FragCoord.x >= $line) {
+        vec3 column = (floor(clamp(gl_FragColor.rgb, 0.0, 1.0) * 255.0 + 0.5) + 0.5) / 256.0;
+        gl_FragColor.r = texture2D($tones, vec2(column.r, 0.5)).r;
+        gl_FragColor.g = texture2D($tones, vec2(column.g, 0.5)).g;
+        gl_FragColor.b = texture2D($tones, vec2(column.b, 0.5)).b;
+    }
+}
+"""
+
+
+def tones_for_levels(column: Array) -> Array:
+    """For each of the 256 whole levels, a tone that one channel of a table turns into it."""
+    whole = np.arange(256.0)[:, None]
+    starts = column[:-1]
+    rises = np.diff(column)
+    # A near-gray table does not rise throughout, so take the first piece that holds the level.
+    holds = (np.minimum(starts, column[1:]) <= whole) & (whole <= np.maximum(starts, column[1:]))
+    piece = holds.argmax(axis=1)
+    along = (whole[:, 0] - starts[piece]) / np.where(rises[piece] == 0, 1, rises[piece])
+    tones = (piece + along) / (len(column) - 1)
+    too_dark = whole[:, 0] - np.ceil(column.min())
+    too_bright = whole[:, 0] - np.floor(column.max())
+    tones = np.where(too_dark < 0, too_dark * _TONE_PER_OUTER_LEVEL, tones)
+    return np.where(too_bright > 0, 1 + too_bright * _TONE_PER_OUTER_LEVEL, tones)
+
+
+def _texture(texels: Array) -> gloo.Texture2D:
+    texture = shader.float_texture(texels.shape[:2], interpolation="nearest")
+    texture.set_data(texels.astype(np.float32))
+    return texture
+
+
+class LastPass:
+    """Linearizes a viewer's canvas until `remove`. If the GPU refuses, it calls ``failed``.
+
+    Attributes
+    ----------
+    line
+        Left of this share of the canvas's width, the table is left out.
+    """
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        table: Array,
+        is_corrected: Callable[[Image], bool],
+        failed: Callable[[], object],
+    ) -> None:
+        """``table`` has a row of red, green and blue levels for each of equally spaced tones."""
+        self._viewer = viewer
+        self._is_corrected = is_corrected
+        self._failed = failed
+        self._canvas = napari_private.scene_canvas(viewer)
+        self._buffer: gloo.FrameBuffer | None = None
+        self._filters: WeakKeyDictionary[Any, Filter] = WeakKeyDictionary()
+        self._is_tried = False
+        self.line = 0.0
+
+        pieces = np.zeros((3, len(table), 4))
+        pieces[..., 0] = table.T
+        pieces[:, :-1, 1] = np.diff(table.T)
+        self._program = gloo.Program(_CORNERS, _LOOK_UP)
+        self._program["corner"] = np.array([[-1, -1], [3, -1], [-1, 3]], np.float32)
+        self._program["table"] = _texture(pieces)
+        self._program["ranks"] = shader.ranks_texture()
+        self._program["rows"] = float(len(table))
+        self._program["darkest"] = np.ceil(table.min(axis=0))
+        self._program["brightest"] = np.floor(table.max(axis=0))
+        tones = np.ones((1, 256, 4))
+        tones[0, :, :3] = np.transpose([tones_for_levels(column) for column in table.T])
+        self._tones = _texture(tones)
+
+        napari_private.draw_scene_with(self._canvas, self._draw)
+        self._canvas.update()
+
+    def remove(self) -> None:
+        """Leave the canvas and the layers' nodes as napari made them."""
+        napari_private.draw_scene_with(self._canvas, None)
+        for node, attached in self._filters.items():
+            node.detach(attached)
+        self._filters.clear()
+        self._buffer = None
+        self._canvas.update()
+
+    def _draw(self, draw_scene: Callable[[], None]) -> None:
+        if self._canvas.scene.picking:  # These colours are the numbers of objects.
+            draw_scene()
+            return
+        self._canvas.context.flush_commands()  # So that no earlier error is taken for ours.
+        try:
+            buffer = self._prepare()
+        except Exception:  # Another napari or an old driver can raise anything.
+            logging.getLogger(__name__).info("The last pass was refused", exc_info=True)
+            self.remove()
+            self._failed()
+            draw_scene()
+            return
+        with buffer:
+            draw_scene()
+        self._look_up()
+
+    def _prepare(self) -> gloo.FrameBuffer:
+        """Bring the buffer, the line and the corrected layers up to date."""
+        height, width = napari_private.target_shape(self._canvas)
+        line = float(round(self.line * width))
+        self._program["line"] = line
+        if self._buffer is None or self._buffer.shape != (height, width):
+            self._buffer = self._new_buffer(height, width)
+        self._undo_on_corrected_layers(line)
+        return self._buffer
+
+    def _new_buffer(self, height: int, width: int) -> gloo.FrameBuffer:
+        colours = shader.float_texture((height, width), interpolation="nearest")
+        buffer = gloo.FrameBuffer(colours, gloo.RenderBuffer((height, width)))
+        self._program["scene"] = colours
+        self._program["size"] = (width, height)
+        # A driver refuses only when the commands run, and by then the scene must not be half drawn.
+        try:
+            with buffer:
+                self._canvas.context.flush_commands()
+        finally:
+            self._canvas.context.flush_commands()
+        if not self._is_tried:
+            self._is_tried = True
+            self._look_up()
+        return buffer
+
+    def _look_up(self) -> None:
+        gloo.set_state(blend=False, depth_test=False, cull_face=False)
+        self._program.draw("triangles")
+
+    def _undo_on_corrected_layers(self, line: float) -> None:
+        nodes = [
+            node
+            for layer in self._viewer.layers
+            if isinstance(layer, Image) and self._is_corrected(layer)
+            for node in napari_private.image_nodes(self._viewer, layer)
+        ]
+        for node in [node for node in self._filters if node not in nodes]:
+            node.detach(self._filters.pop(node))
+        for node in nodes:
+            if node not in self._filters:
+                self._filters[node] = Filter(fcode=_UNDO, fpos=10)  # After the layer's dither.
+                self._filters[node].fshader["tones"] = self._tones
+                node.attach(self._filters[node])
+            self._filters[node].fshader["line"] = line
