@@ -12,6 +12,7 @@ PARTS = (
     "starting",
     "scale",
     "calibration",
+    "colours",
     "halftoning",
     "enhancing",
     "peeling",

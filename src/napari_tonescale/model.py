@@ -13,7 +13,7 @@ from napari_tonescale.errors import ParameterError, TonescaleError
 __all__ = ["Frozen", "control"]
 
 FORMAT_VERSIONS = {
-    "stack": 2,
+    "stack": 3,
     "jnd-curve": 1,
     "profile": 2,
     "settings": 2,

@@ -11,6 +11,7 @@ from napari_tonescale.io.images.finding import Found
 from napari_tonescale.io.images.writers import ownership
 from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 
@@ -122,6 +123,13 @@ class Task:
         mark = marks.partial if summary.problems else marks.complete
         for scan in scans[:1]:  # There is none if no file could be read.
             stack = scan.stack if self.stack is None else self.stack
+            is_for_a_display = _is_for_a_display(scan.applied)
+            skips_table = is_for_a_display and Recipe(stack.steps).display_table is not None
+            if skips_table:
+                stack = stack.without_linearization()
+            applied = stack.to_dict()
+            if is_for_a_display:  # The new file must not be linearized either.
+                applied["earlier"] = scan.applied
             with file_errors(self.image.paths[0]):
                 program = Program(
                     stack.steps, Source(scan.data, scan.padding, rgb=scan.rgb), self.dtype
@@ -129,7 +137,7 @@ class Task:
                 result = program.run(scan.data)
             recipe = program.recipe
             picture = Picture(
-                result, scan.rgb or recipe.adds_rgb, recipe.is_bilevel, scan, mark, stack.to_dict()
+                result, scan.rgb or recipe.adds_rgb, recipe.is_bilevel, scan, mark, applied
             )
             target = self.places[-1] if picture.slices else self.target
             if self.form == "png" and picture.slices and not self.may_be_folder:
@@ -137,9 +145,14 @@ class Task:
             notes = exports.write_image(target, picture, self.form)
             summary.written.append(target)
             summary.notes += [f"{scan.name}: {note}" for note in (*scan.warnings, *notes)]
-            if records.is_for_a_display(scan.applied) and any(
-                s.linearizes and s.enabled for s in stack
-            ):
+            if skips_table:
                 summary.notes.append(
-                    f"{scan.name}: it was made for a display, and is linearized again"
+                    f"{scan.name}: it was already made for a display, so it is not linearized again"
                 )
+
+
+def _is_for_a_display(applied: records.Record | None) -> bool:
+    """Whether the stack that made a file, or one that made its input, gave driving levels."""
+    if not isinstance(applied, dict):
+        return False
+    return records.is_for_a_display(applied) or _is_for_a_display(applied.get("earlier"))

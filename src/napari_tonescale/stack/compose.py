@@ -89,6 +89,7 @@ def compose(
     ``full_range`` stands in for the window where the first step is none. The histograms are of
     recorded values, and are needed only if a step asks for them.
     """
+    place = recipe.place
     links = []
     stand_in = None
     if full_range is not None:
@@ -109,8 +110,8 @@ def compose(
             curve = step.fit(_reaching(histogram, links))
         else:
             assert isinstance(step, PointStep)
-            curve = step.curve_at(recipe.place)
-        links.append(Link(curve, index, step.turning_points()))
+            curve = step.curve_at(place)
+        links.append(Link(curve, index, step.turning_points_at(place)))
     window: Any = stand_in or links[0].curve
     return ToneMap(window, tuple(links))
 

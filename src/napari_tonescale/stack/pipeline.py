@@ -5,7 +5,7 @@ test holds each of them to this.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap, compose
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.statistics import counting
+
+_COLUMNS = np.array([0, 1, 2, 1])
+"""The column of a near-gray table for each channel. A fourth goes with green."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Pipeline:
         """The result for a block that was cut from the image ``at`` these places."""
         values = self.enhanced(block)
         levels = self.mapped(values)
+        if self.recipe.differs_by_channel:
+            levels = _own_columns(levels, at[-1])
         levels = self.through_devices(levels)
         return self.rounded(levels, at)
 
@@ -53,10 +58,13 @@ class Pipeline:
         return planes.for_each(lambda plane: self.tone_map_of(plane)(plane), values, self.axes)
 
     def through_devices(self, levels: Array) -> Array:
-        """Each slice through the halftones and the CRT steps."""
+        """Each slice through the halftones and the CRT steps, a channel at a time."""
         if not self.recipe.devices:
             return levels
-        return planes.for_each(self._slice_through_devices, levels, self.axes)
+        through = partial(planes.for_each, self._slice_through_devices, axes=self.axes)
+        if not self.recipe.adds_rgb:
+            return through(levels)
+        return np.stack([through(levels[..., channel]) for channel in range(3)], axis=-1)
 
     def rounded(self, levels: Array, at: Block) -> Array:
         """The only rounding. With fine grays, 8 bits get the fractions as dither."""
@@ -86,3 +94,9 @@ class Pipeline:
         for device in self.recipe.devices:
             levels = device(levels, self.recipe.profile)
         return levels
+
+
+def _own_columns(levels: Array, cut: slice) -> Array:
+    """Of the three levels for each value of an RGB image, the one for that value's channel."""
+    channels = np.arange(levels.shape[-2])
+    return levels[..., channels, _COLUMNS[cut][channels]]

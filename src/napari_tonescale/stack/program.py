@@ -37,7 +37,7 @@ class Program:
         preview: bool = False,
     ) -> None:
         self.steps = tuple(steps)
-        self.recipe = Recipe(steps)
+        self.recipe = Recipe(steps, source.rgb)
         self.recipe.require_fit(source)
         self.axes = source.axes
         self._shape = source.array.shape
@@ -112,9 +112,10 @@ class Program:
         if self.recipe.adds_rgb:
             chunks += ((3,),)
             colour_axis = chunked.ndim
+        # Asking for a chunk's place makes dask's graph larger.
+        needs_place = self.pipeline.dithers or self.recipe.differs_by_channel
         return chunked.map_blocks(
-            # Only dither needs a chunk's place, and asking for it makes dask's graph larger.
-            program._run_placed_chunk if self.pipeline.dithers else program,
+            program._run_placed_chunk if needs_place else program,
             meta=np.empty((0,) * len(chunks), self.dtype),
             chunks=chunks,
             new_axis=colour_axis,

@@ -10,6 +10,7 @@ from napari_tonescale.stack.steps import (
     EnhanceStep,
     HistogramStep,
     MappingStep,
+    PointStep,
     Step,
 )
 from napari_tonescale.stack.steps.base import Place
@@ -28,9 +29,12 @@ class Recipe:
         The stack's display profile. It describes the display even while its table is switched off.
     fine_grays
         Whether fractions of a level are asked for.
+    rgb
+        Whether the image's last axis is colour.
     """
 
-    def __init__(self, steps: Sequence[Step]) -> None:
+    def __init__(self, steps: Sequence[Step], rgb: bool = False) -> None:
+        self.rgb = rgb
         enabled = {index: step for index, step in enumerate(steps) if step.enabled}
         self.enhancers = tuple(step for step in enabled.values() if isinstance(step, EnhanceStep))
         self.points = {at: step for at, step in enabled.items() if isinstance(step, MappingStep)}
@@ -41,7 +45,13 @@ class Recipe:
     @property
     def place(self) -> Place:
         """What the point steps are told of the rest."""
-        return Place(before_devices=bool(self.devices), with_fine_grays=self.fine_grays)
+        return Place(
+            before_devices=bool(self.devices),
+            with_fine_grays=self.fine_grays,
+            with_colour_scale=self.colour_index is not None,
+            profile=self.profile,
+            display_tables=tuple(step for step in self._tables if isinstance(step, PointStep)),
+        )
 
     @property
     def counts_volume(self) -> bool:
@@ -72,7 +82,12 @@ class Recipe:
     @property
     def adds_rgb(self) -> bool:
         """Whether the result has a last axis of three that the image lacks."""
-        return any(step.adds_rgb_at(self.place) for step in self.points.values())
+        return self._maps_to_rgb and not self.rgb
+
+    @property
+    def differs_by_channel(self) -> bool:
+        """Whether each channel of an RGB image takes its own column of a near-gray table."""
+        return self._maps_to_rgb and self.rgb
 
     @property
     def colour_index(self) -> int | None:
@@ -83,9 +98,7 @@ class Recipe:
     @property
     def display_table(self) -> MappingStep | None:
         """The step that linearizes the display. One ahead of a colour scale is that scale's own."""
-        first_index = self.colour_index or 0
-        steps = (step for at, step in self.points.items() if at >= first_index and step.linearizes)
-        return next(steps, None)
+        return next(iter(self._tables), None)
 
     @property
     def gives_driving_levels(self) -> bool:
@@ -102,18 +115,28 @@ class Recipe:
     @property
     def is_bilevel(self) -> bool:
         """Whether the result is only black and white."""
-        return self._level_count == 2
+        return self._level_count == 2 and not self.adds_rgb
 
     def require_fit(self, source: Source) -> None:
         """Refuse an image that these steps cannot run on."""
-        if source.rgb and self.adds_rgb:
-            raise ParameterError("a near-gray display profile needs a grayscale image, not RGB")
+        if source.rgb and self.colour_index is not None:
+            raise ParameterError("a colour scale needs a grayscale image, not RGB")
 
     def is_ready(self, source: Source) -> bool:
         """Whether making a `Program` of it would be quick."""
         if self.counts_volume:
             return source.is_counted(self.enhancers)
         return not self.lacks_window or source.is_counted()
+
+    @property
+    def _maps_to_rgb(self) -> bool:
+        place = self.place
+        return any(step.adds_rgb_at(place) for step in self.points.values())
+
+    @property
+    def _tables(self) -> list[MappingStep]:
+        first_index = self.colour_index or 0
+        return [step for at, step in self.points.items() if at >= first_index and step.linearizes]
 
     @property
     def _scopes(self) -> list[str]:

@@ -14,9 +14,18 @@ from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWar
 from napari_tonescale.model import unwrap, wrap
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.statistics.counting import Padding
-from napari_tonescale.stack.steps import STEP_TYPES, ColourScale, FineGrays, Linearize, Stage, Step
+from napari_tonescale.stack.steps import (
+    STEP_TYPES,
+    ColourScale,
+    FineGrays,
+    HistogramStep,
+    Linearize,
+    Stage,
+    Step,
+)
 
 MOST_STEPS = 256
 
@@ -32,13 +41,14 @@ class Stack:
     Parameters
     ----------
     steps : iterable of Step, default: ()
-        At most 256, in the order of their stages: enhancement, windows and tone curves, display
-        profile, halftone, simulated CRT.
+        At most 256, in the order of their stages: enhancement, windows, tone curves and a colour
+        scale, display profile, halftone, simulated CRT.
 
     Raises
     ------
     ParameterError
-        If the steps are out of order, or have two display profiles, or lack one that they need.
+        If the steps are out of order, or have two display profiles, or lack one that they need;
+        or if a colour scale is followed by another, or by a step that counts a histogram.
 
     Notes
     -----
@@ -74,6 +84,7 @@ class Stack:
                 raise ParameterError(
                     f"{step.title} takes its light from a display profile, but the stack has none"
                 )
+        _require_fit_for_colours(self.steps)
 
     def __iter__(self) -> Iterator[Step]:
         return iter(self.steps)
@@ -110,19 +121,21 @@ class Stack:
         -------
         ndarray or dask.array.Array
             NumPy for NumPy; dask for dask, Zarr and memory maps. A ``DataArray`` gives a plain
-            NumPy or dask array, without its labels. A near-gray display profile adds a last axis of
-            three. NaN gives 0, and stays NaN in ``float32`` unless a halftone or CRT step follows.
+            NumPy or dask array, without its labels. A colour scale or a near-gray display profile
+            adds a last axis of three to a gray image. NaN gives 0, and stays NaN in ``float32``
+            unless a halftone or CRT step follows.
 
         Raises
         ------
         ParameterError
-            If the array does not hold real numbers, or ``dtype`` is another type.
+            If the array does not hold real numbers, or ``dtype`` is another type, or a colour scale
+            is given an RGB image.
         """
         source = Source(array, padding, rgb)
         return Program(self.steps, source, dtype).run(source.array)
 
     def added(self, step: Step) -> Self:
-        """With a step at its usual place: a window ahead of the curves, linearizing after them.
+        """With a step at its usual place: windows, then curves, then colours, then linearizing.
 
         Parameters
         ----------
@@ -134,11 +147,20 @@ class Stack:
         Stack
             A new stack.
         """
-        return type(self)(_with_step(list(self), step))
+        if not isinstance(step, ColourScale):
+            return type(self)(_with_step(list(self), step))
+        # The display's JND curves stay behind the scale, and every tone curve ahead of it.
+        tables = [at for at in self._display_indices if self[at].stage == Stage.TONE]
+        others = [other for at, other in enumerate(self) if at not in tables]
+        ahead = [other for other in others if other.stage <= Stage.TONE]
+        behind = [other for other in others if other.stage > Stage.TONE]
+        return type(self)([*ahead, step, *(self[at] for at in tables), *behind])
 
     def with_only(self, step: Step) -> Self:
         """With a step in place of its rivals: its own kind, other linearizing, other halftones.
 
+        A colour scale takes the very place of the old one. A scale's own JND curve is no rival.
+
         Parameters
         ----------
         step : Step
@@ -149,12 +171,16 @@ class Stack:
         Stack
             A new stack.
         """
+        if isinstance(step, ColourScale):
+            return self.with_colours(step)
 
-        def is_rival(other: Step) -> bool:
-            halftones = step.stage == other.stage == Stage.HALFTONE
-            return other.kind == step.kind or halftones or (other.linearizes and step.linearizes)
+        def is_rival(index: int, other: Step) -> bool:
+            if step.linearizes and other.linearizes:
+                return index in self._display_indices
+            return other.kind == step.kind or step.stage == other.stage == Stage.HALFTONE
 
-        return type(self)(_with_step([other for other in self if not is_rival(other)], step))
+        kept = [other for index, other in enumerate(self) if not is_rival(index, other)]
+        return type(self)(_with_step(kept, step))
 
     def linearized(self, step: Step) -> Self:
         """With a linearizing step in place of any other, and fine grays, as the docks add it.
@@ -274,8 +300,10 @@ class Stack:
 
     @property
     def colour_index(self) -> int | None:
-        """Where the colour scale is, be it on or off."""
-        return next((at for at, step in enumerate(self) if isinstance(step, ColourScale)), None)
+        """Where the colour scale is: the enabled one, else the first."""
+        found = [index for index, step in enumerate(self) if isinstance(step, ColourScale)]
+        enabled = [index for index in found if self[index].enabled]
+        return next(iter(enabled or found), None)
 
     def with_colours(self, scale: ColourScale | None) -> Self:
         """With this colour scale in place of the present one.
@@ -283,7 +311,8 @@ class Stack:
         Parameters
         ----------
         scale : ColourScale or None
-            It is added if there is none, after the tone curves. None leaves the stack gray.
+            It is added if there is none, after the tone curves. None leaves the stack gray, and
+            switches off the old scale's own JND curve.
 
         Returns
         -------
@@ -293,11 +322,27 @@ class Stack:
         index = self.colour_index
         if index is None:
             return self if scale is None else self.added(scale)
-        return self.removed(index) if scale is None else self.replaced(index, scale)
+        if scale is not None:
+            return self.replaced(index, scale)
+        # Left on, the scale's own curve would be taken for the display's.
+        own = [at for at in range(index) if self[at].linearizes and at not in self._display_indices]
+        return self._switched_off(own).removed(index)
 
     def without_linearization(self) -> Self:
-        """The same stack with its linearizing steps switched off."""
-        return type(self)(step.replace(enabled=False) if step.linearizes else step for step in self)
+        """The same stack with the steps that linearize the display switched off."""
+        return self._switched_off(self._display_indices)
+
+    @property
+    def _display_indices(self) -> list[int]:
+        """Where the display is linearized. A JND curve ahead of a colour scale is that scale's."""
+        first = Recipe(self.steps).colour_index or 0
+        return [index for index in range(first, len(self)) if self[index].linearizes]
+
+    def _switched_off(self, indices: list[int]) -> Self:
+        steps = list(self)
+        for index in indices:
+            steps[index] = steps[index].replace(enabled=False)
+        return type(self)(steps)
 
     def to_dict(self) -> dict[str, Any]:
         """The versioned form that is saved as JSON."""
@@ -309,13 +354,19 @@ class Stack:
                 )
                 warnings.warn(message, TonescaleWarning, stacklevel=2)
         steps = [step.model_dump(mode="json", by_alias=True) for step in self]
-        # Version 1 where it will do, so that older releases can open it.
+        return wrap("stack", {"steps": steps}, self._least_version)
+
+    @property
+    def _least_version(self) -> int:
+        """The oldest format that holds it, so that older releases can open it."""
+        if self.colour_index is not None:
+            return 3
         is_fine = any(
             isinstance(step, FineGrays)
             or (isinstance(step, Linearize) and step.profile.has_fractions)
             for step in self
         )
-        return wrap("stack", {"steps": steps}, 2 if is_fine else 1)
+        return 2 if is_fine else 1
 
     @classmethod
     def from_dict(cls, saved: Any) -> Self:
@@ -340,6 +391,18 @@ class Stack:
         if not isinstance(steps, list):
             raise ParameterError("a saved stack needs a list of 'steps'")
         return cls(_step_from_dict(fields, number) for number, fields in enumerate(steps, 1))
+
+
+def _require_fit_for_colours(steps: tuple[Step, ...]) -> None:
+    is_coloured = False
+    for step in steps:
+        if not step.enabled:
+            continue
+        if is_coloured and isinstance(step, ColourScale):
+            raise ParameterError("a stack shows one colour scale; switch the other off first")
+        if is_coloured and isinstance(step, HistogramStep):
+            raise ParameterError(f"{step.title} counts tones, so it must come before Colour scale")
+        is_coloured |= isinstance(step, ColourScale)
 
 
 def _with_step(steps: list[Step], step: Step) -> list[Step]:

@@ -43,6 +43,9 @@ CURVES = [
     ts.FreeCurve(points=[(0, 0), (0.5, 1), (1, 0.2)]),
     SPIKE,
 ]
+JAGGED = ts.ColourScale(colours=np.random.default_rng(0).random((300, 3)))
+HOT = ts.ColourScale(colours=[(0, 0, 0), (1, 0, 0), (1, 1, 0), (0.9, 1, 1)], even="difference")
+COLOURS = [*[[]] * 6, [HOT], [HOT, SPIKE], [JAGGED], [JAGGED.replace(stepped=True), ts.Invert()]]
 ENDINGS = [
     [],
     [],
@@ -100,14 +103,16 @@ def assert_as_plain(steps, data, dtype, layout=np.asarray, axes=(1, 2)):
     return type(program.route)
 
 
-def test_every_shortcut_gives_the_plain_result():
+def routes_taken(examples):
+    """Hold so many random jobs to the plain pipeline, and count the routes that they take."""
     taken = Counter()
 
-    @settings(max_examples=300)
+    @settings(max_examples=examples)
     @given(
         st.sampled_from([[], [], [], [ts.Bilateral()]]),
         st.sampled_from(WINDOWS),
         st.lists(st.sampled_from(CURVES), max_size=2),
+        st.sampled_from(COLOURS),
         st.sampled_from(ENDINGS),
         st.sampled_from(["f4", "f4", "f4", "i2", "i2", ">i2", "u1", "?", "f8", ">f4", "i4", "i8"]),
         st.sampled_from(["u1", "u1", "u2", "f4"]),
@@ -115,8 +120,8 @@ def test_every_shortcut_gives_the_plain_result():
         st.sampled_from([(1, 2), (1, 2), (2, 0)]),
         st.sampled_from([1, 1, 1, 2**22]),
     )
-    def check(filters, window, curves, ending, given, wanted, layout, axes, compiled_from):
-        steps = ts.Stack([*filters, *window, *curves, *ending]).steps
+    def check(filters, window, curves, colours, ending, given, wanted, layout, axes, compiled_from):
+        steps = ts.Stack([*filters, *window, *curves, *colours, *ending]).steps
         if axes != (1, 2):
             steps = steps[len(filters) :]  # Filtering ninety thin slices takes long.
         with (
@@ -128,11 +133,25 @@ def test_every_shortcut_gives_the_plain_result():
             taken[assert_as_plain(steps, awkward(given), wanted, layout, axes)] += 1
 
     check()
+    return taken
+
+
+def test_shortcuts_give_the_plain_result():
+    assert len(routes_taken(40)) >= 3
+
+
+@pytest.mark.slow
+def test_every_shortcut_gives_the_plain_result():
+    taken = routes_taken(800)
     assert all(taken[route] >= 3 for route in (fast.Route, *fast.SHORTCUTS)), taken
 
 
 @pytest.mark.parametrize("dtype", ["u1", "f4"])
-@pytest.mark.parametrize("steps", [[WINDOW, SPIKE], WINDOWS[-1]], ids=["spike", "VOI LUT"])
+@pytest.mark.parametrize(
+    "steps",
+    [[WINDOW, SPIKE], WINDOWS[-1], [WINDOW, HOT, SPIKE], [WINDOW, JAGGED.replace(stepped=True)]],
+    ids=["spike", "VOI LUT", "colours", "bands"],
+)
 def test_a_curve_that_turns_is_not_taken_for_monotonic(monkeypatch, steps, dtype):
     monkeypatch.setattr(codes, "COMPILED_FROM", 1)
     assert assert_as_plain(steps, awkward("f4"), dtype) is fast.FineTable

@@ -148,6 +148,29 @@ class DisplayProfile(Frozen):
         levels = np.array(self.table) / self.max_level
         return self._look_up(levels[:, 0] if self.is_gray else levels, tones, between_rows)
 
+    def drive_channels(self, colours: Array, between_rows: bool = False) -> Array:
+        """Look each channel of colours up in its own column of the table.
+
+        Parameters
+        ----------
+        colours : (..., 3) ndarray of float
+            Red, green and blue from 0 to 1.
+        between_rows : bool, default: False
+            Whether to interpolate the table, rather than take the nearest row.
+
+        Returns
+        -------
+        (..., 3) ndarray of float
+            Driving levels from 0 to 1.
+        """
+        columns = np.transpose(self.table) / self.max_level
+        channels = np.reshape(colours, (-1, 3)).T
+        levels = [
+            self._look_up(column, channel, between_rows)
+            for column, channel in zip(columns, channels, strict=True)
+        ]
+        return np.stack(levels, axis=-1).reshape(np.shape(colours))
+
     def drive_gray(self, tones: Array, between_rows: bool = False) -> Array:
         """Like `drive`, but always the gray, maybe between two levels, that is as bright.
 

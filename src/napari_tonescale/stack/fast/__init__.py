@@ -21,6 +21,8 @@ SHORTCUTS: tuple[type[Route], ...] = (
 
 def choose_route(job: Job) -> Route:
     """The fastest way to do a job."""
+    if job.pipeline.recipe.differs_by_channel:  # The shortcuts' tables know only a pixel's value.
+        return Route(job)
     for shortcut in SHORTCUTS:
         if shortcut.applies(job):
             return shortcut(job)

@@ -125,7 +125,8 @@ def _forget_outdated_traits(step_type: type[Step]) -> None:
         return next(owners, len(step_type.__mro__))
 
     computing = min(distance_to(name) for name in ("__call__", "fit", "to_light"))
-    for trait in ("is_monotonic", "turning_points", "curve_at", "halftones_codes"):
+    traits = "is_monotonic", "turning_points", "turning_points_at", "curve_at", "halftones_codes"
+    for trait in traits:
         owners = [base for base in step_type.__mro__ if trait in vars(base)]
         if owners and computing < distance_to(trait):
             setattr(step_type, trait, vars(owners[-1])[trait])
@@ -144,6 +145,11 @@ class Place(NamedTuple):
 
     before_devices: bool = False
     with_fine_grays: bool = False
+    with_colour_scale: bool = False
+    profile: "DisplayProfile | None" = None
+    """The stack's display profile, be its table on or off."""
+    display_tables: tuple["PointStep", ...] = ()
+    """The enabled steps that linearize the display."""
 
 
 class MappingStep(Step):
@@ -158,6 +164,10 @@ class MappingStep(Step):
     def turning_points(self) -> Array | None:
         """The ascending inputs between which it is monotonic; None if they are not known."""
         return np.empty(0) if self.is_monotonic else None
+
+    def turning_points_at(self, place: Place) -> Array | None:
+        """`turning_points`, for a step whose curve depends on its place in a stack."""
+        return self.turning_points()
 
     def adds_rgb_at(self, place: Place) -> bool:
         """Whether its result gains a last axis of three, at this place in a stack."""

@@ -1,34 +1,58 @@
 """The step that turns tones into colours."""
 
-from typing import Annotated, Literal, Self
+import warnings
+from functools import lru_cache, partial
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
-from napari_tonescale.arrays import Array
+from napari_tonescale.arrays import Array, Curve
+from napari_tonescale.curves import tone
+from napari_tonescale.display.tables import colour_scales
 from napari_tonescale.display.tables.profile import DisplayProfile
+from napari_tonescale.errors import ParameterError, TonescaleWarning
+from napari_tonescale.model import control
 from napari_tonescale.stack.steps.base import Place, PointStep
+from napari_tonescale.stack.steps.linearizing import Linearize
 
 Share = Annotated[float, Field(ge=0, le=1)]
+_EVEN_COLOURS = 1025
+"""How many colours a blended scale has once it is respaced."""
 
 
 class ColourScale(PointStep):
     """Give each tone a colour.
 
+    The result gains a last axis of three, and later steps act on each channel.
+
     Parameters
     ----------
-    colours : sequence of (float, float, float)
+    colours : (N, 3) array_like
         Two or more sRGB colours from 0 to 1, for equally spaced tones.
+    even : {"none", "difference", "luminance"}, default: "none"
+        Respace the colours, so that equal steps of tone are equal CIEDE2000 differences, or equal
+        numbers of the GSDF's JNDs of luminance.
     name : str, default: ""
         What to call it.
     stepped : bool, default: False
         Whether the colours are bands of equal width, instead of being blended.
     opacities : sequence of float, default: ()
-        For each colour, how much it covers the layers below, from 0 to 1. Only the viewer uses them.
+        For each colour, how much it covers the layers below, from 0 to 1, in the viewer.
     enabled : bool, default: True
         Whether the step runs.
     kind : str, default: "colour-scale"
         Its name in saved stacks; fixed.
+
+    Warns
+    -----
+    TonescaleWarning
+        When it runs with ``even="luminance"``, if its luminance does not keep rising or falling.
+
+    Notes
+    -----
+    Evenness is judged by the light that leaves the stack's linearizing steps and the display of its
+    profile. Without a profile, that is an sRGB display from 0.5 to 250 cd/m².
 
     Examples
     --------
@@ -40,30 +64,202 @@ class ColourScale(PointStep):
     title = "Colour scale"
     kind: Literal["colour-scale"] = "colour-scale"
     colours: tuple[tuple[Share, Share, Share], ...] = Field(min_length=2, repr=False)
+    even: Literal["none", "difference", "luminance"] = control(
+        "none",
+        tip="Respace the colours, so that equal steps of value are equal colour differences "
+        "(CIEDE2000), or equal numbers of just-noticeable steps of luminance",
+    )
     name: str = ""
     stepped: bool = False
     opacities: tuple[Share, ...] = Field(default=(), repr=False)
 
-    def __call__(self, values: Array) -> Array:
-        channels = [self._look_up(channel, values) for channel in np.transpose(self.colours)]
-        return np.stack(channels, axis=-1)
+    @field_validator("colours", mode="before")
+    @classmethod
+    def _check_colours(cls, colours: Any) -> Any:
+        try:
+            rows = np.asarray(colours, float)
+        except (TypeError, ValueError):
+            raise ParameterError("each colour must be three numbers: red, green and blue") from None
+        if rows.ndim != 2 or rows.shape[1] != 3 or len(rows) < 2:
+            raise ParameterError(
+                "a colour scale needs two or more rows of red, green and blue, "
+                f"not the shape {rows.shape}; a fourth column goes in opacities"
+            )
+        if rows.max() > 1:
+            raise ParameterError(
+                f"colours run from 0 to 1, but these reach {rows.max():g}; "
+                "divide 8-bit colours by 255"
+            )
+        return rows.tolist()
 
-    def opacity(self, tones: Array, place: Place) -> Array:
-        """How much each tone's colour covers the layers below."""
-        return self._look_up(np.array(self.opacities or (1.0, 1.0)), tones)
-
-    def evened_for(self, profile: DisplayProfile) -> Self:
-        """The same scale, for a display whose table acts later, outside the stack."""
+    @model_validator(mode="after")
+    def _check_opacities(self) -> Self:
+        if self.opacities and len(self.opacities) != len(self.colours):
+            raise ParameterError(
+                f"{len(self.colours)} colours need as many opacities or none, "
+                f"not {len(self.opacities)}"
+            )
         return self
+
+    def __call__(self, values: Array) -> Array:
+        """Give tones their colours, as on a display without a profile.
+
+        Parameters
+        ----------
+        values : ndarray of float64
+            Tones from 0 to 1.
+
+        Returns
+        -------
+        ndarray of float64
+            sRGB from 0 to 1, on a new last axis of three. NaN stays NaN.
+        """
+        return self._curve(Place())(values)
+
+    def curve_at(self, place: Place) -> Curve:
+        return self._curve(place)
 
     def adds_rgb_at(self, place: Place) -> bool:
         return True
 
-    def summary(self) -> str:
-        return self.name
-
-    def _look_up(self, entries: Array, tones: Array) -> Array:
+    def turning_points_at(self, place: Place) -> Array:
+        colours = self._table(place).colours
+        rows = np.unique(np.concatenate([tone.turning_indices(channel) for channel in colours.T]))
         if self.stepped:
-            bands = np.clip(np.nan_to_num(tones) * len(entries), 0, len(entries) - 1)
-            return np.where(np.isnan(tones), np.nan, entries[bands.astype(np.intp)])
-        return np.asarray(np.interp(tones, np.linspace(0, 1, len(entries)), entries))
+            return (rows + 0.5) / len(colours)
+        return rows / (len(colours) - 1)
+
+    def turning_points(self) -> Array:
+        return self.turning_points_at(Place())
+
+    def opacity(self, tones: Array, place: Place) -> Array:
+        """How much each tone's colour covers the layers below.
+
+        Parameters
+        ----------
+        tones : ndarray of float
+            From 0 to 1. NaN counts as 0.
+        place : Place
+            What the rest of the stack does, on which the respacing depends.
+
+        Returns
+        -------
+        ndarray of float
+            From 0 to 1.
+        """
+        opacities = self._table(place).opacities
+        return self._look_up(opacities[:, None])(np.nan_to_num(tones))[..., 0]
+
+    def evened_for(self, profile: DisplayProfile) -> Self:
+        """The same scale, for a display whose table acts later, outside the stack.
+
+        Parameters
+        ----------
+        profile : DisplayProfile
+            That display.
+
+        Returns
+        -------
+        ColourScale
+            One with ``even="none"``, whose colours and opacities are already respaced.
+        """
+        if self.even == "none":
+            return self
+        evened: Self = _evened(self, profile)
+        return evened
+
+    def noticeable_steps(self, profile: DisplayProfile | None = None) -> float:
+        """How many just-noticeable steps the scale offers: its length in CIEDE2000.
+
+        Respacing leaves the length as it is. A step from one band to the next counts once at most.
+
+        Parameters
+        ----------
+        profile : DisplayProfile, optional
+            The display, with its table in use; by default one that follows sRGB.
+
+        Returns
+        -------
+        float
+            About 75 for gray.
+        """
+        return _noticeable_steps(self, profile)
+
+    def caveat(self) -> str:
+        """Why ``even="luminance"`` cannot put the colours in order; else an empty string."""
+        return self._table(Place()).caveat
+
+    def summary(self) -> str:
+        words = [self.name or f"{len(self.colours)} colours"]
+        if self.even != "none":
+            words.append(f"even in {self.even}")
+        if self.caveat():
+            words.append("but it does not keep rising or falling")
+        return ", ".join(words)
+
+    def _curve(self, place: Place) -> Curve:
+        table = self._table(place)
+        if table.caveat:
+            warnings.warn(table.caveat, TonescaleWarning, stacklevel=2)
+        return self._look_up(table.colours)
+
+    def _table(self, place: Place) -> "_Table":
+        if self.even == "none":
+            return _table(self, None, ())
+        return _table(self, place.profile, place.display_tables)
+
+    def _look_up(self, entries: Array) -> Curve:
+        return partial(colour_scales.banded if self.stepped else colour_scales.blended, entries)
+
+
+class _Table(NamedTuple):
+    """A scale's equally spaced entries, after any respacing."""
+
+    colours: Array
+    opacities: Array
+    caveat: str = ""
+
+
+# The dock composes the mapping anew on every drag, so these results are kept.
+@lru_cache(maxsize=32)
+def _table(
+    scale: ColourScale, profile: DisplayProfile | None, tables: tuple[PointStep, ...]
+) -> _Table:
+    colours = np.array(scale.colours)
+    opacities = np.array(scale.opacities or np.ones(len(colours)))
+    if scale.even == "none":
+        return _Table(colours, opacities)
+    light = _light(profile, tables)
+    count = len(colours) if scale.stepped else _EVEN_COLOURS
+    caveat = ""
+    if scale.even == "difference":
+        places = colour_scales.places_by_difference(colours, light, count)
+    else:
+        places = colour_scales.places_by_luminance(colours, light, count)
+        caveat = colour_scales.luminance_caveat(colours, light)
+    entries = colour_scales.blended(np.column_stack([colours, opacities]), places).clip(0, 1)
+    return _Table(entries[:, :3], entries[:, 3], caveat)
+
+
+@lru_cache(maxsize=32)
+def _evened(scale: ColourScale, profile: DisplayProfile) -> Any:
+    table = _table(scale, profile, (Linearize(profile=profile),))
+    opacities = table.opacities.tolist() if scale.opacities else ()
+    return scale.replace(colours=table.colours, opacities=opacities, even="none")
+
+
+@lru_cache(maxsize=32)
+def _noticeable_steps(scale: ColourScale, profile: DisplayProfile | None) -> float:
+    tables = () if profile is None else (Linearize(profile=profile),)
+    light = _light(profile, tables)
+    if scale.stepped:
+        bands = _table(scale, profile, tables).colours
+        return float(np.minimum(light.differences(bands), 1).sum())
+    return colour_scales.path_length(np.array(scale.colours), light)
+
+
+def _light(profile: DisplayProfile | None, tables: tuple[PointStep, ...]) -> colour_scales.Light:
+    # As for a halftone, a table counts by the luminance of its rows, with nothing rounded.
+    as_grays = Place(before_devices=True, with_fine_grays=True)
+    curves = [step.curve_at(as_grays) for step in tables]
+    return colour_scales.light_through(curves, profile.native if profile else ())

@@ -59,7 +59,8 @@ class Pizer(PointStep):
 class Linearize(PointStep):
     """Send tones through a saved display profile's table.
 
-    A stack holds at most one. A table with near-grays adds a last axis of three to the result.
+    A stack holds at most one. A table with near-grays adds a last axis of three to a gray result.
+    Of a colour, each channel goes through its own column of the table.
 
     Parameters
     ----------
@@ -106,12 +107,14 @@ class Linearize(PointStep):
         return self.profile
 
     def curve_at(self, place: Place) -> Curve:
+        if place.with_colour_scale:
+            return partial(self.profile.drive_channels, between_rows=place.with_fine_grays)
         # A halftone has no use for near-grays, only for their luminance.
         drive = self.profile.drive_gray if place.before_devices else self.profile.drive
         return partial(drive, between_rows=place.with_fine_grays)
 
     def adds_rgb_at(self, place: Place) -> bool:
-        return not (self.profile.is_gray or place.before_devices)
+        return not (self.profile.is_gray or place.before_devices or place.with_colour_scale)
 
     def turning_points(self) -> Array:
         rows = [tone.turning_indices(channel) for channel in np.transpose(self.profile.table)]
@@ -153,6 +156,5 @@ class FineGrays(Step):
 
     title = "Fine grays"
     stage = Stage.DISPLAY
-    fits_a_device = True
     keeps_fractions = True
     kind: Literal["fine-grays"] = "fine-grays"
