@@ -123,13 +123,11 @@ class Task:
         mark = marks.partial if summary.problems else marks.complete
         for scan in scans[:1]:  # There is none if no file could be read.
             stack = scan.stack if self.stack is None else self.stack
-            is_for_a_display = _is_for_a_display(scan.applied)
+            is_for_a_display = records.is_for_a_display(scan.applied)
             skips_table = is_for_a_display and Recipe(stack.steps).display_table is not None
             if skips_table:
                 stack = stack.without_linearization()
-            applied = stack.to_dict()
-            if is_for_a_display:  # The new file must not be linearized either.
-                applied["earlier"] = scan.applied
+            applied = records.applied(stack, is_for_a_display)
             with file_errors(self.image.paths[0]):
                 program = Program(
                     stack.steps, Source(scan.data, scan.padding, rgb=scan.rgb), self.dtype
@@ -149,10 +147,3 @@ class Task:
                 summary.notes.append(
                     f"{scan.name}: it was already made for a display, so it is not linearized again"
                 )
-
-
-def _is_for_a_display(applied: records.Record | None) -> bool:
-    """Whether the stack that made a file, or one that made its input, gave driving levels."""
-    if not isinstance(applied, dict):
-        return False
-    return records.is_for_a_display(applied) or _is_for_a_display(applied.get("earlier"))

@@ -43,8 +43,9 @@ def test_a_transparent_colormap_lets_the_layer_below_through(viewer, output):
     viewer.add_image(np.full_like(BYTES, 200), contrast_limits=(0, 255))
     fading = Colormap([(1, 0, 0, 0), (1, 0, 0, 1)], name="fading")
     layer = viewer.add_image(BYTES)
-    shown = show(viewer, layer, ts.Stack([colormaps.scale_of(fading)]), output)
-    layer.visible = shown is layer or (output == "live" and layer.visible)
+    show(viewer, layer, ts.Stack([colormaps.scale_of(fading)]), output)
+    if output == "layer":
+        layer.visible = False
     alpha = BYTES[..., None] / 255
     assert np.abs(screen_rgb(viewer) - (200 * (1 - alpha) + alpha * [255, 0, 0])).max() <= 1
 

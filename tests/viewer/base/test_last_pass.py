@@ -44,6 +44,11 @@ def test_labels_the_grid_and_3d_are_linearized(viewer):
     volume = np.stack([BYTES] * 4)
     viewer.add_image(volume)
     viewer.add_labels(volume // 100)
+    viewer.add_points([[1, 4, 4]], size=4, shading="spherical", opacity=0.7)
+    viewer.add_shapes([[8, 8], [12, 12]], shape_type="rectangle")
+    viewer.add_vectors([[[2, 9], [0, 4]]])
+    viewer.add_surface((np.array([[1, 0, 0], [1, 0, 5], [1, 5, 0]]), np.array([[0, 1, 2]])))
+    viewer.add_tracks([[0, 0, 3, 3], [0, 1, 9, 3]])
     for grid, ndisplay in ((False, 2), (True, 2), (False, 3)):
         viewer.canvas.grid.enabled = grid
         viewer.dims.ndisplay = ndisplay

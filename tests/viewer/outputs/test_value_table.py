@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from napari.utils.colormaps import ensure_colormap
 
 import napari_tonescale as ts
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.compose import compose
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.viewer.base.shading import Shading
 from napari_tonescale.viewer.outputs.value_table import Grid, ValueTable
 
 
@@ -16,8 +17,9 @@ from napari_tonescale.viewer.outputs.value_table import Grid, ValueTable
 )
 def test_only_a_complete_histogram_rules_out_values_at_a_jump(values, histogram, error):
     """Black turns to white between the entries for 50 and 51, far from the values counted."""
-    threshold = ToneMap(ts.Window.from_range(50.25, 50.75), curves=(), origins=())
+    recipe = Recipe([ts.Window.from_range(50.25, 50.75)])
+    threshold = Shading(compose(recipe, None, None, None), recipe)
     grid = Grid(first=0, step=1, size=101)
-    table = ValueTable.of(grid, threshold, ensure_colormap("gray"), fine=False)
+    table = ValueTable.of(grid, threshold, fine=False)
     held = Histogram(np.array(values), np.array([1, 1]), maximum=values[-1], **histogram)
     assert table.worst_error(held, np.dtype(np.float32)) == error

@@ -106,7 +106,7 @@ def test_comparing_leaves_the_table_out_on_the_left(viewer, dock, mode):
 def test_hold_shows_the_whole_viewer_unlinearized(viewer, dock):
     viewer.add_labels(np.zeros_like(BYTES))
     dock.compare.peek(True)
-    assert np.all(screen(viewer)[8:] == BYTES[8:])  # A label stands at the top.
+    np.testing.assert_array_equal(patch_means(viewer)[0][4:], BYTES[4:])  # Below the label.
     dock.compare.peek(False)
     assert_linearized(viewer)
 

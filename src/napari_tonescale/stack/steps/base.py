@@ -166,11 +166,23 @@ class MappingStep(Step):
         return np.empty(0) if self.is_monotonic else None
 
     def turning_points_at(self, place: Place) -> Array | None:
-        """`turning_points`, for a step whose curve depends on its place in a stack."""
+        """`turning_points`, for a step whose curve depends on its place in a stack.
+
+        Parameters
+        ----------
+        place : Place
+            What the rest of the stack does.
+        """
         return self.turning_points()
 
     def adds_rgb_at(self, place: Place) -> bool:
-        """Whether its result gains a last axis of three, at this place in a stack."""
+        """Whether its result gains a last axis of three, at this place in a stack.
+
+        Parameters
+        ----------
+        place : Place
+            What the rest of the stack does.
+        """
         return False
 
 

@@ -72,6 +72,8 @@ void undo_table() {
     }
 }
 """
+# An 8-bit canvas cuts off a highlight of 3D shading before it blends, and a float buffer does not.
+_CLAMP = "void clamp_colour() { gl_FragColor = clamp(gl_FragColor, 0.0, 1.0); }"
 
 
 def tones_for_levels(column: Array) -> Array:
@@ -118,7 +120,7 @@ class LastPass:
         self._failed = failed
         self._canvas = napari_private.scene_canvas(viewer)
         self._buffer: gloo.FrameBuffer | None = None
-        self._filters: WeakKeyDictionary[Any, Filter] = WeakKeyDictionary()
+        self._filters: WeakKeyDictionary[Any, tuple[str, Filter]] = WeakKeyDictionary()
         self._is_tried = False
         self.line = 0.0
 
@@ -142,7 +144,7 @@ class LastPass:
     def remove(self) -> None:
         """Leave the canvas and the layers' nodes as napari made them."""
         napari_private.draw_scene_with(self._canvas, None)
-        for node, attached in self._filters.items():
+        for node, (_, attached) in self._filters.items():
             node.detach(attached)
         self._filters.clear()
         self._buffer = None
@@ -172,7 +174,7 @@ class LastPass:
         self._program["line"] = line
         if self._buffer is None or self._buffer.shape != (height, width):
             self._buffer = self._new_buffer(height, width)
-        self._undo_on_corrected_layers(line)
+        self._attach_filters(line)
         return self._buffer
 
     def _new_buffer(self, height: int, width: int) -> gloo.FrameBuffer:
@@ -195,18 +197,22 @@ class LastPass:
         gloo.set_state(blend=False, depth_test=False, cull_face=False)
         self._program.draw("triangles")
 
-    def _undo_on_corrected_layers(self, line: float) -> None:
-        nodes = [
-            node
-            for layer in self._viewer.layers
-            if isinstance(layer, Image) and self._is_corrected(layer)
-            for node in napari_private.image_nodes(self._viewer, layer)
-        ]
-        for node in [node for node in self._filters if node not in nodes]:
-            node.detach(self._filters.pop(node))
-        for node in nodes:
+    def _attach_filters(self, line: float) -> None:
+        wanted = {}
+        for layer in self._viewer.layers:
+            is_corrected = isinstance(layer, Image) and self._is_corrected(layer)
+            for node in napari_private.image_nodes(self._viewer, layer):
+                wanted[node] = _UNDO if is_corrected else _CLAMP
+        for node, (code, attached) in list(self._filters.items()):
+            if wanted.get(node) != code:
+                node.detach(attached)
+                del self._filters[node]
+        for node, code in wanted.items():
             if node not in self._filters:
-                self._filters[node] = Filter(fcode=_UNDO, fpos=10)  # After the layer's dither.
-                self._filters[node].fshader["tones"] = self._tones
-                node.attach(self._filters[node])
-            self._filters[node].fshader["line"] = line
+                made = Filter(fcode=code, fpos=10)  # After the layer's own dither.
+                if code == _UNDO:
+                    made.fshader["tones"] = self._tones
+                node.attach(made)
+                self._filters[node] = (code, made)
+            if code == _UNDO:
+                self._filters[node][1].fshader["line"] = line

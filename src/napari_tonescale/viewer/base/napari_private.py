@@ -67,7 +67,7 @@ def scene_canvas(viewer: Any) -> Any:
 
 
 def image_nodes(viewer: Any, layer: Any) -> list[Any]:
-    """The vispy nodes that draw an image layer now: several if it is too large for one texture."""
+    """The vispy nodes that draw a layer now: several if an image is too large for one texture."""
     if layer not in viewer.layers:
         return []
     node = viewer._window._qt_viewer.canvas.layer_to_visual[layer].node

@@ -5,11 +5,10 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import (
-    StochasticHalftone,
-)
+from napari_tonescale.stack.steps import StochasticHalftone
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
@@ -21,7 +20,8 @@ def add_iterations(session: Session) -> None:
     source = session.source
     steps = session.stack.steps
     step = halftone_of(session.stack)
-    if not isinstance(step, StochasticHalftone) or not step.enabled or layer.rgb:
+    is_in_colour = layer.rgb or Recipe(steps).adds_rgb
+    if not isinstance(step, StochasticHalftone) or not step.enabled or is_in_colour:
         raise ParameterError(
             "Only stochastic flipping of a grayscale layer has iterations to show."
         )
