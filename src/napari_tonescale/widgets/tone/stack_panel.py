@@ -103,8 +103,11 @@ class StackPanel(QWidget):
         step = self._selected
         for themed in (self.plot, self.steps):
             themed.use_theme(self._dock.viewer.theme)
-        changed = effect(session) if session else None
-        self.ramps.show_effect(session.stack if session else Stack(), changed)
+        of_viewer = self._display.active_step
+        if session is not None and not self._display.acts_on(session.stack, session.layer):
+            of_viewer = None
+        changed = effect(session, of_viewer) if session else None
+        self.ramps.show_effect(session.stack if session else Stack(), changed, of_viewer)
         if session is None or tone_map is None:
             self.plot.show_nothing()
         elif isinstance(step, FreeCurve):
@@ -112,11 +115,12 @@ class StackPanel(QWidget):
             self.plot.show_free_curve(step, session.source.overview().through(ahead))
         else:
             self.plot.show_map(
-                tone_map,
+                changed.linearized if changed else tone_map,
                 session.source.overview(),
                 self._unit,
                 whole_range,
                 changed.plain if changed else None,
+                Recipe(session.stack.steps).colour_index,
             )
 
     @property

@@ -53,7 +53,9 @@ def read(text: str, layout: Layout) -> Found:
     at_white = max(at_white, float(np.median(values[filled])))
     scales, unit = _scales(table, columns, at_white, layout.unit or unit_in_cells, layout.white)
     display = Display.from_readings(levels, (values * scales)[filled], max_level=max_level)
-    stated = [layout.unit or unit_in_cells or units.stated_unit(table, one) for one in columns]
+    stated = [layout.unit or unit_in_cells]
+    if layout.white is None:  # Scaled readings may be in any unit, and that is not the ambient's.
+        stated += [stated[0] or units.stated_unit(table, one) for one in columns]
     ambient_unit = "fL" if "fL" in stated else "cd/m2"
     ambients = units.stated_ambients(table, ambient_unit, notes)
     how = (
