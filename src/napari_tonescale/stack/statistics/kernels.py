@@ -66,7 +66,8 @@ def count_in_pages(
             # -0.0, which is the sign bit alone, gets the key of 0.0.
             keys[i] = given if given > sign_bit else ~given & (sign_bit - uint64(1))
             is_padding = (keys[i] >= padding_from) & (keys[i] <= padding_to)
-            keys[i] = 0 if is_padding else keys[i]  # That is the key of a NaN.
+            # 0 is the key of a NaN. With a signed 0, numba would round the keys to float64.
+            keys[i] = uint64(0) if is_padding else keys[i]
             least[i] = keys[i] if (keys[i] >= finite_from) & (keys[i] < least[i]) else least[i]
         # Finding the rows apart from counting lets the processor overlap its reads of memory.
         for i in range(length):
