@@ -22,6 +22,8 @@ from .io.calibration.profile_files import read_profile as read_profile
 from .io.calibration.profile_files import write_profile as write_profile
 from .io.calibration.readings.channels import read_panel as read_panel
 from .io.calibration.report import Report as Report
+from .io.colour_scales.palettes import dicom_palette as dicom_palette
+from .io.colour_scales.reading import read_colour_scale as read_colour_scale
 from .io.images.finding import read_image as read_image
 from .io.images.resampling import resample as resample
 from .io.images.scan import Scan as Scan

@@ -1,0 +1,1 @@
+"""Colour scales from files, and DICOM's well-known palettes."""

@@ -1,0 +1,84 @@
+"""MRIcron's text tables, and the lists of nodes that MRIcroGL and Surfice use."""
+
+import re
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.colour_scales.entries import equally_spaced
+
+_ENTRY = re.compile(r"([SL])" + 4 * r"[\s,;]+(\d{1,9})" + r"[\s,;]*", re.IGNORECASE)
+_SETTING = re.compile(r"^\s*(\w+)[ \t]*=(.*)$", re.MULTILINE)
+_ENTRIES = 256
+
+
+def is_table(text: str) -> bool:
+    """Whether a text has lines such as ``S 0 255 128 0``."""
+    return any(_ENTRY.fullmatch(line) for line in _lines(text))
+
+
+def table_entries(text: str, notes: list[str]) -> Array:
+    """256 colours. An ``S`` line holds 8-bit levels, and an ``L`` line 16-bit ones."""
+    listed: dict[int, list[float]] = {}
+    for number, line in enumerate(_lines(text), 1):
+        entry = _ENTRY.fullmatch(line)
+        if entry is None:
+            is_title = not listed and not re.match(r"[SL][\s,;]+\d", line, re.IGNORECASE)
+            if is_title or not line.strip(",;"):
+                continue
+            raise FileError(f"line {number}: expected S, an index, red, green and blue")
+        index, *levels = map(int, entry.groups()[1:])
+        top = 65535 if entry[1].upper() == "L" else 255
+        if index >= _ENTRIES or max(levels) > top:
+            raise FileError(f"line {number}: indices end at 255, and levels at {top}")
+        colour = [level / top for level in levels]
+        if listed.setdefault(index, colour) != colour:
+            raise FileError(f"line {number}: index {index} has another colour already")
+    if len(listed) < _ENTRIES:
+        notes.append(f"it lists {len(listed)} of 256 colours; the others are black, as in MRIcron")
+    return np.array([listed.get(index, [0.0, 0.0, 0.0]) for index in range(_ENTRIES)])
+
+
+def _lines(text: str) -> list[str]:
+    """Without comments, and without a spreadsheet's quotes."""
+    return [re.split("[*#]", line)[0].replace('"', "").strip() for line in text.split("\n")]
+
+
+def is_node_list(text: str) -> bool:
+    """Whether a text has the section that holds the nodes' colours."""
+    return "[rgba255]" in text.lower()
+
+
+def node_entries(text: str, notes: list[str]) -> Array:
+    """The colours that nodes at intensities from 0 to 255 blend into."""
+    settings = dict(_SETTING.findall(text.lower()))
+    (count,) = _bytes(settings, "numnodes", 1, top=_ENTRIES)
+    if count < 2:
+        raise FileError("a colour scale needs at least two colours")
+    positions = [_bytes(settings, f"nodeintensity{node}", 1)[0] for node in range(count)]
+    nodes = np.array([_bytes(settings, f"nodergba{node}", 4) for node in range(count)]) / 255
+    if np.any(nodes[:, 3] < 1):
+        notes.append("its opacities, which are made for volume rendering, were left out")
+    if any(re.search("[1-9]", settings.get(end, "")) for end in ("min", "max")):
+        notes.append("its range of values was left out; set that with the window")
+    colours = nodes[:, :3].tolist()
+    # The outermost colours go on to the ends of the scale.
+    if min(positions) > 0:
+        colours.insert(0, colours[np.argmin(positions)])
+        positions.insert(0, 0)
+    if max(positions) < 255:
+        colours.append(colours[np.argmax(positions)])
+        positions.append(255)
+    return equally_spaced(np.array(positions, float), np.array(colours))
+
+
+def _bytes(settings: dict[str, str], key: str, count: int, top: int = 255) -> list[int]:
+    if key not in settings:
+        raise FileError(f"{key} is missing")
+    cells = [cell.strip() for cell in settings[key].split("|")]
+    are_bytes = all(re.fullmatch(r"\d{1,3}", cell) and int(cell) <= top for cell in cells)
+    if len(cells) != count or not are_bytes:
+        expected = "a whole number" if count == 1 else f"{count} whole numbers"
+        raise FileError(f"{key} must be {expected} from 0 to {top}, not {settings[key][:40]!r}")
+    return [int(cell) for cell in cells]

@@ -1,0 +1,207 @@
+"""Colour scales as tables, with columns of red, green and blue or with hexadecimal colours."""
+
+import re
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import AmbiguousError, FileError
+from napari_tonescale.io.calibration.tables import Table, is_number, parse_table
+from napari_tonescale.io.colour_scales.entries import equally_spaced
+
+_CHANNELS = {"red": r"\b(reds?|r)\b", "green": r"\b(greens?|g)\b", "blue": r"\b(blues?|b)\b"}
+_OPACITY = r"\b(alpha|opacity)\b|^a\b"
+_POSITION = r"\b(index|idx|position|pos|scalar|value|level|input|stop|offset|tone)\b|^[xi]$"
+_NAME_THEM = "name the columns in a header: red, green, blue, and index or alpha"
+_HEX = re.compile(r"(?<![\w#])#([0-9a-f]{8}|[0-9a-f]{6}|[0-9a-f]{3})\b", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(//|#(?!\w*\d)(?![a-f]{3}\b|[a-f]{6}\b|[a-f]{8}\b))", re.IGNORECASE)
+_STATED_TOPS = {
+    1: r"\b0 ?(-|–|to|\.\.) ?1(?![.,]?\d)",
+    255: r"\b8[ -]?bit|\b0 ?(-|–|to|\.\.) ?255\b",
+    1023: r"\b10[ -]?bit|\b0 ?(-|–|to|\.\.) ?1023\b",
+    4095: r"\b12[ -]?bit|\b0 ?(-|–|to|\.\.) ?4095\b",
+    65535: r"\b16[ -]?bit|\b0 ?(-|–|to|\.\.) ?65535\b",
+}
+
+
+def table_entries(text: str, is_lut: bool, notes: list[str]) -> Array:
+    """Equally spaced RGB or RGBA from 0 to 1. In a ``.lut``, four columns start with an index."""
+    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
+    if len(_HEX.findall("\n".join(lines))) >= 2:
+        return _hex_entries(lines, notes)
+    table = parse_table(text)
+    position, channels, opacity = _named_columns(table) or _unnamed_columns(table, is_lut, notes)
+    entries = _shares(table, channels, is_lut, notes)
+    if opacity is not None:
+        entries = np.column_stack([entries, _shares(table, [opacity], is_lut, notes)])
+    if position is None:
+        return entries
+    return _at_positions(table, position, entries, notes)
+
+
+_Columns = tuple[int | None, list[int], int | None]
+"""The columns of the position, of red, green and blue, and of the opacity."""
+
+
+def _named_columns(table: Table) -> _Columns | None:
+    found = {name: table.columns(pattern) for name, pattern in _CHANNELS.items()}
+    if not any(found.values()):
+        return None
+    for name, columns in found.items():
+        if len(columns) != 1:
+            raise FileError(f"one column must be named {name}, but {len(columns)} are")
+    channels = [columns[0] for columns in found.values()]
+    if len(set(channels)) < 3:
+        raise FileError("red, green and blue each need a column of their own")
+    opacity = next(iter(table.columns(_OPACITY)), None)
+    others = [column for column in _number_columns(table) if column not in (*channels, opacity)]
+    return _position_among(table, others), channels, opacity
+
+
+def _position_among(table: Table, columns: list[int]) -> int | None:
+    """The column that is named as the position, or else the only one that could be it."""
+    named = [column for column in columns if column in table.columns(_POSITION)]
+    candidates = named or [column for column in columns if _is_ordered(table, column)]
+    if len(candidates) > 1:
+        # A row number beside the positions says nothing more.
+        candidates = [c for c in candidates if not _counts_rows(table, c)] or candidates[:1]
+    if len(candidates) > 1:
+        names = " and ".join(table.name(column) for column in candidates)
+        raise AmbiguousError(f"{names} could each be the position; keep only one")
+    return next(iter(candidates), None)
+
+
+def _unnamed_columns(table: Table, is_lut: bool, notes: list[str]) -> _Columns:
+    columns = _number_columns(table)
+    if len(columns) not in (3, 4, 5):
+        raise FileError(f"it has {len(columns)} columns of numbers; {_NAME_THEM}")
+    if table.header:
+        names = ", ".join(table.name(column) for column in columns)
+        notes.append(
+            f"its columns ({names}) do not name red, green and blue, so their order counts"
+        )
+    if len(columns) == 3:
+        return None, columns, None
+    first = columns[0]
+    could_be_position = _is_ordered(table, first) or _counts_rows(table, first)
+    if len(columns) == 5:
+        if not could_be_position:
+            raise AmbiguousError(f"its five columns do not start with an index; {_NAME_THEM}")
+        notes.append("its five columns were read as position, red, green, blue and alpha")
+        return first, columns[1:4], columns[4]
+    if is_lut and _counts_rows(table, first):
+        return first, columns[1:], None
+    if not could_be_position:
+        notes.append("its four columns were read as red, green, blue and alpha")
+        return None, columns[:3], columns[3]
+    if set(_numbers(table, columns[3])) in ({1}, {255}, {65535}):
+        raise AmbiguousError(
+            f"its four columns may start with an index, or end with alpha; {_NAME_THEM}"
+        )
+    notes.append("its four columns were read as position, red, green and blue")
+    return first, columns[1:], None
+
+
+def _number_columns(table: Table) -> list[int]:
+    columns = range(table.width)
+    return [column for column in columns if any(is_number(row.cell(column)) for row in table.rows)]
+
+
+def _numbers(table: Table, column: int) -> Array:
+    return np.array(table.numbers(column, suffix="%" if table.is_percent(column) else ""))
+
+
+def _is_ordered(table: Table, column: int) -> bool:
+    """Whether a column keeps rising or falling, apart from pairs of rows that make an edge."""
+    if not all(is_number(row.cell(column)) for row in table.rows):
+        return False
+    values = _numbers(table, column)
+    steps = np.diff(values)
+    is_monotonic = np.all(steps >= 0) or np.all(steps <= 0)
+    return bool(is_monotonic and steps.any() and np.all(values[2:] != values[:-2]))
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    values = np.sort(_numbers(table, column))
+    return bool(values[0] in (0, 1) and np.all(np.diff(values) == 1))
+
+
+def _shares(table: Table, columns: list[int], is_lut: bool, notes: list[str]) -> Array:
+    """Columns that share one range, from 0 to 1."""
+    levels = np.column_stack([_numbers(table, column) for column in columns])
+    top = _stated_top(table, columns) or _likely_top(levels, is_lut, notes)
+    for row, values in zip(table.rows, levels, strict=True):
+        for value in values:
+            if not 0 <= value <= top:
+                raise FileError(f"{table.place(row)}: {value:g} is not between 0 and {top}")
+    return np.asarray(levels / top)
+
+
+def _stated_top(table: Table, columns: list[int]) -> int | None:
+    """Full intensity, if these columns' own headers state it."""
+    if all(table.is_percent(column) for column in columns):
+        return 100
+    names = " ".join(table.name(column) for column in columns).lower()
+    return next((top for top, pattern in _STATED_TOPS.items() if re.search(pattern, names)), None)
+
+
+def _likely_top(levels: Array, is_lut: bool, notes: list[str]) -> int:
+    highest = levels.max()
+    if highest <= 1:
+        return 1
+    if highest > 4095:
+        return 65535
+    is_whole = np.all(levels == np.rint(levels))
+    if highest > 255 or (highest < 2 and not is_whole):
+        raise AmbiguousError(
+            f"its highest level, {highest:g}, fits no usual range; correct it, or state the range "
+            "in the header, as in 'red (0-1023)'"
+        )
+    if highest <= 100 and not is_lut:
+        notes.append(f"its levels end at {highest:g}, and were read as out of 255, not as percent")
+    return 255
+
+
+def _at_positions(table: Table, column: int, entries: Array, notes: list[str]) -> Array:
+    positions = _numbers(table, column)
+    if positions.min() != 0 and not _counts_rows(table, column):
+        notes.append(
+            f"its positions, {positions.min():g} to {positions.max():g}, were spread over the "
+            "whole scale; the window sets the values that it covers"
+        )
+    return equally_spaced(positions, entries)
+
+
+def _hex_entries(lines: list[str], notes: list[str]) -> Array:
+    """Colours such as ``#ff8000``, in a plain list or one to a row beside their positions."""
+    colours = []
+    has_numbers = False
+    for number, line in enumerate(lines, 1):
+        found = _HEX.findall(line)
+        cells = [cell for cell in re.split(r"[\s,;|\"']+", _HEX.sub(" ", line)) if cell]
+        line_has_numbers = any(map(is_number, cells))
+        lacks_colour = bool(cells) and not found and bool(colours)
+        if lacks_colour or any(re.match(r"#\w", cell) for cell in cells):
+            raise FileError(f"line {number}: expected a colour such as #ff8000, not {line[:40]!r}")
+        has_numbers |= bool(found) and line_has_numbers
+        colours += [_rgba(digits) for digits in found]
+    entries = np.array(colours) / 255
+    if not has_numbers:
+        return entries
+    # The table reader would take a colour for a comment, and needs two numbers in a row.
+    table = parse_table("\n".join(_HEX.sub("0", line) for line in lines))
+    if len(table.rows) != len(entries):
+        raise FileError("each row needs one position and one colour")
+    levels = [column for pattern in _CHANNELS.values() for column in table.columns(pattern)]
+    others = [column for column in _number_columns(table) if column not in levels]
+    position = _position_among(table, [c for c in others if _numbers(table, c).any()])
+    if position is None:
+        notes.append("none of its numbers is a position, so its colours were spaced equally")
+        return entries
+    return _at_positions(table, position, entries, notes)
+
+
+def _rgba(digits: str) -> list[int]:
+    if len(digits) == 3:
+        digits = "".join(2 * digit for digit in digits)
+    return list(bytes.fromhex(digits.ljust(8, "f")))
