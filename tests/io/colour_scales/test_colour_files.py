@@ -146,6 +146,9 @@ def test_a_binary_table_in_the_other_order_is_noticed(read):
     [
         ("0,0,0,255\n255,0,0,255", "a.csv", "start with an index, or end with alpha"),
         ("0,0,0\n1023,0,0", "a.csv", "fits no usual range"),
+        (rows("{},{},{}") + "48896,32640,49024", "a.csv", "fits no usual range"),
+        ("#gg0000\n#000000\n#ffffff", "a.csv", "line 1"),
+        ("x,colour\n#DIV/0!,#000\n0.5,#f00\n1,#fff", "a.csv", "line 2"),
         ("0,0,0\n255,-1,0", "a.csv", "line 2: -1 is not between"),
         ("r,g,b\n0,0,0\n255,,0", "a.csv", "line 3: g must be a number"),
         ("r,g,x\n0,0,0\n1,1,1", "a.csv", "named blue"),

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import AmbiguousError, FileError
+from napari_tonescale.io.calibration.columns import stated_max_level
 from napari_tonescale.io.calibration.tables import Table, is_number, parse_table
 from napari_tonescale.io.colour_scales.entries import equally_spaced
 
@@ -14,14 +15,8 @@ _OPACITY = r"\b(alpha|opacity)\b|^a\b"
 _POSITION = r"\b(index|idx|position|pos|scalar|value|level|input|stop|offset|tone)\b|^[xi]$"
 _NAME_THEM = "name the columns in a header: red, green, blue, and index or alpha"
 _HEX = re.compile(r"(?<![\w#])#([0-9a-f]{8}|[0-9a-f]{6}|[0-9a-f]{3})\b", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(//|#(?!\w*\d)(?![a-f]{3}\b|[a-f]{6}\b|[a-f]{8}\b))", re.IGNORECASE)
-_STATED_TOPS = {
-    1: r"\b0 ?(-|–|to|\.\.) ?1(?![.,]?\d)",
-    255: r"\b8[ -]?bit|\b0 ?(-|–|to|\.\.) ?255\b",
-    1023: r"\b10[ -]?bit|\b0 ?(-|–|to|\.\.) ?1023\b",
-    4095: r"\b12[ -]?bit|\b0 ?(-|–|to|\.\.) ?4095\b",
-    65535: r"\b16[ -]?bit|\b0 ?(-|–|to|\.\.) ?65535\b",
-}
+_COMMENT = re.compile(r"\s*(//|#[\s#]|#$|#(?![0-9a-f]+\b)[a-z]+:? )", re.IGNORECASE)
+"""A mistyped colour and a spreadsheet's error start with # too, and must not pass for comments."""
 
 
 def table_entries(text: str, is_lut: bool, notes: list[str]) -> Array:
@@ -141,15 +136,17 @@ def _stated_top(table: Table, columns: list[int]) -> int | None:
     """Full intensity, if these columns' own headers state it."""
     if all(table.is_percent(column) for column in columns):
         return 100
-    names = " ".join(table.name(column) for column in columns).lower()
-    return next((top for top, pattern in _STATED_TOPS.items() if re.search(pattern, names)), None)
+    return stated_max_level(" ".join(table.name(column) for column in columns))
 
 
 def _likely_top(levels: Array, is_lut: bool, notes: list[str]) -> int:
     highest = levels.max()
     if highest <= 1:
         return 1
-    if highest > 4095:
+    by_row = levels.max(axis=1)
+    # One huge row among 8-bit ones is a typing error or a row of totals.
+    is_outlier = np.count_nonzero(by_row > 255) == 1 and np.any(by_row[by_row <= 255] > 0)
+    if highest > 4095 and not is_outlier:
         return 65535
     is_whole = np.all(levels == np.rint(levels))
     if highest > 255 or (highest < 2 and not is_whole):
@@ -174,7 +171,7 @@ def _at_positions(table: Table, column: int, entries: Array, notes: list[str]) -
 
 def _hex_entries(lines: list[str], notes: list[str]) -> Array:
     """Colours such as ``#ff8000``, in a plain list or one to a row beside their positions."""
-    colours = []
+    colours: list[list[int]] = []
     has_numbers = False
     for number, line in enumerate(lines, 1):
         found = _HEX.findall(line)
