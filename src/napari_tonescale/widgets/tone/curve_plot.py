@@ -62,12 +62,22 @@ class CurvePlot(Plot):
         self.getPlotItem().setOpacity(0.3 if is_out_of_sight else 1)
 
     def show_map(
-        self, tone_map: ToneMap, histogram: Histogram, unit: str, whole: bool, plain: ToneMap | None
+        self,
+        tone_map: ToneMap,
+        histogram: Histogram,
+        unit: str,
+        whole: bool,
+        plain: ToneMap | None,
+        colour_index: int | None = None,
     ) -> None:
         """Plot against recorded values: around the window, or over the ``whole`` range.
 
-        ``plain`` is the mapping without linearization, which is drawn dashed.
+        ``plain`` is the mapping without linearization, which is drawn dashed. With a colour scale
+        at ``colour_index`` in the stack, both curves give the tones that reach it.
         """
+        if colour_index is not None:
+            tone_map = tone_map.before(colour_index)
+            plain = plain.before(colour_index) if plain else None
         window = tone_map.window
         low, high = window.edges if isinstance(window, Window) else window.span
         if not any(edge.moving for edge in self.edges):
@@ -77,11 +87,11 @@ class CurvePlot(Plot):
         values = np.linspace(*self._view, _CURVE_POINTS)
         self._draw(values, tone_map(values), histogram, with_edges=True)
         if plain is not None:
-            self.plain_curve.setData(values, 255 * plain(values))
+            self.plain_curve.setData(values, 255 * _grays(plain(values)))
         self.plain_curve.setVisible(plain is not None)
         self._place_handles([])
         title = f"recorded value ({html.escape(unit)})" if unit else "recorded value"
-        self._name_input_axis(title, histogram)
+        self._name_axes(title, "level" if colour_index is None else "place on scale", histogram)
 
     def show_free_curve(self, step: FreeCurve, reaching: Histogram) -> None:
         """Plot one free curve against the tones that reach it."""
@@ -90,12 +100,12 @@ class CurvePlot(Plot):
         self._draw(tones, step(tones), reaching, with_edges=False)
         self.plain_curve.hide()
         self._place_handles(list(step.points))
-        self._name_input_axis("tone into this step", reaching)
+        self._name_axes("tone into this step", "level", reaching)
 
-    def _name_input_axis(self, title: str, histogram: Histogram) -> None:
+    def _name_axes(self, title: str, output: str, histogram: Histogram) -> None:
         if histogram.sampled:
             title += ", sampled histogram"
-        self.name_axes(title, "level")
+        self.name_axes(title, output)
 
     def _range_around(
         self, span: tuple[float, float], data: tuple[float, float], whole: bool
@@ -116,9 +126,7 @@ class CurvePlot(Plot):
             self.setXRange(low, high, padding=0.03)
 
     def _draw(self, inputs: Array, levels: Array, histogram: Histogram, with_edges: bool) -> None:
-        if levels.ndim > 1:  # A table of near-gray RGB values.
-            levels = levels.mean(axis=1)
-        self.curve.setData(inputs, 255 * levels)
+        self.curve.setData(inputs, 255 * _grays(levels))
         if self._bars_drawn_for != (histogram, self._view):
             self._bars_drawn_for = histogram, self._view
             borders, heights = histogram.bars(*self._view, _BARS)
@@ -181,6 +189,11 @@ class CurvePlot(Plot):
     def _set_points(self, points: list[tuple[float, float]]) -> None:
         self._place_handles(points)
         self.points_dragged.emit(points)
+
+
+def _grays(levels: Array) -> Array:
+    """One level for each input, also from a table of near-gray RGB values."""
+    return levels.mean(axis=1) if levels.ndim > 1 else levels
 
 
 def _tone_at(level: float) -> float:

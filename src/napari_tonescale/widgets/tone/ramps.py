@@ -1,42 +1,97 @@
-"""A gray ramp before and after linearizing, each with its number of distinct grays."""
+"""A gray ramp or a colour scale, before and after it is evened and linearized."""
 
 from qtpy.QtCore import QRect, Qt
 from qtpy.QtGui import QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.tools.compare.linearizing_effect import Effect, linearizing_part, ramp
+from napari_tonescale.stack.steps import ColourScale, Step
+from napari_tonescale.viewer.tools.compare.linearizing_effect import (
+    Effect,
+    colour_scale,
+    ending_in,
+    ramp,
+    ramp_stacks,
+)
+from napari_tonescale.widgets.common import parts
 
 _STRIP_HEIGHT = 14
 _CAPTION_WIDTH = 128
+_GRAY_TIP = (
+    "A gray ramp without linearization (dashed in the plot) and with it, "
+    "and how many distinct grays this layer's values get"
+)
+_COLOUR_TIP = (
+    "The colour scale as given, and as shown once it is evened and linearized. Its steps are "
+    "CIEDE2000 differences of 1, on the profile's display or else on an sRGB one."
+)
 
 
 class Ramps(QWidget):
-    """One or two ramps with their ``captions``. It keeps room for two, so that nothing moves."""
+    """One or two ramps with their ``captions``, and a ``note`` on a colour scale."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.note = parts.Text()
+        self.note.hide()
+        self.strips = _Strips()
+        self._shown: tuple[Stack, tuple[str, ...]] | None = None
+        parts.column(self, self.strips, self.note).setSpacing(1)
+
+    @property
+    def captions(self) -> tuple[str, ...]:
+        """What is written beside each ramp."""
+        return self.strips.captions
+
+    def show_effect(self, stack: Stack, effect: Effect | None, display: Step | None = None) -> None:
+        """Show what a stack does to a ramp. ``display`` is the whole viewer's linearizing step."""
+        stack = ending_in(stack, display)
+        scale = colour_scale(stack)
+        before, after = ramp_stacks(stack)
+        captions = _captions(stack, effect)
+        if (after, captions) == self._shown:
+            return
+        self._shown = after, captions
+        self.strips.show_stacks((before, after)[: len(captions)], captions)
+        self.setToolTip(parts.tooltip(_GRAY_TIP if scale is None else _COLOUR_TIP))
+        if scale is None:
+            self.note.say("")
+        else:
+            self.note.say(_note(scale, stack), warning=bool(scale.caveat()))
+
+
+def _captions(stack: Stack, effect: Effect | None) -> tuple[str, ...]:
+    scale = colour_scale(stack)
+    if scale is None:
+        if effect is None:
+            return ("not linearized",)
+        return f"before: {effect.grays_before:,} grays", f"after: {effect.grays_after:,} grays"
+    ahead = stack.steps[: Recipe(stack.steps).colour_index]
+    has_own_curve = any(step.linearizes and step.enabled for step in ahead)
+    is_evened = scale.even != "none" or has_own_curve
+    if effect is not None:
+        return "as given", "evened, linearized" if is_evened else "linearized"
+    return ("as given", "evened") if is_evened else ("as given",)
+
+
+def _note(scale: ColourScale, stack: Stack) -> str:
+    table = Recipe(stack.steps).display_table
+    steps = scale.noticeable_steps(table.display_profile if table else None)
+    return f"About {steps:,.0f} just-noticeable steps. {scale.caveat()}".strip()
+
+
+class _Strips(QWidget):
+    """It keeps room for two ramps, so that nothing moves."""
 
     def __init__(self) -> None:
         super().__init__()
         self.setFixedHeight(2 * _STRIP_HEIGHT)
-        self.setToolTip(
-            "<p>A gray ramp without linearization (dashed in the plot) and with it, "
-            "and how many distinct grays this layer's values get</p>"
-        )
         self.captions: tuple[str, ...] = ()
         self._stacks: tuple[Stack, ...] = ()
         self._images: dict[int, list[QImage]] = {}
 
-    def show_effect(self, stack: Stack, effect: Effect | None) -> None:
-        """Show what this stack's linearization does."""
-        stacks: tuple[Stack, ...] = (Stack(),)
-        captions: tuple[str, ...] = ("not linearized",)
-        if effect is not None:
-            stacks = (Stack(), linearizing_part(stack))
-            captions = (
-                f"before: {effect.grays_before:,} grays",
-                f"after: {effect.grays_after:,} grays",
-            )
-        if stacks == self._stacks and captions == self.captions:
-            return
+    def show_stacks(self, stacks: tuple[Stack, ...], captions: tuple[str, ...]) -> None:
         if stacks != self._stacks:
             self._images = {}
         self._stacks = stacks

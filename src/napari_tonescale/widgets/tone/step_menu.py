@@ -5,14 +5,18 @@ from functools import partial
 from pathlib import Path
 
 from napari.layers import Image
+from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
 from napari_tonescale.io.calibration.profile_files import read_profile
+from napari_tonescale.io.colour_scales.palettes import DICOM_PALETTES, dicom_palette
+from napari_tonescale.io.colour_scales.reading import read_colour_scale
 from napari_tonescale.io.settings import saved_profiles
 from napari_tonescale.model import summary_line
 from napari_tonescale.stack.steps import (
     STEP_TYPES,
+    ColourScale,
     Linearize,
     MatchBands,
     Pizer,
@@ -20,6 +24,7 @@ from napari_tonescale.stack.steps import (
     Step,
     Window,
 )
+from napari_tonescale.viewer.base import colormaps
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
@@ -61,6 +66,18 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
                 partial(new_steps.matching, dock.viewer, layer),
                 summary_line(MatchBands),
             )
+
+    colours = menu.addMenu(ColourScale.title)
+    # napari has too many colormaps for one menu to hold the rest as well on a small screen.
+    from_napari = colours.addMenu("napari's colormaps")
+    for name in sorted(AVAILABLE_COLORMAPS, key=str.lower):
+        if name != "gray" and not colormaps.is_ours(AVAILABLE_COLORMAPS[name]):
+            offer(from_napari, name, partial(colormaps.scale_of, name))
+    colours.addSeparator()
+    for name in DICOM_PALETTES:
+        offer(colours, f"DICOM {name}", partial(dicom_palette, name))
+    colours.addSeparator()
+    offer(colours, "From a file…", lambda: _ask_colours(dock), summary_line(ColourScale))
 
     linearize = menu.addMenu("Linearize")
     offer(linearize, "From a JND curve file…", lambda: _ask_curve(dock), summary_line(Pizer))
@@ -109,6 +126,12 @@ def _pizer(path: Path) -> Pizer:
 def _ask_curve(dock: Dock) -> Pizer | None:
     path = parts.ask_open(dock, "Load a JND curve", "JND curves (*.csv *.tsv *.txt *.json)")
     return _pizer(path) if path else None
+
+
+def _ask_colours(dock: Dock) -> ColourScale | None:
+    kinds = "Colour scales (*.lut *.clut *.csv *.tsv *.txt *.dcm)"
+    path = parts.ask_open(dock, "Load a colour scale", kinds)
+    return read_colour_scale(path) if path else None
 
 
 def _ask_profile(dock: Dock) -> Linearize | None:

@@ -1,56 +1,81 @@
-"""What a stack's linearization does, for the dock to show."""
+"""What a stack's linearization and colour scale do, for the dock to show."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.errors import TonescaleWarning
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import FineGrays, Window
+from napari_tonescale.stack.steps import ColourScale, FineGrays, Stage, Step, Window
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.compare.sides import unlinearized, usual_reference
+from napari_tonescale.viewer.tools.compare.sides import unlinearized
 
 
 class Effect(NamedTuple):
-    """The mapping without linearization, and how many distinct grays the layer's values get."""
+    """The mapping without linearization and with it, and how many distinct grays each gives."""
 
     plain: ToneMap
+    linearized: ToneMap
     grays_before: int
     grays_after: int
 
 
-def effect(session: Session) -> Effect | None:
-    """What linearizing changes; None unless the stack linearizes."""
-    if usual_reference(session.stack) != "unlinearized":
+def effect(session: Session, display: Step | None = None) -> Effect | None:
+    """What linearizing changes; None unless the stack or the viewer's ``display`` step does it."""
+    stack = ending_in(session.stack, display)
+    if Recipe(stack.steps).display_table is None:
         return None
     values = session.source.overview().values
-    plain, grays_before = _tone_map_and_grays(session, unlinearized(session.stack), values)
-    _, grays_after = _tone_map_and_grays(session, session.stack, values)
-    return Effect(plain, grays_before, grays_after)
+    plain, grays_before = _tone_map_and_grays(session, unlinearized(stack), values)
+    linearized, grays_after = _tone_map_and_grays(session, stack, values)
+    return Effect(plain, linearized, grays_before, grays_after)
+
+
+def ending_in(stack: Stack, display: Step | None) -> Stack:
+    """A stack, then the whole viewer's linearizing step and fine grays, if these act on it."""
+    if display is None or not display.enabled or Recipe(stack.steps).gives_driving_levels:
+        return stack
+    # Later stages hold only fine grays, and steps that are switched off.
+    kept = [step for step in stack if step.stage <= Stage.TONE]
+    return Stack([*kept, display, FineGrays()])
 
 
 def _tone_map_and_grays(session: Session, stack: Stack, values: Array) -> tuple[ToneMap, int]:
-    """A stack's mapping, and how many distinct grays it gives these values."""
+    """A stack's mapping, and how many distinct grays or colours it gives these values."""
     program = Program(stack.steps, session.source, preview=True)
     tone_map = session.image.tone_map(program)
     tones = tone_map(values)
     has_fractions = program.recipe.fine_grays
     levels = fine_grays.fixed_point(tones) if has_fractions else rounded(tones, np.uint8)
-    axis = 0 if levels.ndim > 1 else None  # A near-gray is a row of red, green and blue.
-    return tone_map, len(np.unique(levels, axis=axis))
+    if levels.ndim > 1:  # One number for each colour, since rows are slow to sort.
+        levels = levels.astype(np.int64) @ [2**40, 2**20, 1]
+    return tone_map, len(np.unique(levels))
 
 
-def linearizing_part(stack: Stack) -> Stack:
-    """The steps that a ramp of tones from 0 to 1 goes through to be linearized."""
-    steps = [step for step in stack if step.linearizes or isinstance(step, FineGrays)]
-    return Stack([Window.from_range(0, 1), *steps])
+def colour_scale(stack: Stack) -> ColourScale | None:
+    """The stack's colour scale, if it is switched on."""
+    return next((step for step in stack if isinstance(step, ColourScale) and step.enabled), None)
+
+
+def ramp_stacks(stack: Stack) -> tuple[Stack, Stack]:
+    """What a ramp of tones from 0 to 1 goes through, before evening and linearizing and after."""
+    window = Window.from_range(0, 1)
+    scale = colour_scale(stack)
+    given = [] if scale is None else [scale.replace(even="none")]
+    shown = [step for step in stack if step is scale or step.linearizes or step.keeps_fractions]
+    return Stack([window, *given]), Stack([window, *shown])
 
 
 def ramp(stack: Stack, width: int, height: int) -> Array:
-    """Tones from black to white through a stack, as RGB."""
-    levels = stack.apply(np.tile(np.linspace(0, 1, width), (height, 1)))
+    """Tones from 0 to 1 through a stack, as RGB."""
+    # A scale's caveat is written beside its ramp.
+    with warnings.catch_warnings(action="ignore", category=TonescaleWarning):
+        levels = stack.apply(np.tile(np.linspace(0, 1, width), (height, 1)))
     return np.ascontiguousarray(levels if levels.ndim == 3 else np.dstack([levels] * 3))
