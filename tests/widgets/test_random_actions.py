@@ -9,6 +9,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushButton
 from support.gui import LEFT, canvas, drag, settle, tick, wait
 
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.tools.compare.comparison import comparison_in
 from napari_tonescale.widgets.common.fields import Form
@@ -160,22 +161,17 @@ class User:
             return
         session, camera = dock.session, viewer.scene.camera
         source, layer = session.source, session.layer
-        tones = session.stack.apply(source.array, np.float32, padding=source.padding, rgb=layer.rgb)
+        stack = session.image.display.ending(session.stack, layer)
+        tones = stack.apply(source.array, np.float32, padding=source.padding, rgb=layer.rgb)
         tones = np.nan_to_num(tones[viewer.dims.current_step[0]] if layer.ndim == 3 else tones)
-        palette = session.image.palette
-        if tones.ndim == 3:
-            wanted = 255 * tones
-        elif palette.name == "gray":
-            wanted = np.dstack([255 * tones] * 3)
-        else:
-            return
+        wanted = 255 * (tones if tones.ndim == 3 else np.dstack([tones] * 3))
         view = SavedCamera(viewer)
         camera.zoom, camera.center = 12, (0, *np.divide(wanted.shape[:2], 2))
         shot = viewer.screenshot(flash=False)[..., :3]
         places = (np.indices(wanted.shape[:2]).T - camera.center[-2:]) * camera.zoom
         y, x = (places + np.array(shot.shape[:2]) / 2).astype(int).T
         seen = (y >= 0) & (y < len(shot) - 60) & (x >= 0) & (x < shot.shape[1])
-        allowed = 1 if "fine grays" in dock.fidelity.text() else 0.5001
+        allowed = 1 if Recipe(stack.steps).dithers else 0.5001
         assert np.all(np.abs(shot[y[seen], x[seen]] - wanted[seen]) < allowed), session.stack
         view.restore()
         self.checked += seen.any()

@@ -109,8 +109,10 @@ def test_the_table_is_drawn_in_3d(viewer):
 @pytest.mark.parametrize("output", ["colormap", "live"])
 def test_a_users_colormap_is_exact(viewer, output):
     show(viewer, viewer.add_image(RAMP, colormap="turbo"), STEEP, output)
-    palette = to_bytes(ensure_colormap("turbo").map(np.arange(256) / 255))[:, :3]
-    np.testing.assert_array_equal(screen_rgb(viewer), palette[STEEP_LEVELS])
+    tones = STEEP.apply(RAMP, np.float32).astype(float)
+    turbo = ensure_colormap("turbo").colors[:, :3].astype(float)
+    wanted = np.dstack([np.interp(tones, np.linspace(0, 1, 256), column) for column in turbo.T])
+    assert np.abs(screen_rgb(viewer) - 255 * wanted).max() < 0.5001
 
 
 @pytest.mark.parametrize("data", [da.from_array(RAMP, 20), [RAMP, RAMP[::2, ::2]]], ids=range(2))

@@ -87,9 +87,8 @@ def test_a_default_profile_has_fine_grays_and_hold_works_at_once(viewer, open_do
     settings.save_profile(ts.DisplayProfile.from_jnd_curve(CURVE, "desk"))
     settings.update_settings(default_profile="desk")
     viewer.open_sample("napari-tonescale", "ct")
-    assert np.ptp(patch_means(viewer, 4)[1], axis=(2, 3)).max() == 1
     dock = open_dock("Tone scale")
-    assert dock.fidelity.text() == "Colormap: exact, with fine grays."
+    assert np.ptp(patch_means(viewer, 4)[1], axis=(2, 3)).max() == 1
     QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
     assert (labels_on_canvas(viewer), dock.compare.hold.isDown()) == (["unlinearized"], True)
     expected = to_bytes(dicom_window(ct, 40, 100))

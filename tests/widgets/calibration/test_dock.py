@@ -73,21 +73,20 @@ def test_open_judge_apply_and_save(viewer, dock, readings, monkeypatch, tmp_path
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_default_profile_reaches_new_layers_once(
+def test_the_monitors_profile_reaches_new_layers_once(
     viewer, dock, open_dock, readings, monkeypatch
 ):
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("desk", True))
     choose(dock.first, "Open readings")
     choose(dock.save, "As a display profile")
     dock.default.setCurrentText("desk")
-    levels = np.array(settings.default_profile().table)[BYTES, 0]
+    levels = np.array(settings.saved_profiles()["desk"].table)[BYTES, 0]
     tone = open_dock("Tone scale")
     layer = viewer.add_image(BYTES)
     np.testing.assert_allclose(patch_means(viewer)[0], levels, atol=0.01)
     show(viewer, layer, tone.session.stack, "layer")
     assert np.abs(patch_means(viewer)[0] - levels).max() < 1
-    viewer.open_sample("napari-tonescale", "ct")
-    assert [step.kind for step in tone.session.stack] == ["window", "linearize", "fine-grays"]
+    assert [step.kind for step in tone.session.stack] == ["window"]
 
 
 def test_two_displays_side_by_side(viewer, dock, readings):

@@ -209,7 +209,7 @@ class LastPass:
                 del self._filters[node]
         for node, code in wanted.items():
             if node not in self._filters:
-                made = Filter(fcode=code, fpos=10)  # After the layer's own dither.
+                made = Filter(fcode=code, fpos=100)  # After our dither and napari's own filters.
                 if code == _UNDO:
                     made.fshader["tones"] = self._tones
                 node.attach(made)

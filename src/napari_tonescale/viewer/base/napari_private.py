@@ -68,9 +68,10 @@ def scene_canvas(viewer: Any) -> Any:
 
 def image_nodes(viewer: Any, layer: Any) -> list[Any]:
     """The vispy nodes that draw a layer now: several if an image is too large for one texture."""
-    if layer not in viewer.layers:
+    visual = viewer._window._qt_viewer.canvas.layer_to_visual.get(layer)
+    if visual is None:  # A frame can come while napari is adding or removing the layer.
         return []
-    node = viewer._window._qt_viewer.canvas.layer_to_visual[layer].node
+    node = visual.node
     return list(getattr(node, "adopted_children", [node]))
 
 

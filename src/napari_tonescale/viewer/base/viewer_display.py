@@ -108,6 +108,8 @@ class ViewerDisplay:
 
     def set_step(self, step: DisplayStep | None, note: str = "") -> None:
         """Use another step, or none."""
+        if step == self.step and note == self.note:
+            return
         if self._pass is not None:
             self._pass.remove()
             self._pass = None

@@ -87,9 +87,7 @@ class _Follower(QObject):
         step = tables.get(monitor)
         if step is None and tables:
             note = NO_TABLE
-        display = display_of(self._viewer)
-        if step != display.step or note != display.note:
-            set_viewer_table(self._viewer, step, note)
+        set_viewer_table(self._viewer, step, note)
 
     def _on_screen_changed(self, _: QScreen) -> None:
         if self.is_following and not napari_private.is_closing(self._viewer):

@@ -17,8 +17,7 @@ from support.dicom import write_dicom
 from support.gui import answer_file_dialogs, canvas, choose, click, settle
 
 import napari_tonescale as ts
-from napari_tonescale.io import settings
-from napari_tonescale.viewer import show
+from napari_tonescale.viewer import set_display, show
 from napari_tonescale.viewer.plugin.writer import write_layer
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
@@ -230,20 +229,19 @@ def test_any_layer_is_saved_with_its_spacing_and_units(tmp_path, name):
 def test_an_export_is_not_linearized_again(
     viewer, dock, tmp_path, monkeypatch, name, entry, plugin
 ):
-    settings.save_profile(
-        ts.DisplayProfile(name="dim", origin="invented", table=[(0,) * 3, (102,) * 3])
-    )
-    settings.update_settings(default_profile="dim")
+    dim = ts.DisplayProfile(name="dim", origin="invented", table=[(0,) * 3, (102,) * 3])
+    set_display(viewer, dim)
     write_phantom(tmp_path / "in", "coronal")
     opened(viewer, dock, tmp_path / "in")
     viewer.dims.point = MARKER[::-1]
     answer_file_dialogs(monkeypatch, tmp_path / name)
+    choose(dock.export, "Put the viewer's table")
     choose(dock.export, entry)
     settle(dock)
     viewer.layers.clear()
     (layer,) = viewer.open(tmp_path / name, plugin=plugin)
     settle(dock)
-    assert not any(step.linearizes for step in dock.session.stack)
+    assert "already made for a display" in dock.display_note.text()
     assert dock.session.stack.apply(np.asarray(layer.data)).max() == 102 or plugin == "napari"
     assert np.max(np.asarray(layer.data)) == 102 * (257 if "16" in entry else 1)
     if name == "x.png":
