@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_tonescale as ts
 from benchmarks.measuring import ct_volume, speed_table, within
+from napari_tonescale.viewer import set_display
 from napari_tonescale.viewer.base.napari_private import canvas_widget
 
 WINDOW = ts.Window(center=40, width=400)
@@ -66,6 +67,9 @@ def main():
     def scroll(viewer):
         return lambda tick: viewer.dims.set_current_step(0, tick)
 
+    def redraw(viewer):
+        return lambda _: canvas_widget(viewer).update()
+
     speed_table()
     session.edit(ts.Stack([WINDOW]))
     compare("Window drag to frame", drag_window, contrast, "napari's contrast", 1.2)
@@ -75,4 +79,7 @@ def main():
     compare("Curve edit to frame", slide, gamma, "napari's gamma", 1.3)
     session.set_output("live")
     compare("Scrolling a live layer", scroll(ours), scroll(plain), "the plain layer", 1.5)
+    session.set_output("colormap")
+    set_display(ours, ts.JndCurve(levels=(0, 64, 128, 255), jnds=(4, 2, 2, 6)))
+    compare("A frame with the whole viewer linearized", redraw(ours), redraw(plain), "without", 1.6)
     napari.Viewer.close_all()

@@ -40,6 +40,16 @@ def test_blended_layers_reach_the_table_unrounded(viewer, output):
     np.testing.assert_allclose(means(viewer), linearized(blend), atol=0.08)
 
 
+def test_three_additive_channels_add_up(viewer):
+    set_display(viewer, PROFILE)
+    planes = {"red": RAMP, "green": RAMP.T, "blue": RAMP[::-1]}
+    for colour, plane in planes.items():
+        layer = viewer.add_image(plane, colormap=colour, blending="additive")
+        show(viewer, layer, ts.Stack([WINDOW]))
+    wanted = linearized(np.dstack(list(planes.values())) / 1023)
+    np.testing.assert_allclose(means(viewer), wanted, atol=0.08)
+
+
 def test_labels_the_grid_and_3d_are_linearized(viewer):
     volume = np.stack([BYTES] * 4)
     viewer.add_image(volume)
@@ -48,7 +58,7 @@ def test_labels_the_grid_and_3d_are_linearized(viewer):
     viewer.add_shapes([[8, 8], [12, 12]], shape_type="rectangle")
     viewer.add_vectors([[[2, 9], [0, 4]]])
     viewer.add_surface((np.array([[1, 0, 0], [1, 0, 5], [1, 5, 0]]), np.array([[0, 1, 2]])))
-    viewer.add_tracks([[0, 0, 3, 3], [0, 1, 9, 3]])
+    viewer.add_tracks([[0, 0, 4, 8], [0, 1, 5, 14]])  # Over no other blend: each one rounds.
     for grid, ndisplay in ((False, 2), (True, 2), (False, 3)):
         viewer.canvas.grid.enabled = grid
         viewer.dims.ndisplay = ndisplay

@@ -74,3 +74,17 @@ def test_limits_are_those_of_the_texture(viewer):
 def test_open_viewers_and_their_slicer_are_found(viewer):
     assert viewer in napari_private.open_viewers()
     assert viewer._layer_slicer._executor._shutdown is napari_private.is_closing(viewer) is False
+
+
+def test_a_frame_can_be_drawn_by_us_and_knows_its_size(viewer):
+    def draw(draw_scene):
+        shapes.append(napari_private.target_shape(scene))
+        draw_scene()
+
+    shapes = []
+    scene = napari_private.scene_canvas(viewer)
+    napari_private.draw_scene_with(scene, draw)
+    picture = scene.render(size=(30, 20))
+    napari_private.draw_scene_with(scene, None)
+    scene.render(size=(50, 50))
+    assert shapes == [picture.shape[:2]] == [(20, 30)]

@@ -59,7 +59,7 @@ void main() {{
 
     float rank = texture2D(ranks, gl_FragCoord.xy / {fine_grays.SIDE}.0).r;
     vec3 shown = floor(level + 0.002 + 0.996 * rank) / 255.0;
-    gl_FragColor = vec4(gl_FragCoord.x < line ? tone : shown, drawn.a);
+    gl_FragColor = vec4(gl_FragCoord.x < line ? tone : shown, 1.0);
 }}
 """
 _UNDO = """
@@ -164,7 +164,14 @@ class LastPass:
             draw_scene()
             return
         with buffer:
-            draw_scene()
+            # napari adds up alphas, and additive layers multiply what is below them by that sum.
+            # An 8-bit canvas holds it at 1, and here it must be kept there.
+            gloo.clear(color="black")
+            gloo.set_color_mask(True, True, True, False)
+            try:
+                draw_scene()
+            finally:
+                gloo.set_color_mask(True, True, True, True)
         self._look_up()
 
     def _prepare(self) -> gloo.FrameBuffer:

@@ -44,12 +44,22 @@ class Ramps(QWidget):
         """What is written beside each ramp."""
         return self.strips.captions
 
-    def show_effect(self, stack: Stack, effect: Effect | None, display: Step | None = None) -> None:
-        """Show what a stack does to a ramp. ``display`` is the whole viewer's linearizing step."""
+    def show_effect(
+        self,
+        stack: Stack,
+        effect: Effect | None,
+        display: Step | None = None,
+        is_corrected: bool = False,
+    ) -> None:
+        """Show what a stack does to a ramp.
+
+        ``display`` is the whole viewer's linearizing step. With ``is_corrected``, the layer's
+        pixels are already made for a display.
+        """
         stack = ending_in(stack, display)
         scale = colour_scale(stack)
         before, after = ramp_stacks(stack)
-        captions = _captions(stack, effect)
+        captions = ("made for a display",) if is_corrected else _captions(stack, effect)
         if (after, captions) == self._shown:
             return
         self._shown = after, captions

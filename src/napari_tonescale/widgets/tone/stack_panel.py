@@ -107,7 +107,9 @@ class StackPanel(QWidget):
         if session is not None and not self._display.acts_on(session.stack, session.layer):
             of_viewer = None
         changed = effect(session, of_viewer) if session else None
-        self.ramps.show_effect(session.stack if session else Stack(), changed, of_viewer)
+        is_corrected = session is not None and layers.holds_driving_levels(session.layer)
+        stack = session.stack if session else Stack()
+        self.ramps.show_effect(stack, changed, of_viewer, is_corrected)
         if session is None or tone_map is None:
             self.plot.show_nothing()
         elif isinstance(step, FreeCurve):

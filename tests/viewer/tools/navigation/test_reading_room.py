@@ -242,6 +242,7 @@ def test_an_export_is_not_linearized_again(
     (layer,) = viewer.open(tmp_path / name, plugin=plugin)
     settle(dock)
     assert "already made for a display" in dock.display_note.text()
+    assert dock.panel.ramps.captions == ("made for a display",)
     assert dock.session.stack.apply(np.asarray(layer.data)).max() == 102 or plugin == "napari"
     assert np.max(np.asarray(layer.data)) == 102 * (257 if "16" in entry else 1)
     if name == "x.png":
