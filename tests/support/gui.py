@@ -95,8 +95,8 @@ def settle(dock):
     deadline = time.monotonic() + 180
     while time.monotonic() < deadline:
         wait(10)
-        timers = dock._redraw, getattr(dock, "_checking", dock._redraw)
-        if not dock._is_busy and not any(t.isActive() for t in timers):
+        is_checking = hasattr(dock, "status") and dock.status.is_busy
+        if not (dock._is_busy or dock._redraw.isActive() or is_checking):
             return
     raise TimeoutError
 

@@ -41,7 +41,7 @@ class Pipeline:
         values = self.enhanced(block)
         levels = self.mapped(values)
         if self.recipe.differs_by_channel:
-            levels = _own_columns(levels, at[-1])
+            levels = own_columns(levels, at[-1])
         levels = self.through_devices(levels)
         return self.rounded(levels, at)
 
@@ -96,7 +96,7 @@ class Pipeline:
         return levels
 
 
-def _own_columns(levels: Array, cut: slice) -> Array:
+def own_columns(levels: Array, cut: slice) -> Array:
     """Of the three levels for each value of an RGB image, the one for that value's channel."""
     channels = np.arange(levels.shape[-2])
     return levels[..., channels, _COLUMNS[cut][channels]]

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_tonescale.arrays import AnyArray, require_real
+from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack import blocks, codes, lazy, planes
@@ -85,11 +85,30 @@ def _checked_array(array: AnyArray, rgb: bool) -> AnyArray:
         raise ParameterError("the array's size is unknown; call its compute_chunk_sizes() first")
     if rgb and (len(array.shape) < 2 or array.shape[-1] not in (3, 4)):
         raise ParameterError(f"rgb needs a last axis of 3 or 4, not the shape {array.shape}")
-    if isinstance(array, np.ma.MaskedArray):
-        if np.ma.is_masked(array):
-            return np.where(array.mask, np.nan, array.data)
-        return array.data
-    return array
+    return masked_as_nan(array)
+
+
+def has_mask(array: AnyArray) -> bool:
+    """Whether some of an array's values are masked, or may be once they are computed."""
+    if lazy.is_dask(array):
+        from dask.array.utils import meta_from_array
+
+        return isinstance(meta_from_array(array), np.ma.MaskedArray)
+    return isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array)
+
+
+def masked_as_nan(array: AnyArray) -> AnyArray:
+    """The array with no mask, and NaN where it had one."""
+    if not has_mask(array):
+        return array.data if isinstance(array, np.ma.MaskedArray) else array
+    if lazy.is_dask(array):
+        meta = _filled(np.empty((0,) * array.ndim, array.dtype))
+        return array.map_blocks(_filled, meta=meta)
+    return _filled(array)
+
+
+def _filled(block: Array) -> Array:
+    return np.where(np.ma.getmaskarray(block), np.nan, np.ma.getdata(block))
 
 
 def _checked_padding(padding: object) -> counting.Padding:

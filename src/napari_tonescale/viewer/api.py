@@ -21,8 +21,10 @@ from napari_tonescale.viewer.session import (
     find_session,
     session_for,
     set_viewer_table,
+    status,
 )
 from napari_tonescale.viewer.tools import monitors
+from napari_tonescale.viewer.tools.compare.comparison import panes_of
 
 
 def show(
@@ -46,8 +48,9 @@ def show(
         What to show them through.
     output : {"colormap", "live", "layer"}, default: "colormap"
         ``"colormap"`` sets the layer's contrast limits and colormap; where those cannot show the
-        stack (spatial steps, halftones, RGB data) a live layer is used instead. ``"live"`` hides
-        the layer under an exact, lazy one. ``"layer"`` adds the computed pixels as a new layer.
+        stack (spatial steps, halftones, RGB or masked data, a curve too steep for the table) a live
+        layer is used instead. ``"live"`` hides the layer under a lazy one of computed pixels.
+        ``"layer"`` adds the computed pixels as a new layer.
 
     Returns
     -------
@@ -86,9 +89,8 @@ def show(
     stack = _with_chosen_colours(session, stack)
     session.check(stack)
     session.history.record(stack)
-    session.preferred_output = output
     session.layer.auto_contrast = False
-    session.show_at_once()
+    session.show_at_once(output)
     return session.shown_layer
 
 
@@ -150,6 +152,53 @@ def set_display(viewer: ViewerModel, profile: DisplayProfile | JndCurve | None) 
         raise ParameterError(f"set_display needs a DisplayProfile, a JndCurve or None, not {kind}")
     monitors.leave_to_script(viewer)
     set_viewer_table(viewer, step)
+
+
+def fidelity(viewer: ViewerModel, layer: Image) -> status.Fidelity:
+    """Look at the screen now, and say whether a layer is drawn as the mathematics asks.
+
+    A sample of the layer's pixels is read back from the graphics card, and compared with the plain
+    pipeline on the layer's present data. It is the check behind the dock's status line. Nothing is
+    changed.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+        The viewer that holds the layer.
+    layer : napari.layers.Image
+        The layer, or its live layer. One that shows no stack is held to its own contrast limits,
+        gamma and colormap.
+
+    Returns
+    -------
+    Fidelity
+        Its ``text`` says what was measured, or why nothing could be. Its ``warning`` is true if
+        the picture is wrong or cannot be seen.
+
+    Raises
+    ------
+    ParameterError
+        If the layer is not an image of this viewer.
+
+    Examples
+    --------
+    >>> import napari
+    >>> import numpy as np
+    >>> import napari_tonescale as ts
+    >>> from napari_tonescale.viewer import fidelity, show
+    >>> viewer = napari.Viewer()  # doctest: +SKIP
+    >>> layer = viewer.add_image(np.arange(4096, dtype="u2").reshape(64, 64))  # doctest: +SKIP
+    >>> show(viewer, layer, ts.Stack([ts.Gamma(alpha=0.5)]))  # doctest: +SKIP
+    >>> fidelity(viewer, layer).text  # doctest: +SKIP
+    'Colormap: exact.'
+    """
+    known = find_session(viewer, layer)
+    session = session_for(viewer, layer)
+    try:
+        return status.fidelity(session, panes_of(session))
+    finally:
+        if known is None:
+            session.close_if_untouched()
 
 
 def reset(viewer: ViewerModel, layer: Image) -> None:

@@ -45,16 +45,19 @@ def test_every_output_against_the_mathematics(viewer, case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_without_the_shader_the_error_is_stated(viewer, no_shader, case):
+def test_without_the_shader_a_live_layer_shows_what_the_colormap_cannot(viewer, no_shader, case):
     steps, tones, colormap_is_enough = CASES[case]
     layer, stack, expected = viewer.add_image(RAMP), ts.Stack(steps), to_bytes(tones)
-    assert show(viewer, layer, stack) is layer
-    error = worst_difference(screen(viewer), expected)
-    said = status.fidelity(session_for(viewer, layer))
-    offers_live = said.remedy is not None and said.remedy[0] == "Use live layer"
-    assert (error <= 1) == colormap_is_enough == (not offers_live)
-    if not colormap_is_enough:  # A bound: GPUs differ on values at the very border of a texel.
-        assert error <= int(re.search(r"up to (\d+) gray", said.text)[1]) <= 1.05 * error
+    assert (show(viewer, layer, stack) is layer) == colormap_is_enough
+    assert worst_difference(screen(viewer), expected) <= colormap_is_enough
+    session = session_for(viewer, layer)
+    assert not status.fidelity(session).warning
+    if not colormap_is_enough:
+        session.set_output("colormap")
+        error = worst_difference(screen(viewer), expected)
+        said = status.fidelity(session)
+        assert int(re.search(r"up to (\d+) gray", said.text)[1]) == error
+        assert said.remedy[0] == "Use live layer"
     for output in ("live", "layer"):
         assert show(viewer, layer, stack, output) is viewer.layers[-1]
         np.testing.assert_array_equal(screen(viewer), expected)

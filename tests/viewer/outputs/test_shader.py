@@ -92,10 +92,11 @@ def test_limits_that_napari_rescales(viewer):
     assert said(viewer, layer) == "Colormap: within 1 gray level."
 
 
-def test_a_float_too_near_a_threshold_is_not_called_exact(viewer):
+def test_a_float_too_near_a_threshold_gets_a_live_layer(viewer):
     image = np.array([[0, 0.3 - 1e-7], [0.3 + 1e-7, 1]])
     layer = show(viewer, viewer.add_image(image), ts.Stack([ts.Threshold(level=0.3)]))
-    assert "off by up to 255" in said(viewer, layer)
+    assert screen(viewer).tolist() == [[0, 0], [255, 255]]
+    assert said(viewer, layer) == "Live layer: exact. No colormap can show this."
 
 
 def test_the_table_is_drawn_in_3d(viewer):
@@ -200,9 +201,10 @@ def test_a_refused_shader_gives_way_to_the_colormap(viewer, monkeypatch, qtbot, 
     assert worst_difference(screen(viewer), to_bytes(chapter_sigmoid(RAMP / 4095, 12, 6))) <= 1
     qtbot.wait(10)
     assert said(viewer, layer) == "Colormap: within 1 gray level."
-    show(viewer, layer, FINE)
-    assert "fine grays need a live layer" in said(viewer, layer)
-    np.testing.assert_array_equal(show(viewer, layer, FINE, "live").data, screen(viewer))
+    np.testing.assert_array_equal(show(viewer, layer, FINE).data, screen(viewer))
+    assert "exact, with fine grays per image pixel" in said(viewer, layer)
+    session_for(viewer, layer).set_output("colormap")
+    assert "has no fine grays" in said(viewer, layer)
 
 
 def test_slice_statistics_with_mixed_units():

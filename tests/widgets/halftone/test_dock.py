@@ -38,7 +38,7 @@ def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
     viewer.canvas.background_color_override = "red"
     click(dock.exact)
     settle(dock)
-    assert dock.moire.text() == "Pixel-exact."
+    assert dock.moire.text() == "Each dot covers whole screen pixels."
     shot = viewer.screenshot(flash=False)
     rows, columns = np.nonzero(shot[..., 0] == shot[..., 1])
     seen = shot[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1, 0]

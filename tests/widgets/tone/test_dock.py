@@ -132,13 +132,10 @@ def test_free_curve_points_are_dragged_added_and_removed(dock):
         assert len(dock.session.stack[1].points) == count
 
 
-def test_an_inexact_colormap_offers_the_live_layer(viewer, no_shader, dock, ct):
+def test_an_inexact_colormap_gives_way_to_a_live_layer(viewer, no_shader, dock, ct):
     dock.session.edit(ts.Stack([ts.Equalize()]))
     settle(dock)
-    assert "off by up to" in dock.fidelity.text()
-    click(dock.remedy)
-    settle(dock)
-    assert dock.fidelity.text() == "Live layer: exact."
+    assert dock.fidelity.text() == "Live layer: exact. No colormap can show this."
     assert viewer.layers[-1].name == "CT head [live]"
 
 

@@ -75,6 +75,55 @@ def image_nodes(viewer: Any, layer: Any) -> list[Any]:
     return list(getattr(node, "adopted_children", [node]))
 
 
+def layer_node(viewer: Any, layer: Any) -> Any:
+    """The vispy node that holds a layer's `image_nodes`, and places them in the scene."""
+    return viewer._window._qt_viewer.canvas.layer_to_visual[layer].node
+
+
+def draw_nodes(canvas: Any, nodes: list[Any]) -> None:
+    """Draw a frame with only these nodes in it."""
+    # vispy's order lists each node twice: as it enters it, and as it leaves.
+    canvas._draw_order[canvas.scene] = [
+        (node, enters) for node in nodes for enters in (True, False)
+    ]
+    try:
+        canvas._draw_scene()
+    finally:
+        canvas._draw_order.clear()
+
+
+def has_8_bit_textures(viewer: Any, layer: Any) -> bool:
+    """Without float textures, napari scales a layer's values to 8 bits before the GPU gets them."""
+    try:
+        return any(hasattr(node._texture, "_data_limits") for node in image_nodes(viewer, layer))
+    except AttributeError:
+        return False
+
+
+def drawn_slice(layer: Any) -> np.ndarray:
+    """The pixels that napari has taken from an image layer for the screen."""
+    return np.asarray(layer._data_view)
+
+
+def tell_of_refreshes(layer: Any, tell: Callable[[], object] | None) -> None:
+    """Call ``tell`` after each ``layer.refresh()``; with None, stop that.
+
+    napari has no event for it, and does nothing at all for a hidden layer. Its own refreshes, which
+    change no data, pass ``extent=False``.
+    """
+    vars(layer).pop("refresh", None)
+    if tell is None:
+        return
+    refresh = layer.refresh
+
+    def refresh_and_tell(*arguments: Any, **options: Any) -> None:
+        refresh(*arguments, **options)
+        if options.get("extent", True) and options.get("data_displayed", True):
+            tell()
+
+    layer.refresh = refresh_and_tell
+
+
 def reset_visual(viewer: Any, layer: Any) -> None:
     """Have napari put a layer's own colormap, limits and gamma back on its nodes."""
     with suppress(AttributeError, KeyError):  # There is no node, so nothing of ours is on it.

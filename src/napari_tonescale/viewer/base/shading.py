@@ -27,8 +27,13 @@ class Shading(NamedTuple):
         colours = self.tone_map(values)
         rgba = np.ones((len(values), 4))
         rgba[:, :3] = colours.reshape(len(values), -1)
+        rgba[:, 3] = self.opacity(values)
+        return 255 * np.fmax(rgba, 0.0) if fine else rounded(rgba, np.uint8)
+
+    def opacity(self, values: Array) -> Array:
+        """The opacity of each value, from 0 to 1."""
         scale = colour_scale(self.recipe)
         index = self.recipe.colour_index
-        if scale is not None and index is not None and scale.opacities:
-            rgba[:, 3] = scale.opacity(self.tone_map.before(index)(values), self.recipe.place)
-        return 255 * np.fmax(rgba, 0.0) if fine else rounded(rgba, np.uint8)
+        if scale is None or index is None or not scale.opacities:
+            return np.ones(len(values))
+        return scale.opacity(self.tone_map.before(index)(values), self.recipe.place)

@@ -30,25 +30,33 @@ class SliceInView(NamedTuple):
     axes: Axes
 
     @classmethod
-    def of(cls, viewer: ViewerModel, layer: Image) -> Self:
+    def of(cls, viewer: ViewerModel, layer: Image, level: int = 0) -> Self:
         """The slice that is in view now; the nearest one if the sliders stand beyond the layer."""
-        point = np.rint(layers.to_data(viewer, layer, viewer.dims.point)).astype(int)
+        point = layers.to_data(viewer, layer, viewer.dims.point)
+        point = np.rint(point / layer.downsample_factors[level][: layer.ndim]).astype(int)
         axes = layers.slice_axes(viewer, layer)
         key: list[int | slice] = []
         for axis in range(layer.ndim):
             if axis in axes:
                 key.append(slice(None))
             else:
-                last = layer.data.shape[axis] - 1
+                last = layer.level_shapes[level][axis] - 1
                 key.append(int(np.clip(point[axis], 0, last)))
         return cls(tuple(key), axes)
 
+    @property
+    def block(self) -> Block:
+        """The slice as a block, which keeps every axis of the array. Programs work on those."""
+        return tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in self.key)
+
     def read(self, array: AnyArray, program: Program | None = None) -> Array:
         """This slice of the layer's array; with a ``program``, of that program's result."""
-        # A program works on blocks, which keep every axis of the array.
-        block: Block = tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in self.key)
-        pixels = np.asarray(array[block])
+        pixels = np.asarray(array[self.block])
         if program is not None:
-            pixels = program(pixels, block)
-        pixels = np.moveaxis(pixels, self.axes, (0, 1))
+            pixels = program(pixels, self.block)
+        return self.as_seen(pixels)
+
+    def as_seen(self, block: Array) -> Array:
+        """The pixels of `block`, with only the screen's axes and any colour."""
+        pixels = np.moveaxis(block, self.axes, (0, 1))
         return pixels.squeeze(tuple(range(2, len(self.key))))

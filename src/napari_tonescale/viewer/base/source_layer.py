@@ -8,7 +8,7 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.source import Source, has_mask, masked_as_nan
 from napari_tonescale.viewer.base import layers, shader
 from napari_tonescale.viewer.base.shading import Shading
 from napari_tonescale.viewer.base.slices import SliceInView
@@ -36,14 +36,17 @@ class SourceLayer:
     @property
     def arrays(self) -> list[AnyArray]:
         """Every level of the layer."""
-        return [self.source.array, *layers.levels(self.layer)[1:]]
+        return [self.source.array, *self._coarser]
 
     def read_data(self) -> None:
         """Take the layer's data anew, and forget its statistics."""
         self._data = self.layer.data
         self._of_slice: tuple[object, ToneMap] | None = None
         padding = layers.facts(self.layer).get("padding")
-        self._source = Source(layers.levels(self.layer)[0], padding, self.layer.rgb)
+        levels = layers.levels(self.layer)
+        self.has_mask = any(map(has_mask, levels))
+        self._coarser = [masked_as_nan(level) for level in levels[1:]]
+        self._source = Source(levels[0], padding, self.layer.rgb)
         self._source.axes = layers.slice_axes(self.viewer, self.layer)
 
     def slice_in_view(self) -> Array:

@@ -57,6 +57,8 @@ class ViewerDisplay:
         It can be switched off, and is None if the viewer has none.
     note
         What the user should know of how the step was chosen.
+    line
+        Left of this share of the canvas's width, the table is left out.
     in_results
         Whether new layers and exports get the table too.
     fall_back
@@ -72,7 +74,7 @@ class ViewerDisplay:
         self._pass: last_pass.LastPass | None = None
         self._is_refused = napari_private.scene_canvas(viewer) is None
         self._corrected: WeakSet[Image] = WeakSet()
-        self._line = 0.0
+        self.line = 0.0
         self._table = np.empty((0, 3))
         self.step: DisplayStep | None = None
         self.note = ""
@@ -120,7 +122,7 @@ class ViewerDisplay:
             self._pass = last_pass.LastPass(
                 self._viewer, self._table, self._is_corrected, self._on_refused
             )
-            self._pass.line = self._line
+            self._pass.line = self.line
         self._announce()
 
     def looked_up(self, levels: Array) -> Array:
@@ -132,7 +134,7 @@ class ViewerDisplay:
 
     def leave_out_left_of(self, share: float) -> None:
         """For comparing: show the canvas unlinearized up to a share of its width."""
-        self._line = share
+        self.line = share
         if self._pass is not None:
             self._pass.line = share
             napari_private.scene_canvas(self._viewer).update()

@@ -1,11 +1,14 @@
 """Showing a stack's point steps on the source layer itself."""
 
+from dataclasses import replace
+
 import numpy as np
 from napari.layers import Image
 
-from napari_tonescale.stack import codes
+from napari_tonescale.stack import codes, lazy
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base import shader
+from napari_tonescale.stack.statistics import counting
+from napari_tonescale.viewer.base import napari_private, shader
 from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.outputs.layer_controls import LayerControls
@@ -67,21 +70,35 @@ class ColormapOutput:
         self._tables = []
         self.program = self.left = None
 
-    def worst_error(self, program: Program) -> float:
-        """The most levels by which the screen is off, for the values that the layer holds.
-
-        Before `show`, that is how well the layer's own settings stand for ``program``.
-        """
+    def can_show(self, program: Program) -> bool:
+        """Whether the values that a program tells apart reach the GPU as they are."""
         image = self._image
-        held = image.source.overview()
+        if image.has_mask:  # napari draws the values under the mask.
+            return False
+        if self._dtype.itemsize > 1 and napari_private.has_8_bit_textures(
+            image.viewer, image.layer
+        ):
+            return False
+        return Grid.covering([image.tone_map(program)], self._dtype).fits_float32
+
+    def may_be_off(self, program: Program) -> bool:
+        """Whether, by its table, it lacks fine grays or is over a level off for a held value."""
+        image = self._image
+        if program.recipe.dithers and not self.has_shader:
+            return True
+        if lazy.is_lazy(image.source.array):  # Nothing is loaded for this.
+            in_view = napari_private.drawn_slice(image.layer)
+            held = replace(counting.count(in_view, None, compiled=False), sampled=True)
+        else:
+            held = image.source.overview()
         if self.has_shader:
-            return max(table.worst_error(held, self._dtype) for table in self._tables)
+            return max(table.worst_error(held, self._dtype) for table in self._tables) > 1
         settings = texels.settings_of(image.layer)
         values = held.values
         if held.sampled:  # A sample can miss the very values that are off.
             between = np.linspace(*settings.limits, 2**16)
             values = np.unique(np.rint(between)) if codes.has_codes(self._dtype) else between
-        return texels.worst_error(settings, image.shading(program), values)
+        return texels.worst_error(settings, image.shading(program), values) > 1
 
     @property
     def _dtype(self) -> np.dtype:

@@ -149,6 +149,7 @@ class LiveOutput:
                 metadata=layers.result_metadata(self._source, {"live": True}),
             )
         napari_private.slice_within(layer, self._slicing_to_draw)
+        napari_private.tell_of_refreshes(layer, self._source.refresh)
         self.shader = self._image.new_shader(layer)
         self._load_table()
         for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
@@ -231,6 +232,7 @@ class LiveOutput:
             self.shader.remove()
         self.shader = None
         if layer is not None:
+            napari_private.tell_of_refreshes(layer, None)
             layers.remove_quietly(self._viewer, layer)
 
     @contextmanager

@@ -14,7 +14,6 @@ from napari_tonescale.viewer.base.shader import MOST_ENTRIES
 from napari_tonescale.viewer.base.shading import Shading
 
 _SIGMOID_WIDTHS = 10
-_WHOLE_IN_FLOAT32 = 2**22
 _FEWEST_SHADES = 256
 """napari rescales the pixels if the limits are closer than this many float32 values."""
 
@@ -55,6 +54,13 @@ class Grid(NamedTuple):
     def last(self) -> float:
         """The greatest value."""
         return self.first + self.step * (self.size - 1)
+
+    @property
+    def fits_float32(self) -> bool:
+        """Whether its steps and its span are normal numbers of float32. GPUs take less for 0."""
+        limits = np.finfo(np.float32)
+        greatest = max(-self.first, self.last, self.last - self.first)
+        return self.step >= float(limits.tiny) and greatest <= 1 / float(limits.tiny)
 
     @property
     def values(self) -> Array:
@@ -105,8 +111,7 @@ class ValueTable:
         # A sampled or pooled histogram says nothing of the values that it left out.
         is_complete = not held.sampled and not held.dropped_bits
         only_whole_numbers = dtype.kind != "f" or (is_complete and not np.any(held.values % 1))
-        has_every_whole_number = grid.step <= 1 and max(-grid.first, grid.last) < _WHOLE_IN_FLOAT32
-        if only_whole_numbers and has_every_whole_number:
+        if only_whole_numbers and grid.step <= 1:
             return error_at_ends
 
         # A value between two entries gets either, so it is off by at most their difference.

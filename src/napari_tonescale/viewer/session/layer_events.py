@@ -23,6 +23,7 @@ class LayerEvents:
         connect = self._connections.add
 
         napari_private.keep_extent_fresh(self._layer, True)
+        napari_private.tell_of_refreshes(self._layer, self._on_refreshed)
         events = self._layer.events
         connect(events.contrast_limits, self._on_limits)
         connect(events.gamma, self._on_gamma)
@@ -42,6 +43,7 @@ class LayerEvents:
     def _close(self) -> None:
         self._connections.clear()
         napari_private.keep_extent_fresh(self._layer, False)
+        napari_private.tell_of_refreshes(self._layer, None)
 
     @property
     def _is_steady(self) -> bool:
@@ -52,7 +54,7 @@ class LayerEvents:
         was_rescaled = self._rescaled
         self._rescaled = napari_private.rescales_pixels(self._layer)
         if was_rescaled and not self._rescaled:  # napari would go on showing the rescaled pixels.
-            self._layer.refresh()
+            self._layer.refresh(extent=False)
         session = self._session
         if not session.controls.writing:
             limits = self._layer.contrast_limits
@@ -75,9 +77,13 @@ class LayerEvents:
             session.edit(following.with_colormap(session.stack, colormap))
 
     def _on_data(self) -> None:
-        self._session.image.read_data()
         self._announced_data = self._layer.data
-        self._session.refresh()
+        self._session.on_data_changed()
+
+    def _on_refreshed(self) -> None:
+        """That is how a script tells of an edit in place."""
+        if self._is_steady:
+            self._session.on_data_changed()
 
     def _on_slice(self) -> None:
         session = self._session

@@ -7,8 +7,8 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import visibility
+from napari_tonescale.viewer.session.panes import Pane
 from napari_tonescale.viewer.session.session import Session
-from napari_tonescale.viewer.session.status import Pane
 
 
 def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
@@ -16,10 +16,11 @@ def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
     viewer = session.viewer
     if viewer.dims.ndisplay != 2:
         return ""
-    top = visibility.image_at_cursor(viewer)
+    our_layers = [one.layer for one in ours]
+    top = visibility.image_at_cursor(viewer, our_layers)
     if top is None:
         return ""
-    if top not in [one.layer for one in ours]:
+    if top not in our_layers:
         return f"Here you see “{top.name}”."
     index = visibility.index_at_cursor(viewer, session.layer)
     if index is None:

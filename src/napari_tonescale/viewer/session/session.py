@@ -75,7 +75,7 @@ class Session:
     chosen_colours
         The colormap that was last chosen in napari, as a step; None for gray.
     preferred_output
-        What the user asked for; `needs_live` can overrule it.
+        What the user asked for. It is overruled where no colormap can be right.
     changed
         Emitted when anything that a dock shows may have changed.
     drawn
@@ -101,6 +101,7 @@ class Session:
         self.temporary_view: TemporaryView | None = None
 
         self.preferred_output: OutputName = "colormap"
+        self._colormap_is_off = False
         self.controls = LayerControls(self.image)
         self.colormap = ColormapOutput(self.image, self.controls)
         self.live = LiveOutput(self.image, "live")
@@ -134,7 +135,7 @@ class Session:
     @property
     def needs_live(self) -> bool:
         """Whether no colormap can show the stack."""
-        return self.layer.rgb or Recipe(self.stack.steps).is_spatial
+        return self.layer.rgb or self.image.has_mask or Recipe(self.stack.steps).is_spatial
 
     @property
     def shown_layer(self) -> Image:
@@ -150,9 +151,11 @@ class Session:
         """The point steps for the slice in view, from statistics that are at hand."""
         return self.image.tone_map(Program(self.stack.steps, self.source, preview=True))
 
-    def wants_live(self, recipe: Recipe) -> bool:
-        """Whether these steps go into a live layer."""
-        return self.preferred_output == "live" or self.layer.rgb or recipe.is_spatial
+    def wants_live(self, program: Program) -> bool:
+        """Whether a program goes into a live layer."""
+        if self.preferred_output == "live" or self._colormap_is_off:
+            return True
+        return self.layer.rgb or program.recipe.is_spatial or not self.colormap.can_show(program)
 
     def check(self, stack: Stack) -> None:
         """Refuse a stack that this layer cannot show."""
@@ -190,7 +193,18 @@ class Session:
     def set_output(self, output: OutputName) -> None:
         """Choose between the layer's colormap and a live layer."""
         self.preferred_output = output
+        self._colormap_is_off = False
         self.show()
+
+    def give_up_colormap(self) -> None:
+        """Use a live layer, since the colormap is off, until an output is chosen again."""
+        self._colormap_is_off = True
+        self.refresh()
+
+    def on_data_changed(self) -> None:
+        """Count the layer's values anew, and draw them."""
+        self.image.read_data()
+        self.refresh()
 
     def cancel(self) -> None:
         """Stop slow work, and go back to the last stack that was fully shown."""
@@ -256,15 +270,20 @@ class Session:
         self.controls.inherit(original.controls)
         self.show()
 
-    def show_at_once(self) -> None:
-        """Like `show`, but slow work is done before this returns."""
+    def show_at_once(self, output: OutputName) -> None:
+        """Like `set_output`, but slow work is done before this returns."""
         # With no dock watching, nothing goes to the background.
         docks = self._watching_docks
         self._watching_docks = set()
         self.live.jobs = None
         self.jobs.cancel()
         try:
-            self.show()
+            self.set_output(output)
+            # No dock may be there to measure the screen, so the table's own limits decide.
+            program = self.colormap.program
+            has_screen = napari_private.scene_canvas(self.viewer) is not None
+            if has_screen and program is not None and self.colormap.may_be_off(program):
+                self.give_up_colormap()
         finally:
             self._watching_docks = docks
             self.live.jobs = self.background_jobs
@@ -285,6 +304,7 @@ class Session:
         self.state = self._state_after_reset
         self.temporary_view = None
         self.preferred_output = "colormap"
+        self._colormap_is_off = False
         self._remove_outputs()
         self.refresh()
 
@@ -310,7 +330,8 @@ class Session:
 
     def on_live_layer_removed(self) -> None:
         """Go back to the colormap, if one can show the stack."""
-        self.state = State.NEEDS_LIVE_LAYER if self.needs_live else State.SHOWING
+        was_needed = self.needs_live or self.preferred_output == "colormap"
+        self.state = State.NEEDS_LIVE_LAYER if was_needed else State.SHOWING
         self.preferred_output = "colormap"
         self.live.remove()
         if not napari_private.is_closing(self.viewer):
@@ -353,7 +374,7 @@ class Session:
         """Show a program through the output that suits it, in place of the other output."""
         chosen: Output = self.colormap
         other: Output = self.live
-        if self.wants_live(program.recipe):
+        if self.wants_live(program):
             chosen, other = other, chosen
         if chosen.layer is None:
             other.remove()

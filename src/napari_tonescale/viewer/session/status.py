@@ -1,62 +1,66 @@
-"""What a dock says of the screen. It is worked out from what is drawn, not from what was asked."""
+"""What a dock says of the screen.
 
-import math
+How right the picture is comes from `measuring`. Settings only name a cause and offer a remedy.
+"""
+
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from napari.layers import Image, Layer
 
-from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base import layers, readback
 from napari_tonescale.viewer.base.pixel_exact import moire_warning
 from napari_tonescale.viewer.base.viewer_display import REFUSED, ViewerDisplay
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.outputs.live import LiveOutput
-from napari_tonescale.viewer.session import visibility
+from napari_tonescale.viewer.session import measuring, visibility
+from napari_tonescale.viewer.session.measuring import Measurement
+from napari_tonescale.viewer.session.panes import Pane, own_pane
 from napari_tonescale.viewer.session.session import Session, State
 
 USE_LIVE = "Use live layer"
-_FINE_ENOUGH = 0.05
-
-
-class Pane(NamedTuple):
-    """One picture of a session's layer. ``label`` is empty for the layer's own stack."""
-
-    label: str
-    layer: Image
-    program: Program
-    output: ColormapOutput | LiveOutput
+REDRAW = "Redraw"
 
 
 class Fidelity(NamedTuple):
-    """A sentence, whether it is a warning, and a button that would mend it.
+    """What the status line says of a layer on the screen.
 
-    Only a sentence that promises the mathematics, pixel for pixel, holds the word "exact".
+    Attributes
+    ----------
+    text : str
+        A sentence. It holds the word "exact" only if every pixel that was read back was right.
+    warning : bool
+        Whether the picture is not what the stack asks for.
+    remedy : tuple of str and callable, or None
+        A button's label, and the function that would mend the picture.
+    out_of_sight : bool
+        Whether the layer cannot be seen at all.
+    pixels_read : int
+        How many pixels of the screen were compared with the mathematics.
     """
 
     text: str
     warning: bool = False
     remedy: tuple[str, Callable[[], object]] | None = None
     out_of_sight: bool = False
-
-
-def own_pane(session: Session) -> Pane:
-    """What the session's output shows, or else its untouched layer."""
-    output = session.colormap if session.live.layer is None else session.live
-    program = output.program or Program(session.opening.steps, session.source, preview=True)
-    view = session.temporary_view
-    label = "reference" if view is not None and view.kind == "reference" else ""
-    return Pane(label, session.shown_layer, program, output)
+    pixels_read: int = 0
 
 
 def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
-    """Whether the pixel on the screen is the pixel that the mathematics asks for."""
-    if (
-        panes is None
-        and session.state is State.NEEDS_LIVE_LAYER
-        and session.stack != session.opening
-    ):
+    """Look at the screen now, and say whether it shows what the mathematics asks for."""
+    readback.draw_now(session.viewer)
+    if said := obstacle(session, panes):
+        return said
+    panes = panes or [own_pane(session)]
+    sightings = measuring.sight(session, panes, measuring.Memory()) or []
+    return verdict(session, panes, [sighting.measure() for sighting in sightings])
+
+
+def obstacle(session: Session, panes: list[Pane] | None) -> Fidelity | None:
+    """Why the picture cannot be compared with the mathematics; None if it can."""
+    is_unshown = session.state is State.NEEDS_LIVE_LAYER and session.stack != session.opening
+    if panes is None and is_unshown:
         text = "This stack is not shown: it needs a live layer."
         return Fidelity(text, True, _use_live(session), out_of_sight=True)
     panes = panes or [own_pane(session)]
@@ -72,9 +76,23 @@ def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
         return max(caveats, key=lambda one: one.warning)
     if session.jobs.is_running("statistics"):
         return Fidelity("Counting: the screen still shows the stack as it was.", True)
+    return None
+
+
+def verdict(session: Session, panes: list[Pane], measurements: list[Measurement]) -> Fidelity:
+    """What the panes' measurements amount to. There are none if the canvas could not be read."""
+    if not measurements:
+        return Fidelity("Not measured: the canvas cannot be read back.")
+    pairs = list(zip(panes, measurements, strict=True))
     # The least accurate pane speaks for all. Among equals that is the right one, the result.
-    accuracies = [_accuracy(session, pane) for pane in reversed(panes)]
-    return max(accuracies, key=lambda one: (one.warning, "exact" not in one.text))
+    pane, measured = max(
+        reversed(pairs), key=lambda pair: (pair[1].worst, pair[1].lacks_dither, pair[1].pixels > 0)
+    )
+    if measured.worst > 1 or measured.lacks_dither:
+        said = _fault(session, pane, measured)
+    else:
+        said = _aside(session, panes) or _accuracy(session, pane, measured)
+    return said._replace(pixels_read=sum(one.pixels for one in measurements))
 
 
 def display_note(display: ViewerDisplay, session: Session | None) -> Fidelity:
@@ -92,6 +110,11 @@ def _use_live(session: Session) -> tuple[str, Callable[[], object]]:
     return USE_LIVE, partial(session.set_output, "live")
 
 
+def _show_afresh(session: Session) -> None:
+    session.layer.refresh()
+    session.show()
+
+
 def _hide(covering: list[Layer]) -> None:
     for layer in covering:
         layer.visible = False
@@ -106,16 +129,14 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
     if not visibility.is_in_slice(viewer, layer):
         return Fidelity("The layer has no slice here.", True, out_of_sight=True)
     below, above = visibility.neighbours(viewer, layer)
-    above = [other for other in above if other not in ours]
-    if images := [other for other in above if isinstance(other, Image)]:
-        text = f"You are looking at another layer, which covers this one: “{images[-1].name}”."
-        return Fidelity(text, True, ("Hide that", partial(_hide, images)), out_of_sight=True)
+    others = [other for other in above if other not in ours]
+    if covering := [other for other in others if visibility.covers(viewer, other, layer)]:
+        text = f"You are looking at another layer, which covers this one: “{covering[-1].name}”."
+        return Fidelity(text, True, ("Hide that", partial(_hide, covering)), out_of_sight=True)
     if layer.opacity < 1:
         return Fidelity("The layer's opacity is below 1, which changes its gray levels.", True)
     if below and layer.blending not in ("opaque", "translucent", "translucent_no_depth"):
         return Fidelity(f"Blending mixes this layer with “{below[-1].name}”.", True)
-    if above:
-        return Fidelity(f"“{above[-1].name}” is drawn over parts of this layer.")
     return None
 
 
@@ -141,50 +162,53 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
         return Fidelity("Interpolation blends neighbouring pixels.", live is not None)
     if pane.program.recipe.devices and (moire := moire_warning(viewer, layer)):
         return Fidelity(f"{moire} The Halftone dock can zoom to fit.", True)
-    if layer.multiscale and layer.data_level:
-        return Fidelity("A coarser level of the pyramid is shown; zoom in for the recorded values.")
     return None
 
 
-def _accuracy(session: Session, pane: Pane) -> Fidelity:
-    """How close the output itself comes to the mathematics."""
-    if isinstance(pane.output, LiveOutput):
-        return _live_accuracy(session, pane, pane.output)
-    if session.layer.rgb:
-        return Fidelity("RGB: steps act on each channel alike, in a live layer.")
-    return _colormap_accuracy(session, pane.program, pane.output)
+def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
+    """What is wrong with the picture, and its likeliest cause."""
+    output = "live layer" if pane.is_live else "colormap"
+    if measured.worst > 1:
+        share = max(measured.share_wrong, 0.001)
+        text = f"The {output} is off by up to {measured.worst} gray levels"
+        text += f" in {100 * share:.3g} % of the pixels."
+    else:
+        text = f"The {output} is within 1 gray level, but has no fine grays."
+    if pane.output.program is None:  # napari alone draws it so far; our output may be enough.
+        return Fidelity(text, True, ("Mend it", partial(_show_afresh, session)))
+    colormap = pane.output if isinstance(pane.output, ColormapOutput) else None
+    if colormap and (measured.worst <= 1 or colormap.may_be_off(pane.program)):
+        return Fidelity(text, True, _use_live(session))
+    if measured.worst > 1:
+        cause = "Its data may have changed without a refresh."
+        return Fidelity(f"{text} {cause}", True, (REDRAW, session.layer.refresh))
+    return Fidelity(f"{text} The graphics driver rounds them away.", True)
 
 
-def _live_accuracy(session: Session, pane: Pane, output: LiveOutput) -> Fidelity:
-    text = "Live layer: exact"
-    if pane.program.recipe.dithers:
-        text += ", with fine grays"
-        if not output.has_shader:  # Only the shader can dither each pixel of the screen.
-            text += " per image pixel"
-    text += "."
-    if session.needs_live and not pane.label:
+def _aside(session: Session, panes: list[Pane]) -> Fidelity | None:
+    """Why the screen holds something else than the stack's result, although that is drawn right."""
+    ours = [pane.layer for pane in panes]
+    for layer in ours:
+        _, above = visibility.neighbours(session.viewer, layer)
+        if others := [other for other in above if other not in ours]:
+            return Fidelity(f"“{others[-1].name}” is drawn over parts of this layer.")
+        if layer.multiscale and layer.data_level:
+            text = "A coarser level of the pyramid is shown; zoom in for the recorded values."
+            return Fidelity(text)
+    return None
+
+
+def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
+    """The words for a picture that is right."""
+    if not measured.pixels:
+        return Fidelity("Not measured: no opaque pixel of the layer is in view.")
+    output = "Live layer" if pane.is_live else "Colormap"
+    accuracy = "within 1 gray level" if measured.worst else "exact"
+    if pane.dithers_image_pixels:
+        accuracy += ", with fine grays per image pixel"
+    elif measured.wants_dither:
+        accuracy += ", with fine grays"
+    text = f"{output}: {accuracy}."
+    if pane.is_live and not pane.label and session.preferred_output == "colormap":
         text += " No colormap can show this."
     return Fidelity(text)
-
-
-def _colormap_accuracy(session: Session, program: Program, output: ColormapOutput) -> Fidelity:
-    error = output.worst_error(program)
-    if error > 1:
-        text = f"The colormap is off by up to {math.ceil(error)} gray levels."
-        if output.program is None:  # napari alone draws it so far; our output may be enough.
-            return Fidelity(text, True, ("Mend it", session.show))
-        return Fidelity(text, True, _use_live(session))
-    if not output.has_shader:
-        if program.recipe.dithers:
-            text = "Colormap: within 1 gray level. Here, fine grays need a live layer."
-            return Fidelity(text, True, _use_live(session))
-        return Fidelity("Colormap: within 1 gray level.")
-    if error == 0:
-        accuracy = "exact"
-    elif error <= _FINE_ENOUGH:
-        accuracy = f"within {_FINE_ENOUGH} gray level"
-    else:
-        accuracy = "within 1 gray level"
-    if program.recipe.dithers:
-        accuracy += ", with fine grays"
-    return Fidelity(f"Colormap: {accuracy}.")

@@ -4,7 +4,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base import layers, napari_private
+
+_NEARLY_ALL = 0.9
 
 
 def cell_of(viewer: ViewerModel, layer: Layer) -> tuple[int, int]:
@@ -30,6 +32,36 @@ def neighbours(viewer: ViewerModel, layer: Image) -> tuple[list[Layer], list[Lay
     return sharing(every[:place]), sharing(every[place + 1 :])
 
 
+def is_opaque(layer: Layer) -> bool:
+    """Whether a layer hides what lies below it, all over its slice."""
+    if not isinstance(layer, Image):
+        return False
+    if layer.blending == "opaque":
+        return True
+    if layer.opacity < 1 or layer.blending not in ("translucent", "translucent_no_depth"):
+        return False
+    pixels = napari_private.drawn_slice(layer)
+    if layer.rgb:
+        white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
+        return pixels.shape[-1] == 3 or bool(np.all(pixels[..., 3] >= white))
+    colormap = layer.colormap
+    ends = [colour for colour in (colormap.low_color, colormap.high_color) if colour is not None]
+    if any(colour[3] < 1 for colour in (*colormap.colors, *ends)):
+        return False
+    return colormap.nan_color[3] == 1 or not np.isnan(pixels).any()
+
+
+def covers(viewer: ViewerModel, upper: Layer, layer: Image) -> bool:
+    """Whether a layer that lies above another hides nearly all of it."""
+    displayed = list(viewer.dims.displayed)
+    low, high = _bounds(viewer, layer)[:, displayed]
+    upper_low, upper_high = _bounds(viewer, upper)[:, displayed]
+    overlap = np.minimum(high, upper_high) - np.maximum(low, upper_low)
+    is_bounded = np.isfinite(high)
+    shares = overlap[is_bounded] / (high - low)[is_bounded]
+    return bool(np.prod(shares) > _NEARLY_ALL) and is_opaque(upper)
+
+
 def is_in_slice(viewer: ViewerModel, layer: Image) -> bool:
     """Whether the sliders stand where the layer has a slice."""
     hidden = _hidden_axes(viewer, layer)
@@ -50,14 +82,14 @@ def index_at_cursor(viewer: ViewerModel, layer: Image) -> tuple[int, ...] | None
     return tuple(index.tolist()) if inside else None
 
 
-def image_at_cursor(viewer: ViewerModel) -> Image | None:
-    """The uppermost visible image under the cursor."""
+def image_at_cursor(viewer: ViewerModel, ours: list[Image]) -> Image | None:
+    """The uppermost image under the cursor that is one of ``ours``, or else hides them."""
     cursor_cell = viewer.cursor.viewbox if viewer.canvas.grid.enabled else None
     for layer in reversed(viewer.layers):
         if not (isinstance(layer, Image) and layer.visible and layer.opacity > 0):
             continue
         is_in_cell = cursor_cell is None or cursor_cell == cell_of(viewer, layer)
-        if is_in_cell and index_at_cursor(viewer, layer):
+        if is_in_cell and index_at_cursor(viewer, layer) and (layer in ours or is_opaque(layer)):
             return layer
     return None
 

@@ -128,7 +128,7 @@ class HalftoneDock(Dock):
         )
         blurred = self.comparison is not None and self.crt_options.blur >= _BLUR_THAT_HIDES_DOTS
         if has_dots and not blurred:
-            self.moire.say(warning or "Pixel-exact.", warning=bool(warning))
+            self.moire.say(warning or "Each dot covers whole screen pixels.", warning=bool(warning))
         else:
             self.moire.say("")
         self.plot.use_theme(self.viewer.theme)

@@ -5,7 +5,6 @@ from functools import partial
 
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QMenu
 
 from napari_tonescale.errors import ParameterError
@@ -26,10 +25,10 @@ from napari_tonescale.widgets.tone import window_menu
 from napari_tonescale.widgets.tone.compare_row import CompareRow
 from napari_tonescale.widgets.tone.reading_row import ReadingRow
 from napari_tonescale.widgets.tone.stack_panel import StackPanel
+from napari_tonescale.widgets.tone.status_row import StatusRow
 
 _STACK_FILES = "Stacks (*.json)"
 _EXPORTS = "NIfTI (*.nii.gz *.nii);;TIFF (*.tif);;PNG slices (*.png);;OME-Zarr (*.ome.zarr)"
-_CHECK_MILLISECONDS = 60
 _HINT = f"{DRAG_MODIFIER}-drag on the image: width ↔, level ↕"
 
 
@@ -61,7 +60,7 @@ class ToneDock(Dock):
         self.output = parts.choice(
             [("As colormap", "colormap"), ("As live layer", "live")],
             "A colormap changes only the layer's display settings. "
-            "A live layer computes exact pixels for the slice in view.",
+            "A live layer computes the pixels of the slice in view.",
             guarded(lambda: self.subject().set_output(self.output.currentData())),
         )
         self.new_layer = parts.button(
@@ -80,12 +79,10 @@ class ToneDock(Dock):
         self.reset = parts.button(
             "Reset", "Restore the layer exactly as it was", guarded(self._reset)
         )
-        self.fidelity = parts.Text(lines=2)
-        self._shown_status = status.Fidelity("")
-        self.remedy = parts.button("", "Mend what the message says", guarded(self._remedy))
-        # Whatever changes the picture draws a frame, so the status is checked soon after each.
-        self._checking = QTimer(self, singleShot=True, interval=_CHECK_MILLISECONDS)
-        self._checking.timeout.connect(lambda: self._show_status())
+        self.status = StatusRow(self)
+        self.status.glanced.connect(lambda: self._on_status())
+        self.fidelity = self.status.text
+        self.remedy = self.status.remedy
         self.compare = CompareRow(self)
         self.readout = parts.Text(_HINT, wrap=False)
         self.readout.setToolTip(
@@ -103,7 +100,7 @@ class ToneDock(Dock):
             self.display_note,
             outputs,
             self.compare,
-            parts.row(self.fidelity, self.remedy, shares=(1, 0)),
+            self.status,
             self.readout,
             growing=self.panel,
         )
@@ -118,7 +115,7 @@ class ToneDock(Dock):
 
     def on_close(self) -> None:
         self.compare.peek(False)
-        self._checking.stop()
+        self.status.stop()
         self._interaction.close()
         self.reading.release()
 
@@ -126,6 +123,7 @@ class ToneDock(Dock):
         session = self.session
         self.compare.peek(False)
         self.compare.follow_stack(is_new_layer=True)
+        self.status.stop()
         self.body.setEnabled(session is not None)
         notes = layers.facts(session.layer).get("notes", ()) if session else ()
         self.notes.say("; ".join(note.partition(":")[0] for note in notes))
@@ -149,8 +147,7 @@ class ToneDock(Dock):
         self.compare.show_comparison()
 
     def on_frame(self) -> None:
-        if not self._checking.isActive():
-            self._checking.start()
+        self.status.check_soon()  # Whatever changes the picture draws a frame.
 
     def on_redraw(self) -> None:
         session = self.session
@@ -158,33 +155,17 @@ class ToneDock(Dock):
         self.panel.show_stack()
         self.panel.show_plot(session.tone_map() if session else None, self.whole_range.isChecked())
         if session is not None:
-            output = "live" if session.needs_live else session.preferred_output
+            output = "colormap" if session.live.layer is None else "live"
             parts.choose_quietly(self.output, output)
             self.output.setEnabled(not session.needs_live)
         note = status.display_note(display_of(self.viewer), session)
         self.display_note.say(note.text, note.warning)
-        self._show_status()
+        self.status.check_soon()
 
-    def _show_status(self) -> None:
-        session = self.session
-        said = status.fidelity(session, panes_of(session)) if session else status.Fidelity("")
-        shown = self._shown_status
-        has_changed = said.text != shown.text or said.warning != shown.warning
-        # This runs after every frame, so the label is left alone while its text holds.
-        if has_changed or not said.text:
-            self.fidelity.say(said.text, said.warning)
-        self._shown_status = said
-        self.remedy.setText(said.remedy[0] if said.remedy else "")
-        self.remedy.setVisible(said.remedy is not None)
-        self.panel.plot.dim(said.out_of_sight)
+    def _on_status(self) -> None:
+        self.panel.plot.dim(self.status.said.out_of_sight)
         self._show_readout()
         self.reading.refresh()
-
-    def _remedy(self) -> None:
-        if self._shown_status.remedy:
-            _, action = self._shown_status.remedy
-            action()
-        self.redraw_soon()
 
     def _on_slice_changed(self) -> None:
         """Only steps that count each slice's histogram change the plot."""

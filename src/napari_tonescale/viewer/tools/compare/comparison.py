@@ -9,8 +9,8 @@ from psygnal import SignalInstance
 from napari_tonescale.viewer.base import layers, napari_private, shader
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.session import Session, status
-from napari_tonescale.viewer.session.status import Pane
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.session.panes import Pane, own_pane
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.compare.sides import Sides
 from napari_tonescale.viewer.tools.compare.split import Split
@@ -38,7 +38,7 @@ def pane_at_cursor(session: Session) -> Pane:
     comparison = comparison_in(session.viewer)
     if comparison and len(panes_of(session) or ()) == 2:
         return comparison.view.pane_at_cursor()
-    return status.own_pane(session)
+    return own_pane(session)
 
 
 class Comparison:

@@ -8,7 +8,7 @@ from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.session import Session, TemporaryView, visibility
-from napari_tonescale.viewer.session.status import Pane
+from napari_tonescale.viewer.session.panes import Pane
 from napari_tonescale.viewer.tools.compare.sides import Sides, has_unlinearized_left, unlinearized
 
 

@@ -9,8 +9,8 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CanvasLine
 from napari_tonescale.viewer.outputs.live import LiveOutput
-from napari_tonescale.viewer.session import Session, TemporaryView, status
-from napari_tonescale.viewer.session.status import Pane
+from napari_tonescale.viewer.session import Session, TemporaryView
+from napari_tonescale.viewer.session.panes import Pane, own_pane
 from napari_tonescale.viewer.tools.compare.sides import Sides, has_unlinearized_left
 
 _GRAB_PIXELS = 12
@@ -40,13 +40,14 @@ class Split:
     def panes(self) -> list[Pane]:
         """The left and the right picture; only the right while the left is being counted."""
         left_label, right_label = self.sides
-        right = status.own_pane(self._session)._replace(label=right_label)
+        left_part = (0.0, self._line.share)
+        right = own_pane(self._session)._replace(label=right_label, part=(self._line.share, 1.0))
         live = self._live
         if live and live.layer and live.program:
-            return [Pane(left_label, live.layer, live.program, live), right]
+            return [Pane(left_label, live.layer, live.program, live, left_part), right]
         colormap = self._session.colormap
         if colormap.left:
-            return [Pane(left_label, right.layer, colormap.left, colormap), right]
+            return [Pane(left_label, right.layer, colormap.left, colormap, left_part), right]
         return [right]
 
     def pane_at_cursor(self) -> Pane:
@@ -74,7 +75,7 @@ class Split:
 
     def _show_left(self, program: Program) -> None:
         session = self._session
-        if session.live.layer is None and not session.wants_live(program.recipe):
+        if session.live.layer is None and not session.wants_live(program):
             self._remove_live()
             session.colormap.show_left(program)
         else:

@@ -1,0 +1,318 @@
+"""Comparing the pixels that the GPU drew with the plain pipeline's, on the layer's present data."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.stack import lazy
+from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.pipeline import Pipeline, own_columns
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.steps.base import Place
+from napari_tonescale.viewer.base import readback
+from napari_tonescale.viewer.base.shading import Shading
+from napari_tonescale.viewer.base.slices import SliceInView
+from napari_tonescale.viewer.base.viewer_display import DisplayStep
+from napari_tonescale.viewer.session.panes import Pane
+from napari_tonescale.viewer.session.session import Session
+
+_MOST_PER_AXIS = 512
+"""Up to this many rows and columns in view, each pixel of the image is looked at."""
+_SCATTERED = 8192
+"""Places at random, which unlike a lattice cannot fall in step with the dither's mask."""
+_SLACK_DEVICE_PIXELS = 1 / 128
+_SLACK_IMAGE_PIXELS = 1 / 256
+"""GPUs place a pixel to this precision, so a place this near a border may show either side."""
+_SLACK_LEVELS = 0.05
+"""How far the mean of a dithered patch may lie from its level."""
+_MOST_RECOUNTED = 2**20
+
+
+class Measurement(NamedTuple):
+    """How one pane compares with the mathematics.
+
+    Attributes
+    ----------
+    pixels
+        How many pixels of the screen were looked at.
+    worst
+        The most gray levels by which one is off. Dither may take either neighbouring level.
+    share_wrong
+        The share of them that are off by more than one level.
+    wants_dither
+        Whether the screen should dither fractions of a level.
+    lacks_dither
+        Whether it rounds those fractions instead.
+    """
+
+    pixels: int
+    worst: int = 0
+    share_wrong: float = 0.0
+    wants_dither: bool = False
+    lacks_dither: bool = False
+
+
+class Memory:
+    """What the last comparison worked out, where doing so again would be slow."""
+
+    def __init__(self) -> None:
+        self._slice: tuple[AnyArray, Block, Array] | None = None
+        self._results: list[tuple[Program, Block, Array, Array]] = []
+
+    def read(self, array: AnyArray, block: Block) -> Array:
+        """A block of an array. A lazy one is not read again while the view stays on its slice."""
+        if not lazy.is_lazy(array):
+            return np.array(array[block])
+        known = self._slice
+        if known is None or known[0] is not array or known[1] != block:
+            known = self._slice = (array, block, np.asarray(array[block]))
+        return known[2]
+
+    def result(self, program: Program, pipeline: Pipeline, values: Array, block: Block) -> Array:
+        """The result of the plain ``pipeline`` that stands for ``program``, for a whole slice."""
+        for known_program, known_block, known_values, result in self._results:
+            is_same_place = known_program is program and known_block == block
+            if is_same_place and np.array_equal(known_values, values, equal_nan=True):
+                return result
+        result = pipeline(values, block)
+        # One for each side of a comparison.
+        self._results = [*self._results[-1:], (program, block, values, result)]
+        return result
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """One pane as it was read back, with all that is needed to judge it on another thread.
+
+    Attributes
+    ----------
+    pixels
+        The canvas.
+    source, array
+        The layer's finest level, and the level in view.
+    rows, columns
+        The part of the slice that the GPU holds: all of it, unless the layer is a pyramid.
+    part
+        The pane lies between these shares of the canvas's width.
+    dithers
+        Whether the screen should dither the program's own fractions of a level.
+    table, table_from
+        The viewer's table if it follows the program, and the share of the width where it begins.
+    """
+
+    pixels: Array
+    placement: readback.Placement
+    program: Program
+    source: Source
+    array: AnyArray
+    view: SliceInView
+    rows: range
+    columns: range
+    part: tuple[float, float]
+    dithers: bool
+    table: DisplayStep | None
+    table_from: float
+    memory: Memory
+
+    def measure(self) -> Measurement:
+        """Compare a sample of the pane's pixels with the plain pipeline."""
+        places, is_scattered = self._sample()
+        if not len(places):
+            return Measurement(0)
+        seen = self.pixels[places[:, 0], places[:, 1]].astype(np.float64)
+        has_table = np.zeros(len(places), bool)
+        if self.table is not None:
+            has_table = places[:, 1] >= round(self.table_from * self.pixels.shape[1])
+        dithered = has_table | self.dithers
+
+        wanted_at = _Wanted(self)
+        in_slice = self.placement.to_slice(places + 0.5)
+        wanted = wanted_at(in_slice, has_table)
+        errors = _errors(seen, wanted, dithered)
+        slack = _SLACK_DEVICE_PIXELS * np.abs(np.linalg.inv(self.placement.steps)).sum(axis=0)
+        for signs in product((-1, 1), repeat=2):
+            off = np.flatnonzero(errors)
+            if not len(off):
+                break
+            beside = in_slice[off] + np.multiply(signs, slack + _SLACK_IMAGE_PIXELS)
+            other = wanted_at(beside, has_table[off])
+            errors[off] = np.minimum(errors[off], _errors(seen[off], other, dithered[off]))
+
+        is_opaque = ~np.isnan(wanted[:, 0])
+        if not is_opaque.any():
+            return Measurement(0)
+        judged = is_scattered & dithered & is_opaque & (np.abs(seen - wanted).max(axis=1) < 1)
+        return Measurement(
+            pixels=int(is_opaque.sum()),
+            worst=int(errors.max()),
+            share_wrong=float(np.mean(errors[is_opaque] > 1)),
+            wants_dither=bool(dithered.any()),
+            lacks_dither=_is_rounded(seen[judged, 1], wanted[judged, 1]),
+        )
+
+    def _sample(self) -> tuple[Array, Array]:
+        """Pixels of the canvas that show the pane, and which of them were taken at random."""
+        placement = self.placement
+        height, width = self.pixels.shape[:2]
+        size = np.array([len(self.rows), len(self.columns)])
+        outline = placement.to_canvas(_corners((0, 0), size))
+        low = np.max([placement.frame[0], outline.min(axis=0), (0, self.part[0] * width)], axis=0)
+        high = [placement.frame[1], outline.max(axis=0), (height, self.part[1] * width)]
+        # A pixel at the very edge may belong to what lies beside the pane.
+        low = np.ceil(low + 1).astype(int)
+        high = np.floor(np.min(high, axis=0) - 1).astype(int)
+        if np.any(high <= low):
+            return np.empty((0, 2), int), np.empty(0, bool)
+
+        chance = np.random.default_rng(0)
+        scattered = np.unique(chance.integers(low, high, (_SCATTERED, 2)), axis=0)
+        in_view = placement.to_slice(_corners(low, high))
+        firsts = np.clip(np.floor(in_view.min(axis=0)), 0, size - 1).astype(int)
+        lasts = np.clip(np.floor(in_view.max(axis=0)), 0, size - 1).astype(int)
+        lines = [_spread(first, last) for first, last in zip(firsts, lasts, strict=True)]
+        centres = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 2) + 0.5
+        lattice = np.clip(np.floor(placement.to_canvas(centres)).astype(int), low, high - 1)
+
+        places = np.concatenate([scattered, lattice])
+        is_scattered = np.arange(len(places)) < len(scattered)
+        in_slice = placement.to_slice(places + 0.5)
+        margin = np.abs(np.linalg.inv(placement.steps)).sum(axis=0) / 4
+        is_inside = np.all((in_slice > margin) & (in_slice < size - margin), axis=1)
+        return places[is_inside], is_scattered[is_inside]
+
+
+class _Wanted:
+    """The unrounded RGB levels that the mathematics gives places of a slice."""
+
+    def __init__(self, sighting: Sighting) -> None:
+        self._sighting = sighting
+        self._recipe = sighting.program.recipe
+        self._pipeline = self._plain_pipeline()
+        view = sighting.view
+        self._first = np.array([sighting.rows.start, sighting.columns.start])
+        self._last = np.array([sighting.rows.stop, sighting.columns.stop]) - 1
+        block = list(view.block)
+        self._offset = np.zeros(2, int)
+        if not self._recipe.needs_slices:  # Only the part that napari has read.
+            self._offset = self._first
+            for axis, part in zip(view.axes, (sighting.rows, sighting.columns), strict=True):
+                block[axis] = slice(part.start, part.stop)
+        values = sighting.memory.read(sighting.array, tuple(block))
+        self._values = view.as_seen(values)
+        self._tone_map = self._pipeline.tone_map_of(self._values)
+        self._result = None
+        if self._recipe.is_spatial or self._pipeline.dithers:
+            result = sighting.memory.result(sighting.program, self._pipeline, values, tuple(block))
+            self._result = view.as_seen(result)
+
+    def __call__(self, places: Array, has_table: Array) -> Array:
+        """A row for each place; NaN where a colour scale lets other layers show through."""
+        indices = np.clip(np.floor(places).astype(int) + self._first, self._first, self._last)
+        rows, columns = (indices - self._offset).T
+        values = self._values[rows, columns]
+        if self._result is None:
+            levels = self._tone_map(values)
+            if self._recipe.differs_by_channel:
+                levels = own_columns(levels, slice(None))
+        elif self._pipeline.dithers:
+            levels = self._result[rows, columns] / 255
+        else:
+            levels = self._result[rows, columns]
+        levels = np.fmax(levels.reshape(len(places), -1), 0.0) * np.ones(3)
+        if self._sighting.table is not None:
+            levels[has_table] = _through_table(self._sighting.table, levels[has_table])
+        if values.ndim == 1:
+            opacity = Shading(self._tone_map, self._recipe).opacity(values)
+            levels[opacity < 1] = np.nan
+        return 255 * levels
+
+    def _plain_pipeline(self) -> Pipeline:
+        sighting = self._sighting
+        program = sighting.program
+        source = sighting.source
+        if not lazy.is_lazy(source.array) and source.array.size <= _MOST_RECOUNTED:
+            # The values may have been edited in place since they were counted.
+            present = Source(source.array, source.padding, source.rgb)
+            present.axes = source.axes
+            program = Program(program.steps, present, preview=not program.recipe.enhancers)
+        dithers_by_itself = self._recipe.dithers and not sighting.dithers and not sighting.table
+        return replace(program.pipeline, dtype=np.dtype(np.uint8 if dithers_by_itself else float))
+
+
+def sight(session: Session, panes: list[Pane], memory: Memory) -> list[Sighting] | None:
+    """Read the panes back from the GPU; None if that cannot be done. It takes about one frame."""
+    drawn = readback.read(session.viewer, [pane.layer for pane in panes])
+    if drawn is None:
+        return None
+    image = session.image
+    sightings = []
+    for pane, placement in zip(panes, drawn.placements, strict=True):
+        layer = pane.layer
+        array = image.arrays[layer.data_level]
+        view = SliceInView.of(session.viewer, session.layer, layer.data_level)
+        if len(view.axes) < 2 or not math.isfinite(np.linalg.cond(placement.steps)):
+            return None
+        rows, columns = (range(array.shape[axis]) for axis in view.axes)
+        if layer.multiscale:
+            firsts, lasts = layer.corner_pixels[:, list(view.axes)]
+            rows = rows[firsts[0] : lasts[0] + 1]
+            columns = columns[firsts[1] : lasts[1] + 1]
+        recipe = pane.program.recipe
+        has_table = image.leaves_rounding(recipe)
+        sighting = Sighting(
+            pixels=drawn.pixels,
+            placement=placement,
+            program=pane.program,
+            source=image.source,
+            array=array,
+            view=view,
+            rows=rows,
+            columns=columns,
+            part=pane.part,
+            dithers=recipe.dithers and not pane.dithers_image_pixels,
+            table=image.display.active_step if has_table else None,
+            table_from=image.display.line,
+            memory=memory,
+        )
+        sightings.append(sighting)
+    return sightings
+
+
+def _corners(low: object, high: object) -> Array:
+    """The four corners of a rectangle."""
+    return np.array(list(product(*np.transpose([low, high]))), float)
+
+
+def _spread(first: int, last: int) -> Array:
+    """Every index from first to last, or as many as are worth looking at."""
+    count = min(last - first + 1, _MOST_PER_AXIS)
+    return np.rint(np.linspace(first, last, count))
+
+
+def _through_table(table: DisplayStep, tones: Array) -> Array:
+    """Each channel through its own column of a display's table."""
+    levels = table.curve_at(Place(with_fine_grays=True))(tones)
+    if levels.ndim == 3:
+        return own_columns(levels, slice(None))
+    return levels
+
+
+def _errors(seen: Array, wanted: Array, dithered: Array) -> Array:
+    """For each pixel, the whole levels by which it lies outside those that it may take."""
+    may_dither = dithered[:, None]
+    least = np.where(may_dither, np.floor(wanted - _SLACK_LEVELS), np.rint(wanted))
+    most = np.where(may_dither, np.ceil(wanted + _SLACK_LEVELS), np.rint(wanted))
+    return np.fmax(np.maximum(least - seen, seen - most), 0).max(axis=1)
+
+
+def _is_rounded(seen: Array, wanted: Array) -> bool:
+    """Whether pixels take the farther of their two levels less often than dither would."""
+    nearest = np.rint(wanted)
+    expected = np.abs(wanted - nearest).sum()
+    counted = np.count_nonzero(seen != nearest)
+    return bool(expected - counted > _SLACK_LEVELS * len(seen) + 4 * math.sqrt(expected))

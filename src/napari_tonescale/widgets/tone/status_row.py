@@ -1,0 +1,145 @@
+"""The status line: what the screen was measured to show, and a button that mends it."""
+
+from functools import partial
+
+from qtpy.QtCore import QTimer, Signal
+from qtpy.QtWidgets import QWidget
+
+from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.session import Session, measuring, status
+from napari_tonescale.viewer.session.measuring import Measurement
+from napari_tonescale.viewer.session.panes import Pane, own_pane
+from napari_tonescale.viewer.session.status import Fidelity
+from napari_tonescale.viewer.tools.compare.comparison import panes_of
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+
+_GLANCE_MILLISECONDS = 60
+_PAUSE_MILLISECONDS = 150
+_LOOKING = Fidelity("Checking the screen…")
+
+
+class StatusRow(QWidget):
+    """It glances at the settings soon after each frame, and measures once the frames pause.
+
+    Attributes
+    ----------
+    said
+        What the line says.
+    glanced
+        Emitted soon after a frame, and when the line has changed.
+    """
+
+    glanced = Signal()
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__()
+        self._dock = dock
+        self.said = Fidelity("")
+        self.text = parts.Text(lines=2)
+        self.remedy = parts.button("", "Mend what the message says", dock.guarded(self._mend))
+        parts.column(self, parts.row(self.text, self.remedy, shares=(1, 0)), margin=0)
+        self._measured: list[Pane] = []
+        self._redrawn: list[Pane] = []
+        self._memory = measuring.Memory()
+        self._jobs = Jobs()
+        self._jobs.failed.connect(self._on_failed)
+        self.destroyed.connect(lambda *_, cancel=self._jobs.cancel: cancel())
+        self._glance = QTimer(self, singleShot=True, interval=_GLANCE_MILLISECONDS)
+        self._glance.timeout.connect(lambda: self._show_obstacle())
+        self._pause = QTimer(self, singleShot=True, interval=_PAUSE_MILLISECONDS)
+        self._pause.timeout.connect(lambda: self._measure())
+        self._say(self.said)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether the line is still to be brought up to date."""
+        return self._glance.isActive() or self._pause.isActive() or self._jobs.busy
+
+    def check_soon(self) -> None:
+        """The picture may have changed."""
+        self._jobs.cancel()
+        self._pause.start()
+        if not self._glance.isActive():
+            self._glance.start()
+
+    def stop(self) -> None:
+        """Drop what is under way, and what is remembered of the layer."""
+        self._glance.stop()
+        self._pause.stop()
+        self._jobs.cancel()
+        self._measured = []
+        self._redrawn = []
+        self._memory = measuring.Memory()
+
+    def _show_obstacle(self) -> bool:
+        """Say what needs no measurement. Return whether there is nothing to measure."""
+        session = self._dock.session
+        if session is None:
+            self._say(Fidelity(""))
+            return True
+        panes = panes_of(session)
+        if obstacle := status.obstacle(session, panes):
+            self._measured = []
+            self._say(obstacle)
+            return True
+        # The last verdict stands while the view only moves, so that the line does not flicker.
+        is_same = _pictures(panes or [own_pane(session)]) == _pictures(self._measured)
+        self._say(self.said if is_same else _LOOKING)
+        return False
+
+    def _measure(self) -> None:
+        session = self._dock.session
+        if self._show_obstacle() or session is None:
+            return
+        panes = panes_of(session) or [own_pane(session)]
+        sightings = measuring.sight(session, panes, self._memory) or []
+        self._jobs.submit(
+            "measuring",
+            lambda: [sighting.measure() for sighting in sightings],
+            partial(self._on_measured, session, panes),
+        )
+
+    def _on_measured(self, session: Session, panes: list[Pane], found: list[Measurement]) -> None:
+        if session is not self._dock.session or self._show_obstacle():
+            return
+        said = status.verdict(session, panes, found)
+        self._measured = panes
+        self._say(said)
+        self._mend_unasked(session, panes)
+
+    def _mend_unasked(self, session: Session, panes: list[Pane]) -> None:
+        """Redraw a wrong picture once, and leave the colormap if that cannot help."""
+        remedy = self.said.remedy[0] if self.said.remedy else ""
+        if remedy not in (status.REDRAW, status.USE_LIVE):
+            self._redrawn = []
+        elif remedy == status.REDRAW and _pictures(panes) != _pictures(self._redrawn):
+            self._redrawn = panes
+            session.layer.refresh()
+        elif not all(pane.is_live for pane in panes):
+            session.give_up_colormap()
+
+    def _on_failed(self, cause: str) -> None:
+        self._say(Fidelity(f"Not measured: {cause}"))
+
+    def _say(self, said: Fidelity) -> None:
+        if said != self.said or not said.text:
+            self.text.say(said.text, said.warning)
+        if said.pixels_read:
+            method = f"{said.pixels_read:,} pixels were read back from the graphics card."
+            self.text.setToolTip(parts.tooltip(f"{said.text} {method}"))
+        self.said = said
+        self.remedy.setText(said.remedy[0] if said.remedy else "")
+        self.remedy.setVisible(said.remedy is not None)
+        self.glanced.emit()
+
+    def _mend(self) -> None:
+        if self.said.remedy:
+            _, action = self.said.remedy
+            action()
+        self._dock.redraw_soon()
+
+
+def _pictures(panes: list[Pane]) -> list[object]:
+    """What tells one set of pictures from another."""
+    return [(pane.layer, pane.program.steps) for pane in panes]
