@@ -77,6 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_apply_command(commands)
     _add_linearize_command(commands)
     _add_assess_command(commands)
+    _add_doctor_command(commands)
     return parser
 
 
@@ -160,6 +161,16 @@ def _add_assess_command(commands: Any) -> None:
     )
     _add_display_options(assess)
     assess.set_defaults(run=_assess)
+
+
+def _add_doctor_command(commands: Any) -> None:
+    doctor = commands.add_parser("doctor", help="check that this computer draws pictures rightly")
+    doctor.add_argument(
+        "--verbose",
+        action="store_true",
+        help="also print the messages of Qt, napari and the driver, which can hold paths",
+    )
+    doctor.set_defaults(run=_doctor)
 
 
 def _add_display_options(parser: argparse.ArgumentParser) -> None:
@@ -367,16 +378,29 @@ def _view(options: argparse.Namespace) -> None:
 
     with _reporting():
         scans = read_image(options.paths) if options.paths else []
-    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-    if sys.platform == "linux" and not any(os.environ.get(name) for name in screens):
-        raise TonescaleError("view needs a screen, and DISPLAY is not set")
-    try:
-        import qtpy  # noqa: F401
-    except ImportError:
-        raise TonescaleError("view needs Qt: pip install PySide6 (or PyQt6)") from None
+    _require_screen_and_qt("view")
     import napari
 
     from napari_tonescale.widgets.launch import open_viewer
 
     viewer = open_viewer(scans)  # noqa: F841  # The window closes if this is collected.
     napari.run()
+
+
+def _doctor(options: argparse.Namespace) -> int:
+    from napari_tonescale.doctor.running import examine
+
+    _require_screen_and_qt("doctor")
+    report = examine(verbose=options.verbose)
+    print(report.text())
+    return 0 if report.passed else 1
+
+
+def _require_screen_and_qt(command: str) -> None:
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(os.environ.get(name) for name in screens):
+        raise TonescaleError(f"{command} needs a screen, and DISPLAY is not set")
+    try:
+        import qtpy  # noqa: F401
+    except ImportError:
+        raise TonescaleError(f"{command} needs Qt: pip install PySide6 (or PyQt6)") from None

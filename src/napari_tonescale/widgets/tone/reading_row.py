@@ -12,6 +12,7 @@ from napari_tonescale.viewer.tools.navigation.wheel import SliceWheel
 from napari_tonescale.viewer.tools.results import resampled_layers
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.tone.doctor_dialog import DoctorDialog
 
 
 class ReadingRow(QWidget):
@@ -41,7 +42,7 @@ class ReadingRow(QWidget):
             partial(dock.guarded(self._resample), None),
         )
         self.view = parts.menu_button(
-            "View", "Corner text, the wheel and resampling", self._fill_menu
+            "View", "Corner text, the wheel, resampling and a check of the drawing", self._fill_menu
         )
         parts.column(self, parts.row(*self.planes.values(), self.resample))
 
@@ -79,6 +80,18 @@ class ReadingRow(QWidget):
         parts.add_switch(
             menu, "Wheel steps through slices (Ctrl zooms)", self._wheel is not None, self.use_wheel
         )
+        self._add_resampling(menu)
+        menu.addSeparator()
+        tip = "Draw test pictures in another window and read them back, as tonescale doctor does"
+        parts.add_action(menu, "Check this computer's drawing…", self._open_doctor, tip)
+
+    def _open_doctor(self) -> None:
+        # The windows of two runs would cover each other.
+        dialog = self._dock.findChild(DoctorDialog) or DoctorDialog(self._dock)
+        dialog.show()
+        dialog.raise_()
+
+    def _add_resampling(self, menu: QMenu) -> None:
         if self._dock.session is None:
             return
         own = self._dock.session.layer

@@ -1,0 +1,1 @@
+"""``tonescale doctor``: drawing test pictures on this computer, and reading them back."""
