@@ -9,6 +9,7 @@ the table never gives is drawn as a tone a hair's breadth below 0 or above 1.
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -159,6 +160,9 @@ class LastPass:
             buffer = self._prepare()
         except Exception:  # Another napari or an old driver can raise anything.
             logging.getLogger(__name__).info("The last pass was refused", exc_info=True)
+            # OpenGL keeps an error until it is read, and the next layer drawn would fail on it.
+            with suppress(RuntimeError):
+                gloo.gl.check_error()
             self.remove()
             self._failed()
             draw_scene()
