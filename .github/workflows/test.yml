@@ -40,3 +40,11 @@ jobs:
           qt: true
       - run: python -m pip install ".[test,pyside6]"
       - run: python -m pytest tests --cov
+      - run: tonescale doctor --verbose
+        if: ${{ !cancelled() }}
+      - name: tonescale doctor on OpenGL 2.1
+        run: tonescale doctor --verbose
+        if: ${{ !cancelled() && runner.os == 'Linux' }}
+        env:
+          MESA_GL_VERSION_OVERRIDE: "2.1"
+          MESA_GLSL_VERSION_OVERRIDE: "120"

@@ -15,6 +15,8 @@ from qtpy.QtGui import QOpenGLContext
 from napari_tonescale.doctor.report import Report
 from napari_tonescale.io.files import write_text
 
+_SYSTEMS_WITHOUT_SCREEN = ("offscreen", "minimal")
+
 
 def main(path: Path, monitor: str) -> None:
     """Go through the stages, and add what each finds to the report in a file."""
@@ -37,6 +39,9 @@ def main(path: Path, monitor: str) -> None:
     qInstallMessageHandler(_on_qt_message)
     application = get_qapp()
     report = with_facts({"Window system": application.platformName()})
+    if application.platformName() in _SYSTEMS_WITHOUT_SCREEN:
+        save("Qt is set to use no screen. Unset QT_QPA_PLATFORM.")
+        return
 
     save("Qt cannot use OpenGL here. A graphics driver with OpenGL 2.1 or later is needed.")
     if not QOpenGLContext().create():

@@ -89,7 +89,7 @@ def _check_halftone(viewer: Viewer, read: Reader) -> Result:
     stack = _TONES.added(Halftone())
     dots = stack.apply(ramp)
     shown = show(viewer, viewer.add_image(ramp), stack)
-    width, height = window.SIZE
+    _, _, width, height = viewer.window.geometry()
     for more in range(_WINDOW_SIZES):
         viewer.window.resize(width + more, height + more)
         window.zoom_to_pixels(viewer, shown)

@@ -13,7 +13,7 @@ from napari_tonescale.viewer.base import napari_private, pixel_exact
 
 BACKGROUND = "red"
 """The test pictures are gray or nearly so, and are found by standing out from this."""
-SIZE = (680, 480)
+_SIZE = (640, 380)
 _SETTLE_MILLISECONDS = 150
 _MARGIN = 8
 """Device pixels left out at the canvas's edges, whose place on the screen is rounded."""
@@ -28,7 +28,7 @@ def open_viewer(monitor: str) -> napari.Viewer:
         dock.hide()
     screens = {screen.name(): screen for screen in QGuiApplication.screens()}
     screen = screens.get(monitor, window.screen())
-    window.resize(*SIZE)
+    window.resize(*_SIZE)
     window.move(screen.availableGeometry().center() - window.rect().center())
     window.show()
     settle()
