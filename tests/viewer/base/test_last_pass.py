@@ -54,7 +54,8 @@ def test_labels_the_grid_and_3d_are_linearized(viewer):
     volume = np.stack([BYTES] * 4)
     viewer.add_image(volume)
     viewer.add_labels(volume // 100)
-    viewer.add_points([[1, 2, 12]], size=3, shading="spherical", opacity=0.7)
+    # 0.8 is a whole 204 / 255: the plain canvas would round another opacity before it blends.
+    viewer.add_points([[1, 2, 12]], size=3, shading="spherical", opacity=0.8)
     viewer.add_shapes([[8, 8], [12, 12]], shape_type="rectangle")
     viewer.add_vectors([[[2, 9], [0, 4]]])
     viewer.add_surface((np.array([[1, 0, 0], [1, 0, 5], [1, 5, 0]]), np.array([[0, 1, 2]])))
