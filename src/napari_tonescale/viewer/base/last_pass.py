@@ -21,7 +21,7 @@ from vispy.visuals.filters import Filter
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.viewer.base import napari_private, shader
+from napari_tonescale.viewer.base import napari_private, screen_fit, shader
 
 MOST_ROWS = 4096
 """Every OpenGL driver that napari runs on takes a texture this wide."""
@@ -139,6 +139,7 @@ class LastPass:
         tones[0, :, :3] = np.transpose([tones_for_levels(column) for column in table.T])
         self._tones = _texture(tones)
 
+        screen_fit.keep_fitted(viewer)
         napari_private.draw_scene_with(self._canvas, self._draw)
         self._canvas.update()
 

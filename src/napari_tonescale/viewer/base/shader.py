@@ -20,7 +20,7 @@ from vispy.visuals.filters import Filter
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base import napari_private, screen_fit
 
 _WIDTH = 256
 _TABLE_ROWS = 257
@@ -151,6 +151,8 @@ class LayerShader:
 
     def set_dither(self, dithers: bool) -> None:
         """Show fractions of a level by dither, for each pixel of the screen."""
+        if dithers:
+            screen_fit.keep_fitted(self._viewer)
         self._dithers = dithers
         self._canvas.update()
 

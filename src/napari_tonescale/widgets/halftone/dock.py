@@ -14,7 +14,7 @@ from napari_tonescale.io.images import exports
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import STEP_TYPES, SimulateCrt, Stage, Step
-from napari_tonescale.viewer.base import layers, pixel_exact
+from napari_tonescale.viewer.base import layers, pixel_exact, screen_fit
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.base.viewer_display import display_of
@@ -98,8 +98,11 @@ class HalftoneDock(Dock):
         )
 
     def on_open(self) -> None:
-        for event in (self.viewer.scene.camera.events.zoom, self.viewer.dims.events.ndisplay):
+        camera = self.viewer.scene.camera
+        for event in (camera.events.zoom, camera.events.center, self.viewer.dims.events.ndisplay):
             self.connections.add(event, self.redraw_soon)
+        if fit := screen_fit.keep_fitted(self.viewer):
+            self.connections.add(fit.changed, self.redraw_soon)
 
     def on_close(self) -> None:
         if self._pattern is not None:

@@ -1,0 +1,141 @@
+"""Keeping the canvas on whole device pixels where the screen is scaled by a fraction, as by 125 %.
+
+A canvas 565 logical pixels wide would be 706.25 device pixels wide. vispy truncates that, Qt's
+buffer rounds it, and Qt puts it on the screen between two rounded edges, so rows and columns are
+lost or doubled. All three agree on a width of 564, so a margin takes up the rest.
+
+Qt also stretches a whole window whose size in device pixels no logical size rounds to. Such a
+window is resized by a pixel.
+"""
+
+import math
+from fractions import Fraction
+
+from napari.components import ViewerModel
+from qtpy.QtCore import QEvent, QMargins, QObject, QSize, QTimer, Signal
+from qtpy.QtGui import QGuiApplication
+from qtpy.QtWidgets import QWidget
+
+from napari_tonescale.viewer.base import napari_private
+
+_LONGEST_STEP = 24
+"""In logical pixels. It suits every scale in steps of 5 %, or of 4 dots per inch."""
+_REST_MILLISECONDS = 300
+"""A window is left alone while the user drags its edge."""
+_CHANGES = (QEvent.Type.Resize, QEvent.Type.Show, QEvent.Type.Expose)
+
+
+class ScreenFit(QObject):
+    """Fits one canvas for as long as it lives.
+
+    ``changed`` tells that the canvas has come to rest at another size, or with another `warning`.
+    """
+
+    changed = Signal()
+
+    def __init__(self, canvas: QWidget) -> None:
+        super().__init__(canvas)
+        self._canvas = canvas
+        self._spare = QMargins()
+        self._last_warning = ""
+        self._last_size = canvas.size()
+        self._resized_from: QSize | None = None
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._soon.timeout.connect(self.fit_canvas)
+        self._at_rest = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
+        self._at_rest.timeout.connect(self._on_rest)
+        canvas.installEventFilter(self)
+        self.fit_canvas()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in _CHANGES:
+            self._soon.start()
+        return False
+
+    def fit_canvas(self) -> None:
+        """Shrink the canvas to the next size that is a whole number of device pixels."""
+        # Only the window hears of another screen, or of a resize by less than a logical pixel.
+        if (window := self._canvas.window().windowHandle()) is not None:
+            window.installEventFilter(self)
+        step = _step(self._canvas.devicePixelRatioF())
+        layout = self._canvas.parentWidget().layout()
+        if layout is not None and (step > 1 or not self._spare.isNull()):
+            layout.activate()
+            room = self._canvas.size().grownBy(self._spare)
+            spare = QMargins(0, 0, room.width() % step, room.height() % step)
+            if spare != self._spare:
+                layout.setContentsMargins(layout.contentsMargins() - self._spare + spare)
+                self._spare = spare
+                layout.activate()
+        self._at_rest.start()
+
+    def warning(self) -> str:
+        """Why the screen does not show the canvas's pixels one for one; empty if it does."""
+        self._last_warning = self._fault()
+        return self._last_warning
+
+    def _fault(self) -> str:
+        if not self._canvas.isVisible():
+            return ""
+        ratio = self._canvas.devicePixelRatioF()
+        cause = f"At {100 * ratio:.0f} % scaling, rows or columns of pixels may be lost or doubled."
+        sides = (self._canvas.width() * ratio, self._canvas.height() * ratio)
+        if not all(math.isclose(side, round(side), abs_tol=0.01) for side in sides):
+            return f"{cause} Set the screen's scaling to a multiple of 25 %."
+        window = self._canvas.window()
+        if _stretched_to(window) is None:
+            return ""
+        if _fills_screen(window):
+            return f"{cause} Make the window smaller than the screen."
+        return f"{cause} Resize the window a little."
+
+    def _on_rest(self) -> None:
+        self._fit_window()
+        before = (self._last_size, self._last_warning)
+        self._last_size = self._canvas.size()
+        if (self._last_size, self.warning()) != before:
+            self.changed.emit()
+
+    def _fit_window(self) -> None:
+        window = self._canvas.window()
+        size = _stretched_to(window)
+        # A tiling window manager refuses, and is not asked twice.
+        if size is not None and size != self._resized_from and not _fills_screen(window):
+            logical = window.size()
+            window.resize(logical + QSize(1, 1))  # Qt skips a resize to the size that it has.
+            window.resize(logical)
+            self._at_rest.start()
+        self._resized_from = size
+
+
+def keep_fitted(viewer: ViewerModel) -> ScreenFit | None:
+    """Fit the viewer's canvas from now on. A viewer with no window gives None."""
+    canvas = napari_private.canvas_widget(viewer)
+    if canvas is None:
+        return None
+    return canvas.findChild(ScreenFit) or ScreenFit(canvas)
+
+
+def _step(ratio: float) -> int:
+    """The fewest logical pixels that are a whole number of device pixels; 1 if it takes too many."""
+    fraction = Fraction(ratio).limit_denominator(_LONGEST_STEP)
+    return fraction.denominator if math.isclose(fraction, ratio, rel_tol=1e-6) else 1
+
+
+def _fills_screen(window: QWidget) -> bool:
+    return window.isMaximized() or window.isFullScreen()
+
+
+def _stretched_to(window: QWidget) -> QSize | None:
+    """A window's size in device pixels, if Qt draws it at another size and stretches it."""
+    ratio = window.devicePixelRatioF()
+    # Other systems size a window in logical pixels.
+    is_sized_by_device = QGuiApplication.platformName() in ("xcb", "windows")
+    if ratio == 1 or not is_sized_by_device or not window.isVisible():
+        return None
+    # Qt tells the true size only as that of a grab, here of one row and one column.
+    screen = window.screen()
+    width = screen.grabWindow(window.winId(), 0, 0, -1, 1).width()
+    height = screen.grabWindow(window.winId(), 0, 0, 1, -1).height()
+    size = QSize(width, height)
+    return None if size.isEmpty() or size == window.size() * ratio else size
