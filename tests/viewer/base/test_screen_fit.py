@@ -203,6 +203,6 @@ def test_dots_halfway_between_screen_pixels_are_warned_of(viewer):
     wait(30)
     pixel_exact.make_pixel_exact(viewer, layer, 1)
     assert pixel_exact.moire_warning(viewer, layer) == ""
-    width = canvas(viewer).width()
+    width = canvas(viewer).width() * canvas(viewer).devicePixelRatioF()
     viewer.scene.camera.center = (*viewer.scene.camera.center[:2], width / 2 - 100)
     assert "halfway" in pixel_exact.moire_warning(viewer, layer)

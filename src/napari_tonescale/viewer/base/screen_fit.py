@@ -1,8 +1,8 @@
 """Keeping the canvas on whole device pixels where the screen is scaled by a fraction, as by 125 %.
 
 A canvas 565 logical pixels wide would be 706.25 device pixels wide. vispy truncates that, Qt's
-buffer rounds it, and Qt puts it on the screen between two rounded edges, so rows and columns are
-lost or doubled. All three agree on a width of 564, so a margin takes up the rest.
+buffer rounds it, and Qt puts it on the screen at a fractional place, so rows and columns are lost
+or doubled. Nothing is rounded if every edge is at a multiple of 4, so margins take up the rest.
 
 Qt also stretches a whole window whose size in device pixels no logical size rounds to. Such a
 window is resized by a pixel.
@@ -12,7 +12,7 @@ import math
 from fractions import Fraction
 
 from napari.components import ViewerModel
-from qtpy.QtCore import QEvent, QMargins, QObject, QSize, QTimer, Signal
+from qtpy.QtCore import QEvent, QMargins, QObject, QPoint, QRect, QSize, QTimer, Signal
 from qtpy.QtGui import QGuiApplication
 from qtpy.QtWidgets import QWidget
 
@@ -22,7 +22,7 @@ _LONGEST_STEP = 24
 """In logical pixels. It suits every scale in steps of 5 %, or of 4 dots per inch."""
 _REST_MILLISECONDS = 300
 """A window is left alone while the user drags its edge."""
-_CHANGES = (QEvent.Type.Resize, QEvent.Type.Show, QEvent.Type.Expose)
+_CHANGES = (QEvent.Type.Resize, QEvent.Type.Move, QEvent.Type.Show, QEvent.Type.Expose)
 
 
 class ScreenFit(QObject):
@@ -39,7 +39,7 @@ class ScreenFit(QObject):
         self._spare = QMargins()
         self._last_warning = ""
         self._last_size = canvas.size()
-        self._resized_from: QSize | None = None
+        self._asked_for = QSize()
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self.fit_canvas)
         self._at_rest = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
@@ -53,7 +53,7 @@ class ScreenFit(QObject):
         return False
 
     def fit_canvas(self) -> None:
-        """Shrink the canvas to the next size that is a whole number of device pixels."""
+        """Move each edge of the canvas inward to the next edge of a device pixel."""
         # Only the window hears of another screen, or of a resize by less than a logical pixel.
         if (window := self._canvas.window().windowHandle()) is not None:
             window.installEventFilter(self)
@@ -61,12 +61,13 @@ class ScreenFit(QObject):
         layout = self._canvas.parentWidget().layout()
         if layout is not None and (step > 1 or not self._spare.isNull()):
             layout.activate()
-            room = self._canvas.size().grownBy(self._spare)
-            spare = QMargins(0, 0, room.width() % step, room.height() % step)
+            spare = _spare(_place(self._canvas).marginsAdded(self._spare), step)
             if spare != self._spare:
                 layout.setContentsMargins(layout.contentsMargins() - self._spare + spare)
                 self._spare = spare
                 layout.activate()
+        if self._canvas.window().size() != self._asked_for:
+            self._asked_for = QSize()
         self._at_rest.start()
 
     def warning(self) -> str:
@@ -79,11 +80,11 @@ class ScreenFit(QObject):
             return ""
         ratio = self._canvas.devicePixelRatioF()
         cause = f"At {100 * ratio:.0f} % scaling, rows or columns of pixels may be lost or doubled."
-        sides = (self._canvas.width() * ratio, self._canvas.height() * ratio)
-        if not all(math.isclose(side, round(side), abs_tol=0.01) for side in sides):
+        lengths = [ratio * length for length in _place(self._canvas).getRect()]
+        if not all(math.isclose(one, round(one), abs_tol=0.01) for one in lengths):
             return f"{cause} Set the screen's scaling to a multiple of 25 %."
         window = self._canvas.window()
-        if _stretched_to(window) is None:
+        if not _is_stretched(window):
             return ""
         if _fills_screen(window):
             return f"{cause} Make the window smaller than the screen."
@@ -98,14 +99,14 @@ class ScreenFit(QObject):
 
     def _fit_window(self) -> None:
         window = self._canvas.window()
-        size = _stretched_to(window)
-        # A tiling window manager refuses, and is not asked twice.
-        if size is not None and size != self._resized_from and not _fills_screen(window):
-            logical = window.size()
-            window.resize(logical + QSize(1, 1))  # Qt skips a resize to the size that it has.
-            window.resize(logical)
+        size = window.size()
+        if not _is_stretched(window):
+            self._asked_for = QSize()
+        elif size != self._asked_for and not _fills_screen(window):
+            self._asked_for = size  # A tiling window manager refuses, and is not asked twice.
+            window.resize(size + QSize(1, 1))  # Qt skips a resize to the size that it has.
+            window.resize(size)
             self._at_rest.start()
-        self._resized_from = size
 
 
 def keep_fitted(viewer: ViewerModel) -> ScreenFit | None:
@@ -122,20 +123,31 @@ def _step(ratio: float) -> int:
     return fraction.denominator if math.isclose(fraction, ratio, rel_tol=1e-6) else 1
 
 
+def _place(canvas: QWidget) -> QRect:
+    """Where the canvas is in its window, in logical pixels."""
+    return QRect(canvas.mapTo(canvas.window(), QPoint(0, 0)), canvas.size())
+
+
+def _spare(room: QRect, step: int) -> QMargins:
+    """The least margins that put every edge on a multiple of ``step``."""
+    left, top, width, height = room.getRect()
+    return QMargins(-left % step, -top % step, (left + width) % step, (top + height) % step)
+
+
 def _fills_screen(window: QWidget) -> bool:
     return window.isMaximized() or window.isFullScreen()
 
 
-def _stretched_to(window: QWidget) -> QSize | None:
-    """A window's size in device pixels, if Qt draws it at another size and stretches it."""
+def _is_stretched(window: QWidget) -> bool:
+    """Whether a window has another size in device pixels than the one that Qt draws it at."""
     ratio = window.devicePixelRatioF()
     # Other systems size a window in logical pixels.
     is_sized_by_device = QGuiApplication.platformName() in ("xcb", "windows")
     if ratio == 1 or not is_sized_by_device or not window.isVisible():
-        return None
+        return False
     # Qt tells the true size only as that of a grab, here of one row and one column.
     screen = window.screen()
     width = screen.grabWindow(window.winId(), 0, 0, -1, 1).width()
     height = screen.grabWindow(window.winId(), 0, 0, 1, -1).height()
     size = QSize(width, height)
-    return None if size.isEmpty() or size == window.size() * ratio else size
+    return not size.isEmpty() and size != window.size() * ratio
