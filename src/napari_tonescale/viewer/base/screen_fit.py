@@ -118,7 +118,7 @@ def keep_fitted(viewer: ViewerModel) -> ScreenFit | None:
 
 
 def _step(ratio: float) -> int:
-    """The fewest logical pixels that are a whole number of device pixels; 1 if it takes too many."""
+    """The fewest logical pixels that are a whole number of device pixels; 1 if too many."""
     fraction = Fraction(ratio).limit_denominator(_LONGEST_STEP)
     return fraction.denominator if math.isclose(fraction, ratio, rel_tol=1e-6) else 1
 
