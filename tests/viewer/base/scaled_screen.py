@@ -5,6 +5,7 @@ test_screen_fit.py runs these at each scale, on a screen of their own.
 
 import ctypes
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
@@ -64,13 +65,25 @@ def resize_by_device(window, width, height):
 
 def resizes(viewer):
     """Go through every remainder of the width and the height, and a size that Qt cannot reach."""
+    window = canvas(viewer).window()
     for more in range(4):
-        viewer.window.resize(1100 + more, 720 + more)
-        wait(50)
+        resize_and_draw(window, window.resize, 1100 + more, 720 + more)
         yield
-    resize_by_device(canvas(viewer).window(), *UNREACHABLE)
-    wait(50)
+    resize_and_draw(window, partial(resize_by_device, window), *UNREACHABLE)
     yield
+
+
+def resize_and_draw(window, resize, width, height):
+    """Leave no frame of the former size on the screen."""
+
+    def check():
+        assert window.size() != before
+
+    before = window.size()
+    resize(width, height)
+    soon(check)
+    wait(50)
+    window.repaint()
 
 
 def soon(check):
@@ -87,6 +100,36 @@ def red_viewer(viewer):
     canvas(viewer).window().move(0, 0)
     viewer.canvas.background_color_override = "red"
     return viewer
+
+
+def test_one_awkward_size(red_viewer):
+    def check():
+        np.testing.assert_array_equal(grays_on_screen(red_viewer), DOTS)
+
+    window = canvas(red_viewer).window()
+    pixel_exact.make_pixel_exact(red_viewer, red_viewer.add_image(DOTS), 1)
+    resize_and_draw(window, partial(resize_by_device, window), 1127, 877)
+    soon(check)
+
+
+def test_flipped_dots_in_a_grid(red_viewer):
+    def check():
+        pixels = on_screen(canvas(red_viewer))
+        for half in np.array_split(pixels, 2, axis=1):
+            seen = boxed(half[..., 0], half[..., 0] == half[..., 1])
+            np.testing.assert_array_equal(seen, DOTS[::-1])
+
+    layer = red_viewer.add_image(DOTS)
+    red_viewer.add_image(DOTS)
+    red_viewer.canvas.grid.enabled = True
+    red_viewer.scene.camera.orientation2d = ("up", "right")
+    wait(50)
+    pixel_exact.make_pixel_exact(red_viewer, layer, 1)
+    try:
+        for _ in resizes(red_viewer):
+            soon(check)
+    finally:
+        red_viewer.scene.camera.orientation2d = ("down", "right")
 
 
 def test_dots_outlast_resizing(red_viewer):

@@ -19,7 +19,7 @@ SCALED_TESTS = Path(__file__).with_name("scaled_screen.py")
 @pytest.mark.parametrize(
     ("scale", "tests"),
     [
-        ("1.25", "dots_outlast"),
+        ("1.25", "one_awkward_size"),
         pytest.param("1.25", "not odd_scale", marks=pytest.mark.slow),
         pytest.param("1.75", "not odd_scale", marks=pytest.mark.slow),
         pytest.param("1.5", "dots_outlast", marks=pytest.mark.slow),

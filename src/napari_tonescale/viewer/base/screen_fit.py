@@ -81,7 +81,8 @@ class ScreenFit(QObject):
         ratio = self._canvas.devicePixelRatioF()
         cause = f"At {100 * ratio:.0f} % scaling, rows or columns of pixels may be lost or doubled."
         lengths = [ratio * length for length in _place(self._canvas).getRect()]
-        if not all(math.isclose(one, round(one), abs_tol=0.01) for one in lengths):
+        is_whole = all(math.isclose(one, round(one), abs_tol=0.01) for one in lengths)
+        if not is_whole and not self._soon.isActive():  # Otherwise it is about to be fitted.
             return f"{cause} Set the screen's scaling to a multiple of 25 %."
         window = self._canvas.window()
         if not _is_stretched(window):
