@@ -58,7 +58,8 @@ class ScreenFit(QObject):
         if (window := self._canvas.window().windowHandle()) is not None:
             window.installEventFilter(self)
         step = _step(self._canvas.devicePixelRatioF())
-        layout = self._canvas.parentWidget().layout()
+        parent = self._canvas.parentWidget()
+        layout = parent.layout() if parent else None
         if layout is not None and (step > 1 or not self._spare.isNull()):
             layout.activate()
             spare = _spare(_place(self._canvas).marginsAdded(self._spare), step)
@@ -80,7 +81,8 @@ class ScreenFit(QObject):
             return ""
         ratio = self._canvas.devicePixelRatioF()
         cause = f"At {100 * ratio:.0f} % scaling, rows or columns of pixels may be lost or doubled."
-        lengths = [ratio * length for length in _place(self._canvas).getRect()]
+        place = _place(self._canvas)
+        lengths = [ratio * one for one in (place.x(), place.y(), place.width(), place.height())]
         is_whole = all(math.isclose(one, round(one), abs_tol=0.01) for one in lengths)
         if not is_whole and not self._soon.isActive():  # Otherwise it is about to be fitted.
             return f"{cause} Set the screen's scaling to a multiple of 25 %."
@@ -131,8 +133,9 @@ def _place(canvas: QWidget) -> QRect:
 
 def _spare(room: QRect, step: int) -> QMargins:
     """The least margins that put every edge on a multiple of ``step``."""
-    left, top, width, height = room.getRect()
-    return QMargins(-left % step, -top % step, (left + width) % step, (top + height) % step)
+    right = room.x() + room.width()
+    bottom = room.y() + room.height()
+    return QMargins(-room.x() % step, -room.y() % step, right % step, bottom % step)
 
 
 def _fills_screen(window: QWidget) -> bool:
@@ -150,5 +153,7 @@ def _is_stretched(window: QWidget) -> bool:
     screen = window.screen()
     width = screen.grabWindow(window.winId(), 0, 0, -1, 1).width()
     height = screen.grabWindow(window.winId(), 0, 0, 1, -1).height()
-    size = QSize(width, height)
-    return not size.isEmpty() and size != window.size() * ratio
+    drawn = window.size() * ratio
+    difference = max(abs(width - drawn.width()), abs(height - drawn.height()))
+    # More than rounding explains is a resize that Qt has yet to hear of, which must not be undone.
+    return 0 < difference <= math.ceil(ratio)
