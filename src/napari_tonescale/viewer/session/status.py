@@ -10,7 +10,7 @@ from typing import NamedTuple
 from napari.layers import Image, Layer
 
 from napari_tonescale.viewer.base import layers, readback
-from napari_tonescale.viewer.base.pixel_exact import moire_warning
+from napari_tonescale.viewer.base.pixel_exact import moire_warning, screen_warning
 from napari_tonescale.viewer.base.viewer_display import REFUSED, ViewerDisplay
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.outputs.live import LiveOutput
@@ -162,6 +162,8 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
         return Fidelity("Interpolation blends neighbouring pixels.", live is not None)
     if pane.program.recipe.devices and (moire := moire_warning(viewer, layer)):
         return Fidelity(f"{moire} The Halftone dock can zoom to fit.", True)
+    if stretched := screen_warning(viewer):  # That comes after all that can be read back.
+        return Fidelity(stretched, True)
     return None
 
 

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QCheckBox, QMenu
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.stack_files import read_stack, write_stack
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base import layers, screen_fit
 from napari_tonescale.viewer.base.shading import colour_scale
 from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.session import status
@@ -112,6 +112,8 @@ class ToneDock(Dock):
         self.connections.add(self.viewer.dims.events.point, self._on_slice_changed)
         self.connections.add(self.viewer.dims.events.order, self.redraw_soon)
         self.connections.add(display_of(self.viewer).changed, self.compare.follow_stack)
+        if fit := screen_fit.keep_fitted(self.viewer):
+            self.connections.add(fit.changed, self.status.check_soon)
 
     def on_close(self) -> None:
         self.compare.peek(False)
