@@ -4,6 +4,7 @@ from .batch.task import Summary as Summary
 from .display.display import Display as Display
 from .display.display import Linearization as Linearization
 from .display.judging.metrics import Assessment as Assessment
+from .display.measuring.chosen_levels import next_level as next_level
 from .display.tables.gray_tracking import GrayTracking as GrayTracking
 from .display.tables.gray_tracking import Panel as Panel
 from .display.tables.jnd import JndCurve as JndCurve

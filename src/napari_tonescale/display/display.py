@@ -15,6 +15,7 @@ from napari_tonescale.display.measuring import readings
 from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.measuring.response import Response, likely_response, modelled_response
 from napari_tonescale.display.measuring.rising import strictly_rising_indices
+from napari_tonescale.display.measuring.unread import ALL_READ, NO_BOUND, Unread
 from napari_tonescale.display.tables import choosing, palette
 from napari_tonescale.display.tables.jnd import JndCurve, Origin
 from napari_tonescale.display.tables.profile import DisplayProfile
@@ -26,8 +27,17 @@ Palette = Literal["gray", "full", "dither"]
 _CALIBRATED_WITHIN = 0.1
 _MOST_LUMINANCE = 1e5
 _MOST_NOISE = 0.2
-_NOISE_THAT_HARMS = 0.003
-"""Below this, tables of whole levels do best on the readings as they are."""
+_OLED_CONTRAST = 10_000
+"""No LCD's black is this many times darker than its white."""
+OLED_RATIO = 350
+"""The luminance ratio that AAPM Report 270 recommends."""
+_CANVAS_LEVELS = 256
+_LEAST_SHARE, _MOST_SHARE = 0.5, 1.3
+"""How a real LUM lies about one that was predicted from readings of every level."""
+_OF_HIDDEN_NOISE = 0.15
+"""The LUM that noise may add which was taken for the panel's roughness."""
+_OF_NEAR_GRAYS = 0.3
+"""The LUM that near-grays may add: they differ by little more than a display drifts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,10 +190,15 @@ class Display:
             return False
         return metrics.contrast_response(self.luminance).deviation <= _CALIBRATED_WITHIN
 
+    @property
+    def has_true_black(self) -> bool:
+        """Whether its black emits next to nothing, as an OLED's does."""
+        return bool(self.emitted[0] * _OLED_CONTRAST < self.emitted[-1])
+
     def assess(self) -> metrics.Assessment:
-        """Judge the display as it is."""
+        """Judge the display as it is, at the 256 levels that the canvas can ask of it."""
         basis = "interpolated" if self.interpolated else self.origin
-        return metrics.assess(self.luminance, basis, self.ambient)
+        return metrics.assess(self._on_canvas().luminance, basis, self.ambient)
 
     def jnd_curve(self) -> JndCurve:
         """Its JND curve for the GSDF's standard observer, for Pizer's method."""
@@ -223,6 +238,7 @@ class Display:
             How many levels to choose from. Any but the display's own are interpolated linearly.
         max_luminance, ratio : float, optional
             White in cd/m², and white over black, with ambient light; by default the display's.
+            For a perceptual target, an OLED gets a ratio of 350 by default.
         max_drift : float, default: 1.45
             How many JNDs ``"uniform"`` may stray. The nearest luminance is always allowed.
         gamma : float, optional
@@ -262,14 +278,33 @@ class Display:
             )
             warnings.warn(notes[-1], TonescaleWarning, stacklevel=2)
 
+        if ratio is None and aim.is_perceptual and self.has_true_black:
+            white = min(self.luminance[-1], max_luminance or np.inf)
+            if white > OLED_RATIO * self.luminance[0]:
+                ratio = OLED_RATIO
+                notes.append(
+                    f"Black emits next to nothing, as on an OLED, so the table raises it to a "
+                    f"luminance ratio of {OLED_RATIO}, which TG270 recommends."
+                )
+
         display = self
         response = self._response(noise)
-        denoises = bool(dithers or noise or response.noise > _NOISE_THAT_HARMS)
+        denoises = bool(dithers or noise or response.is_noisy)
         if denoises:
             notes.append(response.note)
             # Near-grays differ by less than a noisy meter can tell, so they are then modelled.
-            trusted = self.near_grays if response.noise <= _NOISE_THAT_HARMS else None
+            trusted = None if response.is_noisy else self.near_grays
             display = replace(self, emitted=response.emitted, near_grays=trusted)
+        canvas = None
+        if self.max_level >= _CANVAS_LEVELS:
+            canvas = display._on_canvas()
+            if dithers:  # Fine grays mix the canvas's levels, and never drive those between.
+                display = replace(display, emitted=canvas._resampled(len(self.emitted)).emitted)
+            else:
+                notes.append(
+                    "The 8-bit canvas rounds this table's levels, and is what the figures judge. "
+                    "The dither palette keeps their precision."
+                )
         display = display._resampled(driving_levels)
 
         rgb, offered = display._usable_colours(palette, notes)
@@ -296,10 +331,21 @@ class Display:
             f"{aim.title}, {how}, {levels}/{display.max_level + 1}, ambient {self.ambient:g} cd/m²"
         )
         result = Linearization(display, table, luminance, targets, description, tuple(notes), aim)
+        result = replace(result, unread=response.unread)
+        tones = table.mean(axis=1) / display.max_level
+        if canvas is not None and not dithers:
+            shown = canvas.luminance[np.rint(255 * tones).astype(int)]
+            result = replace(result, on_canvas=shown)
         if not denoises:
             return result
-        errors = response.errors_at(table.mean(axis=1) / display.max_level)
-        return replace(result, noise=response.noise, possible=luminance + errors)
+        errors = response.errors_at(tones)
+        return replace(result, noise=response.noise, possible=result.shown + errors)
+
+    def _on_canvas(self) -> Self:
+        """The display as an 8-bit canvas drives it."""
+        if self.max_level < _CANVAS_LEVELS:
+            return self
+        return self._resampled(_CANVAS_LEVELS)
 
     def _response(self, noise: float | None) -> Response:
         """What the grays most likely emit, once the noise of the readings is taken out."""
@@ -312,7 +358,7 @@ class Display:
             read = self.readings
         else:
             read = self.readings._replace(levels=every_level, luminances=self.emitted)
-        return likely_response(read, self.max_level, noise)
+        return likely_response(read, self.max_level, noise, self.ambient)
 
     def _resampled(self, driving_levels: int | None) -> Self:
         """The display with this many driving levels, interpolated linearly."""
@@ -368,6 +414,10 @@ class Linearization:
         The relative SD of the averaged readings, if the table allows for noise.
     possible : (M, N) ndarray of float or None
         In that case, M sets of luminances that the rows may really give.
+    unread : Unread
+        What the readings leave open, which sets the range of the prediction.
+    on_canvas : (N,) ndarray of float or None
+        For whole levels of more than 8 bits, the luminances once the canvas has rounded them.
 
     Examples
     --------
@@ -387,6 +437,13 @@ class Linearization:
     aim: Target = field(default=Target("gsdf"), repr=False)
     noise: float | None = None
     possible: Array | None = field(default=None, repr=False)
+    unread: Unread = field(default=ALL_READ, repr=False)
+    on_canvas: Array | None = field(default=None, repr=False)
+
+    @property
+    def shown(self) -> Array:
+        """What each row is expected to give on the 8-bit canvas, in cd/m² with ambient light."""
+        return self.luminance if self.on_canvas is None else self.on_canvas
 
     @property
     def is_dithered(self) -> bool:
@@ -396,7 +453,7 @@ class Linearization:
     @property
     def worst_error(self) -> float:
         """How far a row is likely to miss its target at most, as a share of black to white."""
-        possible = self.luminance[None] if self.possible is None else self.possible
+        possible = self.shown[None] if self.possible is None else self.possible
         worst_errors = np.abs(possible - self.target).max(axis=1)
         return float(np.median(worst_errors) / np.ptp(self.target))
 
@@ -404,9 +461,10 @@ class Linearization:
         """Predict what a second measurement, through the table, will find.
 
         Where the table allows for noise, this judges the median of the ``possible`` outcomes.
-        Otherwise it judges the readings that the table was fitted to, which flatters it.
+        Otherwise it judges the readings that the table was fitted to, which flatters it. What can be
+        promised is the upper end of its ``lum_range``.
         """
-        typical = self.luminance
+        typical = self.shown
         gsdf.require_range(typical.min(), typical.max())
         if self.possible is not None:
             outcomes = np.clip(self.possible, gsdf.DARKEST, gsdf.BRIGHTEST)
@@ -416,7 +474,18 @@ class Linearization:
         if not self.is_dithered:
             rows = np.rint(rows)
         shown = np.interp(rows, range(len(typical)), typical)
-        return metrics.assess(typical, "predicted", self.display.ambient, shown)
+        figures = metrics.assess(typical, "predicted", self.display.ambient, shown)
+        return replace(figures, lum_range=self._lum_range(figures.lum), expected=self.shown)
+
+    def _lum_range(self, typical: float) -> tuple[float, float]:
+        """Errors of the readings, of the unread levels and of near-grays add as variances."""
+        parts = [_MOST_SHARE * typical, _OF_HIDDEN_NOISE, self.unread.most_lum]
+        if np.ptp(self.table, axis=1).any():
+            parts.append(_OF_NEAR_GRAYS)
+        most = float(np.linalg.norm(parts))
+        if not self.unread.is_bounded:
+            most = max(NO_BOUND, typical)
+        return _LEAST_SHARE * typical, most
 
     def profile(self, name: str | None = None) -> DisplayProfile:
         """The table as something to save, and to put in a stack.

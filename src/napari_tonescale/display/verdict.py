@@ -4,15 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from napari_tonescale.display.display import Display, Linearization
+from napari_tonescale.display.display import OLED_RATIO, Display, Linearization
 from napari_tonescale.display.judging import aapm
+from napari_tonescale.display.judging.causes import causes
+from napari_tonescale.display.judging.evenness import range_text, words_for
 from napari_tonescale.display.judging.metrics import Assessment
+from napari_tonescale.display.measuring.roughness import on_canvas
 
-_EVENNESS = ((0.3, "even"), (0.6, "fairly even"), (1.5, "uneven"))
 _WORTHWHILE = 1.15
 """A table counts as a gain if it lowers the LUM by this factor."""
 _NOISY = 0.003
-_FEW_READINGS = 128
+_MOST_FOR_DIAGNOSIS, _MOST_FOR_OTHER_USE = 0.1, 0.2
 
 
 def verdict(
@@ -21,20 +23,51 @@ def verdict(
     columns: Mapping[str, Assessment],
     check: Display | None,
 ) -> str:
-    """How even the display is, what the table gains, and what would help most."""
-    outcome = _gain(columns) if result.aim.is_perceptual else _accuracy(result, check)
-    advice = _advice(display, result, columns)
+    """A failed verification, how even the display is, what the table gains, and what would help."""
+    failure = ""
+    if result.aim.name == "gsdf" and "verified" in columns:
+        failure = _failure(columns["verified"])
+    outcome = _gain(result, columns) if result.aim.is_perceptual else _accuracy(result, check)
+    advice = " ".join(faults(display, result)) or _advice(display, result, columns)
     if not advice and check is None:
         advice = "Measure through the table to confirm it."
-    return f"{outcome} {advice}".strip()
+    return " ".join(part for part in (failure, outcome, advice) if part)
+
+
+def faults(display: Display, result: Linearization) -> list[str]:
+    """What the readings show to be set wrongly on the monitor or the graphics card."""
+    if display.readings is None:
+        return []
+    return causes(*on_canvas(display.readings, display.max_level), result.unread.roughness)
+
+
+def promise(result: Linearization, predicted: Assessment) -> str:
+    """What the table should give, as a clause. Its words follow the upper end of the range."""
+    lums = f"LUM {range_text(predicted.lum_range)}"
+    unread = result.unread
+    if unread.is_bounded:
+        return f"linearizing should make them {words_for(predicted.lum_range[1])} ({lums})"
+    if result.display.origin == "modelled":
+        return f"a model cannot show how even the table will make them ({lums})"
+    if unread.roughness.merges_levels:
+        return f"nothing can be promised while merged levels lie unread ({lums})"
+    return f"these readings cannot show roughness, so nothing can be promised ({lums})"
+
+
+def _failure(verified: Assessment) -> str:
+    """A sentence if the second set misses one of the AAPM's limits on contrast."""
+    deviation = verified.contrast.deviation
+    off = f"contrast is off by up to {100 * deviation:.0f} %"
+    if deviation > _MOST_FOR_OTHER_USE:
+        return f"The verification fails the AAPM's limit of 20 %: {off}. Calibrate again."
+    if deviation > _MOST_FOR_DIAGNOSIS:
+        return f"The verification fails the AAPM's 10 % for diagnosis, but meets its 20 %: {off}."
+    return ""
 
 
 def _evenness(assessment: Assessment) -> str:
     """The LUM in words, with its value."""
-    for highest_lum, words in _EVENNESS:
-        if assessment.lum <= highest_lum:
-            return f"{words} (LUM {assessment.lum:.2f})"
-    return f"very uneven (LUM {assessment.lum:.2f})"
+    return f"{words_for(assessment.lum)} (LUM {assessment.lum:.2f})"
 
 
 def _accuracy(result: Linearization, check: Display | None) -> str:
@@ -50,39 +83,71 @@ def _accuracy(result: Linearization, check: Display | None) -> str:
     return f"The table {follows} {result.aim.title} within {100 * error:.2g} % of white."
 
 
-def _gain(columns: Mapping[str, Assessment]) -> str:
+def _gain(result: Linearization, columns: Mapping[str, Assessment]) -> str:
     """A sentence on how even the steps are, without the table and with it."""
     native = columns.get("native")
     after = columns.get("verified") or columns["linearized"]
-    before = (
-        f"Gray steps are {_evenness(native)}" if native else "Black is too dark to judge as it is"
-    )
+    if native is None:
+        before = "Black is too dark to judge as it is"
+    elif native.basis == "interpolated":
+        before = f"Gray steps are at best {_evenness(native)}"
+    else:
+        before = f"Gray steps are {_evenness(native)}"
     if after.basis == "interpolated":
         deviation = f"{100 * after.contrast.deviation:.0f} %"
         return f"{before}; through the table, contrast measures within {deviation} of the GSDF."
     if "verified" in columns:
         return f"{before}; through the table they measure {_evenness(after)}."
-    if native and native.lum < _WORTHWHILE * after.lum:
-        return f"{before}, and this table will not improve on that (LUM {after.lum:.2f})."
-    return f"{before}; linearizing should make them {_evenness(after)}."
+    if (
+        native
+        and native.lum < _WORTHWHILE * after.lum
+        and not result.unread.roughness.merges_levels
+    ):
+        lums = range_text(after.lum_range)
+        return f"{before}, and this table will not improve on that (LUM {lums})."
+    return f"{before}; {promise(result, after)}."
 
 
 def _advice(display: Display, result: Linearization, columns: Mapping[str, Assessment]) -> str:
     """The one change that would help most; empty if there is none."""
     shown = columns.get("verified") or columns.get("linearized")
-    if shown and result.aim.is_perceptual:
-        missed = aapm.shortfalls(shown, aapm.LIMITS["TG18"]["other use"])
-        if aapm.ambient_class(shown) == "too bright":
-            cause = missed[0] if missed else "reflected light drowns the darkest grays"
-            return f"A darker room would help most: {cause}."
-        if missed:
-            return f"No table can mend that {missed[0]}, the AAPM's least."
+    if shown and result.aim.is_perceptual and (advice := _advice_on_range(display, shown)):
+        return advice
     if display.origin == "modelled":
         return "This is only a model: measuring your display would help most."
-    if not result.is_dithered and result.table.shape[0] > (result.display.max_level + 1) / 2:
+    if not result.unread.is_bounded and display.readings:
+        count = len(display.readings.levels)
+        return f"More readings than these {count}, with a run of neighbours, would help most."
+    if (
+        not result.is_dithered
+        and result.table.shape[0] > min(result.display.max_level + 1, 256) / 2
+    ):
         return "On an LCD, the dither palette would help most."
+    if result.unread.share > 0.5:
+        return "Reading every level would help most."
     if (result.noise or 0) > _NOISY:
         return "The readings are noisy: repeating them would help most."
-    if display.interpolated and display.readings and len(display.readings.levels) < _FEW_READINGS:
-        return f"More readings than these {len(display.readings.levels)} would help most."
     return ""
+
+
+def _advice_on_range(display: Display, shown: Assessment) -> str:
+    """What to do about a white, a black or a room that misses the AAPM's least."""
+    least = aapm.LIMITS["TG18"]["other use"]
+    white = shown.luminances[-1]
+    if missed := aapm.shortfalls(shown, aapm.Limits(least.white, ratio=0)):
+        return (
+            f"Turning the monitor's brightness up would help most: {missed[0]}, the AAPM's least."
+        )
+    missed = aapm.shortfalls(shown, least)
+    if aapm.ambient_class(shown) != "too bright":
+        return f"No table can mend that {missed[0]}, the AAPM's least." if missed else ""
+    cause = missed[0] if missed else "reflected light drowns the darkest grays"
+    # The ratio that lifts black as far above the room's light as the AAPM asks.
+    lifting_ratio = white / (shown.ambient * (1 + 1 / aapm.MOST_AMBIENT))
+    if lifting_ratio >= OLED_RATIO:
+        return f"A luminance ratio of {OLED_RATIO}, which raises black, would help most: {cause}."
+    if display.has_true_black and not missed:
+        return (
+            f"A brighter white, or a luminance ratio of {lifting_ratio:.0f}, would help: {cause}."
+        )
+    return f"A darker room would help most: {cause}."

@@ -45,13 +45,17 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
     """The paper's two plots, JNDs per step and the AAPM's contrast response, by title."""
 
     def lines(points: Callable[[Assessment], tuple[Array, Array]]) -> list[Line]:
-        return [Line(name, *points(one)) for name, one in assessments.items()]
+        return [Line(_label(name, one), *points(one)) for name, one in assessments.items()]
 
     def inputs(a: Assessment) -> Array:
         return np.linspace(0, 255, len(a.luminances))
 
     def step_contrasts(a: Assessment) -> tuple[Array, Array]:
-        return a.luminances[:-1], np.diff(a.luminances) / a.luminances[:-1]
+        plotted = _plotted(a)
+        return plotted[:-1], np.diff(plotted) / plotted[:-1]
+
+    def step_jnds(a: Assessment) -> tuple[Array, Array]:
+        return inputs(a)[1:], np.diff(gsdf.jnd_index(_plotted(a)))
 
     def deviations(a: Assessment) -> tuple[Array, Array]:
         return a.contrast.jnd_index, 100 * (a.contrast.measured / a.contrast.expected - 1)
@@ -73,7 +77,7 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
             "input level",
             "cd/m²",
             [
-                *lines(lambda a: (inputs(a), a.luminances)),
+                *lines(lambda a: (inputs(a), _plotted(a))),
                 Line("GSDF", inputs(last), ideal, guide=True),
             ],
             logarithmic=(False, True),
@@ -81,13 +85,23 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
         "Contrast of each step": Chart(
             "cd/m²", "ΔL / L", [*lines(step_contrasts), *barten], logarithmic=(True, False)
         ),
-        "JNDs per step": Chart(
-            "input level", "JNDs", lines(lambda a: (inputs(a)[1:], a.jnds_per_step))
-        ),
+        "JNDs per step": Chart("input level", "JNDs", lines(step_jnds)),
         "AAPM contrast response": Chart(
             "JND index", "deviation (%)", [*lines(deviations), *limits]
         ),
     }
+
+
+def _plotted(assessment: Assessment) -> Array:
+    """Simulated noise beside an interpolated native curve would make the table look the worse."""
+    return assessment.luminances if assessment.expected is None else assessment.expected
+
+
+def _label(name: str, assessment: Assessment) -> str:
+    """A line that was not measured point by point says so, since it looks smoother than it is."""
+    if assessment.basis in ("predicted", "interpolated"):
+        return f"{name} ({assessment.basis})"
+    return name
 
 
 def temperature_chart(tracking: GrayTracking) -> Chart:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from napari_tonescale.display.judging import aapm
+from napari_tonescale.display.judging.evenness import range_text
 from napari_tonescale.display.judging.metrics import Assessment
 
 
@@ -26,6 +27,11 @@ METRICS = (
         lambda a: a.basis,
     ),
     Metric("LUM", "Linearization Uniformity Measure; 0 is perfect", lambda a: f"{a.lum:.3f}"),
+    Metric(
+        "LUM range",
+        "What to expect: a second measurement stays under the upper end 9 times in 10",
+        lambda a: range_text(a.lum_range) if a.basis == "predicted" else "",
+    ),
     Metric(
         "AAPM deviation",
         "Worst error of the 18-point contrast response",

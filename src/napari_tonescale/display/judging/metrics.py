@@ -120,6 +120,12 @@ class Assessment:
         worst relative ``deviation``, which may be 0.1 for diagnosis and 0.2 otherwise.
     ambient : float
         The part of each luminance that is reflected room light.
+    lum_range : (float, float)
+        For a prediction, the least and the most LUM to expect: a second measurement stays under
+        the upper end 9 times in 10. That is 1000, for no bound, if levels that were not read may
+        be merged. For anything else, both ends are ``lum``.
+    expected : ndarray of float or None
+        For a prediction, the luminances aimed at, without the noise that ``luminances`` simulate.
 
     Notes
     -----
@@ -153,6 +159,8 @@ class Assessment:
     worst_drift: float
     contrast: ContrastResponse = field(repr=False)
     ambient: float = 0.0
+    lum_range: tuple[float, float] = (0.0, 0.0)
+    expected: Array | None = field(default=None, repr=False)
 
     @property
     def luminance_ratio(self) -> float:
@@ -170,10 +178,11 @@ def assess(
     gsdf.require_range(luminances.min(), luminances.max())
     index = gsdf.jnd_index(luminances)
     steps = np.diff(index)
+    unevenness = lum(luminances)
     return Assessment(
         basis=basis,
         luminances=luminances,
-        lum=lum(luminances),
+        lum=unevenness,
         mean_ratio=float(contrast_ratios(luminances[:-1], luminances[1:]).mean()),
         levels_used=len(np.unique(luminances)),
         theoretical_jnds=float(np.ptp(index)),
@@ -186,6 +195,7 @@ def assess(
         worst_drift=float(np.abs(index - np.linspace(index[0], index[-1], len(index))).max()),
         contrast=contrast_response(luminances if shown is None else shown),
         ambient=ambient,
+        lum_range=(unevenness, unevenness),
     )
 
 

@@ -1,9 +1,9 @@
 """Telling a photometer's noise from a panel's real roughness.
 
 The steps of log luminance are a Gaussian process: a smooth trend, errors of single levels, errors
-of single steps, and ripples a few levels long. The meter adds white noise to each reading. The size
-of each part is the one under which the readings are likeliest, so a rough panel read by a good
-meter is left as it is.
+of single steps, and ripples a few levels long. The meter adds white noise to each reading, and
+rounds it. The size of each part is the one under which the readings are likeliest, so a rough panel
+read by a good meter is left as it is.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display.measuring.resolution import rounding_noise
 
 _MOST_READINGS = 320
 _FEWEST_READINGS = 6
@@ -44,8 +45,11 @@ def denoised(levels: Array, luminances: Array, noise: float | None, least: float
         size = least if noise is None else noise
         return Denoised(levels, luminances, size, size**2 * np.eye(len(levels)))
     floor = _FLOOR * luminances.max()
+    rounding = rounding_noise(luminances) / (luminances + floor)
+    read_levels = levels
     levels, logs, pooled = _binned(levels, np.log(luminances + floor))
-    process = _GaussianProcess((levels - levels[0]) / np.ptp(levels), logs)
+    rounding = np.interp(levels, read_levels, rounding)
+    process = _GaussianProcess((levels - levels[0]) / np.ptp(levels), logs, rounding)
     gain = pooled**-0.5  # Pooling neighbours lowers the noise by this factor.
     known = None if noise is None else noise * gain
     sizes = process.likeliest_sizes(known, least * gain)
@@ -85,10 +89,13 @@ def _to_readings(of_steps: Array) -> Array:
 class _GaussianProcess:
     """The Gaussian process of the steps between log luminances, read at tones from 0 to 1."""
 
-    def __init__(self, tones: Array, logs: Array) -> None:
+    def __init__(self, tones: Array, logs: Array, rounding: Array) -> None:
+        """``rounding`` is the relative SD that the meter's last digit gives each reading."""
         from scipy.ndimage import gaussian_filter1d
 
         self._steps = np.diff(logs)
+        self._rounding_variances = rounding**2
+        self._rounding = _difference_covariance(rounding**2)
         widths = 255 * np.diff(tones)  # In 8-bit levels.
         middles = (tones[1:] + tones[:-1]) / 2
         # A panel's errors grow with its local slope, which is smoothed and kept above 0.
@@ -146,10 +153,10 @@ class _GaussianProcess:
     def noise_in_readings(self, sizes: Array) -> tuple[Array, Array]:
         """The expected noise in each reading, and the covariance of what remains unknown."""
         inverse, _ = self._inverse(sizes, self._unit_covariances())
-        variance = sizes[-1] ** 2
-        expected = variance * _to_readings(inverse @ self._steps)
-        explained = variance**2 * _to_readings(_to_readings(inverse).T)
-        return expected, variance * np.eye(len(explained)) - explained
+        variances = sizes[-1] ** 2 + self._rounding_variances
+        expected = variances * _to_readings(inverse @ self._steps)
+        explained = np.outer(variances, variances) * _to_readings(_to_readings(inverse).T)
+        return expected, np.diag(variances) - explained
 
     def _unit_covariances(self) -> list[Array]:
         """What each part adds to the steps' covariance at an SD of 1, in the order of `sizes`."""
@@ -165,7 +172,8 @@ class _GaussianProcess:
         """The inverse of the steps' covariance, and the log determinant of that covariance."""
         from scipy.linalg import cho_factor, cho_solve
 
-        whole = self._trend + sum(size**2 * part for size, part in zip(sizes, parts, strict=True))
+        fitted = sum(size**2 * part for size, part in zip(sizes, parts, strict=True))
+        whole = self._trend + self._rounding + fitted
         factor = cho_factor(whole)
         log_determinant = 2 * np.log(np.diag(factor[0])).sum()
         return cho_solve(factor, np.eye(len(whole))), log_determinant

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display.measuring.outliers import suspects
 from napari_tonescale.display.measuring.repeats import Readings, combined
 from napari_tonescale.errors import CurveError, TonescaleWarning
 
@@ -23,7 +24,8 @@ def gray_response(
     A complete set is kept as it was read, noise and all, so that no figure looks better than the
     readings are.
     """
-    read = combined(levels.round(6), luminances, notes)
+    levels, luminances = _without_suspects(levels.round(6), luminances, max_level, notes)
+    read = combined(levels, luminances, notes)
     distinct = read.levels
     means = read.luminances
     _require_usable(distinct, means, max_level)
@@ -48,6 +50,24 @@ def gray_response(
     rising = isotonic_regression(means).x
     filled = _interpolated(distinct, rising, np.arange(max_level + 1), rising[0])
     return np.maximum.accumulate(filled), read
+
+
+def _without_suspects(
+    levels: Array, luminances: Array, max_level: int, notes: list[str]
+) -> tuple[Array, Array]:
+    """Leave out each reading that the others contradict, with a warning."""
+    for suspect in suspects(levels, luminances, max_level):
+        is_suspect = levels == suspect.level
+        if suspect.level in (levels.min(), levels.max()):  # A curve needs both of its ends.
+            luminances = np.where(is_suspect, suspect.expected, luminances)
+            outcome = "That estimate stands in for it; read it again."
+        else:
+            levels = levels[~is_suspect]
+            luminances = luminances[~is_suspect]
+            outcome = "It was left out; is it mistyped?"
+        notes.append(f"{suspect.text} {outcome}")
+        warnings.warn(notes[-1], TonescaleWarning, stacklevel=4)
+    return levels, luminances
 
 
 def is_complete(levels: Array, max_level: int) -> bool:

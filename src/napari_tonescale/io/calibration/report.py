@@ -16,8 +16,8 @@ from napari_tonescale.io.calibration import svg
 from napari_tonescale.model import wrap
 
 _SIMULATED = (
-    "Predicted figures and plots show a typical outcome, simulated from the noise of the readings "
-    "and the roughness of real panels. Verify them with a second set, measured through the table."
+    "Predicted figures are a typical outcome, simulated from the readings' noise and roughness, and "
+    "the plots show the aim. Verify them with a second set, measured through the table."
 )
 _UNVERIFIED = (
     "Predicted figures come from the readings that the table was fitted to, so noise flatters "
@@ -176,6 +176,7 @@ def _numbers(one: Assessment) -> dict[str, Any]:
     }
     deviation = one.contrast.deviation
     return plain | {
+        "lum_range": one.lum_range,
         "explained": one.explained,
         "luminance_ratio": one.luminance_ratio,
         "aapm": {

@@ -38,6 +38,15 @@ class Fidelity(NamedTuple):
         Whether the layer cannot be seen at all.
     pixels_read : int
         How many pixels of the screen were compared with the mathematics.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari.components import ViewerModel
+    >>> from napari_tonescale.viewer import fidelity
+    >>> viewer = ViewerModel()  # It has no window.
+    >>> fidelity(viewer, viewer.add_image(np.eye(3))).text
+    'Not measured: the canvas cannot be read back.'
     """
 
     text: str

@@ -1,0 +1,138 @@
+"""Finding single readings that the others contradict, such as typing errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.curves.tone import srgb_to_light
+from napari_tonescale.display.measuring.resolution import resolution
+
+_USUAL_GAMMA = 2.2
+_FEWEST_LEVELS = 7
+_LEAST_SHARE = 0.06
+_LEAST_LEVELS = 1.5
+"""A reading is suspect only beyond both. A panel that merges levels is off by up to one level."""
+_LEAST_NITS = 0.05
+_STANDS_OUT = 4
+"""How many times as far off a suspect is as its neighbours are without it."""
+_NEIGHBOURS = 3
+_MOST_SHARE_LEFT_OUT = 0.1
+_USUAL_CONTRAST = 1000
+
+
+class Suspect(NamedTuple):
+    """A reading that looks wrong, and the luminance that the others suggest in its place."""
+
+    level: float
+    luminance: float
+    expected: float
+
+    @property
+    def text(self) -> str:
+        """The reading and the doubt, in a sentence."""
+        return (
+            f"Level {self.level:g} reads {self.luminance:g} cd/m², "
+            f"but the other readings suggest about {self.expected:.3g}."
+        )
+
+
+def suspects(levels: ArrayLike, luminances: ArrayLike, max_level: int = 255) -> list[Suspect]:
+    """The readings that look wrong, the worst first. One that was read twice is believed."""
+    distinct, which, counts = np.unique(levels, return_inverse=True, return_counts=True)
+    if len(distinct) < _FEWEST_LEVELS:
+        return []
+    means = np.bincount(which, np.asarray(luminances, float)) / counts
+    places = distinct * 255 / max_level
+    least_error = np.maximum(_LEAST_NITS, 1.5 * resolution(means))
+    kept = np.arange(len(distinct))
+    found: list[Suspect] = []
+    black = _black_in_place_of_zero(places, means)
+    if black > least_error[0] and counts[0] == 1:
+        found.append(Suspect(float(distinct[0]), 0.0, black))
+        means[0] = black
+    while len(found) < max(2, _MOST_SHARE_LEFT_OUT * len(distinct)) and len(kept) >= _FEWEST_LEVELS:
+        worst = _worst(places[kept], means[kept], least_error[kept], counts[kept] == 1)
+        if worst is None:
+            break
+        index, expected = worst
+        found.append(Suspect(float(distinct[kept[index]]), float(means[kept[index]]), expected))
+        kept = np.delete(kept, index)
+    return found
+
+
+def _worst(
+    levels: Array, luminances: Array, least_error: Array, is_single: Array
+) -> tuple[int, float] | None:
+    """The index of the reading that stands out most, and its expected luminance."""
+    expected = _from_neighbours(levels, luminances)
+    shares = _shares_off(luminances, expected)
+    # One level is about this share of the luminance, where the panel has its usual gamma.
+    one_level = _USUAL_GAMMA / np.maximum(levels, 1)
+    # Across a wide gap near black, a real panel can bend in any way.
+    bend = (np.gradient(levels) / np.maximum(levels, 1)) ** 2
+    is_far = shares > np.maximum(_LEAST_SHARE, _LEAST_LEVELS * one_level) + bend
+    # No panel gets darker by much as the level rises, however near to black it is.
+    falls = luminances[:-1] > 1.2 * luminances[1:] + least_error[1:]
+    is_far[:-1] |= falls
+    is_far[1:] |= falls
+    is_far &= is_single & (np.abs(luminances - expected) > least_error)
+    # An end that is flat is clipped, and no mistake.
+    is_far[0] &= falls[0]
+    is_far[-1] &= abs(luminances[-1] / max(luminances[-2], 1e-9) - 1) > 0.02
+
+    candidates = np.flatnonzero(is_far)
+    best = None
+    least_left = np.inf
+    for index in candidates[np.argsort(-shares[candidates])][:12]:
+        others = np.delete(luminances, index)
+        shares_without = _shares_off(others, _from_neighbours(np.delete(levels, index), others))
+        # The ends are extrapolated, and so are always somewhat off.
+        nearby = shares_without[
+            max(index - _NEIGHBOURS, 1) : min(index + _NEIGHBOURS, len(others) - 1)
+        ]
+        left = float(np.sum(shares_without[1:-1] ** 2))
+        if shares[index] > _STANDS_OUT * np.median(nearby) and left < least_left:
+            explains_neighbours = shares[index] > 2 * nearby.max() or len(candidates) > 6
+            if explains_neighbours:
+                best = (int(index), float(expected[index]))
+                least_left = left
+    return best
+
+
+def _shares_off(luminances: Array, expected: Array) -> Array:
+    floor = 1e-4 * np.median(luminances) + 1e-9
+    return np.abs(np.log((luminances + floor) / (expected + floor)))
+
+
+def _from_neighbours(levels: Array, luminances: Array) -> Array:
+    """Each reading as a line through its two nearest predicts it, with gamma taken out."""
+    straightened = luminances ** (1 / _USUAL_GAMMA)
+    count = len(levels)
+    before = np.array([1, *range(count - 2), count - 3])
+    after = np.array([2, *range(2, count), count - 2])
+    slopes = (straightened[after] - straightened[before]) / (levels[after] - levels[before])
+    predicted = straightened[before] + slopes * (levels - levels[before])
+    return np.maximum(predicted, 0) ** _USUAL_GAMMA
+
+
+def _black_in_place_of_zero(levels: Array, luminances: Array) -> float:
+    """The likely black if that reads 0 although the next grays do not head for 0; else 0.
+
+    An OLED's black is really 0. On an LCD, a meter gives 0 for what is too dark for it.
+    """
+    if luminances[0] > 0 or luminances[1] == 0 or levels[0] > 0:
+        return 0.0
+    tones = levels[1:4] / 255
+    grays = luminances[1:4]
+    as_srgb = grays / srgb_to_light(tones)
+    exponents = np.diff(np.log(np.maximum(grays, 1e-9))) / np.diff(np.log(tones))
+    is_power_law = exponents.min() > 0.8 and np.ptp(exponents) < 0.1
+    is_dim = grays[0] < luminances[-1] / (5 * _USUAL_CONTRAST)
+    if is_dim or is_power_law or np.ptp(as_srgb) < 0.05 * as_srgb.mean():
+        return 0.0
+    light = tones**_USUAL_GAMMA
+    black = grays[0] - light[0] * (grays[1] - grays[0]) / (light[1] - light[0])
+    usual = min(luminances[-1] / _USUAL_CONTRAST, grays[0])
+    return float(np.clip(black, usual / 2, grays[0]))
