@@ -10,6 +10,7 @@ import napari_tonescale as ts
 from benchmarks.measuring import row, table
 from napari_tonescale.display.judging import metrics
 from napari_tonescale.display.measuring import by_eye
+from napari_tonescale.display.measuring.unread import NO_BOUND
 from napari_tonescale.display.tables import palette
 
 
@@ -31,22 +32,40 @@ def judged(name, pairs):
     for read, truth in pairs:
         fitted = [read.linearize(palette=one) for one in ("gray", "full", "dither")]
         lums = [true_lum(truth, one) for one in fitted]
-        results.append([truth.assess().lum, *lums, fitted[-1].assess().lum])
-    row(name, *(f"{lum:.2f}" for lum in np.median(results, axis=0)))
+        most = fitted[-1].assess().lum_range[1]
+        results.append([truth.assess().lum, *lums, most])
+    *medians, promised = np.median(results, axis=0)
+    held = np.mean([dithered <= most for *_, dithered, most in results])
+    promise = "none" if promised >= NO_BOUND else f"{promised:.2f}"
+    row(name, *(f"{lum:.2f}" for lum in medians), promise, f"{held:.0%}")
+
+
+def chosen_levels(luminances, count):
+    levels = []
+    while len(levels) < count:
+        levels.append(ts.next_level(levels, luminances[levels]))
+    return levels
 
 
 def unseen(displays, folder):
-    table("Fitted to", "No table", "gray", "full", "dither", "dither, as predicted")
+    table("Fitted to", "No table", "gray", "full", "dither", "Promised for dither", "Promise held")
     firsts = sorted(folder.glob("remeasured/*_a.txt"))
     twice = [[ts.read_display(p, 0.1) for p in (a, a.with_stem(a.stem[:-1] + "b"))] for a in firsts]
-    judged(f"Another measurement ({len(twice)} panels)", twice)
+    judged(f"Another measurement ({len(twice)} other panels)", twice)
     random = np.random.default_rng(0)
-    for count, noise in ((256, 0.001), (256, 0.005), (256, 0.01), (52, 0), (18, 0), (18, 0.005)):
-        levels, pairs = np.linspace(0, 255, count).astype(int), []
+    runs = [(256, "equal", noise) for noise in (0.001, 0.005, 0.01)]
+    runs += [(52, "chosen", 0), (32, "chosen", 0), (32, "chosen", 0.005)]
+    runs += [(52, "equal", 0), (18, "equal", 0)]
+    for count, spacing, noise in runs:
+        pairs = []
         for truth in displays * (3 if noise else 1):
-            read = truth.emitted[levels] * random.normal(1, noise, count)
-            pairs.append((ts.Display.from_readings(levels, read, ambient=0.1), truth))
-        judged(f"{count} grays" + f", {100 * noise:g} % noise" * bool(noise), pairs)
+            read = truth.emitted * random.normal(1, noise, 256)
+            levels = np.linspace(0, 255, count).astype(int)
+            if spacing == "chosen":
+                levels = chosen_levels(read, count)
+            pairs.append((ts.Display.from_readings(levels, read[levels], ambient=0.1), truth))
+        name = "All 256 grays" if count == 256 else f"{count} {spacing} steps"
+        judged(name + f", {100 * noise:g} % noise" * bool(noise), pairs)
 
 
 def observers():

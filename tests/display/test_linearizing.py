@@ -145,7 +145,7 @@ def test_a_calibrated_display_gets_a_warning():
 
 
 @pytest.mark.parametrize(
-    ("black", "white", "mend"), [(0, 200, {"ratio": 500}), (1, 5000, {"max_luminance": 900})]
+    ("black", "white", "mend"), [(0.03, 200, {"ratio": 500}), (1, 5000, {"max_luminance": 900})]
 )
 def test_outside_the_gsdf(black, white, mend):
     display = ts.Display.modelled(black, white, gamma=2.2)

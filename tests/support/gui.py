@@ -95,7 +95,7 @@ def settle(dock):
     deadline = time.monotonic() + 180
     while time.monotonic() < deadline:
         wait(10)
-        is_checking = hasattr(dock, "status") and dock.status.is_busy
+        is_checking = hasattr(dock, "fidelity") and dock.status.is_busy
         if not (dock._is_busy or dock._redraw.isActive() or is_checking):
             return
     raise TimeoutError

@@ -34,8 +34,10 @@ OLED_RATIO = 350
 _CANVAS_LEVELS = 256
 _LEAST_SHARE, _MOST_SHARE = 0.5, 1.3
 """How a real LUM lies about one that was predicted from readings of every level."""
-_OF_HIDDEN_NOISE = 0.15
-"""The LUM that noise may add which was taken for the panel's roughness."""
+_OF_DRIFT = 0.15
+"""The LUM that a panel's change from one measurement to the next may add."""
+_PER_NOISE = 30
+"""And what may come of noise that was taken for roughness, for each unit of its relative SD."""
 _OF_NEAR_GRAYS = 0.3
 """The LUM that near-grays may add: they differ by little more than a display drifts."""
 
@@ -461,8 +463,8 @@ class Linearization:
         """Predict what a second measurement, through the table, will find.
 
         Where the table allows for noise, this judges the median of the ``possible`` outcomes.
-        Otherwise it judges the readings that the table was fitted to, which flatters it. What can be
-        promised is the upper end of its ``lum_range``.
+        Otherwise it judges the readings that the table was fitted to, which flatters it.
+        What can be promised is the upper end of its ``lum_range``.
         """
         typical = self.shown
         gsdf.require_range(typical.min(), typical.max())
@@ -479,7 +481,8 @@ class Linearization:
 
     def _lum_range(self, typical: float) -> tuple[float, float]:
         """Errors of the readings, of the unread levels and of near-grays add as variances."""
-        parts = [_MOST_SHARE * typical, _OF_HIDDEN_NOISE, self.unread.most_lum]
+        of_noise = _PER_NOISE * (self.noise or 0) * (1 - self.unread.share)
+        parts = [_MOST_SHARE * typical, _OF_DRIFT, of_noise, self.unread.most_lum]
         if np.ptp(self.table, axis=1).any():
             parts.append(_OF_NEAR_GRAYS)
         most = float(np.linalg.norm(parts))

@@ -14,6 +14,8 @@ from napari_tonescale.display.measuring.roughness import on_canvas
 _WORTHWHILE = 1.15
 """A table counts as a gain if it lowers the LUM by this factor."""
 _NOISY = 0.003
+_BRIGHT_ROOM = 1.0
+"""This much reflected light, in cd/m², harms more than a dim white does."""
 _MOST_FOR_DIAGNOSIS, _MOST_FOR_OTHER_USE = 0.1, 0.2
 
 
@@ -31,7 +33,11 @@ def verdict(
     advice = " ".join(faults(display, result)) or _advice(display, result, columns)
     if not advice and check is None:
         advice = "Measure through the table to confirm it."
-    return " ".join(part for part in (failure, outcome, advice) if part)
+    raised = ""
+    ratio = result.target[-1] / max(result.target[0], 1e-9)
+    if display.has_true_black and round(ratio) == OLED_RATIO:
+        raised = f"As suits an OLED, the table raises black to a luminance ratio of {OLED_RATIO}."
+    return " ".join(part for part in (failure, outcome, raised, advice) if part)
 
 
 def faults(display: Display, result: Linearization) -> list[str]:
@@ -134,7 +140,8 @@ def _advice_on_range(display: Display, shown: Assessment) -> str:
     """What to do about a white, a black or a room that misses the AAPM's least."""
     least = aapm.LIMITS["TG18"]["other use"]
     white = shown.luminances[-1]
-    if missed := aapm.shortfalls(shown, aapm.Limits(least.white, ratio=0)):
+    missed = aapm.shortfalls(shown, aapm.Limits(least.white, ratio=0))
+    if missed and shown.ambient < _BRIGHT_ROOM:
         return (
             f"Turning the monitor's brightness up would help most: {missed[0]}, the AAPM's least."
         )

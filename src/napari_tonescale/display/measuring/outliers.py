@@ -15,9 +15,14 @@ _LEAST_SHARE = 0.06
 _LEAST_LEVELS = 1.5
 """A reading is suspect only beyond both. A panel that merges levels is off by up to one level."""
 _LEAST_NITS = 0.05
+_LEAST_RISE_OF_WHITE = 1.2
+_MOST_BEND = 0.12
 _STANDS_OUT = 4
 """How many times as far off a suspect is as its neighbours are without it."""
 _NEIGHBOURS = 3
+_ABOVE_NOISE = 9
+"""Times the median error of a long run: about six SDs of its noise."""
+_LONG_RUN = 25
 _MOST_SHARE_LEFT_OUT = 0.1
 _USUAL_CONTRAST = 1000
 
@@ -66,21 +71,33 @@ def _worst(
     levels: Array, luminances: Array, least_error: Array, is_single: Array
 ) -> tuple[int, float] | None:
     """The index of the reading that stands out most, and its expected luminance."""
+    from scipy.ndimage import median_filter
+
     expected = _from_neighbours(levels, luminances)
+    expected[0] = _black_from_grays(levels, luminances)
     shares = _shares_off(luminances, expected)
     # One level is about this share of the luminance, where the panel has its usual gamma.
     one_level = _USUAL_GAMMA / np.maximum(levels, 1)
     # Across a wide gap near black, a real panel can bend in any way.
     bend = (np.gradient(levels) / np.maximum(levels, 1)) ** 2
     is_far = shares > np.maximum(_LEAST_SHARE, _LEAST_LEVELS * one_level) + bend
+    is_far &= bend < _MOST_BEND
     # No panel gets darker by much as the level rises, however near to black it is.
     falls = luminances[:-1] > 1.2 * luminances[1:] + least_error[1:]
     is_far[:-1] |= falls
     is_far[1:] |= falls
     is_far &= is_single & (np.abs(luminances - expected) > least_error)
-    # An end that is flat is clipped, and no mistake.
+    # A level that is merged with a close neighbour is the panel's fault, and not the meter's.
+    is_merged = (np.diff(levels) < 4) & np.isclose(luminances[1:], luminances[:-1], rtol=0.005)
+    is_far[1:] &= ~is_merged
+    is_far[:-1] &= ~is_merged
+    # An end that flattens is clipped, and no mistake.
     is_far[0] &= falls[0]
-    is_far[-1] &= abs(luminances[-1] / max(luminances[-2], 1e-9) - 1) > 0.02
+    white_falls = luminances[-1] < 0.98 * luminances[-2]
+    is_far[-1] &= white_falls or luminances[-1] > _LEAST_RISE_OF_WHITE * expected[-1]
+
+    if len(levels) > 2 * _LONG_RUN:
+        is_far &= shares > _ABOVE_NOISE * median_filter(shares, _LONG_RUN)
 
     candidates = np.flatnonzero(is_far)
     best = None
@@ -132,7 +149,13 @@ def _black_in_place_of_zero(levels: Array, luminances: Array) -> float:
     is_dim = grays[0] < luminances[-1] / (5 * _USUAL_CONTRAST)
     if is_dim or is_power_law or np.ptp(as_srgb) < 0.05 * as_srgb.mean():
         return 0.0
-    light = tones**_USUAL_GAMMA
-    black = grays[0] - light[0] * (grays[1] - grays[0]) / (light[1] - light[0])
-    usual = min(luminances[-1] / _USUAL_CONTRAST, grays[0])
-    return float(np.clip(black, usual / 2, grays[0]))
+    return _black_from_grays(levels, luminances)
+
+
+def _black_from_grays(levels: Array, luminances: Array) -> float:
+    """The black that the next two readings head for, kept within what LCDs have."""
+    light = (levels[:3] / 255) ** _USUAL_GAMMA
+    first, second = luminances[1:3]
+    black = first - (light[1] - light[0]) * (second - first) / (light[2] - light[1])
+    usual = min(luminances[-1] / _USUAL_CONTRAST, first)
+    return float(np.clip(black, usual / 2, first))

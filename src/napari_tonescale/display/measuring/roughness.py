@@ -16,6 +16,9 @@ _REACH = 4
 _FEWEST_STEPS = 7
 _MERGED_SHORTFALL = 0.8
 _MOST_NOISE = 0.01
+_USUAL_NOISE = 0.003
+_FEWEST_FOR_NOISE = 100
+"""From fewer readings, merged levels would be taken for noise that hides them."""
 
 
 class Roughness(NamedTuple):
@@ -66,7 +69,8 @@ def roughness(levels: Array, luminances: Array, noise: float) -> Roughness:
     rise = np.interp(high, range(256), curve) - np.interp(low, range(256), curve)
     usual_step = rise / (high - low)
 
-    blur = np.maximum(4 * min(noise, _MOST_NOISE) * luminances, 2 * resolution(luminances))
+    noise = min(noise, _MOST_NOISE if len(levels) >= _FEWEST_FOR_NOISE else _USUAL_NOISE)
+    blur = np.maximum(4 * noise * luminances, 2 * resolution(luminances))
     is_clear = (widths <= _WIDEST_GAP) & (usual_step > np.maximum(blur[1:], 1e-9))
     # Next to black, white or a clipped end, the steps around are no guide.
     span = np.flatnonzero((curve > 1.1 * curve[0]) & (curve < 0.99 * curve[-1]))

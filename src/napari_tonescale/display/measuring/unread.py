@@ -12,7 +12,7 @@ NO_BOUND = 1000.0
 """The LUM that stands for no bound. Over a merged level, real panels reach several hundred."""
 _PER_ROUGHNESS = 1.4
 _PER_BEND = 0.8
-_UNSEEN = 0.38
+_UNSEEN = 0.34
 """Real panels have stray steps, and ripples that a short run of neighbours misses."""
 
 

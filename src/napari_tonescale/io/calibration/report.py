@@ -16,8 +16,8 @@ from napari_tonescale.io.calibration import svg
 from napari_tonescale.model import wrap
 
 _SIMULATED = (
-    "Predicted figures are a typical outcome, simulated from the readings' noise and roughness, and "
-    "the plots show the aim. Verify them with a second set, measured through the table."
+    "Predicted figures are a typical outcome, simulated from the readings' noise and roughness. "
+    "The plots show the aim. Verify both with a second set, measured through the table."
 )
 _UNVERIFIED = (
     "Predicted figures come from the readings that the table was fitted to, so noise flatters "

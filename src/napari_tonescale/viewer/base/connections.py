@@ -1,6 +1,7 @@
 """Callbacks that are all disconnected together."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 
@@ -28,4 +29,5 @@ class Connections:
         """Disconnect everything."""
         while self._made:
             emitter, relay = self._made.pop()
-            emitter.disconnect(relay)
+            with suppress(RuntimeError):  # Qt has deleted the emitter along with its window.
+                emitter.disconnect(relay)
