@@ -36,7 +36,7 @@ _LEAST_SHARE, _MOST_SHARE = 0.5, 1.3
 """How a real LUM lies about one that was predicted from readings of every level."""
 _OF_DRIFT = 0.15
 """The LUM that a panel's change from one measurement to the next may add."""
-_PER_NOISE = 30
+_PER_NOISE = 45
 """And what may come of noise that was taken for roughness, for each unit of its relative SD."""
 _OF_NEAR_GRAYS = 0.3
 """The LUM that near-grays may add: they differ by little more than a display drifts."""
