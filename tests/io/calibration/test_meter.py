@@ -1,9 +1,13 @@
+import subprocess
+from types import SimpleNamespace
+
 import psutil
 import pytest
 from support.displays import gamma_display, meter_command
 
 import napari_tonescale as ts
-from napari_tonescale.io.calibration.meter import Meter, MeterError
+from napari_tonescale.io.calibration import meter
+from napari_tonescale.io.calibration.meter import SPOTREAD, Meter, MeterError
 from napari_tonescale.progress import Cancelled, watching
 
 
@@ -21,15 +25,38 @@ def test_a_reading(behaviour):
 @pytest.mark.parametrize(
     ("behaviour", "timeout", "cause"),
     [
-        ("unplugged", 30, "status 1: Instrument Access Failed"),
-        ("calibrating", 30, "no luminances.*Calibration complete"),
-        ("hang", 0.1, "no reading in 0.1 s"),
+        ("unplugged", 30, "status 1. It said: “Instrument Access Failed”"),
+        ("absent", 30, "said: “Diagnostic: Unknown, inappropriate or no instrument detected”"),
+        ("hang", 0.1, "no reading in 0.1 s. It said nothing"),
+        ("misread", 1, r"in 1 s. It said: “Spot read failed due to misread \(Light.*low\)”"),
+        ("dial", 1, r"said: “Spot read failed due to .* wrong position \(Turn the dial\)”"),
+        ("expired", 30, "lit patch.*again with the cap on.*Calibration complete"),
+        ("midway", 30, "lit patch.*again with the cap on"),
+        ("stuck", 1, "must be calibrated.*cap on.*sensor to calibration position"),
     ],
 )
 def test_a_failure_names_its_cause(behaviour, timeout, cause):
     with pytest.raises(MeterError, match=cause):
         Meter(meter_command(behaviour), 0, timeout).read(100)
     assert not stand_ins()
+
+
+def test_the_preset_reads_from_an_instrument_that_has_a_dark_calibration():
+    command = SPOTREAD.replace("spotread", meter_command("spyder"))
+    assert Meter(command, 0).read(100) == pytest.approx(gamma_display(100), rel=0.01)
+
+
+def test_windows_is_asked_for_no_console(monkeypatch):
+    def start(words, creationflags, **others):
+        flags.append(creationflags)
+        return popen(words, **others)
+
+    flags = []
+    popen = subprocess.Popen
+    monkeypatch.setattr(meter, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(subprocess, "Popen", start)
+    Meter(meter_command("plain"), 0).read(0)
+    assert flags == [0x08000000]  # CREATE_NO_WINDOW in Microsoft's process creation flags.
 
 
 def test_cancelling_stops_the_command():

@@ -1,30 +1,37 @@
 """Taking a reading from a photometer by running a command."""
 
 import os
-import re
 import shlex
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from tempfile import TemporaryFile
+from typing import IO
 
 from napari_tonescale import progress
-from napari_tonescale.errors import ParameterError, TonescaleError, one_line
+from napari_tonescale.errors import ParameterError, one_line
+from napari_tonescale.io.calibration.meter_output import (
+    MeterError,
+    luminance_in,
+    own_words,
+    refuse_calibration,
+)
 
-SPOTREAD = "spotread -e -O"
-"""ArgyllCMS: one emissive reading in absolute cd/m², and then exit."""
-_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_XYZ = re.compile(rf"Result is XYZ:\s*{_NUMBER}\s+({_NUMBER})\s")
-_ALONE = re.compile(rf"\s*({_NUMBER})\s*(?:cd/m\^?[2²]|nits?)?\s*")
-_DARK_NOISE = -0.05
+__all__ = ["SPOTREAD", "Meter", "MeterError"]
+
+SPOTREAD = "spotread -e -N -O"
+"""ArgyllCMS: one emissive reading in absolute cd/m², and then exit.
+
+Without ``-N``, an instrument that has a dark calibration repeats it at every start, and never
+reads. ``-O`` comes last, because it takes a word after it for a file name.
+"""
 _POLL_SECONDS = 0.02
 _MOST_OUTPUT = 2**16
-
-
-class MeterError(TonescaleError):
-    """The meter's command gave no reading."""
+_CREATE_NO_WINDOW = 0x08000000
+"""Without this flag, Windows opens a console over the patch for each reading."""
 
 
 @dataclass(frozen=True)
@@ -52,11 +59,16 @@ class Meter:
         while time.monotonic() < settled:
             _pause()
         status, output = self._run(f"{level:g}")
+        refuse_calibration(output)
+        if status is None:
+            raise MeterError(
+                f"The meter gave no reading in {self.timeout_seconds:g} s. {own_words(output)}"
+            )
         if status:
             raise MeterError(
-                f"The meter's command failed with status {status}: {_last_line(output)}"
+                f"The meter's command failed with status {status}. {own_words(output)}"
             )
-        return _luminance_in(output)
+        return luminance_in(output)
 
     def _words(self) -> list[str]:
         try:
@@ -67,7 +79,8 @@ class Meter:
             raise ParameterError("give the command that takes a reading")
         return [word.strip('"') for word in words]
 
-    def _run(self, level: str) -> tuple[int, str]:
+    def _run(self, level: str) -> tuple[int | None, str]:
+        """The exit status, which is None after a timeout, and what the command printed."""
         # A file, since a pipe would stay open for as long as any child of the command lives.
         with TemporaryFile() as output:
             try:
@@ -76,46 +89,34 @@ class Meter:
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=subprocess.STDOUT,
-                    env=os.environ | {"TONESCALE_LEVEL": level},
+                    # Unbuffered, so that a script's last words outlive a timeout.
+                    env=os.environ | {"TONESCALE_LEVEL": level, "PYTHONUNBUFFERED": "1"},
+                    creationflags=_CREATE_NO_WINDOW if sys.platform == "win32" else 0,
                 )
             except OSError as error:
                 raise MeterError(f"The meter's command did not start: {one_line(error)}") from None
             deadline = time.monotonic() + self.timeout_seconds
             try:
-                while process.poll() is None:
-                    if time.monotonic() > deadline:
-                        raise MeterError(
-                            f"The meter gave no reading in {self.timeout_seconds:g} s."
-                        )
+                while process.poll() is None and time.monotonic() < deadline:
                     _pause()
+                status = process.poll()
             finally:
                 _stop(process)
-            size = output.seek(0, os.SEEK_END)
-            output.seek(max(size - _MOST_OUTPUT, 0))
-            return process.returncode, output.read().decode(errors="replace") + "\n"
+            return status, _head_and_tail(output)
 
 
-def _luminance_in(output: str) -> float:
-    """The Y of spotread's result, or else the one number that stands alone on a line."""
-    found = _XYZ.findall(output)
-    if not found:
-        matches = [_ALONE.fullmatch(line) for line in output.splitlines()]
-        found = [match[1] for match in matches if match]
-    if len(found) != 1:
-        raise MeterError(
-            f"The meter's command printed {len(found) or 'no'} luminances, and not one. "
-            f"It ended with: {_last_line(output)}"
-        )
-    value = float(found[0].replace(",", "."))
-    if not _DARK_NOISE <= value <= 1e5:
-        raise MeterError(f"The meter read {value:g}, which is not a luminance in cd/m².")
-    return max(value, 0.0)  # On black, a meter's noise can fall just below 0.
-
-
-def _last_line(output: str) -> str:
-    """The last line that is not empty, shortened for a message."""
-    lines = output.strip().splitlines()
-    return lines[-1].strip()[:120] if lines else "nothing"
+def _head_and_tail(output: IO[bytes]) -> str:
+    """The text of a file, without the middle if it is long: a meter may complain without end."""
+    size = output.seek(0, os.SEEK_END)
+    output.seek(0)
+    if size <= 2 * _MOST_OUTPUT:
+        kept = output.read()
+    else:
+        head = output.read(_MOST_OUTPUT).rpartition(b"\n")[0]
+        output.seek(size - _MOST_OUTPUT)
+        tail = output.read().partition(b"\n")[2]
+        kept = head + b"\n" + tail
+    return kept.decode(errors="replace") + "\n"
 
 
 def _pause() -> None:
