@@ -28,6 +28,12 @@ def config_folder(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def no_desktop_bus(monkeypatch):
+    """No test talks to the user's own desktop."""
+    monkeypatch.delenv("DBUS_SESSION_BUS_ADDRESS", raising=False)
+
+
 @pytest.fixture(scope="session")
 def outside_data():
     if not os.environ.get("TONESCALE_TEST_DATA"):

@@ -5,7 +5,16 @@ from pathlib import Path
 
 import numpy as np
 from qtpy.QtCore import QPoint, Qt, QTimer, Signal
-from qtpy.QtGui import QCloseEvent, QColor, QImage, QKeyEvent, QPainter, QPaintEvent
+from qtpy.QtGui import (
+    QCloseEvent,
+    QColor,
+    QHideEvent,
+    QImage,
+    QKeyEvent,
+    QPainter,
+    QPaintEvent,
+    QShowEvent,
+)
 from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.arrays import Array
@@ -18,6 +27,7 @@ from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.run import PhotometerRun, write_run
 from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.widgets.calibration.staying_awake import StayingAwake
 
 _ARROWS: dict[int, str] = dict(
     zip(
@@ -28,16 +38,29 @@ _ARROWS: dict[int, str] = dict(
 )
 _ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 _BLANK_MILLISECONDS = 250
+_MAY_SLEEP = "The display could not be kept awake: turn off its dimming and its screen saver."
 
 
 class _Screen(QWidget):
-    """A window that paints every pixel itself, so that no theme can tint it."""
+    """A window that paints every pixel itself, so that no theme can tint it.
+
+    While it is shown, the display stays awake.
+    """
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Window)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setCursor(Qt.CursorShape.BlankCursor)
+        awake = StayingAwake()
+        self.destroyed.connect(lambda *_: awake.end())  # By then `self` is gone.
+        self._awake = awake
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._awake.begin()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._awake.end()
 
     def start(self) -> None:
         """Cover the screen that the dock is on."""
@@ -53,7 +76,10 @@ class _Screen(QWidget):
         font.setPixelSize(18)
         painter.setFont(font)
         flags = Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignBottom
-        painter.drawText(self.rect().adjusted(0, 0, 0, -12), flags, text)
+        if not self._awake.is_granted:
+            text = f"{text}\n{_MAY_SLEEP}"
+        area = self.rect().adjusted(12, 0, -12, -12)
+        painter.drawText(area, flags | Qt.TextFlag.TextWordWrap, text)
 
     def draw_centred(self, painter: QPainter, picture: Array, size: int) -> None:
         """Draw a square picture unscaled, in device pixels, or its dither would be blended away."""
