@@ -70,7 +70,9 @@ def test_linearize_a_jnd_curve_or_a_panel(tmp_path, capsys):
         )
         == 0
     )
-    assert re.search(r"PDR 89\.3.*\d+ K before", capsys.readouterr().out, re.DOTALL)
+    assert re.search(
+        r"PDR 89\.3.*About 89 visible steps.*\d+ K before", capsys.readouterr().out, re.DOTALL
+    )
 
 
 def test_assess_labels_predictions_until_they_are_verified(readings, capsys):

@@ -315,8 +315,7 @@ def _linearize(options: argparse.Namespace) -> None:
             try:
                 profile, notes = _profile_from_readings(options)
             except IsJndCurveError:
-                profile = _profile_from_jnd_curve(options)
-                notes = []
+                profile, notes = _profile_from_jnd_curve(options)
         write_lut(options.output, profile, options.format)
     print("\n".join([f"Wrote {options.output}: {profile.description}", *notes]))
 
@@ -345,14 +344,15 @@ def _profile_from_readings(options: argparse.Namespace) -> tuple["DisplayProfile
     return profile, notes
 
 
-def _profile_from_jnd_curve(options: argparse.Namespace) -> "DisplayProfile":
+def _profile_from_jnd_curve(options: argparse.Namespace) -> tuple["DisplayProfile", list[str]]:
     from napari_tonescale import DisplayProfile, read_jnd_curve
+    from napari_tonescale.display.judging.jnd_verdict import jnd_verdict
 
     curve = read_jnd_curve(options.curve)
     keeps_fractions = options.palette == "dither"
     profile = DisplayProfile.from_jnd_curve(curve, options.curve.stem, keeps_fractions)
     _warn_of_unused(options, "a JND curve", {"palette"} if keeps_fractions else set())
-    return profile
+    return profile, [jnd_verdict(curve)]
 
 
 def _assess(options: argparse.Namespace) -> None:

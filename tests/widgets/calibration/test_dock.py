@@ -212,6 +212,7 @@ def test_a_run_by_eye_ends_in_a_jnd_curve(dock):
         QTest.keyClick(screen, getattr(Qt.Key, f"Key_{place.title()}"))
     assert dock.inputs.subject.jnds == pytest.approx([0.7] * 8, rel=0.25)
     assert dock.outcome.profile.origin == "by eye"
+    assert "as even as a run by eye can tell" in dock.headline.text()
 
 
 def test_gray_tracking(dock, monkeypatch, tmp_path):

@@ -50,7 +50,7 @@ class DisplayProfile(Frozen):
     >>> curve = ts.JndCurve(levels=(0, 255), jnds=(1, 256))
     >>> profile = ts.DisplayProfile.from_jnd_curve(curve, "desk")
     >>> profile.description, profile.table[51], profile.is_gray
-    ("Pizer's method, PDR 8.0", (2, 2, 2), True)
+    ("Pizer's method, 8 visible steps (PDR 8.0)", (2, 2, 2), True)
     """
 
     name: str = Field(min_length=1, max_length=200)
@@ -99,7 +99,7 @@ class DisplayProfile(Frozen):
         return cls(
             name=name,
             origin=curve.origin,
-            description=f"Pizer's method, PDR {curve.pdr:.1f}",
+            description=f"Pizer's method, {curve.pdr:.0f} visible steps (PDR {curve.pdr:.1f})",
             table=np.repeat(levels[:, None], 3, axis=1).tolist(),
             max_level=max_level,
         )

@@ -50,10 +50,10 @@ class Pizer(PointStep):
         return self.curve.linearize(values) / self.curve.max_level
 
     def summary(self) -> str:
-        pdr = f"PDR {self.curve.pdr:.1f}"
+        steps = f"{self.curve.pdr:.0f} visible steps"
         if self.curve.origin == "unstated":
-            return pdr
-        return f"{self.curve.origin}, {pdr}"
+            return steps
+        return f"{self.curve.origin}, {steps}"
 
 
 class Linearize(PointStep):

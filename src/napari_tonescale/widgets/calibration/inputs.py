@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.judging.charts import Chart, Line, charts, temperature_chart
+from napari_tonescale.display.judging.jnd_verdict import jnd_verdict
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.tables.gray_tracking import GrayTracking
 from napari_tonescale.display.tables.jnd import JndCurve
@@ -55,9 +56,16 @@ def outcome(inputs: Inputs) -> Outcome:
 
 def _curve_outcome(curve: JndCurve) -> Outcome:
     line = Line("JND", np.array(curve.levels), np.array(curve.jnds))
+    title = curve.name or "JND curve"
+    if curve.origin not in ("unstated", title):
+        title = f"{title} ({curve.origin})"
     return Outcome(
-        headline=f"{curve.name} ({curve.origin}): PDR {curve.pdr:.1f} JNDs",
-        notes=("A JND curve holds no luminances, so only Pizer's method applies.",),
+        headline=f"{title}: {jnd_verdict(curve)}",
+        notes=(
+            "A visible step is one just noticeable difference (JND). Their number, "
+            f"{curve.pdr:.1f}, is Pizer's perceived dynamic range (PDR).",
+            "A JND curve holds no luminances, so only Pizer's method applies.",
+        ),
         profile=DisplayProfile.from_jnd_curve(curve, curve.name or "JND curve", fine=True),
         charts={"JND curve": Chart("driving level", "JND (levels)", [line])},
     )

@@ -96,7 +96,7 @@ def _describe(step: Step) -> str:
     if isinstance(step, Pizer):
         curve = step.curve
         origin = "" if curve.origin == "unstated" else f" ({curve.origin})"
-        return f"{curve.name}{origin}: perceived dynamic range (PDR) {curve.pdr:.1f} JNDs"
+        return f"{curve.name}{origin}: visible steps from black to white (PDR) {curve.pdr:.1f}"
     if isinstance(step, Linearize):
         return f"{step.profile.name} ({step.profile.origin}). {step.profile.description}"
     return summary_line(step)
