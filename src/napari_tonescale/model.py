@@ -18,7 +18,7 @@ FORMAT_VERSIONS = {
     "profile": 2,
     "settings": 2,
     "assessment": 1,
-    "readings": 1,
+    "readings": 2,
     "export": 1,
 }
 """The newest version of each saved format. So far each holds all that the one before it did."""

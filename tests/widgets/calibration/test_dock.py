@@ -111,6 +111,7 @@ def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypat
         return screen
 
     answer_file_dialogs(monkeypatch, tmp_path / "run.csv")
+    dock.sources.run_options = dock.sources.run_options.replace(levels=18)
     choose(dock.first, "Measure with a photometer")
     screen = measure(5)
     colour = grabbed(screen)
@@ -139,7 +140,7 @@ def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypat
 def test_a_command_measures_and_a_failure_keeps_the_readings(dock, monkeypatch, tmp_path, qtbot):
     def run(menu, entry, behaviour):
         chosen = {"meter": "command", "command": meter_command(behaviour), "settling": 0}
-        dock.sources.run_options = dock.sources.run_options.replace(repeats=2, **chosen)
+        dock.sources.run_options = dock.sources.run_options.replace(levels=18, repeats=2, **chosen)
         choose(menu, entry)
         QTest.keyClick(screen := dock.sources.screen, Qt.Key.Key_Return)
         if behaviour == "hang":

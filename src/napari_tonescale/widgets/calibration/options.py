@@ -67,7 +67,11 @@ class RunOptions(Frozen):
     Type each reading, or have a command take them. Every reading is saved at once, and Esc pauses.
     """
 
-    levels: Literal[18, 52, 256] = control(18, tip="18 is the AAPM's set; 256 shows every step")
+    levels: Literal["chosen", 18, 52, 256] = control(
+        "chosen",
+        tip="Chosen: each level is the one most worth reading, until there are enough. "
+        "The others are equal steps: 18 is the AAPM's set, and 256 shows every step.",
+    )
     repeats: int = control(1, ge=1, le=20, tip="Readings of each level; repeats show the noise")
     meter: Literal["typed", "spotread", "command"] = control(
         "typed", tip=f"You type each reading; ArgyllCMS takes it ({SPOTREAD}); or your command does"
@@ -86,6 +90,15 @@ class RunOptions(Frozen):
         meter = Meter(command, self.settling, self.timeout)
         meter.check()
         return meter
+
+
+class CheckOptions(RunOptions):
+    """The screen will show equal steps of gray through the table, with the photometer on them.
+
+    Type each reading, or have a command take them. Every reading is saved at once, and Esc pauses.
+    """
+
+    levels: Literal[18, 52, 256] = control(18, tip="18 is the AAPM's set; 256 shows every step")
 
 
 class ByEyeIntroduction(Frozen):

@@ -20,7 +20,9 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.tone import light_to_srgb
 from napari_tonescale.display.measuring import by_eye
+from napari_tonescale.display.measuring.outliers import Suspect
 from napari_tonescale.display.patterns import visual as patterns
+from napari_tonescale.display.run_progress import Progress, progress
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.halftoning import fine_grays
@@ -94,7 +96,7 @@ class PhotometerScreen(_Screen):
     """A patch of a tenth of the screen on a surround of a fifth of white's luminance.
 
     With a profile, levels go ``through`` its table, to verify it. A ``meter`` takes the readings.
-    ``paused`` carries the cause if it was not the user who paused.
+    ``ambient`` is for what a run of chosen levels promises. ``paused`` carries the cause if it was not the user who paused.
     """
 
     finished = Signal(object)
@@ -107,31 +109,44 @@ class PhotometerScreen(_Screen):
         path: Path,
         through: DisplayProfile | None,
         meter: Meter | None = None,
+        ambient: float = 0.0,
     ) -> None:
         super().__init__(parent)
         self.run = run
         self._path = path
         self._through = through
         self._meter = meter
+        self._ambient = ambient
+        self._suspects = run.suspects()
+        self._read_again: set[int] = set()
+        self._promise = ""
         self._typed = ""
         self._problem = ""
         self._pause_cause = ""
         self._is_started = False
+        self._is_finished = False
         jobs = Jobs()
-        jobs.failed.connect(self._on_meter_failed)
+        jobs.failed.connect(self._on_failed)
         self.destroyed.connect(lambda *_: jobs.cancel())  # By then `self` is gone.
         self._jobs = jobs
+        if meter is None:
+            self._judge_progress()
+
+    @property
+    def text(self) -> str:
+        """All that is written under the patch."""
+        lines = [self._problem or self._doubt, self._promise, self._step, self._keys]
+        return "\n".join(line for line in lines if line)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         surround = round(255 * float(light_to_srgb(np.array(patterns.SURROUND_LIGHT))))
         painter = QPainter(self)
         painter.fillRect(self.rect(), QColor(surround, surround, surround))
-        if (level := self.run.level) is not None:
+        if self.run.level is not None:
             side = patterns.patch_side(self.width(), self.height())
             patch = self._patch(round(side * self.devicePixelRatioF()))
             self.draw_centred(painter, patch, side)
-            step = f"Level {level} ({len(self.run.readings) + 1} of {len(self.run.levels)})"
-            self.caption(painter, f"{self._problem}\n{step}{self._prompt}", 0)
+        self.caption(painter, self.text, 0)  # Black letters add no light.
         painter.end()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -139,6 +154,8 @@ class PhotometerScreen(_Screen):
         try:
             if event.key() == Qt.Key.Key_Escape:
                 self.close()
+            elif event.key() == Qt.Key.Key_F and self.run.can_finish:
+                self._finish()
             elif self._meter is None:
                 self._on_typing(event)
             elif event.key() in _ENTER_KEYS and not self._is_started:
@@ -152,8 +169,13 @@ class PhotometerScreen(_Screen):
 
     def _on_typing(self, event: QKeyEvent) -> None:
         key = event.key()
-        if key in _ENTER_KEYS:
+        if key in _ENTER_KEYS and self.run.level is None:
+            self._finish()
+        elif key in _ENTER_KEYS:
             self._record(self._typed)
+        elif key == Qt.Key.Key_R and self._offered is not None:
+            self.run = self.run.doubting(self._offered)
+            self._typed = ""
         elif key == Qt.Key.Key_Left:
             self._save_and_continue(self.run.without_last())
         elif key == Qt.Key.Key_Backspace:
@@ -163,17 +185,52 @@ class PhotometerScreen(_Screen):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self._jobs.cancel()
-        if self.run.level is not None:
+        if not self._is_finished:
             self.paused.emit(self._pause_cause)
 
     @property
-    def _prompt(self) -> str:
-        if self._meter is None:
-            keys = "Enter: next     ←: measure the last one again     Esc: pause (all is saved)"
-            return f":  {self._typed}_ cd/m²\n{keys}"
-        if self._is_started:
-            return "\nMeasuring…     Esc: cancel (all is saved)"
-        return "\nPut the meter on the patch, then press Enter.     Esc: cancel"
+    def _offered(self) -> Suspect | None:
+        """The reading that the user may take again. A meter does that by itself."""
+        if self._suspects and self._meter is None and self.run.doubted is None:
+            return self._suspects[0]
+        return None
+
+    @property
+    def _doubt(self) -> str:
+        if self.run.doubted is not None:
+            return (
+                f"It first read {self.run.readings[self.run.doubted]:g} cd/m², which looks wrong."
+            )
+        return self._suspects[0].text if self._suspects else self.run.doubt
+
+    @property
+    def _step(self) -> str:
+        run = self.run
+        if run.level is None:
+            return "All levels are read."
+        if run.doubted is not None:
+            step = f"Level {run.level} again"
+        elif run.is_chosen:
+            step = f"Level {run.level} (reading {len(run.readings) + 1})"
+        else:
+            step = f"Level {run.level} ({len(run.readings) + 1} of {len(run.levels)})"
+        return f"{step}:  {self._typed}_ cd/m²" if self._meter is None else step
+
+    @property
+    def _keys(self) -> str:
+        if self._meter is not None and not self._is_started:
+            return "Put the meter on the patch, then press Enter.     Esc: cancel"
+        if self._meter is not None:
+            keys = ["Measuring…"]
+        elif self.run.level is None:
+            keys = ["Enter: finish", "←: back"]
+        else:
+            keys = ["Enter: next", "←: back"]
+        if self._offered is not None:
+            keys.append(f"R: read level {self._offered.level:g} again")
+        if self.run.can_finish and self.run.level is not None:
+            keys.append("F: finish now")
+        return "     ".join([*keys, "Esc: pause (all is saved)"])
 
     @property
     def _rgb(self) -> Array:
@@ -196,18 +253,66 @@ class PhotometerScreen(_Screen):
         write_run(self._path, run)
         self.run = run
         self._typed = ""
-        self._problem = run.doubt
-        if run.level is None:
-            self.close()
-            self.finished.emit(self._path)
-        elif self._meter is not None:
-            self.repaint()  # The patch must be on the screen before the meter reads.
-            read = partial(self._meter.read, 255 * float(self._rgb.mean()))
-            self._jobs.submit("reading", read, self._record)
+        self._suspects = run.suspects()
+        if self._meter is not None:
+            self._continue_with_meter()
+        elif run.level is None and not self._suspects:
+            self._finish()
+        else:
+            self._judge_progress()
 
-    def _on_meter_failed(self, cause: str) -> None:
-        self._pause_cause = cause
+    def _continue_with_meter(self) -> None:
+        fresh = [one for one in self._suspects if one.level not in self._read_again]
+        if fresh:
+            self._read_again.add(fresh[0].level)
+            self.run = self.run.doubting(fresh[0])
+            self._read()
+        elif self.run.level is None:
+            self._finish()
+        elif not self._judge_progress():
+            self._read()
+
+    def _judge_progress(self) -> bool:
+        """Start to work out what the readings promise, if they can promise anything."""
+        run = self.run
+        if not (run.is_chosen and run.can_finish):
+            self._jobs.cancel("progress")
+            self._promise = ""
+            return False
+        judge = partial(progress, list(run.read_levels), list(run.readings), self._ambient)
+        self._jobs.submit("progress", judge, self._on_progress)
+        return True
+
+    def _on_progress(self, so_far: Progress) -> None:
+        self._promise = so_far.text
+        if self._meter is None:
+            self.update()
+        elif so_far.is_enough:
+            self._finish()
+        else:
+            self._read()
+
+    def _read(self) -> None:
+        assert self._meter is not None
+        self.repaint()  # The patch must be on the screen before the meter reads.
+        read = partial(self._meter.read, 255 * float(self._rgb.mean()))
+        self._jobs.submit("reading", read, self._record)
+
+    def _finish(self) -> None:
+        run = self.run.finished()
+        write_run(self._path, run)
+        self.run = run
+        self._is_finished = True
         self.close()
+        self.finished.emit(self._path)
+
+    def _on_failed(self, cause: str) -> None:
+        if self._meter is None:  # Typed readings that give no curve yet can still be mended.
+            self._promise = cause
+            self.update()
+        else:
+            self._pause_cause = cause
+            self.close()
 
 
 class ByEyeScreen(_Screen):

@@ -192,19 +192,35 @@ class Sources:
         self._use(Inputs(tracking, options=table_options))
 
     def _measure(self, linearized: bool) -> None:
-        chosen = fields.ask_values(self._dock, "Photometer run", self.run_options)
+        chosen = self._ask_run_options(linearized)
         if chosen is None:
             return
-        self.run_options = chosen
         meter = chosen.chosen_meter()  # A bad command is refused before any file is made.
         path = self._dock.ask_save(
             "Save the readings as", "readings.csv", "CSV (*.csv)", also_read=self.opened_files
         )
         if path is None:
             return
-        run = PhotometerRun.over(chosen.levels, linearized, chosen.repeats)
+        if chosen.levels == "chosen":
+            run = PhotometerRun.chosen(chosen.repeats)
+        else:
+            run = PhotometerRun.over(chosen.levels, linearized, chosen.repeats)
         write_run(path, run)
         self._start_run(run, path, meter)
+
+    def _ask_run_options(self, linearized: bool) -> options.RunOptions | None:
+        """The answers are remembered, but a verification leaves the choice of levels alone."""
+        last = self.run_options
+        if not linearized:
+            chosen = fields.ask_values(self._dock, "Photometer run", last)
+            self.run_options = chosen or last
+            return chosen
+        levels = 18 if last.levels == "chosen" else last.levels
+        offered = options.CheckOptions(**dict(last) | {"levels": levels})
+        check = fields.ask_values(self._dock, "Photometer run", offered)
+        if check is not None:
+            self.run_options = last.replace(**dict(check) | {"levels": last.levels})
+        return check
 
     def _resume(self) -> None:
         if not (path := self._ask_readings("Resume a photometer run")):
@@ -230,7 +246,8 @@ class Sources:
             hint = f"Paused, and saved in {path.name}. Get a curve > Resume goes on."
             self._dock.message.say(f"{cause} {hint}".strip(), warning=bool(cause))
 
-        screen = runs.PhotometerScreen(self._dock, run, path, through, meter)
+        ambient = self._inputs().options.ambient
+        screen = runs.PhotometerScreen(self._dock, run, path, through, meter, ambient)
         screen.paused.connect(on_paused)
         self._start_screen(screen, done)
 

@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from napari_tonescale.display.measuring.readings import steep_fall
+from napari_tonescale.display.measuring.chosen_levels import next_level
+from napari_tonescale.display.measuring.outliers import Suspect, suspects
+from napari_tonescale.display.measuring.readings import covers, steep_fall
 from napari_tonescale.errors import FileError, ParameterError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.tables import parse_table
@@ -17,15 +20,29 @@ from napari_tonescale.model import FORMAT_VERSIONS, unwrap
 
 _FIRST_LINE = re.compile(r"(?:sep=.\n)?\W*(tonescale-readings) version (\d{1,6})\b")
 _THROUGH = "Measured through a linearizing table."
+_CHOSEN = "The levels are chosen one by one."
+_SAME_SHARE, _SAME_NITS = 0.02, 0.01
+"""A second reading that is within either of these confirms the first."""
 
 
 @dataclass(frozen=True)
 class PhotometerRun:
-    """``readings`` in cd/m² are for the first of ``levels``; the others are still to do."""
+    """``readings`` in cd/m² are for the first of ``levels``; the others are still to do.
+
+    A run that ``is_chosen`` adds each level when the one before has been read. ``doubted`` is the
+    index of a reading that is being taken again.
+    """
 
     levels: tuple[int, ...]
     readings: tuple[float, ...] = ()
     linearized: bool = False
+    is_chosen: bool = False
+    doubted: int | None = None
+
+    @classmethod
+    def chosen(cls, repeats: int = 1) -> Self:
+        """A run in which the readings so far choose the next level."""
+        return cls((), is_chosen=True)._with_next_level(repeats)
 
     @classmethod
     def over(cls, count: int, linearized: bool = False, repeats: int = 1) -> Self:
@@ -36,13 +53,37 @@ class PhotometerRun:
     @property
     def level(self) -> int | None:
         """The level to measure next; None at the end."""
+        if self.doubted is not None:
+            return self.levels[self.doubted]
         return self.levels[len(self.readings)] if len(self.readings) < len(self.levels) else None
+
+    @property
+    def read_levels(self) -> tuple[int, ...]:
+        """The level of each reading."""
+        return self.levels[: len(self.readings)]
+
+    @property
+    def can_finish(self) -> bool:
+        """Whether the readings so far give a curve. A verification needs all of its levels."""
+        if self.linearized or len(set(self.read_levels)) < 3:
+            return False
+        return covers(np.array(self.read_levels), 255)
 
     @property
     def doubt(self) -> str:
         """What looks like a typing error in the last two readings, if anything."""
-        count = len(self.readings)
-        return steep_fall(np.array(self.levels[:count][-2:]), np.array(self.readings[-2:]))
+        return steep_fall(np.array(self.read_levels[-2:]), np.array(self.readings[-2:]))
+
+    def suspects(self) -> list[Suspect]:
+        """The readings that look wrong, the newest first."""
+        if not self.readings:
+            return []
+        found = suspects(self.read_levels, self.readings)
+        return sorted(found, key=self._index_of, reverse=True)
+
+    def doubting(self, suspect: Suspect) -> Self:
+        """With that reading to be taken again, before any other."""
+        return replace(self, doubted=self._index_of(suspect))
 
     def with_reading(self, typed: str) -> Self:
         """With the next reading, which may have a decimal comma."""
@@ -54,16 +95,69 @@ class PhotometerRun:
             value = math.nan
         if not 0 <= value <= 1e5:
             raise ParameterError(f"{typed[:20]!r} is not a luminance in cd/m²")
-        return replace(self, readings=(*self.readings, value))
+        if self.doubted is not None:
+            return self._with_second_reading(self.doubted, value)
+        return replace(self, readings=(*self.readings, value))._with_next_level(self._repeats)
 
     def without_last(self) -> Self:
-        """One reading back."""
-        return replace(self, readings=self.readings[:-1])
+        """One step back."""
+        if self.doubted is not None or not self.readings:
+            return replace(self, doubted=None)
+        last = len(self.readings) - 1
+        level = self.levels[last]
+        if self.levels.count(level) > self._repeats:  # It confirmed a reading that was doubted.
+            return replace(self._without(last), doubted=self.levels.index(level))
+        to_do = self.levels[last:]
+        if self.is_chosen:  # The reading that goes had chosen the level after it.
+            to_do = (level,) * to_do.count(level)
+        return replace(self, levels=self.levels[:last] + to_do, readings=self.readings[:last])
+
+    def finished(self) -> Self:
+        """Without the levels that are still to do."""
+        return replace(self, levels=self.read_levels, doubted=None)
+
+    @property
+    def _repeats(self) -> int:
+        """How often each level is read, unless it is doubted. The last may have been cut short."""
+        counts = list(Counter(self.levels).values())
+        return min(counts[:-1] or counts, default=1)
+
+    def _index_of(self, suspect: Suspect) -> int:
+        indices = [i for i, level in enumerate(self.read_levels) if level == suspect.level]
+        return min(indices, key=lambda i: abs(self.readings[i] - suspect.luminance))
+
+    def _with_next_level(self, repeats: int) -> Self:
+        if not self.is_chosen or self.level is not None:
+            return self
+        level = next_level(list(self.levels), list(self.readings))
+        if level is None:
+            return self
+        return replace(self, levels=self.levels + (level,) * repeats)
+
+    def _with_second_reading(self, doubted: int, value: float) -> Self:
+        """It stays beside a first reading that it confirms, and replaces any other."""
+        count = len(self.readings)
+        levels = (*self.read_levels, self.levels[doubted], *self.levels[count:])
+        run = replace(self, levels=levels, readings=(*self.readings, value), doubted=None)
+        if math.isclose(value, self.readings[doubted], rel_tol=_SAME_SHARE, abs_tol=_SAME_NITS):
+            return run
+        return run._without(doubted)
+
+    def _without(self, index: int) -> Self:
+        return replace(
+            self,
+            levels=self.levels[:index] + self.levels[index + 1 :],
+            readings=self.readings[:index] + self.readings[index + 1 :],
+        )
 
 
 def write_run(path: PathLike, run: PhotometerRun) -> None:
     """Save a run; levels that are still to be measured have an empty cell."""
-    lines = [f"# tonescale-readings version {FORMAT_VERSIONS['readings']}"]
+    # Version 2 only adds chosen levels, so that older releases can resume any other run.
+    version = FORMAT_VERSIONS["readings"] if run.is_chosen else 1
+    lines = [f"# tonescale-readings version {version}"]
+    if run.is_chosen:
+        lines.append(f"# {_CHOSEN}")
     if run.linearized:
         lines.append(f"# {_THROUGH}")
     lines.append("level (8 bit),luminance (cd/m2)")
@@ -95,4 +189,6 @@ def read_run(path: PathLike) -> PhotometerRun:
         # Rows that have a reading come first, in their own order.
         rows = sorted(zip(levels, values, strict=True), key=lambda row: math.isnan(row[1]))
         readings = tuple(value for _, value in rows if not math.isnan(value))
-        return PhotometerRun(tuple(int(level) for level, _ in rows), readings, _THROUGH in text)
+        in_order = tuple(int(level) for level, _ in rows)
+        run = PhotometerRun(in_order, readings, _THROUGH in text, _CHOSEN in text)
+        return run._with_next_level(run._repeats)  # A run that was finished early can go on.
