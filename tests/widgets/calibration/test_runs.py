@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from napari_tonescale.display.run_progress import progress
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QDialog
 from support.displays import gamma_display, meter_command
 from support.gui import answer_file_dialogs, choose
+
+from napari_tonescale.display.run_progress import progress
 
 
 @pytest.fixture

@@ -21,7 +21,12 @@ def _count(curve: JndCurve) -> str:
         return f"About {curve.pdr:.0f} visible steps lead from black to white."
     fewest = curve.pdr / (1 + _COUNT_ERROR_BY_EYE)
     most = curve.pdr / (1 - _COUNT_ERROR_BY_EYE)
-    return f"You can see about {fewest:.0f} to {most:.0f} steps of gray."
+    return f"You can see about {_roughly(fewest)} to {_roughly(most)} steps of gray."
+
+
+def _roughly(count: float) -> int:
+    """To two significant digits."""
+    return round(float(f"{count:.2g}"))
 
 
 def _evenness(curve: JndCurve) -> str:

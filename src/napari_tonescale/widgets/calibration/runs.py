@@ -22,7 +22,7 @@ from napari_tonescale.curves.tone import light_to_srgb
 from napari_tonescale.display.measuring import by_eye
 from napari_tonescale.display.measuring.outliers import Suspect
 from napari_tonescale.display.patterns import visual as patterns
-from napari_tonescale.display.run_progress import Progress, progress
+from napari_tonescale.display.run_progress import progress
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.halftoning import fine_grays
@@ -40,6 +40,7 @@ _ARROWS: dict[int, str] = dict(
 )
 _ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 _BLANK_MILLISECONDS = 250
+_JUDGE_AFTER_MILLISECONDS = 50
 _MAY_SLEEP = "The display could not be kept awake: turn off its dimming and its screen saver."
 
 
@@ -96,7 +97,8 @@ class PhotometerScreen(_Screen):
     """A patch of a tenth of the screen on a surround of a fifth of white's luminance.
 
     With a profile, levels go ``through`` its table, to verify it. A ``meter`` takes the readings.
-    ``ambient`` is for what a run of chosen levels promises. ``paused`` carries the cause if it was not the user who paused.
+    ``ambient`` is for what a run of chosen levels promises. ``paused`` carries the cause if it was
+    not the user who paused.
     """
 
     finished = Signal(object)
@@ -118,7 +120,7 @@ class PhotometerScreen(_Screen):
         self._meter = meter
         self._ambient = ambient
         self._suspects = run.suspects()
-        self._read_again: set[int] = set()
+        self._read_again: set[float] = set()
         self._promise = ""
         self._typed = ""
         self._problem = ""
@@ -126,11 +128,13 @@ class PhotometerScreen(_Screen):
         self._is_started = False
         self._is_finished = False
         jobs = Jobs()
-        jobs.failed.connect(self._on_failed)
+        jobs.failed.connect(self._on_meter_failed)
         self.destroyed.connect(lambda *_: jobs.cancel())  # By then `self` is gone.
         self._jobs = jobs
-        if meter is None:
-            self._judge_progress()
+        # The next patch is shown first. A thread will not do: `progress` filters warnings.
+        self._judge_soon = QTimer(self, singleShot=True, interval=_JUDGE_AFTER_MILLISECONDS)
+        self._judge_soon.timeout.connect(self._judge_progress)
+        self._judge_soon.start()
 
     @property
     def text(self) -> str:
@@ -185,6 +189,7 @@ class PhotometerScreen(_Screen):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self._jobs.cancel()
+        self._judge_soon.stop()
         if not self._is_finished:
             self.paused.emit(self._pause_cause)
 
@@ -259,7 +264,7 @@ class PhotometerScreen(_Screen):
         elif run.level is None and not self._suspects:
             self._finish()
         else:
-            self._judge_progress()
+            self._judge_soon.start()
 
     def _continue_with_meter(self) -> None:
         fresh = [one for one in self._suspects if one.level not in self._read_again]
@@ -267,30 +272,21 @@ class PhotometerScreen(_Screen):
             self._read_again.add(fresh[0].level)
             self.run = self.run.doubting(fresh[0])
             self._read()
-        elif self.run.level is None:
-            self._finish()
-        elif not self._judge_progress():
-            self._read()
-
-    def _judge_progress(self) -> bool:
-        """Start to work out what the readings promise, if they can promise anything."""
-        run = self.run
-        if not (run.is_chosen and run.can_finish):
-            self._jobs.cancel("progress")
-            self._promise = ""
-            return False
-        judge = partial(progress, list(run.read_levels), list(run.readings), self._ambient)
-        self._jobs.submit("progress", judge, self._on_progress)
-        return True
-
-    def _on_progress(self, so_far: Progress) -> None:
-        self._promise = so_far.text
-        if self._meter is None:
-            self.update()
-        elif so_far.is_enough:
+        elif self.run.level is None or self._judge_progress():
             self._finish()
         else:
             self._read()
+
+    def _judge_progress(self) -> bool:
+        """Say what the readings promise, and return whether they are enough."""
+        run = self.run
+        if not run.is_chosen or not run.readings:
+            self._promise = ""
+            return False
+        so_far = progress(run.read_levels, run.readings, self._ambient)
+        self._promise = so_far.text
+        self.update()
+        return so_far.is_enough
 
     def _read(self) -> None:
         assert self._meter is not None
@@ -306,13 +302,9 @@ class PhotometerScreen(_Screen):
         self.close()
         self.finished.emit(self._path)
 
-    def _on_failed(self, cause: str) -> None:
-        if self._meter is None:  # Typed readings that give no curve yet can still be mended.
-            self._promise = cause
-            self.update()
-        else:
-            self._pause_cause = cause
-            self.close()
+    def _on_meter_failed(self, cause: str) -> None:
+        self._pause_cause = cause
+        self.close()
 
 
 class ByEyeScreen(_Screen):
