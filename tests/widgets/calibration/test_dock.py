@@ -177,7 +177,7 @@ def test_a_ratio_with_a_black_of_zero(dock, readings):
     readings.write_text("level,luminance\n0,0\n128,44\n255,200")
     choose(dock.first, "Open readings or")
     dock.form.controls["ambient"].value = 0
-    assert "below the GSDF's range" in dock.message.text()
+    assert dock.outcome.profile.luminance[0] == pytest.approx(200 / 350)
     dock.form.controls["ratio"].value = 250
     assert dock.outcome.profile.luminance[0] == pytest.approx(0.8)
 
