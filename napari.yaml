@@ -48,6 +48,15 @@ contributions:
     - id: napari-tonescale.sample_low_contrast
       title: Open low-contrast targets
       python_name: napari_tonescale.viewer.plugin.samples:low_contrast
+    - id: napari-tonescale.sample_sqc
+      title: Open the TG270-sQC pattern
+      python_name: napari_tonescale.viewer.plugin.samples:sqc
+    - id: napari-tonescale.sample_pqc
+      title: Open the TG270-pQC pattern
+      python_name: napari_tonescale.viewer.plugin.samples:pqc
+    - id: napari-tonescale.sample_uln
+      title: Open the TG270-ULN pattern
+      python_name: napari_tonescale.viewer.plugin.samples:uln
   readers:
     - command: napari-tonescale.read
       accepts_directories: true
@@ -108,3 +117,12 @@ contributions:
     - command: napari-tonescale.sample_low_contrast
       key: low_contrast
       display_name: Low-contrast targets
+    - command: napari-tonescale.sample_sqc
+      key: sqc
+      display_name: TG270-sQC test pattern
+    - command: napari-tonescale.sample_pqc
+      key: pqc
+      display_name: TG270-pQC test pattern
+    - command: napari-tonescale.sample_uln
+      key: uln
+      display_name: TG270-ULN test pattern

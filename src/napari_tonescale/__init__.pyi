@@ -4,7 +4,9 @@ from .batch.task import Summary as Summary
 from .display.display import Display as Display
 from .display.display import Linearization as Linearization
 from .display.judging.metrics import Assessment as Assessment
+from .display.judging.uniformity import Uniformity as Uniformity
 from .display.measuring.chosen_levels import next_level as next_level
+from .display.patterns.tg270 import qc_pattern as qc_pattern
 from .display.tables.gray_tracking import GrayTracking as GrayTracking
 from .display.tables.gray_tracking import Panel as Panel
 from .display.tables.jnd import JndCurve as JndCurve

@@ -20,6 +20,7 @@ FORMAT_VERSIONS = {
     "assessment": 1,
     "readings": 2,
     "export": 1,
+    "checks": 1,
 }
 """The newest version of each saved format. So far each holds all that the one before it did."""
 

@@ -1,14 +1,16 @@
-"""What a user keeps between runs: window presets, display profiles and each monitor's table."""
+"""What a user keeps between runs: presets, profiles with their checks, and monitors' tables."""
 
 import hashlib
 import os
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 from pydantic import Field
 
+from napari_tonescale.display.judging.history import Check, History, table_digest
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
 from napari_tonescale.io.calibration.profile_files import read_profile, write_profile
@@ -94,12 +96,23 @@ def saved_profiles() -> dict[str, DisplayProfile]:
     return profiles
 
 
+def saved_as(profile: DisplayProfile) -> DisplayProfile | None:
+    """The saved profile that has this table; of several, the one that has its name too."""
+    digest = table_digest(profile)
+    same = {name: one for name, one in saved_profiles().items() if table_digest(one) == digest}
+    return same.get(profile.name) or next(iter(same.values()), None)
+
+
+def _file_name(profile_name: str) -> str:
+    # The digest keeps apart names that differ only in case, or in what a file name leaves out.
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", profile_name).strip("-")[:40]
+    digest = hashlib.sha256(profile_name.encode(errors="replace")).hexdigest()[:6]
+    return f"{readable or 'profile'}-{digest}.json"
+
+
 def save_profile(profile: DisplayProfile) -> Path:
     """Add a profile to the user's, or replace the one of that name unless its file is damaged."""
-    # The digest keeps apart names that differ only in case, or in what a file name leaves out.
-    readable = re.sub(r"[^A-Za-z0-9]+", "-", profile.name).strip("-")[:40]
-    digest = hashlib.sha256(profile.name.encode(errors="replace")).hexdigest()[:6]
-    path = settings_folder() / "profiles" / f"{readable or 'profile'}-{digest}.json"
+    path = settings_folder() / "profiles" / _file_name(profile.name)
     if path.exists():
         try:
             read_profile(path)
@@ -112,7 +125,7 @@ def save_profile(profile: DisplayProfile) -> Path:
 
 
 def delete_profile(name: str) -> None:
-    """Remove a profile from the user's, and from the monitors that have it."""
+    """Remove a profile and its checks from the user's, and from the monitors that have it."""
     if load_settings().default_profile == name:
         update_settings(default_profile=None)
     for monitor in _monitors_using(name):
@@ -125,6 +138,43 @@ def delete_profile(name: str) -> None:
         if has_that_name:
             with file_errors(path):
                 path.unlink()
+    with suppress(TonescaleError):  # A file that cannot be read may not be ours.
+        history_of(name)
+        with file_errors(path := _history_path(name)):
+            path.unlink(missing_ok=True)
+
+
+def history_of(profile_name: str) -> History:
+    """The dated checks of a saved profile."""
+    path = _history_path(profile_name)
+    with file_errors(path):
+        if not path.exists():
+            return History(profile=profile_name)
+        return History(**unwrap("checks", parse_json(read_text(path))))
+
+
+def add_check(profile_name: str, check: Check) -> History:
+    """Keep a check beside its profile. A damaged file is left as it is."""
+    try:
+        history = history_of(profile_name)
+    except TonescaleError as error:
+        raise _not_saved_error(_history_path(profile_name), error) from None
+    return _save_history(profile_name, history.with_check(check))
+
+
+def remove_check(profile_name: str, check: Check) -> History:
+    """Forget one check."""
+    return _save_history(profile_name, history_of(profile_name).without(check))
+
+
+def _save_history(profile_name: str, history: History) -> History:
+    write_json(_history_path(profile_name), wrap("checks", history.model_dump(mode="json")))
+    return history
+
+
+def _history_path(profile_name: str) -> Path:
+    # In a folder of their own, since every JSON file among the profiles is read as one.
+    return settings_folder() / "profiles" / "checks" / _file_name(profile_name)
 
 
 def default_profile() -> DisplayProfile | None:

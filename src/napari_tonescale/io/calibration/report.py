@@ -8,11 +8,12 @@ from typing import Any, Self
 from napari_tonescale.display.display import Display, Linearization
 from napari_tonescale.display.judging import aapm
 from napari_tonescale.display.judging.charts import Assessments, charts
+from napari_tonescale.display.judging.history import History
 from napari_tonescale.display.judging.metric_table import METRICS
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.verdict import verdict
 from napari_tonescale.errors import CurveError, FileError
-from napari_tonescale.io.calibration import svg
+from napari_tonescale.io.calibration import history_report, svg
 from napari_tonescale.model import wrap
 
 _SIMULATED = (
@@ -44,6 +45,8 @@ class Report:
         What a reader should know about the readings and the figures.
     verdict : str
         How even the display is, what the table gains, and what would help most.
+    history : History or None
+        The dated verifications and uniformity checks of the profile, which the dock adds.
 
     Examples
     --------
@@ -59,6 +62,7 @@ class Report:
     assessments: Assessments
     notes: tuple[str, ...]
     verdict: str = ""
+    history: History | None = None
 
     @classmethod
     def of(cls, display: Display, result: Linearization, check: Display | None = None) -> Self:
@@ -142,9 +146,12 @@ class Report:
         for label, *cells in rows:
             values = "".join(f"{cell:>16}" for cell in cells)
             table.append(f"{label:20}{values}")
-        return "\n".join(
-            [self.verdict, "", self.name, self.description, "", *table, "", *self.notes]
-        )
+        sections = [[self.name, self.description]]
+        if self.assessments or self.notes:
+            sections = [[self.verdict], *sections, table, list(self.notes)]
+        if self.history is not None:
+            sections.append(history_report.as_text(self.history))
+        return "\n\n".join("\n".join(lines) for lines in sections)
 
     def json(self) -> str:
         """Unrounded, for programs."""
@@ -155,6 +162,8 @@ class Report:
             "settings": self.description,
             "notes": self.notes,
         }
+        if self.history is not None:
+            columns["checks"] = history_report.as_json(self.history)
         return json.dumps(wrap("assessment", content | columns), indent=2)
 
     def html(self) -> str:
@@ -164,8 +173,13 @@ class Report:
         source = (files(__package__) / "report.html.jinja").read_text(encoding="utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)
         plots = {title: svg.lay_out(chart) for title, chart in charts(self.assessments).items()}
+        history = self.history or History(profile=self.name)
         return template.render(
-            report=self, rows=zip(METRICS, self.rows(), strict=True), plots=plots
+            report=self,
+            rows=zip(METRICS, self.rows(), strict=True),
+            plots=plots,
+            history_tables=history_report.tables(history),
+            history_plots={title: svg.lay_out(chart) for title, chart in history.charts().items()},
         )
 
 

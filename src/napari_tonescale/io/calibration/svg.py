@@ -17,17 +17,18 @@ def lay_out(chart: Chart) -> dict[str, Any]:
     y = np.concatenate([line.y for line in chart.lines])
     to_x, x_ticks = _axis(x, chart.logarithmic[0], _LEFT, _RIGHT)
     to_y, y_ticks = _axis(y, chart.logarithmic[1], _BOTTOM, _TOP)
-    lines = [
-        {
-            "label": line.label,
-            "guide": line.guide,
-            "colour": colour,
-            "points": " ".join(
-                f"{x:.1f},{y:.1f}" for x, y in zip(to_x(line.x), to_y(line.y), strict=True)
-            ),
-        }
-        for line, colour in zip(chart.lines, line_colours(chart), strict=True)
-    ]
+    lines = []
+    for line, colour in zip(chart.lines, line_colours(chart), strict=True):
+        places = [(f"{x:.1f}", f"{y:.1f}") for x, y in zip(to_x(line.x), to_y(line.y), strict=True)]
+        lines.append(
+            {
+                "label": line.label,
+                "guide": line.guide,
+                "colour": colour,
+                "places": places,
+                "points": " ".join(map(",".join, places)),
+            }
+        )
     frame = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
     return {"chart": chart, "lines": lines, "x_ticks": x_ticks, "y_ticks": y_ticks, **frame}
 
@@ -38,7 +39,10 @@ def _axis(
     """A function from values to coordinates, and each tick's coordinate and label."""
     scale: Callable[[Array], Array] = np.log10 if logarithmic else np.asarray
     low = scale(values).min()
-    high = max(scale(values).max(), low + 1e-9)  # A flat line still needs a range.
+    high = scale(values).max()
+    if high - low < 1e-9:  # A flat line still needs a range.
+        low -= 1
+        high += 1
     if logarithmic:
         ticks = 10 ** np.arange(np.ceil(low), np.floor(high) + 1)
     else:

@@ -4,7 +4,10 @@ from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
+from napari.utils.notifications import show_info
 
+from napari_tonescale.arrays import Array
+from napari_tonescale.display.patterns import tg270
 from napari_tonescale.display.patterns import visual as patterns
 from napari_tonescale.io.images.finding import read_image
 from napari_tonescale.io.images.scan import Scan
@@ -51,6 +54,30 @@ def gray_ramps() -> list[LayerData]:
 def low_contrast() -> list[LayerData]:
     """Faint targets on sixteen grays."""
     return [(patterns.low_contrast_targets(), {"name": "low-contrast targets"}, "image")]
+
+
+def sqc() -> list[LayerData]:
+    """TG270's pattern for a quick look."""
+    return _test_pattern(tg270.qc_pattern(tg270.SQC), tg270.SQC)
+
+
+def pqc() -> list[LayerData]:
+    """TG270's pattern for a thorough look."""
+    return _test_pattern(tg270.qc_pattern(tg270.PQC), tg270.PQC)
+
+
+def uln() -> list[LayerData]:
+    """TG270's uniform fields at the AAPM's 18 levels."""
+    fields = [tg270.qc_pattern(tg270.uln_name(level)) for level in tg270.LEVELS]
+    return _test_pattern(np.stack(fields), "TG270-ULN8")
+
+
+def _test_pattern(data: Array, name: str) -> list[LayerData]:
+    show_info(
+        f"{tg270.what_to_look_for(name)} The canvas scales the pattern; "
+        "Display calibration > Checks shows it pixel for pixel."
+    )
+    return [(data, {"name": name, "contrast_limits": (0, 255)}, "image")]
 
 
 def _from_pydicom(file: str, name: str) -> list[LayerData]:

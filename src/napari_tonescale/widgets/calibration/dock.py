@@ -22,6 +22,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize
+from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import monitors
@@ -30,6 +31,7 @@ from napari_tonescale.viewer.tools.compare.sides import Sides, unlinearized
 from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
 from napari_tonescale.widgets.calibration.profile_list import ProfileList
+from napari_tonescale.widgets.calibration.quality.menu import Checks
 from napari_tonescale.widgets.calibration.sources import Sources
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -52,6 +54,16 @@ class CalibrationDock(Dock):
         )
         self.second = parts.menu_button(
             "Second set", "Verify the table, or compare two displays", self.sources.fill_second
+        )
+        self.checks = Checks(
+            self,
+            self.sources,
+            lambda: self.outcome,
+            lambda: self.inputs.options.ambient,
+            self._list_profiles,
+        )
+        self.check = parts.menu_button(
+            "Checks", "Quality control: test patterns, uniformity and drift", self.checks.fill
         )
         self.save = parts.menu_button(
             "Save", "A profile, a table or a report", self._fill_save_menu
@@ -91,7 +103,7 @@ class CalibrationDock(Dock):
             guarded(self._set_default),
         )
         self.lay_out(
-            parts.row(self.first, self.second, self.save),
+            parts.row(self.first, self.second, self.check, self.save, shares=(6, 6, 5, 4)),
             self.headline,
             self.chart,
             self.plot,
@@ -120,12 +132,32 @@ class CalibrationDock(Dock):
 
     def _set_inputs(self, inputs: Inputs) -> None:
         """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
+        is_newly_verified = inputs.check is not None and inputs.check is not self.inputs.check
+        if inputs.subject is not self.inputs.subject:
+            self.checks.picked = None
         self.inputs = inputs
         self.outcome = Outcome("No table with these settings.")
         try:
             self.outcome = outcome(inputs)
         finally:
             self._show_outcome()
+        if is_newly_verified:
+            self._keep_verification()
+
+    def _keep_verification(self) -> None:
+        profile = settings.saved_as(self._profile)
+        if profile is None:
+            said = "Save the table as a display profile to keep this verification with it."
+        elif saving.keep_verification(self.outcome, profile):
+            said = f"This verification is kept with {profile.name}, under today's date."
+        else:
+            return
+
+        def say_unless_warned() -> None:
+            if not self.message.text():
+                self.message.say(said)
+
+        soon(say_unless_warned)  # Warnings about the readings are shown first.
 
     def _set_option(self, name: str, value: Any) -> None:
         self.redraw_soon()  # Puts the control back if the value is refused.

@@ -55,7 +55,8 @@ class ProfileList(QWidget):
 
     def _delete(self) -> None:
         name = self._selected.name
-        if parts.confirm(self, "Delete a profile", f"Delete “{name}”? This cannot be undone."):
+        question = f"Delete “{name}”, and any checks kept with it? This cannot be undone."
+        if parts.confirm(self, "Delete a profile", question):
             settings.delete_profile(name)
             self._changed()
 

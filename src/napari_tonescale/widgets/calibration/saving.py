@@ -1,5 +1,6 @@
 """The calibration dock's Save menu."""
 
+import datetime
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,11 +9,13 @@ from pathlib import Path
 from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.display.display import Display
+from napari_tonescale.display.judging.history import Verification
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.jnd_files import write_jnd_curve
 from napari_tonescale.io.calibration.lut_files import write_lut
+from napari_tonescale.io.calibration.report import Report
 from napari_tonescale.io.files import write_text
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
 from napari_tonescale.widgets.common import parts
@@ -33,40 +36,80 @@ def fill(
     """Offer what there is to save. ``saved`` is called when the user's profiles have changed."""
 
     def offer_file(label: str, kinds: str, write: Callable[[Path], None]) -> None:
-        def export() -> None:
-            suggestion = label.split()[0].lower()
-            if path := dock.ask_save(f"Save: {label}", suggestion, kinds, also_read=opened_files):
-                write(path)
-                dock.message.say(f"Saved {path.name}")
-
+        export = partial(_save_file, dock, label, kinds, write, opened_files)
         parts.add_action(menu, f"{label}…", dock.guarded(export))
 
+    def export_report(report: Report) -> None:
+        save_report(dock, _with_history(report, outcome.profile), opened_files)
+
     if profile := outcome.profile:
-        keep = partial(dock.guarded(_save_profile), dock, profile, saved)
+        keep = partial(dock.guarded(save_profile), dock, profile, outcome, saved)
         parts.add_action(menu, "As a display profile…", keep, "To use in any stack")
         offer_file("Table for other programs", _TABLES, lambda path: write_lut(path, profile))
     if report := outcome.report:
-        offer_file("Report", _REPORTS, lambda path: write_text(path, report.rendered(path.suffix)))
+        parts.add_action(menu, "Report…", partial(dock.guarded(export_report), report))
     if isinstance(subject := inputs.subject, Display | JndCurve):
         offer_file(
             "JND curve", "JSON (*.json)", partial(_write_curve, subject, inputs.options.ambient)
         )
 
 
-def _save_profile(dock: Dock, profile: DisplayProfile, saved: Callable[[], None]) -> None:
+def save_report(dock: Dock, report: Report, opened_files: set[Path]) -> None:
+    """Ask for a file, and write the report in the format of its suffix."""
+
+    def write(path: Path) -> None:
+        write_text(path, report.rendered(path.suffix))
+
+    _save_file(dock, "Report", _REPORTS, write, opened_files)
+
+
+def _save_file(
+    dock: Dock, label: str, kinds: str, write: Callable[[Path], None], opened_files: set[Path]
+) -> None:
+    suggestion = label.split()[0].lower()
+    if path := dock.ask_save(f"Save: {label}", suggestion, kinds, also_read=opened_files):
+        write(path)
+        dock.message.say(f"Saved {path.name}")
+
+
+def _with_history(report: Report, profile: DisplayProfile | None) -> Report:
+    """With the checks of the saved profile that has this table, if there are any."""
+    kept = profile and settings.saved_as(profile)
+    if not kept:
+        return report
+    history = settings.history_of(kept.name)
+    return replace(report, history=history) if history.checks else report
+
+
+def keep_verification(outcome: Outcome, profile: DisplayProfile) -> bool:
+    """Keep the second set beside a saved profile, if there is one and it is of that table."""
+    verified = outcome.report.assessments.get("verified") if outcome.report else None
+    if verified is None or outcome.profile is None or outcome.profile.table != profile.table:
+        return False
+    settings.add_check(profile.name, Verification.of(verified, profile, datetime.date.today()))
+    return True
+
+
+def save_profile(
+    dock: Dock, profile: DisplayProfile, outcome: Outcome, saved: Callable[[], None]
+) -> DisplayProfile | None:
+    """Ask for a name, and keep the profile with its verification. None if the user cancels."""
     name = parts.ask_name(dock, "Save display profile", profile.name)
     if not name:
-        return
+        return None
     earlier = settings.saved_profiles().get(name)
     question = f"The profile {name} exists. Replace it?"
     if earlier and not parts.confirm(dock, "Save display profile", question):
-        return
+        return None
     # δ is found separately, so a new table keeps it.
     delta = earlier.delta if earlier else 0
-    settings.save_profile(profile.replace(name=name, delta=delta))
+    profile = profile.replace(name=name, delta=delta)
+    settings.save_profile(profile)
     saved()
     verb = "Replaced" if earlier else "Saved"
-    dock.message.say(f"{verb} the profile {name}.")
+    also = ", with today's verification" if keep_verification(outcome, profile) else ""
+    dock.message.say(f"{verb} the profile {name}{also}.")
+    return profile
 
 
 def _write_curve(subject: Display | JndCurve, ambient: float, path: Path) -> None:

@@ -1,0 +1,1 @@
+"""Quality control: test patterns, uniformity, and the dated checks of a profile."""
