@@ -158,7 +158,7 @@ def add_check(profile_name: str, check: Check) -> History:
     try:
         history = history_of(profile_name)
     except TonescaleError as error:
-        raise _not_saved_error(_history_path(profile_name), error) from None
+        raise FileError(f"The check was not kept. Repair or delete {error}") from None
     return _save_history(profile_name, history.with_check(check))
 
 

@@ -68,7 +68,7 @@ def test_checks_outlast_a_new_table_but_not_their_profile(history, checks_file):
 @pytest.mark.parametrize("content", ["{", "[]", '{"format": "tonescale-checks", "version": 2}'])
 def test_a_file_that_cannot_be_read_is_left_alone(history, checks_file, content):
     checks_file.write_text(content)
-    with pytest.raises(ts.FileError, match=f"Not saved.*{checks_file.name}"):
+    with pytest.raises(ts.FileError, match=f"not kept.*{checks_file.name}"):
         settings.add_check("desk", history.verifications[0])
     settings.delete_profile("desk")
     assert checks_file.read_text() == content
@@ -89,6 +89,7 @@ def test_every_form_of_the_report_holds_the_checks(history):
     page = report.html()
     assert "<td>fails TG18</td>" in page
     assert "<b>" not in page
+    assert "2025-04-11: Level 60 was left out." in page
     plots = [ElementTree.fromstring(svg) for svg in re.findall(r"<svg.*?</svg>", page, re.DOTALL)]
     assert [len(plot.findall("circle")) for plot in plots] == [2, 4, 3]
 

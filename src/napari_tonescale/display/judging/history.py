@@ -27,8 +27,8 @@ def table_digest(profile: DisplayProfile) -> str:
 class Verification(Frozen):
     """Readings through the ``table`` of that digest.
 
-    ``luminances`` are those of the AAPM's 18 levels, in cd/m² with the ``ambient`` light. The other
-    fields are those of the `Assessment`.
+    ``luminances`` are those of the AAPM's 18 levels, in cd/m² with the ``ambient`` light. The
+    ``notes`` are those of the readings, and the other fields are those of the `Assessment`.
     """
 
     date: datetime.date
@@ -38,9 +38,16 @@ class Verification(Frozen):
     deviation: float = Field(ge=0)
     lum: float = Field(ge=0)
     basis: str
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, assessment: Assessment, profile: DisplayProfile, date: datetime.date) -> Self:
+    def of(
+        cls,
+        assessment: Assessment,
+        notes: tuple[str, ...],
+        profile: DisplayProfile,
+        date: datetime.date,
+    ) -> Self:
         """What is kept of an assessment of readings through a profile's table."""
         levels = np.linspace(0, 1, len(assessment.luminances))
         luminances = np.interp(np.linspace(0, 1, AAPM_POINTS), levels, assessment.luminances)
@@ -52,6 +59,7 @@ class Verification(Frozen):
             deviation=assessment.contrast.deviation,
             lum=assessment.lum,
             basis=assessment.basis,
+            notes=notes,
         )
 
     @property

@@ -68,7 +68,8 @@ def _verifications(history: History) -> Table:
         "Luminances are in cd/m², with the ambient light. The result is that of the contrast "
         "response, which may be 10 % off the GSDF for diagnosis, and 20 % otherwise."
     )
-    return Table("Verifications", rows, legend)
+    notes = [f"{one.date}: {note}" for one in history.verifications for note in one.notes]
+    return Table("Verifications", rows, "\n".join([legend, *notes]))
 
 
 def _uniformity(history: History) -> Table:

@@ -58,8 +58,8 @@ class CalibrationDock(Dock):
         self.checks = Checks(
             self,
             self.sources,
+            lambda: self.inputs,
             lambda: self.outcome,
-            lambda: self.inputs.options.ambient,
             self._list_profiles,
         )
         self.check = parts.menu_button(
@@ -148,7 +148,7 @@ class CalibrationDock(Dock):
         profile = settings.saved_as(self._profile)
         if profile is None:
             said = "Save the table as a display profile to keep this verification with it."
-        elif saving.keep_verification(self.outcome, profile):
+        elif saving.keep_verification(self.inputs, self.outcome, profile):
             said = f"This verification is kept with {profile.name}, under today's date."
         else:
             return

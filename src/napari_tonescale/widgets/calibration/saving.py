@@ -12,6 +12,7 @@ from napari_tonescale.display.display import Display
 from napari_tonescale.display.judging.history import Verification
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
+from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.jnd_files import write_jnd_curve
 from napari_tonescale.io.calibration.lut_files import write_lut
@@ -43,7 +44,7 @@ def fill(
         save_report(dock, _with_history(report, outcome.profile), opened_files)
 
     if profile := outcome.profile:
-        keep = partial(dock.guarded(save_profile), dock, profile, outcome, saved)
+        keep = partial(dock.guarded(save_profile), dock, profile, inputs, outcome, saved)
         parts.add_action(menu, "As a display profile…", keep, "To use in any stack")
         offer_file("Table for other programs", _TABLES, lambda path: write_lut(path, profile))
     if report := outcome.report:
@@ -77,21 +78,26 @@ def _with_history(report: Report, profile: DisplayProfile | None) -> Report:
     kept = profile and settings.saved_as(profile)
     if not kept:
         return report
-    history = settings.history_of(kept.name)
+    try:
+        history = settings.history_of(kept.name)
+    except TonescaleError as error:
+        return replace(report, notes=(*report.notes, f"The checks are left out. {error}"))
     return replace(report, history=history) if history.checks else report
 
 
-def keep_verification(outcome: Outcome, profile: DisplayProfile) -> bool:
+def keep_verification(inputs: Inputs, outcome: Outcome, profile: DisplayProfile) -> bool:
     """Keep the second set beside a saved profile, if there is one and it is of that table."""
     verified = outcome.report.assessments.get("verified") if outcome.report else None
     if verified is None or outcome.profile is None or outcome.profile.table != profile.table:
         return False
-    settings.add_check(profile.name, Verification.of(verified, profile, datetime.date.today()))
+    notes = inputs.check.notes if inputs.check else ()
+    check = Verification.of(verified, notes, profile, datetime.date.today())
+    settings.add_check(profile.name, check)
     return True
 
 
 def save_profile(
-    dock: Dock, profile: DisplayProfile, outcome: Outcome, saved: Callable[[], None]
+    dock: Dock, profile: DisplayProfile, inputs: Inputs, outcome: Outcome, saved: Callable[[], None]
 ) -> DisplayProfile | None:
     """Ask for a name, and keep the profile with its verification. None if the user cancels."""
     name = parts.ask_name(dock, "Save display profile", profile.name)
@@ -107,7 +113,7 @@ def save_profile(
     settings.save_profile(profile)
     saved()
     verb = "Replaced" if earlier else "Saved"
-    also = ", with today's verification" if keep_verification(outcome, profile) else ""
+    also = ", with today's verification" if keep_verification(inputs, outcome, profile) else ""
     dock.message.say(f"{verb} the profile {name}{also}.")
     return profile
 

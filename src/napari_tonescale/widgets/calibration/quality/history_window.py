@@ -49,10 +49,11 @@ class HistoryWindow(QDialog):
         self._draw()
 
     def _describe(self, check: Check) -> str:
-        details = f"Table {self._history.table_label(check)}"
+        sentences = [check.summary(), f"The table was {self._history.table_label(check)}."]
         if isinstance(check, Verification):
-            details += f", white {check.white:.4g} and black {check.black:.3g} cd/m²"
-        return f"{check.summary()} {details}."
+            sentences.append(f"White was {check.white:.4g} and black {check.black:.3g} cd/m².")
+            sentences += check.notes
+        return " ".join(sentences)
 
     def _draw(self) -> None:
         self.plot.use_theme(self._dock.viewer.theme)

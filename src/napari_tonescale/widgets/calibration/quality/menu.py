@@ -26,7 +26,7 @@ from napari_tonescale.io.calibration.report import Report
 from napari_tonescale.io.files import file_errors
 from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.widgets.calibration import runs, saving
-from napari_tonescale.widgets.calibration.inputs import Outcome
+from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
 from napari_tonescale.widgets.calibration.quality import options
 from napari_tonescale.widgets.calibration.quality.history_window import HistoryWindow
 from napari_tonescale.widgets.calibration.quality.pattern_screen import PatternScreen
@@ -47,7 +47,7 @@ _FIXED_FIELDS = ("levels", "repeats")
 class Checks:
     """The menu's actions, which all concern one `profile`.
 
-    ``outcome`` and ``ambient`` give the dock's own, and ``saved`` is called when the user's
+    ``inputs`` and ``outcome`` give the dock's own, and ``saved`` is called when the user's
     profiles have changed. ``picked`` names a profile that the user chose in the menu.
     """
 
@@ -55,14 +55,14 @@ class Checks:
         self,
         dock: Dock,
         sources: Sources,
+        inputs: Callable[[], Inputs],
         outcome: Callable[[], Outcome],
-        ambient: Callable[[], float],
         saved: Callable[[], None],
     ) -> None:
         self._dock = dock
         self._sources = sources
         self._outcome = outcome
-        self._ambient = ambient
+        self._inputs = inputs
         self._saved = saved
         self.picked: str | None = None
         self.screen: QWidget | None = None
@@ -222,14 +222,16 @@ class Checks:
         if self._is_saved(profile):
             settings.history_of(profile.name)  # A damaged file is named before, not after, a run.
             return profile
-        saved = saving.save_profile(self._dock, profile, self._outcome(), self._saved)
+        saved = saving.save_profile(
+            self._dock, profile, self._inputs(), self._outcome(), self._saved
+        )
         if saved is not None:
             self.picked = saved.name
         return saved
 
     def _last_ambient(self, profile: DisplayProfile) -> float:
         earlier = settings.history_of(profile.name).verifications
-        return earlier[-1].ambient if earlier else self._ambient()
+        return earlier[-1].ambient if earlier else self._inputs().options.ambient
 
     def _meter_settings(self) -> dict[str, object]:
         return {name: getattr(self._sources.run_options, name) for name in _METER_FIELDS}
@@ -241,7 +243,8 @@ class Checks:
     def _keep_readings(
         self, profile: DisplayProfile, readings: Display, date: datetime.date
     ) -> None:
-        self._keep(profile, Verification.of(readings.assess(), profile, date), readings.notes)
+        check = Verification.of(readings.assess(), readings.notes, profile, date)
+        self._keep(profile, check, readings.notes)
 
     def _keep(self, profile: DisplayProfile, check: Check, notes: tuple[str, ...] = ()) -> None:
         history = settings.add_check(profile.name, check)

@@ -109,16 +109,11 @@ class UniformityScreen(PixelScreen):
         return len(self.readings) // len(LEVELS)
 
     def _draw_prompt(self, painter: QPainter, ink: int) -> None:
-        """At the edge that is far from the meter, which the letters must not light."""
+        """In a row of places that is far from the meter, which the letters must not light."""
         is_meter_low = self._place // 3 == 2
-        edge = Qt.AlignmentFlag.AlignTop if is_meter_low else Qt.AlignmentFlag.AlignBottom
-        flags = edge | Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
-        font = painter.font()
-        font.setPixelSize(18)
-        painter.setFont(font)
-        painter.setPen(QColor(ink, ink, ink))
-        text = f"{self.problem}\n{self.prompt}".strip()
-        painter.drawText(self.rect().adjusted(12, 12, -12, -12), flags, text)
+        if is_meter_low:
+            painter.translate(0, -2 * self.height() / 3)
+        self.caption(painter, f"{self.problem}\n{self.prompt}", ink)
 
     def _go_on(self) -> None:
         if len(self.readings) == _COUNT:
