@@ -365,7 +365,9 @@ def _assess(options: argparse.Namespace) -> None:
         display, result = _linearized(options)
         verification = None
         if options.verify:
-            verification = read_display(options.verify, display.ambient, options.unit)
+            verification = read_display(
+                options.verify, display.ambient, options.unit, verification=True
+            )
         report = Report.of(display, result, verification)
     if options.output:
         write_text(options.output, report.rendered(options.format or options.output.suffix))

@@ -19,11 +19,16 @@ from napari_tonescale.errors import (
     TonescaleError,
     TonescaleWarning,
 )
-from napari_tonescale.io.calibration import workbooks
-from napari_tonescale.io.calibration.readings import argyll, dcmtk, spreadsheet, ulr, units
+from napari_tonescale.io.calibration import icc, workbooks
+from napari_tonescale.io.calibration.readings import argyll, dcmtk, remarks, spreadsheet, ulr, units
 from napari_tonescale.io.calibration.readings.layout import Column, Found, Layout
 from napari_tonescale.io.calibration.tables import MOST_ROWS
 from napari_tonescale.io.files import PathLike, file_errors, is_json, read_text
+
+_WHILE_LOADED = (
+    "Such readings hold only while that calibration is in use, and a table made from them must "
+    "not replace it."
+)
 
 
 def read_display(
@@ -36,6 +41,7 @@ def read_display(
     level_range: tuple[float, float] | None = None,
     white: float | None = None,
     sheet: str | None = None,
+    verification: bool = False,
 ) -> Display:
     r"""Read photometer readings. ``display.notes`` says what was done to them.
 
@@ -43,6 +49,7 @@ def read_display(
     ----------
     path : str or os.PathLike
         A table or workbook of levels and luminances, or a file of ArgyllCMS, DCMTK or pacsDisplay.
+        An ICC profile is read if ArgyllCMS or DisplayCAL has kept its readings in it.
     ambient : float, optional
         The luminance that the screen reflects, in cd/m², which is added to every reading. By
         default it is what the file states, or else 0.
@@ -58,6 +65,9 @@ def read_display(
         The luminance of white in cd/m², for readings that are relative to it.
     sheet : str, optional
         The name of a workbook's sheet.
+    verification : bool, default: False
+        Whether the readings are to verify a table. Otherwise a file that was measured through a
+        calibration gets a warning.
 
     Returns
     -------
@@ -89,11 +99,16 @@ def read_display(
     if isinstance(luminance_column, str | int):
         luminance_column = [luminance_column]
     layout = Layout(unit, level_column, tuple(luminance_column or ()), level_range, white, sheet)
-    return read_laid_out(path, layout, ambient)
+    return read_laid_out(path, layout, ambient, verification=verification)
 
 
 def read_laid_out(
-    path: PathLike, layout: Layout, ambient: float | None, default_ambient: float | None = None
+    path: PathLike,
+    layout: Layout,
+    ambient: float | None,
+    default_ambient: float | None = None,
+    *,
+    verification: bool = False,
 ) -> Display:
     """`read_display`, with a default for a file that states no ambient light."""
     require_choice("unit", layout.unit, (None, *units.NITS_PER_UNIT))
@@ -106,11 +121,16 @@ def read_laid_out(
         raise ParameterError(f"white must be a luminance above 0, not {layout.white}")
     with file_errors(path):
         sheet, text = _text_to_read(path, layout)
-        found = _read(text, layout)
+        found = _read(text, layout, Path(path).stem)
+        if icc.is_profile(path) and icc.has_calibration(path):
+            found = found._replace(calibration=argyll.LOADED)
         ambient, ambient_note = _ambient(ambient, found.ambients, default_ambient)
     display = replace(found.display, name=Path(path).stem, ambient=ambient)
     how = f"The sheet is {sheet!r}. {found.how}" if sheet else found.how
     notes = [*display.notes, how, ambient_note, *found.caveats]
+    if found.calibration and not verification:
+        notes.insert(0, f"{found.calibration} {_WHILE_LOADED}")
+        warnings.warn(notes[0], TonescaleWarning, stacklevel=3)
     try:
         gsdf.require_range(display.luminance.min(), display.luminance.max())
     except CurveError as error:
@@ -120,7 +140,9 @@ def read_laid_out(
 
 
 def texts_of(path: PathLike) -> dict[str, str]:
-    """A workbook's sheets by name, or a text file's content under an empty name."""
+    """A workbook's sheets by name, or another file's text under an empty name."""
+    if icc.is_profile(path):
+        return {"": icc.measurements(path)}
     return workbooks.sheets(path) if workbooks.is_workbook(path) else {"": read_text(path)}
 
 
@@ -150,7 +172,7 @@ def _has_a_table(text: str) -> bool:
         return False
 
 
-def _read(text: str, layout: Layout) -> Found:
+def _read(text: str, layout: Layout, name: str) -> Found:
     """Recognize the text's format, and pass it to that format's reader."""
     if text.count("\n") > MOST_ROWS:
         raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
@@ -166,7 +188,7 @@ def _read(text: str, layout: Layout) -> Found:
         found = argyll.read(text, layout)
         layout = replace(layout, white=None)  # It was used, so it needs no warning below.
     elif ulr.recognizes(text):
-        found = ulr.read(text)
+        found = ulr.read(text, name)
     elif dcmtk.recognizes(text):
         found = dcmtk.read(text)
     else:
@@ -174,7 +196,8 @@ def _read(text: str, layout: Layout) -> Found:
     if layout not in (Layout(sheet=layout.sheet), Layout("cd/m2", sheet=layout.sheet)):
         message = "This format fixes its columns, range and unit, so those arguments are not used."
         warnings.warn(message, TonescaleWarning, stacklevel=4)
-    return found
+    comments = re.findall(r"(?m)^[ \t]*#.*", text)
+    return found._replace(caveats=(*found.caveats, *remarks.unused_in(comments)))
 
 
 def _ambient(
@@ -182,7 +205,10 @@ def _ambient(
 ) -> tuple[float, str]:
     """The ambient luminance to add, and a sentence on where it comes from."""
     if given is not None:
-        return given, f"An ambient luminance of {given:.3g} cd/m² is added, as given."
+        note = f"An ambient luminance of {given:.3g} cd/m² is added, as given."
+        if unused := [f"{value:.3g}" for value in stated if value and value != given]:
+            note += f" The file's own, {' and '.join(unused[:4])} cd/m², is not used."
+        return given, note
     if len(stated) > 1:
         values = " and ".join(f"{value:.3g}" for value in stated[:4])
         raise AmbiguousError(f"it states ambient luminances of {values} cd/m²; give the one to use")

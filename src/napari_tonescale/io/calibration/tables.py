@@ -17,7 +17,7 @@ from napari_tonescale.errors import FileError
 MOST_ROWS = 200_000
 MOST_COLUMNS = 256
 _MOST_IN_A_NAMED_ROW = 1100
-AMBIENT = r"\b(ambient|l ?amb)\b"
+AMBIENT = r"\b(ambi[ae]nt\w*|umgebung\w*|l ?amb)\b"
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(
     r"[+-]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)(e[+-]?\d+)?( ?%)?", re.IGNORECASE | re.ASCII
@@ -202,7 +202,12 @@ def _transposed(rows: list[Row], lines: list[str], delimiter: str) -> Table | No
 
 
 def _is_footnote(row: Row) -> bool:
-    return not any(map(is_number, row.cells)) or bool(re.match(AMBIENT, plain_words(row.cells[0])))
+    """Whether a last row has no number, or is a label with a value and not a reading."""
+    if not any(map(is_number, row.cells)) or re.match(AMBIENT, plain_words(row.cells[0])):
+        return True
+    has_label = re.search(r"\d", row.cells[0]) is None
+    states_a_luminance = re.search(rf"cd m2|{AMBIENT}", plain_words(" ".join(row.cells)))
+    return has_label and bool(states_a_luminance) and sum(map(is_number, row.cells)) == 1
 
 
 def _first_data_row(rows: list[Row]) -> int:
@@ -260,7 +265,10 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
 
 def _stripped(cell: str) -> str:
     """Without spaces, and without the marks that make a spreadsheet keep a cell as text."""
-    return cell.strip().removeprefix("=").strip("\"' ")
+    text = cell.strip().removeprefix("=").strip('" ')
+    if re.fullmatch(r"[^']*\bL'", text):  # This one is a prime.
+        return text
+    return text.strip("\"' ")
 
 
 def _count_data_rows(lines: list[str], delimiter: str) -> tuple[int, int, int]:

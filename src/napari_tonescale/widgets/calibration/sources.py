@@ -33,7 +33,7 @@ from napari_tonescale.widgets.calibration.inputs import Inputs, outcome
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
-_READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json *.ti3 *.xlsx *.xls *.ods)"
+_READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json *.ti3 *.icc *.icm *.xlsx *.xls *.ods)"
 
 
 class Sources:
@@ -57,7 +57,7 @@ class Sources:
             (
                 "Open readings or a JND curve…",
                 self._open,
-                "A table, a workbook, or a file of ArgyllCMS, DCMTK or pacsDisplay",
+                "A table, a workbook, an ICC profile, or a file of ArgyllCMS, DCMTK or pacsDisplay",
             ),
             ("Open readings, choosing the columns…", self._open_choosing, "With a preview"),
             (
@@ -131,24 +131,38 @@ class Sources:
             )
         self._use(Inputs(display, options=self._inputs().options.replace(ambient=display.ambient)))
 
-    def _read(self, path: Path, ambient: float | None, use: Callable[[Display], None]) -> None:
+    def _read(
+        self,
+        path: Path,
+        ambient: float | None,
+        use: Callable[[Display], None],
+        verification: bool = False,
+    ) -> None:
         """Pass a file's readings to ``use``, asking for the columns if they are ambiguous."""
         self.opened_files.add(path)
         try:
-            display = read_laid_out(path, Layout(), ambient, self._inputs().options.ambient)
+            default = self._inputs().options.ambient
+            display = read_laid_out(path, Layout(), ambient, default, verification=verification)
         except AmbiguousError as error:
-            self._choose_columns(path, str(error), ambient, use)
+            self._choose_columns(path, str(error), ambient, use, verification)
         else:
             use(display)
 
     def _choose_columns(
-        self, path: Path, problem: str, ambient: float | None, use: Callable[[Display], None]
+        self,
+        path: Path,
+        problem: str,
+        ambient: float | None,
+        use: Callable[[Display], None],
+        verification: bool = False,
     ) -> None:
         def read(layout: Layout, chosen_ambient: float | None) -> None:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", TonescaleWarning)
                 default = self._inputs().options.ambient
-                display = read_laid_out(path, layout, chosen_ambient or ambient, default)
+                display = read_laid_out(
+                    path, layout, chosen_ambient or ambient, default, verification=verification
+                )
             self._dock.guarded(use)(display)
             if caught:
                 self._dock.message.say(str(caught[0].message), warning=True)
@@ -170,7 +184,7 @@ class Sources:
             else:
                 self._use(replace(now, other=second))
 
-        self._read(path, self._inputs().options.ambient, use)
+        self._read(path, self._inputs().options.ambient, use, verification=role == "check")
 
     def _model(self) -> None:
         if model := fields.ask_values(self._dock, "Model a display", options.ModelOptions()):

@@ -1,23 +1,19 @@
 """The ``.ti3`` measurement files of ArgyllCMS and DisplayCAL."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.display import Display
-from napari_tonescale.errors import AmbiguousError, CurveError, FileError, TonescaleWarning
+from napari_tonescale.errors import AmbiguousError, CurveError, FileError
 from napari_tonescale.io.calibration.readings import level_ranges
 from napari_tonescale.io.calibration.readings.layout import Found, Layout
 from napari_tonescale.io.calibration.tables import Table, parse_table
 
 _RGB = ("RGB_R", "RGB_G", "RGB_B")
-_LOADED = (
-    "A calibration was loaded into the graphics card during this run. The readings hold only "
-    "while it is loaded, and a table made from them must not replace it."
-)
+LOADED = "A calibration was loaded into the graphics card during this run."
 
 
 def recognizes(text: str) -> bool:
@@ -49,17 +45,17 @@ def read(text: str, layout: Layout) -> Found:
     notes = []
     if other_colours := np.count_nonzero(~is_gray):
         notes.append(f"{other_colours} readings of other colours were left out.")
+    loaded = ""
     if calibration:
         curves = _fields(calibration[0], ("RGB_I", *_RGB))
         # Curves that return their input, within half a level, are no calibration.
         if np.ptp(curves, axis=1).max() > 0.5 / 255:
-            notes.append(_LOADED)
-            warnings.warn(_LOADED, TonescaleWarning, stacklevel=4)
+            loaded = LOADED
     how = (
         "Levels are from ArgyllCMS's RGB (0 to 100), and luminances from XYZ_Y "
         f"(white is {at_white * scale:.5g} cd/m²)."
     )
-    return Found(replace(display, notes=(*notes, *display.notes)), how)
+    return Found(replace(display, notes=(*notes, *display.notes)), how, calibration=loaded)
 
 
 def _fields(text: str, names: tuple[str, ...]) -> Array:

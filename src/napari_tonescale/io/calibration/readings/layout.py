@@ -21,9 +21,13 @@ class Layout:
 
 
 class Found(NamedTuple):
-    """``how`` names the columns, range and unit; ``ambients`` are those that the file states."""
+    """``how`` names the columns, range and unit; ``ambients`` are those that the file states.
+
+    ``calibration`` is a sentence on why the readings seem to be taken through one, or empty.
+    """
 
     display: Display
     how: str
     ambients: tuple[float, ...] = ()
     caveats: tuple[str, ...] = ()
+    calibration: str = ""

@@ -1,38 +1,52 @@
 """Which rows and columns of a table hold the readings of grays.
 
-Names count first, and then the numbers themselves. A guess is taken only if it is the only one.
+Names count first, but the numbers must bear them out. A guess is taken only if it is the only one.
 """
 
 import re
+import warnings
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.errors import AmbiguousError, CurveError, FileError, IsJndCurveError
+from napari_tonescale.errors import (
+    AmbiguousError,
+    CurveError,
+    FileError,
+    IsJndCurveError,
+    TonescaleWarning,
+)
 from napari_tonescale.io.calibration import columns
-from napari_tonescale.io.calibration.readings import level_ranges
+from napari_tonescale.io.calibration.readings import evidence, level_ranges, units
 from napari_tonescale.io.calibration.readings.layout import Column, Layout
 from napari_tonescale.io.calibration.tables import Table, plain_words
 
 _NOT_READINGS = (
     r"\b(ambient|amb|target|expected|ideal|gsdf|std|stdev|sd|error|jnds?|unit|predicted|fit(ted)?"
-    r"|delta|diff\w*|dl)\b"
+    r"|delta|diff\w*|dl|log\d*|ratio|lightness|l ?star)\b"
 )
+_LIGHTNESS = r"(?i)(?<![a-z])L ?[*\u2217]"
+_PRIMED = r"(?i)(?<![a-z])L(?:['\u2032\u2019`]| \u0301|[ _]?prime)"  # The AAPM's L' includes ambient light.
 _GRAY = r"gr[ae]y(scale)?|white|w|k|black|all|rgb|lum\w*|achromatic|neutral"
 _GUNS = ("r|red", "g|green", "b|blue")
 _COLOUR = rf"{'|'.join(_GUNS)}|[cmy]|cyan|magenta|yellow"
-_ALIKE = 0.05
+_MOST_REPEATS = 10
 
 
 class Picked(NamedTuple):
-    """The table without its rows of other colours, and the columns to read."""
+    """The table without its rows of other colours, and the columns to read.
+
+    ``ambient`` is what must be added to them, in their unit, if a column of L' settles that.
+    """
 
     table: Table
     level: int
     luminances: list[int]
     notes: list[str]
+    ambient: float | None
 
 
 def pick(table: Table, layout: Layout) -> Picked:
@@ -52,8 +66,6 @@ def pick(table: Table, layout: Layout) -> Picked:
         levels = green or _named_levels(table, luminances)
     if not luminances and table.columns(columns.JND):
         raise IsJndCurveError("this is a JND curve, not luminance readings; load it as a JND curve")
-    if luminances and not layout.luminance_columns and not _are_named_alike(table, luminances):
-        raise _ambiguity_error(table, "luminance", luminances)
     if not (levels and luminances):
         levels, luminances = _completed_by_value(table, levels, luminances)
     if not all(_are_same_levels(table, levels[0], other) for other in levels[1:]):
@@ -62,7 +74,87 @@ def pick(table: Table, layout: Layout) -> Picked:
         raise AmbiguousError(f"{table.name(levels[0])} cannot hold both levels and luminances")
     # Of columns that give the same levels, the one on the largest scale is rounded least.
     finest = max(levels, key=lambda column: np.nanmax(_values(table, column), initial=0))
-    return Picked(table, finest, luminances, notes)
+    if layout.luminance_columns:
+        _warn_of_doubts(table, finest, luminances, notes)
+    else:
+        luminances = _earned(table, finest, luminances)
+    return Picked(table, finest, luminances, notes, _ambient_by_primes(table, luminances, notes))
+
+
+def _earned(table: Table, level: int, found: list[int]) -> list[int]:
+    """Of the columns that may be luminances, the one that is, or several that are repeats."""
+    doubts = {column: _doubt(table, level, column) for column in found}
+    kept = [column for column in found if not doubts[column]]
+    if not kept:
+        raise AmbiguousError(
+            f"{doubts[found[0]]}; choose the luminance among {_names(table, range(table.width))}"
+        )
+    kept = _without_copies(table, kept)
+    if len(kept) > 1 and not _are_named_alike(table, kept):
+        raise _ambiguity_error(table, "luminance", kept)
+    series = [_values(table, column) for column in kept]
+    if any(evidence.differ_systematically(*pair) for pair in combinations(series, 2)):
+        raise AmbiguousError(
+            f"{_names(table, kept)} disagree in one direction, so they are not repeats; "
+            "choose the luminance column"
+        )
+    return kept
+
+
+def _doubt(table: Table, level: int, column: int) -> str:
+    """Why a column seems to hold something else than luminances; empty if it does not."""
+    if column in _marked(table, _LIGHTNESS):
+        return f"{table.name(column)} is a lightness, not a luminance"
+    if column in table.columns(units.UNIT):
+        return ""
+    if other := evidence.other_quantity(_values(table, level), _values(table, column)):
+        return f"{table.name(column)} rises as {other} does, not as a luminance"
+    return ""
+
+
+def _warn_of_doubts(table: Table, level: int, chosen: list[int], notes: list[str]) -> None:
+    for column in chosen:
+        if doubt := _doubt(table, level, column):
+            notes.append(f"The chosen {doubt}.")
+            warnings.warn(notes[-1], TonescaleWarning, stacklevel=6)
+
+
+def _without_copies(table: Table, found: list[int]) -> list[int]:
+    """Without columns that give another one's readings again: in fL, or with ambient light."""
+    for copies in (table.columns(columns.FOOT_LAMBERTS), _marked(table, _PRIMED)):
+        originals = [column for column in found if column not in copies]
+        if originals and all(_is_copy(table, i, originals) for i in found if i in copies):
+            found = originals
+    return found
+
+
+def _is_copy(table: Table, column: int, originals: list[int]) -> bool:
+    values = _values(table, column)
+    if column in table.columns(columns.FOOT_LAMBERTS):
+        values = values * units.NITS_PER_UNIT["fL"]
+        return any(not evidence.differ_systematically(values, _values(table, i)) for i in originals)
+    return any(evidence.constant_excess(_values(table, i), values) is not None for i in originals)
+
+
+def _ambient_by_primes(table: Table, found: list[int], notes: list[str]) -> float | None:
+    """Nothing is added to L', and to L what L' has more."""
+    primed = _marked(table, _PRIMED)
+    if found[0] in primed:
+        notes.append(f"{table.name(found[0])} includes the ambient light, as L' does by custom.")
+        return 0.0
+    for column in primed:
+        if excess := evidence.constant_excess(_values(table, found[0]), _values(table, column)):
+            notes.append(
+                f"{table.name(column)} is {table.name(found[0])} plus {excess:g}, "
+                "which was taken as the ambient light."
+            )
+            return excess
+    return None
+
+
+def _marked(table: Table, pattern: str) -> list[int]:
+    """The columns whose header holds a pattern with signs, which `Table.columns` ignores."""
+    return [column for column, name in enumerate(table.header) if re.search(pattern, name)]
 
 
 def _column(table: Table, wanted: Column) -> int:
@@ -114,13 +206,16 @@ def _without_named_colours(table: Table, column: int) -> Table:
 
 
 def _named_luminances(table: Table, besides: list[int]) -> list[int]:
-    """The columns named as luminances; or else as CIE Y; or else as readings."""
-    other = [*table.columns(_NOT_READINGS), *besides]
+    """The columns named as luminances; or else by a symbol, L or Y; or else as readings."""
+    other = [*table.columns(_NOT_READINGS), *_marked(table, _LIGHTNESS), *besides]
     has_x_and_z = table.columns(r"^(cie |xyz )?x\b") and table.columns(r"^(cie |xyz )?z\b")
-    ys = table.columns(r"^(cie |xyz )?y\b")
+    ys = [i for i in table.columns(r"^(cie |xyz )?y\b") if has_x_and_z or "Y" in table.header[i]]
+    named = table.columns(columns.LUMINANCE)
+    # A bare L may as well be a lightness, so it has no better claim than Y.
+    rivals = ys if set(named) <= {*table.columns(r"^(cie |lab )?l$"), *other} else []
     for found in (
-        table.columns(columns.LUMINANCE),
-        [i for i in ys if has_x_and_z or "Y" in table.header[i]],
+        sorted({*named, *rivals}),
+        ys,
         table.columns(r"^(reading|measure|(run|trial|rep(eat)?) ?\d)"),
     ):
         found = [i for i in found if i not in other and not _are_row_numbers(_values(table, i))]
@@ -145,9 +240,19 @@ def _are_row_numbers(values: Array) -> bool:
 
 
 def _are_named_alike(table: Table, found: list[int]) -> bool:
-    """Repeats differ only in a number or a unit; "before" and "after" must not be averaged."""
-    rest = rf"{columns.NITS}|{columns.FOOT_LAMBERTS}|\d|\W"
-    return len({re.sub(rest, "", plain_words(table.header[i])) for i in found}) == 1
+    """Repeats differ only in a count; "before" and "after", or two years, are not averaged."""
+    if not table.header:
+        return True
+    names = [table.header[i] if i < len(table.header) else "" for i in found]
+    primed = set(found) & set(_marked(table, _PRIMED))
+    if 0 < len(primed) < len(found):
+        return False
+    words = [re.sub(units.UNIT, "", plain_words(name)) for name in names]
+    if len({re.sub(r"\d|\W", "", one) for one in words}) > 1:
+        return False
+    numbers = [set(map(int, re.findall(r"\d{1,9}", one))) for one in words]
+    counts = set.union(*numbers) - set.intersection(*numbers)
+    return max(counts, default=0) <= max(_MOST_REPEATS, len(found))
 
 
 def _are_same_levels(table: Table, first: int, second: int) -> bool:
@@ -201,7 +306,7 @@ def _levels_by_value(table: Table, numeric: list[int], values: dict[int, Array])
 def _luminances_by_value(
     table: Table, numeric: list[int], values: dict[int, Array], levels: list[int]
 ) -> list[int]:
-    """Those of the ``numeric`` columns that rise with the levels. Several must be repeats."""
+    """Those of the ``numeric`` columns that rise with the levels."""
     other = [*levels, *table.columns(_NOT_READINGS)]
     found = []
     for column in numeric:
@@ -209,11 +314,6 @@ def _luminances_by_value(
             _look_like_luminances(values[i], values[column]) for i in levels
         ):
             found.append(column)
-    if found:
-        series = np.array([values[column] for column in found])
-        differences = np.ptp(series, axis=0) / (series[0] + 1e-9)
-        if np.nanmedian(differences) > _ALIKE:
-            raise _ambiguity_error(table, "luminance", found)
     return found
 
 

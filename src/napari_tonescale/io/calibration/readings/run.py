@@ -12,7 +12,7 @@ from napari_tonescale.display.measuring.chosen_levels import next_level
 from napari_tonescale.display.measuring.outliers import Suspect, suspects
 from napari_tonescale.display.measuring.readings import covers, steep_fall
 from napari_tonescale.errors import FileError, ParameterError
-from napari_tonescale.io.calibration import columns
+from napari_tonescale.io.calibration import columns, icc
 from napari_tonescale.io.calibration.tables import parse_table
 from napari_tonescale.io.calibration.workbooks import is_workbook
 from napari_tonescale.io.files import PathLike, file_errors, read_text, write_text
@@ -170,7 +170,8 @@ def write_run(path: PathLike, run: PhotometerRun) -> None:
 def is_linearized(path: PathLike) -> bool:
     """Whether a file says that it was measured through a table."""
     with file_errors(path):
-        return not is_workbook(path) and _THROUGH in read_text(path)
+        is_text = not (is_workbook(path) or icc.is_profile(path))
+        return is_text and _THROUGH in read_text(path)
 
 
 def read_run(path: PathLike) -> PhotometerRun:

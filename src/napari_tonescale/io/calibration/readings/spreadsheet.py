@@ -8,7 +8,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.display import Display
 from napari_tonescale.errors import AmbiguousError, CurveError
-from napari_tonescale.io.calibration.readings import level_ranges, units
+from napari_tonescale.io.calibration.readings import bare_column, level_ranges, remarks, units
 from napari_tonescale.io.calibration.readings.layout import Found, Layout
 from napari_tonescale.io.calibration.readings.picking import pick
 from napari_tonescale.io.calibration.tables import Table, parse_table
@@ -25,7 +25,7 @@ def table_in(text: str) -> tuple[Table, str | None]:
     if len(_PATTERN_NAME.findall(text)) >= 3:
         text = _PATTERN_NAME.sub(_level_of_pattern, text)
     text, unit = units.without_units_in_cells(text)
-    return parse_table(text), unit
+    return bare_column.table_in(text) or parse_table(text), unit
 
 
 def _level_of_pattern(name: re.Match[str]) -> str:
@@ -39,7 +39,12 @@ def _level_of_pattern(name: re.Match[str]) -> str:
 def read(text: str, layout: Layout) -> Found:
     """Read a table, or raise `AmbiguousError` if the layout leaves a choice open."""
     whole, unit_in_cells = table_in(text)
-    table, level_column, columns, notes = pick(whole, layout)
+    table, level_column, columns, notes, ambient_of_columns = pick(whole, layout)
+    if table.header[:1] == [bare_column.ASSUMED_LEVELS]:
+        notes.append(
+            f"The file has no levels. Its {len(table.rows)} readings were taken to run from black "
+            "to white in equal steps."
+        )
     levels = _numbers(table, level_column)
     values = _luminances(table, columns, notes)
     span = layout.level_range or level_ranges.range_of(table, level_column, levels)
@@ -57,12 +62,17 @@ def read(text: str, layout: Layout) -> Found:
     if layout.white is None:  # Scaled readings may be in any unit, and that is not the ambient's.
         stated += [stated[0] or units.stated_unit(table, one) for one in columns]
     ambient_unit = "fL" if "fL" in stated else "cd/m2"
-    ambients = units.stated_ambients(table, ambient_unit, notes)
+    if ambient_of_columns is None:
+        ambients = remarks.stated_ambients(table, ambient_unit, notes)
+    else:
+        ambients = (ambient_of_columns * float(scales.flat[0]),)
+    unused = remarks.unused_in_table(table, ambient_was_taken=ambient_of_columns is None)
     how = (
         f"Levels are from {table.name(level_column)} ({span[0]:g} to {span[1]:g}), and luminances "
         f"from {', '.join(map(table.name, columns))} ({unit})."
     )
-    return Found(replace(display, notes=(*notes, *display.notes)), how, ambients)
+    display = replace(display, notes=(*notes, *display.notes))
+    return Found(display, how, ambients, unused, remarks.calibration_stated(table))
 
 
 def _numbers(table: Table, column: int, optional: bool = False) -> Array:

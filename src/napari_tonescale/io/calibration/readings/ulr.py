@@ -1,4 +1,4 @@
-"""pacsDisplay's uncalibrated luminance response (uLR) files."""
+"""pacsDisplay's luminance response files: uLR of a native display, and cLR of a calibrated one."""
 
 import re
 from dataclasses import replace
@@ -24,7 +24,7 @@ def recognizes(text: str) -> bool:
     return len(rows) > 3
 
 
-def read(text: str) -> Found:
+def read(text: str, name: str) -> Found:
     """Every layout starts its rows with a number, a luminance and a colour such as #0a0b0a."""
     found: list[tuple[int, int, int, float]] = []
     primaries = {}
@@ -52,7 +52,20 @@ def read(text: str) -> Found:
     red_share, green_share, blue_share = (primaries.get(colour) for colour in _PRIMARIES)
     if red_share and green_share and blue_share:
         display = replace(display, weights=(red_share, green_share, blue_share))
-    return _with_near_grays(display, rgb, luminances)
+    result = _with_near_grays(display, rgb, luminances)
+    return result._replace(calibration=_calibration(name, only_grays=bool(is_gray.all())))
+
+
+def _calibration(name: str, only_grays: bool) -> str:
+    """Both kinds have one layout. pacsDisplay tells them apart by the name and the kind of run."""
+    if re.search(r"(?i)(?<![a-z])cLR(?![a-z])", name):
+        return "By its name, this is pacsDisplay's check of a display through a calibration (cLR)."
+    if only_grays and "ulr" not in name.lower():
+        return (
+            "This run has no near-grays, so it is probably pacsDisplay's check of a display "
+            "through a calibration (cLR)."
+        )
+    return ""
 
 
 def _with_near_grays(display: Display, rgb: Array, luminances: Array) -> Found:

@@ -1,4 +1,4 @@
-"""The unit of a table's luminances, and the ambient light that it states."""
+"""The unit of a table's luminances."""
 
 import re
 import unicodedata
@@ -8,24 +8,12 @@ from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.tables import AMBIENT, Table, plain_words
 
 NITS_PER_UNIT = {"cd/m2": 1.0, "fL": 3.4262591}
-_UNIT = rf"(?:{columns.NITS}|{columns.FOOT_LAMBERTS})"
-# Only a luminance counts: not lux, a temperature, a date or the 2 of cd/m2.
-_STATED_AMBIENT = re.compile(
-    rf"""\b(?:ambient|l_?amb)(?:[ _](?:light|luminance|is|was|of|in))*
-    (?P<before>[ \t(\[]*{_UNIT}[)\]]?)?[ \t:=,;"]*
-    (?P<value>(?>(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?))
-    (?![ \t,;"(]*(?:lux|lx)\b)
-    (?P<after>[ \t,;"(]*{_UNIT}|[ \t]*(?:[,;)"\t]|\.?$))""",
-    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
-)
-_INCLUDED = re.compile(
-    r"(?<!not )\b(includ\w+|incl) (the )?ambient|ambient(?!.*\bnot\b).*\b(included|added)\b"
-)
+UNIT = rf"(?:{columns.NITS}|{columns.FOOT_LAMBERTS})"
 # In a title, "fl" may as well be a floor or Florida.
 _LAMBERTS_IN_A_TITLE = re.compile(
     r"\bfL\b|(?i:lamberts?\b|\bft[ -]?l\b|[(\[]fl[)\]]|\bunits?\W+fl\b)|\bin fl\b"
 )
-_IN_A_CELL = re.compile(rf"(?<=\d) ?({_UNIT})", re.IGNORECASE)
+_IN_A_CELL = re.compile(rf"(?<=\d) ?({UNIT})", re.IGNORECASE)
 _RELATIVE = r"%|\b(percent|relative|rel|normali[sz]ed|norm)\b"
 _OTHER_UNITS = r"\b(lux|lx|[mk]cd|m?v|volts?|counts|cd (ft|cm)2?)\b"
 
@@ -33,11 +21,16 @@ _OTHER_UNITS = r"\b(lux|lx|[mk]cd|m?v|volts?|counts|cd (ft|cm)2?)\b"
 def without_units_in_cells(text: str) -> tuple[str, str | None]:
     """The text with bare numbers in its rows, and the unit that they had."""
     lines = unicodedata.normalize("NFKC", text).split("\n")
+    rows = [number for number, line in enumerate(lines) if re.match(r"[\s\"']*[-+.]?\d", line)]
+    with_units = [number for number in rows if _IN_A_CELL.search(lines[number])]
     found = set()
-    for number, line in enumerate(lines):
-        if re.match(r"[\s\"']*[-+.]?\d", line) and (units := _IN_A_CELL.findall(line)):
-            found |= {_unit_named_in(plain_words(unit)) for unit in units}
-            lines[number] = _IN_A_CELL.sub("", line)
+    for number in with_units:
+        bare = _IN_A_CELL.sub("", lines[number])
+        # A unit that is rare and stands among words belongs to a remark, not to the readings.
+        if len(with_units) < len(rows) / 2 and re.search(r"[^\W\d]{2}", bare):
+            continue
+        found |= {unit_named_in(plain_words(unit)) for unit in _IN_A_CELL.findall(lines[number])}
+        lines[number] = bare
     if len(found) > 1:
         raise AmbiguousError("some cells are in cd/m² and some in fL; use one unit throughout")
     return "\n".join(lines), found.pop() if found else None
@@ -55,7 +48,7 @@ def stated_unit(table: Table, column: int) -> str | None:
         raise AmbiguousError(
             f"{table.name(column)} is not in cd/m² or fL; give the luminance of white to scale it"
         )
-    if own := _unit_named_in(header):
+    if own := unit_named_in(header):
         return own
     lines = f"{table.preamble}\n{table.remarks}".split("\n")
     without_ambient = [line for line in lines if not re.search(AMBIENT, plain_words(line))]
@@ -70,26 +63,8 @@ def stated_unit(table: Table, column: int) -> str | None:
     return None
 
 
-def stated_ambients(table: Table, unit: str, notes: list[str]) -> tuple[float, ...]:
-    """The distinct ambient luminances, in cd/m², that the text around the table gives.
-
-    One without a unit of its own has ``unit``, that of the readings.
-    """
-    text = f"{table.preamble}\n{table.remarks}"
-    if any(_INCLUDED.search(plain_words(line)) for line in text.split("\n")):
-        notes.append("The file says that its readings include the ambient light.")
-        return (0.0,)
-    found = set()
-    for stated in _STATED_AMBIENT.finditer(text):
-        value = float(stated["value"].replace(",", "."))
-        own_unit = _unit_named_in(plain_words(f"{stated['before'] or ''} {stated['after']}"))
-        found.add(value * NITS_PER_UNIT[own_unit or unit])
-    if not found and re.search(AMBIENT, plain_words(text)):
-        notes.append("The file mentions ambient light, but no value in it was taken as that.")
-    return tuple(sorted(found))
-
-
-def _unit_named_in(words: str) -> str | None:
+def unit_named_in(words: str) -> str | None:
+    """The unit of luminance among these `plain_words`, if there is one."""
     if re.search(columns.FOOT_LAMBERTS, words):
         return "fL"
     return "cd/m2" if re.search(columns.NITS, words) else None
