@@ -20,7 +20,7 @@ def write(tmp_path, header, *columns, footer=""):
     return path
 
 
-@pytest.mark.parametrize("name", ["L*", "L", "Lstar", "Brightness"])
+@pytest.mark.parametrize("name", ["L*", "L", "Lstar"])
 def test_y_is_taken_and_not_a_lightness(tmp_path, name):
     path = write(tmp_path, f"gray;{name};Y", LEVELS, LIGHTNESS, TRUE)
     np.testing.assert_allclose(ts.read_display(path).emitted[LEVELS], TRUE)
@@ -31,6 +31,7 @@ def test_y_is_taken_and_not_a_lightness(tmp_path, name):
     [
         ("L*", [LIGHTNESS]),
         ("Helligkeit", [LIGHTNESS]),
+        ("Brightness;Y", [LIGHTNESS, TRUE]),
         ("luminance", [np.log10(TRUE)]),
         ("L1;L2", [TRUE, TRUE + 0.3]),
         ("L1;L2", [TRUE, TRUE * 1.07]),

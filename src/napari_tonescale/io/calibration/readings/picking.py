@@ -29,7 +29,8 @@ _NOT_READINGS = (
     r"|delta|diff\w*|dl|log\d*|ratio|lightness|l ?star)\b"
 )
 _LIGHTNESS = r"(?i)(?<![a-z])L ?[*\u2217]"
-_PRIMED = r"(?i)(?<![a-z])L(?:['\u2032\u2019`]| \u0301|[ _]?prime)"  # The AAPM's L' includes ambient light.
+# The AAPM's L' includes ambient light.
+_PRIMED = r"(?i)(?<![a-z])L(?:['\u2032\u2019`]| \u0301|[ _]?prime)"
 _GRAY = r"gr[ae]y(scale)?|white|w|k|black|all|rgb|lum\w*|achromatic|neutral"
 _GUNS = ("r|red", "g|green", "b|blue")
 _COLOUR = rf"{'|'.join(_GUNS)}|[cmy]|cyan|magenta|yellow"
