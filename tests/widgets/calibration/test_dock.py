@@ -89,6 +89,32 @@ def test_the_monitors_profile_reaches_new_layers_once(
     assert [step.kind for step in tone.session.stack] == ["window"]
 
 
+def test_a_file_from_another_dock_gives_its_profile_once(dock, readings, tmp_path):
+    profiles = []
+    dock.opened.connect(profiles.append)
+    dock.open_file(readings)
+    assert profiles == [dock.outcome.profile]
+    choose(dock.first, "Open readings")
+    dock.open_file(tmp_path / "missing.csv")
+    assert "missing.csv" in dock.message.text()
+    assert len(profiles) == 1
+
+
+def test_a_table_that_may_be_a_jnd_curve_or_readings_is_asked_about(dock, tmp_path):
+    profiles = []
+    dock.opened.connect(profiles.append)
+    path = tmp_path / "bare.csv"
+    path.write_text("0,0.5\n64,1.5\n128,4\n192,9\n255,16\n")
+    dock.open_file(path)
+    assert not profiles
+    click(dock.sources.chooser.as_curve)
+    assert dock.inputs.subject.jnds == (0.5, 1.5, 4, 9, 16)
+    dock.open_file(path)
+    dock.sources.chooser.accept()
+    assert dock.inputs.subject.emitted[255] == pytest.approx(16)
+    assert len(profiles) == 2
+
+
 def test_two_displays_side_by_side(viewer, dock, readings):
     viewer.open_sample("napari-tonescale", "low_contrast")
     choose(dock.first, "Model from")

@@ -13,6 +13,7 @@ LEVEL = (
     r"|% (white|stimulus)|灰度|階調|계조|уровень"
 )
 JND = r"\b(jnds?|thresholds?|noticeable)\b"
+JND_OF_LUMINANCE = "jnd index|^jnd.*cd"
 NITS = r"(?<![a-z])(?:cd[ /]*m[ ^]?2?|nits?)\b"
 FOOT_LAMBERTS = r"(?<![a-z])(?:fl|ft[ -]?l|(?:(?:foot|ft)[ -]?)?lamberts?)\b"
 LUMINANCE = (

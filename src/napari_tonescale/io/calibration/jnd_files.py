@@ -58,6 +58,15 @@ def read_jnd_curve(path: PathLike, max_level: int | None = None) -> JndCurve:
     >>> curve.max_level, curve.pdr
     (255, 85.0)
     """
+    return _read(path, max_level, is_confirmed=False)
+
+
+def read_confirmed_jnd_curve(path: PathLike) -> JndCurve:
+    """`read_jnd_curve` for a file that the user says is one, even if it rises like luminances."""
+    return _read(path, None, is_confirmed=True)
+
+
+def _read(path: PathLike, max_level: int | None, is_confirmed: bool) -> JndCurve:
     with file_errors(path):
         text = read_text(path)
         if is_json(text):
@@ -70,7 +79,7 @@ def read_jnd_curve(path: PathLike, max_level: int | None = None) -> JndCurve:
             raise CurveError(_NOT_A_JND_CURVE)
         else:
             table = parse_table(text)
-        return _curve(table, max_level, Path(path).stem)
+        return _curve(table, max_level, Path(path).stem, is_confirmed)
 
 
 def write_jnd_curve(path: PathLike, curve: JndCurve) -> None:
@@ -78,11 +87,12 @@ def write_jnd_curve(path: PathLike, curve: JndCurve) -> None:
     write_json(path, wrap("jnd-curve", curve.model_dump(mode="json")))
 
 
-def _curve(table: Table, max_level: int | None, name: str) -> JndCurve:
+def _curve(table: Table, max_level: int | None, name: str, is_confirmed: bool) -> JndCurve:
     level_column, jnd_column = _find_columns(table)
     levels = table.numbers(level_column)
     jnds = table.numbers(jnd_column)
-    if not table.header and columns.rises_like_luminance(levels, jnds):
+    is_named = is_confirmed or bool(table.header)
+    if not is_named and columns.rises_like_luminance(levels, jnds):
         raise CurveError(
             "these values rise like luminances; if they are JNDs, add the header level,jnd"
         )
@@ -109,7 +119,7 @@ def _find_columns(table: Table) -> tuple[int, int]:
             raise FileError("more than two columns and no header; name two of them level and jnd")
         return 0, 1
     jnds = table.columns(columns.JND)
-    if table.columns(columns.LUMINANCE) and (not jnds or table.columns("jnd index|^jnd.*cd")):
+    if table.columns(columns.LUMINANCE) and (not jnds or table.columns(columns.JND_OF_LUMINANCE)):
         raise CurveError(_NOT_A_JND_CURVE)
     jnd = columns.the_one(table, jnds, "jnd")
     return columns.level_column(table, [jnd]), jnd

@@ -28,7 +28,10 @@ _RANGES = ((0, 1), (-1, 1), (0, 100), (0, 255), (1, 256), (0, 256), (1, 18), (0,
 
 
 class ColumnChooser(QDialog):
-    """It stays open until ``read(layout, ambient)`` succeeds, or the user cancels."""
+    """It stays open until ``read(layout, ambient)`` succeeds, or the user cancels.
+
+    With ``read_as_curve``, a button offers to take the table for a JND curve instead.
+    """
 
     def __init__(
         self,
@@ -36,6 +39,7 @@ class ColumnChooser(QDialog):
         path: Path,
         problem: str,
         read: Callable[[Layout, float | None], None],
+        read_as_curve: Callable[[], None] | None = None,
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle("How should this file be read?")
@@ -77,10 +81,23 @@ class ColumnChooser(QDialog):
         buttons = QDialogButtonBox(kinds.Ok | kinds.Cancel)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
+        if read_as_curve is not None:
+            self.as_curve = parts.button(
+                "It is a JND curve",
+                "Its values are just noticeable differences, in gray levels",
+                lambda: self._close_after(read_as_curve),
+            )
+            self.as_curve.setAutoDefault(False)
+            buttons.addButton(self.as_curve, QDialogButtonBox.ButtonRole.ActionRole)
+            buttons.button(kinds.Ok).setText("It is readings")
         parts.column(self, self.problem, self.preview, form, buttons, margin=10)
         self.setWindowModality(Qt.WindowModality.WindowModal)
         self.resize(560, 520)
         self._show_table()
+        if read_as_curve is not None and self.preview.columnCount() == 2:
+            # The readings' own reader would only ask again which column is which.
+            parts.choose_quietly(self.level, 1)
+            parts.choose_quietly(self.luminance, 2)
 
     def accept(self) -> None:
         range_index = self.level_range.currentData()
@@ -93,8 +110,11 @@ class ColumnChooser(QDialog):
             self.white.value or None,
             self.sheet.currentData() or None,
         )
+        self._close_after(lambda: self._read(layout, self.ambient.value or None))
+
+    def _close_after(self, read: Callable[[], None]) -> None:
         try:
-            self._read(layout, self.ambient.value or None)
+            read()
         except TonescaleError as error:
             self.problem.say(str(error), warning=True)
         else:

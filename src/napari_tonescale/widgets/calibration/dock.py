@@ -1,9 +1,11 @@
 """The calibration dock: get a curve, choose a table, judge it, keep it."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from napari.viewer import Viewer
+from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QHeaderView,
@@ -42,6 +44,8 @@ class CalibrationDock(Dock):
     """Plugins > Tonescale > Display calibration."""
 
     tab_title = "Calibration"
+    opened = Signal(DisplayProfile)
+    """The profile for a file that was given to `open_file` is ready."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -113,6 +117,13 @@ class CalibrationDock(Dock):
             growing=self.plot,
         )
         self._show_outcome()
+
+    def open_file(self, path: Path) -> None:
+        """Open readings or a JND curve, and emit `opened`. Errors are shown in the dock.
+
+        If the user must be asked how to read the file, that comes after their answer.
+        """
+        self.guarded(self.sources.load)(path, lambda: self.opened.emit(self._profile))
 
     def on_open(self) -> None:
         self.connections.add(display_of(self.viewer).changed, self._show_monitors_table)

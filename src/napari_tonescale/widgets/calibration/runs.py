@@ -44,7 +44,7 @@ _JUDGE_AFTER_MILLISECONDS = 50
 _MAY_SLEEP = "The display could not be kept awake: turn off its dimming and its screen saver."
 
 
-class _Screen(QWidget):
+class FullScreen(QWidget):
     """A window that paints every pixel itself, so that no theme can tint it.
 
     While it is shown, the display stays awake.
@@ -93,7 +93,7 @@ class _Screen(QWidget):
         painter.drawImage(QPoint((self.width() - size) // 2, (self.height() - size) // 2), image)
 
 
-class PhotometerScreen(_Screen):
+class PhotometerScreen(FullScreen):
     """A patch of a tenth of the screen on a surround of a fifth of white's luminance.
 
     With a profile, levels go ``through`` its table, to verify it. A ``meter`` takes the readings.
@@ -307,7 +307,7 @@ class PhotometerScreen(_Screen):
         self.close()
 
 
-class ByEyeScreen(_Screen):
+class ByEyeScreen(FullScreen):
     """Forced choices with the arrow keys."""
 
     finished = Signal(object)

@@ -12,12 +12,12 @@ from napari_tonescale.display.display import Display
 from napari_tonescale.display.measuring.by_eye import Staircase
 from napari_tonescale.errors import (
     AmbiguousError,
-    IsJndCurveError,
     ParameterError,
     TonescaleWarning,
 )
 from napari_tonescale.io.calibration.display_files import read_laid_out
-from napari_tonescale.io.calibration.jnd_files import read_jnd_curve
+from napari_tonescale.io.calibration.jnd_files import read_confirmed_jnd_curve
+from napari_tonescale.io.calibration.kinds import kind_of_calibration_file
 from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.channels import read_panel
 from napari_tonescale.io.calibration.readings.layout import Layout
@@ -112,17 +112,37 @@ class Sources:
 
     def _open(self) -> None:
         if path := self._ask_readings("Open readings or a JND curve"):
-            self._load(path)
+            self.load(path)
 
     def _open_choosing(self) -> None:
         if path := self._ask_readings("Open readings"):
             self._choose_columns(path, "", None, partial(self._use_first, path))
 
-    def _load(self, path: Path) -> None:
-        try:
-            self._read(path, None, partial(self._use_first, path))
-        except IsJndCurveError:
-            self._use(Inputs(read_jnd_curve(path), options=self._inputs().options))
+    def load(self, path: Path, then: Callable[[], None] = lambda: None) -> None:
+        """Open readings or a JND curve, and call ``then``. The user may be asked in between."""
+
+        def use_readings(display: Display) -> None:
+            self._use_first(path, display)
+            then()
+
+        def use_curve() -> None:
+            self._use(Inputs(read_confirmed_jnd_curve(path), options=self._inputs().options))
+            then()
+
+        self.opened_files.add(path)
+        kind = kind_of_calibration_file(path)
+        if kind == "profile":
+            raise ParameterError(
+                f"{path.name} is a finished display profile. Open it under Linearize, in the "
+                "Tone scale dock."
+            )
+        if kind == "jnd curve":
+            use_curve()
+        elif kind == "readings":
+            self._read(path, None, use_readings)
+        else:
+            question = "Is this a JND curve, or a photometer's readings?"
+            self._choose_columns(path, question, None, use_readings, use_curve=use_curve)
 
     def _use_first(self, path: Path, display: Display) -> None:
         if is_linearized(path):
@@ -155,6 +175,7 @@ class Sources:
         ambient: float | None,
         use: Callable[[Display], None],
         verification: bool = False,
+        use_curve: Callable[[], None] | None = None,
     ) -> None:
         def read(layout: Layout, chosen_ambient: float | None) -> None:
             with warnings.catch_warnings(record=True) as caught:
@@ -169,7 +190,7 @@ class Sources:
 
         if self.chooser is not None:
             self.chooser.deleteLater()
-        self.chooser = ColumnChooser(self._dock, path, problem, read)
+        self.chooser = ColumnChooser(self._dock, path, problem, read, use_curve)
         self.chooser.show()
 
     def _open_second(self, role: str) -> None:
@@ -251,7 +272,7 @@ class Sources:
             raise ParameterError(
                 "This run verifies a table: open the display's own readings first."
             )
-        done = partial(self._load_second, "check") if run.linearized else self._load
+        done = partial(self._load_second, "check") if run.linearized else self.load
         if run.level is None:  # Every level has been read.
             done(path)
             return

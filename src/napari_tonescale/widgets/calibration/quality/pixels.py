@@ -6,7 +6,7 @@ from qtpy.QtGui import QImage, QPainter
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.widgets.calibration.runs import _Screen
+from napari_tonescale.widgets.calibration.runs import FullScreen
 
 
 def driving_levels(profile: DisplayProfile | None) -> Array:
@@ -31,7 +31,7 @@ def through_table(picture: Array, profile: DisplayProfile | None) -> Array:
     return np.asarray(shown)
 
 
-class PixelScreen(_Screen):
+class PixelScreen(FullScreen):
     """It is laid out in the screen's own pixels, whatever the scale factor."""
 
     @property
