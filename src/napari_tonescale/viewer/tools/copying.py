@@ -1,0 +1,103 @@
+"""Copying one layer's steps to another layer."""
+
+import numpy as np
+from napari.layers import Image
+
+from napari_tonescale.stack.compose import sets_range
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import EnhanceStep, Step
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.shading import colour_scale
+from napari_tonescale.viewer.session import Session
+
+
+def copy_steps(source: Session, target: Session) -> str:
+    """Give a layer another's steps, as one edit that can be undone.
+
+    The target keeps its own colours, since they tell channels and overlays apart. If its values
+    are in other units, it also keeps its window and any step whose numbers are in its units.
+
+    Parameters
+    ----------
+    source, target
+        The sessions of the two layers.
+
+    Returns
+    -------
+    str
+        A sentence that says what was not copied because of the units; empty if nothing.
+    """
+    stack = source.stack
+    note = ""
+    if not _have_same_units(source.layer, target.layer):
+        note = _note(source, target)
+        stack = _with_own_numbers(stack, target.stack)
+    own_colours = colour_scale(Recipe(target.stack.steps))
+    if own_colours is not None or target.layer.rgb:
+        stack = stack.with_colours(own_colours)
+    target.edit(stack)
+    return note
+
+
+def _have_same_units(first: Image, second: Image) -> bool:
+    if _unit(first) or _unit(second):
+        return _unit(first) == _unit(second)
+    return _kind_of_values(first) == _kind_of_values(second)
+
+
+def _unit(layer: Image) -> str:
+    return layers.facts(layer).get("unit", "")
+
+
+def _kind_of_values(layer: Image) -> tuple[str, bool, bool]:
+    """What tells values apart when no unit is named: modality, colour, and fractions of one."""
+    low, high = layer.contrast_limits_range
+    are_fractions = np.dtype(layer.dtype).kind == "f" and low >= 0 and high <= 1
+    return layers.facts(layer).get("modality", ""), layer.rgb, are_fractions
+
+
+def _is_in_data_units(step: Step) -> bool:
+    """Whether a filter has a number in the data's units. Zero is the same in any unit."""
+    if not isinstance(step, EnhanceStep):
+        return False
+    for name, field in type(step).model_fields.items():
+        hints = field.json_schema_extra
+        if isinstance(hints, dict) and hints.get("unit") == "data" and getattr(step, name):
+            return True
+    return False
+
+
+def _indices_in_data_units(stack: Stack) -> list[int]:
+    """Where the steps are that read recorded values. An enabled second window reads tones."""
+    indices = []
+    for index, step in enumerate(stack):
+        is_spare_window = sets_range(step) and not step.enabled
+        if index == stack.window_index or is_spare_window or _is_in_data_units(step):
+            indices.append(index)
+    return indices
+
+
+def _with_own_numbers(copied: Stack, own: Stack) -> Stack:
+    """The copied steps, with the target's own in place of those that read recorded values."""
+    left_out = _indices_in_data_units(copied)
+    rest = [step for index, step in enumerate(copied) if index not in left_out]
+    kept = [own[index] for index in _indices_in_data_units(own)]
+    # The sort is stable, so the window stays ahead of the tone curves.
+    return Stack(sorted([*kept, *rest], key=lambda step: step.stage))
+
+
+def _note(source: Session, target: Session) -> str:
+    theirs = _unit(source.layer)
+    own = _unit(target.layer)
+    if own and theirs:
+        reason = f"its values are in {own}, not {theirs}"
+    elif theirs:
+        reason = f"its values are not known to be in {theirs}"
+    else:
+        reason = "its values are on another scale"
+    titles = dict.fromkeys(step.title for step in source.stack if _is_in_data_units(step))
+    without = ""
+    if titles:
+        without = " and does not get " + " or ".join(f"“{title}”" for title in titles)
+    return f"“{target.layer.name}” keeps its own window{without}, since {reason}."
