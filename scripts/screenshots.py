@@ -49,7 +49,7 @@ def tutorial():
     dock.compare.mode.setCurrentText("Split")
     shoot(dock, "split")
     dock.compare.mode.setCurrentIndex(0)
-    click(dock.reset)
+    click(dock.panel.reset)
 
     dock = next_dock(viewer, dock, "Display calibration")
     with patch.object(QDialog, "exec", lambda _: 1):
@@ -80,7 +80,7 @@ def volume():
     viewer.layers.clear()
     viewer.open_sample("napari-tonescale", "phantom")
     settle(dock)
-    click(dock.reading.planes["coronal"])
+    dock.reading.plane.setCurrentText("Coronal")
     viewer.dims.set_point(1, -26)
     shoot(dock, "volume")
     viewer.close()

@@ -5,9 +5,10 @@ import sys
 from pathlib import Path
 
 import napari
+import numpy as np
 import pytest
-from support import dicom_window, pydicom_file, to_bytes, worst_difference
-from support.gui import open_from_menu, screen, settle, tick
+from support import dicom_window, pydicom_file, worst_difference
+from support.gui import click, labels_on_canvas, open_from_menu, screen, settle, tick
 
 from napari_tonescale.cli import main
 
@@ -26,12 +27,22 @@ def view(own_viewers, monkeypatch):
     return run
 
 
-def test_the_demo_is_a_real_ct_with_steps_to_tick(view, ct):
+def test_the_demo_shows_every_step_and_compares_in_one_click(view, ct):
     viewer, dock = view()
+    viewer.window.set_geometry(0, 0, 1366, 768)
+    settle(dock)
+    assert dock.panel.steps.verticalScrollBar().maximum() == 0
+    assert dock.scroll_area.verticalScrollBar().maximum() == 0
+
+    click(dock.compare.button)
+    settle(dock)
+    assert labels_on_canvas(viewer) == ["original", "linearized"]
+    click(dock.compare.button)
+
     tones = dicom_window(ct, 40, 100)
-    assert worst_difference(screen(viewer), to_bytes(tones)) <= 1
+    curve = dock.session.stack[4].curve
     tick(dock.panel.steps, 1)
-    assert worst_difference(screen(viewer), to_bytes(tones**0.6)) <= 1
+    assert worst_difference(screen(viewer), np.rint(curve.linearize(tones**0.6))) <= 1
 
 
 def test_view_opens_each_path(view):
@@ -71,6 +82,7 @@ viewer.window.add_plugin_dock_widget("napari-tonescale", "Halftone")
 for labels in (["Equalize"], [], ["Halftone", "Error"], ["Halftone", "CRT"]):
     choose(dock.panel.add, *labels) if labels else click(dock.new_layer)
     settle(dock)
+    viewer.layers.selection.active = viewer.layers[0]
 viewer.close()
 print(*threads)
 """

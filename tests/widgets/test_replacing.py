@@ -26,7 +26,7 @@ def test_a_preset_is_replaced_only_if_the_user_agrees(viewer, open_dock, agrees)
     layer = viewer.add_image(np.arange(64, dtype=np.uint8).reshape(8, 8))
     dock = open_dock("Tone scale")
     show(viewer, layer, ts.Stack([new]))
-    choose(dock.presets, "Save this window")
+    choose(dock.panel.presets, "Save this window")
     assert settings.load_settings().presets == {"mine": new if agrees else old}
 
 

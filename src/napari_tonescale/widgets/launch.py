@@ -8,9 +8,10 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.stack.steps import Equalize, Gamma, Pizer, Sigmoid, Step
+from napari_tonescale.stack.steps import Equalize, Gamma, Pizer, Sigmoid
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
+from napari_tonescale.viewer.tools.compare.sides import as_seen
 from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 from napari_tonescale.widgets.tone.dock import ToneDock
 
@@ -44,16 +45,17 @@ def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
 
 
 def _add_example_steps(viewer: napari.Viewer, dock: ToneDock) -> None:
-    """Add some disabled steps to the sample's stack, for a newcomer to tick."""
+    """Linearize the sample with an example curve, and add steps for a newcomer to tick."""
     session = session_for(viewer, viewer.layers[0])
-    examples: list[Step] = [Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)]
-    if not any(step.linearizes for step in session.stack):
-        examples.append(Pizer(curve=read_jnd_curve(EXAMPLES / "jnd-modelled-srgb-lcd.csv")))
     stack = session.stack
-    for step in examples:
+    for step in (Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)):
         stack = stack.added(step.replace(enabled=False))
+    if not any(step.linearizes and step.enabled for step in as_seen(session)):
+        example = Pizer(curve=read_jnd_curve(EXAMPLES / "jnd-modelled-srgb-lcd.csv"))
+        stack = stack.linearized(example)
     session.edit(stack)
-    dock.panel.steps.setCurrentRow(len(stack) - 1)
+    rows = [row for row, step in enumerate(stack) if step.linearizes]
+    dock.panel.steps.setCurrentRow(rows[0] if rows else len(stack))
 
 
 def _enlarge(window: QWidget) -> None:

@@ -20,7 +20,7 @@ def live(viewer, open_dock):
     viewer.add_image(VOLUME, projection_mode="max")
     dock = open_dock("Tone scale")
     choose(dock.panel.add, "Invert")
-    dock.output.setCurrentText("As live layer")
+    choose(dock.view_menu, "Draw in a live layer")
     settle(dock)
     assert dock.fidelity.text() == "Live layer: exact."
     return dock
@@ -58,19 +58,21 @@ def test_the_sources_sliders_go_on_under_its_live_layer(viewer, live):
 
 def test_a_covered_layer_is_not_described(viewer, dock, ct_layer):
     def buttons():
-        return [one.mapToGlobal(one.rect().topLeft()) for one in (dock.reset, dock.panel.add)]
+        return [one.mapToGlobal(one.rect().topLeft()) for one in (dock.panel.reset, dock.panel.add)]
 
     choose(dock.panel.add, "Invert")
     settle(dock)
     places = buttons()
     click(dock.new_layer)
     settle(dock)
+    assert dock.message.isVisible()
+    viewer.layers.selection.active = ct_layer
+    settle(dock)
     viewer.mouse_over_canvas = True
     viewer.cursor.position = ct_layer.data_to_world((300, 256))
     assert "CT head [toned]" in dock.fidelity.text()
     assert dock.readout.text() == "Here you see “CT head [toned]”."
     assert (dock.panel.plot.getPlotItem().opacity(), buttons()) == (0.3, places)
-    assert dock.message.isVisible()
     click(dock.remedy)
     settle(dock)
     assert dock.fidelity.text() == "Colormap: exact."

@@ -115,6 +115,7 @@ def test_a_new_layer_holds_the_table_only_on_request(viewer, dock):
     click(dock.new_layer)
     settle(dock)
     np.testing.assert_array_equal(viewer.layers[-1].data, BYTES)
+    viewer.layers.selection.active = viewer.layers[0]
     choose(dock.export, "Put the viewer's table")
     click(dock.new_layer)
     settle(dock)

@@ -153,6 +153,6 @@ def test_no_entry_writes_over_a_layers_file(viewer, open_dock, export, tmp_path)
     dock = open_dock("Tone scale")
     export(dock, tmp_path / "a.tif")
     assert "overwrite an input" in dock.message.text()
-    choose(dock.file_menu, "Save")
+    choose(dock.steps_menu, "Save")
     assert "overwrite an input" in dock.message.text()
     assert contents(tmp_path) == before

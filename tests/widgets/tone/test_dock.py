@@ -42,8 +42,8 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
     assert worst_difference(screen(viewer), to_bytes(tones**0.5)) <= 1
 
     answer_file_dialogs(monkeypatch, EXAMPLES / "jnd-invented.csv")
-    choose(dock.panel.add, "Linearize", "From a JND curve file")
-    assert "(PDR) 89.3" in dock.panel.editor.about.text()
+    click(dock.panel.linearize)
+    assert "89.3 just-noticeable differences" in dock.panel.editor.about.text()
     curve = ts.JndCurve(levels=(0, 64, 128, 255), jnds=(4, 2, 2, 6))
     linearized = np.rint(curve.linearize(tones**0.5))
     assert worst_difference(screen(viewer), linearized) <= 1
@@ -52,22 +52,23 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
     np.testing.assert_array_equal(screen_rgb(viewer)[30:, :, 0], to_bytes(tones**0.5)[30:])
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
     tick(dock.panel.steps, 4)  # Fine grays came with the curve.
-    dock.compare.mode.setCurrentText("Split")
+    click(dock.compare.button)
     shown = viewer.export_figure(scale_factor=4, flash=False)[2::4, 2::4, 0][30:]
     np.testing.assert_array_equal(shown[:, :250], to_bytes(tones**0.5)[30:, :250])
     np.testing.assert_array_equal(shown[:, 262:], linearized[30:, 262:])
-    dock.compare.mode.setCurrentIndex(0)
+    click(dock.compare.button)
 
     click(dock.new_layer)
     settle(dock)
     np.testing.assert_array_equal(viewer.layers["CT head [toned]"].data, linearized)
 
     answer_file_dialogs(monkeypatch, tmp_path / "stack.json")
+    viewer.layers.selection.active = ct_layer
     stack = dock.session.stack
-    choose(dock.file_menu, "Save")
-    click(dock.reset)
+    choose(dock.steps_menu, "Save")
+    click(dock.panel.reset)
     assert display_settings(ct_layer) == before
-    choose(dock.file_menu, "Load")
+    choose(dock.steps_menu, "Load")
     assert dock.session.stack == stack
     np.testing.assert_array_equal(ct_layer.data, ct)
 
@@ -75,13 +76,13 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
 def test_reorder_remove_undo_and_redo(dock):
     choose(dock.panel.add, "Gamma")
     choose(dock.panel.add, "Invert")
-    click(dock.panel.up)
+    choose(dock.steps_menu, "Move the selected step up")
     assert kinds(dock) == ["window", "invert", "gamma"]
     click(dock.panel.remove)
     assert kinds(dock) == ["window", "gamma"]
     click(dock.panel.undo)
     click(dock.panel.undo)
-    click(dock.panel.redo)
+    choose(dock.steps_menu, "Redo")
     assert kinds(dock) == ["window", "invert", "gamma"]
 
 
@@ -147,14 +148,14 @@ def test_each_layer_keeps_its_stack_and_one_can_be_copied(viewer, dock, ct_layer
     assert (dock.title.text(), dock.title.textFormat()) == (other.name, Qt.TextFormat.PlainText)
     viewer.layers.selection.active = ct_layer
     viewer.layers.selection.add(other)
-    choose(dock.file_menu, "Apply to selected")
+    choose(dock.steps_menu, "Apply to selected")
     viewer.layers.selection.active = other
     assert kinds(dock) == ["window", "invert"]
 
 
-@pytest.mark.parametrize("output", ["As colormap", "As live layer"])
+@pytest.mark.parametrize("output", ["colormap", "live"])
 def test_renaming_replacing_and_removing(viewer, dock, ct_layer, output):
-    dock.output.setCurrentText(output)
+    dock.session.set_output(output)
     choose(dock.panel.add, "Invert")
     ct_layer.name = "renamed"
     assert viewer.layers[-1].name.startswith("renamed")
@@ -204,11 +205,11 @@ def test_apply_to_selected_layers_leaves_the_others_alone(viewer, open_dock):
         return "invert" in [step.kind for step in dock.session_of(layer).stack]
 
     viewer.layers.selection.add(selected)
-    choose(dock.file_menu, "Apply to selected layers")
+    choose(dock.steps_menu, "Apply to selected layers")
     assert is_inverted(selected)
     assert not is_inverted(other)
     assert dock.message.text() == "Applied to 1 more layer."
 
-    choose(dock.file_menu, "Apply to all image layers")
+    choose(dock.steps_menu, "Apply to all image layers")
     assert is_inverted(other)
     assert dock.message.text() == "Applied to 2 more layers."

@@ -27,8 +27,8 @@ def test_the_report_comes_later_and_can_be_copied(open_dock, monkeypatch):
 
     monkeypatch.setattr(doctor_dialog, "examine", examine)
     dock = open_dock("Tone scale")
-    choose(dock.reading.view, "Check this computer")
-    choose(dock.reading.view, "Check this computer")
+    choose(dock.view_menu, "Check this computer")
+    choose(dock.view_menu, "Check this computer")
     (dialog,) = dock.findChildren(DoctorDialog)
     assert not dialog.copy.isEnabled()
     may_end.set()
@@ -58,7 +58,7 @@ def test_closing_stops_the_checks(open_dock, monkeypatch):
 
     monkeypatch.setattr(doctor_dialog, "examine", examine)
     dock = open_dock("Tone scale")
-    choose(dock.reading.view, "Check this computer")
+    choose(dock.view_menu, "Check this computer")
     assert started.wait(5)
     dock.findChild(DoctorDialog).close()
     wait_until(stopped.is_set)

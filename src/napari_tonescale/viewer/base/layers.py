@@ -157,6 +157,13 @@ def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: A
     )
 
 
+def widen_slider(layer: Image, low: float, high: float) -> None:
+    """Let napari's contrast slider reach these values. The contrast limits stay."""
+    least, most = layer.contrast_limits_range
+    if low < least or high > most:
+        layer.contrast_limits_range = (min(least, low), max(most, high))
+
+
 def add_quietly(viewer: ViewerModel, layer: Layer, index: int | None = None) -> None:
     """Add a layer and leave the selection as it is."""
     selected = list(viewer.layers.selection)

@@ -23,6 +23,7 @@ from napari_tonescale.viewer.base import layers
 RAS_TO_WORLD = np.array([[0, 0, 1.0], [0, -1, 0], [-1, 0, 0]])
 _REVERSED = np.eye(4)[[2, 1, 0, 3]]
 """Between (x, y, z) and (z, y, x)."""
+_MISPLACED = "mm out of place"
 _NEGLIGIBLE_MM = 0.1
 
 
@@ -113,10 +114,15 @@ def _misplacement_note(mm: float) -> str:
     if mm > _NEGLIGIBLE_MM:
         decimals = 1 if mm < 10 else 0
         return (
-            f"Up to {mm:.{decimals}f} mm out of place: the series is oblique, tilted or "
+            f"Up to {mm:.{decimals}f} {_MISPLACED}: the series is oblique, tilted or "
             "uneven, and is shown on its own grid. Resample puts it in place."
         )
     return ""
+
+
+def is_misplaced(layer: Layer) -> bool:
+    """Whether a layer is drawn visibly away from its true place, which resampling mends."""
+    return any(_MISPLACED in note for note in layers.facts(layer).get("notes", ()))
 
 
 def oriented_place(layer: Layer) -> layers.Place | None:

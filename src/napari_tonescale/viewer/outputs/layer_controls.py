@@ -11,7 +11,7 @@ from qtpy.QtCore import QTimer
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base import colormaps
+from napari_tonescale.viewer.base import colormaps, layers
 from napari_tonescale.viewer.base.shading import colour_scale
 from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs import texels
@@ -58,6 +58,13 @@ class LayerControls:
                 layer.contrast_limits = settings.limits
             if not math.isclose(layer.gamma, settings.gamma):
                 layer.gamma = settings.gamma
+
+    def widen_slider(self, low: float, high: float) -> None:
+        """Let the contrast slider reach these values, also after `restore`."""
+        with self._writing():
+            layers.widen_slider(self._layer, low, high)
+        least, most = self._original["contrast_limits_range"]
+        self._original["contrast_limits_range"] = [min(least, low), max(most, high)]
 
     def set_colormap(self, settings: texels.LayerSettings, deferred: bool = False) -> None:
         """Set one of napari's colormaps, or ours with new texels.

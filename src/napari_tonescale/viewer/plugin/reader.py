@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Labels
+from napari.layers import Image, Labels, Layer
 from napari.utils import progress
 from qtpy.QtCore import QCoreApplication
 
@@ -15,6 +15,7 @@ from napari_tonescale.io.files import PathLike
 from napari_tonescale.io.images.finding import holds_images, read_image
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.progress import watching
+from napari_tonescale.stack.source import Source
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
@@ -58,12 +59,21 @@ def _watch_for_new_layers() -> None:
 
 def _on_layer_inserted(viewer: ViewerModel, event: Any) -> None:
     layer = event.value
+    _widen_slider(layer)
     show_file_presentation(viewer, layer)
     planes.show_acquired_plane(viewer, layer)
     if isinstance(layer, Labels) and not layer.visible and event.index:
         # napari selects the newest layer. After a hidden overlay, select its image instead.
         image = viewer.layers[event.index - 1]
         soon(partial(layers.select, viewer, [image]))
+
+
+def _widen_slider(layer: Layer) -> None:
+    """napari's slider would span only the file's window. No other slice is read to mend that."""
+    facts = layers.facts(layer)
+    if isinstance(layer, Image) and not layer.rgb and "presentation" in facts:
+        in_view = Source(napari_private.drawn_slice(layer), facts.get("padding"))
+        layers.widen_slider(layer, *in_view.overview().range)
 
 
 @contextmanager

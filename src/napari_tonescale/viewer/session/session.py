@@ -296,10 +296,20 @@ class Session:
         self._remember_if_shown()
         self.changed.emit()
 
-    def reset(self) -> None:
-        """Restore the layer exactly. The stack can be had back with `undo`."""
+    def reset(self, undone: Callable[[], None] | None = None) -> None:
+        """Restore the layer exactly. `undo` brings back all of it, and then calls ``undone``."""
+        output = self.preferred_output
+        colours = self.chosen_colours
+
+        def restore() -> None:
+            self.preferred_output = output
+            self.chosen_colours = colours
+            if undone is not None:
+                undone()
+
         self.jobs.cancel()
-        self.history.record(self.opening)
+        if self.stack != self.opening or output == "live" or undone is not None:
+            self.history.record(self.opening, restore=restore)
         self.chosen_colours = colour_scale(Recipe(self.opening.steps))
         self.state = self._state_after_reset
         self.temporary_view = None

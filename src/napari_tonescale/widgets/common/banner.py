@@ -77,6 +77,7 @@ class Banner(QWidget):
         """Keep to the top edge of this widget."""
         self._covered = widget
         widget.installEventFilter(self)
+        self._place()
 
     def show_activity(self, busy: bool) -> None:
         """Show or hide the progress bar."""

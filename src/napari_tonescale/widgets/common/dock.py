@@ -85,8 +85,15 @@ class Dock(QWidget):
         self._tab_timer.start(0)  # By then napari has put the dock into its window.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
-    def lay_out(self, *items: QWidget | QLayout, growing: QWidget) -> None:
-        """Put widgets in a column that scrolls only if it must, and start following the viewer."""
+    def lay_out(
+        self, *items: QWidget | QLayout, growing: QWidget, when_empty: QWidget | None = None
+    ) -> None:
+        """Put widgets in a column that scrolls only if it must, and start following the viewer.
+
+        ``when_empty`` takes their place while there is no subject.
+        """
+        self._growing = growing
+        self._when_empty = when_empty
         self.body = QWidget()
         parts.column(self.body, *items).setStretchFactor(growing, 1)
         self.scroll_area = QScrollArea()
@@ -94,7 +101,9 @@ class Dock(QWidget):
         self.scroll_area.setWidgetResizable(True)
         self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
         self.scroll_area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        parts.column(self, self.scroll_area, margin=4)
+        layout = parts.column(self, self.scroll_area, margin=4)
+        if when_empty is not None:
+            layout.addWidget(when_empty)
         self._banner.place_over(growing)
         self.setMinimumWidth(340)
         self._open()
@@ -189,10 +198,11 @@ class Dock(QWidget):
             self.message.say("This graphics driver cannot draw a split.", warning=True)
 
     def add_new_layer(self) -> None:
-        """Keep the subject's result as a layer. The subject stays selected, under it."""
+        """Keep the subject's result as a layer, which becomes the subject."""
+        source_name = self.subject().layer.name
 
         def tell(layer: Image) -> None:
-            self.message.say(f"Added “{layer.name}” on top. Select it to save it.")
+            self.message.say(f"Added “{layer.name}”. Select “{source_name}” to go on editing.")
 
         toned_layers.add_in_background(self.subject(), tell)
 
@@ -365,6 +375,10 @@ class Dock(QWidget):
             connections.add_with_event(
                 session.jobs.failed, lambda text: self.message.say(text, warning=True)
             )
+        if self._when_empty is not None:
+            self.scroll_area.setVisible(session is not None)
+            self._when_empty.setVisible(session is None)
+            self._banner.place_over(self._when_empty if session is None else self._growing)
         self.on_session()
         self._on_stack_changed()
 
@@ -376,6 +390,9 @@ class Dock(QWidget):
         if self.session is not None and self.session.stack is not self._last_stack:
             self._last_stack = self.session.stack
             self.message.say("")  # It was about another stack.
+            if hidden := toned_layers.uncover_source(self.session):
+                names = ", ".join(f"“{layer.name}”" for layer in hidden)
+                self.message.say(f"Hid {names}, so that you see this edit.")
         self.on_change()
         self.redraw_soon()
 

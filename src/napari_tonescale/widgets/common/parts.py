@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QComboBox,
@@ -17,6 +18,7 @@ from qtpy.QtWidgets import (
     QMessageBox,
     QPushButton,
     QSizePolicy,
+    QToolButton,
     QVBoxLayout,
     QWidget,
 )
@@ -25,6 +27,13 @@ PRESSED_STYLE = "QPushButton:checked, QPushButton:pressed { background: #1f6fc0;
 _WARNING_STYLE = (
     "QLabel { background: #f0c060; color: #201800; padding: 2px 4px; border-radius: 2px }"
 )
+_SPLIT_STYLE = """
+    QToolButton {{ background: {primary}; border-radius: 2px; padding: 3px 18px 3px 3px }}
+    QToolButton:hover {{ background: {highlight} }}
+    QToolButton:pressed {{ background: {current} }}
+    QToolButton::menu-button {{ border: none; border-left: 1px solid {background}; width: 16px }}
+    QToolButton::menu-arrow {{ image: url("theme_{id}:/drop_down_50.svg"); width: 10px }}
+"""
 
 
 class Text(QLabel):
@@ -81,7 +90,35 @@ def toggle_button(label: str, tip: str, clicked: Callable[[], object]) -> QPushB
 def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushButton:
     """A button whose menu is filled afresh each time it opens."""
     made = button(label, tip)
-    menu = QMenu(made)
+    made.setMenu(_refilled_menu(made, fill))
+    return made
+
+
+class SplitButton(QToolButton):
+    """A click does the usual thing, and the arrow beside it opens a menu of the rest."""
+
+    def __init__(
+        self, label: str, tip: str, clicked: Callable[[], object], fill: Callable[[QMenu], None]
+    ) -> None:
+        super().__init__()
+        self._theme = ""
+        self.setText(label)
+        self.setToolTip(tooltip(tip))
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Minimum, QSizePolicy.Policy.Preferred)
+        self.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
+        self.setMenu(_refilled_menu(self, fill))
+        self.clicked.connect(lambda *_: clicked())
+
+    def use_theme(self, name: str) -> None:
+        """Look like a push button, since napari's themes have no style for this kind."""
+        if name != self._theme:
+            self._theme = name
+            self.setStyleSheet(_SPLIT_STYLE.format(**get_theme(name).to_rgb_dict()))
+
+
+def _refilled_menu(owner: QWidget, fill: Callable[[QMenu], None]) -> QMenu:
+    menu = QMenu(owner)
     menu.setToolTipsVisible(True)
 
     def refill() -> None:
@@ -91,20 +128,31 @@ def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushBut
         fill(menu)
 
     menu.aboutToShow.connect(refill)
-    made.setMenu(menu)
-    return made
+    return menu
 
 
-def add_action(menu: QMenu, label: str, chosen: Callable[[], object], tip: str = "") -> None:
+def add_action(
+    menu: QMenu, label: str, chosen: Callable[[], object], tip: str = "", enabled: bool = True
+) -> None:
     """Add a menu entry whose label may be a user's text."""
     action = menu.addAction(label.replace("&", "&&"))  # Qt takes a lone & for a shortcut.
     action.setToolTip(tooltip(tip))
+    action.setEnabled(enabled)
     action.triggered.connect(lambda *_: chosen())
 
 
-def add_switch(menu: QMenu, label: str, is_on: bool, switched: Callable[[bool], object]) -> None:
+def add_switch(
+    menu: QMenu,
+    label: str,
+    is_on: bool,
+    switched: Callable[[bool], object],
+    tip: str = "",
+    enabled: bool = True,
+) -> None:
     """Add a menu entry with a tick."""
     action = menu.addAction(label)
+    action.setToolTip(tooltip(tip))
+    action.setEnabled(enabled)
     action.setCheckable(True)
     action.setChecked(is_on)
     action.toggled.connect(switched)

@@ -11,6 +11,11 @@ from napari_tonescale.model import summary_line
 from napari_tonescale.stack.steps import Linearize, Pizer, Step, Window
 from napari_tonescale.widgets.common import fields, parts
 
+_RARE_CONTROLS: dict[type[Step], tuple[str, ...]] = {
+    Window: ("min", "max", "function"),
+    Pizer: ("max_level",),
+}
+
 
 class StepEditor(QWidget):
     """Calls ``edited(make)``, where ``make()`` gives the changed step or raises why it cannot."""
@@ -22,13 +27,19 @@ class StepEditor(QWidget):
         self._unit = ""
         self.form: fields.Form | None = None
         self.about = parts.Text()
-        self._layout = parts.column(self, self.about)
+        self.more = parts.toggle_button(
+            "More", "Show the settings that are seldom needed", self._fold
+        )
+        self._buttons = parts.row(self.more, shares=(0,))
+        self._layout = parts.column(self, self.about, self._buttons)
         self._layout.addStretch()
-        # Room for the longest form, so that the buttons stay put when another step is selected.
-        self.setMinimumHeight(125)
+
+    def add_beside_more(self, widget: QWidget) -> None:
+        """Put a widget in the row under the step's controls."""
+        self._buttons.insertWidget(self._buttons.count() - 1, widget, 1)
 
     def add_below(self, widget: QWidget) -> None:
-        """Put a widget under the step's description."""
+        """Put a widget under all the others."""
         self._layout.insertWidget(self._layout.count() - 1, widget)
 
     def show_step(self, step: Step | None, unit: str = "") -> None:
@@ -46,6 +57,14 @@ class StepEditor(QWidget):
             self.about.say("")
         else:
             self.about.say(_describe(step))
+        self._fold()
+
+    def _fold(self) -> None:
+        rare = _RARE_CONTROLS.get(type(self._step), ()) if self._step is not None else ()
+        self.more.setVisible(bool(rare))
+        if self.form is not None:
+            for name in rare:
+                self.form.show_row(name, self.more.isChecked())
 
     def _build(self, step: Step, unit: str) -> fields.Form:
         form = fields.Form(step, self._on_control, unit)
@@ -94,9 +113,15 @@ def _has_many_controls(step: Step) -> bool:
 
 def _describe(step: Step) -> str:
     if isinstance(step, Pizer):
-        curve = step.curve
-        origin = "" if curve.origin == "unstated" else f" ({curve.origin})"
-        return f"{curve.name}{origin}: visible steps from black to white (PDR) {curve.pdr:.1f}"
+        name = _with_origin(step.curve.name, step.curve.origin)
+        return f"{name}: {step.curve.pdr:.1f} just-noticeable differences from black to white"
     if isinstance(step, Linearize):
-        return f"{step.profile.name} ({step.profile.origin}). {step.profile.description}"
+        name = _with_origin(step.profile.name, step.profile.origin)
+        return f"{name}. {step.profile.description}"
     return summary_line(step)
+
+
+def _with_origin(name: str, origin: str) -> str:
+    if origin == "unstated" or origin in name:
+        return name
+    return f"{name} ({origin})"

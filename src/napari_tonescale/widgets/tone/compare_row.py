@@ -17,23 +17,36 @@ from napari_tonescale.viewer.tools.navigation.interaction import REFERENCE_KEY
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
+_HOLD = "hold"
+
 
 class CompareRow(QWidget):
-    """How to compare, with what, and a button to hold."""
+    """How to compare and with what, shown while the dock's Compare ``button`` is on."""
 
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
         self._peeking: tuple[Session, CanvasLabel] | None = None
         self._reference_is_chosen = False
+        self._usual_mode = "split"
+        self.button = parts.toggle_button(
+            "Compare",
+            f"Show the picture before and after. Holding {REFERENCE_KEY} flips between them.",
+            self._toggle,
+        )
         self.mode = parts.choice(
-            [("Compare off", None), ("Side by side", "side by side"), ("Split", "split")],
+            [
+                ("Compare off", None),
+                ("Split", "split"),
+                ("Side by side", "side by side"),
+                ("Hold to flip", _HOLD),
+            ],
             "Show the reference on the left and the result on the right",
             dock.guarded(self._restart),
         )
         self.against = parts.choice(
             [("vs original", "original"), ("vs unlinearized", "unlinearized")],
-            "The reference: the layer as it was opened, or this stack without its linearization",
+            "The reference: the layer as it was opened, or these steps without linearization",
             dock.guarded(self._choose_reference),
         )
         self.hold = parts.button(
@@ -48,9 +61,17 @@ class CompareRow(QWidget):
     def show_comparison(self) -> None:
         """Follow the viewer's comparison, also one that another dock began."""
         comparison = comparison_in(self._dock.viewer)
-        parts.choose_quietly(self.mode, comparison and comparison.mode)
+        if comparison is not None or self.mode.currentData() != _HOLD:
+            parts.choose_quietly(self.mode, comparison and comparison.mode)
         self.against.setEnabled(comparison is self._dock.comparison)
-        self.hold.setEnabled(comparison is None)
+        mode = self.mode.currentData()
+        self.hold.setVisible(mode == _HOLD)
+        self.button.setChecked(mode is not None)
+        self.setVisible(mode is not None)
+
+    def choose_mode(self, mode: str | None) -> None:
+        """Begin to compare in a mode, or stop with None."""
+        self.mode.setCurrentIndex(self.mode.findData(mode) if mode else 0)
 
     def follow_stack(self, is_new_layer: bool = False) -> None:
         """Until the user picks a reference, it is the one that suits the stack."""
@@ -90,6 +111,9 @@ class CompareRow(QWidget):
         if comparison := comparison_in(self._dock.viewer):
             comparison.close()
 
+    def _toggle(self) -> None:
+        self.choose_mode(self._usual_mode if self.button.isChecked() else None)
+
     def _choose_reference(self) -> None:
         self._reference_is_chosen = True
         self.follow_stack()
@@ -98,7 +122,10 @@ class CompareRow(QWidget):
         mode = self.mode.currentData()
         try:
             self.stop()
-            if mode is not None:
+            self._usual_mode = mode or self._usual_mode
+            if mode == _HOLD:
+                parts.choose_quietly(self.mode, _HOLD)  # Ending a comparison has reset it.
+            elif mode is not None:
                 sides = against_reference(self._dock.subject(), self.against.currentData())
                 self._dock.start_comparison(mode, sides)
         finally:

@@ -29,9 +29,10 @@ class CurvePlot(Plot):
 
     def __init__(self) -> None:
         tip = (
-            "Histogram (log scale) and the composed curve. Drag the orange lines to set the window."
+            "The histogram (log scale), and the curve of all steps together. "
+            "Drag the orange lines to set the window."
         )
-        super().__init__("recorded value", "level", tip, height=120)
+        super().__init__("recorded value", "gray level", tip, height=90)
         self.setYRange(0, 255, padding=0.04)
         self.getAxis("left").setTicks([[(0, "0"), (128, "128"), (255, "255")]])
         self.bars = pg.PlotCurveItem(pen=None, brush=GRAY + "80", fillLevel=0)
@@ -91,7 +92,9 @@ class CurvePlot(Plot):
         self.plain_curve.setVisible(plain is not None)
         self._place_handles([])
         title = f"recorded value ({html.escape(unit)})" if unit else "recorded value"
-        self._name_axes(title, "level" if colour_index is None else "place on scale", histogram)
+        self._name_axes(
+            title, "gray level" if colour_index is None else "place on scale", histogram
+        )
 
     def show_free_curve(self, step: FreeCurve, reaching: Histogram) -> None:
         """Plot one free curve against the tones that reach it."""
@@ -100,7 +103,7 @@ class CurvePlot(Plot):
         self._draw(tones, step(tones), reaching, with_edges=False)
         self.plain_curve.hide()
         self._place_handles(list(step.points))
-        self._name_axes("tone into this step", "level", reaching)
+        self._name_axes("tone into this step", "gray level", reaching)
 
     def _name_axes(self, title: str, output: str, histogram: Histogram) -> None:
         if histogram.sampled:

@@ -23,8 +23,8 @@ _GRAY_TIP = (
     "and how many distinct grays this layer's values get"
 )
 _COLOUR_TIP = (
-    "The colour scale as given, and as shown once it is evened and linearized. Its steps are "
-    "CIEDE2000 differences of 1, on the profile's display or else on an sRGB one."
+    "The colour scale as given, and as shown once it is evened and linearized. A just-noticeable "
+    "step is a CIEDE2000 difference of 1, on the profile's display or else on an sRGB one."
 )
 
 

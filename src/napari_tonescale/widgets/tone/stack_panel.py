@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.recipe import Recipe
@@ -16,6 +16,7 @@ from napari_tonescale.stack.steps import (
     Pizer,
     Stage,
     Step,
+    Window,
 )
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.viewer_display import display_of
@@ -25,16 +26,21 @@ from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.step_editor import StepEditor
-from napari_tonescale.widgets.tone import step_menu
+from napari_tonescale.widgets.tone import step_menu, undo_keys, window_menu
 from napari_tonescale.widgets.tone.curve_plot import CurvePlot
+from napari_tonescale.widgets.tone.linearize_menu import OPEN_TIP, LinearizeMenu, Make
 from napari_tonescale.widgets.tone.ramps import Ramps
 from napari_tonescale.widgets.tone.step_list import StepList
+
+_PLOT_SHARE = 0.58
+_EDITOR_HEIGHT = 130
+"""Room for the usual steps' controls, so that nothing moves when another step is selected."""
 
 
 class StackPanel(QWidget):
     """Every edit goes to the dock's session, and comes back through `show_stack`."""
 
-    def __init__(self, dock: Dock) -> None:
+    def __init__(self, dock: Dock, reset: Callable[[], None]) -> None:
         super().__init__()
         self._dock = dock
         self._display = display_of(dock.viewer)
@@ -49,10 +55,16 @@ class StackPanel(QWidget):
         self.steps.currentRowChanged.connect(lambda _: self._show_selected())
         self.steps.currentRowChanged.connect(lambda _: dock.redraw_soon())
         self.editor = StepEditor(guarded(self._replace_selected))
+        self.linearizing = LinearizeMenu(dock, guarded(self._add))
         self.own_curve = parts.menu_button(
             "Use your own display's curve",
             "Only a curve of your own display linearizes it",
-            partial(step_menu.fill_own_curve, dock=dock, add=guarded(self._add)),
+            guarded(self.linearizing.fill_own),
+        )
+        self.presets = parts.menu_button(
+            "Presets",
+            "Windows by name, with their keys, or fitted to a region",
+            guarded(partial(window_menu.fill, dock=dock)),
         )
         self.scope = parts.choice(
             [("For this layer", False), ("For the whole viewer", True)],
@@ -60,48 +72,78 @@ class StackPanel(QWidget):
             "remembered for this monitor. napari's screenshots then hold it.",
             guarded(self._change_scope),
         )
-        self.editor.add_below(self.scope)
+        self.editor.add_beside_more(self.presets)
+        self.editor.add_beside_more(self.scope)
         self.editor.add_below(self.own_curve)
-        self.add = parts.menu_button(
-            "Add", "Add a step", guarded(partial(step_menu.fill, dock=dock, add=guarded(self._add)))
+        fill_add = partial(
+            step_menu.fill, dock=dock, add=guarded(self._add), linearizing=self.linearizing
+        )
+        self.add = parts.menu_button("Add", "Add a step", guarded(fill_add))
+        self.linearize = parts.SplitButton(
+            "Linearize…",
+            f"{OPEN_TIP}. The arrow has saved profiles, measuring and examples.",
+            self.linearizing.open,
+            guarded(self.linearizing.fill),
         )
         self.remove = parts.button("Remove", "Remove the selected step", guarded(self._remove))
-        self.up = parts.button(
-            "↑", "Run the selected step earlier", partial(guarded(self._shift), -1)
-        )
-        self.down = parts.button(
-            "↓", "Run the selected step later", partial(guarded(self._shift), 1)
-        )
         self.undo = parts.button(
-            "Undo", "Take back the last edit", guarded(lambda: dock.subject().undo())
+            "Undo",
+            f"Take back the last edit ({undo_keys.UNDO_NAME})",
+            guarded(lambda: dock.subject().undo()),
         )
-        self.redo = parts.button("Redo", "Make it again", guarded(lambda: dock.subject().redo()))
+        self.reset = parts.button("Reset", "Restore the layer exactly as it was", reset)
         buttons = parts.row(
-            self.add,
-            self.remove,
-            self.up,
-            self.down,
-            self.undo,
-            self.redo,
-            shares=(2, 2, 1, 1, 2, 2),
+            self.add, self.linearize, self.remove, self.undo, self.reset, shares=(3, 5, 3, 3, 3)
         )
         layout = parts.column(self, self.plot, self.ramps, self.steps, buttons, self.editor)
-        layout.setStretch(0, 3)
-        layout.setStretch(2, 2)
+        # The plot and the list fill up to their greatest heights before the editor grows.
+        layout.setStretchFactor(self.plot, 1000)
+        layout.setStretchFactor(self.steps, 1000)
+        layout.setStretchFactor(self.editor, 1)
+
+    def share_height(self, height: int) -> None:
+        """Divide a height among the plot, the list and the selected step's controls."""
+        spare = height - _EDITOR_HEIGHT
+        plot_height = max(round(_PLOT_SHARE * spare), self.plot.minimumHeight())
+        self.plot.setMaximumHeight(plot_height)
+        self.steps.setMaximumHeight(max(spare - plot_height, self.steps.minimumHeight()))
+
+    def add_menu_entries(self, menu: QMenu) -> None:
+        """Add the edits that have no button."""
+        guarded = self._dock.guarded
+        session = self._dock.subject()
+        row = self.steps.currentRow()
+        is_own = 0 <= row < len(session.stack)
+        shift = guarded(self._shift)
+        parts.add_action(
+            menu, "Move the selected step up", partial(shift, -1), enabled=is_own and row > 0
+        )
+        parts.add_action(
+            menu,
+            "Move the selected step down",
+            partial(shift, 1),
+            enabled=is_own and row < len(session.stack) - 1,
+        )
+        parts.add_action(
+            menu,
+            f"Redo\t{undo_keys.REDO_NAME}",
+            guarded(session.redo),
+            enabled=bool(session.history.future),
+        )
+        window_menu.fill(menu.addMenu("Window presets"), self._dock)
 
     def show_stack(self) -> None:
         """Bring the list, the buttons and the controls up to date."""
         session = self._dock.session
         self.steps.show_stack(session.stack if session else Stack(), self._display.step)
         self.undo.setEnabled(bool(session and session.history.past))
-        self.redo.setEnabled(bool(session and session.history.future))
         self._show_selected()
 
     def show_plot(self, tone_map: ToneMap | None, whole_range: bool) -> None:
         """Redraw the histogram and the curve."""
         session = self._dock.session
         step = self._selected
-        for themed in (self.plot, self.steps):
+        for themed in (self.plot, self.steps, self.linearize):
             themed.use_theme(self._dock.viewer.theme)
         of_viewer = self._display.active_step
         if session is not None and not self._display.acts_on(session.stack, session.layer):
@@ -172,14 +214,13 @@ class StackPanel(QWidget):
         step = self._selected
         row = self.steps.currentRow()
         self.editor.show_step(step, self._unit)
-        self.own_curve.setVisible(isinstance(step, Pizer))
+        is_example = isinstance(step, Pizer) and step.curve.origin in ("invented", "modelled")
+        self.own_curve.setVisible(is_example)
+        self.presets.setVisible(step is None or isinstance(step, Window | Autoscale))
         self.remove.setEnabled(step is not None)
         is_viewers = self._is_viewers(row)
         self.scope.setVisible(isinstance(step, Linearize | Pizer) and not self._is_a_scales(row))
         parts.choose_quietly(self.scope, is_viewers)
-        last_row = len(self._dock.session.stack) - 1 if self._dock.session else -1
-        self.up.setEnabled(step is not None and row > 0 and not is_viewers)
-        self.down.setEnabled(step is not None and row < last_row)
 
     def _is_a_scales(self, row: int) -> bool:
         """A JND curve ahead of a colour scale belongs to that scale, and not to the display."""
@@ -194,7 +235,7 @@ class StackPanel(QWidget):
         if select is not None:
             self.steps.setCurrentRow(select)
 
-    def _add(self, make: step_menu.Make) -> None:
+    def _add(self, make: Make) -> None:
         stack = self._dock.subject().stack
         if (step := make()) is None:
             return

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Step
 
-_HEIGHT = 79
+_HEIGHT = 61
 _STYLE = """
     QListWidget::item {{ height: 19px; color: {text} }}
     QListWidget::indicator {{
@@ -33,11 +33,7 @@ class StepList(QListWidget):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMinimumHeight(_HEIGHT)
         self._theme = ""
-        self.itemChanged.connect(
-            lambda item: self.toggled.emit(
-                self.row(item), item.checkState() == Qt.CheckState.Checked
-            )
-        )
+        self.itemChanged.connect(self._on_ticked)
 
     def sizeHint(self) -> QSize:
         return QSize(200, _HEIGHT)
@@ -68,6 +64,12 @@ class StepList(QListWidget):
         if self.currentRow() < 0 and steps:
             self.setCurrentRow(0)
         self.blockSignals(False)
+
+    def _on_ticked(self, item: QListWidgetItem) -> None:
+        row = self.row(item)
+        is_ticked = item.checkState() == Qt.CheckState.Checked
+        self.setCurrentRow(row)
+        self.toggled.emit(row, is_ticked)
 
     def dropEvent(self, event: QDropEvent) -> None:
         target = self.indexAt(event.position().toPoint()).row()

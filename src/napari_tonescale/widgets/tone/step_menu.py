@@ -2,26 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from napari.layers import Image
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from qtpy.QtWidgets import QMenu
 
-from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
-from napari_tonescale.io.calibration.profile_files import read_profile
 from napari_tonescale.io.colour_scales.palettes import DICOM_PALETTES, dicom_palette
 from napari_tonescale.io.colour_scales.reading import read_colour_scale
-from napari_tonescale.io.settings import saved_profiles
 from napari_tonescale.model import summary_line
 from napari_tonescale.stack.steps import (
     STEP_TYPES,
     ColourScale,
-    Linearize,
     MatchBands,
-    Pizer,
     Stage,
-    Step,
     Window,
 )
 from napari_tonescale.viewer.base import colormaps
@@ -29,11 +22,10 @@ from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.tone.linearize_menu import LinearizeMenu, Make
 
-Make = Callable[[], Step | None]
 
-
-def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
+def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None], linearizing: LinearizeMenu) -> None:
     """Fill a menu whose entries call ``add(make)``; ``make`` gives None if the user cancels."""
 
     def offer(parent: QMenu, label: str, make: Make, tip: str = "") -> None:
@@ -80,35 +72,10 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
     offer(colours, "From a file…", lambda: _ask_colours(dock), summary_line(ColourScale))
 
     linearize = menu.addMenu("Linearize")
-    offer(linearize, "From a JND curve file…", lambda: _ask_curve(dock), summary_line(Pizer))
-    for path in sorted(EXAMPLES.glob("jnd-*")):
-        offer(linearize, f"Example: {path.stem}", partial(_pizer, path))
-    linearize.addSeparator()
-    for name, profile in saved_profiles().items():
-        offer(
-            linearize, f"Profile: {name}", partial(Linearize, profile=profile), profile.description
-        )
-    offer(linearize, "From a profile file…", lambda: _ask_profile(dock), summary_line(Linearize))
+    linearizing.fill(linearize)
     linearize.addSeparator()
     offer_stages(linearize, Stage.DISPLAY)
     offer_stages(menu.addMenu("Halftone"), Stage.HALFTONE, Stage.SIMULATE)
-
-
-def fill_own_curve(menu: QMenu, dock: Dock, add: Callable[[Make], None]) -> None:
-    """Fill a menu with the ways to replace an example's JND curve with the user's own."""
-
-    def calibrate() -> None:
-        window = dock.viewer.window
-        frame, _ = window.add_plugin_dock_widget("napari-tonescale", "Display calibration")
-        frame.show()
-        frame.raise_()
-
-    parts.add_action(menu, "Measure it, by eye or with a photometer…", calibrate)
-    parts.add_action(menu, "From a JND curve file…", partial(add, lambda: _ask_curve(dock)))
-    for name, profile in saved_profiles().items():
-        parts.add_action(
-            menu, f"Profile: {name}", partial(add, partial(Linearize, profile=profile))
-        )
 
 
 def _new_window(dock: Dock) -> Window:
@@ -119,21 +86,7 @@ def _new_window(dock: Dock) -> Window:
     return Window.from_range(0, 1) if has_window else windowing.present_window(session)
 
 
-def _pizer(path: Path) -> Pizer:
-    return Pizer(curve=read_jnd_curve(path))
-
-
-def _ask_curve(dock: Dock) -> Pizer | None:
-    path = parts.ask_open(dock, "Load a JND curve", "JND curves (*.csv *.tsv *.txt *.json)")
-    return _pizer(path) if path else None
-
-
 def _ask_colours(dock: Dock) -> ColourScale | None:
     kinds = "Colour scales (*.lut *.clut *.csv *.tsv *.txt *.dcm)"
     path = parts.ask_open(dock, "Load a colour scale", kinds)
     return read_colour_scale(path) if path else None
-
-
-def _ask_profile(dock: Dock) -> Linearize | None:
-    path = parts.ask_open(dock, "Load a display profile", "Display profiles (*.json)")
-    return Linearize(profile=read_profile(path)) if path else None

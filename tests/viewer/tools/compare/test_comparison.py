@@ -17,12 +17,12 @@ def state(viewer):
 
 
 @pytest.mark.parametrize("mode", ["Side by side", "Split"])
-@pytest.mark.parametrize("output", ["As colormap", "As live layer"])
+@pytest.mark.parametrize("output", ["colormap", "live"])
 def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode, output):
     above_the_compared_rows = ct_layer.data_to_world((15, 100))
     viewer.add_points([above_the_compared_rows], size=2, units=ct_layer.units)
     viewer.layers.selection.active = ct_layer
-    dock.output.setCurrentText(output)
+    dock.session.set_output(output)
     viewer.scene.camera.zoom *= 2
     before = state(viewer)
     dock.compare.mode.setCurrentText(mode)
@@ -52,7 +52,7 @@ def line_on_canvas(viewer):
 
 
 def test_by_default_only_linearization_differs_and_the_line_stays_put(viewer, dock, ct_layer, ct):
-    choose(dock.presets, "CT: Bone")
+    choose(dock.panel.presets, "CT: Bone")
     viewer.scene.camera.zoom, viewer.scene.camera.center = 40, (0, 90, 40)
     dock.compare.mode.setCurrentText("Split")
     x = canvas(viewer).width() // 2

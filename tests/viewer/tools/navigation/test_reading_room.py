@@ -99,7 +99,7 @@ def test_the_marker_is_in_the_right_corner_under_the_right_letters(
         layer.data_to_world(np.argwhere(layer.data == 1000).mean(axis=0)), MARKER[::-1]
     )
     for plane, (wanted, side) in VIEWS.items():
-        click(dock.reading.planes[plane])
+        dock.reading.plane.setCurrentText(plane.title())
         viewer.dims.point = MARKER[::-1]
         settle(dock)
         assert (letters(viewer), marker_corner(viewer)) == (wanted, ("top", side))
@@ -137,14 +137,14 @@ def test_corner_text_and_the_wheel(viewer, dock, tmp_path):
     write_phantom(tmp_path / "in", "axial")
     opened(viewer, dock, tmp_path / "in")
     assert texts(viewer)["bottom_left"] == "W 1000  L 500 HU\nnot linearized"
-    choose(dock.reading.view, "Wheel")
+    choose(dock.view_menu, "Wheel")
     zoom = viewer.scene.camera.zoom
     assert wheel(Qt.KeyboardModifier.NoModifier) == ("slice 8 of 13\nS 32.0 mm", zoom)
     assert wheel(Qt.KeyboardModifier.ControlModifier) == (
         "slice 8 of 13\nS 32.0 mm",
         pytest.approx(1.2 * zoom),
     )
-    choose(dock.reading.view, "Corner text")
+    choose(dock.view_menu, "Corner text")
     assert len(texts(viewer)) == 4
     assert dock.scroll_area.verticalScrollBar().maximum() == 0
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import ColourScale, FineGrays
+from napari_tonescale.stack.steps import ColourScale, FineGrays, Step
 from napari_tonescale.viewer.base.shading import colour_scale
 from napari_tonescale.viewer.session import Session
 
@@ -51,4 +51,13 @@ def against_reference(session: Session, against: Reference) -> Sides:
     """A reference, and the layer's stack."""
     only_linearization_differs = against == usual_reference(as_seen(session)) == "unlinearized"
     right_label = "linearized" if only_linearization_differs else "result"
-    return {against: lambda: reference(session, against), right_label: lambda: session.shown_stack}
+    is_original = _enabled(reference(session, against)) == _enabled(reference(session, "original"))
+    left_label = "original" if is_original else against
+    return {
+        left_label: lambda: reference(session, against),
+        right_label: lambda: session.shown_stack,
+    }
+
+
+def _enabled(stack: Stack) -> list[Step]:
+    return [step for step in stack if step.enabled]

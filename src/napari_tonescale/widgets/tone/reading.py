@@ -3,7 +3,7 @@
 from functools import partial
 
 from napari.layers import Image
-from qtpy.QtWidgets import QMenu, QWidget
+from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.tools.navigation import planes
@@ -15,44 +15,37 @@ from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone.doctor_dialog import DoctorDialog
 
 
-class ReadingRow(QWidget):
-    """A row of buttons for volumes, and a ``view`` menu for the dock to place.
+class Reading:
+    """The ``plane`` box and the ``resample`` button for the dock to place, and menu entries.
 
     Nothing is written on the canvas unless ``writes``.
     """
 
     def __init__(self, dock: Dock) -> None:
-        super().__init__()
         self._dock = dock
         self._corner_text = CornerText(dock.viewer)
         self._shows_corners = True
         self._wheel: SliceWheel | None = None
         self.writes = True
-        self.planes = {
-            plane: parts.toggle_button(
-                plane.title(),
-                f"Show the {plane} plane ({key})",
-                partial(dock.guarded(self._show_plane), plane),
-            )
-            for plane, key in planes.KEYS.items()
-        }
+        keys = ", ".join(planes.KEYS.values())
+        self.plane = parts.choice(
+            [(plane.title(), plane) for plane in planes.PLANES],
+            f"The plane in view ({keys})",
+            dock.guarded(self._show_plane),
+        )
         self.resample = parts.button(
             "Resample",
             "Add a copy on an even upright grid, for a tilted, uneven or oblique series",
             partial(dock.guarded(self._resample), None),
         )
-        self.view = parts.menu_button(
-            "View", "Corner text, the wheel, resampling and a check of the drawing", self._fill_menu
-        )
-        parts.column(self, parts.row(*self.planes.values(), self.resample))
 
     def show_buttons(self) -> None:
-        """Offer the planes if the layer has any."""
+        """Offer the planes if the layer has any, and resampling if it is out of place."""
         session = self._dock.session
-        in_view = planes.plane_in_view(self._dock.viewer)
-        self.setVisible(session is not None and planes.has_planes(session.layer))
-        for plane, button in self.planes.items():
-            button.setChecked(plane == in_view)
+        has_planes = session is not None and planes.has_planes(session.layer)
+        self.plane.setVisible(has_planes)
+        parts.choose_quietly(self.plane, planes.plane_in_view(self._dock.viewer))
+        self.resample.setVisible(has_planes and placing.is_misplaced(self._dock.subject().layer))
 
     def refresh(self) -> None:
         """Follow the layer, its window and the view."""
@@ -75,11 +68,13 @@ class ReadingRow(QWidget):
         self.use_wheel(False)
         self._corner_text.clear()
 
-    def _fill_menu(self, menu: QMenu) -> None:
+    def add_menu_entries(self, menu: QMenu) -> None:
+        """Add the corner text, the wheel, resampling and the check of the drawing."""
         parts.add_switch(menu, "Corner text", self._shows_corners, self.show_corners)
         parts.add_switch(
             menu, "Wheel steps through slices (Ctrl zooms)", self._wheel is not None, self.use_wheel
         )
+        menu.addSeparator()
         self._add_resampling(menu)
         menu.addSeparator()
         tip = "Draw test pictures in another window and read them back, as tonescale doctor does"
@@ -97,13 +92,16 @@ class ReadingRow(QWidget):
         own = self._dock.session.layer
         if not placing.oriented_place(own):
             return
+        if planes.has_planes(own):
+            resample = partial(self._dock.guarded(self._resample), None)
+            parts.add_action(menu, "Resample to an even upright grid", resample)
         for layer in self._dock.viewer.layers:
             if layer is not own and isinstance(layer, Image) and planes.has_planes(layer):
                 resample = partial(self._dock.guarded(self._resample), layer)
                 parts.add_action(menu, f"Resample onto {layer.name}", resample)
 
-    def _show_plane(self, plane: planes.Plane) -> None:
-        planes.show_plane(self._dock.viewer, plane)
+    def _show_plane(self) -> None:
+        planes.show_plane(self._dock.viewer, self.plane.currentData())
         self.refresh()
 
     def _resample(self, like: Image | None) -> None:

@@ -1,0 +1,105 @@
+"""The ways to linearize: a file of any kind, a saved profile, a measurement or an example."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Protocol, cast
+
+from npe2 import PluginManager
+from psygnal import SignalInstance
+from qtpy.QtWidgets import QDockWidget, QMenu
+
+from napari_tonescale.display.tables.profile import DisplayProfile
+from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
+from napari_tonescale.io.calibration.kinds import kind_of_calibration_file
+from napari_tonescale.io.calibration.profile_files import read_profile
+from napari_tonescale.io.settings import saved_profiles
+from napari_tonescale.stack.steps import Linearize, Pizer, Step
+from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+
+Make = Callable[[], Step | None]
+
+OPEN_TIP = "Open a JND curve, a photometer's readings or a display profile"
+_FILES = (
+    "JND curves, readings and profiles "
+    "(*.csv *.tsv *.txt *.json *.lut *.ti3 *.icc *.icm *.xlsx *.xls *.ods)"
+)
+_CALIBRATION_COMMAND = "napari-tonescale.calibration"
+_CALIBRATION_NAME = "Display calibration (Tonescale)"
+"""napari's Plugins menu looks for a dock of this name, and would otherwise open a second one."""
+
+
+class _Calibration(Protocol):
+    """What is needed of the Calibration dock, which this dock does not import."""
+
+    opened: SignalInstance
+
+    def open_file(self, path: Path) -> None: ...
+
+
+class LinearizeMenu:
+    """Its entries call ``add(make)``, where ``make()`` gives the step."""
+
+    def __init__(self, dock: Dock, add: Callable[[Make], None]) -> None:
+        self._dock = dock
+        self._add = add
+        self._waiting = Connections()
+
+    def fill(self, menu: QMenu) -> None:
+        """Add the user's own curves, and then the examples."""
+        self.fill_own(menu)
+        menu.addSeparator()
+        for path in sorted(EXAMPLES.glob("jnd-*")):
+            parts.add_action(menu, f"Example: {path.stem}", partial(self._add_curve, path))
+
+    def fill_own(self, menu: QMenu) -> None:
+        """Add the ways to a curve of the user's own display."""
+        parts.add_action(menu, "Open…", self.open, OPEN_TIP)
+        parts.add_action(menu, "Measure it, by eye or with a photometer…", self._show_calibration)
+        for name, profile in saved_profiles().items():
+            add = partial(self._add_profile, profile)
+            parts.add_action(menu, f"Profile: {name}", add, profile.description)
+
+    def open(self) -> None:
+        """Ask for a file, and linearize with it."""
+        if path := parts.ask_open(self._dock, OPEN_TIP, _FILES):
+            self._add(partial(self._step_of, path))
+
+    def release(self) -> None:
+        """Stop waiting for the Calibration dock."""
+        self._waiting.clear()
+
+    def _step_of(self, path: Path) -> Step | None:
+        """None if the file goes to the Calibration dock, which judges readings and can ask."""
+        kind = kind_of_calibration_file(path)
+        if kind == "jnd curve":
+            return Pizer(curve=read_jnd_curve(path))
+        if kind == "profile":
+            return Linearize(profile=read_profile(path))
+        calibration = cast(_Calibration, self._show_calibration())
+        self._waiting.clear()
+        self._waiting.add_with_event(calibration.opened, self._add_profile)
+        calibration.open_file(path)
+        return None
+
+    def _add_curve(self, path: Path) -> None:
+        self._add(lambda: Pizer(curve=read_jnd_curve(path)))
+
+    def _add_profile(self, profile: DisplayProfile) -> None:
+        self._add(partial(Linearize, profile=profile))
+
+    def _show_calibration(self) -> Dock:
+        """Bring the viewer's one Calibration dock to the front, opening it if need be."""
+        viewer = self._dock.viewer
+        docks = [one for one in viewer.window.dock_widgets.values() if isinstance(one, Dock)]
+        calibration = next((one for one in docks if one.tab_title == "Calibration"), None)
+        if calibration is None:
+            calibration = PluginManager.instance().commands.execute(_CALIBRATION_COMMAND, (viewer,))
+            viewer.window.add_dock_widget(calibration, name=_CALIBRATION_NAME)
+        frame = calibration.parent()
+        if isinstance(frame, QDockWidget):
+            frame.show()
+            frame.raise_()
+        return calibration

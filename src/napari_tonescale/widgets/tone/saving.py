@@ -1,0 +1,81 @@
+"""Keeping the dock's work: exports, files of steps, and copies on other layers."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from napari.layers import Image, Layer
+from qtpy.QtWidgets import QMenu
+
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.io.stack_files import read_stack, write_stack
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.tools.copying import copy_steps
+from napari_tonescale.viewer.tools.results import exporting
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+
+_STEP_FILES = "Steps (*.json)"
+_EXPORTS = "NIfTI (*.nii.gz *.nii);;TIFF (*.tif);;PNG slices (*.png);;OME-Zarr (*.ome.zarr)"
+
+
+def fill_export_menu(menu: QMenu, dock: Dock) -> None:
+    """Add the kinds of export."""
+    guarded_export = partial(dock.guarded(export), dock)
+    parts.add_action(menu, "At 8 bits…", partial(guarded_export, "uint8", False))
+    parts.add_action(menu, "At 16 bits…", partial(guarded_export, "uint16", False))
+    parts.add_action(menu, "This slice as PNG…", partial(guarded_export, "uint8", True))
+    display = display_of(dock.viewer)
+    if display.is_on:
+        menu.addSeparator()
+        label = "Put the viewer's table in exports and new layers"
+        parts.add_switch(menu, label, display.in_results, partial(setattr, display, "in_results"))
+
+
+def export(dock: Dock, dtype: str = "uint8", one_slice: bool = False) -> None:
+    """Ask for a name, and write the result as ``dtype``: all of it, or only ``one_slice``."""
+    has_slices = not one_slice and exporting.has_slices(dock.subject())
+    kinds = "PNG (*.png)" if one_slice else _EXPORTS
+    if path := dock.ask_save("Export", "toned", kinds, has_slices):
+        dock.start_export(path, dtype, one_slice)
+
+
+def add_step_entries(menu: QMenu, dock: Dock) -> None:
+    """Add the entries that load, save and copy the steps."""
+    parts.add_action(menu, "Load steps…", partial(dock.guarded(_load), dock))
+    parts.add_action(menu, "Save steps…", partial(dock.guarded(_save), dock))
+    menu.addSeparator()
+    apply = partial(dock.guarded(_apply_to_layers), dock)
+    parts.add_action(menu, "Apply to selected layers", partial(apply, dock.viewer.layers.selection))
+    parts.add_action(menu, "Apply to all image layers", partial(apply, dock.viewer.layers))
+
+
+def _load(dock: Dock) -> None:
+    if path := parts.ask_open(dock, "Load steps", _STEP_FILES):
+        dock.subject().edit(read_stack(path))
+
+
+def _save(dock: Dock) -> None:
+    if path := dock.ask_save("Save the steps", "steps.json", _STEP_FILES):
+        write_stack(path, dock.subject().stack)
+        dock.message.say(f"Saved {path.name}")
+
+
+def _apply_to_layers(dock: Dock, candidates: Iterable[Layer]) -> None:
+    """Copy the subject's steps to the other images, except those that are a result of steps."""
+    session = dock.subject()
+    targets = [
+        layer
+        for layer in candidates
+        if isinstance(layer, Image)
+        and layer is not session.layer
+        and not layers.facts(layer).keys() & {"live", "stack"}
+    ]
+    if not targets:
+        raise ParameterError(
+            "There is no other image layer to apply them to. Ctrl-click selects several."
+        )
+    remarks = [copy_steps(session, dock.session_of(layer)) for layer in targets]
+    noun = "layer" if len(targets) == 1 else "layers"
+    sentences = [f"Applied to {len(targets)} more {noun}.", *filter(None, remarks)]
+    dock.message.say(" ".join(sentences))

@@ -1,0 +1,42 @@
+"""The system's keys for Undo and Redo, while a dock has the focus."""
+
+import sys
+from collections.abc import Callable
+from typing import cast
+
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QKeyEvent, QKeySequence
+from qtpy.QtWidgets import QAbstractSpinBox, QWidget
+
+_MODIFIER = "⌘" if sys.platform == "darwin" else "Ctrl+"
+UNDO_NAME = f"{_MODIFIER}Z"
+REDO_NAME = f"Shift+{_MODIFIER}Z"
+
+
+class UndoKeys(QObject):
+    """A click anywhere in the dock gives it the focus. Other keys still reach napari."""
+
+    def __init__(self, dock: QWidget, undo: Callable[[], None], redo: Callable[[], None]) -> None:
+        super().__init__(dock)
+        self._dock = dock
+        self._undo = undo
+        self._redo = redo
+        dock.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        dock.installEventFilter(self)
+
+    def include_number_boxes(self) -> None:
+        """They would keep the keys for their own text, which is set anew after every edit."""
+        for box in self._dock.findChildren(QAbstractSpinBox):
+            box.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.KeyPress:
+            return False
+        key = cast(QKeyEvent, event)
+        if key.matches(QKeySequence.StandardKey.Undo):
+            self._undo()
+            return True
+        if key.matches(QKeySequence.StandardKey.Redo):
+            self._redo()
+            return True
+        return False
