@@ -53,9 +53,9 @@ def unseen(displays, folder):
     twice = [[ts.read_display(p, 0.1) for p in (a, a.with_stem(a.stem[:-1] + "b"))] for a in firsts]
     judged(f"Another measurement ({len(twice)} other panels)", twice)
     random = np.random.default_rng(0)
-    runs = [(256, "equal", noise) for noise in (0.001, 0.005, 0.01)]
+    runs = [(256, "equally spaced", noise) for noise in (0.001, 0.005, 0.01)]
     runs += [(52, "chosen", 0), (32, "chosen", 0), (32, "chosen", 0.005)]
-    runs += [(52, "equal", 0), (18, "equal", 0)]
+    runs += [(52, "equally spaced", 0), (18, "equally spaced", 0)]
     for count, spacing, noise in runs:
         pairs = []
         for truth in displays * (3 if noise else 1):
@@ -64,7 +64,7 @@ def unseen(displays, folder):
             if spacing == "chosen":
                 levels = chosen_levels(read, count)
             pairs.append((ts.Display.from_readings(levels, read[levels], ambient=0.1), truth))
-        name = "All 256 grays" if count == 256 else f"{count} {spacing} steps"
+        name = "All 256 grays" if count == 256 else f"{count} {spacing} levels"
         judged(name + f", {100 * noise:g} % noise" * bool(noise), pairs)
 
 
