@@ -1,8 +1,9 @@
-"""The manual's examples run, its links lead somewhere, and it lists every step."""
+"""The manual's examples run, its links lead somewhere, and it names real steps and warnings."""
 
 import doctest
 import re
 import shlex
+import textwrap
 from pathlib import Path
 from unittest.mock import patch
 
@@ -23,7 +24,8 @@ def text_of(page):
 
 
 def blocks_of(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", text_of(page), re.MULTILINE | re.DOTALL)
+    blocks = re.findall(r"^ *```(\w+)\n(.*?)^ *```", text_of(page), re.MULTILINE | re.DOTALL)
+    return [(kind, textwrap.dedent(code)) for kind, code in blocks]
 
 
 def anchors_of(page):
@@ -76,3 +78,14 @@ def test_every_step_is_described():
     named = re.findall(r"`(\w+)", text_of("docs/steps.md") + text_of("docs/halftoning.md"))
     ours = [step for step in STEP_TYPES.values() if step.__module__.startswith(ts.__name__)]
     assert {step.__name__ for step in ours} <= set(named)
+
+
+def test_quoted_warnings_are_in_the_source():
+    files = Path(ts.__file__).parent.rglob("*.py")
+    source = "\n".join(file.read_text(encoding="utf-8") for file in files)
+    source = re.sub(r'"\n +f?"', "", source)  # Join strings that run over several lines.
+    first_cells = re.findall(r"^\| (.*?) \|", text_of("docs/warnings.md"), re.MULTILINE)
+    quotes = re.findall(r'"(.*?)"', " ".join(first_cells))
+    pieces = [piece.strip() for quote in quotes for piece in quote.split("…")]
+    assert pieces
+    assert [piece for piece in pieces if piece not in source] == []
