@@ -21,6 +21,7 @@ FORMAT_VERSIONS = {
     "readings": 2,
     "export": 1,
     "checks": 1,
+    "last-steps": 1,
 }
 """The newest version of each saved format. So far each holds all that the one before it did."""
 
