@@ -10,6 +10,7 @@ PARTS = (
     "reading",
     "viewer",
     "starting",
+    "first_use",
     "scale",
     "calibration",
     "colours",

@@ -55,6 +55,14 @@ def drag(widget, start, end, modifiers=NO_KEY, moves=4):
     send(QEvent.Type.MouseButtonRelease, end, LEFT, none)
 
 
+def drag_over(viewer, layer, start, end):
+    """Drag on the canvas from one index of a layer to another."""
+    camera, widget = viewer.scene.camera, canvas(viewer)
+    world = np.array([layer.data_to_world(at) for at in (start, end)])[:, viewer.dims.displayed]
+    offsets = (world - camera.center[-2:]) * camera.zoom
+    drag(widget, *(offsets[:, ::-1] + np.divide([widget.width(), widget.height()], 2)), moves=1)
+
+
 def plot_point(plot, x, y):
     point = plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(x, y)))
     return point.x(), point.y()

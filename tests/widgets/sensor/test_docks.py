@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from support.displays import gsdf_index
-from support.gui import click, settle
+from support.gui import click, drag_over, settle
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import show
@@ -12,6 +12,31 @@ def test_the_sample_wedge_has_its_detectors_range(open_dock):
     assert dock.found.ratio == pytest.approx(20_000 / (0.5 + np.sqrt(0.25 + 36)), rel=0.03)
     assert "2 of the brightest patches are clipped" in dock.result.text()
     assert dock.scroll_area.verticalScrollBar().maximum() == 0
+
+
+def test_drawn_patches_give_what_a_shapes_layer_gives(viewer, open_dock):
+    light = np.repeat([4000, 1000, 250, 62.5, 15.6], 20) * np.ones((3, 40, 1))
+    noisy = np.random.default_rng(0).normal(light, 30)
+    layer = viewer.add_image(noisy, scale=(3, 2, 0.5))
+    dock = open_dock("Dynamic range")
+    dock.set_option("densities", "0 0.6")
+    boxes = [((1, 2.5, left + 2.5), (1, 36.5, left + 17.5)) for left in (0, 20, 40, 60, 80, 10)]
+    click(dock.draw)
+    for box in boxes:
+        drag_over(viewer, layer, *box)
+    click(dock.draw)
+    click(dock.remove)
+    assert dock.result.text() == "Patches drawn: 5."
+    assert [type(one).__name__ for one in viewer.layers] == ["Image", "Vectors"]
+    click(dock.measure)
+    settle(dock)
+    drawn = dock.found
+    viewer.add_shapes([np.array(box)[:, 1:] for box in boxes[:5]], scale=(2, 0.5))
+    click(dock.measure)
+    settle(dock)
+    assert dock.found is not drawn
+    assert dock.found.snrs == pytest.approx(drawn.snrs)
+    assert drawn.ratio == pytest.approx(4000 / 30, rel=0.15)
 
 
 @pytest.mark.parametrize(("width", "limit"), [(400, "image limits"), (9000, "display limits")])

@@ -1,4 +1,4 @@
-"""Labels and a line on the canvas, which are not layers."""
+"""Labels and lines on the canvas, which are not layers."""
 
 from typing import Any
 
@@ -57,3 +57,23 @@ class CanvasLine:
     def _place(self, _: Any = None) -> None:
         width, height = self._canvas.size
         self._line.set_data(np.array([[self.share * width, 0], [self.share * width, height]]))
+
+
+class CanvasRectangle:
+    """An outline between two corners, given in the canvas's pixels as (x, y), until `remove`."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._canvas = napari_private.scene_canvas(viewer)
+        self._line = Line(color=_LINE_COLOUR, width=2, parent=self._canvas.scene)
+        self._line.order = 10**6
+        self._line.set_gl_state(depth_test=False)
+
+    def move(self, start: tuple[float, float], end: tuple[float, float]) -> None:
+        """Give it other corners."""
+        corners = [start, (end[0], start[1]), end, (start[0], end[1]), start]
+        self._line.set_data(np.array(corners, float))
+
+    def remove(self) -> None:
+        """Take it off the canvas."""
+        self._line.parent = None
+        self._canvas.update()

@@ -12,6 +12,8 @@ from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
 Options = TypeVar("Options", bound=Frozen)
+PATIENCE_SECONDS = 0.05
+"""How long a click waits for its result, before a progress bar takes over."""
 
 
 class SampleDock(Dock, Generic[Options]):

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.io.files import write_text
 from napari_tonescale.model import summary_line
 from napari_tonescale.widgets.common import fields, parts
-from napari_tonescale.widgets.common.sample_dock import SampleDock
+from napari_tonescale.widgets.common.sample_dock import PATIENCE_SECONDS, SampleDock
 from napari_tonescale.widgets.lab.methods import METHODS, Method, Outcome
 
 
@@ -63,7 +63,7 @@ class LabDock(SampleDock[Method]):
 
     def _run(self) -> None:
         session = self.subject()
-        session.jobs.submit("lab", self.options.work(session), self._show_outcome, 0.2)
+        session.jobs.submit("lab", self.options.work(session), self._show_outcome, PATIENCE_SECONDS)
 
     def _show_outcome(self, outcome: Outcome) -> None:
         self.add_results(outcome.layers)

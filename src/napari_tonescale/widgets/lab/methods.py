@@ -57,8 +57,10 @@ class Demosaicking(Method):
     pattern: Literal["RGGB", "GRBG", "GBRG", "BGGR", "seven bands"] = control(
         "RGGB", tip="The filter array, from its top left corner"
     )
-    noise: float = control(0.0, ge=0, tip="The SD of the sensor's noise, in the layer's units")
-    blur: float = control(0.0, unit="px", ge=0, tip="The σ of the lens's blur")
+    noise: float = control(
+        0.0, ge=0, tip="The standard deviation of the sensor's noise, in the layer's units"
+    )
+    blur: float = control(0.0, unit="px", ge=0, tip="The standard deviation of the lens's blur")
 
     @property
     def _tile(self) -> np.ndarray:
@@ -101,7 +103,7 @@ class Demosaicking(Method):
 
 
 class Tracing(Method):
-    """Trace the slice in view, as its stack shows it, into a figure that scales."""
+    """Trace the slice in view, as its steps show it, into a figure that scales."""
 
     title = "Raster to SVG"
     colours: int = control(
@@ -157,7 +159,11 @@ class Tracking(Method):
         4.0, label="target radius", unit="px", ge=1, tip="About how large a target is"
     )
     threshold: float = control(
-        4.0, unit="SD", gt=0, slider=(2, 8), tip="How far a target must stand out from the noise"
+        4.0,
+        unit="× noise",
+        gt=0,
+        slider=(2, 8),
+        tip="How far a target must stand out, in standard deviations of the noise",
     )
     dark: bool = control(
         False, label="dark targets", tip="Whether targets are darker than the background"

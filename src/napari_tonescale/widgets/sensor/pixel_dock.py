@@ -17,11 +17,11 @@ from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
-from napari_tonescale.widgets.common.sample_dock import SampleDock
+from napari_tonescale.widgets.common.sample_dock import PATIENCE_SECONDS, SampleDock
 
 _CHARTS = {
     "Least light for 30 dB at 1/30 s": ("lux on a gray card", Sensor.least_illuminance),
-    "Nyquist frequency": ("cycles per mm", lambda sensor: sensor.nyquist),
+    "Finest detail (Nyquist frequency)": ("cycles per mm", lambda sensor: sensor.nyquist),
 }
 
 
@@ -56,8 +56,8 @@ def _summary(sensor: Sensor) -> str:
     if np.isfinite(lux):
         needs = f"{lux:,.0f} lux on an 18 % gray card"
     return (
-        f"Nyquist: {sensor.nyquist:.0f} cycles per mm. 30 dB at 1/30 s needs "
-        f"{sensor.electrons_for():,.0f} electrons: {needs}. Light is taken as 555 nm."
+        f"Finest detail: {sensor.nyquist:.0f} cycles per mm. A signal 30 dB above its noise, in "
+        f"1/30 s, needs {sensor.electrons_for():,.0f} electrons: {needs}. Light is taken as 555 nm."
     )
 
 
@@ -94,10 +94,10 @@ class PixelSizeDock(SampleDock[Exposure]):
         self.plot = Plot(
             "pixel (µm)", "", "The line is the article's sensors; the cross is this one", height=130
         )
-        self.result = parts.Text(lines=3)
+        self.result = parts.Text(lines=4)
         self.record = parts.button(
             "Record the layer with this sensor",
-            "Add the slice in view, as its stack shows it, with this sensor's sampling and noise",
+            "Add the slice in view, as its steps show it, with this sensor's sampling and noise",
             self.guarded(self._record),
         )
         self.lay_out(
@@ -163,4 +163,4 @@ class PixelSizeDock(SampleDock[Exposure]):
                 )
             ]
 
-        session.jobs.submit("recording", compute, self.add_results, 0.2)
+        session.jobs.submit("recording", compute, self.add_results, PATIENCE_SECONDS)

@@ -1,25 +1,28 @@
-"""Dynamic range from shapes on a step wedge, and how visible a region's noise is."""
+"""Dynamic range from patches on a step wedge, and how visible a region's noise is."""
 
 import re
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Layer, Shapes
 from napari.viewer import Viewer
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.display.judging.charts import Chart, Line
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.sensor import wedge
 from napari_tonescale.sensor.dynamic_range import DynamicRange, dynamic_range
+from napari_tonescale.sensor.patches import Patch
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Log, Window
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.viewer.tools.results import detectors
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
-from napari_tonescale.widgets.common.sample_dock import SampleDock
-
-_OUTLINES = {"face_color": "transparent", "edge_color": "#e07b00"}
+from napari_tonescale.widgets.common.rectangle_tool import RectangleTool
+from napari_tonescale.widgets.common.sample_dock import PATIENCE_SECONDS, SampleDock
+from napari_tonescale.widgets.sensor import outlines
 
 
 class RangeOptions(Frozen):
@@ -31,10 +34,19 @@ class RangeOptions(Frozen):
         "Two values stand for equal steps.",
     )
     snr: float = control(
-        1.0, label="least SNR", gt=0, tip="ISO 21550 takes 1; more lowers the risks"
+        1.0,
+        label="least SNR",
+        gt=0,
+        tip="The signal-to-noise ratio at which the range ends. ISO 21550 takes 1; "
+        "with more, fewer differences are missed",
     )
     alpha: float = control(
-        5.0, label="α risk", unit="%", gt=0, lt=100, tip="Of seeing a difference that is not there"
+        5.0,
+        label="false alarms",
+        unit="%",
+        gt=0,
+        lt=100,
+        tip="The risk that you accept of seeing a difference that is not there",
     )
     size: int = control(
         1,
@@ -56,7 +68,7 @@ class RangeOptions(Frozen):
             first, second = given
             return [first + index * (second - first) for index in range(count)]
         if len(given) != count:
-            raise ParameterError(f"There are {count} shapes, but {len(given)} densities.")
+            raise ParameterError(f"There are {count} patches, but {len(given)} densities.")
         return given
 
 
@@ -68,23 +80,34 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, RangeOptions())
         self.found: DynamicRange | None = None
-        self.draw = parts.button(
+        self._measured: Session | None = None
+        self._tool: RectangleTool | None = None
+        self.draw = parts.toggle_button(
             "Draw patches",
-            "Add a shapes layer; draw a rectangle on each patch",
-            self.guarded(self._draw),
+            "Drag a rectangle inside each patch. Click again, or press Esc, to stop",
+            self.guarded(self._toggle_drawing),
+        )
+        self.remove = parts.button(
+            "Remove last",
+            "Take back the last rectangle. To start again, delete the patches layer",
+            self.guarded(self._remove_last),
         )
         self.measure = parts.button(
             "Measure",
-            "Use the selected shapes layer, or else the uppermost",
+            "Use the selected layer of patches or shapes, or else the uppermost",
             self.guarded(self._measure),
         )
         self.result = parts.Text(lines=6)
         self.plot = Plot(
-            "density", "SNR", "The dashed line is the least SNR, across the range", height=150
+            "density",
+            "SNR",
+            "The signal-to-noise ratio (SNR) of each patch. The dashed line is the least SNR",
+            height=150,
         )
         self.noise = parts.button(
             "Is this region's noise visible?",
-            "For the selected shape, through the layer's stack and your display profile",
+            "For the last patch or the selected shape, through the layer's steps and your display's"
+            " profile. A JND is a just noticeable difference",
             self.guarded(self._judge_noise),
         )
         self.visibility = parts.Text(lines=3)
@@ -93,7 +116,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self.lay_out(
             self.heading,
             self.form,
-            parts.row(self.draw, self.measure),
+            parts.row(self.draw, self.remove, self.measure),
             self.result,
             self.plot,
             self.noise,
@@ -107,7 +130,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self.session_of(layer).edit(
             Stack([Window.from_range(image.min(), image.max()), Log(gain=1000)])
         )
-        self.viewer.add_shapes(patches, name="patches", **_OUTLINES)
+        outlines.add_layer(self.viewer, layer, patches)
         self.options = RangeOptions()
         self._measure()
 
@@ -115,12 +138,18 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self._clear_results()
 
     def _clear_results(self) -> None:
-        self.found = None
+        self._cancel_measuring()
         for text in (self.result, self.visibility):
             text.say("")
 
-    def on_options(self) -> None:
+    def _cancel_measuring(self) -> None:
         self.found = None
+        if self._measured is not None:
+            self._measured.jobs.cancel("patches")
+            self._measured = None
+
+    def on_options(self) -> None:
+        self._cancel_measuring()
         self.result.say("Click Measure to use these settings.")
 
     def on_change(self) -> None:
@@ -131,23 +160,69 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self.plot.use_theme(self.viewer.theme)
         self.plot.show_chart(_chart(self.found) if self.found else None)
 
-    @property
-    def _shapes(self) -> Shapes:
-        candidates = [self.viewer.layers.selection.active, *reversed(self.viewer.layers)]
-        if shapes := [layer for layer in candidates if isinstance(layer, Shapes)]:
-            return shapes[0]
-        raise ParameterError("Click Draw patches, and draw on the image first.")
+    def _drawn_layer(self) -> Layer | None:
+        """The selected layer of patches or of shapes, or else the uppermost."""
+        for layer in [self.viewer.layers.selection.active, *reversed(self.viewer.layers)]:
+            if isinstance(layer, Shapes) or outlines.is_ours(layer):
+                return layer
+        return None
 
-    def _draw(self) -> None:
-        placement = layers.placement(layer := self.subject().layer)
-        shapes = self.viewer.add_shapes(ndim=layer.ndim, name="patches", **_OUTLINES, **placement)
-        shapes.mode = "add_rectangle"
+    def _regions(self) -> list[regions.Region]:
+        session = self.subject()
+        layer = self._drawn_layer()
+        found = []
+        if isinstance(layer, Shapes):
+            found = regions.regions_of(session, layer)
+        elif layer is not None:
+            found = [regions.region_of(session, layer, one) for one in outlines.rectangles(layer)]
+        if not found:
+            raise ParameterError("Click Draw patches, and draw on the image first.")
+        return found
+
+    def _toggle_drawing(self) -> None:
+        if self._tool is not None:
+            self._tool.stop()
+            return
+        self.draw.setChecked(False)  # It stays so if the tool cannot start.
+        self._tool = RectangleTool(self, self._add_patch)
+        self._tool.stopped.connect(self._on_drawing_stopped)
+        self.draw.setChecked(True)
+        self.message.say("Drag a rectangle inside each patch, in the order of the densities.")
+
+    def _on_drawing_stopped(self) -> None:
+        self._tool = None
+        self.draw.setChecked(False)
+
+    def _add_patch(self, corners: Array) -> None:
+        image = self.subject().layer
+        layer = self._drawn_layer()
+        if layer is not None and outlines.lie_on(layer, image):
+            outlines.set_rectangles(layer, [*outlines.rectangles(layer), corners])
+        else:
+            layer = outlines.add_layer(self.viewer, image, [corners])
+        self._on_patches_changed(layer)
+
+    def _remove_last(self) -> None:
+        layer = self._drawn_layer()
+        if layer is None or not outlines.is_ours(layer) or not len(layer.data):
+            raise ParameterError("There is no rectangle from Draw patches to remove.")
+        outlines.set_rectangles(layer, outlines.rectangles(layer)[:-1])
+        self._on_patches_changed(layer)
+
+    def _on_patches_changed(self, layer: Layer) -> None:
+        self._clear_results()
+        self.result.say(f"Patches drawn: {len(outlines.rectangles(layer))}.")
+        self.redraw_soon()
 
     def _measure(self) -> None:
-        options = self.options
         self._clear_results()
         self.redraw_soon()
-        patches = detectors.patches_under(self.subject(), self._shapes, options.size)
+        self._measured = self.subject()
+        work = detectors.patches_in(self._measured, self._regions(), self.options.size)
+        self._measured.jobs.submit("patches", work, self._show_range, PATIENCE_SECONDS)
+
+    def _show_range(self, patches: list[Patch]) -> None:
+        options = self.options
         means, noises = np.reshape(patches, (-1, 2)).T
         densities = options.densities_of(len(patches))
         found = dynamic_range(
@@ -157,14 +232,20 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         low, high = found.densities
         self.result.say(
             f"{found.ratio:,.0f} : 1, or {found.decibels:.1f} dB: densities {low:.2f} to "
-            f"{high:.2f}, a range of {found.density:.2f}. At that SNR, with α {found.alpha:.0%}, "
-            f"the risk β of missing a difference is {found.beta:.0%}. {' '.join(found.notes)}"
+            f"{high:.2f}, a range of {found.density:.2f}. At the least SNR, with "
+            f"{found.alpha:.0%} false alarms, {found.beta:.0%} of true differences are missed. "
+            + " ".join(found.notes)
         )
+        self.redraw_soon()
 
     def _judge_noise(self) -> None:
         session = self.subject()
-        work = detectors.visible_noise(session, self._shapes)
-        session.jobs.submit("noise", work, lambda noise: self.visibility.say(noise.verdict), 0.2)
+        layer = self._drawn_layer()
+        chosen = min(layer.selected_data, default=-1) if isinstance(layer, Shapes) else -1
+        work = detectors.visible_noise(session, self._regions()[chosen])
+        session.jobs.submit(
+            "noise", work, lambda noise: self.visibility.say(noise.verdict), PATIENCE_SECONDS
+        )
 
 
 def _chart(found: DynamicRange) -> Chart:

@@ -2,28 +2,21 @@
 
 from functools import partial
 from itertools import groupby
-from typing import Any
 
-import numpy as np
 from napari.layers import Shapes
 from qtpy.QtWidgets import QMenu
 
-from napari_tonescale.errors import ParameterError
+from napari_tonescale.arrays import Array
 from napari_tonescale.io.settings import load_settings, update_settings
 from napari_tonescale.stack.steps import Step
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.navigation import windowing
+from napari_tonescale.viewer.tools.navigation import regions, windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
-
-_CLICK_PIXELS = 15
-"""For a click with no drag, napari draws a square that is smaller than this on screen."""
+from napari_tonescale.widgets.common.rectangle_tool import RectangleTool
 
 
 def fill(menu: QMenu, dock: Dock) -> None:
-    """List the presets by group, each with its key."""
+    """List the presets by group, each with its key, and then the windows that regions give."""
     offered = windowing.presets(dock.subject())
     for _, presets in groupby(offered, lambda preset: preset.group):
         for preset in presets:
@@ -31,6 +24,12 @@ def fill(menu: QMenu, dock: Dock) -> None:
             label = f"{preset.group}: {preset.name}   {preset.step.summary()}\t{key}"
             parts.add_action(menu, label, partial(dock.guarded(_use_preset), dock, preset.step))
         menu.addSeparator()
+    tip = "The darkest value in it becomes black, and the brightest white"
+    parts.add_action(menu, "To a region that I draw", partial(dock.guarded(_draw), dock), tip)
+    if _selected_shapes(dock) is not None:
+        use_shapes = partial(dock.guarded(window_to_region), dock)
+        parts.add_action(menu, "To the selected shapes layer", use_shapes, tip)
+    menu.addSeparator()
     parts.add_action(
         menu, "Save this window as a preset…", partial(dock.guarded(_save_preset), dock)
     )
@@ -43,38 +42,27 @@ def fill(menu: QMenu, dock: Dock) -> None:
 def window_to_region(dock: Dock) -> None:
     """Use the selected shapes layer, or else let the user draw a rectangle."""
     session = dock.subject()
+    shapes = _selected_shapes(dock)
+    if shapes is None:
+        _draw(dock)
+    else:
+        windowing.window_to_regions(session, regions.regions_of(session, shapes))
+
+
+def _selected_shapes(dock: Dock) -> Shapes | None:
     active = dock.viewer.layers.selection.active
-    if isinstance(active, Shapes) and active.nshapes:
-        windowing.window_to_shapes(session, active)
-        return
-    region = Shapes(
-        name="window region",
-        ndim=session.layer.ndim,
-        face_color="transparent",
-        edge_color="orange",
-        **layers.placement(session.layer),
-    )
-
-    def on_drawn(event: Any) -> None:
-        if event.action == "added":
-            region.events.data.disconnect(on_drawn)
-            soon(partial(dock.guarded(_use_region), session, region))  # napari is still drawing it.
-
-    dock.viewer.add_layer(region).mode = "add_rectangle"
-    region.events.data.connect(on_drawn)
-    dock.message.say("Drag a rectangle on the image.")
+    return active if isinstance(active, Shapes) and active.nshapes else None
 
 
-def _use_region(session: Session, region: Shapes) -> None:
-    try:
-        side = np.ptp(region.extent.world, axis=0).max() * session.viewer.scene.camera.zoom
-        if side < _CLICK_PIXELS:
-            raise ParameterError("That was a click. Press To region again, and drag a rectangle.")
-        if session.layer in session.viewer.layers:
-            windowing.window_to_shapes(session, region)
-    finally:
-        layers.remove_quietly(session.viewer, region)
-        layers.select(session.viewer, [session.layer])
+def _draw(dock: Dock) -> None:
+    session = dock.subject()
+
+    def use(corners: Array) -> None:
+        windowing.window_to_regions(session, [regions.region_of(session, session.layer, corners)])
+
+    tool = RectangleTool(dock, use, once=True)
+    tool.stopped.connect(lambda: dock.message.say(""))
+    dock.message.say("Drag a rectangle on the image. Esc cancels.")
 
 
 def _use_preset(dock: Dock, step: Step) -> None:

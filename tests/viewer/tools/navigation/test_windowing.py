@@ -4,7 +4,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QInputDialog
 from support import dicom_window, to_bytes
-from support.gui import canvas, choose, click, drag, settle
+from support.gui import canvas, choose, drag
 
 import napari_tonescale as ts
 
@@ -38,31 +38,6 @@ def test_shift_drag_sets_width_and_level(viewer, dock):
     assert viewer.scene.camera.center == center
 
 
-def test_window_to_a_drawn_rectangle(viewer, dock, ct_layer, ct):
-    click(dock.region)
-    x, y = canvas(viewer).width() // 2, canvas(viewer).height() // 2
-    corners = []
-    viewer.layers[-1].events.data.connect(lambda event: corners.extend(event.value))
-    drag(canvas(viewer), (x - 30, y + 20), (x + 30, y + 70))
-    settle(dock)
-    (top, left), (bottom, right) = (
-        np.ceil(corners[-1].min(0)).astype(int),
-        corners[-1].max(0).astype(int),
-    )
-    inside = ct[top : bottom + 1, left : right + 1]
-    assert ct_layer.contrast_limits == [inside.min(), inside.max()]
-    assert list(viewer.layers) == [ct_layer]
-
-
-def test_window_to_an_ellipse_leaves_its_corners_out(viewer, open_dock):
-    image = np.hypot(*np.mgrid[-20:21, -20:21])
-    layer = viewer.add_image(image)
-    dock = open_dock("Tone scale")
-    viewer.add_shapes([[[20, 20], [10.2, 10.2]]], shape_type="ellipse")
-    click(dock.region)
-    assert layer.contrast_limits == pytest.approx([0, image[image <= 10.2].max()])
-
-
 def test_readout(viewer, dock, ct_layer, ct):
     viewer.mouse_over_canvas = True
     viewer.cursor.position = ct_layer.data_to_world((300, 256))
@@ -70,12 +45,3 @@ def test_readout(viewer, dock, ct_layer, ct):
     assert dock.readout.text() == f"{ct[300, 256]} HU → {100 * tone:.1f} % → level {to_bytes(tone)}"
     viewer.mouse_over_canvas = False
     assert "drag" in dock.readout.text()
-
-
-def test_a_click_is_not_a_region(viewer, dock):
-    before, middle = dock.session.stack, (canvas(viewer).width() // 2, canvas(viewer).height() // 2)
-    click(dock.region)
-    drag(canvas(viewer), middle, middle, moves=0)
-    settle(dock)
-    assert (dock.session.stack, len(viewer.layers)) == (before, 1)
-    assert "That was a click" in dock.message.text()

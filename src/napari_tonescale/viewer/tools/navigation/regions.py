@@ -1,9 +1,11 @@
-"""The slice in view, and the pixels of it that drawn shapes cover."""
+"""The slice in view, and the pixels of it that drawn regions cover."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Layer, Shapes
+from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.program import Program
@@ -11,6 +13,54 @@ from napari_tonescale.stack.steps import Stage
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.session import Session
+
+
+class Region(NamedTuple):
+    """Corners as (row, column) of the slice in view. An ellipse has those of its bounding box."""
+
+    corners: Array
+    is_ellipse: bool = False
+
+    def mask(self, shape: tuple[int, ...]) -> Array:
+        """Which pixels of a slice have their centres in it, or on its edge."""
+        covered = np.zeros(shape[:2], bool)
+        top, left = np.clip(np.ceil(self.corners.min(axis=0)), 0, covered.shape).astype(int)
+        ends = np.floor(self.corners.max(axis=0)) + 1
+        bottom, right = np.clip(ends, 0, covered.shape).astype(int)
+        box = covered[top:bottom, left:right]
+        if not box.size:
+            return covered
+
+        corners = self.corners - (top, left)
+        # skimage tries every pixel against every side, which takes seconds on a radiograph.
+        if self.is_ellipse:
+            box[:] = _ellipse_mask(box.shape, corners)
+        elif _is_upright_rectangle(corners):
+            box[:] = True
+        else:
+            from skimage.draw import polygon2mask
+
+            box[:] = polygon2mask(box.shape, corners)
+        return covered
+
+
+def _is_upright_rectangle(corners: Array) -> bool:
+    sides = np.roll(corners, 1, axis=0) - corners
+    return len(corners) == 4 and bool(np.isclose(sides, 0).any(axis=1).all())
+
+
+def _ellipse_mask(shape: tuple[int, ...], corners: Array) -> Array:
+    radii = np.array([corners[1] - corners[0], corners[3] - corners[0]]) / 2
+    if np.linalg.matrix_rank(radii) < 2:  # It is seen edge-on.
+        return np.zeros(shape, bool)
+    centre = corners.mean(axis=0)
+    y = np.arange(shape[0])[:, None] - centre[0]
+    x = np.arange(shape[1]) - centre[1]
+    # In units of its two radii, the ellipse is the unit circle.
+    to_circle = np.linalg.inv(radii)
+    u = y * to_circle[0, 0] + x * to_circle[1, 0]
+    v = y * to_circle[0, 1] + x * to_circle[1, 1]
+    return u**2 + v**2 <= 1 + 1e-9
 
 
 def toned_slice(
@@ -31,30 +81,27 @@ def toned_slice(
     return compute
 
 
-def masks(session: Session, shapes: Shapes) -> list[Array]:
-    """For each shape, which pixels of the slice in view it covers."""
-    from skimage.draw import polygon2mask
-
+def rectangle_between(session: Session, start: ArrayLike, end: ArrayLike) -> Array:
+    """The corners, in the layer's indices, of the rectangle on screen between two world points."""
     viewer = session.viewer
-    axes = list(session.source.axes)
-    found = []
-    for corners, kind in zip(shapes.data, shapes.shape_type, strict=True):
-        # Along the axes that the shapes lack, they lie where the sliders stand.
-        world = np.tile(viewer.dims.point, (len(corners), 1))
-        world[:, -shapes.ndim :] = [layers.to_world(viewer, shapes, corner) for corner in corners]
-        outline = np.array([layers.to_data(viewer, session.layer, at) for at in world])[:, axes]
-        if kind == "ellipse":  # Stored as its bounding box.
-            turn = np.linspace(0, 2 * np.pi, 180)[:, None]
-            radii = (outline[1] - outline[0]) / 2, (outline[3] - outline[0]) / 2
-            outline = outline.mean(axis=0) + np.cos(turn) * radii[0] + np.sin(turn) * radii[1]
-        found.append(polygon2mask(_shape(session), outline))
-    return found
+    across = viewer.dims.displayed[-1]
+    world = np.array([start, start, end, end], float)
+    world[[1, 3], across] = world[[3, 1], across]
+    return np.array([layers.to_data(viewer, session.layer, corner) for corner in world])
 
 
-def union(session: Session, shapes: Shapes) -> Array:
-    """Which pixels any of the shapes covers."""
-    return np.any([np.zeros(_shape(session), bool), *masks(session, shapes)], axis=0)
+def region_of(session: Session, drawn_in: Layer, corners: Array, kind: str = "polygon") -> Region:
+    """The region whose corners are given in the indices of the layer ``drawn_in``."""
+    viewer = session.viewer
+    # Along the axes that the layer lacks, they lie where the sliders stand.
+    world = np.tile(viewer.dims.point, (len(corners), 1))
+    world[:, -drawn_in.ndim :] = [layers.to_world(viewer, drawn_in, corner) for corner in corners]
+    indices = np.array([layers.to_data(viewer, session.layer, corner) for corner in world])
+    # Rounding keeps an edge that runs through pixel centres from falling beside them.
+    return Region(indices[:, list(session.source.axes)].round(6), kind == "ellipse")
 
 
-def _shape(session: Session) -> list[int]:
-    return [session.layer.data.shape[axis] for axis in session.source.axes]
+def regions_of(session: Session, shapes: Shapes) -> list[Region]:
+    """A region for each shape, in the order that they were drawn."""
+    pairs = zip(shapes.data, shapes.shape_type, strict=True)
+    return [region_of(session, shapes, corners, kind) for corners, kind in pairs]

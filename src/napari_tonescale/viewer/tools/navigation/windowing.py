@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from napari.layers import Shapes
+import numpy as np
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.settings import load_settings
@@ -14,7 +14,7 @@ from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import Step, Window
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.navigation import regions
+from napari_tonescale.viewer.tools.navigation.regions import Region
 
 FILE_KEY = "F9"
 BUILT_IN_KEYS = tuple(f"F{number}" for number in range(1, 9))
@@ -81,12 +81,15 @@ def rounded_for_reading(window: Window) -> Window:
     return window.replace(center=round(window.center, digits), width=round(window.width, digits))
 
 
-def window_to_shapes(session: Session, shapes: Shapes) -> None:
-    """Spread the values inside a layer's shapes, on the slice in view, from black to white."""
+def window_to_regions(session: Session, regions: list[Region]) -> None:
+    """Spread the values inside some regions of the slice in view from black to white."""
     plane = session.image.slice_in_view()
-    values = plane[regions.union(session, shapes)]
+    inside = np.zeros(plane.shape[:2], bool)
+    for region in regions:
+        inside |= region.mask(plane.shape)
+    values = plane[inside]
     values = values[is_image(values, session.source.padding)]
     if not values.size:
-        raise ParameterError("the region holds no pixel of the image")
+        raise ParameterError("The region holds no pixel of the image.")
     window = Window.from_range(float(values.min()), float(values.max()))
     session.edit(session.stack.with_window(window))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from napari.layers import Shapes
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
@@ -14,8 +13,10 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.sensor.patches import Patch, measure_patch
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.steps import Pizer
+from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
+from napari_tonescale.viewer.tools.navigation.regions import Region
 
 _TYPICAL_LCD = 0.25, 250.0, 0.1
 
@@ -38,23 +39,28 @@ class VisibleNoise(NamedTuple):
             limit = "It is visible, so the image limits what you see."
         else:
             limit = "It is too faint to see, so the display limits you: try a narrower window."
-        return f"The noise (1 SD) spans {self.jnds:.2g} JNDs on {self.display}. {limit}"
+        return (
+            f"One standard deviation of the noise spans {self.jnds:.2g} JNDs on {self.display}. "
+            f"{limit}"
+        )
 
 
-def patches_under(session: Session, shapes: Shapes, size: int) -> list[Patch]:
-    """The recorded values under each shape, in the order that they were drawn."""
+def patches_in(session: Session, drawn: list[Region], size: int) -> Callable[[], list[Patch]]:
+    """Work for another thread: the recorded values in each region."""
     if session.layer.rgb:
         raise ParameterError("Choose a grayscale layer, or one channel.")
-    plane = session.image.slice_in_view()
-    return [measure_patch(plane, inside, size) for inside in regions.masks(session, shapes)]
+    in_view = SliceInView.of(session.viewer, session.layer)
+    array = session.source.array
+
+    def compute() -> list[Patch]:
+        plane = in_view.read(array)
+        return [measure_patch(plane, region.mask(plane.shape), size) for region in drawn]
+
+    return compute
 
 
-def visible_noise(session: Session, shapes: Shapes) -> Callable[[], VisibleNoise]:
-    """Work for another thread: the noise under the selected shape, or else the last."""
-    if not shapes.nshapes:
-        raise ParameterError("Draw a shape on an even part of the image first.")
-    chosen = min(shapes.selected_data, default=-1)
-    inside = regions.masks(session, shapes)[chosen]
+def visible_noise(session: Session, region: Region) -> Callable[[], VisibleNoise]:
+    """Work for another thread: the noise in a region, as the layer's steps show it."""
     toned = regions.toned_slice(session, as_seen=True)
     jnds, display = _jnds_of_levels(session)
 
@@ -63,6 +69,7 @@ def visible_noise(session: Session, shapes: Shapes) -> Callable[[], VisibleNoise
         if levels.ndim > 2:
             levels = levels @ SRGB_WEIGHTS
         index = np.interp(levels, np.linspace(0, 1, len(jnds)), jnds)
+        inside = region.mask(levels.shape)
         noise = measure_patch(index, inside).noise
         is_clipped = np.isin(levels[inside].round(6), (0, 1))
         return VisibleNoise(noise, display, float(is_clipped.mean()))
@@ -78,7 +85,7 @@ def _jnds_of_levels(session: Session) -> tuple[Array, str]:
     if curves and not (profile and profile.native):
         tones = np.linspace(0, 1, 4096)
         levels = curves[0].linearize(tones) / curves[0].max_level
-        return np.interp(tones, levels, tones * curves[0].pdr), "the stack's JND curve"
+        return np.interp(tones, levels, tones * curves[0].pdr), "your JND curve"
     if profile and profile.native:
         luminances = np.clip(profile.native, gsdf.DARKEST, gsdf.BRIGHTEST)
         return gsdf.jnd_index(luminances), f"the display “{profile.name}”"
