@@ -1,0 +1,186 @@
+"""Remembering each image's steps, and offering them when it is opened again."""
+
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from functools import partial
+from weakref import WeakKeyDictionary
+
+from napari.layers import Image
+from qtpy.QtCore import QTimer, Signal
+from qtpy.QtWidgets import QMenu, QWidget
+
+from napari_tonescale.errors import one_line
+from napari_tonescale.io.last_steps import LastStepsStore, fingerprint
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.session.registry import sessions_of
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.dock import Dock
+
+_QUIET_MILLISECONDS = 1000
+_PATIENCE_SECONDS = 0.1
+_WORKER = ThreadPoolExecutor(1, thread_name_prefix="tonescale-last-steps")
+"""One thread, so that reads and writes keep their order. Python lets it finish before it exits."""
+
+
+class _Memory:
+    """What is remembered of one session's image.
+
+    ``earlier`` are the steps that the image had before this session, once ``recalled`` is done.
+    """
+
+    def __init__(self, session: Session) -> None:
+        self.earlier: Stack | None = None
+        self._store = LastStepsStore()
+        self._image: bytes | None = None
+        self._saved = session.opening
+        self.recalled = _WORKER.submit(self._recall, session.layer)
+
+    def save(self, session: Session) -> Future[None] | None:
+        """Start writing the session's steps, if they have changed."""
+        if session.stack == self._saved:
+            return None
+        self._saved = session.stack
+        is_edited = session.stack != session.opening
+        return _WORKER.submit(self._write, session.stack if is_edited else None)
+
+    def _recall(self, layer: Image) -> None:
+        self._image = fingerprint(layers.levels(layer)[-1], layer.rgb)
+        self.earlier = self._store.recall(self._image)
+
+    def _write(self, edited: Stack | None) -> None:
+        if self._image is None:  # Its pixels could not be read.
+            return
+        # Edits that were all taken back leave the store as it was found.
+        stack = self.earlier if edited is None else edited
+        if stack is None:
+            self._store.forget(self._image)
+        else:
+            self._store.remember(self._image, stack)
+
+
+_memories: WeakKeyDictionary[Session, _Memory] = WeakKeyDictionary()
+
+
+def _memory_of(session: Session) -> _Memory | None:
+    """None for an image that cannot be opened again, such as a script's array or a duplicate."""
+    if session not in _memories:
+        source = session.layer.source
+        was_opened = source.path or source.sample or "modality" in layers.facts(session.layer)
+        if was_opened and source.parent is None:
+            _memories[session] = _Memory(session)
+    return _memories.get(session)
+
+
+class LastSteps(QWidget):
+    """A button that brings back an image's last steps. It shows until the image is edited."""
+
+    _worker_finished = Signal(object)
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        self._dock = dock
+        self._session: Session | None = None
+        self._has_warned = False
+        self.button = parts.button("Use last steps", "", dock.guarded(self._use))
+        parts.column(self, self.button)
+        self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MILLISECONDS)
+        self._quiet.timeout.connect(lambda: self._save())
+        self._worker_finished.connect(self._on_worker_finished)
+        self.hide()
+
+    def on_session(self, session: Session | None) -> None:
+        """Another image, or none, is the dock's subject."""
+        self._save()
+        self._session = session
+        if session is not None and (memory := _memory_of(session)):
+            wait([memory.recalled], _PATIENCE_SECONDS)  # So that the dock is laid out only once.
+            memory.recalled.add_done_callback(partial(self._tell, None))
+        self._show_offer()
+
+    def on_change(self) -> None:
+        """The steps changed. They are written once they have rested for a moment."""
+        self._quiet.start()
+        self._show_offer()
+
+    def release(self) -> None:
+        """The dock is closing."""
+        wait(self._save(), _PATIENCE_SECONDS)
+        self._session = None
+
+    def add_menu_entries(self, menu: QMenu) -> None:
+        """Add the offer, which outlasts the button, and forgetting."""
+        guarded = self._dock.guarded
+        if (offer := self._offer()) is not None:
+            parts.add_action(menu, "Use this image's last steps", guarded(self._use), _tip(offer))
+        parts.add_action(
+            menu,
+            "Forget all remembered steps…",
+            guarded(self._forget_all),
+            "Each image's last steps are kept on this computer, with no path or identifier",
+        )
+
+    def _offer(self) -> Stack | None:
+        session = self._session
+        if session is None or session not in _memories:
+            return None
+        earlier = _memories[session].earlier
+        return None if earlier == session.stack else earlier
+
+    def _show_offer(self) -> None:
+        session = self._session
+        is_unedited = session is not None and session.stack == session.opening
+        offer = self._offer() if is_unedited else None
+        if offer is not None:
+            self.button.setText(f"Use this image's last steps ({len(offer)})")
+            self.button.setToolTip(parts.tooltip(_tip(offer)))
+        self.setVisible(offer is not None)
+
+    def _use(self) -> None:
+        if (offer := self._offer()) is not None:
+            self._dock.subject().edit(offer)
+
+    def _save(self) -> list[Future[None]]:
+        """Write what has changed. Steps can be copied to images that were never the subject."""
+        self._quiet.stop()
+        sessions = sessions_of(self._dock.viewer)
+        if self._session is not None and self._session not in sessions:  # Its layer has gone.
+            sessions.append(self._session)
+        writes = []
+        for session in sessions:
+            if session not in _memories and session.stack == session.opening:
+                continue
+            memory = _memory_of(session)
+            if memory and (write := memory.save(session)):
+                write.add_done_callback(lambda done: self._tell(done.exception(), done))
+                writes.append(write)
+        return writes
+
+    def _tell(self, error: BaseException | None, _: Future[None]) -> None:
+        """Pass from the worker to the UI thread, unless the dock has been deleted meanwhile."""
+        with suppress(RuntimeError):
+            self._worker_finished.emit(error)
+
+    def _on_worker_finished(self, error: Exception | None) -> None:
+        self._show_offer()
+        if error is not None and not self._has_warned:
+            self._has_warned = True
+            text = f"These steps will not be remembered: {one_line(error)}"
+            self._dock.message.say(text, warning=True)
+
+    def _forget_all(self) -> None:
+        question = "Forget the last steps of every image? Open images keep the steps they have."
+        if not parts.confirm(self._dock, "Forget all remembered steps", question):
+            return
+        self._save()  # Or else an edit from a moment ago would be written afterwards.
+        _WORKER.submit(LastStepsStore().forget_all).result()
+        for memory in _memories.values():
+            memory.earlier = None
+        self._show_offer()
+        self._dock.message.say("All remembered steps are forgotten.")
+
+
+def _tip(offer: Stack) -> str:
+    titles = ", ".join(step.title for step in offer) or "no steps"
+    return f"When this image was last edited it had: {titles}. Undo takes them back."
