@@ -11,7 +11,7 @@ from napari.settings import get_settings
 from PIL import Image, ImageDraw
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QDialog
-from support.gui import choose, click, open_from_menu, settle, tick
+from support.gui import choose, click, open_from_menu, settle
 
 import napari_tonescale as ts
 from napari_tonescale.viewer.plugin import samples
@@ -45,10 +45,8 @@ def tutorial():
     viewer.cursor.position = viewer.layers[0].data_to_world((340, 200))
     shoot(dock, "opened")
 
-    tick(dock.panel.steps, 4)
-    dock.compare.mode.setCurrentText("Split")
+    click(dock.compare.button)
     shoot(dock, "split")
-    dock.compare.mode.setCurrentIndex(0)
     click(dock.panel.reset)
 
     dock = next_dock(viewer, dock, "Display calibration")
