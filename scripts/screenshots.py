@@ -14,6 +14,8 @@ from qtpy.QtWidgets import QApplication, QDialog
 from support.gui import choose, click, open_from_menu, settle
 
 import napari_tonescale as ts
+from napari_tonescale.curves.tone import light_to_srgb
+from napari_tonescale.display.patterns.visual import low_contrast_targets
 from napari_tonescale.viewer.plugin import samples
 from napari_tonescale.widgets.launch import open_viewer
 
@@ -112,6 +114,16 @@ def real_ct_peeled(folder):
     dock.peel.setChecked(True)
     viewer.scene.camera.set_view_direction((-1, -0.1, 0), (0.1, -1, 0))
     shoot(dock, "ct-peeled")
+    dock.session.edit(ts.Stack([ts.Window(center=400, width=1800)]))
+    dock.session.layer.colormap = "hot"
+    for name, value in {
+        "rendering": "translucent",
+        "surface": 0,
+        "ramp": 1000,
+        "opacity": 0.4,
+    }.items():
+        dock.form.controls[name].value = value
+    shoot(dock, "ct-translucent")
     viewer.close()
 
 
@@ -135,6 +147,21 @@ def halftone_sheet():
     sheet.save(IMAGES / "halftone-methods.png", optimize=True)
 
 
+def gain_sheet():
+    """The light of a washed-out display, in sRGB, without and with its table."""
+    display = ts.Display.modelled(black=0.5, white=200, ambient=0.2, gamma=1.2)
+    table = ts.Linearize(profile=display.linearize().profile())
+    targets = low_contrast_targets(120)
+    sheet = Image.new("L", (2 * 484, 510), 255)
+    for place, (name, steps) in enumerate({"original": [], "linearized": [table]}.items()):
+        levels = 255 * ts.Stack(steps).apply(targets, np.float32)
+        light = np.interp(levels, np.arange(256), display.luminance) / display.luminance[-1]
+        picture = np.rint(255 * light_to_srgb(light)).astype(np.uint8)
+        sheet.paste(Image.fromarray(picture), (place * 484 + 2, 28))
+        ImageDraw.Draw(sheet).text((place * 484 + 2, 4), name, 0, font_size=17)
+    sheet.save(IMAGES / "gain.png", optimize=True)
+
+
 with tempfile.TemporaryDirectory() as scratch:  # So that the user's own settings do not show.
     os.environ["TONESCALE_CONFIG_DIR"] = scratch
     get_settings(Path(scratch) / "napari.yaml")
@@ -144,3 +171,4 @@ with tempfile.TemporaryDirectory() as scratch:  # So that the user's own setting
     if outside := os.environ.get("TONESCALE_TEST_DATA"):
         real_ct_peeled(Path(outside, "ct-head-ge"))
     halftone_sheet()
+    gain_sheet()

@@ -17,3 +17,23 @@ def nested_shells():
 def ball_in_a_socket():
     """A ball of radius 14, and behind it a cup from 18 to 24."""
     return 1000 * ((RADIUS <= 14) | ((RADIUS >= 18) & (RADIUS <= 24) & (Z > 0))).astype(np.int16)
+
+
+def composited(ray, colours, opacities, step):
+    """Plain back-to-front compositing over black, of the samples behind a ray's first occluder."""
+    ends = np.flatnonzero((ray[:-1] >= 500) & (ray[1:] < 500))
+    light = 0 * colours[0]
+    if len(ends):
+        for z in range(len(ray) - 1, ends[0], -1):
+            alpha = 1 - (1 - opacities[z]) ** step
+            light = alpha * colours[z] + (1 - alpha) * light
+    return light
+
+
+def tissue_behind_a_plate():
+    """Air, a plate of bone, a gap, and then soft tissue that varies along every axis."""
+    z, y, x = np.indices((24, 16, 20))
+    volume = (100 + 60 * np.sin(z / 3 + y / 5) + 4 * x).astype(np.float32)
+    volume[:8] = -1000
+    volume[3:6] = 1000
+    return volume

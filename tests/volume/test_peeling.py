@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from support.volumes import MIDDLE, X, Y, ball_in_a_socket, nested_shells
+from support.volumes import (
+    MIDDLE,
+    X,
+    Y,
+    ball_in_a_socket,
+    composited,
+    nested_shells,
+    tissue_behind_a_plate,
+)
 
 import napari_tonescale as ts
 
@@ -49,8 +57,61 @@ def test_shading_is_lamberts_and_honours_spacing():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"layers": -1}, {"eye": 1}, {"gap": 0}, {"threshold": np.nan}]
+    "settings",
+    [
+        {"layers": -1},
+        {"eye": 1},
+        {"gap": 0},
+        {"threshold": np.nan},
+        {"opacity": 0.5},
+        {"opacity": 2, "colours": np.abs},
+        {"opacity": np.exp, "colours": np.abs, "layers": 0},
+        {"ramp": -1, "opacity": 1, "colours": np.abs},
+    ],
 )
 def test_refusals(settings):
     with pytest.raises(ts.ParameterError, match=next(iter(settings))):
         along([0, 1], **settings)
+
+
+@pytest.mark.parametrize(("thickness", "depth"), [(5, 5.5), (2, 5.5), (1, np.nan), (0.5, np.nan)])
+def test_a_bone_of_one_slice_is_noise_only_if_that_is_thin(thickness, depth):
+    ray = [0, 0, 1000, 0, 0, 0, 1000, 0]
+    np.testing.assert_equal(along(ray, spacing=(thickness, 0.5, 0.5))[0], depth)
+    assert np.isnan(along(ray, spacing=(thickness, 0.5, 0.5), thinnest=2)[0])
+
+
+def test_one_thick_slice_is_a_gap():
+    assert along([0, 900, 0, 1000, 0], spacing=(4, 1, 1))[1] == 1000
+
+
+@pytest.mark.parametrize("scale", [[], [ts.ColourScale(colours=[(0, 0, 1), (1, 0.5, 0)])]])
+@pytest.mark.parametrize(
+    ("settings", "opacity_of"),
+    [
+        ({"opacity": 0.2}, lambda values: 0.2 * (values >= 80)),
+        ({"opacity": 1, "ramp": 400}, lambda values: np.clip((values - 80) / 400, 0, 1)),
+        ({"opacity": lambda values: 0.3 * (values > 150)}, lambda values: 0.3 * (values > 150)),
+    ],
+)
+def test_the_translucent_rendering_is_plain_compositing(scale, settings, opacity_of):
+    volume = tissue_behind_a_plate()
+    volume[12, 3, 3] = np.nan
+    volume[:, 0, 0] = 100  # This ray meets no occluder, so all of it is peeled away.
+    stack = ts.Stack([ts.Equalize(), *scale])
+    peeled = ts.depth_peel(volume, surface=80, spacing=(0.7, 1, 1), colours=stack, **settings)
+    colours = np.nan_to_num(stack.apply(volume, np.float32))
+    opacities = np.nan_to_num(opacity_of(volume))
+    for y, x in np.ndindex(volume.shape[1:]):
+        ray = volume[:, y, x]
+        wanted = composited(ray, colours[:, y, x], opacities[:, y, x], 0.7)
+        np.testing.assert_allclose(peeled.picture[y, x], wanted, atol=1e-5)
+        covered = composited(ray, np.ones(len(ray)), opacities[:, y, x], 0.7)
+        assert peeled.alpha[y, x] == pytest.approx(covered, abs=1e-5)
+
+
+@pytest.mark.parametrize("thickness", [0.25, 1, 5])
+def test_opacity_is_per_mm_whatever_the_slices(thickness):
+    slab = np.full((round(10 / thickness), 1, 1), 600)
+    settings = {"spacing": (thickness, 1, 1), "opacity": 0.1, "colours": np.ones_like}
+    assert ts.depth_peel(slab, layers=0, **settings).alpha.item() == pytest.approx(1 - 0.9**10)

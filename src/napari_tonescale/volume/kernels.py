@@ -15,8 +15,11 @@ def peel_rays(
     image: Array,
     depth: Array,
     lit_at: Array,
+    starts: Array,
 ) -> None:
     """Fill in the value, the depth and where to take the normal, for rays that meet a surface.
+
+    ``starts`` gets the index of each ray's first sample that is not peeled away.
 
     Tissue that touches the occluder has no surface of its own, and is lit as the occluder's is.
     """
@@ -27,6 +30,7 @@ def peel_rays(
         # The far side of an occluder fades through lower values, which are no surface.
         while 0 < start < len(ray) and surface <= ray[start] < ray[start - 1]:
             start += 1
+        starts[x] = start
         run = 0
         for z in range(start, len(ray)):
             run = run + 1 if ray[z] >= surface else 0

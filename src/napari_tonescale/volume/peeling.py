@@ -11,17 +11,20 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_tonescale.arrays import Array, require_real
+from napari_tonescale.arrays import Array, Curve, require_real
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.progress import tracked
+from napari_tonescale.volume.compositing import Steps, composite, ramp_opacity
 
 AMBIENT = 0.25
 """The shading of a surface that is seen edge on."""
+THICK_MM = 2.0
+"""By default, anything this thick is no noise, even if it is a single voxel."""
 
 
 @dataclass(frozen=True, eq=False)
 class Peeled:
-    """What each ray of `depth_peel` meets. All are NaN where it meets nothing.
+    """What each ray of `depth_peel` meets. The first three are NaN where it meets no surface.
 
     Attributes
     ----------
@@ -31,6 +34,10 @@ class Peeled:
         Where the surface lies along axis 0, in voxels.
     shading : (Y, X) ndarray of float32
         From 1 where the surface faces the eye, to 0.25 where it is seen edge on.
+    picture : (Y, X) or (Y, X, 3) ndarray of float32, optional
+        With ``opacity``, the translucent rendering over black, from 0 to 1.
+    alpha : (Y, X) ndarray of float32, optional
+        With ``opacity``, how much of a background each ray hides, from 0 to 1.
 
     Examples
     --------
@@ -44,6 +51,8 @@ class Peeled:
     image: Array = field(repr=False)
     depth: Array = field(repr=False)
     shading: Array = field(repr=False)
+    picture: Array | None = field(default=None, repr=False)
+    alpha: Array | None = field(default=None, repr=False)
 
 
 def depth_peel(
@@ -52,12 +61,15 @@ def depth_peel(
     layers: int = 1,
     *,
     surface: float | None = None,
-    thinnest: int = 2,
-    gap: int = 2,
+    thinnest: int | None = None,
+    gap: int | None = None,
     eye: float = 0,
     spacing: tuple[float, float, float] = (1, 1, 1),
+    opacity: float | Curve | None = None,
+    ramp: float = 0,
+    colours: Steps | Curve | None = None,
 ) -> Peeled:
-    """Look along axis 0, remove the first occluders on each ray, and find the surface behind them.
+    """Look along axis 0, remove the first occluders on each ray, and find what lies behind them.
 
     Parameters
     ----------
@@ -70,21 +82,30 @@ def depth_peel(
     surface : float, optional
         Values from this on are seen behind them; by default ``threshold``. Give a lower one to see
         soft tissue behind bone.
-    thinnest : int, default: 2
+    thinnest : int, optional
         Anything of fewer voxels along the ray is noise, and is neither an occluder nor a surface.
-    gap : int, default: 2
+        By default it is 2, or 1 where a voxel is 2 mm or more along the ray.
+    gap : int, optional
         An occluder ends only at a gap of so many voxels. Raise it where one is porous, or folds
-        over itself.
+        over itself. The default is the same as for ``thinnest``.
     eye : float, default: 0
         Where the rays start, as a share of the volume's depth. If that is inside an occluder, it
         is the first one.
     spacing : (float, float, float), default: (1, 1, 1)
-        The voxel's size, for shading.
+        The voxel's size in mm.
+    opacity : float or callable, optional
+        Asks for a translucent rendering too. It is the share of light, from 0 to 1, that 1 mm of
+        tissue stops, for values from ``surface`` on. A function gives it for an array of values.
+    ramp : float, default: 0
+        With a number for ``opacity``, it rises from 0 at ``surface`` over this many values.
+    colours : Stack or callable, optional
+        The colours of the translucent rendering. A function gives the grays or RGB colours, from
+        0 to 1, for an array of values.
 
     Returns
     -------
     Peeled
-        The image, the depth and the shading.
+        The surface's values, depth and shading, and the translucent rendering if it was asked for.
 
     Raises
     ------
@@ -98,6 +119,9 @@ def depth_peel(
     >>> ray = np.reshape([0, 1000, 1000, 0, 0, 0, 1000, 1000], (8, 1, 1))
     >>> [ts.depth_peel(ray, threshold=500, layers=n).depth.item() for n in (0, 1, 2)]
     [0.5, 5.5, nan]
+    >>> white = ts.Stack([ts.Window.from_range(0, 1000)])
+    >>> ts.depth_peel(ray, opacity=0.5, colours=white).picture.item()
+    0.75
     """
     from napari_tonescale.volume import kernels
 
@@ -108,19 +132,38 @@ def depth_peel(
     surface = threshold if surface is None else surface
     if not (math.isfinite(threshold) and math.isfinite(surface) and 0 <= eye < 1):
         raise ParameterError("the threshold and the surface must be numbers, and eye from 0 to 1")
-    if layers % 1 or layers < 0 or thinnest < 1 or gap < 1:
-        raise ParameterError("layers must be whole and 0 or more, and thinnest and gap 1 or more")
     if len(spacing) != 3 or not min(spacing) > 0:
         raise ParameterError(f"spacing must be three lengths above 0, not {spacing}")
+    usual = 1 if spacing[0] >= THICK_MM else 2
+    thinnest = usual if thinnest is None else thinnest
+    gap = usual if gap is None else gap
+    if layers % 1 or layers < 0 or thinnest < 1 or gap < 1:
+        raise ParameterError("layers must be whole and 0 or more, and thinnest and gap 1 or more")
+    if (opacity is None) != (colours is None):
+        raise ParameterError("a translucent rendering needs both opacity and colours")
+    opacity_of = _opacity_function(opacity, surface, ramp)
     # The first slice whose centre is not behind the eye.
     first = max(math.ceil(eye * len(values) - 0.5), 0)
     rule = float(threshold), float(surface), int(layers), int(thinnest), int(gap)
     image, depth, lit_at = np.full((3, *values.shape[1:]), np.nan, np.float32)
+    starts = np.empty(values.shape[1:], np.int64)
     for y in tracked("Peeling", range(values.shape[1])):
         # One row at a time, transposed so that each ray is contiguous.
         rays = np.array(values[first:, y].T, np.float32, order="C")
-        kernels.peel_rays(rays, *rule, image[y], depth[y], lit_at[y])
-    return Peeled(image, depth + first, _shading(values, lit_at + first, spacing))
+        kernels.peel_rays(rays, *rule, image[y], depth[y], lit_at[y], starts[y])
+    shading = _shading(values, lit_at + first, spacing)
+    if opacity_of is None or colours is None:
+        return Peeled(image, depth + first, shading)
+    picture, alpha = composite(values, starts + first, colours, opacity_of, spacing[0])
+    return Peeled(image, depth + first, shading, picture, alpha)
+
+
+def _opacity_function(opacity: float | Curve | None, surface: float, ramp: float) -> Curve | None:
+    if opacity is None or callable(opacity):
+        return opacity
+    if not (0 <= opacity <= 1 and 0 <= ramp < math.inf):
+        raise ParameterError("opacity must be from 0 to 1, and ramp 0 or more")
+    return ramp_opacity(opacity, surface, ramp)
 
 
 def _shading(values: Array, depth: Array, spacing: tuple[float, float, float]) -> Array:

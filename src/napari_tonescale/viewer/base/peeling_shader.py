@@ -16,20 +16,27 @@ from vispy.gloo.glir import convert_shader
 from vispy.visuals.shaders import Compiler
 
 from napari_tonescale.viewer.base import napari_private
-from napari_tonescale.volume.peeling import AMBIENT
+from napari_tonescale.volume.peeling import AMBIENT, THICK_MM
 
-# It stands ahead of napari's own loop, in whose terms it is written, and leaves that nothing to do.
-_PEEL = f"""
+_CLEAR_ENOUGH = 0.001
+"""A ray ends when it passes less of the light than this, which is a quarter of a level."""
+
+# These texts stand ahead of napari's own loop, and are written in its terms.
+_START = f"""
     float threshold = $peel_values.x, surface = $peel_values.y;
-    int layers = int($peel_counts.x), thinnest = int($peel_counts.y), gap = int($peel_counts.z);
     vec3 size = abs(view_ray), heading = normalize(view_ray * $peel_spacing);
     vec3 axis = size.y >= size.z ? vec3(0, 1, 0) : vec3(0, 0, 1);
     axis = size.x >= max(size.y, size.z) ? vec3(1, 0, 0) : axis;
     vec3 stride = view_ray / dot(size, axis);
+    float usual = dot($peel_spacing, axis) >= {THICK_MM} ? 1.0 : 2.0;
+    int layers = int($peel_counts.x);
+    int thinnest = int($peel_counts.y > 0.0 ? $peel_counts.y : usual);
+    int gap = int($peel_counts.z > 0.0 ? $peel_counts.z : usual);
 
     float eye = ($peel_values.z - 0.5) * dot(u_shape * $peel_spacing, abs(heading));
     float ahead = eye - dot((front + 0.5 - u_shape / 2.0) * $peel_spacing, heading);
-    vec3 origin = front + stride * max(ahead, 0.0) / length(stride * $peel_spacing);
+    float stride_mm = length(stride * $peel_spacing);
+    vec3 origin = front + stride * max(ahead, 0.0) / stride_mm;
     float plane = dot(origin, axis * sign(stride));
     origin += stride * (ceil(plane - 0.001) - plane);
     int count = int(floor(dot(v_position - origin, stride) / dot(stride, stride))) + 1;
@@ -38,6 +45,8 @@ _PEEL = f"""
     bool inside = false, fading = false, found = false;
     int run = 0, at = 0, left_at = -1;
     float value = 0.0, previous = 0.0, before = 0.0, entering = 0.0;
+"""
+_WALK = """
     while (at < count) {{
         vec3 place = first + float(at) * next;
         value = $clip_with_planes(place, u_shape) >= 0.0 ? $get_data(place).r : -1e30;
@@ -58,19 +67,23 @@ _PEEL = f"""
             }}
         }} else {{
             fading = fading && value >= surface && value < previous;
-            run = value >= surface && !fading ? run + 1 : 0;
-            before = run == 1 ? (at == 0 ? value : previous) : before;
-            entering = run == 1 ? value : entering;
-            if (run == thinnest) {{
-                found = true;
-                break;
-            }}
+            {behind_occluders}
         }}
         previous = value;
         at++;
     }}
     if (!found) discard;
-
+"""
+_FIND_SURFACE = """
+            run = value >= surface && !fading ? run + 1 : 0;
+            before = run == 1 ? (at == 0 ? value : previous) : before;
+            entering = run == 1 ? value : entering;
+            if (run == thinnest) {
+                found = true;
+                break;
+            }
+"""
+_LIGHT_SURFACE = f"""
     float share = before < surface ? (entering - surface) / (entering - before) : 0.0;
     vec3 met = first + (float(at - run + 1) - share) * next, voxel = 1.0 / u_shape;
     vec3 hit = before < surface || left_at < 0 ? met : first + (float(left_at) - 0.5) * next;
@@ -82,10 +95,34 @@ _PEEL = f"""
     float facing = length(gradient) > 0.0 ? abs(dot(normalize(gradient), heading)) : 1.0;
     float shading = {AMBIENT} + {1 - AMBIENT} * facing;
     gl_FragColor = vec4(applyColormap(vec4(value)).rgb * shading, 1.0);
+"""
+_FIND_TISSUE = """
+            found = value >= surface && !fading;
+            if (found) break;
+"""
+_COMPOSITE = f"""
+    vec3 met = first + float(at) * next, light = vec3(0.0);
+    float opacity = $peel_opacity.x, ramp = $peel_opacity.y - surface, passing = 1.0;
+    for (int behind = at; behind < count && passing > {_CLEAR_ENOUGH}; behind++) {{
+        vec3 place = first + float(behind) * next;
+        value = $clip_with_planes(place, u_shape) >= 0.0 ? $get_data(place).r : -1e30;
+        if (value >= surface) {{
+            float risen = ramp > 0.0 ? min((value - surface) / ramp, 1.0) : 1.0;
+            float stopped = passing * (1.0 - pow(max(1.0 - opacity * risen, 1e-30), stride_mm));
+            light += stopped * applyColormap(vec4(value)).rgb;
+            passing -= stopped;
+        }}
+    }}
+    gl_FragColor = vec4(light / max(1.0 - passing, 1e-6), 1.0 - passing);
+"""
+# napari's own loop is left with one sample that is not clipped, or it would discard the pixel.
+_END = """
     frag_depth_point = met * u_shape - 0.5;
     start_loc = first + float(at) * next;
     nsteps = 1;
 """
+_SURFACE = _START + _WALK.format(behind_occluders=_FIND_SURFACE) + _LIGHT_SURFACE + _END
+_TRANSLUCENT = _START + _WALK.format(behind_occluders=_FIND_TISSUE) + _COMPOSITE + _END
 
 
 class Rule(NamedTuple):
@@ -94,9 +131,11 @@ class Rule(NamedTuple):
     threshold: float
     layers: int
     surface: float
-    thinnest: int
-    gap: int
+    thinnest: int | None
+    gap: int | None
     eye: float
+    opacity: float | None = None
+    ramp: float = 0
 
 
 class PeelingShader:
@@ -113,15 +152,25 @@ class PeelingShader:
         self.set_rule(rule)
 
     def set_rule(self, rule: Rule) -> None:
-        """Change the settings; nothing is compiled again."""
+        """Change the settings. Only a change between surface and translucent compiles again."""
         self._rule = rule
         self._canvas.update()
 
     def remove(self) -> None:
         """Give the layer its own rendering back."""
         self._canvas.events.draw.disconnect(self._before_frame)
-        if self._node is not None:
-            self._node.method = self._node.method  # Setting it makes vispy put its own GLSL back.
+        self._restore_node()
+
+    def _restore_node(self) -> None:
+        node = self._node
+        if node is None:
+            return
+        # Uniforms that are left would be substituted before the next text that needs them.
+        for name in self._uniforms:
+            node.shared_program.frag[name] = None
+        self._uniforms = {}
+        self._node = None
+        node.method = node.method  # Setting it makes vispy put its own GLSL back.
 
     def _before_frame(self, _: object) -> None:
         try:
@@ -135,20 +184,21 @@ class PeelingShader:
 
     def _install(self, node: Any) -> None:
         """Set only what differs, since each change asks for a frame."""
-        if node.shared_program.frag["before_loop"] != _PEEL and node.visible:
-            self._replace_loop(node)
+        code = _SURFACE if self._rule.opacity is None else _TRANSLUCENT
+        if node.shared_program.frag["before_loop"] != code and node.visible:
+            self._replace_loop(node, code)
             self._set_uniforms(node)
             _require_compiles(node)
         elif node is self._node:
             self._set_uniforms(node)
 
-    def _replace_loop(self, node: Any) -> None:
+    def _replace_loop(self, node: Any, code: str) -> None:
         """Put our ray casting in place of napari's."""
         shader = node.shared_program.frag
+        self._restore_node()
         node.draw()  # Only drawing completes its shader; the frame then paints over this.
         self._node = node
-        self._uniforms = {}
-        shader["before_loop"] = _PEEL
+        shader["before_loop"] = code
         for name in ("in_loop", "after_loop"):  # vispy confuses texts that are equal.
             shader[name] = f"// No {name}."
         # vispy substitutes in the order of setting, so what our text calls is set again after it.
@@ -163,13 +213,18 @@ class PeelingShader:
         shader = node.shared_program.frag
         axes = np.subtract(self._viewer.dims.displayed, self._viewer.dims.ndim - layer.ndim)
         spacing = np.abs(layer.scale * layer.downsample_factors[layer.data_level])[axes]
-        values = napari_private.as_in_texture(layer, (rule.threshold, rule.surface))
-        threshold, surface = (napari_private.as_sampled(node, value) for value in values)
-        uniforms = {
-            "peel_values": (threshold, surface, rule.eye),
-            "peel_counts": (float(rule.layers), float(rule.thinnest), float(rule.gap)),
-            "peel_spacing": tuple((spacing[::-1] / spacing.max()).tolist()),
+
+        def sampled(value: float) -> float:
+            in_texture, _ = napari_private.as_in_texture(layer, (value, value))
+            return napari_private.as_sampled(node, in_texture)
+
+        uniforms: dict[str, tuple[float, ...]] = {
+            "peel_values": (sampled(rule.threshold), sampled(rule.surface), rule.eye),
+            "peel_counts": (float(rule.layers), float(rule.thinnest or 0), float(rule.gap or 0)),
+            "peel_spacing": tuple(spacing[::-1].tolist()),
         }
+        if rule.opacity is not None:
+            uniforms["peel_opacity"] = (rule.opacity, sampled(rule.surface + rule.ramp))
         for name, value in uniforms.items():
             if self._uniforms.get(name) != value:
                 shader[name] = self._uniforms[name] = value

@@ -1,5 +1,7 @@
 """Peeling occluders off the selected volume, in napari's 3D view."""
 
+from typing import Literal
+
 from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QCheckBox, QWidget
@@ -26,7 +28,7 @@ class PeelingOptions(Frozen):
     threshold: float = control(
         500.0,
         label="occluders from",
-        tip="Recorded values from this on occlude; in HU, 500 is bone",
+        tip="Recorded values from this on occlude; in HU, bone is 500, or 250 in thick slices",
     )
     layers: int = control(
         1,
@@ -39,6 +41,28 @@ class PeelingOptions(Frozen):
         500.0,
         label="surface from",
         tip="Values from this on are seen behind them; in HU, 20 is brain",
+    )
+    rendering: Literal["surface", "translucent"] = control(
+        "surface", tip="Draw the first surface behind the occluders, or all that lies there"
+    )
+    opacity: float = control(
+        0.1,
+        unit="per mm",
+        ge=0,
+        le=1,
+        slider=(0, 1),
+        tip="The share of light that 1 mm of tissue stops",
+    )
+    ramp: float = control(
+        0.0,
+        label="rising over",
+        ge=0,
+        tip="The opacity rises from 0 at the surface value, over this many recorded values",
+    )
+    by_voxel_size: bool = control(
+        True,
+        label="noise by voxel size",
+        tip="A speck or gap of one voxel is noise, unless that is 2 mm or more along the ray",
     )
     thinnest: int = control(2, unit="voxels", ge=1, slider=(1, 10), tip="Anything thinner is noise")
     gap: int = control(
@@ -68,10 +92,12 @@ class PeelingDock(SampleDock[PeelingOptions]):
         super().__init__(napari_viewer, PeelingOptions())
         self._shader: PeelingShader | None = None
         self._driver_refused = False
+        self._threshold_is_chosen = False
         self.peel = QCheckBox("Peel in the 3D view")
         self.peel.setToolTip("Untick it to get the layer's own rendering back")
         self.peel.toggled.connect(self.guarded(self._toggle))
         self.status = parts.Text(lines=3)
+        self.on_options()
         self.keep = parts.button(
             "Keep as layers",
             "Add the picture and the depth, seen along the axis that is nearest the view",
@@ -84,16 +110,23 @@ class PeelingDock(SampleDock[PeelingOptions]):
         (layer,) = add_layers(self.viewer, samples.phantom())
         self.viewer.layers.selection.active = layer
         self.options = PeelingOptions(surface=20)
+        self.on_options()
         self.peel.setChecked(True)
         planes.show_plane(self.viewer, "sagittal")
 
     def set_option(self, name: str, value: object) -> None:
-        # The surface follows the threshold until the user sets them apart.
-        if name == "threshold" and self.options.surface == self.options.threshold:
-            self.options = self.options.replace(surface=value)
+        if name == "threshold":
+            self._threshold_is_chosen = True
+            self._move_surface_along(value)
+        if name in ("thinnest", "gap"):
+            self.options = self.options.replace(by_voxel_size=False)
         super().set_option(name, value)
 
     def on_options(self) -> None:
+        for name in ("opacity", "ramp"):
+            self.form.show_row(name, self.options.rendering == "translucent")
+        for name in ("thinnest", "gap"):
+            self.form.show_row(name, not self.options.by_voxel_size)
         if self._shader:
             self._shader.set_rule(self._rule)
 
@@ -102,13 +135,17 @@ class PeelingDock(SampleDock[PeelingOptions]):
 
     def on_session(self) -> None:
         self.peel.setChecked(False)
+        if self.session is not None and not self._threshold_is_chosen:
+            threshold = peeling.usual_threshold(self.session.layer)
+            self._move_surface_along(threshold)
+            self.options = self.options.replace(threshold=threshold)
 
     def on_close(self) -> None:
         self.peel.setChecked(False)
 
     def on_redraw(self) -> None:
         super().on_redraw()
-        text = "The tone stack colours what remains."
+        text = "The layer's steps colour what remains."
         warning = True
         if not self.peel.isChecked():
             text = ""
@@ -117,14 +154,29 @@ class PeelingDock(SampleDock[PeelingOptions]):
         elif self.viewer.dims.ndisplay != 3:
             text = "Peeling shows only in the 3D view."
         elif self.session and self.session.live.layer is not None:
-            text = "A live layer is not peeled. Show the stack as a colormap."
+            text = "A live layer is not peeled. Peel a new layer made of it instead."
         else:
             warning = False
         self.status.say(text, warning)
 
     @property
     def _rule(self) -> Rule:
-        return Rule(**dict(self.options))
+        options = self.options
+        return Rule(
+            threshold=options.threshold,
+            layers=options.layers,
+            surface=options.surface,
+            thinnest=None if options.by_voxel_size else options.thinnest,
+            gap=None if options.by_voxel_size else options.gap,
+            eye=options.eye,
+            opacity=options.opacity if options.rendering == "translucent" else None,
+            ramp=options.ramp,
+        )
+
+    def _move_surface_along(self, threshold: object) -> None:
+        """The surface follows the threshold until the user sets them apart."""
+        if self.options.surface == self.options.threshold:
+            self.options = self.options.replace(surface=threshold)
 
     def _toggle(self, on: bool) -> None:
         self.redraw_soon()
@@ -141,7 +193,11 @@ class PeelingDock(SampleDock[PeelingOptions]):
         finally:
             self.peel.blockSignals(False)
         if shader.is_available(self.viewer) and not self._driver_refused:
+            was_flat = self.viewer.dims.ndisplay == 2
             self.viewer.dims.ndisplay = 3
+            if was_flat and planes.has_planes(layer):
+                # Axial slices are seen from the feet, where a scan begins inside the body.
+                planes.look_from_above(self.viewer)
             self._shader = PeelingShader(self.viewer, layer, self._rule, self._on_driver_refused)
 
     def _on_driver_refused(self) -> None:

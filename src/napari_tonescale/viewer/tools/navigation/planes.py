@@ -56,6 +56,12 @@ def show_plane(viewer: ViewerModel, plane: Plane) -> None:
         camera.zoom = zoom
 
 
+def look_from_above(viewer: ViewerModel) -> None:
+    """In 3D, look down on the top of the patient's head, with the face upwards."""
+    show_plane(viewer, "axial")
+    viewer.scene.camera.set_view_direction((-1, 0, 0), (0, -1, 0))
+
+
 def show_acquired_plane(viewer: ViewerModel, layer: Layer) -> None:
     """Show a viewer's first volume in the plane that it was acquired in, and keep it upright."""
     if not keep_upright(viewer, layer):

@@ -6,19 +6,32 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
+from napari.utils.transforms import CompositeAffine
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.peeling_shader import Rule
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.volume.peeling import depth_peel
+from napari_tonescale.volume.peeling import THICK_MM, Peeled, depth_peel
+
+_BONE_HU = 500.0
+_THICK_SLICE_BONE_HU = 250.0
 
 
 def require_volume(layer: Image) -> None:
     """Refuse a layer that has nothing to peel."""
     if layer.ndim < 3 or layer.rgb:
         raise ParameterError("Depth peeling needs a grayscale volume.")
+
+
+def usual_threshold(layer: Image) -> float:
+    """Where bone begins in a CT. A thick slice averages thin bone with the tissue around it."""
+    is_ct = layers.facts(layer).get("unit") == "HU"
+    has_thick_slices = np.abs(layer.scale[-3:]).max() >= THICK_MM
+    return _THICK_SLICE_BONE_HU if is_ct and has_thick_slices else _BONE_HU
 
 
 def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
@@ -28,13 +41,20 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
     source = session.source
     steps = session.stack.steps
     require_volume(layer)
+    is_translucent = rule.opacity is not None
+    recipe = Recipe(steps)
+    if is_translucent and (recipe.is_spatial or recipe.counts_slice):
+        raise ParameterError(
+            "A translucent rendering needs one colour for each value. Untick the steps that "
+            "work slice by slice, or make a new layer of them and peel that."
+        )
 
     # Rays run along one of the volume's three axes, and the picture lies across the other two.
     axes = layers.axes_in_view_order(viewer, layer)[-3:]
-    facing = _view_direction(viewer)
+    facing = _view_in_data(viewer, layer).take(axes) * np.abs(layer.scale.take(axes))
     nearest = int(np.argmax(np.abs(facing)))
     along = axes[nearest]
-    direction = int(np.sign(facing[nearest] * layer.scale[along]))
+    direction = int(np.sign(facing[nearest]))
     across = sorted(set(axes) - {along})
 
     # The new layers lie where the sliders stand, so that they are seen at once.
@@ -46,16 +66,19 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
         for axis, at in enumerate(point)
     )
     spacing: Any = np.abs(layer.scale[[along, *across]]).tolist()
-    placement = layers.placement(layer) | {"translate": layer.translate + point * layer.scale}
+    to_physical = CompositeAffine(
+        layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear
+    )
+    placement = layers.placement(layer) | {"translate": to_physical(point)}
     shape = [layer.data.shape[axis] if axis in across else 1 for axis in range(layer.ndim)]
 
     def compute() -> list[Image]:
         volume = np.moveaxis(np.asarray(source.array[block]), along, 0)[::direction]
         volume = volume.reshape(len(volume), *(shape[axis] for axis in across))
-        peeled = depth_peel(volume, spacing=spacing, **rule._asdict())
-        tones = Program(steps, source, np.float32)(peeled.image)
-        shading = peeled.shading[..., None] if tones.ndim > 2 else peeled.shading
-        picture = np.rint(255 * np.nan_to_num(tones * shading)).astype(np.uint8)
+        program = Program(steps, source, np.float32)
+        colours = program if is_translucent else None
+        peeled = depth_peel(volume, spacing=spacing, colours=colours, **rule._asdict())
+        picture = np.rint(255 * _picture(peeled, program)).astype(np.uint8)
         depth = (peeled.depth * spacing[0]).reshape(shape)
         return [
             Image(
@@ -76,6 +99,23 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
         ]
 
     return compute
+
+
+def _picture(peeled: Peeled, program: Program) -> Array:
+    """The translucent rendering if there is one, and else the lit surface."""
+    if peeled.picture is not None:
+        return peeled.picture
+    tones = program(peeled.image)
+    shading = peeled.shading[..., None] if tones.ndim > 2 else peeled.shading
+    return np.nan_to_num(tones * shading)
+
+
+def _view_in_data(viewer: ViewerModel, layer: Image) -> Array:
+    """Where the camera looks, along the axes of a layer, which may be turned or mirrored."""
+    origin = np.zeros(viewer.dims.ndim)
+    ahead = origin.copy()
+    ahead[list(viewer.dims.order[-3:])] = _view_direction(viewer)
+    return np.subtract(layers.to_data(viewer, layer, ahead), layers.to_data(viewer, layer, origin))
 
 
 def _view_direction(viewer: ViewerModel) -> list[float]:
