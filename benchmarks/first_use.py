@@ -57,11 +57,13 @@ def wait(seconds):
 
 
 def settle(viewer):
-    """Wait until no background work has run for a while."""
+    """Wait until nothing has run for a while."""
     quiet_since = time.perf_counter()
     while time.perf_counter() - quiet_since < QUIET_SECONDS:
+        started = time.perf_counter()
         wait(0.05)
-        if any(session.jobs.busy for session in sessions_of(viewer)):
+        has_stalled = time.perf_counter() - started > 0.3
+        if has_stalled or any(session.jobs.busy for session in sessions_of(viewer)):
             quiet_since = time.perf_counter()
 
 

@@ -104,7 +104,8 @@ def settle(dock):
     while time.monotonic() < deadline:
         wait(10)
         is_checking = hasattr(dock, "fidelity") and dock.status.is_busy
-        if not (dock._is_busy or dock._redraw.isActive() or is_checking):
+        is_busy = dock._is_busy or getattr(dock, "has_turns_left", False)
+        if not (is_busy or dock._redraw.isActive() or is_checking):
             return
     raise TimeoutError
 

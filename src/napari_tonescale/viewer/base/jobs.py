@@ -1,9 +1,11 @@
 """Slow work off the UI thread, where only the newest request counts."""
 
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -15,6 +17,38 @@ from napari_tonescale.progress import Cancelled, watching
 
 _POOL = ThreadPoolExecutor(3, thread_name_prefix="tonescale")
 REPORT_EVERY_SECONDS = 0.1
+_SWITCH_SECONDS = 0.0001
+
+
+class _QuickSwitching:
+    """While any job runs, Python hands its lock back to the UI thread sooner.
+
+    A frame gives up the lock for each of hundreds of calls to OpenGL and Qt. Beside a thread that
+    runs Python, as numba's compiler does, each call would then wait for the usual 5 ms.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._job_count = 0
+        self._usual = sys.getswitchinterval()
+
+    @contextmanager
+    def during_job(self) -> Iterator[None]:
+        with self._lock:
+            if self._job_count == 0:
+                self._usual = sys.getswitchinterval()
+                sys.setswitchinterval(min(self._usual, _SWITCH_SECONDS))
+            self._job_count += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._job_count -= 1
+                if self._job_count == 0:
+                    sys.setswitchinterval(self._usual)
+
+
+_quick_switching = _QuickSwitching()
 
 
 class _Relay(QtCore.QObject):
@@ -97,7 +131,7 @@ class Jobs:
                 soon(lambda: report(task, count, total))
 
         def run() -> Any:
-            with watching(listen):
+            with _quick_switching.during_job(), watching(listen):
                 listen("Working", 0, 0)
                 return work()
 

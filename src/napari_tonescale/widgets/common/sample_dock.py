@@ -1,5 +1,8 @@
 """A dock for one method, with settings and a sample to try it on."""
 
+from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from napari.layers import Layer
@@ -14,6 +17,7 @@ from napari_tonescale.widgets.common.dock import Dock
 Options = TypeVar("Options", bound=Frozen)
 PATIENCE_SECONDS = 0.05
 """How long a click waits for its result, before a progress bar takes over."""
+_TURN_MILLISECONDS = 30
 
 
 class SampleDock(Dock, Generic[Options]):
@@ -28,6 +32,9 @@ class SampleDock(Dock, Generic[Options]):
         )
         self.heading = parts.row(self.title, self.sample, shares=(1, 0))
         self.form = fields.Form(options, self.guarded(self.set_option))
+        self._waiting: deque[Callable[[], object]] = deque()
+        self._next_turn = QTimer(self, singleShot=True, interval=_TURN_MILLISECONDS)
+        self._next_turn.timeout.connect(lambda: self._take_turn())
         if not self.viewer.layers:
             # Wait until the subclass has made its widgets.
             opening = QTimer(self, singleShot=True)
@@ -50,11 +57,31 @@ class SampleDock(Dock, Generic[Options]):
     def add_results(self, made: list[Layer]) -> None:
         """Add layers on top. The subject stays selected."""
         for layer in made:
-            layers.add_quietly(self.viewer, layer)
+            self.in_turn(partial(layers.add_quietly, self.viewer, layer))
+
+    def in_turn(self, action: Callable[[], object]) -> None:
+        """Act in an event of its own. napari is slow to add a layer, so each gets its turn."""
+        self._waiting.append(action)
+        if not self._next_turn.isActive():
+            self._next_turn.start()
+
+    def on_close(self) -> None:
+        self._waiting.clear()
 
     def on_redraw(self) -> None:
         self.title.setText(self.session.layer.name if self.session else "Select an image layer.")
         self.form.show_values(dict(self.options))
+
+    @property
+    def has_turns_left(self) -> bool:
+        """Whether an action from `in_turn` is still to come."""
+        return bool(self._waiting)
+
+    def _take_turn(self) -> None:
+        if self._waiting:
+            self.guarded(self._waiting.popleft())()
+        if self._waiting:
+            self._next_turn.start()
 
     def _open_sample_if_empty(self) -> None:
         if not self.viewer.layers:

@@ -9,12 +9,17 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes, Tracks
 
 from napari_tonescale import lab
+from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.lab import samples
+from napari_tonescale.lab.tracing import Drawing
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
+
+_PREVIEW_SIDE = 2048
+_MOST_PREVIEW_ZOOM = 4
 
 
 class Outcome(NamedTuple):
@@ -119,6 +124,12 @@ class Tracing(Method):
     tolerance: float = control(
         0.5, unit="px", gt=0, le=1, slider=(0.1, 1), tip="How far a curve may lie from a boundary"
     )
+    editable: bool = control(
+        False,
+        label="as a shapes layer",
+        tip="Add shapes that you can edit, in place of a picture of them. "
+        "napari then pauses for some seconds",
+    )
 
     def add_sample(self, viewer: ViewerModel) -> None:
         viewer.open_sample("napari-tonescale", "ct")
@@ -133,22 +144,56 @@ class Tracing(Method):
             levels = np.nan_to_num(toned())
             picture = np.rint(255 * levels).astype(np.uint8)
             drawing = lab.trace(picture, self.colours, self.smallest, self.tolerance)
-            # Outlines reach beyond the picture, and napari has no view box to cut them off.
-            edge = np.subtract(drawing.size, 0.5)
-            shapes = Shapes(
-                [np.clip(shape.polygon(), -0.5, edge) for shape in drawing.shapes],
-                shape_type="polygon",
-                face_color=np.array([shape.colour for shape in drawing.shapes]) / 255,
-                edge_width=0,
-                opacity=1,
-                name=f"{name} [traced]",
-                **settings,
-            )
+            make_layer = _shapes_layer if self.editable else _preview_layer
+            made = make_layer(drawing, f"{name} [traced]", settings)
             svg = drawing.svg(height / width)
             summary = f"{len(drawing.shapes):,} shapes; {len(svg) / 1000:,.0f} kB as SVG."
-            return Outcome([shapes], summary, svg)
+            return Outcome([made], summary, svg)
 
         return compute
+
+
+def _shapes_layer(drawing: Drawing, name: str, placement: dict[str, Any]) -> Layer:
+    # Outlines reach beyond the picture, and napari has no view box to cut them off.
+    edge = np.subtract(drawing.size, 0.5)
+    return Shapes(
+        [np.clip(shape.polygon(), -0.5, edge) for shape in drawing.shapes],
+        shape_type="polygon",
+        face_color=np.array([shape.colour for shape in drawing.shapes]) / 255,
+        edge_width=0,
+        opacity=1,
+        name=name,
+        **placement,
+    )
+
+
+def _preview_layer(drawing: Drawing, name: str, placement: dict[str, Any]) -> Layer:
+    """A picture of the shapes, finer than the slice so that their curves show."""
+    zoom = int(np.clip(_PREVIEW_SIDE // max(drawing.size), 1, _MOST_PREVIEW_ZOOM))
+    scale = placement["scale"] / zoom
+    # The two pictures share their corner, and not the centre of their first pixel.
+    translate = placement["translate"] + (scale - placement["scale"]) / 2
+    return Image(
+        _painted(drawing, zoom),
+        rgb=True,
+        name=name,
+        scale=scale,
+        translate=translate,
+        units=placement["units"],
+    )
+
+
+def _painted(drawing: Drawing, zoom: int) -> Array:
+    from PIL import Image as PillowImage
+    from PIL import ImageDraw
+
+    rows, columns = drawing.size
+    picture = PillowImage.new("RGB", (zoom * columns, zoom * rows), drawing.shapes[0].colour)
+    painter = ImageDraw.Draw(picture)
+    for shape in drawing.shapes:
+        corners = np.rint((shape.polygon() + 0.5) * zoom - 0.5)
+        painter.polygon(corners[:, ::-1].ravel().tolist(), fill=shape.colour)
+    return np.asarray(picture)
 
 
 class Tracking(Method):

@@ -130,9 +130,14 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self.session_of(layer).edit(
             Stack([Window.from_range(image.min(), image.max()), Log(gain=1000)])
         )
-        outlines.add_layer(self.viewer, layer, patches)
         self.options = RangeOptions()
-        self._measure()
+
+        def add_patches() -> None:
+            if self.session is not None and self.session.layer is layer:
+                outlines.add_layer(self.viewer, layer, patches)
+                self._measure()
+
+        self.in_turn(add_patches)
 
     def on_session(self) -> None:
         self._clear_results()
