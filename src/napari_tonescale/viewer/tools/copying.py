@@ -1,8 +1,5 @@
 """Copying one layer's steps to another layer."""
 
-import numpy as np
-from napari.layers import Image
-
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
@@ -30,7 +27,7 @@ def copy_steps(source: Session, target: Session) -> str:
     """
     stack = source.stack
     note = ""
-    if not _have_same_units(source.layer, target.layer):
+    if not _have_same_units(source, target):
         note = _note(source, target)
         stack = _with_own_numbers(stack, target.stack)
     own_colours = colour_scale(Recipe(target.stack.steps))
@@ -40,21 +37,23 @@ def copy_steps(source: Session, target: Session) -> str:
     return note
 
 
-def _have_same_units(first: Image, second: Image) -> bool:
+def _have_same_units(first: Session, second: Session) -> bool:
     if _unit(first) or _unit(second):
         return _unit(first) == _unit(second)
     return _kind_of_values(first) == _kind_of_values(second)
 
 
-def _unit(layer: Image) -> str:
-    return layers.facts(layer).get("unit", "")
+def _unit(session: Session) -> str:
+    return layers.facts(session.layer).get("unit", "")
 
 
-def _kind_of_values(layer: Image) -> tuple[str, bool, bool]:
+def _kind_of_values(session: Session) -> tuple[str, bool, bool]:
     """What tells values apart when no unit is named: modality, colour, and fractions of one."""
-    low, high = layer.contrast_limits_range
-    are_fractions = np.dtype(layer.dtype).kind == "f" and low >= 0 and high <= 1
-    return layers.facts(layer).get("modality", ""), layer.rgb, are_fractions
+    source = session.source
+    are_fractions = False
+    if source.array.dtype.kind in "bf":
+        are_fractions = source.full_range(source.overview()) == (0, 1)
+    return layers.facts(session.layer).get("modality", ""), source.rgb, are_fractions
 
 
 def _is_in_data_units(step: Step) -> bool:
@@ -88,8 +87,8 @@ def _with_own_numbers(copied: Stack, own: Stack) -> Stack:
 
 
 def _note(source: Session, target: Session) -> str:
-    theirs = _unit(source.layer)
-    own = _unit(target.layer)
+    theirs = _unit(source)
+    own = _unit(target)
     if own and theirs:
         reason = f"its values are in {own}, not {theirs}"
     elif theirs:
