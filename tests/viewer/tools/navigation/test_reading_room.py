@@ -246,7 +246,7 @@ def test_an_export_is_not_linearized_again(
     assert dock.session.stack.apply(np.asarray(layer.data)).max() == 102 or plugin == "napari"
     assert np.max(np.asarray(layer.data)) == 102 * (257 if "16" in entry else 1)
     if name == "x.png":
-        assert np.array(Image.open(tmp_path / name))[4, 18] == 102
+        assert np.array(Image.open(tmp_path / name))[6, 18] == 102
 
 
 def test_a_volume_as_png_is_a_folder_of_slices(tmp_path):

@@ -16,7 +16,8 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.base.slices import SliceInView
 from napari_tonescale.viewer.base.writes import Work
-from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.session import Session, visibility
+from napari_tonescale.viewer.tools.results import slice_picture
 
 _TURNED = "The layer's rotation, shear or mirroring is not saved: it has no place in a patient."
 
@@ -56,35 +57,73 @@ def has_slices(session: Session) -> bool:
 
 
 def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool = False) -> Work:
-    """Work for another thread: write the stack's result, of all slices or the one in view."""
-    viewer = session.viewer
+    """Work for another thread: write the stack's result, of all slices or the one in view.
+
+    One slice is a picture of the screen. All slices keep their own pixels and geometry.
+    """
+    if one_slice:
+        return _slice_exporter(session, path, dtype)
     layer = session.layer
     stack = session.result_stack()
     source = copy(session.source)  # The user may turn to another plane meanwhile.
-    inputs = inputs_of(viewer.layers)
-    noted: layers.Facts = {"stack": layers.applied(layer, stack)}
+    inputs = inputs_of(session.viewer.layers)
     settings = placing.settings_of(layer)
-    settings["metadata"] = layers.result_metadata(layer, noted)
-    one_slice = one_slice and layer.ndim > 2
-    if one_slice:
-        settings = {
-            "scale": [settings["scale"][axis] for axis in source.axes],
-            "units": [settings["units"][axis] for axis in source.axes],
-            "metadata": layers.metadata(noted),
-        }
-    in_view = SliceInView.of(viewer, layer)
-    rows_run_up = viewer.scene.camera.orientation[1] == "up"
+    settings["metadata"] = layers.result_metadata(layer, {"stack": layers.applied(layer, stack)})
 
     def export() -> list[str]:
         program = Program(stack.steps, source, dtype)
-        if one_slice:
-            result = in_view.read(source.array, program)
-            if rows_run_up:
-                result = result[::-1]
-        else:
-            result = program.run(source.array)
+        result = program.run(source.array)
         rgb = source.rgb or program.recipe.adds_rgb
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
         return notes
 
     return export
+
+
+def _slice_exporter(session: Session, path: Path, dtype: str) -> Work:
+    viewer = session.viewer
+    layer = session.layer
+    stack = session.result_stack()
+    source = copy(session.source)
+    inputs = inputs_of(viewer.layers)
+    in_view = SliceInView.of(viewer, layer)
+    pixels = slice_picture.SquarePixels.of(viewer, layer)
+    across = source.axes[-1]
+    settings = {
+        "scale": [pixels.side / layers.world_per_unit(viewer, layer)[across]] * 2,
+        "units": [layer.units[across]] * 2,
+        "metadata": layers.metadata({"stack": layers.applied(layer, stack)}),
+    }
+    left_out = _left_out_of_slice(session)
+
+    def export() -> list[str]:
+        program = Program(stack.steps, source, dtype)
+        plane = in_view.read(source.array)
+        if pixels.resamples:
+            result = slice_picture.toned(plane, program, pixels)
+        else:
+            result = pixels.take(in_view.read(source.array, program))
+        result = slice_picture.with_opacity(result, plane, program, pixels)
+        rgb = result.ndim == 3
+        _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
+        return [*notes, *slice_picture.notes_on(pixels, program), *left_out]
+
+    return export
+
+
+def _left_out_of_slice(session: Session) -> list[str]:
+    """What napari adds to the picture on the screen, and a file of one slice lacks."""
+    viewer = session.viewer
+    layer = session.shown_layer
+    if viewer.dims.ndisplay == 3:
+        return ["It holds one slice, and not the 3D view."]
+    notes = []
+    if visibility.is_thick(viewer, layer):
+        notes.append("It holds one slice, and not the thick slice on the screen.")
+    if layer.opacity < 1:
+        notes.append("The layer's opacity is not applied.")
+    below, above = visibility.neighbours(viewer, layer)
+    seen = above if visibility.is_opaque(layer) else below + above
+    if session.temporary_view is None and seen:
+        notes.append(f"It holds this layer alone, without “{seen[-1].name}”.")
+    return notes

@@ -1,0 +1,92 @@
+"""One slice as a file, against what napari itself draws."""
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import napari_tonescale as ts
+from napari_tonescale.viewer import show
+from napari_tonescale.viewer.session import session_for
+from napari_tonescale.viewer.tools.results.exporting import exporter
+
+BYTES = ts.Window.from_range(0, 255)
+VOLUME = np.random.default_rng(0).integers(0, 256, (4, 6, 9), "u1")
+
+
+@pytest.fixture
+def exported(viewer, tmp_path):
+    def export(layer, *steps):
+        show(viewer, layer, ts.Stack([BYTES, *steps]))
+        notes = exporter(session_for(viewer, layer), tmp_path / "a.png", one_slice=True)()
+        return np.array(Image.open(tmp_path / "a.png")), " ".join(notes)
+
+    yield export
+    viewer.scene.camera.orientation2d = ("down", "right")
+
+
+@pytest.mark.parametrize(
+    ("placement", "order", "orientation", "shape"),
+    [
+        ({"scale": (4, 0.5, 0.5)}, (1, 0, 2), ("up", "right"), (32, 9)),
+        ({"scale": (1, 2, 1)}, (0, 2, 1), ("down", "left"), (9, 12)),
+        ({"scale": (1, -1, 3)}, (0, 1, 2), ("down", "right"), (6, 27)),
+        ({"scale": (1, 1, 2), "rotate": 90}, (0, 1, 2), ("up", "left"), (18, 6)),
+        ({"scale": (1, 2000, 1), "units": ("mm", "um", "mm")}, (0, 1, 2), ("up", "left"), (12, 9)),
+    ],
+)
+def test_it_is_the_picture_on_the_screen(viewer, exported, placement, order, orientation, shape):
+    layer = viewer.add_image(VOLUME, **placement)
+    viewer.dims.order = order
+    viewer.scene.camera.orientation2d = orientation
+    file, notes = exported(layer, ts.ColourScale(colours=[(0, 0, 1), (1, 1, 0)]))
+    assert (file.shape, notes) == ((*shape, 3), "")
+    viewer.fit_to_view()
+    screen = viewer.screenshot(flash=False)[..., :3]
+    rows, columns = np.nonzero(screen.any(axis=-1))
+    down = rows.min() + (np.arange(shape[0]) + 0.5) * np.ptp(rows) / shape[0]
+    across = columns.min() + (np.arange(shape[1]) + 0.5) * np.ptp(columns) / shape[1]
+    np.testing.assert_array_equal(file, screen[np.ix_(down.astype(int), across.astype(int))])
+
+
+def test_a_turned_slice_keeps_its_area_and_has_black_corners(viewer, exported):
+    file, _ = exported(viewer.add_image(np.full((100, 100), 255, "u1"), rotate=45))
+    assert (file.shape, file[0, 0], file[70, 70]) == ((141, 141), 0, 255)
+    assert np.count_nonzero(file) == pytest.approx(100 * 100, rel=0.02)
+
+
+def test_a_halftone_is_made_of_the_files_own_pixels_and_says_so(viewer, exported):
+    layer = viewer.add_image(np.full((8, 20), 127.5), scale=(2.5, 1))
+    file, notes = exported(layer, ts.OrderedDither(size=2))
+    assert file.shape == (20, 20)
+    assert 0 < file.mean() < 1
+    np.testing.assert_array_equal(file, np.tile(file[:2, :2], (10, 10)))  # The matrix is 2 × 2.
+    assert "20 × 20 square pixels" in notes
+
+
+def test_fine_grays_are_not_stretched(viewer, exported):
+    layer = viewer.add_image(np.full((8, 64), 100.25), scale=(8, 1))
+    file, notes = exported(layer, ts.FineGrays())
+    assert (file.mean(), notes) == (pytest.approx(100.25, abs=0.01), "")
+    assert (file[0] != file[1]).any()
+
+
+@pytest.mark.parametrize("scale", [(1, 1), (2, 1)])
+def test_a_transparent_scale_gives_an_alpha_channel(viewer, exported, scale):
+    layer = viewer.add_image(np.array([[0, 51, 255]] * 2, "u1"), scale=scale)
+    file, _ = exported(layer, ts.ColourScale(colours=[(1, 0, 0)] * 2, opacities=(0, 1)))
+    assert file[0].tolist() == [[255, 0, 0, 0], [255, 0, 0, 51], [255, 0, 0, 255]]
+
+
+def test_an_rgb_image_is_stretched_too(viewer, exported):
+    photo = np.moveaxis(VOLUME[:3], 0, -1)
+    file, _ = exported(viewer.add_image(photo, rgb=True, scale=(1, 2)))
+    np.testing.assert_array_equal(file, photo.repeat(2, axis=1))
+
+
+def test_what_is_left_out_is_said(viewer, exported):
+    layer = viewer.add_image(VOLUME[0], scale=(10_000, 1))
+    viewer.add_image(VOLUME[1], name="PET", blending="additive")
+    file, notes = exported(layer)
+    assert file.shape == (8192, 1)
+    assert "some detail is left out" in notes
+    assert "without “PET”" in notes
