@@ -125,8 +125,7 @@ def patch_means(viewer, zoom=16):
 def labels_on_canvas(viewer):
     """Those that name the sides of a comparison, which stand in the upper corners."""
     shown = [o for o in viewer.canvas.overlays.values() if o.visible and hasattr(o, "text")]
-    texts = [one.text for one in shown if one.position in ("top_left", "top_right")]
-    return texts + [one.name for one in viewer.layers if one.visible and one.name_overlay.visible]
+    return [one.text for one in shown if one.position in ("top_left", "top_right")]
 
 
 def duplicate(viewer, layer):

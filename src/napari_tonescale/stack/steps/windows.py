@@ -150,7 +150,7 @@ class Window(PointStep):
         return window.linear(values, *self.edges)
 
     def summary(self) -> str:
-        return f"W {self.width:.5g}  L {self.center:.5g}"
+        return f"W {self.width:.5g}  C {self.center:.5g}"
 
 
 class Autoscale(HistogramStep):

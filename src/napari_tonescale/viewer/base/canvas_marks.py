@@ -1,62 +1,94 @@
-"""Labels and lines on the canvas, which are not layers."""
+"""Labels and lines on the canvas, which are not layers and never overprint each other."""
 
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.components.overlays import TextOverlay
+from qtpy.QtCore import QRectF
 from vispy.scene.visuals import Line
 
 from napari_tonescale.viewer.base import napari_private
 
 _LINE_COLOUR = (0.88, 0.48, 0.0, 1.0)
+_MARGIN_PIXELS = 4
+"""napari draws a box this far around a text."""
+_layouts: WeakValueDictionary[int, "_Layout"] = WeakValueDictionary()
 
 
 class CanvasLabel:
-    """A text at one of napari's places on the canvas, such as ``"top_left"``, until `remove`."""
+    """A text at one of napari's places on the canvas, such as ``"top_left"``, until `remove`.
 
-    def __init__(self, viewer: ViewerModel, position: str, text: str = "", size: int = 11) -> None:
-        self._overlays, self._name = viewer.canvas.overlays, f"tonescale_{id(self)}"
-        self._overlay = TextOverlay(
-            position=position, text=text, visible=bool(text), font_size=size
-        )
-        self._overlays[self._name] = self._overlay
+    It is left out while there is no room for it. Of two that collide, the lower ``rank`` stays.
+
+    Attributes
+    ----------
+    part
+        What it describes lies between these shares of the canvas's width, and so must the label.
+    """
+
+    def __init__(
+        self, viewer: ViewerModel, position: str, text: str = "", size: int = 11, rank: int = 0
+    ) -> None:
+        self._overlays = viewer.canvas.overlays
+        self._name = f"tonescale_{id(self)}"
+        self.overlay = TextOverlay(position=position, text=text, visible=bool(text), font_size=size)
+        self.rank = rank
+        self.part = (0.0, 1.0)
+        self._overlays[self._name] = self.overlay
+        self._layout = _layout_of(viewer)
+        self._layout.labels.append(self)
 
     def say(self, text: str) -> None:
         """Change the text; an empty one hides the label."""
-        self._overlay.text, self._overlay.visible = text, bool(text)
+        if text != self.overlay.text:
+            self.overlay.text = text
+            self.overlay.visible = bool(text)
 
     def remove(self) -> None:
         """Take it off the canvas."""
-        self._overlay.visible = False
+        if self in self._layout.labels:
+            self._layout.labels.remove(self)
+        self.overlay.visible = False
         self._overlays.pop(self._name, None)
 
 
 class CanvasLine:
-    """An upright line at a ``share`` of the canvas's width, until `remove`."""
+    """An upright line at a ``share`` of the canvas's width, until `remove`. Texts interrupt it."""
 
     def __init__(self, viewer: ViewerModel, share: float) -> None:
         self._canvas = napari_private.scene_canvas(viewer)
-        self._line = Line(color=_LINE_COLOUR, width=2, parent=self._canvas.scene)
+        self._line = Line(color=_LINE_COLOUR, width=2, connect="segments")
+        self._line.parent = self._canvas.scene
         self._line.order = 10**6
         self._line.set_gl_state(depth_test=False)
-        self._canvas.events.resize.connect(self._place)
+        self._layout = _layout_of(viewer)
+        self._layout.lines.append(self)
         self.move(share)
 
     def move(self, share: float) -> None:
         """Put it elsewhere."""
         self.share = share
-        self._place()
+        self._canvas.update()
 
     def remove(self) -> None:
         """Take it off the canvas."""
-        self._canvas.events.resize.disconnect(self._place)
+        self._layout.lines.remove(self)
         self._line.parent = None
         self._canvas.update()
 
-    def _place(self, _: Any = None) -> None:
+    def draw_around(self, boxes: list[QRectF]) -> None:
+        """Run from top to bottom, with a gap for each box in the way."""
         width, height = self._canvas.size
-        self._line.set_data(np.array([[self.share * width, 0], [self.share * width, height]]))
+        x = self.share * width
+        ends = [0.0]
+        for box in sorted(boxes, key=QRectF.top):
+            if box.left() - 1 <= x <= box.right() + 1:
+                start = ends[-1]
+                ends += [max(start, box.top()), max(start, box.bottom())]
+        ends.append(max(ends[-1], height))
+        self._line.set_data(np.array([(x, y) for y in ends]))
 
 
 class CanvasRectangle:
@@ -77,3 +109,67 @@ class CanvasRectangle:
         """Take it off the canvas."""
         self._line.parent = None
         self._canvas.update()
+
+
+class _Layout:
+    """Before each frame, finds room for the marks of one canvas. They keep it alive."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self._canvas = napari_private.scene_canvas(viewer)
+        self._arranged_for: object = None
+        self.labels: list[CanvasLabel] = []
+        self.lines: list[CanvasLine] = []
+        if self._canvas is not None:  # vispy holds this method weakly.
+            self._canvas.events.draw.connect(self._before_frame, position="first")
+
+    def _before_frame(self, _: object) -> None:
+        # Arranging asks for another frame, so it is done only when something has changed.
+        if (self.labels or self.lines) and (state := self._state()) != self._arranged_for:
+            self._arranged_for = state
+            self._arrange()
+
+    def _state(self) -> object:
+        ours = [label.overlay for label in self.labels]
+        others = [
+            (overlay.position, box[2:])
+            for overlay, box in napari_private.overlay_boxes(self._viewer).items()
+            if not any(overlay is own for own in ours)
+        ]
+        labels = [(label, label.overlay.text, label.part) for label in self.labels]
+        lines = [(line, line.share) for line in self.lines]
+        return tuple(self._canvas.size), others, labels, lines
+
+    def _arrange(self) -> None:
+        for label in self.labels:  # napari places only what is visible.
+            label.overlay.visible = bool(label.overlay.text)
+        boxes = self._boxes()
+        ranked = sorted(self.labels, key=lambda label: label.rank)
+        wanted = [(label, boxes.pop(label.overlay, None)) for label in ranked]
+        taken = list(boxes.values())  # napari's own, such as the scale bar.
+        width = self._canvas.size[0]
+        for label, box in wanted:
+            if box is None:
+                continue
+            fits = label.part[0] * width <= box.left() and box.right() <= label.part[1] * width
+            if fits and not any(box.intersects(other) for other in taken):
+                taken.append(box)
+            else:
+                label.overlay.visible = False
+        for line in self.lines:
+            line.draw_around(list(self._boxes().values()))
+
+    def _boxes(self) -> dict[Any, QRectF]:
+        napari_private.place_overlays(self._viewer)
+        margins = (-_MARGIN_PIXELS, -_MARGIN_PIXELS, _MARGIN_PIXELS, _MARGIN_PIXELS)
+        return {
+            overlay: QRectF(*box).adjusted(*margins)
+            for overlay, box in napari_private.overlay_boxes(self._viewer).items()
+        }
+
+
+def _layout_of(viewer: ViewerModel) -> _Layout:
+    layout = _layouts.get(id(viewer))
+    if layout is None:
+        layout = _layouts[id(viewer)] = _Layout(viewer)
+    return layout

@@ -77,7 +77,47 @@ def image_nodes(viewer: Any, layer: Any) -> list[Any]:
 
 def layer_node(viewer: Any, layer: Any) -> Any:
     """The vispy node that holds a layer's `image_nodes`, and places them in the scene."""
-    return viewer._window._qt_viewer.canvas.layer_to_visual[layer].node
+    visual = viewer._window._qt_viewer.canvas.layer_to_visual.get(layer)
+    return None if visual is None else visual.node
+
+
+def blend_alike(viewer: Any, layer: Any, like: Any) -> None:
+    """napari blends the lowest layer of a cell in its own way; treat ``layer`` as ``like`` is."""
+    visuals = viewer._window._qt_viewer.canvas.layer_to_visual
+    if layer not in visuals or like not in visuals:
+        return
+    if visuals[layer].first_visible != visuals[like].first_visible:
+        visuals[layer].first_visible = visuals[like].first_visible
+        visuals[layer]._on_blending_change()
+
+
+def grid_cells(viewer: Any) -> list[Any]:
+    """The vispy views of the grid, row by row."""
+    return list(viewer._window._qt_viewer.canvas.grid_views)
+
+
+def clipper_of(cell: Any) -> Any:
+    """The filter that keeps a view's layers within its bounds."""
+    return cell.scene._clipper
+
+
+def place_overlays(viewer: Any) -> None:
+    """Have napari place the texts on its canvas now, and not after the next frame."""
+    with suppress(AttributeError):
+        viewer._window._qt_viewer.canvas._update_overlay_canvas_positions()
+
+
+def overlay_boxes(viewer: Any) -> dict[Any, tuple[float, ...]]:
+    """The left, top, width and height of each visible text or bar that belongs to no grid cell."""
+    try:
+        shown = viewer._window._qt_viewer.canvas._get_ordered_visible_canvas_overlays()
+        return {
+            overlay: (*visual.node.transform.translate[:2].tolist(), visual.x_size, visual.y_size)
+            for overlay, visual, cell in shown
+            if cell is None
+        }
+    except AttributeError:
+        return {}
 
 
 def draw_nodes(canvas: Any, nodes: list[Any]) -> None:

@@ -8,7 +8,7 @@ each frame. The layer's settings are left alone.
 import logging
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
@@ -21,6 +21,8 @@ from vispy.visuals.filters import Filter
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.viewer.base import napari_private, screen_fit
+
+Side = Literal["left", "right"]
 
 _WIDTH = 256
 _TABLE_ROWS = 257
@@ -49,7 +51,7 @@ void dither() {{
 """
 _CUT = """
 void cut() {
-    if (gl_FragCoord.x >= $line) discard;
+    if ((gl_FragCoord.x - $line) * $side > 0.0) discard;
 }
 """
 
@@ -129,7 +131,8 @@ class LayerShader:
         self._has_left = False
         self._line = 0.0
         self._header: tuple[float, float] | None = None
-        self._dithers = self._cuts = False
+        self._dithers = False
+        self._cuts: Side | None = None
         self._filters: WeakKeyDictionary[Any, dict[str, Filter]] = WeakKeyDictionary()
         self._canvas.events.draw.connect(self._before_frame, position="first")
 
@@ -156,8 +159,8 @@ class LayerShader:
         self._dithers = dithers
         self._canvas.update()
 
-    def set_line(self, share: float, cuts: bool = False) -> None:
-        """Put the line at a share of the canvas's width; with ``cuts``, draw nothing beyond it."""
+    def set_line(self, share: float, cuts: Side | None = None) -> None:
+        """Put the line at a share of the canvas's width. ``cuts`` names a side to leave out."""
         self._line, self._cuts = share, cuts
         self._canvas.update()
 
@@ -200,6 +203,7 @@ class LayerShader:
                 node.detach(filters.pop(name))
         if self._cuts:
             filters["cut"].fshader["line"] = float(line)
+            filters["cut"].fshader["side"] = 1.0 if self._cuts == "right" else -1.0
 
     def _install_tables(self, node: Any, line: int) -> None:
         if self._limits is None:

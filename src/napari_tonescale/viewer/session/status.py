@@ -92,6 +92,8 @@ def verdict(session: Session, panes: list[Pane], measurements: list[Measurement]
     """What the panes' measurements amount to. There are none if the canvas could not be read."""
     if not measurements:
         return Fidelity("Not measured: the canvas cannot be read back.")
+    if any(pane.layer not in session.viewer.layers for pane in panes):
+        return Fidelity("")  # A comparison has ended while it was measured.
     pairs = list(zip(panes, measurements, strict=True))
     # The least accurate pane speaks for all. Among equals that is the right one, the result.
     pane, measured = max(
@@ -138,6 +140,7 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
     if not visibility.is_in_slice(viewer, layer):
         return Fidelity("The layer has no slice here.", True, out_of_sight=True)
     below, above = visibility.neighbours(viewer, layer)
+    below = [other for other in below if other not in ours]
     others = [other for other in above if other not in ours]
     if covering := [other for other in others if visibility.covers(viewer, other, layer)]:
         text = f"You are looking at another layer, which covers this one: “{covering[-1].name}”."

@@ -58,8 +58,25 @@ def covers(viewer: ViewerModel, upper: Layer, layer: Image) -> bool:
     upper_low, upper_high = _bounds(viewer, upper)[:, displayed]
     overlap = np.minimum(high, upper_high) - np.maximum(low, upper_low)
     is_bounded = np.isfinite(high)
-    shares = overlap[is_bounded] / (high - low)[is_bounded]
+    shares = np.maximum(overlap, 0)[is_bounded] / (high - low)[is_bounded]
     return bool(np.prod(shares) > _NEARLY_ALL) and is_opaque(upper)
+
+
+def images_in_view(viewer: ViewerModel) -> list[Image]:
+    """Without a grid, the images that are not hidden, covered or off their slices; lowest first."""
+    shown = [
+        layer
+        for layer in viewer.layers
+        if isinstance(layer, Image)
+        and layer.visible
+        and layer.opacity > 0
+        and is_in_slice(viewer, layer)
+    ]
+    return [
+        layer
+        for index, layer in enumerate(shown)
+        if not any(covers(viewer, upper, layer) for upper in shown[index + 1 :])
+    ]
 
 
 def is_in_slice(viewer: ViewerModel, layer: Image) -> bool:

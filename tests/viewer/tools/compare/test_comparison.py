@@ -36,7 +36,7 @@ def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode,
         np.testing.assert_array_equal(shown[:, :254], to_bytes(tones)[30:, :254])
         np.testing.assert_array_equal(shown[:, 258:], to_bytes(1 - tones)[30:, 258:])
     else:
-        assert set(labels_on_canvas(viewer)) == {"CT head [original]", "CT head [result]"}
+        assert labels_on_canvas(viewer) == ["original", "result"]
         np.testing.assert_array_equal(viewer.layers["CT head [original]"].data, to_bytes(tones))
         np.testing.assert_array_equal(viewer.layers["CT head [result]"].data, to_bytes(1 - tones))
     assert viewer.canvas.grid.enabled == (mode == "Side by side")

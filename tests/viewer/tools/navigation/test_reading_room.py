@@ -136,7 +136,7 @@ def test_corner_text_and_the_wheel(viewer, dock, tmp_path):
 
     write_phantom(tmp_path / "in", "axial")
     opened(viewer, dock, tmp_path / "in")
-    assert texts(viewer)["bottom_left"] == "W 1000  L 500 HU\nnot linearized"
+    assert texts(viewer)["bottom_left"] == "W 1000  C 500 HU\nnot linearized"
     choose(dock.view_menu, "Wheel")
     zoom = viewer.scene.camera.zoom
     assert wheel(Qt.KeyboardModifier.NoModifier) == ("slice 8 of 13\nS 32.0 mm", zoom)

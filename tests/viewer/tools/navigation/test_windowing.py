@@ -12,7 +12,7 @@ import napari_tonescale as ts
 def test_presets_by_key_and_menu(viewer, dock, monkeypatch):
     QTest.keyClick(canvas(viewer), Qt.Key.Key_F7)
     assert dock.session.stack[0] == ts.Window(center=-600, width=1500)
-    assert viewer.canvas.overlays.text.text == "Lung  W 1500  L -600 HU"
+    assert viewer.canvas.overlays.text.text == "Lung  W 1500  C -600 HU"
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("R&D", True))
     choose(dock.presets, "Save this window")
     QTest.keyClick(canvas(viewer), Qt.Key.Key_F9)
@@ -34,7 +34,7 @@ def test_shift_drag_sets_width_and_level(viewer, dock):
     drag(canvas(viewer), (200, 200), (350, 260), Qt.KeyboardModifier.ShiftModifier)
     assert dock.session.stack[0] == ts.Window(center=60, width=200)
     overlay = viewer.canvas.overlays.text
-    assert (overlay.text, overlay.visible) == ("W 200  L 60 HU", True)
+    assert (overlay.text, overlay.visible) == ("W 200  C 60 HU", True)
     assert viewer.scene.camera.center == center
 
 

@@ -14,6 +14,7 @@ from napari_tonescale.viewer.session.panes import Pane, own_pane
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.compare.sides import Sides
 from napari_tonescale.viewer.tools.compare.split import Split
+from napari_tonescale.viewer.tools.compare.uncovering import Uncovered
 
 Mode = Literal["side by side", "split"]
 
@@ -45,7 +46,8 @@ class Comparison:
     """Two stacks on one image, until `close`, or until the user turns to another layer.
 
     A split needs the shader, and its right side is the layer's own stack. Without the shader,
-    ``mode`` becomes side by side.
+    ``mode`` becomes side by side. Either leaves the user's grid, and hides images that would cover
+    the picture, until it ends. Labels and overlays stay in view.
     """
 
     def __init__(self, session: Session, mode: Mode, sides: Sides) -> None:
@@ -59,7 +61,7 @@ class Comparison:
         self._selected = list(viewer.layers.selection)
         self._grid = viewer.canvas.grid.model_dump()
         self._ending = self._updating = False
-        viewer.canvas.grid.enabled = False
+        self._uncovered = Uncovered(session, leave_grid=True)
         view_type = Split if self.mode == "split" else SideBySide
         self.view = view_type(session, sides)
         _open[id(viewer)] = self
@@ -94,6 +96,7 @@ class Comparison:
         self._connections.clear()
         chosen = [layer for layer in viewer.layers.selection if layer not in self.view.added_layers]
         self.view.remove()
+        self._uncovered.restore()
         # If the user ended a split by turning the grid on, it stays on.
         if self.mode != "split" or not viewer.canvas.grid.enabled:
             viewer.canvas.grid.update(self._grid)

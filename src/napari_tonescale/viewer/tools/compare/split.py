@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from napari.layers import Image
 
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base import layers, shader
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CanvasLine
 from napari_tonescale.viewer.outputs.live import LiveOutput
-from napari_tonescale.viewer.session import Session, TemporaryView
+from napari_tonescale.viewer.session import Session, TemporaryView, visibility
 from napari_tonescale.viewer.session.panes import Pane, own_pane
 from napari_tonescale.viewer.tools.compare.sides import Sides, has_unlinearized_left
 
@@ -20,12 +21,14 @@ class Split:
     """The line belongs to the screen, not to the image, so it is in view at any zoom.
 
     Where both sides are colormaps, the layer's shader draws both. Otherwise the reference is a live
-    layer that is cut off at the line.
+    layer, and each of the two layers is cut off at the line.
     """
 
     def __init__(self, session: Session, sides: Sides) -> None:
         self._session, self._viewer, self.sides = session, session.viewer, sides
         self._live: LiveOutput | None = None
+        self._right_cut: shader.LayerShader | None = None
+        self._cut_layer: Image | None = None
         self._labels = [CanvasLabel(self._viewer, place) for place in ("top_left", "top_right")]
         self._line = CanvasLine(self._viewer, self._middle_of_image())
         self._viewer.mouse_drag_callbacks.append(self._drag)
@@ -83,22 +86,43 @@ class Split:
             if self._live is None:
                 self._live = LiveOutput(session.image, "reference", over=session.shown_layer)
             self._live.jobs = session.background_jobs
-            layer = self._live.show(program)
-            layer.opacity, layer.blending = 1, "translucent_no_depth"
+            self._blend_like_right(self._live.show(program))
+            self._cut_off(session.shown_layer)
         self._move(self._line.share)
 
+    def _blend_like_right(self, left: Image) -> None:
+        right = self._session.shown_layer
+        left.opacity = right.opacity
+        below, _ = visibility.neighbours(self._viewer, right)
+        # napari does not mix the lowest layer with the background, whatever its blending.
+        left.blending = right.blending if below else "translucent_no_depth"
+
+    def _cut_off(self, layer: Image | None) -> None:
+        """Keep the right side's layer from showing through the left; with None, stop that."""
+        if layer is self._cut_layer:
+            return
+        if self._right_cut is not None:
+            self._right_cut.remove()
+        self._cut_layer = layer
+        self._right_cut = None if layer is None else self._session.image.new_shader(layer)
+
     def _remove_live(self) -> None:
+        self._cut_off(None)
         live, self._live = self._live, None
         if live:
             live.remove()
 
     def _move(self, share: float) -> None:
         self._line.move(share)
+        self._labels[0].part = (0.0, share)
+        self._labels[1].part = (share, 1.0)
         if has_unlinearized_left(self.sides):
             self._session.image.display.leave_out_left_of(share)
         self._session.colormap.move_line(share)
         if self._live and self._live.shader:
-            self._live.shader.set_line(share, cuts=True)
+            self._live.shader.set_line(share, cuts="right")
+        if self._right_cut:
+            self._right_cut.set_line(share, cuts="left")
 
     def _share_at(self, position: Any) -> float:
         """How far across the canvas a point of the 2D world lies."""

@@ -2,27 +2,36 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
+from napari.layers import Image
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.steps import Linearize, Pizer
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Linearize, Pizer, Window
 from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
+from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.slices import SliceInView
-from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.session import Session, find_session, visibility
 from napari_tonescale.viewer.tools.compare.comparison import comparison_in
-from napari_tonescale.viewer.tools.compare.sides import as_seen
 from napari_tonescale.viewer.tools.navigation import windowing
 
 _LETTERS = ("LR", "PA", "IS")
 """For each axis of RAS: towards its negative end, and towards its positive one."""
 _NOTICEABLE = 0.25
 _EDGES = ("top_center", "bottom_center", "middle_left", "middle_right")
+_LONGEST_NAME = 24
+_LAYER_EVENTS = (
+    "inserted", "removed", "reordered", "visible", "opacity", "blending", "contrast_limits", "name",
+)  # fmt: skip
 
 
 class CornerText:
@@ -32,10 +41,33 @@ class CornerText:
         self._viewer = viewer
         self._labels: dict[str, CanvasLabel] = {}
         self._texts: dict[str, str] = {}
+        self._session: Session | None = None
+        self._shows_corners = False
+        self._is_due = False
+        self._connections = Connections()
 
     def show(self, session: Session | None, corners: bool) -> None:
-        """Bring it up to date. Only layers from our reader get any."""
-        texts = self._texts_for(session, corners) if session else {}
+        """Describe the session's layer, or the image that is seen in its place.
+
+        Only layers from our reader, and those made of them, get any text.
+        """
+        if session is None:
+            self._connections.clear()
+        elif self._session is None:
+            self._connections.add_with_event(self._viewer.layers.events, self._on_layer_event)
+        self._session = session
+        self._shows_corners = corners
+        self._update()
+
+    def _on_layer_event(self, event: Any) -> None:
+        """The dock follows only its own layer, and another may be the one in view."""
+        if event.type in _LAYER_EVENTS and not self._is_due:
+            self._is_due = True
+            after_event(self._update)
+
+    def _update(self) -> None:
+        self._is_due = False
+        texts = self._texts_for(self._session) if self._session else {}
         if texts != self._texts:
             self._texts = texts
             self._write(texts)
@@ -47,22 +79,33 @@ class CornerText:
         while self._labels:
             self._labels.popitem()[1].remove()
 
-    def _texts_for(self, session: Session, corners: bool) -> dict[str, str]:
+    def _texts_for(self, selected: Session) -> dict[str, str]:
         """The text for each place on the canvas."""
         viewer = self._viewer
-        if session.layer not in viewer.layers or "presentation" not in layers.facts(session.layer):
+        if selected.layer not in viewer.layers:
             return {}
-        if viewer.canvas.grid.enabled:  # One set of texts cannot speak for several pictures.
+        comparison = comparison_in(viewer)
+        if not comparison and viewer.canvas.grid.actual_shape(viewer.layers) != (1, 1):
+            return {}  # One set of texts cannot speak for several pictures.
+        if comparison and _is_from_a_scan(comparison.session.layer):
+            return letters(viewer, comparison.session.layer)
+        layer = _described_layer(selected)
+        if layer is None:
             return {}
-        texts = letters(session)
-        if corners and not comparison_in(viewer):
-            texts["bottom_left"] = _tones(session)
-            texts["bottom_right"] = _slice(session)
+        session = find_session(viewer, layer)
+        texts = letters(viewer, layer)
+        if self._shows_corners and not comparison:
+            lines = [_window(layer, session), _linearization(viewer, layer, session)]
+            if session is not selected:
+                lines.insert(0, layer.name[:_LONGEST_NAME])
+            texts["bottom_left"] = "\n".join(lines)
+            texts["bottom_right"] = _slice(viewer, layer)
         return texts
 
     def _write(self, texts: dict[str, str]) -> None:
         for position in texts.keys() - self._labels.keys():
-            self._labels[position] = CanvasLabel(self._viewer, position, size=9)
+            rank = 1 if position in _EDGES else 2  # After the captions of a comparison.
+            self._labels[position] = CanvasLabel(self._viewer, position, size=9, rank=rank)
         for position, label in self._labels.items():
             label.say(texts.get(position, ""))
 
@@ -76,12 +119,28 @@ class CornerText:
             self._write(self._texts)
 
 
-def letters(session: Session) -> dict[str, str]:
+def _is_from_a_scan(layer: Image) -> bool:
+    return bool(layers.facts(layer).keys() & {"presentation", "place"})
+
+
+def _described_layer(selected: Session) -> Image | None:
+    """The selected scan if it is seen, or else the lowest that is: others are overlays on that."""
+    seen = []
+    for layer in visibility.images_in_view(selected.viewer):
+        session = find_session(selected.viewer, layer)  # A live layer stands for its source.
+        seen.append(session.layer if session else layer)
+    scans = [layer for layer in seen if _is_from_a_scan(layer)]
+    if selected.layer in scans:
+        return selected.layer
+    return next(iter(scans), None)
+
+
+def letters(viewer: ViewerModel, layer: Image) -> dict[str, str]:
     """The patient's side at each edge of the canvas; nothing if that is not known."""
-    viewer, camera = session.viewer, session.viewer.scene.camera
-    if (place := placing.oriented_place(session.layer)) is None:
+    camera = viewer.scene.camera
+    if (place := placing.oriented_place(layer)) is None:
         return {}
-    directions = placing.patient_directions(session.layer, place)
+    directions = placing.patient_directions(layer, place)
     shown = np.subtract(viewer.dims.displayed, viewer.dims.ndim - directions.shape[1])
     if shown.min() < 0:
         return {}
@@ -103,25 +162,46 @@ def _named(direction: Array) -> str:
     return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
 
 
-def _tones(session: Session) -> str:
-    """The window, and below it how the stack linearizes."""
-    step = Recipe(as_seen(session).steps).display_table
-    if layers.holds_driving_levels(session.layer):
-        display = "already made for a display"
-    elif isinstance(step, Linearize):
-        display = f"profile: {step.profile.name[:24]}"
-    elif isinstance(step, Pizer):
-        display = f"JND curve ({step.curve.origin})"
+def _held_reference(session: Session | None) -> Stack | None:
+    """The stack that is drawn in place of the session's while a key is held."""
+    view = session.temporary_view if session else None
+    return view.reference() if view and view.reference else None
+
+
+def _window(layer: Image, session: Session | None) -> str:
+    """The window of the picture on the screen."""
+    facts = layers.facts(layer)
+    if session is None:
+        window = Window.from_range(*layer.contrast_limits)
+    elif (reference := _held_reference(session)) is not None:
+        window = windowing.present_window(session, reference)
     else:
-        display = "linearized" if step else "not linearized"
-    unit = layers.facts(session.layer).get("unit", "")
-    window = f"{windowing.present_window(session).summary()} {unit}".strip()
-    return f"{window}\n{display}"
+        window = windowing.present_window(session)
+    text = f"{window.summary()} {facts.get('unit', '')}".strip()
+    if "stack" in facts and "unit" not in facts:  # Its values are no longer the recorded ones.
+        return f"steps applied, then {text}"
+    return text
 
 
-def _slice(session: Session) -> str:
+def _linearization(viewer: ViewerModel, layer: Image, session: Session | None) -> str:
+    """How the picture on the screen is linearized."""
+    if layers.holds_driving_levels(layer):
+        return "already made for a display"
+    stack = _held_reference(session)
+    if stack is None:
+        stack = display_of(viewer).ending(session.stack if session else Stack(), layer)
+    step = Recipe(stack.steps).display_table
+    if isinstance(step, Linearize):
+        return f"profile: {step.profile.name[:_LONGEST_NAME]}"
+    if isinstance(step, Pizer) and step.curve.origin == "unstated":
+        return "JND curve"
+    if isinstance(step, Pizer):
+        return f"JND curve ({step.curve.origin})"
+    return "linearized" if step else "not linearized"
+
+
+def _slice(viewer: ViewerModel, layer: Image) -> str:
     """Which volume and slice are in view, and where that is in the patient."""
-    viewer, layer = session.viewer, session.layer
     if viewer.dims.ndisplay == 3:
         return ""
     place = placing.oriented_place(layer)
@@ -139,13 +219,13 @@ def _slice(session: Session) -> str:
         lines.append(f"slice {index + 1} of {count}")
         if place:
             with suppress(ParameterError):
-                lines.append(_position(session, place["axes"][space_axis], index, 2 - space_axis))
+                lines.append(_position(layer, place["axes"][space_axis], index, 2 - space_axis))
     return "\n".join(lines)
 
 
-def _position(session: Session, scan_axis: int, index: int, ras_axis: int) -> str:
+def _position(layer: Image, scan_axis: int, index: int, ras_axis: int) -> str:
     """Where the middle of a slice truly lies, also among uneven ones."""
-    grid = grid_of(placing.scan_of_layer(session.layer))
+    grid = grid_of(placing.scan_of_layer(layer))
     corners = [[0, size - 1] for size in grid.shape]
     corners[scan_axis] = [index]
     z, y, x = corners

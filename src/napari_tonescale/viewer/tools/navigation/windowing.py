@@ -9,6 +9,7 @@ import numpy as np
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.settings import load_settings
 from napari_tonescale.stack.presets import CT_PRESETS, PERCENTILE_PRESETS
+from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import Step, Window
@@ -65,13 +66,15 @@ def use_key(session: Session, key: str) -> Preset | None:
     return chosen
 
 
-def present_window(session: Session) -> Window:
-    """The window in force, also where it comes from percentiles or a table."""
-    index = session.stack.window_index
-    step = None if index is None else session.stack[index]
+def present_window(session: Session, stack: Stack | None = None) -> Window:
+    """The window of the session's stack or another, also where percentiles or a table give it."""
+    if stack is None:
+        stack = session.stack
+    index = stack.window_index
+    step = None if index is None else stack[index]
     if isinstance(step, Window) and step.enabled:
         return step
-    window = session.tone_map().window
+    window = session.image.tone_map(Program(stack.steps, session.source, preview=True)).window
     return window if isinstance(window, Window) else Window.from_range(*window.span)
 
 
