@@ -1,8 +1,8 @@
 """Everything that leans on napari's internals. A test fails when one of them moves."""
 
 import gc
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import napari
@@ -79,6 +79,27 @@ def layer_node(viewer: Any, layer: Any) -> Any:
     """The vispy node that holds a layer's `image_nodes`, and places them in the scene."""
     visual = viewer._window._qt_viewer.canvas.layer_to_visual.get(layer)
     return None if visual is None else visual.node
+
+
+@contextmanager
+def changing_layers(viewer: Any) -> Iterator[None]:
+    """New layers are not selected, and the canvas is rebuilt once, at the end.
+
+    napari's own ``batched_update`` ends by collecting garbage, which takes longer than it saves.
+    """
+    window = getattr(viewer, "_window", None)
+    canvas = window and window._qt_viewer.canvas
+    if not hasattr(canvas, "_pause_scene_graph"):
+        yield
+        return
+    viewer.layers._activate_on_insert = False
+    canvas._pause_scene_graph = True
+    try:
+        yield
+    finally:
+        viewer.layers._activate_on_insert = True
+        canvas._pause_scene_graph = False
+        canvas._update_scenegraph()
 
 
 def blend_alike(viewer: Any, layer: Any, like: Any) -> None:

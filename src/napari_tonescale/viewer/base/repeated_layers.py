@@ -20,14 +20,18 @@ ABOVE = 10**5
 
 
 class RepeatedLayers(Node):
-    """Draws what ``layers()`` returns in the second cell, at a place in its ``order``."""
+    """Once attached, draws what ``layers()`` returns in the second cell, at a place in ``order``."""
 
     def __init__(self, viewer: ViewerModel, layers: Callable[[], list[Layer]], order: int) -> None:
         self._viewer = viewer
         self._layers = layers
-        self._cells = napari_private.grid_cells(viewer)[:2]
-        super().__init__(parent=self._cells[1].scene)
+        super().__init__()
         self.order = order
+
+    def attach(self) -> None:
+        """Enter the second cell. napari makes new cells after a time with no visible layer."""
+        cells = napari_private.grid_cells(self._viewer)
+        self.parent = cells[1].scene if len(cells) == 2 else None
 
     def remove(self) -> None:
         """Stop drawing them."""
@@ -35,7 +39,7 @@ class RepeatedLayers(Node):
 
     def draw(self) -> None:
         """vispy calls this in each frame."""
-        first, second = self._cells
+        first, second = napari_private.grid_cells(self._viewer)
         nodes = []
         for layer in self._layers():
             node = napari_private.layer_node(self._viewer, layer)

@@ -73,7 +73,7 @@ class Comparison:
         self._connections.add_with_event(viewer.layers.events.inserted, self._on_inserted)
         if self.mode == "split":
             self._connections.add(session.drawn, self.update)
-            self._connections.add(viewer.canvas.grid.events.enabled, self._close_soon)
+        self._connections.add(viewer.canvas.grid.events.enabled, self._on_grid_switched)
         comparisons_changed.emit()
 
     def update(self, sides: Sides | None = None) -> None:
@@ -113,6 +113,10 @@ class Comparison:
                 self.close()
 
         soon(close_if_elsewhere)  # Adding and removing our layers moves the selection for a moment.
+
+    def _on_grid_switched(self) -> None:
+        if self._viewer.canvas.grid.enabled != (self.mode == "side by side"):
+            self._close_soon()
 
     def _on_removed(self, event: Any) -> None:
         if not self._viewer.layers:  # The window may be closing: there will be no later.

@@ -1,10 +1,12 @@
 """Two stacks of one image, in the two cells of a grid."""
 
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from napari.layers import Layer
+from qtpy.QtCore import QTimer
 
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
@@ -12,12 +14,14 @@ from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.repeated_layers import ABOVE, BELOW, RepeatedLayers
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.session import Session, TemporaryView, visibility
 from napari_tonescale.viewer.session.panes import Pane
 from napari_tonescale.viewer.tools.compare.sides import Sides, has_unlinearized_left, unlinearized
+
+_PAUSE_MILLISECONDS = 10
 
 
 class SideBySide:
@@ -49,9 +53,7 @@ class SideBySide:
         ]
         self._connections = Connections()
         self._connections.add(session.jobs.finished, self._resume)
-        events = self._viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered):
-            self._connections.add(event, partial(soon, self._keep_cells))
+        self._connections.add_with_event(self._viewer.layers.events, self._on_layer_event)
         session.set_temporary_view(TemporaryView("side by side"))
         self._build()
 
@@ -93,24 +95,30 @@ class SideBySide:
             mark.remove()
         for output in self._outputs:
             self._session.jobs.cancel((output, "statistics"))
-        # napari collects garbage after each removal, or else once after a batch of them.
+        # In a batch, napari rebuilds its canvas and collects garbage only once.
         with self._viewer.layers.batched_update():
+            self._viewer.canvas.grid.enabled = False
             for output in self._outputs:
                 output.remove()
-        if not napari_private.is_closing(self._viewer):
-            self._replaced.visible = True
+            if not napari_private.is_closing(self._viewer):
+                self._replaced.visible = True
         self._session.image.display.leave_out_left_of(0)
-        self._viewer.canvas.grid.enabled = False
         self._camera.restore()
 
     def _build(self) -> None:
         """Add the next part; with no dock to keep responsive, all of them."""
         while self._to_do and self._session.is_open:
             if self._session.background_jobs is not None:
-                # The job is only there to be waited for, and counts as work in progress.
-                self._session.jobs.submit(self, lambda: None, lambda _: self._add_next())
+                self._add_after_pause()
                 return
             self._to_do.pop(0)()
+
+    def _add_after_pause(self) -> None:
+        """Qt runs a timer once it has caught up. A job waits for that, so the dock shows work."""
+        caught_up = threading.Event()
+        QTimer.singleShot(_PAUSE_MILLISECONDS, caught_up.set)
+        wait = partial(caught_up.wait, timeout=1)
+        self._session.jobs.submit(self, wait, lambda _: self._add_next())
 
     def _add_next(self) -> None:
         self._to_do.pop(0)()
@@ -125,21 +133,24 @@ class SideBySide:
         # With this stride, the first cell has room for the left layer and not for the right.
         stride = len(self._viewer.layers) + 1
         grid = {"shape": (1, 2), "stride": stride, "spacing": 0, "enabled": True}
-        self._viewer.canvas.grid.update(grid)
+        with napari_private.changing_layers(self._viewer):
+            self._viewer.canvas.grid.update(grid)
         self._viewer.fit_to_view()
 
     def _add_left(self) -> None:
-        self._add_side(over=self._replaced)
-        self._replaced.visible = False
+        with napari_private.changing_layers(self._viewer):
+            self._add_side(over=self._replaced)
+            self._replaced.visible = False
 
     def _add_right(self) -> None:
-        self._add_side(over=self._viewer.layers[-1])
-        self._keep_cells()
+        with napari_private.changing_layers(self._viewer):
+            self._add_side(over=self._viewer.layers[-1])
         if napari_private.scene_canvas(self._viewer) is not None:
             self._repeats = [
                 RepeatedLayers(self._viewer, self._layers_below, BELOW),
                 RepeatedLayers(self._viewer, self._layers_above, ABOVE),
             ]
+        self._keep_cells()
 
     def _add_side(self, over: Any) -> None:
         session = self._session
@@ -157,6 +168,10 @@ class SideBySide:
         label.part = part
         self._labels.append(label)
 
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type in ("inserted", "removed", "reordered", "visible"):
+            after_event(self._keep_cells)
+
     def _keep_cells(self) -> None:
         """As layers come, go and move, the right one stays alone in the second cell."""
         layers = self._viewer.layers
@@ -166,6 +181,8 @@ class SideBySide:
         if layers[-1] is not right:
             layers.move(layers.index(right), len(layers))
         self._viewer.canvas.grid.stride = len(layers) - 1
+        for repeat in self._repeats:
+            repeat.attach()
 
     @property
     def _has_both_sides(self) -> bool:
