@@ -62,6 +62,26 @@ def test_a_layers_node_is_found_and_put_back(viewer):
     assert napari_private.scene_canvas(ViewerModel()) is None
 
 
+def test_layers_are_changed_without_being_selected(viewer):
+    canvas = viewer.window._qt_viewer.canvas
+    first = viewer.add_image(np.ones((5, 5)))
+    with napari_private.changing_layers(viewer):
+        second = viewer.add_image(np.ones((5, 5)))
+        assert napari_private.layer_node(viewer, second).parent is None
+    assert napari_private.layer_node(viewer, second).parent is canvas.view.scene
+    assert viewer.layers.selection.active is first
+
+
+def test_the_boxes_of_overlays_are_found(viewer):
+    text = viewer.canvas.overlays.text
+    text.update({"text": "some words", "visible": True})
+    boxes = napari_private.overlay_boxes(viewer)
+    text.update({"text": "", "visible": False})
+    left, top, width, height = boxes[text]
+    assert (left, top) == viewer.canvas.overlay_tiling.padding
+    assert width > height > 0
+
+
 def test_limits_are_those_of_the_texture(viewer):
     layer = viewer.add_image(1e6 + np.eye(5) / 100)
     (node,) = napari_private.image_nodes(viewer, layer)

@@ -20,7 +20,7 @@ ABOVE = 10**5
 
 
 class RepeatedLayers(Node):
-    """Once attached, draws what ``layers()`` returns in the second cell, at a place in ``order``."""
+    """Once attached, draws what ``layers()`` returns in the second cell, in its ``order``."""
 
     def __init__(self, viewer: ViewerModel, layers: Callable[[], list[Layer]], order: int) -> None:
         self._viewer = viewer

@@ -50,6 +50,7 @@ def colours(viewer, row):
     return [tuple(shot[y, round(share * width), :3].tolist()) for share in (0.35, 0.65)]
 
 
+@pytest.mark.slow  # napari compiles for its first labels.
 @pytest.mark.parametrize("mode", MODES)
 def test_labels_and_overlays_are_on_both_sides(viewer, compare, mode):
     layer = viewer.add_image(flat(50), **BYTES)
@@ -106,6 +107,7 @@ def test_a_held_reference_is_uncovered_and_keeps_its_overlay(viewer):
     assert (colours(viewer, 10)[0], labels_on_canvas(viewer)) == ((47, 7, 7), [])
 
 
+@pytest.mark.slow
 def test_the_sides_keep_their_cells_as_layers_go_and_move(viewer, compare):
     layer = viewer.add_image(flat(50), **BYTES)
     for _ in range(2):
