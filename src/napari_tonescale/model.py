@@ -22,6 +22,7 @@ FORMAT_VERSIONS = {
     "export": 1,
     "checks": 1,
     "last-steps": 1,
+    "by-eye": 1,
 }
 """The newest version of each saved format. So far each holds all that the one before it did."""
 

@@ -213,18 +213,12 @@ def test_saved_profiles_are_listed_applied_and_deleted(viewer, open_dock, monkey
     settings.update_settings(default_profile=profile.name)
     viewer.add_image(BYTES)
     dock = open_dock("Display calibration")
-    assert dock.profiles.list.item(0).text() == "<b>desk (unstated)"
+    assert dock.profiles.list.item(0).text() == "<b>desk"
     click(dock.profiles.apply)
     assert ts.Linearize(profile=profile) in dock.session.stack
     monkeypatch.setattr(parts, "confirm", lambda *_: True)
     click(dock.profiles.delete)
     assert (settings.saved_profiles(), settings.load_settings().default_profile) == ({}, None)
-
-
-def test_giving_up_by_eye_is_said(dock):
-    choose(dock.first, "Measure by eye")
-    QTest.keyClick(dock.sources.screen, Qt.Key.Key_Escape)
-    assert "Nothing was kept" in dock.message.text()
 
 
 def test_a_run_by_eye_ends_in_a_jnd_curve(dock):

@@ -72,3 +72,24 @@ def test_a_meter_reads_a_slip_again_and_ends_by_itself(dock, qtbot, tmp_path):
     assert len(run.readings) < 128
     np.testing.assert_allclose(run.readings, gamma_display(run.read_levels), rtol=0.01)
     assert dock.inputs.subject.name == "run"
+
+
+@pytest.mark.parametrize("meter", ["typed", "command"])
+def test_closing_the_dock_pauses_a_run_and_keeps_its_readings(
+    viewer, dock, open_dock, qtbot, meter
+):
+    chosen = {"levels": 256, "meter": meter, "command": meter_command("spotread"), "settling": 0}
+    dock.sources.run_options = dock.sources.run_options.replace(**chosen)
+    choose(dock.first, "Measure with")
+    screen = dock.sources.screen
+    if meter == "typed":
+        type_readings(screen, 3)
+    else:
+        QTest.keyClick(screen, Qt.Key.Key_Return)
+        qtbot.waitUntil(lambda: len(screen.run.readings) >= 3, timeout=30_000)
+    viewer.window.remove_dock_widget(dock)
+    readings = screen.run.readings
+    assert not screen.isVisible()
+    dock = open_dock("Display calibration")
+    choose(dock.first, "Resume")
+    assert dock.sources.screen.run.readings == readings

@@ -5,16 +5,21 @@ threshold that the answers so far make likeliest. The levels take turns in block
 can adapt to each.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import CurveError
+from napari_tonescale.model import Frozen
 
 LEVELS = (8, 32, 72, 128, 184, 232)
 TRIALS_PER_LEVEL = 28
+TRIALS = len(LEVELS) * TRIALS_PER_LEVEL
 PLACES = ("up", "right", "down", "left")
 _THRESHOLDS = np.geomspace(0.03, 23, 200)
 """Below the least gap between `LEVELS`, so that no curve is too steep for Pizer's method."""
@@ -32,6 +37,52 @@ class Trial(NamedTuple):
     place: str
 
 
+class Answer(Frozen):
+    """Whether a trial's square was found."""
+
+    level: int
+    increment: float = Field(gt=0, le=255)
+    is_right: bool
+
+
+class ByEyeRun(Frozen):
+    """A run as it is saved: when it ``started``, and its ``answers`` so far."""
+
+    started: datetime
+    answers: tuple[Answer, ...] = Field(default=(), max_length=TRIALS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for index, answer in enumerate(self.answers):
+            level = LEVELS[index // TRIALS_PER_LEVEL]
+            if answer.level != level:
+                raise CurveError(f"answer {index + 1} must be at level {level}, not {answer.level}")
+        return self
+
+    @property
+    def when(self) -> str:
+        """The day and the minute at which it started."""
+        return f"{self.started:%Y-%m-%d %H:%M}"
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether every trial is answered."""
+        return len(self.answers) == TRIALS
+
+    @property
+    def is_guesswork(self) -> bool:
+        """Whether too few answers are right for a curve."""
+        return _is_guesswork(self.answers)
+
+    def curve(self) -> JndCurve:
+        """`Staircase.curve`, named after the run."""
+        return Staircase(answers=self.answers).curve().replace(name=f"Run by eye of {self.when}")
+
+
+def _is_guesswork(answers: Sequence[Answer]) -> bool:
+    return sum(answer.is_right for answer in answers) < _LEAST_RIGHT * len(answers)
+
+
 def chance_of_seeing(increment: float, threshold: Array | float) -> Array:
     """A Weibull function from guessing to certainty: 71 % right at the threshold."""
     seen = -np.expm1(-((increment / np.asarray(threshold)) ** _SLOPE))
@@ -39,35 +90,40 @@ def chance_of_seeing(increment: float, threshold: Array | float) -> Array:
 
 
 class Staircase:
-    """A whole run. Show `trial`, pass the answer to `answer`, and go on until `trial` is None."""
+    """A whole run. Show `trial`, pass the answer to `answer`, and go on until `trial` is None.
 
-    def __init__(self, seed: int | None = None) -> None:
+    Given the ``answers`` of a run that was interrupted, it goes on after them.
+    """
+
+    def __init__(self, seed: int | None = None, answers: Sequence[Answer] = ()) -> None:
         self._random = np.random.default_rng(seed)
-        self._results: list[tuple[Trial, bool]] = []
-        self.total = len(LEVELS) * TRIALS_PER_LEVEL
+        self.answers = list(answers)
+        self.total = TRIALS
         self.trial = self._next()
 
     @property
     def done(self) -> int:
         """How many trials have been answered."""
-        return len(self._results)
+        return len(self.answers)
 
     def answer(self, place: str) -> None:
         """Record where the observer saw, or guessed, the square."""
         if self.trial is not None:
-            self._results.append((self.trial, place == self.trial.place))
+            level, increment, true_place = self.trial
+            is_right = place == true_place
+            self.answers.append(Answer(level=level, increment=increment, is_right=is_right))
             self.trial = self._next()
 
     def take_back(self) -> None:
         """Forget the last answer, after a slip of the finger."""
-        del self._results[-1:]
+        del self.answers[-1:]
         self.trial = self._next()
 
     def curve(self) -> JndCurve:
         """The thresholds as a JND curve, level beyond the first and last that were tested."""
         if self.trial is not None:
             raise CurveError(f"the run has {self.total - self.done} trials left")
-        if np.mean([right for _, right in self._results]) < _LEAST_RIGHT:
+        if _is_guesswork(self.answers):
             raise CurveError("the answers are no better than guesses; repeat the run")
         jnds = np.pad([self._estimate(level) for level in LEVELS], 1, mode="edge").tolist()
         return JndCurve(levels=(0, *LEVELS, 255), jnds=jnds, name="by eye", origin="by eye")
@@ -76,10 +132,10 @@ class Staircase:
         """The threshold at a level: the geometric mean of its posterior distribution."""
         logarithms = np.log(_THRESHOLDS)
         posterior = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # A wide prior, centred on one level.
-        for trial, right in self._results:
-            if trial.level == level:
-                chance = chance_of_seeing(trial.increment, _THRESHOLDS)
-                posterior *= chance if right else 1 - chance
+        for answer in self.answers:
+            if answer.level == level:
+                chance = chance_of_seeing(answer.increment, _THRESHOLDS)
+                posterior *= chance if answer.is_right else 1 - chance
         return float(np.exp(np.average(logarithms, weights=posterior)))
 
     def _next(self) -> Trial | None:

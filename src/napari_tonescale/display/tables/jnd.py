@@ -121,6 +121,13 @@ class JndCurve(Frozen):
         return _Pieces(levels[:-1], jnds[:-1], slope, pdr, levels[-1])
 
 
+def with_origin(name: str, origin: Origin) -> str:
+    """A curve's or a profile's name for users, with where it comes from if that adds anything."""
+    if origin == "unstated" or origin in name.lower():
+        return name
+    return f"{name} ({origin})"
+
+
 def effective_range(
     levels: Sequence[float], jnds: Sequence[float], max_level: int, rows: Sequence[str]
 ) -> slice:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from napari_tonescale.display.measuring.by_eye import ByEyeRun
 from napari_tonescale.display.tables.jnd import DRIVING_RANGES, JndCurve, Origin, effective_range
 from napari_tonescale.errors import CurveError, FileError
 from napari_tonescale.io.calibration import columns
@@ -72,7 +73,7 @@ def _read(path: PathLike, max_level: int | None, is_confirmed: bool) -> JndCurve
         if is_json(text):
             content = parse_json(text)
             if isinstance(content, dict) and "format" in content:
-                saved = JndCurve(**unwrap("jnd-curve", content))
+                saved = _saved_curve(content)
                 return saved.replace(max_level=max_level or saved.max_level)
             table = _json_table(content)
         elif ulr.recognizes(text) or dcmtk.recognizes(text):
@@ -85,6 +86,12 @@ def _read(path: PathLike, max_level: int | None, is_confirmed: bool) -> JndCurve
 def write_jnd_curve(path: PathLike, curve: JndCurve) -> None:
     """Save a curve as versioned JSON."""
     write_json(path, wrap("jnd-curve", curve.model_dump(mode="json")))
+
+
+def _saved_curve(content: dict[str, Any]) -> JndCurve:
+    if content["format"] == "tonescale-by-eye":
+        return ByEyeRun(**unwrap("by-eye", content)).curve()
+    return JndCurve(**unwrap("jnd-curve", content))
 
 
 def _curve(table: Table, max_level: int | None, name: str, is_confirmed: bool) -> JndCurve:

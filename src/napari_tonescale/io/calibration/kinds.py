@@ -14,6 +14,7 @@ Kind = Literal["jnd curve", "profile", "readings"]
 
 _KINDS_OF_FORMATS: dict[str, Kind] = {
     "tonescale-jnd-curve": "jnd curve",
+    "tonescale-by-eye": "jnd curve",
     "tonescale-profile": "profile",
 }
 _DIMMEST_WHITE = 20

@@ -106,6 +106,7 @@ class CalibrationDock(Dock):
             "The saved profile that linearizes the whole viewer on this monitor",
             guarded(self._set_default),
         )
+        self._show_outcome()
         self.lay_out(
             parts.row(self.first, self.second, self.check, self.save, shares=(6, 6, 5, 4)),
             self.headline,
@@ -116,7 +117,10 @@ class CalibrationDock(Dock):
             parts.row("This monitor uses", self.default),
             growing=self.plot,
         )
-        self._show_outcome()
+        warning = self.message.text()  # About damaged settings, which matters more than a run.
+        guarded(self.sources.by_eye.restore)()
+        if warning:
+            self.message.say(warning, warning=True)
 
     def open_file(self, path: Path) -> None:
         """Open readings or a JND curve, and emit `opened`. Errors are shown in the dock.
@@ -128,6 +132,12 @@ class CalibrationDock(Dock):
     def on_open(self) -> None:
         self.connections.add(display_of(self.viewer).changed, self._show_monitors_table)
         self.guarded(self._list_profiles)()
+
+    def on_close(self) -> None:
+        # A meter must not go on reading a patch that goes away with the dock.
+        for screen in (self.sources.screen, self.checks.screen):
+            if screen is not None and screen.isVisible():
+                screen.close()
 
     def on_comparison(self, comparison: Comparison | None) -> None:
         self.side_by_side.setChecked(self.comparison is not None)

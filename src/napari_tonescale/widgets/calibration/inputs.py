@@ -9,7 +9,7 @@ from napari_tonescale.display.judging.charts import Chart, Line, charts, tempera
 from napari_tonescale.display.judging.jnd_verdict import jnd_verdict
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.tables.gray_tracking import GrayTracking
-from napari_tonescale.display.tables.jnd import JndCurve
+from napari_tonescale.display.tables.jnd import JndCurve, with_origin
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.io.calibration.report import Report
 from napari_tonescale.widgets.calibration.options import TableOptions
@@ -56,9 +56,7 @@ def outcome(inputs: Inputs) -> Outcome:
 
 def _curve_outcome(curve: JndCurve) -> Outcome:
     line = Line("JND", np.array(curve.levels), np.array(curve.jnds))
-    title = curve.name or "JND curve"
-    if curve.origin not in ("unstated", title):
-        title = f"{title} ({curve.origin})"
+    title = with_origin(curve.name or "JND curve", curve.origin)
     return Outcome(
         headline=f"{title}: {jnd_verdict(curve)}",
         notes=(

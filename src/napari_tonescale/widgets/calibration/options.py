@@ -106,7 +106,7 @@ class ByEyeIntroduction(Frozen):
 
     Press the arrow key for that side, and guess when you cannot see it: that is meant to happen.
     There are 168 choices, which take about five minutes. Sit as you usually do, in your usual
-    light. Backspace takes a choice back, and Esc gives up.
+    light. Backspace takes a choice back, and Esc pauses. Every choice is saved at once.
     """
 
 

@@ -1,5 +1,6 @@
 """Full-screen measuring: with a photometer, or by eye."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -308,14 +309,19 @@ class PhotometerScreen(FullScreen):
 
 
 class ByEyeScreen(FullScreen):
-    """Forced choices with the arrow keys."""
+    """Forced choices with the arrow keys, after any earlier ``answers``.
 
+    A ``problem`` is written above the instructions.
+    """
+
+    answered = Signal()
     finished = Signal(object)
-    abandoned = Signal()
+    paused = Signal()
 
-    def __init__(self, parent: QWidget) -> None:
+    def __init__(self, parent: QWidget, answers: Sequence[by_eye.Answer] = ()) -> None:
         super().__init__(parent)
-        self.staircase = by_eye.Staircase()
+        self.staircase = by_eye.Staircase(answers=answers)
+        self.problem = ""
         # Without a blank in between, the flicker of a change would give the place away.
         self._blank = QTimer(self, singleShot=True, interval=_BLANK_MILLISECONDS)
         self._blank.timeout.connect(self.update)
@@ -334,10 +340,11 @@ class ByEyeScreen(FullScreen):
         painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, dot_colour)
         self.caption(
             painter,
+            f"{self.problem}\n"
             "Is the brighter square above, right of, below or left of the dot? Press that arrow; "
             "guess if unsure.\n"
             f"{self.staircase.done + 1} of {self.staircase.total}     "
-            "Backspace: take back     Esc: give up",
+            "Backspace: take back     Esc: pause",
             text_level,
         )
         painter.end()
@@ -345,7 +352,6 @@ class ByEyeScreen(FullScreen):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:
             self.close()
-            self.abandoned.emit()
             return
         if event.isAutoRepeat() or event.key() not in (*_ARROWS, Qt.Key.Key_Backspace):
             return
@@ -353,8 +359,13 @@ class ByEyeScreen(FullScreen):
             self.staircase.take_back()
         else:
             self.staircase.answer(_ARROWS[event.key()])
+        self.answered.emit()
         self._blank.start()
         self.update()
         if self.staircase.trial is None:
             self.close()
             self.finished.emit(self.staircase)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.staircase.trial is not None:
+            self.paused.emit()

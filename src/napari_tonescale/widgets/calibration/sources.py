@@ -9,7 +9,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.display.display import Display
-from napari_tonescale.display.measuring.by_eye import Staircase
+from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import (
     AmbiguousError,
     ParameterError,
@@ -28,6 +28,7 @@ from napari_tonescale.io.calibration.readings.run import (
     write_run,
 )
 from napari_tonescale.widgets.calibration import options, runs
+from napari_tonescale.widgets.calibration.by_eye_runs import ByEyeRuns
 from napari_tonescale.widgets.calibration.column_chooser import ColumnChooser
 from napari_tonescale.widgets.calibration.inputs import Inputs, outcome
 from napari_tonescale.widgets.common import fields, parts
@@ -49,6 +50,7 @@ class Sources:
         self.screen: QWidget | None = None
         self.chooser: ColumnChooser | None = None
         self.run_options = options.RunOptions()
+        self.by_eye = ByEyeRuns(dock, self._use_curve, self._start_screen)
 
     def fill_first(self, menu: QMenu) -> None:
         """The ways to get a curve."""
@@ -66,11 +68,10 @@ class Sources:
                 "Full screen; you type the readings, or a command takes them",
             ),
             ("Resume a photometer run…", self._resume, "Go on where a run was paused"),
-            (
-                "Measure by eye (5 minutes)",
-                self._measure_by_eye,
-                "Find the faintest squares you can see",
-            ),
+        )
+        self.by_eye.fill(menu)
+        self._fill(
+            menu,
             ("Model from black and white…", self._model, "sRGB or gamma, with no readings"),
             (
                 "Gray tracking from xyY readings…",
@@ -126,7 +127,7 @@ class Sources:
             then()
 
         def use_curve() -> None:
-            self._use(Inputs(read_confirmed_jnd_curve(path), options=self._inputs().options))
+            self._use_curve(read_confirmed_jnd_curve(path))
             then()
 
         self.opened_files.add(path)
@@ -143,6 +144,9 @@ class Sources:
         else:
             question = "Is this a JND curve, or a photometer's readings?"
             self._choose_columns(path, question, None, use_readings, use_curve=use_curve)
+
+    def _use_curve(self, curve: JndCurve) -> None:
+        self._use(Inputs(curve, options=self._inputs().options))
 
     def _use_first(self, path: Path, display: Display) -> None:
         if is_linearized(path):
@@ -285,16 +289,6 @@ class Sources:
         screen = runs.PhotometerScreen(self._dock, run, path, through, meter, ambient)
         screen.paused.connect(on_paused)
         self._start_screen(screen, done)
-
-    def _measure_by_eye(self) -> None:
-        def done(staircase: Staircase) -> None:
-            self._use(Inputs(staircase.curve(), options=self._inputs().options))
-
-        if fields.ask_values(self._dock, "Measure by eye", options.ByEyeIntroduction()) is not None:
-            screen = runs.ByEyeScreen(self._dock)
-            said = "You gave up the run by eye. Nothing was kept, and nothing has changed."
-            screen.abandoned.connect(lambda: self._dock.message.say(said))
-            self._start_screen(screen, done)
 
     def _start_screen(
         self, screen: runs.PhotometerScreen | runs.ByEyeScreen, done: Callable[..., None]
