@@ -71,7 +71,9 @@ def test_linearize_a_jnd_curve_or_a_panel(tmp_path, capsys):
         == 0
     )
     assert re.search(
-        r"PDR 89\.3.*About 89 visible steps.*\d+ K before", capsys.readouterr().out, re.DOTALL
+        r"89\.3 visible steps.*About 89 visible steps.*\d+ K before",
+        capsys.readouterr().out,
+        re.DOTALL,
     )
 
 

@@ -94,7 +94,7 @@ def _add_view_command(commands: Any) -> None:
 
 
 def _add_apply_command(commands: Any) -> None:
-    apply = commands.add_parser("apply", help="run a stack on a file, a series or a tree")
+    apply = commands.add_parser("apply", help="run saved steps on a file, a series or a tree")
     apply.add_argument("source", type=Path, metavar="IN", help="an image file, or a folder")
     apply.add_argument(
         "target",
@@ -337,7 +337,7 @@ def _profile_from_readings(options: argparse.Namespace) -> tuple["DisplayProfile
     profile = result.profile()
     notes = [*display.notes, *result.notes]
     if result.aim.is_perceptual:  # LUM means nothing for a table that aims at a gamma.
-        notes.append(f"Predicted LUM {result.assess().lum:.3f}.")
+        notes.append(f"Predicted unevenness: LUM {result.assess().lum:.3f}.")
     notes.append(Report.of(display, result).verdict)
     used = {*_READING_OPTIONS, "white_luminance", *_TABLE_OPTIONS}
     _warn_of_unused(options, "luminance readings", used)

@@ -3,6 +3,7 @@
 `Frozen` and `control` are public, for steps of your own. The other names are internal.
 """
 
+from collections.abc import Mapping
 from inspect import Parameter, Signature
 from typing import Any, Self
 
@@ -25,6 +26,8 @@ FORMAT_VERSIONS = {
     "by-eye": 1,
 }
 """The newest version of each saved format. So far each holds all that the one before it did."""
+_NOUNS = {"stack": "list of steps", "jnd-curve": "JND curve", "by-eye": "run by eye"}
+"""What errors call a format, where its name will not do."""
 
 
 class Frozen(BaseModel):
@@ -102,6 +105,7 @@ def control(
     label: str | None = None,
     unit: str = "",
     slider: tuple[float, float] | None = None,
+    choices: Mapping[Any, str] | None = None,
     **bounds: Any,
 ) -> Any:
     """Declare a field that has a control in the dock.
@@ -118,6 +122,8 @@ def control(
         The unit shown with the value. ``"data"`` stands for the layer's own.
     slider : (float, float), optional
         The range worth dragging over.
+    choices : mapping, optional
+        What to call the values of a ``Literal`` field; by default they are shown as they are.
     **bounds
         What is allowed, as `pydantic.Field` takes it: ``gt``, ``ge``, ``lt``, ``le``.
 
@@ -135,6 +141,8 @@ def control(
     (1.0, 8.0)
     """
     hints: dict[str, Any] = {"unit": unit, "slider": slider and list(slider)}
+    if choices:
+        hints["choices"] = dict(choices)
     return Field(default, title=label, description=tip, json_schema_extra=hints, **bounds)
 
 
@@ -162,12 +170,13 @@ def unwrap(kind: str, saved: Any) -> dict[str, Any]:
     """Check the name and version that `wrap` wrote, and return the rest."""
     content = dict(saved) if isinstance(saved, dict) else {}
     found, version = content.pop("format", None), content.pop("version", None)
+    noun = _NOUNS.get(kind, kind)
     if found != f"tonescale-{kind}":
-        raise ParameterError(f"not a saved {kind}: its 'format' is {found!r:.40}")
+        raise ParameterError(f"not a saved {noun}: its 'format' is {found!r:.40}")
     if type(version) is not int or version < 1:
-        raise ParameterError(f"the {kind} has no valid 'version' (got {version!r:.40})")
+        raise ParameterError(f"the {noun} has no valid 'version' (got {version!r:.40})")
     if version > FORMAT_VERSIONS[kind]:
         raise ParameterError(
-            f"the {kind} has version {version}; update napari-tonescale to read it"
+            f"the {noun} has version {version}; update napari-tonescale to read it"
         )
     return content

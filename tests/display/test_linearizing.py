@@ -101,7 +101,7 @@ def test_uniform_is_as_good_as_brute_force(seed):
 def test_a_modelled_full_palette_says_so(display):
     result = display.linearize("uniform", "full")
     assert (result.table.shape, np.ptp(result.table, axis=1).max()) == ((256, 3), 1)
-    assert "modelled full palette" in result.description
+    assert "modelled near-grays" in result.description
     expected = gamma_display(result.table) @ [0.2126, 0.7152, 0.0722] + 0.2
     np.testing.assert_allclose(result.luminance, expected)
     assert plain_lum(expected) < 0.3 < plain_lum(display.linearize("uniform").luminance)

@@ -42,7 +42,7 @@ def test_a_hopeless_ratio_is_said_first_even_if_the_steps_are_even():
     [
         (15, 0, {}, "More readings than these 18"),
         (1, 0.01, {}, "repeating them"),
-        (1, 0, {"palette": "gray"}, "the dither palette"),
+        (1, 0, {"palette": "gray"}, "dithering"),
         (1, 0, {}, "Measure through the table"),
     ],
 )

@@ -95,7 +95,7 @@ def test_the_frozen_version_1_stack_opens_whole(tmp_path):
     [
         ("{", "not valid JSON"),
         ("[" * 100_000, "nested deeper"),
-        ('{"steps": []}', "not a saved stack"),
+        ('{"steps": []}', "not a saved list of steps"),
         ('{"format": "tonescale-stack", "version": 99, "steps": []}', "update napari-tonescale"),
         (
             '{"format": "tonescale-stack", "version": 1, "steps": [{"kind": "x"}]}',

@@ -305,7 +305,7 @@ class Display:
             else:
                 notes.append(
                     "The 8-bit canvas rounds this table's levels, and is what the figures judge. "
-                    "The dither palette keeps their precision."
+                    "Dithering keeps their precision."
                 )
         display = display._resampled(driving_levels)
 
@@ -325,13 +325,14 @@ class Display:
             table = rgb[chosen]
             luminance = offered[chosen]
             if palette == "full" and display.near_grays is None:
-                how = f"{method}, modelled full palette"
+                how = f"{method}, modelled near-grays"
+            elif palette == "full":
+                how = f"{method}, near-grays"
             else:
-                how = f"{method}, {palette} palette"
+                how = f"{method}, whole levels"
 
-        description = (
-            f"{aim.title}, {how}, {levels}/{display.max_level + 1}, ambient {self.ambient:g} cd/m²"
-        )
+        size = f"{levels} grays from {display.max_level + 1} levels"
+        description = f"{aim.title}, {how}, {size}, ambient {self.ambient:g} cd/m²"
         result = Linearization(display, table, luminance, targets, description, tuple(notes), aim)
         result = replace(result, unread=response.unread)
         tones = table.mean(axis=1) / display.max_level

@@ -37,7 +37,8 @@ def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Progre
 
     unread = result.unread
     most = lum_range[1]
-    promised = f"So far the table should be {words_for(most)} (LUM {range_text(lum_range)})."
+    figures = f"LUM {range_text(lum_range)}, where 0 is perfect"
+    promised = f"So far the table should be {words_for(most)} ({figures})."
     if count == _ALL_LEVELS:
         return Progress(
             f"Every level is read. {promised if unread.is_bounded else ''}".strip(), True

@@ -7,7 +7,7 @@ import numpy as np
 from napari_tonescale.display.display import OLED_RATIO, Display, Linearization
 from napari_tonescale.display.judging import aapm
 from napari_tonescale.display.judging.causes import causes
-from napari_tonescale.display.judging.evenness import range_text, words_for
+from napari_tonescale.display.judging.evenness import WHAT_LUM_IS, range_text, words_for
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.measuring.roughness import on_canvas
 
@@ -37,7 +37,8 @@ def verdict(
     ratio = result.target[-1] / max(result.target[0], 1e-9)
     if display.has_true_black and round(ratio) == OLED_RATIO:
         raised = f"As suits an OLED, the table raises black to a luminance ratio of {OLED_RATIO}."
-    return " ".join(part for part in (failure, outcome, raised, advice) if part)
+    legend = WHAT_LUM_IS if "LUM" in outcome else ""
+    return " ".join(part for part in (failure, outcome, raised, advice, legend) if part)
 
 
 def faults(display: Display, result: Linearization) -> list[str]:
@@ -128,7 +129,7 @@ def _advice(display: Display, result: Linearization, columns: Mapping[str, Asses
         not result.is_dithered
         and result.table.shape[0] > min(result.display.max_level + 1, 256) / 2
     ):
-        return "On an LCD, the dither palette would help most."
+        return "On an LCD, dithering would help most."
     if result.unread.share > 0.5:
         return "Reading every level would help most."
     if (result.noise or 0) > _NOISY:

@@ -130,7 +130,9 @@ def trace(
         or given.shape[2:] not in ((), (3,))
         or not given.size
     ):
-        raise ParameterError("tracing needs one 8-bit gray or RGB picture; apply a stack first")
+        raise ParameterError(
+            "tracing needs one 8-bit gray or RGB picture; make a new layer from the steps first"
+        )
     if not (2 <= colours <= 256 and smallest >= 1 and 0 < tolerance <= 1):
         raise ParameterError(
             "colours must be from 2 to 256, smallest 1 or more, and tolerance up to 1"

@@ -73,7 +73,7 @@ class Program:
         if plane is not None:
             return self.pipeline.tone_map_of(plane)
         if self.recipe.counts_slice:
-            raise ParameterError("this stack has a mapping for each slice; pass the slice")
+            raise ParameterError("these steps have a mapping for each slice; pass the slice")
         return self.pipeline.tone_map
 
     def before_devices(self, plane: Array) -> Array:

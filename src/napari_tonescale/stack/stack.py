@@ -69,20 +69,22 @@ class Stack:
     def __init__(self, steps: Iterable[Step] = ()) -> None:
         object.__setattr__(self, "steps", tuple(steps))
         if len(self) > MOST_STEPS:
-            raise ParameterError(f"a stack holds at most {MOST_STEPS} steps, not {len(self)}")
+            raise ParameterError(f"there can be at most {MOST_STEPS} steps, not {len(self)}")
         for step in self:
             if not isinstance(step, Step):
-                raise ParameterError(f"a stack holds steps, not {step!r:.60}")
+                raise ParameterError(f"expected a step, not {step!r:.60}")
         for before, after in pairwise(self):
             if after.stage < before.stage:
                 raise ParameterError(f"{after.title} must come before {before.title}")
         profiles = sum(step.display_profile is not None for step in self)
         if profiles > 1:
-            raise ParameterError("a stack holds one display profile; remove the other first")
+            raise ParameterError(
+                "the steps can hold only one display profile; remove the other first"
+            )
         for step in self:
             if step.needs_profile and not profiles:
                 raise ParameterError(
-                    f"{step.title} takes its light from a display profile, but the stack has none"
+                    f"{step.title} takes its light from a display profile, but the steps have none"
                 )
         _require_fit_for_colours(self.steps)
 
@@ -389,7 +391,7 @@ class Stack:
         """
         steps = unwrap("stack", saved).get("steps")
         if not isinstance(steps, list):
-            raise ParameterError("a saved stack needs a list of 'steps'")
+            raise ParameterError("the file needs a list of 'steps'")
         return cls(_step_from_dict(fields, number) for number, fields in enumerate(steps, 1))
 
 
@@ -399,7 +401,9 @@ def _require_fit_for_colours(steps: tuple[Step, ...]) -> None:
         if not step.enabled:
             continue
         if is_coloured and isinstance(step, ColourScale):
-            raise ParameterError("a stack shows one colour scale; switch the other off first")
+            raise ParameterError(
+                "the steps can show only one colour scale; switch the other off first"
+            )
         if is_coloured and isinstance(step, HistogramStep):
             raise ParameterError(f"{step.title} counts tones, so it must come before Colour scale")
         is_coloured |= isinstance(step, ColourScale)

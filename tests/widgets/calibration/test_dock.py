@@ -52,7 +52,7 @@ def test_the_full_palette_reaches_the_screen_unblended(viewer, readings, output,
 def test_open_judge_apply_and_save(viewer, dock, readings, monkeypatch, tmp_path):
     viewer.add_image(BYTES)
     choose(dock.first, "Open readings")
-    dock.form.controls["palette"].value = "full"
+    dock.expert_settings.form.controls["palette"].value = "full"
     expected = ts.read_display(readings, 0.1).linearize("uniform", "full")
     assert [dock.metrics.item(row, 1).text() for row in (0, 1)] == [
         "predicted",
@@ -204,7 +204,7 @@ def test_a_ratio_with_a_black_of_zero(dock, readings):
     choose(dock.first, "Open readings or")
     dock.form.controls["ambient"].value = 0
     assert dock.outcome.profile.luminance[0] == pytest.approx(200 / 350)
-    dock.form.controls["ratio"].value = 250
+    dock.expert_settings.form.controls["ratio"].value = 250
     assert dock.outcome.profile.luminance[0] == pytest.approx(0.8)
 
 
@@ -261,3 +261,35 @@ def test_damaged_settings_stop_nothing(viewer, open_dock, config_folder):
     choose((tone := open_dock("Tone scale")).presets, "CT: Lung")
     assert tone.session.stack[0].center == -600
     assert (config_folder / "settings.json").read_bytes() == b"\xff{"
+
+
+def test_expert_settings_come_on_request_and_are_counted(dock, readings):
+    choose(dock.first, "Open readings")
+    plain = dock.outcome.profile
+    controls = dock.expert_settings.form.controls
+    assert not any(control.native.isVisible() for control in controls.values())
+    click(dock.expert)
+    assert controls["ratio"].native.isVisible()
+    assert controls["ratio"].native.text() == "the display's own"
+    controls["levels"].value = 64
+    settle(dock)
+    assert (len(dock.outcome.profile.table), dock.expert.text()) == (64, "Expert (1)…")
+    click(dock.expert_settings.reset)
+    settle(dock)
+    assert (dock.outcome.profile, dock.expert.text()) == (plain, "Expert…")
+    assert controls["levels"].value == 256
+
+
+@pytest.mark.slow
+def test_the_docks_fit_1080_rows_at_a_scale_factor_of_2(viewer, dock, open_dock, readings):
+    viewer.add_image(BYTES)
+    choose(dock.first, "Open readings")
+    halftone = open_dock("Halftone")
+    halftone.method.setCurrentText("Error diffusion")
+    viewer.window.resize(960, 540)
+    for one in (halftone, dock):
+        one.parent().raise_()
+        settle(one)
+        assert one.height() < 470
+        assert one.scroll_area.verticalScrollBar().maximum() == 0
+        assert one.scroll_area.horizontalScrollBar().maximum() == 0

@@ -84,7 +84,7 @@ def test_the_simulated_crt(viewer, dock, qtbot):
 
 def test_a_click_in_the_pattern_sets_and_saves_delta(viewer, dock):
     zoom = viewer.scene.camera.zoom
-    choose(dock.patterns, "Show the δ pattern")
+    choose(dock.patterns, "Show the light-loss pattern")
     settle(dock)
     middle = canvas(viewer).width() // 2 - 128, canvas(viewer).height() // 2
     drag(canvas(viewer), middle, middle, moves=0)

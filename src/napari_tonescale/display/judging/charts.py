@@ -74,7 +74,7 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
     limits = [Line("", ends, np.full(2, limit), guide=True) for limit in (-20, -10, 10, 20)]
     return {
         "Luminance": Chart(
-            "input level",
+            "level",
             "cd/m²",
             [
                 *lines(lambda a: (inputs(a), _plotted(a))),
@@ -83,9 +83,12 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
             logarithmic=(False, True),
         ),
         "Contrast of each step": Chart(
-            "cd/m²", "ΔL / L", [*lines(step_contrasts), *barten], logarithmic=(True, False)
+            "cd/m²",
+            "step / luminance",
+            [*lines(step_contrasts), *barten],
+            logarithmic=(True, False),
         ),
-        "JNDs per step": Chart("input level", "JNDs", lines(step_jnds)),
+        "JNDs per step": Chart("level", "JNDs", lines(step_jnds)),
         "AAPM contrast response": Chart(
             "JND index", "deviation (%)", [*lines(deviations), *limits]
         ),
@@ -110,4 +113,4 @@ def temperature_chart(tracking: GrayTracking) -> Chart:
     lines = [
         Line(name, np.linspace(0, 255, len(kelvin)), kelvin) for name, kelvin in curves.items()
     ]
-    return Chart("input level", "colour temperature (K)", lines)
+    return Chart("level", "colour temperature (K)", lines)

@@ -4,6 +4,7 @@ from napari_tonescale.display.measuring.unread import NO_BOUND
 
 EVEN, FAIRLY_EVEN, UNEVEN = 0.3, 0.6, 1.5
 """The highest LUM for each of these words."""
+WHAT_LUM_IS = "LUM measures unevenness; 0 is perfect."
 
 
 def words_for(lum: float) -> str:

@@ -26,9 +26,13 @@ METRICS = (
         "Where the luminances come from; a prediction still needs verifying",
         lambda a: a.basis,
     ),
-    Metric("LUM", "Linearization Uniformity Measure; 0 is perfect", lambda a: f"{a.lum:.3f}"),
     Metric(
-        "LUM range",
+        "Unevenness (LUM)",
+        "How much the steps of gray differ, by the Linearization Uniformity Measure; 0 is perfect",
+        lambda a: f"{a.lum:.3f}",
+    ),
+    Metric(
+        "Likely unevenness",
         "What to expect: a second measurement stays under the upper end 9 times in 10",
         lambda a: range_text(a.lum_range) if a.basis == "predicted" else "",
     ),
@@ -55,23 +59,33 @@ METRICS = (
         "Good up to a quarter of what black emits, and allowed up to two thirds",
         aapm.ambient_class,
     ),
-    Metric("Levels used", "Distinct luminances", lambda a: str(a.levels_used)),
+    Metric(
+        "Distinct grays", "How many different luminances there are", lambda a: str(a.levels_used)
+    ),
     Metric(
         "Mean ratio",
         "Mean contrast of a step over the one-JND threshold",
         lambda a: f"{a.mean_ratio:.2f}",
     ),
     Metric(
-        "Theoretical JNDs", "JNDs between black and white", lambda a: f"{a.theoretical_jnds:.1f}"
+        "Theoretical JNDs",
+        "Just-noticeable differences between black and white",
+        lambda a: f"{a.theoretical_jnds:.1f}",
     ),
     Metric(
         "Achievable JNDs",
         "Steps of at least one JND among the levels",
         lambda a: str(a.achievable_jnds),
     ),
-    Metric("PDR", "Pizer's perceived dynamic range, in JNDs", lambda a: f"{a.pdr:.1f}"),
+    Metric(
+        "Visible steps", "Pizer's perceived dynamic range (PDR), in JNDs", lambda a: f"{a.pdr:.1f}"
+    ),
     Metric("JNDs per step", "The mean", lambda a: f"{a.mean_jnds_per_step:.2f}"),
-    Metric("RMSE (JNDs)", "Of JNDs per step about their mean", lambda a: f"{a.rmse:.3f}"),
+    Metric(
+        "RMSE (JNDs)",
+        "The root mean square error of JNDs per step about their mean",
+        lambda a: f"{a.rmse:.3f}",
+    ),
     Metric(
         "R² orders 1–3",
         "Share of that variance which a line, a parabola and a cubic explain",

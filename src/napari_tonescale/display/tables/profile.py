@@ -99,7 +99,7 @@ class DisplayProfile(Frozen):
         return cls(
             name=name,
             origin=curve.origin,
-            description=f"Pizer's method, {curve.pdr:.0f} visible steps (PDR {curve.pdr:.1f})",
+            description=f"Pizer's method, {curve.pdr:.1f} visible steps",
             table=np.repeat(levels[:, None], 3, axis=1).tolist(),
             max_level=max_level,
         )

@@ -50,7 +50,9 @@ def as_json(history: History) -> dict[str, Any]:
 
 
 def _verifications(history: History) -> Table:
-    rows = [["Date", "Table", "White", "Black", "Ambient", "LUM", "Off the GSDF", "Result"]]
+    rows = [
+        ["Date", "Table", "White", "Black", "Ambient", "Unevenness (LUM)", "Off the GSDF", "Result"]
+    ]
     for one in history.verifications:
         rows.append(
             [

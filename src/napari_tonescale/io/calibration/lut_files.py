@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display.tables.jnd import with_origin
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import FileError, TonescaleWarning
 from napari_tonescale.io.calibration.profile_files import write_profile
@@ -92,7 +93,7 @@ def _pacsdisplay(profile: DisplayProfile) -> list[str]:
     if profile.has_fractions:
         message = (
             "A pacsDisplay LUT holds whole levels, so the fractions were rounded and grays are "
-            "lost. Use .cal or .csv, or the full palette."
+            "lost. Use .cal or .csv, or near-grays."
         )
         warnings.warn(message, TonescaleWarning, stacklevel=3)
     rows = np.rint(255 * _shown(profile, 256)).astype(int)
@@ -117,7 +118,7 @@ def _luminance_comment(profile: DisplayProfile) -> str:
 
 def _cal(profile: DisplayProfile) -> list[str]:
     """The calibration curves of ArgyllCMS, which its loaders put in the graphics card."""
-    about = _one_line(f"{profile.name} ({profile.origin}): {profile.description}")
+    about = _one_line(f"{with_origin(profile.name, profile.origin)}: {profile.description}")
     count = max(len(profile.table), 256)  # Loaders interpolate, which would blur a table's steps.
     rows = np.column_stack([np.linspace(0, 1, count), _shown(profile, count)])
     return [

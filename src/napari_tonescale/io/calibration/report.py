@@ -105,7 +105,7 @@ class Report:
             notes += [f"Second set: {note}" for note in check.notes]
         if any(one.basis == "interpolated" for one in assessments.values()):
             notes.append(
-                "Interpolated readings hide a display's roughness: its true LUM is higher."
+                "Interpolated readings hide a display's roughness: its true unevenness is higher."
             )
         summary = verdict(display, result, assessments, check)
         return cls(display.name, result.description, assessments, tuple(notes), summary)

@@ -31,7 +31,7 @@ def table_entries(text: str, notes: list[str]) -> Array:
         index, *levels = map(int, entry.groups()[1:])
         top = 65535 if entry[1].upper() == "L" else 255
         if index >= _ENTRIES or max(levels) > top:
-            raise FileError(f"line {number}: indices end at 255, and levels at {top}")
+            raise FileError(f"line {number}: indices end at 255, and colour values at {top}")
         colour = [level / top for level in levels]
         if listed.setdefault(index, colour) != colour:
             raise FileError(f"line {number}: index {index} has another colour already")

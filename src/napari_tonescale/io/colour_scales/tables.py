@@ -151,11 +151,11 @@ def _likely_top(levels: Array, is_lut: bool, notes: list[str]) -> int:
     is_whole = np.all(levels == np.rint(levels))
     if highest > 255 or (highest < 2 and not is_whole):
         raise AmbiguousError(
-            f"its highest level, {highest:g}, fits no usual range; correct it, or state the range "
+            f"its highest value, {highest:g}, fits no usual range; correct it, or state the range "
             "in the header, as in 'red (0-1023)'"
         )
     if highest <= 100 and not is_lut:
-        notes.append(f"its levels end at {highest:g}, and were read as out of 255, not as percent")
+        notes.append(f"its values end at {highest:g}, and were read as out of 255, not as percent")
     return 255
 
 

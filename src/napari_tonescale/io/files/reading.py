@@ -67,7 +67,7 @@ def parse_json(text: str) -> Any:
     for token in re.finditer(r'"(?:[^"\\]|\\.)*+"?|[][{}]', text):
         depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token[0], 0)
         if depth > MOST_NESTING:
-            raise FileError(f"nested deeper than the limit of {MOST_NESTING} levels")
+            raise FileError(f"nested deeper than the limit of {MOST_NESTING} brackets")
     try:
         return json.loads(text, object_pairs_hook=_unique_keys)
     except TonescaleError:

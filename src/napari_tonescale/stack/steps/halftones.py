@@ -17,8 +17,8 @@ from napari_tonescale.stack.steps.base import DeviceStep, Stage
 
 
 def _delta(default: float) -> Any:
-    tip = "The light that a lit pixel loses after a dark one: 0 on an LCD, 0.05–0.3 on a CRT"
-    return control(default, label="δ", ge=0, le=MAX_DELTA, slider=(0, MAX_DELTA), tip=tip)
+    tip = "The share that a lit pixel loses after a dark one: 0 on an LCD, 0.05–0.3 on a CRT"
+    return control(default, label="light loss", ge=0, le=MAX_DELTA, slider=(0, MAX_DELTA), tip=tip)
 
 
 class LightStep(DeviceStep):
@@ -48,7 +48,10 @@ class LightStep(DeviceStep):
 
     delta: float = _delta(0.0)
     light: Literal["srgb", "linear", "display"] = control(
-        "srgb", tip="How levels become light: as sRGB, linearly, or as this stack's display profile"
+        "srgb",
+        label="response",
+        tip="How levels become light: as sRGB, linearly, or as the display profile among the steps",
+        choices={"srgb": "sRGB", "display": "the display profile's"},
     )
 
     @property
@@ -121,7 +124,9 @@ class HalftoneStep(LightStep):
     """
 
     halftones_codes = True
-    levels: int = control(2, ge=2, le=256, slider=(2, 16), tip="How many output levels there are")
+    levels: int = control(
+        2, ge=2, le=256, slider=(2, 16), label="grays", tip="How many grays the dots can have"
+    )
 
     @property
     def level_count(self) -> int:
@@ -165,7 +170,7 @@ class HalftoneStep(LightStep):
 
 
 class Halftone(HalftoneStep):
-    """Error diffusion, corrected for a CRT if δ is above 0.
+    """Error diffusion, corrected for a CRT if its light loss is above 0.
 
     Parameters
     ----------
@@ -212,7 +217,7 @@ class Halftone(HalftoneStep):
         return {"method": self.method, "order": self.order}
 
     def summary(self) -> str:
-        return f"{self.method}, δ {self.delta:.2f}"
+        return f"{self.method}, light loss {self.delta:.2f}" if self.delta else self.method
 
 
 class OrderedDither(HalftoneStep):
@@ -253,7 +258,8 @@ class OrderedDither(HalftoneStep):
         return {"method": "bayer", "size": self.size}
 
     def summary(self) -> str:
-        return f"{self.size} × {self.size}, δ {self.delta:.2f}"
+        size = f"{self.size} × {self.size}"
+        return f"{size}, light loss {self.delta:.2f}" if self.delta else size
 
 
 class StochasticHalftone(HalftoneStep):
@@ -322,7 +328,7 @@ class StochasticHalftone(HalftoneStep):
             yield self.output_levels[indices]
 
     def summary(self) -> str:
-        return f"δ {self.delta:.2f}"
+        return f"light loss {self.delta:.2f}"
 
 
 class BeamStep(LightStep):
@@ -334,7 +340,7 @@ class BeamStep(LightStep):
     )
 
     def summary(self) -> str:
-        return f"δ {self.delta:.2f}"
+        return f"light loss {self.delta:.2f}"
 
 
 class CrtCorrection(BeamStep):
@@ -420,7 +426,12 @@ class SimulateCrt(BeamStep):
     stage = Stage.SIMULATE
     kind: Literal["simulate-crt"] = "simulate-crt"
     blur: float = control(
-        0.0, unit="px", ge=0, le=50, slider=(0, 6), tip="The eye's blur from afar (σ)"
+        0.0,
+        unit="px",
+        ge=0,
+        le=50,
+        slider=(0, 6),
+        tip="The eye's blur from afar, as a standard deviation",
     )
 
     def __call__(self, plane: Array, profile: DisplayProfile | None) -> Array:

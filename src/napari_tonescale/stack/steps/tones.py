@@ -136,7 +136,7 @@ class Gamma(PointStep):
     title = "Gamma"
     is_monotonic = True
     kind: Literal["gamma"] = "gamma"
-    alpha: float = control(1.0, label="α", gt=0, slider=(0.1, 4), tip="Exponent; below 1 brightens")
+    alpha: float = control(1.0, label="exponent", gt=0, slider=(0.1, 4), tip="Below 1 brightens")
 
     def __call__(self, values: Array) -> Array:
         return tone.gamma(values, self.alpha)
@@ -171,9 +171,21 @@ class Sigmoid(PointStep):
     title = "Sigmoid"
     is_monotonic = True
     kind: Literal["sigmoid"] = "sigmoid"
-    alpha: float = control(12.0, label="α", ge=1e-9, le=700, slider=(0.1, 40), tip="Steepness")
+    alpha: float = control(
+        12.0,
+        label="steepness",
+        ge=1e-9,
+        le=700,
+        slider=(0.1, 40),
+        tip="Higher values add more contrast",
+    )
     beta: float = control(
-        6.0, label="β", ge=-700, le=700, slider=(0, 40), tip="The curve is steepest at β / α"
+        6.0,
+        label="shift",
+        ge=-700,
+        le=700,
+        slider=(0, 40),
+        tip="The curve is steepest at the tone shift / steepness",
     )
 
     def __call__(self, values: Array) -> Array:
@@ -213,7 +225,7 @@ class Log(PointStep):
 
 
 class Quantize(PointStep):
-    """Keep only a few gray levels.
+    """Keep only a few grays.
 
     Parameters
     ----------
@@ -238,7 +250,9 @@ class Quantize(PointStep):
     title = "Quantize"
     is_monotonic = True
     kind: Literal["quantize"] = "quantize"
-    levels: int = control(8, ge=2, le=65536, slider=(2, 64), tip="How many gray levels remain")
+    levels: int = control(
+        8, ge=2, le=65536, slider=(2, 64), label="grays", tip="How many grays remain"
+    )
 
     def __call__(self, values: Array) -> Array:
         return tone.quantize(values, self.levels)
@@ -266,7 +280,9 @@ class Threshold(PointStep):
     title = "Threshold"
     is_monotonic = True
     kind: Literal["threshold"] = "threshold"
-    level: float = control(0.5, ge=0, le=1, slider=(0, 1), tip="The darkest tone that turns white")
+    level: float = control(
+        0.5, ge=0, le=1, slider=(0, 1), label="white from", tip="The darkest tone that turns white"
+    )
 
     def __call__(self, values: Array) -> Array:
         return tone.threshold(values, self.level)

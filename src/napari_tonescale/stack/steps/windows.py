@@ -54,7 +54,7 @@ class Window(PointStep):
     sets_range = True
     kind: Literal["window"] = "window"
 
-    center: float = control(label="centre", unit="data", tip="The value shown as mid-gray (level)")
+    center: float = control(label="centre", unit="data", tip="The value shown as mid-gray")
     width: float = control(unit="data", gt=0, tip="The range of values from black to white")
     function: Literal["linear", "linear-exact", "sigmoid"] = control(
         "linear",

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import (
     QHeaderView,
     QMenu,
     QPlainTextEdit,
+    QSizePolicy,
     QTableWidget,
     QTableWidgetItem,
     QTabWidget,
@@ -31,6 +32,7 @@ from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
 from napari_tonescale.viewer.tools.compare.sides import Sides, unlinearized
 from napari_tonescale.widgets.calibration import saving
+from napari_tonescale.widgets.calibration.expert_settings import ExpertSettings
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
 from napari_tonescale.widgets.calibration.profile_list import ProfileList
 from napari_tonescale.widgets.calibration.quality.menu import Checks
@@ -38,6 +40,8 @@ from napari_tonescale.widgets.calibration.sources import Sources
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.plots import Plot
+
+_LEAST_TABS_HEIGHT = 170
 
 
 class CalibrationDock(Dock):
@@ -72,29 +76,42 @@ class CalibrationDock(Dock):
         self.save = parts.menu_button(
             "Save", "A profile, a table or a report", self._fill_save_menu
         )
-        self.headline = parts.Text(lines=4)
+        self.headline = parts.Text()
         self.chart = parts.choice([], "Which plot to show", self.redraw_soon)
         self.plot = Plot(
-            "input level", "cd/m²", "Dashed lines are the GSDF and the limits", height=120
+            "level",
+            "cd/m²",
+            "Dashed lines are DICOM's standard curve (GSDF) and the limits",
+            height=110,
         )
-        self.form = fields.Form(self.inputs.options, guarded(self._set_option))
-        for name in ("max_luminance", "ratio"):
-            self.form.controls[name].min = 0
-            self.form.controls[name].native.setSpecialValueText("the display's own")
-        self.form.controls["noise"].min = 0
-        self.form.controls["noise"].native.setSpecialValueText("estimated")
+        self.form = fields.Form(
+            self.inputs.options,
+            lambda name, value: guarded(self._set_options)({name: value}),
+            only=("ambient",),
+        )
+        self.expert_settings = ExpertSettings(self, guarded(self._set_options))
+        self.expert = parts.button(
+            "Expert…",
+            "The table's target, white, luminance ratio and more. "
+            "A number counts the settings that are not at their defaults.",
+            self._show_expert_settings,
+        )
         self.profiles = ProfileList(self, self._apply_profile, self._list_profiles)
         self.metrics = _metric_table()
         self.notes = QPlainTextEdit(readOnly=True)
         self.tabs = QTabWidget()
         page = QWidget()
-        parts.column(page, self.form, margin=2)
-        for widget, name in ((page, "Settings"), (self.metrics, "Metrics"), (self.notes, "Notes")):
-            self.tabs.addTab(widget, name)
+        parts.column(page, self.plot, self.chart, margin=2)
+        self.tabs.addTab(page, "Plot")
+        self.tabs.addTab(self.metrics, "Metrics")
+        self.tabs.addTab(self.notes, "Notes")
         self.tabs.addTab(self.profiles, "Profiles")
-        self.tabs.setFixedHeight(272)
+        self.tabs.setTabPosition(QTabWidget.TabPosition.South)  # Messages cover the top.
+        # The pages would ask for more height than they need, and make the whole dock scroll.
+        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        self.tabs.setMinimumHeight(_LEAST_TABS_HEIGHT)
         self.apply = parts.button(
-            "Apply to layer", "Add the table to the selected layer's stack", guarded(self._apply)
+            "Apply to layer", "Add the table to the selected layer's steps", guarded(self._apply)
         )
         self.side_by_side = parts.toggle_button(
             "Side by side",
@@ -110,12 +127,11 @@ class CalibrationDock(Dock):
         self.lay_out(
             parts.row(self.first, self.second, self.check, self.save, shares=(6, 6, 5, 4)),
             self.headline,
-            self.chart,
-            self.plot,
             self.tabs,
+            parts.row(self.form, self.expert, shares=(1, 0)),
             parts.row(self.apply, self.side_by_side),
             parts.row("This monitor uses", self.default),
-            growing=self.plot,
+            growing=self.tabs,
         )
         warning = self.message.text()  # About damaged settings, which matters more than a run.
         guarded(self.sources.by_eye.restore)()
@@ -134,6 +150,7 @@ class CalibrationDock(Dock):
         self.guarded(self._list_profiles)()
 
     def on_close(self) -> None:
+        self.expert_settings.close()
         # A meter must not go on reading a patch that goes away with the dock.
         for screen in (self.sources.screen, self.checks.screen):
             if screen is not None and screen.isVisible():
@@ -147,9 +164,13 @@ class CalibrationDock(Dock):
         self.plot.show_chart(self.outcome.charts.get(self.chart.currentText()))
         options = self.inputs.options
         self.form.show_values(dict(options))
-        self.form.show_row("gamma", options.target == "gamma")
-        has_method = options.palette != "dither" and options.target in ("gsdf", "cielab")
-        self.form.show_row("method", has_method)
+        self.expert_settings.show_options(options)
+        changed = self.expert_settings.count_changed(options)
+        self.expert.setText(f"Expert ({changed})…" if changed else "Expert…")
+
+    def _show_expert_settings(self) -> None:
+        self.expert_settings.show()
+        self.expert_settings.raise_()
 
     def _set_inputs(self, inputs: Inputs) -> None:
         """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
@@ -180,9 +201,11 @@ class CalibrationDock(Dock):
 
         soon(say_unless_warned)  # Warnings about the readings are shown first.
 
-    def _set_option(self, name: str, value: Any) -> None:
+    def _set_options(self, changes: dict[str, Any]) -> None:
         self.redraw_soon()  # Puts the control back if the value is refused.
-        options = self.inputs.options.replace(**{name: value})
+        options = self.inputs.options.replace(**changes)
+        if options == self.inputs.options:
+            return
         # Readings through one table say nothing of another.
         self._set_inputs(replace(self.inputs, options=options, check=None))
 
@@ -195,9 +218,11 @@ class CalibrationDock(Dock):
         self.tabs.setTabText(self.tabs.indexOf(self.notes), notes_title)
         charts = [(title, title) for title in shown.charts]
         parts.refill(self.chart, charts, self.chart.currentText())
+        self.chart.setEnabled(bool(charts))
         self._show_metrics()
         self.second.setEnabled(isinstance(subject, Display))
-        self.form.setEnabled(subject is None or isinstance(subject, Display))
+        for widget in (self.form, self.expert, self.expert_settings.form):
+            widget.setEnabled(subject is None or isinstance(subject, Display))
         for button in (self.save, self.apply, self.side_by_side):
             button.setEnabled(shown.profile is not None)
         if self.comparison is not None:
@@ -227,7 +252,7 @@ class CalibrationDock(Dock):
     def _apply_profile(self, profile: DisplayProfile) -> None:
         session = self.subject()
         session.edit(session.stack.linearized(Linearize(profile=profile)))
-        self.message.say("The table is now a step of this layer's stack.")
+        self.message.say("The table is now one of this layer's steps.")
 
     def _sides(self, session: Session) -> Sides:
         """The stacks to compare. They follow the settings, or use these tables if there is none."""
@@ -281,6 +306,8 @@ class CalibrationDock(Dock):
 def _metric_table() -> QTableWidget:
     table = QTableWidget(len(METRICS), 0)
     table.setVerticalHeaderLabels([metric.label for metric in METRICS])
+    for row, metric in enumerate(METRICS):
+        table.verticalHeaderItem(row).setToolTip(parts.tooltip(metric.meaning))
     table.verticalHeader().setDefaultSectionSize(20)
     table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
     table.horizontalHeader().setMinimumSectionSize(66)

@@ -33,7 +33,7 @@ class Inputs:
 class Outcome:
     """All that the dock shows and saves."""
 
-    headline: str = "Get a curve to begin."
+    headline: str = "Get a curve to begin: measure your display, or open its readings."
     notes: tuple[str, ...] = ()
     profile: DisplayProfile | None = None
     other_profile: DisplayProfile | None = None

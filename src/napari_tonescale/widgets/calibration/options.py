@@ -5,39 +5,70 @@ from typing import Any, Literal
 from napari_tonescale.io.calibration.meter import SPOTREAD, Meter
 from napari_tonescale.model import Frozen, control
 
-_AMBIENT = "The room light that the switched-off screen reflects; added to every reading"
+
+def ambient_control() -> Any:
+    """The field for the room's light, which several dialogs ask for."""
+    tip = "The room light that the switched-off screen reflects; added to every reading"
+    return control(0.1, label="ambient light", unit="cd/m²", ge=0, tip=tip)
 
 
 class TableOptions(Frozen):
     """How to linearize."""
 
-    ambient: float = control(0.1, unit="cd/m²", ge=0, tip=_AMBIENT)
+    ambient: float = ambient_control()
     target: Literal["gsdf", "cielab", "linear", "gamma"] = control(
-        "gsdf", tip="Equal steps of DICOM's JNDs, of L* or of luminance; or a power law"
+        "gsdf",
+        tip="What the table makes equal: steps that are equally visible by DICOM's Grayscale "
+        "Standard Display Function or by CIELAB's lightness, or steps of luminance or of its power",
+        choices={
+            "gsdf": "DICOM's GSDF",
+            "cielab": "CIELAB lightness",
+            "linear": "linear luminance",
+            "gamma": "a gamma",
+        },
     )
     gamma: float = control(2.2, ge=0.1, le=10, tip="The exponent to aim for")
     palette: Literal["dither", "gray", "full"] = control(
         "dither",
-        tip="Dither shows fractions of a level, and is the best on an LCD. "
-        "Gray keeps to whole levels. Full adds near-gray RGB values.",
-    )
-    noise: float = control(
-        0.0, unit="%", ge=0, le=20, tip="The SD of one reading; 0 to estimate it from the readings"
+        label="grays are made of",
+        tip="Dithering shows fractions of a level, and is the best on an LCD. "
+        "Near-grays are colours whose red, green and blue differ by one level.",
+        choices={"dither": "dithered levels", "gray": "whole levels", "full": "near-grays"},
     )
     method: Literal["uniform", "nearest"] = control(
-        "uniform", tip="Make the steps as equal as possible, or take each nearest luminance"
+        "uniform",
+        label="and chosen for",
+        tip="Make the steps as equal as possible, or take the luminance nearest to each aim",
+        choices={"uniform": "equal steps", "nearest": "the nearest luminance"},
     )
-    levels: int = control(256, label="levels (N)", ge=2, le=4096, tip="Rows of the table")
+    levels: int = control(
+        256, label="grays in the table", ge=2, le=4096, tip="How many rows the table has"
+    )
     driving_levels: int = control(
         0,
-        label="out of M (0: own)",
+        label="levels to choose from (0: all)",
         ge=0,
-        tip="Driving levels to choose from; 0 for the display's own",
+        le=65536,
+        tip="How many driving levels the table may pick its grays from, such as 1024 for 10 bits; "
+        "0 for all that the display has",
     )
     max_luminance: float = control(
         0.0, label="white", unit="cd/m²", ge=0, tip="Maximum luminance; 0 for the display's own"
     )
-    ratio: float = control(0.0, ge=0, tip="Luminance of white over black; 0 for the display's own")
+    ratio: float = control(
+        0.0,
+        label="luminance ratio",
+        ge=0,
+        tip="Luminance of white over black; 0 for the display's own",
+    )
+    noise: float = control(
+        0.0,
+        label="meter's noise",
+        unit="%",
+        ge=0,
+        le=20,
+        tip="The standard deviation of one reading; 0 to estimate it from the readings",
+    )
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments for `Display.linearize`."""
@@ -71,6 +102,7 @@ class RunOptions(Frozen):
         "chosen",
         tip="Chosen: each level is the one most worth reading, until there are enough. "
         "The others are equal steps: 18 is the AAPM's set, and 256 shows every step.",
+        choices={"chosen": "chosen one by one"},
     )
     repeats: int = control(1, ge=1, le=20, tip="Readings of each level; repeats show the noise")
     meter: Literal["typed", "spotread", "command"] = control(

@@ -30,11 +30,13 @@ class ProfileList(QWidget):
         self.list.setToolTip("Save > As a display profile adds one")
         self.apply = parts.button(
             "Apply this profile",
-            "Add the selected profile to the layer's stack",
+            "Add the selected profile to the layer's steps",
             dock.guarded(lambda: apply(self._selected)),
         )
         self.delete = parts.button(
-            "Delete…", "Stacks that use it keep their own copy", dock.guarded(self._delete)
+            "Delete…",
+            "Layers and saved steps that use it keep their own copy",
+            dock.guarded(self._delete),
         )
         parts.column(self, self.list, parts.row(self.apply, self.delete), margin=2)
 
@@ -67,5 +69,5 @@ def _describe(profile: DisplayProfile) -> str:
     if profile.description:
         details.append(profile.description)
     if profile.delta:
-        details.append(f"δ {profile.delta:g}")
+        details.append(f"CRT light loss {profile.delta:g}")
     return f"{with_origin(profile.name, profile.origin)}\n{', '.join(details)}".strip()

@@ -45,7 +45,9 @@ def fill(
 
     if profile := outcome.profile:
         keep = partial(dock.guarded(save_profile), dock, profile, inputs, outcome, saved)
-        parts.add_action(menu, "As a display profile…", keep, "To use in any stack")
+        parts.add_action(
+            menu, "As a display profile…", keep, "To use on any layer, or on a whole monitor"
+        )
         offer_file("Table for other programs", _TABLES, lambda path: write_lut(path, profile))
     if report := outcome.report:
         parts.add_action(menu, "Report…", partial(dock.guarded(export_report), report))

@@ -18,10 +18,14 @@ Model = TypeVar("Model", bound=Frozen)
 
 
 class Form(QWidget):
-    """One labelled control for each field that was declared with `control`."""
+    """One labelled control for each field that was declared with `control`, or ``only`` some."""
 
     def __init__(
-        self, model: BaseModel, edited: Callable[[str, Any], None], data_unit: str = ""
+        self,
+        model: BaseModel,
+        edited: Callable[[str, Any], None],
+        data_unit: str = "",
+        only: Sequence[str] | None = None,
     ) -> None:
         super().__init__()
         self.controls: dict[str, Any] = {}
@@ -33,11 +37,13 @@ class Form(QWidget):
             hints = field.json_schema_extra
             if not isinstance(hints, dict):
                 continue
+            if only is not None and name not in only:
+                continue
             unit = data_unit if hints["unit"] == "data" else hints["unit"]
             label = field.title or name.replace("_", " ")
             if unit:
                 label = f"{label} ({unit})"
-            self.add(name, label, field.description, _make_control(field, hints["slider"]))
+            self.add(name, label, field.description, _make_control(field, hints))
         self.show_values(dict(model))
 
     def add(self, name: str, label: str, tip: str | None, control: Any) -> None:
@@ -109,11 +115,14 @@ def number_box(low: float = -_LARGEST_NUMBER, high: float = _LARGEST_NUMBER) -> 
     return box
 
 
-def _make_control(field: FieldInfo, slider: Any) -> Any:
-    """The widget for a field's type. ``slider`` is the range of a slider, or None for a box."""
+def _make_control(field: FieldInfo, hints: dict[str, Any]) -> Any:
+    """The widget for a field's type, with the ``hints`` that `control` was given."""
     kind = field.annotation
+    slider = hints["slider"]
     if get_origin(kind) is Literal:
-        box = widgets.ComboBox(choices=[(str(option), option) for option in get_args(kind)])
+        labels = hints.get("choices", {})
+        choices = [(labels.get(option, str(option)), option) for option in get_args(kind)]
+        box = widgets.ComboBox(choices=choices)
         box.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         return box
     if kind is bool:
@@ -121,12 +130,21 @@ def _make_control(field: FieldInfo, slider: Any) -> Any:
     if kind is str:
         return widgets.LineEdit()
     if slider is None:
-        return widgets.SpinBox(min=0, max=2**31 - 1) if kind is int else number_box()
+        return _whole_number_box(field) if kind is int else number_box()
     low, high = slider
     if kind is int:
         return widgets.Slider(min=low, max=high, value=low)
     step = 0.01 if high - low < 100 else 0.1
     return widgets.FloatSlider(min=low, max=high, value=low, step=step)
+
+
+def _whole_number_box(field: FieldInfo) -> Any:
+    """A box that keeps within the field's bounds, and reports when typing is done."""
+    low = next((bound.ge for bound in field.metadata if hasattr(bound, "ge")), 0)
+    high = next((bound.le for bound in field.metadata if hasattr(bound, "le")), 2**31 - 1)
+    box = widgets.SpinBox(min=low, max=high, value=low)
+    box.native.setKeyboardTracking(False)
+    return box
 
 
 def _fit_decimals(box: Any, value: float) -> None:

@@ -36,9 +36,16 @@ class CrtOptions(Frozen):
     """The CRT to simulate."""
 
     delta: float = control(
-        0.2, label="CRT's δ", ge=0, le=MAX_DELTA, slider=(0, MAX_DELTA), tip="Of the simulated CRT"
+        0.2,
+        label="CRT's light loss",
+        ge=0,
+        le=MAX_DELTA,
+        slider=(0, MAX_DELTA),
+        tip="The share of its light that a lit pixel of the simulated CRT loses after a dark one",
     )
-    blur: float = control(1.5, unit="px", ge=0, slider=(0, 6), tip="The eye's blur from afar (σ)")
+    blur: float = control(
+        1.5, unit="px", ge=0, slider=(0, 6), tip="The eye's blur from afar, as a standard deviation"
+    )
 
 
 class HalftoneDock(Dock):
@@ -70,7 +77,7 @@ class HalftoneDock(Dock):
         self.moire = parts.Text(lines=2)
         self.crt_form = fields.Form(self.crt_options, guarded(self._set_crt_option))
         self.plot = Plot(
-            "light asked for", "light emitted", "Flat grays on the simulated CRT", height=150
+            "light asked for", "light emitted", "Flat grays on the simulated CRT", height=100
         )
         self.simulate = parts.toggle_button(
             "Simulate a CRT",
@@ -78,22 +85,25 @@ class HalftoneDock(Dock):
             partial(guarded(self.toggle_side_by_side), self._simulated),
         )
         self.patterns = parts.menu_button(
-            "Find δ", "Patterns to look at on a real CRT", self._fill_pattern_menu
+            "Measure a CRT", "Patterns that show a real CRT's light loss", self._fill_pattern_menu
         )
         self._accept_delta: Callable[[], None] | None = None
         self.use_delta = parts.button(
-            "Use δ", "Save the δ that you clicked in the pattern", guarded(self._confirm_delta)
+            "", "Save the light loss that you clicked in the pattern", guarded(self._confirm_delta)
         )
-        self.use_delta.setEnabled(False)
+        self.use_delta.hide()
         self.lay_out(
-            self.title,
-            self.method,
+            parts.row(self.title, self.method),
             self.editor,
             parts.row(self.exact, self.result),
             self.moire,
             self.plot,
             self.crt_form,
-            parts.row(self.simulate, self.patterns, self.use_delta, shares=(1, 0, 1)),
+            parts.row(
+                self.simulate,
+                self.patterns,
+                self.use_delta,
+            ),
             growing=self.plot,
         )
 
@@ -203,7 +213,7 @@ class HalftoneDock(Dock):
     def _fill_pattern_menu(self, menu: QMenu) -> None:
         tips = (
             "From afar, click where the checkered and the gray strips are equally bright.",
-            "The two upper squares must be equally bright. If the lower two are, δ is 0.",
+            "The two upper squares must be equally bright. If the lower two are, no light is lost.",
             "Only the step from the first to the second block should be large.",
         )
         for name, tip in zip(crt_patterns.PATTERNS, tips, strict=True):
@@ -217,7 +227,7 @@ class HalftoneDock(Dock):
         source = self.session.layer if self.session else None
         view = SavedCamera(self.viewer)
         layer = crt_patterns.add_pattern(self.viewer, name, source)
-        if name == "δ pattern":
+        if name == crt_patterns.DELTA_PATTERN:
             self._pattern = layer
             found = partial(self._offer_delta, partial(self._use_delta, source, layer, view))
             crt_patterns.on_delta_click(
@@ -228,15 +238,16 @@ class HalftoneDock(Dock):
     def _offer_delta(self, use: Callable[[float], None], delta: float) -> None:
         """Offer a clicked δ for confirming: a stray click must not change a saved profile."""
         self._accept_delta = partial(use, delta)
-        self.use_delta.setText(f"Use δ = {delta:.3f}")
-        self.use_delta.setEnabled(True)
-        self.message.say(f"That is δ = {delta:.3f}. Click elsewhere, or confirm it below.")
+        self.use_delta.setText(f"Use {delta:.3f}")
+        self.use_delta.show()
+        self.message.say(
+            f"That is a light loss of {delta:.3f}. Click elsewhere, or confirm it below."
+        )
 
     def _confirm_delta(self) -> None:
         accept = self._accept_delta
         self._accept_delta = None
-        self.use_delta.setText("Use δ")
-        self.use_delta.setEnabled(False)
+        self.use_delta.hide()
         if accept is not None:
             accept()
 
@@ -254,4 +265,6 @@ class HalftoneDock(Dock):
         # A saved profile of that name may have a newer table than the copy in the stack.
         newest = settings.saved_profiles().get(profile.name, profile)
         settings.save_profile(newest.replace(delta=delta))
-        self.message.say(f"δ = {delta:.3f}, saved in the display profile “{profile.name}”.")
+        self.message.say(
+            f"The light loss of {delta:.3f} is saved in the display profile “{profile.name}”."
+        )

@@ -11,8 +11,9 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import patterns
 from napari_tonescale.viewer.base import layers, pixel_exact
 
+DELTA_PATTERN = "light-loss pattern"
 PATTERNS: dict[str, Callable[[], Array]] = {
-    "δ pattern": patterns.delta_pattern,
+    DELTA_PATTERN: patterns.delta_pattern,
     "scanline pattern": patterns.scanline_pattern,
     "line-width pattern": patterns.line_width_pattern,
 }

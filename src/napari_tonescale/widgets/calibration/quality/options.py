@@ -4,9 +4,7 @@ import datetime
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import Frozen, control
-from napari_tonescale.widgets.calibration.options import RunOptions
-
-_AMBIENT = "The room light that the switched-off screen reflects; added to every reading"
+from napari_tonescale.widgets.calibration.options import RunOptions, ambient_control
 
 
 class UniformityOptions(RunOptions):
@@ -26,14 +24,14 @@ class VerifyOptions(RunOptions):
     Hold the photometer on the patch. Type each reading, or have a command take them.
     """
 
-    ambient: float = control(0.1, unit="cd/m²", ge=0, tip=_AMBIENT)
+    ambient: float = ambient_control()
 
 
 class EarlierReadings(Frozen):
     """When were these readings taken through the table? This is the date of their file."""
 
     date: str = control("", tip="Year, month and day, as in 2025-03-31")
-    ambient: float = control(0.1, unit="cd/m²", ge=0, tip=_AMBIENT)
+    ambient: float = ambient_control()
 
     def day(self) -> datetime.date:
         """The date, which must not lie ahead."""
