@@ -157,7 +157,7 @@ def test_a_reading_for_every_16_bit_level_is_within_the_limits(tmp_path):
 @pytest.mark.parametrize("read", [ts.read_jnd_curve, ts.read_stack, ts.read_profile])
 def test_json_nested_past_the_limit(read, tmp_path):
     (path := tmp_path / "deep.json").write_text("[" * 100_000)
-    with pytest.raises(ts.FileError, match="limit of 32 levels"):
+    with pytest.raises(ts.FileError, match="limit of 32 brackets"):
         read(path)
 
 

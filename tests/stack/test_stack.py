@@ -70,7 +70,7 @@ def test_new_steps_go_to_their_usual_place():
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: ts.Stack([1]), "holds steps"),
+        (lambda: ts.Stack([1]), "expected a step"),
         (lambda: ts.Stack().apply(np.ones(2, complex)), "real numbers"),
         (lambda: ts.Stack().apply(np.ones(2), dtype=np.int8), "uint8, uint16 or float32"),
     ],

@@ -50,7 +50,7 @@ class DisplayProfile(Frozen):
     >>> curve = ts.JndCurve(levels=(0, 255), jnds=(1, 256))
     >>> profile = ts.DisplayProfile.from_jnd_curve(curve, "desk")
     >>> profile.description, profile.table[51], profile.is_gray
-    ("Pizer's method, 8 visible steps (PDR 8.0)", (2, 2, 2), True)
+    ("Pizer's method, 8.0 visible steps", (2, 2, 2), True)
     """
 
     name: str = Field(min_length=1, max_length=200)

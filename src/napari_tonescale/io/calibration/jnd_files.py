@@ -96,6 +96,7 @@ def _saved_curve(content: dict[str, Any]) -> JndCurve:
 
 def _curve(table: Table, max_level: int | None, name: str, is_confirmed: bool) -> JndCurve:
     level_column, jnd_column = _find_columns(table)
+    table.refuse_thousands_points([level_column])
     levels = table.numbers(level_column)
     jnds = table.numbers(jnd_column)
     is_named = is_confirmed or bool(table.header)

@@ -8,6 +8,7 @@ import csv
 import math
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from io import StringIO
 from typing import NamedTuple
@@ -18,12 +19,16 @@ MOST_ROWS = 200_000
 MOST_COLUMNS = 256
 _MOST_IN_A_NAMED_ROW = 1100
 AMBIENT = r"\b(ambi[ae]nt\w*|umgebung\w*|l ?amb)\b"
-_DELIMITERS = ("\t", ";", ",", "|", " ")
+_DELIMITERS = ("\t", ";", ",", "|")
 _NUMBER = re.compile(
     r"[+-]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)(e[+-]?\d+)?( ?%)?", re.IGNORECASE | re.ASCII
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_SUMMARY = re.compile(
+    r"(grand |sub ?)?totals?|totale|sums?|summe|somme|suma|gesamt\w*|mean|median|average|avg"
+    r"|mittelwert|moyenne|sd|std ?dev"
+)
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "nan"}
 
 
@@ -86,6 +91,19 @@ class Table:
                 )
             values.append(value)
         return values
+
+    def refuse_thousands_points(self, columns: list[int]) -> None:
+        """For columns of up to 16 bits, in which 4.095 may be 4095 if nothing else has decimals."""
+        if any(_decimal_mark(text) for row in self.rows for text in row.cells):
+            return
+        cells = [(row, row.cell(column)) for row in self.rows for column in columns]
+        dotted = [(row, text) for row, text in cells if "." in text and _GROUPED.fullmatch(text)]
+        if dotted and 1 < max(float(text) for _, text in dotted) <= 65.535:
+            row, text = dotted[0]
+            raise FileError(
+                f"{self.place(row)}: {text!r} may have decimals or thousands; "
+                "save the numbers with no thousands separator, or with a fourth decimal"
+            )
 
     def _has_decimal_comma(self, column: int) -> bool:
         """Decide from numbers that can be read one way only: the column's, else the table's."""
@@ -154,7 +172,7 @@ def parse_table(text: str) -> Table:
     lines = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").split("\n")
     if len(lines) > MOST_ROWS:
         raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
-    delimiter = max(_DELIMITERS, key=lambda candidate: _count_data_rows(lines[:500], candidate))
+    delimiter = _delimiter(lines[:500])
     rows = _split(lines, delimiter)
     if transposed := _transposed(rows, lines, delimiter):
         return transposed
@@ -169,6 +187,7 @@ def parse_table(text: str) -> Table:
     body = [row for row in rows[first:] if not _is_comment(row) and row.cells != header]
     while len(body) > 1 and _is_footnote(body[-1]):
         body.pop()
+    _refuse_summaries(body)
     for row in body:
         if header and delimiter != " " and any(map(is_number, row.cells[len(header) :])):
             raise FileError(
@@ -177,6 +196,33 @@ def parse_table(text: str) -> Table:
             )
     preamble = "\n".join(lines[: rows[first].line - 1])
     return Table(header, body, preamble, delimiter, _text_besides(body, lines, rows[first].line))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that gives the most rows of numbers."""
+    counts = {one: _count_data_rows(lines, one) for one in (*_DELIMITERS, " ")}
+    best = max(_DELIMITERS, key=counts.__getitem__)
+    if counts[" "] <= counts[best]:
+        return best
+    if counts[best][0] < 2:
+        return " "
+    # Spaces also split a title or a header with numbers in it, such as "Room 3 on 2 May".
+    delimited = {row.line for row in _split(lines, best) if _is_data(row)}
+    gained = [row for row in _split(lines, " ") if _is_data(row) and row.line not in delimited]
+    is_only_text = not any(all(map(is_number, row.cells[:2])) for row in gained)
+    return best if is_only_text and len(gained) < len(delimited) else " "
+
+
+def _refuse_summaries(rows: list[Row]) -> None:
+    """A spreadsheet's row of totals or means has numbers in every column, as the data has."""
+    # A label that comes again, such as the mean at each level, is part of the data.
+    counts = Counter(plain_words(row.cells[0]) for row in rows if not is_number(row.cells[0]))
+    for row in rows:
+        if is_number(row.cells[0]):
+            continue
+        label = plain_words(row.cells[0])
+        if _SUMMARY.fullmatch(label) and counts[label] == 1:
+            raise FileError(f"line {row.line} sums up the others ({row.cells[0]!r:.30}); delete it")
 
 
 def _text_besides(rows: list[Row], lines: list[str], first: int) -> str:

@@ -123,6 +123,7 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _shares(table: Table, columns: list[int], is_lut: bool, notes: list[str]) -> Array:
     """Columns that share one range, from 0 to 1."""
+    table.refuse_thousands_points(columns)
     levels = np.column_stack([_numbers(table, column) for column in columns])
     top = _stated_top(table, columns) or _likely_top(levels, is_lut, notes)
     for row, values in zip(table.rows, levels, strict=True):

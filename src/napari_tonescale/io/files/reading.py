@@ -73,7 +73,20 @@ def parse_json(text: str) -> Any:
     except TonescaleError:
         raise
     except ValueError as error:
-        raise FileError(f"not valid JSON: {one_line(error)}") from None
+        raise FileError(f"not valid JSON: {one_line(error)}{_remedy(error)}") from None
+
+
+def _remedy(error: ValueError) -> str:
+    """What to do about the slips that Python's own words do not name."""
+    if not isinstance(error, json.JSONDecodeError):
+        return ""
+    before = error.doc[: error.pos].rstrip()
+    after = error.doc[error.pos :].lstrip()
+    if after.startswith(("//", "/*", "#", "```")):
+        return "; remove the comment or the code fence"
+    if before.endswith(",") and after.startswith(("]", "}")):
+        return "; remove the comma before the closing bracket"
+    return ""
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
