@@ -44,6 +44,11 @@ def test_uniformity_is_typed_with_no_curve_at_all(dock, monkeypatch, tmp_path):
     enter(screen, "2,5", 40, 150, 25)
     assert "slip" in screen.problem
     QTest.keyClick(screen, Qt.Key.Key_Left)
+    QTest.keyClick(screen, Qt.Key.Key_Escape)
+    assert "Paused" in dock.message.text()
+    choose(dock.check, "Measure uniformity")
+    screen = dock.checks.screen
+    assert screen.readings == [2.5, 40, 150]
     for _ in range(7):
         for level, reading in ((30, 2.5), (120, 40), (210, 150)):
             assert screen.grab().toImage().pixelColor(5, 5).red() == level
@@ -72,7 +77,7 @@ def test_a_meter_reads_three_grays_at_each_place_through_the_table(dock, qtbot):
     qtbot.waitUntil(lambda: "Instrument Access Failed" in screen.problem)
     assert screen.readings == []
     QTest.keyClick(screen, Qt.Key.Key_Escape)
-    assert "Nothing was kept" in dock.message.text()
+    assert not settings.history_of("half").checks
 
     dock.sources.run_options = dock.sources.run_options.replace(command=meter_command("plain"))
     choose(dock.check, "Measure uniformity")
@@ -135,7 +140,7 @@ def test_a_second_set_is_kept_with_its_own_table_only(dock, monkeypatch, tmp_pat
     choose(dock.save, "Report")
     assert "white has changed by -10.0 %" in report.read_text(encoding="utf-8")
 
-    dock.form.controls["palette"].value = "gray"
+    dock.expert_settings.form.controls["palette"].value = "gray"
     verify(0.8)
     assert whites() == [300, 270]
 

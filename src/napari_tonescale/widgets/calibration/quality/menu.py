@@ -67,6 +67,8 @@ class Checks:
         self.picked: str | None = None
         self.screen: QWidget | None = None
         self.window: HistoryWindow | None = None
+        # The readings of paused uniformity checks, by the profile's name and the table in use.
+        self._paused: dict[tuple[str, str | None], list[float]] = {}
 
     @property
     def profile(self) -> DisplayProfile | None:
@@ -122,15 +124,27 @@ class Checks:
         if profile is None:
             return
 
+        table = table_digest(profile) if chosen.through_table else None
+        readings = self._paused.pop((profile.name, table), [])
+        question = f"Go on after the {len(readings)} readings that you took before the pause?"
+        if readings and not parts.confirm(self._dock, "Measure uniformity", question):
+            readings = []
+
+        def on_paused() -> None:
+            if screen.readings:
+                self._paused[profile.name, table] = screen.readings
+                self._dock.message.say(
+                    "Paused. Checks > Measure uniformity goes on, as long as this dock stays open."
+                )
+
         def done(grays: list[Uniformity]) -> None:
-            table = table_digest(profile) if chosen.through_table else None
             check = UniformityCheck(date=datetime.date.today(), table=table, grays=grays)
             self._keep(profile, check)
 
-        screen = UniformityScreen(self._dock, profile if chosen.through_table else None, meter)
+        through = profile if chosen.through_table else None
+        screen = UniformityScreen(self._dock, through, meter, readings)
         screen.finished.connect(self._dock.guarded(done))
-        said = "You gave up measuring the uniformity. Nothing was kept."
-        screen.abandoned.connect(lambda: self._dock.message.say(said))
+        screen.paused.connect(on_paused)
         self._start(screen)
 
     def _verify(self) -> None:

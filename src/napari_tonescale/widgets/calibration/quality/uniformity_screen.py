@@ -1,5 +1,6 @@
 """Measuring three grays at nine places of the screen."""
 
+from collections.abc import Sequence
 from functools import partial
 from statistics import median
 
@@ -23,17 +24,23 @@ _DOUBTFUL_RATIO = 2
 class UniformityScreen(PixelScreen):
     """All grays are read at one place before the next, so that the meter is moved only 9 times.
 
-    ``finished`` carries a `Uniformity` for each gray.
+    It goes on after any earlier ``readings``. ``finished`` carries a `Uniformity` for each gray.
     """
 
     finished = Signal(object)
-    abandoned = Signal()
+    paused = Signal()
 
     def __init__(
-        self, parent: QWidget, through: DisplayProfile | None, meter: Meter | None
+        self,
+        parent: QWidget,
+        through: DisplayProfile | None,
+        meter: Meter | None,
+        readings: Sequence[float] = (),
     ) -> None:
         super().__init__(parent)
-        self.readings: list[float] = []
+        self.readings = list(readings)
+        if meter is not None:  # It reads all grays of a place at once.
+            del self.readings[self._place * len(LEVELS) :]
         self.problem = ""
         self._through = through
         self._meter = meter
@@ -53,14 +60,14 @@ class UniformityScreen(PixelScreen):
     @property
     def prompt(self) -> str:
         """What to do now."""
-        keys = "←: back     Esc: give up"
+        keys = "←: back     Esc: pause"
         if self._place == len(PLACES):
             return f"All nine places are measured.\nEnter: keep the readings     {keys}"
         step = f"Place {self._place + 1} of {len(PLACES)} ({PLACES[self._place]})"
         if self._meter is None:
             return f"{step}, level {self.level}:  {self._typed}_ cd/m²\nEnter: next     {keys}"
         if self._is_measuring:
-            return f"{step}, level {self.level}\nMeasuring…     Esc: give up"
+            return f"{step}, level {self.level}\nMeasuring…     Esc: pause"
         return f"{step}: put the meter in the ring.\nEnter: measure     {keys}"
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -102,7 +109,7 @@ class UniformityScreen(PixelScreen):
         self._jobs.cancel()
         super().closeEvent(event)
         if not self._is_finished:
-            self.abandoned.emit()
+            self.paused.emit()
 
     @property
     def _place(self) -> int:
