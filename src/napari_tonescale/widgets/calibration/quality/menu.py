@@ -112,8 +112,11 @@ class Checks:
         self._start(PatternScreen(self._dock, name, self.profile))
 
     def _measure_uniformity(self) -> None:
-        has_table = self.profile is not None
-        suggested = options.UniformityOptions(**self._meter_settings(), through_table=has_table)
+        present = self.profile
+        has_table = present is not None
+        # A check that was paused with the table off should go on that way.
+        is_table_on = present is not None and (present.name, None) not in self._paused
+        suggested = options.UniformityOptions(**self._meter_settings(), through_table=is_table_on)
         hidden = _FIXED_FIELDS if has_table else (*_FIXED_FIELDS, "through_table")
         chosen = fields.ask_values(self._dock, "Measure uniformity", suggested, hidden)
         if chosen is None:
