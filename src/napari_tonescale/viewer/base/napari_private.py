@@ -88,7 +88,7 @@ def changing_layers(viewer: Any) -> Iterator[None]:
     napari's own ``batched_update`` ends by collecting garbage, which takes longer than it saves.
     """
     window = getattr(viewer, "_window", None)
-    canvas = window and window._qt_viewer.canvas
+    canvas: Any = window and window._qt_viewer.canvas
     if not hasattr(canvas, "_pause_scene_graph"):
         yield
         return

@@ -40,7 +40,7 @@ class RepeatedLayers(Node):
     def draw(self) -> None:
         """vispy calls this in each frame."""
         first, second = napari_private.grid_cells(self._viewer)
-        nodes = []
+        nodes: list[Any] = []
         for layer in self._layers():
             node = napari_private.layer_node(self._viewer, layer)
             if node is not None and node.parent is first.scene:

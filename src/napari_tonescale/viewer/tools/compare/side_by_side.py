@@ -91,8 +91,10 @@ class SideBySide:
         self._is_removed = True
         self._connections.clear()
         self._session.jobs.cancel(self)
-        for mark in (*self._labels, *self._repeats):
-            mark.remove()
+        for label in self._labels:
+            label.remove()
+        for repeat in self._repeats:
+            repeat.remove()
         for output in self._outputs:
             self._session.jobs.cancel((output, "statistics"))
         # In a batch, napari rebuilds its canvas and collects garbage only once.
