@@ -87,6 +87,7 @@ def napari_shapes(viewer, _):
 
 
 def open_file(viewer, _):
+    viewer.layers.clear()
     yield
     viewer.open(CT_FILE, plugin="napari-tonescale")
 
@@ -134,7 +135,6 @@ def other_dock(name, viewer, _):
 
 def dynamic_range(viewer, _):
     viewer.layers.clear()
-    settle(viewer)
     yield
     dock = open_dock(viewer, "Dynamic range")
     assert dock.found
@@ -143,17 +143,16 @@ def dynamic_range(viewer, _):
 
 def pixel_size(viewer, _):
     viewer.layers.clear()
-    settle(viewer)
     yield
     open_dock(viewer, "Pixel size").record.click()
 
 
 def lab(method, viewer, _):
-    yield
     dock = open_dock(viewer, "Lab")
+    viewer.layers.clear()
     dock.method.setCurrentText(method)
     dock.sample.click()
-    settle(viewer)
+    yield
     dock.run.click()
     settle(viewer)
     assert dock.result.text()
@@ -163,7 +162,7 @@ CASES = {
     "napari's own: an image layer": napari_image,
     "napari's own: a shapes layer": napari_shapes,
     "The Tone scale dock": None,
-    "A DICOM file": open_file,
+    "A DICOM file, with its corner text": open_file,
     "Window to a region": region,
     "Equalize": partial(add_step, ts.Equalize()),
     "CLAHE": partial(add_step, ts.Clahe()),

@@ -14,6 +14,7 @@ def test_the_sample_wedge_has_its_detectors_range(open_dock):
     assert dock.scroll_area.verticalScrollBar().maximum() == 0
 
 
+@pytest.mark.slow
 def test_drawn_patches_give_what_a_shapes_layer_gives(viewer, open_dock):
     light = np.repeat([4000, 1000, 250, 62.5, 15.6], 20) * np.ones((3, 40, 1))
     noisy = np.random.default_rng(0).normal(light, 30)
@@ -37,6 +38,9 @@ def test_drawn_patches_give_what_a_shapes_layer_gives(viewer, open_dock):
     assert dock.found is not drawn
     assert dock.found.snrs == pytest.approx(drawn.snrs)
     assert drawn.ratio == pytest.approx(4000 / 30, rel=0.15)
+    click(dock.draw)  # With the shapes layer selected, drawing goes on where it left off.
+    drag_over(viewer, layer, *boxes[5])
+    assert (dock.result.text(), len(viewer.layers)) == ("Patches drawn: 6.", 3)
 
 
 @pytest.mark.parametrize(("width", "limit"), [(400, "image limits"), (9000, "display limits")])

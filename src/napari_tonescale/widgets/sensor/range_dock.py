@@ -15,6 +15,7 @@ from napari_tonescale.sensor.dynamic_range import DynamicRange, dynamic_range
 from napari_tonescale.sensor.patches import Patch
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Log, Window
+from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.viewer.tools.results import detectors
@@ -110,7 +111,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
             " profile. A JND is a just noticeable difference",
             self.guarded(self._judge_noise),
         )
-        self.visibility = parts.Text(lines=3)
+        self.visibility = parts.Text(lines=4)
         for text in (self.result, self.visibility):
             text.say("")
         self.lay_out(
@@ -135,7 +136,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         def add_patches() -> None:
             if self.session is not None and self.session.layer is layer:
                 outlines.add_layer(self.viewer, layer, patches)
-                self._measure()
+                self.in_turn(self._measure)
 
         self.in_turn(add_patches)
 
@@ -189,6 +190,10 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
             self._tool.stop()
             return
         self.draw.setChecked(False)  # It stays so if the tool cannot start.
+        # Measure must then find these patches, and not a shapes layer that was selected before.
+        image = self.subject().layer
+        earlier = [layer for layer in self.viewer.layers if outlines.lie_on(layer, image)]
+        layers.select(self.viewer, earlier[-1:] or [image])
         self._tool = RectangleTool(self, self._add_patch)
         self._tool.stopped.connect(self._on_drawing_stopped)
         self.draw.setChecked(True)

@@ -5,8 +5,9 @@ from contextlib import suppress
 from functools import partial
 from weakref import WeakKeyDictionary
 
+from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import QCoreApplication, QTimer, Signal
 from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.errors import one_line
@@ -73,6 +74,23 @@ def _memory_of(session: Session) -> _Memory | None:
     return _memories.get(session)
 
 
+def _save_changed(sessions: list[Session]) -> list[Future[None]]:
+    """Start writing the steps of those that have changed."""
+    writes = []
+    for session in sessions:
+        if session not in _memories and session.stack == session.opening:
+            continue
+        memory = _memory_of(session)
+        if memory and (write := memory.save(session)):
+            writes.append(write)
+    return writes
+
+
+def _save_at_the_end(viewer: ViewerModel) -> None:
+    with suppress(RuntimeError):  # Python is exiting, and its threads take no more work.
+        _save_changed(sessions_of(viewer))
+
+
 class LastSteps(QWidget):
     """A button that brings back an image's last steps. It shows until the image is edited."""
 
@@ -88,6 +106,11 @@ class LastSteps(QWidget):
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MILLISECONDS)
         self._quiet.timeout.connect(lambda: self._save())
         self._worker_finished.connect(self._on_worker_finished)
+        # When napari's window closes, its docks are not told.
+        viewer = dock.viewer
+        self.destroyed.connect(lambda *_: _save_at_the_end(viewer))
+        if application := QCoreApplication.instance():
+            application.aboutToQuit.connect(self.release)
         self.hide()
 
     def on_session(self, session: Session | None) -> None:
@@ -147,14 +170,9 @@ class LastSteps(QWidget):
         sessions = sessions_of(self._dock.viewer)
         if self._session is not None and self._session not in sessions:  # Its layer has gone.
             sessions.append(self._session)
-        writes = []
-        for session in sessions:
-            if session not in _memories and session.stack == session.opening:
-                continue
-            memory = _memory_of(session)
-            if memory and (write := memory.save(session)):
-                write.add_done_callback(lambda done: self._tell(done.exception(), done))
-                writes.append(write)
+        writes = _save_changed(sessions)
+        for write in writes:
+            write.add_done_callback(lambda done: self._tell(done.exception(), done))
         return writes
 
     def _tell(self, error: BaseException | None, _: Future[None]) -> None:
