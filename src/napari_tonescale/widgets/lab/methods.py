@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
@@ -15,6 +15,7 @@ from napari_tonescale.lab import samples
 from napari_tonescale.lab.tracing import Drawing
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.slice_place import SlicePlace
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 
@@ -42,17 +43,6 @@ class Method(Frozen):
     @abstractmethod
     def work(self, session: Session) -> Callable[[], Outcome]:
         """Read what is needed from the layer now, and return a function for a worker thread."""
-
-
-def _flat_placement(session: Session) -> dict[str, Any]:
-    """The layer arguments that put a 2D result over the slice in view."""
-    layer = session.layer
-    axes = list(session.source.axes)
-    return {
-        "scale": layer.scale[axes],
-        "translate": layer.translate[axes],
-        "units": [layer.units[axis] for axis in axes],
-    }
 
 
 class Demosaicking(Method):
@@ -84,24 +74,16 @@ class Demosaicking(Method):
 
     def work(self, session: Session) -> Callable[[], Outcome]:
         mosaic, layer = session.image.slice_in_view(), session.layer
-        settings = _flat_placement(session)
+        place = SlicePlace.of(session.viewer, layer)
         name = f"{layer.name} [demosaicked]"
         limits = layer.contrast_limits
 
         def compute() -> Outcome:
             bands = lab.demosaic(mosaic, self._tile, self.noise, self.blur).astype(np.float32)
             if len(bands) == 3:
-                made = Image(
-                    np.moveaxis(bands, 0, -1),
-                    rgb=True,
-                    name=name,
-                    contrast_limits=limits,
-                    **settings,
-                )
+                made = place.image(np.moveaxis(bands, 0, -1), name=name, contrast_limits=limits)
             else:
-                made = Image(bands, name=name, contrast_limits=limits)
-                made.scale = (1, *settings["scale"])
-                made.translate = (0, *settings["translate"])
+                made = place.series(bands, "band", name=name, contrast_limits=limits)
             return Outcome([made], f"Restored {len(bands)} bands.")
 
         return compute
@@ -136,7 +118,7 @@ class Tracing(Method):
 
     def work(self, session: Session) -> Callable[[], Outcome]:
         toned = regions.toned_slice(session)
-        settings = _flat_placement(session)
+        place = SlicePlace.of(session.viewer, session.layer)
         name = session.layer.name
         height, width = np.abs(session.layer.scale[list(session.source.axes)])
 
@@ -145,7 +127,7 @@ class Tracing(Method):
             picture = np.rint(255 * levels).astype(np.uint8)
             drawing = lab.trace(picture, self.colours, self.smallest, self.tolerance)
             make_layer = _shapes_layer if self.editable else _preview_layer
-            made = make_layer(drawing, f"{name} [traced]", settings)
+            made = make_layer(drawing, f"{name} [traced]", place)
             svg = drawing.svg(height / width)
             summary = f"{len(drawing.shapes):,} shapes; {len(svg) / 1000:,.0f} kB as SVG."
             return Outcome([made], summary, svg)
@@ -153,34 +135,24 @@ class Tracing(Method):
         return compute
 
 
-def _shapes_layer(drawing: Drawing, name: str, placement: dict[str, Any]) -> Layer:
+def _shapes_layer(drawing: Drawing, name: str, place: SlicePlace) -> Layer:
     # Outlines reach beyond the picture, and napari has no view box to cut them off.
     edge = np.subtract(drawing.size, 0.5)
     return Shapes(
-        [np.clip(shape.polygon(), -0.5, edge) for shape in drawing.shapes],
+        [place.points(np.clip(shape.polygon(), -0.5, edge)) for shape in drawing.shapes],
         shape_type="polygon",
         face_color=np.array([shape.colour for shape in drawing.shapes]) / 255,
         edge_width=0,
         opacity=1,
         name=name,
-        **placement,
+        **place.settings,
     )
 
 
-def _preview_layer(drawing: Drawing, name: str, placement: dict[str, Any]) -> Layer:
+def _preview_layer(drawing: Drawing, name: str, place: SlicePlace) -> Layer:
     """A picture of the shapes, finer than the slice so that their curves show."""
     zoom = int(np.clip(_PREVIEW_SIDE // max(drawing.size), 1, _MOST_PREVIEW_ZOOM))
-    scale = placement["scale"] / zoom
-    # The two pictures share their corner, and not the centre of their first pixel.
-    translate = placement["translate"] + (scale - placement["scale"]) / 2
-    return Image(
-        _painted(drawing, zoom),
-        rgb=True,
-        name=name,
-        scale=scale,
-        translate=translate,
-        units=placement["units"],
-    )
+    return place.with_pixel_size(1 / zoom).image(_painted(drawing, zoom), name=name)
 
 
 def _painted(drawing: Drawing, zoom: int) -> Array:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
 from napari.viewer import Viewer
 
 from napari_tonescale.arrays import Array
@@ -13,7 +12,7 @@ from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.model import control
 from napari_tonescale.sensor.pixel_size import Sensor
 from napari_tonescale.stack.steps import Stage
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.slice_place import SlicePlace
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
@@ -139,28 +138,16 @@ class PixelSizeDock(SampleDock[Exposure]):
         session = self.subject()
         sensor = self.options
         toned, layer = regions.toned_slice(session, Stage.TONE), session.layer
-        corner = layers.to_world(self.viewer, layer, np.full(layer.ndim, -0.5))[
-            list(session.source.axes)
-        ]
-        scale = layer.scale[list(session.source.axes)]
+        place = SlicePlace.of(self.viewer, layer)
 
         def compute() -> list[Any]:
             light = srgb_to_light(toned())
             if light.ndim > 2:
                 light = light @ SRGB_WEIGHTS
             shown = _recorded_picture(sensor, light)
-            # The size of a sensor pixel in the layer's units.
-            step = scale * max(light.shape) * sensor.pixel / (1000 * sensor.die)
+            # The size of a sensor pixel in the layer's pixels.
+            size = max(light.shape) * sensor.pixel / (1000 * sensor.die)
             name = f"{layer.name} [{sensor.pixel:g} µm]"
-            return [
-                Image(
-                    shown,
-                    name=name,
-                    scale=step,
-                    translate=corner + step / 2,
-                    units=layer.units[-2:],
-                    contrast_limits=(0, 255),
-                )
-            ]
+            return [place.with_pixel_size(size).image(shown, name=name, contrast_limits=(0, 255))]
 
         session.jobs.submit("recording", compute, self.add_results, PATIENCE_SECONDS)

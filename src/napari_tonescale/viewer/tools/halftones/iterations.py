@@ -10,6 +10,7 @@ from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import StochasticHalftone
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.slice_place import SlicePlace
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 
@@ -26,6 +27,7 @@ def add_iterations(session: Session) -> None:
             "Only stochastic flipping of a grayscale layer has iterations to show."
         )
     plane = session.image.slice_in_view()
+    place = SlicePlace.of(session.viewer, layer)
 
     def compute() -> Array:
         program = Program(steps, source)
@@ -33,17 +35,8 @@ def add_iterations(session: Session) -> None:
         return np.stack([rounded(frame, np.uint8) for frame in frames])
 
     def add(frames: Array) -> None:
-        axes = list(source.axes)
-        # The iterations share a slider with the volume's first axis, so they need its unit.
-        slider_unit = layer.units[0] if layer.ndim > 2 else "pixel"
-        session.viewer.add_image(
-            frames,
-            name=f"{layer.name} [iterations]",
-            rgb=False,
-            scale=(1, *layer.scale[axes]),
-            translate=(0, *layer.translate[axes]),
-            units=(slider_unit, *(layer.units[axis] for axis in axes)),
-            metadata=layers.metadata({"stack": Stack(steps).to_dict()}),
-        )
+        name = f"{layer.name} [iterations]"
+        metadata = layers.metadata({"stack": Stack(steps).to_dict()})
+        session.viewer.add_layer(place.series(frames, "iteration", name=name, metadata=metadata))
 
     session.jobs.submit("iterations", compute, add, patience=0.2)

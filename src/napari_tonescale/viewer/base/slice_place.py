@@ -1,0 +1,128 @@
+"""Where a layer that is made from one slice of another stands."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.stack.planes import Axes
+from napari_tonescale.viewer.base.layers import PLACEMENT
+from napari_tonescale.viewer.base.slices import SliceInView
+
+
+@dataclass(frozen=True, eq=False)
+class SlicePlace:
+    """The transform of a layer that lies on a slice. It can be used on any thread.
+
+    The layer is 2D where that can be. On a slice across other axes than the last two, or one that
+    is tilted out of them, it has all the source's axes, and is one pixel thick.
+
+    Attributes
+    ----------
+    axes
+        The new layer's axes that run down and across the screen.
+    scale, translate, rotate, shear, affine, units, axis_labels
+        As napari's layers take them. The shear and the affine are whole matrices.
+    next_unit
+        The viewer's unit for the axis ahead of these, which an added axis must share.
+    """
+
+    axes: Axes
+    scale: Array
+    translate: Array
+    rotate: Array
+    shear: Array
+    affine: Array
+    units: tuple[Any, ...]
+    axis_labels: tuple[str, ...]
+    next_unit: Any
+
+    @classmethod
+    def of(cls, viewer: ViewerModel, layer: Image) -> Self:
+        """The place of the slice that is in view now."""
+        in_view = SliceInView.of(viewer, layer)
+        first_pixel = [0 if isinstance(at, slice) else at for at in in_view.key]
+        shear = _shear_matrix(layer)
+        translate = layer.translate + layer.rotate @ shear @ (layer.scale * first_pixel)
+        affine = layer.affine.affine_matrix.copy()
+
+        dropped = layer.ndim - 2
+        matrices = layer.rotate, shear, affine[:-1, :-1]
+        if min(in_view.axes) < dropped or any(map(_tilts_last_two_axes, matrices)):
+            dropped = 0
+        kept = slice(dropped, None)
+        units_ahead = (viewer.layers.units or layer.units)[: dropped - layer.ndim]
+        return cls(
+            axes=tuple(axis - dropped for axis in in_view.axes),
+            scale=np.array(layer.scale[kept]),
+            translate=translate[kept],
+            rotate=np.array(layer.rotate[kept, kept]),
+            shear=shear[kept, kept],
+            affine=affine[kept, kept],
+            units=tuple(layer.units[kept]),
+            axis_labels=tuple(layer.axis_labels[kept]),
+            next_unit=units_ahead[-1] if units_ahead else "pixel",
+        )
+
+    def image(self, pixels: Array, **settings: Any) -> Image:
+        """A layer of pixels as they are seen: rows, columns, then any colour."""
+        return Image(self._laid(pixels), rgb=pixels.ndim > 2, **self.settings, **settings)
+
+    def series(self, frames: Array, label: str, **settings: Any) -> Image:
+        """A layer of gray slices as they are seen, on a slider with this label."""
+        return Image(
+            np.stack([self._laid(frame) for frame in frames]),
+            rgb=False,
+            scale=(1, *self.scale),
+            translate=(0, *self.translate),
+            rotate=_with_first_axis(self.rotate),
+            shear=_with_first_axis(self.shear),
+            affine=_with_first_axis(self.affine),
+            units=(self.next_unit, *self.units),
+            axis_labels=(label, *self.axis_labels),
+            **settings,
+        )
+
+    def points(self, rows_and_columns: Array) -> Array:
+        """Places in the slice as it is seen, in the indices of a layer with these `settings`."""
+        indices = np.zeros((len(rows_and_columns), len(self.scale)))
+        indices[:, self.axes] = rows_and_columns
+        return indices
+
+    def with_pixel_size(self, size: float) -> Self:
+        """From the same corner on, for pixels that are ``size`` times as high and wide."""
+        sizes = np.ones(len(self.scale))
+        sizes[list(self.axes)] = size
+        shift = self.rotate @ self.shear @ (self.scale * (sizes - 1) / 2)
+        return replace(self, scale=self.scale * sizes, translate=self.translate + shift)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that put a new layer here."""
+        return {name: getattr(self, name) for name in PLACEMENT}
+
+    def _laid(self, pixels: Array) -> Array:
+        thin_axes = tuple(range(2, len(self.scale)))
+        return np.moveaxis(np.expand_dims(pixels, thin_axes), (0, 1), self.axes)
+
+
+def _shear_matrix(layer: Image) -> Array:
+    """napari gives an upper triangular shear as the entries above its diagonal."""
+    if layer.shear.ndim == 2:
+        return np.array(layer.shear)
+    matrix = np.eye(layer.ndim)
+    matrix[np.triu_indices(layer.ndim, 1)] = layer.shear
+    return matrix
+
+
+def _tilts_last_two_axes(matrix: Array) -> bool:
+    return not (np.allclose(matrix[:-2, -2:], 0) and np.allclose(matrix[-2:, :-2], 0))
+
+
+def _with_first_axis(matrix: Array) -> Array:
+    larger = np.eye(len(matrix) + 1)
+    larger[1:, 1:] = matrix
+    return larger
