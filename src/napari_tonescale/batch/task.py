@@ -10,6 +10,7 @@ from napari_tonescale.io.images import exports, records
 from napari_tonescale.io.images.finding import Found
 from napari_tonescale.io.images.writers import ownership
 from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.stack.caveats import outlier_note
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
@@ -129,9 +130,8 @@ class Task:
                 stack = stack.without_linearization()
             applied = records.applied(stack, is_for_a_display)
             with file_errors(self.image.paths[0]):
-                program = Program(
-                    stack.steps, Source(scan.data, scan.padding, rgb=scan.rgb), self.dtype
-                )
+                source = Source(scan.data, scan.padding, rgb=scan.rgb)
+                program = Program(stack.steps, source, self.dtype)
                 result = program.run(scan.data)
             recipe = program.recipe
             picture = Picture(
@@ -143,6 +143,8 @@ class Task:
             notes = exports.write_image(target, picture, self.form)
             summary.written.append(target)
             summary.notes += [f"{scan.name}: {note}" for note in (*scan.warnings, *notes)]
+            if note := outlier_note(recipe, source):
+                summary.notes.append(f"{scan.name}: {note}")
             if skips_table:
                 summary.notes.append(
                     f"{scan.name}: it was already made for a display, so it is not linearized again"

@@ -116,14 +116,24 @@ class Histogram:
         below, above = self.values[np.searchsorted(cumulative, ranks, side="right")]
         return float(below + (above - below) * (rank - ranks[0]))
 
-    def equalize(self, tones: Array, keep_black: bool = False) -> Array:
-        """The share of pixels at or below each tone: the cumulative distribution."""
+    def evenly_ranked(self, most: int) -> Array:
+        """A sorted sample of the pixels, at equal steps of rank."""
+        cumulative = self._cumulative[1:]
+        ranks = np.linspace(0, cumulative[-1] - 1, min(most, cumulative[-1])).astype(np.int64)
+        return self.values[np.searchsorted(cumulative, ranks, side="right")]
+
+    def equalize(self, tones: Array, keep_black: bool = False, black: float = -np.inf) -> Array:
+        """The share of pixels at or below each tone: the cumulative distribution.
+
+        ``keep_black`` leaves out the darkest value, and any others up to ``black``.
+        """
         if not self.values.size:
             return np.clip(tones, 0.0, 1.0)
         cumulative = self._cumulative
         left_out = 0
         if keep_black:
-            left_out = cumulative[np.searchsorted(self.values, self.values[0], side="right")]
+            black = max(black, self.values[0])
+            left_out = cumulative[np.searchsorted(self.values, black, side="right")]
         at_or_below = cumulative[np.searchsorted(self.values, tones, side="right")]
         shares = np.maximum(at_or_below - left_out, 0) / max(cumulative[-1] - left_out, 1)
         return np.where(np.isnan(tones), np.nan, shares)

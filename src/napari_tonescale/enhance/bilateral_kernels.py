@@ -1,4 +1,4 @@
-"""The loop of `bilateral`, in the floating-point type that it is given.
+"""The loops of `bilateral`. The one for gray works in the floating-point type that it is given.
 
 The neighbourhood's size is a constant, so that the compiler unrolls the five taps of a row and runs
 along the image in SIMD lanes; all 25 at once are more than it will unroll. Indices are unsigned,
@@ -6,7 +6,7 @@ because numba's check for negative ones would keep the loop scalar.
 """
 
 import numpy as np
-from numba import uint64
+from numba import float64, uint64
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel
@@ -59,6 +59,50 @@ def filter_plane(
                 high_pass[x] = high
         for x in range(width):
             out[y, x] = centres[x] + low_pass[x] / low_weight[x] + sharpening * high_pass[x]
+
+
+@kernel
+def filter_colours(
+    padded: Array,
+    weights: Array,
+    noise_limit: float,
+    sharpen_limit: float,
+    sharpening: float,
+    out: Array,
+) -> None:
+    """Filter three channels that have margins. The limits are squared distances."""
+    _, height, width = out.shape
+    low_weight = np.empty(width)
+    low_taps = np.empty(width)
+    high_taps = np.empty(width)
+    low_pass = np.empty((3, width))
+    high_pass = np.empty((3, width))
+    differences = np.empty((3, width))
+    for y in range(height):
+        low_weight[:] = 0
+        low_pass[:] = 0
+        high_pass[:] = 0
+        for tap_y, tap_x in np.ndindex(_SIDE, _SIDE):
+            weight = float64(weights[tap_y, tap_x])
+            for channel in range(3):
+                centres = padded[channel, y + RADIUS, RADIUS:]
+                neighbours = padded[channel, y + tap_y, tap_x:]
+                for x in range(width):
+                    differences[channel, x] = float64(neighbours[x]) - centres[x]
+            for x in range(width):
+                squared = differences[0, x] ** 2 + differences[1, x] ** 2 + differences[2, x] ** 2
+                low_taps[x] = weight if squared <= noise_limit else 0.0
+                high_taps[x] = weight if squared > sharpen_limit else 0.0
+                low_weight[x] += low_taps[x]
+            for channel in range(3):
+                for x in range(width):
+                    low_pass[channel, x] += low_taps[x] * differences[channel, x]
+                    high_pass[channel, x] -= high_taps[x] * differences[channel, x]
+        for channel in range(3):
+            centres = padded[channel, y + RADIUS, RADIUS:]
+            for x in range(width):
+                smoothed = centres[x] + low_pass[channel, x] / low_weight[x]
+                out[channel, y, x] = smoothed + sharpening * high_pass[channel, x]
 
 
 @kernel

@@ -7,6 +7,7 @@ The method is Zuiderveld's (Graphics Gems IV, 1994). It rounds where scikit-imag
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.curves import outliers
 
 _BINS = 1024
 _TOP = 2**14 - 1
@@ -18,15 +19,34 @@ def clahe(
 ) -> Array:
     """Equalize the values within ``span``, by default all, and leave the others as they are.
 
-    ``slope_limit`` is the most that a tile's histogram may rise above its mean.
+    ``slope_limit`` is the most that a tile's histogram may rise above its mean. Outliers that would
+    widen the bins are left as they are too.
     """
+    is_outlier = outliers.outliers_in(plane)
+    if is_outlier is not None:
+        low, high = _ends(plane[~is_outlier], span)
+        # The span may shut the outliers out already, or be meant for them alone.
+        if low < high and (low, high) != _ends(plane, span):
+            rest = outliers.patched(plane, is_outlier)
+            return np.where(is_outlier, plane, _equalized(rest, tile, slope_limit, span))
+    return _equalized(plane, tile, slope_limit, span)
+
+
+def _ends(values: Array, span: tuple[float, float] | None) -> tuple[float, float]:
+    """The least and the greatest value that the bins must hold."""
+    low = float(values.min())
+    high = float(values.max())
+    if span is None:
+        return low, high
+    return max(low, span[0]), min(high, span[1])
+
+
+def _equalized(
+    plane: Array, tile: int, slope_limit: float, span: tuple[float, float] | None
+) -> Array:
     from napari_tonescale.enhance import clahe_kernels
 
-    low = float(plane.min())
-    high = float(plane.max())
-    if span is not None:
-        low = max(low, span[0])
-        high = min(high, span[1])
+    low, high = _ends(plane, span)
     if low >= high:
         return plane
     height, width = np.minimum(tile, plane.shape).tolist()

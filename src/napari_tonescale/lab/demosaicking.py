@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array, require_real
+from napari_tonescale.curves import outliers
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.progress import tracked
 
@@ -27,6 +28,10 @@ _SHARED_POWER = 1.5
 _OWN_SHARE = 0.03
 _OWN_POWER = 2.0
 _BAND_REACH = 1.0
+_SHARING_CORRELATIONS = (0.2, 0.6)
+"""Bands whose coarse details are correlated below these share no fine ones; above them, all."""
+_MOST_RANGES = 10
+"""Outliers are restored as if they lay at most this many ranges beyond the rest of their band."""
 
 
 def make_mosaic(bands: ArrayLike, pattern: ArrayLike) -> Array:
@@ -79,7 +84,8 @@ def demosaic(mosaic: ArrayLike, pattern: ArrayLike, noise: float = 0.0, blur: fl
     Returns
     -------
     (B, Y, X) ndarray of float
-        The likeliest scene. With no noise and no blur, it keeps every recorded value.
+        The likeliest scene. With no noise and no blur, it keeps every recorded value. With no
+        noise, a gain or an offset of one band changes that band alike, and no other.
 
     Raises
     ------
@@ -107,30 +113,99 @@ def demosaic(mosaic: ArrayLike, pattern: ArrayLike, noise: float = 0.0, blur: fl
     if not (0 <= noise < np.inf and 0 <= blur < np.inf):
         raise ParameterError("noise and blur must be 0 or more")
 
-    # The prior has a mean of 0, so each band's mean is taken out, and put back at the end.
+    # The prior has a mean of 0 and equally strong bands. Each band is scaled to that, and back.
     count = tile.max() + 1
     band_at = _tiled(tile, recorded.shape)
-    means = np.array([recorded[band_at == band].mean() for band in range(count)])
-    padded, inner = _padded(recorded - means[band_at], tile.shape)
+    usual, limited = _apart_from_outliers(recorded, tile.shape)
+    means = np.array([usual[band_at == band].mean() for band in range(count)])
+    usual -= means[band_at]
+    gains = _gains(usual, tile)
+    usual /= gains[band_at]
+    padded, inner = _padded((limited - means[band_at]) / gains[band_at], tile.shape)
 
     squared_frequency = fft.fftfreq(len(padded))[:, None] ** 2 + fft.rfftfreq(padded.shape[1]) ** 2
     lens = np.exp(-2 * (np.pi * blur) ** 2 * squared_frequency)
     shared, own = _prior_spectra(squared_frequency)
-    band_correlation = _band_correlation(count)
+    sharing = _sharing(usual, tile)
+    band_correlation = _band_correlation(count) * sharing
     # The covariance of two recorded pixels, by their offset.
     kernels = [fft.irfft2(spectrum * lens**2, padded.shape) for spectrum in (shared, own)]
-    noise_variance = _noise_variance(padded[inner], tile.shape[1], kernels, noise, blur)
-    weights = _weights(padded, tile, kernels, band_correlation, noise_variance)
+    noise_variances = _noise_variances(usual, tile, kernels, noise / gains, blur)
+    weights = _weights(padded, tile, kernels, (sharing, band_correlation), noise_variances)
 
     # The likeliest scene is those weights, convolved with the covariance of scene and recording.
-    band_at = _tiled(tile, padded.shape)
-    spectra = np.array([fft.rfft2(weights * (band_at == band)) for band in range(count)]) * lens
-    shared_detail = shared * spectra.sum(axis=0)
+    padded_bands = _tiled(tile, padded.shape)
+    spectra = np.array([fft.rfft2(weights * (padded_bands == band)) for band in range(count)])
+    spectra *= lens
     restored = []
     for band in tracked("Restoring bands", range(count)):
+        shared_detail = shared * np.tensordot(sharing[band], spectra, 1)
         own_detail = own * np.tensordot(band_correlation[band], spectra, 1)
         restored.append(fft.irfft2(shared_detail + own_detail, padded.shape)[inner])
-    return np.array(restored) + means[:, None, None]
+    scene = np.array(restored) * gains[:, None, None] + means[:, None, None]
+    is_limited = limited != recorded
+    scene[band_at[is_limited], is_limited] = recorded[is_limited]
+    return scene
+
+
+def _apart_from_outliers(recorded: Array, periods: tuple[int, ...]) -> tuple[Array, Array]:
+    """The mosaic without outliers, to measure; and with limited ones, which do not ring far."""
+    usual = recorded.astype(np.float64)
+    limited = usual.copy()
+    for place in _places(periods):
+        samples = limited[place]
+        is_outlier = outliers.outliers_in(samples, least_mark=0)
+        if is_outlier is not None:
+            rest = usual[place] = outliers.patched(samples, is_outlier)
+            margin = _MOST_RANGES * np.ptp(rest)
+            limited[place] = np.clip(samples, rest.min() - margin, rest.max() + margin)
+    return usual, limited
+
+
+def _places(periods: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    """For each place in the tile, the index of its pixels in the mosaic."""
+    down, across = periods
+    return [np.s_[y::down, x::across] for y, x in np.ndindex(periods)]
+
+
+def _by_band(image: Array, tile: Array) -> list[Array]:
+    """For each band, the small images that its places in the whole tiles make."""
+    rows, columns = np.floor_divide(image.shape, tile.shape)
+    small = np.array([image[place][:rows, :columns] for place in _places(tile.shape)])
+    return [small[tile.ravel() == band] for band in range(tile.max() + 1)]
+
+
+def _steps(images: Array) -> Array:
+    """The differences between neighbours, down and across."""
+    return np.concatenate([np.diff(images, axis=axis).ravel() for axis in (-2, -1)])
+
+
+def _gains(centred: Array, tile: Array) -> Array:
+    """Each band's RMS step from tile to tile. Unlike its mean, that ignores a black offset."""
+    gains = np.ones(tile.max() + 1)
+    for band, images in enumerate(_by_band(centred, tile)):
+        if largest := np.abs(images).max():  # An empty band has no gain to find.
+            gains[band] = largest * (np.sqrt(np.mean(_steps(images / largest) ** 2)) or 1)
+    return gains
+
+
+def _sharing(image: Array, tile: Array) -> Array:
+    """How much fine detail each pair of bands shares, from 0 to 1, judged by their coarse detail.
+
+    Near infrared has little in common with visible light, and a dark band holds only noise.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    coarse = [gaussian_filter(images.mean(axis=0), 1) for images in _by_band(image, tile)]
+    details = np.array([_steps(band) for band in coarse])
+    lengths = np.linalg.norm(details, axis=1, keepdims=True)
+    details /= np.where(lengths > 0, lengths, 1)
+    sharing = np.interp(details @ details.T, _SHARING_CORRELATIONS, (0, 1))
+    np.fill_diagonal(sharing, 1)
+    # Two bands share what both share with a third. That also makes it a valid correlation matrix.
+    for third in range(len(sharing)):
+        sharing = np.maximum(sharing, np.minimum.outer(sharing[third], sharing[third]))
+    return sharing
 
 
 def _prior_spectra(squared_frequency: Array) -> tuple[Array, Array]:
@@ -148,18 +223,21 @@ def _band_correlation(count: int) -> Array:
     return np.exp(-distances / (_BAND_REACH * count))
 
 
-def _noise_variance(
-    image: Array, period: int, kernels: list[Array], noise: float, blur: float
-) -> float:
-    """The noise's variance on the prior's scale.
+def _noise_variances(
+    image: Array, tile: Array, kernels: list[Array], noises: Array, blur: float
+) -> Array:
+    """The noise's variance at each place of the tile, on the prior's scale.
 
     That scale only matters beside the noise. It is matched to the steps from tile to tile.
     """
+    period = tile.shape[1]
+    variances = noises[tile.ravel()] ** 2
     expected = sum(kernel[0, 0] - kernel[0, period] for kernel in kernels)
     found = np.mean((image[:, period:] - image[:, :-period]) ** 2) / 2
-    signal = max(found - noise**2, 0.01 * found, 1e-300)
+    # A band that is empty has none of the noise that it is said to have.
+    signal = max(found - np.minimum(variances, 0.5).mean(), 0.01 * found) or 1
     # Undoing a blur is unstable without a little noise.
-    return expected * (noise**2 / signal + 1e-4 * blur)
+    return expected * (variances / signal + 1e-4 * blur)
 
 
 def _checked_pattern(pattern: ArrayLike) -> Array:
@@ -202,12 +280,17 @@ def _padded(image: Array, periods: tuple[int, ...]) -> tuple[Array, tuple[slice,
 
 
 def _weights(
-    image: Array, tile: Array, kernels: list[Array], band_correlation: Array, noise_variance: float
+    image: Array,
+    tile: Array,
+    kernels: list[Array],
+    correlations: tuple[Array, Array],
+    noise_variances: Array,
 ) -> Array:
     """The recorded values times the inverse of their covariance.
 
     The pixels at one place of the tile form a small image. In the Fourier transforms of those, each
-    frequency is a small system of its own.
+    frequency is a small system of its own. ``kernels`` and ``correlations`` are those of the shared
+    detail and of the bands' own.
     """
     from scipy import fft
 
@@ -226,14 +309,16 @@ def _weights(
 
     shared = spectra_by_offset(kernels[0])
     own = spectra_by_offset(kernels[1])
-    pair_correlation = band_correlation[np.ix_(tile.ravel(), tile.ravel())]
-    noise_covariance = noise_variance * np.eye(len(phases))
+    pairs = np.ix_(tile.ravel(), tile.ravel())
+    shared_correlation, own_correlation = (matrix[pairs] for matrix in correlations)
+    noise_covariance = np.diag(noise_variances)
 
     # One row of frequencies at a time, and in place, to bound the memory.
     spectra = np.dstack([fft.rfft2(image[y::down, x::across]) for y, x in phases])
     for row in tracked("Solving", range(len(spectra))):
-        own_covariance = own[row][:, offset_of_pair] * pair_correlation
-        covariance = shared[row][:, offset_of_pair] + own_covariance + noise_covariance
+        own_covariance = own[row][:, offset_of_pair] * own_correlation
+        shared_covariance = shared[row][:, offset_of_pair] * shared_correlation
+        covariance = shared_covariance + own_covariance + noise_covariance
         spectra[row] = np.linalg.solve(covariance, spectra[row][..., None])[..., 0]
 
     weights = np.empty(image.shape)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array, require_real
+from napari_tonescale.curves.outliers import outliers_in
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.progress import tracked
 
@@ -27,6 +28,8 @@ _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 _FEWEST_FRAMES = 3
 _REACH = 3
 """How many radii a target may move from frame to frame."""
+_AREA_RATIO = 8
+"""Outliers that cover this many times more or less than a target are not one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +98,37 @@ def track(
         raise ParameterError(
             "the radius must be from 1 to half the frame, and the threshold above 0"
         )
+    faults = np.array([_faults(frame, radius) for frame in series])
+    found = _tracked(series, faults, radius, threshold, dark)
+    if faults.any() and not len(found.tracks):  # They may be the targets, of another size.
+        with np.errstate(all="ignore"):
+            with_faults = _tracked(series, np.zeros_like(faults), radius, threshold, dark)
+        if len(with_faults.tracks):
+            return with_faults
+    return found
+
+
+def _faults(frame: Array, radius: float) -> Array:
+    """Hot pixels and regions with no data, which would outshine every target."""
+    from scipy import ndimage
+
+    is_outlier = outliers_in(frame)
+    if is_outlier is None:
+        return np.zeros(frame.shape, bool)
+    labels, _ = ndimage.label(is_outlier)
+    ratios = np.bincount(labels.ravel()) / (np.pi * radius**2)
+    is_no_target = (ratios > _AREA_RATIO) | (ratios < 1 / _AREA_RATIO)
+    return is_outlier & is_no_target[labels]
+
+
+def _tracked(series: Array, faults: Array, radius: float, threshold: float, dark: bool) -> Solitons:
     moving = series.astype(np.float32)
-    moving -= np.median(moving, axis=0)  # The still background.
+    moving[faults] = 0
+    background = np.median(moving, axis=0)
+    spoiled = faults.any(axis=0) & ~faults.all(axis=0)
+    background[spoiled] = np.nanmedian(np.where(faults[:, spoiled], np.nan, moving[:, spoiled]), 0)
+    moving -= background
+    moving[faults] = 0
     if dark:
         moving *= -1
     pattern = _run_feedback_loop(moving, radius, threshold)

@@ -49,7 +49,8 @@ class Pipeline:
         """Each slice through the spatial filters, in recorded units."""
         if not self.recipe.enhancers:
             return block
-        return planes.enhance_block(block, self.recipe.enhancers, self.padding, self.axes)
+        recipe = self.recipe
+        return planes.enhance_block(block, recipe.enhancers, self.padding, self.axes, recipe.rgb)
 
     def mapped(self, values: Array) -> Array:
         """Each value through the point steps, to a float64 driving level from 0 to 1."""

@@ -1,11 +1,13 @@
 """Working on an array slice by slice."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from napari_tonescale.arrays import Array, Curve
-from napari_tonescale.progress import report
+from napari_tonescale.curves import outliers
+from napari_tonescale.progress import report, tracked
 from napari_tonescale.stack import threads
 from napari_tonescale.stack.statistics.counting import Padding, is_image
 from napari_tonescale.stack.steps import EnhanceStep
@@ -34,8 +36,12 @@ def enhanced_dtype(dtype: np.dtype) -> np.dtype:
 
 
 def filled(plane: Array, valid: Array) -> Array:
-    """With the darkest valid value in place of the others: padding lies in air."""
-    return np.where(valid, plane, plane[valid].min() if valid.any() else 0)
+    """With the darkest valid value, outliers aside, in place of the others: padding lies in air."""
+    values = plane[valid]
+    if not values.size:
+        return np.zeros_like(plane)
+    span = outliers.usual_span(values)
+    return np.where(valid, plane, plane.dtype.type(span.low) if span else values.min())
 
 
 def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) -> Array:
@@ -48,17 +54,66 @@ def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) 
         return result
     is_whole = valid.all()
     filtered = result if is_whole else filled(result, valid)
-    for done, step in enumerate(steps):
-        report("Enhancing", done, len(steps))
-        filtered = step(filtered)
+    if _is_run_around_outliers(steps):
+        filtered = outliers.filtered_around(partial(_through, steps), filtered)
+    else:
+        filtered = _through(steps, filtered)
     if is_whole and np.shape(filtered) == plane.shape:
         return np.asarray(filtered, result.dtype)
     np.copyto(result, filtered, where=valid, casting="same_kind")
     return result
 
 
+def _is_run_around_outliers(steps: Sequence[EnhanceStep]) -> bool:
+    """Sharpening an outlier would give it a rim, and the next step might not know it any more."""
+    return len(steps) > 1 and all(step.keeps_outliers for step in steps)
+
+
+def _through(steps: Sequence[EnhanceStep], plane: Array) -> Array:
+    for done, step in enumerate(steps):
+        report("Enhancing", done, len(steps))
+        plane = step(plane)
+    return plane
+
+
+def enhance_colours(channels: Array, steps: Sequence[EnhanceStep], padding: Padding) -> Array:
+    """`enhance_plane` for red, green and blue together. A fourth channel is filtered by itself."""
+    result = channels.astype(enhanced_dtype(channels.dtype))
+    colours = result[:3]
+    valid = is_image(channels[:3], padding)
+    filtered = colours.copy() if valid.all() else np.stack(list(map(filled, colours, valid)))
+    is_outlier = np.zeros(colours.shape, bool)
+    if _is_run_around_outliers(steps):
+        for plane, own in zip(filtered, is_outlier, strict=True):
+            if (found := outliers.outliers_in(plane)) is not None:
+                own[:] = found
+                plane[:] = outliers.patched(plane, found)
+    for step in tracked("Enhancing", steps):
+        filtered = step.on_colours(filtered)
+    np.copyto(colours, filtered, where=valid & ~is_outlier, casting="same_kind")
+    if len(channels) > 3:
+        result[3] = enhance_plane(channels[3], steps, padding)
+    return result
+
+
+def mix_channels(steps: Sequence[EnhanceStep], rgb: bool) -> bool:
+    """Whether these steps need all channels of a slice at once."""
+    return rgb and any(step.mixes_channels for step in steps)
+
+
 def enhance_block(
-    pixels: Array, steps: Sequence[EnhanceStep], padding: Padding, axes: Axes
+    pixels: Array, steps: Sequence[EnhanceStep], padding: Padding, axes: Axes, rgb: bool = False
 ) -> Array:
-    """Filter every slice of a block."""
-    return for_each(lambda plane: enhance_plane(plane, steps, padding), pixels, axes)
+    """Filter every slice of a block. With ``rgb``, its last axis is colour."""
+    if not mix_channels(steps, rgb):
+        return for_each(lambda plane: enhance_plane(plane, steps, padding), pixels, axes)
+    result = np.empty(pixels.shape, enhanced_dtype(pixels.dtype))
+    spanned = (pixels.ndim - 1, *axes)
+    last = range(-len(spanned), 0)
+    given = np.moveaxis(pixels, spanned, last)
+    made = np.moveaxis(result, spanned, last)
+    for index in np.ndindex(given.shape[: -len(spanned)]):
+        # An image without rows is one slice with a single row.
+        channels = given[index].reshape(pixels.shape[-1], -1, given.shape[-1])
+        made[index] = enhance_colours(channels, steps, padding).reshape(given[index].shape)
+    return result

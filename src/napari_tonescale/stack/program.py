@@ -105,7 +105,7 @@ class Program:
             return self(array)
         program = self.for_viewing() if to_view else self
         pixels = blocks.SLICE_PIXELS if to_view or self.recipe.is_spatial else blocks.CHUNK_PIXELS
-        whole_axes = self.axes if self.recipe.needs_slices else ()
+        whole_axes = self.recipe.whole_axes(self.axes, len(array.shape))
         chunked = lazy.as_dask(array, whole_axes, pixels)
         chunks = chunked.chunks
         colour_axis = None

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.stack import planes
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import (
     ColourScale,
@@ -78,6 +79,17 @@ class Recipe:
     def needs_slices(self) -> bool:
         """Whether it can run only on whole slices."""
         return self.is_spatial or self.counts_slice
+
+    @property
+    def mixes_channels(self) -> bool:
+        """Whether it can run only on all channels of an RGB image at once."""
+        return planes.mix_channels(self.enhancers, self.rgb)
+
+    def whole_axes(self, slice_axes: planes.Axes, ndim: int) -> planes.Axes:
+        """The axes that no block may cut across, of an array with ``ndim`` axes."""
+        if self.mixes_channels:
+            return (*slice_axes, ndim - 1)
+        return slice_axes if self.needs_slices else ()
 
     @property
     def adds_rgb(self) -> bool:

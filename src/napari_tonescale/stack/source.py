@@ -39,10 +39,13 @@ class Source:
         remembered = self._enhanced  # Another thread may replace it meanwhile.
         if remembered is not None and remembered[0] == key:
             return remembered[1]
+        axes = self.axes
         enhance = partial(
-            planes.enhance_block, steps=enhancers, padding=self.padding, axes=self.axes
+            planes.enhance_block, steps=enhancers, padding=self.padding, axes=axes, rgb=self.rgb
         )
-        counted = counting.count(self.array, self.padding, prepare=enhance, whole=self.axes)
+        if planes.mix_channels(enhancers, self.rgb):
+            axes = (*axes, len(self.array.shape) - 1)
+        counted = counting.count(self.array, self.padding, prepare=enhance, whole=axes)
         self._enhanced = key, counted
         return counted
 
@@ -52,6 +55,13 @@ class Source:
             return self._enhanced is not None and self._enhanced[0] == (enhancers, self.axes)
         small = not lazy.is_lazy(self.array) and self.array.size < codes.COMPILED_FROM
         return small or self._histogram is not None
+
+    def at_hand(self, enhancers: Enhancers = ()) -> Histogram | None:
+        """The best histogram that takes no time to get, if there is one."""
+        for steps in (enhancers, ()):
+            if self.is_counted(steps):
+                return self.histogram(steps)
+        return self._sample
 
     def overview(self) -> Histogram:
         """A histogram to look at: of every pixel where that is quick, else of a sample."""

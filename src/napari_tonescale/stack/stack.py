@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from napari_tonescale.arrays import AnyArray
 from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
 from napari_tonescale.model import unwrap, wrap
+from napari_tonescale.stack.caveats import outlier_note
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
@@ -19,6 +20,7 @@ from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import (
     STEP_TYPES,
+    Bilateral,
     ColourScale,
     FineGrays,
     HistogramStep,
@@ -117,7 +119,8 @@ class Stack:
         padding : float or (float, float), optional
             A value, or the least and greatest, that statistics leave out: ``scan.padding``.
         rgb : bool, default: False
-            Whether the last axis is colour. Each channel is then treated as a slice of its own.
+            Whether the last axis is colour. Each channel is then treated as a slice of its own,
+            except by ``Bilateral(channels="together")``.
 
         Returns
         -------
@@ -132,9 +135,17 @@ class Stack:
         ParameterError
             If the array does not hold real numbers, or ``dtype`` is another type, or a colour scale
             is given an RGB image.
+
+        Warns
+        -----
+        TonescaleWarning
+            If the window comes from the data, and a few extreme values leave the rest few grays.
         """
         source = Source(array, padding, rgb)
-        return Program(self.steps, source, dtype).run(source.array)
+        program = Program(self.steps, source, dtype)
+        if note := outlier_note(program.recipe, source):
+            warnings.warn(note, TonescaleWarning, stacklevel=2)
+        return program.run(source.array)
 
     def added(self, step: Step) -> Self:
         """With a step at its usual place: windows, then curves, then colours, then linearizing.
@@ -361,6 +372,8 @@ class Stack:
     @property
     def _least_version(self) -> int:
         """The oldest format that holds it, so that older releases can open it."""
+        if any(isinstance(step, Bilateral) and step.mixes_channels for step in self):
+            return 4
         if self.colour_index is not None:
             return 3
         is_fine = any(

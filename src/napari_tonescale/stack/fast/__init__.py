@@ -21,7 +21,10 @@ SHORTCUTS: tuple[type[Route], ...] = (
 
 def choose_route(job: Job) -> Route:
     """The fastest way to do a job."""
-    if job.pipeline.recipe.differs_by_channel:  # The shortcuts' tables know only a pixel's value.
+    recipe = job.pipeline.recipe
+    if recipe.differs_by_channel:  # The shortcuts' tables know only a pixel's value.
+        return Route(job)
+    if recipe.mixes_channels and recipe.counts_slice:  # They would count all channels as one.
         return Route(job)
     for shortcut in SHORTCUTS:
         if shortcut.applies(job):

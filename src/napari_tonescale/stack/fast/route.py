@@ -63,7 +63,7 @@ class Route:
 
     def fill(self, pixels: Array, at: Block, out: Array) -> None:
         """Write the result for a block that was cut from the image ``at`` these places."""
-        whole_axes = self.pipeline.axes if self.pipeline.recipe.needs_slices else ()
+        whole_axes = self.pipeline.recipe.whole_axes(self.pipeline.axes, pixels.ndim)
         # With a budget of one pixel, each piece is a single slice.
         budget = 1 if whole_axes else self.piece_pixels
         pieces = blocks.blocks(pixels.shape, blocks.unit(pixels.shape, whole_axes), budget)

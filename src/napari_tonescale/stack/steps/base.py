@@ -125,7 +125,10 @@ def _forget_outdated_traits(step_type: type[Step]) -> None:
         return next(owners, len(step_type.__mro__))
 
     computing = min(distance_to(name) for name in ("__call__", "fit", "to_light"))
-    traits = "is_monotonic", "turning_points", "turning_points_at", "curve_at", "halftones_codes"
+    traits = (
+        "is_monotonic", "turning_points", "turning_points_at", "curve_at", "halftones_codes",
+        "keeps_outliers",
+    )  # fmt: skip
     for trait in traits:
         owners = [base for base in step_type.__mro__ if trait in vars(base)]
         if owners and computing < distance_to(trait):
@@ -327,6 +330,28 @@ class EnhanceStep(Step):
     """
 
     stage = Stage.ENHANCE
+    keeps_outliers: ClassVar[bool] = False
+    """Whether a hot pixel is still one afterwards, as it is not after a median filter."""
+
+    @property
+    def mixes_channels(self) -> bool:
+        """Whether each channel of an RGB image's result depends on the others."""
+        return False
+
+    def on_colours(self, channels: Array) -> Array:
+        """Filter one slice of an RGB image; by default each channel by itself.
+
+        Parameters
+        ----------
+        channels : (3, M, N) ndarray of float
+            Recorded red, green and blue, all finite.
+
+        Returns
+        -------
+        (3, M, N) ndarray of float
+            The filtered channels, in the same units.
+        """
+        return np.stack([self(plane) for plane in channels])
 
     @abstractmethod
     def __call__(self, plane: Array) -> Array:

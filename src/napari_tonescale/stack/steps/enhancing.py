@@ -1,10 +1,12 @@
 """Spatial filters as steps. They run ahead of the window, and keep the data's units."""
 
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import AliasChoices, Field, model_serializer, model_validator
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.curves import outliers
 from napari_tonescale.enhance import bilateral, clahe, pyramid
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import control
@@ -48,6 +50,7 @@ class Multiscale(EnhanceStep):
     """
 
     title = "Multiscale contrast"
+    keeps_outliers = True
     kind: Literal["multiscale"] = "multiscale"
     exponent: float = control(
         1.0,
@@ -64,7 +67,8 @@ class Multiscale(EnhanceStep):
 
     def __call__(self, plane: Array) -> Array:
         gains = self.gain_1, self.gain_2, self.gain_4, self.gain_8, self.gain_16
-        return pyramid.multiscale(plane, gains, self.exponent)
+        enhance = partial(pyramid.multiscale, gains=gains, exponent=self.exponent)
+        return outliers.filtered_around(enhance, plane)
 
     def summary(self) -> str:
         return f"exponent {self.exponent:.3g}"
@@ -104,6 +108,7 @@ class MatchBands(EnhanceStep):
     """
 
     title = "Match sharpness"
+    keeps_outliers = True
     kind: Literal["match-bands"] = "match-bands"
     spectrum: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] = Field(
         min_length=pyramid.BANDS,
@@ -138,7 +143,8 @@ class MatchBands(EnhanceStep):
             raise ParameterError(
                 f"the reference must be one grayscale slice, not {reference.shape}"
             )
-        if not (spectrum := pyramid.band_spectrum(reference)).any():
+        spectrum = pyramid.band_spectrum(outliers.without_outliers(reference))
+        if not spectrum.any():
             raise ParameterError("the reference has no detail to match")
         return cls(spectrum=spectrum.tolist())
 
@@ -153,7 +159,8 @@ class MatchBands(EnhanceStep):
         return super().replace(**changes)
 
     def __call__(self, plane: Array) -> Array:
-        return pyramid.match_spectrum(plane, self.spectrum, self.max_gain)
+        match = partial(pyramid.match_spectrum, spectrum=self.spectrum, max_gain=self.max_gain)
+        return outliers.filtered_around(match, plane)
 
     def summary(self) -> str:
         return f"gain up to {self.max_gain:.3g}"
@@ -170,6 +177,9 @@ class Bilateral(EnhanceStep):
         Differences beyond this are edges.
     sharpening : float, default: 0.5
         How much edges are sharpened, from 0 to 100.
+    channels : {"separate", "together"}, default: "separate"
+        For an RGB image: whether each channel is filtered by itself, or neighbours are judged by
+        the distance between their colours, which leaves fewer colour fringes.
     enabled : bool, default: True
         Whether the step runs.
     kind : str, default: "bilateral"
@@ -179,7 +189,8 @@ class Bilateral(EnhanceStep):
     -----
     A pixel is averaged with the neighbours within the noise threshold, and pushed away from those
     beyond the sharpen threshold (Aleksic, Smirnov and Goma, SPIE *Electronic Imaging* newsletter,
-    2005). The 5 × 5 Gaussian weights, with σ 1.2, are our choice.
+    2005). The 5 × 5 Gaussian weights, with σ 1.2, are our choice. The distance between two
+    colours is the RMS of their channels' differences.
 
     Examples
     --------
@@ -193,6 +204,7 @@ class Bilateral(EnhanceStep):
     """
 
     title = "Denoise and sharpen"
+    keeps_outliers = True
     kind: Literal["bilateral"] = "bilateral"
     noise_threshold: float = control(
         20.0,
@@ -208,6 +220,31 @@ class Bilateral(EnhanceStep):
     sharpening: float = control(
         0.5, ge=0, le=100, slider=(0, 3), tip="How much edges are sharpened"
     )
+    channels: Literal["separate", "together"] = control(
+        "separate",
+        label="RGB channels",
+        tip="For RGB layers only. Together, neighbours are judged by the distance between their "
+        "colours, which leaves fewer colour fringes",
+    )
+
+    @model_serializer(mode="wrap")
+    def _without_default_channels(self, dump: Any) -> Any:
+        """Releases that do not know this field can still open a step that does not use it."""
+        fields = dump(self)
+        if not self.mixes_channels:
+            fields.pop("channels", None)
+        return fields
+
+    @property
+    def mixes_channels(self) -> bool:
+        return self.channels == "together"
+
+    def on_colours(self, channels: Array) -> Array:
+        if not self.mixes_channels:
+            return super().on_colours(channels)
+        return bilateral.denoise_and_sharpen_colours(
+            channels, self.noise_threshold, self.sharpen_threshold, self.sharpening
+        )
 
     def __call__(self, plane: Array) -> Array:
         return bilateral.denoise_and_sharpen(
@@ -251,6 +288,7 @@ class Clahe(EnhanceStep):
     """
 
     title = "CLAHE"
+    keeps_outliers = True
     kind: Literal["clahe"] = "clahe"
     tile: int = control(
         64, unit="px", ge=4, le=4096, slider=(8, 256), tip="The side of a neighbourhood"

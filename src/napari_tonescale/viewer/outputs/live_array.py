@@ -17,7 +17,7 @@ Compute = Callable[[Region], Array]
 
 def read_and_crop(program: Program, region: Region, ndim: int) -> tuple[Block, Block]:
     """What to read of a source with ``ndim`` axes, and where ``region`` lies in the result."""
-    whole_axes = program.axes if program.recipe.needs_slices else ()
+    whole_axes = program.recipe.whole_axes(program.axes, ndim)
     read = []
     crop = []
     for axis, part in enumerate(region[:ndim]):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from napari.layers import Image, Layer
 
+from napari_tonescale.stack.caveats import outlier_note
 from napari_tonescale.viewer.base import layers, readback
 from napari_tonescale.viewer.base.pixel_exact import moire_warning, screen_warning
 from napari_tonescale.viewer.base.viewer_display import REFUSED, ViewerDisplay
@@ -225,4 +226,6 @@ def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     text = f"{output}: {accuracy}."
     if pane.is_live and not pane.label and session.preferred_output == "colormap":
         text += " No colormap can show this."
+    if note := outlier_note(pane.program.recipe, session.source):
+        text += f" {note}"
     return Fidelity(text)

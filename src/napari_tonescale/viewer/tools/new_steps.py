@@ -34,6 +34,8 @@ def default_step(kind: type[Step], session: Session) -> Step:
         noise = float(f"{width / 10:.2g}")  # Two significant digits.
         settings["noise_threshold"] = noise
         settings["sharpen_threshold"] = 2.5 * noise
+        if session.layer.rgb:
+            settings["channels"] = "together"
     return kind(**settings)
 
 
