@@ -5,9 +5,27 @@ import io
 import numpy as np
 from PIL import Image
 from scipy.ndimage import binary_erosion, gaussian_filter, gaussian_gradient_magnitude
+from skimage import color, data
 
 import napari_tonescale as ts
 from benchmarks.measuring import ct_slice, row, table
+
+
+def colour_fringes():
+    """The error in CIELAB's a* and b* at edges, where a wrong colour is seen as a fringe."""
+    table("Colour error at edges", "With noise of SD 8", "Channels separate", "Together")
+    for name in ("astronaut", "chelsea", "coffee", "rocket", "immunohistochemistry"):
+        clean = getattr(data, name)()
+        noisy = np.clip(clean + np.random.default_rng(0).normal(0, 8, clean.shape), 0, 255)
+        wanted = color.rgb2lab(clean)
+        steepness = gaussian_gradient_magnitude(wanted[..., 0], 1)
+        edges = steepness > np.percentile(steepness, 90)
+        cells = []
+        for steps in ([], [ts.Bilateral()], [ts.Bilateral(channels="together")]):
+            shown = ts.Stack([*steps, ts.Window.from_range(0, 255)]).apply(noisy, rgb=True)
+            error = np.linalg.norm((color.rgb2lab(shown) - wanted)[edges][:, 1:], axis=1)
+            cells.append(f"{error.mean():.1f}")
+        row(name, *cells)
 
 
 def main():
@@ -52,3 +70,4 @@ def main():
             f"{steepness:.0f} HU/px",
             f"{file.tell() / 1000:.1f} kB",
         )
+    colour_fringes()
