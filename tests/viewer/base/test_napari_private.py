@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtGui import QOpenGLContext
 
 from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 
 
 def test_docks_get_a_proxy_that_can_be_unwrapped(viewer, dock):
@@ -73,11 +74,10 @@ def test_layers_are_changed_without_being_selected(viewer):
 
 
 def test_the_boxes_of_overlays_are_found(viewer):
-    text = viewer.canvas.overlays.text
-    text.update({"text": "some words", "visible": True})
+    label = CanvasLabel(viewer, "top_left", "some words")
     boxes = napari_private.overlay_boxes(viewer)
-    text.update({"text": "", "visible": False})
-    left, top, width, height = boxes[text]
+    label.remove()
+    left, top, width, height = boxes[label.overlay]
     assert (left, top) == viewer.canvas.overlay_tiling.padding
     assert width > height > 0
 
