@@ -65,6 +65,14 @@ def test_the_calibration_and_halftone_docks(open_dock, tmp_path):
     assert not jargon(texts)
 
 
+def test_the_tone_scale_dock(dock):
+    dock.session.edit(dock.session.stack.linearized(ts.Pizer(curve=CURVE)))
+    settle(dock)
+    texts = list(texts_in(dock))
+    assert "Save steps…" in texts
+    assert not jargon(texts)
+
+
 def test_the_step_editors(qtbot):
     needed = {
         "pizer": {"curve": CURVE},

@@ -258,7 +258,7 @@ def test_damaged_settings_stop_nothing(viewer, open_dock, config_folder):
     (config_folder / "settings.json").write_bytes(b"\xff{")
     viewer.open_sample("napari-tonescale", "ct")
     assert "settings.json" in open_dock("Display calibration").message.text()
-    choose((tone := open_dock("Tone scale")).presets, "CT: Lung")
+    choose((tone := open_dock("Tone scale")).panel.presets, "CT: Lung")
     assert tone.session.stack[0].center == -600
     assert (config_folder / "settings.json").read_bytes() == b"\xff{"
 

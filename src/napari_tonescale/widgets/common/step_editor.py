@@ -5,7 +5,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.display.tables.jnd import DRIVING_RANGES
+from napari_tonescale.display.tables.jnd import DRIVING_RANGES, with_origin
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import summary_line
 from napari_tonescale.stack.steps import Linearize, Pizer, Step, Window
@@ -113,15 +113,9 @@ def _has_many_controls(step: Step) -> bool:
 
 def _describe(step: Step) -> str:
     if isinstance(step, Pizer):
-        name = _with_origin(step.curve.name, step.curve.origin)
+        name = with_origin(step.curve.name, step.curve.origin)
         return f"{name}: {step.curve.pdr:.1f} just-noticeable differences from black to white"
     if isinstance(step, Linearize):
-        name = _with_origin(step.profile.name, step.profile.origin)
+        name = with_origin(step.profile.name, step.profile.origin)
         return f"{name}. {step.profile.description}"
     return summary_line(step)
-
-
-def _with_origin(name: str, origin: str) -> str:
-    if origin == "unstated" or origin in name:
-        return name
-    return f"{name} ({origin})"
