@@ -63,10 +63,14 @@ class CornerText:
         """The dock follows only its own layer, and another may be the one in view."""
         if event.type in _LAYER_EVENTS and not self._is_due:
             self._is_due = True
-            after_event(self._update)
+            after_event(self._update_unless_closed)
+
+    def _update_unless_closed(self) -> None:
+        self._is_due = False
+        if not napari_private.is_closing(self._viewer):  # Closing a viewer removes its layers.
+            self._update()
 
     def _update(self) -> None:
-        self._is_due = False
         texts = self._texts_for(self._session) if self._session else {}
         if texts != self._texts:
             self._texts = texts
