@@ -200,12 +200,12 @@ def measure(name):
     watch = Watch()
     next(steps, None)
     settle(viewer)
-    viewer.close()
     return watch.longest.tolist()
 
 
 def measure_afresh(name):
-    code = f"from benchmarks.first_use import measure; print(measure({name!r}))"
+    code = f"from benchmarks.first_use import measure; print(measure({name!r}), flush=True)"
+    code += "; import os; os._exit(0)"  # Closing the viewer is no part of it.
     with tempfile.TemporaryDirectory() as folder:
         empty = {
             "NUMBA_CACHE_DIR": str(Path(folder, "numba")),
