@@ -39,7 +39,7 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
     """Find a layer's session, or begin one. Beginning one leaves the picture as it is."""
     viewer, layer = napari_private.unproxied(viewer), napari_private.unproxied(layer)
     if not isinstance(layer, Image):
-        raise ParameterError(f"a stack needs an image layer, not {type(layer).__name__}")
+        raise ParameterError(f"steps need an image layer, not {type(layer).__name__}")
     if layer not in viewer.layers:
         raise ParameterError("the layer is not in this viewer")
     session = find_session(viewer, layer)

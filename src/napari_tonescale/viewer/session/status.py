@@ -71,7 +71,7 @@ def obstacle(session: Session, panes: list[Pane] | None) -> Fidelity | None:
     """Why the picture cannot be compared with the mathematics; None if it can."""
     is_unshown = session.state is State.NEEDS_LIVE_LAYER and session.stack != session.opening
     if panes is None and is_unshown:
-        text = "This stack is not shown: it needs a live layer."
+        text = "These steps are not shown: they need a live layer."
         return Fidelity(text, True, _use_live(session), out_of_sight=True)
     panes = panes or [own_pane(session)]
     if any(pane.layer not in session.viewer.layers for pane in panes):
@@ -85,7 +85,7 @@ def obstacle(session: Session, panes: list[Pane] | None) -> Fidelity | None:
     if caveats:
         return max(caveats, key=lambda one: one.warning)
     if session.jobs.is_running("statistics"):
-        return Fidelity("Counting: the screen still shows the stack as it was.", True)
+        return Fidelity("Counting: the screen still shows the steps as they were.", True)
     return None
 
 
@@ -158,7 +158,7 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     viewer, layer = session.viewer, pane.layer
     live = pane.output if isinstance(pane.output, LiveOutput) else None
     if live and live.has_own_contrast:
-        text = "The live layer's own contrast, gamma or colormap acts on top of the stack."
+        text = "The live layer's own contrast, gamma or colormap acts on top of the steps."
         return Fidelity(text, True, ("Put it back", live.reset_contrast))
     if (live and not live.is_current) or not layer.loaded:
         return Fidelity("This slice is not computed yet.", True)
@@ -168,9 +168,9 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     elif visibility.is_thick(viewer, layer):
         projection = f"thick slice ({layer.projection_mode})"
     if projection and live:
-        return Fidelity(f"napari's {projection} acts on the toned values, after the stack.", True)
+        return Fidelity(f"napari's {projection} acts on the toned values, after the steps.", True)
     if projection:
-        return Fidelity(f"The stack acts on the values of napari's {projection}.")
+        return Fidelity(f"The steps act on the values of napari's {projection}.")
     if layer.interpolation2d != "nearest":
         return Fidelity("Interpolation blends neighbouring pixels.", live is not None)
     if pane.program.recipe.devices and (moire := moire_warning(viewer, layer)):
@@ -208,7 +208,7 @@ def _aside(session: Session, panes: list[Pane]) -> Fidelity | None:
         if others := [other for other in above if other not in ours]:
             return Fidelity(f"“{others[-1].name}” is drawn over parts of this layer.")
         if layer.multiscale and layer.data_level:
-            text = "A coarser level of the pyramid is shown; zoom in for the recorded values."
+            text = "A coarser scale of the pyramid is shown; zoom in for the recorded values."
             return Fidelity(text)
     return None
 

@@ -1,16 +1,12 @@
 """The controls for comparing."""
 
-from functools import partial
-
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
-from napari_tonescale.viewer.session import Session, TemporaryView
 from napari_tonescale.viewer.tools.compare.comparison import comparison_in
+from napari_tonescale.viewer.tools.compare.hold import Hold
 from napari_tonescale.viewer.tools.compare.sides import (
     against_reference,
     as_seen,
-    reference,
     usual_reference,
 )
 from napari_tonescale.viewer.tools.navigation.interaction import REFERENCE_KEY
@@ -26,7 +22,7 @@ class CompareRow(QWidget):
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
-        self._peeking: tuple[Session, CanvasLabel] | None = None
+        self._peeking: Hold | None = None
         self._reference_is_chosen = False
         self._usual_mode = "split"
         self.button = parts.toggle_button(
@@ -89,20 +85,11 @@ class CompareRow(QWidget):
     def peek(self, held: bool) -> None:
         """Show the reference in place of the result, or stop doing so."""
         if self._peeking is not None:
-            peeked, label = self._peeking
+            self._peeking.release()
             self._peeking = None
-            label.remove()
-            peeked.image.display.leave_out_left_of(0)
-            if peeked.is_open:
-                peeked.set_temporary_view(None)
         session = self._dock.session
-        against = self.against.currentData()
         if held and session is not None and session.temporary_view is None:
-            self._peeking = session, CanvasLabel(session.viewer, "top_left", against)
-            session.image.display.leave_out_left_of(1)
-            session.set_temporary_view(
-                TemporaryView("reference", partial(reference, session, against))
-            )
+            self._peeking = Hold(session, self.against.currentData())
         self.hold.setDown(self._peeking is not None)
 
     def stop(self) -> None:

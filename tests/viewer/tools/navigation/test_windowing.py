@@ -14,12 +14,12 @@ def test_presets_by_key_and_menu(viewer, dock, monkeypatch):
     assert dock.session.stack[0] == ts.Window(center=-600, width=1500)
     assert viewer.canvas.overlays.text.text == "Lung  W 1500  C -600 HU"
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("R&D", True))
-    choose(dock.presets, "Save this window")
+    choose(dock.panel.presets, "Save this window")
     QTest.keyClick(canvas(viewer), Qt.Key.Key_F9)
     assert dock.session.stack[0] == ts.Window(center=40, width=100)
     QTest.keyClick(canvas(viewer), Qt.Key.Key_F1, Qt.KeyboardModifier.ShiftModifier)
     assert dock.session.stack[0].center == -600
-    choose(dock.presets, "CT: Bone")
+    choose(dock.panel.presets, "CT: Bone")
     assert dock.session.stack[0].width == 1800
 
 
