@@ -216,7 +216,7 @@ class ToneDock(Dock):
 
     def _reset(self) -> None:
         session = self.subject()
-        mode = self.comparison and self.comparison.mode
+        mode = self.comparison.mode if self.comparison else None
 
         def compare_again() -> None:
             if self.session is session:

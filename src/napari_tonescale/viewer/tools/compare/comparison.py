@@ -37,7 +37,9 @@ def panes_of(session: Session) -> list[Pane] | None:
 def pane_at_cursor(session: Session) -> Pane:
     """The session's picture under the cursor."""
     comparison = comparison_in(session.viewer)
-    if comparison and len(panes_of(session) or ()) == 2:
+    # A side may be yet to come, or already gone because the viewer is closing.
+    present = [pane for pane in panes_of(session) or () if pane.layer in session.viewer.layers]
+    if comparison and len(present) == 2:
         return comparison.view.pane_at_cursor()
     return own_pane(session)
 
