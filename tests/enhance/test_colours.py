@@ -85,7 +85,7 @@ def test_by_default_channels_are_separate_and_older_releases_can_open_it():
 def test_saved_steps_and_the_command_line(tmp_path):
     assert ts.Stack([TOGETHER]).to_dict() == json.loads(SAVED.read_text())
     tifffile.imwrite(tmp_path / "in.tif", PICTURE)
-    main(["apply", str(tmp_path / "in.tif"), "--stack", str(SAVED), "-o", str(tmp_path / "o.tif")])
+    main(["apply", str(tmp_path / "in.tif"), str(tmp_path / "o.tif"), "--stack", str(SAVED)])
     wanted = np.clip(reference(PICTURE), 0, 255)
     np.testing.assert_allclose(tifffile.imread(tmp_path / "o.tif"), wanted, atol=0.501)
 

@@ -1,15 +1,19 @@
 """Hot pixels, metal and marks for no data leave the rest of the picture as it would be."""
 
+import json
 import warnings
 
 import numpy as np
 import pytest
+import tifffile
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import napari_tonescale as ts
+from napari_tonescale.cli import main
 from napari_tonescale.curves.outliers import outliers_in
 from napari_tonescale.stack.steps import STEP_TYPES, Stage
+from napari_tonescale.viewer import fidelity, show
 
 SEVERAL = np.s_[[3, 20, 41, 50, 60], [70, 5, 33, 90, 64]]
 METAL = np.s_[40:56, 50:70]
@@ -62,8 +66,8 @@ def spoil(image, fault):
     return spoiled
 
 
-def assert_alike(got, wanted):
-    assert np.abs(got.astype(int) - wanted).mean() < 3
+def assert_alike(got, wanted, grays=1):
+    assert np.abs(got.astype(int) - wanted).mean() < grays
     assert len(np.unique(got)) >= 0.9 * len(np.unique(wanted))
 
 
@@ -75,7 +79,8 @@ def test_far_from_a_fault_every_step_gives_the_same_picture(head, steps):
         clean = head.copy()
         if not is_spatial:  # A step that counts pixels rightly counts these too.
             clean[where] = np.clip(value, 0, 2000)
-        assert_alike(stack.apply(spoil(head, fault))[FAR], stack.apply(clean)[FAR])
+        grays = 5 if where is REGION else 1.5  # The region hides a part of the skull.
+        assert_alike(stack.apply(spoil(head, fault))[FAR], stack.apply(clean)[FAR], grays)
 
 
 @pytest.mark.parametrize("step", [ts.Clahe(), ts.Multiscale(exponent=0.7)], ids=lambda s: s.kind)
@@ -84,14 +89,15 @@ def test_blurred_metal_is_left_as_it_is_with_its_rim(ct, step):
     metal[200:220, 240:260] = 30000
     spoiled = ct + gaussian_filter(metal, 1)
     result = step(spoiled)
-    assert np.abs(result - step(ct * 1.0))[330:].max() < 10
+    assert np.abs(result - step(ct * 1.0))[330:].max() < 0.005 * np.ptp(ct)
     np.testing.assert_array_equal(result[spoiled > 3000], spoiled[spoiled > 3000])
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_reference_keeps_its_spectrum(head, fault):
     spectrum = ts.MatchBands.to(spoil(head, fault)).spectrum
-    np.testing.assert_allclose(spectrum, ts.MatchBands.to(head).spectrum, rtol=0.05)
+    share = 0.1 if "region" in fault else 0.02  # The region hides a part of the skull.
+    np.testing.assert_allclose(spectrum, ts.MatchBands.to(head).spectrum, rtol=share)
 
 
 def test_padding_is_not_filled_with_a_cold_pixel(head):
@@ -153,3 +159,19 @@ def test_nothing_is_told_where_outliers_do_no_harm(head, steps):
     with warnings.catch_warnings(action="error"):
         ts.Stack(steps).apply(spoil(head, "several"))
         ts.Stack().apply(head)
+
+
+def test_the_command_line_tells_too(head, tmp_path, capsys):
+    tifffile.imwrite(tmp_path / "in.tif", spoil(head, "hot pixel"))
+    (tmp_path / "steps.json").write_text(json.dumps(ts.Stack([ts.Autoscale()]).to_dict()))
+    files = [str(tmp_path / name) for name in ("in.tif", "out.tif", "steps.json")]
+    main(["apply", *files[:2], "--stack", files[2]])
+    assert "Extreme values such as 65535" in "".join(capsys.readouterr())
+
+
+def test_the_status_line_tells_too(viewer, head):
+    layer = viewer.add_image(spoil(head, "hot pixel"))
+    show(viewer, layer, ts.Stack([ts.Autoscale()]))
+    assert "Extreme values such as 65535" in fidelity(viewer, layer).text
+    show(viewer, layer, ts.Stack([ts.Autoscale(high=99)]))
+    assert "Extreme" not in fidelity(viewer, layer).text

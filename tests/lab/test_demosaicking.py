@@ -89,7 +89,9 @@ def test_an_empty_band_stays_empty(noise):
     scene[2] = 0
     result = restored(scene, BAYER, noise=noise)
     np.testing.assert_allclose(result[2], 0, atol=1e-9)
-    assert np.std(result[:2] - scene[:2]) < 4
+    which, every = np.tile(BAYER, (60, 60))[:97, :103], tuple(np.indices(scene[0].shape))
+    linear = [griddata(np.argwhere(which == b), scene[b][which == b], every) for b in (0, 1)]
+    assert np.std(result[:2] - scene[:2]) < np.nanstd(linear - scene[:2])
 
 
 @pytest.mark.parametrize("fourth", ["another scene", "noise"])

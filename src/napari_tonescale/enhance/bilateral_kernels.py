@@ -77,31 +77,32 @@ def filter_colours(
     high_taps = np.empty(width)
     low_pass = np.empty((3, width))
     high_pass = np.empty((3, width))
-    differences = np.empty((3, width))
     for y in range(height):
         low_weight[:] = 0
         low_pass[:] = 0
         high_pass[:] = 0
         for tap_y, tap_x in np.ndindex(_SIDE, _SIDE):
             weight = float64(weights[tap_y, tap_x])
-            for channel in range(3):
-                centres = padded[channel, y + RADIUS, RADIUS:]
-                neighbours = padded[channel, y + tap_y, tap_x:]
-                for x in range(width):
-                    differences[channel, x] = float64(neighbours[x]) - centres[x]
+            row = y + tap_y
             for x in range(width):
-                squared = differences[0, x] ** 2 + differences[1, x] ** 2 + differences[2, x] ** 2
+                squared = 0.0
+                for channel in range(3):
+                    centre = padded[channel, y + RADIUS, uint64(x + RADIUS)]
+                    difference = float64(padded[channel, row, uint64(x + tap_x)]) - centre
+                    squared += difference * difference
                 low_taps[x] = weight if squared <= noise_limit else 0.0
                 high_taps[x] = weight if squared > sharpen_limit else 0.0
                 low_weight[x] += low_taps[x]
             for channel in range(3):
                 for x in range(width):
-                    low_pass[channel, x] += low_taps[x] * differences[channel, x]
-                    high_pass[channel, x] -= high_taps[x] * differences[channel, x]
+                    centre = padded[channel, y + RADIUS, uint64(x + RADIUS)]
+                    difference = float64(padded[channel, row, uint64(x + tap_x)]) - centre
+                    low_pass[channel, x] += low_taps[x] * difference
+                    high_pass[channel, x] -= high_taps[x] * difference
         for channel in range(3):
-            centres = padded[channel, y + RADIUS, RADIUS:]
             for x in range(width):
-                smoothed = centres[x] + low_pass[channel, x] / low_weight[x]
+                centre = padded[channel, y + RADIUS, uint64(x + RADIUS)]
+                smoothed = centre + low_pass[channel, x] / low_weight[x]
                 out[channel, y, x] = smoothed + sharpening * high_pass[channel, x]
 
 

@@ -41,7 +41,9 @@ def filled(plane: Array, valid: Array) -> Array:
     if not values.size:
         return np.zeros_like(plane)
     span = outliers.usual_span(values)
-    return np.where(valid, plane, plane.dtype.type(span.low) if span else values.min())
+    result = plane.copy()
+    result[~valid] = span.low if span else values.min()
+    return result
 
 
 def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) -> Array:
