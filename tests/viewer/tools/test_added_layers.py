@@ -132,6 +132,7 @@ def test_tracks_and_their_pattern(model):
     assert_over(tracks, source)
 
 
+@pytest.mark.slow
 def test_a_resampled_layer(model, tmp_path):
     spot = np.zeros((16, 16, 16))
     spot[7, 8, 9] = 1
