@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -93,6 +94,7 @@ def test_json_round_trips(steps):
     assert ts.Stack.from_dict(json.loads(json.dumps(stack.to_dict(), allow_nan=False))) == stack
 
 
+@pytest.mark.filterwarnings("ignore:Extreme values")
 @given(ANY_STEP.filter(lambda step: not step.needs_profile), IMAGES)
 def test_any_allowed_step_gives_tones_and_leaves_its_input(step, image):
     image.flags.writeable = False
