@@ -26,17 +26,12 @@ def outlier_note(recipe: Recipe, source: Source) -> str:
 
     if window is None:
         low, high = source.full_range(histogram)
-        remedy = "Add a window"
     else:
         low = histogram.percentile(window.low)
         high = histogram.percentile(window.high)
-        remedy = "Narrow Autoscale's percentiles, or use a window"
     least, greatest = histogram.range
     sets_an_end = least <= low < span.low or span.high < high <= greatest
     if not sets_an_end or high - low < 2 * (span.high - span.low):
         return ""
     extreme = low if span.low - low > high - span.high else high
-    return (
-        f"Extreme values such as {extreme:.6g} set the ends of the gray scale, so the rest, from "
-        f"{span.low:.6g} to {span.high:.6g}, gets few grays. {remedy}."
-    )
+    return f"Extreme values such as {extreme:.6g} leave the rest few grays. Set a window."

@@ -224,8 +224,8 @@ def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     elif measured.wants_dither:
         accuracy += ", with fine grays"
     text = f"{output}: {accuracy}."
-    if pane.is_live and not pane.label and session.preferred_output == "colormap":
-        text += " No colormap can show this."
     if note := outlier_note(pane.program.recipe, session.source):
         text += f" {note}"
+    elif pane.is_live and not pane.label and session.preferred_output == "colormap":
+        text += " No colormap can show this."
     return Fidelity(text)
