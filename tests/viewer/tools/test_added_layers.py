@@ -193,7 +193,7 @@ def test_results_of_one_slice(model, tool, view):
 def test_a_tracing(model, view):
     source = add_source(model, view)
     source.data = np.zeros(source.data.shape)
-    (made,) = methods.Tracing().work(session_for(model, source))().layers
+    (made,) = methods.Tracing(editable=True).work(session_for(model, source))().layers
     corners = list(slice_corners(model, source))
     np.testing.assert_allclose(np.concatenate(made.data).max(axis=0), corners[-1][0], atol=0.5)
     for index, source_index in corners:
@@ -219,7 +219,21 @@ def test_a_sensors_picture(viewer, open_dock, view):
     np.testing.assert_allclose(reached, np.take(source.data.shape, shown) - 0.5, atol=0.2)
 
 
-@pytest.mark.xfail(reason="their translation ignores the source's rotation and shear", strict=True)
+@pytest.mark.parametrize("view", VIEWS)
+def test_the_picture_of_a_tracing(model, view):
+    source = add_source(model, view)
+    (made,) = methods.Tracing().work(session_for(model, source))().layers
+    shown = list(model.dims.displayed)
+    own_axes = [axis - source.ndim for axis in shown]
+    (index, source_index), *_ = slice_corners(model, source)
+    # Its pixels are finer, but the outer corners meet.
+    index[own_axes] = source_index[shown] = -0.5
+    assert_on(made, index, source, source_index)
+    index[own_axes] = np.take(made.data.shape[: made.ndim], own_axes) - 0.5
+    source_index[shown] = np.take(source.data.shape, shown) - 0.5
+    assert_on(made, index, source, source_index)
+
+
 def test_peeled_and_depth_layers(viewer, open_dock):
     source = viewer.add_image(np.zeros(SHAPE), **TILTED)
     dock = open_dock("Depth peeling")

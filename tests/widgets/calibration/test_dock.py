@@ -122,6 +122,7 @@ def test_two_displays_side_by_side(viewer, dock, readings):
     choose(dock.second, "Open a second display")
     assert dock.metrics.columnCount() == 4
     click(dock.side_by_side)
+    settle(dock)
     assert [layer.name[-3:] for layer in viewer.layers if layer.visible] == ["[A]", "[B]"]
     click(dock.side_by_side)
     assert len(viewer.layers) == 1

@@ -17,7 +17,7 @@ def wait_until(condition):
     raise TimeoutError
 
 
-def test_the_report_comes_later_and_can_be_copied(open_dock, monkeypatch):
+def test_the_report_comes_later_and_can_be_copied(ct_layer, open_dock, monkeypatch):
     may_end = threading.Event()
     finding = Finding(name="Table", outcome="FAILED", detail="nothing was drawn")
 
@@ -44,7 +44,7 @@ def test_the_report_comes_later_and_can_be_copied(open_dock, monkeypatch):
     dialog.close()
 
 
-def test_closing_stops_the_checks(open_dock, monkeypatch):
+def test_closing_stops_the_checks(ct_layer, open_dock, monkeypatch):
     started = threading.Event()
     stopped = threading.Event()
 

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.display.tables.jnd import DRIVING_RANGES, with_origin
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import summary_line
-from napari_tonescale.stack.steps import Linearize, Pizer, Step, Window
+from napari_tonescale.stack.steps import Bilateral, Linearize, Pizer, Step, Window
 from napari_tonescale.widgets.common import fields, parts
 
 _RARE_CONTROLS: dict[type[Step], tuple[str, ...]] = {
@@ -42,8 +42,11 @@ class StepEditor(QWidget):
         """Put a widget under all the others."""
         self._layout.insertWidget(self._layout.count() - 1, widget)
 
-    def show_step(self, step: Step | None, unit: str = "") -> None:
-        """Show a step's values, in the present controls if they fit: one may be being dragged."""
+    def show_step(self, step: Step | None, unit: str = "", is_rgb: bool = True) -> None:
+        """Show a step's values, in the present controls if they fit: one may be being dragged.
+
+        ``unit`` and ``is_rgb`` describe the layer.
+        """
         if type(step) is not type(self._step) or unit != self._unit:
             if self.form is not None:
                 self.form.hide()
@@ -53,6 +56,8 @@ class StepEditor(QWidget):
         self._unit = unit
         if self.form is not None and step is not None:
             self.form.show_values(dict(step) | _derived_values(step))
+            if isinstance(step, Bilateral):
+                self.form.show_row("channels", is_rgb)
         if step is None or _has_many_controls(step):
             self.about.say("")
         else:

@@ -213,7 +213,8 @@ class StackPanel(QWidget):
     def _show_selected(self) -> None:
         step = self._selected
         row = self.steps.currentRow()
-        self.editor.show_step(step, self._unit)
+        session = self._dock.session
+        self.editor.show_step(step, self._unit, is_rgb=session is not None and session.layer.rgb)
         is_example = isinstance(step, Pizer) and step.curve.origin in ("invented", "modelled")
         self.own_curve.setVisible(is_example)
         self.presets.setVisible(step is None or isinstance(step, Window | Autoscale))

@@ -31,7 +31,7 @@ def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode,
     tones = dicom_window(ct, 40, 100)
     if mode == "Split":
         assert labels_on_canvas(viewer) == ["original", "result"]
-        assert len(viewer.layers) == (2 if output == "As colormap" else 4)
+        assert len(viewer.layers) == (2 if output == "colormap" else 4)
         shown = screen_rgb(viewer)[30:, :, 0]
         np.testing.assert_array_equal(shown[:, :254], to_bytes(tones)[30:, :254])
         np.testing.assert_array_equal(shown[:, 258:], to_bytes(1 - tones)[30:, 258:])

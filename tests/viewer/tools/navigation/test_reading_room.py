@@ -155,7 +155,7 @@ def test_no_orientation_no_letters(viewer, dock, tmp_path):
         dock,
         write_dicom(tmp_path / "a.dcm", np.ones((3, 4, 4), "i2"), ImageOrientationPatient=None),
     )
-    assert (letters(viewer), dock.reading.isVisible()) == ("", False)
+    assert (letters(viewer), dock.reading.plane.isVisible()) == ("", False)
 
 
 def test_an_oblique_series_says_so_and_one_click_puts_it_in_place(viewer, dock, tmp_path):
