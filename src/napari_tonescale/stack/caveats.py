@@ -26,6 +26,8 @@ def outlier_note(recipe: Recipe, source: Source) -> str:
 
     if window is None:
         low, high = source.full_range(histogram)
+        if (low, high) in ((0, 1), (0, 255)):  # Tones have this range whatever their values are.
+            return ""
     else:
         low = histogram.percentile(window.low)
         high = histogram.percentile(window.high)
