@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from psygnal import Signal
@@ -133,16 +133,22 @@ class Jobs:
         def run() -> Any:
             with _quick_switching.during_job(), watching(listen):
                 listen("Working", 0, 0)
-                return work()
+                return callbacks["work"]()
 
+        def deliver(future: Future[Any]) -> None:
+            try:
+                self._deliver(slot, ticket, future, callbacks["done"])
+            finally:
+                callbacks.clear()
+
+        # They may hold Qt objects, and those crash if a worker is the last to let go of them.
+        callbacks: dict[str, Any] = {"work": work, "done": done}
         future = _POOL.submit(run)
         if patience and wait([future], patience).done:
-            self._deliver(slot, ticket, future, done)
+            deliver(future)
         else:
             self.progressed.emit("Working", 0, 0)
-            future.add_done_callback(
-                lambda _: soon(lambda: self._deliver(slot, ticket, future, done))
-            )
+            future.add_done_callback(lambda ended: soon(partial(deliver, ended)))
 
     def cancel(self, slot: object = None) -> None:
         """Drop one slot's job, or all."""

@@ -22,6 +22,7 @@ from napari_tonescale.viewer.session.panes import Pane
 from napari_tonescale.viewer.tools.compare.sides import Sides, has_unlinearized_left, unlinearized
 
 _PAUSE_MILLISECONDS = 10
+_SLOT = "side by side"
 
 
 class SideBySide:
@@ -90,7 +91,7 @@ class SideBySide:
         """Take the two layers away, and show the compared one again."""
         self._is_removed = True
         self._connections.clear()
-        self._session.jobs.cancel(self)
+        self._session.jobs.cancel(_SLOT)
         for label in self._labels:
             label.remove()
         for repeat in self._repeats:
@@ -118,9 +119,10 @@ class SideBySide:
     def _add_after_pause(self) -> None:
         """Qt runs a timer once it has caught up. A job waits for that, so the dock shows work."""
         caught_up = threading.Event()
-        QTimer.singleShot(_PAUSE_MILLISECONDS, caught_up.set)
+        # Given the method itself, PySide would delete its receiver with the event, on the worker.
+        QTimer.singleShot(_PAUSE_MILLISECONDS, lambda: caught_up.set())
         wait = partial(caught_up.wait, timeout=1)
-        self._session.jobs.submit(self, wait, lambda _: self._add_next())
+        self._session.jobs.submit(_SLOT, wait, lambda _: self._add_next())
 
     def _add_next(self) -> None:
         self._to_do.pop(0)()
@@ -128,7 +130,7 @@ class SideBySide:
 
     def _resume(self) -> None:
         """Cancelling the session's slow work must not leave half a comparison."""
-        if self._to_do and not self._session.jobs.is_running(self):
+        if self._to_do and not self._session.jobs.is_running(_SLOT):
             self._build()
 
     def _add_grid(self) -> None:
