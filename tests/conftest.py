@@ -20,6 +20,22 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test in a napari window takes seconds, so it is slow unless it is marked essential.
+
+    Of an essential test with parameters, only the first case is not slow.
+    """
+    essential = set()
+    for item in items:
+        if not {"shared_viewer", "own_viewers"} & set(getattr(item, "fixturenames", ())):
+            continue
+        if item.get_closest_marker("essential") and item.function not in essential:
+            essential.add(item.function)
+        else:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def config_folder(tmp_path_factory, monkeypatch):
     """No test sees or changes the user's own settings."""

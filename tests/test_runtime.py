@@ -46,6 +46,7 @@ def test_apply_needs_no_qt_and_no_screen(tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME is Linux's")
 @pytest.mark.parametrize(("has_home", "hits"), [(True, "1"), (False, "0")])
+@pytest.mark.slow
 def test_compiled_code_is_cached_although_the_install_is_read_only(tmp_path, has_home, hits):
     """Files stand where the cache folders would go, because permissions do not stop root."""
     copy = tmp_path / "site" / PACKAGE.name

@@ -61,6 +61,7 @@ def test_the_pattern_of_the_papers_table_1(monitor):
     assert monitor.linearize("nearest", levels=200).table.shape == (200, 3)
 
 
+@pytest.mark.slow
 def test_real_lcds(outside_data):
     results = []
     for path in sorted((outside_data / "displays").glob("uLR*")):

@@ -50,6 +50,7 @@ def test_a_good_driver_passes(viewer, name):
         (channels_swapped, "Whole viewer"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_driver_fails(viewer, monkeypatch, spoil, name):
     spoil(monkeypatch)
     finding = checks.run(viewer, name)
@@ -70,6 +71,7 @@ def test_a_screen_that_doubles_a_column_fails(viewer):
 
 
 @pytest.mark.parametrize("side", [0, 600], ids=["no grab", "another window"])
+@pytest.mark.slow
 def test_a_grab_that_does_not_show_the_canvas_is_no_failure(viewer, monkeypatch, side):
     grab = QPixmap(side, side)
     grab.fill()

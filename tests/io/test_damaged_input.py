@@ -122,6 +122,7 @@ def test_mutated_channel_readings(tmp_path):
         "rtdose.dcm",
     ],
 )
+@pytest.mark.slow
 def test_mutated_dicom(name, tmp_path):
     check_mutants(pydicom_file(name).read_bytes(), with_other_bytes, use_image, tmp_path / name)
 
@@ -148,6 +149,7 @@ def test_tables_past_a_limit(read, make, cause, tmp_path):
         read(path)
 
 
+@pytest.mark.slow
 def test_a_reading_for_every_16_bit_level_is_within_the_limits(tmp_path):
     rows = (f"{level},{gamma_display(level / 257):.6f}" for level in range(65536))
     (path := tmp_path / "fine.csv").write_text("\n".join(["level,luminance", *rows]))

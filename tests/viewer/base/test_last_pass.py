@@ -30,6 +30,7 @@ def linearized(tones):
 
 
 @pytest.mark.parametrize("output", ["colormap", "live"])
+@pytest.mark.essential
 def test_blended_layers_reach_the_table_unrounded(viewer, output):
     set_display(viewer, PROFILE)
     show(viewer, viewer.add_image(RAMP), ts.Stack([WINDOW, ts.Gamma(alpha=2)]), output)

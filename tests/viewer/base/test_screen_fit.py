@@ -27,6 +27,7 @@ SCALED_TESTS = Path(__file__).with_name("scaled_screen.py")
         pytest.param("1.27", "odd_scale", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_on_a_scaled_screen(scale, tests):
     command = ["xvfb-run", "-a", "-s", "-screen 0 2400x1500x24", sys.executable, "-m", "pytest"]
     command += ["-q", "-p", "no:cacheprovider", str(SCALED_TESTS), "-k", tests]

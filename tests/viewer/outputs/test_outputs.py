@@ -36,6 +36,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.essential
 def test_every_output_against_the_mathematics(viewer, case):
     steps, tones, _ = CASES[case]
     layer = viewer.add_image(RAMP)
@@ -120,6 +121,7 @@ def test_an_rgb_layer_is_toned_channel_by_channel(viewer):
 
 
 @pytest.mark.parametrize("output", ["colormap", "live"])
+@pytest.mark.essential
 def test_reset_restores_the_layer_exactly(viewer, output):
     layer = viewer.add_image(RAMP, colormap="magma", gamma=0.7, contrast_limits=(100, 900))
     layer.auto_contrast = True

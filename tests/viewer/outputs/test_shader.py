@@ -148,6 +148,7 @@ def test_a_duplicate_looks_the_same_and_goes_its_own_way(viewer, output):
 
 
 @pytest.mark.parametrize("output", ["colormap", "live"])
+@pytest.mark.essential
 def test_a_12_bit_ramp_shows_thousands_of_grays(viewer, output):
     show(viewer, viewer.add_image(RAMP), FINE, output)
     (means, patches), wanted = patch_means(viewer), CURVE.linearize(RAMP / 4095)
@@ -190,6 +191,7 @@ def test_reset_takes_the_shader_off(viewer):
 
 
 @pytest.mark.parametrize("broken", ["GLSL", "private name"])
+@pytest.mark.essential
 def test_a_refused_shader_gives_way_to_the_colormap(viewer, monkeypatch, qtbot, broken):
     monkeypatch.setattr(shader, "_refused", set())
     monkeypatch.setattr(shader, "_tried", set())

@@ -18,6 +18,7 @@ RAMP = np.arange(-300, 724, dtype=np.int16).reshape(32, 32)
         ({"VOILUTFunction": "SIGMOID"}, 1 / (1 + np.exp(-4 * (RAMP - 40) / 400))),
     ],
 )
+@pytest.mark.essential
 def test_a_file_looks_right_before_and_after_a_dock_opens(
     viewer, open_dock, tmp_path, attributes, tones
 ):

@@ -34,6 +34,7 @@ def test_a_fault_that_no_setting_tells_of_is_measured(viewer, monkeypatch):
 
 
 @pytest.mark.parametrize("output", ["colormap", "live"])
+@pytest.mark.essential
 def test_one_pixel_edited_in_place_is_found_and_a_refresh_mends_it(viewer, output):
     data = np.tile(RAMP, (8, 8))
     layer = viewer.add_image(data)

@@ -36,6 +36,7 @@ def dock(viewer, open_dock):
     return dock
 
 
+@pytest.mark.essential
 def test_the_row_moves_to_the_viewer_and_back_and_one_tick_turns_it_off(viewer, dock):
     assert len(dock.session.stack) == 0
     assert_linearized(viewer)

@@ -49,6 +49,7 @@ def test_the_full_palette_reaches_the_screen_unblended(viewer, readings, output,
     np.testing.assert_array_equal(screen_rgb(viewer), result.table[BYTES])
 
 
+@pytest.mark.essential
 def test_open_judge_apply_and_save(viewer, dock, readings, monkeypatch, tmp_path):
     viewer.add_image(BYTES)
     choose(dock.first, "Open readings")
@@ -128,6 +129,7 @@ def test_two_displays_side_by_side(viewer, dock, readings):
     assert len(viewer.layers) == 1
 
 
+@pytest.mark.essential
 def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypatch, tmp_path):
     def measure(count):
         screen = dock.sources.screen

@@ -146,6 +146,7 @@ def test_it_asks_before_replacing_what_the_file_dialog_did_not_name(
         assert (contents(tmp_path) != before) == agrees
 
 
+@pytest.mark.essential
 def test_no_entry_writes_over_a_layers_file(viewer, open_dock, export, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", VOLUME, photometric="minisblack")
     before = contents(tmp_path)

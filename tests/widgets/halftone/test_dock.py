@@ -32,6 +32,7 @@ def dots(delta, index=1):
     return 255 * plain_diffusion(IMAGE[index] / 255, "floyd-steinberg", delta)
 
 
+@pytest.mark.essential
 def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
     assert "Moiré" in dock.moire.text()
     viewer.scene.camera.zoom = 3.2 / 0.43 / canvas(viewer).devicePixelRatioF()
@@ -48,6 +49,7 @@ def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ratio", [pytest.param("2", marks=pytest.mark.slow), "1.5"])
+@pytest.mark.essential
 def test_the_exact_view_on_a_hidpi_screen(qapp, ratio):
     command = [
         sys.executable,

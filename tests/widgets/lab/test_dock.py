@@ -21,6 +21,7 @@ def test_demosaicking_and_tracking_of_their_samples(viewer, open_dock):
 
 
 @pytest.mark.parametrize("editable", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.essential
 def test_a_slice_is_traced_as_its_steps_show_it(viewer, open_dock, monkeypatch, tmp_path, editable):
     layer = viewer.add_image(np.pad(np.full((20, 20), 400), 10))
     show(viewer, layer, ts.Stack([ts.Window.from_range(0, 500), ts.Invert()]))

@@ -90,6 +90,7 @@ def test_a_refusal_is_said(viewer, open_dock, monkeypatch, broken):
 
 
 @pytest.mark.parametrize(("dtype", "colormap", "ramp"), [("f4", "gray", 0), ("i2", "hot", 100)])
+@pytest.mark.essential
 def test_the_translucent_canvas_is_plain_compositing(viewer, open_dock, dtype, colormap, ramp):
     volume, scale = tissue_behind_a_plate().astype(dtype), np.array([1.5, 2.0, 2.0])
     layer = viewer.add_image(volume, scale=scale, interpolation3d="nearest")

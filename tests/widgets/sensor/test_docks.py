@@ -7,6 +7,7 @@ import napari_tonescale as ts
 from napari_tonescale.viewer import show
 
 
+@pytest.mark.essential
 def test_the_sample_wedge_has_its_detectors_range(open_dock):
     settle(dock := open_dock("Dynamic range"))
     assert dock.found.ratio == pytest.approx(20_000 / (0.5 + np.sqrt(0.25 + 36)), rel=0.03)

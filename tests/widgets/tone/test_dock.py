@@ -30,6 +30,7 @@ def kinds(dock):
     return [step.kind for step in dock.session.stack]
 
 
+@pytest.mark.essential
 def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
     before, tones = display_settings(ct_layer), dicom_window(ct, 40, 100)
     assert worst_difference(screen(viewer), to_bytes(tones)) <= 1

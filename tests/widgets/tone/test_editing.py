@@ -22,6 +22,7 @@ def test_ticking_a_step_selects_it(dock):
 
 
 @pytest.mark.parametrize("place", ["list", "number box"])
+@pytest.mark.essential
 def test_the_undo_keys_work_after_a_click_in_the_dock(dock, qtbot, place):
     dock.session.edit(ts.Stack([ts.Window(center=10, width=20)]))
     settle(dock)

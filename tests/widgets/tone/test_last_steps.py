@@ -55,6 +55,7 @@ def reopen(viewer, host, tmp_path, qapp):
     return opened
 
 
+@pytest.mark.essential
 def test_one_click_brings_back_the_last_steps_and_undo_takes_them_back(host, reopen):
     assert not reopen()
     host.session.edit(STEPS)

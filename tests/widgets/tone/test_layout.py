@@ -17,6 +17,7 @@ def volume_dock(viewer, open_dock):
     return open_dock("Tone scale")
 
 
+@pytest.mark.essential
 def test_few_controls_and_a_large_plot_that_stays_put(volume_dock):
     dock = volume_dock
     plot = dock.panel.plot.geometry()

@@ -36,6 +36,7 @@ def test_a_curve_and_a_profile_need_no_other_dock(viewer, open_file, tmp_path):
     assert len(viewer.window.dock_widgets) == 1
 
 
+@pytest.mark.essential
 def test_readings_are_judged_in_the_one_calibration_dock(viewer, dock, open_file, readings):
     assert open_file(readings).profile.name == "desk"
     choose(dock.panel.linearize, "Measure it")

@@ -77,6 +77,7 @@ def test_public_file_has_pydicoms_values(path):
 
 @needs_dcmtk
 @pytest.mark.parametrize("path", [p for p, voi in GRAY_FILES.items() if voi], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_public_file_renders_like_dcmtk(path, tmp_path):
     (scan,) = ts.read_image(path)
     assert worst_difference(scan.stack.apply(scan.data), dcmtk_rendering(path, tmp_path)) <= 1

@@ -18,6 +18,7 @@ def state(viewer):
 
 @pytest.mark.parametrize("mode", ["Side by side", "Split"])
 @pytest.mark.parametrize("output", ["colormap", "live"])
+@pytest.mark.essential
 def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode, output):
     above_the_compared_rows = ct_layer.data_to_world((15, 100))
     viewer.add_points([above_the_compared_rows], size=2, units=ct_layer.units)
