@@ -15,7 +15,6 @@ from support.gui import choose, click, open_from_menu, settle
 
 import napari_tonescale as ts
 from napari_tonescale.curves.tone import light_to_srgb
-from napari_tonescale.display.patterns.visual import low_contrast_targets
 from napari_tonescale.viewer.plugin import samples
 from napari_tonescale.widgets.launch import open_viewer
 
@@ -148,17 +147,20 @@ def halftone_sheet():
 
 
 def gain_sheet():
-    """The light of a washed-out display, in sRGB, without and with its table."""
-    display = ts.Display.modelled(black=0.5, white=200, ambient=0.2, gamma=1.2)
+    """The light of a display with crushed shadows, in sRGB, without and with its table."""
+    display = ts.Display.modelled(black=0.5, white=200, ambient=1, gamma=3.2)
     table = ts.Linearize(profile=display.linearize().profile())
-    targets = low_contrast_targets(120)
-    sheet = Image.new("L", (2 * 484, 510), 255)
+    (ct, *_) = samples.ct()[0]
+    tones = ts.Stack([ts.Window(center=90, width=200)]).apply(ct[30:470, 46:466], np.float32)
+    stairs = np.repeat(np.linspace(0, 1, 20), 21)
+    tones = np.vstack([tones, np.tile(stairs, (60, 1))])
+    sheet = Image.new("L", (2 * 424, 530), 255)
     for place, (name, steps) in enumerate({"original": [], "linearized": [table]}.items()):
-        levels = 255 * ts.Stack(steps).apply(targets, np.float32)
+        levels = 255 * ts.Stack(steps).apply(tones, np.float32)
         light = np.interp(levels, np.arange(256), display.luminance) / display.luminance[-1]
         picture = np.rint(255 * light_to_srgb(light)).astype(np.uint8)
-        sheet.paste(Image.fromarray(picture), (place * 484 + 2, 28))
-        ImageDraw.Draw(sheet).text((place * 484 + 2, 4), name, 0, font_size=17)
+        sheet.paste(Image.fromarray(picture), (place * 424 + 2, 28))
+        ImageDraw.Draw(sheet).text((place * 424 + 2, 4), name, 0, font_size=17)
     sheet.save(IMAGES / "gain.png", optimize=True)
 
 

@@ -39,7 +39,7 @@ jobs:
         with:
           qt: true
       - run: python -m pip install ".[test,pyside6]"
-      - run: python -m pytest tests --cov
+      - run: python -m pytest tests -m "" --cov
       - run: tonescale doctor --verbose
         if: ${{ !cancelled() }}
       - name: tonescale doctor on OpenGL 2.1

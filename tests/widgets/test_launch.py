@@ -27,6 +27,7 @@ def view(own_viewers, monkeypatch):
     return run
 
 
+@pytest.mark.essential
 def test_the_demo_shows_every_step_and_compares_in_one_click(view, ct):
     viewer, dock = view()
     viewer.window.set_geometry(0, 0, 1366, 768)

@@ -20,17 +20,17 @@ SCALED_TESTS = Path(__file__).with_name("scaled_screen.py")
     ("scale", "tests"),
     [
         ("1.25", "one_awkward_size"),
-        pytest.param("1.25", "not odd_scale", marks=pytest.mark.slow),
-        pytest.param("1.75", "not odd_scale", marks=pytest.mark.slow),
-        pytest.param("1.5", "dots_outlast", marks=pytest.mark.slow),
-        pytest.param("1.1", "dots_outlast", marks=pytest.mark.slow),
-        pytest.param("1.27", "odd_scale", marks=pytest.mark.slow),
+        ("1.25", "not odd_scale"),
+        ("1.75", "not odd_scale"),
+        ("1.5", "dots_outlast"),
+        ("1.1", "dots_outlast"),
+        ("1.27", "odd_scale"),
     ],
 )
 @pytest.mark.slow
 def test_on_a_scaled_screen(scale, tests):
     command = ["xvfb-run", "-a", "-s", "-screen 0 2400x1500x24", sys.executable, "-m", "pytest"]
-    command += ["-q", "-p", "no:cacheprovider", str(SCALED_TESTS), "-k", tests]
+    command += ["-q", "-p", "no:cacheprovider", "-m", "", str(SCALED_TESTS), "-k", tests]
     settings = {"QT_SCALE_FACTOR": scale, "QT_QPA_PLATFORM": "xcb"}
     run = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]

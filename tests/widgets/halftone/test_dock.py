@@ -48,14 +48,15 @@ def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ratio", [pytest.param("2", marks=pytest.mark.slow), "1.5"])
-@pytest.mark.essential
+@pytest.mark.parametrize("ratio", ["2", "1.5"])
 def test_the_exact_view_on_a_hidpi_screen(qapp, ratio):
     command = [
         sys.executable,
         "-m",
         "pytest",
         "-q",
+        "-m",
+        "",
         "-p",
         "no:cacheprovider",
         f"{__file__}::test_the_exact_view_shows_each_dot_as_whole_device_pixels",

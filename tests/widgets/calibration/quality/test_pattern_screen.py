@@ -87,7 +87,7 @@ def test_the_screen_itself(parent, qtbot):
 @pytest.mark.parametrize("scale", ["1", "1.1", "1.25", "1.5", "1.75", "2"])
 def test_pixel_for_pixel_at_any_scale_factor(scale):
     command = ["xvfb-run", "-a", "-s", "-screen 0 1921x1081x24", sys.executable, "-m", "pytest"]
-    command += ["-q", "-p", "no:cacheprovider", f"{__file__}::test_the_screen_itself"]
+    command += ["-q", "-p", "no:cacheprovider", "-m", "", f"{__file__}::test_the_screen_itself"]
     own = {"QT_SCALE_FACTOR": scale, "QT_QPA_PLATFORM": "xcb", "TONESCALE_OWN_SCREEN": "1"}
     run = subprocess.run(command, env=os.environ | own, capture_output=True, text=True)
     assert "1 passed" in run.stdout, run.stdout[-3000:]
