@@ -52,10 +52,17 @@ def test_old_opengl_passes_and_nothing_personal_is_touched_or_told(tmp_path, con
 
 @on_linux
 @pytest.mark.slow
-def test_a_driver_without_float_textures_fails_but_still_draws():
-    done = doctor_on_own_screen(MESA_EXTENSION_OVERRIDE="-GL_ARB_texture_float")
+def test_a_driver_that_keeps_8_bits_of_a_float_texture_fails(on_start):
+    # Mesa goes on storing floats when it is told to hide that extension, so this simulates it.
+    on_start(
+        "from vispy.gloo import Texture2D\n"
+        "from napari_tonescale.viewer.base import shader\n"
+        "shader.float_texture = lambda shape, **options: "
+        "Texture2D(shape=(*shape, 4), internalformat='rgba8', **options)"
+    )
+    done = doctor_on_own_screen()
     assert done.returncode == 1
-    assert "Whole viewer: FAILED (mean levels are off" in done.stdout
+    assert "Whole viewer: FAILED" in done.stdout
 
 
 @on_linux

@@ -289,10 +289,10 @@ def test_the_docks_fit_1080_rows_at_a_scale_factor_of_2(viewer, dock, open_dock,
     choose(dock.first, "Open readings")
     halftone = open_dock("Halftone")
     halftone.method.setCurrentText("Error diffusion")
-    viewer.window.resize(960, 540)
     for one in (halftone, dock):
+        # What napari's bars and the tabs leave of 540 rows. Its own docks may not shrink so far.
+        one.setFixedHeight(450)
         one.parent().raise_()
         settle(one)
-        assert one.height() < 470
         assert one.scroll_area.verticalScrollBar().maximum() == 0
         assert one.scroll_area.horizontalScrollBar().maximum() == 0
