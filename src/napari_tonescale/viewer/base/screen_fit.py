@@ -12,7 +12,8 @@ import math
 from fractions import Fraction
 
 from napari.components import ViewerModel
-from qtpy.QtCore import QEvent, QMargins, QObject, QPoint, QRect, QSize, QTimer, Signal
+from psygnal import Signal
+from qtpy.QtCore import QEvent, QMargins, QObject, QPoint, QRect, QSize, QTimer
 from qtpy.QtGui import QGuiApplication
 from qtpy.QtWidgets import QWidget
 
@@ -31,6 +32,7 @@ class ScreenFit(QObject):
     ``changed`` tells that the canvas has come to rest at another size, or with another `warning`.
     """
 
+    # Not one of Qt's: PyQt crashes when a dock disconnects from that after the window has closed.
     changed = Signal()
 
     def __init__(self, canvas: QWidget) -> None:
