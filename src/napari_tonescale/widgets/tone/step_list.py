@@ -2,7 +2,7 @@
 
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize, Qt, Signal
-from qtpy.QtGui import QDropEvent
+from qtpy.QtGui import QDropEvent, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
 from napari_tonescale.stack.stack import Stack
@@ -37,6 +37,10 @@ class StepList(QListWidget):
 
     def sizeHint(self) -> QSize:
         return QSize(200, _HEIGHT)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self.scrollTo(self.currentIndex())  # The controls below belong to that row.
 
     def use_theme(self, name: str) -> None:
         """Draw the boxes like napari's checkboxes; Qt's own barely show on its list colour."""
