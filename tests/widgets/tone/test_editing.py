@@ -66,6 +66,14 @@ def test_undo_brings_back_all_that_reset_took(viewer, dock, ct_layer, colormap):
     assert state() == before
 
 
+def test_hold_to_flip_ends_a_split_and_stays_chosen(dock):
+    click(dock.compare.button)
+    dock.compare.mode.setCurrentText("Hold to flip")
+    assert dock.comparison is None
+    assert dock.compare.mode.currentText() == "Hold to flip"
+    assert dock.compare.hold.isVisible()
+
+
 def test_the_contrast_slider_spans_the_data(viewer, ct_layer, ct):
     assert ct_layer.contrast_limits == [-10, 89]
     assert ct_layer.contrast_limits_range[1] == ct.max()

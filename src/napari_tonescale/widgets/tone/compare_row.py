@@ -110,9 +110,7 @@ class CompareRow(QWidget):
         try:
             self.stop()
             self._usual_mode = mode or self._usual_mode
-            if mode == _HOLD:
-                parts.choose_quietly(self.mode, _HOLD)  # Ending a comparison has reset it.
-            elif mode is not None:
+            if mode not in (None, _HOLD):
                 sides = against_reference(self._dock.subject(), self.against.currentData())
                 self._dock.start_comparison(mode, sides)
         finally:
