@@ -141,6 +141,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
             self.options = self.options.replace(threshold=threshold)
 
     def on_close(self) -> None:
+        super().on_close()
         self.peel.setChecked(False)
 
     def on_redraw(self) -> None:
