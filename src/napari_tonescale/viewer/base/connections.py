@@ -4,6 +4,25 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from qtpy.QtCore import QObject
+
+_awaiting_deletion: set[Callable[..., None]] = set()
+
+
+def when_deleted(owner: QObject, callback: Callable[[], object]) -> None:
+    """Call back when Qt deletes an object. The callback must not hold that object.
+
+    PyQt can delete it while Python collects garbage. A callback that only the signal holds is part
+    of that garbage, and may be half destroyed when it is called, so it is also held here.
+    """
+
+    def relay(*_: object) -> None:
+        _awaiting_deletion.discard(relay)
+        callback()
+
+    _awaiting_deletion.add(relay)
+    owner.destroyed.connect(relay)
+
 
 class Connections:
     """Holds napari events and psygnal signals with what was connected to them."""

@@ -29,6 +29,7 @@ from napari_tonescale.errors import TonescaleError
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.run import PhotometerRun, write_run
+from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.widgets.calibration.staying_awake import StayingAwake
 
@@ -56,9 +57,8 @@ class FullScreen(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setCursor(Qt.CursorShape.BlankCursor)
-        awake = StayingAwake()
-        self.destroyed.connect(lambda *_: awake.end())  # By then `self` is gone.
-        self._awake = awake
+        self._awake = StayingAwake()
+        when_deleted(self, self._awake.end)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._awake.begin()
@@ -130,7 +130,7 @@ class PhotometerScreen(FullScreen):
         self._is_finished = False
         jobs = Jobs()
         jobs.failed.connect(self._on_meter_failed)
-        self.destroyed.connect(lambda *_: jobs.cancel())  # By then `self` is gone.
+        when_deleted(self, jobs.cancel)
         self._jobs = jobs
         # The next patch is shown first. A thread will not do: `progress` filters warnings.
         self._judge_soon = QTimer(self, singleShot=True, interval=_JUDGE_AFTER_MILLISECONDS)

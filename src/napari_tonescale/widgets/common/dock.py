@@ -23,7 +23,7 @@ from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images import exports
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
-from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.connections import Connections, when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.base.writes import Writes
@@ -68,7 +68,7 @@ class Dock(QWidget):
         self._window_guard = waiting.WindowGuard(self.writes, self.viewer, self)
         # When napari's window closes it deletes its docks without telling them.
         for release in (self.jobs.cancel, self.connections.clear, self._session_connections.clear):
-            self.destroyed.connect(lambda *_, release=release: release())
+            when_deleted(self, release)
         self._sessions: list[Session] = []
         self._is_open = False
         self._comparison: Comparison | None = None

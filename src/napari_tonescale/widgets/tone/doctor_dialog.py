@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from napari_tonescale.doctor.report import Report
 from napari_tonescale.doctor.running import examine
+from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.widgets.common import parts
 
@@ -30,7 +31,7 @@ class DoctorDialog(QDialog):
         self.resize(640, 400)
 
         self.jobs = jobs = Jobs()
-        self.destroyed.connect(lambda *_: jobs.cancel())
+        when_deleted(self, jobs.cancel)
         jobs.failed.connect(self._on_failed)
         jobs.submit("doctor", partial(examine, parent.screen().name()), self._on_report)
 

@@ -14,6 +14,7 @@ from napari_tonescale.errors import one_line
 from napari_tonescale.io.last_steps import LastStepsStore, fingerprint
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.session.registry import sessions_of
 from napari_tonescale.widgets.common import parts
@@ -107,8 +108,7 @@ class LastSteps(QWidget):
         self._quiet.timeout.connect(lambda: self._save())
         self._worker_finished.connect(self._on_worker_finished)
         # When napari's window closes, its docks are not told.
-        viewer = dock.viewer
-        self.destroyed.connect(lambda *_: _save_at_the_end(viewer))
+        when_deleted(self, partial(_save_at_the_end, dock.viewer))
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.release)
         self.hide()

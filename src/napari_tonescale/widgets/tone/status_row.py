@@ -5,6 +5,7 @@ from functools import partial
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
+from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.viewer.session import Session, measuring, status
 from napari_tonescale.viewer.session.measuring import Measurement
@@ -44,7 +45,7 @@ class StatusRow(QWidget):
         self._memory = measuring.Memory()
         self._jobs = Jobs()
         self._jobs.failed.connect(self._on_failed)
-        self.destroyed.connect(lambda *_, cancel=self._jobs.cancel: cancel())
+        when_deleted(self, self._jobs.cancel)
         self._glance = QTimer(self, singleShot=True, interval=_GLANCE_MILLISECONDS)
         self._glance.timeout.connect(lambda: self._show_obstacle())
         self._pause = QTimer(self, singleShot=True, interval=_PAUSE_MILLISECONDS)

@@ -14,6 +14,7 @@ from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError, TonescaleError
 from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.run import PhotometerRun
+from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.widgets.calibration.quality.pixels import PixelScreen, driving_levels
 
@@ -49,7 +50,7 @@ class UniformityScreen(PixelScreen):
         self._is_measuring = False
         jobs = Jobs()
         jobs.failed.connect(self._on_meter_failed)
-        self.destroyed.connect(lambda *_: jobs.cancel())  # By then `self` is gone.
+        when_deleted(self, jobs.cancel)
         self._jobs = jobs
 
     @property
