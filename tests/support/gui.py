@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 from qtpy.QtCore import QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtGui import QImage, QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 
@@ -29,6 +29,18 @@ def screen(viewer):
     rgb = screen_rgb(viewer)
     assert np.ptp(rgb, axis=-1).max() == 0
     return rgb[..., 0]
+
+
+def on_x_screen(viewer):
+    """The canvas's RGB as the X server has it. Screenshots draw a new frame, and this does not."""
+    widget = canvas(viewer)
+    image = widget.screen().grabWindow(0).toImage().convertToFormat(QImage.Format.Format_RGBX8888)
+    bits = image.constBits()
+    if hasattr(bits, "setsize"):  # PyQt
+        bits.setsize(image.sizeInBytes())
+    whole = np.frombuffer(bits, np.uint8).reshape(image.height(), -1, 4)
+    corner = widget.mapToGlobal(QPoint(0, 0))
+    return whole[corner.y() :, corner.x() :][: widget.height(), : widget.width(), :3].astype(int)
 
 
 def canvas(viewer):

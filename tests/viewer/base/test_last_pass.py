@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support.gui import screen, screen_rgb, wait
+from support.gui import canvas, on_x_screen, screen, screen_rgb, wait
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import set_display, show
+from napari_tonescale.viewer import fidelity, set_display, show
 from napari_tonescale.viewer.base import last_pass, napari_private
 
 ROWS = np.linspace(0, 1, 256)
@@ -117,6 +117,19 @@ def test_off_it_leaves_no_trace(viewer):
     np.testing.assert_array_equal(screen_rgb(viewer), before)
     assert layer.colormap.name == "viridis"
     assert "_draw_scene" not in vars(napari_private.scene_canvas(viewer))
+
+
+def test_reading_back_leaves_the_screen_alone(viewer):
+    layer = show(viewer, viewer.add_image(RAMP), ts.Stack([WINDOW]))
+    viewer.add_image(RAMP.T, colormap="red", blending="additive")
+    set_display(viewer, PROFILE)
+    wait(300)
+    before = on_x_screen(viewer)
+    assert fidelity(viewer, layer).pixels_read
+    canvas(viewer).window().repaint()
+    wait(100)
+    assert (before[..., 0] - before[..., 1]).max() > 100
+    np.testing.assert_array_equal(on_x_screen(viewer), before)
 
 
 def test_it_asks_for_no_frames_of_its_own(viewer):

@@ -140,7 +140,7 @@ class LastPass:
         self._tones = _texture(tones)
 
         screen_fit.keep_fitted(viewer)
-        napari_private.draw_scene_with(self._canvas, self._draw)
+        napari_private.draw_scene_with(self._canvas, self.draw)
         self._canvas.update()
 
     def remove(self) -> None:
@@ -152,7 +152,8 @@ class LastPass:
         self._buffer = None
         self._canvas.update()
 
-    def _draw(self, draw_scene: Callable[[], None]) -> None:
+    def draw(self, draw_scene: Callable[[], None]) -> None:
+        """Put what ``draw_scene`` draws through the table."""
         if self._canvas.scene.picking:  # These colours are the numbers of objects.
             draw_scene()
             return

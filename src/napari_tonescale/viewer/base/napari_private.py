@@ -141,18 +141,6 @@ def overlay_boxes(viewer: Any) -> dict[Any, tuple[float, ...]]:
         return {}
 
 
-def draw_nodes(canvas: Any, nodes: list[Any]) -> None:
-    """Draw a frame with only these nodes in it."""
-    # vispy's order lists each node twice: as it enters it, and as it leaves.
-    canvas._draw_order[canvas.scene] = [
-        (node, enters) for node in nodes for enters in (True, False)
-    ]
-    try:
-        canvas._draw_scene()
-    finally:
-        canvas._draw_order.clear()
-
-
 def has_8_bit_textures(viewer: Any, layer: Any) -> bool:
     """Without float textures, napari scales a layer's values to 8 bits before the GPU gets them."""
     try:

@@ -11,6 +11,7 @@ from vispy.scene.widgets import ViewBox
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base.viewer_display import display_of
 
 
 class Placement(NamedTuple):
@@ -70,13 +71,21 @@ def _draw_only(viewer: ViewerModel, canvas: Any, layers: list[Image]) -> Array:
     """Captions and other layers are left out, since the mathematics says nothing of them."""
     bottom_first = [layer for layer in viewer.layers if layer in layers]
     nodes = [node for layer in bottom_first for node in napari_private.image_nodes(viewer, layer)]
+
+    def draw_nodes() -> None:
+        # vispy's own `draw_visual` makes the canvas current, which forgets the buffer below, and
+        # the last pass would then draw onto the screen.
+        gloo.clear(color=canvas.bgcolor, depth=True)
+        for node in nodes:
+            node.draw()
+
     shape = napari_private.target_shape(canvas)
     canvas.set_current()
     # vispy's own `render` would change the scene's transforms, and so ask for another frame.
     buffer = gloo.FrameBuffer(gloo.RenderBuffer(shape), gloo.RenderBuffer(shape))
     with buffer:
         gloo.set_viewport(0, 0, shape[1], shape[0])
-        napari_private.draw_nodes(canvas, nodes)
+        display_of(viewer).draw(draw_nodes)
         pixels: Array = buffer.read(alpha=True)
     canvas.context.flush_commands()
     return pixels[..., :3]

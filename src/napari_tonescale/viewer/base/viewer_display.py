@@ -125,6 +125,13 @@ class ViewerDisplay:
             self._pass.line = self.line
         self._announce()
 
+    def draw(self, draw_scene: Callable[[], None]) -> None:
+        """Draw a frame, through the table if that is on the canvas."""
+        if self._pass is None:
+            draw_scene()
+        else:
+            self._pass.draw(draw_scene)
+
     def looked_up(self, levels: Array) -> Array:
         """The driving levels that the table gives one gray or one colour, both from 0 to 255."""
         rows = np.linspace(0, 255, len(self._table))
