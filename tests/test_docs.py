@@ -84,6 +84,7 @@ def test_every_step_is_described():
 def test_quoted_warnings_are_in_the_source():
     files = Path(ts.__file__).parent.rglob("*.py")
     source = "\n".join(file.read_text(encoding="utf-8") for file in files)
+    source = re.sub(r'(Note\(\s*f?"[^"]*)",\s+f?"', r"\1: ", source)  # Join a note's two parts.
     source = re.sub(r'"\n +f?"', "", source)  # Join strings that run over several lines.
     first_cells = re.findall(r"^\| (.*?) \|", text_of("docs/warnings.md"), re.MULTILINE)
     quotes = re.findall(r'"(.*?)"', " ".join(first_cells))

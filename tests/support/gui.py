@@ -116,7 +116,7 @@ def settle(dock):
     while time.monotonic() < deadline:
         wait(10)
         is_checking = hasattr(dock, "fidelity") and dock.status.is_busy
-        is_busy = dock._is_busy or getattr(dock, "has_turns_left", False)
+        is_busy = dock._is_busy or dock.jobs.busy
         if not (is_busy or dock._redraw.isActive() or is_checking):
             return
     raise TimeoutError

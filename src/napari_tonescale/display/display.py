@@ -1,6 +1,5 @@
 """A display known by its luminances, and the tables that linearize it."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self, get_args
 
@@ -20,7 +19,8 @@ from napari_tonescale.display.tables import choosing, palette
 from napari_tonescale.display.tables.jnd import JndCurve, Origin
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.display.tables.targets import Target, TargetName, luminance_range
-from napari_tonescale.errors import CurveError, ParameterError, TonescaleWarning
+from napari_tonescale.errors import CurveError, ParameterError
+from napari_tonescale.notes import warn
 
 Method = Literal["nearest", "uniform"]
 Palette = Literal["gray", "full", "dither"]
@@ -278,7 +278,7 @@ class Display:
             notes.append(
                 f"This display already follows the GSDF within 10 %: linearizing it again {loss}."
             )
-            warnings.warn(notes[-1], TonescaleWarning, stacklevel=2)
+            warn(notes[-1], stacklevel=2)
 
         if ratio is None and aim.is_perceptual and self.has_true_black:
             white = min(self.luminance[-1], max_luminance or np.inf)

@@ -1,6 +1,5 @@
 """What the readings of a run can promise so far, and whether more are worth taking."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.judging.evenness import EVEN, FAIRLY_EVEN, range_text, words_for
-from napari_tonescale.errors import TonescaleError, TonescaleWarning
+from napari_tonescale.errors import TonescaleError
+from napari_tonescale.notes import collecting_warnings
 
 _USUAL_COUNT = 32
 _ALL_LEVELS = 256
@@ -27,8 +27,7 @@ def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Progre
     """Judge the dithered table that these readings of 8-bit levels would give."""
     count = len(np.unique(levels))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", TonescaleWarning)  # The run names suspects by itself.
+        with collecting_warnings():  # The run names suspects by itself.
             display = Display.from_readings(levels, luminances, ambient=ambient)
             result = display.linearize(palette="dither")
             lum_range = result.assess().lum_range

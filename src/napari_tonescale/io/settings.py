@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,10 +11,11 @@ from pydantic import Field
 
 from napari_tonescale.display.judging.history import Check, History, table_digest
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
+from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.calibration.profile_files import read_profile, write_profile
 from napari_tonescale.io.files import file_errors, parse_json, read_text, write_json
 from napari_tonescale.model import Frozen, unwrap, wrap
+from napari_tonescale.notes import warn
 from napari_tonescale.stack.steps import Linearize, Pizer, Window
 
 
@@ -42,7 +42,7 @@ def load_settings() -> Settings:
     try:
         return _read_settings()
     except TonescaleError as error:
-        warnings.warn(f"Using default settings. {error}", TonescaleWarning, stacklevel=2)
+        warn(f"Using default settings. {error}", stacklevel=2)
         return Settings()
 
 
@@ -90,7 +90,7 @@ def saved_profiles() -> dict[str, DisplayProfile]:
         try:
             profile = read_profile(path)
         except TonescaleError as error:
-            warnings.warn(f"Left out the profile {error}", TonescaleWarning, stacklevel=2)
+            warn(f"Left out the profile {error}", stacklevel=2)
         else:
             profiles[profile.name] = profile
     return profiles

@@ -5,7 +5,6 @@ saturation are found from a few patches is ours.
 """
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
@@ -13,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.errors import ParameterError, TonescaleWarning
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.notes import warn
 
 _POWERS = np.linspace(-1, 3, 801) + 1e-6
 """The exponents tried for the local response. The offset avoids 0, near which it is a logarithm."""
@@ -172,7 +172,7 @@ def dynamic_range(
             notes.append(
                 f"The range goes on beyond the {name} usable patch, so this is a lower bound."
             )
-            warnings.warn(notes[-1], TonescaleWarning, stacklevel=2)
+            warn(notes[-1], stacklevel=2)
     beta = NormalDist().cdf(NormalDist().inv_cdf(1 - alpha) - snr)
     return DynamicRange(
         float(low or light[0]),

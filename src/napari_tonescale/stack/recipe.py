@@ -14,7 +14,7 @@ from napari_tonescale.stack.steps import (
     PointStep,
     Step,
 )
-from napari_tonescale.stack.steps.base import Place
+from napari_tonescale.stack.steps.base import StepContext
 
 
 class Recipe:
@@ -44,9 +44,9 @@ class Recipe:
         self.fine_grays = any(step.keeps_fractions for step in enabled.values())
 
     @property
-    def place(self) -> Place:
+    def place(self) -> StepContext:
         """What the point steps are told of the rest."""
-        return Place(
+        return StepContext(
             before_devices=bool(self.devices),
             with_fine_grays=self.fine_grays,
             with_colour_scale=self.colour_index is not None,

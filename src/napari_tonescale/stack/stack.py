@@ -1,6 +1,5 @@
 """The stack: an immutable, ordered list of steps."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,8 +9,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import AnyArray
-from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
+from napari_tonescale.errors import ParameterError, TonescaleError
 from napari_tonescale.model import unwrap, wrap
+from napari_tonescale.notes import warn
 from napari_tonescale.stack.caveats import outlier_note
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.program import Program
@@ -144,7 +144,7 @@ class Stack:
         source = Source(array, padding, rgb)
         program = Program(self.steps, source, dtype)
         if note := outlier_note(program.recipe, source):
-            warnings.warn(note, TonescaleWarning, stacklevel=2)
+            warn(note, stacklevel=2)
         return program.run(source.array)
 
     def added(self, step: Step) -> Self:
@@ -365,7 +365,7 @@ class Stack:
                     f"{type(step).__name__} will load as {loaded_as.__name__}; "
                     "give it a kind of its own."
                 )
-                warnings.warn(message, TonescaleWarning, stacklevel=2)
+                warn(message, stacklevel=2)
         steps = [step.model_dump(mode="json", by_alias=True) for step in self]
         return wrap("stack", {"steps": steps}, self._least_version)
 

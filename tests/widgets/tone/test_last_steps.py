@@ -24,6 +24,9 @@ class Host(Dock):
         rest = QWidget()
         self.lay_out(self.last, self.menu, rest, growing=rest)
 
+    def on_open(self):
+        self.last.on_open()
+
     def on_session(self):
         self.last.on_session(self.session)
 
@@ -48,7 +51,7 @@ def reopen(viewer, host, tmp_path, qapp):
     def opened(pixels=PIXELS, folder="series"):
         viewer.layers.clear()
         viewer.open(write_dicom(tmp_path / folder / "1.dcm", pixels), plugin="napari-tonescale")
-        last_steps._WORKER.submit(int).result()
+        last_steps._store_jobs.join()
         qapp.processEvents()
         return not host.last.isHidden()
 

@@ -1,13 +1,12 @@
 """From real photometer readings to a luminance for every gray level."""
 
-import warnings
-
 import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.measuring.outliers import suspects
 from napari_tonescale.display.measuring.repeats import Readings, combined
-from napari_tonescale.errors import CurveError, TonescaleWarning
+from napari_tonescale.errors import CurveError
+from napari_tonescale.notes import warn
 
 _MOST_EXTRAPOLATED = 0.01, 0.07
 """Shares of the range, at black and at white. Black cannot be guessed from brighter levels."""
@@ -31,7 +30,7 @@ def gray_response(
     _require_usable(distinct, means, max_level)
     if warning := steep_fall(distinct, means):
         notes.append(warning)
-        warnings.warn(warning, TonescaleWarning, stacklevel=3)
+        warn(warning, stacklevel=3)
     falls = np.count_nonzero(np.diff(means) < 0)
     if is_complete(distinct, max_level):
         if falls:
@@ -66,7 +65,7 @@ def _without_suspects(
             luminances = luminances[~is_suspect]
             outcome = "It was left out; is it mistyped?"
         notes.append(f"{suspect.text} {outcome}")
-        warnings.warn(notes[-1], TonescaleWarning, stacklevel=4)
+        warn(notes[-1], stacklevel=4)
     return levels, luminances
 
 

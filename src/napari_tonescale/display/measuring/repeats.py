@@ -1,12 +1,12 @@
 """Averaging repeated readings, unless they disagree."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.errors import AmbiguousError, TonescaleWarning
+from napari_tonescale.errors import AmbiguousError
+from napari_tonescale.notes import warn
 
 _APART_SHARE, _APART_NITS = 0.1, 0.05
 """Repeats that differ by more than both are not one luminance read twice."""
@@ -43,7 +43,7 @@ def combined(levels: Array, luminances: Array, notes: list[str]) -> Readings:
         warning = f"Repeats disagree by about {100 * scatter:.0f} %. Had the display warmed up?"
     if warning:
         notes.append(warning)
-        warnings.warn(warning, TonescaleWarning, stacklevel=4)
+        warn(warning, stacklevel=4)
     means = np.array([group.mean() for group in groups])
     usual_count = float(np.median([len(group) for group in groups]))
     return Readings(distinct, means, usual_count, scatter)

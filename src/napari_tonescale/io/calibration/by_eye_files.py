@@ -1,12 +1,12 @@
 """Runs by eye as versioned JSON, which is written again after every answer."""
 
-import warnings
 from pathlib import Path
 
 from napari_tonescale.display.measuring.by_eye import ByEyeRun
-from napari_tonescale.errors import TonescaleError, TonescaleWarning
+from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import PathLike, file_errors, parse_json, read_text, write_json
 from napari_tonescale.model import unwrap, wrap
+from napari_tonescale.notes import warn
 
 
 def read_by_eye_run(path: PathLike) -> ByEyeRun:
@@ -28,7 +28,7 @@ def saved_by_eye_runs(folder: Path) -> dict[Path, ByEyeRun]:
         try:
             runs[path] = read_by_eye_run(path)
         except TonescaleError as error:
-            warnings.warn(f"Left out the run by eye {error}", TonescaleWarning, stacklevel=2)
+            warn(f"Left out the run by eye {error}", stacklevel=2)
     return runs
 
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,13 +16,13 @@ from napari_tonescale.errors import (
     IsJndCurveError,
     ParameterError,
     TonescaleError,
-    TonescaleWarning,
 )
 from napari_tonescale.io.calibration import icc, workbooks
 from napari_tonescale.io.calibration.readings import argyll, dcmtk, remarks, spreadsheet, ulr, units
 from napari_tonescale.io.calibration.readings.layout import Column, Found, Layout
 from napari_tonescale.io.calibration.tables import MOST_ROWS
 from napari_tonescale.io.files import PathLike, file_errors, is_json, read_text
+from napari_tonescale.notes import warn
 
 _WHILE_LOADED = (
     "Such readings hold only while that calibration is in use, and a table made from them must "
@@ -130,7 +129,7 @@ def read_laid_out(
     notes = [*display.notes, how, ambient_note, *found.caveats]
     if found.calibration and not verification:
         notes.insert(0, f"{found.calibration} {_WHILE_LOADED}")
-        warnings.warn(notes[0], TonescaleWarning, stacklevel=3)
+        warn(notes[0], stacklevel=3)
     try:
         gsdf.require_range(display.luminance.min(), display.luminance.max())
     except CurveError as error:
@@ -195,7 +194,7 @@ def _read(text: str, layout: Layout, name: str) -> Found:
         return spreadsheet.read(text, layout)
     if layout not in (Layout(sheet=layout.sheet), Layout("cd/m2", sheet=layout.sheet)):
         message = "This format fixes its columns, range and unit, so those arguments are not used."
-        warnings.warn(message, TonescaleWarning, stacklevel=4)
+        warn(message, stacklevel=4)
     comments = re.findall(r"(?m)^[ \t]*#.*", text)
     return found._replace(caveats=(*found.caveats, *remarks.unused_in(comments)))
 

@@ -1,6 +1,5 @@
 """A linearizing table in the forms that other programs load."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,9 +8,10 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.tables.jnd import with_origin
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.errors import FileError, TonescaleWarning
+from napari_tonescale.errors import FileError
 from napari_tonescale.io.calibration.profile_files import write_profile
 from napari_tonescale.io.files import PathLike, write_text
+from napari_tonescale.notes import warn
 
 LUT_FORMATS = {
     ".csv": "csv",
@@ -95,7 +95,7 @@ def _pacsdisplay(profile: DisplayProfile) -> list[str]:
             "A pacsDisplay LUT holds whole levels, so the fractions were rounded and grays are "
             "lost. Use .cal or .csv, or near-grays."
         )
-        warnings.warn(message, TonescaleWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     rows = np.rint(255 * _shown(profile, 256)).astype(int)
     return [
         "# LutGenerate format, written by napari-tonescale",

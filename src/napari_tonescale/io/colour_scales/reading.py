@@ -1,14 +1,14 @@
 """Telling which kind of colour scale a file holds."""
 
 import re
-import warnings
 from pathlib import Path
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.errors import AmbiguousError, FileError, TonescaleWarning
+from napari_tonescale.errors import AmbiguousError, FileError
 from napari_tonescale.io.colour_scales import binary, mricron, palettes, tables
 from napari_tonescale.io.colour_scales.entries import scale_from
 from napari_tonescale.io.files import PathLike, file_errors, is_json, read_text
+from napari_tonescale.notes import warn
 from napari_tonescale.stack.steps import ColourScale
 
 _START_BYTES = 1024
@@ -61,7 +61,7 @@ def read_colour_scale(path: PathLike) -> ColourScale:
             return scale_from(palettes.palette_entries(path), "DICOM palette")
         scale = scale_from(_entries(path, start, notes), path.stem)
     if notes:
-        warnings.warn(f"{path.name}: {'; '.join(notes)}.", TonescaleWarning, stacklevel=2)
+        warn(f"{path.name}: {'; '.join(notes)}.", stacklevel=2)
     return scale
 
 

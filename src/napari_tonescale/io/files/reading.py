@@ -3,12 +3,12 @@
 import codecs
 import json
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
-from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning, one_line
+from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.files.paths import PathLike
+from napari_tonescale.notes import warn
 
 MOST_TEXT_BYTES = 16 * 2**20
 MOST_NESTING = 32
@@ -36,7 +36,7 @@ def read_text(path: PathLike) -> str:
         text = raw.decode("cp1252", errors="replace")
         if is_json(text):  # Only from JSON are labels kept.
             message = f"{Path(path).name} is not UTF-8; it was read as Windows-1252."
-            warnings.warn(message, TonescaleWarning, stacklevel=2)
+            warn(message, stacklevel=2)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise FileError("not a text file")

@@ -2,18 +2,18 @@
 
 import os
 import stat
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from napari_tonescale.errors import FileError, TonescaleError, TonescaleWarning
+from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import PathLike, file_errors, is_system_file
 from napari_tonescale.io.images import metaimage, nifti, nrrd_files, plain_images, zarr_stores
 from napari_tonescale.io.images.dicom.parsing import headers, opening, packed
 from napari_tonescale.io.images.dicom.series import Series, series_of
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.notes import warn
 from napari_tonescale.progress import tracked
 
 _READERS = {
@@ -124,7 +124,7 @@ def read_image(path: PathLike | Iterable[PathLike]) -> list[Scan]:
         raise FileError(_why_nothing_was_read(paths, problems, passed_over))
     remarks = [f"{scan.name}: {note}" for scan in scans for note in scan.warnings]
     for message in [f"Left out {problem}" for problem in problems] + remarks:
-        warnings.warn(message, TonescaleWarning, stacklevel=2)
+        warn(message, stacklevel=2)
     return scans
 
 

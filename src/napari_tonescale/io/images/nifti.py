@@ -13,6 +13,7 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records, units, voxels
 from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
 from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
+from napari_tonescale.notes import Note
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
@@ -72,7 +73,7 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
         space = 0 if isinstance(image, nibabel.AnalyzeImage) else 1  # It has no orientation.
         scan = voxels.scan_of(stored, image.affine, space, name)
         if is_par and len(set(image.header.image_defs["image_type_mr"])) > 1:
-            note = "Mixed image types: magnitude, phase and the like share the fourth axis."
+            note = Note("Mixed image types", "magnitude, phase and the like share the fourth axis.")
             scan = replace(scan, notes=(note, *scan.notes))
         return scan
 
@@ -129,7 +130,7 @@ def _best_affine(header: Any) -> tuple[Array, int, list[str]]:
                     return affine.copy(), space, notes
             except ValueError:  # Its quaternion is not one.
                 pass
-            notes.append(f"Unusable {form}: it is passed over.")
+            notes.append(Note(f"Unusable {form}", "it is passed over."))
     affine = header.get_base_affine()
     if not voxels.is_usable(affine):
         affine = np.diag([-1.0, 1, 1, 1])

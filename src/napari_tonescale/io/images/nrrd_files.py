@@ -11,6 +11,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images import units, voxels
 from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
+from napari_tonescale.notes import Note
 
 Header = dict[str, Any]
 _SIGNS_TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
@@ -55,7 +56,9 @@ def read_nrrd(path: Path, name: str) -> Scan:
         stored = voxels.with_three_axes(stored, len(spatial), bool(colour))
         scan = voxels.scan_of(stored, affine, int(signs is not None), name)
         if unknown_units:
-            note = f"Unknown unit of length: {unknown_units[0]!r:.40}, so sizes are not in mm."
+            note = Note(
+                "Unknown unit of length", f"{unknown_units[0]!r:.40}, so sizes are not in mm."
+            )
             scan = replace(scan, calibrated=False, notes=(note, *scan.notes))
         elif not has_directions and np.isnan(_spacings(header)[spatial]).all():
             scan = replace(scan, calibrated=False)

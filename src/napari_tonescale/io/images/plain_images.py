@@ -9,6 +9,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images import records, tiff, voxels
 from napari_tonescale.io.images.scan import Scan, plain_scan
+from napari_tonescale.notes import Note
 
 PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -42,7 +43,7 @@ def _read_with_pillow(path: Path, name: str, start: bytes) -> Scan:
     scan = plain_scan(tiff.upright(data, orientation, rgb), name, rgb)
     if left_out:
         return replace(
-            scan, notes=(f"Only the first frame is read: {left_out} more are left out.",)
+            scan, notes=(Note("Only the first frame is read", f"{left_out} more are left out."),)
         )
     return scan
 

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.scan import Scan, require_memory
+from napari_tonescale.notes import Note
 from napari_tonescale.progress import tracked
 from napari_tonescale.stack import threads
 from napari_tonescale.volume.resampling import Grid, Resampler, upright_around
 
-_NOTE = "Resampled: these values are interpolated, and were not recorded."
+_NOTE = Note("Resampled", "these values are interpolated, and were not recorded.")
 
 
 def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = None) -> Scan:

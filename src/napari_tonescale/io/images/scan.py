@@ -10,12 +10,15 @@ import psutil
 
 from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.errors import FileError
+from napari_tonescale.notes import Note, as_note
 from napari_tonescale.stack import blocks, lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Autoscale, Step, Window
 
-CONVENTION = "Radiological convention: the patient's right is on the left, anterior is up."
+CONVENTION = Note(
+    "Radiological convention", "the patient's right is on the left, anterior is up.", "convention"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ class Scan:
     @property
     def warnings(self) -> list[str]:
         """The notes that say something is amiss."""
-        return [note for note in self.notes if note != CONVENTION]
+        return [note for note in self.notes if as_note(note).kind != "convention"]
 
 
 def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:

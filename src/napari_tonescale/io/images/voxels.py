@@ -11,6 +11,7 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.images.rescale import rescaled
 from napari_tonescale.io.images.scan import CONVENTION, Scan, unused_leading_axes, whole_range
+from napari_tonescale.notes import Note
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
@@ -19,7 +20,7 @@ AXIAL = ("L", "P", "S")
 _LONE_SLICES = {0: ("P", "I", "R"), 1: ("L", "I", "P")}
 """How a single sagittal or coronal slice is shown, by the patient's axis that it lies across."""
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-NO_ORIENTATION = "The file gives no orientation: left may be right."
+NO_ORIENTATION = Note("The file gives no orientation", "left may be right.")
 
 
 @contextmanager

@@ -143,7 +143,7 @@ def _is_taken(kind: str, claimant: type[Step]) -> bool:
     return issubclass(claimant, owner) or owner.__qualname__ != claimant.__qualname__
 
 
-class Place(NamedTuple):
+class StepContext(NamedTuple):
     """What a point step may need to know of the stack around it."""
 
     before_devices: bool = False
@@ -153,6 +153,10 @@ class Place(NamedTuple):
     """The stack's display profile, be its table on or off."""
     display_tables: tuple["PointStep", ...] = ()
     """The enabled steps that linearize the display."""
+
+
+Place = StepContext
+"""Its name in earlier releases."""
 
 
 class MappingStep(Step):
@@ -168,22 +172,22 @@ class MappingStep(Step):
         """The ascending inputs between which it is monotonic; None if they are not known."""
         return np.empty(0) if self.is_monotonic else None
 
-    def turning_points_at(self, place: Place) -> Array | None:
+    def turning_points_at(self, place: StepContext) -> Array | None:
         """`turning_points`, for a step whose curve depends on its place in a stack.
 
         Parameters
         ----------
-        place : Place
+        place : StepContext
             What the rest of the stack does.
         """
         return self.turning_points()
 
-    def adds_rgb_at(self, place: Place) -> bool:
+    def adds_rgb_at(self, place: StepContext) -> bool:
         """Whether its result gains a last axis of three, at this place in a stack.
 
         Parameters
         ----------
-        place : Place
+        place : StepContext
             What the rest of the stack does.
         """
         return False
@@ -216,12 +220,12 @@ class PointStep(MappingStep):
     >>> del STEP_TYPES["square"]  # Take it out of the Add menu again.
     """
 
-    def curve_at(self, place: Place) -> Curve:
+    def curve_at(self, place: StepContext) -> Curve:
         """The function that runs for this step.
 
         Parameters
         ----------
-        place : Place
+        place : StepContext
             What the rest of the stack does.
 
         Returns

@@ -1,6 +1,5 @@
 """The step that turns tones into colours."""
 
-import warnings
 from functools import lru_cache, partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -11,9 +10,10 @@ from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves import tone
 from napari_tonescale.display.tables import colour_scales
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.errors import ParameterError, TonescaleWarning
+from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import control
-from napari_tonescale.stack.steps.base import Place, PointStep
+from napari_tonescale.notes import warn
+from napari_tonescale.stack.steps.base import PointStep, StepContext
 from napari_tonescale.stack.steps.linearizing import Linearize
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -114,15 +114,15 @@ class ColourScale(PointStep):
         ndarray of float64
             sRGB from 0 to 1, on a new last axis of three. NaN stays NaN.
         """
-        return self._curve(Place())(values)
+        return self._curve(StepContext())(values)
 
-    def curve_at(self, place: Place) -> Curve:
+    def curve_at(self, place: StepContext) -> Curve:
         return self._curve(place)
 
-    def adds_rgb_at(self, place: Place) -> bool:
+    def adds_rgb_at(self, place: StepContext) -> bool:
         return True
 
-    def turning_points_at(self, place: Place) -> Array:
+    def turning_points_at(self, place: StepContext) -> Array:
         colours = self._table(place).colours
         rows = np.unique(np.concatenate([tone.turning_indices(channel) for channel in colours.T]))
         if self.stepped:
@@ -130,16 +130,16 @@ class ColourScale(PointStep):
         return rows / (len(colours) - 1)
 
     def turning_points(self) -> Array:
-        return self.turning_points_at(Place())
+        return self.turning_points_at(StepContext())
 
-    def opacity(self, tones: Array, place: Place) -> Array:
+    def opacity(self, tones: Array, place: StepContext) -> Array:
         """How much each tone's colour covers the layers below.
 
         Parameters
         ----------
         tones : ndarray of float
             From 0 to 1. NaN counts as 0.
-        place : Place
+        place : StepContext
             What the rest of the stack does, on which the respacing depends.
 
         Returns
@@ -187,7 +187,7 @@ class ColourScale(PointStep):
 
     def caveat(self) -> str:
         """Why ``even="luminance"`` cannot put the colours in order; else an empty string."""
-        return self._table(Place()).caveat
+        return self._table(StepContext()).caveat
 
     def summary(self) -> str:
         words = [self.name or f"{len(self.colours)} colours"]
@@ -197,13 +197,13 @@ class ColourScale(PointStep):
             words.append("but it does not keep rising or falling")
         return ", ".join(words)
 
-    def _curve(self, place: Place) -> Curve:
+    def _curve(self, place: StepContext) -> Curve:
         table = self._table(place)
         if table.caveat:
-            warnings.warn(table.caveat, TonescaleWarning, stacklevel=2)
+            warn(table.caveat, stacklevel=2)
         return self._look_up(table.colours)
 
-    def _table(self, place: Place) -> "_Table":
+    def _table(self, place: StepContext) -> "_Table":
         if self.even == "none":
             return _table(self, None, ())
         return _table(self, place.profile, place.display_tables)
@@ -260,6 +260,6 @@ def _noticeable_steps(scale: ColourScale, profile: DisplayProfile | None) -> flo
 
 def _light(profile: DisplayProfile | None, tables: tuple[PointStep, ...]) -> colour_scales.Light:
     # As for a halftone, a table counts by the luminance of its rows, with nothing rounded.
-    as_grays = Place(before_devices=True, with_fine_grays=True)
+    as_grays = StepContext(before_devices=True, with_fine_grays=True)
     curves = [step.curve_at(as_grays) for step in tables]
     return colour_scales.light_through(curves, profile.native if profile else ())

@@ -9,7 +9,7 @@ from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves import tone
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.stack.steps.base import Place, PointStep, Stage, Step
+from napari_tonescale.stack.steps.base import PointStep, Stage, Step, StepContext
 
 
 class Pizer(PointStep):
@@ -106,14 +106,14 @@ class Linearize(PointStep):
     def display_profile(self) -> DisplayProfile:
         return self.profile
 
-    def curve_at(self, place: Place) -> Curve:
+    def curve_at(self, place: StepContext) -> Curve:
         if place.with_colour_scale:
             return partial(self.profile.drive_channels, between_rows=place.with_fine_grays)
         # A halftone has no use for near-grays, only for their luminance.
         drive = self.profile.drive_gray if place.before_devices else self.profile.drive
         return partial(drive, between_rows=place.with_fine_grays)
 
-    def adds_rgb_at(self, place: Place) -> bool:
+    def adds_rgb_at(self, place: StepContext) -> bool:
         return not (self.profile.is_gray or place.before_devices or place.with_colour_scale)
 
     def turning_points(self) -> Array:

@@ -29,7 +29,7 @@ APPEARANCE = (
 _exports_for_a_display: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
 
 
-class Place(TypedDict):
+class LayerInPatient(TypedDict):
     """How a layer's last three axes come from its scan's z, y and x; see `placing`."""
 
     axes: tuple[int, ...]
@@ -54,7 +54,7 @@ class Facts(TypedDict, total=False):
     positions: tuple[float, ...]
     notes: tuple[str, ...]
     inputs: Inputs
-    place: Place
+    place: LayerInPatient
     time_step: float
     # On the layers that we add, and on exports that are opened again.
     stack: dict[str, Any]

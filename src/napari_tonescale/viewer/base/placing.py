@@ -16,6 +16,7 @@ from napari.utils.transforms import CompositeAffine
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.notes import Note, as_note
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers
@@ -23,16 +24,15 @@ from napari_tonescale.viewer.base import layers
 RAS_TO_WORLD = np.array([[0, 0, 1.0], [0, -1, 0], [-1, 0, 0]])
 _REVERSED = np.eye(4)[[2, 1, 0, 3]]
 """Between (x, y, z) and (z, y, x)."""
-_MISPLACED = "mm out of place"
 _NEGLIGIBLE_MM = 0.1
 
 
-class Placing(NamedTuple):
+class LayerInWorld(NamedTuple):
     """A layer's ``scale`` and ``translate``, and what to say if they are not the whole truth."""
 
     scale: tuple[float, ...]
     translate: tuple[float, ...]
-    place: layers.Place | None = None
+    place: layers.LayerInPatient | None = None
     note: str = ""
 
     def turned(self, array: AnyArray, rgb: bool = False) -> AnyArray:
@@ -45,13 +45,13 @@ class Placing(NamedTuple):
         return _flipped(array, self.place["flips"], rgb)
 
 
-def placing_of(scan: Scan, among_volumes: bool = False) -> Placing:
+def placing_of(scan: Scan, among_volumes: bool = False) -> LayerInWorld:
     """Where a scan's layer goes.
 
     A single slice stays a 2D layer, as it is stored, unless it is ``among_volumes``.
     """
     if scan.affine is None:
-        return Placing(scan.spacing, scan.origin or (0.0,) * len(scan.spacing))
+        return LayerInWorld(scan.spacing, scan.origin or (0.0,) * len(scan.spacing))
     grid = grid_of(replace(scan, space_code=1))
     is_flat = len(scan.spacing) == 2 and not (among_volumes and scan.is_oriented)
     to_world = RAS_TO_WORLD @ (scan.affine @ _REVERSED)[:3]
@@ -85,7 +85,7 @@ def placing_of(scan: Scan, among_volumes: bool = False) -> Placing:
     if is_flat:
         scale = scale[1:]
         translate = translate[1:]
-    place: layers.Place = {
+    place: layers.LayerInPatient = {
         "axes": tuple(axes.tolist()),
         "flips": tuple(flips.tolist()),
         "to_patient": to_patient.tolist(),
@@ -97,7 +97,7 @@ def placing_of(scan: Scan, among_volumes: bool = False) -> Placing:
     }
     leading = scan.spacing[:-3]  # Time, and any other axis that is not in space.
     no_shift = (0.0,) * len(leading)
-    return Placing((*leading, *place["scale"]), no_shift + place["translate"], place, note)
+    return LayerInWorld((*leading, *place["scale"]), no_shift + place["translate"], place, note)
 
 
 def _nearest_axes(to_world: Array) -> tuple[Array, Array]:
@@ -113,19 +113,22 @@ def _misplacement_note(mm: float) -> str:
     """What to say of a layer whose corners are drawn this far from their true places."""
     if mm > _NEGLIGIBLE_MM:
         decimals = 1 if mm < 10 else 0
-        return (
-            f"Up to {mm:.{decimals}f} {_MISPLACED}: the series is oblique, tilted or "
-            "uneven, and is shown on its own grid. Resample puts it in place."
+        return Note(
+            f"Up to {mm:.{decimals}f} mm out of place",
+            "the series is oblique, tilted or uneven, and is shown on its own grid. "
+            "Resample puts it in place.",
+            "misplaced",
         )
     return ""
 
 
 def is_misplaced(layer: Layer) -> bool:
     """Whether a layer is drawn visibly away from its true place, which resampling mends."""
-    return any(_MISPLACED in note for note in layers.facts(layer).get("notes", ()))
+    notes = layers.facts(layer).get("notes", ())
+    return any(as_note(note).kind == "misplaced" for note in notes)
 
 
-def oriented_place(layer: Layer) -> layers.Place | None:
+def oriented_place(layer: Layer) -> layers.LayerInPatient | None:
     """A layer's place, if it is known which way the patient lies in it."""
     place = layers.facts(layer).get("place")
     if place is None or not place["space_code"]:
@@ -190,7 +193,7 @@ def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
     return _in_patient(scan, place, transform)
 
 
-def _in_patient(scan: Scan, place: layers.Place, transform: Array) -> Scan:
+def _in_patient(scan: Scan, place: layers.LayerInPatient, transform: Array) -> Scan:
     """A scan that is in its layer's axes, turned back to its file's, and with its affine."""
     ndim = len(scan.spacing)
     count = len(place["scale"])
@@ -225,7 +228,7 @@ def _in_patient(scan: Scan, place: layers.Place, transform: Array) -> Scan:
     )
 
 
-def patient_directions(layer: Layer, place: layers.Place) -> Array:
+def patient_directions(layer: Layer, place: layers.LayerInPatient) -> Array:
     """For each of napari's last axes, a column: where in RAS the anatomy along it runs."""
     count = len(place["scale"])
     linear = _transform(layers.placement(layer), layer.ndim)[-count - 1 : -1, -count - 1 : -1]

@@ -14,7 +14,7 @@ from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.viewer_display import display_of
 
 
-class Placement(NamedTuple):
+class SliceOnCanvas(NamedTuple):
     """Where a layer's slice lies on the canvas. Places are rows and columns of device pixels.
 
     Attributes
@@ -44,7 +44,7 @@ class Readback(NamedTuple):
     """The canvas's RGB with only some layers on it, and where each of them lies."""
 
     pixels: Array
-    placements: list[Placement]
+    placements: list[SliceOnCanvas]
 
 
 def draw_now(viewer: ViewerModel) -> None:
@@ -91,7 +91,7 @@ def _draw_only(viewer: ViewerModel, canvas: Any, layers: list[Image]) -> Array:
     return pixels[..., :3]
 
 
-def _placement(canvas: Any, node: Any, shape: tuple[int, ...]) -> Placement:
+def _placement(canvas: Any, node: Any, shape: tuple[int, ...]) -> SliceOnCanvas:
     device_pixels = np.divide(shape[:2], canvas.size[::-1])
 
     def on_canvas(part: Any, places: list[tuple[float, float]]) -> Array:
@@ -105,4 +105,4 @@ def _placement(canvas: Any, node: Any, shape: tuple[int, ...]) -> Placement:
     while not isinstance(cell, ViewBox):
         cell = cell.parent
     frame = on_canvas(cell, [(0, 0), cell.size[::-1]])
-    return Placement(origin, np.array([down - origin, across - origin]) / far, frame)
+    return SliceOnCanvas(origin, np.array([down - origin, across - origin]) / far, frame)

@@ -14,7 +14,7 @@ from napari_tonescale.viewer.base.slices import SliceInView
 
 
 @dataclass(frozen=True, eq=False)
-class SlicePlace:
+class SliceInWorld:
     """The transform of a layer that lies on a slice. It can be used on any thread.
 
     The layer is 2D where that can be. On a slice across other axes than the last two, or one that

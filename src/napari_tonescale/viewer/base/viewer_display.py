@@ -1,6 +1,5 @@
 """The display's table for a whole viewer, and what it means for each layer's stack."""
 
-import warnings
 from collections.abc import Callable
 from weakref import WeakSet, WeakValueDictionary
 
@@ -11,11 +10,11 @@ from psygnal import Signal
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.errors import TonescaleWarning
+from napari_tonescale.notes import warn
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Pizer
-from napari_tonescale.stack.steps.base import Place
+from napari_tonescale.stack.steps.base import StepContext
 from napari_tonescale.viewer.base import last_pass, layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import after_event, soon
@@ -43,7 +42,7 @@ def table_of(step: DisplayStep) -> Array:
     rows = last_pass.MOST_ROWS
     if isinstance(step, Linearize):
         rows = min(len(step.profile.table), rows)
-    levels = 255 * step.curve_at(Place(with_fine_grays=True))(np.linspace(0, 1, rows))
+    levels = 255 * step.curve_at(StepContext(with_fine_grays=True))(np.linspace(0, 1, rows))
     # Rounding keeps a level that is whole from lying just below itself.
     return np.broadcast_to(levels.reshape(rows, -1), (rows, 3)).round(9)
 
@@ -180,7 +179,7 @@ class ViewerDisplay:
     def _announce(self) -> None:
         if self.is_on_each_layer:
             self.fall_back()
-            warnings.warn(REFUSED, TonescaleWarning, stacklevel=2)
+            warn(REFUSED, stacklevel=2)
         self.changed.emit()
 
     def _on_refused(self) -> None:

@@ -1,11 +1,10 @@
 """napari's entry point for saving an image layer."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
-from napari_tonescale.errors import TonescaleWarning
 from napari_tonescale.io.files import Inputs
+from napari_tonescale.notes import warn
 from napari_tonescale.stack import lazy
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.plugin.reader import progress_bar
@@ -18,7 +17,7 @@ def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
     with progress_bar("Saving"):
         target, notes = exporting.save(Path(path), array, settings, _inputs(settings))
     for note in notes:
-        warnings.warn(f"{target.name}: {note}", TonescaleWarning, stacklevel=2)
+        warn(f"{target.name}: {note}", stacklevel=2)
     return [str(target)]
 
 

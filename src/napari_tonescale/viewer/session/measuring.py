@@ -13,7 +13,7 @@ from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.pipeline import Pipeline, own_columns
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
-from napari_tonescale.stack.steps.base import Place
+from napari_tonescale.stack.steps.base import StepContext
 from napari_tonescale.viewer.base import readback
 from napari_tonescale.viewer.base.shading import Shading
 from napari_tonescale.viewer.base.slices import SliceInView
@@ -86,7 +86,7 @@ class Memory:
 
 
 @dataclass(frozen=True)
-class Sighting:
+class PaneCapture:
     """One pane as it was read back, with all that is needed to judge it on another thread.
 
     Attributes
@@ -106,7 +106,7 @@ class Sighting:
     """
 
     pixels: Array
-    placement: readback.Placement
+    placement: readback.SliceOnCanvas
     program: Program
     source: Source
     array: AnyArray
@@ -130,7 +130,7 @@ class Sighting:
             has_table = places[:, 1] >= round(self.table_from * self.pixels.shape[1])
         dithered = has_table | self.dithers
 
-        wanted_at = _Wanted(self)
+        wanted_at = _ExpectedLevels(self)
         in_slice = self.placement.to_slice(places + 0.5)
         wanted = wanted_at(in_slice, has_table)
         errors = _errors(seen, wanted, dithered)
@@ -186,28 +186,28 @@ class Sighting:
         return places[is_inside], is_scattered[is_inside]
 
 
-class _Wanted:
+class _ExpectedLevels:
     """The unrounded RGB levels that the mathematics gives places of a slice."""
 
-    def __init__(self, sighting: Sighting) -> None:
-        self._sighting = sighting
-        self._recipe = sighting.program.recipe
+    def __init__(self, capture: PaneCapture) -> None:
+        self._capture = capture
+        self._recipe = capture.program.recipe
         self._pipeline = self._plain_pipeline()
-        view = sighting.view
-        self._first = np.array([sighting.rows.start, sighting.columns.start])
-        self._last = np.array([sighting.rows.stop, sighting.columns.stop]) - 1
+        view = capture.view
+        self._first = np.array([capture.rows.start, capture.columns.start])
+        self._last = np.array([capture.rows.stop, capture.columns.stop]) - 1
         block = list(view.block)
         self._offset = np.zeros(2, int)
         if not self._recipe.needs_slices:  # Only the part that napari has read.
             self._offset = self._first
-            for axis, part in zip(view.axes, (sighting.rows, sighting.columns), strict=True):
+            for axis, part in zip(view.axes, (capture.rows, capture.columns), strict=True):
                 block[axis] = slice(part.start, part.stop)
-        values = sighting.memory.read(sighting.array, tuple(block))
+        values = capture.memory.read(capture.array, tuple(block))
         self._values = view.as_seen(values)
         self._tone_map = self._pipeline.tone_map_of(self._values)
         self._result = None
         if self._recipe.is_spatial or self._pipeline.dithers:
-            result = sighting.memory.result(sighting.program, self._pipeline, values, tuple(block))
+            result = capture.memory.result(capture.program, self._pipeline, values, tuple(block))
             self._result = view.as_seen(result)
 
     def __call__(self, places: Array, has_table: Array) -> Array:
@@ -224,33 +224,33 @@ class _Wanted:
         else:
             levels = self._result[rows, columns]
         levels = np.fmax(levels.reshape(len(places), -1), 0.0) * np.ones(3)
-        if self._sighting.table is not None:
-            levels[has_table] = _through_table(self._sighting.table, levels[has_table])
+        if self._capture.table is not None:
+            levels[has_table] = _through_table(self._capture.table, levels[has_table])
         if values.ndim == 1:
             opacity = Shading(self._tone_map, self._recipe).opacity(values)
             levels[opacity < 1] = np.nan
         return 255 * levels
 
     def _plain_pipeline(self) -> Pipeline:
-        sighting = self._sighting
-        program = sighting.program
-        source = sighting.source
+        capture = self._capture
+        program = capture.program
+        source = capture.source
         if not lazy.is_lazy(source.array) and source.array.size <= _MOST_RECOUNTED:
             # The values may have been edited in place since they were counted.
             present = Source(source.array, source.padding, source.rgb)
             present.axes = source.axes
             program = Program(program.steps, present, preview=not program.recipe.enhancers)
-        dithers_by_itself = self._recipe.dithers and not sighting.dithers and not sighting.table
+        dithers_by_itself = self._recipe.dithers and not capture.dithers and not capture.table
         return replace(program.pipeline, dtype=np.dtype(np.uint8 if dithers_by_itself else float))
 
 
-def sight(session: Session, panes: list[Pane], memory: Memory) -> list[Sighting] | None:
+def sight(session: Session, panes: list[Pane], memory: Memory) -> list[PaneCapture] | None:
     """Read the panes back from the GPU; None if that cannot be done. It takes about one frame."""
     drawn = readback.read(session.viewer, [pane.layer for pane in panes])
     if drawn is None:
         return None
     image = session.image
-    sightings = []
+    captures = []
     for pane, placement in zip(panes, drawn.placements, strict=True):
         layer = pane.layer
         array = image.arrays[layer.data_level]
@@ -264,7 +264,7 @@ def sight(session: Session, panes: list[Pane], memory: Memory) -> list[Sighting]
             columns = columns[firsts[1] : lasts[1] + 1]
         recipe = pane.program.recipe
         has_table = image.leaves_rounding(recipe)
-        sighting = Sighting(
+        capture = PaneCapture(
             pixels=drawn.pixels,
             placement=placement,
             program=pane.program,
@@ -279,8 +279,8 @@ def sight(session: Session, panes: list[Pane], memory: Memory) -> list[Sighting]
             table_from=image.display.line,
             memory=memory,
         )
-        sightings.append(sighting)
-    return sightings
+        captures.append(capture)
+    return captures
 
 
 def _corners(low: object, high: object) -> Array:
@@ -296,7 +296,7 @@ def _spread(first: int, last: int) -> Array:
 
 def _through_table(table: DisplayStep, tones: Array) -> Array:
     """Each channel through its own column of a display's table."""
-    levels = table.curve_at(Place(with_fine_grays=True))(tones)
+    levels = table.curve_at(StepContext(with_fine_grays=True))(tones)
     if levels.ndim == 3:
         return own_columns(levels, slice(None))
     return levels

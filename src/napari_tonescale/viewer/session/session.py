@@ -1,6 +1,5 @@
 """One layer's stack, kept on screen as the stack, the layer and the viewer change."""
 
-import warnings
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
@@ -10,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
 
-from napari_tonescale.errors import TonescaleWarning
+from napari_tonescale.notes import warn
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
@@ -171,7 +170,7 @@ class Session:
         """With its display table off, and a warning, if the layer's pixels already hold one."""
         if Recipe(stack.steps).display_table and layers.holds_driving_levels(self.layer):
             message = "This layer is already made for a display, so Linearize stays off."
-            warnings.warn(message, TonescaleWarning, stacklevel=2)
+            warn(message, stacklevel=2)
             return stack.without_linearization()
         return stack
 

@@ -63,8 +63,8 @@ def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
     if said := obstacle(session, panes):
         return said
     panes = panes or [own_pane(session)]
-    sightings = measuring.sight(session, panes, measuring.Memory()) or []
-    return verdict(session, panes, [sighting.measure() for sighting in sightings])
+    captures = measuring.sight(session, panes, measuring.Memory()) or []
+    return verdict(session, panes, [capture.measure() for capture in captures])
 
 
 def obstacle(session: Session, panes: list[Pane] | None) -> Fidelity | None:
@@ -84,7 +84,7 @@ def obstacle(session: Session, panes: list[Pane] | None) -> Fidelity | None:
             caveats.append(caveat)
     if caveats:
         return max(caveats, key=lambda one: one.warning)
-    if session.jobs.is_running("statistics"):
+    if session.jobs.slots.count("statistics"):
         return Fidelity("Counting: the screen still shows the steps as they were.", True)
     return None
 

@@ -1,6 +1,5 @@
 """The menus that give the calibration dock its inputs."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,6 @@ from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import (
     AmbiguousError,
     ParameterError,
-    TonescaleWarning,
 )
 from napari_tonescale.io.calibration.display_files import read_laid_out
 from napari_tonescale.io.calibration.jnd_files import read_confirmed_jnd_curve
@@ -27,6 +25,7 @@ from napari_tonescale.io.calibration.readings.run import (
     read_run,
     write_run,
 )
+from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.widgets.calibration import options, runs
 from napari_tonescale.widgets.calibration.by_eye_runs import ByEyeRuns
 from napari_tonescale.widgets.calibration.column_chooser import ColumnChooser
@@ -182,15 +181,14 @@ class Sources:
         use_curve: Callable[[], None] | None = None,
     ) -> None:
         def read(layout: Layout, chosen_ambient: float | None) -> None:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", TonescaleWarning)
+            with collecting_warnings() as caught:
                 default = self._inputs().options.ambient
                 display = read_laid_out(
                     path, layout, chosen_ambient or ambient, default, verification=verification
                 )
             self._dock.guarded(use)(display)
             if caught:
-                self._dock.message.say(str(caught[0].message), warning=True)
+                self._dock.message.say("\n".join(caught), warning=True)
 
         if self.chooser is not None:
             self.chooser.deleteLater()

@@ -23,12 +23,14 @@ class _Message(parts.Text):
         self._changed = changed
         self._unread_warnings: list[str] = []
         self._reports: list[str] = []
+        self.said = ""
         self._expiry = QTimer(self, singleShot=True, interval=_PLAIN_MILLISECONDS)
         self._expiry.timeout.connect(lambda: self.say(""))
         self.setToolTip("Click to dismiss")
         self.hide()
 
     def say(self, text: str, warning: bool = False) -> None:
+        self.said = text
         self._reports = []
         if self._unread_warnings:
             text = "\n".join([*self._unread_warnings, text]).strip()

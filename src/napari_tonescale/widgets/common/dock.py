@@ -1,6 +1,5 @@
 """What the docks share: following the selected layer, messages, progress and closing cleanly."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, ClassVar
@@ -18,9 +17,10 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_tonescale.errors import ParameterError, TonescaleError, TonescaleWarning
+from napari_tonescale.errors import ParameterError, TonescaleError
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images import exports
+from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections, when_deleted
@@ -142,20 +142,14 @@ class Dock(QWidget):
 
         def run(*arguments: Any) -> None:
             self.message.say("")
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", TonescaleWarning)
+            with collecting_warnings() as problems:
                 try:
                     action(*arguments)
                 except TonescaleError as error:
-                    self.message.say(str(error), warning=True)
-            for warning in caught:
-                if not issubclass(warning.category, TonescaleWarning):
-                    # Recording swallowed other libraries' warnings too, so pass them on.
-                    warnings.warn_explicit(
-                        warning.message, warning.category, warning.filename, warning.lineno
-                    )
-                elif not self.message.text():
-                    self.message.say(str(warning.message), warning=True)
+                    problems.insert(0, str(error))
+            if problems:
+                said = self.message.said
+                self.message.say("\n".join([said, *problems]).strip(), warning=True)
 
         return run
 
@@ -242,8 +236,13 @@ class Dock(QWidget):
 
     def show_progress(self, task: str, done: int, total: int) -> None:
         """Show the progress bar; a ``total`` of 0 means unknown. A write's progress comes first."""
-        if self.writes.busy:
-            task, done, total = self.writes.progress()
+        if not self.writes.busy:
+            self._show_bar(task, done, total)
+
+    def _show_write_progress(self, _: str, done: int, total: int) -> None:
+        self._show_bar(self.writes.task, done, total)
+
+    def _show_bar(self, task: str, done: int, total: int) -> None:
         self.progress.setRange(0, total)
         self.progress.setValue(done)
         self.progress.setFormat(task + " %p%")
@@ -303,7 +302,7 @@ class Dock(QWidget):
         self._is_open = True
         self.connections.add(self.viewer.layers.selection.events.active, self._follow_selection)
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
-        self.connections.add(self.writes.progressed, lambda: self.show_progress("Writing", 0, 0))
+        self.connections.add_with_event(self.writes.progressed, self._show_write_progress)
         self.connections.add_with_event(self.writes.ended, self._on_write_ended)
         self.connections.add(display_of(self.viewer).changed, self.redraw_soon)
         self.connections.add(comparisons_changed, self._on_comparisons_changed)

@@ -1,6 +1,5 @@
 """A dock for one method, with settings and a sample to try it on."""
 
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -17,7 +16,6 @@ from napari_tonescale.widgets.common.dock import Dock
 Options = TypeVar("Options", bound=Frozen)
 PATIENCE_SECONDS = 0.05
 """How long a click waits for its result, before a progress bar takes over."""
-_TURN_MILLISECONDS = 30
 
 
 class SampleDock(Dock, Generic[Options]):
@@ -32,9 +30,6 @@ class SampleDock(Dock, Generic[Options]):
         )
         self.heading = parts.row(self.title, self.sample, shares=(1, 0))
         self.form = fields.Form(options, self.guarded(self.set_option))
-        self._waiting: deque[Callable[[], object]] = deque()
-        self._next_turn = QTimer(self, singleShot=True, interval=_TURN_MILLISECONDS)
-        self._next_turn.timeout.connect(lambda: self._take_turn())
         if not self.viewer.layers:
             # Wait until the subclass has made its widgets.
             opening = QTimer(self, singleShot=True)
@@ -61,27 +56,11 @@ class SampleDock(Dock, Generic[Options]):
 
     def in_turn(self, action: Callable[[], object]) -> None:
         """Act in an event of its own. napari is slow to add a layer, so each gets its turn."""
-        self._waiting.append(action)
-        if not self._next_turn.isActive():
-            self._next_turn.start()
-
-    def on_close(self) -> None:
-        self._waiting.clear()
+        self.jobs.in_turn("adding", self.guarded(action))
 
     def on_redraw(self) -> None:
         self.title.setText(self.session.layer.name if self.session else "Select an image layer.")
         self.form.show_values(dict(self.options))
-
-    @property
-    def has_turns_left(self) -> bool:
-        """Whether an action from `in_turn` is still to come."""
-        return bool(self._waiting)
-
-    def _take_turn(self) -> None:
-        if self._waiting:
-            self.guarded(self._waiting.popleft())()
-        if self._waiting:
-            self._next_turn.start()
 
     def _open_sample_if_empty(self) -> None:
         if not self.viewer.layers:

@@ -1,12 +1,10 @@
 """Holding back the closing of a dock or of napari until its files are written."""
 
-from warnings import warn
-
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt
 from qtpy.QtWidgets import QMessageBox, QProgressDialog, QWidget
 
-from napari_tonescale.errors import TonescaleWarning
+from napari_tonescale.notes import warn
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.writes import Writes
@@ -28,9 +26,8 @@ def wait_for(writes: Writes, window: QWidget | None) -> list[str]:
     dialog.setRange(0, 0)
     dialog.canceled.connect(writes.cancel)
 
-    def show_progress() -> None:
-        task, done, total = writes.progress()
-        dialog.setLabelText(f"{task}: {done} of {total}" if total else task)
+    def show_progress(_: str = "", done: int = 0, total: int = 0) -> None:
+        dialog.setLabelText(f"{writes.task}: {done} of {total}" if total else writes.task)
 
     def note_end(text: str, warning: bool) -> None:
         if warning:
@@ -39,7 +36,7 @@ def wait_for(writes: Writes, window: QWidget | None) -> list[str]:
             loop.quit()
 
     connections = Connections()
-    connections.add(writes.progressed, show_progress)
+    connections.add_with_event(writes.progressed, show_progress)
     connections.add_with_event(writes.ended, note_end)
     show_progress()
     dialog.show()
@@ -94,4 +91,4 @@ class WindowGuard(QObject):
 
 def _warn_in_python(text: str, warning: bool) -> None:
     if warning:
-        warn(text, TonescaleWarning, stacklevel=1)
+        warn(text)

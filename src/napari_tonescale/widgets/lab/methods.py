@@ -15,7 +15,7 @@ from napari_tonescale.lab import samples
 from napari_tonescale.lab.tracing import Drawing
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.slice_place import SlicePlace
+from napari_tonescale.viewer.base.slice_place import SliceInWorld
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 
@@ -74,7 +74,7 @@ class Demosaicking(Method):
 
     def work(self, session: Session) -> Callable[[], Outcome]:
         mosaic, layer = session.image.slice_in_view(), session.layer
-        place = SlicePlace.of(session.viewer, layer)
+        place = SliceInWorld.of(session.viewer, layer)
         name = f"{layer.name} [demosaicked]"
         limits = layer.contrast_limits
 
@@ -118,7 +118,7 @@ class Tracing(Method):
 
     def work(self, session: Session) -> Callable[[], Outcome]:
         toned = regions.toned_slice(session)
-        place = SlicePlace.of(session.viewer, session.layer)
+        place = SliceInWorld.of(session.viewer, session.layer)
         name = session.layer.name
         height, width = np.abs(session.layer.scale[list(session.source.axes)])
 
@@ -135,7 +135,7 @@ class Tracing(Method):
         return compute
 
 
-def _shapes_layer(drawing: Drawing, name: str, place: SlicePlace) -> Layer:
+def _shapes_layer(drawing: Drawing, name: str, place: SliceInWorld) -> Layer:
     # Outlines reach beyond the picture, and napari has no view box to cut them off.
     edge = np.subtract(drawing.size, 0.5)
     return Shapes(
@@ -149,7 +149,7 @@ def _shapes_layer(drawing: Drawing, name: str, place: SlicePlace) -> Layer:
     )
 
 
-def _preview_layer(drawing: Drawing, name: str, place: SlicePlace) -> Layer:
+def _preview_layer(drawing: Drawing, name: str, place: SliceInWorld) -> Layer:
     """A picture of the shapes, finer than the slice so that their curves show."""
     zoom = int(np.clip(_PREVIEW_SIDE // max(drawing.size), 1, _MOST_PREVIEW_ZOOM))
     return place.with_pixel_size(1 / zoom).image(_painted(drawing, zoom), name=name)

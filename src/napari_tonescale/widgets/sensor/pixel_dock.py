@@ -12,7 +12,7 @@ from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.model import control
 from napari_tonescale.sensor.pixel_size import Sensor
 from napari_tonescale.stack.steps import Stage
-from napari_tonescale.viewer.base.slice_place import SlicePlace
+from napari_tonescale.viewer.base.slice_place import SliceInWorld
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
@@ -138,7 +138,7 @@ class PixelSizeDock(SampleDock[Exposure]):
         session = self.subject()
         sensor = self.options
         toned, layer = regions.toned_slice(session, Stage.TONE), session.layer
-        place = SlicePlace.of(self.viewer, layer)
+        place = SliceInWorld.of(self.viewer, layer)
 
         def compute() -> list[Any]:
             light = srgb_to_light(toned())

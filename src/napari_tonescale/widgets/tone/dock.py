@@ -6,6 +6,7 @@ from napari.viewer import Viewer
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QMenu
 
+from napari_tonescale.notes import as_note
 from napari_tonescale.viewer.base import layers, screen_fit
 from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.session import status
@@ -104,6 +105,7 @@ class ToneDock(Dock):
         self.connections.add(self.viewer.dims.events.point, self._on_slice_changed)
         self.connections.add(self.viewer.dims.events.order, self.redraw_soon)
         self.connections.add(display_of(self.viewer).changed, self.compare.follow_stack)
+        self.last_steps.on_open()
         if fit := screen_fit.keep_fitted(self.viewer):
             self.connections.add(fit.changed, self.status.check_soon)
 
@@ -122,7 +124,7 @@ class ToneDock(Dock):
         self.status.stop()
         self.last_steps.on_session(session)
         notes = layers.facts(session.layer).get("notes", ()) if session else ()
-        self.notes.say("; ".join(note.partition(":")[0] for note in notes))
+        self.notes.say("; ".join(as_note(note).headline for note in notes))
         self.notes.setToolTip(parts.tooltip(" ".join(notes)))
         self.panel.show_stack()
         if session is not None:

@@ -1,20 +1,20 @@
 """Remembering each image's steps, and offering them when it is opened again."""
 
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from weakref import WeakKeyDictionary
 
 from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtCore import QCoreApplication, QTimer, Signal
+from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QMenu, QWidget
 
-from napari_tonescale.errors import one_line
 from napari_tonescale.io.last_steps import LastStepsStore, fingerprint
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.connections import when_deleted
+from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.session.registry import sessions_of
 from napari_tonescale.widgets.common import parts
@@ -22,14 +22,19 @@ from napari_tonescale.widgets.common.dock import Dock
 
 _QUIET_MILLISECONDS = 1000
 _PATIENCE_SECONDS = 0.1
-_WORKER = ThreadPoolExecutor(1, thread_name_prefix="tonescale-last-steps")
-"""One thread, so that reads and writes keep their order. Python lets it finish before it exits."""
+_store_jobs = Jobs(writes=True)
+_SLOT = "last steps"
+"""One slot for all docks, so that reads and writes keep their order."""
+
+
+def _in_order(work: Callable[[], object], patience: float = 0) -> None:
+    _store_jobs.submit(_SLOT, work, lambda _: None, patience)
 
 
 class _Memory:
     """What is remembered of one session's image.
 
-    ``earlier`` are the steps that the image had before this session, once ``recalled`` is done.
+    ``earlier`` are the steps that the image had before this session, once they have been read.
     """
 
     def __init__(self, session: Session) -> None:
@@ -37,19 +42,20 @@ class _Memory:
         self._store = LastStepsStore()
         self._image: bytes | None = None
         self._saved = session.opening
-        self.recalled = _WORKER.submit(self._recall, session.layer)
+        _in_order(partial(self._recall, session.layer))
 
-    def save(self, session: Session) -> Future[None] | None:
+    def save(self, session: Session) -> None:
         """Start writing the session's steps, if they have changed."""
         if session.stack == self._saved:
-            return None
+            return
         self._saved = session.stack
         is_edited = session.stack != session.opening
-        return _WORKER.submit(self._write, session.stack if is_edited else None)
+        _in_order(partial(self._write, session.stack if is_edited else None))
 
     def _recall(self, layer: Image) -> None:
-        self._image = fingerprint(layers.levels(layer)[-1], layer.rgb)
-        self.earlier = self._store.recall(self._image)
+        with suppress(Exception):  # A lazy array fails with its own library's errors.
+            self._image = fingerprint(layers.levels(layer)[-1], layer.rgb)
+            self.earlier = self._store.recall(self._image)
 
     def _write(self, edited: Stack | None) -> None:
         if self._image is None:  # Its pixels could not be read.
@@ -75,16 +81,12 @@ def _memory_of(session: Session) -> _Memory | None:
     return _memories.get(session)
 
 
-def _save_changed(sessions: list[Session]) -> list[Future[None]]:
+def _save_changed(sessions: list[Session]) -> None:
     """Start writing the steps of those that have changed."""
-    writes = []
     for session in sessions:
-        if session not in _memories and session.stack == session.opening:
-            continue
-        memory = _memory_of(session)
-        if memory and (write := memory.save(session)):
-            writes.append(write)
-    return writes
+        may_have_changed = session in _memories or session.stack != session.opening
+        if may_have_changed and (memory := _memory_of(session)):
+            memory.save(session)
 
 
 def _save_at_the_end(viewer: ViewerModel) -> None:
@@ -95,8 +97,6 @@ def _save_at_the_end(viewer: ViewerModel) -> None:
 class LastSteps(QWidget):
     """A button that brings back an image's last steps. It shows until the image is edited."""
 
-    _worker_finished = Signal(object)
-
     def __init__(self, dock: Dock) -> None:
         super().__init__(dock)
         self._dock = dock
@@ -106,20 +106,23 @@ class LastSteps(QWidget):
         parts.column(self, self.button)
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MILLISECONDS)
         self._quiet.timeout.connect(lambda: self._save())
-        self._worker_finished.connect(self._on_worker_finished)
         # When napari's window closes, its docks are not told.
         when_deleted(self, partial(_save_at_the_end, dock.viewer))
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.release)
         self.hide()
 
+    def on_open(self) -> None:
+        """The dock was opened."""
+        self._dock.connections.add(_store_jobs.finished, self._show_offer)
+        self._dock.connections.add_with_event(_store_jobs.failed, self._on_failed)
+
     def on_session(self, session: Session | None) -> None:
         """Another image, or none, is the dock's subject."""
         self._save()
         self._session = session
-        if session is not None and (memory := _memory_of(session)):
-            wait([memory.recalled], _PATIENCE_SECONDS)  # So that the dock is laid out only once.
-            memory.recalled.add_done_callback(partial(self._tell, None))
+        if session is not None and _memory_of(session):
+            _store_jobs.join(_PATIENCE_SECONDS)  # So that the dock is laid out only once.
         self._show_offer()
 
     def on_change(self) -> None:
@@ -129,7 +132,8 @@ class LastSteps(QWidget):
 
     def release(self) -> None:
         """The dock is closing."""
-        wait(self._save(), _PATIENCE_SECONDS)
+        self._save()
+        _store_jobs.join(_PATIENCE_SECONDS)
         self._session = None
 
     def add_menu_entries(self, menu: QMenu) -> None:
@@ -164,35 +168,26 @@ class LastSteps(QWidget):
         if (offer := self._offer()) is not None:
             self._dock.subject().edit(offer)
 
-    def _save(self) -> list[Future[None]]:
+    def _save(self) -> None:
         """Write what has changed. Steps can be copied to images that were never the subject."""
         self._quiet.stop()
         sessions = sessions_of(self._dock.viewer)
         if self._session is not None and self._session not in sessions:  # Its layer has gone.
             sessions.append(self._session)
-        writes = _save_changed(sessions)
-        for write in writes:
-            write.add_done_callback(lambda done: self._tell(done.exception(), done))
-        return writes
+        _save_changed(sessions)
 
-    def _tell(self, error: BaseException | None, _: Future[None]) -> None:
-        """Pass from the worker to the UI thread, unless the dock has been deleted meanwhile."""
-        with suppress(RuntimeError):
-            self._worker_finished.emit(error)
-
-    def _on_worker_finished(self, error: Exception | None) -> None:
-        self._show_offer()
-        if error is not None and not self._has_warned:
+    def _on_failed(self, cause: str) -> None:
+        if not self._has_warned:
             self._has_warned = True
-            text = f"These steps will not be remembered: {one_line(error)}"
-            self._dock.message.say(text, warning=True)
+            self._dock.message.say(f"These steps will not be remembered: {cause}", warning=True)
 
     def _forget_all(self) -> None:
         question = "Forget the last steps of every image? Open images keep the steps they have."
         if not parts.confirm(self._dock, "Forget all remembered steps", question):
             return
         self._save()  # Or else an edit from a moment ago would be written afterwards.
-        _WORKER.submit(LastStepsStore().forget_all).result()
+        _store_jobs.join()
+        LastStepsStore().forget_all()
         for memory in _memories.values():
             memory.earlier = None
         self._show_offer()

@@ -94,10 +94,10 @@ class StatusRow(QWidget):
         if self._show_obstacle() or session is None:
             return
         panes = panes_of(session) or [own_pane(session)]
-        sightings = measuring.sight(session, panes, self._memory) or []
+        captures = measuring.sight(session, panes, self._memory) or []
         self._jobs.submit(
             "measuring",
-            lambda: [sighting.measure() for sighting in sightings],
+            lambda: [capture.measure() for capture in captures],
             partial(self._on_measured, session, panes),
         )
 

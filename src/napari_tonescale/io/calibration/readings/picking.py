@@ -4,7 +4,6 @@ Names count first, but the numbers must bear them out. A guess is taken only if 
 """
 
 import re
-import warnings
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -17,12 +16,12 @@ from napari_tonescale.errors import (
     CurveError,
     FileError,
     IsJndCurveError,
-    TonescaleWarning,
 )
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.readings import evidence, level_ranges, units
 from napari_tonescale.io.calibration.readings.layout import Column, Layout
 from napari_tonescale.io.calibration.tables import Table, plain_words
+from napari_tonescale.notes import warn
 
 _NOT_READINGS = (
     r"\b(ambient|amb|target|expected|ideal|gsdf|std|stdev|sd|error|jnds?|unit|predicted|fit(ted)?"
@@ -117,7 +116,7 @@ def _warn_of_doubts(table: Table, level: int, chosen: list[int], notes: list[str
     for column in chosen:
         if doubt := _doubt(table, level, column):
             notes.append(f"The chosen {doubt}.")
-            warnings.warn(notes[-1], TonescaleWarning, stacklevel=6)
+            warn(notes[-1], stacklevel=6)
 
 
 def _without_copies(table: Table, found: list[int]) -> list[int]:

@@ -16,6 +16,7 @@ from napari_tonescale.io.images.scan import (
 )
 from napari_tonescale.io.images.tiff import axes, imagej, samples
 from napari_tonescale.io.images.tiff.sizes import Sizes, sizes_of
+from napari_tonescale.notes import Note
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Invert, Step, Window
 
@@ -38,7 +39,9 @@ def read_tiff(path: Path, name: str) -> Scan:
         scan = _with_values(data, name, "S" in letters, page, description, notes)
     if "C" in letters:
         axis = letters.index("C")
-        notes.append(f"{data.shape[axis]} channels: they lie along axis {axis}, and open as gray.")
+        notes.append(
+            Note(f"{data.shape[axis]} channels", f"they lie along axis {axis}, and open as gray.")
+        )
     scan = _with_sizes(scan, sizes, letters, notes)
     return replace(scan, notes=tuple(dict.fromkeys(notes)))
 
@@ -54,7 +57,7 @@ def _series_to_read(file: Any, notes: list[str]) -> list[Any]:
 
     alike = [series for series in candidates if form(series) == form(candidates[0])]
     if others := len(candidates) - len(alike):
-        notes.append(f"Other sizes: {others} more images in this file were left out.")
+        notes.append(Note("Other sizes", f"{others} more images in this file were left out."))
     require_memory(sum(series.nbytes for series in alike))
     return alike
 
@@ -75,7 +78,7 @@ def _joined(
         # OME's images are fields of view (R), and not slices.
         letters = ("R" if first.kind == "ome" else "I") + letters
         if "Z" in letters or first.kind == "ome":
-            notes.append(f"{len(parts)} images: they are put along one more axis.")
+            notes.append(Note(f"{len(parts)} images", "they are put along one more axis."))
     data, letters = axes.in_scan_order(data, letters)
     return axes.upright(data, _orientation(first.keyframe), "S" in letters), letters
 
@@ -86,7 +89,7 @@ def _pixels(series: Any, description: imagej.Description, notes: list[str]) -> t
     if _has_palette_colour(page, description):
         return samples.through_palettes(data, series), letters + "S"
     if page.colormap is not None and description:
-        notes.append("ImageJ's colour table is not applied: the values open as gray.")
+        notes.append(Note("ImageJ's colour table is not applied", "the values open as gray."))
     return data, letters
 
 
@@ -119,7 +122,9 @@ def _with_values(
     if not rgb and imagej.has_calibration(description, stored.dtype):
         calibrated = imagej.calibrated(stored, description)
         if calibrated is None:
-            notes.append("ImageJ's value calibration is not applied: its function is not known.")
+            notes.append(
+                Note("ImageJ's value calibration is not applied", "its function is not known.")
+            )
             unit = ""
         else:
             values = calibrated
@@ -144,7 +149,9 @@ def _with_sizes(scan: Scan, sizes: Sizes, letters: str, notes: list[str]) -> Sca
     count = len(scan.spacing)
     has_slices = count > 2 and scan.data.shape[count - 3] > 1
     if sizes.calibrated and has_slices and sizes.z is None:
-        notes.append("No slice spacing: the file gives only its pixel size, so 1 mm is drawn.")
+        notes.append(
+            Note("No slice spacing", "the file gives only its pixel size, so 1 mm is drawn.")
+        )
     spacing = (*scan.spacing, sizes.z or 1.0, sizes.y, sizes.x)[-count:]
     scan = replace(scan, spacing=spacing, calibrated=sizes.calibrated)
     return with_time_step(scan, sizes.seconds if "T" in letters else None)

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
+from napari_tonescale.notes import Note
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, MASK, INKS, YCBCR = range(7)
 _PHOTOMETRIC_TAG = 262
@@ -39,9 +40,11 @@ def interpreted(data: Array, axes: str, page: Any, notes: list[str]) -> tuple[Ar
     if photometric in (WHITE_IS_ZERO, BLACK_IS_ZERO) and bands.shape[-1] > 1:
         return bands, axes + "C"
     if bands.shape[-1] > needed:
-        notes.append(f"Extra bands: {bands.shape[-1] - needed} beyond its colours are left out.")
+        notes.append(
+            Note("Extra bands", f"{bands.shape[-1] - needed} beyond its colours are left out.")
+        )
     if photometric == INKS:
-        notes.append("CMYK: the colours are approximate, since no ink profile is used.")
+        notes.append(Note("CMYK", "the colours are approximate, since no ink profile is used."))
         return _from_inks(bands), axes + "S"
     if photometric == RGB:
         return bands[..., :3], axes + "S"

@@ -1,13 +1,12 @@
 """What a stack's linearization and colour scale do, for the dock to show."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.errors import TonescaleWarning
 from napari_tonescale.halftoning import fine_grays
+from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
@@ -76,6 +75,6 @@ def ramp_stacks(stack: Stack) -> tuple[Stack, Stack]:
 def ramp(stack: Stack, width: int, height: int) -> Array:
     """Tones from 0 to 1 through a stack, as RGB."""
     # A scale's caveat is written beside its ramp.
-    with warnings.catch_warnings(action="ignore", category=TonescaleWarning):
+    with collecting_warnings():
         levels = stack.apply(np.tile(np.linspace(0, 1, width), (height, 1)))
     return np.ascontiguousarray(levels if levels.ndim == 3 else np.dstack([levels] * 3))

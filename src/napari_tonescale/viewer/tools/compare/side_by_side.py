@@ -130,7 +130,7 @@ class SideBySide:
 
     def _resume(self) -> None:
         """Cancelling the session's slow work must not leave half a comparison."""
-        if self._to_do and not self._session.jobs.is_running(_SLOT):
+        if self._to_do and _SLOT not in self._session.jobs.slots:
             self._build()
 
     def _add_grid(self) -> None:

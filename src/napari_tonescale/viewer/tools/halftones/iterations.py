@@ -10,7 +10,7 @@ from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import StochasticHalftone
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.slice_place import SlicePlace
+from napari_tonescale.viewer.base.slice_place import SliceInWorld
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 
@@ -27,7 +27,7 @@ def add_iterations(session: Session) -> None:
             "Only stochastic flipping of a grayscale layer has iterations to show."
         )
     plane = session.image.slice_in_view()
-    place = SlicePlace.of(session.viewer, layer)
+    place = SliceInWorld.of(session.viewer, layer)
 
     def compute() -> Array:
         program = Program(steps, source)

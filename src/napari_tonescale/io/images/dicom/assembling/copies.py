@@ -13,12 +13,14 @@ from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.images.dicom.assembling import sorting
 from napari_tonescale.io.images.dicom.decoding import pixels
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.notes import Note
 
 _Images = dict[Hashable, Frame]
 """One copy of a series: a frame for each image."""
-_NOTE = (
-    "Edited copies: some files have the same UIDs as others but differ in their pixels, "
-    "so each copy is opened apart."
+_NOTE = Note(
+    "Edited copies",
+    "some files have the same UIDs as others but differ in their pixels, "
+    "so each copy is opened apart.",
 )
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.notes import Note
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _EVEN_WITHIN = 0.02
 _LEAST_TILT_DEGREES = 0.1
-_UNORDERED = "The images have no common slice direction; they are in order of instance number."
+_UNORDERED = Note("The images have no common slice direction", "they are in order of instance number.")
 
 
 class Geometry(NamedTuple):
@@ -49,8 +50,10 @@ def measure(slices: list[Frame]) -> Geometry:
         tilt = np.degrees(np.arccos(min(1.0, step / float(np.linalg.norm(advance)))))
         if tilt >= _LEAST_TILT_DEGREES:
             notes.append(
-                f"Gantry tilt of {tilt:.1f}°: slices are as acquired, "
-                "so 3D and side views are sheared."
+                Note(
+                    f"Gantry tilt of {tilt:.1f}°",
+                    "slices are as acquired, so 3D and side views are sheared.",
+                )
             )
     affine = np.eye(4)
     affine[:3, 0] = np.multiply(first.orientation[:3], column_step)
@@ -78,10 +81,10 @@ def _describe_steps(steps: Array, usual: float) -> str:
         missing = int(np.rint(multiples).sum()) - len(steps)
         if missing:
             cause = f"{missing} slice{'s are' if missing > 1 else ' is'} missing"
-            return f"{cause}: the rest are drawn {usual:.3g} mm apart, with no gap."
-    return (
-        f"Uneven slice spacing ({steps.min():.3g} to {steps.max():.3g} mm): all are drawn "
-        f"{usual:.3g} mm apart, so distances across slices are not true."
+            return Note(f"{cause}", f"the rest are drawn {usual:.3g} mm apart, with no gap.")
+    return Note(
+        f"Uneven slice spacing ({steps.min():.3g} to {steps.max():.3g} mm)",
+        f"all are drawn {usual:.3g} mm apart, so distances across slices are not true.",
     )
 
 

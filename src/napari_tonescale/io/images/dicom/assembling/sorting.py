@@ -13,6 +13,7 @@ import numpy as np
 from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.assembling.volumes import Volume, noted, volumes_of
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.notes import Note
 
 Grid = list[Volume]
 """Volumes with slices at the same places."""
@@ -20,10 +21,10 @@ _MOST_SINGLE_VIEWS = 3
 _PROJECTIONS = {"CR", "DX", "MG", "IO", "PX", "RF", "XA", "US", "NM", "RTIMAGE"}
 _QUANTITIES = {"derived", "magnitude", "phase", "real", "imaginary"}
 _SLICED = {"CT", "MR", "PT"}
-_INCOMPLETE = (
-    "Incomplete time point or echo: it lacks slices that others have, so it is shown apart."
+_INCOMPLETE = Note(
+    "Incomplete time point or echo", "it lacks slices that others have, so it is shown apart."
 )
-_SCATTERED = "The slices do not lie on one line: they are drawn as if they did."
+_SCATTERED = Note("The slices do not lie on one line", "they are drawn as if they did.")
 
 
 def sort_frames(frames: Iterable[Frame]) -> list[Grid]:

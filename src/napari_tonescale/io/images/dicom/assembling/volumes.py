@@ -9,6 +9,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.notes import Note
 
 Volume = list[Frame]
 """One frame for each place, along the normal."""
@@ -16,10 +17,12 @@ _OF_A_VOLUME = ("dimensions", "time_point", "echo", "contrast", "diffusion")
 """Labels that are the same throughout a volume. The others may change from slice to slice."""
 _TIMES = ("phase_ms", "seconds")
 _SORTED_BY = ("dimensions", "time_point", "echo", "phase_ms", "seconds", "acquisition")
-_BY_NUMBER = "Order guessed: only their instance numbers tell these volumes apart."
-_UNKNOWN = "Time point unknown: files are missing, and nothing says which volume these belong to."
-_INTERLEAVED = (
-    "Interleaved acquisitions: their slices fill each other's gaps, and are shown as one."
+_BY_NUMBER = Note("Order guessed", "only their instance numbers tell these volumes apart.")
+_UNKNOWN = Note(
+    "Time point unknown", "files are missing, and nothing says which volume these belong to."
+)
+_INTERLEAVED = Note(
+    "Interleaved acquisitions", "their slices fill each other's gaps, and are shown as one."
 )
 
 

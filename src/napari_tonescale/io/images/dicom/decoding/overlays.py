@@ -8,6 +8,7 @@ from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.images.dicom.parsing import opening
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.io.images.dicom.parsing.headers import OVERLAY_GROUPS
+from napari_tonescale.notes import Note
 
 _OVERLAY_ORIGIN = 0x0050
 _IMAGE_FRAME_ORIGIN = 0x0051
@@ -26,7 +27,7 @@ def overlays_of(frames: list[Frame], notes: list[str]) -> Array | None:
             with opening.parsing("damaged"):
                 _draw(opening.parse(file.source, defer_size=4096), targets)
         except TonescaleError:
-            notes.append("A damaged overlay is left out.")
+            notes.append(Note("A damaged overlay is left out."))
     return drawn if drawn.any() else None
 
 

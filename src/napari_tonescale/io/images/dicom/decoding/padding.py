@@ -5,6 +5,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.decoding import pixels
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.notes import Note
 from napari_tonescale.stack.statistics.counting import Padding, is_image
 
 
@@ -27,7 +28,7 @@ def with_one_padding(data: Array, frames: list[Frame], notes: list[str]) -> tupl
     for plane, one in zip(data, ranges, strict=True):
         if one:
             plane[(plane >= one[0]) & (plane <= one[1])] = common
-    notes.append(f"Padding differs between slices: all of it is set to {common:g}.")
+    notes.append(Note("Padding differs between slices", f"all of it is set to {common:g}."))
     return data, (float(common), float(common))
 
 

@@ -10,9 +10,10 @@ from pydicom.dataset import Dataset
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images.dicom.parsing import tags
 from napari_tonescale.io.images.dicom.parsing.frames import Numbers
+from napari_tonescale.notes import Note
 
-_GUESSED_DIRECTION = (
-    "Slice direction guessed: this mosaic has lost its header, so it may be mirrored."
+_GUESSED_DIRECTION = Note(
+    "Slice direction guessed", "this mosaic has lost its header, so it may be mirrored."
 )
 
 

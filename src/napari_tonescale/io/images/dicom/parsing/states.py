@@ -8,6 +8,7 @@ from pydicom.uid import UID
 
 from napari_tonescale.io.images.dicom.parsing import presentation, privacy, tags, unapplied
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.notes import Note
 from napari_tonescale.stack.steps import Step
 
 
@@ -25,7 +26,7 @@ def windows_of(dataset: Dataset) -> list[StateWindows]:
     found = []
     series = tags.values(dataset, "ReferencedSeriesSequence")
     if "PresentationState" in _class_keyword(dataset) and (parts := unapplied.of_state(dataset)):
-        note = f"Presentation state applied only in part: not its {', '.join(parts)}."
+        note = Note("Presentation state applied only in part", f"not its {', '.join(parts)}.")
         found.append(StateWindows(_instances(series), [], None, (note,)))
     for item in tags.values(dataset, "SoftcopyVOILUTSequence"):
         # An item that names no image is for all that the state refers to.

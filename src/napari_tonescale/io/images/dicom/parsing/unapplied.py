@@ -4,6 +4,7 @@ from pydicom.dataset import Dataset
 
 from napari_tonescale.io.images.dicom.parsing import tags
 from napari_tonescale.io.images.dicom.parsing.frames import File
+from napari_tonescale.notes import Note
 
 _STATE_PARTS = {
     "ShutterShape": "shutter",
@@ -17,22 +18,28 @@ _STATE_PARTS = {
 
 def of_image(dataset: Dataset, frame: tags.FrameTags, file: File) -> list[str]:
     """A note for each thing that would make another viewer's picture differ from ours."""
-    notes = []
+    notes: list[str] = []
     if _hides_pixels(frame.within("FrameDisplayShutterSequence"), file):
         notes.append(
-            "Display shutter not applied: the file asks to hide a part that is shown here."
+            Note("Display shutter not applied", "the file asks to hide a part that is shown here.")
         )
     if file.rgb:
         if tags.text(dataset, "ColorSpace") != "SRGB" and "ICCProfile" in dataset:
-            notes.append("ICC profile not applied: the colours are shown as if they were sRGB.")
+            notes.append(
+                Note("ICC profile not applied", "the colours are shown as if they were sRGB.")
+            )
         return notes
     if palette := _palette_note(dataset):
         notes.append(palette)
     if tags.values(dataset, "PresentationLUTSequence"):
-        notes.append("Presentation LUT not applied: the file asks for a curve after its window.")
+        notes.append(
+            Note("Presentation LUT not applied", "the file asks for a curve after its window.")
+        )
     viewing = frame.within("FrameDisplaySequence")
     if tags.text(viewing, "RecommendedViewingMode") == "SUB":
-        notes.append("Subtraction not applied: the file asks to subtract a mask from its frames.")
+        notes.append(
+            Note("Subtraction not applied", "the file asks to subtract a mask from its frames.")
+        )
     return notes
 
 
@@ -64,11 +71,12 @@ def _palette_note(dataset: Dataset) -> str:
     """For a gray image that has a colour palette too (PS3.3 C.8.16.2.1.1.1)."""
     descriptor = tags.values(dataset, "RedPaletteColorLookupTableDescriptor")
     if len(descriptor) == 3 and tags.text(dataset, "PixelPresentation") != "COLOR_RANGE":
-        return (
-            f"Colour palette not applied: the file asks to show stored values from {descriptor[1]} "
-            "on in colour, and they are gray here."
+        return Note(
+            "Colour palette not applied",
+            f"the file asks to show stored values from {descriptor[1]} "
+            "on in colour, and they are gray here.",
         )
     others = ("PaletteColorLookupTableUID", "EnhancedPaletteColorLookupTableSequence")
     if descriptor or any(tags.values(dataset, keyword) for keyword in others):
-        return "Colour palette not applied: the file asks to show its values in colour."
+        return Note("Colour palette not applied", "the file asks to show its values in colour.")
     return ""

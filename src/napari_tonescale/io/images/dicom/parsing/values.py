@@ -8,6 +8,7 @@ from pydicom.dataset import Dataset
 
 from napari_tonescale.io.images.dicom.parsing import presentation, privacy, tags
 from napari_tonescale.io.images.dicom.parsing.frames import File, Rescale
+from napari_tonescale.notes import Note
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import Step
 
@@ -41,7 +42,9 @@ def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
     pairs = ((real.slope, rescale.slope), (real.intercept, rescale.intercept))
     if not all(math.isclose(*pair, rel_tol=1e-3, abs_tol=1e-9) for pair in pairs):
         line = f"{real.slope:g} × value + {real.intercept:g} {real.unit}".rstrip()
-        notes.append(f"A second scale is not applied: the file also maps stored values to {line}.")
+        notes.append(
+            Note("A second scale is not applied", f"the file also maps stored values to {line}.")
+        )
     return Meaning(rescale, windows, tuple(notes))
 
 
@@ -68,14 +71,16 @@ def _modality_rescale(
     item = frame.within("PixelValueTransformationSequence")
     named = tags.text(item, "RescaleType")
     table = None
-    notes = []
+    notes: list[str] = []
     tables = tags.values(item, "ModalityLUTSequence")
     if (
         tables
         and not tags.values(tables[0], "LUTData")
         and not tags.values(tables[0], "LUTDescriptor")
     ):
-        notes.append("Empty Modality LUT: the file's table has no values, and is not applied.")
+        notes.append(
+            Note("Empty Modality LUT", "the file's table has no values, and is not applied.")
+        )
     elif tables and tags.text(dataset, "SOPClassUID") not in _ANGIOGRAPHY:
         table = tags.lookup_table(tables[0], file.signed, dataset)[:2]
     if file.modality == "PT":
@@ -96,7 +101,9 @@ def _real_world(
         return None
     slope = tags.number(mappings[0], "RealWorldValueSlope")
     if len(mappings) > 1 or not slope:
-        notes.append("Real-world values are not applied: the file has a table or several mappings.")
+        notes.append(
+            Note("Real-world values are not applied", "the file has a table or several mappings.")
+        )
         return None
     codes = tags.values(mappings[0], "MeasurementUnitsCodeSequence")
     named = tags.text(codes[0], "CodeValue") if codes else ""
