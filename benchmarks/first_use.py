@@ -23,7 +23,7 @@ import napari_tonescale as ts
 from benchmarks.measuring import CT_FILE, ct_volume, row, table
 from napari_tonescale.viewer import set_display
 from napari_tonescale.viewer.base.napari_private import canvas_widget
-from napari_tonescale.viewer.session.registry import sessions_of
+from napari_tonescale.viewer.session import controller_of
 from napari_tonescale.widgets.tone import window_menu
 
 WINDOW = ts.Window(center=40, width=400)
@@ -63,7 +63,9 @@ def settle(viewer):
         started = time.perf_counter()
         wait(0.05)
         has_stalled = time.perf_counter() - started > 0.3
-        if has_stalled or any(session.jobs.busy for session in sessions_of(viewer)):
+        if has_stalled or any(
+            session.jobs.busy for session in controller_of(viewer).sessions.values()
+        ):
             quiet_since = time.perf_counter()
 
 

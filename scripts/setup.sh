@@ -41,7 +41,9 @@ install_extras() {
 # Linux always gets a virtual screen, so that no window takes the focus and sizes are the same.
 on_virtual_screen() {
   if [ "$(uname)" = Linux ]; then
-    env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb xvfb-run -a -s '-screen 0 1366x768x24' "$@"
+    local size=1366x768x24
+    env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb TONESCALE_VIRTUAL_SCREEN=$size \
+      xvfb-run -a -s "-screen 0 $size" "$@"
   else
     "$@"
   fi

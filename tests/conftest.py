@@ -1,4 +1,6 @@
+import atexit
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Each process gets a virtual screen of its own, so that no other window covers its canvas."""
+    size = os.environ.get("TONESCALE_VIRTUAL_SCREEN")
+    if not size or not hasattr(config, "workerinput"):
+        return
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", size]
+    server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    os.environ["DISPLAY"] = f":{server.stdout.readline().strip()}"
+    atexit.register(server.terminate)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -27,7 +27,7 @@ def dither_ignored(monkeypatch):
 
 
 def last_pass_ignored(monkeypatch):
-    monkeypatch.setattr(last_pass.LastPass, "_draw", lambda _, draw_scene: draw_scene())
+    monkeypatch.setattr(last_pass.LastPass, "draw", lambda _, draw_scene: draw_scene())
 
 
 def channels_swapped(monkeypatch):

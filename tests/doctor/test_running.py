@@ -88,7 +88,7 @@ def test_a_crash_names_the_check_and_keeps_the_earlier_ones(on_start):
     on_start(
         "import os\n"
         "from napari_tonescale.viewer.base.last_pass import LastPass\n"
-        "LastPass._draw = lambda *_: os._exit(0)"
+        "LastPass.draw = lambda *_: os._exit(0)"
     )
     report = running.examine()
     assert not report.passed

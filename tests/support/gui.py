@@ -52,6 +52,27 @@ def click(button):
     QTest.mouseClick(button, LEFT)
 
 
+def hover(widget, x, y):
+    point = QPointF(x, y)
+    none = Qt.MouseButton.NoButton
+    event = QMouseEvent(QEvent.Type.MouseMove, point, widget.mapToGlobal(point), none, none, NO_KEY)
+    QApplication.sendEvent(widget, event)
+
+
+def after_measuring(dock):
+    """The canvas on the X screen, once the status has been measured and the mouse has moved."""
+    widget = canvas(dock.viewer)
+    widget.window().raise_()
+    for x in (0.3, 0.6):
+        wait(40)
+        settle(dock)
+        hover(widget, x * widget.width(), widget.height() / 2)
+    widget.window().repaint()  # Qt puts whatever the canvas holds on the screen.
+    wait(40)
+    settle(dock)
+    return on_x_screen(dock.viewer)
+
+
 def drag(widget, start, end, modifiers=NO_KEY, moves=4):
     def send(kind, at, button, buttons):
         point = QPointF(*at)

@@ -5,7 +5,8 @@ import gc
 import pytest
 
 from napari_tonescale.viewer import set_display
-from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.plan import Gpu
+from napari_tonescale.viewer.session import controller_of
 
 
 @pytest.fixture(scope="session")
@@ -39,14 +40,14 @@ def viewer(shared_viewer, qtbot):
     # napari collects garbage whenever a layer goes; this keeps that from searching every module.
     gc.collect()
     gc.freeze()
-    viewer.window.resize(1366, 768)
+    viewer.window.set_geometry(0, 0, 1366, 768)
     yield viewer
     for dock in list(viewer.window.dock_widgets.values()):
         viewer.window.remove_dock_widget(dock)
         dock.deleteLater()
     set_display(viewer, None)
-    display_of(viewer).in_results = False
     viewer.layers.clear()
+    controller_of(viewer).close()
     viewer.canvas.grid.enabled = viewer.mouse_over_canvas = False
     viewer.canvas.background_color_override = None
     viewer.dims.ndisplay = 2
@@ -56,10 +57,8 @@ def viewer(shared_viewer, qtbot):
 
 
 @pytest.fixture
-def no_shader(monkeypatch):
-    from napari_tonescale.viewer.base import shader
-
-    monkeypatch.setattr(shader, "is_available", lambda _: False)
+def no_shader(viewer):
+    controller_of(viewer).renderer.gpu = Gpu(has_shader=False, has_last_pass=True)
 
 
 @pytest.fixture

@@ -10,8 +10,7 @@ from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushB
 from support.gui import LEFT, canvas, drag, settle, tick, wait
 
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base.camera import SavedCamera
-from napari_tonescale.viewer.tools.compare.comparison import comparison_in
+from napari_tonescale.viewer.base.view import SavedCamera
 from napari_tonescale.widgets.common.fields import Form
 
 pytestmark = pytest.mark.filterwarnings("ignore:Inconsistent units")
@@ -156,12 +155,12 @@ class User:
         if (
             "exact" not in dock.fidelity.text()
             or viewer.canvas.grid.enabled
-            or comparison_in(viewer)
+            or dock.controller.comparison
         ):
             return
         session, camera = dock.session, viewer.scene.camera
         source, layer = session.source, session.layer
-        stack = session.image.display.ending(session.stack, layer)
+        stack = session.plan.as_seen
         tones = stack.apply(source.array, np.float32, padding=source.padding, rgb=layer.rgb)
         tones = np.nan_to_num(tones[viewer.dims.current_step[0]] if layer.ndim == 3 else tones)
         wanted = 255 * (tones if tones.ndim == 3 else np.dstack([tones] * 3))

@@ -57,6 +57,14 @@ class Program:
         """The type of the result."""
         return self.pipeline.dtype
 
+    def result_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of the result for a block of this shape."""
+        return (*shape, 3) if self.recipe.adds_rgb else shape
+
+    def whole_axes(self, ndim: int) -> tuple[int, ...]:
+        """The axes that no block may cut across, of an image with ``ndim`` axes."""
+        return self.recipe.whole_axes(self.axes, ndim)
+
     def with_dtype(self, dtype: DTypeLike) -> Self:
         """The same program with another type of result."""
         return self._changed(pipeline=replace(self.pipeline, dtype=output_dtype(dtype)))
@@ -87,8 +95,7 @@ class Program:
         ``at`` is where it was cut from the image, so that its dither fits its neighbours'.
         """
         pixels = np.asarray(block)
-        colours = (3,) if self.recipe.adds_rgb else ()
-        out = np.empty(pixels.shape + colours, self.dtype)
+        out = np.empty(self.result_shape(pixels.shape), self.dtype)
         route = self.route
         if pixels.dtype != route.job.pixel_type:  # A pyramid's levels may differ in type.
             route = fast.Route(route.job)
@@ -105,13 +112,12 @@ class Program:
             return self(array)
         program = self.for_viewing() if to_view else self
         pixels = blocks.SLICE_PIXELS if to_view or self.recipe.is_spatial else blocks.CHUNK_PIXELS
-        whole_axes = self.recipe.whole_axes(self.axes, len(array.shape))
-        chunked = lazy.as_dask(array, whole_axes, pixels)
+        chunked = lazy.as_dask(array, self.whole_axes(len(array.shape)), pixels)
         chunks = chunked.chunks
-        colour_axis = None
-        if self.recipe.adds_rgb:
-            chunks += ((3,),)
-            colour_axis = chunked.ndim
+        shape = self.result_shape(chunked.shape)
+        if shape != chunked.shape:  # It gains colours or opacity, which stay in one chunk.
+            chunks = (*chunks[: len(shape) - 1], shape[-1:])
+        colour_axis = chunked.ndim if len(shape) > chunked.ndim else None
         # Asking for a chunk's place makes dask's graph larger.
         needs_place = self.pipeline.dithers or self.recipe.differs_by_channel
         return chunked.map_blocks(

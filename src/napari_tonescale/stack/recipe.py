@@ -51,7 +51,9 @@ class Recipe:
             with_fine_grays=self.fine_grays,
             with_colour_scale=self.colour_index is not None,
             profile=self.profile,
-            display_tables=tuple(step for step in self._tables if isinstance(step, PointStep)),
+            display_tables=tuple(
+                step for step in self.display_tables.values() if isinstance(step, PointStep)
+            ),
         )
 
     @property
@@ -108,9 +110,25 @@ class Recipe:
         return next(scales, None)
 
     @property
+    def colour_scale(self) -> ColourScale | None:
+        """The enabled colour scale, if there is one."""
+        return next((step for step in self.points.values() if isinstance(step, ColourScale)), None)
+
+    @property
+    def is_translucent(self) -> bool:
+        """Whether the steps let the layers below show through."""
+        return self.colour_scale is not None and bool(self.colour_scale.opacities)
+
+    @property
+    def display_tables(self) -> dict[int, MappingStep]:
+        """Every `display_table`, by its index in the stack."""
+        first = self.colour_index or 0
+        return {at: step for at, step in self.points.items() if at >= first and step.linearizes}
+
+    @property
     def display_table(self) -> MappingStep | None:
         """The step that linearizes the display. One ahead of a colour scale is that scale's own."""
-        return next(iter(self._tables), None)
+        return next(iter(self.display_tables.values()), None)
 
     @property
     def gives_driving_levels(self) -> bool:
@@ -144,11 +162,6 @@ class Recipe:
     def _maps_to_rgb(self) -> bool:
         place = self.place
         return any(step.adds_rgb_at(place) for step in self.points.values())
-
-    @property
-    def _tables(self) -> list[MappingStep]:
-        first_index = self.colour_index or 0
-        return [step for at, step in self.points.items() if at >= first_index and step.linearizes]
 
     @property
     def _scopes(self) -> list[str]:

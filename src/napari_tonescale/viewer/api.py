@@ -9,22 +9,20 @@ from napari_tonescale.arrays import require_choice
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Pizer
 from napari_tonescale.viewer.base import colormaps
-from napari_tonescale.viewer.base.viewer_display import DisplayStep
-from napari_tonescale.viewer.outputs.new_layer import NewLayerOutput
+from napari_tonescale.viewer.plan import DisplayStep
 from napari_tonescale.viewer.session import (
     Session,
+    controller_of,
     find_session,
     session_for,
-    set_viewer_table,
     status,
 )
 from napari_tonescale.viewer.tools import monitors
-from napari_tonescale.viewer.tools.compare.comparison import panes_of
+from napari_tonescale.viewer.tools.results import toned_layers
 
 
 def show(
@@ -84,11 +82,10 @@ def show(
         try:
             return _new_layer(session, stack)
         finally:
-            if known is None and not session.image.display.is_on:
-                session.close()
+            if known is None:
+                session.close_if_untouched()
     stack = _with_chosen_colours(session, stack)
-    session.check(stack)
-    session.history.record(stack)
+    session.record(stack)
     session.layer.auto_contrast = False
     session.show_at_once(output)
     return session.shown_layer
@@ -103,9 +100,11 @@ def _with_chosen_colours(session: Session, stack: Stack) -> Stack:
 
 def _new_layer(session: Session, stack: Stack) -> Image:
     """Gray tones keep the layer's colormap. A display's table must come after the colours."""
-    if Recipe(stack.steps).display_table:
+    has_table = Recipe(session.plan.for_new_layer(stack).steps).display_table
+    if has_table or session.state.has_gaps:  # With its opacity, it becomes RGBA.
         stack = _with_chosen_colours(session, stack)
-    layer = NewLayerOutput(session.image).show(Program(stack.steps, session.source))
+    add_layer = toned_layers.computing(session, stack)()
+    layer = add_layer()
     if not layer.rgb and stack.colour_index is None:
         layer.colormap = colormaps.colormap_of(session.chosen_colours) or "gray"
     return layer
@@ -151,7 +150,7 @@ def set_display(viewer: ViewerModel, profile: DisplayProfile | JndCurve | None) 
         kind = type(profile).__name__
         raise ParameterError(f"set_display needs a DisplayProfile, a JndCurve or None, not {kind}")
     monitors.leave_to_script(viewer)
-    set_viewer_table(viewer, step)
+    controller_of(viewer).set_table(step)
 
 
 def fidelity(viewer: ViewerModel, layer: Image) -> status.Fidelity:
@@ -195,7 +194,7 @@ def fidelity(viewer: ViewerModel, layer: Image) -> status.Fidelity:
     known = find_session(viewer, layer)
     session = session_for(viewer, layer)
     try:
-        return status.fidelity(session, panes_of(session))
+        return status.fidelity(session)
     finally:
         if known is None:
             session.close_if_untouched()
@@ -227,6 +226,6 @@ def reset(viewer: ViewerModel, layer: Image) -> None:
     (1, True)
     """
     if session := find_session(viewer, layer):
-        session.reset()
+        controller_of(viewer).reset(session)
         if session.background_jobs is None:
             session.close_if_untouched()

@@ -11,7 +11,6 @@ from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack.steps import Equalize, Gamma, Pizer, Sigmoid
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
-from napari_tonescale.viewer.tools.compare.sides import as_seen
 from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 from napari_tonescale.widgets.tone.dock import ToneDock
 
@@ -50,7 +49,7 @@ def _add_example_steps(viewer: napari.Viewer, dock: ToneDock) -> None:
     stack = session.stack
     for step in (Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)):
         stack = stack.added(step.replace(enabled=False))
-    if not any(step.linearizes and step.enabled for step in as_seen(session)):
+    if not any(step.linearizes and step.enabled for step in session.plan.as_seen):
         example = Pizer(curve=read_jnd_curve(EXAMPLES / "jnd-modelled-srgb-lcd.csv"))
         stack = stack.linearized(example)
     session.edit(stack)

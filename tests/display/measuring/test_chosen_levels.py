@@ -92,3 +92,21 @@ def test_deep_readings_are_judged_by_the_8_bit_canvas(top):
     result = display.linearize()
     shown = ts.Stack([ts.Linearize(profile=result.profile())]).apply(LEVELS.astype("u1"))
     assert result.assess().lum == pytest.approx(plain_lum(SMOOTH[shown] + 0.1), rel=0.02)
+
+
+@pytest.mark.parametrize("knee", [80, 140, 208])
+def test_readings_gather_where_the_curve_bends(knee):
+    panel = gamma_display(np.interp(LEVELS, [0, knee, 255], [0, 1.2 * knee, 255]))
+    near = [abs(np.array(chosen(one, 36)) - knee) <= 12 for one in (panel, SMOOTH)]
+    assert near[0].sum() >= near[1].sum() + 2
+
+
+def test_the_promise_allows_for_noise_that_passes_for_roughness():
+    for seed in range(10):
+        chance = np.random.default_rng(seed)
+        steps = np.diff(SMOOTH) * np.exp(chance.normal(0, 0.15, 255))
+        panel = SMOOTH[0] + np.concatenate([[0], steps.cumsum()])
+        read = panel * (1 + chance.normal(0, 0.02, 256))
+        result = ts.Display.from_readings(LEVELS, read, ambient=0.1).linearize(palette="dither")
+        truth = plain_lum(np.interp(result.table[:, 0], LEVELS, panel) + 0.1)
+        assert truth <= result.assess().lum_range[1]

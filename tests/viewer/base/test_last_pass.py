@@ -7,6 +7,9 @@ from support.gui import canvas, on_x_screen, screen, screen_rgb, wait
 import napari_tonescale as ts
 from napari_tonescale.viewer import fidelity, set_display, show
 from napari_tonescale.viewer.base import last_pass, napari_private
+from napari_tonescale.viewer.session import session_for
+from napari_tonescale.viewer.tools.compare.sides import against_reference
+from napari_tonescale.viewer.tools.compare.split import Split
 
 ROWS = np.linspace(0, 1, 256)
 LEVELS = 6.3 + 240 * ROWS**1.4  # It reaches neither black nor white.
@@ -84,13 +87,9 @@ def test_a_jnd_curve_and_a_near_gray_table_act_on_each_channel(viewer):
 
 
 @pytest.mark.parametrize("output", ["colormap", "live", "layer"])
-@pytest.mark.parametrize(
-    "step",
-    [ts.Linearize(profile=ts.DisplayProfile.unlinearized("flat")), ts.Halftone(levels=4)],
-    ids=["linearized", "halftone"],
-)
-def test_what_is_made_for_a_display_comes_out_as_it_is(viewer, output, step):
-    stack = ts.Stack([step])
+@pytest.mark.parametrize("steps", [[], [ts.Halftone(levels=4)]], ids=["linearized", "halftone"])
+def test_what_is_made_for_a_display_comes_out_as_it_is(viewer, output, steps):
+    stack = ts.Stack([ts.Linearize(profile=ts.DisplayProfile.unlinearized("flat")), *steps])
     show(viewer, viewer.add_image(BYTES), stack, output)
     before = screen(viewer)
     set_display(viewer, PROFILE)
@@ -116,7 +115,7 @@ def test_off_it_leaves_no_trace(viewer):
     set_display(viewer, None)
     np.testing.assert_array_equal(screen_rgb(viewer), before)
     assert layer.colormap.name == "viridis"
-    assert "_draw_scene" not in vars(napari_private.scene_canvas(viewer))
+    assert "_draw_scene" not in vars(napari_private.probe_canvas(viewer))
 
 
 def test_reading_back_leaves_the_screen_alone(viewer):
@@ -137,7 +136,7 @@ def test_it_asks_for_no_frames_of_its_own(viewer):
     set_display(viewer, PROFILE)
     wait(400)
     frames = []
-    draw = napari_private.scene_canvas(viewer).events.draw
+    draw = napari_private.probe_canvas(viewer).events.draw
     count = draw.connect(lambda _: frames.append(1))
     wait(200)
     draw.disconnect(count)
@@ -148,7 +147,7 @@ def test_it_asks_for_no_frames_of_its_own(viewer):
 def test_a_driver_that_refuses_leaves_the_table_to_each_layer(own_viewers, monkeypatch):
     from napari import Viewer
 
-    from napari_tonescale.viewer.base.viewer_display import display_of
+    from napari_tonescale.viewer.session import controller_of
     from napari_tonescale.viewer.session.status import display_note
 
     monkeypatch.setattr(last_pass, "_LOOK_UP", last_pass._LOOK_UP + "not GLSL")
@@ -158,7 +157,7 @@ def test_a_driver_that_refuses_leaves_the_table_to_each_layer(own_viewers, monke
     viewer.screenshot(flash=False)
     wait(50)
     np.testing.assert_allclose(means(viewer), linearized(TONES), atol=0.08)
-    assert display_note(display_of(viewer), None).warning
+    assert display_note(controller_of(viewer), None).warning
     viewer.add_image(RAMP.T)
     wait(50)
     np.testing.assert_allclose(means(viewer), linearized(TONES.T), atol=0.08)
@@ -169,3 +168,33 @@ def test_a_driver_that_refuses_leaves_the_table_to_each_layer(own_viewers, monke
 def test_anything_but_a_profile_or_a_curve_is_refused(viewer):
     with pytest.raises(ts.ParameterError, match="not str"):
         set_display(viewer, "desk.json")
+
+
+def test_a_surface_hides_what_lies_just_inside_it(viewer):
+    def square(depth):
+        corners = [[depth, 0, 0], [depth, 0, 200], [depth, 200, 0], [depth, 200, 200]]
+        return np.array(corners, float), np.array([[0, 1, 2], [1, 2, 3]])
+
+    viewer.dims.ndisplay = 3
+    viewer.add_points([[-100, 0, 0], [100, 0, 0]], size=0.1)
+    # Whichever side the camera is on, a white square lies 0.1 in front of the red one.
+    for depth, colour in ((-0.1, [1, 1, 1]), (0.1, [1, 1, 1]), (0, [1, 0, 0])):
+        colours = np.tile(np.array(colour, float), (4, 1))
+        viewer.add_surface(square(depth), vertex_colors=colours, shading="none", blending="opaque")
+    viewer.reset_view()
+    set_display(viewer, PROFILE)
+    seen = viewer.screenshot(flash=False).astype(int)
+    assert np.mean(seen[..., 1] > 200) > 0.2
+    assert not np.any(seen[..., 0] - seen[..., 1] > 100)
+
+
+def test_left_of_the_line_a_linearized_layer_is_not_undone(viewer):
+    """There is no table there to cancel its inverse."""
+    stack = ts.Stack([ts.Linearize(profile=PROFILE)])
+    show(viewer, viewer.add_image(BYTES), stack)
+    session = session_for(viewer, viewer.add_image(BYTES, translate=(16, 0)))
+    set_display(viewer, PROFILE)
+    split = Split(session, lambda: against_reference(session))
+    seen = screen_rgb(viewer)[4:16, :, 2]
+    split.close()
+    np.testing.assert_array_equal(seen, np.rint(LEVELS)[BYTES][4:])

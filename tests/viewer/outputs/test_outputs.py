@@ -10,6 +10,7 @@ from support.gui import display_settings, screen, screen_rgb
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import reset, show
+from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.session import session_for, status
 
 RAMP = np.arange(4096, dtype=np.uint16).reshape(64, 64)
@@ -46,7 +47,9 @@ def test_every_output_against_the_mathematics(viewer, case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_without_the_shader_a_live_layer_shows_what_the_colormap_cannot(viewer, no_shader, case):
+def test_without_the_shader_a_live_layer_shows_what_the_colormap_cannot(
+    viewer, no_shader, case, monkeypatch
+):
     steps, tones, colormap_is_enough = CASES[case]
     layer, stack, expected = viewer.add_image(RAMP), ts.Stack(steps), to_bytes(tones)
     assert (show(viewer, layer, stack) is layer) == colormap_is_enough
@@ -55,6 +58,10 @@ def test_without_the_shader_a_live_layer_shows_what_the_colormap_cannot(viewer, 
     assert not status.fidelity(session).warning
     if not colormap_is_enough:
         session.set_output("colormap")
+        assert session.shown_layer is not layer  # A dock's choice has the same judge.
+        with monkeypatch.context() as patch:
+            patch.setattr(ColormapOutput, "may_be_off", lambda _: False)
+            session.set_output("colormap")
         error = worst_difference(screen(viewer), expected)
         said = status.fidelity(session)
         assert int(re.search(r"up to (\d+) gray", said.text)[1]) == error

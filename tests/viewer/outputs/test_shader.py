@@ -14,6 +14,7 @@ from support.gui import duplicate, patch_means, screen, screen_rgb
 import napari_tonescale as ts
 from napari_tonescale.viewer import reset, show
 from napari_tonescale.viewer.base import napari_private, shader
+from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.session import session_for, status
 
 CODES = np.arange(65536, dtype=np.uint16).reshape(256, 256)
@@ -193,8 +194,6 @@ def test_reset_takes_the_shader_off(viewer):
 @pytest.mark.parametrize("broken", ["GLSL", "private name"])
 @pytest.mark.essential
 def test_a_refused_shader_gives_way_to_the_colormap(viewer, monkeypatch, qtbot, broken):
-    monkeypatch.setattr(shader, "_refused", set())
-    monkeypatch.setattr(shader, "_tried", set())
     if broken == "GLSL":
         monkeypatch.setattr(shader, "_LOOK_UP", shader._LOOK_UP.replace("floor", "unknown"))
     else:
@@ -205,6 +204,7 @@ def test_a_refused_shader_gives_way_to_the_colormap(viewer, monkeypatch, qtbot, 
     assert said(viewer, layer) == "Colormap: within 1 gray level."
     np.testing.assert_array_equal(show(viewer, layer, FINE).data, screen(viewer))
     assert "exact, with fine grays per image pixel" in said(viewer, layer)
+    monkeypatch.setattr(ColormapOutput, "may_be_off", lambda _: False)
     session_for(viewer, layer).set_output("colormap")
     assert "has no fine grays" in said(viewer, layer)
 

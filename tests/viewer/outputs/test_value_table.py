@@ -4,8 +4,8 @@ import pytest
 import napari_tonescale as ts
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.stack.compose import compose
+from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base.shading import Shading
 from napari_tonescale.viewer.outputs.value_table import Grid, ValueTable
 
 

@@ -31,10 +31,15 @@ def save(layer, path):
     return write_layer(str(path), *layer.as_layer_data_tuple()[:2])
 
 
+def save_layers(path, layers):
+    """As napari's function of this name calls a writer, but it lets our errors through."""
+    return save(layers[0], path)
+
+
 def assert_refused(layer, path, cause):
     before = contents(path.parent)
     with pytest.raises(ts.FileError, match=cause):
-        save(layer, path)
+        save_layers(path, [ImageLayer(layer) if isinstance(layer, np.ndarray) else layer])
     assert contents(path.parent) == before
 
 

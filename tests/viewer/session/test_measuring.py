@@ -11,8 +11,8 @@ from support.lazy import Watched
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import fidelity, set_display, show
-from napari_tonescale.viewer.base import napari_private, shader
-from napari_tonescale.viewer.session import find_session
+from napari_tonescale.viewer.base import napari_private, readback, shader
+from napari_tonescale.viewer.session import find_session, measuring
 
 RAMP = np.arange(1024, dtype=np.int16).reshape(32, 32)
 WINDOW = ts.Window.from_range(0, 1023)
@@ -21,16 +21,17 @@ ROOT_OF_RAMP = to_bytes(np.sqrt(RAMP / 1023))
 CURVE = ts.JndCurve(levels=(0, 64, 128, 255), jnds=(4, 2, 2, 6))
 
 
-def test_a_fault_that_no_setting_tells_of_is_measured(viewer, monkeypatch):
+@pytest.mark.parametrize("error", [1, 2, 3, 7])
+def test_a_fault_that_no_setting_tells_of_is_measured(viewer, monkeypatch, error):
     write = shader._TableColormap.write
 
     def write_darker(colormap, row, colours):
-        write(colormap, row, colours - [7 / 255, 0, 0, 0] if row else colours)
+        write(colormap, row, colours - [error / 255, 0, 0, 0] if row else colours)
 
     monkeypatch.setattr(shader._TableColormap, "write", write_darker)
     said = fidelity(viewer, show(viewer, viewer.add_image(RAMP), ROOT))
-    assert said.warning
-    assert "off by up to 7 gray levels" in said.text
+    assert said.warning == (error > 1)
+    assert (f"off by up to {error} gray" if error > 1 else "within 1 gray level") in said.text
 
 
 @pytest.mark.parametrize("output", ["colormap", "live"])
@@ -56,8 +57,8 @@ def test_a_refresh_counts_again(viewer, output):
 
 
 @pytest.mark.parametrize("output", ["colormap", "live", "layer"])
-@pytest.mark.parametrize("kind", ["masked", "masked dask", "masked pyramid", "NaN"])
-def test_missing_values_are_black(viewer, kind, output):
+@pytest.mark.parametrize("kind", ["masked", "masked dask", "masked pyramid", "NaN", "NaN in dask"])
+def test_missing_values_show_what_is_below(viewer, kind, output):
     is_missing = RAMP % 3 == 0
     data = np.ma.masked_array(RAMP, is_missing)
     if kind == "masked dask":
@@ -66,11 +67,101 @@ def test_missing_values_are_black(viewer, kind, output):
         data = [data, data[::2, ::2]]
     elif kind == "NaN":
         data = np.where(is_missing, np.nan, RAMP)
-    viewer.canvas.background_color_override = "blue"
+    elif kind == "NaN in dask":
+        data = da.from_array(np.where(is_missing, np.nan, RAMP))
+    viewer.add_image(np.full_like(RAMP, 90), contrast_limits=(0, 255))
     pale = ts.ColourScale(colours=[(1, 1, 1), (1, 0.5, 0.5)], even="none")
     layer = viewer.add_image(data, contrast_limits=(0, 1023))
     show(viewer, layer, ts.Stack([WINDOW, ts.Invert(), pale]), output)
-    np.testing.assert_array_equal(screen_rgb(viewer).max(axis=-1), np.where(is_missing, 0, 255))
+    if output == "layer":
+        layer.visible = False
+    np.testing.assert_array_equal(screen_rgb(viewer).max(axis=-1), np.where(is_missing, 90, 255))
+
+
+def test_nan_in_a_later_slice_of_a_lazy_layer_shows_what_is_below(viewer):
+    viewer.add_image(np.full_like(RAMP, 90), contrast_limits=(0, 255))
+    volume = np.stack([np.where(RAMP > 500, np.nan, 1.0), RAMP, RAMP])
+    show(viewer, viewer.add_image(da.from_array(volume, (1, 32, 32))), ts.Stack([WINDOW]), "live")
+    viewer.dims.set_current_step(0, 0)
+    wait(50)
+    np.testing.assert_array_equal(screen(viewer), np.where(RAMP > 500, 90, 0))
+
+
+@pytest.mark.parametrize("output", [None, "live", "layer"])
+def test_an_alpha_channel_is_kept_and_raises_no_alarm(viewer, output):
+    viewer.add_image(np.full_like(RAMP, 100), contrast_limits=(0, 255))
+    alpha = np.array([0, 51, 255])[RAMP % 3]
+    layer = viewer.add_image(np.dstack([np.full_like(RAMP, 200)] * 3 + [alpha]).astype("u1"))
+    shown = show(viewer, layer, ts.Stack([ts.Invert()]), output) if output else layer
+    if output == "layer":
+        layer.visible = False
+    wanted = 100 + ((55 if output else 200) - 100) * alpha / 255
+    np.testing.assert_allclose(screen(viewer), wanted, atol=0.6)
+    assert "exact" in fidelity(viewer, shown).text
+
+
+@pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
+@pytest.mark.parametrize("output", ["colormap", "live"])
+@pytest.mark.parametrize("turn", [{"rotate": (0, 5, 5)}, {"shear": (0.4, -0.3, 0)}])
+def test_a_volume_turned_out_of_its_plane_is_measured_on_the_slice_drawn(viewer, turn, output):
+    noise = np.random.default_rng(0).integers(0, 1024, (20, 64, 64), np.int16)
+    layer = viewer.add_image(noise, translate=(3, 4, -2), **turn)
+    viewer.dims.set_point(0, 13)
+    show(viewer, layer, ROOT, output)
+    said = fidelity(viewer, layer)
+    assert "exact. The volume is turned out of this plane" in said.text
+
+
+@pytest.mark.parametrize("distance", [1e4, 1e5, 3e5, 1e6, 1e7, 1e9])
+def test_far_from_the_origin_the_true_cause_is_named(viewer, distance):
+    noise = np.random.default_rng(0).integers(0, 1024, (64, 64), np.int16)
+    layer = viewer.add_image(noise, translate=(distance + 0.3, -distance), scale=(0.7, 0.7))
+    show(viewer, layer, ROOT)
+    for zoom in (1, 0.3, 30):
+        viewer.scene.camera.zoom *= zoom
+        assert ("origin" if distance >= 1e6 else "exact") in fidelity(viewer, layer).text
+
+
+@pytest.mark.parametrize(
+    ("blending", "background", "words"),
+    [
+        ("additive", "white", "background"),
+        ("minimum", "black", "background"),
+        ("multiplicative", "gray", "background"),
+        ("additive", "black", "exact"),
+    ],
+)
+def test_blending_with_the_background_is_named(viewer, blending, background, words):
+    viewer.canvas.background_color_override = background
+    viewer.add_image(RAMP, translate=(0, 40))
+    layer = show(viewer, viewer.add_image(RAMP, blending=blending), ROOT)
+    viewer.reset_view()
+    assert words in fidelity(viewer, layer).text
+
+
+def test_a_thick_slice_of_another_layer_covers_this_one(viewer):
+    layer = viewer.add_image(np.stack([RAMP] * 9), projection_mode="none")
+    viewer.add_image(np.stack([RAMP.T] * 3), projection_mode="max", name="slab")
+    show(viewer, layer, ROOT)
+    viewer.dims.set_current_step(0, 5)
+    assert "exact" in fidelity(viewer, layer).text
+    viewer.dims.thickness = (8, 0, 0)
+    assert "covers this one: “slab”" in fidelity(viewer, layer).text
+
+
+def test_the_reference_of_a_filter_follows_an_edit_in_place(viewer):
+    layer = viewer.add_image(RAMP.copy())
+    show(viewer, layer, ts.Stack([ts.Bilateral(), WINDOW]))
+    session, cache = find_session(viewer, layer), measuring.ReferenceCache()
+
+    def worst():
+        readback.draw_now(viewer)
+        (capture,) = measuring.capture_panes(session, session.panes, cache)
+        return capture.measure().worst
+
+    assert worst() == 0
+    layer.data[8:24] = 1023
+    assert worst() > 100
 
 
 @pytest.mark.parametrize(
@@ -159,7 +250,7 @@ def test_measuring_draws_no_frame_and_loads_only_the_slice_in_view(viewer, open_
     settle(dock)
     read_before = watched.read
     frames = []
-    draws = napari_private.scene_canvas(viewer).events.draw
+    draws = napari_private.probe_canvas(viewer).events.draw
     count = draws.connect(lambda event: frames.append(event))
     dock.status.check_soon()
     settle(dock)

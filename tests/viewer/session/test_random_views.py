@@ -10,7 +10,7 @@ import re
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt
-from support.gui import choose, settle
+from support.gui import after_measuring, choose, settle
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import fidelity, set_display
@@ -171,8 +171,8 @@ class Walk:
         viewer, camera = self._viewer, self._viewer.scene.camera
         across = viewer.dims.order[0]
         plane = levels.transpose(*viewer.dims.order, 3)[viewer.dims.current_step[across]]
-        shot = viewer.screenshot(flash=False)[..., :3]
-        assert shot.shape[:2] == napari_private.scene_canvas(viewer).size[::-1]
+        shot = after_measuring(self._dock)
+        assert shot.shape[:2] == napari_private.probe_canvas(viewer).size[::-1]
         on_canvas = []
         in_plane = []
         for length, size, centre in zip(shot.shape, plane.shape, camera.center[-2:], strict=False):

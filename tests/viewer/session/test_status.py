@@ -92,7 +92,7 @@ def test_a_default_profile_has_fine_grays_and_hold_works_at_once(viewer, open_do
     dock = open_dock("Tone scale")
     assert np.ptp(patch_means(viewer, 4)[1], axis=(2, 3)).max() == 1
     QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
-    assert (labels_on_canvas(viewer), dock.compare.hold.isDown()) == (["unlinearized"], True)
+    assert (labels_on_canvas(viewer), dock.compare.hold.isDown()) == (["original"], True)
     expected = to_bytes(dicom_window(ct, 40, 100))
     np.testing.assert_array_equal(patch_means(viewer, 4)[0][30:], expected[30:])
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)

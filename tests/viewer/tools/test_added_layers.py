@@ -10,8 +10,9 @@ from support.gui import settle, wait
 import napari_tonescale as ts
 from napari_tonescale.lab import samples
 from napari_tonescale.viewer import show
+from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import session_for
-from napari_tonescale.viewer.tools.compare.comparison import Comparison
+from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.halftones import crt_simulation, iterations
 from napari_tonescale.viewer.tools.results import peeling, resampled_layers
 from napari_tonescale.widgets.lab import methods
@@ -62,7 +63,11 @@ def add_source(viewer, view):
     shape = SHAPE[-len(order) :]
     layer = viewer.add_image(np.random.default_rng(0).uniform(0, 255, shape), **settings)
     viewer.dims.order = order
-    viewer.dims.point = layer.data_to_world([SLICE] * layer.ndim)
+    if layer.ndim == 3:  # napari itself says which slice it draws.
+        for place in np.arange(*viewer.dims.range[order[0]][:2], 0.2):
+            viewer.dims.set_point(order[0], place)
+            if abs(layer._data_slice.point[order[0]] - SLICE) < 0.3:
+                break
     return layer
 
 
@@ -85,12 +90,12 @@ def assert_on(made, index, source, source_index):
 
 
 def side_by_side(session):
-    Comparison(session, "side by side", {"left": lambda: session.stack, "right": ts.Stack})
+    SideBySide(session, lambda: (Side("left", session.stack), Side("right", ts.Stack())))
 
 
 def on_a_crt(session):
     session.edit(ts.Stack([WINDOW, ts.Halftone()]))
-    Comparison(session, "side by side", crt_simulation.on_crt(session, ts.SimulateCrt))
+    SideBySide(session, crt_simulation.on_crt(session, ts.SimulateCrt))
 
 
 WHOLE = {

@@ -14,6 +14,7 @@ from support.gui import answer_file_dialogs, choose, click, settle, wait
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import show
+from napari_tonescale.viewer.base import writes
 from napari_tonescale.widgets.common import parts
 
 VOLUME = np.arange(4 * 8 * 8, dtype=np.uint8).reshape(4, 8, 8)
@@ -31,10 +32,7 @@ class Gate:
         show(viewer, self.layer, ts.Stack([ts.Window.from_range(0, 255)]))
 
     def read(self, block):
-        if (
-            any(thread.name == "tonescale" for thread in threading.enumerate())
-            and block.max() > 250
-        ):
+        if writes._targets_in_use and block.max() > 250:
             self.opened.wait(20)
             if self.error:
                 raise self.error

@@ -6,7 +6,8 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from support.gui import answer_file_dialogs, choose
 
 import napari_tonescale as ts
-from napari_tonescale.viewer.tools.compare.linearizing_effect import colour_scale, effect
+from napari_tonescale.viewer import set_display
+from napari_tonescale.viewer.tools.compare.linearizing_effect import effect
 from napari_tonescale.widgets.tone.ramps import Ramps
 
 WINDOW = ts.Window.from_range(0, 255)
@@ -42,14 +43,15 @@ def test_the_menu_the_plot_and_the_viewers_table(viewer, open_dock, ramps, monke
     }.items():
         session.edit(ts.Stack([WINDOW]))
         choose(dock.panel.add, "Colour scale", *labels)
-        chosen = colour_scale(session.stack).colours
+        chosen = session.stack[session.stack.colour_index].colours
         np.testing.assert_allclose([chosen[0], chosen[-1]], colours, atol=1e-6)
 
     display = ts.Pizer(curve=CURVE)
     session.edit(ts.Stack([WINDOW, ORANGE]))
     assert effect(session) is None
-    changed = effect(session, display)
-    ramps.show_effect(session.stack, changed, display)
+    set_display(session.viewer, CURVE)
+    changed = effect(session)
+    ramps.show_effect(session.plan.as_seen, changed)
     given = np.linspace(0, 1, 101)[:, None] * [1, 0.5, 0]
     np.testing.assert_allclose(strips(ramps), [255 * given, CURVE.linearize(given)], atol=0.6)
     assert ramps.captions == ("as given", "linearized")
@@ -60,14 +62,14 @@ def test_the_menu_the_plot_and_the_viewers_table(viewer, open_dock, ramps, monke
     np.testing.assert_allclose(levels, np.clip(values, 0, 255), atol=1e-9)
 
     session.edit(ts.Stack([WINDOW]))
-    ramps.show_effect(session.stack, effect(session, display), display)
+    ramps.show_effect(session.plan.as_seen, effect(session))
     np.testing.assert_allclose(strips(ramps)[1, :, 1], CURVE.linearize(given[:, 0]), atol=0.6)
     assert ramps.captions[0] == "before: 256 grays"
     assert ramps.note.isHidden()
 
     # A stack that linearizes is not linearized again.
     session.edit(ts.Stack([WINDOW, display]))
-    middle = effect(session, display).linearized([127.5])
+    middle = effect(session).linearized([127.5])
     np.testing.assert_allclose(255 * middle, CURVE.linearize([0.5]))
 
 

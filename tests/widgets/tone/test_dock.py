@@ -24,6 +24,7 @@ from support.gui import (
 import napari_tonescale as ts
 from napari_tonescale.io.calibration.jnd_files import EXAMPLES
 from napari_tonescale.stack.steps import STEP_TYPES
+from napari_tonescale.viewer.session import controller_of
 
 
 def kinds(dock):
@@ -180,6 +181,7 @@ def test_closing_leaves_no_callback_and_reopening_finds_the_stack(viewer, ct_lay
             list(viewer.keymap),
         )
 
+    controller_of(viewer)  # It belongs to the viewer, and outlasts every dock.
     before = callbacks(), display_settings(ct_layer)
     viewer.window.remove_dock_widget(open_dock("Tone scale"))
     assert (callbacks(), display_settings(ct_layer)) == before

@@ -94,10 +94,7 @@ def _stored(proxy: Any, path: Path, zipped: bool) -> AnyArray:
 
 
 def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
-    comments = [
-        one.get_content() for one in header.extensions if one.get_code() == records.NIFTI_COMMENT
-    ]
-    record = next(filter(None, map(records.parsed, comments)), {})
+    record = records.record_in_header(header)
     affine, space, notes = _best_affine(header)
     if record.get("as_shown"):  # Our export of an image that had no orientation.
         affine = voxels.LPS_TO_RAS @ np.diag([*np.linalg.norm(affine[:3, :3], axis=0), 1])

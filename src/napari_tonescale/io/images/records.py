@@ -48,11 +48,16 @@ def parsed(text: object) -> Record:
 
 
 def record_in(path: Path) -> Record:
-    """What a TIFF or PNG of ours, or a folder of our PNG slices, says of itself."""
+    """What an export of ours says of itself; empty for any other file or folder."""
     import tifffile
     from PIL import Image
 
     try:
+        if (path / "zarr.json").is_file():
+            attributes = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
+            return parsed(json.dumps(attributes.get(KEY)))
+        if path.name.lower().endswith((".nii", ".nii.gz")):
+            return _record_in_nifti(path)
         if path.is_dir():
             path = min(entries(path, "*.png"))
         if path.suffix.lower() in (".tif", ".tiff"):
@@ -60,8 +65,20 @@ def record_in(path: Path) -> Record:
                 return parsed(file.pages.first.tags.valueof(TIFF_TAG))
         with Image.open(path) as picture:
             return parsed(picture.info.get(KEY))
-    except (OSError, ValueError, Image.DecompressionBombError):
+    except Exception:  # Another reader opened it, and a parser can raise anything.
         return {}
+
+
+def record_in_header(header: Any) -> Record:
+    """The record among a NIfTI header's extensions."""
+    comments = (one.get_content() for one in header.extensions if one.get_code() == NIFTI_COMMENT)
+    return next(filter(None, map(parsed, comments)), {})
+
+
+def _record_in_nifti(path: Path) -> Record:
+    import nibabel
+
+    return record_in_header(nibabel.load(path).header)
 
 
 def applied(stack: Stack, to_driving_levels: bool) -> Record:

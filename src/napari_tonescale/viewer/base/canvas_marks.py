@@ -1,7 +1,6 @@
 """Labels and lines on the canvas, which are not layers and never overprint each other."""
 
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -10,35 +9,38 @@ from qtpy.QtCore import QRectF
 from vispy.scene.visuals import Line
 
 from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base.renderer import Renderer
+from napari_tonescale.viewer.plan import SideName
 
 _LINE_COLOUR = (0.88, 0.48, 0.0, 1.0)
 _MARGIN_PIXELS = 4
 """napari draws a box this far around a text."""
-_layouts: WeakValueDictionary[int, "_Layout"] = WeakValueDictionary()
 
 
 class CanvasLabel:
     """A text at one of napari's places on the canvas, such as ``"top_left"``, until `remove`.
 
-    It is left out while there is no room for it. Of two that collide, the lower ``rank`` stays.
-
-    Attributes
-    ----------
-    part
-        What it describes lies between these shares of the canvas's width, and so must the label.
+    It is left out while there is no room for it on its ``side`` of the line. Of two that collide,
+    the lower ``rank`` stays.
     """
 
     def __init__(
-        self, viewer: ViewerModel, position: str, text: str = "", size: int = 11, rank: int = 0
+        self,
+        marks: "CanvasMarks",
+        position: str,
+        text: str = "",
+        size: int = 11,
+        rank: int = 0,
+        side: SideName | None = None,
     ) -> None:
-        self._overlays = viewer.canvas.overlays
+        self._overlays = marks.viewer.canvas.overlays
         self._name = f"tonescale_{id(self)}"
         self.overlay = TextOverlay(position=position, text=text, visible=bool(text), font_size=size)
         self.rank = rank
-        self.part = (0.0, 1.0)
+        self.side = side
         self._overlays[self._name] = self.overlay
-        self._layout = _layout_of(viewer)
-        self._layout.labels.append(self)
+        self._marks = marks
+        marks.labels.append(self)
 
     def say(self, text: str) -> None:
         """Change the text; an empty one hides the label."""
@@ -48,40 +50,31 @@ class CanvasLabel:
 
     def remove(self) -> None:
         """Take it off the canvas."""
-        if self in self._layout.labels:
-            self._layout.labels.remove(self)
+        if self in self._marks.labels:
+            self._marks.labels.remove(self)
         self.overlay.visible = False
         self._overlays.pop(self._name, None)
 
 
 class CanvasLine:
-    """An upright line at a ``share`` of the canvas's width, until `remove`. Texts interrupt it."""
+    """The plan's line between the sides of a comparison, until `remove`. Texts interrupt it."""
 
-    def __init__(self, viewer: ViewerModel, share: float) -> None:
-        self._canvas = napari_private.scene_canvas(viewer)
-        self._line = Line(color=_LINE_COLOUR, width=2, connect="segments")
-        self._line.parent = self._canvas.scene
-        self._line.order = 10**6
-        self._line.set_gl_state(depth_test=False)
-        self._layout = _layout_of(viewer)
-        self._layout.lines.append(self)
-        self.move(share)
-
-    def move(self, share: float) -> None:
-        """Put it elsewhere."""
-        self.share = share
-        self._canvas.update()
+    def __init__(self, marks: "CanvasMarks") -> None:
+        self._canvas = marks.renderer.canvas
+        self._line = _line_on(self._canvas, connect="segments")
+        self._marks = marks
+        marks.lines.append(self)
 
     def remove(self) -> None:
         """Take it off the canvas."""
-        self._layout.lines.remove(self)
+        self._marks.lines.remove(self)
         self._line.parent = None
         self._canvas.update()
 
     def draw_around(self, boxes: list[QRectF]) -> None:
         """Run from top to bottom, with a gap for each box in the way."""
         width, height = self._canvas.size
-        x = self.share * width
+        x = self._marks.renderer.plan.line * width
         ends = [0.0]
         for box in sorted(boxes, key=QRectF.top):
             if box.left() - 1 <= x <= box.right() + 1:
@@ -94,11 +87,9 @@ class CanvasLine:
 class CanvasRectangle:
     """An outline between two corners, given in the canvas's pixels as (x, y), until `remove`."""
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._canvas = napari_private.scene_canvas(viewer)
-        self._line = Line(color=_LINE_COLOUR, width=2, parent=self._canvas.scene)
-        self._line.order = 10**6
-        self._line.set_gl_state(depth_test=False)
+    def __init__(self, canvas: Any) -> None:
+        self._canvas = canvas
+        self._line = _line_on(canvas)
 
     def move(self, start: tuple[float, float], end: tuple[float, float]) -> None:
         """Give it other corners."""
@@ -108,20 +99,34 @@ class CanvasRectangle:
     def remove(self) -> None:
         """Take it off the canvas."""
         self._line.parent = None
-        self._canvas.update()
+        if self._canvas is not None:
+            self._canvas.update()
 
 
-class _Layout:
-    """Before each frame, finds room for the marks of one canvas. They keep it alive."""
+def _line_on(canvas: Any, **options: str) -> Line:
+    line = Line(color=_LINE_COLOUR, width=2, parent=canvas and canvas.scene, **options)
+    line.order = 10**6
+    line.set_gl_state(depth_test=False)
+    return line
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
-        self._canvas = napari_private.scene_canvas(viewer)
+
+class CanvasMarks:
+    """The labels and lines of one canvas. Before each frame it finds room for them."""
+
+    def __init__(self, viewer: ViewerModel, renderer: Renderer) -> None:
+        self.viewer = viewer
+        self.renderer = renderer
+        self._canvas = renderer.canvas
         self._arranged_for: object = None
         self.labels: list[CanvasLabel] = []
         self.lines: list[CanvasLine] = []
-        if self._canvas is not None:  # vispy holds this method weakly.
+        if self._canvas is not None:
             self._canvas.events.draw.connect(self._before_frame, position="first")
+
+    def close(self) -> None:
+        """Stop arranging."""
+        if self._canvas is not None:
+            self._canvas.events.draw.disconnect(self._before_frame)
 
     def _before_frame(self, _: object) -> None:
         # Arranging asks for another frame, so it is done only when something has changed.
@@ -133,12 +138,11 @@ class _Layout:
         ours = [label.overlay for label in self.labels]
         others = [
             (overlay.position, box[2:])
-            for overlay, box in napari_private.overlay_boxes(self._viewer).items()
+            for overlay, box in napari_private.overlay_boxes(self.viewer)
             if not any(overlay is own for own in ours)
         ]
-        labels = [(label, label.overlay.text, label.part) for label in self.labels]
-        lines = [(line, line.share) for line in self.lines]
-        return tuple(self._canvas.size), others, labels, lines
+        labels = [(label, label.overlay.text) for label in self.labels]
+        return tuple(self._canvas.size), others, labels, list(self.lines), self.renderer.plan.line
 
     def _arrange(self) -> None:
         for label in self.labels:  # napari places only what is visible.
@@ -151,7 +155,8 @@ class _Layout:
         for label, box in wanted:
             if box is None:
                 continue
-            fits = label.part[0] * width <= box.left() and box.right() <= label.part[1] * width
+            start, end = self.renderer.plan.part(label.side)
+            fits = start * width <= box.left() and box.right() <= end * width
             if fits and not any(box.intersects(other) for other in taken):
                 taken.append(box)
             else:
@@ -160,16 +165,9 @@ class _Layout:
             line.draw_around(list(self._boxes().values()))
 
     def _boxes(self) -> dict[Any, QRectF]:
-        napari_private.place_overlays(self._viewer)
+        napari_private.place_overlays(self.viewer)
         margins = (-_MARGIN_PIXELS, -_MARGIN_PIXELS, _MARGIN_PIXELS, _MARGIN_PIXELS)
         return {
             overlay: QRectF(*box).adjusted(*margins)
-            for overlay, box in napari_private.overlay_boxes(self._viewer).items()
+            for overlay, box in napari_private.overlay_boxes(self.viewer)
         }
-
-
-def _layout_of(viewer: ViewerModel) -> _Layout:
-    layout = _layouts.get(id(viewer))
-    if layout is None:
-        layout = _layouts[id(viewer)] = _Layout(viewer)
-    return layout

@@ -23,12 +23,14 @@ _TURN_MILLISECONDS = 20
 
 
 class _Relay(QtCore.QObject):
-    """Runs, on the thread that made it, what other threads emit."""
+    """Runs on the UI thread what any thread emits."""
 
     posted = QtCore.Signal(object)
 
     def __init__(self) -> None:
         super().__init__()
+        if application := QtCore.QCoreApplication.instance():
+            self.moveToThread(application.thread())
         self.posted.connect(self._run, QtCore.Qt.ConnectionType.QueuedConnection)
 
     def _run(self, callback: Callable[[], None]) -> None:
@@ -104,7 +106,7 @@ class Jobs:
 
         If the work ends within ``patience`` seconds, ``done`` is called before this returns.
         """
-        _relay()  # It must be made on the UI thread, before a worker needs it.
+        _relay()  # Two workers could each make one.
         job = _Job(slot, work, done)
         if self._writes:
             earlier = [other.future for other in self._awaited if other.slot == slot]

@@ -7,23 +7,25 @@ the table turns into those levels, which also lets it blend rightly with the oth
 the table never gives is drawn as a tone a hair's breadth below 0 or above 1.
 """
 
-import logging
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Layer
 from vispy import gloo
 from vispy.visuals.filters import Filter
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.viewer.base import napari_private, screen_fit, shader
+from napari_tonescale.stack.steps import Linearize
+from napari_tonescale.stack.steps.base import StepContext
+from napari_tonescale.viewer.base import napari_private, shader
+from napari_tonescale.viewer.plan import DisplayStep
 
-MOST_ROWS = 4096
+_DEPTH_OF_24_BITS = 0x81A6
+_MOST_ROWS = 4096
 """Every OpenGL driver that napari runs on takes a texture this wide."""
 _TONE_PER_OUTER_LEVEL = 2.0**-19
 """Far more than float32's rounding errors near 1, and far less than can be seen in a blend."""
@@ -99,32 +101,40 @@ def _texture(texels: Array) -> gloo.Texture2D:
     return texture
 
 
-class LastPass:
-    """Linearizes a viewer's canvas until `remove`. If the GPU refuses, it calls ``failed``.
+def new_buffer(colours: Any) -> gloo.FrameBuffer:
+    """A buffer to draw the scene into. napari's camera needs more depth than vispy's 16 bits."""
+    depth = gloo.RenderBuffer(colours.shape[:2], format=_DEPTH_OF_24_BITS)
+    return gloo.FrameBuffer(colours, depth)
 
-    Attributes
-    ----------
-    line
-        Left of this share of the canvas's width, the table is left out.
-    """
+
+def table_of(step: DisplayStep) -> Array:
+    """A row of red, green and blue levels, from 0 to 255, for each of equally spaced tones."""
+    rows = _MOST_ROWS
+    if isinstance(step, Linearize):
+        rows = min(len(step.profile.table), rows)
+    levels = 255 * step.curve_at(StepContext(with_fine_grays=True))(np.linspace(0, 1, rows))
+    # Rounding keeps a level that is whole from lying just below itself.
+    return np.broadcast_to(levels.reshape(rows, -1), (rows, 3)).round(9)
+
+
+class LastPass:
+    """Puts a table on what is drawn. `prepare` raises if the GPU refuses it."""
 
     def __init__(
         self,
         viewer: ViewerModel,
-        table: Array,
-        is_corrected: Callable[[Image], bool],
-        failed: Callable[[], object],
+        canvas: Any,
+        step: DisplayStep,
+        gives_driving_levels: Callable[[Layer], bool],
     ) -> None:
-        """``table`` has a row of red, green and blue levels for each of equally spaced tones."""
         self._viewer = viewer
-        self._is_corrected = is_corrected
-        self._failed = failed
-        self._canvas = napari_private.scene_canvas(viewer)
+        self._canvas = canvas
+        self._gives_driving_levels = gives_driving_levels
         self._buffer: gloo.FrameBuffer | None = None
         self._filters: WeakKeyDictionary[Any, tuple[str, Filter]] = WeakKeyDictionary()
         self._is_tried = False
-        self.line = 0.0
 
+        table = table_of(step)
         pieces = np.zeros((3, len(table), 4))
         pieces[..., 0] = table.T
         pieces[:, :-1, 1] = np.diff(table.T)
@@ -139,37 +149,17 @@ class LastPass:
         tones[0, :, :3] = np.transpose([tones_for_levels(column) for column in table.T])
         self._tones = _texture(tones)
 
-        screen_fit.keep_fitted(viewer)
-        napari_private.draw_scene_with(self._canvas, self.draw)
-        self._canvas.update()
-
     def remove(self) -> None:
-        """Leave the canvas and the layers' nodes as napari made them."""
-        napari_private.draw_scene_with(self._canvas, None)
+        """Leave the layers' nodes as napari made them."""
         for node, (_, attached) in self._filters.items():
             node.detach(attached)
         self._filters.clear()
         self._buffer = None
-        self._canvas.update()
 
     def draw(self, draw_scene: Callable[[], None]) -> None:
-        """Put what ``draw_scene`` draws through the table."""
-        if self._canvas.scene.picking:  # These colours are the numbers of objects.
-            draw_scene()
-            return
-        self._canvas.context.flush_commands()  # So that no earlier error is taken for ours.
-        try:
-            buffer = self._prepare()
-        except Exception:  # Another napari or an old driver can raise anything.
-            logging.getLogger(__name__).info("The last pass was refused", exc_info=True)
-            # OpenGL keeps an error until it is read, and the next layer drawn would fail on it.
-            with suppress(RuntimeError):
-                gloo.gl.check_error()
-            self.remove()
-            self._failed()
-            draw_scene()
-            return
-        with buffer:
+        """After `prepare`, put what ``draw_scene`` draws through the table."""
+        assert self._buffer is not None
+        with self._buffer:
             # napari adds up alphas, and additive layers multiply what is below them by that sum.
             # An 8-bit canvas holds it at 1, and here it must be kept there.
             gloo.clear(color="black")
@@ -180,19 +170,18 @@ class LastPass:
                 gloo.set_color_mask(True, True, True, True)
         self._look_up()
 
-    def _prepare(self) -> gloo.FrameBuffer:
-        """Bring the buffer, the line and the corrected layers up to date."""
+    def prepare(self, table_from: float) -> None:
+        """Bring the buffer and the layers up to date. The table begins at a share of the width."""
         height, width = napari_private.target_shape(self._canvas)
-        line = float(round(self.line * width))
+        line = float(round(table_from * width))
         self._program["line"] = line
         if self._buffer is None or self._buffer.shape != (height, width):
             self._buffer = self._new_buffer(height, width)
         self._attach_filters(line)
-        return self._buffer
 
     def _new_buffer(self, height: int, width: int) -> gloo.FrameBuffer:
         colours = shader.float_texture((height, width), interpolation="nearest")
-        buffer = gloo.FrameBuffer(colours, gloo.RenderBuffer((height, width)))
+        buffer = new_buffer(colours)
         self._program["scene"] = colours
         self._program["size"] = (width, height)
         # A driver refuses only when the commands run, and by then the scene must not be half drawn.
@@ -211,11 +200,14 @@ class LastPass:
         self._program.draw("triangles")
 
     def _attach_filters(self, line: float) -> None:
-        wanted = {}
+        wanted: dict[Any, str] = {}
         for layer in self._viewer.layers:
-            is_corrected = isinstance(layer, Image) and self._is_corrected(layer)
-            for node in napari_private.image_nodes(self._viewer, layer):
-                wanted[node] = _UNDO if is_corrected else _CLAMP
+            nodes = napari_private.image_nodes(self._viewer, layer)
+            if self._gives_driving_levels(layer):
+                nodes += napari_private.colour_bar_nodes(self._viewer, layer)
+                wanted |= dict.fromkeys(nodes, _UNDO)
+            else:
+                wanted |= dict.fromkeys(nodes, _CLAMP)
         for node, (code, attached) in list(self._filters.items()):
             if wanted.get(node) != code:
                 node.detach(attached)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypedDict, cast
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -26,7 +25,7 @@ APPEARANCE = (
     "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
     "rendering",
 )  # fmt: skip
-_exports_for_a_display: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
+_PROJECTIONS = ("max", "min", "std", "sum", "mean", "median")
 
 
 class LayerInPatient(TypedDict):
@@ -40,6 +39,13 @@ class LayerInPatient(TypedDict):
     positions: tuple[float, ...]
     axis_codes: tuple[str, ...] | None
     space_code: int
+
+
+class Legend(TypedDict):
+    """The RGBA levels that a result has for equally spaced recorded values within ``limits``."""
+
+    limits: tuple[float, float]
+    levels: list[list[int]]
 
 
 class Facts(TypedDict, total=False):
@@ -58,6 +64,7 @@ class Facts(TypedDict, total=False):
     time_step: float
     # On the layers that we add, and on exports that are opened again.
     stack: dict[str, Any]
+    legend: Legend
     live: bool
     pattern: str
 
@@ -83,14 +90,36 @@ def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
 def holds_driving_levels(layer: Layer) -> bool:
     """Whether a layer's pixels are made for a display, and so must not be linearized again."""
     noted = facts(layer)
-    if noted:
-        return "pattern" in noted or records.is_for_a_display(noted.get("stack"))
-    # napari's own reader opens our TIFF and PNG files, and knows nothing of their stack.
-    if layer not in _exports_for_a_display:
-        path = layer.source.path
-        record = records.record_in(Path(path)) if path else {}
-        _exports_for_a_display[layer] = records.is_for_a_display(record.get("stack"))
-    return _exports_for_a_display[layer]
+    return "pattern" in noted or records.is_for_a_display(noted.get("stack"))
+
+
+def note_origin(layer: Layer, others: Iterable[Layer] = ()) -> None:
+    """Note in a layer's metadata if another reader took it from a linearized export of ours.
+
+    napari copies metadata to duplicates and projections. Those that it made before this was noted
+    get it from their original, which may be among ``others``.
+    """
+    if facts(layer) or not isinstance(layer, Image):
+        return
+    stack = None
+    if layer.source.path:
+        stack = records.record_in(Path(layer.source.path)).get("stack")
+    elif (original := _original_of(layer, others)) is not None:
+        note_origin(original, others)
+        stack = facts(original).get("stack")
+    if records.is_for_a_display(stack):
+        layer.metadata[METADATA_KEY] = {"stack": stack}  # Assigning would reach linked layers.
+
+
+def _original_of(layer: Image, others: Iterable[Layer]) -> Layer | None:
+    if layer.source.parent:
+        return layer.source.parent()  # It is a weak reference.
+    # Of a projection's original, napari keeps only the name.
+    for other in others:
+        names = tuple(f"{other.name} {mode}-proj" for mode in _PROJECTIONS)
+        if other.ndim == layer.ndim + 1 and layer.name.startswith(names):
+            return other
+    return None
 
 
 def applied(source: Layer, steps: Iterable[Step]) -> dict[str, Any]:
@@ -98,10 +127,10 @@ def applied(source: Layer, steps: Iterable[Step]) -> dict[str, Any]:
     return records.applied(Stack(steps), holds_driving_levels(source))
 
 
-def levels(layer: Image) -> list[AnyArray]:
-    """The layer's arrays, finest first, without an alpha channel."""
+def levels(layer: Image, with_alpha: bool = False) -> list[AnyArray]:
+    """The layer's arrays, finest first. An alpha channel is left out, unless it is asked for."""
     arrays = [lazy.unwrapped(a) for a in (layer.data if layer.multiscale else [layer.data])]
-    if not layer.rgb or arrays[0].shape[-1] == 3:
+    if with_alpha or not layer.rgb or arrays[0].shape[-1] == 3:
         return arrays
     return [(lazy.as_dask(a) if lazy.is_lazy(a) else a)[..., :3] for a in arrays]
 
@@ -136,6 +165,17 @@ def to_data(viewer: ViewerModel, layer: Layer, position: ArrayLike) -> Array:
     # A position with too few axes gets zeros in front; one with too many loses its first.
     own = np.pad(np.asarray(position, float), (layer.ndim, 0))[-layer.ndim :]
     return np.asarray(layer.world_to_data(own / world_per_unit(viewer, layer)))
+
+
+def slice_index(viewer: ViewerModel, layer: Layer, shift: ArrayLike = 0) -> Array:
+    """Where the sliders stand, plus a ``shift``, in the indices of the layer's hidden axes.
+
+    napari cannot cut a volume that is turned out of its plane. It takes a recorded slice instead,
+    as if the screen's axes stood at 0.
+    """
+    point = np.add(viewer.dims.point, shift)
+    point[list(viewer.dims.displayed)] = 0
+    return to_data(viewer, layer, point)
 
 
 def to_world(viewer: ViewerModel, layer: Layer, index: ArrayLike) -> Array:

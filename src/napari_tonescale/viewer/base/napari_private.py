@@ -1,12 +1,52 @@
-"""Everything that leans on napari's internals. A test fails when one of them moves."""
+"""Everything that leans on napari's and vispy's internals, which any release may rename.
 
-import gc
+`probe_canvas` checks once for the names that drawing needs; without them napari's own colormaps
+draw. The other names serve one convenience each, which is left out if its name is gone.
+"""
+
+import inspect
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import wraps
+from operator import attrgetter
+from typing import Any, ParamSpec, TypeVar
 
 import napari
 import numpy as np
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_NEEDED_TO_DRAW = attrgetter(
+    "layer_to_visual",
+    "grid_views",
+    "view.scene._clipper",
+    "_scene_canvas._draw_scene",
+    "_scene_canvas._current_framebuffer",
+)
+left_out: set[str] = set()
+"""The functions below that have found a name missing."""
+
+
+def _or_else(
+    fallback: Any,
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Have a function return ``fallback`` if a name that it uses is missing."""
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @wraps(function)
+        def guarded(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+            try:
+                return function(*arguments, **options)
+            except (AttributeError, ImportError):
+                if function.__name__ not in left_out:
+                    logging.getLogger(__name__).info("napari has changed", exc_info=True)
+                left_out.add(function.__name__)
+                return fallback
+
+        return guarded
+
+    return decorate
 
 
 def unproxied(thing: Any) -> Any:
@@ -14,10 +54,28 @@ def unproxied(thing: Any) -> Any:
     return getattr(thing, "__wrapped__", thing)
 
 
+def _canvas(viewer: Any) -> Any:
+    """napari's canvas; None if the viewer has no window, or no longer, or if it has moved."""
+    try:
+        return viewer.window._qt_viewer.canvas
+    except AttributeError:
+        return None
+
+
+def probe_canvas(viewer: Any) -> Any:
+    """vispy's canvas, if the viewer has one with all the names that drawing needs; else None."""
+    canvas = _canvas(viewer)
+    try:
+        _NEEDED_TO_DRAW(canvas)
+        _rescaling((0, 1))
+    except (AttributeError, ImportError):
+        return None
+    return canvas._scene_canvas
+
+
 def canvas_widget(viewer: Any) -> Any:
-    """The OpenGL widget that shows the layers; None for a viewer with no window."""
-    window = getattr(viewer, "_window", None)
-    return window and window._qt_viewer.canvas.native
+    """The OpenGL widget that shows the layers, or None."""
+    return getattr(_canvas(viewer), "native", None)
 
 
 def prepare_to_remove_layer(viewer: Any) -> None:
@@ -30,6 +88,79 @@ def prepare_to_remove_layer(viewer: Any) -> None:
         canvas.makeCurrent()
 
 
+# These are called only once `probe_canvas` has found a canvas. The shader, the last pass and the
+# read-back each give up if one of them raises.
+
+
+def layer_node(viewer: Any, layer: Any) -> Any:
+    """The vispy node that holds a layer's `image_nodes`, and places them in the scene."""
+    # A frame can come while napari is adding or removing the layer.
+    visual = _canvas(viewer).layer_to_visual.get(layer)
+    return None if visual is None else visual.node
+
+
+def image_nodes(viewer: Any, layer: Any) -> list[Any]:
+    """The vispy nodes that draw a layer now: several if an image is too large for one texture."""
+    node = layer_node(viewer, layer)
+    return [] if node is None else list(getattr(node, "adopted_children", [node]))
+
+
+def grid_cells(viewer: Any) -> list[Any]:
+    """The vispy views of the grid, row by row."""
+    return list(_canvas(viewer).grid_views)
+
+
+def clipper_of(cell: Any) -> Any:
+    """The filter that keeps a view's layers within its bounds."""
+    return cell.scene._clipper
+
+
+def draw_scene_with(canvas: Any, draw: Callable[[Callable[[], None]], None] | None) -> None:
+    """Have ``draw(draw_scene)`` draw each frame; with None, leave that to vispy again."""
+    vars(canvas).pop("_draw_scene", None)
+    if draw is not None:
+        plain = canvas._draw_scene
+        canvas._draw_scene = lambda bgcolor=None: draw(lambda: plain(bgcolor))
+
+
+def target_shape(canvas: Any) -> tuple[int, int]:
+    """The height and width, in device pixels, of what the canvas is drawing into."""
+    buffer, _, _ = canvas._current_framebuffer()
+    if buffer is not None:
+        return tuple(buffer.color_buffer.shape[:2])
+    width, height = canvas.physical_size
+    return height, width
+
+
+def as_in_texture(layer: Any, values: tuple[float, float]) -> tuple[float, ...]:
+    """These values as they reach the GPU, with the rounding that the layer's pixels get."""
+    if not rescales_pixels(layer):
+        return values
+    pixels = np.array(values, np.float32 if layer.dtype == np.float32 else np.float64)
+    return tuple(_rescaling(layer.contrast_limits).coerce_data(pixels).tolist())
+
+
+def as_sampled(node: Any, value: float) -> float:
+    """What a shader reads from a node's texture where it holds this value."""
+    return float(node._texture.normalize_value(value, node._texture._data_dtype))
+
+
+def _rescaling(limits: Any) -> Any:
+    from napari.utils.colormaps.colormap_utils import _coerce_contrast_limits
+
+    return _coerce_contrast_limits(limits)
+
+
+# The conveniences.
+
+
+@_or_else(False)
+def rescales_pixels(layer: Any) -> bool:
+    """napari rescales a layer's pixels where float32 could not tell its contrast limits apart."""
+    return not np.allclose(_rescaling(layer.contrast_limits).contrast_limits, layer.contrast_limits)
+
+
+@_or_else(None)
 def keep_extent_fresh(layer: Any, fresh: bool) -> None:
     """Start or stop forgetting a layer's cached extent when its data is replaced.
 
@@ -41,44 +172,16 @@ def keep_extent_fresh(layer: Any, fresh: bool) -> None:
         layer.events.data.disconnect(layer._clear_extent)
 
 
+@_or_else(None)
 def slice_within(layer: Any, context: Callable[[], AbstractContextManager[None]]) -> None:
-    """Enter ``context()`` whenever napari takes the slice to draw out of the layer's data.
-
-    If napari moves its slicing this does nothing, and slow slices are merely computed on the spot.
-    """
-    state = getattr(layer, "_slicing_state", None)
-    if state is None or not hasattr(state, "set_view_slice"):
-        return
-    take_slice = state.set_view_slice
+    """Enter ``context()`` whenever napari takes the slice to draw out of the layer's data."""
+    take_slice = layer._slicing_state.set_view_slice
 
     def take_slice_within() -> None:
         with context():
             take_slice()
 
-    state.set_view_slice = take_slice_within
-
-
-def scene_canvas(viewer: Any) -> Any:
-    """vispy's canvas; None for a viewer with no window, or if napari has moved it."""
-    try:
-        return viewer._window._qt_viewer.canvas._scene_canvas
-    except AttributeError:
-        return None
-
-
-def image_nodes(viewer: Any, layer: Any) -> list[Any]:
-    """The vispy nodes that draw a layer now: several if an image is too large for one texture."""
-    visual = viewer._window._qt_viewer.canvas.layer_to_visual.get(layer)
-    if visual is None:  # A frame can come while napari is adding or removing the layer.
-        return []
-    node = visual.node
-    return list(getattr(node, "adopted_children", [node]))
-
-
-def layer_node(viewer: Any, layer: Any) -> Any:
-    """The vispy node that holds a layer's `image_nodes`, and places them in the scene."""
-    visual = viewer._window._qt_viewer.canvas.layer_to_visual.get(layer)
-    return None if visual is None else visual.node
+    layer._slicing_state.set_view_slice = take_slice_within
 
 
 @contextmanager
@@ -87,24 +190,35 @@ def changing_layers(viewer: Any) -> Iterator[None]:
 
     napari's own ``batched_update`` ends by collecting garbage, which takes longer than it saves.
     """
-    window = getattr(viewer, "_window", None)
-    canvas: Any = window and window._qt_viewer.canvas
-    if not hasattr(canvas, "_pause_scene_graph"):
-        yield
-        return
-    viewer.layers._activate_on_insert = False
-    canvas._pause_scene_graph = True
+    resume = _pause_canvas(viewer) if _canvas(viewer) else None
     try:
         yield
     finally:
+        if resume is not None:
+            resume()
+
+
+@_or_else(None)
+def _pause_canvas(viewer: Any) -> Callable[[], None] | None:
+    canvas = _canvas(viewer)
+    rebuild = canvas._update_scenegraph
+    if canvas._pause_scene_graph or not viewer.layers._activate_on_insert:
+        return None
+    viewer.layers._activate_on_insert = False
+    canvas._pause_scene_graph = True
+
+    def resume() -> None:
         viewer.layers._activate_on_insert = True
         canvas._pause_scene_graph = False
-        canvas._update_scenegraph()
+        rebuild()
+
+    return resume
 
 
+@_or_else(None)
 def blend_alike(viewer: Any, layer: Any, like: Any) -> None:
     """napari blends the lowest layer of a cell in its own way; treat ``layer`` as ``like`` is."""
-    visuals = viewer._window._qt_viewer.canvas.layer_to_visual
+    visuals = _canvas(viewer).layer_to_visual
     if layer not in visuals or like not in visuals:
         return
     if visuals[layer].first_visible != visuals[like].first_visible:
@@ -112,44 +226,56 @@ def blend_alike(viewer: Any, layer: Any, like: Any) -> None:
         visuals[layer]._on_blending_change()
 
 
-def grid_cells(viewer: Any) -> list[Any]:
-    """The vispy views of the grid, row by row."""
-    return list(viewer._window._qt_viewer.canvas.grid_views)
-
-
-def clipper_of(cell: Any) -> Any:
-    """The filter that keeps a view's layers within its bounds."""
-    return cell.scene._clipper
-
-
+@_or_else(None)
 def place_overlays(viewer: Any) -> None:
     """Have napari place the texts on its canvas now, and not after the next frame."""
-    with suppress(AttributeError):
-        viewer._window._qt_viewer.canvas._update_overlay_canvas_positions()
+    _canvas(viewer)._update_overlay_canvas_positions()
 
 
-def overlay_boxes(viewer: Any) -> dict[Any, tuple[float, ...]]:
-    """The left, top, width and height of each visible text or bar that belongs to no grid cell."""
-    try:
-        shown = viewer._window._qt_viewer.canvas._get_ordered_visible_canvas_overlays()
-        return {
-            overlay: (*visual.node.transform.translate[:2].tolist(), visual.x_size, visual.y_size)
-            for overlay, visual, cell in shown
-            if cell is None
-        }
-    except AttributeError:
-        return {}
+@_or_else(())
+def overlay_boxes(viewer: Any) -> tuple[tuple[Any, tuple[float, ...]], ...]:
+    """Each visible text or bar outside the grid's cells, with its left, top, width and height."""
+    return tuple(
+        (overlay, (*visual.node.transform.translate[:2].tolist(), visual.x_size, visual.y_size))
+        for overlay, visual, cell in _canvas(viewer)._get_ordered_visible_canvas_overlays()
+        if cell is None
+    )
 
 
+@_or_else(None)
+def set_layer_overlay(layer: Any, name: str, overlay: Any) -> None:
+    """Give a layer one more overlay, or take it away with None."""
+    if overlay is None:
+        layer._overlays.pop(name, None)
+    else:
+        layer._overlays[name] = overlay
+
+
+@_or_else(False)
+def feed_colour_bar(viewer: Any, layer: Any, overlay: Any, source: Any) -> bool:
+    """Have a bar take its limits and colormap from ``source``. Return whether that can be done."""
+    visual = _canvas(viewer)._layer_overlay_to_visual.get(layer, {}).get(overlay)
+    if visual is not None and visual.source_wrapper is not source:
+        visual.source_wrapper = source
+        visual.reset()
+    return True
+
+
+@_or_else(())
+def colour_bar_nodes(viewer: Any, layer: Any) -> tuple[Any, ...]:
+    """The vispy nodes that draw the colours of a layer's bars."""
+    visuals = _canvas(viewer)._layer_overlay_to_visual.get(layer, {})
+    return tuple(one.node.img for bar, one in visuals.items() if type(bar) is type(layer.colorbar))
+
+
+@_or_else(False)
 def has_8_bit_textures(viewer: Any, layer: Any) -> bool:
     """Without float textures, napari scales a layer's values to 8 bits before the GPU gets them."""
-    try:
-        return any(hasattr(node._texture, "_data_limits") for node in image_nodes(viewer, layer))
-    except AttributeError:
-        return False
+    return any(hasattr(node._texture, "_data_limits") for node in image_nodes(viewer, layer))
 
 
-def drawn_slice(layer: Any) -> np.ndarray:
+@_or_else(None)
+def drawn_slice(layer: Any) -> np.ndarray | None:
     """The pixels that napari has taken from an image layer for the screen."""
     return np.asarray(layer._data_view)
 
@@ -173,56 +299,55 @@ def tell_of_refreshes(layer: Any, tell: Callable[[], object] | None) -> None:
     layer.refresh = refresh_and_tell
 
 
+@_or_else(None)
 def reset_visual(viewer: Any, layer: Any) -> None:
     """Have napari put a layer's own colormap, limits and gamma back on its nodes."""
-    with suppress(AttributeError, KeyError):  # There is no node, so nothing of ours is on it.
-        viewer._window._qt_viewer.canvas.layer_to_visual[layer].reset()
+    if _canvas(viewer) and (visual := _canvas(viewer).layer_to_visual.get(layer)):
+        visual.reset()
 
 
-def rescales_pixels(layer: Any) -> bool:
-    """napari rescales a layer's pixels where float32 could not tell its contrast limits apart."""
-    return not np.allclose(_rescaling(layer).contrast_limits, layer.contrast_limits)
-
-
-def as_in_texture(layer: Any, values: tuple[float, float]) -> tuple[float, ...]:
-    """These values as they reach the GPU, with the rounding that the layer's pixels get."""
-    if not rescales_pixels(layer):
-        return values
-    pixels = np.array(values, np.float32 if layer.dtype == np.float32 else np.float64)
-    return tuple(_rescaling(layer).coerce_data(pixels).tolist())
-
-
-def _rescaling(layer: Any) -> Any:
-    from napari.utils.colormaps.colormap_utils import _coerce_contrast_limits
-
-    return _coerce_contrast_limits(layer.contrast_limits)
-
-
-def as_sampled(node: Any, value: float) -> float:
-    """What a shader reads from a node's texture where it holds this value."""
-    return float(node._texture.normalize_value(value, node._texture._data_dtype))
-
-
+@_or_else(False)
 def is_closing(viewer: Any) -> bool:
     """Whether `Viewer.close` has begun: making a layer visible would now raise."""
-    try:
-        return bool(viewer._layer_slicer._executor._shutdown)
-    except AttributeError:
-        return False
+    return bool(viewer._layer_slicer._executor._shutdown)
 
 
-def open_viewers() -> list[Any]:
+@_or_else(False)
+def share_colormap(layer: Any, other: Any) -> bool:
+    """Whether napari links the colormaps of two layers."""
+    from napari.layers.utils._link_layers import _UNLINKERS, _link_key
+
+    return _link_key(layer, other, "colormap") in _UNLINKERS
+
+
+def set_visible(layer: Any, is_visible: bool) -> None:
+    """Show or hide a layer, and not those that are linked to it."""
+    with ExitStack() as blockers:
+        for link in _links_from(layer, "visible"):
+            blockers.enter_context(layer.events.visible.blocker(link))
+        layer.visible = is_visible
+
+
+@_or_else(())
+def _links_from(layer: Any, name: str) -> tuple[Callable[..., None], ...]:
+    from napari.layers.utils._link_layers import _UNLINKERS
+
+    links = [(key, unlink) for key, unlink in _UNLINKERS.items() if key[0]() is layer]
+    return tuple(unlink.args[0] for key, unlink in links if key[2] == name)
+
+
+@_or_else(())
+def open_viewers() -> tuple[Any, ...]:
     """Every viewer that has a window."""
-    return list(getattr(napari.Viewer, "_instances", ()))
+    return tuple(napari.Viewer._instances)
 
 
-def layers_with_metadata(metadata: object) -> list[Any]:
-    """The layer that a writer was called for. napari gives a writer neither it nor its source."""
-    return [
-        one
-        for one in gc.get_objects()
-        if issubclass(type(one), napari.layers.Image) and vars(one).get("_metadata") is metadata
-    ]
+def layers_being_saved() -> list[Any]:
+    """napari gives a writer no layer, but the function of napari's that calls it has them."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != "save_layers":
+        frame = frame.f_back
+    return list(frame.f_locals.get("layers", ())) if frame else []
 
 
 def slice_scrollers(viewer: Any) -> list[Any]:
@@ -232,14 +357,16 @@ def slice_scrollers(viewer: Any) -> list[Any]:
     ]
 
 
+@_or_else(None)
 def export_figures_within(
     viewer: Any, context: Callable[[], AbstractContextManager[None]] | None
 ) -> None:
     """Enter ``context()`` whenever napari exports a figure; with None, stop that."""
-    if (qt_viewer := getattr(getattr(viewer, "_window", None), "_qt_viewer", None)) is None:
+    if _canvas(viewer) is None:
         return
+    qt_viewer = viewer.window._qt_viewer
     vars(qt_viewer).pop("export_figure", None)
-    if context is None or not hasattr(qt_viewer, "export_figure"):
+    if context is None:
         return
     export = qt_viewer.export_figure
 
@@ -248,20 +375,3 @@ def export_figures_within(
             return export(*arguments, **options)
 
     qt_viewer.export_figure = export_within
-
-
-def draw_scene_with(canvas: Any, draw: Callable[[Callable[[], None]], None] | None) -> None:
-    """Have ``draw(draw_scene)`` draw each frame; with None, leave that to vispy again."""
-    vars(canvas).pop("_draw_scene", None)
-    if draw is not None:
-        plain = canvas._draw_scene
-        canvas._draw_scene = lambda bgcolor=None: draw(lambda: plain(bgcolor))
-
-
-def target_shape(canvas: Any) -> tuple[int, int]:
-    """The height and width, in device pixels, of what the canvas is drawing into."""
-    buffer, _, _ = canvas._current_framebuffer()
-    if buffer is not None:
-        return tuple(buffer.color_buffer.shape[:2])
-    width, height = canvas.physical_size
-    return height, width

@@ -145,7 +145,7 @@ class PeelingShader:
         self, viewer: ViewerModel, layer: Image, rule: Rule, failed: Callable[[], object]
     ) -> None:
         self._viewer, self.layer, self._failed = viewer, layer, failed
-        self._canvas = napari_private.scene_canvas(viewer)
+        self._canvas = napari_private.probe_canvas(viewer)
         self._node: Any = None
         self._uniforms: dict[str, tuple[float, ...]] = {}
         self._canvas.events.draw.connect(self._before_frame, position="first")

@@ -11,7 +11,8 @@ from vispy.scene.widgets import ViewBox
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.viewer.base import napari_private
-from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.base.last_pass import new_buffer
+from napari_tonescale.viewer.base.renderer import Renderer
 
 
 class SliceOnCanvas(NamedTuple):
@@ -53,13 +54,13 @@ def draw_now(viewer: ViewerModel) -> None:
         widget.grabFramebuffer()
 
 
-def read(viewer: ViewerModel, layers: list[Image]) -> Readback | None:
+def read(viewer: ViewerModel, renderer: Renderer, layers: list[Image]) -> Readback | None:
     """Draw these layers once more, off screen, as the last frame did. None if that fails."""
-    canvas = napari_private.scene_canvas(viewer)
+    canvas = renderer.canvas
     if canvas is None:
         return None
     try:
-        pixels = _draw_only(viewer, canvas, layers)
+        pixels = _draw_only(viewer, renderer, layers)
         nodes = [napari_private.layer_node(viewer, layer) for layer in layers]
         return Readback(pixels, [_placement(canvas, node, pixels.shape) for node in nodes])
     except Exception:  # Another napari or an old driver can raise anything.
@@ -67,8 +68,9 @@ def read(viewer: ViewerModel, layers: list[Image]) -> Readback | None:
         return None
 
 
-def _draw_only(viewer: ViewerModel, canvas: Any, layers: list[Image]) -> Array:
+def _draw_only(viewer: ViewerModel, renderer: Renderer, layers: list[Image]) -> Array:
     """Captions and other layers are left out, since the mathematics says nothing of them."""
+    canvas = renderer.canvas
     bottom_first = [layer for layer in viewer.layers if layer in layers]
     nodes = [node for layer in bottom_first for node in napari_private.image_nodes(viewer, layer)]
 
@@ -82,10 +84,10 @@ def _draw_only(viewer: ViewerModel, canvas: Any, layers: list[Image]) -> Array:
     shape = napari_private.target_shape(canvas)
     canvas.set_current()
     # vispy's own `render` would change the scene's transforms, and so ask for another frame.
-    buffer = gloo.FrameBuffer(gloo.RenderBuffer(shape), gloo.RenderBuffer(shape))
+    buffer = new_buffer(gloo.RenderBuffer(shape))
     with buffer:
         gloo.set_viewport(0, 0, shape[1], shape[0])
-        display_of(viewer).draw(draw_nodes)
+        renderer.draw(draw_nodes)
         pixels: Array = buffer.read(alpha=True)
     canvas.context.flush_commands()
     return pixels[..., :3]

@@ -5,11 +5,9 @@ layer's vispy node instead. napari puts its own back on many occasions, so ours 
 each frame. The layer's settings are left alone.
 """
 
-import logging
 import math
-from collections.abc import Callable
-from typing import Any, Literal
-from weakref import WeakKeyDictionary, WeakSet
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -21,8 +19,7 @@ from vispy.visuals.filters import Filter
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.viewer.base import napari_private, screen_fit
-
-Side = Literal["left", "right"]
+from napari_tonescale.viewer.plan import Fractions, Picture, SideName
 
 _WIDTH = 256
 _TABLE_ROWS = 257
@@ -55,17 +52,6 @@ void cut() {
 }
 """
 
-_tried: WeakSet[Any] = WeakSet()
-"""The canvases on which the shader has been tried out."""
-_refused: WeakSet[Any] = WeakSet()
-"""The canvases on which it has failed once."""
-
-
-def is_available(viewer: ViewerModel) -> bool:
-    """Whether the viewer has a canvas that takes our shader, as far as is known."""
-    canvas = napari_private.scene_canvas(viewer)
-    return canvas is not None and canvas not in _refused
-
 
 def float_texture(shape: tuple[int, int], **options: str) -> Texture2D:
     """An empty RGBA texture that keeps float32."""
@@ -75,7 +61,7 @@ def float_texture(shape: tuple[int, int], **options: str) -> Texture2D:
 class _TableColormap(BaseColormap):
     def __init__(self) -> None:
         self.glsl_map = _LOOK_UP
-        super().__init__(bad_color="black")
+        super().__init__(bad_color=(0, 0, 0, 0))
         self._texture = float_texture((_HEIGHT, _WIDTH), interpolation="nearest")
 
     def texture_lut(self) -> Texture2D:
@@ -102,7 +88,7 @@ def _dither_filter() -> Filter:
     return made
 
 
-def _try_out(canvas: Any) -> None:
+def try_out(canvas: Any) -> None:
     """Raise if the GPU refuses our GLSL or a float texture.
 
     It gets a program of its own, since a layer's node does not recover from a failed one.
@@ -118,23 +104,20 @@ def _try_out(canvas: Any) -> None:
 
 
 class LayerShader:
-    """Draws one layer until `remove`. If the GPU refuses, it gives up and calls ``failed``."""
+    """Draws one layer until `remove`. Its `Renderer` calls `install` before each frame."""
 
-    def __init__(self, viewer: ViewerModel, layer: Image, failed: Callable[[], object]) -> None:
+    def __init__(self, viewer: ViewerModel, layer: Image, canvas: Any) -> None:
         self._viewer = viewer
         self._layer = layer
-        self._failed = failed
-        self._canvas = napari_private.scene_canvas(viewer)
+        self._canvas = canvas
         self._colormap = _TableColormap()
         self._limits: tuple[float, float] | None = None
         self._last_entry = 0
         self._has_left = False
-        self._line = 0.0
         self._header: tuple[float, float] | None = None
         self._dithers = False
-        self._cuts: Side | None = None
+        self._keeps: SideName | None = None
         self._filters: WeakKeyDictionary[Any, dict[str, Filter]] = WeakKeyDictionary()
-        self._canvas.events.draw.connect(self._before_frame, position="first")
 
     def set_tables(self, limits: tuple[float, float], table: Array, left: Array | None) -> None:
         """Look values up in equally spaced entries of RGBA levels; ``left`` is left of the line."""
@@ -152,58 +135,40 @@ class LayerShader:
             self._limits = None
             napari_private.reset_visual(self._viewer, self._layer)
 
-    def set_dither(self, dithers: bool) -> None:
-        """Show fractions of a level by dither, for each pixel of the screen."""
-        if dithers:
+    def follow(self, picture: Picture) -> None:
+        """Dither the screen's pixels, and cut the layer off at the line, as a picture asks."""
+        self._dithers = picture.fractions is Fractions.DITHERED_ON_SCREEN
+        if self._dithers:
             screen_fit.keep_fitted(self._viewer)
-        self._dithers = dithers
-        self._canvas.update()
-
-    def set_line(self, share: float, cuts: Side | None = None) -> None:
-        """Put the line at a share of the canvas's width. ``cuts`` names a side to leave out."""
-        self._line, self._cuts = share, cuts
+        self._keeps = picture.side if picture.is_cut else None
         self._canvas.update()
 
     def remove(self) -> None:
         """Take our filters and tables off the layer's nodes."""
-        self._canvas.events.draw.disconnect(self._before_frame)
         for node, filters in self._filters.items():
             for attached in filters.values():
                 node.detach(attached)
         self._filters.clear()
         self.drop_tables()
 
-    def _before_frame(self, _: object) -> None:
-        try:
-            if self._canvas not in _tried:
-                _tried.add(self._canvas)
-                _try_out(self._canvas)
-            for node in napari_private.image_nodes(self._viewer, self._layer):
-                self._install(node)
-        except Exception:  # Another napari or an old driver can raise anything.
-            logging.getLogger(__name__).info("The shader was refused", exc_info=True)
-            _refused.add(self._canvas)
-            self.remove()
-            self._failed()
-
-    def _install(self, node: Any) -> None:
-        """Set only what differs, since each change asks for a frame."""
-        line = round(self._line * self._canvas.physical_size[0])
-        self._install_filters(node, line)
-        self._install_tables(node, line)
+    def install(self, line: int) -> None:
+        """Set only what differs, since each change asks for a frame. ``line`` is in pixels."""
+        for node in napari_private.image_nodes(self._viewer, self._layer):
+            self._install_filters(node, line)
+            self._install_tables(node, line)
 
     def _install_filters(self, node: Any, line: int) -> None:
         filters = self._filters.setdefault(node, {})
-        for name, wanted in (("dither", self._dithers), ("cut", self._cuts)):
+        for name, wanted in (("dither", self._dithers), ("cut", self._keeps)):
             if wanted and name not in filters:
                 made = _dither_filter() if name == "dither" else Filter(fcode=_CUT, fhook="pre")
                 filters[name] = made
                 node.attach(made)
             elif not wanted and name in filters:
                 node.detach(filters.pop(name))
-        if self._cuts:
+        if self._keeps:
             filters["cut"].fshader["line"] = float(line)
-            filters["cut"].fshader["side"] = 1.0 if self._cuts == "right" else -1.0
+            filters["cut"].fshader["side"] = 1.0 if self._keeps == "left" else -1.0
 
     def _install_tables(self, node: Any, line: int) -> None:
         if self._limits is None:

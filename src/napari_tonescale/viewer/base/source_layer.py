@@ -1,29 +1,35 @@
 """An image layer as the source of a stack."""
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from psygnal import Signal
 
 from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.stack import lazy
+from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.opacity import RgbaProgram, Shading
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source, has_mask, masked_as_nan
-from napari_tonescale.viewer.base import layers, shader
-from napari_tonescale.viewer.base.shading import Shading
-from napari_tonescale.viewer.base.slices import SliceInView
-from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer.base.view import SliceInView
+
+_LEGEND_COLOURS = 256
 
 
 class SourceLayer:
-    """A layer's recorded values, and the ``display`` of the viewer that shows it."""
+    """A layer's recorded values.
 
-    shader_failed = Signal()
+    ``gaps_found`` is emitted when NaN turns up in a lazy layer, of which only a part is read.
+    """
+
+    gaps_found = Signal()
 
     def __init__(self, viewer: ViewerModel, layer: Image) -> None:
         self.viewer = viewer
         self.layer = layer
-        self.display = display_of(viewer)
         self.read_data()
 
     @property
@@ -33,10 +39,15 @@ class SourceLayer:
             self.read_data()
         return self._source
 
-    @property
-    def arrays(self) -> list[AnyArray]:
-        """Every level of the layer."""
+    def arrays(self, with_alpha: bool = False) -> list[AnyArray]:
+        """Every level of the layer; on request with its alpha channel, if it has one."""
+        if with_alpha and self.layer.rgb:
+            return [masked_as_nan(level) for level in layers.levels(self.layer, with_alpha=True)]
         return [self.source.array, *self._coarser]
+
+    def input_of(self, program: Program) -> list[AnyArray]:
+        """The `arrays` that a program takes."""
+        return self.arrays(with_alpha=isinstance(program, RgbaProgram))
 
     def read_data(self) -> None:
         """Take the layer's data anew, and forget its statistics."""
@@ -48,6 +59,15 @@ class SourceLayer:
         self._coarser = [masked_as_nan(level) for level in levels[1:]]
         self._source = Source(levels[0], padding, self.layer.rgb)
         self._source.axes = layers.slice_axes(self.viewer, self.layer)
+        self.has_gaps = self.has_mask or self._has_gaps_at_hand()
+
+    def read(self, array: AnyArray, block: Block) -> Array:
+        """A block of one of the `arrays`, on any thread."""
+        pixels = np.asarray(array[block])
+        if not self.has_gaps and lazy.is_lazy(array) and _has_nan(pixels):
+            self.has_gaps = True
+            soon(self.gaps_found.emit)
+        return pixels
 
     def slice_in_view(self) -> Array:
         """The recorded values on screen, with rows and columns as they are seen."""
@@ -66,14 +86,24 @@ class SourceLayer:
         """A program's colours and opacity, for the slice in view."""
         return Shading(self.tone_map(program), program.recipe)
 
-    def leaves_rounding(self, recipe: Recipe) -> bool:
-        """Whether the viewer's table comes after these steps, and so rounds their result."""
-        if not self.display.is_on_canvas or recipe.gives_driving_levels:
-            return False
-        return not layers.holds_driving_levels(self.layer)
+    def legend(self, program: Program) -> layers.Legend:
+        """What a colour bar shows of a program: its colours across its window."""
+        shading = self.shading(program)
+        low, high = map(float, shading.tone_map.window.span)
+        levels = shading.levels(np.linspace(low, high, _LEGEND_COLOURS))
+        return {"limits": (low, high), "levels": levels.tolist()}
 
-    def new_shader(self, layer: Image) -> shader.LayerShader | None:
-        """A shader for this layer or one made from it; None where there can be none."""
-        if not shader.is_available(self.viewer):
-            return None
-        return shader.LayerShader(self.viewer, layer, self.shader_failed.emit)
+    def _has_gaps_at_hand(self) -> bool:
+        pixels = layers.levels(self.layer, with_alpha=True)[0]
+        has_alpha = self.layer.rgb and pixels.shape[-1] == 4
+        if lazy.is_lazy(pixels):
+            in_view = napari_private.drawn_slice(self.layer)
+            return has_alpha or (in_view is not None and _has_nan(in_view))
+        pixels = np.asarray(pixels)
+        white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
+        return _has_nan(pixels) or (has_alpha and bool(np.any(pixels[..., 3] < white)))
+
+
+def _has_nan(pixels: Array) -> bool:
+    # The minimum is NaN if any value is, and needs no array of its own.
+    return pixels.dtype.kind == "f" and pixels.size > 0 and bool(np.isnan(pixels.min()))

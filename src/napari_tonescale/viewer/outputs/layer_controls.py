@@ -12,7 +12,6 @@ from qtpy.QtCore import QTimer
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import colormaps, layers
-from napari_tonescale.viewer.base.shading import colour_scale
 from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs import texels
 
@@ -88,7 +87,7 @@ class LayerControls:
 
     def set_plain_colormap(self, recipe: Recipe) -> None:
         """Have napari's menu name the colour scale while a live layer shows it, or else gray."""
-        wanted = colormaps.colormap_of(colour_scale(recipe)) or colormaps.colormap_of(None)
+        wanted = colormaps.colormap_of(recipe.colour_scale) or colormaps.colormap_of(None)
         if self._layer.colormap is not wanted and not self._layer.rgb:
             with self._writing():
                 self._layer.colormap = wanted

@@ -2,30 +2,34 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image
+from psygnal import Signal
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import codes
 from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base import layers, napari_private, shader
+from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs, after_event
+from napari_tonescale.viewer.base.renderer import Renderer
+from napari_tonescale.viewer.base.shader import LayerShader
 from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs.live_array import (
     Compute,
     LiveArray,
     Region,
-    computed,
     read_and_crop,
 )
-from napari_tonescale.viewer.outputs.opacity import RgbaProgram, has_opacity
+from napari_tonescale.viewer.outputs.output import Output, Pane
+from napari_tonescale.viewer.plan import Fractions, Picture
 
 _PATIENCE_SECONDS = 0.04
 """Waiting this long for a slice is less disturbing than a stand-in flashing up."""
@@ -37,45 +41,40 @@ class _Drawn(NamedTuple):
     pixels: Array
 
 
-class LiveOutput:
-    """An `Output` that hides the source layer under a lazy one.
+class LiveOutput(Output):
+    """Hides the source layer under a lazy one. A picture that ``is_added`` lies over it instead.
 
     Attributes
     ----------
-    jobs
-        Where slow slices are computed; None to compute them at once.
-    is_current
-        Whether the screen shows the present program rather than a stand-in.
+    layer
+        The lazy layer. ``removed_by_user`` is emitted if it leaves the viewer unasked.
     """
 
-    def __init__(self, image: SourceLayer, label: str, over: Image | None = None) -> None:
-        """With ``over``, it lies on that layer and leaves the source as it is."""
-        self._image = image
-        self._label = label
-        self._over = over
+    title = "live layer"
+    computes_pixels = True
+    removed_by_user = Signal()
+
+    def __init__(
+        self, image: SourceLayer, renderer: Renderer, jobs: Callable[[], Jobs | None]
+    ) -> None:
+        """``jobs()`` is where slow slices are computed; None to compute them at once."""
+        super().__init__(image, renderer)
+        self._jobs = jobs
         self._viewer = image.viewer
         self._source = image.layer
+        self._picture: Picture | None = None
+        self._program: Program | None = None
         self._arrays: list[AnyArray] = []
         self._form: tuple[list[tuple[int, ...]], np.dtype] | None = None
         self._drawn: _Drawn | None = None
         self._hides_source = False
         self._slicing = False
-        self._leaves_rounding = False
         self._connections = Connections()
-        self.program: Program | None = None
-        self.shader: shader.LayerShader | None = None
-        self.jobs: Jobs | None = None
+        self._shader: LayerShader | None = None
         self.layer: Image | None = None
-        self.is_current = True
-
-    @property
-    def has_shader(self) -> bool:
-        """Whether our shader draws it."""
-        return self.shader is not None and shader.is_available(self._viewer)
 
     @property
     def has_own_contrast(self) -> bool:
-        """Whether the user has changed the live layer's own contrast, gamma or colormap."""
         if self.layer is None:
             return False
         if self.layer.colormap.name != "gray":
@@ -84,51 +83,44 @@ class LiveOutput:
         return self.layer.gamma != 1 or list(self.layer.contrast_limits) != full_range
 
     def reset_contrast(self) -> None:
-        """Put the live layer's own contrast limits, gamma and colormap back."""
         if self.layer is not None:
             self.layer.auto_contrast = False
             self.layer.gamma = 1
             self.layer.colormap = "gray"
             self.layer.contrast_limits = 0, np.iinfo(self.layer.dtype).max
 
-    def show(self, program: Program) -> Image:
-        """Show a program, in a new layer if the old one has another shape or type."""
+    def show(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
+        """Show one picture, in a new layer if the old one has another shape or type."""
+        (picture,), (program,) = pictures, programs
         self._cancel()
         program = program.for_viewing()
-        self._leaves_rounding = self._image.leaves_rounding(program.recipe)
-        keeps_fractions = program.recipe.dithers or self._leaves_rounding
-        if keeps_fractions and shader.is_available(self._viewer):
-            program = program.with_dtype(np.uint16)  # The GPU dithers the fractions.
-        colour_axis: tuple[int, ...] = (3,) if program.recipe.adds_rgb else ()
-        if has_opacity(program):
+        keeps_fractions = picture.fractions is not Fractions.ROUNDED
+        if keeps_fractions and self._renderer.gpu.has_shader:
+            program = program.with_dtype(np.uint16)
+        if picture.is_translucent:
             program = RgbaProgram(program, self._image.source)
-            colour_axis = (4,)
-        arrays = self._image.arrays
-        shapes = [array.shape + colour_axis for array in arrays]
+        arrays = self._image.input_of(program)
+        shapes = [program.result_shape(array.shape) for array in arrays]
         form = (shapes, program.dtype)
-        index = self._index_in_layer_list()  # A new layer takes the old one's place.
+        # A new layer takes the old one's place.
+        index = self._viewer.layers.index(self.layer or self._source) + (self.layer is None)
         if form != self._form:
             self._remove_layer()
-        self.program = program
+        self._picture = picture
+        self._program = program
         self._arrays = arrays
         self._form = form
         if self.layer is None:
             self.layer = self._add_layer(index, shapes, program.dtype)
         else:
-            self._set_dither()
+            self._follow("name")
             self.layer.refresh(extent=False, highlight=False)
+        self.panes = [Pane(picture, program, self.layer, self)]
+        self._follow_with_shader(self.layer, picture)
         layers.facts(self.layer)["stack"] = layers.applied(self._source, program.steps)
-        if self._source.visible and not self._hides_source and self._over is None:
-            self._source.visible = False
-            self._hides_source = True  # Only now, or `follow` would hide the live layer too.
-        return self.layer
-
-    def _index_in_layer_list(self) -> int:
-        """Where the live layer is, or where it belongs."""
-        if self.layer is not None:
-            return self._viewer.layers.index(self.layer)
-        below = self._over if self._over in self._viewer.layers else self._source
-        return self._viewer.layers.index(below) + 1
+        if self._source.visible and not self._hides_source and not picture.is_added:
+            napari_private.set_visible(self._source, False)
+            self._hides_source = True  # Only now, or `_follow` would hide the live layer too.
 
     def _add_layer(self, index: int, shapes: list[tuple[int, ...]], dtype: np.dtype) -> Image:
         arrays = [
@@ -150,26 +142,35 @@ class LiveOutput:
             )
         napari_private.slice_within(layer, self._slicing_to_draw)
         napari_private.tell_of_refreshes(layer, self._source.refresh)
-        self.shader = self._image.new_shader(layer)
-        self._load_table()
+        connect = self._connections.add
         for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
-            self._connections.add(event, self._load_table)
-        self._connections.add(layer.events.colormap, partial(self._pass_on_colormap, layer))
+            connect(event, self._load_table)
+        connect(layer.events.colormap, partial(self._pass_on_colormap, layer))
+        for name in ("name", "visible", *layers.PLACEMENT, *layers.APPEARANCE):
+            connect(getattr(self._source.events, name), partial(self._follow, name))
+        self._connections.add_with_event(self._viewer.layers.events.removed, self._on_removed)
         layers.add_quietly(self._viewer, layer, index)
         return layer
 
+    def _follow_with_shader(self, layer: Image, picture: Picture) -> None:
+        is_new = self._shader is None
+        self._shader = self._renderer.shader_for(layer, self._shader)
+        if self._shader is not None:
+            self._shader.follow(picture)
+        if is_new:
+            self._load_table()
+
     def _load_table(self) -> None:
         """Even plain gray needs the shader to be shown level for level."""
-        if self.shader is None or self.layer is None:
+        if self._shader is None or self.layer is None:
             return
         top = np.iinfo(self.layer.dtype).max
-        self._set_dither()
         if self.layer.rgb or self.has_own_contrast:
-            self.shader.drop_tables()
+            self._shader.drop_tables()
         else:
             colors = np.full((top + 1, 4), 255.0)
             colors[:, :3] = np.linspace(0, 255, top + 1)[:, None]
-            self.shader.set_tables((0, top), colors, None)
+            self._shader.set_tables((0, top), colors, None)
 
     def _pass_on_colormap(self, layer: Image) -> None:
         """A colormap chosen for the live layer is meant for the picture, and so for its source."""
@@ -182,11 +183,7 @@ class LiveOutput:
             self.reset_contrast()
             self._source.colormap = chosen
 
-    def _set_dither(self) -> None:
-        if self.shader is not None and self.layer is not None:
-            self.shader.set_dither(self.layer.dtype == np.uint16 and not self._leaves_rounding)
-
-    def follow(self, name: str) -> None:
+    def _follow(self, name: str) -> None:
         """Take over the source's name, or one of its settings of placement or appearance."""
         if self.layer is None:
             return
@@ -200,11 +197,10 @@ class LiveOutput:
         else:
             setattr(self.layer, name, layers.placement(self._source)[name])
 
-    def rename(self, label: str) -> None:
-        """Change the word in brackets."""
-        if label != self._label:
-            self._label = label
-            self.follow("name")
+    def _on_removed(self, event: Any) -> None:
+        if event.value is self.layer:
+            self.remove()
+            self.removed_by_user.emit()
 
     def remove(self) -> None:
         """Take the layer out of the viewer, and show the source again."""
@@ -218,19 +214,18 @@ class LiveOutput:
         if self._hides_source:
             self._hides_source = False
             if not napari_private.is_closing(self._viewer):
-                self._source.visible = True
+                napari_private.set_visible(self._source, True)
 
     def _remove_layer(self) -> None:
-        # Forget the layer first, so that the session does not take its removal for the user's.
         layer = self.layer
         self.layer = None
+        self.panes = []
         self._drawn = None
         self.is_current = True
         self._cancel()
         self._connections.clear()
-        if self.shader:
-            self.shader.remove()
-        self.shader = None
+        self._renderer.remove_shader(self._shader)
+        self._shader = None
         if layer is not None:
             napari_private.tell_of_refreshes(layer, None)
             layers.remove_quietly(self._viewer, layer)
@@ -247,19 +242,25 @@ class LiveOutput:
 
     @property
     def _name(self) -> str:
-        return f"{self._source.name} [{self._label}]"
+        assert self._picture is not None
+        label = self._picture.caption if self._picture.is_added else "live"
+        return f"{self._source.name} [{label}]"
 
     def _cancel(self) -> None:
-        if self.jobs:
-            self.jobs.cancel(self)
+        if jobs := self._jobs():
+            jobs.cancel(self)
 
     def _frozen(self, level: int) -> Compute:
-        assert self.program is not None
-        return partial(computed, self.program, self._arrays[level])
+        assert self._program is not None
+        return partial(self._computed, self._program, self._arrays[level])
+
+    def _computed(self, program: Program, array: AnyArray, region: Region) -> Array:
+        block, crop = read_and_crop(program, region, len(array.shape))
+        return program(self._image.read(array, block), block)[crop]
 
     def _pixels(self, level: int, region: Region) -> Array:
         """A region of the result. While a slow slice is computed, the screen gets a stand-in."""
-        program = self.program
+        program = self._program
         assert program is not None
         array = self._arrays[level]
         is_slow = program.recipe.is_spatial or math.prod(map(len, region)) >= codes.COMPILED_FROM
@@ -268,7 +269,7 @@ class LiveOutput:
         if not is_slow or not is_for_screen or is_multiscale:
             if is_for_screen:
                 self.is_current = True
-            return computed(program, array, region)
+            return self._computed(program, array, region)
 
         self._cancel()
         block, crop = read_and_crop(program, region, len(array.shape))
@@ -292,8 +293,11 @@ class LiveOutput:
             if late and self.layer is not None:
                 self.layer.refresh(extent=False, highlight=False)
 
-        if self.jobs:
-            self.jobs.submit(self, lambda: program(array[block], block), arrived, _PATIENCE_SECONDS)
+        def compute() -> Array:
+            return program(self._image.read(array, block), block)
+
+        if jobs := self._jobs():
+            jobs.submit(self, compute, arrived, _PATIENCE_SECONDS)
             late = True
         else:
-            arrived(program(array[block], block))
+            arrived(compute())

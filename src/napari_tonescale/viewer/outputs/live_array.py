@@ -17,7 +17,7 @@ Compute = Callable[[Region], Array]
 
 def read_and_crop(program: Program, region: Region, ndim: int) -> tuple[Block, Block]:
     """What to read of a source with ``ndim`` axes, and where ``region`` lies in the result."""
-    whole_axes = program.recipe.whole_axes(program.axes, ndim)
+    whole_axes = program.whole_axes(ndim)
     read = []
     crop = []
     for axis, part in enumerate(region[:ndim]):
@@ -117,9 +117,3 @@ class LiveArray:
         if self._lazy_crops and all(isinstance(part, slice) for part in parts):
             return LiveArray(region, self.dtype, self._compute, self._frozen)
         return self._compute(region)[tuple(dropping)]
-
-
-def computed(program: Program, array: AnyArray, region: Region) -> Array:
-    """A region of a program's result."""
-    block, crop = read_and_crop(program, region, len(array.shape))
-    return program(array[block], block)[crop]

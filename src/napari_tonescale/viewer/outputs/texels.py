@@ -16,10 +16,10 @@ from napari.utils import Colormap
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.steps import Gamma, Window
 from napari_tonescale.viewer.base import colormaps
-from napari_tonescale.viewer.base.shading import Shading, colour_scale
 
 TEXELS = 1024
 GAMMA_SLIDER = (0.2, 2.0)
@@ -63,10 +63,10 @@ def settings_of(layer: Image) -> LayerSettings:
     return replace(settings, named=layer.colormap)
 
 
-def plan(shading: Shading, dtype: np.dtype) -> LayerSettings:
+def closest_settings(shading: Shading, dtype: np.dtype) -> LayerSettings:
     """The settings that come closest to a stack's point steps."""
     settings, curves_left = _take_sliders(shading.tone_map)
-    scale = colour_scale(shading.recipe)
+    scale = shading.recipe.colour_scale
     only_colours_remain = curves_left == (0 if scale is None else 1)
     if only_colours_remain and (named := colormaps.colormap_of(scale)):
         return replace(settings, named=named)
@@ -112,5 +112,5 @@ def worst_error(settings: LayerSettings, shading: Shading, values: Array) -> int
 
 
 def new_colormap(name: str, texels: Array) -> Colormap:
-    """A colormap that napari shows texel for texel, unblended, with NaN black."""
-    return Colormap(texels / np.float32(255), name=name, interpolation="zero", nan_color="black")
+    """A colormap that napari shows texel for texel, unblended. NaN is clear."""
+    return Colormap(texels / np.float32(255), name=name, interpolation="zero")

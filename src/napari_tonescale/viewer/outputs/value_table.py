@@ -10,8 +10,8 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.stack import codes
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.viewer.base.shader import MOST_ENTRIES
-from napari_tonescale.viewer.base.shading import Shading
 
 _SIGMOID_WIDTHS = 10
 _FEWEST_SHADES = 256

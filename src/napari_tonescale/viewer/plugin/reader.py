@@ -71,9 +71,10 @@ def _on_layer_inserted(viewer: ViewerModel, event: Any) -> None:
 def _widen_slider(layer: Layer) -> None:
     """napari's slider would span only the file's window. No other slice is read to mend that."""
     facts = layers.facts(layer)
-    if isinstance(layer, Image) and not layer.rgb and "presentation" in facts:
-        in_view = Source(napari_private.drawn_slice(layer), facts.get("padding"))
-        layers.widen_slider(layer, *in_view.overview().range)
+    if not isinstance(layer, Image) or layer.rgb or "presentation" not in facts:
+        return
+    if (in_view := napari_private.drawn_slice(layer)) is not None:
+        layers.widen_slider(layer, *Source(in_view, facts.get("padding")).overview().range)
 
 
 @contextmanager

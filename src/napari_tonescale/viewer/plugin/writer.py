@@ -14,19 +14,20 @@ from napari_tonescale.viewer.tools.results import exporting
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
     """Save a layer's own values, with its geometry, in the format that the name stands for."""
     array = lazy.unwrapped(data[0] if settings.get("multiscale") else data)
+    known = [layer for viewer in napari_private.open_viewers() for layer in viewer.layers]
+    known += napari_private.layers_being_saved()
+    for layer in known:
+        if layer.metadata is settings.get("metadata"):
+            layers.note_origin(layer, known)
+    inputs = exporting.inputs_of(known) | _own_inputs(settings)
     with progress_bar("Saving"):
-        target, notes = exporting.save(Path(path), array, settings, _inputs(settings))
+        target, notes = exporting.save(Path(path), array, settings, inputs)
     for note in notes:
         warn(f"{target.name}: {note}", stacklevel=2)
     return [str(target)]
 
 
-def _inputs(settings: dict[str, Any]) -> Inputs:
-    """The files of the layer that is saved, and of every layer in a window."""
-    metadata = settings.get("metadata", {})
-    open_layers = [layer for viewer in napari_private.open_viewers() for layer in viewer.layers]
-    inputs = exporting.inputs_of(open_layers)
-    noted = metadata.get(layers.METADATA_KEY)
-    if isinstance(noted, dict) and "inputs" in noted:
-        return inputs | noted["inputs"]
-    return inputs | exporting.inputs_of(napari_private.layers_with_metadata(metadata))
+def _own_inputs(settings: dict[str, Any]) -> Inputs:
+    """The files that our reader took the layer from."""
+    noted = settings.get("metadata", {}).get(layers.METADATA_KEY)
+    return noted.get("inputs", Inputs()) if isinstance(noted, dict) else Inputs()

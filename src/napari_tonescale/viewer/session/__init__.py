@@ -1,19 +1,19 @@
-"""One layer's stack, with its history and status."""
+"""Each layer's stack, with its history and status, and the controller of their viewer."""
 
-from napari_tonescale.viewer.session.registry import (
+from napari_tonescale.viewer.session.controller import (
+    ViewerController,
+    controller_of,
     find_session,
     session_for,
-    set_viewer_table,
     show_file_presentation,
 )
-from napari_tonescale.viewer.session.session import Session, State, TemporaryView
+from napari_tonescale.viewer.session.session import Session
 
 __all__ = [
     "Session",
-    "State",
-    "TemporaryView",
+    "ViewerController",
+    "controller_of",
     "find_session",
     "session_for",
-    "set_viewer_table",
     "show_file_presentation",
 ]

@@ -1,9 +1,7 @@
 """Passing on to a session what the user does with napari's own controls."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
 
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import colormaps, layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.session import following
@@ -13,7 +11,9 @@ from napari_tonescale.viewer.session.session import Session
 class LayerEvents:
     """Listens to a session's layer and viewer until the session closes."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, is_ours: Callable[[], bool]) -> None:
+        """``is_ours()`` tells whether a change of the layer's controls is our own doing."""
+        self._is_ours = is_ours
         self._session = session
         self._viewer = session.viewer
         self._layer = session.layer
@@ -29,16 +29,9 @@ class LayerEvents:
         connect(events.gamma, self._on_gamma)
         connect(events.colormap, self._on_colormap)
         connect(events.data, self._on_data)
-        for name in ("name", "visible", *layers.PLACEMENT, *layers.APPEARANCE):
-            connect(getattr(events, name), partial(session.live.follow, name))
-
         connect(session.closed, self._close)
-        connect(session.image.display.changed, session.on_display_changed)
         connect(self._viewer.dims.events.point, self._on_slice)
         connect(self._viewer.dims.events.order, self._on_axes)
-        list_events = self._viewer.layers.events
-        connect(list_events.removing, partial(napari_private.prepare_to_remove_layer, self._viewer))
-        self._connections.add_with_event(list_events.removed, self._on_removed)
 
     def _close(self) -> None:
         self._connections.clear()
@@ -56,19 +49,19 @@ class LayerEvents:
         if was_rescaled and not self._rescaled:  # napari would go on showing the rescaled pixels.
             self._layer.refresh(extent=False)
         session = self._session
-        if not session.controls.writing:
+        if not self._is_ours():
             limits = self._layer.contrast_limits
             session.edit(following.with_limits(session.stack, *limits), "limits")
 
     def _on_gamma(self) -> None:
         session = self._session
-        if not session.controls.writing:
+        if not self._is_ours():
             session.edit(following.with_gamma(session.stack, self._layer.gamma), "gamma")
 
     def _on_colormap(self) -> None:
         session = self._session
         colormap = self._layer.colormap
-        if session.controls.writing:
+        if self._is_ours():
             return
         if colormaps.is_ours(colormap) or self._layer.rgb:
             session.show()
@@ -87,8 +80,8 @@ class LayerEvents:
 
     def _on_slice(self) -> None:
         session = self._session
-        as_colormap = session.colormap.layer is not None
-        if as_colormap and self._is_steady and Recipe(session.stack.steps).counts_slice:
+        colormaps_drawn = [pane for pane in session.panes if pane.picture.output == "colormap"]
+        if self._is_steady and any(pane.program.recipe.counts_slice for pane in colormaps_drawn):
             session.refresh()
 
     def _on_axes(self) -> None:
@@ -96,9 +89,3 @@ class LayerEvents:
         if self._is_steady and axes != self._session.source.axes:
             self._session.source.axes = axes
             self._session.refresh()
-
-    def _on_removed(self, event: Any) -> None:
-        if event.value is self._layer:
-            self._session.on_layer_removed()
-        elif event.value is self._session.live.layer:
-            self._session.on_live_layer_removed()

@@ -10,15 +10,16 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.opacity import Shading, own_opacity
 from napari_tonescale.stack.pipeline import Pipeline, own_columns
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps.base import StepContext
 from napari_tonescale.viewer.base import readback
-from napari_tonescale.viewer.base.shading import Shading
-from napari_tonescale.viewer.base.slices import SliceInView
-from napari_tonescale.viewer.base.viewer_display import DisplayStep
-from napari_tonescale.viewer.session.panes import Pane
+from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer.outputs.output import Pane
+from napari_tonescale.viewer.plan import DisplayStep, Fractions
+from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.session import Session
 
 _MOST_PER_AXIS = 512
@@ -56,8 +57,13 @@ class Measurement(NamedTuple):
     wants_dither: bool = False
     lacks_dither: bool = False
 
+    @property
+    def is_wrong(self) -> bool:
+        """Whether the picture is further off than the GPU's rounding explains."""
+        return self.worst > 1 or self.lacks_dither
 
-class Memory:
+
+class ReferenceCache:
     """What the last comparison worked out, where doing so again would be slow."""
 
     def __init__(self) -> None:
@@ -103,6 +109,8 @@ class PaneCapture:
         Whether the screen should dither the program's own fractions of a level.
     table, table_from
         The viewer's table if it follows the program, and the share of the width where it begins.
+    slip
+        By how many of the image's pixels the GPU may misplace it.
     """
 
     pixels: Array
@@ -117,7 +125,8 @@ class PaneCapture:
     dithers: bool
     table: DisplayStep | None
     table_from: float
-    memory: Memory
+    slip: float
+    cache: ReferenceCache
 
     def measure(self) -> Measurement:
         """Compare a sample of the pane's pixels with the plain pipeline."""
@@ -139,7 +148,7 @@ class PaneCapture:
             off = np.flatnonzero(errors)
             if not len(off):
                 break
-            beside = in_slice[off] + np.multiply(signs, slack + _SLACK_IMAGE_PIXELS)
+            beside = in_slice[off] + np.multiply(signs, slack + _SLACK_IMAGE_PIXELS + self.slip)
             other = wanted_at(beside, has_table[off])
             errors[off] = np.minimum(errors[off], _errors(seen[off], other, dithered[off]))
 
@@ -181,7 +190,7 @@ class PaneCapture:
         places = np.concatenate([scattered, lattice])
         is_scattered = np.arange(len(places)) < len(scattered)
         in_slice = placement.to_slice(places + 0.5)
-        margin = np.abs(np.linalg.inv(placement.steps)).sum(axis=0) / 4
+        margin = np.abs(np.linalg.inv(placement.steps)).sum(axis=0) / 4 + self.slip
         is_inside = np.all((in_slice > margin) & (in_slice < size - margin), axis=1)
         return places[is_inside], is_scattered[is_inside]
 
@@ -202,16 +211,19 @@ class _ExpectedLevels:
             self._offset = self._first
             for axis, part in zip(view.axes, (capture.rows, capture.columns), strict=True):
                 block[axis] = slice(part.start, part.stop)
-        values = capture.memory.read(capture.array, tuple(block))
+        values = capture.cache.read(capture.array, tuple(block))
+        self._opacity = own_opacity(view.as_seen(values)) if self._recipe.rgb else None
+        if self._recipe.rgb:
+            values = values[..., :3]
         self._values = view.as_seen(values)
         self._tone_map = self._pipeline.tone_map_of(self._values)
         self._result = None
         if self._recipe.is_spatial or self._pipeline.dithers:
-            result = capture.memory.result(capture.program, self._pipeline, values, tuple(block))
+            result = capture.cache.result(capture.program, self._pipeline, values, tuple(block))
             self._result = view.as_seen(result)
 
     def __call__(self, places: Array, has_table: Array) -> Array:
-        """A row for each place; NaN where a colour scale lets other layers show through."""
+        """A row for each place; NaN where other layers show through."""
         indices = np.clip(np.floor(places).astype(int) + self._first, self._first, self._last)
         rows, columns = (indices - self._offset).T
         values = self._values[rows, columns]
@@ -225,10 +237,12 @@ class _ExpectedLevels:
             levels = self._result[rows, columns]
         levels = np.fmax(levels.reshape(len(places), -1), 0.0) * np.ones(3)
         if self._capture.table is not None:
-            levels[has_table] = _through_table(self._capture.table, levels[has_table])
-        if values.ndim == 1:
+            levels[has_table] = through_table(self._capture.table, levels[has_table])
+        if self._opacity is not None:
+            opacity = self._opacity[rows, columns]
+        else:
             opacity = Shading(self._tone_map, self._recipe).opacity(values)
-            levels[opacity < 1] = np.nan
+        levels[opacity < 1] = np.nan
         return 255 * levels
 
     def _plain_pipeline(self) -> Pipeline:
@@ -244,16 +258,19 @@ class _ExpectedLevels:
         return replace(program.pipeline, dtype=np.dtype(np.uint8 if dithers_by_itself else float))
 
 
-def sight(session: Session, panes: list[Pane], memory: Memory) -> list[PaneCapture] | None:
+def capture_panes(
+    session: Session, panes: list[Pane], cache: ReferenceCache
+) -> list[PaneCapture] | None:
     """Read the panes back from the GPU; None if that cannot be done. It takes about one frame."""
-    drawn = readback.read(session.viewer, [pane.layer for pane in panes])
+    drawn = readback.read(session.viewer, session.renderer, [pane.layer for pane in panes])
     if drawn is None:
         return None
     image = session.image
+    plan = session.renderer.plan
     captures = []
     for pane, placement in zip(panes, drawn.placements, strict=True):
         layer = pane.layer
-        array = image.arrays[layer.data_level]
+        array = image.arrays(with_alpha=True)[layer.data_level]
         view = SliceInView.of(session.viewer, session.layer, layer.data_level)
         if len(view.axes) < 2 or not math.isfinite(np.linalg.cond(placement.steps)):
             return None
@@ -262,8 +279,6 @@ def sight(session: Session, panes: list[Pane], memory: Memory) -> list[PaneCaptu
             firsts, lasts = layer.corner_pixels[:, list(view.axes)]
             rows = rows[firsts[0] : lasts[0] + 1]
             columns = columns[firsts[1] : lasts[1] + 1]
-        recipe = pane.program.recipe
-        has_table = image.leaves_rounding(recipe)
         capture = PaneCapture(
             pixels=drawn.pixels,
             placement=placement,
@@ -273,11 +288,12 @@ def sight(session: Session, panes: list[Pane], memory: Memory) -> list[PaneCaptu
             view=view,
             rows=rows,
             columns=columns,
-            part=pane.part,
-            dithers=recipe.dithers and not pane.dithers_image_pixels,
-            table=image.display.active_step if has_table else None,
-            table_from=image.display.line,
-            memory=memory,
+            part=plan.part(pane.picture.side),
+            dithers=pane.picture.fractions is Fractions.DITHERED_ON_SCREEN,
+            table=pane.picture.table,
+            table_from=plan.table_from,
+            slip=visibility.slip(session.viewer, layer),
+            cache=cache,
         )
         captures.append(capture)
     return captures
@@ -294,7 +310,7 @@ def _spread(first: int, last: int) -> Array:
     return np.rint(np.linspace(first, last, count))
 
 
-def _through_table(table: DisplayStep, tones: Array) -> Array:
+def through_table(table: DisplayStep, tones: Array) -> Array:
     """Each channel through its own column of a display's table."""
     levels = table.curve_at(StepContext(with_fine_grays=True))(tones)
     if levels.ndim == 3:

@@ -6,17 +6,19 @@ from napari.layers import Image
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.session import visibility
-from napari_tonescale.viewer.session.panes import Pane
+from napari_tonescale.viewer.outputs.output import Pane
+from napari_tonescale.viewer.plan import Fractions
+from napari_tonescale.viewer.session import measuring, visibility
 from napari_tonescale.viewer.session.session import Session
 
 
-def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
-    """Recorded value → windowed → driving level in ``pane``; empty outside every image."""
+def readout(session: Session) -> str:
+    """Recorded value → windowed → driving level under the cursor; empty outside every image."""
     viewer = session.viewer
-    if viewer.dims.ndisplay != 2:
+    our_layers = [pane.layer for pane in session.panes if pane.layer in viewer.layers]
+    if viewer.dims.ndisplay != 2 or not our_layers:
         return ""
-    our_layers = [one.layer for one in ours]
+    pane = _pane_at_cursor(session)
     top = visibility.image_at_cursor(viewer, our_layers)
     if top is None:
         return ""
@@ -33,18 +35,18 @@ def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
 
     recipe = pane.program.recipe
     tone_map = session.image.tone_map(pane.program)
-    is_live = pane.layer is not session.layer
-    if is_live and (recipe.is_spatial or visibility.is_thick(viewer, pane.layer)):
+    is_thick = visibility.is_thick(viewer, pane.layer)
+    if pane.output.computes_pixels and (recipe.is_spatial or is_thick):
         level = _drawn_level(pane.layer, index)  # It depends on more than this one pixel.
     else:
         level = 255 * np.fmax(tone_map(recorded), 0)
     if level is None:
         return ""
-    display = session.image.display
-    is_reference = pane.label not in ("", "linearized", "result")
-    is_looked_up = session.image.leaves_rounding(recipe) and not is_reference
-    if is_looked_up:
-        level = display.looked_up(np.ravel(level)[:3])
+    if pane.picture.table is not None:
+        tones = np.broadcast_to(np.ravel(level) / 255, (1, 3))
+        level = 255 * measuring.through_table(pane.picture.table, tones)
+    if not (np.ptp(level) or recipe.rgb or recipe.adds_rgb):
+        level = np.ravel(level)[:1]
 
     if recipe.enhancers:
         windowed = "filtered"
@@ -52,9 +54,19 @@ def readout(session: Session, pane: Pane, ours: list[Pane]) -> str:
         percent = 100 * tone_map.window(recorded.astype(float))
         windowed = f"{_joined(percent, '.1f')} %"
     value = f"{_joined(recorded, '.5g')} {unit}".strip()
-    level_style = ".2f" if recipe.dithers or is_looked_up else ".0f"
+    level_style = ".0f" if pane.picture.fractions is Fractions.ROUNDED else ".2f"
     text = f"{value} → {windowed} → level {_joined(level, level_style)}"
-    return f"{pane.label}: {text}" if pane.label else text
+    return f"{pane.picture.caption}: {text}" if pane.picture.caption else text
+
+
+def _pane_at_cursor(session: Session) -> Pane:
+    viewer = session.viewer
+    left, right = session.panes[0], session.panes[-1]
+    if viewer.canvas.grid.enabled:
+        is_left = visibility.cell_of(viewer, left.layer) == viewer.cursor.viewbox
+    else:
+        is_left = visibility.share_at(viewer, viewer.cursor.position) < session.renderer.plan.line
+    return left if is_left else right
 
 
 def _recorded_value(session: Session, index: tuple[int, ...]) -> Array:
@@ -76,7 +88,7 @@ def _drawn_level(live_layer: Image, index: tuple[int, ...]) -> Array | None:
         drawn = drawn[1]
     if drawn is None:
         return None
-    return np.asarray(drawn) / np.iinfo(live_layer.dtype).max * 255
+    return np.ravel(drawn)[:3] / np.iinfo(live_layer.dtype).max * 255
 
 
 def _joined(values: object, style: str) -> str:

@@ -10,18 +10,22 @@ from typing import NamedTuple
 from napari.layers import Image, Layer
 
 from napari_tonescale.stack.caveats import outlier_note
-from napari_tonescale.viewer.base import layers, readback
+from napari_tonescale.viewer.base import napari_private, readback
 from napari_tonescale.viewer.base.pixel_exact import moire_warning, screen_warning
-from napari_tonescale.viewer.base.viewer_display import REFUSED, ViewerDisplay
-from napari_tonescale.viewer.outputs.colormap import ColormapOutput
-from napari_tonescale.viewer.outputs.live import LiveOutput
+from napari_tonescale.viewer.outputs.output import Pane
+from napari_tonescale.viewer.plan import Fractions, Linearized
 from napari_tonescale.viewer.session import measuring, visibility
+from napari_tonescale.viewer.session.controller import REFUSED, ViewerController
 from napari_tonescale.viewer.session.measuring import Measurement
-from napari_tonescale.viewer.session.panes import Pane, own_pane
-from napari_tonescale.viewer.session.session import Session, State
+from napari_tonescale.viewer.session.session import COUNTING, Session
 
-USE_LIVE = "Use live layer"
-REDRAW = "Redraw"
+_MOST_SLIP = 0.25
+"""In pixels of the image. Beyond it, they are visibly uneven in size."""
+_NO_CANVAS = (
+    "This version of napari hides its canvas from Tonescale, so napari's own colormaps draw the "
+    "steps. They have no fine grays, can be several levels off, and cannot be checked."
+)
+_LEFT_OUT = "This version of napari has changed inside, so a few conveniences are switched off."
 
 
 class Fidelity(NamedTuple):
@@ -57,23 +61,22 @@ class Fidelity(NamedTuple):
     pixels_read: int = 0
 
 
-def fidelity(session: Session, panes: list[Pane] | None = None) -> Fidelity:
+def fidelity(session: Session) -> Fidelity:
     """Look at the screen now, and say whether it shows what the mathematics asks for."""
     readback.draw_now(session.viewer)
-    if said := obstacle(session, panes):
+    if said := obstacle(session):
         return said
-    panes = panes or [own_pane(session)]
-    captures = measuring.sight(session, panes, measuring.Memory()) or []
+    panes = session.panes
+    captures = measuring.capture_panes(session, panes, measuring.ReferenceCache()) or []
     return verdict(session, panes, [capture.measure() for capture in captures])
 
 
-def obstacle(session: Session, panes: list[Pane] | None) -> Fidelity | None:
+def obstacle(session: Session) -> Fidelity | None:
     """Why the picture cannot be compared with the mathematics; None if it can."""
-    is_unshown = session.state is State.NEEDS_LIVE_LAYER and session.stack != session.opening
-    if panes is None and is_unshown:
+    if session.plan.is_withheld:
         text = "These steps are not shown: they need a live layer."
         return Fidelity(text, True, _use_live(session), out_of_sight=True)
-    panes = panes or [own_pane(session)]
+    panes = session.panes
     if any(pane.layer not in session.viewer.layers for pane in panes):
         return Fidelity("")
     ours = [pane.layer for pane in panes]
@@ -84,7 +87,7 @@ def obstacle(session: Session, panes: list[Pane] | None) -> Fidelity | None:
             caveats.append(caveat)
     if caveats:
         return max(caveats, key=lambda one: one.warning)
-    if session.jobs.slots.count("statistics"):
+    if not panes or COUNTING in session.jobs.slots:
         return Fidelity("Counting: the screen still shows the steps as they were.", True)
     return None
 
@@ -100,26 +103,31 @@ def verdict(session: Session, panes: list[Pane], measurements: list[Measurement]
     pane, measured = max(
         reversed(pairs), key=lambda pair: (pair[1].worst, pair[1].lacks_dither, pair[1].pixels > 0)
     )
-    if measured.worst > 1 or measured.lacks_dither:
+    if measured.is_wrong:
         said = _fault(session, pane, measured)
     else:
         said = _aside(session, panes) or _accuracy(session, pane, measured)
     return said._replace(pixels_read=sum(one.pixels for one in measurements))
 
 
-def display_note(display: ViewerDisplay, session: Session | None) -> Fidelity:
-    """What to know of the viewer's table, beyond its row in the list; often nothing."""
-    if display.is_on_each_layer:
+def display_note(controller: ViewerController, session: Session | None) -> Fidelity:
+    """What to know of the canvas and its table, beyond the row in the list; often nothing."""
+    linearized = session.plan.own.linearized if session else None
+    if controller.renderer.canvas is None:
+        return Fidelity(_NO_CANVAS, True)
+    if controller.plan.is_table_on_each_layer:
         return Fidelity(REFUSED, True)
-    if session is not None and layers.holds_driving_levels(session.layer):
+    if linearized is Linearized.IN_PIXELS:
         return Fidelity("This layer is already made for a display, and is not linearized again.")
-    if session is not None and display.is_on and not display.acts_on(session.stack, session.layer):
+    if linearized is Linearized.BY_OWN_STEPS and controller.table.active_step:
         return Fidelity("These steps are made for a display, so the viewer's table skips them.")
-    return Fidelity(display.note, display.step is None and bool(display.note))
+    if controller.table_note:
+        return Fidelity(controller.table_note, controller.table.step is None)
+    return Fidelity(_LEFT_OUT if napari_private.left_out else "")
 
 
 def _use_live(session: Session) -> tuple[str, Callable[[], object]]:
-    return USE_LIVE, partial(session.set_output, "live")
+    return "Use live layer", partial(session.set_output, "live")
 
 
 def _show_afresh(session: Session) -> None:
@@ -129,7 +137,7 @@ def _show_afresh(session: Session) -> None:
 
 def _hide(covering: list[Layer]) -> None:
     for layer in covering:
-        layer.visible = False
+        napari_private.set_visible(layer, False)
 
 
 def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
@@ -148,31 +156,36 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
         return Fidelity(text, True, ("Hide that", partial(_hide, covering)), out_of_sight=True)
     if layer.opacity < 1:
         return Fidelity("The layer's opacity is below 1, which changes its gray levels.", True)
-    if below and layer.blending not in ("opaque", "translucent", "translucent_no_depth"):
+    if below and layer.blending not in visibility.COVERING:
         return Fidelity(f"Blending mixes this layer with “{below[-1].name}”.", True)
+    if visibility.mixes_with_background(viewer, layer, ours):
+        return Fidelity("Blending mixes this layer with the canvas's background.", True)
     return None
 
 
 def _altered(session: Session, pane: Pane) -> Fidelity | None:
     """What napari does on top of the output."""
     viewer, layer = session.viewer, pane.layer
-    live = pane.output if isinstance(pane.output, LiveOutput) else None
-    if live and live.has_own_contrast:
+    output = pane.output
+    if output.has_own_contrast:
         text = "The live layer's own contrast, gamma or colormap acts on top of the steps."
-        return Fidelity(text, True, ("Put it back", live.reset_contrast))
-    if (live and not live.is_current) or not layer.loaded:
+        return Fidelity(text, True, ("Put it back", output.reset_contrast))
+    if not output.is_current or not layer.loaded:
         return Fidelity("This slice is not computed yet.", True)
     projection = ""
     if viewer.dims.ndisplay == 3:
         projection = f"3D rendering ({layer.rendering})"
     elif visibility.is_thick(viewer, layer):
         projection = f"thick slice ({layer.projection_mode})"
-    if projection and live:
+    if projection and output.computes_pixels:
         return Fidelity(f"napari's {projection} acts on the toned values, after the steps.", True)
     if projection:
         return Fidelity(f"The steps act on the values of napari's {projection}.")
     if layer.interpolation2d != "nearest":
-        return Fidelity("Interpolation blends neighbouring pixels.", live is not None)
+        return Fidelity("Interpolation blends neighbouring pixels.", output.computes_pixels)
+    if visibility.slip(viewer, layer) > _MOST_SLIP:
+        text = "The layer lies so far from the origin that the graphics card may misplace pixels."
+        return Fidelity(f"{text} Set its translate nearer to 0.", True)
     if pane.program.recipe.devices and (moire := moire_warning(viewer, layer)):
         return Fidelity(f"{moire} The Halftone dock can zoom to fit.", True)
     if stretched := screen_warning(viewer):  # That comes after all that can be read back.
@@ -182,21 +195,21 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
 
 def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     """What is wrong with the picture, and its likeliest cause."""
-    output = "live layer" if pane.is_live else "colormap"
+    output = pane.output.title
     if measured.worst > 1:
         share = max(measured.share_wrong, 0.001)
         text = f"The {output} is off by up to {measured.worst} gray levels"
         text += f" in {100 * share:.3g} % of the pixels."
     else:
         text = f"The {output} is within 1 gray level, but has no fine grays."
-    if pane.output.program is None:  # napari alone draws it so far; our output may be enough.
+    if pane.picture.output == "napari":  # Our output may be enough.
         return Fidelity(text, True, ("Mend it", partial(_show_afresh, session)))
-    colormap = pane.output if isinstance(pane.output, ColormapOutput) else None
-    if colormap and (measured.worst <= 1 or colormap.may_be_off(pane.program)):
+    is_coarse = measured.worst <= 1 or not session.renderer.gpu.has_shader
+    if is_coarse and not pane.output.computes_pixels:
         return Fidelity(text, True, _use_live(session))
     if measured.worst > 1:
         cause = "Its data may have changed without a refresh."
-        return Fidelity(f"{text} {cause}", True, (REDRAW, session.layer.refresh))
+        return Fidelity(f"{text} {cause}", True, ("Redraw", session.layer.refresh))
     return Fidelity(f"{text} The graphics driver rounds them away.", True)
 
 
@@ -217,15 +230,16 @@ def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     """The words for a picture that is right."""
     if not measured.pixels:
         return Fidelity("Not measured: no opaque pixel of the layer is in view.")
-    output = "Live layer" if pane.is_live else "Colormap"
     accuracy = "within 1 gray level" if measured.worst else "exact"
-    if pane.dithers_image_pixels:
+    if pane.picture.fractions is Fractions.DITHERED_IN_IMAGE:
         accuracy += ", with fine grays per image pixel"
     elif measured.wants_dither:
         accuracy += ", with fine grays"
-    text = f"{output}: {accuracy}."
+    text = f"{pane.output.title.capitalize()}: {accuracy}."
     if note := outlier_note(pane.program.recipe, session.source):
         text += f" {note}"
-    elif pane.is_live and not pane.label and session.preferred_output == "colormap":
+    elif visibility.is_turned_out_of_plane(session.viewer, pane.layer):
+        text += " The volume is turned out of this plane, so this is a recorded slice, not a cut."
+    elif pane.output.computes_pixels and not (pane.picture.side or session.state.wants_live):
         text += " No colormap can show this."
     return Fidelity(text)

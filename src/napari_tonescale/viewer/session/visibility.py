@@ -3,10 +3,16 @@
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
+from numpy.typing import ArrayLike
 
+from napari_tonescale.stack.opacity import own_opacity
 from napari_tonescale.viewer.base import layers, napari_private
 
+COVERING = ("opaque", "translucent", "translucent_no_depth")
+"""The kinds of blending in which an opaque pixel hides what lies below."""
 _NEARLY_ALL = 0.9
+_ROUNDINGS = 2
+"""A corner's place is rounded in the layer's transform, and again in the camera's."""
 
 
 def cell_of(viewer: ViewerModel, layer: Layer) -> tuple[int, int]:
@@ -38,12 +44,13 @@ def is_opaque(layer: Layer) -> bool:
         return False
     if layer.blending == "opaque":
         return True
-    if layer.opacity < 1 or layer.blending not in ("translucent", "translucent_no_depth"):
+    if layer.opacity < 1 or layer.blending not in COVERING:
         return False
     pixels = napari_private.drawn_slice(layer)
+    if pixels is None:
+        return False
     if layer.rgb:
-        white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
-        return pixels.shape[-1] == 3 or bool(np.all(pixels[..., 3] >= white))
+        return bool(np.all(own_opacity(pixels) == 1))
     colormap = layer.colormap
     ends = [colour for colour in (colormap.low_color, colormap.high_color) if colour is not None]
     if any(colour[3] < 1 for colour in (*colormap.colors, *ends)):
@@ -80,10 +87,41 @@ def images_in_view(viewer: ViewerModel) -> list[Image]:
 
 
 def is_in_slice(viewer: ViewerModel, layer: Image) -> bool:
-    """Whether the sliders stand where the layer has a slice."""
+    """Whether the sliders stand where the layer has a slice, or their thick slice reaches one."""
     hidden = _hidden_axes(viewer, layer)
-    index = np.rint(layers.to_data(viewer, layer, viewer.dims.point))[hidden]
-    return bool(np.all((index >= 0) & (index < np.array(layer.data.shape)[hidden])))
+    shifts: list[ArrayLike] = [0]
+    if layer.projection_mode != "none":
+        shifts = [np.negative(viewer.dims.margin_left), viewer.dims.margin_right]
+    ends = np.rint([layers.slice_index(viewer, layer, shift)[hidden] for shift in shifts])
+    counts = np.array(layer.data.shape)[hidden]
+    return bool(np.all((ends.max(axis=0) >= 0) & (ends.min(axis=0) < counts)))
+
+
+def is_turned_out_of_plane(viewer: ViewerModel, layer: Image) -> bool:
+    """Whether the layer's slices do not lie parallel to the screen."""
+    to_world = steps_in_world(viewer, layer)
+    along_screen = to_world[:, list(layers.slice_axes(viewer, layer))]
+    return bool(np.abs(along_screen[_hidden_axes(viewer, layer)]).sum() > 1e-6 * to_world.max())
+
+
+def slip(viewer: ViewerModel, layer: Image) -> float:
+    """By how many of its pixels the GPU's float32 may misplace a layer far from the origin."""
+    displayed = list(viewer.dims.displayed)
+    edges = np.abs(_bounds(viewer, layer)[:, displayed])
+    farthest = edges[np.isfinite(edges)].max(initial=0)
+    steps = np.linalg.norm(steps_in_world(viewer, layer), axis=0)
+    shortest = steps[list(layers.slice_axes(viewer, layer))].min()
+    return float(_ROUNDINGS * np.finfo(np.float32).eps * farthest / shortest)
+
+
+def mixes_with_background(viewer: ViewerModel, layer: Image, ours: list[Image]) -> bool:
+    """Whether blending lets the canvas's own colour in. napari spares the lowest layer that."""
+    is_black = not np.any(np.asarray(viewer.canvas.background_color)[:3])
+    if layer.blending in COVERING or (layer.blending == "additive" and is_black):
+        return False
+    lower = list(viewer.layers)[: viewer.layers.index(layer)]
+    cell = cell_of(viewer, layer)
+    return any(one.visible and one not in ours and cell_of(viewer, one) == cell for one in lower)
 
 
 def is_thick(viewer: ViewerModel, layer: Image) -> bool:
@@ -94,9 +132,24 @@ def is_thick(viewer: ViewerModel, layer: Image) -> bool:
 
 def index_at_cursor(viewer: ViewerModel, layer: Image) -> tuple[int, ...] | None:
     """The layer's pixel under the cursor, if it has one."""
-    index = np.rint(layers.to_data(viewer, layer, viewer.cursor.position)).astype(int)
+    # napari draws a slice with only that part of the transform which lies in the screen's plane.
+    axes = list(layers.slice_axes(viewer, layer))
+    cursor = np.pad(viewer.cursor.position, (layer.ndim, 0))[-layer.ndim :]
+    offset = cursor - layers.to_world(viewer, layer, np.zeros(layer.ndim))
+    place = layers.slice_index(viewer, layer)
+    place[axes] = np.linalg.pinv(steps_in_world(viewer, layer)[np.ix_(axes, axes)]) @ offset[axes]
+    index = np.rint(place).astype(int)
     inside = np.all((index >= 0) & (index < layer.data.shape[: layer.ndim]))
     return tuple(index.tolist()) if inside else None
+
+
+def share_at(viewer: ViewerModel, position: ArrayLike) -> float:
+    """How far across the canvas a point of the 2D world lies."""
+    camera = viewer.scene.camera
+    across = np.asarray(position)[viewer.dims.displayed[-1] - viewer.dims.ndim]
+    direction = 1 if camera.orientation2d[-1] == "right" else -1
+    offset = direction * (across - camera.center[-1]) * camera.zoom
+    return float(0.5 + offset / viewer.canvas.size[1])
 
 
 def image_at_cursor(viewer: ViewerModel, ours: list[Image]) -> Image | None:
@@ -109,6 +162,13 @@ def image_at_cursor(viewer: ViewerModel, ours: list[Image]) -> Image | None:
         if is_in_cell and index_at_cursor(viewer, layer) and (layer in ours or is_opaque(layer)):
             return layer
     return None
+
+
+def steps_in_world(viewer: ViewerModel, layer: Image) -> np.ndarray:
+    """A column for each of the layer's axes: the move in the world for one of its pixels."""
+    origin = layers.to_world(viewer, layer, np.zeros(layer.ndim))
+    ends = [layers.to_world(viewer, layer, step) for step in np.eye(layer.ndim)]
+    return np.transpose(np.subtract(ends, origin))
 
 
 def _hidden_axes(viewer: ViewerModel, layer: Image) -> list[int]:

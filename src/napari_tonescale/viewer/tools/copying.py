@@ -5,7 +5,6 @@ from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import EnhanceStep, Step
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.shading import colour_scale
 from napari_tonescale.viewer.session import Session
 
 
@@ -30,7 +29,7 @@ def copy_steps(source: Session, target: Session) -> str:
     if not _have_same_units(source, target):
         note = _note(source, target)
         stack = _with_own_numbers(stack, target.stack)
-    own_colours = colour_scale(Recipe(target.stack.steps))
+    own_colours = Recipe(target.stack.steps).colour_scale
     if own_colours is not None or target.layer.rgb:
         stack = stack.with_colours(own_colours)
     target.edit(stack)

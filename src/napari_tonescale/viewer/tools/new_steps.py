@@ -9,9 +9,17 @@ from napari_tonescale.io.settings import present_display
 from napari_tonescale.stack.planes import filled
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.statistics.counting import is_image
-from napari_tonescale.stack.steps import Bilateral, Clahe, LightStep, MatchBands, Multiscale, Step
+from napari_tonescale.stack.steps import (
+    Bilateral,
+    Clahe,
+    LightStep,
+    MatchBands,
+    Multiscale,
+    Pizer,
+    Step,
+)
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.slices import SliceInView
+from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import windowing
 
@@ -23,7 +31,7 @@ def default_step(kind: type[Step], session: Session) -> Step:
         profile = Recipe(session.stack.steps).profile
         if profile:
             settings["light"] = "display"
-        if delta := (profile or present_display(session.image.display.profile)).delta:
+        if delta := (profile or present_display(session.plan.table.profile)).delta:
             settings["delta"] = delta
     elif kind is Multiscale:
         settings["exponent"] = 0.8
@@ -37,6 +45,11 @@ def default_step(kind: type[Step], session: Session) -> Step:
         if session.layer.rgb:
             settings["channels"] = "together"
     return kind(**settings)
+
+
+def is_example(step: Step | None) -> bool:
+    """Whether a linearizing step is of an invented or a modelled display, and not of the user's."""
+    return isinstance(step, Pizer) and step.curve.origin in ("invented", "modelled")
 
 
 def matching(viewer: ViewerModel, reference: Image) -> MatchBands:

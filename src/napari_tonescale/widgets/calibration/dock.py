@@ -23,14 +23,15 @@ from napari_tonescale.display.judging.metric_table import METRICS
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Linearize
+from napari_tonescale.stack.steps import Linearize, Step
 from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools import monitors
-from napari_tonescale.viewer.tools.compare.comparison import Comparison
-from napari_tonescale.viewer.tools.compare.sides import Sides, unlinearized
+from napari_tonescale.viewer.tools import monitors, new_steps
+from napari_tonescale.viewer.tools.compare.comparison import Sides
+from napari_tonescale.viewer.tools.compare.sides import unlinearized
 from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.expert_settings import ExpertSettings
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
@@ -56,6 +57,8 @@ class CalibrationDock(Dock):
         guarded = self.guarded
         self.inputs = Inputs()
         self.outcome = Outcome()
+        self._takes_over = False
+        self._given: Linearize | None = None
         self.sources = Sources(self, lambda: self.inputs, self._set_inputs)
         self.first = parts.menu_button(
             "Get a curve", "Open, measure or model a display", self.sources.fill_first
@@ -135,6 +138,7 @@ class CalibrationDock(Dock):
         )
         warning = self.message.text()  # About damaged settings, which matters more than a run.
         guarded(self.sources.by_eye.restore)()
+        self._takes_over = True  # An old run may be of another monitor.
         if warning:
             self.message.say(warning, warning=True)
 
@@ -146,7 +150,7 @@ class CalibrationDock(Dock):
         self.guarded(self.sources.load)(path, lambda: self.opened.emit(self._profile))
 
     def on_open(self) -> None:
-        self.connections.add(display_of(self.viewer).changed, self._show_monitors_table)
+        self.connections.add(self.controller.table_changed, self._show_monitors_table)
         self.guarded(self._list_profiles)()
 
     def on_close(self) -> None:
@@ -156,7 +160,7 @@ class CalibrationDock(Dock):
             if screen is not None and screen.isVisible():
                 screen.close()
 
-    def on_comparison(self, comparison: Comparison | None) -> None:
+    def on_comparison(self) -> None:
         self.side_by_side.setChecked(self.comparison is not None)
 
     def on_redraw(self) -> None:
@@ -176,6 +180,7 @@ class CalibrationDock(Dock):
         """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
         is_newly_verified = inputs.check is not None and inputs.check is not self.inputs.check
         if inputs.subject is not self.inputs.subject:
+            self._given = None
             self.checks.picked = None
         self.inputs = inputs
         self.outcome = Outcome("No table with these settings.")
@@ -185,6 +190,34 @@ class CalibrationDock(Dock):
             self._show_outcome()
         if is_newly_verified:
             self._keep_verification()
+        if self._takes_over:
+            self._take_over()
+
+    def _take_over(self) -> None:
+        """Put the table in place of any example curve, and keep it up with the settings there."""
+        step = Linearize(profile=self._profile)
+        given, self._given = self._given, step
+
+        def is_replaced(present: Step | None) -> bool:
+            return present is not None and (present == given or new_steps.is_example(present))
+
+        had_example = False
+        for session in list(self.controller.sessions.values()):
+            present = Recipe(session.stack.steps).display_table
+            if is_replaced(present):
+                had_example |= present != given
+                session.edit(session.stack.linearized(step))
+        present = self.controller.table.active_step
+        if is_replaced(present):
+            had_example |= present != given
+            monitors.choose(self.viewer, step)
+        if had_example:
+            soon(lambda: self._say_unless_warned("This table has replaced the example curve."))
+
+    def _say_unless_warned(self, text: str) -> None:
+        """Warnings about the readings are shown first."""
+        if not self.message.text():
+            self.message.say(text)
 
     def _keep_verification(self) -> None:
         profile = settings.saved_as(self._profile)
@@ -194,12 +227,7 @@ class CalibrationDock(Dock):
             said = f"This verification is kept with {profile.name}, under today's date."
         else:
             return
-
-        def say_unless_warned() -> None:
-            if not self.message.text():
-                self.message.say(said)
-
-        soon(say_unless_warned)  # Warnings about the readings are shown first.
+        soon(lambda: self._say_unless_warned(said))
 
     def _set_options(self, changes: dict[str, Any]) -> None:
         self.redraw_soon()  # Puts the control back if the value is refused.
@@ -226,7 +254,7 @@ class CalibrationDock(Dock):
         for button in (self.save, self.apply, self.side_by_side):
             button.setEnabled(shown.profile is not None)
         if self.comparison is not None:
-            self.comparison.update()
+            self.controller.replan()
         self.redraw_soon()
 
     def _show_metrics(self) -> None:
@@ -262,15 +290,13 @@ class CalibrationDock(Dock):
         def through(profile: DisplayProfile | None, fallback: DisplayProfile) -> Stack:
             return session.stack.linearized(Linearize(profile=profile or fallback))
 
-        sides = {
-            "native": lambda: unlinearized(session.stack),
-            "linearized": lambda: through(self.outcome.profile, first),
-        }
-        if other is not None:
-            sides = {
-                "A": sides["linearized"],
-                "B": lambda: through(self.outcome.other_profile, other),
-            }
+        def sides() -> tuple[Side, Side]:
+            linearized = through(self.outcome.profile, first)
+            if other is not None:
+                return Side("A", linearized), Side("B", through(self.outcome.other_profile, other))
+            native = Side("native", unlinearized(session.stack), is_unlinearized=True)
+            return native, Side("linearized", linearized)
+
         return sides
 
     def _fill_save_menu(self, menu: QMenu) -> None:
@@ -286,7 +312,7 @@ class CalibrationDock(Dock):
 
     def _show_monitors_table(self) -> None:
         names = list(settings.saved_profiles())
-        step = display_of(self.viewer).active_step
+        step = self.controller.table.active_step
         in_use = None if step is None else step.summary()
         if in_use is not None and in_use not in names:
             names.append(in_use)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from napari.layers import Image
 from napari.viewer import Viewer
@@ -25,23 +25,17 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections, when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
-from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.base.writes import Writes
 from napari_tonescale.viewer.session import (
     Session,
-    State,
+    controller_of,
     find_session,
     session_for,
     show_file_presentation,
 )
 from napari_tonescale.viewer.tools import monitors
-from napari_tonescale.viewer.tools.compare.comparison import (
-    Comparison,
-    Mode,
-    comparison_in,
-    comparisons_changed,
-)
-from napari_tonescale.viewer.tools.compare.sides import Sides
+from napari_tonescale.viewer.tools.compare.comparison import Comparison, Sides
+from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.results import exporting, toned_layers
 from napari_tonescale.widgets.common import parts, waiting
 from napari_tonescale.widgets.common.banner import Banner
@@ -60,6 +54,7 @@ class Dock(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.viewer = napari_private.unproxied(napari_viewer)
+        self.controller = controller_of(self.viewer)
         self.session: Session | None = None
         self.connections = Connections()
         self._session_connections = Connections()
@@ -71,7 +66,6 @@ class Dock(QWidget):
             when_deleted(self, release)
         self._sessions: list[Session] = []
         self._is_open = False
-        self._comparison: Comparison | None = None
         self._banner = Banner(self, self._cancel)
         self.message = self._banner.message
         self.progress = self._banner.progress
@@ -129,7 +123,7 @@ class Dock(QWidget):
     def on_frame(self) -> None:
         """The canvas was drawn. Keep this quick."""
 
-    def on_comparison(self, comparison: Comparison | None) -> None:
+    def on_comparison(self) -> None:
         """The viewer's comparison began, ended or was replaced, by this dock or by another."""
 
     def redraw_soon(self) -> None:
@@ -172,7 +166,9 @@ class Dock(QWidget):
     @property
     def comparison(self) -> Comparison | None:
         """This dock's own comparison, while the viewer shows it."""
-        return self._comparison if self._comparison is comparison_in(self.viewer) else None
+        comparison = self.controller.comparison
+        is_ours = isinstance(comparison, Comparison) and comparison.started_by is self
+        return cast(Comparison, comparison) if is_ours else None
 
     def toggle_side_by_side(self, sides: Callable[[Session], Sides]) -> None:
         """Show two stacks of the subject side by side, or leave that view."""
@@ -180,16 +176,9 @@ class Dock(QWidget):
             if self.comparison is not None:
                 self.comparison.close()
             else:
-                self.start_comparison("side by side", sides(self.subject()))
+                SideBySide(self.subject(), sides(self.subject()), self)
         finally:
             self._on_comparisons_changed()
-
-    def start_comparison(self, mode: Mode, sides: Sides) -> None:
-        """Show two stacks of the subject, in place of any other comparison."""
-        self._comparison = Comparison(self.subject(), mode, sides)
-        comparisons_changed.emit()
-        if self._comparison.mode != mode:
-            self.message.say("This graphics driver cannot draw a split.", warning=True)
 
     def add_new_layer(self) -> None:
         """Keep the subject's result as a layer, which becomes the subject."""
@@ -304,9 +293,9 @@ class Dock(QWidget):
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
         self.connections.add_with_event(self.writes.progressed, self._show_write_progress)
         self.connections.add_with_event(self.writes.ended, self._on_write_ended)
-        self.connections.add(display_of(self.viewer).changed, self.redraw_soon)
-        self.connections.add(comparisons_changed, self._on_comparisons_changed)
-        if canvas := napari_private.scene_canvas(self.viewer):
+        self.connections.add(self.controller.table_changed, self.redraw_soon)
+        self.connections.add(self.controller.comparison_changed, self._on_comparisons_changed)
+        if canvas := self.controller.renderer.canvas:
             self.connections.add(canvas.events.draw, self.on_frame)
         self.on_open()
         self._on_comparisons_changed()
@@ -335,7 +324,8 @@ class Dock(QWidget):
         for session in self._sessions:
             if session.layer in self.viewer.layers:
                 session.watch(self, False)
-                if session.state is not State.SHOWING and session.background_jobs is None:
+                is_shown = session.state.is_edited and not session.state.refuses_live
+                if not is_shown and session.background_jobs is None:
                     session.reset()
                     session.close_if_untouched()
         self._sessions = []
@@ -346,7 +336,7 @@ class Dock(QWidget):
         if not isinstance(layer, Image) or layer not in self.viewer.layers:
             return
         ours = layers.facts(layer).get("live") and find_session(self.viewer, layer) is None
-        if ours and (comparison_in(self.viewer) or self.session):
+        if ours and (self.controller.comparison or self.session):
             return  # A live layer that we made for a view has no stack of its own.
         try:
             session = self.session_of(layer)
@@ -382,7 +372,7 @@ class Dock(QWidget):
         self._on_stack_changed()
 
     def _on_comparisons_changed(self) -> None:
-        self.on_comparison(comparison_in(self.viewer))
+        self.on_comparison()
         self.redraw_soon()
 
     def _on_stack_changed(self) -> None:

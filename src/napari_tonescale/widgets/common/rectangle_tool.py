@@ -18,6 +18,7 @@ from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.canvas_marks import CanvasRectangle
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer.session import controller_of
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -98,7 +99,7 @@ class RectangleTool(QObject):
             return
         start_pixel = tuple(event.pos)
         start = event.position
-        outline = CanvasRectangle(viewer)
+        outline = CanvasRectangle(controller_of(viewer).renderer.canvas)
         viewer.scene.camera.mouse_pan = False
         try:
             yield

@@ -15,13 +15,11 @@ from napari_tonescale.model import Frozen, control
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import STEP_TYPES, SimulateCrt, Stage, Step
 from napari_tonescale.viewer.base import layers, pixel_exact, screen_fit
-from napari_tonescale.viewer.base.camera import SavedCamera
 from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.base.viewer_display import display_of
+from napari_tonescale.viewer.base.view import SavedCamera
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import new_steps
-from napari_tonescale.viewer.tools.compare.comparison import Comparison, comparison_in
-from napari_tonescale.viewer.tools.compare.sides import Sides
+from napari_tonescale.viewer.tools.compare.comparison import Sides
 from napari_tonescale.viewer.tools.halftones import crt_patterns, crt_simulation, iterations
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of, set_delta
 from napari_tonescale.widgets.common import fields, parts
@@ -123,7 +121,7 @@ class HalftoneDock(Dock):
         parts.choose_quietly(self.method, step and step.kind)
         self.editor.show_step(step)
 
-    def on_comparison(self, comparison: Comparison | None) -> None:
+    def on_comparison(self) -> None:
         self.simulate.setChecked(self.comparison is not None)
 
     def on_redraw(self) -> None:
@@ -179,8 +177,7 @@ class HalftoneDock(Dock):
     def _set_crt_option(self, name: str, value: float) -> None:
         self.crt_options = self.crt_options.replace(**{name: value})
         self.redraw_soon()
-        if self.comparison is not None:
-            self.comparison.update()
+        self.controller.replan()
 
     def _simulated(self, session: Session) -> Sides:
         return crt_simulation.on_crt(session, lambda: SimulateCrt(**dict(self.crt_options)))
@@ -222,7 +219,7 @@ class HalftoneDock(Dock):
             )
 
     def _show_pattern(self, name: str, tip: str) -> None:
-        if comparison := comparison_in(self.viewer):
+        if comparison := self.controller.comparison:
             comparison.close()
         source = self.session.layer if self.session else None
         view = SavedCamera(self.viewer)
@@ -261,7 +258,7 @@ class HalftoneDock(Dock):
         if source is not None and source in self.viewer.layers:
             layers.select(self.viewer, [source])
             profile = set_delta(self.session_of(source), delta)
-        profile = profile or settings.present_display(display_of(self.viewer).profile)
+        profile = profile or settings.present_display(self.controller.table.profile)
         # A saved profile of that name may have a newer table than the copy in the stack.
         newest = settings.saved_profiles().get(profile.name, profile)
         settings.save_profile(newest.replace(delta=delta))

@@ -15,7 +15,7 @@ from napari_tonescale.lab import samples
 from napari_tonescale.lab.tracing import Drawing
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.slice_place import SliceInWorld
+from napari_tonescale.viewer.base.view import SliceInWorld
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 

@@ -7,7 +7,6 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QCheckBox, QWidget
 
 from napari_tonescale.model import Frozen, control
-from napari_tonescale.viewer.base import shader
 from napari_tonescale.viewer.base.peeling_shader import PeelingShader, Rule
 from napari_tonescale.viewer.plugin import samples
 from napari_tonescale.viewer.tools.navigation import planes
@@ -150,7 +149,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
         warning = True
         if not self.peel.isChecked():
             text = ""
-        elif self._driver_refused or not shader.is_available(self.viewer):
+        elif self._driver_refused or not self.controller.renderer.gpu.has_shader:
             text = _NO_SHADER
         elif self.viewer.dims.ndisplay != 3:
             text = "Peeling shows only in the 3D view."
@@ -193,7 +192,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
             self.peel.setChecked(True)
         finally:
             self.peel.blockSignals(False)
-        if shader.is_available(self.viewer) and not self._driver_refused:
+        if self.controller.renderer.gpu.has_shader and not self._driver_refused:
             was_flat = self.viewer.dims.ndisplay == 2
             self.viewer.dims.ndisplay = 3
             if was_flat and planes.has_planes(layer):

@@ -8,10 +8,8 @@ from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.notes import as_note
 from napari_tonescale.viewer.base import layers, screen_fit
-from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
-from napari_tonescale.viewer.tools.compare.comparison import Comparison, pane_at_cursor, panes_of
 from napari_tonescale.viewer.tools.navigation import planes
 from napari_tonescale.viewer.tools.navigation.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.widgets.common import parts
@@ -104,7 +102,7 @@ class ToneDock(Dock):
         self.connections.add(self.viewer.events.mouse_over_canvas, self._show_readout)
         self.connections.add(self.viewer.dims.events.point, self._on_slice_changed)
         self.connections.add(self.viewer.dims.events.order, self.redraw_soon)
-        self.connections.add(display_of(self.viewer).changed, self.compare.follow_stack)
+        self.connections.add(self.controller.table_changed, self.compare.follow_stack)
         self.last_steps.on_open()
         if fit := screen_fit.keep_fitted(self.viewer):
             self.connections.add(fit.changed, self.status.check_soon)
@@ -142,7 +140,7 @@ class ToneDock(Dock):
             self.panel.show_stack()
             self.compare.follow_stack()
 
-    def on_comparison(self, comparison: Comparison | None) -> None:
+    def on_comparison(self) -> None:
         self.compare.show_comparison()
 
     def on_frame(self) -> None:
@@ -159,7 +157,7 @@ class ToneDock(Dock):
         if session is not None and "presentation" in layers.facts(session.layer):
             # When the file was opened, only the values of one slice were known.
             session.controls.widen_slider(*session.source.overview().range)
-        note = status.display_note(display_of(self.viewer), session)
+        note = status.display_note(self.controller, session)
         self.display_note.say(note.text, note.warning)
         self.status.check_soon()
 
@@ -178,8 +176,7 @@ class ToneDock(Dock):
     def _show_readout(self) -> None:
         text = ""
         if (session := self.session) and self.viewer.mouse_over_canvas:
-            pane = pane_at_cursor(session)
-            text = readout(session, pane, panes_of(session) or [pane])
+            text = readout(session)
         self.readout.setText(text or _HINT)
 
     def _fill_view_menu(self, menu: QMenu) -> None:
@@ -198,7 +195,7 @@ class ToneDock(Dock):
             self.guarded(self._use_live_layer),
             "A live layer computes the pixels of the slice in view. Without one, the steps "
             "change only the layer's colormap. Some steps need a live layer.",
-            enabled=not session.needs_live,
+            enabled=not session.plan.needs_live,
         )
         self.reading.add_menu_entries(menu)
 
@@ -218,11 +215,11 @@ class ToneDock(Dock):
 
     def _reset(self) -> None:
         session = self.subject()
-        mode = self.comparison.mode if self.comparison else None
+        mode = self.comparison.title if self.comparison else None
 
         def compare_again() -> None:
             if self.session is session:
                 self.compare.choose_mode(mode)
 
         self.compare.stop()
-        session.reset(compare_again if mode else None)
+        self.controller.reset(session, compare_again if mode else None)

@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import partial
 from weakref import WeakKeyDictionary
 
-from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QMenu, QWidget
@@ -13,10 +12,8 @@ from qtpy.QtWidgets import QMenu, QWidget
 from napari_tonescale.io.last_steps import LastStepsStore, fingerprint
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
-from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.session.registry import sessions_of
+from napari_tonescale.viewer.session import Session, ViewerController
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -89,9 +86,15 @@ def _save_changed(sessions: list[Session]) -> None:
             memory.save(session)
 
 
-def _save_at_the_end(viewer: ViewerModel) -> None:
-    with suppress(RuntimeError):  # Python is exiting, and its threads take no more work.
-        _save_changed(sessions_of(viewer))
+class _SavingAtTheEnd:
+    """When napari's window closes, its docks are not told, but the viewer's controller is."""
+
+    def __init__(self, controller: ViewerController) -> None:
+        self._controller = controller
+
+    def close(self) -> None:
+        with suppress(RuntimeError):  # Python is exiting, and its threads take no more work.
+            _save_changed(list(self._controller.sessions.values()))
 
 
 class LastSteps(QWidget):
@@ -106,8 +109,7 @@ class LastSteps(QWidget):
         parts.column(self, self.button)
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MILLISECONDS)
         self._quiet.timeout.connect(lambda: self._save())
-        # When napari's window closes, its docks are not told.
-        when_deleted(self, partial(_save_at_the_end, dock.viewer))
+        dock.controller.part(_SavingAtTheEnd)
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.release)
         self.hide()
@@ -171,7 +173,7 @@ class LastSteps(QWidget):
     def _save(self) -> None:
         """Write what has changed. Steps can be copied to images that were never the subject."""
         self._quiet.stop()
-        sessions = sessions_of(self._dock.viewer)
+        sessions = list(self._dock.controller.sessions.values())
         if self._session is not None and self._session not in sessions:  # Its layer has gone.
             sessions.append(self._session)
         _save_changed(sessions)

@@ -6,11 +6,9 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import ColourScale, Step
+from napari_tonescale.stack.steps import ColourScale
 from napari_tonescale.viewer.tools.compare.linearizing_effect import (
     Effect,
-    colour_scale,
-    ending_in,
     ramp,
     ramp_stacks,
 )
@@ -44,20 +42,12 @@ class Ramps(QWidget):
         """What is written beside each ramp."""
         return self.strips.captions
 
-    def show_effect(
-        self,
-        stack: Stack,
-        effect: Effect | None,
-        display: Step | None = None,
-        is_corrected: bool = False,
-    ) -> None:
+    def show_effect(self, stack: Stack, effect: Effect | None, is_corrected: bool = False) -> None:
         """Show what a stack does to a ramp.
 
-        ``display`` is the whole viewer's linearizing step. With ``is_corrected``, the layer's
-        pixels are already made for a display.
+        With ``is_corrected``, the layer's pixels are already made for a display.
         """
-        stack = ending_in(stack, display)
-        scale = colour_scale(stack)
+        scale = Recipe(stack.steps).colour_scale
         before, after = ramp_stacks(stack)
         captions = ("made for a display",) if is_corrected else _captions(stack, effect)
         if (after, captions) == self._shown:
@@ -72,7 +62,7 @@ class Ramps(QWidget):
 
 
 def _captions(stack: Stack, effect: Effect | None) -> tuple[str, ...]:
-    scale = colour_scale(stack)
+    scale = Recipe(stack.steps).colour_scale
     if scale is None:
         if effect is None:
             return ("not linearized",)

@@ -9,7 +9,6 @@ from qtpy.QtWidgets import QMenu
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.stack_files import read_stack, write_stack
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.viewer.tools.copying import copy_steps
 from napari_tonescale.viewer.tools.results import exporting
 from napari_tonescale.widgets.common import parts
@@ -25,11 +24,11 @@ def fill_export_menu(menu: QMenu, dock: Dock) -> None:
     parts.add_action(menu, "At 8 bits…", partial(guarded_export, "uint8", False))
     parts.add_action(menu, "At 16 bits…", partial(guarded_export, "uint16", False))
     parts.add_action(menu, "This slice as PNG…", partial(guarded_export, "uint8", True))
-    display = display_of(dock.viewer)
-    if display.is_on:
+    controller = dock.controller
+    if controller.table.active_step is not None:
         menu.addSeparator()
-        label = "Put the viewer's table in exports and new layers"
-        parts.add_switch(menu, label, display.in_results, partial(setattr, display, "in_results"))
+        label = "Put the viewer's table in exports, new layers and saved steps"
+        parts.add_switch(menu, label, controller.table.in_results, controller.put_table_in_results)
 
 
 def export(dock: Dock, dtype: str = "uint8", one_slice: bool = False) -> None:
@@ -57,8 +56,12 @@ def _load(dock: Dock) -> None:
 
 def _save(dock: Dock) -> None:
     if path := dock.ask_save("Save the steps", "steps.json", _STEP_FILES):
-        write_stack(path, dock.subject().stack)
-        dock.message.say(f"Saved {path.name}")
+        session = dock.subject()
+        write_stack(path, session.plan.for_export(session.stack))
+        said = f"Saved {path.name}"
+        if session.plan.takes_table and not session.plan.table.in_results:
+            said += ", without the Linearize row of the whole viewer. Export's arrow can put it in."
+        dock.message.say(said)
 
 
 def _apply_to_layers(dock: Dock, candidates: Iterable[Layer]) -> None:

@@ -19,8 +19,7 @@ from napari_tonescale.stack.steps import (
     Window,
 )
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.viewer_display import display_of
-from napari_tonescale.viewer.tools import monitors
+from napari_tonescale.viewer.tools import monitors, new_steps
 from napari_tonescale.viewer.tools.compare.linearizing_effect import effect
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
@@ -43,7 +42,6 @@ class StackPanel(QWidget):
     def __init__(self, dock: Dock, reset: Callable[[], None]) -> None:
         super().__init__()
         self._dock = dock
-        self._display = display_of(dock.viewer)
         guarded = dock.guarded
         self.plot = CurvePlot()
         self.plot.edges_dragged.connect(guarded(self._drag_edges))
@@ -135,7 +133,8 @@ class StackPanel(QWidget):
     def show_stack(self) -> None:
         """Bring the list, the buttons and the controls up to date."""
         session = self._dock.session
-        self.steps.show_stack(session.stack if session else Stack(), self._display.step)
+        is_skipped = session is not None and not session.plan.takes_table
+        self.steps.show_stack(session.stack if session else Stack(), self._viewers_step, is_skipped)
         self.undo.setEnabled(bool(session and session.history.past))
         self._show_selected()
 
@@ -145,13 +144,9 @@ class StackPanel(QWidget):
         step = self._selected
         for themed in (self.plot, self.steps, self.linearize):
             themed.use_theme(self._dock.viewer.theme)
-        of_viewer = self._display.active_step
-        if session is not None and not self._display.acts_on(session.stack, session.layer):
-            of_viewer = None
-        changed = effect(session, of_viewer) if session else None
-        is_corrected = session is not None and layers.holds_driving_levels(session.layer)
-        stack = session.stack if session else Stack()
-        self.ramps.show_effect(stack, changed, of_viewer, is_corrected)
+        changed = effect(session) if session else None
+        is_corrected = session is not None and session.state.holds_driving_levels
+        self.ramps.show_effect(session.plan.as_seen if session else Stack(), changed, is_corrected)
         if session is None or tone_map is None:
             self.plot.show_nothing()
         elif isinstance(step, FreeCurve):
@@ -168,11 +163,15 @@ class StackPanel(QWidget):
             )
 
     @property
+    def _viewers_step(self) -> Step | None:
+        return self._dock.controller.table.step
+
+    @property
     def _selected(self) -> Step | None:
         session = self._dock.session
         row = self.steps.currentRow()
         if self._is_viewers(row):
-            return self._display.step
+            return self._viewers_step
         if session is None or not 0 <= row < len(session.stack):
             return None
         return session.stack[row]
@@ -180,7 +179,7 @@ class StackPanel(QWidget):
     def _is_viewers(self, row: int) -> bool:
         """Whether a row is the step for the whole viewer, which follows the layer's own."""
         session = self._dock.session
-        return self._display.step is not None and row == (len(session.stack) if session else 0)
+        return self._viewers_step is not None and row == (len(session.stack) if session else 0)
 
     def _set_viewers(self, step: Step | None) -> None:
         assert step is None or isinstance(step, Linearize | Pizer)
@@ -215,8 +214,7 @@ class StackPanel(QWidget):
         row = self.steps.currentRow()
         session = self._dock.session
         self.editor.show_step(step, self._unit, is_rgb=session is not None and session.layer.rgb)
-        is_example = isinstance(step, Pizer) and step.curve.origin in ("invented", "modelled")
-        self.own_curve.setVisible(is_example)
+        self.own_curve.setVisible(new_steps.is_example(step))
         self.presets.setVisible(step is None or isinstance(step, Window | Autoscale))
         self.remove.setEnabled(step is not None)
         is_viewers = self._is_viewers(row)
@@ -240,7 +238,9 @@ class StackPanel(QWidget):
         stack = self._dock.subject().stack
         if (step := make()) is None:
             return
-        if step.linearizes and self._is_viewers(self.steps.currentRow()):
+        # The user's own curve also takes over from an example that the whole viewer has.
+        replaces_viewers = self._is_viewers(self.steps.currentRow())
+        if step.linearizes and (replaces_viewers or new_steps.is_example(self._viewers_step)):
             self._set_viewers(step)
             return
         index = stack.window_index
@@ -274,12 +274,15 @@ class StackPanel(QWidget):
             self._edit(stack.moved(row, to), to)
 
     def _toggle(self, row: int, enabled: bool) -> None:
-        if self._display.step is not None and self._is_viewers(row):
-            self._set_viewers(self._display.step.replace(enabled=enabled))
+        if self._viewers_step is not None and self._is_viewers(row):
+            self._set_viewers(self._viewers_step.replace(enabled=enabled))
             return
         stack = self._dock.subject().stack
-        stack = stack.replaced(row, stack[row].replace(enabled=enabled))
-        if enabled and stack[row].linearizes:
+        step = stack[row].replace(enabled=enabled)
+        if enabled and step.linearizes and not self._is_a_scales(row):
+            stack = stack.without_linearization()  # A display is linearized once.
+        stack = stack.replaced(row, step)
+        if enabled and step.linearizes:
             stack = stack.with_fine_grays()
         self._edit(stack)
 

@@ -7,11 +7,10 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.session import Session, measuring, status
 from napari_tonescale.viewer.session.measuring import Measurement
-from napari_tonescale.viewer.session.panes import Pane, own_pane
 from napari_tonescale.viewer.session.status import Fidelity
-from napari_tonescale.viewer.tools.compare.comparison import panes_of
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -41,8 +40,7 @@ class StatusRow(QWidget):
         self.remedy = parts.button("", "Mend what the message says", dock.guarded(self._mend))
         parts.column(self, parts.row(self.text, self.remedy, shares=(1, 0)), margin=0)
         self._measured: list[Pane] = []
-        self._redrawn: list[Pane] = []
-        self._memory = measuring.Memory()
+        self._cache = measuring.ReferenceCache()
         self._jobs = Jobs()
         self._jobs.failed.connect(self._on_failed)
         when_deleted(self, self._jobs.cancel)
@@ -70,8 +68,7 @@ class StatusRow(QWidget):
         self._pause.stop()
         self._jobs.cancel()
         self._measured = []
-        self._redrawn = []
-        self._memory = measuring.Memory()
+        self._cache = measuring.ReferenceCache()
 
     def _show_obstacle(self) -> bool:
         """Say what needs no measurement. Return whether there is nothing to measure."""
@@ -79,13 +76,12 @@ class StatusRow(QWidget):
         if session is None:
             self._say(Fidelity(""))
             return True
-        panes = panes_of(session)
-        if obstacle := status.obstacle(session, panes):
+        if obstacle := status.obstacle(session):
             self._measured = []
             self._say(obstacle)
             return True
         # The last verdict stands while the view only moves, so that the line does not flicker.
-        is_same = _pictures(panes or [own_pane(session)]) == _pictures(self._measured)
+        is_same = _pictures(session.panes) == _pictures(self._measured)
         self._say(self.said if is_same else _LOOKING)
         return False
 
@@ -93,8 +89,8 @@ class StatusRow(QWidget):
         session = self._dock.session
         if self._show_obstacle() or session is None:
             return
-        panes = panes_of(session) or [own_pane(session)]
-        captures = measuring.sight(session, panes, self._memory) or []
+        panes = session.panes
+        captures = measuring.capture_panes(session, panes, self._cache) or []
         self._jobs.submit(
             "measuring",
             lambda: [capture.measure() for capture in captures],
@@ -107,18 +103,7 @@ class StatusRow(QWidget):
         said = status.verdict(session, panes, found)
         self._measured = panes
         self._say(said)
-        self._mend_unasked(session, panes)
-
-    def _mend_unasked(self, session: Session, panes: list[Pane]) -> None:
-        """Redraw a wrong picture once, and leave the colormap if that cannot help."""
-        remedy = self.said.remedy[0] if self.said.remedy else ""
-        if remedy not in (status.REDRAW, status.USE_LIVE):
-            self._redrawn = []
-        elif remedy == status.REDRAW and _pictures(panes) != _pictures(self._redrawn):
-            self._redrawn = panes
-            session.layer.refresh()
-        elif not all(pane.is_live for pane in panes):
-            session.give_up_colormap()
+        session.on_measured([pane for pane, one in zip(panes, found, strict=False) if one.is_wrong])
 
     def _on_failed(self, cause: str) -> None:
         self._say(Fidelity(f"Not measured: {cause}"))
@@ -143,4 +128,4 @@ class StatusRow(QWidget):
 
 def _pictures(panes: list[Pane]) -> list[object]:
     """What tells one set of pictures from another."""
-    return [(pane.layer, pane.program.steps) for pane in panes]
+    return [(pane.layer, pane.picture) for pane in panes]

@@ -5,6 +5,7 @@ from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtGui import QDropEvent, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Step
 
@@ -49,10 +50,12 @@ class StepList(QListWidget):
             theme = get_theme(name)
             self.setStyleSheet(_STYLE.format(**theme.to_rgb_dict()))
 
-    def show_stack(self, stack: Stack, of_viewer: Step | None = None) -> None:
+    def show_stack(
+        self, stack: Stack, of_viewer: Step | None = None, is_skipped: bool = False
+    ) -> None:
         """Update the rows in place, so that the selection and the scroll position stay.
 
-        The step for the whole viewer comes last.
+        The step for the whole viewer comes last, and has no tick where this layer ``is_skipped``.
         """
         steps = [*stack] if of_viewer is None else [*stack, of_viewer]
         self.blockSignals(True)
@@ -62,9 +65,16 @@ class StepList(QListWidget):
             self.addItem(QListWidgetItem())
         for row, step in enumerate(steps):
             item = self.item(row)
-            title = step.title if row < len(stack) else "Linearize (whole viewer)"
+            title = step.title
+            is_ticked = step.enabled
+            if row == len(stack):
+                is_ticked = step.enabled and not is_skipped
+                scope = "whole viewer" if is_ticked == step.enabled else "other layers only"
+                title = f"Linearize ({scope})"
+            elif step.linearizes and row < (Recipe(stack.steps).colour_index or 0):
+                title = "JND curve of the colour scale"
             item.setText(f"{title}   {step.summary()}".strip())
-            item.setCheckState(Qt.CheckState.Checked if step.enabled else Qt.CheckState.Unchecked)
+            item.setCheckState(Qt.CheckState.Checked if is_ticked else Qt.CheckState.Unchecked)
         if self.currentRow() < 0 and steps:
             self.setCurrentRow(0)
         self.blockSignals(False)

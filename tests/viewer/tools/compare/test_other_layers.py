@@ -6,11 +6,13 @@ from support.gui import labels_on_canvas, wait
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import fidelity, show
-from napari_tonescale.viewer.session import session_for, status
-from napari_tonescale.viewer.tools.compare.comparison import Comparison, comparison_in, panes_of
-from napari_tonescale.viewer.tools.compare.hold import Hold
+from napari_tonescale.viewer.session import controller_of, session_for, status
+from napari_tonescale.viewer.tools.compare.comparison import Hold
+from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.compare.sides import against_reference
+from napari_tonescale.viewer.tools.compare.split import Split
 
+WAYS = {"split": Split, "side by side": SideBySide, "hold": Hold}
 MODES = ["split", "side by side"]
 BYTES = {"contrast_limits": (0, 255)}
 
@@ -35,8 +37,8 @@ def inverted(viewer, layer, *steps, output="colormap"):
 
 @pytest.fixture
 def compare(viewer):
-    yield lambda session, mode: Comparison(session, mode, against_reference(session, "original"))
-    if comparison := comparison_in(viewer):
+    yield lambda session, mode: WAYS[mode](session, lambda: against_reference(session, "original"))
+    if comparison := controller_of(viewer).comparison:
         comparison.close()
 
 
@@ -60,7 +62,7 @@ def test_labels_and_overlays_are_on_both_sides(viewer, compare, mode):
     compare(session, mode)
     assert colours(viewer, 10) == [(90, 50, 50), (245, 205, 205)]
     assert colours(viewer, 30) == [(0, 0, 255)] * 2
-    assert not status.fidelity(session, panes_of(session)).warning
+    assert not status.fidelity(session).warning
     labels.visible = False
     assert colours(viewer, 30) == [(50,) * 3, (205,) * 3]
 
@@ -76,7 +78,7 @@ def test_a_compared_overlay_blends_with_what_is_below(viewer, compare, mode):
 def test_a_lone_additive_layer_is_not_said_to_mix_with_itself(viewer, compare):
     session = inverted(viewer, viewer.add_image(flat(50), blending="additive"), output="live")
     compare(session, "split")
-    assert not status.fidelity(session, panes_of(session)).warning
+    assert not status.fidelity(session).warning
 
 
 @pytest.mark.parametrize(
@@ -96,14 +98,14 @@ def test_the_compared_layer_comes_into_view(viewer, compare, mode, hidden_by):
     assert (layer.visible, other.visible, viewer.canvas.grid.model_dump()) == before
 
 
-def test_a_held_reference_is_uncovered_and_keeps_its_overlay(viewer):
+def test_a_held_reference_is_uncovered_and_keeps_its_overlay(viewer, compare):
     layer = viewer.add_image(flat(50), **BYTES)
     viewer.add_image(flat(7), **BYTES)
     viewer.add_image(band(40, 5), colormap="red", blending="additive", **BYTES)
-    hold = Hold(inverted(viewer, layer), "original")
+    hold = compare(inverted(viewer, layer), "hold")
     assert (colours(viewer, 10)[0], labels_on_canvas(viewer)) == ((90, 50, 50), ["original"])
     assert not fidelity(viewer, layer).warning
-    hold.release()
+    hold.close()
     assert (colours(viewer, 10)[0], labels_on_canvas(viewer)) == ((47, 7, 7), [])
 
 
@@ -123,17 +125,17 @@ def test_the_sides_keep_their_cells_as_layers_go_and_move(viewer, compare):
     assert colours(viewer, 10) == [(70, 50, 50), (225, 205, 205)]
     viewer.canvas.grid.enabled = False
     wait(10)
-    assert (comparison_in(viewer), len(viewer.layers)) == (None, 2)
+    assert (controller_of(viewer).comparison, len(viewer.layers)) == (None, 2)
 
 
 def test_under_a_dock_it_is_built_in_steps_that_outlast_a_cancel(viewer, compare, qtbot):
     session = inverted(viewer, viewer.add_image(flat(50), **BYTES))
     session.watch("a dock", True)
     compare(session, "side by side").close()
-    comparison = compare(session, "side by side")
+    compare(session, "side by side")
     assert len(viewer.layers) == 1
     session.cancel()
     qtbot.waitUntil(lambda: not session.jobs.busy, timeout=60_000)
-    assert len(comparison.view.panes()) == len(viewer.layers) - 1 == 2
+    assert len(session.panes) == len(viewer.layers) - 1 == 2
     assert viewer.layers.selection.active is session.layer
     assert labels_on_canvas(viewer) == ["original", "result"]

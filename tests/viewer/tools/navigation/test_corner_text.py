@@ -8,7 +8,8 @@ from support.gui import wait
 import napari_tonescale as ts
 from napari_tonescale.viewer.plugin.samples import ct
 from napari_tonescale.viewer.session import session_for
-from napari_tonescale.viewer.tools.compare.hold import Hold
+from napari_tonescale.viewer.tools.compare.comparison import Hold
+from napari_tonescale.viewer.tools.compare.sides import against_reference
 from napari_tonescale.viewer.tools.navigation.corner_text import CornerText
 
 CURVE = ts.JndCurve(levels=(0, 255), jnds=(4, 2))
@@ -60,7 +61,7 @@ def test_under_a_selected_overlay_it_names_the_scan(session, text):
 
 
 def test_it_describes_a_held_reference(session, text):
-    hold = Hold(session, "original")
+    hold = Hold(session, lambda: against_reference(session, "original"))
     text.show(session, corners=True)
     assert corner(session.viewer) == "W 100  C 40 HU\nnot linearized"
-    hold.release()
+    hold.close()

@@ -1,115 +1,146 @@
-"""Beginning and ending the one comparison that a viewer can show."""
+"""What every way of comparing shares, and the simplest one: holding a key."""
 
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Any, ClassVar
 
-from napari.components import ViewerModel
-from napari.layers import Image
-from psygnal import SignalInstance
+from napari.layers import Image, Layer
 
-from napari_tonescale.viewer.base import layers, napari_private, shader
+from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.session.panes import Pane, own_pane
-from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
-from napari_tonescale.viewer.tools.compare.sides import Sides
-from napari_tonescale.viewer.tools.compare.split import Split
-from napari_tonescale.viewer.tools.compare.uncovering import Uncovered
+from napari_tonescale.viewer.plan import Arrangement, Side, SideName
+from napari_tonescale.viewer.session import Session, controller_of, visibility
 
-Mode = Literal["side by side", "split"]
-
-comparisons_changed = SignalInstance()
-"""A comparison has begun or ended, in any viewer."""
-_open: dict[int, "Comparison"] = {}
-
-
-def comparison_in(viewer: ViewerModel) -> "Comparison | None":
-    """The comparison that a viewer shows, if any."""
-    return _open.get(id(viewer))
-
-
-def panes_of(session: Session) -> list[Pane] | None:
-    """The pictures of a session's comparison, if it has one."""
-    comparison = comparison_in(session.viewer)
-    return comparison.view.panes() if comparison and comparison.session is session else None
-
-
-def pane_at_cursor(session: Session) -> Pane:
-    """The session's picture under the cursor."""
-    comparison = comparison_in(session.viewer)
-    # A side may be yet to come, or already gone because the viewer is closing.
-    present = [pane for pane in panes_of(session) or () if pane.layer in session.viewer.layers]
-    if comparison and len(present) == 2:
-        return comparison.view.pane_at_cursor()
-    return own_pane(session)
+Sides = Callable[[], tuple[Side, Side]]
+"""Gives the left and the right side. It is asked again for each plan."""
 
 
 class Comparison:
     """Two stacks on one image, until `close`, or until the user turns to another layer.
 
-    A split needs the shader, and its right side is the layer's own stack. Without the shader,
-    ``mode`` becomes side by side. Either leaves the user's grid, and hides images that would cover
-    the picture, until it ends. Labels and overlays stay in view.
+    A viewer has one at most. A subclass says where the sides go, in `arrangement`, and the session
+    draws them. It adds its own furniture in `on_begin`, and takes that away in `on_end`.
+
+    Images that would cover the picture are hidden meanwhile. Labels and overlays stay in view.
+
+    Attributes
+    ----------
+    line
+        The share of the canvas's width at which the sides meet.
+    started_by
+        Whatever the caller gave to know its own comparison by.
     """
 
-    def __init__(self, session: Session, mode: Mode, sides: Sides) -> None:
-        viewer = session.viewer
-        for stack in sides.values():
-            session.check(stack())
-        if other := comparison_in(viewer):
-            other.close()
-        self.session, self._viewer = session, viewer
-        self.mode: Mode = mode if shader.is_available(viewer) else "side by side"
+    title: ClassVar[str]
+    grid: ClassVar[bool | None] = False
+    """Whether it needs napari's grid on or off; None leaves that to the user."""
+
+    def __init__(self, session: Session, sides: Sides, started_by: object = None) -> None:
+        for side in sides():
+            session.check(side.stack)
+        self.session = session
+        self.sides = sides
+        self.started_by = started_by
+        self.line = 0.5
+        self.viewer = viewer = session.viewer
+        self.controller = controller = controller_of(viewer)
+        if controller.comparison is not None:
+            controller.comparison.close()
         self._selected = list(viewer.layers.selection)
         self._grid = viewer.canvas.grid.model_dump()
-        self._ending = self._updating = False
-        self._uncovered = Uncovered(session, leave_grid=True)
-        view_type = Split if self.mode == "split" else SideBySide
-        self.view = view_type(session, sides)
-        _open[id(viewer)] = self
-        self._connections = Connections()
-        self._connections.add(session.changed, self.update)
-        self._connections.add(session.image.shader_failed, self._close_soon)
-        self._connections.add(viewer.layers.selection.events.active, self._on_selected)
-        self._connections.add_with_event(viewer.layers.events.removed, self._on_removed)
-        self._connections.add_with_event(viewer.layers.events.inserted, self._on_inserted)
-        if self.mode == "split":
-            self._connections.add(session.drawn, self.update)
-        self._connections.add(viewer.canvas.grid.events.enabled, self._on_grid_switched)
-        comparisons_changed.emit()
+        self._captions: dict[SideName, CanvasLabel] = {}
+        self._uncover()
+        self.connections = Connections()
+        self.on_begin()
+        controller.set_comparison(self)
+        self.connections.add(controller.planned, self._write_captions)
+        self.connections.add(session.side_removed, lambda: soon(self.close))
+        self.connections.add(controller.renderer.refused, self.close)
+        self.connections.add(viewer.layers.selection.events.active, self._on_selected)
+        self.connections.add_with_event(viewer.layers.events.removed, self._on_removed)
+        self.connections.add_with_event(viewer.layers.events.inserted, self._on_inserted)
+        self.connections.add(viewer.canvas.grid.events.enabled, self._on_grid_switched)
+        self._write_captions()
 
-    def update(self, sides: Sides | None = None) -> None:
-        """Ask the sides for their stacks again, or take other sides. The view stays as it is."""
-        self.view.sides = sides or self.view.sides
-        if not self._ending and not self._updating:
-            self._updating = True
-            try:
-                self.view.update()
-            finally:
-                self._updating = False
+    @property
+    def is_open(self) -> bool:
+        """Whether the viewer still shows it."""
+        return self.controller.comparison is self
+
+    def arrangement(self) -> Arrangement:
+        """What the plan is to show."""
+        return Arrangement(self.session.layer, self.sides(), self.line)
+
+    def on_begin(self) -> None:
+        """Prepare the viewer, before the sides are first drawn."""
+
+    def on_end(self) -> None:
+        """Take the sides away, and all that `on_begin` added."""
+        self.controller.set_comparison(None)
+
+    def captioned_sides(self) -> int:
+        """How many of the sides are to have a caption by now."""
+        return 2
 
     def close(self) -> None:
-        """Restore the layers, the grid and the camera."""
-        viewer = self._viewer
-        if comparison_in(viewer) is not self:
+        """Restore the layers, the grid and the selection."""
+        if not self.is_open:
             return
-        del _open[id(viewer)]
-        self._ending = True
-        self._connections.clear()
-        chosen = [layer for layer in viewer.layers.selection if layer not in self.view.added_layers]
-        self.view.remove()
-        self._uncovered.restore()
-        # If the user ended a split by turning the grid on, it stays on.
-        if self.mode != "split" or not viewer.canvas.grid.enabled:
+        viewer = self.viewer
+        self.connections.clear()
+        added = self.session.added_layers
+        chosen = [layer for layer in viewer.layers.selection if layer not in added]
+        for caption in self._captions.values():
+            caption.remove()
+        self.on_end()
+        if napari_private.is_closing(viewer):
+            return
+        for layer in self._hidden:
+            napari_private.set_visible(layer, True)
+        if self._was_hidden:
+            napari_private.set_visible(self.session.shown_layer, False)
+        # If the user ended it by turning the grid on, that stays on.
+        if self.grid is not None and not viewer.canvas.grid.enabled:
             viewer.canvas.grid.update(self._grid)
         layers.select(viewer, chosen or self._selected)
-        if self.session.is_open and not napari_private.is_closing(viewer):
-            self.session.set_temporary_view(None)
-        comparisons_changed.emit()
+
+    def _uncover(self) -> None:
+        viewer = self.viewer
+        layer = self.session.shown_layer
+        self._was_hidden = not layer.visible
+        if self._was_hidden:
+            napari_private.set_visible(layer, True)
+        self._hidden = [other for other in viewer.layers if self._is_in_the_way(other, layer)]
+        if self.grid is not None:
+            viewer.canvas.grid.enabled = False
+        for other in self._hidden:
+            napari_private.set_visible(other, False)
+
+    def _is_in_the_way(self, other: Layer, layer: Image) -> bool:
+        viewer = self.viewer
+        if other is layer or not other.visible:
+            return False
+        if visibility.cell_of(viewer, other) != visibility.cell_of(viewer, layer):
+            return self.grid is not None and visibility.is_opaque(other)
+        is_above = viewer.layers.index(other) > viewer.layers.index(layer)
+        return is_above and visibility.covers(viewer, other, layer)
+
+    def _write_captions(self) -> None:
+        for picture in self.session.plan.pictures[: self.captioned_sides()]:
+            side = picture.side
+            if side is None:
+                continue
+            if side not in self._captions:
+                self._captions[side] = CanvasLabel(self.controller.marks, f"top_{side}", side=side)
+            text = picture.caption
+            if self.grid is None and self.viewer.canvas.grid.enabled:
+                text = f"{self.session.layer.name[:24]}: {text}"  # The corner may be another's.
+            self._captions[side].say(text)
 
     def _on_selected(self) -> None:
         def close_if_elsewhere() -> None:
-            active = self._viewer.layers.selection.active
+            active = self.viewer.layers.selection.active
             is_other = isinstance(active, Image) and active is not self.session.layer
             if is_other and not layers.facts(active).get("live"):
                 self.close()
@@ -117,20 +148,29 @@ class Comparison:
         soon(close_if_elsewhere)  # Adding and removing our layers moves the selection for a moment.
 
     def _on_grid_switched(self) -> None:
-        if self._viewer.canvas.grid.enabled != (self.mode == "side by side"):
-            self._close_soon()
+        if self.grid is not None and self.viewer.canvas.grid.enabled != self.grid:
+            soon(self.close)
 
     def _on_removed(self, event: Any) -> None:
-        if not self._viewer.layers:  # The window may be closing: there will be no later.
+        """Removing layers while napari is in the middle of changing its list would confuse it."""
+        if not self.viewer.layers:  # The window may be closing: there will be no later.
             self.close()
-        elif event.value in self.view.added_layers or event.value is self.session.layer:
-            self._close_soon()
+        elif event.value is self.session.layer:
+            soon(self.close)
 
     def _on_inserted(self, event: Any) -> None:
         if not layers.facts(event.value).get("live"):  # The user wants to see that one.
-            self._close_soon()
+            soon(self.close)
 
-    def _close_soon(self) -> None:
-        """Removing layers while napari is in the middle of changing its list would confuse it."""
-        self._ending = True
-        soon(self.close)
+
+class Hold(Comparison):
+    """The left side alone, in place of the result, for as long as a key or a button is held."""
+
+    title = "Hold to flip"
+    grid = None
+
+    def on_begin(self) -> None:
+        self.line = 1.0
+
+    def arrangement(self) -> Arrangement:
+        return Arrangement(self.session.layer, self.sides()[:1], self.line)

@@ -12,7 +12,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import ColourScale, FineGrays, Stage, Step, Window
+from napari_tonescale.stack.steps import Window
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.sides import unlinearized
 
@@ -26,24 +26,15 @@ class Effect(NamedTuple):
     grays_after: int
 
 
-def effect(session: Session, display: Step | None = None) -> Effect | None:
-    """What linearizing changes; None unless the stack or the viewer's ``display`` step does it."""
-    stack = ending_in(session.stack, display)
+def effect(session: Session) -> Effect | None:
+    """What linearizing changes; None unless the stack or the viewer's table does it."""
+    stack = session.plan.as_seen
     if Recipe(stack.steps).display_table is None:
         return None
     values = session.source.overview().values
     plain, grays_before = _tone_map_and_grays(session, unlinearized(stack), values)
     linearized, grays_after = _tone_map_and_grays(session, stack, values)
     return Effect(plain, linearized, grays_before, grays_after)
-
-
-def ending_in(stack: Stack, display: Step | None) -> Stack:
-    """A stack, then the whole viewer's linearizing step and fine grays, if these act on it."""
-    if display is None or not display.enabled or Recipe(stack.steps).gives_driving_levels:
-        return stack
-    # Later stages hold only fine grays, and steps that are switched off.
-    kept = [step for step in stack if step.stage <= Stage.TONE]
-    return Stack([*kept, display, FineGrays()])
 
 
 def _tone_map_and_grays(session: Session, stack: Stack, values: Array) -> tuple[ToneMap, int]:
@@ -58,15 +49,10 @@ def _tone_map_and_grays(session: Session, stack: Stack, values: Array) -> tuple[
     return tone_map, len(np.unique(levels))
 
 
-def colour_scale(stack: Stack) -> ColourScale | None:
-    """The stack's colour scale, if it is switched on."""
-    return next((step for step in stack if isinstance(step, ColourScale) and step.enabled), None)
-
-
 def ramp_stacks(stack: Stack) -> tuple[Stack, Stack]:
     """What a ramp of tones from 0 to 1 goes through, before evening and linearizing and after."""
     window = Window.from_range(0, 1)
-    scale = colour_scale(stack)
+    scale = Recipe(stack.steps).colour_scale
     given = [] if scale is None else [scale.replace(even="none")]
     shown = [step for step in stack if step is scale or step.linearizes or step.keeps_fractions]
     return Stack([window, *given]), Stack([window, *shown])

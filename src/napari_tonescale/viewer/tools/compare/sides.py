@@ -1,16 +1,13 @@
-"""What a comparison shows on its two sides."""
+"""What a layer is compared with."""
 
-from collections.abc import Callable
 from typing import Literal
 
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import ColourScale, FineGrays, Step
-from napari_tonescale.viewer.base.shading import colour_scale
-from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.plan import Side
+from napari_tonescale.viewer.session import Session, controller_of
 
-Sides = dict[str, Callable[[], Stack]]
-"""The left and the right picture: a label, and how to get its stack after each edit."""
 Reference = Literal["original", "unlinearized"]
 
 
@@ -21,42 +18,29 @@ def unlinearized(stack: Stack) -> Stack:
     return Stack(step for step in stack.without_linearization() if not isinstance(step, FineGrays))
 
 
-def reference(session: Session, against: Reference) -> Stack:
-    """What to compare with: the layer as it was opened, or its stack without linearization."""
-    return unlinearized(session.opening if against == "original" else session.stack)
-
-
-def usual_reference(stack: Stack) -> Reference:
+def usual_reference(session: Session) -> Reference:
     """Linearization is compared by itself: another window would hide what it does."""
-    is_linearized = Recipe(stack.steps).display_table or _even_scale(stack)
+    stack = session.stack
+    has_table = controller_of(session.viewer).table.active_step is not None
+    takes_table = has_table and not session.state.holds_driving_levels
+    is_linearized = takes_table or Recipe(stack.steps).display_table or _even_scale(stack)
     return "unlinearized" if is_linearized else "original"
 
 
+def against_reference(session: Session, against: Reference | None = None) -> tuple[Side, Side]:
+    """The layer as it was opened, or its stack unlinearized; and its stack."""
+    usual = usual_reference(session)
+    against = against or usual
+    original = unlinearized(session.opening)
+    reference = original if against == "original" else unlinearized(session.stack)
+    left_caption = "original" if _enabled(reference) == _enabled(original) else against
+    right_caption = "linearized" if against == usual == "unlinearized" else "result"
+    return Side(left_caption, reference, is_unlinearized=True), Side(right_caption, session.stack)
+
+
 def _even_scale(stack: Stack) -> ColourScale | None:
-    scale = colour_scale(Recipe(stack.steps))
+    scale = Recipe(stack.steps).colour_scale
     return scale if scale is not None and scale.even != "none" else None
-
-
-def as_seen(session: Session) -> Stack:
-    """The session's stack, ending in the viewer's table if that acts on it."""
-    return session.image.display.ending(session.stack, session.layer)
-
-
-def has_unlinearized_left(sides: Sides) -> bool:
-    """Whether the viewer's table must leave the left side alone."""
-    return next(iter(sides)) in ("original", "unlinearized", "native")
-
-
-def against_reference(session: Session, against: Reference) -> Sides:
-    """A reference, and the layer's stack."""
-    only_linearization_differs = against == usual_reference(as_seen(session)) == "unlinearized"
-    right_label = "linearized" if only_linearization_differs else "result"
-    is_original = _enabled(reference(session, against)) == _enabled(reference(session, "original"))
-    left_label = "original" if is_original else against
-    return {
-        left_label: lambda: reference(session, against),
-        right_label: lambda: session.shown_stack,
-    }
 
 
 def _enabled(stack: Stack) -> list[Step]:

@@ -14,8 +14,9 @@ from napari_tonescale.stack.steps import (
     LightStep,
     SimulateCrt,
 )
+from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.compare.sides import Sides
+from napari_tonescale.viewer.tools.compare.comparison import Sides
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 
 _GRAYS = np.linspace(0, 1, 17)
@@ -38,7 +39,7 @@ def on_crt(session: Session, screen: Callable[[], SimulateCrt]) -> Sides:
         symmetric = getattr(step, "symmetric", False)
         return stack.with_only(screen().replace(light=step.light, symmetric=symmetric))
 
-    return {"uncorrected": lambda: simulated(False), "corrected": lambda: simulated(True)}
+    return lambda: (Side("uncorrected", simulated(False)), Side("corrected", simulated(True)))
 
 
 @lru_cache(maxsize=8)

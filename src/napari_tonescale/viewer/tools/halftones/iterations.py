@@ -7,10 +7,9 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.rounding import rounded
-from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import StochasticHalftone
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.slice_place import SliceInWorld
+from napari_tonescale.viewer.base.view import SliceInWorld
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 
@@ -19,8 +18,9 @@ def add_iterations(session: Session) -> None:
     """Add a layer that has every iteration of Shen's method, for the slice in view, on a slider."""
     layer = session.layer
     source = session.source
-    steps = session.stack.steps
-    step = halftone_of(session.stack)
+    stack = session.plan.for_new_layer(session.stack)
+    steps = stack.steps
+    step = halftone_of(stack)
     is_in_colour = layer.rgb or Recipe(steps).adds_rgb
     if not isinstance(step, StochasticHalftone) or not step.enabled or is_in_colour:
         raise ParameterError(
@@ -36,7 +36,7 @@ def add_iterations(session: Session) -> None:
 
     def add(frames: Array) -> None:
         name = f"{layer.name} [iterations]"
-        metadata = layers.metadata({"stack": Stack(steps).to_dict()})
+        metadata = layers.metadata({"stack": layers.applied(layer, steps)})
         session.viewer.add_layer(place.series(frames, "iteration", name=name, metadata=metadata))
 
     session.jobs.submit("iterations", compute, add, patience=0.2)

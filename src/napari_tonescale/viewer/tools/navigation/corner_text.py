@@ -11,17 +11,14 @@ from napari.layers import Image
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.resampling import grid_of
-from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Pizer, Window
 from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import after_event
-from napari_tonescale.viewer.base.slices import SliceInView
-from napari_tonescale.viewer.base.viewer_display import display_of
-from napari_tonescale.viewer.session import Session, find_session, visibility
-from napari_tonescale.viewer.tools.compare.comparison import comparison_in
+from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer.plan import Linearized, Picture
+from napari_tonescale.viewer.session import Session, controller_of, find_session, visibility
 from napari_tonescale.viewer.tools.navigation import windowing
 
 _LETTERS = ("LR", "PA", "IS")
@@ -39,6 +36,7 @@ class CornerText:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
+        self._controller = controller_of(viewer)
         self._labels: dict[str, CanvasLabel] = {}
         self._texts: dict[str, str] = {}
         self._session: Session | None = None
@@ -88,18 +86,20 @@ class CornerText:
         viewer = self._viewer
         if selected.layer not in viewer.layers:
             return {}
-        comparison = comparison_in(viewer)
-        if not comparison and viewer.canvas.grid.actual_shape(viewer.layers) != (1, 1):
+        plans = self._controller.plan.layers
+        compared = [layer for layer, plan in plans.items() if len(plan.pictures) > 1]
+        if not compared and viewer.canvas.grid.actual_shape(viewer.layers) != (1, 1):
             return {}  # One set of texts cannot speak for several pictures.
-        if comparison and _is_from_a_scan(comparison.session.layer):
-            return letters(viewer, comparison.session.layer)
+        if compared and _is_from_a_scan(compared[0]):
+            return letters(viewer, compared[0])
         layer = _described_layer(selected)
-        if layer is None:
+        if layer is None or layer not in plans:
             return {}
         session = find_session(viewer, layer)
         texts = letters(viewer, layer)
-        if self._shows_corners and not comparison:
-            lines = [_window(layer, session), _linearization(viewer, layer, session)]
+        if self._shows_corners and not compared:
+            picture = plans[layer].pictures[-1]
+            lines = [_window(layer, session, picture), _linearization(picture)]
             if session is not selected:
                 lines.insert(0, layer.name[:_LONGEST_NAME])
             texts["bottom_left"] = "\n".join(lines)
@@ -109,7 +109,7 @@ class CornerText:
     def _write(self, texts: dict[str, str]) -> None:
         for position in texts.keys() - self._labels.keys():
             rank = 1 if position in _EDGES else 2  # After the captions of a comparison.
-            self._labels[position] = CanvasLabel(self._viewer, position, size=9, rank=rank)
+            self._labels[position] = CanvasLabel(self._controller.marks, position, "", 9, rank)
         for position, label in self._labels.items():
             label.say(texts.get(position, ""))
 
@@ -166,35 +166,24 @@ def _named(direction: Array) -> str:
     return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
 
 
-def _held_reference(session: Session | None) -> Stack | None:
-    """The stack that is drawn in place of the session's while a key is held."""
-    view = session.temporary_view if session else None
-    return view.reference() if view and view.reference else None
-
-
-def _window(layer: Image, session: Session | None) -> str:
+def _window(layer: Image, session: Session | None, picture: Picture) -> str:
     """The window of the picture on the screen."""
     facts = layers.facts(layer)
     if session is None:
         window = Window.from_range(*layer.contrast_limits)
-    elif (reference := _held_reference(session)) is not None:
-        window = windowing.present_window(session, reference)
     else:
-        window = windowing.present_window(session)
+        window = windowing.present_window(session, picture.stack)
     text = f"{window.summary()} {facts.get('unit', '')}".strip()
     if "stack" in facts and "unit" not in facts:  # Its values are no longer the recorded ones.
         return f"steps applied, then {text}"
     return text
 
 
-def _linearization(viewer: ViewerModel, layer: Image, session: Session | None) -> str:
+def _linearization(picture: Picture) -> str:
     """How the picture on the screen is linearized."""
-    if layers.holds_driving_levels(layer):
+    if picture.linearized is Linearized.IN_PIXELS:
         return "already made for a display"
-    stack = _held_reference(session)
-    if stack is None:
-        stack = display_of(viewer).ending(session.stack if session else Stack(), layer)
-    step = Recipe(stack.steps).display_table
+    step = picture.display_step
     if isinstance(step, Linearize):
         return f"profile: {step.profile.name[:_LONGEST_NAME]}"
     if isinstance(step, Pizer) and step.curve.origin == "unstated":

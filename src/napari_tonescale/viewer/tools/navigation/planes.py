@@ -1,6 +1,5 @@
 """Axial, coronal and sagittal views, the right way up and in the radiological convention."""
 
-import weakref
 from typing import Literal, NamedTuple
 
 from napari.components import ViewerModel
@@ -10,6 +9,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import after_event
+from napari_tonescale.viewer.session import ViewerController, controller_of
 
 Plane = Literal["axial", "coronal", "sagittal"]
 
@@ -27,8 +27,6 @@ _VIEWS: dict[Plane, _View] = {
 }
 PLANES = tuple(_VIEWS)
 KEYS = {plane: f"Alt+{number}" for number, plane in enumerate(PLANES, 1)}
-_kept: set[int] = set()
-"""The ids of the viewers that are being kept upright."""
 
 
 def has_planes(layer: Layer | None) -> bool:
@@ -84,10 +82,7 @@ def show_acquired_plane(viewer: ViewerModel, layer: Layer) -> None:
 
 def keep_upright(viewer: ViewerModel, layer: Layer) -> bool:
     """From now on keep the head up, if the layer is a volume. True if that is new to the viewer."""
-    if not has_planes(layer) or id(viewer) in _kept:
-        return False
-    _Upright(viewer)  # Its connections keep it alive.
-    return True
+    return has_planes(layer) and controller_of(viewer).part(_Upright).begin()
 
 
 def _order(viewer: ViewerModel, plane: Plane) -> tuple[int, ...]:
@@ -98,15 +93,28 @@ def _order(viewer: ViewerModel, plane: Plane) -> tuple[int, ...]:
 class _Upright:
     """Keeps the head up when napari's own buttons change the axes, while there is a volume."""
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer, self._before = viewer, viewer.scene.camera.orientation
-        self._plane = plane_in_view(viewer)
+    def __init__(self, controller: ViewerController) -> None:
+        self._viewer = controller.viewer
         self._connections = Connections()
+        self._is_on = False
+
+    def begin(self) -> bool:
+        """Return False if it has begun already."""
+        if self._is_on:
+            return False
+        viewer = self._viewer
+        self._is_on = True
+        self._before = viewer.scene.camera.orientation
+        self._plane = plane_in_view(viewer)
         self._connections.add(viewer.dims.events.order, self._on_order)
         self._connections.add(viewer.layers.events.removed, self._on_removed)
-        _kept.add(id(viewer))
-        weakref.finalize(viewer, _kept.discard, id(viewer))
         self._on_order()
+        return True
+
+    def close(self) -> None:
+        """Leave the axes to napari."""
+        self._is_on = False
+        self._connections.clear()
 
     def _on_order(self) -> None:
         viewer = self._viewer
@@ -134,8 +142,7 @@ class _Upright:
     def _on_removed(self) -> None:
         viewer = self._viewer
         if not any(map(has_planes, viewer.layers)):
-            self._connections.clear()
-            _kept.discard(id(viewer))
+            self.close()
             viewer.scene.camera.orientation = self._before
 
 

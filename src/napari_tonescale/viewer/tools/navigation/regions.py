@@ -11,7 +11,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.steps import Stage
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.slices import SliceInView
+from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.session import Session
 
 
@@ -72,7 +72,7 @@ def toned_slice(
     """
     in_view = SliceInView.of(session.viewer, session.layer)
     source = session.source
-    stack = session.image.display.ending(session.stack, session.layer) if as_seen else session.stack
+    stack = session.plan.as_seen if as_seen else session.stack
     steps = [step for step in stack if step.stage <= last]
 
     def compute() -> Array:

@@ -13,7 +13,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.sensor.patches import Patch, measure_patch
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.steps import Pizer
-from napari_tonescale.viewer.base.slices import SliceInView
+from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.viewer.tools.navigation.regions import Region
@@ -79,8 +79,8 @@ def visible_noise(session: Session, region: Region) -> Callable[[], VisibleNoise
 
 def _jnds_of_levels(session: Session) -> tuple[Array, str]:
     """The JND index of equally spaced driving levels, and what that rests on."""
-    stack = session.image.display.ending(session.stack, session.layer)
-    profile = Recipe(stack.steps).profile or session.image.display.profile
+    stack = session.plan.as_seen
+    profile = Recipe(stack.steps).profile or session.plan.table.profile
     curves = [step.curve for step in stack if isinstance(step, Pizer)]
     if curves and not (profile and profile.native):
         tones = np.linspace(0, 1, 4096)

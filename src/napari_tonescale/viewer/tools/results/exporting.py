@@ -14,7 +14,7 @@ from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.io.images.zarr_stores import is_zarr
 from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers, placing
-from napari_tonescale.viewer.base.slices import SliceInView
+from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.base.writes import Work
 from napari_tonescale.viewer.session import Session, visibility
 from napari_tonescale.viewer.tools.results import slice_picture
@@ -64,7 +64,7 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
     if one_slice:
         return _slice_exporter(session, path, dtype)
     layer = session.layer
-    stack = session.result_stack()
+    stack = session.plan.for_export(session.stack)
     source = copy(session.source)  # The user may turn to another plane meanwhile.
     inputs = inputs_of(session.viewer.layers)
     settings = placing.settings_of(layer)
@@ -83,7 +83,7 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
 def _slice_exporter(session: Session, path: Path, dtype: str) -> Work:
     viewer = session.viewer
     layer = session.layer
-    stack = session.result_stack()
+    stack = session.plan.for_export(session.stack)
     source = copy(session.source)
     inputs = inputs_of(viewer.layers)
     in_view = SliceInView.of(viewer, layer)
@@ -124,6 +124,6 @@ def _left_out_of_slice(session: Session) -> list[str]:
         notes.append("The layer's opacity is not applied.")
     below, above = visibility.neighbours(viewer, layer)
     seen = above if visibility.is_opaque(layer) else below + above
-    if session.temporary_view is None and seen:
+    if not session.added_layers and seen:
         notes.append(f"It holds this layer alone, without “{seen[-1].name}”.")
     return notes

@@ -93,7 +93,7 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
                 name=f"{layer.name} [peeled]",
                 rgb=picture.ndim > 2,
                 contrast_limits=(0, 255),
-                metadata=layers.metadata({"stack": session.stack.to_dict()}),
+                metadata=layers.metadata({"stack": layers.applied(layer, steps)}),
                 **placement,
             ),
         ]

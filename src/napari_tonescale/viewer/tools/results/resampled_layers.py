@@ -8,7 +8,7 @@ from napari.layers import Image
 from napari_tonescale.io.images.resampling import resample
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers, placing
+from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.session import Session, session_for
 from napari_tonescale.viewer.tools.results import scan_layers
 
@@ -27,7 +27,9 @@ def resample_in_background(
     def add(result: Scan) -> None:
         (new,) = scan_layers.add_layers(viewer, [scan_layers.layer_data(result)])
         session_for(viewer, new).edit(session.stack)
-        session.shown_layer.visible = False  # It would show around the new one, out of place.
+        napari_private.set_visible(
+            session.shown_layer, False
+        )  # It would show around the new one, out of place.
         added(new)
 
     session.jobs.submit("resampling", lambda: resample(scan, target), add, patience=0.2)

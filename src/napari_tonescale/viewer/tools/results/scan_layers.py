@@ -9,12 +9,12 @@ from napari.layers import Layer
 
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.base.colormaps import OUR_COLORMAPS
-from napari_tonescale.viewer.base.shading import Shading
 from napari_tonescale.viewer.outputs import texels
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -45,7 +45,9 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
     """A layer that looks as the file asks, with no dock open, and carries what a dock will need."""
     stack = scan.stack
     program = Program(stack.steps, Source(scan.data, scan.padding), preview=True)
-    shown = texels.plan(Shading(program.tone_map(), program.recipe), np.dtype(scan.data.dtype))
+    shown = texels.closest_settings(
+        Shading(program.tone_map(), program.recipe), np.dtype(scan.data.dtype)
+    )
     placed = placing.placing_of(scan, among_volumes)
     ndim = len(placed.scale)
     noted: layers.Facts = {

@@ -9,12 +9,12 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.pipeline import own_columns
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.shading import Shading
-from napari_tonescale.viewer.outputs.opacity import has_opacity
+from napari_tonescale.viewer.session import visibility
 
 _LONGEST_SIDE = 8192
 """Stretching makes no side longer than this many pixels."""
@@ -43,9 +43,7 @@ class SquarePixels(NamedTuple):
         """For the plane in view. A pixel is as small as the shorter side of the layer's."""
         axes = list(layers.slice_axes(viewer, layer))
         slice_shape = tuple(int(layer.level_shapes[0][axis]) for axis in axes)
-        origin = layers.to_world(viewer, layer, np.zeros(layer.ndim))
-        ends = [layers.to_world(viewer, layer, step) for step in np.eye(layer.ndim)[axes]]
-        to_screen = (np.array(ends) - origin).T[axes]
+        to_screen = visibility.steps_in_world(viewer, layer)[np.ix_(axes, axes)]
         vertical, horizontal = viewer.scene.camera.orientation2d
         if vertical == "up":
             to_screen[0] *= -1
@@ -106,7 +104,7 @@ def toned(plane: Array, program: Program, pixels: SquarePixels) -> Array:
 
 def with_opacity(picture: Array, plane: Array, program: Program, pixels: SquarePixels) -> Array:
     """With a fourth channel, if the program's colour scale is partly transparent."""
-    if not has_opacity(program):
+    if not program.recipe.is_translucent:
         return picture
     pipeline = replace(program.pipeline, axes=(0, 1))
     values = pipeline.enhanced(plane)

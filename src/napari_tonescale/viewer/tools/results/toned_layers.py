@@ -1,38 +1,64 @@
 """Adding the result of a session's stack as a new layer."""
 
 from collections.abc import Callable
-from weakref import WeakKeyDictionary, WeakSet
 
 from napari.layers import Image
 
+from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.outputs.new_layer import NewLayerOutput
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.session import Session, visibility
 
-_results: WeakKeyDictionary[Session, WeakSet[Image]] = WeakKeyDictionary()
-"""The layers that were made of each session's steps."""
+
+def computing(session: Session, stack: Stack) -> Callable[[], Callable[[], Image]]:
+    """Work for any thread, which computes every level; lazy ones stay lazy.
+
+    The work returns a function for the UI thread, which adds the layer.
+    """
+    image = session.image
+    steps = session.plan.for_new_layer(stack).steps
+    is_translucent = session.state.has_gaps or Recipe(steps).is_translucent
+
+    def compute() -> Callable[[], Image]:
+        program = Program(steps, image.source)
+        if is_translucent:
+            program = RgbaProgram(program, image.source)
+        arrays = [program.run(array, to_view=True) for array in image.input_of(program)]
+
+        def add() -> Image:
+            source = image.layer
+            noted: layers.Facts = {
+                "stack": layers.applied(source, steps),
+                "legend": image.legend(program),
+            }
+            metadata = layers.result_metadata(source, noted)
+            layer = layers.result_layer(source, arrays, f"{source.name} [toned]", metadata=metadata)
+            layers.add_quietly(image.viewer, layer)
+            return layer
+
+        return add
+
+    return compute
 
 
 def add_in_background(session: Session, added: Callable[[Image], object]) -> None:
     """Compute the present stack with progress, and add and select it when it is done."""
-    steps = session.result_stack().steps
-    output = NewLayerOutput(session.image)
-
-    def compute() -> Callable[[], Image]:
-        return output.prepare(Program(steps, session.source))
 
     def finish(add_layer: Callable[[], Image]) -> None:
         viewer = session.viewer
         layer = add_layer()
-        _results.setdefault(session, WeakSet()).add(layer)
+        session.results.add(layer)
         if _shares_cell(session, layer) and not visibility.is_opaque(layer):
-            session.shown_layer.visible = False  # It would shine through its result.
+            napari_private.set_visible(
+                session.shown_layer, False
+            )  # It would shine through its result.
         if viewer.layers.selection.active in (session.layer, session.shown_layer):
             layers.select(viewer, [layer])
         added(layer)
 
-    session.jobs.submit("new layer", compute, finish, patience=0.2)
+    session.jobs.submit("new layer", computing(session, session.stack), finish, patience=0.2)
 
 
 def uncover_source(session: Session) -> list[Image]:
@@ -43,16 +69,16 @@ def uncover_source(session: Session) -> list[Image]:
     viewer = session.viewer
     in_the_way = [
         layer
-        for layer in _results.get(session, ())
+        for layer in session.results
         if layer in viewer.layers
         and layer.visible
         and _shares_cell(session, layer)
         and (not session.shown_layer.visible or _covers(session, layer))
     ]
     for layer in in_the_way:
-        layer.visible = False
+        napari_private.set_visible(layer, False)
     if in_the_way:
-        session.shown_layer.visible = True
+        napari_private.set_visible(session.shown_layer, True)
     return in_the_way
 
 

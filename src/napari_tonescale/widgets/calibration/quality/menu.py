@@ -24,7 +24,6 @@ from napari_tonescale.io.calibration.readings.layout import Layout
 from napari_tonescale.io.calibration.readings.run import PhotometerRun, write_run
 from napari_tonescale.io.calibration.report import Report
 from napari_tonescale.io.files import file_errors
-from napari_tonescale.viewer.base.viewer_display import display_of
 from napari_tonescale.widgets.calibration import runs, saving
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
 from napari_tonescale.widgets.calibration.quality import options
@@ -75,7 +74,7 @@ class Checks:
         """The one that was picked, or else the dock's table, or else this monitor's."""
         if self.picked and (picked := settings.saved_profiles().get(self.picked)):
             return picked
-        profile = self._outcome().profile or display_of(self._dock.viewer).profile
+        profile = self._outcome().profile or self._dock.controller.table.profile
         if profile is None:
             return None
         return settings.saved_as(profile) or profile

@@ -12,7 +12,9 @@ from napari_tonescale.notes import Note
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _EVEN_WITHIN = 0.02
 _LEAST_TILT_DEGREES = 0.1
-_UNORDERED = Note("The images have no common slice direction", "they are in order of instance number.")
+_UNORDERED = Note(
+    "The images have no common slice direction", "they are in order of instance number."
+)
 
 
 class Geometry(NamedTuple):

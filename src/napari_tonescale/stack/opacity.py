@@ -1,0 +1,85 @@
+"""A stack's colours together with their opacity, for pictures that lie over others."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.source import Source
+
+
+class Shading(NamedTuple):
+    """The RGBA that a ``recipe``'s point steps, composed as a ``tone_map``, give each value."""
+
+    tone_map: ToneMap
+    recipe: Recipe
+
+    def levels(self, values: Array, fine: bool = False) -> Array:
+        """A row of RGBA levels for each value: 8-bit, or with their fractions if ``fine``."""
+        colours = self.tone_map(values)
+        rgba = np.ones((len(values), 4))
+        rgba[:, :3] = colours.reshape(len(values), -1)
+        rgba[:, 3] = self.opacity(values)
+        return 255 * np.fmax(rgba, 0.0) if fine else rounded(rgba, np.uint8)
+
+    def opacity(self, values: Array) -> Array:
+        """The opacity of each value, from 0 to 1. NaN is clear."""
+        opacity = np.where(np.isnan(values), 0.0, 1.0)
+        scale = self.recipe.colour_scale
+        index = self.recipe.colour_index
+        if scale is not None and index is not None and scale.opacities:
+            opacity *= scale.opacity(self.tone_map.before(index)(values), self.recipe.place)
+        return opacity
+
+
+def own_opacity(pixels: Array) -> Array:
+    """The opacity, from 0 to 1, that RGB or RGBA pixels have before any step."""
+    opacity = np.where(np.isnan(pixels).any(axis=-1), 0.0, 1.0)
+    if pixels.shape[-1] == 4:
+        white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
+        opacity *= np.clip(np.nan_to_num(pixels[..., 3] / white), 0, 1)
+    return opacity
+
+
+class RgbaProgram(Program):
+    """A program whose result is RGBA. An RGB image may be given to it with its own alpha."""
+
+    def __init__(self, program: Program, source: Source) -> None:
+        super().__init__(program.steps, source, program.dtype)
+        self._colours = program
+        self._tones: Program | None = None
+        if self.recipe.is_translucent:
+            steps_ahead = program.steps[: self.recipe.colour_index]
+            self._tones = Program(steps_ahead, source, np.float32).for_viewing()
+
+    def result_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (*shape[:-1], 4) if self.recipe.rgb else (*shape, 4)
+
+    def whole_axes(self, ndim: int) -> tuple[int, ...]:
+        axes = super().whole_axes(ndim)
+        return tuple(sorted({*axes, ndim - 1})) if self.recipe.rgb else axes
+
+    def __call__(self, block: AnyArray, at: Block | None = None) -> Array:
+        pixels = np.asarray(block)
+        out = np.empty(self.result_shape(pixels.shape), self.dtype)
+        if self.recipe.rgb:
+            out[..., :3] = self._colours(pixels[..., :3], at and (*at[:-1], slice(0, 3)))
+        else:
+            out[..., :3] = self._colours(pixels, at).reshape(*pixels.shape, -1)
+        out[..., 3] = rounded(self.opacity(pixels, at), self.dtype)
+        return out
+
+    def opacity(self, pixels: Array, at: Block | None = None) -> Array:
+        """The fourth channel by itself, from 0 to 1."""
+        if self.recipe.rgb:
+            return own_opacity(pixels)
+        opacity = np.where(np.isnan(pixels), 0.0, 1.0)
+        scale = self.recipe.colour_scale
+        if self._tones is not None and scale is not None:
+            opacity *= scale.opacity(self._tones(pixels, at).astype(float), self.recipe.place)
+        return opacity

@@ -1,0 +1,330 @@
+"""The one owner of all that we keep for a viewer."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, Protocol, TypeVar, cast
+from weakref import WeakValueDictionary
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from psygnal import Signal
+
+from napari_tonescale.errors import ParameterError, TonescaleError
+from napari_tonescale.notes import collecting_warnings, warn
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import FineGrays, Window
+from napari_tonescale.viewer.base import colormaps, layers, napari_private
+from napari_tonescale.viewer.base.canvas_marks import CanvasMarks
+from napari_tonescale.viewer.base.connections import Connections, when_deleted
+from napari_tonescale.viewer.base.jobs import after_event
+from napari_tonescale.viewer.base.renderer import Renderer
+from napari_tonescale.viewer.plan import (
+    Arrangement,
+    DisplayStep,
+    LayerState,
+    Plan,
+    ViewerTable,
+    make_plan,
+)
+from napari_tonescale.viewer.session.colour_bars import ColourBars
+from napari_tonescale.viewer.session.layer_events import LayerEvents
+from napari_tonescale.viewer.session.session import Session
+
+REFUSED = (
+    "The whole canvas cannot be linearized here, so each image layer gets the table by itself. "
+    "Blends, labels and points are not linearized."
+)
+_controllers: WeakValueDictionary[int, "ViewerController"] = WeakValueDictionary()
+"""Each is kept alive by its connections to its viewer."""
+
+
+class Part(Protocol):
+    """A tool of which a viewer has one at most, and which ends with the viewer."""
+
+    def close(self) -> None: ...
+
+
+class Comparing(Part, Protocol):
+    """What the controller needs of a comparison."""
+
+    def arrangement(self) -> Arrangement: ...
+
+
+AnyPart = TypeVar("AnyPart", bound=Part)
+
+
+class ViewerController:
+    """Holds a viewer's sessions, table, comparison and tools, and keeps its plan up to date.
+
+    Whatever changes one of these calls `replan`. That makes the plan anew, and hands it to the
+    renderer and the sessions, which apply what differs from the last one.
+
+    Attributes
+    ----------
+    table, table_note
+        The table for the whole viewer, and what the user should know of how it was chosen.
+    planned, table_changed, comparison_changed
+        Emitted for each new plan; and when the table, or the comparison, is another.
+    """
+
+    planned = Signal()
+    table_changed = Signal()
+    comparison_changed = Signal()
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.viewer = viewer
+        self.sessions: dict[Layer, Session] = {}
+        self.table = ViewerTable()
+        self.table_note = ""
+        self.comparison: Comparing | None = None
+        self.renderer = Renderer(viewer, self._gives_driving_levels)
+        self.marks = CanvasMarks(viewer, self.renderer)
+        self._colour_bars = ColourBars(viewer, self.renderer, self.sessions)
+        self._parts: dict[type, Part] = {}
+        self._connections = Connections()
+        self._connections.add(self.renderer.refused, self._on_refused)
+        self._connections.add_with_event(viewer.layers.events.inserted, self._on_inserted)
+        self._connections.add_with_event(viewer.layers.events.removed, self._on_removed)
+        self._connections.add_with_event(viewer.layers.events, self._on_layer_event)
+        removing = viewer.layers.events.removing
+        self._connections.add(removing, partial(napari_private.prepare_to_remove_layer, viewer))
+        if widget := napari_private.canvas_widget(viewer):
+            when_deleted(widget, partial(_close_controller, id(viewer)))
+        for layer in viewer.layers:
+            layers.note_origin(layer, viewer.layers)
+        self.replan()
+
+    @property
+    def plan(self) -> Plan:
+        """What is to be drawn."""
+        return self.renderer.plan
+
+    def part(self, kind: type[AnyPart]) -> AnyPart:
+        """The viewer's one tool of a kind. At first use, it is made with ``kind(controller)``."""
+        if kind not in self._parts:
+            self._parts[kind] = kind(self)  # type: ignore[call-arg]
+        return cast(AnyPart, self._parts[kind])
+
+    def find_session(self, layer: Layer) -> Session | None:
+        """The session of a layer, or of the layer whose live layer it is."""
+        for session in self.sessions.values():
+            if layer is session.layer or layer is session.live.layer:
+                return session
+        return None
+
+    def session_for(self, layer: Image) -> Session:
+        """Find a layer's session, or begin one. Beginning one leaves the picture as it is."""
+        session = self.find_session(layer)
+        if session is None:
+            session = self._begin_session(layer)
+            self.replan()
+        return session
+
+    def linked_to(self, layer: Layer) -> list[Image]:
+        """The other layers that napari gives this one's colormap, and so that share its steps."""
+        return [
+            other
+            for other in self.viewer.layers
+            if isinstance(other, Image) and napari_private.share_colormap(layer, other)
+        ]
+
+    def reset(self, session: Session, undone: Callable[[], None] | None = None) -> None:
+        """Reset a session, as `Session.reset` does, and those that share its steps."""
+        for layer in self.linked_to(session.layer):
+            if other := self.sessions.get(layer):
+                other.reset()
+        session.reset(undone)
+
+    def set_table(self, step: DisplayStep | None, note: str = "") -> None:
+        """Linearize the whole viewer with a step, or stop that."""
+        if (step, note) != (self.table.step, self.table_note):
+            self.table = replace(self.table, step=step)
+            self.table_note = note
+            self._on_table_changed()
+
+    def put_table_in_results(self, is_on: bool) -> None:
+        """Say whether new layers and exports get the viewer's table too."""
+        self.table = replace(self.table, in_results=is_on)
+        self.replan()
+
+    def set_comparison(self, comparison: Comparing | None) -> None:
+        """A comparison has begun, or has ended."""
+        self.comparison = comparison
+        self.replan()
+        self.comparison_changed.emit()
+
+    def replan(self) -> None:
+        """Make the plan anew, and have it drawn."""
+        if napari_private.is_closing(self.viewer):
+            return
+        images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
+        states = {layer: self._state_of(layer) for layer in images}
+        arrangement = self.comparison.arrangement() if self.comparison else None
+        self.renderer.follow(make_plan(states, self.table, self.renderer.gpu, arrangement))
+        for layer, session in list(self.sessions.items()):
+            # Drawing one layer can lead to a newer plan, so it is read again for each.
+            if session.is_open and layer in self.plan.layers:
+                session.follow(self.plan.layers[layer])
+        self.planned.emit()
+
+    def close(self) -> None:
+        """End everything. The layers stay as they are."""
+        if _controllers.get(id(self.viewer)) is self:
+            del _controllers[id(self.viewer)]
+        self._connections.clear()
+        parts = [*self._parts.values(), *self.sessions.values(), self._colour_bars, self.marks]
+        for part in filter(None, [self.comparison, *parts, self.renderer]):
+            with suppress(RuntimeError):  # Qt has deleted the canvas along with its window.
+                part.close()
+        self._parts.clear()
+
+    def _state_of(self, layer: Image) -> LayerState:
+        if session := self.sessions.get(layer):
+            return session.state
+        return LayerState(holds_driving_levels=layers.holds_driving_levels(layer))
+
+    def _gives_driving_levels(self, layer: Layer) -> bool:
+        """It goes by what is drawn, which lags behind the plan while a layer is counted."""
+        for session in self.sessions.values():
+            for pane in reversed(session.panes):
+                if pane.layer is layer:
+                    return pane.picture.gives_driving_levels
+        planned = self.plan.layers.get(layer)
+        return planned is not None and planned.own.gives_driving_levels
+
+    def _begin_session(self, layer: Image) -> Session:
+        session = Session(self.viewer, layer, self.renderer, self._on_session_changed)
+        self.sessions[layer] = session
+        session.closed.connect(lambda: self._on_session_closed(layer))
+        session.drawn.connect(self._colour_bars.update)
+        LayerEvents(session, partial(self._is_being_written, layer))
+        return session
+
+    def _on_session_closed(self, layer: Image) -> None:
+        del self.sessions[layer]
+
+    def _is_being_written(self, layer: Image) -> bool:
+        """Whether a change of a layer's controls is ours, if only through a link."""
+        writing = [one.layer for one in self.sessions.values() if one.controls.writing]
+        return any(one is layer or napari_private.share_colormap(one, layer) for one in writing)
+
+    def _on_session_changed(self, session: Session, is_edit: bool) -> None:
+        if session.state.is_edited:
+            for layer in self.linked_to(session.layer):
+                if is_edit or layer not in self.sessions:
+                    self._share_steps(session, layer)
+        self.replan()
+
+    def _share_steps(self, session: Session, layer: Image) -> None:
+        with collecting_warnings(), suppress(TonescaleError):  # Such as for complex numbers.
+            other = self.sessions.get(layer) or self._begin_session(layer)
+            other.record(session.stack.with_colours(None) if layer.rgb else session.stack, "link")
+
+    def _on_table_changed(self) -> None:
+        self.replan()
+        if self.plan.is_table_on_each_layer:
+            self._begin_every_session()
+            warn(REFUSED, stacklevel=3)
+        self.table_changed.emit()
+
+    def _on_refused(self) -> None:
+        for session in list(self.sessions.values()):
+            session.refresh()
+        self._on_table_changed()
+
+    def _begin_every_session(self) -> None:
+        """Without the pass over the canvas, only a session can linearize a layer."""
+        for layer in list(self.viewer.layers):
+            if isinstance(layer, Image) and not layers.facts(layer).get("live"):
+                with suppress(TonescaleError):  # Such as complex numbers, which no stack takes.
+                    self.session_for(layer)
+
+    def _on_inserted(self, event: Any) -> None:
+        layer = event.value
+        layers.note_origin(layer, self.viewer.layers)
+        parent = layer.source.parent() if layer.source.parent else None  # A weak reference.
+        if isinstance(layer, Image) and layers.facts(layer).get("live") and parent is None:
+            return  # A session is adding it, and the plan already has its picture.
+        if isinstance(layer, Image):
+            self._make_like_original(layer, parent)
+        self.replan()
+        if self.plan.is_table_on_each_layer:
+            after_event(self._begin_every_session)
+
+    def _make_like_original(self, layer: Image, parent: Layer | None) -> None:
+        """Make a duplicate or a projection look like the layer that it was made of."""
+        for session in list(self.sessions.values()):
+            for pane in session.panes[::-1]:
+                if pane.output.computes_pixels and parent is pane.layer:
+                    noted: layers.Facts = {
+                        "stack": layers.facts(parent)["stack"],
+                        "legend": session.image.legend(pane.program),
+                    }
+                    if layer.dtype == np.uint16:  # Its fractions of a level need the dither.
+                        dithered = Stack([Window.from_range(0, 65535), FineGrays()])
+                        noted["presentation"] = dithered.to_dict()
+                    layer.metadata.update(layers.result_metadata(parent, noted))
+                    show_file_presentation(self.viewer, layer)
+                    return
+                is_copy = parent is session.layer or layer.colormap is session.controls.own
+                if is_copy and pane.picture.output == "colormap":
+                    self.session_for(layer).copy_from(session)
+                    return
+
+    def _on_removed(self, event: Any) -> None:
+        if session := self.sessions.get(event.value):
+            session.on_layer_removed()
+        if event.value in self.plan.layers and not layers.facts(event.value).get("live"):
+            self.replan()
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type == "metadata":
+            self.replan()
+
+
+def controller_of(viewer: ViewerModel) -> ViewerController:
+    """A viewer's one controller."""
+    viewer = napari_private.unproxied(viewer)
+    controller = _controllers.get(id(viewer))
+    if controller is None:
+        controller = _controllers[id(viewer)] = ViewerController(viewer)
+    return controller
+
+
+def _close_controller(viewer_id: int) -> None:
+    if controller := _controllers.get(viewer_id):
+        controller.close()
+
+
+def find_session(viewer: ViewerModel, layer: Layer) -> Session | None:
+    """The session of a layer, or of the layer whose live layer it is."""
+    return controller_of(viewer).find_session(napari_private.unproxied(layer))
+
+
+def session_for(viewer: ViewerModel, layer: Layer) -> Session:
+    """Find an image layer's session, or begin one."""
+    controller = controller_of(viewer)
+    layer = napari_private.unproxied(layer)
+    if not isinstance(layer, Image):
+        raise ParameterError(f"steps need an image layer, not {type(layer).__name__}")
+    if layer not in controller.viewer.layers:
+        raise ParameterError("the layer is not in this viewer")
+    return controller.session_for(layer)
+
+
+def show_file_presentation(viewer: ViewerModel, layer: Layer) -> None:
+    """Draw a layer through a session, if its file asks for more than napari alone can show."""
+    if not isinstance(layer, Image) or layer.rgb:
+        return
+    presentation = layers.facts(layer).get("presentation")
+    if presentation is None:
+        return
+    # The reader gives a layer one of our colormaps only where limits and gamma are not enough.
+    has_curves = colormaps.is_ours(layer.colormap)
+    if has_curves or any(isinstance(step, FineGrays) for step in Stack.from_dict(presentation)):
+        session = session_for(viewer, layer)
+        if not session.state.is_edited:
+            session.show_opening_stack()

@@ -1,0 +1,148 @@
+"""The plan for every combination, with no window. A model of the screen follows it in NumPy."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import napari_tonescale as ts
+from napari_tonescale.viewer.plan import (
+    Arrangement,
+    Fractions,
+    Gpu,
+    LayerState,
+    Side,
+    ViewerTable,
+    make_plan,
+)
+
+LEVELS = np.arange(256.0)
+PANEL = 0.4 + 350 * (LEVELS / 255) ** 2.3
+PROFILE = ts.Display.from_readings(LEVELS, PANEL, ambient=0.1).linearize(palette="dither").profile()
+TABLE = ts.Linearize(profile=PROFILE)
+OWN = ts.Pizer(curve=ts.JndCurve(levels=(0, 255), jnds=(1, 4)))
+WINDOW = ts.Window.from_range(0, 255)
+FIRE = ts.ColourScale(colours=[(0, 0, 0), (1, 0.2, 0), (1, 1, 0.6)])
+OPENING = ts.Stack([WINDOW])
+STACKS = {
+    "gamma": [ts.Gamma(alpha=0.5)],
+    "fine": [ts.FineGrays()],
+    "own": [OWN, ts.FineGrays()],
+    "own off": [OWN.replace(enabled=False)],
+    "scale's own": [OWN, FIRE],
+    "halftone": [ts.Halftone()],
+    "own halftone": [OWN, ts.Halftone()],
+}
+TABLES = [ViewerTable(), ViewerTable(TABLE), ViewerTable(TABLE.replace(enabled=False))]
+GPUS = [Gpu(*flags) for flags in product((False, True), repeat=2)]
+FLAGS = ("holds_driving_levels", "has_mask", "wants_live", "fits_colormap", "is_edited")
+
+
+def arrangements(stack):
+    sides = (Side("any words", OPENING, is_unlinearized=True), Side("original", stack))
+    yield None
+    yield Arrangement("ct", sides, 0.3)
+    yield Arrangement("ct", sides, 0.5, are_apart=True)
+    yield Arrangement("ct", sides[:1], 1.0)
+    yield Arrangement("ct", (Side("original", stack), sides[1]), 0.5, are_apart=True)
+
+
+def tables_in(stack):
+    """The display's tables among enabled steps: those that no colour scale follows."""
+    steps = [step for step in stack if step.enabled]
+    return [
+        step
+        for index, step in enumerate(steps)
+        if step in (OWN, TABLE) and not any(isinstance(s, ts.ColourScale) for s in steps[index:])
+    ]
+
+
+@pytest.mark.parametrize("name", STACKS)
+def test_every_picture_is_linearized_once_and_drawn_by_what_can(name):
+    stack = ts.Stack([WINDOW, *STACKS[name]])
+    for table, gpu, values in product(TABLES, GPUS, product((False, True), repeat=len(FLAGS))):
+        flags = dict(zip(FLAGS, values, strict=True))
+        if flags["holds_driving_levels"] and tables_in(stack):
+            continue  # A session switches such a step off.
+        own = stack if flags["is_edited"] else OPENING
+        state = LayerState(own, OPENING, has_session=True, **flags)
+        for arrangement in arrangements(own):
+            plan = make_plan({"ct": state, "other": LayerState()}, table, gpu, arrangement)
+            sides = arrangement.sides if arrangement else [Side("", own)]
+            for side, picture in zip(sides, plan.layers["ct"].pictures, strict=True):
+                check_picture(plan, state, table, gpu, side, picture)
+            assert plan.layers["other"].own.output == "napari"
+            assert not plan.layers["other"].own.gives_driving_levels
+
+
+def check_picture(plan, state, table, gpu, side, picture):
+    story = (state, table, gpu, side, picture)
+    is_table_on = table == TABLES[1]
+    start, _ = plan.part(picture.side)
+    is_under_pass = plan.canvas_table is not None and start >= plan.table_from
+    by_pass = is_under_pass and not picture.gives_driving_levels
+    count = state.holds_driving_levels + len(tables_in(picture.stack)) + by_pass
+    wants_table = is_table_on and not side.is_unlinearized
+    assert count == bool(wants_table or state.holds_driving_levels or tables_in(side.stack)), story
+    assert (picture.table is not None) == by_pass == (picture.fractions is Fractions.LEFT_TO_TABLE)
+    assert (OWN in picture.stack) == (OWN in side.stack), story
+    assert picture.caption == side.caption
+
+    has_halftone = any(isinstance(step, ts.Halftone) for step in picture.stack)
+    assert not (has_halftone and by_pass), story
+    if picture.output == "colormap":
+        assert state.fits_colormap
+        assert not any([has_halftone, state.has_mask, state.wants_live, picture.is_added]), story
+    elif picture.output == "napari":
+        assert (state.is_edited, picture.side) == (False, None), story
+    if picture.fractions is Fractions.DITHERED_IN_IMAGE:
+        assert (picture.output, gpu.has_shader) == ("live", False)
+
+
+def plan_of(stack, table=TABLES[1], **state):
+    state = LayerState(stack, OPENING, has_session=True, is_edited=True, **state)
+    return make_plan({"ct": state}, table, Gpu(True, True)).layers["ct"]
+
+
+@pytest.mark.parametrize("level", [30, 128, 220])
+@pytest.mark.parametrize("step", [ts.Halftone(), ts.OrderedDither(levels=4)])
+def test_a_halftone_under_the_table_emits_its_sources_light(level, step):
+    gray = np.full((512, 512), level, np.uint8)
+    light = np.interp(PROFILE.table[level][0], LEVELS, PANEL)
+    stack = ts.Stack([WINDOW, step])
+    plan = plan_of(stack)
+    for drawn in (plan.own.stack, plan.for_new_layer(stack)):
+        assert PANEL[drawn.apply(gray)[128:, 128:-128]].mean() == pytest.approx(light, rel=0.03)
+    assert plan.for_export(stack) == stack
+
+
+def test_a_scale_is_evened_for_the_light_that_leaves_the_viewers_table():
+    even = FIRE.replace(even="luminance")
+    ramp = np.arange(256, dtype=np.uint8)[None]
+    wanted = ts.Stack([WINDOW, even, TABLE, ts.FineGrays()]).apply(ramp, np.float32)
+    tones = plan_of(ts.Stack([WINDOW, even])).own.stack.apply(ramp, np.float32)
+    looked_up = np.interp(255 * tones, LEVELS, np.array(PROFILE.table)[:, 0])
+    np.testing.assert_allclose(looked_up, 255 * wanted, atol=0.05)
+
+
+def test_results_get_the_table_on_request_and_never_a_second():
+    asked = ViewerTable(TABLE, in_results=True)
+    own = ts.Stack([WINDOW, OWN])
+    assert tables_in(plan_of(OPENING, asked).for_export(OPENING)) == [TABLE]
+    assert tables_in(plan_of(own, asked).for_export(own)) == [OWN]
+    assert plan_of(OPENING, asked, holds_driving_levels=True).for_export(OPENING) == OPENING
+    assert plan_of(OPENING).for_new_layer(OPENING) == OPENING
+
+
+def test_moving_the_line_changes_no_picture():
+    state = LayerState(OPENING, OPENING, has_session=True, wants_live=True)
+    sides = (Side("a", OPENING, is_unlinearized=True), Side("b", OPENING))
+    first, second = (
+        make_plan({"ct": state}, TABLES[1], Gpu(True, True), Arrangement("ct", sides, line))
+        for line in (0.2, 0.7)
+    )
+    assert (first.layers == second.layers, first.table_from, second.table_from) == (True, 0.2, 0.7)
+    assert [(one.is_cut, one.is_added) for one in first.layers["ct"].pictures] == [
+        (True, True),
+        (True, False),
+    ]
