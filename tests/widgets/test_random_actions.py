@@ -162,7 +162,7 @@ class User:
         source, layer = session.source, session.layer
         stack = session.plan.as_seen
         tones = stack.apply(source.array, np.float32, padding=source.padding, rgb=layer.rgb)
-        tones = np.nan_to_num(tones[viewer.dims.current_step[0]] if layer.ndim == 3 else tones)
+        tones = tones[viewer.dims.current_step[0]] if layer.ndim == 3 else tones
         wanted = 255 * (tones if tones.ndim == 3 else np.dstack([tones] * 3))
         view = SavedCamera(viewer)
         camera.zoom, camera.center = 12, (0, *np.divide(wanted.shape[:2], 2))
@@ -170,6 +170,13 @@ class User:
         places = (np.indices(wanted.shape[:2]).T - camera.center[-2:]) * camera.zoom
         y, x = (places + np.array(shot.shape[:2]) / 2).astype(int).T
         seen = (y >= 0) & (y < len(shot) - 60) & (x >= 0) & (x < shot.shape[1])
+        # Where a pixel is NaN or has alpha, other layers show.
+        pixels = np.ma.filled(np.ma.asarray(layer.data[...]).astype(float), np.nan)
+        pixels = pixels[viewer.dims.current_step[0]] if layer.ndim == 3 else pixels
+        if layer.rgb:
+            seen &= pixels.shape[-1] == 3 or pixels[..., 3] == np.iinfo(layer.dtype).max
+        else:
+            seen &= ~np.isnan(pixels)
         allowed = 1 if Recipe(stack.steps).dithers else 0.5001
         assert np.all(np.abs(shot[y[seen], x[seen]] - wanted[seen]) < allowed), session.stack
         view.restore()

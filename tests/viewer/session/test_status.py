@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QPushButton
 from support import dicom_window, to_bytes
-from support.gui import canvas, choose, click, labels_on_canvas, patch_means, screen, settle
+from support.gui import canvas, choose, click, labels_on_canvas, patch_means, screen, settle, wait
 
 import napari_tonescale as ts
 from napari_tonescale.io import settings
@@ -96,6 +96,7 @@ def test_a_default_profile_has_fine_grays_and_hold_works_at_once(viewer, open_do
     expected = to_bytes(dicom_window(ct, 40, 100))
     np.testing.assert_array_equal(patch_means(viewer, 4)[0][30:], expected[30:])
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
+    wait(100)
     assert not labels_on_canvas(viewer)
 
 

@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 from napari.components import ViewerModel
+from npe2 import PluginManager
 from scipy.ndimage import center_of_mass, gaussian_filter
 from support.gui import settle, wait
 
@@ -64,10 +65,12 @@ def add_source(viewer, view):
     layer = viewer.add_image(np.random.default_rng(0).uniform(0, 255, shape), **settings)
     viewer.dims.order = order
     if layer.ndim == 3:  # napari itself says which slice it draws.
-        for place in np.arange(*viewer.dims.range[order[0]][:2], 0.2):
+        for place in np.arange(-30, 60, 0.2):
             viewer.dims.set_point(order[0], place)
-            if abs(layer._data_slice.point[order[0]] - SLICE) < 0.3:
+            if abs(layer._data_slice.point[order[0]] - shape[order[0]] * 5 // 8) < 0.3:
                 break
+        else:
+            pytest.fail("the slider does not reach that slice")
     return layer
 
 
@@ -143,6 +146,7 @@ def test_a_resampled_layer(model, tmp_path):
     spot[7, 8, 9] = 1
     image = nibabel.Nifti1Image(gaussian_filter(spot, 1), np.diag([1, 1.5, 2, 1]))
     nibabel.save(image, tmp_path / "spot.nii")
+    PluginManager.instance().discover()  # A viewer without a window does not look for plugins.
     (source,) = model.open(tmp_path / "spot.nii", plugin="napari-tonescale")
     source.rotate = 20, 10, 5
     source.shear = 0.1, 0, 0.2
@@ -177,7 +181,7 @@ def slice_corners(viewer, source):
     for corner in np.ndindex(2, 2):
         index = np.zeros(source.ndim)
         index[shown] = corner * (np.take(source.data.shape, shown) - 1)
-        source_index = np.full(source.ndim, float(SLICE))
+        source_index = np.round(source._data_slice.point)
         source_index[shown] = index[shown]
         yield (index[-2:] if is_flat else index), source_index
 

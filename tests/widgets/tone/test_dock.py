@@ -19,6 +19,7 @@ from support.gui import (
     screen_rgb,
     settle,
     tick,
+    wait,
 )
 
 import napari_tonescale as ts
@@ -53,6 +54,7 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
     QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
     np.testing.assert_array_equal(screen_rgb(viewer)[30:, :, 0], to_bytes(tones**0.5)[30:])
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
+    wait(100)
     tick(dock.panel.steps, 4)  # Fine grays came with the curve.
     click(dock.compare.button)
     shown = viewer.export_figure(scale_factor=4, flash=False)[2::4, 2::4, 0][30:]

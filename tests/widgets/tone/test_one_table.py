@@ -67,3 +67,11 @@ def test_saved_steps_keep_the_viewers_row_or_say_that_they_do_not(dock, tmp_path
 def test_an_action_shows_all_of_its_warnings(dock):
     dock.guarded(lambda: (warn("One."), warn("Two.")))()
     assert dock.message.text() == "One.\nTwo."
+
+
+def test_a_new_layer_stays_under_the_overlays(viewer, dock, ct_layer):
+    viewer.add_points([[5, 5]], units=ct_layer.units)
+    viewer.layers.selection.active = ct_layer
+    dock.new_layer.click()
+    settle(dock)
+    assert [layer.name for layer in viewer.layers] == ["CT head", "CT head [toned]", "Points"]

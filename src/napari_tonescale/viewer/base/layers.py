@@ -25,6 +25,7 @@ APPEARANCE = (
     "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
     "rendering",
 )  # fmt: skip
+_LONGEST_NAME = 20
 _PROJECTIONS = ("max", "min", "std", "sum", "mean", "median")
 
 
@@ -195,6 +196,14 @@ def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: A
         **placement(source),
         **settings,
     )
+
+
+def quoted(layer: Layer) -> str:
+    """A layer's name for a sentence. A long one keeps both ends, which tell it from its results."""
+    name = layer.name
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 + 1 :]}"
+    return f"“{name}”"
 
 
 def widen_slider(layer: Image, low: float, high: float) -> None:

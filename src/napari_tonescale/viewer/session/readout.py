@@ -23,12 +23,14 @@ def readout(session: Session) -> str:
     if top is None:
         return ""
     if top not in our_layers:
-        return f"Here you see “{top.name}”."
+        return f"Here you see {layers.quoted(top)}."
     index = visibility.index_at_cursor(viewer, session.layer)
     if index is None:
         return ""
 
     recorded = _recorded_value(session, index)
+    if np.isnan(recorded).any():
+        return "No value here, so the layers below show."
     unit = layers.facts(session.layer).get("unit", "")
     if session.source.padding and not is_image(recorded, session.source.padding).any():
         unit = "(padding)"

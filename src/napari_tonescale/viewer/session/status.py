@@ -10,7 +10,7 @@ from typing import NamedTuple
 from napari.layers import Image, Layer
 
 from napari_tonescale.stack.caveats import outlier_note
-from napari_tonescale.viewer.base import napari_private, readback
+from napari_tonescale.viewer.base import layers, napari_private, readback
 from napari_tonescale.viewer.base.pixel_exact import moire_warning, screen_warning
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
@@ -152,12 +152,12 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
     below = [other for other in below if other not in ours]
     others = [other for other in above if other not in ours]
     if covering := [other for other in others if visibility.covers(viewer, other, layer)]:
-        text = f"You are looking at another layer, which covers this one: “{covering[-1].name}”."
+        text = f"Another layer covers this one: {layers.quoted(covering[-1])}."
         return Fidelity(text, True, ("Hide that", partial(_hide, covering)), out_of_sight=True)
     if layer.opacity < 1:
         return Fidelity("The layer's opacity is below 1, which changes its gray levels.", True)
     if below and layer.blending not in visibility.COVERING:
-        return Fidelity(f"Blending mixes this layer with “{below[-1].name}”.", True)
+        return Fidelity(f"Blending mixes this layer with {layers.quoted(below[-1])}.", True)
     if visibility.mixes_with_background(viewer, layer, ours):
         return Fidelity("Blending mixes this layer with the canvas's background.", True)
     return None
@@ -219,7 +219,7 @@ def _aside(session: Session, panes: list[Pane]) -> Fidelity | None:
     for layer in ours:
         _, above = visibility.neighbours(session.viewer, layer)
         if others := [other for other in above if other not in ours]:
-            return Fidelity(f"“{others[-1].name}” is drawn over parts of this layer.")
+            return Fidelity(f"{layers.quoted(others[-1])} is drawn over parts of this layer.")
         if layer.multiscale and layer.data_level:
             text = "A coarser scale of the pyramid is shown; zoom in for the recorded values."
             return Fidelity(text)

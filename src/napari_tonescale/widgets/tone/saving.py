@@ -60,7 +60,10 @@ def _save(dock: Dock) -> None:
         write_stack(path, session.plan.for_export(session.stack))
         said = f"Saved {path.name}"
         if session.plan.takes_table and not session.plan.table.in_results:
-            said += ", without the Linearize row of the whole viewer. Export's arrow can put it in."
+            said += (
+                ", without the Linearize row of the whole viewer. "
+                "To save that too, set it to “For this layer” first."
+            )
         dock.message.say(said)
 
 

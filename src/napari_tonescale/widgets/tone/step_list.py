@@ -69,7 +69,9 @@ class StepList(QListWidget):
             is_ticked = step.enabled
             if row == len(stack):
                 is_ticked = step.enabled and not is_skipped
-                scope = "whole viewer" if is_ticked == step.enabled else "other layers only"
+                scope = (
+                    "whole viewer" if is_ticked == step.enabled else "whole viewer, skipped here"
+                )
                 title = f"Linearize ({scope})"
             elif step.linearizes and row < (Recipe(stack.steps).colour_index or 0):
                 title = "JND curve of the colour scale"

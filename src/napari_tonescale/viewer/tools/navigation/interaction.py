@@ -16,6 +16,7 @@ DRAG_MODIFIER = "Shift"
 _PIXELS_TO_DOUBLE_WIDTH = 150
 _PIXELS_PER_WIDTH = 300
 _CAPTION_MILLISECONDS = 1500
+_RELEASE_MILLISECONDS = 60
 
 
 class Interaction:
@@ -33,6 +34,9 @@ class Interaction:
         self._overlay_before: dict[str, Any] | None = None
         self._timer = QTimer(singleShot=True, interval=_CAPTION_MILLISECONDS)
         self._timer.timeout.connect(self._hide_caption)
+        # On a busy X11 desktop, a held key's repeats arrive as releases and presses.
+        self._release = QTimer(singleShot=True, interval=_RELEASE_MILLISECONDS)
+        self._release.timeout.connect(lambda: show_reference(False))
         self._keys: list[str] = []
         keys = (*windowing.BUILT_IN_KEYS, *windowing.SAVED_KEYS, windowing.FILE_KEY)
         for key in keys:
@@ -47,6 +51,7 @@ class Interaction:
         for key in self._keys:
             self._viewer.bind_key(key, None, overwrite=True)
         self._viewer.mouse_drag_callbacks.remove(self._drag)
+        self._release.stop()
         self._hide_caption()
 
     def _bind(self, key: str, handler: Callable[..., Any]) -> None:
@@ -72,9 +77,10 @@ class Interaction:
         return show
 
     def _hold(self, _: ViewerModel) -> Iterator[None]:
+        self._release.stop()
         self._show_reference(True)
         yield  # napari goes on from here when the key is released.
-        self._show_reference(False)
+        self._release.start()
 
     def _drag(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
         session, active = self._session(), viewer.layers.selection.active

@@ -49,6 +49,9 @@ def add_in_background(session: Session, added: Callable[[Image], object]) -> Non
     def finish(add_layer: Callable[[], Image]) -> None:
         viewer = session.viewer
         layer = add_layer()
+        # Just above what it stands for, so that overlays and labels stay in view.
+        under = [one for one in (session.shown_layer, *session.results) if one in viewer.layers]
+        viewer.layers.move(viewer.layers.index(layer), max(map(viewer.layers.index, under)) + 1)
         session.results.add(layer)
         if _shares_cell(session, layer) and not visibility.is_opaque(layer):
             napari_private.set_visible(
