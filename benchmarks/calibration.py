@@ -1,6 +1,8 @@
 """Linearizing real LCDs, with and without noise; and the by-eye run on simulated observers."""
 
 import os
+import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -103,12 +105,45 @@ def observers():
         )
 
 
+def without_a_meter(displays):
+    """Each panel is seen by four simulated people, each in a room of their own."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from support.observer import LEVELS, Person
+
+    def run_by_eye(person, seed):
+        with warnings.catch_warnings(action="ignore"):
+            result = person.sit_through(ts.EyeRun(seed)).display().linearize(palette="dither")
+        return result.table[:, 1], result.assess().contrast_range[1]
+
+    typical = ts.Display.typical().linearize(palette="dither").table[:, 1]
+    ways = {
+        "None": (lambda *_: (LEVELS, np.nan), {}),
+        "A typical LCD": (lambda *_: (typical, np.nan), {}),
+        "By eye": (run_by_eye, {}),
+        "By eye, careless": (run_by_eye, {"scatter": 0.12, "lapses": 0.1}),
+    }
+    table("Table", "Worst error of contrast", "LUM", "Made worse", "Promised", "Promise held")
+    for name, (way, manner) in ways.items():
+        rows = []
+        for seed, display in enumerate(displays * 4):
+            person = Person(np.maximum.accumulate(display.emitted), seed, **manner)
+            levels, promised = way(person, seed)
+            error = person.worst_error(levels)
+            lum = metrics.lum(person.light_of(levels))
+            rows.append((error, lum, promised, error > person.worst_error(), error <= promised))
+        error, lum, promised = np.median(rows, axis=0)[:3]
+        worse, held = np.mean(rows, axis=0)[3:]
+        promise = ("", "") if np.isnan(promised) else (f"{promised:.0%}", f"{held:.0%}")
+        row(name, f"{error:.0%}", f"{lum:.2f}", f"{worse:.0%}", *promise)
+
+
 def main():
     if folder := os.environ.get("TONESCALE_TEST_DATA"):
         displays = [
             ts.read_display(path, 0.1) for path in sorted(Path(folder).glob("displays/uLR*"))
         ]
         unseen(displays, Path(folder))
+        without_a_meter(displays)
     else:
         print("\nReal LCDs are skipped: TONESCALE_TEST_DATA is not set.")
     observers()

@@ -3,6 +3,7 @@ from .batch.running import apply_to_files as apply_to_files
 from .batch.task import Summary as Summary
 from .display.display import Display as Display
 from .display.display import Linearization as Linearization
+from .display.eye_run import EyeRun as EyeRun
 from .display.judging.metrics import Assessment as Assessment
 from .display.judging.uniformity import Uniformity as Uniformity
 from .display.measuring.chosen_levels import next_level as next_level

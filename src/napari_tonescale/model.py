@@ -21,12 +21,19 @@ FORMAT_VERSIONS = {
     "assessment": 1,
     "readings": 2,
     "export": 1,
-    "checks": 1,
+    "checks": 2,
     "last-steps": 1,
     "by-eye": 1,
+    "eye-run": 1,
+    "meter": 1,
 }
 """The newest version of each saved format. So far each holds all that the one before it did."""
-_NOUNS = {"stack": "list of steps", "jnd-curve": "JND curve", "by-eye": "run by eye"}
+_NOUNS = {
+    "stack": "list of steps",
+    "jnd-curve": "JND curve",
+    "by-eye": "run by eye",
+    "eye-run": "run by eye",
+}
 """What errors call a format, where its name will not do."""
 
 

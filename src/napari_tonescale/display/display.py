@@ -12,8 +12,14 @@ from napari_tonescale.display import gsdf
 from napari_tonescale.display.judging import metrics
 from napari_tonescale.display.measuring import readings
 from napari_tonescale.display.measuring.repeats import Readings
-from napari_tonescale.display.measuring.response import Response, likely_response, modelled_response
+from napari_tonescale.display.measuring.response import (
+    Response,
+    estimated_response,
+    likely_response,
+    modelled_response,
+)
 from napari_tonescale.display.measuring.rising import strictly_rising_indices
+from napari_tonescale.display.measuring.roughness import on_canvas
 from napari_tonescale.display.measuring.unread import ALL_READ, NO_BOUND, Unread
 from napari_tonescale.display.tables import choosing, palette
 from napari_tonescale.display.tables.jnd import JndCurve, Origin
@@ -31,6 +37,7 @@ _OLED_CONTRAST = 10_000
 """No LCD's black is this many times darker than its white."""
 OLED_RATIO = 350
 """The luminance ratio that AAPM Report 270 recommends."""
+TYPICAL_BLACK, TYPICAL_WHITE, TYPICAL_AMBIENT = 0.45, 250.0, 0.4
 _CANVAS_LEVELS = 256
 _LEAST_SHARE, _MOST_SHARE = 0.5, 1.3
 """How a real LUM lies about one that was predicted from readings of every level."""
@@ -40,13 +47,15 @@ _PER_NOISE = 45
 """And what may come of noise that was taken for roughness, for each unit of its relative SD."""
 _OF_NEAR_GRAYS = 0.3
 """The LUM that near-grays may add: they differ by little more than a display drifts."""
+_CONTRAST_OF_DRIFT, _CONTRAST_PER_BEND = 0.07, 0.4
+"""The error of contrast that may come of a panel's change, and of its bends between readings."""
 
 
 @dataclass(frozen=True, eq=False)
 class Display:
     """What a display emits, in cd/m² without the ``ambient`` light that it reflects.
 
-    Get one from `read_display`, `Display.from_readings` or `Display.modelled`.
+    Get one from `read_display`, `Display.from_readings`, an `EyeRun` or `Display.typical`.
 
     Parameters
     ----------
@@ -68,6 +77,8 @@ class Display:
         What was done to the readings.
     readings : Readings, optional
         The levels that were read, with their mean luminances and the scatter of repeats.
+    possible : (M, N) ndarray of float, optional
+        For an estimate by eye, M other curves that the display may just as well have.
 
     Examples
     --------
@@ -88,6 +99,7 @@ class Display:
     weights: tuple[float, float, float] | None = None
     notes: tuple[str, ...] = ()
     readings: Readings | None = field(default=None, repr=False)
+    possible: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not 0 <= self.ambient <= _MOST_LUMINANCE:
@@ -175,6 +187,35 @@ class Display:
         notes = ("Modelled from black and white alone; nothing was measured.",)
         return cls(black + (white - black) * light, ambient, name, "modelled", notes=notes)
 
+    @classmethod
+    def typical(
+        cls,
+        black: float = TYPICAL_BLACK,
+        white: float = TYPICAL_WHITE,
+        ambient: float = TYPICAL_AMBIENT,
+    ) -> Self:
+        """A guess at an LCD of which nothing is known, chosen so that its table does little harm.
+
+        Older panels follow a power of about 2.2, and some newer ones follow sRGB. A table for
+        either harms the other, so this is three parts of the first to one of the second.
+
+        Parameters
+        ----------
+        black, white : float, default: 0.45 and 250
+            What it emits at its ends, in cd/m²; white is at least twice black.
+        ambient : float, default: 0.4
+            The room light that the screen reflects, in cd/m².
+
+        Returns
+        -------
+        Display
+            One of 256 levels, labelled as modelled.
+        """
+        power = cls.modelled(black, white, gamma=2.2).emitted
+        srgb = cls.modelled(black, white).emitted
+        notes = ("This is a guess at a typical LCD; nothing was measured.",)
+        return cls((3 * power + srgb) / 4, ambient, "A guess at your LCD", "modelled", notes=notes)
+
     @property
     def max_level(self) -> int:
         """The top driving level."""
@@ -200,7 +241,22 @@ class Display:
     def assess(self) -> metrics.Assessment:
         """Judge the display as it is, at the 256 levels that the canvas can ask of it."""
         basis = "interpolated" if self.interpolated else self.origin
-        return metrics.assess(self._on_canvas().luminance, basis, self.ambient)
+        figures = metrics.assess(self._on_canvas().luminance, basis, self.ambient)
+        if self.possible is not None:
+            return replace(
+                figures,
+                lum_range=(_LEAST_SHARE * figures.lum, NO_BOUND),
+                contrast_range=metrics.contrast_range(self.possible + self.ambient),
+                is_by_eye=True,
+            )
+        if not self.interpolated or self.readings is None:
+            return figures
+        # What lies between the readings is made up, so only they are judged.
+        levels, emitted = on_canvas(self.readings, self.max_level)
+        least = metrics.least_lum(levels, emitted + self.ambient)
+        seen = np.clip(emitted + self.ambient, gsdf.DARKEST, gsdf.BRIGHTEST)
+        drift = metrics.worst_drift(levels, seen)
+        return replace(figures, lum=least, lum_range=(least, NO_BOUND), worst_drift=drift)
 
     def jnd_curve(self) -> JndCurve:
         """Its JND curve for the GSDF's standard observer, for Pizer's method."""
@@ -273,7 +329,7 @@ class Display:
         aim = Target.of(target, gamma)
         dithers = palette == "dither"
         notes = []
-        if aim.name == "gsdf" and self.is_calibrated:
+        if aim.name == "gsdf" and self.is_calibrated and self.origin != "by eye":
             loss = "gains little" if dithers else "can only lose gray levels"
             notes.append(
                 f"This display already follows the GSDF within 10 %: linearizing it again {loss}."
@@ -291,7 +347,7 @@ class Display:
 
         display = self
         response = self._response(noise)
-        denoises = bool(dithers or noise or response.is_noisy)
+        denoises = bool(dithers or noise or response.is_noisy or self.possible is not None)
         if denoises:
             notes.append(response.note)
             # Near-grays differ by less than a noisy meter can tell, so they are then modelled.
@@ -332,7 +388,9 @@ class Display:
                 how = f"{method}, whole levels"
 
         size = f"{levels} grays from {display.max_level + 1} levels"
-        description = f"{aim.title}, {how}, {size}, ambient {self.ambient:g} cd/m²"
+        description = f"{aim.title}, {how}, {size}"
+        if self.origin != "by eye":  # Its curve has the room's light in it.
+            description += f", ambient {self.ambient:g} cd/m²"
         result = Linearization(display, table, luminance, targets, description, tuple(notes), aim)
         result = replace(result, unread=response.unread)
         tones = table.mean(axis=1) / display.max_level
@@ -352,6 +410,8 @@ class Display:
 
     def _response(self, noise: float | None) -> Response:
         """What the grays most likely emit, once the noise of the readings is taken out."""
+        if self.possible is not None:
+            return estimated_response(self.emitted, self.possible)
         if self.origin == "modelled" and noise is None:
             return modelled_response(self.emitted)
         every_level = np.arange(len(self.emitted), dtype=float)
@@ -371,7 +431,9 @@ class Display:
             raise ParameterError(f"driving_levels must be from 2 to 65536, not {driving_levels}")
         places = np.linspace(0, self.max_level, driving_levels)
         emitted = np.interp(places, np.arange(len(self.emitted)), self.emitted)
-        return replace(self, emitted=emitted, interpolated=True, near_grays=None, readings=None)
+        return replace(
+            self, emitted=emitted, interpolated=True, near_grays=None, readings=None, possible=None
+        )
 
     def _usable_colours(self, kind: Palette, notes: list[str]) -> tuple[Array, Array]:
         """The RGB values that a table may use, and their luminances, strictly rising."""
@@ -465,7 +527,7 @@ class Linearization:
 
         Where the table allows for noise, this judges the median of the ``possible`` outcomes.
         Otherwise it judges the readings that the table was fitted to, which flatters it.
-        What can be promised is the upper end of its ``lum_range``.
+        What can be promised are the upper ends of its ``lum_range`` and ``contrast_range``.
         """
         typical = self.shown
         gsdf.require_range(typical.min(), typical.max())
@@ -478,7 +540,25 @@ class Linearization:
             rows = np.rint(rows)
         shown = np.interp(rows, range(len(typical)), typical)
         figures = metrics.assess(typical, "predicted", self.display.ambient, shown)
-        return replace(figures, lum_range=self._lum_range(figures.lum), expected=self.shown)
+        return replace(
+            figures,
+            lum_range=self._lum_range(figures.lum),
+            expected=self.shown,
+            contrast_range=self._contrast_range(figures.contrast.deviation),
+            is_by_eye=self.display.origin == "by eye",
+        )
+
+    def _contrast_range(self, typical: float) -> tuple[float, float]:
+        least = most = typical
+        if self.possible is not None and len(self.table) >= metrics.AAPM_POINTS:
+            outcomes = np.clip(self.possible, gsdf.DARKEST, gsdf.BRIGHTEST)
+            least, most = metrics.contrast_range(outcomes)
+        if self.display.origin == "by eye":  # Its possible curves allow for all the rest.
+            return least, most
+        if self.display.origin == "modelled":
+            return least, NO_BOUND
+        parts = [max(most, typical), _CONTRAST_OF_DRIFT, _CONTRAST_PER_BEND * self.unread.bend]
+        return min(least, typical), float(np.linalg.norm(parts))
 
     def _lum_range(self, typical: float) -> tuple[float, float]:
         """Errors of the readings, of the unread levels and of near-grays add as variances."""

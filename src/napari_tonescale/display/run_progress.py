@@ -1,29 +1,21 @@
 """What the readings of a run can promise so far, and whether more are worth taking."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.judging.evenness import EVEN, FAIRLY_EVEN, range_text, words_for
+from napari_tonescale.display.measuring.runs import Outlook
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.notes import collecting_warnings
 
-_USUAL_COUNT = 32
+USUAL_COUNT = 32
 _ALL_LEVELS = 256
 _LITTLE_GAIN = 1.1
 """Readings are no longer worth it once the curve's shape adds less than this to the promise."""
 
 
-class Progress(NamedTuple):
-    """A sentence or two for the user, and whether the run may as well end."""
-
-    text: str
-    is_enough: bool = False
-
-
-def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Progress:
+def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Outlook:
     """Judge the dithered table that these readings of 8-bit levels would give."""
     count = len(np.unique(levels))
     try:
@@ -32,30 +24,30 @@ def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Progre
             result = display.linearize(palette="dither")
             lum_range = result.assess().lum_range
     except TonescaleError:
-        return Progress("Nothing can be promised yet.", count == _ALL_LEVELS)
+        return Outlook("These readings are too few for a table.", count == _ALL_LEVELS)
 
     unread = result.unread
     most = lum_range[1]
     figures = f"LUM {range_text(lum_range)}, where 0 is perfect"
     promised = f"So far the table should be {words_for(most)} ({figures})."
     if count == _ALL_LEVELS:
-        return Progress(
+        return Outlook(
             f"Every level is read. {promised if unread.is_bounded else ''}".strip(), True
         )
     if unread.roughness.is_known and unread.roughness.merges_levels:
-        return Progress(
+        return Outlook(
             "This panel merges levels, so it needs all 256 readings. Or put its contrast and "
             "colour settings back to their defaults, and start again."
         )
     if not unread.is_bounded:
-        return Progress("Nothing can be promised yet: these readings cannot show roughness.")
-    if count < _USUAL_COUNT:
-        return Progress(f"{promised} About {_USUAL_COUNT - count} more readings are worth taking.")
+        return Outlook("Nothing can be promised yet: these readings cannot show roughness.")
+    if count < USUAL_COUNT:
+        return Outlook(f"{promised} About {USUAL_COUNT - count} more readings are worth taking.")
     if most > _LITTLE_GAIN * np.sqrt(most**2 - unread.from_shape**2):
-        return Progress(f"{promised} A few more readings are worth taking.")
+        return Outlook(f"{promised} A few more readings are worth taking.")
     if most > FAIRLY_EVEN:
-        return Progress(f"{promised} This panel is rough, and needs all 256 readings to do better.")
+        return Outlook(f"{promised} This panel is rough, and needs all 256 readings to do better.")
     advice = "More readings are no longer worth it"
     if most > EVEN:
         advice += ", unless you take all 256"
-    return Progress(f"{promised} {advice}.", True)
+    return Outlook(f"{promised} {advice}.", True)

@@ -7,7 +7,12 @@ import numpy as np
 from napari_tonescale.display.display import OLED_RATIO, Display, Linearization
 from napari_tonescale.display.judging import aapm
 from napari_tonescale.display.judging.causes import causes
-from napari_tonescale.display.judging.evenness import WHAT_LUM_IS, range_text, words_for
+from napari_tonescale.display.judging.evenness import (
+    WHAT_LUM_IS,
+    percent_range,
+    range_text,
+    words_for,
+)
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.measuring.roughness import on_canvas
 
@@ -28,7 +33,9 @@ def verdict(
     """A failed verification, how even the display is, what the table gains, and what would help."""
     failure = ""
     if result.aim.name == "gsdf" and "verified" in columns:
-        failure = _failure(columns["verified"])
+        failure = _failure(columns["verified"], result)
+    if display.origin == "by eye" and check is None:
+        return _by_eye(display, result, columns)
     outcome = _gain(result, columns) if result.aim.is_perceptual else _accuracy(result, check)
     advice = " ".join(faults(display, result)) or _advice(display, result, columns)
     if not advice and check is None:
@@ -61,7 +68,37 @@ def promise(result: Linearization, predicted: Assessment) -> str:
     return f"these readings cannot show roughness, so nothing can be promised ({lums})"
 
 
-def _failure(verified: Assessment) -> str:
+def _by_eye(display: Display, result: Linearization, columns: Mapping[str, Assessment]) -> str:
+    """An eye finds the curve's shape but not its roughness, so this speaks of contrast."""
+    if result.aim.name != "gsdf" or "native" not in columns:
+        return f"The table aims at {result.aim.title}. Only a meter can say how close it comes."
+    if display.is_calibrated:
+        return (
+            "As far as an eye can tell, this display already follows DICOM's standard curve. "
+            "It needs no table."
+        )
+    before = percent_range(columns["native"].contrast_range)
+    after = percent_range(columns["linearized"].contrast_range)
+    return (
+        f"At its worst gray, contrast is about {before} off DICOM's standard curve. With the table "
+        f"it should be {after} off. Medical physicists allow 20 % for general use, which only a "
+        "meter can confirm."
+    )
+
+
+def _failure(verified: Assessment, result: Linearization) -> str:
+    """Sentences on what a second set misses: contrast, range, or what the table was made for."""
+    sentences = [_contrast_failure(verified)]
+    missed = aapm.shortfalls(verified.luminances, aapm.LIMITS["TG18"]["other use"])
+    if missed:
+        sentences.append(f"The verification fails TG18: {', and '.join(missed)}.")
+    changed = aapm.changes(verified.luminances, (result.shown[0], result.shown[-1]))
+    if changed and result.display.origin == "measured":
+        sentences.append(f"The display has changed: {', and '.join(changed)}.")
+    return " ".join(filter(None, sentences))
+
+
+def _contrast_failure(verified: Assessment) -> str:
     """A sentence if the second set misses one of the AAPM's limits on contrast."""
     deviation = verified.contrast.deviation
     off = f"contrast is off by up to {100 * deviation:.0f} %"
@@ -107,6 +144,7 @@ def _gain(result: Linearization, columns: Mapping[str, Assessment]) -> str:
         return f"{before}; through the table they measure {_evenness(after)}."
     if (
         native
+        and native.basis != "interpolated"  # Its true LUM may be far higher.
         and native.lum < _WORTHWHILE * after.lum
         and not result.unread.roughness.merges_levels
     ):
@@ -121,7 +159,7 @@ def _advice(display: Display, result: Linearization, columns: Mapping[str, Asses
     if shown and result.aim.is_perceptual and (advice := _advice_on_range(display, shown)):
         return advice
     if display.origin == "modelled":
-        return "This is only a model: measuring your display would help most."
+        return "This is only a guess: measuring your display, even by eye, would help most."
     if not result.unread.is_bounded and display.readings:
         count = len(display.readings.levels)
         return f"More readings than these {count}, with a run of neighbours, would help most."
@@ -141,12 +179,12 @@ def _advice_on_range(display: Display, shown: Assessment) -> str:
     """What to do about a white, a black or a room that misses the AAPM's least."""
     least = aapm.LIMITS["TG18"]["other use"]
     white = shown.luminances[-1]
-    missed = aapm.shortfalls(shown, aapm.Limits(least.white, ratio=0))
+    missed = aapm.shortfalls(shown.luminances, aapm.Limits(least.white, ratio=0))
     if missed and shown.ambient < _BRIGHT_ROOM:
         return (
             f"Turning the monitor's brightness up would help most: {missed[0]}, the AAPM's least."
         )
-    missed = aapm.shortfalls(shown, least)
+    missed = aapm.shortfalls(shown.luminances, least)
     if aapm.ambient_class(shown) != "too bright":
         return f"No table can mend that {missed[0]}, the AAPM's least." if missed else ""
     cause = missed[0] if missed else "reflected light drowns the darkest grays"

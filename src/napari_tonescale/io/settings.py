@@ -5,6 +5,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 from pydantic import Field
@@ -150,7 +151,11 @@ def history_of(profile_name: str) -> History:
     with file_errors(path):
         if not path.exists():
             return History(profile=profile_name)
-        return History(**unwrap("checks", parse_json(read_text(path))))
+        content = parse_json(read_text(path))
+        history = History(**unwrap("checks", content))
+    if content["version"] == 1:
+        return history.replace(verifications=[one.corrected() for one in history.verifications])
+    return history
 
 
 def add_check(profile_name: str, check: Check) -> History:
@@ -175,6 +180,19 @@ def _save_history(profile_name: str, history: History) -> History:
 def _history_path(profile_name: str) -> Path:
     # In a folder of their own, since every JSON file among the profiles is read as one.
     return settings_folder() / "profiles" / "checks" / _file_name(profile_name)
+
+
+def last_meter() -> dict[str, Any]:
+    """The settings of the last photometer run: its ``meter``, ``command`` and times."""
+    path = settings_folder() / "meter.json"
+    with file_errors(path):
+        return unwrap("meter", parse_json(read_text(path))) if path.exists() else {}
+
+
+def remember_meter(chosen: dict[str, Any]) -> None:
+    """Keep them in a file of their own, which earlier releases do not look at."""
+    if chosen != last_meter():  # A damaged file is named, and left as it is.
+        write_json(settings_folder() / "meter.json", wrap("meter", chosen))
 
 
 def default_profile() -> DisplayProfile | None:

@@ -6,11 +6,11 @@ import napari
 from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.stack.steps import Equalize, Gamma, Pizer, Sigmoid
+from napari_tonescale.stack.steps import Equalize, Gamma, Sigmoid
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
+from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 from napari_tonescale.widgets.tone.dock import ToneDock
 
@@ -44,14 +44,13 @@ def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
 
 
 def _add_example_steps(viewer: napari.Viewer, dock: ToneDock) -> None:
-    """Linearize the sample with an example curve, and add steps for a newcomer to tick."""
+    """Linearize the sample with a guessed table, and add steps for a newcomer to tick."""
     session = session_for(viewer, viewer.layers[0])
     stack = session.stack
     for step in (Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)):
         stack = stack.added(step.replace(enabled=False))
     if not any(step.linearizes and step.enabled for step in session.plan.as_seen):
-        example = Pizer(curve=read_jnd_curve(EXAMPLES / "jnd-modelled-srgb-lcd.csv"))
-        stack = stack.linearized(example)
+        stack = stack.linearized(new_steps.guessed_table())
     session.edit(stack)
     rows = [row for row, step in enumerate(stack) if step.linearizes]
     dock.panel.steps.setCurrentRow(rows[0] if rows else len(stack))

@@ -4,6 +4,7 @@ from scipy.stats import norm
 
 import napari_tonescale as ts
 from napari_tonescale.display.measuring import by_eye
+from napari_tonescale.display.measuring.runs import Square
 
 THRESHOLDS = dict(zip(by_eye.LEVELS, (3.0, 1.2, 0.5, 0.3, 0.6, 1.5), strict=True))
 
@@ -33,9 +34,8 @@ def test_guessing_gives_no_curve():
         run(0, lambda trial: 0).curve()
 
 
-def test_a_fraction_of_a_level_is_dithered():
-    picture = by_eye.stimulus(by_eye.Trial(100, 0.3, "left"), 400)
-    assert np.unique(picture).tolist() == [100, 101]
+def test_a_square_may_differ_by_a_fraction_of_a_level():
+    picture = Square(100, 0.3, "left").picture(400)
     assert picture[150:250, 25:125].mean() == pytest.approx(100.3, abs=1e-4)
     assert picture[:, 125:].max() == 100
 
@@ -45,5 +45,5 @@ def test_a_fraction_of_a_level_is_dithered():
     [("up", [-1, 0]), ("down", [1, 0]), ("left", [0, -1]), ("right", [0, 1])],
 )
 def test_the_square_is_where_its_place_says(place, down_and_right):
-    square = np.argwhere(by_eye.stimulus(by_eye.Trial(100, 2, place), 80) > 100)
+    square = np.argwhere(Square(100, 2, place).picture(80) > 100)
     assert np.sign(square.mean(axis=0) - 39.5).tolist() == down_and_right

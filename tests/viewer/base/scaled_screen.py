@@ -16,10 +16,10 @@ from support.gui import canvas, click, drag, settle, wait
 
 import napari_tonescale as ts
 from napari_tonescale.display.measuring import by_eye
-from napari_tonescale.io.calibration.readings.run import PhotometerRun
+from napari_tonescale.io.calibration.readings.run import CurveRun, PhotometerRun
 from napari_tonescale.viewer import set_display, show
 from napari_tonescale.viewer.base import pixel_exact
-from napari_tonescale.widgets.calibration.runs import ByEyeScreen, PhotometerScreen
+from napari_tonescale.widgets.calibration import run_screen
 
 DOTS = 255 * np.random.default_rng(0).integers(0, 2, (201, 300), np.uint8)
 UNREACHABLE = (1802, 1202)
@@ -206,21 +206,23 @@ def test_an_odd_scale_is_warned_of(red_viewer):
     assert "At 127 % scaling" in pixel_exact.screen_warning(red_viewer)
 
 
-@pytest.mark.parametrize("kind", ["photometer", "by eye"])
+@pytest.mark.parametrize("kind", ["photometer", "squares", "stripes"])
 def test_measuring_screens_are_pixel_for_pixel(viewer, tmp_path, monkeypatch, kind):
-    def patch(side, *_):
-        drawn.append(np.random.default_rng(0).integers(0, 2, (side, side), np.uint8) + 250)
+    def patch(levels):
+        drawn.append(np.random.default_rng(0).integers(0, 2, levels.shape[:2], np.uint8) + 250)
         return drawn[-1]
 
     drawn = []
     parent = QWidget(canvas(viewer).window())
-    if kind == "photometer":
-        screen = PhotometerScreen(parent, PhotometerRun.over(18), tmp_path / "run.csv", None)
-        monkeypatch.setattr(screen, "_patch", patch)
-    else:
-        screen = ByEyeScreen(parent)
-        monkeypatch.setattr(by_eye, "stimulus", lambda _, side, seed: patch(side))
+    run = {
+        "photometer": CurveRun(PhotometerRun.over(18), tmp_path / "run.csv"),
+        "squares": by_eye.Staircase(),
+        "stripes": ts.EyeRun(),
+    }[kind]
+    monkeypatch.setattr(run_screen, "dithered", patch)
+    screen = run_screen.RunScreen(parent, run)
     screen.start()
+    wait(300)  # The blank ahead of a square.
     for more in range(8):
         resize_by_device(screen, 1800 + more, 1200 + more)
         wait(100)

@@ -2,9 +2,11 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from qtpy.QtWidgets import QPushButton
 from support.gui import choose, click, patch_means, screen, settle, tick
 
 import napari_tonescale as ts
@@ -12,6 +14,7 @@ from napari_tonescale.io import settings
 from napari_tonescale.viewer import set_display, show
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.tools import monitors
+from napari_tonescale.widgets.common.monitor_question import MonitorQuestion
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 BYTES = np.arange(256, dtype=np.uint8).reshape(16, 16)
@@ -59,7 +62,7 @@ def test_it_comes_on_with_the_dock_and_only_on_its_own_monitor(
     canvas = napari_private.canvas_widget(viewer)
     moved = canvas.window().windowHandle().screenChanged
     with monkeypatch.context() as elsewhere:
-        elsewhere.setattr(monitors, "name_of", lambda _: "another monitor")
+        elsewhere.setattr(monitors, "_screen_of", lambda _: fake_screen("DP-9", "another", "1"))
         moved.emit(canvas.screen())
         settle(dock)
         np.testing.assert_array_equal(screen(viewer), BYTES)
@@ -122,3 +125,68 @@ def test_a_new_layer_holds_the_table_only_on_request(viewer, dock):
     settle(dock)
     assert np.abs(viewer.layers[-1].data - LEVELS[BYTES]).max() < 1
     np.testing.assert_array_equal(screen(viewer), viewer.layers[-1].data)
+
+
+def fake_screen(name, model="", serial=""):
+    return SimpleNamespace(
+        name=lambda: name, manufacturer=lambda: "", model=lambda: model, serialNumber=lambda: serial
+    )
+
+
+@pytest.fixture
+def plug_in(viewer, monkeypatch):
+    """The viewer is on the first of these screens."""
+
+    def plugged(*screens, platform="linux"):
+        monkeypatch.setattr(monitors, "sys", SimpleNamespace(platform=platform))
+        monkeypatch.setattr(monitors, "_screens", lambda: list(screens))
+        monkeypatch.setattr(monitors, "_screen_of", lambda _: screens[0])
+        monitors._follower(viewer).look_again()
+
+    return plugged
+
+
+@pytest.mark.parametrize(
+    ("platform", "before", "after", "outcome"),
+    [
+        ("linux", [("DP-1", "U27", "7")], [("DP-2", "U27", "7")], "used"),
+        ("linux", [("DP-1", "U27", "7")], [("DP-1", "U27", "8")], "none"),
+        ("linux", [("DP-1", "U27", "7")], [("DP-2", "U27", "7"), ("DP-1", "U27", "7")], "asked"),
+        ("linux", [("DP-1", "U27", "7"), ("DP-2", "U27", "7")], [("DP-2", "U27", "7")], "asked"),
+        ("linux", [("DP-1", "U27")], [("DP-1", "U27")], "asked"),
+        ("linux", [("eDP-1", "0x0A1B")], [("eDP-1", "0x0A1B")], "used"),
+        ("darwin", [("U27 (1)",), ("U27 (2)",)], [("U27 (1)",), ("U27 (2)",)], "asked"),
+        ("darwin", [("U27 (1)",), ("U27 (2)",)], [("U27",)], "asked"),
+    ],
+)
+def test_no_monitor_gets_anothers_table_in_silence(
+    viewer, open_dock, plug_in, platform, before, after, outcome
+):
+    controller = open_dock("Tone scale").controller
+    plug_in(*(fake_screen(*one) for one in before), platform=platform)
+    monitors.choose(viewer, ts.Linearize(profile=PROFILE))
+    plug_in(fake_screen("HDMI-1", "projector", "1"))
+    assert controller.table.profile is None
+    plug_in(*(fake_screen(*one) for one in after), platform=platform)
+    dialog = controller.part(MonitorQuestion).dialog
+    assert (controller.table.profile == PROFILE, bool(dialog)) == (
+        outcome == "used",
+        outcome == "asked",
+    )
+    if dialog:
+        click(next(one for one in dialog.findChildren(QPushButton) if one.text() == "Use desk"))
+        monitors.refresh(viewer)
+        assert (controller.table.profile, controller.part(MonitorQuestion).dialog) == (
+            PROFILE,
+            None,
+        )
+
+
+def test_the_only_monitor_of_its_kind_is_not_doubted_again(viewer, open_dock, plug_in):
+    controller = open_dock("Tone scale").controller
+    plug_in(fake_screen("DP-1", "U27"))
+    monitors.choose(viewer, ts.Linearize(profile=PROFILE), is_only_one=True)
+    plug_in(fake_screen("DP-2", "U27"))
+    assert controller.table.profile == PROFILE
+    plug_in(fake_screen("DP-2", "U27"), fake_screen("DP-1", "U27"))
+    assert controller.table.profile is None

@@ -37,15 +37,15 @@ def answer(screen, count, threshold=0.7):
 def test_a_run_is_continued_and_comes_back(reopen):
     dock = reopen()
     choose(dock.first, "Measure by eye")
-    answer(dock.sources.screen, 41)
-    QTest.keyClick(dock.sources.screen, Qt.Key.Key_Backspace)
-    next_trial = dock.sources.screen.staircase.trial
+    answer(dock.runs.screen, 41)
+    QTest.keyClick(dock.runs.screen, Qt.Key.Key_Backspace)
+    next_trial = dock.runs.screen.staircase.trial
 
     dock = reopen(dock)
     assert "unfinished" in dock.message.text()
     choose(dock.first, "Continue the run by eye (40 of 168)")
-    assert dock.sources.screen.staircase.trial[:2] == next_trial[:2]
-    answer(dock.sources.screen, 128)
+    assert dock.runs.screen.staircase.trial.increment == next_trial.increment
+    answer(dock.runs.screen, 128)
     curve = dock.inputs.subject
     assert curve.jnds == pytest.approx([0.7] * 8, rel=0.25)
 
@@ -64,8 +64,8 @@ def test_a_paused_or_failed_run_leaves_the_earlier_one(
     shutil.copy(FROZEN, folder / "2000-01-01.json")
     dock = reopen()
     choose(dock.first, "Measure by eye")
-    answer(dock.sources.screen, count, threshold=99)
-    dock.sources.screen.close()
+    answer(dock.runs.screen, count, threshold=99)
+    dock.runs.screen.close()
     assert said in dock.message.text()
     dock = reopen(dock)
     assert dock.headline.text().startswith("Run by eye of 2026-03-02 09:30: ")
@@ -79,8 +79,8 @@ def test_a_run_that_cannot_be_saved_says_so_and_gives_its_curve(reopen, config_f
     (config_folder / "by-eye").write_text("A file is in the folder's place.")
     dock = reopen()
     choose(dock.first, "Measure by eye")
-    answer(dock.sources.screen, 1)
-    assert "not being saved" in dock.sources.screen.problem
-    answer(dock.sources.screen, 167)
+    answer(dock.runs.screen, 1)
+    assert "not being saved" in dock.runs.screen.problem
+    answer(dock.runs.screen, 167)
     assert "Save this curve now" in dock.message.text()
     assert dock.save.isEnabled()

@@ -132,7 +132,7 @@ def test_two_displays_side_by_side(viewer, dock, readings):
 @pytest.mark.essential
 def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypatch, tmp_path):
     def measure(count):
-        screen = dock.sources.screen
+        screen = dock.runs.screen
         for _ in range(count):
             level = grabbed(screen)(screen.width() // 2, screen.height() // 2)[0]
             QTest.keyClicks(screen, f"{gamma_display(level):.4f}".replace(".", ","))
@@ -140,7 +140,7 @@ def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypat
         return screen
 
     answer_file_dialogs(monkeypatch, tmp_path / "run.csv")
-    dock.sources.run_options = dock.sources.run_options.replace(levels=18)
+    dock.runs.options = dock.runs.options.replace(levels=18)
     choose(dock.first, "Measure with a photometer")
     screen = measure(5)
     colour = grabbed(screen)
@@ -149,7 +149,7 @@ def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypat
     assert colour(5, 5) == (124, 124, 124)  # A fifth of white's luminance in sRGB.
     QTest.keyClicks(screen, "0.1")
     QTest.keyClick(screen, Qt.Key.Key_Return)
-    assert "level 75 only 0.1" in screen.run.doubt
+    assert "level 75 only 0.1" in screen.run.so_far.doubt
     QTest.keyClick(screen, Qt.Key.Key_Left)
     QTest.keyClick(screen, Qt.Key.Key_Escape)
     assert "Paused" in dock.message.text()
@@ -169,13 +169,13 @@ def test_a_photometer_run_is_resumable_and_a_second_one_verifies(dock, monkeypat
 def test_a_command_measures_and_a_failure_keeps_the_readings(dock, monkeypatch, tmp_path, qtbot):
     def run(menu, entry, behaviour):
         chosen = {"meter": "command", "command": meter_command(behaviour), "settling": 0}
-        dock.sources.run_options = dock.sources.run_options.replace(levels=18, repeats=2, **chosen)
+        dock.runs.options = dock.runs.options.replace(levels=18, repeats=2, **chosen)
         choose(menu, entry)
-        QTest.keyClick(screen := dock.sources.screen, Qt.Key.Key_Return)
+        QTest.keyClick(screen := dock.runs.screen, Qt.Key.Key_Return)
         if behaviour == "hang":
             QTest.keyClick(screen, Qt.Key.Key_Escape)
         qtbot.waitUntil(lambda: not screen.isVisible(), timeout=60_000)
-        return screen.run
+        return screen.run.so_far
 
     answer_file_dialogs(monkeypatch, tmp_path / "run.csv")
     assert len(run(dock.first, "Measure with", "unplugged").readings) == 8
@@ -226,7 +226,7 @@ def test_saved_profiles_are_listed_applied_and_deleted(viewer, open_dock, monkey
 
 def test_a_run_by_eye_ends_in_a_jnd_curve(dock):
     choose(dock.first, "Measure by eye")
-    screen = dock.sources.screen
+    screen = dock.runs.screen
     x, y, away = screen.width() // 2, screen.height() // 2, screen.height() // 6
     at = {"up": (x, y - away), "down": (x, y + away), "left": (x - away, y), "right": (x + away, y)}
     brightness = {place: grabbed(screen)(*point)[0] for place, point in at.items()}

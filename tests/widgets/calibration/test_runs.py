@@ -25,19 +25,21 @@ def type_readings(screen, count, slip=None):
 
 def test_a_typed_run_chooses_promises_and_mends_a_slip(dock, qtbot, monkeypatch, tmp_path):
     choose(dock.first, "Measure with")
-    screen = dock.sources.screen
+    screen = dock.runs.screen
     QTest.keyClick(screen, Qt.Key.Key_F)
     assert screen.isVisible()
     type_readings(screen, 20, slip=255)
     QTest.keyClick(screen, Qt.Key.Key_Escape)
     choose(dock.first, "Resume")
-    screen = dock.sources.screen
+    screen = dock.runs.screen
     assert "2005" in screen.text
     assert "R: read level 255 again" in screen.text
     QTest.keyClick(screen, Qt.Key.Key_R)
     type_readings(screen, 1)
     assert "R: " not in screen.text
-    promise = progress(list(screen.run.read_levels), list(screen.run.readings), 0.1).text
+    promise = progress(
+        list(screen.run.so_far.read_levels), list(screen.run.so_far.readings), 0.1
+    ).text
     qtbot.waitUntil(lambda: promise in screen.text, timeout=30_000)
     QTest.keyClick(screen, Qt.Key.Key_F)
     assert dock.message.text() == ""
@@ -45,15 +47,15 @@ def test_a_typed_run_chooses_promises_and_mends_a_slip(dock, qtbot, monkeypatch,
 
     answer_file_dialogs(monkeypatch, tmp_path / "check.csv")
     choose(dock.second, "Verify: measure")
-    assert dock.sources.screen.run.levels == tuple(range(0, 256, 15))
-    assert dock.sources.run_options.levels == "chosen"
-    QTest.keyClick(dock.sources.screen, Qt.Key.Key_Escape)
+    assert dock.runs.screen.run.so_far.levels == tuple(range(0, 256, 15))
+    assert dock.runs.options.levels == "chosen"
+    QTest.keyClick(dock.runs.screen, Qt.Key.Key_Escape)
 
 
 def test_a_slip_in_the_last_reading_is_offered_before_the_end(dock):
-    dock.sources.run_options = dock.sources.run_options.replace(levels=18)
+    dock.runs.options = dock.runs.options.replace(levels=18)
     choose(dock.first, "Measure with")
-    type_readings(screen := dock.sources.screen, 18, slip=255)
+    type_readings(screen := dock.runs.screen, 18, slip=255)
     assert screen.isVisible()
     QTest.keyClick(screen, Qt.Key.Key_R)
     type_readings(screen, 1)
@@ -63,11 +65,11 @@ def test_a_slip_in_the_last_reading_is_offered_before_the_end(dock):
 def test_a_meter_reads_a_slip_again_and_ends_by_itself(dock, qtbot, tmp_path):
     command = f'{meter_command("slip")} "{tmp_path / "slipped"}"'
     chosen = {"meter": "command", "command": command, "settling": 0}
-    dock.sources.run_options = dock.sources.run_options.replace(**chosen)
+    dock.runs.options = dock.runs.options.replace(**chosen)
     choose(dock.first, "Measure with")
-    QTest.keyClick(screen := dock.sources.screen, Qt.Key.Key_Return)
+    QTest.keyClick(screen := dock.runs.screen, Qt.Key.Key_Return)
     qtbot.waitUntil(lambda: not screen.isVisible(), timeout=120_000)
-    run = screen.run
+    run = screen.run.so_far
     assert (tmp_path / "slipped").exists()
     assert len(run.readings) < 128
     np.testing.assert_allclose(run.readings, gamma_display(run.read_levels), rtol=0.01)
@@ -79,17 +81,17 @@ def test_closing_the_dock_pauses_a_run_and_keeps_its_readings(
     viewer, dock, open_dock, qtbot, meter
 ):
     chosen = {"levels": 256, "meter": meter, "command": meter_command("spotread"), "settling": 0}
-    dock.sources.run_options = dock.sources.run_options.replace(**chosen)
+    dock.runs.options = dock.runs.options.replace(**chosen)
     choose(dock.first, "Measure with")
-    screen = dock.sources.screen
+    screen = dock.runs.screen
     if meter == "typed":
         type_readings(screen, 3)
     else:
         QTest.keyClick(screen, Qt.Key.Key_Return)
-        qtbot.waitUntil(lambda: len(screen.run.readings) >= 3, timeout=30_000)
+        qtbot.waitUntil(lambda: len(screen.run.so_far.readings) >= 3, timeout=30_000)
     viewer.window.remove_dock_widget(dock)
-    readings = screen.run.readings
+    readings = screen.run.so_far.readings
     assert not screen.isVisible()
     dock = open_dock("Display calibration")
     choose(dock.first, "Resume")
-    assert dock.sources.screen.run.readings == readings
+    assert dock.runs.screen.run.so_far.readings == readings

@@ -10,7 +10,9 @@ from unittest.mock import Mock
 import pytest
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.widgets.calibration import runs, staying_awake
+import napari_tonescale as ts
+from napari_tonescale.widgets.calibration import staying_awake
+from napari_tonescale.widgets.calibration.run_screen import RunScreen
 
 BUS = """<busconfig><listen>unix:tmpdir=/tmp</listen><policy context="default">
 <allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/></policy></busconfig>"""
@@ -25,7 +27,7 @@ def test_windows_keeps_the_display_on_for_as_long_as_a_run_is_shown(monkeypatch,
     monkeypatch.setattr(ctypes, "windll", windll := Mock(), raising=False)
     calls = windll.kernel32.SetThreadExecutionState.call_args_list
     qtbot.addWidget(parent := QWidget())
-    screen = runs.ByEyeScreen(parent)
+    screen = RunScreen(parent, ts.EyeRun())
     screen.start()
     # ES_CONTINUOUS, ES_DISPLAY_REQUIRED and ES_SYSTEM_REQUIRED in Microsoft's reference.
     assert calls[-1].args[0].value == 0x80000000 | 0x2 | 0x1

@@ -1,4 +1,4 @@
-"""A LUM, or a range of them, in words."""
+"""A LUM, and the range of a prediction, in words."""
 
 from napari_tonescale.display.measuring.unread import NO_BOUND
 
@@ -21,3 +21,9 @@ def range_text(lum_range: tuple[float, float]) -> str:
     if high >= NO_BOUND:
         return f"{low:.2f} or more"
     return f"{low:.2f} to {high:.2f}"
+
+
+def percent_range(shares: tuple[float, float]) -> str:
+    """Both ends of a range of errors."""
+    low, high = shares
+    return f"{100 * low:.0f} to {100 * high:.0f} %"

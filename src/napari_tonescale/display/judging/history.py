@@ -7,15 +7,17 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field
 
-from napari_tonescale.display.judging import uniformity
+from napari_tonescale.display.judging import aapm, uniformity
 from napari_tonescale.display.judging.charts import Chart, Line
-from napari_tonescale.display.judging.metrics import AAPM_POINTS, Assessment
+from napari_tonescale.display.judging.metrics import AAPM_POINTS, Assessment, least_lum
 from napari_tonescale.display.judging.uniformity import Uniformity
+from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.model import Frozen
 
 DIAGNOSTIC_LIMIT, OTHER_LIMIT = 0.1, 0.2
 """The AAPM's limits on the contrast response."""
+_DOUBTED = "Such readings hold only while that calibration is in use"
 
 
 def table_digest(profile: DisplayProfile) -> str:
@@ -28,7 +30,9 @@ class Verification(Frozen):
     """Readings through the ``table`` of that digest.
 
     ``luminances`` are those of the AAPM's 18 levels, in cd/m² with the ``ambient`` light. The
-    ``notes`` are those of the readings, and the other fields are those of the `Assessment`.
+    ``notes`` are those of the readings. ``aimed`` is the black and the white that a measured table
+    was made for, and ``readings`` are the levels that were read, with what they emitted. The other
+    fields are those of the `Assessment`.
     """
 
     date: datetime.date
@@ -39,6 +43,8 @@ class Verification(Frozen):
     lum: float = Field(ge=0)
     basis: str
     notes: tuple[str, ...] = ()
+    aimed: tuple[Annotated[float, Field(gt=0)], Annotated[float, Field(gt=0)]] | None = None
+    readings: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def of(
@@ -47,10 +53,15 @@ class Verification(Frozen):
         notes: tuple[str, ...],
         profile: DisplayProfile,
         date: datetime.date,
+        readings: Readings | None = None,
     ) -> Self:
         """What is kept of an assessment of readings through a profile's table."""
         levels = np.linspace(0, 1, len(assessment.luminances))
         luminances = np.interp(np.linspace(0, 1, AAPM_POINTS), levels, assessment.luminances)
+        aimed = None
+        if profile.origin == "measured" and profile.luminance and profile.luminance[0] > 0:
+            aimed = profile.luminance[0], profile.luminance[-1]
+        read = [] if readings is None else np.column_stack(readings[:2]).tolist()
         return cls(
             date=date,
             table=table_digest(profile),
@@ -60,7 +71,17 @@ class Verification(Frozen):
             lum=assessment.lum,
             basis=assessment.basis,
             notes=notes,
+            aimed=aimed,
+            readings=read,
         )
+
+    def corrected(self) -> Self:
+        """One of version 1, whose LUM was of interpolated levels, and whose notes may be false."""
+        notes = [note for note in self.notes if _DOUBTED not in note]
+        if self.basis != "interpolated":
+            return self.replace(notes=notes)
+        levels = np.linspace(0, 255, len(self.luminances))
+        return self.replace(notes=notes, lum=least_lum(levels, np.array(self.luminances)))
 
     @property
     def black(self) -> float:
@@ -72,22 +93,33 @@ class Verification(Frozen):
 
     @property
     def is_failed(self) -> bool:
-        return self.deviation > DIAGNOSTIC_LIMIT
+        return self.judgement != "passes"
 
     @property
     def judgement(self) -> str:
-        """How the contrast response stands to the AAPM's limits."""
-        if self.deviation > OTHER_LIMIT:
+        """How contrast, white and the luminance ratio stand to TG18's limits."""
+        if self.deviation > OTHER_LIMIT or self._shortfalls("other use"):
             return "fails"
-        if self.deviation > DIAGNOSTIC_LIMIT:
+        if self.deviation > DIAGNOSTIC_LIMIT or self._shortfalls("diagnostic"):
             return "fails for diagnosis"
-        return "passes"
+        return "shows a change" if self._changes else "passes"
+
+    @property
+    def findings(self) -> list[str]:
+        """What is wrong with black and white."""
+        missed = self._shortfalls("other use") or self._shortfalls("diagnostic")
+        return missed + self._changes
 
     def summary(self) -> str:
-        return (
-            f"The contrast response of {self.date} {self.judgement}: "
-            f"it is up to {100 * self.deviation:.1f} % off the GSDF."
-        )
+        found = [f"contrast is up to {100 * self.deviation:.1f} % off the GSDF", *self.findings]
+        return f"The verification of {self.date} {self.judgement}: {', and '.join(found)}."
+
+    def _shortfalls(self, use: str) -> list[str]:
+        return aapm.shortfalls(self.luminances, aapm.LIMITS["TG18"][use])
+
+    @property
+    def _changes(self) -> list[str]:
+        return aapm.changes(self.luminances, self.aimed) if self.aimed else []
 
 
 class UniformityCheck(Frozen):

@@ -45,10 +45,12 @@ def _evenness(curve: JndCurve) -> str:
     easiest = _place(levels[jnds.argmin()] / curve.max_level)
     if hardest == easiest:
         easiest = "at best"
-    return (
-        f"They are uneven: a difference must be {spread:.1f} times as large {hardest} as "
-        f"{easiest}. The table should even that out."
+    uneven = (
+        f"They are uneven: a difference must be {spread:.1f} times as large {hardest} as {easiest}."
     )
+    if curve.origin == "by eye":
+        return f"{uneven} A few thresholds give only a rough table; Calibrate by eye does better."
+    return f"{uneven} The table should even that out."
 
 
 def _place(tone: float) -> str:

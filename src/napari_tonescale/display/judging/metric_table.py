@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from napari_tonescale.display.judging import aapm
-from napari_tonescale.display.judging.evenness import range_text
+from napari_tonescale.display.judging.evenness import percent_range, range_text
 from napari_tonescale.display.judging.metrics import Assessment
 
 
@@ -16,8 +16,39 @@ class Metric(NamedTuple):
     text: Callable[[Assessment], str]
 
 
+_UNKNOWN = "not known"
+
+
 def _verdict(limit: float) -> Callable[[Assessment], str]:
-    return lambda a: "pass" if a.contrast.deviation <= limit else "fail"
+    def text(assessment: Assessment) -> str:
+        least = most = assessment.contrast.deviation
+        if assessment.is_by_eye:
+            least, most = assessment.contrast_range
+        if most <= limit:
+            return "pass"
+        return "fail" if least > limit else _UNKNOWN
+
+    return text
+
+
+def _of_steps(text: Callable[[Assessment], str]) -> Callable[[Assessment], str]:
+    """For a figure that needs the luminance of every level."""
+    return lambda a: _UNKNOWN if a.unsupported else text(a)
+
+
+def _of_a_meter(text: Callable[[Assessment], str]) -> Callable[[Assessment], str]:
+    """For a figure that an eye cannot give."""
+    return lambda a: _UNKNOWN if a.is_by_eye else text(a)
+
+
+def _at_least(assessment: Assessment) -> str:
+    return "≥ " if assessment.basis == "interpolated" else ""
+
+
+def _deviation(assessment: Assessment) -> str:
+    if assessment.is_by_eye:
+        return percent_range(assessment.contrast_range)
+    return f"{assessment.contrast.deviation:.1%}"
 
 
 METRICS = (
@@ -29,7 +60,7 @@ METRICS = (
     Metric(
         "Unevenness (LUM)",
         "How much the steps of gray differ, by the Linearization Uniformity Measure; 0 is perfect",
-        lambda a: f"{a.lum:.3f}",
+        _of_a_meter(lambda a: f"{_at_least(a)}{a.lum:.3f}"),
     ),
     Metric(
         "Likely unevenness",
@@ -39,61 +70,69 @@ METRICS = (
     Metric(
         "AAPM deviation",
         "Worst error of the 18-point contrast response",
-        lambda a: f"{a.contrast.deviation:.1%}",
+        _deviation,
     ),
     Metric("AAPM 10 %", "TG18's limit for diagnostic displays", _verdict(0.1)),
     Metric("AAPM 20 %", "TG18's limit for other displays", _verdict(0.2)),
-    Metric("Luminance ratio", "White over black", lambda a: f"{a.luminance_ratio:.0f}"),
+    Metric(
+        "Luminance ratio", "White over black", _of_a_meter(lambda a: f"{a.luminance_ratio:.0f}")
+    ),
     Metric(
         "TG18 range",
         "Diagnostic: white 170 cd/m² and a ratio of 250. Other use: 100 and 100",
-        lambda a: aapm.luminance_class(a, "TG18"),
+        _of_a_meter(lambda a: aapm.luminance_class(a, "TG18")),
     ),
     Metric(
         "TG270 range",
         "Diagnostic: black 1 and white 350 cd/m². Other use: 0.8 and 250. Both: a ratio of 250",
-        lambda a: aapm.luminance_class(a, "TG270"),
+        _of_a_meter(lambda a: aapm.luminance_class(a, "TG270")),
     ),
     Metric(
         "Ambient light",
         "Good up to a quarter of what black emits, and allowed up to two thirds",
-        aapm.ambient_class,
+        _of_a_meter(aapm.ambient_class),
     ),
     Metric(
-        "Distinct grays", "How many different luminances there are", lambda a: str(a.levels_used)
+        "Distinct grays",
+        "How many different luminances there are",
+        _of_steps(lambda a: str(a.levels_used)),
     ),
     Metric(
         "Mean ratio",
         "Mean contrast of a step over the one-JND threshold",
-        lambda a: f"{a.mean_ratio:.2f}",
+        _of_a_meter(lambda a: f"{a.mean_ratio:.2f}"),
     ),
     Metric(
         "Theoretical JNDs",
         "Just-noticeable differences between black and white",
-        lambda a: f"{a.theoretical_jnds:.1f}",
+        _of_a_meter(lambda a: f"{a.theoretical_jnds:.1f}"),
     ),
     Metric(
         "Achievable JNDs",
         "Steps of at least one JND among the levels",
-        lambda a: str(a.achievable_jnds),
+        _of_steps(lambda a: str(a.achievable_jnds)),
     ),
     Metric(
-        "Visible steps", "Pizer's perceived dynamic range (PDR), in JNDs", lambda a: f"{a.pdr:.1f}"
+        "Visible steps",
+        "Pizer's perceived dynamic range (PDR), in JNDs",
+        _of_a_meter(lambda a: f"{a.pdr:.1f}"),
     ),
-    Metric("JNDs per step", "The mean", lambda a: f"{a.mean_jnds_per_step:.2f}"),
+    Metric("JNDs per step", "The mean", _of_a_meter(lambda a: f"{a.mean_jnds_per_step:.2f}")),
     Metric(
         "RMSE (JNDs)",
         "The root mean square error of JNDs per step about their mean",
-        lambda a: f"{a.rmse:.3f}",
+        _of_steps(lambda a: f"{a.rmse:.3f}"),
     ),
     Metric(
         "R² orders 1–3",
         "Share of that variance which a line, a parabola and a cubic explain",
-        lambda a: " ".join(f"{share:.2f}" for share in a.explained),
+        _of_steps(lambda a: " ".join(f"{share:.2f}" for share in a.explained)),
     ),
     Metric(
-        "Worst drift (JNDs)", "Farthest distance from the GSDF", lambda a: f"{a.worst_drift:.2f}"
+        "Worst drift (JNDs)",
+        "Farthest distance from the GSDF",
+        _of_a_meter(lambda a: f"{_at_least(a)}{a.worst_drift:.2f}"),
     ),
-    Metric("Black (cd/m²)", "With ambient light", lambda a: f"{a.luminances[0]:.3g}"),
-    Metric("White (cd/m²)", "With ambient light", lambda a: f"{a.luminances[-1]:.4g}"),
+    Metric("Black (cd/m²)", "With ambient light", _of_a_meter(lambda a: f"{a.luminances[0]:.3g}")),
+    Metric("White (cd/m²)", "With ambient light", _of_a_meter(lambda a: f"{a.luminances[-1]:.4g}")),
 )

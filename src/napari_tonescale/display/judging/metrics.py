@@ -17,6 +17,10 @@ from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import CurveError
 
 AAPM_POINTS = 18
+_MARGIN = 1.2
+"""Real panels and people stray further than their models, by about this factor."""
+STEP_FIGURES = ("levels_used", "achievable_jnds", "rmse", "explained")
+"""The figures that need the luminance of every level."""
 
 
 def lum(luminances: Array) -> float:
@@ -24,6 +28,25 @@ def lum(luminances: Array) -> float:
     ratios = contrast_ratios(luminances[:-1], luminances[1:])
     positive = np.where(ratios > 0, ratios, zero_step_ratio(ratios))
     return float(remapped(positive).std())
+
+
+def least_lum(levels: Array, luminances: Array) -> float:
+    """The LUM that readings at some 8-bit levels show. The unread ones can only add to it.
+
+    Each gap counts with its mean step. A very small mean may be a run of merged levels, which the
+    LUM counts more mildly, so it is taken as half a JND.
+    """
+    widths = np.diff(levels)
+    index = gsdf.exact_jnd_index(np.clip(luminances, gsdf.DARKEST, gsdf.BRIGHTEST))
+    spread = remapped(np.maximum(np.diff(index) / widths, 0.5))
+    mean = np.average(spread, weights=widths)
+    return float(np.sqrt(np.average((spread - mean) ** 2, weights=widths)))
+
+
+def worst_drift(levels: Array, luminances: Array) -> float:
+    """The farthest that any of these levels lies from its place on the GSDF, in JNDs."""
+    index = gsdf.jnd_index(luminances)
+    return float(np.abs(index - np.interp(levels, levels[[0, -1]], index[[0, -1]])).max())
 
 
 def achievable_jnds(luminances: Array) -> int:
@@ -83,6 +106,25 @@ def contrast_response(luminances: Array) -> ContrastResponse:
     return ContrastResponse(middles, contrast(luminances[places]), contrast(gsdf.luminance(index)))
 
 
+def contrast_range(possible: Array) -> tuple[float, float]:
+    """The worst error of contrast to expect, from rows of luminances that are equally likely."""
+    places = np.rint(np.linspace(0, possible.shape[1] - 1, AAPM_POINTS)).astype(int)
+    worst = np.abs(contrast_errors(possible[:, np.unique(places)])).max(axis=1)
+    least, most = np.percentile(worst, [10, 90])
+    return float(least / _MARGIN), float(most * _MARGIN)
+
+
+def contrast_errors(grays: Array) -> Array:
+    """For rows of luminances of equally spaced grays, each step's relative error of contrast."""
+
+    def contrast(values: Array) -> Array:
+        return np.asarray(np.diff(values) / (values[..., 1:] + values[..., :-1]))
+
+    ends = gsdf.jnd_index(np.clip([grays[..., 0], grays[..., -1]], gsdf.DARKEST, gsdf.BRIGHTEST))
+    ideal = gsdf.luminance(np.linspace(ends[0], ends[1], grays.shape[-1], axis=-1))
+    return contrast(grays) / contrast(ideal) - 1
+
+
 @dataclass(frozen=True, eq=False)
 class Assessment:
     """Every figure for one sequence of luminances.
@@ -123,7 +165,14 @@ class Assessment:
     lum_range : (float, float)
         For a prediction, the least and the most LUM to expect: a second measurement stays under
         the upper end 9 times in 10. That is 1000, for no bound, if levels that were not read may
-        be merged. For anything else, both ends are ``lum``.
+        be merged. For interpolated readings, ``lum`` is the least that they show, and there is no
+        upper bound. For anything else, both ends are ``lum``.
+    contrast_range : (float, float)
+        The least and the most to expect of the worst error of contrast, as a share; 1000 stands
+        for no bound. It is the promise of a run by eye. For readings, both ends are the
+        ``deviation`` of ``contrast``.
+    is_by_eye : bool
+        Whether the luminances were estimated by an `EyeRun`, so that white and black are guesses.
     expected : ndarray of float or None
         For a prediction, the luminances aimed at, without the noise that ``luminances`` simulate.
 
@@ -161,6 +210,13 @@ class Assessment:
     ambient: float = 0.0
     lum_range: tuple[float, float] = (0.0, 0.0)
     expected: Array | None = field(default=None, repr=False)
+    contrast_range: tuple[float, float] = (0.0, 0.0)
+    is_by_eye: bool = False
+
+    @property
+    def unsupported(self) -> tuple[str, ...]:
+        """The names of the figures that mean nothing, because not every level was read."""
+        return STEP_FIGURES if self.basis == "interpolated" or self.is_by_eye else ()
 
     @property
     def luminance_ratio(self) -> float:
@@ -179,6 +235,7 @@ def assess(
     index = gsdf.jnd_index(luminances)
     steps = np.diff(index)
     unevenness = lum(luminances)
+    contrast = contrast_response(luminances if shown is None else shown)
     return Assessment(
         basis=basis,
         luminances=luminances,
@@ -192,10 +249,11 @@ def assess(
         mean_jnds_per_step=float(steps.mean()),
         rmse=float(steps.std()),
         explained=tuple(_explained(steps, order) for order in (1, 2, 3)),
-        worst_drift=float(np.abs(index - np.linspace(index[0], index[-1], len(index))).max()),
-        contrast=contrast_response(luminances if shown is None else shown),
+        worst_drift=worst_drift(np.arange(len(index)), luminances),
+        contrast=contrast,
         ambient=ambient,
         lum_range=(unevenness, unevenness),
+        contrast_range=(contrast.deviation, contrast.deviation),
     )
 
 

@@ -7,12 +7,13 @@ can adapt to each.
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display.measuring.runs import PLACES, Run, Square
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import CurveError
 from napari_tonescale.model import Frozen
@@ -20,7 +21,6 @@ from napari_tonescale.model import Frozen
 LEVELS = (8, 32, 72, 128, 184, 232)
 TRIALS_PER_LEVEL = 28
 TRIALS = len(LEVELS) * TRIALS_PER_LEVEL
-PLACES = ("up", "right", "down", "left")
 _THRESHOLDS = np.geomspace(0.03, 23, 200)
 """Below the least gap between `LEVELS`, so that no curve is too steep for Pizer's method."""
 _SLOPE, _LAPSES = 3.0, 0.03
@@ -29,20 +29,17 @@ _FIRST_INCREMENTS = (8.0, 4.0)
 _LEAST_RIGHT = 0.45
 
 
-class Trial(NamedTuple):
-    """A square ``increment`` driving levels above a background of ``level``, at one place."""
-
-    level: int
-    increment: float
-    place: str
-
-
 class Answer(Frozen):
     """Whether a trial's square was found."""
 
     level: int
     increment: float = Field(gt=0, le=255)
     is_right: bool
+
+    @classmethod
+    def to(cls, square: Square, place: str) -> Self:
+        """The answer of someone who names a place."""
+        return cls(level=square.level, increment=square.increment, is_right=place == square.place)
 
 
 class ByEyeRun(Frozen):
@@ -72,14 +69,15 @@ class ByEyeRun(Frozen):
     @property
     def is_guesswork(self) -> bool:
         """Whether too few answers are right for a curve."""
-        return _is_guesswork(self.answers)
+        return are_guesses(self.answers)
 
     def curve(self) -> JndCurve:
         """`Staircase.curve`, named after the run."""
         return Staircase(answers=self.answers).curve().replace(name=f"Run by eye of {self.when}")
 
 
-def _is_guesswork(answers: Sequence[Answer]) -> bool:
+def are_guesses(answers: Sequence[Answer]) -> bool:
+    """Whether too few are right to mean anything."""
     return sum(answer.is_right for answer in answers) < _LEAST_RIGHT * len(answers)
 
 
@@ -89,7 +87,20 @@ def chance_of_seeing(increment: float, threshold: Array | float) -> Array:
     return 1 / len(PLACES) + (1 - 1 / len(PLACES) - _LAPSES) * seen
 
 
-class Staircase:
+def threshold(answers: Sequence[Answer], level: int) -> tuple[float, float]:
+    """The threshold at a level, as the geometric mean of its posterior; and its logarithm's SD."""
+    logarithms = np.log(_THRESHOLDS)
+    posterior = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # A wide prior, centred on one level.
+    for answer in answers:
+        if answer.level == level:
+            chance = chance_of_seeing(answer.increment, _THRESHOLDS)
+            posterior *= chance if answer.is_right else 1 - chance
+    mean = np.average(logarithms, weights=posterior)
+    variance = np.average((logarithms - mean) ** 2, weights=posterior)
+    return float(np.exp(mean)), float(np.sqrt(variance))
+
+
+class Staircase(Run):
     """A whole run. Show `trial`, pass the answer to `answer`, and go on until `trial` is None.
 
     Given the ``answers`` of a run that was interrupted, it goes on after them.
@@ -99,7 +110,15 @@ class Staircase:
         self._random = np.random.default_rng(seed)
         self.answers = list(answers)
         self.total = TRIALS
-        self.trial = self._next()
+        self._trial = self._next()
+
+    @property
+    def trial(self) -> Square | None:
+        return self._trial
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        return self.done, self.total
 
     @property
     def done(self) -> int:
@@ -109,36 +128,27 @@ class Staircase:
     def answer(self, place: str) -> None:
         """Record where the observer saw, or guessed, the square."""
         if self.trial is not None:
-            level, increment, true_place = self.trial
-            is_right = place == true_place
-            self.answers.append(Answer(level=level, increment=increment, is_right=is_right))
-            self.trial = self._next()
+            self.answers.append(Answer.to(self.trial, place))
+            self._trial = self._next()
 
     def take_back(self) -> None:
         """Forget the last answer, after a slip of the finger."""
         del self.answers[-1:]
-        self.trial = self._next()
+        self._trial = self._next()
 
     def curve(self) -> JndCurve:
         """The thresholds as a JND curve, level beyond the first and last that were tested."""
         if self.trial is not None:
             raise CurveError(f"the run has {self.total - self.done} trials left")
-        if _is_guesswork(self.answers):
+        if are_guesses(self.answers):
             raise CurveError("the answers are no better than guesses; repeat the run")
         jnds = np.pad([self._estimate(level) for level in LEVELS], 1, mode="edge").tolist()
         return JndCurve(levels=(0, *LEVELS, 255), jnds=jnds, name="by eye", origin="by eye")
 
     def _estimate(self, level: int) -> float:
-        """The threshold at a level: the geometric mean of its posterior distribution."""
-        logarithms = np.log(_THRESHOLDS)
-        posterior = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # A wide prior, centred on one level.
-        for answer in self.answers:
-            if answer.level == level:
-                chance = chance_of_seeing(answer.increment, _THRESHOLDS)
-                posterior *= chance if answer.is_right else 1 - chance
-        return float(np.exp(np.average(logarithms, weights=posterior)))
+        return threshold(self.answers, level)[0]
 
-    def _next(self) -> Trial | None:
+    def _next(self) -> Square | None:
         if self.done == self.total:
             return None
         block, number = divmod(self.done, TRIALS_PER_LEVEL)
@@ -146,19 +156,4 @@ class Staircase:
             increment = _FIRST_INCREMENTS[number]
         else:
             increment = self._estimate(LEVELS[block])
-        return Trial(LEVELS[block], increment, PLACES[self._random.integers(len(PLACES))])
-
-
-def stimulus(trial: Trial, size: int, seed: int = 0) -> Array:
-    """The picture for a trial. A fraction of a level is that share of the square's pixels."""
-    picture = np.full((size, size), trial.level, np.uint8)
-    side = size // 4
-    dy, dx = {"up": (-1, 0), "right": (0, 1), "down": (1, 0), "left": (0, -1)}[trial.place]
-    centred = (size - side) // 2
-    offset = side * 5 // 4
-    top = centred + dy * offset
-    left = centred + dx * offset
-    dither = (np.random.default_rng(seed).permutation(side * side) + 0.5) / (side * side)
-    square = np.floor(trial.level + trial.increment + dither).reshape(side, side)
-    picture[top : top + side, left : left + side] = np.minimum(square, 255)
-    return picture
+        return Square(LEVELS[block], increment, PLACES[self._random.integers(len(PLACES))])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display import gsdf
 from napari_tonescale.display.measuring.outliers import suspects
 from napari_tonescale.display.measuring.repeats import Readings, combined
 from napari_tonescale.errors import CurveError
@@ -96,11 +97,25 @@ def rising_response(levels: Array, luminances: Array, max_level: int) -> Array:
 
 
 def _interpolated(levels: Array, rising: Array, wanted: Array, black: float) -> Array:
-    """Interpolate the light above ``black`` with gamma taken out, where it is nearly straight."""
+    """Interpolate where the curve is nearly straight.
+
+    For most displays that is in the light above ``black``, with gamma taken out. For a calibrated
+    one, it is in JNDs.
+    """
     from scipy.interpolate import PchipInterpolator
 
-    straightened = PchipInterpolator(levels, (rising - black) ** (1 / _USUAL_GAMMA))
-    return black + np.maximum(straightened(wanted), 0) ** _USUAL_GAMMA
+    without_gamma = (rising - black) ** (1 / _USUAL_GAMMA)
+    if rising[0] >= gsdf.DARKEST and rising[-1] <= gsdf.BRIGHTEST:
+        index = gsdf.exact_jnd_index(rising)
+        if _bend(levels, index) < _bend(levels, without_gamma) / 2:
+            return gsdf.luminance(np.maximum(PchipInterpolator(levels, index)(wanted), 1))
+    return black + np.maximum(PchipInterpolator(levels, without_gamma)(wanted), 0) ** _USUAL_GAMMA
+
+
+def _bend(levels: Array, values: Array) -> float:
+    """The RMS distance from the line through both ends, as a share of the range."""
+    line = np.interp(levels, levels[[0, -1]], values[[0, -1]])
+    return float(np.sqrt(np.mean((values - line) ** 2)) / max(np.ptp(values), 1e-9))
 
 
 def steep_fall(levels: Array, luminances: Array) -> str:

@@ -80,6 +80,14 @@ def modelled_response(emitted: Array) -> Response:
     return Response(emitted, possible, 0, "The prediction holds only if the model fits.", NONE_READ)
 
 
+def estimated_response(emitted: Array, possible: Array) -> Response:
+    """A curve that was found by eye, with others that fit the answers as well."""
+    rough = _roughened(possible, np.full(len(emitted), _UNREAD_ROUGHNESS))
+    return Response(
+        emitted, rough, 0, "Only a meter can find faults of single gray levels.", NONE_READ
+    )
+
+
 def _roughened(responses: Array, off_curve: Array) -> Array:
     """Add random drift to every level, and roughness with an SD of ``off_curve`` steps."""
     of_levels, drift = np.random.default_rng(1).standard_normal((2, *responses.shape))

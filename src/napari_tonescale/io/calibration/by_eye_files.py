@@ -2,26 +2,34 @@
 
 from pathlib import Path
 
+from napari_tonescale.display.eye_run import SavedEyeRun
 from napari_tonescale.display.measuring.by_eye import ByEyeRun
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import PathLike, file_errors, parse_json, read_text, write_json
 from napari_tonescale.model import unwrap, wrap
 from napari_tonescale.notes import warn
 
+SavedRun = ByEyeRun | SavedEyeRun
+"""Thresholds alone, which give a JND curve; or with matches, which give a display."""
 
-def read_by_eye_run(path: PathLike) -> ByEyeRun:
-    """Read a run, finished or not."""
+
+def read_by_eye_run(path: PathLike) -> SavedRun:
+    """Read a run of either kind, finished or not."""
     with file_errors(path):
-        return ByEyeRun(**unwrap("by-eye", parse_json(read_text(path))))
+        content = parse_json(read_text(path))
+        if isinstance(content, dict) and content.get("format") == "tonescale-eye-run":
+            return SavedEyeRun(**unwrap("eye-run", content))
+        return ByEyeRun(**unwrap("by-eye", content))
 
 
-def save_by_eye_run(folder: Path, run: ByEyeRun) -> None:
+def save_by_eye_run(folder: Path, run: SavedRun) -> None:
     """Each run has its own file, so that a new one never replaces an earlier one."""
     path = folder / f"{run.started:%Y-%m-%d-%H%M%S-%f}.json"
-    write_json(path, wrap("by-eye", run.model_dump(mode="json")))
+    kind = "by-eye" if isinstance(run, ByEyeRun) else "eye-run"
+    write_json(path, wrap(kind, run.model_dump(mode="json")))
 
 
-def saved_by_eye_runs(folder: Path) -> dict[Path, ByEyeRun]:
+def saved_by_eye_runs(folder: Path) -> dict[Path, SavedRun]:
     """A folder's runs by file, the newest first. Damaged ones are left out, with a warning."""
     runs = {}
     for path in sorted(folder.glob("[!.]*.json"), reverse=True):

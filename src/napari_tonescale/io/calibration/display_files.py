@@ -9,6 +9,7 @@ from pathlib import Path
 from napari_tonescale.arrays import require_choice
 from napari_tonescale.display import gsdf
 from napari_tonescale.display.display import Display
+from napari_tonescale.display.eye_run import EyeRun, SavedEyeRun
 from napari_tonescale.errors import (
     AmbiguousError,
     CurveError,
@@ -21,7 +22,8 @@ from napari_tonescale.io.calibration import icc, workbooks
 from napari_tonescale.io.calibration.readings import argyll, dcmtk, remarks, spreadsheet, ulr, units
 from napari_tonescale.io.calibration.readings.layout import Column, Found, Layout
 from napari_tonescale.io.calibration.tables import MOST_ROWS
-from napari_tonescale.io.files import PathLike, file_errors, is_json, read_text
+from napari_tonescale.io.files import PathLike, file_errors, is_json, parse_json, read_text
+from napari_tonescale.model import unwrap
 from napari_tonescale.notes import warn
 
 _WHILE_LOADED = (
@@ -48,7 +50,8 @@ def read_display(
     ----------
     path : str or os.PathLike
         A table or workbook of levels and luminances, or a file of ArgyllCMS, DCMTK or pacsDisplay.
-        An ICC profile is read if ArgyllCMS or DisplayCAL has kept its readings in it.
+        An ICC profile is read if ArgyllCMS or DisplayCAL has kept its readings in it. A finished
+        run by eye that the dock has saved gives its display.
     ambient : float, optional
         The luminance that the screen reflects, in cd/m², which is added to every reading. By
         default it is what the file states, or else 0.
@@ -120,6 +123,8 @@ def read_laid_out(
         raise ParameterError(f"white must be a luminance above 0, not {layout.white}")
     with file_errors(path):
         sheet, text = _text_to_read(path, layout)
+        if is_json(text) and '"tonescale-eye-run"' in text:
+            return EyeRun.resumed(SavedEyeRun(**unwrap("eye-run", parse_json(text)))).display()
         found = _read(text, layout, Path(path).stem)
         if icc.is_profile(path) and icc.has_calibration(path):
             found = found._replace(calibration=argyll.LOADED)
@@ -215,4 +220,4 @@ def _ambient(
         return stated[0], f"The file states an ambient luminance of {stated[0]:.3g} cd/m²."
     if default is None:
         return 0.0, "No ambient light was given, so none is added."
-    return default, "The file states no ambient light, so the one in the settings is added."
+    return default, f"The file states no ambient light, so {default:.3g} cd/m² is assumed."

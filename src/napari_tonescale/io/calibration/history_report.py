@@ -1,10 +1,15 @@
 """A profile's checks as the tables, the text and the JSON of a report."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from napari_tonescale.display.judging.history import History
+import numpy as np
+
+from napari_tonescale.display.judging.history import History, Verification
 from napari_tonescale.display.judging.uniformity import CLOSER_LOOK, LIMIT, PLACES
 from napari_tonescale.model import wrap
+
+_READINGS_IN_A_ROW = 6
 
 
 class Table(NamedTuple):
@@ -19,7 +24,8 @@ def tables(history: History) -> list[Table]:
     """A table for each kind of check that there is, and the latest readings at nine places."""
     found = []
     if history.verifications:
-        found.append(_verifications(history))
+        last = history.verifications[-1]
+        found += [_verifications(history), _readings_of(last)]
     if history.uniformity:
         found += [_uniformity(history), _places(history)]
     return found
@@ -28,7 +34,13 @@ def tables(history: History) -> list[Table]:
 def as_text(history: History) -> list[str]:
     """Lines for a terminal."""
     lines = [f"Quality control of {history.profile}", *history.summary()]
-    for table in tables(history):
+    return lines + tables_as_text(tables(history))
+
+
+def tables_as_text(found: list[Table]) -> list[str]:
+    """Lines for a terminal, with an empty one ahead of each table."""
+    lines = []
+    for table in found:
         widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
         lines += ["", table.title]
         lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table.rows]
@@ -49,6 +61,23 @@ def as_json(history: History) -> dict[str, Any]:
     return wrap("checks", content)
 
 
+def readings_table(title: str, readings: Iterable[Sequence[float]]) -> Table:
+    """Pairs of a level and what it emitted, several to a row."""
+    cells = [cell for level, value in readings for cell in (f"{level:g}", f"{value:.6g}")]
+    width = min(2 * _READINGS_IN_A_ROW, len(cells))
+    cells += [""] * (-len(cells) % width)
+    rows = [cells[start : start + width] for start in range(0, len(cells), width)]
+    legend = "Readings are in cd/m², without the ambient light. Repeats are averaged."
+    return Table(title, [["Level", "Reading"] * (width // 2), *rows], legend)
+
+
+def _readings_of(check: Verification) -> Table:
+    """Version 1 kept only the AAPM's 18 levels."""
+    levels = np.linspace(0, 255, len(check.luminances))
+    kept = np.column_stack([levels, np.subtract(check.luminances, check.ambient)]).tolist()
+    return readings_table(f"The readings of {check.date}", check.readings or kept)
+
+
 def _verifications(history: History) -> Table:
     rows = [
         ["Date", "Table", "White", "Black", "Ambient", "Unevenness (LUM)", "Off the GSDF", "Result"]
@@ -61,16 +90,21 @@ def _verifications(history: History) -> Table:
                 f"{one.white:.4g}",
                 f"{one.black:.3g}",
                 f"{one.ambient:.3g}",
-                f"{one.lum:.2f} ({one.basis})",
+                f"{'at least ' if one.basis == 'interpolated' else ''}{one.lum:.2f}",
                 f"{100 * one.deviation:.1f} %",
                 one.judgement,
             ]
         )
     legend = (
-        "Luminances are in cd/m², with the ambient light. The result is that of the contrast "
-        "response, which may be 10 % off the GSDF for diagnosis, and 20 % otherwise."
+        "Luminances are in cd/m², with the ambient light. For diagnosis, TG18 allows contrast "
+        "to be 10 % off the GSDF, and asks for a white of 170 and a ratio of 250. For other use, "
+        "those are 20 %, 100 and 100."
     )
-    notes = [f"{one.date}: {note}" for one in history.verifications for note in one.notes]
+    notes = [
+        f"{one.date}: {note}"
+        for one in history.verifications
+        for note in (*one.findings, *one.notes)
+    ]
     return Table("Verifications", rows, "\n".join([legend, *notes]))
 
 

@@ -15,6 +15,7 @@ Kind = Literal["jnd curve", "profile", "readings"]
 _KINDS_OF_FORMATS: dict[str, Kind] = {
     "tonescale-jnd-curve": "jnd curve",
     "tonescale-by-eye": "jnd curve",
+    "tonescale-eye-run": "readings",
     "tonescale-profile": "profile",
 }
 _DIMMEST_WHITE = 20

@@ -1,10 +1,15 @@
 """An assessment as text, JSON or one self-contained HTML page."""
 
+import datetime
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any, Self
 
+import numpy as np
+
+from napari_tonescale._version import __version__
 from napari_tonescale.display.display import Display, Linearization
 from napari_tonescale.display.judging import aapm
 from napari_tonescale.display.judging.charts import Assessments, charts
@@ -19,6 +24,18 @@ from napari_tonescale.model import wrap
 _SIMULATED = (
     "Predicted figures are a typical outcome, simulated from the readings' noise and roughness. "
     "The plots show the aim. Verify both with a second set, measured through the table."
+)
+_BY_EYE = (
+    "The ranges come from how well the answers agree. The method was tried only in simulations, "
+    "on the curves of real monitors."
+)
+_TO_FILL_IN = (
+    "Photometer, and when it was calibrated",
+    "Operator",
+    "Quick pattern (sQC)",
+    "Detailed pattern (pQC)",
+    "Uniform gray (ULN)",
+    "Signature",
 )
 _UNVERIFIED = (
     "Predicted figures come from the readings that the table was fitted to, so noise flatters "
@@ -47,6 +64,12 @@ class Report:
         How even the display is, what the table gains, and what would help most.
     history : History or None
         The dated verifications and uniformity checks of the profile, which the dock adds.
+    readings : mapping of str to sequence of (float, float)
+        The levels that were read and what they emitted, for ``"native"`` and ``"verified"``.
+    monitor : str
+        The monitor's make, model and serial number, which the dock adds.
+    date : datetime.date
+        When the report was made.
 
     Examples
     --------
@@ -63,6 +86,9 @@ class Report:
     notes: tuple[str, ...]
     verdict: str = ""
     history: History | None = None
+    readings: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    monitor: str = ""
+    date: datetime.date = field(default_factory=datetime.date.today)
 
     @classmethod
     def of(cls, display: Display, result: Linearization, check: Display | None = None) -> Self:
@@ -95,20 +121,29 @@ class Report:
         except CurveError:
             if result.aim.is_perceptual:
                 raise
-        if result.aim.is_perceptual:
-            notes += aapm.findings(list(assessments.values())[-1])
-        else:
+        if not result.aim.is_perceptual:
             notes.append(f"The metrics judge by the GSDF, which {result.aim.title} is not.")
-        if check is None:
-            notes.append(_UNVERIFIED if result.possible is None else _SIMULATED)
-        else:
+        elif not (last := list(assessments.values())[-1]).is_by_eye:
+            notes += aapm.findings(last)
+        if check is not None:
             notes += [f"Second set: {note}" for note in check.notes]
+        elif display.origin == "by eye":
+            notes.append(_BY_EYE)
+        else:
+            notes.append(_UNVERIFIED if result.possible is None else _SIMULATED)
         if any(one.basis == "interpolated" for one in assessments.values()):
             notes.append(
                 "Interpolated readings hide a display's roughness: its true unevenness is higher."
             )
         summary = verdict(display, result, assessments, check)
-        return cls(display.name, result.description, assessments, tuple(notes), summary)
+        readings = {
+            name: np.column_stack(one.readings[:2]).tolist()
+            for name, one in (("native", display), ("verified", check))
+            if one is not None and one.readings is not None
+        }
+        return cls(
+            display.name, result.description, assessments, tuple(notes), summary, readings=readings
+        )
 
     def rows(self) -> list[list[str]]:
         """Each metric's label, then its value in each column."""
@@ -151,6 +186,9 @@ class Report:
             sections = [[self.verdict], *sections, table, list(self.notes)]
         if self.history is not None:
             sections.append(history_report.as_text(self.history))
+        if self.readings:
+            sections.append(history_report.tables_as_text(self._reading_tables())[1:])
+        sections.append([f"{label}: {value or '_' * 30}" for label, value in self._record()])
         return "\n\n".join("\n".join(lines) for lines in sections)
 
     def json(self) -> str:
@@ -161,6 +199,10 @@ class Report:
             "verdict": self.verdict,
             "settings": self.description,
             "notes": self.notes,
+            "date": str(self.date),
+            "monitor": self.monitor,
+            "software": __version__,
+            "readings": self.readings,
         }
         if self.history is not None:
             columns["checks"] = history_report.as_json(self.history)
@@ -178,9 +220,29 @@ class Report:
             report=self,
             rows=zip(METRICS, self.rows(), strict=True),
             plots=plots,
-            history_tables=history_report.tables(history),
+            tables=history_report.tables(history) + self._reading_tables(),
+            record=self._record(),
             history_plots={title: svg.lay_out(chart) for title, chart in history.charts().items()},
         )
+
+    def _record(self) -> list[tuple[str, str]]:
+        """What a filed report states. What only the operator knows is left empty."""
+        known = [
+            ("Date", str(self.date)),
+            ("Monitor", self.monitor),
+            ("Software", f"napari-tonescale {__version__}"),
+        ]
+        return known + [(label, "") for label in _TO_FILL_IN]
+
+    def _reading_tables(self) -> list[history_report.Table]:
+        titles = {
+            "native": "The readings without a table",
+            "verified": "The readings through the table",
+        }
+        return [
+            history_report.readings_table(titles.get(name, name), read)
+            for name, read in self.readings.items()
+        ]
 
 
 def _numbers(one: Assessment) -> dict[str, Any]:
@@ -191,6 +253,8 @@ def _numbers(one: Assessment) -> dict[str, Any]:
     deviation = one.contrast.deviation
     return plain | {
         "lum_range": one.lum_range,
+        "contrast_range": one.contrast_range,
+        "unsupported": one.unsupported,
         "explained": one.explained,
         "luminance_ratio": one.luminance_ratio,
         "aapm": {

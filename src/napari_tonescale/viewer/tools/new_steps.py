@@ -5,6 +5,7 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from napari_tonescale.display.display import Display
 from napari_tonescale.io.settings import present_display
 from napari_tonescale.stack.planes import filled
 from napari_tonescale.stack.recipe import Recipe
@@ -13,6 +14,7 @@ from napari_tonescale.stack.steps import (
     Bilateral,
     Clahe,
     LightStep,
+    Linearize,
     MatchBands,
     Multiscale,
     Pizer,
@@ -49,7 +51,14 @@ def default_step(kind: type[Step], session: Session) -> Step:
 
 def is_example(step: Step | None) -> bool:
     """Whether a linearizing step is of an invented or a modelled display, and not of the user's."""
+    if isinstance(step, Linearize):
+        return step.profile.origin == "modelled"
     return isinstance(step, Pizer) and step.curve.origin in ("invented", "modelled")
+
+
+def guessed_table() -> Linearize:
+    """The table for a display of which nothing is known."""
+    return Linearize(profile=Display.typical().linearize(palette="dither").profile())
 
 
 def matching(viewer: ViewerModel, reference: Image) -> MatchBands:

@@ -32,11 +32,12 @@ from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import monitors, new_steps
 from napari_tonescale.viewer.tools.compare.comparison import Sides
 from napari_tonescale.viewer.tools.compare.sides import unlinearized
-from napari_tonescale.widgets.calibration import saving
+from napari_tonescale.widgets.calibration import by_eye_runs, saving
 from napari_tonescale.widgets.calibration.expert_settings import ExpertSettings
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
 from napari_tonescale.widgets.calibration.profile_list import ProfileList
 from napari_tonescale.widgets.calibration.quality.menu import Checks
+from napari_tonescale.widgets.calibration.runs import Runs
 from napari_tonescale.widgets.calibration.sources import Sources
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -57,19 +58,27 @@ class CalibrationDock(Dock):
         guarded = self.guarded
         self.inputs = Inputs()
         self.outcome = Outcome()
-        self._takes_over = False
         self._given: Linearize | None = None
-        self.sources = Sources(self, lambda: self.inputs, self._set_inputs)
+        self.runs = Runs(self)
+        self.sources = Sources(
+            self,
+            self.runs,
+            lambda: self.inputs,
+            self._set_inputs,
+            lambda run: self.checks.resume_verifying(run),
+        )
         self.first = parts.menu_button(
             "Get a curve", "Open, measure or model a display", self.sources.fill_first
         )
         self.second = parts.menu_button(
-            "Second set", "Verify the table, or compare two displays", self.sources.fill_second
+            "Second set", "Verify the table, or compare two displays", self._fill_second_menu
         )
-        self.checks = Checks(
+        self.checks: Checks = Checks(
             self,
-            self.sources,
+            self.runs,
+            self.sources.opened_files,
             lambda: self.inputs,
+            self._set_inputs,
             lambda: self.outcome,
             self._list_profiles,
         )
@@ -80,6 +89,12 @@ class CalibrationDock(Dock):
             "Save", "A profile, a table or a report", self._fill_save_menu
         )
         self.headline = parts.Text()
+        self.by_eye = parts.button(by_eye_runs.LABEL, by_eye_runs.TIP, self.calibrate_by_eye)
+        self.use_here = parts.button(
+            "Save, and use on this monitor…",
+            "Keep the table as a profile, and linearize the whole viewer with it from now on",
+            guarded(self._save_and_use),
+        )
         self.chart = parts.choice([], "Which plot to show", self.redraw_soon)
         self.plot = Plot(
             "level",
@@ -130,6 +145,8 @@ class CalibrationDock(Dock):
         self.lay_out(
             parts.row(self.first, self.second, self.check, self.save, shares=(6, 6, 5, 4)),
             self.headline,
+            self.by_eye,
+            self.use_here,
             self.tabs,
             parts.row(self.form, self.expert, shares=(1, 0)),
             parts.row(self.apply, self.side_by_side),
@@ -137,8 +154,7 @@ class CalibrationDock(Dock):
             growing=self.tabs,
         )
         warning = self.message.text()  # About damaged settings, which matters more than a run.
-        guarded(self.sources.by_eye.restore)()
-        self._takes_over = True  # An old run may be of another monitor.
+        guarded(self._restore)()
         if warning:
             self.message.say(warning, warning=True)
 
@@ -149,6 +165,10 @@ class CalibrationDock(Dock):
         """
         self.guarded(self.sources.load)(path, lambda: self.opened.emit(self._profile))
 
+    def calibrate_by_eye(self) -> None:
+        """Explain the run by eye, and begin it."""
+        self.guarded(self.sources.by_eye.begin)()
+
     def on_open(self) -> None:
         self.connections.add(self.controller.table_changed, self._show_monitors_table)
         self.guarded(self._list_profiles)()
@@ -156,9 +176,7 @@ class CalibrationDock(Dock):
     def on_close(self) -> None:
         self.expert_settings.close()
         # A meter must not go on reading a patch that goes away with the dock.
-        for screen in (self.sources.screen, self.checks.screen):
-            if screen is not None and screen.isVisible():
-                screen.close()
+        self.runs.close()
 
     def on_comparison(self) -> None:
         self.side_by_side.setChecked(self.comparison is not None)
@@ -171,6 +189,10 @@ class CalibrationDock(Dock):
         self.expert_settings.show_options(options)
         changed = self.expert_settings.count_changed(options)
         self.expert.setText(f"Expert ({changed})…" if changed else "Expert…")
+
+    def _restore(self) -> None:
+        self.sources.by_eye.restore()
+        self.runs.restore()
 
     def _show_expert_settings(self) -> None:
         self.expert_settings.show()
@@ -190,7 +212,8 @@ class CalibrationDock(Dock):
             self._show_outcome()
         if is_newly_verified:
             self._keep_verification()
-        if self._takes_over:
+        # An old run may be of another monitor, and a model is no better than the example.
+        if not inputs.is_old and self._profile.origin != "modelled":
             self._take_over()
 
     def _take_over(self) -> None:
@@ -251,11 +274,20 @@ class CalibrationDock(Dock):
         self.second.setEnabled(isinstance(subject, Display))
         for widget in (self.form, self.expert, self.expert_settings.form):
             widget.setEnabled(subject is None or isinstance(subject, Display))
+        if self.inputs.is_by_eye:  # The run has found the room's light.
+            self.form.setEnabled(False)
+        is_guess = isinstance(subject, Display) and subject.origin == "modelled"
+        self.by_eye.setVisible(subject is None or is_guess)
+        self.use_here.setVisible(self.inputs.is_by_eye and not self._is_saved())
         for button in (self.save, self.apply, self.side_by_side):
             button.setEnabled(shown.profile is not None)
         if self.comparison is not None:
             self.controller.replan()
         self.redraw_soon()
+
+    def _is_saved(self) -> bool:
+        profile = self.outcome.profile
+        return profile is not None and settings.saved_as(profile) is not None
 
     def _show_metrics(self) -> None:
         columns = self.outcome.columns
@@ -299,6 +331,11 @@ class CalibrationDock(Dock):
 
         return sides
 
+    def _fill_second_menu(self, menu: QMenu) -> None:
+        verify = self.guarded(lambda: self.checks.verify(self._profile))
+        parts.add_action(menu, "Verify: measure through the table…", verify, "A photometer run")
+        self.sources.fill_second(menu)
+
     def _fill_save_menu(self, menu: QMenu) -> None:
         saving.fill(
             menu, self, self.inputs, self.outcome, self.sources.opened_files, self._list_profiles
@@ -317,6 +354,15 @@ class CalibrationDock(Dock):
         if in_use is not None and in_use not in names:
             names.append(in_use)
         parts.refill(self.default, [("no table", None), *((name, name) for name in names)], in_use)
+
+    def _save_and_use(self) -> None:
+        saved = saving.save_profile(
+            self, self._profile, self.inputs, self.outcome, self._list_profiles
+        )
+        if saved is not None:
+            monitors.choose(self.viewer, Linearize(profile=saved))
+            self.message.say(f"This monitor now uses {saved.name}.")
+            self.use_here.hide()
 
     def _set_default(self) -> None:
         name = self.default.currentData()

@@ -20,20 +20,28 @@ class Inputs:
     """The ``subject`` to make a table for, and the settings for that.
 
     A display may come with ``check``, readings taken through its table, and with an ``other``
-    display to compare it with.
+    display to compare it with. A subject that ``is_old`` was taken from an earlier run by eye.
     """
 
     subject: Display | JndCurve | GrayTracking | None = None
     check: Display | None = None
     other: Display | None = None
     options: TableOptions = field(default_factory=TableOptions)
+    is_old: bool = False
+
+    @property
+    def is_by_eye(self) -> bool:
+        """Whether the subject is a display whose curve has the room's light in it."""
+        return isinstance(self.subject, Display) and self.subject.origin == "by eye"
 
 
 @dataclass(frozen=True)
 class Outcome:
     """All that the dock shows and saves."""
 
-    headline: str = "Get a curve to begin: measure your display, or open its readings."
+    headline: str = (
+        "Get a curve to begin: calibrate by eye, measure with a photometer, or open readings."
+    )
     notes: tuple[str, ...] = ()
     profile: DisplayProfile | None = None
     other_profile: DisplayProfile | None = None
@@ -79,7 +87,11 @@ def _tracking_outcome(tracking: GrayTracking) -> Outcome:
 
 
 def _display_outcome(display: Display, inputs: Inputs) -> Outcome:
-    report, profile = _linearized(display, inputs.check, inputs.options)
+    check = inputs.check
+    if not inputs.is_by_eye:
+        display = replace(display, ambient=inputs.options.ambient)
+        check = check and replace(check, ambient=inputs.options.ambient)
+    report, profile = _linearized(display, check, inputs.options)
     columns = dict(report.assessments)
     notes = report.notes
     other_profile = None
@@ -107,8 +119,5 @@ def _display_outcome(display: Display, inputs: Inputs) -> Outcome:
 def _linearized(
     display: Display, check: Display | None, options: TableOptions
 ) -> tuple[Report, DisplayProfile]:
-    display = replace(display, ambient=options.ambient)
     result = display.linearize(**options.arguments())
-    if check is not None:
-        check = replace(check, ambient=options.ambient)
     return Report.of(display, result, check), result.profile()

@@ -2,14 +2,20 @@
 
 from typing import Any, Literal
 
+from napari_tonescale.display.display import TYPICAL_AMBIENT, TYPICAL_BLACK, TYPICAL_WHITE, Display
+from napari_tonescale.display.eye_run import BRIGHTEST_WHITE, DIMMEST_WHITE, USUAL_WHITE
 from napari_tonescale.io.calibration.meter import SPOTREAD, Meter
 from napari_tonescale.model import Frozen, control
 
+USUAL_AMBIENT = 0.1
+"""In cd/m², for readings that state none. It suits a dim room."""
+METER_FIELDS = ("meter", "command", "settling", "timeout")
 
-def ambient_control() -> Any:
+
+def ambient_control(default: float = USUAL_AMBIENT) -> Any:
     """The field for the room's light, which several dialogs ask for."""
     tip = "The room light that the switched-off screen reflects; added to every reading"
-    return control(0.1, label="ambient light", unit="cd/m²", ge=0, tip=tip)
+    return control(default, label="ambient light", unit="cd/m²", ge=0, tip=tip)
 
 
 class TableOptions(Frozen):
@@ -82,14 +88,26 @@ class TableOptions(Frozen):
 
 
 class ModelOptions(Frozen):
-    """With no readings, a display can only be modelled. Its data sheet gives white and contrast."""
+    """With no readings, a display can only be guessed. Its data sheet gives white and contrast."""
 
-    black: float = control(0.25, unit="cd/m²", ge=0, tip="White divided by the contrast ratio")
-    white: float = control(250.0, unit="cd/m²", gt=0, tip="At the present brightness setting")
-    response: Literal["sRGB", "gamma"] = control(
-        "sRGB", tip="How the display turns levels to light"
+    black: float = control(
+        TYPICAL_BLACK, unit="cd/m²", ge=0, tip="White divided by the contrast ratio"
+    )
+    white: float = control(
+        TYPICAL_WHITE, unit="cd/m²", gt=0, tip="At the present brightness setting"
+    )
+    ambient: float = ambient_control(TYPICAL_AMBIENT)
+    response: Literal["typical", "sRGB", "gamma"] = control(
+        "typical", tip="How the display turns levels to light. A typical curve does the least harm."
     )
     gamma: float = control(2.2, gt=0, tip="Used if the response is gamma")
+
+    def display(self) -> Display:
+        """The model."""
+        if self.response == "typical":
+            return Display.typical(self.black, self.white, self.ambient)
+        gamma = self.gamma if self.response == "gamma" else None
+        return Display.modelled(self.black, self.white, self.ambient, gamma)
 
 
 class RunOptions(Frozen):
@@ -102,7 +120,7 @@ class RunOptions(Frozen):
         "chosen",
         tip="Chosen: each level is the one most worth reading, until there are enough. "
         "The others are equal steps: 18 is the AAPM's set, and 256 shows every step.",
-        choices={"chosen": "chosen one by one"},
+        choices={"chosen": "chosen for you, about 32"},
     )
     repeats: int = control(1, ge=1, le=20, tip="Readings of each level; repeats show the noise")
     meter: Literal["typed", "spotread", "command"] = control(
@@ -131,9 +149,30 @@ class CheckOptions(RunOptions):
     """
 
     levels: Literal[18, 52, 256] = control(18, tip="18 is the AAPM's set; 256 shows every step")
+    ambient: float = ambient_control()
 
 
-class ByEyeIntroduction(Frozen):
+class EyeOptions(Frozen):
+    """Sit as you do at work, in your usual light, and turn off night modes.
+
+    First you make a gray as bright as some fine stripes, about 21 times, with the arrow keys or the
+    wheel. Squint, or lean straight back, so that the stripes blur. Then you say where a faint
+    square is, 68 times. Guess when you cannot see it: that is meant to happen. Backspace goes back,
+    and Esc pauses. Every answer is saved at once. If you do not know the white, leave it as it is.
+    """
+
+    white: float = control(
+        USUAL_WHITE,
+        label="the display's white",
+        unit="cd/m²",
+        ge=DIMMEST_WHITE,
+        le=BRIGHTEST_WHITE,
+        tip="A rough figure will do. The data sheet gives it for full brightness. "
+        "Leave it if you do not know.",
+    )
+
+
+class ThresholdsIntroduction(Frozen):
     """The screen will turn gray, with a dot in its middle and a faint square on one side of it.
 
     Press the arrow key for that side, and guess when you cannot see it: that is meant to happen.
@@ -148,3 +187,4 @@ class TrackingOptions(Frozen):
     x: float = control(0.0, label="white x", ge=0, lt=1, tip="CIE chromaticity; D65 has 0.3127")
     y: float = control(0.0, label="white y", ge=0, lt=1, tip="CIE chromaticity; D65 has 0.3290")
     gamma: float = control(0.0, ge=0, tip="The luminance to aim for; 0 for the GSDF")
+    ambient: float = ambient_control()

@@ -18,6 +18,7 @@ from napari_tonescale.io.calibration.jnd_files import write_jnd_curve
 from napari_tonescale.io.calibration.lut_files import write_lut
 from napari_tonescale.io.calibration.report import Report
 from napari_tonescale.io.files import write_text
+from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -61,7 +62,9 @@ def save_report(dock: Dock, report: Report, opened_files: set[Path]) -> None:
     """Ask for a file, and write the report in the format of its suffix."""
 
     def write(path: Path) -> None:
-        write_text(path, report.rendered(path.suffix))
+        monitor = monitors.monitor_of(dock.viewer) or ""
+        dated = replace(report, monitor=monitor, date=datetime.date.today())
+        write_text(path, dated.rendered(path.suffix))
 
     _save_file(dock, "Report", _REPORTS, write, opened_files)
 
@@ -92,8 +95,9 @@ def keep_verification(inputs: Inputs, outcome: Outcome, profile: DisplayProfile)
     verified = outcome.report.assessments.get("verified") if outcome.report else None
     if verified is None or outcome.profile is None or outcome.profile.table != profile.table:
         return False
-    notes = inputs.check.notes if inputs.check else ()
-    check = Verification.of(verified, notes, profile, datetime.date.today())
+    assert inputs.check is not None
+    today = datetime.date.today()
+    check = Verification.of(verified, inputs.check.notes, profile, today, inputs.check.readings)
     settings.add_check(profile.name, check)
     return True
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from qtpy.QtWidgets import QMenu, QWidget
+from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.tables.jnd import JndCurve
@@ -16,20 +16,20 @@ from napari_tonescale.errors import (
 from napari_tonescale.io.calibration.display_files import read_laid_out
 from napari_tonescale.io.calibration.jnd_files import read_confirmed_jnd_curve
 from napari_tonescale.io.calibration.kinds import kind_of_calibration_file
-from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.channels import read_panel
 from napari_tonescale.io.calibration.readings.layout import Layout
 from napari_tonescale.io.calibration.readings.run import (
+    CurveRun,
     PhotometerRun,
     is_linearized,
     read_run,
     write_run,
 )
 from napari_tonescale.notes import collecting_warnings
-from napari_tonescale.widgets.calibration import options, runs
-from napari_tonescale.widgets.calibration.by_eye_runs import ByEyeRuns
+from napari_tonescale.widgets.calibration import by_eye_runs, options
 from napari_tonescale.widgets.calibration.column_chooser import ColumnChooser
-from napari_tonescale.widgets.calibration.inputs import Inputs, outcome
+from napari_tonescale.widgets.calibration.inputs import Inputs
+from napari_tonescale.widgets.calibration.runs import Runs, Task
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -37,67 +37,65 @@ _READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json *.ti3 *.icc *.icm *.xlsx *
 
 
 class Sources:
-    """The menus' actions. They read the dock's inputs with ``inputs`` and set them with ``use``."""
+    """The menus' actions. They read the dock's inputs with ``inputs`` and set them with ``use``.
+
+    ``resume_verifying`` gets a paused run that was measured through a table, and its file.
+    """
 
     def __init__(
-        self, dock: Dock, inputs: Callable[[], Inputs], use: Callable[[Inputs], None]
+        self,
+        dock: Dock,
+        runs: Runs,
+        inputs: Callable[[], Inputs],
+        use: Callable[[Inputs], None],
+        resume_verifying: Callable[[CurveRun], None],
     ) -> None:
         self._dock = dock
+        self._runs = runs
         self._inputs = inputs
         self._use = use
+        self._resume_verifying = resume_verifying
         self.opened_files: set[Path] = set()
-        self.screen: QWidget | None = None
         self.chooser: ColumnChooser | None = None
-        self.run_options = options.RunOptions()
-        self.by_eye = ByEyeRuns(dock, self._use_curve, self._start_screen)
+        self.by_eye = by_eye_runs.ByEyeRuns(dock, runs, self._use_subject)
 
     def fill_first(self, menu: QMenu) -> None:
         """The ways to get a curve."""
+        self._runs.fill(menu, self.by_eye.unfinished())
         self._fill(
             menu,
+            (by_eye_runs.LABEL, self.by_eye.begin, by_eye_runs.TIP),
+            (
+                "Measure with a photometer…",
+                self._measure,
+                "Full screen; you type the readings, or a command takes them",
+            ),
+            ("Resume a photometer run from its file…", self._resume, "Go on where it was paused"),
             (
                 "Open readings or a JND curve…",
                 self._open,
                 "A table, a workbook, an ICC profile, or a file of ArgyllCMS, DCMTK or pacsDisplay",
             ),
             ("Open readings, choosing the columns…", self._open_choosing, "With a preview"),
-            (
-                "Measure with a photometer…",
-                partial(self._measure, False),
-                "Full screen; you type the readings, or a command takes them",
-            ),
-            ("Resume a photometer run…", self._resume, "Go on where a run was paused"),
         )
-        self.by_eye.fill(menu)
+        menu.addSeparator()
         self._fill(
             menu,
-            ("Model from black and white…", self._model, "sRGB or gamma, with no readings"),
+            ("Model from black and white…", self._model, "A guess, with no readings"),
             (
                 "Gray tracking from xyY readings…",
                 self._track_gray,
                 "Columns: channel, level, x, y, Y",
             ),
         )
+        self.by_eye.fill_more(menu)
 
     def fill_second(self, menu: QMenu) -> None:
-        """The ways to verify a table, or to compare with another display."""
+        """The ways to open a verification, or to compare with another display."""
         self._fill(
             menu,
-            (
-                "Verify: measure through the table…",
-                partial(self._measure, True),
-                "A photometer run",
-            ),
-            (
-                "Verify: open readings…",
-                partial(self._open_second, "check"),
-                "Taken through the table",
-            ),
-            (
-                "Open a second display…",
-                partial(self._open_second, "other"),
-                "To compare side by side",
-            ),
+            ("Verify: open readings…", self._open_check, "Taken through the table"),
+            ("Open a second display…", self._open_other, "To compare side by side"),
             ("Clear", lambda: self._use(replace(self._inputs(), check=None, other=None)), ""),
         )
 
@@ -126,7 +124,7 @@ class Sources:
             then()
 
         def use_curve() -> None:
-            self._use_curve(read_confirmed_jnd_curve(path))
+            self._use_subject(read_confirmed_jnd_curve(path))
             then()
 
         self.opened_files.add(path)
@@ -144,15 +142,20 @@ class Sources:
             question = "Is this a JND curve, or a photometer's readings?"
             self._choose_columns(path, question, None, use_readings, use_curve=use_curve)
 
-    def _use_curve(self, curve: JndCurve) -> None:
-        self._use(Inputs(curve, options=self._inputs().options))
+    def _use_subject(self, subject: Display | JndCurve, is_new: bool = True) -> None:
+        """Each display brings its own ambient light."""
+        table_options = self._inputs().options
+        ambient = subject.ambient if isinstance(subject, Display) else options.USUAL_AMBIENT
+        self._use(
+            Inputs(subject, options=table_options.replace(ambient=ambient), is_old=not is_new)
+        )
 
     def _use_first(self, path: Path, display: Display) -> None:
         if is_linearized(path):
             raise ParameterError(
                 f"{path.name} was measured through a table; open it to verify that."
             )
-        self._use(Inputs(display, options=self._inputs().options.replace(ambient=display.ambient)))
+        self._use_subject(display)
 
     def _read(
         self,
@@ -164,8 +167,9 @@ class Sources:
         """Pass a file's readings to ``use``, asking for the columns if they are ambiguous."""
         self.opened_files.add(path)
         try:
-            default = self._inputs().options.ambient
-            display = read_laid_out(path, Layout(), ambient, default, verification=verification)
+            display = read_laid_out(
+                path, Layout(), ambient, options.USUAL_AMBIENT, verification=verification
+            )
         except AmbiguousError as error:
             self._choose_columns(path, str(error), ambient, use, verification)
         else:
@@ -182,7 +186,7 @@ class Sources:
     ) -> None:
         def read(layout: Layout, chosen_ambient: float | None) -> None:
             with collecting_warnings() as caught:
-                default = self._inputs().options.ambient
+                default = options.USUAL_AMBIENT
                 display = read_laid_out(
                     path, layout, chosen_ambient or ambient, default, verification=verification
                 )
@@ -195,25 +199,22 @@ class Sources:
         self.chooser = ColumnChooser(self._dock, path, problem, read, use_curve)
         self.chooser.show()
 
-    def _open_second(self, role: str) -> None:
-        if path := self._ask_readings("Open a second set of readings"):
-            self._load_second(role, path)
+    def _open_check(self) -> None:
+        def use(check: Display) -> None:
+            self._use(replace(self._inputs(), check=check))
 
-    def _load_second(self, role: str, path: Path) -> None:
-        def use(second: Display) -> None:
-            now = self._inputs()
-            if role == "check":
-                self._use(replace(now, check=second))
-            else:
-                self._use(replace(now, other=second))
+        now = self._inputs()
+        # A run by eye has the room's light in its curve, and so states none.
+        if path := self._ask_readings("Open readings taken through the table"):
+            self._read(path, None if now.is_by_eye else now.options.ambient, use, verification=True)
 
-        self._read(path, self._inputs().options.ambient, use, verification=role == "check")
+    def _open_other(self) -> None:
+        if path := self._ask_readings("Open the readings of a second display"):
+            self._read(path, None, lambda other: self._use(replace(self._inputs(), other=other)))
 
     def _model(self) -> None:
         if model := fields.ask_values(self._dock, "Model a display", options.ModelOptions()):
-            gamma = model.gamma if model.response == "gamma" else None
-            display = Display.modelled(model.black, model.white, gamma=gamma)
-            self._use(Inputs(display, options=self._inputs().options))
+            self._use_subject(model.display())
 
     def _track_gray(self) -> None:
         path = self._ask_readings("Open xyY readings")
@@ -225,13 +226,14 @@ class Sources:
         if aim is None:
             return
         white = (aim.x, aim.y) if aim.x or aim.y else None
-        tracking = panel.track_gray(white, aim.gamma or None, table_options.ambient)
+        tracking = panel.track_gray(white, aim.gamma or None, aim.ambient)
         self._use(Inputs(tracking, options=table_options))
 
-    def _measure(self, linearized: bool) -> None:
-        chosen = self._ask_run_options(linearized)
+    def _measure(self) -> None:
+        chosen = self._runs.ask_options("Photometer run", self._runs.options)
         if chosen is None:
             return
+        self._runs.options = chosen
         meter = chosen.chosen_meter()  # A bad command is refused before any file is made.
         path = self._dock.ask_save(
             "Save the readings as", "readings.csv", "CSV (*.csv)", also_read=self.opened_files
@@ -241,58 +243,23 @@ class Sources:
         if chosen.levels == "chosen":
             run = PhotometerRun.chosen(chosen.repeats)
         else:
-            run = PhotometerRun.over(chosen.levels, linearized, chosen.repeats)
+            run = PhotometerRun.over(chosen.levels, repeats=chosen.repeats)
         write_run(path, run)
-        self._start_run(run, path, meter)
-
-    def _ask_run_options(self, linearized: bool) -> options.RunOptions | None:
-        """The answers are remembered, but a verification leaves the choice of levels alone."""
-        last = self.run_options
-        if not linearized:
-            chosen = fields.ask_values(self._dock, "Photometer run", last)
-            self.run_options = chosen or last
-            return chosen
-        levels = 18 if last.levels == "chosen" else last.levels
-        offered = options.CheckOptions(**dict(last) | {"levels": levels})
-        check = fields.ask_values(self._dock, "Photometer run", offered)
-        if check is not None:
-            self.run_options = last.replace(**dict(check) | {"levels": last.levels})
-        return check
+        self._runs.start(self._task(run, path), meter)
 
     def _resume(self) -> None:
         if not (path := self._ask_readings("Resume a photometer run")):
             return
         run = read_run(path)
-        fixed = ("levels", "repeats")  # The file has settled them.
-        if chosen := fields.ask_values(self._dock, "Photometer run", self.run_options, fixed):
-            self.run_options = chosen
-            self._start_run(run, path, chosen.chosen_meter())
+        if run.linearized:
+            self._resume_verifying(CurveRun(run, path))
+        elif run.level is None:
+            self.load(path)
+        else:
+            self._runs.resume(self._task(run, path))
 
-    def _start_run(self, run: PhotometerRun, path: Path, meter: Meter | None) -> None:
-        through = outcome(self._inputs()).profile if run.linearized else None
-        if run.linearized and through is None:
-            raise ParameterError(
-                "This run verifies a table: open the display's own readings first."
-            )
-        done = partial(self._load_second, "check") if run.linearized else self.load
-        if run.level is None:  # Every level has been read.
-            done(path)
-            return
-
-        def on_paused(cause: str) -> None:
-            hint = f"Paused, and saved in {path.name}. Get a curve > Resume goes on."
-            self._dock.message.say(f"{cause} {hint}".strip(), warning=bool(cause))
-
-        ambient = self._inputs().options.ambient
-        screen = runs.PhotometerScreen(self._dock, run, path, through, meter, ambient)
-        screen.paused.connect(on_paused)
-        self._start_screen(screen, done)
-
-    def _start_screen(
-        self, screen: runs.PhotometerScreen | runs.ByEyeScreen, done: Callable[..., None]
-    ) -> None:
-        if self.screen is not None:
-            self.screen.deleteLater()
-        self.screen = screen
-        screen.finished.connect(self._dock.guarded(done))
-        screen.start()
+    def _task(self, run: PhotometerRun, path: Path) -> Task:
+        measuring = CurveRun(run, path, options.USUAL_AMBIENT)
+        return Task(
+            measuring, "the photometer run", partial(self.load, path), f"saved in {path.name}"
+        )

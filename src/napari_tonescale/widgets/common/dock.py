@@ -39,6 +39,7 @@ from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.results import exporting, toned_layers
 from napari_tonescale.widgets.common import parts, waiting
 from napari_tonescale.widgets.common.banner import Banner
+from napari_tonescale.widgets.common.monitor_question import MonitorQuestion
 
 _REDRAW_MILLISECONDS = 100
 
@@ -301,7 +302,12 @@ class Dock(QWidget):
         self._on_comparisons_changed()
         self._set_session(None)
         self._follow_selection()
+        self.connections.add(self.controller.table_changed, self._ask_for_monitor)
         self.guarded(monitors.follow)(self.viewer)
+
+    def _ask_for_monitor(self) -> None:
+        window = napari_private.canvas_widget(self.viewer) or self
+        self.controller.part(MonitorQuestion).update(window.window())
 
     def _close(self) -> None:
         if not self._is_open:

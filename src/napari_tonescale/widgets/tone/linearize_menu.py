@@ -16,12 +16,14 @@ from napari_tonescale.io.calibration.profile_files import read_profile
 from napari_tonescale.io.settings import saved_profiles
 from napari_tonescale.stack.steps import Linearize, Pizer, Step
 from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.tools.new_steps import guessed_table
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
 Make = Callable[[], Step | None]
 
 OPEN_TIP = "Open a JND curve, a photometer's readings or a display profile"
+EYE_TIP = "Find the curve of your own display in five minutes, without a photometer"
 _FILES = (
     "JND curves, readings and profiles "
     "(*.csv *.tsv *.txt *.json *.lut *.ti3 *.icc *.icm *.xlsx *.xls *.ods)"
@@ -38,6 +40,8 @@ class _Calibration(Protocol):
 
     def open_file(self, path: Path) -> None: ...
 
+    def calibrate_by_eye(self) -> None: ...
+
 
 class LinearizeMenu:
     """Its entries call ``add(make)``, where ``make()`` gives the step."""
@@ -51,13 +55,16 @@ class LinearizeMenu:
         """Add the user's own curves, and then the examples."""
         self.fill_own(menu)
         menu.addSeparator()
+        tip = "Nothing is measured, so it may do little for yours"
+        parts.add_action(menu, "A guess: a typical LCD", partial(self._add, guessed_table), tip)
         for path in sorted(EXAMPLES.glob("jnd-*")):
             parts.add_action(menu, f"Example: {path.stem}", partial(self._add_curve, path))
 
     def fill_own(self, menu: QMenu) -> None:
         """Add the ways to a curve of the user's own display."""
         parts.add_action(menu, "Open…", self.open, OPEN_TIP)
-        parts.add_action(menu, "Measure it, by eye or with a photometer…", self._show_calibration)
+        parts.add_action(menu, "Calibrate by eye (5 minutes)…", self.calibrate_by_eye, EYE_TIP)
+        parts.add_action(menu, "Measure it with a photometer…", self._show_calibration)
         for name, profile in saved_profiles().items():
             add = partial(self._add_profile, profile)
             parts.add_action(menu, f"Profile: {name}", add, profile.description)
@@ -66,6 +73,10 @@ class LinearizeMenu:
         """Ask for a file, and linearize with it."""
         if path := parts.ask_open(self._dock, OPEN_TIP, _FILES):
             self._add(partial(self._step_of, path))
+
+    def calibrate_by_eye(self) -> None:
+        """Begin a run by eye in the Calibration dock."""
+        cast(_Calibration, self._show_calibration()).calibrate_by_eye()
 
     def release(self) -> None:
         """Stop waiting for the Calibration dock."""

@@ -27,7 +27,7 @@ from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.step_editor import StepEditor
 from napari_tonescale.widgets.tone import step_menu, undo_keys, window_menu
 from napari_tonescale.widgets.tone.curve_plot import CurvePlot
-from napari_tonescale.widgets.tone.linearize_menu import OPEN_TIP, LinearizeMenu, Make
+from napari_tonescale.widgets.tone.linearize_menu import EYE_TIP, OPEN_TIP, LinearizeMenu, Make
 from napari_tonescale.widgets.tone.ramps import Ramps
 from napari_tonescale.widgets.tone.step_list import StepList
 
@@ -55,9 +55,12 @@ class StackPanel(QWidget):
         self.editor = StepEditor(guarded(self._replace_selected))
         self.linearizing = LinearizeMenu(dock, guarded(self._add))
         self.own_curve = parts.menu_button(
-            "Use your own display's curve",
-            "Only a curve of your own display linearizes it",
+            "Use your own curve",
+            "This table is a guess. Only a curve of your own display linearizes it.",
             guarded(self.linearizing.fill_own),
+        )
+        self.by_eye = parts.button(
+            "Calibrate by eye…", EYE_TIP, guarded(self.linearizing.calibrate_by_eye)
         )
         self.presets = parts.menu_button(
             "Presets",
@@ -72,7 +75,9 @@ class StackPanel(QWidget):
         )
         self.editor.add_beside_more(self.presets)
         self.editor.add_beside_more(self.scope)
-        self.editor.add_below(self.own_curve)
+        self.instead_of_guess = QWidget()
+        parts.column(self.instead_of_guess, parts.row(self.by_eye, self.own_curve))
+        self.editor.add_below(self.instead_of_guess)
         fill_add = partial(
             step_menu.fill, dock=dock, add=guarded(self._add), linearizing=self.linearizing
         )
@@ -214,7 +219,7 @@ class StackPanel(QWidget):
         row = self.steps.currentRow()
         session = self._dock.session
         self.editor.show_step(step, self._unit, is_rgb=session is not None and session.layer.rgb)
-        self.own_curve.setVisible(new_steps.is_example(step))
+        self.instead_of_guess.setVisible(new_steps.is_example(step))
         self.presets.setVisible(step is None or isinstance(step, Window | Autoscale))
         self.remove.setEnabled(step is not None)
         is_viewers = self._is_viewers(row)

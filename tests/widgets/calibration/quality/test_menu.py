@@ -1,5 +1,7 @@
 import datetime
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +13,10 @@ from support.gui import answer_file_dialogs, choose, click
 
 import napari_tonescale as ts
 from napari_tonescale.io import settings
+from napari_tonescale.viewer import set_display
 from napari_tonescale.widgets.common import fields, parts
 
+FIXTURES = Path(__file__).parents[3] / "fixtures"
 ON_THE_GSDF = gsdf_luminance(np.linspace(gsdf_index(1), gsdf_index(300), 18)) - 0.1
 
 
@@ -42,18 +46,18 @@ def test_uniformity_is_typed_with_no_curve_at_all(dock, monkeypatch, tmp_path):
     enter(screen, "0")
     assert "cannot be 0" in screen.problem
     enter(screen, "2,5", 40, 150, 25)
-    assert "slip" in screen.problem
+    assert "slip" in screen.text
     QTest.keyClick(screen, Qt.Key.Key_Left)
     QTest.keyClick(screen, Qt.Key.Key_Escape)
     assert "Paused" in dock.message.text()
-    choose(dock.check, "Measure uniformity")
+    choose(dock.check, "Continue the uniformity (3 of 27)")
     screen = dock.checks.screen
-    assert screen.readings == [2.5, 40, 150]
+    assert screen.run.readings == [2.5, 40, 150]
     for _ in range(7):
         for level, reading in ((30, 2.5), (120, 40), (210, 150)):
-            assert screen.grab().toImage().pixelColor(5, 5).red() == level
+            assert screen.grab().toImage().pixelColor(5, 15).red() == level
             enter(screen, reading)
-    enter(screen, 2.5, 40, 90, "")
+    enter(screen, 2.5, 40, 90)
     assert "fails TG270 and TG18: at level 210 it is 40.0 %" in dock.message.text()
     assert "(bottom right), with a spread of 50.0 %" in dock.message.text()
 
@@ -69,23 +73,21 @@ def test_a_meter_reads_three_grays_at_each_place_through_the_table(dock, qtbot):
     table = [(level / 2,) * 3 for level in range(256)]
     settings.save_profile(ts.DisplayProfile(name="half", origin="invented", table=table))
     choose(dock.check, "Profile: none", "half")
-    dock.sources.run_options = dock.sources.run_options.replace(
+    dock.runs.options = dock.runs.options.replace(
         meter="command", command=meter_command("unplugged"), settling=0
     )
     choose(dock.check, "Measure uniformity")
     enter(screen := dock.checks.screen, "")
-    qtbot.waitUntil(lambda: "Instrument Access Failed" in screen.problem)
-    assert screen.readings == []
-    QTest.keyClick(screen, Qt.Key.Key_Escape)
+    qtbot.waitUntil(lambda: "Instrument Access Failed" in dock.message.text())
+    assert len(screen.run.readings) == 1
     assert not settings.history_of("half").checks
 
-    dock.sources.run_options = dock.sources.run_options.replace(command=meter_command("plain"))
-    choose(dock.check, "Measure uniformity")
+    dock.runs.options = dock.runs.options.replace(command=meter_command("plain"))
+    choose(dock.check, "Continue the uniformity")
     screen = dock.checks.screen
     for place in range(1, 10):
         enter(screen, "")
-        qtbot.waitUntil(lambda place=place: len(screen.readings) == 3 * place, timeout=20_000)
-    enter(screen, "")
+        qtbot.waitUntil(lambda place=place: len(screen.run.readings) == 3 * place, timeout=20_000)
     (check,) = settings.history_of("half").uniformity
     expected = [0.5 + 200 * (level / 2 / 255) ** 2.2 for level in (30, 120, 210)]
     assert [gray.luminances[8] for gray in check.grays] == pytest.approx(expected, rel=0.01)
@@ -103,6 +105,8 @@ def test_a_saved_profile_is_verified_without_its_readings(dock, monkeypatch, tmp
     assert kept.date == datetime.date.today()
     assert (kept.black, kept.white, kept.deviation) == pytest.approx((1, 300, 0), abs=0.1)
     assert kept.deviation < 0.01
+    assert not any("calibration" in note for note in kept.notes)
+    assert [level for level, _ in kept.readings] == list(range(0, 256, 15))
 
     answer_file_dialogs(monkeypatch, write_verification(tmp_path / "old.csv", 1.25))
     for date, said in (("1/2/25", "not a date"), ("9999-01-01", "future"), ("2025-02-01", "kept")):
@@ -151,3 +155,34 @@ def test_the_patterns_are_samples(viewer, key, name):
     assert list(layer.contrast_limits) == [0, 255]
     last = layer.data.reshape(-1, 1024, 1024)[-1]
     np.testing.assert_array_equal(last, ts.qc_pattern(f"TG270-{name}"))
+
+
+def test_an_old_run_by_eye_does_not_displace_the_monitors_profile(open_dock, viewer, config_folder):
+    (config_folder / "by-eye").mkdir()
+    shutil.copy(FIXTURES / "by-eye-v1.json", config_folder / "by-eye" / "2000.json")
+    dock = open_dock("Display calibration")
+    assert dock.checks.profile.origin == "by eye"
+    set_display(viewer, ts.Display.modelled(1, 300).linearize().profile("desk"))
+    assert dock.checks.profile.name == "desk"
+
+
+def test_each_file_brings_its_own_ambient_light(dock, monkeypatch, tmp_path):
+    rows = write_readings(desk := tmp_path / "desk.csv").read_text()
+    (film := tmp_path / "film.csv").write_text(f"# ambient: 10 cd/m2\n{rows}")
+    dock.open_file(film)
+    assert dock.inputs.options.ambient == 10
+    answer_file_dialogs(monkeypatch, desk)
+    choose(dock.second, "Open a second display")
+    assert dock.outcome.columns["B native"].ambient == 0.1
+    dock.open_file(desk)
+    assert dock.inputs.options.ambient == 0.1
+
+
+def test_the_meters_command_is_remembered(open_dock, viewer, monkeypatch, config_folder):
+    shutil.copy(FIXTURES / "meter-v1.json", config_folder / "meter.json")
+    dock = open_dock("Display calibration")
+    assert dock.runs.options.command == "my-meter --level {level}"
+    monkeypatch.setattr(fields, "ask_values", lambda _, __, model, *___: model.replace(command="b"))
+    dock.runs.ask_options("", dock.runs.options)
+    viewer.window.remove_dock_widget(dock)
+    assert open_dock("Display calibration").runs.options.command == "b"

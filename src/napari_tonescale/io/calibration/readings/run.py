@@ -3,7 +3,10 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -11,6 +14,8 @@ import numpy as np
 from napari_tonescale.display.measuring.chosen_levels import next_level
 from napari_tonescale.display.measuring.outliers import Suspect, suspects
 from napari_tonescale.display.measuring.readings import covers, steep_fall
+from napari_tonescale.display.measuring.runs import Outlook, Reading, Run
+from napari_tonescale.display.run_progress import USUAL_COUNT, progress
 from napari_tonescale.errors import FileError, ParameterError
 from napari_tonescale.io.calibration import columns, icc
 from napari_tonescale.io.calibration.tables import parse_table
@@ -87,14 +92,7 @@ class PhotometerRun:
 
     def with_reading(self, typed: str) -> Self:
         """With the next reading, which may have a decimal comma."""
-        if not typed:
-            raise ParameterError("Type the reading in cd/m², then press Enter.")
-        try:
-            value = float(typed.replace(",", "."))
-        except ValueError:
-            value = math.nan
-        if not 0 <= value <= 1e5:
-            raise ParameterError(f"{typed[:20]!r} is not a luminance in cd/m²")
+        value = luminance_from(typed)
         if self.doubted is not None:
             return self._with_second_reading(self.doubted, value)
         return replace(self, readings=(*self.readings, value))._with_next_level(self._repeats)
@@ -149,6 +147,102 @@ class PhotometerRun:
             levels=self.levels[:index] + self.levels[index + 1 :],
             readings=self.readings[:index] + self.readings[index + 1 :],
         )
+
+
+class CurveRun(Run):
+    """A photometer run that writes what it has read ``so_far`` to its file, after every reading.
+
+    ``ambient`` is for what a run of chosen levels promises. If it ``has_meter``, that reads each
+    level which looks wrong once more by itself.
+    """
+
+    def __init__(self, so_far: PhotometerRun, path: Path, ambient: float = 0.0) -> None:
+        self.so_far = so_far
+        self.path = path
+        self._ambient = ambient
+        self.has_meter = False
+        self._suspects = so_far.suspects()
+        self._read_again: set[float] = set()
+
+    @property
+    def trial(self) -> Reading | None:
+        run = self.so_far
+        if run.level is None:
+            return None
+        if run.doubted is not None:
+            title = f"Level {run.level} again"
+        elif run.is_chosen:
+            title = f"Level {run.level} (reading {len(run.readings) + 1})"
+        else:
+            title = f"Level {run.level} ({len(run.readings) + 1} of {len(run.levels)})"
+        return Reading(run.level, title)
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        total = len(self.so_far.levels)
+        if self.so_far.is_chosen:
+            total = max(total, USUAL_COUNT)
+        return len(self.so_far.readings), total
+
+    @property
+    def remark(self) -> str:
+        run = self.so_far
+        if run.doubted is not None:
+            return f"It first read {run.readings[run.doubted]:g} cd/m², which looks wrong."
+        if self.has_meter:  # Nobody may be there to answer, and the verdict will name them.
+            return ""
+        return self._suspects[0].text if self._suspects else run.doubt
+
+    @property
+    def can_finish(self) -> bool:
+        return self.trial is None or self.so_far.can_finish
+
+    @property
+    def offers(self) -> dict[str, tuple[str, Callable[[], None]]]:
+        if not self._suspects or self.has_meter or self.so_far.doubted is not None:
+            return {}
+        suspect = self._suspects[0]
+        return {"R": (f"read level {suspect.level:g} again", partial(self._doubt, suspect))}
+
+    def answer(self, given: float) -> None:
+        self._save(self.so_far.with_reading(str(given)))
+        fresh = [one for one in self._suspects if one.level not in self._read_again]
+        if self.has_meter and fresh:
+            self._doubt(fresh[0])
+
+    def take_back(self) -> None:
+        self._save(self.so_far.without_last())
+
+    def finish(self) -> None:
+        self._save(self.so_far.finished())
+
+    def outlook(self) -> Outlook:
+        run = self.so_far
+        if not run.is_chosen or not run.readings or run.doubted is not None:
+            return Outlook()
+        return progress(run.read_levels, run.readings, self._ambient)
+
+    def _doubt(self, suspect: Suspect) -> None:
+        self._read_again.add(suspect.level)
+        self.so_far = self.so_far.doubting(suspect)
+
+    def _save(self, run: PhotometerRun) -> None:
+        write_run(self.path, run)
+        self.so_far = run
+        self._suspects = run.suspects()
+
+
+def luminance_from(typed: str) -> float:
+    """A reading as it was typed, which may have a decimal comma."""
+    if not typed:
+        raise ParameterError("Type the reading in cd/m², then press Enter.")
+    try:
+        value = float(typed.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not 0 <= value <= 1e5:
+        raise ParameterError(f"{typed[:20]!r} is not a luminance in cd/m²")
+    return value
 
 
 def write_run(path: PathLike, run: PhotometerRun) -> None:

@@ -45,6 +45,8 @@ def read(text: str, layout: Layout) -> Found:
             f"The file has no levels. Its {len(table.rows)} readings were taken to run from black "
             "to white in equal steps."
         )
+    for column in columns:
+        units.refuse_densities(table, column)
     levels = _numbers(table, level_column)
     values = _luminances(table, columns, notes)
     span = layout.level_range or level_ranges.range_of(table, level_column, levels)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from napari_tonescale.errors import AmbiguousError
+from napari_tonescale.errors import AmbiguousError, CurveError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.tables import AMBIENT, Table, plain_words
 
@@ -15,6 +15,7 @@ _LAMBERTS_IN_A_TITLE = re.compile(
 )
 _IN_A_CELL = re.compile(rf"(?<=\d) ?({UNIT})", re.IGNORECASE)
 _RELATIVE = r"%|\b(percent|relative|rel|normali[sz]ed|norm)\b"
+_DENSITY = r"densi|dichte|absorban|\bo ?d\b"
 _OTHER_UNITS = r"\b(lux|lx|[mk]cd|m?v|volts?|counts|cd (ft|cm)2?)\b"
 
 
@@ -39,6 +40,16 @@ def without_units_in_cells(text: str) -> tuple[str, str | None]:
 def is_relative(table: Table, column: int) -> bool:
     """Whether a column says that it holds shares of white."""
     return table.is_percent(column) or column in table.columns(_RELATIVE)
+
+
+def refuse_densities(table: Table, column: int) -> None:
+    """A density falls as the light rises, so no scale makes a luminance of it."""
+    header = plain_words(table.header[column]) if column < len(table.header) else ""
+    if re.search(_DENSITY, header) and not unit_named_in(header):
+        raise CurveError(
+            f"{table.name(column)} holds optical densities, not luminances; convert each with "
+            "L = (the light box's luminance) · 10^-density"
+        )
 
 
 def stated_unit(table: Table, column: int) -> str | None:

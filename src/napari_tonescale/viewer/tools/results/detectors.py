@@ -18,8 +18,6 @@ from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.viewer.tools.navigation.regions import Region
 
-_TYPICAL_LCD = 0.25, 250.0, 0.1
-
 
 class VisibleNoise(NamedTuple):
     """The SD of a region's noise in JNDs, on the ``display`` named; and its ``clipped`` share."""
@@ -89,5 +87,5 @@ def _jnds_of_levels(session: Session) -> tuple[Array, str]:
     if profile and profile.native:
         luminances = np.clip(profile.native, gsdf.DARKEST, gsdf.BRIGHTEST)
         return gsdf.jnd_index(luminances), f"the display “{profile.name}”"
-    typical = Display.modelled(*_TYPICAL_LCD)
-    return gsdf.jnd_index(typical.luminance), "a typical LCD (yours is not measured)"
+    typical = Display.typical()
+    return gsdf.jnd_index(typical.luminance), "a typical LCD (a guess: yours is not measured)"

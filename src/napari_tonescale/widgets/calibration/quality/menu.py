@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,23 +15,23 @@ from napari_tonescale.display.judging.history import (
     Verification,
     table_digest,
 )
-from napari_tonescale.display.judging.uniformity import Uniformity
 from napari_tonescale.display.patterns import tg270
 from napari_tonescale.display.tables.profile import DisplayProfile
+from napari_tonescale.display.uniformity_run import UniformityRun
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.display_files import read_display, read_laid_out
 from napari_tonescale.io.calibration.readings.layout import Layout
-from napari_tonescale.io.calibration.readings.run import PhotometerRun, write_run
+from napari_tonescale.io.calibration.readings.run import CurveRun, PhotometerRun, write_run
 from napari_tonescale.io.calibration.report import Report
 from napari_tonescale.io.files import file_errors
-from napari_tonescale.widgets.calibration import runs, saving
+from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
+from napari_tonescale.widgets.calibration.options import USUAL_AMBIENT, CheckOptions
 from napari_tonescale.widgets.calibration.quality import options
 from napari_tonescale.widgets.calibration.quality.history_window import HistoryWindow
 from napari_tonescale.widgets.calibration.quality.pattern_screen import PatternScreen
-from napari_tonescale.widgets.calibration.quality.uniformity_screen import UniformityScreen
-from napari_tonescale.widgets.calibration.sources import Sources
+from napari_tonescale.widgets.calibration.runs import Runs, Task
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -39,42 +40,49 @@ _PATTERNS = {
     "Detailed pattern (pQC)": tg270.PQC,
     "Uniform gray (ULN)": tg270.uln_name(120),
 }
-_METER_FIELDS = ("meter", "command", "settling", "timeout")
 _FIXED_FIELDS = ("levels", "repeats")
 
 
 class Checks:
     """The menu's actions, which all concern one `profile`.
 
-    ``inputs`` and ``outcome`` give the dock's own, and ``saved`` is called when the user's
-    profiles have changed. ``picked`` names a profile that the user chose in the menu.
+    ``inputs`` and ``outcome`` give the dock's own, and ``use`` sets its inputs. ``saved`` is called
+    when the user's profiles have changed. ``picked`` names a profile chosen in the menu.
     """
 
     def __init__(
         self,
         dock: Dock,
-        sources: Sources,
+        runs: Runs,
+        opened_files: set[Path],
         inputs: Callable[[], Inputs],
+        use: Callable[[Inputs], None],
         outcome: Callable[[], Outcome],
         saved: Callable[[], None],
     ) -> None:
         self._dock = dock
-        self._sources = sources
+        self._runs = runs
+        self._opened_files = opened_files
         self._outcome = outcome
         self._inputs = inputs
+        self._use = use
         self._saved = saved
         self.picked: str | None = None
-        self.screen: QWidget | None = None
         self.window: HistoryWindow | None = None
-        # The readings of paused uniformity checks, by the profile's name and the table in use.
-        self._paused: dict[tuple[str, str | None], list[float]] = {}
+
+    @property
+    def screen(self) -> QWidget | None:
+        """The pattern or the run that was shown last."""
+        return self._runs.screen
 
     @property
     def profile(self) -> DisplayProfile | None:
-        """The one that was picked, or else the dock's table, or else this monitor's."""
+        """The one that was picked, or else a table just made in the dock, or else the monitor's."""
         if self.picked and (picked := settings.saved_profiles().get(self.picked)):
             return picked
-        profile = self._outcome().profile or self._dock.controller.table.profile
+        profile = self._outcome().profile
+        if profile is None or self._inputs().is_old:
+            profile = self._dock.controller.table.profile or profile
         if profile is None:
             return None
         return settings.saved_as(profile) or profile
@@ -96,6 +104,7 @@ class Checks:
         for label, name in _PATTERNS.items():
             offer(label, partial(self._show_pattern, name), tg270.what_to_look_for(name))
         menu.addSeparator()
+        self._runs.fill(menu, [])
         offer("Measure uniformity…", self._measure_uniformity, "Three grays at nine places")
         offer("Verify the profile…", self._verify, "18 grays through its table, kept by date")
         offer("Add an earlier verification…", self._add_earlier, "From a file of readings")
@@ -108,83 +117,78 @@ class Checks:
         self._dock.message.say(f"The checks are now those of {name}.")
 
     def _show_pattern(self, name: str) -> None:
-        self._start(PatternScreen(self._dock, name, self.profile))
+        self._runs.show(PatternScreen(self._dock, name, self.profile))
 
     def _measure_uniformity(self) -> None:
-        present = self.profile
-        has_table = present is not None
-        # A check that was paused with the table off should go on that way.
-        is_table_on = present is not None and (present.name, None) not in self._paused
-        suggested = options.UniformityOptions(**self._meter_settings(), through_table=is_table_on)
+        has_table = self.profile is not None
+        suggested = options.UniformityOptions(through_table=has_table)
         hidden = _FIXED_FIELDS if has_table else (*_FIXED_FIELDS, "through_table")
-        chosen = fields.ask_values(self._dock, "Measure uniformity", suggested, hidden)
+        chosen = self._runs.ask_options("Measure uniformity", suggested, hidden)
         if chosen is None:
             return
-        self._remember_meter(chosen)
         meter = chosen.chosen_meter()
         profile = self._saved_profile(self.profile or DisplayProfile.unlinearized("this display"))
         if profile is None:
             return
-
-        table = table_digest(profile) if chosen.through_table else None
-        readings = self._paused.pop((profile.name, table), [])
-        question = f"Go on after the {len(readings)} readings that you took before the pause?"
-        if readings and not parts.confirm(self._dock, "Measure uniformity", question):
-            readings = []
-
-        def on_paused() -> None:
-            if screen.readings:
-                self._paused[profile.name, table] = screen.readings
-                self._dock.message.say(
-                    "Paused. Checks > Measure uniformity goes on, as long as this dock stays open."
-                )
-
-        def done(grays: list[Uniformity]) -> None:
-            check = UniformityCheck(date=datetime.date.today(), table=table, grays=grays)
-            self._keep(profile, check)
-
         through = profile if chosen.through_table else None
-        screen = UniformityScreen(self._dock, through, meter, readings)
-        screen.finished.connect(self._dock.guarded(done))
-        screen.paused.connect(on_paused)
-        self._start(screen)
+        run = UniformityRun()
+
+        def done() -> None:
+            table = None if through is None else table_digest(through)
+            today = datetime.date.today()
+            self._keep(profile, UniformityCheck(date=today, table=table, grays=run.grays()))
+
+        task = Task(run, "the uniformity", done, "kept while this dock stays open", through)
+        self._runs.start(task, meter)
 
     def _verify(self) -> None:
-        profile = self._saved_profile(self._required_profile())
-        if profile is None:
-            return
-        suggested = options.VerifyOptions(
-            **self._meter_settings(), ambient=self._last_ambient(profile)
-        )
-        chosen = fields.ask_values(self._dock, "Verify the profile", suggested, _FIXED_FIELDS)
+        if profile := self._saved_profile(self._required_profile()):
+            self.verify(profile)
+
+    def verify(self, profile: DisplayProfile) -> None:
+        """Measure through a profile's table."""
+        suggested = CheckOptions(ambient=self._last_ambient(profile))
+        chosen = self._runs.ask_options(f"Verify {profile.name}", suggested)
         if chosen is None:
             return
-        self._remember_meter(chosen)
         meter = chosen.chosen_meter()
-        today = datetime.date.today()
+        suggestion = f"verification-{datetime.date.today()}.csv"
         path = self._dock.ask_save(
-            "Save the readings as",
-            f"verification-{today}.csv",
-            "CSV (*.csv)",
-            also_read=self._sources.opened_files,
+            "Save the readings as", suggestion, "CSV (*.csv)", also_read=self._opened_files
         )
         if path is None:
             return
-
-        def done(path: Path) -> None:
-            self._sources.opened_files.add(path)
-            self._keep_readings(profile, read_display(path, chosen.ambient), today)
-
-        def on_paused(cause: str) -> None:
-            hint = f"The verification was not finished. Its readings so far are in {path.name}."
-            self._dock.message.say(f"{cause} {hint}".strip(), warning=bool(cause))
-
-        run = PhotometerRun.over(len(tg270.LEVELS), linearized=True)
+        run = PhotometerRun.over(chosen.levels, linearized=True, repeats=chosen.repeats)
         write_run(path, run)
-        screen = runs.PhotometerScreen(self._dock, run, path, profile, meter)
-        screen.finished.connect(self._dock.guarded(done))
-        screen.paused.connect(on_paused)
-        self._start(screen)
+        self._runs.start(self._verifying(CurveRun(run, path), profile, chosen.ambient), meter)
+
+    def resume_verifying(self, run: CurveRun) -> None:
+        """Go on with a verification from its file, which does not say whose table it is of."""
+        profile = self.profile
+        if profile is None:
+            raise ParameterError(
+                "This run verifies a table: open the display's own readings first, or choose its "
+                "profile under Checks."
+            )
+        task = self._verifying(run, profile, self._last_ambient(profile))
+        if run.trial is None:
+            task.done()
+        else:
+            self._runs.resume(task)
+
+    def _verifying(self, run: CurveRun, profile: DisplayProfile, ambient: float) -> Task:
+        def done() -> None:
+            self._opened_files.add(run.path)
+            readings = read_display(run.path, ambient, verification=True)
+            now = self._inputs()
+            is_second_set = self._is_in_dock(profile) and isinstance(now.subject, Display)
+            if is_second_set and (now.is_by_eye or ambient == now.options.ambient):
+                self._use(replace(now, check=readings))
+            elif saved := self._saved_profile(settings.saved_as(profile) or profile):
+                self._keep_readings(saved, readings, datetime.date.today())
+
+        name = f"the verification of {profile.name}"
+        return Task(run, name, done, f"saved in {run.path.name}", profile)
 
     def _add_earlier(self) -> None:
         profile = self._saved_profile(self._required_profile())
@@ -193,13 +197,14 @@ class Checks:
         path = parts.ask_open(self._dock, "Open readings taken through the table", "Readings (*)")
         if path is None:
             return
-        self._sources.opened_files.add(path)
-        stated = read_laid_out(path, Layout(), None, self._last_ambient(profile))
+        self._opened_files.add(path)
+        stated = read_laid_out(path, Layout(), None, self._last_ambient(profile), verification=True)
         with file_errors(path):
             modified = datetime.date.fromtimestamp(path.stat().st_mtime)
         suggested = options.EarlierReadings(date=str(modified), ambient=stated.ambient)
         if chosen := fields.ask_values(self._dock, "Add a verification", suggested):
-            self._keep_readings(profile, read_display(path, chosen.ambient), chosen.day())
+            readings = read_display(path, chosen.ambient, verification=True)
+            self._keep_readings(profile, readings, chosen.day())
 
     def _show_history(self) -> None:
         history = settings.history_of(self._profile_with_checks().name)
@@ -213,7 +218,7 @@ class Checks:
         profile = self._profile_with_checks()
         history = settings.history_of(profile.name)
         report = Report(profile.name, profile.description, {}, (), history=history)
-        saving.save_report(self._dock, report, self._sources.opened_files)
+        saving.save_report(self._dock, report, self._opened_files)
 
     def _required_profile(self) -> DisplayProfile:
         profile = self.profile
@@ -245,21 +250,20 @@ class Checks:
             self.picked = saved.name
         return saved
 
+    def _is_in_dock(self, profile: DisplayProfile) -> bool:
+        in_dock = self._outcome().profile
+        return in_dock is not None and in_dock.table == profile.table
+
     def _last_ambient(self, profile: DisplayProfile) -> float:
+        if self._is_in_dock(profile) and not self._inputs().is_by_eye:
+            return self._inputs().options.ambient
         earlier = settings.history_of(profile.name).verifications
-        return earlier[-1].ambient if earlier else self._inputs().options.ambient
-
-    def _meter_settings(self) -> dict[str, object]:
-        return {name: getattr(self._sources.run_options, name) for name in _METER_FIELDS}
-
-    def _remember_meter(self, chosen: object) -> None:
-        changes = {name: getattr(chosen, name) for name in _METER_FIELDS}
-        self._sources.run_options = self._sources.run_options.replace(**changes)
+        return earlier[-1].ambient if earlier else USUAL_AMBIENT
 
     def _keep_readings(
         self, profile: DisplayProfile, readings: Display, date: datetime.date
     ) -> None:
-        check = Verification.of(readings.assess(), readings.notes, profile, date)
+        check = Verification.of(readings.assess(), readings.notes, profile, date, readings.readings)
         self._keep(profile, check, readings.notes)
 
     def _keep(self, profile: DisplayProfile, check: Check, notes: tuple[str, ...] = ()) -> None:
@@ -268,9 +272,3 @@ class Checks:
             self.window.show_history(history)
         said = " ".join([check.summary(), *notes, f"It is kept with {profile.name}."])
         self._dock.message.say(said, warning=check.is_failed)
-
-    def _start(self, screen: PatternScreen | UniformityScreen | runs.PhotometerScreen) -> None:
-        if self.screen is not None:
-            self.screen.deleteLater()
-        self.screen = screen
-        screen.start()

@@ -18,15 +18,6 @@ class UniformityOptions(RunOptions):
     )
 
 
-class VerifyOptions(RunOptions):
-    """The screen will show the AAPM's 18 grays through the profile's table.
-
-    Hold the photometer on the patch. Type each reading, or have a command take them.
-    """
-
-    ambient: float = ambient_control()
-
-
 class EarlierReadings(Frozen):
     """When were these readings taken through the table? This is the date of their file."""
 

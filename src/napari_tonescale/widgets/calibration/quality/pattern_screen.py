@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.patterns import tg270
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.widgets.calibration.quality.pixels import PixelScreen
+from napari_tonescale.widgets.calibration.full_screen import FullScreen
 
 _MOVES: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Up: (-128, 0),
@@ -20,7 +20,7 @@ _LEVEL_STEPS: dict[int, int] = {Qt.Key.Key_PageUp: 15, Qt.Key.Key_PageDown: -15}
 _NARROWEST_TEXT, _WIDEST_TEXT = 150, 360
 
 
-class PatternScreen(PixelScreen):
+class PatternScreen(FullScreen):
     """The pattern is never scaled: a smaller screen shows a part of it, and says so."""
 
     def __init__(self, parent: QWidget, name: str, profile: DisplayProfile | None) -> None:

@@ -1,0 +1,323 @@
+"""Finding a display's curve without a meter, from matches of brightness and faint squares."""
+
+from datetime import datetime
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field
+
+from napari_tonescale.display.display import Display
+from napari_tonescale.display.eye_model import Evidence, Fit
+from napari_tonescale.display.measuring.by_eye import Answer, are_guesses, threshold
+from napari_tonescale.display.measuring.runs import PLACES, Match, Run, Square
+from napari_tonescale.errors import CurveError, ParameterError
+from napari_tonescale.model import Frozen
+from napari_tonescale.notes import warn
+
+USUAL_WHITE = 250.0
+DIMMEST_WHITE, BRIGHTEST_WHITE = 20.0, 3000.0
+_USUAL_MATCHES, _MOST_MATCHES = 21, 24
+_SQUARE_LEVELS = (150, 48, 14, 2)
+"""From bright to dark, so that the eye has adapted when it comes to black."""
+_SQUARES_PER_LEVEL = 17
+_SQUARES = len(_SQUARE_LEVELS) * _SQUARES_PER_LEVEL
+_FIRST_INCREMENT = 6.0
+"""An easy square, which shows what to look for."""
+_GRID = (0, 6, 12, 18, 26, 36, 48, 62, 78, 96, 116, 136, 156, 176, 196, 216, 236, 255)
+_PAIRS = np.array([(low, high) for low in _GRID for high in _GRID if high - low >= 12])
+_FINE_ROWS, _WIDE_ROWS = 1, 8
+_MAY_RESCALE, _RESCALES = 0.15, 0.2
+"""How much darker fine stripes may look than wide ones, as a share of half of white."""
+_BIAS, _BIAS_OF_WIDE_STRIPES = 0.03, 0.08
+_CONTRADICTED = 3.0
+"""A match is asked again if it lies this many SDs from what the others predict."""
+_CARELESS = 1.6
+_CALIBRATED_ODDS = 1.0
+"""By this logarithm of the odds, the GSDF must explain the answers better than any usual curve."""
+_DRAWS = 200
+_RESCALED = (
+    "Fine stripes looked darker than wide ones, so this desktop seems to rescale the picture. "
+    "Wide stripes are used instead, which is less sure. Set the monitor to its own resolution, "
+    "without a scaled mode, and repeat the run."
+)
+
+_Level = Annotated[int, Field(ge=0, le=255)]
+
+
+class Matched(Frozen):
+    """The ``gray`` that looked as bright as stripes of two levels, each ``rows`` pixels high."""
+
+    low: _Level
+    high: _Level
+    rows: int = Field(ge=1, le=64)
+    gray: float = Field(ge=0, le=255)
+
+
+class SavedEyeRun(Frozen):
+    """All that an `EyeRun` needs to go on, or to give its display again."""
+
+    started: datetime
+    seed: int = Field(ge=0)
+    white: float = Field(ge=DIMMEST_WHITE, le=BRIGHTEST_WHITE)
+    matches: tuple[Matched, ...] = Field(default=(), max_length=_MOST_MATCHES)
+    squares: tuple[Answer, ...] = Field(default=(), max_length=_SQUARES)
+
+    @property
+    def when(self) -> str:
+        """The day and the minute at which it started."""
+        return f"{self.started:%Y-%m-%d %H:%M}"
+
+    @property
+    def answers(self) -> tuple[Matched | Answer, ...]:
+        """Both kinds, in the order in which they were given."""
+        return *self.matches, *self.squares
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether every trial is answered."""
+        return len(self.squares) == _SQUARES
+
+
+class EyeRun(Run):
+    """A calibration without a meter, which takes about five minutes.
+
+    The user first adjusts a gray until it is as bright as fine stripes of two levels. Each pair of
+    levels is the one that the answers so far leave most in doubt. A few faint squares then give
+    the display's black with the room's light. There are at most 24 matches and 68 squares.
+
+    A `trial` whose ``kind`` is ``"match"`` has the stripes' levels ``low`` and ``high``, and their
+    height in ``rows``. Its answer is the level of the gray. One whose ``kind`` is ``"square"`` has
+    a ``level``, an ``increment`` and a ``place``. Its answer is the place that the user names:
+    ``"up"``, ``"right"``, ``"down"`` or ``"left"``.
+
+    Parameters
+    ----------
+    seed : int, optional
+        It fixes where the squares lie, and the gray at which each match begins.
+    white : float, default: 250
+        The display's white in cd/m², from 20 to 3000. An eye cannot measure it, but it need be
+        right only within a half or so.
+
+    Examples
+    --------
+    This observer sees a display with a gamma of 2.6, and squares of one level or more:
+
+    >>> import napari_tonescale as ts
+    >>> run = ts.EyeRun(seed=0)
+    >>> while (trial := run.trial) is not None:
+    ...     if trial.kind == "match":
+    ...         run.answer(((trial.low**2.6 + trial.high**2.6) / 2) ** (1 / 2.6))
+    ...     else:
+    ...         run.answer(trial.place if trial.increment >= 1 else "none")
+    >>> result = run.display().linearize(palette="dither")
+    >>> least, most = result.assess().contrast_range
+    """
+
+    def __init__(self, seed: int | None = None, white: float = USUAL_WHITE) -> None:
+        if not DIMMEST_WHITE <= white <= BRIGHTEST_WHITE:
+            raise ParameterError(
+                f"white must lie between {DIMMEST_WHITE:g} and {BRIGHTEST_WHITE:g} cd/m², "
+                f"not {white}"
+            )
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**32))
+        self._state = _State(SavedEyeRun(started=datetime.now(), seed=seed, white=white))
+
+    @classmethod
+    def resumed(cls, saved: SavedEyeRun) -> Self:
+        """A run that goes on after the answers of another.
+
+        Parameters
+        ----------
+        saved : SavedEyeRun
+            The other run's `saved`.
+
+        Returns
+        -------
+        EyeRun
+            Its next trial is the one that the other would have shown.
+        """
+        run = cls()
+        run._state = _State(saved)
+        return run
+
+    @property
+    def saved(self) -> SavedEyeRun:
+        """The answers so far, as a value that can be kept."""
+        return self._state.saved
+
+    @property
+    def trial(self) -> Match | Square | None:
+        """The match or the square to show now, or None at the end."""
+        return self._state.trial
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        """How many trials have been answered, and how many there are likely to be."""
+        match_count = len(self.saved.matches) + isinstance(self.trial, Match)
+        return len(self.saved.answers), max(match_count, _USUAL_MATCHES) + _SQUARES
+
+    @property
+    def remark(self) -> str:
+        """What the user should know of the matches so far."""
+        if isinstance(self.trial, Match) and self._state.is_rescaled:
+            return "This desktop seems to rescale the picture, so the stripes are now wider."
+        return ""
+
+    def answer(self, given: float | str) -> None:
+        """Record the answer to `trial`.
+
+        Parameters
+        ----------
+        given : float or str
+            For a match, the gray's level from 0 to 255. For a square, the place that was named.
+
+        Raises
+        ------
+        ParameterError
+            If the run has ended, or the answer is of the wrong kind.
+        """
+        trial = self.trial
+        saved = self.saved
+        if trial is None:
+            raise ParameterError("the run has ended")
+        if isinstance(trial, Square):
+            if not isinstance(given, str):
+                raise ParameterError(f"a square is answered with its place, not {given!r}")
+            saved = saved.replace(squares=(*saved.squares, Answer.to(trial, given)))
+        else:
+            if isinstance(given, str) or not 0 <= given <= 255:
+                raise ParameterError(f"a match is answered with a level of 0 to 255, not {given!r}")
+            match = Matched(low=trial.low, high=trial.high, rows=trial.rows, gray=float(given))
+            saved = saved.replace(matches=(*saved.matches, match))
+        self._state = _State(saved)
+
+    def take_back(self) -> None:
+        """Forget the last answer, after a slip of the finger."""
+        saved = self.saved
+        if saved.squares:
+            self._state = _State(saved.replace(squares=saved.squares[:-1]))
+        else:
+            self._state = _State(saved.replace(matches=saved.matches[:-1]))
+
+    def display(self) -> Display:
+        """The display that best explains the answers.
+
+        Returns
+        -------
+        Display
+            Its origin is ``"by eye"``, and its luminances include the room's light. If it seems to
+            follow the GSDF already, they are the GSDF's, so that its table changes nothing.
+
+        Raises
+        ------
+        CurveError
+            If the run has not ended.
+
+        Warns
+        -----
+        TonescaleWarning
+            If the desktop seems to rescale, or the answers are careless.
+        """
+        done, total = self.progress
+        if self.trial is not None:
+            raise CurveError(f"the run has about {total - done} trials left")
+        state = self._state
+        doubts = [_RESCALED] if state.is_rescaled else []
+        evidence = state.evidence
+        if are_guesses(self.saved.squares):
+            doubts.append("The squares were found no more often than by chance: black is a guess.")
+        else:
+            found = [(level, *threshold(self.saved.squares, level)) for level in _SQUARE_LEVELS]
+            evidence = evidence._replace(thresholds=np.array(found))
+        fit = Fit.of(evidence)
+        calibrated = Fit.of(evidence, is_calibrated=True)
+        if calibrated.log_likelihood > fit.log_likelihood + _CALIBRATED_ODDS:
+            fit = calibrated
+        if fit.scatter > _CARELESS:
+            doubts.append("The matches disagree more than is usual. A calmer run would do better.")
+        for doubt in doubts:
+            warn(doubt, stacklevel=2)
+        how = (
+            f"The curve is fitted to {len(evidence.matches)} matches and {_SQUARES} squares. White "
+            f"was given as {evidence.white:g} cd/m², and black is estimated with the room's light."
+        )
+        name = f"Run by eye of {self.saved.when}"
+        return Display(
+            fit.luminance, 0.0, name, "by eye", notes=(*doubts, how), possible=fit.draws(_DRAWS)
+        )
+
+
+class _State:
+    """What follows from some answers. It depends on nothing else, so a run can go back and on."""
+
+    def __init__(self, saved: SavedEyeRun) -> None:
+        self.saved = saved
+        self._random = np.random.default_rng([saved.seed, len(saved.answers)])
+
+    @cached_property
+    def trial(self) -> Match | Square | None:
+        if self.saved.is_finished:
+            return None
+        if not self.saved.squares and (match := self._next_match()):
+            return match
+        block, number = divmod(len(self.saved.squares), _SQUARES_PER_LEVEL)
+        level = _SQUARE_LEVELS[block]
+        increment = threshold(self.saved.squares, level)[0] if number else _FIRST_INCREMENT
+        return Square(level, increment, PLACES[self._random.integers(len(PLACES))])
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Rescaling mixes levels rather than light, which darkens fine stripes most."""
+        return self._guard_count == 4 and self._darkening(4) > _RESCALES
+
+    @property
+    def evidence(self) -> Evidence:
+        matches = np.array([(one.low, one.high, one.gray) for one in self._usable])
+        bias = _BIAS_OF_WIDE_STRIPES if self.is_rescaled else _BIAS
+        return Evidence(matches, np.empty((0, 3)), self.saved.white, bias)
+
+    @property
+    def _usable(self) -> list[Matched]:
+        is_rescaled = self.is_rescaled
+        return [one for one in self.saved.matches if one.rows == _WIDE_ROWS or not is_rescaled]
+
+    @property
+    def _guard_count(self) -> int:
+        """Black and white are matched in fine and in wide stripes; twice, if those differ."""
+        return 4 if self._darkening(2) > _MAY_RESCALE else 2
+
+    def _darkening(self, count: int) -> float:
+        """How much darker fine stripes looked than wide ones, in the first matches."""
+        if len(self.saved.matches) < count:
+            return 0.0
+        light = np.array([(one.gray / 255) ** 2.2 for one in self.saved.matches[:count]])
+        return float(2 * (light[1::2].mean() - light[::2].mean()))
+
+    def _next_match(self) -> Match | None:
+        count = len(self.saved.matches)
+        if count < self._guard_count:
+            return self._match(0, 255, _WIDE_ROWS if count % 2 else _FINE_ROWS)
+        if count == _MOST_MATCHES:
+            return None
+        fit = Fit.of(self.evidence)
+        asked = [(one.low, one.high) for one in self._usable]
+        if count < _USUAL_MATCHES:
+            by_worth = map(tuple, _PAIRS[np.argsort(-fit.worth(_PAIRS))].tolist())
+            pairs = [pair for pair in by_worth if pair not in asked]
+        else:
+            surprises = np.abs(fit.surprises)
+            worst_first = [i for i in np.argsort(-surprises) if surprises[i] > _CONTRADICTED]
+            asked_again = [(one.low, one.high) for one in self.saved.matches[_USUAL_MATCHES:]]
+            pairs = [asked[i] for i in worst_first if asked[i] not in asked_again]
+        if not pairs:
+            return None
+        low, high = pairs[0]
+        return self._match(low, high, _WIDE_ROWS if self.is_rescaled else _FINE_ROWS)
+
+    def _match(self, low: int, high: int, rows: int) -> Match:
+        """It begins clearly too dark or too bright, so that the start suggests no answer."""
+        usual = ((low**2.2 + high**2.2) / 2) ** (1 / 2.2)
+        offset = self._random.choice([-1, 1]) * self._random.uniform(0.1, 0.2) * (high - low)
+        return Match(low, high, rows, float(usual + offset))
