@@ -9,6 +9,7 @@ PARTS = (
     "paths",
     "reading",
     "viewer",
+    "study",
     "starting",
     "first_use",
     "scale",

@@ -18,6 +18,8 @@ from .errors import FileError as FileError
 from .errors import ParameterError as ParameterError
 from .errors import TonescaleError as TonescaleError
 from .errors import TonescaleWarning as TonescaleWarning
+from .figures.drawing import write_figure as write_figure
+from .figures.panels import FigurePanel as FigurePanel
 from .halftoning.methods import halftone as halftone
 from .io.calibration.display_files import read_display as read_display
 from .io.calibration.jnd_files import read_jnd_curve as read_jnd_curve
@@ -31,6 +33,7 @@ from .io.colour_scales.reading import read_colour_scale as read_colour_scale
 from .io.images.finding import read_image as read_image
 from .io.images.resampling import resample as resample
 from .io.images.scan import Scan as Scan
+from .io.images.writing import write_image as write_image
 from .io.stack_files import read_stack as read_stack
 from .io.stack_files import write_stack as write_stack
 from .sensor.dynamic_range import DynamicRange as DynamicRange
@@ -53,7 +56,9 @@ from .stack.steps import Invert as Invert
 from .stack.steps import Linearize as Linearize
 from .stack.steps import Log as Log
 from .stack.steps import MatchBands as MatchBands
+from .stack.steps import MatchHistogram as MatchHistogram
 from .stack.steps import Multiscale as Multiscale
+from .stack.steps import Opacity as Opacity
 from .stack.steps import OrderedDither as OrderedDither
 from .stack.steps import Pizer as Pizer
 from .stack.steps import Quantize as Quantize

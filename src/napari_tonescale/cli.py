@@ -74,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"napari-tonescale {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     _add_view_command(commands)
+    _add_list_command(commands)
     _add_apply_command(commands)
     _add_linearize_command(commands)
     _add_assess_command(commands)
@@ -91,6 +92,12 @@ def _add_view_command(commands: Any) -> None:
         help="files or folders (default: a sample CT)",
     )
     view.set_defaults(run=_view)
+
+
+def _add_list_command(commands: Any) -> None:
+    listing = commands.add_parser("list", help="list the series of a folder")
+    listing.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
+    listing.set_defaults(run=_list)
 
 
 def _add_apply_command(commands: Any) -> None:
@@ -112,6 +119,21 @@ def _add_apply_command(commands: Any) -> None:
     )
     apply.add_argument(
         "--dtype", choices=("uint8", "uint16", "float32"), default="uint8", help="default: uint8"
+    )
+    apply.add_argument(
+        "--series",
+        action="append",
+        default=[],
+        metavar="SERIES",
+        help="only this one: its number, or a part of its name; give it again for more",
+    )
+    apply.add_argument("--resample", action="store_true", help="to an even upright grid, first")
+    apply.add_argument(
+        "--spacing",
+        type=float,
+        nargs="+",
+        metavar="MM",
+        help="of that grid: one step, or z y x (default: the finest)",
     )
     apply.add_argument("--overwrite", action="store_true", help="replace outputs that exist")
     apply.add_argument("--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster")
@@ -234,6 +256,25 @@ def _reporting() -> Iterator[None]:
             yield
 
 
+def _list(options: argparse.Namespace) -> None:
+    from napari_tonescale.io.images.dicom.series import Series
+    from napari_tonescale.io.images.finding import Search
+
+    with _reporting():
+        search = Search(options.paths, pictures=True)
+        search.require(bool(search.found))
+    rows = [["Series", "Size", "Plane", "Kind"]]
+    for image in search.found:
+        if isinstance(image, Series):
+            size = " × ".join(map(str, image.shape[::-1]))
+            rows.append([image.title, size, image.plane, image.role])
+        else:  # Only reading it would tell more.
+            rows.append([image.title, "", "", "file"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
 def _apply(options: argparse.Namespace) -> int:
     from napari_tonescale import apply_to_files, read_stack
 
@@ -247,6 +288,9 @@ def _apply(options: argparse.Namespace) -> int:
             dtype=options.dtype,
             overwrite=options.overwrite,
             client=client,
+            series=options.series,
+            resample=options.resample,
+            spacing=options.spacing,
         )
     _print_summary(summary)
     return 1 if summary.problems else 0
@@ -376,16 +420,16 @@ def _assess(options: argparse.Namespace) -> None:
 
 
 def _view(options: argparse.Namespace) -> None:
-    from napari_tonescale.io.images.finding import read_image
+    from napari_tonescale.io.images.studies import read_study
 
     with _reporting():
-        scans = read_image(options.paths) if options.paths else []
+        study = read_study(options.paths) if options.paths else None
     _require_screen_and_qt("view")
     import napari
 
     from napari_tonescale.widgets.launch import open_viewer
 
-    viewer = open_viewer(scans)  # noqa: F841  # The window closes if this is collected.
+    viewer = open_viewer(study)  # noqa: F841  # The window closes if this is collected.
     napari.run()
 
 

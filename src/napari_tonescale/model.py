@@ -14,7 +14,7 @@ from napari_tonescale.errors import ParameterError, TonescaleError
 __all__ = ["Frozen", "control"]
 
 FORMAT_VERSIONS = {
-    "stack": 4,
+    "stack": 5,
     "jnd-curve": 1,
     "profile": 2,
     "settings": 2,

@@ -1,5 +1,6 @@
 """Which images a batch holds, and where each one goes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from napari_tonescale.arrays import require_choice
@@ -31,27 +32,31 @@ def plan(
     dtype: str,
     overwrite: bool,
     summary: Summary,
+    series: Sequence[str | int] = (),
 ) -> list[Task]:
     """A task for each image; see `apply_to_files`. What is passed over goes into ``summary``."""
     if form is not None:
         require_choice("form", form, tuple(_USUAL_SUFFIXES))
     root = Path(source).expanduser().absolute()
     out = Path(target).expanduser().absolute()
-    found = _find_inputs(root, out, summary)
+    every = _find_inputs(root, out, summary)
+    found = _chosen(every, series) if series else _without_paperwork(every, summary)
 
     file_form = _single_file_format(out, form, len(found))
     form = file_form or form or "png"
     if file_form:
         targets = [out]
     else:
-        targets = [out / f"{stem}{_USUAL_SUFFIXES[form]}" for stem in output_stems(found, root)]
+        # An image keeps its name, whichever others are chosen with it.
+        stems = dict(zip(map(id, every), output_stems(every, root), strict=True))
+        targets = [out / f"{stems[id(image)]}{_USUAL_SUFFIXES[form]}" for image in found]
     dtype = output_dtype(dtype).name
     may_be_folder = form == "png" and not file_form
     tasks = [
         Task(image, path, form, stack, dtype, overwrite, may_be_folder)
         for image, path in zip(found, targets, strict=True)
     ]
-    return _without_input_overwrites(tasks, summary.problems)
+    return _without_input_overwrites(tasks, every, summary.problems)
 
 
 def _find_inputs(root: Path, out: Path, summary: Summary) -> list[Found]:
@@ -63,6 +68,40 @@ def _find_inputs(root: Path, out: Path, summary: Summary) -> list[Found]:
     if summary.problems:
         raise FileError(summary.problems[0])
     raise FileError(f"{root.name}: no image found{not_read(summary.passed_over)}")
+
+
+def _chosen(found: list[Found], wanted: Sequence[str | int]) -> list[Found]:
+    """A number is a series' own, and any other text is a part of its name."""
+
+    def is_meant(image: Found, text: str) -> bool:
+        if text.isdigit() and isinstance(image, Series):
+            return image.name.split()[1:2] == [str(int(text))]
+        return text.casefold() in image.title.casefold()
+
+    for text in map(str, wanted):
+        if not any(is_meant(image, text) for image in found):
+            raise FileError(f"there is no series {text!r:.40}; tonescale list names them")
+    return [image for image in found if any(is_meant(image, str(text)) for text in wanted)]
+
+
+def _without_paperwork(found: list[Found], summary: Summary) -> list[Found]:
+    """Steps for anatomy make no sense on the reports of the same study."""
+    series = [image for image in found if isinstance(image, Series)]
+    with_anatomy = {one.first.file.visit for one in series if one.role == "anatomy"}
+    kept = []
+    for image in found:
+        if (
+            isinstance(image, Series)
+            and image.role == "paperwork"
+            and image.first.file.visit in with_anatomy
+        ):
+            summary.passed_over += image.paths
+            summary.notes.append(
+                f"{image.title}: left out as a report or a screen capture; --series takes it"
+            )
+        else:
+            kept.append(image)
+    return kept
 
 
 def _single_file_format(
@@ -105,9 +144,11 @@ def _is_in_own_output(path: Path, root: Path, out: Path) -> bool:
     return path.resolve().is_relative_to(out) and out not in root.resolve().parents
 
 
-def _without_input_overwrites(tasks: list[Task], problems: list[str]) -> list[Task]:
-    """The tasks that would not write over, around or into the input of any task."""
-    inputs = Inputs.of(path for task in tasks for path in task.image.paths)
+def _without_input_overwrites(
+    tasks: list[Task], every: list[Found], problems: list[str]
+) -> list[Task]:
+    """The tasks that would not write over, around or into any image that was found."""
+    inputs = Inputs.of(path for image in every for path in image.paths)
     kept = []
     for task in tasks:
         try:

@@ -1,7 +1,10 @@
 """Running one stack on a file, a series or a tree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from napari_tonescale.batch.planning import plan
 from napari_tonescale.batch.task import Summary, Task
@@ -9,6 +12,7 @@ from napari_tonescale.errors import one_line
 from napari_tonescale.io.files import PathLike
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.finding import SingleFile
+from napari_tonescale.io.images.resampling import checked_spacing
 from napari_tonescale.progress import report, tracked
 from napari_tonescale.stack.stack import Stack
 
@@ -22,6 +26,9 @@ def apply_to_files(
     dtype: str = "uint8",
     overwrite: bool = False,
     client: Any = None,
+    series: Sequence[str | int] | str | int = (),
+    resample: bool = False,
+    spacing: ArrayLike | None = None,
 ) -> Summary:
     """Run a stack, or else each file's own presentation, on every image at or below ``source``.
 
@@ -45,6 +52,13 @@ def apply_to_files(
         Whether to write every output again, even over one from another job. Inputs never are.
     client : distributed.Client, optional
         A cluster whose workers have this package and see the same paths.
+    series : str or int, or a sequence of them, optional
+        Take only these: each is a series' number, or a part of an image's name. By default all are
+        taken but the reports and screen captures of a study.
+    resample : bool, default: False
+        Whether to put each volume on an even upright grid first, as `resample` does.
+    spacing : float or (float, float, float), optional
+        The steps of that grid along z, y and x, in mm. It implies ``resample``.
 
     Returns
     -------
@@ -69,7 +83,12 @@ def apply_to_files(
     (['soft.png'], [])
     """
     summary = Summary()
-    tasks = plan(source, target, stack, form, dtype, overwrite, summary)
+    wanted = [series] if isinstance(series, str | int) else series
+    tasks = plan(source, target, stack, form, dtype, overwrite, summary, wanted)
+    lengths = checked_spacing(spacing)
+    if resample or lengths is not None:
+        steps = None if lengths is None else tuple(lengths.tolist())
+        tasks = [replace(task, resamples=True, spacing=steps) for task in tasks]
     for done in _run(tasks, client):
         summary.add(done)
     return summary

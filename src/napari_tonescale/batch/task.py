@@ -1,19 +1,17 @@
 """One image of a batch, from reading to writing."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from napari_tonescale.batch import resuming
 from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.files import clear_drafts, file_errors
-from napari_tonescale.io.images import exports, records
+from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.finding import Found
+from napari_tonescale.io.images.resampling import resample
+from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.writers import ownership
-from napari_tonescale.io.images.writers.picture import Picture
-from napari_tonescale.stack.caveats import outlier_note
-from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.source import Source
+from napari_tonescale.io.images.writing import toned
 from napari_tonescale.stack.stack import Stack
 
 
@@ -32,7 +30,7 @@ class Summary:
     notes : list of str
         What is amiss with images that were written, such as gantry tilt.
     passed_over : list of pathlib.Path
-        The files that are not images which can be read, and outputs of earlier jobs.
+        The files that are not images which can be read, outputs of earlier jobs, and reports.
 
     Examples
     --------
@@ -79,11 +77,15 @@ class Task:
     dtype: str
     overwrite: bool
     may_be_folder: bool
+    resamples: bool = False
+    spacing: tuple[float, ...] | None = None
 
     def __call__(self) -> Summary:
         summary = Summary()
         try:
-            marks = resuming.marks(self.image.paths, self.stack, self.dtype)
+            # Earlier releases did not resample, and their marks must still be known.
+            settings = f"{self.dtype} resampled {self.spacing}" if self.resamples else self.dtype
+            marks = resuming.marks(self.image.paths, self.stack, settings)
             if not self.overwrite and (finished := self._finished_output(marks)):
                 return Summary(skipped=[finished])
             for place in self.places:
@@ -123,29 +125,22 @@ class Task:
             )
         mark = marks.partial if summary.problems else marks.complete
         for scan in scans[:1]:  # There is none if no file could be read.
-            stack = scan.stack if self.stack is None else self.stack
-            is_for_a_display = records.is_for_a_display(scan.applied)
-            skips_table = is_for_a_display and Recipe(stack.steps).display_table is not None
-            if skips_table:
-                stack = stack.without_linearization()
-            applied = records.applied(stack, is_for_a_display)
             with file_errors(self.image.paths[0]):
-                source = Source(scan.data, scan.padding, rgb=scan.rgb)
-                program = Program(stack.steps, source, self.dtype)
-                result = program.run(scan.data)
-            recipe = program.recipe
-            picture = Picture(
-                result, scan.rgb or recipe.adds_rgb, recipe.is_bilevel, scan, mark, applied
-            )
+                if self.resamples:
+                    scan = self._resampled(scan, summary)
+                stack = scan.stack if self.stack is None else self.stack
+                picture, remarks = toned(scan, stack, self.dtype, self.form, mark)
             target = self.places[-1] if picture.slices else self.target
             if self.form == "png" and picture.slices and not self.may_be_folder:
                 raise FileError(f"{target.name}: a PNG holds one slice; give a folder, or use TIFF")
             notes = exports.write_image(target, picture, self.form)
             summary.written.append(target)
-            summary.notes += [f"{scan.name}: {note}" for note in (*scan.warnings, *notes)]
-            if note := outlier_note(recipe, source):
-                summary.notes.append(f"{scan.name}: {note}")
-            if skips_table:
-                summary.notes.append(
-                    f"{scan.name}: it was already made for a display, so it is not linearized again"
-                )
+            summary.notes += [f"{scan.name}: {note}" for note in (*scan.warnings, *notes, *remarks)]
+
+    def _resampled(self, scan: Scan, summary: Summary) -> Scan:
+        if scan.is_oriented and len(scan.spacing) > 2:
+            return replace(resample(scan, spacing=self.spacing), name=scan.name)
+        summary.notes.append(
+            f"{scan.name}: not resampled, since it is no volume with a known place"
+        )
+        return scan

@@ -19,6 +19,16 @@ class Shading(NamedTuple):
     tone_map: ToneMap
     recipe: Recipe
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The recorded values across which colour and opacity change."""
+        low, high = self.tone_map.window.span
+        margin = (high - low) / 1000  # A threshold at the very end needs some room beyond it.
+        for step in self.recipe.opacities:
+            low = min(low, step.span[0] - margin)
+            high = max(high, step.span[1] + margin)
+        return float(low), float(high)
+
     def levels(self, values: Array, fine: bool = False) -> Array:
         """A row of RGBA levels for each value: 8-bit, or with their fractions if ``fine``."""
         colours = self.tone_map(values)
@@ -29,12 +39,19 @@ class Shading(NamedTuple):
 
     def opacity(self, values: Array) -> Array:
         """The opacity of each value, from 0 to 1. NaN is clear."""
-        opacity = np.where(np.isnan(values), 0.0, 1.0)
+        opacity = _by_value(values, self.recipe)
         scale = self.recipe.colour_scale
         index = self.recipe.colour_index
         if scale is not None and index is not None and scale.opacities:
             opacity *= scale.opacity(self.tone_map.before(index)(values), self.recipe.place)
         return opacity
+
+
+def _by_value(values: Array, recipe: Recipe) -> Array:
+    opacity = np.where(np.isnan(values), 0.0, 1.0)
+    for step in recipe.opacities:
+        opacity *= step(values)
+    return opacity
 
 
 def own_opacity(pixels: Array) -> Array:
@@ -53,7 +70,7 @@ class RgbaProgram(Program):
         super().__init__(program.steps, source, program.dtype)
         self._colours = program
         self._tones: Program | None = None
-        if self.recipe.is_translucent:
+        if self.recipe.has_translucent_scale:
             steps_ahead = program.steps[: self.recipe.colour_index]
             self._tones = Program(steps_ahead, source, np.float32).for_viewing()
 
@@ -78,7 +95,7 @@ class RgbaProgram(Program):
         """The fourth channel by itself, from 0 to 1."""
         if self.recipe.rgb:
             return own_opacity(pixels)
-        opacity = np.where(np.isnan(pixels), 0.0, 1.0)
+        opacity = _by_value(pixels, self.recipe)
         scale = self.recipe.colour_scale
         if self._tones is not None and scale is not None:
             opacity *= scale.opacity(self._tones(pixels, at).astype(float), self.recipe.place)

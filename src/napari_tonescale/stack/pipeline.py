@@ -16,6 +16,7 @@ from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap, compose
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.statistics import counting
+from napari_tonescale.stack.steps import EnhanceStep
 
 _COLUMNS = np.array([0, 1, 2, 1])
 """The column of a near-gray table for each channel. A fourth goes with green."""
@@ -26,7 +27,8 @@ class Pipeline:
     """A recipe, the type of its result, and what it needs to know of one image.
 
     ``volume`` is the histogram of the whole image, and ``full_range`` the range that stands in
-    for a missing window. Each is None unless the recipe needs it.
+    for a missing window. Each is None unless the recipe needs it. ``enhancers`` are the recipe's,
+    fitted to the image.
     """
 
     recipe: Recipe
@@ -35,6 +37,7 @@ class Pipeline:
     padding: counting.Padding
     volume: Histogram | None
     full_range: tuple[float, float] | None
+    enhancers: tuple[EnhanceStep, ...] = ()
 
     def __call__(self, block: Array, at: Block) -> Array:
         """The result for a block that was cut from the image ``at`` these places."""
@@ -49,8 +52,7 @@ class Pipeline:
         """Each slice through the spatial filters, in recorded units."""
         if not self.recipe.enhancers:
             return block
-        recipe = self.recipe
-        return planes.enhance_block(block, recipe.enhancers, self.padding, self.axes, recipe.rgb)
+        return planes.enhance_block(block, self.enhancers, self.padding, self.axes, self.recipe.rgb)
 
     def mapped(self, values: Array) -> Array:
         """Each value through the point steps, to a float64 driving level from 0 to 1."""

@@ -145,9 +145,17 @@ class Program:
 def _pipeline_for(recipe: Recipe, source: Source, dtype: np.dtype, preview: bool) -> Pipeline:
     """Gather the statistics that a recipe needs of an image."""
     volume = None
-    if recipe.counts_volume:
-        volume = source.overview() if preview else source.histogram(recipe.enhancers)
+    if recipe.counts_volume and preview:
+        volume = source.before_window(recipe.enhancers)
+    elif recipe.counts_volume:
+        volume = source.histogram(recipe.enhancers)
     full_range = None
-    if recipe.lacks_window:
+    if recipe.lacks_window and recipe.matches_histogram:
+        matching = recipe.enhancers[:1]
+        full_range = (
+            source.before_window(matching) if preview else source.histogram(matching)
+        ).range
+    elif recipe.lacks_window:
         full_range = source.full_range(source.overview() if preview else volume)
-    return Pipeline(recipe, dtype, source.axes, source.padding, volume, full_range)
+    enhancers = source.fitted(recipe.enhancers, preview)
+    return Pipeline(recipe, dtype, source.axes, source.padding, volume, full_range, enhancers)

@@ -11,6 +11,8 @@ from napari_tonescale.stack.steps import (
     EnhanceStep,
     HistogramStep,
     MappingStep,
+    MatchHistogram,
+    Opacity,
     PointStep,
     Step,
 )
@@ -26,6 +28,8 @@ class Recipe:
         The spatial steps that come before the point steps, and those that come after.
     points
         The point and histogram steps, by their index in the stack.
+    opacities
+        The steps that make some recorded values clear.
     profile
         The stack's display profile. It describes the display even while its table is switched off.
     fine_grays
@@ -40,6 +44,7 @@ class Recipe:
         self.enhancers = tuple(step for step in enabled.values() if isinstance(step, EnhanceStep))
         self.points = {at: step for at, step in enabled.items() if isinstance(step, MappingStep)}
         self.devices = tuple(step for step in enabled.values() if isinstance(step, DeviceStep))
+        self.opacities = tuple(step for step in enabled.values() if isinstance(step, Opacity))
         self.profile = next(filter(None, (step.display_profile for step in steps)), None)
         self.fine_grays = any(step.keeps_fractions for step in enabled.values())
 
@@ -60,6 +65,11 @@ class Recipe:
     def counts_volume(self) -> bool:
         """Whether the histogram of the whole image is needed."""
         return self._scopes[:1] == ["volume"]
+
+    @property
+    def matches_histogram(self) -> bool:
+        """Whether the values are first given the units of another image."""
+        return any(isinstance(step, MatchHistogram) for step in self.enhancers)
 
     @property
     def counts_slice(self) -> bool:
@@ -117,6 +127,11 @@ class Recipe:
     @property
     def is_translucent(self) -> bool:
         """Whether the steps let the layers below show through."""
+        return bool(self.opacities) or self.has_translucent_scale
+
+    @property
+    def has_translucent_scale(self) -> bool:
+        """Whether the colour scale has opacities of its own."""
         return self.colour_scale is not None and bool(self.colour_scale.opacities)
 
     @property
@@ -151,12 +166,17 @@ class Recipe:
         """Refuse an image that these steps cannot run on."""
         if source.rgb and self.colour_index is not None:
             raise ParameterError("a colour scale needs a grayscale image, not RGB")
+        if source.rgb and self.opacities:
+            raise ParameterError("opacity by value needs a grayscale image, not RGB")
+        if source.rgb and self.matches_histogram:
+            raise ParameterError("matching histograms needs a grayscale image, not RGB")
 
     def is_ready(self, source: Source) -> bool:
         """Whether making a `Program` of it would be quick."""
         if self.counts_volume:
             return source.is_counted(self.enhancers)
-        return not self.lacks_window or source.is_counted()
+        needs_counts = self.lacks_window or self.matches_histogram
+        return not needs_counts or source.is_counted()
 
     @property
     def _maps_to_rgb(self) -> bool:

@@ -11,6 +11,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack import blocks, codes, lazy, planes
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import EnhanceStep
+from napari_tonescale.stack.steps.matching import MatchedHistogram, MatchHistogram
 
 Enhancers = tuple[EnhanceStep, ...]
 
@@ -27,6 +28,7 @@ class Source:
         self.axes: planes.Axes = tuple(range(len(self.array.shape) - rgb))[-2:]
         self._histogram: Histogram | None = None
         self._sample: Histogram | None = None
+        self._matched: tuple[Histogram, MatchHistogram, Histogram] | None = None
         self._enhanced: tuple[tuple[Enhancers, planes.Axes], Histogram] | None = None
 
     def histogram(self, enhancers: Enhancers = ()) -> Histogram:
@@ -35,13 +37,19 @@ class Source:
             if self._histogram is None:
                 self._histogram = counting.count(self.array, self.padding)
             return self._histogram
+        if matching := _only_matching(enhancers):
+            return self.histogram().through(matching.curve_for(self.histogram()))
         key = enhancers, self.axes
         remembered = self._enhanced  # Another thread may replace it meanwhile.
         if remembered is not None and remembered[0] == key:
             return remembered[1]
         axes = self.axes
         enhance = partial(
-            planes.enhance_block, steps=enhancers, padding=self.padding, axes=axes, rgb=self.rgb
+            planes.enhance_block,
+            steps=self.fitted(enhancers),
+            padding=self.padding,
+            axes=axes,
+            rgb=self.rgb,
         )
         if planes.mix_channels(enhancers, self.rgb):
             axes = (*axes, len(self.array.shape) - 1)
@@ -49,19 +57,38 @@ class Source:
         self._enhanced = key, counted
         return counted
 
+    def fitted(self, enhancers: Enhancers, preview: bool = False) -> Enhancers:
+        """With a step that matches histograms bound to this image's, or to its `overview`."""
+        if not enhancers or not isinstance(enhancers[0], MatchHistogram):
+            return enhancers
+        curve = enhancers[0].curve_for(self.overview() if preview else self.histogram())
+        return MatchedHistogram(kind="", curve=curve), *enhancers[1:]
+
     def is_counted(self, enhancers: Enhancers = ()) -> bool:
         """Whether `histogram` returns at once."""
-        if enhancers:
+        if enhancers and not _only_matching(enhancers):
             return self._enhanced is not None and self._enhanced[0] == (enhancers, self.axes)
         small = not lazy.is_lazy(self.array) and self.array.size < codes.COMPILED_FROM
         return small or self._histogram is not None
 
     def at_hand(self, enhancers: Enhancers = ()) -> Histogram | None:
         """The best histogram that takes no time to get, if there is one."""
-        for steps in (enhancers, ()):
+        matching = tuple(step for step in enhancers if isinstance(step, MatchHistogram))
+        for steps in (enhancers, matching):
             if self.is_counted(steps):
                 return self.histogram(steps)
         return self._sample
+
+    def before_window(self, enhancers: Enhancers) -> Histogram:
+        """The `overview` in the units that the window reads."""
+        overview = self.overview()
+        if not enhancers or not isinstance(enhancers[0], MatchHistogram):
+            return overview
+        remembered = self._matched
+        if remembered is None or remembered[:2] != (overview, enhancers[0]):
+            matched = overview.through(enhancers[0].curve_for(overview))
+            remembered = self._matched = overview, enhancers[0], matched
+        return remembered[2]
 
     def overview(self) -> Histogram:
         """A histogram to look at: of every pixel where that is quick, else of a sample."""
@@ -86,6 +113,12 @@ class Source:
         if np.dtype(self.array.dtype).kind in "bf" and low >= 0 and high <= 1:
             return 0, 1
         return low, high
+
+
+def _only_matching(enhancers: Enhancers) -> MatchHistogram | None:
+    """It maps each value alone, so its histogram needs no pass over the pixels."""
+    is_alone = len(enhancers) == 1
+    return enhancers[0] if is_alone and isinstance(enhancers[0], MatchHistogram) else None
 
 
 def _checked_array(array: AnyArray, rgb: bool) -> AnyArray:

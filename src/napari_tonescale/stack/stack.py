@@ -12,6 +12,7 @@ from napari_tonescale.arrays import AnyArray
 from napari_tonescale.errors import ParameterError, TonescaleError
 from napari_tonescale.model import unwrap, wrap
 from napari_tonescale.notes import warn
+from napari_tonescale.stack import plotting
 from napari_tonescale.stack.caveats import outlier_note
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.program import Program
@@ -25,6 +26,8 @@ from napari_tonescale.stack.steps import (
     FineGrays,
     HistogramStep,
     Linearize,
+    MatchHistogram,
+    Opacity,
     Stage,
     Step,
 )
@@ -89,6 +92,8 @@ class Stack:
                     f"{step.title} takes its light from a display profile, but the steps have none"
                 )
         _require_fit_for_colours(self.steps)
+        if any(isinstance(step, MatchHistogram) for step in Recipe(self.steps).enhancers[1:]):
+            raise ParameterError("Match histogram counts recorded values, so it must come first")
 
     def __iter__(self) -> Iterator[Step]:
         return iter(self.steps)
@@ -146,6 +151,47 @@ class Stack:
         if note := outlier_note(program.recipe, source):
             warn(note, stacklevel=2)
         return program.run(source.array)
+
+    def for_matplotlib(self, data: AnyArray, *, padding: Padding | float = None) -> dict[str, Any]:
+        """The arguments with which ``imshow`` draws recorded values in these steps' colours.
+
+        The image's colour bar is then in recorded units, and follows the steps.
+
+        Parameters
+        ----------
+        data : array_like
+            The gray image whose histogram the steps count, if they count any: the slice to be
+            drawn, or its whole volume.
+        padding : float or (float, float), optional
+            As for `apply`.
+
+        Returns
+        -------
+        dict
+            ``cmap``, ``norm`` and ``interpolation``. Opacity is kept, and NaN is clear.
+
+        Raises
+        ------
+        ParameterError
+            If a step is spatial, since a colormap cannot show that; draw `apply`'s result instead.
+
+        Warns
+        -----
+        TonescaleWarning
+            If a curve is so steep that some of the data is more than one level off.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from matplotlib.figure import Figure
+        >>> import napari_tonescale as ts
+        >>> plane = np.arange(-200, 300).reshape(20, 25)
+        >>> stack = ts.Stack([ts.Window(center=40, width=400), ts.Sigmoid()])
+        >>> image = Figure().add_subplot().imshow(plane, **stack.for_matplotlib(plane))
+        >>> image.get_clim()
+        (-160.5, 239.5)
+        """
+        return plotting.imshow_arguments(self.steps, Source(data, padding))
 
     def added(self, step: Step) -> Self:
         """With a step at its usual place: windows, then curves, then colours, then linearizing.
@@ -372,6 +418,8 @@ class Stack:
     @property
     def _least_version(self) -> int:
         """The oldest format that holds it, so that older releases can open it."""
+        if any(isinstance(step, MatchHistogram | Opacity) for step in self):
+            return 5
         if any(isinstance(step, Bilateral) and step.mixes_channels for step in self):
             return 4
         if self.colour_index is not None:
@@ -423,6 +471,9 @@ def _require_fit_for_colours(steps: tuple[Step, ...]) -> None:
 
 
 def _with_step(steps: list[Step], step: Step) -> list[Step]:
+    if isinstance(step, MatchHistogram):
+        return [step, *steps]
+
     def rank(candidate: Step) -> tuple[Stage, bool, bool, bool, bool]:
         """Within a stage: windows, then curves, then colours, then linearizing, then fine grays."""
         is_window = sets_range(candidate)

@@ -86,11 +86,15 @@ class Gpu:
 
 @dataclass(frozen=True)
 class Side:
-    """One picture of a comparison. If it ``is_unlinearized``, the viewer's table leaves it out."""
+    """One picture of a comparison. If it ``is_unlinearized``, the viewer's table leaves it out.
+
+    It is of the compared layer, unless it names another ``layer``.
+    """
 
     caption: str
     stack: Stack
     is_unlinearized: bool = False
+    layer: Hashable | None = None
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,11 @@ class Arrangement:
     sides: tuple[Side, ...]
     line: float
     are_apart: bool = False
+
+    @property
+    def layers(self) -> list[Hashable]:
+        """The layer of each side."""
+        return [self.layer if side.layer is None else side.layer for side in self.sides]
 
 
 class Linearized(Enum):
@@ -235,6 +244,8 @@ class Plan:
         The last pass begins at this share of the canvas's width.
     line
         The sides of a comparison meet at this share.
+    compared
+        The layers that the sides are of, from left to right.
     """
 
     layers: Mapping[Hashable, LayerPlan] = field(default_factory=dict)
@@ -242,6 +253,7 @@ class Plan:
     is_table_on_each_layer: bool = False
     table_from: float = 0.0
     line: float = 0.0
+    compared: tuple[Hashable, ...] = ()
 
     def part(self, side: SideName | None) -> tuple[float, float]:
         """The shares of the canvas's width between which a side lies."""
@@ -262,8 +274,8 @@ def make_plan(
     for layer, state in layers.items():
         own = _own_picture(state, step, gpu)
         pictures: tuple[Picture, ...] = (own,)
-        if arrangement is not None and arrangement.sides and arrangement.layer == layer:
-            pictures = _compared_pictures(state, step, gpu, arrangement)
+        if arrangement is not None and layer in arrangement.layers:
+            pictures = _compared_pictures(layer, state, step, gpu, arrangement)
         plans[layer] = LayerPlan(state, table, own, pictures)
     line = arrangement.line if arrangement else 0.0
     sides = arrangement.sides if arrangement else ()
@@ -273,6 +285,7 @@ def make_plan(
         is_table_on_each_layer=step is not None and not gpu.has_last_pass,
         table_from=line if sides and sides[0].is_unlinearized else 0.0,
         line=line,
+        compared=tuple(dict.fromkeys(arrangement.layers if arrangement else ())),
     )
 
 
@@ -296,15 +309,23 @@ def _is_drawn_by_us(state: LayerState, table: DisplayStep | None, gpu: Gpu) -> b
 
 
 def _compared_pictures(
-    state: LayerState, table: DisplayStep | None, gpu: Gpu, arrangement: Arrangement
+    layer: Hashable,
+    state: LayerState,
+    table: DisplayStep | None,
+    gpu: Gpu,
+    arrangement: Arrangement,
 ) -> tuple[Picture, ...]:
     names: tuple[SideName, ...] = ("left", "right")
     pictures = []
-    for name, side in zip(names, arrangement.sides, strict=False):
+    for name, side, owner in zip(names, arrangement.sides, arrangement.layers, strict=False):
+        if owner != layer:
+            continue
         is_live = arrangement.are_apart
         picture = _picture(state, side.stack, None if side.is_unlinearized else table, gpu, is_live)
         pictures.append(replace(picture, caption=side.caption, side=name, is_added=is_live))
-    is_split = len(pictures) == 2 and not arrangement.are_apart
+    is_split = len(arrangement.sides) == 2 and not arrangement.are_apart
+    if is_split and len(pictures) == 1:  # Each side is another layer's.
+        return (replace(pictures[0], is_cut=True),)
     # One shader can hold two tables. Otherwise the left side needs a layer of its own.
     if is_split and any(picture.output == "live" for picture in pictures):
         left, right = pictures

@@ -7,7 +7,9 @@ from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.studies import Study
 from napari_tonescale.stack.steps import Equalize, Gamma, Sigmoid
+from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.tools import new_steps
@@ -18,11 +20,13 @@ _LEAST_WINDOW_SIZE = QSize(1366, 768)
 _RESIZE_MILLISECONDS = 300
 
 
-def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
+def open_viewer(scans: Sequence[Scan] | Study | None) -> napari.Viewer:
     """A viewer with these scans, or else the sample CT, and the tone dock."""
     viewer = napari.Viewer(title="napari-tonescale")
-    added = add_layers(viewer, reader.layers_of(list(scans)) or samples.ct())
-    viewer.layers.selection.active = next(layer for layer in added[::-1] if layer.visible)
+    made = reader.layers_of(scans if isinstance(scans, Study) else list(scans or ()))
+    added = add_layers(viewer, made or samples.ct())
+    shown = [layer for layer in added if layer.visible]
+    layers.select(viewer, shown[-1:])
     dock = ToneDock(viewer)
     # Under the name that napari's menus use, which would otherwise open a second one.
     viewer.window.add_dock_widget(dock, name="Tone scale (Tonescale)")
@@ -32,7 +36,7 @@ def open_viewer(scans: Sequence[Scan]) -> napari.Viewer:
     dock.reading.writes = False  # napari takes long to make a text; the image comes first.
 
     def finish() -> None:
-        viewer.fit_to_view()
+        viewer.fit_to_view(layers=[layer for layer in shown if layer in viewer.layers] or None)
         dock.reading.writes = True
         dock.redraw_soon()
 

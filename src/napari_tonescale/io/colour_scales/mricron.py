@@ -51,18 +51,16 @@ def is_node_list(text: str) -> bool:
 
 
 def node_entries(text: str, notes: list[str]) -> Array:
-    """The colours that nodes at intensities from 0 to 255 blend into."""
+    """The colours and opacities that nodes at intensities from 0 to 255 blend into."""
     settings = dict(_SETTING.findall(text.lower()))
     (count,) = _bytes(settings, "numnodes", 1, top=_ENTRIES)
     if count < 2:
         raise FileError("a colour scale needs at least two colours")
     positions = [_bytes(settings, f"nodeintensity{node}", 1)[0] for node in range(count)]
     nodes = np.array([_bytes(settings, f"nodergba{node}", 4) for node in range(count)]) / 255
-    if np.any(nodes[:, 3] < 1):
-        notes.append("its opacities, which are made for volume rendering, were left out")
     if any(re.search("[1-9]", settings.get(end, "")) for end in ("min", "max")):
         notes.append("its range of values was left out; set that with the window")
-    colours = nodes[:, :3].tolist()
+    colours = nodes.tolist()
     # The outermost colours go on to the ends of the scale.
     if min(positions) > 0:
         colours.insert(0, colours[np.argmin(positions)])

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import PathLike, file_errors, is_system_file
 from napari_tonescale.io.images import metaimage, nifti, nrrd_files, plain_images, zarr_stores
 from napari_tonescale.io.images.dicom.parsing import headers, opening, packed
 from napari_tonescale.io.images.dicom.series import Series, series_of
-from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.scan import Role, Scan
 from napari_tonescale.notes import warn
 from napari_tonescale.progress import tracked
 
@@ -44,6 +45,12 @@ class SingleFile:
     path: Path
     read: Callable[[Path, str], Scan]
     pixel_files: tuple[Path, ...] = ()
+    role: ClassVar[Role] = "anatomy"
+
+    @property
+    def title(self) -> str:
+        """Its name among others."""
+        return self.name
 
     @property
     def paths(self) -> list[Path]:
@@ -115,17 +122,34 @@ def read_image(path: PathLike | Iterable[PathLike]) -> list[Scan]:
     >>> int(scan.data[0, 0])  # stored as 175, with an intercept of -1024
     -849
     """
-    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    problems: list[str] = []
-    passed_over: list[Path] = []
-    found = find_images(paths, problems, passed_over=passed_over)
-    scans = [scan for image in found for scan in image.load(problems)]
-    if not scans:
-        raise FileError(_why_nothing_was_read(paths, problems, passed_over))
-    remarks = [f"{scan.name}: {note}" for scan in scans for note in scan.warnings]
-    for message in [f"Left out {problem}" for problem in problems] + remarks:
-        warn(message, stacklevel=2)
+    search = Search(path)
+    scans = [scan for image in search.found for scan in image.load(search.problems)]
+    search.report(scans)
     return scans
+
+
+class Search:
+    """The images ``found`` at some paths, and the ``problems`` of finding and of reading them."""
+
+    def __init__(self, path: PathLike | Iterable[PathLike], pictures: bool = False) -> None:
+        self._paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+        self._passed_over: list[Path] = []
+        self.problems: list[str] = []
+        self.found = find_images(self._paths, self.problems, pictures, self._passed_over)
+
+    def require(self, is_anything_read: bool) -> None:
+        """Raise if nothing could be read, and otherwise warn of what was left out."""
+        if not is_anything_read:
+            raise FileError(_why_nothing_was_read(self._paths, self.problems, self._passed_over))
+        for problem in self.problems:
+            warn(f"Left out {problem}", stacklevel=4)
+
+    def report(self, scans: list[Scan]) -> None:
+        """Like `require`, and warn of what is amiss with the scans."""
+        self.require(bool(scans))
+        for scan in scans:
+            for note in scan.warnings:
+                warn(f"{scan.name}: {note}", stacklevel=3)
 
 
 def _why_nothing_was_read(

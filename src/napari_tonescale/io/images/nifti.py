@@ -12,7 +12,7 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records, units, voxels
 from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
-from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
+from napari_tonescale.io.images.scan import Scan, are_uneven, require_memory, with_time_step
 from napari_tonescale.notes import Note
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
@@ -114,7 +114,30 @@ def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
     if math.isfinite(high - low) and low < high and not scan.rgb:
         window = Window.from_range(low, high)
         scan = replace(scan, stack=Stack([window]), windows={"cal_min to cal_max": window})
-    return records.with_meaning(scan, record)
+    return records.with_meaning(_with_uneven_slices(scan, record), record)
+
+
+def _with_uneven_slices(scan: Scan, record: records.Record) -> Scan:
+    """An export of ours with the true places of its slices, which NIfTI itself cannot hold."""
+    from nibabel import orientations
+
+    positions = record.get("positions", ())
+    if not are_uneven(positions) or scan.affine is None or "affine" not in record:
+        return scan
+    recorded = np.array(record["affine"], float).reshape(4, 4)
+    turn = orientations.ornt_transform(*map(orientations.io_orientation, (scan.affine, recorded)))
+    count = len(scan.spacing)
+    if count < 3:
+        return scan
+    # nibabel turns the first three axes, as x, y and z.
+    order = [*range(count)[::-1], *range(count, scan.data.ndim)]
+    stored = scan.data.transpose(order)
+    affine = scan.affine @ orientations.inv_ornt_aff(turn, stored.shape)
+    stored = voxels.turned(stored, turn)
+    # Another program may have moved or cut the volume, and kept our record.
+    if stored.shape[2] != len(positions) or not np.allclose(affine, recorded, atol=1e-3):
+        return scan
+    return records.with_geometry(replace(scan, data=stored.transpose(order)), record)
 
 
 def _best_affine(header: Any) -> tuple[Array, int, list[str]]:

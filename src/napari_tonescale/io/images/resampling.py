@@ -53,7 +53,7 @@ def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = N
     if like is not None and spacing is not None:
         raise ParameterError("give a scan to be like, or a spacing, and not both")
     if like is None:
-        target = upright_around(source, _checked_spacing(spacing))
+        target = upright_around(source, checked_spacing(spacing))
         target_spacing = tuple(np.abs(np.diag(target.affine))[2::-1].tolist())
     else:
         target = grid_of(like)
@@ -76,7 +76,7 @@ def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = N
     )
 
 
-def _checked_spacing(spacing: ArrayLike | None) -> Array | None:
+def checked_spacing(spacing: ArrayLike | None) -> Array | None:
     """One or three lengths as three."""
     if spacing is None:
         return None

@@ -1,9 +1,9 @@
 """What reading an image gives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import psutil
@@ -16,6 +16,7 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Autoscale, Step, Window
 
+Role = Literal["anatomy", "scout", "paperwork"]
 CONVENTION = Note(
     "Radiological convention", "the patient's right is on the left, anterior is up.", "convention"
 )
@@ -72,6 +73,11 @@ class Scan:
         The file or store that it was read from, unless it is DICOM.
     files : tuple of pathlib.Path
         Every file or store that it was read from. None of them is ever written over.
+    role : {"anatomy", "scout", "paperwork"}
+        Paperwork is a report or a screen capture, which may show the patient's details.
+    subject, visit : str
+        Codes that are equal for the scans of one patient, and of one study, until Python ends.
+        They are empty unless it is DICOM.
 
     Examples
     --------
@@ -108,6 +114,9 @@ class Scan:
     applied: dict[str, Any] | None = field(default=None, repr=False)
     path: Path | None = field(default=None, repr=False)
     files: tuple[Path, ...] = field(default=(), repr=False)
+    role: Role = "anatomy"
+    subject: str = field(default="", repr=False)
+    visit: str = field(default="", repr=False)
 
     @property
     def is_oriented(self) -> bool:
@@ -118,6 +127,12 @@ class Scan:
     def warnings(self) -> list[str]:
         """The notes that say something is amiss."""
         return [note for note in self.notes if as_note(note).kind != "convention"]
+
+
+def are_uneven(positions: Sequence[float]) -> bool:
+    """Whether slices at these places are not evenly apart."""
+    steps = np.abs(np.diff(positions))
+    return bool(len(steps) > 1 and np.ptp(steps) > 0.02 * steps.mean())
 
 
 def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:

@@ -27,6 +27,8 @@ from napari_tonescale.stack.steps.halftones import (
     StochasticHalftone,
 )
 from napari_tonescale.stack.steps.linearizing import FineGrays, Linearize, Pizer
+from napari_tonescale.stack.steps.matching import MatchHistogram
+from napari_tonescale.stack.steps.opacity import Opacity
 from napari_tonescale.stack.steps.tones import (
     Brightness,
     Contrast,
@@ -64,7 +66,9 @@ __all__ = [
     "Linearize",
     "Log",
     "MatchBands",
+    "MatchHistogram",
     "Multiscale",
+    "Opacity",
     "OrderedDither",
     "Pizer",
     "PointStep",

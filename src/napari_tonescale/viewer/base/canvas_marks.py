@@ -56,6 +56,28 @@ class CanvasLabel:
         self._overlays.pop(self._name, None)
 
 
+class CellLabel:
+    """Like a `CanvasLabel`, but in the grid cell of one layer."""
+
+    def __init__(self, layer: Any, position: str, size: int) -> None:
+        self._layer = layer
+        self._name = f"tonescale_{position}"
+        kind = napari_private.cell_text_type()
+        self.overlay = (kind or TextOverlay)(position=position, font_size=size)
+        if kind is not None:
+            napari_private.set_layer_overlay(layer, self._name, self.overlay)
+
+    def say(self, text: str) -> None:
+        """Change the text; an empty one hides the label."""
+        self.overlay.text = text
+        self.overlay.visible = bool(text)
+
+    def remove(self) -> None:
+        """Take it off the layer."""
+        self.overlay.visible = False
+        napari_private.set_layer_overlay(self._layer, self._name, None)
+
+
 class CanvasLine:
     """The plan's line between the sides of a comparison, until `remove`. Texts interrupt it."""
 

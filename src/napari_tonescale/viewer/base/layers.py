@@ -1,6 +1,6 @@
 """What is read from a napari layer, and what layers made from it inherit."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypedDict, cast
 
@@ -25,6 +25,7 @@ APPEARANCE = (
     "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
     "rendering",
 )  # fmt: skip
+_INHERITED = ("place", "time_step", "inputs", "subject", "visit", "own_placement")
 _LONGEST_NAME = 20
 _PROJECTIONS = ("max", "min", "std", "sum", "mean", "median")
 
@@ -49,6 +50,18 @@ class Legend(TypedDict):
     levels: list[list[int]]
 
 
+class SeriesFacts(TypedDict):
+    """A series' ``role`` and ``plane``, a square ``picture`` in RGB, and its ``fingerprint``.
+
+    The last two are of its middle slice, and are empty where that is unknown or private.
+    """
+
+    role: str
+    plane: str
+    picture: bytes
+    fingerprint: bytes
+
+
 class Facts(TypedDict, total=False):
     """``layer.metadata["tonescale"]``. Stacks are in the form of `Stack.to_dict`."""
 
@@ -63,6 +76,14 @@ class Facts(TypedDict, total=False):
     inputs: Inputs
     place: LayerInPatient
     time_step: float
+    subject: str
+    visit: str
+    # On the series of a study that was opened together.
+    series: SeriesFacts
+    own_placement: dict[str, Any]
+    """Its true scale, translate and units, if it was fitted into the main series' instead."""
+    unread: Callable[[], tuple[Any, dict[str, Any], str]]
+    """Reads the series, and gives its layer's final data and settings."""
     # On the layers that we add, and on exports that are opened again.
     stack: dict[str, Any]
     legend: Legend
@@ -84,8 +105,23 @@ def metadata(noted: Facts) -> dict[str, Facts]:
 def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
     """The metadata of a layer that lies where ``source`` does."""
     known = facts(source).items()
-    inherited = {name: value for name, value in known if name in ("place", "time_step", "inputs")}
+    inherited = {name: value for name, value in known if name in _INHERITED}
     return metadata(cast(Facts, inherited | noted))
+
+
+def finish_reading(layer: Layer) -> None:
+    """Give a series of a study its pixels, and any window that depends on them."""
+    noted = facts(layer)
+    if "unread" not in noted or not isinstance(layer, Image):
+        return
+    data, settings, _ = noted["unread"]()
+    del noted["unread"]
+    noted.update(settings["metadata"][METADATA_KEY])
+    layer.data = data
+    if not layer.rgb:
+        layer.contrast_limits = settings["contrast_limits"]
+        if "colormap" in settings:
+            layer.colormap = settings["colormap"]
 
 
 def holds_driving_levels(layer: Layer) -> bool:

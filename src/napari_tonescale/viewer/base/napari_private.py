@@ -8,7 +8,7 @@ import inspect
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import wraps
+from functools import cache, wraps
 from operator import attrgetter
 from typing import Any, ParamSpec, TypeVar
 
@@ -249,6 +249,25 @@ def set_layer_overlay(layer: Any, name: str, overlay: Any) -> None:
         layer._overlays.pop(name, None)
     else:
         layer._overlays[name] = overlay
+
+
+@_or_else(None)
+@cache
+def cell_text_type() -> Any:
+    """A kind of text overlay that belongs to a layer, and so stands in that layer's grid cell."""
+    from napari._vispy.overlays.text import _VispyLayerTextOverlay
+    from napari._vispy.utils.visual import overlay_to_visual
+    from napari.components.overlays import TextOverlay
+
+    class CellText(TextOverlay):
+        pass
+
+    class DrawnCellText(_VispyLayerTextOverlay):
+        def _connect_events(self) -> None:
+            self.overlay.events.text.connect(self._on_text_change)
+
+    overlay_to_visual[CellText] = DrawnCellText
+    return CellText
 
 
 @_or_else(False)

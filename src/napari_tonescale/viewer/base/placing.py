@@ -163,11 +163,12 @@ def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
     rgb = bool(settings.get("rgb"))
     noted = settings.get("metadata", {}).get(layers.METADATA_KEY)
     facts: layers.Facts = noted if isinstance(noted, dict) else {}  # type: ignore[assignment]
+    settings = {**settings, **facts.get("own_placement", {})}
     ndim = len(data.shape) - rgb
     count = min(ndim, 3)  # The axes in space.
     transform = _transform(settings, ndim)
     units = settings.get("units") or ["pixel"] * ndim
-    mm_per_unit = np.array([_mm_per(unit) for unit in units[-count:]])
+    mm_per_unit = np.array([mm_per(unit) for unit in units[-count:]])
     calibrated = bool(mm_per_unit.all())
     if calibrated:
         transform[-count - 1 : -1] *= mm_per_unit[:, None]
@@ -259,7 +260,7 @@ def _transform(settings: Mapping[str, Any], ndim: int) -> Array:
     return np.asarray(settings.get("affine", np.eye(ndim + 1))) @ own.affine_matrix
 
 
-def _mm_per(unit: Any) -> float:
+def mm_per(unit: Any) -> float:
     """The millimetres in a unit; 0 unless it is a length."""
     import pint
 

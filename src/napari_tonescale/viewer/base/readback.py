@@ -1,6 +1,7 @@
 """Reading back what the GPU draws for some layers, without touching what is on the screen."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.last_pass import new_buffer
 from napari_tonescale.viewer.base.renderer import Renderer
+from napari_tonescale.viewer.base.shader import float_texture
 
 
 class SliceOnCanvas(NamedTuple):
@@ -42,10 +44,14 @@ class SliceOnCanvas(NamedTuple):
 
 
 class Readback(NamedTuple):
-    """The canvas's RGB with only some layers on it, and where each of them lies."""
+    """The canvas's RGB with only some layers on it, and where each of them lies.
+
+    ``below`` is what they were blended with, in levels ahead of the viewer's table.
+    """
 
     pixels: Array
     placements: list[SliceOnCanvas]
+    below: Array | None = None
 
 
 def draw_now(viewer: ViewerModel) -> None:
@@ -54,21 +60,29 @@ def draw_now(viewer: ViewerModel) -> None:
         widget.grabFramebuffer()
 
 
-def read(viewer: ViewerModel, renderer: Renderer, layers: list[Image]) -> Readback | None:
-    """Draw these layers once more, off screen, as the last frame did. None if that fails."""
+def read(
+    viewer: ViewerModel,
+    renderer: Renderer,
+    layers: list[Image],
+    below: Sequence[Image] | None = None,
+) -> Readback | None:
+    """Draw these layers once more, off screen, over any that lie ``below``. None if that fails."""
     canvas = renderer.canvas
     if canvas is None:
         return None
     try:
-        pixels = _draw_only(viewer, renderer, layers)
+        pixels = _draw_only(viewer, renderer, [*layers, *(below or ())])
+        under = None if below is None else _draw_only(viewer, renderer, below, with_table=False)
         nodes = [napari_private.layer_node(viewer, layer) for layer in layers]
-        return Readback(pixels, [_placement(canvas, node, pixels.shape) for node in nodes])
+        return Readback(pixels, [_placement(canvas, node, pixels.shape) for node in nodes], under)
     except Exception:  # Another napari or an old driver can raise anything.
         logging.getLogger(__name__).info("The canvas could not be read back", exc_info=True)
         return None
 
 
-def _draw_only(viewer: ViewerModel, renderer: Renderer, layers: list[Image]) -> Array:
+def _draw_only(
+    viewer: ViewerModel, renderer: Renderer, layers: Sequence[Image], with_table: bool = True
+) -> Array:
     """Captions and other layers are left out, since the mathematics says nothing of them."""
     canvas = renderer.canvas
     bottom_first = [layer for layer in viewer.layers if layer in layers]
@@ -84,11 +98,16 @@ def _draw_only(viewer: ViewerModel, renderer: Renderer, layers: list[Image]) -> 
     shape = napari_private.target_shape(canvas)
     canvas.set_current()
     # vispy's own `render` would change the scene's transforms, and so ask for another frame.
-    buffer = new_buffer(gloo.RenderBuffer(shape))
+    keeps_fractions = not with_table and renderer.plan.canvas_table is not None
+    buffer = new_buffer(float_texture(shape) if keeps_fractions else gloo.RenderBuffer(shape))
     with buffer:
         gloo.set_viewport(0, 0, shape[1], shape[0])
-        renderer.draw(draw_nodes)
-        pixels: Array = buffer.read(alpha=True)
+        if keeps_fractions:
+            draw_nodes()
+            pixels: Array = 255 * gloo.read_pixels((0, 0, shape[1], shape[0]), out_type="float")
+        else:
+            renderer.draw(draw_nodes)
+            pixels = buffer.read(alpha=True)
     canvas.context.flush_commands()
     return pixels[..., :3]
 

@@ -27,16 +27,25 @@ MOST_ENTRIES = _WIDTH * _TABLE_ROWS
 """Enough for every 16-bit value and a margin."""
 _HEIGHT = 1 + 2 * _TABLE_ROWS
 """A row that holds the last entry's number and the line's place, then a table for each side."""
+TURNS_OPAQUE, TURNS_CLEAR = 2.0, 4.0
+"""An entry that holds a threshold has one of these as its alpha, plus where in it that lies."""
 
 _LOOK_UP = f"""
 uniform sampler2D texture2D_LUT;
 vec4 look_up(float t) {{
     vec2 size = vec2({_WIDTH}.0, {_HEIGHT}.0);
     vec4 header = texture2D(texture2D_LUT, 0.5 / size);
-    float entry = floor(clamp(t, 0.0, 1.0) * header.x + 0.5);
+    float place = clamp(t, 0.0, 1.0) * header.x + 0.5;
+    float entry = floor(place);
     float row = floor(entry / size.x);
     float top = gl_FragCoord.x < header.y ? 1.0 + {_TABLE_ROWS}.0 : 1.0;
-    return texture2D(texture2D_LUT, (vec2(entry - row * size.x, top + row) + 0.5) / size);
+    vec4 colour = texture2D(texture2D_LUT, (vec2(entry - row * size.x, top + row) + 0.5) / size);
+    if (colour.a > {TURNS_CLEAR} - 0.5) {{
+        colour.a = step(place - entry, colour.a - {TURNS_CLEAR});
+    }} else if (colour.a > {TURNS_OPAQUE} - 0.5) {{
+        colour.a = step(colour.a - {TURNS_OPAQUE}, place - entry);
+    }}
+    return colour;
 }}
 """
 # The margin keeps the GPU's rounding errors from lifting a whole level.

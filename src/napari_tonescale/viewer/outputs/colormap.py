@@ -43,13 +43,13 @@ class ColormapOutput(Output):
         if self._shader is None:
             return
         # The shader has one grid for both sides.
-        grid = Grid.covering([shading.tone_map for shading in shadings], self._dtype)
+        grid = Grid.covering(shadings, self._dtype)
         self._tables = [
             ValueTable.of(grid, shading, fine=picture.fractions is not Fractions.ROUNDED)
             for picture, shading in zip(pictures, shadings, strict=True)
         ]
-        left = self._tables[0].colors if len(pictures) > 1 else None
-        self._shader.set_tables((grid.first, grid.last), self._tables[-1].colors, left)
+        left = self._tables[0].encoded if len(pictures) > 1 else None
+        self._shader.set_tables((grid.first, grid.last), self._tables[-1].encoded, left)
         self._shader.follow(pictures[-1])
 
     def remove(self) -> None:
@@ -67,7 +67,7 @@ class ColormapOutput(Output):
         is_wide = self._dtype.itemsize > 1 and self._renderer.canvas is not None
         if is_wide and napari_private.has_8_bit_textures(image.viewer, image.layer):
             return False
-        return Grid.covering([image.tone_map(program)], self._dtype).fits_float32
+        return Grid.covering([image.shading(program)], self._dtype).fits_float32
 
     def may_be_off(self) -> bool:
         image = self._image
@@ -76,7 +76,7 @@ class ColormapOutput(Output):
         if self._shader is not None and codes.has_codes(self._dtype):
             return False  # Every value has its own entry.
         program = self.panes[-1].program
-        if self._shader is None and program.recipe.dithers:
+        if self._shader is None and (program.recipe.dithers or program.recipe.opacities):
             return True
         in_view = napari_private.drawn_slice(image.layer)
         if lazy.is_lazy(image.source.array) and in_view is not None:  # Nothing is loaded for this.

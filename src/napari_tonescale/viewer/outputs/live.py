@@ -104,6 +104,9 @@ class LiveOutput(Output):
         form = (shapes, program.dtype)
         # A new layer takes the old one's place.
         index = self._viewer.layers.index(self.layer or self._source) + (self.layer is None)
+        is_hidden = self.layer is not None and not self.layer.visible
+        if self.layer is None and "series" in layers.facts(self._source) and not picture.is_added:
+            is_hidden = not self._source.visible  # It must not cover the series that is read.
         if form != self._form:
             self._remove_layer()
         self._picture = picture
@@ -112,6 +115,8 @@ class LiveOutput(Output):
         self._form = form
         if self.layer is None:
             self.layer = self._add_layer(index, shapes, program.dtype)
+            if is_hidden:
+                self.layer.visible = False
         else:
             self._follow("name")
             self.layer.refresh(extent=False, highlight=False)
@@ -208,6 +213,14 @@ class LiveOutput(Output):
             self._viewer.layers.selection.active = self._source
         self._remove_layer()
         self.uncover_source()
+
+    def set_visible(self, is_visible: bool) -> None:
+        """Show or hide the live layer. The source will be the same once that has gone."""
+        if self.layer is not None:
+            self._hides_source = False
+            napari_private.set_visible(self._source, False)
+            self.layer.visible = is_visible
+            self._hides_source = is_visible
 
     def uncover_source(self) -> None:
         """Make the source visible again, if it was before."""

@@ -68,7 +68,11 @@ def closest_settings(shading: Shading, dtype: np.dtype) -> LayerSettings:
     settings, curves_left = _take_sliders(shading.tone_map)
     scale = shading.recipe.colour_scale
     only_colours_remain = curves_left == (0 if scale is None else 1)
-    if only_colours_remain and (named := colormaps.colormap_of(scale)):
+    if (
+        only_colours_remain
+        and not shading.recipe.opacities
+        and (named := colormaps.colormap_of(scale))
+    ):
         return replace(settings, named=named)
     low, high = settings.limits
     centres = (np.arange(TEXELS) + 0.5) / TEXELS

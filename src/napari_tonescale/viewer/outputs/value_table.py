@@ -11,9 +11,10 @@ from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.stack import codes
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.opacity import Shading
-from napari_tonescale.viewer.base.shader import MOST_ENTRIES
+from napari_tonescale.viewer.base.shader import MOST_ENTRIES, TURNS_CLEAR, TURNS_OPAQUE
 
 _SIGMOID_WIDTHS = 10
+_SLACK_ENTRIES = 1 / 64
 _FEWEST_SHADES = 256
 """napari rescales the pixels if the limits are closer than this many float32 values."""
 
@@ -26,9 +27,12 @@ class Grid(NamedTuple):
     size: int
 
     @classmethod
-    def covering(cls, tone_maps: list[ToneMap], dtype: np.dtype) -> Self:
+    def covering(cls, shadings: list[Shading], dtype: np.dtype) -> Self:
         """The finest grid over the values at which any of the mappings changes."""
-        ends = np.array([_changing_range(one, dtype) for one in tone_maps])
+        ends = np.array(
+            [_changing_range(one.tone_map, dtype) for one in shadings]
+            + [one.span for one in shadings]
+        )
         low, high = float(ends.min()), float(ends.max())
         if codes.has_codes(dtype):
             # Every whole number of the range that the type can hold, and at least two.
@@ -95,7 +99,35 @@ class ValueTable:
     @classmethod
     def of(cls, grid: Grid, shading: Shading, fine: bool) -> Self:
         """The table of a stack's point steps."""
-        return cls(grid, shading.levels(grid.values, fine).astype(np.float32), shading, fine)
+        colors = shading.levels(grid.values, fine).astype(np.float32)
+        if shading.recipe.opacities:  # Rounding it would add to the error of a blend.
+            colors[:, 3] = 255 * shading.opacity(grid.values)
+        return cls(grid, colors, shading, fine)
+
+    @property
+    def thresholds(self) -> list[tuple[float, bool]]:
+        """The values between entries where it turns opaque, or else clear; see `encoded`."""
+        recipe = self.shading.recipe
+        if len(recipe.opacities) != 1 or recipe.has_translucent_scale:
+            return []
+        (step,) = recipe.opacities
+        if step.low != step.high or (step.two_sided and step.high < self.grid.step):
+            return []
+        return [(step.high, True), (-step.high, False)][: 1 + step.two_sided]
+
+    @property
+    def encoded(self) -> Array:
+        """The colours for the shader, in which an entry that holds a threshold says where."""
+        colors = self.colors.copy()
+        for value, turns_opaque in self.thresholds:
+            # The threshold itself is opaque, also after the GPU's rounding.
+            place = (value - self.grid.first) / self.grid.step + 0.5
+            place += -_SLACK_ENTRIES if turns_opaque else _SLACK_ENTRIES
+            if 0 <= place < len(colors):
+                colors[int(place), 3] = 255 * (
+                    (TURNS_OPAQUE if turns_opaque else TURNS_CLEAR) + place % 1
+                )
+        return colors
 
     def worst_error(self, held: Histogram, dtype: np.dtype) -> float:
         """The most levels by which a layer that holds these values can be off."""
@@ -115,7 +147,8 @@ class ValueTable:
             return error_at_ends
 
         # A value between two entries gets either, so it is off by at most their difference.
-        jumps = np.abs(np.diff(self.colors, axis=0)).max(axis=1)
+        channels = self.colors[:, :3] if self.thresholds else self.colors
+        jumps = np.abs(np.diff(channels, axis=0)).max(axis=1)
         if is_complete:  # Only the gaps that hold a value count.
             places = (held.values - grid.first) / grid.step
             inside = (places > 0) & (places < len(jumps))

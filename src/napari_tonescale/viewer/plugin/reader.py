@@ -7,21 +7,21 @@ from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer
+from napari.layers import Labels
 from napari.utils import progress
 from qtpy.QtCore import QCoreApplication
 
 from napari_tonescale.io.files import PathLike
-from napari_tonescale.io.images.finding import holds_images, read_image
+from napari_tonescale.io.images.finding import holds_images
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.studies import Study, read_study
 from napari_tonescale.progress import watching
-from napari_tonescale.stack.source import Source
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.session import show_file_presentation
-from napari_tonescale.viewer.tools.navigation import planes
-from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data
+from napari_tonescale.viewer.session import controller_of
+from napari_tonescale.viewer.tools.navigation import planes, series
+from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data, study_layers
 
 Paths = PathLike | Sequence[PathLike]
 _REDRAWS = 25
@@ -36,13 +36,13 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 def read_layers(path: Paths) -> list[LayerData]:
     """A layer for each series, with progress in napari's activity panel."""
     with progress_bar("Opening"):
-        scans = read_image(path)
-    return layers_of(scans)
+        study = read_study(path)
+    return layers_of(study)
 
 
-def layers_of(scans: list[Scan]) -> list[LayerData]:
+def layers_of(scans: list[Scan] | Study) -> list[LayerData]:
     """Layers for napari to add now. As they arrive, they get our shader and the right view."""
-    made = layers_data(scans)
+    made = study_layers(scans) if isinstance(scans, Study) else layers_data(scans)
     _watch_for_new_layers()
     return made
 
@@ -59,22 +59,16 @@ def _watch_for_new_layers() -> None:
 
 def _on_layer_inserted(viewer: ViewerModel, event: Any) -> None:
     layer = event.value
-    _widen_slider(layer)
-    show_file_presentation(viewer, layer)
+    if "series" in layers.facts(layer):
+        controller_of(viewer).part(series.StudyInView).on_arrival(layer)
+        return
+    series.prepare(viewer, layer)
     planes.show_acquired_plane(viewer, layer)
-    if isinstance(layer, Labels) and not layer.visible and event.index:
+    is_overlay = isinstance(layer, Labels) and not layer.visible and event.index
+    if is_overlay and viewer.layers[event.index - 1].visible:
         # napari selects the newest layer. After a hidden overlay, select its image instead.
         image = viewer.layers[event.index - 1]
         soon(partial(layers.select, viewer, [image]))
-
-
-def _widen_slider(layer: Layer) -> None:
-    """napari's slider would span only the file's window. No other slice is read to mend that."""
-    facts = layers.facts(layer)
-    if not isinstance(layer, Image) or layer.rgb or "presentation" not in facts:
-        return
-    if (in_view := napari_private.drawn_slice(layer)) is not None:
-        layers.widen_slider(layer, *Source(in_view, facts.get("padding")).overview().range)
 
 
 @contextmanager

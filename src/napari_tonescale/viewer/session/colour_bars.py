@@ -89,7 +89,7 @@ class ColourBars:
                 # A layer's own controls, and so its own bar, follow its last picture.
                 if pane.output.computes_pixels or is_left:
                     position = "top_left" if is_left else own.position
-                    if len(panes) > 1 and self._viewer.canvas.grid.enabled:
+                    if pane.picture.side and self._viewer.canvas.grid.enabled:
                         position = "bottom_right"  # In a cell, it would not give way to a caption.
                     yield pane.layer, session.image.legend(pane.program), position, own
 

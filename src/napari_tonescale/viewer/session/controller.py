@@ -76,7 +76,7 @@ class ViewerController:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = viewer
-        self.sessions: dict[Layer, Session] = {}
+        self.sessions: dict[Any, Session] = {}
         self.table = ViewerTable()
         self.table_note = ""
         self.comparison: Comparing | None = None
@@ -130,6 +130,11 @@ class ViewerController:
             for other in self.viewer.layers
             if isinstance(other, Image) and napari_private.share_colormap(layer, other)
         ]
+
+    @property
+    def compared_sessions(self) -> list[Session]:
+        """Those whose layers are the sides of the comparison, from left to right."""
+        return [self.sessions[layer] for layer in self.plan.compared if layer in self.sessions]
 
     def reset(self, session: Session, undone: Callable[[], None] | None = None) -> None:
         """Reset a session, as `Session.reset` does, and those that share its steps."""
@@ -196,6 +201,7 @@ class ViewerController:
         return planned is not None and planned.own.gives_driving_levels
 
     def _begin_session(self, layer: Image) -> Session:
+        layers.finish_reading(layer)
         session = Session(self.viewer, layer, self.renderer, self._on_session_changed)
         self.sessions[layer] = session
         session.closed.connect(lambda: self._on_session_closed(layer))

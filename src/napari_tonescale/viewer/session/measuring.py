@@ -6,6 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from napari.layers import Image
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import lazy
@@ -49,6 +50,8 @@ class Measurement(NamedTuple):
         Whether the screen should dither fractions of a level.
     lacks_dither
         Whether it rounds those fractions instead.
+    is_blended
+        Whether some of them are blends with the layers below.
     """
 
     pixels: int
@@ -56,6 +59,7 @@ class Measurement(NamedTuple):
     share_wrong: float = 0.0
     wants_dither: bool = False
     lacks_dither: bool = False
+    is_blended: bool = False
 
     @property
     def is_wrong(self) -> bool:
@@ -91,6 +95,14 @@ class ReferenceCache:
         return result
 
 
+class Blend(NamedTuple):
+    """The levels ``below`` a layer, and its own ``opacity``. Its light may be added to them."""
+
+    below: Array
+    opacity: float
+    is_additive: bool
+
+
 @dataclass(frozen=True)
 class PaneCapture:
     """One pane as it was read back, with all that is needed to judge it on another thread.
@@ -111,6 +123,8 @@ class PaneCapture:
         The viewer's table if it follows the program, and the share of the width where it begins.
     slip
         By how many of the image's pixels the GPU may misplace it.
+    blend
+        How it is blended, unless only its opaque pixels can be judged.
     """
 
     pixels: Array
@@ -127,6 +141,7 @@ class PaneCapture:
     table_from: float
     slip: float
     cache: ReferenceCache
+    blend: Blend | None
 
     def measure(self) -> Measurement:
         """Compare a sample of the pane's pixels with the plain pipeline."""
@@ -141,27 +156,31 @@ class PaneCapture:
 
         wanted_at = _ExpectedLevels(self)
         in_slice = self.placement.to_slice(places + 0.5)
-        wanted = wanted_at(in_slice, has_table)
-        errors = _errors(seen, wanted, dithered)
+        wanted, is_blended = wanted_at(in_slice, places, has_table)
+        # The GPU blends in its own precision, so a blend may take either neighbouring level.
+        may_vary = dithered | is_blended
+        errors = _errors(seen, wanted, may_vary)
         slack = _SLACK_DEVICE_PIXELS * np.abs(np.linalg.inv(self.placement.steps)).sum(axis=0)
         for signs in product((-1, 1), repeat=2):
             off = np.flatnonzero(errors)
             if not len(off):
                 break
             beside = in_slice[off] + np.multiply(signs, slack + _SLACK_IMAGE_PIXELS + self.slip)
-            other = wanted_at(beside, has_table[off])
-            errors[off] = np.minimum(errors[off], _errors(seen[off], other, dithered[off]))
+            other, _ = wanted_at(beside, places[off], has_table[off])
+            errors[off] = np.minimum(errors[off], _errors(seen[off], other, may_vary[off]))
 
         is_opaque = ~np.isnan(wanted[:, 0])
         if not is_opaque.any():
             return Measurement(0)
-        judged = is_scattered & dithered & is_opaque & (np.abs(seen - wanted).max(axis=1) < 1)
+        judged = is_scattered & dithered & is_opaque & (has_table | ~is_blended)
+        judged &= np.abs(seen - wanted).max(axis=1) < 1
         return Measurement(
             pixels=int(is_opaque.sum()),
             worst=int(errors.max()),
             share_wrong=float(np.mean(errors[is_opaque] > 1)),
             wants_dither=bool(dithered.any()),
             lacks_dither=_is_rounded(seen[judged, 1], wanted[judged, 1]),
+            is_blended=bool(is_blended.any()),
         )
 
     def _sample(self) -> tuple[Array, Array]:
@@ -222,8 +241,8 @@ class _ExpectedLevels:
             result = capture.cache.result(capture.program, self._pipeline, values, tuple(block))
             self._result = view.as_seen(result)
 
-    def __call__(self, places: Array, has_table: Array) -> Array:
-        """A row for each place; NaN where other layers show through."""
+    def __call__(self, places: Array, on_canvas: Array, has_table: Array) -> tuple[Array, Array]:
+        """A row for each place, and which are blends. It is NaN where a blend is not known."""
         indices = np.clip(np.floor(places).astype(int) + self._first, self._first, self._last)
         rows, columns = (indices - self._offset).T
         values = self._values[rows, columns]
@@ -236,14 +255,23 @@ class _ExpectedLevels:
         else:
             levels = self._result[rows, columns]
         levels = np.fmax(levels.reshape(len(places), -1), 0.0) * np.ones(3)
-        if self._capture.table is not None:
-            levels[has_table] = through_table(self._capture.table, levels[has_table])
         if self._opacity is not None:
             opacity = self._opacity[rows, columns]
         else:
             opacity = Shading(self._tone_map, self._recipe).opacity(values)
-        levels[opacity < 1] = np.nan
-        return 255 * levels
+        is_blended = np.zeros(len(places), bool)
+        is_unknown = opacity < 1
+        if (blend := self._capture.blend) is not None:
+            opacity = blend.opacity * opacity[:, None]
+            below = blend.below[on_canvas[:, 0], on_canvas[:, 1]] / 255
+            levels = opacity * levels + (below if blend.is_additive else (1 - opacity) * below)
+            levels = np.clip(levels, 0, 1)
+            is_blended = (opacity[:, 0] < 1) | blend.is_additive
+            is_unknown[:] = False
+        if self._capture.table is not None:
+            levels[has_table] = through_table(self._capture.table, levels[has_table])
+        levels[is_unknown] = np.nan
+        return 255 * levels, is_blended
 
     def _plain_pipeline(self) -> Pipeline:
         capture = self._capture
@@ -262,7 +290,10 @@ def capture_panes(
     session: Session, panes: list[Pane], cache: ReferenceCache
 ) -> list[PaneCapture] | None:
     """Read the panes back from the GPU; None if that cannot be done. It takes about one frame."""
-    drawn = readback.read(session.viewer, session.renderer, [pane.layer for pane in panes])
+    below = blended_with(session, panes)
+    drawn = readback.read(
+        session.viewer, session.renderer, [pane.layer for pane in panes], below or None
+    )
     if drawn is None:
         return None
     image = session.image
@@ -279,6 +310,9 @@ def capture_panes(
             firsts, lasts = layer.corner_pixels[:, list(view.axes)]
             rows = rows[firsts[0] : lasts[0] + 1]
             columns = columns[firsts[1] : lasts[1] + 1]
+        blend = None
+        if drawn.below is not None:
+            blend = Blend(drawn.below, layer.opacity, layer.blending == "additive")
         capture = PaneCapture(
             pixels=drawn.pixels,
             placement=placement,
@@ -294,9 +328,29 @@ def capture_panes(
             table_from=plan.table_from,
             slip=visibility.slip(session.viewer, layer),
             cache=cache,
+            blend=blend,
         )
         captures.append(capture)
     return captures
+
+
+def blended_with(session: Session, panes: list[Pane]) -> list[Image]:
+    """The images that show through the panes, if that blend can be worked out; lowest first."""
+    ours = [pane.layer for pane in panes]
+    last = panes[-1]
+    layer = last.layer
+    is_additive = layer.blending == "additive"
+    is_mixed = is_additive or layer.opacity < 1 or last.picture.is_translucent
+    if not is_mixed or not (is_additive or layer.blending.startswith("translucent")):
+        return []
+    # Under a table, driving levels are blended as the tones that would give them.
+    has_table = session.renderer.plan.canvas_table is not None
+    if any(
+        pane.picture.is_added or (has_table and pane.picture.gives_driving_levels) for pane in panes
+    ):
+        return []
+    below, _ = visibility.neighbours(session.viewer, layer)
+    return [other for other in below if isinstance(other, Image) and other not in ours]
 
 
 def _corners(low: object, high: object) -> Array:

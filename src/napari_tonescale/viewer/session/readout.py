@@ -4,21 +4,27 @@ import numpy as np
 from napari.layers import Image
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.stack.source import masked_as_nan
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions
 from napari_tonescale.viewer.session import measuring, visibility
+from napari_tonescale.viewer.session.controller import controller_of, find_session
 from napari_tonescale.viewer.session.session import Session
 
 
 def readout(session: Session) -> str:
     """Recorded value → windowed → driving level under the cursor; empty outside every image."""
     viewer = session.viewer
-    our_layers = [pane.layer for pane in session.panes if pane.layer in viewer.layers]
+    compared = controller_of(viewer).compared_sessions
+    sessions = compared if session in compared else [session]
+    owners = {pane.layer: one for one in sessions for pane in one.panes}
+    our_layers = [layer for layer in owners if layer in viewer.layers]
     if viewer.dims.ndisplay != 2 or not our_layers:
         return ""
-    pane = _pane_at_cursor(session)
+    pane = _pane_at_cursor(session, [pane for one in sessions for pane in one.panes])
+    session = owners[pane.layer]
     top = visibility.image_at_cursor(viewer, our_layers)
     if top is None:
         return ""
@@ -28,9 +34,9 @@ def readout(session: Session) -> str:
     if index is None:
         return ""
 
-    recorded = _recorded_value(session, index)
+    recorded = _recorded_value(session.layer, index)
     if np.isnan(recorded).any():
-        return "No value here, so the layers below show."
+        return _of_others(session, our_layers) or "No value here, so the layers below show."
     unit = layers.facts(session.layer).get("unit", "")
     if session.source.padding and not is_image(recorded, session.source.padding).any():
         unit = "(padding)"
@@ -50,7 +56,10 @@ def readout(session: Session) -> str:
     if not (np.ptp(level) or recipe.rgb or recipe.adds_rgb):
         level = np.ravel(level)[:1]
 
-    if recipe.enhancers:
+    if recipe.matches_histogram and len(recipe.enhancers) == 1:
+        matched = pane.program.pipeline.enhancers[0](recorded.astype(float))
+        windowed = f"matched to {_joined(matched, '.5g')}"
+    elif recipe.enhancers:
         windowed = "filtered"
     else:
         percent = 100 * tone_map.window(recorded.astype(float))
@@ -58,12 +67,34 @@ def readout(session: Session) -> str:
     value = f"{_joined(recorded, '.5g')} {unit}".strip()
     level_style = ".0f" if pane.picture.fractions is Fractions.ROUNDED else ".2f"
     text = f"{value} → {windowed} → level {_joined(level, level_style)}"
+    if others := _of_others(session, our_layers):  # The line has no room for all.
+        text = f"{value};  {others}"
     return f"{pane.picture.caption}: {text}" if pane.picture.caption else text
 
 
-def _pane_at_cursor(session: Session) -> Pane:
+def _of_others(session: Session, ours: list[Image]) -> str:
+    """The recorded values of the overlays on a layer, and of the anatomy that shows through it."""
     viewer = session.viewer
-    left, right = session.panes[0], session.panes[-1]
+    below, above = visibility.neighbours(viewer, ours[-1])
+    seen = above if visibility.is_opaque(viewer, ours[-1]) else below + above
+    in_view = visibility.images_in_view(viewer) if seen else []
+    texts = []
+    for layer in [one for one in reversed(seen) if one in in_view and one not in ours]:
+        owner = find_session(viewer, layer)
+        source = owner.layer if owner else layer
+        index = visibility.index_at_cursor(viewer, source)
+        if index is None:
+            continue
+        value = _recorded_value(source, index)
+        if not np.isnan(value).any():
+            unit = layers.facts(source).get("unit", "")
+            texts.append(f"{layers.quoted(source)} {_joined(value, '.5g')} {unit}".strip())
+    return ";  ".join(texts)
+
+
+def _pane_at_cursor(session: Session, panes: list[Pane]) -> Pane:
+    viewer = session.viewer
+    left, right = panes[0], panes[-1]
     if viewer.canvas.grid.enabled:
         is_left = visibility.cell_of(viewer, left.layer) == viewer.cursor.viewbox
     else:
@@ -71,16 +102,15 @@ def _pane_at_cursor(session: Session) -> Pane:
     return left if is_left else right
 
 
-def _recorded_value(session: Session, index: tuple[int, ...]) -> Array:
-    """One pixel of the session's layer: a gray value, or red, green and blue."""
-    layer = session.layer
+def _recorded_value(layer: Image, index: tuple[int, ...]) -> Array:
+    """One pixel of a layer: a gray value, or red, green and blue."""
     value = None
     if layer.visible and not layer.multiscale:
         # Asking a lazy array would read a chunk for every move of the mouse; napari has the slice.
         value = layer.get_value(index)
     if value is None:
-        value = session.source.array[index]
-    return np.atleast_1d(np.asarray(value))[:3]
+        value = layers.levels(layer)[0][index]
+    return np.atleast_1d(masked_as_nan(np.ma.asanyarray(value)))[:3]
 
 
 def _drawn_level(live_layer: Image, index: tuple[int, ...]) -> Array | None:

@@ -209,6 +209,13 @@ class Session:
         finally:
             self._watching_docks = docks
 
+    def set_visible(self, is_visible: bool) -> None:
+        """Show or hide the layer, or the live layer that stands for it, and no linked one."""
+        if self.live.layer is not None:
+            self.live.set_visible(is_visible)
+        elif self.layer.visible != is_visible:
+            napari_private.set_visible(self.layer, is_visible)
+
     def show_opening_stack(self) -> None:
         """Draw the stack from now on, even after a reset.
 

@@ -15,7 +15,7 @@ from napari_tonescale.viewer.base.pixel_exact import moire_warning, screen_warni
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
 from napari_tonescale.viewer.session import measuring, visibility
-from napari_tonescale.viewer.session.controller import REFUSED, ViewerController
+from napari_tonescale.viewer.session.controller import REFUSED, ViewerController, controller_of
 from napari_tonescale.viewer.session.measuring import Measurement
 from napari_tonescale.viewer.session.session import COUNTING, Session
 
@@ -79,7 +79,11 @@ def obstacle(session: Session) -> Fidelity | None:
     panes = session.panes
     if any(pane.layer not in session.viewer.layers for pane in panes):
         return Fidelity("")
-    ours = [pane.layer for pane in panes]
+    ours = _our_layers(session)
+    for layer in ours:
+        is_reference = all(layer is not pane.layer for pane in panes)
+        if is_reference and not visibility.is_in_slice(session.viewer, layer):
+            return Fidelity(f"{layers.quoted(layer)} has no slice here to compare with.", True)
     caveats = []
     for pane in panes:
         caveat = _hidden(session, pane, ours) or _altered(session, pane)
@@ -115,6 +119,8 @@ def display_note(controller: ViewerController, session: Session | None) -> Fidel
     linearized = session.plan.own.linearized if session else None
     if controller.renderer.canvas is None:
         return Fidelity(_NO_CANVAS, True)
+    if mixed := _mixed_visits(controller):
+        return Fidelity(mixed, True)
     if controller.plan.is_table_on_each_layer:
         return Fidelity(REFUSED, True)
     if linearized is Linearized.IN_PIXELS:
@@ -124,6 +130,31 @@ def display_note(controller: ViewerController, session: Session | None) -> Fidel
     if controller.table_note:
         return Fidelity(controller.table_note, controller.table.step is None)
     return Fidelity(_LEFT_OUT if napari_private.left_out else "")
+
+
+def _mixed_visits(controller: ViewerController) -> str:
+    """A sentence if images of different subjects or visits lie on each other."""
+    viewer = controller.viewer
+    known = [one for one in viewer.layers if one.visible and "subject" in layers.facts(one)]
+    if len({(layers.facts(one)["subject"], layers.facts(one)["visit"]) for one in known}) < 2:
+        return ""
+    compared = [pane.layer for session in controller.compared_sessions for pane in session.panes]
+    for key, words in (("subject", "different subjects"), ("visit", "different visits")):
+        for layer in known:
+            for other in visibility.neighbours(viewer, layer)[1]:
+                is_other = other in known and layers.facts(other)[key] != layers.facts(layer)[key]  # type: ignore[literal-required]
+                is_apart = layer in compared and other in compared
+                if is_other and not is_apart and not visibility.covers(viewer, other, layer):
+                    names = f"{layers.quoted(other)} lies on {layers.quoted(layer)}"
+                    return f"{names}, but they are of {words}."
+    return ""
+
+
+def _our_layers(session: Session) -> list[Image]:
+    """The layers that show a session, and the other side if that is another layer's."""
+    compared = controller_of(session.viewer).compared_sessions
+    sessions = compared if session in compared else [session]
+    return [pane.layer for one in sessions for pane in one.panes]
 
 
 def _use_live(session: Session) -> tuple[str, Callable[[], object]]:
@@ -154,6 +185,8 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
     if covering := [other for other in others if visibility.covers(viewer, other, layer)]:
         text = f"Another layer covers this one: {layers.quoted(covering[-1])}."
         return Fidelity(text, True, ("Hide that", partial(_hide, covering)), out_of_sight=True)
+    if measuring.blended_with(session, session.panes):
+        return None
     if layer.opacity < 1:
         return Fidelity("The layer's opacity is below 1, which changes its gray levels.", True)
     if below and layer.blending not in visibility.COVERING:
@@ -215,8 +248,8 @@ def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
 
 def _aside(session: Session, panes: list[Pane]) -> Fidelity | None:
     """Why the screen holds something else than the stack's result, although that is drawn right."""
-    ours = [pane.layer for pane in panes]
-    for layer in ours:
+    ours = _our_layers(session)
+    for layer in [pane.layer for pane in panes]:
         _, above = visibility.neighbours(session.viewer, layer)
         if others := [other for other in above if other not in ours]:
             return Fidelity(f"{layers.quoted(others[-1])} is drawn over parts of this layer.")
@@ -231,7 +264,12 @@ def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     if not measured.pixels:
         return Fidelity("Not measured: no opaque pixel of the layer is in view.")
     accuracy = "within 1 gray level" if measured.worst else "exact"
-    if pane.picture.fractions is Fractions.DITHERED_IN_IMAGE:
+    if measured.is_blended:
+        below = measuring.blended_with(session, session.panes)
+        over = f" over {layers.quoted(below[-1])}" if below else ""
+        within = "2 gray levels" if measured.worst else "1 gray level"
+        accuracy = f"within {within}, blended{over}"
+    elif pane.picture.fractions is Fractions.DITHERED_IN_IMAGE:
         accuracy += ", with fine grays per image pixel"
     elif measured.wants_dither:
         accuracy += ", with fine grays"

@@ -6,7 +6,9 @@ from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
 from napari_tonescale.stack.opacity import own_opacity
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.session.controller import controller_of
 
 COVERING = ("opaque", "translucent", "translucent_no_depth")
 """The kinds of blending in which an opaque pixel hides what lies below."""
@@ -38,13 +40,16 @@ def neighbours(viewer: ViewerModel, layer: Image) -> tuple[list[Layer], list[Lay
     return sharing(every[:place]), sharing(every[place + 1 :])
 
 
-def is_opaque(layer: Layer) -> bool:
+def is_opaque(viewer: ViewerModel, layer: Layer) -> bool:
     """Whether a layer hides what lies below it, all over its slice."""
     if not isinstance(layer, Image):
         return False
     if layer.blending == "opaque":
         return True
     if layer.opacity < 1 or layer.blending not in COVERING:
+        return False
+    planned = controller_of(viewer).plan.layers.get(layer)
+    if planned is not None and Recipe(planned.pictures[-1].stack.steps).opacities:
         return False
     pixels = napari_private.drawn_slice(layer)
     if pixels is None:
@@ -66,11 +71,11 @@ def covers(viewer: ViewerModel, upper: Layer, layer: Image) -> bool:
     overlap = np.minimum(high, upper_high) - np.maximum(low, upper_low)
     is_bounded = np.isfinite(high)
     shares = np.maximum(overlap, 0)[is_bounded] / (high - low)[is_bounded]
-    return bool(np.prod(shares) > _NEARLY_ALL) and is_opaque(upper)
+    return bool(np.prod(shares) > _NEARLY_ALL) and is_opaque(viewer, upper)
 
 
 def images_in_view(viewer: ViewerModel) -> list[Image]:
-    """Without a grid, the images that are not hidden, covered or off their slices; lowest first."""
+    """The images that are not hidden, covered or off their slices; lowest first."""
     shown = [
         layer
         for layer in viewer.layers
@@ -82,7 +87,10 @@ def images_in_view(viewer: ViewerModel) -> list[Image]:
     return [
         layer
         for index, layer in enumerate(shown)
-        if not any(covers(viewer, upper, layer) for upper in shown[index + 1 :])
+        if not any(
+            cell_of(viewer, upper) == cell_of(viewer, layer) and covers(viewer, upper, layer)
+            for upper in shown[index + 1 :]
+        )
     ]
 
 
@@ -159,7 +167,11 @@ def image_at_cursor(viewer: ViewerModel, ours: list[Image]) -> Image | None:
         if not (isinstance(layer, Image) and layer.visible and layer.opacity > 0):
             continue
         is_in_cell = cursor_cell is None or cursor_cell == cell_of(viewer, layer)
-        if is_in_cell and index_at_cursor(viewer, layer) and (layer in ours or is_opaque(layer)):
+        if (
+            is_in_cell
+            and index_at_cursor(viewer, layer)
+            and (layer in ours or is_opaque(viewer, layer))
+        ):
             return layer
     return None
 

@@ -3,7 +3,7 @@
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import EnhanceStep, Step
+from napari_tonescale.stack.steps import EnhanceStep, Opacity, Step
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 
@@ -56,8 +56,8 @@ def _kind_of_values(session: Session) -> tuple[str, bool, bool]:
 
 
 def _is_in_data_units(step: Step) -> bool:
-    """Whether a filter has a number in the data's units. Zero is the same in any unit."""
-    if not isinstance(step, EnhanceStep):
+    """Whether a filter or an opacity has a number in the data's units. Zero is in any unit."""
+    if not isinstance(step, EnhanceStep | Opacity):
         return False
     for name, field in type(step).model_fields.items():
         hints = field.json_schema_extra

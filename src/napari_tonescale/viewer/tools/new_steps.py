@@ -9,14 +9,18 @@ from napari_tonescale.display.display import Display
 from napari_tonescale.io.settings import present_display
 from napari_tonescale.stack.planes import filled
 from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import (
     Bilateral,
     Clahe,
+    Equalize,
     LightStep,
     Linearize,
     MatchBands,
+    MatchHistogram,
     Multiscale,
+    Opacity,
     Pizer,
     Step,
 )
@@ -35,6 +39,12 @@ def default_step(kind: type[Step], session: Session) -> Step:
             settings["light"] = "display"
         if delta := (profile or present_display(session.plan.table.profile)).delta:
             settings["delta"] = delta
+    elif kind is Equalize:
+        settings["keep_black"] = True  # Air is most of a slice, and would take most of the grays.
+    elif kind is Opacity:
+        low, high = windowing.present_window(session).span
+        settings["low"] = float(f"{low + 0.2 * (high - low):.3g}")
+        settings["high"] = max(settings["low"], float(f"{low + 0.4 * (high - low):.3g}"))
     elif kind is Multiscale:
         settings["exponent"] = 0.8
     elif kind is Clahe:
@@ -66,3 +76,14 @@ def matching(viewer: ViewerModel, reference: Image) -> MatchBands:
     plane = SliceInView.of(viewer, reference).read(layers.levels(reference)[0])
     padding = layers.facts(reference).get("padding")
     return MatchBands.to(filled(plane, is_image(plane, padding)))
+
+
+def matched_to(stack: Stack, reference: Session) -> Stack:
+    """Steps that give an image the units of another layer, and then that layer's window."""
+    source = reference.source
+    # A reference that is itself matched has its window in the units of its own reference.
+    own = [
+        step for step in Recipe(reference.stack.steps).enhancers if isinstance(step, MatchHistogram)
+    ]
+    step = own[0] if own else MatchHistogram.to(source.array, source.padding)
+    return stack.with_only(step).with_window(windowing.present_window(reference))

@@ -24,7 +24,7 @@ from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections, when_deleted
-from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.base.jobs import Jobs, soon
 from napari_tonescale.viewer.base.writes import Writes
 from napari_tonescale.viewer.session import (
     Session,
@@ -36,6 +36,7 @@ from napari_tonescale.viewer.session import (
 from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.viewer.tools.compare.comparison import Comparison, Sides
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
+from napari_tonescale.viewer.tools.navigation.series import StudyInView
 from napari_tonescale.viewer.tools.results import exporting, toned_layers
 from napari_tonescale.widgets.common import parts, waiting
 from napari_tonescale.widgets.common.banner import Banner
@@ -341,6 +342,9 @@ class Dock(QWidget):
         layer = self.viewer.layers.selection.active
         if not isinstance(layer, Image) or layer not in self.viewer.layers:
             return
+        if not layer.visible and self.controller.part(StudyInView).is_arriving:
+            soon(self._follow_selection_if_open)  # Its pixels are not worth waiting for.
+            return
         ours = layers.facts(layer).get("live") and find_session(self.viewer, layer) is None
         if ours and (self.controller.comparison or self.session):
             return  # A live layer that we made for a view has no stack of its own.
@@ -352,6 +356,10 @@ class Dock(QWidget):
             return
         if session is not self.session:
             self._set_session(session)
+
+    def _follow_selection_if_open(self) -> None:
+        if self._is_open and not napari_private.is_closing(self.viewer):
+            self._follow_selection()
 
     def _set_session(self, session: Session | None) -> None:
         self._session_connections.clear()

@@ -2,23 +2,30 @@
 
 from functools import partial
 
+from napari.layers import Image, Layer
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.viewer.plan import Side
+from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.compare.comparison import Comparison, Hold
+from napari_tonescale.viewer.tools.compare.comparison import Comparison, Hold, Sides
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.compare.sides import (
     Reference,
+    against_layer,
     against_reference,
     usual_reference,
 )
 from napari_tonescale.viewer.tools.compare.split import Split
 from napari_tonescale.viewer.tools.navigation.interaction import REFERENCE_KEY
+from napari_tonescale.viewer.tools.navigation.series import role_of
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
 _WAYS = {way.title: way for way in (Split, SideBySide, Hold)}
+_OWN_REFERENCES: list[tuple[str, object]] = [
+    ("vs original", "original"),
+    ("vs unlinearized", "unlinearized"),
+]
 
 
 class CompareRow(QWidget):
@@ -27,7 +34,8 @@ class CompareRow(QWidget):
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
-        self._chosen_reference: Reference | None = None
+        self._chosen_reference: Reference | Image | None = None
+        self._others: list[tuple[Image, str]] = []
         self._usual_mode = Split.title
         self.button = parts.toggle_button(
             "Compare",
@@ -40,8 +48,9 @@ class CompareRow(QWidget):
             dock.guarded(self._restart),
         )
         self.against = parts.choice(
-            [("vs original", "original"), ("vs unlinearized", "unlinearized")],
-            "The reference: the layer as it was opened, or these steps without linearization",
+            _OWN_REFERENCES,
+            "The reference: the layer as it was opened, these steps without linearization, or "
+            "another layer with its own steps",
             dock.guarded(self._choose_reference),
         )
         self.hold = parts.button(
@@ -79,8 +88,23 @@ class CompareRow(QWidget):
             self._chosen_reference = None
         if (session := self._dock.session) is None:
             return
-        if self._chosen_reference is None:
-            parts.choose_quietly(self.against, usual_reference(session))
+        others = [
+            (layer, layer.name)
+            for layer in self._dock.viewer.layers
+            if _can_be_reference(layer, session)
+        ]
+        candidates = [layer for layer, _ in others]
+        if isinstance(self._chosen_reference, Image) and self._chosen_reference not in candidates:
+            self._chosen_reference = None
+        chosen: object = self._chosen_reference or usual_reference(session)
+        if isinstance(chosen, Image):
+            chosen = candidates.index(chosen)
+        if others != self._others:
+            self._others = others
+            entries = [(f"vs {name}", index) for index, (_, name) in enumerate(others)]
+            parts.refill(self.against, _OWN_REFERENCES + entries, chosen)
+            self.against.view().setMinimumWidth(self.against.view().sizeHintForColumn(0) + 20)
+        parts.choose_quietly(self.against, chosen)
 
     def peek(self, held: bool) -> None:
         """Show the reference in place of the result, or stop doing so."""
@@ -88,22 +112,32 @@ class CompareRow(QWidget):
         if isinstance(comparison, Hold) and not held:
             comparison.close()
         elif held and comparison is None and (session := self._dock.session):
-            Hold(session, partial(self._sides, session))
+            Hold(session, self._sides(session))
 
     def stop(self) -> None:
         """Leave whatever comparison is on."""
         if comparison := self._dock.controller.comparison:
             comparison.close()
 
-    def _sides(self, session: Session) -> tuple[Side, Side]:
-        return against_reference(session, self._chosen_reference)
+    def _sides(self, session: Session) -> Sides:
+        chosen = self._chosen_reference
+        if isinstance(chosen, Image):
+            return partial(against_layer, session, self._dock.session_of(chosen))
+        return partial(against_reference, session, chosen)
 
     def _toggle(self) -> None:
         self.choose_mode(self._usual_mode if self.button.isChecked() else None)
 
     def _choose_reference(self) -> None:
-        self._chosen_reference = self.against.currentData()
-        self._dock.controller.replan()
+        before = self._chosen_reference
+        chosen = self.against.currentData()
+        self._chosen_reference = self._others[chosen][0] if isinstance(chosen, int) else chosen
+        comparison = self._dock.comparison
+        if isinstance(before, Image) or isinstance(chosen, int):
+            self._restart()
+        elif comparison is not None:
+            comparison.sides = self._sides(comparison.session)
+            self._dock.controller.replan()
 
     def _restart(self) -> None:
         dock = self._dock
@@ -118,6 +152,11 @@ class CompareRow(QWidget):
             if way is Hold:
                 parts.choose_quietly(self.mode, mode)  # Stopping has turned it off.
             elif way is not None:
-                way(dock.subject(), partial(self._sides, dock.subject()), dock)
+                way(dock.subject(), self._sides(dock.subject()), dock)
         finally:
             self.show_comparison()
+
+
+def _can_be_reference(layer: Layer, session: Session) -> bool:
+    is_other_image = isinstance(layer, Image) and layer is not session.layer
+    return is_other_image and not layers.facts(layer).get("live") and role_of(layer) == "anatomy"

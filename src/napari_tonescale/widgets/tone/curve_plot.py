@@ -10,10 +10,13 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.display.judging.charts import BLUE, GRAY, ORANGE
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.steps import FreeCurve, Window
+from napari_tonescale.stack.steps import FreeCurve, Opacity, Window
 from napari_tonescale.widgets.common.plots import Plot, pg
 
 _BARS = 128
+_OPACITY = "opacity (%)"
+_LEVEL_TICKS = [(0.0, "0"), (128.0, "128"), (255.0, "255")]
+_OPACITY_TICKS = [(0.0, "0"), (127.5, "50"), (255.0, "100")]
 _CURVE_POINTS = 400
 # Distances along a free curve's input, which runs from 0 to 1:
 _LEAST_GAP = 0.005
@@ -30,11 +33,11 @@ class CurvePlot(Plot):
     def __init__(self) -> None:
         tip = (
             "The histogram (log scale), and the curve of all steps together. "
-            "Drag the orange lines to set the window."
+            "Drag the orange lines to set the window, or the opacity while that step is selected."
         )
         super().__init__("recorded value", "gray level", tip, height=90)
         self.setYRange(0, 255, padding=0.04)
-        self.getAxis("left").setTicks([[(0, "0"), (128, "128"), (255, "255")]])
+        self._ticks: list[tuple[float, str]] = []
         self.bars = pg.PlotCurveItem(pen=None, brush=GRAY + "80", fillLevel=0)
         self.curve = pg.PlotCurveItem(pen=pg.mkPen(BLUE, width=2))
         self.plain_curve = pg.PlotCurveItem(pen=pg.mkPen(BLUE, style=Qt.PenStyle.DashLine))
@@ -91,9 +94,8 @@ class CurvePlot(Plot):
             self.plain_curve.setData(values, 255 * _grays(plain(values)))
         self.plain_curve.setVisible(plain is not None)
         self._place_handles([])
-        title = f"recorded value ({html.escape(unit)})" if unit else "recorded value"
         self._name_axes(
-            title, "gray level" if colour_index is None else "place on scale", histogram
+            _recorded(unit), "gray level" if colour_index is None else "place on scale", histogram
         )
 
     def show_free_curve(self, step: FreeCurve, reaching: Histogram) -> None:
@@ -105,10 +107,28 @@ class CurvePlot(Plot):
         self._place_handles(list(step.points))
         self._name_axes("tone into this step", "gray level", reaching)
 
+    def show_opacity(
+        self, step: Opacity, histogram: Histogram, span: tuple[float, float], unit: str
+    ) -> None:
+        """Plot the opacity across a ``span`` of recorded values. The edges are then the step's."""
+        if not any(edge.moving for edge in self.edges):
+            self._set_view(*self._range_around(span, histogram.range, False))
+            for edge, place in zip(self.edges, (step.low, step.high), strict=True):
+                edge.setValue(place)
+        values = np.linspace(*self._view, _CURVE_POINTS)
+        self._draw(values, step(values), histogram, with_edges=True)
+        self.plain_curve.hide()
+        self._place_handles([])
+        self._name_axes(_recorded(unit), _OPACITY, histogram)
+
     def _name_axes(self, title: str, output: str, histogram: Histogram) -> None:
         if histogram.sampled:
             title += ", sampled histogram"
         self.name_axes(title, output)
+        ticks = _OPACITY_TICKS if output == _OPACITY else _LEVEL_TICKS
+        if ticks != self._ticks:
+            self._ticks = ticks
+            self.getAxis("left").setTicks([ticks])
 
     def _range_around(
         self, span: tuple[float, float], data: tuple[float, float], whole: bool
@@ -156,8 +176,7 @@ class CurvePlot(Plot):
 
     def _on_edge_dragged(self) -> None:
         low, high = sorted(edge.value() for edge in self.edges)
-        if low < high:
-            self.edges_dragged.emit(low, high)
+        self.edges_dragged.emit(low, high)
 
     def _on_handle_moved(self, handle: pg.TargetItem) -> None:
         points = list(self._points)
@@ -192,6 +211,10 @@ class CurvePlot(Plot):
     def _set_points(self, points: list[tuple[float, float]]) -> None:
         self._place_handles(points)
         self.points_dragged.emit(points)
+
+
+def _recorded(unit: str) -> str:
+    return f"recorded value ({html.escape(unit)})" if unit else "recorded value"
 
 
 def _grays(levels: Array) -> Array:

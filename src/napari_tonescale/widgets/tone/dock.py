@@ -10,6 +10,7 @@ from napari_tonescale.notes import as_note
 from napari_tonescale.viewer.base import layers, screen_fit
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
+from napari_tonescale.viewer.tools import overlays
 from napari_tonescale.viewer.tools.navigation import planes
 from napari_tonescale.viewer.tools.navigation.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.widgets.common import parts
@@ -18,6 +19,7 @@ from napari_tonescale.widgets.tone import saving
 from napari_tonescale.widgets.tone.compare_row import CompareRow
 from napari_tonescale.widgets.tone.last_steps import LastSteps
 from napari_tonescale.widgets.tone.reading import Reading
+from napari_tonescale.widgets.tone.series_choice import SeriesChoice
 from napari_tonescale.widgets.tone.stack_panel import StackPanel
 from napari_tonescale.widgets.tone.start_page import StartPage
 from napari_tonescale.widgets.tone.status_row import StatusRow
@@ -39,7 +41,8 @@ class ToneDock(Dock):
         self._listed_steps: list[tuple[str, bool]] = []
         self._plots_all_values = False
         self.start_page = StartPage(self)
-        self.title = parts.Text(wrap=False)
+        self.series = SeriesChoice(self)
+        self.title = self.series.title
         self.reading = Reading(self)
         self.view_menu = parts.menu_button(
             "View", "How the image is drawn, plotted and labelled", self._fill_view_menu
@@ -60,7 +63,7 @@ class ToneDock(Dock):
         self.export = parts.SplitButton(
             "Export…",
             "Write the result to a file at 8 bits, with its geometry. "
-            "The arrow has 16 bits, and this slice as a picture.",
+            "The arrow has 16 bits, this slice as a picture, and a figure.",
             partial(guarded(saving.export), self),
             partial(saving.fill_export_menu, dock=self),
         )
@@ -76,7 +79,12 @@ class ToneDock(Dock):
             self, guarded(lambda: self.subject().undo()), guarded(lambda: self.subject().redo())
         )
         header = parts.row(
-            self.title, self.reading.plane, self.view_menu, self.steps_menu, shares=(1, 0, 0, 0)
+            self.title,
+            self.series.box,
+            self.reading.plane,
+            self.view_menu,
+            self.steps_menu,
+            shares=(1, 1, 0, 0, 0),
         )
         self.lay_out(
             header,
@@ -103,6 +111,8 @@ class ToneDock(Dock):
         self.connections.add(self.viewer.dims.events.point, self._on_slice_changed)
         self.connections.add(self.viewer.dims.events.order, self.redraw_soon)
         self.connections.add(self.controller.table_changed, self.compare.follow_stack)
+        self.connections.add(self.viewer.layers.events.inserted, self.redraw_soon)
+        self.connections.add(self.viewer.layers.events.removed, self.redraw_soon)
         self.last_steps.on_open()
         if fit := screen_fit.keep_fitted(self.viewer):
             self.connections.add(fit.changed, self.status.check_soon)
@@ -148,7 +158,7 @@ class ToneDock(Dock):
 
     def on_redraw(self) -> None:
         session = self.session
-        self.title.setText(session.layer.name if session else "")
+        self.series.refresh()
         self.export.use_theme(self.viewer.theme)
         self.panel.show_stack()
         self.panel.show_plot(session.tone_map() if session else None, self._plots_all_values)
@@ -157,13 +167,17 @@ class ToneDock(Dock):
         if session is not None and "presentation" in layers.facts(session.layer):
             # When the file was opened, only the values of one slice were known.
             session.controls.widen_slider(*session.source.overview().range)
-        note = status.display_note(self.controller, session)
-        self.display_note.say(note.text, note.warning)
+        self._show_display_note()
         self.status.check_soon()
+
+    def _show_display_note(self) -> None:
+        note = status.display_note(self.controller, self.session)
+        self.display_note.say(note.text, note.warning)
 
     def _on_status(self) -> None:
         self.panel.plot.dim(self.status.said.out_of_sight)
         self._show_readout()
+        self._show_display_note()
         self.reading.refresh()
 
     def _on_slice_changed(self) -> None:
@@ -200,11 +214,27 @@ class ToneDock(Dock):
         self.reading.add_menu_entries(menu)
 
     def _fill_steps_menu(self, menu: QMenu) -> None:
+        tip = "Give this map a window, colours and a threshold, and lay it over the anatomy"
+        parts.add_action(menu, "Show as overlay", self.guarded(self._show_as_overlay), tip)
+        menu.addSeparator()
         self.panel.add_menu_entries(menu)
         menu.addSeparator()
         saving.add_step_entries(menu, self)
         menu.addSeparator()
         self.last_steps.add_menu_entries(menu)
+
+    def _show_as_overlay(self) -> None:
+        session = self.subject()
+        anatomy = overlays.show_as_overlay(session)
+        self.panel.show_stack()
+        self.panel.steps.setCurrentRow([step.kind for step in session.stack].index("opacity"))
+        self.reading.show_buttons()
+        said = "The threshold is a guess that shows the strongest values: drag the orange lines."
+        if anatomy is None:
+            said += " Open the anatomy too, to see it below."
+        elif overlays.anatomy_on_another_grid(session):
+            said += f" Resample puts the map on the grid of {layers.quoted(anatomy)}."
+        self.message.say(said)
 
     def _plot_all_values(self, is_on: bool) -> None:
         self._plots_all_values = is_on

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 from weakref import WeakKeyDictionary
 
-from napari.layers import Image
+from napari.layers import Image, Layer
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QMenu, QWidget
 
@@ -38,6 +38,7 @@ class _Memory:
         self.earlier: Stack | None = None
         self._store = LastStepsStore()
         self._image: bytes | None = None
+        self._in_study = _study_fingerprint(session.layer)
         self._saved = session.opening
         _in_order(partial(self._recall, session.layer))
 
@@ -59,10 +60,27 @@ class _Memory:
             return
         # Edits that were all taken back leave the store as it was found.
         stack = self.earlier if edited is None else edited
-        if stack is None:
-            self._store.forget(self._image)
-        else:
-            self._store.remember(self._image, stack)
+        for image in filter(None, (self._in_study, self._image)):
+            if stack is None:
+                self._store.forget(image)
+            else:
+                self._store.remember(image, stack)
+
+
+def _study_fingerprint(layer: Layer) -> bytes:
+    """A study's series are also known by one slice, so that their steps are found unread."""
+    noted = layers.facts(layer)
+    return noted["series"]["fingerprint"] if "series" in noted and not layer.source.parent else b""
+
+
+_of_series: WeakKeyDictionary[Layer, Stack | None] = WeakKeyDictionary()
+"""The steps that each series had before its study was opened."""
+
+
+def _recall_series(found: list[Layer]) -> None:
+    store = LastStepsStore()
+    for layer in found:
+        _of_series[layer] = store.recall(_study_fingerprint(layer))
 
 
 _memories: WeakKeyDictionary[Session, _Memory] = WeakKeyDictionary()
@@ -105,7 +123,7 @@ class LastSteps(QWidget):
         self._dock = dock
         self._session: Session | None = None
         self._has_warned = False
-        self.button = parts.button("Use last steps", "", dock.guarded(self._use))
+        self.button = parts.button("Use last steps", "", dock.guarded(self._on_click))
         parts.column(self, self.button)
         self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MILLISECONDS)
         self._quiet.timeout.connect(lambda: self._save())
@@ -123,6 +141,10 @@ class LastSteps(QWidget):
         """Another image, or none, is the dock's subject."""
         self._save()
         self._session = session
+        every = self._dock.viewer.layers
+        if new := [one for one in every if _study_fingerprint(one) and one not in _of_series]:
+            _of_series.update(dict.fromkeys(new))
+            _in_order(partial(_recall_series, new))
         if session is not None and _memory_of(session):
             _store_jobs.join(_PATIENCE_SECONDS)  # So that the dock is laid out only once.
         self._show_offer()
@@ -143,6 +165,8 @@ class LastSteps(QWidget):
         guarded = self._dock.guarded
         if (offer := self._offer()) is not None:
             parts.add_action(menu, "Use this image's last steps", guarded(self._use), _tip(offer))
+        if self._study_offers():
+            parts.add_action(menu, "Use the last steps of all series", guarded(self._use_for_study))
         parts.add_action(
             menu,
             "Forget all remembered steps…",
@@ -161,10 +185,37 @@ class LastSteps(QWidget):
         session = self._session
         is_unedited = session is not None and session.stack == session.opening
         offer = self._offer() if is_unedited else None
-        if offer is not None:
+        of_study = self._study_offers() if is_unedited else {}
+        if of_study:
+            self.button.setText(f"Use the last steps of {len(of_study)} series")
+            self.button.setToolTip(parts.tooltip(", ".join(layer.name for layer in of_study)))
+        elif offer is not None:
             self.button.setText(f"Use this image's last steps ({len(offer)})")
             self.button.setToolTip(parts.tooltip(_tip(offer)))
-        self.setVisible(offer is not None)
+        self.setVisible(offer is not None or bool(of_study))
+
+    def _study_offers(self) -> dict[Layer, Stack]:
+        """For the series that are still unedited; nothing if only the subject has any."""
+        offers = {}
+        for layer in self._dock.viewer.layers:
+            session = self._dock.controller.sessions.get(layer)
+            earlier = _of_series.get(layer)
+            is_unedited = session is None or earlier != session.stack == session.opening
+            if earlier is not None and is_unedited:
+                offers[layer] = earlier
+        is_only_subject = self._session is not None and list(offers) == [self._session.layer]
+        return {} if is_only_subject else offers
+
+    def _on_click(self) -> None:
+        if self._study_offers():
+            self._use_for_study()
+        else:
+            self._use()
+
+    def _use_for_study(self) -> None:
+        for layer, stack in self._study_offers().items():
+            self._dock.session_of(layer).edit(stack)
+        self._show_offer()
 
     def _use(self) -> None:
         if (offer := self._offer()) is not None:
@@ -192,6 +243,7 @@ class LastSteps(QWidget):
         LastStepsStore().forget_all()
         for memory in _memories.values():
             memory.earlier = None
+        _of_series.update(dict.fromkeys(_of_series))
         self._show_offer()
         self._dock.message.say("All remembered steps are forgotten.")
 

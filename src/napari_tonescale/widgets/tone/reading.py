@@ -6,6 +6,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.viewer.base import placing
+from napari_tonescale.viewer.tools import overlays
 from napari_tonescale.viewer.tools.navigation import planes
 from napari_tonescale.viewer.tools.navigation.corner_text import CornerText
 from napari_tonescale.viewer.tools.navigation.wheel import SliceWheel
@@ -35,8 +36,9 @@ class Reading:
         )
         self.resample = parts.button(
             "Resample",
-            "Add a copy on an even upright grid, for a tilted, uneven or oblique series",
-            partial(dock.guarded(self._resample), None),
+            "Add a copy on an even upright grid, for a tilted, uneven or oblique series. "
+            "An overlay gets the grid of its anatomy.",
+            dock.guarded(lambda: self._resample(overlays.anatomy_on_another_grid(dock.subject()))),
         )
 
     def show_buttons(self) -> None:
@@ -45,7 +47,9 @@ class Reading:
         has_planes = session is not None and planes.has_planes(session.layer)
         self.plane.setVisible(has_planes)
         parts.choose_quietly(self.plane, planes.plane_in_view(self._dock.viewer))
-        self.resample.setVisible(has_planes and placing.is_misplaced(self._dock.subject().layer))
+        is_off_grid = session is not None and overlays.anatomy_on_another_grid(session) is not None
+        is_misplaced = has_planes and placing.is_misplaced(self._dock.subject().layer)
+        self.resample.setVisible(is_off_grid or is_misplaced)
 
     def refresh(self) -> None:
         """Follow the layer, its window and the view."""

@@ -13,6 +13,7 @@ from napari_tonescale.viewer.tools.copying import copy_steps
 from napari_tonescale.viewer.tools.results import exporting
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.tone.figure_dialog import FigureDialog
 
 _STEP_FILES = "Steps (*.json)"
 _EXPORTS = "NIfTI (*.nii.gz *.nii);;TIFF (*.tif);;PNG slices (*.png);;OME-Zarr (*.ome.zarr)"
@@ -24,6 +25,8 @@ def fill_export_menu(menu: QMenu, dock: Dock) -> None:
     parts.add_action(menu, "At 8 bits…", partial(guarded_export, "uint8", False))
     parts.add_action(menu, "At 16 bits…", partial(guarded_export, "uint16", False))
     parts.add_action(menu, "This slice as PNG…", partial(guarded_export, "uint8", True))
+    tip = "What is in view, with its overlays, bars and letters, at a chosen size"
+    parts.add_action(menu, "Figure…", partial(dock.guarded(_open_figure), dock), tip)
     controller = dock.controller
     if controller.table.active_step is not None:
         menu.addSeparator()
@@ -47,6 +50,10 @@ def add_step_entries(menu: QMenu, dock: Dock) -> None:
     apply = partial(dock.guarded(_apply_to_layers), dock)
     parts.add_action(menu, "Apply to selected layers", partial(apply, dock.viewer.layers.selection))
     parts.add_action(menu, "Apply to all image layers", partial(apply, dock.viewer.layers))
+
+
+def _open_figure(dock: Dock) -> None:
+    (dock.findChild(FigureDialog) or FigureDialog(dock)).begin()
 
 
 def _load(dock: Dock) -> None:

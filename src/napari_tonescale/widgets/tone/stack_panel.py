@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import (
@@ -13,6 +15,7 @@ from napari_tonescale.stack.steps import (
     ColourScale,
     FreeCurve,
     Linearize,
+    Opacity,
     Pizer,
     Stage,
     Step,
@@ -154,13 +157,16 @@ class StackPanel(QWidget):
         self.ramps.show_effect(session.plan.as_seen if session else Stack(), changed, is_corrected)
         if session is None or tone_map is None:
             self.plot.show_nothing()
+        elif isinstance(step, Opacity):
+            span = Shading(tone_map, Recipe([step.replace(enabled=True)])).span
+            self.plot.show_opacity(step, session.source.overview(), span, self._unit)
         elif isinstance(step, FreeCurve):
             ahead = tone_map.before(self.steps.currentRow())
             self.plot.show_free_curve(step, session.source.overview().through(ahead))
         else:
             self.plot.show_map(
                 changed.linearized if changed else tone_map,
-                session.source.overview(),
+                session.source.before_window(Recipe(session.stack.steps).enhancers),
                 self._unit,
                 whole_range,
                 changed.plain if changed else None,
@@ -305,6 +311,13 @@ class StackPanel(QWidget):
             self._replace_selected(partial(step.replace, points=points))
 
     def _drag_edges(self, low: float, high: float) -> None:
+        if isinstance(step := self._selected, Opacity):
+            least = 0 if step.two_sided else -np.inf
+            low, high = (float(f"{max(edge, least):.4g}") for edge in (low, high))
+            self._replace_selected(partial(step.replace, low=low, high=high))
+            return
+        if low == high:
+            return
         session = self._dock.subject()
         window = windowing.present_window(session).with_edges(low, high)
         session.edit(session.stack.with_window(windowing.rounded_for_reading(window)), "edges")

@@ -14,10 +14,11 @@ from napari_tonescale.stack.steps import (
     STEP_TYPES,
     ColourScale,
     MatchBands,
+    MatchHistogram,
     Stage,
     Window,
 )
-from napari_tonescale.viewer.base import colormaps
+from napari_tonescale.viewer.base import colormaps, layers
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
@@ -50,14 +51,20 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None], linearizing: Line
     enhance = menu.addMenu("Enhance")
     offer_stages(enhance, Stage.ENHANCE)
     references = enhance.addMenu("Match the sharpness of")
+    visits = menu.addMenu("Match the histogram and window of")
     for layer in dock.viewer.layers:
         if isinstance(layer, Image) and not layer.rgb:
+            if layer is not dock.subject().layer and not layers.facts(layer).get("live"):
+                match = partial(dock.guarded(_match), dock, layer)
+                parts.add_action(visits, layer.name, match, summary_line(MatchHistogram))
             offer(
                 references,
                 layer.name,
                 partial(new_steps.matching, dock.viewer, layer),
                 summary_line(MatchBands),
             )
+
+    visits.setEnabled(not visits.isEmpty())
 
     colours = menu.addMenu(ColourScale.title)
     # napari has too many colormaps for one menu to hold the rest as well on a small screen.
@@ -76,6 +83,11 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None], linearizing: Line
     linearize.addSeparator()
     offer_stages(linearize, Stage.DISPLAY)
     offer_stages(menu.addMenu("Halftone"), Stage.HALFTONE, Stage.SIMULATE)
+
+
+def _match(dock: Dock, reference: Image) -> None:
+    session = dock.subject()
+    session.edit(new_steps.matched_to(session.stack, dock.session_of(reference)))
 
 
 def _new_window(dock: Dock) -> Window:

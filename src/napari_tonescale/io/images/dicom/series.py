@@ -2,20 +2,26 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.errors import TonescaleError
+from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import file_errors
-from napari_tonescale.io.images.dicom.assembling import copies, geometry, sorting
+from napari_tonescale.io.images.dicom.assembling import copies, geometry, places, roles, sorting
 from napari_tonescale.io.images.dicom.decoding import overlays, padding, pixels
 from napari_tonescale.io.images.dicom.parsing import privacy
 from napari_tonescale.io.images.dicom.parsing.frames import File, Frame
-from napari_tonescale.io.images.scan import Scan, require_memory, unused_leading_axes, whole_range
+from napari_tonescale.io.images.scan import (
+    Role,
+    Scan,
+    require_memory,
+    unused_leading_axes,
+    whole_range,
+)
 from napari_tonescale.progress import report
 from napari_tonescale.stack import threads
 from napari_tonescale.stack.stack import Stack
@@ -27,10 +33,38 @@ _MOST_WINDOWS = 12
 
 @dataclass(frozen=True)
 class Series:
-    """A series that has been found, but not read. ``part`` tells it from its other layers."""
+    """A series that has been found, but not read. ``part`` tells it from its other layers.
+
+    ``whose`` numbers its subject and its visit, where there are several.
+    """
 
     grid: sorting.Grid
     part: str = ""
+    role: Role = "anatomy"
+    whose: str = ""
+
+    @property
+    def first(self) -> Frame:
+        """The frame that speaks for all."""
+        return self.grid[0][0]
+
+    @property
+    def title(self) -> str:
+        """Its name among the others that were found with it."""
+        return f"{self.whose}: {self.name}" if self.whose else self.name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of its scan, without any colour."""
+        shape = (len(self.grid), len(self.grid[0]), *self.first.file.shape)
+        return shape[unused_leading_axes(shape) :]
+
+    @property
+    def plane(self) -> str:
+        """The plane that is nearest to its slices; empty if that is not known."""
+        if not self.first.orientation or self.role == "paperwork":
+            return ""
+        return ("sagittal", "coronal", "axial")[np.abs(places.normal(self.first)).argmax()]
 
     @property
     def paths(self) -> list[Path]:
@@ -64,17 +98,39 @@ class Series:
         return [
             scan
             for grid in sorting.sort_frames(rest)
-            for scan in Series(grid, self.part).load(problems)
+            for scan in replace(self, grid=grid).load(problems)
         ]
 
-    def _scan(self, data: Array) -> Scan:
-        """The scan of decoded values, which come as (t, z, y, x), with any colour last."""
+    def outline(self, whole: Callable[[], Scan]) -> tuple[Scan, Array] | None:
+        """Its scan with only the middle slice read, and that slice; None if it cannot be read.
+
+        The scan's data is lazy, and comes from ``whole``. What depends on all of it, such as a
+        window where the files name none, is provisional.
+        """
+        import dask.array
+
+        middle = self.grid[0][len(self.grid[0]) // 2]
+        sample, failed = _decode([[middle]], [])
+        if sample is None or failed:
+            return None
+        scan = self._scan(sample, [middle])
+        shape = (*self.shape, *sample.shape[4:])
+        pixels = dask.delayed(lambda: _with_shape(whole(), shape), pure=False)()
+        return replace(
+            scan, data=dask.array.from_delayed(pixels, shape, scan.data.dtype)
+        ), scan.data
+
+    def _scan(self, data: Array, decoded: list[Frame] | None = None) -> Scan:
+        """The scan of decoded values, which come as (t, z, y, x), with any colour last.
+
+        They are those of all frames, unless only some were ``decoded``.
+        """
         frames = [frame for volume in self.grid for frame in volume]
         file = frames[0].file
         place = geometry.measure(self.grid[0])
         notes = [note for frame in frames for note in frame.notes]
-        dropped = unused_leading_axes(data.shape)
-        shape = data.shape[dropped:]
+        dropped = 4 - len(self.shape)
+        shape = data.shape[unused_leading_axes(data.shape) :]
 
         padding_range = None
         windows: dict[str, Step] = {}
@@ -82,7 +138,7 @@ class Series:
             stack = Stack([_colour_window(file, data)])
         else:
             slices = data.reshape(-1, *file.shape)
-            data, padding_range = padding.with_one_padding(slices, frames, notes)
+            data, padding_range = padding.with_one_padding(slices, decoded or frames, notes)
             data = data.reshape(shape)
             windows = _named_windows(frames, _typical(self.grid[0]))
             if any(frame.windows for frame in frames):
@@ -93,12 +149,12 @@ class Series:
 
         overlay = overlays.overlays_of(frames, notes)
         if overlay is not None:
-            overlay = overlay.reshape(shape[:-1] if file.rgb else shape)
+            overlay = overlay.reshape(self.shape)
         seconds = geometry.time_step(self.grid)
         return Scan(
             data=data.reshape(shape),
             stack=stack,
-            name=self.name,
+            name=self.title,
             spacing=(1.0, *place.spacing)[dropped:],
             calibrated=bool(frames[0].spacing),
             rgb=file.rgb,
@@ -113,22 +169,33 @@ class Series:
             files=tuple(self.paths),
             notes=(*dict.fromkeys(notes), *place.notes),
             overlay=overlay,
+            role=self.role,
+            subject=privacy.code_of(*file.subject),
+            visit=privacy.code_of(file.visit[-1]),
         )
 
 
+def _with_shape(scan: Scan, shape: tuple[int, ...]) -> Array:
+    if scan.data.shape != shape:
+        raise FileError(f"{scan.name}: some files are damaged; choose it in the dock for the rest")
+    return np.asarray(scan.data)
+
+
 def series_of(frames: list[Frame]) -> list[Series]:
-    """Scouts first and numbers in order, since the last layer is the one that napari selects."""
+    """Scouts first, and then by number."""
     grids = sorting.sort_frames(copies.without_duplicates(frames))
     quantities: dict[str, list[set[str]]] = defaultdict(list)
     for grid in grids:
         first = grid[0][0]
         if not first.file.scout:
             quantities[first.file.series].append(set(first.quantity))
+    whose = roles.whose([grid[0][0].file for grid in grids])
     found = []
     for grid in grids:
         first = grid[0][0]
-        found.append(Series(grid, _part_name(first, quantities[first.file.series])))
-    return sorted(found, key=lambda one: (not one.grid[0][0].file.scout, _natural_order(one.name)))
+        part = _part_name(first, quantities[first.file.series])
+        found.append(Series(grid, part, roles.role_of(grid, grids), whose[first.file.series]))
+    return sorted(found, key=lambda one: (not one.grid[0][0].file.scout, natural_order(one.name)))
 
 
 def _part_name(first: Frame, quantities: list[set[str]]) -> str:
@@ -148,7 +215,7 @@ def _colour_window(file: File, data: Array) -> Step:
     return Window.from_range(0, 2**bits - 1)
 
 
-def _natural_order(name: str) -> list[str]:
+def natural_order(name: str) -> list[str]:
     """A sort key that puts series 2 before series 10."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 

@@ -10,18 +10,18 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records, voxels
-from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.scan import are_uneven
 from napari_tonescale.io.images.writers.picture import Picture, slabs
 
 _WIDER_TYPES = {"bool": "uint8", "float16": "float32"}
 """NIfTI lacks the first of each pair, and the second holds all its values."""
 _SHEARED = (
     "ITK, and with it 3D Slicer and ANTs, may refuse this file: its slices are tilted, which "
-    "NIfTI allows but ITK does not. Use Resample first for an upright copy."
+    "NIfTI allows but ITK does not. Resample it first for an upright copy."
 )
 _UNEVEN = (
     "NIfTI cannot hold uneven slice spacing, so the slices are written evenly apart. "
-    "Use Resample first to keep their true places."
+    "Resample them first to keep their true places."
 )
 
 
@@ -42,7 +42,7 @@ def write(path: Path, picture: Picture) -> list[str]:
     notes = []
     if not _is_orthogonal(affine):
         notes.append(_SHEARED)
-    if picture.like and _is_uneven(picture.like):
+    if picture.like and are_uneven(picture.like.positions):
         notes.append(_UNEVEN)
     return notes
 
@@ -108,8 +108,3 @@ def _header(picture: Picture, shape: tuple[int, ...], dtype: np.dtype, affine: A
 def _is_orthogonal(affine: Array) -> bool:
     axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
     return np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)
-
-
-def _is_uneven(scan: Scan) -> bool:
-    steps = np.abs(np.diff(scan.positions))
-    return len(steps) > 1 and np.ptp(steps) > 0.02 * steps.mean()

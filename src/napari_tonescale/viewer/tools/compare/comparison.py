@@ -10,14 +10,14 @@ from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.plan import Arrangement, Side, SideName
-from napari_tonescale.viewer.session import Session, controller_of, visibility
+from napari_tonescale.viewer.session import Session, controller_of, session_for, visibility
 
 Sides = Callable[[], tuple[Side, Side]]
 """Gives the left and the right side. It is asked again for each plan."""
 
 
 class Comparison:
-    """Two stacks on one image, until `close`, or until the user turns to another layer.
+    """Two stacks on one image, or two images, until `close` or until another is selected.
 
     A viewer has one at most. A subclass says where the sides go, in `arrangement`, and the session
     draws them. It adds its own furniture in `on_begin`, and takes that away in `on_end`.
@@ -26,6 +26,8 @@ class Comparison:
 
     Attributes
     ----------
+    sessions
+        The compared one, behind that of the left side if that is another layer.
     line
         The share of the canvas's width at which the sides meet.
     started_by
@@ -37,8 +39,11 @@ class Comparison:
     """Whether it needs napari's grid on or off; None leaves that to the user."""
 
     def __init__(self, session: Session, sides: Sides, started_by: object = None) -> None:
+        others = [session_for(session.viewer, side.layer) for side in sides() if side.layer]
         for side in sides():
-            session.check(side.stack)
+            if side.layer is None:
+                session.check(side.stack)
+        self.sessions = [*others, session]
         self.session = session
         self.sides = sides
         self.started_by = started_by
@@ -55,7 +60,8 @@ class Comparison:
         self.on_begin()
         controller.set_comparison(self)
         self.connections.add(controller.planned, self._write_captions)
-        self.connections.add(session.side_removed, lambda: soon(self.close))
+        for one in self.sessions:
+            self.connections.add(one.side_removed, lambda: soon(self.close))
         self.connections.add(controller.renderer.refused, self.close)
         self.connections.add(viewer.layers.selection.events.active, self._on_selected)
         self.connections.add_with_event(viewer.layers.events.removed, self._on_removed)
@@ -67,6 +73,11 @@ class Comparison:
     def is_open(self) -> bool:
         """Whether the viewer still shows it."""
         return self.controller.comparison is self
+
+    @property
+    def added_layers(self) -> list[Image]:
+        """The layers that are there only for the comparison, from left to right."""
+        return [layer for session in self.sessions for layer in session.added_layers]
 
     def arrangement(self) -> Arrangement:
         """What the plan is to show."""
@@ -89,7 +100,7 @@ class Comparison:
             return
         viewer = self.viewer
         self.connections.clear()
-        added = self.session.added_layers
+        added = self.added_layers
         chosen = [layer for layer in viewer.layers.selection if layer not in added]
         for caption in self._captions.values():
             caption.remove()
@@ -98,8 +109,8 @@ class Comparison:
             return
         for layer in self._hidden:
             napari_private.set_visible(layer, True)
-        if self._was_hidden:
-            napari_private.set_visible(self.session.shown_layer, False)
+        for session in self._were_hidden:
+            session.set_visible(False)
         # If the user ended it by turning the grid on, that stays on.
         if self.grid is not None and not viewer.canvas.grid.enabled:
             viewer.canvas.grid.update(self._grid)
@@ -107,11 +118,15 @@ class Comparison:
 
     def _uncover(self) -> None:
         viewer = self.viewer
-        layer = self.session.shown_layer
-        self._was_hidden = not layer.visible
-        if self._was_hidden:
-            napari_private.set_visible(layer, True)
-        self._hidden = [other for other in viewer.layers if self._is_in_the_way(other, layer)]
+        self._were_hidden = [one for one in self.sessions if not one.shown_layer.visible]
+        for session in self._were_hidden:
+            session.set_visible(True)
+        ours = [session.shown_layer for session in self.sessions]
+        self._hidden = [
+            other
+            for other in viewer.layers
+            if other not in ours and any(self._is_in_the_way(other, layer) for layer in ours)
+        ]
         if self.grid is not None:
             viewer.canvas.grid.enabled = False
         for other in self._hidden:
@@ -119,15 +134,16 @@ class Comparison:
 
     def _is_in_the_way(self, other: Layer, layer: Image) -> bool:
         viewer = self.viewer
-        if other is layer or not other.visible:
+        if not other.visible:
             return False
         if visibility.cell_of(viewer, other) != visibility.cell_of(viewer, layer):
-            return self.grid is not None and visibility.is_opaque(other)
+            return self.grid is not None and visibility.is_opaque(viewer, other)
         is_above = viewer.layers.index(other) > viewer.layers.index(layer)
         return is_above and visibility.covers(viewer, other, layer)
 
     def _write_captions(self) -> None:
-        for picture in self.session.plan.pictures[: self.captioned_sides()]:
+        pictures = [one for session in self.sessions for one in session.plan.pictures]
+        for picture in pictures[: self.captioned_sides()]:
             side = picture.side
             if side is None:
                 continue
@@ -155,7 +171,7 @@ class Comparison:
         """Removing layers while napari is in the middle of changing its list would confuse it."""
         if not self.viewer.layers:  # The window may be closing: there will be no later.
             self.close()
-        elif event.value is self.session.layer:
+        elif any(event.value is session.layer for session in self.sessions):
             soon(self.close)
 
     def _on_inserted(self, event: Any) -> None:
@@ -171,6 +187,13 @@ class Hold(Comparison):
 
     def on_begin(self) -> None:
         self.line = 1.0
+        if len(self.sessions) > 1:
+            self.session.set_visible(False)
+
+    def on_end(self) -> None:
+        if len(self.sessions) > 1 and not napari_private.is_closing(self.viewer):
+            self.session.set_visible(True)
+        super().on_end()
 
     def arrangement(self) -> Arrangement:
         return Arrangement(self.session.layer, self.sides()[:1], self.line)

@@ -1,4 +1,4 @@
-"""Two stacks of one image, in the two cells of a grid."""
+"""Two stacks of one image, or two images, in the two cells of a grid."""
 
 from collections.abc import Callable
 from typing import Any
@@ -27,14 +27,15 @@ class SideBySide(Comparison):
     grid = True
 
     def on_begin(self) -> None:
-        self._replaced = self.session.shown_layer
+        self._replaced = [session.shown_layer for session in self.sessions]
         self._camera = SavedCamera(self.viewer)
         self._repeats: list[RepeatedLayers] = []
         self._side_count = 0
         self._caption_count = 0
         self._to_do: list[Callable[[], None]] = [self._add_grid, self._add_side, self._add_side]
         self._to_do += [self._add_caption] * 2
-        self.connections.add(self.session.drawn, self._keep_cells)
+        for session in self.sessions:
+            self.connections.add(session.drawn, self._keep_cells)
         self.connections.add_with_event(self.viewer.layers.events, self._on_layer_event)
         # Cancelling the session's slow work must not leave half a comparison.
         self.connections.add(self.session.jobs.finished, self._build)
@@ -56,7 +57,8 @@ class SideBySide(Comparison):
         with self.viewer.layers.batched_update():
             self.viewer.canvas.grid.enabled = False
             if not napari_private.is_closing(self.viewer):
-                napari_private.set_visible(self._replaced, True)
+                for layer in self._replaced:
+                    napari_private.set_visible(layer, True)
             super().on_end()
         self._camera.restore()
 
@@ -78,7 +80,7 @@ class SideBySide(Comparison):
         grid = {"shape": (1, 2), "stride": stride, "spacing": 0, "enabled": True}
         with napari_private.changing_layers(self.viewer):
             self.viewer.canvas.grid.update(grid)
-        self.viewer.fit_to_view()
+        self.viewer.fit_to_view(layers=[one for one in self.viewer.layers if one.visible] or None)
 
     def _add_side(self) -> None:
         self._side_count += 1
@@ -97,11 +99,12 @@ class SideBySide(Comparison):
     def _keep_cells(self) -> None:
         """As layers come, go and move, the right one stays alone in the second cell."""
         layers = self.viewer.layers
-        added = self.session.added_layers
+        added = self.added_layers
         if not (self.is_open and self.viewer.canvas.grid.enabled and added):
             return
-        if self._replaced.visible:
-            napari_private.set_visible(self._replaced, False)
+        for layer in self._replaced:
+            if layer.visible:
+                napari_private.set_visible(layer, False)
         if len(added) < 2:
             return
         if layers[-1] is not added[1]:
@@ -116,14 +119,14 @@ class SideBySide(Comparison):
             repeat.attach()
 
     def _layers_below(self) -> list[Layer]:
-        if len(self.session.added_layers) < 2:
+        if len(self.added_layers) < 2:
             return []
-        left, right = self.session.added_layers
+        left, right = self.added_layers
         napari_private.blend_alike(self.viewer, right, left)  # It is drawn next.
         return list(self.viewer.layers)[: self.viewer.layers.index(left)]
 
     def _layers_above(self) -> list[Layer]:
-        if len(self.session.added_layers) < 2:
+        if len(self.added_layers) < 2:
             return []
-        left, _ = self.session.added_layers
+        left, _ = self.added_layers
         return list(self.viewer.layers)[self.viewer.layers.index(left) + 1 :]

@@ -9,6 +9,7 @@ from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import Session, controller_of
 
 Reference = Literal["original", "unlinearized"]
+_LONGEST_CAPTION = 32
 
 
 def unlinearized(stack: Stack) -> Stack:
@@ -36,6 +37,12 @@ def against_reference(session: Session, against: Reference | None = None) -> tup
     left_caption = "original" if _enabled(reference) == _enabled(original) else against
     right_caption = "linearized" if against == usual == "unlinearized" else "result"
     return Side(left_caption, reference, is_unlinearized=True), Side(right_caption, session.stack)
+
+
+def against_layer(session: Session, reference: Session) -> tuple[Side, Side]:
+    """Another layer with its own steps, and this one."""
+    left = Side(reference.layer.name[:_LONGEST_CAPTION], reference.stack, layer=reference.layer)
+    return left, Side(session.layer.name[:_LONGEST_CAPTION], session.stack)
 
 
 def _even_scale(stack: Stack) -> ColourScale | None:

@@ -34,7 +34,7 @@ class Split(Comparison):
 
     def _blend_like_right(self) -> None:
         """napari blends the lowest layer in its own way, and only one side's can be the lowest."""
-        ours = [self.session.shown_layer, *self.session.added_layers]
+        ours = [self.session.shown_layer, *self.added_layers]
         below, _ = visibility.neighbours(self.viewer, ours[0])
         is_lowest = all(layer in ours for layer in below)
         for layer in self.session.added_layers:

@@ -8,27 +8,26 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.stack.steps import Linearize, Pizer, Window
 from napari_tonescale.viewer.base import layers, napari_private, placing
-from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
+from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CellLabel
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.plan import Linearized, Picture
 from napari_tonescale.viewer.session import Session, controller_of, find_session, visibility
 from napari_tonescale.viewer.tools.navigation import windowing
+from napari_tonescale.volume.directions import LETTERS, letters_for
 
-_LETTERS = ("LR", "PA", "IS")
-"""For each axis of RAS: towards its negative end, and towards its positive one."""
-_NOTICEABLE = 0.25
 _EDGES = ("top_center", "bottom_center", "middle_left", "middle_right")
 _LONGEST_NAME = 24
 _LAYER_EVENTS = (
     "inserted", "removed", "reordered", "visible", "opacity", "blending", "contrast_limits", "name",
 )  # fmt: skip
+_Spot = tuple[Image | None, str]
+"""A place on the canvas, or in the grid cell of a layer."""
 
 
 class CornerText:
@@ -37,8 +36,8 @@ class CornerText:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self._controller = controller_of(viewer)
-        self._labels: dict[str, CanvasLabel] = {}
-        self._texts: dict[str, str] = {}
+        self._labels: dict[_Spot, CanvasLabel | CellLabel] = {}
+        self._texts: dict[_Spot, str] = {}
         self._session: Session | None = None
         self._shows_corners = False
         self._is_due = False
@@ -81,37 +80,58 @@ class CornerText:
         while self._labels:
             self._labels.popitem()[1].remove()
 
-    def _texts_for(self, selected: Session) -> dict[str, str]:
+    def _texts_for(self, selected: Session) -> dict[_Spot, str]:
         """The text for each place on the canvas."""
         viewer = self._viewer
         if selected.layer not in viewer.layers:
             return {}
+        compared = [session.layer for session in self._controller.compared_sessions]
+        is_held = self._controller.plan.line == 1
+        if compared and not is_held:
+            found = letters(viewer, compared[-1]) if _is_from_a_scan(compared[-1]) else {}
+            return {(None, position): text for position, text in found.items()}
+        cells: dict[tuple[int, int], list[Image]] = {}
+        for layer in visibility.images_in_view(viewer):
+            cells.setdefault(visibility.cell_of(viewer, layer), []).append(layer)
+        is_grid = viewer.canvas.grid.actual_shape(viewer.layers) != (1, 1)
+        texts = {}
+        for seen in cells.values():
+            for position, text in self._describe(seen, selected, is_grid).items():
+                texts[seen[0] if is_grid else None, position] = text
+        return texts
+
+    def _describe(self, seen: list[Image], selected: Session, is_grid: bool) -> dict[str, str]:
+        """The texts for the images that are seen in one cell."""
+        viewer = self._viewer
         plans = self._controller.plan.layers
-        compared = [layer for layer, plan in plans.items() if len(plan.pictures) > 1]
-        if not compared and viewer.canvas.grid.actual_shape(viewer.layers) != (1, 1):
-            return {}  # One set of texts cannot speak for several pictures.
-        if compared and _is_from_a_scan(compared[0]):
-            return letters(viewer, compared[0])
-        layer = _described_layer(selected)
+        layer = _described_layer(seen, selected)
         if layer is None or layer not in plans:
             return {}
         session = find_session(viewer, layer)
         texts = letters(viewer, layer)
-        if self._shows_corners and not compared:
+        if self._shows_corners:
             picture = plans[layer].pictures[-1]
             lines = [_window(layer, session, picture), _linearization(picture)]
-            if session is not selected:
+            if is_grid or session is not selected:
                 lines.insert(0, layer.name[:_LONGEST_NAME])
             texts["bottom_left"] = "\n".join(lines)
-            texts["bottom_right"] = _slice(viewer, layer)
+            # In a cell, a text would not give way to napari's scale bar.
+            texts["top_right" if is_grid else "bottom_right"] = _slice(viewer, layer)
         return texts
 
-    def _write(self, texts: dict[str, str]) -> None:
-        for position in texts.keys() - self._labels.keys():
+    def _write(self, texts: dict[_Spot, str]) -> None:
+        for spot in [spot for spot in self._labels if spot[0] is not None and spot not in texts]:
+            self._labels.pop(spot).remove()
+        for layer, position in texts.keys() - self._labels.keys():
             rank = 1 if position in _EDGES else 2  # After the captions of a comparison.
-            self._labels[position] = CanvasLabel(self._controller.marks, position, "", 9, rank)
-        for position, label in self._labels.items():
-            label.say(texts.get(position, ""))
+            if layer is None:
+                self._labels[layer, position] = CanvasLabel(
+                    self._controller.marks, position, "", 9, rank
+                )
+            else:
+                self._labels[layer, position] = CellLabel(layer, position, 9)
+        for spot, label in self._labels.items():
+            label.say(texts.get(spot, ""))
 
     @contextmanager
     def _hidden(self) -> Iterator[None]:
@@ -127,10 +147,10 @@ def _is_from_a_scan(layer: Image) -> bool:
     return bool(layers.facts(layer).keys() & {"presentation", "place"})
 
 
-def _described_layer(selected: Session) -> Image | None:
+def _described_layer(images: list[Image], selected: Session) -> Image | None:
     """The selected scan if it is seen, or else the lowest that is: others are overlays on that."""
     seen = []
-    for layer in visibility.images_in_view(selected.viewer):
+    for layer in images:
         session = find_session(selected.viewer, layer)  # A live layer stands for its source.
         seen.append(session.layer if session else layer)
     scans = [layer for layer in seen if _is_from_a_scan(layer)]
@@ -157,13 +177,7 @@ def letters(viewer: ViewerModel, layer: Image) -> dict[str, str]:
     else:
         up = directions[:, 0] * (1 if camera.orientation[1] == "up" else -1)
         right = directions[:, 1] * (1 if camera.orientation[2] == "right" else -1)
-    return dict(zip(_EDGES, map(_named, (up, -up, -right, right)), strict=True))
-
-
-def _named(direction: Array) -> str:
-    """The letters for a direction in RAS: the main one first, as in PS3.3 C.7.6.1.1.1."""
-    axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > _NOTICEABLE]
-    return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
+    return dict(zip(_EDGES, map(letters_for, (up, -up, -right, right)), strict=True))
 
 
 def _window(layer: Image, session: Session | None, picture: Picture) -> str:
@@ -223,4 +237,4 @@ def _position(layer: Image, scan_axis: int, index: int, ras_axis: int) -> str:
     corners[scan_axis] = [index]
     z, y, x = corners
     mm = grid.to_mm(*np.ix_(x, y, z))[ras_axis].mean()
-    return f"{_LETTERS[ras_axis][int(mm >= 0)]} {abs(mm):.1f} mm"
+    return f"{LETTERS[ras_axis][int(mm >= 0)]} {abs(mm):.1f} mm"

@@ -9,7 +9,7 @@ from qtpy.QtCore import QTimer
 from napari_tonescale.stack.steps import Window
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.navigation import planes, windowing
+from napari_tonescale.viewer.tools.navigation import planes, series, windowing
 
 REFERENCE_KEY = "H"
 DRAG_MODIFIER = "Shift"
@@ -20,7 +20,7 @@ _RELEASE_MILLISECONDS = 60
 
 
 class Interaction:
-    """Keys for presets, planes and the reference, and Shift-drag for the window, until `close`."""
+    """Keys for presets, planes, series and the reference, and Shift-drag, until `close`."""
 
     def __init__(
         self,
@@ -44,6 +44,8 @@ class Interaction:
         self._bind(REFERENCE_KEY, self._hold)
         for plane, key in planes.KEYS.items():
             self._bind(key, self._plane_handler(plane))
+        for key, step in series.KEYS.items():
+            self._bind(key, self._series_handler(step))
         viewer.mouse_drag_callbacks.append(self._drag)
 
     def close(self) -> None:
@@ -73,6 +75,14 @@ class Interaction:
         def show(viewer: ViewerModel) -> None:
             if any(map(planes.has_planes, viewer.layers)):
                 planes.show_plane(viewer, plane)
+
+        return show
+
+    def _series_handler(self, step: int) -> Callable[[ViewerModel], None]:
+        def show(viewer: ViewerModel) -> None:
+            session = self._session()
+            if session and (layer := series.neighbour(viewer, session.layer, step)):
+                series.show_alone(viewer, layer)
 
         return show
 

@@ -60,13 +60,19 @@ def look_from_above(viewer: ViewerModel) -> None:
     viewer.scene.camera.set_view_direction((-1, 0, 0), (0, -1, 0))
 
 
+def acquired_plane(layer: Layer) -> Plane:
+    """The plane of a volume's own slices. Any other layer is seen as it is stored, axially."""
+    if not has_planes(layer):
+        return "axial"
+    return PLANES[layers.facts(layer)["place"]["axes"].index(0)]  # That axis runs across slices.
+
+
 def show_acquired_plane(viewer: ViewerModel, layer: Layer) -> None:
     """Show a viewer's first volume in the plane that it was acquired in, and keep it upright."""
     if not keep_upright(viewer, layer):
         return
     is_alone = not any(isinstance(other, Image) for other in viewer.layers if other is not layer)
-    # The scan's own first axis runs across its slices.
-    acquired = PLANES[layers.facts(layer)["place"]["axes"].index(0)]
+    acquired = acquired_plane(layer)
     order = viewer.dims.order
 
     def turn() -> None:

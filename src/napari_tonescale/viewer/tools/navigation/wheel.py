@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
+from napari.layers import Image
 
 from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.session import find_session, visibility
+from napari_tonescale.viewer.tools.navigation import series
 
 ZOOM_MODIFIER = "Control"
 _ZOOM_PER_NOTCH = 1.2
@@ -43,4 +46,14 @@ class SliceWheel:
             self._notches_left += notches  # A touchpad sends fractions of a notch.
             steps = int(self._notches_left)
             self._notches_left -= steps
-            dims.set_current_step(sliders[-1], dims.current_step[sliders[-1]] + steps)
+            series.step_through(viewer, _layer_that_is_read(viewer), sliders[-1], steps)
+
+
+def _layer_that_is_read(viewer: ViewerModel) -> Image | None:
+    """The selected image; while labels are drawn on one, the lowest that is seen."""
+    active = viewer.layers.selection.active
+    if isinstance(active, Image):
+        session = find_session(viewer, active)
+        if (session.shown_layer if session else active).visible:
+            return active
+    return next(iter(visibility.images_in_view(viewer)), None)

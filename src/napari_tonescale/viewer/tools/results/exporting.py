@@ -11,7 +11,9 @@ from napari_tonescale.arrays import AnyArray
 from napari_tonescale.io.files import Inputs, entries
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writing import program_for_file
 from napari_tonescale.io.images.zarr_stores import is_zarr
+from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.base.view import SliceInView
@@ -71,11 +73,11 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
     settings["metadata"] = layers.result_metadata(layer, {"stack": layers.applied(layer, stack)})
 
     def export() -> list[str]:
-        program = Program(stack.steps, source, dtype)
+        program, of_opacity = program_for_file(stack, source, dtype, exports.format_of(path))
         result = program.run(source.array)
-        rgb = source.rgb or program.recipe.adds_rgb
+        rgb = len(result.shape) > layer.ndim
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
-        return notes
+        return notes + of_opacity
 
     return export
 
@@ -103,7 +105,9 @@ def _slice_exporter(session: Session, path: Path, dtype: str) -> Work:
             result = slice_picture.toned(plane, program, pixels)
         else:
             result = pixels.take(in_view.read(source.array, program))
-        result = slice_picture.with_opacity(result, plane, program, pixels)
+        if program.recipe.is_translucent:
+            rgba = in_view.read(source.array, RgbaProgram(program, source))
+            result = slice_picture.with_opacity(result, pixels.take(rgba[..., 3]))
         rgb = result.ndim == 3
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
         return [*notes, *slice_picture.notes_on(pixels, program), *left_out]
@@ -122,8 +126,20 @@ def _left_out_of_slice(session: Session) -> list[str]:
         notes.append("It holds one slice, and not the thick slice on the screen.")
     if layer.opacity < 1:
         notes.append("The layer's opacity is not applied.")
+    ours = [pane.layer for pane in session.panes]
     below, above = visibility.neighbours(viewer, layer)
-    seen = above if visibility.is_opaque(layer) else below + above
-    if not session.added_layers and seen:
-        notes.append(f"It holds this layer alone, without “{seen[-1].name}”.")
+    seen = above if visibility.is_opaque(viewer, layer) else below + above
+    if viewer.canvas.grid.enabled:
+        seen = [other for other in viewer.layers if other.visible]
+    names = [f"“{other.name}”" for other in seen if other not in ours]
+    shown = {
+        "the other side of the comparison": len(ours) > 1,
+        "the colour bar": session.layer.colorbar.visible,
+        "the scale bar": viewer.canvas.overlays.scale_bar.visible,
+        "the orientation letters": placing.oriented_place(layer) is not None,
+        "the viewer's table": session.plan.takes_table and not session.plan.table.in_results,
+    }
+    names += [name for name, is_shown in shown.items() if is_shown]
+    if names:
+        notes.append(f"It holds this layer alone, without {', '.join(names)}. A figure has more.")
     return notes

@@ -1,14 +1,19 @@
 """The layers that a scan becomes."""
 
 import hashlib
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.studies import Member, Study
+from napari_tonescale.io.last_steps import fingerprint
 from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
@@ -18,22 +23,121 @@ from napari_tonescale.viewer.base.colormaps import OUR_COLORMAPS
 from napari_tonescale.viewer.outputs import texels
 
 LayerData = tuple[Any, dict[str, Any], str]
+PICTURE_SIDE = 48
+_PLACEMENT = ("scale", "translate", "units")
 
 
 def layers_data(scans: list[Scan]) -> list[LayerData]:
     """An image for each scan, and above it hidden labels for its overlay planes."""
-    among_volumes = any(len(scan.spacing) > 2 and scan.is_oriented for scan in scans)
+    among_volumes = _has_volume(scans)
     made = []
     for scan in scans:
-        image = layer_data(scan, among_volumes)
-        made.append(image)
-        if scan.overlay is not None:
-            _, image_settings, _ = image
-            settings = {name: image_settings[name] for name in ("scale", "translate", "units")}
-            settings |= {"name": f"{scan.name} overlay", "visible": False}
-            labels = placing.placing_of(scan, among_volumes).turned(scan.overlay)
-            made.append((labels, settings, "labels"))
+        made += _with_overlay(scan, layer_data(scan, among_volumes), among_volumes)
     return made
+
+
+def study_layers(study: Study) -> list[LayerData]:
+    """Like `layers_data`, but of a study only the main series is in view.
+
+    napari takes its axes, units and extent from hidden layers too. So scouts and paperwork are
+    fitted into the main series, and keep their own placement among their facts.
+    """
+    scans = [member.scan for member in study.members]
+    if len(scans) == 1 or all(member.middle is None for member in study.members):
+        return layers_data(scans)
+    among_volumes = _has_volume([scan for scan in scans if scan.role == "anatomy"])
+    images = [_member_data(member, among_volumes) for member in study.members]
+    main = images[-1]
+    made = []
+    for index, (scan, image) in enumerate(zip(scans, images, strict=True)):
+        settings = image[1]
+        settings["visible"] = index == study.shown
+        has_other_units = settings["units"][-1] != main[1]["units"][-1]
+        if image is not main and (scan.role != "anatomy" or has_other_units):
+            _fit_into(image, main)
+        made += _with_overlay(_as_shown(scan), image, among_volumes)
+    return made
+
+
+def _has_volume(scans: list[Scan]) -> bool:
+    return any(len(scan.spacing) > 2 and scan.is_oriented for scan in scans)
+
+
+def _with_overlay(scan: Scan, image: LayerData, among_volumes: bool) -> list[LayerData]:
+    if scan.overlay is None:
+        return [image]
+    settings = {name: image[1][name] for name in _PLACEMENT}
+    settings |= {"name": f"{scan.name} overlay", "visible": False}
+    labels = placing.placing_of(scan, among_volumes).turned(scan.overlay)
+    return [image, (labels, settings, "labels")]
+
+
+def _member_data(member: Member, among_volumes: bool) -> LayerData:
+    scan, middle, plane, unread = member
+    image = layer_data(_as_shown(scan), among_volumes)
+    noted: layers.Facts = image[1]["metadata"][layers.METADATA_KEY]
+    noted["series"] = {"role": scan.role, "plane": plane, "picture": b"", "fingerprint": b""}
+    if middle is not None:
+        noted["series"]["fingerprint"] = (
+            fingerprint(middle, scan.rgb) + repr(scan.data.shape).encode()
+        )
+    if middle is not None and scan.role != "paperwork":
+        noted["series"]["picture"] = _small_picture(scan, middle)
+    if unread is not None:
+        noted["unread"] = lambda: layer_data(_as_shown(unread()), among_volumes)
+    return image
+
+
+def _as_shown(scan: Scan) -> Scan:
+    """Paperwork is pages, whatever place its file claims. Neither it nor a scout has a time."""
+    count = len(scan.spacing)
+    if scan.role == "anatomy" or (scan.role == "scout" and count <= 3):
+        return scan
+    pages = math.prod(scan.data.shape[: count - 2])
+    shape = (pages, *scan.data.shape[count - 2 :]) if pages > 1 else scan.data.shape[count - 2 :]
+    overlay = scan.overlay
+    return replace(
+        scan,
+        data=scan.data.reshape(shape),
+        overlay=None if overlay is None else overlay.reshape(shape[: len(shape) - scan.rgb]),
+        spacing=(1.0, *scan.spacing[-2:])[scan.rgb - len(shape) :],
+        affine=None,
+        positions=(),
+        calibrated=False,
+        timed=False,
+    )
+
+
+def _small_picture(scan: Scan, plane: Array) -> bytes:
+    from PIL import Image, ImageOps
+
+    program = Program(scan.stack.steps, Source(plane, scan.padding, scan.rgb), preview=True)
+    picture = Image.fromarray(program(plane)).convert("RGB")
+    return ImageOps.pad(picture, (PICTURE_SIDE, PICTURE_SIDE)).tobytes()
+
+
+def _fit_into(image: LayerData, main: LayerData) -> None:
+    """Shrink a layer until it lies within the main series, and give it that one's units."""
+    data, settings, _ = image
+    main_data, main_settings, _ = main
+    noted: layers.Facts = settings["metadata"][layers.METADATA_KEY]
+    noted["own_placement"] = {name: settings[name] for name in _PLACEMENT}
+    scale = np.array(settings["scale"], float)
+    translate = np.zeros(len(scale))
+    count = min(len(scale), len(main_settings["scale"]))
+    shape = np.array(data.shape[: len(scale)])[-count:]
+    main_scale = np.array(main_settings["scale"])[-count:]
+    main_shape = np.array(main_data.shape[: len(main_settings["scale"])])[-count:]
+    room = np.maximum(main_shape - 1, 0.5) * main_scale
+    # Rows and columns shrink alike, so that a page keeps its proportions.
+    scale[-2:] *= min(room[-2:] / (shape[-2:] * scale[-2:]))
+    scale[-count:-2] = np.minimum(main_scale, room / shape)[:-2]
+    translate[-count:] = np.add(
+        main_settings["translate"][-count:],
+        ((main_shape - 1) * main_scale - (shape - 1) * scale[-count:]) / 2,
+    )
+    units = (*settings["units"][:-count], *main_settings["units"][-count:])
+    settings.update(scale=tuple(scale.tolist()), translate=tuple(translate.tolist()), units=units)
 
 
 def add_layers(viewer: ViewerModel, made: list[LayerData]) -> list[Layer]:
@@ -67,6 +171,9 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         noted["time_step"] = scan.time_step
     if scan.applied:
         noted["stack"] = scan.applied
+    if scan.subject:
+        noted["subject"] = scan.subject
+        noted["visit"] = scan.visit
     if scan.files:
         noted["inputs"] = Inputs.of(scan.files)
     spatial = "mm" if scan.calibrated else "pixel"

@@ -9,10 +9,8 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.pipeline import own_columns
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import visibility
 
@@ -102,14 +100,10 @@ def toned(plane: Array, program: Program, pixels: SquarePixels) -> Array:
     return pipeline.rounded(levels, (slice(None),) * plane.ndim)
 
 
-def with_opacity(picture: Array, plane: Array, program: Program, pixels: SquarePixels) -> Array:
-    """With a fourth channel, if the program's colour scale is partly transparent."""
-    if not program.recipe.is_translucent:
-        return picture
-    pipeline = replace(program.pipeline, axes=(0, 1))
-    values = pipeline.enhanced(plane)
-    opacity = Shading(pipeline.tone_map_of(values), program.recipe).opacity(values)
-    return np.dstack([picture, pixels.take(rounded(opacity, picture.dtype))])
+def with_opacity(picture: Array, opacity: Array) -> Array:
+    """A gray or RGB picture as RGBA."""
+    colours = picture.reshape(*opacity.shape, -1)
+    return np.dstack([np.broadcast_to(colours, (*opacity.shape, 3)), opacity])
 
 
 def notes_on(pixels: SquarePixels, program: Program) -> list[str]:

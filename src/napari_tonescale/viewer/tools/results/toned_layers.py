@@ -53,10 +53,9 @@ def add_in_background(session: Session, added: Callable[[Image], object]) -> Non
         under = [one for one in (session.shown_layer, *session.results) if one in viewer.layers]
         viewer.layers.move(viewer.layers.index(layer), max(map(viewer.layers.index, under)) + 1)
         session.results.add(layer)
-        if _shares_cell(session, layer) and not visibility.is_opaque(layer):
-            napari_private.set_visible(
-                session.shown_layer, False
-            )  # It would shine through its result.
+        if _shares_cell(session, layer) and not visibility.is_opaque(viewer, layer):
+            # It would shine through its result.
+            napari_private.set_visible(session.shown_layer, False)
         if viewer.layers.selection.active in (session.layer, session.shown_layer):
             layers.select(viewer, [layer])
         added(layer)

@@ -27,7 +27,8 @@ class Codestream(NamedTuple):
 class File:
     """A file with pixels. ``offset`` is where they start if NumPy can read them as they are.
 
-    ``shape`` is that of one image, and ``stored_shape`` that of a mosaic's whole sheet.
+    ``shape`` is that of one image, and ``stored_shape`` that of a mosaic's whole sheet. ``subject``
+    identifies the patient, and ``visit`` is the study's date, time and UID.
     """
 
     source: Path | Member
@@ -51,6 +52,11 @@ class File:
     codestream: Codestream | None
     is_multi_frame: bool
     has_overlay: bool
+    is_capture: bool = False
+    has_burned_in_text: bool = False
+    is_derived: bool = False
+    subject: tuple[str, ...] = field(default=(), repr=False)
+    visit: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def path(self) -> Path:

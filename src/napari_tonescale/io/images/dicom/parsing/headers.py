@@ -46,7 +46,7 @@ class Catalogue:
 
     frames: list[Frame] = field(default_factory=list)
     windows: list[states.StateWindows] = field(default_factory=list)
-    identifiers: dict[tuple[str, ...], frozenset[str]] = field(default_factory=dict, repr=False)
+    patients: dict[tuple[str, ...], privacy.Patient] = field(default_factory=dict, repr=False)
 
     def add(self, source: Path | Member) -> bool:
         """Describe a file. False if it is of no use, such as a report."""
@@ -59,7 +59,7 @@ class Catalogue:
                 self.windows += found
                 return bool(found) or "DirectoryRecordSequence" in dataset
             count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
-            file = _file(source, dataset, pixels, count, self.identifiers)
+            file = _file(source, dataset, pixels, count, self.patients)
             self.frames += _frames(file, dataset, count)
             return True
 
@@ -82,7 +82,7 @@ def _file(
     dataset: Dataset,
     pixels: int,
     count: int,
-    identifiers: dict[tuple[str, ...], frozenset[str]],
+    patients: dict[tuple[str, ...], privacy.Patient],
 ) -> File:
     """Describe a file of ``count`` frames, whose pixel data has the tag ``pixels``."""
     rows, columns, bits = (
@@ -115,21 +115,24 @@ def _file(
     series = tags.text(dataset, "SeriesInstanceUID")
     modality = tags.text(dataset, "Modality")
     series_key = series or str(path), tags.text(dataset, "StudyInstanceUID")
-    if series_key not in identifiers:  # Finding them once for each series saves time.
-        identifiers[series_key] = privacy.identifiers(dataset)
+    if series_key not in patients:  # Finding them once for each series saves time.
+        patients[series_key] = privacy.Patient.of(dataset)
+    patient = patients[series_key]
+    image_type = set(tags.values(dataset, "ImageType"))
+    kind = tags.text(dataset, "SOPClassUID")
     return File(
         source=source,
         series="/".join(series_key),
         instance=tags.text(dataset, "SOPInstanceUID") or str(path),
-        label=_label(dataset, modality, identifiers[series_key]),
+        label=_label(dataset, modality, patient.identifiers),
         modality=modality,
-        identifiers=identifiers[series_key],
+        identifiers=patient.identifiers,
         shape=(rows, columns),
         stored_shape=(rows, columns),
         rgb=rgb,
         palette=photometric == "PALETTE COLOR",
         inverted=presentation.is_inverted(dataset),
-        scout=bool({"LOCALIZER", "SCOUT"} & set(tags.values(dataset, "ImageType"))),
+        scout=bool({"LOCALIZER", "SCOUT"} & image_type),
         signed=signed,
         bits_allocated=bits,
         bits_stored=bits_stored,
@@ -139,6 +142,11 @@ def _file(
         codestream=Codestream(syntax, element.value_tell) if simple and one_codestream else None,
         is_multi_frame=count > 1,
         has_overlay=not _OVERLAY_TAGS.isdisjoint(dataset.keys()),
+        is_capture=kind.startswith(uid.SecondaryCaptureImageStorage) or "SCREEN SAVE" in image_type,
+        has_burned_in_text=tags.text(dataset, "BurnedInAnnotation") == "YES",
+        is_derived="DERIVED" in image_type,
+        subject=patient.subject,
+        visit=patient.visit,
     )
 
 

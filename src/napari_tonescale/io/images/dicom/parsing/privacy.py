@@ -1,8 +1,12 @@
 """Keeping a patient's identifiers out of names taken from free text."""
 
+import hmac
 import re
+import secrets
 import unicodedata
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 from pydicom.dataset import Dataset
 
@@ -16,7 +20,29 @@ _IDENTIFYING = (
     "PatientBirthDate",
     "AccessionNumber",
 )
+_SECRET = secrets.token_bytes(16)
 _SPELLED_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe", "æ": "ae"})
+
+
+@dataclass(frozen=True, repr=False)
+class Patient:
+    """Whose a series is, and of which visit: the study's date, time and UID."""
+
+    identifiers: frozenset[str]
+    subject: tuple[str, ...]
+    visit: tuple[str, ...]
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Self:
+        """Scanners spell one name in several ways, so it counts only where there is no ID."""
+        subject = tags.text(dataset, "PatientID") or str(dataset.get("PatientName", ""))
+        visit = (tags.text(dataset, key) for key in ("StudyDate", "StudyTime", "StudyInstanceUID"))
+        return cls(identifiers(dataset), tuple(_words(subject)), tuple(visit))
+
+
+def code_of(*parts: str) -> str:
+    """What tells equal from unequal while this program runs, and nothing else."""
+    return hmac.digest(_SECRET, repr(parts).encode(errors="replace"), "sha256").hex()[:12]
 
 
 def identifiers(dataset: Dataset) -> frozenset[str]:

@@ -1,0 +1,1 @@
+"""Figures for papers: panels of slices with their bars, letters and captions."""

@@ -1,0 +1,239 @@
+"""What one panel of a figure shows, and its pixels at any size."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import product
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.io.files import Inputs
+from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.stack.opacity import RgbaProgram, Shading
+from napari_tonescale.stack.pipeline import own_columns
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import PointStep, Window
+from napari_tonescale.stack.steps.base import StepContext
+from napari_tonescale.volume.directions import letters_for
+
+_BAR_COLOURS = 512
+
+
+class Bar(NamedTuple):
+    """RGBA from 0 to 1, for equally spaced recorded values within ``limits``, which have a unit."""
+
+    limits: tuple[float, float]
+    colours: Array
+    unit: str
+
+    @classmethod
+    def of(cls, shading: Shading, unit: str) -> Self:
+        """Across a stack's window, and any opacity that lies beyond it."""
+        limits = shading.span
+        return cls(
+            limits, shading.levels(np.linspace(*limits, _BAR_COLOURS), fine=True) / 255, unit
+        )
+
+
+class Sheet(NamedTuple):
+    """One layer's slice, as ``rgba`` from 0 to 1.
+
+    ``to_panel`` is a 2 × 3 matrix from a pixel's row and column to its middle, down and across.
+    """
+
+    rgba: Array
+    to_panel: Array
+    bar: Bar | None = None
+    is_additive: bool = False
+
+    @property
+    def bounds(self) -> Array:
+        """Two rows: its upper left corner in the panel, and its lower right."""
+        ends = [(-0.5, size - 0.5) for size in self.rgba.shape[:2]]
+        corners = np.array(list(product(*ends, [1]))) @ self.to_panel.T
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+@dataclass(frozen=True, eq=False)
+class FigurePanel:
+    """One picture of a figure. Make it with `of`, and give it to `write_figure`.
+
+    Attributes
+    ----------
+    sheets : tuple
+        Its layers' slices, the lowest first.
+    bounds : (2, 2) ndarray
+        Its upper left and lower right corner, down and across.
+    title : str
+        What is written above it.
+    letters : tuple of str
+        The patient's side at its top, bottom, left and right; empty if that is not known.
+    is_in_mm : bool
+        Whether its lengths are, so that it can have a scale bar.
+    table : Step or None
+        A display's table, which acts on its finished colours.
+    inputs : Inputs
+        The files that it was made of, which are never written over.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import napari_tonescale as ts
+    >>> (scan,) = ts.read_image(files("pydicom") / "data" / "test_files" / "CT_small.dcm")
+    >>> panel = ts.FigurePanel.of(scan, ts.Stack([ts.Window(center=40, width=400)]))
+    >>> panel.title, panel.letters
+    ('W 400  C 40 HU', ('A', 'P', 'R', 'L'))
+    """
+
+    sheets: tuple[Sheet, ...] = field(repr=False)
+    bounds: Array = field(repr=False)
+    title: str = ""
+    letters: tuple[str, ...] = ()
+    is_in_mm: bool = False
+    table: PointStep | None = field(default=None, repr=False)
+    inputs: Inputs = field(default_factory=Inputs, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        scan: Scan,
+        stack: Stack | None = None,
+        index: int | tuple[int, ...] | None = None,
+        *,
+        overlays: Iterable[tuple[Scan, Stack]] = (),
+        title: str | None = None,
+    ) -> Self:
+        """A slice of a scan, as it is stored, with any maps over it.
+
+        Parameters
+        ----------
+        scan : Scan
+            The anatomy.
+        stack : Stack, optional
+            Its steps; by default those that its file asks for.
+        index : int or tuple of int, optional
+            The slice's index along the axes ahead of rows and columns; by default the middle one.
+        overlays : iterable of (Scan, Stack), default: ()
+            Maps on the same grid, each with steps that have an `Opacity`. ``resample(map,
+            like=scan)`` puts a map there.
+        title : str, optional
+            By default the window.
+
+        Returns
+        -------
+        FigurePanel
+            With a colour bar for each gray image.
+
+        Raises
+        ------
+        ParameterError
+            If there is no such slice, or a map is on another grid.
+        """
+        shape = scan.data.shape[: len(scan.spacing)]
+        block = _block(shape, index)
+        to_panel = np.column_stack([np.diag(scan.spacing[-2:]), (0, 0)])
+        sheets = []
+        titles = []
+        inputs = Inputs()
+        for one, steps in [(scan, scan.stack if stack is None else stack), *overlays]:
+            if one.data.shape[: len(one.spacing)] != shape or not _has_same_place(one, scan):
+                raise ParameterError(f"{one.name} is on another grid; resample it like {scan.name}")
+            source = Source(one.data, one.padding, one.rgb)
+            program = Program(steps.steps, source, np.float32)
+            pixels = np.asarray(source.array[block])
+            rgba = RgbaProgram(program, source)(pixels, block).reshape(*shape[-2:], 4)
+            shading = Shading(program.tone_map(pixels.reshape(shape[-2], -1)), program.recipe)
+            bar = Bar.of(shading, one.unit) if has_bar(program) else None
+            sheets.append(Sheet(rgba, to_panel, bar))
+            titles.append(window_title(shading, one.unit))
+            inputs |= Inputs.of(one.files)
+        letters: tuple[str, ...] = ()
+        if scan.affine is not None and scan.is_oriented:
+            right, down = (
+                scan.affine[:3, axis] / np.linalg.norm(scan.affine[:3, axis]) for axis in (0, 1)
+            )
+            letters = tuple(map(letters_for, (-down, down, -right, right)))
+        title = titles[0] if title is None else title
+        return cls(tuple(sheets), sheets[0].bounds, title, letters, scan.calibrated, inputs=inputs)
+
+    @property
+    def bars(self) -> list[Bar]:
+        """Those of its sheets, in the colours that the panel gives them."""
+        found = [sheet.bar for sheet in self.sheets if sheet.bar is not None]
+        return [
+            bar._replace(
+                colours=np.column_stack([self._shown(bar.colours[:, :3]), bar.colours[:, 3]])
+            )
+            for bar in found
+        ]
+
+    def pixels(self, height: int, width: int) -> Array:
+        """The blended picture. Each pixel is the nearest one of each slice, so none is made up.
+
+        Parameters
+        ----------
+        height, width : int
+            Its size.
+
+        Returns
+        -------
+        (height, width, 3) ndarray of uint8
+            On black.
+        """
+        (top, left), (bottom, right) = self.bounds
+        down = top + (np.arange(height)[:, None] + 0.5) * (bottom - top) / height
+        across = left + (np.arange(width) + 0.5) * (right - left) / width
+        picture = np.zeros((height, width, 3), np.float32)
+        for sheet in self.sheets:
+            inverse = np.linalg.inv(np.vstack([sheet.to_panel, (0, 0, 1)]))[:2]
+            rows, columns = (
+                np.floor(a * down + b * across + c + 0.5).astype(int) for a, b, c in inverse
+            )
+            inside = (rows >= 0) & (rows < sheet.rgba.shape[0])
+            inside &= (columns >= 0) & (columns < sheet.rgba.shape[1])
+            rgba = np.nan_to_num(sheet.rgba[rows[inside], columns[inside]])
+            opacity = rgba[:, 3:]
+            kept = 1 if sheet.is_additive else 1 - opacity
+            picture[inside] = np.minimum(kept * picture[inside] + opacity * rgba[:, :3], 1)
+        return np.rint(255 * self._shown(picture)).astype(np.uint8)
+
+    def _shown(self, tones: Array) -> Array:
+        if self.table is None:
+            return tones
+        levels = self.table.curve_at(StepContext(with_fine_grays=True))(tones.astype(float))
+        return own_columns(levels, slice(None)) if levels.ndim > tones.ndim else levels
+
+
+def has_bar(program: Program) -> bool:
+    """Whether each colour stands for a recorded value, or for one that was matched or smoothed."""
+    recipe = program.recipe
+    moves_values = any(step.kind == "clahe" for step in recipe.enhancers)
+    return not (recipe.rgb or recipe.devices or moves_values)
+
+
+def window_title(shading: Shading, unit: str) -> str:
+    """A title that says how a slice is shown, and nothing of whose it is."""
+    window = shading.tone_map.window
+    if not isinstance(window, Window):
+        window = Window.from_range(*window.span)
+    return f"W {window.width:.4g}  C {window.center:.4g} {unit}".strip()
+
+
+def _block(shape: tuple[int, ...], index: int | tuple[int, ...] | None) -> tuple[slice, ...]:
+    outer = shape[:-2]
+    places = [(size - 1) // 2 for size in outer] if index is None else np.ravel(index).tolist()
+    is_inside = all(-size <= at < size for at, size in zip(places, outer, strict=False))
+    if len(places) != len(outer) or not is_inside:
+        raise ParameterError(f"there is no slice {index} in an image of the shape {shape}")
+    starts = [at % size for at, size in zip(places, outer, strict=True)]
+    return (*(slice(at, at + 1) for at in starts), slice(None), slice(None))
+
+
+def _has_same_place(one: Scan, other: Scan) -> bool:
+    if one.affine is None or other.affine is None:
+        return True
+    return bool(np.allclose(one.affine, other.affine, atol=0.01))

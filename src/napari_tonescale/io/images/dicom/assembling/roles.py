@@ -1,0 +1,48 @@
+"""What each series of a folder is for, and whose it is."""
+
+import re
+
+from napari_tonescale.io.images.dicom.assembling.sorting import Grid
+from napari_tonescale.io.images.dicom.parsing.frames import File
+from napari_tonescale.io.images.scan import Role
+
+_SLICED = ("CT", "MR", "PT")
+"""Modalities whose real images always say where they lie."""
+_LEAST_SLICES = 3
+_MOST_SCOUT_SLICES = 15
+_SCOUT_NAMES = re.compile(r"scout|locali[sz]er|topogram|surview|survey", re.IGNORECASE)
+
+
+def role_of(grid: Grid, every: list[Grid]) -> Role:
+    """The role of one of the grids that were found together."""
+    first = grid[0][0]
+    file = first.file
+    is_volume = bool(first.position) and len(grid[0]) >= _LEAST_SLICES
+    lacks_place = file.modality in _SLICED and file.is_derived and not first.orientation
+    # Some programs save a volume as captures, but a report has no slices in the patient.
+    if file.has_burned_in_text or lacks_place or (file.is_capture and (file.rgb or not is_volume)):
+        return "paperwork"
+    if file.scout or _SCOUT_NAMES.search(file.label):
+        return "scout"
+    # MR's scouts are not marked. They are a few slices in each of several planes.
+    siblings = [other for other in every if other[0][0].file.series == file.series]
+    has_other_planes = len({other[0][0].orientation for other in siblings}) > 1
+    is_thin = all(len(other[0]) <= _MOST_SCOUT_SLICES for other in siblings)
+    return "scout" if file.modality == "MR" and has_other_planes and is_thin else "anatomy"
+
+
+def whose(files: list[File]) -> dict[str, str]:
+    """For each series, words such as "Subject 2, visit 1". Visits are numbered by their date."""
+    in_order = sorted(files, key=lambda file: file.visit)
+    subjects = list(dict.fromkeys(file.subject for file in in_order))
+    found = {}
+    for file in files:
+        own = (other.visit[-1] for other in in_order if other.subject == file.subject)
+        visits = list(dict.fromkeys(own))
+        words = []
+        if len(subjects) > 1:
+            words.append(f"subject {subjects.index(file.subject) + 1}")
+        if len(visits) > 1:
+            words.append(f"visit {visits.index(file.visit[-1]) + 1}")
+        found[file.series] = ", ".join(words).capitalize()
+    return found

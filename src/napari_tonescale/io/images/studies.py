@@ -1,0 +1,118 @@
+"""Opening a whole study: its main series is read at once, and the others when they are needed."""
+
+import threading
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.files import PathLike
+from napari_tonescale.io.images.dicom.series import Series
+from napari_tonescale.io.images.finding import Found, Search
+from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.notes import warn
+
+_ANATOMICAL = ("CT", "MR")
+_MAPS = {"phase", "real", "imaginary", "adc"}
+
+
+class Unread:
+    """A series whose pixels are read when it is first called, on whichever thread."""
+
+    def __init__(self, series: Series) -> None:
+        self._series = series
+        self._lock = threading.Lock()
+        self._scan: Scan | None = None
+
+    def __call__(self) -> Scan:
+        with self._lock:
+            if self._scan is None:
+                self._scan = self._read()
+            return self._scan
+
+    def _read(self) -> Scan:
+        problems: list[str] = []
+        scans = self._series.load(problems)
+        if not scans:
+            raise FileError(problems[0])
+        if len(scans) > 1:
+            problems.append(f"the incomplete parts of {self._series.title}; open it alone for them")
+        for problem in problems:
+            warn(f"Left out {problem}")
+        return max(scans, key=lambda scan: scan.data.size)
+
+
+class Member(NamedTuple):
+    """One ``scan`` of a study, with the ``middle`` slice of a series, which is read at once.
+
+    If it has ``unread``, its data is lazy, and calling that gives the final scan.
+    """
+
+    scan: Scan
+    middle: Array | None = None
+    plane: str = ""
+    unread: Unread | None = None
+
+
+class Study(NamedTuple):
+    """What was opened together, and which of them is ``shown``; None if none may be."""
+
+    members: list[Member]
+    shown: int | None
+
+
+def read_study(path: PathLike | Iterable[PathLike]) -> Study:
+    """Like `read_image`, but of several DICOM series only the main one is read whole."""
+    search = Search(path)
+    series = [one for one in search.found if isinstance(one, Series)]
+    main = max(series, key=_fitness, default=None)
+    members: list[Member] = []
+    of_main: list[Member] = []
+    for image in search.found:
+        found = _members_of(image, image is main, len(search.found) > 1, search.problems)
+        (of_main if image is main else members).extend(found)
+    # napari selects the last layer.
+    members += sorted(of_main, key=lambda member: member.scan.data.size)
+    search.require(bool(members))
+    last = members[-1].scan
+    may_show_details = main is not None and main.first.file.has_burned_in_text and len(series) > 1
+    if may_show_details or (
+        last.role == "paperwork" and main is not None and main.role != last.role
+    ):
+        warn("These pictures may show a patient's details, so choose one in the dock to see it.")
+        return Study(members, None)
+    for note in last.warnings:
+        warn(f"{last.name}: {note}")
+    if whose := sorted({one.whose for one in series} - {""}):
+        warn(f"These files are of different subjects or visits: {'; '.join(whose[:6])}.")
+    return Study(members, len(members) - 1)
+
+
+def _members_of(image: Found, is_main: bool, has_others: bool, problems: list[str]) -> list[Member]:
+    if isinstance(image, Series) and has_others:
+        unread = Unread(image)
+        if outline := image.outline(unread):
+            scan, middle = outline
+            if is_main:
+                return [Member(one, middle, image.plane) for one in image.load(problems)]
+            return [Member(scan, middle, image.plane, unread)]
+    return [Member(scan) for scan in image.load(problems)]
+
+
+def _fitness(series: Series) -> tuple[object, ...]:
+    """How well a series shows the anatomy. The first of these that differs decides."""
+    file = series.first.file
+    volume = series.grid[0]
+    return (
+        not file.has_burned_in_text,
+        series.role == "anatomy",
+        series.role == "scout",
+        not file.rgb,
+        len(volume) > 2,
+        file.modality in _ANATOMICAL,
+        _MAPS.isdisjoint(series.first.quantity),
+        not file.is_derived,
+        len(volume) * np.prod(file.shape),
+    )

@@ -1,0 +1,244 @@
+"""Reading a study one series at a time."""
+
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_tonescale.io.images.dicom.series import natural_order
+from napari_tonescale.stack.source import Source
+from napari_tonescale.viewer.base import layers, napari_private, placing
+from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.jobs import after_event
+from napari_tonescale.viewer.session import (
+    ViewerController,
+    controller_of,
+    show_file_presentation,
+    visibility,
+)
+from napari_tonescale.viewer.tools.navigation import planes
+
+KEYS = {"PageUp": -1, "PageDown": 1}
+
+
+def listed(viewer: ViewerModel) -> list[Image]:
+    """The layers that our reader made, the anatomy first and then by name."""
+    scans = [layer for layer in viewer.layers if "presentation" in layers.facts(layer)]
+    order = ("anatomy", "scout", "paperwork")
+    return sorted(scans, key=lambda one: (order.index(role_of(one)), natural_order(one.name)))
+
+
+def role_of(layer: Layer) -> str:
+    """See `Scan`."""
+    noted = layers.facts(layer)
+    return noted["series"]["role"] if "series" in noted else "anatomy"
+
+
+def neighbour(viewer: ViewerModel, layer: Layer, step: int) -> Image | None:
+    """The series after or before a layer. Paperwork is shown only when it is asked for by name."""
+    others = [one for one in listed(viewer) if role_of(one) != "paperwork" or one is layer]
+    if layer not in others or len(others) < 2:
+        return None
+    return others[(others.index(layer) + step) % len(others)]
+
+
+def show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool = True) -> None:
+    """Show a series in its own plane, under any overlays and labels, and hide the other images.
+
+    If it ``keeps_place``, a series of the same visit and plane is shown where the last one was.
+    """
+    controller = controller_of(viewer)
+    study = controller.part(StudyInView)
+    if controller.comparison is not None:
+        controller.comparison.close()
+    layers.finish_reading(layer)
+    before = visibility.images_in_view(viewer)
+    plane_before = planes.plane_in_view(viewer)
+    _set_visible(controller, layer, True)
+    for other in list(viewer.layers):
+        is_own = other is layer or layers.facts(other).get("live")
+        if isinstance(other, Image) and not is_own and not _is_overlay(controller, other):
+            _set_visible(controller, other, False)
+    _move_below_the_rest(controller, layer)
+    study.fit_sliders()
+    plane = planes.acquired_plane(layer)
+    if any(map(planes.has_planes, viewer.layers)):
+        planes.keep_upright(viewer, next(filter(planes.has_planes, viewer.layers)))
+        planes.show_plane(viewer, plane)
+    visits = {layers.facts(one).get("visit") for one in (*before, layer)}
+    is_alike = len(visits) == 1 and plane == plane_before and role_of(layer) == "anatomy"
+    was_anatomy = bool(before) and not any("own_placement" in layers.facts(one) for one in before)
+    if not (keeps_place and is_alike and was_anatomy and visibility.is_in_slice(viewer, layer)):
+        _go_to_middle(viewer, layer)
+    layers.select(viewer, [layer])
+
+
+def step_through(viewer: ViewerModel, layer: Layer | None, axis: int, steps: int) -> None:
+    """Move one of the viewer's sliders by some of a layer's own slices."""
+    dims = viewer.dims
+    own_axis = axis - dims.ndim
+    if not isinstance(layer, Image) or -own_axis > layer.ndim:
+        dims.set_current_step(axis, dims.current_step[axis] + steps)
+        return
+    per_unit = layers.world_per_unit(viewer, layer)
+    first, last = (layer.extent.world * per_unit)[:, own_axis]
+    step = (layer.extent.step * per_unit)[own_axis]
+    index = round((dims.point[axis] - first) / step) + steps
+    dims.set_point(axis, float(np.clip(first + index * step, first, last)))
+
+
+def prepare(viewer: ViewerModel, layer: Layer) -> None:
+    """Give a layer of our reader what needs its viewer and its pixels."""
+    noted = layers.facts(layer)
+    # napari's slider would span only the file's window. No other slice is read to mend that.
+    if isinstance(layer, Image) and not layer.rgb and "presentation" in noted:
+        in_view = napari_private.drawn_slice(layer)
+        if in_view is not None:
+            layers.widen_slider(layer, *Source(in_view, noted.get("padding")).overview().range)
+    show_file_presentation(viewer, layer)
+
+
+class StudyInView:
+    """Keeps a study's hidden series out of the sliders, and readies each one as it is shown.
+
+    It ``is_arriving`` while napari adds the layers, and selects each in turn.
+    """
+
+    def __init__(self, controller: ViewerController) -> None:
+        self._viewer = viewer = controller.viewer
+        self.is_arriving = False
+        self._fitted: dict[Layer, tuple[dict[str, Any], dict[str, Any]]] = {}
+        self._has_hidden_scale_bar = False
+        self._is_fitting = False
+        self._connections = Connections()
+        self._connections.add_with_event(viewer.layers.events, self._on_layer_event)
+        self._connections.add(viewer.dims.events.range, self._on_range)
+
+    def on_arrival(self, layer: Image) -> None:
+        """One of a study's layers has been added."""
+        if not self.is_arriving:
+            self.is_arriving = True
+            after_event(self._end_arrival)
+        if layer.visible:
+            prepare(self._viewer, layer)
+            after_event(lambda: self._show_main(layer))
+
+    def close(self) -> None:
+        """Leave the sliders to napari."""
+        self._connections.clear()
+
+    def _end_arrival(self) -> None:
+        self.is_arriving = False
+
+    def _show_main(self, layer: Image) -> None:
+        if layer in self._viewer.layers and layer.visible:
+            show_alone(self._viewer, layer, keeps_place=False)
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type == "removed":
+            self._fitted.pop(event.value, None)
+        elif event.type != "visible":
+            return
+        if napari_private.is_closing(self._viewer):
+            return
+        for layer in list(self._viewer.layers):
+            if layer.visible and "unread" in layers.facts(layer):
+                layers.finish_reading(layer)
+                prepare(self._viewer, layer)
+            self._place(layer)
+        self._hide_false_scale_bar()
+        self.fit_sliders()
+
+    def _place(self, layer: Layer) -> None:
+        """A scout stands at its true place for as long as it is shown."""
+        noted = layers.facts(layer)
+        if "series" not in noted:
+            return
+        session = controller_of(self._viewer).sessions.get(layer)
+        is_shown = layer.visible or (session is not None and session.shown_layer.visible)
+        own = noted.get("own_placement")
+        is_in_mm = "place" in noted and placing.mm_per(layer.units[-1]) == 1
+        if is_shown and own is not None and is_in_mm and own["units"][-1] == "mm":
+            self._fitted[layer] = own, {"scale": layer.scale, "translate": layer.translate}
+            del noted["own_placement"]
+            layer.scale = own["scale"]
+            layer.translate = own["translate"]
+        elif not is_shown and layer in self._fitted:
+            noted["own_placement"], fitted = self._fitted.pop(layer)
+            layer.scale = fitted["scale"]
+            layer.translate = fitted["translate"]
+
+    def _hide_false_scale_bar(self) -> None:
+        """A page has no size in mm."""
+        bar = self._viewer.canvas.overlays.scale_bar
+        is_false = any(
+            one.visible and "own_placement" in layers.facts(one) for one in self._viewer.layers
+        )
+        if is_false and bar.visible:
+            self._has_hidden_scale_bar = True
+            bar.visible = False
+        elif not is_false and self._has_hidden_scale_bar:
+            self._has_hidden_scale_bar = False
+            bar.visible = True
+
+    def _on_range(self) -> None:
+        """napari's sliders miss a range that is set while they are told of another."""
+        if not self._is_fitting:
+            after_event(self.fit_sliders)
+
+    def fit_sliders(self) -> None:
+        """napari's sliders would run over every layer, in the finest steps of any."""
+        viewer = self._viewer
+        if napari_private.is_closing(viewer) or not any(
+            "series" in layers.facts(one) for one in viewer.layers
+        ):
+            return
+        shown = [layer for layer in viewer.layers if layer.visible]
+        if not any(isinstance(layer, Image) for layer in shown):
+            return
+        extent = viewer.layers.get_extent(shown)
+        count = max(layer.ndim for layer in shown)
+        own = np.transpose([*extent.world, extent.step])[-count:].tolist()
+        # An axis that only hidden series have gets no slider.
+        others = [(0, 0, 1)] * (viewer.dims.ndim - count)
+        if len(others) + count != viewer.dims.ndim:  # napari is in the middle of adding a layer.
+            return
+        self._is_fitting = True
+        point = viewer.dims.point  # A slider that loses steps would jump to its end.
+        try:
+            viewer.dims.range = (*others, *map(tuple, own))
+            viewer.dims.point = point
+        finally:
+            self._is_fitting = False
+
+
+def _is_overlay(controller: ViewerController, layer: Image) -> bool:
+    session = controller.sessions.get(layer)
+    shown = session.shown_layer if session else layer
+    return shown.visible and not visibility.is_opaque(controller.viewer, shown)
+
+
+def _set_visible(controller: ViewerController, layer: Image, is_visible: bool) -> None:
+    if session := controller.sessions.get(layer):
+        session.set_visible(is_visible)
+    elif layer.visible != is_visible:
+        napari_private.set_visible(layer, is_visible)
+    if is_visible:
+        prepare(controller.viewer, layer)
+
+
+def _move_below_the_rest(controller: ViewerController, layer: Image) -> None:
+    every = controller.viewer.layers
+    session = controller.sessions.get(layer)
+    for own in dict.fromkeys([session.shown_layer if session else layer, layer]):
+        lowest = next(index for index, one in enumerate(every) if one.visible or one is own)
+        if every[lowest] is not own:
+            every.move(every.index(own), lowest)
+
+
+def _go_to_middle(viewer: ViewerModel, layer: Image) -> None:
+    index = (np.array(layer.data.shape[: layer.ndim]) - 1) // 2
+    index[:-3] = 0  # The first time point.
+    viewer.dims.set_point(range(-layer.ndim, 0), layers.to_world(viewer, layer, index).tolist())
+    viewer.fit_to_view(layers=[layer])

@@ -1,0 +1,252 @@
+"""What is in view, as the panels of a figure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.figures.panels import Bar, FigurePanel, Sheet, has_bar, window_title
+from napari_tonescale.stack.opacity import RgbaProgram
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Step
+from napari_tonescale.viewer.base import layers, placing
+from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer.plan import Side
+from napari_tonescale.viewer.session import (
+    Session,
+    controller_of,
+    find_session,
+    session_for,
+    visibility,
+)
+from napari_tonescale.viewer.tools.compare.comparison import Comparison
+from napari_tonescale.viewer.tools.navigation.corner_text import letters
+from napari_tonescale.viewer.tools.results import exporting
+
+
+@dataclass
+class Figure:
+    """The ``panels``, how many go in a row, and what the user should know of them."""
+
+    panels: list[FigurePanel] = field(default_factory=list)
+    columns: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def figure_of(
+    session: Session, windows: Mapping[str, Step] | None = None, with_table: bool = False
+) -> Figure:
+    """A panel for each of some named windows, each side of a comparison, or each cell of the grid.
+
+    A display's table is left out, unless it is asked for or is what a comparison shows.
+    """
+    viewer = session.viewer
+    if viewer.dims.ndisplay == 3:
+        raise ParameterError("A figure shows slices, so go back to 2D first.")
+    comparison = controller_of(viewer).comparison
+    maker = _PanelMaker(session)
+    if windows:
+        for name, window in windows.items():
+            side = Side(name, session.stack.with_window(window))
+            maker.add(_seen_with(session), side, session, with_table)
+    elif isinstance(comparison, Comparison):
+        left, right = comparison.sides()
+        shows_table = with_table or (left.is_unlinearized and right.caption == "linearized")
+        for side, owner in ((left, comparison.sessions[0]), (right, comparison.session)):
+            # A layer's name can be a file's, which may identify the patient.
+            titled = side if left.layer is None else replace(side, caption="")
+            maker.add(_seen_with(owner), titled, owner, shows_table)
+    else:
+        cells: dict[tuple[int, int], list[Layer]] = {}
+        for layer in viewer.layers:
+            if layer.visible:
+                cells.setdefault(visibility.cell_of(viewer, layer), []).append(layer)
+        for cell in sorted(cells):
+            maker.add(cells[cell], None, None, with_table)
+        maker.figure.columns = viewer.canvas.grid.actual_shape(viewer.layers)[1]
+    return maker.finished()
+
+
+def _seen_with(owner: Session) -> list[Layer]:
+    """A session's layer, among the other layers of its cell."""
+    viewer = owner.viewer
+    sessions = controller_of(viewer).compared_sessions
+    added = [layer for one in sessions for layer in one.added_layers]
+    compared_layers = added + [one.shown_layer for one in sessions]
+    cell = visibility.cell_of(viewer, added[0] if added else owner.shown_layer)
+    return [
+        layer
+        for layer in viewer.layers
+        if layer is owner.shown_layer
+        or (
+            layer.visible
+            and layer not in compared_layers
+            and visibility.cell_of(viewer, layer) == cell
+        )
+    ]
+
+
+class _PanelMaker:
+    def __init__(self, session: Session) -> None:
+        self._viewer = session.viewer
+        self._table = controller_of(self._viewer).table.active_step
+        self._notes: dict[str, None] = {}
+        self._tables_left_out = 0
+        self._tables_kept = 0
+        self.figure = Figure()
+
+    def add(
+        self, seen: Sequence[Layer], side: Side | None, owner: Session | None, with_table: bool
+    ) -> None:
+        """A panel of some layers, in which the ``owner``'s has the steps of a ``side``."""
+        viewer = self._viewer
+        sheets: list[Sheet] = []
+        base = None
+        for layer in self._uncovered(seen):
+            if isinstance(layer, Labels):
+                sheets.append(_labels_sheet(viewer, layer))
+            elif isinstance(layer, Image):
+                session = find_session(viewer, layer) or session_for(viewer, layer)
+                stack = side.stack if side and session is owner else session.stack
+                sheet, title = self._image_sheet(session, stack, with_table)
+                sheets.append(sheet)
+                if base is None or session is owner:
+                    base = session, stack, title
+            else:
+                self._say(f"“{layer.name}” is left out: a figure has only images and labels.")
+        if base is None:
+            return
+        session, stack, title = base
+        if side is not None and side.caption:
+            title = ": ".join(filter(None, (side.caption, title)))
+        is_for_display = (
+            session.state.holds_driving_levels or Recipe(stack.steps).gives_driving_levels
+        )
+        takes_table = self._table and not is_for_display and not (side and side.is_unlinearized)
+        if takes_table:
+            self._count_table(with_table)
+        unit = (viewer.layers.units or session.layer.units)[-1]
+        mm = placing.mm_per(unit)
+        sheets = [sheet._replace(to_panel=sheet.to_panel * (mm or 1)) for sheet in sheets]
+        self.figure.panels.append(
+            FigurePanel(
+                tuple(sheets),
+                _bounds(viewer, sheets, mm or 1),
+                title,
+                tuple(letters(viewer, session.layer).values()),
+                is_in_mm=bool(mm) and "own_placement" not in layers.facts(session.layer),
+                table=self._table if takes_table and with_table else None,
+                inputs=exporting.inputs_of(viewer.layers),
+            )
+        )
+
+    def finished(self) -> Figure:
+        """With its notes."""
+        if not self.figure.panels:
+            raise ParameterError("No image is in view.")
+        if self._tables_kept:
+            self._say("It holds your display's table, which is right only on this monitor.")
+        elif self._tables_left_out:
+            self._say("Your display's table is left out, since others have other displays.")
+        self.figure.notes = list(self._notes)
+        return self.figure
+
+    def _uncovered(self, seen: Sequence[Layer]) -> list[Layer]:
+        viewer = self._viewer
+        present = [
+            one
+            for one in seen
+            if not isinstance(one, Image | Labels) or visibility.is_in_slice(viewer, one)
+        ]
+        return [
+            layer
+            for index, layer in enumerate(present)
+            if not any(visibility.covers(viewer, upper, layer) for upper in present[index + 1 :])
+        ]
+
+    def _image_sheet(self, session: Session, stack: Stack, with_table: bool) -> tuple[Sheet, str]:
+        viewer = self._viewer
+        layer = session.layer
+        recipe = Recipe(stack.steps)
+        if recipe.devices:
+            self._say("A halftone's dots are resampled to the figure's pixels.")
+        elif recipe.display_table is not None:
+            self._count_table(with_table)
+            stack = stack if with_table else stack.without_linearization()
+        elif session.state.holds_driving_levels:
+            self._say(f"“{layer.name}” is made for one display, and stays so.")
+        if visibility.is_thick(viewer, layer):
+            self._say("It shows one slice, and not the thick slice on the screen.")
+        if layer.blending not in (*visibility.COVERING, "additive"):
+            self._say(f"“{layer.name}” is blended as translucent, and not as on the screen.")
+        image = session.image
+        program = RgbaProgram(Program(stack.steps, image.source, np.float32), image.source)
+        rgba = SliceInView.of(viewer, layer).read(image.input_of(program)[0], program)
+        rgba[..., 3] *= layer.opacity
+        shading = image.shading(program)
+        noted = layers.facts(layer)
+        unit = noted.get("unit", "")
+        title = window_title(shading, unit)
+        bar = Bar.of(shading, unit) if has_bar(program) else None
+        if "stack" in noted:  # Its pixels are a result, and no longer recorded values.
+            title = ""
+            bar = None
+            if "legend" in noted and stack == session.opening:
+                legend = noted["legend"]
+                bar = Bar(legend["limits"], np.divide(legend["levels"], 255), unit)
+        if bar is None and not layer.rgb:
+            self._say(f"“{layer.name}” has no colour bar: its grays stand for no recorded value.")
+        return Sheet(rgba, _to_panel(viewer, layer), bar, layer.blending == "additive"), title
+
+    def _count_table(self, is_kept: bool) -> None:
+        self._tables_kept += is_kept
+        self._tables_left_out += not is_kept
+
+    def _say(self, note: str) -> None:
+        self._notes[note] = None
+
+
+def _labels_sheet(viewer: ViewerModel, layer: Labels) -> Sheet:
+    from skimage.morphology import dilation, erosion
+
+    labels = SliceInView.of(viewer, layer).read(layer.data[0] if layer.multiscale else layer.data)
+    if layer.contour:
+        side = np.ones((2 * layer.contour + 1,) * 2, bool)
+        is_inside = erosion(labels, side) == dilation(labels, side)
+        labels = np.where(is_inside, layer.colormap.background_value, labels)
+    rgba = np.array(layer.colormap.map(labels), np.float32)
+    rgba[..., 3] *= layer.opacity
+    return Sheet(rgba, _to_panel(viewer, layer), is_additive=layer.blending == "additive")
+
+
+def _directions(viewer: ViewerModel) -> Array:
+    """The signs that turn the two displayed axes into down and across."""
+    vertical, horizontal = viewer.scene.camera.orientation2d
+    return np.array([-1 if vertical == "up" else 1, -1 if horizontal == "left" else 1])
+
+
+def _to_panel(viewer: ViewerModel, layer: Layer) -> Array:
+    axes = list(layers.slice_axes(viewer, layer))
+    steps = visibility.steps_in_world(viewer, layer)[np.ix_(axes, axes)]
+    origin = layers.to_world(viewer, layer, np.zeros(layer.ndim))[axes]
+    return np.asarray(_directions(viewer)[:, None] * np.column_stack([steps, origin]))
+
+
+def _bounds(viewer: ViewerModel, sheets: list[Sheet], mm: float) -> Array:
+    """The part of the sheets that the camera sees."""
+    camera = viewer.scene.camera
+    cell = np.divide(viewer.canvas.size, viewer.canvas.grid.actual_shape(viewer.layers))
+    middle = _directions(viewer) * camera.center[-2:]
+    seen = mm * (middle + np.outer([-0.5, 0.5], cell) / camera.zoom)
+    corners = np.array([sheet.bounds for sheet in sheets])
+    low = np.maximum(corners[:, 0].min(axis=0), seen[0])
+    high = np.minimum(corners[:, 1].max(axis=0), seen[1])
+    if np.any(high <= low):
+        raise ParameterError("The image lies outside the view.")
+    return np.array([low, high])

@@ -1,0 +1,127 @@
+"""Export > Figure: choosing what a figure has, with a preview."""
+
+from typing import Any
+
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QPixmap
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QDialog,
+    QHBoxLayout,
+    QLabel,
+    QListWidget,
+    QListWidgetItem,
+    QWidget,
+)
+
+from napari_tonescale.errors import TonescaleError
+from napari_tonescale.figures import drawing
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.viewer.tools.navigation import windowing
+from napari_tonescale.viewer.tools.results.figures import Figure, figure_of
+from napari_tonescale.widgets.common import fields, parts
+from napari_tonescale.widgets.common.dock import Dock
+
+_KINDS = "PDF (*.pdf);;PNG (*.png);;TIFF (*.tif);;SVG (*.svg)"
+_PREVIEW_WIDTH, _PREVIEW_HEIGHT = 680, 480
+_PREVIEW_MILLISECONDS = 150
+_CONTROLS_WIDTH = 300
+
+
+class FigureDialog(QDialog):
+    """It keeps its settings for the next figure."""
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__(dock)
+        self.setWindowTitle("Figure")
+        self.setModal(True)
+        self._dock = dock
+        self._presets: list[windowing.Preset] = []
+        self.options = drawing.FigureOptions()
+        self._soon = QTimer(self, singleShot=True, interval=_PREVIEW_MILLISECONDS)
+        self._soon.timeout.connect(self._draw_preview)
+        self.form = fields.Form(self.options, self._set_option)
+        self.with_table = QCheckBox("Put this display's table in it")
+        self.with_table.setToolTip(parts.tooltip("Only for a figure that is seen on this monitor"))
+        self.with_table.toggled.connect(lambda _: self._soon.start())
+        self.windows = QListWidget()
+        self.windows.itemChanged.connect(lambda _: self._soon.start())
+        self.save = parts.button("Save…", "As PDF, PNG, TIFF or SVG", self._save)
+        self.save.setDefault(True)
+        self.preview = QLabel()
+        self.preview.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.preview.setFixedSize(_PREVIEW_WIDTH, _PREVIEW_HEIGHT)
+        self.notes = parts.Text()
+        controls = QWidget()
+        controls.setFixedWidth(_CONTROLS_WIDTH)
+        hint = parts.Text(
+            "For one slice in several windows, tick them. Otherwise it shows what is in view."
+        )
+        buttons = parts.row(parts.button("Cancel", "Save nothing", self.reject), self.save)
+        parts.column(controls, self.form, self.with_table, hint, self.windows, buttons)
+        shown = QWidget()
+        parts.column(shown, self.preview, self.notes)
+        layout = QHBoxLayout(self)
+        layout.addWidget(shown)
+        layout.addWidget(controls)
+
+    def begin(self) -> None:
+        """Offer the subject's windows, and show the dialog if there is anything to draw."""
+        session = self._dock.subject()
+        self._presets = [] if session.layer.rgb else windowing.presets(session)
+        self.windows.clear()
+        for preset in self._presets:
+            item = QListWidgetItem(f"{preset.name}   {preset.step.summary()}", self.windows)
+            item.setCheckState(Qt.CheckState.Unchecked)
+        self.with_table.setVisible(Recipe(session.plan.as_seen.steps).display_table is not None)
+        self._figure()
+        self._draw_preview()
+        self.show()
+
+    def _figure(self) -> Figure:
+        windows = {}
+        for row, preset in enumerate(self._presets):
+            if self.windows.item(row).checkState() == Qt.CheckState.Checked:
+                windows[preset.name] = preset.step
+        return figure_of(self._dock.subject(), windows, self.with_table.isChecked())
+
+    def _set_option(self, name: str, value: Any) -> None:
+        try:
+            self.options = self.options.replace(**{name: value})
+        except TonescaleError as error:
+            self.notes.say(str(error), warning=True)
+        else:
+            self._soon.start()
+
+    def _draw_preview(self) -> None:
+        # Twice as fine as it is shown, so that small text stays legible.
+        dpi = max(30, round(2 * _PREVIEW_WIDTH / self.options.width * 25.4))
+        try:
+            figure = self._figure()
+            content = drawing.rendered(
+                figure.panels, self.options.replace(dpi=dpi), figure.columns, "png"
+            )
+        except TonescaleError as error:
+            self.preview.clear()
+            self.notes.say(str(error), warning=True)
+            return
+        picture = QPixmap()
+        picture.loadFromData(content)
+        smooth = Qt.TransformationMode.SmoothTransformation
+        self.preview.setPixmap(
+            picture.scaled(self.preview.size(), Qt.AspectRatioMode.KeepAspectRatio, smooth)
+        )
+        self.notes.say(" ".join(figure.notes))
+
+    def _save(self) -> None:
+        try:
+            path = self._dock.ask_save("Save the figure", "figure", _KINDS)
+            if path is None:
+                return
+            figure = self._figure()
+            drawing.save(path, figure.panels, self.options, figure.columns)
+        except TonescaleError as error:
+            self.notes.say(str(error), warning=True)
+            return
+        self.accept()
+        self._dock.message.say(" ".join([f"Saved {path.name}.", *figure.notes]))

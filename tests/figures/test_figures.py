@@ -1,0 +1,99 @@
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import tifffile
+from matplotlib.figure import Figure
+from PIL import Image
+
+import napari_tonescale as ts
+
+WINDOW = ts.Window.from_range(0, 255)
+RED = ts.ColourScale(colours=[(1, 0, 0), (1, 0, 0)])
+
+
+def scan_of(data, spacing=(1.0, 1.0)):
+    return ts.Scan(np.asarray(data), ts.Stack([WINDOW]), "a", spacing, calibrated=True, unit="HU")
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tif"])
+def test_the_pixels_are_the_blend_at_the_size_asked_for(tmp_path, suffix):
+    anatomy = scan_of(np.full((20, 40), 100), spacing=(2.0, 0.5))
+    overlay = scan_of(np.repeat([[0, 3, 9, np.nan]], 10, axis=1).repeat(20, axis=0))
+    steps = ts.Stack([WINDOW, ts.Opacity(low=2, high=4), RED])
+    panel = ts.FigurePanel.of(anatomy, overlays=[(overlay, steps)])
+    plain = dict.fromkeys(("colour_bar", "scale_bar", "letters", "titles"), False)
+    ts.write_figure(path := tmp_path / f"a{suffix}", panel, width=50.8, dpi=254, **plain)
+    with Image.open(path) as picture:
+        assert (picture.mode, picture.width, round(picture.info["dpi"][0])) == ("RGB", 508, 254)
+        seen = np.asarray(picture)[10:-10, 10:-10]  # Less the margin of 1 mm.
+    assert seen.shape[:2] == (976, 488)
+    colours = np.repeat([(100, 100, 100), (178, 50, 50), (255, 0, 0), (100, 100, 100)], 122, axis=0)
+    np.testing.assert_allclose(seen, np.broadcast_to(colours, seen.shape), atol=1)
+
+
+def test_text_stays_text_and_the_scale_bar_is_true(tmp_path):
+    panel = ts.FigurePanel.of(scan_of(np.eye(200)), title="$a_1$ <b>")
+    ts.write_figure(tmp_path / "a.svg", panel, width=102, caption="5 $ & 6 $")
+    root = ElementTree.parse(tmp_path / "a.svg").getroot()
+    texts = [one.text for one in root.findall(".//{*}text")]
+    assert {"$a_1$ <b>", "5 $ & 6 $", "50 mm", "HU", "100"} <= set(texts)
+    (bar,) = (
+        one for one in root.findall(".//{*}path") if "stroke: #ffffff" in one.get("style", "")
+    )
+    _, start, _, _, end, _ = bar.get("d").split()
+    assert (float(end) - float(start)) / 72 * 25.4 == pytest.approx(25, abs=0.05)
+    ts.write_figure(tmp_path / "a.pdf", panel)
+    assert b"/FontFile2" in (tmp_path / "a.pdf").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "said"),
+    [
+        ("a.jpg", {}, "must end in"),
+        ("a.png", {"width": 20}, "too narrow"),
+        ("a.png", {"dpi": 2400, "width": 900}, "too many"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(tmp_path, name, options, said):
+    with pytest.raises(ts.TonescaleError, match=said):
+        ts.write_figure(tmp_path / name, [ts.FigurePanel.of(scan_of(np.eye(4)))] * 3, **options)
+    assert not list(tmp_path.glob("a.*"))
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [ts.Window(center=40, width=400), ts.Sigmoid(), ts.dicom_palette("Hot Iron")],
+        [ts.Window(center=0, width=100, function="sigmoid"), ts.Invert()],
+        [ts.Equalize(), ts.Gamma(alpha=2)],
+    ],
+)
+def test_matplotlib_draws_the_same_colours(steps, dtype):
+    values = np.arange(-300, 400).reshape(20, 35).astype(dtype)
+    stack = ts.Stack(steps).added(ts.Opacity(low=-100, high=155))
+    image = Figure().add_subplot().imshow(values, **stack.for_matplotlib(values))
+    drawn = image.to_rgba(values, bytes=True).astype(int)
+    assert np.abs(drawn[..., :3] - np.atleast_3d(stack.apply(values))).max() <= 1
+    assert np.abs(drawn[..., 3] - np.clip(values + 100, 0, 255)).max() <= 1
+
+
+def test_matplotlib_is_imported_only_when_needed():
+    code = "import sys, napari_tonescale as ts; ts.write_figure, ts.Stack"
+    code += "; assert 'matplotlib' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
+def test_exports_hold_the_opacity_or_say_that_they_do_not(tmp_path, name):
+    scan = scan_of(np.array([[0, 51], [102, 255]]))
+    stack = ts.Stack([WINDOW, ts.Opacity(low=0, high=102)])
+    path = ts.write_image(tmp_path / name, scan, stack)
+    written = tifffile.imread(path) if name == "a.tif" else np.asarray(Image.open(path))
+    assert written[..., 3].tolist() == [[0, 128], [255, 255]]
+    np.testing.assert_array_equal(written[..., 0], scan.data)
+    with pytest.warns(ts.TonescaleWarning, match="opacity is left out"):
+        ts.write_image(tmp_path / "a.ome.zarr", scan, stack)
