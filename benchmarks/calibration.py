@@ -137,6 +137,18 @@ def without_a_meter(displays):
         row(name, f"{error:.0%}", f"{lum:.2f}", f"{worse:.0%}", *promise)
 
 
+def hemminger(displays):
+    """Table 1 of Hemminger and Blume: the nearest luminance, judged on the readings themselves."""
+    table("Panel", "No table", "256 of 256", "200 of 256", "256 of 1024")
+    settings = ({}, {"levels": 200}, {"driving_levels": 1024})
+    rows = []
+    for display in displays:
+        tables = [display.linearize("nearest", noise=0, **one) for one in settings]
+        rows.append([display.assess().lum, *(metrics.lum(one.luminance) for one in tables)])
+        row(display.name, *(f"{lum:.2f}" for lum in rows[-1]))
+    row("Median", *(f"{lum:.2f}" for lum in np.median(rows, axis=0)))
+
+
 def main():
     if folder := os.environ.get("TONESCALE_TEST_DATA"):
         displays = [
@@ -144,6 +156,7 @@ def main():
         ]
         unseen(displays, Path(folder))
         without_a_meter(displays)
+        hemminger(displays)
     else:
         print("\nReal LCDs are skipped: TONESCALE_TEST_DATA is not set.")
     observers()

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -15,6 +16,8 @@ from support.gui import choose, click, open_from_menu, settle
 
 import napari_tonescale as ts
 from napari_tonescale.curves.tone import light_to_srgb
+from napari_tonescale.stack.presets import CT_PRESETS
+from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.plugin import samples
 from napari_tonescale.widgets.launch import open_viewer
 
@@ -164,6 +167,18 @@ def gain_sheet():
     sheet.save(IMAGES / "gain.png", optimize=True)
 
 
+def figure():
+    (ct, settings, _) = samples.ct()[0]
+    scan = placing.scan_of(ct, settings)
+    names = ("Brain", "Subdural", "Bone")
+    panels = [ts.FigurePanel.of(scan, ts.Stack([CT_PRESETS[name]])) for name in names]
+    panels = [
+        replace(panel, title=f"{name}: {panel.title}")
+        for name, panel in zip(names, panels, strict=True)
+    ]
+    ts.write_figure(IMAGES / "figure.png", panels, dpi=150)
+
+
 with tempfile.TemporaryDirectory() as scratch:  # So that the user's own settings do not show.
     os.environ["TONESCALE_CONFIG_DIR"] = scratch
     get_settings(Path(scratch) / "napari.yaml")
@@ -173,4 +188,5 @@ with tempfile.TemporaryDirectory() as scratch:  # So that the user's own setting
     if outside := os.environ.get("TONESCALE_TEST_DATA"):
         real_ct_peeled(Path(outside, "ct-head-ge"))
     halftone_sheet()
+    figure()
     gain_sheet()

@@ -36,6 +36,8 @@ from .io.images.scan import Scan as Scan
 from .io.images.writing import write_image as write_image
 from .io.stack_files import read_stack as read_stack
 from .io.stack_files import write_stack as write_stack
+from .observing.devices import JndRun as JndRun
+from .observing.lesions import LesionTest as LesionTest
 from .sensor.dynamic_range import DynamicRange as DynamicRange
 from .sensor.dynamic_range import dynamic_range as dynamic_range
 from .sensor.pixel_size import Sensor as Sensor

@@ -35,7 +35,16 @@ _TABLE_OPTIONS = (
     "gamma",
     "noise",
 )
-_READING_OPTIONS = ("ambient", "unit", "level_column", "luminance_column", "level_range", "sheet")
+_READING_OPTIONS = (
+    "ambient",
+    "unit",
+    "level_column",
+    "luminance_column",
+    "level_range",
+    "sheet",
+    "viewing_light",
+    "halftoned",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -205,6 +214,8 @@ def _add_display_options(parser: argparse.ArgumentParser) -> None:
     add("--luminance-column", metavar="COLUMN", action="append", help="give it again for repeats")
     add("--level-range", type=float, nargs=2, metavar=("BLACK", "WHITE"), help="such as 0 100")
     add("--white-luminance", type=float, metavar="CD_M2", help="for readings relative to white")
+    add("--viewing-light", type=float, metavar="CD_M2", help="for a table of optical densities")
+    add("--halftoned", action="store_true", help="those are of a wedge printed through a halftone")
     add("--sheet", metavar="NAME", help="of a workbook")
     add("--noise", type=float, help="relative SD of a reading, such as 0.005 (default: estimated)")
     add("--method", choices=("nearest", "uniform"), default="uniform", help="default: uniform")

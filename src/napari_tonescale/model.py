@@ -16,7 +16,7 @@ __all__ = ["Frozen", "control"]
 FORMAT_VERSIONS = {
     "stack": 5,
     "jnd-curve": 1,
-    "profile": 2,
+    "profile": 3,
     "settings": 2,
     "assessment": 1,
     "readings": 2,

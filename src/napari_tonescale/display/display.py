@@ -79,6 +79,9 @@ class Display:
         The levels that were read, with their mean luminances and the scatter of repeats.
     possible : (M, N) ndarray of float, optional
         For an estimate by eye, M other curves that the display may just as well have.
+    medium : {"screen", "print", "halftoned print"}, default: "screen"
+        A print or a film is known by its densities. If it was printed through a halftone, its
+        levels are shares of white dots.
 
     Examples
     --------
@@ -100,6 +103,7 @@ class Display:
     notes: tuple[str, ...] = ()
     readings: Readings | None = field(default=None, repr=False)
     possible: Array | None = field(default=None, repr=False)
+    medium: Literal["screen", "print", "halftoned print"] = "screen"
 
     def __post_init__(self) -> None:
         if not 0 <= self.ambient <= _MOST_LUMINANCE:
@@ -592,4 +596,5 @@ class Linearization:
             max_level=self.display.max_level,
             luminance=self.luminance.tolist(),
             native=np.maximum.accumulate(self.display.luminance).tolist(),
+            through_halftone=self.display.medium == "halftoned print",
         )

@@ -50,7 +50,7 @@ def verdict(
 
 def faults(display: Display, result: Linearization) -> list[str]:
     """What the readings show to be set wrongly on the monitor or the graphics card."""
-    if display.readings is None:
+    if display.readings is None or display.medium != "screen":
         return []
     return causes(*on_canvas(display.readings, display.max_level), result.unread.roughness)
 
@@ -156,6 +156,8 @@ def _gain(result: Linearization, columns: Mapping[str, Assessment]) -> str:
 def _advice(display: Display, result: Linearization, columns: Mapping[str, Assessment]) -> str:
     """The one change that would help most; empty if there is none."""
     shown = columns.get("verified") or columns.get("linearized")
+    if display.medium != "screen":
+        return ""
     if shown and result.aim.is_perceptual and (advice := _advice_on_range(display, shown)):
         return advice
     if display.origin == "modelled":

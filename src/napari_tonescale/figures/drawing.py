@@ -280,7 +280,7 @@ class _Page:
             axes.text(ends[1], 2.6 * y, f"{length:g} mm", ha="right", va="bottom", **marks)
 
     def _draw_bar(self, bar: Bar, left: int, top: int) -> None:
-        """Where a bar is clear, it shows the page."""
+        """Where a bar is clear it is hatched, so that this is not taken for white."""
         from matplotlib.ticker import FuncFormatter, MaxNLocator
 
         inset = self._pixels(_BAR_INSET)
@@ -290,6 +290,7 @@ class _Page:
         )
         colours = np.rint(255 * bar.colours[None]).astype(np.uint8)
         axes.imshow(colours, interpolation="nearest", aspect="auto", extent=(*bar.limits, 0, 1))
+        axes.patch.set(hatch="//////", edgecolor="0.75")
         axes.set_yticks([])
         axes.xaxis.set_major_locator(
             MaxNLocator(int(np.clip(width / self._pixels(11), 2, 8)), steps=[1, 2, 5, 10])

@@ -12,6 +12,7 @@ _WARM = ((0.55, 0, 0.1), (0.95, 0.15, 0), (1, 0.65, 0), (1, 1, 0.45))
 _COOL = ((0.1, 0.1, 0.6), (0, 0.35, 1), (0, 0.8, 1), (0.7, 1, 1))
 _COLOURS_OF_A_SIDE = 128
 _CLEAR_PERCENT, _TOP_PERCENT = 85, 99.9
+_AIR_PERCENT = 35
 _FADE = 0.15
 """The share of the window above the threshold over which the map fades in."""
 _SIGNED = 0.25
@@ -24,12 +25,17 @@ def overlay_steps(histogram: Histogram) -> list[Step]:
     if not is_used.any():
         raise ParameterError("This layer has no values but 0, so an overlay would show nothing.")
     used = replace(histogram, values=histogram.values[is_used], counts=histogram.counts[is_used])
-    sizes = used.through(np.abs)
+    reach = used.through(np.abs).percentile(_TOP_PERCENT)
+    has_negatives = -used.percentile(100 - _TOP_PERCENT) > _SIGNED * reach
+    # A CT has negative values too, but its air is no finding.
+    is_centred = used.percentile(_AIR_PERCENT) > -0.6 * reach or used.range[1] < 0
+    is_signed = has_negatives and is_centred
+    sizes = used.through(np.abs) if is_signed else used
     top = _rounded(sizes.percentile(_TOP_PERCENT))
-    is_signed = -used.percentile(100 - _TOP_PERCENT) > _SIGNED * top
     low = _rounded(sizes.percentile(_CLEAR_PERCENT))
-    if low >= 0.9 * top:  # A mask, or a map that has been thresholded.
-        low = _rounded(sizes.range[0] / 2)
+    if top - low <= 0.1 * abs(top):  # A mask, or a map with few values.
+        low = _rounded(min(sizes.range[0], top) - abs(top) / 2)
+        low = max(low, top / 100) if sizes.range[0] > 0 else low
     high = min(_rounded(low + _FADE * (top - low)), top)
     opacity = Opacity(low=low, high=high, two_sided=is_signed)
     if is_signed:

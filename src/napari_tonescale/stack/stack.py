@@ -25,6 +25,7 @@ from napari_tonescale.stack.steps import (
     ColourScale,
     FineGrays,
     HistogramStep,
+    LightStep,
     Linearize,
     MatchHistogram,
     Opacity,
@@ -244,6 +245,8 @@ class Stack:
     def linearized(self, step: Step) -> Self:
         """With a linearizing step in place of any other, and fine grays, as the docks add it.
 
+        With a profile that was measured through a halftone, the halftone gets a linear response.
+
         Parameters
         ----------
         step : Pizer or Linearize
@@ -254,7 +257,15 @@ class Stack:
         Stack
             A new stack; see `with_only` and `with_fine_grays`.
         """
-        return self.with_only(step).with_fine_grays()
+        stack = self.with_only(step).with_fine_grays()
+        if step.display_profile is None or not step.display_profile.through_halftone:
+            return stack
+        return type(self)(
+            one.replace(light="linear")
+            if one.stage == Stage.HALFTONE and isinstance(one, LightStep)
+            else one
+            for one in stack
+        )
 
     def with_fine_grays(self) -> Self:
         """With a `FineGrays` step, unless it has one, be that on or off."""
@@ -418,6 +429,9 @@ class Stack:
     @property
     def _least_version(self) -> int:
         """The oldest format that holds it, so that older releases can open it."""
+        profile = Recipe(self.steps).profile
+        if profile is not None and profile.through_halftone:
+            return 5
         if any(isinstance(step, MatchHistogram | Opacity) for step in self):
             return 5
         if any(isinstance(step, Bilateral) and step.mixes_channels for step in self):

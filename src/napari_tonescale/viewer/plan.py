@@ -215,17 +215,18 @@ class LayerPlan:
     @property
     def as_seen(self) -> Stack:
         """A stack that gives by itself what the layer looks like in this viewer."""
-        return self._with_table(self.state.stack)
+        return self.with_table(self.state.stack)
 
     def for_export(self, stack: Stack) -> Stack:
         """A file is for other displays too, so it gets the viewer's table only on request."""
-        return self._with_table(stack) if self.table.in_results else stack
+        return self.with_table(stack) if self.table.in_results else stack
 
     def for_new_layer(self, stack: Stack) -> Stack:
         """Like `for_export`, but a halftone must hold the table, since none can come after it."""
-        return self._with_table(stack) if Recipe(stack.steps).devices else self.for_export(stack)
+        return self.with_table(stack) if Recipe(stack.steps).devices else self.for_export(stack)
 
-    def _with_table(self, stack: Stack) -> Stack:
+    def with_table(self, stack: Stack) -> Stack:
+        """Some steps of this layer with the viewer's table, if they would get it on the screen."""
         step = self.table.active_step
         if step is None or self.state.holds_driving_levels or _has_own_table(stack):
             return stack

@@ -19,7 +19,7 @@ from napari_tonescale.display.measuring import by_eye
 from napari_tonescale.io.calibration.readings.run import CurveRun, PhotometerRun
 from napari_tonescale.viewer import set_display, show
 from napari_tonescale.viewer.base import pixel_exact
-from napari_tonescale.widgets.calibration import run_screen
+from napari_tonescale.widgets.common import run_screen
 
 DOTS = 255 * np.random.default_rng(0).integers(0, 2, (201, 300), np.uint8)
 UNREACHABLE = (1802, 1202)

@@ -12,8 +12,7 @@ from support.observer import LEVELS, Person
 import napari_tonescale as ts
 from napari_tonescale.viewer import set_display
 from napari_tonescale.viewer.tools.new_steps import guessed_table
-from napari_tonescale.widgets.calibration import run_screen
-from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common import parts, run_screen
 
 STEEP = 0.4 + 300 * (LEVELS / 255) ** 2.7
 

@@ -6,6 +6,8 @@ from PIL import Image
 from support.gui import answer_file_dialogs, choose, click, drag, plot_point, settle
 
 import napari_tonescale as ts
+from napari_tonescale.curves.histogram import Histogram
+from napari_tonescale.stack.overlay import overlay_steps
 from napari_tonescale.viewer import fidelity, set_display, show
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.session.readout import readout
@@ -155,3 +157,18 @@ def test_three_windows_take_six_actions(viewer, open_dock, monkeypatch, tmp_path
         assert picture.width == 2008
         assert picture.height < picture.width / 2
     assert "Saved windows.png" in dock.message.text()
+
+
+@pytest.mark.parametrize(
+    ("values", "counts", "opaque", "clear"),
+    [
+        ([-1000, 30, 900], [60, 32, 8], 900, -1000),
+        ([0, 1], [90, 10], 1, 0),
+        ([-5, -0.3, 0.3, 5], [2, 48, 48, 2], -5, 0.3),
+        ([-8, -1, 0], [5, 45, 50], -8, 0),
+    ],
+    ids=["CT", "mask", "signed", "negative"],
+)
+def test_an_overlay_shows_the_strongest_values(values, counts, opaque, clear):
+    _, opacity, _ = overlay_steps(Histogram.of(np.array(values, float), np.array(counts)))
+    assert opacity(np.array([opaque, clear])).tolist() == [1, 0]

@@ -157,3 +157,17 @@ def test_two_visits_are_told_apart_and_can_share_a_window(viewer, open_dock, tmp
     choose(dock.steps_menu, "Show as overlay")
     settle(dock)
     assert "of different visits" in dock.display_note.text()
+
+
+def test_comparing_does_not_move_the_slice(viewer, open_dock, tmp_path):
+    write_series(tmp_path, 2, np.arange(12) * 7.0, 100)
+    write_series(tmp_path, 3, np.arange(10) * 9.5 - 17, 200)
+    dock = open_dock("Tone scale")
+    viewer.open(tmp_path, plugin="napari-tonescale")
+    assert level_at(viewer) == 105
+    settle(dock)
+    dock.compare.against.setCurrentText("vs CT 3")
+    for way in ("Split", "Side by side", None):
+        dock.compare.choose_mode(way)
+        settle(dock)
+        assert viewer.dims.point[0] == pytest.approx(35)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.display.tables.jnd import JndCurve
 
+_FIFTHS = ("at the bottom", "low down", "in the middle", "high up", "at the top")
 _EVEN_SPREAD = 1.2
 _EVEN_SPREAD_BY_EYE = 2.0
 """On an even display, chance keeps an attentive observer's JNDs within this factor."""
@@ -11,8 +13,11 @@ _COUNT_ERROR_BY_EYE = 0.25
 """The share by which a run by eye may miscount the steps, even with a careless observer."""
 
 
-def jnd_verdict(curve: JndCurve) -> str:
+def jnd_verdict(curve: JndCurve, is_of_device: bool = False) -> str:
     """How many grays can be told apart, how even the steps are, and what the table gains."""
+    if is_of_device:
+        count = _count(curve).replace(" of gray", "")
+        return f"{count} Apply to layer puts this curve ahead of the device, to even them out."
     return f"{_count(curve)} {_evenness(curve)}"
 
 
@@ -56,3 +61,35 @@ def _evenness(curve: JndCurve) -> str:
 def _place(tone: float) -> str:
     places = ("near black", "in dark grays", "in middle grays", "in light grays", "near white")
     return places[min(int(tone * len(places)), len(places) - 1)]
+
+
+def compared(first: JndCurve, second: JndCurve) -> str:
+    """Which of two devices, A and B, has more visible steps, and where each is more sensitive."""
+    is_by_eye = "by eye" in (first.origin, second.origin)
+    sentences = [f"A has about {first.pdr:.0f} visible steps, and B about {second.pdr:.0f}."]
+    if max(first.pdr, second.pdr) < (1 + (_COUNT_ERROR_BY_EYE if is_by_eye else 0.02)) * min(
+        first.pdr, second.pdr
+    ):
+        sentences.append("That is too close to tell.")
+    else:
+        sentences.append(f"So {'A' if first.pdr > second.pdr else 'B'} has more.")
+    fifths = (np.arange(100).reshape(5, 20) + 0.5) / 100
+    ratios = np.exp(np.log(_shares(second, fifths) / _shares(first, fifths)).mean(axis=1))
+    clear = 1.3 if is_by_eye else 1.05
+    for name, is_finer in (("A", ratios > clear), ("B", ratios < 1 / clear)):
+        if is_finer.all():
+            sentences.append(f"{name} is the more sensitive everywhere.")
+        elif is_finer.any():
+            sentences.append(
+                f"{name} is the more sensitive {', '.join(np.array(_FIFTHS)[is_finer])}."
+            )
+    if (first.origin == "by eye") != (second.origin == "by eye"):
+        sentences.append("Only one of them is by eye, so their observers differ too.")
+    return " ".join(sentences)
+
+
+def _shares(curve: JndCurve, tones: Array) -> Array:
+    """The JND at these shares of the driving range, as a share of it."""
+    return np.asarray(
+        np.interp(tones * curve.max_level, curve.levels, curve.jnds) / curve.max_level
+    )

@@ -27,6 +27,7 @@ _SLOPE, _LAPSES = 3.0, 0.03
 _FIRST_INCREMENTS = (8.0, 4.0)
 """Easy trials, which show what to look for while the eye adapts."""
 _LEAST_RIGHT = 0.45
+_MOVES = (0, 3, -2, 1, -4, 4, -1, 2, -3)
 
 
 class Answer(Frozen):
@@ -87,13 +88,15 @@ def chance_of_seeing(increment: float, threshold: Array | float) -> Array:
     return 1 / len(PLACES) + (1 - 1 / len(PLACES) - _LAPSES) * seen
 
 
-def threshold(answers: Sequence[Answer], level: int) -> tuple[float, float]:
+def threshold(
+    answers: Sequence[Answer], level: int, grid: Array = _THRESHOLDS
+) -> tuple[float, float]:
     """The threshold at a level, as the geometric mean of its posterior; and its logarithm's SD."""
-    logarithms = np.log(_THRESHOLDS)
+    logarithms = np.log(grid)
     posterior = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # A wide prior, centred on one level.
     for answer in answers:
         if answer.level == level:
-            chance = chance_of_seeing(answer.increment, _THRESHOLDS)
+            chance = chance_of_seeing(answer.increment, grid)
             posterior *= chance if answer.is_right else 1 - chance
     mean = np.average(logarithms, weights=posterior)
     variance = np.average((logarithms - mean) ** 2, weights=posterior)
@@ -103,13 +106,19 @@ def threshold(answers: Sequence[Answer], level: int) -> tuple[float, float]:
 class Staircase(Run):
     """A whole run. Show `trial`, pass the answer to `answer`, and go on until `trial` is None.
 
-    Given the ``answers`` of a run that was interrupted, it goes on after them.
+    Given the ``answers`` of a run that was interrupted, it goes on after them. The background
+    moves by a few levels from trial to trial, so that no threshold rests on one step of the panel.
     """
+
+    _levels: Sequence[int] = LEVELS
+    _trials_per_level = TRIALS_PER_LEVEL
+    _thresholds = _THRESHOLDS
+    _first_increments: Sequence[float] = _FIRST_INCREMENTS
 
     def __init__(self, seed: int | None = None, answers: Sequence[Answer] = ()) -> None:
         self._random = np.random.default_rng(seed)
         self.answers = list(answers)
-        self.total = TRIALS
+        self.total = len(self._levels) * self._trials_per_level
         self._trial = self._next()
 
     @property
@@ -128,7 +137,8 @@ class Staircase(Run):
     def answer(self, place: str) -> None:
         """Record where the observer saw, or guessed, the square."""
         if self.trial is not None:
-            self.answers.append(Answer.to(self.trial, place))
+            level = self._levels[self.done // self._trials_per_level]
+            self.answers.append(Answer.to(self.trial, place).replace(level=level))
             self._trial = self._next()
 
     def take_back(self) -> None:
@@ -142,18 +152,24 @@ class Staircase(Run):
             raise CurveError(f"the run has {self.total - self.done} trials left")
         if are_guesses(self.answers):
             raise CurveError("the answers are no better than guesses; repeat the run")
-        jnds = np.pad([self._estimate(level) for level in LEVELS], 1, mode="edge").tolist()
-        return JndCurve(levels=(0, *LEVELS, 255), jnds=jnds, name="by eye", origin="by eye")
+        levels = np.unique([0, *self._levels, 255])
+        jnds = np.interp(levels, self._levels, [self._estimate(level) for level in self._levels])
+        for index, gap in enumerate(np.diff(levels)):  # Pizer's method needs slopes above -1.
+            jnds[index + 1] = max(jnds[index + 1], jnds[index] - 0.99 * gap)
+        return JndCurve(levels=levels.tolist(), jnds=jnds.tolist(), name="by eye", origin="by eye")
 
     def _estimate(self, level: int) -> float:
-        return threshold(self.answers, level)[0]
+        return threshold(self.answers, level, self._thresholds)[0]
 
     def _next(self) -> Square | None:
         if self.done == self.total:
             return None
-        block, number = divmod(self.done, TRIALS_PER_LEVEL)
-        if number < len(_FIRST_INCREMENTS):
-            increment = _FIRST_INCREMENTS[number]
+        block, number = divmod(self.done, self._trials_per_level)
+        level = self._levels[block]
+        if number < len(self._first_increments):
+            increment = self._first_increments[number]
         else:
-            increment = self._estimate(LEVELS[block])
-        return Square(LEVELS[block], increment, PLACES[self._random.integers(len(PLACES))])
+            increment = self._estimate(level)
+        background = int(np.clip(level + _MOVES[number % len(_MOVES)], 0, 254))
+        increment = min(increment, 255.0 - background)
+        return Square(background, increment, PLACES[self._random.integers(len(PLACES))])

@@ -30,7 +30,7 @@ class Run(ABC):
     @property
     @abstractmethod
     def trial(self) -> Any:
-        """What to show now: a `Reading`, a `Match` or a `Square`. It is None at the end."""
+        """What to show now: a `Reading`, a `Match` or a `Choice`. It is None at the end."""
 
     @property
     @abstractmethod
@@ -116,11 +116,23 @@ class Match:
         return np.where(is_gray, gray, column[:, None])
 
 
+class Choice(ABC):
+    """A trial that asks at which of `PLACES` something is. ``place`` is the right answer."""
+
+    question: ClassVar[str]
+    place: str
+
+    @abstractmethod
+    def on_screen(self, height: int, width: int) -> tuple[Array, Array]:
+        """Gray or RGB levels for the middle of a screen, and the RGB around them."""
+
+
 @dataclass(frozen=True)
-class Square:
+class Square(Choice):
     """A square ``increment`` levels above a background of ``level``, at one of `PLACES`."""
 
     kind: ClassVar[str] = "square"
+    question = "Is the brighter square above, right of, below or left of the dot?"
     level: int
     increment: float
     place: str
@@ -133,3 +145,6 @@ class Square:
         top, left = (size - side) // 2 + np.array([dy, dx]) * (side * 5 // 4)
         picture[top : top + side, left : left + side] = min(self.level + self.increment, 255)
         return picture
+
+    def on_screen(self, height: int, width: int) -> tuple[Array, Array]:
+        return self.picture(min(height, width) // 2), np.full(3, self.level)

@@ -1,10 +1,10 @@
 """What is kept of a calibration: a display's linearizing table and its native response."""
 
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.tone import light_to_srgb, srgb_to_light
@@ -43,6 +43,9 @@ class DisplayProfile(Frozen):
         The luminance of equally spaced gray driving levels. Give it with ``luminance``, or neither.
     delta : float, default: 0
         The share of its light that a lit pixel loses after a dark one (CRTs), up to 0.45.
+    through_halftone : bool, default: False
+        Whether it was measured through a halftone, as a printer is. Its levels are then shares of
+        dots, so the halftone after it needs ``light="linear"``.
 
     Examples
     --------
@@ -61,6 +64,15 @@ class DisplayProfile(Frozen):
     luminance: tuple[Luminance, ...] = Field(default=(), repr=False)
     native: tuple[Luminance, ...] = Field(default=(), repr=False)
     delta: float = Field(default=0.0, ge=0, le=MAX_DELTA)
+    through_halftone: bool = False
+
+    @model_serializer(mode="wrap")
+    def _without_default_halftone(self, dump: Any) -> Any:
+        """Releases that do not know this field can still open a profile that does not use it."""
+        fields = dump(self)
+        if not self.through_halftone:
+            fields.pop("through_halftone", None)
+        return fields
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -43,6 +43,8 @@ def read_display(
     white: float | None = None,
     sheet: str | None = None,
     verification: bool = False,
+    viewing_light: float | None = None,
+    halftoned: bool = False,
 ) -> Display:
     r"""Read photometer readings. ``display.notes`` says what was done to them.
 
@@ -70,6 +72,11 @@ def read_display(
     verification : bool, default: False
         Whether the readings are to verify a table. Otherwise a file that was measured through a
         calibration gets a warning.
+    viewing_light : float, optional
+        For a table of optical densities: the luminance at a density of 0, in cd/m². That is the
+        light box's for a film, and about the white paper's for a print.
+    halftoned : bool, default: False
+        Whether those are of a wedge that was printed through a halftone with ``light="linear"``.
 
     Returns
     -------
@@ -100,8 +107,10 @@ def read_display(
     """
     if isinstance(luminance_column, str | int):
         luminance_column = [luminance_column]
-    layout = Layout(unit, level_column, tuple(luminance_column or ()), level_range, white, sheet)
-    return read_laid_out(path, layout, ambient, verification=verification)
+    columns = tuple(luminance_column or ())
+    layout = Layout(unit, level_column, columns, level_range, white, sheet, viewing_light)
+    display = read_laid_out(path, layout, ambient, verification=verification)
+    return replace(display, medium="halftoned print") if halftoned else display
 
 
 def read_laid_out(
@@ -121,6 +130,8 @@ def read_laid_out(
         raise ParameterError(f"the level range must rise, unlike {layout.level_range}")
     if layout.white is not None and not 0 < layout.white < math.inf:
         raise ParameterError(f"white must be a luminance above 0, not {layout.white}")
+    if layout.viewing_light is not None and not 0 < layout.viewing_light < math.inf:
+        raise ParameterError(f"the viewing light must be above 0, not {layout.viewing_light}")
     with file_errors(path):
         sheet, text = _text_to_read(path, layout)
         if is_json(text) and '"tonescale-eye-run"' in text:

@@ -64,4 +64,5 @@ def write_profile(path: PathLike, profile: DisplayProfile) -> None:
     ...     ts.read_profile(Path(folder, "profile.json")) == profile
     True
     """
-    write_json(path, wrap("profile", profile.model_dump(mode="json")))
+    version = 3 if profile.through_halftone else 2  # So that older releases can open the others.
+    write_json(path, wrap("profile", profile.model_dump(mode="json"), version))

@@ -123,7 +123,7 @@ class Report:
                 raise
         if not result.aim.is_perceptual:
             notes.append(f"The metrics judge by the GSDF, which {result.aim.title} is not.")
-        elif not (last := list(assessments.values())[-1]).is_by_eye:
+        elif display.medium == "screen" and not (last := list(assessments.values())[-1]).is_by_eye:
             notes += aapm.findings(last)
         if check is not None:
             notes += [f"Second set: {note}" for note in check.notes]

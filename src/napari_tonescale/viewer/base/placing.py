@@ -128,6 +128,14 @@ def is_misplaced(layer: Layer) -> bool:
     return any(as_note(note).kind == "misplaced" for note in notes)
 
 
+def share_grid(one: Layer, other: Layer) -> bool:
+    """Whether the voxels of two layers lie at the same places in the patient."""
+    first, second = oriented_place(one), oriented_place(other)
+    if first is None or second is None or one.data.shape[-3:] != other.data.shape[-3:]:
+        return False
+    return bool(np.allclose(first["to_patient"], second["to_patient"], atol=0.01))
+
+
 def oriented_place(layer: Layer) -> layers.LayerInPatient | None:
     """A layer's place, if it is known which way the patient lies in it."""
     place = layers.facts(layer).get("place")

@@ -1,5 +1,7 @@
 """The value under the cursor, on its way to the screen."""
 
+from collections.abc import Callable
+
 import numpy as np
 from napari.layers import Image
 
@@ -14,8 +16,11 @@ from napari_tonescale.viewer.session.controller import controller_of, find_sessi
 from napari_tonescale.viewer.session.session import Session
 
 
-def readout(session: Session) -> str:
-    """Recorded value → windowed → driving level under the cursor; empty outside every image."""
+def readout(session: Session, words_at: Callable[[float], str] | None = None) -> str:
+    """Recorded value → windowed → driving level under the cursor; empty outside every image.
+
+    With ``words_at``, those words for the recorded value follow it instead.
+    """
     viewer = session.viewer
     compared = controller_of(viewer).compared_sessions
     sessions = compared if session in compared else [session]
@@ -67,6 +72,8 @@ def readout(session: Session) -> str:
     value = f"{_joined(recorded, '.5g')} {unit}".strip()
     level_style = ".0f" if pane.picture.fractions is Fractions.ROUNDED else ".2f"
     text = f"{value} → {windowed} → level {_joined(level, level_style)}"
+    if words_at is not None and not pane.picture.side:
+        return f"{value}: {words_at(float(recorded[0]))}"
     if others := _of_others(session, our_layers):  # The line has no room for all.
         text = f"{value};  {others}"
     return f"{pane.picture.caption}: {text}" if pane.picture.caption else text

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from napari.layers import Image, Layer
 
 from napari_tonescale.stack.caveats import outlier_note
-from napari_tonescale.viewer.base import layers, napari_private, readback
+from napari_tonescale.viewer.base import layers, napari_private, placing, readback
 from napari_tonescale.viewer.base.pixel_exact import moire_warning, screen_warning
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
@@ -119,7 +119,7 @@ def display_note(controller: ViewerController, session: Session | None) -> Fidel
     linearized = session.plan.own.linearized if session else None
     if controller.renderer.canvas is None:
         return Fidelity(_NO_CANVAS, True)
-    if mixed := _mixed_visits(controller):
+    if mixed := _mixed_visits(controller) or _unaligned_sides(controller):
         return Fidelity(mixed, True)
     if controller.plan.is_table_on_each_layer:
         return Fidelity(REFUSED, True)
@@ -148,6 +148,19 @@ def _mixed_visits(controller: ViewerController) -> str:
                     names = f"{layers.quoted(other)} lies on {layers.quoted(layer)}"
                     return f"{names}, but they are of {words}."
     return ""
+
+
+def _unaligned_sides(controller: ViewerController) -> str:
+    """A sentence if two compared series do not show the same place in the patient."""
+    compared = [session.layer for session in controller.compared_sessions]
+    if len(compared) < 2 or not any(map(placing.is_misplaced, compared)):
+        return ""
+    if placing.share_grid(*compared):
+        return ""
+    return (
+        "These series are tilted or uneven, so the two sides show different places. "
+        "View > Resample onto puts this one on the other's slices."
+    )
 
 
 def _our_layers(session: Session) -> list[Image]:

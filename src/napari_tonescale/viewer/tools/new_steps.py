@@ -36,7 +36,7 @@ def default_step(kind: type[Step], session: Session) -> Step:
     if issubclass(kind, LightStep):
         profile = Recipe(session.stack.steps).profile
         if profile:
-            settings["light"] = "display"
+            settings["light"] = "linear" if profile.through_halftone else "display"
         if delta := (profile or present_display(session.plan.table.profile)).delta:
             settings["delta"] = delta
     elif kind is Equalize:

@@ -7,7 +7,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.overlay import overlay_steps
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.session import Session, find_session, visibility
 from napari_tonescale.viewer.tools.navigation import planes, series
 
@@ -48,11 +48,7 @@ def anatomy_on_another_grid(session: Session) -> Image | None:
     anatomy = _anatomy_for(session)
     if anatomy is None or not planes.has_planes(anatomy):
         return None
-    grids = [layers.facts(one)["place"]["to_patient"] for one in (layer, anatomy)]
-    is_same = layer.data.shape[-3:] == anatomy.data.shape[-3:] and np.allclose(
-        grids[0], grids[1], atol=0.01
-    )
-    return None if is_same else anatomy
+    return None if placing.share_grid(layer, anatomy) else anatomy
 
 
 def _anatomy_for(session: Session) -> Image | None:

@@ -20,9 +20,11 @@ from qtpy.QtWidgets import (
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.judging.metric_table import METRICS
+from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
+from napari_tonescale.observing.devices import ahead_of_device
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Step
@@ -213,7 +215,8 @@ class CalibrationDock(Dock):
         if is_newly_verified:
             self._keep_verification()
         # An old run may be of another monitor, and a model is no better than the example.
-        if not inputs.is_old and self._profile.origin != "modelled":
+        is_of_monitor = not (inputs.is_old or inputs.is_of_device or inputs.is_of_print)
+        if is_of_monitor and self._profile.origin != "modelled":
             self._take_over()
 
     def _take_over(self) -> None:
@@ -271,7 +274,7 @@ class CalibrationDock(Dock):
         parts.refill(self.chart, charts, self.chart.currentText())
         self.chart.setEnabled(bool(charts))
         self._show_metrics()
-        self.second.setEnabled(isinstance(subject, Display))
+        self.second.setEnabled(isinstance(subject, Display | JndCurve))
         for widget in (self.form, self.expert, self.expert_settings.form):
             widget.setEnabled(subject is None or isinstance(subject, Display))
         if self.inputs.is_by_eye:  # The run has found the room's light.
@@ -307,7 +310,13 @@ class CalibrationDock(Dock):
         return self.outcome.profile
 
     def _apply(self) -> None:
-        self._apply_profile(self._profile)
+        curve = self.inputs.subject
+        if self.inputs.is_of_device and isinstance(curve, JndCurve):
+            session = self.subject()
+            session.edit(ahead_of_device(session.stack, curve))
+            self.message.say("The curve is now ahead of this layer's device.")
+        else:
+            self._apply_profile(self._profile)
 
     def _apply_profile(self, profile: DisplayProfile) -> None:
         session = self.subject()
@@ -318,6 +327,9 @@ class CalibrationDock(Dock):
         """The stacks to compare. They follow the settings, or use these tables if there is none."""
         first = self._profile
         other = self.outcome.other_profile
+
+        if self.inputs.is_of_device:
+            raise ParameterError("Apply this curve to the layer, and use Compare in Tone scale.")
 
         def through(profile: DisplayProfile | None, fallback: DisplayProfile) -> Stack:
             return session.stack.linearized(Linearize(profile=profile or fallback))
@@ -333,7 +345,8 @@ class CalibrationDock(Dock):
 
     def _fill_second_menu(self, menu: QMenu) -> None:
         verify = self.guarded(lambda: self.checks.verify(self._profile))
-        parts.add_action(menu, "Verify: measure through the table…", verify, "A photometer run")
+        if isinstance(self.inputs.subject, Display):
+            parts.add_action(menu, "Verify: measure through the table…", verify, "A photometer run")
         self.sources.fill_second(menu)
 
     def _fill_save_menu(self, menu: QMenu) -> None:

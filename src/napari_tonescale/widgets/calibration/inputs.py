@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.judging.charts import Chart, Line, charts, temperature_chart
-from napari_tonescale.display.judging.jnd_verdict import jnd_verdict
+from napari_tonescale.display.judging.jnd_verdict import compared, jnd_verdict
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.tables.gray_tracking import GrayTracking
 from napari_tonescale.display.tables.jnd import JndCurve, with_origin
@@ -21,13 +21,20 @@ class Inputs:
 
     A display may come with ``check``, readings taken through its table, and with an ``other``
     display to compare it with. A subject that ``is_old`` was taken from an earlier run by eye.
+    A curve that ``is_of_device`` was measured through a colour scale or a halftone.
     """
 
     subject: Display | JndCurve | GrayTracking | None = None
     check: Display | None = None
-    other: Display | None = None
+    other: Display | JndCurve | None = None
     options: TableOptions = field(default_factory=TableOptions)
     is_old: bool = False
+    is_of_device: bool = False
+
+    @property
+    def is_of_print(self) -> bool:
+        """Whether the subject is a print or a film, and so not this monitor."""
+        return isinstance(self.subject, Display) and self.subject.medium != "screen"
 
     @property
     def is_by_eye(self) -> bool:
@@ -55,18 +62,46 @@ def outcome(inputs: Inputs) -> Outcome:
     subject = inputs.subject
     if subject is None:
         return Outcome()
+    other = inputs.other
+    if (
+        other is not None
+        and not isinstance(subject, GrayTracking)
+        and JndCurve in (type(subject), type(other))
+    ):
+        return _two_curves_outcome(inputs, subject, other)
     if isinstance(subject, JndCurve):
-        return _curve_outcome(subject)
+        return _curve_outcome(subject, inputs.is_of_device)
     if isinstance(subject, GrayTracking):
         return _tracking_outcome(subject)
     return _display_outcome(subject, inputs)
 
 
-def _curve_outcome(curve: JndCurve) -> Outcome:
+def _two_curves_outcome(inputs: Inputs, *devices: Display | JndCurve) -> Outcome:
+    """Readings count as the JND curve of the GSDF's observer, so that like meets like."""
+    alone = outcome(replace(inputs, other=None))
+    first, second = (one.jnd_curve() if isinstance(one, Display) else one for one in devices)
+    lines = [
+        Line(
+            letter,
+            255 * np.divide(one.levels, one.max_level),
+            255 * np.divide(one.jnds, one.max_level),
+        )
+        for letter, one in (("A", first), ("B", second))
+    ]
+    names = f"A is {first.name or 'the first'}; B is {second.name or 'the second'}."
+    return replace(
+        alone,
+        headline=f"{names} {compared(first, second)}",
+        other_profile=DisplayProfile.from_jnd_curve(second, second.name or "B", fine=True),
+        charts={"JND curves": Chart("driving level", "JND (levels)", lines, (False, True))},
+    )
+
+
+def _curve_outcome(curve: JndCurve, is_of_device: bool) -> Outcome:
     line = Line("JND", np.array(curve.levels), np.array(curve.jnds))
     title = with_origin(curve.name or "JND curve", curve.origin)
     return Outcome(
-        headline=f"{title}: {jnd_verdict(curve)}",
+        headline=f"{title}: {jnd_verdict(curve, is_of_device)}",
         notes=(
             "A visible step is one just noticeable difference (JND). Their number, "
             f"{curve.pdr:.1f}, is Pizer's perceived dynamic range (PDR).",
@@ -95,7 +130,7 @@ def _display_outcome(display: Display, inputs: Inputs) -> Outcome:
     columns = dict(report.assessments)
     notes = report.notes
     other_profile = None
-    if inputs.other is not None:
+    if isinstance(inputs.other, Display):
         other_report, other_profile = _linearized(inputs.other, None, inputs.options)
         columns = {}
         for letter, one in (("A", report), ("B", other_report)):

@@ -4,8 +4,11 @@ from typing import Any, Literal
 
 from napari_tonescale.display.display import TYPICAL_AMBIENT, TYPICAL_BLACK, TYPICAL_WHITE, Display
 from napari_tonescale.display.eye_run import BRIGHTEST_WHITE, DIMMEST_WHITE, USUAL_WHITE
+from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.calibration.meter import SPOTREAD, Meter
 from napari_tonescale.model import Frozen, control
+from napari_tonescale.observing.devices import USUAL_LEVELS, USUAL_TARGET, JndRun
+from napari_tonescale.stack.stack import Stack
 
 USUAL_AMBIENT = 0.1
 """In cd/m², for readings that state none. It suits a dim room."""
@@ -188,3 +191,50 @@ class TrackingOptions(Frozen):
     y: float = control(0.0, label="white y", ge=0, lt=1, tip="CIE chromaticity; D65 has 0.3290")
     gamma: float = control(0.0, ge=0, tip="The luminance to aim for; 0 for the GSDF")
     ambient: float = ambient_control()
+
+
+class DeviceOptions(Frozen):
+    """The screen will show a faint square through this layer's colour scale or halftone.
+
+    Press the arrow key for its side of the dot, and guess when you cannot see it. Each level takes
+    24 choices, or about 40 seconds. Backspace takes a choice back, and Esc pauses.
+    """
+
+    levels: str = control(
+        " ".join(map(str, USUAL_LEVELS)),
+        tip="The inputs to test, from 0 to 250, with spaces between",
+    )
+    target: int = control(
+        USUAL_TARGET,
+        label="square's side",
+        unit="px",
+        ge=8,
+        le=512,
+        tip="Choose the size of what you look for",
+    )
+
+    def run(self, device: Stack) -> JndRun:
+        """The run that these settings ask for."""
+        try:
+            levels = [int(word) for word in self.levels.replace(",", " ").split()]
+        except ValueError:
+            raise ParameterError("Give the levels as whole numbers with spaces between.") from None
+        return JndRun(device, levels=levels, target=self.target)
+
+
+class PrintOptions(Frozen):
+    """Densities become luminances by the light that the print or the film is viewed by."""
+
+    light: float = control(
+        150.0,
+        label="viewing light",
+        unit="cd/m²",
+        gt=0,
+        tip="At a density of 0: about 150 for paper in an office, and 2000 for a light box",
+    )
+    ambient: float = ambient_control(0.0)
+    is_halftoned: bool = control(
+        True,
+        label="printed through a halftone",
+        tip="As the wedge from the Halftone dock is; untick it for film",
+    )

@@ -13,7 +13,7 @@ from napari_tonescale.errors import (
     AmbiguousError,
     ParameterError,
 )
-from napari_tonescale.io.calibration.display_files import read_laid_out
+from napari_tonescale.io.calibration.display_files import read_display, read_laid_out
 from napari_tonescale.io.calibration.jnd_files import read_confirmed_jnd_curve
 from napari_tonescale.io.calibration.kinds import kind_of_calibration_file
 from napari_tonescale.io.calibration.readings.channels import read_panel
@@ -26,6 +26,7 @@ from napari_tonescale.io.calibration.readings.run import (
     write_run,
 )
 from napari_tonescale.notes import collecting_warnings
+from napari_tonescale.observing.devices import device_of
 from napari_tonescale.widgets.calibration import by_eye_runs, options
 from napari_tonescale.widgets.calibration.column_chooser import ColumnChooser
 from napari_tonescale.widgets.calibration.inputs import Inputs
@@ -88,14 +89,39 @@ class Sources:
                 "Columns: channel, level, x, y, Y",
             ),
         )
+        self._fill(
+            menu,
+            (
+                "Open a print's or a film's densities…",
+                self._open_densities,
+                "A table of levels and optical densities",
+            ),
+            (
+                "Measure this layer's colour scale or halftone…",
+                partial(self._measure_device, False),
+                "Its JND curve, by eye",
+            ),
+        )
         self.by_eye.fill_more(menu)
 
     def fill_second(self, menu: QMenu) -> None:
         """The ways to open a verification, or to compare with another display."""
+        if isinstance(self._inputs().subject, Display):
+            self._fill(
+                menu, ("Verify: open readings…", self._open_check, "Taken through the table")
+            )
         self._fill(
             menu,
-            ("Verify: open readings…", self._open_check, "Taken through the table"),
-            ("Open a second display…", self._open_other, "To compare side by side"),
+            (
+                "Open a second display…",
+                self._open_other,
+                "Its readings or its JND curve, to compare",
+            ),
+            (
+                "Measure this layer's colour scale or halftone…",
+                partial(self._measure_device, True),
+                "As the second device",
+            ),
             ("Clear", lambda: self._use(replace(self._inputs(), check=None, other=None)), ""),
         )
 
@@ -209,8 +235,53 @@ class Sources:
             self._read(path, None if now.is_by_eye else now.options.ambient, use, verification=True)
 
     def _open_other(self) -> None:
-        if path := self._ask_readings("Open the readings of a second display"):
-            self._read(path, None, lambda other: self._use(replace(self._inputs(), other=other)))
+        path = self._ask_readings("Open the readings or the JND curve of a second display")
+        if path is not None and kind_of_calibration_file(path) == "jnd curve":
+            self._use_other(read_confirmed_jnd_curve(path))
+        elif path is not None:
+            self._read(path, None, self._use_other)
+
+    def _use_other(self, other: Display | JndCurve) -> None:
+        self._use(replace(self._inputs(), other=other))
+
+    def _measure_device(self, is_second: bool) -> None:
+        """A layer that has neither gives the curve of plain gray, to compare those with."""
+        device = device_of(self._dock.subject().plan.as_seen)
+        chosen = fields.ask_values(self._dock, "Measure a device", options.DeviceOptions())
+        if chosen is None:
+            return
+        run = chosen.run(device)
+
+        def done() -> None:
+            if is_second:
+                self._use_other(run.curve())
+            else:
+                self._use(
+                    Inputs(
+                        run.curve(), options=self._inputs().options, is_of_device=len(device) > 0
+                    )
+                )
+
+        self._runs.start(
+            Task(
+                run,
+                "the device's curve",
+                done,
+                "kept while this dock stays open",
+                save=lambda: None,
+            )
+        )
+
+    def _open_densities(self) -> None:
+        path = self._ask_readings("Open optical densities")
+        if path is None:
+            return
+        if chosen := fields.ask_values(self._dock, "A print or a film", options.PrintOptions()):
+            self._use_subject(
+                read_display(
+                    path, chosen.ambient, viewing_light=chosen.light, halftoned=chosen.is_halftoned
+                )
+            )
 
     def _model(self) -> None:
         if model := fields.ask_values(self._dock, "Model a display", options.ModelOptions()):

@@ -25,7 +25,7 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections, when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs, soon
-from napari_tonescale.viewer.base.writes import Writes
+from napari_tonescale.viewer.base.writes import Work, Writes
 from napari_tonescale.viewer.session import (
     Session,
     controller_of,
@@ -222,8 +222,12 @@ class Dock(QWidget):
         """Write the subject's result in the background. The banner says how that ends."""
         session = self.subject()
         target = exports.real_target(path, not one_slice and exporting.has_slices(session))
+        self.start_write(target, exporting.exporter(session, path, dtype, one_slice))
+
+    def start_write(self, target: Path, work: Work) -> None:
+        """Have some work write a file in the background."""
         self._window_guard.guard(self._main_window())
-        self.writes.start(target, exporting.exporter(session, path, dtype, one_slice))
+        self.writes.start(target, work)
 
     def show_progress(self, task: str, done: int, total: int) -> None:
         """Show the progress bar; a ``total`` of 0 means unknown. A write's progress comes first."""

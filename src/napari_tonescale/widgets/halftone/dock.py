@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from napari.layers import Image
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QMenu
+from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.display.tables.profile import MAX_DELTA
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.io.images import exports
+from napari_tonescale.io.images.printing import PrintSize, write_wedge
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import STEP_TYPES, SimulateCrt, Stage, Step
+from napari_tonescale.stack.steps import STEP_TYPES, SimulateCrt, Stage, Step, StochasticHalftone
 from napari_tonescale.viewer.base import layers, pixel_exact, screen_fit
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.base.view import SavedCamera
@@ -22,6 +24,7 @@ from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.compare.comparison import Sides
 from napari_tonescale.viewer.tools.halftones import crt_patterns, crt_simulation, iterations
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of, set_delta
+from napari_tonescale.viewer.tools.results import exporting
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.plots import Plot
@@ -55,6 +58,8 @@ class HalftoneDock(Dock):
         super().__init__(napari_viewer)
         guarded = self.guarded
         self.crt_options = CrtOptions()
+        self.print_size = PrintSize()
+        self._asks_for_crt = False
         self._pattern: Image | None = None
         self.title = parts.Text(wrap=False)
         kinds = [
@@ -90,19 +95,20 @@ class HalftoneDock(Dock):
             "", "Save the light loss that you clicked in the pattern", guarded(self._confirm_delta)
         )
         self.use_delta.hide()
+        self._crt_part = QWidget()  # It keeps its room while the plot is folded away.
+        parts.column(self._crt_part, self.plot, self.crt_form).setStretchFactor(self.plot, 1)
         self.lay_out(
             parts.row(self.title, self.method),
             self.editor,
             parts.row(self.exact, self.result),
             self.moire,
-            self.plot,
-            self.crt_form,
+            self._crt_part,
             parts.row(
                 self.simulate,
                 self.patterns,
                 self.use_delta,
             ),
-            growing=self.plot,
+            growing=self._crt_part,
         )
 
     def on_open(self) -> None:
@@ -123,6 +129,8 @@ class HalftoneDock(Dock):
 
     def on_comparison(self) -> None:
         self.simulate.setChecked(self.comparison is not None)
+        self._asks_for_crt |= self.comparison is not None
+        self.redraw_soon()
 
     def on_redraw(self) -> None:
         self.on_change()
@@ -144,7 +152,10 @@ class HalftoneDock(Dock):
             self.moire.say("")
         self.plot.use_theme(self.viewer.theme)
         self.jobs.cancel()
-        if step is None:
+        shows_crt = self._asks_for_crt or (step is not None and step.delta > 0)
+        self.plot.setVisible(shows_crt)
+        self.crt_form.setVisible(shows_crt)
+        if step is None or not shows_crt:
             self.plot.show_chart(None)
         else:
             chart = partial(crt_simulation.tone_chart, step, self.crt_options.delta)
@@ -185,14 +196,40 @@ class HalftoneDock(Dock):
     def _fill_result_menu(self, menu: QMenu) -> None:
         guarded = self.guarded
         parts.add_action(menu, "New layer", guarded(self.add_new_layer))
-        parts.add_action(
-            menu,
-            "Iterations as a layer",
-            guarded(lambda: iterations.add_iterations(self.subject())),
-        )
+        if self.session and isinstance(halftone_of(self.session.stack), StochasticHalftone):
+            add = guarded(lambda: iterations.add_iterations(self.subject()))
+            parts.add_action(menu, "Iterations as a layer", add)
         parts.add_action(
             menu, "Export…", guarded(self._export), "PNG: this slice. TIFF: all slices."
         )
+        menu.addSeparator()
+        tip = "This slice at a chosen width and dpi, enlarged before it is halftoned"
+        parts.add_action(menu, "Export for print…", guarded(self._export_print), tip)
+        tip = "18 patches through this halftone. Their densities linearize the printer."
+        parts.add_action(menu, "A wedge to print…", guarded(self._export_wedge), tip)
+
+    def _ask_print(self, title: str, name: str) -> Path | None:
+        size = fields.ask_values(self, title, self.print_size)
+        if size is None:
+            return None
+        self.print_size = size
+        path = self.ask_save(title, name, "PNG (*.png);;TIFF (*.tif)")
+        if path is not None and exports.format_of(path) not in ("png", "tiff"):
+            raise ParameterError(f"{path.name}: the name must end in .png or .tif")
+        return path
+
+    def _export_print(self) -> None:
+        session = self.subject()
+        if path := self._ask_print("Export for print", "print"):
+            self.start_write(path, exporting.print_exporter(session, path, self.print_size))
+
+    def _export_wedge(self) -> None:
+        step = halftone_of(self.subject().stack)
+        if step is None:
+            raise ParameterError("Choose the halftone to print through first.")
+        if path := self._ask_print("A wedge to print", "wedge"):
+            inputs = exporting.inputs_of(self.viewer.layers)
+            self.start_write(path, partial(write_wedge, path, step, self.print_size, inputs))
 
     def _export(self) -> None:
         self.subject()  # With no layer, say so before asking for a name.

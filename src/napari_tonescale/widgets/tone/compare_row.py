@@ -20,6 +20,7 @@ from napari_tonescale.viewer.tools.navigation.interaction import REFERENCE_KEY
 from napari_tonescale.viewer.tools.navigation.series import role_of
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.tone.blind_test import BlindTest
 
 _WAYS = {way.title: way for way in (Split, SideBySide, Hold)}
 _OWN_REFERENCES: list[tuple[str, object]] = [
@@ -54,13 +55,21 @@ class CompareRow(QWidget):
             dock.guarded(self._choose_reference),
         )
         self.hold = parts.button(
-            f"Hold ({REFERENCE_KEY})",
+            "Hold",
             f"Hold this, or the {REFERENCE_KEY} key, to see the reference",
         )
         self.hold.setStyleSheet(parts.PRESSED_STYLE)
         self.hold.pressed.connect(lambda: self.peek(True))
         self.hold.released.connect(lambda: self.peek(False))
-        parts.column(self, parts.row(self.mode, self.against, self.hold, shares=(6, 7, 0)))
+        self.blind_test = BlindTest(dock)
+        self.test = parts.button(
+            "Test…",
+            "A blind test of three minutes: on which side do you find fainter lesions? Against "
+            "another layer, that layer's steps are tested on this slice.",
+            dock.guarded(self._begin_test),
+        )
+        row = parts.row(self.mode, self.against, self.hold, self.test, shares=(6, 7, 0, 0))
+        parts.column(self, row)
 
     def show_comparison(self) -> None:
         """Follow the viewer's comparison, also one that another dock began."""
@@ -124,6 +133,14 @@ class CompareRow(QWidget):
         if isinstance(chosen, Image):
             return partial(against_layer, session, self._dock.session_of(chosen))
         return partial(against_reference, session, chosen)
+
+    def _begin_test(self) -> None:
+        dock = self._dock
+        comparison = dock.controller.comparison
+        if isinstance(comparison, Comparison):  # It may be another dock's.
+            self.blind_test.begin(comparison.session, comparison.sides())
+        else:
+            self.blind_test.begin(dock.subject(), self._sides(dock.subject())())
 
     def _toggle(self) -> None:
         self.choose_mode(self._usual_mode if self.button.isChecked() else None)

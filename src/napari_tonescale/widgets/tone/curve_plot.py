@@ -11,10 +11,10 @@ from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.display.judging.charts import BLUE, GRAY, ORANGE
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.steps import FreeCurve, Opacity, Window
+from napari_tonescale.viewer.tools.compare.linearizing_effect import VisibleDifference
 from napari_tonescale.widgets.common.plots import Plot, pg
 
 _BARS = 128
-_OPACITY = "opacity (%)"
 _LEVEL_TICKS = [(0.0, "0"), (128.0, "128"), (255.0, "255")]
 _OPACITY_TICKS = [(0.0, "0"), (127.5, "50"), (255.0, "100")]
 _CURVE_POINTS = 400
@@ -119,13 +119,38 @@ class CurvePlot(Plot):
         self._draw(values, step(values), histogram, with_edges=True)
         self.plain_curve.hide()
         self._place_handles([])
-        self._name_axes(_recorded(unit), _OPACITY, histogram)
+        self._name_axes(_recorded(unit), "opacity (%)", histogram, _OPACITY_TICKS)
 
-    def _name_axes(self, title: str, output: str, histogram: Histogram) -> None:
+    def show_visible(self, visible: VisibleDifference, histogram: Histogram) -> None:
+        """Plot one JND in recorded units across the window; dashed, without linearizing."""
+        span = visible.shown.window.span
+        if not any(edge.moving for edge in self.edges):
+            self._set_view(*self._range_around(span, histogram.range, False))
+            for edge, place in zip(self.edges, span, strict=True):
+                edge.setValue(place)
+        values = np.linspace(*span, _CURVE_POINTS)
+        maps = [one for one in (visible.shown, visible.plain) if one is not None]
+        sizes = np.array([visible.sight.smallest_difference(one, values) for one in maps])
+        finite = sizes[np.isfinite(sizes)]
+        top = float(f"{1.3 * np.percentile(finite, 95):.2g}") if finite.size else 1.0
+        shares = np.minimum(sizes / top, 1)
+        self._draw(values, shares[0], histogram, with_edges=True)
+        self.plain_curve.setData(values, 255 * shares[-1])
+        self.plain_curve.setVisible(len(maps) > 1)
+        self._place_handles([])
+        ticks = [(255 * share, f"{top * share:g}") for share in (0, 0.5, 1)]
+        self._name_axes(_recorded(visible.unit), "1 JND", histogram, ticks)
+
+    def _name_axes(
+        self,
+        title: str,
+        output: str,
+        histogram: Histogram,
+        ticks: list[tuple[float, str]] = _LEVEL_TICKS,
+    ) -> None:
         if histogram.sampled:
             title += ", sampled histogram"
         self.name_axes(title, output)
-        ticks = _OPACITY_TICKS if output == _OPACITY else _LEVEL_TICKS
         if ticks != self._ticks:
             self._ticks = ticks
             self.getAxis("left").setTicks([ticks])

@@ -11,6 +11,7 @@ from napari_tonescale.viewer.base import layers, screen_fit
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
 from napari_tonescale.viewer.tools import overlays
+from napari_tonescale.viewer.tools.compare.linearizing_effect import VisibleDifference
 from napari_tonescale.viewer.tools.navigation import planes
 from napari_tonescale.viewer.tools.navigation.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.widgets.common import parts
@@ -40,6 +41,8 @@ class ToneDock(Dock):
         guarded = self.guarded
         self._listed_steps: list[tuple[str, bool]] = []
         self._plots_all_values = False
+        self._plots_visible = False
+        self._visible: VisibleDifference | None = None
         self.start_page = StartPage(self)
         self.series = SeriesChoice(self)
         self.title = self.series.title
@@ -53,6 +56,7 @@ class ToneDock(Dock):
         self.notes = parts.Text()
         self.last_steps = LastSteps(self)
         self.panel = StackPanel(self, guarded(self._reset))
+        self.visible_note = parts.Text()
         self.display_note = parts.Text()
         self.compare = CompareRow(self)
         self.new_layer = parts.button(
@@ -91,6 +95,7 @@ class ToneDock(Dock):
             parts.row(self.notes, self.reading.resample, shares=(1, 0)),
             self.last_steps,
             self.panel,
+            self.visible_note,
             self.display_note,
             self.compare,
             parts.row(self.compare.button, self.new_layer, self.export),
@@ -119,6 +124,7 @@ class ToneDock(Dock):
 
     def on_close(self) -> None:
         self.compare.peek(False)
+        self.compare.blind_test.close()
         self.status.stop()
         self._interaction.close()
         self.reading.release()
@@ -161,7 +167,10 @@ class ToneDock(Dock):
         self.series.refresh()
         self.export.use_theme(self.viewer.theme)
         self.panel.show_stack()
-        self.panel.show_plot(session.tone_map() if session else None, self._plots_all_values)
+        self._visible = VisibleDifference.of(session) if session and self._plots_visible else None
+        tone_map = session.tone_map() if session else None
+        self.panel.show_plot(tone_map, self._plots_all_values, self._visible)
+        self._show_visible_note()
         self.compare.follow_stack()
         self._undo_keys.include_number_boxes()
         if session is not None and "presentation" in layers.facts(session.layer):
@@ -169,6 +178,24 @@ class ToneDock(Dock):
             session.controls.widen_slider(*session.source.overview().range)
         self._show_display_note()
         self.status.check_soon()
+
+    def _show_visible_note(self) -> None:
+        text = (
+            "The smallest visible difference is known only for plain grays."
+            if self._plots_visible
+            else ""
+        )
+        if (visible := self._visible) is not None:
+            words = visible.words_at(sum(visible.shown.window.span) / 2)
+            text = (
+                f"At the window's centre, {words.replace(' here', '')}. That holds for a large, "
+                f"flat patch on {visible.sight.display}, and not in noise."
+            )
+        self.visible_note.say(text)
+
+    def _plot_visible(self, is_on: bool) -> None:
+        self._plots_visible = is_on
+        self.redraw_soon()
 
     def _show_display_note(self) -> None:
         note = status.display_note(self.controller, self.session)
@@ -190,7 +217,7 @@ class ToneDock(Dock):
     def _show_readout(self) -> None:
         text = ""
         if (session := self.session) and self.viewer.mouse_over_canvas:
-            text = readout(session)
+            text = readout(session, self._visible.words_at if self._visible else None)
         self.readout.setText(text or _HINT)
 
     def _fill_view_menu(self, menu: QMenu) -> None:
@@ -202,6 +229,9 @@ class ToneDock(Dock):
             self._plot_all_values,
             "Plot the whole range of the data, not only around the window",
         )
+        tip = "One just-noticeable difference (JND) in recorded units, with and without linearizing"
+        label = "Plot the smallest visible difference"
+        parts.add_switch(menu, label, self._plots_visible, self._plot_visible, tip)
         parts.add_switch(
             menu,
             "Draw in a live layer",

@@ -21,8 +21,9 @@ _GRAY_TIP = (
     "and how many distinct grays this layer's values get"
 )
 _COLOUR_TIP = (
-    "The colour scale as given, and as shown once it is evened and linearized. A just-noticeable "
-    "step is a CIEDE2000 difference of 1, on the profile's display or else on an sRGB one."
+    "The colour scale as given, and as shown once it is evened and linearized. Its length is "
+    "in CIEDE2000, on the profile's display or else on an sRGB one. That is another measure than "
+    "the visible steps of a JND curve, and cannot be compared with those."
 )
 
 
@@ -78,7 +79,7 @@ def _captions(stack: Stack, effect: Effect | None) -> tuple[str, ...]:
 def _note(scale: ColourScale, stack: Stack) -> str:
     table = Recipe(stack.steps).display_table
     steps = scale.noticeable_steps(table.display_profile if table else None)
-    return f"About {steps:,.0f} just-noticeable steps. {scale.caveat()}".strip()
+    return f"About {steps:,.0f} units of colour difference. {scale.caveat()}".strip()
 
 
 class _Strips(QWidget):

@@ -5,6 +5,7 @@ from functools import partial
 from napari.layers import Image
 from qtpy.QtWidgets import QMenu
 
+from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.tools import overlays
 from napari_tonescale.viewer.tools.navigation import planes
@@ -49,7 +50,8 @@ class Reading:
         parts.choose_quietly(self.plane, planes.plane_in_view(self._dock.viewer))
         is_off_grid = session is not None and overlays.anatomy_on_another_grid(session) is not None
         is_misplaced = has_planes and placing.is_misplaced(self._dock.subject().layer)
-        self.resample.setVisible(is_off_grid or is_misplaced)
+        is_overlay = session is not None and bool(Recipe(session.stack.steps).opacities)
+        self.resample.setVisible(is_off_grid if is_overlay else is_misplaced)
 
     def refresh(self) -> None:
         """Follow the layer, its window and the view."""
@@ -110,6 +112,6 @@ class Reading:
 
     def _resample(self, like: Image | None) -> None:
         def tell(layer: Image) -> None:
-            self._dock.message.say(f"Added “{layer.name}”, and hid the recorded values.")
+            self._dock.message.say(f"Added “{layer.name}”, and hid the original.")
 
         resampled_layers.resample_in_background(self._dock.subject(), like, tell)

@@ -23,7 +23,7 @@ from napari_tonescale.stack.steps import (
 )
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.tools import monitors, new_steps
-from napari_tonescale.viewer.tools.compare.linearizing_effect import effect
+from napari_tonescale.viewer.tools.compare.linearizing_effect import VisibleDifference, effect
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -146,8 +146,10 @@ class StackPanel(QWidget):
         self.undo.setEnabled(bool(session and session.history.past))
         self._show_selected()
 
-    def show_plot(self, tone_map: ToneMap | None, whole_range: bool) -> None:
-        """Redraw the histogram and the curve."""
+    def show_plot(
+        self, tone_map: ToneMap | None, whole_range: bool, visible: VisibleDifference | None = None
+    ) -> None:
+        """Redraw the histogram and the curve, or else what is ``visible``."""
         session = self._dock.session
         step = self._selected
         for themed in (self.plot, self.steps, self.linearize):
@@ -163,6 +165,8 @@ class StackPanel(QWidget):
         elif isinstance(step, FreeCurve):
             ahead = tone_map.before(self.steps.currentRow())
             self.plot.show_free_curve(step, session.source.overview().through(ahead))
+        elif visible is not None:
+            self.plot.show_visible(visible, session.source.overview())
         else:
             self.plot.show_map(
                 changed.linearized if changed else tone_map,

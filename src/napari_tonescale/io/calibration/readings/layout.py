@@ -18,6 +18,7 @@ class Layout:
     level_range: tuple[float, float] | None = None
     white: float | None = None
     sheet: str | None = None
+    viewing_light: float | None = None
 
 
 class Found(NamedTuple):

@@ -18,6 +18,7 @@ _PATTERN_NAME = re.compile(
     (?:\.\w{3})?(?![^\s,;|"'])""",
     re.IGNORECASE | re.VERBOSE,
 )
+_DENSEST = 6
 
 
 def table_in(text: str) -> tuple[Table, str | None]:
@@ -39,6 +40,11 @@ def _level_of_pattern(name: re.Match[str]) -> str:
 def read(text: str, layout: Layout) -> Found:
     """Read a table, or raise `AmbiguousError` if the layout leaves a choice open."""
     whole, unit_in_cells = table_in(text)
+    if layout.viewing_light is not None:
+        return _read_densities(whole, layout, layout.viewing_light)
+    for column in units.density_columns(whole):
+        if not layout.luminance_columns and len(whole.header) == 2:
+            units.refuse_densities(whole, column)
     table, level_column, columns, notes, ambient_of_columns = pick(whole, layout)
     if table.header[:1] == [bare_column.ASSUMED_LEVELS]:
         notes.append(
@@ -75,6 +81,34 @@ def read(text: str, layout: Layout) -> Found:
     )
     display = replace(display, notes=(*notes, *display.notes))
     return Found(display, how, ambients, unused, remarks.calibration_stated(table))
+
+
+def _read_densities(whole: Table, layout: Layout, light: float) -> Found:
+    """A patch of the density D gives the light times 10^-D."""
+    if not layout.luminance_columns:
+        named = tuple(column + 1 for column in units.density_columns(whole))
+        if not named and whole.header:
+            raise AmbiguousError("no column is named as a density; name one, or choose it")
+        layout = replace(layout, luminance_columns=named)
+    table, level_column, columns, notes, _ = pick(whole, layout)
+    levels = _numbers(table, level_column)
+    densities = np.column_stack([_numbers(table, column, optional=True) for column in columns])
+    span = layout.level_range or level_ranges.range_of(table, level_column, levels)
+    levels, max_level = level_ranges.driving_levels(levels, span)
+    filled = ~np.isnan(densities)
+    levels = np.broadcast_to(levels[:, None], densities.shape)[filled]
+    densities = densities[filled]
+    if not len(densities) or densities.min() < -0.2 or densities.max() > _DENSEST:
+        raise CurveError(
+            f"optical densities lie between 0 and {_DENSEST}; these are something else"
+        )
+    if densities[levels.argmax()] > densities[levels.argmin()]:
+        levels = max_level - levels
+        notes.append("Density rises with the level, so the levels were taken as ink, and reversed.")
+    display = Display.from_readings(levels, light * 10**-densities, max_level=max_level)
+    display = replace(display, notes=(*notes, *display.notes), medium="print")
+    names = ", ".join(map(table.name, columns))
+    return Found(display, f"Densities are from {names}, and are viewed by {light:g} cd/m².")
 
 
 def _numbers(table: Table, column: int, optional: bool = False) -> Array:

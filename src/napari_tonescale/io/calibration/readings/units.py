@@ -42,13 +42,18 @@ def is_relative(table: Table, column: int) -> bool:
     return table.is_percent(column) or column in table.columns(_RELATIVE)
 
 
+def density_columns(table: Table) -> list[int]:
+    """Those whose header names optical densities."""
+    headers = enumerate(map(plain_words, table.header))
+    return [at for at, words in headers if re.search(_DENSITY, words) and not unit_named_in(words)]
+
+
 def refuse_densities(table: Table, column: int) -> None:
     """A density falls as the light rises, so no scale makes a luminance of it."""
-    header = plain_words(table.header[column]) if column < len(table.header) else ""
-    if re.search(_DENSITY, header) and not unit_named_in(header):
+    if column in density_columns(table):
         raise CurveError(
-            f"{table.name(column)} holds optical densities, not luminances; convert each with "
-            "L = (the light box's luminance) · 10^-density"
+            f"{table.name(column)} holds optical densities, not luminances; open them as a print's "
+            "densities, or give the viewing light"
         )
 
 

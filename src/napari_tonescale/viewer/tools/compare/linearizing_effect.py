@@ -1,18 +1,20 @@
 """What a stack's linearization and colour scale do, for the dock to show."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.notes import collecting_warnings
+from napari_tonescale.observing.visible import Sight
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
+from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.sides import unlinearized
 
@@ -64,3 +66,43 @@ def ramp(stack: Stack, width: int, height: int) -> Array:
     with collecting_warnings():
         levels = stack.apply(np.tile(np.linspace(0, 1, width), (height, 1)))
     return np.ascontiguousarray(levels if levels.ndim == 3 else np.dstack([levels] * 3))
+
+
+class VisibleDifference(NamedTuple):
+    """One JND in a layer's recorded units: as it is shown, and ``plain`` without linearizing."""
+
+    sight: Sight
+    shown: ToneMap
+    plain: ToneMap | None
+    unit: str
+
+    @classmethod
+    def of(cls, session: Session) -> Self | None:
+        """None unless the picture is plain grays, whose visibility alone is known."""
+        stack = session.plan.as_seen
+        recipe = Recipe(stack.steps)
+        if session.layer.rgb or recipe.colour_scale or recipe.is_spatial:
+            return None
+
+        def tone_map(of: Stack) -> ToneMap:
+            return session.image.tone_map(Program(of.steps, session.source, preview=True))
+
+        plain = tone_map(unlinearized(stack).with_fine_grays()) if recipe.display_table else None
+        sight = Sight.of(stack, session.plan.table.profile)
+        return cls(sight, tone_map(stack), plain, layers.facts(session.layer).get("unit", ""))
+
+    def words_at(self, value: float) -> str:
+        """Such as "1 JND is 0.4 HU here, and was 1.1"."""
+        at = np.array([value], float)
+        (size,) = self.sight.smallest_difference(self.shown, at)
+        if np.isinf(size):
+            return "no difference shows here"
+        words = " ".join(filter(None, ("1 JND is", _short(size), self.unit, "here")))
+        if self.plain is None:
+            return words
+        (before,) = self.sight.smallest_difference(self.plain, at)
+        return f"{words}, and was {_short(before)}"
+
+
+def _short(size: float) -> str:
+    return f"{float(f'{size:.2g}'):g}"

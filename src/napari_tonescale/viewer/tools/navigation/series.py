@@ -61,6 +61,7 @@ def show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool = True) -> N
         if isinstance(other, Image) and not is_own and not _is_overlay(controller, other):
             _set_visible(controller, other, False)
     _move_below_the_rest(controller, layer)
+    layers.select(viewer, [layer])
     study.fit_sliders()
     plane = planes.acquired_plane(layer)
     if any(map(planes.has_planes, viewer.layers)):
@@ -71,7 +72,6 @@ def show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool = True) -> N
     was_anatomy = bool(before) and not any("own_placement" in layers.facts(one) for one in before)
     if not (keeps_place and is_alike and was_anatomy and visibility.is_in_slice(viewer, layer)):
         _go_to_middle(viewer, layer)
-    layers.select(viewer, [layer])
 
 
 def step_through(viewer: ViewerModel, layer: Layer | None, axis: int, steps: int) -> None:
@@ -113,7 +113,8 @@ class StudyInView:
         self._is_fitting = False
         self._connections = Connections()
         self._connections.add_with_event(viewer.layers.events, self._on_layer_event)
-        self._connections.add(viewer.dims.events.range, self._on_range)
+        self._point: tuple[float, ...] | None = None
+        viewer.dims.events.range.connect(self._on_range, position="first")
 
     def on_arrival(self, layer: Image) -> None:
         """One of a study's layers has been added."""
@@ -127,6 +128,7 @@ class StudyInView:
     def close(self) -> None:
         """Leave the sliders to napari."""
         self._connections.clear()
+        self._viewer.dims.events.range.disconnect(self._on_range)
 
     def _end_arrival(self) -> None:
         self.is_arriving = False
@@ -185,11 +187,15 @@ class StudyInView:
     def _on_range(self) -> None:
         """napari's sliders miss a range that is set while they are told of another."""
         if not self._is_fitting:
+            # The sliders are about to snap the point to their new steps.
+            self._point = self._point or self._viewer.dims.point
             after_event(self.fit_sliders)
 
     def fit_sliders(self) -> None:
         """napari's sliders would run over every layer, in the finest steps of any."""
         viewer = self._viewer
+        point = self._point or viewer.dims.point
+        self._point = None
         if napari_private.is_closing(viewer) or not any(
             "series" in layers.facts(one) for one in viewer.layers
         ):
@@ -199,16 +205,27 @@ class StudyInView:
             return
         extent = viewer.layers.get_extent(shown)
         count = max(layer.ndim for layer in shown)
-        own = np.transpose([*extent.world, extent.step])[-count:].tolist()
+        starts, stops, steps = np.array([*extent.world, extent.step])[:, -count:]
+        active = viewer.layers.selection.active
+        if (
+            isinstance(active, Image)
+            and active.ndim == count
+            and "own_placement" not in layers.facts(active)
+        ):
+            # The steps must fall on the selected series' slices.
+            first = active.extent.world[0] * layers.world_per_unit(viewer, active)
+            starts = first - np.rint((first - starts) / steps) * steps
+            stops = np.maximum(stops, starts)
+        own = np.transpose([starts, stops, steps]).tolist()
         # An axis that only hidden series have gets no slider.
         others = [(0, 0, 1)] * (viewer.dims.ndim - count)
         if len(others) + count != viewer.dims.ndim:  # napari is in the middle of adding a layer.
             return
         self._is_fitting = True
-        point = viewer.dims.point  # A slider that loses steps would jump to its end.
         try:
             viewer.dims.range = (*others, *map(tuple, own))
-            viewer.dims.point = point
+            if len(point) == viewer.dims.ndim:  # A slider that loses steps would jump to its end.
+                viewer.dims.point = point
         finally:
             self._is_fitting = False
 

@@ -5,14 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_tonescale.arrays import Array
-from napari_tonescale.display import gsdf
-from napari_tonescale.display.display import Display
 from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.observing.visible import Sight
 from napari_tonescale.sensor.patches import Patch, measure_patch
-from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.steps import Pizer
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
@@ -60,32 +56,16 @@ def patches_in(session: Session, drawn: list[Region], size: int) -> Callable[[],
 def visible_noise(session: Session, region: Region) -> Callable[[], VisibleNoise]:
     """Work for another thread: the noise in a region, as the layer's steps show it."""
     toned = regions.toned_slice(session, as_seen=True)
-    jnds, display = _jnds_of_levels(session)
+    sight = Sight.of(session.plan.as_seen, session.plan.table.profile)
 
     def compute() -> VisibleNoise:
         levels = toned().astype(float)
         if levels.ndim > 2:
             levels = levels @ SRGB_WEIGHTS
-        index = np.interp(levels, np.linspace(0, 1, len(jnds)), jnds)
+        index = sight.at(levels)
         inside = region.mask(levels.shape)
         noise = measure_patch(index, inside).noise
         is_clipped = np.isin(levels[inside].round(6), (0, 1))
-        return VisibleNoise(noise, display, float(is_clipped.mean()))
+        return VisibleNoise(noise, sight.display, float(is_clipped.mean()))
 
     return compute
-
-
-def _jnds_of_levels(session: Session) -> tuple[Array, str]:
-    """The JND index of equally spaced driving levels, and what that rests on."""
-    stack = session.plan.as_seen
-    profile = Recipe(stack.steps).profile or session.plan.table.profile
-    curves = [step.curve for step in stack if isinstance(step, Pizer)]
-    if curves and not (profile and profile.native):
-        tones = np.linspace(0, 1, 4096)
-        levels = curves[0].linearize(tones) / curves[0].max_level
-        return np.interp(tones, levels, tones * curves[0].pdr), "your JND curve"
-    if profile and profile.native:
-        luminances = np.clip(profile.native, gsdf.DARKEST, gsdf.BRIGHTEST)
-        return gsdf.jnd_index(luminances), f"the display “{profile.name}”"
-    typical = Display.typical()
-    return gsdf.jnd_index(typical.luminance), "a typical LCD (a guess: yours is not measured)"

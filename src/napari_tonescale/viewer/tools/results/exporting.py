@@ -10,6 +10,7 @@ from napari.layers import Layer
 from napari_tonescale.arrays import AnyArray
 from napari_tonescale.io.files import Inputs, entries
 from napari_tonescale.io.images import exports
+from napari_tonescale.io.images.printing import PrintSize
 from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.io.images.writing import program_for_file
 from napari_tonescale.io.images.zarr_stores import is_zarr
@@ -82,7 +83,14 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
     return export
 
 
-def _slice_exporter(session: Session, path: Path, dtype: str) -> Work:
+def print_exporter(session: Session, path: Path, size: PrintSize) -> Work:
+    """Like `exporter` for one slice, enlarged to a printer's dots ahead of its halftone."""
+    return _slice_exporter(session, path, "uint8", size)
+
+
+def _slice_exporter(
+    session: Session, path: Path, dtype: str, size: PrintSize | None = None
+) -> Work:
     viewer = session.viewer
     layer = session.layer
     stack = session.plan.for_export(session.stack)
@@ -96,6 +104,9 @@ def _slice_exporter(session: Session, path: Path, dtype: str) -> Work:
         "units": [layer.units[across]] * 2,
         "metadata": layers.metadata({"stack": layers.applied(layer, stack)}),
     }
+    if size is not None:
+        pixels = pixels.with_width(size.dots)
+        settings |= {"scale": [size.mm_per_dot] * 2, "units": ["mm"] * 2}
     left_out = _left_out_of_slice(session)
 
     def export() -> list[str]:
@@ -110,7 +121,7 @@ def _slice_exporter(session: Session, path: Path, dtype: str) -> Work:
             result = slice_picture.with_opacity(result, pixels.take(rgba[..., 3]))
         rgb = result.ndim == 3
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
-        return [*notes, *slice_picture.notes_on(pixels, program), *left_out]
+        return [*notes, *slice_picture.notes_on(pixels, program, size is not None), *left_out]
 
     return export
 

@@ -9,11 +9,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.pipeline import own_columns
 from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import visibility
 
+_MOST_PRINTED = 2**26
 _LONGEST_SIDE = 8192
 """Stretching makes no side longer than this many pixels."""
 
@@ -52,6 +54,15 @@ class SquarePixels(NamedTuple):
         side = max(finest, lengths.max() / max(_LONGEST_SIDE, *slice_shape))
         shape = tuple(max(1, round(length / side)) for length in lengths)
         return cls(slice_shape, shape, to_screen, float(side))
+
+    def with_width(self, width: int) -> Self:
+        """The same picture in this many pixels across."""
+        height = max(1, round(width * self.shape[0] / self.shape[1]))
+        if height * width > _MOST_PRINTED:
+            raise ParameterError(
+                f"{width} × {height} dots are too many; lower the width or the dpi"
+            )
+        return self._replace(shape=(height, width), side=self.side * self.shape[1] / width)
 
     @property
     def is_upright(self) -> bool:
@@ -106,13 +117,13 @@ def with_opacity(picture: Array, opacity: Array) -> Array:
     return np.dstack([np.broadcast_to(colours, (*opacity.shape, 3)), opacity])
 
 
-def notes_on(pixels: SquarePixels, program: Program) -> list[str]:
+def notes_on(pixels: SquarePixels, program: Program, is_print: bool = False) -> list[str]:
     """Where the picture is not simply the screen's."""
     notes = []
     size = f"{pixels.shape[1]} × {pixels.shape[0]}"
     if pixels.drops_pixels:
         notes.append(f"To keep its proportions within {size} pixels, some detail is left out.")
-    if pixels.resamples and program.recipe.devices:
+    if pixels.resamples and program.recipe.devices and not is_print:
         notes.append(
             f"The slice was first resampled to {size} square pixels, "
             "so its dots are not those on the screen."

@@ -10,7 +10,15 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.curves.tone import light_to_srgb
 from napari_tonescale.display.measuring.by_eye import Staircase
-from napari_tonescale.display.measuring.runs import PLACES, Match, Outlook, Reading, Run, Square
+from napari_tonescale.display.measuring.runs import (
+    PLACES,
+    Choice,
+    Match,
+    Outlook,
+    Reading,
+    Run,
+    Square,
+)
 from napari_tonescale.display.patterns import tg270, visual
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import TonescaleError
@@ -18,7 +26,7 @@ from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.run import luminance_from
 from napari_tonescale.viewer.base.connections import when_deleted
 from napari_tonescale.viewer.base.jobs import Jobs
-from napari_tonescale.widgets.calibration.full_screen import FullScreen, dithered, driving_levels
+from napari_tonescale.widgets.common.full_screen import FullScreen, dithered, driving_levels
 
 _Key = Qt.Key
 _ARROWS: dict[int, str] = dict(
@@ -95,8 +103,8 @@ class RunScreen(FullScreen):
         painter = QPainter(self)
         if isinstance(trial, Match):
             ink = self._paint_match(painter, trial)
-        elif isinstance(trial, Square):
-            ink = self._paint_square(painter, trial)
+        elif isinstance(trial, Choice):
+            ink = self._paint_choice(painter, trial)
         elif trial is not None and trial.place is not None:
             ink = self._paint_field(painter, trial.level, trial.place)
         else:
@@ -137,12 +145,15 @@ class RunScreen(FullScreen):
         self.draw_centred(painter, dithered(match.picture(min(self.shape) // 2, self._matched)))
         return surround + max(110, match.high // 2)
 
-    def _paint_square(self, painter: QPainter, square: Square) -> int:
-        painter.fillRect(self.rect(), _gray(square.level))
+    def _paint_choice(self, painter: QPainter, choice: Choice) -> int:
+        picture, surround = choice.on_screen(*self.shape)
+        painter.fillRect(self.rect(), QColor(*np.rint(surround).astype(int).tolist()))
         if not self._blank.isActive():
-            self.draw_centred(painter, dithered(square.picture(min(self.shape) // 2)))
-        ink = square.level + (70 if square.level < 128 else -90)
-        painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, _gray(ink))
+            self.draw_centred(painter, dithered(picture))
+        level = round(surround.mean())
+        ink = level + (110 if level < 128 else -110)
+        if isinstance(choice, Square):
+            painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, _gray(ink))
         return ink
 
     def _paint_field(self, painter: QPainter, level: int, place: tuple[float, float]) -> int:
@@ -173,11 +184,8 @@ class RunScreen(FullScreen):
                 "back, so that the stripes blur."
             )
             keys = ["↑ ↓ or the wheel: brighter, darker", "← →: larger steps", "Enter: they match"]
-        elif isinstance(trial, Square):
-            task = (
-                "Is the brighter square above, right of, below or left of the dot? Press that "
-                "arrow; guess if unsure."
-            )
+        elif isinstance(trial, Choice):
+            task = f"{trial.question} Press that arrow; guess if unsure."
             keys = []
         else:
             return self._instructions_for_readings(trial)
@@ -201,13 +209,13 @@ class RunScreen(FullScreen):
 
     def _on_key(self, key: int, text: str) -> None:
         trial = self.run.trial
-        if not isinstance(trial, Match | Square):
+        if not isinstance(trial, Match | Choice):
             self._on_key_for_readings(key, text)
         elif key == _Key.Key_Backspace:
             self._take_back()
         elif isinstance(trial, Match) and key in _ENTER_KEYS:
             self._answer(self._matched)
-        elif isinstance(trial, Square) and key in _ARROWS:
+        elif isinstance(trial, Choice) and key in _ARROWS:
             self._answer(_ARROWS[key])
 
     def _on_key_for_readings(self, key: int, text: str) -> None:
@@ -258,7 +266,7 @@ class RunScreen(FullScreen):
         trial = self.run.trial
         self._typed = ""
         self._matched = trial.start if isinstance(trial, Match) else 0.0
-        if isinstance(trial, Square):
+        if isinstance(trial, Choice):
             self._blank.start()
         elif not isinstance(trial, Match):
             if trial is None or trial.moves_meter:

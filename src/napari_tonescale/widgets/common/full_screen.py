@@ -11,7 +11,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.viewer.base.connections import when_deleted
-from napari_tonescale.widgets.calibration.staying_awake import StayingAwake
+from napari_tonescale.widgets.common.staying_awake import StayingAwake
 
 _MAY_SLEEP = "The display could not be kept awake: turn off its dimming and its screen saver."
 _SCREEN_SAVER = "Windows may still start its screen saver: turn that off for a long run."
