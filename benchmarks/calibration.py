@@ -88,8 +88,9 @@ def observers():
         for seed in range(200):
             staircase = by_eye.Staircase(seed + 1)
             while trial := staircase.trial:
+                threshold = np.interp(trial.level, truth.levels, truth.jnds)
                 chance = (1 - lapses) * norm.cdf(
-                    np.log(trial.increment / thresholds[trial.level]) / spread + 0.337
+                    np.log(trial.increment / threshold) / spread + 0.337
                 )
                 staircase.answer(
                     trial.place if random.random() < chance else random.choice(by_eye.PLACES)

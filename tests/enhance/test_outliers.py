@@ -43,6 +43,7 @@ SETTINGS = {
     "colour-scale": [{"colours": [(0, 0, 0), (1, 0.5, 0.2)]}],
     "pizer": [{"curve": ts.JndCurve(levels=(0, 255), jnds=(2, 4))}],
     "autoscale": [{"low": 20, "high": 80}],
+    "match-histogram": [{"quantiles": (-100, 0, 300)}],
 }
 STEPS = [
     kind(**settings)

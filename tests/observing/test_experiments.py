@@ -119,7 +119,7 @@ def test_an_observer_of_the_pictures_sees_better_through_the_narrow_window(tmp_p
     used = set()
     while trial := test.trial:
         picture = trial.picture()
-        assert {0, 255} <= set(picture[:14, :60].ravel().tolist())  # The label.
+        assert np.ptp(picture[:14, :40]) > 200  # The label, on air.
         means = {
             name: picture[y - 1 : y + 2, x - 1 : x + 2].mean() + random.normal(0, 2)
             for name, (y, x) in trial.places.items()
@@ -132,7 +132,7 @@ def test_an_observer_of_the_pictures_sees_better_through_the_narrow_window(tmp_p
     np.testing.assert_array_equal(plane, before)
     test.write_csv(tmp_path / "a.csv")
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
-    assert (len(rows), {row["side"] for row in rows}) == (80, {"'=narrow", "wide"})
+    assert (len(rows), {row["side"] for row in rows}) == (96, {"'=narrow", "wide"})
 
 
 def test_the_places_keep_to_a_region_or_are_refused():

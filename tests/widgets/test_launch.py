@@ -41,14 +41,17 @@ def test_the_demo_shows_every_step_and_compares_in_one_click(view, ct):
     click(dock.compare.button)
 
     tones = dicom_window(ct, 40, 100)
-    curve = dock.session.stack[4].curve
+    table = np.array(dock.session.stack[4].profile.table)[:, 1]
     tick(dock.panel.steps, 1)
-    assert worst_difference(screen(viewer), np.rint(curve.linearize(tones**0.6))) <= 1
+    assert (
+        worst_difference(screen(viewer), np.rint(np.interp(255 * tones**0.6, range(256), table)))
+        <= 1
+    )
 
 
 def test_view_opens_each_path(view):
     viewer, dock = view(pydicom_file("CT_small.dcm"), pydicom_file("MR_small.dcm"))
-    assert [layer.data.shape for layer in viewer.layers] == [(128, 128), (64, 64)]
+    assert [layer.data.shape for layer in viewer.layers] == [(64, 64), (128, 128)]
     assert dock.session.layer is viewer.layers[-1]
 
 

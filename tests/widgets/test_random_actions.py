@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QComboBox, QDialog, QFileDialog, QInputDialog, QPushB
 from support.gui import LEFT, canvas, drag, settle, tick, wait
 
 from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.viewer import fidelity
 from napari_tonescale.viewer.base.view import SavedCamera
 from napari_tonescale.widgets.common.fields import Form
 
@@ -167,6 +168,9 @@ class User:
         view = SavedCamera(viewer)
         camera.zoom, camera.center = 12, (0, *np.divide(wanted.shape[:2], 2))
         shot = viewer.screenshot(flash=False)[..., :3]
+        if "exact" not in fidelity(viewer, layer).text:  # It speaks of the pixels in view.
+            view.restore()
+            return
         places = (np.indices(wanted.shape[:2]).T - camera.center[-2:]) * camera.zoom
         y, x = (places + np.array(shot.shape[:2]) / 2).astype(int).T
         seen = (y >= 0) & (y < len(shot) - 60) & (x >= 0) & (x < shot.shape[1])
@@ -178,7 +182,13 @@ class User:
         else:
             seen &= ~np.isnan(pixels)
         allowed = 1 if Recipe(stack.steps).dithers else 0.5001
-        assert np.all(np.abs(shot[y[seen], x[seen]] - wanted[seen]) < allowed), session.stack
+        errors = np.abs(shot[y[seen], x[seen]] - wanted[seen])
+        assert np.all(errors < allowed), (
+            errors.max(),
+            np.mean(errors >= allowed),
+            dock.fidelity.text(),
+            session.stack,
+        )
         view.restore()
         self.checked += seen.any()
 

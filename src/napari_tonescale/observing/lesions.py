@@ -22,11 +22,13 @@ from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import Padding, is_image
 
-_TRIALS_PER_SIDE = 40
+_TRIALS_PER_SIDE = 48
 _SLOPES = np.array([1.5, 2.2, 3.3])[:, None, None]
 _LAPSES = np.array([0.02, 0.08])[:, None]
 """People differ in how sharply they begin to see, and in how often they slip. All are weighed."""
-_SURE = 0.965
+_TELLING = 1.15
+"""An answer says most at a contrast this far above the threshold."""
+_SURE = 0.955
 """A side is named as better if the answers make that this likely."""
 _LABELS = ("TEST: INVENTED LESION", "INVENTED", "TEST")
 _LABEL_HEIGHT = 14
@@ -136,8 +138,8 @@ class LesionTest(Run):
 
     Show ``trial.picture()``, pass the place that the person names to `answer`, and go on until
     `trial` is None. A trial has its side's ``name``, the lesion's ``contrast`` in recorded units,
-    its ``place``, and the row and column of all four ``places``. There are 80, and each side's get
-    fainter until about 7 in 10 are found.
+    its ``place``, and the row and column of all four ``places``. There are 96, and each side's get
+    fainter until about 8 in 10 are found.
 
     Parameters
     ----------
@@ -335,7 +337,7 @@ class LesionTest(Run):
         # Each side comes twice in every four trials, so that tiredness harms both alike.
         order = np.random.default_rng([self._seed, done // 4]).permutation([0, 0, 1, 1])
         name = list(self._pipelines)[order[done % 4]]
-        contrast = float(np.exp(self._belief(name) @ np.log(self._contrasts)))
+        contrast = _TELLING * float(np.exp(self._belief(name) @ np.log(self._contrasts)))
         if done < 4:  # Easy ones, which show what to look for.
             contrast *= 3
         random = np.random.default_rng([self._seed, done, 1])

@@ -10,6 +10,7 @@ from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.studies import Study
 from napari_tonescale.stack.steps import Equalize, Gamma, Sigmoid
 from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.base.view import fit_to
 from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.tools import new_steps
@@ -36,7 +37,7 @@ def open_viewer(scans: Sequence[Scan] | Study | None) -> napari.Viewer:
     dock.reading.writes = False  # napari takes long to make a text; the image comes first.
 
     def finish() -> None:
-        viewer.fit_to_view(layers=[layer for layer in shown if layer in viewer.layers] or None)
+        fit_to(viewer, [layer for layer in shown if layer in viewer.layers])
         dock.reading.writes = True
         dock.redraw_soon()
 

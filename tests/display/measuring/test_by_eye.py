@@ -20,7 +20,8 @@ def run(seed, sees):
 
 def test_recovers_a_simulated_observer_whose_psychometric_function_is_not_ours():
     def sees(trial):  # Log-normal, 63 % at the threshold like the Weibull.
-        return 0.98 * norm.cdf(np.log(trial.increment / THRESHOLDS[trial.level]) / 0.4 + 0.337)
+        threshold = np.interp(trial.level, list(THRESHOLDS), list(THRESHOLDS.values()))
+        return 0.98 * norm.cdf(np.log(trial.increment / threshold) / 0.4 + 0.337)
 
     ratios = np.array([run(seed, sees).curve().jnds[1:-1] for seed in range(12)]) / list(
         THRESHOLDS.values()

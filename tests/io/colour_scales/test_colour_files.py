@@ -116,8 +116,8 @@ def test_nodes(read):
         "[FLT]\nmin=0\nmax=0\n[INT]\nnumnodes=2\n[BYT]\nnodeintensity0=51\nnodeintensity1=255\n"
         "[RGBA255]\nnodergba0=0|0|255|0\nnodergba1=255|0|0|128\n"
     )
-    with pytest.warns(ts.TonescaleWarning, match="opacities"):
-        scale = read(text, "a.clut")
+    scale = read(text, "a.clut")
+    assert (scale.opacities[0], scale.opacities[-1]) == pytest.approx((0, 128 / 255))
     np.testing.assert_allclose(scale(np.array([0.1, 0.6])), [(0, 0, 1), (0.5, 0, 0.5)])
 
 

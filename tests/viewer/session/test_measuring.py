@@ -97,7 +97,8 @@ def test_an_alpha_channel_is_kept_and_raises_no_alarm(viewer, output):
         layer.visible = False
     wanted = 100 + ((55 if output else 200) - 100) * alpha / 255
     np.testing.assert_allclose(screen(viewer), wanted, atol=0.6)
-    assert "exact" in fidelity(viewer, shown).text
+    said = fidelity(viewer, shown)
+    assert ("within 1 gray level, blended" in said.text, said.warning) == (True, False)
 
 
 @pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")

@@ -52,7 +52,10 @@ def plain_levels(data, stack):
             tones = np.log1p(step.gain * tones) / np.log1p(step.gain)
         elif isinstance(step, ts.Equalize):
             counted = np.sort(tones[~np.isnan(tones)])
-            shares = np.searchsorted(counted, tones, side="right") / counted.size
+            black = np.count_nonzero(counted == counted[0]) if step.keep_black else 0
+            shares = (np.searchsorted(counted, tones, side="right") - black) / max(
+                counted.size - black, 1
+            )
             tones = np.where(np.isnan(tones), np.nan, shares)
         elif isinstance(step, ts.ColourScale):
             channels = np.array(step.colours[-1])  # Only black to one colour is ever chosen.

@@ -24,7 +24,10 @@ def dock(viewer, open_dock, tmp_path):
 
 
 def level_at(viewer, across=0.5):
+    canvas(viewer).window().raise_()
     wait(200)
+    canvas(viewer).window().repaint()
+    wait(20)
     seen = on_x_screen(viewer)
     return int(seen[len(seen) // 2, round(across * seen.shape[1]), 0])
 
@@ -53,9 +56,9 @@ def test_it_opens_on_its_anatomy_without_reading_the_rest(viewer, open_dock, tmp
     assert np.asarray(viewer.layers["CT 3 thick"].data)[:, 0, 0].tolist() == list(range(200, 206))
 
 
-def test_each_series_is_shown_alone_and_the_right_way_up(viewer, dock):
+def test_each_series_is_shown_alone_and_the_right_way_up(viewer, dock, monkeypatch):
     viewer.add_labels(np.zeros((21, 32, 32), np.uint8), name="drawn", units=("mm",) * 3)
-    viewer.canvas.overlays.scale_bar.visible = True
+    monkeypatch.setattr(viewer.canvas.overlays.scale_bar, "visible", True)
     assert dock.series.box.itemText(1).endswith("32 × 32 × 6, axial")
     for name, level, plane in (
         ("CT 1", 50, "sagittal"),

@@ -1,11 +1,12 @@
 """What is in view: a layer's slice, its place in the world, and the camera."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack.blocks import Block
@@ -190,3 +191,19 @@ class SavedCamera:
         """Go back there, unless the viewer has switched between 2D and 3D."""
         if self._viewer.dims.ndisplay == self._ndisplay:  # In 3D, a 2D camera would lose the slice.
             self._viewer.scene.camera.update(self._view)
+
+
+def fit_to(viewer: ViewerModel, shown: Sequence[Layer]) -> None:
+    """Fill the canvas with some layers. napari fails at that if they lack one of its axes."""
+    if not shown or max(layer.ndim for layer in shown) == viewer.dims.ndim:
+        viewer.fit_to_view(layers=shown or None)
+        return
+    displayed = np.subtract(viewer.dims.displayed, viewer.dims.ndim)
+    if viewer.dims.ndisplay == 3 or displayed.min() < -min(layer.ndim for layer in shown):
+        viewer.fit_to_view()
+        return
+    extent = viewer.layers.get_extent(shown)
+    low, high = extent.world[:, displayed]
+    cell = np.divide(viewer.canvas.size, viewer.canvas.grid.actual_shape(viewer.layers))
+    viewer.scene.camera.center = (0, *(low + high) / 2)
+    viewer.scene.camera.zoom = 0.95 * min(cell / (high - low + extent.step[displayed]))

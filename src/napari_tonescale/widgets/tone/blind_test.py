@@ -24,7 +24,7 @@ class BlindTestOptions(Frozen):
     """A faint round lesion is invented in a copy of this slice, at one of four marked places.
 
     Each picture goes through one side's steps or the other's, and you are not told which. Press the
-    arrow for the place, and guess when you cannot see it. There are 80, which take three minutes.
+    arrow for the place, and guess when you cannot see it. There are 96, which take three minutes.
     """
 
     diameter: float = control(

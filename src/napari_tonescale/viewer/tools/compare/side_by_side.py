@@ -8,7 +8,7 @@ from napari.layers import Layer
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.repeated_layers import ABOVE, BELOW, RepeatedLayers
-from napari_tonescale.viewer.base.view import SavedCamera
+from napari_tonescale.viewer.base.view import SavedCamera, fit_to
 from napari_tonescale.viewer.plan import Arrangement
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
 
@@ -80,7 +80,7 @@ class SideBySide(Comparison):
         grid = {"shape": (1, 2), "stride": stride, "spacing": 0, "enabled": True}
         with napari_private.changing_layers(self.viewer):
             self.viewer.canvas.grid.update(grid)
-        self.viewer.fit_to_view(layers=[one for one in self.viewer.layers if one.visible] or None)
+        fit_to(self.viewer, [one for one in self.viewer.layers if one.visible])
 
     def _add_side(self) -> None:
         self._side_count += 1

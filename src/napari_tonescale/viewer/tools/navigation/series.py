@@ -11,6 +11,7 @@ from napari_tonescale.stack.source import Source
 from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import after_event
+from napari_tonescale.viewer.base.view import fit_to
 from napari_tonescale.viewer.session import (
     ViewerController,
     controller_of,
@@ -62,7 +63,6 @@ def show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool = True) -> N
             _set_visible(controller, other, False)
     _move_below_the_rest(controller, layer)
     layers.select(viewer, [layer])
-    study.fit_sliders()
     plane = planes.acquired_plane(layer)
     if any(map(planes.has_planes, viewer.layers)):
         planes.keep_upright(viewer, next(filter(planes.has_planes, viewer.layers)))
@@ -70,8 +70,16 @@ def show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool = True) -> N
     visits = {layers.facts(one).get("visit") for one in (*before, layer)}
     is_alike = len(visits) == 1 and plane == plane_before and role_of(layer) == "anatomy"
     was_anatomy = bool(before) and not any("own_placement" in layers.facts(one) for one in before)
-    if not (keeps_place and is_alike and was_anatomy and visibility.is_in_slice(viewer, layer)):
-        _go_to_middle(viewer, layer)
+    is_kept = keeps_place and is_alike and was_anatomy and visibility.is_in_slice(viewer, layer)
+    if is_kept:
+        index = np.rint(layers.to_data(viewer, layer, viewer.dims.point))
+    else:
+        index = (np.array(layer.data.shape[: layer.ndim]) - 1) // 2
+        index[:-3] = 0  # The first time point.
+    place = layers.to_world(viewer, layer, index).tolist()
+    study.fit_sliders((*viewer.dims.point[: -layer.ndim], *place))
+    if not is_kept:
+        fit_to(viewer, [layer])
 
 
 def step_through(viewer: ViewerModel, layer: Layer | None, axis: int, steps: int) -> None:
@@ -114,6 +122,8 @@ class StudyInView:
         self._connections = Connections()
         self._connections.add_with_event(viewer.layers.events, self._on_layer_event)
         self._point: tuple[float, ...] | None = None
+        self._told_point = viewer.dims.point
+        self._connections.add(viewer.dims.events.point, self._on_point)
         viewer.dims.events.range.connect(self._on_range, position="first")
 
     def on_arrival(self, layer: Image) -> None:
@@ -187,18 +197,31 @@ class StudyInView:
     def _on_range(self) -> None:
         """napari's sliders miss a range that is set while they are told of another."""
         if not self._is_fitting:
-            # The sliders are about to snap the point to their new steps.
-            self._point = self._point or self._viewer.dims.point
+            # napari has snapped the point to the new steps, but has not yet told of that.
+            self._point = self._point or self._told_point
             after_event(self.fit_sliders)
 
-    def fit_sliders(self) -> None:
+    def _on_point(self) -> None:
+        """A move of more than half a step is no snapping, and must not be taken back."""
+        dims = self._viewer.dims
+        if (
+            self._point is None
+            or len(self._point) != len(dims.point)
+            or np.any(
+                np.abs(np.subtract(self._point, dims.point))
+                > 0.501 * np.array([one.step for one in dims.range])
+            )
+        ):
+            self._point = None
+
+    def fit_sliders(self, point: tuple[float, ...] | None = None) -> None:
         """napari's sliders would run over every layer, in the finest steps of any."""
         viewer = self._viewer
-        point = self._point or viewer.dims.point
+        point = point or self._point or viewer.dims.point
         self._point = None
-        if napari_private.is_closing(viewer) or not any(
-            "series" in layers.facts(one) for one in viewer.layers
-        ):
+        if napari_private.is_closing(viewer) or len(point) != viewer.dims.ndim:
+            return
+        if not any("series" in layers.facts(one) for one in viewer.layers):
             return
         shown = [layer for layer in viewer.layers if layer.visible]
         if not any(isinstance(layer, Image) for layer in shown):
@@ -206,16 +229,10 @@ class StudyInView:
         extent = viewer.layers.get_extent(shown)
         count = max(layer.ndim for layer in shown)
         starts, stops, steps = np.array([*extent.world, extent.step])[:, -count:]
-        active = viewer.layers.selection.active
-        if (
-            isinstance(active, Image)
-            and active.ndim == count
-            and "own_placement" not in layers.facts(active)
-        ):
-            # The steps must fall on the selected series' slices.
-            first = active.extent.world[0] * layers.world_per_unit(viewer, active)
-            starts = first - np.rint((first - starts) / steps) * steps
-            stops = np.maximum(stops, starts)
+        # The steps must pass through the point, or the sliders would move it.
+        inside = np.clip(point[-count:], starts, stops)
+        starts = inside - np.rint((inside - starts) / steps) * steps
+        stops = inside + np.rint((stops - inside) / steps) * steps
         own = np.transpose([starts, stops, steps]).tolist()
         # An axis that only hidden series have gets no slider.
         others = [(0, 0, 1)] * (viewer.dims.ndim - count)
@@ -224,8 +241,7 @@ class StudyInView:
         self._is_fitting = True
         try:
             viewer.dims.range = (*others, *map(tuple, own))
-            if len(point) == viewer.dims.ndim:  # A slider that loses steps would jump to its end.
-                viewer.dims.point = point
+            viewer.dims.point = point  # A slider that loses steps jumps to its end.
         finally:
             self._is_fitting = False
 
@@ -252,10 +268,3 @@ def _move_below_the_rest(controller: ViewerController, layer: Image) -> None:
         lowest = next(index for index, one in enumerate(every) if one.visible or one is own)
         if every[lowest] is not own:
             every.move(every.index(own), lowest)
-
-
-def _go_to_middle(viewer: ViewerModel, layer: Image) -> None:
-    index = (np.array(layer.data.shape[: layer.ndim]) - 1) // 2
-    index[:-3] = 0  # The first time point.
-    viewer.dims.set_point(range(-layer.ndim, 0), layers.to_world(viewer, layer, index).tolist())
-    viewer.fit_to_view(layers=[layer])
