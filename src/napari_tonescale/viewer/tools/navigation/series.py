@@ -204,6 +204,7 @@ class StudyInView:
     def _on_point(self) -> None:
         """A move of more than half a step is no snapping, and must not be taken back."""
         dims = self._viewer.dims
+        self._told_point = dims.point
         if (
             self._point is None
             or len(self._point) != len(dims.point)
