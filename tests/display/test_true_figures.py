@@ -115,3 +115,9 @@ def test_densities_are_not_taken_for_luminances(tmp_path, name, given):
     (path := tmp_path / "film.csv").write_text("\n".join([f"level,{name}", *rows]))
     with pytest.raises(ts.TonescaleError, match="holds optical densities"):
         ts.read_display(path, luminance_column=name, **given)
+
+
+def test_an_empty_column_of_densities_is_named(tmp_path):
+    (path := tmp_path / "film.csv").write_text("level,optical density\n0,\n128,\n255,\n")
+    with pytest.raises(ts.TonescaleError, match="the density column is empty"):
+        ts.read_display(path, viewing_light=150)

@@ -98,7 +98,9 @@ def _read_densities(whole: Table, layout: Layout, light: float) -> Found:
     filled = ~np.isnan(densities)
     levels = np.broadcast_to(levels[:, None], densities.shape)[filled]
     densities = densities[filled]
-    if not len(densities) or densities.min() < -0.2 or densities.max() > _DENSEST:
+    if not len(densities):
+        raise CurveError("the density column is empty")
+    if densities.min() < -0.2 or densities.max() > _DENSEST:
         raise CurveError(
             f"optical densities lie between 0 and {_DENSEST}; these are something else"
         )
