@@ -142,3 +142,13 @@ def test_the_places_keep_to_a_region_or_are_refused():
     assert all(region[place] for place in places.values())
     with pytest.raises(ts.TonescaleError, match="no room"):
         ts.LesionTest(NOISE, WINDOWS, 0, region=region, diameter=30)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_guessing_is_said_to_show_nothing(seed):
+    random = np.random.default_rng(seed)
+    test = ts.LesionTest(random.normal(40, 5, (96, 96)), WINDOWS, seed)
+    while trial := test.trial:
+        test.answer(random.choice(list(trial.places)))
+    assert test.result().better is None
+    assert "guessing" in test.result().text()

@@ -81,12 +81,12 @@ class Lesion(Choice):
             whole = rounding.rounded(levels, np.uint8)
         picture = Image.fromarray(whole)
         pen = ImageDraw.Draw(picture)
-        reach = round(0.8 * self.diameter * zoom) + 1
+        radius = round(0.9 * self.diameter * zoom) + 1
         for place in self.places.values():
             y, x = ((np.subtract(place, corner) + 0.5) * zoom).astype(int).tolist()
-            for dy, dx in ((-reach, -reach), (-reach, reach), (reach, -reach), (reach, reach)):
-                pen.rectangle((x + dx - 1, y + dy - 1, x + dx + 1, y + dy + 1), "white", "black")
-                pen.point((x + dx, y + dy), "white")
+            # Two rings, so that one shows on any tissue. A white one would dazzle.
+            for reach, colour in ((radius, "black"), (radius + 1, "darkgray")):
+                pen.ellipse((x - reach, y - reach, x + reach, y + reach), outline=colour)
         fitting = [text for text in _LABELS if pen.textlength(text) < picture.width - 4]
         label = next(iter(fitting), _LABELS[-1])
         pen.rectangle((0, 0, pen.textlength(label) + 4, _LABEL_HEIGHT - 1), "black")
@@ -111,11 +111,13 @@ class LesionResult(NamedTuple):
 
     def text(self, unit: str = "") -> str:
         """In plain words."""
+        if all(one.is_beyond_reach for one in self.faintest.values()):
+            return "Your answers were little better than guessing, so the test shows nothing."
         sentences = []
         for name, one in self.faintest.items():
             contrast = f"{one.contrast:.3g} {unit}".strip()
             if one.is_beyond_reach:
-                sentences.append(f"With “{name}”, you did not find even the strongest lesion.")
+                sentences.append(f"With “{name}”, you did not reliably find any lesion.")
             else:
                 sentences.append(
                     f"With “{name}”, the faintest lesion that you found had a contrast of about "
@@ -261,7 +263,10 @@ class LesionTest(Run):
             low, middle, high = np.interp(
                 [0.05, 0.5, 0.95], belief.cumsum(), self._contrasts
             ).tolist()
-            faintest[name] = Faintest(low, middle, high, high > 0.8 * self._contrasts[-1])
+            is_beyond_reach = high > 0.8 * self._contrasts[-1] or self._has_guessed(name)
+            faintest[name] = Faintest(low, middle, high, is_beyond_reach)
+        if all(one.is_beyond_reach for one in faintest.values()):
+            return LesionResult(faintest, None)
         (first, of_first), (second, of_second) = beliefs.items()
         first_is_lower = of_second @ (of_first.cumsum() - of_first / 2)
         better = None
@@ -318,6 +323,11 @@ class LesionTest(Run):
                 allowed &= (smooth > low + margin) & (smooth < high - margin)
         allowed[:_LABEL_HEIGHT] = False
         return allowed
+
+    def _has_guessed(self, name: str) -> bool:
+        """Whoever sees the lesions finds about 8 in 10, and chance finds 1 in 4."""
+        found = [one.named == one.place for one in self._answers if one.name == name]
+        return sum(found) < len(found) / 2
 
     def _belief(self, name: str) -> Array:
         """How likely each contrast is to be a side's threshold."""

@@ -54,6 +54,8 @@ def test_a_printer_is_linearized_from_its_wedge(viewer, open_dock, monkeypatch, 
         .reshape(300, 18, 100)[:, :, 10:90]
         .mean(axis=(0, 2))
     )
+    settle(dock)
+    assert "made for this printer" in dock.message.text()
     reader = Person(np.zeros(256), 0)
     reader.light = np.interp(range(256), range(0, 256, 15), 150 * 10 ** -density(shares))
     assert reader.worst_error() < 0.1

@@ -52,7 +52,8 @@ def test_the_smallest_visible_difference_is_plotted_and_said(viewer, layer, open
     settle(dock)
     # The curve's index is log2(1 + level), so a JND is 510 / 8, and was 2 · 128.5 · ln 2.
     assert (
-        "1 JND is 64, and was 180. That holds for a large, flat patch" in dock.visible_note.text()
+        "1 JND is 64, and was 180 before linearizing. That holds for a large, flat patch"
+        in dock.visible_note.text()
     )
 
 

@@ -99,6 +99,8 @@ def _two_curves_outcome(inputs: Inputs, *devices: Display | JndCurve) -> Outcome
 
 def _curve_outcome(curve: JndCurve, is_of_device: bool) -> Outcome:
     line = Line("JND", np.array(curve.levels), np.array(curve.jnds))
+    # An axis from 0 keeps a small difference from looking like a cliff.
+    zero = Line("", np.array([0, curve.max_level]), np.zeros(2), guide=True)
     title = with_origin(curve.name or "JND curve", curve.origin)
     return Outcome(
         headline=f"{title}: {jnd_verdict(curve, is_of_device)}",
@@ -108,7 +110,7 @@ def _curve_outcome(curve: JndCurve, is_of_device: bool) -> Outcome:
             "A JND curve holds no luminances, so only Pizer's method applies.",
         ),
         profile=DisplayProfile.from_jnd_curve(curve, curve.name or "JND curve", fine=True),
-        charts={"JND curve": Chart("driving level", "JND (levels)", [line])},
+        charts={"JND curve": Chart("driving level", "JND (levels)", [line, zero])},
     )
 
 

@@ -92,7 +92,7 @@ class VisibleDifference(NamedTuple):
         return cls(sight, tone_map(stack), plain, layers.facts(session.layer).get("unit", ""))
 
     def words_at(self, value: float) -> str:
-        """Such as "1 JND is 0.4 HU here, and was 1.1"."""
+        """Such as "1 JND is 0.4 HU here, and was 1.1 before linearizing"."""
         at = np.array([value], float)
         (size,) = self.sight.smallest_difference(self.shown, at)
         if np.isinf(size):
@@ -101,7 +101,7 @@ class VisibleDifference(NamedTuple):
         if self.plain is None:
             return words
         (before,) = self.sight.smallest_difference(self.plain, at)
-        return f"{words}, and was {_short(before)}"
+        return f"{words}, and was {_short(before)} before linearizing"
 
 
 def _short(size: float) -> str:

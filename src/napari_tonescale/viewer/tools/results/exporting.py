@@ -16,6 +16,8 @@ from napari_tonescale.io.images.writing import program_for_file
 from napari_tonescale.io.images.zarr_stores import is_zarr
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.base.writes import Work
@@ -93,7 +95,8 @@ def _slice_exporter(
 ) -> Work:
     viewer = session.viewer
     layer = session.layer
-    stack = session.plan.for_export(session.stack)
+    # The viewer's table is the monitor's, and says nothing of a printer.
+    stack = session.plan.for_export(session.stack) if size is None else session.stack
     source = copy(session.source)
     inputs = inputs_of(viewer.layers)
     in_view = SliceInView.of(viewer, layer)
@@ -107,7 +110,9 @@ def _slice_exporter(
     if size is not None:
         pixels = pixels.with_width(size.dots)
         settings |= {"scale": [size.mm_per_dot] * 2, "units": ["mm"] * 2}
-    left_out = _left_out_of_slice(session)
+    remarks = _left_out_of_slice(session)
+    if size is not None:
+        remarks.append(_table_of_print(stack))
 
     def export() -> list[str]:
         program = Program(stack.steps, source, dtype)
@@ -121,9 +126,15 @@ def _slice_exporter(
             result = slice_picture.with_opacity(result, pixels.take(rgba[..., 3]))
         rgb = result.ndim == 3
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
-        return [*notes, *slice_picture.notes_on(pixels, program, size is not None), *left_out]
+        return [*notes, *slice_picture.notes_on(pixels, program, size is not None), *remarks]
 
     return export
+
+
+def _table_of_print(stack: Stack) -> str:
+    if Recipe(stack.steps).display_table is None:
+        return "It is not linearized for a printer, and holds no table of the monitor's."
+    return "It holds this layer's table, which must have been made for this printer."
 
 
 def _left_out_of_slice(session: Session) -> list[str]:
