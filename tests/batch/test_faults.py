@@ -97,3 +97,35 @@ def test_a_client_that_is_not_the_default(series, tmp_path):
         for source in (series, tmp_path / "a.zarr"):
             summary = ts.apply_to_files(source, tmp_path / f"{source.name}.tif", client=client)
             assert (len(summary.written), summary.problems) == (1, [])
+
+
+@pytest.mark.parametrize("name", ["out.nii", "out.ome.zarr"])
+def test_a_replaced_export_keeps_its_permissions(series, tmp_path, name):
+    ts.apply_to_files(series, tmp_path / "to" / name)
+    parts = list((tmp_path / "to").rglob("*"))
+    for part in parts:
+        part.chmod(0o700)
+    ts.apply_to_files(series, tmp_path / "to" / name, ts.Stack([ts.Invert()]), overwrite=True)
+    assert {part.stat().st_mode & 0o777 for part in parts} == {0o700}
+
+
+def test_any_save_clears_what_a_killed_one_left(tmp_path):
+    code = (
+        "import os, sys; from napari_tonescale.io.files import atomic\n"
+        "with atomic(sys.argv[1]) as draft: draft.write_text('pixels'); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", code, tmp_path / "ct.png"], check=True)
+    (draft,) = tmp_path.iterdir()
+    moved_aside = draft.with_name(draft.name.replace("partial", "replaced"))
+    moved_aside.write_text("the only copy of an earlier export")
+    (tmp_path / ".partial-notes").write_text("not ours")
+    with atomic(tmp_path / "other.png") as other:
+        other.touch()
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "other.png",
+        ".partial-notes",
+        moved_aside.name,
+    }
+    with atomic(tmp_path / "ct.png") as again:
+        again.touch()
+    assert not moved_aside.exists()

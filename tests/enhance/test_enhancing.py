@@ -1,10 +1,10 @@
 import io
+import tracemalloc
 
 import numpy as np
 import pytest
 from PIL import Image
 from scipy.ndimage import correlate1d, gaussian_filter
-from skimage.exposure import equalize_adapthist
 
 import napari_tonescale as ts
 
@@ -110,11 +110,16 @@ def test_bilateral_lowers_noise_and_jpeg_size_and_steepens_edges():
     assert jpeg_size(result) < jpeg_size(noisy) / 1.2
 
 
-def test_clahe_on_signed_data_is_scikit_images_on_its_tones(ct):
-    low, high = float(ct.min()), float(ct.max())
-    expected = equalize_adapthist((ct - low) / (high - low), 64, 2 / 1024, 1024)
-    result = ts.Stack([ts.Clahe(), ts.Window.from_range(low, high)]).apply(ct, np.float32)
-    np.testing.assert_allclose(result, expected, atol=1e-6)
+@pytest.mark.parametrize("padding", [None, 0])
+def test_clahe_needs_less_than_four_times_the_image(padding):
+    plane = np.random.default_rng(0).integers(0, 3000, (2048, 2048), np.int16)
+    stack = ts.Stack([ts.Clahe(), ts.Window.from_range(0, 3000)])
+    stack.apply(plane, padding=padding)
+    tracemalloc.start()
+    stack.apply(plane, padding=padding)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * plane.nbytes
 
 
 def test_clahe_within_a_range_leaves_bone_and_air(head):

@@ -82,6 +82,11 @@ def outliers_in(plane: Array, least_mark: float = _LEAST_MARK) -> Array | None:
     return (plane < elsewhere.min()) | (plane > elsewhere.max())
 
 
+def sample_of(values: Array, size: int = _SAMPLE_SIZE) -> Array:
+    """At most ``size`` of the values, from all over the array."""
+    return values.flat[_sample_places(values.size, size)]
+
+
 def patched(plane: Array, is_outlier: Array) -> Array:
     """A slice with its other pixels mirrored into the outliers, which adds no edge.
 
@@ -113,11 +118,11 @@ def filtered_around(work: Callable[[Array], Array], plane: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _sample_places(count: int) -> Array:
+def _sample_places(count: int, size: int = _SAMPLE_SIZE) -> Array:
     """Indices below ``count``. Steps of the golden ratio line up with no rows or columns."""
-    if count <= _SAMPLE_SIZE:
+    if count <= size:
         return np.arange(count)
-    fractions = np.arange(_SAMPLE_SIZE) * (np.sqrt(5) - 1) / 2 % 1
+    fractions = np.arange(size) * (np.sqrt(5) - 1) / 2 % 1
     return np.sort((fractions * count).astype(np.intp))
 
 

@@ -1,17 +1,16 @@
 """Contrast-limited adaptive histogram equalization in the data's own units.
 
-The method is Zuiderveld's (Graphics Gems IV, 1994). It rounds where scikit-image's
-``equalize_adapthist`` does, so that the two agree.
+The method is Zuiderveld's (Graphics Gems IV, 1994), with the tiles and the blending of OpenCV's.
 """
+
+import math
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves import outliers
 
-_BINS = 1024
-_TOP = 2**14 - 1
-"""The highest gray level that scikit-image works with."""
+_MOST_BINS = 1024
 
 
 def clahe(
@@ -20,64 +19,61 @@ def clahe(
     """Equalize the values within ``span``, by default all, and leave the others as they are.
 
     ``slope_limit`` is the most that a tile's histogram may rise above its mean. Outliers that would
-    widen the bins are left as they are too.
+    widen the bins are left as they are too. The result is a new array of floats.
     """
+    from napari_tonescale.enhance import clahe_kernels
+
+    dtype = np.result_type(plane.dtype, np.float32)
+    low, high = _equalized_span(plane, span)
+    if low >= high:
+        return plane.astype(dtype)
+    if plane.dtype.kind == "b" or plane.dtype == np.float16 or not plane.dtype.isnative:
+        plane = plane.astype(dtype)  # The compiler knows none of these.
+
+    start, bin_width, bin_count = _bins(plane, low, high)
+    bins = clahe_kernels.Bins(low, high, start, bin_width, bin_count)
+    height, width = np.minimum(tile, plane.shape).tolist()
+    result = np.empty(plane.shape, dtype)
+    clahe_kernels.equalize(plane, bins, height, width, float(slope_limit), result)
+    return result
+
+
+def _equalized_span(plane: Array, span: tuple[float, float] | None) -> tuple[float, float]:
+    """The least and the greatest value that the bins must hold."""
     is_outlier = outliers.outliers_in(plane)
     if is_outlier is not None:
         low, high = _ends(plane[~is_outlier], span)
-        # The span may shut the outliers out already, or be meant for them alone.
-        if low < high and (low, high) != _ends(plane, span):
-            rest = outliers.patched(plane, is_outlier)
-            return np.where(is_outlier, plane, _equalized(rest, tile, slope_limit, span))
-    return _equalized(plane, tile, slope_limit, span)
+        if low < high:  # Else the span is meant for the outliers alone.
+            return low, high
+    return _ends(plane, span)
 
 
 def _ends(values: Array, span: tuple[float, float] | None) -> tuple[float, float]:
-    """The least and the greatest value that the bins must hold."""
     low = float(values.min())
     high = float(values.max())
     if span is None:
         return low, high
-    return max(low, span[0]), min(high, span[1])
+    return max(low, float(span[0])), min(high, float(span[1]))
 
 
-def _equalized(
-    plane: Array, tile: int, slope_limit: float, span: tuple[float, float] | None
-) -> Array:
-    from napari_tonescale.enhance import clahe_kernels
+def _bins(plane: Array, low: float, high: float) -> tuple[float, float, int]:
+    """Where the first bin starts, the width of each, and their number.
 
-    low, high = _ends(plane, span)
-    if low >= high:
-        return plane
-    height, width = np.minimum(tile, plane.shape).tolist()
-    tile_pixels = height * width
-    # The limit is a whole number of pixels for each bin, so small tiles need fewer bins.
-    bin_count = int(np.clip(tile_pixels // 4, 16, _BINS))
-    limit = int(max(slope_limit / bin_count * tile_pixels, 1))
-    bins = clahe_kernels.binned(np.ascontiguousarray(plane), low, high, _bin_of_word(bin_count))
-    margins = [(0, -plane.shape[0] % height), (0, -plane.shape[1] % width)]
-    whole_tiles = np.pad(bins, margins, "reflect")
-    counts = clahe_kernels.limited_histograms(whole_tiles, height, width, bin_count, limit)
-    curves = np.minimum(counts.cumsum(axis=-1) * (_TOP / tile_pixels), _TOP).astype(np.uint16)
-    levels = clahe_kernels.blended(bins, curves, height, width)
-    result = _stretched(levels, low, high)
-    if span is None:
-        return result
-    return np.where((plane >= low) & (plane <= high), result, plane)
+    Each holds equally many of the values that can occur. Bins that must stay empty, as between
+    whole numbers, would take the contrast that the limit allows.
+    """
+    step = _least_step(plane, low, high)
+    if step <= (high - low) / _MOST_BINS**2:
+        return low, (high - low) / _MOST_BINS, _MOST_BINS
+    value_count = round((high - low) / step) + 1
+    values_per_bin = math.ceil(value_count / _MOST_BINS)
+    return low - step / 2, values_per_bin * step, math.ceil(value_count / values_per_bin)
 
 
-def _bin_of_word(bin_count: int) -> Array:
-    """The histogram bin of each 16-bit tone."""
-    levels = np.rint(np.arange(2**16) / 65535 * _TOP).astype(np.uint16)
-    bin_width = 1 + (_TOP + 1) // bin_count
-    return levels // bin_width
-
-
-def _stretched(levels: Array, low: float, high: float) -> Array:
-    """Whole levels, scaled through a table so that they run from ``low`` to ``high``."""
-    least = int(levels.min())
-    most = int(levels.max())
-    if most == least:
-        return np.full(levels.shape, high)
-    tones = (np.arange(most + 1) - least) / (most - least)
-    return (low + tones * (high - low))[levels]
+def _least_step(plane: Array, low: float, high: float) -> float:
+    """The least difference between two values of a sample; 0 if it has too few to tell."""
+    sample = outliers.sample_of(plane).astype(np.float64)
+    distinct = np.unique(sample[(sample >= low) & (sample <= high)])
+    if len(distinct) < 3:
+        return 1.0 if plane.dtype.kind in "iu" else 0.0
+    return float(np.diff(distinct).min())

@@ -1,79 +1,110 @@
 """The loops of `clahe`."""
 
+from typing import NamedTuple
+
 import numpy as np
-from numba import float32, uint16
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel
 
 
-@kernel
-def binned(plane: Array, low: float, high: float, bin_of_word: Array) -> Array:
-    """Each pixel's bin, by way of its tone as a 16-bit word."""
-    bins = np.empty(plane.shape, np.uint16)
-    for y in range(len(plane)):
-        for x in range(plane.shape[1]):
-            tone = min(max((plane[y, x] - low) / (high - low), 0.0), 1.0)
-            bins[y, x] = bin_of_word[uint16(np.rint(tone * 65535))]
-    return bins
+class Bins(NamedTuple):
+    """Equal bins from ``start`` on, which hold the values from ``low`` to ``high``."""
+
+    low: float
+    high: float
+    start: float
+    width: float
+    number: int
 
 
 @kernel
-def limited_histograms(bins: Array, height: int, width: int, count: int, limit: int) -> Array:
-    """Each tile's histogram, with what exceeds ``limit`` shared among the other bins."""
-    counts = np.zeros((len(bins) // height, bins.shape[1] // width, count), np.int64)
-    for row in range(counts.shape[0]):
-        for column in range(counts.shape[1]):
-            own = counts[row, column]
-            for line in bins[row * height : (row + 1) * height]:
-                for place in line[column * width : (column + 1) * width]:
-                    own[place] += 1
-            _clip_and_redistribute(own, limit)
-    return counts
+def equalize(
+    plane: Array, bins: Bins, height: int, width: int, slope_limit: float, out: Array
+) -> None:
+    """Put each pixel through the curves of the four nearest tiles, weighted by its distance.
 
-
-@kernel
-def _clip_and_redistribute(counts: Array, limit: int) -> None:
-    """Clip a histogram at ``limit`` in place, and give the excess to bins that have room."""
-    total = counts.sum()
-    share = np.maximum(counts - limit, 0).sum() // len(counts)
-    for place in range(len(counts)):  # Equal shares first; a bin that is nearly full is filled.
-        raised = counts[place] + share
-        counts[place] = limit if raised >= limit - share else raised
-    left = total - counts.sum()
-    open_bins = np.count_nonzero(counts < limit)
-    while left > 0 and open_bins:  # Then single pixels, evenly spread.
-        for first in range(len(counts)):
-            for place in range(first, len(counts), max(open_bins // left, 1)):
-                if counts[place] < limit:
-                    counts[place] += 1
-                    left -= 1
-                    if counts[place] == limit:
-                        open_bins -= 1
-            if left <= 0:
-                break
-
-
-@kernel
-def blended(bins: Array, curves: Array, height: int, width: int) -> Array:
-    """Each pixel through the curves of the four nearest tiles, weighted by its distance."""
-    levels = np.empty(bins.shape, np.uint16)
+    Only two rows of curves are held at a time.
+    """
+    last_row = (len(plane) - 1) // height
+    last_column = (plane.shape[1] - 1) // width
     # A curve belongs to its tile's centre, so distances count from half a tile before the edge.
-    columns = np.arange(bins.shape[1]) + width // 2
+    columns = np.arange(plane.shape[1]) + width // 2
     lefts = np.maximum(columns // width - 1, 0)
-    rights = np.minimum(columns // width, curves.shape[1] - 1)
+    rights = np.minimum(columns // width, last_column)
     across = columns % width / width
-    for y in range(len(bins)):
-        row = y + height // 2
-        above = curves[max(row // height - 1, 0)]
-        below = curves[min(row // height, len(curves) - 1)]
-        down = row % height / height
-        for x in range(bins.shape[1]):
-            place = bins[y, x]
-            right = across[x]
-            # Each term is rounded to float32, as scikit-image's are.
-            level = float32(above[lefts[x], place] * ((1 - right) * (1 - down)))
-            level += float32(above[rights[x], place] * (right * (1 - down)))
-            level += float32(below[lefts[x], place] * ((1 - right) * down))
-            levels[y, x] = level + float32(below[rights[x], place] * (right * down))
-    return levels
+
+    below = _curves_of_row(plane, 0, bins, height, width, slope_limit)
+    above = below
+    for y in range(len(plane)):
+        row, rest = divmod(y + height // 2, height)
+        if rest == 0 and row > 0:
+            above = below
+            if row <= last_row:
+                below = _curves_of_row(plane, row, bins, height, width, slope_limit)
+        down = rest / height
+        for x in range(plane.shape[1]):
+            value = plane[y, x]
+            if value < bins.low or value > bins.high:
+                out[y, x] = value
+                continue
+            place = (value - bins.start) / bins.width
+            index = min(int(place), bins.number - 1)
+            part = place - index
+            upper = _between(above, lefts[x], rights[x], across[x], index, part)
+            lower = _between(below, lefts[x], rights[x], across[x], index, part)
+            equalized = bins.start + (upper + (lower - upper) * down) * bins.width
+            out[y, x] = min(max(equalized, bins.low), bins.high)
+
+
+@kernel
+def _between(curves: Array, left: int, right: int, across: float, index: int, part: float) -> float:
+    """Two tiles' curves, blended. They are straight within a bin, so that no values merge."""
+    at_left = curves[left, index] + (curves[left, index + 1] - curves[left, index]) * part
+    at_right = curves[right, index] + (curves[right, index + 1] - curves[right, index]) * part
+    return float(at_left + (at_right - at_left) * across)
+
+
+@kernel
+def _curves_of_row(
+    plane: Array, row: int, bins: Bins, height: int, width: int, slope_limit: float
+) -> Array:
+    """For each tile of a row, where each edge of a bin goes, counted in bins.
+
+    A tile that would reach over the slice's edge is moved inwards.
+    """
+    curves = np.zeros(((plane.shape[1] - 1) // width + 1, bins.number + 1))
+    top = min(row * height, len(plane) - height)
+    for column in range(len(curves)):
+        left = min(column * width, plane.shape[1] - width)
+        counts = curves[column, 1:]
+        for y in range(top, top + height):
+            for x in range(left, left + width):
+                value = plane[y, x]
+                if bins.low <= value <= bins.high:
+                    counts[min(int((value - bins.start) / bins.width), bins.number - 1)] += 1
+        _accumulate(counts, slope_limit)
+    return curves
+
+
+@kernel
+def _accumulate(counts: Array, slope_limit: float) -> None:
+    """Turn a histogram into its curve in place. What exceeds the limit is shared by the rest."""
+    total = counts.sum()
+    scale = len(counts) / total if total else 0.0
+    share = 0.0
+    while True:  # A bin that its share fills leaves more for the others.
+        missing = float(len(counts))
+        open_bins = 0
+        for count in counts:
+            slope = count * scale + share
+            missing -= min(slope, slope_limit)
+            open_bins += slope < slope_limit
+        if missing < 1e-6 or not open_bins:
+            break
+        share += missing / open_bins
+
+    level = 0.0
+    for index in range(len(counts)):
+        level += min(counts[index] * scale + share, slope_limit)
+        counts[index] = level

@@ -1,5 +1,6 @@
 """What to tell the user of a result that is right by definition, but unlikely to be wanted."""
 
+from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.curves.outliers import usual_span_of
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
@@ -20,9 +21,6 @@ def outlier_note(recipe: Recipe, source: Source) -> str:
     histogram = source.at_hand(recipe.enhancers)
     if histogram is None:
         return ""
-    span = usual_span_of(histogram)
-    if span is None:
-        return ""
 
     if window is None:
         low, high = source.full_range(histogram)
@@ -31,9 +29,19 @@ def outlier_note(recipe: Recipe, source: Source) -> str:
     else:
         low = histogram.percentile(window.low)
         high = histogram.percentile(window.high)
+    extreme = widening_outlier(histogram, low, high)
+    if extreme is None:
+        return ""
+    return f"Extreme values such as {extreme:.6g} leave the rest few grays. Set a window."
+
+
+def widening_outlier(histogram: Histogram, low: float, high: float) -> float | None:
+    """The end of a window that is an outlier, if outliers take over half of its grays."""
+    span = usual_span_of(histogram)
+    if span is None:
+        return None
     least, greatest = histogram.range
     sets_an_end = least <= low < span.low or span.high < high <= greatest
     if not sets_an_end or high - low < 2 * (span.high - span.low):
-        return ""
-    extreme = low if span.low - low > high - span.high else high
-    return f"Extreme values such as {extreme:.6g} leave the rest few grays. Set a window."
+        return None
+    return low if span.low - low > high - span.high else high

@@ -59,6 +59,12 @@ class ToneMap:
         turns = (link.turning_points for link in self.links)
         return all(points is not None and points.size == 0 for points in turns)
 
+    def lights(self, span: tuple[float, float]) -> bool:
+        """Whether values within a span come out brighter than black, even at 16 bits."""
+        low, high = np.clip(span, -1e38, 1e38)
+        values = np.linspace(low, high, 257)
+        return bool(np.any(self(values) >= 0.5 / 65535))
+
     def after_first(self, tones: Array) -> Array:
         """Run the `curves`."""
         for curve in self.curves:

@@ -11,13 +11,30 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.source import Source
+from napari_tonescale.stack.statistics.counting import Padding, is_padding
 
 
 class Shading(NamedTuple):
-    """The RGBA that a ``recipe``'s point steps, composed as a ``tone_map``, give each value."""
+    """The RGBA that a ``recipe``'s point steps, composed as a ``tone_map``, give each value.
+
+    ``padding`` is black, and clear in a picture that lies over others.
+    """
 
     tone_map: ToneMap
     recipe: Recipe
+    padding: Padding = None
+
+    @property
+    def padding_apart(self) -> Padding:
+        """The padding, if the steps alone would not give it its look."""
+        if self.padding is None or self.recipe.rgb:
+            return None
+        if self.recipe.is_translucent:
+            opacities = self._replace(padding=None).opacity(np.array(self.padding, float))
+            shows = bool(opacities.any())
+        else:
+            shows = self.tone_map.lights(self.padding)
+        return self.padding if shows else None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -34,12 +51,13 @@ class Shading(NamedTuple):
         colours = self.tone_map(values)
         rgba = np.ones((len(values), 4))
         rgba[:, :3] = colours.reshape(len(values), -1)
+        rgba[is_padding(values, self.padding), :3] = 0
         rgba[:, 3] = self.opacity(values)
         return 255 * np.fmax(rgba, 0.0) if fine else rounded(rgba, np.uint8)
 
     def opacity(self, values: Array) -> Array:
         """The opacity of each value, from 0 to 1. NaN is clear."""
-        opacity = _by_value(values, self.recipe)
+        opacity = _by_value(values, self.recipe, self.padding)
         scale = self.recipe.colour_scale
         index = self.recipe.colour_index
         if scale is not None and index is not None and scale.opacities:
@@ -47,8 +65,10 @@ class Shading(NamedTuple):
         return opacity
 
 
-def _by_value(values: Array, recipe: Recipe) -> Array:
+def _by_value(values: Array, recipe: Recipe, padding: Padding) -> Array:
     opacity = np.where(np.isnan(values), 0.0, 1.0)
+    if recipe.is_translucent:
+        opacity[is_padding(values, padding)] = 0
     for step in recipe.opacities:
         opacity *= step(values)
     return opacity
@@ -95,7 +115,7 @@ class RgbaProgram(Program):
         """The fourth channel by itself, from 0 to 1."""
         if self.recipe.rgb:
             return own_opacity(pixels)
-        opacity = _by_value(pixels, self.recipe)
+        opacity = _by_value(pixels, self.recipe, self.pipeline.padding)
         scale = self.recipe.colour_scale
         if self._tones is not None and scale is not None:
             opacity *= scale.opacity(self._tones(pixels, at).astype(float), self.recipe.place)

@@ -46,7 +46,23 @@ class Pipeline:
         if self.recipe.differs_by_channel:
             levels = own_columns(levels, at[-1])
         levels = self.through_devices(levels)
-        return self.rounded(levels, at)
+        result = self.rounded(levels, at)
+        self.blacken_padding(block, result)
+        return result
+
+    def blacken_padding(self, recorded: Array, result: Array) -> None:
+        """Padding is no part of the image, so no step may light it (DICOM PS3.3 C.7.5.1.1.2)."""
+        if self.lights_padding:
+            result[counting.is_padding(recorded, self.padding)] = 0
+
+    @cached_property
+    def lights_padding(self) -> bool:
+        """Whether the steps may turn padding into anything but black."""
+        if self.padding is None or self.recipe.rgb:
+            return False
+        if self.recipe.devices or self.recipe.counts_slice:
+            return True
+        return self.tone_map.lights(self.padding)
 
     def enhanced(self, block: Array) -> Array:
         """Each slice through the spatial filters, in recorded units."""

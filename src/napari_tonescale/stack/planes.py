@@ -8,7 +8,7 @@ import numpy as np
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves import outliers
 from napari_tonescale.progress import report, tracked
-from napari_tonescale.stack import threads
+from napari_tonescale.stack import blocks, threads
 from napari_tonescale.stack.statistics.counting import Padding, is_image
 from napari_tonescale.stack.steps import EnhanceStep
 
@@ -50,19 +50,27 @@ def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) 
     """Filter one slice. Padding, NaN and infinity stay as they are and do not spread."""
     if not steps:
         return plane
+    dtype = enhanced_dtype(plane.dtype)
     valid = is_image(plane, padding)
-    result = plane.astype(enhanced_dtype(plane.dtype))  # A copy: a filter may work in place.
     if not valid.any():
-        return result
-    is_whole = valid.all()
-    filtered = result if is_whole else filled(result, valid)
+        return plane.astype(dtype)
+    is_whole = bool(valid.all())
+    given = plane if is_whole else filled(plane, valid)
+    del valid  # Beside a large slice's copies, even this counts.
+    if not steps[0].takes_any_type or len(steps) > 1:
+        given = given.astype(dtype, copy=is_whole)  # A filter may work in place.
     if _is_run_around_outliers(steps):
-        filtered = outliers.filtered_around(partial(_through, steps), filtered)
+        result = outliers.filtered_around(partial(_through, steps), given)
     else:
-        filtered = _through(steps, filtered)
-    if is_whole and np.shape(filtered) == plane.shape:
-        return np.asarray(filtered, result.dtype)
-    np.copyto(result, filtered, where=valid, casting="same_kind")
+        result = _through(steps, given)
+    del given
+    if np.shape(result) != plane.shape:
+        result = np.broadcast_to(result, plane.shape)
+    result = np.require(result, dtype, "W")
+    if not is_whole:
+        for piece in blocks.blocks(plane.shape, (1, 1), blocks.SLICE_PIXELS):
+            is_kept = ~is_image(plane[piece], padding)
+            np.copyto(result[piece], plane[piece], where=is_kept, casting="unsafe")
     return result
 
 

@@ -47,6 +47,8 @@ def imshow_arguments(steps: Sequence[Step], source: Source) -> dict[str, Any]:
         bad=(0, 0, 0, 0), under=under, over=over
     )
     norm = Normalize(low, high)
+    if shading._replace(padding=source.padding).padding_apart:
+        warn("A colormap cannot keep padding black under these steps; mask it in the image.", 3)
     drawn = colormap(norm(held.values), bytes=True).astype(int)
     if (error := np.abs(drawn - shading.levels(held.values)).max(initial=0)) > 1:
         warn(f"matplotlib's colormap is up to {error} levels off where these steps are steep.", 3)

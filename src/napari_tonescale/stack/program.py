@@ -87,7 +87,9 @@ class Program:
     def before_devices(self, plane: Array) -> Array:
         """One 2D slice's unrounded driving levels, as the device steps get them."""
         pipeline = replace(self.pipeline, axes=(0, 1))
-        return np.fmax(pipeline.mapped(pipeline.enhanced(plane)), 0.0)
+        levels = np.fmax(pipeline.mapped(pipeline.enhanced(plane)), 0.0)
+        pipeline.blacken_padding(plane, levels)
+        return levels
 
     def __call__(self, block: AnyArray, at: blocks.Block | None = None) -> Array:
         """The result for a block, which holds whole slices if the recipe needs them.
@@ -101,6 +103,7 @@ class Program:
             route = fast.Route(route.job)
         if pixels.size:
             route.fill(pixels, at or (slice(None),) * pixels.ndim, out)
+            self.pipeline.blacken_padding(pixels, out)  # The shortcuts know nothing of padding.
         return out
 
     def run(self, array: AnyArray, to_view: bool = False) -> AnyArray:

@@ -95,6 +95,7 @@ def assert_as_plain(steps, data, dtype, layout=np.asarray, axes=(1, 2)):
         np.testing.assert_allclose(result, plain, rtol=0, atol=0.005 / 255)
     else:
         levels = program.pipeline.mapped(program.pipeline.enhanced(data))
+        levels[data == -1000] = 0  # Padding.
         assert np.all(result >= program.pipeline.rounded(levels - 0.005 / 255, everywhere))
         highest = np.minimum(levels + 0.005 / 255, 1)
         assert np.all(result <= program.pipeline.rounded(highest, everywhere))

@@ -11,6 +11,7 @@ from napari_tonescale.io.colour_scales.entries import equally_spaced
 _ENTRY = re.compile(r"([SL])" + 4 * r"[\s,;]+(\d{1,9})" + r"[\s,;]*", re.IGNORECASE)
 _SETTING = re.compile(r"^\s*(\w+)[ \t]*=(.*)$", re.MULTILINE)
 _ENTRIES = 256
+_CLAMPED = "numbers beyond 255 were read as 255, as in MRIcroGL"
 
 
 def is_table(text: str) -> bool:
@@ -53,11 +54,11 @@ def is_node_list(text: str) -> bool:
 def node_entries(text: str, notes: list[str]) -> Array:
     """The colours and opacities that nodes at intensities from 0 to 255 blend into."""
     settings = dict(_SETTING.findall(text.lower()))
-    (count,) = _bytes(settings, "numnodes", 1, top=_ENTRIES)
-    if count < 2:
-        raise FileError("a colour scale needs at least two colours")
-    positions = [_bytes(settings, f"nodeintensity{node}", 1)[0] for node in range(count)]
-    nodes = np.array([_bytes(settings, f"nodergba{node}", 4) for node in range(count)]) / 255
+    (count,) = _numbers(settings, "numnodes", 1)
+    if not 2 <= count <= _ENTRIES:
+        raise FileError(f"numnodes must be from 2 to {_ENTRIES}, for at least two colours")
+    positions = [_bytes(settings, f"nodeintensity{node}", 1, notes)[0] for node in range(count)]
+    nodes = np.array([_bytes(settings, f"nodergba{node}", 4, notes) for node in range(count)]) / 255
     if any(re.search("[1-9]", settings.get(end, "")) for end in ("min", "max")):
         notes.append("its range of values was left out; set that with the window")
     colours = nodes.tolist()
@@ -71,12 +72,19 @@ def node_entries(text: str, notes: list[str]) -> Array:
     return equally_spaced(np.array(positions, float), np.array(colours))
 
 
-def _bytes(settings: dict[str, str], key: str, count: int, top: int = 255) -> list[int]:
+def _bytes(settings: dict[str, str], key: str, count: int, notes: list[str]) -> list[int]:
+    numbers = _numbers(settings, key, count)
+    if max(numbers) > 255 and _CLAMPED not in notes:
+        notes.append(_CLAMPED)
+    return [min(number, 255) for number in numbers]
+
+
+def _numbers(settings: dict[str, str], key: str, count: int) -> list[int]:
+    """MRIcroGL takes the first runs of digits, whatever parts them."""
     if key not in settings:
         raise FileError(f"{key} is missing")
-    cells = [cell.strip() for cell in settings[key].split("|")]
-    are_bytes = all(re.fullmatch(r"\d{1,3}", cell) and int(cell) <= top for cell in cells)
-    if len(cells) != count or not are_bytes:
+    runs = re.findall(r"\d{1,9}", settings[key])
+    if len(runs) < count or re.search(r"-\d|\d\.\d", settings[key]):
         expected = "a whole number" if count == 1 else f"{count} whole numbers"
-        raise FileError(f"{key} must be {expected} from 0 to {top}, not {settings[key][:40]!r}")
-    return [int(cell) for cell in cells]
+        raise FileError(f"{key} must be {expected} from 0 to 255, not {settings[key][:40]!r}")
+    return [int(run) for run in runs[:count]]

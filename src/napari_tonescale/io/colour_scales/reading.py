@@ -5,7 +5,7 @@ from pathlib import Path
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import AmbiguousError, FileError
-from napari_tonescale.io.colour_scales import binary, mricron, palettes, tables
+from napari_tonescale.io.colour_scales import binary, fsleyes, mricron, palettes, tables
 from napari_tonescale.io.colour_scales.entries import scale_from
 from napari_tonescale.io.files import PathLike, file_errors, is_json, read_text
 from napari_tonescale.notes import warn
@@ -86,7 +86,7 @@ def _entries(path: Path, start: bytes, notes: list[str]) -> Array:
         return mricron.node_entries(text, notes)
     if mricron.is_table(text):
         return mricron.table_entries(text, notes)
-    return tables.table_entries(text, is_lut, notes)
+    return tables.table_entries(fsleyes.as_plain_table(text, is_lut), is_lut, notes)
 
 
 def _is_text(path: Path) -> bool:

@@ -1,6 +1,5 @@
 """Writing atomically: the old output or the new one is there under its name, never a part."""
 
-import glob
 import json
 import os
 import platform
@@ -18,6 +17,9 @@ from napari_tonescale.errors import FileError, one_line
 from napari_tonescale.io.files.paths import PathLike, file_errors
 
 _ABANDONED_SECONDS = 7 * 24 * 3600
+_DRAFT = re.compile(
+    r"\.(?P<state>partial|replaced)-[0-9a-f]{8}-(?:(?P<host>[0-9a-f]{8})\.(?P<process>\d+)-)?"
+)
 _RETRY_SECONDS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
 
 
@@ -35,12 +37,26 @@ def atomic(path: PathLike) -> Iterator[Path]:
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             yield draft
+            _keep_permissions(draft, target)
             if draft.is_dir() and target.is_dir():
                 _replace_folder(draft, target)
             else:
                 _rename(draft, target)
         finally:
             _discard(draft)
+    clear_drafts(named)
+
+
+def _keep_permissions(draft: Path, target: Path) -> None:
+    """Who could not read the old output must not be able to read the new one."""
+    if not target.exists() or draft.is_dir() != target.is_dir():
+        return
+    inner = [path.relative_to(draft) for path in draft.rglob("*")] if draft.is_dir() else []
+    for part in [*inner, Path()]:
+        with suppress(OSError):  # It is new, or this file system has no permissions.
+            shutil.copymode(target / part, draft / part)
+        with suppress(OSError, AttributeError):  # Windows has no groups.
+            os.chown(draft / part, -1, (target / part).stat().st_gid)
 
 
 def _replace_folder(draft: Path, target: Path) -> None:
@@ -88,20 +104,25 @@ def _discard(path: Path) -> None:
 
 
 def clear_drafts(target: Path) -> None:
-    """Remove what killed runs left half written, and never what a living one is writing."""
-    pattern = f".partial-{'?' * 8}-*{glob.escape(_tail(target))}"
-    for draft in target.resolve().parent.glob(pattern):
-        with suppress(OSError):  # Another run may be clearing it too.
-            if _is_abandoned(draft):
-                _discard(draft)
+    """Remove what killed runs left beside an output, and never what a living one is writing."""
+    folder = target.resolve().parent
+    with suppress(OSError):
+        for name in os.listdir(folder):  # noqa: PTH208 (A folder may hold many thousands.)
+            if found := _DRAFT.match(name):
+                with suppress(OSError):  # Another run may be clearing it too.
+                    if _is_abandoned(folder / name, found, target):
+                        _discard(folder / name)
 
 
-def _is_abandoned(draft: Path) -> bool:
+def _is_abandoned(draft: Path, owner: re.Match[str], target: Path) -> bool:
     import psutil
 
-    owner = re.match(r"\.partial-.{8}-(?P<host>[0-9a-f]{8})\.(?P<process>\d+)-", draft.name)
-    if owner is None:  # The first release named no owner.
-        return True
+    is_of_target = draft.name.endswith(f"-{_tail(target)}")
+    # An old output that was moved aside is the only one until a new one stands.
+    if owner["state"] == "replaced" and not (is_of_target and target.exists()):
+        return False
+    if owner["host"] is None:  # The first release named no owner.
+        return is_of_target
     if owner["host"] == _host():
         return not psutil.pid_exists(int(owner["process"]))
     return time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS

@@ -10,7 +10,14 @@ from typing import ClassVar
 
 from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import PathLike, file_errors, is_system_file
-from napari_tonescale.io.images import metaimage, nifti, nrrd_files, plain_images, zarr_stores
+from napari_tonescale.io.images import (
+    metaimage,
+    nifti,
+    nrrd_files,
+    opening_picture,
+    plain_images,
+    zarr_stores,
+)
 from napari_tonescale.io.images.dicom.parsing import headers, opening, packed
 from napari_tonescale.io.images.dicom.series import Series, series_of
 from napari_tonescale.io.images.scan import Role, Scan
@@ -75,7 +82,7 @@ class SingleFile:
         """Read it, or say in ``problems`` why not."""
         try:
             with file_errors(self.path):
-                scan = self.read(self.path, self.name)
+                scan = opening_picture.checked(self.read(self.path, self.name))
                 return [replace(scan, path=self.path, files=tuple(self.paths))]
         except TonescaleError as error:
             problems.append(str(error))

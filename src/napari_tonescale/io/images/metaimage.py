@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images import voxels
+from napari_tonescale.io.images import unpacking, voxels
 from napari_tonescale.io.images.scan import Scan, require_memory
 
 _TYPES = {
@@ -136,6 +136,11 @@ def _stored(path: Path, header: _Header) -> Array:
     for file in files:
         if not file.is_file():
             raise FileError(f"its data file is missing: {file.name:.80}")
+    # A list may name one small file many times.
+    held = sum(file.stat().st_size for file in {file.resolve() for file in files or [path]})
+    is_packed = header.is_set("CompressedData")
+    if size > unpacking.MOST_HEADER_BYTES:  # A small file's fault is named more closely below.
+        unpacking.require_held(size, held, unpacking.DEFLATE if is_packed else unpacking.UNPACKED)
     if files:
         parts = [_pixel_bytes(file.read_bytes(), size // len(files), header) for file in files]
     else:

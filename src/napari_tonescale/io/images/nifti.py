@@ -1,6 +1,7 @@
 """Reading NIfTI 1 and 2, and the other formats that nibabel knows."""
 
 import gzip
+import io
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images import records, units, voxels
+from napari_tonescale.io.images import records, units, unpacking, voxels
 from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
 from napari_tonescale.io.images.scan import Scan, are_uneven, require_memory, with_time_step
 from napari_tonescale.notes import Note
@@ -18,7 +19,9 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
 _MAPPED_FROM_BYTES = 2**29
-_MOST_GZIP_RATIO = 1040
+_COLOUR_INTENTS = {2003: 3, 2004: 4}
+"""The number of components of each."""
+_HDF5 = b"\x89HDF"
 _LENGTH_UNITS = {1: "m", 2: "mm", 3: "um"}
 _TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
 """By their codes in ``xyzt_units``, whose low three bits are for length and next three for time."""
@@ -47,9 +50,19 @@ def read_nifti(path: Path, name: str) -> Scan:
         voxels.parsing("truncated or damaged NIfTI"),
         gzip.open(path) if zipped else path.open("rb") as stream,
     ):
-        header = kind.header_class.from_fileobj(stream)
+        header = _header(kind.header_class, stream)
         proxy = kind.ImageArrayProxy(stream, header)
-        return _nifti_scan(header, proxy, _stored(proxy, path, zipped), name)
+        return _nifti_scan(header, proxy, _stored(proxy, stream, path, zipped), name)
+
+
+def _header(header_class: Any, stream: Any) -> Any:
+    """With its extensions, which reach up to the pixels."""
+    fixed = stream.read(header_class.template_dtype.itemsize)
+    end = float(header_class(fixed, check=False)["vox_offset"])
+    if not end <= unpacking.MOST_HEADER_BYTES:
+        raise FileError(f"damaged: it claims a header of {end:,.0f} bytes")
+    rest = stream.read(max(int(end) - len(fixed), 4))
+    return header_class.from_fileobj(io.BytesIO(fixed + rest))
 
 
 def read_with_nibabel(path: Path, name: str) -> Scan:
@@ -64,7 +77,7 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
             image: Any = nibabel.load(path, mmap=False, **options)
         except ImportError:
             raise FileError("MINC 2 needs the package h5py; install it") from None
-        require_memory(8 * math.prod(map(int, image.shape)))
+        _require_held(image)
         if isinstance(image, nibabel.Nifti1Pair):
             return _nifti_scan(image.header, image.dataobj, image.dataobj.get_unscaled(), name)
         stored = np.asarray(image.dataobj)
@@ -78,24 +91,48 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
         return scan
 
 
-def _stored(proxy: Any, path: Path, zipped: bool) -> AnyArray:
+def _require_held(image: Any) -> None:
+    count = math.prod(map(int, image.shape))
+    require_memory(8 * count)
+    path = Path(image.file_map["image"].filename)
+    with path.open("rb") as file:
+        start = file.read(4)
+    ratio: int | None = unpacking.DEFLATE if start.startswith(GZIP) else unpacking.UNPACKED
+    if start == _HDF5:
+        ratio = None
+    unpacking.require_held(count * image.get_data_dtype().itemsize, path.stat().st_size, ratio)
+
+
+def _stored(proxy: Any, stream: Any, path: Path, zipped: bool) -> AnyArray:
     """The unscaled voxels, once the file is known to be large enough to hold them."""
+    if min(proxy.shape, default=0) < 1:
+        raise FileError(f"damaged: its header claims the shape {proxy.shape}")
     size = math.prod(proxy.shape) * proxy.dtype.itemsize
-    held = path.stat().st_size * (_MOST_GZIP_RATIO if zipped else 1) - proxy.offset
-    if min(proxy.shape, default=0) < 1 or size > held:
-        raise FileError(
-            f"truncated or damaged: its header claims {size:,} bytes of pixels, "
-            f"but the file has {path.stat().st_size:,} bytes"
-        )
-    if size >= _MAPPED_FROM_BYTES and not zipped:
+    held = path.stat().st_size
+    if not zipped and _MAPPED_FROM_BYTES <= size <= held - proxy.offset:
         return np.memmap(path, proxy.dtype, "r", proxy.offset, proxy.shape, order="F")
-    require_memory(size)
-    return np.asarray(proxy.get_unscaled())
+    unpacking.require_held(size, held, unpacking.DEFLATE if zipped else unpacking.UNPACKED)
+    stream.seek(proxy.offset)
+    content = unpacking.first_bytes(unpacking.pieces_of(stream, size), size)
+    return content.view(proxy.dtype).reshape(proxy.shape, order="F")
+
+
+def _with_components(header: Any, stored: AnyArray, notes: list[str]) -> AnyArray:
+    """The fifth axis holds the components of each voxel, which may be its colour (nifti1.h)."""
+    count = math.prod(stored.shape[4:])
+    is_colour = _COLOUR_INTENTS.get(int(header["intent_code"])) == stored.shape[-1]
+    if is_colour and stored.ndim in (4, 5) and stored.dtype.names is None:
+        return voxels.as_colours(np.asarray(stored))
+    if count > 1 and header["intent_code"]:
+        meaning = header.get_intent()[0]
+        notes.append(Note(f"{count} components of a {meaning}", "they share the fourth axis."))
+    return stored
 
 
 def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
     record = records.record_in_header(header)
     affine, space, notes = _best_affine(header)
+    stored = _with_components(header, stored, notes)
     if record.get("as_shown"):  # Our export of an image that had no orientation.
         affine = voxels.LPS_TO_RAS @ np.diag([*np.linalg.norm(affine[:3, :3], axis=0), 1])
     unit_codes = int(header["xyzt_units"])

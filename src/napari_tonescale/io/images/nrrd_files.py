@@ -1,5 +1,8 @@
 """Reading NRRD, the format of 3D Slicer."""
 
+import bz2
+import gzip
+import io
 import math
 import re
 from dataclasses import replace
@@ -9,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.io.images import units, voxels
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.images import units, unpacking, voxels
 from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
 from napari_tonescale.notes import Note
 
@@ -17,6 +21,12 @@ Header = dict[str, Any]
 _SIGNS_TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
 _UNKNOWN = ("???", "none", "")
 _MOST_HEADER = 2**16
+_UNPACKERS: dict[str, Any] = {
+    "gzip": gzip.open,
+    "gz": gzip.open,
+    "bzip2": bz2.open,
+    "bz2": bz2.open,
+}
 
 
 def data_files(path: Path) -> tuple[Path, ...]:
@@ -31,11 +41,8 @@ def data_files(path: Path) -> tuple[Path, ...]:
 
 def read_nrrd(path: Path, name: str) -> Scan:
     """Read a ``.nrrd``, or a ``.nhdr`` with its data file."""
-    import nrrd
-
     with voxels.parsing("damaged NRRD"):
-        require_memory(8 * math.prod(map(int, nrrd.read_header(str(path))["sizes"])))
-        stored, header = nrrd.read(str(path))
+        stored, header = _read(path)
         kinds = [kind.lower() for kind in header.get("kinds", [""] * stored.ndim)]
         spatial = _spatial_axes(header, kinds)
         has_directions = "space directions" in header
@@ -63,6 +70,40 @@ def read_nrrd(path: Path, name: str) -> Scan:
         elif not has_directions and np.isnan(_spacings(header)[spatial]).all():
             scan = replace(scan, calibrated=False)
         return with_time_step(scan, _time_step(header, others))
+
+
+def _read(path: Path) -> tuple[Array, Header]:
+    """The array and the header. pynrrd would unpack all that there is, and only then compare."""
+    import nrrd
+
+    with path.open("rb") as file:
+        header = nrrd.read_header(file)
+        shape = tuple(map(int, header["sizes"]))
+        require_memory(8 * math.prod(shape))
+        is_detached = "data file" in header or "datafile" in header
+        if is_detached and not data_files(path):
+            raise FileError("its data file is missing, or it has several")
+        unpack = _UNPACKERS.get(header["encoding"])
+        if unpack is None:
+            return nrrd.read_data(header, file, str(path)), header
+        packed = io.BytesIO(data_files(path)[0].read_bytes() if is_detached else file.read())
+    for _ in range(header.get("line skip", header.get("lineskip", 0))):
+        if not packed.readline():
+            break
+    content = packed.read()
+    no_pixels = {"dimension": 1, "sizes": np.array([0]), "encoding": "raw"}
+    described = {key: header[key] for key in ("type", "endian") if key in header}
+    dtype = nrrd.read_data(no_pixels | described, io.BytesIO()).dtype
+    size = math.prod(shape) * dtype.itemsize
+    unpacking.require_held(size, len(content))
+    with unpack(io.BytesIO(content)) as stream:
+        skipped = header.get("byte skip", header.get("byteskip", 0))
+        # A skip of -1 says that the pixels are at the end.
+        stream.seek(*((skipped, io.SEEK_SET) if skipped >= 0 else (-size, io.SEEK_END)))
+        pixels = unpacking.first_bytes(unpacking.pieces_of(stream, size), size)
+        if stream.read(1):
+            raise FileError(f"it holds more than the {size:,} bytes that its header claims")
+    return pixels.view(dtype).reshape(shape, order="F"), header
 
 
 def _spacings(header: Header) -> Array:

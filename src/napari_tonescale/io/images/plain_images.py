@@ -1,5 +1,8 @@
 """Reading pictures, which say nothing of a patient: PNG and JPEG here, and TIFF in `tiff`."""
 
+import io
+import struct
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,19 +10,25 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.io.images import records, tiff, voxels
-from napari_tonescale.io.images.scan import Scan, plain_scan
+from napari_tonescale.io.images import gray_palettes, records, tiff, unpacking, voxels
+from napari_tonescale.io.images.scan import Scan, plain_scan, require_memory, transparency_notes
 from napari_tonescale.notes import Note
 
 PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PNG_MARK = b"\x89PNG\r\n\x1a\n"
+_JPEG_MARK = b"\xff\xd8\xff"
 _PNG_DEPTH_AT = 24
+_PNG_SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
+"""For each of its colour types."""
+_JPEG_PIXELS_PER_BYTE = 512
+"""Each block of 64 pixels takes at least a bit."""
 
 
 def read_picture(path: Path, name: str) -> Scan:
     """Read a picture, whichever of these formats its content has. Transparency is left out."""
     with path.open("rb") as file:
-        start = file.read(_PNG_DEPTH_AT + 1)
+        start = file.read(_PNG_DEPTH_AT + 2)
     with voxels.parsing("damaged or unreadable"):
         if start.startswith(_TIFF_MARKS):
             scan = tiff.read_tiff(path, name)
@@ -30,37 +39,93 @@ def read_picture(path: Path, name: str) -> Scan:
 
 
 def _read_with_pillow(path: Path, name: str, start: bytes) -> Scan:
-    from PIL import Image
-
-    with Image.open(path) as picture:
+    with _opened(path, start) as picture:
+        palette = None
         if picture.format == "PNG" and start[_PNG_DEPTH_AT] == 16:
-            data = _sixteen_bit_png(path)
+            data, alpha = _sixteen_bit_png(path)
         else:
-            data = _gray_or_rgb(picture)
+            palette = _gray_palette(picture)
+            data = _gray_or_rgb(picture) if palette is None else np.array(picture)
+            alpha = _alpha(picture)
         orientation = picture.getexif().get(tiff.ORIENTATION_TAG, 1)
         left_out = getattr(picture, "n_frames", 1) - 1
     rgb = data.ndim == 3
     scan = plain_scan(tiff.upright(data, orientation, rgb), name, rgb)
+    if palette is not None:
+        scan = gray_palettes.shown_through(scan, palette)
+    notes = () if alpha is None else transparency_notes(alpha)
     if left_out:
-        return replace(
-            scan, notes=(Note("Only the first frame is read", f"{left_out} more are left out."),)
+        notes += (Note("Only the first frame is read", f"{left_out} more are left out."),)
+    return replace(scan, notes=notes)
+
+
+def _opened(path: Path, start: bytes) -> Any:
+    """PNG and JPEG are checked against their files, in place of Pillow's fixed limit on size."""
+    from PIL import Image, JpegImagePlugin, PngImagePlugin
+
+    if start.startswith(_PNG_MARK):
+        _require_whole_png(path, start)
+        return PngImagePlugin.PngImageFile(path)
+    if not start.startswith(_JPEG_MARK):
+        return Image.open(path)
+    with JpegImagePlugin.JpegImageFile(path) as header:
+        unpacking.require_held(
+            header.width * header.height, path.stat().st_size, _JPEG_PIXELS_PER_BYTE
         )
-    return scan
+    return JpegImagePlugin.jpeg_factory(io.BytesIO(path.read_bytes()))
 
 
-def _sixteen_bit_png(path: Path) -> Array:
-    """Pillow would drop the low bytes of colour, and of gray with alpha."""
+def _require_whole_png(path: Path, start: bytes) -> None:
+    """Pillow would fill missing rows with black."""
+    width, height, depth, colour_type = struct.unpack(">IIBB", start[16:])
+    size = height * (1 + (width * depth * _PNG_SAMPLES[colour_type] + 7) // 8)
+    unpacking.require_held(size, path.stat().st_size, unpacking.DEFLATE)
+    require_memory(4 * width * height)
+    with path.open("rb") as file:
+        unpacking.require_bytes(unpacking.inflated(_png_pixel_chunks(file)), size)
+
+
+def _png_pixel_chunks(file: Any) -> Iterator[bytes]:
+    file.seek(len(_PNG_MARK))
+    while len(head := file.read(8)) == 8:
+        length, kind = struct.unpack(">I4s", head)
+        end = file.tell() + length + 4  # A checksum follows.
+        if kind == b"IDAT":
+            yield from unpacking.pieces_of(file, length)
+        file.seek(end)
+
+
+def _sixteen_bit_png(path: Path) -> tuple[Array, Array | None]:
+    """The pixels and any alpha. Pillow would drop the low bytes of all but plain gray."""
     import imagecodecs
 
     samples = np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
-    return samples if samples.shape[-1] >= 3 else samples[..., 0]
+    count = samples.shape[-1]
+    alpha = samples[..., -1] if count in (2, 4) else None
+    return samples[..., :3] if count >= 3 else samples[..., 0], alpha
+
+
+def _gray_palette(picture: Any) -> Array | None:
+    """The picture's palette, if it has one and uses only grays of it."""
+    if picture.mode != "P":
+        return None
+    palette = np.array(picture.getpalette(), np.uint8).reshape(-1, 3)
+    return palette if gray_palettes.is_gray(palette, np.asarray(picture)) else None
 
 
 def _gray_or_rgb(picture: Any) -> Array:
     from PIL import Image
 
-    if Image.getmodebase(picture.mode) != "L" or picture.mode == "P":
+    if picture.mode == "P":  # By way of RGBA, or Pillow would warn of a clear colour.
+        return np.array(picture.convert("RGBA"))[..., :3]
+    if Image.getmodebase(picture.mode) != "L":
         return np.array(picture.convert("RGB"))
     if picture.mode == "LA":
         return np.array(picture.convert("L"))
     return np.array(picture)
+
+
+def _alpha(picture: Any) -> Array | None:
+    if not picture.has_transparency_data:
+        return None
+    return np.asarray(picture.convert("RGBA").getchannel("A"))

@@ -50,7 +50,7 @@ def parsed(text: object) -> Record:
 def record_in(path: Path) -> Record:
     """What an export of ours says of itself; empty for any other file or folder."""
     import tifffile
-    from PIL import Image
+    from PIL.PngImagePlugin import PngImageFile
 
     try:
         if (path / "zarr.json").is_file():
@@ -63,7 +63,7 @@ def record_in(path: Path) -> Record:
         if path.suffix.lower() in (".tif", ".tiff"):
             with tifffile.TiffFile(path) as file:
                 return parsed(file.pages.first.tags.valueof(TIFF_TAG))
-        with Image.open(path) as picture:
+        with PngImageFile(path) as picture:
             return parsed(picture.info.get(KEY))
     except Exception:  # Another reader opened it, and a parser can raise anything.
         return {}

@@ -78,6 +78,8 @@ class Scan:
     subject, visit : str
         Codes that are equal for the scans of one patient, and of one study, until Python ends.
         They are empty unless it is DICOM.
+    fitted_window : Step or None
+        A usable window, if that of ``stack`` gives a blank picture. A note then says so.
 
     Examples
     --------
@@ -117,6 +119,7 @@ class Scan:
     role: Role = "anatomy"
     subject: str = field(default="", repr=False)
     visit: str = field(default="", repr=False)
+    fitted_window: Step | None = field(default=None, repr=False)
 
     @property
     def is_oriented(self) -> bool:
@@ -141,7 +144,9 @@ def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:
     axis_count = data.ndim - 1 if rgb else data.ndim
     if axis_count < 2 or not data.size:
         raise FileError(f"an image needs rows and columns, but its shape is {data.shape}")
-    if rgb:
+    notes: tuple[str, ...] = ()
+    if rgb and data.shape[-1] > 3:
+        notes = transparency_notes(data[..., 3])
         data = data[..., :3]
     if data.dtype == np.uint8:
         window: Step = Window.from_range(0, 255)
@@ -149,7 +154,20 @@ def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:
         window = Window.from_range(0, 1)
     else:
         window = whole_range(data)
-    return Scan(data, Stack([window]), name, (1.0,) * axis_count, rgb=rgb)
+    return Scan(data, Stack([window]), name, (1.0,) * axis_count, rgb=rgb, notes=notes)
+
+
+def transparency_notes(alpha: AnyArray) -> tuple[Note, ...]:
+    """A note if leaving an alpha channel out changes the picture, or may."""
+    opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "iu" else 1
+    if not lazy.is_lazy(alpha) and np.all(alpha >= opaque):
+        return ()
+    return (Note("Transparency is left out", "clear pixels show the colour stored under them."),)
+
+
+def channels_note(count: int, axis: int) -> Note:
+    """For an image whose channels get a slider."""
+    return Note(f"{count} channels", f"they lie along axis {axis}, and open as gray.")
 
 
 def unused_leading_axes(shape: tuple[int, ...]) -> int:

@@ -10,7 +10,13 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.images.rescale import rescaled
-from napari_tonescale.io.images.scan import CONVENTION, Scan, unused_leading_axes, whole_range
+from napari_tonescale.io.images.scan import (
+    CONVENTION,
+    Scan,
+    transparency_notes,
+    unused_leading_axes,
+    whole_range,
+)
 from napari_tonescale.notes import Note
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
@@ -63,8 +69,12 @@ def scan_of(
     stored = stored[(0,) * dropped]
 
     rgb = stored.dtype.names is not None
+    notes: tuple[str, ...] = (CONVENTION if space else NO_ORIENTATION,)
     if rgb:
-        data = np.array(structured_to_unstructured(stored)[..., :3])
+        channels = structured_to_unstructured(np.asarray(stored))
+        data = np.array(channels[..., :3])
+        if channels.shape[-1] > 3:
+            notes = (*transparency_notes(channels[..., 3]), *notes)
     else:
         data = _scaled(stored, *scaling)
     is_byte_colour = rgb and data.dtype == np.uint8
@@ -80,7 +90,7 @@ def scan_of(
         affine=affine,
         axis_codes=orientations.ornt2axcodes(own_axes),
         space_code=space,
-        notes=(CONVENTION if space else NO_ORIENTATION,),
+        notes=notes,
     )
 
 
@@ -127,5 +137,11 @@ def with_three_axes(stored: Array, spatial_axes: int, is_colour: bool) -> Array:
     missing = tuple(range(spatial_axes, 3))
     stored = np.expand_dims(stored, missing)
     if is_colour:
-        return unstructured_to_structured(stored[..., :3], np.dtype([("", stored.dtype)] * 3))
+        return as_colours(stored)
     return stored
+
+
+def as_colours(stored: Array) -> Array:
+    """With red, green, blue and any alpha, from the last axis, as the fields of one value."""
+    channels = stored[..., :4]
+    return unstructured_to_structured(channels, np.dtype([("", stored.dtype)] * channels.shape[-1]))

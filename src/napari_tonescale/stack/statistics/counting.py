@@ -25,6 +25,13 @@ def is_image(values: Array, padding: Padding) -> Array:
     return valid
 
 
+def is_padding(values: Array, padding: Padding) -> Array:
+    """Which values mark a pixel as not part of the image."""
+    if padding is None:
+        return np.zeros(np.shape(values), bool)
+    return (values >= padding[0]) & (values <= padding[1])
+
+
 def count(
     array: AnyArray,
     padding: Padding,

@@ -336,6 +336,8 @@ class EnhanceStep(Step):
     stage = Stage.ENHANCE
     keeps_outliers: ClassVar[bool] = False
     """Whether a hot pixel is still one afterwards, as it is not after a median filter."""
+    takes_any_type: ClassVar[bool] = False
+    """Whether it takes integers too, and leaves its input as it is, which spares a copy."""
 
     @property
     def mixes_channels(self) -> bool:

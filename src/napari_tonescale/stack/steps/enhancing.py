@@ -273,8 +273,9 @@ class Clahe(EnhanceStep):
 
     Notes
     -----
-    This is `skimage.exposure.equalize_adapthist`, scaled there and back so that signed data keeps
-    its range. A value that it has changed is no longer a measurement.
+    The tiles and their blending are OpenCV's. There are up to 1024 bins whatever the tile, and a
+    curve is straight within a bin, so that neighbouring values stay apart. The result keeps the
+    data's range, but a value that it has changed is no longer a measurement.
 
     Examples
     --------
@@ -289,6 +290,7 @@ class Clahe(EnhanceStep):
 
     title = "CLAHE"
     keeps_outliers = True
+    takes_any_type = True
     kind: Literal["clahe"] = "clahe"
     tile: int = control(
         64, unit="px", ge=4, le=4096, slider=(8, 256), tip="The side of a neighbourhood"

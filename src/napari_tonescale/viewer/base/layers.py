@@ -20,6 +20,8 @@ from napari_tonescale.stack.steps import Step
 from napari_tonescale.viewer.base import napari_private
 
 METADATA_KEY = "tonescale"
+FITTED_WINDOW = "Fitted to the values"
+"""The name, among a file's windows, of the one that is offered if it opens blank."""
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 APPEARANCE = (
     "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",

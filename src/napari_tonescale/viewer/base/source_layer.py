@@ -84,11 +84,11 @@ class SourceLayer:
 
     def shading(self, program: Program) -> Shading:
         """A program's colours and opacity, for the slice in view."""
-        return Shading(self.tone_map(program), program.recipe)
+        return Shading(self.tone_map(program), program.recipe, program.pipeline.padding)
 
     def legend(self, program: Program) -> layers.Legend:
         """What a colour bar shows of a program: its colours across its window."""
-        shading = self.shading(program)
+        shading = self.shading(program)._replace(padding=None)
         low, high = map(float, shading.tone_map.window.span)
         levels = shading.levels(np.linspace(low, high, _LEGEND_COLOURS))
         return {"limits": (low, high), "levels": levels.tolist()}

@@ -75,6 +75,8 @@ class ColormapOutput(Output):
             return False
         if self._shader is not None and codes.has_codes(self._dtype):
             return False  # Every value has its own entry.
+        if any(image.shading(pane.program).padding_apart for pane in self.panes):
+            return True
         program = self.panes[-1].program
         if self._shader is None and (program.recipe.dithers or program.recipe.opacities):
             return True

@@ -65,6 +65,7 @@ def settings_of(layer: Image) -> LayerSettings:
 
 def closest_settings(shading: Shading, dtype: np.dtype) -> LayerSettings:
     """The settings that come closest to a stack's point steps."""
+    shading = shading._replace(padding=None)  # Texels cannot tell it from its neighbours.
     settings, curves_left = _take_sliders(shading.tone_map)
     scale = shading.recipe.colour_scale
     only_colours_remain = curves_left == (0 if scale is None else 1)

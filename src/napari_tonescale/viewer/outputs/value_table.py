@@ -35,6 +35,9 @@ class Grid(NamedTuple):
         )
         low, high = float(ends.min()), float(ends.max())
         if codes.has_codes(dtype):
+            for padding in filter(None, (one.padding_apart for one in shadings)):
+                low = min(low, padding[0] - 1)
+                high = max(high, padding[1] + 1)
             # Every whole number of the range that the type can hold, and at least two.
             limits = np.iinfo(np.uint8 if dtype.kind == "b" else dtype)
             first = math.floor(min(max(low, limits.min), limits.max - 1))

@@ -330,7 +330,11 @@ def show_file_presentation(viewer: ViewerModel, layer: Layer) -> None:
         return
     # The reader gives a layer one of our colormaps only where limits and gamma are not enough.
     has_curves = colormaps.is_ours(layer.colormap)
-    if has_curves or any(isinstance(step, FineGrays) for step in Stack.from_dict(presentation)):
+    stack = Stack.from_dict(presentation)
+    padding = layers.facts(layer).get("padding")
+    # A plain window lights the padding that lies above its black.
+    lights_padding = padding is not None and padding[1] > layer.contrast_limits[0]
+    if has_curves or lights_padding or any(isinstance(step, FineGrays) for step in stack):
         session = session_for(viewer, layer)
         if not session.state.is_edited:
             session.show_opening_stack()

@@ -250,6 +250,7 @@ class _ExpectedLevels:
             levels = self._tone_map(values)
             if self._recipe.differs_by_channel:
                 levels = own_columns(levels, slice(None))
+            self._pipeline.blacken_padding(values, levels)
         elif self._pipeline.dithers:
             levels = self._result[rows, columns] / 255
         else:
@@ -258,7 +259,7 @@ class _ExpectedLevels:
         if self._opacity is not None:
             opacity = self._opacity[rows, columns]
         else:
-            opacity = Shading(self._tone_map, self._recipe).opacity(values)
+            opacity = Shading(self._tone_map, self._recipe, self._pipeline.padding).opacity(values)
         is_blended = np.zeros(len(places), bool)
         is_unknown = opacity < 1
         if (blend := self._capture.blend) is not None:

@@ -53,6 +53,7 @@ def readout(session: Session, words_at: Callable[[float], str] | None = None) ->
         level = _drawn_level(pane.layer, index)  # It depends on more than this one pixel.
     else:
         level = 255 * np.fmax(tone_map(recorded), 0)
+        pane.program.pipeline.blacken_padding(recorded, level)
     if level is None:
         return ""
     if pane.picture.table is not None:

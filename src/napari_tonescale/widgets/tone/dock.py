@@ -92,7 +92,7 @@ class ToneDock(Dock):
         )
         self.lay_out(
             header,
-            parts.row(self.notes, self.reading.resample, shares=(1, 0)),
+            parts.row(self.notes, self.reading.fit_window, self.reading.resample, shares=(1, 0, 0)),
             self.last_steps,
             self.panel,
             self.visible_note,

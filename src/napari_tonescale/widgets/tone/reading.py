@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QMenu
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.tools import overlays
-from napari_tonescale.viewer.tools.navigation import planes
+from napari_tonescale.viewer.tools.navigation import planes, windowing
 from napari_tonescale.viewer.tools.navigation.corner_text import CornerText
 from napari_tonescale.viewer.tools.navigation.wheel import SliceWheel
 from napari_tonescale.viewer.tools.results import resampled_layers
@@ -18,7 +18,7 @@ from napari_tonescale.widgets.tone.doctor_dialog import DoctorDialog
 
 
 class Reading:
-    """The ``plane`` box and the ``resample`` button for the dock to place, and menu entries.
+    """The ``plane`` box and two buttons for the dock to place, and menu entries.
 
     Nothing is written on the canvas unless ``writes``.
     """
@@ -41,10 +41,16 @@ class Reading:
             "An overlay gets the grid of its anatomy.",
             dock.guarded(lambda: self._resample(overlays.anatomy_on_another_grid(dock.subject()))),
         )
+        self.fit_window = parts.button(
+            "Fit window",
+            "Use a window that is fitted to the values, in place of the one that hides them",
+            dock.guarded(self._fit_window),
+        )
 
     def show_buttons(self) -> None:
-        """Offer the planes if the layer has any, and resampling if it is out of place."""
+        """Offer the planes if the layer has any, and remedies for what its notes say."""
         session = self._dock.session
+        self.fit_window.setVisible(bool(session and windowing.fitted_window(session)))
         has_planes = session is not None and planes.has_planes(session.layer)
         self.plane.setVisible(has_planes)
         parts.choose_quietly(self.plane, planes.plane_in_view(self._dock.viewer))
@@ -85,6 +91,12 @@ class Reading:
         menu.addSeparator()
         tip = "Draw test pictures in another window and read them back, as tonescale doctor does"
         parts.add_action(menu, "Check this computer's drawing…", self._open_doctor, tip)
+
+    def _fit_window(self) -> None:
+        session = self._dock.subject()
+        if window := windowing.fitted_window(session):
+            session.edit(session.stack.with_window(window))
+        self.show_buttons()
 
     def _open_doctor(self) -> None:
         # The windows of two runs would cover each other.

@@ -78,6 +78,7 @@ def test_gray_bands_are_channels(read, count, layout):
 
 def test_bands_beyond_rgb_are_named(read):
     data = np.dstack([RAMP] * 5)
+    data[..., 3] = 255
     scan = read(data, photometric="rgb", extrasamples=["unassalpha", "unspecified"])
     assert scan.notes == ("Extra bands: 1 beyond its colours are left out.",)
 
@@ -122,14 +123,14 @@ def test_hyperstacks(read, tmp_path, kind, axes, wanted):
         (["cf=1", "c0=1", "c1=2", "c2=1.0E-2"], lambda x: 1 + 2 * x + x * x / 100),
         (["cf=4", "c0=2", "c1=0.01"], lambda x: 2 * np.exp(x / 100)),
         (["cf=7", "c0=1", "c1=2", "c2=50", "c3=9"], lambda x: 9 - 8 / (1 + (x / 50) ** 2)),
-        (["cf=21"], lambda x: np.log10(255 / (255 - x))),
+        (["cf=21"], lambda x: np.log10(255 / np.maximum(x, 0.5))),
     ],
 )
 def test_imagej_value_calibration(read, lines, formula):
     scan = read(RAMP.astype("u2"), **imagej(*lines, "vunit=HU", "min=40.0", "max=140.0"))
     np.testing.assert_allclose(scan.data, formula(RAMP.astype(float)), rtol=1e-6)
     assert scan.unit == "HU"
-    assert scan.stack[0].edges == pytest.approx(formula(np.array([40.0, 140])))
+    assert scan.stack[0].edges == pytest.approx(sorted(formula(np.array([40.0, 140]))))
 
 
 def test_a_calibration_that_is_not_known_is_named(read):

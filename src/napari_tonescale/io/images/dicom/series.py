@@ -11,6 +11,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import file_errors
+from napari_tonescale.io.images import opening_picture
 from napari_tonescale.io.images.dicom.assembling import copies, geometry, places, roles, sorting
 from napari_tonescale.io.images.dicom.decoding import overlays, padding, pixels
 from napari_tonescale.io.images.dicom.parsing import privacy
@@ -92,7 +93,7 @@ class Series:
         data, failed = _decode(self.grid, problems)
         if not failed:
             assert data is not None
-            return [self._scan(data)]
+            return [opening_picture.checked(self._scan(data))]
         del data  # Free it before the rest is read again.
         rest = [frame for volume in self.grid for frame in volume if frame.file not in failed]
         return [

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.rescale import rescaled
-from napari_tonescale.stack.steps import Window
+from napari_tonescale.stack.steps import ColourScale, Invert, Step, Window
 
 Description = dict[str, Any]
 _STRAIGHT_LINE = 0
@@ -46,8 +46,11 @@ def has_calibration(description: Description, dtype: np.dtype) -> bool:
     return is_short and description.get("cf", _NO_FUNCTION) != _NO_FUNCTION
 
 
-def calibrated(stored: Array, description: Description) -> Array | None:
-    """The values that ImageJ reports; None if the calibration is of a kind that is not known."""
+def calibrated(stored: Array, description: Description, is_inverted: bool) -> Array | None:
+    """The values that ImageJ reports; None if the calibration is of a kind that is not known.
+
+    ``is_inverted`` says that the image's table runs from white to black.
+    """
     if stored.dtype == np.int16:  # ImageJ shifts these as it reads them, and calibrates after that.
         stored = rescaled(stored, 1, 32768)
     function = description["cf"]
@@ -55,7 +58,7 @@ def calibrated(stored: Array, description: Description) -> Array | None:
     if function == _STRAIGHT_LINE and len(coefficients) == 2:
         values = rescaled(stored, slope=coefficients[1], intercept=coefficients[0])
     else:
-        table = _table(function, coefficients, np.arange(float(stored.max()) + 1))
+        table = _table(function, coefficients, np.arange(float(stored.max()) + 1), is_inverted)
         if table is None:
             return None
         values = table.astype(np.float32)[stored]
@@ -64,7 +67,7 @@ def calibrated(stored: Array, description: Description) -> Array | None:
     return values
 
 
-def display_window(description: Description, dtype: np.dtype) -> Window | None:
+def display_window(description: Description, dtype: np.dtype, is_inverted: bool) -> Window | None:
     """The range that was on screen when the file was saved, in calibrated values."""
     ends = description.get("min"), description.get("max")
     if not all(isinstance(end, int | float) for end in ends):
@@ -74,10 +77,31 @@ def display_window(description: Description, dtype: np.dtype) -> Window | None:
         return None
     limits: Array | None = np.array(ends, float)
     if limits is not None and has_calibration(description, dtype):
-        limits = _table(description["cf"], _coefficients(description), limits)
+        limits = _table(description["cf"], _coefficients(description), limits, is_inverted)
     if limits is None or not np.isfinite(limits).all() or limits[0] == limits[1]:
         return None
     return Window.from_range(float(limits.min()), float(limits.max()))
+
+
+def is_straight(description: Description) -> bool:
+    """Whether calibrated values are in proportion to the stored ones."""
+    return description.get("cf", _NO_FUNCTION) in (_STRAIGHT_LINE, _NO_FUNCTION)
+
+
+def is_inverted_table(table: Array) -> bool:
+    """Whether rows of RGB run from light to dark grays."""
+    grays = table[:, 0].astype(int)
+    return not np.ptp(table, axis=1).any() and grays[0] > grays[-1] and all(np.diff(grays) <= 0)
+
+
+def table_steps(table: Array) -> list[Step]:
+    """The steps for a lookup table, which ImageJ spreads over the display range."""
+    ramp = np.linspace(0, 255, len(table)).round()[:, None]
+    if np.all(table == ramp):
+        return []
+    if np.all(table == 255 - ramp):
+        return [Invert()]
+    return [ColourScale(colours=table / 255, name="ImageJ's table", stepped=True)]
 
 
 def _coefficients(description: Description) -> list[float]:
@@ -87,10 +111,13 @@ def _coefficients(description: Description) -> list[float]:
     return found
 
 
-def _table(function: Any, coefficients: list[float], stored: Array) -> Array | None:
+def _table(
+    function: Any, coefficients: list[float], stored: Array, is_inverted: bool
+) -> Array | None:
     with np.errstate(all="ignore"):
         if function == _OPTICAL_DENSITY and stored.max() <= 255:
-            return np.log10(255 / np.maximum(255 - stored, 0.5))
+            transmitted = 255 - stored if is_inverted else stored  # Dark is dense.
+            return np.log10(255 / np.maximum(transmitted, 0.5))
         if function in range(_LAST_POLYNOMIAL + 1) and len(coefficients) == function + 2:
             return np.polynomial.polynomial.polyval(stored, coefficients)
         curve = _CURVES.get(function)

@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.io.images import gray_palettes, unpacking
 from napari_tonescale.io.images.scan import (
     Scan,
+    channels_note,
     plain_scan,
-    require_memory,
     whole_range,
     with_time_step,
 )
-from napari_tonescale.io.images.tiff import axes, imagej, samples
+from napari_tonescale.io.images.tiff import axes, imagej, planes, samples
 from napari_tonescale.io.images.tiff.sizes import Sizes, sizes_of
 from napari_tonescale.notes import Note
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Invert, Step, Window
-
-_NO_DATA_TAG = 42113
+from napari_tonescale.stack.steps import ColourScale, Invert, Step, Window
 
 
 def read_tiff(path: Path, name: str) -> Scan:
@@ -29,19 +28,20 @@ def read_tiff(path: Path, name: str) -> Scan:
 
     notes: list[str] = []
     with tifffile.TiffFile(path) as file:
+        planes.require_few_planes(file)
         chosen = _series_to_read(file, notes)
         page = chosen[0].keyframe
         description = file.imagej_metadata or {}
-        data, letters = _joined(chosen, description, notes)
-        sizes = sizes_of(file, chosen[0])
+        data, letters, palette = _joined(file, chosen, notes)
+        sizes = sizes_of(file, chosen[0], notes)
         if axes.swaps_rows_and_columns(_orientation(page)):
             sizes = sizes._replace(y=sizes.x, x=sizes.y)
         scan = _with_values(data, name, "S" in letters, page, description, notes)
+        if palette is not None:
+            scan = gray_palettes.shown_through(scan, palette)
     if "C" in letters:
         axis = letters.index("C")
-        notes.append(
-            Note(f"{data.shape[axis]} channels", f"they lie along axis {axis}, and open as gray.")
-        )
+        notes.append(channels_note(data.shape[axis], axis))
     scan = _with_sizes(scan, sizes, letters, notes)
     return replace(scan, notes=tuple(dict.fromkeys(notes)))
 
@@ -58,7 +58,8 @@ def _series_to_read(file: Any, notes: list[str]) -> list[Any]:
     alike = [series for series in candidates if form(series) == form(candidates[0])]
     if others := len(candidates) - len(alike):
         notes.append(Note("Other sizes", f"{others} more images in this file were left out."))
-    require_memory(sum(series.nbytes for series in alike))
+    if len(alike) > 1:  # Many pages may point to the same few bytes.
+        unpacking.require_held(sum(series.nbytes for series in alike), file.filehandle.size)
     return alike
 
 
@@ -66,12 +67,28 @@ def _orientation(page: Any) -> int:
     return int(page.tags.valueof(axes.ORIENTATION_TAG, 1))
 
 
-def _joined(
-    chosen: list[Any], description: imagej.Description, notes: list[str]
-) -> tuple[Array, str]:
-    """The upright pixels in a scan's order, and the letters of their axes."""
+def _joined(file: Any, chosen: list[Any], notes: list[str]) -> tuple[Array, str, Array | None]:
+    """The upright pixels in a scan's order, the letters of their axes, and any gray palette."""
     first = chosen[0]
-    parts = [_pixels(series, description, notes) for series in chosen]
+    if rest := planes.rest_of_imagej_stack(file, first, notes):
+        stored = [rest]
+    else:
+        stored = [(planes.held_pixels(series, notes), _letters(series)) for series in chosen]
+        is_whole = all(
+            pixels.size == one.size for (pixels, _), one in zip(stored, chosen, strict=True)
+        )
+        if is_whole and planes.ends_early(file):
+            notes.append(Note("The file is incomplete", "it ends before its last page."))
+    parts = [samples.interpreted(*one, first.keyframe, notes) for one in stored]
+    palette = None
+    # For ImageJ, a palette only shows the values.
+    if samples.photometric_of(first.keyframe) == samples.PALETTE and not file.imagej_metadata:
+        palette = _gray_palette(chosen, parts)
+        if palette is None:
+            parts = [
+                (samples.through_palettes(indices, series), letters + "S")
+                for (indices, letters), series in zip(parts, chosen, strict=True)
+            ]
     data, letters = parts[0]
     if len(parts) > 1:
         data = np.stack([pixels for pixels, _ in parts])
@@ -80,17 +97,17 @@ def _joined(
         if "Z" in letters or first.kind == "ome":
             notes.append(Note(f"{len(parts)} images", "they are put along one more axis."))
     data, letters = axes.in_scan_order(data, letters)
-    return axes.upright(data, _orientation(first.keyframe), "S" in letters), letters
+    return axes.upright(data, _orientation(first.keyframe), "S" in letters), letters, palette
 
 
-def _pixels(series: Any, description: imagej.Description, notes: list[str]) -> tuple[Array, str]:
-    page = series.keyframe
-    data, letters = samples.interpreted(series.asarray(), _letters(series), page, notes)
-    if _has_palette_colour(page, description):
-        return samples.through_palettes(data, series), letters + "S"
-    if page.colormap is not None and description:
-        notes.append(Note("ImageJ's colour table is not applied", "the values open as gray."))
-    return data, letters
+def _gray_palette(chosen: list[Any], parts: list[tuple[Array, str]]) -> Array | None:
+    """The one palette of all pages, if they use only its grays."""
+    palette = samples.palette_of(chosen[0].keyframe)
+    for series, (indices, _) in zip(chosen, parts, strict=True):
+        is_same = np.array_equal(samples.palette_of(series.keyframe), palette)
+        if not (is_same and gray_palettes.is_gray(palette, indices)):
+            return None
+    return palette if all(map(samples.has_one_palette, chosen)) else None
 
 
 def _letters(series: Any) -> str:
@@ -102,10 +119,13 @@ def _letters(series: Any) -> str:
     return series.axes
 
 
-def _has_palette_colour(page: Any, description: imagej.Description) -> bool:
-    """For ImageJ, a palette only shows values; calibrated ones are worth more than the colours."""
-    is_measured = imagej.has_calibration(description, page.dtype)
-    return samples.photometric_of(page) == samples.PALETTE and not is_measured
+def _imagej_table(page: Any, description: imagej.Description) -> Array | None:
+    """The rows of RGB that ImageJ shows an image of one channel with."""
+    if not description or description.get("channels", 1) > 1:
+        return None
+    if np.size(description.get("LUTs", ())) == 3 * 256:
+        return np.reshape(description["LUTs"], (3, 256)).T
+    return None if page.colormap is None else samples.palette_of(page)[:256]
 
 
 def _with_values(
@@ -117,10 +137,23 @@ def _with_values(
     notes: list[str],
 ) -> Scan:
     """A scan of the calibrated values, shown as the file asks."""
+    table = None if rgb else _imagej_table(page, description)
+    after_window: list[Step] = [] if table is None else imagej.table_steps(table)
+    is_inverted = table is not None and imagej.is_inverted_table(table)
+    if table is None and samples.photometric_of(page) == samples.WHITE_IS_ZERO:
+        after_window = [Invert()]
+        is_inverted = True
+    has_colours = any(isinstance(step, ColourScale) for step in after_window)
+    if has_colours and stored.dtype == np.uint8:  # ImageJ writes no range where it is the type's.
+        description = {"min": 0, "max": 255} | description
+    if has_colours and not imagej.is_straight(description):
+        detail = "it is spread over the calibrated values, and not over the stored ones."
+        notes.append(Note("ImageJ's colour table is applied only in part", detail))
+
     values = stored
     unit = imagej.value_unit(description)
     if not rgb and imagej.has_calibration(description, stored.dtype):
-        calibrated = imagej.calibrated(stored, description)
+        calibrated = imagej.calibrated(stored, description, is_inverted)
         if calibrated is None:
             notes.append(
                 Note("ImageJ's value calibration is not applied", "its function is not known.")
@@ -128,21 +161,25 @@ def _with_values(
             unit = ""
         else:
             values = calibrated
+            if values.flat[stored.argmin()] > values.flat[stored.argmax()]:
+                after_window = _reversed(after_window)  # ImageJ shows the stored values.
     scan = replace(plain_scan(values, name, rgb), unit=unit)
     window: Step = scan.stack[0]
-    if _NO_DATA_TAG in page.tags and np.isfinite(page.nodata):
+    if planes.NO_DATA_TAG in page.tags and np.isfinite(page.nodata):
         scan = replace(scan, padding=(page.nodata, page.nodata))
         if values.dtype != np.uint8:
             window = whole_range(values, scan.padding)
     bits = page.bitspersample
-    if isinstance(bits, int) and bits < 8 and not _has_palette_colour(page, description):
+    if isinstance(bits, int) and bits < 8 and samples.photometric_of(page) != samples.PALETTE:
         window = Window.from_range(0, 2**bits - 1)
-    if not rgb and (displayed := imagej.display_window(description, stored.dtype)):
+    if not rgb and (displayed := imagej.display_window(description, stored.dtype, is_inverted)):
         window = displayed
         scan = replace(scan, windows={"ImageJ's display range": window})
-    if samples.photometric_of(page) == samples.WHITE_IS_ZERO:
-        return replace(scan, stack=Stack([window, Invert()]))
-    return replace(scan, stack=Stack([window]))
+    return replace(scan, stack=Stack([window, *after_window]))
+
+
+def _reversed(steps: list[Step]) -> list[Step]:
+    return [] if steps == [Invert()] else [Invert(), *steps]
 
 
 def _with_sizes(scan: Scan, sizes: Sizes, letters: str, notes: list[str]) -> Scan:

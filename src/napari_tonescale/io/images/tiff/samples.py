@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.images.scan import transparency_notes
 from napari_tonescale.notes import Note
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, MASK, INKS, YCBCR = range(7)
@@ -36,7 +37,7 @@ def interpreted(data: Array, axes: str, page: Any, notes: list[str]) -> tuple[Ar
     needed = {RGB: 3, INKS: 4}.get(photometric, 1)
     if data.shape[-1] < needed:
         raise FileError(f"its colours need {needed} samples, and it has {data.shape[-1]}; use RGB")
-    bands = _without_alpha(data, page, needed)
+    bands = _without_alpha(data, page, needed, notes)
     if photometric in (WHITE_IS_ZERO, BLACK_IS_ZERO) and bands.shape[-1] > 1:
         return bands, axes + "C"
     if bands.shape[-1] > needed:
@@ -49,6 +50,12 @@ def interpreted(data: Array, axes: str, page: Any, notes: list[str]) -> tuple[Ar
     if photometric == RGB:
         return bands[..., :3], axes + "S"
     return bands[..., 0], axes
+
+
+def has_one_palette(series: Any) -> bool:
+    """Whether all pages that are described have the first one's palette."""
+    first = series.keyframe.colormap
+    return all(np.array_equal(page.aspage().colormap, first) for page in series.pages if page)
 
 
 def through_palettes(indices: Array, series: Any) -> Array:
@@ -75,13 +82,15 @@ def palette_of(page: Any) -> Array:
     return entries.astype(np.uint8)
 
 
-def _without_alpha(data: Array, page: Any, colour_samples: int) -> Array:
+def _without_alpha(data: Array, page: Any, colour_samples: int, notes: list[str]) -> Array:
     first_extra = data.shape[-1] - len(page.extrasamples)
     alphas = [
         index
         for index, meaning in enumerate(page.extrasamples, first_extra)
         if meaning in _ALPHA_SAMPLES and index >= colour_samples
     ]
+    for index in alphas:
+        notes += transparency_notes(data[..., index])
     return np.delete(data, alphas, axis=-1) if alphas else data
 
 

@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 from napari_tonescale.io.images import units
 from napari_tonescale.io.images.tiff import imagej
+from napari_tonescale.notes import Note
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+_MICROMETRES_PER_CM = 10_000
 _SCREEN_DPIS = (1, 72, 96)
 """What programs write when they know nothing of the pixel size."""
 
@@ -23,14 +25,14 @@ class Sizes(NamedTuple):
     seconds: float | None = None
 
 
-def sizes_of(file: Any, series: Any) -> Sizes:
+def sizes_of(file: Any, series: Any, notes: list[str]) -> Sizes:
     """The sizes of one of a file's series."""
     if series.kind == "ome":
         return _from_ome(file.ome_metadata, file.series.index(series))
     description = file.imagej_metadata or {}
     time_unit = imagej.text(description, "tunit") or "s"
     seconds = units.in_seconds(description.get("finterval"), time_unit)
-    return _from_tags(series.keyframe, description)._replace(seconds=seconds)
+    return _from_tags(series.keyframe, description, notes)._replace(seconds=seconds)
 
 
 def _from_ome(xml: str, number: int) -> Sizes:
@@ -52,11 +54,18 @@ def _from_ome(xml: str, number: int) -> Sizes:
     return Sizes(y, x, millimetres("PhysicalSizeZ"), True, seconds)
 
 
-def _from_tags(page: Any, description: imagej.Description) -> Sizes:
+def _from_tags(page: Any, description: imagej.Description, notes: list[str]) -> Sizes:
     columns_per_unit, rows_per_unit = page.resolution
     if min(columns_per_unit, rows_per_unit) <= 0:
         return Sizes()
     unit = imagej.text(description, "unit")
+    if unit and _RESOLUTION_UNITS.get(page.resolutionunit) == "cm":
+        if units.millimetres_per(unit) == units.millimetres_per("um"):  # As ImageJ reads them.
+            columns_per_unit /= _MICROMETRES_PER_CM
+            rows_per_unit /= _MICROMETRES_PER_CM
+        elif units.millimetres_per(unit) != units.millimetres_per("cm"):
+            detail = f"its tags say cm and its description {unit!r:.20}, which is used."
+            notes.append(Note("Two units of length", detail))
     if not unit:
         unit = _RESOLUTION_UNITS.get(page.resolutionunit, "")
         if unit == "inch" and columns_per_unit in _SCREEN_DPIS:

@@ -49,9 +49,19 @@ def presets(session: Session) -> list[Preset]:
 
 
 def _may_be_ct(session: Session) -> bool:
-    """CT by its header or, where there is none, by having air near -1000."""
-    modality = layers.facts(session.layer).get("modality")
-    return modality == "CT" if modality else session.source.overview().range[0] <= -500
+    """By its unit or, where it has none, by having air near -1000."""
+    facts = layers.facts(session.layer)
+    if unit := facts.get("unit"):
+        return unit == "HU"
+    return facts.get("modality") in (None, "", "CT") and session.source.overview().range[0] <= -500
+
+
+def fitted_window(session: Session) -> Step | None:
+    """The window that is offered for a file that opens blank, while the file's own is in use."""
+    saved = layers.facts(session.layer).get("windows", {}).get(layers.FITTED_WINDOW)
+    if saved is None or session.stack.steps[:1] != session.opening.steps[:1]:
+        return None
+    return Stack.from_dict(saved)[0]
 
 
 def use_key(session: Session, key: str) -> Preset | None:

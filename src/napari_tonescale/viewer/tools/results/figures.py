@@ -189,7 +189,7 @@ class _PanelMaker:
         program = RgbaProgram(Program(stack.steps, image.source, np.float32), image.source)
         rgba = SliceInView.of(viewer, layer).read(image.input_of(program)[0], program)
         rgba[..., 3] *= layer.opacity
-        shading = image.shading(program)
+        shading = image.shading(program)._replace(padding=None)  # For the bar.
         noted = layers.facts(layer)
         unit = noted.get("unit", "")
         title = window_title(shading, unit)

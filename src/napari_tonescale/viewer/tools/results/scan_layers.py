@@ -163,6 +163,8 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         "positions": scan.positions,
         "notes": tuple(scan.notes),
     }
+    if scan.fitted_window:
+        noted["windows"][layers.FITTED_WINDOW] = Stack([scan.fitted_window]).to_dict()
     if placed.note:
         noted["notes"] += (placed.note,)
     if placed.place:

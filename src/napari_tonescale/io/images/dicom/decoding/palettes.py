@@ -8,10 +8,16 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images.dicom.parsing import tags
 
+_DISCRETE, _LINEAR = 0, 1
+_MOST_EXPANDED = 2**20
+
 
 def colours(indices: Array, dataset: Dataset, signed: bool) -> Array:
     """RGB that fills the range of uint8 or uint16."""
     if "RedPaletteColorLookupTableData" not in dataset:  # A segmented table.
+        for element in dataset.group_dataset(0x0028):
+            if element.keyword.startswith("Segmented"):
+                _require_short(element.value, dataset)
         return apply_color_lut(indices, dataset)[..., :3]
     tables = [_table(dataset, colour, signed) for colour in ("Red", "Green", "Blue")]
     rgb = np.dstack(
@@ -21,6 +27,27 @@ def colours(indices: Array, dataset: Dataset, signed: bool) -> Array:
     # Some writers state 8 bits, and put them in the high byte.
     is_bytes = stated_bits <= 8 and max(table.max() for _, table in tables) < 256
     return rgb.astype(np.uint8 if is_bytes else np.uint16)
+
+
+def _require_short(segments: bytes, dataset: Dataset) -> None:
+    """Refuse segments that expand to far more than a palette's 65,536 entries (C.7.9.2)."""
+    size = 1 if int(dataset.RedPaletteColorLookupTableDescriptor[2]) <= 8 else 2
+    order = "<" if tags.is_little_endian(dataset) else ">"
+    words = np.frombuffer(segments, f"{order}u{size}", len(segments) // size).tolist()
+    entries = 0
+    at = 0
+    while at + 1 < len(words):
+        kind, length = words[at : at + 2]
+        if kind == _DISCRETE:
+            at += 2 + length
+        elif kind == _LINEAR:
+            at += 3
+        else:  # It repeats earlier segments, at most all of them.
+            at += 2 + 4 // size
+            length = entries
+        entries += length
+        if entries > _MOST_EXPANDED:
+            raise FileError("its segmented palette has more colours than a palette can")
 
 
 def _table(dataset: Dataset, colour: str, signed: bool) -> tuple[int, Array]:

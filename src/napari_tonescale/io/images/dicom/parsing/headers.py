@@ -10,6 +10,7 @@ from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
 
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.images import unpacking
 from napari_tonescale.io.images.dicom.parsing import (
     labels,
     mosaics,
@@ -35,8 +36,6 @@ _PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
 OVERLAY_GROUPS = range(0x6000, 0x6020, 2)
 _OVERLAY_TAGS = frozenset(group << 16 | 0x3000 for group in OVERLAY_GROUPS)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
-_MOST_COMPRESSION = 2000
-_ALWAYS_PLAUSIBLE = 2**27
 _MOST_FRAMES = 200_000
 
 
@@ -45,7 +44,7 @@ class Catalogue:
     """The frames and presentation states of the files that were described so far."""
 
     frames: list[Frame] = field(default_factory=list)
-    windows: list[states.StateWindows] = field(default_factory=list)
+    presentation_states: list[states.State] = field(default_factory=list)
     patients: dict[tuple[str, ...], privacy.Patient] = field(default_factory=dict, repr=False)
 
     def add(self, source: Path | Member) -> bool:
@@ -55,9 +54,9 @@ class Catalogue:
             pixels = next((tag for tag in _PIXEL_TAGS if tag in dataset), None)
             if pixels is None:
                 _require_no_image(dataset)
-                found = states.windows_of(dataset)
-                self.windows += found
-                return bool(found) or "DirectoryRecordSequence" in dataset
+                if state := states.state_in(dataset):
+                    self.presentation_states.append(state)
+                return state is not None or "DirectoryRecordSequence" in dataset
             count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
             file = _file(source, dataset, pixels, count, self.patients)
             self.frames += _frames(file, dataset, count)
@@ -65,7 +64,7 @@ class Catalogue:
 
     def finished_frames(self) -> list[Frame]:
         """The frames, with the windows of their presentation states."""
-        return [states.with_states(frame, self.windows) for frame in self.frames]
+        return [states.with_states(frame, self.presentation_states) for frame in self.frames]
 
 
 def _require_no_image(dataset: Dataset) -> None:
@@ -155,7 +154,7 @@ def _require_plausible(
 ) -> None:
     """Refuse a header that promises more than the file can hold, before anything is allocated."""
     if pixels.length == _UNDEFINED_LENGTH:
-        if size > max(_ALWAYS_PLAUSIBLE, available * _MOST_COMPRESSION) or count * 8 > available:
+        if not unpacking.is_plausible(size, available) or count * 8 > available:
             raise FileError(
                 f"its header claims {size:,} bytes of pixels in {count:,} frames, "
                 f"too many for {available:,} compressed bytes"
@@ -170,7 +169,7 @@ def _require_plausible(
             )
     if count > _MOST_FRAMES:
         raise FileError(f"it has {count:,} frames; the limit is {_MOST_FRAMES:,}")
-    if size > _ALWAYS_PLAUSIBLE:
+    if size > unpacking.ALWAYS_PLAUSIBLE:
         require_memory(size)
 
 

@@ -1,9 +1,11 @@
 """Recognizing DICOM files by content, and parsing them with or without a preamble."""
 
+import io
 import os
 import re
 import threading
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -12,15 +14,23 @@ from typing import Any
 
 import pydicom
 from pydicom.dataset import Dataset
-from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRLittleEndian
+from pydicom.filereader import read_dataset, read_preamble
+from pydicom.uid import (
+    DeflatedExplicitVRLittleEndian,
+    ExplicitVRBigEndian,
+    ExplicitVRLittleEndian,
+    ImplicitVRLittleEndian,
+)
 
 from napari_tonescale.errors import FileError, TonescaleError, one_line
-from napari_tonescale.io.images.dicom.parsing import tags
+from napari_tonescale.io.images import unpacking
+from napari_tonescale.io.images.dicom.parsing import packed, tags
 from napari_tonescale.io.images.dicom.parsing.packed import Member
 from napari_tonescale.progress import Cancelled
 
 _BUFFER_BYTES = 2**14
 """Enough for a usual header in one read."""
+_META_BYTES = 2048
 
 
 def is_dicom(start: bytes) -> bool:
@@ -71,12 +81,31 @@ def _buffered(path: Path) -> Any:
     return file
 
 
+def _require_no_excess(file: Any) -> None:
+    """pydicom would inflate all of a deflated dataset at once, however large it is."""
+    start = file.tell()
+    if DeflatedExplicitVRLittleEndian.encode() in file.read(_META_BYTES):
+        file.seek(start)
+        read_preamble(file, force=True)
+        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != 2)
+        if tags.text(meta, "TransferSyntaxUID") == DeflatedExplicitVRLittleEndian:
+            pieces = unpacking.inflated(unpacking.pieces_of(file), -zlib.MAX_WBITS)
+            for _ in packed.as_far_as_needed(pieces, _inflated_header):
+                pass
+    file.seek(start)
+
+
+def _inflated_header(start: bytes) -> Dataset:
+    return read_dataset(io.BytesIO(start), False, True, stop_when=packed.is_past_header)
+
+
 def parse(source: Path | Member, defer_size: int | None = None) -> Dataset:
     """A file's dataset, with a transfer syntax even if the file names none."""
     with _buffered(source) if isinstance(source, Path) else source.read() as file:
         defer_size = defer_size if isinstance(source, Path) else None
         if file.read(4) != b"DICM":  # Some files have the mark, but no preamble before it.
             file.seek(0)
+        _require_no_excess(file)
         dataset = pydicom.dcmread(file, defer_size=defer_size, force=True)
     if not tags.text(dataset.file_meta, "TransferSyntaxUID"):
         implicit, little = dataset.original_encoding

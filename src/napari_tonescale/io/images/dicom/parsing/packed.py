@@ -2,20 +2,27 @@
 
 import gzip
 import io
+import math
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pydicom.dataset import Dataset
+from pydicom.filereader import read_partial
+
 from napari_tonescale.errors import FileError, one_line
 from napari_tonescale.io.files import is_system_file
+from napari_tonescale.io.images import unpacking
+from napari_tonescale.io.images.dicom.parsing import tags
 from napari_tonescale.io.images.scan import require_memory
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _MOST_MEMBERS = 200_000
-_PIECE = 2**26
+_FIRST_PIXEL_TAG = 0x7FE00008
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
@@ -27,6 +34,41 @@ def gunzipped_start(start: bytes) -> bytes:
         return zlib.decompressobj(wbits=31).decompress(start, 1024)
     except zlib.error:
         return b""
+
+
+def as_far_as_needed(
+    pieces: Iterable[bytes], header_in: Callable[[bytes], Dataset]
+) -> Iterator[bytes]:
+    """Unpacked pieces of a DICOM file, which is refused once they exceed what its pixels need."""
+    start: list[bytes] | None = []
+    allowed = unpacking.MOST_HEADER_BYTES
+    done = 0
+    for piece in pieces:
+        done += len(piece)
+        if done > allowed and start is not None:
+            needed = _pixel_bytes(header_in(b"".join(start)))
+            require_memory(4 * needed)  # It is yet to be parsed and decoded.
+            allowed += 2 * needed  # Compression can enlarge noise.
+            start = None
+        if done > allowed:
+            raise FileError(f"it unpacks to over {allowed:,} bytes, more than its header needs")
+        if start is not None:
+            start.append(piece)
+        yield piece
+
+
+def is_past_header(tag: int, *_: object) -> bool:
+    """Whether an element is the pixels, or in no group, as a run of zeros would be."""
+    return tag >= _FIRST_PIXEL_TAG or tag == 0
+
+
+def _header_in(start: bytes) -> Dataset:
+    return read_partial(io.BytesIO(start.removeprefix(b"DICM")), is_past_header, force=True)
+
+
+def _pixel_bytes(header: Dataset) -> int:
+    sizes = ("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "BitsAllocated")
+    return int(math.prod(max(tags.number(header, keyword, 1), 1) for keyword in sizes)) // 8
 
 
 class Archive:
@@ -74,9 +116,9 @@ class Member:
         content = io.BytesIO()
         try:
             with self._open() as file:
-                while content.tell() != most and (piece := file.read(most or _PIECE)):
-                    content.write(piece)
-                    require_memory(4 * content.tell())  # It is yet to be parsed and decoded.
+                if most is not None:
+                    return io.BytesIO(file.read(most))
+                content.writelines(as_far_as_needed(unpacking.pieces_of(file), _header_in))
         except _DAMAGE as error:
             raise FileError(f"it cannot be unpacked ({one_line(error)[:200]})") from None
         content.seek(0)

@@ -43,7 +43,7 @@ def _window(center: float, width: float, function: Any) -> Window:
 def rescaled_windows(
     windows: list[tuple[str, Step]], slope: float, intercept: float
 ) -> list[tuple[str, Step]]:
-    """The windows that show ``slope * x + intercept`` as these show x. Tables cannot follow."""
+    """The windows that show ``slope * x + intercept`` as these show x, if they can follow."""
     if (slope, intercept) == (1, 0):
         return windows
     moved: list[tuple[str, Step]] = []
@@ -52,6 +52,8 @@ def rescaled_windows(
             exact = step if step.function != "linear" else Window.from_range(*step.span)
             center = slope * exact.center + intercept
             moved.append((name, exact.replace(center=center, width=slope * exact.width)))
+        elif isinstance(step, VoiLut) and slope == 1 and float(intercept).is_integer():
+            moved.append((name, step.replace(first=step.first + int(intercept))))
     return moved
 
 

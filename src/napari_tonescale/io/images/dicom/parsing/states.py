@@ -7,42 +7,68 @@ from pydicom.dataset import Dataset
 from pydicom.uid import UID
 
 from napari_tonescale.io.images.dicom.parsing import presentation, privacy, tags, unapplied
-from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.io.images.dicom.parsing.frames import File, Frame
 from napari_tonescale.notes import Note
 from napari_tonescale.stack.steps import Step
 
 
-class StateWindows(NamedTuple):
-    """Windows for some instances, on values with this slope and intercept if it states them."""
+class Area(NamedTuple):
+    """A displayed area's first and last column and row, from 1, and the instances that it is of."""
 
     instances: frozenset[str]
-    windows: list[tuple[str, Step]]
+    corners: tuple[float, ...]
+
+
+class State(NamedTuple):
+    """What a presentation state asks of some instances.
+
+    Its ``windows`` are each for some of them, and read the stored values through its ``rescale``.
+    That is None for a table. ``shape`` is empty unless it says whether to invert.
+    """
+
+    instances: frozenset[str]
+    windows: list[tuple[frozenset[str], tuple[str, Step]]]
     rescale: tuple[float, float] | None
-    notes: tuple[str, ...] = ()
+    shape: str
+    areas: list[Area]
+    unapplied: list[str]
 
 
-def windows_of(dataset: Dataset) -> list[StateWindows]:
-    """Nothing unless the dataset is a presentation state."""
-    found = []
-    series = tags.values(dataset, "ReferencedSeriesSequence")
-    if "PresentationState" in _class_keyword(dataset) and (parts := unapplied.of_state(dataset)):
-        note = Note("Presentation state applied only in part", f"not its {', '.join(parts)}.")
-        found.append(StateWindows(_instances(series), [], None, (note,)))
-    for item in tags.values(dataset, "SoftcopyVOILUTSequence"):
-        # An item that names no image is for all that the state refers to.
-        holders = [item] if "ReferencedImageSequence" in item else []
-        instances = _instances(holders or series)
-        label = tags.text(dataset, "ContentLabel") or tags.text(dataset, "ContentDescription")
-        label = privacy.safe_label(label, privacy.identifiers(dataset))
-        rescale = tags.numbers(dataset, "RescaleSlope") + tags.numbers(dataset, "RescaleIntercept")
-        signed = min(rescale, default=0) < 0
-        windows = [
-            (_preset_name(label or explanation), step)
-            for explanation, step in presentation.stored_windows(item, signed, dataset)
-        ]
-        known = (rescale[0], rescale[1]) if len(rescale) == 2 and rescale[0] else None
-        found.append(StateWindows(instances, windows, known))
-    return found
+def state_in(dataset: Dataset) -> State | None:
+    """None unless the dataset is a presentation state."""
+    items = tags.values(dataset, "SoftcopyVOILUTSequence")
+    if "PresentationState" not in _class_keyword(dataset) and not items:
+        return None
+    everything = _instances(tags.values(dataset, "ReferencedSeriesSequence"))
+
+    def instances_of(item: Dataset) -> frozenset[str]:
+        return _instances([item]) if "ReferencedImageSequence" in item else everything
+
+    # Without a Modality LUT of its own, a state works on the stored values (PS3.4 N.2.1.1).
+    rescale = tags.number(dataset, "RescaleSlope") or 1.0, tags.number(dataset, "RescaleIntercept")
+    label = tags.text(dataset, "ContentLabel") or tags.text(dataset, "ContentDescription")
+    label = privacy.safe_label(label, privacy.identifiers(dataset))
+    windows = [
+        (instances_of(item), (_preset_name(label or explanation), step))
+        for item in items
+        for explanation, step in presentation.stored_windows(item, min(rescale) < 0, dataset)
+    ]
+    areas = [
+        Area(
+            instances_of(item),
+            tags.numbers(item, "DisplayedAreaTopLeftHandCorner")
+            + tags.numbers(item, "DisplayedAreaBottomRightHandCorner"),
+        )
+        for item in tags.values(dataset, "DisplayedAreaSelectionSequence")
+    ]
+    return State(
+        instances=everything.union(*map(instances_of, items)),
+        windows=windows,
+        rescale=None if tags.values(dataset, "ModalityLUTSequence") else rescale,
+        shape=tags.text(dataset, "PresentationLUTShape"),
+        areas=areas,
+        unapplied=unapplied.of_state(dataset),
+    )
 
 
 def _preset_name(label: str) -> str:
@@ -61,18 +87,47 @@ def _instances(holders: list[Dataset]) -> frozenset[str]:
     )
 
 
-def with_states(frame: Frame, states: list[StateWindows]) -> Frame:
+def with_states(frame: Frame, states: list[State]) -> Frame:
     """The frame, offering the windows of the states that refer to it."""
-    offered = []
-    notes = frame.notes
+    file = frame.file
     for state in states:
-        if frame.file.instance in state.instances:
-            notes += state.notes
-            # The state's windows are in its own rescaling, which may not be the frame's.
-            slope, intercept = state.rescale or frame.rescale[:2]
-            factor = frame.rescale.slope / slope
-            offset = frame.rescale.intercept - factor * intercept
-            offered += presentation.rescaled_windows(state.windows, factor, offset)
-    if not offered and notes == frame.notes:
-        return frame
-    return replace(frame, offered=tuple(offered), notes=notes)
+        if file.instance not in state.instances:
+            continue
+        own = [window for instances, window in state.windows if file.instance in instances]
+        offered = _in_recorded_values(own, state, frame)
+        parts = list(state.unapplied)
+        if len(offered) < len(own):
+            parts.append("window")
+        # The state's shape counts in place of the image's own inversion (PS3.4 N.2.1.4).
+        if state.shape and (state.shape == "INVERSE") != file.inverted:
+            parts.append("inversion" if state.shape == "INVERSE" else "view without inversion")
+        if any(file.instance in area.instances and _crops(area, file) for area in state.areas):
+            parts.append("crop")
+        notes = frame.notes
+        if parts:
+            detail = f"not its {', '.join(parts)}."
+            notes += (Note("Presentation state applied only in part", detail),)
+        frame = replace(frame, offered=(*frame.offered, *offered), notes=notes)
+    return frame
+
+
+def _in_recorded_values(
+    windows: list[tuple[str, Step]], state: State, frame: Frame
+) -> list[tuple[str, Step]]:
+    """A state's windows are in its own rescaling, which may not be the frame's."""
+    has_table = frame.rescale.table is not None
+    if state.rescale is None or has_table:
+        return windows if state.rescale is None and has_table else []
+    slope, intercept = state.rescale
+    factor = frame.rescale.slope / slope
+    offset = frame.rescale.intercept - factor * intercept
+    return presentation.rescaled_windows(windows, factor, offset)
+
+
+def _crops(area: Area, file: File) -> bool:
+    if len(area.corners) != 4:
+        return False
+    columns = area.corners[::2]  # A turned image has its corners in another order.
+    rows = area.corners[1::2]
+    height, width = file.shape
+    return min(columns) > 1 or min(rows) > 1 or max(columns) < width or max(rows) < height

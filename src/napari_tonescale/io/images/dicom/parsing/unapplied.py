@@ -44,12 +44,10 @@ def of_image(dataset: Dataset, frame: tags.FrameTags, file: File) -> list[str]:
 
 
 def of_state(dataset: Dataset) -> list[str]:
-    """What a presentation state asks for besides its windows, in a word or two each."""
+    """What a presentation state asks of any image besides its windows, in a word or two each."""
     parts = [name for keyword, name in _STATE_PARTS.items() if keyword in dataset]
     if tags.number(dataset, "ImageRotation") or tags.text(dataset, "ImageHorizontalFlip") == "Y":
         parts.append("rotation or flip")
-    if tags.text(dataset, "PresentationLUTShape") == "INVERSE":
-        parts.append("inversion")
     return parts
 
 

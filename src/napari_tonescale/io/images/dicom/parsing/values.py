@@ -1,6 +1,7 @@
 """From stored values to what they measure (PS3.3 C.11.1, C.8.8.3 and C.7.6.16.2.11)."""
 
 import math
+import re
 from typing import NamedTuple
 
 from pydicom import uid
@@ -14,7 +15,13 @@ from napari_tonescale.stack.steps import Step
 
 # Their Modality LUT leads back to X-ray intensity, and is not for display (C.8.7.1.1.2).
 _ANGIOGRAPHY = (uid.XRayAngiographicImageStorage, uid.XRayRadiofluoroscopicImageStorage)
-_UNITS = {"BQML": "Bq/ml", "GML": "g/ml", "CNTS": "counts", "GY": "Gy", "RELATIVE": "relative"}
+_UNITS = {
+    "BQML": "Bq/ml", "GML": "g/ml", "CNTS": "counts", "GY": "Gy", "RELATIVE": "relative",
+    "MGML": "mg/ml", "PCT": "%", "[hnsf'U]": "HU",
+}  # fmt: skip
+_UNSPECIFIED = "US"
+_COMPUTED_MAP = re.compile(r"^MAT_|DENSITY|ATOMIC|PERF|IODINE|^(R?CB[FV]|MTT|TTP|QUANTITY)$")
+"""Terms of Image Type for what is computed from attenuation (C.8.2.1.1.1 and C.8.16.1)."""
 
 
 class Meaning(NamedTuple):
@@ -36,11 +43,17 @@ def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
     windows = presentation.stored_windows(frame.within("FrameVOILUTSequence"), signed, dataset)
     if (real := _real_world(dataset, frame, file, notes)) is None:
         return Meaning(rescale, windows, tuple(notes))
+    # What the mapping leaves open, only a stated unit may fill.
+    stated = _unit(_stated_unit(dataset, frame, file), file)
     if rescale.table is None and (rescale.slope, rescale.intercept) == (1, 0):
-        windows = presentation.rescaled_windows(windows, real.slope, real.intercept)
-        return Meaning(real._replace(unit=real.unit or rescale.unit), windows, tuple(notes))
+        moved = presentation.rescaled_windows(windows, real.slope, real.intercept)
+        if len(moved) < len(windows):
+            notes.append(Note("A window is not applied", "it cannot follow the real-world values."))
+        return Meaning(real._replace(unit=real.unit or stated), moved, tuple(notes))
     pairs = ((real.slope, rescale.slope), (real.intercept, rescale.intercept))
-    if not all(math.isclose(*pair, rel_tol=1e-3, abs_tol=1e-9) for pair in pairs):
+    if all(math.isclose(*pair, rel_tol=1e-3, abs_tol=1e-9) for pair in pairs):
+        rescale = rescale._replace(unit=real.unit or stated)
+    else:
         line = f"{real.slope:g} × value + {real.intercept:g} {real.unit}".rstrip()
         notes.append(
             Note("A second scale is not applied", f"the file also maps stored values to {line}.")
@@ -69,7 +82,6 @@ def _modality_rescale(
     dataset: Dataset, frame: tags.FrameTags, file: File
 ) -> tuple[Rescale, list[str]]:
     item = frame.within("PixelValueTransformationSequence")
-    named = tags.text(item, "RescaleType")
     table = None
     notes: list[str] = []
     tables = tags.values(item, "ModalityLUTSequence")
@@ -83,13 +95,40 @@ def _modality_rescale(
         )
     elif tables and tags.text(dataset, "SOPClassUID") not in _ANGIOGRAPHY:
         table = tags.lookup_table(tables[0], file.signed, dataset)[:2]
-    if file.modality == "PT":
-        named = tags.text(dataset, "Units") or named
-    if named in ("", "US"):  # Unspecified, which for CT means Hounsfield units.
-        named = "HU" if file.modality == "CT" else ""
     slope = tags.required_number(item, "RescaleSlope", 1.0) or 1.0
     intercept = tags.required_number(item, "RescaleIntercept", 0.0)
-    return Rescale(slope, intercept, table, _unit(named, file)), notes
+    rescale = Rescale(slope, intercept, table)
+    named = _stated_unit(dataset, frame, file)
+    if not named and _implies_hounsfield_units(dataset, frame, file, rescale):
+        named = "HU"
+    return rescale._replace(unit=_unit(named, file)), notes
+
+
+def _stated_unit(dataset: Dataset, frame: tags.FrameTags, file: File) -> str:
+    named = tags.text(frame.within("PixelValueTransformationSequence"), "RescaleType")
+    if file.modality == "PT":
+        named = tags.text(dataset, "Units") or named
+    return "" if named == _UNSPECIFIED else named
+
+
+def _implies_hounsfield_units(
+    dataset: Dataset, frame: tags.FrameTags, file: File, rescale: Rescale
+) -> bool:
+    """Only an original single-energy CT must be in them (C.8.2.1); a reformatted one may be."""
+    if file.modality != "CT" or file.rgb or file.scout or file.is_capture:
+        return False
+    if tags.text(dataset, "MultienergyCTAcquisition") == "YES":
+        return False
+    terms = tags.values(frame.within("CTImageFrameTypeSequence"), "FrameType")
+    terms = terms or tags.values(dataset, "ImageType")
+    if any(_COMPUTED_MAP.search(term) for term in terms):
+        return False
+    if "DERIVED" not in terms:
+        return True
+    has_type = bool(tags.text(frame.within("PixelValueTransformationSequence"), "RescaleType"))
+    can_hold_air = file.signed or rescale.intercept <= -1000
+    is_mapped = bool(frame.items("RealWorldValueMappingSequence"))
+    return rescale.slope == 1 and can_hold_air and not has_type and not is_mapped
 
 
 def _real_world(

@@ -1,0 +1,22 @@
+"""FSLeyes' tables of labels, and FSL's older VEST tables, rewritten as plain tables."""
+
+import re
+
+_SHARE = r"(?:[01](?:\.\d*)?|\.\d+|\d(?:\.\d*)?[eE]-\d+)"
+_LABEL = re.compile(rf"(\d+\s+{_SHARE}\s+{_SHARE}\s+{_SHARE})(?:\s+(.+))?")
+_VEST_COLOUR = re.compile(r"<-color\{([^}]*)\}->")
+
+
+def as_plain_table(text: str, is_lut: bool) -> str:
+    """The same colours under a header, without the labels' names. Any other text stays."""
+    if text.lstrip().startswith("%!VEST-LUT"):
+        return "\n".join(["red,green,blue", *_VEST_COLOUR.findall(text)])
+    lines = [line.strip() for line in text.split("\n")]
+    found = [_LABEL.fullmatch(line) for line in lines if line and not line.startswith("#")]
+    rows = [row for row in found if row is not None]
+    if not is_lut or len(rows) < len(found):
+        return text
+    # A name may be any text, and so also a number. Only numbers up to 1 could be opacities.
+    if all(row[2] is None or re.fullmatch(_SHARE, row[2]) for row in rows):
+        return text
+    return "\n".join(["index red green blue", *(" ".join(row[1].split()) for row in rows)])

@@ -1,0 +1,41 @@
+"""Images whose palette holds only grays. They are gray images, with the palette as a step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_tonescale.arrays import Array
+from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Invert, Step, VoiLut, Window
+
+
+def is_gray(palette: Array, indices: Array) -> bool:
+    """Whether the rows of RGB that the pixels use are gray. Writers pad palettes with anything."""
+    return not np.ptp(palette[_used(palette, indices)], axis=1).any()
+
+
+def shown_through(scan: Scan, palette: Array) -> Scan:
+    """A scan of indices, with the steps that give them the grays of a palette."""
+    indices = scan.data.astype(np.uint8) if scan.data.dtype == bool else scan.data
+    grays = palette[:, 0]
+    used = _used(palette, indices)
+    rises = np.diff(grays[used].astype(int))
+    if np.any(rises < 0) and np.any(rises > 0):  # An optimizer's order: the indices mean nothing.
+        grays = grays.take(indices, mode="clip")
+        return replace(scan, data=grays, stack=Stack([Window.from_range(0, 255)]))
+    top = max(len(grays) - 1, 1)
+    ramp = np.rint(used * 255 / top)
+    steps: list[Step] = [Window.from_range(0, top)]
+    if np.array_equal(grays[used], 255 - ramp):
+        steps.append(Invert())
+    elif not np.array_equal(grays[used], ramp):
+        steps = [VoiLut(first=0, entries=grays.tolist(), bits=8)]
+    return replace(scan, data=indices, stack=Stack(steps))
+
+
+def _used(palette: Array, indices: Array) -> Array:
+    """The rows that the pixels use, in order."""
+    is_used = np.zeros(len(palette), bool)
+    is_used.put(np.unique(indices).astype(np.intp), True, mode="clip")
+    return np.flatnonzero(is_used)

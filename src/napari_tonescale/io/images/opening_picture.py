@@ -1,0 +1,110 @@
+"""Checking the picture that a scan opens with against its values, whatever its format.
+
+The file's window stays, since other viewers show the same. A note says what is wrong with it, and
+a usable one is offered beside it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_tonescale.curves import outliers
+from napari_tonescale.curves.histogram import Histogram
+from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.notes import Note
+from napari_tonescale.stack import lazy
+from napari_tonescale.stack.caveats import widening_outlier
+from napari_tonescale.stack.statistics import counting
+from napari_tonescale.stack.steps import Step, VoiLut, Window
+
+_SAMPLE_SIZE = 2**14
+_FEWEST_PIXELS = 256
+"""Fewer are a table of numbers rather than a picture."""
+_FEW_VALUES = 32
+"""A mask or a map of labels has no more, and is meant to be flat."""
+_LEAST_SHARE_WITHIN = 0.01
+_LEAST_SHARE_OF_GRAYS = 1 / 8
+_PERCENTILES = (0.5, 99.5)
+
+
+def checked(scan: Scan) -> Scan:
+    """The scan, with a note and a usable window if its picture would be blank."""
+    window = scan.stack[0]
+    if scan.applied or not isinstance(window, Window | VoiLut):
+        return scan
+    is_from_file = window in scan.windows.values()
+    if lazy.is_lazy(scan.data) and not is_from_file:  # It is not worth reading for.
+        return scan
+    histogram = _sampled(scan)
+    if histogram.counts.sum() < _FEWEST_PIXELS:
+        return scan
+    spans_values = not is_from_file and not scan.rgb and scan.data.dtype != np.uint8
+    if spans_values:  # Its ends are the extremes, which a sample is likely to miss.
+        ends = Histogram.of(np.array(window.span), np.ones(2, np.int64))
+        fault = _extreme_values(Histogram.merged([histogram, ends]), *window.span)
+    else:
+        fault = _narrow_table(window) or _blank_picture(histogram, window)
+    if fault is None:
+        return scan
+    headline, cause, usable = fault
+    remedy = "Fit the window."
+    if isinstance(usable, Window):
+        remedy = "Try a window from {:.6g} to {:.6g}.".format(*usable.span)
+    note = Note(headline, f"{cause} {remedy}")
+    return replace(scan, notes=(note, *scan.notes), fitted_window=usable)
+
+
+_Fault = tuple[str, str, Step] | None
+"""A note's headline and cause, and the window that mends it."""
+
+
+def _sampled(scan: Scan) -> Histogram:
+    if lazy.is_lazy(scan.data):
+        return counting.sample((scan.data, *scan.levels)[-1], scan.padding)
+    return counting.count(outliers.sample_of(scan.data, _SAMPLE_SIZE), scan.padding, compiled=False)
+
+
+def _extreme_values(histogram: Histogram, low: float, high: float) -> _Fault:
+    extreme = widening_outlier(histogram, low, high)
+    usual = outliers.usual_span_of(histogram)
+    if extreme is None or usual is None:
+        return None
+    cause = f"the file names no window, and ones such as {extreme:.6g} leave the rest few grays."
+    return "Extreme values", cause, Window.from_range(*usual)
+
+
+def _narrow_table(window: Window | VoiLut) -> _Fault:
+    """Some writers state the size that the entries are stored in, and not their depth."""
+    if not isinstance(window, VoiLut):
+        return None
+    used = max(window.entries).bit_length()
+    if not 0 < used < window.bits:
+        return None
+    cause = f"its entries fill {used} of the {window.bits} bits that it states."
+    return "The file's VOI LUT is too dark", cause, window.replace(bits=used)
+
+
+def _blank_picture(histogram: Histogram, window: Window | VoiLut) -> _Fault:
+    if len(histogram.values) < 2:
+        return None
+    # The commonest value is the background, which can be nearly all of an image.
+    commonest = int(histogram.counts.argmax())
+    background = float(histogram.values[commonest])
+    rest = Histogram.of(
+        np.delete(histogram.values, commonest), np.delete(histogram.counts, commonest)
+    )
+    low, high = map(rest.percentile, _PERCENTILES)
+    start, end = window.span
+    is_within = (rest.values > start) & (rest.values < end)
+    share_within = rest.counts[is_within].sum() / rest.counts.sum()
+    tones = window(np.append(np.linspace(low, high, 64), background))
+    if share_within < _LEAST_SHARE_WITHIN and len(rest.values) > _FEW_VALUES:
+        headline = "The window misses the values"
+    elif np.ptp(tones) < _LEAST_SHARE_OF_GRAYS:
+        headline = "The window leaves few grays"
+    else:
+        return None
+    if len(rest.values) <= _FEW_VALUES:
+        low, high = min(low, background), max(high, background)
+    cause = f"it runs from {start:.6g} to {end:.6g}, the image from {low:.6g} to {high:.6g}."
+    return headline, cause, Window.from_range(low, high)
