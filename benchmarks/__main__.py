@@ -9,6 +9,7 @@ PARTS = (
     "paths",
     "reading",
     "viewer",
+    "zoom",
     "study",
     "starting",
     "first_use",

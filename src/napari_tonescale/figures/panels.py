@@ -11,6 +11,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.stack import averaging
 from napari_tonescale.stack.opacity import RgbaProgram, Shading
 from napari_tonescale.stack.pipeline import own_columns
 from napari_tonescale.stack.program import Program
@@ -56,6 +57,13 @@ class Sheet(NamedTuple):
         ends = [(-0.5, size - 0.5) for size in self.rgba.shape[:2]]
         corners = np.array(list(product(*ends, [1]))) @ self.to_panel.T
         return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    def on_picture(self, corner: Array, per_unit: Array) -> averaging.Sheet:
+        """On pixels that begin at a ``corner`` of the panel, with so many to a unit of length."""
+        origin = (self.to_panel @ (-0.5, -0.5, 1) - corner) * per_unit
+        steps = self.to_panel[:, :2].T * per_unit
+        sheet = averaging.sheet_of(np.nan_to_num(self.rgba), origin, steps)
+        return sheet._replace(is_additive=self.is_additive)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +180,7 @@ class FigurePanel:
         ]
 
     def pixels(self, height: int, width: int) -> Array:
-        """The blended picture. Each pixel is the nearest one of each slice, so none is made up.
+        """The blended picture. A pixel is the nearest one of each slice, or the mean light of many.
 
         Parameters
         ----------
@@ -184,21 +192,13 @@ class FigurePanel:
         (height, width, 3) ndarray of uint8
             On black.
         """
-        (top, left), (bottom, right) = self.bounds
-        down = top + (np.arange(height)[:, None] + 0.5) * (bottom - top) / height
-        across = left + (np.arange(width) + 0.5) * (right - left) / width
-        picture = np.zeros((height, width, 3), np.float32)
-        for sheet in self.sheets:
-            inverse = np.linalg.inv(np.vstack([sheet.to_panel, (0, 0, 1)]))[:2]
-            rows, columns = (
-                np.floor(a * down + b * across + c + 0.5).astype(int) for a, b, c in inverse
-            )
-            inside = (rows >= 0) & (rows < sheet.rgba.shape[0])
-            inside &= (columns >= 0) & (columns < sheet.rgba.shape[1])
-            rgba = np.nan_to_num(sheet.rgba[rows[inside], columns[inside]])
-            opacity = rgba[:, 3:]
-            kept = 1 if sheet.is_additive else 1 - opacity
-            picture[inside] = np.minimum(kept * picture[inside] + opacity * rgba[:, :3], 1)
+        per_unit = (height, width) / np.ptp(self.bounds, axis=0)
+        placed = [sheet.on_picture(self.bounds[0], per_unit) for sheet in self.sheets]
+        reduced = [averaging.axes_to_average(one.shape, one.steps, False) for one in placed]
+        profile = None if self.table is None else self.table.display_profile
+        light = averaging.light_on(profile, self.table)
+        by_area = np.any(reduced, axis=0).tolist() if reduced else [False, False]
+        picture = averaging.averaged(placed, range(height), range(width), light, by_area, (0, 0, 0))
         return np.rint(255 * self._shown(picture)).astype(np.uint8)
 
     def _shown(self, tones: Array) -> Array:

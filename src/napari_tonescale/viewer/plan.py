@@ -1,7 +1,7 @@
 """Deciding what is drawn. `make_plan` is a pure function, and everything else reads its answer.
 
     the steps and the state of each layer + the viewer's table + the GPU + the comparison
-        → for each layer, its pictures: their steps, output, opacity, table and captions
+        → for each layer, its pictures: their steps, output, opacity, table, averaging, captions
 
 A display's table acts last and once. It may be in a layer's pixels, at the end of its steps, or on
 the finished canvas, and the first of these places that has one wins.
@@ -37,6 +37,10 @@ class LayerState:
         Whether the user has asked for its steps to be shown.
     holds_driving_levels
         Whether its pixels are already linearized or halftoned.
+    has_steps
+        Whether it has any of ours without a session: those of its file, or those that made it.
+    made_with
+        The steps that made its pixels, if it is a result.
     has_gaps
         Whether it has NaN, a mask or an alpha channel, through which the layers below show.
     fits_colormap
@@ -50,6 +54,8 @@ class LayerState:
     has_session: bool = False
     is_edited: bool = False
     holds_driving_levels: bool = False
+    has_steps: bool = False
+    made_with: Stack = field(default_factory=Stack)
     is_rgb: bool = False
     has_mask: bool = False
     has_gaps: bool = False
@@ -139,6 +145,18 @@ class Fractions(Enum):
 
 
 @dataclass(frozen=True)
+class Averaging:
+    """Where a screen pixel covers several of a picture's, it shows their mean light.
+
+    That is the light of the ``profile``'s display, or else sRGB's. A picture that ``has_dots`` is
+    also averaged where it is enlarged by a fraction.
+    """
+
+    profile: DisplayProfile | None
+    has_dots: bool
+
+
+@dataclass(frozen=True)
 class Picture:
     """One way in which a layer is on the screen: its only one, or a side of a comparison.
 
@@ -150,6 +168,8 @@ class Picture:
         The viewer's table, if that acts on the canvas after them.
     is_translucent
         Whether the layers below can show through some of its pixels.
+    averaging
+        None if each screen pixel shows only the nearest of its pixels.
     is_added
         Whether it has a temporary layer of its own.
     is_cut
@@ -162,6 +182,7 @@ class Picture:
     table: DisplayStep | None
     fractions: Fractions
     is_translucent: bool
+    averaging: Averaging | None = None
     caption: str = ""
     side: SideName | None = None
     is_added: bool = False
@@ -256,6 +277,11 @@ class Plan:
     line: float = 0.0
     compared: tuple[Hashable, ...] = ()
 
+    @property
+    def averages(self) -> bool:
+        """Whether any picture is to be averaged."""
+        return any(one.averaging for layer in self.layers.values() for one in layer.pictures)
+
     def part(self, side: SideName | None) -> tuple[float, float]:
         """The shares of the canvas's width between which a side lies."""
         if side is None:
@@ -268,6 +294,7 @@ def make_plan(
     table: ViewerTable,
     gpu: Gpu,
     arrangement: Arrangement | None = None,
+    may_average: bool = True,
 ) -> Plan:
     """Decide how each image layer is drawn, and where the viewer's table acts."""
     step = table.active_step
@@ -277,6 +304,9 @@ def make_plan(
         pictures: tuple[Picture, ...] = (own,)
         if arrangement is not None and layer in arrangement.layers:
             pictures = _compared_pictures(layer, state, step, gpu, arrangement)
+        if may_average and gpu.has_shader and (state.has_session or state.has_steps):
+            own = _with_averaging(own, state, table)
+            pictures = tuple(_with_averaging(picture, state, table) for picture in pictures)
         plans[layer] = LayerPlan(state, table, own, pictures)
     line = arrangement.line if arrangement else 0.0
     sides = arrangement.sides if arrangement else ()
@@ -288,6 +318,16 @@ def make_plan(
         line=line,
         compared=tuple(dict.fromkeys(arrangement.layers if arrangement else ())),
     )
+
+
+def _with_averaging(picture: Picture, state: LayerState, table: ViewerTable) -> Picture:
+    recipe = Recipe(picture.stack.steps)
+    earlier = Recipe(state.made_with.steps)
+    # The side of a comparison that lacks the layer's profile is on the same display.
+    profile = (
+        table.profile or Recipe(state.stack.steps).profile or recipe.profile or earlier.profile
+    )
+    return replace(picture, averaging=Averaging(profile, bool(recipe.devices or earlier.devices)))
 
 
 def _own_picture(state: LayerState, table: DisplayStep | None, gpu: Gpu) -> Picture:

@@ -9,9 +9,9 @@ import zarr
 from PIL import Image
 from pydicom import uid
 from pydicom.dataset import Dataset
+from support.dicom import item, make_dataset, write_dicom
 
 import napari_tonescale as ts
-from tests.support.dicom import item, make_dataset, write_dicom
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
 RAMP8 = np.arange(256, dtype="u1").reshape(16, 16)

@@ -17,9 +17,9 @@ import tifffile
 import zarr
 from PIL import Image
 from pydicom import uid
+from support.dicom import make_dataset
 
 import napari_tonescale as ts
-from tests.support.dicom import make_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
 VOLUME = np.random.default_rng(0).integers(1, 999, (12, 40, 50)).astype("u2")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypedDict, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -10,6 +11,7 @@ from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images import records
 from napari_tonescale.stack import lazy
@@ -20,6 +22,7 @@ from napari_tonescale.stack.steps import Step
 from napari_tonescale.viewer.base import napari_private
 
 METADATA_KEY = "tonescale"
+_made_with: WeakKeyDictionary[Layer, tuple[object, Stack]] = WeakKeyDictionary()
 FITTED_WINDOW = "Fitted to the values"
 """The name, among a file's windows, of the one that is offered if it opens blank."""
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -130,6 +133,21 @@ def holds_driving_levels(layer: Layer) -> bool:
     """Whether a layer's pixels are made for a display, and so must not be linearized again."""
     noted = facts(layer)
     return "pattern" in noted or records.is_for_a_display(noted.get("stack"))
+
+
+def made_with(layer: Layer) -> Stack:
+    """The steps that made a result's pixels, as far as they are known here."""
+    applied = facts(layer).get("stack")
+    if applied is None or facts(layer).get("live"):
+        return Stack()
+    known = _made_with.get(layer)
+    if known is None or known[0] is not applied:
+        try:
+            known = applied, Stack.from_dict(applied)
+        except TonescaleError:  # One of them may be another script's own.
+            known = applied, Stack()
+        _made_with[layer] = known
+    return known[1]
 
 
 def note_origin(layer: Layer, others: Iterable[Layer] = ()) -> None:

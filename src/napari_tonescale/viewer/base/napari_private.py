@@ -325,6 +325,13 @@ def reset_visual(viewer: Any, layer: Any) -> None:
         visual.reset()
 
 
+@_or_else(None)
+def reset_blending(viewer: Any, layer: Any) -> None:
+    """Have napari put a layer's own blending back on its nodes."""
+    if _canvas(viewer) and (visual := _canvas(viewer).layer_to_visual.get(layer)):
+        visual._on_blending_change()
+
+
 @_or_else(False)
 def is_closing(viewer: Any) -> bool:
     """Whether `Viewer.close` has begun: making a layer visible would now raise."""

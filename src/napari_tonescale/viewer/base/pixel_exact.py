@@ -5,10 +5,9 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.stack.averaging import MOST_DRIFT
 from napari_tonescale.viewer.base import layers, napari_private, screen_fit
 
-_MOST_SLIP = 0.25
-"""Device pixels by which the two grids may drift apart across the image."""
 _EDGE_OFFSET = 1 / 16
 """Device pixels from a dot's edge to a device pixel's. Resizing, dragging and the grid move the
 image by eighths at the least, so that no edge then comes to lie in the middle of a device pixel."""
@@ -40,7 +39,7 @@ def moire_warning(viewer: ViewerModel, layer: Image) -> str:
     if viewer.dims.ndisplay == 3 or turned:
         return "Moiré: a halftone keeps its dots only in 2D and unrotated."
     slip = np.abs(sizes - np.rint(sizes)) * counts
-    if np.any(slip > _MOST_SLIP) or sizes.min() < 0.5:
+    if np.any(slip > MOST_DRIFT) or sizes.min() < 0.5:
         if not np.isclose(sizes[0], sizes[1], rtol=1e-4):
             return "Moiré: the pixels are not square, so no zoom fits both axes."
         return f"Moiré: an image pixel covers {sizes[1]:.2f} screen pixels."

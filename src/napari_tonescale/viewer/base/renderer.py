@@ -1,7 +1,7 @@
-"""Our part in drawing one viewer's canvas: the layers' shaders and the last pass."""
+"""Our part in drawing one viewer's canvas: the layers' shaders, their means, the last pass."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,10 +10,12 @@ from napari.layers import Image, Layer
 from psygnal import Signal
 from vispy import gloo
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.viewer.base import napari_private, screen_fit, shader
+from napari_tonescale.viewer.base.averager import Averager
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.base.last_pass import LastPass
-from napari_tonescale.viewer.plan import Gpu, Plan
+from napari_tonescale.viewer.plan import Gpu, Picture, Plan, SideName
 
 
 class Renderer:
@@ -25,13 +27,18 @@ class Renderer:
         vispy's canvas; None if the viewer has no window, or if this napari hides it from us.
     gpu
         What can be drawn, as far as is known. ``refused`` is emitted when that becomes less.
+    averager
+        None if the GPU cannot show means.
     """
 
     refused = Signal()
 
-    def __init__(self, viewer: ViewerModel, gives_driving_levels: Callable[[Layer], bool]) -> None:
+    def __init__(
+        self, viewer: ViewerModel, pictures_of: Callable[[Layer], Sequence[Picture]]
+    ) -> None:
+        """``pictures_of`` gives those that a layer shows now, from left to right."""
         self._viewer = viewer
-        self._gives_driving_levels = gives_driving_levels
+        self._pictures_of = pictures_of
         self._shaders: list[shader.LayerShader] = []
         self._is_shader_tried = False
         self._last_pass: LastPass | None = None
@@ -39,7 +46,9 @@ class Renderer:
         has_canvas = self.canvas is not None
         self.gpu = Gpu(has_shader=has_canvas, has_last_pass=has_canvas)
         self.plan = Plan()
+        self.averager: Averager | None = None
         if has_canvas:
+            self.averager = Averager(viewer, self.canvas, pictures_of, self._tables_of)
             self.canvas.events.draw.connect(self._install_shaders, position="first")
 
     def follow(self, plan: Plan) -> None:
@@ -52,7 +61,7 @@ class Renderer:
                 self._last_pass = LastPass(viewer, self.canvas, step, self._gives_driving_levels)
                 screen_fit.keep_fitted(viewer)
                 napari_private.draw_scene_with(self.canvas, self.draw)
-        elif (plan.line, plan.table_from) == (before.line, before.table_from):
+        elif _on_whole_canvas(plan) == _on_whole_canvas(before):
             return
         if self.canvas is not None:
             self.canvas.update()
@@ -96,17 +105,26 @@ class Renderer:
     def close(self) -> None:
         """Leave the canvas as napari made it."""
         self._remove_last_pass()
-        self._remove_shaders()
         if self.canvas is not None:
             self.canvas.events.draw.disconnect(self._install_shaders)
+        self._remove_shaders()
+
+    def _gives_driving_levels(self, layer: Layer) -> bool:
+        pictures = self._pictures_of(layer)
+        return bool(pictures) and pictures[-1].gives_driving_levels
+
+    def _tables_of(self, layer: Layer) -> dict[SideName, Array]:
+        return next((one.tables for one in self._shaders if one.layer is layer), {})
 
     def _install_shaders(self, _: object) -> None:
         try:
-            if self._shaders and not self._is_shader_tried:
+            if (self._shaders or self.plan.averages) and not self._is_shader_tried:
                 self._is_shader_tried = True
                 shader.try_out(self.canvas)
             for one in self._shaders:
                 one.install(round(self.plan.line * self.canvas.physical_size[0]))
+            if self.averager is not None:
+                self.averager.prepare(self.plan)
         except Exception:  # Another napari or an old driver can raise anything.
             self._remove_shaders()
             self._give_up(replace(self.gpu, has_shader=False))
@@ -119,9 +137,17 @@ class Renderer:
     def _remove_shaders(self) -> None:
         while self._shaders:
             self._shaders.pop().remove()
+        if (averager := self.averager) is not None:
+            self.averager = None
+            averager.close()
 
     def _remove_last_pass(self) -> None:
         if self._last_pass is not None:
             napari_private.draw_scene_with(self.canvas, None)
             self._last_pass.remove()
             self._last_pass = None
+
+
+def _on_whole_canvas(plan: Plan) -> tuple[object, ...]:
+    """What needs a new frame, although no layer's output may change."""
+    return plan.line, plan.table_from, plan.averages

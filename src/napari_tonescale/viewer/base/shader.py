@@ -113,11 +113,15 @@ def try_out(canvas: Any) -> None:
 
 
 class LayerShader:
-    """Draws one layer until `remove`. Its `Renderer` calls `install` before each frame."""
+    """Draws one layer until `remove`. Its `Renderer` calls `install` before each frame.
+
+    ``tables`` has the RGBA levels for each side of the line, unless napari gives the colours.
+    """
 
     def __init__(self, viewer: ViewerModel, layer: Image, canvas: Any) -> None:
         self._viewer = viewer
-        self._layer = layer
+        self.layer = layer
+        self.tables: dict[SideName, Array] = {}
         self._canvas = canvas
         self._colormap = _TableColormap()
         self._limits: tuple[float, float] | None = None
@@ -133,6 +137,7 @@ class LayerShader:
         self._colormap.write(1, table / np.float32(255))
         if left is not None:
             self._colormap.write(1 + _TABLE_ROWS, left / np.float32(255))
+        self.tables = {"left": table if left is None else left, "right": table}
         self._limits = limits
         self._last_entry = len(table) - 1
         self._has_left = left is not None
@@ -142,7 +147,8 @@ class LayerShader:
         """Leave the colours to napari."""
         if self._limits is not None:
             self._limits = None
-            napari_private.reset_visual(self._viewer, self._layer)
+            self.tables = {}
+            napari_private.reset_visual(self._viewer, self.layer)
 
     def follow(self, picture: Picture) -> None:
         """Dither the screen's pixels, and cut the layer off at the line, as a picture asks."""
@@ -162,7 +168,7 @@ class LayerShader:
 
     def install(self, line: int) -> None:
         """Set only what differs, since each change asks for a frame. ``line`` is in pixels."""
-        for node in napari_private.image_nodes(self._viewer, self._layer):
+        for node in napari_private.image_nodes(self._viewer, self.layer):
             self._install_filters(node, line)
             self._install_tables(node, line)
 
@@ -187,7 +193,7 @@ class LayerShader:
         if header != self._header:
             self._header = header
             self._colormap.write(0, np.array([[*header, 0, 0]]))
-        limits = napari_private.as_in_texture(self._layer, self._limits)
+        limits = napari_private.as_in_texture(self.layer, self._limits)
         if np.float32(limits[0]) == np.float32(limits[1]):  # The window is far from every value.
             limits = (0.0, 1.0)
         if tuple(node.clim) != limits:

@@ -25,6 +25,7 @@ from napari_tonescale.viewer.plan import (
     Arrangement,
     DisplayStep,
     LayerState,
+    Picture,
     Plan,
     ViewerTable,
     make_plan,
@@ -66,6 +67,8 @@ class ViewerController:
     ----------
     table, table_note
         The table for the whole viewer, and what the user should know of how it was chosen.
+    may_average
+        Whether a screen pixel shows the mean light of the pixels that it covers.
     planned, table_changed, comparison_changed
         Emitted for each new plan; and when the table, or the comparison, is another.
     """
@@ -79,8 +82,9 @@ class ViewerController:
         self.sessions: dict[Any, Session] = {}
         self.table = ViewerTable()
         self.table_note = ""
+        self.may_average = True
         self.comparison: Comparing | None = None
-        self.renderer = Renderer(viewer, self._gives_driving_levels)
+        self.renderer = Renderer(viewer, self._pictures_of)
         self.marks = CanvasMarks(viewer, self.renderer)
         self._colour_bars = ColourBars(viewer, self.renderer, self.sessions)
         self._parts: dict[type, Part] = {}
@@ -155,6 +159,11 @@ class ViewerController:
         self.table = replace(self.table, in_results=is_on)
         self.replan()
 
+    def set_averaging(self, is_on: bool) -> None:
+        """Show the mean light where pixels would be lost, or only the nearest pixel."""
+        self.may_average = is_on
+        self.replan()
+
     def set_comparison(self, comparison: Comparing | None) -> None:
         """A comparison has begun, or has ended."""
         self.comparison = comparison
@@ -168,7 +177,8 @@ class ViewerController:
         images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
         states = {layer: self._state_of(layer) for layer in images}
         arrangement = self.comparison.arrangement() if self.comparison else None
-        self.renderer.follow(make_plan(states, self.table, self.renderer.gpu, arrangement))
+        gpu = self.renderer.gpu
+        self.renderer.follow(make_plan(states, self.table, gpu, arrangement, self.may_average))
         for layer, session in list(self.sessions.items()):
             # Drawing one layer can lead to a newer plan, so it is read again for each.
             if session.is_open and layer in self.plan.layers:
@@ -189,16 +199,21 @@ class ViewerController:
     def _state_of(self, layer: Image) -> LayerState:
         if session := self.sessions.get(layer):
             return session.state
-        return LayerState(holds_driving_levels=layers.holds_driving_levels(layer))
+        return LayerState(
+            holds_driving_levels=layers.holds_driving_levels(layer),
+            has_steps=not {"presentation", "stack"}.isdisjoint(layers.facts(layer)),
+            made_with=layers.made_with(layer),
+        )
 
-    def _gives_driving_levels(self, layer: Layer) -> bool:
+    def _pictures_of(self, layer: Layer) -> list[Picture]:
         """It goes by what is drawn, which lags behind the plan while a layer is counted."""
-        for session in self.sessions.values():
-            for pane in reversed(session.panes):
-                if pane.layer is layer:
-                    return pane.picture.gives_driving_levels
+        own = self.sessions.get(layer)
+        is_live = layers.facts(layer).get("live")
+        for session in self.sessions.values() if is_live else filter(None, [own]):
+            if drawn := [pane.picture for pane in session.panes if pane.layer is layer]:
+                return drawn
         planned = self.plan.layers.get(layer)
-        return planned is not None and planned.own.gives_driving_levels
+        return [] if planned is None else [planned.own]
 
     def _begin_session(self, layer: Image) -> Session:
         layers.finish_reading(layer)
@@ -323,10 +338,11 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
 
 def show_file_presentation(viewer: ViewerModel, layer: Layer) -> None:
     """Draw a layer through a session, if its file asks for more than napari alone can show."""
-    if not isinstance(layer, Image) or layer.rgb:
-        return
     presentation = layers.facts(layer).get("presentation")
-    if presentation is None:
+    if presentation is None or not isinstance(layer, Image):
+        return
+    controller_of(viewer)  # Even with no session, its pixels are averaged.
+    if layer.rgb:
         return
     # The reader gives a layer one of our colormaps only where limits and gamma are not enough.
     has_curves = colormaps.is_ours(layer.colormap)

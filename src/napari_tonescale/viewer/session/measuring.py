@@ -17,6 +17,8 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps.base import StepContext
 from napari_tonescale.viewer.base import readback
+from napari_tonescale.viewer.base.averager import Means
+from napari_tonescale.viewer.base.on_canvas import SliceOnCanvas
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import DisplayStep, Fractions
@@ -33,6 +35,8 @@ _SLACK_IMAGE_PIXELS = 1 / 256
 _SLACK_LEVELS = 0.05
 """How far the mean of a dithered patch may lie from its level."""
 _MOST_RECOUNTED = 2**20
+_PATCHES, _PATCH_SIDE = 5, 128
+"""Where pixels are averaged, so many patches along each axis are looked at, of so many of them."""
 
 
 class Measurement(NamedTuple):
@@ -52,6 +56,8 @@ class Measurement(NamedTuple):
         Whether it rounds those fractions instead.
     is_blended
         Whether some of them are blends with the layers below.
+    is_averaged
+        Whether they show the mean light of the image's pixels.
     """
 
     pixels: int
@@ -60,6 +66,7 @@ class Measurement(NamedTuple):
     wants_dither: bool = False
     lacks_dither: bool = False
     is_blended: bool = False
+    is_averaged: bool = False
 
     @property
     def is_wrong(self) -> bool:
@@ -125,10 +132,12 @@ class PaneCapture:
         By how many of the image's pixels the GPU may misplace it.
     blend
         How it is blended, unless only its opaque pixels can be judged.
+    means
+        How it is averaged, if it is.
     """
 
     pixels: Array
-    placement: readback.SliceOnCanvas
+    placement: SliceOnCanvas
     program: Program
     source: Source
     array: AnyArray
@@ -142,9 +151,12 @@ class PaneCapture:
     slip: float
     cache: ReferenceCache
     blend: Blend | None
+    means: Means | None = None
 
     def measure(self) -> Measurement:
         """Compare a sample of the pane's pixels with the plain pipeline."""
+        if self.means is not None:
+            return self._measure_means(self.means)
         places, is_scattered = self._sample()
         if not len(places):
             return Measurement(0)
@@ -183,8 +195,47 @@ class PaneCapture:
             is_blended=bool(is_blended.any()),
         )
 
-    def _sample(self) -> tuple[Array, Array]:
-        """Pixels of the canvas that show the pane, and which of them were taken at random."""
+    def _measure_means(self, means: Means) -> Measurement:
+        """Average the plain pipeline's colours over some patches of the canvas."""
+        low, high = self._box()
+        expected = _ExpectedLevels(self)
+        all_seen = []
+        all_wanted = []
+        is_blended = False
+        has_table = False
+        for part in means.parts:
+            own = part.layers[-1].placed(expected.rgba)
+            sheets = [*(layer.sheet() for layer in part.layers[:-1]), own]
+            start = max(low[1], part.columns.start)
+            stop = min(high[1], part.columns.stop)
+            for rows, columns in _patches(range(low[0], high[0]), range(start, stop), own.steps):
+                wanted = means.of_part(part, sheets, rows, columns).astype(np.float64)
+                wanted = wanted.reshape(len(rows) * len(columns), -1)
+                is_opaque = np.all(wanted[:, 3:] > 1 - 1e-5, axis=1)
+                if part.background is None and own.is_additive:
+                    is_opaque[:] = False
+                wanted = wanted[is_opaque, :3]
+                if part.table is not None:
+                    wanted = through_table(part.table, wanted)
+                all_wanted.append(255 * wanted)
+                all_seen.append(self.pixels[np.ix_(rows, columns)].reshape(-1, 3)[is_opaque])
+                is_blended |= len(sheets) > 1
+                has_table |= part.table is not None
+        if not sum(map(len, all_seen)):
+            return Measurement(0)
+        seen = np.concatenate(all_seen).astype(np.float64)
+        errors = _errors(seen, np.concatenate(all_wanted), np.ones(len(seen), bool))
+        return Measurement(
+            pixels=len(seen),
+            worst=int(errors.max()),
+            share_wrong=float(np.mean(errors > 1)),
+            wants_dither=self.dithers or has_table,
+            is_blended=is_blended,
+            is_averaged=True,
+        )
+
+    def _box(self) -> tuple[Array, Array]:
+        """The upper left and the lower right corner of the canvas's pixels that show the pane."""
         placement = self.placement
         height, width = self.pixels.shape[:2]
         size = np.array([len(self.rows), len(self.columns)])
@@ -193,7 +244,13 @@ class PaneCapture:
         high = [placement.frame[1], outline.max(axis=0), (height, self.part[1] * width)]
         # A pixel at the very edge may belong to what lies beside the pane.
         low = np.ceil(low + 1).astype(int)
-        high = np.floor(np.min(high, axis=0) - 1).astype(int)
+        return low, np.floor(np.min(high, axis=0) - 1).astype(int)
+
+    def _sample(self) -> tuple[Array, Array]:
+        """Pixels of the canvas that show the pane, and which of them were taken at random."""
+        placement = self.placement
+        size = np.array([len(self.rows), len(self.columns)])
+        low, high = self._box()
         if np.any(high <= low):
             return np.empty((0, 2), int), np.empty(0, bool)
 
@@ -241,10 +298,15 @@ class _ExpectedLevels:
             result = capture.cache.result(capture.program, self._pipeline, values, tuple(block))
             self._result = view.as_seen(result)
 
-    def __call__(self, places: Array, on_canvas: Array, has_table: Array) -> tuple[Array, Array]:
-        """A row for each place, and which are blends. It is NaN where a blend is not known."""
-        indices = np.clip(np.floor(places).astype(int) + self._first, self._first, self._last)
-        rows, columns = (indices - self._offset).T
+    def rgba(self, rows: Array, columns: Array) -> Array:
+        """A block of the part that the GPU holds, from 0 to 1, ahead of blending and any table."""
+        indices = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
+        levels, opacity = self._levels_and_opacity(indices + self._first)
+        rgba = np.column_stack([levels, opacity]).astype(np.float32)
+        return rgba.reshape(len(rows), len(columns), 4)
+
+    def _levels_and_opacity(self, indices: Array) -> tuple[Array, Array]:
+        rows, columns = (np.clip(indices, self._first, self._last) - self._offset).T
         values = self._values[rows, columns]
         if self._result is None:
             levels = self._tone_map(values)
@@ -255,11 +317,14 @@ class _ExpectedLevels:
             levels = self._result[rows, columns] / 255
         else:
             levels = self._result[rows, columns]
-        levels = np.fmax(levels.reshape(len(places), -1), 0.0) * np.ones(3)
+        levels = np.fmax(levels.reshape(len(indices), -1), 0.0) * np.ones(3)
         if self._opacity is not None:
-            opacity = self._opacity[rows, columns]
-        else:
-            opacity = Shading(self._tone_map, self._recipe, self._pipeline.padding).opacity(values)
+            return levels, self._opacity[rows, columns]
+        return levels, Shading(self._tone_map, self._recipe, self._pipeline.padding).opacity(values)
+
+    def __call__(self, places: Array, on_canvas: Array, has_table: Array) -> tuple[Array, Array]:
+        """A row for each place, and which are blends. It is NaN where a blend is not known."""
+        levels, opacity = self._levels_and_opacity(np.floor(places).astype(int) + self._first)
         is_blended = np.zeros(len(places), bool)
         is_unknown = opacity < 1
         if (blend := self._capture.blend) is not None:
@@ -299,6 +364,7 @@ def capture_panes(
         return None
     image = session.image
     plan = session.renderer.plan
+    averager = session.renderer.averager
     captures = []
     for pane, placement in zip(panes, drawn.placements, strict=True):
         layer = pane.layer
@@ -330,6 +396,7 @@ def capture_panes(
             slip=visibility.slip(session.viewer, layer),
             cache=cache,
             blend=blend,
+            means=averager.means_of(layer) if averager else None,
         )
         captures.append(capture)
     return captures
@@ -352,6 +419,19 @@ def blended_with(session: Session, panes: list[Pane]) -> list[Image]:
         return []
     below, _ = visibility.neighbours(session.viewer, layer)
     return [other for other in below if isinstance(other, Image) and other not in ours]
+
+
+def _patches(rows: range, columns: range, steps: tuple[float, ...]) -> list[tuple[range, range]]:
+    """A lattice of patches of the canvas, which are the smaller the more pixels each one covers."""
+    along = []
+    for pixels, step in zip((rows, columns), steps, strict=True):
+        side = min(max(round(_PATCH_SIDE * min(abs(step), 1)), 2), len(pixels) // _PATCHES)
+        if not side:
+            along.append([pixels] if pixels else [])
+            continue
+        starts = np.linspace(pixels.start, pixels.stop - side, _PATCHES).astype(int)
+        along.append([range(start, start + side) for start in starts])
+    return list(product(*along))  # type: ignore[arg-type]
 
 
 def _corners(low: object, high: object) -> Array:

@@ -116,6 +116,7 @@ class Session:
             stack=self.stack,
             opening=self.opening,
             holds_driving_levels=layers.holds_driving_levels(self.layer),
+            made_with=layers.made_with(self.layer),
             has_mask=self.image.has_mask,
             has_gaps=self.image.has_gaps,
         )

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_tonescale.stack.caveats import outlier_note
 from napari_tonescale.viewer.base import layers, napari_private, placing, readback
-from napari_tonescale.viewer.base.pixel_exact import moire_warning, screen_warning
+from napari_tonescale.viewer.base.pixel_exact import device_pixels, moire_warning, screen_warning
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
 from napari_tonescale.viewer.session import measuring, visibility
@@ -110,7 +111,8 @@ def verdict(session: Session, panes: list[Pane], measurements: list[Measurement]
     if measured.is_wrong:
         said = _fault(session, pane, measured)
     else:
-        said = _aside(session, panes) or _accuracy(session, pane, measured)
+        caveat = _unaveraged(session, pairs) or _aside(session, panes)
+        said = caveat or _accuracy(session, pane, measured)
     return said._replace(pixels_read=sum(one.pixels for one in measurements))
 
 
@@ -228,11 +230,18 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     if projection:
         return Fidelity(f"The steps act on the values of napari's {projection}.")
     if layer.interpolation2d != "nearest":
-        return Fidelity("Interpolation blends neighbouring pixels.", output.computes_pixels)
+        reach = 2 if layer.interpolation2d == "linear" else 4
+        left_out = _share_shown(viewer, layer, reach)
+        text = f"Interpolation blends neighbouring pixels. {left_out}".strip()
+        return Fidelity(text, output.computes_pixels or bool(left_out))
+    averager = session.renderer.averager
+    is_averaged = averager is not None and averager.is_wanted(layer)
+    if averager is not None and is_averaged and averager.is_computing:
+        return Fidelity(f"Averaging… {_share_shown(viewer, layer)}", True)
     if visibility.slip(viewer, layer) > _MOST_SLIP:
         text = "The layer lies so far from the origin that the graphics card may misplace pixels."
         return Fidelity(f"{text} Set its translate nearer to 0.", True)
-    if pane.program.recipe.devices and (moire := moire_warning(viewer, layer)):
+    if pane.program.recipe.devices and not is_averaged and (moire := moire_warning(viewer, layer)):
         return Fidelity(f"{moire} The Halftone dock can zoom to fit.", True)
     if stretched := screen_warning(viewer):  # That comes after all that can be read back.
         return Fidelity(stretched, True)
@@ -259,6 +268,32 @@ def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     return Fidelity(f"{text} The graphics driver rounds them away.", True)
 
 
+def _share_shown(viewer: ViewerModel, layer: Image, reach: int = 1) -> str:
+    """A sentence if pixels are lost, where a screen pixel takes ``reach`` of them each way."""
+    factors = layer.downsample_factors[layer.data_level][list(layers.slice_axes(viewer, layer))]
+    sizes = reach * device_pixels(viewer, layer) * factors
+    percent = 100 * sizes.clip(max=1).prod()
+    if percent > 99.5:
+        return ""
+    return f"Only {percent:.{0 if percent >= 1 else 2}f} % of the pixels are shown."
+
+
+def _unaveraged(session: Session, pairs: list[tuple[Pane, Measurement]]) -> Fidelity | None:
+    """What share of the pixels a reduced picture shows, and why they are not averaged."""
+    controller = controller_of(session.viewer)
+    for pane, measured in pairs:
+        share = _share_shown(session.viewer, pane.layer)
+        if not share or measured.is_averaged or not measured.pixels:
+            continue
+        if not controller.may_average:
+            remedy = ("Average", partial(controller.set_averaging, True))
+            return Fidelity(f"{share} Averaging is switched off.", True, remedy)
+        if pane.picture.averaging is None:
+            return Fidelity(f"{share} This graphics driver cannot show their mean.", True)
+        return Fidelity(f"{share} A turned or sheared layer cannot be averaged.", True)
+    return None
+
+
 def _aside(session: Session, panes: list[Pane]) -> Fidelity | None:
     """Why the screen holds something else than the stack's result, although that is drawn right."""
     ours = _our_layers(session)
@@ -277,7 +312,13 @@ def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     if not measured.pixels:
         return Fidelity("Not measured: no opaque pixel of the layer is in view.")
     accuracy = "within 1 gray level" if measured.worst else "exact"
-    if measured.is_blended:
+    if measured.is_averaged:
+        below = measuring.blended_with(session, session.panes) if measured.is_blended else []
+        over = f" over {layers.quoted(below[-1])}" if below else ""
+        blended = f", blended{over}" if measured.is_blended else ""
+        fine = ", with fine grays" if measured.wants_dither and not blended else ""
+        accuracy = f"pixels are averaged, within 1 gray level of their mean light{blended}{fine}"
+    elif measured.is_blended:
         below = measuring.blended_with(session, session.panes)
         over = f" over {layers.quoted(below[-1])}" if below else ""
         within = "2 gray levels" if measured.worst else "1 gray level"

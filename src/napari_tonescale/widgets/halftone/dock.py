@@ -146,7 +146,10 @@ class HalftoneDock(Dock):
             session is not None and "pattern" in layers.facts(session.layer)
         )
         blurred = self.comparison is not None and self.crt_options.blur >= _BLUR_THAT_HIDES_DOTS
-        if has_dots and not blurred:
+        averager = session.renderer.averager if session else None
+        if has_dots and session and averager and averager.is_wanted(session.shown_layer):
+            self.moire.say("At this zoom the dots are averaged, and keep their light.")
+        elif has_dots and not blurred:
             self.moire.say(warning or "Each dot covers whole screen pixels.", warning=bool(warning))
         else:
             self.moire.say("")

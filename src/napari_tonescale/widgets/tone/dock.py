@@ -241,6 +241,14 @@ class ToneDock(Dock):
             "change only the layer's colormap. Some steps need a live layer.",
             enabled=not session.plan.needs_live,
         )
+        parts.add_switch(
+            menu,
+            "Average when zoomed out",
+            self.controller.may_average,
+            self.controller.set_averaging,
+            "A screen pixel shows the mean light of all the pixels that it covers, so that none "
+            "is lost. Without this, it shows only the nearest one.",
+        )
         self.reading.add_menu_entries(menu)
 
     def _fill_steps_menu(self, menu: QMenu) -> None:

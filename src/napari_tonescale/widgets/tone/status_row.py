@@ -53,7 +53,15 @@ class StatusRow(QWidget):
     @property
     def is_busy(self) -> bool:
         """Whether the line is still to be brought up to date."""
-        return self._glance.isActive() or self._pause.isActive() or self._jobs.busy
+        is_waiting = self._glance.isActive() or self._pause.isActive() or self._awaits_means
+        return is_waiting or self._jobs.busy
+
+    @property
+    def _awaits_means(self) -> bool:
+        """Whether the last frame was a quick one. The full one will be checked."""
+        session = self._dock.session
+        averager = session.renderer.averager if session else None
+        return averager is not None and averager.is_behind
 
     def check_soon(self) -> None:
         """The picture may have changed."""
@@ -87,7 +95,7 @@ class StatusRow(QWidget):
 
     def _measure(self) -> None:
         session = self._dock.session
-        if self._show_obstacle() or session is None:
+        if self._show_obstacle() or session is None or self._awaits_means:
             return
         panes = session.panes
         captures = measuring.capture_panes(session, panes, self._cache) or []

@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 from PIL import Image
+from support.light import SRGB_LEVELS, SRGB_LIGHT, mean_levels
 
 import napari_tonescale as ts
+from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.source import Source
 from napari_tonescale.viewer import show
 from napari_tonescale.viewer.session import session_for
+from napari_tonescale.viewer.tools.results import slice_picture
 from napari_tonescale.viewer.tools.results.exporting import exporter
 
 BYTES = ts.Window.from_range(0, 255)
@@ -90,3 +94,27 @@ def test_what_is_left_out_is_said(viewer, exported):
     assert file.shape == (8192, 1)
     assert "some detail is left out" in notes
     assert "without “PET”" in notes
+
+
+@pytest.mark.parametrize("turn", [0, 90, 30])
+def test_a_smaller_picture_keeps_the_light(turn):
+    plane = np.random.default_rng(0).integers(0, 2, (300, 300)).astype("u1") * 255
+    cosine, sine = np.cos(np.radians(turn)), np.sin(np.radians(turn))
+    to_screen = np.array([[cosine, -sine], [sine, cosine]])
+    side = (cosine + sine) * 300 / 70
+    pixels = slice_picture.SquarePixels(plane.shape, (70, 70), to_screen, side)
+    picture = slice_picture.toned(plane, Program([], Source(plane)), pixels)
+    light = np.interp(picture[25:45, 25:45], SRGB_LEVELS, SRGB_LIGHT)
+    assert light.mean() == pytest.approx(0.5, abs=0.02)
+    assert light.std() < 0.15
+    if turn in (0, 90):
+        wanted = mean_levels(np.rot90(plane, turn // 90), (70, 70), (0, 0), [70 / 300] * 2)
+        assert np.abs(picture - wanted[..., 0]).max() <= 0.51
+
+
+def test_a_figures_panel_is_reduced_in_light():
+    plane = np.random.default_rng(0).integers(0, 256, (300, 200)).astype("u1")
+    panel = ts.FigurePanel.of(ts.Scan(plane, ts.Stack(), "noise", (1, 1)))
+    wanted = mean_levels(plane, (81, 54), (0, 0), (0.27, 0.27))
+    assert np.abs(panel.pixels(81, 54) - wanted).max() <= 0.51
+    np.testing.assert_array_equal(panel.pixels(600, 400)[::2, ::2, 0], plane)

@@ -122,8 +122,9 @@ def _slice_exporter(
         else:
             result = pixels.take(in_view.read(source.array, program))
         if program.recipe.is_translucent:
-            rgba = in_view.read(source.array, RgbaProgram(program, source))
-            result = slice_picture.with_opacity(result, pixels.take(rgba[..., 3]))
+            with_floats = RgbaProgram(program.with_dtype("float32"), source)
+            opacity = in_view.read(source.array, with_floats)[..., 3]
+            result = slice_picture.with_opacity(result, opacity, pixels)
         rgb = result.ndim == 3
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
         return [*notes, *slice_picture.notes_on(pixels, program, size is not None), *remarks]

@@ -1,6 +1,7 @@
 """The slice in view as a picture of square pixels, turned and stretched as it is on the screen."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple, Self
 
@@ -10,8 +11,11 @@ from napari.layers import Image
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.stack import averaging
 from napari_tonescale.stack.pipeline import own_columns
 from napari_tonescale.stack.program import Program
+from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.steps import LightStep
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import visibility
 
@@ -75,9 +79,24 @@ class SquarePixels(NamedTuple):
         return not self.is_upright or sorted(self.shape) != sorted(self.slice_shape)
 
     @property
-    def drops_pixels(self) -> bool:
-        """Whether the picture would have been too large with every pixel in it."""
+    def is_smaller(self) -> bool:
+        """Whether a square pixel covers more than one of the slice's."""
         return bool(self.side > 1.001 * np.linalg.norm(self.to_screen, axis=0).min())
+
+    def resampled(self, levels: Array, light: averaging.Light) -> Array:
+        """Like `take`, for levels from 0 to 1, with their mean light where it `is_smaller`."""
+        if not self.is_smaller:
+            return self.take(levels)
+        corners = np.array(list(product(*((0, size) for size in self.slice_shape))))
+        outline = corners @ self.to_screen.T
+        per_unit = self.shape / np.ptp(outline, axis=0)
+        origin = -outline.min(axis=0) * per_unit
+        colours = np.nan_to_num(np.atleast_3d(levels))
+        sheet = averaging.sheet_of(colours, origin, self.to_screen.T * per_unit)
+        by_area = averaging.axes_to_average(sheet.shape, sheet.steps, has_dots=False)
+        rows, columns = map(range, self.shape)
+        means = averaging.averaged([sheet], rows, columns, light, by_area)
+        return means.reshape(*self.shape, *levels.shape[2:]).astype(np.float64)
 
     def take(self, plane: Array) -> Array:
         """The nearest value of the slice for each square pixel, and 0 beside the slice."""
@@ -107,12 +126,22 @@ def toned(plane: Array, program: Program, pixels: SquarePixels) -> Array:
     levels = program.before_devices(plane)
     if program.recipe.differs_by_channel:
         levels = own_columns(levels, slice(None))
-    levels = pipeline.through_devices(pixels.take(levels))
+    levels = pipeline.through_devices(pixels.resampled(levels, _light_of(program)))
     return pipeline.rounded(levels, (slice(None),) * plane.ndim)
 
 
-def with_opacity(picture: Array, opacity: Array) -> Array:
-    """A gray or RGB picture as RGBA."""
+def _light_of(program: Program) -> averaging.Light:
+    """A halftone says itself what light its levels stand for."""
+    recipe = program.recipe
+    first = next(iter(recipe.devices), None)
+    if isinstance(first, LightStep):
+        return averaging.Light(partial(first.to_light, profile=recipe.profile))
+    return averaging.light_on(recipe.profile)
+
+
+def with_opacity(picture: Array, opacity: Array, pixels: SquarePixels) -> Array:
+    """A gray or RGB picture as RGBA, given the slice's opacity from 0 to 1."""
+    opacity = rounded(pixels.resampled(opacity, averaging.Light(np.asarray)), picture.dtype)
     colours = picture.reshape(*opacity.shape, -1)
     return np.dstack([np.broadcast_to(colours, (*opacity.shape, 3)), opacity])
 
@@ -121,8 +150,8 @@ def notes_on(pixels: SquarePixels, program: Program, is_print: bool = False) -> 
     """Where the picture is not simply the screen's."""
     notes = []
     size = f"{pixels.shape[1]} × {pixels.shape[0]}"
-    if pixels.drops_pixels:
-        notes.append(f"To keep its proportions within {size} pixels, some detail is left out.")
+    if pixels.is_smaller:
+        notes.append(f"Within {size} pixels, some detail is left out: each shows a mean light.")
     if pixels.resamples and program.recipe.devices and not is_print:
         notes.append(
             f"The slice was first resampled to {size} square pixels, "
