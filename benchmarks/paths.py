@@ -1,9 +1,12 @@
 """Floats, halftones and filters through `Stack.apply`, as docks and commands run them."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 import SimpleITK
 from PIL import Image
+from pydicom.data import get_testdata_file
 
 import napari_tonescale as ts
 from benchmarks.measuring import ct_slice, ct_volume, faster, peak_bytes, race, speed_table
@@ -37,8 +40,29 @@ def floats():
     versus("The same with float32 output", curves, volume, *peer, 0.8, 21, np.float32)
     versus("Window, Linearize and FineGrays on it", linearized, volume, *peer, 1.2, 21)
     versus("Window and a curve that turns", [WINDOW, turning], volume, *peer, 1.2, 21)
-    versus("Equalize", [ts.Equalize()], volume, *peer, 0.4)
-    versus("Autoscale from 1 to 99 %", [ts.Autoscale(low=1, high=99)], volume, *peer, 0.5)
+
+
+def kinds_of_floats():
+    """Each can hide a cliff that the others do not."""
+    random = np.random.default_rng(0)
+    noise, more_noise = random.standard_normal((2, 60, 512, 512), np.float32)
+    body = np.hypot(*np.mgrid[-256:256, -256:256]) < 180
+    ct = ts.read_image(get_testdata_file("693_UNCR.dcm"))[0].data + 8 * noise
+    yield "a CT with noise", ct
+    yield "a standard normal map", noise
+    yield "magnitude MR", np.hypot(body * np.float32(400) + 20 * noise, 20 * more_noise)
+    yield "a masked log-normal map", body * np.exp(noise / 2) / 1000
+    yield "the CT as float64", ct + more_noise.astype(float) / 1000
+    yield "1000 ± 0.1", 1000 + noise / 10
+
+
+def histograms():
+    for name, volume in kinds_of_floats():
+        image = SimpleITK.GetImageFromArray(volume)
+        peer = partial(SimpleITK.IntensityWindowing, image, -160, 239, 0, 255), "SimpleITK's window"
+        versus(f"Equalize, {name}", [ts.Equalize()], volume, *peer, 0.6, 15)
+        autoscale = ts.Autoscale(low=1, high=99)
+        versus("Autoscale from 1 to 99 % of it", [autoscale], volume, *peer, 0.6, 15)
 
 
 def halftones():
@@ -47,7 +71,9 @@ def halftones():
     for work, step, target in (
         ("Window and Halftone with δ, 4096² int16", ts.Halftone(delta=0.2), 1.5),
         ("The same, serpentine", ts.Halftone(delta=0.2, order="serpentine"), 0.25),
-        ("The same, Stucki", ts.Halftone(delta=0.2, method="stucki"), 0.25),
+        ("The same, Stucki", ts.Halftone(delta=0.2, method="stucki"), 1.2),
+        ("The same, Jarvis", ts.Halftone(delta=0.2, method="jarvis-judice-ninke"), 1.2),
+        ("The same, Atkinson", ts.Halftone(delta=0.2, method="atkinson"), 1.2),
         ("Window and OrderedDither", ts.OrderedDither(), 3),
         ("Window and FineGrays", ts.FineGrays(), 3),
     ):
@@ -127,6 +153,7 @@ def growth():
 def main():
     speed_table()
     floats()
+    histograms()
     halftones()
     filters()
     growth()

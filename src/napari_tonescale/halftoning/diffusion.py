@@ -35,11 +35,13 @@ def diffuse(
 
     out = np.empty(plane.shape, np.uint8)
     plane = np.ascontiguousarray(plane)
-    if (method, order, len(levels)) == ("floyd-steinberg", "raster", 2) and np.ndim(delta) == 0:
-        wavefront.floyd_steinberg(plane, light, float(delta), out)
+    matrix = WEIGHTS[method]
+    if (order, len(levels)) == ("raster", 2) and np.ndim(delta) == 0:
+        # Turned around, the kernel says what a pixel takes of those before it.
+        shares = tuple(map(tuple, matrix[::-1, ::-1].tolist()))
+        wavefront.diffuse(plane, light, shares, float(delta), out)
         return out
     deltas = np.full(plane.shape[1], delta, np.float64)
-    matrix = WEIGHTS[method]
     if order != "hilbert":
         # The loop takes every kernel as five wide.
         margin = (5 - matrix.shape[1]) // 2

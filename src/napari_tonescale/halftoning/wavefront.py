@@ -1,9 +1,9 @@
-"""Two-level Floyd–Steinberg in raster order: bit for bit the plain loop's, but in SIMD lanes.
+"""Two-level error diffusion in raster order: bit for bit the plain loop's, but in SIMD lanes.
 
-A pixel needs only the three above it and the one to its left. So a band of rows can advance
-together if each row stays two pixels behind the one above: at step t, row r is at x = t − 2r. The
-pixels of one step must lie side by side, and turning rows into steps is what costs time. So dots
-travel eight to a little-endian word, and a tile is eight steps long.
+A pixel needs only those within the kernel's reach, above it and to its left. So a band of rows can
+advance together if each row lags behind the one above by one more than that reach: at step t, row r
+is at x = t − lag × r. The pixels of one step must lie side by side, and turning rows into steps is
+what costs time. So dots travel eight to a little-endian word, and a tile is eight steps long.
 
 Indices are unsigned, because numba's check for negative ones would keep the loops scalar.
 """
@@ -16,17 +16,25 @@ from napari_tonescale.jit import kernel
 
 _BAND = 64
 _TILE = 8
-_LAG = 2 * (_BAND - 1)
 _ROW = _BAND + 8
-"""A step's errors: that of the row above the band, one for each row, and padding."""
+"""A step's errors: those of the rows above the band, one for each row, and padding."""
+Shares = tuple[tuple[float, ...], ...]
+"""What a pixel takes of each neighbour's error: a tuple for each row above, and one for its own.
+
+A tuple's length is known to the compiler, which so unrolls the loop over it.
+"""
 
 
 @kernel
-def floyd_steinberg(image: Array, light: Array, delta: float, out: Array) -> None:
+def diffuse(image: Array, light: Array, shares: Shares, delta: float, out: Array) -> None:
     """Fill ``out`` with 0 and 1. The image is floats, or indices into ``light``."""
+    reach = len(shares) - 1
+    lag = reach + 1
+    history = reach * lag + reach
     height, width = image.shape
-    steps = (width + _LAG + _TILE - 1) // _TILE * _TILE  # Rounded up to whole tiles.
-    above = np.zeros(steps + 1)  # The errors of the last row of the band before.
+    steps = (width + lag * (_BAND - 1) + _TILE - 1) // _TILE * _TILE  # Rounded up to whole tiles.
+    # The errors of the last rows of the band before, with a margin on the left.
+    above = np.zeros((reach, history + steps + history))
     # Whole rows are copied in and out in one go: memory is slow to deliver short pieces.
     band = np.zeros((_BAND, steps + 8), image.dtype)
     dots = np.zeros((_BAND, steps + 8), np.uint8)
@@ -34,26 +42,28 @@ def floyd_steinberg(image: Array, light: Array, delta: float, out: Array) -> Non
     is_indexed = image.itemsize <= 2
     lit = np.zeros(_BAND, np.uint64)
     tile = np.zeros(_TILE * _BAND)
-    errors = np.zeros((_TILE + 3) * _ROW)
+    errors = np.zeros((_TILE + history) * _ROW)
     for top in range(0, height, _BAND):
         rows = min(_BAND, height - top)
         for r in range(rows):
-            _copy(image[top + r], band[r, 2 * r :], width)
+            _copy(image[top + r], band[r, lag * r :], width)
         lit[:] = 0
         errors[:] = 0.0
-        errors[_ROW] = above[0]
+        for step in range(history):
+            for r in range(reach):
+                errors[step * _ROW + r] = above[r, step + lag * (reach - r)]
         for start in range(0, steps, _TILE):
             for r in range(_BAND):
                 for step in range(_TILE):
                     value = band[r, uint64(start + step)]
                     tile[step * _BAND + r] = light[uint64(value)] if is_indexed else value
-            _advance(tile, lit, errors, above, start, width, delta)
+            _advance(tile, lit, errors, above, start, width, shares, delta)
             for r in range(_BAND):
                 dot_words[r, uint64(start // _TILE)] = lit[r]
-            for i in range(3 * _ROW):  # The next tile needs the last three steps.
+            for i in range(history * _ROW):  # The next tile needs the last steps.
                 errors[i] = errors[_TILE * _ROW + i]
         for r in range(rows):
-            _copy(dots[r, 2 * r :], out[top + r], width)
+            _copy(dots[r, lag * r :], out[top + r], width)
 
 
 @kernel
@@ -64,30 +74,47 @@ def _copy(source: Array, target: Array, count: int) -> None:
 
 @kernel
 def _advance(
-    tile: Array, lit: Array, errors: Array, above: Array, start: int, width: int, delta: float
+    tile: Array,
+    lit: Array,
+    errors: Array,
+    above: Array,
+    start: int,
+    width: int,
+    shares: Shares,
+    delta: float,
 ) -> None:
-    """One tile. ``errors`` begins three steps before it; ``lit`` has each row's last eight dots."""
+    """One tile. ``errors`` begins some steps before it; ``lit`` has each row's last eight dots."""
+    reach = len(shares) - 1
+    lag = reach + 1
+    history = reach * lag + reach
+    from_left = shares[-1]
     for step in range(_TILE):
         t = start + step
-        back3 = step * _ROW  # Where the errors of three steps ago begin.
-        new = back3 + 3 * _ROW + 1
-        errors[back3 + 2 * _ROW] = above[t + 1]
+        new = (step + history) * _ROW + reach  # Where the band's own errors of this step begin.
+        for rows_up in range(reach, 0, -1):
+            from_above = shares[reach - rows_up]
+            leftmost = new - (rows_up * lag + reach) * _ROW - rows_up
+            for r in range(_BAND):
+                value = tile[uint64(step * _BAND + r)]
+                for tap in range(len(from_above)):
+                    value += errors[uint64(leftmost + tap * _ROW + r)] * from_above[tap]
+                tile[uint64(step * _BAND + r)] = value
         for r in range(_BAND):
             value = tile[uint64(step * _BAND + r)]
-            # From the upper left, above, the upper right and the left.
-            value += errors[uint64(back3 + r)] * (1 / 16)
-            value += errors[uint64(back3 + _ROW + r)] * (5 / 16)
-            value += errors[uint64(back3 + 2 * _ROW + r)] * (3 / 16)
-            value += errors[uint64(back3 + 2 * _ROW + r + 1)] * (7 / 16)
+            for tap in range(reach):
+                value += errors[uint64(new - (reach - tap) * _ROW + r)] * from_left[tap]
             # The top byte is the dot to the left; the new one is shifted in above it.
             loss = 0.0 if lit[r] >> uint64(56) else delta
             on = value > 0.5 - loss
             lit[r] = (lit[r] >> uint64(8)) | (uint64(on) << uint64(56))
             errors[uint64(new + r)] = value - (1.0 - loss if on else 0.0)
-        for r in range(min((t - width + 2) >> 1, _BAND)):  # Past the right edge.
+        for r in range(min((t - width + lag) // lag, _BAND)):  # Past the right edge.
             errors[new + r] = 0.0
-        for r in range((t >> 1) + 1, _BAND):  # Not yet at the left edge.
+        for r in range(t // lag + 1, _BAND):  # Not yet at the left edge.
             errors[new + r] = 0.0
             lit[r] = 0
-        if t >= _LAG:
-            above[t - _LAG] = errors[new + _BAND - 1]
+        for r in range(reach):
+            errors[new - reach + r] = above[r, history + t + lag * (reach - r)]
+            last = _BAND - reach + r
+            if t >= lag * last:
+                above[r, history + t - lag * last] = errors[new + last]

@@ -1,5 +1,7 @@
 """Histograms of arrays of any size, a block at a time."""
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
@@ -43,13 +45,17 @@ def count(
 
     Each block goes through ``prepare`` first; no block cuts across the ``whole`` axes.
     """
+    has_floats = prepare is not None or codes.is_plain_number(np.dtype(array.dtype))
+    if compiled and has_floats and math.prod(array.shape) >= codes.COMPILED_FROM:
+        pooled = pooling.count_pools(partial(_flat_pieces, array, prepare, whole), padding)
+        if pooled is not None:
+            return pooled
     count_block = partial(_count_block, padding=padding, compiled=compiled, prepare=prepare)
     if not lazy.is_lazy(array):
         # A compiled loop copies nothing, so it can take larger pieces.
         in_place = compiled and not prepare and array.flags.c_contiguous
-        budget = (
-            blocks.SLAB_PIXELS if in_place and _has_kernel(array.dtype) else blocks.CHUNK_PIXELS
-        )
+        is_coded = in_place and codes.has_codes(array.dtype)
+        budget = blocks.SLAB_PIXELS if is_coded else blocks.CHUNK_PIXELS
         pieces = blocks.blocks(array.shape, blocks.unit(array.shape, whole), budget)
         return Histogram.merged(count_block(array[piece]) for piece in tracked("Counting", pieces))
     import dask
@@ -61,6 +67,17 @@ def count(
         parts = dask.compute(*map(dask.delayed(count_block), chunked[slab].to_delayed().ravel()))
         total = Histogram.merged([total, *parts])
     return total
+
+
+def _flat_pieces(array: AnyArray, prepare: Curve | None, whole: tuple[int, ...]) -> Iterator[Array]:
+    unit: Sequence[int] = blocks.unit(array.shape, whole)
+    if lazy.is_lazy(array):
+        array = lazy.as_dask(array, whole)
+        unit = array.chunksize
+    pixels = blocks.CHUNK_PIXELS * (1 if prepare else 4)  # Slow work reports, and cancels, sooner.
+    for piece in tracked("Counting", blocks.blocks(array.shape, unit, pixels)):
+        block = np.asarray(array[piece])
+        yield (prepare(block) if prepare else block).ravel(order="K")
 
 
 def sample(array: AnyArray, padding: Padding) -> Histogram:
@@ -86,8 +103,6 @@ def _count_block(
         order = np.argsort(values, kind="stable")
         values = values[order]
         counts = counts[present][order]
-    elif compiled and flat.size >= codes.COMPILED_FROM and _has_kernel(flat.dtype):
-        return pooling.count_pools(flat, padding)
     else:
         values, counts = np.unique(flat, return_counts=True)
     valid = is_image(values, padding)
@@ -107,7 +122,3 @@ def _count_codes(flat: Array, compiled: bool) -> Array:
         return counts[:, :size].sum(axis=0)
 
     return np.sum(threads.in_threads(count_part, flat.size), axis=0)
-
-
-def _has_kernel(dtype: np.dtype) -> bool:
-    return codes.has_codes(dtype) or codes.is_plain_number(dtype)

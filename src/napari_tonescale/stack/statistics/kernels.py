@@ -7,8 +7,12 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel
 
 _RUN = 512
-PAGE_BITS = 10
-"""A page holds two to the power of this many neighbouring pools."""
+_DROPPED_BITS = 10
+"""Of float32's 32. Neighbours that differ only in these share a pool."""
+_KEPT_BITS = 23 - _DROPPED_BITS
+"""Each sign and exponent has two to the power of this many pools."""
+POOLS = 2 ** (32 - _DROPPED_BITS)
+EXPONENTS = POOLS >> _KEPT_BITS
 
 
 @kernel
@@ -22,117 +26,81 @@ def count_codes(codes: Array, counts: Array) -> None:
 
 
 @kernel
-def has_pools(bits: Array, dropped_bits: int, count: int) -> bool:
-    """True only if there are at least ``count`` pools. Two that share a hash count as one."""
-    seen = np.zeros(2**16, np.uint64)  # A bit for each of 2**22 hashes.
-    found = uint64(0)
-    for i in range(bits.size):
-        hashed = _mixed(bits[i] >> uint64(dropped_bits)) >> uint64(42)
-        word = seen[hashed >> uint64(6)]
-        flag = uint64(1) << (hashed & uint64(63))
-        seen[hashed >> uint64(6)] = word | flag
-        found += uint64(word & flag == 0)
-        if found == uint64(count):
-            return True
-    return False
+def count_in_pools(values: Array, marks: Array, pools: Array, used: Array) -> tuple[float, float]:
+    """Count floats by the leading bits of their distance from a centre, as float32.
 
-
-@kernel
-def count_in_pages(
-    bits: Array, padding_keys: Array, dropped_bits: int, directory: Array, pages: Array
-) -> tuple[int, int]:
-    """Count floats into the pools that their leading bits address, until the pages run out.
-
-    A key is a float's ``bits``, changed so that keys descend as values ascend. ``directory`` gives
-    the page for a key's leading bits, and 0 where there is none yet. A pool is (count, greatest
-    key). Infinity and NaN are counted too. It returns how many values it got through, and the least
-    key of a finite value. ``padding_keys`` are those of the greatest padding value, of the least,
-    and of the greatest finite value.
+    ``marks`` are the two ends of the padding, the centre, and NaN, in the values' own type.
+    ``pools`` has two rows of words of that size: twice each count, plus 1 if the values differ; and
+    the bits of the first value. ``used`` marks the signs and exponents that occur. It returns the
+    least and the greatest value. Padding and infinity are counted as NaN.
     """
-    pools = pages.reshape(-1)
-    keys = np.empty(_RUN, bits.dtype)
-    rows = np.empty(_RUN, np.uint32)
-    sign_bit = uint64(1) << uint64(8 * bits.itemsize - 1)
-    shift = uint64(dropped_bits)
-    padding_from, padding_to, finite_from = padding_keys
-    least = np.full(_RUN, np.iinfo(bits.dtype).max, bits.dtype)
-    used = 1
-    for start in range(0, bits.size, _RUN):
-        if used + _RUN > len(pages):
-            return start, least.min()
-        length = min(_RUN, bits.size - start)
-        for i in range(length):
-            given = bits[uint64(start + i)]
-            # -0.0, which is the sign bit alone, gets the key of 0.0.
-            keys[i] = given if given > sign_bit else ~given & (sign_bit - uint64(1))
-            is_padding = (keys[i] >= padding_from) & (keys[i] <= padding_to)
-            # 0 is the key of a NaN. With a signed 0, numba would round the keys to float64.
-            keys[i] = uint64(0) if is_padding else keys[i]
-            least[i] = keys[i] if (keys[i] >= finite_from) & (keys[i] < least[i]) else least[i]
-        # Finding the rows apart from counting lets the processor overlap its reads of memory.
-        for i in range(length):
-            pool = uint64(keys[i]) >> shift
-            page = directory[pool >> uint64(PAGE_BITS)]
-            if page == 0:
-                page = directory[pool >> uint64(PAGE_BITS)] = used
-                used += 1
-            rows[i] = (uint64(page) << uint64(PAGE_BITS)) | (pool & uint64(2**PAGE_BITS - 1))
-        for i in range(length):
-            at = uint64(rows[i]) * uint64(2)
-            count = pools[at]
-            greatest = pools[at + uint64(1)]
-            pools[at] = count + 1
-            pools[at + uint64(1)] = max(greatest, keys[i])
-    return bits.size, least.min()
-
-
-@kernel
-def count_in_hash_table(
-    values: Array, padding: tuple[float, float], dropped_bits: int, pools: Array, most: int
-) -> tuple[int, float]:
-    """Count into a hash table of (least value's bits, count), until ``most`` rows are in use.
-
-    It returns how many values it got through, and the greatest.
-    """
-    least = pools.view(np.float64)
-    last_row = uint64(len(pools) - 1)
-    shift = uint64(dropped_bits)
-    run = np.empty(_RUN)
-    bits = run.view(np.uint64)
-    homes = np.empty(_RUN, np.uint64)
-    greatest = np.full(_RUN, -np.inf)
-    used = 0
+    padding_from, padding_to, centre, nan = marks
+    tallies = pools[0]
+    first_words = pools[1]
+    zero = centre - centre
+    run = np.empty(_RUN, values.dtype)
+    words = run.view(pools.dtype)
+    distances = np.empty(_RUN, np.float32)
+    keys = distances.view(np.uint32)
+    least = np.full(_RUN, np.inf, values.dtype)
+    greatest = np.full(_RUN, -np.inf, values.dtype)
     for start in range(0, values.size, _RUN):
-        if used > most:
-            return start, greatest.max()
-        part = values[start : start + _RUN]
-        for i in range(part.size):
-            given = part[i] + 0.0  # Adding zero turns -0.0 into 0.0.
-            counted = (abs(given) < np.inf) & ((given < padding[0]) | (given > padding[1]))
-            run[i] = given if counted else np.nan
-            greatest[i] = given if counted & (given > greatest[i]) else greatest[i]
-        for i in range(part.size):
-            # Neighbouring values get neighbouring rows: few collide, and the cache holds them.
-            key = bits[i] >> shift
-            homes[i] = key + (_mixed(key >> uint64(20)) >> uint64(40))
-        for i in range(part.size):
-            value = run[i]
-            if value != value:
-                continue
-            key = bits[i] >> shift
-            row = uint64(homes[i] & last_row)
-            while pools[row, 0] >> shift != key and pools[row, 1] != 0:
-                odd_stride = _mixed(key) >> uint64(40) | uint64(1)
-                row = uint64((row + odd_stride) & last_row)
-            if pools[row, 1] == 0:
-                least[row, 0] = value
-                used += 1
-            least[row, 0] = min(least[row, 0], value)
-            pools[row, 1] += uint64(1)
-    return values.size, greatest.max()
+        length = min(_RUN, values.size - start)
+        for i in range(length):  # This loop runs in SIMD lanes.
+            value = values[uint64(start + i)] + zero  # -0.0 becomes 0.0.
+            is_counted = (value - value == zero) & ((value < padding_from) | (value > padding_to))
+            value = value if is_counted else nan
+            run[i] = value
+            distances[i] = value - centre
+            least[i] = value if value < least[i] else least[i]
+            greatest[i] = value if value > greatest[i] else greatest[i]
+        for i in range(length):
+            pool = uint64(keys[i]) >> uint64(_DROPPED_BITS)
+            tally = tallies[pool]
+            tallies[pool] = tally + uint64(2)
+            if tally == 0:
+                first_words[pool] = words[i]
+                used[pool >> uint64(_KEPT_BITS)] = True
+            elif not tally & uint64(1) and words[i] != first_words[pool]:
+                tallies[pool] = tally + uint64(3)
+    return least.min(), greatest.max()
 
 
 @kernel
-def _mixed(key: int) -> int:
-    """Fibonacci hashing: the high bits of the product depend on all bits of the key."""
-    return uint64(key) * uint64(0x9E3779B97F4A7C15)
+def filled_pools(tables: Array, used: Array) -> tuple[Array, Array, Array, Array]:
+    """The pools of several threads' tables, in rising order and without that of NaN.
+
+    For each: its count, whether its values differ, its first value's bits, and its lower end's.
+    """
+    most = used.sum() << _KEPT_BITS
+    counts = np.zeros(most, np.int64)
+    is_mixed = np.zeros(most, np.bool_)
+    words = np.zeros(most, tables.dtype)
+    ends = np.zeros(most, np.uint32)
+    found = 0
+    for rank in range(EXPONENTS):
+        # Negative floats have the top bit, and fall as the other bits rise.
+        is_negative = rank < EXPONENTS // 2
+        exponent = EXPONENTS - 1 - rank if is_negative else rank - EXPONENTS // 2
+        if not used[exponent]:
+            continue
+        for step in range(2**_KEPT_BITS):
+            fraction = 2**_KEPT_BITS - 1 - step if is_negative else step
+            pool = exponent << _KEPT_BITS | fraction
+            is_beyond = exponent & 255 == 255  # Infinity has the fraction 0, and NaN any other.
+            if is_beyond and fraction:
+                continue
+            for table in range(len(tables)):
+                tally = tables[table, 0, pool]
+                word = tables[table, 1, pool]
+                if tally == 0:
+                    continue
+                if tally % 2 == 1 or (counts[found] > 0 and word != words[found]):
+                    is_mixed[found] = True
+                counts[found] += tally // 2
+                words[found] = word
+            if counts[found]:
+                last_bits = 2**_DROPPED_BITS - 1 if is_negative and not is_beyond else 0
+                ends[found] = pool << _DROPPED_BITS | last_bits
+                found += 1
+    return counts[:found], is_mixed[:found], words[:found], ends[:found]

@@ -1,104 +1,78 @@
-"""Counting many floats without sorting them. The histogram is the one that sorting gives."""
+"""Counting many floats in one pass, straight into an array with a pool for their leading bits.
 
-from bisect import bisect_left
+A pool that holds one value gives it exactly. Any other is known by its lower end, and is at most
+1/8192 of its distance from a centre wide.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.curves.histogram import MOST_VALUES, Histogram
+from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.stack import threads
 
-_SAMPLE_SIZE = 2**20
-_SAMPLE_RUN = 61
-"""Neighbours come from memory together; a prime keeps the runs from lining up in columns."""
-_PAGED_FROM_BITS = 35
-"""With fewer bits dropped than this, the pools are too many to address directly."""
-_PAGES = 1536
-_HASH_ROWS = 2**20
-_FLOAT32_LACKS_BITS = 29
+_DROPPED_OF_FLOAT64 = 39
+_MOST_IN_A_POOL = 1 / 300
+"""Of the pixels beside the background. Then no rank is a gray level off."""
 
 
-def count_pools(values: Array, padding: tuple[float, float] | None) -> Histogram:
-    """The histogram of a flat array, on all cores."""
-    ends = (np.inf, np.inf) if padding is None else padding
-    if values.dtype.kind == "f":  # As NumPy compares them.
-        ends = tuple(np.array(ends, values.dtype).tolist())
-    left_out = float(ends[0]), float(ends[1])
-    least_dropped = _bits_dropped_from_a_sample(values, left_out)
+def count_pools(
+    pieces: Callable[[], Iterable[Array]], padding: tuple[float, float] | None
+) -> Histogram | None:
+    """The histogram of the flat arrays that ``pieces()`` gives; None if pools are too coarse.
 
-    def count_part(part: slice) -> Histogram:
-        rest = values[part]
-        total = Histogram(dropped_bits=least_dropped)
-        while rest.size:
-            is_paged = total.dropped_bits >= _PAGED_FROM_BITS and rest.dtype.kind == "f"
-            count_some = _count_in_pages if is_paged else _count_in_hash_table
-            done, found = count_some(rest, left_out, total.dropped_bits)
-            total = Histogram.merged([total, found])
-            rest = rest[done:]
-        return total
-
-    return Histogram.merged(threads.in_threads(count_part, values.size))
+    Values in a narrow range far from zero are counted once more, from their own centre.
+    """
+    histogram, is_mixed = _counted(pieces(), padding, 0.0)
+    if not is_mixed.any():
+        return histogram
+    median = histogram.percentile(50)
+    is_narrow = histogram.percentile(99) - histogram.percentile(1) < abs(median) / 2
+    if is_narrow or _has_heavy_pool(histogram, is_mixed):
+        heaviest = histogram.values[np.argmax(histogram.counts * is_mixed)]
+        histogram, is_mixed = _counted(pieces(), padding, float(heaviest))
+    return None if _has_heavy_pool(histogram, is_mixed) else histogram
 
 
-def _bits_dropped_from_a_sample(values: Array, padding: tuple[float, float]) -> int:
-    """The whole has at least as many different values as a sample, so it drops no fewer bits."""
+def _has_heavy_pool(histogram: Histogram, is_mixed: Array) -> bool:
+    counts = histogram.counts
+    beside_background = counts.sum() - counts[~is_mixed].max(initial=0)
+    return bool(counts[is_mixed].max(initial=0) > _MOST_IN_A_POOL * beside_background)
+
+
+def _counted(
+    pieces: Iterable[Array], padding: tuple[float, float] | None, centre: float
+) -> tuple[Histogram, Array]:
+    """The histogram, and which of its entries stand for several values."""
     from napari_tonescale.stack.statistics import kernels
 
-    runs = values[: values.size // _SAMPLE_RUN * _SAMPLE_RUN].reshape(-1, _SAMPLE_RUN)
-    sample = runs[:: values.size // _SAMPLE_SIZE + 1].reshape(-1)
-    is_counted = np.isfinite(sample) & ((sample < padding[0]) | (sample > padding[1]))
-    if not is_counted.all():
-        sample = sample[is_counted]
-    bits = np.add(sample, 0.0, dtype=np.float64).view(np.uint64)  # -0.0 becomes 0.0.
+    tables = np.empty((0, 0))
+    used = np.zeros(kernels.EXPONENTS, bool)
+    free = list(range(threads.cores()))
 
-    def may_suffice(dropped_bits: int) -> bool:
-        return not kernels.has_pools(bits, dropped_bits, MOST_VALUES + 1)
+    def count_part(flat: Array, part: slice) -> tuple[float, float]:
+        marks = np.array([*(padding or (np.inf, np.inf)), centre, np.nan], flat.dtype)
+        own = free.pop()
+        ends: tuple[float, float] = kernels.count_in_pools(flat[part], marks, tables[own], used)
+        free.append(own)
+        return ends
 
-    return bisect_left(range(63), True, key=may_suffice)
-
-
-def _count_in_pages(
-    values: Array, padding: tuple[float, float], dropped_bits: int
-) -> tuple[int, Histogram]:
-    from napari_tonescale.stack.statistics import kernels
-
-    key_type = np.dtype(f"u{values.itemsize}")
-    own_dropped_bits = dropped_bits - (_FLOAT32_LACKS_BITS if values.itemsize == 4 else 0)
-    directory_bits = max(0, 8 * values.itemsize - own_dropped_bits - kernels.PAGE_BITS)
-    directory = np.zeros(2**directory_bits, np.int32)
-    pages = np.zeros((_PAGES, 2**kernels.PAGE_BITS, 2), key_type)
-    least_padding, greatest_padding = padding
-    limits = [greatest_padding, least_padding, np.finfo(values.dtype).max]
-    limit_keys = _flipped((np.array(limits, values.dtype) + 0).view(key_type))
-    bits = values.view(key_type)
-    done, top_key = kernels.count_in_pages(bits, limit_keys, own_dropped_bits, directory, pages)
-
-    pools = pages[directory[directory > 0]].reshape(-1, 2)
-    used = np.flatnonzero(pools[:, 0] > 0)[::-1]  # Keys descend as values ascend.
-    least = _flipped(pools[:, 1][used]).view(values.dtype)
-    is_finite = np.isfinite(least)
-    if not is_finite.any():
-        return done, Histogram(dropped_bits=dropped_bits)
-    counts = pools[:, 0][used][is_finite].astype(np.int64)
-    greatest = _flipped(np.array([top_key], key_type)).view(values.dtype).item()
-    return done, Histogram(least[is_finite].astype(np.float64), counts, greatest, dropped_bits)
-
-
-def _flipped(words: Array) -> Array:
-    """From the bits of floats to their keys, or back: those of positive values are inverted."""
-    magnitude_bits = words.dtype.type(np.iinfo(words.dtype).max >> 1)
-    return np.where(words > magnitude_bits, words, words ^ magnitude_bits)
-
-
-def _count_in_hash_table(
-    values: Array, padding: tuple[float, float], dropped_bits: int
-) -> tuple[int, Histogram]:
-    from napari_tonescale.stack.statistics import kernels
-
-    pools = np.zeros((_HASH_ROWS, 2), np.uint64)
-    most_rows = 3 * _HASH_ROWS // 4
-    done, greatest = kernels.count_in_hash_table(values, padding, dropped_bits, pools, most_rows)
-    used = pools.take(np.flatnonzero(pools[:, 1] > 0), axis=0)
-    least = used[:, 0].view(np.float64)
-    order = np.argsort(least, kind="stable")  # It is quick on long sorted runs.
-    return done, Histogram(least[order], used[order, 1].astype(np.int64), greatest, dropped_bits)
+    extremes = []
+    for piece in pieces:
+        flat = piece if piece.dtype.kind == "f" else piece.astype(np.float64)
+        if not tables.size:  # Only the parts that are used take memory.
+            tables = np.zeros((len(free), 2, kernels.POOLS), f"u{flat.itemsize}")
+        extremes += threads.in_threads(partial(count_part, flat), flat.size)
+    counts, is_mixed, words, ends = kernels.filled_pools(tables, used)
+    if not counts.size:
+        return Histogram(), is_mixed
+    least = min(low for low, _ in extremes)
+    greatest = max(high for _, high in extremes)
+    lower_ends = np.add(ends.view(np.float32), centre, dtype=np.float64)
+    values = np.where(is_mixed, lower_ends, words.view(flat.dtype)).clip(least, greatest)
+    values[0] = least
+    return Histogram(
+        values, counts, greatest, _DROPPED_OF_FLOAT64 if is_mixed.any() else 0
+    ), is_mixed

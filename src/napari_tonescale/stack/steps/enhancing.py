@@ -205,6 +205,7 @@ class Bilateral(EnhanceStep):
 
     title = "Denoise and sharpen"
     keeps_outliers = True
+    takes_any_type = True
     kind: Literal["bilateral"] = "bilateral"
     noise_threshold: float = control(
         20.0,

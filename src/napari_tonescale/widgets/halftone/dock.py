@@ -148,7 +148,9 @@ class HalftoneDock(Dock):
         blurred = self.comparison is not None and self.crt_options.blur >= _BLUR_THAT_HIDES_DOTS
         averager = session.renderer.averager if session else None
         if has_dots and session and averager and averager.is_wanted(session.shown_layer):
-            self.moire.say("At this zoom the dots are averaged, and keep their light.")
+            self.moire.say(
+                "Moiré is averaged out: at this zoom the dots blend, and keep their light."
+            )
         elif has_dots and not blurred:
             self.moire.say(warning or "Each dot covers whole screen pixels.", warning=bool(warning))
         else:
