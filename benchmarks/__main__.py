@@ -11,6 +11,7 @@ PARTS = (
     "viewer",
     "zoom",
     "study",
+    "session",
     "starting",
     "first_use",
     "scale",

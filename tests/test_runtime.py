@@ -87,3 +87,15 @@ def test_the_top_level_manifest_is_the_packages():
     top = Path(__file__).parent.parent / "napari.yaml"
     assert not top.is_symlink()  # A default Windows checkout has no links.
     assert top.read_bytes() == (PACKAGE / "napari.yaml").read_bytes()
+
+
+def test_asking_the_reader_loads_no_numba(tmp_path):
+    code = (
+        "import sys, npe2\n"
+        "manager = npe2.PluginManager.instance(); manager.discover()\n"
+        "ask = manager.commands.get('napari-tonescale.read')\n"
+        "assert ask(sys.argv[1]) is None and ask([sys.argv[1] + '/a.dcm']) is None\n"
+        "open(sys.argv[1] + '/a.dcm', 'w').close()\n"
+        "assert ask(sys.argv[1]) and 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code, str(tmp_path)], check=True)

@@ -1,11 +1,11 @@
 name: napari-tonescale
 display_name: Tonescale
-categories: [IO, Image Processing, Visualization]
+categories: [Dataset, IO, Image Processing, Measurement, Simulation, Transformations, Visualization]
 contributions:
   commands:
     - id: napari-tonescale.read
       title: Open DICOM or NIfTI
-      python_name: napari_tonescale.viewer.plugin.reader:get_reader
+      python_name: napari_tonescale.reader:get_reader
     - id: napari-tonescale.write
       title: Save an image with its geometry
       python_name: napari_tonescale.viewer.plugin.writer:write_layer
@@ -30,6 +30,60 @@ contributions:
     - id: napari-tonescale.lab
       title: Demosaic, trace or track
       python_name: napari_tonescale.widgets.lab.dock:LabDock
+    - id: napari-tonescale.compare
+      title: "Compare before and after"
+      python_name: napari_tonescale.widgets.tone.commands:compare
+    - id: napari-tonescale.linearize
+      title: "Linearize the display…"
+      python_name: napari_tonescale.widgets.tone.commands:linearize
+    - id: napari-tonescale.show_as_overlay
+      title: "Show as overlay"
+      python_name: napari_tonescale.widgets.tone.commands:show_as_overlay
+    - id: napari-tonescale.next_series
+      title: "Next series"
+      python_name: napari_tonescale.widgets.tone.commands:next_series
+    - id: napari-tonescale.previous_series
+      title: "Previous series"
+      python_name: napari_tonescale.widgets.tone.commands:previous_series
+    - id: napari-tonescale.files_window
+      title: "Window preset: the file's own"
+      python_name: napari_tonescale.widgets.tone.commands:files_window
+    - id: napari-tonescale.brain_window
+      title: "Window preset: Brain"
+      python_name: napari_tonescale.widgets.tone.commands:brain_window
+    - id: napari-tonescale.subdural_window
+      title: "Window preset: Subdural"
+      python_name: napari_tonescale.widgets.tone.commands:subdural_window
+    - id: napari-tonescale.stroke_window
+      title: "Window preset: Stroke"
+      python_name: napari_tonescale.widgets.tone.commands:stroke_window
+    - id: napari-tonescale.soft_tissue_window
+      title: "Window preset: Soft tissue"
+      python_name: napari_tonescale.widgets.tone.commands:soft_tissue_window
+    - id: napari-tonescale.liver_window
+      title: "Window preset: Liver"
+      python_name: napari_tonescale.widgets.tone.commands:liver_window
+    - id: napari-tonescale.mediastinum_window
+      title: "Window preset: Mediastinum"
+      python_name: napari_tonescale.widgets.tone.commands:mediastinum_window
+    - id: napari-tonescale.lung_window
+      title: "Window preset: Lung"
+      python_name: napari_tonescale.widgets.tone.commands:lung_window
+    - id: napari-tonescale.bone_window
+      title: "Window preset: Bone"
+      python_name: napari_tonescale.widgets.tone.commands:bone_window
+    - id: napari-tonescale.full_range_window
+      title: "Window preset: Full range"
+      python_name: napari_tonescale.widgets.tone.commands:full_range_window
+    - id: napari-tonescale.wide_window
+      title: "Window preset: Wide"
+      python_name: napari_tonescale.widgets.tone.commands:wide_window
+    - id: napari-tonescale.standard_window
+      title: "Window preset: Standard"
+      python_name: napari_tonescale.widgets.tone.commands:standard_window
+    - id: napari-tonescale.narrow_window
+      title: "Window preset: Narrow"
+      python_name: napari_tonescale.widgets.tone.commands:narrow_window
     - id: napari-tonescale.sample_ct
       title: Open a CT slice
       python_name: napari_tonescale.viewer.plugin.samples:ct
@@ -98,6 +152,17 @@ contributions:
       display_name: Pixel size
     - command: napari-tonescale.lab
       display_name: Lab
+  menus:
+    napari/layers/visualize:
+      - command: napari-tonescale.tone
+      - command: napari-tonescale.calibration
+      - command: napari-tonescale.peeling
+    napari/layers/filter:
+      - command: napari-tonescale.halftone
+      - command: napari-tonescale.lab
+    napari/layers/measure:
+      - command: napari-tonescale.dynamic_range
+      - command: napari-tonescale.pixel_size
   sample_data:
     - command: napari-tonescale.sample_ct
       key: ct

@@ -117,7 +117,7 @@ def choose(menu_button, *labels):
 def open_from_menu(window, dock_name):
     (menu,) = (menu for menu in window.findChildren(QMenu) if menu.title() == "&Plugins")
     (ours,) = (entry for entry in menu.findChildren(QMenu) if entry.title() == "Tonescale")
-    next(action for action in ours.actions() if action.text() == dock_name).trigger()
+    next(action for action in ours.actions() if action.text().startswith(dock_name)).trigger()
 
 
 def tick(step_list, row):

@@ -15,6 +15,7 @@ from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.results.scan_layers import add_layers
+from napari_tonescale.widgets.common.finding import frame_name
 from napari_tonescale.widgets.tone.dock import ToneDock
 
 _LEAST_WINDOW_SIZE = QSize(1366, 768)
@@ -29,8 +30,7 @@ def open_viewer(scans: Sequence[Scan] | Study | None) -> napari.Viewer:
     shown = [layer for layer in added if layer.visible]
     layers.select(viewer, shown[-1:])
     dock = ToneDock(viewer)
-    # Under the name that napari's menus use, which would otherwise open a second one.
-    viewer.window.add_dock_widget(dock, name="Tone scale (Tonescale)")
+    viewer.window.add_dock_widget(dock, name=frame_name("Tone scale"))
     dock.reading.use_wheel(True)
     _enlarge(dock.window())
     fit = QTimer(dock, singleShot=True)  # The window manager resizes in its own time.

@@ -24,6 +24,7 @@ from napari_tonescale.io.images.scan import Role, Scan
 from napari_tonescale.notes import warn
 from napari_tonescale.progress import tracked
 
+Paths = PathLike | Sequence[PathLike]
 _READERS = {
     **dict.fromkeys(
         (".hdr", ".hdr.gz", ".mgh", ".mgz", ".par", ".mnc", ".mnc.gz"), nifti.read_with_nibabel
@@ -247,8 +248,10 @@ def without_suffix(name: str) -> str:
     return name[: len(name) - len(_suffix(name))]
 
 
-def holds_images(path: PathLike) -> bool:
-    """Whether a path is, or has below it, a medical image or Zarr. Stops at the first."""
+def holds_images(path: Paths) -> bool:
+    """Whether any path is, or has below it, a medical image or Zarr. Stops at the first."""
+    if not isinstance(path, str | os.PathLike):
+        return any(map(holds_images, path))
     for file in _walk(_header_of(Path(path)), []):
         with suppress(OSError):
             start = _first_bytes(file)

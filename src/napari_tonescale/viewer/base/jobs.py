@@ -16,7 +16,7 @@ from napari_tonescale.errors import TonescaleError, one_line
 from napari_tonescale.progress import Cancelled, watching
 
 _POOL = ThreadPoolExecutor(3, thread_name_prefix="tonescale")
-_WRITING_POOL = ThreadPoolExecutor(16, thread_name_prefix="tonescale-writing")
+_WRITING_POOL = ThreadPoolExecutor(8, thread_name_prefix="tonescale-writing")
 """Writes can take minutes, and must not keep the screen's work waiting."""
 _REPORT_EVERY_SECONDS = 0.1
 _TURN_MILLISECONDS = 20

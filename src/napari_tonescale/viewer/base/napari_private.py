@@ -8,7 +8,7 @@ import inspect
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from operator import attrgetter
 from typing import Any, ParamSpec, TypeVar
 
@@ -210,9 +210,22 @@ def _pause_canvas(viewer: Any) -> Callable[[], None] | None:
     def resume() -> None:
         viewer.layers._activate_on_insert = True
         canvas._pause_scene_graph = False
-        rebuild()
+        with _remembering_places(viewer):
+            rebuild()
 
     return resume
+
+
+@contextmanager
+def _remembering_places(viewer: Any) -> Iterator[None]:
+    """napari's rebuild asks for each layer's place in the grid once for every other layer."""
+    grid = viewer.canvas.grid
+    place_of = cache(partial(grid.position, layers=list(viewer.layers)))
+    vars(grid)["position"] = lambda index, layers: place_of(index)
+    try:
+        yield
+    finally:
+        del vars(grid)["position"]
 
 
 @_or_else(None)

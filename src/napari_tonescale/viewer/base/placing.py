@@ -15,7 +15,7 @@ from napari.utils.transforms import CompositeAffine
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.io.images.resampling import grid_of
-from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.scan import Scan, are_uneven
 from napari_tonescale.notes import Note, as_note
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
@@ -80,7 +80,8 @@ def placing_of(scan: Scan, among_volumes: bool = False) -> LayerInWorld:
         corners = np.tensordot(RAS_TO_WORLD, corners_ras.transpose(0, 3, 2, 1), 1)
         corners = _flipped(_transposed(corners, axes), flips)
         drawn = np.indices((2, 2, 2)).T * (shape - 1) * scale + translate
-        note = _misplacement_note(np.linalg.norm(corners.T - drawn, axis=-1).max())
+        farthest = np.linalg.norm(corners.T - drawn, axis=-1).max()
+        note = _misplacement_note(farthest, _cause_of_misplacement(scan, to_world))
     scale = _without_overshoot(scale, translate, shape)
     if is_flat:
         scale = scale[1:]
@@ -109,13 +110,22 @@ def _nearest_axes(to_world: Array) -> tuple[Array, Array]:
     return axes, nearest[axes, 1] < 0
 
 
-def _misplacement_note(mm: float) -> str:
+def _cause_of_misplacement(scan: Scan, to_world: Array) -> str:
+    directions = to_world[:, :3] / np.linalg.norm(to_world[:, :3], axis=0)
+    if np.abs(directions.T @ directions - np.eye(3)).max() > 0.002:
+        return "tilted"
+    if are_uneven(scan.positions):
+        return "unevenly spaced"
+    return "oblique"
+
+
+def _misplacement_note(mm: float, cause: str) -> str:
     """What to say of a layer whose corners are drawn this far from their true places."""
     if mm > _NEGLIGIBLE_MM:
         decimals = 1 if mm < 10 else 0
         return Note(
-            f"Up to {mm:.{decimals}f} mm out of place",
-            "the series is oblique, tilted or uneven, and is shown on its own grid. "
+            f"Up to {mm:.{decimals}f} mm out of place, as the slices are {cause}",
+            "napari cannot cut such a series, so it is shown on its own grid. "
             "Resample puts it in place.",
             "misplaced",
         )

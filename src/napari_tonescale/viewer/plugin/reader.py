@@ -1,7 +1,6 @@
-"""napari's entry point for opening files, and the layer that a scan becomes."""
+"""Opening files as layers."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -11,8 +10,7 @@ from napari.layers import Labels
 from napari.utils import progress
 from qtpy.QtCore import QCoreApplication
 
-from napari_tonescale.io.files import PathLike
-from napari_tonescale.io.images.finding import holds_images
+from napari_tonescale.io.images.finding import Paths, holds_images
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.studies import Study, read_study
 from napari_tonescale.progress import watching
@@ -23,14 +21,12 @@ from napari_tonescale.viewer.session import controller_of
 from napari_tonescale.viewer.tools.navigation import planes, series
 from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data, study_layers
 
-Paths = PathLike | Sequence[PathLike]
 _REDRAWS = 25
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
-    """Accept whatever is, or holds, a medical image or Zarr."""
-    paths = [path] if isinstance(path, str | os.PathLike) else path
-    return read_layers if any(map(holds_images, paths)) else None
+    """`read_layers`, for paths that hold an image. napari asks `napari_tonescale.reader`."""
+    return read_layers if holds_images(path) else None
 
 
 def read_layers(path: Paths) -> list[LayerData]:

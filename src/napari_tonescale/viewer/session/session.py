@@ -350,8 +350,13 @@ class Session:
         """Go back to the colormap, if one can show the stack."""
         was_needed = self.plan.needs_live or not self._asked.wants_live
         self._ask(refuses_live=was_needed, wants_live=False)
-        if not napari_private.is_closing(self.viewer):
+        if napari_private.is_closing(self.viewer):
+            return
+        if self.plan.pictures == (self.plan.own,):
             self.refresh()
+        else:  # A comparison would add its layers again, and clearing the list would never end.
+            self.side_removed.emit()
+            after_event(self.refresh)
 
     def _leave_colormap(self) -> None:
         """Use a live layer until an output is chosen again."""

@@ -1,7 +1,11 @@
 """Which layers are seen: their grid cells, their overlaps, and what is under the cursor."""
 
+from functools import lru_cache
+from types import SimpleNamespace
+
 import numpy as np
 from napari.components import ViewerModel
+from napari.components.grid import GridCanvas
 from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
@@ -22,9 +26,29 @@ def cell_of(viewer: ViewerModel, layer: Layer) -> tuple[int, int]:
     return viewer.canvas.grid.position(viewer.layers.index(layer), viewer.layers)
 
 
+def _cells(viewer: ViewerModel) -> dict[Layer, tuple[int, int]]:
+    """`cell_of` for every layer."""
+    grid = viewer.canvas.grid
+    every = list(viewer.layers)
+    are_visible = tuple(layer.visible for layer in every)
+    places = _places(grid.enabled, tuple(grid.shape), grid.stride, are_visible)
+    return dict(zip(every, places, strict=True))
+
+
+@lru_cache(maxsize=4)
+def _places(
+    enabled: bool, shape: tuple[int, ...], stride: int, are_visible: tuple[bool, ...]
+) -> list[tuple[int, int]]:
+    """napari goes through all layers for the place of each, and asks only which are visible."""
+    grid = GridCanvas(enabled=enabled, shape=shape, stride=stride)
+    stand_ins = [SimpleNamespace(visible=is_visible) for is_visible in are_visible]
+    return [grid.position(index, stand_ins) for index in range(len(stand_ins))]
+
+
 def neighbours(viewer: ViewerModel, layer: Image) -> tuple[list[Layer], list[Layer]]:
     """The visible layers that share pixels of the screen with this one: below it, and above it."""
-    place, cell = viewer.layers.index(layer), cell_of(viewer, layer)
+    place = viewer.layers.index(layer)
+    cells = _cells(viewer)
 
     def sharing(others: list[Layer]) -> list[Layer]:
         return [
@@ -32,7 +56,7 @@ def neighbours(viewer: ViewerModel, layer: Image) -> tuple[list[Layer], list[Lay
             for other in others
             if other.visible
             and other.opacity > 0
-            and cell_of(viewer, other) == cell
+            and cells[other] == cells[layer]
             and _overlap(viewer, layer, other)
         ]
 
@@ -74,6 +98,22 @@ def covers(viewer: ViewerModel, upper: Layer, layer: Image) -> bool:
     return bool(np.prod(shares) > _NEARLY_ALL) and is_opaque(viewer, upper)
 
 
+def not_hidden_by(viewer: ViewerModel, upper: Image, below: list[Layer]) -> list[Layer]:
+    """The visible ones of some layers, without the images that lie wholly under an opaque one."""
+    shown = [layer for layer in below if layer.visible]
+    if not (upper.visible and is_in_slice(viewer, upper) and is_opaque(viewer, upper)):
+        return shown
+    # Equal shapes in equal places are the usual case, and the only one that is quick to tell.
+    place = np.ravel(upper.extent.world)
+    is_plain = np.allclose(upper.rotate, np.eye(upper.ndim)) and not np.any(upper.shear)
+    return [
+        layer
+        for layer in shown
+        if not (is_plain and isinstance(layer, Image) and layer.units == upper.units)
+        or not np.array_equal(np.ravel(layer.extent.world), place)
+    ]
+
+
 def images_in_view(viewer: ViewerModel) -> list[Image]:
     """The images that are not hidden, covered or off their slices; lowest first."""
     shown = [
@@ -84,11 +124,12 @@ def images_in_view(viewer: ViewerModel) -> list[Image]:
         and layer.opacity > 0
         and is_in_slice(viewer, layer)
     ]
+    cells = _cells(viewer)
     return [
         layer
         for index, layer in enumerate(shown)
         if not any(
-            cell_of(viewer, upper) == cell_of(viewer, layer) and covers(viewer, upper, layer)
+            cells[upper] == cells[layer] and covers(viewer, upper, layer)
             for upper in shown[index + 1 :]
         )
     ]

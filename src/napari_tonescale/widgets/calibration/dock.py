@@ -49,7 +49,7 @@ _LEAST_TABS_HEIGHT = 170
 
 
 class CalibrationDock(Dock):
-    """Plugins > Tonescale > Display calibration."""
+    """Layers > Visualize > Display calibration."""
 
     tab_title = "Calibration"
     opened = Signal(DisplayProfile)

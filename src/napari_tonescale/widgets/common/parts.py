@@ -7,6 +7,7 @@ from typing import Any
 
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -39,11 +40,15 @@ _SPLIT_STYLE = """
 class Text(QLabel):
     """A label that never reads its text as HTML and never widens its dock.
 
-    With ``lines`` it keeps that height whatever it says, so that nothing around it moves.
+    With ``lines`` it keeps that height whatever it says, so that nothing around it moves. One that
+    ``may_grow`` takes more instead of cutting a long text off.
     """
 
-    def __init__(self, text: str = "", wrap: bool = True, lines: int = 0) -> None:
+    def __init__(
+        self, text: str = "", wrap: bool = True, lines: int = 0, may_grow: bool = False
+    ) -> None:
         super().__init__()
+        self._may_grow = may_grow
         self._lines = lines
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(wrap)
@@ -59,9 +64,21 @@ class Text(QLabel):
             self.setStyleSheet(style)
         self.setText(text)
         if self._lines:
-            self.setFixedHeight(self._lines * self.fontMetrics().lineSpacing() + 4)
+            self._fit_height()
             self.setToolTip(tooltip(text))
         self.setVisible(bool(text or self._lines))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if self._may_grow and event.size().width() != event.oldSize().width():
+            self._fit_height()
+
+    def _fit_height(self) -> None:
+        height = self._lines * self.fontMetrics().lineSpacing() + 4
+        if self._may_grow:
+            self.setMinimumHeight(0)  # It would be the least answer.
+            height = max(height, self.heightForWidth(self.width()))
+        self.setFixedHeight(height)
 
 
 def tooltip(text: str) -> str:

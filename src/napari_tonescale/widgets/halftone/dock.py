@@ -50,7 +50,7 @@ class CrtOptions(Frozen):
 
 
 class HalftoneDock(Dock):
-    """Plugins > Tonescale > Halftone. The halftone is a step of the layer's stack."""
+    """Layers > Filter > Halftone. The halftone is a step of the layer's stack."""
 
     tab_title = "Halftone"
 

@@ -11,7 +11,7 @@ from napari_tonescale.widgets.lab.methods import METHODS, Method, Outcome
 
 
 class LabDock(SampleDock[Method]):
-    """Plugins > Tonescale > Lab."""
+    """Layers > Filter > Lab."""
 
     tab_title = "Lab"
 

@@ -83,7 +83,7 @@ class PeelingOptions(Frozen):
 
 
 class PeelingDock(SampleDock[PeelingOptions]):
-    """Plugins > Tonescale > Depth peeling."""
+    """Layers > Visualize > Depth peeling."""
 
     tab_title = "Peeling"
 

@@ -72,7 +72,7 @@ def _recorded_picture(sensor: Exposure, light: Array) -> Array:
 
 
 class PixelSizeDock(SampleDock[Exposure]):
-    """Plugins > Tonescale > Pixel size."""
+    """Layers > Measure > Pixel size."""
 
     tab_title = "Pixel size"
 

@@ -74,7 +74,7 @@ class RangeOptions(Frozen):
 
 
 class DynamicRangeDock(SampleDock[RangeOptions]):
-    """Plugins > Tonescale > Dynamic range."""
+    """Layers > Measure > Dynamic range."""
 
     tab_title = "Range"
 

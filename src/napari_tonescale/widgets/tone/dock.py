@@ -32,7 +32,7 @@ _FIXED_HEIGHT = 230
 
 
 class ToneDock(Dock):
-    """Plugins > Tonescale > Tone scale."""
+    """Layers > Visualize > Tone scale."""
 
     tab_title = "Tone scale"
 
@@ -253,7 +253,7 @@ class ToneDock(Dock):
 
     def _fill_steps_menu(self, menu: QMenu) -> None:
         tip = "Give this map a window, colours and a threshold, and lay it over the anatomy"
-        parts.add_action(menu, "Show as overlay", self.guarded(self._show_as_overlay), tip)
+        parts.add_action(menu, "Show as overlay", self.guarded(self.show_as_overlay), tip)
         menu.addSeparator()
         self.panel.add_menu_entries(menu)
         menu.addSeparator()
@@ -261,7 +261,8 @@ class ToneDock(Dock):
         menu.addSeparator()
         self.last_steps.add_menu_entries(menu)
 
-    def _show_as_overlay(self) -> None:
+    def show_as_overlay(self) -> None:
+        """Lay the selected map over the anatomy, and say what was guessed."""
         session = self.subject()
         anatomy = overlays.show_as_overlay(session)
         self.panel.show_stack()

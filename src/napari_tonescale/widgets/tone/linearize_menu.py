@@ -5,9 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol, cast
 
-from npe2 import PluginManager
 from psygnal import SignalInstance
-from qtpy.QtWidgets import QDockWidget, QMenu
+from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.io.calibration.jnd_files import EXAMPLES, read_jnd_curve
@@ -19,6 +18,7 @@ from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.tools.new_steps import guessed_table
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.common.finding import bring_to_front
 
 Make = Callable[[], Step | None]
 
@@ -28,9 +28,6 @@ _FILES = (
     "JND curves, readings and profiles "
     "(*.csv *.tsv *.txt *.json *.lut *.ti3 *.icc *.icm *.xlsx *.xls *.ods)"
 )
-_CALIBRATION_COMMAND = "napari-tonescale.calibration"
-_CALIBRATION_NAME = "Display calibration (Tonescale)"
-"""napari's Plugins menu looks for a dock of this name, and would otherwise open a second one."""
 
 
 class _Calibration(Protocol):
@@ -102,15 +99,4 @@ class LinearizeMenu:
         self._add(partial(Linearize, profile=profile))
 
     def _show_calibration(self) -> Dock:
-        """Bring the viewer's one Calibration dock to the front, opening it if need be."""
-        viewer = self._dock.viewer
-        docks = [one for one in viewer.window.dock_widgets.values() if isinstance(one, Dock)]
-        calibration = next((one for one in docks if one.tab_title == "Calibration"), None)
-        if calibration is None:
-            calibration = PluginManager.instance().commands.execute(_CALIBRATION_COMMAND, (viewer,))
-            viewer.window.add_dock_widget(calibration, name=_CALIBRATION_NAME)
-        frame = calibration.parent()
-        if isinstance(frame, QDockWidget):
-            frame.show()
-            frame.raise_()
-        return calibration
+        return bring_to_front(self._dock.viewer, "Display calibration")

@@ -45,6 +45,7 @@ class StackPanel(QWidget):
     def __init__(self, dock: Dock, reset: Callable[[], None]) -> None:
         super().__init__()
         self._dock = dock
+        self._height = 0
         guarded = dock.guarded
         self.plot = CurvePlot()
         self.plot.edges_dragged.connect(guarded(self._drag_edges))
@@ -109,8 +110,11 @@ class StackPanel(QWidget):
 
     def share_height(self, height: int) -> None:
         """Divide a height among the plot, the list and the selected step's controls."""
+        self._height = height
         spare = height - _EDITOR_HEIGHT
-        plot_height = max(round(_PLOT_SHARE * spare), self.plot.minimumHeight())
+        # The plot gives way, so that no step is out of sight.
+        plot_height = min(round(_PLOT_SHARE * spare), spare - self.steps.height_of_rows())
+        plot_height = max(plot_height, self.plot.minimumHeight())
         self.plot.setMaximumHeight(plot_height)
         self.steps.setMaximumHeight(max(spare - plot_height, self.steps.minimumHeight()))
 
@@ -143,6 +147,8 @@ class StackPanel(QWidget):
         session = self._dock.session
         is_skipped = session is not None and not session.plan.takes_table
         self.steps.show_stack(session.stack if session else Stack(), self._viewers_step, is_skipped)
+        if self._height:
+            self.share_height(self._height)
         self.undo.setEnabled(bool(session and session.history.past))
         self._show_selected()
 

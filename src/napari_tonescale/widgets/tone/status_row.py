@@ -36,7 +36,7 @@ class StatusRow(QWidget):
         super().__init__()
         self._dock = dock
         self.said = Fidelity("")
-        self.text = parts.Text(lines=2)
+        self.text = parts.Text(lines=2, may_grow=True)
         self.remedy = parts.button("", "Mend what the message says", dock.guarded(self._mend))
         parts.column(self, parts.row(self.text, self.remedy, shares=(1, 0)), margin=0)
         self._measured: list[Pane] = []

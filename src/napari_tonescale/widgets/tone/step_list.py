@@ -39,6 +39,10 @@ class StepList(QListWidget):
     def sizeHint(self) -> QSize:
         return QSize(200, _HEIGHT)
 
+    def height_of_rows(self) -> int:
+        """What it takes to show them all."""
+        return self.count() * self.sizeHintForRow(0) + 2 * self.frameWidth()
+
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self.scrollTo(self.currentIndex())  # The controls below belong to that row.

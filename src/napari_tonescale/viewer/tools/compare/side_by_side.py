@@ -10,6 +10,7 @@ from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.repeated_layers import ABOVE, BELOW, RepeatedLayers
 from napari_tonescale.viewer.base.view import SavedCamera, fit_to
 from napari_tonescale.viewer.plan import Arrangement
+from napari_tonescale.viewer.session.visibility import not_hidden_by
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
 
 
@@ -86,6 +87,7 @@ class SideBySide(Comparison):
         self._side_count += 1
         with napari_private.changing_layers(self.viewer):
             self.controller.replan()
+            self._arrange_layers()
         self._keep_cells()
 
     def _add_caption(self) -> None:
@@ -96,20 +98,26 @@ class SideBySide(Comparison):
         if event.type in ("inserted", "removed", "reordered", "visible"):
             after_event(self._keep_cells)
 
-    def _keep_cells(self) -> None:
-        """As layers come, go and move, the right one stays alone in the second cell."""
+    def _arrange_layers(self) -> bool:
+        """Keep the right layer alone in the second cell. Return whether both sides are there."""
         layers = self.viewer.layers
         added = self.added_layers
         if not (self.is_open and self.viewer.canvas.grid.enabled and added):
-            return
+            return False
         for layer in self._replaced:
             if layer.visible:
                 napari_private.set_visible(layer, False)
         if len(added) < 2:
-            return
+            return False
         if layers[-1] is not added[1]:
             layers.move(layers.index(added[1]), len(layers))
         self.viewer.canvas.grid.stride = len(layers) - 1
+        return True
+
+    def _keep_cells(self) -> None:
+        """As layers come, go and move, each side keeps its cell and the layers around it."""
+        if not self._arrange_layers():
+            return
         if not self._repeats and self.controller.renderer.canvas is not None:
             self._repeats = [
                 RepeatedLayers(self.viewer, self._layers_below, BELOW),
@@ -123,7 +131,8 @@ class SideBySide(Comparison):
             return []
         left, right = self.added_layers
         napari_private.blend_alike(self.viewer, right, left)  # It is drawn next.
-        return list(self.viewer.layers)[: self.viewer.layers.index(left)]
+        below = list(self.viewer.layers)[: self.viewer.layers.index(left)]
+        return not_hidden_by(self.viewer, right, below)
 
     def _layers_above(self) -> list[Layer]:
         if len(self.added_layers) < 2:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from napari_tonescale.stack.steps import Linearize, Pizer, Window
 from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CellLabel
 from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import after_event
+from napari_tonescale.viewer.base.jobs import Jobs, after_event
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.plan import Linearized, Picture
 from napari_tonescale.viewer.session import Session, controller_of, find_session, visibility
@@ -23,6 +24,7 @@ from napari_tonescale.volume.directions import LETTERS, letters_for
 
 _EDGES = ("top_center", "bottom_center", "middle_left", "middle_right")
 _LONGEST_NAME = 24
+_NEW_LETTERS_AT_ONCE = 8
 _LAYER_EVENTS = (
     "inserted", "removed", "reordered", "visible", "opacity", "blending", "contrast_limits", "name",
 )  # fmt: skip
@@ -42,6 +44,9 @@ class CornerText:
         self._shows_corners = False
         self._is_due = False
         self._connections = Connections()
+        self._turns = Jobs()
+        self._written: dict[_Spot, int] = {}
+        self._known_letters: set[str] = set()
 
     def show(self, session: Session | None, corners: bool) -> None:
         """Describe the session's layer, or the image that is seen in its place.
@@ -122,16 +127,35 @@ class CornerText:
     def _write(self, texts: dict[_Spot, str]) -> None:
         for spot in [spot for spot in self._labels if spot[0] is not None and spot not in texts]:
             self._labels.pop(spot).remove()
-        for layer, position in texts.keys() - self._labels.keys():
-            rank = 1 if position in _EDGES else 2  # After the captions of a comparison.
-            if layer is None:
-                self._labels[layer, position] = CanvasLabel(
-                    self._controller.marks, position, "", 9, rank
-                )
-            else:
-                self._labels[layer, position] = CellLabel(layer, position, 9)
         for spot, label in self._labels.items():
-            label.say(texts.get(spot, ""))
+            label.say(texts.get(spot, "")[: self._written.get(spot)])
+        self._turns.cancel()
+        if unfinished := [one for one in texts if texts[one] and self._is_unfinished(one)]:
+            self._turns.in_turn(self, partial(self._write_more, unfinished[0]))
+
+    def _is_unfinished(self, spot: _Spot) -> bool:
+        return spot not in self._labels or spot in self._written
+
+    def _write_more(self, spot: _Spot) -> None:
+        """napari is slow to make a text and each new letter, so a first text comes in pieces."""
+        if napari_private.is_closing(self._viewer):
+            return
+        layer, position = spot
+        rank = 1 if position in _EDGES else 2  # After the captions of a comparison.
+        if spot not in self._labels and layer is None:
+            self._labels[spot] = CanvasLabel(self._controller.marks, position, "", 9, rank)
+        elif spot not in self._labels:
+            self._labels[spot] = CellLabel(layer, position, 9)
+        text = self._texts[spot]
+        count = self._written.pop(spot, 0)
+        budget = _NEW_LETTERS_AT_ONCE if count else 2
+        while count < len(text) and (budget or text[count] in self._known_letters):
+            budget -= text[count] not in self._known_letters
+            self._known_letters.add(text[count])
+            count += 1
+        if count < len(text):
+            self._written[spot] = count
+        self._write(self._texts)
 
     @contextmanager
     def _hidden(self) -> Iterator[None]:

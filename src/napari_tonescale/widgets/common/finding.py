@@ -1,0 +1,33 @@
+"""Finding a viewer's one dock of a kind, without importing its class."""
+
+from napari.viewer import Viewer
+from npe2 import PluginManager
+from qtpy.QtWidgets import QDockWidget
+
+from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.widgets.common.dock import Dock
+
+
+def frame_name(name: str) -> str:
+    """napari's menus look for a dock of this name, and would otherwise open a second one."""
+    return f"{name} (Tonescale)"
+
+
+def bring_to_front(viewer: Viewer, name: str) -> Dock:
+    """Show the dock that has this name in the manifest, opening it if need be."""
+    viewer = napari_private.unproxied(viewer)
+    manager = PluginManager.instance()
+    widgets = manager.get_manifest("napari-tonescale").contributions.widgets or ()
+    command = next(one.command for one in widgets if one.display_name == name)
+    kind = manager.commands.get(command)
+    docks = (one for one in viewer.window.dock_widgets.values() if type(one) is kind)
+    dock: Dock | None = next(docks, None)
+    if dock is None:
+        dock = kind(viewer)
+        viewer.window.add_dock_widget(dock, name=frame_name(name))
+    assert dock is not None
+    frame = dock.parent()
+    if isinstance(frame, QDockWidget):
+        frame.show()
+        frame.raise_()
+    return dock
