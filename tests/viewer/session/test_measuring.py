@@ -193,9 +193,11 @@ def test_a_driver_without_float_textures_gets_a_live_layer(viewer, monkeypatch):
 def test_a_layer_is_measured_where_it_stands(viewer, placing):
     noise = np.random.default_rng(0).integers(0, 1024, (300, 200), np.int16)
     layer = show(viewer, viewer.add_image(noise, **placing), ROOT)
-    for zoom in (0.2, 25):
-        viewer.scene.camera.zoom *= zoom
-        assert fidelity(viewer, layer).text == "Colormap: exact."
+    viewer.scene.camera.zoom *= 0.2
+    is_upright = not {"rotate", "shear"} & set(placing)
+    assert ("are averaged" if is_upright else "cannot be averaged") in fidelity(viewer, layer).text
+    viewer.scene.camera.zoom *= 25
+    assert fidelity(viewer, layer).text == "Colormap: exact."
 
 
 def test_a_pyramid_is_measured_at_the_level_in_view(viewer):

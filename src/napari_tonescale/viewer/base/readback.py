@@ -44,6 +44,8 @@ def read(
     if canvas is None:
         return None
     try:
+        canvas.set_current()
+        renderer.prepare_frame()  # napari chooses a pyramid's level only after a frame.
         pixels = _draw_only(viewer, renderer, [*layers, *(below or ())])
         under = None if below is None else _draw_only(viewer, renderer, below, with_table=False)
         nodes = [napari_private.layer_node(viewer, layer) for layer in layers]

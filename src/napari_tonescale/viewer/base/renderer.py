@@ -49,7 +49,7 @@ class Renderer:
         self.averager: Averager | None = None
         if has_canvas:
             self.averager = Averager(viewer, self.canvas, pictures_of, self._tables_of)
-            self.canvas.events.draw.connect(self._install_shaders, position="first")
+            self.canvas.events.draw.connect(self.prepare_frame, position="first")
 
     def follow(self, plan: Plan) -> None:
         """Take up a new plan."""
@@ -106,7 +106,7 @@ class Renderer:
         """Leave the canvas as napari made it."""
         self._remove_last_pass()
         if self.canvas is not None:
-            self.canvas.events.draw.disconnect(self._install_shaders)
+            self.canvas.events.draw.disconnect(self.prepare_frame)
         self._remove_shaders()
 
     def _gives_driving_levels(self, layer: Layer) -> bool:
@@ -116,7 +116,8 @@ class Renderer:
     def _tables_of(self, layer: Layer) -> dict[SideName, Array]:
         return next((one.tables for one in self._shaders if one.layer is layer), {})
 
-    def _install_shaders(self, _: object) -> None:
+    def prepare_frame(self, _: object = None) -> None:
+        """Bring the layers' shaders and means up to date."""
         try:
             if (self._shaders or self.plan.averages) and not self._is_shader_tried:
                 self._is_shader_tried = True

@@ -130,7 +130,10 @@ class CornerText:
         for spot, label in self._labels.items():
             label.say(texts.get(spot, "")[: self._written.get(spot)])
         self._turns.cancel()
-        if unfinished := [one for one in texts if texts[one] and self._is_unfinished(one)]:
+        unfinished = [one for one in texts if texts[one] and self._is_unfinished(one)]
+        if unfinished and self._controller.renderer.canvas is None:  # No window waits for it.
+            self._write_more(unfinished[0])
+        elif unfinished:
             self._turns.in_turn(self, partial(self._write_more, unfinished[0]))
 
     def _is_unfinished(self, spot: _Spot) -> bool:
