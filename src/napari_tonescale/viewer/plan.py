@@ -268,6 +268,8 @@ class Plan:
         The sides of a comparison meet at this share.
     compared
         The layers that the sides are of, from left to right.
+    are_apart
+        Whether each side has a cell of the grid, in which all other layers are drawn too.
     """
 
     layers: Mapping[Hashable, LayerPlan] = field(default_factory=dict)
@@ -276,6 +278,7 @@ class Plan:
     table_from: float = 0.0
     line: float = 0.0
     compared: tuple[Hashable, ...] = ()
+    are_apart: bool = False
 
     @property
     def averages(self) -> bool:
@@ -317,6 +320,7 @@ def make_plan(
         table_from=line if sides and sides[0].is_unlinearized else 0.0,
         line=line,
         compared=tuple(dict.fromkeys(arrangement.layers if arrangement else ())),
+        are_apart=arrangement is not None and arrangement.are_apart and len(sides) == 2,
     )
 
 

@@ -221,3 +221,26 @@ def test_the_status_sees_through_wrong_means(viewer):
     zoomed(viewer, 0.3)
     layer.data[:] //= 2
     assert "is off by up to" in fidelity(viewer, layer).text
+
+
+@pytest.mark.parametrize("compared", [0, 1])
+def test_side_by_side_both_cells_average_an_overlay_with_its_anatomy(viewer, open_dock, compared):
+    viewer.add_image(NOISE, contrast_limits=(0, 1000))
+    spots = np.random.default_rng(1).random(NOISE.shape).astype("f4")
+    layer = viewer.add_image(spots, contrast_limits=(0, 1), opacity=0.5)
+    viewer.layers.selection.active = viewer.layers[1 - compared]
+    dock = open_dock("Tone scale")
+    viewer.layers.selection.active = viewer.layers[compared]
+    settle(dock)
+    dock.compare.choose_mode("Side by side")
+    settle(dock)
+    viewer.scene.camera.zoom = 0.25
+    screen = at_rest(viewer)
+    light = np.interp(layer.opacity * (NOISE * 0.255 + spots * 255), SRGB_LEVELS, SRGB_LIGHT)
+    y, x = screen.shape[0] // 2, screen.shape[1] // 4
+    for middle in (x, 3 * x):
+        patch = np.interp(
+            screen[y - 50 : y + 50, middle - 50 : middle + 50], SRGB_LEVELS, SRGB_LIGHT
+        )
+        assert patch.mean() == pytest.approx(light.mean(), rel=0.01)
+        assert patch.std() < light.std() / 3

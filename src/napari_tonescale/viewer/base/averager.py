@@ -7,33 +7,26 @@ frame, at many times the cost wherever OpenGL runs in software.
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
-from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, QObject, QTimer
 from vispy.gloo import Texture2D
 from vispy.visuals.filters import Filter
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.stack import averaging
-from napari_tonescale.viewer.base import napari_private, on_canvas, screen_fit, shader
-from napari_tonescale.viewer.base.drawn_layer import DrawnLayer
+from napari_tonescale.viewer.base import napari_private, shader
 from napari_tonescale.viewer.base.jobs import Jobs
-from napari_tonescale.viewer.plan import DisplayStep, Fractions, Picture, Plan, SideName
+from napari_tonescale.viewer.base.means import Means, Scene
+from napari_tonescale.viewer.plan import Plan
 
 _PAUSE_SECONDS = 0.15
 """Changes that follow each other within this are a drag, and get quick frames."""
 _MOST_AT_ONCE = 2**24
 """More pixels than this are averaged in the background."""
-_BLENDS = ("translucent", "translucent_no_depth", "additive", "opaque")
 _FORMATS = {1: "r32f", 4: "rgba32f"}
 _SHOW_MEANS = f"""
 void show_means() {{
@@ -49,108 +42,6 @@ void show_means() {{
 }}
 """
 _NOWHERE = (-2.0, -2.0, 1.0, 1.0)
-
-
-@dataclass(frozen=True)
-class Part:
-    """Some columns of an averaged layer, which lie on one side of a comparison's line.
-
-    Its ``layers`` are those that show through, and then its own. They are blended over the
-    ``background``, unless that is None and the GPU is left to blend.
-    """
-
-    columns: range
-    layers: tuple[DrawnLayer, ...]
-    background: tuple[float, ...] | None
-    profile: DisplayProfile | None
-    table: DisplayStep | None
-
-
-@dataclass(frozen=True)
-class Means:
-    """The part of the canvas on which a layer is averaged, and how."""
-
-    rows: range
-    parts: tuple[Part, ...]
-    by_area: tuple[bool, ...]
-    dithers: bool
-
-    @property
-    def cost(self) -> float:
-        """About how many pixels must be gone through."""
-        total = 0.0
-        for part in self.parts:
-            for layer in part.layers:
-                area = abs(np.linalg.det(np.reshape(layer.steps, (2, 2))))
-                total += len(self.rows) * len(part.columns) / min(area, 1)
-        return total
-
-    def of_part(
-        self, part: Part, sheets: Sequence[averaging.Sheet], rows: range, columns: range
-    ) -> Array:
-        """The levels that some sheets give, if they are averaged as a part's layers are."""
-        light = averaging.light_on(part.profile, part.table)
-        return averaging.averaged(sheets, rows, columns, light, self.by_area, part.background)
-
-    def compute(self) -> Array:
-        """Gray or RGBA, ahead of the viewer's table."""
-        pieces = [
-            self.of_part(part, [one.sheet() for one in part.layers], self.rows, part.columns)
-            for part in self.parts
-        ]
-        if any(piece.shape[-1] > 1 for piece in pieces):
-            pieces = [_as_rgba(piece) for piece in pieces]
-        return np.ascontiguousarray(pieces[0]) if len(pieces) == 1 else np.hstack(pieces)
-
-
-def _as_rgba(levels: Array) -> Array:
-    if levels.shape[-1] == 4:
-        return levels
-    rgba = np.ones((*levels.shape[:2], 4), np.float32)
-    rgba[..., :3] = levels
-    return rgba
-
-
-class _Seen(NamedTuple):
-    """An image layer in the frame that is about to be drawn."""
-
-    layer: Image
-    pixels: Array
-    pictures: Sequence[Picture]
-    place: on_canvas.SliceOnCanvas
-    rows: range
-    columns: range
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether `DrawnLayer` knows its colours."""
-        is_upright = averaging.is_upright(self.pixels.shape, self.place.steps)
-        return is_upright and self.layer.interpolation2d == "nearest"
-
-    @property
-    def shows_through(self) -> bool:
-        """Whether what is below can."""
-        if self.layer.blending == "opaque":
-            return False
-        has_alpha = self.pixels.ndim == 3 and self.pixels.shape[-1] == 4
-        is_mixed = self.layer.opacity < 1 or not self.layer.blending.startswith("translucent")
-        return has_alpha or is_mixed or any(one.is_translucent for one in self.pictures)
-
-    def hides(self, other: "_Seen") -> bool:
-        """Whether nothing of a layer below it can be seen."""
-        if self.shows_through or not self.is_plain:
-            return False
-        if not any(one.averaging and not one.is_cut for one in self.pictures):
-            return False
-        pairs = (self.rows, other.rows), (self.columns, other.columns)
-        return all(own.start <= part.start and part.stop <= own.stop for own, part in pairs)
-
-    def picture_on(self, side: SideName) -> Picture | None:
-        """None if it is cut off there."""
-        if len(self.pictures) > 1:
-            return self.pictures[side == "right"]
-        (picture,) = self.pictures
-        return None if picture.is_cut and picture.side != side else picture
 
 
 class _MeansFilter:
@@ -213,22 +104,12 @@ class _PaintWatcher(QObject):
 
 
 class Averager:
-    """Keeps the means of a viewer's layers up to date. Its `Renderer` calls it for each frame.
+    """Keeps the means of a viewer's layers up to date. Its `Renderer` calls it for each frame."""
 
-    ``pictures_of`` gives a layer's pictures as they are drawn, and ``tables_of`` its shader's.
-    """
-
-    def __init__(
-        self,
-        viewer: ViewerModel,
-        canvas: Any,
-        pictures_of: Callable[[Layer], Sequence[Picture]],
-        tables_of: Callable[[Layer], dict[SideName, Array]],
-    ) -> None:
-        self._viewer = viewer
-        self._canvas = canvas
-        self._pictures_of = pictures_of
-        self._tables_of = tables_of
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._viewer = scene.viewer
+        self._canvas = canvas = scene.canvas
         self._wanted: dict[Image, Means] = {}
         self._filters: dict[Image, _MeansFilter] = {}
         self._unblended: set[Image] = set()
@@ -262,7 +143,7 @@ class Averager:
         """Bring the means up to date, or else leave them out of this frame."""
         is_for_screen, self._watcher.is_for_screen = self._watcher.is_for_screen, False
         shape = napari_private.target_shape(self._canvas)
-        wanted = self._plan_means(plan, shape)
+        wanted = self._scene.means(plan, shape)
         is_drag = False
         if wanted != self._wanted:
             self._jobs.cancel()
@@ -324,107 +205,3 @@ class Averager:
         elif layer in self._unblended:
             self._unblended.remove(layer)
             napari_private.reset_blending(self._viewer, layer)
-
-    def _plan_means(self, plan: Plan, shape: tuple[int, int]) -> dict[Image, Means]:
-        if self._viewer.dims.ndisplay != 2 or not plan.averages:
-            return {}
-        cells: dict[Any, list[Layer]] = {}
-        for layer in self._viewer.layers:
-            node = napari_private.layer_node(self._viewer, layer)
-            if node is not None and node.visible:
-                cells.setdefault(on_canvas.cell_of(node), []).append(layer)
-        cells.pop(None, None)
-        wanted = {}
-        for in_cell in cells.values():
-            seen = self._seen_in(in_cell, shape)
-            for index, one in enumerate(seen):
-                if one is not None and (means := self._means(one, seen[:index], plan, shape[1])):
-                    wanted[one.layer] = means
-        return wanted
-
-    def _seen_in(self, layers: list[Layer], shape: tuple[int, int]) -> list[_Seen | None]:
-        """A cell's layers that can be seen, lowest first; None for any that is not an image."""
-        seen: list[_Seen | None] = []
-        for layer in reversed(layers):
-            pictures = self._pictures_of(layer)
-            pixels = napari_private.drawn_slice(layer) if pictures else None
-            if pixels is None or not isinstance(layer, Image):
-                seen.append(None)
-                continue
-            node = napari_private.layer_node(self._viewer, layer)
-            place = on_canvas.placement(self._canvas, node, shape)
-            rows, columns = place.pixels_under(pixels.shape, shape)
-            one = _Seen(layer, pixels, pictures, place, rows, columns)
-            if rows and columns and not any(above and above.hides(one) for above in seen):
-                seen.append(one)
-        return seen[::-1]
-
-    def _means(self, top: _Seen, below: list[_Seen | None], plan: Plan, width: int) -> Means | None:
-        asked = [picture.averaging for picture in top.pictures if picture.averaging]
-        if not asked or not top.is_plain:
-            return None
-        own = self._drawn(top, "right").placed(None)
-        has_dots = any(one.has_dots for one in asked)
-        by_area = averaging.axes_to_average(own.shape, own.steps, has_dots)
-        if not any(by_area):
-            return None
-        screen_fit.keep_fitted(self._viewer)
-        blended = self._blended_with(top, below, plan)
-        line = round(plan.line * width)
-        sides: dict[SideName, range] = {
-            "left": range(top.columns.start, min(top.columns.stop, line)),
-            "right": range(max(top.columns.start, line), top.columns.stop),
-        }
-        parts = []
-        dithers = False
-        for side, columns in sides.items():
-            picture = top.picture_on(side)
-            if not columns or picture is None or picture.averaging is None:
-                continue
-            shown = [one for one in [*(blended or ()), top] if one.picture_on(side)]
-            has_table = columns.start >= round(plan.table_from * width)
-            table = picture.table if has_table else None
-            layers = tuple(self._drawn(one, side) for one in shown)
-            background = None if blended is None else self._background(layers[0])
-            parts.append(Part(columns, layers, background, picture.averaging.profile, table))
-            fractions = [one.fractions for each in shown for one in each.pictures]
-            dithers |= table is None and (has_dots or Fractions.DITHERED_ON_SCREEN in fractions)
-        return Means(top.rows, tuple(parts), tuple(by_area), dithers) if parts else None
-
-    def _blended_with(
-        self, top: _Seen, below: list[_Seen | None], plan: Plan
-    ) -> list[_Seen] | None:
-        """The layers that show through one; None if it hides them, or only the GPU can blend."""
-        if not top.shows_through:
-            return None
-        known = [one for one in below if one is not None and one.is_plain]
-        group = [*known, top]
-        if len(known) < len(below) or any(one.layer.blending not in _BLENDS for one in group):
-            return None
-        # Under the viewer's table, driving levels are blended as the tones that would give them.
-        kinds = {picture.gives_driving_levels for one in group for picture in one.pictures}
-        if known and plan.canvas_table is not None and True in kinds:
-            return None
-        return known
-
-    def _background(self, lowest: DrawnLayer) -> tuple[float, ...]:
-        if lowest.blending == "additive":  # napari adds the lowest layer to black.
-            return 0.0, 0.0, 0.0
-        return tuple(self._canvas.bgcolor.rgb.tolist())
-
-    def _drawn(self, seen: _Seen, side: SideName) -> DrawnLayer:
-        layer = seen.layer
-        node = napari_private.image_nodes(self._viewer, layer)[0]
-        colours = self._tables_of(layer).get(side, None if layer.rgb else layer.colormap)
-        low, high = node.clim
-        return DrawnLayer(
-            pixels=seen.pixels,
-            colours=colours,
-            identities=(id(seen.pixels), id(colours)),
-            limits=(float(low), float(high)),
-            gamma=float(node.gamma),
-            origin=tuple(seen.place.origin.tolist()),
-            steps=tuple(seen.place.steps.ravel().tolist()),
-            opacity=layer.opacity,
-            blending=layer.blending,
-        )

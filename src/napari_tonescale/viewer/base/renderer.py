@@ -15,6 +15,7 @@ from napari_tonescale.viewer.base import napari_private, screen_fit, shader
 from napari_tonescale.viewer.base.averager import Averager
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.base.last_pass import LastPass
+from napari_tonescale.viewer.base.means import Scene
 from napari_tonescale.viewer.plan import Gpu, Picture, Plan, SideName
 
 
@@ -48,7 +49,7 @@ class Renderer:
         self.plan = Plan()
         self.averager: Averager | None = None
         if has_canvas:
-            self.averager = Averager(viewer, self.canvas, pictures_of, self._tables_of)
+            self.averager = Averager(Scene(viewer, self.canvas, pictures_of, self._tables_of))
             self.canvas.events.draw.connect(self.prepare_frame, position="first")
 
     def follow(self, plan: Plan) -> None:

@@ -17,7 +17,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps.base import StepContext
 from napari_tonescale.viewer.base import readback
-from napari_tonescale.viewer.base.averager import Means
+from napari_tonescale.viewer.base.means import Means
 from napari_tonescale.viewer.base.on_canvas import SliceOnCanvas
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.outputs.output import Pane
