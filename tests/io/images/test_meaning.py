@@ -182,7 +182,7 @@ def test_a_gray_palette_gives_a_gray_image(tmp_path, suffix, grays):
     picture.putpalette(np.repeat(grays, 3).tolist())
     picture.save(tmp_path / f"a{suffix}")
     scan = read(tmp_path / f"a{suffix}")
-    np.testing.assert_array_equal(shown(scan), grays[RAMP8])
+    np.testing.assert_array_equal(np.atleast_3d(shown(scan))[..., -1], grays[RAMP8])
     is_ordered = len(set(np.sign(np.diff(grays))) - {0}) == 1
     np.testing.assert_array_equal(scan.data, RAMP8 if is_ordered else grays[RAMP8])
 

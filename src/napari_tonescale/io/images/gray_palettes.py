@@ -7,7 +7,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Invert, Step, VoiLut, Window
+from napari_tonescale.stack.steps import ColourScale, Invert, Step, VoiLut, Window
 
 
 def is_gray(palette: Array, indices: Array) -> bool:
@@ -15,8 +15,11 @@ def is_gray(palette: Array, indices: Array) -> bool:
     return not np.ptp(palette[_used(palette, indices)], axis=1).any()
 
 
-def shown_through(scan: Scan, palette: Array) -> Scan:
-    """A scan of indices, with the steps that give them the grays of a palette."""
+def shown_through(scan: Scan, palette: Array, as_colours: bool = False) -> Scan:
+    """A scan of indices, with the steps that give them the grays of a palette.
+
+    With ``as_colours`` that is a colour scale, whose result is RGB.
+    """
     indices = scan.data.astype(np.uint8) if scan.data.dtype == bool else scan.data
     grays = palette[:, 0]
     used = _used(palette, indices)
@@ -27,7 +30,9 @@ def shown_through(scan: Scan, palette: Array) -> Scan:
     top = max(len(grays) - 1, 1)
     ramp = np.rint(used * 255 / top)
     steps: list[Step] = [Window.from_range(0, top)]
-    if np.array_equal(grays[used], 255 - ramp):
+    if as_colours:
+        steps.append(ColourScale(colours=palette / 255, name="The file's palette", stepped=True))
+    elif np.array_equal(grays[used], 255 - ramp):
         steps.append(Invert())
     elif not np.array_equal(grays[used], ramp):
         steps = [VoiLut(first=0, entries=grays.tolist(), bits=8)]

@@ -38,7 +38,8 @@ def read_tiff(path: Path, name: str) -> Scan:
             sizes = sizes._replace(y=sizes.x, x=sizes.y)
         scan = _with_values(data, name, "S" in letters, page, description, notes)
         if palette is not None:
-            scan = gray_palettes.shown_through(scan, palette)
+            # TIFF counts any palette as colour, and so does an export of it.
+            scan = gray_palettes.shown_through(scan, palette, as_colours=True)
     if "C" in letters:
         axis = letters.index("C")
         notes.append(channels_note(data.shape[axis], axis))
