@@ -6,9 +6,11 @@ contributions:
     - id: napari-tonescale.read
       title: Open DICOM or NIfTI
       python_name: napari_tonescale.reader:get_reader
+      enablement: "False"  # The command palette has no path to give it.
     - id: napari-tonescale.write
       title: Save an image with its geometry
       python_name: napari_tonescale.viewer.plugin.writer:write_layer
+      enablement: "False"
     - id: napari-tonescale.tone
       title: Edit the tone scale
       python_name: napari_tonescale.widgets.tone.dock:ToneDock

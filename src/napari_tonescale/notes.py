@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from napari_tonescale.errors import TonescaleWarning
 
-NoteKind = Literal["amiss", "convention", "misplaced"]
+NoteKind = Literal["amiss", "convention", "misplaced", "window"]
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -22,7 +22,8 @@ class Note(str):
     detail
         The rest.
     kind
-        ``"convention"`` only informs, and ``"misplaced"`` is mended by resampling.
+        ``"convention"`` only informs. ``"misplaced"`` is mended by resampling, and ``"window"``
+        by another window.
     """
 
     headline: str

@@ -66,6 +66,7 @@ def _enlarge(window: QWidget) -> None:
     screen = window.screen().availableGeometry()
     wanted = window.size().expandedTo(_LEAST_WINDOW_SIZE)
     if wanted.width() >= screen.width() or wanted.height() >= screen.height():
+        window.setGeometry(screen)  # Only a window manager can maximize it.
         window.showMaximized()
     elif wanted != window.size():
         window.resize(wanted)

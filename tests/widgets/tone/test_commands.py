@@ -11,6 +11,7 @@ from support.gui import screen, settle
 
 import napari_tonescale as ts
 from napari_tonescale.stack.presets import CT_PRESETS, PERCENTILE_PRESETS
+from napari_tonescale.viewer.tools.results.figures import figure_of
 
 
 @pytest.fixture
@@ -71,7 +72,7 @@ def test_stepping_through_series(viewer, run, tmp_path):
 
 
 def test_no_step_and_no_warning_is_cut_off_on_a_small_screen(viewer, dock):
-    viewer.window.resize(1366, 690)  # What a title bar and a task bar leave.
+    viewer.window.resize(1366, 640)  # Less than a title bar and a task bar leave.
     curves = [ts.Gamma(), ts.Sigmoid(), ts.Equalize(), ts.Invert(), ts.FineGrays()]
     dock.session.edit(ts.Stack([*dock.session.stack, *curves]))
     settle(dock)
@@ -92,6 +93,7 @@ def test_a_blank_picture_is_mended_by_one_button(viewer, open_dock, tmp_path, ct
     settle(dock)
     assert len(np.unique(dock.session.stack.apply(ct))) > 200
     assert not dock.reading.fit_window.isVisible()
+    assert "misses" not in dock.notes.text()
 
 
 @pytest.mark.parametrize("slope", [1, 0.5])
@@ -122,3 +124,16 @@ def test_clearing_the_layers_ends_a_comparison_of_a_live_layer(viewer, dock, mod
     settle(dock)
     assert not viewer.layers
     assert dock.comparison is None
+
+
+def test_a_figure_of_windows_is_not_of_a_layer_that_covers_them(viewer, dock):
+    session = dock.session
+    viewer.add_image(
+        np.ones((512, 512)),
+        scale=session.layer.scale,
+        translate=session.layer.translate,
+        units=session.layer.units,
+    )
+    figure = figure_of(session, {name: CT_PRESETS[name] for name in ("Brain", "Bone")})
+    assert [panel.bars[0].limits[1] > 1000 for panel in figure.panels] == [False, True]
+    assert "would cover" in figure.notes[0]

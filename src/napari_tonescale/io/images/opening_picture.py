@@ -50,7 +50,7 @@ def checked(scan: Scan) -> Scan:
     remedy = "Fit the window."
     if isinstance(usable, Window):
         remedy = "Try a window from {:.6g} to {:.6g}.".format(*usable.span)
-    note = Note(headline, f"{cause} {remedy}")
+    note = Note(headline, f"{cause} {remedy}", "window")
     return replace(scan, notes=(note, *scan.notes), fitted_window=usable)
 
 
@@ -106,5 +106,5 @@ def _blank_picture(histogram: Histogram, window: Window | VoiLut) -> _Fault:
         return None
     if len(rest.values) <= _FEW_VALUES:
         low, high = min(low, background), max(high, background)
-    cause = f"it runs from {start:.6g} to {end:.6g}, the image from {low:.6g} to {high:.6g}."
+    cause = f"it runs from {start:.6g} to {end:.6g}, most values from {low:.6g} to {high:.6g}."
     return headline, cause, Window.from_range(low, high)

@@ -241,8 +241,9 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     if visibility.slip(viewer, layer) > _MOST_SLIP:
         text = "The layer lies so far from the origin that the graphics card may misplace pixels."
         return Fidelity(f"{text} Set its translate nearer to 0.", True)
-    if pane.program.recipe.devices and not is_averaged and (moire := moire_warning(viewer, layer)):
-        return Fidelity(f"{moire} The Halftone dock can zoom to fit.", True)
+    has_moire = pane.program.recipe.devices and not (is_averaged or _share_shown(viewer, layer))
+    if has_moire and (moire := moire_warning(viewer, layer)):
+        return Fidelity(f"{moire} The Halftone dock can zoom to whole pixels.", True)
     if stretched := screen_warning(viewer):  # That comes after all that can be read back.
         return Fidelity(stretched, True)
     return None

@@ -12,7 +12,7 @@ from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
 from napari_tonescale.viewer.tools import overlays
 from napari_tonescale.viewer.tools.compare.linearizing_effect import VisibleDifference
-from napari_tonescale.viewer.tools.navigation import planes
+from napari_tonescale.viewer.tools.navigation import planes, windowing
 from napari_tonescale.viewer.tools.navigation.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -137,9 +137,7 @@ class ToneDock(Dock):
         self.compare.follow_stack(is_new_layer=True)
         self.status.stop()
         self.last_steps.on_session(session)
-        notes = layers.facts(session.layer).get("notes", ()) if session else ()
-        self.notes.say("; ".join(as_note(note).headline for note in notes))
-        self.notes.setToolTip(parts.tooltip(" ".join(notes)))
+        self._show_notes()
         self.panel.show_stack()
         if session is not None:
             planes.keep_upright(self.viewer, session.layer)
@@ -171,6 +169,7 @@ class ToneDock(Dock):
         tone_map = session.tone_map() if session else None
         self.panel.show_plot(tone_map, self._plots_all_values, self._visible)
         self._show_visible_note()
+        self._show_notes()
         self.compare.follow_stack()
         self._undo_keys.include_number_boxes()
         if session is not None and "presentation" in layers.facts(session.layer):
@@ -178,6 +177,15 @@ class ToneDock(Dock):
             session.controls.widen_slider(*session.source.overview().range)
         self._show_display_note()
         self.status.check_soon()
+
+    def _show_notes(self) -> None:
+        """What is said of the file. That it opens blank holds only until another window is set."""
+        session = self.session
+        texts = layers.facts(session.layer).get("notes", ()) if session else ()
+        is_blank = session is not None and windowing.fitted_window(session) is not None
+        notes = [note for note in map(as_note, texts) if is_blank or note.kind != "window"]
+        self.notes.say("; ".join(note.headline for note in notes), warning=is_blank)
+        self.notes.setToolTip(parts.tooltip(" ".join(notes)))
 
     def _show_visible_note(self) -> None:
         text = (

@@ -113,10 +113,11 @@ class StackPanel(QWidget):
         self._height = height
         spare = height - _EDITOR_HEIGHT
         # The plot gives way, so that no step is out of sight.
-        plot_height = min(round(_PLOT_SHARE * spare), spare - self.steps.height_of_rows())
+        list_height = max(self.steps.height_of_rows(), self.steps.minimumHeight())
+        plot_height = min(round(_PLOT_SHARE * spare), spare - list_height)
         plot_height = max(plot_height, self.plot.minimumHeight())
         self.plot.setMaximumHeight(plot_height)
-        self.steps.setMaximumHeight(max(spare - plot_height, self.steps.minimumHeight()))
+        self.steps.setMaximumHeight(max(spare - plot_height, list_height))
 
     def add_menu_entries(self, menu: QMenu) -> None:
         """Add the edits that have no button."""

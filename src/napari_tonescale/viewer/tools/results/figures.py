@@ -108,6 +108,13 @@ class _PanelMaker:
         viewer = self._viewer
         sheets: list[Sheet] = []
         base = None
+        if owner is not None:  # The panel is of its steps, so no other image may hide them.
+            own = owner.shown_layer
+            above = seen[seen.index(own) + 1 :]
+            covering = [one for one in above if visibility.covers(viewer, one, own)]
+            seen = [one for one in seen if one not in covering]
+            for layer in covering:
+                self._say(f"“{layer.name}” is left out, since it would cover the image.")
         for layer in self._uncovered(seen):
             if isinstance(layer, Labels):
                 sheets.append(_labels_sheet(viewer, layer))
