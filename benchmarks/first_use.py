@@ -124,10 +124,9 @@ def whole_viewer(viewer, _):
 
 
 def side_by_side(_, dock):
-    linearized = dock.session.stack.linearized(ts.Pizer(curve=CURVE))
-    sides = {"original": lambda: dock.session.stack, "linearized": lambda: linearized}
+    dock.session.edit(dock.session.stack.linearized(ts.Pizer(curve=CURVE)))
     yield
-    dock.start_comparison("side by side", sides)
+    dock.compare.choose_mode("Side by side")
 
 
 def other_dock(name, viewer, _):

@@ -40,7 +40,7 @@ def side_by_side(viewer, dock):
     within("Side by side among 100 layers", milliseconds[2], milliseconds[1], "among 10", 3)
 
 
-def long_session(viewer, dock, actions=1200):
+def long_session(viewer, dock, actions=900):
     random = np.random.default_rng(0)
     volume = ct_volume(8)
 

@@ -11,13 +11,15 @@ import pydicom
 from pydicom import uid
 from qtpy.QtWidgets import QApplication
 
-from benchmarks.measuring import CT_FILE, row, table
+from benchmarks.measuring import CT_FILE, ct_slice, row, table
 
 
 def write_series(folder, number, count, is_compressed):
     dataset = pydicom.dcmread(CT_FILE)
     if not is_compressed:
-        dataset.decompress()
+        dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+        dataset.set_pixel_data(ct_slice(), "MONOCHROME2", 16)
+        dataset["PixelData"].is_undefined_length = False
     dataset.SeriesInstanceUID = uid.generate_uid()
     dataset.SeriesNumber = number
     folder.mkdir()

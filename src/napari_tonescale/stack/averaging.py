@@ -24,6 +24,7 @@ _SAME_EDGE = 1e-3
 """In pixels of the picture. Layers on one grid differ by rounding errors."""
 MOST_DRIFT = 0.25
 """Pixels of the picture by which two grids may drift apart across a slice, and still be as one."""
+_OPAQUE_FROM = 1 - 1e-6
 _BAND_CELLS = 2**19
 
 
@@ -195,17 +196,25 @@ def averaged(
         lit = light_of([indices[cells] for indices in down.indices], across.indices)
         _, width, channels = lit.shape
         tall = weights[:, cells] @ lit.reshape(len(lit), -1)
-        by_column = tall.reshape(-1, width, channels).swapaxes(0, 1).reshape(width, -1)
-        mean = (across.weights @ by_column).reshape(len(columns), -1, channels).swapaxes(0, 1)
-        if channels < 4:
+        mean = _transposed(across.weights @ _transposed(tall, width), tall.shape[0])
+        mean = mean.reshape(-1, len(columns), channels)
+        if channels < 4 or mean[..., 3].min() > _OPAQUE_FROM:  # Full light is full opacity too.
             return light.levels_for(mean)
         opacity = mean[..., 3:]
         return np.dstack([light.levels_for(mean[..., :3] / np.maximum(opacity, 1e-9)), opacity])
 
     cells_per_row = across.weights.shape[1] * max(down.weights.shape[1] / len(rows), 1)
-    height = max(int(_BAND_CELLS / cells_per_row), 1)
+    table = sheets[0].table
+    is_gray = background is None and table is not None and table.shape[1] == 1
+    height = max(int(_BAND_CELLS / cells_per_row / (1 if is_gray else 2)), 1)
     bands = [slice(start, start + height) for start in range(0, len(rows), height)]
     return np.concatenate(list(threads.results_in_threads("Averaging", average_band, bands)))
+
+
+def _transposed(rows: Array, count: int) -> Array:
+    """For rows of ``count`` pixels each. A pixel moves as one item, which is much quicker."""
+    pixel = np.dtype((np.void, rows.shape[1] // count * rows.itemsize))
+    return np.ascontiguousarray(np.ascontiguousarray(rows).view(pixel).T).view(rows.dtype)
 
 
 class _Cells(NamedTuple):

@@ -137,3 +137,15 @@ def test_a_figure_of_windows_is_not_of_a_layer_that_covers_them(viewer, dock):
     figure = figure_of(session, {name: CT_PRESETS[name] for name in ("Brain", "Bone")})
     assert [panel.bars[0].limits[1] > 1000 for panel in figure.panels] == [False, True]
     assert "would cover" in figure.notes[0]
+
+
+def test_side_by_side_hides_many_buried_layers_only_while_it_lasts(viewer, open_dock):
+    for _ in range(15):
+        viewer.add_image(np.eye(8))
+    viewer.layers[0].translate = (4, 4)
+    dock = open_dock("Tone scale")
+    dock.compare.choose_mode("Side by side")
+    settle(dock)
+    assert [index for index, layer in enumerate(viewer.layers) if layer.visible] == [0, 13, 15, 16]
+    dock.compare.choose_mode(None)
+    assert [layer.visible for layer in viewer.layers] == [True] * 15

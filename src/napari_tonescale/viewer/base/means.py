@@ -67,6 +67,8 @@ class Means:
         ]
         if any(piece.shape[-1] > 1 for piece in pieces):
             pieces = [_as_rgba(piece) for piece in pieces]
+        if len(pieces) == 1:
+            return np.ascontiguousarray(pieces[0])
         left = self.parts[0].columns.start
         shape = len(self.rows), self.parts[-1].columns.stop - left, pieces[0].shape[-1]
         joined = np.zeros(shape, np.float32)

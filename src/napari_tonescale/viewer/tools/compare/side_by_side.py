@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.base.jobs import after_event
@@ -12,6 +12,8 @@ from napari_tonescale.viewer.base.view import SavedCamera, fit_to
 from napari_tonescale.viewer.plan import Arrangement
 from napari_tonescale.viewer.session.visibility import not_hidden_by
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
+
+_MANY_LAYERS = 12
 
 
 class SideBySide(Comparison):
@@ -30,6 +32,7 @@ class SideBySide(Comparison):
     def on_begin(self) -> None:
         self._replaced = [session.shown_layer for session in self.sessions]
         self._camera = SavedCamera(self.viewer)
+        self._buried: list[Layer] = []
         self._repeats: list[RepeatedLayers] = []
         self._side_count = 0
         self._caption_count = 0
@@ -58,7 +61,7 @@ class SideBySide(Comparison):
         with self.viewer.layers.batched_update():
             self.viewer.canvas.grid.enabled = False
             if not napari_private.is_closing(self.viewer):
-                for layer in self._replaced:
+                for layer in [*self._replaced, *self._buried]:
                     napari_private.set_visible(layer, True)
             super().on_end()
         self._camera.restore()
@@ -80,8 +83,24 @@ class SideBySide(Comparison):
         stride = len(self.viewer.layers) + 1
         grid = {"shape": (1, 2), "stride": stride, "spacing": 0, "enabled": True}
         with napari_private.changing_layers(self.viewer):
+            self._hide_buried()
             self.viewer.canvas.grid.update(grid)
         fit_to(self.viewer, [one for one in self.viewer.layers if one.visible])
+
+    def _hide_buried(self) -> None:
+        """Hide the images that lie wholly under another, if they are many.
+
+        In the grid, napari would compile a new shader for each, and draw it in every frame.
+        """
+        layers = self.viewer.layers
+        lowest = min((layers.index(one) for one in self._replaced if one in layers), default=0)
+        below = [layer for layer in list(layers)[:lowest] if layer.visible]
+        if len(below) <= _MANY_LAYERS or not isinstance(below[-1], Image):
+            return
+        seen = not_hidden_by(self.viewer, below[-1], below[:-1])
+        self._buried = [layer for layer in below[:-1] if layer not in seen]
+        for layer in self._buried:
+            napari_private.set_visible(layer, False)
 
     def _add_side(self) -> None:
         self._side_count += 1

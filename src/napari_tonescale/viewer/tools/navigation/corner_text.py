@@ -145,9 +145,10 @@ class CornerText:
             return
         layer, position = spot
         rank = 1 if position in _EDGES else 2  # After the captions of a comparison.
-        if spot not in self._labels and layer is None:
+        is_new = spot not in self._labels
+        if is_new and layer is None:
             self._labels[spot] = CanvasLabel(self._controller.marks, position, "", 9, rank)
-        elif spot not in self._labels:
+        elif is_new:
             self._labels[spot] = CellLabel(layer, position, 9)
         text = self._texts[spot]
         count = self._written.pop(spot, 0)
@@ -156,7 +157,9 @@ class CornerText:
             budget -= text[count] not in self._known_letters
             self._known_letters.add(text[count])
             count += 1
-        if count < len(text):
+        # Its box has shaders of its own to compile, and so waits for the next turn.
+        self._labels[spot].overlay.box = not is_new
+        if is_new or count < len(text):
             self._written[spot] = count
         self._write(self._texts)
 
