@@ -56,6 +56,7 @@ class HalftoneDock(Dock):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self._was_averaged = False
         guarded = self.guarded
         self.crt_options = CrtOptions()
         self.print_size = PrintSize()
@@ -132,6 +133,18 @@ class HalftoneDock(Dock):
         self._asks_for_crt |= self.comparison is not None
         self.redraw_soon()
 
+    @property
+    def _is_averaged(self) -> bool:
+        """As of the last frame."""
+        averager = self.controller.renderer.averager
+        if self.session is None or averager is None:
+            return False
+        return averager.is_wanted(self.session.shown_layer)
+
+    def on_frame(self) -> None:
+        if self._is_averaged != self._was_averaged:
+            self.redraw_soon()
+
     def on_redraw(self) -> None:
         self.on_change()
         session = self.session
@@ -146,8 +159,8 @@ class HalftoneDock(Dock):
             session is not None and "pattern" in layers.facts(session.layer)
         )
         blurred = self.comparison is not None and self.crt_options.blur >= _BLUR_THAT_HIDES_DOTS
-        averager = session.renderer.averager if session else None
-        if has_dots and session and averager and averager.is_wanted(session.shown_layer):
+        self._was_averaged = self._is_averaged
+        if has_dots and warning and self._was_averaged:
             self.moire.say(
                 "Moiré is averaged out: at this zoom the dots blend, and keep their light."
             )
