@@ -9,7 +9,7 @@ contributions:
       enablement: "False"  # The command palette has no path to give it.
     - id: napari-tonescale.write
       title: Save an image with its geometry
-      python_name: napari_tonescale.viewer.plugin.writer:write_layer
+      python_name: napari_tonescale.viewer.plugin.writer:write_layers
       enablement: "False"
     - id: napari-tonescale.tone
       title: Edit the tone scale
@@ -137,7 +137,9 @@ contributions:
   writers:
     - command: napari-tonescale.write
       display_name: with geometry
-      layer_types: [image]
+      # npe2 prefers the writers with the fewest layer types, and among equals the plugin that it
+      # found first. The second type is there only to put ours behind napari's own.
+      layer_types: [image, "tracks?"]
       filename_extensions: [".nii.gz", ".nii", ".gz", ".tif", ".tiff", ".png", ".zarr"]
   widgets:
     - command: napari-tonescale.tone

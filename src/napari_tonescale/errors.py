@@ -1,5 +1,7 @@
 """The one family of errors that bad input raises."""
 
+from pathlib import Path
+
 
 class TonescaleError(ValueError):
     """Bad input. The message is one line and names the cause.
@@ -61,6 +63,15 @@ class FileError(TonescaleError):
     ...     print(str(error).split(":")[0])
     no-such-stack.json
     """
+
+
+class ChangedFileError(FileError):
+    """A file was changed or removed between opening it and reading its pixels.
+
+    ``paths`` are the files or folders to open again for their present content.
+    """
+
+    paths: tuple[Path, ...] = ()
 
 
 class AmbiguousError(FileError, CurveError):

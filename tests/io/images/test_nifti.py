@@ -7,6 +7,7 @@ import pytest
 
 import napari_tonescale as ts
 from napari_tonescale.io.images import nifti
+from napari_tonescale.stack import lazy
 
 NIBABEL_FILES = Path(nibabel.__file__).parent / "tests" / "data"
 
@@ -28,7 +29,7 @@ def test_the_right_front_top_corner_is_at_the_top_left_of_the_last_slice(
     tmp_path, monkeypatch, axes, on_disk
 ):
     if on_disk:
-        monkeypatch.setattr(nifti, "_MAPPED_FROM_BYTES", 0)
+        monkeypatch.setattr(nifti, "_LAZY_FROM_BYTES", 0)
     data = np.zeros((3, 4, 5), np.int16)
     data[-1, -1, -1] = 7
     turn = nibabel.orientations.ornt_transform(
@@ -40,7 +41,7 @@ def test_the_right_front_top_corner_is_at_the_top_left_of_the_last_slice(
     (scan,) = ts.read_image((tmp_path / "a.nii").rename(tmp_path / "A.NII"))
     assert (scan.data.shape, scan.data[-1, 0, 0], scan.spacing) == ((5, 4, 3), 7, (3, 2, 1))
     assert (scan.affine @ [0, 0, 4, 1]).tolist() == [2, 6, 12, 1]
-    assert isinstance(scan.data, np.memmap) == on_disk
+    assert lazy.is_lazy(scan.data) == on_disk
 
 
 def test_whole_number_scaling_stays_int16(tmp_path):
@@ -87,7 +88,7 @@ def test_units_become_millimetres_and_seconds(tmp_path, space, mm, time, seconds
 @pytest.mark.parametrize(("slope", "intercept"), [(1, -1024), (0.5, 10)])
 def test_scaling_is_nibabels(tmp_path, monkeypatch, on_disk, slope, intercept):
     if on_disk:
-        monkeypatch.setattr(nifti, "_MAPPED_FROM_BYTES", 0)
+        monkeypatch.setattr(nifti, "_LAZY_FROM_BYTES", 0)
     stored = np.arange(24, dtype=np.int16).reshape(2, 3, 4)
     image = nibabel.Nifti1Image(stored, np.diag([-1, -1, 1, 1]))
     image.header.set_slope_inter(slope, intercept)

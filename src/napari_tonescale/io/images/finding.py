@@ -140,15 +140,15 @@ class Search:
     """The images ``found`` at some paths, and the ``problems`` of finding and of reading them."""
 
     def __init__(self, path: PathLike | Iterable[PathLike], pictures: bool = False) -> None:
-        self._paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+        self.paths = [path] if isinstance(path, str | os.PathLike) else list(path)
         self._passed_over: list[Path] = []
         self.problems: list[str] = []
-        self.found = find_images(self._paths, self.problems, pictures, self._passed_over)
+        self.found = find_images(self.paths, self.problems, pictures, self._passed_over)
 
     def require(self, is_anything_read: bool) -> None:
         """Raise if nothing could be read, and otherwise warn of what was left out."""
         if not is_anything_read:
-            raise FileError(_why_nothing_was_read(self._paths, self.problems, self._passed_over))
+            raise FileError(_why_nothing_was_read(self.paths, self.problems, self._passed_over))
         for problem in self.problems:
             warn(f"Left out {problem}", stacklevel=4)
 
@@ -253,15 +253,23 @@ def holds_images(path: Paths) -> bool:
     if not isinstance(path, str | os.PathLike):
         return any(map(holds_images, path))
     for file in _walk(_header_of(Path(path)), []):
-        with suppress(OSError):
+        with suppress(OSError, TonescaleError):
             start = _first_bytes(file)
-            if file.name.lower().endswith((*_MEDICAL_SUFFIXES, ".zip")):
+            if file.name.lower().endswith(_MEDICAL_SUFFIXES):
+                return True
+            # A folder of pictures may have any archive in it. One that is named gets our error.
+            if file.suffix.lower() == ".zip" and (file == Path(path) or _holds_dicom(file)):
                 return True
             if opening.is_dicom(packed.gunzipped_start(start)):
                 return True
             if _reader(file, start, pictures=False):
                 return True
     return False
+
+
+def _holds_dicom(archive: Path) -> bool:
+    members = packed.Archive(archive).members()
+    return any(opening.is_dicom(member.read(1024).getvalue()) for member in members)
 
 
 def _walk(path: Path, problems: list[str]) -> Iterator[Path]:

@@ -4,6 +4,7 @@ import gzip
 import io
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,16 @@ import numpy as np
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.files.stamps import FileStamp, StampedArray
 from napari_tonescale.io.images import records, units, unpacking, voxels
 from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
 from napari_tonescale.io.images.scan import Scan, are_uneven, require_memory, with_time_step
 from napari_tonescale.notes import Note
+from napari_tonescale.stack import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
-_MAPPED_FROM_BYTES = 2**29
+_LAZY_FROM_BYTES = 2**29
 _COLOUR_INTENTS = {2003: 3, 2004: 4}
 """The number of components of each."""
 _HDF5 = b"\x89HDF"
@@ -41,6 +44,7 @@ def read_nifti(path: Path, name: str) -> Scan:
     """Read one file. A large uncompressed one stays on disk."""
     import nibabel
 
+    stamp = FileStamp.of(path)
     with path.open("rb") as file:
         start = file.read(4096)
     zipped = start.startswith(GZIP)
@@ -52,7 +56,7 @@ def read_nifti(path: Path, name: str) -> Scan:
     ):
         header = _header(kind.header_class, stream)
         proxy = kind.ImageArrayProxy(stream, header)
-        return _nifti_scan(header, proxy, _stored(proxy, stream, path, zipped), name)
+        return _nifti_scan(header, proxy, _stored(proxy, stream, stamp, zipped), name)
 
 
 def _header(header_class: Any, stream: Any) -> Any:
@@ -103,18 +107,39 @@ def _require_held(image: Any) -> None:
     unpacking.require_held(count * image.get_data_dtype().itemsize, path.stat().st_size, ratio)
 
 
-def _stored(proxy: Any, stream: Any, path: Path, zipped: bool) -> AnyArray:
+def _stored(proxy: Any, stream: Any, stamp: FileStamp, zipped: bool) -> AnyArray:
     """The unscaled voxels, once the file is known to be large enough to hold them."""
     if min(proxy.shape, default=0) < 1:
         raise FileError(f"damaged: its header claims the shape {proxy.shape}")
     size = math.prod(proxy.shape) * proxy.dtype.itemsize
-    held = path.stat().st_size
-    if not zipped and _MAPPED_FROM_BYTES <= size <= held - proxy.offset:
-        return np.memmap(path, proxy.dtype, "r", proxy.offset, proxy.shape, order="F")
+    held = stamp.size
+    if not zipped and _LAZY_FROM_BYTES <= size <= held - proxy.offset:
+        return _on_disk(proxy, stamp)
     unpacking.require_held(size, held, unpacking.DEFLATE if zipped else unpacking.UNPACKED)
     stream.seek(proxy.offset)
     content = unpacking.first_bytes(unpacking.pieces_of(stream, size), size)
     return content.view(proxy.dtype).reshape(proxy.shape, order="F")
+
+
+def _on_disk(proxy: Any, stamp: FileStamp) -> AnyArray:
+    """Return the unscaled voxels as a dask array, which reads a few slices at a time.
+
+    A memory map would kill Python with a bus error once the file is saved anew.
+    """
+    shape = proxy.shape[::-1]  # The file's first axis runs fastest.
+    read = partial(_read_piece, stamp.path, shape, proxy.dtype, proxy.offset)
+    one_row = (*[1] * (len(shape) - 1), shape[-1])
+    stamped = StampedArray(read, shape, proxy.dtype, one_row, stamp, stamp.path)
+    return lazy.as_dask(stamped).T
+
+
+def _read_piece(
+    path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, index: Any
+) -> Array:
+    from nibabel.fileslice import fileslice
+
+    with path.open("rb") as file:
+        return np.asarray(fileslice(file, index, shape, dtype, offset, order="C"))
 
 
 def _with_components(header: Any, stored: AnyArray, notes: list[str]) -> AnyArray:

@@ -2,12 +2,13 @@
 
 import threading
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.errors import FileError
+from napari_tonescale.errors import ChangedFileError, FileError
 from napari_tonescale.io.files import PathLike
 from napari_tonescale.io.images.dicom.series import Series
 from napari_tonescale.io.images.finding import Found, Search
@@ -19,10 +20,14 @@ _MAPS = {"phase", "real", "imaginary", "adc"}
 
 
 class Unread:
-    """A series whose pixels are read when it is first called, on whichever thread."""
+    """A series whose pixels are read when it is first called, on whichever thread.
 
-    def __init__(self, series: Series) -> None:
+    ``opened`` are the paths that were given for its study.
+    """
+
+    def __init__(self, series: Series, opened: Iterable[PathLike] = ()) -> None:
         self._series = series
+        self.opened = tuple(Path(path).expanduser().absolute() for path in opened)
         self._lock = threading.Lock()
         self._scan: Scan | None = None
 
@@ -34,7 +39,11 @@ class Unread:
 
     def _read(self) -> Scan:
         problems: list[str] = []
-        scans = self._series.load(problems)
+        try:
+            scans = self._series.load(problems)
+        except ChangedFileError as error:
+            error.paths = self.opened or error.paths  # The new export may have other file names.
+            raise
         if not scans:
             raise FileError(problems[0])
         if len(scans) > 1:
@@ -71,7 +80,7 @@ def read_study(path: PathLike | Iterable[PathLike]) -> Study:
     members: list[Member] = []
     of_main: list[Member] = []
     for image in search.found:
-        found = _members_of(image, image is main, len(search.found) > 1, search.problems)
+        found = _members_of(image, image is main, search)
         (of_main if image is main else members).extend(found)
     # napari selects the last layer.
     members += sorted(of_main, key=lambda member: member.scan.data.size)
@@ -90,9 +99,10 @@ def read_study(path: PathLike | Iterable[PathLike]) -> Study:
     return Study(members, len(members) - 1)
 
 
-def _members_of(image: Found, is_main: bool, has_others: bool, problems: list[str]) -> list[Member]:
-    if isinstance(image, Series) and has_others:
-        unread = Unread(image)
+def _members_of(image: Found, is_main: bool, search: Search) -> list[Member]:
+    problems = search.problems
+    if isinstance(image, Series) and len(search.found) > 1:
+        unread = Unread(image, search.paths)
         if outline := image.outline(unread):
             scan, middle = outline
             if is_main:

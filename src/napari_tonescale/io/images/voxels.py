@@ -58,7 +58,7 @@ def scan_of(
         raise FileError("it holds complex numbers; save the magnitude or the phase")
     # Exactly four axes: missing ones get a length of 1, and further ones fold into the fourth.
     spatial_shape = (*stored.shape, 1, 1)[:3]
-    stored = stored.reshape((*spatial_shape, -1), order="F")
+    stored = stored.T.reshape(-1, *spatial_shape[::-1]).T  # dask cannot reshape in F order.
 
     own_axes = orientations.io_orientation(affine)
     shown_axes = orientations.axcodes2ornt(_shown_axis_codes(own_axes, spatial_shape))

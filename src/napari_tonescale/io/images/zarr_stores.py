@@ -11,6 +11,7 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.files import entries
+from napari_tonescale.io.files.stamps import FileStamp, StampedArray
 from napari_tonescale.io.images import records, units, unpacking, voxels
 from napari_tonescale.io.images.scan import (
     Scan,
@@ -29,7 +30,12 @@ _MOST_PIXELS = 2**42
 
 def is_zarr(path: Path) -> bool:
     """Whether a folder is a Zarr array or group."""
-    return any((path / mark).is_file() for mark in ("zarr.json", ".zarray", ".zgroup"))
+    return _header_of(path) is not None
+
+
+def _header_of(folder: Path) -> Path | None:
+    headers = (folder / name for name in ("zarr.json", ".zarray", ".zgroup"))
+    return next(filter(Path.is_file, headers), None)
 
 
 def read_zarr(path: Path, name: str) -> Scan:
@@ -42,9 +48,9 @@ def read_zarr(path: Path, name: str) -> Scan:
             opened = _only_image(opened, path)
         record = opened.attrs.get(records.KEY, {})
         if isinstance(opened, zarr.Group):
-            scan = _ome_scan(opened, name, record.get("rgb") is True)
+            scan = _ome_scan(opened, path, name, record.get("rgb") is True)
         else:
-            scan = plain_scan(_lazy(opened), name, record.get("rgb") is True)
+            scan = plain_scan(_lazy(opened, path), name, record.get("rgb") is True)
         return records.with_meaning(records.with_geometry(scan, record), record)
 
 
@@ -57,14 +63,20 @@ def _pyramids(group: Any) -> list[dict[str, Any]]:
     return _described(group).get("multiscales", [])
 
 
-def _lazy(array: Any) -> AnyArray:
+def _lazy(array: Any, store: Path) -> AnyArray:
     """A store need not hold its chunks, so only their number and their size can be checked."""
     chunk_bytes = math.prod(array.chunks) * array.dtype.itemsize
     is_oversized = chunk_bytes > max(unpacking.ALWAYS_PLAUSIBLE, 8 * array.nbytes)
     if is_oversized or array.size > _MOST_PIXELS:
         raise FileError(f"it claims the shape {array.shape} in chunks of {array.chunks}")
     require_memory(chunk_bytes)
-    return lazy.as_dask(array)
+    # Writing a store anew writes its header anew. Missing chunks would read as plain fill values.
+    header = _header_of(store / array.path)
+    assert header is not None
+    stamp = FileStamp.of(header)
+    return lazy.as_dask(
+        StampedArray(array.__getitem__, array.shape, array.dtype, array.chunks, stamp, store)
+    )
 
 
 def _only_image(group: Any, path: Path) -> Any:
@@ -89,10 +101,10 @@ def _only_image(group: Any, path: Path) -> Any:
     return group[names[0]]
 
 
-def _ome_scan(group: Any, name: str, rgb: bool) -> Scan:
+def _ome_scan(group: Any, store: Path, name: str, rgb: bool) -> Scan:
     """The first pyramid, with its axes in a scan's order: time and channel, space, colour."""
     pyramid, *other_pyramids = _pyramids(group)
-    arrays = [_lazy(group[level["path"]]) for level in pyramid["datasets"]]
+    arrays = [_lazy(group[level["path"]], store) for level in pyramid["datasets"]]
     ndim = arrays[0].ndim
     axes = _axes(pyramid, ndim)
     notes: list[str] = []

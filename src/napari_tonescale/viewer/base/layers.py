@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypedDict, cast
 from weakref import WeakKeyDictionary
 
+import dask.array
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
@@ -87,8 +88,6 @@ class Facts(TypedDict, total=False):
     series: SeriesFacts
     own_placement: dict[str, Any]
     """Its true scale, translate and units, if it was fitted into the main series' instead."""
-    unread: Callable[[], tuple[Any, dict[str, Any], str]]
-    """Reads the series, and gives its layer's final data and settings."""
     # On the layers that we add, and on exports that are opened again.
     stack: dict[str, Any]
     legend: Legend
@@ -114,14 +113,28 @@ def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
     return metadata(cast(Facts, inherited | noted))
 
 
+class UnreadArray(dask.array.Array):
+    """The lazy data of a series whose pixels have not been decoded yet.
+
+    ``read()`` decodes them, and returns the layer's final data, settings and type. ``opened`` are
+    the paths of its study. A duplicate of the layer gets a plain dask array.
+    """
+
+    read: Callable[[], tuple[Any, dict[str, Any], str]]
+    opened: tuple[Path, ...]
+
+
+def is_unread(layer: Layer) -> bool:
+    """Whether a layer is a series whose pixels have not been decoded yet."""
+    return isinstance(layer.data, UnreadArray)
+
+
 def finish_reading(layer: Layer) -> None:
     """Give a series of a study its pixels, and any window that depends on them."""
-    noted = facts(layer)
-    if "unread" not in noted or not isinstance(layer, Image):
+    if not is_unread(layer):
         return
-    data, settings, _ = noted["unread"]()
-    del noted["unread"]
-    noted.update(settings["metadata"][METADATA_KEY])
+    data, settings, _ = layer.data.read()
+    layer.metadata[METADATA_KEY] = {**facts(layer), **settings["metadata"][METADATA_KEY]}
     layer.data = data
     if not layer.rgb:
         layer.contrast_limits = settings["contrast_limits"]

@@ -173,15 +173,10 @@ def keep_extent_fresh(layer: Any, fresh: bool) -> None:
 
 
 @_or_else(None)
-def slice_within(layer: Any, context: Callable[[], AbstractContextManager[None]]) -> None:
-    """Enter ``context()`` whenever napari takes the slice to draw out of the layer's data."""
-    take_slice = layer._slicing_state.set_view_slice
-
-    def take_slice_within() -> None:
-        with context():
-            take_slice()
-
-    layer._slicing_state.set_view_slice = take_slice_within
+def wrap_slicing(layer: Any, wrapper: Callable[[Callable[[], None]], None]) -> None:
+    """Call ``wrapper(take_slice)`` whenever napari would take the slice to draw from a layer."""
+    state = layer._slicing_state
+    state.set_view_slice = partial(wrapper, state.set_view_slice)
 
 
 @contextmanager

@@ -145,7 +145,7 @@ class LiveOutput(Output):
                 self._name,
                 metadata=layers.result_metadata(self._source, {"live": True}),
             )
-        napari_private.slice_within(layer, self._slicing_to_draw)
+        napari_private.wrap_slicing(layer, self._take_slice)
         napari_private.tell_of_refreshes(layer, self._source.refresh)
         connect = self._connections.add
         for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
@@ -252,6 +252,10 @@ class LiveOutput(Output):
             yield
         finally:
             self._slicing = before
+
+    def _take_slice(self, take_slice: Callable[[], None]) -> None:
+        with self._slicing_to_draw():
+            take_slice()
 
     @property
     def _name(self) -> str:

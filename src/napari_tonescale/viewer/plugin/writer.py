@@ -3,12 +3,27 @@
 from pathlib import Path
 from typing import Any
 
+from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.notes import warn
 from napari_tonescale.stack import lazy
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.plugin.reader import progress_bar
 from napari_tonescale.viewer.tools.results import exporting
+
+
+def write_layers(path: str, layer_data: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
+    """Save one layer for napari, and raise `OSError` with the cause if that is refused.
+
+    Our own errors are a `ValueError`, which napari would report as "no writer was found".
+    """
+    if len(layer_data) > 1:
+        raise OSError("Tonescale saves one layer at a time, so select only the image")
+    data, settings, _ = layer_data[0]
+    try:
+        return write_layer(path, data, settings)
+    except TonescaleError as error:
+        raise OSError(str(error)) from error
 
 
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:

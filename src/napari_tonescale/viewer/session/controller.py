@@ -31,6 +31,7 @@ from napari_tonescale.viewer.plan import (
     make_plan,
 )
 from napari_tonescale.viewer.session.colour_bars import ColourBars
+from napari_tonescale.viewer.session.late_reads import LateReads
 from napari_tonescale.viewer.session.layer_events import LayerEvents
 from napari_tonescale.viewer.session.session import Session
 
@@ -87,6 +88,7 @@ class ViewerController:
         self.renderer = Renderer(viewer, self._pictures_of)
         self.marks = CanvasMarks(viewer, self.renderer)
         self._colour_bars = ColourBars(viewer, self.renderer, self.sessions)
+        self.late_reads = LateReads(viewer)
         self._parts: dict[type, Part] = {}
         self._connections = Connections()
         self._connections.add(self.renderer.refused, self._on_refused)
@@ -99,6 +101,7 @@ class ViewerController:
             when_deleted(widget, partial(_close_controller, id(viewer)))
         for layer in viewer.layers:
             layers.note_origin(layer, viewer.layers)
+            self.late_reads.guard(layer)
         self.replan()
 
     @property
@@ -191,7 +194,7 @@ class ViewerController:
             del _controllers[id(self.viewer)]
         self._connections.clear()
         parts = [*self._parts.values(), *self.sessions.values(), self._colour_bars, self.marks]
-        for part in filter(None, [self.comparison, *parts, self.renderer]):
+        for part in filter(None, [self.comparison, self.late_reads, *parts, self.renderer]):
             with suppress(RuntimeError):  # Qt has deleted the canvas along with its window.
                 part.close()
         self._parts.clear()
@@ -266,6 +269,7 @@ class ViewerController:
     def _on_inserted(self, event: Any) -> None:
         layer = event.value
         layers.note_origin(layer, self.viewer.layers)
+        self.late_reads.guard(layer)
         parent = layer.source.parent() if layer.source.parent else None  # A weak reference.
         if isinstance(layer, Image) and layers.facts(layer).get("live") and parent is None:
             return  # A session is adding it, and the plan already has its picture.

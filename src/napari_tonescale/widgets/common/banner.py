@@ -1,8 +1,8 @@
-"""A dock's message and progress bar. They lie over its plot, so that no button moves for them."""
+"""A dock's message and progress bar."""
 
 from collections.abc import Callable
 
-from qtpy.QtCore import QEvent, QObject, QPoint, Qt, QTimer
+from qtpy.QtCore import QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QProgressBar, QWidget
 
@@ -19,6 +19,7 @@ class _Message(parts.Text):
     """
 
     def __init__(self, changed: Callable[[], None]) -> None:
+        """``changed`` is called for each new text."""
         super().__init__()
         self._changed = changed
         self._unread_warnings: list[str] = []
@@ -60,46 +61,36 @@ class _Message(parts.Text):
 
 
 class Banner(QWidget):
-    """``message``, and ``progress`` with its ``cancel_button``, on top of another widget."""
+    """A ``message`` with an optional ``remedy`` button, and ``progress`` with ``cancel_button``.
 
-    def __init__(self, dock: QWidget, cancel: Callable[[], None]) -> None:
-        super().__init__(dock)
-        self._dock = dock
-        self._covered = dock
-        self.message = _Message(self._place)
+    It is hidden while it has nothing to show.
+    """
+
+    def __init__(self, cancel: Callable[[], None]) -> None:
+        super().__init__()
+        self._mend: Callable[[], object] = lambda: None
+        self.message = _Message(self._on_message)
+        self.remedy = parts.button("", "Do what the message suggests", lambda: self._mend())
         self.progress = QProgressBar()
         self.cancel_button = parts.button("Cancel", "Stop what the bar shows", cancel)
         self._activity = QWidget()
-        self._activity.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         parts.column(self._activity, parts.row(self.progress, self.cancel_button, shares=(4, 1)))
-        parts.column(self, self.message, self._activity)
+        parts.column(self, parts.row(self.message, self.remedy, shares=(1, 0)), self._activity)
+        self.remedy.hide()
         self.show_activity(False)
 
-    def place_over(self, widget: QWidget) -> None:
-        """Keep to the top edge of this widget."""
-        self._covered = widget
-        widget.installEventFilter(self)
-        self._place()
+    def offer(self, label: str, mend: Callable[[], object]) -> None:
+        """Put a button beside the present message, until that is replaced."""
+        self._mend = mend
+        self.remedy.setText(label)
+        self.remedy.show()
 
     def show_activity(self, busy: bool) -> None:
         """Show or hide the progress bar."""
         self._activity.setVisible(busy)
-        self._place()
+        self.setVisible(busy or bool(self.message.text()))
 
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.Resize, QEvent.Type.Move):
-            self._place()
-        return False
-
-    def _place(self) -> None:
-        width = self._covered.width()
-        self.message.ensurePolished()  # The style sheet's padding counts towards the height.
-        height = 0
-        if self.message.text():
-            height += self.message.heightForWidth(width)
-        if not self._activity.isHidden():
-            height += self._activity.sizeHint().height() + 4
-        corner = self._covered.mapTo(self._dock, QPoint(0, 0))
-        self.setGeometry(corner.x(), max(corner.y(), 0), width, height)
-        self.setVisible(height > 0)
-        self.raise_()
+    def _on_message(self) -> None:
+        self._mend = lambda: None
+        self.remedy.hide()
+        self.show_activity(not self._activity.isHidden())

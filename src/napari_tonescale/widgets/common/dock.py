@@ -6,13 +6,11 @@ from typing import Any, ClassVar, cast
 
 from napari.layers import Image
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import (
     QDockWidget,
-    QFrame,
     QLayout,
     QMainWindow,
-    QScrollArea,
     QSizePolicy,
     QWidget,
 )
@@ -33,6 +31,7 @@ from napari_tonescale.viewer.session import (
     session_for,
     show_file_presentation,
 )
+from napari_tonescale.viewer.session.late_reads import Remedy
 from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.viewer.tools.compare.comparison import Comparison, Sides
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
@@ -68,7 +67,8 @@ class Dock(QWidget):
             when_deleted(self, release)
         self._sessions: list[Session] = []
         self._is_open = False
-        self._banner = Banner(self, self._cancel)
+        self._banner = Banner(self._cancel)
+        self._banner.setParent(self)  # It must never be a window of its own.
         self.message = self._banner.message
         self.progress = self._banner.progress
         self.cancel_button = self._banner.cancel_button
@@ -86,21 +86,19 @@ class Dock(QWidget):
     ) -> None:
         """Put widgets in a column that scrolls only if it must, and start following the viewer.
 
-        ``when_empty`` takes their place while there is no subject.
+        Messages appear under ``growing``, and take their room from it, so that they cover nothing
+        and move no button. ``when_empty`` takes the widgets' place while there is no subject.
         """
         self._growing = growing
         self._when_empty = when_empty
         self.body = QWidget()
-        parts.column(self.body, *items).setStretchFactor(growing, 1)
-        self.scroll_area = QScrollArea()
-        self.scroll_area.setWidget(self.body)
-        self.scroll_area.setWidgetResizable(True)
-        self.scroll_area.setFrameShape(QFrame.Shape.NoFrame)
-        self.scroll_area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        layout = parts.column(self, self.scroll_area, margin=4)
+        self._column = parts.column(self.body, *items)
+        self._column.setStretchFactor(growing, 1)
+        self.scroll_area = parts.scrolling(self.body)
+        self._outer_column = parts.column(self, self.scroll_area, margin=4)
         if when_empty is not None:
-            layout.addWidget(when_empty)
-        self._banner.place_over(growing)
+            self._outer_column.addWidget(when_empty, 1)
+        self._place_banner(is_empty=False)
         self.setMinimumWidth(340)
         self._open()
 
@@ -148,6 +146,13 @@ class Dock(QWidget):
                 self.message.say("\n".join([said, *problems]).strip(), warning=True)
 
         return run
+
+    def say_with_remedy(self, text: str, remedy: Remedy | None, warning: bool = False) -> None:
+        """Show a message, with a button beside it if there is a remedy."""
+        self.message.say(text, warning)
+        if remedy is not None:
+            label, action = remedy
+            self._banner.offer(label, self.guarded(action))
 
     def subject(self) -> Session:
         """The session, for actions that need one."""
@@ -244,8 +249,8 @@ class Dock(QWidget):
         self._banner.show_activity(True)
 
     def hide_progress(self) -> None:
-        """Hide the progress bar, unless a file is being written."""
-        self._banner.show_activity(self.writes.busy)
+        """Hide the progress bar, unless a file is being written or read."""
+        self._banner.show_activity(self.writes.busy or self.controller.late_reads.jobs.busy)
         self.redraw_soon()
 
     def event(self, event: QEvent) -> bool:
@@ -260,7 +265,8 @@ class Dock(QWidget):
 
     @property
     def _is_busy(self) -> bool:
-        return self.writes.busy or (self.session is not None and self.session.jobs.busy)
+        is_computing = self.session is not None and self.session.jobs.busy
+        return self.writes.busy or self.controller.late_reads.jobs.busy or is_computing
 
     def _main_window(self) -> QWidget:
         """napari's window, also while the dock floats."""
@@ -268,6 +274,16 @@ class Dock(QWidget):
         while (parent := window.parentWidget()) is not None:
             window = parent
         return window
+
+    def _place_banner(self, is_empty: bool) -> None:
+        if is_empty:
+            self._outer_column.addWidget(self._banner)
+        else:
+            self._column.removeWidget(self._banner)
+            self._column.insertWidget(self._column.indexOf(self._growing) + 1, self._banner)
+
+    def _on_read_failed(self, text: str, remedy: Remedy | None) -> None:
+        self.say_with_remedy(text, remedy, warning=True)
 
     def _on_write_ended(self, text: str, warning: bool) -> None:
         self.message.report(text, warning)
@@ -299,6 +315,10 @@ class Dock(QWidget):
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
         self.connections.add_with_event(self.writes.progressed, self._show_write_progress)
         self.connections.add_with_event(self.writes.ended, self._on_write_ended)
+        reads = self.controller.late_reads
+        self.connections.add_with_event(reads.failed, self._on_read_failed)
+        self.connections.add_with_event(reads.jobs.progressed, self.show_progress)
+        self.connections.add(reads.jobs.finished, self.hide_progress)
         self.connections.add(self.controller.table_changed, self.redraw_soon)
         self.connections.add(self.controller.comparison_changed, self._on_comparisons_changed)
         if canvas := self.controller.renderer.canvas:
@@ -349,6 +369,9 @@ class Dock(QWidget):
         if not layer.visible and self.controller.part(StudyInView).is_arriving:
             soon(self._follow_selection_if_open)  # Its pixels are not worth waiting for.
             return
+        if layers.is_unread(layer):
+            self.controller.late_reads.read(layer, self._follow_selection_if_open, slot=self)
+            return
         ours = layers.facts(layer).get("live") and find_session(self.viewer, layer) is None
         if ours and (self.controller.comparison or self.session):
             return  # A live layer that we made for a view has no stack of its own.
@@ -385,7 +408,7 @@ class Dock(QWidget):
         if self._when_empty is not None:
             self.scroll_area.setVisible(session is not None)
             self._when_empty.setVisible(session is None)
-            self._banner.place_over(self._when_empty if session is None else self._growing)
+            self._place_banner(is_empty=session is None)
         self.on_session()
         self._on_stack_changed()
 
@@ -406,5 +429,7 @@ class Dock(QWidget):
     def _cancel(self) -> None:
         if self.writes.busy:
             self.writes.cancel()
+        elif self.controller.late_reads.jobs.busy:
+            self.controller.late_reads.jobs.cancel()
         elif self.session is not None:
             self.session.cancel()

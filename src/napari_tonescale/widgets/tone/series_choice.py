@@ -6,7 +6,6 @@ from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QListView, QSizePolicy, QStyledItemDelegate
 
 from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.plugin.reader import progress_bar
 from napari_tonescale.viewer.tools.navigation import planes, series
 from napari_tonescale.viewer.tools.results.scan_layers import PICTURE_SIDE
 from napari_tonescale.widgets.common import parts
@@ -69,8 +68,8 @@ class SeriesChoice:
     def _choose(self) -> None:
         layer, _ = self._listed[self.box.currentIndex()]
         if layer in self._dock.viewer.layers:
-            with progress_bar("Opening"):
-                series.show_alone(self._dock.viewer, layer)
+            series.show_alone(self._dock.viewer, layer)
+        self.refresh()  # Until it is decoded, the box names the series that is on the screen.
 
 
 def _description(layer: Image) -> str:

@@ -10,8 +10,6 @@ from napari_tonescale.viewer.tools.results.scan_layers import LayerData, add_lay
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
-_ROOM_FOR_MESSAGES = 70
-
 
 class StartPage(QWidget):
     """Buttons that open a file, a folder or the sample."""
@@ -34,7 +32,6 @@ class StartPage(QWidget):
         )
         text = parts.Text("Select an image layer, or open an image.")
         layout = parts.column(self, text, self.open_file, self.open_folder, self.sample)
-        layout.insertSpacing(0, _ROOM_FOR_MESSAGES)
         layout.addStretch()
 
     def _open(self, is_folder: bool) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import file_errors
+from napari_tonescale.io.files.stamps import require_unchanged
 from napari_tonescale.io.images import opening_picture
 from napari_tonescale.io.images.dicom.assembling import copies, geometry, places, roles, sorting
 from napari_tonescale.io.images.dicom.decoding import overlays, padding, pixels
@@ -89,7 +90,20 @@ class Series:
         return privacy.identifies(text, self.grid[0][0].file.identifiers)
 
     def load(self, problems: list[str]) -> list[Scan]:
-        """Read it. Files that fail are named in ``problems``, and the rest is sorted anew."""
+        """Read it. Files that fail are named in ``problems``, and the rest is sorted anew.
+
+        Raises `ChangedFileError` if a file is no longer the one whose header was read.
+        """
+        stamps = {frame.file.stamp for volume in self.grid for frame in volume}
+        failures: list[str] = []
+        try:
+            scans = self._load(failures)
+        finally:
+            require_unchanged(sorted(stamps), self.title, self.paths)
+        problems += failures
+        return scans
+
+    def _load(self, problems: list[str]) -> list[Scan]:
         data, failed = _decode(self.grid, problems)
         if not failed:
             assert data is not None
@@ -99,7 +113,7 @@ class Series:
         return [
             scan
             for grid in sorting.sort_frames(rest)
-            for scan in replace(self, grid=grid).load(problems)
+            for scan in replace(self, grid=grid)._load(problems)
         ]
 
     def outline(self, whole: Callable[[], Scan]) -> tuple[Scan, Array] | None:

@@ -1,5 +1,6 @@
 """Reading a study one series at a time."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,12 +49,17 @@ def show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool = True) -> N
     """Show a series in its own plane, under any overlays and labels, and hide the other images.
 
     If it ``keeps_place``, a series of the same visit and plane is shown where the last one was.
+    An unread series is decoded first. If that fails or is cancelled, the view stays as it is.
     """
+    show = partial(_show_alone, viewer, layer, keeps_place)
+    controller_of(viewer).late_reads.read(layer, show, slot=show_alone)
+
+
+def _show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool) -> None:
     controller = controller_of(viewer)
     study = controller.part(StudyInView)
     if controller.comparison is not None:
         controller.comparison.close()
-    layers.finish_reading(layer)
     before = visibility.images_in_view(viewer)
     plane_before = planes.plane_in_view(viewer)
     _set_visible(controller, layer, True)
@@ -115,6 +121,7 @@ class StudyInView:
 
     def __init__(self, controller: ViewerController) -> None:
         self._viewer = viewer = controller.viewer
+        self._reads = controller.late_reads
         self.is_arriving = False
         self._fitted: dict[Layer, tuple[dict[str, Any], dict[str, Any]]] = {}
         self._has_hidden_scale_bar = False
@@ -155,9 +162,8 @@ class StudyInView:
         if napari_private.is_closing(self._viewer):
             return
         for layer in list(self._viewer.layers):
-            if layer.visible and "unread" in layers.facts(layer):
-                layers.finish_reading(layer)
-                prepare(self._viewer, layer)
+            if layer.visible and layers.is_unread(layer) and layer not in self._reads.jobs.slots:
+                self._reads.read(layer, partial(prepare, self._viewer, layer))
             self._place(layer)
         self._hide_false_scale_bar()
         self.fit_sliders()

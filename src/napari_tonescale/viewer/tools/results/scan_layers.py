@@ -83,9 +83,13 @@ def _member_data(member: Member, among_volumes: bool) -> LayerData:
         )
     if middle is not None and scan.role != "paperwork":
         noted["series"]["picture"] = _small_picture(scan, middle)
-    if unread is not None:
-        noted["unread"] = lambda: layer_data(_as_shown(unread()), among_volumes)
-    return image
+    if unread is None:
+        return image
+    lazy_data, settings, kind = image
+    data = layers.UnreadArray(lazy_data.dask, lazy_data.name, lazy_data.chunks, lazy_data.dtype)
+    data.read = lambda: layer_data(_as_shown(unread()), among_volumes)
+    data.opened = unread.opened
+    return data, settings, kind
 
 
 def _as_shown(scan: Scan) -> Scan:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pydicom import uid
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.io.files.stamps import FileStamp
 from napari_tonescale.io.images.dicom.parsing.packed import Member
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import Step
@@ -32,6 +33,7 @@ class File:
     """
 
     source: Path | Member
+    stamp: FileStamp
     series: str
     instance: str
     label: str

@@ -10,6 +10,7 @@ from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset
 
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.files.stamps import FileStamp
 from napari_tonescale.io.images import unpacking
 from napari_tonescale.io.images.dicom.parsing import (
     labels,
@@ -49,6 +50,7 @@ class Catalogue:
 
     def add(self, source: Path | Member) -> bool:
         """Describe a file. False if it is of no use, such as a report."""
+        stamp = FileStamp.of(source if isinstance(source, Path) else source.path)
         with opening.parsing("its header is damaged"):
             dataset = opening.parse(source, defer_size=4096)
             pixels = next((tag for tag in _PIXEL_TAGS if tag in dataset), None)
@@ -58,7 +60,7 @@ class Catalogue:
                     self.presentation_states.append(state)
                 return state is not None or "DirectoryRecordSequence" in dataset
             count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
-            file = _file(source, dataset, pixels, count, self.patients)
+            file = _file(source, stamp, dataset, pixels, count, self.patients)
             self.frames += _frames(file, dataset, count)
             return True
 
@@ -78,6 +80,7 @@ def _require_no_image(dataset: Dataset) -> None:
 
 def _file(
     source: Path | Member,
+    stamp: FileStamp,
     dataset: Dataset,
     pixels: int,
     count: int,
@@ -99,7 +102,7 @@ def _file(
     assert isinstance(element, RawDataElement)
     on_disk = isinstance(source, Path)
     path = source if isinstance(source, Path) else source.path / source.name
-    held = path.stat().st_size - element.value_tell if on_disk else len(element.value or b"")
+    held = stamp.size - element.value_tell if on_disk else len(element.value or b"")
     _require_plausible(held, element, syntax, size, count)
 
     bits_stored = int(tags.number(dataset, "BitsStored", bits))
@@ -121,6 +124,7 @@ def _file(
     kind = tags.text(dataset, "SOPClassUID")
     return File(
         source=source,
+        stamp=stamp,
         series="/".join(series_key),
         instance=tags.text(dataset, "SOPInstanceUID") or str(path),
         label=_label(dataset, modality, patient.identifiers),

@@ -1,0 +1,115 @@
+"""Reading pixels that were left on disk at opening: hidden series, large files and Zarr stores."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from weakref import WeakSet
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from napari.utils.notifications import Notification, notification_manager
+from psygnal import Signal
+
+from napari_tonescale.errors import ChangedFileError, FileError
+from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base.jobs import Jobs
+
+Remedy = tuple[str, Callable[[], object]]
+"""A button's label, and the function that it calls."""
+_PATIENCE_SECONDS = 0.3
+"""A series that is decoded within this time is shown at once, without a progress bar."""
+
+
+class LateReads:
+    """Decodes a viewer's hidden series, and reports a file that can no longer be read.
+
+    While a dock listens to ``failed``, series are decoded by ``jobs`` in the background. That
+    signal gives a message, and a `Remedy` or None.
+    """
+
+    failed = Signal(str, object)
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self._guarded: WeakSet[Layer] = WeakSet()
+        self.jobs = Jobs()
+        self.jobs.finished.connect(self._hide_unread)
+
+    def guard(self, layer: Layer) -> None:
+        """Keep a failed read of one of our layers from raising at every move of a slider."""
+        if "inputs" in layers.facts(layer) and layer not in self._guarded:
+            self._guarded.add(layer)
+            napari_private.wrap_slicing(layer, partial(self._take_slice, layer))
+
+    def read(self, layer: Image, then: Callable[[], object], slot: object = None) -> None:
+        """Decode a layer's pixels if it is unread, and call ``then`` unless that fails.
+
+        A request cancels the one before it that named the same ``slot``, by default the layer.
+        """
+        slot = slot or layer
+        self.jobs.cancel(slot)
+        if not layers.is_unread(layer):
+            then()
+            return
+        unread = layer.data
+
+        def decode() -> FileError | None:
+            try:
+                unread.read()
+            except FileError as error:
+                return error
+            return None
+
+        def finish(error: FileError | None) -> None:
+            if error is not None:
+                self._report(layer, error)
+            elif layer in self._viewer.layers:
+                layers.finish_reading(layer)
+                then()
+
+        if len(self.failed):
+            self.jobs.submit(slot, decode, finish, _PATIENCE_SECONDS)
+        else:  # No dock could show progress, and a script expects the pixels at once.
+            finish(decode())
+
+    def close(self) -> None:
+        """Stop decoding."""
+        self.jobs.finished.disconnect(self._hide_unread)
+        self.jobs.cancel()
+
+    def _take_slice(self, layer: Image, take_slice: Callable[[], None]) -> None:
+        if layers.is_unread(layer) and layer in self._viewer.layers:
+            return  # It stays blank until `read` has given it its pixels.
+        try:
+            take_slice()
+        except FileError as error:
+            self._report(layer, error)
+
+    def _hide_unread(self) -> None:
+        """Switch off the eye of each series whose decoding was cancelled."""
+        for layer in self._viewer.layers:
+            if layer.visible and layers.is_unread(layer):
+                napari_private.set_visible(layer, False)
+
+    def _report(self, layer: Image, error: FileError) -> None:
+        if layer.visible:  # napari would go on drawing the last slice that it got.
+            napari_private.set_visible(layer, False)
+        remedy = None
+        if isinstance(error, ChangedFileError):
+            remedy = ("Open again", partial(self._open_again, error.paths))
+        if len(self.failed):
+            self.failed.emit(str(error), remedy)
+            return
+        actions = [] if remedy is None else [(remedy[0], lambda _: remedy[1]())]
+        notification_manager.dispatch(Notification(str(error), "warning", actions))
+
+    def _open_again(self, paths: tuple[Path, ...]) -> None:
+        """Open the files as they are now. Of the old layers, only those with no pixels go."""
+        if not all(path.exists() for path in paths):
+            raise FileError("The files are not there. Put their disk back, and try again.")
+        every = self._viewer.layers
+        stale = [one for one in every if layers.is_unread(one) and one.data.opened == paths]
+        can_stack = len({path.suffix for path in paths}) == 1  # napari refuses mixed suffixes.
+        self._viewer.open(list(paths), stack=can_stack, plugin="napari-tonescale")
+        for layer in stale:
+            layers.remove_quietly(self._viewer, layer)
