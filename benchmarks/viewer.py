@@ -75,7 +75,7 @@ def main():
     compare("Window drag to frame", drag_window, contrast, "napari's contrast", 1.2)
     session.edit(ts.Stack([WINDOW, ts.Sigmoid()]))
     compare("The same under a sigmoid", drag_window, contrast, "napari's contrast", 1.2)
-    dock.panel.steps.setCurrentRow(1)
+    dock.panel.steps.select_step(1)
     compare("Curve edit to frame", slide, gamma, "napari's gamma", 1.3)
     session.set_output("live")
     compare("Scrolling a live layer", scroll(ours), scroll(plain), "the plain layer", 1.5)

@@ -119,7 +119,12 @@ def _add_apply_command(commands: Any) -> None:
         help="a .png, .tif, .nii, .nii.gz or .zarr; else a folder",
     )
     apply.add_argument(
-        "--stack", type=Path, metavar="FILE", help="default: each file's own presentation"
+        "--steps",
+        "--stack",
+        dest="stack",
+        type=Path,
+        metavar="FILE",
+        help="saved steps (default: each file's own presentation)",
     )
     apply.add_argument(
         "--format",

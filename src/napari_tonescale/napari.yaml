@@ -32,6 +32,15 @@ contributions:
     - id: napari-tonescale.lab
       title: Demosaic, trace or track
       python_name: napari_tonescale.widgets.lab.dock:LabDock
+    - id: napari-tonescale.open_dynamic_range
+      title: "Dynamic range of a detector or camera"
+      python_name: napari_tonescale.widgets.common.finding:open_dynamic_range
+    - id: napari-tonescale.open_pixel_size
+      title: "Pixel size of a detector or camera"
+      python_name: napari_tonescale.widgets.common.finding:open_pixel_size
+    - id: napari-tonescale.open_lab
+      title: "Lab for detectors and cameras: demosaic, trace, track"
+      python_name: napari_tonescale.widgets.common.finding:open_lab
     - id: napari-tonescale.compare
       title: "Compare before and after"
       python_name: napari_tonescale.widgets.tone.commands:compare
@@ -163,10 +172,10 @@ contributions:
       - command: napari-tonescale.peeling
     napari/layers/filter:
       - command: napari-tonescale.halftone
-      - command: napari-tonescale.lab
+      - command: napari-tonescale.open_lab
     napari/layers/measure:
-      - command: napari-tonescale.dynamic_range
-      - command: napari-tonescale.pixel_size
+      - command: napari-tonescale.open_dynamic_range
+      - command: napari-tonescale.open_pixel_size
   sample_data:
     - command: napari-tonescale.sample_ct
       key: ct

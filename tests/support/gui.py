@@ -121,8 +121,17 @@ def open_from_menu(window, dock_name):
 
 
 def tick(step_list, row):
+    """Click the box of a row, which is given by its number or by the start of its text."""
+    if isinstance(row, str):
+        row = row_of(step_list, row)
+    step_list.scrollToItem(step_list.item(row))
     box = step_list.visualItemRect(step_list.item(row))
     QTest.mouseClick(step_list.viewport(), LEFT, NO_KEY, QPoint(box.left() + 10, box.center().y()))
+
+
+def row_of(step_list, text):
+    """The number of the first row that starts with a text."""
+    return next(number for number, row in enumerate(step_list.rows) if row.text.startswith(text))
 
 
 def answer_file_dialogs(monkeypatch, path):

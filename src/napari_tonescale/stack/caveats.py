@@ -1,10 +1,20 @@
 """What to tell the user of a result that is right by definition, but unlikely to be wanted."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.curves.outliers import usual_span_of
+from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.source import Source
-from napari_tonescale.stack.steps import Autoscale, HistogramStep
+from napari_tonescale.stack.steps import Autoscale, HistogramStep, Step
+
+FEW_VALUES = 32
+"""A mask or a map of labels has no more, and is meant to be flat."""
+_BLANK_SHARE = 0.99
 
 
 def outlier_note(recipe: Recipe, source: Source) -> str:
@@ -45,3 +55,28 @@ def widening_outlier(histogram: Histogram, low: float, high: float) -> float | N
     if not sets_an_end or high - low < 2 * (span.high - span.low):
         return None
     return low if span.low - low > high - span.high else high
+
+
+def blank_note(steps: Sequence[Step], source: Source) -> str:
+    """Return a sentence if the steps give nearly all of an image one gray; else nothing."""
+    program = Program(steps, source, preview=True)
+    if program.recipe.counts_slice or program.recipe.is_translucent:
+        return ""
+    held = source.before_window(program.recipe.enhancers)
+    if len(held.values) < 2:
+        return ""
+    tones = program.tone_map()(held.values).reshape(len(held.values), -1).mean(axis=1)
+    counts = held.counts.copy()
+    # The background can be most of an image, and stays black in any window. A mask is flat anyway.
+    if len(counts) > FEW_VALUES:
+        counts[counts.argmax()] = 0
+    by_level = np.bincount(rounded(tones, np.uint8), counts)
+    is_flat = np.count_nonzero(by_level) == 1
+    if not is_flat and (len(counts) <= FEW_VALUES or by_level.max() < _BLANK_SHARE * counts.sum()):
+        return ""
+    colour = {0: "black", 255: "white"}.get(int(by_level.argmax()), "one gray")
+    low, high = held.range
+    return (
+        f"these steps leave the image blank: nearly all of it is {colour}. "
+        f"Its values run from {low:.6g} to {high:.6g}; check the window."
+    )

@@ -49,6 +49,11 @@ class ToneMap:
         return tuple(link.curve for link in self.links[1:])
 
     @property
+    def has_tails(self) -> bool:
+        """Whether the tones go on changing beyond the window's span, as a sigmoid window's do."""
+        return isinstance(self.window, Window) and self.window.function == "sigmoid"
+
+    @property
     def has_known_turns(self) -> bool:
         """Whether every step says where it is monotonic."""
         return all(link.turning_points is not None for link in self.links)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -105,6 +106,11 @@ class Stack:
     def __getitem__(self, index: int) -> Step:
         return self.steps[index]
 
+    @cached_property
+    def recipe(self) -> Recipe:
+        """What the enabled steps amount to for a gray image, before any pixel is read."""
+        return Recipe(self.steps)
+
     def apply(
         self,
         array: AnyArray,
@@ -193,6 +199,47 @@ class Stack:
         (-160.5, 239.5)
         """
         return plotting.imshow_arguments(self.steps, Source(data, padding))
+
+    def for_napari(self, data: AnyArray, *, padding: Padding | float = None) -> dict[str, Any]:
+        """The arguments with which ``add_image`` draws recorded values in these steps' colours.
+
+        napari draws the result by itself, with 1,024 colours of 8 bits and no fine grays. Use
+        `napari_tonescale.viewer.show` for a picture that is exact for every value.
+
+        Parameters
+        ----------
+        data : array_like
+            The gray image whose histogram the steps count, if they count any.
+        padding : float or (float, float), optional
+            As for `apply`.
+
+        Returns
+        -------
+        dict
+            ``colormap``, which holds the curves, and ``contrast_limits``, which hold the window.
+
+        Raises
+        ------
+        ParameterError
+            If a step is spatial, such as a filter or a halftone, since a colormap cannot hold that.
+
+        Warns
+        -----
+        TonescaleWarning
+            If a curve is so steep that some of the data is more than one level off.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from napari.components import ViewerModel
+        >>> import napari_tonescale as ts
+        >>> plane = np.arange(-200, 300).reshape(20, 25)
+        >>> stack = ts.Stack([ts.Window(center=40, width=400), ts.Sigmoid()])
+        >>> layer = ViewerModel().add_image(plane, **stack.for_napari(plane))
+        >>> layer.contrast_limits
+        [-160.0, 239.0]
+        """
+        return plotting.add_image_arguments(self.steps, Source(data, padding))
 
     def added(self, step: Step) -> Self:
         """With a step at its usual place: windows, then curves, then colours, then linearizing.

@@ -8,7 +8,6 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.studies import Study
-from napari_tonescale.stack.steps import Equalize, Gamma, Sigmoid
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.view import fit_to
 from napari_tonescale.viewer.plugin import reader, samples
@@ -49,16 +48,11 @@ def open_viewer(scans: Sequence[Scan] | Study | None) -> napari.Viewer:
 
 
 def _add_example_steps(viewer: napari.Viewer, dock: ToneDock) -> None:
-    """Linearize the sample with a guessed table, and add steps for a newcomer to tick."""
+    """Linearize the sample with a guessed table, and select that step."""
     session = session_for(viewer, viewer.layers[0])
-    stack = session.stack
-    for step in (Gamma(alpha=0.6), Sigmoid(), Equalize(keep_black=True)):
-        stack = stack.added(step.replace(enabled=False))
-    if not any(step.linearizes and step.enabled for step in session.plan.as_seen):
-        stack = stack.linearized(new_steps.guessed_table())
-    session.edit(stack)
-    rows = [row for row, step in enumerate(stack) if step.linearizes]
-    dock.panel.steps.setCurrentRow(rows[0] if rows else len(stack))
+    if session.plan.own.display_step is None:
+        session.edit(session.stack.linearized(new_steps.guessed_table()))
+    dock.panel.steps.select_step(next(iter(session.stack.recipe.display_tables), None))
 
 
 def _enlarge(window: QWidget) -> None:

@@ -104,9 +104,9 @@ def test_a_click_in_the_pattern_sets_and_saves_delta(viewer, dock):
 def test_export_and_new_layer(viewer, dock, monkeypatch, tmp_path):
     for name in ("a.png", "a.tif"):
         answer_file_dialogs(monkeypatch, tmp_path / name)
-        choose(dock.result, "Export")
+        choose(dock.result, "As PNG")
         settle(dock)
-    choose(dock.result, "New layer")
+    click(dock.new_layer)
     settle(dock)
     both = np.array([dots(0, 0), dots(0, 1)])
     np.testing.assert_array_equal(

@@ -82,7 +82,7 @@ def test_reorder_remove_undo_and_redo(dock):
     choose(dock.panel.add, "Invert")
     choose(dock.steps_menu, "Move the selected step up")
     assert kinds(dock) == ["window", "invert", "gamma"]
-    click(dock.panel.remove)
+    choose(dock.steps_menu, "Remove")
     assert kinds(dock) == ["window", "gamma"]
     click(dock.panel.undo)
     click(dock.panel.undo)
@@ -102,7 +102,7 @@ def test_every_step_shows_its_values_and_fits_a_small_screen(viewer, dock):
     for kind in STEP_TYPES.values():
         if not any(field.is_required() for field in kind.model_fields.values()):
             dock.session.edit(dock.session.opening.added(step := kind()))
-            dock.panel.steps.setCurrentRow(dock.session.stack.steps.index(step))
+            dock.panel.steps.select_step(dock.session.stack.steps.index(step))
             settle(dock)
             for name, control in dock.panel.editor.form.controls.items():
                 assert control.value == pytest.approx(getattr(step, name))

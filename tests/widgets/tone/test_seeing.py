@@ -62,7 +62,7 @@ def test_the_blind_test_names_the_better_side(viewer, layer, open_dock):
     dock = open_dock("Tone scale")
     dock.session.edit(ts.Stack([WINDOW]))
     click(dock.compare.button)
-    click(dock.compare.test)
+    choose(dock.steps_menu, "Blind test")
     screen = dock.compare.blind_test.screen
     wait(100)
     assert screen.grab().toImage().pixelColor(screen.rect().center()).red() > 0

@@ -13,15 +13,13 @@ from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.notes import Note
 from napari_tonescale.stack import lazy
-from napari_tonescale.stack.caveats import widening_outlier
+from napari_tonescale.stack.caveats import FEW_VALUES, widening_outlier
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Step, VoiLut, Window
 
 _SAMPLE_SIZE = 2**14
 _FEWEST_PIXELS = 256
 """Fewer are a table of numbers rather than a picture."""
-_FEW_VALUES = 32
-"""A mask or a map of labels has no more, and is meant to be flat."""
 _LEAST_SHARE_WITHIN = 0.01
 _LEAST_SHARE_OF_GRAYS = 1 / 8
 _PERCENTILES = (0.5, 99.5)
@@ -98,13 +96,13 @@ def _blank_picture(histogram: Histogram, window: Window | VoiLut) -> _Fault:
     is_within = (rest.values > start) & (rest.values < end)
     share_within = rest.counts[is_within].sum() / rest.counts.sum()
     tones = window(np.append(np.linspace(low, high, 64), background))
-    if share_within < _LEAST_SHARE_WITHIN and len(rest.values) > _FEW_VALUES:
-        headline = "The window misses the values"
+    if share_within < _LEAST_SHARE_WITHIN and len(rest.values) > FEW_VALUES:
+        headline = "The file's window shows only black or white"
     elif np.ptp(tones) < _LEAST_SHARE_OF_GRAYS:
-        headline = "The window leaves few grays"
+        headline = "The file's window shows almost no contrast"
     else:
         return None
-    if len(rest.values) <= _FEW_VALUES:
+    if len(rest.values) <= FEW_VALUES:
         low, high = min(low, background), max(high, background)
     cause = f"it runs from {start:.6g} to {end:.6g}, most values from {low:.6g} to {high:.6g}."
     return headline, cause, Window.from_range(low, high)

@@ -82,7 +82,8 @@ def read_study(path: PathLike | Iterable[PathLike]) -> Study:
     for image in search.found:
         found = _members_of(image, image is main, search)
         (of_main if image is main else members).extend(found)
-    # napari selects the last layer.
+    # The first layers lie at the bottom of napari's list, and it selects the last one.
+    members.sort(key=lambda member: member.scan.role != "paperwork")
     members += sorted(of_main, key=lambda member: member.scan.data.size)
     search.require(bool(members))
     last = members[-1].scan

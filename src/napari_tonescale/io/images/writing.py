@@ -10,7 +10,7 @@ from napari_tonescale.io.images import exports, records
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.notes import warn
-from napari_tonescale.stack.caveats import outlier_note
+from napari_tonescale.stack.caveats import blank_note, outlier_note
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
@@ -81,13 +81,15 @@ def toned(
     is_for_a_display = records.is_for_a_display(scan.applied)
     if is_for_a_display and Recipe(stack.steps).display_table is not None:
         stack = stack.without_linearization()
-        notes.append("it was already made for a display, so it is not linearized again")
+        notes.append("it was already linearized or halftoned, so it is not linearized again")
     source = Source(scan.data, scan.padding, rgb=scan.rgb)
     program, of_opacity = program_for_file(stack, source, dtype, form)
     notes += of_opacity
     result = program.run(scan.data)
     recipe = program.recipe
-    if note := outlier_note(recipe, source):
+    # A file's own steps were judged when it was read.
+    blank = "" if stack == scan.stack else blank_note(stack.steps, source)
+    if note := outlier_note(recipe, source) or blank:
         notes.insert(0, note)
     applied = records.applied(stack, is_for_a_display)
     is_rgb = len(result.shape) > len(scan.spacing)

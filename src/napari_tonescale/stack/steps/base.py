@@ -113,8 +113,12 @@ class Step(Frozen):
 
     def summary(self) -> str:
         """The main settings in a few words, for the dock's list."""
-        values = [value for name, value in self if name != "enabled"]
-        return ", ".join(f"{value:.4g}" for value in values if type(value) in (int, float))
+        fields = type(self).model_fields
+        return ", ".join(
+            f"{fields[name].title or name.replace('_', ' ')} {value:.4g}"
+            for name, value in self
+            if type(value) in (int, float)
+        )
 
 
 def _forget_outdated_traits(step_type: type[Step]) -> None:

@@ -217,7 +217,7 @@ class Halftone(HalftoneStep):
         return {"method": self.method, "order": self.order}
 
     def summary(self) -> str:
-        return f"{self.method}, light loss {self.delta:.2f}" if self.delta else self.method
+        return f"light loss {self.delta:.2f}" if self.delta else self.method.title()
 
 
 class OrderedDither(HalftoneStep):
@@ -336,7 +336,9 @@ class BeamStep(LightStep):
 
     delta: float = _delta(0.2)
     symmetric: bool = control(
-        False, label="slow fall", tip="The beam is as slow to fall as it is to rise"
+        False,
+        label="lags both ways",
+        tip="The beam also lags from bright to dark, so that a dark pixel after a lit one glows",
     )
 
     def summary(self) -> str:
@@ -375,14 +377,15 @@ class CrtCorrection(BeamStep):
     [[0, 255, 204]]
     """
 
-    title = "CRT correction"
+    title = "CRT edge overdrive (no dots)"
     kind: Literal["crt-correction"] = "crt-correction"
     reduction: float = control(
         1.0,
+        label="headroom",
         ge=0,
         le=1,
         slider=(0, 1),
-        tip="How much contrast to give up; 1 keeps every edge in gamut",
+        tip="The picture is dimmed to leave room for the overdrive; at 1 no edge is clipped",
     )
 
     def __call__(self, plane: Array, profile: DisplayProfile | None) -> Array:

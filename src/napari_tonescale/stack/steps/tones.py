@@ -180,14 +180,15 @@ class Sigmoid(PointStep):
         slider=(0.1, 40),
         tip="Higher values add more contrast",
     )
-    beta: float = control(
-        6.0,
-        label="shift",
-        ge=-700,
-        le=700,
-        slider=(0, 40),
-        tip="The curve is steepest at the tone shift / steepness",
-    )
+    beta: float = Field(6.0, ge=-700, le=700)
+
+    @property
+    def midpoint(self) -> float:
+        """The tone at which the curve is steepest, which is ``beta / alpha``."""
+        return self.beta / self.alpha
+
+    def summary(self) -> str:
+        return f"steepness {self.alpha:.4g}, midpoint {self.midpoint:.2f}"
 
     def __call__(self, values: Array) -> Array:
         return tone.sigmoid(values, self.alpha, self.beta)
@@ -329,7 +330,7 @@ class Equalize(HistogramStep):
         return partial(histogram.equalize, keep_black=self.keep_black)
 
     def summary(self) -> str:
-        return self.scope
+        return "each slice" if self.scope == "slice" else "whole image"
 
 
 class FreeCurve(PointStep):

@@ -91,7 +91,8 @@ class CanvasLine:
         """Take it off the canvas."""
         self._marks.lines.remove(self)
         self._line.parent = None
-        self._canvas.update()
+        if self._canvas is not None:
+            self._canvas.update()
 
     def draw_around(self, boxes: list[QRectF]) -> None:
         """Run from top to bottom, with a gap for each box in the way."""

@@ -12,6 +12,8 @@ _SAMPLES = 1024
 """As many as napari itself gives the GPU."""
 _DECIMALS = 7
 """napari keeps colours as float32. Further digits would only lengthen a saved stack."""
+linearized_names: set[str] = set()
+"""The kept colormaps that hold a display's table."""
 _scales: dict[str, tuple[Colormap, ColourScale | None]] = {}
 
 

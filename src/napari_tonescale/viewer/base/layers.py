@@ -1,6 +1,7 @@
 """What is read from a napari layer, and what layers made from it inherit."""
 
 from collections.abc import Callable, Iterable
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, TypedDict, cast
 from weakref import WeakKeyDictionary
@@ -273,6 +274,12 @@ def quoted(layer: Layer) -> str:
     if len(name) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 + 1 :]}"
     return f"“{name}”"
+
+
+def unused_name(name: str, is_taken: Callable[[str], bool]) -> str:
+    """Return a name as it is, or else with the first number from 2 on that makes it new."""
+    numbered = (f"{name} {number}" for number in count(2))
+    return next(one for one in chain([name], numbered) if not is_taken(one))
 
 
 def widen_slider(layer: Image, low: float, high: float) -> None:

@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import napari
 import numpy as np
+from qtpy.QtWidgets import QComboBox
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -374,6 +375,16 @@ def _links_from(layer: Any, name: str) -> tuple[Callable[..., None], ...]:
 def open_viewers() -> tuple[Any, ...]:
     """Every viewer that has a window."""
     return tuple(napari.Viewer._instances)
+
+
+@_or_else(None)
+def list_colormap(name: str) -> None:
+    """Add a new colormap to the layers' controls, which napari fills only when it makes them."""
+    for viewer in open_viewers():
+        for box in viewer.window._qt_window.findChildren(QComboBox, "colormapComboBox"):
+            if name not in box._allitems:
+                box._allitems.add(name)
+                box.addItem(name, name)
 
 
 def layers_being_saved() -> list[Any]:

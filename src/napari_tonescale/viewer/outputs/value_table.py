@@ -78,7 +78,7 @@ class Grid(NamedTuple):
 def _changing_range(tone_map: ToneMap, dtype: np.dtype) -> tuple[float, float]:
     """The values outside which a mapping is flat."""
     window = tone_map.window
-    if getattr(window, "function", "") != "sigmoid":
+    if not tone_map.has_tails:
         return window.span
     if codes.has_codes(dtype):  # It never quite ends, and a steep curve after it shows that.
         return -math.inf, math.inf

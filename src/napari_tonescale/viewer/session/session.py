@@ -171,7 +171,7 @@ class Session:
         """With a warning, and without any display table that would be the layer's second."""
         tables = Recipe(stack.steps).display_tables
         if tables and layers.holds_driving_levels(self.layer):
-            warn("This layer is already made for a display, so Linearize stays off.", 2)
+            warn("This layer is already linearized or halftoned, so Linearize stays off.", 2)
             return stack.without_linearization()
         if len(tables) > 1:
             warn("A display is linearized once, so only the last Linearize step stays on.", 2)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from napari_tonescale.stack import naming
 from napari_tonescale.stack.caveats import outlier_note
-from napari_tonescale.viewer.base import layers, napari_private, placing, readback
+from napari_tonescale.viewer.base import colormaps, layers, napari_private, placing, readback
 from napari_tonescale.viewer.base.pixel_exact import device_pixels, moire_warning, screen_warning
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
@@ -44,6 +45,8 @@ class Fidelity(NamedTuple):
         Whether the layer cannot be seen at all.
     pixels_read : int
         How many pixels of the screen were compared with the mathematics.
+    brief : str
+        What the dock shows in place of ``text`` when the picture is right; else empty.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Fidelity(NamedTuple):
     remedy: tuple[str, Callable[[], object]] | None = None
     out_of_sight: bool = False
     pixels_read: int = 0
+    brief: str = ""
 
 
 def fidelity(session: Session) -> Fidelity:
@@ -75,7 +79,7 @@ def fidelity(session: Session) -> Fidelity:
 def obstacle(session: Session) -> Fidelity | None:
     """Why the picture cannot be compared with the mathematics; None if it can."""
     if session.plan.is_withheld:
-        text = "These steps are not shown: they need a live layer."
+        text = "These steps are not shown, since their live layer was removed."
         return Fidelity(text, True, _use_live(session), out_of_sight=True)
     panes = session.panes
     if any(pane.layer not in session.viewer.layers for pane in panes):
@@ -125,13 +129,33 @@ def display_note(controller: ViewerController, session: Session | None) -> Fidel
         return Fidelity(mixed, True)
     if controller.plan.is_table_on_each_layer:
         return Fidelity(REFUSED, True)
-    if linearized is Linearized.IN_PIXELS:
-        return Fidelity("This layer is already made for a display, and is not linearized again.")
+    if session is not None and _is_linearized_twice(session):
+        text = "This colormap is linearized already, so the picture is linearized twice."
+        return Fidelity(f"{text} Untick Linearize.", True)
+    if session is not None and (made := _how_it_was_made(session)):
+        return Fidelity(made)
     if linearized is Linearized.BY_OWN_STEPS and controller.table.active_step:
-        return Fidelity("These steps are made for a display, so the viewer's table skips them.")
+        return Fidelity("These steps linearize or halftone, so the viewer's curve skips them.")
     if controller.table_note:
         return Fidelity(controller.table_note, controller.table.step is None)
     return Fidelity(_LEFT_OUT if napari_private.left_out else "")
+
+
+def _is_linearized_twice(session: Session) -> bool:
+    scale = session.stack.recipe.colour_scale
+    has_table = session.plan.own.display_step is not None
+    return has_table and scale is not None and scale.name in colormaps.linearized_names
+
+
+def _how_it_was_made(session: Session) -> str:
+    """Return the steps that made a result's pixels, and whether it can still be linearized."""
+    state = session.state
+    sentences = []
+    if state.made_with:
+        sentences.append(f"Made with {naming.listed(state.made_with.steps)}.")
+    if state.holds_driving_levels and (session.plan.table.active_step or not sentences):
+        sentences.append("Its pixels are final, and are not linearized again.")
+    return " ".join(sentences)
 
 
 def _mixed_visits(controller: ViewerController) -> str:
@@ -313,26 +337,28 @@ def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     if not measured.pixels:
         return Fidelity("Not measured: no opaque pixel of the layer is in view.")
     accuracy = "within 1 gray level" if measured.worst else "exact"
+    brief = "Within 1 gray level" if measured.worst else "Pixel-exact"
     if measured.is_averaged:
         below = measuring.blended_with(session, session.panes) if measured.is_blended else []
         over = f" over {layers.quoted(below[-1])}" if below else ""
         blended = f", blended{over}" if measured.is_blended else ""
         fine = ", with fine grays" if measured.wants_dither and not blended else ""
+        brief = "Pixels averaged"
         accuracy = f"pixels are averaged, within 1 gray level of their mean light{blended}{fine}"
     elif measured.is_blended:
         below = measuring.blended_with(session, session.panes)
         over = f" over {layers.quoted(below[-1])}" if below else ""
         within = "2 gray levels" if measured.worst else "1 gray level"
         accuracy = f"within {within}, blended{over}"
+        brief = "Blended"
     elif pane.picture.fractions is Fractions.DITHERED_IN_IMAGE:
         accuracy += ", with fine grays per image pixel"
     elif measured.wants_dither:
         accuracy += ", with fine grays"
     text = f"{pane.output.title.capitalize()}: {accuracy}."
     if note := outlier_note(pane.program.recipe, session.source):
-        text += f" {note}"
-    elif visibility.is_turned_out_of_plane(session.viewer, pane.layer):
-        text += " The volume is turned out of this plane, so this is a recorded slice, not a cut."
-    elif pane.output.computes_pixels and not (pane.picture.side or session.state.wants_live):
-        text += " No colormap can show this."
-    return Fidelity(text)
+        return Fidelity(f"{text} {note}", brief=note)
+    if visibility.is_turned_out_of_plane(session.viewer, pane.layer):
+        note = "The volume is turned out of this plane, so this is a recorded slice, not a cut."
+        return Fidelity(f"{text} {note}", brief=note)
+    return Fidelity(text, brief=brief)

@@ -1,5 +1,7 @@
 """New steps with settings that suit the layer they are for."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
@@ -7,14 +9,18 @@ from napari.layers import Image
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.io.settings import present_display
+from napari_tonescale.stack.naming import CRT_HALFTONE
 from napari_tonescale.stack.planes import filled
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import (
+    STEP_TYPES,
     Bilateral,
     Clahe,
     Equalize,
+    Gamma,
+    Halftone,
     LightStep,
     Linearize,
     MatchBands,
@@ -22,12 +28,17 @@ from napari_tonescale.stack.steps import (
     Multiscale,
     Opacity,
     Pizer,
+    Stage,
     Step,
 )
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 from napari_tonescale.viewer.tools.navigation import windowing
+
+USUAL_LIGHT_LOSS = 0.2
+"""Of a CRT that was not measured. It is Klassen and Bharat's example."""
 
 
 def default_step(kind: type[Step], session: Session) -> Step:
@@ -39,6 +50,8 @@ def default_step(kind: type[Step], session: Session) -> Step:
             settings["light"] = "linear" if profile.through_halftone else "display"
         if delta := (profile or present_display(session.plan.table.profile)).delta:
             settings["delta"] = delta
+    elif kind is Gamma:
+        settings["alpha"] = 0.6
     elif kind is Equalize:
         settings["keep_black"] = True  # Air is most of a slice, and would take most of the grays.
     elif kind is Opacity:
@@ -57,6 +70,25 @@ def default_step(kind: type[Step], session: Session) -> Step:
         if session.layer.rgb:
             settings["channels"] = "together"
     return kind(**settings)
+
+
+def halftone_choices(session: Session) -> dict[str, Callable[[], Step]]:
+    """Return a maker for each kind of halftone, by its title. The CRT-corrected one comes first."""
+    kinds = [kind for kind in STEP_TYPES.values() if kind.stage == Stage.HALFTONE]
+    present = halftone_of(session.stack)
+
+    def make(kind: type[Step], delta: float | None = None) -> Step:
+        step = default_step(kind, session)
+        if present is not None and isinstance(step, LightStep):
+            # These describe the display, so they outlast a change of method.
+            step = step.replace(light=present.light, delta=present.delta or step.delta)
+        return step if delta is None else step.replace(delta=delta)
+
+    def crt_halftone() -> Step:
+        return make(Halftone, getattr(make(Halftone), "delta", 0) or USUAL_LIGHT_LOSS)
+
+    choices = {kind.title: partial(make, kind) for kind in kinds}
+    return {CRT_HALFTONE: crt_halftone, **choices, Halftone.title: partial(make, Halftone, 0.0)}
 
 
 def is_example(step: Step | None) -> bool:

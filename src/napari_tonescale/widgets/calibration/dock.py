@@ -43,7 +43,7 @@ from napari_tonescale.widgets.calibration.runs import Runs
 from napari_tonescale.widgets.calibration.sources import Sources
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
-from napari_tonescale.widgets.common.plots import Plot
+from napari_tonescale.widgets.common.plots import Plot, on_screen
 
 _LEAST_TABS_HEIGHT = 170
 
@@ -126,7 +126,7 @@ class CalibrationDock(Dock):
         self.tabs.addTab(self.metrics, "Metrics")
         self.tabs.addTab(self.notes, "Notes")
         self.tabs.addTab(self.profiles, "Profiles")
-        self.tabs.setTabPosition(QTabWidget.TabPosition.South)  # Messages cover the top.
+        self.tabs.setTabPosition(QTabWidget.TabPosition.South)
         # The pages would ask for more height than they need, and make the whole dock scroll.
         self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self.tabs.setMinimumHeight(_LEAST_TABS_HEIGHT)
@@ -295,7 +295,9 @@ class CalibrationDock(Dock):
     def _show_metrics(self) -> None:
         columns = self.outcome.columns
         self.metrics.setColumnCount(len(columns))
-        self.metrics.setHorizontalHeaderLabels([name.replace(" ", "\n") for name in columns])
+        self.metrics.setHorizontalHeaderLabels(
+            [on_screen(name).replace(" ", "\n") for name in columns]
+        )
         for column, assessment in enumerate(columns.values()):
             for row, metric in enumerate(METRICS):
                 item = QTableWidgetItem(metric.text(assessment))
@@ -338,8 +340,8 @@ class CalibrationDock(Dock):
             linearized = through(self.outcome.profile, first)
             if other is not None:
                 return Side("A", linearized), Side("B", through(self.outcome.other_profile, other))
-            native = Side("native", unlinearized(session.stack), is_unlinearized=True)
-            return native, Side("linearized", linearized)
+            original = Side("original", unlinearized(session.stack), is_unlinearized=True)
+            return original, Side("linearized", linearized)
 
         return sides
 

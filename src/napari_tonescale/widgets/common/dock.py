@@ -42,6 +42,8 @@ from napari_tonescale.widgets.common.banner import Banner
 from napari_tonescale.widgets.common.monitor_question import MonitorQuestion
 
 _REDRAW_MILLISECONDS = 100
+_LEAST_WIDTH = 340
+_MARGIN = 4
 
 
 class Dock(QWidget):
@@ -95,15 +97,19 @@ class Dock(QWidget):
         self._column = parts.column(self.body, *items)
         self._column.setStretchFactor(growing, 1)
         self.scroll_area = parts.scrolling(self.body)
-        self._outer_column = parts.column(self, self.scroll_area, margin=4)
+        self._outer_column = parts.column(self, self.scroll_area, margin=_MARGIN)
         if when_empty is not None:
             self._outer_column.addWidget(when_empty, 1)
         self._place_banner(is_empty=False)
-        self.setMinimumWidth(340)
         self._open()
 
     def sizeHint(self) -> QSize:
         return QSize(360, 620)
+
+    def minimumSizeHint(self) -> QSize:
+        """The dock is never narrower than its rows of buttons, whatever the font."""
+        rows = self.body.minimumSizeHint().width() if hasattr(self, "body") else 0
+        return QSize(max(_LEAST_WIDTH, rows + 2 * _MARGIN), super().minimumSizeHint().height())
 
     def on_open(self) -> None:
         """The dock was opened: connect to the viewer through ``self.connections``."""

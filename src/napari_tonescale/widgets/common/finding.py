@@ -1,5 +1,7 @@
 """Finding a viewer's one dock of a kind, without importing its class."""
 
+from collections.abc import Callable
+
 from napari.viewer import Viewer
 from npe2 import PluginManager
 from qtpy.QtWidgets import QDockWidget
@@ -31,3 +33,17 @@ def bring_to_front(viewer: Viewer, name: str) -> Dock:
         frame.show()
         frame.raise_()
     return dock
+
+
+def _opener(name: str) -> Callable[[Viewer], None]:
+    """Return a command that opens a dock, for a menu entry with another title than the dock's."""
+
+    def run(viewer: Viewer) -> None:  # napari supplies the viewer by its annotation.
+        bring_to_front(viewer, name)
+
+    return run
+
+
+open_dynamic_range = _opener("Dynamic range")
+open_pixel_size = _opener("Pixel size")
+open_lab = _opener("Lab")

@@ -1,13 +1,14 @@
 """Small widgets and dialogs that every dock uses."""
 
 import html
+import textwrap
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QResizeEvent
+from qtpy.QtGui import QIcon, QPainter, QPaintEvent, QResizeEvent
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -21,11 +22,16 @@ from qtpy.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
     QToolButton,
     QVBoxLayout,
     QWidget,
 )
 
+DETAILS = "   ·   "
+"""In an entry of a `choice`, what follows this shows only in the open list."""
 PRESSED_STYLE = "QPushButton:checked, QPushButton:pressed { background: #1f6fc0; color: white }"
 _WARNING_STYLE = (
     "QLabel { background: #f0c060; color: #201800; padding: 2px 4px; border-radius: 2px }"
@@ -74,6 +80,16 @@ class Text(QLabel):
         super().resizeEvent(event)
         if self._may_grow and event.size().width() != event.oldSize().width():
             self._fit_height()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """A single line that is too long ends in an ellipsis."""
+        if self.wordWrap():
+            super().paintEvent(event)
+            return
+        painter = QPainter(self)
+        line = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, line)
+        painter.end()
 
     def _fit_height(self) -> None:
         height = self._lines * self.fontMetrics().lineSpacing() + 4
@@ -177,11 +193,30 @@ def add_switch(
     action.toggled.connect(switched)
 
 
+class _Choice(QComboBox):
+    """While it is closed, it shows its entry up to any `DETAILS` mark, shortened to fit."""
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        painter = QStylePainter(self)
+        option = QStyleOptionComboBox()
+        self.initStyleOption(option)
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        field = self.style().subControlRect(
+            QStyle.ComplexControl.CC_ComboBox, option, QStyle.SubControl.SC_ComboBoxEditField, self
+        )
+        name = self.currentText().partition(DETAILS)[0]
+        middle = Qt.TextElideMode.ElideMiddle
+        option.currentText = self.fontMetrics().elidedText(name, middle, field.width())
+        option.currentIcon = QIcon()
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+
+
 def choice(
     options: Iterable[tuple[str, object]], tip: str, chosen: Callable[[], object]
 ) -> QComboBox:
     """A drop-down of ``(label, value)`` that calls back when its value changes."""
-    box = QComboBox()
+    box = _Choice()
     for label, value in options:
         box.addItem(label, value)
     box.setToolTip(tooltip(tip))
@@ -276,9 +311,10 @@ def _first_extension(kinds: str) -> str:
     return patterns.split()[0]
 
 
-def ask_name(parent: QWidget, title: str, suggestion: str = "") -> str:
-    """Ask for a name; empty if the user cancels."""
-    name, accepted = QInputDialog.getText(parent, title, "Name:", text=suggestion)
+def ask_name(parent: QWidget, title: str, suggestion: str = "", about: str = "") -> str:
+    """Ask for a name, under a text ``about`` the thing; empty if the user cancels."""
+    label = "\n\n".join(filter(None, [textwrap.fill(about, 60), "Name:"]))
+    name, accepted = QInputDialog.getText(parent, title, label, text=suggestion)
     return name.strip() if accepted else ""
 
 

@@ -10,6 +10,11 @@ from qtpy.QtCore import Qt
 from napari_tonescale.display.judging.charts import Chart, line_colours
 
 
+def on_screen(name: str) -> str:
+    """Return the docks' word for a column of a report. They call its "native" "original"."""
+    return name.replace("native", "original")
+
+
 class Plot(pg.PlotWidget):
     """A small plot that the mouse does not pan or zoom."""
 
@@ -52,7 +57,7 @@ class Plot(pg.PlotWidget):
         self.name_axes(chart.x_label, chart.y_label)
         for line, colour in zip(chart.lines, line_colours(chart), strict=True):
             style = Qt.PenStyle.DashLine if line.guide else Qt.PenStyle.SolidLine
-            name = None if line.guide else html.escape(line.label)
+            name = None if line.guide else html.escape(on_screen(line.label))
             self.plot(
                 line.x, line.y, pen=pg.mkPen(colour, style=style), name=name, connect="finite"
             )

@@ -8,12 +8,27 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.display.tables.jnd import DRIVING_RANGES, with_origin
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import summary_line
-from napari_tonescale.stack.steps import Bilateral, Linearize, Pizer, Step, Window
+from napari_tonescale.stack.steps import (
+    Bilateral,
+    CrtCorrection,
+    Halftone,
+    Linearize,
+    OrderedDither,
+    Pizer,
+    Sigmoid,
+    Step,
+    StochasticHalftone,
+    Window,
+)
 from napari_tonescale.widgets.common import fields, parts
 
 _RARE_CONTROLS: dict[type[Step], tuple[str, ...]] = {
     Window: ("min", "max", "function"),
     Pizer: ("max_level",),
+    Halftone: ("light", "levels", "method", "order"),
+    OrderedDither: ("light", "levels", "size"),
+    StochasticHalftone: ("light", "levels", "iterations", "seed"),
+    CrtCorrection: ("light", "symmetric", "reduction"),
 }
 
 
@@ -32,7 +47,6 @@ class StepEditor(QWidget):
         )
         self._buttons = parts.row(self.more, shares=(0,))
         self._layout = parts.column(self, self.about, self._buttons)
-        self._layout.addStretch()
 
     def add_beside_more(self, widget: QWidget) -> None:
         """Put a widget in the row under the step's controls."""
@@ -40,7 +54,7 @@ class StepEditor(QWidget):
 
     def add_below(self, widget: QWidget) -> None:
         """Put a widget under all the others."""
-        self._layout.insertWidget(self._layout.count() - 1, widget)
+        self._layout.addWidget(widget)
 
     def show_step(self, step: Step | None, unit: str = "", is_rgb: bool = True) -> None:
         """Show a step's values, in the present controls if they fit: one may be being dragged.
@@ -77,6 +91,10 @@ class StepEditor(QWidget):
         if isinstance(step, Window):
             form.add("min", f"min{suffix}", "The value shown black", fields.number_box())
             form.add("max", f"max{suffix}", "The value shown white", fields.number_box())
+        if isinstance(step, Sigmoid):
+            tip = "The tone, from 0 (black) to 1 (white), around which contrast is added"
+            slider = fields.widgets.FloatSlider(min=0, max=1, step=0.01)
+            form.add("midpoint", "midpoint", tip, slider)
         if isinstance(step, Pizer):
             ranges = [(name, top) for top, name in DRIVING_RANGES.items()]
             tip = "The driving range that the curve's levels and JNDs are in"
@@ -94,6 +112,8 @@ def _derived_values(step: Step) -> dict[str, Any]:
     if isinstance(step, Window):
         low, high = step.edges
         return {"min": low, "max": high}
+    if isinstance(step, Sigmoid):
+        return {"midpoint": step.midpoint}
     if isinstance(step, Pizer) and step.curve.max_level in DRIVING_RANGES:
         return {"max_level": step.curve.max_level}
     return {}
@@ -105,6 +125,9 @@ def _with_value(step: Step, name: str, value: Any) -> Step:
         if edges["min"] >= edges["max"]:
             raise ParameterError("the window's minimum must be below its maximum")
         return step.with_edges(edges["min"], edges["max"])
+    if isinstance(step, Sigmoid):  # It saves beta = steepness × midpoint.
+        settings = {"alpha": step.alpha, "midpoint": step.midpoint} | {name: value}
+        return step.replace(alpha=settings["alpha"], beta=settings["alpha"] * settings["midpoint"])
     if isinstance(step, Pizer):
         return step.replace(curve=step.curve.replace(max_level=value))
     return step.replace(**{name: value})
@@ -120,6 +143,8 @@ def _describe(step: Step) -> str:
     if isinstance(step, Pizer):
         name = with_origin(step.curve.name, step.curve.origin)
         return f"{name}: {step.curve.pdr:.1f} just-noticeable differences from black to white"
+    if isinstance(step, Linearize) and step.profile.origin == "modelled":
+        return f"{step.profile.name}. It comes from a model, and was not measured on your display."
     if isinstance(step, Linearize):
         name = with_origin(step.profile.name, step.profile.origin)
         return f"{name}. {step.profile.description}"

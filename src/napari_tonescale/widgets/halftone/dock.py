@@ -6,6 +6,7 @@ from pathlib import Path
 
 from napari.layers import Image
 from napari.viewer import Viewer
+from pydantic import Field
 from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.display.tables.profile import MAX_DELTA
@@ -14,8 +15,16 @@ from napari_tonescale.io import settings
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.printing import PrintSize, write_wedge
 from napari_tonescale.model import Frozen, control
+from napari_tonescale.stack import naming
+from napari_tonescale.stack.naming import CRT_HALFTONE
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import STEP_TYPES, SimulateCrt, Stage, Step, StochasticHalftone
+from napari_tonescale.stack.steps import (
+    Halftone,
+    SimulateCrt,
+    Step,
+    StochasticHalftone,
+)
+from napari_tonescale.stack.steps.halftones import HalftoneStep
 from napari_tonescale.viewer.base import layers, pixel_exact, screen_fit
 from napari_tonescale.viewer.base.jobs import soon
 from napari_tonescale.viewer.base.view import SavedCamera
@@ -27,25 +36,38 @@ from napari_tonescale.viewer.tools.halftones.settings import halftone_of, set_de
 from napari_tonescale.viewer.tools.results import exporting
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.common.halftone_choice import (
+    halftone_choice,
+    show_halftone,
+    use_halftone,
+)
 from napari_tonescale.widgets.common.plots import Plot
 from napari_tonescale.widgets.common.step_editor import StepEditor
 
 _BLUR_THAT_HIDES_DOTS = 1.0
+_MOST_PLOT_HEIGHT = 260
+_INTRODUCTION = (
+    "A halftone shows grays as black and white dots. A cathode-ray tube (CRT) draws a lone dot too "
+    "dimly, so a CRT-corrected halftone adds dots to make up for that light loss."
+)
+_STARTERS = (
+    (CRT_HALFTONE, "Dots that give the right grays on a CRT", CRT_HALFTONE),
+    ("Plain halftone", "Dots for a printer or an LCD", Halftone.title),
+)
 
 
 class CrtOptions(Frozen):
     """The CRT to simulate."""
 
-    delta: float = control(
-        0.2,
-        label="CRT's light loss",
-        ge=0,
-        le=MAX_DELTA,
-        slider=(0, MAX_DELTA),
-        tip="The share of its light that a lit pixel of the simulated CRT loses after a dark one",
-    )
+    delta: float = Field(new_steps.USUAL_LIGHT_LOSS, ge=0, le=MAX_DELTA)
+    """Its light loss, unless the layer's halftone is corrected for one."""
     blur: float = control(
-        1.5, unit="px", ge=0, slider=(0, 6), tip="The eye's blur from afar, as a standard deviation"
+        1.5,
+        label="viewing blur",
+        unit="px",
+        ge=0,
+        slider=(0, 6),
+        tip="The eye's blur from afar, as a standard deviation",
     )
 
 
@@ -60,25 +82,29 @@ class HalftoneDock(Dock):
         guarded = self.guarded
         self.crt_options = CrtOptions()
         self.print_size = PrintSize()
-        self._asks_for_crt = False
         self._pattern: Image | None = None
         self.title = parts.Text(wrap=False)
-        kinds = [
-            (kind.title, name) for name, kind in STEP_TYPES.items() if kind.stage == Stage.HALFTONE
-        ]
-        self.method = parts.choice(
-            [("No halftone", None), *kinds], "How to halftone", guarded(self._set_method)
+        self.method = halftone_choice(self)
+        self.about = parts.Text()
+        self.starters = QWidget()
+        crt, plain = (
+            parts.button(label, tip, partial(guarded(self._start), title))
+            for label, tip, title in _STARTERS
+        )
+        parts.column(self.starters, parts.row(crt, plain))
+        self.new_layer = parts.button(
+            "New layer", "Keep the halftone as a layer of its own", guarded(self.add_new_layer)
         )
         self.editor = StepEditor(guarded(self._edit))
         self.exact = parts.button(
-            "Pixel-exact view",
+            "Zoom to dots",
             "Zoom to a whole number of screen pixels per dot",
             guarded(self._zoom),
         )
         self.result = parts.menu_button(
-            "Result", "Keep or export the halftone", self._fill_result_menu
+            "Export", "Write the halftone to a file", self._fill_result_menu
         )
-        self.moire = parts.Text(lines=2)
+        self.moire = parts.Text()
         self.crt_form = fields.Form(self.crt_options, guarded(self._set_crt_option))
         self.plot = Plot(
             "light asked for", "light emitted", "Flat grays on the simulated CRT", height=100
@@ -96,20 +122,32 @@ class HalftoneDock(Dock):
             "", "Save the light loss that you clicked in the pattern", guarded(self._confirm_delta)
         )
         self.use_delta.hide()
-        self._crt_part = QWidget()  # It keeps its room while the plot is folded away.
-        parts.column(self._crt_part, self.plot, self.crt_form).setStretchFactor(self.plot, 1)
-        self.lay_out(
-            parts.row(self.title, self.method),
+        self.plot_title = parts.Text()
+        self.plot.setMaximumHeight(_MOST_PLOT_HEIGHT)
+        # Whatever comes and goes is in this one area, so that no button outside it moves.
+        changing = QWidget()
+        column = parts.column(
+            changing,
+            self.about,
+            self.starters,
             self.editor,
-            parts.row(self.exact, self.result),
             self.moire,
-            self._crt_part,
+            self.plot_title,
+            self.plot,
+            self.crt_form,
+        )
+        column.setStretchFactor(self.plot, 1)
+        column.addStretch()
+        self.lay_out(
+            parts.row(self.title, self.method, shares=(2, 3)),
+            changing,
+            parts.row(self.exact, self.new_layer, self.result),
             parts.row(
                 self.simulate,
                 self.patterns,
                 self.use_delta,
             ),
-            growing=self._crt_part,
+            growing=changing,
         )
 
     def on_open(self) -> None:
@@ -125,12 +163,19 @@ class HalftoneDock(Dock):
 
     def on_change(self) -> None:
         step = halftone_of(self.session.stack) if self.session else None
-        parts.choose_quietly(self.method, step and step.kind)
+        show_halftone(self.method, self.session)
         self.editor.show_step(step)
+        made_with = self.session.state.made_with if self.session else Stack()
+        is_made = step is None and bool(made_with.recipe.devices)
+        self.method.setVisible(not is_made)
+        self.starters.setVisible(step is None and not is_made)
+        if is_made:
+            self.about.say(f"Made with {naming.listed(made_with.steps)}.")
+        else:
+            self.about.say(_INTRODUCTION if step is None else "")
 
     def on_comparison(self) -> None:
         self.simulate.setChecked(self.comparison is not None)
-        self._asks_for_crt |= self.comparison is not None
         self.redraw_soon()
 
     @property
@@ -150,50 +195,41 @@ class HalftoneDock(Dock):
         session = self.session
         step = halftone_of(session.stack) if session else None
         self.title.setText(session.layer.name if session else "Select an image layer.")
-        for widget in (self.method, self.exact):
+        for widget in (self.method, self.starters, self.exact):
             widget.setEnabled(session is not None)
-        for widget in (self.result, self.simulate):
+        for widget in (self.new_layer, self.simulate):
             widget.setEnabled(step is not None)
+        drawn = step or halftone_of(session.state.made_with if session else Stack())
+        self.result.setEnabled(drawn is not None)
         warning = pixel_exact.moire_warning(self.viewer, session.shown_layer) if session else ""
-        has_dots = step is not None or (
+        has_dots = (isinstance(drawn, HalftoneStep) and drawn.enabled) or (
             session is not None and "pattern" in layers.facts(session.layer)
         )
         blurred = self.comparison is not None and self.crt_options.blur >= _BLUR_THAT_HIDES_DOTS
         self._was_averaged = self._is_averaged
         if has_dots and warning and self._was_averaged:
-            self.moire.say(
-                "Moiré is averaged out: at this zoom the dots blend, and keep their light."
-            )
+            self.moire.say("At this zoom the dots blend into grays. Zoom to dots shows each one.")
         elif has_dots and not blurred:
-            self.moire.say(warning or "Each dot covers whole screen pixels.", warning=bool(warning))
+            self.moire.say(warning or "The dots are sharp at this zoom.", warning=bool(warning))
         else:
             self.moire.say("")
         self.plot.use_theme(self.viewer.theme)
         self.jobs.cancel()
-        shows_crt = self._asks_for_crt or (step is not None and step.delta > 0)
-        self.plot.setVisible(shows_crt)
-        self.crt_form.setVisible(shows_crt)
-        if step is None or not shows_crt:
-            self.plot.show_chart(None)
-        else:
-            chart = partial(crt_simulation.tone_chart, step, self.crt_options.delta)
-            self.jobs.submit("chart", chart, self.plot.show_chart)
+        self.crt_form.setVisible(self.comparison is not None)
+        plotted = drawn or Halftone()
+        loss = plotted.delta or self.crt_options.delta
+        self.plot_title.say(f"Flat grays on a CRT with a light loss of {loss:.2f}:")
+        chart = partial(crt_simulation.tone_chart, plotted, loss)
+        self.jobs.submit("chart", chart, self.plot.show_chart)
 
-    def _set_method(self) -> None:
-        session = self.subject()
-        kind = self.method.currentData()
-        if kind is None:
-            session.edit(Stack(step for step in session.stack if step.stage < Stage.HALFTONE))
-            return
-        step = new_steps.default_step(STEP_TYPES[kind], session)
-        before = halftone_of(session.stack)
-        if before is not None:
-            # These describe the display, so they outlast a change of method.
-            kept: dict[str, object] = {"light": before.light}
-            if before.delta:
-                kept["delta"] = before.delta
-            step = step.replace(**kept)
-        session.edit(session.stack.with_only(step))
+    def _start(self, title: str) -> None:
+        use_halftone(self.subject(), title)
+
+    @property
+    def _light_loss(self) -> float:
+        """That of the simulated CRT, which is the one that the halftone is corrected for."""
+        step = halftone_of(self.session.stack) if self.session else None
+        return (step and step.delta) or self.crt_options.delta
 
     def _edit(self, make: Callable[[], Step]) -> None:
         self.redraw_soon()  # Puts the control back if the value is refused.
@@ -209,20 +245,21 @@ class HalftoneDock(Dock):
         self.controller.replan()
 
     def _simulated(self, session: Session) -> Sides:
-        return crt_simulation.on_crt(session, lambda: SimulateCrt(**dict(self.crt_options)))
+        return crt_simulation.on_crt(
+            session, lambda: SimulateCrt(delta=self._light_loss, blur=self.crt_options.blur)
+        )
 
     def _fill_result_menu(self, menu: QMenu) -> None:
         guarded = self.guarded
-        parts.add_action(menu, "New layer", guarded(self.add_new_layer))
         if self.session and isinstance(halftone_of(self.session.stack), StochasticHalftone):
             add = guarded(lambda: iterations.add_iterations(self.subject()))
             parts.add_action(menu, "Iterations as a layer", add)
         parts.add_action(
-            menu, "Export…", guarded(self._export), "PNG: this slice. TIFF: all slices."
+            menu, "As PNG or TIFF…", guarded(self._export), "PNG: this slice. TIFF: all slices."
         )
         menu.addSeparator()
         tip = "This slice at a chosen width and dpi, enlarged before it is halftoned"
-        parts.add_action(menu, "Export for print…", guarded(self._export_print), tip)
+        parts.add_action(menu, "For print…", guarded(self._export_print), tip)
         tip = "18 patches through this halftone. Their densities linearize the printer."
         parts.add_action(menu, "A wedge to print…", guarded(self._export_wedge), tip)
 
@@ -308,7 +345,7 @@ class HalftoneDock(Dock):
     ) -> None:
         layers.remove_quietly(self.viewer, pattern)
         view.restore()
-        self.crt_form.controls["delta"].value = delta
+        self._set_crt_option("delta", delta)
         profile = None
         if source is not None and source in self.viewer.layers:
             layers.select(self.viewer, [source])

@@ -98,7 +98,7 @@ class BlindTest:
         self.screen = RunScreen(self._dock, test)
         self.screen.finished.connect(partial(self._show_result, test, unit))
         self.screen.paused.connect(
-            lambda _: self._dock.message.say("Paused. Test goes on with it.")
+            lambda _: self._dock.message.say("Paused. Steps > Blind test goes on with it.")
         )
         self.screen.start()
 

@@ -3,11 +3,12 @@
 from functools import partial
 
 from napari.layers import Image, Layer
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.comparison import Comparison, Hold, Sides
+from napari_tonescale.viewer.tools.compare.linearizing_effect import low_contrast_layer
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.compare.sides import (
     Reference,
@@ -16,6 +17,7 @@ from napari_tonescale.viewer.tools.compare.sides import (
     usual_reference,
 )
 from napari_tonescale.viewer.tools.compare.split import Split
+from napari_tonescale.viewer.tools.navigation import series
 from napari_tonescale.viewer.tools.navigation.interaction import REFERENCE_KEY
 from napari_tonescale.viewer.tools.navigation.series import role_of
 from napari_tonescale.widgets.common import parts
@@ -24,8 +26,8 @@ from napari_tonescale.widgets.tone.blind_test import BlindTest
 
 _WAYS = {way.title: way for way in (Split, SideBySide, Hold)}
 _OWN_REFERENCES: list[tuple[str, object]] = [
-    ("vs original", "original"),
-    ("vs unlinearized", "unlinearized"),
+    ("Effect of all steps", "original"),
+    ("Effect of linearizing", "unlinearized"),
 ]
 
 
@@ -45,31 +47,56 @@ class CompareRow(QWidget):
         )
         self.mode = parts.choice(
             [("Compare off", None), *((title, title) for title in _WAYS)],
-            "Show the reference on the left and the result on the right",
+            "Show the original on the left and the result on the right",
             dock.guarded(self._restart),
         )
         self.against = parts.choice(
             _OWN_REFERENCES,
-            "The reference: the layer as it was opened, these steps without linearization, or "
+            "The left side shows the layer as it was opened, these steps without Linearize, or "
             "another layer with its own steps",
             dock.guarded(self._choose_reference),
         )
         self.hold = parts.button(
             "Hold",
-            f"Hold this, or the {REFERENCE_KEY} key, to see the reference",
+            f"Hold this, or the {REFERENCE_KEY} key, to see the original",
         )
         self.hold.setStyleSheet(parts.PRESSED_STYLE)
         self.hold.pressed.connect(lambda: self.peek(True))
         self.hold.released.connect(lambda: self.peek(False))
         self.blind_test = BlindTest(dock)
-        self.test = parts.button(
-            "Test…",
-            "A blind test of three minutes: on which side do you find fainter lesions? Against "
-            "another layer, that layer's steps are tested on this slice.",
-            dock.guarded(self._begin_test),
+        parts.column(self, parts.row(self.mode, self.against, self.hold, shares=(5, 7, 0)))
+
+    @property
+    def compares_linearizing(self) -> bool:
+        """Whether the two sides differ only by the display's curve."""
+        session = self._dock.session
+        is_on = session is not None and self.button.isChecked()
+        return is_on and self.against.currentData() == "unlinearized"
+
+    def add_menu_entries(self, menu: QMenu) -> None:
+        """Add the blind test."""
+        tip = (
+            "Three minutes: on which side do you find fainter lesions? Against another layer, "
+            "that layer's steps are tested on this slice."
         )
-        row = parts.row(self.mode, self.against, self.hold, self.test, shares=(6, 7, 0, 0))
-        parts.column(self, row)
+        begin = self._dock.guarded(self._begin_test)
+        parts.add_action(menu, "Blind test of before and after…", begin, tip)
+
+    def show_targets(self) -> None:
+        """Compare the low-contrast targets without and with the subject's linearizing."""
+        dock = self._dock
+        table = dock.subject().stack.recipe.display_table
+        self.stop()
+        layer = low_contrast_layer(dock.viewer, dock.subject().layer)
+        series.show_alone(dock.viewer, layer)
+        if table is not None:  # Otherwise the whole viewer has it.
+            session = dock.session_of(layer)
+            session.edit(session.opening.linearized(table))
+        self.choose_mode(SideBySide.title)
+        dock.message.say(
+            "Each square holds the same faint targets. On the side that suits your display, "
+            "they are equally clear in all 16."
+        )
 
     def show_comparison(self) -> None:
         """Follow the viewer's comparison, also one that another dock began."""
@@ -110,7 +137,7 @@ class CompareRow(QWidget):
             chosen = candidates.index(chosen)
         if others != self._others:
             self._others = others
-            entries = [(f"vs {name}", index) for index, (_, name) in enumerate(others)]
+            entries = [(f"Against {name}", index) for index, (_, name) in enumerate(others)]
             parts.refill(self.against, _OWN_REFERENCES + entries, chosen)
             self.against.view().setMinimumWidth(self.against.view().sizeHintForColumn(0) + 20)
         parts.choose_quietly(self.against, chosen)

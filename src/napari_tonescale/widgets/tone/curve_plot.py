@@ -149,7 +149,7 @@ class CurvePlot(Plot):
         ticks: list[tuple[float, str]] = _LEVEL_TICKS,
     ) -> None:
         if histogram.sampled:
-            title += ", sampled histogram"
+            title += ", sampled"
         self.name_axes(title, output)
         if ticks != self._ticks:
             self._ticks = ticks

@@ -4,7 +4,7 @@ from functools import partial
 
 from napari.viewer import Viewer
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QMenu
+from qtpy.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from napari_tonescale.notes import as_note
 from napari_tonescale.viewer.base import layers, screen_fit
@@ -26,9 +26,16 @@ from napari_tonescale.widgets.tone.start_page import StartPage
 from napari_tonescale.widgets.tone.status_row import StatusRow
 from napari_tonescale.widgets.tone.undo_keys import UndoKeys
 
-_HINT = f"{DRAG_MODIFIER}-drag on the image: width ↔, centre ↕"
-_FIXED_HEIGHT = 230
-"""Of the rows of buttons and texts. The plot, the list and the step's controls share the rest."""
+_HINT = f"{DRAG_MODIFIER}-drag on the image sets the window: ↔ width, ↕ centre"
+_READOUT_TIP = "Under the cursor: recorded value → place in the window → gray level (0–255)"
+_FIXED_HEIGHT = 165
+"""Of the rows of buttons, the status and the readout."""
+_UPPER_SHARE = 0.62
+"""Of the remaining height, for the plot and the list. Controls and messages get the rest."""
+_WHAT_TO_LOOK_FOR = (
+    "Look past the change in brightness: linearized, faint details are as clear in dark areas "
+    "as in bright ones."
+)
 
 
 class ToneDock(Dock):
@@ -51,14 +58,25 @@ class ToneDock(Dock):
             "View", "How the image is drawn, plotted and labelled", self._fill_view_menu
         )
         self.steps_menu = parts.menu_button(
-            "Steps", "Reorder, load, save or copy these steps", guarded(self._fill_steps_menu)
+            "Steps", "Remove, reorder, load, save or copy steps", guarded(self._fill_steps_menu)
         )
         self.notes = parts.Text()
         self.last_steps = LastSteps(self)
-        self.panel = StackPanel(self, guarded(self._reset))
+        self.panel = StackPanel(self, guarded(self._reset), self.steps_menu)
         self.visible_note = parts.Text()
         self.display_note = parts.Text()
         self.compare = CompareRow(self)
+        self.what_to_look_for = parts.Text()
+        self.targets = parts.button(
+            "Show test\ntargets",
+            "Compare a pattern of faint targets, which shows best what linearizing does",
+            guarded(self.compare.show_targets),
+        )
+        self.keep_colormap = parts.button(
+            "Keep as colormap…",
+            "Add these curves to napari's colormaps under a name, for any layer to choose",
+            partial(guarded(saving.keep_colormap), self),
+        )
         self.new_layer = parts.button(
             "New layer",
             "Add the result as a layer of its own, to keep, export or analyse",
@@ -75,10 +93,7 @@ class ToneDock(Dock):
         self.status.glanced.connect(lambda: self._on_status())
         self.fidelity = self.status.text
         self.remedy = self.status.remedy
-        self.readout = parts.Text(_HINT, wrap=False)
-        self.readout.setToolTip(
-            "Under the cursor: recorded value → windowed → driving level (0–255)"
-        )
+        self.readout = parts.Text(lines=2)
         self._undo_keys = UndoKeys(
             self, guarded(lambda: self.subject().undo()), guarded(lambda: self.subject().redo())
         )
@@ -87,26 +102,37 @@ class ToneDock(Dock):
             self.series.box,
             self.reading.plane,
             self.view_menu,
-            self.steps_menu,
-            shares=(1, 1, 0, 0, 0),
+            shares=(1, 1, 0, 0),
         )
-        self.lay_out(
-            header,
+        # Whatever comes and goes is in this one area, so that no button outside it moves.
+        changing = QWidget()
+        parts.column(
+            changing,
             parts.row(self.notes, self.reading.fit_window, self.reading.resample, shares=(1, 0, 0)),
             self.last_steps,
-            self.panel,
-            self.visible_note,
             self.display_note,
-            self.compare,
-            parts.row(self.compare.button, self.new_layer, self.export),
+            self.panel.editor,
+            parts.row(self.what_to_look_for, self.targets, shares=(1, 0)),
+            self.panel.ramps,
+            self.visible_note,
+        ).addStretch()
+        self.details = parts.scrolling(changing)
+        self.details.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        results = (self.compare.button, self.keep_colormap, self.new_layer, self.export)
+        self.lay_out(
+            header,
+            self.panel,
+            self.details,
             self.status,
+            self.compare,
+            parts.row(*results, shares=(1, 2, 1, 1)),
             self.readout,
-            growing=self.panel,
+            growing=self.details,
             when_empty=self.start_page,
         )
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self.panel.share_height(self.height() - _FIXED_HEIGHT)
+        self.panel.share_height(max(round(_UPPER_SHARE * (self.height() - _FIXED_HEIGHT)), 160))
         super().resizeEvent(event)
 
     def on_open(self) -> None:
@@ -169,6 +195,7 @@ class ToneDock(Dock):
         tone_map = session.tone_map() if session else None
         self.panel.show_plot(tone_map, self._plots_all_values, self._visible)
         self._show_visible_note()
+        self._show_what_to_look_for()
         self._show_notes()
         self.compare.follow_stack()
         self._undo_keys.include_number_boxes()
@@ -201,6 +228,13 @@ class ToneDock(Dock):
             )
         self.visible_note.say(text)
 
+    def _show_what_to_look_for(self) -> None:
+        is_linearized = self.session is not None and self.session.plan.own.display_step is not None
+        is_selected = is_linearized and self.panel.is_linearizing_selected
+        is_compared = is_linearized and self.compare.compares_linearizing
+        self.what_to_look_for.say(_WHAT_TO_LOOK_FOR if is_selected or is_compared else "")
+        self.targets.setVisible(is_selected)
+
     def _plot_visible(self, is_on: bool) -> None:
         self._plots_visible = is_on
         self.redraw_soon()
@@ -226,7 +260,8 @@ class ToneDock(Dock):
         text = ""
         if (session := self.session) and self.viewer.mouse_over_canvas:
             text = readout(session, self._visible.words_at if self._visible else None)
-        self.readout.setText(text or _HINT)
+        self.readout.say(text or _HINT)
+        self.readout.setToolTip(_READOUT_TIP)
 
     def _fill_view_menu(self, menu: QMenu) -> None:
         session = self.subject()
@@ -266,6 +301,7 @@ class ToneDock(Dock):
         self.panel.add_menu_entries(menu)
         menu.addSeparator()
         saving.add_step_entries(menu, self)
+        self.compare.add_menu_entries(menu)
         menu.addSeparator()
         self.last_steps.add_menu_entries(menu)
 
@@ -274,7 +310,7 @@ class ToneDock(Dock):
         session = self.subject()
         anatomy = overlays.show_as_overlay(session)
         self.panel.show_stack()
-        self.panel.steps.setCurrentRow([step.kind for step in session.stack].index("opacity"))
+        self.panel.steps.select_step(session.stack.steps.index(session.stack.recipe.opacities[0]))
         self.reading.show_buttons()
         said = "The threshold is a guess that shows the strongest values: drag the orange lines."
         if anatomy is None:

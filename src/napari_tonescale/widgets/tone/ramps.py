@@ -4,9 +4,7 @@ from qtpy.QtCore import QRect, Qt
 from qtpy.QtGui import QImage, QPainter, QPaintEvent
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import ColourScale
 from napari_tonescale.viewer.tools.compare.linearizing_effect import (
     Effect,
     ramp,
@@ -15,27 +13,27 @@ from napari_tonescale.viewer.tools.compare.linearizing_effect import (
 from napari_tonescale.widgets.common import parts
 
 _STRIP_HEIGHT = 14
-_CAPTION_WIDTH = 128
+_CAPTION_WIDTH = 110
 _GRAY_TIP = (
-    "A gray ramp without linearization (dashed in the plot) and with it, "
-    "and how many distinct grays this layer's values get"
+    "A gray ramp without linearizing (dashed in the plot) and with it. This layer's values get "
+    "{:,} distinct grays without it, and {:,} with it."
 )
 _COLOUR_TIP = (
-    "The colour scale as given, and as shown once it is evened and linearized. Its length is "
-    "in CIEDE2000, on the profile's display or else on an sRGB one. That is another measure than "
-    "the visible steps of a JND curve, and cannot be compared with those."
+    "The original colour scale, and how it is shown. From end to end it is about {:,.0f} units of "
+    "colour difference (CIEDE2000) long, on the profile's display or else on an sRGB one. That is "
+    "another measure than the visible steps of a JND curve, and cannot be compared with those."
 )
 
 
 class Ramps(QWidget):
-    """One or two ramps with their ``captions``, and a ``note`` on a colour scale."""
+    """Ramps with their ``captions``, and a ``note`` on a colour scale. Plain gray has none."""
 
     def __init__(self) -> None:
         super().__init__()
         self.note = parts.Text()
         self.note.hide()
         self.strips = _Strips()
-        self._shown: tuple[Stack, tuple[str, ...]] | None = None
+        self._shown: tuple[Stack, tuple[int, ...]] | None = None
         parts.column(self, self.strips, self.note).setSpacing(1)
 
     @property
@@ -43,51 +41,42 @@ class Ramps(QWidget):
         """What is written beside each ramp."""
         return self.strips.captions
 
-    def show_effect(self, stack: Stack, effect: Effect | None, is_corrected: bool = False) -> None:
-        """Show what a stack does to a ramp.
-
-        With ``is_corrected``, the layer's pixels are already made for a display.
-        """
-        scale = Recipe(stack.steps).colour_scale
+    def show_effect(self, stack: Stack, effect: Effect | None) -> None:
+        """Show what a stack's colour scale and linearizing do to a ramp."""
         before, after = ramp_stacks(stack)
-        captions = ("made for a display",) if is_corrected else _captions(stack, effect)
-        if (after, captions) == self._shown:
+        grays = (effect.grays_before, effect.grays_after) if effect else ()
+        if (after, grays) == self._shown:
             return
-        self._shown = after, captions
+        self._shown = after, grays
+        captions = _captions(stack)
         self.strips.show_stacks((before, after)[: len(captions)], captions)
-        self.setToolTip(parts.tooltip(_GRAY_TIP if scale is None else _COLOUR_TIP))
-        if scale is None:
-            self.note.say("")
-        else:
-            self.note.say(_note(scale, stack), warning=bool(scale.caveat()))
+        self.setVisible(bool(captions))
+        scale = stack.recipe.colour_scale
+        self.note.say(scale.caveat() if scale else "", warning=True)
+        if scale is not None:
+            table = stack.recipe.display_table
+            length = scale.noticeable_steps(table.display_profile if table else None)
+            self.setToolTip(parts.tooltip(_COLOUR_TIP.format(length)))
+        elif grays:
+            self.setToolTip(parts.tooltip(_GRAY_TIP.format(*grays)))
 
 
-def _captions(stack: Stack, effect: Effect | None) -> tuple[str, ...]:
-    scale = Recipe(stack.steps).colour_scale
+def _captions(stack: Stack) -> tuple[str, ...]:
+    recipe = stack.recipe
+    scale = recipe.colour_scale
+    if recipe.display_table is not None:
+        return "original", "linearized"
     if scale is None:
-        if effect is None:
-            return ("not linearized",)
-        return f"before: {effect.grays_before:,} grays", f"after: {effect.grays_after:,} grays"
-    ahead = stack.steps[: Recipe(stack.steps).colour_index]
-    has_own_curve = any(step.linearizes and step.enabled for step in ahead)
-    is_evened = scale.even != "none" or has_own_curve
-    if effect is not None:
-        return "as given", "evened, linearized" if is_evened else "linearized"
-    return ("as given", "evened") if is_evened else ("as given",)
-
-
-def _note(scale: ColourScale, stack: Stack) -> str:
-    table = Recipe(stack.steps).display_table
-    steps = scale.noticeable_steps(table.display_profile if table else None)
-    return f"About {steps:,.0f} units of colour difference. {scale.caveat()}".strip()
+        return ()
+    has_own_curve = any(step.linearizes for step in recipe.points.values())
+    return ("original", "in equal steps") if scale.even != "none" or has_own_curve else ("colours",)
 
 
 class _Strips(QWidget):
-    """It keeps room for two ramps, so that nothing moves."""
+    """One or two ramps, each beside its caption."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.setFixedHeight(2 * _STRIP_HEIGHT)
         self.captions: tuple[str, ...] = ()
         self._stacks: tuple[Stack, ...] = ()
         self._images: dict[int, list[QImage]] = {}
@@ -97,6 +86,7 @@ class _Strips(QWidget):
             self._images = {}
         self._stacks = stacks
         self.captions = captions
+        self.setFixedHeight(len(captions) * _STRIP_HEIGHT)
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:

@@ -7,10 +7,11 @@ from napari.layers import Image, Layer
 from qtpy.QtWidgets import QMenu
 
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.io.colour_scales.writing import write_colour_table
 from napari_tonescale.io.stack_files import read_stack, write_stack
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.tools.copying import copy_steps
-from napari_tonescale.viewer.tools.results import exporting
+from napari_tonescale.viewer.tools.results import exporting, kept_colormaps
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone.figure_dialog import FigureDialog
@@ -27,6 +28,8 @@ def fill_export_menu(menu: QMenu, dock: Dock) -> None:
     parts.add_action(menu, "This slice as PNG…", partial(guarded_export, "uint8", True))
     tip = "What is in view, with its overlays, bars and letters, at a chosen size"
     parts.add_action(menu, "Figure…", partial(dock.guarded(_open_figure), dock), tip)
+    label = "Colormap as ImageJ .lut or CSV…"
+    parts.add_action(menu, label, dock.guarded(lambda: _save_colormap(dock)))
     controller = dock.controller
     if controller.table.active_step is not None:
         menu.addSeparator()
@@ -38,8 +41,27 @@ def export(dock: Dock, dtype: str = "uint8", one_slice: bool = False) -> None:
     """Ask for a name, and write the result as ``dtype``: all of it, or only ``one_slice``."""
     has_slices = not one_slice and exporting.has_slices(dock.subject())
     kinds = "PNG (*.png)" if one_slice else _EXPORTS
-    if path := dock.ask_save("Export", "toned", kinds, has_slices):
+    if path := dock.ask_save("Export", "result", kinds, has_slices):
         dock.start_export(path, dtype, one_slice)
+
+
+def keep_colormap(dock: Dock) -> None:
+    """Ask for a name, and add the subject's curves to napari's colormaps."""
+    made = kept_colormaps.colormap_of_steps(dock.subject())
+    about = " ".join(made.notes)
+    if name := parts.ask_name(dock, "Keep as colormap", made.colormap.name, about):
+        kept_colormaps.keep(made, name)
+        said = f"Kept “{name}”. Any other layer can choose it in napari's colormap list."
+        dock.say_with_remedy(said, ("Save file…", partial(_save_colormap, dock, made, name)))
+
+
+def _save_colormap(
+    dock: Dock, made: kept_colormaps.StepsAsColormap | None = None, name: str = "colormap"
+) -> None:
+    made = made or kept_colormaps.colormap_of_steps(dock.subject())
+    if path := dock.ask_save("Save the colormap", name, "ImageJ (*.lut);;CSV (*.csv)"):
+        notes = write_colour_table(path, made.colormap.colors)
+        dock.message.say(" ".join([f"Saved {path.name}.", *made.notes, *notes]))
 
 
 def add_step_entries(menu: QMenu, dock: Dock) -> None:

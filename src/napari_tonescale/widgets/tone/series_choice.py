@@ -1,5 +1,7 @@
 """The dock's title, which becomes a choice where the viewer holds several series."""
 
+from typing import Any
+
 from napari.layers import Image
 from qtpy.QtCore import QSize
 from qtpy.QtGui import QIcon, QImage, QPixmap
@@ -16,6 +18,14 @@ _TIP = "Choose the series in view. Page Up and Page Down go to the others."
 _ROLES = {"scout": "scout", "paperwork": "may show the patient's details"}
 
 
+class _WithPicture(QStyledItemDelegate):
+    """Qt resets the list's icon size to the closed box's whenever the style changes."""
+
+    def initStyleOption(self, option: Any, index: Any) -> None:
+        super().initStyleOption(option, index)
+        option.decorationSize = QSize(PICTURE_SIDE, PICTURE_SIDE)
+
+
 class SeriesChoice:
     """A ``title`` and a ``box`` for the dock to place, of which one is shown."""
 
@@ -27,9 +37,7 @@ class SeriesChoice:
         # Choosing the selected series again shows it alone, too.
         self.box.activated.connect(lambda _: dock.guarded(self._choose)())
         self.box.setView(QListView())
-        self.box.setItemDelegate(QStyledItemDelegate(self.box))
-        self.box.view().setIconSize(QSize(PICTURE_SIDE, PICTURE_SIDE))
-        self.box.setIconSize(QSize(1, 1))  # The closed box needs its width for the name.
+        self.box.setItemDelegate(_WithPicture(self.box))
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.box.hide()
 
@@ -82,7 +90,7 @@ def _description(layer: Image) -> str:
     size = " × ".join(str(count) for count in shape[::-1] if count > 1)
     role = _ROLES.get(series.role_of(layer), "")
     details = [size, plane, "" if role in layer.name else role]
-    return f"{layer.name}   ·   {', '.join(filter(None, details))}"
+    return f"{layer.name}{parts.DETAILS}{', '.join(filter(None, details))}"
 
 
 def _picture(layer: Image) -> QIcon:

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QMenu, QWidget
 
+from napari_tonescale.model import summary_line
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.recipe import Recipe
@@ -14,6 +16,7 @@ from napari_tonescale.stack.steps import (
     Autoscale,
     ColourScale,
     FreeCurve,
+    Halftone,
     Linearize,
     Opacity,
     Pizer,
@@ -27,22 +30,31 @@ from napari_tonescale.viewer.tools.compare.linearizing_effect import VisibleDiff
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
+from napari_tonescale.widgets.common.halftone_choice import halftone_choice, show_halftone
 from napari_tonescale.widgets.common.step_editor import StepEditor
 from napari_tonescale.widgets.tone import step_menu, undo_keys, window_menu
 from napari_tonescale.widgets.tone.curve_plot import CurvePlot
 from napari_tonescale.widgets.tone.linearize_menu import EYE_TIP, OPEN_TIP, LinearizeMenu, Make
 from napari_tonescale.widgets.tone.ramps import Ramps
+from napari_tonescale.widgets.tone.rows import Row, rows_of
 from napari_tonescale.widgets.tone.step_list import StepList
 
-_PLOT_SHARE = 0.58
-_EDITOR_HEIGHT = 130
-"""Room for the usual steps' controls, so that nothing moves when another step is selected."""
+_ABOUT_OFFERS: dict[type[Step], str] = {
+    Linearize: "Make equal differences equally visible, from black to white.",
+    Halftone: "Show grays as black and white dots, for a printer or a CRT.",
+}
+_LEAST_PLOT_HEIGHT = 110
+_USUAL_ROWS = 7
+"""A window, the five steps on offer, and the fine grays that come with Linearize."""
 
 
 class StackPanel(QWidget):
-    """Every edit goes to the dock's session, and comes back through `show_stack`."""
+    """The plot, the list and their buttons. The dock places the ``editor`` and the ``ramps``.
 
-    def __init__(self, dock: Dock, reset: Callable[[], None]) -> None:
+    Every edit goes to the dock's session, and comes back through `show_stack`.
+    """
+
+    def __init__(self, dock: Dock, reset: Callable[[], None], steps_menu: QWidget) -> None:
         super().__init__()
         self._dock = dock
         self._height = 0
@@ -60,7 +72,7 @@ class StackPanel(QWidget):
         self.linearizing = LinearizeMenu(dock, guarded(self._add))
         self.own_curve = parts.menu_button(
             "Use your own curve",
-            "This table is a guess. Only a curve of your own display linearizes it.",
+            "This curve is a guess. Only a curve of your own display linearizes it.",
             guarded(self.linearizing.fill_own),
         )
         self.by_eye = parts.button(
@@ -79,6 +91,8 @@ class StackPanel(QWidget):
         )
         self.editor.add_beside_more(self.presets)
         self.editor.add_beside_more(self.scope)
+        self.halftone = halftone_choice(dock)
+        self.editor.add_beside_more(self.halftone)
         self.instead_of_guess = QWidget()
         parts.column(self.instead_of_guess, parts.row(self.by_eye, self.own_curve))
         self.editor.add_below(self.instead_of_guess)
@@ -92,62 +106,63 @@ class StackPanel(QWidget):
             self.linearizing.open,
             guarded(self.linearizing.fill),
         )
-        self.remove = parts.button("Remove", "Remove the selected step", guarded(self._remove))
         self.undo = parts.button(
             "Undo",
             f"Take back the last edit ({undo_keys.UNDO_NAME})",
             guarded(lambda: dock.subject().undo()),
         )
         self.reset = parts.button("Reset", "Restore the layer exactly as it was", reset)
+        self.steps.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.steps.customContextMenuRequested.connect(self._show_row_menu)
         buttons = parts.row(
-            self.add, self.linearize, self.remove, self.undo, self.reset, shares=(3, 5, 3, 3, 3)
+            self.add, self.linearize, self.undo, self.reset, steps_menu, shares=(3, 5, 3, 3, 3)
         )
-        layout = parts.column(self, self.plot, self.ramps, self.steps, buttons, self.editor)
-        # The plot and the list fill up to their greatest heights before the editor grows.
-        layout.setStretchFactor(self.plot, 1000)
-        layout.setStretchFactor(self.steps, 1000)
-        layout.setStretchFactor(self.editor, 1)
+        parts.column(self, self.plot, self.steps, buttons)
 
     def share_height(self, height: int) -> None:
-        """Divide a height among the plot, the list and the selected step's controls."""
+        """Divide a height between the plot and the list. The buttons under them never move."""
         self._height = height
-        spare = height - _EDITOR_HEIGHT
+        least_plot = min(_LEAST_PLOT_HEIGHT, height // 2)
         # The plot gives way, so that no step is out of sight.
-        list_height = max(self.steps.height_of_rows(), self.steps.minimumHeight())
-        plot_height = min(round(_PLOT_SHARE * spare), spare - list_height)
-        plot_height = max(plot_height, self.plot.minimumHeight())
-        self.plot.setMaximumHeight(plot_height)
-        self.steps.setMaximumHeight(max(spare - plot_height, list_height))
+        list_height = min(self.steps.height_of_rows(_USUAL_ROWS), height - least_plot)
+        self.steps.setFixedHeight(list_height)
+        self.plot.setFixedHeight(height - list_height)
 
     def add_menu_entries(self, menu: QMenu) -> None:
         """Add the edits that have no button."""
-        guarded = self._dock.guarded
         session = self._dock.subject()
-        row = self.steps.currentRow()
-        is_own = 0 <= row < len(session.stack)
-        shift = guarded(self._shift)
-        parts.add_action(
-            menu, "Move the selected step up", partial(shift, -1), enabled=is_own and row > 0
-        )
-        parts.add_action(
-            menu,
-            "Move the selected step down",
-            partial(shift, 1),
-            enabled=is_own and row < len(session.stack) - 1,
-        )
+        self._add_row_entries(menu)
         parts.add_action(
             menu,
             f"Redo\t{undo_keys.REDO_NAME}",
-            guarded(session.redo),
+            self._dock.guarded(session.redo),
             enabled=bool(session.history.future),
         )
         window_menu.fill(menu.addMenu("Window presets"), self._dock)
 
+    def _add_row_entries(self, menu: QMenu) -> None:
+        guarded = self._dock.guarded
+        index = self._selected_index
+        last = len(self._dock.subject().stack) - 1
+        can_remove = self._selected is not None
+        parts.add_action(
+            menu, "Remove the selected step", guarded(self._remove), enabled=can_remove
+        )
+        for word, shift, end in (("up", -1, 0), ("down", 1, last)):
+            move = partial(guarded(self._shift), shift)
+            label = f"Move the selected step {word}"
+            parts.add_action(menu, label, move, enabled=index not in (None, end))
+
+    def _show_row_menu(self, point: QPoint) -> None:
+        menu = QMenu(self.steps)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._add_row_entries(menu)
+        menu.popup(self.steps.viewport().mapToGlobal(point))
+
     def show_stack(self) -> None:
         """Bring the list, the buttons and the controls up to date."""
         session = self._dock.session
-        is_skipped = session is not None and not session.plan.takes_table
-        self.steps.show_stack(session.stack if session else Stack(), self._viewers_step, is_skipped)
+        self.steps.show_rows(rows_of(session.plan) if session else [])
         if self._height:
             self.share_height(self._height)
         self.undo.setEnabled(bool(session and session.history.past))
@@ -162,15 +177,14 @@ class StackPanel(QWidget):
         for themed in (self.plot, self.steps, self.linearize):
             themed.use_theme(self._dock.viewer.theme)
         changed = effect(session) if session else None
-        is_corrected = session is not None and session.state.holds_driving_levels
-        self.ramps.show_effect(session.plan.as_seen if session else Stack(), changed, is_corrected)
+        self.ramps.show_effect(session.plan.as_seen if session else Stack(), changed)
         if session is None or tone_map is None:
             self.plot.show_nothing()
         elif isinstance(step, Opacity):
             span = Shading(tone_map, Recipe([step.replace(enabled=True)])).span
             self.plot.show_opacity(step, session.source.overview(), span, self._unit)
         elif isinstance(step, FreeCurve):
-            ahead = tone_map.before(self.steps.currentRow())
+            ahead = tone_map.before(self._selected_index or 0)
             self.plot.show_free_curve(step, session.source.overview().through(ahead))
         elif visible is not None:
             self.plot.show_visible(visible, session.source.overview())
@@ -190,18 +204,24 @@ class StackPanel(QWidget):
 
     @property
     def _selected(self) -> Step | None:
-        session = self._dock.session
-        row = self.steps.currentRow()
-        if self._is_viewers(row):
-            return self._viewers_step
-        if session is None or not 0 <= row < len(session.stack):
-            return None
-        return session.stack[row]
+        row = self.steps.selected
+        return row.step if row else None
 
-    def _is_viewers(self, row: int) -> bool:
-        """Whether a row is the step for the whole viewer, which follows the layer's own."""
-        session = self._dock.session
-        return self._viewers_step is not None and row == (len(session.stack) if session else 0)
+    @property
+    def _selected_index(self) -> int | None:
+        """Where the selected step is in the layer's stack; None for any other row."""
+        row = self.steps.selected
+        return row.place if row and row.step else None
+
+    @property
+    def _is_viewers_selected(self) -> bool:
+        return self._selected is not None and self._selected_index is None
+
+    @property
+    def is_linearizing_selected(self) -> bool:
+        """Whether the selected step linearizes the display."""
+        step = self._selected
+        return isinstance(step, Linearize | Pizer) and not self._is_a_scales(self._selected_index)
 
     def _set_viewers(self, step: Step | None) -> None:
         assert step is None or isinstance(step, Linearize | Pizer)
@@ -218,10 +238,10 @@ class StackPanel(QWidget):
         if step is None:
             return
         if self.scope.currentData():
-            rest = stack.removed(self.steps.currentRow())
+            rest = stack.removed(self._selected_index or 0)
             self._edit(Stack(other for other in rest if not other.keeps_fractions))
             self._set_viewers(step)
-            self.steps.setCurrentRow(self.steps.count() - 1)
+            self.steps.select_step(None)
         else:
             stack = stack.linearized(step)
             self._edit(stack, select=stack.steps.index(step))
@@ -233,20 +253,26 @@ class StackPanel(QWidget):
 
     def _show_selected(self) -> None:
         step = self._selected
-        row = self.steps.currentRow()
+        row = self.steps.selected
         session = self._dock.session
         self.editor.show_step(step, self._unit, is_rgb=session is not None and session.layer.rgb)
-        self.instead_of_guess.setVisible(new_steps.is_example(step))
-        self.presets.setVisible(step is None or isinstance(step, Window | Autoscale))
-        self.remove.setEnabled(step is not None)
-        is_viewers = self._is_viewers(row)
-        self.scope.setVisible(isinstance(step, Linearize | Pizer) and not self._is_a_scales(row))
-        parts.choose_quietly(self.scope, is_viewers)
+        if row is not None and row.offer is not None:
+            self.editor.about.say(
+                f"{_ABOUT_OFFERS.get(row.offer) or summary_line(row.offer)} Tick it to use it."
+            )
+        is_example = new_steps.is_example(step)
+        self.instead_of_guess.setVisible(is_example)
+        if is_example:  # Its driving range is known.
+            self.editor.more.hide()
+        self.presets.setVisible(isinstance(step, Window | Autoscale))
+        self.halftone.setVisible(step is not None and step.stage == Stage.HALFTONE)
+        show_halftone(self.halftone, session)
+        self.scope.setVisible(self.is_linearizing_selected)
+        parts.choose_quietly(self.scope, self._is_viewers_selected)
 
-    def _is_a_scales(self, row: int) -> bool:
+    def _is_a_scales(self, index: int | None) -> bool:
         """A JND curve ahead of a colour scale belongs to that scale, and not to the display."""
-        session = self._dock.session
-        return session is not None and row < (Recipe(session.stack.steps).colour_index or 0)
+        return index is not None and index < (self._dock.subject().stack.recipe.colour_index or 0)
 
     def _edit(self, stack: Stack, select: int | None = None) -> None:
         try:
@@ -254,14 +280,14 @@ class StackPanel(QWidget):
         finally:
             self.show_stack()  # Puts the list back if the edit is refused.
         if select is not None:
-            self.steps.setCurrentRow(select)
+            self.steps.select_step(select)
 
     def _add(self, make: Make) -> None:
         stack = self._dock.subject().stack
         if (step := make()) is None:
             return
         # The user's own curve also takes over from an example that the whole viewer has.
-        replaces_viewers = self._is_viewers(self.steps.currentRow())
+        replaces_viewers = self._is_viewers_selected
         if step.linearizes and (replaces_viewers or new_steps.is_example(self._viewers_step)):
             self._set_viewers(step)
             return
@@ -281,41 +307,61 @@ class StackPanel(QWidget):
         self._edit(stack, select=new_row)
 
     def _remove(self) -> None:
-        if self._is_viewers(self.steps.currentRow()):
+        if self._is_viewers_selected:
             self._set_viewers(None)
-        elif self._selected is not None:
-            self._edit(self._dock.subject().stack.removed(self.steps.currentRow()))
+        elif (index := self._selected_index) is not None:
+            self._edit(self._dock.subject().stack.removed(index))
 
     def _shift(self, by: int) -> None:
-        self._move(self.steps.currentRow(), self.steps.currentRow() + by)
+        if (index := self._selected_index) is not None:
+            self._edit(self._dock.subject().stack.moved(index, index + by), index + by)
 
-    def _move(self, row: int, to: int) -> None:
-        stack = self._dock.subject().stack
-        if not self._is_viewers(row):  # That one always comes last.
-            to = min(to, len(stack) - 1)
-            self._edit(stack.moved(row, to), to)
+    def _move(self, from_row: int, to_row: int) -> None:
+        """Move a step past those that lie between two rows. The viewer's step stays last."""
+        rows = self.steps.rows
+        if rows[from_row].step is None or rows[from_row].place is None:
+            return
+        passed = rows[from_row + 1 : to_row + 1] or rows[to_row:from_row]
+        count = sum(row.step is not None and row.place is not None for row in passed)
+        self._shift(count if to_row > from_row else -count)
 
-    def _toggle(self, row: int, enabled: bool) -> None:
-        if self._viewers_step is not None and self._is_viewers(row):
-            self._set_viewers(self._viewers_step.replace(enabled=enabled))
+    def _toggle(self, number: int, enabled: bool) -> None:
+        row = self.steps.rows[number]
+        if row.step is None:
+            self._use_offer(row)
+            return
+        step = row.step.replace(enabled=enabled)
+        if row.place is None:
+            self._set_viewers(step)
             return
         stack = self._dock.subject().stack
-        step = stack[row].replace(enabled=enabled)
-        if enabled and step.linearizes and not self._is_a_scales(row):
+        if enabled and step.linearizes and not self._is_a_scales(row.place):
             stack = stack.without_linearization()  # A display is linearized once.
-        stack = stack.replaced(row, step)
+        stack = stack.replaced(row.place, step)
         if enabled and step.linearizes:
             stack = stack.with_fine_grays()
         self._edit(stack)
 
+    def _use_offer(self, row: Row) -> None:
+        """Add the step that a row offers, in that row's place."""
+        assert row.offer is not None
+        assert row.place is not None
+        session = self._dock.subject()
+        self._dock.redraw_soon()  # Takes the tick back if the step is refused.
+        if row.offer is Linearize:
+            self._add(new_steps.guessed_table)
+        else:
+            step = new_steps.default_step(row.offer, session)
+            self._edit(session.stack.inserted(row.place, step), select=row.place)
+
     def _replace_selected(self, make: Callable[[], Step]) -> None:
-        row = self.steps.currentRow()
         self._dock.redraw_soon()  # Puts the control back if the value is refused.
-        if self._is_viewers(row):
+        index = self._selected_index
+        if index is None:
             self._set_viewers(make())
             return
         session = self._dock.subject()
-        session.edit(session.stack.replaced(row, make()), ("control", row))
+        session.edit(session.stack.replaced(index, make()), ("control", index))
 
     def _drag_points(self, points: list[tuple[float, float]]) -> None:
         if isinstance(step := self._selected, FreeCurve):

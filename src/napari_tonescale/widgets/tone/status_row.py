@@ -36,7 +36,7 @@ class StatusRow(QWidget):
         super().__init__()
         self._dock = dock
         self.said = Fidelity("")
-        self.text = parts.Text(lines=2, may_grow=True)
+        self.text = parts.Text(lines=1, may_grow=True)
         self.remedy = parts.button("", "Mend what the message says", dock.guarded(self._mend))
         parts.column(self, parts.row(self.text, self.remedy, shares=(1, 0)), margin=0)
         self._measured: list[Pane] = []
@@ -118,9 +118,12 @@ class StatusRow(QWidget):
 
     def _say(self, said: Fidelity) -> None:
         if said != self.said or not said.text:
-            self.text.say(said.text, said.warning)
+            self.text.say(said.brief or said.text, said.warning)
         if said.pixels_read:
-            method = f"{said.pixels_read:,} pixels were read back from the graphics card."
+            method = (
+                f"{said.pixels_read:,} pixels of the screen were read back, and compared with "
+                "the gray levels that the steps should give."
+            )
             self.text.setToolTip(parts.tooltip(f"{said.text} {method}"))
         self.said = said
         self.remedy.setText(said.remedy[0] if said.remedy else "")

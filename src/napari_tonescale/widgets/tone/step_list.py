@@ -5,9 +5,7 @@ from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtGui import QDropEvent, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
-from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import Step
+from napari_tonescale.widgets.tone.rows import Row
 
 _HEIGHT = 61
 _STYLE = """
@@ -21,27 +19,28 @@ _STYLE = """
 
 
 class StepList(QListWidget):
-    """The rows of a stack. Ticks and drags only emit signals, and `show_stack` updates the rows."""
+    """The rows of a stack. Ticks and drags only emit signals, and `show_rows` updates the rows."""
 
     toggled = Signal(int, bool)
     dragged = Signal(int, int)
 
     def __init__(self) -> None:
         super().__init__()
-        self.setToolTip("Steps run from top to bottom. Untick one to skip it; drag to reorder.")
+        self.setToolTip("Steps run from top to bottom. Tick one to use it; drag to reorder.")
         self.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMinimumHeight(_HEIGHT)
         self._theme = ""
+        self.rows: list[Row] = []
         self.itemChanged.connect(self._on_ticked)
 
     def sizeHint(self) -> QSize:
         return QSize(200, _HEIGHT)
 
-    def height_of_rows(self) -> int:
-        """What it takes to show them all."""
-        return self.count() * self.sizeHintForRow(0) + 2 * self.frameWidth()
+    def height_of_rows(self, least: int = 0) -> int:
+        """Return the height that shows all rows, and at least this many."""
+        return max(self.count(), least) * self.sizeHintForRow(0) + 2 * self.frameWidth()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
@@ -54,40 +53,39 @@ class StepList(QListWidget):
             theme = get_theme(name)
             self.setStyleSheet(_STYLE.format(**theme.to_rgb_dict()))
 
-    def show_stack(
-        self, stack: Stack, of_viewer: Step | None = None, is_skipped: bool = False
-    ) -> None:
-        """Update the rows in place, so that the selection and the scroll position stay.
-
-        The step for the whole viewer comes last, and has no tick where this layer ``is_skipped``.
-        """
-        steps = [*stack] if of_viewer is None else [*stack, of_viewer]
+    def show_rows(self, rows: list[Row]) -> None:
+        """Update the items in place, so that the selection and the scroll position stay."""
+        if rows == self.rows:
+            return
+        self.rows = rows
         self.blockSignals(True)
-        while self.count() > len(steps):
+        while self.count() > len(rows):
             self.takeItem(self.count() - 1)
-        while self.count() < len(steps):
+        while self.count() < len(rows):
             self.addItem(QListWidgetItem())
-        for row, step in enumerate(steps):
-            item = self.item(row)
-            title = step.title
-            is_ticked = step.enabled
-            if row == len(stack):
-                is_ticked = step.enabled and not is_skipped
-                scope = (
-                    "whole viewer" if is_ticked == step.enabled else "whole viewer, skipped here"
-                )
-                title = f"Linearize ({scope})"
-            elif step.linearizes and row < (Recipe(stack.steps).colour_index or 0):
-                title = "JND curve of the colour scale"
-            item.setText(f"{title}   {step.summary()}".strip())
-            item.setCheckState(Qt.CheckState.Checked if is_ticked else Qt.CheckState.Unchecked)
-        if self.currentRow() < 0 and steps:
+        for number, row in enumerate(rows):
+            item = self.item(number)
+            item.setText(row.text)
+            item.setCheckState(Qt.CheckState.Checked if row.is_ticked else Qt.CheckState.Unchecked)
+        if self.currentRow() < 0 and rows:
             self.setCurrentRow(0)
         self.blockSignals(False)
+
+    @property
+    def selected(self) -> Row | None:
+        """The selected row, if there is one."""
+        return self.rows[self.currentRow()] if 0 <= self.currentRow() < len(self.rows) else None
+
+    def select_step(self, place: int | None) -> None:
+        """Select the row of the stack's step at an index; with None, that of the viewer's step."""
+        for number, row in enumerate(self.rows):
+            if row.step is not None and row.place == place:
+                self.setCurrentRow(number)
 
     def _on_ticked(self, item: QListWidgetItem) -> None:
         row = self.row(item)
         is_ticked = item.checkState() == Qt.CheckState.Checked
+        self.rows[row] = self.rows[row]._replace(is_ticked=is_ticked)  # The edit may be refused.
         self.setCurrentRow(row)
         self.toggled.emit(row, is_ticked)
 

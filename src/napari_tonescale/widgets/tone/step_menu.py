@@ -82,7 +82,10 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None], linearizing: Line
     linearizing.fill(linearize)
     linearize.addSeparator()
     offer_stages(linearize, Stage.DISPLAY)
-    offer_stages(menu.addMenu("Halftone"), Stage.HALFTONE, Stage.SIMULATE)
+    halftones = menu.addMenu("Halftone")
+    for title, make in new_steps.halftone_choices(dock.subject()).items():
+        offer(halftones, title, make, summary_line(make()))
+    offer_stages(halftones, Stage.SIMULATE)
 
 
 def _match(dock: Dock, reference: Image) -> None:

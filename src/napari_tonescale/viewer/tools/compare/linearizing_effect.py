@@ -3,8 +3,11 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display.patterns.visual import low_contrast_targets
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.observing.visible import Sight
@@ -17,6 +20,8 @@ from napari_tonescale.stack.steps import Window
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.sides import unlinearized
+
+_TARGETS = "low-contrast targets"
 
 
 class Effect(NamedTuple):
@@ -66,6 +71,22 @@ def ramp(stack: Stack, width: int, height: int) -> Array:
     with collecting_warnings():
         levels = stack.apply(np.tile(np.linspace(0, 1, width), (height, 1)))
     return np.ascontiguousarray(levels if levels.ndim == 3 else np.dstack([levels] * 3))
+
+
+def low_contrast_layer(viewer: ViewerModel, over: Image) -> Image:
+    """Return the viewer's layer of faint targets. A new one is laid where another layer is."""
+    if _TARGETS in viewer.layers:
+        return viewer.layers[_TARGETS]
+    pixels = low_contrast_targets()
+    low, high = over.extent.world[:, -2:]
+    return viewer.add_image(
+        pixels,
+        name=_TARGETS,
+        contrast_limits=(0, 255),
+        scale=[max(max(high - low), 1) / len(pixels)] * 2,
+        translate=low,
+        units=over.units[-2:],
+    )
 
 
 class VisibleDifference(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 from napari.layers import Image, Layer
 
 from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer.base.canvas_marks import CanvasLine
 from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.repeated_layers import ABOVE, BELOW, RepeatedLayers
 from napari_tonescale.viewer.base.view import SavedCamera, fit_to
@@ -34,6 +35,7 @@ class SideBySide(Comparison):
         self._camera = SavedCamera(self.viewer)
         self._buried: list[Layer] = []
         self._repeats: list[RepeatedLayers] = []
+        self._divider = CanvasLine(self.controller.marks)
         self._side_count = 0
         self._caption_count = 0
         self._to_do: list[Callable[[], None]] = [self._add_grid, self._add_side, self._add_side]
@@ -54,6 +56,7 @@ class SideBySide(Comparison):
 
     def on_end(self) -> None:
         self._to_do.clear()
+        self._divider.remove()
         self.session.jobs.cancel(self)
         for repeat in self._repeats:
             repeat.remove()

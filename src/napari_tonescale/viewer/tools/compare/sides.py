@@ -4,7 +4,7 @@ from typing import Literal
 
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.stack.steps import ColourScale, FineGrays, Step
+from napari_tonescale.stack.steps import ColourScale, FineGrays
 from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import Session, controller_of
 
@@ -32,11 +32,9 @@ def against_reference(session: Session, against: Reference | None = None) -> tup
     """The layer as it was opened, or its stack unlinearized; and its stack."""
     usual = usual_reference(session)
     against = against or usual
-    original = unlinearized(session.opening)
-    reference = original if against == "original" else unlinearized(session.stack)
-    left_caption = "original" if _enabled(reference) == _enabled(original) else against
+    reference = unlinearized(session.opening if against == "original" else session.stack)
     right_caption = "linearized" if against == usual == "unlinearized" else "result"
-    return Side(left_caption, reference, is_unlinearized=True), Side(right_caption, session.stack)
+    return Side("original", reference, is_unlinearized=True), Side(right_caption, session.stack)
 
 
 def against_layer(session: Session, reference: Session) -> tuple[Side, Side]:
@@ -48,7 +46,3 @@ def against_layer(session: Session, reference: Session) -> tuple[Side, Side]:
 def _even_scale(stack: Stack) -> ColourScale | None:
     scale = Recipe(stack.steps).colour_scale
     return scale if scale is not None and scale.even != "none" else None
-
-
-def _enabled(stack: Stack) -> list[Step]:
-    return [step for step in stack if step.enabled]

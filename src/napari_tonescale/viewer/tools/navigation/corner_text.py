@@ -11,18 +11,21 @@ from napari.layers import Image
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.resampling import grid_of
+from napari_tonescale.stack import naming
 from napari_tonescale.stack.steps import Linearize, Pizer, Window
 from napari_tonescale.viewer.base import layers, napari_private, placing
 from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CellLabel
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import Jobs, after_event
 from napari_tonescale.viewer.base.view import SliceInView
-from napari_tonescale.viewer.plan import Linearized, Picture
+from napari_tonescale.viewer.plan import LayerPlan, Linearized, Picture
 from napari_tonescale.viewer.session import Session, controller_of, find_session, visibility
 from napari_tonescale.viewer.tools.navigation import windowing
-from napari_tonescale.volume.directions import LETTERS, letters_for
+from napari_tonescale.volume.directions import letters_for
 
 _EDGES = ("top_center", "bottom_center", "middle_left", "middle_right")
+_DIRECTIONS = (("left", "right"), ("posterior", "anterior"), ("inferior", "superior"))
+"""In words, since an I before a number reads as a 1."""
 _LONGEST_NAME = 24
 _NEW_LETTERS_AT_ONCE = 8
 _LAYER_EVENTS = (
@@ -93,8 +96,7 @@ class CornerText:
         compared = [session.layer for session in self._controller.compared_sessions]
         is_held = self._controller.plan.line == 1
         if compared and not is_held:
-            found = letters(viewer, compared[-1]) if _is_from_a_scan(compared[-1]) else {}
-            return {(None, position): text for position, text in found.items()}
+            return self._letters_of_sides()
         cells: dict[tuple[int, int], list[Image]] = {}
         for layer in visibility.images_in_view(viewer):
             cells.setdefault(visibility.cell_of(viewer, layer), []).append(layer)
@@ -104,6 +106,18 @@ class CornerText:
             for position, text in self._describe(seen, selected, is_grid).items():
                 texts[seen[0] if is_grid else None, position] = text
         return texts
+
+    def _letters_of_sides(self) -> dict[_Spot, str]:
+        """The orientation letters of a comparison: around the canvas, or around each side."""
+        sessions = self._controller.compared_sessions
+        cells: list[tuple[Image | None, Image]] = [(None, sessions[-1].layer)]
+        if self._controller.plan.are_apart:
+            cells = [(added, one.layer) for one in sessions for added in one.added_layers]
+        return {
+            (cell, position): text
+            for cell, layer in cells
+            for position, text in letters(self._viewer, layer).items()
+        }
 
     def _describe(self, seen: list[Image], selected: Session, is_grid: bool) -> dict[str, str]:
         """The texts for the images that are seen in one cell."""
@@ -116,10 +130,10 @@ class CornerText:
         texts = letters(viewer, layer)
         if self._shows_corners:
             picture = plans[layer].pictures[-1]
-            lines = [_window(layer, session, picture), _linearization(picture)]
+            lines = [_window(layer, session, picture), _linearization(plans[layer])]
             if is_grid or session is not selected:
                 lines.insert(0, layer.name[:_LONGEST_NAME])
-            texts["bottom_left"] = "\n".join(lines)
+            texts["bottom_left"] = "\n".join(filter(None, lines))
             # In a cell, a text would not give way to napari's scale bar.
             texts["top_right" if is_grid else "bottom_right"] = _slice(viewer, layer)
         return texts
@@ -219,22 +233,26 @@ def _window(layer: Image, session: Session | None, picture: Picture) -> str:
         window = windowing.present_window(session, picture.stack)
     text = f"{window.summary()} {facts.get('unit', '')}".strip()
     if "stack" in facts and "unit" not in facts:  # Its values are no longer the recorded ones.
-        return f"steps applied, then {text}"
+        is_as_made = session is None or session.stack == session.opening
+        return "" if is_as_made else f"{text}, of gray levels"
     return text
 
 
-def _linearization(picture: Picture) -> str:
-    """How the picture on the screen is linearized."""
+def _linearization(plan: LayerPlan) -> str:
+    """Return how a layer is linearized; nothing if it has no curve, be that on or off."""
+    picture = plan.pictures[-1]
     if picture.linearized is Linearized.IN_PIXELS:
-        return "already made for a display"
+        return naming.result_name(plan.state.made_with.steps) if plan.state.made_with else ""
     step = picture.display_step
     if isinstance(step, Linearize):
-        return f"profile: {step.profile.name[:_LONGEST_NAME]}"
-    if isinstance(step, Pizer) and step.curve.origin == "unstated":
-        return "JND curve"
+        return f"linearized: {step.profile.name[:_LONGEST_NAME]}"
     if isinstance(step, Pizer):
-        return f"JND curve ({step.curve.origin})"
-    return "linearized" if step else "not linearized"
+        origin = "" if step.curve.origin == "unstated" else f" ({step.curve.origin})"
+        return f"linearized: JND curve{origin}"
+    if step is not None:
+        return "linearized"
+    has_curve = plan.table.step is not None or any(one.linearizes for one in plan.state.stack)
+    return "not linearized" if has_curve else ""
 
 
 def _slice(viewer: ViewerModel, layer: Image) -> str:
@@ -267,4 +285,4 @@ def _position(layer: Image, scan_axis: int, index: int, ras_axis: int) -> str:
     corners[scan_axis] = [index]
     z, y, x = corners
     mm = grid.to_mm(*np.ix_(x, y, z))[ras_axis].mean()
-    return f"{LETTERS[ras_axis][int(mm >= 0)]} {abs(mm):.1f} mm"
+    return f"{abs(mm):.1f} mm {_DIRECTIONS[ras_axis][int(mm >= 0)]}"

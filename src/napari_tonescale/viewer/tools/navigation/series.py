@@ -14,8 +14,10 @@ from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.view import fit_to
 from napari_tonescale.viewer.session import (
+    Session,
     ViewerController,
     controller_of,
+    find_session,
     show_file_presentation,
     visibility,
 )
@@ -46,7 +48,7 @@ def neighbour(viewer: ViewerModel, layer: Layer, step: int) -> Image | None:
 
 
 def show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool = True) -> None:
-    """Show a series in its own plane, under any overlays and labels, and hide the other images.
+    """Show a series under any overlays and labels, and hide the other images.
 
     If it ``keeps_place``, a series of the same visit and plane is shown where the last one was.
     An unread series is decoded first. If that fails or is cancelled, the view stays as it is.
@@ -60,6 +62,9 @@ def _show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool) -> None:
     study = controller.part(StudyInView)
     if controller.comparison is not None:
         controller.comparison.close()
+    if (session := controller.sessions.get(layer)) and session.stack.recipe.opacities:
+        show_over_anatomy(session)
+        return
     before = visibility.images_in_view(viewer)
     plane_before = planes.plane_in_view(viewer)
     _set_visible(controller, layer, True)
@@ -69,7 +74,7 @@ def _show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool) -> None:
             _set_visible(controller, other, False)
     _move_below_the_rest(controller, layer)
     layers.select(viewer, [layer])
-    plane = planes.acquired_plane(layer)
+    plane = study.plane_for(layer, is_new_study=not keeps_place)
     if any(map(planes.has_planes, viewer.layers)):
         planes.keep_upright(viewer, next(filter(planes.has_planes, viewer.layers)))
         planes.show_plane(viewer, plane)
@@ -86,6 +91,56 @@ def _show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool) -> None:
     study.fit_sliders((*viewer.dims.point[: -layer.ndim], *place))
     if not is_kept:
         fit_to(viewer, [layer])
+
+
+def show_over_anatomy(session: Session) -> Image | None:
+    """Show and select an overlay, with the anatomy under it, which is returned."""
+    viewer = session.viewer
+    anatomy = anatomy_for(session)
+    session.set_visible(True)
+
+    def move_above() -> None:
+        every = viewer.layers
+        for own in dict.fromkeys([session.shown_layer, session.layer]):
+            under = _shown_layer(viewer, anatomy or own)
+            if every.index(own) < every.index(under):
+                every.move(every.index(own), every.index(under) + 1)
+        layers.select(viewer, [session.layer])
+
+    def show_both() -> None:
+        if anatomy is not None and not _shown_layer(viewer, anatomy).visible:
+            _show_alone(viewer, anatomy, keeps_place=True)
+        move_above()
+
+    controller_of(viewer).late_reads.read(anatomy or session.layer, show_both, slot=show_alone)
+    return anatomy
+
+
+def anatomy_for(session: Session) -> Image | None:
+    """Return the uppermost opaque image that is shown, or else the largest hidden one."""
+    viewer = session.viewer
+    shown = []
+    hidden = []
+    for layer in viewer.layers:
+        is_other_image = isinstance(layer, Image) and layer is not session.layer
+        if not is_other_image or layers.facts(layer).get("live") or role_of(layer) != "anatomy":
+            continue
+        owner = find_session(viewer, layer)
+        if owner is not None and owner.stack.recipe.opacities:
+            continue
+        seen = _shown_layer(viewer, layer)
+        if not seen.visible:
+            hidden.append(layer)
+        elif seen.blending in visibility.COVERING and seen.opacity == 1:
+            shown.append(layer)
+    if shown:
+        return shown[-1]
+    return max(hidden, key=lambda layer: np.prod(layer.data.shape[-3:]), default=None)
+
+
+def _shown_layer(viewer: ViewerModel, layer: Image) -> Image:
+    session = find_session(viewer, layer)
+    return session.shown_layer if session else layer
 
 
 def step_through(viewer: ViewerModel, layer: Layer | None, axis: int, steps: int) -> None:
@@ -125,6 +180,8 @@ class StudyInView:
         self.is_arriving = False
         self._fitted: dict[Layer, tuple[dict[str, Any], dict[str, Any]]] = {}
         self._has_hidden_scale_bar = False
+        self._given_plane: planes.Plane | None = None
+        self._chosen_plane: planes.Plane | None = None
         self._is_fitting = False
         self._connections = Connections()
         self._connections.add_with_event(viewer.layers.events, self._on_layer_event)
@@ -142,10 +199,27 @@ class StudyInView:
             prepare(self._viewer, layer)
             after_event(lambda: self._show_main(layer))
 
+    def plane_for(self, layer: Image, is_new_study: bool) -> planes.Plane:
+        """Return the plane to show a series in: the one that the user chose, or else its own."""
+        in_view = planes.plane_in_view(self._viewer)
+        if is_new_study:
+            self._chosen_plane = None
+        elif in_view != (self._given_plane or self._plane_of_lowest()):
+            self._chosen_plane = in_view
+        is_volume = planes.has_planes(layer) and min(layer.data.shape[: layer.ndim][-3:]) > 1
+        can_be_cut = is_volume and role_of(layer) == "anatomy"
+        self._given_plane = (can_be_cut and self._chosen_plane) or planes.acquired_plane(layer)
+        return self._given_plane
+
     def close(self) -> None:
         """Leave the sliders to napari."""
         self._connections.clear()
         self._viewer.dims.events.range.disconnect(self._on_range)
+
+    def _plane_of_lowest(self) -> planes.Plane | None:
+        """Files that were opened one by one are shown in the plane of the first."""
+        volumes = filter(planes.has_planes, self._viewer.layers)
+        return next(map(planes.acquired_plane, volumes), None)
 
     def _end_arrival(self) -> None:
         self.is_arriving = False

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from napari.layers import Image
 
+from napari_tonescale.stack import naming
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
@@ -12,7 +13,9 @@ from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.session import Session, visibility
 
 
-def computing(session: Session, stack: Stack) -> Callable[[], Callable[[], Image]]:
+def computing(
+    session: Session, stack: Stack, is_named_for_steps: bool = False
+) -> Callable[[], Callable[[], Image]]:
     """Work for any thread, which computes every level; lazy ones stay lazy.
 
     The work returns a function for the UI thread, which adds the layer.
@@ -34,7 +37,15 @@ def computing(session: Session, stack: Stack) -> Callable[[], Callable[[], Image
                 "legend": image.legend(program),
             }
             metadata = layers.result_metadata(source, noted)
-            layer = layers.result_layer(source, arrays, f"{source.name} [toned]", metadata=metadata)
+            label = "toned"
+            if is_named_for_steps:
+                label = layers.unused_name(
+                    naming.result_name(steps),
+                    lambda one: f"{source.name} [{one}]" in image.viewer.layers,
+                )
+            layer = layers.result_layer(
+                source, arrays, f"{source.name} [{label}]", metadata=metadata
+            )
             layers.add_quietly(image.viewer, layer)
             return layer
 
@@ -60,7 +71,8 @@ def add_in_background(session: Session, added: Callable[[Image], object]) -> Non
             layers.select(viewer, [layer])
         added(layer)
 
-    session.jobs.submit("new layer", computing(session, session.stack), finish, patience=0.2)
+    work = computing(session, session.stack, is_named_for_steps=True)
+    session.jobs.submit("new layer", work, finish, patience=0.2)
 
 
 def uncover_source(session: Session) -> list[Image]:

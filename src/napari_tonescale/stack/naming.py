@@ -1,0 +1,58 @@
+"""The words for steps in lists, and for the layers and colormaps that are made of them."""
+
+from collections.abc import Sequence
+
+from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.stack.steps import (
+    ColourScale,
+    CrtCorrection,
+    Equalize,
+    Halftone,
+    Invert,
+    Step,
+)
+from napari_tonescale.stack.steps.halftones import HalftoneStep
+
+CRT_HALFTONE = "CRT-corrected halftone"
+_RESULT_WORDS: dict[type[Step], str] = {
+    Equalize: "equalized",
+    Invert: "inverted",
+    ColourScale: "coloured",
+    CrtCorrection: "CRT overdrive",
+}
+"""For the steps whose title does not describe their result."""
+_MOST_WORDS = 3
+
+
+def title_of(step: Step) -> str:
+    """Return a step's title. Error diffusion with a light loss has one of its own."""
+    return CRT_HALFTONE if type(step) is Halftone and step.delta else step.title
+
+
+def result_name(steps: Sequence[Step]) -> str:
+    """Return a few words for what steps make, such as "gamma, linearized" or "CRT halftone"."""
+    recipe = Recipe(steps)
+    curves = [step for step in recipe.points.values() if not step.sets_range]
+    named = recipe.devices or (*recipe.enhancers, *curves)
+    words = list(dict.fromkeys(map(_result_word, named)))
+    if len(words) > _MOST_WORDS:
+        words = [f"{len(words) - 1} steps", words[-1]]
+    return ", ".join(words) or "windowed"
+
+
+def listed(steps: Sequence[Step]) -> str:
+    """Return the enabled steps with their main settings, as one line."""
+    described = [
+        f"{title_of(step)} ({step.summary()})" if step.summary() else title_of(step)
+        for step in steps
+        if step.enabled
+    ]
+    return ", ".join(described)
+
+
+def _result_word(step: Step) -> str:
+    if isinstance(step, HalftoneStep):
+        return "CRT halftone" if step.delta else "halftone"
+    if step.linearizes:
+        return "linearized"
+    return _RESULT_WORDS.get(type(step), step.title.lower())

@@ -1,0 +1,68 @@
+"""Keeping a layer's steps as a plain napari colormap, which later edits leave alone."""
+
+from typing import NamedTuple
+
+from napari.utils import Colormap
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, ensure_colormap
+
+from napari_tonescale.errors import ParameterError
+from napari_tonescale.notes import collecting_warnings
+from napari_tonescale.stack import naming
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import DeviceStep, EnhanceStep, MatchHistogram
+from napari_tonescale.viewer.base import colormaps, layers, napari_private
+from napari_tonescale.viewer.session import Session
+
+
+class StepsAsColormap(NamedTuple):
+    """A ``colormap`` with a suggested name, and ``notes`` on what it does not hold."""
+
+    colormap: Colormap
+    is_linearized: bool
+    notes: list[str]
+
+
+def colormap_of_steps(session: Session) -> StepsAsColormap:
+    """Return the colours that a layer's point steps give across its window."""
+    if session.layer.rgb:
+        raise ParameterError("A colormap needs a grayscale layer. New layer keeps an RGB result.")
+    stack = session.plan.for_export(session.stack)
+    spatial = [one for one in stack if one.enabled and isinstance(one, EnhanceStep | DeviceStep)]
+    if any(isinstance(step, MatchHistogram) for step in spatial):
+        raise ParameterError("A colormap cannot hold a matched histogram. Use New layer.")
+    points = Stack(step for step in stack if step not in spatial)
+    source = session.source
+    data = session.image.slice_in_view() if points.recipe.counts_slice else source.array
+    with collecting_warnings() as warnings:
+        arguments = points.for_napari(data, padding=source.padding)
+
+    low, high = arguments["contrast_limits"]
+    unit = layers.facts(session.layer).get("unit", "")
+    limits = f"{low:.5g} to {high:.5g} {unit}".strip()
+    notes = [f"It holds the curves, but not the window: use contrast limits of {limits}."]
+    left_out = [naming.title_of(step) for step in spatial]
+    if points.recipe.fine_grays:
+        left_out.append("Fine grays")
+    if left_out:
+        notes.append(f"A colormap cannot hold {' or '.join(left_out)}. New layer can.")
+    if session.plan.takes_table and not session.plan.table.in_results:
+        notes.append("The whole viewer is linearized anyway, so that step is left out.")
+    name = _unused(naming.result_name(points.steps))
+    colormap = Colormap(**arguments["colormap"] | {"name": name})
+    return StepsAsColormap(colormap, points.recipe.display_table is not None, notes + warnings)
+
+
+def keep(made: StepsAsColormap, name: str) -> Colormap:
+    """Add a colormap to napari's list under a new name, for every layer to choose."""
+    colormap = Colormap(made.colormap.colors, name=name, interpolation="zero")
+    if name in AVAILABLE_COLORMAPS or colormaps.is_ours(colormap):
+        raise ParameterError(f"The name “{name}” is taken. Choose another for the colormap.")
+    ensure_colormap(colormap)
+    if made.is_linearized:
+        colormaps.linearized_names.add(name)
+    napari_private.list_colormap(name)
+    return colormap
+
+
+def _unused(name: str) -> str:
+    return layers.unused_name(name, AVAILABLE_COLORMAPS.__contains__)
