@@ -44,8 +44,7 @@ def readers_files(own_viewers, ct, tmp_path, monkeypatch):
     Path("jnd.csv").write_text(jnds)
     Path("readings.csv").write_text(readings)
     write_ramps(Path("channels.csv"))
-    ts.write_stack("stack.json", ts.Stack([ts.Window(center=40, width=400), ts.Sigmoid()]))
-    ts.write_stack("steps.json", ts.read_stack("stack.json"))
+    ts.write_stack("steps.json", ts.Stack([ts.Window(center=40, width=400), ts.Sigmoid()]))
     with patch.dict(STEP_TYPES):  # One page defines a step.
         yield
 

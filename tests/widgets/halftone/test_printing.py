@@ -49,11 +49,7 @@ def test_a_printer_is_linearized_from_its_wedge(viewer, open_dock, monkeypatch, 
     answer_file_dialogs(monkeypatch, table)
     choose(calibration.first, "Open a print's")
     click(calibration.apply)
-    shares = (
-        printed("Export for print", "print.png")
-        .reshape(300, 18, 100)[:, :, 10:90]
-        .mean(axis=(0, 2))
-    )
+    shares = printed("For print", "print.png").reshape(300, 18, 100)[:, :, 10:90].mean(axis=(0, 2))
     settle(dock)
     assert "made for this printer" in dock.message.text()
     reader = Person(np.zeros(256), 0)
