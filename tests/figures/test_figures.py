@@ -7,6 +7,7 @@ import pytest
 import tifffile
 from matplotlib.figure import Figure
 from PIL import Image
+from support.dicom import flat, write_dicom
 
 import napari_tonescale as ts
 
@@ -97,3 +98,31 @@ def test_exports_hold_the_opacity_or_say_that_they_do_not(tmp_path, name):
     np.testing.assert_array_equal(written[..., 0], scan.data)
     with pytest.warns(ts.TonescaleWarning, match="opacity is left out"):
         ts.write_image(tmp_path / "a.ome.zarr", scan, stack)
+
+
+def test_the_letters_stand_at_the_patients_sides(tmp_path):
+    """In an axial DICOM slice, columns run to the patient's left and rows to the back."""
+    (scan,) = ts.read_image(write_dicom(tmp_path / "a.dcm", flat(0, (40, 80))))
+    ts.write_figure(path := tmp_path / "a.svg", ts.FigurePanel.of(scan))
+    texts = ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")
+    places = {text.text: text for text in texts}
+    assert float(places["R"].get("x")) < float(places["L"].get("x"))
+    assert float(places["A"].get("y")) < float(places["P"].get("y"))
+
+
+def test_a_figure_never_replaces_its_own_input(tmp_path):
+    """The input is an export of ours, so no other guard would keep it."""
+    path = ts.write_image(tmp_path / "a.png", scan_of(np.full((8, 8), 9, np.uint8)))
+    before = path.read_bytes()
+    (scan,) = ts.read_image(path)
+    with pytest.raises(ts.FileError, match="would overwrite an input"):
+        ts.write_figure(path, ts.FigurePanel.of(scan))
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(("shape", "z"), [((4, 6), 5.0), ((4, 5), 0.0)])
+def test_an_overlay_on_another_grid_is_refused(tmp_path, shape, z):
+    (anatomy,) = ts.read_image(write_dicom(tmp_path / "a.dcm", flat(0, (4, 6))))
+    (overlay,) = ts.read_image(write_dicom(tmp_path / "b.dcm", flat(0, shape), z))
+    with pytest.raises(ts.ParameterError, match="another grid"):
+        ts.FigurePanel.of(anatomy, overlays=[(overlay, overlay.stack)])

@@ -152,3 +152,23 @@ def test_guessing_is_said_to_show_nothing(seed):
         test.answer(random.choice(list(trial.places)))
     assert test.result().better is None
     assert "guessing" in test.result().text()
+
+
+def test_the_side_of_the_next_trial_cannot_be_guessed():
+    test = ts.LesionTest(NOISE, WINDOWS, seed=0)
+    sides = []
+    while trial := test.trial:
+        sides.append(trial.name)
+        test.answer(trial.place)
+    blocks = {tuple(sides[start : start + 4]) for start in range(0, len(sides), 4)}
+    assert len(blocks) >= 4  # Of the 6 orders that two pairs can have.
+
+
+@pytest.mark.parametrize(("chance", "better"), [(0.75, None), (0.9, None), (0.98, "narrow")])
+def test_a_side_is_called_better_only_if_that_is_nearly_sure(monkeypatch, chance, better):
+    test = ts.LesionTest(NOISE, WINDOWS, seed=0)
+    posteriors = {name: np.zeros(len(test._contrasts)) for name in WINDOWS}
+    posteriors["wide"][100] = 1
+    posteriors["narrow"][[50, 150]] = chance, 1 - chance  # Below and above the other's threshold.
+    monkeypatch.setattr(test, "_belief", posteriors.get)
+    assert test.result().better == better

@@ -146,3 +146,19 @@ def test_moving_the_line_changes_no_picture():
         (True, True),
         (True, False),
     ]
+
+
+@pytest.mark.parametrize("table", TABLES[1:])
+def test_the_mean_is_of_the_light_of_the_viewers_display(table):
+    assert plan_of(OPENING, table).own.averaging.profile == PROFILE
+
+
+def test_a_halftoned_result_has_dots():
+    halftoned = ts.Stack([WINDOW, ts.Halftone()])
+    assert plan_of(OPENING, made_with=halftoned).own.averaging.has_dots
+    assert not plan_of(OPENING, made_with=OPENING).own.averaging.has_dots
+
+
+def test_nan_and_masks_make_a_picture_translucent():
+    assert plan_of(OPENING, has_gaps=True).own.is_translucent
+    assert not plan_of(OPENING).own.is_translucent

@@ -20,6 +20,7 @@ from pydicom import uid
 from support.dicom import make_dataset
 
 import napari_tonescale as ts
+from napari_tonescale.io.images.unpacking import require_frame_within
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
 VOLUME = np.random.default_rng(0).integers(1, 999, (12, 40, 50)).astype("u2")
@@ -267,3 +268,10 @@ def test_a_packed_dicom_file_may_be_as_large_as_its_header_says(tmp_path, monkey
     content = gzip.compress(file.getvalue(), 1) if packing == "gzip" else file.getvalue()
     (tmp_path / "a").write_bytes(content)
     np.testing.assert_array_equal(ts.read_image(tmp_path / "a")[0].data.squeeze(), pixels)
+
+
+def test_a_compressed_frame_with_too_many_samples_is_refused():
+    # The SIZ segment of JPEG 2000: an image of 4 × 4 pixels, in one tile, with 500 components.
+    size = struct.pack(">HH8IH", 41, 0, 4, 4, 0, 0, 4, 4, 0, 0, 500)
+    with pytest.raises(ts.FileError, match="claims 4 × 4 × 500 values"):
+        require_frame_within(b"\xff\x4f\xff\x51" + size, (4, 4))
