@@ -11,6 +11,7 @@ from napari_tonescale.viewer.plan import (
     Fractions,
     Gpu,
     LayerState,
+    Request,
     Side,
     ViewerTable,
     make_plan,
@@ -35,7 +36,8 @@ STACKS = {
 }
 TABLES = [ViewerTable(), ViewerTable(TABLE), ViewerTable(TABLE.replace(enabled=False))]
 GPUS = [Gpu(*flags) for flags in product((False, True), repeat=2)]
-FLAGS = ("holds_driving_levels", "has_mask", "wants_live", "fits_colormap", "is_edited")
+FLAGS = ("holds_driving_levels", "has_mask", "fits_colormap")
+REQUESTS = (Request.NOTHING, Request.STEPS, Request.LIVE_LAYER)
 
 
 def arrangements(stack):
@@ -60,12 +62,13 @@ def tables_in(stack):
 @pytest.mark.parametrize("name", STACKS)
 def test_every_picture_is_linearized_once_and_drawn_by_what_can(name):
     stack = ts.Stack([WINDOW, *STACKS[name]])
-    for table, gpu, values in product(TABLES, GPUS, product((False, True), repeat=len(FLAGS))):
+    switches = product((False, True), repeat=len(FLAGS))
+    for table, gpu, request, values in product(TABLES, GPUS, REQUESTS, switches):
         flags = dict(zip(FLAGS, values, strict=True))
         if flags["holds_driving_levels"] and tables_in(stack):
             continue  # A session switches such a step off.
-        own = stack if flags["is_edited"] else OPENING
-        state = LayerState(own, OPENING, has_session=True, **flags)
+        own = OPENING if request is Request.NOTHING else stack
+        state = LayerState(own, OPENING, has_session=True, request=request, **flags)
         for arrangement in arrangements(own):
             plan = make_plan({"ct": state, "other": LayerState()}, table, gpu, arrangement)
             sides = arrangement.sides if arrangement else [Side("", own)]
@@ -92,7 +95,8 @@ def check_picture(plan, state, table, gpu, side, picture):
     assert not (has_halftone and by_pass), story
     if picture.output == "colormap":
         assert state.fits_colormap
-        assert not any([has_halftone, state.has_mask, state.wants_live, picture.is_added]), story
+        assert state.request is not Request.LIVE_LAYER, story
+        assert not any([has_halftone, state.has_mask, picture.is_added]), story
     elif picture.output == "napari":
         assert (state.is_edited, picture.side) == (False, None), story
     if picture.fractions is Fractions.DITHERED_IN_IMAGE:
@@ -100,7 +104,7 @@ def check_picture(plan, state, table, gpu, side, picture):
 
 
 def plan_of(stack, table=TABLES[1], **state):
-    state = LayerState(stack, OPENING, has_session=True, is_edited=True, **state)
+    state = LayerState(stack, OPENING, has_session=True, request=Request.STEPS, **state)
     return make_plan({"ct": state}, table, Gpu(True, True)).layers["ct"]
 
 
@@ -135,7 +139,7 @@ def test_results_get_the_table_on_request_and_never_a_second():
 
 
 def test_moving_the_line_changes_no_picture():
-    state = LayerState(OPENING, OPENING, has_session=True, wants_live=True)
+    state = LayerState(OPENING, OPENING, has_session=True, request=Request.LIVE_LAYER)
     sides = (Side("a", OPENING, is_unlinearized=True), Side("b", OPENING))
     first, second = (
         make_plan({"ct": state}, TABLES[1], Gpu(True, True), Arrangement("ct", sides, line))

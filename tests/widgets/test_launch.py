@@ -41,7 +41,7 @@ def test_the_demo_shows_every_step_and_compares_in_one_click(view, ct):
     click(dock.compare.button)
 
     tones = dicom_window(ct, 40, 100)
-    table = np.array(dock.session.stack[4].profile.table)[:, 1]
+    table = np.array(dock.session.stack[1].profile.table)[:, 1]
     tick(dock.panel.steps, 1)
     assert (
         worst_difference(screen(viewer), np.rint(np.interp(255 * tones**0.6, range(256), table)))

@@ -154,7 +154,7 @@ class User:
         viewer, dock = self._viewer, self.docks["Tone scale"]
         settle(dock)
         if (
-            "exact" not in dock.fidelity.text()
+            "exact" not in dock.status.said.text
             or viewer.canvas.grid.enabled
             or dock.controller.comparison
         ):
@@ -186,7 +186,7 @@ class User:
         assert np.all(errors < allowed), (
             errors.max(),
             np.mean(errors >= allowed),
-            dock.fidelity.text(),
+            dock.status.said.text,
             session.stack,
         )
         view.restore()

@@ -14,10 +14,10 @@ from napari_tonescale.errors import FileError, ParameterError
 from napari_tonescale.figures.panels import Bar, FigurePanel
 from napari_tonescale.io.files import Inputs, PathLike, atomic
 from napari_tonescale.io.images import exports
+from napari_tonescale.io.images.units import MM_PER_INCH
 from napari_tonescale.model import Frozen, control
 
 _FORMATS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf", ".svg": "svg"}
-_MM_PER_INCH = 25.4
 _MOST_PIXELS = 2**26
 _POINTS = 8
 # In mm:
@@ -191,7 +191,7 @@ class _Page:
             raise ParameterError(
                 f"{options.width:g} mm is too narrow for {columns} panels in a row"
             )
-        self._panel_width = int(panel_mm * options.dpi / _MM_PER_INCH)
+        self._panel_width = int(panel_mm * options.dpi / MM_PER_INCH)
         titles = [
             self._title(panel, index, len(panels), panel_mm) for index, panel in enumerate(panels)
         ]
@@ -223,7 +223,7 @@ class _Page:
         self._write(self._pixels(_MARGIN), rows_end, caption)
 
     def _pixels(self, mm: float) -> int:
-        return round(mm * self._options.dpi / _MM_PER_INCH)
+        return round(mm * self._options.dpi / MM_PER_INCH)
 
     def _height_of(self, panel: FigurePanel) -> int:
         down, across = np.ptp(panel.bounds, axis=0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,12 +12,11 @@ from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack import averaging
 from napari_tonescale.stack.opacity import RgbaProgram, Shading
-from napari_tonescale.stack.pipeline import own_columns
+from napari_tonescale.stack.pipeline import through_table
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import PointStep, Window
-from napari_tonescale.stack.steps.base import StepContext
 from napari_tonescale.volume.directions import letters_for
 
 _BAR_COLOURS = 512
@@ -54,8 +52,8 @@ class Sheet(NamedTuple):
     @property
     def bounds(self) -> Array:
         """Two rows: its upper left corner in the panel, and its lower right."""
-        ends = [(-0.5, size - 0.5) for size in self.rgba.shape[:2]]
-        corners = np.array(list(product(*ends, [1]))) @ self.to_panel.T
+        origin = self.to_panel @ (-0.5, -0.5, 1)
+        corners = averaging.outline(self.rgba.shape, origin, self.to_panel[:, :2].T)
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     def on_picture(self, corner: Array, per_unit: Array) -> averaging.Sheet:
@@ -194,24 +192,19 @@ class FigurePanel:
         """
         per_unit = (height, width) / np.ptp(self.bounds, axis=0)
         placed = [sheet.on_picture(self.bounds[0], per_unit) for sheet in self.sheets]
-        reduced = [averaging.axes_to_average(one.shape, one.steps, False) for one in placed]
         profile = None if self.table is None else self.table.display_profile
         light = averaging.light_on(profile, self.table)
-        by_area = np.any(reduced, axis=0).tolist() if reduced else [False, False]
-        picture = averaging.averaged(placed, range(height), range(width), light, by_area, (0, 0, 0))
+        picture = averaging.drawn(placed, (height, width), light, background=(0, 0, 0))
         return np.rint(255 * self._shown(picture)).astype(np.uint8)
 
     def _shown(self, tones: Array) -> Array:
-        if self.table is None:
-            return tones
-        levels = self.table.curve_at(StepContext(with_fine_grays=True))(tones.astype(float))
-        return own_columns(levels, slice(None)) if levels.ndim > tones.ndim else levels
+        return tones if self.table is None else through_table(self.table, tones)
 
 
 def has_bar(program: Program) -> bool:
     """Whether each colour stands for a recorded value, or for one that was matched or smoothed."""
     recipe = program.recipe
-    moves_values = any(step.kind == "clahe" for step in recipe.enhancers)
+    moves_values = any(not step.keeps_values for step in recipe.enhancers)
     return not (recipe.rgb or recipe.devices or moves_values)
 
 

@@ -13,7 +13,6 @@ from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.stack.compose import sets_range
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import HistogramStep, Pizer, Stage, Window
 
@@ -111,7 +110,7 @@ class JndRun(Staircase):
         CurveError
             If the run has not ended, or its answers are no better than guesses.
         """
-        recipe = Recipe(self._device.steps)
+        recipe = self._device.recipe
         names = [step.title for step in recipe.devices]
         if recipe.colour_scale is not None:
             names.insert(0, recipe.colour_scale.name or recipe.colour_scale.title)
@@ -131,7 +130,7 @@ def device_of(stack: Stack) -> Stack:
 
     A halftone's curve takes the place of the display's table, so that is switched off.
     """
-    recipe = Recipe(stack.steps)
+    recipe = stack.recipe
     if recipe.colour_index is not None:
         return Stack(stack.steps[recipe.colour_index :])
     if not recipe.devices:
@@ -141,7 +140,7 @@ def device_of(stack: Stack) -> Stack:
 
 def ahead_of_device(stack: Stack, curve: JndCurve) -> Stack:
     """With a device's own curve just ahead of that device, in place of any earlier one."""
-    recipe = Recipe(stack.steps)
+    recipe = stack.recipe
     if recipe.colour_index is not None:
         ahead = [step for step in stack.steps[: recipe.colour_index] if not step.linearizes]
         return Stack([*ahead, Pizer(curve=curve), *stack.steps[recipe.colour_index :]])

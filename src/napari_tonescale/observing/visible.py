@@ -9,7 +9,6 @@ from napari_tonescale.display import gsdf
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Pizer
 
@@ -26,7 +25,7 @@ class Sight(NamedTuple):
     @classmethod
     def of(cls, stack: Stack, profile: DisplayProfile | None = None) -> Self:
         """From the stack's own profile or JND curve, or else from another profile or a guess."""
-        recipe = Recipe(stack.steps)
+        recipe = stack.recipe
         profile = recipe.profile or profile
         if profile and profile.native:
             luminances = np.clip(profile.native, gsdf.DARKEST, gsdf.BRIGHTEST)

@@ -14,8 +14,8 @@ from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves.tone import srgb_to_light
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.stack import threads
+from napari_tonescale.stack.pipeline import gray_through_table
 from napari_tonescale.stack.steps import PointStep
-from napari_tonescale.stack.steps.base import StepContext
 
 _LAST_ENTRY = 2**16 - 1
 _WHOLE_WITHIN = 0.005
@@ -61,8 +61,7 @@ def light_on(profile: DisplayProfile | None, table: PointStep | None = None) -> 
 
     def of_levels(levels: Array) -> Array:
         if table is not None:
-            channels = table.curve_at(StepContext(with_fine_grays=True))(levels)
-            levels = channels.reshape(len(levels), -1).mean(axis=1)
+            levels = gray_through_table(table, len(levels)).mean(axis=1)
         return srgb_to_light(levels) if profile is None else profile.light(levels)
 
     return Light(of_levels)
@@ -132,21 +131,41 @@ def sheet_of(colours: Array, origin: Array, steps: Array) -> Sheet:
     """
     if is_upright(colours.shape, steps):
         return Sheet.placed(colours.shape, origin, steps, partial(block_of, colours))
-    height, width = colours.shape[:2]
-    outline = np.array([(0, 0), (height, 0), (0, width), (height, width)]) @ steps + origin
-    corner = np.floor(outline.min(axis=0))
+    corners = outline(colours.shape, origin, steps)
+    corner = np.floor(corners.min(axis=0))
     side = 1 / np.ceil(1 / np.linalg.norm(steps, axis=1).min())
-    inverse = np.linalg.inv(steps)
-
-    def read(rows: Array, columns: Array) -> Array:
-        down = corner[0] - origin[0] + side * (rows[:, None] + 0.5)
-        across = corner[1] - origin[1] + side * (columns + 0.5)
-        y, x = (np.floor(down * a + across * b).astype(np.intp) for a, b in inverse.T)
-        is_inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
-        return colours[y.clip(0, height - 1), x.clip(0, width - 1)] * is_inside[..., None]
-
-    shape = np.ceil((outline.max(axis=0) - corner) / side).astype(int)
+    read = partial(nearest, colours, (origin - corner) / side, steps / side)
+    shape = np.ceil((corners.max(axis=0) - corner) / side).astype(int)
     return Sheet(tuple(shape.tolist()), tuple(corner.tolist()), (side, side), read)
+
+
+def outline(shape: Sequence[int] | Array, origin: Array, steps: Array) -> Array:
+    """Return the four corners on a picture of a slice, given its first corner and its steps."""
+    height, width = shape[:2]
+    return np.array([(0, 0), (height, 0), (0, width), (height, width)]) @ steps + origin
+
+
+def nearest(plane: Array, origin: Array, steps: Array, rows: Array, columns: Array) -> Array:
+    """Return the slice's value under the middle of some pixels of a picture, and 0 beside it."""
+    down = rows[:, None] + 0.5 - origin[0]
+    across = columns + 0.5 - origin[1]
+    y, x = (np.floor(down * a + across * b).astype(np.int32) for a, b in np.linalg.inv(steps).T)
+    height, width = plane.shape[:2]
+    picture: Array = plane[y.clip(0, height - 1), x.clip(0, width - 1)]
+    picture[(y < 0) | (y >= height) | (x < 0) | (x >= width)] = 0
+    return picture
+
+
+def drawn(
+    sheets: Sequence[Sheet],
+    shape: Sequence[int],
+    light: Light,
+    background: Sequence[float] | None = None,
+) -> Array:
+    """Return a whole picture for a file, averaged along the axes where pixels would be lost."""
+    reduced = [axes_to_average(sheet.shape, sheet.steps, has_dots=False) for sheet in sheets]
+    by_area = np.any([*reduced, (False, False)], axis=0).tolist()
+    return averaged(sheets, range(shape[0]), range(shape[1]), light, by_area, background)
 
 
 def axes_to_average(shape: Sequence[int], sizes: Sequence[float], has_dots: bool) -> list[bool]:

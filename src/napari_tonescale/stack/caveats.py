@@ -70,11 +70,12 @@ def blank_note(steps: Sequence[Step], source: Source) -> str:
     # The background can be most of an image, and stays black in any window. A mask is flat anyway.
     if len(counts) > FEW_VALUES:
         counts[counts.argmax()] = 0
-    by_level = np.bincount(rounded(tones, np.uint8), counts)
-    is_flat = np.count_nonzero(by_level) == 1
-    if not is_flat and (len(counts) <= FEW_VALUES or by_level.max() < _BLANK_SHARE * counts.sum()):
+    levels = rounded(tones, np.uint8).astype(int)
+    commonest = int(np.bincount(levels, counts).argmax())
+    share_alike = counts[np.abs(levels - commonest) <= 1].sum() / counts.sum()
+    if share_alike < (_BLANK_SHARE if len(counts) > FEW_VALUES else 1):
         return ""
-    colour = {0: "black", 255: "white"}.get(int(by_level.argmax()), "one gray")
+    colour = {0: "black", 255: "white"}.get(commonest, "one gray")
     low, high = held.range
     return (
         f"these steps leave the image blank: nearly all of it is {colour}. "

@@ -21,7 +21,7 @@ _RESULT_WORDS: dict[type[Step], str] = {
     CrtCorrection: "CRT overdrive",
 }
 """For the steps whose title does not describe their result."""
-_MOST_WORDS = 3
+_MOST_WORDS = 2
 
 
 def title_of(step: Step) -> str:
@@ -33,21 +33,19 @@ def result_name(steps: Sequence[Step]) -> str:
     """Return a few words for what steps make, such as "gamma, linearized" or "CRT halftone"."""
     recipe = Recipe(steps)
     curves = [step for step in recipe.points.values() if not step.sets_range]
-    named = recipe.devices or (*recipe.enhancers, *curves)
+    named: Sequence[Step] = recipe.devices or [*recipe.enhancers, *curves]
     words = list(dict.fromkeys(map(_result_word, named)))
     if len(words) > _MOST_WORDS:
-        words = [f"{len(words) - 1} steps", words[-1]]
+        words = [f"{len(words) - 1} steps", words[-1]]  # napari widens its panels for a long name.
     return ", ".join(words) or "windowed"
 
 
 def listed(steps: Sequence[Step]) -> str:
     """Return the enabled steps with their main settings, as one line."""
     described = [
-        f"{title_of(step)} ({step.summary()})" if step.summary() else title_of(step)
-        for step in steps
-        if step.enabled
+        ": ".join(filter(None, (title_of(step), step.summary()))) for step in steps if step.enabled
     ]
-    return ", ".join(described)
+    return " → ".join(described)
 
 
 def _result_word(step: Step) -> str:

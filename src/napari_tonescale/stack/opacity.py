@@ -78,9 +78,20 @@ def own_opacity(pixels: Array) -> Array:
     """The opacity, from 0 to 1, that RGB or RGBA pixels have before any step."""
     opacity = np.where(np.isnan(pixels).any(axis=-1), 0.0, 1.0)
     if pixels.shape[-1] == 4:
-        white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
-        opacity *= np.clip(np.nan_to_num(pixels[..., 3] / white), 0, 1)
+        opacity *= np.clip(np.nan_to_num(pixels[..., 3] / _full_alpha(pixels)), 0, 1)
     return opacity
+
+
+def has_clear_pixels(pixels: Array, rgb: bool) -> bool:
+    """Whether any pixel is NaN, or has an alpha that is less than full."""
+    # The minimum is NaN if any value is, and needs no array of its own.
+    if pixels.dtype.kind == "f" and pixels.size > 0 and np.isnan(pixels.min()):
+        return True
+    return rgb and pixels.shape[-1] == 4 and bool(np.any(pixels[..., 3] < _full_alpha(pixels)))
+
+
+def _full_alpha(pixels: Array) -> int:
+    return int(np.iinfo(pixels.dtype).max) if pixels.dtype.kind in "iu" else 1
 
 
 class RgbaProgram(Program):

@@ -16,7 +16,8 @@ from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap, compose
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.statistics import counting
-from napari_tonescale.stack.steps import EnhanceStep
+from napari_tonescale.stack.steps import EnhanceStep, PointStep
+from napari_tonescale.stack.steps.base import StepContext
 
 _COLUMNS = np.array([0, 1, 2, 1])
 """The column of a near-gray table for each channel. A fourth goes with green."""
@@ -41,14 +42,29 @@ class Pipeline:
 
     def __call__(self, block: Array, at: Block) -> Array:
         """The result for a block that was cut from the image ``at`` these places."""
-        values = self.enhanced(block)
-        levels = self.mapped(values)
-        if self.recipe.differs_by_channel:
-            levels = own_columns(levels, at[-1])
-        levels = self.through_devices(levels)
-        result = self.rounded(levels, at)
+        result = self.finished(self.before_devices(block, at), at)
         self.blacken_padding(block, result)
         return result
+
+    def before_devices(self, block: Array, at: Block) -> Array:
+        """The first half: a block's unrounded driving levels, with any padding still in them."""
+        return self._own_channels(self.mapped(self.enhanced(block)), at[-1:])
+
+    def finished(self, levels: Array, at: Block) -> Array:
+        """The second half: driving levels through the device steps, and rounded."""
+        return self.rounded(self.through_devices(levels), at)
+
+    def of_pixels(self, values: Array, tone_map: ToneMap) -> Array:
+        """Unrounded driving levels for lone pixels of the slice that has this ``tone_map``.
+
+        Spatial steps are left out. Pixels with no value, and padding, are black.
+        """
+        levels = np.fmax(self._own_channels(tone_map(values), (slice(None),)), 0.0)
+        self.blacken_padding(values, levels)
+        return levels
+
+    def _own_channels(self, levels: Array, channels: Block) -> Array:
+        return own_columns(levels, channels[0]) if self.recipe.differs_by_channel else levels
 
     def blacken_padding(self, recorded: Array, result: Array) -> None:
         """Padding is no part of the image, so no step may light it (DICOM PS3.3 C.7.5.1.1.2)."""
@@ -119,3 +135,14 @@ def own_columns(levels: Array, cut: slice) -> Array:
     """Of the three levels for each value of an RGB image, the one for that value's channel."""
     channels = np.arange(levels.shape[-2])
     return levels[..., channels, _COLUMNS[cut][channels]]
+
+
+def through_table(table: PointStep, tones: Array) -> Array:
+    """Look RGB tones up in a display's table, each channel in its own column, with fractions."""
+    levels = table.curve_at(StepContext(with_fine_grays=True))(np.asarray(tones, np.float64))
+    return own_columns(levels, slice(None)) if levels.ndim > tones.ndim else levels
+
+
+def gray_through_table(table: PointStep, count: int) -> Array:
+    """Return the RGB levels, from 0 to 1, that a table gives equally spaced grays."""
+    return through_table(table, np.linspace(np.zeros(3), 1, count))

@@ -87,7 +87,7 @@ class Program:
     def before_devices(self, plane: Array) -> Array:
         """One 2D slice's unrounded driving levels, as the device steps get them."""
         pipeline = replace(self.pipeline, axes=(0, 1))
-        levels = np.fmax(pipeline.mapped(pipeline.enhanced(plane)), 0.0)
+        levels = np.fmax(pipeline.before_devices(plane, (slice(None),) * plane.ndim), 0.0)
         pipeline.blacken_padding(plane, levels)
         return levels
 

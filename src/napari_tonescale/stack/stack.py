@@ -94,7 +94,7 @@ class Stack:
                     f"{step.title} takes its light from a display profile, but the steps have none"
                 )
         _require_fit_for_colours(self.steps)
-        if any(isinstance(step, MatchHistogram) for step in Recipe(self.steps).enhancers[1:]):
+        if any(isinstance(step, MatchHistogram) for step in self.recipe.enhancers[1:]):
             raise ParameterError("Match histogram counts recorded values, so it must come first")
 
     def __iter__(self) -> Iterator[Step]:
@@ -452,7 +452,7 @@ class Stack:
     @property
     def _display_indices(self) -> list[int]:
         """Where the display is linearized. A JND curve ahead of a colour scale is that scale's."""
-        first = Recipe(self.steps).colour_index or 0
+        first = self.recipe.colour_index or 0
         return [index for index in range(first, len(self)) if self[index].linearizes]
 
     def _switched_off(self, indices: list[int]) -> Self:
@@ -476,7 +476,7 @@ class Stack:
     @property
     def _least_version(self) -> int:
         """The oldest format that holds it, so that older releases can open it."""
-        profile = Recipe(self.steps).profile
+        profile = self.recipe.profile
         if profile is not None and profile.through_halftone:
             return 5
         if any(isinstance(step, MatchHistogram | Opacity) for step in self):

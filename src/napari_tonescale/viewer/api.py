@@ -9,7 +9,6 @@ from napari_tonescale.arrays import require_choice
 from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Pizer
 from napari_tonescale.viewer.base import colormaps
@@ -100,7 +99,7 @@ def _with_chosen_colours(session: Session, stack: Stack) -> Stack:
 
 def _new_layer(session: Session, stack: Stack) -> Image:
     """Gray tones keep the layer's colormap. A display's table must come after the colours."""
-    has_table = Recipe(session.plan.for_new_layer(stack).steps).display_table
+    has_table = session.plan.for_new_layer(stack).recipe.display_table
     if has_table or session.state.has_gaps:  # With its opacity, it becomes RGBA.
         stack = _with_chosen_colours(session, stack)
     add_layer = toned_layers.computing(session, stack)()

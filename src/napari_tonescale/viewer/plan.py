@@ -23,6 +23,18 @@ OutputName = Literal["napari", "colormap", "live"]
 SideName = Literal["left", "right"]
 
 
+class Request(Enum):
+    """How the user has asked for a layer's steps to be shown."""
+
+    NOTHING = auto()
+    """They are unedited, so napari may draw the layer by itself."""
+    STEPS = auto()
+    """By whichever output can show them."""
+    LIVE_LAYER = auto()
+    NO_LIVE_LAYER = auto()
+    """The user has removed the live layer that they need, so they are not shown."""
+
+
 @dataclass(frozen=True)
 class LayerState:
     """What is known of an image layer, and what the user has asked of it.
@@ -33,8 +45,6 @@ class LayerState:
         Its steps, and those that its own controls amounted to at first.
     has_session
         Whether we follow the layer. Otherwise napari draws it, whatever else is true.
-    is_edited
-        Whether the user has asked for its steps to be shown.
     holds_driving_levels
         Whether its pixels are already linearized or halftoned.
     has_steps
@@ -45,14 +55,12 @@ class LayerState:
         Whether it has NaN, a mask or an alpha channel, through which the layers below show.
     fits_colormap
         False once a colormap has been found to be off.
-    wants_live, refuses_live
-        Whether the user has asked for a live layer, or has removed one that is needed.
     """
 
     stack: Stack = field(default_factory=Stack)
     opening: Stack = field(default_factory=Stack)
     has_session: bool = False
-    is_edited: bool = False
+    request: Request = Request.NOTHING
     holds_driving_levels: bool = False
     has_steps: bool = False
     made_with: Stack = field(default_factory=Stack)
@@ -60,8 +68,11 @@ class LayerState:
     has_mask: bool = False
     has_gaps: bool = False
     fits_colormap: bool = True
-    wants_live: bool = False
-    refuses_live: bool = False
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether its steps are to be shown."""
+        return self.request in (Request.STEPS, Request.LIVE_LAYER)
 
 
 @dataclass(frozen=True)
@@ -94,13 +105,15 @@ class Gpu:
 class Side:
     """One picture of a comparison. If it ``is_unlinearized``, the viewer's table leaves it out.
 
-    It is of the compared layer, unless it names another ``layer``.
+    It is of the compared layer, unless it names another ``layer``. A side ``shows_table`` if the
+    display's table is what the comparison is about, so that a figure keeps it.
     """
 
     caption: str
     stack: Stack
     is_unlinearized: bool = False
     layer: Hashable | None = None
+    shows_table: bool = False
 
 
 @dataclass(frozen=True)
@@ -196,7 +209,7 @@ class Picture:
     @property
     def display_step(self) -> Step | None:
         """The step that linearizes it, be that its own or the viewer's."""
-        return self.table or Recipe(self.stack.steps).display_table
+        return self.table or self.stack.recipe.display_table
 
 
 @dataclass(frozen=True)
@@ -226,7 +239,11 @@ class LayerPlan:
         """Whether its steps are not shown, since the user has removed their live layer."""
         state = self.state
         is_compared = self.pictures != (self.own,)
-        return state.refuses_live and state.stack != state.opening and not is_compared
+        return (
+            state.request is Request.NO_LIVE_LAYER
+            and state.stack != state.opening
+            and not is_compared
+        )
 
     @property
     def takes_table(self) -> bool:
@@ -244,14 +261,30 @@ class LayerPlan:
 
     def for_new_layer(self, stack: Stack) -> Stack:
         """Like `for_export`, but a halftone must hold the table, since none can come after it."""
-        return self.with_table(stack) if Recipe(stack.steps).devices else self.for_export(stack)
+        return self.with_table(stack) if stack.recipe.devices else self.for_export(stack)
+
+    def for_figure(self, side: Side | None, with_table: bool) -> Picture:
+        """Return the picture of a side, or else of the layer's steps, for a figure.
+
+        Without the table, that of the layer's own steps goes too, unless a halftone depends on it.
+        """
+        stack = self.state.stack if side is None else side.stack
+        is_linearized = with_table and not (side and side.is_unlinearized)
+        if not with_table and not stack.recipe.devices:
+            stack = stack.without_linearization()
+        table = self.table.active_step if is_linearized else None
+        return _picture(self.state, stack, table, Gpu(has_shader=True, has_last_pass=True))
+
+    def for_side(self, side: Side) -> Stack:
+        """Return steps that give by themselves what a side of a comparison looks like."""
+        return side.stack if side.is_unlinearized else self.with_table(side.stack)
 
     def with_table(self, stack: Stack) -> Stack:
         """Some steps of this layer with the viewer's table, if they would get it on the screen."""
         step = self.table.active_step
         if step is None or self.state.holds_driving_levels or _has_own_table(stack):
             return stack
-        return _ending_in(stack, step)
+        return _with_display_table(stack, step)
 
 
 @dataclass(frozen=True)
@@ -325,12 +358,10 @@ def make_plan(
 
 
 def _with_averaging(picture: Picture, state: LayerState, table: ViewerTable) -> Picture:
-    recipe = Recipe(picture.stack.steps)
-    earlier = Recipe(state.made_with.steps)
+    recipe = picture.stack.recipe
+    earlier = state.made_with.recipe
     # The side of a comparison that lacks the layer's profile is on the same display.
-    profile = (
-        table.profile or Recipe(state.stack.steps).profile or recipe.profile or earlier.profile
-    )
+    profile = table.profile or state.stack.recipe.profile or recipe.profile or earlier.profile
     return replace(picture, averaging=Averaging(profile, bool(recipe.devices or earlier.devices)))
 
 
@@ -343,7 +374,7 @@ def _own_picture(state: LayerState, table: DisplayStep | None, gpu: Gpu) -> Pict
 
 
 def _is_drawn_by_us(state: LayerState, table: DisplayStep | None, gpu: Gpu) -> bool:
-    if not state.has_session or state.refuses_live:
+    if not state.has_session or state.request is Request.NO_LIVE_LAYER:
         return False
     if state.is_edited:
         return True
@@ -383,27 +414,28 @@ def _picture(
     state: LayerState, stack: Stack, table: DisplayStep | None, gpu: Gpu, is_live: bool = False
 ) -> Picture:
     linearized = _where_linearized(state, stack, table, gpu)
-    scale = Recipe(stack.steps).colour_scale
+    scale = stack.recipe.colour_scale
     if table is not None and linearized is Linearized.AFTER_STEPS:
-        stack = _ending_in(stack, table)
+        stack = _with_display_table(stack, table)
     elif linearized is Linearized.ON_CANVAS and scale and table and table.display_profile:
         # A scale is evened for the light that leaves the table, which is no longer among its steps.
         stack = stack.with_colours(scale.evened_for(table.display_profile))
-    is_live = is_live or state.wants_live or not state.fits_colormap or _needs_live(state, stack)
+    is_live = is_live or state.request is Request.LIVE_LAYER
+    is_live = is_live or not state.fits_colormap or _needs_live(state, stack)
     return Picture(
         stack=stack,
         output="live" if is_live else "colormap",
         linearized=linearized,
         table=table if linearized is Linearized.ON_CANVAS else None,
         fractions=_fractions(stack, linearized, gpu, is_live),
-        is_translucent=state.has_gaps or Recipe(stack.steps).is_translucent,
+        is_translucent=state.has_gaps or stack.recipe.is_translucent,
     )
 
 
 def _where_linearized(
     state: LayerState, stack: Stack, table: DisplayStep | None, gpu: Gpu
 ) -> Linearized:
-    has_halftone = bool(Recipe(stack.steps).devices)
+    has_halftone = bool(stack.recipe.devices)
     if state.holds_driving_levels:
         return Linearized.IN_PIXELS
     if _has_own_table(stack) or (has_halftone and table is None):
@@ -417,12 +449,11 @@ def _where_linearized(
 
 def _has_own_table(stack: Stack) -> bool:
     """Whether the point steps already give driving levels."""
-    recipe = Recipe(stack.steps)
-    return Recipe([*recipe.points.values()]).gives_driving_levels
+    return Recipe([*stack.recipe.points.values()]).gives_driving_levels
 
 
-def _ending_in(stack: Stack, table: DisplayStep) -> Stack:
-    """With a table, and with a halftone that knows the light of the table's display."""
+def _with_display_table(stack: Stack, table: DisplayStep) -> Stack:
+    """Insert the display's table ahead of any halftone, and give that the measured luminance."""
     steps = list(stack.linearized(table))
     profile = table.display_profile
     for index, step in enumerate(steps):
@@ -433,13 +464,13 @@ def _ending_in(stack: Stack, table: DisplayStep) -> Stack:
 
 def _needs_live(state: LayerState, stack: Stack) -> bool:
     # napari draws the values under a mask.
-    return state.is_rgb or state.has_mask or Recipe(stack.steps).is_spatial
+    return state.is_rgb or state.has_mask or stack.recipe.is_spatial
 
 
 def _fractions(stack: Stack, linearized: Linearized, gpu: Gpu, is_live: bool) -> Fractions:
     if linearized is Linearized.ON_CANVAS:
         return Fractions.LEFT_TO_TABLE
-    if not Recipe(stack.steps).dithers:
+    if not stack.recipe.dithers:
         return Fractions.ROUNDED
     if is_live and not gpu.has_shader:
         return Fractions.DITHERED_IN_IMAGE

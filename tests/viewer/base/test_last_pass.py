@@ -101,7 +101,7 @@ def test_a_linearized_layer_and_what_is_made_of_it_take_no_second_table(viewer):
     stack = ts.Stack([ts.Linearize(profile=PROFILE)])
     layer = show(viewer, viewer.add_image(BYTES), stack, "layer")
     for _ in range(2):
-        with pytest.warns(ts.TonescaleWarning, match="already made for a display"):
+        with pytest.warns(ts.TonescaleWarning, match="already linearized or halftoned"):
             layer = show(viewer, layer, stack, "layer")
     set_display(viewer, PROFILE)
     np.testing.assert_array_equal(screen(viewer), np.rint(LEVELS)[BYTES])

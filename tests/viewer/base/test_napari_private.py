@@ -56,7 +56,7 @@ def test_the_dock_does_its_job_without_a_name(viewer, open_dock, monkeypatch, na
     dock = use_everything(viewer, open_dock)
     if dock.controller.renderer.canvas is None:
         assert "napari's own colormaps draw" in dock.display_note.text()
-        assert "exact" not in dock.fidelity.text()
+        assert "exact" not in dock.status.said.text
     else:
         assert bool(napari_private.left_out) == ("has changed" in dock.display_note.text())
     viewer.scene.camera.center = (4, 4)

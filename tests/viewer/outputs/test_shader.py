@@ -97,7 +97,7 @@ def test_a_float_too_near_a_threshold_gets_a_live_layer(viewer):
     image = np.array([[0, 0.3 - 1e-7], [0.3 + 1e-7, 1]])
     layer = show(viewer, viewer.add_image(image), ts.Stack([ts.Threshold(level=0.3)]))
     assert screen(viewer).tolist() == [[0, 0], [255, 255]]
-    assert said(viewer, layer) == "Live layer: exact. No colormap can show this."
+    assert said(viewer, layer) == "Live layer: exact."
 
 
 def test_the_table_is_drawn_in_3d(viewer):

@@ -259,6 +259,6 @@ def test_measuring_draws_no_frame_and_loads_only_the_slice_in_view(viewer, open_
     settle(dock)
     wait(50)
     draws.disconnect(count)
-    assert (dock.fidelity.text(), frames, watched.read) == ("Colormap: exact.", [], read_before)
+    assert (dock.status.said.text, frames, watched.read) == ("Colormap: exact.", [], read_before)
     fidelity(viewer, layer)
     assert watched.read == read_before + RAMP.size

@@ -123,7 +123,7 @@ class Walk:
 
     def tick_a_step(self):
         steps = self._dock.panel.steps
-        rows = range(1, min(steps.count(), len(self._dock.session.stack)))
+        rows = [number for number, row in enumerate(steps.rows) if row.step and row.place]
         if rows:
             state = self._pick(Qt.CheckState.Checked, Qt.CheckState.Unchecked)
             steps.item(self._pick(*rows)).setCheckState(state)

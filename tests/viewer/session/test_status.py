@@ -6,7 +6,17 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QPushButton
 from support import dicom_window, to_bytes
-from support.gui import canvas, choose, click, labels_on_canvas, patch_means, screen, settle, wait
+from support.gui import (
+    canvas,
+    choose,
+    click,
+    labels_on_canvas,
+    patch_means,
+    screen,
+    settle,
+    tick,
+    wait,
+)
 
 import napari_tonescale as ts
 from napari_tonescale.io import settings
@@ -22,7 +32,7 @@ def live(viewer, open_dock):
     choose(dock.panel.add, "Invert")
     choose(dock.view_menu, "Draw in a live layer")
     settle(dock)
-    assert dock.fidelity.text() == "Live layer: exact."
+    assert dock.status.said.text == "Live layer: exact."
     return dock
 
 
@@ -70,12 +80,12 @@ def test_a_covered_layer_is_not_described(viewer, dock, ct_layer):
     settle(dock)
     viewer.mouse_over_canvas = True
     viewer.cursor.position = ct_layer.data_to_world((300, 256))
-    assert "CT head [toned]" in dock.fidelity.text()
-    assert dock.readout.text() == "Here you see “CT head [toned]”."
+    assert "CT head [inverted]" in dock.status.said.text
+    assert dock.readout.text() == "Here you see “CT head [inverted]”."
     assert (dock.panel.plot.getPlotItem().opacity(), buttons()) == (0.3, places)
     click(dock.remedy)
     settle(dock)
-    assert dock.fidelity.text() == "Colormap: exact."
+    assert dock.status.said.text == "Colormap: exact."
     dock.session.undo()
     assert not dock.message.isVisible()
     assert all(
@@ -105,9 +115,10 @@ def test_the_dock_counts_the_grays(viewer, open_dock):
     dock = open_dock("Tone scale")
     choose(dock.panel.add, "Linearize", "Example: jnd-invented")
     settle(dock)
-    assert dock.panel.ramps.captions == ("before: 256 grays", "after: 256 grays")
+    assert dock.panel.ramps.captions == ("original", "linearized")
+    assert "256 distinct grays without it, and 256 with it" in dock.panel.ramps.toolTip()
     assert dock.panel.plot.plain_curve.isVisible()
-    dock.panel.steps.item(2).setCheckState(Qt.CheckState.Unchecked)
+    tick(dock.panel.steps, "Fine grays")
     settle(dock)
     whole = len(np.unique(np.rint(CURVE.linearize(tones / 255))))
-    assert dock.panel.ramps.captions[1] == f"after: {whole} grays"
+    assert f"and {whole} with it" in dock.panel.ramps.toolTip()

@@ -33,7 +33,7 @@ def dock(viewer, open_dock):
     """With the layer's Linearize row set to the whole viewer."""
     show(viewer, viewer.add_image(BYTES), ts.Stack().linearized(ts.Linearize(profile=PROFILE)))
     dock = open_dock("Tone scale")
-    dock.panel.steps.setCurrentRow(0)
+    dock.panel.steps.select_step(0)
     dock.panel.scope.setCurrentText("For the whole viewer")
     settle(dock)
     return dock
@@ -43,9 +43,9 @@ def dock(viewer, open_dock):
 def test_the_row_moves_to_the_viewer_and_back_and_one_tick_turns_it_off(viewer, dock):
     assert len(dock.session.stack) == 0
     assert_linearized(viewer)
-    tick(dock.panel.steps, 0)
+    tick(dock.panel.steps, "Linearize")
     np.testing.assert_array_equal(screen(viewer), BYTES)
-    tick(dock.panel.steps, 0)
+    tick(dock.panel.steps, "Linearize")
     dock.panel.scope.setCurrentText("For this layer")
     assert [step.kind for step in dock.session.stack] == ["linearize", "fine-grays"]
     assert settings.load_settings().monitors == {}

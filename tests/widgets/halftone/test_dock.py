@@ -34,7 +34,7 @@ def dots(delta, index=1):
 
 @pytest.mark.essential
 def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
-    assert "Moiré" in dock.moire.text()
+    assert "Zoom to dots" in dock.moire.text()
     viewer.scene.camera.zoom = 3.2 / 0.43 / canvas(viewer).devicePixelRatioF()
     viewer.canvas.background_color_override = "red"
     click(dock.exact)

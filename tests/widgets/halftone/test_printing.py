@@ -26,10 +26,10 @@ def test_a_printer_is_linearized_from_its_wedge(viewer, open_dock, monkeypatch, 
     monkeypatch.setattr(QDialog, "exec", lambda _: 1)
     viewer.add_image(np.arange(0, 256, 15, dtype=np.uint8)[None].repeat(3, axis=0))
     dock = open_dock("Halftone")
-    dock.method.setCurrentIndex(1)
+    dock.method.setCurrentText("Error diffusion")
     dock.print_size = dock.print_size.replace(width=91.44, dpi=500)
     settle(dock)
-    assert dock.plot.isHidden()
+    assert dock.session.stack[-1].delta == 0  # A CRT's light loss stays out of a print.
 
     def printed(entry, name):
         answer_file_dialogs(monkeypatch, tmp_path / name)

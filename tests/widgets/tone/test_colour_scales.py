@@ -77,10 +77,8 @@ def test_an_evened_scale_is_shown_with_its_steps_and_its_caveat(ramps):
     # Five black-and-white bands have four edges; only those can be noticed.
     bands = ts.ColourScale(colours=[(n % 2,) * 3 for n in range(5)], stepped=True)
     ramps.show_effect(ts.Stack([bands]), None)
-    assert (ramps.captions, ramps.note.text()) == (
-        ("as given",),
-        "About 4 units of colour difference.",
-    )
+    assert ramps.captions == ("colours",)
+    assert "about 4 units of colour difference" in ramps.toolTip()
 
     late = ts.ColourScale(colours=[(0, 0, 0), (0, 0, 0), (1, 1, 1)], even="difference")
     ramps.show_effect(ts.Stack([late]), None)

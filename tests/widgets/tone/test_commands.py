@@ -33,7 +33,17 @@ def test_every_dock_is_under_layers(viewer):
     entries = [one for name, items in menus if name.startswith("napari/layers/") for one in items]
     commands = {one.command.id for one in entries if hasattr(one, "command")}
     widgets = PluginManager.instance().get_manifest("napari-tonescale").contributions.widgets
-    assert {widget.command for widget in widgets} <= commands
+    # Those for detectors and cameras have entries that say so, and open the same docks.
+    opening = {command.replace(".open_", ".") for command in commands}
+    assert {widget.command for widget in widgets} <= opening
+
+
+@pytest.mark.parametrize("name", ["Dynamic range", "Pixel size", "Lab"])
+def test_the_docks_for_detectors_say_so_in_the_menu(viewer, name):
+    command = f"napari-tonescale.open_{name.lower().replace(' ', '_')}"
+    assert "detector" in PluginManager.instance().get_command(command).title
+    get_app_model().commands.execute_command(command).result()
+    assert f"{name} (Tonescale)" in viewer.window.dock_widgets
 
 
 def test_every_preset_is_a_command(ct_layer, run):
@@ -85,7 +95,7 @@ def test_no_step_and_no_warning_is_cut_off_on_a_small_screen(viewer, dock):
 
 def test_a_blank_picture_is_mended_by_one_button(viewer, open_dock, tmp_path, ct):
     path = write_dicom(tmp_path / "a.dcm", ct, WindowCenter=20000, WindowWidth=100)
-    with pytest.warns(ts.TonescaleWarning, match="misses the values"):
+    with pytest.warns(ts.TonescaleWarning, match="shows only black or white"):
         viewer.open(path, plugin="napari-tonescale")
     dock = open_dock("Tone scale")
     assert dock.reading.fit_window.isVisible()
@@ -93,7 +103,7 @@ def test_a_blank_picture_is_mended_by_one_button(viewer, open_dock, tmp_path, ct
     settle(dock)
     assert len(np.unique(dock.session.stack.apply(ct))) > 200
     assert not dock.reading.fit_window.isVisible()
-    assert "misses" not in dock.notes.text()
+    assert "black or white" not in dock.notes.text()
 
 
 @pytest.mark.parametrize("slope", [1, 0.5])

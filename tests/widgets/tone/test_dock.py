@@ -41,7 +41,7 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
     dock.panel.editor.form.controls["alpha"].value = 0.5
     choose(dock.panel.add, "Invert")
     assert worst_difference(screen(viewer), to_bytes(1 - tones**0.5)) <= 1
-    tick(dock.panel.steps, 2)
+    tick(dock.panel.steps, "Invert")
     assert worst_difference(screen(viewer), to_bytes(tones**0.5)) <= 1
 
     answer_file_dialogs(monkeypatch, EXAMPLES / "jnd-invented.csv")
@@ -55,7 +55,7 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
     np.testing.assert_array_equal(screen_rgb(viewer)[30:, :, 0], to_bytes(tones**0.5)[30:])
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)
     wait(100)
-    tick(dock.panel.steps, 4)  # Fine grays came with the curve.
+    tick(dock.panel.steps, "Fine grays")  # Fine grays came with the curve.
     click(dock.compare.button)
     shown = viewer.export_figure(scale_factor=4, flash=False)[2::4, 2::4, 0][30:]
     np.testing.assert_array_equal(shown[:, :250], to_bytes(tones**0.5)[30:, :250])
@@ -64,7 +64,7 @@ def test_the_main_job(viewer, dock, ct_layer, ct, monkeypatch, tmp_path):
 
     click(dock.new_layer)
     settle(dock)
-    np.testing.assert_array_equal(viewer.layers["CT head [toned]"].data, linearized)
+    np.testing.assert_array_equal(viewer.layers["CT head [gamma, linearized]"].data, linearized)
 
     answer_file_dialogs(monkeypatch, tmp_path / "stack.json")
     viewer.layers.selection.active = ct_layer
@@ -95,7 +95,7 @@ def test_a_drag_is_one_undo(dock):
     for alpha in (0.9, 0.8, 0.7):
         dock.panel.editor.form.controls["alpha"].value = alpha
     click(dock.panel.undo)
-    assert dock.session.stack[1] == ts.Gamma(alpha=1)
+    assert dock.session.stack[1] == ts.Gamma(alpha=0.6)
 
 
 def test_every_step_shows_its_values_and_fits_a_small_screen(viewer, dock):
@@ -140,7 +140,7 @@ def test_free_curve_points_are_dragged_added_and_removed(dock):
 def test_an_inexact_colormap_gives_way_to_a_live_layer(viewer, no_shader, dock, ct):
     dock.session.edit(ts.Stack([ts.Equalize()]))
     settle(dock)
-    assert dock.fidelity.text() == "Live layer: exact. No colormap can show this."
+    assert dock.status.said.text == "Live layer: exact."
     assert viewer.layers[-1].name == "CT head [live]"
 
 

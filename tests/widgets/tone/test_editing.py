@@ -95,7 +95,7 @@ def test_edits_after_new_layer_are_seen(viewer, dock, ct_layer, ct, blending, ou
     click(dock.new_layer)
     settle(dock)
     tones = dicom_window(ct, 40, 100)
-    assert dock.session.layer is viewer.layers["CT head [toned]"]
+    assert dock.session.layer is viewer.layers[-1]
     assert worst_difference(screen(viewer), to_bytes(tones)) <= 1
 
     choose(dock.panel.add, "Invert")
@@ -105,7 +105,7 @@ def test_edits_after_new_layer_are_seen(viewer, dock, ct_layer, ct, blending, ou
     viewer.layers.selection.active = ct_layer
     choose(dock.panel.presets, "CT: Bone")
     settle(dock)
-    assert "Hid “CT head [toned]”" in dock.message.text()
+    assert "Hid “CT head [" in dock.message.text()
     assert worst_difference(screen(viewer), to_bytes(dicom_window(ct, 400, 1800))) <= 1
     np.testing.assert_array_equal(ct_layer.data, ct)
 

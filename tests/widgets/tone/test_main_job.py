@@ -58,6 +58,19 @@ def test_a_first_tick_changes_the_picture_and_leaves_its_row_in_place(viewer, do
     assert np.abs(screen(viewer) - before).max() > 10
 
 
+def test_a_picture_that_is_right_gets_a_word_and_a_tooltip(viewer, dock):
+    tick(dock.panel.steps, "Gamma")
+    settle(dock)
+    assert dock.fidelity.text() == "Pixel-exact"
+    assert "pixels of the screen were read back" in dock.fidelity.toolTip()
+
+
+def test_a_curve_that_equalize_undoes_says_so(dock):
+    tick(dock.panel.steps, "Equalize")
+    tick(dock.panel.steps, "Gamma")
+    assert "undoes it" in dock.panel.editor.about.text()
+
+
 def test_steps_run_in_the_order_of_their_rows_whichever_is_ticked_first(dock):
     for offer in ("Halftone", "Equalize", "Gamma", "Sigmoid"):
         tick(dock.panel.steps, offer)
@@ -84,7 +97,7 @@ def test_a_crt_halftone_layer_is_named_and_says_how_it_was_made(viewer, dock):
     first, second = viewer.layers["CT head [CRT halftone]"], dock.session.layer
     assert np.unique(first.data).tolist() == [0, 255]
     assert second.name == "CT head [CRT halftone 2]"
-    assert "CRT-corrected halftone (light loss 0.20)" in dock.display_note.text()
+    assert "CRT-corrected halftone: light loss 0.20" in dock.display_note.text()
 
 
 def test_a_kept_colormap_outlasts_edits_and_suits_another_layer(viewer, dock, named):

@@ -25,7 +25,7 @@ def test_one_linearize_row_is_ticked_at_most(dock):
     session = dock.session
     both = [ts.Pizer(curve=CURVE, enabled=False), ts.Linearize(profile=PROFILE)]
     session.edit(ts.Stack([session.stack[0], *both]))
-    tick(dock.panel.steps, 1)
+    tick(dock.panel.steps, "Linearize (JND curve)")
     assert ticked(dock) == ["Linearize (JND curve)"]
     set_display(dock.viewer, PROFILE)
     assert ticked(dock) == ["Linearize (JND curve)"]
@@ -74,4 +74,4 @@ def test_a_new_layer_stays_under_the_overlays(viewer, dock, ct_layer):
     viewer.layers.selection.active = ct_layer
     dock.new_layer.click()
     settle(dock)
-    assert [layer.name for layer in viewer.layers] == ["CT head", "CT head [toned]", "Points"]
+    assert [layer.name for layer in viewer.layers] == ["CT head", "CT head [windowed]", "Points"]

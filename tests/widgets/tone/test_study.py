@@ -106,13 +106,13 @@ def test_another_series_is_the_reference(viewer, dock, way, steps):
     viewer.dims.set_point(0, 12)
     assert level_at(viewer) == 112
     dock.compare.choose_mode(way)
-    dock.compare.against.setCurrentText("vs CT 3 thick")
+    dock.compare.against.setCurrentText("Against CT 3 thick")
     dock.compare.peek(way == "Hold to flip")
     settle(dock)
     right = 52 if way == "Hold to flip" else 112
     assert (level_at(viewer, 0.3), level_at(viewer, 0.7)) == (52, right)
     if way != "Hold to flip":
-        assert "exact" in dock.fidelity.text()
+        assert "exact" in dock.status.said.text
     dock.compare.peek(False)
     dock.compare.choose_mode(None)
     assert (level_at(viewer, 0.3), shown(viewer)) == (112, ["CT 2 thin"])
@@ -169,7 +169,7 @@ def test_comparing_does_not_move_the_slice(viewer, open_dock, tmp_path):
     viewer.open(tmp_path, plugin="napari-tonescale")
     assert level_at(viewer) == 105
     settle(dock)
-    dock.compare.against.setCurrentText("vs CT 3")
+    dock.compare.against.setCurrentText("Against CT 3")
     for way in ("Split", "Side by side", None):
         dock.compare.choose_mode(way)
         settle(dock)

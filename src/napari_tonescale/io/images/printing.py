@@ -9,12 +9,12 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.io.images.units import MM_PER_INCH
 from napari_tonescale.io.images.writing import toned
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import LightStep, Window
 
-_MM_PER_INCH = 25.4
 _COLUMNS = 6
 _MOST_DOTS = 10_000
 
@@ -28,7 +28,7 @@ class PrintSize(Frozen):
     @property
     def mm_per_dot(self) -> float:
         """The side of one dot."""
-        return _MM_PER_INCH / self.dpi
+        return MM_PER_INCH / self.dpi
 
     @property
     def dots(self) -> int:

@@ -3,6 +3,7 @@
 import math
 import unicodedata
 
+MM_PER_INCH = 25.4
 _MILLIMETRES = {
     1e3: ("m", "meter", "metre"),
     100.0: ("dm", "decimeter", "decimetre"),

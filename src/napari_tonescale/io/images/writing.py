@@ -13,7 +13,6 @@ from napari_tonescale.notes import warn
 from napari_tonescale.stack.caveats import blank_note, outlier_note
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 
@@ -79,7 +78,7 @@ def toned(
     """A stack's result for a scan, and what the user should know of it."""
     notes = []
     is_for_a_display = records.is_for_a_display(scan.applied)
-    if is_for_a_display and Recipe(stack.steps).display_table is not None:
+    if is_for_a_display and stack.recipe.display_table is not None:
         stack = stack.without_linearization()
         notes.append("it was already linearized or halftoned, so it is not linearized again")
     source = Source(scan.data, scan.padding, rgb=scan.rgb)

@@ -289,7 +289,10 @@ class HistogramStep(MappingStep):
     """Whether only the order of the values matters to it, so that it needs no window."""
 
     scope: Literal["volume", "slice"] = control(
-        "volume", label="over", tip="Count the whole volume, or each slice by itself"
+        "volume",
+        label="counted over",
+        tip="Count the whole volume, or each slice by itself",
+        choices={"volume": "whole image", "slice": "each slice"},
     )
 
     @abstractmethod
@@ -340,6 +343,8 @@ class EnhanceStep(Step):
     stage = Stage.ENHANCE
     keeps_outliers: ClassVar[bool] = False
     """Whether a hot pixel is still one afterwards, as it is not after a median filter."""
+    keeps_values: ClassVar[bool] = True
+    """Whether a flat region keeps its value wherever it lies, so that a colour bar still holds."""
     takes_any_type: ClassVar[bool] = False
     """Whether it takes integers too, and leaves its input as it is, which spares a copy."""
 

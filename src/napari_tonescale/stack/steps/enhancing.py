@@ -292,6 +292,7 @@ class Clahe(EnhanceStep):
     title = "CLAHE"
     keeps_outliers = True
     takes_any_type = True
+    keeps_values = False
     kind: Literal["clahe"] = "clahe"
     tile: int = control(
         64, unit="px", ge=4, le=4096, slider=(8, 256), tip="The side of a neighbourhood"

@@ -125,7 +125,7 @@ class Linearize(PointStep):
 
 
 class FineGrays(Step):
-    """Show fractions of a driving level, by dither between its two neighbours.
+    """Mix neighbouring pixels to show the grays that lie between a screen's 256 levels.
 
     A table from 256 levels to 256 levels can only skip or merge them. With this step, a level of
     100.25 is shown as 101 in a quarter of the pixels and as 100 in the rest. Whole levels stay as

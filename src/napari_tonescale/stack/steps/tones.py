@@ -320,7 +320,9 @@ class Equalize(HistogramStep):
     uses_ranks_only = True
     kind: Literal["equalize"] = "equalize"
     keep_black: bool = control(
-        False, tip="Leave the darkest value out, so that the air around a body stays black"
+        False,
+        label="keep air black",
+        tip="Leave the darkest value out, so that the air around a body stays black",
     )
 
     def fit(self, histogram: Histogram) -> Curve:

@@ -17,7 +17,6 @@ from vispy.gloo import Texture2D
 from vispy.visuals.filters import Filter
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.viewer.base import napari_private, shader
 from napari_tonescale.viewer.base.jobs import Jobs
 from napari_tonescale.viewer.base.means import Means, Scene
@@ -27,6 +26,8 @@ _PAUSE_SECONDS = 0.15
 """Changes that follow each other within this are a drag, and get quick frames."""
 _MOST_AT_ONCE = 2**24
 """More pixels than this are averaged in the background."""
+_MOST_WHILE_PLAYING = 2**22
+"""While a series plays, every frame is averaged up to this many pixels, and none beyond."""
 _FORMATS = {1: "r32f", 4: "rgba32f"}
 _SHOW_MEANS = f"""
 void show_means() {{
@@ -34,10 +35,7 @@ void show_means() {{
     if (place.x > 0.0 && place.x < 1.0 && place.y > 0.0 && place.y < 1.0) {{
         vec4 mean = texture2D($means, place);
         gl_FragColor = $is_gray > 0.5 ? vec4(mean.rrr, 1.0) : mean;
-        if ($dithers > 0.5) {{
-            float rank = texture2D($ranks, gl_FragCoord.xy / {fine_grays.SIDE}.0).r;
-            gl_FragColor.rgb = floor(gl_FragColor.rgb * 255.0 + 0.001 + 0.998 * rank) / 255.0;
-        }}
+        if ($dithers > 0.5) {shader.DITHER_FRAGMENT}
     }}
 }}
 """
@@ -50,19 +48,8 @@ class _MeansFilter:
     def __init__(self) -> None:
         self.shown: Means | None = None
         self._filters: WeakKeyDictionary[Any, Filter] = WeakKeyDictionary()
-        self._textures: dict[int, Texture2D] = {}
-        self._channels = 1
+        self.texture: Texture2D | None = None
         self._ranks = shader.ranks_texture()
-
-    def load(self, means: Means, levels: Array) -> None:
-        """Take the result of `Means.compute`."""
-        self._channels = levels.shape[-1]
-        if self._channels not in self._textures:
-            self._textures[self._channels] = Texture2D(
-                shape=levels.shape, internalformat=_FORMATS[self._channels], interpolation="nearest"
-            )
-        self._textures[self._channels].set_data(levels)
-        self.shown = means
 
     def install(self, nodes: list[Any], height: int) -> None:
         """Have the nodes draw what is ``shown``, on a canvas of this height."""
@@ -76,13 +63,13 @@ class _MeansFilter:
         for attached in self._filters.values():
             code = attached.fshader
             code["box"] = _NOWHERE
-            if means is not None:
+            if means is not None and self.texture is not None:
                 left = means.parts[0].columns.start
                 width = means.parts[-1].columns.stop - left
                 code["box"] = tuple(map(float, (left, means.rows.start, width, len(means.rows))))
                 code["height"] = float(height)
-                code["means"] = self._textures[self._channels]
-                code["is_gray"] = float(self._channels == 1)
+                code["means"] = self.texture
+                code["is_gray"] = float(self.texture.shape[-1] == 1)
                 code["dithers"] = float(means.dithers)
 
     def remove(self) -> None:
@@ -157,17 +144,19 @@ class Averager:
             if own.shown != wanted.get(layer):
                 own.shown = None
 
+        is_playing = napari_private.is_playing(self._viewer)
         for layer, means in wanted.items():
             if self.means_of(layer) is not None:
                 continue
-            if is_for_screen and is_drag:
+            is_quick = means.cost > _MOST_WHILE_PLAYING if is_playing else is_drag
+            if is_for_screen and is_quick:
                 self._pause.start()
             elif is_for_screen and means.cost > _MOST_AT_ONCE:
-                if layer not in self._jobs.slots:
-                    self._jobs.submit(layer, means.compute, partial(self._on_done, layer, means))
+                if means not in self._jobs.slots:
+                    self._jobs.submit(means, means.compute, partial(self._on_done, means))
             else:
-                self._jobs.cancel(layer)
-                self._load(layer, means, means.compute())
+                self._jobs.cancel(means)
+                self._load(means, means.compute())
                 self._changed_at = time.monotonic()
         for layer, own in self._filters.items():
             nodes = napari_private.image_nodes(self._viewer, layer)
@@ -186,13 +175,24 @@ class Averager:
         self._canvas.native.removeEventFilter(self._watcher)
         self._watcher.deleteLater()
 
-    def _load(self, layer: Image, means: Means, levels: Array) -> None:
-        if layer not in self._filters:
-            self._filters[layer] = _MeansFilter()
-        self._filters[layer].load(means, levels)
+    def _load(self, means: Means, levels: Array) -> None:
+        """Give the result of `Means.compute` to every layer that wants it, in one texture."""
+        in_use = [one.texture for one in self._filters.values() if one.shown is not None]
+        spare = [one.texture for one in self._filters.values() if one.texture not in in_use]
+        channels = levels.shape[-1]
+        texture = next((one for one in spare if one and one.shape[-1] == channels), None)
+        texture = texture or Texture2D(
+            shape=levels.shape, internalformat=_FORMATS[channels], interpolation="nearest"
+        )
+        texture.set_data(levels)
+        for layer in [one for one, wanted in self._wanted.items() if wanted == means]:
+            if layer not in self._filters:
+                self._filters[layer] = _MeansFilter()
+            self._filters[layer].shown = means
+            self._filters[layer].texture = texture
 
-    def _on_done(self, layer: Image, means: Means, levels: Array) -> None:
-        self._load(layer, means, levels)
+    def _on_done(self, means: Means, levels: Array) -> None:
+        self._load(means, levels)
         self._canvas.update()
 
     def _set_blending(self, layer: Image, nodes: list[Any]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack import averaging, codes
+from napari_tonescale.stack.opacity import own_opacity
 from napari_tonescale.viewer.base.shader import TURNS_CLEAR, TURNS_OPAQUE
 
 _SHADES = 2**16
@@ -24,6 +25,8 @@ class DrawnLayer:
         Our shader's table of RGBA levels, or napari's colormap; None for RGB.
     identities
         The ``id`` of those two, which stands for them in comparisons.
+    layer_id
+        The ``id`` of napari's layer.
     limits, gamma
         How values are scaled on their way to the colours.
     origin, steps
@@ -33,6 +36,7 @@ class DrawnLayer:
     pixels: Array = field(compare=False)
     colours: Any = field(compare=False)
     identities: tuple[int, int]
+    layer_id: int
     limits: tuple[float, float]
     gamma: float
     origin: tuple[float, ...]
@@ -117,8 +121,7 @@ class DrawnLayer:
             entries = np.nan_to_num(self._places(values[..., :3], table)).astype(np.intp)
             rgba[..., :3] = table[:, 0].take(entries)
             if values.shape[-1] == 4 and self.blending != "opaque":
-                white = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
-                rgba[..., 3] = np.nan_to_num(values[..., 3] / np.float32(white)).clip(0, 1)
+                rgba[..., 3] = own_opacity(values)
         return rgba
 
 

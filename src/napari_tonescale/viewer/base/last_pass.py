@@ -18,9 +18,8 @@ from vispy import gloo
 from vispy.visuals.filters import Filter
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.halftoning import fine_grays
+from napari_tonescale.stack.pipeline import gray_through_table
 from napari_tonescale.stack.steps import Linearize
-from napari_tonescale.stack.steps.base import StepContext
 from napari_tonescale.viewer.base import napari_private, shader
 from napari_tonescale.viewer.plan import DisplayStep
 
@@ -60,8 +59,7 @@ void main() {{
     vec3 is_outer = step(0.5, abs(beyond)) * step(abs(beyond), vec3(255.5));
     level = mix(level, mix(darkest, brightest, step(0.0, beyond)) + beyond, is_outer);
 
-    float rank = texture2D(ranks, gl_FragCoord.xy / {fine_grays.SIDE}.0).r;
-    vec3 shown = floor(level + 0.002 + 0.996 * rank) / 255.0;
+    vec3 shown = {shader.dithered("level", "ranks")};
     gl_FragColor = vec4(gl_FragCoord.x < line ? tone : shown, 1.0);
 }}
 """
@@ -112,9 +110,8 @@ def table_of(step: DisplayStep) -> Array:
     rows = _MOST_ROWS
     if isinstance(step, Linearize):
         rows = min(len(step.profile.table), rows)
-    levels = 255 * step.curve_at(StepContext(with_fine_grays=True))(np.linspace(0, 1, rows))
     # Rounding keeps a level that is whole from lying just below itself.
-    return np.broadcast_to(levels.reshape(rows, -1), (rows, 3)).round(9)
+    return (255 * gray_through_table(step, rows)).round(9)
 
 
 class LastPass:

@@ -1,6 +1,6 @@
 """What is read from a napari layer, and what layers made from it inherit."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain, count
 from pathlib import Path
 from typing import Any, TypedDict, cast
@@ -32,7 +32,15 @@ APPEARANCE = (
     "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
     "rendering",
 )  # fmt: skip
-_INHERITED = ("place", "time_step", "inputs", "subject", "visit", "own_placement")
+_INHERITED = (
+    "place",
+    "time_step",
+    "inputs",
+    "subject",
+    "visit",
+    "own_placement",
+    "fitted_placement",
+)
 _LONGEST_NAME = 20
 _PROJECTIONS = ("max", "min", "std", "sum", "mean", "median")
 
@@ -70,7 +78,11 @@ class SeriesFacts(TypedDict):
 
 
 class Facts(TypedDict, total=False):
-    """``layer.metadata["tonescale"]``. Stacks are in the form of `Stack.to_dict`."""
+    """``layer.metadata["tonescale"]``. Stacks are in the form of `Stack.to_dict`.
+
+    napari shares this dictionary with a layer's duplicates, projections and conversions. So it is
+    never changed in place, and holds no state of the viewer.
+    """
 
     # From our reader; see `Scan`.
     presentation: dict[str, Any]
@@ -88,7 +100,9 @@ class Facts(TypedDict, total=False):
     # On the series of a study that was opened together.
     series: SeriesFacts
     own_placement: dict[str, Any]
-    """Its true scale, translate and units, if it was fitted into the main series' instead."""
+    """The true scale, translate and units of a scout or a page."""
+    fitted_placement: dict[str, Any]
+    """Those that fit it into the main series. `placing.is_fitted` tells which it has now."""
     # On the layers that we add, and on exports that are opened again.
     stack: dict[str, Any]
     legend: Legend
@@ -98,8 +112,19 @@ class Facts(TypedDict, total=False):
 
 def facts(layer: Layer) -> Facts:
     """What our reader, or the making of a new layer, noted in the metadata."""
-    noted = layer.metadata.get(METADATA_KEY)
+    return facts_in({"metadata": layer.metadata})
+
+
+def facts_in(settings: Mapping[str, Any]) -> Facts:
+    """Return the facts among a layer's settings, which is all that napari gives a writer."""
+    noted = settings.get("metadata", {}).get(METADATA_KEY)
     return cast(Facts, noted) if isinstance(noted, dict) else {}
+
+
+def add_facts(layer: Layer, more: Facts) -> None:
+    """Give a layer a new dictionary of facts, and leave the old one to its copies."""
+    # Assigning the whole metadata would reach linked layers.
+    layer.metadata[METADATA_KEY] = {**facts(layer), **more}
 
 
 def metadata(noted: Facts) -> dict[str, Facts]:
@@ -135,7 +160,7 @@ def finish_reading(layer: Layer) -> None:
     if not is_unread(layer):
         return
     data, settings, _ = layer.data.read()
-    layer.metadata[METADATA_KEY] = {**facts(layer), **settings["metadata"][METADATA_KEY]}
+    add_facts(layer, settings["metadata"][METADATA_KEY])
     layer.data = data
     if not layer.rgb:
         layer.contrast_limits = settings["contrast_limits"]
@@ -179,7 +204,7 @@ def note_origin(layer: Layer, others: Iterable[Layer] = ()) -> None:
         note_origin(original, others)
         stack = facts(original).get("stack")
     if records.is_for_a_display(stack):
-        layer.metadata[METADATA_KEY] = {"stack": stack}  # Assigning would reach linked layers.
+        add_facts(layer, {"stack": cast(dict[str, Any], stack)})
 
 
 def _original_of(layer: Image, others: Iterable[Layer]) -> Layer | None:

@@ -11,11 +11,9 @@ from napari.layers import Image, Layer
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.stack import averaging
-from napari_tonescale.viewer.base import napari_private, on_canvas, screen_fit
+from napari_tonescale.viewer.base import coverage, napari_private, on_canvas, screen_fit
 from napari_tonescale.viewer.base.drawn_layer import DrawnLayer
 from napari_tonescale.viewer.plan import DisplayStep, Fractions, Picture, Plan, SideName
-
-_BLENDS = ("translucent", "translucent_no_depth", "additive", "opaque")
 
 
 @dataclass(frozen=True)
@@ -85,6 +83,10 @@ def _as_rgba(levels: Array) -> Array:
     return rgba
 
 
+def _union(ranges: list[range]) -> range:
+    return range(min(one.start for one in ranges), max(one.stop for one in ranges))
+
+
 class _Seen(NamedTuple):
     """An image layer in the frame that is about to be drawn."""
 
@@ -94,6 +96,7 @@ class _Seen(NamedTuple):
     place: on_canvas.SliceOnCanvas
     rows: range
     columns: range
+    is_opaque: bool
 
     @property
     def is_plain(self) -> bool:
@@ -102,22 +105,14 @@ class _Seen(NamedTuple):
         return is_upright and self.layer.interpolation2d == "nearest"
 
     @property
-    def shows_through(self) -> bool:
-        """Whether what is below can."""
-        if self.layer.blending == "opaque":
-            return False
-        has_alpha = self.pixels.ndim == 3 and self.pixels.shape[-1] == 4
-        is_mixed = self.layer.opacity < 1 or not self.layer.blending.startswith("translucent")
-        return has_alpha or is_mixed or any(one.is_translucent for one in self.pictures)
+    def is_cut(self) -> bool:
+        """Whether it is drawn on only one side of a comparison's line."""
+        return any(picture.is_cut for picture in self.pictures)
 
-    def hides(self, other: "_Seen") -> bool:
-        """Whether nothing of a layer below it can be seen."""
-        if self.shows_through or not self.is_plain:
-            return False
-        if not any(one.averaging and not one.is_cut for one in self.pictures):
-            return False
-        pairs = (self.rows, other.rows), (self.columns, other.columns)
-        return all(own.start <= part.start and part.stop <= own.stop for own, part in pairs)
+    @property
+    def has_dots(self) -> bool:
+        """Whether it is a halftone."""
+        return any(one.averaging and one.averaging.has_dots for one in self.pictures)
 
     def picture_on(self, side: SideName) -> Picture | None:
         """None if it is cut off there."""
@@ -160,12 +155,28 @@ class Scene:
             ]
         wanted: dict[Image, Means] = {}
         for seen, columns in views:
-            for index, one in enumerate(seen):
-                if one is None or not (means := self._means(one, seen[:index], plan, columns)):
-                    continue
-                if earlier := wanted.get(one.layer):
-                    means = replace(means, parts=earlier.parts + means.parts)
-                wanted[one.layer] = means
+            for layer, means in self._means_in_cell(seen, plan, columns).items():
+                earlier = wanted.get(layer)
+                wanted[layer] = (
+                    replace(means, parts=earlier.parts + means.parts) if earlier else means
+                )
+        return wanted
+
+    def _means_in_cell(
+        self, seen: list[_Seen | None], plan: Plan, sides: dict[SideName, range]
+    ) -> dict[Image, Means]:
+        """Overlays share the means of the uppermost, which hold them all, so each is read once."""
+        wanted: dict[Image, Means] = {}
+        for index, top in reversed(list(enumerate(seen))):
+            if top is None or top.layer in wanted or not any(self._axes_to_average(top)):
+                continue
+            blended = self._blended_with(top, seen[:index], plan)
+            sharing = [top]
+            if blended and not top.is_cut:
+                overlays = [one for one in blended if not (one.is_opaque or one.is_cut)]
+                sharing += [one for one in overlays if any(self._axes_to_average(one))]
+            if means := self._means(sharing, blended, plan, sides):
+                wanted |= dict.fromkeys([one.layer for one in sharing], means)
         return wanted
 
     def _seen_in_second_cell(
@@ -196,56 +207,72 @@ class Scene:
             if pixels is None or not isinstance(layer, Image):
                 seen.append(None)
                 continue
+            if any(above and self._hides(above, layer) for above in seen):
+                continue
             place = self._placement(layer, shape)
             if shifts and (shift := shifts.get(layer)) is not None:
                 place = place._replace(origin=place.origin + shift, frame=place.frame + shift)
             rows, columns = place.pixels_under(pixels.shape, shape)
-            one = _Seen(layer, pixels, pictures, place, rows, columns)
-            if rows and columns and not any(above and above.hides(one) for above in seen):
-                seen.append(one)
+            is_opaque = coverage.is_opaque(layer, pictures)
+            if rows and columns:
+                seen.append(_Seen(layer, pixels, pictures, place, rows, columns, is_opaque))
         return seen[::-1]
 
+    def _hides(self, above: _Seen, layer: Image) -> bool:
+        # Off its slices, a layer has one clear pixel.
+        can_hide = above.is_opaque and not above.is_cut and above.pixels.size > 1
+        return can_hide and coverage.hides(
+            self.viewer, above.layer, above.pictures, layer, coverage.ALL
+        )
+
+    def _axes_to_average(self, seen: _Seen) -> list[bool]:
+        if not seen.is_plain or not any(picture.averaging for picture in seen.pictures):
+            return [False, False]
+        sheet = averaging.Sheet.placed(seen.pixels.shape, seen.place.origin, seen.place.steps, None)
+        return averaging.axes_to_average(sheet.shape, sheet.steps, seen.has_dots)
+
     def _means(
-        self, top: _Seen, below: list[_Seen | None], plan: Plan, sides: dict[SideName, range]
+        self,
+        sharing: list[_Seen],
+        blended: list[_Seen] | None,
+        plan: Plan,
+        sides: dict[SideName, range],
     ) -> Means | None:
-        asked = [picture.averaging for picture in top.pictures if picture.averaging]
-        if not asked or not top.is_plain:
-            return None
-        own = self._drawn(top, "right").placed(None)
-        has_dots = any(one.has_dots for one in asked)
-        by_area = averaging.axes_to_average(own.shape, own.steps, has_dots)
-        if not any(by_area):
-            return None
+        """Return means over all the ``sharing`` layers, of which the first is the uppermost."""
+        top = sharing[0]
+        by_area = np.any([self._axes_to_average(one) for one in sharing], axis=0).tolist()
+        rows = _union([one.rows for one in sharing])
+        all_columns = _union([one.columns for one in sharing])
         screen_fit.keep_fitted(self.viewer)
-        blended = self._blended_with(top, below, plan)
         parts = []
         dithers = False
         for side, within in sides.items():
             columns = range(
-                max(top.columns.start, within.start), min(top.columns.stop, within.stop)
+                max(all_columns.start, within.start), min(all_columns.stop, within.stop)
             )
             picture = top.picture_on(side)
             if not columns or picture is None or picture.averaging is None:
                 continue
             shown = [one for one in [*(blended or ()), top] if one.picture_on(side)]
-            has_table = side == "right" or not plan.table_from
-            table = picture.table if has_table else None
+            table = picture.table if side == "right" or not plan.table_from else None
             layers = tuple(self._drawn(one, side) for one in shown)
             background = None if blended is None else self._background(layers[0])
             parts.append(Part(columns, layers, background, picture.averaging.profile, table))
             fractions = [one.fractions for each in shown for one in each.pictures]
-            dithers |= table is None and (has_dots or Fractions.DITHERED_ON_SCREEN in fractions)
-        return Means(top.rows, tuple(parts), tuple(by_area), dithers) if parts else None
+            dithers |= table is None and (top.has_dots or Fractions.DITHERED_ON_SCREEN in fractions)
+        return Means(rows, tuple(parts), tuple(by_area), dithers) if parts else None
 
     def _blended_with(
         self, top: _Seen, below: list[_Seen | None], plan: Plan
     ) -> list[_Seen] | None:
         """The layers that show through one; None if it hides them, or only the GPU can blend."""
-        if not top.shows_through:
+        if top.is_opaque:
             return None
         known = [one for one in below if one is not None and one.is_plain]
         group = [*known, top]
-        if len(known) < len(below) or any(one.layer.blending not in _BLENDS for one in group):
+        if len(known) < len(below) or any(
+            one.layer.blending not in coverage.PLAIN_BLENDS for one in group
+        ):
             return None
         # Under the viewer's table, driving levels are blended as the tones that would give them.
         kinds = {picture.gives_driving_levels for one in group for picture in one.pictures}
@@ -266,6 +293,7 @@ class Scene:
         return DrawnLayer(
             pixels=seen.pixels,
             colours=colours,
+            layer_id=id(layer),
             identities=(id(seen.pixels), id(colours)),
             limits=(float(low), float(high)),
             gamma=float(node.gamma),

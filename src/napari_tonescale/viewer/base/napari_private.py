@@ -348,6 +348,12 @@ def is_closing(viewer: Any) -> bool:
 
 
 @_or_else(False)
+def is_playing(viewer: Any) -> bool:
+    """Whether one of napari's sliders is playing."""
+    return bool(viewer.window._qt_viewer.dims.is_playing)
+
+
+@_or_else(False)
 def share_colormap(layer: Any, other: Any) -> bool:
     """Whether napari links the colormaps of two layers."""
     from napari.layers.utils._link_layers import _UNLINKERS, _link_key

@@ -6,6 +6,7 @@ import numpy as np
 from vispy.scene.widgets import ViewBox
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.stack import averaging
 
 
 class SliceOnCanvas(NamedTuple):
@@ -35,8 +36,7 @@ class SliceOnCanvas(NamedTuple):
 
     def pixels_under(self, size: tuple[int, ...], canvas: tuple[int, int]) -> tuple[range, range]:
         """The rows and columns of a canvas that a slice of this size reaches into."""
-        height, width = size[:2]
-        outline = self.to_canvas(np.array([(0, 0), (height, 0), (0, width), (height, width)]))
+        outline = averaging.outline(size, self.origin, self.steps)
         low = np.floor(np.max([outline.min(axis=0), self.frame[0], (0, 0)], axis=0))
         high = np.ceil(np.min([outline.max(axis=0), self.frame[1], canvas], axis=0))
         if not np.all(low < high):  # That holds for NaN too.

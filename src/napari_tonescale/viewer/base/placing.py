@@ -7,7 +7,7 @@ of the scan's array, with only a scale and a shift, and keeps its true place in 
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -138,6 +138,24 @@ def is_misplaced(layer: Layer) -> bool:
     return any(as_note(note).kind == "misplaced" for note in notes)
 
 
+def is_fitted(layer: Layer) -> bool:
+    """Whether a scout or a page is shrunk into the main series, and so lacks its true size."""
+    return _is_fitted(layers.facts(layer), {"scale": layer.scale, "translate": layer.translate})
+
+
+def _is_fitted(facts: layers.Facts, settings: Mapping[str, Any]) -> bool:
+    def has(placement: str, name: str) -> bool:
+        wanted = cast(dict[str, Any], facts)[placement][name]
+        return len(wanted) == len(settings.get(name, ())) and np.allclose(wanted, settings[name])
+
+    if "fitted_placement" not in facts or not has("fitted_placement", "scale"):
+        return False
+    # Fitting may have left its scale as it was.
+    return "place" not in facts or not (
+        has("own_placement", "scale") and has("own_placement", "translate")
+    )
+
+
 def share_grid(one: Layer, other: Layer) -> bool:
     """Whether the voxels of two layers lie at the same places in the patient."""
     first, second = oriented_place(one), oriented_place(other)
@@ -179,9 +197,9 @@ def is_turned_by_user(settings: Mapping[str, Any], ndim: int) -> bool:
 def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
     """The scan, in its file's own order, behind an array and what napari gives a writer."""
     rgb = bool(settings.get("rgb"))
-    noted = settings.get("metadata", {}).get(layers.METADATA_KEY)
-    facts: layers.Facts = noted if isinstance(noted, dict) else {}  # type: ignore[assignment]
-    settings = {**settings, **facts.get("own_placement", {})}
+    facts = layers.facts_in(settings)
+    if _is_fitted(facts, settings):
+        settings = {**settings, **facts["own_placement"]}
     ndim = len(data.shape) - rgb
     count = min(ndim, 3)  # The axes in space.
     transform = _transform(settings, ndim)

@@ -48,18 +48,21 @@ vec4 look_up(float t) {{
     return colour;
 }}
 """
-# The margin keeps the GPU's rounding errors from lifting a whole level.
-_DITHER = f"""
-void dither() {{
-    float rank = texture2D($ranks, gl_FragCoord.xy / {fine_grays.SIDE}.0).r;
-    gl_FragColor.rgb = floor(gl_FragColor.rgb * 255.0 + 0.001 + 0.998 * rank) / 255.0;
-}}
-"""
 _CUT = """
 void cut() {
     if ((gl_FragCoord.x - $line) * $side > 0.0) discard;
 }
 """
+
+
+def dithered(levels: str, ranks: str) -> str:
+    """Return GLSL that dithers a vec3 of ``levels``, from 0 to 255, to a colour from 0 to 1."""
+    rank = f"texture2D({ranks}, gl_FragCoord.xy / {fine_grays.SIDE}.0).r"
+    # The margin keeps the GPU's rounding errors from moving a whole level.
+    return f"floor({levels} + 0.002 + 0.996 * {rank}) / 255.0"
+
+
+DITHER_FRAGMENT = f"gl_FragColor.rgb = {dithered('gl_FragColor.rgb * 255.0', '$ranks')};"
 
 
 def float_texture(shape: tuple[int, int], **options: str) -> Texture2D:
@@ -92,7 +95,7 @@ def ranks_texture() -> Texture2D:
 
 
 def _dither_filter() -> Filter:
-    made = Filter(fcode=_DITHER, fpos=9)
+    made = Filter(fcode=f"void dither() {{ {DITHER_FRAGMENT} }}", fpos=9)
     made.fshader["ranks"] = ranks_texture()
     return made
 

@@ -9,7 +9,7 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import lazy
 from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.opacity import RgbaProgram, Shading
+from napari_tonescale.stack.opacity import RgbaProgram, Shading, has_clear_pixels
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source, has_mask, masked_as_nan
 from napari_tonescale.viewer.base import layers, napari_private
@@ -64,7 +64,7 @@ class SourceLayer:
     def read(self, array: AnyArray, block: Block) -> Array:
         """A block of one of the `arrays`, on any thread."""
         pixels = np.asarray(array[block])
-        if not self.has_gaps and lazy.is_lazy(array) and _has_nan(pixels):
+        if not self.has_gaps and lazy.is_lazy(array) and has_clear_pixels(pixels, False):
             self.has_gaps = True
             soon(self.gaps_found.emit)
         return pixels
@@ -98,12 +98,5 @@ class SourceLayer:
         has_alpha = self.layer.rgb and pixels.shape[-1] == 4
         if lazy.is_lazy(pixels):
             in_view = napari_private.drawn_slice(self.layer)
-            return has_alpha or (in_view is not None and _has_nan(in_view))
-        pixels = np.asarray(pixels)
-        white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
-        return _has_nan(pixels) or (has_alpha and bool(np.any(pixels[..., 3] < white)))
-
-
-def _has_nan(pixels: Array) -> bool:
-    # The minimum is NaN if any value is, and needs no array of its own.
-    return pixels.dtype.kind == "f" and pixels.size > 0 and bool(np.isnan(pixels.min()))
+            return has_alpha or (in_view is not None and has_clear_pixels(in_view, False))
+        return has_clear_pixels(np.asarray(pixels), self.layer.rgb)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_tonescale.stack import codes, lazy
+from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.viewer.base import napari_private
@@ -19,6 +21,14 @@ from napari_tonescale.viewer.outputs.value_table import Grid, ValueTable
 from napari_tonescale.viewer.plan import Fractions, Picture
 
 
+class _Colours(NamedTuple):
+    """What some programs amount to: napari's own settings, and a table each for the shader."""
+
+    programs: tuple[Program, ...]
+    settings: texels.LayerSettings
+    tables: list[ValueTable]
+
+
 class ColormapOutput(Output):
     """Draws through our shader, which takes two pictures, or else through the layer's colormap."""
 
@@ -28,29 +38,22 @@ class ColormapOutput(Output):
         super().__init__(image, renderer)
         self._controls = controls
         self._shader: LayerShader | None = None
-        self._tables: list[ValueTable] = []
+        self._last: _Colours | None = None
 
     def show(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
         """Set the layer's controls to what comes closest, and give the shader the tables."""
-        image = self._image
-        pairs = list(zip(pictures, programs, strict=True))
-        self.panes = [Pane(picture, program, image.layer, self) for picture, program in pairs]
-        self._shader = self._renderer.shader_for(image.layer, self._shader)
-        shadings = [image.shading(program) for program in programs]
-        settings = texels.closest_settings(shadings[-1], self._dtype)
+        layer = self._image.layer
+        pairs = zip(pictures, programs, strict=True)
+        self.panes = [Pane(picture, program, layer, self) for picture, program in pairs]
+        self._shader = self._renderer.shader_for(layer, self._shader)
+        _, settings, tables = self._colours(pictures, programs)
         self._controls.set_sliders(settings)
         self._controls.set_colormap(settings, deferred=self._shader is not None)
-        if self._shader is None:
-            return
-        # The shader has one grid for both sides.
-        grid = Grid.covering(shadings, self._dtype)
-        self._tables = [
-            ValueTable.of(grid, shading, fine=picture.fractions is not Fractions.ROUNDED)
-            for picture, shading in zip(pictures, shadings, strict=True)
-        ]
-        left = self._tables[0].encoded if len(pictures) > 1 else None
-        self._shader.set_tables((grid.first, grid.last), self._tables[-1].encoded, left)
-        self._shader.follow(pictures[-1])
+        if self._shader is not None:
+            grid = tables[-1].grid
+            left = tables[0].encoded if len(tables) > 1 else None
+            self._shader.set_tables((grid.first, grid.last), tables[-1].encoded, left)
+            self._shader.follow(pictures[-1])
 
     def remove(self) -> None:
         """Leave the layer to napari, with the scale's own colormap. The sliders stay."""
@@ -58,41 +61,59 @@ class ColormapOutput(Output):
         if self.panes:
             self._controls.set_plain_colormap(self.panes[-1].program.recipe)
         self._shader = None
-        self._tables = []
+        self._last = None
         super().remove()
 
-    def can_show(self, program: Program) -> bool:
-        """Whether the values that a program tells apart reach the GPU as they are."""
+    def can_show(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> bool:
+        """Whether every value would be within one level, with any fine grays. Nothing is drawn."""
         image = self._image
-        is_wide = self._dtype.itemsize > 1 and self._renderer.canvas is not None
-        if is_wide and napari_private.has_8_bit_textures(image.viewer, image.layer):
+        shadings = [image.shading(program) for program in programs]
+        if not all(Grid.covering([one], self._dtype).fits_float32 for one in shadings):
             return False
-        return Grid.covering([image.shading(program)], self._dtype).fits_float32
-
-    def may_be_off(self) -> bool:
-        image = self._image
         if self._renderer.canvas is None:  # No screen that we can see shows it.
+            return True
+        if self._dtype.itemsize > 1 and napari_private.has_8_bit_textures(
+            image.viewer, image.layer
+        ):
             return False
-        if self._shader is not None and codes.has_codes(self._dtype):
-            return False  # Every value has its own entry.
-        if any(image.shading(pane.program).padding_apart for pane in self.panes):
-            return True
-        program = self.panes[-1].program
-        if self._shader is None and (program.recipe.dithers or program.recipe.opacities):
-            return True
+        has_shader = self._renderer.gpu.has_shader
+        if has_shader and codes.has_codes(self._dtype):
+            return True  # Every value has its own entry.
+        recipe = programs[-1].recipe
+        needs_shader = recipe.dithers or recipe.opacities
+        if any(one.padding_apart for one in shadings) or (needs_shader and not has_shader):
+            return False
+        return self._worst_error(self._colours(pictures, programs), shadings[-1]) <= 1
+
+    def _colours(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> _Colours:
+        """`can_show` and `show` need the same tables, so the last ones are kept."""
+        if self._last is None or self._last.programs != tuple(programs):
+            shadings = [self._image.shading(program) for program in programs]
+            grid = Grid.covering(shadings, self._dtype)  # The shader has one for both sides.
+            tables = [
+                ValueTable.of(grid, shading, fine=picture.fractions is not Fractions.ROUNDED)
+                for picture, shading in zip(pictures, shadings, strict=True)
+                if self._renderer.gpu.has_shader
+            ]
+            settings = texels.closest_settings(shadings[-1], self._dtype)
+            self._last = _Colours(tuple(programs), settings, tables)
+        return self._last
+
+    def _worst_error(self, colours: _Colours, shading: Shading) -> float:
+        image = self._image
         in_view = napari_private.drawn_slice(image.layer)
         if lazy.is_lazy(image.source.array) and in_view is not None:  # Nothing is loaded for this.
             held = replace(counting.count(in_view, None, compiled=False), sampled=True)
         else:
             held = image.source.overview()
-        if self._shader is not None:
-            return max(table.worst_error(held, self._dtype) for table in self._tables) > 1
-        settings = texels.settings_of(image.layer)
+        if colours.tables:
+            return max(table.worst_error(held, self._dtype) for table in colours.tables)
+        settings = colours.settings
         values = held.values
         if held.sampled:  # A sample can miss the very values that are off.
             between = np.linspace(*settings.limits, 2**16)
             values = np.unique(np.rint(between)) if codes.has_codes(self._dtype) else between
-        return texels.worst_error(settings, image.shading(program), values) > 1
+        return texels.worst_error(settings, shading, values)
 
     @property
     def _dtype(self) -> np.dtype:

@@ -18,6 +18,7 @@ from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.base import layers, napari_private
 from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer.base.hiding import Hiding
 from napari_tonescale.viewer.base.jobs import Jobs, after_event
 from napari_tonescale.viewer.base.renderer import Renderer
 from napari_tonescale.viewer.base.shader import LayerShader
@@ -55,7 +56,11 @@ class LiveOutput(Output):
     removed_by_user = Signal()
 
     def __init__(
-        self, image: SourceLayer, renderer: Renderer, jobs: Callable[[], Jobs | None]
+        self,
+        image: SourceLayer,
+        renderer: Renderer,
+        hiding: Hiding,
+        jobs: Callable[[], Jobs | None],
     ) -> None:
         """``jobs()`` is where slow slices are computed; None to compute them at once."""
         super().__init__(image, renderer)
@@ -67,7 +72,7 @@ class LiveOutput(Output):
         self._arrays: list[AnyArray] = []
         self._form: tuple[list[tuple[int, ...]], np.dtype] | None = None
         self._drawn: _Drawn | None = None
-        self._hides_source = False
+        self._hiding = hiding
         self._slicing = False
         self._connections = Connections()
         self._shader: LayerShader | None = None
@@ -104,9 +109,6 @@ class LiveOutput(Output):
         form = (shapes, program.dtype)
         # A new layer takes the old one's place.
         index = self._viewer.layers.index(self.layer or self._source) + (self.layer is None)
-        is_hidden = self.layer is not None and not self.layer.visible
-        if self.layer is None and "series" in layers.facts(self._source) and not picture.is_added:
-            is_hidden = not self._source.visible  # It must not cover the series that is read.
         if form != self._form:
             self._remove_layer()
         self._picture = picture
@@ -115,17 +117,14 @@ class LiveOutput(Output):
         self._form = form
         if self.layer is None:
             self.layer = self._add_layer(index, shapes, program.dtype)
-            if is_hidden:
-                self.layer.visible = False
+            if not picture.is_added:
+                self._hiding.set_stand_in(self._source, self.layer)
         else:
             self._follow("name")
             self.layer.refresh(extent=False, highlight=False)
         self.panes = [Pane(picture, program, self.layer, self)]
         self._follow_with_shader(self.layer, picture)
-        layers.facts(self.layer)["stack"] = layers.applied(self._source, program.steps)
-        if self._source.visible and not self._hides_source and not picture.is_added:
-            napari_private.set_visible(self._source, False)
-            self._hides_source = True  # Only now, or `_follow` would hide the live layer too.
+        layers.add_facts(self.layer, {"stack": layers.applied(self._source, program.steps)})
 
     def _add_layer(self, index: int, shapes: list[tuple[int, ...]], dtype: np.dtype) -> Image:
         arrays = [
@@ -151,7 +150,7 @@ class LiveOutput(Output):
         for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
             connect(event, self._load_table)
         connect(layer.events.colormap, partial(self._pass_on_colormap, layer))
-        for name in ("name", "visible", *layers.PLACEMENT, *layers.APPEARANCE):
+        for name in ("name", *layers.PLACEMENT, *layers.APPEARANCE):
             connect(getattr(self._source.events, name), partial(self._follow, name))
         self._connections.add_with_event(self._viewer.layers.events.removed, self._on_removed)
         layers.add_quietly(self._viewer, layer, index)
@@ -194,9 +193,6 @@ class LiveOutput(Output):
             return
         if name == "name":
             self.layer.name = self._name
-        elif name == "visible":  # Our own hiding of the source comes before the flag is set.
-            if self._hides_source:
-                self.layer.visible = self._source.visible
         elif name in layers.APPEARANCE:
             setattr(self.layer, name, getattr(self._source, name))
         else:
@@ -214,20 +210,10 @@ class LiveOutput(Output):
         self._remove_layer()
         self.uncover_source()
 
-    def set_visible(self, is_visible: bool) -> None:
-        """Show or hide the live layer. The source will be the same once that has gone."""
-        if self.layer is not None:
-            self._hides_source = False
-            napari_private.set_visible(self._source, False)
-            self.layer.visible = is_visible
-            self._hides_source = is_visible
-
     def uncover_source(self) -> None:
-        """Make the source visible again, if it was before."""
-        if self._hides_source:
-            self._hides_source = False
-            if not napari_private.is_closing(self._viewer):
-                napari_private.set_visible(self._source, True)
+        """Let the source be seen again, if this layer stood in for it."""
+        if self._picture is not None and not self._picture.is_added:
+            self._hiding.set_stand_in(self._source, None)
 
     def _remove_layer(self) -> None:
         layer = self.layer

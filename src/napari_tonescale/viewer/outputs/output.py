@@ -54,14 +54,6 @@ class Output(ABC):
         """Take back what `show` did."""
         self.panes = []
 
-    def can_show(self, program: Program) -> bool:
-        """Whether `show` may be given this program."""
-        return True
-
-    def may_be_off(self) -> bool:
-        """Whether it is known to lack fine grays, or to be over a level off for some value."""
-        return False
-
     @property
     def has_own_contrast(self) -> bool:
         """Whether napari's controls act on top of the steps, instead of editing them."""

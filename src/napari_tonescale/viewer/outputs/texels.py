@@ -11,7 +11,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from napari.layers import Image
 from napari.utils import Colormap
 
 from napari_tonescale.arrays import Array
@@ -53,14 +52,6 @@ def _take_sliders(tone_map: ToneMap) -> tuple[LayerSettings, int | None]:
     if type(first) is Gamma and GAMMA_SLIDER[0] <= first.alpha <= GAMMA_SLIDER[1]:
         return LayerSettings(window.span, first.alpha), len(curves) - 1
     return LayerSettings(window.span, 1.0), len(curves)
-
-
-def settings_of(layer: Image) -> LayerSettings:
-    """What a layer is set to."""
-    settings = LayerSettings(tuple(layer.contrast_limits), layer.gamma)
-    if colormaps.is_ours(layer.colormap):
-        return replace(settings, texels=rounded(np.array(layer.colormap.colors), np.uint8))
-    return replace(settings, named=layer.colormap)
 
 
 def closest_settings(shading: Shading, dtype: np.dtype) -> LayerSettings:

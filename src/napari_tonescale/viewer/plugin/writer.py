@@ -20,6 +20,11 @@ def write_layers(path: str, layer_data: list[tuple[Any, dict[str, Any], str]]) -
     if len(layer_data) > 1:
         raise OSError("Tonescale saves one layer at a time, so select only the image")
     data, settings, _ = layer_data[0]
+    if not napari_private.layers_being_saved() and "inputs" not in layers.facts_in(settings):
+        warn(
+            "napari did not say which layer this is. Unless it is in a window, the file that it "
+            "was read from is not protected, and it is not known whether it is linearized."
+        )
     try:
         return write_layer(path, data, settings)
     except TonescaleError as error:
@@ -34,15 +39,9 @@ def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
     for layer in known:
         if layer.metadata is settings.get("metadata"):
             layers.note_origin(layer, known)
-    inputs = exporting.inputs_of(known) | _own_inputs(settings)
+    inputs = exporting.inputs_of(known) | layers.facts_in(settings).get("inputs", Inputs())
     with progress_bar("Saving"):
         target, notes = exporting.save(Path(path), array, settings, inputs)
     for note in notes:
         warn(f"{target.name}: {note}", stacklevel=2)
     return [str(target)]
-
-
-def _own_inputs(settings: dict[str, Any]) -> Inputs:
-    """The files that our reader took the layer from."""
-    noted = settings.get("metadata", {}).get(layers.METADATA_KEY)
-    return noted.get("inputs", Inputs()) if isinstance(noted, dict) else Inputs()

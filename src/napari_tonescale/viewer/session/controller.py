@@ -19,6 +19,7 @@ from napari_tonescale.stack.steps import FineGrays, Window
 from napari_tonescale.viewer.base import colormaps, layers, napari_private
 from napari_tonescale.viewer.base.canvas_marks import CanvasMarks
 from napari_tonescale.viewer.base.connections import Connections, when_deleted
+from napari_tonescale.viewer.base.hiding import Hiding
 from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.renderer import Renderer
 from napari_tonescale.viewer.plan import (
@@ -85,10 +86,11 @@ class ViewerController:
         self.table_note = ""
         self.may_average = True
         self.comparison: Comparing | None = None
-        self.renderer = Renderer(viewer, self._pictures_of)
+        self.renderer = Renderer(viewer, self.pictures_of)
         self.marks = CanvasMarks(viewer, self.renderer)
         self._colour_bars = ColourBars(viewer, self.renderer, self.sessions)
-        self.late_reads = LateReads(viewer)
+        self.hiding = Hiding(viewer)
+        self.late_reads = LateReads(viewer, self.hiding)
         self._parts: dict[type, Part] = {}
         self._connections = Connections()
         self._connections.add(self.renderer.refused, self._on_refused)
@@ -135,7 +137,9 @@ class ViewerController:
         return [
             other
             for other in self.viewer.layers
-            if isinstance(other, Image) and napari_private.share_colormap(layer, other)
+            if isinstance(other, Image)
+            and not layers.facts(other).get("live")
+            and napari_private.share_colormap(layer, other)
         ]
 
     @property
@@ -177,11 +181,10 @@ class ViewerController:
         """Make the plan anew, and have it drawn."""
         if napari_private.is_closing(self.viewer):
             return
-        images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
-        states = {layer: self._state_of(layer) for layer in images}
-        arrangement = self.comparison.arrangement() if self.comparison else None
-        gpu = self.renderer.gpu
-        self.renderer.follow(make_plan(states, self.table, gpu, arrangement, self.may_average))
+        plan = self._draft()
+        planned = [one for one in self.sessions.values() if one.layer in plan.layers]
+        settled = [session.settle(plan.layers[session.layer]) for session in planned]
+        self.renderer.follow(plan if all(settled) else self._draft())
         for layer, session in list(self.sessions.items()):
             # Drawing one layer can lead to a newer plan, so it is read again for each.
             if session.is_open and layer in self.plan.layers:
@@ -194,10 +197,18 @@ class ViewerController:
             del _controllers[id(self.viewer)]
         self._connections.clear()
         parts = [*self._parts.values(), *self.sessions.values(), self._colour_bars, self.marks]
-        for part in filter(None, [self.comparison, self.late_reads, *parts, self.renderer]):
+        for part in filter(
+            None, [self.comparison, self.late_reads, *parts, self.hiding, self.renderer]
+        ):
             with suppress(RuntimeError):  # Qt has deleted the canvas along with its window.
                 part.close()
         self._parts.clear()
+
+    def _draft(self) -> Plan:
+        images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
+        states = {layer: self._state_of(layer) for layer in images}
+        arrangement = self.comparison.arrangement() if self.comparison else None
+        return make_plan(states, self.table, self.renderer.gpu, arrangement, self.may_average)
 
     def _state_of(self, layer: Image) -> LayerState:
         if session := self.sessions.get(layer):
@@ -208,8 +219,8 @@ class ViewerController:
             made_with=layers.made_with(layer),
         )
 
-    def _pictures_of(self, layer: Layer) -> list[Picture]:
-        """It goes by what is drawn, which lags behind the plan while a layer is counted."""
+    def pictures_of(self, layer: Layer) -> list[Picture]:
+        """Return a layer's pictures on the screen. They lag the plan while the layer is counted."""
         own = self.sessions.get(layer)
         is_live = layers.facts(layer).get("live")
         for session in self.sessions.values() if is_live else filter(None, [own]):
@@ -220,7 +231,7 @@ class ViewerController:
 
     def _begin_session(self, layer: Image) -> Session:
         layers.finish_reading(layer)
-        session = Session(self.viewer, layer, self.renderer, self._on_session_changed)
+        session = Session(self.viewer, layer, self.renderer, self.hiding, self._on_session_changed)
         self.sessions[layer] = session
         session.closed.connect(lambda: self._on_session_closed(layer))
         session.drawn.connect(self._colour_bars.update)

@@ -12,6 +12,7 @@ from psygnal import Signal
 
 from napari_tonescale.errors import ChangedFileError, FileError
 from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base.hiding import Hiding
 from napari_tonescale.viewer.base.jobs import Jobs
 
 Remedy = tuple[str, Callable[[], object]]
@@ -29,8 +30,9 @@ class LateReads:
 
     failed = Signal(str, object)
 
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(self, viewer: ViewerModel, hiding: Hiding) -> None:
         self._viewer = viewer
+        self._hiding = hiding
         self._guarded: WeakSet[Layer] = WeakSet()
         self.jobs = Jobs()
         self.jobs.finished.connect(self._hide_unread)
@@ -89,11 +91,11 @@ class LateReads:
         """Switch off the eye of each series whose decoding was cancelled."""
         for layer in self._viewer.layers:
             if layer.visible and layers.is_unread(layer):
-                napari_private.set_visible(layer, False)
+                self._hiding.set_wanted(layer, False)
 
     def _report(self, layer: Image, error: FileError) -> None:
         if layer.visible:  # napari would go on drawing the last slice that it got.
-            napari_private.set_visible(layer, False)
+            self._hiding.set_wanted(layer, False)
         remedy = None
         if isinstance(error, ChangedFileError):
             remedy = ("Open again", partial(self._open_again, error.paths))

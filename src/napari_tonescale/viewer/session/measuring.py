@@ -9,14 +9,13 @@ import numpy as np
 from napari.layers import Image
 
 from napari_tonescale.arrays import AnyArray, Array
-from napari_tonescale.stack import lazy
+from napari_tonescale.stack import averaging, lazy
 from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.opacity import Shading, own_opacity
-from napari_tonescale.stack.pipeline import Pipeline, own_columns
+from napari_tonescale.stack.pipeline import Pipeline, through_table
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
-from napari_tonescale.stack.steps.base import StepContext
-from napari_tonescale.viewer.base import readback
+from napari_tonescale.viewer.base import coverage, readback
 from napari_tonescale.viewer.base.means import Means
 from napari_tonescale.viewer.base.on_canvas import SliceOnCanvas
 from napari_tonescale.viewer.base.view import SliceInView
@@ -132,8 +131,8 @@ class PaneCapture:
         By how many of the image's pixels the GPU may misplace it.
     blend
         How it is blended, unless only its opaque pixels can be judged.
-    means
-        How it is averaged, if it is.
+    means, layer_id
+        How it is averaged, if it is, and which of the layers in those means is its own.
     """
 
     pixels: Array
@@ -152,6 +151,7 @@ class PaneCapture:
     cache: ReferenceCache
     blend: Blend | None
     means: Means | None = None
+    layer_id: int = 0
 
     def measure(self) -> Measurement:
         """Compare a sample of the pane's pixels with the plain pipeline."""
@@ -204,8 +204,11 @@ class PaneCapture:
         is_blended = False
         has_table = False
         for part in means.parts:
-            own = part.layers[-1].placed(expected.rgba)
-            sheets = [*(layer.sheet() for layer in part.layers[:-1]), own]
+            own_layer = next((one for one in part.layers if one.layer_id == self.layer_id), None)
+            if own_layer is None:
+                continue
+            own = own_layer.placed(expected.rgba)
+            sheets = [own if one is own_layer else one.sheet() for one in part.layers]
             start = max(low[1], part.columns.start)
             stop = min(high[1], part.columns.stop)
             for rows, columns in _patches(range(low[0], high[0]), range(start, stop), own.steps):
@@ -239,7 +242,7 @@ class PaneCapture:
         placement = self.placement
         height, width = self.pixels.shape[:2]
         size = np.array([len(self.rows), len(self.columns)])
-        outline = placement.to_canvas(_corners((0, 0), size))
+        outline = averaging.outline(size, placement.origin, placement.steps)
         low = np.max([placement.frame[0], outline.min(axis=0), (0, self.part[0] * width)], axis=0)
         high = [placement.frame[1], outline.max(axis=0), (height, self.part[1] * width)]
         # A pixel at the very edge may belong to what lies beside the pane.
@@ -309,10 +312,7 @@ class _ExpectedLevels:
         rows, columns = (np.clip(indices, self._first, self._last) - self._offset).T
         values = self._values[rows, columns]
         if self._result is None:
-            levels = self._tone_map(values)
-            if self._recipe.differs_by_channel:
-                levels = own_columns(levels, slice(None))
-            self._pipeline.blacken_padding(values, levels)
+            levels = self._pipeline.of_pixels(values, self._tone_map)
         elif self._pipeline.dithers:
             levels = self._result[rows, columns] / 255
         else:
@@ -397,6 +397,7 @@ def capture_panes(
             cache=cache,
             blend=blend,
             means=averager.means_of(layer) if averager else None,
+            layer_id=id(layer),
         )
         captures.append(capture)
     return captures
@@ -405,11 +406,8 @@ def capture_panes(
 def blended_with(session: Session, panes: list[Pane]) -> list[Image]:
     """The images that show through the panes, if that blend can be worked out; lowest first."""
     ours = [pane.layer for pane in panes]
-    last = panes[-1]
-    layer = last.layer
-    is_additive = layer.blending == "additive"
-    is_mixed = is_additive or layer.opacity < 1 or last.picture.is_translucent
-    if not is_mixed or not (is_additive or layer.blending.startswith("translucent")):
+    layer = panes[-1].layer
+    if visibility.is_opaque(session.viewer, layer) or layer.blending not in coverage.PLAIN_BLENDS:
         return []
     # Under a table, driving levels are blended as the tones that would give them.
     has_table = session.renderer.plan.canvas_table is not None
@@ -443,14 +441,6 @@ def _spread(first: int, last: int) -> Array:
     """Every index from first to last, or as many as are worth looking at."""
     count = min(last - first + 1, _MOST_PER_AXIS)
     return np.rint(np.linspace(first, last, count))
-
-
-def through_table(table: DisplayStep, tones: Array) -> Array:
-    """Each channel through its own column of a display's table."""
-    levels = table.curve_at(StepContext(with_fine_grays=True))(tones)
-    if levels.ndim == 3:
-        return own_columns(levels, slice(None))
-    return levels
 
 
 def _errors(seen: Array, wanted: Array, dithered: Array) -> Array:

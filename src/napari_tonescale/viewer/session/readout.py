@@ -6,12 +6,13 @@ import numpy as np
 from napari.layers import Image
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.stack.pipeline import through_table
 from napari_tonescale.stack.source import masked_as_nan
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions
-from napari_tonescale.viewer.session import measuring, visibility
+from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.controller import controller_of, find_session
 from napari_tonescale.viewer.session.session import Session
 
@@ -52,13 +53,12 @@ def readout(session: Session, words_at: Callable[[float], str] | None = None) ->
     if pane.output.computes_pixels and (recipe.is_spatial or is_thick):
         level = _drawn_level(pane.layer, index)  # It depends on more than this one pixel.
     else:
-        level = 255 * np.fmax(tone_map(recorded), 0)
-        pane.program.pipeline.blacken_padding(recorded, level)
+        level = 255 * pane.program.pipeline.of_pixels(recorded, tone_map)
     if level is None:
         return ""
     if pane.picture.table is not None:
         tones = np.broadcast_to(np.ravel(level) / 255, (1, 3))
-        level = 255 * measuring.through_table(pane.picture.table, tones)
+        level = 255 * through_table(pane.picture.table, tones)
     if not (np.ptp(level) or recipe.rgb or recipe.adds_rgb):
         level = np.ravel(level)[:1]
 

@@ -1,7 +1,6 @@
 """One layer's stack and its history, and the outputs that draw its part of the plan."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Literal
 from weakref import WeakSet
@@ -13,10 +12,10 @@ from psygnal import Signal
 from napari_tonescale.notes import warn
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import colormaps, layers, napari_private
+from napari_tonescale.viewer.base.hiding import Hiding
 from napari_tonescale.viewer.base.jobs import Jobs, after_event
 from napari_tonescale.viewer.base.renderer import Renderer
 from napari_tonescale.viewer.base.source_layer import SourceLayer
@@ -25,7 +24,7 @@ from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.outputs.layer_controls import LayerControls
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.outputs.output import NapariOutput, Output, Pane
-from napari_tonescale.viewer.plan import LayerPlan, LayerState, OutputName, Picture
+from napari_tonescale.viewer.plan import LayerPlan, LayerState, OutputName, Picture, Request
 from napari_tonescale.viewer.session import following
 from napari_tonescale.viewer.session.history import History
 
@@ -69,12 +68,14 @@ class Session:
         viewer: ViewerModel,
         layer: Image,
         renderer: Renderer,
+        hiding: Hiding,
         replan: Callable[["Session", bool], None],
     ) -> None:
         """``replan(session, is_edit)`` asks for a new plan."""
         self.viewer = viewer
         self.layer = layer
         self.renderer = renderer
+        self.hiding = hiding
         self._replan = partial(replan, self)
         self.image = SourceLayer(viewer, layer)
         self.image.gaps_found.connect(lambda: self.refresh())
@@ -83,8 +84,9 @@ class Session:
         self.chosen_colours = None if layer.rgb else colormaps.scale_of(layer.colormap)
         self.results: WeakSet[Image] = WeakSet()
         self.is_open = True
-        self._asked = LayerState(has_session=True, is_rgb=layer.rgb)
-        self._asked_after_reset = self._asked
+        self._request = Request.NOTHING
+        self._shows_opening_stack = False
+        self._fits_colormap = True
 
         self.jobs = Jobs()
         self.jobs.finished.connect(self._remember_if_shown)
@@ -93,14 +95,16 @@ class Session:
         self.controls = LayerControls(self.image)
         self.live = self._new_live_output()
         self.live.removed_by_user.connect(self._on_live_layer_removed)
+        self._colormap = ColormapOutput(self.image, renderer, self.controls)
         self._outputs: dict[OutputName, Output] = {
             "napari": NapariOutput(self.image, renderer),
-            "colormap": ColormapOutput(self.image, renderer, self.controls),
+            "colormap": self._colormap,
             "live": self.live,
         }
         self._output = self._outputs["napari"]
         self._added: list[LiveOutput] = []
         self._followed: tuple[Picture, ...] | None = None
+        self._prepared: tuple[tuple[Picture, ...], list[Program]] = ((), [])
         self._redrawn: list[Picture] = []
 
     @property
@@ -111,8 +115,11 @@ class Session:
     @property
     def state(self) -> LayerState:
         """All that the plan needs to know of the layer."""
-        return replace(
-            self._asked,
+        return LayerState(
+            has_session=True,
+            request=self._request,
+            fits_colormap=self._fits_colormap,
+            is_rgb=self.layer.rgb,
             stack=self.stack,
             opening=self.opening,
             holds_driving_levels=layers.holds_driving_levels(self.layer),
@@ -154,7 +161,7 @@ class Session:
 
     def check(self, stack: Stack) -> None:
         """Refuse a stack that this layer cannot show."""
-        Recipe(stack.steps).require_fit(self.source)
+        stack.recipe.require_fit(self.source)
 
     def edit(self, stack: Stack, gesture: object = None) -> None:
         """Change the stack; see `History.record` for ``gesture``."""
@@ -165,11 +172,11 @@ class Session:
         """Like `edit`, but it is drawn only with the next plan."""
         self.check(stack)
         self.history.record(self.linearized_once(stack), gesture)
-        self._ask(is_edited=True, refuses_live=False)
+        self._request_steps()
 
     def linearized_once(self, stack: Stack) -> Stack:
         """With a warning, and without any display table that would be the layer's second."""
-        tables = Recipe(stack.steps).display_tables
+        tables = stack.recipe.display_tables
         if tables and layers.holds_driving_levels(self.layer):
             warn("This layer is already linearized or halftoned, so Linearize stays off.", 2)
             return stack.without_linearization()
@@ -191,12 +198,13 @@ class Session:
 
     def show(self) -> None:
         """Put the stack on screen."""
-        self._ask(is_edited=True, refuses_live=False)
+        self._request_steps()
         self.refresh(is_edit=True)
 
     def set_output(self, output: Literal["colormap", "live"]) -> None:
         """Choose between the layer's colormap and a live layer."""
-        self._ask(wants_live=output == "live", fits_colormap=True)
+        self._request = Request.LIVE_LAYER if output == "live" else Request.STEPS
+        self._fits_colormap = True
         self.show()
 
     def show_at_once(self, output: Literal["colormap", "live"]) -> None:
@@ -212,23 +220,20 @@ class Session:
 
     def set_visible(self, is_visible: bool) -> None:
         """Show or hide the layer, or the live layer that stands for it, and no linked one."""
-        if self.live.layer is not None:
-            self.live.set_visible(is_visible)
-        elif self.layer.visible != is_visible:
-            napari_private.set_visible(self.layer, is_visible)
+        self.hiding.set_wanted(self.layer, is_visible)
 
     def show_opening_stack(self) -> None:
         """Draw the stack from now on, even after a reset.
 
         This is for a file whose presentation napari's own colormaps can only approximate.
         """
-        self._asked_after_reset = replace(self._asked_after_reset, is_edited=True)
+        self._shows_opening_stack = True
         self.show()
 
     def copy_from(self, original: "Session") -> None:
         """Give a duplicated layer its original's stack, and the same settings to reset to."""
         self.opening = original.opening
-        self._asked_after_reset = original._asked_after_reset
+        self._shows_opening_stack = original._shows_opening_stack
         self.history = History(original.stack)
         self.chosen_colours = original.chosen_colours
         self.controls.inherit(original.controls)
@@ -248,7 +253,8 @@ class Session:
         if ours and is_new:
             self.layer.refresh()
         elif any(picture.output == "colormap" for picture in pictures):
-            self._leave_colormap()
+            self._fits_colormap = False
+            self.refresh()
 
     def cancel(self) -> None:
         """Stop slow work, and go back to the last stack that was fully shown."""
@@ -270,7 +276,22 @@ class Session:
         """Draw the layer anew, even if its part of the plan stays the same."""
         if self.is_open:
             self._followed = None
+            self._prepared = (), []
             self._replan(is_edit)
+
+    def settle(self, draft: LayerPlan) -> bool:
+        """Find out, before anything is drawn, whether a colormap can show a draft's pictures.
+
+        Return False if it cannot. The `state` then says so, and the plan must be made again.
+        """
+        pictures = draft.pictures
+        if pictures == self._followed or (programs := self._ready_programs(pictures)) is None:
+            return True
+        own = [one for one in zip(pictures, programs, strict=True) if one[0].output == "colormap"]
+        if own and not self._colormap.can_show(*zip(*own, strict=True)):
+            self._fits_colormap = False
+            return False
+        return True
 
     def follow(self, plan: LayerPlan) -> None:
         """Take up this layer's part of a new plan. What must be counted first is drawn later."""
@@ -282,39 +303,44 @@ class Session:
         added_count = sum(picture.is_added for picture in pictures)
         while len(self._added) > added_count:
             self._added.pop().remove()
-        source = self.source
-
-        def build() -> list[Program]:
-            return [
-                Program(one.stack.steps, source, preview=one.output == "napari") for one in pictures
-            ]
-
-        ours = [picture for picture in pictures if picture.output != "napari"]
-        is_ready = all(Recipe(picture.stack.steps).is_ready(source) for picture in ours)
-        if is_ready or not self._watching_docks:
-            self.jobs.cancel(COUNTING)
-            self._draw(pictures, build())
+        programs = self._ready_programs(pictures)
+        self._prepared = (), []
+        if programs is None:
+            count = partial(self._programs_for, pictures, self.source)
+            self.jobs.submit(COUNTING, count, partial(self._on_counted, pictures))
         else:
-            self.jobs.submit(COUNTING, build, partial(self._draw, pictures))
+            self.jobs.cancel(COUNTING)
+            self._draw(pictures, programs)
         self._remember_if_shown()
         self.changed.emit()
 
+    def _ready_programs(self, pictures: tuple[Picture, ...]) -> list[Program] | None:
+        """Return the pictures' programs; None if the layer must be counted in the background."""
+        if pictures != self._prepared[0]:
+            ours = [picture for picture in pictures if picture.output != "napari"]
+            is_ready = all(picture.stack.recipe.is_ready(self.source) for picture in ours)
+            if self._watching_docks and not is_ready:
+                return None
+            self._prepared = pictures, self._programs_for(pictures, self.source)
+        return self._prepared[1]
+
     def reset(self, undone: Callable[[], None] | None = None) -> None:
         """Restore the layer exactly. `undo` brings back all of it, and then calls ``undone``."""
-        wants_live = self._asked.wants_live
+        request = self._request
         colours = self.chosen_colours
 
         def restore() -> None:
-            self._ask(wants_live=wants_live)
+            self._request = request
             self.chosen_colours = colours
             if undone is not None:
                 undone()
 
         self.jobs.cancel()
-        if self.stack != self.opening or wants_live or undone is not None:
+        if self.stack != self.opening or request is Request.LIVE_LAYER or undone is not None:
             self.history.record(self.opening, restore=restore)
-        self.chosen_colours = Recipe(self.opening.steps).colour_scale
-        self._asked = self._asked_after_reset
+        self.chosen_colours = self.opening.recipe.colour_scale
+        self._request = Request.STEPS if self._shows_opening_stack else Request.NOTHING
+        self._fits_colormap = True
         self._switch_to(self._outputs["napari"])
         self.controls.restore()
         self.refresh()
@@ -340,16 +366,27 @@ class Session:
         for output in (self.live, *self._added):
             after_event(output.remove)  # napari is in the middle of changing its list.
 
-    def _ask(self, **changes: bool) -> None:
-        self._asked = replace(self._asked, **changes)  # type: ignore[arg-type]
+    def _request_steps(self) -> None:
+        if self._request is not Request.LIVE_LAYER:
+            self._request = Request.STEPS
+
+    def _programs_for(self, pictures: Sequence[Picture], source: Source) -> list[Program]:
+        return [
+            Program(one.stack.steps, source, preview=one.output == "napari") for one in pictures
+        ]
+
+    def _on_counted(self, pictures: tuple[Picture, ...], programs: list[Program]) -> None:
+        self._followed = None
+        self._prepared = pictures, programs
+        self._replan(False)
 
     def _new_live_output(self) -> LiveOutput:
-        return LiveOutput(self.image, self.renderer, lambda: self.background_jobs)
+        return LiveOutput(self.image, self.renderer, self.hiding, lambda: self.background_jobs)
 
     def _on_live_layer_removed(self) -> None:
         """Go back to the colormap, if one can show the stack."""
-        was_needed = self.plan.needs_live or not self._asked.wants_live
-        self._ask(refuses_live=was_needed, wants_live=False)
+        was_needed = self.plan.needs_live or self._request is not Request.LIVE_LAYER
+        self._request = Request.NO_LIVE_LAYER if was_needed else Request.STEPS
         if napari_private.is_closing(self.viewer):
             return
         if self.plan.pictures == (self.plan.own,):
@@ -358,17 +395,11 @@ class Session:
             self.side_removed.emit()
             after_event(self.refresh)
 
-    def _leave_colormap(self) -> None:
-        """Use a live layer until an output is chosen again."""
-        self._ask(fits_colormap=False)
-        self.refresh()
-
     def _draw(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
         """Give each picture to its output. Those with layers of their own come first."""
         count = sum(picture.is_added for picture in pictures)
-        if pictures[count:] and not self._draw_own(pictures[count:], programs[count:]):
-            self._leave_colormap()
-            return
+        if pictures[count:]:
+            self._draw_own(pictures[count:], programs[count:])
         while len(self._added) < count:
             self._added.append(self._new_live_output())
             self._added[-1].removed_by_user.connect(lambda: self.side_removed.emit())
@@ -376,18 +407,14 @@ class Session:
             output.show([picture], [program])
         self.drawn.emit()
 
-    def _draw_own(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> bool:
-        """Return whether the output that the plan chose is good enough."""
+    def _draw_own(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
         output = self._outputs[pictures[-1].output]
-        if not all(map(output.can_show, programs)):
-            return False
         self._switch_to(output)
         output.show(pictures, programs)
         if output.computes_pixels:
             # napari's sliders still edit the stack, so they must stand where its window is.
             self.controls.set_sliders(texels.sliders(self.image.tone_map(programs[-1])))
             self.controls.set_plain_colormap(programs[-1].recipe)
-        return not output.may_be_off()
 
     def _switch_to(self, output: Output) -> None:
         before, self._output = self._output, output

@@ -12,7 +12,14 @@ from napari.layers import Image, Layer
 
 from napari_tonescale.stack import naming
 from napari_tonescale.stack.caveats import outlier_note
-from napari_tonescale.viewer.base import colormaps, layers, napari_private, placing, readback
+from napari_tonescale.viewer.base import (
+    colormaps,
+    coverage,
+    layers,
+    napari_private,
+    placing,
+    readback,
+)
 from napari_tonescale.viewer.base.pixel_exact import device_pixels, moire_warning, screen_warning
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
@@ -99,6 +106,11 @@ def obstacle(session: Session) -> Fidelity | None:
     if not panes or COUNTING in session.jobs.slots:
         return Fidelity("Counting: the screen still shows the steps as they were.", True)
     return None
+
+
+def quick_frame(session: Session) -> Fidelity:
+    """Return what to say of a frame that was drawn without averaging, to keep up with the user."""
+    return Fidelity(f"Moving. {_share_shown(session.viewer, session.shown_layer)}".strip())
 
 
 def verdict(session: Session, panes: list[Pane], measurements: list[Measurement]) -> Fidelity:
@@ -205,16 +217,16 @@ def _show_afresh(session: Session) -> None:
     session.show()
 
 
-def _hide(covering: list[Layer]) -> None:
+def _hide(session: Session, covering: list[Layer]) -> None:
     for layer in covering:
-        napari_private.set_visible(layer, False)
+        session.hiding.set_wanted(layer, False)
 
 
 def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
     """What hides the pane or mixes with it, apart from the layers in ``ours``."""
     viewer, layer = session.viewer, pane.layer
     if not layer.visible:
-        remedy = ("Show it", partial(setattr, layer, "visible", True))
+        remedy = ("Show it", partial(session.set_visible, True))
         return Fidelity("The layer is hidden.", True, remedy, out_of_sight=True)
     if not visibility.is_in_slice(viewer, layer):
         return Fidelity("The layer has no slice here.", True, out_of_sight=True)
@@ -223,12 +235,14 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
     others = [other for other in above if other not in ours]
     if covering := [other for other in others if visibility.covers(viewer, other, layer)]:
         text = f"Another layer covers this one: {layers.quoted(covering[-1])}."
-        return Fidelity(text, True, ("Hide that", partial(_hide, covering)), out_of_sight=True)
+        return Fidelity(
+            text, True, ("Hide that", partial(_hide, session, covering)), out_of_sight=True
+        )
     if measuring.blended_with(session, session.panes):
         return None
     if layer.opacity < 1:
         return Fidelity("The layer's opacity is below 1, which changes its gray levels.", True)
-    if below and layer.blending not in visibility.COVERING:
+    if below and layer.blending not in coverage.COVERING:
         return Fidelity(f"Blending mixes this layer with {layers.quoted(below[-1])}.", True)
     if visibility.mixes_with_background(viewer, layer, ours):
         return Fidelity("Blending mixes this layer with the canvas's background.", True)
@@ -262,6 +276,8 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     is_averaged = averager is not None and averager.is_wanted(layer)
     if averager is not None and is_averaged and averager.is_computing:
         return Fidelity(f"Averaging… {_share_shown(viewer, layer)}", True)
+    if averager is not None and is_averaged and averager.is_behind:
+        return quick_frame(session)
     if visibility.slip(viewer, layer) > _MOST_SLIP:
         text = "The layer lies so far from the origin that the graphics card may misplace pixels."
         return Fidelity(f"{text} Set its translate nearer to 0.", True)
@@ -338,16 +354,14 @@ def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
         return Fidelity("Not measured: no opaque pixel of the layer is in view.")
     accuracy = "within 1 gray level" if measured.worst else "exact"
     brief = "Within 1 gray level" if measured.worst else "Pixel-exact"
+    below = measuring.blended_with(session, session.panes) if measured.is_blended else []
+    over = f" over {layers.quoted(below[-1])}" if below else ""
     if measured.is_averaged:
-        below = measuring.blended_with(session, session.panes) if measured.is_blended else []
-        over = f" over {layers.quoted(below[-1])}" if below else ""
         blended = f", blended{over}" if measured.is_blended else ""
         fine = ", with fine grays" if measured.wants_dither and not blended else ""
         brief = "Pixels averaged"
         accuracy = f"pixels are averaged, within 1 gray level of their mean light{blended}{fine}"
     elif measured.is_blended:
-        below = measuring.blended_with(session, session.panes)
-        over = f" over {layers.quoted(below[-1])}" if below else ""
         within = "2 gray levels" if measured.worst else "1 gray level"
         accuracy = f"within {within}, blended{over}"
         brief = "Blended"

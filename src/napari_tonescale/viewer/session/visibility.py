@@ -9,14 +9,9 @@ from napari.components.grid import GridCanvas
 from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
-from napari_tonescale.stack.opacity import own_opacity
-from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base import coverage, layers
 from napari_tonescale.viewer.session.controller import controller_of
 
-COVERING = ("opaque", "translucent", "translucent_no_depth")
-"""The kinds of blending in which an opaque pixel hides what lies below."""
-_NEARLY_ALL = 0.9
 _ROUNDINGS = 2
 """A corner's place is rounded in the layer's transform, and again in the camera's."""
 
@@ -66,51 +61,25 @@ def neighbours(viewer: ViewerModel, layer: Image) -> tuple[list[Layer], list[Lay
 
 def is_opaque(viewer: ViewerModel, layer: Layer) -> bool:
     """Whether a layer hides what lies below it, all over its slice."""
-    if not isinstance(layer, Image):
-        return False
-    if layer.blending == "opaque":
-        return True
-    if layer.opacity < 1 or layer.blending not in COVERING:
-        return False
-    planned = controller_of(viewer).plan.layers.get(layer)
-    if planned is not None and Recipe(planned.pictures[-1].stack.steps).opacities:
-        return False
-    pixels = napari_private.drawn_slice(layer)
-    if pixels is None:
-        return False
-    if layer.rgb:
-        return bool(np.all(own_opacity(pixels) == 1))
-    colormap = layer.colormap
-    ends = [colour for colour in (colormap.low_color, colormap.high_color) if colour is not None]
-    if any(colour[3] < 1 for colour in (*colormap.colors, *ends)):
-        return False
-    return colormap.nan_color[3] == 1 or not np.isnan(pixels).any()
+    return coverage.is_opaque(layer, controller_of(viewer).pictures_of(layer))
 
 
-def covers(viewer: ViewerModel, upper: Layer, layer: Image) -> bool:
-    """Whether a layer that lies above another hides nearly all of it."""
-    displayed = list(viewer.dims.displayed)
-    low, high = _bounds(viewer, layer)[:, displayed]
-    upper_low, upper_high = _bounds(viewer, upper)[:, displayed]
-    overlap = np.minimum(high, upper_high) - np.maximum(low, upper_low)
-    is_bounded = np.isfinite(high)
-    shares = np.maximum(overlap, 0)[is_bounded] / (high - low)[is_bounded]
-    return bool(np.prod(shares) > _NEARLY_ALL) and is_opaque(viewer, upper)
+def covers(
+    viewer: ViewerModel, upper: Layer, layer: Layer, share: float = coverage.NEARLY_ALL
+) -> bool:
+    """Whether a layer that lies above another hides nearly all of it, or another share."""
+    return coverage.hides(viewer, upper, controller_of(viewer).pictures_of(upper), layer, share)
 
 
 def not_hidden_by(viewer: ViewerModel, upper: Image, below: list[Layer]) -> list[Layer]:
-    """The visible ones of some layers, without the images that lie wholly under an opaque one."""
+    """Return the visible ones of some layers, without the images that lie wholly under another."""
     shown = [layer for layer in below if layer.visible]
-    if not (upper.visible and is_in_slice(viewer, upper) and is_opaque(viewer, upper)):
+    if not (upper.visible and is_in_slice(viewer, upper)):
         return shown
-    # Equal shapes in equal places are the usual case, and the only one that is quick to tell.
-    place = np.ravel(upper.extent.world)
-    is_plain = np.allclose(upper.rotate, np.eye(upper.ndim)) and not np.any(upper.shear)
     return [
         layer
         for layer in shown
-        if not (is_plain and isinstance(layer, Image) and layer.units == upper.units)
-        or not np.array_equal(np.ravel(layer.extent.world), place)
+        if not (isinstance(layer, Image) and covers(viewer, upper, layer, coverage.ALL))
     ]
 
 
@@ -148,7 +117,7 @@ def is_in_slice(viewer: ViewerModel, layer: Image) -> bool:
 
 def is_turned_out_of_plane(viewer: ViewerModel, layer: Image) -> bool:
     """Whether the layer's slices do not lie parallel to the screen."""
-    to_world = steps_in_world(viewer, layer)
+    to_world = coverage.steps_in_world(viewer, layer)
     along_screen = to_world[:, list(layers.slice_axes(viewer, layer))]
     return bool(np.abs(along_screen[_hidden_axes(viewer, layer)]).sum() > 1e-6 * to_world.max())
 
@@ -156,9 +125,9 @@ def is_turned_out_of_plane(viewer: ViewerModel, layer: Image) -> bool:
 def slip(viewer: ViewerModel, layer: Image) -> float:
     """By how many of its pixels the GPU's float32 may misplace a layer far from the origin."""
     displayed = list(viewer.dims.displayed)
-    edges = np.abs(_bounds(viewer, layer)[:, displayed])
+    edges = np.abs(coverage.bounds(viewer, layer)[:, displayed])
     farthest = edges[np.isfinite(edges)].max(initial=0)
-    steps = np.linalg.norm(steps_in_world(viewer, layer), axis=0)
+    steps = np.linalg.norm(coverage.steps_in_world(viewer, layer), axis=0)
     shortest = steps[list(layers.slice_axes(viewer, layer))].min()
     return float(_ROUNDINGS * np.finfo(np.float32).eps * farthest / shortest)
 
@@ -166,7 +135,7 @@ def slip(viewer: ViewerModel, layer: Image) -> float:
 def mixes_with_background(viewer: ViewerModel, layer: Image, ours: list[Image]) -> bool:
     """Whether blending lets the canvas's own colour in. napari spares the lowest layer that."""
     is_black = not np.any(np.asarray(viewer.canvas.background_color)[:3])
-    if layer.blending in COVERING or (layer.blending == "additive" and is_black):
+    if layer.blending in coverage.COVERING or (layer.blending == "additive" and is_black):
         return False
     lower = list(viewer.layers)[: viewer.layers.index(layer)]
     cell = cell_of(viewer, layer)
@@ -186,7 +155,9 @@ def index_at_cursor(viewer: ViewerModel, layer: Image) -> tuple[int, ...] | None
     cursor = np.pad(viewer.cursor.position, (layer.ndim, 0))[-layer.ndim :]
     offset = cursor - layers.to_world(viewer, layer, np.zeros(layer.ndim))
     place = layers.slice_index(viewer, layer)
-    place[axes] = np.linalg.pinv(steps_in_world(viewer, layer)[np.ix_(axes, axes)]) @ offset[axes]
+    place[axes] = (
+        np.linalg.pinv(coverage.steps_in_world(viewer, layer)[np.ix_(axes, axes)]) @ offset[axes]
+    )
     index = np.rint(place).astype(int)
     inside = np.all((index >= 0) & (index < layer.data.shape[: layer.ndim]))
     return tuple(index.tolist()) if inside else None
@@ -217,13 +188,6 @@ def image_at_cursor(viewer: ViewerModel, ours: list[Image]) -> Image | None:
     return None
 
 
-def steps_in_world(viewer: ViewerModel, layer: Image) -> np.ndarray:
-    """A column for each of the layer's axes: the move in the world for one of its pixels."""
-    origin = layers.to_world(viewer, layer, np.zeros(layer.ndim))
-    ends = [layers.to_world(viewer, layer, step) for step in np.eye(layer.ndim)]
-    return np.transpose(np.subtract(ends, origin))
-
-
 def _hidden_axes(viewer: ViewerModel, layer: Image) -> list[int]:
     offset = viewer.dims.ndim - layer.ndim
     return [axis - offset for axis in viewer.dims.not_displayed if axis >= offset]
@@ -233,17 +197,7 @@ def _overlap(viewer: ViewerModel, layer: Image, other: Layer) -> bool:
     if isinstance(other, Image) and not is_in_slice(viewer, other):
         return False
     displayed = list(viewer.dims.displayed)
-    low, high = _bounds(viewer, layer)[:, displayed]
-    other_low, other_high = _bounds(viewer, other)[:, displayed]
+    low, high = coverage.bounds(viewer, layer)[:, displayed]
+    other_low, other_high = coverage.bounds(viewer, other)[:, displayed]
     # An empty layer's bounds are NaN, so it overlaps nothing.
     return bool(np.all((low < other_high) & (other_low < high)))
-
-
-def _bounds(viewer: ViewerModel, layer: Layer) -> np.ndarray:
-    """A layer's low and high edge, as two rows, along each of the viewer's axes."""
-    extent = layer.extent
-    edges = extent.world + [[-0.5], [0.5]] * extent.step  # The extent is of pixel centres.
-    edges = edges * layers.world_per_unit(viewer, layer)
-    # A layer is seen everywhere along the axes that it lacks.
-    unbounded = np.tile([[-np.inf], [np.inf]], viewer.dims.ndim - layer.ndim)
-    return np.hstack([unbounded, edges])

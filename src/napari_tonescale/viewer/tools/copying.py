@@ -1,7 +1,6 @@
 """Copying one layer's steps to another layer."""
 
 from napari_tonescale.stack.compose import sets_range
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import EnhanceStep, Opacity, Step
 from napari_tonescale.viewer.base import layers
@@ -29,7 +28,7 @@ def copy_steps(source: Session, target: Session) -> str:
     if not _have_same_units(source, target):
         note = _note(source, target)
         stack = _with_own_numbers(stack, target.stack)
-    own_colours = Recipe(target.stack.steps).colour_scale
+    own_colours = target.stack.recipe.colour_scale
     if own_colours is not None or target.layer.rgb:
         stack = stack.with_colours(own_colours)
     target.edit(stack)

@@ -9,7 +9,6 @@ from qtpy.QtCore import QObject, QTimer
 from qtpy.QtGui import QGuiApplication, QScreen, QWindow
 
 from napari_tonescale.io import settings
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.steps import Linearize
 from napari_tonescale.viewer.base import napari_private
 from napari_tonescale.viewer.plan import DisplayStep
@@ -107,7 +106,7 @@ def choose(viewer: ViewerModel, step: DisplayStep | None, is_only_one: bool = Fa
     follower.is_following = True
     if step is not None and step.enabled:
         for session in list(controller.sessions.values()):
-            if Recipe(session.stack.steps).display_table:
+            if session.stack.recipe.display_table:
                 session.edit(session.stack.without_linearization())
     follower.doubt = None
     controller.set_table(step)

@@ -11,7 +11,6 @@ from napari_tonescale.display.display import Display
 from napari_tonescale.io.settings import present_display
 from napari_tonescale.stack.naming import CRT_HALFTONE
 from napari_tonescale.stack.planes import filled
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import (
@@ -45,7 +44,7 @@ def default_step(kind: type[Step], session: Session) -> Step:
     """A step that shows its effect at once, in the units of the layer and for its display."""
     settings: dict[str, Any] = {}
     if issubclass(kind, LightStep):
-        profile = Recipe(session.stack.steps).profile
+        profile = session.stack.recipe.profile
         if profile:
             settings["light"] = "linear" if profile.through_halftone else "display"
         if delta := (profile or present_display(session.plan.table.profile)).delta:
@@ -114,8 +113,6 @@ def matched_to(stack: Stack, reference: Session) -> Stack:
     """Steps that give an image the units of another layer, and then that layer's window."""
     source = reference.source
     # A reference that is itself matched has its window in the units of its own reference.
-    own = [
-        step for step in Recipe(reference.stack.steps).enhancers if isinstance(step, MatchHistogram)
-    ]
+    own = [step for step in reference.stack.recipe.enhancers if isinstance(step, MatchHistogram)]
     step = own[0] if own else MatchHistogram.to(source.array, source.padding)
     return stack.with_only(step).with_window(windowing.present_window(reference))

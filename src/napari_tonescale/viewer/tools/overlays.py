@@ -4,8 +4,8 @@ from napari.layers import Image
 
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.overlay import overlay_steps
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import MatchHistogram
 from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import planes, series
@@ -17,7 +17,7 @@ def show_as_overlay(session: Session) -> Image | None:
         raise ParameterError("An overlay needs a grayscale map, and this layer is RGB.")
     # Filters stay, but a display's table belongs to the blend.
     filters = [
-        step for step in Recipe(session.stack.steps).enhancers if step.kind != "match-histogram"
+        step for step in session.stack.recipe.enhancers if not isinstance(step, MatchHistogram)
     ]
     session.edit(Stack([*filters, *overlay_steps(session.source.overview())]))
     session.layer.blending = "translucent_no_depth"
@@ -28,7 +28,7 @@ def show_as_overlay(session: Session) -> Image | None:
 def anatomy_on_another_grid(session: Session) -> Image | None:
     """The volume under an overlay, if resampling would put the overlay on its voxels."""
     layer = session.layer
-    if not Recipe(session.stack.steps).opacities or not planes.has_planes(layer):
+    if not session.stack.recipe.opacities or not planes.has_planes(layer):
         return None
     anatomy = series.anatomy_for(session)
     if anatomy is None or not planes.has_planes(anatomy):

@@ -25,7 +25,6 @@ from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
 from napari_tonescale.observing.devices import ahead_of_device
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Step
 from napari_tonescale.viewer.base.jobs import soon
@@ -229,7 +228,7 @@ class CalibrationDock(Dock):
 
         had_example = False
         for session in list(self.controller.sessions.values()):
-            present = Recipe(session.stack.steps).display_table
+            present = session.stack.recipe.display_table
             if is_replaced(present):
                 had_example |= present != given
                 session.edit(session.stack.linearized(step))
@@ -272,7 +271,7 @@ class CalibrationDock(Dock):
         self.tabs.setTabText(self.tabs.indexOf(self.notes), notes_title)
         charts = [(title, title) for title in shown.charts]
         parts.refill(self.chart, charts, self.chart.currentText())
-        self.chart.setEnabled(bool(charts))
+        self.chart.setVisible(bool(charts))
         self._show_metrics()
         self.second.setEnabled(isinstance(subject, Display | JndCurve))
         for widget in (self.form, self.expert, self.expert_settings.form):
@@ -339,9 +338,10 @@ class CalibrationDock(Dock):
         def sides() -> tuple[Side, Side]:
             linearized = through(self.outcome.profile, first)
             if other is not None:
-                return Side("A", linearized), Side("B", through(self.outcome.other_profile, other))
+                second = through(self.outcome.other_profile, other)
+                return Side("A", linearized), Side("B", second, shows_table=True)
             original = Side("original", unlinearized(session.stack), is_unlinearized=True)
-            return original, Side("linearized", linearized)
+            return original, Side("linearized", linearized, shows_table=True)
 
         return sides
 

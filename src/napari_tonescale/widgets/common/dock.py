@@ -78,6 +78,9 @@ class Dock(QWidget):
         # Plots and texts follow the canvas at a gentler pace, so that dragging stays smooth.
         self._redraw = QTimer(self, singleShot=True, interval=_REDRAW_MILLISECONDS)
         self._redraw.timeout.connect(lambda: self.on_redraw())
+        # A menu's entries hold the layers that they act on, which a closed image must not outlive.
+        self._menu_timer = QTimer(self, singleShot=True, interval=0)
+        self._menu_timer.timeout.connect(lambda: parts.empty_menus(self))
         self._tab_timer = QTimer(self, singleShot=True)
         self._tab_timer.timeout.connect(lambda: self._join_tabs())
         self._tab_timer.start(0)  # By then napari has put the dock into its window.
@@ -318,6 +321,7 @@ class Dock(QWidget):
             return
         self._is_open = True
         self.connections.add(self.viewer.layers.selection.events.active, self._follow_selection)
+        self.connections.add(self.viewer.layers.events.removed, self._menu_timer.start)
         self.connections.add(self.viewer.events.theme, self.redraw_soon)
         self.connections.add_with_event(self.writes.progressed, self._show_write_progress)
         self.connections.add_with_event(self.writes.ended, self._on_write_ended)
@@ -361,8 +365,7 @@ class Dock(QWidget):
         for session in self._sessions:
             if session.layer in self.viewer.layers:
                 session.watch(self, False)
-                is_shown = session.state.is_edited and not session.state.refuses_live
-                if not is_shown and session.background_jobs is None:
+                if not session.state.is_edited and session.background_jobs is None:
                     session.reset()
                     session.close_if_untouched()
         self._sessions = []

@@ -125,7 +125,7 @@ def toggle_button(label: str, tip: str, clicked: Callable[[], object]) -> QPushB
 def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushButton:
     """A button whose menu is filled afresh each time it opens."""
     made = button(label, tip)
-    made.setMenu(_refilled_menu(made, fill))
+    made.setMenu(_RefilledMenu(made, fill))
     return made
 
 
@@ -142,7 +142,7 @@ class SplitButton(QToolButton):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setSizePolicy(QSizePolicy.Policy.Minimum, QSizePolicy.Policy.Preferred)
         self.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
-        self.setMenu(_refilled_menu(self, fill))
+        self.setMenu(_RefilledMenu(self, fill))
         self.clicked.connect(lambda *_: clicked())
 
     def use_theme(self, name: str) -> None:
@@ -152,18 +152,26 @@ class SplitButton(QToolButton):
             self.setStyleSheet(_SPLIT_STYLE.format(**get_theme(name).to_rgb_dict()))
 
 
-def _refilled_menu(owner: QWidget, fill: Callable[[QMenu], None]) -> QMenu:
-    menu = QMenu(owner)
-    menu.setToolTipsVisible(True)
+class _RefilledMenu(QMenu):
+    """A menu that is filled afresh each time it opens."""
 
-    def refill() -> None:
-        for submenu in menu.findChildren(QMenu):  # `clear` would leave them alive.
+    def __init__(self, owner: QWidget, fill: Callable[[QMenu], None]) -> None:
+        super().__init__(owner)
+        self.setToolTipsVisible(True)
+        self.aboutToShow.connect(self.empty)
+        self.aboutToShow.connect(lambda: fill(self))
+
+    def empty(self) -> None:
+        for submenu in self.findChildren(QMenu):  # `clear` would leave them alive.
             submenu.deleteLater()
-        menu.clear()
-        fill(menu)
+        self.clear()
 
-    menu.aboutToShow.connect(refill)
-    return menu
+
+def empty_menus(owner: QWidget) -> None:
+    """Drop the entries of a widget's closed menus, along with all that they hold."""
+    for menu in owner.findChildren(_RefilledMenu):
+        if not menu.isVisible():
+            menu.empty()
 
 
 def add_action(

@@ -1,6 +1,7 @@
 """The controls of the selected step."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from qtpy.QtWidgets import QWidget
@@ -103,8 +104,12 @@ class StepEditor(QWidget):
         return form
 
     def _on_control(self, name: str, value: Any) -> None:
-        if (step := self._step) is not None:
-            self._edited(lambda: _with_value(step, name, value))
+        def make(step: Step) -> Step:
+            self._step = _with_value(step, name, value)  # The next edit may precede the redraw.
+            return self._step
+
+        if self._step is not None:
+            self._edited(partial(make, self._step))
 
 
 def _derived_values(step: Step) -> dict[str, Any]:

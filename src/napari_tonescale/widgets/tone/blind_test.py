@@ -83,12 +83,7 @@ class BlindTest:
         values = pixels.take(plane.astype(float))
         values[~pixels.take(np.ones(plane.shape, bool))] = np.nan  # Beside a turned slice.
         # The test's screen has no table of its own, so each side gets that among its steps.
-        stacks = {
-            side.caption: side.stack
-            if side.is_unlinearized
-            else session.plan.with_table(side.stack)
-            for side in sides
-        }
+        stacks = {side.caption: session.plan.for_side(side) for side in sides}
         if len(set(stacks.values())) < 2:
             raise ParameterError("Both sides have the same steps, so there is nothing to test.")
         test = LesionTest(values, stacks, diameter=diameter, region=region, volume=session.source)

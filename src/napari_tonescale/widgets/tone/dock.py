@@ -33,8 +33,8 @@ _FIXED_HEIGHT = 165
 _UPPER_SHARE = 0.62
 """Of the remaining height, for the plot and the list. Controls and messages get the rest."""
 _WHAT_TO_LOOK_FOR = (
-    "Look past the change in brightness: linearized, faint details are as clear in dark areas "
-    "as in bright ones."
+    "Ignore the overall brightness, and look at faint details: linearizing makes them as clear "
+    "in dark areas as in bright ones."
 )
 
 
@@ -108,13 +108,13 @@ class ToneDock(Dock):
         changing = QWidget()
         parts.column(
             changing,
-            parts.row(self.notes, self.reading.fit_window, self.reading.resample, shares=(1, 0, 0)),
             self.last_steps,
             self.display_note,
             self.panel.editor,
             parts.row(self.what_to_look_for, self.targets, shares=(1, 0)),
             self.panel.ramps,
             self.visible_note,
+            parts.row(self.notes, self.reading.fit_window, self.reading.resample, shares=(1, 0, 0)),
         ).addStretch()
         self.details = parts.scrolling(changing)
         self.details.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
@@ -132,7 +132,7 @@ class ToneDock(Dock):
         )
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self.panel.share_height(max(round(_UPPER_SHARE * (self.height() - _FIXED_HEIGHT)), 160))
+        self.panel.share_height(round(_UPPER_SHARE * (self.height() - _FIXED_HEIGHT)))
         super().resizeEvent(event)
 
     def on_open(self) -> None:
@@ -165,6 +165,8 @@ class ToneDock(Dock):
         self.last_steps.on_session(session)
         self._show_notes()
         self.panel.show_stack()
+        if (row := self.panel.steps.selected) and row.offer:
+            self.panel.steps.setCurrentRow(0)
         if session is not None:
             planes.keep_upright(self.viewer, session.layer)
         self.reading.show_buttons()
@@ -251,9 +253,7 @@ class ToneDock(Dock):
 
     def _on_slice_changed(self) -> None:
         """Only steps that count each slice's histogram change the plot."""
-        if self.session is None:
-            return
-        if any(getattr(step, "scope", "") == "slice" for step in self.session.stack):
+        if self.session is not None and self.session.stack.recipe.counts_slice:
             self.redraw_soon()
 
     def _show_readout(self) -> None:

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.figures import drawing
-from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.io.images.units import MM_PER_INCH
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.viewer.tools.results.figures import Figure, figure_of
 from napari_tonescale.widgets.common import fields, parts
@@ -73,7 +73,7 @@ class FigureDialog(QDialog):
         for preset in self._presets:
             item = QListWidgetItem(f"{preset.name}   {preset.step.summary()}", self.windows)
             item.setCheckState(Qt.CheckState.Unchecked)
-        self.with_table.setVisible(Recipe(session.plan.as_seen.steps).display_table is not None)
+        self.with_table.setVisible(session.plan.as_seen.recipe.display_table is not None)
         self._figure()
         self._draw_preview()
         self.show()
@@ -95,7 +95,7 @@ class FigureDialog(QDialog):
 
     def _draw_preview(self) -> None:
         # Twice as fine as it is shown, so that small text stays legible.
-        dpi = max(30, round(2 * _PREVIEW_WIDTH / self.options.width * 25.4))
+        dpi = max(30, round(2 * _PREVIEW_WIDTH / self.options.width * MM_PER_INCH))
         try:
             figure = self._figure()
             content = drawing.rendered(

@@ -13,7 +13,7 @@ from napari_tonescale.viewer.tools.compare.linearizing_effect import (
 from napari_tonescale.widgets.common import parts
 
 _STRIP_HEIGHT = 14
-_CAPTION_WIDTH = 110
+_CAPTION_WIDTH = 128
 _GRAY_TIP = (
     "A gray ramp without linearizing (dashed in the plot) and with it. This layer's values get "
     "{:,} distinct grays without it, and {:,} with it."

@@ -5,7 +5,6 @@ from functools import partial
 from napari.layers import Image
 from qtpy.QtWidgets import QMenu
 
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.tools import overlays
 from napari_tonescale.viewer.tools.navigation import planes, windowing
@@ -56,7 +55,7 @@ class Reading:
         parts.choose_quietly(self.plane, planes.plane_in_view(self._dock.viewer))
         is_off_grid = session is not None and overlays.anatomy_on_another_grid(session) is not None
         is_misplaced = has_planes and placing.is_misplaced(self._dock.subject().layer)
-        is_overlay = session is not None and bool(Recipe(session.stack.steps).opacities)
+        is_overlay = session is not None and bool(session.stack.recipe.opacities)
         self.resample.setVisible(is_off_grid if is_overlay else is_misplaced)
 
     def refresh(self) -> None:

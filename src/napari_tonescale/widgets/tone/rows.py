@@ -63,11 +63,11 @@ def rows_of(plan: LayerPlan) -> list[Row]:
         rows.append(Row(_text(title, step), step.enabled, step, index))
     rows += [_offer(kind, len(stack)) for kind in offers]
 
-    if (step := plan.table.step) is not None:
-        is_skipped = step.enabled and not plan.takes_table
+    if (table := plan.table.step) is not None:
+        is_skipped = table.enabled and not plan.takes_table
         scope = "whole viewer, skipped here" if is_skipped else "whole viewer"
-        text = _text(f"Linearize ({scope})", step)
-        rows.append(Row(text, step.enabled and not is_skipped, step, None))
+        text = _text(f"Linearize ({scope})", table)
+        rows.append(Row(text, table.enabled and not is_skipped, table, None))
     return rows
 
 

@@ -15,11 +15,15 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import (
     Autoscale,
     ColourScale,
+    Equalize,
     FreeCurve,
+    Gamma,
     Halftone,
     Linearize,
+    Log,
     Opacity,
     Pizer,
+    Sigmoid,
     Stage,
     Step,
     Window,
@@ -40,10 +44,12 @@ from napari_tonescale.widgets.tone.rows import Row, rows_of
 from napari_tonescale.widgets.tone.step_list import StepList
 
 _ABOUT_OFFERS: dict[type[Step], str] = {
-    Linearize: "Make equal differences equally visible, from black to white.",
+    Linearize: "Make equal differences equally visible, from black to white. The button "
+    "Linearize… opens your own JND curve.",
     Halftone: "Show grays as black and white dots, for a printer or a CRT.",
 }
-_LEAST_PLOT_HEIGHT = 110
+_LEAST_PLOT_HEIGHT = 90
+_LEAST_LIST_HEIGHT = 61
 _USUAL_ROWS = 7
 """A window, the five steps on offer, and the fine grays that come with Linearize."""
 
@@ -122,9 +128,9 @@ class StackPanel(QWidget):
     def share_height(self, height: int) -> None:
         """Divide a height between the plot and the list. The buttons under them never move."""
         self._height = height
-        least_plot = min(_LEAST_PLOT_HEIGHT, height // 2)
         # The plot gives way, so that no step is out of sight.
-        list_height = min(self.steps.height_of_rows(_USUAL_ROWS), height - least_plot)
+        height = max(height, _LEAST_PLOT_HEIGHT + _LEAST_LIST_HEIGHT)
+        list_height = min(self.steps.height_of_rows(_USUAL_ROWS), height - _LEAST_PLOT_HEIGHT)
         self.steps.setFixedHeight(list_height)
         self.plot.setFixedHeight(height - list_height)
 
@@ -191,11 +197,11 @@ class StackPanel(QWidget):
         else:
             self.plot.show_map(
                 changed.linearized if changed else tone_map,
-                session.source.before_window(Recipe(session.stack.steps).enhancers),
+                session.source.before_window(session.stack.recipe.enhancers),
                 self._unit,
                 whole_range,
                 changed.plain if changed else None,
-                Recipe(session.stack.steps).colour_index,
+                session.stack.recipe.colour_index,
             )
 
     @property
@@ -258,8 +264,10 @@ class StackPanel(QWidget):
         self.editor.show_step(step, self._unit, is_rgb=session is not None and session.layer.rgb)
         if row is not None and row.offer is not None:
             self.editor.about.say(
-                f"{_ABOUT_OFFERS.get(row.offer) or summary_line(row.offer)} Tick it to use it."
+                f"{_ABOUT_OFFERS.get(row.offer) or summary_line(row.offer)} Tick the box to use it."
             )
+        elif self._is_undone_by_equalize:
+            self.editor.about.say("Equalize comes after this curve, and undoes it.", warning=True)
         is_example = new_steps.is_example(step)
         self.instead_of_guess.setVisible(is_example)
         if is_example:  # Its driving range is known.
@@ -269,6 +277,15 @@ class StackPanel(QWidget):
         show_halftone(self.halftone, session)
         self.scope.setVisible(self.is_linearizing_selected)
         parts.choose_quietly(self.scope, self._is_viewers_selected)
+
+    @property
+    def _is_undone_by_equalize(self) -> bool:
+        """Equalizing depends only on the order of the tones, which a rising curve keeps."""
+        index = self._selected_index
+        if index is None or not isinstance(self._selected, Gamma | Sigmoid | Log):
+            return False
+        later = self._dock.subject().stack.steps[index + 1 :]
+        return any(isinstance(step, Equalize) and step.enabled for step in later)
 
     def _is_a_scales(self, index: int | None) -> bool:
         """A JND curve ahead of a colour scale belongs to that scale, and not to the display."""

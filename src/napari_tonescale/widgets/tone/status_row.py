@@ -67,6 +67,10 @@ class StatusRow(QWidget):
         """The picture may have changed."""
         self._jobs.cancel()
         self._pause.start()
+        session = self._dock.session
+        if session is not None and self._awaits_means and self.said.pixels_read:
+            self._measured = []
+            self._say(status.quick_frame(session))  # The verdict was of an averaged frame.
         if not self._glance.isActive():
             self._glance.start()
 

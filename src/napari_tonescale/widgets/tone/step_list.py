@@ -8,8 +8,11 @@ from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 from napari_tonescale.widgets.tone.rows import Row
 
 _HEIGHT = 61
+_ROW_HEIGHT = 19
+_FRAME = 2
+"""In pixels. Qt knows these only after styling, and the rows would then jump."""
 _STYLE = """
-    QListWidget::item {{ height: 19px; color: {text} }}
+    QListWidget::item {{ color: {text} }}
     QListWidget::indicator {{
         width: 13px; height: 13px; border: 1px solid {text}; border-radius: 2px;
         background: {background}
@@ -40,7 +43,7 @@ class StepList(QListWidget):
 
     def height_of_rows(self, least: int = 0) -> int:
         """Return the height that shows all rows, and at least this many."""
-        return max(self.count(), least) * self.sizeHintForRow(0) + 2 * self.frameWidth()
+        return max(self.count(), least) * _ROW_HEIGHT + 2 * _FRAME
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
@@ -63,6 +66,7 @@ class StepList(QListWidget):
             self.takeItem(self.count() - 1)
         while self.count() < len(rows):
             self.addItem(QListWidgetItem())
+            self.item(self.count() - 1).setSizeHint(QSize(_ROW_HEIGHT, _ROW_HEIGHT))
         for number, row in enumerate(rows):
             item = self.item(number)
             item.setText(row.text)

@@ -62,7 +62,7 @@ def test_by_default_only_linearization_differs_and_the_line_stays_put(viewer, do
     choose(dock.panel.add, "Linearize", "Example: jnd-invented")
     viewer.fit_to_view()
     settle(dock)
-    assert labels_on_canvas(viewer) == ["unlinearized", "linearized"]
+    assert labels_on_canvas(viewer) == ["original", "linearized"]
     assert line_on_canvas(viewer) == pytest.approx(x + 60, abs=2)
     bone = to_bytes(dicom_window(ct, 400, 1800))
     np.testing.assert_array_equal(screen_rgb(viewer)[30:, :256, 0], bone[30:, :256])

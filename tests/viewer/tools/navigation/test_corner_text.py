@@ -40,10 +40,10 @@ def corner(viewer):
 
 def test_it_follows_what_hides_and_covers_the_layer(session, text):
     viewer = session.viewer
-    assert corner(viewer) == "W 400  C 40 HU\nJND curve"
+    assert corner(viewer) == "W 400  C 40 HU\nlinearized: JND curve"
     data, settings = ct()[0][:2]
     other = viewer.add_image(data, **settings | {"name": "other", "contrast_limits": (0, 80)})
-    assert corner(viewer) == "other\nW 80  C 40 HU\nnot linearized"
+    assert corner(viewer) == "other\nW 80  C 40 HU"
     other.metadata = {}
     other.name = "no scan"
     assert corner(viewer) == ""
@@ -57,11 +57,11 @@ def test_under_a_selected_overlay_it_names_the_scan(session, text):
     viewer = session.viewer
     overlay = viewer.add_image(np.eye(9), blending="additive", units=session.layer.units)
     text.show(session_for(viewer, overlay), corners=True)
-    assert corner(viewer) == "CT head\nW 400  C 40 HU\nJND curve"
+    assert corner(viewer) == "CT head\nW 400  C 40 HU\nlinearized: JND curve"
 
 
 def test_it_describes_a_held_reference(session, text):
     hold = Hold(session, lambda: against_reference(session, "original"))
     text.show(session, corners=True)
-    assert corner(session.viewer) == "W 100  C 40 HU\nnot linearized"
+    assert corner(session.viewer) == "W 100  C 40 HU"
     hold.close()

@@ -136,12 +136,12 @@ def test_corner_text_and_the_wheel(viewer, dock, tmp_path):
 
     write_phantom(tmp_path / "in", "axial")
     opened(viewer, dock, tmp_path / "in")
-    assert texts(viewer)["bottom_left"] == "W 1000  C 500 HU\nnot linearized"
+    assert texts(viewer)["bottom_left"] == "W 1000  C 500 HU"
     choose(dock.view_menu, "Wheel")
     zoom = viewer.scene.camera.zoom
-    assert wheel(Qt.KeyboardModifier.NoModifier) == ("slice 8 of 13\nS 32.0 mm", zoom)
+    assert wheel(Qt.KeyboardModifier.NoModifier) == ("slice 8 of 13\n32.0 mm superior", zoom)
     assert wheel(Qt.KeyboardModifier.ControlModifier) == (
-        "slice 8 of 13\nS 32.0 mm",
+        "slice 8 of 13\n32.0 mm superior",
         pytest.approx(1.2 * zoom),
     )
     choose(dock.view_menu, "Corner text")
@@ -241,8 +241,8 @@ def test_an_export_is_not_linearized_again(
     viewer.layers.clear()
     (layer,) = viewer.open(tmp_path / name, plugin=plugin)
     settle(dock)
-    assert "already made for a display" in dock.display_note.text()
-    assert dock.panel.ramps.captions == ("made for a display",)
+    assert "not linearized again" in dock.display_note.text()
+    assert dock.display_note.text().startswith("Made with Window")
     assert dock.session.stack.apply(np.asarray(layer.data)).max() == 102 or plugin == "napari"
     assert np.max(np.asarray(layer.data)) == 102 * (257 if "16" in entry else 1)
     if name == "x.png":

@@ -31,7 +31,9 @@ def require_few_planes(file: Any) -> None:
 def held_pixels(series: Any, notes: list[str]) -> Array:
     """The pixels of a series, as far along its first axis as they are all there."""
     if series.dataoffset is not None:
-        unpacking.require_held(series.nbytes, _file_size(series) - series.dataoffset, 1)
+        unpacking.require_held(
+            series.nbytes, _file_size(series) - series.dataoffset, unpacking.UNPACKED
+        )
         return np.asarray(series.asarray())
     pages = list(series.pages)
     count = next((at for at, page in enumerate(pages) if not _is_there(page)), len(pages))

@@ -9,9 +9,8 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records
+from napari_tonescale.io.images.units import MM_PER_INCH
 from napari_tonescale.io.images.writers.picture import Picture
-
-_MM_PER_INCH = 25.4
 
 
 def write(path: Path, picture: Picture) -> list[str]:
@@ -27,7 +26,7 @@ def write(path: Path, picture: Picture) -> list[str]:
     scan = picture.like
     dpi = None
     if scan and scan.calibrated:
-        dpi = _MM_PER_INCH / scan.spacing[-1], _MM_PER_INCH / scan.spacing[-2]
+        dpi = MM_PER_INCH / scan.spacing[-1], MM_PER_INCH / scan.spacing[-2]
     if picture.slices:
         path.mkdir()
     for file, plane in zip(_files(path, picture.slices), picture.planes(), strict=True):

@@ -88,6 +88,7 @@ class Comparison:
 
     def on_end(self) -> None:
         """Take the sides away, and all that `on_begin` added."""
+        self.controller.hiding.release(self)
         self.controller.set_comparison(None)
 
     def captioned_sides(self) -> int:
@@ -107,10 +108,6 @@ class Comparison:
         self.on_end()
         if napari_private.is_closing(viewer):
             return
-        for layer in self._hidden:
-            napari_private.set_visible(layer, True)
-        for session in self._were_hidden:
-            session.set_visible(False)
         # If the user ended it by turning the grid on, that stays on.
         if self.grid is not None and not viewer.canvas.grid.enabled:
             viewer.canvas.grid.update(self._grid)
@@ -118,19 +115,16 @@ class Comparison:
 
     def _uncover(self) -> None:
         viewer = self.viewer
-        self._were_hidden = [one for one in self.sessions if not one.shown_layer.visible]
-        for session in self._were_hidden:
-            session.set_visible(True)
         ours = [session.shown_layer for session in self.sessions]
-        self._hidden = [
+        self.controller.hiding.reveal(self, ours)
+        in_the_way = [
             other
             for other in viewer.layers
             if other not in ours and any(self._is_in_the_way(other, layer) for layer in ours)
         ]
         if self.grid is not None:
             viewer.canvas.grid.enabled = False
-        for other in self._hidden:
-            napari_private.set_visible(other, False)
+        self.controller.hiding.hide(self, in_the_way)
 
     def _is_in_the_way(self, other: Layer, layer: Image) -> bool:
         viewer = self.viewer
@@ -188,12 +182,7 @@ class Hold(Comparison):
     def on_begin(self) -> None:
         self.line = 1.0
         if len(self.sessions) > 1:
-            self.session.set_visible(False)
-
-    def on_end(self) -> None:
-        if len(self.sessions) > 1 and not napari_private.is_closing(self.viewer):
-            self.session.set_visible(True)
-        super().on_end()
+            self.controller.hiding.hide(self, [self.session.layer])
 
     def arrangement(self) -> Arrangement:
         return Arrangement(self.session.layer, self.sides()[:1], self.line)

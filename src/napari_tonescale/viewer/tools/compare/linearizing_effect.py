@@ -13,7 +13,6 @@ from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.observing.visible import Sight
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
@@ -36,7 +35,7 @@ class Effect(NamedTuple):
 def effect(session: Session) -> Effect | None:
     """What linearizing changes; None unless the stack or the viewer's table does it."""
     stack = session.plan.as_seen
-    if Recipe(stack.steps).display_table is None:
+    if stack.recipe.display_table is None:
         return None
     values = session.source.overview().values
     plain, grays_before = _tone_map_and_grays(session, unlinearized(stack), values)
@@ -59,7 +58,7 @@ def _tone_map_and_grays(session: Session, stack: Stack, values: Array) -> tuple[
 def ramp_stacks(stack: Stack) -> tuple[Stack, Stack]:
     """What a ramp of tones from 0 to 1 goes through, before evening and linearizing and after."""
     window = Window.from_range(0, 1)
-    scale = Recipe(stack.steps).colour_scale
+    scale = stack.recipe.colour_scale
     given = [] if scale is None else [scale.replace(even="none")]
     shown = [step for step in stack if step is scale or step.linearizes or step.keeps_fractions]
     return Stack([window, *given]), Stack([window, *shown])
@@ -101,7 +100,7 @@ class VisibleDifference(NamedTuple):
     def of(cls, session: Session) -> Self | None:
         """None unless the picture is plain grays, whose visibility alone is known."""
         stack = session.plan.as_seen
-        recipe = Recipe(stack.steps)
+        recipe = stack.recipe
         if session.layer.rgb or recipe.colour_scale or recipe.is_spatial:
             return None
 

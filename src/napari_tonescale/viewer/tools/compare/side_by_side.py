@@ -31,9 +31,7 @@ class SideBySide(Comparison):
     grid = True
 
     def on_begin(self) -> None:
-        self._replaced = [session.shown_layer for session in self.sessions]
         self._camera = SavedCamera(self.viewer)
-        self._buried: list[Layer] = []
         self._repeats: list[RepeatedLayers] = []
         self._divider = CanvasLine(self.controller.marks)
         self._side_count = 0
@@ -63,9 +61,6 @@ class SideBySide(Comparison):
         # In a batch, napari rebuilds its canvas and collects garbage only once.
         with self.viewer.layers.batched_update():
             self.viewer.canvas.grid.enabled = False
-            if not napari_private.is_closing(self.viewer):
-                for layer in [*self._replaced, *self._buried]:
-                    napari_private.set_visible(layer, True)
             super().on_end()
         self._camera.restore()
 
@@ -96,14 +91,13 @@ class SideBySide(Comparison):
         In the grid, napari would compile a new shader for each, and draw it in every frame.
         """
         layers = self.viewer.layers
-        lowest = min((layers.index(one) for one in self._replaced if one in layers), default=0)
+        ours = [session.shown_layer for session in self.sessions]
+        lowest = min((layers.index(one) for one in ours if one in layers), default=0)
         below = [layer for layer in list(layers)[:lowest] if layer.visible]
         if len(below) <= _MANY_LAYERS or not isinstance(below[-1], Image):
             return
         seen = not_hidden_by(self.viewer, below[-1], below[:-1])
-        self._buried = [layer for layer in below[:-1] if layer not in seen]
-        for layer in self._buried:
-            napari_private.set_visible(layer, False)
+        self.controller.hiding.hide(self, [layer for layer in below[:-1] if layer not in seen])
 
     def _add_side(self) -> None:
         self._side_count += 1
@@ -126,9 +120,7 @@ class SideBySide(Comparison):
         added = self.added_layers
         if not (self.is_open and self.viewer.canvas.grid.enabled and added):
             return False
-        for layer in self._replaced:
-            if layer.visible:
-                napari_private.set_visible(layer, False)
+        self.controller.hiding.hide(self, [session.layer for session in self.sessions])
         if len(added) < 2:
             return False
         if layers[-1] is not added[1]:

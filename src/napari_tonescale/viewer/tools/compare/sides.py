@@ -1,8 +1,8 @@
 """What a layer is compared with."""
 
+from dataclasses import replace
 from typing import Literal
 
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import ColourScale, FineGrays
 from napari_tonescale.viewer.plan import Side
@@ -21,10 +21,11 @@ def unlinearized(stack: Stack) -> Stack:
 
 def usual_reference(session: Session) -> Reference:
     """Linearization is compared by itself: another window would hide what it does."""
-    stack = session.stack
-    has_table = controller_of(session.viewer).table.active_step is not None
-    takes_table = has_table and not session.state.holds_driving_levels
-    is_linearized = takes_table or Recipe(stack.steps).display_table or _even_scale(stack)
+    # The plan for a new table asks for the sides, so the session's plan may not have it yet.
+    plan = replace(session.plan, table=controller_of(session.viewer).table)
+    is_linearized = plan.with_table(session.stack).recipe.display_table or _even_scale(
+        session.stack
+    )
     return "unlinearized" if is_linearized else "original"
 
 
@@ -33,8 +34,9 @@ def against_reference(session: Session, against: Reference | None = None) -> tup
     usual = usual_reference(session)
     against = against or usual
     reference = unlinearized(session.opening if against == "original" else session.stack)
-    right_caption = "linearized" if against == usual == "unlinearized" else "result"
-    return Side("original", reference, is_unlinearized=True), Side(right_caption, session.stack)
+    shows_table = against == usual == "unlinearized"
+    right = Side("linearized" if shows_table else "result", session.stack, shows_table=shows_table)
+    return Side("original", reference, is_unlinearized=True), right
 
 
 def against_layer(session: Session, reference: Session) -> tuple[Side, Side]:
@@ -44,5 +46,5 @@ def against_layer(session: Session, reference: Session) -> tuple[Side, Side]:
 
 
 def _even_scale(stack: Stack) -> ColourScale | None:
-    scale = Recipe(stack.steps).colour_scale
+    scale = stack.recipe.colour_scale
     return scale if scale is not None and scale.even != "none" else None

@@ -9,7 +9,7 @@ from napari.layers import Image, Layer
 
 from napari_tonescale.io.images.dicom.series import natural_order
 from napari_tonescale.stack.source import Source
-from napari_tonescale.viewer.base import layers, napari_private, placing
+from napari_tonescale.viewer.base import coverage, layers, napari_private, placing
 from napari_tonescale.viewer.base.connections import Connections
 from napari_tonescale.viewer.base.jobs import after_event
 from napari_tonescale.viewer.base.view import fit_to
@@ -28,7 +28,9 @@ KEYS = {"PageUp": -1, "PageDown": 1}
 
 def listed(viewer: ViewerModel) -> list[Image]:
     """The layers that our reader made, the anatomy first and then by name."""
-    scans = [layer for layer in viewer.layers if "presentation" in layers.facts(layer)]
+    # napari's conversions to labels keep our facts.
+    images = [layer for layer in viewer.layers if isinstance(layer, Image)]
+    scans = [layer for layer in images if "presentation" in layers.facts(layer)]
     order = ("anatomy", "scout", "paperwork")
     return sorted(scans, key=lambda one: (order.index(role_of(one)), natural_order(one.name)))
 
@@ -67,11 +69,12 @@ def _show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool) -> None:
         return
     before = visibility.images_in_view(viewer)
     plane_before = planes.plane_in_view(viewer)
-    _set_visible(controller, layer, True)
+    controller.hiding.set_wanted(layer, True)
+    prepare(viewer, layer)
     for other in list(viewer.layers):
         is_own = other is layer or layers.facts(other).get("live")
         if isinstance(other, Image) and not is_own and not _is_overlay(controller, other):
-            _set_visible(controller, other, False)
+            controller.hiding.set_wanted(other, False)
     _move_below_the_rest(controller, layer)
     layers.select(viewer, [layer])
     plane = study.plane_for(layer, is_new_study=not keeps_place)
@@ -80,7 +83,7 @@ def _show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool) -> None:
         planes.show_plane(viewer, plane)
     visits = {layers.facts(one).get("visit") for one in (*before, layer)}
     is_alike = len(visits) == 1 and plane == plane_before and role_of(layer) == "anatomy"
-    was_anatomy = bool(before) and not any("own_placement" in layers.facts(one) for one in before)
+    was_anatomy = bool(before) and not any(map(placing.is_fitted, before))
     is_kept = keeps_place and is_alike and was_anatomy and visibility.is_in_slice(viewer, layer)
     if is_kept:
         index = np.rint(layers.to_data(viewer, layer, viewer.dims.point))
@@ -131,7 +134,7 @@ def anatomy_for(session: Session) -> Image | None:
         seen = _shown_layer(viewer, layer)
         if not seen.visible:
             hidden.append(layer)
-        elif seen.blending in visibility.COVERING and seen.opacity == 1:
+        elif seen.blending in coverage.COVERING and seen.opacity == 1:
             shown.append(layer)
     if shown:
         return shown[-1]
@@ -178,7 +181,6 @@ class StudyInView:
         self._viewer = viewer = controller.viewer
         self._reads = controller.late_reads
         self.is_arriving = False
-        self._fitted: dict[Layer, tuple[dict[str, Any], dict[str, Any]]] = {}
         self._has_hidden_scale_bar = False
         self._given_plane: planes.Plane | None = None
         self._chosen_plane: planes.Plane | None = None
@@ -229,11 +231,7 @@ class StudyInView:
             show_alone(self._viewer, layer, keeps_place=False)
 
     def _on_layer_event(self, event: Any) -> None:
-        if event.type == "removed":
-            self._fitted.pop(event.value, None)
-        elif event.type != "visible":
-            return
-        if napari_private.is_closing(self._viewer):
+        if event.type not in ("removed", "visible") or napari_private.is_closing(self._viewer):
             return
         for layer in list(self._viewer.layers):
             if layer.visible and layers.is_unread(layer) and layer not in self._reads.jobs.slots:
@@ -243,30 +241,27 @@ class StudyInView:
         self.fit_sliders()
 
     def _place(self, layer: Layer) -> None:
-        """A scout stands at its true place for as long as it is shown."""
+        """Put a scout at its true place for as long as it is shown."""
         noted = layers.facts(layer)
-        if "series" not in noted:
+        if not {"series", "own_placement", "place"} <= noted.keys():
             return
-        session = controller_of(self._viewer).sessions.get(layer)
-        is_shown = layer.visible or (session is not None and session.shown_layer.visible)
-        own = noted.get("own_placement")
-        is_in_mm = "place" in noted and placing.mm_per(layer.units[-1]) == 1
-        if is_shown and own is not None and is_in_mm and own["units"][-1] == "mm":
-            self._fitted[layer] = own, {"scale": layer.scale, "translate": layer.translate}
-            del noted["own_placement"]
-            layer.scale = own["scale"]
-            layer.translate = own["translate"]
-        elif not is_shown and layer in self._fitted:
-            noted["own_placement"], fitted = self._fitted.pop(layer)
-            layer.scale = fitted["scale"]
-            layer.translate = fitted["translate"]
+        is_in_mm = (
+            placing.mm_per(layer.units[-1]) == 1 and noted["own_placement"]["units"][-1] == "mm"
+        )
+        is_shown = _shown_layer(self._viewer, layer).visible
+        placement = noted["own_placement"] if is_shown else noted["fitted_placement"]
+        if (
+            is_in_mm
+            and is_shown == placing.is_fitted(layer)
+            and len(placement["scale"]) == layer.ndim
+        ):
+            layer.scale = placement["scale"]
+            layer.translate = placement["translate"]
 
     def _hide_false_scale_bar(self) -> None:
         """A page has no size in mm."""
         bar = self._viewer.canvas.overlays.scale_bar
-        is_false = any(
-            one.visible and "own_placement" in layers.facts(one) for one in self._viewer.layers
-        )
+        is_false = any(one.visible and placing.is_fitted(one) for one in self._viewer.layers)
         if is_false and bar.visible:
             self._has_hidden_scale_bar = True
             bar.visible = False
@@ -328,24 +323,13 @@ class StudyInView:
 
 
 def _is_overlay(controller: ViewerController, layer: Image) -> bool:
-    session = controller.sessions.get(layer)
-    shown = session.shown_layer if session else layer
+    shown = _shown_layer(controller.viewer, layer)
     return shown.visible and not visibility.is_opaque(controller.viewer, shown)
-
-
-def _set_visible(controller: ViewerController, layer: Image, is_visible: bool) -> None:
-    if session := controller.sessions.get(layer):
-        session.set_visible(is_visible)
-    elif layer.visible != is_visible:
-        napari_private.set_visible(layer, is_visible)
-    if is_visible:
-        prepare(controller.viewer, layer)
 
 
 def _move_below_the_rest(controller: ViewerController, layer: Image) -> None:
     every = controller.viewer.layers
-    session = controller.sessions.get(layer)
-    for own in dict.fromkeys([session.shown_layer if session else layer, layer]):
+    for own in dict.fromkeys([_shown_layer(controller.viewer, layer), layer]):
         lowest = next(index for index, one in enumerate(every) if one.visible or one is own)
         if every[lowest] is not own:
             every.move(every.index(own), lowest)

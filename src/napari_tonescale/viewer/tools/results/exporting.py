@@ -16,7 +16,6 @@ from napari_tonescale.io.images.writing import program_for_file
 from napari_tonescale.io.images.zarr_stores import is_zarr
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.base.view import SliceInView
@@ -25,6 +24,7 @@ from napari_tonescale.viewer.session import Session, visibility
 from napari_tonescale.viewer.tools.results import slice_picture
 
 _TURNED = "The layer's rotation, shear or mirroring is not saved: it has no place in a patient."
+_LOST_AXIS = "It has other axes than its scan, so its orientation and place are not saved."
 
 
 def inputs_of(open_layers: Iterable[Layer]) -> Inputs:
@@ -53,6 +53,8 @@ def save(
     notes = exports.write_image(target, picture, form, inputs)
     if scan.affine is None and placing.is_turned_by_user(settings, len(scan.spacing)):
         notes.append(_TURNED)
+    if scan.affine is None and "place" in layers.facts_in(settings):
+        notes.append(_LOST_AXIS)
     return target, notes
 
 
@@ -133,7 +135,7 @@ def _slice_exporter(
 
 
 def _table_of_print(stack: Stack) -> str:
-    if Recipe(stack.steps).display_table is None:
+    if stack.recipe.display_table is None:
         return "It is not linearized for a printer, and holds no table of the monitor's."
     return "It holds this layer's table, which must have been made for this printer."
 

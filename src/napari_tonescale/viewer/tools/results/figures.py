@@ -12,10 +12,9 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.figures.panels import Bar, FigurePanel, Sheet, has_bar, window_title
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Step
-from napari_tonescale.viewer.base import layers, placing
+from napari_tonescale.viewer.base import coverage, layers, placing
 from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import (
@@ -28,6 +27,7 @@ from napari_tonescale.viewer.session import (
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
 from napari_tonescale.viewer.tools.navigation.corner_text import letters
 from napari_tonescale.viewer.tools.results import exporting
+from napari_tonescale.viewer.tools.results.slice_picture import screen_signs, to_screen_matrix
 
 
 @dataclass
@@ -57,7 +57,7 @@ def figure_of(
             maker.add(_seen_with(session), side, session, with_table)
     elif isinstance(comparison, Comparison):
         left, right = comparison.sides()
-        shows_table = with_table or (left.is_unlinearized and right.caption == "linearized")
+        shows_table = with_table or right.shows_table
         for side, owner in ((left, comparison.sessions[0]), (right, comparison.session)):
             # A layer's name can be a file's, which may identify the patient.
             titled = side if left.layer is None else replace(side, caption="")
@@ -95,7 +95,6 @@ def _seen_with(owner: Session) -> list[Layer]:
 class _PanelMaker:
     def __init__(self, session: Session) -> None:
         self._viewer = session.viewer
-        self._table = controller_of(self._viewer).table.active_step
         self._notes: dict[str, None] = {}
         self._tables_left_out = 0
         self._tables_kept = 0
@@ -120,24 +119,21 @@ class _PanelMaker:
                 sheets.append(_labels_sheet(viewer, layer))
             elif isinstance(layer, Image):
                 session = find_session(viewer, layer) or session_for(viewer, layer)
-                stack = side.stack if side and session is owner else session.stack
-                sheet, title = self._image_sheet(session, stack, with_table)
+                own_side = side if session is owner else None
+                picture = session.plan.for_figure(own_side, with_table)
+                if session.plan.for_figure(own_side, with_table=True).display_step is not None:
+                    self._count_table(is_kept=picture.display_step is not None)
+                sheet, title = self._image_sheet(session, picture.stack)
                 sheets.append(sheet)
                 if base is None or session is owner:
-                    base = session, stack, title
+                    base = session, picture, title
             else:
                 self._say(f"“{layer.name}” is left out: a figure has only images and labels.")
         if base is None:
             return
-        session, stack, title = base
+        session, picture, title = base
         if side is not None and side.caption:
             title = ": ".join(filter(None, (side.caption, title)))
-        is_for_display = (
-            session.state.holds_driving_levels or Recipe(stack.steps).gives_driving_levels
-        )
-        takes_table = self._table and not is_for_display and not (side and side.is_unlinearized)
-        if takes_table:
-            self._count_table(with_table)
         unit = (viewer.layers.units or session.layer.units)[-1]
         mm = placing.mm_per(unit)
         sheets = [sheet._replace(to_panel=sheet.to_panel * (mm or 1)) for sheet in sheets]
@@ -147,8 +143,8 @@ class _PanelMaker:
                 _bounds(viewer, sheets, mm or 1),
                 title,
                 tuple(letters(viewer, session.layer).values()),
-                is_in_mm=bool(mm) and "own_placement" not in layers.facts(session.layer),
-                table=self._table if takes_table and with_table else None,
+                is_in_mm=bool(mm) and not placing.is_fitted(session.layer),
+                table=picture.table,
                 inputs=exporting.inputs_of(viewer.layers),
             )
         )
@@ -177,20 +173,17 @@ class _PanelMaker:
             if not any(visibility.covers(viewer, upper, layer) for upper in present[index + 1 :])
         ]
 
-    def _image_sheet(self, session: Session, stack: Stack, with_table: bool) -> tuple[Sheet, str]:
+    def _image_sheet(self, session: Session, stack: Stack) -> tuple[Sheet, str]:
         viewer = self._viewer
         layer = session.layer
-        recipe = Recipe(stack.steps)
+        recipe = stack.recipe
         if recipe.devices:
             self._say("A halftone's dots are resampled to the figure's pixels.")
-        elif recipe.display_table is not None:
-            self._count_table(with_table)
-            stack = stack if with_table else stack.without_linearization()
         elif session.state.holds_driving_levels:
-            self._say(f"“{layer.name}” is made for one display, and stays so.")
+            self._say(f"“{layer.name}” is linearized or halftoned for one display, and stays so.")
         if visibility.is_thick(viewer, layer):
             self._say("It shows one slice, and not the thick slice on the screen.")
-        if layer.blending not in (*visibility.COVERING, "additive"):
+        if layer.blending not in coverage.PLAIN_BLENDS:
             self._say(f"“{layer.name}” is blended as translucent, and not as on the screen.")
         image = session.image
         program = RgbaProgram(Program(stack.steps, image.source, np.float32), image.source)
@@ -209,7 +202,9 @@ class _PanelMaker:
                 bar = Bar(legend["limits"], np.divide(legend["levels"], 255), unit)
         if bar is None and not layer.rgb:
             self._say(f"“{layer.name}” has no colour bar: its grays stand for no recorded value.")
-        return Sheet(rgba, _to_panel(viewer, layer), bar, layer.blending == "additive"), title
+        return Sheet(
+            rgba, to_screen_matrix(viewer, layer), bar, layer.blending == "additive"
+        ), title
 
     def _count_table(self, is_kept: bool) -> None:
         self._tables_kept += is_kept
@@ -229,27 +224,14 @@ def _labels_sheet(viewer: ViewerModel, layer: Labels) -> Sheet:
         labels = np.where(is_inside, layer.colormap.background_value, labels)
     rgba = np.array(layer.colormap.map(labels), np.float32)
     rgba[..., 3] *= layer.opacity
-    return Sheet(rgba, _to_panel(viewer, layer), is_additive=layer.blending == "additive")
-
-
-def _directions(viewer: ViewerModel) -> Array:
-    """The signs that turn the two displayed axes into down and across."""
-    vertical, horizontal = viewer.scene.camera.orientation2d
-    return np.array([-1 if vertical == "up" else 1, -1 if horizontal == "left" else 1])
-
-
-def _to_panel(viewer: ViewerModel, layer: Layer) -> Array:
-    axes = list(layers.slice_axes(viewer, layer))
-    steps = visibility.steps_in_world(viewer, layer)[np.ix_(axes, axes)]
-    origin = layers.to_world(viewer, layer, np.zeros(layer.ndim))[axes]
-    return np.asarray(_directions(viewer)[:, None] * np.column_stack([steps, origin]))
+    return Sheet(rgba, to_screen_matrix(viewer, layer), is_additive=layer.blending == "additive")
 
 
 def _bounds(viewer: ViewerModel, sheets: list[Sheet], mm: float) -> Array:
     """The part of the sheets that the camera sees."""
     camera = viewer.scene.camera
     cell = np.divide(viewer.canvas.size, viewer.canvas.grid.actual_shape(viewer.layers))
-    middle = _directions(viewer) * camera.center[-2:]
+    middle = screen_signs(viewer) * camera.center[-2:]
     seen = mm * (middle + np.outer([-0.5, 0.5], cell) / camera.zoom)
     corners = np.array([sheet.bounds for sheet in sheets])
     low = np.maximum(corners[:, 0].min(axis=0), seen[0])

@@ -9,10 +9,9 @@ from napari.layers import Image
 
 from napari_tonescale.io.images.resampling import resample
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
-from napari_tonescale.viewer.base import layers, napari_private, placing
+from napari_tonescale.viewer.base import layers, placing
 from napari_tonescale.viewer.session import Session, session_for
 from napari_tonescale.viewer.tools.results import scan_layers
 
@@ -36,10 +35,10 @@ def resample_in_background(
         new.blending = layer.blending
         # It takes the old one's place under any labels. That would show around it, out of place.
         viewer.layers.move(viewer.layers.index(new), viewer.layers.index(session.shown_layer) + 1)
-        napari_private.set_visible(session.shown_layer, False)
+        session.set_visible(False)
         added(new)
 
-    work = _resampled_map if Recipe(session.stack.steps).opacities else resample
+    work = _resampled_map if session.stack.recipe.opacities else resample
     session.jobs.submit("resampling", partial(work, scan, target), add, patience=0.2)
 
 

@@ -142,6 +142,7 @@ def _fit_into(image: LayerData, main: LayerData) -> None:
     )
     units = (*settings["units"][:-count], *main_settings["units"][-count:])
     settings.update(scale=tuple(scale.tolist()), translate=tuple(translate.tolist()), units=units)
+    noted["fitted_placement"] = {name: settings[name] for name in _PLACEMENT}
 
 
 def add_layers(viewer: ViewerModel, made: list[LayerData]) -> list[Layer]:

@@ -2,22 +2,19 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack import averaging
-from napari_tonescale.stack.pipeline import own_columns
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.steps import LightStep
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.session import visibility
+from napari_tonescale.viewer.base import coverage, layers
 
 _MOST_PRINTED = 2**26
 _LONGEST_SIDE = 8192
@@ -47,12 +44,7 @@ class SquarePixels(NamedTuple):
         """For the plane in view. A pixel is as small as the shorter side of the layer's."""
         axes = list(layers.slice_axes(viewer, layer))
         slice_shape = tuple(int(layer.level_shapes[0][axis]) for axis in axes)
-        to_screen = visibility.steps_in_world(viewer, layer)[np.ix_(axes, axes)]
-        vertical, horizontal = viewer.scene.camera.orientation2d
-        if vertical == "up":
-            to_screen[0] *= -1
-        if horizontal == "left":
-            to_screen[1] *= -1
+        to_screen = to_screen_matrix(viewer, layer)[:, :2]
         lengths = np.abs(to_screen) @ slice_shape
         finest = np.linalg.norm(to_screen, axis=0).min()
         side = max(finest, lengths.max() / max(_LONGEST_SIDE, *slice_shape))
@@ -87,34 +79,32 @@ class SquarePixels(NamedTuple):
         """Like `take`, for levels from 0 to 1, with their mean light where it `is_smaller`."""
         if not self.is_smaller:
             return self.take(levels)
-        corners = np.array(list(product(*((0, size) for size in self.slice_shape))))
-        outline = corners @ self.to_screen.T
-        per_unit = self.shape / np.ptp(outline, axis=0)
-        origin = -outline.min(axis=0) * per_unit
-        colours = np.nan_to_num(np.atleast_3d(levels))
-        sheet = averaging.sheet_of(colours, origin, self.to_screen.T * per_unit)
-        by_area = averaging.axes_to_average(sheet.shape, sheet.steps, has_dots=False)
-        rows, columns = map(range, self.shape)
-        means = averaging.averaged([sheet], rows, columns, light, by_area)
+        sheet = averaging.sheet_of(np.nan_to_num(np.atleast_3d(levels)), *self._placement)
+        means = averaging.drawn([sheet], self.shape, light)
         return means.reshape(*self.shape, *levels.shape[2:]).astype(np.float64)
 
     def take(self, plane: Array) -> Array:
         """The nearest value of the slice for each square pixel, and 0 beside the slice."""
-        corners = np.array(list(product(*((0, size) for size in self.slice_shape))))
-        outline = corners @ self.to_screen.T
-        starts = outline.min(axis=0)
-        steps = np.ptp(outline, axis=0) / self.shape
-        down = starts[0] + steps[0] * (np.arange(self.shape[0])[:, None] + 0.5)
-        across = starts[1] + steps[1] * (np.arange(self.shape[1]) + 0.5)
-        indices = []
-        is_outside = np.zeros(self.shape, bool)
-        for weights, size in zip(np.linalg.inv(self.to_screen), self.slice_shape, strict=True):
-            index = np.floor(weights[0] * down + weights[1] * across).astype(np.int32)
-            is_outside |= (index < 0) | (index >= size)
-            indices.append(np.clip(index, 0, size - 1))
-        picture: Array = plane[tuple(indices)]
-        picture[is_outside] = 0
-        return picture
+        rows, columns = map(np.arange, self.shape)
+        return averaging.nearest(plane, *self._placement, rows, columns)
+
+    @property
+    def _placement(self) -> tuple[Array, Array]:
+        """The slice's first corner on the picture, and the moves of one row and one column."""
+        corners = averaging.outline(self.slice_shape, np.zeros(2), self.to_screen.T)
+        per_unit = self.shape / np.ptp(corners, axis=0)
+        return -corners.min(axis=0) * per_unit, self.to_screen.T * per_unit
+
+
+def to_screen_matrix(viewer: ViewerModel, layer: Layer) -> Array:
+    """Return the 2 × 3 matrix from a slice's row and column to down and across the screen."""
+    return screen_signs(viewer)[:, None] * coverage.slice_to_world(viewer, layer)
+
+
+def screen_signs(viewer: ViewerModel) -> Array:
+    """Return the signs that turn the two displayed axes into down and across."""
+    vertical, horizontal = viewer.scene.camera.orientation2d
+    return np.array([-1 if vertical == "up" else 1, -1 if horizontal == "left" else 1])
 
 
 def toned(plane: Array, program: Program, pixels: SquarePixels) -> Array:
@@ -122,12 +112,8 @@ def toned(plane: Array, program: Program, pixels: SquarePixels) -> Array:
 
     Halftones and fine grays come after the stretching, which would spoil their patterns.
     """
-    pipeline = replace(program.pipeline, axes=(0, 1))
-    levels = program.before_devices(plane)
-    if program.recipe.differs_by_channel:
-        levels = own_columns(levels, slice(None))
-    levels = pipeline.through_devices(pixels.resampled(levels, _light_of(program)))
-    return pipeline.rounded(levels, (slice(None),) * plane.ndim)
+    levels = pixels.resampled(program.before_devices(plane), _light_of(program))
+    return replace(program.pipeline, axes=(0, 1)).finished(levels, (slice(None),) * plane.ndim)
 
 
 def _light_of(program: Program) -> averaging.Light:

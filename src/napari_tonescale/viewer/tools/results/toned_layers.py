@@ -7,9 +7,9 @@ from napari.layers import Image
 from napari_tonescale.stack import naming
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import Session, visibility
 
 
@@ -22,7 +22,7 @@ def computing(
     """
     image = session.image
     steps = session.plan.for_new_layer(stack).steps
-    is_translucent = session.state.has_gaps or Recipe(steps).is_translucent
+    is_translucent = session.plan.for_figure(Side("", stack), with_table=False).is_translucent
 
     def compute() -> Callable[[], Image]:
         program = Program(steps, image.source)
@@ -66,7 +66,7 @@ def add_in_background(session: Session, added: Callable[[Image], object]) -> Non
         session.results.add(layer)
         if _shares_cell(session, layer) and not visibility.is_opaque(viewer, layer):
             # It would shine through its result.
-            napari_private.set_visible(session.shown_layer, False)
+            session.set_visible(False)
         if viewer.layers.selection.active in (session.layer, session.shown_layer):
             layers.select(viewer, [layer])
         added(layer)
@@ -90,9 +90,9 @@ def uncover_source(session: Session) -> list[Image]:
         and (not session.shown_layer.visible or _covers(session, layer))
     ]
     for layer in in_the_way:
-        napari_private.set_visible(layer, False)
+        session.hiding.set_wanted(layer, False)
     if in_the_way:
-        napari_private.set_visible(session.shown_layer, True)
+        session.set_visible(True)
     return in_the_way
 
 
