@@ -22,9 +22,9 @@ from qtpy.QtWidgets import QMenu
 import napari_tonescale as ts
 from benchmarks.measuring import CT_FILE, ct_volume, row, table
 from napari_tonescale.viewer import set_display
-from napari_tonescale.viewer.base.napari_private import canvas_widget
+from napari_tonescale.viewer.napari_private import canvas_widget
 from napari_tonescale.viewer.session import controller_of
-from napari_tonescale.widgets.tone import window_menu
+from napari_tonescale.widgets.tone.steps import window_menu
 
 WINDOW = ts.Window(center=40, width=400)
 CURVE = ts.JndCurve(levels=(0, 64, 128, 255), jnds=(4, 2, 2, 6))

@@ -4,8 +4,8 @@ import napari
 from napari.utils import Colormap
 
 from benchmarks.measuring import race, speed_table, within
-from napari_tonescale.viewer.base.napari_private import canvas_widget
-from napari_tonescale.viewer.base.peeling_shader import PeelingShader, Rule
+from napari_tonescale.viewer.drawing.peeling_shader import PeelingShader, Rule
+from napari_tonescale.viewer.napari_private import canvas_widget
 
 _NAPARI_STRIDE = 0.8
 """Between its samples, in voxels."""

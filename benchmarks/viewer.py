@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 import napari_tonescale as ts
 from benchmarks.measuring import ct_volume, speed_table, within
 from napari_tonescale.viewer import set_display
-from napari_tonescale.viewer.base.napari_private import canvas_widget
+from napari_tonescale.viewer.napari_private import canvas_widget
 
 WINDOW = ts.Window(center=40, width=400)
 

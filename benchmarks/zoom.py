@@ -12,7 +12,7 @@ import napari_tonescale as ts
 from benchmarks.measuring import ct_slice, race, speed_table, within
 from benchmarks.viewer import frames
 from napari_tonescale.viewer import show
-from napari_tonescale.viewer.base.napari_private import canvas_widget
+from napari_tonescale.viewer.napari_private import canvas_widget
 from napari_tonescale.viewer.session import controller_of, session_for
 
 STACK = ts.Stack([ts.Window(center=40, width=1000), ts.Gamma(alpha=0.8)])

@@ -17,8 +17,8 @@ from support.gui import choose, click, open_from_menu, settle
 import napari_tonescale as ts
 from napari_tonescale.curves.tone import light_to_srgb
 from napari_tonescale.stack.presets import CT_PRESETS
-from napari_tonescale.viewer.base import placing
 from napari_tonescale.viewer.plugin import samples
+from napari_tonescale.viewer.scene import placing
 from napari_tonescale.widgets.launch import open_viewer
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from numpydoc.docscrape import NumpyDocString
 
+from napari_tonescale._moved import NEW_NAMES
+
 MODULES = [
     "napari_tonescale",
     "napari_tonescale.lab",
@@ -91,3 +93,8 @@ def test_the_reference_lists_every_name_once():
     text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
     listed = re.findall(r"^\.\. auto(?:class|exception|function):: (\w+)", text, re.MULTILINE)
     assert sorted(listed) == sorted(PUBLIC)
+
+
+@pytest.mark.parametrize("old_name", NEW_NAMES)
+def test_a_moved_module_keeps_its_old_name(old_name):
+    assert import_module(old_name) is import_module(NEW_NAMES[old_name])

@@ -27,7 +27,7 @@ from .io.calibration.lut_files import write_lut as write_lut
 from .io.calibration.profile_files import read_profile as read_profile
 from .io.calibration.profile_files import write_profile as write_profile
 from .io.calibration.readings.channels import read_panel as read_panel
-from .io.calibration.report import Report as Report
+from .io.calibration.reports.report import Report as Report
 from .io.colour_scales.palettes import dicom_palette as dicom_palette
 from .io.colour_scales.reading import read_colour_scale as read_colour_scale
 from .io.images.finding import read_image as read_image

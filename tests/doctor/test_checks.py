@@ -6,7 +6,7 @@ from napari._vispy.layers import image as napari_nodes
 from qtpy.QtGui import QPixmap, QScreen
 
 from napari_tonescale.doctor import checks, window
-from napari_tonescale.viewer.base import last_pass, shader
+from napari_tonescale.viewer.drawing import last_pass, shader
 
 
 @pytest.fixture(autouse=True)

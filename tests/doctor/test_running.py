@@ -87,7 +87,7 @@ def test_what_is_missing_is_named(monkeypatch, capfd, variable, value, cause):
 def test_a_crash_names_the_check_and_keeps_the_earlier_ones(on_start):
     on_start(
         "import os\n"
-        "from napari_tonescale.viewer.base.last_pass import LastPass\n"
+        "from napari_tonescale.viewer.drawing.last_pass import LastPass\n"
         "LastPass.draw = lambda *_: os._exit(0)"
     )
     report = running.examine()

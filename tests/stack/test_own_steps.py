@@ -8,7 +8,8 @@ import pytest
 
 import napari_tonescale as ts
 from napari_tonescale.io.images import records
-from napari_tonescale.stack import codes, fast
+from napari_tonescale.stack import fast
+from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import STEP_TYPES, DeviceStep, PointStep

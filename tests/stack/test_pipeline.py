@@ -5,7 +5,7 @@ import pytest
 from support import cumulative_share, to_bytes
 
 import napari_tonescale as ts
-from napari_tonescale.stack import codes
+from napari_tonescale.stack.pixels import codes
 
 
 def test_after_a_step_that_counts_by_slice_all_count_by_slice():

@@ -8,7 +8,7 @@ from qtpy.QtGui import QImage, QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu
 
-from napari_tonescale.viewer.base.napari_private import canvas_widget
+from napari_tonescale.viewer.napari_private import canvas_widget
 
 LEFT, NO_KEY = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 

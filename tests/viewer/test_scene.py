@@ -14,7 +14,7 @@ from support.study import write_study
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import set_display, show
-from napari_tonescale.viewer.base.drawn_layer import DrawnLayer
+from napari_tonescale.viewer.drawing.drawn_layer import DrawnLayer
 from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.tools.navigation import series
 from napari_tonescale.viewer.tools.results.figures import figure_of
@@ -69,7 +69,7 @@ def test_a_quick_frame_is_not_called_averaged(viewer, open_dock):
     dock = open_dock("Tone scale")
     after_measuring(dock)
     assert dock.fidelity.text() == "Pixels averaged"
-    with mock.patch("napari_tonescale.viewer.base.averager._PAUSE_SECONDS", 60):
+    with mock.patch("napari_tonescale.viewer.drawing.averager._PAUSE_SECONDS", 60):
         viewer.dims.set_current_step(0, 3)
         canvas(viewer).repaint()
         assert dock.controller.renderer.averager.is_behind
@@ -79,7 +79,7 @@ def test_a_quick_frame_is_not_called_averaged(viewer, open_dock):
 def test_every_frame_of_a_playing_series_is_averaged(viewer):
     show(viewer, viewer.add_image(np.zeros((4, 1400, 1400), np.uint8)), ts.Stack([WINDOW]))
     averager = series.controller_of(viewer).renderer.averager
-    with mock.patch("napari_tonescale.viewer.base.averager._PAUSE_SECONDS", 60):
+    with mock.patch("napari_tonescale.viewer.drawing.averager._PAUSE_SECONDS", 60):
         viewer.window._qt_viewer.dims.play(0, fps=10)
         were_quick = []
         for _ in range(8):

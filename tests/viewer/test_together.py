@@ -8,8 +8,7 @@ import pytest
 from support.gui import after_measuring, settle
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import set_display, show
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer import napari_private, set_display, show
 
 FEATURES = {
     "output": ("colormap", "live", "layer"),

@@ -11,7 +11,7 @@ from support.gui import LEFT, canvas, drag, settle, tick, wait
 
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer import fidelity
-from napari_tonescale.viewer.base.view import SavedCamera
+from napari_tonescale.viewer.scene.view import SavedCamera
 from napari_tonescale.widgets.common.fields import Form
 
 pytestmark = pytest.mark.filterwarnings("ignore:Inconsistent units")

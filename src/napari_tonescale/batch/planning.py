@@ -12,7 +12,7 @@ from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.dicom.series import Series
 from napari_tonescale.io.images.finding import Found, find_images, not_read
 from napari_tonescale.io.images.writers import ownership
-from napari_tonescale.stack.rounding import output_dtype
+from napari_tonescale.stack.pixels.rounding import output_dtype
 from napari_tonescale.stack.stack import Stack
 
 _USUAL_SUFFIXES = {

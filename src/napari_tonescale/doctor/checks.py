@@ -15,8 +15,7 @@ from napari_tonescale.doctor.report import Finding, Outcome
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import FineGrays, Gamma, Halftone, Linearize, Window
-from napari_tonescale.viewer import set_display, show
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer import napari_private, set_display, show
 
 Result = tuple[Outcome, str]
 Reader = Callable[[Viewer], Array | None]

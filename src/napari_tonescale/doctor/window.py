@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QDockWidget
 from vispy.gloo import gl
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.viewer.base import napari_private, pixel_exact
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing import pixel_exact
 
 BACKGROUND = "red"
 """The test pictures are gray or nearly so, and are found by standing out from this."""

@@ -15,8 +15,8 @@ from napari_tonescale.display.measuring.runs import PLACES, Choice, Run
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.files import PathLike, write_text
 from napari_tonescale.observing.places import Places
-from napari_tonescale.stack import rounding
 from napari_tonescale.stack.pipeline import Pipeline
+from napari_tonescale.stack.pixels import rounding
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack

@@ -13,8 +13,8 @@ import numpy as np
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves.tone import srgb_to_light
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.stack import threads
 from napari_tonescale.stack.pipeline import gray_through_table
+from napari_tonescale.stack.pixels import threads
 from napari_tonescale.stack.steps import PointStep
 
 _LAST_ENTRY = 2**16 - 1

@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.curves.outliers import usual_span_of
+from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import Autoscale, HistogramStep, Step
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tonescale.arrays import AnyArray, Array
-from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.pixels.blocks import Block
+from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.statistics.counting import Padding, is_padding
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.stack import planes, rounding
-from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack import planes
 from napari_tonescale.stack.compose import ToneMap, compose
+from napari_tonescale.stack.pixels import rounding
+from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import EnhanceStep, PointStep

@@ -8,7 +8,7 @@ import numpy as np
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves import outliers
 from napari_tonescale.progress import report, tracked
-from napari_tonescale.stack import blocks, threads
+from napari_tonescale.stack.pixels import blocks, threads
 from napari_tonescale.stack.statistics.counting import Padding, is_image
 from napari_tonescale.stack.steps import EnhanceStep
 

@@ -11,11 +11,12 @@ from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.stack import blocks, codes, fast, lazy
+from napari_tonescale.stack import fast
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.pipeline import Pipeline
+from napari_tonescale.stack.pixels import blocks, codes, lazy
+from napari_tonescale.stack.pixels.rounding import output_dtype
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.rounding import output_dtype
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import Step
 

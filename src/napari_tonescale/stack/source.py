@@ -8,7 +8,8 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.stack import blocks, codes, lazy, planes
+from napari_tonescale.stack import planes
+from napari_tonescale.stack.pixels import blocks, codes, lazy
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import EnhanceStep
 from napari_tonescale.stack.steps.matching import MatchedHistogram, MatchHistogram

@@ -11,8 +11,8 @@ from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Pizer
-from napari_tonescale.viewer.base import colormaps
 from napari_tonescale.viewer.plan import DisplayStep
+from napari_tonescale.viewer.scene import colormaps
 from napari_tonescale.viewer.session import (
     Session,
     controller_of,

@@ -1,4 +1,4 @@
-"""The loop along a ray. `viewer/base/peeling_shader.py` has the same rule for the GPU."""
+"""The loop along a ray. `viewer/drawing/peeling_shader.py` has the same rule for the GPU."""
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel

@@ -8,9 +8,9 @@ from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.studies import Study
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.view import fit_to
 from napari_tonescale.viewer.plugin import reader, samples
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.view import fit_to
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.results.scan_layers import add_layers

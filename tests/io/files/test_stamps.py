@@ -14,7 +14,7 @@ from support.study import write_series
 
 import napari_tonescale as ts
 from napari_tonescale.errors import ChangedFileError
-from napari_tonescale.io.images import nifti
+from napari_tonescale.io.images.readers import nifti
 from napari_tonescale.io.images.studies import read_study
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import napari_tonescale as ts
-from napari_tonescale.io.images import nifti
-from napari_tonescale.stack import lazy
+from napari_tonescale.io.images.readers import nifti
+from napari_tonescale.stack.pixels import lazy
 
 NIBABEL_FILES = Path(nibabel.__file__).parent / "tests" / "data"
 

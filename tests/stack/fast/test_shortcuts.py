@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_tonescale as ts
-from napari_tonescale.stack import codes, fast
+from napari_tonescale.stack import fast
+from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 

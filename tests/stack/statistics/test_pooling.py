@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import napari_tonescale as ts
-from napari_tonescale.stack import blocks, codes, threads
+from napari_tonescale.stack.pixels import blocks, codes, threads
 from napari_tonescale.stack.statistics import counting
 
 ODD = [np.nan, np.inf, -np.inf, -0.0, 0.0, 1e30, 1e-40, -1000, -950, -3e38]

@@ -12,8 +12,8 @@ from support import chapter_sigmoid, cumulative_share, dicom_window, to_bytes, w
 from support.gui import duplicate, patch_means, screen, screen_rgb
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import reset, show
-from napari_tonescale.viewer.base import napari_private, shader
+from napari_tonescale.viewer import napari_private, reset, show
+from napari_tonescale.viewer.drawing import shader
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.session import session_for, status
 

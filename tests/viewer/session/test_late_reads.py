@@ -9,10 +9,10 @@ import pytest
 from support.gui import click, settle, wait
 from support.study import write_series
 
-from napari_tonescale.io.images import nifti
 from napari_tonescale.io.images.dicom.series import Series
+from napari_tonescale.io.images.readers import nifti
 from napari_tonescale.progress import report
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 
 
 def write_two_series(folder, value):

@@ -10,8 +10,8 @@ from support.gui import screen, screen_rgb, settle, wait
 from support.lazy import Watched
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import fidelity, set_display, show
-from napari_tonescale.viewer.base import napari_private, readback, shader
+from napari_tonescale.viewer import fidelity, napari_private, set_display, show
+from napari_tonescale.viewer.drawing import readback, shader
 from napari_tonescale.viewer.session import find_session, measuring
 
 RAMP = np.arange(1024, dtype=np.int16).reshape(32, 32)

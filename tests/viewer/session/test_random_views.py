@@ -13,8 +13,7 @@ from qtpy.QtCore import Qt
 from support.gui import after_measuring, choose, settle
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import fidelity, set_display
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer import fidelity, napari_private, set_display
 
 DTYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", "?")
 EVEN_CURVE = ts.JndCurve(levels=(0, 255), jnds=(2, 2))

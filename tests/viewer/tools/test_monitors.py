@@ -11,8 +11,7 @@ from support.gui import choose, click, patch_means, screen, settle, tick
 
 import napari_tonescale as ts
 from napari_tonescale.io import settings
-from napari_tonescale.viewer import set_display, show
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer import napari_private, set_display, show
 from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.widgets.common.monitor_question import MonitorQuestion
 

@@ -12,7 +12,8 @@ from support.observer import LEVELS, Person
 import napari_tonescale as ts
 from napari_tonescale.viewer import set_display
 from napari_tonescale.viewer.tools.new_steps import guessed_table
-from napari_tonescale.widgets.common import parts, run_screen
+from napari_tonescale.widgets.common import parts
+from napari_tonescale.widgets.common.screens import run_screen
 
 STEEP = 0.4 + 300 * (LEVELS / 255) ** 2.7
 

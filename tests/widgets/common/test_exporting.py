@@ -14,7 +14,7 @@ from support.gui import answer_file_dialogs, choose, click, settle, wait
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import show
-from napari_tonescale.viewer.base import writes
+from napari_tonescale.viewer.events import writes
 from napari_tonescale.widgets.common import parts
 
 VOLUME = np.arange(4 * 8 * 8, dtype=np.uint8).reshape(4, 8, 8)

@@ -11,8 +11,8 @@ import pytest
 from qtpy.QtWidgets import QWidget
 
 import napari_tonescale as ts
-from napari_tonescale.widgets.common import staying_awake
-from napari_tonescale.widgets.common.run_screen import RunScreen
+from napari_tonescale.widgets.common.screens import staying_awake
+from napari_tonescale.widgets.common.screens.run_screen import RunScreen
 
 BUS = """<busconfig><listen>unix:tmpdir=/tmp</listen><policy context="default">
 <allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/></policy></busconfig>"""

@@ -5,8 +5,8 @@ from support.gui import click, settle
 from support.volumes import ball_in_a_socket, composited, nested_shells, tissue_behind_a_plate
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import show
-from napari_tonescale.viewer.base import napari_private, peeling_shader
+from napari_tonescale.viewer import napari_private, show
+from napari_tonescale.viewer.drawing import peeling_shader
 from napari_tonescale.viewer.plugin.reader import layers_of
 from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 

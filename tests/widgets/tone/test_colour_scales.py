@@ -8,7 +8,7 @@ from support.gui import answer_file_dialogs, choose
 import napari_tonescale as ts
 from napari_tonescale.viewer import set_display
 from napari_tonescale.viewer.tools.compare.linearizing_effect import effect
-from napari_tonescale.widgets.tone.ramps import Ramps
+from napari_tonescale.widgets.tone.steps.ramps import Ramps
 
 WINDOW = ts.Window.from_range(0, 255)
 ORANGE = ts.ColourScale(colours=[(0, 0, 0), (1, 0.5, 0)])

@@ -7,7 +7,7 @@ from qtpy.QtTest import QTest
 from support.gui import canvas, choose, drag, drag_over
 
 from napari_tonescale.widgets.common import parts
-from napari_tonescale.widgets.tone import window_menu
+from napari_tonescale.widgets.tone.steps import window_menu
 
 VOLUME = np.arange(10 * 12 * 14, dtype=np.int16).reshape(10, 12, 14)
 

@@ -10,16 +10,16 @@ from typing import ClassVar
 
 from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import PathLike, file_errors, is_system_file
-from napari_tonescale.io.images import (
+from napari_tonescale.io.images import opening_picture
+from napari_tonescale.io.images.dicom.parsing import headers, opening, packed
+from napari_tonescale.io.images.dicom.series import Series, series_of
+from napari_tonescale.io.images.readers import (
     metaimage,
     nifti,
     nrrd_files,
-    opening_picture,
     plain_images,
     zarr_stores,
 )
-from napari_tonescale.io.images.dicom.parsing import headers, opening, packed
-from napari_tonescale.io.images.dicom.series import Series, series_of
 from napari_tonescale.io.images.scan import Role, Scan
 from napari_tonescale.notes import warn
 from napari_tonescale.progress import tracked

@@ -12,8 +12,8 @@ from napari_tonescale.curves import outliers
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.notes import Note
-from napari_tonescale.stack import lazy
 from napari_tonescale.stack.caveats import FEW_VALUES, widening_outlier
+from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Step, VoiLut, Window
 

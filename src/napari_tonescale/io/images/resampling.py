@@ -11,7 +11,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.scan import Scan, require_memory
 from napari_tonescale.notes import Note
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack import threads
+from napari_tonescale.stack.pixels import threads
 from napari_tonescale.volume.resampling import Grid, Resampler, upright_around
 
 _NOTE = Note("Resampled", "these values are interpolated, and were not recorded.")

@@ -11,7 +11,7 @@ import psutil
 from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.errors import FileError
 from napari_tonescale.notes import Note, as_note
-from napari_tonescale.stack import blocks, lazy
+from napari_tonescale.stack.pixels import blocks, lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Autoscale, Step, Window

@@ -18,7 +18,7 @@ from napari_tonescale.io.images.scan import (
     whole_range,
 )
 from napari_tonescale.notes import Note
-from napari_tonescale.stack import lazy
+from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 

@@ -5,10 +5,10 @@ from functools import lru_cache, partial
 import numpy as np
 
 from napari_tonescale.arrays import Array, Curve
-from napari_tonescale.stack import codes
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.fast.route import Job, LookUp, TableRoute
-from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.pixels import codes
+from napari_tonescale.stack.pixels.rounding import rounded
 
 _CACHED_PIXELS = 2**15
 """NumPy widens the indices first; this many stay in the processor's cache."""

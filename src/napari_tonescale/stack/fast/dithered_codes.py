@@ -6,10 +6,10 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays, ordered
-from napari_tonescale.stack import codes, rounding
-from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.fast.code_table import table_of
 from napari_tonescale.stack.fast.route import Job, Route
+from napari_tonescale.stack.pixels import codes, rounding
+from napari_tonescale.stack.pixels.blocks import Block
 
 _LEVELS = np.arange(256, dtype=np.uint8)
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.stack import codes
-from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.fast.route import Job, LookUp, TableRoute
-from napari_tonescale.stack.rounding import dither_mask, rounded
+from napari_tonescale.stack.pixels import codes
+from napari_tonescale.stack.pixels.blocks import Block
+from napari_tonescale.stack.pixels.rounding import dither_mask, rounded
 
 _TOLERANCE = 0.0047 / 255
 """With the rounding to fixed point or float32, this stays under 0.005 level."""

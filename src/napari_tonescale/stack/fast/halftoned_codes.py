@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.stack import codes
-from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.fast.code_table import table_of
 from napari_tonescale.stack.fast.route import Job, Route
-from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.pixels import codes
+from napari_tonescale.stack.pixels.blocks import Block
+from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.steps import HalftoneStep
 
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.stack import blocks, planes, rounding, threads
-from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack import planes
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.pipeline import Pipeline
+from napari_tonescale.stack.pixels import blocks, rounding, threads
+from napari_tonescale.stack.pixels.blocks import Block
 
 LookUp = Callable[[Array, Array], None]
 """Fills its second argument with the results for the flat, contiguous values in its first."""

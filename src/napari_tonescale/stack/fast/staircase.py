@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_tonescale.arrays import Array, Curve
-from napari_tonescale.stack import codes
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.fast.route import Job, LookUp, TableRoute
-from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.pixels import codes
+from napari_tonescale.stack.pixels.rounding import rounded
 
 _BUCKETS = 2**16
 

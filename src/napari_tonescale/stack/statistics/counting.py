@@ -11,7 +11,7 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, Array, Curve
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack import blocks, codes, lazy, threads
+from napari_tonescale.stack.pixels import blocks, codes, lazy, threads
 from napari_tonescale.stack.statistics import pooling
 
 Padding: TypeAlias = tuple[float, float] | None

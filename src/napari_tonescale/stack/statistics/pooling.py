@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.stack import threads
+from napari_tonescale.stack.pixels import threads
 
 _DROPPED_OF_FLOAT64 = 39
 _MOST_IN_A_POOL = 1 / 300

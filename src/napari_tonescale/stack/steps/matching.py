@@ -10,7 +10,7 @@ from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.curves import matching
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.stack import lazy
+from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps.base import EnhanceStep
 

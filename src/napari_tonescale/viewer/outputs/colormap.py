@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_tonescale.stack import codes, lazy
 from napari_tonescale.stack.opacity import Shading
+from napari_tonescale.stack.pixels import codes, lazy
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.statistics import counting
-from napari_tonescale.viewer.base import napari_private
-from napari_tonescale.viewer.base.renderer import Renderer
-from napari_tonescale.viewer.base.shader import LayerShader
-from napari_tonescale.viewer.base.source_layer import SourceLayer
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.renderer import Renderer
+from napari_tonescale.viewer.drawing.shader import LayerShader
 from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.outputs.layer_controls import LayerControls
 from napari_tonescale.viewer.outputs.output import Output, Pane
 from napari_tonescale.viewer.outputs.value_table import Grid, ValueTable
 from napari_tonescale.viewer.plan import Fractions, Picture
+from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
 
 class _Colours(NamedTuple):

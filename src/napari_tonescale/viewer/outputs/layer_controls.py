@@ -11,9 +11,9 @@ from qtpy.QtCore import QTimer
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base import colormaps, layers
-from napari_tonescale.viewer.base.source_layer import SourceLayer
 from napari_tonescale.viewer.outputs import texels
+from napari_tonescale.viewer.scene import colormaps, layers
+from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
 _RESTORED = ("colormap", "gamma", "contrast_limits_range", "contrast_limits", "auto_contrast")
 _QUIET_MILLISECONDS = 200

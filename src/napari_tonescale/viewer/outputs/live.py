@@ -12,17 +12,15 @@ from napari.layers import Image
 from psygnal import Signal
 
 from napari_tonescale.arrays import AnyArray, Array
-from napari_tonescale.stack import codes
-from napari_tonescale.stack.blocks import Block
 from napari_tonescale.stack.opacity import RgbaProgram
+from napari_tonescale.stack.pixels import codes
+from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base import layers, napari_private
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.hiding import Hiding
-from napari_tonescale.viewer.base.jobs import Jobs, after_event
-from napari_tonescale.viewer.base.renderer import Renderer
-from napari_tonescale.viewer.base.shader import LayerShader
-from napari_tonescale.viewer.base.source_layer import SourceLayer
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.renderer import Renderer
+from napari_tonescale.viewer.drawing.shader import LayerShader
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.jobs import Jobs, after_event
 from napari_tonescale.viewer.outputs.live_array import (
     Compute,
     LiveArray,
@@ -31,6 +29,9 @@ from napari_tonescale.viewer.outputs.live_array import (
 )
 from napari_tonescale.viewer.outputs.output import Output, Pane
 from napari_tonescale.viewer.plan import Fractions, Picture
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.hiding import Hiding
+from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
 _PATIENCE_SECONDS = 0.04
 """Waiting this long for a slice is less disturbing than a stand-in flashing up."""

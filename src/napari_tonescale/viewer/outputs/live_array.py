@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_tonescale.arrays import AnyArray, Array
-from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.program import Program
 
 Region = tuple[range, ...]

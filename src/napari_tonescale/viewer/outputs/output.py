@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 from napari.layers import Image
 
 from napari_tonescale.stack.program import Program
-from napari_tonescale.viewer.base.renderer import Renderer
-from napari_tonescale.viewer.base.source_layer import SourceLayer
+from napari_tonescale.viewer.drawing.renderer import Renderer
 from napari_tonescale.viewer.plan import Picture
+from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
 
 class Pane(NamedTuple):

@@ -16,9 +16,9 @@ from napari.utils import Colormap
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.opacity import Shading
-from napari_tonescale.stack.rounding import rounded
+from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.steps import Gamma, Window
-from napari_tonescale.viewer.base import colormaps
+from napari_tonescale.viewer.scene import colormaps
 
 TEXELS = 1024
 GAMMA_SLIDER = (0.2, 2.0)

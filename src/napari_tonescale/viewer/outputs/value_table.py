@@ -8,10 +8,10 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.stack import codes
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.opacity import Shading
-from napari_tonescale.viewer.base.shader import MOST_ENTRIES, TURNS_CLEAR, TURNS_OPAQUE
+from napari_tonescale.stack.pixels import codes
+from napari_tonescale.viewer.drawing.shader import MOST_ENTRIES, TURNS_CLEAR, TURNS_OPAQUE
 
 _SIGMOID_WIDTHS = 10
 _SLACK_ENTRIES = 1 / 64

@@ -14,9 +14,10 @@ from napari_tonescale.io.images.finding import Paths, holds_images
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.studies import Study, read_study
 from napari_tonescale.progress import watching
-from napari_tonescale.viewer.base import layers, napari_private
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.jobs import soon
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import controller_of
 from napari_tonescale.viewer.tools.navigation import planes, series
 from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data, study_layers

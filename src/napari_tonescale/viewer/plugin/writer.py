@@ -6,9 +6,10 @@ from typing import Any
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.notes import warn
-from napari_tonescale.stack import lazy
-from napari_tonescale.viewer.base import layers, napari_private
+from napari_tonescale.stack.pixels import lazy
+from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.plugin.reader import progress_bar
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.tools.results import exporting
 
 

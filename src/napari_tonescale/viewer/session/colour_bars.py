@@ -15,9 +15,10 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils import Colormap
 
-from napari_tonescale.viewer.base import layers, napari_private
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.renderer import Renderer
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.renderer import Renderer
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session.session import Session
 
 _NAME = "tonescale_colorbar"

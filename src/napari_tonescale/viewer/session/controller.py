@@ -16,12 +16,11 @@ from napari_tonescale.errors import ParameterError, TonescaleError
 from napari_tonescale.notes import collecting_warnings, warn
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import FineGrays, Window
-from napari_tonescale.viewer.base import colormaps, layers, napari_private
-from napari_tonescale.viewer.base.canvas_marks import CanvasMarks
-from napari_tonescale.viewer.base.connections import Connections, when_deleted
-from napari_tonescale.viewer.base.hiding import Hiding
-from napari_tonescale.viewer.base.jobs import after_event
-from napari_tonescale.viewer.base.renderer import Renderer
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.canvas_marks import CanvasMarks
+from napari_tonescale.viewer.drawing.renderer import Renderer
+from napari_tonescale.viewer.events.connections import Connections, when_deleted
+from napari_tonescale.viewer.events.jobs import after_event
 from napari_tonescale.viewer.plan import (
     Arrangement,
     DisplayStep,
@@ -31,6 +30,8 @@ from napari_tonescale.viewer.plan import (
     ViewerTable,
     make_plan,
 )
+from napari_tonescale.viewer.scene import colormaps, layers
+from napari_tonescale.viewer.scene.hiding import Hiding
 from napari_tonescale.viewer.session.colour_bars import ColourBars
 from napari_tonescale.viewer.session.late_reads import LateReads
 from napari_tonescale.viewer.session.layer_events import LayerEvents

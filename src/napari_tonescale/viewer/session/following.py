@@ -8,7 +8,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import ColourScale, Gamma, Stage, Window
-from napari_tonescale.viewer.base import colormaps, layers
+from napari_tonescale.viewer.scene import colormaps, layers
 
 
 def opening_stack(layer: Image, source: Source) -> Stack:

@@ -11,9 +11,10 @@ from napari.utils.notifications import Notification, notification_manager
 from psygnal import Signal
 
 from napari_tonescale.errors import ChangedFileError, FileError
-from napari_tonescale.viewer.base import layers, napari_private
-from napari_tonescale.viewer.base.hiding import Hiding
-from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.events.jobs import Jobs
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.hiding import Hiding
 
 Remedy = tuple[str, Callable[[], object]]
 """A button's label, and the function that it calls."""

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from napari_tonescale.viewer.base import colormaps, layers, napari_private
-from napari_tonescale.viewer.base.connections import Connections
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.scene import colormaps, layers
 from napari_tonescale.viewer.session import following
 from napari_tonescale.viewer.session.session import Session
 

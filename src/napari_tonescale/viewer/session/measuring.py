@@ -9,18 +9,20 @@ import numpy as np
 from napari.layers import Image
 
 from napari_tonescale.arrays import AnyArray, Array
-from napari_tonescale.stack import averaging, lazy
-from napari_tonescale.stack.blocks import Block
+from napari_tonescale.stack import averaging
 from napari_tonescale.stack.opacity import Shading, own_opacity
 from napari_tonescale.stack.pipeline import Pipeline, through_table
+from napari_tonescale.stack.pixels import lazy
+from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
-from napari_tonescale.viewer.base import coverage, readback
-from napari_tonescale.viewer.base.means import Means
-from napari_tonescale.viewer.base.on_canvas import SliceOnCanvas
-from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer.drawing import readback
+from napari_tonescale.viewer.drawing.means import Means
+from napari_tonescale.viewer.drawing.on_canvas import SliceOnCanvas
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import DisplayStep, Fractions
+from napari_tonescale.viewer.scene import coverage
+from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.session import Session
 

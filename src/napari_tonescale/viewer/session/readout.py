@@ -9,9 +9,9 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.stack.pipeline import through_table
 from napari_tonescale.stack.source import masked_as_nan
 from napari_tonescale.stack.statistics.counting import is_image
-from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.controller import controller_of, find_session
 from napari_tonescale.viewer.session.session import Session

@@ -14,17 +14,18 @@ from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import colormaps, layers, napari_private
-from napari_tonescale.viewer.base.hiding import Hiding
-from napari_tonescale.viewer.base.jobs import Jobs, after_event
-from napari_tonescale.viewer.base.renderer import Renderer
-from napari_tonescale.viewer.base.source_layer import SourceLayer
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.renderer import Renderer
+from napari_tonescale.viewer.events.jobs import Jobs, after_event
 from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.outputs.colormap import ColormapOutput
 from napari_tonescale.viewer.outputs.layer_controls import LayerControls
 from napari_tonescale.viewer.outputs.live import LiveOutput
 from napari_tonescale.viewer.outputs.output import NapariOutput, Output, Pane
 from napari_tonescale.viewer.plan import LayerPlan, LayerState, OutputName, Picture, Request
+from napari_tonescale.viewer.scene import colormaps, layers
+from napari_tonescale.viewer.scene.hiding import Hiding
+from napari_tonescale.viewer.scene.source_layer import SourceLayer
 from napari_tonescale.viewer.session import following
 from napari_tonescale.viewer.session.history import History
 

@@ -12,17 +12,12 @@ from napari.layers import Image, Layer
 
 from napari_tonescale.stack import naming
 from napari_tonescale.stack.caveats import outlier_note
-from napari_tonescale.viewer.base import (
-    colormaps,
-    coverage,
-    layers,
-    napari_private,
-    placing,
-    readback,
-)
-from napari_tonescale.viewer.base.pixel_exact import device_pixels, moire_warning, screen_warning
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing import readback
+from napari_tonescale.viewer.drawing.pixel_exact import device_pixels, moire_warning, screen_warning
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
+from napari_tonescale.viewer.scene import colormaps, coverage, layers, placing
 from napari_tonescale.viewer.session import measuring, visibility
 from napari_tonescale.viewer.session.controller import REFUSED, ViewerController, controller_of
 from napari_tonescale.viewer.session.measuring import Measurement

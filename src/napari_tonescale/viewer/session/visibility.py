@@ -9,7 +9,7 @@ from napari.components.grid import GridCanvas
 from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
-from napari_tonescale.viewer.base import coverage, layers
+from napari_tonescale.viewer.scene import coverage, layers
 from napari_tonescale.viewer.session.controller import controller_of
 
 _ROUNDINGS = 2

@@ -3,7 +3,7 @@
 from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import EnhanceStep, Opacity, Step
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 
 

@@ -10,7 +10,7 @@ from qtpy.QtGui import QGuiApplication, QScreen, QWindow
 
 from napari_tonescale.io import settings
 from napari_tonescale.stack.steps import Linearize
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.plan import DisplayStep
 from napari_tonescale.viewer.session import ViewerController, controller_of
 

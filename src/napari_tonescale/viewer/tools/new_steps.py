@@ -30,8 +30,8 @@ from napari_tonescale.stack.steps import (
     Stage,
     Step,
 )
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 from napari_tonescale.viewer.tools.navigation import windowing

@@ -6,7 +6,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.overlay import overlay_steps
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import MatchHistogram
-from napari_tonescale.viewer.base import placing
+from napari_tonescale.viewer.scene import placing
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import planes, series
 

@@ -27,7 +27,7 @@ from napari_tonescale.io import settings
 from napari_tonescale.observing.devices import ahead_of_device
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Step
-from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer.events.jobs import soon
 from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import monitors, new_steps

@@ -11,7 +11,7 @@ from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.tables.gray_tracking import GrayTracking
 from napari_tonescale.display.tables.jnd import JndCurve, with_origin
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.io.calibration.report import Report
+from napari_tonescale.io.calibration.reports.report import Report
 from napari_tonescale.widgets.calibration.options import TableOptions
 
 

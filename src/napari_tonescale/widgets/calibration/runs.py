@@ -16,8 +16,8 @@ from napari_tonescale.notes import warn
 from napari_tonescale.widgets.calibration.options import METER_FIELDS, RunOptions
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
-from napari_tonescale.widgets.common.full_screen import FullScreen
-from napari_tonescale.widgets.common.run_screen import RunScreen
+from napari_tonescale.widgets.common.screens.full_screen import FullScreen
+from napari_tonescale.widgets.common.screens.run_screen import RunScreen
 
 HOW_TO_CONTINUE = "Get a curve > Continue goes on with it."
 Options = TypeVar("Options", bound=RunOptions)

@@ -16,7 +16,7 @@ from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.jnd_files import write_jnd_curve
 from napari_tonescale.io.calibration.lut_files import write_lut
-from napari_tonescale.io.calibration.report import Report
+from napari_tonescale.io.calibration.reports.report import Report
 from napari_tonescale.io.files import write_text
 from napari_tonescale.viewer.tools import monitors
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome

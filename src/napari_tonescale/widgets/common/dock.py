@@ -20,10 +20,11 @@ from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images import exports
 from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers, napari_private
-from napari_tonescale.viewer.base.connections import Connections, when_deleted
-from napari_tonescale.viewer.base.jobs import Jobs, soon
-from napari_tonescale.viewer.base.writes import Work, Writes
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.events.connections import Connections, when_deleted
+from napari_tonescale.viewer.events.jobs import Jobs, soon
+from napari_tonescale.viewer.events.writes import Work, Writes
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import (
     Session,
     controller_of,

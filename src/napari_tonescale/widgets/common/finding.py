@@ -6,7 +6,7 @@ from napari.viewer import Viewer
 from npe2 import PluginManager
 from qtpy.QtWidgets import QDockWidget
 
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer import napari_private
 from napari_tonescale.widgets.common.dock import Dock
 
 

@@ -14,10 +14,10 @@ from qtpy.QtGui import QKeyEvent
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.viewer.base import napari_private
-from napari_tonescale.viewer.base.canvas_marks import CanvasRectangle
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.canvas_marks import CanvasRectangle
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.jobs import soon
 from napari_tonescale.viewer.session import controller_of
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common.dock import Dock

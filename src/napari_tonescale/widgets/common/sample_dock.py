@@ -9,7 +9,7 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from napari_tonescale.model import Frozen
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 

@@ -5,9 +5,9 @@ from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt
 from qtpy.QtWidgets import QMessageBox, QProgressDialog, QWidget
 
 from napari_tonescale.notes import warn
-from napari_tonescale.viewer.base import napari_private
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.writes import Writes
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.writes import Writes
 from napari_tonescale.widgets.common import parts
 
 

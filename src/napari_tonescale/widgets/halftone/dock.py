@@ -25,9 +25,10 @@ from napari_tonescale.stack.steps import (
     StochasticHalftone,
 )
 from napari_tonescale.stack.steps.halftones import HalftoneStep
-from napari_tonescale.viewer.base import layers, pixel_exact, screen_fit
-from napari_tonescale.viewer.base.jobs import soon
-from napari_tonescale.viewer.base.view import SavedCamera
+from napari_tonescale.viewer.drawing import pixel_exact, screen_fit
+from napari_tonescale.viewer.events.jobs import soon
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.view import SavedCamera
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.compare.comparison import Sides

@@ -14,8 +14,8 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.lab import samples
 from napari_tonescale.lab.tracing import Drawing
 from napari_tonescale.model import Frozen, control
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.view import SliceInWorld
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.view import SliceInWorld
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 

@@ -7,7 +7,7 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QCheckBox, QWidget
 
 from napari_tonescale.model import Frozen, control
-from napari_tonescale.viewer.base.peeling_shader import PeelingShader, Rule
+from napari_tonescale.viewer.drawing.peeling_shader import PeelingShader, Rule
 from napari_tonescale.viewer.plugin import samples
 from napari_tonescale.viewer.tools.navigation import planes
 from napari_tonescale.viewer.tools.results import peeling

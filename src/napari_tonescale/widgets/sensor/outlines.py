@@ -11,7 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Vectors
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 
 _MARK = "tonescale patches on"
 _WIDTHS_ACROSS_IMAGE = 300

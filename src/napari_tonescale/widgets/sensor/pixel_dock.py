@@ -12,7 +12,7 @@ from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.model import control
 from napari_tonescale.sensor.pixel_size import Sensor
 from napari_tonescale.stack.steps import Stage
-from napari_tonescale.viewer.base.view import SliceInWorld
+from napari_tonescale.viewer.scene.view import SliceInWorld
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot

@@ -15,7 +15,7 @@ from napari_tonescale.sensor.dynamic_range import DynamicRange, dynamic_range
 from napari_tonescale.sensor.patches import Patch
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Log, Window
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.viewer.tools.results import detectors

@@ -9,15 +9,15 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import Frozen, control
 from napari_tonescale.observing.lesions import LesionTest
-from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.plan import Side
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.viewer.tools.results.slice_picture import SquarePixels
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.rectangle_tool import RectangleTool
-from napari_tonescale.widgets.common.run_screen import RunScreen
+from napari_tonescale.widgets.common.screens.run_screen import RunScreen
 
 
 class BlindTestOptions(Frozen):

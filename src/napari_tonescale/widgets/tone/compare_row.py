@@ -5,7 +5,7 @@ from functools import partial
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QMenu, QWidget
 
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.comparison import Comparison, Hold, Sides
 from napari_tonescale.viewer.tools.compare.linearizing_effect import low_contrast_layer

@@ -7,7 +7,8 @@ from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from napari_tonescale.notes import as_note
-from napari_tonescale.viewer.base import layers, screen_fit
+from napari_tonescale.viewer.drawing import screen_fit
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
 from napari_tonescale.viewer.tools import overlays
@@ -21,10 +22,10 @@ from napari_tonescale.widgets.tone.compare_row import CompareRow
 from napari_tonescale.widgets.tone.last_steps import LastSteps
 from napari_tonescale.widgets.tone.reading import Reading
 from napari_tonescale.widgets.tone.series_choice import SeriesChoice
-from napari_tonescale.widgets.tone.stack_panel import StackPanel
 from napari_tonescale.widgets.tone.start_page import StartPage
 from napari_tonescale.widgets.tone.status_row import StatusRow
-from napari_tonescale.widgets.tone.undo_keys import UndoKeys
+from napari_tonescale.widgets.tone.steps.stack_panel import StackPanel
+from napari_tonescale.widgets.tone.steps.undo_keys import UndoKeys
 
 _HINT = f"{DRAG_MODIFIER}-drag on the image sets the window: ↔ width, ↕ centre"
 _READOUT_TIP = "Under the cursor: recorded value → place in the window → gray level (0–255)"

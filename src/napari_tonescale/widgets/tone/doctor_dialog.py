@@ -8,8 +8,8 @@ from qtpy.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from napari_tonescale.doctor.report import Report
 from napari_tonescale.doctor.running import examine
-from napari_tonescale.viewer.base.connections import when_deleted
-from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.events.connections import when_deleted
+from napari_tonescale.viewer.events.jobs import Jobs
 from napari_tonescale.widgets.common import parts
 
 

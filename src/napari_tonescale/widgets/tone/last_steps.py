@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.io.last_steps import LastStepsStore, fingerprint
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.events.jobs import Jobs
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session, ViewerController
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock

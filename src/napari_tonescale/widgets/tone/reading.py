@@ -5,7 +5,7 @@ from functools import partial
 from napari.layers import Image
 from qtpy.QtWidgets import QMenu
 
-from napari_tonescale.viewer.base import placing
+from napari_tonescale.viewer.scene import placing
 from napari_tonescale.viewer.tools import overlays
 from napari_tonescale.viewer.tools.navigation import planes, windowing
 from napari_tonescale.viewer.tools.navigation.corner_text import CornerText

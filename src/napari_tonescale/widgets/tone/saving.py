@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QMenu
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.colour_scales.writing import write_colour_table
 from napari_tonescale.io.stack_files import read_stack, write_stack
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.tools.copying import copy_steps
 from napari_tonescale.viewer.tools.results import exporting, kept_colormaps
 from napari_tonescale.widgets.common import parts

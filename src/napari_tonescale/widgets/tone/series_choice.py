@@ -7,7 +7,7 @@ from qtpy.QtCore import QSize
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QListView, QSizePolicy, QStyledItemDelegate
 
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.tools.navigation import planes, series
 from napari_tonescale.viewer.tools.results.scan_layers import PICTURE_SIDE
 from napari_tonescale.widgets.common import parts

@@ -4,8 +4,8 @@ from functools import partial
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.plugin import reader, samples
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.tools.results.scan_layers import LayerData, add_layers
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock

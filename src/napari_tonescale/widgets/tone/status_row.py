@@ -5,8 +5,8 @@ from functools import partial
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.viewer.base.connections import when_deleted
-from napari_tonescale.viewer.base.jobs import Jobs
+from napari_tonescale.viewer.events.connections import when_deleted
+from napari_tonescale.viewer.events.jobs import Jobs
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.session import Session, measuring, status
 from napari_tonescale.viewer.session.measuring import Measurement

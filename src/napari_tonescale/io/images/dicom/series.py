@@ -25,7 +25,7 @@ from napari_tonescale.io.images.scan import (
     whole_range,
 )
 from napari_tonescale.progress import report
-from napari_tonescale.stack import threads
+from napari_tonescale.stack.pixels import threads
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Invert, Step, VoiLut, Window
 

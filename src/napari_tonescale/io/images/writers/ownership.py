@@ -8,7 +8,7 @@ from typing import Any
 
 from napari_tonescale.io.files import entries
 from napari_tonescale.io.images import records
-from napari_tonescale.io.images.zarr_stores import is_zarr
+from napari_tonescale.io.images.readers.zarr_stores import is_zarr
 
 _MARK = re.compile(records.SOFTWARE.encode() + rb"([0-9a-f]{16})")
 _SLICE_NAME = re.compile(r"\d{4,}(-\d{4,})*\.png")

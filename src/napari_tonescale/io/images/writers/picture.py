@@ -9,7 +9,7 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.io.images import records
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack import blocks
+from napari_tonescale.stack.pixels import blocks
 
 
 @dataclass(frozen=True)

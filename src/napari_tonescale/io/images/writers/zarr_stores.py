@@ -11,7 +11,7 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records
 from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.progress import tracked
-from napari_tonescale.stack import blocks, lazy
+from napari_tonescale.stack.pixels import blocks, lazy
 
 
 class _Axis(NamedTuple):

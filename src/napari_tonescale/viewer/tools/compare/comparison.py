@@ -5,11 +5,12 @@ from typing import Any, ClassVar
 
 from napari.layers import Image, Layer
 
-from napari_tonescale.viewer.base import layers, napari_private
-from napari_tonescale.viewer.base.canvas_marks import CanvasLabel
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import soon
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.canvas_marks import CanvasLabel
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.jobs import soon
 from napari_tonescale.viewer.plan import Arrangement, Side, SideName
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session, controller_of, session_for, visibility
 
 Sides = Callable[[], tuple[Side, Side]]

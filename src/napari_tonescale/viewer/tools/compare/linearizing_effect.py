@@ -12,11 +12,11 @@ from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.observing.visible import Sight
 from napari_tonescale.stack.compose import ToneMap
+from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.sides import unlinearized
 

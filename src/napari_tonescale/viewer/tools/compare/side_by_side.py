@@ -5,12 +5,12 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
-from napari_tonescale.viewer.base import napari_private
-from napari_tonescale.viewer.base.canvas_marks import CanvasLine
-from napari_tonescale.viewer.base.jobs import after_event
-from napari_tonescale.viewer.base.repeated_layers import ABOVE, BELOW, RepeatedLayers
-from napari_tonescale.viewer.base.view import SavedCamera, fit_to
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.canvas_marks import CanvasLine
+from napari_tonescale.viewer.drawing.repeated_layers import ABOVE, BELOW, RepeatedLayers
+from napari_tonescale.viewer.events.jobs import after_event
 from napari_tonescale.viewer.plan import Arrangement
+from napari_tonescale.viewer.scene.view import SavedCamera, fit_to
 from napari_tonescale.viewer.session.visibility import not_hidden_by
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.canvas_marks import CanvasLine
+from napari_tonescale.viewer.drawing.canvas_marks import CanvasLine
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.tools.compare.comparison import Comparison
 

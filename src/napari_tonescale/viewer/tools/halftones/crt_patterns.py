@@ -9,7 +9,8 @@ from napari.layers import Image
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import patterns
-from napari_tonescale.viewer.base import layers, pixel_exact
+from napari_tonescale.viewer.drawing import pixel_exact
+from napari_tonescale.viewer.scene import layers
 
 DELTA_PATTERN = "light-loss pattern"
 PATTERNS: dict[str, Callable[[], Array]] = {

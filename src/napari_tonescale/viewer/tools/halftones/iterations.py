@@ -4,12 +4,12 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.steps import StochasticHalftone
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.view import SliceInWorld
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.view import SliceInWorld
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 

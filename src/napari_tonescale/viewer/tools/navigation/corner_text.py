@@ -13,12 +13,13 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.stack import naming
 from napari_tonescale.stack.steps import Linearize, Pizer, Window
-from napari_tonescale.viewer.base import layers, napari_private, placing
-from napari_tonescale.viewer.base.canvas_marks import CanvasLabel, CellLabel
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import Jobs, after_event
-from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.drawing.canvas_marks import CanvasLabel, CellLabel
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.jobs import Jobs, after_event
 from napari_tonescale.viewer.plan import LayerPlan, Linearized, Picture
+from napari_tonescale.viewer.scene import layers, placing
+from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session, controller_of, find_session, visibility
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.volume.directions import letters_for

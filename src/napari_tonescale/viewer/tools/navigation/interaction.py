@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QTimer
 
 from napari_tonescale.stack.steps import Window
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import planes, series, windowing
 

@@ -6,9 +6,9 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.viewer.base import layers, placing
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import after_event
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.jobs import after_event
+from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import ViewerController, controller_of
 
 Plane = Literal["axial", "coronal", "sagittal"]

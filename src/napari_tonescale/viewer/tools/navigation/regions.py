@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.steps import Stage
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session
 
 

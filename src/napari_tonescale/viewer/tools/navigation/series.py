@@ -9,10 +9,11 @@ from napari.layers import Image, Layer
 
 from napari_tonescale.io.images.dicom.series import natural_order
 from napari_tonescale.stack.source import Source
-from napari_tonescale.viewer.base import coverage, layers, napari_private, placing
-from napari_tonescale.viewer.base.connections import Connections
-from napari_tonescale.viewer.base.jobs import after_event
-from napari_tonescale.viewer.base.view import fit_to
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.jobs import after_event
+from napari_tonescale.viewer.scene import coverage, layers, placing
+from napari_tonescale.viewer.scene.view import fit_to
 from napari_tonescale.viewer.session import (
     Session,
     ViewerController,

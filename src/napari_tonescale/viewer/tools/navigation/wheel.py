@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_tonescale.viewer.base import napari_private
+from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.session import find_session, visibility
 from napari_tonescale.viewer.tools.navigation import series
 

@@ -13,7 +13,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import Step, Window
-from napari_tonescale.viewer.base import layers
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation.regions import Region
 

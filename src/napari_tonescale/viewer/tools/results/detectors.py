@@ -9,7 +9,7 @@ from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.observing.visible import Sight
 from napari_tonescale.sensor.patches import Patch, measure_patch
-from napari_tonescale.viewer.base.view import SliceInView
+from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.viewer.tools.navigation.regions import Region

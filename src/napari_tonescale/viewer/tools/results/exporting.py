@@ -11,15 +11,15 @@ from napari_tonescale.arrays import AnyArray
 from napari_tonescale.io.files import Inputs, entries
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.printing import PrintSize
+from napari_tonescale.io.images.readers.zarr_stores import is_zarr
 from napari_tonescale.io.images.writers.picture import Picture
 from napari_tonescale.io.images.writing import program_for_file
-from napari_tonescale.io.images.zarr_stores import is_zarr
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers, placing
-from napari_tonescale.viewer.base.view import SliceInView
-from napari_tonescale.viewer.base.writes import Work
+from napari_tonescale.viewer.events.writes import Work
+from napari_tonescale.viewer.scene import layers, placing
+from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session, visibility
 from napari_tonescale.viewer.tools.results import slice_picture
 

@@ -14,9 +14,9 @@ from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Step
-from napari_tonescale.viewer.base import coverage, layers, placing
-from napari_tonescale.viewer.base.view import SliceInView
 from napari_tonescale.viewer.plan import Side
+from napari_tonescale.viewer.scene import coverage, layers, placing
+from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import (
     Session,
     controller_of,

@@ -10,7 +10,8 @@ from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.stack import naming
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import DeviceStep, EnhanceStep, MatchHistogram
-from napari_tonescale.viewer.base import colormaps, layers, napari_private
+from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.scene import colormaps, layers
 from napari_tonescale.viewer.session import Session
 
 

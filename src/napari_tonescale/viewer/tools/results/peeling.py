@@ -12,8 +12,8 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
-from napari_tonescale.viewer.base import layers
-from napari_tonescale.viewer.base.peeling_shader import Rule
+from napari_tonescale.viewer.drawing.peeling_shader import Rule
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.volume.peeling import THICK_MM, Peeled, depth_peel
 

@@ -11,7 +11,7 @@ from napari_tonescale.io.images.resampling import resample
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
-from napari_tonescale.viewer.base import layers, placing
+from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import Session, session_for
 from napari_tonescale.viewer.tools.results import scan_layers
 

@@ -18,9 +18,9 @@ from napari_tonescale.stack.opacity import Shading
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers, placing
-from napari_tonescale.viewer.base.colormaps import OUR_COLORMAPS
 from napari_tonescale.viewer.outputs import texels
+from napari_tonescale.viewer.scene import layers, placing
+from napari_tonescale.viewer.scene.colormaps import OUR_COLORMAPS
 
 LayerData = tuple[Any, dict[str, Any], str]
 PICTURE_SIDE = 48

@@ -11,10 +11,10 @@ from napari.layers import Image, Layer
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack import averaging
+from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
-from napari_tonescale.stack.rounding import rounded
 from napari_tonescale.stack.steps import LightStep
-from napari_tonescale.viewer.base import coverage, layers
+from napari_tonescale.viewer.scene import coverage, layers
 
 _MOST_PRINTED = 2**26
 _LONGEST_SIDE = 8192

@@ -8,8 +8,8 @@ from napari_tonescale.stack import naming
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.base import layers
 from napari_tonescale.viewer.plan import Side
+from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session, visibility
 
 

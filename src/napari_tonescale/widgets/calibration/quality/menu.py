@@ -23,7 +23,7 @@ from napari_tonescale.io import settings
 from napari_tonescale.io.calibration.display_files import read_display, read_laid_out
 from napari_tonescale.io.calibration.readings.layout import Layout
 from napari_tonescale.io.calibration.readings.run import CurveRun, PhotometerRun, write_run
-from napari_tonescale.io.calibration.report import Report
+from napari_tonescale.io.calibration.reports.report import Report
 from napari_tonescale.io.files import file_errors
 from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome

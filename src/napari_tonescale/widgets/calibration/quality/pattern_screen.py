@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.patterns import tg270
 from napari_tonescale.display.tables.profile import DisplayProfile
-from napari_tonescale.widgets.common.full_screen import FullScreen
+from napari_tonescale.widgets.common.screens.full_screen import FullScreen
 
 _MOVES: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Up: (-128, 0),

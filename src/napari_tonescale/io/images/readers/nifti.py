@@ -1,0 +1,219 @@
+"""Reading NIfTI 1 and 2, and the other formats that nibabel knows."""
+
+import gzip
+import io
+import math
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.errors import FileError
+from napari_tonescale.io.files.stamps import FileStamp, StampedArray
+from napari_tonescale.io.images import records, units, unpacking, voxels
+from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
+from napari_tonescale.io.images.scan import Scan, are_uneven, require_memory, with_time_step
+from napari_tonescale.notes import Note
+from napari_tonescale.stack.pixels import lazy
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.steps import Window
+
+_LAZY_FROM_BYTES = 2**29
+_COLOUR_INTENTS = {2003: 3, 2004: 4}
+"""The number of components of each."""
+_HDF5 = b"\x89HDF"
+_LENGTH_UNITS = {1: "m", 2: "mm", 3: "um"}
+_TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
+"""By their codes in ``xyzt_units``, whose low three bits are for length and next three for time."""
+
+
+def version(start: bytes) -> int | None:
+    """1 or 2 if a file's first bytes, gzipped or not, are a single-file NIfTI's."""
+    start = gunzipped_start(start)
+    if start[344:348] == b"n+1\0":
+        return 1
+    if start[4:8] == b"n+2\0":
+        return 2
+    return None
+
+
+def read_nifti(path: Path, name: str) -> Scan:
+    """Read one file. A large uncompressed one stays on disk."""
+    import nibabel
+
+    stamp = FileStamp.of(path)
+    with path.open("rb") as file:
+        start = file.read(4096)
+    zipped = start.startswith(GZIP)
+    kind = nibabel.Nifti2Image if version(start) == 2 else nibabel.Nifti1Image
+    # By stream, because nibabel would go by the file's extension.
+    with (
+        voxels.parsing("truncated or damaged NIfTI"),
+        gzip.open(path) if zipped else path.open("rb") as stream,
+    ):
+        header = _header(kind.header_class, stream)
+        proxy = kind.ImageArrayProxy(stream, header)
+        return _nifti_scan(header, proxy, _stored(proxy, stream, stamp, zipped), name)
+
+
+def _header(header_class: Any, stream: Any) -> Any:
+    """With its extensions, which reach up to the pixels."""
+    fixed = stream.read(header_class.template_dtype.itemsize)
+    end = float(header_class(fixed, check=False)["vox_offset"])
+    if not end <= unpacking.MOST_HEADER_BYTES:
+        raise FileError(f"damaged: it claims a header of {end:,.0f} bytes")
+    rest = stream.read(max(int(end) - len(fixed), 4))
+    return header_class.from_fileobj(io.BytesIO(fixed + rest))
+
+
+def read_with_nibabel(path: Path, name: str) -> Scan:
+    """Read a NIfTI pair, Analyze, MGH, PAR/REC or MINC."""
+    import nibabel
+
+    is_par = path.suffix.lower() == ".par"
+    # A PAR file's slices can be stored in any order.
+    options = {"strict_sort": True} if is_par else {}
+    with voxels.parsing("damaged, or its other file is missing"):
+        try:
+            image: Any = nibabel.load(path, mmap=False, **options)
+        except ImportError:
+            raise FileError("MINC 2 needs the package h5py; install it") from None
+        _require_held(image)
+        if isinstance(image, nibabel.Nifti1Pair):
+            return _nifti_scan(image.header, image.dataobj, image.dataobj.get_unscaled(), name)
+        stored = np.asarray(image.dataobj)
+        if isinstance(image, nibabel.Minc1Image) and stored.ndim == 4:
+            stored = np.moveaxis(stored, 0, -1)  # MINC puts time first.
+        space = 0 if isinstance(image, nibabel.AnalyzeImage) else 1  # It has no orientation.
+        scan = voxels.scan_of(stored, image.affine, space, name)
+        if is_par and len(set(image.header.image_defs["image_type_mr"])) > 1:
+            note = Note("Mixed image types", "magnitude, phase and the like share the fourth axis.")
+            scan = replace(scan, notes=(note, *scan.notes))
+        return scan
+
+
+def _require_held(image: Any) -> None:
+    count = math.prod(map(int, image.shape))
+    require_memory(8 * count)
+    path = Path(image.file_map["image"].filename)
+    with path.open("rb") as file:
+        start = file.read(4)
+    ratio: int | None = unpacking.DEFLATE if start.startswith(GZIP) else unpacking.UNPACKED
+    if start == _HDF5:
+        ratio = None
+    unpacking.require_held(count * image.get_data_dtype().itemsize, path.stat().st_size, ratio)
+
+
+def _stored(proxy: Any, stream: Any, stamp: FileStamp, zipped: bool) -> AnyArray:
+    """The unscaled voxels, once the file is known to be large enough to hold them."""
+    if min(proxy.shape, default=0) < 1:
+        raise FileError(f"damaged: its header claims the shape {proxy.shape}")
+    size = math.prod(proxy.shape) * proxy.dtype.itemsize
+    held = stamp.size
+    if not zipped and _LAZY_FROM_BYTES <= size <= held - proxy.offset:
+        return _on_disk(proxy, stamp)
+    unpacking.require_held(size, held, unpacking.DEFLATE if zipped else unpacking.UNPACKED)
+    stream.seek(proxy.offset)
+    content = unpacking.first_bytes(unpacking.pieces_of(stream, size), size)
+    return content.view(proxy.dtype).reshape(proxy.shape, order="F")
+
+
+def _on_disk(proxy: Any, stamp: FileStamp) -> AnyArray:
+    """Return the unscaled voxels as a dask array, which reads a few slices at a time.
+
+    A memory map would kill Python with a bus error once the file is saved anew.
+    """
+    shape = proxy.shape[::-1]  # The file's first axis runs fastest.
+    read = partial(_read_piece, stamp.path, shape, proxy.dtype, proxy.offset)
+    one_row = (*[1] * (len(shape) - 1), shape[-1])
+    stamped = StampedArray(read, shape, proxy.dtype, one_row, stamp, stamp.path)
+    return lazy.as_dask(stamped).T
+
+
+def _read_piece(
+    path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, index: Any
+) -> Array:
+    from nibabel.fileslice import fileslice
+
+    with path.open("rb") as file:
+        return np.asarray(fileslice(file, index, shape, dtype, offset, order="C"))
+
+
+def _with_components(header: Any, stored: AnyArray, notes: list[str]) -> AnyArray:
+    """The fifth axis holds the components of each voxel, which may be its colour (nifti1.h)."""
+    count = math.prod(stored.shape[4:])
+    is_colour = _COLOUR_INTENTS.get(int(header["intent_code"])) == stored.shape[-1]
+    if is_colour and stored.ndim in (4, 5) and stored.dtype.names is None:
+        return voxels.as_colours(np.asarray(stored))
+    if count > 1 and header["intent_code"]:
+        meaning = header.get_intent()[0]
+        notes.append(Note(f"{count} components of a {meaning}", "they share the fourth axis."))
+    return stored
+
+
+def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
+    record = records.record_in_header(header)
+    affine, space, notes = _best_affine(header)
+    stored = _with_components(header, stored, notes)
+    if record.get("as_shown"):  # Our export of an image that had no orientation.
+        affine = voxels.LPS_TO_RAS @ np.diag([*np.linalg.norm(affine[:3, :3], axis=0), 1])
+    unit_codes = int(header["xyzt_units"])
+    affine[:3] *= units.millimetres_per(_LENGTH_UNITS.get(unit_codes & 0b111)) or 1.0
+    scan = voxels.scan_of(stored, affine, space, name, (float(proxy.slope), float(proxy.inter)))
+    step = float(header["pixdim"][4])
+    scan = with_time_step(scan, units.in_seconds(step, _TIME_UNITS.get(unit_codes & 0b111000)))
+    if not scan.timed and 0 < step < math.inf:  # A step without a unit is kept for exports.
+        scan = replace(scan, time_step=step)
+    scan = replace(
+        scan,
+        calibrated=record.get("calibrated", not record),
+        notes=(*notes, *scan.notes),
+    )
+    low, high = float(header["cal_min"]), float(header["cal_max"])
+    if math.isfinite(high - low) and low < high and not scan.rgb:
+        window = Window.from_range(low, high)
+        scan = replace(scan, stack=Stack([window]), windows={"cal_min to cal_max": window})
+    return records.with_meaning(_with_uneven_slices(scan, record), record)
+
+
+def _with_uneven_slices(scan: Scan, record: records.Record) -> Scan:
+    """An export of ours with the true places of its slices, which NIfTI itself cannot hold."""
+    from nibabel import orientations
+
+    positions = record.get("positions", ())
+    if not are_uneven(positions) or scan.affine is None or "affine" not in record:
+        return scan
+    recorded = np.array(record["affine"], float).reshape(4, 4)
+    turn = orientations.ornt_transform(*map(orientations.io_orientation, (scan.affine, recorded)))
+    count = len(scan.spacing)
+    if count < 3:
+        return scan
+    # nibabel turns the first three axes, as x, y and z.
+    order = [*range(count)[::-1], *range(count, scan.data.ndim)]
+    stored = scan.data.transpose(order)
+    affine = scan.affine @ orientations.inv_ornt_aff(turn, stored.shape)
+    stored = voxels.turned(stored, turn)
+    # Another program may have moved or cut the volume, and kept our record.
+    if stored.shape[2] != len(positions) or not np.allclose(affine, recorded, atol=1e-3):
+        return scan
+    return records.with_geometry(replace(scan, data=stored.transpose(order)), record)
+
+
+def _best_affine(header: Any) -> tuple[Array, int, list[str]]:
+    """The sform, or else the qform, or else only the voxel size."""
+    notes: list[str] = []
+    for form in ("sform", "qform"):
+        if space := int(header[f"{form}_code"]):
+            try:
+                if voxels.is_usable(affine := getattr(header, f"get_{form}")()):
+                    return affine.copy(), space, notes
+            except ValueError:  # Its quaternion is not one.
+                pass
+            notes.append(Note(f"Unusable {form}", "it is passed over."))
+    affine = header.get_base_affine()
+    if not voxels.is_usable(affine):
+        affine = np.diag([-1.0, 1, 1, 1])
+    return affine, 0, notes

@@ -1,0 +1,1 @@
+"""Handling arrays of pixels: blocks, lazy arrays, integer codes, rounding and threads."""

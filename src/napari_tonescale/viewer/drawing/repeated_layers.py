@@ -1,0 +1,70 @@
+"""Drawing the layers of a grid's first cell in its second cell too.
+
+napari draws a layer in one cell only. A copy of the layer would be slow to add and would not follow
+edits, so its own nodes are drawn once more, with OpenGL's viewport moved over to the other cell.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+from vispy import gloo
+from vispy.scene import Node
+
+from napari_tonescale.viewer import napari_private
+
+BELOW = -1
+ABOVE = 10**5
+"""Places in vispy's drawing order, on either side of every layer in a cell."""
+
+
+class RepeatedLayers(Node):
+    """Once attached, draws what ``layers()`` returns in the second cell, in its ``order``."""
+
+    def __init__(self, viewer: ViewerModel, layers: Callable[[], list[Layer]], order: int) -> None:
+        self._viewer = viewer
+        self._layers = layers
+        super().__init__()
+        self.order = order
+
+    def attach(self) -> None:
+        """Enter the second cell. napari makes new cells after a time with no visible layer."""
+        cells = napari_private.grid_cells(self._viewer)
+        self.parent = cells[1].scene if len(cells) == 2 else None
+
+    def remove(self) -> None:
+        """Stop drawing them."""
+        self.parent = None
+
+    def draw(self) -> None:
+        """vispy calls this in each frame."""
+        first, second = napari_private.grid_cells(self._viewer)
+        nodes: list[Any] = []
+        for layer in self._layers():
+            node = napari_private.layer_node(self._viewer, layer)
+            if node is not None and node.parent is first.scene:
+                nodes += _in_drawing_order(node)
+        if not nodes:
+            return
+        height, width = napari_private.target_shape(self.canvas)
+        shift = (second.pos[0] - first.pos[0]) * width / self.canvas.size[0]
+        clipper = napari_private.clipper_of(first)
+        own_bounds = clipper.bounds
+        clipper.bounds = napari_private.clipper_of(second).bounds
+        gloo.set_viewport(round(shift), 0, width, height)
+        try:
+            for node in nodes:
+                node.draw()
+        finally:
+            gloo.set_viewport(0, 0, width, height)
+            clipper.bounds = own_bounds
+
+
+def _in_drawing_order(node: Any) -> Iterator[Any]:
+    if not node.visible:
+        return
+    if hasattr(node, "draw"):
+        yield node
+    for child in sorted(node.children, key=lambda child: child.order):
+        yield from _in_drawing_order(child)

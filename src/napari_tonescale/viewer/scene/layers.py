@@ -1,0 +1,337 @@
+"""What is read from a napari layer, and what layers made from it inherit."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import chain, count
+from pathlib import Path
+from typing import Any, TypedDict, cast
+from weakref import WeakKeyDictionary
+
+import dask.array
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from numpy.typing import ArrayLike
+
+from napari_tonescale.arrays import AnyArray, Array
+from napari_tonescale.errors import TonescaleError
+from napari_tonescale.io.files import Inputs
+from napari_tonescale.io.images import records
+from napari_tonescale.stack.pixels import lazy
+from napari_tonescale.stack.planes import Axes
+from napari_tonescale.stack.stack import Stack
+from napari_tonescale.stack.statistics.counting import Padding
+from napari_tonescale.stack.steps import Step
+from napari_tonescale.viewer import napari_private
+
+METADATA_KEY = "tonescale"
+_made_with: WeakKeyDictionary[Layer, tuple[object, Stack]] = WeakKeyDictionary()
+FITTED_WINDOW = "Fitted to the values"
+"""The name, among a file's windows, of the one that is offered if it opens blank."""
+PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+APPEARANCE = (
+    "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
+    "rendering",
+)  # fmt: skip
+_INHERITED = (
+    "place",
+    "time_step",
+    "inputs",
+    "subject",
+    "visit",
+    "own_placement",
+    "fitted_placement",
+)
+_LONGEST_NAME = 20
+_PROJECTIONS = ("max", "min", "std", "sum", "mean", "median")
+
+
+class LayerInPatient(TypedDict):
+    """How a layer's last three axes come from its scan's z, y and x; see `placing`."""
+
+    axes: tuple[int, ...]
+    flips: tuple[bool, ...]
+    to_patient: list[list[float]]
+    scale: tuple[float, ...]
+    translate: tuple[float, ...]
+    positions: tuple[float, ...]
+    axis_codes: tuple[str, ...] | None
+    space_code: int
+
+
+class Legend(TypedDict):
+    """The RGBA levels that a result has for equally spaced recorded values within ``limits``."""
+
+    limits: tuple[float, float]
+    levels: list[list[int]]
+
+
+class SeriesFacts(TypedDict):
+    """A series' ``role`` and ``plane``, a square ``picture`` in RGB, and its ``fingerprint``.
+
+    The last two are of its middle slice, and are empty where that is unknown or private.
+    """
+
+    role: str
+    plane: str
+    picture: bytes
+    fingerprint: bytes
+
+
+class Facts(TypedDict, total=False):
+    """``layer.metadata["tonescale"]``. Stacks are in the form of `Stack.to_dict`.
+
+    napari shares this dictionary with a layer's duplicates, projections and conversions. So it is
+    never changed in place, and holds no state of the viewer.
+    """
+
+    # From our reader; see `Scan`.
+    presentation: dict[str, Any]
+    windows: dict[str, dict[str, Any]]
+    modality: str
+    unit: str
+    padding: Padding
+    positions: tuple[float, ...]
+    notes: tuple[str, ...]
+    inputs: Inputs
+    place: LayerInPatient
+    time_step: float
+    subject: str
+    visit: str
+    # On the series of a study that was opened together.
+    series: SeriesFacts
+    own_placement: dict[str, Any]
+    """The true scale, translate and units of a scout or a page."""
+    fitted_placement: dict[str, Any]
+    """Those that fit it into the main series. `placing.is_fitted` tells which it has now."""
+    # On the layers that we add, and on exports that are opened again.
+    stack: dict[str, Any]
+    legend: Legend
+    live: bool
+    pattern: str
+
+
+def facts(layer: Layer) -> Facts:
+    """What our reader, or the making of a new layer, noted in the metadata."""
+    return facts_in({"metadata": layer.metadata})
+
+
+def facts_in(settings: Mapping[str, Any]) -> Facts:
+    """Return the facts among a layer's settings, which is all that napari gives a writer."""
+    noted = settings.get("metadata", {}).get(METADATA_KEY)
+    return cast(Facts, noted) if isinstance(noted, dict) else {}
+
+
+def add_facts(layer: Layer, more: Facts) -> None:
+    """Give a layer a new dictionary of facts, and leave the old one to its copies."""
+    # Assigning the whole metadata would reach linked layers.
+    layer.metadata[METADATA_KEY] = {**facts(layer), **more}
+
+
+def metadata(noted: Facts) -> dict[str, Facts]:
+    """The metadata of a layer with these facts."""
+    return {METADATA_KEY: noted}
+
+
+def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
+    """The metadata of a layer that lies where ``source`` does."""
+    known = facts(source).items()
+    inherited = {name: value for name, value in known if name in _INHERITED}
+    return metadata(cast(Facts, inherited | noted))
+
+
+class UnreadArray(dask.array.Array):
+    """The lazy data of a series whose pixels have not been decoded yet.
+
+    ``read()`` decodes them, and returns the layer's final data, settings and type. ``opened`` are
+    the paths of its study. A duplicate of the layer gets a plain dask array.
+    """
+
+    read: Callable[[], tuple[Any, dict[str, Any], str]]
+    opened: tuple[Path, ...]
+
+
+def is_unread(layer: Layer) -> bool:
+    """Whether a layer is a series whose pixels have not been decoded yet."""
+    return isinstance(layer.data, UnreadArray)
+
+
+def finish_reading(layer: Layer) -> None:
+    """Give a series of a study its pixels, and any window that depends on them."""
+    if not is_unread(layer):
+        return
+    data, settings, _ = layer.data.read()
+    add_facts(layer, settings["metadata"][METADATA_KEY])
+    layer.data = data
+    if not layer.rgb:
+        layer.contrast_limits = settings["contrast_limits"]
+        if "colormap" in settings:
+            layer.colormap = settings["colormap"]
+
+
+def holds_driving_levels(layer: Layer) -> bool:
+    """Whether a layer's pixels are made for a display, and so must not be linearized again."""
+    noted = facts(layer)
+    return "pattern" in noted or records.is_for_a_display(noted.get("stack"))
+
+
+def made_with(layer: Layer) -> Stack:
+    """The steps that made a result's pixels, as far as they are known here."""
+    applied = facts(layer).get("stack")
+    if applied is None or facts(layer).get("live"):
+        return Stack()
+    known = _made_with.get(layer)
+    if known is None or known[0] is not applied:
+        try:
+            known = applied, Stack.from_dict(applied)
+        except TonescaleError:  # One of them may be another script's own.
+            known = applied, Stack()
+        _made_with[layer] = known
+    return known[1]
+
+
+def note_origin(layer: Layer, others: Iterable[Layer] = ()) -> None:
+    """Note in a layer's metadata if another reader took it from a linearized export of ours.
+
+    napari copies metadata to duplicates and projections. Those that it made before this was noted
+    get it from their original, which may be among ``others``.
+    """
+    if facts(layer) or not isinstance(layer, Image):
+        return
+    stack = None
+    if layer.source.path:
+        stack = records.record_in(Path(layer.source.path)).get("stack")
+    elif (original := _original_of(layer, others)) is not None:
+        note_origin(original, others)
+        stack = facts(original).get("stack")
+    if records.is_for_a_display(stack):
+        add_facts(layer, {"stack": cast(dict[str, Any], stack)})
+
+
+def _original_of(layer: Image, others: Iterable[Layer]) -> Layer | None:
+    if layer.source.parent:
+        return layer.source.parent()  # It is a weak reference.
+    # Of a projection's original, napari keeps only the name.
+    for other in others:
+        names = tuple(f"{other.name} {mode}-proj" for mode in _PROJECTIONS)
+        if other.ndim == layer.ndim + 1 and layer.name.startswith(names):
+            return other
+    return None
+
+
+def applied(source: Layer, steps: Iterable[Step]) -> dict[str, Any]:
+    """The ``stack`` fact of a result that these steps made of ``source``."""
+    return records.applied(Stack(steps), holds_driving_levels(source))
+
+
+def levels(layer: Image, with_alpha: bool = False) -> list[AnyArray]:
+    """The layer's arrays, finest first. An alpha channel is left out, unless it is asked for."""
+    arrays = [lazy.unwrapped(a) for a in (layer.data if layer.multiscale else [layer.data])]
+    if with_alpha or not layer.rgb or arrays[0].shape[-1] == 3:
+        return arrays
+    return [(lazy.as_dask(a) if lazy.is_lazy(a) else a)[..., :3] for a in arrays]
+
+
+def placement(layer: Layer) -> dict[str, Any]:
+    """The arguments that put a new layer exactly over this one."""
+    placed = {name: getattr(layer, name) for name in PLACEMENT}
+    return placed | {"affine": layer.affine.affine_matrix.copy()}
+
+
+def axes_in_view_order(viewer: ViewerModel, layer: Image) -> Axes:
+    """The layer's axes in the viewer's order, which ends with those on screen."""
+    offset = viewer.dims.ndim - layer.ndim  # A layer has the last of the viewer's axes.
+    return tuple(axis - offset for axis in viewer.dims.order if axis >= offset)
+
+
+def slice_axes(viewer: ViewerModel, layer: Image) -> Axes:
+    """The layer's axes that run down and across the screen."""
+    return axes_in_view_order(viewer, layer)[-2:]
+
+
+def world_per_unit(viewer: ViewerModel, layer: Layer) -> Array:
+    """For each axis, the layer's unit in the viewer's, which is the smallest of any layer."""
+    if (units := viewer.layers.units) is None:
+        return np.ones(layer.ndim)
+    pairs = zip(layer.units, units[-layer.ndim :], strict=True)
+    return np.array([1.0 if own == world else (1 * own).m_as(world) for own, world in pairs])
+
+
+def to_data(viewer: ViewerModel, layer: Layer, position: ArrayLike) -> Array:
+    """A position of the cursor or the sliders, in a layer's indices."""
+    # A position with too few axes gets zeros in front; one with too many loses its first.
+    own = np.pad(np.asarray(position, float), (layer.ndim, 0))[-layer.ndim :]
+    return np.asarray(layer.world_to_data(own / world_per_unit(viewer, layer)))
+
+
+def slice_index(viewer: ViewerModel, layer: Layer, shift: ArrayLike = 0) -> Array:
+    """Where the sliders stand, plus a ``shift``, in the indices of the layer's hidden axes.
+
+    napari cannot cut a volume that is turned out of its plane. It takes a recorded slice instead,
+    as if the screen's axes stood at 0.
+    """
+    point = np.add(viewer.dims.point, shift)
+    point[list(viewer.dims.displayed)] = 0
+    return to_data(viewer, layer, point)
+
+
+def to_world(viewer: ViewerModel, layer: Layer, index: ArrayLike) -> Array:
+    """The inverse of `to_data`."""
+    return np.asarray(layer.data_to_world(index)) * world_per_unit(viewer, layer)
+
+
+def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: Any) -> Image:
+    """A layer of driving levels over ``source``, set to show them as they are."""
+    return Image(
+        arrays if source.multiscale else arrays[0],
+        name=name,
+        multiscale=source.multiscale,
+        rgb=len(arrays[0].shape) > source.ndim,
+        contrast_limits=(0, np.iinfo(arrays[0].dtype).max),
+        **{name: getattr(source, name) for name in APPEARANCE if name != "interpolation2d"},
+        **placement(source),
+        **settings,
+    )
+
+
+def quoted(layer: Layer) -> str:
+    """A layer's name for a sentence. A long one keeps both ends, which tell it from its results."""
+    name = layer.name
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 + 1 :]}"
+    return f"“{name}”"
+
+
+def unused_name(name: str, is_taken: Callable[[str], bool]) -> str:
+    """Return a name as it is, or else with the first number from 2 on that makes it new."""
+    numbered = (f"{name} {number}" for number in count(2))
+    return next(one for one in chain([name], numbered) if not is_taken(one))
+
+
+def widen_slider(layer: Image, low: float, high: float) -> None:
+    """Let napari's contrast slider reach these values. The contrast limits stay."""
+    least, most = layer.contrast_limits_range
+    if low < least or high > most:
+        layer.contrast_limits_range = (min(least, low), max(most, high))
+
+
+def add_quietly(viewer: ViewerModel, layer: Layer, index: int | None = None) -> None:
+    """Add a layer and leave the selection as it is."""
+    selected = list(viewer.layers.selection)
+    viewer.layers.insert(len(viewer.layers) if index is None else index, layer)
+    select(viewer, selected)
+
+
+def remove_quietly(viewer: ViewerModel, layer: Layer) -> None:
+    """Remove a layer if it is still there, and keep the others selected."""
+    if layer in viewer.layers:
+        selected = list(viewer.layers.selection)
+        napari_private.prepare_to_remove_layer(viewer)
+        viewer.layers.remove(layer)
+        select(viewer, selected)
+
+
+def select(viewer: ViewerModel, layers: list[Layer]) -> None:
+    """Select those of the layers that still exist."""
+    if present := [layer for layer in layers if layer in viewer.layers]:
+        viewer.layers.selection.active = present[0]
+        viewer.layers.selection.update(present)

@@ -1,0 +1,1 @@
+"""The full screen that shows patterns and runs, and keeps the monitor awake."""

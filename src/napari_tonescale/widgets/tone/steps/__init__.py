@@ -1,0 +1,1 @@
+"""Editing a layer's steps: the plot, the list and their menus."""
