@@ -25,6 +25,7 @@ _MARGIN, _GAP, _LINE = 1.0, 2.5, 4.0
 _BAR_GAP, _BAR_HEIGHT, _BAR_LABELS, _BAR_INSET = 1.2, 2.2, 7.5, 3.5
 _CHARACTER = 1.65
 _NARROWEST_PANEL = 15
+_LENGTH_LABELS = {"patient": "{}", "estimated": "about {}", "detector": "{} at the detector"}
 _TEXT_STAYS_TEXT = {
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
@@ -277,7 +278,8 @@ class _Page:
                 axes.plot(
                     ends, [1.5 * y] * 2, color=colour, linewidth=points, solid_capstyle="butt"
                 )
-            axes.text(ends[1], 2.6 * y, f"{length:g} mm", ha="right", va="bottom", **marks)
+            label = _LENGTH_LABELS[panel.lengths].format(f"{length:g} mm")
+            axes.text(ends[1], 2.6 * y, label, ha="right", va="bottom", **marks)
 
     def _draw_bar(self, bar: Bar, left: int, top: int) -> None:
         """Where a bar is clear it is hatched, so that this is not taken for white."""

@@ -9,7 +9,10 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.files import Inputs
+from napari_tonescale.io.images.meaning import Lengths, why_not_fusable
+from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.io.images.scan import Scan
+from napari_tonescale.notes import warn
 from napari_tonescale.stack import averaging
 from napari_tonescale.stack.opacity import RgbaProgram, Shading
 from napari_tonescale.stack.pipeline import through_table
@@ -84,6 +87,8 @@ class FigurePanel:
         A display's table, which acts on its finished colours.
     inputs : Inputs
         The files that it was made of, which are never written over.
+    lengths : {"patient", "estimated", "detector"}
+        As in `Scan`. The scale bar says if they are not the patient's.
 
     Examples
     --------
@@ -102,6 +107,7 @@ class FigurePanel:
     is_in_mm: bool = False
     table: PointStep | None = field(default=None, repr=False)
     inputs: Inputs = field(default_factory=Inputs, repr=False)
+    lengths: Lengths = "patient"
 
     @classmethod
     def of(
@@ -148,6 +154,8 @@ class FigurePanel:
         for one, steps in [(scan, scan.stack if stack is None else stack), *overlays]:
             if one.data.shape[: len(one.spacing)] != shape or not _has_same_place(one, scan):
                 raise ParameterError(f"{one.name} is on another grid; resample it like {scan.name}")
+            if reason := why_not_fusable(one.space, scan.space):
+                warn(f"{one.name} lies on {scan.name}, but they are {reason}.", stacklevel=2)
             source = Source(one.data, one.padding, one.rgb)
             program = Program(steps.steps, source, np.float32)
             pixels = np.asarray(source.array[block])
@@ -162,9 +170,19 @@ class FigurePanel:
             right, down = (
                 scan.affine[:3, axis] / np.linalg.norm(scan.affine[:3, axis]) for axis in (0, 1)
             )
-            letters = tuple(map(letters_for, (-down, down, -right, right)))
+            sides = (-down, down, -right, right)
+            letters = tuple(letters_for(side, scan.is_animal) for side in sides)
         title = titles[0] if title is None else title
-        return cls(tuple(sheets), sheets[0].bounds, title, letters, scan.calibrated, inputs=inputs)
+        return cls(
+            tuple(sheets),
+            sheets[0].bounds,
+            title,
+            letters,
+            scan.calibrated,
+            None,
+            inputs,
+            scan.lengths,
+        )
 
     @property
     def bars(self) -> list[Bar]:
@@ -229,4 +247,9 @@ def _block(shape: tuple[int, ...], index: int | tuple[int, ...] | None) -> tuple
 def _has_same_place(one: Scan, other: Scan) -> bool:
     if one.affine is None or other.affine is None:
         return True
-    return bool(np.allclose(one.affine, other.affine, atol=0.01))
+    if not np.allclose(one.affine, other.affine, atol=0.01):
+        return False
+    if not (one.is_oriented and other.is_oriented):
+        return True
+    # Uneven slices can differ, although the affines are the same.
+    return bool(np.allclose(grid_of(one).steps, grid_of(other).steps, atol=0.1))

@@ -9,11 +9,9 @@ from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves import outliers
 from napari_tonescale.progress import report, tracked
 from napari_tonescale.stack.pixels import blocks, threads
+from napari_tonescale.stack.pixels.blocks import Axes
 from napari_tonescale.stack.statistics.counting import Padding, is_image
 from napari_tonescale.stack.steps import EnhanceStep
-
-Axes = tuple[int, ...]
-"""The axes that a slice spans: rows, then columns."""
 
 
 def for_each(work: Curve, block: Array, axes: Axes) -> Array:

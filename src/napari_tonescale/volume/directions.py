@@ -6,10 +6,22 @@ from napari_tonescale.arrays import Array
 
 LETTERS = ("LR", "PA", "IS")
 """For each axis of RAS: towards its negative end, and towards its positive one."""
+_ANIMAL_LETTERS = (("LE", "RT"), ("D", "V"), ("CD", "CR"))
+"""Those of a quadruped's trunk (PS3.3 C.7.6.2.1.1)."""
+_WORDS = (("left", "right"), ("posterior", "anterior"), ("inferior", "superior"))
+_ANIMAL_WORDS = (("left", "right"), ("dorsal", "ventral"), ("caudal", "cranial"))
 _NOTICEABLE = 0.25
 
 
-def letters_for(direction: Array) -> str:
+def letters_for(direction: Array, is_animal: bool = False) -> str:
     """The letters for a direction in RAS: the main one first, as in PS3.3 C.7.6.1.1.1."""
     axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > _NOTICEABLE]
-    return "".join(LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
+    letters = _ANIMAL_LETTERS if is_animal else LETTERS
+    joint = "-" if is_animal else ""
+    return joint.join(letters[axis][int(direction[axis] > 0)] for axis in axes)
+
+
+def position_in_words(mm: float, ras_axis: int, is_animal: bool = False) -> str:
+    """Return a coordinate such as "2.2 mm inferior". An I before the number would read as a 1."""
+    words = _ANIMAL_WORDS if is_animal else _WORDS
+    return f"{abs(mm):.1f} mm {words[ras_axis][int(mm >= 0)]}"

@@ -86,40 +86,50 @@ def _finest_spacing(grid: Grid) -> Array:
 class Resampler:
     """Computes the slices of a (z, y, x) volume on another grid. Threads may share one.
 
-    Padding, NaN and infinity are not mixed in. Where the nearest voxel is one of those, or there is
-    none, the result is the padding, or else the volume's least value.
+    Places outside the volume get ``fill``, and so do those whose nearest voxel is padding or NaN.
+    Such voxels never mix into their neighbours.
     """
 
     def __init__(
-        self, volume: Array, padding: tuple[float, float] | None, source: Grid, target: Grid
+        self,
+        volume: Array,
+        padding: tuple[float, float] | None,
+        source: Grid,
+        target: Grid,
+        fill: float = np.nan,
     ) -> None:
         self._volume = volume.astype(_kernel_dtype(volume.dtype), copy=False)
-        self._source_steps = source.extended_steps()
-        self._target_steps = target.steps
+        self._source = source
+        self._target = target
         self._to_source = (np.linalg.inv(source.affine) @ target.affine)[:3]
-        if padding is None:
-            self._padding = _NO_PADDING
-            fill = _least_finite(volume)
-        else:
-            # In the data's own precision, or a float32 voxel might miss the value it was set to.
-            precision = volume.dtype if volume.dtype.kind == "f" else np.dtype(float)
-            low, high = np.array(padding, precision).tolist()
-            self._padding = (low, high)
-            fill = padding[0]
-        self._fill = np.full((), fill, volume.dtype)
+        self._fill = fill
+        # In the data's own precision, or a float32 voxel might miss the value it was set to.
+        precision = volume.dtype if volume.dtype.kind == "f" else np.dtype(float)
+        self._padding = tuple(np.array(padding or _NO_PADDING, precision).tolist())
 
     def write_slice(self, z: int, out: Array) -> None:
-        """Write slice ``z`` of the target grid to ``out``."""
+        """Interpolate slice ``z`` of the target grid linearly into ``out``."""
         from napari_tonescale.volume import resampling_kernels
 
         per_column, per_row, per_step, origin = self._to_source.T
-        first_pixel = origin + per_step * self._target_steps[z]
+        first_pixel = origin + per_step * self._target.steps[z]
         to_source = np.column_stack([per_column, per_row, first_pixel])
-        plane = np.full(out.shape, self._fill, self._volume.dtype)
+        plane = np.full(out.shape, self._fill, _kernel_dtype(out.dtype))
+        steps = self._source.extended_steps()
         resampling_kernels.interpolate_slice(
-            self._volume, self._source_steps, to_source, self._padding, out.dtype.kind != "f", plane
+            self._volume, steps, to_source, self._padding, out.dtype.kind != "f", plane
         )
         out[...] = plane
+
+    def write_nearest(self, z: int, out: Array) -> None:
+        """Like `write_slice`, with the value of the nearest voxel, as labels need."""
+        y, x = np.indices(out.shape).reshape(2, -1)
+        # Rounding errors must not pick the side of a tie.
+        places = self._source.to_indices(self._target.to_mm(x, y, z)).round(6)
+        last = np.subtract(self._source.shape, 1)[:, None]
+        is_inside = np.all((places >= -0.5) & (places <= last + 0.5), axis=0)
+        nearest = self._volume[tuple(np.floor(places + 0.5).astype(np.intp).clip(0, last))]
+        out[...] = np.where(is_inside, nearest, self._fill).reshape(out.shape)
 
 
 def _kernel_dtype(dtype: np.dtype) -> np.dtype:
@@ -129,12 +139,3 @@ def _kernel_dtype(dtype: np.dtype) -> np.dtype:
     if dtype.kind == "f":
         return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
     return dtype.newbyteorder("=")
-
-
-def _least_finite(volume: Array) -> float:
-    """The least finite value, or 0 if there is none."""
-    if volume.dtype.kind != "f":
-        return volume.min()
-    # Slice by slice, so that the mask stays small.
-    least = min(plane.min(initial=np.inf, where=np.isfinite(plane)) for plane in volume)
-    return least if np.isfinite(least) else 0

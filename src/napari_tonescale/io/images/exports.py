@@ -61,6 +61,11 @@ def write_image(
         _require_fit(target, picture, form)
         notes = _WRITERS[form](draft, picture)
         _require_no_foreign_folder(target)  # Files may have been put there during a long write.
+    intent = picture.like.value_kind.intent if picture.like and not picture.applied else 0
+    if intent and form != "nifti" and picture.like and picture.like.axis_codes:
+        notes.append(
+            "Only Tonescale reads NIfTI's intent from this format; NIfTI keeps it for all."
+        )
     return notes
 
 

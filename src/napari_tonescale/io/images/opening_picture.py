@@ -14,8 +14,10 @@ from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.notes import Note
 from napari_tonescale.stack.caveats import FEW_VALUES, widening_outlier
 from napari_tonescale.stack.pixels import lazy
+from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Step, VoiLut, Window
+from napari_tonescale.stack.steps.labels import label_grays, labels_in
 
 _SAMPLE_SIZE = 2**14
 _FEWEST_PIXELS = 256
@@ -30,6 +32,10 @@ def checked(scan: Scan) -> Scan:
     window = scan.stack[0]
     if scan.applied or not isinstance(window, Window | VoiLut):
         return scan
+    if scan.value_kind.name == "labels" and not (scan.rgb or lazy.is_lazy(scan.data)):
+        counted = counting.count(scan.data, scan.padding, compiled=False)
+        if (labels := labels_in(counted, scan.padding is not None)) is not None:
+            return replace(scan, stack=Stack([label_grays(labels)]))
     is_from_file = window in scan.windows.values()
     if lazy.is_lazy(scan.data) and not is_from_file:  # It is not worth reading for.
         return scan

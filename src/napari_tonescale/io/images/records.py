@@ -1,15 +1,16 @@
 """What an export says of itself, in the place that its format has for such things."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from napari_tonescale.io.files import entries
 from napari_tonescale.io.images import units
-from napari_tonescale.io.images.scan import Scan, with_time_step
+from napari_tonescale.io.images.meaning import Lengths, ValueKind
+from napari_tonescale.io.images.scan import Scan, space_notes, with_time_step
 from napari_tonescale.model import FORMAT_VERSIONS
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import STEP_TYPES, ColourScale, FineGrays, Step, Window
@@ -35,6 +36,11 @@ def record_of(scan: Scan | None, applied: Record | None, **more: object) -> Reco
         record["time_step"] = scan.time_step
     if scan and applied is None:
         record |= {"modality": scan.modality, "unit": scan.unit, "padding": scan.padding}
+    if scan and applied is None and scan.value_kind != ValueKind():
+        record["value_kind"] = asdict(scan.value_kind)
+    # The codes of a subject, a visit and a frame of reference stay in memory.
+    if scan and (scan.lengths != "patient" or scan.is_animal):
+        record |= {"lengths": scan.lengths, "is_animal": scan.is_animal}
     return record | {"stack": applied}
 
 
@@ -121,6 +127,17 @@ def with_meaning(scan: Scan, record: Record) -> Scan:
     """A toned export is shown level for level; recorded values get their unit back."""
     if not record:
         return scan
+    if record.get("lengths") in get_args(Lengths):
+        scan = replace(scan, lengths=record["lengths"], is_animal=record.get("is_animal") is True)
+        scan = replace(scan, notes=(*scan.notes, *space_notes(scan)))
+    if kind := record.get("value_kind"):
+        parameters = tuple(map(float, kind["parameters"]))
+        recorded = ValueKind(int(kind["intent"]), parameters, int(kind["components"]))
+        # Another program may have changed a NIfTI's own intent, and kept our record.
+        own = scan.value_kind if scan.axis_codes else recorded
+        scan = replace(
+            scan, value_kind=replace(own, is_interpolated=kind["is_interpolated"] is True)
+        )
     applied = record.get("stack")
     if not isinstance(applied, dict):
         ends = record.get("padding")

@@ -1,6 +1,7 @@
 """Putting a scan on another grid."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +9,26 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.io.images.scan import Scan, require_memory
-from napari_tonescale.notes import Note
+from napari_tonescale.io.images.meaning import LABELS, why_not_fusable
+from napari_tonescale.io.images.scan import Scan, require_memory, space_notes
+from napari_tonescale.notes import Note, warn
 from napari_tonescale.progress import tracked
 from napari_tonescale.stack.pixels import threads
+from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.volume.resampling import Grid, Resampler, upright_around
 
-_NOTE = Note("Resampled", "these values are interpolated, and were not recorded.")
+_NOTES = {
+    "measurement": Note("Resampled", "these values are interpolated, and were not recorded."),
+    "labels": Note("Resampled", "each voxel has the label of the nearest recorded one."),
+    "vectors": Note("Resampled", "each component is interpolated, and none is turned."),
+}
+_AIR_HU = -1024.0
+_SAMPLED_ROWS = 2048
 
 
-def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = None) -> Scan:
+def resample(
+    scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = None, labels: bool = False
+) -> Scan:
     """Put a tilted, uneven or oblique series on an even upright grid, or on another scan's.
 
     Parameters
@@ -28,17 +39,26 @@ def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = N
         The scan whose grid the result gets; by default an axial grid that holds all of ``scan``.
     spacing : float or (float, float, float), optional
         The steps of that axial grid along z, y and x, in mm; by default the scan's finest.
+    labels : bool, default: False
+        Whether the values are labels, for a file whose header does not say so.
 
     Returns
     -------
     Scan
-        Values are interpolated linearly between the slices' true positions, and keep their type.
-        Padding is not mixed in. Outside the scan they are its padding, or else its least value.
+        Values are interpolated linearly between the slices' true positions, and labels take the
+        nearest. Padding and NaN are not mixed in. Where nothing was measured, the result has the
+        scan's padding; or else a CT gets padding just below air, labels and colours get 0, and
+        any other scan NaN. Only then do integers become floats.
 
     Raises
     ------
     ParameterError
         If either scan's place is unknown, or the two do not overlap.
+
+    Warns
+    -----
+    TonescaleWarning
+        If the two are of different subjects, visits, frames of reference or NIfTI spaces.
 
     Examples
     --------
@@ -61,15 +81,21 @@ def resample(scan: Scan, like: Scan | None = None, spacing: ArrayLike | None = N
         target_spacing = (1.0, 1.0, 1.0, *like.spacing)[-3:]
     if not source.overlaps(target):
         raise ParameterError("the two do not overlap in the patient")
+    if labels:
+        scan = replace(scan, value_kind=LABELS)
+    data = np.asarray(scan.data)
+    fill, padding = _no_value(scan, data)
     return replace(
         scan,
-        data=_resampled_data(scan, source, target),
+        data=_resampled_data(scan, data, source, target, fill),
+        padding=padding,
+        value_kind=replace(scan.value_kind, is_interpolated=True),
         name=f"{scan.name} [resampled]",
         spacing=(*scan.spacing[:-3], *target_spacing),
         affine=target.affine,
         axis_codes=like.axis_codes if like else None,
         positions=like.positions if like else (),
-        notes=(_NOTE,),
+        notes=tuple(_notes(scan, data, like)),
         overlay=None,
         levels=(),
         path=None,
@@ -86,28 +112,65 @@ def checked_spacing(spacing: ArrayLike | None) -> Array | None:
     return np.resize(lengths, 3)
 
 
-def _resampled_data(scan: Scan, source: Grid, target: Grid) -> Array:
+def _no_value(scan: Scan, data: Array) -> tuple[float, Padding]:
+    """Return what fills the places where nothing was measured, and the result's padding."""
+    if scan.padding is not None:
+        return scan.padding[0], scan.padding
+    if scan.rgb or scan.applied or scan.value_kind.name == "labels" or data.dtype == bool:
+        return 0, None  # Black, or the background.
+    if scan.unit == "HU" and data.dtype.kind in "if":
+        # It looks like air, also in other programs, and is below every real voxel.
+        below = min(float(np.floor(np.nanmin(data))), _AIR_HU) - 1
+        if data.dtype.kind == "f" or below >= np.iinfo(data.dtype).min:
+            return below, (below, below)
+    return np.nan, None
+
+
+def _resampled_data(scan: Scan, data: Array, source: Grid, target: Grid, fill: float) -> Array:
     """Resample the volume of each time and colour channel by itself."""
-    data = np.asarray(scan.data)
     if scan.rgb:
         data = np.moveaxis(data, -1, 0)
     spatial_axes = min(len(scan.spacing), 3)
     leading_shape = data.shape[:-spatial_axes]
-    require_memory(math.prod(leading_shape + target.shape) * data.itemsize)
-    out = np.empty(leading_shape + target.shape, data.dtype)
+    dtype = np.result_type(data.dtype, np.float32) if np.isnan(fill) else data.dtype
+    require_memory(math.prod(leading_shape + target.shape) * dtype.itemsize)
+    out = np.empty(leading_shape + target.shape, dtype)
     for index in tracked("Resampling", list(np.ndindex(leading_shape))):
-        volume = data[index].reshape(source.shape)
-        _write_volume(Resampler(volume, scan.padding, source, target), out[index])
-    if scan.rgb:
-        return np.moveaxis(out, 0, -1)
-    return out
+        resampler = Resampler(data[index].reshape(source.shape), scan.padding, source, target, fill)
+        is_labels = scan.value_kind.name == "labels"
+        _write_volume(resampler.write_nearest if is_labels else resampler.write_slice, out[index])
+    if dtype != data.dtype and not np.isnan(out.min()):  # Every place has a value.
+        out = (out if data.dtype.kind == "f" else np.rint(out, out=out)).astype(data.dtype)
+    return np.moveaxis(out, 0, -1) if scan.rgb else out
 
 
-def _write_volume(resampler: Resampler, out: Array) -> None:
+def _write_volume(write_slice: Callable[[int, Array], None], out: Array) -> None:
     """Share the slices of ``out`` among the cores."""
-    threads.each_in_threads(
-        "Resampling", lambda z: resampler.write_slice(z, out[z]), range(len(out))
-    )
+    threads.each_in_threads("Resampling", lambda z: write_slice(z, out[z]), range(len(out)))
+
+
+def _notes(scan: Scan, data: Array, like: Scan | None) -> list[Note]:
+    """Return what to know of the result, and warn of what may make it wrong."""
+    kind = scan.value_kind.name
+    doubts = []
+    if like is not None and (reason := why_not_fusable(scan.space, like.space)):
+        doubts.append(Note("Resampled across spaces", f"the two scans are {reason}."))
+    if kind == "measurement" and not (scan.modality or scan.rgb) and _looks_like_labels(data):
+        detail = "its file does not say so, so they were blended. In Python, pass labels=True."
+        doubts.append(Note("These values look like labels", detail))
+    for doubt in doubts:
+        warn(f"{scan.name}: {doubt}", stacklevel=3)
+    return [_NOTES.get(kind, _NOTES["measurement"]), *doubts, *space_notes(scan)]
+
+
+def _looks_like_labels(data: Array) -> bool:
+    """Whether whole numbers lie in flat regions, of at least two kinds besides the background."""
+    rows = data.reshape(-1, data.shape[-1])
+    rows = rows[:: max(len(rows) // _SAMPLED_ROWS, 1)]
+    is_inner = (rows[:, 1:] != 0) & (rows[:, :-1] != 0)
+    is_flat = (rows[:, 1:] == rows[:, :-1])[is_inner]
+    values = np.unique(rows[rows != 0])
+    return len(values) > 1 and is_flat.sum() > 0.7 * is_flat.size and not np.any(values % 1)
 
 
 def grid_of(scan: Scan) -> Grid:
@@ -116,10 +179,15 @@ def grid_of(scan: Scan) -> Grid:
         raise ParameterError(f"{scan.name} has no place in the patient")
     # A single slice counts as a volume of depth 1.
     shape = (1, *scan.data.shape[: len(scan.spacing)])[-3:]
+    return grid_from(shape, scan.affine, scan.positions)
+
+
+def grid_from(shape: tuple[int, ...], affine: Array, positions: tuple[float, ...]) -> Grid:
+    """Return the grid for a scan's (z, y, x) shape, its affine and its slices' positions."""
     steps = np.arange(shape[0], dtype=float)
-    if len(scan.positions) == shape[0] > 1:
+    if len(positions) == shape[0] > 1:
         # Positions are measured along the slices' normal, which a tilted z axis does not follow.
-        normal = np.cross(scan.affine[:3, 0], scan.affine[:3, 1])
-        advance = abs(scan.affine[:3, 2] @ normal) / np.linalg.norm(normal)
-        steps = np.abs(np.subtract(scan.positions, scan.positions[0])) / advance
-    return Grid(shape, scan.affine, steps)
+        normal = np.cross(affine[:3, 0], affine[:3, 1])
+        advance = abs(affine[:3, 2] @ normal) / np.linalg.norm(normal)
+        steps = np.abs(np.subtract(positions, positions[0])) / advance
+    return Grid(shape, affine, steps)

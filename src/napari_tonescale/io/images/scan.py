@@ -1,7 +1,7 @@
 """What reading an image gives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import psutil
 
 from napari_tonescale.arrays import AnyArray, Array, require_real
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.images.meaning import Lengths, Space, ValueKind
 from napari_tonescale.notes import Note, as_note
 from napari_tonescale.stack.pixels import blocks, lazy
 from napari_tonescale.stack.stack import Stack
@@ -19,6 +20,25 @@ from napari_tonescale.stack.steps import Autoscale, Step, Window
 Role = Literal["anatomy", "scout", "paperwork"]
 CONVENTION = Note(
     "Radiological convention", "the patient's right is on the left, anterior is up.", "convention"
+)
+
+_LENGTH_NOTES = {
+    "detector": Note(
+        "Lengths are at the detector",
+        "the patient is magnified by an unknown factor, so things measure too large.",
+        "convention",
+    ),
+    "estimated": Note(
+        "Lengths are estimated",
+        "they allow for the magnification that the file states, which holds at one depth only.",
+        "convention",
+    ),
+}
+_ANIMAL = Note(
+    "An animal",
+    "the letters are those of its trunk: LE left, RT right, D dorsal, V ventral, CR cranial and "
+    "CD caudal.",
+    "convention",
 )
 
 
@@ -80,6 +100,15 @@ class Scan:
         They are empty unless it is DICOM.
     fitted_window : Step or None
         A usable window, if that of ``stack`` gives a blank picture. A note then says so.
+    frame_of_reference : str
+        A code like ``subject``, for DICOM's Frame of Reference. Positions compare only within one.
+    lengths : {"patient", "estimated", "detector"}
+        Whether ``spacing`` is the patient's. A radiograph's is that at the detector, or is
+        estimated from the magnification that the file states.
+    is_animal : bool
+        Whether the axes point to an animal's right, belly and head.
+    value_kind : ValueKind
+        Its ``name`` is ``"measurement"``, ``"statistic"``, ``"labels"`` or ``"vectors"``.
 
     Examples
     --------
@@ -120,6 +149,15 @@ class Scan:
     subject: str = field(default="", repr=False)
     visit: str = field(default="", repr=False)
     fitted_window: Step | None = field(default=None, repr=False)
+    frame_of_reference: str = field(default="", repr=False)
+    lengths: Lengths = field(default="patient", repr=False)
+    is_animal: bool = field(default=False, repr=False)
+    value_kind: ValueKind = field(default=ValueKind(), repr=False)
+
+    @property
+    def space(self) -> Space:
+        """Whose it is, and what its coordinates refer to."""
+        return Space(**{one.name: getattr(self, one.name) for one in fields(Space)})
 
     @property
     def is_oriented(self) -> bool:
@@ -130,6 +168,12 @@ class Scan:
     def warnings(self) -> list[str]:
         """The notes that say something is amiss."""
         return [note for note in self.notes if as_note(note).kind != "convention"]
+
+
+def space_notes(scan: Scan) -> tuple[Note, ...]:
+    """Return a note if a scan's lengths are not the patient's, and one if that is an animal."""
+    notes = [_LENGTH_NOTES[scan.lengths]] if scan.lengths in _LENGTH_NOTES else []
+    return (*notes, _ANIMAL) if scan.is_animal else tuple(notes)
 
 
 def are_uneven(positions: Sequence[float]) -> bool:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import product
 
 Block = tuple[slice, ...]
+Axes = tuple[int, ...]
+"""The axes that a slice spans: rows, then columns."""
 SLICE_PIXELS = 2**18
 CHUNK_PIXELS = 2**22
 SLAB_PIXELS = 2**26

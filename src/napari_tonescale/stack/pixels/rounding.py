@@ -9,8 +9,7 @@ from numpy.typing import DTypeLike
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.halftoning import fine_grays
-from napari_tonescale.stack.pixels.blocks import SLICE_PIXELS, Block
-from napari_tonescale.stack.planes import Axes
+from napari_tonescale.stack.pixels.blocks import SLICE_PIXELS, Axes, Block
 
 FIXED_POINT = np.dtype(np.uint32)
 """The type of levels that are still to be dithered."""

@@ -16,8 +16,9 @@ from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images import records
+from napari_tonescale.io.images.meaning import Space, ValueKind
 from napari_tonescale.stack.pixels import lazy
-from napari_tonescale.stack.planes import Axes
+from napari_tonescale.stack.pixels.blocks import Axes
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import Step
@@ -36,8 +37,8 @@ _INHERITED = (
     "place",
     "time_step",
     "inputs",
-    "subject",
-    "visit",
+    "space",
+    "value_kind",
     "own_placement",
     "fitted_placement",
 )
@@ -95,8 +96,8 @@ class Facts(TypedDict, total=False):
     inputs: Inputs
     place: LayerInPatient
     time_step: float
-    subject: str
-    visit: str
+    space: Space
+    value_kind: ValueKind
     # On the series of a study that was opened together.
     series: SeriesFacts
     own_placement: dict[str, Any]
@@ -119,6 +120,16 @@ def facts_in(settings: Mapping[str, Any]) -> Facts:
     """Return the facts among a layer's settings, which is all that napari gives a writer."""
     noted = settings.get("metadata", {}).get(METADATA_KEY)
     return cast(Facts, noted) if isinstance(noted, dict) else {}
+
+
+def space_of(layer: Layer) -> Space:
+    """Return whose a layer is. Nothing is known of one that is not from our reader."""
+    return facts(layer).get("space", Space(space_code=0))
+
+
+def value_kind_of(layer: Layer) -> ValueKind:
+    """Return what a layer's values are, or what they were before steps made gray levels of them."""
+    return facts(layer).get("value_kind", ValueKind())
 
 
 def add_facts(layer: Layer, more: Facts) -> None:

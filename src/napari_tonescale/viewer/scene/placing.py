@@ -6,25 +6,28 @@ of the scan's array, with only a scale and a shift, and keeps its true place in 
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from napari.layers import Image, Layer
 from napari.utils.transforms import CompositeAffine
 
 from napari_tonescale.arrays import AnyArray, Array
-from napari_tonescale.io.images.resampling import grid_of
+from napari_tonescale.io.images.meaning import Space, ValueKind
+from napari_tonescale.io.images.resampling import grid_from, grid_of
 from napari_tonescale.io.images.scan import Scan, are_uneven
 from napari_tonescale.notes import Note, as_note
 from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer.scene import layers
+from napari_tonescale.volume.resampling import Grid
 
 RAS_TO_WORLD = np.array([[0, 0, 1.0], [0, -1, 0], [-1, 0, 0]])
 _REVERSED = np.eye(4)[[2, 1, 0, 3]]
 """Between (x, y, z) and (z, y, x)."""
 _NEGLIGIBLE_MM = 0.1
+_LATTICE_SIDE = 5
 
 
 class LayerInWorld(NamedTuple):
@@ -161,7 +164,59 @@ def share_grid(one: Layer, other: Layer) -> bool:
     first, second = oriented_place(one), oriented_place(other)
     if first is None or second is None or one.data.shape[-3:] != other.data.shape[-3:]:
         return False
-    return bool(np.allclose(first["to_patient"], second["to_patient"], atol=0.01))
+    is_alike = np.allclose(first["to_patient"], second["to_patient"], atol=0.01)
+    return bool(is_alike) and not mm_out_of_place(one, other)  # Uneven slices may still differ.
+
+
+def mm_out_of_place(one: Layer, other: Layer) -> float:
+    """Return how far apart two layers draw one place in the patient; 0 within half a voxel.
+
+    Each is drawn on its own grid, which differs from its true one if it is oblique, tilted or
+    uneven. Moves that the user has given a layer are meant, and do not count.
+    """
+    places = [oriented_place(layer) for layer in (one, other)]
+    if places[0] is None or places[1] is None or places[0] == places[1]:
+        return 0.0
+    grids = [_TrueGrid.of(one, places[0]), _TrueGrid.of(other, places[1])]
+    points = np.hstack([grid.sample() for grid in grids])
+    (first, in_first), (second, in_second) = (grid.drawn_at(points) for grid in grids)
+    count = min(len(first), len(second))
+    offsets = np.abs(first[-count:] - second[-count:])[:, in_first & in_second]
+    if not offsets.size:  # Volumes that do not meet are drawn apart, but lone slices are not.
+        return 0.0 if count == 3 else np.inf
+    half_voxel = np.minimum(places[0]["scale"][-count:], places[1]["scale"][-count:]) / 2
+    is_off = np.any(offsets.max(axis=1) > half_voxel)
+    return float(np.linalg.norm(offsets, axis=0).max()) if is_off else 0.0
+
+
+class _TrueGrid(NamedTuple):
+    """Where a layer's voxels truly lie, and the matrix from its scan's indices to its own."""
+
+    grid: Grid
+    to_layer: Array
+    place: layers.LayerInPatient
+
+    @classmethod
+    def of(cls, layer: Layer, place: layers.LayerInPatient) -> Self:
+        shape = (1, *layer.data.shape[: layer.ndim])[-3:]
+        to_layer = np.linalg.inv(_to_scan_indices(place["axes"], place["flips"], shape))
+        affine = np.array(place["to_patient"]) @ to_layer @ _REVERSED
+        scan_shape = tuple(np.take(shape, np.argsort(place["axes"])).tolist())
+        return cls(grid_from(scan_shape, affine, place["positions"]), to_layer, place)
+
+    def sample(self) -> Array:
+        """Return places in the patient, one to a column: a lattice on every slice."""
+        depth, height, width = self.grid.shape
+        x, y = (np.linspace(0, size - 1, _LATTICE_SIDE) for size in (width, height))
+        return self.grid.to_mm(*np.ix_(x, y, np.arange(depth))).reshape(3, -1)
+
+    def drawn_at(self, points: Array) -> tuple[Array, Array]:
+        """Return where places in the patient are drawn, and which of them lie in the layer."""
+        indices = self.grid.to_indices(points)
+        ends = np.subtract(self.grid.shape, 0.5)[:, None]
+        is_inside = np.all((indices > -0.5) & (indices < ends), axis=0)
+        own = (self.to_layer[:3, :3] @ indices + self.to_layer[:3, 3:])[-len(self.place["scale"]) :]
+        return (own.T * self.place["scale"] + self.place["translate"]).T, is_inside
 
 
 def oriented_place(layer: Layer) -> layers.LayerInPatient | None:
@@ -223,6 +278,8 @@ def scan_of(data: AnyArray, settings: Mapping[str, Any]) -> Scan:
         time_step=facts.get("time_step", 1.0),
         timed="time_step" in facts,
         applied=facts.get("stack"),
+        value_kind=facts.get("value_kind", ValueKind()),
+        **asdict(facts.get("space", Space())),
     )
     place = facts.get("place")
     if place is None or len(place["scale"]) != count:

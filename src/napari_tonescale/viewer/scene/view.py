@@ -9,8 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_tonescale.arrays import AnyArray, Array
-from napari_tonescale.stack.pixels.blocks import Block
-from napari_tonescale.stack.planes import Axes
+from napari_tonescale.stack.pixels.blocks import Axes, Block
 from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer.scene import layers
 

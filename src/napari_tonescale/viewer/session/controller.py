@@ -70,6 +70,8 @@ class ViewerController:
     ----------
     table, table_note
         The table for the whole viewer, and what the user should know of how it was chosen.
+    originals
+        For each overlay that was aligned to its anatomy, the hidden layer of its recorded values.
     may_average
         Whether a screen pixel shows the mean light of the pixels that it covers.
     planned, table_changed, comparison_changed
@@ -83,6 +85,7 @@ class ViewerController:
     def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = viewer
         self.sessions: dict[Any, Session] = {}
+        self.originals: dict[Layer, Image] = {}
         self.table = ViewerTable()
         self.table_note = ""
         self.may_average = True
@@ -134,8 +137,9 @@ class ViewerController:
         return session
 
     def linked_to(self, layer: Layer) -> list[Image]:
-        """The other layers that napari gives this one's colormap, and so that share its steps."""
-        return [
+        """Return the layers that share this one's steps, by napari's link or as aligned copies."""
+        pairs = [pair for pair in self.originals.items() if layer in pair]
+        return [one for pair in pairs for one in pair if one is not layer] + [
             other
             for other in self.viewer.layers
             if isinstance(other, Image)
@@ -312,6 +316,8 @@ class ViewerController:
                     return
 
     def _on_removed(self, event: Any) -> None:
+        pairs = self.originals.items()
+        self.originals = {copy: one for copy, one in pairs if event.value not in (copy, one)}
         if session := self.sessions.get(event.value):
             session.on_layer_removed()
         if event.value in self.plan.layers and not layers.facts(event.value).get("live"):

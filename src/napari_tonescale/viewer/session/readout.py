@@ -43,7 +43,7 @@ def readout(session: Session, words_at: Callable[[float], str] | None = None) ->
     recorded = _recorded_value(session.layer, index)
     if np.isnan(recorded).any():
         return _of_others(session, our_layers) or "No value here, so the layers below show."
-    unit = layers.facts(session.layer).get("unit", "")
+    unit = _unit_of(session.layer)
     if session.source.padding and not is_image(recorded, session.source.padding).any():
         unit = "(padding)"
 
@@ -95,9 +95,16 @@ def _of_others(session: Session, ours: list[Image]) -> str:
             continue
         value = _recorded_value(source, index)
         if not np.isnan(value).any():
-            unit = layers.facts(source).get("unit", "")
+            unit = _unit_of(source)
             texts.append(f"{layers.quoted(source)} {_joined(value, '.5g')} {unit}".strip())
     return ";  ".join(texts)
+
+
+def _unit_of(layer: Image) -> str:
+    """Return the words after a value: its unit, and whether it was not recorded."""
+    kind = layers.value_kind_of(layer)
+    origin = "(nearest label)" if kind.name == "labels" else "(interpolated)"
+    return f"{layers.facts(layer).get('unit', '')} {origin if kind.is_interpolated else ''}".strip()
 
 
 def _pane_at_cursor(session: Session, panes: list[Pane]) -> Pane:

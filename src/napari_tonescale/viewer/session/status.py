@@ -18,7 +18,7 @@ from napari_tonescale.viewer.drawing.pixel_exact import device_pixels, moire_war
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
 from napari_tonescale.viewer.scene import colormaps, coverage, layers, placing
-from napari_tonescale.viewer.session import measuring, visibility
+from napari_tonescale.viewer.session import fusion, measuring, visibility
 from napari_tonescale.viewer.session.controller import REFUSED, ViewerController, controller_of
 from napari_tonescale.viewer.session.measuring import Measurement
 from napari_tonescale.viewer.session.session import COUNTING, Session
@@ -132,7 +132,7 @@ def display_note(controller: ViewerController, session: Session | None) -> Fidel
     linearized = session.plan.own.linearized if session else None
     if controller.renderer.canvas is None:
         return Fidelity(_NO_CANVAS, True)
-    if mixed := _mixed_visits(controller) or _unaligned_sides(controller):
+    if mixed := fusion.warning_in_view(controller.viewer) or _unaligned_sides(controller):
         return Fidelity(mixed, True)
     if controller.plan.is_table_on_each_layer:
         return Fidelity(REFUSED, True)
@@ -165,33 +165,13 @@ def _how_it_was_made(session: Session) -> str:
     return " ".join(sentences)
 
 
-def _mixed_visits(controller: ViewerController) -> str:
-    """A sentence if images of different subjects or visits lie on each other."""
-    viewer = controller.viewer
-    known = [one for one in viewer.layers if one.visible and "subject" in layers.facts(one)]
-    if len({(layers.facts(one)["subject"], layers.facts(one)["visit"]) for one in known}) < 2:
-        return ""
-    compared = [pane.layer for session in controller.compared_sessions for pane in session.panes]
-    for key, words in (("subject", "different subjects"), ("visit", "different visits")):
-        for layer in known:
-            for other in visibility.neighbours(viewer, layer)[1]:
-                is_other = other in known and layers.facts(other)[key] != layers.facts(layer)[key]  # type: ignore[literal-required]
-                is_apart = layer in compared and other in compared
-                if is_other and not is_apart and not visibility.covers(viewer, other, layer):
-                    names = f"{layers.quoted(other)} lies on {layers.quoted(layer)}"
-                    return f"{names}, but they are of {words}."
-    return ""
-
-
 def _unaligned_sides(controller: ViewerController) -> str:
     """A sentence if two compared series do not show the same place in the patient."""
     compared = [session.layer for session in controller.compared_sessions]
-    if len(compared) < 2 or not any(map(placing.is_misplaced, compared)):
-        return ""
-    if placing.share_grid(*compared):
+    if len(compared) < 2 or not 0 < placing.mm_out_of_place(*compared) < float("inf"):
         return ""
     return (
-        "These series are tilted or uneven, so the two sides show different places. "
+        "These series are oblique, tilted or uneven, so the two sides show different places. "
         "View > Resample onto puts this one on the other's slices."
     )
 

@@ -52,7 +52,7 @@ def neighbours(viewer: ViewerModel, layer: Image) -> tuple[list[Layer], list[Lay
             if other.visible
             and other.opacity > 0
             and cells[other] == cells[layer]
-            and _overlap(viewer, layer, other)
+            and overlap(viewer, layer, other)
         ]
 
     every = list(viewer.layers)
@@ -193,7 +193,8 @@ def _hidden_axes(viewer: ViewerModel, layer: Image) -> list[int]:
     return [axis - offset for axis in viewer.dims.not_displayed if axis >= offset]
 
 
-def _overlap(viewer: ViewerModel, layer: Image, other: Layer) -> bool:
+def overlap(viewer: ViewerModel, layer: Layer, other: Layer) -> bool:
+    """Whether another layer is drawn within this one's bounding box, in the slice in view."""
     if isinstance(other, Image) and not is_in_slice(viewer, other):
         return False
     displayed = list(viewer.dims.displayed)

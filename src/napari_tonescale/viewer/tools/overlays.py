@@ -6,9 +6,10 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.overlay import overlay_steps
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import MatchHistogram
-from napari_tonescale.viewer.scene import placing
+from napari_tonescale.stack.steps.labels import label_colours, labels_in
+from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.navigation import planes, series
+from napari_tonescale.viewer.tools.navigation import series
 
 
 def show_as_overlay(session: Session) -> Image | None:
@@ -19,7 +20,12 @@ def show_as_overlay(session: Session) -> Image | None:
     filters = [
         step for step in session.stack.recipe.enhancers if not isinstance(step, MatchHistogram)
     ]
-    session.edit(Stack([*filters, *overlay_steps(session.source.overview())]))
+    histogram = session.source.overview()
+    labels = None
+    if layers.value_kind_of(session.layer).name == "labels":
+        labels = labels_in(session.source.histogram(), session.source.padding is not None)
+    steps = overlay_steps(histogram) if labels is None else label_colours(labels)
+    session.edit(Stack([*filters, *steps]))
     session.layer.blending = "translucent_no_depth"
     session.layer.opacity = 1
     return series.show_over_anatomy(session)
@@ -28,9 +34,9 @@ def show_as_overlay(session: Session) -> Image | None:
 def anatomy_on_another_grid(session: Session) -> Image | None:
     """The volume under an overlay, if resampling would put the overlay on its voxels."""
     layer = session.layer
-    if not session.stack.recipe.opacities or not planes.has_planes(layer):
+    if not session.stack.recipe.opacities or not placing.oriented_place(layer):
         return None
     anatomy = series.anatomy_for(session)
-    if anatomy is None or not planes.has_planes(anatomy):
+    if anatomy is None or not placing.oriented_place(anatomy):
         return None
     return None if placing.share_grid(layer, anatomy) else anatomy

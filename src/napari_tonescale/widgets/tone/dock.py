@@ -8,13 +8,14 @@ from qtpy.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from napari_tonescale.notes import as_note
 from napari_tonescale.viewer.drawing import screen_fit
-from napari_tonescale.viewer.scene import layers
+from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
 from napari_tonescale.viewer.tools import overlays
 from napari_tonescale.viewer.tools.compare.linearizing_effect import VisibleDifference
-from napari_tonescale.viewer.tools.navigation import planes, windowing
+from napari_tonescale.viewer.tools.navigation import planes, series, windowing
 from napari_tonescale.viewer.tools.navigation.interaction import DRAG_MODIFIER, Interaction
+from napari_tonescale.viewer.tools.results.resampled_layers import resample_in_background
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone import saving
@@ -307,18 +308,29 @@ class ToneDock(Dock):
         self.last_steps.add_menu_entries(menu)
 
     def show_as_overlay(self) -> None:
-        """Lay the selected map over the anatomy, and say what was guessed."""
+        """Lay the selected map over the anatomy, on that one's grid if need be."""
         session = self.subject()
-        anatomy = overlays.show_as_overlay(session)
-        self.panel.show_stack()
-        self.panel.steps.select_step(session.stack.steps.index(session.stack.recipe.opacities[0]))
-        self.reading.show_buttons()
+        is_new = not session.stack.recipe.opacities  # Otherwise its threshold is the user's.
+        anatomy = overlays.show_as_overlay(session) if is_new else series.show_over_anatomy(session)
         said = "The threshold is a guess that shows the strongest values: drag the orange lines."
+        if layers.value_kind_of(session.layer).name == "labels":
+            said = "Each label has a colour, and the background is clear."
         if anatomy is None:
-            said += " Open the anatomy too, to see it below."
-        elif overlays.anatomy_on_another_grid(session):
-            said += f" Resample puts the map on the grid of {layers.quoted(anatomy)}."
-        self.message.say(said)
+            self._tell_of_overlay(f"{said} Open the anatomy too, to see it below.")
+        elif placing.mm_out_of_place(session.layer, anatomy):
+            said += f" The map is interpolated on the grid of {layers.quoted(anatomy)}."
+            resample_in_background(session, anatomy, lambda _: self._tell_of_overlay(said))
+        else:
+            self._tell_of_overlay(said)
+
+    def _tell_of_overlay(self, text: str) -> None:
+        """Select the overlay's threshold, and say what was guessed."""
+        stack = self.subject().stack
+        self.panel.show_stack()
+        for opacity in stack.recipe.opacities[:1]:
+            self.panel.steps.select_step(stack.steps.index(opacity))
+        self.reading.show_buttons()
+        self.message.say(text)
 
     def _plot_all_values(self, is_on: bool) -> None:
         self._plots_all_values = is_on

@@ -111,7 +111,7 @@ class FigureDialog(QDialog):
         self.preview.setPixmap(
             picture.scaled(self.preview.size(), Qt.AspectRatioMode.KeepAspectRatio, smooth)
         )
-        self.notes.say(" ".join(figure.notes))
+        self.notes.say(" ".join(figure.notes), figure.has_warning)
 
     def _save(self) -> None:
         try:
@@ -124,4 +124,4 @@ class FigureDialog(QDialog):
             self.notes.say(str(error), warning=True)
             return
         self.accept()
-        self._dock.message.say(" ".join([f"Saved {path.name}.", *figure.notes]))
+        self._dock.message.say(" ".join([f"Saved {path.name}.", *figure.notes]), figure.has_warning)

@@ -17,10 +17,12 @@ from napari_tonescale.io.images.dicom.assembling import copies, geometry, places
 from napari_tonescale.io.images.dicom.decoding import overlays, padding, pixels
 from napari_tonescale.io.images.dicom.parsing import privacy
 from napari_tonescale.io.images.dicom.parsing.frames import File, Frame
+from napari_tonescale.io.images.meaning import LABELS, ValueKind
 from napari_tonescale.io.images.scan import (
     Role,
     Scan,
     require_memory,
+    space_notes,
     unused_leading_axes,
     whole_range,
 )
@@ -153,6 +155,9 @@ class Series:
             stack = Stack([_colour_window(file, data)])
         else:
             slices = data.reshape(-1, *file.shape)
+            if file.stored_padding:  # A segmentation omits the slices that are all background.
+                is_omitted = [frame.index is None for frame in decoded or frames]
+                slices[is_omitted] = file.stored_padding[0]
             data, padding_range = padding.with_one_padding(slices, decoded or frames, notes)
             data = data.reshape(shape)
             windows = _named_windows(frames, _typical(self.grid[0]))
@@ -166,7 +171,7 @@ class Series:
         if overlay is not None:
             overlay = overlay.reshape(self.shape)
         seconds = geometry.time_step(self.grid)
-        return Scan(
+        scan = Scan(
             data=data.reshape(shape),
             stack=stack,
             name=self.title,
@@ -187,7 +192,12 @@ class Series:
             role=self.role,
             subject=privacy.code_of(*file.subject),
             visit=privacy.code_of(file.visit[-1]),
+            frame_of_reference=file.frame_of_reference and privacy.code_of(file.frame_of_reference),
+            lengths=frames[0].lengths,
+            is_animal=file.is_animal,
+            value_kind=LABELS if file.holds_labels else ValueKind(),
         )
+        return replace(scan, notes=(*scan.notes, *space_notes(scan)))
 
 
 def _with_shape(scan: Scan, shape: tuple[int, ...]) -> Array:

@@ -3,8 +3,10 @@
 import gzip
 import io
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.files.stamps import FileStamp, StampedArray
 from napari_tonescale.io.images import records, units, unpacking, voxels
 from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
+from napari_tonescale.io.images.meaning import ValueKind
 from napari_tonescale.io.images.scan import Scan, are_uneven, require_memory, with_time_step
 from napari_tonescale.notes import Note
 from napari_tonescale.stack.pixels import lazy
@@ -22,6 +25,8 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
 _LAZY_FROM_BYTES = 2**29
+_SAME_PLACE = 0.25
+"""In voxels. A quaternion of float32 is less exact than a matrix."""
 _COLOUR_INTENTS = {2003: 3, 2004: 4}
 """The number of components of each."""
 _HDF5 = b"\x89HDF"
@@ -154,10 +159,19 @@ def _with_components(header: Any, stored: AnyArray, notes: list[str]) -> AnyArra
     return stored
 
 
+def _value_kind(header: Any, stored: AnyArray) -> ValueKind:
+    if stored.dtype.names is not None:  # Its intent was colour, which the scan's own type holds.
+        return ValueKind()
+    parameters = np.nan_to_num([header[f"intent_p{number}"] for number in (1, 2, 3)])
+    components = math.prod(stored.shape[4:])
+    return ValueKind(int(header["intent_code"]), tuple(parameters.tolist()), components)
+
+
 def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
     record = records.record_in_header(header)
     affine, space, notes = _best_affine(header)
     stored = _with_components(header, stored, notes)
+    kind = _value_kind(header, stored)
     if record.get("as_shown"):  # Our export of an image that had no orientation.
         affine = voxels.LPS_TO_RAS @ np.diag([*np.linalg.norm(affine[:3, :3], axis=0), 1])
     unit_codes = int(header["xyzt_units"])
@@ -171,6 +185,7 @@ def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
         scan,
         calibrated=record.get("calibrated", not record),
         notes=(*notes, *scan.notes),
+        value_kind=kind,
     )
     low, high = float(header["cal_min"]), float(header["cal_max"])
     if math.isfinite(high - low) and low < high and not scan.rgb:
@@ -205,15 +220,22 @@ def _with_uneven_slices(scan: Scan, record: records.Record) -> Scan:
 def _best_affine(header: Any) -> tuple[Array, int, list[str]]:
     """The sform, or else the qform, or else only the voxel size."""
     notes: list[str] = []
+    usable = []
     for form in ("sform", "qform"):
         if space := int(header[f"{form}_code"]):
-            try:
+            with suppress(ValueError):  # Its quaternion is not one.
                 if voxels.is_usable(affine := getattr(header, f"get_{form}")()):
-                    return affine.copy(), space, notes
-            except ValueError:  # Its quaternion is not one.
-                pass
-            notes.append(Note(f"Unusable {form}", "it is passed over."))
-    affine = header.get_base_affine()
-    if not voxels.is_usable(affine):
-        affine = np.diag([-1.0, 1, 1, 1])
-    return affine, 0, notes
+                    usable.append((affine.copy(), space))
+                    continue
+            if not usable:
+                notes.append(Note(f"Unusable {form}", "it is passed over."))
+    if not usable:
+        affine = header.get_base_affine()
+        return affine if voxels.is_usable(affine) else np.diag([-1.0, 1, 1, 1]), 0, notes
+    (affine, space), (other, _) = usable[0], usable[-1]
+    ends = [(0, size - 1) for size in (*header.get_data_shape(), 1, 1)[:3]]
+    apart = np.linalg.norm((affine - other) @ np.array(list(product(*ends, [1]))).T, axis=0).max()
+    if apart > _SAME_PLACE * np.linalg.norm(affine[:3, :3], axis=0).min():
+        detail = "the sform is used here and in exports, but ITK and 3D Slicer may take the qform."
+        notes.append(Note(f"The qform and the sform disagree by up to {apart:.3g} mm", detail))
+    return affine, space, notes

@@ -10,6 +10,7 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records, voxels
+from napari_tonescale.io.images.meaning import ValueKind
 from napari_tonescale.io.images.scan import are_uneven
 from napari_tonescale.io.images.writers.picture import Picture, slabs
 
@@ -33,7 +34,13 @@ def write(path: Path, picture: Picture) -> list[str]:
         raise FileError("NIfTI holds at most five axes here; use TIFF")
     dtype = np.dtype(_WIDER_TYPES.get(picture.dtype.name, picture.dtype))
     data, affine = _in_file_order(picture)
+    # Gray levels are no statistic and no vectors, whatever they were made of.
+    kind = picture.like.value_kind if picture.like and not picture.applied else ValueKind()
+    if kind.components > 1 and data.ndim == 4 and data.shape[3] % kind.components == 0:
+        data = data.reshape(*data.shape[:3], kind.components, -1).swapaxes(3, 4)
     header = _header(picture, data.shape[: data.ndim - picture.rgb], dtype, affine)
+    header["intent_code"] = kind.intent
+    header["intent_p1"], header["intent_p2"], header["intent_p3"] = kind.parameters
     with gzip.open(path, "wb", 4) if path.suffix.lower() == ".gz" else path.open("wb") as file:
         header.write_to(file)
         file.write(bytes(header.get_data_offset() - file.tell()))

@@ -12,6 +12,9 @@ from napari_tonescale.io.images import records
 from napari_tonescale.io.images.units import MM_PER_INCH
 from napari_tonescale.io.images.writers.picture import Picture
 
+_FINEST_MM = 1000 / (2**31 - 1)
+"""PNG counts pixels to the metre in 31 bits."""
+
 
 def write(path: Path, picture: Picture) -> list[str]:
     """Write 1, 8 or 16 bits a pixel, or refuse values that those cannot hold."""
@@ -27,6 +30,8 @@ def write(path: Path, picture: Picture) -> list[str]:
     dpi = None
     if scan and scan.calibrated:
         dpi = MM_PER_INCH / scan.spacing[-1], MM_PER_INCH / scan.spacing[-2]
+        if min(scan.spacing[-2:]) <= _FINEST_MM:  # Our own record still has the size.
+            dpi = None
     if picture.slices:
         path.mkdir()
     for file, plane in zip(_files(path, picture.slices), picture.planes(), strict=True):

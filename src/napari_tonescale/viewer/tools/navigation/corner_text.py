@@ -22,11 +22,9 @@ from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session, controller_of, find_session, visibility
 from napari_tonescale.viewer.tools.navigation import windowing
-from napari_tonescale.volume.directions import letters_for
+from napari_tonescale.volume.directions import letters_for, position_in_words
 
 _EDGES = ("top_center", "bottom_center", "middle_left", "middle_right")
-_DIRECTIONS = (("left", "right"), ("posterior", "anterior"), ("inferior", "superior"))
-"""In words, since an I before a number reads as a 1."""
 _LONGEST_NAME = 24
 _NEW_LETTERS_AT_ONCE = 8
 _LAYER_EVENTS = (
@@ -222,7 +220,8 @@ def letters(viewer: ViewerModel, layer: Image) -> dict[str, str]:
     else:
         up = directions[:, 0] * (1 if camera.orientation[1] == "up" else -1)
         right = directions[:, 1] * (1 if camera.orientation[2] == "right" else -1)
-    return dict(zip(_EDGES, map(letters_for, (up, -up, -right, right)), strict=True))
+    named = [letters_for(one, layers.space_of(layer).is_animal) for one in (up, -up, -right, right)]
+    return dict(zip(_EDGES, named, strict=True))
 
 
 def _window(layer: Image, session: Session | None, picture: Picture) -> str:
@@ -286,4 +285,4 @@ def _position(layer: Image, scan_axis: int, index: int, ras_axis: int) -> str:
     corners[scan_axis] = [index]
     z, y, x = corners
     mm = grid.to_mm(*np.ix_(x, y, z))[ras_axis].mean()
-    return f"{abs(mm):.1f} mm {_DIRECTIONS[ras_axis][int(mm >= 0)]}"
+    return position_in_words(mm, ras_axis, layers.space_of(layer).is_animal)

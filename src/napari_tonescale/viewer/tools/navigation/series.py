@@ -25,13 +25,15 @@ from napari_tonescale.viewer.session import (
 from napari_tonescale.viewer.tools.navigation import planes
 
 KEYS = {"PageUp": -1, "PageDown": 1}
+_MAP_MODALITIES = ("SEG", "RTDOSE")
 
 
 def listed(viewer: ViewerModel) -> list[Image]:
     """The layers that our reader made, the anatomy first and then by name."""
     # napari's conversions to labels keep our facts.
     images = [layer for layer in viewer.layers if isinstance(layer, Image)]
-    scans = [layer for layer in images if "presentation" in layers.facts(layer)]
+    replaced = controller_of(viewer).originals.values()
+    scans = [one for one in images if "presentation" in layers.facts(one) and one not in replaced]
     order = ("anatomy", "scout", "paperwork")
     return sorted(scans, key=lambda one: (order.index(role_of(one)), natural_order(one.name)))
 
@@ -82,7 +84,7 @@ def _show_alone(viewer: ViewerModel, layer: Image, keeps_place: bool) -> None:
     if any(map(planes.has_planes, viewer.layers)):
         planes.keep_upright(viewer, next(filter(planes.has_planes, viewer.layers)))
         planes.show_plane(viewer, plane)
-    visits = {layers.facts(one).get("visit") for one in (*before, layer)}
+    visits = {layers.space_of(one).visit for one in (*before, layer)}
     is_alike = len(visits) == 1 and plane == plane_before and role_of(layer) == "anatomy"
     was_anatomy = bool(before) and not any(map(placing.is_fitted, before))
     is_kept = keeps_place and is_alike and was_anatomy and visibility.is_in_slice(viewer, layer)
@@ -130,7 +132,9 @@ def anatomy_for(session: Session) -> Image | None:
         if not is_other_image or layers.facts(layer).get("live") or role_of(layer) != "anatomy":
             continue
         owner = find_session(viewer, layer)
-        if owner is not None and owner.stack.recipe.opacities:
+        is_map = layers.value_kind_of(layer).name != "measurement"
+        is_map |= layers.facts(layer).get("modality") in _MAP_MODALITIES
+        if is_map or (owner is not None and owner.stack.recipe.opacities):
             continue
         seen = _shown_layer(viewer, layer)
         if not seen.visible:

@@ -24,6 +24,7 @@ from napari_tonescale.viewer.session import Session, visibility
 from napari_tonescale.viewer.tools.results import slice_picture
 
 _TURNED = "The layer's rotation, shear or mirroring is not saved: it has no place in a patient."
+INTERPOLATED = "Its values are interpolated on another grid, and are not the recorded ones."
 _LOST_AXIS = "It has other axes than its scan, so its orientation and place are not saved."
 
 
@@ -55,6 +56,8 @@ def save(
         notes.append(_TURNED)
     if scan.affine is None and "place" in layers.facts_in(settings):
         notes.append(_LOST_AXIS)
+    if scan.value_kind.is_interpolated:
+        notes.append(INTERPOLATED)
     return target, notes
 
 
@@ -107,7 +110,13 @@ def _slice_exporter(
     settings = {
         "scale": [pixels.side / layers.world_per_unit(viewer, layer)[across]] * 2,
         "units": [layer.units[across]] * 2,
-        "metadata": layers.metadata({"stack": layers.applied(layer, stack)}),
+        "metadata": layers.metadata(
+            {
+                "stack": layers.applied(layer, stack),
+                "space": layers.space_of(layer),
+                "value_kind": layers.value_kind_of(layer),
+            }
+        ),
     }
     if size is not None:
         pixels = pixels.with_width(size.dots)

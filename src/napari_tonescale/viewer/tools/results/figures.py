@@ -21,6 +21,7 @@ from napari_tonescale.viewer.session import (
     Session,
     controller_of,
     find_session,
+    fusion,
     session_for,
     visibility,
 )
@@ -37,6 +38,7 @@ class Figure:
     panels: list[FigurePanel] = field(default_factory=list)
     columns: int | None = None
     notes: list[str] = field(default_factory=list)
+    has_warning: bool = False
 
 
 def figure_of(
@@ -114,7 +116,11 @@ class _PanelMaker:
             seen = [one for one in seen if one not in covering]
             for layer in covering:
                 self._say(f"“{layer.name}” is left out, since it would cover the image.")
-        for layer in self._uncovered(seen):
+        uncovered = self._uncovered(seen)
+        if warning := fusion.warning_for(viewer, uncovered):
+            self.figure.has_warning = True
+            self._say(warning)
+        for layer in uncovered:
             if isinstance(layer, Labels):
                 sheets.append(_labels_sheet(viewer, layer))
             elif isinstance(layer, Image):
@@ -146,6 +152,7 @@ class _PanelMaker:
                 is_in_mm=bool(mm) and not placing.is_fitted(session.layer),
                 table=picture.table,
                 inputs=exporting.inputs_of(viewer.layers),
+                lengths=layers.space_of(session.layer).lengths,
             )
         )
 
@@ -181,6 +188,8 @@ class _PanelMaker:
             self._say("A halftone's dots are resampled to the figure's pixels.")
         elif session.state.holds_driving_levels:
             self._say(f"“{layer.name}” is linearized or halftoned for one display, and stays so.")
+        if layers.value_kind_of(layer).is_interpolated:
+            self._say(f"The values of “{layer.name}” are interpolated.")
         if visibility.is_thick(viewer, layer):
             self._say("It shows one slice, and not the thick slice on the screen.")
         if layer.blending not in coverage.PLAIN_BLENDS:

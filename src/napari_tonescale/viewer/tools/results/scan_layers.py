@@ -93,9 +93,12 @@ def _member_data(member: Member, among_volumes: bool) -> LayerData:
 
 
 def _as_shown(scan: Scan) -> Scan:
-    """Paperwork is pages, whatever place its file claims. Neither it nor a scout has a time."""
+    """Return a report, or a scout with no place, as plain pages. Any other scan stays as it is."""
     count = len(scan.spacing)
-    if scan.role == "anatomy" or (scan.role == "scout" and count <= 3):
+    # A screen capture of one slice claims the place of what it shows, which is not its own.
+    has_slices = count > 2 and scan.data.shape[count - 3] > 1
+    has_place = scan.affine is not None and (scan.role == "scout" or has_slices)
+    if scan.role == "anatomy" or has_place or (scan.role == "scout" and count <= 3):
         return scan
     pages = math.prod(scan.data.shape[: count - 2])
     shape = (pages, *scan.data.shape[count - 2 :]) if pages > 1 else scan.data.shape[count - 2 :]
@@ -167,6 +170,8 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         "padding": scan.padding,
         "positions": scan.positions,
         "notes": tuple(scan.notes),
+        "space": scan.space,
+        "value_kind": scan.value_kind,
     }
     if scan.fitted_window:
         noted["windows"][layers.FITTED_WINDOW] = Stack([scan.fitted_window]).to_dict()
@@ -178,9 +183,6 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         noted["time_step"] = scan.time_step
     if scan.applied:
         noted["stack"] = scan.applied
-    if scan.subject:
-        noted["subject"] = scan.subject
-        noted["visit"] = scan.visit
     if scan.files:
         noted["inputs"] = Inputs.of(scan.files)
     spatial = "mm" if scan.calibrated else "pixel"

@@ -2,6 +2,9 @@
 
 import re
 
+import numpy as np
+
+from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.assembling.sorting import Grid
 from napari_tonescale.io.images.dicom.parsing.frames import File
 from napari_tonescale.io.images.scan import Role
@@ -10,6 +13,8 @@ _SLICED = ("CT", "MR", "PT")
 """Modalities whose real images always say where they lie."""
 _LEAST_SLICES = 3
 _MOST_SCOUT_SLICES = 15
+_CROSSING_COSINE = 0.26
+"""Of 75°. The discs of a spine differ by less."""
 _SCOUT_NAMES = re.compile(r"scout|locali[sz]er|topogram|surview|survey", re.IGNORECASE)
 
 
@@ -22,13 +27,22 @@ def role_of(grid: Grid, every: list[Grid]) -> Role:
     # Some programs save a volume as captures, but a report has no slices in the patient.
     if file.has_burned_in_text or lacks_place or (file.is_capture and (file.rgb or not is_volume)):
         return "paperwork"
-    if file.scout or _SCOUT_NAMES.search(file.label):
+    if file.scout:
         return "scout"
     # MR's scouts are not marked. They are a few slices in each of several planes.
     siblings = [other for other in every if other[0][0].file.series == file.series]
-    has_other_planes = len({other[0][0].orientation for other in siblings}) > 1
-    is_thin = all(len(other[0]) <= _MOST_SCOUT_SLICES for other in siblings)
-    return "scout" if file.modality == "MR" and has_other_planes and is_thin else "anatomy"
+    if any(len(other[0]) > _MOST_SCOUT_SLICES for other in siblings):
+        return "anatomy"
+    if file.modality == "MR" and _has_crossing_planes(siblings):
+        return "scout"
+    # A word may only confirm: a "localizer" can be a functional run, and a "survey" a whole CT.
+    return "scout" if len(grid) == 1 and _SCOUT_NAMES.search(file.label) else "anatomy"
+
+
+def _has_crossing_planes(grids: list[Grid]) -> bool:
+    """Whether two of the grids are nearly perpendicular, as angled slabs are not."""
+    normals = np.array([places.normal(grid[0][0]) for grid in grids if grid[0][0].orientation])
+    return len(normals) > 1 and bool(np.abs(normals @ normals.T).min() < _CROSSING_COSINE)
 
 
 def whose(files: list[File]) -> dict[str, str]:

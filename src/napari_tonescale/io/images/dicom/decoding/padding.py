@@ -53,5 +53,5 @@ def _range(frame: Frame, dtype: type) -> Padding:
     """A frame's padding, in modality values."""
     if (stored := frame.file.stored_padding) is None:
         return None
-    ends = pixels.modality_values(np.array(stored, dtype), frame.rescale)
+    ends = pixels.modality_values(np.array(stored, dtype), frame.rescale._replace(mapped=None))
     return float(ends.min()), float(ends.max())

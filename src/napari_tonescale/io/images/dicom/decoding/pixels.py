@@ -42,6 +42,12 @@ def _tile(sheet: Array, number: int, shape: tuple[int, int]) -> Array:
 
 def modality_values(stored: Array, rescale: Rescale) -> Array:
     """Through a Modality LUT, or else a slope and intercept (PS3.3, C.11.1)."""
+    if rescale.mapped is not None:
+        is_mapped = (stored >= rescale.mapped[0]) & (stored <= rescale.mapped[1])
+        values = rescaled(stored, rescale.slope, rescale.intercept)
+        if is_mapped.all():
+            return values
+        return np.where(is_mapped, values, np.nan).astype(np.result_type(values, np.float32))
     if rescale.table is None:
         return rescaled(stored, rescale.slope, rescale.intercept)
     first, entries = rescale.table

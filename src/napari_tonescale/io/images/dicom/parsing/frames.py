@@ -9,6 +9,7 @@ from pydicom import uid
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.files.stamps import FileStamp
 from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.io.images.meaning import Lengths
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import Step
 
@@ -59,6 +60,9 @@ class File:
     is_derived: bool = False
     subject: tuple[str, ...] = field(default=(), repr=False)
     visit: tuple[str, ...] = field(default=(), repr=False)
+    frame_of_reference: str = field(default="", repr=False)
+    is_animal: bool = False
+    holds_labels: bool = False
 
     @property
     def path(self) -> Path:
@@ -73,6 +77,8 @@ class Rescale(NamedTuple):
     intercept: float = 0.0
     table: tuple[int, Array] | None = None
     unit: str = ""
+    mapped: tuple[float, float] | None = None
+    """The stored values that a real-world mapping is for, if it leaves any out."""
 
 
 class Labels(NamedTuple):
@@ -115,3 +121,4 @@ class Frame:
     tile: int | None = None
     copy: int = 0
     notes: tuple[str, ...] = ()
+    lengths: Lengths = "patient"

@@ -31,6 +31,7 @@ from napari_tonescale.io.images.dicom.parsing.frames import (
     Numbers,
 )
 from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.io.images.meaning import Lengths
 from napari_tonescale.io.images.scan import require_memory
 
 _PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
@@ -38,6 +39,7 @@ OVERLAY_GROUPS = range(0x6000, 0x6020, 2)
 _OVERLAY_TAGS = frozenset(group << 16 | 0x3000 for group in OVERLAY_GROUPS)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _MOST_FRAMES = 200_000
+_RADIOGRAPHS = ("CR", "DX", "MG", "IO", "PX", "RF", "XA")
 
 
 @dataclass
@@ -92,6 +94,9 @@ def _file(
     )
     if min(rows, columns, bits, count) < 1:
         raise FileError("its header lacks a valid Rows, Columns, BitsAllocated or NumberOfFrames")
+    whole = (tags.number(dataset, f"TotalPixelMatrix{axis}") for axis in ("Rows", "Columns"))
+    if count > 1 and any(total > size for total, size in zip(whole, (rows, columns), strict=True)):
+        raise FileError("its frames are the tiles of a slide; open it with a reader for slides")
     samples = int(tags.number(dataset, "SamplesPerPixel", 1))
     photometric = tags.text(dataset, "PhotometricInterpretation")
     syntax = tags.text(dataset.file_meta, "TransferSyntaxUID")
@@ -150,6 +155,9 @@ def _file(
         is_derived="DERIVED" in image_type,
         subject=patient.subject,
         visit=patient.visit,
+        frame_of_reference=tags.text(dataset, "FrameOfReferenceUID"),
+        is_animal=tags.text(dataset, "AnatomicalOrientationType") == "QUADRUPED",
+        holds_labels=tags.text(dataset, "SegmentationType") in ("BINARY", "LABELMAP"),
     )
 
 
@@ -217,11 +225,7 @@ def _tile_frames(sheet: Frame, tiles: mosaics.Tiles) -> list[Frame]:
 
 def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.FrameTags) -> Frame:
     measures = frame.within("PixelMeasuresSequence")
-    spacing = (
-        tags.numbers(measures, "PixelSpacing")
-        or tags.numbers(dataset, "ImagerPixelSpacing")
-        or tags.numbers(dataset, "NominalScannedPixelSpacing")
-    )
+    spacing, lengths = _pixel_spacing(dataset, measures, file)
     aspect = tags.numbers(dataset, "PixelAspectRatio")
     orientation, position = _place(dataset, frame, index, count)
     meaning = values.meaning_of(dataset, frame, file)
@@ -233,7 +237,8 @@ def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.Fra
         quantity=labels.quantity_of(dataset, frame, index, file),
         position=position,
         orientation=orientation,
-        spacing=spacing if len(spacing) == 2 and min(spacing) > 0 else (),
+        spacing=spacing,
+        lengths=lengths,
         aspect=aspect[0] / aspect[1] if len(aspect) == 2 and min(aspect) > 0 else 1.0,
         thickness=abs(tags.number(measures, "SliceThickness")),
         step=abs(tags.number(measures, "SpacingBetweenSlices")),
@@ -242,6 +247,37 @@ def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.Fra
         windows=meaning.windows,
         notes=(*meaning.notes, *unapplied.of_image(dataset, frame, file)),
     )
+
+
+def _pixel_spacing(dataset: Dataset, measures: Dataset, file: File) -> tuple[Numbers, Lengths]:
+    """Return the size of a pixel in mm, or nothing, and where it has that size (PS3.3 10.7)."""
+    stated = tags.numbers(measures, "PixelSpacing")
+    # The slices of a tomosynthesis have their sizes in the patient, in a functional group.
+    is_radiograph = file.modality in _RADIOGRAPHS and measures is dataset
+    at_detector: Numbers = ()
+    if is_radiograph or not stated:
+        at_detector = tags.numbers(dataset, "ImagerPixelSpacing")
+        at_detector = at_detector or tags.numbers(dataset, "NominalScannedPixelSpacing")
+    spacing = stated or at_detector
+    if len(spacing) != 2 or min(spacing) <= 0:
+        return (), "patient"
+    if stated and not is_radiograph:
+        return spacing, "patient"
+    # A radiograph's Pixel Spacing is corrected if it says so, or differs from the detector's.
+    if stated and (at_detector not in ((), stated) or "PixelSpacingCalibrationType" in dataset):
+        return spacing, "estimated"
+    factor = _magnification(dataset) if at_detector else 0
+    if factor < 1:
+        return spacing, "detector"
+    return tuple(step / factor for step in spacing), "estimated"
+
+
+def _magnification(dataset: Dataset) -> float:
+    """Return the detector's distance from the X-ray source over the patient's; 0 if unknown."""
+    if stated := tags.number(dataset, "EstimatedRadiographicMagnificationFactor"):
+        return stated
+    to_patient = tags.number(dataset, "DistanceSourceToPatient")
+    return tags.number(dataset, "DistanceSourceToDetector") / to_patient if to_patient else 0
 
 
 def _place(

@@ -35,9 +35,7 @@ class Meaning(NamedTuple):
 def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
     """The Modality LUT or rescaling; failing that, dose scaling or a real-world value mapping."""
     rescale, notes = _modality_rescale(dataset, frame, file)
-    top = 2**file.bits_stored
-    stored_ends = (-top // 2, top // 2 - 1) if file.signed else (0, top - 1)
-    lowest = min(rescale.slope * end + rescale.intercept for end in stored_ends)
+    lowest = min(rescale.slope * end + rescale.intercept for end in _stored_ends(file))
     # A VOI LUT's first value is signed if the rescaled values can be negative (C.11.2.1.1).
     signed = rescale.table is None and lowest < 0
     windows = presentation.stored_windows(frame.within("FrameVOILUTSequence"), signed, dataset)
@@ -49,6 +47,9 @@ def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
         moved = presentation.rescaled_windows(windows, real.slope, real.intercept)
         if len(moved) < len(windows):
             notes.append(Note("A window is not applied", "it cannot follow the real-world values."))
+        if real.mapped:
+            detail = "stored values outside {:g} to {:g} have no value.".format(*real.mapped)
+            notes.append(Note("Only a range of values is mapped", detail, "convention"))
         return Meaning(real._replace(unit=real.unit or stated), moved, tuple(notes))
     pairs = ((real.slope, rescale.slope), (real.intercept, rescale.intercept))
     if all(math.isclose(*pair, rel_tol=1e-3, abs_tol=1e-9) for pair in pairs):
@@ -147,7 +148,28 @@ def _real_world(
     codes = tags.values(mappings[0], "MeasurementUnitsCodeSequence")
     named = tags.text(codes[0], "CodeValue") if codes else ""
     intercept = tags.number(mappings[0], "RealWorldValueIntercept")
-    return Rescale(slope, intercept, unit=_unit("" if named == "1" else named, file))
+    unit = _unit("" if named == "1" else named, file)
+    return Rescale(slope, intercept, unit=unit, mapped=_mapped_range(mappings[0], dataset, file))
+
+
+def _mapped_range(mapping: Dataset, dataset: Dataset, file: File) -> tuple[float, float] | None:
+    """Return the stored values that have a real-world value; None if all that can occur do."""
+    ends = [f"RealWorldValue{end}ValueMapped" for end in ("First", "Last")]
+    if "PixelData" not in dataset:  # The pixels are floats.
+        floats = [value for end in ends for value in tags.numbers(mapping, f"DoubleFloat{end}")]
+        return (floats[0], floats[1]) if len(floats) == 2 else None
+    stated = [value for end in ends for value in tags.numbers(mapping, end)]
+    if len(stated) != 2:
+        return None
+    first, last = (_as_16_bits(value, file.signed) for value in stated)
+    least, greatest = _stored_ends(file)
+    leaves_some_out = first < last and (first > least or last < greatest)
+    return (first, last) if leaves_some_out and file.bits_stored <= 16 else None
+
+
+def _stored_ends(file: File) -> tuple[int, int]:
+    top = 2**file.bits_stored
+    return (-top // 2, top // 2 - 1) if file.signed else (0, top - 1)
 
 
 def _unit(named: str, file: File) -> str:
