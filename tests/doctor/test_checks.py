@@ -23,7 +23,7 @@ def table_ignored(monkeypatch):
 
 
 def dither_ignored(monkeypatch):
-    monkeypatch.setattr(shader, "_DITHER", "void dither() { texture2D($ranks, vec2(0.0)); }")
+    monkeypatch.setattr(shader, "DITHER_FRAGMENT", "texture2D($ranks, vec2(0.0));")
 
 
 def last_pass_ignored(monkeypatch):

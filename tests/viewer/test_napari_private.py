@@ -1,7 +1,6 @@
 """Each fails when a private name or behaviour of napari that we lean on moves."""
 
 import re
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -84,10 +83,9 @@ def test_a_hidden_layers_extent_follows_its_data():
 
 
 def test_drawing_is_told_from_other_reads():
-    @contextmanager
-    def drawing():
+    def drawing(take_slice):
         log.append("enter")
-        yield
+        take_slice()
         log.append("leave")
 
     class Probe:
@@ -99,7 +97,7 @@ def test_drawing_is_told_from_other_reads():
 
     log, viewer = [], ViewerModel()
     layer = viewer.add_image(Probe())
-    napari_private.slice_within(layer, drawing)
+    napari_private.wrap_slicing(layer, drawing)
     for redraw in (layer.refresh, lambda: viewer.dims.set_current_step(0, 2)):
         log.clear()
         redraw()

@@ -109,6 +109,7 @@ def test_a_figure_of_a_compared_halftone_has_the_screens_two_sides(viewer, open_
     show(viewer, layer, ts.Stack([WINDOW, ts.Halftone()]))
     click(dock.compare.button)
     settle(dock)
+    viewer.reset_view()  # A figure holds only what is in view.
     on_screen = [pane.layer.data[:, :].mean() for pane in dock.session.panes]
     in_figure = [panel.pixels(128, 128).mean() for panel in figure_of(dock.session).panels]
     assert in_figure == pytest.approx(on_screen, abs=0.1)

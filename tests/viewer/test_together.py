@@ -116,7 +116,7 @@ class Scene:
             compare.peek(chosen["comparison"] == "Hold to flip")
         settle(self.dock)
         viewer.reset_view()
-        viewer.scene.camera.zoom *= 0.6
+        viewer.scene.camera.zoom *= 0.75
 
     def _show_steps(self):
         viewer, chosen = self.viewer, self.chosen

@@ -43,6 +43,11 @@ class Grid(NamedTuple):
         z = np.interp(step, self.extended_steps(), np.arange(-1, len(self.steps) + 1))
         return np.stack([z, y, x])
 
+    def holds(self, other: "Grid") -> bool:
+        """Whether every voxel centre of the other lies within this grid's voxels."""
+        corners = self.to_indices(other.corners()).T
+        return bool(np.all((corners > -0.499) & (corners < np.subtract(self.shape, 0.501))))
+
     def overlaps(self, other: "Grid") -> bool:
         """Whether the box around the other's corners, along this grid's axes, meets this grid."""
         corners = self.to_indices(other.corners())

@@ -88,7 +88,7 @@ def test_a_window_that_hides_the_values_is_named(tmp_path, low, high, background
     data = random.uniform(600, 30000, (64, 64, 8)).astype("f4")
     data[random.random(data.shape) < background] = 0
     scan = read(nifti(tmp_path / "a.nii", data, cal_min=low, cal_max=high))
-    assert "the window" in said(scan)
+    assert "the file's window shows" in said(scan)
     assert scan.stack[0].span == pytest.approx((low, high))
     assert len(np.unique(ts.Stack([scan.fitted_window]).apply(scan.data))) > 100
 

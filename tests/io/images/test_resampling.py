@@ -94,10 +94,10 @@ def test_values_keep_their_type(dtype):
     assert result.ravel().tolist() == [0, 2, 4, 6, 8]
 
 
-def test_nan_and_infinity_are_not_mixed_in_and_become_the_least_value():
+def test_nan_and_infinity_are_not_mixed_in_and_leave_no_value():
     scan = even_scan(np.array([-np.inf, 5, 8, np.nan], "f4").reshape(4, 1, 1))
     result = ts.resample(scan, spacing=1 / 3).data
-    np.testing.assert_allclose(result.ravel(), [5, 5, 5, 5, 6, 7, 8, 8, 5, 5])
+    np.testing.assert_allclose(result.ravel(), [np.nan, np.nan, 5, 5, 6, 7, 8, 8, np.nan, np.nan])
 
 
 def test_it_needs_little_memory_beside_the_result():

@@ -154,7 +154,7 @@ def test_dots_beside_a_dock_outlast_resizing_and_dragging(red_viewer, open_dock)
 
     def check():
         np.testing.assert_array_equal(grays_on_screen(red_viewer), DOTS)
-        assert dock.moire.text() == "Each dot covers whole screen pixels."
+        assert dock.moire.text() == "The dots are sharp at this zoom."
 
     for _ in resizes(red_viewer):
         drag(canvas(red_viewer), (100, 100), (101, 101), moves=1)

@@ -60,7 +60,7 @@ def test_without_the_shader_a_live_layer_shows_what_the_colormap_cannot(
         session.set_output("colormap")
         assert session.shown_layer is not layer  # A dock's choice has the same judge.
         with monkeypatch.context() as patch:
-            patch.setattr(ColormapOutput, "may_be_off", lambda _: False)
+            patch.setattr(ColormapOutput, "can_show", lambda *_: True)
             session.set_output("colormap")
         error = worst_difference(screen(viewer), expected)
         said = status.fidelity(session)

@@ -204,7 +204,7 @@ def test_a_refused_shader_gives_way_to_the_colormap(viewer, monkeypatch, qtbot, 
     assert said(viewer, layer) == "Colormap: within 1 gray level."
     np.testing.assert_array_equal(show(viewer, layer, FINE).data, screen(viewer))
     assert "exact, with fine grays per image pixel" in said(viewer, layer)
-    monkeypatch.setattr(ColormapOutput, "may_be_off", lambda _: False)
+    monkeypatch.setattr(ColormapOutput, "can_show", lambda *_: True)
     session_for(viewer, layer).set_output("colormap")
     assert "has no fine grays" in said(viewer, layer)
 

@@ -39,7 +39,7 @@ def test_the_exact_view_shows_each_dot_as_whole_device_pixels(viewer, dock):
     viewer.canvas.background_color_override = "red"
     click(dock.exact)
     settle(dock)
-    assert dock.moire.text() == "Each dot covers whole screen pixels."
+    assert dock.moire.text() == "The dots are sharp at this zoom."
     shot = viewer.screenshot(flash=False)
     rows, columns = np.nonzero(shot[..., 0] == shot[..., 1])
     seen = shot[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1, 0]

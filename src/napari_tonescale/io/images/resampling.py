@@ -132,15 +132,18 @@ def _resampled_data(scan: Scan, data: Array, source: Grid, target: Grid, fill: f
         data = np.moveaxis(data, -1, 0)
     spatial_axes = min(len(scan.spacing), 3)
     leading_shape = data.shape[:-spatial_axes]
-    dtype = np.result_type(data.dtype, np.float32) if np.isnan(fill) else data.dtype
+    dtype = data.dtype
+    if np.isnan(fill) and dtype.kind != "f":
+        if source.holds(target):
+            fill = 0  # No place is left without a value.
+        else:
+            dtype = np.result_type(dtype, np.float32)
     require_memory(math.prod(leading_shape + target.shape) * dtype.itemsize)
     out = np.empty(leading_shape + target.shape, dtype)
     for index in tracked("Resampling", list(np.ndindex(leading_shape))):
         resampler = Resampler(data[index].reshape(source.shape), scan.padding, source, target, fill)
         is_labels = scan.value_kind.name == "labels"
         _write_volume(resampler.write_nearest if is_labels else resampler.write_slice, out[index])
-    if dtype != data.dtype and not np.isnan(out.min()):  # Every place has a value.
-        out = (out if data.dtype.kind == "f" else np.rint(out, out=out)).astype(data.dtype)
     return np.moveaxis(out, 0, -1) if scan.rgb else out
 
 

@@ -30,18 +30,18 @@ class Connections:
     def __init__(self) -> None:
         self._made: list[tuple[Any, Callable[..., None]]] = []
 
-    def add(self, emitter: Any, callback: Callable[[], object]) -> None:
+    def add(self, emitter: Any, callback: Callable[[], object], **options: str) -> None:
         """Call ``callback`` without arguments. The emitter keeps its owner alive until `clear`."""
-        self.add_with_event(emitter, lambda *_: callback())
+        self.add_with_event(emitter, lambda *_: callback(), **options)
 
-    def add_with_event(self, emitter: Any, callback: Callable[..., Any]) -> None:
-        """Call ``callback`` with what was emitted."""
+    def add_with_event(self, emitter: Any, callback: Callable[..., Any], **options: str) -> None:
+        """Call ``callback`` with what was emitted. ``options`` go to the emitter's ``connect``."""
 
         def relay(*emitted: Any) -> None:
             if (emitter, relay) in self._made:  # An earlier callback may have cleared us.
                 callback(*emitted)
 
-        emitter.connect(relay)
+        emitter.connect(relay, **options)
         self._made.append((emitter, relay))
 
     def clear(self) -> None:

@@ -333,7 +333,7 @@ class Dock(QWidget):
         self.connections.add(self.controller.table_changed, self.redraw_soon)
         self.connections.add(self.controller.comparison_changed, self._on_comparisons_changed)
         if canvas := self.controller.renderer.canvas:
-            self.connections.add(canvas.events.draw, self.on_frame)
+            self.connections.add(canvas.events.draw, self.on_frame, position="last")
         self.on_open()
         self._on_comparisons_changed()
         self._set_session(None)

@@ -36,6 +36,7 @@ PRESSED_STYLE = "QPushButton:checked, QPushButton:pressed { background: #1f6fc0;
 _WARNING_STYLE = (
     "QLabel { background: #f0c060; color: #201800; padding: 2px 4px; border-radius: 2px }"
 )
+_REFILLED = "tonescale-refilled-menu"
 _SPLIT_STYLE = """
     QToolButton {{ background: {primary}; border-radius: 2px; padding: 3px 18px 3px 3px }}
     QToolButton:hover {{ background: {highlight} }}
@@ -125,7 +126,7 @@ def toggle_button(label: str, tip: str, clicked: Callable[[], object]) -> QPushB
 def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushButton:
     """A button whose menu is filled afresh each time it opens."""
     made = button(label, tip)
-    made.setMenu(_RefilledMenu(made, fill))
+    made.setMenu(_refilled_menu(made, fill))
     return made
 
 
@@ -142,7 +143,7 @@ class SplitButton(QToolButton):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setSizePolicy(QSizePolicy.Policy.Minimum, QSizePolicy.Policy.Preferred)
         self.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
-        self.setMenu(_RefilledMenu(self, fill))
+        self.setMenu(_refilled_menu(self, fill))
         self.clicked.connect(lambda *_: clicked())
 
     def use_theme(self, name: str) -> None:
@@ -152,26 +153,25 @@ class SplitButton(QToolButton):
             self.setStyleSheet(_SPLIT_STYLE.format(**get_theme(name).to_rgb_dict()))
 
 
-class _RefilledMenu(QMenu):
-    """A menu that is filled afresh each time it opens."""
+def _refilled_menu(owner: QWidget, fill: Callable[[QMenu], None]) -> QMenu:
+    """Return a menu that is filled afresh each time it opens."""
+    menu = QMenu(owner, objectName=_REFILLED, toolTipsVisible=True)
+    menu.aboutToShow.connect(lambda: _empty(menu))
+    menu.aboutToShow.connect(lambda: fill(menu))
+    return menu
 
-    def __init__(self, owner: QWidget, fill: Callable[[QMenu], None]) -> None:
-        super().__init__(owner)
-        self.setToolTipsVisible(True)
-        self.aboutToShow.connect(self.empty)
-        self.aboutToShow.connect(lambda: fill(self))
 
-    def empty(self) -> None:
-        for submenu in self.findChildren(QMenu):  # `clear` would leave them alive.
-            submenu.deleteLater()
-        self.clear()
+def _empty(menu: QMenu) -> None:
+    for submenu in menu.findChildren(QMenu):  # `clear` would leave them alive.
+        submenu.deleteLater()
+    menu.clear()
 
 
 def empty_menus(owner: QWidget) -> None:
     """Drop the entries of a widget's closed menus, along with all that they hold."""
-    for menu in owner.findChildren(_RefilledMenu):
+    for menu in owner.findChildren(QMenu, _REFILLED):
         if not menu.isVisible():
-            menu.empty()
+            _empty(menu)
 
 
 def add_action(

@@ -211,7 +211,8 @@ class HalftoneDock(Dock):
         if has_dots and warning and self._was_averaged:
             self.moire.say("At this zoom the dots blend into grays. Zoom to dots shows each one.")
         elif has_dots and not blurred:
-            warning = warning and f"{warning} Try Zoom to dots."
+            if warning and warning != pixel_exact.screen_warning(self.viewer):
+                warning += " Try Zoom to dots."
             self.moire.say(warning or "The dots are sharp at this zoom.", warning=bool(warning))
         else:
             self.moire.say("")

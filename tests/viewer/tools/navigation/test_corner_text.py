@@ -63,5 +63,5 @@ def test_under_a_selected_overlay_it_names_the_scan(session, text):
 def test_it_describes_a_held_reference(session, text):
     hold = Hold(session, lambda: against_reference(session, "original"))
     text.show(session, corners=True)
-    assert corner(session.viewer) == "W 100  C 40 HU"
+    assert corner(session.viewer) == "W 100  C 40 HU\nnot linearized"
     hold.close()
