@@ -155,7 +155,9 @@ class SplitButton(QToolButton):
 
 def _refilled_menu(owner: QWidget, fill: Callable[[QMenu], None]) -> QMenu:
     """Return a menu that is filled afresh each time it opens."""
-    menu = QMenu(owner, objectName=_REFILLED, toolTipsVisible=True)
+    menu = QMenu(owner)
+    menu.setObjectName(_REFILLED)
+    menu.setToolTipsVisible(True)
     menu.aboutToShow.connect(lambda: _empty(menu))
     menu.aboutToShow.connect(lambda: fill(menu))
     return menu

@@ -166,6 +166,8 @@ class HalftoneDock(Dock):
         step = halftone_of(self.session.stack) if self.session else None
         show_halftone(self.method, self.session)
         self.editor.show_step(step)
+        for widget in (self.new_layer, self.simulate):
+            widget.setEnabled(step is not None)
         made_with = self.session.state.made_with if self.session else Stack()
         is_made = step is None and bool(made_with.recipe.devices)
         self.method.setVisible(not is_made)
@@ -198,8 +200,6 @@ class HalftoneDock(Dock):
         self.title.setText(session.layer.name if session else "Select an image layer.")
         for widget in (self.method, self.starters, self.exact):
             widget.setEnabled(session is not None)
-        for widget in (self.new_layer, self.simulate):
-            widget.setEnabled(step is not None)
         drawn = step or halftone_of(session.state.made_with if session else Stack())
         self.result.setEnabled(drawn is not None)
         warning = pixel_exact.moire_warning(self.viewer, session.shown_layer) if session else ""
