@@ -12,7 +12,7 @@ import numpy as np
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.images.dicom.assembling import sorting
 from napari_tonescale.io.images.dicom.decoding import pixels
-from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.io.images.dicom.parsing.frames import Frame, grouped
 from napari_tonescale.notes import Note
 
 _Images = dict[Hashable, Frame]
@@ -26,16 +26,12 @@ _NOTE = Note(
 
 def without_duplicates(frames: list[Frame]) -> list[Frame]:
     """Each image once, unless its files differ in their pixels: those get a ``copy`` number."""
-    by_series = defaultdict(list)
-    for frame in frames:
-        by_series[frame.file.series].append(frame)
+    by_series = grouped(frames, lambda frame: frame.file.series)
     return [frame for series in by_series.values() for frame in _of_one_series(series)]
 
 
 def _of_one_series(frames: list[Frame]) -> list[Frame]:
-    by_identity = defaultdict(list)
-    for frame in frames:
-        by_identity[_identity(frame)].append(frame)
+    by_identity = grouped(frames, _identity)
     if all(
         _have_same_pixels(first, other)
         for first, *others in by_identity.values()

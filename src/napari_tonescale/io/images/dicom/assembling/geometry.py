@@ -7,9 +7,9 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.io.images.voxels import LPS_TO_RAS
 from napari_tonescale.notes import Note
 
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _EVEN_WITHIN = 0.02
 _LEAST_TILT_DEGREES = 0.1
 _UNORDERED = Note(
@@ -63,7 +63,7 @@ def measure(slices: list[Frame]) -> Geometry:
     affine[:3, 2] = advance
     affine[:3, 3] = first.position
     spacing = step, row_step, column_step
-    return Geometry(spacing, _LPS_TO_RAS @ affine, tuple(depths.tolist()), tuple(notes))
+    return Geometry(spacing, LPS_TO_RAS @ affine, tuple(depths.tolist()), tuple(notes))
 
 
 def _slice_step(depths: Array, notes: list[str]) -> float:

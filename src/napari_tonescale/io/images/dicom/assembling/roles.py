@@ -5,12 +5,10 @@ import re
 import numpy as np
 
 from napari_tonescale.io.images.dicom.assembling import places
-from napari_tonescale.io.images.dicom.assembling.sorting import Grid
+from napari_tonescale.io.images.dicom.assembling.sorting import SLICED, Grid
 from napari_tonescale.io.images.dicom.parsing.frames import File
 from napari_tonescale.io.images.scan import Role
 
-_SLICED = ("CT", "MR", "PT")
-"""Modalities whose real images always say where they lie."""
 _LEAST_SLICES = 3
 _MOST_SCOUT_SLICES = 15
 _CROSSING_COSINE = 0.26
@@ -23,7 +21,7 @@ def role_of(grid: Grid, every: list[Grid]) -> Role:
     first = grid[0][0]
     file = first.file
     is_volume = bool(first.position) and len(grid[0]) >= _LEAST_SLICES
-    lacks_place = file.modality in _SLICED and file.is_derived and not first.orientation
+    lacks_place = file.modality in SLICED and file.is_derived and not first.orientation
     # Some programs save a volume as captures, but a report has no slices in the patient.
     if file.has_burned_in_text or lacks_place or (file.is_capture and (file.rgb or not is_volume)):
         return "paperwork"

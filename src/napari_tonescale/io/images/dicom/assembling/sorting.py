@@ -4,15 +4,14 @@ Frames share a volume only if they agree in everything but position. Volumes sha
 they lie on the same grid and mean the same quantity.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.assembling.volumes import Volume, noted, volumes_of
-from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.io.images.dicom.parsing.frames import Frame, grouped
 from napari_tonescale.notes import Note
 
 Grid = list[Volume]
@@ -20,7 +19,8 @@ Grid = list[Volume]
 _MOST_SINGLE_VIEWS = 3
 _PROJECTIONS = {"CR", "DX", "MG", "IO", "PX", "RF", "XA", "US", "NM", "RTIMAGE"}
 _QUANTITIES = {"derived", "magnitude", "phase", "real", "imaginary"}
-_SLICED = {"CT", "MR", "PT"}
+SLICED = {"CT", "MR", "PT"}
+"""Modalities whose real images always say where they lie."""
 _INCOMPLETE = Note(
     "Incomplete time point or echo", "it lacks slices that others have, so it is shown apart."
 )
@@ -29,7 +29,7 @@ _SCATTERED = Note("The slices do not lie on one line", "they are drawn as if the
 
 def sort_frames(frames: Iterable[Frame]) -> list[Grid]:
     """One grid for each layer."""
-    alike = _grouped(frames, kind_of)
+    alike = grouped(frames, kind_of).values()
     return [grid for group in alike for grid in _by_orientation(group)]
 
 
@@ -44,13 +44,6 @@ def kind_of(frame: Frame) -> Hashable:
         # A word with a space is one of ours, such as "segment 2".
         quantity = tuple(word for word in quantity if word in _QUANTITIES or " " in word)
     return file.series, frame.copy, look, quantity, frame.rescale.unit, bool(frame.position)
-
-
-def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
-    groups = defaultdict(list)
-    for frame in frames:
-        groups[key(frame)].append(frame)
-    return list(groups.values())
 
 
 def _by_orientation(frames: list[Frame]) -> list[Grid]:
@@ -75,14 +68,14 @@ def _without_places(frames: list[Frame]) -> list[list[Frame]]:
     file = frames[0].file
     windows_differ = any(frame.windows != frames[0].windows for frame in frames)
     loops = any(frame.file.is_multi_frame for frame in frames)
-    if loops or file.modality in _PROJECTIONS or (windows_differ and file.modality not in _SLICED):
-        return _grouped(frames, lambda frame: frame.file)
+    if loops or file.modality in _PROJECTIONS or (windows_differ and file.modality not in SLICED):
+        return list(grouped(frames, lambda frame: frame.file).values())
     return [frames]
 
 
 def _by_line(frames: list[Frame]) -> list[Grid]:
     """Stations and shifted slices lie on lines of their own."""
-    kinds = _grouped(frames, lambda frame: frame.quantity)
+    kinds = list(grouped(frames, lambda frame: frame.quantity).values())
     if places.overlap(kinds, touching=True):
         return [grid for kind in kinds for grid in _by_line(kind)]
     lines = places.lines(frames)
@@ -98,9 +91,9 @@ def _by_grid(frames: list[Frame]) -> list[Grid]:
     """Volumes with slices in the same planes share a grid; incomplete ones stand alone."""
     planes = places.by_depth(frames)
     place_of = {frame.position: at for at, plane in enumerate(planes) for frame in plane}
-    grids: dict[frozenset[int], Grid] = defaultdict(list)
-    for volume in volumes_of(frames):
-        grids[frozenset(place_of[frame.position] for frame in volume)].append(volume)
+    grids = grouped(
+        volumes_of(frames), lambda volume: frozenset(place_of[frame.position] for frame in volume)
+    )
     if frames[0].file.modality == "SEG":
         return [[_with_empty_slices(volume) for volume in grid] for grid in grids.values()]
     # A grid is incomplete if its planes are a subset of another's.

@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.assembling import places
-from napari_tonescale.io.images.dicom.parsing.frames import Frame
+from napari_tonescale.io.images.dicom.parsing.frames import Frame, grouped
 from napari_tonescale.notes import Note
 
 Volume = list[Frame]
@@ -62,10 +63,8 @@ def _split(frames: list[Frame]) -> list[Volume]:
 
 
 def _by_label(frames: list[Frame], name: str) -> list[list[Frame]]:
-    groups = defaultdict(list)
-    for frame in frames:
-        groups[frame.file if name == "file" else getattr(frame.labels, name)].append(frame)
-    return list(groups.values())
+    label = attrgetter("file" if name == "file" else f"labels.{name}")
+    return list(grouped(frames, label).values())
 
 
 def _separates_volumes(

@@ -1,6 +1,5 @@
 """Decoding a DICOM file's frames to modality values."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,18 +12,16 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images.dicom.decoding import codecs, codestreams, palettes
 from napari_tonescale.io.images.dicom.parsing import opening
-from napari_tonescale.io.images.dicom.parsing.frames import File, Frame, Rescale
+from napari_tonescale.io.images.dicom.parsing.frames import File, Frame, Rescale, grouped
 from napari_tonescale.io.images.rescale import rescaled
 
 
 def decode(frames: Sequence[Frame]) -> Iterator[tuple[Frame, Array]]:
     """Some frames of one file, each with its values."""
     file = frames[0].file
-    by_index = defaultdict(list)  # A mosaic's tiles share one stored frame.
-    for frame in frames:
-        if frame.index is not None:
-            by_index[frame.index].append(frame)
-    indices = sorted(by_index)
+    # A mosaic's tiles share one stored frame.
+    by_index = grouped(frames, lambda frame: frame.index)
+    indices = sorted(index for index in by_index if index is not None)
     expected_shape = (*file.stored_shape, 3) if file.rgb else file.stored_shape
     with opening.parsing("its pixel data is damaged"):
         for index, stored in zip(indices, _read(file, indices), strict=True):
