@@ -83,12 +83,6 @@ def _read_header(path: Path) -> _Header:
         return _Header(fields, file.tell())
 
 
-def _after_header(path: Path, header: _Header) -> bytes:
-    with path.open("rb") as file:
-        file.seek(header.end)
-        return file.read()
-
-
 def _named_files(path: Path, header: _Header) -> list[Path]:
     """One file, a list of them, or a pattern such as ``slice%03d.raw 1 40 1``; none if LOCAL."""
     value = header.fields["ElementDataFile"]
@@ -97,7 +91,7 @@ def _named_files(path: Path, header: _Header) -> list[Path]:
     if listed := re.fullmatch(r"(?i)LIST(?:\s+(\d)D?)?", value):
         axes_in_a_file = int(listed[1] or 0) or len(header.shape) - 1
         count = math.prod(header.shape[axes_in_a_file:])
-        lines = _after_header(path, header).decode(errors="replace").splitlines()
+        lines = unpacking.bytes_of(path, header.end).decode(errors="replace").splitlines()
         names = [line.strip() for line in lines if line.strip()][:count]
         if len(names) < count:
             raise FileError(f"it lists {len(names)} of its {count} data files")
@@ -144,7 +138,7 @@ def _stored(path: Path, header: _Header) -> Array:
     if files:
         parts = [_pixel_bytes(file.read_bytes(), size // len(files), header) for file in files]
     else:
-        parts = [_pixel_bytes(_after_header(path, header), size, header)]
+        parts = [_pixel_bytes(unpacking.bytes_of(path, header.end), size, header)]
     stored = np.frombuffer(b"".join(parts), dtype).reshape(*header.shape[::-1], channels)
     return np.moveaxis(stored.T, 0, -1)
 

@@ -50,8 +50,7 @@ def read_nifti(path: Path, name: str) -> Scan:
     import nibabel
 
     stamp = FileStamp.of(path)
-    with path.open("rb") as file:
-        start = file.read(4096)
+    start = unpacking.bytes_of(path, most=4096)
     zipped = start.startswith(GZIP)
     kind = nibabel.Nifti2Image if version(start) == 2 else nibabel.Nifti1Image
     # By stream, because nibabel would go by the file's extension.
@@ -104,8 +103,7 @@ def _require_held(image: Any) -> None:
     count = math.prod(map(int, image.shape))
     require_memory(8 * count)
     path = Path(image.file_map["image"].filename)
-    with path.open("rb") as file:
-        start = file.read(4)
+    start = unpacking.bytes_of(path, most=4)
     ratio: int | None = unpacking.DEFLATE if start.startswith(GZIP) else unpacking.UNPACKED
     if start == _HDF5:
         ratio = None

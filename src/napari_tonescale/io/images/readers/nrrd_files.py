@@ -31,8 +31,7 @@ _UNPACKERS: dict[str, Any] = {
 
 def data_files(path: Path) -> tuple[Path, ...]:
     """The file that a detached header names, if it is there."""
-    with path.open("rb") as file:
-        found = re.search(rb"(?mi)^data ?file: *(.+?)\s*$", file.read(_MOST_HEADER))
+    found = re.search(rb"(?mi)^data ?file: *(.+?)\s*$", unpacking.bytes_of(path, most=_MOST_HEADER))
     if found is None:
         return ()
     named = path.parent / found[1].decode(errors="replace")

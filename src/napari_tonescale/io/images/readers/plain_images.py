@@ -27,8 +27,7 @@ _JPEG_PIXELS_PER_BYTE = 512
 
 def read_picture(path: Path, name: str) -> Scan:
     """Read a picture, whichever of these formats its content has. Transparency is left out."""
-    with path.open("rb") as file:
-        start = file.read(_PNG_DEPTH_AT + 2)
+    start = unpacking.bytes_of(path, most=_PNG_DEPTH_AT + 2)
     with voxels.parsing("damaged or unreadable"):
         if start.startswith(_TIFF_MARKS):
             scan = tiff.read_tiff(path, name)

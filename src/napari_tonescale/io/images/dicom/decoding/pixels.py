@@ -10,6 +10,7 @@ from pydicom.pixels.decoders.base import Decoder
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.images import unpacking
 from napari_tonescale.io.images.dicom.decoding import codecs, codestreams, palettes
 from napari_tonescale.io.images.dicom.parsing import opening
 from napari_tonescale.io.images.dicom.parsing.frames import File, Frame, Rescale, grouped
@@ -82,9 +83,7 @@ def _stored_bits(words: Array, file: File) -> Array:
 
 def _read_codestream(file: File, indices: Sequence[int]) -> Iterator[Array]:
     assert file.codestream
-    with file.path.open("rb") as stream:
-        stream.seek(file.codestream.offset)
-        encapsulated = stream.read()
+    encapsulated = unpacking.bytes_of(file.path, file.codestream.offset)
     codestreams.require_plausible(encapsulated, file.codestream.syntax, file.stored_shape)
     for stored, _ in codecs.decoder(uid.UID(file.codestream.syntax)).iter_array(
         encapsulated,
