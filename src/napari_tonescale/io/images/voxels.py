@@ -119,6 +119,11 @@ def turned(data: AnyArray, turn: Any) -> AnyArray:
     return flipped.transpose([*np.argsort(turn[:, 0]).tolist(), *range(3, data.ndim)])
 
 
+def reversed_axes(data: AnyArray, rgb: bool) -> AnyArray:
+    """Return (…, z, y, x) as (x, y, z, …), or the reverse. Colour stays last."""
+    return np.moveaxis(data.T, 0, -1) if rgb else data.T
+
+
 def affine_of(columns: Array, origin: Array) -> Array:
     """The affine of one to three axes, given as columns. A lone slice gets its normal as third."""
     affine = np.eye(4)

@@ -201,18 +201,16 @@ def _with_uneven_slices(scan: Scan, record: records.Record) -> Scan:
         return scan
     recorded = np.array(record["affine"], float).reshape(4, 4)
     turn = orientations.ornt_transform(*map(orientations.io_orientation, (scan.affine, recorded)))
-    count = len(scan.spacing)
-    if count < 3:
+    if len(scan.spacing) < 3:
         return scan
     # nibabel turns the first three axes, as x, y and z.
-    order = [*range(count)[::-1], *range(count, scan.data.ndim)]
-    stored = scan.data.transpose(order)
+    stored = voxels.reversed_axes(scan.data, scan.rgb)
     affine = scan.affine @ orientations.inv_ornt_aff(turn, stored.shape)
     stored = voxels.turned(stored, turn)
     # Another program may have moved or cut the volume, and kept our record.
     if stored.shape[2] != len(positions) or not np.allclose(affine, recorded, atol=1e-3):
         return scan
-    return records.with_geometry(replace(scan, data=stored.transpose(order)), record)
+    return records.with_geometry(replace(scan, data=voxels.reversed_axes(stored, scan.rgb)), record)
 
 
 def _best_affine(header: Any) -> tuple[Array, int, list[str]]:

@@ -44,7 +44,7 @@ def write(path: Path, picture: Picture) -> list[str]:
     with gzip.open(path, "wb", 4) if path.suffix.lower() == ".gz" else path.open("wb") as file:
         header.write_to(file)
         file.write(bytes(header.get_data_offset() - file.tell()))
-        for slab in slabs(_reversed_axes(data, picture.rgb), 1, dtype):  # x runs fastest.
+        for slab in slabs(voxels.reversed_axes(data, picture.rgb), 1, dtype):  # x runs fastest.
             file.write(slab.data)
     notes = []
     if not _is_orthogonal(affine):
@@ -62,7 +62,7 @@ def _in_file_order(picture: Picture) -> tuple[AnyArray, Array]:
     data = picture.data if picture.slices else picture.data[None]
     if len(picture.slices) == 3 and scan and scan.timed:
         data = data.swapaxes(0, 1)  # A scan's time is ahead of its channels.
-    data = _reversed_axes(data, picture.rgb)
+    data = voxels.reversed_axes(data, picture.rgb)
     if scan and scan.affine is not None:
         affine = scan.affine
     else:
@@ -75,14 +75,6 @@ def _in_file_order(picture: Picture) -> tuple[AnyArray, Array]:
         affine = affine @ orientations.inv_ornt_aff(turn, data.shape)
         data = voxels.turned(data, turn)
     return data, affine
-
-
-def _reversed_axes(data: AnyArray, rgb: bool) -> AnyArray:
-    """Colour stays last."""
-    order = list(reversed(range(data.ndim - rgb)))
-    if rgb:
-        order.append(data.ndim - 1)
-    return data.transpose(order)
 
 
 def _header(picture: Picture, shape: tuple[int, ...], dtype: np.dtype, affine: Array) -> Any:

@@ -44,9 +44,7 @@ def write_ome(path: Path, picture: Picture) -> list[str]:
     axes = _axes(picture)
     data = picture.data
     if picture.rgb:
-        order = list(range(data.ndim - 1))
-        order.insert([axis.name for axis in axes].index("c"), data.ndim - 1)
-        data = data.transpose(order)
+        data = np.moveaxis(data, -1, [axis.name for axis in axes].index("c"))
     placing = [
         {"type": "scale", "scale": [axis.scale for axis in axes]},
         {"type": "translation", "translation": [axis.translation for axis in axes]},
