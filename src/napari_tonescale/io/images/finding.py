@@ -298,9 +298,7 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
             yield folder
             continue
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for name in sorted(files):
-            if not (name.startswith(".") or is_system_file(name)):
-                yield folder / name
+        yield from (folder / name for name in sorted(files) if not packed.is_hidden(name))
 
 
 def _first_bytes(path: Path) -> bytes:

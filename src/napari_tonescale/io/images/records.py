@@ -63,7 +63,9 @@ def record_in(path: Path) -> Record:
             attributes = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
             return parsed(json.dumps(attributes.get(KEY)))
         if path.name.lower().endswith((".nii", ".nii.gz")):
-            return _record_in_nifti(path)
+            import nibabel
+
+            return record_in_header(nibabel.load(path).header)
         if path.is_dir():
             path = min(entries(path, "*.png"))
         if path.suffix.lower() in (".tif", ".tiff"):
@@ -79,12 +81,6 @@ def record_in_header(header: Any) -> Record:
     """The record among a NIfTI header's extensions."""
     comments = (one.get_content() for one in header.extensions if one.get_code() == NIFTI_COMMENT)
     return next(filter(None, map(parsed, comments)), {})
-
-
-def _record_in_nifti(path: Path) -> Record:
-    import nibabel
-
-    return record_in_header(nibabel.load(path).header)
 
 
 def applied(stack: Stack, to_driving_levels: bool) -> Record:

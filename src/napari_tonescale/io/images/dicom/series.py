@@ -159,7 +159,6 @@ class Series:
                 is_omitted = [frame.index is None for frame in decoded or frames]
                 slices[is_omitted] = file.stored_padding[0]
             data, padding_range = padding.with_one_padding(slices, decoded or frames, notes)
-            data = data.reshape(shape)
             windows = _named_windows(frames, _typical(self.grid[0]))
             if any(frame.windows for frame in frames):
                 window = next(iter(windows.values()))

@@ -1,6 +1,7 @@
 """Decoding a DICOM file's frames to modality values."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -127,12 +128,10 @@ def _decoder(syntax: uid.UID, file: File) -> tuple[Decoder, str]:
         return get_decoder(syntax), "pillow"
     if syntax in codecs.SYNTAXES:
         return codecs.decoder(syntax), ""
-    try:
-        decoder = get_decoder(syntax)
-    except NotImplementedError:
-        raise FileError(f"no decoder reads its transfer syntax, {syntax.name}") from None
-    if decoder.is_native:
-        return decoder, ""
     if syntax == uid.RLELossless:
-        return decoder, "pydicom"
+        return get_decoder(syntax), "pydicom"
+    with suppress(NotImplementedError):  # pydicom does not know the syntax.
+        decoder = get_decoder(syntax)
+        if decoder.is_native:
+            return decoder, ""
     raise FileError(f"no decoder reads its transfer syntax, {syntax.name}")

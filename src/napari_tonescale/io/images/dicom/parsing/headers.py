@@ -215,12 +215,12 @@ def _tile_frames(sheet: Frame, tiles: mosaics.Tiles) -> list[Frame]:
     """A frame for each slice of a mosaic."""
     file = replace(sheet.file, shape=tiles.shape, is_multi_frame=True, has_overlay=False)
     sheet = replace(sheet, file=file, notes=sheet.notes + tiles.notes)
-    frames = []
-    for tile, position in enumerate(tiles.positions):
-        if not sheet.orientation:  # Without it, a position cannot order the slices.
-            position = ()
-        frames.append(replace(sheet, tile=tile, number=(sheet.number[0], tile), position=position))
-    return frames
+    # Without an orientation, a position cannot order the slices.
+    positions = tiles.positions if sheet.orientation else [()] * len(tiles.positions)
+    return [
+        replace(sheet, tile=tile, number=(sheet.number[0], tile), position=position)
+        for tile, position in enumerate(positions)
+    ]
 
 
 def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.FrameTags) -> Frame:

@@ -29,8 +29,7 @@ def labels_of(dataset: Dataset, frame: tags.FrameTags, index: int, modality: str
     """Each modality keeps its order in time in attributes of its own."""
     content = frame.within("FrameContentSequence")
     time_point = tags.numbers(content, "TemporalPositionIndex")
-    if not time_point:
-        time_point = tags.numbers(dataset, "TemporalPositionIdentifier")
+    time_point = time_point or tags.numbers(dataset, "TemporalPositionIdentifier")
     seconds = _seconds(content, dataset)
     if modality == "PT":
         time_point = time_point or _pet_time_point(dataset)

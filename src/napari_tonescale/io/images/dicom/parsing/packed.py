@@ -96,10 +96,11 @@ class Archive:
         if any(entry.flag_bits & 1 for entry in entries):
             raise FileError("the archive is encrypted; unpack it first")
         names = sorted({entry.filename for entry in entries})
-        return [Member(self.path, self, name) for name in names if not _is_hidden(Path(name).name)]
+        return [Member(self.path, self, name) for name in names if not is_hidden(Path(name).name)]
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden(name: str) -> bool:
+    """Whether a file of this name is passed over, in an archive or in a folder."""
     return name.startswith(".") or is_system_file(name)
 
 

@@ -37,7 +37,8 @@ class State(NamedTuple):
 def state_in(dataset: Dataset) -> State | None:
     """None unless the dataset is a presentation state."""
     items = tags.values(dataset, "SoftcopyVOILUTSequence")
-    if "PresentationState" not in _class_keyword(dataset) and not items:
+    kind = UID(tags.text(dataset, "SOPClassUID"))
+    if "PresentationState" not in kind.keyword and not items:
         return None
     everything = _instances(tags.values(dataset, "ReferencedSeriesSequence"))
 
@@ -73,10 +74,6 @@ def state_in(dataset: Dataset) -> State | None:
 
 def _preset_name(label: str) -> str:
     return f"{label} (presentation state)" if label else "Presentation state"
-
-
-def _class_keyword(dataset: Dataset) -> str:
-    return UID(tags.text(dataset, "SOPClassUID")).keyword
 
 
 def _instances(holders: list[Dataset]) -> frozenset[str]:
