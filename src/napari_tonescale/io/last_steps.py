@@ -22,7 +22,7 @@ from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.files import (
     MOST_TEXT_BYTES,
     atomic,
-    file_errors,
+    delete,
     parse_json,
     read_text,
     write_json,
@@ -99,12 +99,12 @@ class LastStepsStore:
     def forget(self, image: bytes) -> None:
         """Forget one image's steps."""
         if secret := self._secret():
-            _delete(self._path(secret, image))
+            delete(self._path(secret, image), missing_ok=True)
 
     def forget_all(self) -> None:
         """Forget every image's steps, and the secret, without which no copy of them can be read."""
         for path in [*self.folder.glob(_ENTRY_NAMES), self._secret_path]:
-            _delete(path)
+            delete(path, missing_ok=True)
 
     def _forget_oldest(self, newest: Path) -> None:
         with suppress(OSError):  # Another napari may be doing the same.
@@ -137,8 +137,3 @@ def _masked(content: bytes, secret: bytes, image: bytes, salt: bytes) -> bytes:
     key = hmac.digest(secret, b"mask" + image + salt, "sha256")
     stream = hashlib.shake_256(key).digest(len(content))
     return (np.frombuffer(content, np.uint8) ^ np.frombuffer(stream, np.uint8)).tobytes()
-
-
-def _delete(path: Path) -> None:
-    with file_errors(path):
-        path.unlink(missing_ok=True)

@@ -14,7 +14,7 @@ from napari_tonescale.display.judging.history import Check, History, table_diges
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import FileError, TonescaleError
 from napari_tonescale.io.calibration.profile_files import read_profile, write_profile
-from napari_tonescale.io.files import file_errors, parse_json, read_text, write_json
+from napari_tonescale.io.files import delete, file_errors, parse_json, read_text, write_json
 from napari_tonescale.model import Frozen, unwrap, wrap
 from napari_tonescale.notes import warn
 from napari_tonescale.stack.steps import Linearize, Pizer, Window
@@ -137,12 +137,10 @@ def delete_profile(name: str) -> None:
         except TonescaleError:
             continue
         if has_that_name:
-            with file_errors(path):
-                path.unlink()
+            delete(path)
     with suppress(TonescaleError):  # A file that cannot be read may not be ours.
         history_of(name)
-        with file_errors(path := _history_path(name)):
-            path.unlink(missing_ok=True)
+        delete(_history_path(name), missing_ok=True)
 
 
 def history_of(profile_name: str) -> History:

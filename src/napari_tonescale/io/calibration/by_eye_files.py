@@ -5,7 +5,14 @@ from pathlib import Path
 from napari_tonescale.display.eye_run import SavedEyeRun
 from napari_tonescale.display.measuring.by_eye import ByEyeRun
 from napari_tonescale.errors import TonescaleError
-from napari_tonescale.io.files import PathLike, file_errors, parse_json, read_text, write_json
+from napari_tonescale.io.files import (
+    PathLike,
+    delete,
+    file_errors,
+    parse_json,
+    read_text,
+    write_json,
+)
 from napari_tonescale.model import unwrap, wrap
 from napari_tonescale.notes import warn
 
@@ -43,5 +50,4 @@ def saved_by_eye_runs(folder: Path) -> dict[Path, SavedRun]:
 def delete_by_eye_runs(folder: Path) -> None:
     """Remove a folder's runs. A file that cannot be read may not be ours, and stays."""
     for path in saved_by_eye_runs(folder):
-        with file_errors(path):
-            path.unlink()
+        delete(path)

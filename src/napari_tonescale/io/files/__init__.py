@@ -1,10 +1,11 @@
 """Reading text as people save it, and writing without losing anything."""
 
 from napari_tonescale.io.files.inputs import Inputs, refuse_input
-from napari_tonescale.io.files.paths import PathLike, entries, file_errors, is_system_file
+from napari_tonescale.io.files.paths import PathLike, delete, entries, file_errors, is_system_file
 from napari_tonescale.io.files.reading import (
     MOST_TEXT_BYTES,
     WORKBOOK_MARKS,
+    first_bytes,
     is_json,
     parse_json,
     read_text,
@@ -18,8 +19,10 @@ __all__ = [
     "PathLike",
     "atomic",
     "clear_drafts",
+    "delete",
     "entries",
     "file_errors",
+    "first_bytes",
     "is_json",
     "is_system_file",
     "parse_json",

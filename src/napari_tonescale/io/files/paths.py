@@ -29,6 +29,12 @@ def file_errors(path: PathLike) -> Iterator[None]:
         raise FileError(f"{name}: {cause}") from error
 
 
+def delete(path: Path, missing_ok: bool = False) -> None:
+    """Remove a file, and name it in any error."""
+    with file_errors(path):
+        path.unlink(missing_ok=missing_ok)
+
+
 def is_system_file(name: str) -> bool:
     """Whether Finder or Explorer makes files of this name by itself."""
     return name.lower() in _SYSTEM_FILES or name.startswith("._")

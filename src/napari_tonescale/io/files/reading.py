@@ -21,10 +21,15 @@ _MARKS = {
 }
 
 
+def first_bytes(path: PathLike, count: int) -> bytes:
+    """The start of a file, or all of it if it is shorter."""
+    with Path(path).expanduser().open("rb") as file:
+        return file.read(count)
+
+
 def read_text(path: PathLike) -> str:
     """A file's text, whichever Unicode encoding or Windows code page it was saved in."""
-    with Path(path).expanduser().open("rb") as file:
-        raw = file.read(MOST_TEXT_BYTES + 1)
+    raw = first_bytes(path, MOST_TEXT_BYTES + 1)
     if len(raw) > MOST_TEXT_BYTES:
         raise FileError(f"larger than the limit of {MOST_TEXT_BYTES // 2**20} MB for text files")
     if raw.startswith(WORKBOOK_MARKS):
