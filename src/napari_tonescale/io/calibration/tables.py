@@ -13,6 +13,9 @@ from dataclasses import dataclass
 from io import StringIO
 from typing import NamedTuple
 
+import numpy as np
+
+from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 
 MOST_ROWS = 200_000
@@ -91,6 +94,11 @@ class Table:
                 )
             values.append(value)
         return values
+
+    def array(self, column: int, optional: bool = False) -> Array:
+        """A column's `numbers` as an array. They may end in % if it holds percentages."""
+        suffix = "%" if self.is_percent(column) else ""
+        return np.array(self.numbers(column, optional, suffix))
 
     def refuse_thousands_points(self, columns: list[int]) -> None:
         """For columns of up to 16 bits, in which 4.095 may be 4095 if nothing else has decimals."""
@@ -215,12 +223,10 @@ def _delimiter(lines: list[str]) -> str:
 
 def _refuse_summaries(rows: list[Row]) -> None:
     """A spreadsheet's row of totals or means has numbers in every column, as the data has."""
+    labelled = [(row, plain_words(row.cells[0])) for row in rows if not is_number(row.cells[0])]
     # A label that comes again, such as the mean at each level, is part of the data.
-    counts = Counter(plain_words(row.cells[0]) for row in rows if not is_number(row.cells[0]))
-    for row in rows:
-        if is_number(row.cells[0]):
-            continue
-        label = plain_words(row.cells[0])
+    counts = Counter(label for _, label in labelled)
+    for row, label in labelled:
         if _SUMMARY.fullmatch(label) and counts[label] == 1:
             raise FileError(f"line {row.line} sums up the others ({row.cells[0]!r:.30}); delete it")
 

@@ -89,7 +89,7 @@ def _unnamed_columns(table: Table, is_lut: bool, notes: list[str]) -> _Columns:
     if not could_be_position:
         notes.append("its four columns were read as red, green, blue and alpha")
         return None, columns[:3], columns[3]
-    if set(_numbers(table, columns[3])) in ({1}, {255}, {65535}):
+    if set(table.array(columns[3])) in ({1}, {255}, {65535}):
         raise AmbiguousError(
             f"its four columns may start with an index, or end with alpha; {_NAME_THEM}"
         )
@@ -102,29 +102,25 @@ def _number_columns(table: Table) -> list[int]:
     return [column for column in columns if any(is_number(row.cell(column)) for row in table.rows)]
 
 
-def _numbers(table: Table, column: int) -> Array:
-    return np.array(table.numbers(column, suffix="%" if table.is_percent(column) else ""))
-
-
 def _is_ordered(table: Table, column: int) -> bool:
     """Whether a column keeps rising or falling, apart from pairs of rows that make an edge."""
     if not all(is_number(row.cell(column)) for row in table.rows):
         return False
-    values = _numbers(table, column)
+    values = table.array(column)
     steps = np.diff(values)
     is_monotonic = np.all(steps >= 0) or np.all(steps <= 0)
     return bool(is_monotonic and steps.any() and np.all(values[2:] != values[:-2]))
 
 
 def _counts_rows(table: Table, column: int) -> bool:
-    values = np.sort(_numbers(table, column))
+    values = np.sort(table.array(column))
     return bool(values[0] in (0, 1) and np.all(np.diff(values) == 1))
 
 
 def _shares(table: Table, columns: list[int], is_lut: bool, notes: list[str]) -> Array:
     """Columns that share one range, from 0 to 1."""
     table.refuse_thousands_points(columns)
-    levels = np.column_stack([_numbers(table, column) for column in columns])
+    levels = np.column_stack([table.array(column) for column in columns])
     top = _stated_top(table, columns) or _likely_top(levels, is_lut, notes)
     for row, values in zip(table.rows, levels, strict=True):
         for value in values:
@@ -161,7 +157,7 @@ def _likely_top(levels: Array, is_lut: bool, notes: list[str]) -> int:
 
 
 def _at_positions(table: Table, column: int, entries: Array, notes: list[str]) -> Array:
-    positions = _numbers(table, column)
+    positions = table.array(column)
     if positions.min() != 0 and not _counts_rows(table, column):
         notes.append(
             f"its positions, {positions.min():g} to {positions.max():g}, were spread over the "
@@ -192,7 +188,7 @@ def _hex_entries(lines: list[str], notes: list[str]) -> Array:
         raise FileError("each row needs one position and one colour")
     levels = [column for pattern in _CHANNELS.values() for column in table.columns(pattern)]
     others = [column for column in _number_columns(table) if column not in levels]
-    position = _position_among(table, [c for c in others if _numbers(table, c).any()])
+    position = _position_among(table, [c for c in others if table.array(c).any()])
     if position is None:
         notes.append("none of its numbers is a position, so its colours were spaced equally")
         return entries

@@ -53,7 +53,7 @@ def read(text: str, layout: Layout) -> Found:
         )
     for column in columns:
         units.refuse_densities(table, column)
-    levels = _numbers(table, level_column)
+    levels = table.array(level_column)
     values = _luminances(table, columns, notes)
     span = layout.level_range or level_ranges.range_of(table, level_column, levels)
     levels, max_level = level_ranges.driving_levels(levels, span)
@@ -91,8 +91,8 @@ def _read_densities(whole: Table, layout: Layout, light: float) -> Found:
             raise AmbiguousError("no column is named as a density; name one, or choose it")
         layout = replace(layout, luminance_columns=named)
     table, level_column, columns, notes, _ = pick(whole, layout)
-    levels = _numbers(table, level_column)
-    densities = np.column_stack([_numbers(table, column, optional=True) for column in columns])
+    levels = table.array(level_column)
+    densities = np.column_stack([table.array(column, optional=True) for column in columns])
     span = layout.level_range or level_ranges.range_of(table, level_column, levels)
     levels, max_level = level_ranges.driving_levels(levels, span)
     filled = ~np.isnan(densities)
@@ -113,15 +113,9 @@ def _read_densities(whole: Table, layout: Layout, light: float) -> Found:
     return Found(display, f"Densities are from {names}, and are viewed by {light:g} cd/m².")
 
 
-def _numbers(table: Table, column: int, optional: bool = False) -> Array:
-    """A column's values, which may end in % if it holds percentages."""
-    suffix = "%" if table.is_percent(column) else ""
-    return np.array(table.numbers(column, optional, suffix))
-
-
 def _luminances(table: Table, columns: list[int], notes: list[str]) -> Array:
     """These columns side by side, in the file's unit, with NaN for an empty cell."""
-    values = np.column_stack([_numbers(table, column, optional=True) for column in columns])
+    values = np.column_stack([table.array(column, optional=True) for column in columns])
     negative = np.flatnonzero((values < 0).any(axis=1))
     if negative.size:
         raise CurveError(f"{table.place(table.rows[negative[0]])}: a luminance cannot be negative")
