@@ -105,9 +105,10 @@ def _curve(table: Table, max_level: int | None, name: str, is_confirmed: bool) -
             "these values rise like luminances; if they are JNDs, add the header level,jnd"
         )
     # Points are sorted, and exact repeats count once, so each keeps its place for error messages.
-    places = {}
-    for index, row in enumerate(table.rows):
-        places[levels[index], jnds[index]] = f"{table.place(row)} (row {index + 1})"
+    places = {
+        (levels[index], jnds[index]): f"{table.place(row)} (row {index + 1})"
+        for index, row in enumerate(table.rows)
+    }
     points = sorted(places)
     max_level = max_level or columns.stated_max_level(table.preamble)
     max_level = max_level or columns.smallest_max_level(levels)

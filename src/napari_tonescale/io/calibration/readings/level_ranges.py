@@ -56,9 +56,8 @@ def _usual_range(levels: Array, stated: int | None) -> Range | None:
     """The first usual range that the levels cover from black to white, if there is one."""
     tops = [stated] if stated else _TOPS
     spans = [(0, 1), (-1, 1)]  # Shares, and PsychoPy's signed ones.
-    for top in tops:
-        if levels.min() == 1 and levels.max() == top + 1:  # Counted from 1.
-            spans.append((1, top + 1))
+    if levels.min() == 1 and levels.max() - 1 in tops:  # Counted from 1.
+        spans.append((1, int(levels.max())))
     spans += [(0, top) for top in tops]
     for span in spans:
         if readings.covers(*driving_levels(levels, span)):

@@ -241,8 +241,6 @@ def _are_row_numbers(values: Array) -> bool:
 
 def _are_named_alike(table: Table, found: list[int]) -> bool:
     """Repeats differ only in a count; "before" and "after", or two years, are not averaged."""
-    if not table.header:
-        return True
     names = [table.header[i] if i < len(table.header) else "" for i in found]
     primed = set(found) & set(_marked(table, _PRIMED))
     if 0 < len(primed) < len(found):
@@ -308,13 +306,12 @@ def _luminances_by_value(
 ) -> list[int]:
     """Those of the ``numeric`` columns that rise with the levels."""
     other = [*levels, *table.columns(_NOT_READINGS)]
-    found = []
-    for column in numeric:
-        if column not in other and any(
-            _look_like_luminances(values[i], values[column]) for i in levels
-        ):
-            found.append(column)
-    return found
+    candidates = [column for column in numeric if column not in other]
+    return [
+        column
+        for column in candidates
+        if any(_look_like_luminances(values[i], values[column]) for i in levels)
+    ]
 
 
 def _is_regular(values: Array) -> bool:

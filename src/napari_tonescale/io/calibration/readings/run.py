@@ -81,8 +81,6 @@ class PhotometerRun:
 
     def suspects(self) -> list[Suspect]:
         """The readings that look wrong, the newest first."""
-        if not self.readings:
-            return []
         found = suspects(self.read_levels, self.readings)
         return sorted(found, key=self._index_of, reverse=True)
 

@@ -82,19 +82,19 @@ def _verifications(history: History) -> Table:
     rows = [
         ["Date", "Table", "White", "Black", "Ambient", "Unevenness (LUM)", "Off the GSDF", "Result"]
     ]
-    for one in history.verifications:
-        rows.append(
-            [
-                str(one.date),
-                history.table_label(one),
-                f"{one.white:.4g}",
-                f"{one.black:.3g}",
-                f"{one.ambient:.3g}",
-                f"{'at least ' if one.basis == 'interpolated' else ''}{one.lum:.2f}",
-                f"{100 * one.deviation:.1f} %",
-                one.judgement,
-            ]
-        )
+    rows += [
+        [
+            str(one.date),
+            history.table_label(one),
+            f"{one.white:.4g}",
+            f"{one.black:.3g}",
+            f"{one.ambient:.3g}",
+            f"{'at least ' if one.basis == 'interpolated' else ''}{one.lum:.2f}",
+            f"{100 * one.deviation:.1f} %",
+            one.judgement,
+        ]
+        for one in history.verifications
+    ]
     legend = (
         "Luminances are in cd/m², with the ambient light. For diagnosis, TG18 allows contrast "
         "to be 10 % off the GSDF, and asks for a white of 170 and a ratio of 250. For other use, "
@@ -110,19 +110,19 @@ def _verifications(history: History) -> Table:
 
 def _uniformity(history: History) -> Table:
     rows = [["Date", "Table", "Level", "From the median", "Spread", "Worst place", "Result"]]
-    for check in history.uniformity:
-        for gray in check.grays:
-            rows.append(
-                [
-                    str(check.date),
-                    history.table_label(check),
-                    str(gray.level),
-                    f"{gray.from_median:.1f} %",
-                    f"{gray.spread:.1f} %",
-                    gray.worst_place,
-                    gray.judgement,
-                ]
-            )
+    rows += [
+        [
+            str(check.date),
+            history.table_label(check),
+            str(gray.level),
+            f"{gray.from_median:.1f} %",
+            f"{gray.spread:.1f} %",
+            gray.worst_place,
+            gray.judgement,
+        ]
+        for check in history.uniformity
+        for gray in check.grays
+    ]
     legend = (
         f"From the median is 100 · max|L - median| / median. TG270 allows {LIMIT:g} %, and asks "
         f"for a closer look above {CLOSER_LOOK:g} %. The spread is 200 · (max - min) / "

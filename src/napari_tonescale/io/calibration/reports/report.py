@@ -167,8 +167,14 @@ class Report:
         FileError
             If the format is another.
         """
-        writers = {"json": self.json, "html": self.html, "htm": self.html}
-        writers |= dict.fromkeys(("", "text", "txt"), self.text)
+        writers = {
+            "": self.text,
+            "text": self.text,
+            "txt": self.text,
+            "json": self.json,
+            "html": self.html,
+            "htm": self.html,
+        }
         key = form.lower().lstrip(".")
         if key not in writers:
             raise FileError(f"a report can be .txt, .json or .html, not {form}")
