@@ -9,7 +9,7 @@ from pydantic import Field
 
 from napari_tonescale.display.display import Display
 from napari_tonescale.display.eye_model import Evidence, Fit
-from napari_tonescale.display.measuring.by_eye import Answer, are_guesses, threshold
+from napari_tonescale.display.measuring.by_eye import Answer, DatedRun, are_guesses, threshold
 from napari_tonescale.display.measuring.runs import PLACES, Match, Run, Square
 from napari_tonescale.errors import CurveError, ParameterError
 from napari_tonescale.model import Frozen
@@ -54,19 +54,13 @@ class Matched(Frozen):
     gray: float = Field(ge=0, le=255)
 
 
-class SavedEyeRun(Frozen):
+class SavedEyeRun(DatedRun):
     """All that an `EyeRun` needs to go on, or to give its display again."""
 
-    started: datetime
     seed: int = Field(ge=0)
     white: float = Field(ge=DIMMEST_WHITE, le=BRIGHTEST_WHITE)
     matches: tuple[Matched, ...] = Field(default=(), max_length=_MOST_MATCHES)
     squares: tuple[Answer, ...] = Field(default=(), max_length=_SQUARES)
-
-    @property
-    def when(self) -> str:
-        """The day and the minute at which it started."""
-        return f"{self.started:%Y-%m-%d %H:%M}"
 
     @property
     def answers(self) -> tuple[Matched | Answer, ...]:

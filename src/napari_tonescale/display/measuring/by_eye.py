@@ -43,10 +43,20 @@ class Answer(Frozen):
         return cls(level=square.level, increment=square.increment, is_right=place == square.place)
 
 
-class ByEyeRun(Frozen):
-    """A run as it is saved: when it ``started``, and its ``answers`` so far."""
+class DatedRun(Frozen):
+    """A saved run, which is known by when it ``started``."""
 
     started: datetime
+
+    @property
+    def when(self) -> str:
+        """The day and the minute at which it started."""
+        return f"{self.started:%Y-%m-%d %H:%M}"
+
+
+class ByEyeRun(DatedRun):
+    """A run as it is saved: when it ``started``, and its ``answers`` so far."""
+
     answers: tuple[Answer, ...] = Field(default=(), max_length=TRIALS)
 
     @model_validator(mode="after")
@@ -56,11 +66,6 @@ class ByEyeRun(Frozen):
             if answer.level != level:
                 raise CurveError(f"answer {index + 1} must be at level {level}, not {answer.level}")
         return self
-
-    @property
-    def when(self) -> str:
-        """The day and the minute at which it started."""
-        return f"{self.started:%Y-%m-%d %H:%M}"
 
     @property
     def is_finished(self) -> bool:

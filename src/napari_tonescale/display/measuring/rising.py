@@ -49,10 +49,8 @@ def _longest_rise(values: Array) -> list[int]:
             tails.append((value, index))
         else:
             tails[length] = (value, index)
-    if not tails:
-        return []
     kept = []
-    _, index = tails[-1]
+    index = tails[-1][1] if tails else -1
     while index >= 0:
         kept.append(index)
         index = predecessors[index]

@@ -51,11 +51,9 @@ class Roughness(NamedTuple):
 
 def on_canvas(read: Readings, max_level: int) -> tuple[Array, Array]:
     """Levels and luminances for the canvas's 256 levels, whatever the range that was read."""
-    if max_level <= 255:
-        return read.levels * 255 / max_level, read.luminances
     places = read.levels * 255 / max_level
     levels = np.unique(np.rint(places))
-    if len(levels) == len(places):
+    if max_level <= 255 or len(levels) == len(places):
         return places, read.luminances
     return levels, np.interp(levels, places, read.luminances)
 

@@ -36,11 +36,9 @@ class Unread(NamedTuple):
     @property
     def is_bounded(self) -> bool:
         """Whether a merged level is unlikely to lie among the unread ones."""
-        if self.share < 0.02 and not self.roughness.merges_levels:
-            return True
-        if self.roughness.is_known and not self.roughness.merges_levels:
-            return True
-        return self.share == 0
+        if self.roughness.merges_levels:
+            return self.share == 0
+        return self.share < 0.02 or self.roughness.is_known
 
     @property
     def from_roughness(self) -> float:
