@@ -30,7 +30,6 @@ from napari_tonescale.notes import warn
 
 Method = Literal["nearest", "uniform"]
 Palette = Literal["gray", "full", "dither"]
-_CALIBRATED_WITHIN = 0.1
 _MOST_LUMINANCE = 1e5
 _MOST_NOISE = 0.2
 _OLED_CONTRAST = 10_000
@@ -235,7 +234,7 @@ class Display:
         """Whether it already follows the GSDF within the AAPM's 10 %."""
         if not gsdf.DARKEST <= self.luminance[0] < self.luminance[-1] <= gsdf.BRIGHTEST:
             return False
-        return metrics.contrast_response(self.luminance).deviation <= _CALIBRATED_WITHIN
+        return metrics.contrast_response(self.luminance).deviation <= metrics.DIAGNOSTIC_LIMIT
 
     @property
     def has_true_black(self) -> bool:
@@ -395,8 +394,16 @@ class Display:
         description = f"{aim.title}, {how}, {size}"
         if self.origin != "by eye":  # Its curve has the room's light in it.
             description += f", ambient {self.ambient:g} cd/m²"
-        result = Linearization(display, table, luminance, targets, description, tuple(notes), aim)
-        result = replace(result, unread=response.unread)
+        result = Linearization(
+            display,
+            table,
+            luminance,
+            targets,
+            description,
+            tuple(notes),
+            aim,
+            unread=response.unread,
+        )
         tones = table.mean(axis=1) / display.max_level
         if canvas is not None and not dithers:
             shown = canvas.luminance[np.rint(255 * tones).astype(int)]

@@ -10,6 +10,8 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import CurveError
 
 DARKEST, BRIGHTEST = 0.05, 4000.0
+USUAL_GAMMA = 2.2
+"""The power that most displays follow instead, unless they are calibrated."""
 _NUMERATOR = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
 _DENOMINATOR = (1.0, -2.5840191e-2, -1.0320229e-1, 2.8745620e-2, -3.1978977e-3, 1.2992634e-4)
 _INVERSE = (

@@ -13,7 +13,7 @@ from napari_tonescale.display.judging.evenness import (
     range_text,
     words_for,
 )
-from napari_tonescale.display.judging.metrics import Assessment
+from napari_tonescale.display.judging.metrics import DIAGNOSTIC_LIMIT, OTHER_LIMIT, Assessment
 from napari_tonescale.display.measuring.roughness import on_canvas
 
 _WORTHWHILE = 1.15
@@ -21,7 +21,6 @@ _WORTHWHILE = 1.15
 _NOISY = 0.003
 _BRIGHT_ROOM = 1.0
 """This much reflected light, in cd/m², harms more than a dim white does."""
-_MOST_FOR_DIAGNOSIS, _MOST_FOR_OTHER_USE = 0.1, 0.2
 
 
 def verdict(
@@ -102,9 +101,9 @@ def _contrast_failure(verified: Assessment) -> str:
     """A sentence if the second set misses one of the AAPM's limits on contrast."""
     deviation = verified.contrast.deviation
     off = f"contrast is off by up to {100 * deviation:.0f} %"
-    if deviation > _MOST_FOR_OTHER_USE:
+    if deviation > OTHER_LIMIT:
         return f"The verification fails the AAPM's limit of 20 %: {off}. Calibrate again."
-    if deviation > _MOST_FOR_DIAGNOSIS:
+    if deviation > DIAGNOSTIC_LIMIT:
         return f"The verification fails the AAPM's 10 % for diagnosis, but meets its 20 %: {off}."
     return ""
 

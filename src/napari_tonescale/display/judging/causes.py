@@ -3,10 +3,10 @@
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.display.gsdf import USUAL_GAMMA
 from napari_tonescale.display.measuring.resolution import resolution
 from napari_tonescale.display.measuring.roughness import Roughness
 
-_USUAL_GAMMA = 2.2
 _FLAT_SHARE = 0.01
 """Readings this close are one luminance, to a meter."""
 _FEWEST_CLIPPED = 4
@@ -22,7 +22,7 @@ def causes(levels: Array, luminances: Array, roughness: Roughness) -> list[str]:
 def _clipping(levels: Array, luminances: Array) -> str:
     blur = np.maximum(_FLAT_SHARE * luminances, resolution(luminances))
     blur = np.maximum(blur, 1e-6 * luminances[-1])
-    usual = np.ptp(luminances) * (levels / 255) ** _USUAL_GAMMA
+    usual = np.ptp(luminances) * (levels / 255) ** USUAL_GAMMA
     # A flat end counts only where a usual panel would have moved by much more.
     dark = _leading(np.abs(luminances - luminances[0]) <= blur[0]) - 1
     clips_black = levels[dark] >= _FEWEST_CLIPPED and usual[dark] > 8 * blur[0]

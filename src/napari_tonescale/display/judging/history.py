@@ -9,14 +9,18 @@ from pydantic import Field
 
 from napari_tonescale.display.judging import aapm, uniformity
 from napari_tonescale.display.judging.charts import Chart, Line
-from napari_tonescale.display.judging.metrics import AAPM_POINTS, Assessment, least_lum
+from napari_tonescale.display.judging.metrics import (
+    AAPM_POINTS,
+    DIAGNOSTIC_LIMIT,
+    OTHER_LIMIT,
+    Assessment,
+    least_lum,
+)
 from napari_tonescale.display.judging.uniformity import Uniformity
 from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.model import Frozen
 
-DIAGNOSTIC_LIMIT, OTHER_LIMIT = 0.1, 0.2
-"""The AAPM's limits on the contrast response."""
 _DOUBTED = "Such readings hold only while that calibration is in use"
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from napari_tonescale.display.judging import aapm
 from napari_tonescale.display.judging.evenness import percent_range, range_text
-from napari_tonescale.display.judging.metrics import Assessment
+from napari_tonescale.display.judging.metrics import DIAGNOSTIC_LIMIT, OTHER_LIMIT, Assessment
 
 
 class Metric(NamedTuple):
@@ -72,8 +72,8 @@ METRICS = (
         "Worst error of the 18-point contrast response",
         _deviation,
     ),
-    Metric("AAPM 10 %", "TG18's limit for diagnostic displays", _verdict(0.1)),
-    Metric("AAPM 20 %", "TG18's limit for other displays", _verdict(0.2)),
+    Metric("AAPM 10 %", "TG18's limit for diagnostic displays", _verdict(DIAGNOSTIC_LIMIT)),
+    Metric("AAPM 20 %", "TG18's limit for other displays", _verdict(OTHER_LIMIT)),
     Metric(
         "Luminance ratio", "White over black", _of_a_meter(lambda a: f"{a.luminance_ratio:.0f}")
     ),

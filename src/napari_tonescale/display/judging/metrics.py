@@ -17,6 +17,8 @@ from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.errors import CurveError
 
 AAPM_POINTS = 18
+DIAGNOSTIC_LIMIT, OTHER_LIMIT = 0.1, 0.2
+"""The AAPM's limits on the contrast response."""
 _MARGIN = 1.2
 """Real panels and people stray further than their models, by about this factor."""
 STEP_FIGURES = ("levels_used", "achievable_jnds", "rmse", "explained")

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
+from napari_tonescale.display.gsdf import USUAL_GAMMA
 from napari_tonescale.display.measuring.resolution import resolution
 from napari_tonescale.errors import CurveError
 
@@ -14,7 +15,6 @@ _FIRST_NEIGHBOUR = 30
 _NEIGHBOURS = 10
 """Panels that merge levels mostly do so at least once in nine steps."""
 _USUAL_AMBIENT = 0.1
-_USUAL_GAMMA = 2.2
 _BEND_AT_BLACK = 0.3
 _BEND_AT_WHITE = 0.1
 _LEAST_BEND = 0.1
@@ -92,7 +92,7 @@ def _neighbours(outline: Array) -> range:
     unit = resolution(outline)[_OUTLINE.index(64)]
     starts = np.arange(_FIRST_NEIGHBOUR, 160)
     mid_gray = outline[_OUTLINE.index(128)]
-    steps = _USUAL_GAMMA * mid_gray * (starts / 128) ** _USUAL_GAMMA / starts
+    steps = USUAL_GAMMA * mid_gray * (starts / 128) ** USUAL_GAMMA / starts
     clear = starts[steps >= 6 * unit]
     first = int(clear[0] if len(clear) else starts[-1])
     return range(first, first + _NEIGHBOURS)

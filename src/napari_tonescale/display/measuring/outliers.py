@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.tone import srgb_to_light
+from napari_tonescale.display.gsdf import USUAL_GAMMA
 from napari_tonescale.display.measuring.resolution import resolution
 
-_USUAL_GAMMA = 2.2
 _FEWEST_LEVELS = 7
 _LEAST_SHARE = 0.06
 _LEAST_LEVELS = 1.5
@@ -77,7 +77,7 @@ def _worst(
     expected[0] = _black_from_grays(levels, luminances)
     shares = _shares_off(luminances, expected)
     # One level is about this share of the luminance, where the panel has its usual gamma.
-    one_level = _USUAL_GAMMA / np.maximum(levels, 1)
+    one_level = USUAL_GAMMA / np.maximum(levels, 1)
     # Across a wide gap near black, a real panel can bend in any way.
     bend = (np.gradient(levels) / np.maximum(levels, 1)) ** 2
     is_far = shares > np.maximum(_LEAST_SHARE, _LEAST_LEVELS * one_level) + bend
@@ -125,13 +125,13 @@ def _shares_off(luminances: Array, expected: Array) -> Array:
 
 def _from_neighbours(levels: Array, luminances: Array) -> Array:
     """Each reading as a line through its two nearest predicts it, with gamma taken out."""
-    straightened = luminances ** (1 / _USUAL_GAMMA)
+    straightened = luminances ** (1 / USUAL_GAMMA)
     count = len(levels)
     before = np.array([1, *range(count - 2), count - 3])
     after = np.array([2, *range(2, count), count - 2])
     slopes = (straightened[after] - straightened[before]) / (levels[after] - levels[before])
     predicted = straightened[before] + slopes * (levels - levels[before])
-    return np.maximum(predicted, 0) ** _USUAL_GAMMA
+    return np.maximum(predicted, 0) ** USUAL_GAMMA
 
 
 def _black_in_place_of_zero(levels: Array, luminances: Array) -> float:
@@ -154,7 +154,7 @@ def _black_in_place_of_zero(levels: Array, luminances: Array) -> float:
 
 def _black_from_grays(levels: Array, luminances: Array) -> float:
     """The black that the next two readings head for, kept within what LCDs have."""
-    light = (levels[:3] / 255) ** _USUAL_GAMMA
+    light = (levels[:3] / 255) ** USUAL_GAMMA
     first, second = luminances[1:3]
     black = first - (light[1] - light[0]) * (second - first) / (light[2] - light[1])
     usual = min(luminances[-1] / _USUAL_CONTRAST, first)

@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
+from napari_tonescale.display.gsdf import USUAL_GAMMA
 from napari_tonescale.display.measuring.outliers import suspects
 from napari_tonescale.display.measuring.repeats import Readings, combined
 from napari_tonescale.errors import CurveError
@@ -11,7 +12,6 @@ from napari_tonescale.notes import warn
 
 _MOST_EXTRAPOLATED = 0.01, 0.07
 """Shares of the range, at black and at white. Black cannot be guessed from brighter levels."""
-_USUAL_GAMMA = 2.2
 _STEEP_SHARE, _STEEP_NITS = 0.2, 0.2
 """A fall by more than both is not a photometer's noise."""
 
@@ -104,12 +104,12 @@ def _interpolated(levels: Array, rising: Array, wanted: Array, black: float) -> 
     """
     from scipy.interpolate import PchipInterpolator
 
-    without_gamma = (rising - black) ** (1 / _USUAL_GAMMA)
+    without_gamma = (rising - black) ** (1 / USUAL_GAMMA)
     if rising[0] >= gsdf.DARKEST and rising[-1] <= gsdf.BRIGHTEST:
         index = gsdf.exact_jnd_index(rising)
         if _bend(levels, index) < _bend(levels, without_gamma) / 2:
             return gsdf.luminance(np.maximum(PchipInterpolator(levels, index)(wanted), 1))
-    return black + np.maximum(PchipInterpolator(levels, without_gamma)(wanted), 0) ** _USUAL_GAMMA
+    return black + np.maximum(PchipInterpolator(levels, without_gamma)(wanted), 0) ** USUAL_GAMMA
 
 
 def _bend(levels: Array, values: Array) -> float:
