@@ -134,10 +134,11 @@ def _display_outcome(display: Display, inputs: Inputs) -> Outcome:
     other_profile = None
     if isinstance(inputs.other, Display):
         other_report, other_profile = _linearized(inputs.other, None, inputs.options)
-        columns = {}
-        for letter, one in (("A", report), ("B", other_report)):
-            for name, assessment in one.assessments.items():
-                columns[f"{letter} {name}"] = assessment
+        columns = {
+            f"{letter} {name}": assessment
+            for letter, one in (("A", report), ("B", other_report))
+            for name, assessment in one.assessments.items()
+        }
         other_notes = [f"B: {note}" for note in other_report.notes if note not in notes]
         notes = (f"A is {display.name}; B is {inputs.other.name}.", *notes, *other_notes)
 

@@ -44,8 +44,7 @@ class ProfileList(QWidget):
         """Replace the list."""
         self._profiles = profiles
         self.list.clear()
-        for profile in profiles:
-            self.list.addItem(_describe(profile))
+        self.list.addItems([_describe(profile) for profile in profiles])
         self.list.setCurrentRow(0)
         for button in (self.apply, self.delete):
             button.setEnabled(bool(profiles))

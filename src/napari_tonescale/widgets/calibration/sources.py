@@ -88,9 +88,6 @@ class Sources:
                 self._track_gray,
                 "Columns: channel, level, x, y, Y",
             ),
-        )
-        self._fill(
-            menu,
             (
                 "Open a print's or a film's densities…",
                 self._open_densities,
@@ -191,7 +188,6 @@ class Sources:
         verification: bool = False,
     ) -> None:
         """Pass a file's readings to ``use``, asking for the columns if they are ambiguous."""
-        self.opened_files.add(path)
         try:
             display = read_laid_out(
                 path, Layout(), ambient, options.USUAL_AMBIENT, verification=verification

@@ -75,10 +75,9 @@ class RunScreen(FullScreen):
         self._matched = 0.0
         self._is_measuring = False
         self._is_finished = False
-        jobs = Jobs()
-        jobs.failed.connect(self._on_failed)
-        when_deleted(self, jobs.cancel)
-        self._jobs = jobs
+        self._jobs = Jobs()
+        self._jobs.failed.connect(self._on_failed)
+        when_deleted(self, self._jobs.cancel)
         # Without a blank between squares, the flicker of a change would give the place away.
         self._blank = QTimer(self, singleShot=True, interval=_BLANK_MILLISECONDS)
         self._blank.timeout.connect(self.update)
