@@ -199,10 +199,11 @@ def linked(centres: list[Array], reach: float) -> Array:
         distances = np.linalg.norm(ends - found, axis=-1)
         # The cap keeps pairs that are out of reach from swaying the others.
         track_indices, spot_indices = linear_sum_assignment(np.minimum(distances, 2 * reach))
-        track_of_spot = {}
-        for index, spot in zip(track_indices, spot_indices, strict=True):
-            if distances[index, spot] <= reach:
-                track_of_spot[spot] = recent[index]
+        track_of_spot = {
+            spot: recent[index]
+            for index, spot in zip(track_indices, spot_indices, strict=True)
+            if distances[index, spot] <= reach
+        }
         for spot, centre in enumerate(found):
             if spot in track_of_spot:
                 track_of_spot[spot].append((time, *centre))

@@ -10,7 +10,7 @@ from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
-from napari_tonescale.stack.steps import Autoscale, HistogramStep, Step
+from napari_tonescale.stack.steps import Autoscale, Step
 
 FEW_VALUES = 32
 """A mask or a map of labels has no more, and is meant to be flat."""
@@ -22,8 +22,7 @@ def outlier_note(recipe: Recipe, source: Source) -> str:
 
     It is quick, because it goes by what has been counted already.
     """
-    first = next(iter(recipe.points.values()), None)
-    if isinstance(first, HistogramStep) and first.uses_ranks_only:
+    if recipe.starts_with_ranks:
         return ""
     window = next((step for step in recipe.points.values() if step.sets_range), None)
     if window is not None and not isinstance(window, Autoscale):

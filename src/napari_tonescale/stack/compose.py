@@ -105,7 +105,7 @@ def compose(
     stand_in = None
     if full_range is not None:
         stand_in = Window.from_range(*full_range)
-        first: Curve = partial(_clipped, *full_range) if _starts_with_ranks(recipe) else stand_in
+        first: Curve = partial(_clipped, *full_range) if recipe.starts_with_ranks else stand_in
         links.append(Link(first, -1, _NO_TURNS))
     unused_range = stand_in
     histogram = volume
@@ -125,11 +125,6 @@ def compose(
         links.append(Link(curve, index, step.turning_points_at(place)))
     window: Any = stand_in or links[0].curve
     return ToneMap(window, tuple(links))
-
-
-def _starts_with_ranks(recipe: Recipe) -> bool:
-    first = next(iter(recipe.points.values()), None)
-    return isinstance(first, HistogramStep) and first.uses_ranks_only
 
 
 def _clipped(low: float, high: float, values: Array) -> Array:

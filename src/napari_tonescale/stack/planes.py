@@ -46,8 +46,6 @@ def filled(plane: Array, valid: Array) -> Array:
 
 def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) -> Array:
     """Filter one slice. Padding, NaN and infinity stay as they are and do not spread."""
-    if not steps:
-        return plane
     dtype = enhanced_dtype(plane.dtype)
     valid = is_image(plane, padding)
     if not valid.any():

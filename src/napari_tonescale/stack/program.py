@@ -148,17 +148,12 @@ class Program:
 
 def _pipeline_for(recipe: Recipe, source: Source, dtype: np.dtype, preview: bool) -> Pipeline:
     """Gather the statistics that a recipe needs of an image."""
-    volume = None
-    if recipe.counts_volume and preview:
-        volume = source.before_window(recipe.enhancers)
-    elif recipe.counts_volume:
-        volume = source.histogram(recipe.enhancers)
+    histogram_after = source.before_window if preview else source.histogram
+    volume = histogram_after(recipe.enhancers) if recipe.counts_volume else None
     full_range = None
     if recipe.lacks_window and recipe.matches_histogram:
         matching = recipe.enhancers[:1]
-        full_range = (
-            source.before_window(matching) if preview else source.histogram(matching)
-        ).range
+        full_range = histogram_after(matching).range
     elif recipe.lacks_window:
         full_range = source.full_range(source.overview() if preview else volume)
     enhancers = source.fitted(recipe.enhancers, preview)

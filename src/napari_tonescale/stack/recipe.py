@@ -83,6 +83,12 @@ class Recipe:
         return first is None or not first.sets_range
 
     @property
+    def starts_with_ranks(self) -> bool:
+        """Whether only the order of the values matters to the first point step."""
+        first = next(iter(self.points.values()), None)
+        return isinstance(first, HistogramStep) and first.uses_ranks_only
+
+    @property
     def is_spatial(self) -> bool:
         """Whether a pixel's result depends on its neighbours."""
         return bool(self.enhancers or self.devices)

@@ -456,10 +456,9 @@ class Stack:
         return [index for index in range(first, len(self)) if self[index].linearizes]
 
     def _switched_off(self, indices: list[int]) -> Self:
-        steps = list(self)
-        for index in indices:
-            steps[index] = steps[index].replace(enabled=False)
-        return type(self)(steps)
+        return type(self)(
+            step.replace(enabled=False) if at in indices else step for at, step in enumerate(self)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The versioned form that is saved as JSON."""
