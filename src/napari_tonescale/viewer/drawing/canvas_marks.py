@@ -78,21 +78,34 @@ class CellLabel:
         napari_private.set_layer_overlay(self._layer, self._name, None)
 
 
-class CanvasLine:
+class _Stroke:
+    """A line over everything else on the canvas, until `remove`."""
+
+    def __init__(self, canvas: Any, **options: str) -> None:
+        self._canvas = canvas
+        self._line = Line(color=_LINE_COLOUR, width=2, parent=canvas and canvas.scene, **options)
+        self._line.order = 10**6
+        self._line.set_gl_state(depth_test=False)
+
+    def remove(self) -> None:
+        """Take it off the canvas."""
+        self._line.parent = None
+        if self._canvas is not None:
+            self._canvas.update()
+
+
+class CanvasLine(_Stroke):
     """The plan's line between the sides of a comparison, until `remove`. Texts interrupt it."""
 
     def __init__(self, marks: "CanvasMarks") -> None:
-        self._canvas = marks.renderer.canvas
-        self._line = _line_on(self._canvas, connect="segments")
+        super().__init__(marks.renderer.canvas, connect="segments")
         self._marks = marks
         marks.lines.append(self)
 
     def remove(self) -> None:
         """Take it off the canvas."""
         self._marks.lines.remove(self)
-        self._line.parent = None
-        if self._canvas is not None:
-            self._canvas.update()
+        super().remove()
 
     def draw_around(self, boxes: list[QRectF]) -> None:
         """Run from top to bottom, with a gap for each box in the way."""
@@ -107,30 +120,13 @@ class CanvasLine:
         self._line.set_data(np.array([(x, y) for y in ends]))
 
 
-class CanvasRectangle:
+class CanvasRectangle(_Stroke):
     """An outline between two corners, given in the canvas's pixels as (x, y), until `remove`."""
-
-    def __init__(self, canvas: Any) -> None:
-        self._canvas = canvas
-        self._line = _line_on(canvas)
 
     def move(self, start: tuple[float, float], end: tuple[float, float]) -> None:
         """Give it other corners."""
         corners = [start, (end[0], start[1]), end, (start[0], end[1]), start]
         self._line.set_data(np.array(corners, float))
-
-    def remove(self) -> None:
-        """Take it off the canvas."""
-        self._line.parent = None
-        if self._canvas is not None:
-            self._canvas.update()
-
-
-def _line_on(canvas: Any, **options: str) -> Line:
-    line = Line(color=_LINE_COLOUR, width=2, parent=canvas and canvas.scene, **options)
-    line.order = 10**6
-    line.set_gl_state(depth_test=False)
-    return line
 
 
 class CanvasMarks:

@@ -94,12 +94,6 @@ def tones_for_levels(column: Array) -> Array:
     return np.where(too_bright > 0, 1 + too_bright * _TONE_PER_OUTER_LEVEL, tones)
 
 
-def _texture(texels: Array) -> gloo.Texture2D:
-    texture = shader.float_texture(texels.shape[:2], interpolation="nearest")
-    texture.set_data(texels.astype(np.float32))
-    return texture
-
-
 def new_buffer(colours: Any) -> gloo.FrameBuffer:
     """A buffer to draw the scene into. napari's camera needs more depth than vispy's 16 bits."""
     depth = gloo.RenderBuffer(colours.shape[:2], format=_DEPTH_OF_24_BITS)
@@ -138,14 +132,14 @@ class LastPass:
         pieces[:, :-1, 1] = np.diff(table.T)
         self._program = gloo.Program(_CORNERS, _LOOK_UP)
         self._program["corner"] = np.array([[-1, -1], [3, -1], [-1, 3]], np.float32)
-        self._program["table"] = _texture(pieces)
+        self._program["table"] = shader.texture_of(pieces)
         self._program["ranks"] = shader.ranks_texture()
         self._program["rows"] = float(len(table))
         self._program["darkest"] = np.ceil(table.min(axis=0))
         self._program["brightest"] = np.floor(table.max(axis=0))
         tones = np.ones((1, 256, 4))
         tones[0, :, :3] = np.transpose([tones_for_levels(column) for column in table.T])
-        self._tones = _texture(tones)
+        self._tones = shader.texture_of(tones)
 
     def remove(self) -> None:
         """Leave the layers' nodes as napari made them."""

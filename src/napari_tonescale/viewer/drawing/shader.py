@@ -87,12 +87,17 @@ class _TableColormap(BaseColormap):
         self._texture.set_data(cells, offset=(row, 0))
 
 
+def texture_of(texels: Array, **options: str) -> Texture2D:
+    """Return a `float_texture` that holds these RGBA texels, and does not interpolate them."""
+    texture = float_texture(texels.shape[:2], interpolation="nearest", **options)
+    texture.set_data(texels.astype(np.float32))
+    return texture
+
+
 def ranks_texture() -> Texture2D:
     """The mask of fine grays, as thresholds between 0 and 1."""
-    ranks = fine_grays.ranks()
-    texture = float_texture(ranks.shape, interpolation="nearest", wrapping="repeat")
-    texture.set_data(np.dstack([(ranks + 0.5) / fine_grays.FRACTIONS] * 4).astype(np.float32))
-    return texture
+    thresholds = (fine_grays.ranks() + 0.5) / fine_grays.FRACTIONS
+    return texture_of(np.dstack([thresholds] * 4), wrapping="repeat")
 
 
 def _dither_filter() -> Filter:
@@ -129,7 +134,6 @@ class LayerShader:
         self._canvas = canvas
         self._colormap = _TableColormap()
         self._limits: tuple[float, float] | None = None
-        self._last_entry = 0
         self._has_left = False
         self._header: tuple[float, float] | None = None
         self._dithers = False
@@ -143,7 +147,6 @@ class LayerShader:
             self._colormap.write(1 + _TABLE_ROWS, left / np.float32(255))
         self.tables = {"left": table if left is None else left, "right": table}
         self._limits = limits
-        self._last_entry = len(table) - 1
         self._has_left = left is not None
         self._canvas.update()
 
@@ -192,8 +195,9 @@ class LayerShader:
     def _install_tables(self, node: Any, line: int) -> None:
         if self._limits is None:
             return
+        last_entry = len(self.tables["right"]) - 1
         # With the line at 0, no pixel is looked up in the left table.
-        header = (self._last_entry, line if self._has_left else 0)
+        header = (last_entry, line if self._has_left else 0)
         if header != self._header:
             self._header = header
             self._colormap.write(0, np.array([[*header, 0, 0]]))
