@@ -271,7 +271,11 @@ class HalftoneDock(Dock):
         if size is None:
             return None
         self.print_size = size
-        path = self.ask_save(title, name, "PNG (*.png);;TIFF (*.tif)")
+        return self._ask_png_or_tiff(title, name, "PNG (*.png);;TIFF (*.tif)")
+
+    def _ask_png_or_tiff(self, title: str, name: str, kinds: str) -> Path | None:
+        """Ask for a name to write to, and refuse one of another format."""
+        path = self.ask_save(title, name, kinds)
         if path is not None and exports.format_of(path) not in ("png", "tiff"):
             raise ParameterError(f"{path.name}: the name must end in .png or .tif")
         return path
@@ -291,16 +295,9 @@ class HalftoneDock(Dock):
 
     def _export(self) -> None:
         self.subject()  # With no layer, say so before asking for a name.
-        path = self.ask_save(
-            "Export the halftone",
-            "halftone",
-            "PNG, this slice (*.png);;TIFF, all slices (*.tif)",
-        )
-        if path is None:
-            return
-        if exports.format_of(path) not in ("png", "tiff"):
-            raise ParameterError(f"{path.name}: the name must end in .png or .tif")
-        self.start_export(path, one_slice=exports.format_of(path) == "png")
+        kinds = "PNG, this slice (*.png);;TIFF, all slices (*.tif)"
+        if path := self._ask_png_or_tiff("Export the halftone", "halftone", kinds):
+            self.start_export(path, one_slice=exports.format_of(path) == "png")
 
     def _fill_pattern_menu(self, menu: QMenu) -> None:
         tips = (

@@ -4,6 +4,7 @@ from typing import Literal
 
 from napari.layers import Image
 from napari.viewer import Viewer
+from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QCheckBox, QWidget
 
 from napari_tonescale.model import Frozen, control
@@ -185,13 +186,10 @@ class PeelingDock(SampleDock[PeelingOptions]):
         self._shader = None
         if not on:
             return
-        self.peel.blockSignals(True)
-        self.peel.setChecked(False)  # Until it is known to work.
-        try:
+        with QSignalBlocker(self.peel):
+            self.peel.setChecked(False)  # Until it is known to work.
             peeling.require_volume(layer := self.subject().layer)
             self.peel.setChecked(True)
-        finally:
-            self.peel.blockSignals(False)
         if self.controller.renderer.gpu.has_shader and not self._driver_refused:
             was_flat = self.viewer.dims.ndisplay == 2
             self.viewer.dims.ndisplay = 3

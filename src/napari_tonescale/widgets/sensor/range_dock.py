@@ -112,8 +112,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
             self.guarded(self._judge_noise),
         )
         self.visibility = parts.Text(lines=4)
-        for text in (self.result, self.visibility):
-            text.say("")
+        self._clear_results()
         self.lay_out(
             self.heading,
             self.form,
