@@ -1,7 +1,8 @@
-"""Names for the kinds of array that pass between modules, and their shared checks."""
+"""Names for the kinds of array that pass between modules, and small helpers that all share."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ Array: TypeAlias = NDArray[Any]
 AnyArray: TypeAlias = Any
 """NumPy, dask, Zarr or anything else with ``shape``, ``dtype`` and slicing."""
 Curve: TypeAlias = Callable[[Array], Array]
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key", bound=Hashable)
 
 
 def require_real(array: AnyArray) -> None:
@@ -24,3 +27,11 @@ def require_choice(name: str, value: object, choices: tuple[object, ...]) -> Non
     """Refuse a value that is not one of a few."""
     if value not in choices:
         raise ParameterError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    """Return the items that share each key, in the order that they come."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups

@@ -55,3 +55,8 @@ def ranks() -> Array:
 def fixed_point(levels: Array) -> Array:
     """Driving levels in [0, 1] as whole numbers of `FRACTIONS` of an 8-bit level; 0 for NaN."""
     return np.rint(np.fmax(levels, 0.0) * (255 * FRACTIONS)).astype(np.uint32)
+
+
+def dither(fixed: Array, y: Array, x: Array) -> Array:
+    """8-bit levels for `fixed_point` ones at these pixel coordinates, which broadcast."""
+    return ((fixed + ranks()[y % SIDE, x % SIDE]) // FRACTIONS).astype(np.uint8)

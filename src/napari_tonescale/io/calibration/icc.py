@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.files import MOST_TEXT_BYTES, PathLike, first_bytes
+from napari_tonescale.io.files import MOST_TEXT_BYTES, PathLike, bytes_of
 
 _HEADER_BYTES = 128
 _TAG_ENTRY = struct.Struct(">4sII")  # Name, offset and size.
@@ -16,7 +16,7 @@ _DAMAGED = "this ICC profile is damaged or cut short"
 
 def is_profile(path: PathLike) -> bool:
     """Whether a file has the signature of an ICC profile."""
-    header = first_bytes(path, _HEADER_BYTES)
+    header = bytes_of(path, most=_HEADER_BYTES)
     return header[36:40] == b"acsp" and b"\0" in header
 
 

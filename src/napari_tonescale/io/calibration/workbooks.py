@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.files import MOST_TEXT_BYTES, WORKBOOK_MARKS, PathLike, first_bytes
+from napari_tonescale.io.files import MOST_TEXT_BYTES, WORKBOOK_MARKS, PathLike, bytes_of
 
 _MOST_MEMORY = 160 * 2**20
 _MOST_SECONDS = 60
@@ -20,7 +20,7 @@ _TOO_LARGE = "the workbook is too large for a table of readings; save the sheet 
 
 def is_workbook(path: PathLike) -> bool:
     """Whether a file starts as a workbook does."""
-    return first_bytes(path, 4) in WORKBOOK_MARKS
+    return bytes_of(path, most=4) in WORKBOOK_MARKS
 
 
 def sheets(path: PathLike) -> dict[str, str]:

@@ -7,7 +7,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import AmbiguousError, FileError
 from napari_tonescale.io.colour_scales import binary, fsleyes, mricron, palettes, tables
 from napari_tonescale.io.colour_scales.entries import scale_from
-from napari_tonescale.io.files import PathLike, file_errors, first_bytes, is_json, read_text
+from napari_tonescale.io.files import PathLike, bytes_of, file_errors, is_json, read_text
 from napari_tonescale.notes import warn
 from napari_tonescale.stack.steps import ColourScale
 
@@ -54,7 +54,7 @@ def read_colour_scale(path: PathLike) -> ColourScale:
     path = Path(path).expanduser()
     notes: list[str] = []
     with file_errors(path):
-        start = first_bytes(path, _START_BYTES)
+        start = bytes_of(path, most=_START_BYTES)
         if start[128:132] == b"DICM":
             # The name of a DICOM file can be a patient's.
             return scale_from(palettes.palette_entries(path), "DICOM palette")

@@ -21,15 +21,17 @@ _MARKS = {
 }
 
 
-def first_bytes(path: PathLike, count: int) -> bytes:
-    """The start of a file, or all of it if it is shorter."""
+def bytes_of(path: PathLike, offset: int = 0, most: int = -1) -> bytes:
+    """Return a file's bytes from an offset on: ``most`` of them, or else all."""
     with Path(path).expanduser().open("rb") as file:
-        return file.read(count)
+        if offset:  # A pipe cannot seek.
+            file.seek(offset)
+        return file.read(most)
 
 
 def read_text(path: PathLike) -> str:
     """A file's text, whichever Unicode encoding or Windows code page it was saved in."""
-    raw = first_bytes(path, MOST_TEXT_BYTES + 1)
+    raw = bytes_of(path, most=MOST_TEXT_BYTES + 1)
     if len(raw) > MOST_TEXT_BYTES:
         raise FileError(f"larger than the limit of {MOST_TEXT_BYTES // 2**20} MB for text files")
     if raw.startswith(WORKBOOK_MARKS):

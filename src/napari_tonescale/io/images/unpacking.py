@@ -9,7 +9,6 @@ import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,13 +51,6 @@ def _claims_too_much(size: int, fact: str) -> FileError:
     return FileError(
         f"truncated or damaged: its header claims {size:,} bytes of pixels, but {fact}"
     )
-
-
-def bytes_of(path: Path, offset: int = 0, most: int = -1) -> bytes:
-    """Return a file's bytes from an offset on: ``most`` of them, or else all."""
-    with path.open("rb") as file:
-        file.seek(offset)
-        return file.read(most)
 
 
 def pieces_of(stream: Any, most: float = math.inf) -> Iterator[bytes]:

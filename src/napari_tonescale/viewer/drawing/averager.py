@@ -12,7 +12,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from napari.layers import Image, Layer
-from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtCore import QEvent, QObject
 from vispy.gloo import Texture2D
 from vispy.visuals.filters import Filter
 
@@ -20,7 +20,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.drawing import shader
 from napari_tonescale.viewer.drawing.means import Means, Scene
-from napari_tonescale.viewer.events.jobs import Jobs
+from napari_tonescale.viewer.events.jobs import Jobs, timer
 from napari_tonescale.viewer.plan import Plan
 
 _PAUSE_SECONDS = 0.15
@@ -105,8 +105,9 @@ class Averager:
         self._jobs = Jobs()
         self._watcher = _PaintWatcher(canvas.native)
         canvas.native.installEventFilter(self._watcher)
-        self._pause = QTimer(self._watcher, singleShot=True, interval=int(1000 * _PAUSE_SECONDS))
-        self._pause.timeout.connect(lambda: self._canvas.update())
+        self._pause = timer(
+            self._watcher, int(1000 * _PAUSE_SECONDS), lambda: self._canvas.update()
+        )
 
     @property
     def is_computing(self) -> bool:

@@ -13,11 +13,12 @@ from fractions import Fraction
 
 from napari.components import ViewerModel
 from psygnal import Signal
-from qtpy.QtCore import QEvent, QMargins, QObject, QPoint, QRect, QSize, QTimer
+from qtpy.QtCore import QEvent, QMargins, QObject, QPoint, QRect, QSize
 from qtpy.QtGui import QGuiApplication
 from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.viewer import napari_private
+from napari_tonescale.viewer.events.jobs import timer
 
 _LONGEST_STEP = 24
 """In logical pixels. It suits every scale in steps of 5 %, or of 4 dots per inch."""
@@ -42,10 +43,8 @@ class ScreenFit(QObject):
         self._last_warning = ""
         self._last_size = canvas.size()
         self._asked_for = QSize()
-        self._soon = QTimer(self, singleShot=True, interval=0)
-        self._soon.timeout.connect(self.fit_canvas)
-        self._at_rest = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
-        self._at_rest.timeout.connect(self._on_rest)
+        self._soon = timer(self, 0, self.fit_canvas)
+        self._at_rest = timer(self, _REST_MILLISECONDS, self._on_rest)
         canvas.installEventFilter(self)
         self.fit_canvas()
 

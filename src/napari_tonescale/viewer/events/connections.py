@@ -50,3 +50,18 @@ class Connections:
             emitter, relay = self._made.pop()
             with suppress(RuntimeError):  # Qt has deleted the emitter along with its window.
                 emitter.disconnect(relay)
+
+
+class OwnChange:
+    """True within a ``with`` block, so that a listener can tell our changes from the user's."""
+
+    _depth = 0
+
+    def __enter__(self) -> None:
+        self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._depth -= 1
+
+    def __bool__(self) -> bool:
+        return self._depth > 0

@@ -45,6 +45,15 @@ def soon(callback: Callable[[], None]) -> None:
     _relay().posted.emit(callback)
 
 
+def timer(
+    owner: QtCore.QObject | None, milliseconds: int, callback: Callable[[], object]
+) -> QtCore.QTimer:
+    """Return a timer that calls back once, this long after it was last started."""
+    made = QtCore.QTimer(owner, singleShot=True, interval=milliseconds)
+    made.timeout.connect(callback)
+    return made
+
+
 def after_event(callback: Callable[[], None]) -> None:
     """Like `soon`, but at once in a script that has no Qt application."""
     if QtCore.QCoreApplication.instance():

@@ -1,8 +1,6 @@
 """Setting a layer's contrast limits, gamma and colormap, and putting back what it had."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import count
 
 import numpy as np
@@ -11,6 +9,8 @@ from qtpy.QtCore import QTimer
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.recipe import Recipe
+from napari_tonescale.viewer.events.connections import OwnChange
+from napari_tonescale.viewer.events.jobs import timer
 from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.scene import colormaps, layers
 from napari_tonescale.viewer.scene.source_layer import SourceLayer
@@ -39,7 +39,7 @@ class LayerControls:
         self._texels: Array | None = None
         self._announcing: QTimer | None = None
         self.own: Colormap | None = None
-        self.writing = False
+        self.writing = OwnChange()
 
     def inherit(self, other: "LayerControls") -> None:
         """Take for the original what another layer had: this one is its duplicate."""
@@ -50,7 +50,7 @@ class LayerControls:
         layer = self._layer
         low, high = settings.limits
         shift = np.abs(np.subtract(settings.limits, layer.contrast_limits)).max()
-        with self._writing():
+        with self.writing:
             if shift > 1e-9 * (high - low):  # Anything less is a rounding error.
                 if layer.auto_contrast:
                     layer.auto_contrast = False
@@ -60,7 +60,7 @@ class LayerControls:
 
     def widen_slider(self, low: float, high: float) -> None:
         """Let the contrast slider reach these values, also after `restore`."""
-        with self._writing():
+        with self.writing:
             layers.widen_slider(self._layer, low, high)
         least, most = self._original["contrast_limits_range"]
         self._original["contrast_limits_range"] = [min(least, low), max(most, high)]
@@ -78,7 +78,7 @@ class LayerControls:
             changed = self._store_texels(settings.texels)
             wanted = self.own
         if self._layer.colormap is not wanted:
-            with self._writing():
+            with self.writing:
                 self._layer.colormap = wanted
         elif changed and deferred:
             self._announce_later()
@@ -89,12 +89,12 @@ class LayerControls:
         """Have napari's menu name the colour scale while a live layer shows it, or else gray."""
         wanted = colormaps.colormap_of(recipe.colour_scale) or colormaps.colormap_of(None)
         if self._layer.colormap is not wanted and not self._layer.rgb:
-            with self._writing():
+            with self.writing:
                 self._layer.colormap = wanted
 
     def restore(self) -> None:
         """Put back all that the layer had when this was made."""
-        with self._writing():
+        with self.writing:
             for name, value in self._original.items():
                 setattr(self._layer, name, value)
         if self.own is not None:
@@ -114,20 +114,11 @@ class LayerControls:
 
     def _announce_later(self) -> None:
         if self._announcing is None:
-            self._announcing = QTimer(singleShot=True, interval=_QUIET_MILLISECONDS)
-            self._announcing.timeout.connect(lambda: self._announce())
+            self._announcing = timer(None, _QUIET_MILLISECONDS, lambda: self._announce())
         self._announcing.start()  # Each change starts the wait again.
 
     def _announce(self) -> None:
         """Tell napari that the colormap has changed in place."""
         if self._layer.colormap is self.own and self._layer in self._image.viewer.layers:
-            with self._writing():
+            with self.writing:
                 self._layer.events.colormap()
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        self.writing = True
-        try:
-            yield
-        finally:
-            self.writing = False

@@ -2,8 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.drawing.renderer import Renderer
 from napari_tonescale.viewer.drawing.shader import LayerShader
-from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.connections import Connections, OwnChange
 from napari_tonescale.viewer.events.jobs import Jobs, after_event
 from napari_tonescale.viewer.outputs.live_array import (
     Compute,
@@ -74,7 +73,8 @@ class LiveOutput(Output):
         self._form: tuple[list[tuple[int, ...]], np.dtype] | None = None
         self._drawn: _Drawn | None = None
         self._hiding = hiding
-        self._slicing = False
+        # Only the screen may get a stand-in; a script that reads the data waits for its pixels.
+        self._slicing = OwnChange()
         self._connections = Connections()
         self._shader: LayerShader | None = None
         self.layer: Image | None = None
@@ -138,7 +138,7 @@ class LiveOutput(Output):
             )
             for level, shape in enumerate(shapes)
         ]
-        with self._slicing_to_draw():
+        with self._slicing:
             self.layer = layer = layers.result_layer(
                 self._source,
                 arrays,
@@ -230,18 +230,8 @@ class LiveOutput(Output):
             napari_private.tell_of_refreshes(layer, None)
             layers.remove_quietly(self._viewer, layer)
 
-    @contextmanager
-    def _slicing_to_draw(self) -> Iterator[None]:
-        """Only the screen may get a stand-in; a script that reads the data waits for its pixels."""
-        before = self._slicing
-        self._slicing = True
-        try:
-            yield
-        finally:
-            self._slicing = before
-
     def _take_slice(self, take_slice: Callable[[], None]) -> None:
-        with self._slicing_to_draw():
+        with self._slicing:
             take_slice()
 
     @property

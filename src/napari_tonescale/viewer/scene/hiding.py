@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from napari_tonescale.viewer import napari_private
-from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.connections import Connections, OwnChange
 from napari_tonescale.viewer.events.jobs import after_event
 
 
@@ -25,7 +25,7 @@ class Hiding:
         """The user's wish, for each layer that has an override or a stand-in."""
         self._overrides: dict[object, dict[Layer, bool]] = {}
         self._stand_ins: dict[Layer, Layer] = {}
-        self._is_switching = False
+        self._is_switching = OwnChange()
         self._connections = Connections()
         self._connections.add_with_event(viewer.layers.events, self._on_layer_event)
 
@@ -89,11 +89,8 @@ class Hiding:
     def _switch(self, layer: Layer, is_visible: bool) -> None:
         if layer.visible == is_visible or napari_private.is_closing(self._viewer):
             return
-        before, self._is_switching = self._is_switching, True
-        try:
+        with self._is_switching:
             napari_private.set_visible(layer, is_visible)
-        finally:
-            self._is_switching = before
 
     def _on_layer_event(self, event: Any) -> None:
         if event.type != "visible" or self._is_switching:

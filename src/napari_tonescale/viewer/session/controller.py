@@ -238,13 +238,10 @@ class ViewerController:
         layers.finish_reading(layer)
         session = Session(self.viewer, layer, self.renderer, self.hiding, self._on_session_changed)
         self.sessions[layer] = session
-        session.closed.connect(lambda: self._on_session_closed(layer))
+        session.closed.connect(lambda: self.sessions.pop(layer))
         session.drawn.connect(self._colour_bars.update)
         LayerEvents(session, partial(self._is_being_written, layer))
         return session
-
-    def _on_session_closed(self, layer: Image) -> None:
-        del self.sessions[layer]
 
     def _is_being_written(self, layer: Image) -> bool:
         """Whether a change of a layer's controls is ours, if only through a link."""

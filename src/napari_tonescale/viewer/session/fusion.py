@@ -22,8 +22,7 @@ def warning_in_view(viewer: ViewerModel) -> str:
     labels = [layer for layer in viewer.layers if isinstance(layer, Labels) and layer.visible]
     seen = [layer for layer in visibility.images_in_view(viewer) if layer not in sides] + labels
     groups = [[side, *seen] for side in sides]
-    for cell in () if sides else {visibility.cell_of(viewer, layer) for layer in seen}:
-        groups.append([layer for layer in seen if visibility.cell_of(viewer, layer) == cell])
+    groups = groups or visibility.by_cell(viewer, seen)
     return next(filter(None, (warning_for(viewer, group) for group in groups)), "")
 
 

@@ -1,7 +1,9 @@
 """Which layers are seen: their grid cells, their overlaps, and what is under the cursor."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
@@ -9,6 +11,7 @@ from napari.components.grid import GridCanvas
 from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
+from napari_tonescale.arrays import grouped
 from napari_tonescale.viewer.scene import coverage, layers
 from napari_tonescale.viewer.session.controller import controller_of
 
@@ -19,6 +22,12 @@ _ROUNDINGS = 2
 def cell_of(viewer: ViewerModel, layer: Layer) -> tuple[int, int]:
     """The layer's place in the grid; without a grid, all share one."""
     return viewer.canvas.grid.position(viewer.layers.index(layer), viewer.layers)
+
+
+def by_cell(viewer: ViewerModel, some: Iterable[Any]) -> list[list[Any]]:
+    """Return the layers that share each cell of the grid, row by row."""
+    cells = grouped(some, _cells(viewer).__getitem__)
+    return [cells[cell] for cell in sorted(cells)]
 
 
 def _cells(viewer: ViewerModel) -> dict[Layer, tuple[int, int]]:

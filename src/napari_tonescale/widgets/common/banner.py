@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from qtpy.QtCore import QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QProgressBar, QWidget
 
+from napari_tonescale.viewer.events.jobs import timer
 from napari_tonescale.widgets.common import parts
 
 _PLAIN_STYLE = "QLabel { background: #1f6fc0; color: white; padding: 2px 4px; border-radius: 2px }"
@@ -25,8 +25,7 @@ class _Message(parts.Text):
         self._unread_warnings: list[str] = []
         self._reports: list[str] = []
         self.said = ""
-        self._expiry = QTimer(self, singleShot=True, interval=_PLAIN_MILLISECONDS)
-        self._expiry.timeout.connect(lambda: self.say(""))
+        self._expiry = timer(self, _PLAIN_MILLISECONDS, lambda: self.say(""))
         self.setToolTip("Click to dismiss")
         self.hide()
 

@@ -1,12 +1,13 @@
 """What the docks share: following the selected layer, messages, progress and closing cleanly."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, cast
 
 from napari.layers import Image
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QSize, QTimer
+from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import (
     QDockWidget,
     QLayout,
@@ -22,7 +23,7 @@ from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.events.connections import Connections, when_deleted
-from napari_tonescale.viewer.events.jobs import Jobs, soon
+from napari_tonescale.viewer.events.jobs import Jobs, soon, timer
 from napari_tonescale.viewer.events.writes import Work, Writes
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import (
@@ -77,13 +78,10 @@ class Dock(QWidget):
         self.cancel_button = self._banner.cancel_button
         self._last_stack: Stack | None = None
         # Plots and texts follow the canvas at a gentler pace, so that dragging stays smooth.
-        self._redraw = QTimer(self, singleShot=True, interval=_REDRAW_MILLISECONDS)
-        self._redraw.timeout.connect(lambda: self.on_redraw())
+        self._redraw = timer(self, _REDRAW_MILLISECONDS, lambda: self.on_redraw())
         # A menu's entries hold the layers that they act on, which a closed image must not outlive.
-        self._menu_timer = QTimer(self, singleShot=True, interval=0)
-        self._menu_timer.timeout.connect(lambda: parts.empty_menus(self))
-        self._tab_timer = QTimer(self, singleShot=True)
-        self._tab_timer.timeout.connect(lambda: self._join_tabs())
+        self._menu_timer = timer(self, 0, lambda: parts.empty_menus(self))
+        self._tab_timer = timer(self, 0, lambda: self._join_tabs())
         self._tab_timer.start(0)  # By then napari has put the dock into its window.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
@@ -292,9 +290,6 @@ class Dock(QWidget):
             self._column.removeWidget(self._banner)
             self._column.insertWidget(self._column.indexOf(self._growing) + 1, self._banner)
 
-    def _on_read_failed(self, text: str, remedy: Remedy | None) -> None:
-        self.say_with_remedy(text, remedy, warning=True)
-
     def _on_write_ended(self, text: str, warning: bool) -> None:
         self.message.report(text, warning)
         self._banner.show_activity(self._is_busy)
@@ -327,7 +322,7 @@ class Dock(QWidget):
         self.connections.add_with_event(self.writes.progressed, self._show_write_progress)
         self.connections.add_with_event(self.writes.ended, self._on_write_ended)
         reads = self.controller.late_reads
-        self.connections.add_with_event(reads.failed, self._on_read_failed)
+        self.connections.add_with_event(reads.failed, partial(self.say_with_remedy, warning=True))
         self.connections.add_with_event(reads.jobs.progressed, self.show_progress)
         self.connections.add(reads.jobs.finished, self.hide_progress)
         self.connections.add(self.controller.table_changed, self.redraw_soon)

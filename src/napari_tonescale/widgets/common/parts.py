@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari.utils.theme import get_theme
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QIcon, QPainter, QPaintEvent, QResizeEvent
 from qtpy.QtWidgets import (
     QComboBox,
@@ -137,7 +137,6 @@ class SplitButton(QToolButton):
         self, label: str, tip: str, clicked: Callable[[], object], fill: Callable[[QMenu], None]
     ) -> None:
         super().__init__()
-        self._theme = ""
         self.setText(label)
         self.setToolTip(tooltip(tip))
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -148,9 +147,14 @@ class SplitButton(QToolButton):
 
     def use_theme(self, name: str) -> None:
         """Look like a push button, since napari's themes have no style for this kind."""
-        if name != self._theme:
-            self._theme = name
-            self.setStyleSheet(_SPLIT_STYLE.format(**get_theme(name).to_rgb_dict()))
+        use_style(self, _SPLIT_STYLE, name)
+
+
+def use_style(widget: QWidget, style: str, theme: str) -> None:
+    """Give a widget a style sheet whose fields are the colours of one of napari's themes."""
+    if widget.property("theme") != theme:
+        widget.setProperty("theme", theme)
+        widget.setStyleSheet(style.format(**get_theme(theme).to_rgb_dict()))
 
 
 def _refilled_menu(owner: QWidget, fill: Callable[[QMenu], None]) -> QMenu:
@@ -239,19 +243,17 @@ def choice(
 
 def choose_quietly(box: QComboBox, value: object) -> None:
     """Set a drop-down without its callback."""
-    blocked = box.blockSignals(True)
     values = [box.itemData(index) for index in range(box.count())]
-    box.setCurrentIndex(values.index(value) if value in values else -1)
-    box.blockSignals(blocked)
+    with QSignalBlocker(box):
+        box.setCurrentIndex(values.index(value) if value in values else -1)
 
 
 def refill(box: QComboBox, options: list[tuple[str, Any]], value: object) -> None:
     """Replace a drop-down's entries and quietly choose ``value``, or else the first."""
-    blocked = box.blockSignals(True)
-    box.clear()
-    for label, option in options:
-        box.addItem(label, option)
-    box.blockSignals(blocked)
+    with QSignalBlocker(box):
+        box.clear()
+        for label, option in options:
+            box.addItem(label, option)
     if value in [option for _, option in options]:
         choose_quietly(box, value)
 

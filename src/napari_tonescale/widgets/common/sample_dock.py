@@ -6,9 +6,9 @@ from typing import Any, Generic, TypeVar
 
 from napari.layers import Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import QTimer
 
 from napari_tonescale.model import Frozen
+from napari_tonescale.viewer.events.jobs import timer
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
@@ -32,8 +32,7 @@ class SampleDock(Dock, Generic[Options]):
         self.form = fields.Form(options, self.guarded(self.set_option))
         if not self.viewer.layers:
             # Wait until the subclass has made its widgets.
-            opening = QTimer(self, singleShot=True)
-            opening.timeout.connect(lambda: self._open_sample_if_empty())
+            opening = timer(self, 0, lambda: self._open_sample_if_empty())
             opening.start(0)
 
     def open_sample(self) -> None:

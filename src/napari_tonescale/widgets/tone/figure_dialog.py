@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QPixmap
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.figures import drawing
 from napari_tonescale.io.images.units import MM_PER_INCH
+from napari_tonescale.viewer.events.jobs import timer
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.viewer.tools.results.figures import Figure, figure_of
 from napari_tonescale.widgets.common import fields, parts
@@ -38,8 +39,7 @@ class FigureDialog(QDialog):
         self._dock = dock
         self._presets: list[windowing.Preset] = []
         self.options = drawing.FigureOptions()
-        self._soon = QTimer(self, singleShot=True, interval=_PREVIEW_MILLISECONDS)
-        self._soon.timeout.connect(self._draw_preview)
+        self._soon = timer(self, _PREVIEW_MILLISECONDS, self._draw_preview)
         self.form = fields.Form(self.options, self._set_option)
         self.with_table = QCheckBox("Put this display's table in it")
         self.with_table.setToolTip(parts.tooltip("Only for a figure that is seen on this monitor"))

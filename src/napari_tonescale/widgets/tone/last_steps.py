@@ -6,12 +6,12 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 from napari.layers import Image, Layer
-from qtpy.QtCore import QCoreApplication, QTimer
+from qtpy.QtCore import QCoreApplication
 from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.io.last_steps import LastStepsStore, fingerprint
 from napari_tonescale.stack.stack import Stack
-from napari_tonescale.viewer.events.jobs import Jobs
+from napari_tonescale.viewer.events.jobs import Jobs, timer
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session, ViewerController
 from napari_tonescale.widgets.common import parts
@@ -125,8 +125,7 @@ class LastSteps(QWidget):
         self._has_warned = False
         self.button = parts.button("Use last steps", "", dock.guarded(self._on_click))
         parts.column(self, self.button)
-        self._quiet = QTimer(self, singleShot=True, interval=_QUIET_MILLISECONDS)
-        self._quiet.timeout.connect(lambda: self._save())
+        self._quiet = timer(self, _QUIET_MILLISECONDS, lambda: self._save())
         dock.controller.part(_SavingAtTheEnd)
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.release)

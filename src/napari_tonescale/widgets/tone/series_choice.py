@@ -3,7 +3,7 @@
 from typing import Any
 
 from napari.layers import Image
-from qtpy.QtCore import QSize
+from qtpy.QtCore import QSignalBlocker, QSize
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QListView, QSizePolicy, QStyledItemDelegate
 
@@ -50,14 +50,13 @@ class SeriesChoice:
         if session is not None and session.layer not in found:
             found.append(session.layer)
         listed = [(layer, _description(layer)) for layer in found] if is_choice else []
-        self.box.blockSignals(True)
-        if listed != self._listed:
-            self._listed = listed
-            self._fill()
-        if session is not None and is_choice:
-            self.box.setCurrentIndex(found.index(session.layer))
-            self.box.setToolTip(parts.tooltip(f"{self.box.currentText()}. {_TIP}"))
-        self.box.blockSignals(False)
+        with QSignalBlocker(self.box):
+            if listed != self._listed:
+                self._listed = listed
+                self._fill()
+            if session is not None and is_choice:
+                self.box.setCurrentIndex(found.index(session.layer))
+                self.box.setToolTip(parts.tooltip(f"{self.box.currentText()}. {_TIP}"))
         self.box.setVisible(is_choice)
         self.title.setVisible(not is_choice)
 

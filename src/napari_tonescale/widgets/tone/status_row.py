@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from napari_tonescale.viewer.events.connections import when_deleted
-from napari_tonescale.viewer.events.jobs import Jobs
+from napari_tonescale.viewer.events.jobs import Jobs, timer
 from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.session import Session, measuring, status
 from napari_tonescale.viewer.session.measuring import Measurement
@@ -44,10 +44,8 @@ class StatusRow(QWidget):
         self._jobs = Jobs()
         self._jobs.failed.connect(self._on_failed)
         when_deleted(self, self._jobs.cancel)
-        self._glance = QTimer(self, singleShot=True, interval=_GLANCE_MILLISECONDS)
-        self._glance.timeout.connect(lambda: self._show_obstacle())
-        self._pause = QTimer(self, singleShot=True, interval=_PAUSE_MILLISECONDS)
-        self._pause.timeout.connect(lambda: self._measure())
+        self._glance = timer(self, _GLANCE_MILLISECONDS, lambda: self._show_obstacle())
+        self._pause = timer(self, _PAUSE_MILLISECONDS, lambda: self._measure())
         self._say(self.said)
 
     @property

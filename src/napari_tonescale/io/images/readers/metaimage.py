@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.files import bytes_of
 from napari_tonescale.io.images import unpacking, voxels
 from napari_tonescale.io.images.scan import Scan, require_memory
 
@@ -91,7 +92,7 @@ def _named_files(path: Path, header: _Header) -> list[Path]:
     if listed := re.fullmatch(r"(?i)LIST(?:\s+(\d)D?)?", value):
         axes_in_a_file = int(listed[1] or 0) or len(header.shape) - 1
         count = math.prod(header.shape[axes_in_a_file:])
-        lines = unpacking.bytes_of(path, header.end).decode(errors="replace").splitlines()
+        lines = bytes_of(path, header.end).decode(errors="replace").splitlines()
         names = [line.strip() for line in lines if line.strip()][:count]
         if len(names) < count:
             raise FileError(f"it lists {len(names)} of its {count} data files")
@@ -138,7 +139,7 @@ def _stored(path: Path, header: _Header) -> Array:
     if files:
         parts = [_pixel_bytes(file.read_bytes(), size // len(files), header) for file in files]
     else:
-        parts = [_pixel_bytes(unpacking.bytes_of(path, header.end), size, header)]
+        parts = [_pixel_bytes(bytes_of(path, header.end), size, header)]
     stored = np.frombuffer(b"".join(parts), dtype).reshape(*header.shape[::-1], channels)
     return np.moveaxis(stored.T, 0, -1)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.files import bytes_of
 from napari_tonescale.io.files.stamps import FileStamp, StampedArray
 from napari_tonescale.io.images import records, units, unpacking, voxels
 from napari_tonescale.io.images.dicom.parsing.packed import GZIP, gunzipped_start
@@ -50,7 +51,7 @@ def read_nifti(path: Path, name: str) -> Scan:
     import nibabel
 
     stamp = FileStamp.of(path)
-    start = unpacking.bytes_of(path, most=4096)
+    start = bytes_of(path, most=4096)
     zipped = start.startswith(GZIP)
     kind = nibabel.Nifti2Image if version(start) == 2 else nibabel.Nifti1Image
     # By stream, because nibabel would go by the file's extension.
@@ -103,7 +104,7 @@ def _require_held(image: Any) -> None:
     count = math.prod(map(int, image.shape))
     require_memory(8 * count)
     path = Path(image.file_map["image"].filename)
-    start = unpacking.bytes_of(path, most=4)
+    start = bytes_of(path, most=4)
     ratio: int | None = unpacking.DEFLATE if start.startswith(GZIP) else unpacking.UNPACKED
     if start == _HDF5:
         ratio = None

@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
+from napari_tonescale.io.files import bytes_of
 from napari_tonescale.io.images import units, unpacking, voxels
 from napari_tonescale.io.images.scan import Scan, require_memory, with_time_step
 from napari_tonescale.notes import Note
@@ -31,7 +32,7 @@ _UNPACKERS: dict[str, Any] = {
 
 def data_files(path: Path) -> tuple[Path, ...]:
     """The file that a detached header names, if it is there."""
-    found = re.search(rb"(?mi)^data ?file: *(.+?)\s*$", unpacking.bytes_of(path, most=_MOST_HEADER))
+    found = re.search(rb"(?mi)^data ?file: *(.+?)\s*$", bytes_of(path, most=_MOST_HEADER))
     if found is None:
         return ()
     named = path.parent / found[1].decode(errors="replace")

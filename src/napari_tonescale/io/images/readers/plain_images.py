@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.arrays import Array
+from napari_tonescale.io.files import bytes_of
 from napari_tonescale.io.images import gray_palettes, records, tiff, unpacking, voxels
 from napari_tonescale.io.images.scan import Scan, plain_scan, require_memory, transparency_notes
 from napari_tonescale.notes import Note
@@ -27,7 +28,7 @@ _JPEG_PIXELS_PER_BYTE = 512
 
 def read_picture(path: Path, name: str) -> Scan:
     """Read a picture, whichever of these formats its content has. Transparency is left out."""
-    start = unpacking.bytes_of(path, most=_PNG_DEPTH_AT + 2)
+    start = bytes_of(path, most=_PNG_DEPTH_AT + 2)
     with voxels.parsing("damaged or unreadable"):
         if start.startswith(_TIFF_MARKS):
             scan = tiff.read_tiff(path, name)

@@ -96,12 +96,9 @@ class CornerText:
         is_held = self._controller.plan.line == 1
         if compared and not is_held:
             return self._letters_of_sides()
-        cells: dict[tuple[int, int], list[Image]] = {}
-        for layer in visibility.images_in_view(viewer):
-            cells.setdefault(visibility.cell_of(viewer, layer), []).append(layer)
         is_grid = viewer.canvas.grid.actual_shape(viewer.layers) != (1, 1)
         texts = {}
-        for seen in cells.values():
+        for seen in visibility.by_cell(viewer, visibility.images_in_view(viewer)):
             for position, text in self._describe(seen, selected, is_grid).items():
                 texts[seen[0] if is_grid else None, position] = text
         return texts

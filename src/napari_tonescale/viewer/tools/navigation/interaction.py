@@ -1,12 +1,13 @@
 """Mouse and keys on the canvas, for whichever session a dock is showing."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from napari.components import ViewerModel
-from qtpy.QtCore import QTimer
 
 from napari_tonescale.stack.steps import Window
+from napari_tonescale.viewer.events.jobs import timer
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import planes, series, windowing
@@ -32,20 +33,18 @@ class Interaction:
         self._session = session
         self._show_reference = show_reference
         self._overlay_before: dict[str, Any] | None = None
-        self._timer = QTimer(singleShot=True, interval=_CAPTION_MILLISECONDS)
-        self._timer.timeout.connect(self._hide_caption)
+        self._timer = timer(None, _CAPTION_MILLISECONDS, self._hide_caption)
         # On a busy X11 desktop, a held key's repeats arrive as releases and presses.
-        self._release = QTimer(singleShot=True, interval=_RELEASE_MILLISECONDS)
-        self._release.timeout.connect(lambda: show_reference(False))
+        self._release = timer(None, _RELEASE_MILLISECONDS, lambda: show_reference(False))
         self._keys: list[str] = []
         keys = (*windowing.BUILT_IN_KEYS, *windowing.SAVED_KEYS, windowing.FILE_KEY)
         for key in keys:
-            self._bind(key, self._preset_handler(key))
+            self._bind(key, partial(self._use_preset, key))
         self._bind(REFERENCE_KEY, self._hold)
         for plane, key in planes.KEYS.items():
-            self._bind(key, self._plane_handler(plane))
+            self._bind(key, partial(self._show_plane, plane))
         for key, step in series.KEYS.items():
-            self._bind(key, self._series_handler(step))
+            self._bind(key, partial(self._show_series, step))
         viewer.mouse_drag_callbacks.append(self._drag)
 
     def close(self) -> None:
@@ -63,28 +62,19 @@ class Interaction:
             return
         self._keys.append(key)
 
-    def _preset_handler(self, key: str) -> Callable[[ViewerModel], None]:
-        def use_preset(_: ViewerModel) -> None:
-            if (session := self._session()) and (preset := windowing.use_key(session, key)):
-                self._caption(session, windowing.present_window(session), preset.name)
-                self._timer.start()
+    def _use_preset(self, key: str, _: ViewerModel) -> None:
+        if (session := self._session()) and (preset := windowing.use_key(session, key)):
+            self._caption(session, windowing.present_window(session), preset.name)
+            self._timer.start()
 
-        return use_preset
+    def _show_plane(self, plane: planes.Plane, viewer: ViewerModel) -> None:
+        if any(map(planes.has_planes, viewer.layers)):
+            planes.show_plane(viewer, plane)
 
-    def _plane_handler(self, plane: planes.Plane) -> Callable[[ViewerModel], None]:
-        def show(viewer: ViewerModel) -> None:
-            if any(map(planes.has_planes, viewer.layers)):
-                planes.show_plane(viewer, plane)
-
-        return show
-
-    def _series_handler(self, step: int) -> Callable[[ViewerModel], None]:
-        def show(viewer: ViewerModel) -> None:
-            session = self._session()
-            if session and (layer := series.neighbour(viewer, session.layer, step)):
-                series.show_alone(viewer, layer)
-
-        return show
+    def _show_series(self, step: int, viewer: ViewerModel) -> None:
+        session = self._session()
+        if session and (layer := series.neighbour(viewer, session.layer, step)):
+            series.show_alone(viewer, layer)
 
     def _hold(self, _: ViewerModel) -> Iterator[None]:
         self._release.stop()

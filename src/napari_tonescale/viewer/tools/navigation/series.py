@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 from napari_tonescale.io.images.dicom.series import natural_order
 from napari_tonescale.stack.source import Source
 from napari_tonescale.viewer import napari_private
-from napari_tonescale.viewer.events.connections import Connections
+from napari_tonescale.viewer.events.connections import Connections, OwnChange
 from napari_tonescale.viewer.events.jobs import after_event
 from napari_tonescale.viewer.scene import coverage, layers, placing
 from napari_tonescale.viewer.scene.view import fit_to
@@ -189,7 +189,7 @@ class StudyInView:
         self._has_hidden_scale_bar = False
         self._given_plane: planes.Plane | None = None
         self._chosen_plane: planes.Plane | None = None
-        self._is_fitting = False
+        self._is_fitting = OwnChange()
         self._connections = Connections()
         self._connections.add_with_event(viewer.layers.events, self._on_layer_event)
         self._point: tuple[float, ...] | None = None
@@ -319,12 +319,9 @@ class StudyInView:
         others = [(0, 0, 1)] * (viewer.dims.ndim - count)
         if len(others) + count != viewer.dims.ndim:  # napari is in the middle of adding a layer.
             return
-        self._is_fitting = True
-        try:
+        with self._is_fitting:
             viewer.dims.range = (*others, *map(tuple, own))
             viewer.dims.point = point  # A slider that loses steps jumps to its end.
-        finally:
-            self._is_fitting = False
 
 
 def _is_overlay(controller: ViewerController, layer: Image) -> bool:

@@ -65,12 +65,8 @@ def figure_of(
             titled = side if left.layer is None else replace(side, caption="")
             maker.add(_seen_with(owner), titled, owner, shows_table)
     else:
-        cells: dict[tuple[int, int], list[Layer]] = {}
-        for layer in viewer.layers:
-            if layer.visible:
-                cells.setdefault(visibility.cell_of(viewer, layer), []).append(layer)
-        for cell in sorted(cells):
-            maker.add(cells[cell], None, None, with_table)
+        for seen in visibility.by_cell(viewer, [one for one in viewer.layers if one.visible]):
+            maker.add(seen, None, None, with_table)
         maker.figure.columns = viewer.canvas.grid.actual_shape(viewer.layers)[1]
     return maker.finished()
 

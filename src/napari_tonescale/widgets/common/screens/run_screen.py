@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from qtpy.QtCore import QPointF, Qt, QTimer, Signal
+from qtpy.QtCore import QPointF, Qt, Signal
 from qtpy.QtGui import QCloseEvent, QColor, QKeyEvent, QPainter, QPaintEvent, QPen, QWheelEvent
 from qtpy.QtWidgets import QWidget
 
@@ -25,7 +25,7 @@ from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.calibration.meter import Meter
 from napari_tonescale.io.calibration.readings.run import luminance_from
 from napari_tonescale.viewer.events.connections import when_deleted
-from napari_tonescale.viewer.events.jobs import Jobs
+from napari_tonescale.viewer.events.jobs import Jobs, timer
 from napari_tonescale.widgets.common.screens.full_screen import FullScreen, dithered, driving_levels
 
 _Key = Qt.Key
@@ -79,8 +79,7 @@ class RunScreen(FullScreen):
         self._jobs.failed.connect(self._on_failed)
         when_deleted(self, self._jobs.cancel)
         # Without a blank between squares, the flicker of a change would give the place away.
-        self._blank = QTimer(self, singleShot=True, interval=_BLANK_MILLISECONDS)
-        self._blank.timeout.connect(self.update)
+        self._blank = timer(self, _BLANK_MILLISECONDS, self.update)
         self._begin_trial()
         self._blank.stop()
 

@@ -1,10 +1,11 @@
 """The histogram with the composed curve over it, draggable window edges and free-curve points."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import Qt, Signal
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
@@ -83,17 +84,10 @@ class CurvePlot(Plot):
             tone_map = tone_map.before(colour_index)
             plain = plain.before(colour_index) if plain else None
         window = tone_map.window
-        low, high = window.edges if isinstance(window, Window) else window.span
-        if not any(edge.moving for edge in self.edges):
-            self._set_view(*self._range_around(window.span, histogram.range, whole))
-            for edge, place in zip(self.edges, (low, high), strict=True):
-                edge.setValue(place)
+        edges = window.edges if isinstance(window, Window) else window.span
+        self._place_edges(edges, self._range_around(window.span, histogram.range, whole))
         values = np.linspace(*self._view, _CURVE_POINTS)
-        self._draw(values, tone_map(values), histogram, with_edges=True)
-        if plain is not None:
-            self.plain_curve.setData(values, 255 * _grays(plain(values)))
-        self.plain_curve.setVisible(plain is not None)
-        self._place_handles([])
+        self._draw(values, tone_map(values), histogram, plain(values) if plain else None)
         self._name_axes(
             _recorded(unit), "gray level" if colour_index is None else "place on scale", histogram
         )
@@ -102,42 +96,29 @@ class CurvePlot(Plot):
         """Plot one free curve against the tones that reach it."""
         self._set_view(0.0, 1.0)
         tones = np.linspace(0, 1, _CURVE_POINTS)
-        self._draw(tones, step(tones), reaching, with_edges=False)
-        self.plain_curve.hide()
-        self._place_handles(list(step.points))
+        self._draw(tones, step(tones), reaching, points=step.points)
         self._name_axes("tone into this step", "gray level", reaching)
 
     def show_opacity(
         self, step: Opacity, histogram: Histogram, span: tuple[float, float], unit: str
     ) -> None:
         """Plot the opacity across a ``span`` of recorded values. The edges are then the step's."""
-        if not any(edge.moving for edge in self.edges):
-            self._set_view(*self._range_around(span, histogram.range, False))
-            for edge, place in zip(self.edges, (step.low, step.high), strict=True):
-                edge.setValue(place)
+        self._place_edges((step.low, step.high), self._range_around(span, histogram.range, False))
         values = np.linspace(*self._view, _CURVE_POINTS)
-        self._draw(values, step(values), histogram, with_edges=True)
-        self.plain_curve.hide()
-        self._place_handles([])
+        self._draw(values, step(values), histogram)
         self._name_axes(_recorded(unit), "opacity (%)", histogram, _OPACITY_TICKS)
 
     def show_visible(self, visible: VisibleDifference, histogram: Histogram) -> None:
         """Plot one JND in recorded units across the window; dashed, without linearizing."""
         span = visible.shown.window.span
-        if not any(edge.moving for edge in self.edges):
-            self._set_view(*self._range_around(span, histogram.range, False))
-            for edge, place in zip(self.edges, span, strict=True):
-                edge.setValue(place)
+        self._place_edges(span, self._range_around(span, histogram.range, False))
         values = np.linspace(*span, _CURVE_POINTS)
         maps = [one for one in (visible.shown, visible.plain) if one is not None]
         sizes = np.array([visible.sight.smallest_difference(one, values) for one in maps])
         finite = sizes[np.isfinite(sizes)]
         top = float(f"{1.3 * np.percentile(finite, 95):.2g}") if finite.size else 1.0
         shares = np.minimum(sizes / top, 1)
-        self._draw(values, shares[0], histogram, with_edges=True)
-        self.plain_curve.setData(values, 255 * shares[-1])
-        self.plain_curve.setVisible(len(maps) > 1)
-        self._place_handles([])
+        self._draw(values, shares[0], histogram, *shares[1:])
         ticks = [(255 * share, f"{top * share:g}") for share in (0, 0.5, 1)]
         self._name_axes(_recorded(visible.unit), "1 JND", histogram, ticks)
 
@@ -173,7 +154,27 @@ class CurvePlot(Plot):
             self._view = low, high
             self.setXRange(low, high, padding=0.03)
 
-    def _draw(self, inputs: Array, levels: Array, histogram: Histogram, with_edges: bool) -> None:
+    def _place_edges(self, places: tuple[float, float], view: tuple[float, float]) -> None:
+        """Move the two edges and the axis, unless the user is dragging an edge."""
+        if not any(edge.moving for edge in self.edges):
+            self._set_view(*view)
+            for edge, place in zip(self.edges, places, strict=True):
+                edge.setValue(place)
+
+    def _draw(
+        self,
+        inputs: Array,
+        levels: Array,
+        histogram: Histogram,
+        dashed: Array | None = None,
+        *,
+        points: Sequence[tuple[float, float]] = (),
+    ) -> None:
+        """Draw the curves and the histogram, with a free curve's points or else the edges."""
+        if dashed is not None:
+            self.plain_curve.setData(inputs, 255 * _grays(dashed))
+        self.plain_curve.setVisible(dashed is not None)
+        self._place_handles(list(points))
         self.curve.setData(inputs, 255 * _grays(levels))
         if self._bars_drawn_for != (histogram, self._view):
             self._bars_drawn_for = histogram, self._view
@@ -183,7 +184,7 @@ class CurvePlot(Plot):
         self.bars.show()
         self.curve.show()
         for edge in self.edges:
-            edge.setVisible(with_edges)
+            edge.setVisible(not points)
 
     def _place_handles(self, points: list[tuple[float, float]]) -> None:
         self._points = points
@@ -195,9 +196,8 @@ class CurvePlot(Plot):
             self.addItem(handle)
             self.handles.append(handle)
         for handle, (x, y) in zip(self.handles, points, strict=True):
-            handle.blockSignals(True)
-            handle.setPos(x, 255 * y)
-            handle.blockSignals(False)
+            with QSignalBlocker(handle):
+                handle.setPos(x, 255 * y)
 
     def _on_edge_dragged(self) -> None:
         low, high = sorted(edge.value() for edge in self.edges)

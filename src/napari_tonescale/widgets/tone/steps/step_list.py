@@ -1,10 +1,10 @@
 """A stack as a list with a checkbox for each step."""
 
-from napari.utils.theme import get_theme
-from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtCore import QSignalBlocker, QSize, Qt, Signal
 from qtpy.QtGui import QDropEvent, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
+from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.tone.steps.rows import Row
 
 _HEIGHT = 61
@@ -34,7 +34,6 @@ class StepList(QListWidget):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMinimumHeight(_HEIGHT)
-        self._theme = ""
         self.rows: list[Row] = []
         self.itemChanged.connect(self._on_ticked)
 
@@ -51,29 +50,27 @@ class StepList(QListWidget):
 
     def use_theme(self, name: str) -> None:
         """Draw the boxes like napari's checkboxes; Qt's own barely show on its list colour."""
-        if name != self._theme:
-            self._theme = name
-            theme = get_theme(name)
-            self.setStyleSheet(_STYLE.format(**theme.to_rgb_dict()))
+        parts.use_style(self, _STYLE, name)
 
     def show_rows(self, rows: list[Row]) -> None:
         """Update the items in place, so that the selection and the scroll position stay."""
         if rows == self.rows:
             return
         self.rows = rows
-        self.blockSignals(True)
-        while self.count() > len(rows):
-            self.takeItem(self.count() - 1)
-        while self.count() < len(rows):
-            self.addItem(QListWidgetItem())
-            self.item(self.count() - 1).setSizeHint(QSize(_ROW_HEIGHT, _ROW_HEIGHT))
-        for number, row in enumerate(rows):
-            item = self.item(number)
-            item.setText(row.text)
-            item.setCheckState(Qt.CheckState.Checked if row.is_ticked else Qt.CheckState.Unchecked)
-        if self.currentRow() < 0 and rows:
-            self.setCurrentRow(0)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            while self.count() > len(rows):
+                self.takeItem(self.count() - 1)
+            while self.count() < len(rows):
+                self.addItem(QListWidgetItem())
+                self.item(self.count() - 1).setSizeHint(QSize(_ROW_HEIGHT, _ROW_HEIGHT))
+            for number, row in enumerate(rows):
+                item = self.item(number)
+                item.setText(row.text)
+                item.setCheckState(
+                    Qt.CheckState.Checked if row.is_ticked else Qt.CheckState.Unchecked
+                )
+            if self.currentRow() < 0 and rows:
+                self.setCurrentRow(0)
 
     @property
     def selected(self) -> Row | None:

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_tonescale.arrays import grouped
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.images.dicom.assembling import sorting
 from napari_tonescale.io.images.dicom.decoding import pixels
-from napari_tonescale.io.images.dicom.parsing.frames import Frame, grouped
+from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.notes import Note
 
 _Images = dict[Hashable, Frame]

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_tonescale.arrays import grouped
 from napari_tonescale.io.images.dicom.assembling import places
 from napari_tonescale.io.images.dicom.assembling.volumes import Volume, noted, volumes_of
-from napari_tonescale.io.images.dicom.parsing.frames import Frame, grouped
+from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.notes import Note
 
 Grid = list[Volume]

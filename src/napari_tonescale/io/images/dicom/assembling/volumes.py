@@ -7,9 +7,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from napari_tonescale.arrays import Array
+from napari_tonescale.arrays import Array, grouped
 from napari_tonescale.io.images.dicom.assembling import places
-from napari_tonescale.io.images.dicom.parsing.frames import Frame, grouped
+from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.notes import Note
 
 Volume = list[Frame]

@@ -9,12 +9,12 @@ from pydicom import uid
 from pydicom.pixels import get_decoder
 from pydicom.pixels.decoders.base import Decoder
 
-from napari_tonescale.arrays import Array
+from napari_tonescale.arrays import Array, grouped
 from napari_tonescale.errors import FileError
-from napari_tonescale.io.images import unpacking
+from napari_tonescale.io.files import bytes_of
 from napari_tonescale.io.images.dicom.decoding import codecs, codestreams, palettes
 from napari_tonescale.io.images.dicom.parsing import opening
-from napari_tonescale.io.images.dicom.parsing.frames import File, Frame, Rescale, grouped
+from napari_tonescale.io.images.dicom.parsing.frames import File, Frame, Rescale
 from napari_tonescale.io.images.rescale import rescaled
 
 
@@ -84,7 +84,7 @@ def _stored_bits(words: Array, file: File) -> Array:
 
 def _read_codestream(file: File, indices: Sequence[int]) -> Iterator[Array]:
     assert file.codestream
-    encapsulated = unpacking.bytes_of(file.path, file.codestream.offset)
+    encapsulated = bytes_of(file.path, file.codestream.offset)
     codestreams.require_plausible(encapsulated, file.codestream.syntax, file.stored_shape)
     for stored, _ in codecs.decoder(uid.UID(file.codestream.syntax)).iter_array(
         encapsulated,

@@ -1,10 +1,8 @@
 """What is kept of a DICOM header."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from pydicom import uid
 
@@ -15,8 +13,6 @@ from napari_tonescale.io.images.meaning import Lengths
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import Step
 
-_Item = TypeVar("_Item")
-_Key = TypeVar("_Key", bound=Hashable)
 Numbers = tuple[float, ...]
 JPEG_2000_AND_LS = (*uid.JPEG2000TransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
 """The transfer syntaxes that a `Codestream` can have."""
@@ -126,11 +122,3 @@ class Frame:
     copy: int = 0
     notes: tuple[str, ...] = ()
     lengths: Lengths = "patient"
-
-
-def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
-    """Return the frames or volumes that share each key, in the order that they come."""
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return groups
