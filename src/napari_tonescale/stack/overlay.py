@@ -1,6 +1,7 @@
 """The steps that suit a map which is to lie over anatomy."""
 
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
@@ -15,12 +16,19 @@ _CLEAR_PERCENT, _TOP_PERCENT = 85, 99.9
 _AIR_PERCENT = 35
 _FADE = 0.15
 """The share of the window above the threshold over which the map fades in."""
+_SPARSE = 0.1
+_GAP = 0.4
+"""A map is thresholded if it is sparse, or if its values begin abruptly at this share of their
+median, and crowd there."""
 _SIGNED = 0.25
 """A map is signed if its negative values reach this share of the way that any values do."""
 
 
-def overlay_steps(histogram: Histogram) -> list[Step]:
-    """A window, an opacity and an even colour scale, which show a map's strongest values."""
+def overlay_steps(histogram: Histogram, is_statistic: bool = False) -> list[Step]:
+    """Return a window, an opacity and an even colour scale that show a map's strongest values.
+
+    Zero is always clear. A map that is thresholded already keeps all its other values.
+    """
     is_used = histogram.values != 0  # Maps are 0 outside their mask.
     if not is_used.any():
         raise ParameterError("This layer has no values but 0, so an overlay would show nothing.")
@@ -29,19 +37,33 @@ def overlay_steps(histogram: Histogram) -> list[Step]:
     has_negatives = -used.percentile(100 - _TOP_PERCENT) > _SIGNED * reach
     # A CT has negative values too, but its air is no finding.
     is_centred = used.percentile(_AIR_PERCENT) > -0.6 * reach or used.range[1] < 0
-    is_signed = has_negatives and is_centred
+    is_signed = (has_negatives and is_centred) or used.percentile(_CLEAR_PERCENT) < 0
     sizes = used.through(np.abs) if is_signed else used
     top = _rounded(sizes.percentile(_TOP_PERCENT))
     low = _rounded(sizes.percentile(_CLEAR_PERCENT))
+    least, median = (used.through(np.abs).percentile(percent) for percent in (0, 50))
+    is_sparse = used.counts.sum() < _SPARSE * histogram.counts.sum()
+    is_thresholded = is_sparse or (least > _GAP * median and median - least <= reach - median)
     if top - low <= 0.1 * abs(top):  # A mask, or a map with few values.
-        low = _rounded(min(sizes.range[0], top) - abs(top) / 2)
-        low = max(low, top / 100) if sizes.range[0] > 0 else low
-    high = min(_rounded(low + _FADE * (top - low)), top)
+        low = _rounded(least / 2)
+    elif is_thresholded:
+        low = float(Context(prec=3, rounding=ROUND_FLOOR).create_decimal(least))
+    fade = 0 if is_statistic or is_signed or is_thresholded else _FADE
+    high = min(_rounded(low + fade * (top - low)), top)
     opacity = Opacity(low=low, high=high, two_sided=is_signed)
     if is_signed:
         return [Window.from_range(-top, top), opacity, _two_sided_scale()]
     warm = ColourScale(colours=_WARM, even="difference", name="warm")
     return [Window.from_range(low, top), opacity, warm]
+
+
+def anatomy_window(histogram: Histogram, opening: Window) -> Window:
+    """Return a window whose white leaves out the few brightest voxels, such as fat and vessels."""
+    low, high = opening.span
+    is_tissue = histogram.values > max(low, histogram.range[0])
+    tissue = Histogram.of(histogram.values[is_tissue], histogram.counts[is_tissue])
+    top = tissue.percentile(99.5)
+    return Window.from_range(low, top) if tissue.percentile(50) < top < high else opening
 
 
 def _two_sided_scale() -> ColourScale:

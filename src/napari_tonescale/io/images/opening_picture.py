@@ -99,7 +99,7 @@ def _blank_picture(histogram: Histogram, window: Window | VoiLut) -> _Fault:
     )
     low, high = map(rest.percentile, _PERCENTILES)
     start, end = window.span
-    is_within = (rest.values > start) & (rest.values < end)
+    is_within = np.abs(window(rest.values) - 0.5) < 0.499  # Neither black nor white.
     share_within = rest.counts[is_within].sum() / rest.counts.sum()
     tones = window(np.append(np.linspace(low, high, 64), background))
     if share_within < _LEAST_SHARE_WITHIN and len(rest.values) > FEW_VALUES:

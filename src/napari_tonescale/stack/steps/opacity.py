@@ -3,12 +3,15 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import control
 from napari_tonescale.stack.steps.base import Stage, Step
+
+LEAST_FADE = 1e-30
+"""A threshold of 0 needs some fade for zero itself to be clear."""
 
 
 class Opacity(Step):
@@ -38,20 +41,18 @@ class Opacity(Step):
     [1.0, 0.5, 0.0, 0.0, 0.75]
     """
 
-    title = "Opacity"
+    title = "Opacity (overlay threshold)"
     stage = Stage.TONE
     kind: Literal["opacity"] = "opacity"
     low: float = control(
-        0.0, label="clear up to", unit="data", ge=-1e38, le=1e38, tip="The layers below show here"
-    )
-    high: float = control(
         0.0,
-        label="opaque from",
+        label="threshold",
         unit="data",
         ge=-1e38,
         le=1e38,
-        tip="The same value gives a threshold",
+        tip="Below this value the map is clear, and the layers under it show",
     )
+    high: float = Field(0.0, ge=-1e38, le=1e38)
     two_sided: bool = control(
         False, label="on both sides of zero", tip="For a map with negative values too"
     )
@@ -65,6 +66,22 @@ class Opacity(Step):
         if self.two_sided and self.low < 0:
             raise ParameterError("on both sides of zero, the values are distances of 0 or more")
         return self
+
+    def with_threshold(self, threshold: float, fade: float) -> Self:
+        """Return the step with another threshold. At a threshold of 0, zero stays clear.
+
+        Parameters
+        ----------
+        threshold : float
+            The value below which the layer is clear.
+        fade : float
+            The range of values above the threshold across which it becomes opaque.
+
+        Returns
+        -------
+        Opacity
+        """
+        return self.replace(low=threshold, high=threshold + max(fade, LEAST_FADE))
 
     @property
     def span(self) -> tuple[float, float]:
@@ -93,6 +110,6 @@ class Opacity(Step):
 
     def summary(self) -> str:
         sign = "±" if self.two_sided else ""
-        if self.low == self.high:
-            return f"from {sign}{self.high:.4g}"
+        if self.high - self.low <= LEAST_FADE:
+            return f"from {sign}{self.low:.4g}"
         return f"{sign}{self.low:.4g} to {sign}{self.high:.4g}"

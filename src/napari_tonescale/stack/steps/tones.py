@@ -279,7 +279,7 @@ class Threshold(PointStep):
     [0, 255, 255]
     """
 
-    title = "Threshold"
+    title = "Threshold to black and white"
     is_monotonic = True
     kind: Literal["threshold"] = "threshold"
     level: float = control(

@@ -88,6 +88,8 @@ class Session:
         self._request = Request.NOTHING
         self._shows_opening_stack = False
         self._fits_colormap = True
+        self._too_steep: Stack | None = None
+        """Steps that no table can hold. After the next edit a colormap is tried again."""
 
         self.jobs = Jobs()
         self.jobs.finished.connect(self._remember_if_shown)
@@ -119,7 +121,7 @@ class Session:
         return LayerState(
             has_session=True,
             request=self._request,
-            fits_colormap=self._fits_colormap,
+            fits_colormap=self._fits_colormap and self.stack is not self._too_steep,
             is_rgb=self.layer.rgb,
             stack=self.stack,
             opening=self.opening,
@@ -206,6 +208,7 @@ class Session:
         """Choose between the layer's colormap and a live layer."""
         self._request = Request.LIVE_LAYER if output == "live" else Request.STEPS
         self._fits_colormap = True
+        self._too_steep = None
         self.show()
 
     def show_at_once(self, output: Literal["colormap", "live"]) -> None:
@@ -290,7 +293,7 @@ class Session:
             return True
         own = [one for one in zip(pictures, programs, strict=True) if one[0].output == "colormap"]
         if own and not self._colormap.can_show(*zip(*own, strict=True)):
-            self._fits_colormap = False
+            self._too_steep = self.stack
             return False
         return True
 

@@ -1,15 +1,17 @@
 """Laying a map over anatomy."""
 
+import numpy as np
 from napari.layers import Image
 
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.stack.overlay import overlay_steps
+from napari_tonescale.stack.overlay import anatomy_window, overlay_steps
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import MatchHistogram
 from napari_tonescale.stack.steps.labels import label_colours, labels_in
 from napari_tonescale.viewer.scene import layers, placing
-from napari_tonescale.viewer.session import Session
+from napari_tonescale.viewer.session import Session, session_for
 from napari_tonescale.viewer.tools.navigation import series
+from napari_tonescale.viewer.tools.navigation.windowing import present_window
 
 
 def show_as_overlay(session: Session) -> Image | None:
@@ -22,13 +24,30 @@ def show_as_overlay(session: Session) -> Image | None:
     ]
     histogram = session.source.overview()
     labels = None
-    if layers.value_kind_of(session.layer).name == "labels":
+    kind = layers.value_kind_of(session.layer).name
+    if kind == "labels":
         labels = labels_in(session.source.histogram(), session.source.padding is not None)
-    steps = overlay_steps(histogram) if labels is None else label_colours(labels)
+    steps = (
+        overlay_steps(histogram, kind == "statistic") if labels is None else label_colours(labels)
+    )
     session.edit(Stack([*filters, *steps]))
     session.layer.blending = "translucent_no_depth"
     session.layer.opacity = 1
-    return series.show_over_anatomy(session)
+    anatomy = series.show_over_anatomy(session)
+    if anatomy is not None and not (anatomy.rgb or layers.facts(anatomy).get("windows")):
+        _brighten(session_for(session.viewer, anatomy))
+    return anatomy
+
+
+def _brighten(anatomy: Session) -> None:
+    """Give an anatomy a robust window, if it is still shown over its full range."""
+    histogram = anatomy.source.overview()
+    window = present_window(anatomy)
+    is_full = np.allclose(
+        window.span, anatomy.source.full_range(histogram), atol=window.width / 1e4
+    )
+    if is_full and anatomy.stack == anatomy.opening and not anatomy.state.made_with:
+        anatomy.edit(anatomy.stack.with_window(anatomy_window(histogram, window)))
 
 
 def anatomy_on_another_grid(session: Session) -> Image | None:

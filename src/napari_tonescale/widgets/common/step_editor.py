@@ -14,6 +14,7 @@ from napari_tonescale.stack.steps import (
     CrtCorrection,
     Halftone,
     Linearize,
+    Opacity,
     OrderedDither,
     Pizer,
     Sigmoid,
@@ -25,6 +26,7 @@ from napari_tonescale.widgets.common import fields, parts
 
 _RARE_CONTROLS: dict[type[Step], tuple[str, ...]] = {
     Window: ("min", "max", "function"),
+    Opacity: ("fade", "two_sided"),
     Pizer: ("max_level",),
     Halftone: ("light", "levels", "method", "order"),
     OrderedDither: ("light", "levels", "size"),
@@ -92,6 +94,9 @@ class StepEditor(QWidget):
         if isinstance(step, Window):
             form.add("min", f"min{suffix}", "The value shown black", fields.number_box())
             form.add("max", f"max{suffix}", "The value shown white", fields.number_box())
+        if isinstance(step, Opacity):
+            tip = "The range of values above the threshold across which the map becomes opaque"
+            form.add("fade", f"fade{suffix}", tip, fields.number_box(low=0))
         if isinstance(step, Sigmoid):
             tip = "The tone, from 0 (black) to 1 (white), around which contrast is added"
             slider = fields.widgets.FloatSlider(min=0, max=1, step=0.01)
@@ -117,6 +122,8 @@ def _derived_values(step: Step) -> dict[str, Any]:
     if isinstance(step, Window):
         low, high = step.edges
         return {"min": low, "max": high}
+    if isinstance(step, Opacity):
+        return {"fade": round(step.high - step.low, 12)}
     if isinstance(step, Sigmoid):
         return {"midpoint": step.midpoint}
     if isinstance(step, Pizer) and step.curve.max_level in DRIVING_RANGES:
@@ -130,6 +137,9 @@ def _with_value(step: Step, name: str, value: Any) -> Step:
         if edges["min"] >= edges["max"]:
             raise ParameterError("the window's minimum must be below its maximum")
         return step.with_edges(edges["min"], edges["max"])
+    if isinstance(step, Opacity) and name in ("low", "fade"):
+        settings = {"low": step.low, **_derived_values(step), name: value}
+        return step.with_threshold(settings["low"], settings["fade"])
     if isinstance(step, Sigmoid):  # It saves beta = steepness × midpoint.
         settings = {"alpha": step.alpha, "midpoint": step.midpoint} | {name: value}
         return step.replace(alpha=settings["alpha"], beta=settings["alpha"] * settings["midpoint"])

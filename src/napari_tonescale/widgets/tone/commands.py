@@ -9,6 +9,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.viewer.tools.navigation import series, windowing
 from napari_tonescale.widgets.common.finding import bring_to_front
 from napari_tonescale.widgets.tone.dock import ToneDock
+from napari_tonescale.widgets.tone.saving import open_figure
 
 
 def _command(action: Callable[[ToneDock], object]) -> Callable[[Viewer], None]:
@@ -61,6 +62,7 @@ def _preset_command(name: str) -> Callable[[Viewer], None]:
 compare = _command(_compare)
 linearize = _command(_linearize)
 show_as_overlay = _command(ToneDock.show_as_overlay)
+figure = _command(open_figure)
 next_series = _series_command(1)
 previous_series = _series_command(-1)
 files_window = _command(_files_window)

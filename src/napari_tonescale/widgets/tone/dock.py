@@ -30,6 +30,7 @@ from napari_tonescale.widgets.tone.steps.undo_keys import UndoKeys
 
 _HINT = f"{DRAG_MODIFIER}-drag on the image sets the window: ↔ width, ↕ centre"
 _READOUT_TIP = "Under the cursor: recorded value → place in the window → gray level (0–255)"
+_OVERLAY_TIP = "Give this map a window, colours and a threshold, and lay it over the anatomy"
 _FIXED_HEIGHT = 165
 """Of the rows of buttons, the status and the readout."""
 _UPPER_SHARE = 0.62
@@ -63,6 +64,9 @@ class ToneDock(Dock):
             "Steps", "Remove, reorder, load, save or copy steps", guarded(self._fill_steps_menu)
         )
         self.notes = parts.Text()
+        self.offer_overlay = parts.button(
+            "Show this statistical map as overlay", _OVERLAY_TIP, guarded(self.show_as_overlay)
+        )
         self.last_steps = LastSteps(self)
         self.panel = StackPanel(self, guarded(self._reset), self.steps_menu)
         self.visible_note = parts.Text()
@@ -116,6 +120,7 @@ class ToneDock(Dock):
             parts.row(self.what_to_look_for, self.targets, shares=(1, 0)),
             self.panel.ramps,
             self.visible_note,
+            self.offer_overlay,
             parts.row(self.notes, self.reading.fit_window, self.reading.resample, shares=(1, 0, 0)),
         ).addStretch()
         self.details = parts.scrolling(changing)
@@ -217,6 +222,11 @@ class ToneDock(Dock):
         notes = [note for note in map(as_note, texts) if is_blank or note.kind != "window"]
         self.notes.say("; ".join(note.headline for note in notes), warning=is_blank)
         self.notes.setToolTip(parts.tooltip(" ".join(notes)))
+        self.offer_overlay.setVisible(
+            session is not None
+            and layers.value_kind_of(session.layer).name == "statistic"
+            and not (session.stack.recipe.opacities or session.state.made_with)
+        )
 
     def _show_visible_note(self) -> None:
         text = (
@@ -267,6 +277,8 @@ class ToneDock(Dock):
 
     def _fill_view_menu(self, menu: QMenu) -> None:
         session = self.subject()
+        saving.add_figure_entry(menu, self)
+        menu.addSeparator()
         parts.add_switch(
             menu,
             "Plot all values",
@@ -297,8 +309,7 @@ class ToneDock(Dock):
         self.reading.add_menu_entries(menu)
 
     def _fill_steps_menu(self, menu: QMenu) -> None:
-        tip = "Give this map a window, colours and a threshold, and lay it over the anatomy"
-        parts.add_action(menu, "Show as overlay", self.guarded(self.show_as_overlay), tip)
+        parts.add_action(menu, "Show as overlay", self.guarded(self.show_as_overlay), _OVERLAY_TIP)
         menu.addSeparator()
         self.panel.add_menu_entries(menu)
         menu.addSeparator()
@@ -312,7 +323,7 @@ class ToneDock(Dock):
         session = self.subject()
         is_new = not session.stack.recipe.opacities  # Otherwise its threshold is the user's.
         anatomy = overlays.show_as_overlay(session) if is_new else series.show_over_anatomy(session)
-        said = "The threshold is a guess that shows the strongest values: drag the orange lines."
+        said = "The threshold is a guess. Type your own, or drag the orange lines."
         if layers.value_kind_of(session.layer).name == "labels":
             said = "Each label has a colour, and the background is clear."
         if anatomy is None:
@@ -330,7 +341,7 @@ class ToneDock(Dock):
         for opacity in stack.recipe.opacities[:1]:
             self.panel.steps.select_step(stack.steps.index(opacity))
         self.reading.show_buttons()
-        self.message.say(text)
+        self.say_with_remedy(text, ("Figure…", partial(saving.open_figure, self)))
 
     def _plot_all_values(self, is_on: bool) -> None:
         self._plots_all_values = is_on

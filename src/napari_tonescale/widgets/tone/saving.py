@@ -26,8 +26,7 @@ def fill_export_menu(menu: QMenu, dock: Dock) -> None:
     parts.add_action(menu, "At 8 bits…", partial(guarded_export, "uint8", False))
     parts.add_action(menu, "At 16 bits…", partial(guarded_export, "uint16", False))
     parts.add_action(menu, "This slice as PNG…", partial(guarded_export, "uint8", True))
-    tip = "What is in view, with its overlays, bars and letters, at a chosen size"
-    parts.add_action(menu, "Figure…", partial(dock.guarded(_open_figure), dock), tip)
+    add_figure_entry(menu, dock)
     label = "Colormap as ImageJ .lut or CSV…"
     parts.add_action(menu, label, dock.guarded(lambda: _save_colormap(dock)))
     controller = dock.controller
@@ -74,7 +73,14 @@ def add_step_entries(menu: QMenu, dock: Dock) -> None:
     parts.add_action(menu, "Apply to all image layers", partial(apply, dock.viewer.layers))
 
 
-def _open_figure(dock: Dock) -> None:
+def add_figure_entry(menu: QMenu, dock: Dock) -> None:
+    """Add the entry that opens the Figure dialog."""
+    tip = "What is in view, with its overlays, bars and letters, at a chosen size"
+    parts.add_action(menu, "Figure…", partial(dock.guarded(open_figure), dock), tip)
+
+
+def open_figure(dock: Dock) -> None:
+    """Show the dock's one Figure dialog, which keeps its settings."""
     (dock.findChild(FigureDialog) or FigureDialog(dock)).begin()
 
 

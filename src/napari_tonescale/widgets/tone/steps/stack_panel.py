@@ -393,7 +393,7 @@ class StackPanel(QWidget):
         if isinstance(step := self._selected, Opacity):
             least = 0 if step.two_sided else -np.inf
             low, high = (float(f"{max(edge, least):.4g}") for edge in (low, high))
-            self._replace_selected(partial(step.replace, low=low, high=high))
+            self._replace_selected(partial(step.with_threshold, low, high - low))
             return
         if low == high:
             return
