@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
@@ -14,7 +15,9 @@ _MOVES = {
     ("viewer.base", "viewer.events"): "connections jobs writes",
     ("viewer.base", "viewer"): "napari_private",
     ("stack", "stack.pixels"): "blocks codes lazy rounding threads",
-    ("io.images", "io.images.readers"): "metaimage nifti nrrd_files plain_images zarr_stores",
+    ("io.images", "io.images.readers"): (
+        "gray_palettes metaimage nifti nrrd_files plain_images zarr_stores"
+    ),
     ("io.calibration", "io.calibration.reports"): "history_report report svg",
     ("widgets.common", "widgets.common.screens"): "full_screen run_screen staying_awake",
     ("widgets.tone", "widgets.tone.steps"): (
@@ -30,15 +33,12 @@ NEW_NAMES = {
 _EMPTIED_PACKAGE = f"{__package__}.viewer.base"
 
 
-class MovedModules:
+class MovedModules(Loader):
     """An import hook that gives the module of the new name for the old one."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name in NEW_NAMES or name == _EMPTIED_PACKAGE:
-            return ModuleSpec(name, self, is_package=name == _EMPTIED_PACKAGE)  # type: ignore[arg-type]
-        return None
-
-    def create_module(self, spec: ModuleSpec) -> None:
+            return ModuleSpec(name, self, is_package=name == _EMPTIED_PACKAGE)
         return None
 
     def exec_module(self, module: ModuleType) -> None:

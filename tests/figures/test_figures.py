@@ -1,7 +1,10 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 import tifffile
@@ -126,3 +129,54 @@ def test_an_overlay_on_another_grid_is_refused(tmp_path, shape, z):
     (overlay,) = ts.read_image(write_dicom(tmp_path / "b.dcm", flat(0, shape), z))
     with pytest.raises(ts.ParameterError, match="another grid"):
         ts.FigurePanel.of(anatomy, overlays=[(overlay, overlay.stack)])
+
+
+def texts_of(path, panel, **options):
+    ts.write_figure(path, panel, **options)
+    return [one.text for one in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
+
+
+@pytest.mark.parametrize("caption", ["WIDE WHITE MATTER " * 12, "W" * 150, "il " * 200])
+def test_lines_break_by_their_width(tmp_path, caption):
+    panel = ts.FigurePanel.of(scan_of(np.full((2, 40), 255)))
+    ts.write_figure(path := tmp_path / "a.png", panel, width=85, dpi=254, caption=caption)
+    inked = np.flatnonzero((np.asarray(Image.open(path).convert("L"))[-150:] < 128).any(axis=0))
+    assert 700 < inked.max() <= 840  # At 10 pixels to the mm, the margin begins at 840.
+
+
+def test_letters_that_no_font_has_are_named(tmp_path):
+    panel = ts.FigurePanel.of(scan_of(np.eye(4)), title="a\U00013000")  # A hieroglyph.
+    with (
+        mock.patch("matplotlib.font_manager.get_font_names", return_value=[]),
+        pytest.warns(ts.TonescaleWarning, match="boxes: \U00013000"),
+    ):
+        assert "a□" in texts_of(tmp_path / "a.svg", panel)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_letter_of_another_installed_font_is_drawn(tmp_path):
+    """matplotlib's own STIX has the script capital, and DejaVu Sans does not."""
+    panel = ts.FigurePanel.of(scan_of(np.eye(4)), title="\U0001d49c")
+    assert "\U0001d49c" in texts_of(tmp_path / "a.svg", panel)
+
+
+def test_large_numbers_are_in_plain_digits(tmp_path):
+    stack = ts.Stack([ts.Window.from_range(63_870_000, 63_870_200)])
+    texts = texts_of(tmp_path / "a.svg", ts.FigurePanel.of(scan_of(np.eye(4)), stack))
+    assert {"W 200  C 63870100 HU", "63870000", "63870200"} <= set(texts)
+
+
+def test_threads_leave_the_users_settings_as_they_were(tmp_path):
+    panel = ts.FigurePanel.of(scan_of(np.eye(4)))
+    paths = [tmp_path / f"{number}.pdf" for number in range(8)]
+    with matplotlib.rc_context({"font.size": 17}), ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda path: ts.write_figure(path, panel, width=40), paths))
+        assert matplotlib.rcParams["font.size"] == 17
+    assert not any(b"/Type3" in path.read_bytes() for path in paths)
+
+
+def test_a_toned_export_claims_no_recorded_values(tmp_path):
+    (toned,) = ts.read_image(ts.write_image(tmp_path / "a.nii", scan_of(np.eye(8) * 99)))
+    panel = ts.FigurePanel.of(toned)
+    assert panel.title == ""
+    assert panel.bars == []

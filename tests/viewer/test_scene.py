@@ -13,7 +13,7 @@ from support.gui import after_measuring, canvas, click, duplicate, settle, wait
 from support.study import write_study
 
 import napari_tonescale as ts
-from napari_tonescale.viewer import set_display, show
+from napari_tonescale.viewer import fidelity, set_display, show
 from napari_tonescale.viewer.drawing.drawn_layer import DrawnLayer
 from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.tools.navigation import series
@@ -142,3 +142,10 @@ def test_a_saved_projection_says_that_it_has_no_orientation(study, tmp_path):
     _project(study, mode="max")
     with pytest.warns(ts.TonescaleWarning, match="orientation and place are not saved"):
         study[-1].save(str(tmp_path / "a.nii"), plugin="napari-tonescale")
+
+
+def test_a_canvas_of_no_width_is_not_measured(viewer, open_dock):
+    show(viewer, viewer.add_image(np.eye(1400, dtype=np.uint8)), ts.Stack([ts.Gamma(alpha=0.7)]))
+    dock = open_dock("Tone scale")
+    canvas(viewer).resize(0, 400)
+    assert fidelity(viewer, dock.session.layer).text.startswith("Not measured")

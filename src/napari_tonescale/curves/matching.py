@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
+from napari_tonescale.notes import warn
 
 TISSUE_POINTS, AIR_POINTS = 513, 17
 _BINS = 200
@@ -17,7 +18,7 @@ _NEAR_ZERO = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Knots:
-    """A rising curve through some ``values`` of an image, and what they are ``matched`` to."""
+    """A curve through some ``values`` of an image, and what they are ``matched`` to."""
 
     values: Array
     matched: Array
@@ -26,11 +27,23 @@ class Knots:
         return np.asarray(np.interp(pixels, self.values, self.matched))
 
 
-def air_count(histogram: Histogram) -> int:
-    """How many of a histogram's lowest values are air.
+def air_of(histogram: Histogram, is_near_zero: bool = False) -> Array:
+    """Return which of a histogram's values are air, whatever their scale and offset.
 
-    Air is a narrow peak at the very bottom, near zero in MR and below it in CT. It ends at the
-    valley that follows. Without such a peak, there is none.
+    Air is the narrow peak of `air_count`. Without one, it is a single value that fills the
+    outside of a mask, such as the 0 amid a brain's z-scores.
+    """
+    counts = histogram.counts
+    if (count := air_count(histogram, is_near_zero)) or is_near_zero:
+        return np.arange(len(counts)) < count
+    return np.asarray(counts > max(0.05 * counts.sum(), 20 * np.sort(counts)[-2:][0]))
+
+
+def air_count(histogram: Histogram, is_near_zero: bool = True) -> int:
+    """Return how many of a histogram's lowest values are a narrow peak at the very bottom.
+
+    It ends at the valley that follows. With ``is_near_zero``, it counts only if it lies near zero,
+    as in MR, or below that, as in CT.
     """
     low = histogram.percentile(0.1)
     high = histogram.percentile(99)
@@ -41,14 +54,15 @@ def air_count(histogram: Histogram) -> int:
     smooth = np.convolve(counts, [0.25, 0.5, 0.25], "same") if per_bin > 0.5 else counts
     peak = int(smooth[: int(_PEAK_BINS * per_bin) + 1].argmax())
     falling = smooth[peak : int(_FALL_BINS * per_bin) + 2]
-    if falling.min() >= _FALLEN * smooth[peak] or borders[peak] > _NEAR_ZERO * max(high, 0):
+    is_too_bright = is_near_zero and borders[peak] > _NEAR_ZERO * max(high, 0)
+    if falling.min() >= _FALLEN * smooth[peak] or is_too_bright:
         return 0
     valley = peak + int(smooth[peak : int(_VALLEY_BINS * per_bin) + 2].argmin())
     count = int(np.searchsorted(histogram.values, borders[valley]))
     return count if count < len(histogram.values) else 0
 
 
-def quantiles(histogram: Histogram, part: slice, count: int) -> Array:
+def quantiles(histogram: Histogram, part: slice | Array, count: int) -> Array:
     """Those of a part of the values, at the `_shares`; none if that part is empty."""
     values = histogram.values[part]
     if not len(values):
@@ -60,13 +74,14 @@ def knots(histogram: Histogram, air: Array, tissue: Array, leaves_out_air: bool)
     """The curve that gives an image's air and its tissue these quantiles."""
     if not len(histogram.values):
         return Knots(np.zeros(1), tissue[:1])
-    split = air_count(histogram) if leaves_out_air else 0
-    parts = ((slice(split), air if len(air) else tissue[:1]), (slice(split, None), tissue))
-    matched = [
-        np.interp(_cumulative(histogram.counts[part]), _shares(len(wanted)), wanted)
-        for part, wanted in parts
-    ]
-    return Knots(histogram.values, np.concatenate(matched))
+    # If the reference has no air, a bright peak is more likely a tissue that both have.
+    is_air = air_of(histogram, is_near_zero=not len(air)) & leaves_out_air
+    if len(air) and not is_air.any():
+        warn("Air was found only in the reference. If this image has any, the match is off.")
+    matched = np.empty(len(is_air))
+    for part, wanted in ((is_air, air if len(air) else tissue[:1]), (~is_air, tissue)):
+        matched[part] = np.interp(_cumulative(histogram.counts[part]), _shares(len(wanted)), wanted)
+    return Knots(histogram.values, matched)
 
 
 def _shares(count: int) -> Array:

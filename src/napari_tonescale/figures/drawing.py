@@ -3,14 +3,16 @@
 import io
 import math
 import string
-import textwrap
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError, ParameterError
+from napari_tonescale.figures.lettering import fonts_for, plain_digits, wrapped
 from napari_tonescale.figures.panels import Bar, FigurePanel
 from napari_tonescale.io.files import Inputs, PathLike, atomic
 from napari_tonescale.io.images import exports
@@ -19,11 +21,11 @@ from napari_tonescale.model import Frozen, control
 
 _FORMATS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf", ".svg": "svg"}
 _MOST_PIXELS = 2**26
-_POINTS = 8
+_ONE_AT_A_TIME = threading.Lock()
+"""All threads share matplotlib's settings, and each puts back those that it found."""
 # In mm:
 _MARGIN, _GAP, _LINE = 1.0, 2.5, 4.0
 _BAR_GAP, _BAR_HEIGHT, _BAR_LABELS, _BAR_INSET = 1.2, 2.2, 7.5, 3.5
-_CHARACTER = 1.65
 _NARROWEST_PANEL = 15
 _LENGTH_LABELS = {"patient": "{}", "estimated": "about {}", "detector": "{} at the detector"}
 _TEXT_STAYS_TEXT = {
@@ -31,7 +33,8 @@ _TEXT_STAYS_TEXT = {
     "pdf.fonttype": 42,
     "text.parse_math": False,
     "text.usetex": False,
-    "font.size": _POINTS,
+    "text.hinting": "none",
+    "font.size": 8,
     "axes.linewidth": 0.5,
     "xtick.major.width": 0.5,
     "xtick.major.size": 2,
@@ -107,6 +110,11 @@ def write_figure(
     ParameterError
         If there is no panel, or no room for them.
 
+    Warns
+    -----
+    TonescaleWarning
+        For letters that no installed font has.
+
     Examples
     --------
     >>> from importlib.resources import files
@@ -156,36 +164,44 @@ def rendered(
     panels: Sequence[FigurePanel], options: FigureOptions, columns: int | None, form: str
 ) -> bytes:
     """The content of a figure's file."""
-    from matplotlib import style
-    from PIL import Image
+    from matplotlib import rcParams, style
 
     if not panels or (columns is not None and columns < 1):
         raise ParameterError("a figure needs at least one panel, and one column")
     content = io.BytesIO()
     # The user's own settings of matplotlib must not change the figure.
-    with style.context(["default", _TEXT_STAYS_TEXT]):
-        figure: Any = _Page(panels, options, columns).figure
+    with _ONE_AT_A_TIME, style.context(["default", _TEXT_STAYS_TEXT]):
+        texts = [one.title + "".join(bar.unit for bar in one.bars) for one in panels]
+        rcParams["font.family"], boxes = fonts_for("".join([*texts, options.unit, options.caption]))
+        page = _Page(panels, options, columns, boxes)
         if form in ("pdf", "svg"):
-            figure.savefig(content, format=form, dpi=options.dpi)
+            page.with_pictures().savefig(content, format=form, dpi=options.dpi)
             return content.getvalue()
-        figure.canvas.draw()
-    # Journals refuse an alpha channel.
-    picture = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
+        picture = page.as_picture()
     packing: dict[str, Any] = {"compression": "tiff_lzw"} if form == "tiff" else {}
     picture.save(content, form, dpi=(options.dpi, options.dpi), **packing)
     return content.getvalue()
 
 
 class _Page:
-    """A ``figure``, laid out in whole pixels from its top left so that none is resampled."""
+    """A figure, laid out in whole pixels from its top left so that none is resampled.
+
+    ``boxes`` translates the letters that no font has.
+    """
 
     def __init__(
-        self, panels: Sequence[FigurePanel], options: FigureOptions, columns: int | None
+        self,
+        panels: Sequence[FigurePanel],
+        options: FigureOptions,
+        columns: int | None,
+        boxes: dict[int, str],
     ) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         self._options = options
+        self._boxes = boxes
+        self._pictures: list[tuple[Array, Any, tuple[int, int]]] = []
         columns = min(columns or (2 if len(panels) == 4 else 3), len(panels))
         panel_mm = (options.width - 2 * _MARGIN - (columns - 1) * _GAP) / columns
         if panel_mm < _NARROWEST_PANEL:
@@ -201,7 +217,7 @@ class _Page:
         bar_height = self._pixels(_BAR_GAP + _BAR_HEIGHT + _BAR_LABELS)
         picture_height = max(map(self._height_of, panels))
         row_height = title_height + picture_height + bar_count * bar_height + self._pixels(_MARGIN)
-        caption = _wrapped(options.caption, options.width - 2 * _MARGIN)
+        caption = wrapped(options.caption.translate(boxes), options.width - 2 * _MARGIN)
         rows_end = self._pixels(_MARGIN) + math.ceil(len(panels) / columns) * row_height
         self._size = (
             self._pixels(options.width),
@@ -211,7 +227,7 @@ class _Page:
             raise ParameterError(
                 f"{self._size[0]} × {self._size[1]} pixels are too many; lower the dpi"
             )
-        self.figure = Figure(tuple(np.add(self._size, 1e-6) / options.dpi), options.dpi)
+        self.figure: Any = Figure(tuple(np.add(self._size, 1e-6) / options.dpi), options.dpi)
         FigureCanvasAgg(self.figure)
         for index, (panel, title) in enumerate(zip(panels, titles, strict=True)):
             row, column = divmod(index, columns)
@@ -222,6 +238,28 @@ class _Page:
             for number, bar in enumerate(panel.bars[:bar_count]):
                 self._draw_bar(bar, left, top + title_height + picture_height + number * bar_height)
         self._write(self._pixels(_MARGIN), rows_end, caption)
+
+    def with_pictures(self) -> Any:
+        """Return matplotlib's figure with the slices in it, for a format in which text is text."""
+        for pixels, axes, _ in self._pictures:
+            axes.imshow(pixels, interpolation="none", aspect="auto", extent=(0, 1, 0, 1))
+        return self.figure
+
+    def as_picture(self) -> Any:
+        """Return the page as a PIL image in RGB, since journals refuse an alpha channel.
+
+        The slices are pasted in. matplotlib would need over 60 bytes for each of their pixels.
+        """
+        from PIL import Image
+
+        page = Image.new("RGB", self._size, "white")
+        for pixels, _, corner in self._pictures:
+            page.paste(Image.fromarray(pixels), corner)
+        self.figure.set_frameon(False)
+        self.figure.canvas.draw()
+        marks = Image.fromarray(np.asarray(self.figure.canvas.buffer_rgba()))
+        page.paste(marks, mask=marks)
+        return page
 
     def _pixels(self, mm: float) -> int:
         return round(mm * self._options.dpi / MM_PER_INCH)
@@ -234,7 +272,7 @@ class _Page:
         if not self._options.titles:
             return ""
         letter = f"({string.ascii_lowercase[index % 26]}) " if count > 1 else ""
-        return _wrapped(letter + panel.title, mm)
+        return wrapped(letter + panel.title.translate(self._boxes), mm)
 
     def _write(self, left: int, top: int, text: str) -> None:
         width, height = self._size
@@ -249,12 +287,7 @@ class _Page:
     def _draw_picture(self, panel: FigurePanel, left: int, top: int) -> None:
         height = self._height_of(panel)
         axes = self._axes(left, top, self._panel_width, height)
-        axes.imshow(
-            panel.pixels(height, self._panel_width),
-            interpolation="none",
-            aspect="auto",
-            extent=(0, 1, 0, 1),
-        )
+        self._pictures.append((panel.pixels(height, self._panel_width), axes, (left, top)))
         axes.set(xlim=(0, 1), ylim=(0, 1))
         axes.set_axis_off()
         # A dark ground keeps white marks legible on any picture.
@@ -298,14 +331,12 @@ class _Page:
             MaxNLocator(int(np.clip(width / self._pixels(11), 2, 8)), steps=[1, 2, 5, 10])
         )
         axes.xaxis.set_major_formatter(
-            FuncFormatter(lambda value, _: f"{value + 0:g}".replace("-", "−"))
+            FuncFormatter(
+                lambda value, _: plain_digits(value, np.ptp(bar.limits)).replace("-", "−")
+            )
         )
-        axes.set_xlabel(bar.unit or self._options.unit or "recorded value", labelpad=1)
-
-
-def _wrapped(text: str, mm: float) -> str:
-    count = max(int(mm / _CHARACTER), 1)
-    return "\n".join(textwrap.fill(line, count) for line in text.splitlines())
+        label = bar.unit or self._options.unit or "recorded value"
+        axes.set_xlabel(label.translate(self._boxes), labelpad=1)
 
 
 def _round_length(most: float) -> float:

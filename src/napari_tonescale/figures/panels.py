@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
+from napari_tonescale.figures.lettering import plain_digits
 from napari_tonescale.io.files import Inputs
 from napari_tonescale.io.images.meaning import Lengths, why_not_fusable
 from napari_tonescale.io.images.resampling import grid_of
@@ -23,6 +24,7 @@ from napari_tonescale.stack.steps import PointStep, Window
 from napari_tonescale.volume.directions import letters_for
 
 _BAR_COLOURS = 512
+_BAND_ROWS = 64
 
 
 class Bar(NamedTuple):
@@ -161,9 +163,10 @@ class FigurePanel:
             pixels = np.asarray(source.array[block])
             rgba = RgbaProgram(program, source)(pixels, block).reshape(*shape[-2:], 4)
             shading = Shading(program.tone_map(pixels.reshape(shape[-2], -1)), program.recipe)
-            bar = Bar.of(shading, one.unit) if has_bar(program) else None
+            # The pixels of a toned export are gray levels, and no recorded values.
+            bar = Bar.of(shading, one.unit) if has_bar(program) and not one.applied else None
             sheets.append(Sheet(rgba, to_panel, bar))
-            titles.append(window_title(shading, one.unit))
+            titles.append("" if one.applied else window_title(shading, one.unit))
             inputs |= Inputs.of(one.files)
         letters: tuple[str, ...] = ()
         if scan.affine is not None and scan.is_oriented:
@@ -212,8 +215,12 @@ class FigurePanel:
         placed = [sheet.on_picture(self.bounds[0], per_unit) for sheet in self.sheets]
         profile = None if self.table is None else self.table.display_profile
         light = averaging.light_on(profile, self.table)
-        picture = averaging.drawn(placed, (height, width), light, background=(0, 0, 0))
-        return np.rint(255 * self._shown(picture)).astype(np.uint8)
+        picture = np.empty((height, width, 3), np.uint8)
+        for top in range(0, height, _BAND_ROWS):  # Floats for all of it would take gigabytes.
+            band = slice(top, top + _BAND_ROWS)
+            tones = averaging.drawn(placed, (height, width), light, (0, 0, 0), band)
+            picture[band] = np.rint(255 * self._shown(tones))
+        return picture
 
     def _shown(self, tones: Array) -> Array:
         return tones if self.table is None else through_table(self.table, tones)
@@ -231,7 +238,8 @@ def window_title(shading: Shading, unit: str) -> str:
     window = shading.tone_map.window
     if not isinstance(window, Window):
         window = Window.from_range(*window.span)
-    return f"W {window.width:.4g}  C {window.center:.4g} {unit}".strip()
+    width, centre = (plain_digits(one, window.width) for one in (window.width, window.center))
+    return f"W {width}  C {centre} {unit}".strip()
 
 
 def _block(shape: tuple[int, ...], index: int | tuple[int, ...] | None) -> tuple[slice, ...]:

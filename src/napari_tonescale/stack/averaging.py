@@ -161,11 +161,12 @@ def drawn(
     shape: Sequence[int],
     light: Light,
     background: Sequence[float] | None = None,
+    rows: slice = slice(None),
 ) -> Array:
-    """Return a whole picture for a file, averaged along the axes where pixels would be lost."""
+    """Return a file's picture or some ``rows`` of it, averaged where pixels would be lost."""
     reduced = [axes_to_average(sheet.shape, sheet.steps, has_dots=False) for sheet in sheets]
     by_area = np.any([*reduced, (False, False)], axis=0).tolist()
-    return averaged(sheets, range(shape[0]), range(shape[1]), light, by_area, background)
+    return averaged(sheets, range(shape[0])[rows], range(shape[1]), light, by_area, background)
 
 
 def axes_to_average(shape: Sequence[int], sizes: Sequence[float], has_dots: bool) -> list[bool]:

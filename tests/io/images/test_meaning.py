@@ -308,3 +308,11 @@ def test_a_states_crop_is_named(tmp_path, first, last):
     area = item(DisplayedAreaTopLeftHandCorner=first, DisplayedAreaBottomRightHandCorner=last)
     scan = with_state(tmp_path, {}, DisplayedAreaSelectionSequence=[area])
     assert ("crop" in said(scan)) == (first == [1, 4])
+
+
+@pytest.mark.parametrize(("centre", "greatest"), [(0.5, 1), (0.5, 0.4), (3, 2.4)])
+def test_a_window_of_width_1_that_blanks_small_values_is_named(tmp_path, centre, greatest):
+    pixels = np.linspace(0, 1000, 4096).astype("<u2").reshape(64, 64)
+    scale = {"RescaleSlope": greatest / 1000, "RescaleIntercept": 0}
+    path = write_dicom(tmp_path / "a.dcm", pixels, WindowCenter=centre, WindowWidth=1, **scale)
+    assert "only black or white" in said(read(path))

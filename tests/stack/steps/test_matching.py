@@ -72,3 +72,38 @@ def test_version_5_opens():
     assert stack.apply(np.array([[1, 2], [3, 4]])).tolist() == [[50, 100], [150, 200]]
     assert stack[2] == ts.Opacity(low=2, high=4, two_sided=True)
     assert stack.to_dict()["version"] == 5
+
+
+def head(air):
+    """Three tissues in the first 100 columns, and air in the rest."""
+    return np.hstack([WITHOUT_AIR["three tissues"].reshape(-1, 100), air((192, 100))])
+
+
+def in_z_scores(image):
+    tissue = image[:, :100]
+    return np.hstack([(tissue - tissue.mean()) / tissue.std(), np.zeros_like(tissue)])
+
+
+@pytest.mark.parametrize("is_reference", [False, True])
+@pytest.mark.parametrize(
+    ("air", "rescaled"),
+    [
+        (np.zeros, lambda image: 2 * image + 1024),
+        (lambda size: RANDOM.rayleigh(10, size), lambda image: 2 * image + 1024),
+        (np.zeros, lambda image: image / 500 - 7),
+        (np.zeros, in_z_scores),
+    ],
+)
+def test_the_same_pixels_on_another_scale_come_out_alike(air, rescaled, is_reference):
+    reference = head(air)
+    image = rescaled(reference)
+    if is_reference:
+        image, reference = reference, image
+    found = matched(image, ts.MatchHistogram.to(reference), reference.min(), reference.max())
+    assert np.percentile(np.abs(found - reference), 99) < np.ptp(reference) / 255
+
+
+def test_air_in_the_reference_alone_is_named():
+    stack = ts.Stack([ts.MatchHistogram.to(head(np.zeros))])
+    with pytest.warns(ts.TonescaleWarning, match="only in the reference"):
+        stack.apply(WITHOUT_AIR["normal"])

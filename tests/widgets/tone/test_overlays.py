@@ -1,5 +1,6 @@
 """Maps over anatomy, on the screen and in figures."""
 
+import nibabel
 import numpy as np
 import pytest
 from PIL import Image
@@ -172,3 +173,42 @@ def test_three_windows_take_six_actions(viewer, open_dock, monkeypatch, tmp_path
 def test_an_overlay_shows_the_strongest_values(values, counts, opaque, clear):
     _, opacity, _ = overlay_steps(Histogram.of(np.array(values, float), np.array(counts)))
     assert opacity(np.array([opaque, clear])).tolist() == [1, 0]
+
+
+def test_a_threshold_is_typed_in_one_field(viewer, overlay, open_dock):
+    dock = open_dock("Tone scale")
+    choose(dock.steps_menu, "Show as overlay")
+    for threshold in (5.9, 3.1):  # Above and below the guess.
+        dock.panel.editor.form.controls["low"].value = threshold
+        settle(dock)
+        (opacity,) = dock.session.stack.recipe.opacities
+        np.testing.assert_array_equal(opacity(MAP), abs(MAP) >= threshold)
+
+
+def test_a_narrow_fade_leaves_no_live_layer_behind(viewer):
+    layer = viewer.add_image(np.random.default_rng(0).normal(0, 3, (600, 600)).astype("f4"))
+    session = session_for(viewer, layer)
+    session.edit(STEPS.added(ts.Opacity(low=3.1, high=3.101)))
+    assert session.shown_layer is not layer
+    session.edit(FADING)
+    assert session.shown_layer is layer
+
+
+def test_a_statistic_is_offered_as_an_overlay_on_a_brightened_anatomy(viewer, open_dock, tmp_path):
+    t1 = np.linspace(0, 500, 4000).reshape(20, 20, 10)
+    t1[0, 0, 1] = 900
+    statistic = nibabel.Nifti1Image(t1 / 100, np.eye(4))
+    statistic.header.set_intent("z score")
+    nibabel.save(nibabel.Nifti1Image(t1, np.eye(4)), tmp_path / "t1.nii")
+    nibabel.save(statistic, tmp_path / "z.nii")
+    dock = open_dock("Tone scale")
+    (anatomy,) = viewer.open(tmp_path / "t1.nii", plugin="napari-tonescale")
+    settle(dock)
+    assert not dock.offer_overlay.isVisible()
+    viewer.open(tmp_path / "z.nii", plugin="napari-tonescale")
+    settle(dock)
+    click(dock.offer_overlay)
+    settle(dock)
+    assert dock.session.stack.recipe.opacities
+    assert not dock.offer_overlay.isVisible()
+    assert anatomy.contrast_limits == pytest.approx([0, np.percentile(t1[t1 > 0], 99.5)], abs=0.1)

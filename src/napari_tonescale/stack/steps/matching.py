@@ -58,7 +58,8 @@ class MatchHistogram(EnhanceStep):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if np.any(np.diff([*self.air, *self.quantiles]) < 0):
+        is_mask = len(set(self.air)) == 1  # The outside of a mask can have any one value.
+        if np.any(np.diff(self.quantiles if is_mask else [*self.air, *self.quantiles]) < 0):
             raise ParameterError("the quantiles must rise, from air to the brightest tissue")
         return self
 
@@ -94,9 +95,9 @@ class MatchHistogram(EnhanceStep):
         histogram = counting.count(reference, padding)
         if not len(histogram.values):
             raise ParameterError("the reference has no values to match")
-        split = matching.air_count(histogram) if leaves_out_air else 0
-        tissue = matching.quantiles(histogram, slice(split, None), matching.TISSUE_POINTS)
-        air = matching.quantiles(histogram, slice(split), matching.AIR_POINTS)
+        is_air = matching.air_of(histogram) & leaves_out_air
+        tissue = matching.quantiles(histogram, ~is_air, matching.TISSUE_POINTS)
+        air = matching.quantiles(histogram, is_air, matching.AIR_POINTS)
         return cls(quantiles=tissue.tolist(), air=air.tolist(), leaves_out_air=leaves_out_air)
 
     def curve_for(self, histogram: Histogram) -> matching.Knots:

@@ -8,7 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from napari_tonescale.arrays import Array
+from napari_tonescale.arrays import Array, grouped
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.stack import averaging
 from napari_tonescale.viewer import napari_private
@@ -140,11 +140,9 @@ class Scene:
         """Those that the next frame needs, on a canvas of so many device pixels."""
         if self.viewer.dims.ndisplay != 2 or not plan.averages:
             return {}
-        cells: dict[Any, list[Layer]] = {}
-        for layer in self.viewer.layers:
-            node = napari_private.layer_node(self.viewer, layer)
-            if node is not None and node.visible:
-                cells.setdefault(on_canvas.cell_of(node), []).append(layer)
+        nodes = {one: napari_private.layer_node(self.viewer, one) for one in self.viewer.layers}
+        shown = [layer for layer, node in nodes.items() if node is not None and node.visible]
+        cells = grouped(shown, lambda layer: on_canvas.cell_of(nodes[layer]))
         cells.pop(None, None)
         groups = list(cells.values())
         line = round(plan.line * shape[1])

@@ -41,7 +41,7 @@ def read(
 ) -> Readback | None:
     """Draw these layers once more, off screen, over any that lie ``below``. None if that fails."""
     canvas = renderer.canvas
-    if canvas is None:
+    if canvas is None or 0 in canvas.size:
         return None
     try:
         canvas.set_current()

@@ -30,8 +30,7 @@ def read_and_crop(program: Program, region: Region, ndim: int) -> tuple[Block, B
         else:  # Zarr cannot be read backwards, so the result is reversed instead.
             read.append(_as_slice(part[::-1]))
             crop.append(slice(None, None, -1))
-    for part in region[ndim:]:  # The colour axis that a program may add.
-        crop.append(_as_slice(part))
+    crop.extend(map(_as_slice, region[ndim:]))  # The colour axis that a program may add.
     return tuple(read), tuple(crop)
 
 

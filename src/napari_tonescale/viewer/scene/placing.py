@@ -77,8 +77,7 @@ def placing_of(scan: Scan, among_volumes: bool = False) -> LayerInWorld:
         translate = to_world[:, 3] @ to_world[:, :3] / scale
     else:
         # The middle of the layer goes where the middle of the scan's eight corners truly is.
-        ends = [[0, size - 1] for size in grid.shape[::-1]]
-        corners_ras = grid.to_mm(*np.ix_(*ends))
+        corners_ras = grid.corners().reshape(3, 2, 2, 2)
         translate = RAS_TO_WORLD @ corners_ras.mean(axis=(1, 2, 3)) - scale * (shape - 1) / 2
         corners = np.tensordot(RAS_TO_WORLD, corners_ras.transpose(0, 3, 2, 1), 1)
         corners = _flipped(_transposed(corners, axes), flips)
@@ -363,15 +362,11 @@ def mm_per(unit: Any) -> float:
 
 def _to_scan_indices(axes: Any, flips: Any, shape: Any) -> Array:
     """The matrix from a layer's indices to its scan's."""
-    matrix = np.zeros((4, 4))
-    matrix[3, 3] = 1
-    for layer_axis, (scan_axis, flip) in enumerate(zip(axes, flips, strict=True)):
-        if flip:
-            matrix[scan_axis, layer_axis] = -1
-            matrix[scan_axis, 3] = shape[layer_axis] - 1
-        else:
-            matrix[scan_axis, layer_axis] = 1
-    return matrix
+    from nibabel.affines import from_matvec
+
+    last_indices = np.subtract(shape, 1)
+    flipping = from_matvec(np.diag(np.where(flips, -1.0, 1.0)), np.where(flips, last_indices, 0))
+    return np.eye(4)[:, [*axes, 3]] @ np.asarray(flipping)
 
 
 def _transposed(array: AnyArray, axes: Any, rgb: bool = False) -> AnyArray:
@@ -384,9 +379,5 @@ def _transposed(array: AnyArray, axes: Any, rgb: bool = False) -> AnyArray:
 
 def _flipped(array: AnyArray, flips: Any, rgb: bool = False) -> AnyArray:
     """With those of the three axes in space reversed for which ``flips`` is true."""
-    if not any(flips):
-        return array
-    cuts = [slice(None, None, -1) if flip else slice(None) for flip in flips]
-    if rgb:
-        cuts.append(slice(None))
-    return array[(..., *cuts)]
+    axes = array.ndim - rgb - 3 + np.flatnonzero(flips)
+    return np.flip(array, tuple(axes.tolist())) if len(axes) else array

@@ -128,6 +128,11 @@ class ViewerController:
                 return session
         return None
 
+    def source_of(self, layer: Layer) -> Layer:
+        """Return the layer that a live layer stands for, and any other layer itself."""
+        session = self.find_session(layer)
+        return session.layer if session else layer
+
     def session_for(self, layer: Image) -> Session:
         """Find a layer's session, or begin one. Beginning one leaves the picture as it is."""
         session = self.find_session(layer)

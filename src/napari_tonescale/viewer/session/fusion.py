@@ -6,6 +6,7 @@ from itertools import combinations
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
+from napari_tonescale.arrays import grouped
 from napari_tonescale.io.images.meaning import why_not_fusable
 from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import visibility
@@ -28,20 +29,14 @@ def warning_in_view(viewer: ViewerModel) -> str:
 
 def warning_for(viewer: ViewerModel, seen: Sequence[Layer]) -> str:
     """Return a sentence if two of some layers, lowest first, do not belong on each other."""
-    distinct: dict[object, Layer] = {}
-    for layer in seen:
-        if "space" in layers.facts(layer):
-            distinct.setdefault(
-                (layers.space_of(layer), repr(placing.oriented_place(layer))), layer
-            )
+    scans = [layer for layer in seen if "space" in layers.facts(layer)]
+    alike = grouped(scans, lambda one: (layers.space_of(one), repr(placing.oriented_place(one))))
     controller = controller_of(viewer)
-    for lower, upper in combinations(distinct.values(), 2):
+    for (lower, *_), (upper, *_) in combinations(alike.values(), 2):
         if not visibility.overlap(viewer, lower, upper):
             continue
-        owners = [controller.find_session(layer) for layer in (upper, lower)]
         upper_name, lower_name = (
-            layers.quoted(owner.layer if owner else layer)
-            for owner, layer in zip(owners, (upper, lower), strict=True)
+            layers.quoted(controller.source_of(one)) for one in (upper, lower)
         )
         faults = []
         if reason := why_not_fusable(layers.space_of(upper), layers.space_of(lower)):

@@ -372,10 +372,7 @@ def capture_panes(
         layer = pane.layer
         array = image.arrays(with_alpha=True)[layer.data_level]
         view = SliceInView.of(session.viewer, session.layer, layer.data_level)
-        is_flat = (
-            not 0 < abs(np.linalg.det(placement.steps)) < math.inf
-        )  # As on a canvas of no size.
-        if len(view.axes) < 2 or is_flat:
+        if len(view.axes) < 2 or not math.isfinite(np.linalg.cond(placement.steps)):
             return None
         rows, columns = (range(array.shape[axis]) for axis in view.axes)
         if layer.multiscale:

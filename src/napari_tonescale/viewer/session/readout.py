@@ -13,7 +13,7 @@ from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import visibility
-from napari_tonescale.viewer.session.controller import controller_of, find_session
+from napari_tonescale.viewer.session.controller import controller_of
 from napari_tonescale.viewer.session.session import Session
 
 
@@ -88,8 +88,7 @@ def _of_others(session: Session, ours: list[Image]) -> str:
     in_view = visibility.images_in_view(viewer) if seen else []
     texts = []
     for layer in [one for one in reversed(seen) if one in in_view and one not in ours]:
-        owner = find_session(viewer, layer)
-        source = owner.layer if owner else layer
+        source = controller_of(viewer).source_of(layer)
         index = visibility.index_at_cursor(viewer, source)
         if index is None:
             continue

@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.figures import drawing
 from napari_tonescale.io.images.units import MM_PER_INCH
+from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.viewer.events.jobs import timer
 from napari_tonescale.viewer.tools.navigation import windowing
 from napari_tonescale.viewer.tools.results.figures import Figure, figure_of
@@ -98,9 +99,10 @@ class FigureDialog(QDialog):
         dpi = max(30, round(2 * _PREVIEW_WIDTH / self.options.width * MM_PER_INCH))
         try:
             figure = self._figure()
-            content = drawing.rendered(
-                figure.panels, self.options.replace(dpi=dpi), figure.columns, "png"
-            )
+            with collecting_warnings() as warnings:
+                content = drawing.rendered(
+                    figure.panels, self.options.replace(dpi=dpi), figure.columns, "png"
+                )
         except TonescaleError as error:
             self.preview.clear()
             self.notes.say(str(error), warning=True)
@@ -111,7 +113,7 @@ class FigureDialog(QDialog):
         self.preview.setPixmap(
             picture.scaled(self.preview.size(), Qt.AspectRatioMode.KeepAspectRatio, smooth)
         )
-        self.notes.say(" ".join(figure.notes), figure.has_warning)
+        self.notes.say(" ".join(figure.notes + warnings), figure.has_warning or bool(warnings))
 
     def _save(self) -> None:
         try:

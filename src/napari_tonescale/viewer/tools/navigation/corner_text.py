@@ -189,10 +189,7 @@ def _is_from_a_scan(layer: Image) -> bool:
 
 def _described_layer(images: list[Image], selected: Session) -> Image | None:
     """The selected scan if it is seen, or else the lowest that is: others are overlays on that."""
-    seen = []
-    for layer in images:
-        session = find_session(selected.viewer, layer)  # A live layer stands for its source.
-        seen.append(session.layer if session else layer)
+    seen = map(controller_of(selected.viewer).source_of, images)
     scans = [layer for layer in seen if _is_from_a_scan(layer)]
     if selected.layer in scans:
         return selected.layer

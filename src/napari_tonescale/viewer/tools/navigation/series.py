@@ -108,13 +108,13 @@ def show_over_anatomy(session: Session) -> Image | None:
     def move_above() -> None:
         every = viewer.layers
         for own in dict.fromkeys([session.shown_layer, session.layer]):
-            under = _shown_layer(viewer, anatomy or own)
+            under = shown_layer(viewer, anatomy or own)
             if every.index(own) < every.index(under):
                 every.move(every.index(own), every.index(under) + 1)
         layers.select(viewer, [session.layer])
 
     def show_both() -> None:
-        if anatomy is not None and not _shown_layer(viewer, anatomy).visible:
+        if anatomy is not None and not shown_layer(viewer, anatomy).visible:
             _show_alone(viewer, anatomy, keeps_place=True)
         move_above()
 
@@ -136,7 +136,7 @@ def anatomy_for(session: Session) -> Image | None:
         is_map |= layers.facts(layer).get("modality") in _MAP_MODALITIES
         if is_map or (owner is not None and owner.stack.recipe.opacities):
             continue
-        seen = _shown_layer(viewer, layer)
+        seen = shown_layer(viewer, layer)
         if not seen.visible:
             hidden.append(layer)
         elif seen.blending in coverage.COVERING and seen.opacity == 1:
@@ -146,7 +146,8 @@ def anatomy_for(session: Session) -> Image | None:
     return max(hidden, key=lambda layer: np.prod(layer.data.shape[-3:]), default=None)
 
 
-def _shown_layer(viewer: ViewerModel, layer: Image) -> Image:
+def shown_layer(viewer: ViewerModel, layer: Image) -> Image:
+    """Return the live layer that stands for a layer, or else the layer itself."""
     session = find_session(viewer, layer)
     return session.shown_layer if session else layer
 
@@ -253,7 +254,7 @@ class StudyInView:
         is_in_mm = (
             placing.mm_per(layer.units[-1]) == 1 and noted["own_placement"]["units"][-1] == "mm"
         )
-        is_shown = _shown_layer(self._viewer, layer).visible
+        is_shown = shown_layer(self._viewer, layer).visible
         placement = noted["own_placement"] if is_shown else noted["fitted_placement"]
         if (
             is_in_mm
@@ -325,13 +326,13 @@ class StudyInView:
 
 
 def _is_overlay(controller: ViewerController, layer: Image) -> bool:
-    shown = _shown_layer(controller.viewer, layer)
+    shown = shown_layer(controller.viewer, layer)
     return shown.visible and not visibility.is_opaque(controller.viewer, shown)
 
 
 def _move_below_the_rest(controller: ViewerController, layer: Image) -> None:
     every = controller.viewer.layers
-    for own in dict.fromkeys([_shown_layer(controller.viewer, layer), layer]):
+    for own in dict.fromkeys([shown_layer(controller.viewer, layer), layer]):
         lowest = next(index for index, one in enumerate(every) if one.visible or one is own)
         if every[lowest] is not own:
             every.move(every.index(own), lowest)

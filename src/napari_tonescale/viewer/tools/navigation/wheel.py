@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.viewer import napari_private
-from napari_tonescale.viewer.session import find_session, visibility
+from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.tools.navigation import series
 
 ZOOM_MODIFIER = "Control"
@@ -52,8 +52,6 @@ class SliceWheel:
 def _layer_that_is_read(viewer: ViewerModel) -> Image | None:
     """The selected image; while labels are drawn on one, the lowest that is seen."""
     active = viewer.layers.selection.active
-    if isinstance(active, Image):
-        session = find_session(viewer, active)
-        if (session.shown_layer if session else active).visible:
-            return active
+    if isinstance(active, Image) and series.shown_layer(viewer, active).visible:
+        return active
     return next(iter(visibility.images_in_view(viewer)), None)

@@ -93,10 +93,9 @@ def _seen_with(owner: Session) -> list[Layer]:
 class _PanelMaker:
     def __init__(self, session: Session) -> None:
         self._viewer = session.viewer
-        self._notes: dict[str, None] = {}
-        self._tables_left_out = 0
-        self._tables_kept = 0
+        self._are_tables_kept: list[bool] = []
         self.figure = Figure()
+        self._say = self.figure.notes.append
 
     def add(
         self, seen: Sequence[Layer], side: Side | None, owner: Session | None, with_table: bool
@@ -124,7 +123,7 @@ class _PanelMaker:
                 own_side = side if session is owner else None
                 picture = session.plan.for_figure(own_side, with_table)
                 if session.plan.for_figure(own_side, with_table=True).display_step is not None:
-                    self._count_table(is_kept=picture.display_step is not None)
+                    self._are_tables_kept.append(picture.display_step is not None)
                 sheet, title = self._image_sheet(session, picture.stack)
                 sheets.append(sheet)
                 if base is None or session is owner:
@@ -156,11 +155,11 @@ class _PanelMaker:
         """With its notes."""
         if not self.figure.panels:
             raise ParameterError("No image is in view.")
-        if self._tables_kept:
+        if any(self._are_tables_kept):
             self._say("It holds your display's table, which is right only on this monitor.")
-        elif self._tables_left_out:
+        elif self._are_tables_kept:
             self._say("Your display's table is left out, since others have other displays.")
-        self.figure.notes = list(self._notes)
+        self.figure.notes = list(dict.fromkeys(self.figure.notes))
         return self.figure
 
     def _uncovered(self, seen: Sequence[Layer]) -> list[Layer]:
@@ -210,13 +209,6 @@ class _PanelMaker:
         return Sheet(
             rgba, to_screen_matrix(viewer, layer), bar, layer.blending == "additive"
         ), title
-
-    def _count_table(self, is_kept: bool) -> None:
-        self._tables_kept += is_kept
-        self._tables_left_out += not is_kept
-
-    def _say(self, note: str) -> None:
-        self._notes[note] = None
 
 
 def _labels_sheet(viewer: ViewerModel, layer: Labels) -> Sheet:

@@ -48,7 +48,7 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
         notes.append(f"A colormap cannot hold {' or '.join(left_out)}. New layer can.")
     if session.plan.takes_table and not session.plan.table.in_results:
         notes.append("The whole viewer is linearized anyway, so that step is left out.")
-    name = _unused(naming.result_name(points.steps))
+    name = layers.unused_name(naming.result_name(points.steps), AVAILABLE_COLORMAPS.__contains__)
     colormap = Colormap(**arguments["colormap"] | {"name": name})
     return StepsAsColormap(colormap, points.recipe.display_table is not None, notes + warnings)
 
@@ -63,7 +63,3 @@ def keep(made: StepsAsColormap, name: str) -> Colormap:
         colormaps.linearized_names.add(name)
     napari_private.list_colormap(name)
     return colormap
-
-
-def _unused(name: str) -> str:
-    return layers.unused_name(name, AVAILABLE_COLORMAPS.__contains__)
