@@ -50,6 +50,9 @@ contributions:
     - id: napari-tonescale.show_as_overlay
       title: "Show as overlay"
       python_name: napari_tonescale.widgets.tone.commands:show_as_overlay
+    - id: napari-tonescale.figure
+      title: "Figure for a paper…"
+      python_name: napari_tonescale.widgets.tone.commands:figure
     - id: napari-tonescale.next_series
       title: "Next series"
       python_name: napari_tonescale.widgets.tone.commands:next_series
@@ -170,6 +173,7 @@ contributions:
       - command: napari-tonescale.tone
       - command: napari-tonescale.calibration
       - command: napari-tonescale.peeling
+      - command: napari-tonescale.figure
     napari/layers/filter:
       - command: napari-tonescale.halftone
       - command: napari-tonescale.open_lab

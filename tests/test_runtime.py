@@ -94,7 +94,7 @@ def test_asking_the_reader_loads_no_numba(tmp_path):
         "import sys, npe2\n"
         "manager = npe2.PluginManager.instance(); manager.discover()\n"
         "ask = manager.commands.get('napari-tonescale.read')\n"
-        "assert ask([sys.argv[1] + '/a.dcm']) is None\n"
+        "assert ask([sys.argv[1] + '/a.unknown']) is None\n"
         "open(sys.argv[1] + '/a.dcm', 'w').close()\n"
         "assert ask(sys.argv[1]) and 'numba' not in sys.modules"
     )

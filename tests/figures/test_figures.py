@@ -176,7 +176,9 @@ def test_threads_leave_the_users_settings_as_they_were(tmp_path):
 
 
 def test_a_toned_export_claims_no_recorded_values(tmp_path):
-    (toned,) = ts.read_image(ts.write_image(tmp_path / "a.nii", scan_of(np.eye(8) * 99)))
+    (toned,) = ts.read_image(
+        ts.write_image(tmp_path / "a.nii", scan_of(np.eye(8) * 99), ts.Stack([WINDOW]))
+    )
     panel = ts.FigurePanel.of(toned)
     assert panel.title == ""
     assert panel.bars == []

@@ -30,13 +30,17 @@ class Knots:
 def air_of(histogram: Histogram, is_near_zero: bool = False) -> Array:
     """Return which of a histogram's values are air, whatever their scale and offset.
 
-    Air is the narrow peak of `air_count`. Without one, it is a single value that fills the
-    outside of a mask, such as the 0 amid a brain's z-scores.
+    Air is the narrow peak of `air_count`, unless a single value above that fills the outside of
+    a mask, as 0 does amid a brain's z-scores.
     """
     counts = histogram.counts
-    if (count := air_count(histogram, is_near_zero)) or is_near_zero:
-        return np.arange(len(counts)) < count
-    return np.asarray(counts > max(0.05 * counts.sum(), 20 * np.sort(counts)[-2:][0]))
+    count = air_count(histogram, is_near_zero)
+    is_mask = np.asarray(counts > max(0.05 * counts.sum(), 20 * np.sort(counts)[-2:][0]))
+    if is_mask[count:].any() and not is_near_zero:
+        return is_mask
+    if count and not (is_mask.any() or air_count(histogram)):  # It could be a dark tissue.
+        warn(f"The narrow peak of values below {histogram.values[count]:.4g} is taken as air.")
+    return np.arange(len(counts)) < count
 
 
 def air_count(histogram: Histogram, is_near_zero: bool = True) -> int:

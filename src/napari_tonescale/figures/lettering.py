@@ -19,7 +19,7 @@ def fonts_for(text: str) -> tuple[list[str], dict[int, str]]:
     missing = {ord(letter) for letter in text + "0" if letter.isprintable()}
     others = sorted(set(font_manager.get_font_names()) - {"Last Resort High-Efficiency"})
     for family in (name for name in (_USUAL_FONT, *others) if missing):
-        path = font_manager.findfont(font_manager.FontProperties([family]))
+        path = font_manager.findfont(font_manager.FontProperties(family=[family]))
         if found := missing & font_manager.get_font(path).get_charmap().keys():
             families.append(family)
             missing -= found

@@ -43,7 +43,7 @@ def overlay_steps(histogram: Histogram, is_statistic: bool = False) -> list[Step
     low = _rounded(sizes.percentile(_CLEAR_PERCENT))
     least, median = (used.through(np.abs).percentile(percent) for percent in (0, 50))
     is_sparse = used.counts.sum() < _SPARSE * histogram.counts.sum()
-    is_thresholded = is_sparse or (least > _GAP * median and median - least <= reach - median)
+    is_thresholded = is_sparse or (_GAP * median < least < median <= (least + reach) / 2)
     if top - low <= 0.1 * abs(top):  # A mask, or a map with few values.
         low = _rounded(least / 2)
     elif is_thresholded:

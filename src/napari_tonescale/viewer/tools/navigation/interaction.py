@@ -1,7 +1,7 @@
 """Mouse and keys on the canvas, for whichever session a dock is showing."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, update_wrapper
 from typing import Any
 
 from napari.components import ViewerModel
@@ -39,12 +39,12 @@ class Interaction:
         self._keys: list[str] = []
         keys = (*windowing.BUILT_IN_KEYS, *windowing.SAVED_KEYS, windowing.FILE_KEY)
         for key in keys:
-            self._bind(key, partial(self._use_preset, key))
+            self._bind(key, _with_argument(self._use_preset, key))
         self._bind(REFERENCE_KEY, self._hold)
         for plane, key in planes.KEYS.items():
-            self._bind(key, partial(self._show_plane, plane))
+            self._bind(key, _with_argument(self._show_plane, plane))
         for key, step in series.KEYS.items():
-            self._bind(key, partial(self._show_series, step))
+            self._bind(key, _with_argument(self._show_series, step))
         viewer.mouse_drag_callbacks.append(self._drag)
 
     def close(self) -> None:
@@ -121,3 +121,8 @@ class Interaction:
         if self._overlay_before is not None:
             self._viewer.canvas.overlays.text.update(self._overlay_before)
             self._overlay_before = None
+
+
+def _with_argument(handler: Callable[..., None], argument: object) -> Callable[..., None]:
+    """Return a key's handler with its first argument given. napari needs it to have a name."""
+    return update_wrapper(partial(handler, argument), handler)
