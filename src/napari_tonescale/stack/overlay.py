@@ -48,7 +48,8 @@ def overlay_steps(histogram: Histogram, is_statistic: bool = False) -> list[Step
         low = _rounded(least / 2)
     elif is_thresholded:
         low = float(Context(prec=3, rounding=ROUND_FLOOR).create_decimal(least))
-    fade = 0 if is_statistic or is_signed or is_thresholded else _FADE
+    # If most of the map ties with the threshold, a sharp one would hide the anatomy.
+    fade = 0 if is_thresholded or ((is_statistic or is_signed) and low > median) else _FADE
     high = min(_rounded(low + fade * (top - low)), top)
     opacity = Opacity(low=low, high=high, two_sided=is_signed)
     if is_signed:
