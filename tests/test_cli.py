@@ -1,14 +1,17 @@
+import errno
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from support import FIXTURES
+from support import FIXTURES, NOT_FOUND, pydicom_file
 from support.displays import (
     gamma_display,
     gsdf_index,
@@ -105,7 +108,7 @@ def test_the_html_report_stands_alone_and_keeps_text_as_text(tmp_path):
         (["assess", "{}", "-o", "{}"], "overwrite an input"),
         (["linearize", "{}", "-o", "{}.docx"], "must end in"),
         (["assess", "{}", "--ambient", "-1"], "ambient"),
-        (["assess", "{}.missing"], "No such file"),
+        (["assess", "{}.missing"], NOT_FOUND),
         (["assess", str(EXAMPLES / "jnd-invented.csv")], "JND curve"),
     ],
 )
@@ -113,7 +116,7 @@ def test_errors_are_one_line(readings, capsys, arguments, cause):
     before = readings.read_bytes()
     assert run(*(argument.format(readings) for argument in arguments)) == 1
     (line,) = capsys.readouterr().err.splitlines()
-    assert cause in line
+    assert re.search(cause, line)
     assert readings.read_bytes() == before
 
 
@@ -148,3 +151,42 @@ def test_a_closed_pipe_ends_it_quietly_with_the_shells_status(readings):
             stderr=subprocess.PIPE,
         )
     assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")
+
+
+@pytest.fixture
+def two_images(tmp_path):
+    """A folder whose name has brackets, which are no wildcard on Windows."""
+    folder = tmp_path / "study [1]"
+    folder.mkdir()
+    for name in ("CT_small.dcm", "MR_small.dcm"):
+        shutil.copy(pydicom_file(name), folder)
+    return folder
+
+
+def test_wildcards_need_no_shell(two_images, capsys):
+    assert run("list", two_images / "*.dcm") == 0
+    _heading, *rows = capsys.readouterr().out.splitlines()
+    assert len(rows) == 2
+
+
+def test_apply_takes_a_wildcard_for_one_file(two_images, tmp_path):
+    assert run("apply", two_images / "C?_*.dcm", tmp_path / "a.png") == 0
+
+
+def test_apply_refuses_a_wildcard_for_several_files(two_images, tmp_path, capsys):
+    assert run("apply", two_images / "*.dcm", tmp_path / "out") == 1
+    assert "names 2 files; give their folder" in capsys.readouterr().err
+
+
+def test_a_command_runs_without_a_console(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert run("apply", pydicom_file("CT_small.dcm"), tmp_path / "a.png") == 0
+
+
+def test_a_pipe_that_windows_has_closed_is_no_error(monkeypatch):
+    def flush():
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(sys, "stdout", SimpleNamespace(write=len, flush=flush))
+    assert run("list", pydicom_file("CT_small.dcm")) == 128 + 13  # As for the signal SIGPIPE.

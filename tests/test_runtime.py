@@ -99,3 +99,25 @@ def test_asking_the_reader_loads_no_numba(tmp_path):
         "assert ask(sys.argv[1]) and 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, str(tmp_path)], check=True)
+
+
+def test_a_kernel_never_tries_to_write_beside_its_source(tmp_path):
+    """Where Windows forbids that, Python's tempfile tries 2**31 names."""
+    (tmp_path / "own.py").write_text("from napari_tonescale.jit import kernel\n@kernel\ndef f(): 1")
+    code = "import numba, own; print(repr(numba.config.CACHE_DIR))"
+    settings = {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": ""}
+    numbas_setting = python(f"import sys; sys.path.append({str(tmp_path)!r}); {code}", **settings)
+    assert not (tmp_path / "__pycache__").exists()
+    assert numbas_setting.strip() == "''"
+
+
+@pytest.mark.slow
+def test_the_tests_that_need_no_window_import_no_qt():
+    tests = Path(__file__).parent
+    # The public names include the viewer's.
+    need_qt = ("viewer", "widgets", "doctor", "test_public_api.py")
+    with_a_window = [f"--ignore={tests / name}" for name in need_qt]
+    arguments = ["--collect-only", "-p", "no:pytest-qt", *with_a_window, str(tests)]
+    code = f"import pytest, sys; assert pytest.main({arguments}) == 0; print(*sys.modules)"
+    loaded = set(python(code).splitlines()[-1].split())
+    assert not loaded & {"qtpy", "PyQt6", "PySide6"}

@@ -1,6 +1,8 @@
 """The ``tonescale`` command. Subcommands import what they need, so ``--help`` is instant."""
 
 import argparse
+import errno
+import glob
 import io
 import os
 import sys
@@ -49,14 +51,17 @@ _READING_OPTIONS = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand. Bad input is reported in one line, with the exit status 1."""
-    _set_encodings()
+    _prepare_streams()
     options = _parser().parse_args(arguments)
     try:
         status = options.run(options) or 0
         sys.stdout.flush()
         return status
-    except BrokenPipeError:  # The reader, such as head, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        # The reader, such as head, has had enough. Windows calls that an invalid argument.
+        if error.errno not in (errno.EPIPE, errno.EINVAL) or error.filename:
+            raise
+        sys.stdout = io.StringIO()  # Python would flush the closed pipe again as it ends.
         return 141  # As a shell reports it; 0 would hide a job that failed.
     except (TonescaleError, MemoryError) as error:
         print(f"tonescale: {one_line(error)}", file=sys.stderr)
@@ -66,12 +71,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
-def _set_encodings() -> None:
-    """Windows would write a redirected report in its code page, which lacks signs such as δ."""
+def _prepare_streams() -> None:
+    """Give a program without a console something to print to, and let it print any sign."""
+    sys.stdout = sys.stdout or io.StringIO()
+    sys.stderr = sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
+            # Windows would write a redirected report in its code page, which lacks signs such as δ.
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="replace")
+
+
+def _expanded(paths: list[Path]) -> list[Path]:
+    """Return paths with each ``*`` and ``?`` expanded, which cmd and PowerShell leave to us."""
+    found: list[Path] = []
+    for path in paths:
+        pattern = str(path).replace("[", "[[]")  # A bracket is no wildcard there.
+        matches = [] if os.path.lexists(path) else sorted(glob.glob(pattern))  # noqa: PTH207
+        found += map(Path, matches or [path])
+    return found
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -277,7 +295,7 @@ def _list(options: argparse.Namespace) -> None:
     from napari_tonescale.io.images.finding import Search
 
     with _reporting():
-        search = Search(options.paths, pictures=True)
+        search = Search(_expanded(options.paths), pictures=True)
         search.require(bool(search.found))
     rows = [["Series", "Size", "Plane", "Kind"]]
     for image in search.found:
@@ -294,10 +312,13 @@ def _list(options: argparse.Namespace) -> None:
 def _apply(options: argparse.Namespace) -> int:
     from napari_tonescale import apply_to_files, read_stack
 
+    source, *others = _expanded([options.source])
+    if others:
+        raise TonescaleError(f"{options.source} names {len(others) + 1} files; give their folder")
     stack = read_stack(options.stack) if options.stack else None
     with _cluster(options.scheduler) as client, _reporting():
         summary = apply_to_files(
-            options.source,
+            source,
             options.target,
             stack,
             form=options.format,
@@ -439,7 +460,7 @@ def _view(options: argparse.Namespace) -> None:
     from napari_tonescale.io.images.studies import read_study
 
     with _reporting():
-        study = read_study(options.paths) if options.paths else None
+        study = read_study(_expanded(options.paths)) if options.paths else None
     _require_screen_and_qt("view")
     import napari
 

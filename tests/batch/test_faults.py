@@ -100,6 +100,7 @@ def test_a_client_that_is_not_the_default(series, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["out.nii", "out.ome.zarr"])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no Unix permissions")
 def test_a_replaced_export_keeps_its_permissions(series, tmp_path, name):
     ts.apply_to_files(series, tmp_path / "to" / name)
     parts = list((tmp_path / "to").rglob("*"))

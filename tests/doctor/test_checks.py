@@ -22,6 +22,11 @@ def table_ignored(monkeypatch):
     monkeypatch.setattr(shader.LayerShader, "_install_tables", lambda *_: None)
 
 
+def nan_taken_for_a_number(monkeypatch):
+    """Fast math drops the test for NaN that vispy puts into each colormap."""
+    monkeypatch.setattr(shader.BaseColormap, "_set_bad_color_glsl", lambda *_: None)
+
+
 def dither_ignored(monkeypatch):
     monkeypatch.setattr(shader, "DITHER_FRAGMENT", "texture2D($ranks, vec2(0.0));")
 
@@ -34,7 +39,9 @@ def channels_swapped(monkeypatch):
     monkeypatch.setattr(last_pass, "_LOOK_UP", last_pass._LOOK_UP.replace(": shown", ": shown.rbg"))
 
 
-@pytest.mark.parametrize("name", ["Table", "Fine grays", "Whole viewer", "Halftone"])
+@pytest.mark.parametrize(
+    "name", ["Table", "Missing values", "Fine grays", "Whole viewer", "Halftone"]
+)
 def test_a_good_driver_passes(viewer, name):
     finding = checks.run(viewer, name)
     assert finding.outcome == "ok", finding.detail
@@ -46,6 +53,7 @@ def test_a_good_driver_passes(viewer, name):
         (no_float_textures, "Fine grays"),
         (table_ignored, "Table"),
         (dither_ignored, "Fine grays"),
+        (nan_taken_for_a_number, "Missing values"),
         (last_pass_ignored, "Whole viewer"),
         (channels_swapped, "Whole viewer"),
     ],

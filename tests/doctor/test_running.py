@@ -43,7 +43,7 @@ def test_old_opengl_passes_and_nothing_personal_is_touched_or_told(tmp_path, con
         NAPARI_CONFIG=str(tmp_path / "napari.yaml"),
     )
     assert (done.returncode, done.stderr) == (0, "")
-    for part in ("OpenGL: 2.1", "GLSL 1.20", "Renderer: ", "Scale factor: 2", "All 6 checks"):
+    for part in ("OpenGL: 2.1", "GLSL 1.20", "Renderer: ", "Scale factor: 2", "All 7 checks"):
         assert part in done.stdout
     for private in (Path.home(), sys.prefix):
         assert str(private) not in done.stdout
@@ -117,6 +117,7 @@ def test_a_hang_is_stopped(on_start, monkeypatch):
     report = running.examine()
     assert not report.passed
     assert "stopped after 0.2 seconds" in report.verdict
+    assert "could not load Qt" in report.verdict  # The stage at which it hung.
 
 
 def test_cancelling_leaves_no_process():

@@ -11,9 +11,6 @@ from skimage import data
 
 import napari_tonescale as ts
 from napari_tonescale.cli import main
-from napari_tonescale.viewer import show
-from napari_tonescale.viewer.session import session_for
-from napari_tonescale.viewer.tools.new_steps import default_step
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "stack-v4.json"
 TOGETHER = ts.Bilateral(channels="together")
@@ -91,6 +88,11 @@ def test_saved_steps_and_the_command_line(tmp_path):
 
 
 def test_a_step_that_is_added_to_an_rgb_layer_takes_the_channels_together(viewer):
+    # These need Qt, unlike the other tests.
+    from napari_tonescale.viewer import show
+    from napari_tonescale.viewer.session import session_for
+    from napari_tonescale.viewer.tools.new_steps import default_step
+
     gray = viewer.add_image(PICTURE[..., 0])
     assert default_step(ts.Bilateral, session_for(viewer, gray)).channels == "separate"
     layer = viewer.add_image(PICTURE, rgb=True)

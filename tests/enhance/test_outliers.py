@@ -13,7 +13,6 @@ import napari_tonescale as ts
 from napari_tonescale.cli import main
 from napari_tonescale.curves.outliers import outliers_in
 from napari_tonescale.stack.steps import STEP_TYPES, Stage
-from napari_tonescale.viewer import fidelity, show
 
 SEVERAL = np.s_[[3, 20, 41, 50, 60], [70, 5, 33, 90, 64]]
 METAL = np.s_[40:56, 50:70]
@@ -171,6 +170,8 @@ def test_the_command_line_tells_too(head, tmp_path, capsys):
 
 
 def test_the_status_line_tells_too(viewer, head):
+    from napari_tonescale.viewer import fidelity, show  # It needs Qt, unlike the other tests.
+
     layer = viewer.add_image(spoil(head, "hot pixel"))
     show(viewer, layer, ts.Stack([ts.Autoscale()]))
     assert "Extreme values such as 65535" in fidelity(viewer, layer).text

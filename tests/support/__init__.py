@@ -7,6 +7,8 @@ import pydicom
 import pytest
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
+NOT_FOUND = "(No such file|The system cannot find|File not found|Path not found)"
+"""A pattern for the words of Unix, Windows and Wine."""
 PYDICOM_FILES = Path(pydicom.__file__).parent / "data" / "test_files"
 
 

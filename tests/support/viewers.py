@@ -1,12 +1,11 @@
-"""Fixtures for tests with a real napari window. Opening one is slow, so they share it."""
+"""Fixtures for tests with a real napari window. Opening one is slow, so they share it.
+
+Every test loads this module, so each fixture imports what needs Qt by itself.
+"""
 
 import gc
 
 import pytest
-
-from napari_tonescale.viewer import set_display
-from napari_tonescale.viewer.plan import Gpu
-from napari_tonescale.viewer.session import controller_of
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +35,9 @@ def default_triangulation(viewer):
 @pytest.fixture
 def viewer(shared_viewer, qtbot):
     """An empty viewer. qtbot fails the test if any Qt callback raises."""
+    from napari_tonescale.viewer import set_display
+    from napari_tonescale.viewer.session import controller_of
+
     viewer = shared_viewer
     # napari collects garbage whenever a layer goes; this keeps that from searching every module.
     gc.collect()
@@ -58,6 +60,9 @@ def viewer(shared_viewer, qtbot):
 
 @pytest.fixture
 def no_shader(viewer):
+    from napari_tonescale.viewer.plan import Gpu
+    from napari_tonescale.viewer.session import controller_of
+
     controller_of(viewer).renderer.gpu = Gpu(has_shader=False, has_last_pass=True)
 
 

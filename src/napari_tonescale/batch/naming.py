@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from napari_tonescale.io.images.dicom.series import Series
@@ -27,13 +28,20 @@ def output_stems(found: list[Found], root: Path) -> list[Path]:
         taken.update(_claimed_names(stem))
         stems.append(stem)
     # A folder of PNG slices is replaced as a whole, so nothing else may lie inside it.
-    parents = {parent for stem in stems for parent in stem.parents}
-    return [stem.with_name(f"{stem.name}_image") if stem in parents else stem for stem in stems]
+    parents = {_folded(parent) for stem in stems for parent in stem.parents}
+    return [
+        stem.with_name(f"{stem.name}_image") if _folded(stem) in parents else stem for stem in stems
+    ]
 
 
 def _claimed_names(stem: Path) -> list[str]:
     """The file ``a.png`` of one image must not meet the folder of slices ``a.png`` of another."""
-    return [str(stem).casefold(), f"{stem}.png".casefold()]
+    return [_folded(stem), f"{_folded(stem)}.png"]
+
+
+def _folded(path: Path) -> str:
+    """Return a path as macOS compares it: case does not count, nor how an accent is encoded."""
+    return unicodedata.normalize("NFC", str(path)).casefold()
 
 
 def _stem(image: Found, root: Path, identifying: set[_Parts]) -> Path:

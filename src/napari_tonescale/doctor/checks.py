@@ -64,6 +64,16 @@ def _check_table_on_screen(viewer: Viewer) -> Result:
     return _check_table(viewer, window.on_screen)
 
 
+def _check_nan(viewer: Viewer) -> Result:
+    """NaN must be clear. A driver's fast math may take it for a number."""
+    stripes = np.resize(np.array([_FIRST, _LAST], np.float32), _SHAPE)
+    stripes[64:-64, 64:-64] = np.nan
+    _draw(viewer, stripes, _TONES)
+    grays = _TONES.apply(stripes)[..., None]
+    wanted = np.where(np.isnan(stripes)[..., None], (255, 0, 0), grays)  # The background is red.
+    return _compare_pixels(window.on_canvas(viewer), wanted)
+
+
 def _check_fine_grays(viewer: Viewer) -> Result:
     patches = _patches()
     _draw(viewer, patches, _TONES.added(FineGrays()))
@@ -147,6 +157,7 @@ def _wrong_size(seen: Array) -> Result:
 
 CHECKS: dict[str, Callable[[Viewer], Result]] = {
     "Table": partial(_check_table, read=window.on_canvas),
+    "Missing values": _check_nan,
     "Fine grays": _check_fine_grays,
     "Whole viewer": _check_whole_viewer,
     "Halftone": partial(_check_halftone, read=window.on_canvas),

@@ -5,16 +5,14 @@ import platform
 import subprocess
 import sys
 import tempfile
-import time
 from importlib.metadata import version
 from pathlib import Path
 
-from napari_tonescale import progress
 from napari_tonescale._version import __version__
 from napari_tonescale.doctor.report import Report
+from napari_tonescale.io import processes
 
 _MOST_SECONDS = 180
-_POLL_SECONDS = 0.1
 
 
 def examine(monitor: str = "", verbose: bool = False) -> Report:
@@ -32,17 +30,20 @@ def examine(monitor: str = "", verbose: bool = False) -> Report:
             "NAPARI_CONFIG": str(Path(folder, "napari.yaml")),
             "TONESCALE_CONFIG_DIR": folder,
         }
-        process = subprocess.Popen(
+        status = processes.run(
             [sys.executable, "-P", "-m", "napari_tonescale.doctor", str(path), monitor],
+            "Checking",
+            _MOST_SECONDS,
             env=os.environ | settings,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=None if verbose else subprocess.DEVNULL,
         )
-        has_ended = _wait_or_stop(process)
         report = Report.model_validate_json(path.read_bytes())
-    if report.problem and not has_ended:
-        return report.replace(problem=f"They were stopped after {_MOST_SECONDS} seconds.")
+    if report.problem and status is None:
+        return report.replace(
+            problem=f"They were stopped after {_MOST_SECONDS} seconds. {report.problem}"
+        )
     return report
 
 
@@ -52,18 +53,3 @@ def _versions() -> dict[str, str]:
         "Versions": ", ".join([f"napari-tonescale {__version__}", *libraries]),
         "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
     }
-
-
-def _wait_or_stop(process: subprocess.Popen[bytes]) -> bool:
-    """Whether the process ended by itself in time. Cancelling stops it too."""
-    end = time.monotonic() + _MOST_SECONDS
-    try:
-        while process.poll() is None:
-            if time.monotonic() > end:
-                return False
-            progress.report("Checking", 0, 0)
-            time.sleep(_POLL_SECONDS)
-        return True
-    finally:
-        process.kill()
-        process.wait()

@@ -1,4 +1,5 @@
 import subprocess
+import sys
 from types import SimpleNamespace
 
 import psutil
@@ -6,6 +7,7 @@ import pytest
 from support.displays import gamma_display, meter_command
 
 import napari_tonescale as ts
+from napari_tonescale.io import processes
 from napari_tonescale.io.calibration import meter
 from napari_tonescale.io.calibration.meter import SPOTREAD, Meter, MeterError
 from napari_tonescale.progress import Cancelled, watching
@@ -53,7 +55,7 @@ def test_windows_is_asked_for_no_console(monkeypatch):
 
     flags = []
     popen = subprocess.Popen
-    monkeypatch.setattr(meter, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(processes, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(subprocess, "Popen", start)
     Meter(meter_command("plain"), 0).read(0)
     assert flags == [0x08000000]  # CREATE_NO_WINDOW in Microsoft's process creation flags.
@@ -72,3 +74,24 @@ def test_cancelling_stops_the_command():
 def test_a_command_that_cannot_start_is_refused_beforehand(command):
     with pytest.raises(ts.ParameterError, match=r"command|not found"):
         Meter(command).check()
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (r'read.exe --ccss="C:\My Files\a.ccss"', ["read.exe", r"--ccss=C:\My Files\a.ccss"]),
+        (r'"C:\Program Files\read.exe" -e', [r"C:\Program Files\read.exe", "-e"]),
+        (r"read C:\O'Neil\#1.ccss", ["read", r"C:\O'Neil\#1.ccss"]),
+        (r'read "\\server\my share" ""', ["read", r"\\server\my share", ""]),
+    ],
+)
+def test_a_command_is_split_as_on_windows(monkeypatch, command, words):
+    monkeypatch.setattr(meter, "os", SimpleNamespace(name="nt"))
+    assert Meter(command)._words() == words
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows has batch files")
+def test_a_batch_file_on_the_path_is_started(tmp_path, monkeypatch):
+    (tmp_path / "stand-in.bat").write_text("@echo 12.5\n")
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=";")
+    assert Meter("stand-in", settling_seconds=0).read(100) == 12.5

@@ -82,7 +82,8 @@ def test_the_keys_pass_over_paperwork_and_keep_the_place(viewer, dock):
     assert {"PageUp", "PageDown"} <= {str(key) for key in viewer.keymap}
 
 
-def test_the_wheel_steps_through_the_selected_series(viewer, dock):
+@pytest.mark.parametrize("is_natural", [False, True])
+def test_the_wheel_steps_through_the_selected_series(viewer, dock, is_natural):
     pick(dock, "CT 3")
     viewer.layers["CT 2 thin"].opacity = 0
     viewer.layers["CT 2 thin"].visible = True
@@ -90,9 +91,10 @@ def test_the_wheel_steps_through_the_selected_series(viewer, dock):
     start = level_at(viewer)
     at = QPointF(canvas(viewer).rect().center())
     no_keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+    away_from_the_user = QPoint(0, -120 if is_natural else 120)
     for notch in (1, 2):
         turn = QWheelEvent(
-            at, at, QPoint(), QPoint(0, 120), *no_keys, Qt.ScrollPhase.NoScrollPhase, False
+            at, at, QPoint(), away_from_the_user, *no_keys, Qt.ScrollPhase.NoScrollPhase, is_natural
         )
         QApplication.sendEvent(canvas(viewer), turn)
         assert level_at(viewer) == start + notch

@@ -4,15 +4,13 @@ import os
 import shlex
 import shutil
 import subprocess
-import sys
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 from tempfile import TemporaryFile
 from typing import IO
 
-from napari_tonescale import progress
 from napari_tonescale.errors import ParameterError, one_line
+from napari_tonescale.io import processes
 from napari_tonescale.io.calibration.meter_output import (
     MeterError,
     luminance_in,
@@ -28,10 +26,7 @@ SPOTREAD = "spotread -e -N -O"
 Without ``-N``, an instrument that has a dark calibration repeats it at every start, and never
 reads. ``-O`` comes last, because it takes a word after it for a file name.
 """
-_POLL_SECONDS = 0.02
 _MOST_OUTPUT = 2**16
-_CREATE_NO_WINDOW = 0x08000000
-"""Without this flag, Windows opens a console over the patch for each reading."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +52,7 @@ class Meter:
         """Wait for the screen to settle, then take a reading in cd/m². `progress` cancels it."""
         settled = time.monotonic() + self.settling_seconds
         while time.monotonic() < settled:
-            _pause()
+            processes.pause("Measuring")
         status, output = self._run(f"{level:g}")
         refuse_calibration(output)
         if status is None:
@@ -71,37 +66,40 @@ class Meter:
         return luminance_in(output)
 
     def _words(self) -> list[str]:
+        """Split the command as the system's shell would, and drop its quotes."""
+        lexer = shlex.shlex(self.command, posix=True)
+        lexer.whitespace_split = True
+        lexer.commenters = ""
+        if os.name == "nt":  # Backslashes and apostrophes are part of a path there.
+            lexer.escape = ""
+            lexer.quotes = '"'
         try:
-            words = shlex.split(self.command, posix=os.name != "nt")
+            words = list(lexer)
         except ValueError as error:
             raise ParameterError(f"the meter's command cannot be read: {error}") from None
         if not words:
             raise ParameterError("give the command that takes a reading")
-        return [word.strip('"') for word in words]
+        return words
 
     def _run(self, level: str) -> tuple[int | None, str]:
-        """The exit status, which is None after a timeout, and what the command printed."""
+        """Return the exit status, which is None after a timeout, and what the command printed."""
+        program, *arguments = (word.replace("{level}", level) for word in self._words())
         # A file, since a pipe would stay open for as long as any child of the command lives.
         with TemporaryFile() as output:
             try:
-                process = subprocess.Popen(
-                    [word.replace("{level}", level) for word in self._words()],
+                status = processes.run(
+                    # By itself, Windows would look only for an .exe, and not for a .bat.
+                    [shutil.which(program) or program, *arguments],
+                    "Measuring",
+                    self.timeout_seconds,
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=subprocess.STDOUT,
                     # Unbuffered, so that a script's last words outlive a timeout.
                     env=os.environ | {"TONESCALE_LEVEL": level, "PYTHONUNBUFFERED": "1"},
-                    creationflags=_CREATE_NO_WINDOW if sys.platform == "win32" else 0,
                 )
             except OSError as error:
                 raise MeterError(f"The meter's command did not start: {one_line(error)}") from None
-            deadline = time.monotonic() + self.timeout_seconds
-            try:
-                while process.poll() is None and time.monotonic() < deadline:
-                    _pause()
-                status = process.poll()
-            finally:
-                _stop(process)
             return status, _head_and_tail(output)
 
 
@@ -117,21 +115,3 @@ def _head_and_tail(output: IO[bytes]) -> str:
         tail = output.read().partition(b"\n")[2]
         kept = head + b"\n" + tail
     return kept.decode(errors="replace") + "\n"
-
-
-def _pause() -> None:
-    """Wait a moment. Reporting progress is what lets the caller cancel."""
-    progress.report("Measuring", 0, 0)
-    time.sleep(_POLL_SECONDS)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """End the command and its children, which would otherwise keep the meter busy."""
-    import psutil
-
-    if process.poll() is None:
-        with suppress(psutil.Error):
-            for child in psutil.Process(process.pid).children(recursive=True):
-                child.kill()
-        process.kill()
-        process.wait()

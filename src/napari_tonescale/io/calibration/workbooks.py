@@ -1,20 +1,20 @@
 """The sheets of Excel and OpenDocument workbooks, as tab-separated text."""
 
 import json
-import subprocess
+import os
+import re
 import sys
-import time
-from contextlib import suppress
 from pathlib import Path
-
-import psutil
+from tempfile import TemporaryFile
 
 from napari_tonescale.errors import FileError
+from napari_tonescale.io import processes
 from napari_tonescale.io.files import MOST_TEXT_BYTES, WORKBOOK_MARKS, PathLike, bytes_of
 
 _MOST_MEMORY = 160 * 2**20
 _MOST_SECONDS = 60
-_WATCH_SECONDS = 0.02
+_OUT_OF_MEMORY = re.compile(rb"MemoryError|memory allocation of|capacity overflow")
+"""What Python and Rust print when the system's own limit refuses them."""
 _TOO_LARGE = "the workbook is too large for a table of readings; save the sheet as CSV"
 
 
@@ -38,28 +38,25 @@ def sheets(path: PathLike) -> dict[str, str]:
 
 
 def _parsed_apart(path: Path) -> bytes:
-    """The library allocates every cell up to a sheet's farthest, and aborts if it cannot.
+    """Return a workbook as JSON, from another process that is ended if it grows.
 
-    So it runs in another process, which is ended when it grows.
+    The library allocates every cell up to a sheet's farthest, and aborts if it cannot.
     """
     script = Path(__file__).with_name("workbook_process.py")
     command = [sys.executable, "-P", str(script), str(_MOST_MEMORY)]
-    deadline = time.monotonic() + _MOST_SECONDS
-    with (
-        path.open("rb") as file,
-        subprocess.Popen(
-            command, stdin=file, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        ) as child,
-    ):
-        while True:
-            try:
-                answer, _ = child.communicate(timeout=_WATCH_SECONDS)
-                break
-            except subprocess.TimeoutExpired:
-                with suppress(psutil.Error):  # It may have just ended.
-                    is_large = psutil.Process(child.pid).memory_info().rss > _MOST_MEMORY
-                    if is_large or time.monotonic() > deadline:
-                        child.kill()
-    if child.returncode or len(answer) > MOST_TEXT_BYTES:
-        raise FileError(_TOO_LARGE)
-    return answer
+    with path.open("rb") as file, TemporaryFile() as output, TemporaryFile() as errors:
+        streams = {"stdin": file, "stdout": output, "stderr": errors}
+        try:
+            status = processes.run(command, "Reading", _MOST_SECONDS, _MOST_MEMORY, **streams)
+        except MemoryError:
+            raise FileError(_TOO_LARGE) from None
+        errors.seek(0)
+        if _OUT_OF_MEMORY.search(errors.read()) or output.seek(0, os.SEEK_END) > MOST_TEXT_BYTES:
+            raise FileError(_TOO_LARGE)
+        if status != 0:
+            end = (
+                f"took over {_MOST_SECONDS} s" if status is None else f"ended with status {status}"
+            )
+            raise FileError(f"the process that reads workbooks {end}; save the sheet as CSV")
+        output.seek(0)
+        return output.read()

@@ -1,7 +1,14 @@
 """Reading text as people save it, and writing without losing anything."""
 
 from napari_tonescale.io.files.inputs import Inputs, refuse_input
-from napari_tonescale.io.files.paths import PathLike, delete, entries, file_errors, is_system_file
+from napari_tonescale.io.files.paths import (
+    SYSTEM_FOLDER,
+    PathLike,
+    delete,
+    entries,
+    file_errors,
+    is_system_file,
+)
 from napari_tonescale.io.files.reading import (
     MOST_TEXT_BYTES,
     WORKBOOK_MARKS,
@@ -14,6 +21,7 @@ from napari_tonescale.io.files.writing import atomic, clear_drafts, write_json, 
 
 __all__ = [
     "MOST_TEXT_BYTES",
+    "SYSTEM_FOLDER",
     "WORKBOOK_MARKS",
     "Inputs",
     "PathLike",

@@ -11,6 +11,16 @@ from napari_tonescale.errors import FileError, TonescaleError, one_line
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini")
+SYSTEM_FOLDER = re.compile(
+    r"[$#@]recycle(\.bin)?|recycle[dr]|\.trash.*|network trash folder"  # Deleted files.
+    r"|lost\+found|found\.\d{3}|[#~]snapshot|@recently-snapshot"  # Recovered and earlier ones.
+    r"|system volume information|\$windows\.~\w+|config\.msi|temporary items|@eadir|__macosx",
+    re.IGNORECASE,
+)
+"""The names of folders that Windows, macOS, Linux and file servers keep on a disk for themselves.
+
+They are known by name, since a disk is often read on another system than its own.
+"""
 
 
 @contextmanager

@@ -1,25 +1,34 @@
 """Writing atomically: the old output or the new one is there under its name, never a part."""
 
+import itertools
 import json
 import os
 import platform
+import random
 import re
 import shutil
+import stat
 import time
-import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from numpy import base_repr
+
 from napari_tonescale.errors import FileError, one_line
 from napari_tonescale.io.files.paths import PathLike, file_errors
 
 _ABANDONED_SECONDS = 7 * 24 * 3600
 _DRAFT = re.compile(
-    r"\.(?P<state>partial|replaced)-[0-9a-f]{8}-(?:(?P<host>[0-9a-f]{8})\.(?P<process>\d+)-)?"
+    r"\.(?P<state>partial|replaced)"
+    r"(?:(?P<host>[0-9A-Z]{4})(?P<process>[0-9A-Z]{5})[0-9A-Z]+~"
+    r"|-[0-9a-f]{8}-(?P<earlier_owner>[0-9a-f]{8}\.\d+-)?)"  # As earlier releases named them.
 )
+"""The start of a draft's name. Its numbers are in base 36, since Windows limits a path's length."""
+_draft_numbers = itertools.count(random.randrange(36**2 // 2))
+"""They start anywhere, since processes in two containers can have the same host and ID."""
 _RETRY_SECONDS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
 
 
@@ -31,8 +40,8 @@ def atomic(path: PathLike) -> Iterator[Path]:
     """
     named = Path(path).expanduser()
     target = named.resolve()
-    owner = f"{_host()}.{os.getpid()}"
-    draft = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{owner}-{_tail(named)}")
+    code = f"{_host()}{base_repr(os.getpid(), 36):0>5}{base_repr(next(_draft_numbers), 36)}"
+    draft = target.with_name(f".partial{code}~{_tail(named)}")
     with file_errors(named):
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -42,6 +51,11 @@ def atomic(path: PathLike) -> Iterator[Path]:
                 _replace_folder(draft, target)
             else:
                 _rename(draft, target)
+        except PermissionError as error:
+            raise FileError(
+                f"{one_line(error)}. If another program has it open, close it there. "
+                "If it or its folder is read-only, save elsewhere."
+            ) from error
         finally:
             _discard(draft)
     clear_drafts(named)
@@ -98,9 +112,17 @@ def _discard(path: Path) -> None:
     """Remove a leftover of ours. A failure must not hide how the write itself ended."""
     with suppress(OSError):
         if path.is_dir():
-            shutil.rmtree(path)
+            shutil.rmtree(path, onerror=lambda _, name, __: _unlink_read_only(Path(name)))
         else:
-            path.unlink()
+            _unlink_read_only(path)
+
+
+def _unlink_read_only(file: Path) -> None:
+    """Remove a file, also a read-only one, which Windows would refuse."""
+    mode = file.lstat().st_mode
+    if not mode & stat.S_IWUSR:
+        file.chmod(mode | stat.S_IWUSR)
+    file.unlink()
 
 
 def clear_drafts(target: Path) -> None:
@@ -117,19 +139,19 @@ def clear_drafts(target: Path) -> None:
 def _is_abandoned(draft: Path, owner: re.Match[str], target: Path) -> bool:
     import psutil
 
-    is_of_target = draft.name.endswith(f"-{_tail(target)}")
+    is_of_target = draft.name[owner.end() :] == _tail(target)
     # An old output that was moved aside is the only one until a new one stands.
     if owner["state"] == "replaced" and not (is_of_target and target.exists()):
         return False
-    if owner["host"] is None:  # The first release named no owner.
+    if not (owner["host"] or owner["earlier_owner"]):  # The first release named no owner.
         return is_of_target
     if owner["host"] == _host():
-        return not psutil.pid_exists(int(owner["process"]))
+        return not psutil.pid_exists(int(owner["process"], 36))
     return time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS
 
 
 def _host() -> str:
-    return f"{zlib.crc32(platform.node().encode()):08x}"
+    return base_repr(zlib.crc32(platform.node().encode()) % 36**4, 36).zfill(4)
 
 
 def _tail(target: Path) -> str:

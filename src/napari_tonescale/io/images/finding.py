@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from napari_tonescale.errors import FileError, TonescaleError
-from napari_tonescale.io.files import PathLike, file_errors, is_system_file
+from napari_tonescale.io.files import SYSTEM_FOLDER, PathLike, file_errors, is_system_file
 from napari_tonescale.io.images import opening_picture
 from napari_tonescale.io.images.dicom.parsing import headers, opening, packed
 from napari_tonescale.io.images.dicom.series import Series, series_of
@@ -274,7 +274,9 @@ def _holds_dicom(archive: Path) -> bool:
 
 def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
     """The files and Zarr stores at or below a path, in order, without hidden ones."""
-    if is_system_file(path.name):  # A shell's wildcard names these too.
+    if is_system_file(path.name) or SYSTEM_FOLDER.fullmatch(
+        path.name
+    ):  # A shell's wildcard names these too.
         return
     if path.name.upper() == "DICOMDIR" and path.is_file():
         path = path.parent
@@ -297,7 +299,7 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
             folders.clear()
             yield folder
             continue
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        folders[:] = sorted(name for name in folders if not packed.is_hidden(name))
         yield from (folder / name for name in sorted(files) if not packed.is_hidden(name))
 
 

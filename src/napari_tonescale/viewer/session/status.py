@@ -279,7 +279,10 @@ def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     if is_coarse and not pane.output.computes_pixels:
         return Fidelity(text, True, _use_live(session))
     if measured.worst > 1:
-        cause = "Its data may have changed without a refresh."
+        cause = (
+            "Either its data changed without a refresh, or the graphics driver is at fault: "
+            "View > Check this computer's drawing… tells."
+        )
         return Fidelity(f"{text} {cause}", True, ("Redraw", session.layer.refresh))
     return Fidelity(f"{text} The graphics driver rounds them away.", True)
 

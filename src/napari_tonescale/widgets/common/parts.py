@@ -1,6 +1,7 @@
 """Small widgets and dialogs that every dock uses."""
 
 import html
+import sys
 import textwrap
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -30,6 +31,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+COMMAND_KEY = "⌘" if sys.platform == "darwin" else "Ctrl"
+"""The label of the key that Qt calls Control."""
 DETAILS = "   ·   "
 """In an entry of a `choice`, what follows this shows only in the open list."""
 PRESSED_STYLE = "QPushButton:checked, QPushButton:pressed { background: #1f6fc0; color: white }"

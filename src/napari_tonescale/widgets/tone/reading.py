@@ -83,7 +83,10 @@ class Reading:
         """Add the corner text, the wheel, resampling and the check of the drawing."""
         parts.add_switch(menu, "Corner text", self._shows_corners, self.show_corners)
         parts.add_switch(
-            menu, "Wheel steps through slices (Ctrl zooms)", self._wheel is not None, self.use_wheel
+            menu,
+            f"Wheel steps through slices ({parts.COMMAND_KEY} zooms)",
+            self._wheel is not None,
+            self.use_wheel,
         )
         menu.addSeparator()
         self._add_resampling(menu)

@@ -114,7 +114,8 @@ def _apply_to_layers(dock: Dock, candidates: Iterable[Layer]) -> None:
     ]
     if not targets:
         raise ParameterError(
-            "There is no other image layer to apply them to. Ctrl-click selects several."
+            "There is no other image layer to apply them to. "
+            f"{parts.COMMAND_KEY}-click selects several."
         )
     remarks = [copy_steps(session, dock.session_of(layer)) for layer in targets]
     noun = "layer" if len(targets) == 1 else "layers"

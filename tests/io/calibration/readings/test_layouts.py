@@ -9,6 +9,7 @@ from support.displays import gamma_display
 
 import napari_tonescale as ts
 from napari_tonescale.cli import main
+from napari_tonescale.io import processes
 
 LEVELS = np.arange(0, 256, 15)
 TRUE = gamma_display(LEVELS)
@@ -183,3 +184,11 @@ def test_files_of_real_labs(outside_data, name, white):
     display = ts.read_display(outside_data / "photometer" / name, ambient=0.1)
     assert display.emitted[-1] == pytest.approx(white, rel=0.002)
     assert np.all(np.diff(display.linearize(palette="dither").table[:, 0]) > 0)
+
+
+def test_a_failure_of_the_workbooks_process_is_not_called_too_large(tmp_path, monkeypatch):
+    """As when a virus scanner ends it."""
+    path = write_ods(tmp_path / "a.ods", {"L": [(0, 0.5), (255, 200)]})
+    monkeypatch.setattr(processes, "run", lambda *_, **__: 1)
+    with pytest.raises(ts.FileError, match="process that reads workbooks ended with status 1"):
+        ts.read_display(path)

@@ -6,7 +6,7 @@ import numpy as np
 import pydicom
 import pytest
 from pydicom import uid
-from support import pydicom_file
+from support import NOT_FOUND, pydicom_file
 from support.dicom import AXIAL, flat, item, make_dataset, write_dicom
 
 import napari_tonescale as ts
@@ -119,7 +119,7 @@ def test_corrupt_compressed_pixels_are_left_out(tmp_path):
 def test_nothing_to_read(tmp_path):
     with pytest.raises(ts.FileError, match="no DICOM or NIfTI image"):
         ts.read_image(tmp_path)
-    with pytest.raises(ts.FileError, match="nowhere: No such file"):
+    with pytest.raises(ts.FileError, match=f"nowhere: {NOT_FOUND}"):
         ts.read_image(tmp_path / "nowhere")
 
 

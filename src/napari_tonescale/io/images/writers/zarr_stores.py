@@ -39,6 +39,8 @@ def write_ome(path: Path, picture: Picture) -> list[str]:
     """Write OME-Zarr 0.5, with one level."""
     import zarr
 
+    from napari_tonescale.io.images.writers.draft_store import DraftStore
+
     if picture.data.ndim > 5:
         raise FileError("OME-Zarr holds at most five axes, of which colour is one; use TIFF")
     axes = _axes(picture)
@@ -55,7 +57,7 @@ def write_ome(path: Path, picture: Picture) -> list[str]:
     }
     record = picture.record(rgb=picture.rgb, chunks=_chunk_count(data))
     attributes = {records.KEY: record, "ome": {"version": "0.5", "multiscales": [pyramid]}}
-    zarr.create_group(path, attributes=attributes)
+    zarr.create_group(DraftStore(path), attributes=attributes)
     _store(path / "0", data, picture.dtype, dimension_names=[axis.name for axis in axes])
     return []
 
@@ -92,11 +94,13 @@ def _chunk_count(data: AnyArray) -> int:
 def _store(path: Path, data: AnyArray, dtype: np.dtype, **options: Any) -> None:
     import zarr
 
+    from napari_tonescale.io.images.writers.draft_store import DraftStore
+
     chunks = _chunks(data)
     # Black chunks are written too, so that a lost one can be told from them.
     config: Any = {"write_empty_chunks": True}
     store = zarr.create_array(
-        path, shape=data.shape, chunks=chunks, dtype=dtype, config=config, **options
+        DraftStore(path), shape=data.shape, chunks=chunks, dtype=dtype, config=config, **options
     )
     if lazy.is_dask(data):
         data = data.rechunk(chunks)  # One task to a chunk, so that no lock is needed.

@@ -43,7 +43,8 @@ class SliceWheel:
             camera.zoom *= factor
         elif not event.modifiers and sliders and dims.ndisplay == 2:
             event.handled = True
-            self._notches_left += notches  # A touchpad sends fractions of a notch.
+            # Natural scrolling inverts the wheel, and a touchpad sends fractions of a notch.
+            self._notches_left += -notches if event.native.inverted() else notches
             steps = int(self._notches_left)
             self._notches_left -= steps
             series.step_through(viewer, _layer_that_is_read(viewer), sliders[-1], steps)

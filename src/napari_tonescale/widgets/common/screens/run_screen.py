@@ -129,7 +129,8 @@ class RunScreen(FullScreen):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if isinstance(trial := self.run.trial, Match):
-            self._adjust(trial, event.angleDelta().y() / _WHEEL_NOTCH)
+            notch = -_WHEEL_NOTCH if event.inverted() else _WHEEL_NOTCH  # Natural scrolling.
+            self._adjust(trial, event.angleDelta().y() / notch)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self._jobs.cancel()

@@ -1,6 +1,5 @@
 """The system's keys for Undo and Redo, while a dock has the focus."""
 
-import sys
 from collections.abc import Callable
 from typing import cast
 
@@ -8,9 +7,10 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtGui import QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractSpinBox, QWidget
 
-_MODIFIER = "⌘" if sys.platform == "darwin" else "Ctrl+"
-UNDO_NAME = f"{_MODIFIER}Z"
-REDO_NAME = f"Shift+{_MODIFIER}Z"
+from napari_tonescale.widgets.common.parts import COMMAND_KEY
+
+UNDO_NAME = f"{COMMAND_KEY}+Z"
+REDO_NAME = f"Shift+{COMMAND_KEY}+Z"
 
 
 class UndoKeys(QObject):

@@ -15,7 +15,7 @@ from pydicom.dataset import Dataset
 from pydicom.filereader import read_partial
 
 from napari_tonescale.errors import FileError, one_line
-from napari_tonescale.io.files import is_system_file
+from napari_tonescale.io.files import SYSTEM_FOLDER, is_system_file
 from napari_tonescale.io.images import unpacking
 from napari_tonescale.io.images.dicom.parsing import tags
 from napari_tonescale.io.images.scan import require_memory
@@ -96,12 +96,14 @@ class Archive:
         if any(entry.flag_bits & 1 for entry in entries):
             raise FileError("the archive is encrypted; unpack it first")
         names = sorted({entry.filename for entry in entries})
-        return [Member(self.path, self, name) for name in names if not is_hidden(Path(name).name)]
+        return [Member(self.path, self, name) for name in names if not is_hidden(name)]
 
 
 def is_hidden(name: str) -> bool:
-    """Whether a file of this name is passed over, in an archive or in a folder."""
-    return name.startswith(".") or is_system_file(name)
+    """Whether a file or folder is passed over. In an archive, its name begins with its folders."""
+    path = Path(name)
+    is_the_systems = is_system_file(path.name) or any(map(SYSTEM_FOLDER.fullmatch, path.parts))
+    return is_the_systems or path.name.startswith(".")
 
 
 @dataclass(frozen=True)
