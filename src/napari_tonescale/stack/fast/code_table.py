@@ -1,6 +1,6 @@
 """For 8- and 16-bit pixels: a table with the result for every value of the type. It is exact."""
 
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class CodeTable(TableRoute):
 
 def table_of(tone_map: ToneMap, pixel_type: np.dtype, finish: Curve) -> Array:
     """``finish(tone_map(value))`` for each code of a type."""
-    tones = tone_map.first(_code_floats(pixel_type))
+    tones = tone_map.first(codes.code_values(pixel_type).astype(np.float64))
     # Most codes lie outside the window: send each run of equal tones through the curves only once.
     run_starts = np.concatenate([[0], np.flatnonzero(tones[1:] != tones[:-1]) + 1])
     results = finish(tone_map.after_first(tones[run_starts]))
@@ -50,8 +50,3 @@ def _look_up(table: Array, values: Array, out: Array) -> None:
     for start in range(0, values.size, _CACHED_PIXELS):
         part = slice(start, start + _CACHED_PIXELS)
         table.take(codes.as_codes(values[part]), axis=0, out=out[part], mode="clip")
-
-
-@lru_cache
-def _code_floats(dtype: np.dtype) -> Array:
-    return codes.code_values(dtype).astype(np.float64)

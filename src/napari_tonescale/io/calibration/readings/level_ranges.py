@@ -59,7 +59,5 @@ def _usual_range(levels: Array, stated: int | None) -> Range | None:
     if levels.min() == 1 and levels.max() - 1 in tops:  # Counted from 1.
         spans.append((1, int(levels.max())))
     spans += [(0, top) for top in tops]
-    for span in spans:
-        if readings.covers(*driving_levels(levels, span)):
-            return span
-    return None
+    covered = (span for span in spans if readings.covers(*driving_levels(levels, span)))
+    return next(covered, None)

@@ -12,10 +12,8 @@ from napari_tonescale.viewer.session import Session
 
 def halftone_of(stack: Stack) -> LightStep | None:
     """The stack's halftone or CRT correction."""
-    for step in stack:
-        if step.stage == Stage.HALFTONE and isinstance(step, LightStep):
-            return step
-    return None
+    halftones = (step for step in stack if step.stage == Stage.HALFTONE)
+    return next((step for step in halftones if isinstance(step, LightStep)), None)
 
 
 def set_delta(session: Session, delta: float) -> DisplayProfile | None:

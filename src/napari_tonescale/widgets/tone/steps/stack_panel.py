@@ -210,10 +210,6 @@ class StackPanel(QWidget):
             )
 
     @property
-    def _viewers_step(self) -> Step | None:
-        return self._dock.controller.table.step
-
-    @property
     def _selected(self) -> Step | None:
         row = self.steps.selected
         return row.step if row else None
@@ -310,7 +306,9 @@ class StackPanel(QWidget):
             return
         # The user's own curve also takes over from an example that the whole viewer has.
         replaces_viewers = self._is_viewers_selected
-        if step.linearizes and (replaces_viewers or new_steps.is_example(self._viewers_step)):
+        if step.linearizes and (
+            replaces_viewers or new_steps.is_example(self._dock.controller.table.step)
+        ):
             self._set_viewers(step)
             return
         index = stack.window_index

@@ -87,10 +87,8 @@ class FrameTags:
 
     def within(self, macro: str) -> Dataset:
         """The item of a functional group macro, or the whole dataset if there is none."""
-        for group in self._groups:
-            if items := values(group, macro):
-                return items[0]
-        return self._dataset
+        items = (item for group in self._groups for item in values(group, macro))
+        return next(items, self._dataset)
 
     def items(self, keyword: str) -> list[Dataset]:
         """All items of a sequence that may be a macro or lie at the top."""
