@@ -88,7 +88,7 @@ def _expanded(paths: list[Path]) -> list[Path]:
     for path in paths:
         pattern = str(path).replace("[", "[[]")  # A bracket is no wildcard there.
         matches = [] if os.path.lexists(path) else sorted(glob.glob(pattern))  # noqa: PTH207
-        found += map(Path, matches or [path])
+        found += [Path(match) for match in matches] or [path]
     return found
 
 
