@@ -74,7 +74,7 @@ def test_one_class_makes_a_step_with_its_traits(monkeypatch):
 
     monkeypatch.setattr(codes, "COMPILED_FROM", 1)
     program = Program([Square()], Source(tones := np.array([0.0, 0.2, 1.0])))
-    assert isinstance(program.route, fast.Staircase)
+    assert isinstance(program.route, fast.ThresholdSearch)
     assert program(tones).tolist() == [0, 10, 255]
 
 

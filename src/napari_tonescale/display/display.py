@@ -20,7 +20,7 @@ from napari_tonescale.display.measuring.response import (
 )
 from napari_tonescale.display.measuring.rising import strictly_rising_indices
 from napari_tonescale.display.measuring.roughness import on_canvas
-from napari_tonescale.display.measuring.unread import ALL_READ, NO_BOUND, Unread
+from napari_tonescale.display.measuring.unread import ALL_READ, NO_BOUND, UnreadLevels
 from napari_tonescale.display.tables import choosing, palette
 from napari_tonescale.display.tables.jnd import JndCurve, Origin
 from napari_tonescale.display.tables.profile import DisplayProfile
@@ -513,7 +513,7 @@ class Linearization:
     aim: Target = field(default=Target("gsdf"), repr=False)
     noise: float | None = None
     possible: Array | None = field(default=None, repr=False)
-    unread: Unread = field(default=ALL_READ, repr=False)
+    unread: UnreadLevels = field(default=ALL_READ, repr=False)
     on_canvas: Array | None = field(default=None, repr=False)
 
     @property

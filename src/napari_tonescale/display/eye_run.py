@@ -116,7 +116,7 @@ class EyeRun(Run):
             )
         if seed is None:
             seed = int(np.random.default_rng().integers(2**32))
-        self._state = _State(SavedEyeRun(started=datetime.now(), seed=seed, white=white))
+        self._state = _RunState(SavedEyeRun(started=datetime.now(), seed=seed, white=white))
 
     @classmethod
     def resumed(cls, saved: SavedEyeRun) -> Self:
@@ -133,7 +133,7 @@ class EyeRun(Run):
             Its next trial is the one that the other would have shown.
         """
         run = cls()
-        run._state = _State(saved)
+        run._state = _RunState(saved)
         return run
 
     @property
@@ -185,15 +185,15 @@ class EyeRun(Run):
                 raise ParameterError(f"a match is answered with a level of 0 to 255, not {given!r}")
             match = Matched(low=trial.low, high=trial.high, rows=trial.rows, gray=float(given))
             saved = saved.replace(matches=(*saved.matches, match))
-        self._state = _State(saved)
+        self._state = _RunState(saved)
 
     def take_back(self) -> None:
         """Forget the last answer, after a slip of the finger."""
         saved = self.saved
         if saved.squares:
-            self._state = _State(saved.replace(squares=saved.squares[:-1]))
+            self._state = _RunState(saved.replace(squares=saved.squares[:-1]))
         else:
-            self._state = _State(saved.replace(matches=saved.matches[:-1]))
+            self._state = _RunState(saved.replace(matches=saved.matches[:-1]))
 
     def display(self) -> Display:
         """The display that best explains the answers.
@@ -243,7 +243,7 @@ class EyeRun(Run):
         )
 
 
-class _State:
+class _RunState:
     """What follows from some answers. It depends on nothing else, so a run can go back and on."""
 
     def __init__(self, saved: SavedEyeRun) -> None:

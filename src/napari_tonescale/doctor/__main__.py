@@ -12,7 +12,7 @@ import qtpy
 from qtpy.QtCore import QSysInfo, QtMsgType, qInstallMessageHandler
 from qtpy.QtGui import QOpenGLContext
 
-from napari_tonescale.doctor.report import Report
+from napari_tonescale.doctor.report import DoctorReport
 from napari_tonescale.io.files import write_text
 
 _SYSTEMS_WITHOUT_SCREEN = ("offscreen", "minimal")
@@ -20,12 +20,12 @@ _SYSTEMS_WITHOUT_SCREEN = ("offscreen", "minimal")
 
 def main(path: Path, monitor: str) -> None:
     """Go through the stages, and add what each finds to the report in a file."""
-    report = Report.model_validate_json(path.read_bytes())
+    report = DoctorReport.model_validate_json(path.read_bytes())
 
     def save(problem: str) -> None:
         write_text(path, report.replace(problem=problem).model_dump_json())
 
-    def with_facts(facts: dict[str, str]) -> Report:
+    def with_facts(facts: dict[str, str]) -> DoctorReport:
         return report.replace(facts=report.facts | facts)
 
     qt = f"{qtpy.QT_VERSION} by {qtpy.API_NAME} on {QSysInfo.prettyProductName()}"

@@ -15,7 +15,7 @@ class Finding(Frozen):
     detail: str
 
 
-class Report(Frozen):
+class DoctorReport(Frozen):
     """Facts about the computer, the findings, and the ``problem`` that cut the checks short."""
 
     facts: dict[str, str]

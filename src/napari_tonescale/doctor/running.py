@@ -9,13 +9,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from napari_tonescale._version import __version__
-from napari_tonescale.doctor.report import Report
+from napari_tonescale.doctor.report import DoctorReport
 from napari_tonescale.io import processes
 
 _MOST_SECONDS = 180
 
 
-def examine(monitor: str = "", verbose: bool = False) -> Report:
+def examine(monitor: str = "", verbose: bool = False) -> DoctorReport:
     """Run the checks in a new window, on the monitor that Qt knows by this name if there is one.
 
     With ``verbose``, the messages of Qt, napari and the driver go to standard error.
@@ -23,7 +23,7 @@ def examine(monitor: str = "", verbose: bool = False) -> Report:
     with tempfile.TemporaryDirectory(prefix="tonescale-", ignore_cleanup_errors=True) as folder:
         # The other process keeps this file up to date, with the problem to name if it ends there.
         path = Path(folder, "report.json")
-        first = Report(facts=_versions(), problem="Python could not load Qt.")
+        first = DoctorReport(facts=_versions(), problem="Python could not load Qt.")
         path.write_text(first.model_dump_json(), encoding="utf-8")
         # napari saves its window's size and place, which must not reach the user's settings.
         settings = {
@@ -39,7 +39,7 @@ def examine(monitor: str = "", verbose: bool = False) -> Report:
             stdout=subprocess.DEVNULL,
             stderr=None if verbose else subprocess.DEVNULL,
         )
-        report = Report.model_validate_json(path.read_bytes())
+        report = DoctorReport.model_validate_json(path.read_bytes())
     if report.problem and status is None:
         return report.replace(
             problem=f"They were stopped after {_MOST_SECONDS} seconds. {report.problem}"

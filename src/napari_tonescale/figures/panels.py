@@ -43,7 +43,7 @@ class Bar(NamedTuple):
         )
 
 
-class Sheet(NamedTuple):
+class PanelLayer(NamedTuple):
     """One layer's slice, as ``rgba`` from 0 to 1.
 
     ``to_panel`` is a 2 × 3 matrix from a pixel's row and column to its middle, down and across.
@@ -61,7 +61,7 @@ class Sheet(NamedTuple):
         corners = averaging.outline(self.rgba.shape, origin, self.to_panel[:, :2].T)
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
-    def on_picture(self, corner: Array, per_unit: Array) -> averaging.Sheet:
+    def on_picture(self, corner: Array, per_unit: Array) -> averaging.PlacedSlice:
         """On pixels that begin at a ``corner`` of the panel, with so many to a unit of length."""
         origin = (self.to_panel @ (-0.5, -0.5, 1) - corner) * per_unit
         steps = self.to_panel[:, :2].T * per_unit
@@ -102,7 +102,7 @@ class FigurePanel:
     ('W 400  C 40 HU', ('A', 'P', 'R', 'L'))
     """
 
-    sheets: tuple[Sheet, ...] = field(repr=False)
+    sheets: tuple[PanelLayer, ...] = field(repr=False)
     bounds: Array = field(repr=False)
     title: str = ""
     letters: tuple[str, ...] = ()
@@ -165,7 +165,7 @@ class FigurePanel:
             shading = Shading(program.tone_map(pixels.reshape(shape[-2], -1)), program.recipe)
             # The pixels of a toned export are gray levels, and no recorded values.
             bar = Bar.of(shading, one.unit) if has_bar(program) and not one.applied else None
-            sheets.append(Sheet(rgba, to_panel, bar))
+            sheets.append(PanelLayer(rgba, to_panel, bar))
             titles.append("" if one.applied else window_title(shading, one.unit))
             inputs |= Inputs.of(one.files)
         letters: tuple[str, ...] = ()

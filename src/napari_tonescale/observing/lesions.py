@@ -128,7 +128,7 @@ class LesionResult(NamedTuple):
         return " ".join([*sentences, f"You saw better with “{self.better}”."])
 
 
-class _Answer(NamedTuple):
+class _LesionAnswer(NamedTuple):
     name: str
     contrast: float
     place: str
@@ -212,7 +212,7 @@ class LesionTest(Run):
         self._contrasts = np.geomspace(narrowest / 5000, 2 * widest, 300)
         self._usual = np.sqrt(narrowest * widest) / 25
         self._seed = int(np.random.default_rng(seed).integers(2**32))
-        self._answers: list[_Answer] = []
+        self._answers: list[_LesionAnswer] = []
         self._trial = self._next()
 
     @property
@@ -240,7 +240,7 @@ class LesionTest(Run):
         """
         if (trial := self._trial) is None:
             raise ParameterError("the test has ended")
-        self._answers.append(_Answer(trial.name, trial.contrast, trial.place, given))
+        self._answers.append(_LesionAnswer(trial.name, trial.contrast, trial.place, given))
         self._trial = self._next()
 
     def take_back(self) -> None:

@@ -67,7 +67,7 @@ def light_on(profile: DisplayProfile | None, table: PointStep | None = None) -> 
     return Light(of_levels)
 
 
-class Sheet(NamedTuple):
+class PlacedSlice(NamedTuple):
     """A slice that lies upright on a picture. Each pair is down and across that picture.
 
     Attributes
@@ -124,19 +124,19 @@ def is_upright(shape: tuple[int, ...], steps: Array) -> bool:
     return bool(np.all(drifts < 0.01) and np.argmax(np.abs(steps), axis=1).sum() == 1)
 
 
-def sheet_of(colours: Array, origin: Array, steps: Array) -> Sheet:
-    """Like `Sheet.placed`, for colours at hand. A turned slice is first sampled on an upright grid.
+def sheet_of(colours: Array, origin: Array, steps: Array) -> PlacedSlice:
+    """Like `PlacedSlice.placed`, for colours at hand. A turned slice is first sampled on an upright grid.
 
     That grid is at least as fine as the slice's and the picture's. Beside the slice it is 0.
     """
     if is_upright(colours.shape, steps):
-        return Sheet.placed(colours.shape, origin, steps, partial(block_of, colours))
+        return PlacedSlice.placed(colours.shape, origin, steps, partial(block_of, colours))
     corners = outline(colours.shape, origin, steps)
     corner = np.floor(corners.min(axis=0))
     side = 1 / np.ceil(1 / np.linalg.norm(steps, axis=1).min())
     read = partial(nearest, colours, (origin - corner) / side, steps / side)
     shape = np.ceil((corners.max(axis=0) - corner) / side).astype(int)
-    return Sheet(tuple(shape.tolist()), tuple(corner.tolist()), (side, side), read)
+    return PlacedSlice(tuple(shape.tolist()), tuple(corner.tolist()), (side, side), read)
 
 
 def outline(shape: Sequence[int] | Array, origin: Array, steps: Array) -> Array:
@@ -157,7 +157,7 @@ def nearest(plane: Array, origin: Array, steps: Array, rows: Array, columns: Arr
 
 
 def drawn(
-    sheets: Sequence[Sheet],
+    sheets: Sequence[PlacedSlice],
     shape: Sequence[int],
     light: Light,
     background: Sequence[float] | None = None,
@@ -190,7 +190,7 @@ def _as_slice(indices: Array) -> slice | Array:
 
 
 def averaged(
-    sheets: Sequence[Sheet],
+    sheets: Sequence[PlacedSlice],
     rows: range,
     columns: range,
     light: Light,
@@ -248,7 +248,7 @@ class _Cells(NamedTuple):
     indices: list[Array]
 
     @classmethod
-    def along(cls, axis: int, sheets: Sequence[Sheet], pixels: range, by_area: bool) -> Self:
+    def along(cls, axis: int, sheets: Sequence[PlacedSlice], pixels: range, by_area: bool) -> Self:
         from scipy import sparse
 
         if by_area:
@@ -272,7 +272,7 @@ _LightOf = Callable[[list[Array], list[Array]], Array]
 """For each sheet's rows and columns, the light there. A fourth channel is opacity."""
 
 
-def _light_of_one(sheet: Sheet, light: Light) -> _LightOf:
+def _light_of_one(sheet: PlacedSlice, light: Light) -> _LightOf:
     def as_light(colours: Array) -> Array:
         if colours.shape[-1] < 4 and sheet.opacity == 1:
             return light.of(colours)
@@ -286,7 +286,7 @@ def _light_of_one(sheet: Sheet, light: Light) -> _LightOf:
     return lambda rows, columns: as_light(_within(sheet, rows[0], columns[0]))
 
 
-def _light_of_blend(sheets: Sequence[Sheet], light: Light, background: Array) -> _LightOf:
+def _light_of_blend(sheets: Sequence[PlacedSlice], light: Light, background: Array) -> _LightOf:
     def light_of(all_rows: list[Array], all_columns: list[Array]) -> Array:
         blend = background
         for sheet, rows, columns in zip(sheets, all_rows, all_columns, strict=True):
@@ -303,11 +303,11 @@ def _light_of_blend(sheets: Sequence[Sheet], light: Light, background: Array) ->
     return light_of
 
 
-def _within(sheet: Sheet, rows: Array, columns: Array) -> Array:
+def _within(sheet: PlacedSlice, rows: Array, columns: Array) -> Array:
     return sheet.colours(rows.clip(0, sheet.shape[0] - 1), columns.clip(0, sheet.shape[1] - 1))
 
 
-def _opacity(sheet: Sheet, colours: Array) -> Array:
+def _opacity(sheet: PlacedSlice, colours: Array) -> Array:
     if colours.shape[-1] == 4:
         return colours[..., 3:] * np.float32(sheet.opacity)
     return np.full((*colours.shape[:-1], 1), sheet.opacity, np.float32)

@@ -45,7 +45,7 @@ class Program:
         pipeline = _pipeline_for(self.recipe, source, output_dtype(dtype), preview)
         may_compile = not preview and self._is_worth_compiling(math.prod(self._shape))
         self.route = fast.choose_route(
-            fast.Job(pipeline, np.dtype(source.array.dtype), may_compile)
+            fast.RouteQuery(pipeline, np.dtype(source.array.dtype), may_compile)
         )
 
     @property

@@ -4,7 +4,7 @@ from qtpy.QtGui import QGuiApplication
 from support.gui import choose, click, wait
 
 from napari_tonescale import progress
-from napari_tonescale.doctor.report import Finding, Report
+from napari_tonescale.doctor.report import DoctorReport, Finding
 from napari_tonescale.widgets.tone import doctor_dialog
 from napari_tonescale.widgets.tone.doctor_dialog import DoctorDialog
 
@@ -23,7 +23,7 @@ def test_the_report_comes_later_and_can_be_copied(ct_layer, open_dock, monkeypat
 
     def examine(_):
         may_end.wait(10)
-        return Report(facts={"Renderer": "<b>Card</b>"}, findings=[finding])
+        return DoctorReport(facts={"Renderer": "<b>Card</b>"}, findings=[finding])
 
     monkeypatch.setattr(doctor_dialog, "examine", examine)
     dock = open_dock("Tone scale")

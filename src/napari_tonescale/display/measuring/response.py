@@ -8,7 +8,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.display.measuring import noise, readings, roughness
 from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.measuring.resolution import resolution, rounding_noise
-from napari_tonescale.display.measuring.unread import NONE_READ, Unread, unread
+from napari_tonescale.display.measuring.unread import NONE_READ, UnreadLevels, unread
 
 _DRAWS = 15
 _DRIFT = 0.001
@@ -29,7 +29,7 @@ class Response(NamedTuple):
     possible: Array
     noise: float
     note: str
-    unread: Unread
+    unread: UnreadLevels
     is_noisy: bool = False
 
     def errors_at(self, levels: Array) -> Array:

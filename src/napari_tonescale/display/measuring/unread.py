@@ -16,7 +16,7 @@ _UNSEEN = 0.34
 """Real panels have stray steps, and ripples that a short run of neighbours misses."""
 
 
-class Unread(NamedTuple):
+class UnreadLevels(NamedTuple):
     """What the readings leave open.
 
     Attributes
@@ -58,11 +58,11 @@ class Unread(NamedTuple):
         return float(np.hypot(self.from_roughness, self.from_shape))
 
 
-ALL_READ = Unread(0.0, Roughness(0, 0.0, 0), 0.0)
-NONE_READ = Unread(1.0, Roughness(0, 0.0, 0), 0.0)
+ALL_READ = UnreadLevels(0.0, Roughness(0, 0.0, 0), 0.0)
+NONE_READ = UnreadLevels(1.0, Roughness(0, 0.0, 0), 0.0)
 
 
-def unread(levels: Array, luminances: Array, roughness: Roughness) -> Unread:
+def unread(levels: Array, luminances: Array, roughness: Roughness) -> UnreadLevels:
     """From readings at distinct 8-bit levels in order, with ambient light."""
     widths = np.diff(levels)
     seen = np.clip(np.maximum.accumulate(luminances), gsdf.DARKEST, gsdf.BRIGHTEST)
@@ -73,4 +73,4 @@ def unread(levels: Array, luminances: Array, roughness: Roughness) -> Unread:
     bends = np.minimum(np.abs(np.diff(np.log(jnds / widths + 0.05))), 2)
     beside = np.pad(bends, 1, mode="edge")
     squared = (beside[:-1] ** 2 + beside[1:] ** 2) / 2
-    return Unread(float(shares.sum()), roughness, float(np.sqrt(shares @ squared)))
+    return UnreadLevels(float(shares.sum()), roughness, float(np.sqrt(shares @ squared)))

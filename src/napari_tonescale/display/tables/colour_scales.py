@@ -24,7 +24,7 @@ _CORNER_REACH = 64
 _CORNER_ROUNDS = 4
 
 
-class Light(NamedTuple):
+class ChannelResponse(NamedTuple):
     """What a display makes of a channel's value. Its primaries are taken to be sRGB's.
 
     ``shares`` is the light of equally spaced values, from 0 at ``black`` to 1 at ``white`` cd/m².
@@ -54,7 +54,7 @@ class Light(NamedTuple):
         return np.asarray(np.interp(colours, np.linspace(0, 1, len(self.shares)), self.shares))
 
 
-def light_through(tables: Sequence[Curve] = (), native: Sequence[float] = ()) -> Light:
+def light_through(tables: Sequence[Curve] = (), native: Sequence[float] = ()) -> ChannelResponse:
     """The light that leaves linearizing tables and then a display with these gray luminances.
 
     An unmeasured display is taken to follow sRGB. With a table, that table is all that is known of
@@ -71,11 +71,11 @@ def light_through(tables: Sequence[Curve] = (), native: Sequence[float] = ()) ->
         if np.ptp(luminances) > 0:  # A table may leave the display's ends unused.
             black = luminances.min()
             white = luminances.max()
-        return Light((luminances - black) / (white - black), black, white, black / white)
+        return ChannelResponse((luminances - black) / (white - black), black, white, black / white)
     if np.allclose(levels, values):
-        return Light(srgb_to_light(values))
+        return ChannelResponse(srgb_to_light(values))
     luminances = gsdf.target_luminances("gsdf", ASSUMED_BLACK, ASSUMED_WHITE, len(values))
-    return Light((luminances - luminances[0]) / np.ptp(luminances))
+    return ChannelResponse((luminances - luminances[0]) / np.ptp(luminances))
 
 
 def blended(entries: Array, places: Array) -> Array:
@@ -90,7 +90,7 @@ def banded(entries: Array, places: Array) -> Array:
     return np.where(np.isnan(places)[..., None], np.nan, entries[bands.astype(np.intp)])
 
 
-def places_by_difference(colours: Array, light: Light, count: int) -> Array:
+def places_by_difference(colours: Array, light: ChannelResponse, count: int) -> Array:
     """So many places with equal CIEDE2000 differences between them."""
     places = _fine_places(colours)
     places = _equally_far(places, light.differences(blended(colours, places)), _SAMPLES + 1)
@@ -105,7 +105,7 @@ def places_by_difference(colours: Array, light: Light, count: int) -> Array:
     return _equally_far(places, np.ones(_SAMPLES), count)
 
 
-def places_by_luminance(colours: Array, light: Light, count: int) -> Array:
+def places_by_luminance(colours: Array, light: ChannelResponse, count: int) -> Array:
     """So many places with equal numbers of JNDs of luminance between them, be they up or down."""
     places = _fine_places(colours)
     indices = _rising_jnd_indices(colours, light)
@@ -116,7 +116,7 @@ def places_by_luminance(colours: Array, light: Light, count: int) -> Array:
     return _equally_far(places, np.abs(np.diff(indices)), count)
 
 
-def luminance_caveat(colours: Array, light: Light) -> str:
+def luminance_caveat(colours: Array, light: ChannelResponse) -> str:
     """Why luminance cannot put this scale's colours in order; empty if it can."""
     indices = _rising_jnd_indices(colours, light)
     if np.ptp(indices) < 1:
@@ -129,7 +129,7 @@ def luminance_caveat(colours: Array, light: Light) -> str:
     return ""
 
 
-def path_length(colours: Array, light: Light) -> float:
+def path_length(colours: Array, light: ChannelResponse) -> float:
     """The CIEDE2000 differences along a scale, summed."""
     return float(light.differences(blended(colours, _fine_places(colours))).sum())
 
@@ -140,7 +140,7 @@ def _fine_places(colours: Array) -> Array:
     return np.linspace(0, 1, gaps * -(-_SAMPLES // gaps) + 1)
 
 
-def _rising_jnd_indices(colours: Array, light: Light) -> Array:
+def _rising_jnd_indices(colours: Array, light: ChannelResponse) -> Array:
     """At the fine places; negated for a scale that ends darker than it starts."""
     indices = light.jnd_indices(blended(colours, _fine_places(colours)))
     return indices if indices[-1] >= indices[0] else -indices

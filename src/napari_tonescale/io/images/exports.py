@@ -6,7 +6,7 @@ from typing import Literal
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.files import Inputs, PathLike, atomic, file_errors
 from napari_tonescale.io.images.writers import nifti, ownership, png, tiff, zarr_stores
-from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writers.picture import ImageToWrite
 
 Format = Literal["png", "tiff", "nifti", "zarr", "ome-zarr"]
 SUFFIXES: dict[str, Format] = {
@@ -50,7 +50,7 @@ def require_replaceable(target: Path, inputs: Inputs) -> None:
 
 
 def write_image(
-    target: Path, picture: Picture, form: Format | None = None, inputs: Inputs | None = None
+    target: Path, picture: ImageToWrite, form: Format | None = None, inputs: Inputs | None = None
 ) -> list[str]:
     """Write one image at its `real_target`, and return what the user should know of the file."""
     form = form or format_of(target)
@@ -78,7 +78,7 @@ def _require_no_foreign_folder(target: Path) -> None:
         )
 
 
-def _require_fit(target: Path, picture: Picture, form: Format) -> None:
+def _require_fit(target: Path, picture: ImageToWrite, form: Format) -> None:
     """Refuse pixels that no format holds, and a file in a folder's place or the reverse."""
     dtype = picture.dtype
     if dtype.kind not in "biuf" or dtype.itemsize > 8:

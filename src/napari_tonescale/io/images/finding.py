@@ -193,7 +193,7 @@ def find_images(
                 if start.startswith(packed.ZIP) and (is_named or file.suffix.lower() == ".zip"):
                     others += _add_archive(file, catalogue, problems)
                 elif opening.is_dicom(packed.gunzipped_start(start)):
-                    source = packed.Member(file) if start.startswith(packed.GZIP) else file
+                    source = packed.PackedFile(file) if start.startswith(packed.GZIP) else file
                     if not catalogue.add(source):
                         others.append(file)
                 elif read := _reader(file, start, pictures or is_named):

@@ -19,7 +19,7 @@ _ANATOMICAL = ("CT", "MR")
 _MAPS = {"phase", "real", "imaginary", "adc"}
 
 
-class Unread:
+class UnreadSeries:
     """A series whose pixels are read when it is first called, on whichever thread.
 
     ``opened`` are the paths that were given for its study.
@@ -62,7 +62,7 @@ class Member(NamedTuple):
     scan: Scan
     middle: Array | None = None
     plane: str = ""
-    unread: Unread | None = None
+    unread: UnreadSeries | None = None
 
 
 class Study(NamedTuple):
@@ -103,7 +103,7 @@ def read_study(path: PathLike | Iterable[PathLike]) -> Study:
 def _members_of(image: Found, is_main: bool, search: Search) -> list[Member]:
     problems = search.problems
     if isinstance(image, Series) and len(search.found) > 1:
-        unread = Unread(image, search.paths)
+        unread = UnreadSeries(image, search.paths)
         if outline := image.outline(unread):
             scan, middle = outline
             if is_main:

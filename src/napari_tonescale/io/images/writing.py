@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 from napari_tonescale.io.files import Inputs, PathLike
 from napari_tonescale.io.images import exports, records
 from napari_tonescale.io.images.scan import Scan
-from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writers.picture import ImageToWrite
 from napari_tonescale.notes import warn
 from napari_tonescale.stack.caveats import blank_note, outlier_note
 from napari_tonescale.stack.opacity import RgbaProgram
@@ -63,7 +63,7 @@ def write_image(
     form = exports.format_of(path)
     notes: list[str] = []
     if stack is None:
-        picture = Picture(scan.data, scan.rgb, like=scan, applied=scan.applied)
+        picture = ImageToWrite(scan.data, scan.rgb, like=scan, applied=scan.applied)
     else:
         picture, notes = toned(scan, stack, dtype, form)
     target = exports.real_target(Path(path).expanduser(), bool(picture.slices))
@@ -74,7 +74,7 @@ def write_image(
 
 def toned(
     scan: Scan, stack: Stack, dtype: DTypeLike, form: exports.Format | None, mark: str = ""
-) -> tuple[Picture, list[str]]:
+) -> tuple[ImageToWrite, list[str]]:
     """A stack's result for a scan, and what the user should know of it."""
     notes = []
     is_for_a_display = records.is_for_a_display(scan.applied)
@@ -92,7 +92,7 @@ def toned(
         notes.insert(0, note)
     applied = records.applied(stack, is_for_a_display)
     is_rgb = len(result.shape) > len(scan.spacing)
-    return Picture(result, is_rgb, recipe.is_bilevel, scan, mark, applied), notes
+    return ImageToWrite(result, is_rgb, recipe.is_bilevel, scan, mark, applied), notes
 
 
 def program_for_file(

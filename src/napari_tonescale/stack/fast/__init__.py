@@ -4,22 +4,22 @@ from napari_tonescale.stack.fast.code_table import CodeTable
 from napari_tonescale.stack.fast.dithered_codes import DitheredCodes
 from napari_tonescale.stack.fast.fine_table import FineTable
 from napari_tonescale.stack.fast.halftoned_codes import HalftonedCodes
-from napari_tonescale.stack.fast.route import Job, Route
-from napari_tonescale.stack.fast.staircase import Staircase
+from napari_tonescale.stack.fast.route import Route, RouteQuery
+from napari_tonescale.stack.fast.staircase import ThresholdSearch
 
-__all__ = ["SHORTCUTS", "Job", "Route", "choose_route"]
+__all__ = ["SHORTCUTS", "Route", "RouteQuery", "choose_route"]
 
 SHORTCUTS: tuple[type[Route], ...] = (
     HalftonedCodes,
     DitheredCodes,
     CodeTable,
-    Staircase,
+    ThresholdSearch,
     FineTable,
 )
 """The first that applies is taken."""
 
 
-def choose_route(job: Job) -> Route:
+def choose_route(job: RouteQuery) -> Route:
     """The fastest way to do a job."""
     recipe = job.pipeline.recipe
     if recipe.differs_by_channel:  # The shortcuts' tables know only a pixel's value.

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.fast.route import Job, LookUp, TableRoute
+from napari_tonescale.stack.fast.route import LookUp, RouteQuery, TableRoute
 from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.pixels.rounding import rounded
 
@@ -18,7 +18,7 @@ class CodeTable(TableRoute):
     """Looks each pixel up by its code."""
 
     @classmethod
-    def applies(cls, job: Job) -> bool:
+    def applies(cls, job: RouteQuery) -> bool:
         return codes.has_codes(job.mapped_type)
 
     def make_look_up(self, tone_map: ToneMap) -> LookUp:

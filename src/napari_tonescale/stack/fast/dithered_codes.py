@@ -7,7 +7,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays, ordered
 from napari_tonescale.stack.fast.code_table import table_of
-from napari_tonescale.stack.fast.route import Job, Route
+from napari_tonescale.stack.fast.route import Route, RouteQuery
 from napari_tonescale.stack.pixels import codes, rounding
 from napari_tonescale.stack.pixels.blocks import Block
 
@@ -20,7 +20,7 @@ class DitheredCodes(Route):
     piece_pixels = 2**20
 
     @classmethod
-    def applies(cls, job: Job) -> bool:
+    def applies(cls, job: RouteQuery) -> bool:
         pipeline = job.pipeline
         is_gray_table = not (pipeline.recipe.needs_slices or pipeline.recipe.adds_rgb)
         has_rows = len(pipeline.axes) == 2

@@ -15,7 +15,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.fast.route import Job, LookUp, TableRoute
+from napari_tonescale.stack.fast.route import LookUp, RouteQuery, TableRoute
 from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.pixels.rounding import dither_mask, rounded
@@ -34,7 +34,7 @@ class FineTable(TableRoute):
     """Looks each value up by its cell."""
 
     @classmethod
-    def applies(cls, job: Job) -> bool:
+    def applies(cls, job: RouteQuery) -> bool:
         if not (job.may_compile and codes.is_plain_number(job.mapped_type)):
             return False
         # Halftones magnify any difference, and 16 bits have a jump in nearly every cell.
@@ -47,7 +47,7 @@ class FineTable(TableRoute):
         with np.errstate(all="ignore"):
             cells = _cells_for(tone_map)
             entries, is_unsure = _entries(tone_map, cells.borders(), self.job.table_type)
-        return _Table(tone_map, cells.addressing(), entries, is_unsure)
+        return _LookupArrays(tone_map, cells.addressing(), entries, is_unsure)
 
     def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
         pipeline = self.pipeline
@@ -61,12 +61,12 @@ class FineTable(TableRoute):
         if mask.size < out.size:
             mask = np.broadcast_to(mask, out.shape).copy()
         table = self.shared_look_up
-        assert isinstance(table, _Table)
+        assert isinstance(table, _LookupArrays)
         table(values, out.reshape(flat_shape), np.ascontiguousarray(mask).reshape(flat_shape))
 
 
 @dataclass(frozen=True)
-class _Table:
+class _LookupArrays:
     tone_map: ToneMap
     addressing: tuple[float, float, Array]
     entries: Array
@@ -99,7 +99,7 @@ class _Table:
             start += done
 
 
-class _Cells(NamedTuple):
+class _Buckets(NamedTuple):
     """Buckets of equal ``width`` from bucket number ``first`` on, each cut into ``counts`` cells.
 
     Widths and counts are powers of two, so that finding a value's cell involves no rounding.
@@ -126,7 +126,7 @@ class _Cells(NamedTuple):
         return 2**BUCKET_BITS / self.width, float((self.first - 1) * 2**BUCKET_BITS), addresses
 
 
-def _cells_for(tone_map: ToneMap) -> _Cells:
+def _cells_for(tone_map: ToneMap) -> _Buckets:
     low, high = tone_map.window.span
     if getattr(tone_map.window, "function", "") == "sigmoid":  # Its tails reach beyond its span.
         reach = high - low
@@ -140,7 +140,7 @@ def _cells_for(tone_map: ToneMap) -> _Cells:
     rises = np.nan_to_num(np.abs(np.diff(levels, axis=0))).max(axis=1)
     wanted = rises / max(_TOLERANCE, rises.sum() / _MOST_CELLS)
     counts = 2 ** np.ceil(np.log2(np.clip(wanted, 1, _MOST_CELLS_IN_A_BUCKET))).astype(np.int64)
-    return _Cells(first, width, counts)
+    return _Buckets(first, width, counts)
 
 
 def _entries(tone_map: ToneMap, borders: Array, dtype: np.dtype) -> tuple[Array, Array]:

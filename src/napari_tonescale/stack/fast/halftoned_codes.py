@@ -10,7 +10,7 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.fast.code_table import table_of
-from napari_tonescale.stack.fast.route import Job, Route
+from napari_tonescale.stack.fast.route import Route, RouteQuery
 from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.pixels.rounding import rounded
@@ -21,7 +21,7 @@ class HalftonedCodes(Route):
     """Hands the halftone a slice of codes and a table of their light."""
 
     @classmethod
-    def applies(cls, job: Job) -> bool:
+    def applies(cls, job: RouteQuery) -> bool:
         recipe = job.pipeline.recipe
         is_one_halftone = len(recipe.devices) == 1 and recipe.devices[0].halftones_codes
         has_rows = len(job.pipeline.axes) == 2

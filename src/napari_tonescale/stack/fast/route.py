@@ -17,7 +17,7 @@ LookUp = Callable[[Array, Array], None]
 """Fills its second argument with the results for the flat, contiguous values in its first."""
 
 
-class Job(NamedTuple):
+class RouteQuery(NamedTuple):
     """What a route is chosen for.
 
     ``pixel_type`` is that of the image. ``may_compile`` says that the work is large enough to be
@@ -50,12 +50,12 @@ class Route:
 
     piece_pixels = 2**16
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: RouteQuery) -> None:
         self.job = job
         self.pipeline = job.pipeline
 
     @classmethod
-    def applies(cls, job: Job) -> bool:
+    def applies(cls, job: RouteQuery) -> bool:
         """Whether this route can do the job."""
         return True
 

@@ -11,18 +11,18 @@ import numpy as np
 
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.fast.route import Job, LookUp, TableRoute
+from napari_tonescale.stack.fast.route import LookUp, RouteQuery, TableRoute
 from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.pixels.rounding import rounded
 
 _BUCKETS = 2**16
 
 
-class Staircase(TableRoute):
+class ThresholdSearch(TableRoute):
     """Finds how many steps lie at or below each value."""
 
     @classmethod
-    def applies(cls, job: Job) -> bool:
+    def applies(cls, job: RouteQuery) -> bool:
         recipe = job.pipeline.recipe
         if not (job.may_compile and codes.is_plain_number(job.mapped_type)):
             return False

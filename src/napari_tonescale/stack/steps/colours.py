@@ -203,7 +203,7 @@ class ColourScale(PointStep):
             warn(table.caveat, stacklevel=2)
         return self._look_up(table.colours)
 
-    def _table(self, place: StepContext) -> "_Table":
+    def _table(self, place: StepContext) -> "_ScaleEntries":
         if self.even == "none":
             return _table(self, None, ())
         return _table(self, place.profile, place.display_tables)
@@ -212,7 +212,7 @@ class ColourScale(PointStep):
         return partial(colour_scales.banded if self.stepped else colour_scales.blended, entries)
 
 
-class _Table(NamedTuple):
+class _ScaleEntries(NamedTuple):
     """A scale's equally spaced entries, after any respacing."""
 
     colours: Array
@@ -224,11 +224,11 @@ class _Table(NamedTuple):
 @lru_cache(maxsize=32)
 def _table(
     scale: ColourScale, profile: DisplayProfile | None, tables: tuple[PointStep, ...]
-) -> _Table:
+) -> _ScaleEntries:
     colours = np.array(scale.colours)
     opacities = np.array(scale.opacities or np.ones(len(colours)))
     if scale.even == "none":
-        return _Table(colours, opacities)
+        return _ScaleEntries(colours, opacities)
     light = _light(profile, tables)
     count = len(colours) if scale.stepped else _EVEN_COLOURS
     caveat = ""
@@ -238,7 +238,7 @@ def _table(
         places = colour_scales.places_by_luminance(colours, light, count)
         caveat = colour_scales.luminance_caveat(colours, light)
     entries = colour_scales.blended(np.column_stack([colours, opacities]), places).clip(0, 1)
-    return _Table(entries[:, :3], entries[:, 3], caveat)
+    return _ScaleEntries(entries[:, :3], entries[:, 3], caveat)
 
 
 @lru_cache(maxsize=32)
@@ -258,7 +258,9 @@ def _noticeable_steps(scale: ColourScale, profile: DisplayProfile | None) -> flo
     return colour_scales.path_length(np.array(scale.colours), light)
 
 
-def _light(profile: DisplayProfile | None, tables: tuple[PointStep, ...]) -> colour_scales.Light:
+def _light(
+    profile: DisplayProfile | None, tables: tuple[PointStep, ...]
+) -> colour_scales.ChannelResponse:
     # As for a halftone, a table counts by the luminance of its rows, with nothing rounded.
     as_grays = StepContext(before_devices=True, with_fine_grays=True)
     curves = [step.curve_at(as_grays) for step in tables]

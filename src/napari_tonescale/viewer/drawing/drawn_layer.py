@@ -45,9 +45,9 @@ class DrawnLayer:
     opacity: float
     blending: str
 
-    def placed(self, read: Any, table: Array | None = None) -> averaging.Sheet:
+    def placed(self, read: Any, table: Array | None = None) -> averaging.PlacedSlice:
         """A sheet in this layer's place, blended as it is; see `Sheet` for the arguments."""
-        return averaging.Sheet.placed(
+        return averaging.PlacedSlice.placed(
             self.pixels.shape,
             np.array(self.origin),
             np.reshape(self.steps, (2, 2)),
@@ -57,7 +57,7 @@ class DrawnLayer:
             is_additive=self.blending == "additive",
         )
 
-    def sheet(self) -> averaging.Sheet:
+    def sheet(self) -> averaging.PlacedSlice:
         """Its colours, in their place."""
         pixels = self.pixels
         table = self._table()

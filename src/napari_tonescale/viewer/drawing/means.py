@@ -19,7 +19,7 @@ from napari_tonescale.viewer.scene import coverage
 
 
 @dataclass(frozen=True)
-class Part:
+class AveragedColumns:
     """Some columns of an averaged layer, which lie on one side of a comparison's line.
 
     Its ``layers`` are those that show through, and then its own. They are blended over the
@@ -38,7 +38,7 @@ class Means:
     """The part of the canvas on which a layer is averaged, and how."""
 
     rows: range
-    parts: tuple[Part, ...]
+    parts: tuple[AveragedColumns, ...]
     by_area: tuple[bool, ...]
     dithers: bool
 
@@ -53,7 +53,11 @@ class Means:
         return total
 
     def of_part(
-        self, part: Part, sheets: Sequence[averaging.Sheet], rows: range, columns: range
+        self,
+        part: AveragedColumns,
+        sheets: Sequence[averaging.PlacedSlice],
+        rows: range,
+        columns: range,
     ) -> Array:
         """The levels that some sheets give, if they are averaged as a part's layers are."""
         light = averaging.light_on(part.profile, part.table)
@@ -228,7 +232,9 @@ class Scene:
     def _axes_to_average(self, seen: _Seen) -> list[bool]:
         if not seen.is_plain or not any(picture.averaging for picture in seen.pictures):
             return [False, False]
-        sheet = averaging.Sheet.placed(seen.pixels.shape, seen.place.origin, seen.place.steps, None)
+        sheet = averaging.PlacedSlice.placed(
+            seen.pixels.shape, seen.place.origin, seen.place.steps, None
+        )
         return averaging.axes_to_average(sheet.shape, sheet.steps, seen.has_dots)
 
     def _means(
@@ -257,7 +263,9 @@ class Scene:
             table = picture.table if side == "right" or not plan.table_from else None
             layers = tuple(self._drawn(one, side) for one in shown)
             background = None if blended is None else self._background(layers[0])
-            parts.append(Part(columns, layers, background, picture.averaging.profile, table))
+            parts.append(
+                AveragedColumns(columns, layers, background, picture.averaging.profile, table)
+            )
             fractions = [one.fractions for each in shown for one in each.pictures]
             dithers |= table is None and (top.has_dots or Fractions.DITHERED_ON_SCREEN in fractions)
         return Means(rows, tuple(parts), tuple(by_area), dithers) if parts else None

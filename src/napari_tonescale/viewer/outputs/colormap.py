@@ -16,7 +16,7 @@ from napari_tonescale.viewer.drawing.shader import LayerShader
 from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.outputs.layer_controls import LayerControls
 from napari_tonescale.viewer.outputs.output import Output, Pane
-from napari_tonescale.viewer.outputs.value_table import Grid, ValueTable
+from napari_tonescale.viewer.outputs.value_table import ValueLattice, ValueTable
 from napari_tonescale.viewer.plan import Fractions, Picture
 from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
@@ -68,7 +68,7 @@ class ColormapOutput(Output):
         """Whether every value would be within one level, with any fine grays. Nothing is drawn."""
         image = self._image
         shadings = [image.shading(program) for program in programs]
-        if not all(Grid.covering([one], self._dtype).fits_float32 for one in shadings):
+        if not all(ValueLattice.covering([one], self._dtype).fits_float32 for one in shadings):
             return False
         if self._renderer.canvas is None:  # No screen that we can see shows it.
             return True
@@ -89,7 +89,9 @@ class ColormapOutput(Output):
         """`can_show` and `show` need the same tables, so the last ones are kept."""
         if self._last is None or self._last.programs != tuple(programs):
             shadings = [self._image.shading(program) for program in programs]
-            grid = Grid.covering(shadings, self._dtype)  # The shader has one for both sides.
+            grid = ValueLattice.covering(
+                shadings, self._dtype
+            )  # The shader has one for both sides.
             tables = [
                 ValueTable.of(grid, shading, fine=picture.fractions is not Fractions.ROUNDED)
                 for picture, shading in zip(pictures, shadings, strict=True)

@@ -19,7 +19,7 @@ _FEWEST_SHADES = 256
 """napari rescales the pixels if the limits are closer than this many float32 values."""
 
 
-class Grid(NamedTuple):
+class ValueLattice(NamedTuple):
     """Values ``first + i * step``. The step is a power of two, so whole numbers are on it."""
 
     first: float
@@ -94,13 +94,13 @@ class ValueTable:
     With ``fine``, the levels keep their fractions.
     """
 
-    grid: Grid
+    grid: ValueLattice
     colors: Array
     shading: Shading
     fine: bool
 
     @classmethod
-    def of(cls, grid: Grid, shading: Shading, fine: bool) -> Self:
+    def of(cls, grid: ValueLattice, shading: Shading, fine: bool) -> Self:
         """The table of a stack's point steps."""
         colors = shading.levels(grid.values, fine).astype(np.float32)
         if shading.recipe.opacities:  # Rounding it would add to the error of a blend.

@@ -25,7 +25,7 @@ _NAME = "tonescale_colorbar"
 _CONTROLS = ("contrast_limits", "gamma", "colormap")
 
 
-class _Bar(NamedTuple):
+class _NapariBar(NamedTuple):
     """One of napari's bars, and what it reads in place of a layer's controls."""
 
     overlay: Any
@@ -41,7 +41,7 @@ class ColourBars:
         self._viewer = viewer
         self._canvas = renderer.canvas
         self._sessions = sessions
-        self._bars: dict[Image, _Bar] = {}
+        self._bars: dict[Image, _NapariBar] = {}
         self._asked: WeakSet[Image] = WeakSet()
         self._followed: dict[Layer, Connections] = {}
         self._connections = Connections()
@@ -62,7 +62,7 @@ class ColourBars:
             is_new = layer not in self._bars
             overlay = type(like)(size=like.size) if is_new else self._bars[layer].overlay
             overlay.position = position
-            self._bars[layer] = _Bar(overlay, _as_controls(legend))
+            self._bars[layer] = _NapariBar(overlay, _as_controls(legend))
             if is_new:
                 overlay.visible = True
                 napari_private.set_layer_overlay(layer, _NAME, overlay)

@@ -45,19 +45,19 @@ _controllers: WeakValueDictionary[int, "ViewerController"] = WeakValueDictionary
 """Each is kept alive by its connections to its viewer."""
 
 
-class Part(Protocol):
+class ViewerPart(Protocol):
     """A tool of which a viewer has one at most, and which ends with the viewer."""
 
     def close(self) -> None: ...
 
 
-class Comparing(Part, Protocol):
+class Comparing(ViewerPart, Protocol):
     """What the controller needs of a comparison."""
 
     def arrangement(self) -> Arrangement: ...
 
 
-AnyPart = TypeVar("AnyPart", bound=Part)
+AnyPart = TypeVar("AnyPart", bound=ViewerPart)
 
 
 class ViewerController:
@@ -95,7 +95,7 @@ class ViewerController:
         self._colour_bars = ColourBars(viewer, self.renderer, self.sessions)
         self.hiding = Hiding(viewer)
         self.late_reads = LateReads(viewer, self.hiding)
-        self._parts: dict[type, Part] = {}
+        self._parts: dict[type, ViewerPart] = {}
         self._connections = Connections()
         self._connections.add(self.renderer.refused, self._on_refused)
         self._connections.add_with_event(viewer.layers.events.inserted, self._on_inserted)

@@ -15,7 +15,7 @@ class _Entry(NamedTuple):
     restore: Callable[[], None] | None = None
 
 
-class History:
+class UndoHistory:
     """A stack, the stacks before it, and those that were undone.
 
     ``last_shown`` is the latest one that was fully drawn; cancelling slow work goes back to it.

@@ -27,7 +27,7 @@ from napari_tonescale.viewer.scene import colormaps, layers
 from napari_tonescale.viewer.scene.hiding import Hiding
 from napari_tonescale.viewer.scene.source_layer import SourceLayer
 from napari_tonescale.viewer.session import following
-from napari_tonescale.viewer.session.history import History
+from napari_tonescale.viewer.session.history import UndoHistory
 
 COUNTING = "statistics"
 """The slot of the job that counts the layer before its pictures can be drawn."""
@@ -81,7 +81,7 @@ class Session:
         self.image = SourceLayer(viewer, layer)
         self.image.gaps_found.connect(lambda: self.refresh())
         self.opening = following.opening_stack(layer, self.source)
-        self.history = History(self.opening)
+        self.history = UndoHistory(self.opening)
         self.chosen_colours = None if layer.rgb else colormaps.scale_of(layer.colormap)
         self.results: WeakSet[Image] = WeakSet()
         self.is_open = True
@@ -167,7 +167,7 @@ class Session:
         stack.recipe.require_fit(self.source)
 
     def edit(self, stack: Stack, gesture: object = None) -> None:
-        """Change the stack; see `History.record` for ``gesture``."""
+        """Change the stack; see `UndoHistory.record` for ``gesture``."""
         self.record(stack, gesture)
         self.show()
 
@@ -238,7 +238,7 @@ class Session:
         """Give a duplicated layer its original's stack, and the same settings to reset to."""
         self.opening = original.opening
         self._shows_opening_stack = original._shows_opening_stack
-        self.history = History(original.stack)
+        self.history = UndoHistory(original.stack)
         self.chosen_colours = original.chosen_colours
         self.controls.inherit(original.controls)
         self.show()

@@ -15,7 +15,7 @@ from napari_tonescale.io import settings
 from napari_tonescale.io.calibration import by_eye_files
 from napari_tonescale.io.calibration.by_eye_files import SavedRun
 from napari_tonescale.widgets.calibration.options import EyeOptions, ThresholdsIntroduction
-from napari_tonescale.widgets.calibration.runs import HOW_TO_CONTINUE, Runs, Task
+from napari_tonescale.widgets.calibration.runs import HOW_TO_CONTINUE, NamedRun, Runs
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -43,7 +43,7 @@ class ByEyeRuns:
         elif chosen := fields.ask_values(self._dock, "Calibrate by eye", EyeOptions()):
             self._runs.start(self._task(EyeRun(white=chosen.white).saved))
 
-    def unfinished(self) -> list[Task]:
+    def unfinished(self) -> list[NamedRun]:
         """The newest run, if it can be continued."""
         return [self._task(run) for run in _kept_runs()[:1] if not run.is_finished]
 
@@ -90,7 +90,7 @@ class ByEyeRuns:
         else:
             self._use(EyeRun.resumed(saved).display(), is_new)
 
-    def _task(self, saved: SavedRun) -> Task:
+    def _task(self, saved: SavedRun) -> NamedRun:
         run: Staircase | EyeRun
         if isinstance(saved, ByEyeRun):
             run = Staircase(answers=saved.answers)
@@ -103,7 +103,7 @@ class ByEyeRuns:
         def save() -> None:
             by_eye_files.save_by_eye_run(_folder(), so_far())
 
-        return Task(run, _NAME, lambda: self._open(so_far(), True), "saved", save=save)
+        return NamedRun(run, _NAME, lambda: self._open(so_far(), True), "saved", save=save)
 
     def _delete(self) -> None:
         question = "Delete every run by eye? Profiles and curves that you saved from them stay."

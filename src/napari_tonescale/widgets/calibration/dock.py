@@ -35,7 +35,7 @@ from napari_tonescale.viewer.tools.compare.comparison import Sides
 from napari_tonescale.viewer.tools.compare.sides import unlinearized
 from napari_tonescale.widgets.calibration import by_eye_runs, saving
 from napari_tonescale.widgets.calibration.expert_settings import ExpertSettings
-from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome, outcome
+from napari_tonescale.widgets.calibration.inputs import TableInputs, TableResult, outcome
 from napari_tonescale.widgets.calibration.profile_list import ProfileList
 from napari_tonescale.widgets.calibration.quality.menu import Checks
 from napari_tonescale.widgets.calibration.runs import Runs
@@ -57,8 +57,8 @@ class CalibrationDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         guarded = self.guarded
-        self.inputs = Inputs()
-        self.outcome = Outcome()
+        self.inputs = TableInputs()
+        self.outcome = TableResult()
         self._given: Linearize | None = None
         self.runs = Runs(self)
         self.sources = Sources(
@@ -199,14 +199,14 @@ class CalibrationDock(Dock):
         self.expert_settings.show()
         self.expert_settings.raise_()
 
-    def _set_inputs(self, inputs: Inputs) -> None:
+    def _set_inputs(self, inputs: TableInputs) -> None:
         """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
         is_newly_verified = inputs.check is not None and inputs.check is not self.inputs.check
         if inputs.subject is not self.inputs.subject:
             self._given = None
             self.checks.picked = None
         self.inputs = inputs
-        self.outcome = Outcome("No table with these settings.")
+        self.outcome = TableResult("No table with these settings.")
         try:
             self.outcome = outcome(inputs)
         finally:

@@ -16,7 +16,7 @@ from napari_tonescale.widgets.calibration.options import TableOptions
 
 
 @dataclass(frozen=True)
-class Inputs:
+class TableInputs:
     """The ``subject`` to make a table for, and the settings for that.
 
     A display may come with ``check``, readings taken through its table, and with an ``other``
@@ -43,7 +43,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TableResult:
     """All that the dock shows and saves."""
 
     headline: str = (
@@ -57,11 +57,11 @@ class Outcome:
     charts: dict[str, Chart] = field(default_factory=dict)
 
 
-def outcome(inputs: Inputs) -> Outcome:
+def outcome(inputs: TableInputs) -> TableResult:
     """Linearize and judge the inputs."""
     subject = inputs.subject
     if subject is None:
-        return Outcome()
+        return TableResult()
     other = inputs.other
     if (
         other is not None
@@ -76,7 +76,7 @@ def outcome(inputs: Inputs) -> Outcome:
     return _display_outcome(subject, inputs)
 
 
-def _two_curves_outcome(inputs: Inputs, *devices: Display | JndCurve) -> Outcome:
+def _two_curves_outcome(inputs: TableInputs, *devices: Display | JndCurve) -> TableResult:
     """Readings count as the JND curve of the GSDF's observer, so that like meets like."""
     alone = outcome(replace(inputs, other=None))
     first, second = (one.jnd_curve() if isinstance(one, Display) else one for one in devices)
@@ -97,12 +97,12 @@ def _two_curves_outcome(inputs: Inputs, *devices: Display | JndCurve) -> Outcome
     )
 
 
-def _curve_outcome(curve: JndCurve, is_of_device: bool) -> Outcome:
+def _curve_outcome(curve: JndCurve, is_of_device: bool) -> TableResult:
     line = Line("JND", np.array(curve.levels), np.array(curve.jnds))
     # An axis from 0 keeps a small difference from looking like a cliff.
     zero = Line("", np.array([0, curve.max_level]), np.zeros(2), guide=True)
     title = with_origin(curve.name or "JND curve", curve.origin)
-    return Outcome(
+    return TableResult(
         headline=f"{title}: {jnd_verdict(curve, is_of_device)}",
         notes=(
             "A visible step is one just noticeable difference (JND). Their number, "
@@ -114,8 +114,8 @@ def _curve_outcome(curve: JndCurve, is_of_device: bool) -> Outcome:
     )
 
 
-def _tracking_outcome(tracking: GrayTracking) -> Outcome:
-    return Outcome(
+def _tracking_outcome(tracking: GrayTracking) -> TableResult:
+    return TableResult(
         headline=f"{tracking.panel.name}. {tracking.summary()}",
         notes=(tracking.description,),
         profile=tracking.profile(),
@@ -123,7 +123,7 @@ def _tracking_outcome(tracking: GrayTracking) -> Outcome:
     )
 
 
-def _display_outcome(display: Display, inputs: Inputs) -> Outcome:
+def _display_outcome(display: Display, inputs: TableInputs) -> TableResult:
     check = inputs.check
     if not inputs.is_by_eye:
         display = replace(display, ambient=inputs.options.ambient)
@@ -143,7 +143,7 @@ def _display_outcome(display: Display, inputs: Inputs) -> Outcome:
         notes = (f"A is {display.name}; B is {inputs.other.name}.", *notes, *other_notes)
 
     origin = " (modelled)" if display.origin == "modelled" else ""
-    return Outcome(
+    return TableResult(
         headline=f"{display.name}{origin}: {report.verdict}",
         notes=notes,
         profile=profile,

@@ -23,7 +23,7 @@ HOW_TO_CONTINUE = "Get a curve > Continue goes on with it."
 Options = TypeVar("Options", bound=RunOptions)
 
 
-class Task(NamedTuple):
+class NamedRun(NamedTuple):
     """A ``run`` with its ``name`` in menus, and what is ``done`` at its end.
 
     ``kept`` says where its answers are during a pause. A run by eye has ``save``, which is called
@@ -45,7 +45,7 @@ class Runs:
         self._dock = dock
         self.screen: QWidget | None = None
         self.options = RunOptions()
-        self._paused: dict[str, Task] = {}
+        self._paused: dict[str, NamedRun] = {}
 
     def restore(self) -> None:
         """Take up the meter that was used last."""
@@ -66,7 +66,7 @@ class Runs:
                 warn(f"The meter's settings are not remembered. {error}")
         return chosen
 
-    def fill(self, menu: QMenu, saved: list[Task]) -> None:
+    def fill(self, menu: QMenu, saved: list[NamedRun]) -> None:
         """Offer to continue the runs that were paused in this dock, and some ``saved`` ones."""
         for task in ({task.name: task for task in saved} | self._paused).values():
             done, total = task.run.progress
@@ -74,7 +74,7 @@ class Runs:
             tip = "On the same screen, and in the same light"
             parts.add_action(menu, f"Continue {task.name} ({done} of {total})", resume, tip)
 
-    def resume(self, task: Task) -> None:
+    def resume(self, task: NamedRun) -> None:
         """Go on with a run. Its meter is asked for again, since that may be why it stopped."""
         if task.save is not None:
             self.start(task)
@@ -83,7 +83,7 @@ class Runs:
         ):
             self.start(task, chosen.chosen_meter())
 
-    def start(self, task: Task, meter: Meter | None = None) -> None:
+    def start(self, task: NamedRun, meter: Meter | None = None) -> None:
         """Show the run's next trial."""
         self._paused.pop(task.name, None)
         if isinstance(task.run, CurveRun):

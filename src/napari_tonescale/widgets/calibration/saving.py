@@ -19,7 +19,7 @@ from napari_tonescale.io.calibration.lut_files import write_lut
 from napari_tonescale.io.calibration.reports.report import Report
 from napari_tonescale.io.files import write_text
 from napari_tonescale.viewer.tools import monitors
-from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
+from napari_tonescale.widgets.calibration.inputs import TableInputs, TableResult
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -30,8 +30,8 @@ _REPORTS = "HTML (*.html);;JSON (*.json);;Text (*.txt)"
 def fill(
     menu: QMenu,
     dock: Dock,
-    inputs: Inputs,
-    outcome: Outcome,
+    inputs: TableInputs,
+    outcome: TableResult,
     opened_files: set[Path],
     saved: Callable[[], None],
 ) -> None:
@@ -90,7 +90,7 @@ def _with_history(report: Report, profile: DisplayProfile | None) -> Report:
     return replace(report, history=history) if history.checks else report
 
 
-def keep_verification(inputs: Inputs, outcome: Outcome, profile: DisplayProfile) -> bool:
+def keep_verification(inputs: TableInputs, outcome: TableResult, profile: DisplayProfile) -> bool:
     """Keep the second set beside a saved profile, if there is one and it is of that table."""
     verified = outcome.report.assessments.get("verified") if outcome.report else None
     if verified is None or outcome.profile is None or outcome.profile.table != profile.table:
@@ -103,7 +103,11 @@ def keep_verification(inputs: Inputs, outcome: Outcome, profile: DisplayProfile)
 
 
 def save_profile(
-    dock: Dock, profile: DisplayProfile, inputs: Inputs, outcome: Outcome, saved: Callable[[], None]
+    dock: Dock,
+    profile: DisplayProfile,
+    inputs: TableInputs,
+    outcome: TableResult,
+    saved: Callable[[], None],
 ) -> DisplayProfile | None:
     """Ask for a name, and keep the profile with its verification. None if the user cancels."""
     name = parts.ask_name(dock, "Save display profile", profile.name)

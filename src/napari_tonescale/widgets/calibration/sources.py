@@ -29,8 +29,8 @@ from napari_tonescale.notes import collecting_warnings
 from napari_tonescale.observing.devices import device_of
 from napari_tonescale.widgets.calibration import by_eye_runs, options
 from napari_tonescale.widgets.calibration.column_chooser import ColumnChooser
-from napari_tonescale.widgets.calibration.inputs import Inputs
-from napari_tonescale.widgets.calibration.runs import Runs, Task
+from napari_tonescale.widgets.calibration.inputs import TableInputs
+from napari_tonescale.widgets.calibration.runs import NamedRun, Runs
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -47,8 +47,8 @@ class Sources:
         self,
         dock: Dock,
         runs: Runs,
-        inputs: Callable[[], Inputs],
-        use: Callable[[Inputs], None],
+        inputs: Callable[[], TableInputs],
+        use: Callable[[TableInputs], None],
         resume_verifying: Callable[[CurveRun], None],
     ) -> None:
         self._dock = dock
@@ -170,7 +170,7 @@ class Sources:
         table_options = self._inputs().options
         ambient = subject.ambient if isinstance(subject, Display) else options.USUAL_AMBIENT
         self._use(
-            Inputs(subject, options=table_options.replace(ambient=ambient), is_old=not is_new)
+            TableInputs(subject, options=table_options.replace(ambient=ambient), is_old=not is_new)
         )
 
     def _use_first(self, path: Path, display: Display) -> None:
@@ -253,13 +253,13 @@ class Sources:
                 self._use_other(run.curve())
             else:
                 self._use(
-                    Inputs(
+                    TableInputs(
                         run.curve(), options=self._inputs().options, is_of_device=len(device) > 0
                     )
                 )
 
         self._runs.start(
-            Task(
+            NamedRun(
                 run,
                 "the device's curve",
                 done,
@@ -294,7 +294,7 @@ class Sources:
             return
         white = (aim.x, aim.y) if aim.x or aim.y else None
         tracking = panel.track_gray(white, aim.gamma or None, aim.ambient)
-        self._use(Inputs(tracking, options=table_options))
+        self._use(TableInputs(tracking, options=table_options))
 
     def _measure(self) -> None:
         chosen = self._runs.ask_options("Photometer run", self._runs.options)
@@ -325,8 +325,8 @@ class Sources:
         else:
             self._runs.resume(self._task(run, path))
 
-    def _task(self, run: PhotometerRun, path: Path) -> Task:
+    def _task(self, run: PhotometerRun, path: Path) -> NamedRun:
         measuring = CurveRun(run, path, options.USUAL_AMBIENT)
-        return Task(
+        return NamedRun(
             measuring, "the photometer run", partial(self.load, path), f"saved in {path.name}"
         )

@@ -210,7 +210,7 @@ def add_switch(
     action.toggled.connect(switched)
 
 
-class _Choice(QComboBox):
+class _ElidedComboBox(QComboBox):
     """While it is closed, it shows its entry up to any `DETAILS` mark, shortened to fit."""
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -233,7 +233,7 @@ def choice(
     options: Iterable[tuple[str, object]], tip: str, chosen: Callable[[], object]
 ) -> QComboBox:
     """A drop-down of ``(label, value)`` that calls back when its value changes."""
-    box = _Choice()
+    box = _ElidedComboBox()
     for label, value in options:
         box.addItem(label, value)
     box.setToolTip(tooltip(tip))

@@ -7,7 +7,7 @@ from napari_tonescale.io.files import write_text
 from napari_tonescale.model import summary_line
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.sample_dock import PATIENCE_SECONDS, SampleDock
-from napari_tonescale.widgets.lab.methods import METHODS, Method, Outcome
+from napari_tonescale.widgets.lab.methods import METHODS, LabResult, Method
 
 
 class LabDock(SampleDock[Method]):
@@ -59,13 +59,13 @@ class LabDock(SampleDock[Method]):
         for form in self._forms:
             form.setVisible(form is self.form)
         self.about.say(summary_line(self.options))
-        self._show_outcome(Outcome([], ""))
+        self._show_outcome(LabResult([], ""))
 
     def _run(self) -> None:
         session = self.subject()
         session.jobs.submit("lab", self.options.work(session), self._show_outcome, PATIENCE_SECONDS)
 
-    def _show_outcome(self, outcome: Outcome) -> None:
+    def _show_outcome(self, outcome: LabResult) -> None:
         self.add_results(outcome.layers)
         self.result.say(outcome.summary)
         self._svg = outcome.svg

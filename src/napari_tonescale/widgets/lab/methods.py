@@ -23,7 +23,7 @@ _PREVIEW_SIDE = 2048
 _MOST_PREVIEW_ZOOM = 4
 
 
-class Outcome(NamedTuple):
+class LabResult(NamedTuple):
     """Layers to add, a sentence about them, and an SVG file's content if there is one."""
 
     layers: list[Layer]
@@ -41,7 +41,7 @@ class Method(Frozen):
         """Add a layer that suits these settings."""
 
     @abstractmethod
-    def work(self, session: Session) -> Callable[[], Outcome]:
+    def work(self, session: Session) -> Callable[[], LabResult]:
         """Read what is needed from the layer now, and return a function for a worker thread."""
 
 
@@ -72,19 +72,19 @@ class Demosaicking(Method):
             bands = np.moveaxis(astronaut(), -1, 0)
         viewer.add_image(lab.make_mosaic(bands, self._tile), name=f"mosaic ({self.pattern})")
 
-    def work(self, session: Session) -> Callable[[], Outcome]:
+    def work(self, session: Session) -> Callable[[], LabResult]:
         mosaic, layer = session.image.slice_in_view(), session.layer
         place = SliceInWorld.of(session.viewer, layer)
         name = f"{layer.name} [demosaicked]"
         limits = layer.contrast_limits
 
-        def compute() -> Outcome:
+        def compute() -> LabResult:
             bands = lab.demosaic(mosaic, self._tile, self.noise, self.blur).astype(np.float32)
             if len(bands) == 3:
                 made = place.image(np.moveaxis(bands, 0, -1), name=name, contrast_limits=limits)
             else:
                 made = place.series(bands, "band", name=name, contrast_limits=limits)
-            return Outcome([made], f"Restored {len(bands)} bands.")
+            return LabResult([made], f"Restored {len(bands)} bands.")
 
         return compute
 
@@ -116,13 +116,13 @@ class Tracing(Method):
     def add_sample(self, viewer: ViewerModel) -> None:
         viewer.open_sample("napari-tonescale", "ct")
 
-    def work(self, session: Session) -> Callable[[], Outcome]:
+    def work(self, session: Session) -> Callable[[], LabResult]:
         toned = regions.toned_slice(session)
         place = SliceInWorld.of(session.viewer, session.layer)
         name = session.layer.name
         height, width = np.abs(session.layer.scale[list(session.source.axes)])
 
-        def compute() -> Outcome:
+        def compute() -> LabResult:
             levels = np.nan_to_num(toned())
             picture = np.rint(255 * levels).astype(np.uint8)
             drawing = lab.trace(picture, self.colours, self.smallest, self.tolerance)
@@ -130,7 +130,7 @@ class Tracing(Method):
             made = make_layer(drawing, f"{name} [traced]", place)
             svg = drawing.svg(height / width)
             summary = f"{len(drawing.shapes):,} shapes; {len(svg) / 1000:,.0f} kB as SVG."
-            return Outcome([made], summary, svg)
+            return LabResult([made], summary, svg)
 
         return compute
 
@@ -189,7 +189,7 @@ class Tracking(Method):
     def add_sample(self, viewer: ViewerModel) -> None:
         viewer.add_image(samples.moving_target(noise=0.5)[0], name="moving target (invented)")
 
-    def work(self, session: Session) -> Callable[[], Outcome]:
+    def work(self, session: Session) -> Callable[[], LabResult]:
         layer = session.layer
         frames = session.source.array
         if layer.ndim != 3 or layer.rgb:
@@ -197,7 +197,7 @@ class Tracking(Method):
         settings = layers.placement(layer)
         name = layer.name
 
-        def compute() -> Outcome:
+        def compute() -> LabResult:
             found = lab.track(frames, self.radius, self.threshold, self.dark)
             made = [
                 Image(
@@ -211,7 +211,7 @@ class Tracking(Method):
             ]
             if len(found.tracks):
                 made.append(Tracks(found.tracks, name=f"{name} [tracks]", **settings))
-            return Outcome(made, f"Tracks found: {len(np.unique(found.tracks[:, 0]))}.")
+            return LabResult(made, f"Tracks found: {len(np.unique(found.tracks[:, 0]))}.")
 
         return compute
 

@@ -21,7 +21,7 @@ from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone import saving
 from napari_tonescale.widgets.tone.compare_row import CompareRow
 from napari_tonescale.widgets.tone.last_steps import LastSteps
-from napari_tonescale.widgets.tone.reading import Reading
+from napari_tonescale.widgets.tone.reading import ViewControls
 from napari_tonescale.widgets.tone.series_choice import SeriesChoice
 from napari_tonescale.widgets.tone.start_page import StartPage
 from napari_tonescale.widgets.tone.status_row import StatusRow
@@ -56,7 +56,7 @@ class ToneDock(Dock):
         self.start_page = StartPage(self)
         self.series = SeriesChoice(self)
         self.title = self.series.title
-        self.reading = Reading(self)
+        self.reading = ViewControls(self)
         self.view_menu = parts.menu_button(
             "View", "How the image is drawn, plotted and labelled", self._fill_view_menu
         )

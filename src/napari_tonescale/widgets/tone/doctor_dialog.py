@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QGuiApplication
 from qtpy.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
-from napari_tonescale.doctor.report import Report
+from napari_tonescale.doctor.report import DoctorReport
 from napari_tonescale.doctor.running import examine
 from napari_tonescale.viewer.events.connections import when_deleted
 from napari_tonescale.viewer.events.jobs import Jobs
@@ -35,7 +35,7 @@ class DoctorDialog(QDialog):
         jobs.failed.connect(self._on_failed)
         jobs.submit("doctor", partial(examine, parent.screen().name()), self._on_report)
 
-    def _on_report(self, report: Report) -> None:
+    def _on_report(self, report: DoctorReport) -> None:
         self.verdict.say(report.verdict, warning=not report.passed)
         self.report.setPlainText(report.text())
         self.copy.setEnabled(True)

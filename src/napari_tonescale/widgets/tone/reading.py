@@ -16,7 +16,7 @@ from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone.doctor_dialog import DoctorDialog
 
 
-class Reading:
+class ViewControls:
     """The ``plane`` box and two buttons for the dock to place, and menu entries.
 
     Nothing is written on the canvas unless ``writes``.

@@ -17,7 +17,7 @@ from PIL import Image
 
 import napari_tonescale as ts
 from napari_tonescale.io.images.exports import real_target, write_image
-from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writers.picture import ImageToWrite
 
 TYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
 SPACING = (1.0, 1.0, 3.0, 0.5, 0.25)
@@ -101,7 +101,7 @@ def test_values_and_pixel_size_come_back(suffix, image):
     data, rgb, layout = image
     axes = data.ndim - rgb
     scan = ts.Scan(data, ts.Stack(), "a", SPACING[-axes:], calibrated=True, rgb=rgb)
-    picture = Picture(LAYOUTS[layout](data), rgb, like=scan)
+    picture = ImageToWrite(LAYOUTS[layout](data), rgb, like=scan)
     with tempfile.TemporaryDirectory() as folder:
         target = real_target(Path(folder) / f"a{suffix}", axes > 2)
         form = "png" if suffix == ".png" else None
@@ -126,7 +126,7 @@ def test_values_and_pixel_size_come_back(suffix, image):
 @pytest.mark.parametrize("name", ["a.tif", "a.nii.gz"])
 def test_itk_reads_a_big_endian_volume(tmp_path, name, dtype):
     data = np.arange(120).reshape(4, 5, 6).astype(dtype)
-    write_image(tmp_path / name, Picture(data))
+    write_image(tmp_path / name, ImageToWrite(data))
     back = SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(tmp_path / name))
     np.testing.assert_array_equal(back, data)
 

@@ -12,7 +12,7 @@ from napari_tonescale.model import wrap
 _READINGS_IN_A_ROW = 6
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """The first of the ``rows`` holds the headings."""
 
     title: str
@@ -20,7 +20,7 @@ class Table(NamedTuple):
     legend: str
 
 
-def tables(history: History) -> list[Table]:
+def tables(history: History) -> list[ReportTable]:
     """A table for each kind of check that there is, and the latest readings at nine places."""
     found = []
     if history.verifications:
@@ -37,7 +37,7 @@ def as_text(history: History) -> list[str]:
     return lines + tables_as_text(tables(history))
 
 
-def tables_as_text(found: list[Table]) -> list[str]:
+def tables_as_text(found: list[ReportTable]) -> list[str]:
     """Lines for a terminal, with an empty one ahead of each table."""
     lines = []
     for table in found:
@@ -61,24 +61,24 @@ def as_json(history: History) -> dict[str, Any]:
     return wrap("checks", content)
 
 
-def readings_table(title: str, readings: Iterable[Sequence[float]]) -> Table:
+def readings_table(title: str, readings: Iterable[Sequence[float]]) -> ReportTable:
     """Pairs of a level and what it emitted, several to a row."""
     cells = [cell for level, value in readings for cell in (f"{level:g}", f"{value:.6g}")]
     width = min(2 * _READINGS_IN_A_ROW, len(cells))
     cells += [""] * (-len(cells) % width)
     rows = [cells[start : start + width] for start in range(0, len(cells), width)]
     legend = "Readings are in cd/m², without the ambient light. Repeats are averaged."
-    return Table(title, [["Level", "Reading"] * (width // 2), *rows], legend)
+    return ReportTable(title, [["Level", "Reading"] * (width // 2), *rows], legend)
 
 
-def _readings_of(check: Verification) -> Table:
+def _readings_of(check: Verification) -> ReportTable:
     """Version 1 kept only the AAPM's 18 levels."""
     levels = np.linspace(0, 255, len(check.luminances))
     kept = np.column_stack([levels, np.subtract(check.luminances, check.ambient)]).tolist()
     return readings_table(f"The readings of {check.date}", check.readings or kept)
 
 
-def _verifications(history: History) -> Table:
+def _verifications(history: History) -> ReportTable:
     rows = [
         ["Date", "Table", "White", "Black", "Ambient", "Unevenness (LUM)", "Off the GSDF", "Result"]
     ]
@@ -105,10 +105,10 @@ def _verifications(history: History) -> Table:
         for one in history.verifications
         for note in (*one.findings, *one.notes)
     ]
-    return Table("Verifications", rows, "\n".join([legend, *notes]))
+    return ReportTable("Verifications", rows, "\n".join([legend, *notes]))
 
 
-def _uniformity(history: History) -> Table:
+def _uniformity(history: History) -> ReportTable:
     rows = [["Date", "Table", "Level", "From the median", "Spread", "Worst place", "Result"]]
     rows += [
         [
@@ -128,12 +128,12 @@ def _uniformity(history: History) -> Table:
         f"for a closer look above {CLOSER_LOOK:g} %. The spread is 200 · (max - min) / "
         f"(max + min), and TG18 allows {LIMIT:g} %."
     )
-    return Table("Uniformity", rows, legend)
+    return ReportTable("Uniformity", rows, legend)
 
 
-def _places(history: History) -> Table:
+def _places(history: History) -> ReportTable:
     check = history.uniformity[-1]
     rows = [["Place", *(f"Level {gray.level}" for gray in check.grays)]]
     for index, place in enumerate(PLACES):
         rows.append([place, *(f"{gray.luminances[index]:g}" for gray in check.grays)])
-    return Table(f"The nine places on {check.date}", rows, "Readings are in cd/m², as taken.")
+    return ReportTable(f"The nine places on {check.date}", rows, "Readings are in cd/m², as taken.")

@@ -240,7 +240,7 @@ class Report:
         ]
         return known + [(label, "") for label in _TO_FILL_IN]
 
-    def _reading_tables(self) -> list[history_report.Table]:
+    def _reading_tables(self) -> list[history_report.ReportTable]:
         titles = {
             "native": "The readings without a table",
             "verified": "The readings through the table",

@@ -42,7 +42,7 @@ class Series:
     ``whose`` numbers its subject and its visit, where there are several.
     """
 
-    grid: sorting.Grid
+    grid: sorting.FrameGrid
     part: str = ""
     role: Role = "anatomy"
     whose: str = ""
@@ -244,7 +244,7 @@ def natural_order(name: str) -> list[str]:
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def _decode(grid: sorting.Grid, problems: list[str]) -> tuple[Array | None, set[File]]:
+def _decode(grid: sorting.FrameGrid, problems: list[str]) -> tuple[Array | None, set[File]]:
     """Fill one array, a frame at a time, so that little more than the volume is ever in memory."""
     wanted: dict[File, dict[Frame, tuple[int, int]]] = defaultdict(dict)
     for time, volume in enumerate(grid):

@@ -12,7 +12,7 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records, voxels
 from napari_tonescale.io.images.meaning import ValueKind
 from napari_tonescale.io.images.scan import are_uneven
-from napari_tonescale.io.images.writers.picture import Picture, slabs
+from napari_tonescale.io.images.writers.picture import ImageToWrite, slabs
 
 _WIDER_TYPES = {"bool": "uint8", "float16": "float32"}
 """NIfTI lacks the first of each pair, and the second holds all its values."""
@@ -26,7 +26,7 @@ _UNEVEN = (
 )
 
 
-def write(path: Path, picture: Picture) -> list[str]:
+def write(path: Path, picture: ImageToWrite) -> list[str]:
     """Write NIfTI 1, or NIfTI 2 if an axis is too long for that."""
     if picture.rgb and picture.dtype != np.uint8:
         raise FileError(f"NIfTI holds colour only as uint8, not {picture.dtype}; use TIFF")
@@ -54,7 +54,7 @@ def write(path: Path, picture: Picture) -> list[str]:
     return notes
 
 
-def _in_file_order(picture: Picture) -> tuple[AnyArray, Array]:
+def _in_file_order(picture: ImageToWrite) -> tuple[AnyArray, Array]:
     """The pixels as (x, y, z, t, channel), turned as their NIfTI source was, and their affine."""
     from nibabel import orientations
 
@@ -77,7 +77,7 @@ def _in_file_order(picture: Picture) -> tuple[AnyArray, Array]:
     return data, affine
 
 
-def _header(picture: Picture, shape: tuple[int, ...], dtype: np.dtype, affine: Array) -> Any:
+def _header(picture: ImageToWrite, shape: tuple[int, ...], dtype: np.dtype, affine: Array) -> Any:
     import nibabel
 
     scan = picture.like

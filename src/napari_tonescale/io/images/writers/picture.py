@@ -13,7 +13,7 @@ from napari_tonescale.stack.pixels import blocks
 
 
 @dataclass(frozen=True)
-class Picture:
+class ImageToWrite:
     """What to write. ``mark`` says which job made it; ``like`` lends its geometry.
 
     ``applied`` is the saved form of the stack that made the pixels; None for recorded values.

@@ -10,13 +10,13 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records
 from napari_tonescale.io.images.units import MM_PER_INCH
-from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writers.picture import ImageToWrite
 
 _FINEST_MM = 1000 / (2**31 - 1)
 """PNG counts pixels to the metre in 31 bits."""
 
 
-def write(path: Path, picture: Picture) -> list[str]:
+def write(path: Path, picture: ImageToWrite) -> list[str]:
     """Write 1, 8 or 16 bits a pixel, or refuse values that those cannot hold."""
     from PIL import Image, PngImagePlugin
 

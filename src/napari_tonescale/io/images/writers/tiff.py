@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.io.images import records
-from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writers.picture import ImageToWrite
 
 _CLASSIC_BYTES = 2**31
 _IMAGEJ_GRAYS = ("uint8", "uint16", "int16", "float32")
@@ -17,7 +17,7 @@ _HIDDEN_SPACING = (
 )
 
 
-def write(path: Path, picture: Picture) -> list[str]:
+def write(path: Path, picture: ImageToWrite) -> list[str]:
     """Write one page for each slice."""
     import tifffile
 
@@ -58,7 +58,7 @@ def write(path: Path, picture: Picture) -> list[str]:
     return [_HIDDEN_SPACING] if has_slice_spacing and not imagej else []
 
 
-def _imagej_description(picture: Picture) -> dict[str, Any]:
+def _imagej_description(picture: ImageToWrite) -> dict[str, Any]:
     """Where other programs look for the distance between slices; empty if ImageJ cannot read it."""
     scan = picture.like
     if not (scan and scan.calibrated) or len(picture.slices) not in (1, 2):

@@ -9,7 +9,7 @@ import numpy as np
 from napari_tonescale.arrays import AnyArray
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images import records
-from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writers.picture import ImageToWrite
 from napari_tonescale.progress import tracked
 from napari_tonescale.stack.pixels import blocks, lazy
 
@@ -28,14 +28,14 @@ class _Axis(NamedTuple):
         return description
 
 
-def write_array(path: Path, picture: Picture) -> list[str]:
+def write_array(path: Path, picture: ImageToWrite) -> list[str]:
     """Write a Zarr 3 array, whose geometry only our own record holds."""
     record = picture.record(rgb=picture.rgb, chunks=_chunk_count(picture.data))
     _store(path, picture.data, picture.dtype, attributes={records.KEY: record})
     return []
 
 
-def write_ome(path: Path, picture: Picture) -> list[str]:
+def write_ome(path: Path, picture: ImageToWrite) -> list[str]:
     """Write OME-Zarr 0.5, with one level."""
     import zarr
 
@@ -62,7 +62,7 @@ def write_ome(path: Path, picture: Picture) -> list[str]:
     return []
 
 
-def _axes(picture: Picture) -> list[_Axis]:
+def _axes(picture: ImageToWrite) -> list[_Axis]:
     """In the order that OME-Zarr requires: time, channel, space."""
     scan = picture.like
     gray_axes = picture.data.ndim - picture.rgb

@@ -12,7 +12,7 @@ from napari_tonescale.io.files import Inputs, entries
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.printing import PrintSize
 from napari_tonescale.io.images.readers.zarr_stores import is_zarr
-from napari_tonescale.io.images.writers.picture import Picture
+from napari_tonescale.io.images.writers.picture import ImageToWrite
 from napari_tonescale.io.images.writing import program_for_file
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
@@ -46,7 +46,7 @@ def save(
 ) -> tuple[Path, list[str]]:
     """Write a layer's array with its geometry. Return where it went, and notes on the file."""
     scan = placing.scan_of(data, settings)
-    picture = Picture(scan.data, scan.rgb, bilevel, scan, applied=scan.applied)
+    picture = ImageToWrite(scan.data, scan.rgb, bilevel, scan, applied=scan.applied)
     form = exports.format_of(path)
     if form == "zarr":
         form = "ome-zarr"

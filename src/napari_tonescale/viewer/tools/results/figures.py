@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.figures.panels import Bar, FigurePanel, Sheet, has_bar, window_title
+from napari_tonescale.figures.panels import Bar, FigurePanel, PanelLayer, has_bar, window_title
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
@@ -102,7 +102,7 @@ class _PanelMaker:
     ) -> None:
         """A panel of some layers, in which the ``owner``'s has the steps of a ``side``."""
         viewer = self._viewer
-        sheets: list[Sheet] = []
+        sheets: list[PanelLayer] = []
         base = None
         if owner is not None:  # The panel is of its steps, so no other image may hide them.
             own = owner.shown_layer
@@ -175,7 +175,7 @@ class _PanelMaker:
             if not any(visibility.covers(viewer, upper, layer) for upper in present[index + 1 :])
         ]
 
-    def _image_sheet(self, session: Session, stack: Stack) -> tuple[Sheet, str]:
+    def _image_sheet(self, session: Session, stack: Stack) -> tuple[PanelLayer, str]:
         viewer = self._viewer
         layer = session.layer
         recipe = stack.recipe
@@ -206,12 +206,12 @@ class _PanelMaker:
                 bar = Bar(legend["limits"], np.divide(legend["levels"], 255), unit)
         if bar is None and not layer.rgb:
             self._say(f"“{layer.name}” has no colour bar: its grays stand for no recorded value.")
-        return Sheet(
+        return PanelLayer(
             rgba, to_screen_matrix(viewer, layer), bar, layer.blending == "additive"
         ), title
 
 
-def _labels_sheet(viewer: ViewerModel, layer: Labels) -> Sheet:
+def _labels_sheet(viewer: ViewerModel, layer: Labels) -> PanelLayer:
     from skimage.morphology import dilation, erosion
 
     labels = SliceInView.of(viewer, layer).read(layer.data[0] if layer.multiscale else layer.data)
@@ -221,10 +221,12 @@ def _labels_sheet(viewer: ViewerModel, layer: Labels) -> Sheet:
         labels = np.where(is_inside, layer.colormap.background_value, labels)
     rgba = np.array(layer.colormap.map(labels), np.float32)
     rgba[..., 3] *= layer.opacity
-    return Sheet(rgba, to_screen_matrix(viewer, layer), is_additive=layer.blending == "additive")
+    return PanelLayer(
+        rgba, to_screen_matrix(viewer, layer), is_additive=layer.blending == "additive"
+    )
 
 
-def _bounds(viewer: ViewerModel, sheets: list[Sheet], mm: float) -> Array:
+def _bounds(viewer: ViewerModel, sheets: list[PanelLayer], mm: float) -> Array:
     """The part of the sheets that the camera sees."""
     camera = viewer.scene.camera
     cell = np.divide(viewer.canvas.size, viewer.canvas.grid.actual_shape(viewer.layers))

@@ -26,12 +26,12 @@ from napari_tonescale.io.calibration.readings.run import CurveRun, PhotometerRun
 from napari_tonescale.io.calibration.reports.report import Report
 from napari_tonescale.io.files import file_errors
 from napari_tonescale.widgets.calibration import saving
-from napari_tonescale.widgets.calibration.inputs import Inputs, Outcome
+from napari_tonescale.widgets.calibration.inputs import TableInputs, TableResult
 from napari_tonescale.widgets.calibration.options import USUAL_AMBIENT, CheckOptions
 from napari_tonescale.widgets.calibration.quality import options
 from napari_tonescale.widgets.calibration.quality.history_window import HistoryWindow
 from napari_tonescale.widgets.calibration.quality.pattern_screen import PatternScreen
-from napari_tonescale.widgets.calibration.runs import Runs, Task
+from napari_tonescale.widgets.calibration.runs import NamedRun, Runs
 from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -55,9 +55,9 @@ class Checks:
         dock: Dock,
         runs: Runs,
         opened_files: set[Path],
-        inputs: Callable[[], Inputs],
-        use: Callable[[Inputs], None],
-        outcome: Callable[[], Outcome],
+        inputs: Callable[[], TableInputs],
+        use: Callable[[TableInputs], None],
+        outcome: Callable[[], TableResult],
         saved: Callable[[], None],
     ) -> None:
         self._dock = dock
@@ -138,7 +138,7 @@ class Checks:
             today = datetime.date.today()
             self._keep(profile, UniformityCheck(date=today, table=table, grays=run.grays()))
 
-        task = Task(run, "the uniformity", done, "kept while this dock stays open", through)
+        task = NamedRun(run, "the uniformity", done, "kept while this dock stays open", through)
         self._runs.start(task, meter)
 
     def _verify(self) -> None:
@@ -176,7 +176,7 @@ class Checks:
         else:
             self._runs.resume(task)
 
-    def _verifying(self, run: CurveRun, profile: DisplayProfile, ambient: float) -> Task:
+    def _verifying(self, run: CurveRun, profile: DisplayProfile, ambient: float) -> NamedRun:
         def done() -> None:
             self._opened_files.add(run.path)
             readings = read_display(run.path, ambient, verification=True)
@@ -188,7 +188,7 @@ class Checks:
                 self._keep_readings(saved, readings, datetime.date.today())
 
         name = f"the verification of {profile.name}"
-        return Task(run, name, done, f"saved in {run.path.name}", profile)
+        return NamedRun(run, name, done, f"saved in {run.path.name}", profile)
 
     def _add_earlier(self) -> None:
         profile = self._saved_profile(self._required_profile())

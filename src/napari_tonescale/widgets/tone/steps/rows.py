@@ -25,7 +25,7 @@ _OFFERS: dict[type[Step], str] = {
 _ORDER = (Gamma, Sigmoid, Equalize, ColourScale, Linearize, Halftone)
 
 
-class Row(NamedTuple):
+class StepRow(NamedTuple):
     """One row of the list.
 
     Attributes
@@ -44,7 +44,7 @@ class Row(NamedTuple):
     offer: type[Step] | None = None
 
 
-def rows_of(plan: LayerPlan) -> list[Row]:
+def rows_of(plan: LayerPlan) -> list[StepRow]:
     """Return a layer's rows, in the order in which their steps run. Offers are in no stack."""
     stack = plan.state.stack
     scale_index = stack.recipe.colour_index or 0
@@ -60,14 +60,14 @@ def rows_of(plan: LayerPlan) -> list[Row]:
             rows.append(_offer(offers.pop(0), index))
         is_of_scale = step.linearizes and index < scale_index
         title = "JND curve of the colour scale" if is_of_scale else naming.title_of(step)
-        rows.append(Row(_text(title, step), step.enabled, step, index))
+        rows.append(StepRow(_text(title, step), step.enabled, step, index))
     rows += [_offer(kind, len(stack)) for kind in offers]
 
     if (table := plan.table.step) is not None:
         is_skipped = table.enabled and not plan.takes_table
         scope = "whole viewer, skipped here" if is_skipped else "whole viewer"
         text = _text(f"Linearize ({scope})", table)
-        rows.append(Row(text, table.enabled and not is_skipped, table, None))
+        rows.append(StepRow(text, table.enabled and not is_skipped, table, None))
     return rows
 
 
@@ -87,8 +87,8 @@ def _rank(step: Step, kind: type[Step]) -> int:
     return len(_ORDER) if step.stage > Stage.DISPLAY else 0
 
 
-def _offer(kind: type[Step], place: int) -> Row:
-    return Row(_OFFERS[kind], False, None, place, kind)
+def _offer(kind: type[Step], place: int) -> StepRow:
+    return StepRow(_OFFERS[kind], False, None, place, kind)
 
 
 def _text(title: str, step: Step) -> str:

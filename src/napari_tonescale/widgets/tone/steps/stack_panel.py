@@ -45,7 +45,7 @@ from napari_tonescale.widgets.tone.steps.linearize_menu import (
     Make,
 )
 from napari_tonescale.widgets.tone.steps.ramps import Ramps
-from napari_tonescale.widgets.tone.steps.rows import Row, rows_of
+from napari_tonescale.widgets.tone.steps.rows import StepRow, rows_of
 from napari_tonescale.widgets.tone.steps.step_list import StepList
 
 _ABOUT_OFFERS: dict[type[Step], str] = {
@@ -362,7 +362,7 @@ class StackPanel(QWidget):
             stack = stack.with_fine_grays()
         self._edit(stack)
 
-    def _use_offer(self, row: Row) -> None:
+    def _use_offer(self, row: StepRow) -> None:
         """Add the step that a row offers, in that row's place."""
         assert row.offer is not None
         assert row.place is not None

@@ -5,7 +5,7 @@ from qtpy.QtGui import QDropEvent, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
 from napari_tonescale.widgets.common import parts
-from napari_tonescale.widgets.tone.steps.rows import Row
+from napari_tonescale.widgets.tone.steps.rows import StepRow
 
 _HEIGHT = 61
 _ROW_HEIGHT = 19
@@ -34,7 +34,7 @@ class StepList(QListWidget):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setMinimumHeight(_HEIGHT)
-        self.rows: list[Row] = []
+        self.rows: list[StepRow] = []
         self.itemChanged.connect(self._on_ticked)
 
     def sizeHint(self) -> QSize:
@@ -52,7 +52,7 @@ class StepList(QListWidget):
         """Draw the boxes like napari's checkboxes; Qt's own barely show on its list colour."""
         parts.use_style(self, _STYLE, name)
 
-    def show_rows(self, rows: list[Row]) -> None:
+    def show_rows(self, rows: list[StepRow]) -> None:
         """Update the items in place, so that the selection and the scroll position stay."""
         if rows == self.rows:
             return
@@ -73,7 +73,7 @@ class StepList(QListWidget):
                 self.setCurrentRow(0)
 
     @property
-    def selected(self) -> Row | None:
+    def selected(self) -> StepRow | None:
         """The selected row, if there is one."""
         return self.rows[self.currentRow()] if 0 <= self.currentRow() < len(self.rows) else None
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from napari_tonescale.io.images.dicom.assembling import places
-from napari_tonescale.io.images.dicom.assembling.sorting import SLICED, Grid
+from napari_tonescale.io.images.dicom.assembling.sorting import SLICED, FrameGrid
 from napari_tonescale.io.images.dicom.parsing.frames import File
 from napari_tonescale.io.images.scan import Role
 
@@ -16,7 +16,7 @@ _CROSSING_COSINE = 0.26
 _SCOUT_NAMES = re.compile(r"scout|locali[sz]er|topogram|surview|survey", re.IGNORECASE)
 
 
-def role_of(grid: Grid, every: list[Grid]) -> Role:
+def role_of(grid: FrameGrid, every: list[FrameGrid]) -> Role:
     """The role of one of the grids that were found together."""
     first = grid[0][0]
     file = first.file
@@ -37,7 +37,7 @@ def role_of(grid: Grid, every: list[Grid]) -> Role:
     return "scout" if len(grid) == 1 and _SCOUT_NAMES.search(file.label) else "anatomy"
 
 
-def _has_crossing_planes(grids: list[Grid]) -> bool:
+def _has_crossing_planes(grids: list[FrameGrid]) -> bool:
     """Whether two of the grids are nearly perpendicular, as angled slabs are not."""
     normals = np.array([places.normal(grid[0][0]) for grid in grids if grid[0][0].orientation])
     return len(normals) > 1 and bool(np.abs(normals @ normals.T).min() < _CROSSING_COSINE)

@@ -15,7 +15,7 @@ from napari_tonescale.io.images.dicom.assembling.volumes import Volume, noted, v
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.notes import Note
 
-Grid = list[Volume]
+FrameGrid = list[Volume]
 """Volumes with slices at the same places."""
 _MOST_SINGLE_VIEWS = 3
 _PROJECTIONS = {"CR", "DX", "MG", "IO", "PX", "RF", "XA", "US", "NM", "RTIMAGE"}
@@ -28,7 +28,7 @@ _INCOMPLETE = Note(
 _SCATTERED = Note("The slices do not lie on one line", "they are drawn as if they did.")
 
 
-def sort_frames(frames: Iterable[Frame]) -> list[Grid]:
+def sort_frames(frames: Iterable[Frame]) -> list[FrameGrid]:
     """One grid for each layer."""
     alike = grouped(frames, kind_of).values()
     return [grid for group in alike for grid in _by_orientation(group)]
@@ -47,7 +47,7 @@ def kind_of(frame: Frame) -> Hashable:
     return file.series, frame.copy, look, quantity, frame.rescale.unit, bool(frame.position)
 
 
-def _by_orientation(frames: list[Frame]) -> list[Grid]:
+def _by_orientation(frames: list[Frame]) -> list[FrameGrid]:
     """Frames of one kind, split by the direction of their rows and columns."""
     frames.sort(key=lambda frame: frame.number)
     if not frames[0].position:
@@ -74,7 +74,7 @@ def _without_places(frames: list[Frame]) -> list[list[Frame]]:
     return [frames]
 
 
-def _by_line(frames: list[Frame]) -> list[Grid]:
+def _by_line(frames: list[Frame]) -> list[FrameGrid]:
     """Stations and shifted slices lie on lines of their own."""
     kinds = list(grouped(frames, lambda frame: frame.quantity).values())
     if places.overlap(kinds, touching=True):
@@ -88,7 +88,7 @@ def _by_line(frames: list[Frame]) -> list[Grid]:
     return [grid for line in lines for grid in _by_grid(line)]
 
 
-def _by_grid(frames: list[Frame]) -> list[Grid]:
+def _by_grid(frames: list[Frame]) -> list[FrameGrid]:
     """Volumes with slices in the same planes share a grid; incomplete ones stand alone."""
     planes = places.by_depth(frames)
     place_of = {frame.position: at for at, plane in enumerate(planes) for frame in plane}

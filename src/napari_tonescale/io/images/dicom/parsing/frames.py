@@ -8,7 +8,7 @@ from pydicom import uid
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.files.stamps import FileStamp
-from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.io.images.dicom.parsing.packed import PackedFile
 from napari_tonescale.io.images.meaning import Lengths
 from napari_tonescale.stack.statistics.counting import Padding
 from napari_tonescale.stack.steps import Step
@@ -33,7 +33,7 @@ class File:
     identifies the patient, and ``visit`` is the study's date, time and UID.
     """
 
-    source: Path | Member
+    source: Path | PackedFile
     stamp: FileStamp
     series: str
     instance: str

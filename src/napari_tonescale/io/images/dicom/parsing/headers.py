@@ -30,7 +30,7 @@ from napari_tonescale.io.images.dicom.parsing.frames import (
     Frame,
     Numbers,
 )
-from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.io.images.dicom.parsing.packed import PackedFile
 from napari_tonescale.io.images.meaning import Lengths
 from napari_tonescale.io.images.scan import require_memory
 
@@ -47,10 +47,10 @@ class Catalogue:
     """The frames and presentation states of the files that were described so far."""
 
     frames: list[Frame] = field(default_factory=list)
-    presentation_states: list[states.State] = field(default_factory=list)
+    presentation_states: list[states.PresentationState] = field(default_factory=list)
     patients: dict[tuple[str, ...], privacy.Patient] = field(default_factory=dict, repr=False)
 
-    def add(self, source: Path | Member) -> bool:
+    def add(self, source: Path | PackedFile) -> bool:
         """Describe a file. False if it is of no use, such as a report."""
         stamp = FileStamp.of(source if isinstance(source, Path) else source.path)
         with opening.parsing("its header is damaged"):
@@ -81,7 +81,7 @@ def _require_no_image(dataset: Dataset) -> None:
 
 
 def _file(
-    source: Path | Member,
+    source: Path | PackedFile,
     stamp: FileStamp,
     dataset: Dataset,
     pixels: int,

@@ -25,7 +25,7 @@ from pydicom.uid import (
 from napari_tonescale.errors import FileError, TonescaleError, one_line
 from napari_tonescale.io.images import unpacking
 from napari_tonescale.io.images.dicom.parsing import packed, tags
-from napari_tonescale.io.images.dicom.parsing.packed import Member
+from napari_tonescale.io.images.dicom.parsing.packed import PackedFile
 from napari_tonescale.progress import Cancelled
 
 _BUFFER_BYTES = 2**14
@@ -99,7 +99,7 @@ def _inflated_header(start: bytes) -> Dataset:
     return read_dataset(io.BytesIO(start), False, True, stop_when=packed.is_past_header)
 
 
-def parse(source: Path | Member, defer_size: int | None = None) -> Dataset:
+def parse(source: Path | PackedFile, defer_size: int | None = None) -> Dataset:
     """A file's dataset, with a transfer syntax even if the file names none."""
     with _buffered(source) if isinstance(source, Path) else source.read() as file:
         defer_size = defer_size if isinstance(source, Path) else None

@@ -88,7 +88,7 @@ class Archive:
         except _DAMAGE as error:
             raise FileError(f"a damaged zip archive ({one_line(error)})") from None
 
-    def members(self) -> list["Member"]:
+    def members(self) -> list["PackedFile"]:
         """Its files, without hidden ones."""
         entries = [entry for entry in self.opened.infolist() if not entry.is_dir()]
         if len(entries) > _MOST_MEMBERS:
@@ -96,7 +96,7 @@ class Archive:
         if any(entry.flag_bits & 1 for entry in entries):
             raise FileError("the archive is encrypted; unpack it first")
         names = sorted({entry.filename for entry in entries})
-        return [Member(self.path, self, name) for name in names if not is_hidden(name)]
+        return [PackedFile(self.path, self, name) for name in names if not is_hidden(name)]
 
 
 def is_hidden(name: str) -> bool:
@@ -107,7 +107,7 @@ def is_hidden(name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Member:
+class PackedFile:
     """A file in an archive; with no archive, the content of a gzip file."""
 
     path: Path

@@ -19,7 +19,7 @@ class Area(NamedTuple):
     corners: tuple[float, ...]
 
 
-class State(NamedTuple):
+class PresentationState(NamedTuple):
     """What a presentation state asks of some instances.
 
     Its ``windows`` are each for some of them, and read the stored values through its ``rescale``.
@@ -34,7 +34,7 @@ class State(NamedTuple):
     unapplied: list[str]
 
 
-def state_in(dataset: Dataset) -> State | None:
+def state_in(dataset: Dataset) -> PresentationState | None:
     """None unless the dataset is a presentation state."""
     items = tags.values(dataset, "SoftcopyVOILUTSequence")
     kind = UID(tags.text(dataset, "SOPClassUID"))
@@ -62,7 +62,7 @@ def state_in(dataset: Dataset) -> State | None:
         )
         for item in tags.values(dataset, "DisplayedAreaSelectionSequence")
     ]
-    return State(
+    return PresentationState(
         instances=everything.union(*map(instances_of, items)),
         windows=windows,
         rescale=None if tags.values(dataset, "ModalityLUTSequence") else rescale,
@@ -84,7 +84,7 @@ def _instances(holders: list[Dataset]) -> frozenset[str]:
     )
 
 
-def with_states(frame: Frame, states: list[State]) -> Frame:
+def with_states(frame: Frame, states: list[PresentationState]) -> Frame:
     """The frame, offering the windows of the states that refer to it."""
     file = frame.file
     for state in states:
@@ -109,7 +109,7 @@ def with_states(frame: Frame, states: list[State]) -> Frame:
 
 
 def _in_recorded_values(
-    windows: list[tuple[str, Step]], state: State, frame: Frame
+    windows: list[tuple[str, Step]], state: PresentationState, frame: Frame
 ) -> list[tuple[str, Step]]:
     """A state's windows are in its own rescaling, which may not be the frame's."""
     has_table = frame.rescale.table is not None
