@@ -166,3 +166,12 @@ def test_a_halftoned_result_has_dots():
 def test_nan_and_masks_make_a_picture_translucent():
     assert plan_of(OPENING, has_gaps=True).own.is_translucent
     assert not plan_of(OPENING).own.is_translucent
+
+
+def test_a_figure_leaves_the_viewers_table_out_of_the_unlinearized_side():
+    state = LayerState(OPENING, OPENING, has_session=True, request=Request.STEPS)
+    plan = make_plan({"ct": state}, ViewerTable(TABLE), GPUS[-1], None).layers["ct"]
+    unlinearized = plan.for_figure(Side("left", OPENING, is_unlinearized=True), with_table=True)
+    linearized = plan.for_figure(Side("right", OPENING), with_table=True)
+    assert unlinearized.table is None
+    assert linearized.table == TABLE

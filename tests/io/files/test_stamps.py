@@ -4,6 +4,7 @@ import os
 import pickle
 import shutil
 import zipfile
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -14,6 +15,7 @@ from support.study import write_series
 
 import napari_tonescale as ts
 from napari_tonescale.errors import ChangedFileError
+from napari_tonescale.io.files.stamps import FileStamp
 from napari_tonescale.io.images.readers import nifti
 from napari_tonescale.io.images.studies import read_study
 
@@ -105,6 +107,14 @@ def test_a_large_nifti_that_is_saved_anew_is_refused(large_nifti):
     nibabel.save(nibabel.Nifti1Image(np.ones((4, 4, 4), np.int16), np.eye(4)), large_nifti)
     with pytest.raises(ChangedFileError, match=r"large\.nii cannot be read: its file was changed"):
         np.asarray(scan.data[50])
+
+
+def test_a_new_working_folder_is_no_change(tmp_path, monkeypatch):
+    (tmp_path / "a.dcm").write_bytes(b"pixels")
+    monkeypatch.chdir(tmp_path)
+    stamp = FileStamp.of(Path("a.dcm"))
+    monkeypatch.chdir(tmp_path.parent)
+    assert stamp.change() == ""
 
 
 def test_a_large_nifti_travels_to_a_worker_without_its_voxels(large_nifti):

@@ -1,5 +1,7 @@
 """Whose a scan is, where it lies, and what its values are."""
 
+import dataclasses
+
 import nibabel
 import numpy as np
 import pytest
@@ -120,6 +122,15 @@ def test_the_outside_of_a_ct_is_padding_that_looks_like_air(tmp_path):
     assert result.data.dtype == np.int16
     assert np.all(result.data[3:] < -1000)
     assert is_image(result.data, result.padding).sum() == short.data.size
+
+
+def test_a_cts_darkest_voxels_do_not_become_padding(tmp_path):
+    write_series(tmp_path, 1, range(3))
+    write_series(tmp_path, 2, range(6))
+    short, long = ts.read_image(tmp_path)
+    dark = dataclasses.replace(short, data=np.full_like(short.data, -2000))
+    result = ts.resample(dark, like=long)
+    assert is_image(result.data, result.padding).sum() == dark.data.size
 
 
 @pytest.mark.parametrize("intent", [1002, 1003])

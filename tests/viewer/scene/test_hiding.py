@@ -53,3 +53,18 @@ def test_a_stand_in_is_shown_and_hidden_for_its_source(scene):
     assert not source.visible
     hiding.release("side by side")
     assert source.visible
+
+
+def test_a_layer_that_one_owner_hides_and_another_reveals_is_hidden(scene):
+    hiding, layer, _ = scene
+    hiding.hide("hold", [layer])
+    hiding.reveal("split", [layer])
+    assert not layer.visible
+
+
+def test_the_users_click_shows_a_layer_that_an_owner_hides(scene):
+    hiding, layer, _ = scene
+    hiding.hide("split", [layer])
+    layer.visible = True
+    wait(1)
+    assert layer.visible

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from qtpy.QtCore import QPoint, QPointF, Qt
-from qtpy.QtGui import QWheelEvent
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QKeyEvent, QWheelEvent
 from qtpy.QtWidgets import QApplication
 from support.gui import canvas, choose, click, on_x_screen, settle, wait
 from support.study import write_series, write_study
@@ -80,6 +80,23 @@ def test_the_keys_pass_over_paperwork_and_keep_the_place(viewer, dock):
         seen.append(level_at(viewer))
     assert seen == [204, 50, 110]
     assert {"PageUp", "PageDown"} <= {str(key) for key in viewer.keymap}
+
+
+def test_a_held_key_moves_on_by_one_series(viewer, dock):
+    def send(kind, is_repeat=False):
+        no_keys = Qt.KeyboardModifier.NoModifier
+        event = QKeyEvent(kind, Qt.Key.Key_PageDown, no_keys, "", is_repeat)
+        QApplication.sendEvent(canvas(viewer), event)
+        wait(100)
+        settle(dock)
+
+    send(QEvent.Type.KeyPress)
+    send(QEvent.Type.KeyRelease, is_repeat=True)
+    send(QEvent.Type.KeyPress, is_repeat=True)
+    send(QEvent.Type.KeyRelease)
+    assert shown(viewer) == ["CT 3 thick"]
+    send(QEvent.Type.KeyPress)
+    assert shown(viewer) == ["CT 1 scout"]
 
 
 @pytest.mark.parametrize("is_natural", [False, True])

@@ -71,10 +71,12 @@ class Interaction:
         if any(map(planes.has_planes, viewer.layers)):
             planes.show_plane(viewer, plane)
 
-    def _show_series(self, step: int, viewer: ViewerModel) -> None:
+    def _show_series(self, step: int, viewer: ViewerModel) -> Iterator[None]:
         session = self._session()
         if session and (layer := series.neighbour(viewer, session.layer, step)):
             series.show_alone(viewer, layer)
+        # napari drops a held key's repeats until a generator resumes. Each would read a series.
+        yield
 
     def _hold(self, _: ViewerModel) -> Iterator[None]:
         self._release.stop()
