@@ -1,4 +1,4 @@
-# This workflow has not run yet: the project has so far been tested on Linux alone, by .ci/run.
+# This workflow has not run yet: the project is tested by .ci/run, on Linux and under Wine.
 name: test
 
 on:
@@ -12,7 +12,7 @@ permissions:
 jobs:
   all-checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -25,7 +25,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.14"]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 30
     env:
