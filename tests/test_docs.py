@@ -4,6 +4,7 @@ import doctest
 import re
 import shlex
 import textwrap
+import tomllib
 from pathlib import Path
 from unittest.mock import patch
 
@@ -35,7 +36,7 @@ def anchors_of(page):
 
 @pytest.fixture
 def readers_files(own_viewers, ct, tmp_path, monkeypatch):
-    """The files that the examples name. The two tables are those that the manual prints."""
+    """Make the reader's own files that the examples name. The manual prints both tables."""
     monkeypatch.chdir(tmp_path)
     for z in range(3):
         pixels = ct[::4, ::4].copy()
@@ -44,23 +45,37 @@ def readers_files(own_viewers, ct, tmp_path, monkeypatch):
     Path("jnd.csv").write_text(jnds)
     Path("readings.csv").write_text(readings)
     write_ramps(Path("channels.csv"))
-    ts.write_stack("steps.json", ts.Stack([ts.Window(center=40, width=400), ts.Sigmoid()]))
     with patch.dict(STEP_TYPES):  # One page defines a step.
         yield
+
+
+def check_powershell(code):
+    """Check the extras and subcommands that PowerShell's commands name; they cannot run here."""
+    extras = tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"]
+    for named in re.findall(r'"\.\[(.*?)\]"', code):
+        assert set(named.split(",")) <= set(extras)
+    for subcommand in re.findall(r"\\tonescale (\w+)", code):
+        with pytest.raises(SystemExit) as stop:
+            main([subcommand, "--help"])
+        assert stop.value.code == 0
 
 
 @pytest.mark.usefixtures("readers_files")
 @pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page):
     names = {"__name__": __name__}
+    if page.name == "tutorial.md":  # Its reader has saved this file from the dock.
+        ts.write_stack("steps.json", ts.Stack([ts.Window(center=40, width=400), ts.Sigmoid()]))
     for kind, code in blocks_of(page):
-        assert kind in ("python", "pycon", "sh", "csv")
+        assert kind in ("python", "pycon", "sh", "powershell", "csv")
         if kind == "python":
             exec(compile(code, str(page), "exec"), names)
         elif kind == "pycon":
             example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
             assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
             names = example.globs
+        elif kind == "powershell":
+            check_powershell(code)
         elif kind == "sh":
             for program, *arguments in map(shlex.split, code.splitlines()):
                 assert main(arguments) == 0 if program == "tonescale" else (ROOT / program).exists()
@@ -72,6 +87,13 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists()
         assert not anchor or anchor in anchors_of(target)
+
+
+def test_the_readme_and_the_index_list_every_page_in_one_order():
+    table = re.findall(r"^\| \[.*?\]\(docs/([\w-]+)\.md\)", text_of("README.md"), re.MULTILINE)
+    index = re.findall(r"^   ([\w-]+)$", text_of("docs/index.rst"), re.MULTILINE)
+    assert index == [*table, "contributing"]
+    assert set(table) == {page.stem for page in (ROOT / "docs").glob("*.md")}
 
 
 def test_every_step_is_described():
