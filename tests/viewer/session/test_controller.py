@@ -32,6 +32,7 @@ def model(qtbot):
 
 
 def duplicated(model, _):
+    """Duplicate the selected layer through napari's layer menu."""
     layer_menu._duplicate_layer(model.layers)
 
 
@@ -119,5 +120,6 @@ def test_the_controller_closes_with_its_window(own_viewers):
     session = session_for(viewer, viewer.add_image(VOLUME))
     viewer.window.close()
     wait(100)
-    assert (session.is_open, controller.sessions) == (False, {})
+    assert not session.is_open
+    assert controller.sessions == {}
     Viewer._instances.discard(viewer)

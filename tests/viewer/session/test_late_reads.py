@@ -22,7 +22,7 @@ def write_two_series(folder, value):
 
 @pytest.fixture
 def study(viewer, open_dock, tmp_path):
-    """The dock, the hidden series, and the one in view."""
+    """Open a study, and return the dock, the hidden series, and the visible one."""
     dock = open_dock("Tone scale")
     write_two_series(tmp_path, 60)
     hidden, main = viewer.open(tmp_path, plugin="napari-tonescale")

@@ -95,10 +95,12 @@ def test_an_alpha_channel_is_kept_and_raises_no_alarm(viewer, output):
     shown = show(viewer, layer, ts.Stack([ts.Invert()]), output) if output else layer
     if output == "layer":
         layer.visible = False
+    # The layer's 200, or 255 - 200 once inverted, is blended over the background of 100.
     wanted = 100 + ((55 if output else 200) - 100) * alpha / 255
     np.testing.assert_allclose(screen(viewer), wanted, atol=0.6)
     said = fidelity(viewer, shown)
-    assert ("within 1 gray level, blended" in said.text, said.warning) == (True, False)
+    assert "within 1 gray level, blended" in said.text
+    assert not said.warning
 
 
 @pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
@@ -205,7 +207,9 @@ def test_a_pyramid_is_measured_at_the_level_in_view(viewer):
     layer = show(viewer, viewer.add_image([noise, noise[:, ::4, ::4]]), ROOT)
     viewer.scene.camera.zoom /= 2
     said = fidelity(viewer, layer)
-    assert ("coarser" in said.text, said.warning, said.pixels_read > 1000) == (True, False, True)
+    assert "coarser" in said.text
+    assert not said.warning
+    assert said.pixels_read > 1000
     viewer.scene.camera.zoom *= 20
     assert fidelity(viewer, layer).text == "Colormap: exact."
 
@@ -224,7 +228,8 @@ def test_an_overlay_is_not_said_to_cover(viewer, overlay):
     layer = show(viewer, viewer.add_image(RAMP), ROOT)
     viewer.add_image(**{"data": RAMP, "name": "PET"} | overlay)
     said = fidelity(viewer, layer)
-    assert (said.text, said.warning) == ("“PET” is drawn over parts of this layer.", False)
+    assert said.text == "“PET” is drawn over parts of this layer."
+    assert not said.warning
 
 
 def test_nothing_is_called_exact_unseen(viewer):
@@ -259,6 +264,8 @@ def test_measuring_draws_no_frame_and_loads_only_the_slice_in_view(viewer, open_
     settle(dock)
     wait(50)
     draws.disconnect(count)
-    assert (dock.status.said.text, frames, watched.read) == ("Colormap: exact.", [], read_before)
+    assert dock.status.said.text == "Colormap: exact."
+    assert frames == []
+    assert watched.read == read_before
     fidelity(viewer, layer)
     assert watched.read == read_before + RAMP.size

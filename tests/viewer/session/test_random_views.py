@@ -20,23 +20,24 @@ EVEN_CURVE = ts.JndCurve(levels=(0, 255), jnds=(2, 2))
 """Its table changes no tone, so the viewer's last pass only adds fine grays."""
 
 
-def volume(dtype, noise):
-    values = noise.random((3, 20, 26))
+def volume(dtype, rng):
+    """Return a small random volume, of a random range, which may have NaN or a mask."""
+    values = rng.random((3, 20, 26))
     if np.dtype(dtype).kind == "b":
         return values > 0.5
     if np.dtype(dtype).kind == "f":
-        factor = noise.choice([1, 3000] if dtype == "f2" else [1, 3000, 1e-6, 1e-41, 1e30])
+        factor = rng.choice([1, 3000] if dtype == "f2" else [1, 3000, 1e-6, 1e-41, 1e30])
         values[values < 0.05] = np.nan
         return (values * factor).astype(dtype)
     limits = np.iinfo(dtype)
     span = min(limits.max, 4000)
-    first = noise.choice([0, min(limits.max - span, 2**30), max(limits.min, -1000)])
+    first = rng.choice([0, min(limits.max - span, 2**30), max(limits.min, -1000)])
     data = (first + np.rint(values * span)).astype(dtype)
-    return np.ma.masked_array(data, values < 0.05) if noise.random() < 0.25 else data
+    return np.ma.masked_array(data, values < 0.05) if rng.random() < 0.25 else data
 
 
 def plain_levels(data, stack):
-    """Unrounded RGB levels for a whole volume."""
+    """Return a volume's unrounded RGB levels, computed without the package's pipeline."""
     tones = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)
     channels = np.ones(3)
     for step in (step for step in stack if step.enabled):
@@ -64,12 +65,12 @@ def plain_levels(data, stack):
 
 
 class Walk:
-    """A user at the viewer, and the check of what they see."""
+    """A simulated user who makes random moves, and a check of the canvas after each."""
 
     def __init__(self, viewer, open_dock, seed, dtypes):
         self._viewer = viewer
-        self._chance = random.Random(seed)
-        self._noise = np.random.default_rng(seed)
+        self._random = random.Random(seed)
+        self._rng = np.random.default_rng(seed)
         self._dtypes = iter(dtypes)
         self._has_table = False
         self._dock = open_dock("Tone scale")
@@ -77,12 +78,12 @@ class Walk:
         self.open_next_type()
 
     def _pick(self, *things):
-        return self._chance.choice(things)
+        return self._random.choice(things)
 
     def open_next_type(self):
         self._viewer.layers.clear()
         self._viewer.dims.order = range(self._viewer.dims.ndim)
-        self._layer = self._viewer.add_image(volume(next(self._dtypes), self._noise), rgb=False)
+        self._layer = self._viewer.add_image(volume(next(self._dtypes), self._rng), rgb=False)
         self._viewer.fit_to_view()
         settle(self._dock)
         self.drag_the_contrast_slider()
@@ -90,7 +91,7 @@ class Walk:
     def drag_the_contrast_slider(self):
         values = np.ma.filled(np.ma.asarray(self._layer.data).astype(float), np.nan)
         low, span = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
-        shares = self._chance.uniform(0, 0.4), self._chance.uniform(0.5, 1)
+        shares = self._random.uniform(0, 0.4), self._random.uniform(0.5, 1)
         self._layer.contrast_limits = [low + share * span for share in shares]
 
     def use_naparis_other_controls(self):
@@ -104,12 +105,12 @@ class Walk:
 
     def move_the_view(self):
         self._viewer.dims.order = self._pick((0, 1, 2), (0, 2, 1), (1, 0, 2))
-        self._viewer.dims.set_current_step(self._viewer.dims.order[0], self._chance.randrange(3))
+        self._viewer.dims.set_current_step(self._viewer.dims.order[0], self._random.randrange(3))
         self._viewer.fit_to_view()
-        self._viewer.scene.camera.zoom *= self._chance.uniform(0.3, 3)
+        self._viewer.scene.camera.zoom *= self._random.uniform(0.3, 3)
 
     def edit_the_data(self):
-        if self._chance.random() < 0.3:
+        if self._random.random() < 0.3:
             self._layer.data = self._layer.data[:, ::-1].copy()
             return
         self._layer.data[:, 5:9] = self._layer.data[:, :4]
@@ -152,24 +153,26 @@ class Walk:
         )()
 
     def check(self):
-        """Return whether the canvas was right with no warning."""
+        """Assert that the status is true of the canvas, and return whether it has no warning."""
         settle(self._dock)
         said = self._dock.status.said
         assert fidelity(self._viewer, self._layer)[:2] == said[:2]
         stack = self._dock.session.stack
         seen, wanted = self._seen_and_wanted(plain_levels(self._layer.data, stack))
         dithers = self._has_table or any(isinstance(s, ts.FineGrays) and s.enabled for s in stack)
-        beyond = np.abs(seen - wanted).max() - (1.05 if dithers else 0.5 + 1e-6)
-        story = (said, stack, self._layer.dtype, beyond)
+        # The error beyond what is allowed: one level for dither, or half a level for rounding.
+        excess_error = np.abs(seen - wanted).max() - (1.05 if dithers else 0.5 + 1e-6)
+        context = (said, stack, self._layer.dtype, excess_error)
         if "exact" in said.text:
-            assert beyond <= 0, story
-        if beyond > 1:
-            assert said.warning, story
+            assert excess_error <= 0, context
+        if excess_error > 1:
+            assert said.warning, context
         if claimed := re.search(r"off by up to (\d+)", said.text):
-            assert int(claimed[1]) <= beyond + 1.05, story
+            assert int(claimed[1]) <= excess_error + 1.05, context
         return not said.warning
 
     def _seen_and_wanted(self, levels):
+        """Return the canvas pixels clear of image pixel borders, and their expected levels."""
         viewer, camera = self._viewer, self._viewer.scene.camera
         across = viewer.dims.order[0]
         plane = levels.transpose(*viewer.dims.order, 3)[viewer.dims.current_step[across]]

@@ -63,7 +63,7 @@ def test_a_stale_result_never_replaces_a_newer_one(viewer, dock, gates, qtbot):
     settle(dock)
     gates[10].set()
     qtbot.wait(100)
-    assert np.unique(screen(viewer)).tolist() == [22]
+    assert np.unique(screen(viewer)).tolist() == [2 + 20]  # The middle slice + newer offset.
     assert not dock.progress.isVisible()
 
 
@@ -76,14 +76,15 @@ def test_scrolling_does_not_wait_and_never_shows_another_slice(viewer, dock, gat
     assert not screen(viewer).any()
     gates[10].set()
     settle(dock)
-    assert np.unique(screen(viewer)).tolist() == [13]
+    assert np.unique(screen(viewer)).tolist() == [3 + 10]  # The last slice, plus the offset.
 
 
 def test_cancel_goes_back_to_what_was_shown(viewer, dock, gates):
     dock.session.edit(gated(10))
     click(dock.cancel_button)
     settle(dock)
-    assert (dock.session.stack, len(viewer.layers)) == (dock.session.opening, 1)
+    assert dock.session.stack == dock.session.opening
+    assert len(viewer.layers) == 1
 
 
 @pytest.mark.parametrize("output", ["colormap", "live", "layer"])

@@ -82,7 +82,8 @@ def test_a_covered_layer_is_not_described(viewer, dock, ct_layer):
     viewer.cursor.position = ct_layer.data_to_world((300, 256))
     assert "CT head [inverted]" in dock.status.said.text
     assert dock.readout.text() == "Here you see “CT head [inverted]”."
-    assert (dock.panel.plot.getPlotItem().opacity(), buttons()) == (0.3, places)
+    assert dock.panel.plot.getPlotItem().opacity() == 0.3  # The plot is dimmed.
+    assert buttons() == places
     click(dock.remedy)
     settle(dock)
     assert dock.status.said.text == "Colormap: exact."
@@ -102,7 +103,8 @@ def test_a_default_profile_has_fine_grays_and_hold_works_at_once(viewer, open_do
     dock = open_dock("Tone scale")
     assert np.ptp(patch_means(viewer, 4)[1], axis=(2, 3)).max() == 1
     QTest.keyPress(canvas(viewer), Qt.Key.Key_H)
-    assert (labels_on_canvas(viewer), dock.compare.hold.isDown()) == (["original"], True)
+    assert labels_on_canvas(viewer) == ["original"]
+    assert dock.compare.hold.isDown()
     expected = to_bytes(dicom_window(ct, 40, 100))
     np.testing.assert_array_equal(patch_means(viewer, 4)[0][30:], expected[30:])
     QTest.keyRelease(canvas(viewer), Qt.Key.Key_H)

@@ -1,4 +1,9 @@
-"""The one owner of all that we keep for a viewer."""
+"""The controller, which owns all of the plugin's state for one viewer.
+
+Every change takes the same path: `Session.edit` → `ViewerController.replan` → `make_plan` →
+`Renderer.follow` and `Session.follow`. The viewer's *table* is the display LUT that linearizes the
+whole canvas. A *live layer* is drawn in place of a source layer, and holds its computed pixels.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,22 +42,22 @@ from napari_tonescale.viewer.session.late_reads import LateReads
 from napari_tonescale.viewer.session.layer_events import LayerEvents
 from napari_tonescale.viewer.session.session import Session
 
-REFUSED = (
+NO_LAST_PASS_WARNING = (
     "The whole canvas cannot be linearized here, so each image layer gets the table by itself. "
     "Blends, labels and points are not linearized."
 )
 _controllers: WeakValueDictionary[int, "ViewerController"] = WeakValueDictionary()
-"""Each is kept alive by its connections to its viewer."""
+"""The controllers by ``id(viewer)``. Each is kept alive by its connections to its viewer."""
 
 
 class ViewerPart(Protocol):
-    """A tool of which a viewer has one at most, and which ends with the viewer."""
+    """A tool that exists at most once for each viewer, and is closed with the viewer."""
 
     def close(self) -> None: ...
 
 
 class Comparing(ViewerPart, Protocol):
-    """What the controller needs of a comparison."""
+    """The interface of a comparison, whose classes the controller may not import."""
 
     def arrangement(self) -> Arrangement: ...
 
@@ -63,19 +68,23 @@ AnyPart = TypeVar("AnyPart", bound=ViewerPart)
 class ViewerController:
     """Holds a viewer's sessions, table, comparison and tools, and keeps its plan up to date.
 
-    Whatever changes one of these calls `replan`. That makes the plan anew, and hands it to the
-    renderer and the sessions, which apply what differs from the last one.
+    Whatever changes one of these calls `replan`. That makes a new plan and hands it to the renderer
+    and the sessions, which apply what differs from the last one.
 
     Attributes
     ----------
+    sessions
+        The session of each source layer that has one.
     table, table_note
-        The table for the whole viewer, and what the user should know of how it was chosen.
+        The display table for the whole viewer, and a note to the user on how it was chosen.
     originals
-        For each overlay that was aligned to its anatomy, the hidden layer of its recorded values.
+        Maps each overlay that was resampled onto its anatomy to the hidden layer that it was
+        resampled from.
     may_average
-        Whether a screen pixel shows the mean light of the pixels that it covers.
+        Whether a screen pixel shows the mean luminance of the image pixels that it covers.
     planned, table_changed, comparison_changed
-        Emitted for each new plan; and when the table, or the comparison, is another.
+        Signals, emitted after each new plan, when the table changes, and when a comparison begins
+        or ends.
     """
 
     planned = Signal()
@@ -112,29 +121,29 @@ class ViewerController:
 
     @property
     def plan(self) -> Plan:
-        """What is to be drawn."""
+        """The current plan, which says how each layer is drawn."""
         return self.renderer.plan
 
     def part(self, kind: type[AnyPart]) -> AnyPart:
-        """The viewer's one tool of a kind. At first use, it is made with ``kind(controller)``."""
+        """Return the viewer's one instance of a tool, made at first use by ``kind(controller)``."""
         if kind not in self._parts:
             self._parts[kind] = kind(self)  # type: ignore[call-arg]
         return cast(AnyPart, self._parts[kind])
 
     def find_session(self, layer: Layer) -> Session | None:
-        """The session of a layer, or of the layer whose live layer it is."""
+        """Return the session of a source layer or of its live layer, or None if it has none."""
         for session in self.sessions.values():
             if layer is session.layer or layer is session.live.layer:
                 return session
         return None
 
     def source_of(self, layer: Layer) -> Layer:
-        """Return the layer that a live layer stands for, and any other layer itself."""
+        """Return the source layer of a live layer. Any other layer is returned as it is."""
         session = self.find_session(layer)
         return session.layer if session else layer
 
     def session_for(self, layer: Image) -> Session:
-        """Find a layer's session, or begin one. Beginning one leaves the picture as it is."""
+        """Return a layer's session, and begin one if needed. That does not change the picture."""
         session = self.find_session(layer)
         if session is None:
             session = self._begin_session(layer)
@@ -142,7 +151,7 @@ class ViewerController:
         return session
 
     def linked_to(self, layer: Layer) -> list[Image]:
-        """Return the layers that share this one's steps, by napari's link or as aligned copies."""
+        """Return the layers that share this one's steps: linked in napari, or resampled copies."""
         pairs = [pair for pair in self.originals.items() if layer in pair]
         return [one for pair in pairs for one in pair if one is not layer] + [
             other
@@ -154,47 +163,49 @@ class ViewerController:
 
     @property
     def compared_sessions(self) -> list[Session]:
-        """Those whose layers are the sides of the comparison, from left to right."""
+        """The sessions of the layers that are being compared, from left to right."""
         return [self.sessions[layer] for layer in self.plan.compared if layer in self.sessions]
 
     def reset(self, session: Session, undone: Callable[[], None] | None = None) -> None:
-        """Reset a session, as `Session.reset` does, and those that share its steps."""
+        """Call `Session.reset` on a session, and on the sessions that share its steps."""
         for layer in self.linked_to(session.layer):
             if other := self.sessions.get(layer):
                 other.reset()
         session.reset(undone)
 
     def set_table(self, step: DisplayStep | None, note: str = "") -> None:
-        """Linearize the whole viewer with a step, or stop that."""
+        """Set the step that linearizes the whole viewer. None removes it."""
         if (step, note) != (self.table.step, self.table_note):
             self.table = replace(self.table, step=step)
             self.table_note = note
             self._on_table_changed()
 
     def put_table_in_results(self, is_on: bool) -> None:
-        """Say whether new layers and exports get the viewer's table too."""
+        """Set whether the viewer's table is also applied to new layers and exports."""
         self.table = replace(self.table, in_results=is_on)
         self.replan()
 
     def set_averaging(self, is_on: bool) -> None:
-        """Show the mean light where pixels would be lost, or only the nearest pixel."""
+        """Choose how zoomed-out images are reduced: by mean luminance, or by nearest neighbour."""
         self.may_average = is_on
         self.replan()
 
     def set_comparison(self, comparison: Comparing | None) -> None:
-        """A comparison has begun, or has ended."""
+        """Register the comparison that has begun, or None when it has ended, and redraw."""
         self.comparison = comparison
         self.replan()
         self.comparison_changed.emit()
 
     def replan(self) -> None:
-        """Make the plan anew, and have it drawn."""
+        """Make a new plan from the current state, and hand it to the renderer and the sessions."""
         if napari_private.is_closing(self.viewer):
             return
-        plan = self._draft()
+        plan = self._make_plan()
         planned = [one for one in self.sessions.values() if one.layer in plan.layers]
-        settled = [session.settle(plan.layers[session.layer]) for session in planned]
-        self.renderer.follow(plan if all(settled) else self._draft())
+        # A session that finds that no colormap can show it changes its state, so the plan is
+        # then made a second time. This is a list because `all` would skip the later sessions.
+        are_drawable = [session.settle(plan.layers[session.layer]) for session in planned]
+        self.renderer.follow(plan if all(are_drawable) else self._make_plan())
         for layer, session in list(self.sessions.items()):
             # Drawing one layer can lead to a newer plan, so it is read again for each.
             if session.is_open and layer in self.plan.layers:
@@ -202,7 +213,7 @@ class ViewerController:
         self.planned.emit()
 
     def close(self) -> None:
-        """End everything. The layers stay as they are."""
+        """Close the comparison, the tools, the sessions and the renderer, but keep the layers."""
         if _controllers.get(id(self.viewer)) is self:
             del _controllers[id(self.viewer)]
         self._connections.clear()
@@ -214,13 +225,14 @@ class ViewerController:
                 part.close()
         self._parts.clear()
 
-    def _draft(self) -> Plan:
+    def _make_plan(self) -> Plan:
         images = [layer for layer in self.viewer.layers if isinstance(layer, Image)]
         states = {layer: self._state_of(layer) for layer in images}
         arrangement = self.comparison.arrangement() if self.comparison else None
         return make_plan(states, self.table, self.renderer.gpu, arrangement, self.may_average)
 
     def _state_of(self, layer: Image) -> LayerState:
+        """Return a layer's input to `make_plan`, from its session or else from its metadata."""
         if session := self.sessions.get(layer):
             return session.state
         return LayerState(
@@ -230,9 +242,13 @@ class ViewerController:
         )
 
     def pictures_of(self, layer: Layer) -> list[Picture]:
-        """Return a layer's pictures on the screen. They lag the plan while the layer is counted."""
+        """Return the pictures on screen for ``layer``.
+
+        They can be older than the plan while the layer's histogram is computed.
+        """
         own = self.sessions.get(layer)
         is_live = layers.facts(layer).get("live")
+        # A live layer is no key of `sessions`, so every session is searched for it.
         for session in self.sessions.values() if is_live else filter(None, [own]):
             if drawn := [pane.picture for pane in session.panes if pane.layer is layer]:
                 return drawn
@@ -245,15 +261,16 @@ class ViewerController:
         self.sessions[layer] = session
         session.closed.connect(lambda: self.sessions.pop(layer))
         session.drawn.connect(self._colour_bars.update)
-        LayerEvents(session, partial(self._is_being_written, layer))
+        LayerEvents(session, partial(self._is_own_change, layer))
         return session
 
-    def _is_being_written(self, layer: Image) -> bool:
-        """Whether a change of a layer's controls is ours, if only through a link."""
+    def _is_own_change(self, layer: Image) -> bool:
+        """Whether a session is setting this layer's controls, directly or through a napari link."""
         writing = [one.layer for one in self.sessions.values() if one.controls.writing]
         return any(one is layer or napari_private.share_colormap(one, layer) for one in writing)
 
     def _on_session_changed(self, session: Session, is_edit: bool) -> None:
+        """Pass an edited stack on to the linked layers, and make a new plan."""
         if session.state.is_edited:
             for layer in self.linked_to(session.layer):
                 if is_edit or layer not in self.sessions:
@@ -261,6 +278,7 @@ class ViewerController:
         self.replan()
 
     def _share_steps(self, session: Session, layer: Image) -> None:
+        """Record a session's stack on a linked layer, without the colour scale if that is RGB."""
         with collecting_warnings(), suppress(TonescaleError):  # Such as for complex numbers.
             other = self.sessions.get(layer) or self._begin_session(layer)
             other.record(session.stack.with_colours(None) if layer.rgb else session.stack, "link")
@@ -269,16 +287,20 @@ class ViewerController:
         self.replan()
         if self.plan.is_table_on_each_layer:
             self._begin_every_session()
-            warn(REFUSED, stacklevel=3)
+            warn(NO_LAST_PASS_WARNING, stacklevel=3)
         self.table_changed.emit()
 
     def _on_refused(self) -> None:
+        """Redraw every session, after the GPU has refused the shader or the last pass."""
         for session in list(self.sessions.values()):
             session.refresh()
         self._on_table_changed()
 
     def _begin_every_session(self) -> None:
-        """Without the pass over the canvas, only a session can linearize a layer."""
+        """Begin a session for every source image layer.
+
+        If the GPU cannot apply the table to the whole canvas, only a session can linearize a layer.
+        """
         for layer in list(self.viewer.layers):
             if isinstance(layer, Image) and not layers.facts(layer).get("live"):
                 with suppress(TonescaleError):  # Such as complex numbers, which no stack takes.
@@ -292,24 +314,25 @@ class ViewerController:
         if isinstance(layer, Image) and layers.facts(layer).get("live") and parent is None:
             return  # A session is adding it, and the plan already has its picture.
         if isinstance(layer, Image):
-            self._make_like_original(layer, parent)
+            self._inherit_appearance(layer, parent)
         self.replan()
         if self.plan.is_table_on_each_layer:
             after_event(self._begin_every_session)
 
-    def _make_like_original(self, layer: Image, parent: Layer | None) -> None:
-        """Make a duplicate or a projection look like the layer that it was made of."""
+    def _inherit_appearance(self, layer: Image, parent: Layer | None) -> None:
+        """Make a napari duplicate or projection look like the layer that it was made from."""
         for session in list(self.sessions.values()):
             for pane in session.panes[::-1]:
                 if pane.output.computes_pixels and parent is pane.layer:
-                    noted: layers.Facts = {
+                    # A copy of a live layer holds finished pixels, so it is marked as a result.
+                    facts: layers.Facts = {
                         "stack": layers.facts(parent)["stack"],
                         "legend": session.image.legend(pane.program),
                     }
-                    if layer.dtype == np.uint16:  # Its fractions of a level need the dither.
+                    if layer.dtype == np.uint16:  # Only dither shows its fractional levels.
                         dithered = Stack([Window.from_range(0, 65535), FineGrays()])
-                        noted["presentation"] = dithered.to_dict()
-                    layer.metadata.update(layers.result_metadata(parent, noted))
+                        facts["presentation"] = dithered.to_dict()
+                    layer.metadata.update(layers.result_metadata(parent, facts))
                     show_file_presentation(self.viewer, layer)
                     return
                 is_copy = parent is session.layer or layer.colormap is session.controls.own
@@ -319,7 +342,9 @@ class ViewerController:
 
     def _on_removed(self, event: Any) -> None:
         pairs = self.originals.items()
-        self.originals = {copy: one for copy, one in pairs if event.value not in (copy, one)}
+        self.originals = {
+            copy: original for copy, original in pairs if event.value not in (copy, original)
+        }
         if session := self.sessions.get(event.value):
             session.on_layer_removed()
         if event.value in self.plan.layers and not layers.facts(event.value).get("live"):
@@ -331,7 +356,7 @@ class ViewerController:
 
 
 def controller_of(viewer: ViewerModel) -> ViewerController:
-    """A viewer's one controller."""
+    """Return the viewer's controller, which is created at first use."""
     viewer = napari_private.unproxied(viewer)
     controller = _controllers.get(id(viewer))
     if controller is None:
@@ -345,12 +370,12 @@ def _close_controller(viewer_id: int) -> None:
 
 
 def find_session(viewer: ViewerModel, layer: Layer) -> Session | None:
-    """The session of a layer, or of the layer whose live layer it is."""
+    """Return the session of a source layer or of its live layer, or None if it has none."""
     return controller_of(viewer).find_session(napari_private.unproxied(layer))
 
 
 def session_for(viewer: ViewerModel, layer: Layer) -> Session:
-    """Find an image layer's session, or begin one."""
+    """Return an image layer's session, and begin one if needed."""
     controller = controller_of(viewer)
     layer = napari_private.unproxied(layer)
     if not isinstance(layer, Image):
@@ -361,18 +386,21 @@ def session_for(viewer: ViewerModel, layer: Layer) -> Session:
 
 
 def show_file_presentation(viewer: ViewerModel, layer: Layer) -> None:
-    """Draw a layer through a session, if its file asks for more than napari alone can show."""
+    """Begin a session for a layer if napari alone cannot show its file's presentation.
+
+    The presentation is the stack that the file asks to be shown with, such as a DICOM VOI LUT.
+    """
     presentation = layers.facts(layer).get("presentation")
     if presentation is None or not isinstance(layer, Image):
         return
-    controller_of(viewer)  # Even with no session, its pixels are averaged.
+    controller_of(viewer)  # Averaging needs a controller, even if there is no session.
     if layer.rgb:
         return
     # The reader gives a layer one of our colormaps only where limits and gamma are not enough.
     has_curves = colormaps.is_ours(layer.colormap)
     stack = Stack.from_dict(presentation)
     padding = layers.facts(layer).get("padding")
-    # A plain window lights the padding that lies above its black.
+    # napari's own window would show padding values above its lower limit as gray, not black.
     lights_padding = padding is not None and padding[1] > layer.contrast_limits[0]
     if has_curves or lights_padding or any(isinstance(step, FineGrays) for step in stack):
         session = session_for(viewer, layer)

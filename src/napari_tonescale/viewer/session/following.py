@@ -1,4 +1,4 @@
-"""The stack that a layer's own settings amount to, and how napari's controls change a stack."""
+"""Translating napari's contrast limits, gamma and colormap into the steps of a stack."""
 
 import numpy as np
 from napari.layers import Image
@@ -12,7 +12,7 @@ from napari_tonescale.viewer.scene import colormaps, layers
 
 
 def opening_stack(layer: Image, source: Source) -> Stack:
-    """The stack that the layer shows now: its file's presentation, and napari's controls."""
+    """Return the stack that matches a layer's look: its file's presentation, and its controls."""
     facts = layers.facts(layer)
     if "presentation" in facts:
         stack = Stack.from_dict(facts["presentation"])
@@ -29,29 +29,30 @@ def opening_stack(layer: Image, source: Source) -> Stack:
 
 
 def with_colormap(stack: Stack, colormap: Colormap) -> Stack:
-    """With the colour scale that a colormap stands for. One that was made even stays so."""
+    """Return the stack with a colormap as its colour scale, keeping the ``even`` setting."""
     scale = colormaps.scale_of(colormap)
-    present = None if stack.colour_index is None else stack[stack.colour_index]
-    if scale is not None and isinstance(present, ColourScale):
-        scale = scale.replace(even=present.even)
+    current = None if stack.colour_index is None else stack[stack.colour_index]
+    if scale is not None and isinstance(current, ColourScale):
+        scale = scale.replace(even=current.even)
     return stack.with_colours(scale)
 
 
 def with_limits(stack: Stack, low: float, high: float) -> Stack:
-    """With the window that these contrast limits stand for."""
+    """Return the stack with its window set to these contrast limits."""
     low, high = float(low), float(high)
-    present = None if stack.window_index is None else stack[stack.window_index]
-    if isinstance(present, Window):
-        return stack.with_window(present.with_span(low, high).replace(enabled=True))
+    current = None if stack.window_index is None else stack[stack.window_index]
+    if isinstance(current, Window):
+        return stack.with_window(current.with_span(low, high).replace(enabled=True))
     return stack.with_window(Window.from_range(low, high))
 
 
 def with_gamma(stack: Stack, alpha: float) -> Stack:
-    """With napari's gamma as the step right after the window."""
+    """Return the stack with napari's gamma as the step right after the window."""
     if stack.window_index is None:  # The window would come after the enhancing steps.
         index = sum(step.stage == Stage.ENHANCE for step in stack)
     else:
         index = stack.window_index + 1
     if index < len(stack) and type(stack[index]) is Gamma:
         return stack.replaced(index, Gamma(alpha=alpha))
+    # A gamma of 1 changes nothing, so no step is added for it.
     return stack if alpha == 1 else stack.inserted(index, Gamma(alpha=alpha))

@@ -1,4 +1,4 @@
-"""Warnings about layers that lie on each other, for the dock and for figures."""
+"""Warnings about overlaid scans that are not registered, for the dock and for figures."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -14,7 +14,10 @@ from napari_tonescale.viewer.session.controller import controller_of
 
 
 def warning_in_view(viewer: ViewerModel) -> str:
-    """Return `warning_for` the first cell of the grid that earns one, whatever is selected."""
+    """Return the first fusion warning of any grid cell or compared side, or an empty string.
+
+    It does not depend on which layer is selected.
+    """
     if sum("space" in layers.facts(layer) and layer.visible for layer in viewer.layers) < 2:
         return ""
     controller = controller_of(viewer)
@@ -28,11 +31,18 @@ def warning_in_view(viewer: ViewerModel) -> str:
 
 
 def warning_for(viewer: ViewerModel, seen: Sequence[Layer]) -> str:
-    """Return a sentence if two of some layers, lowest first, do not belong on each other."""
+    """Return a warning if two overlapping scans should not be fused, or an empty string.
+
+    That is so if `why_not_fusable` objects to their spaces, or if they are drawn out of register.
+    ``seen`` lists the layers from the lowest up.
+    """
     scans = [layer for layer in seen if "space" in layers.facts(layer)]
-    alike = grouped(scans, lambda one: (layers.space_of(one), repr(placing.oriented_place(one))))
+    # Scans with the same space and geometry agree, so one of each group is enough to test.
+    by_geometry = grouped(
+        scans, lambda one: (layers.space_of(one), repr(placing.oriented_place(one)))
+    )
     controller = controller_of(viewer)
-    for (lower, *_), (upper, *_) in combinations(alike.values(), 2):
+    for (lower, *_), (upper, *_) in combinations(by_geometry.values(), 2):
         if not visibility.overlap(viewer, lower, upper):
             continue
         upper_name, lower_name = (

@@ -1,4 +1,4 @@
-"""Undo and redo."""
+"""The undo and redo history of a layer's stack."""
 
 import time
 from collections.abc import Callable
@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 from napari_tonescale.stack.stack import Stack
 
-_MOST_UNDOS = 200
+_MAX_UNDOS = 200
 _GESTURE_SECONDS = 1.0
+"""Edits of one gesture are merged if no pause between them is longer than this."""
 
 
 class _Entry(NamedTuple):
+    """A stack to return to, and a callback that restores any other state along with it."""
+
     stack: Stack
     restore: Callable[[], None] | None = None
 
 
 class UndoHistory:
-    """A stack, the stacks before it, and those that were undone.
+    """The ``present`` stack, the undo list ``past``, and the redo list ``future``.
 
-    ``last_shown`` is the latest one that was fully drawn; cancelling slow work goes back to it.
+    ``last_shown`` is the latest stack that was fully drawn. Cancelling slow work returns to it.
     """
 
     def __init__(self, present: Stack) -> None:
@@ -32,10 +35,17 @@ class UndoHistory:
     def record(
         self, stack: Stack, gesture: object = None, restore: Callable[[], None] | None = None
     ) -> None:
-        """Make a stack the present one.
+        """Make a stack the present one, and clear the redo list.
 
-        Edits that name the same ``gesture`` in quick succession, as a drag's do, are undone as one.
-        Undoing an edit calls its ``restore``, which brings back what it took besides the stack.
+        Parameters
+        ----------
+        stack
+            The edited stack.
+        gesture
+            Any token. Edits in quick succession with equal tokens, such as those of one drag, are
+            undone as one.
+        restore
+            Called when the edit is undone, to restore state that is not part of the stack.
         """
         if stack == self.present and restore is None:
             return
@@ -43,18 +53,18 @@ class UndoHistory:
         is_same_gesture = gesture is not None and gesture == self._gesture
         if not is_same_gesture or now - self._edited_at > _GESTURE_SECONDS:
             self.past.append(_Entry(self.present, restore))
-            del self.past[:-_MOST_UNDOS]
+            del self.past[:-_MAX_UNDOS]
         self.present = stack
         self.future = []
         self._gesture = gesture
         self._edited_at = now
 
     def undo(self) -> None:
-        """Go back, if there is a past."""
+        """Return to the previous stack, if there is one."""
         self._move(self.past, self.future)
 
     def redo(self) -> None:
-        """Go forward, if something was undone."""
+        """Return to the stack that was last undone, if there is one."""
         self._move(self.future, self.past)
 
     def _move(self, take_from: list[_Entry], put_on: list[_Entry]) -> None:

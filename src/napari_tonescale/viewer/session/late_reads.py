@@ -1,4 +1,4 @@
-"""Reading pixels that were left on disk at opening: hidden series, large files and Zarr stores."""
+"""Deferred reads of pixels left on disk at opening: hidden series, large files and Zarr stores."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,10 +23,10 @@ _PATIENCE_SECONDS = 0.3
 
 
 class LateReads:
-    """Decodes a viewer's hidden series, and reports a file that can no longer be read.
+    """Decodes a viewer's hidden series on demand, and reports files that have become unreadable.
 
-    While a dock listens to ``failed``, series are decoded by ``jobs`` in the background. That
-    signal gives a message, and a `Remedy` or None.
+    The signal ``failed`` carries a message, and a `Remedy` or None. While a dock is connected to
+    it, series are decoded by ``jobs`` in the background.
     """
 
     failed = Signal(str, object)
@@ -39,13 +39,16 @@ class LateReads:
         self.jobs.finished.connect(self._hide_unread)
 
     def guard(self, layer: Layer) -> None:
-        """Keep a failed read of one of our layers from raising at every move of a slider."""
+        """Catch read errors while napari slices a layer of our reader, and report them.
+
+        Otherwise a missing file would raise at every move of a slider.
+        """
         if "inputs" in layers.facts(layer) and layer not in self._guarded:
             self._guarded.add(layer)
             napari_private.wrap_slicing(layer, partial(self._take_slice, layer))
 
     def read(self, layer: Image, then: Callable[[], object], slot: object = None) -> None:
-        """Decode a layer's pixels if it is unread, and call ``then`` unless that fails.
+        """Decode a layer's pixels if needed, and call ``then`` unless that fails.
 
         A request cancels the one before it that named the same ``slot``, by default the layer.
         """
@@ -70,7 +73,7 @@ class LateReads:
                 layers.finish_reading(layer)
                 then()
 
-        if len(self.failed):
+        if len(self.failed):  # The number of connected callbacks.
             self.jobs.submit(slot, decode, finish, _PATIENCE_SECONDS)
         else:  # No dock could show progress, and a script expects the pixels at once.
             finish(decode())
@@ -81,6 +84,7 @@ class LateReads:
         self.jobs.cancel()
 
     def _take_slice(self, layer: Image, take_slice: Callable[[], None]) -> None:
+        """Run napari's slicing, unless the layer is not decoded yet, and report a read error."""
         if layers.is_unread(layer) and layer in self._viewer.layers:
             return  # It stays blank until `read` has given it its pixels.
         try:
@@ -89,12 +93,13 @@ class LateReads:
             self._report(layer, error)
 
     def _hide_unread(self) -> None:
-        """Switch off the eye of each series whose decoding was cancelled."""
+        """Hide each series whose decoding was cancelled."""
         for layer in self._viewer.layers:
             if layer.visible and layers.is_unread(layer):
                 self._hiding.set_wanted(layer, False)
 
     def _report(self, layer: Image, error: FileError) -> None:
+        """Hide an unreadable layer, and show the error in a dock or as a napari notification."""
         if layer.visible:  # napari would go on drawing the last slice that it got.
             self._hiding.set_wanted(layer, False)
         remedy = None
@@ -107,11 +112,11 @@ class LateReads:
         notification_manager.dispatch(Notification(str(error), "warning", actions))
 
     def _open_again(self, paths: tuple[Path, ...]) -> None:
-        """Open the files as they are now. Of the old layers, only those with no pixels go."""
+        """Open changed files again, and remove only those old layers that were never decoded."""
         if not all(path.exists() for path in paths):
             raise FileError("The files are not there. Put their disk back, and try again.")
-        every = self._viewer.layers
-        stale = [one for one in every if layers.is_unread(one) and one.data.opened == paths]
+        all_layers = self._viewer.layers
+        stale = [one for one in all_layers if layers.is_unread(one) and one.data.opened == paths]
         can_stack = len({path.suffix for path in paths}) == 1  # napari refuses mixed suffixes.
         self._viewer.open(list(paths), stack=can_stack, plugin="napari-tonescale")
         for layer in stale:

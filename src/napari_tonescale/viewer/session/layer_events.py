@@ -1,4 +1,4 @@
-"""Passing on to a session what the user does with napari's own controls."""
+"""Turning changes of napari's own layer controls and sliders into calls on a session."""
 
 from collections.abc import Callable
 
@@ -13,13 +13,17 @@ class LayerEvents:
     """Listens to a session's layer and viewer until the session closes."""
 
     def __init__(self, session: Session, is_ours: Callable[[], bool]) -> None:
-        """``is_ours()`` tells whether a change of the layer's controls is our own doing."""
-        self._is_ours = is_ours
+        """Connect the callbacks.
+
+        ``is_ours()`` tells whether the plugin itself is setting the layer's controls. Such a change
+        must not come back as an edit.
+        """
+        self._is_own_change = is_ours
         self._session = session
         self._viewer = session.viewer
         self._layer = session.layer
         self._announced_data = self._layer.data
-        self._rescaled = napari_private.rescales_pixels(self._layer)
+        self._is_rescaled = napari_private.rescales_pixels(self._layer)
         self._connections = Connections()
         connect = self._connections.add
 
@@ -40,29 +44,34 @@ class LayerEvents:
         napari_private.tell_of_refreshes(self._layer, None)
 
     @property
-    def _is_steady(self) -> bool:
-        """False while napari moves its sliders for a change that it has yet to announce."""
+    def _is_in_sync(self) -> bool:
+        """Whether the layer is in the viewer, and napari has announced its current data.
+
+        napari moves its sliders for new data or a removal before it emits the event for that.
+        """
         return self._layer in self._viewer.layers and self._layer.data is self._announced_data
 
     def _on_limits(self) -> None:
-        was_rescaled = self._rescaled
-        self._rescaled = napari_private.rescales_pixels(self._layer)
-        if was_rescaled and not self._rescaled:  # napari would go on showing the rescaled pixels.
+        was_rescaled = self._is_rescaled
+        self._is_rescaled = napari_private.rescales_pixels(self._layer)
+        if (
+            was_rescaled and not self._is_rescaled
+        ):  # napari would go on showing the rescaled pixels.
             self._layer.refresh(extent=False)
         session = self._session
-        if not self._is_ours():
+        if not self._is_own_change():
             limits = self._layer.contrast_limits
             session.edit(following.with_limits(session.stack, *limits), "limits")
 
     def _on_gamma(self) -> None:
         session = self._session
-        if not self._is_ours():
+        if not self._is_own_change():
             session.edit(following.with_gamma(session.stack, self._layer.gamma), "gamma")
 
     def _on_colormap(self) -> None:
         session = self._session
         colormap = self._layer.colormap
-        if self._is_ours():
+        if self._is_own_change():
             return
         if colormaps.is_ours(colormap) or self._layer.rgb:
             session.show()
@@ -75,18 +84,20 @@ class LayerEvents:
         self._session.on_data_changed()
 
     def _on_refreshed(self) -> None:
-        """That is how a script tells of an edit in place."""
-        if self._is_steady:
+        """Treat ``layer.refresh()`` as new data, since scripts call it after an edit in place."""
+        if self._is_in_sync:
             self._session.on_data_changed()
 
     def _on_slice(self) -> None:
+        """Redraw a colormap that depends on the histogram of the slice in view."""
         session = self._session
         colormaps_drawn = [pane for pane in session.panes if pane.picture.output == "colormap"]
-        if self._is_steady and any(pane.program.recipe.counts_slice for pane in colormaps_drawn):
+        if self._is_in_sync and any(pane.program.recipe.counts_slice for pane in colormaps_drawn):
             session.refresh()
 
     def _on_axes(self) -> None:
+        """Redraw if the slices in view lie along other axes than before."""
         axes = layers.slice_axes(self._viewer, self._layer)
-        if self._is_steady and axes != self._session.source.axes:
+        if self._is_in_sync and axes != self._session.source.axes:
             self._session.source.axes = axes
             self._session.refresh()

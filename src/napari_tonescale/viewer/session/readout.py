@@ -1,4 +1,4 @@
-"""The value under the cursor, on its way to the screen."""
+"""The dock's readout: the value under the cursor, at each stage from the file to the screen."""
 
 from collections.abc import Callable
 
@@ -18,9 +18,10 @@ from napari_tonescale.viewer.session.session import Session
 
 
 def readout(session: Session, words_at: Callable[[float], str] | None = None) -> str:
-    """Recorded value → windowed → driving level under the cursor; empty outside every image.
+    """Return "recorded value → windowed → driving level" for the pixel under the cursor.
 
-    With ``words_at``, those words for the recorded value follow it instead.
+    The text is empty outside every image. If ``words_at`` is given and nothing is compared,
+    ``words_at(recorded value)`` replaces the last two stages.
     """
     viewer = session.viewer
     compared = controller_of(viewer).compared_sessions
@@ -42,15 +43,15 @@ def readout(session: Session, words_at: Callable[[float], str] | None = None) ->
 
     recorded = _recorded_value(session.layer, index)
     if np.isnan(recorded).any():
-        return _of_others(session, our_layers) or "No value here, so the layers below show."
-    unit = _unit_of(session.layer)
+        return _other_layers_text(session, our_layers) or "No value here, so the layers below show."
+    unit = _unit_suffix(session.layer)
     if session.source.padding and not is_image(recorded, session.source.padding).any():
         unit = "(padding)"
 
     recipe = pane.program.recipe
     tone_map = session.image.tone_map(pane.program)
-    is_thick = visibility.is_thick(viewer, pane.layer)
-    if pane.output.computes_pixels and (recipe.is_spatial or is_thick):
+    is_thick_slice = visibility.is_thick_slice(viewer, pane.layer)
+    if pane.output.computes_pixels and (recipe.is_spatial or is_thick_slice):
         level = _drawn_level(pane.layer, index)  # It depends on more than this one pixel.
     else:
         level = 255 * pane.program.pipeline.of_pixels(recorded, tone_map)
@@ -59,29 +60,35 @@ def readout(session: Session, words_at: Callable[[float], str] | None = None) ->
     if pane.picture.table is not None:
         tones = np.broadcast_to(np.ravel(level) / 255, (1, 3))
         level = 255 * through_table(pane.picture.table, tones)
+    # Equal channels of a gray picture are written as one number.
     if not (np.ptp(level) or recipe.rgb or recipe.adds_rgb):
         level = np.ravel(level)[:1]
 
     if recipe.matches_histogram and len(recipe.enhancers) == 1:
         matched = pane.program.pipeline.enhancers[0](recorded.astype(float))
-        windowed = f"matched to {_joined(matched, '.5g')}"
+        windowed = f"matched to {_format_values(matched, '.5g')}"
     elif recipe.enhancers:
         windowed = "filtered"
     else:
         percent = 100 * tone_map.window(recorded.astype(float))
-        windowed = f"{_joined(percent, '.1f')} %"
-    value = f"{_joined(recorded, '.5g')} {unit}".strip()
-    level_style = ".0f" if pane.picture.fractions is Fractions.ROUNDED else ".2f"
-    text = f"{value} → {windowed} → level {_joined(level, level_style)}"
+        windowed = f"{_format_values(percent, '.1f')} %"
+    value = f"{_format_values(recorded, '.5g')} {unit}".strip()
+    level_format = ".0f" if pane.picture.fractions is Fractions.ROUNDED else ".2f"
+    text = f"{value} → {windowed} → level {_format_values(level, level_format)}"
     if words_at is not None and not pane.picture.side:
         return f"{value}: {words_at(float(recorded[0]))}"
-    if others := _of_others(session, our_layers):  # The line has no room for all.
+    if others := _other_layers_text(
+        session, our_layers
+    ):  # They replace the stages, for lack of room.
         text = f"{value};  {others}"
     return f"{pane.picture.caption}: {text}" if pane.picture.caption else text
 
 
-def _of_others(session: Session, ours: list[Image]) -> str:
-    """The recorded values of the overlays on a layer, and of the anatomy that shows through it."""
+def _other_layers_text(session: Session, ours: list[Image]) -> str:
+    """Return the recorded values of the other images seen at the cursor, topmost first.
+
+    Those are the overlays on the layer, and the anatomy below it if it is translucent.
+    """
     viewer = session.viewer
     below, above = visibility.neighbours(viewer, ours[-1])
     seen = above if visibility.is_opaque(viewer, ours[-1]) else below + above
@@ -94,30 +101,34 @@ def _of_others(session: Session, ours: list[Image]) -> str:
             continue
         value = _recorded_value(source, index)
         if not np.isnan(value).any():
-            unit = _unit_of(source)
-            texts.append(f"{layers.quoted(source)} {_joined(value, '.5g')} {unit}".strip())
+            unit = _unit_suffix(source)
+            texts.append(f"{layers.quoted(source)} {_format_values(value, '.5g')} {unit}".strip())
     return ";  ".join(texts)
 
 
-def _unit_of(layer: Image) -> str:
-    """Return the words after a value: its unit, and whether it was not recorded."""
+def _unit_suffix(layer: Image) -> str:
+    """Return the suffix of a value: its unit, and a remark if it was resampled."""
     kind = layers.value_kind_of(layer)
     origin = "(nearest label)" if kind.name == "labels" else "(interpolated)"
     return f"{layers.facts(layer).get('unit', '')} {origin if kind.is_interpolated else ''}".strip()
 
 
 def _pane_at_cursor(session: Session, panes: list[Pane]) -> Pane:
+    """Return the side of a comparison that the cursor is on, or the only pane."""
     viewer = session.viewer
     left, right = panes[0], panes[-1]
     if viewer.canvas.grid.enabled:
         is_left = visibility.cell_of(viewer, left.layer) == viewer.cursor.viewbox
     else:
-        is_left = visibility.share_at(viewer, viewer.cursor.position) < session.renderer.plan.line
+        is_left = (
+            visibility.canvas_fraction_at(viewer, viewer.cursor.position)
+            < session.renderer.plan.line
+        )
     return left if is_left else right
 
 
 def _recorded_value(layer: Image, index: tuple[int, ...]) -> Array:
-    """One pixel of a layer: a gray value, or red, green and blue."""
+    """Return one pixel of a layer, as a gray value or as RGB. A masked value becomes NaN."""
     value = None
     if layer.visible and not layer.multiscale:
         # Asking a lazy array would read a chunk for every move of the mouse; napari has the slice.
@@ -128,7 +139,7 @@ def _recorded_value(layer: Image, index: tuple[int, ...]) -> Array:
 
 
 def _drawn_level(live_layer: Image, index: tuple[int, ...]) -> Array | None:
-    """The driving level, from 0 to 255, that a live layer shows at a pixel."""
+    """Return the driving level, from 0 to 255, that a live layer shows at a pixel."""
     drawn = live_layer.get_value(index)
     if isinstance(drawn, tuple):  # A multiscale layer gives its pyramid level first.
         drawn = drawn[1]
@@ -137,5 +148,5 @@ def _drawn_level(live_layer: Image, index: tuple[int, ...]) -> Array | None:
     return np.ravel(drawn)[:3] / np.iinfo(live_layer.dtype).max * 255
 
 
-def _joined(values: object, style: str) -> str:
-    return ", ".join(format(float(value), style) for value in np.ravel(np.asarray(values)))
+def _format_values(values: object, format_spec: str) -> str:
+    return ", ".join(format(float(value), format_spec) for value in np.ravel(np.asarray(values)))

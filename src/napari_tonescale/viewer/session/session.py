@@ -29,8 +29,8 @@ from napari_tonescale.viewer.scene.source_layer import SourceLayer
 from napari_tonescale.viewer.session import following
 from napari_tonescale.viewer.session.history import UndoHistory
 
-COUNTING = "statistics"
-"""The slot of the job that counts the layer before its pictures can be drawn."""
+STATISTICS_SLOT = "statistics"
+"""The slot of the job that computes the statistics which a layer's pictures need."""
 
 
 class Session:
@@ -40,16 +40,31 @@ class Session:
     tells its viewer's controller, which makes a new plan from every layer's `state`, and hands this
     layer's part to `follow`. It lasts until the layer is removed, whether or not a dock is open.
 
+    A `Picture` is what the plan asks for: a stack, and the name of the `Output` that is to draw it.
+    A `Pane` is a picture that has been drawn, with its program and its layer. There is one of each,
+    or two while the layer is compared with itself.
+
+    Parameters
+    ----------
+    viewer, layer
+        The source layer, and the viewer that it is in.
+    renderer, hiding
+        The viewer's renderer, and its owner of hidden layers.
+    replan
+        The callback ``replan(session, is_edit)``, which asks the controller for a new plan.
+
     Attributes
     ----------
+    image
+        The layer's pixels and statistics, as the input of a stack.
     opening
-        The stack that the layer's own settings amounted to when the session began.
+        The stack that was equivalent to the layer's own settings when the session began.
     chosen_colours
         The colormap that was last chosen in napari, as a step; None for gray.
     plan
         This layer's part of the viewer's plan.
     results
-        The new layers that were made of its steps.
+        The new layers that were computed from its steps.
     changed
         Emitted when anything that a dock shows may have changed.
     drawn
@@ -72,7 +87,6 @@ class Session:
         hiding: Hiding,
         replan: Callable[["Session", bool], None],
     ) -> None:
-        """``replan(session, is_edit)`` asks for a new plan."""
         self.viewer = viewer
         self.layer = layer
         self.renderer = renderer
@@ -88,8 +102,8 @@ class Session:
         self._request = Request.NOTHING
         self._shows_opening_stack = False
         self._fits_colormap = True
-        self._too_steep: Stack | None = None
-        """Steps that no table can hold. After the next edit a colormap is tried again."""
+        self._too_steep_stack: Stack | None = None
+        """A stack that no colormap can show. After the next edit a colormap is tried again."""
 
         self.jobs = Jobs()
         self.jobs.finished.connect(self._remember_if_shown)
@@ -105,23 +119,27 @@ class Session:
             "live": self.live,
         }
         self._output = self._outputs["napari"]
-        self._added: list[LiveOutput] = []
-        self._followed: tuple[Picture, ...] | None = None
-        self._prepared: tuple[tuple[Picture, ...], list[Program]] = ((), [])
-        self._redrawn: list[Picture] = []
+        self._comparison_outputs: list[LiveOutput] = []
+        """The outputs of the extra layers that a comparison needs, from left to right."""
+        self._accepted_pictures: tuple[Picture, ...] | None = None
+        """The pictures that `follow` last accepted. None makes it draw even the same ones again."""
+        self._program_cache: tuple[tuple[Picture, ...], list[Program]] = ((), [])
+        """Pictures and their programs, cached so that `settle` and `follow` build them once."""
+        self._last_wrong_pictures: list[Picture] = []
+        """The pictures that the last read-back found wrong."""
 
     @property
     def stack(self) -> Stack:
-        """The layer's stack."""
+        """The layer's current stack."""
         return self.history.present
 
     @property
     def state(self) -> LayerState:
-        """All that the plan needs to know of the layer."""
+        """The layer's input to `make_plan`."""
         return LayerState(
             has_session=True,
             request=self._request,
-            fits_colormap=self._fits_colormap and self.stack is not self._too_steep,
+            fits_colormap=self._fits_colormap and self.stack is not self._too_steep_stack,
             is_rgb=self.layer.rgb,
             stack=self.stack,
             opening=self.opening,
@@ -133,52 +151,52 @@ class Session:
 
     @property
     def source(self) -> Source:
-        """The layer's finest level, with its statistics."""
+        """The layer's full-resolution pixels, with their statistics."""
         return self.image.source
 
     @property
     def shown_layer(self) -> Image:
-        """The layer that the stack is seen on."""
+        """The layer that shows the stack: the live layer if there is one, or else the source."""
         return self.live.layer or self.layer
 
     @property
     def added_layers(self) -> list[Image]:
-        """The layers that are there only for a comparison, from left to right."""
-        return [output.layer for output in self._added if output.layer is not None]
+        """The temporary layers of a comparison, from left to right."""
+        return [output.layer for output in self._comparison_outputs if output.layer is not None]
 
     @property
     def panes(self) -> list[Pane]:
         """The pictures that are on the screen, from left to right."""
-        added = [pane for output in self._added for pane in output.panes]
+        added = [pane for output in self._comparison_outputs for pane in output.panes]
         is_replaced = bool(added) and all(picture.is_added for picture in self.plan.pictures)
         return added if is_replaced else added + self._output.panes
 
     @property
     def background_jobs(self) -> Jobs | None:
-        """Where slow work goes; None if it is to be done at once."""
+        """The queue for slow work, or None if no dock is watching and work must run at once."""
         return self.jobs if self._watching_docks else None
 
     def tone_map(self) -> ToneMap:
-        """The point steps for the slice in view, from statistics that are at hand."""
+        """Return the point steps' mapping for the slice in view, from preview statistics."""
         return self.image.tone_map(Program(self.stack.steps, self.source, preview=True))
 
     def check(self, stack: Stack) -> None:
-        """Refuse a stack that this layer cannot show."""
+        """Raise an error if a stack cannot be applied to this layer."""
         stack.recipe.require_fit(self.source)
 
     def edit(self, stack: Stack, gesture: object = None) -> None:
-        """Change the stack; see `UndoHistory.record` for ``gesture``."""
+        """Replace the stack and draw it. See `UndoHistory.record` for ``gesture``."""
         self.record(stack, gesture)
         self.show()
 
     def record(self, stack: Stack, gesture: object = None) -> None:
-        """Like `edit`, but it is drawn only with the next plan."""
+        """Replace the stack without asking for a new plan. The next plan draws it."""
         self.check(stack)
         self.history.record(self.linearized_once(stack), gesture)
         self._request_steps()
 
     def linearized_once(self, stack: Stack) -> Stack:
-        """With a warning, and without any display table that would be the layer's second."""
+        """Return the stack with any second linearization switched off, and warn if it had one."""
         tables = stack.recipe.display_tables
         if tables and layers.holds_driving_levels(self.layer):
             warn("This layer is already linearized or halftoned, so Linearize stays off.", 2)
@@ -190,12 +208,12 @@ class Session:
         return stack
 
     def undo(self) -> None:
-        """Take back the last edit."""
+        """Undo the last edit."""
         self.history.undo()
         self.show()
 
     def redo(self) -> None:
-        """Make an undone edit again."""
+        """Redo the last edit that was undone."""
         self.history.redo()
         self.show()
 
@@ -208,11 +226,11 @@ class Session:
         """Choose between the layer's colormap and a live layer."""
         self._request = Request.LIVE_LAYER if output == "live" else Request.STEPS
         self._fits_colormap = True
-        self._too_steep = None
+        self._too_steep_stack = None
         self.show()
 
     def show_at_once(self, output: Literal["colormap", "live"]) -> None:
-        """Like `set_output`, but slow work is done before this returns."""
+        """Call `set_output`, and finish any slow work before returning."""
         # With no dock watching, nothing goes to the background.
         docks = self._watching_docks
         self._watching_docks = set()
@@ -223,11 +241,11 @@ class Session:
             self._watching_docks = docks
 
     def set_visible(self, is_visible: bool) -> None:
-        """Show or hide the layer, or the live layer that stands for it, and no linked one."""
+        """Show or hide the layer or its live layer, without affecting linked layers."""
         self.hiding.set_wanted(self.layer, is_visible)
 
     def show_opening_stack(self) -> None:
-        """Draw the stack from now on, even after a reset.
+        """Draw the stack through the plugin's own outputs, even after a reset.
 
         This is for a file whose presentation napari's own colormaps can only approximate.
         """
@@ -244,16 +262,20 @@ class Session:
         self.show()
 
     def on_data_changed(self) -> None:
-        """Count the layer's values anew, and draw them."""
+        """Read the layer's data again, so that its statistics are recomputed, and redraw."""
         self.image.read_data()
         self.refresh()
 
     def on_measured(self, wrong: Sequence[Pane]) -> None:
-        """Draw the panes that were measured to be wrong once more, and then leave the colormap."""
+        """Recover from a read-back that found the ``wrong`` panes to differ from the pipeline.
+
+        On a first mismatch, redraw. If the same pictures are wrong again, switch from the colormap
+        to a live layer.
+        """
         ours = [pane for pane in wrong if pane.picture.output != "napari"]
         pictures = [pane.picture for pane in ours]
-        is_new = pictures != self._redrawn
-        self._redrawn = pictures
+        is_new = pictures != self._last_wrong_pictures
+        self._last_wrong_pictures = pictures
         if ours and is_new:
             self.layer.refresh()
         elif any(picture.output == "colormap" for picture in pictures):
@@ -267,7 +289,7 @@ class Session:
             self.edit(self.history.last_shown)
 
     def watch(self, dock: object, watching: bool) -> None:
-        """Add or remove a dock. While one can show progress, slow work runs in the background."""
+        """Register or unregister a dock. While one can show progress, slow work runs in threads."""
         if watching:
             self._watching_docks.add(dock)
         else:
@@ -277,59 +299,77 @@ class Session:
             self.refresh()  # Draw at once what the cancelled jobs would have drawn.
 
     def refresh(self, is_edit: bool = False) -> None:
-        """Draw the layer anew, even if its part of the plan stays the same."""
+        """Redraw the layer, even if its part of the plan stays the same.
+
+        If the cause ``is_edit``, the controller also passes the stack on to linked layers.
+        """
         if self.is_open:
-            self._followed = None
-            self._prepared = (), []
+            self._accepted_pictures = None
+            self._program_cache = (), []
             self._replan(is_edit)
 
     def settle(self, draft: LayerPlan) -> bool:
-        """Find out, before anything is drawn, whether a colormap can show a draft's pictures.
+        """Check, before anything is drawn, that a colormap can show a draft plan's pictures.
 
-        Return False if it cannot. The `state` then says so, and the plan must be made again.
+        Return False if it cannot. `state` then rules out the colormap, and the caller must make the
+        plan again. Pictures whose statistics are not ready pass, and are checked when those arrive.
         """
         pictures = draft.pictures
-        if pictures == self._followed or (programs := self._ready_programs(pictures)) is None:
+        if (
+            pictures == self._accepted_pictures
+            or (programs := self._ready_programs(pictures)) is None
+        ):
             return True
-        own = [one for one in zip(pictures, programs, strict=True) if one[0].output == "colormap"]
-        if own and not self._colormap.can_show(*zip(*own, strict=True)):
-            self._too_steep = self.stack
+        on_colormap = [
+            pair for pair in zip(pictures, programs, strict=True) if pair[0].output == "colormap"
+        ]
+        if on_colormap and not self._colormap.can_show(*zip(*on_colormap, strict=True)):
+            self._too_steep_stack = self.stack
             return False
         return True
 
     def follow(self, plan: LayerPlan) -> None:
-        """Take up this layer's part of a new plan. What must be counted first is drawn later."""
+        """Draw this layer's part of a new plan.
+
+        If the pictures need statistics that are not ready, a job computes those and then asks for
+        another plan.
+        """
         self.plan = plan
         pictures = plan.pictures
-        if pictures == self._followed:
+        if pictures == self._accepted_pictures:
             return
-        self._followed = pictures
+        self._accepted_pictures = pictures
         added_count = sum(picture.is_added for picture in pictures)
-        while len(self._added) > added_count:
-            self._added.pop().remove()
+        while len(self._comparison_outputs) > added_count:
+            self._comparison_outputs.pop().remove()
         programs = self._ready_programs(pictures)
-        self._prepared = (), []
+        self._program_cache = (), []
         if programs is None:
-            count = partial(self._programs_for, pictures, self.source)
-            self.jobs.submit(COUNTING, count, partial(self._on_counted, pictures))
+            build_programs = partial(self._programs_for, pictures, self.source)
+            self.jobs.submit(
+                STATISTICS_SLOT, build_programs, partial(self._on_statistics_ready, pictures)
+            )
         else:
-            self.jobs.cancel(COUNTING)
+            self.jobs.cancel(STATISTICS_SLOT)
             self._draw(pictures, programs)
         self._remember_if_shown()
         self.changed.emit()
 
     def _ready_programs(self, pictures: tuple[Picture, ...]) -> list[Program] | None:
-        """Return the pictures' programs; None if the layer must be counted in the background."""
-        if pictures != self._prepared[0]:
+        """Return the pictures' programs, or None if a job must first compute their statistics."""
+        if pictures != self._program_cache[0]:
             ours = [picture for picture in pictures if picture.output != "napari"]
             is_ready = all(picture.stack.recipe.is_ready(self.source) for picture in ours)
             if self._watching_docks and not is_ready:
                 return None
-            self._prepared = pictures, self._programs_for(pictures, self.source)
-        return self._prepared[1]
+            self._program_cache = pictures, self._programs_for(pictures, self.source)
+        return self._program_cache[1]
 
     def reset(self, undone: Callable[[], None] | None = None) -> None:
-        """Restore the layer exactly. `undo` brings back all of it, and then calls ``undone``."""
+        """Restore the layer's original settings exactly, as one edit that can be undone.
+
+        `undo` brings back the stack, the output and the chosen colours, and then calls ``undone``.
+        """
         request = self._request
         colours = self.chosen_colours
 
@@ -357,7 +397,7 @@ class Session:
         self.closed.emit()
 
     def close_if_untouched(self) -> None:
-        """End the session unless it has something to draw."""
+        """End the session if napari draws the layer by itself."""
         if self.is_open and [picture.output for picture in self.plan.pictures] == ["napari"]:
             self.close()
 
@@ -367,21 +407,23 @@ class Session:
         self._outputs["colormap"].remove()
         self.controls.restore()
         self.live.uncover_source()
-        for output in (self.live, *self._added):
+        for output in (self.live, *self._comparison_outputs):
             after_event(output.remove)  # napari is in the middle of changing its list.
 
     def _request_steps(self) -> None:
+        """Ask for the steps to be drawn, but keep an explicit request for a live layer."""
         if self._request is not Request.LIVE_LAYER:
             self._request = Request.STEPS
 
     def _programs_for(self, pictures: Sequence[Picture], source: Source) -> list[Program]:
         return [
-            Program(one.stack.steps, source, preview=one.output == "napari") for one in pictures
+            Program(picture.stack.steps, source, preview=picture.output == "napari")
+            for picture in pictures
         ]
 
-    def _on_counted(self, pictures: tuple[Picture, ...], programs: list[Program]) -> None:
-        self._followed = None
-        self._prepared = pictures, programs
+    def _on_statistics_ready(self, pictures: tuple[Picture, ...], programs: list[Program]) -> None:
+        self._accepted_pictures = None
+        self._program_cache = pictures, programs
         self._replan(False)
 
     def _new_live_output(self) -> LiveOutput:
@@ -400,34 +442,38 @@ class Session:
             after_event(self.refresh)
 
     def _draw(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
-        """Give each picture to its output. Those with layers of their own come first."""
-        count = sum(picture.is_added for picture in pictures)
-        if pictures[count:]:
-            self._draw_own(pictures[count:], programs[count:])
-        while len(self._added) < count:
-            self._added.append(self._new_live_output())
-            self._added[-1].removed_by_user.connect(lambda: self.side_removed.emit())
-        for output, picture, program in zip(self._added, pictures, programs, strict=False):
+        """Give each picture to its output. Those with temporary layers lead the sequence."""
+        added_count = sum(picture.is_added for picture in pictures)
+        if pictures[added_count:]:
+            self._draw_on_own_layer(pictures[added_count:], programs[added_count:])
+        while len(self._comparison_outputs) < added_count:
+            self._comparison_outputs.append(self._new_live_output())
+            self._comparison_outputs[-1].removed_by_user.connect(lambda: self.side_removed.emit())
+        for output, picture, program in zip(
+            self._comparison_outputs, pictures, programs, strict=False
+        ):
             output.show([picture], [program])
         self.drawn.emit()
 
-    def _draw_own(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
+    def _draw_on_own_layer(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
+        """Draw the pictures that go on the source layer or its live layer."""
         output = self._outputs[pictures[-1].output]
         self._switch_to(output)
         output.show(pictures, programs)
         if output.computes_pixels:
-            # napari's sliders still edit the stack, so they must stand where its window is.
+            # napari's sliders still edit the stack, so they must match its window.
             self.controls.set_sliders(texels.sliders(self.image.tone_map(programs[-1])))
             self.controls.set_plain_colormap(programs[-1].recipe)
 
     def _switch_to(self, output: Output) -> None:
-        before, self._output = self._output, output
-        if before is not output:
-            before.remove()
+        """Make ``output`` the active one, and take the previous one off the screen."""
+        previous, self._output = self._output, output
+        if previous is not output:
+            previous.remove()
             if output is self._outputs["napari"]:
                 self.controls.restore()
 
     def _remember_if_shown(self) -> None:
-        """Once the stack is fully on screen, it is the one that `cancel` goes back to."""
+        """Note the stack as the one that `cancel` returns to, if it is fully on screen."""
         if not self.jobs.busy and self.live.is_current:
             self.history.last_shown = self.stack

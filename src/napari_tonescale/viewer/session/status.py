@@ -1,6 +1,8 @@
-"""What a dock says of the screen.
+"""The dock's status line, which says how faithfully the screen shows a layer's steps.
 
-How right the picture is comes from `measuring`. Settings only name a cause and offer a remedy.
+`obstacle` first looks for a reason why the picture cannot be checked. If there is none, `measuring`
+reads it back, and `verdict` puts the result into words. Accuracy is always measured: settings serve
+only to name a cause and offer a remedy.
 """
 
 from collections.abc import Callable
@@ -19,17 +21,23 @@ from napari_tonescale.viewer.outputs.output import Pane
 from napari_tonescale.viewer.plan import Fractions, Linearized
 from napari_tonescale.viewer.scene import colormaps, coverage, layers, placing
 from napari_tonescale.viewer.session import fusion, measuring, visibility
-from napari_tonescale.viewer.session.controller import REFUSED, ViewerController, controller_of
+from napari_tonescale.viewer.session.controller import (
+    NO_LAST_PASS_WARNING,
+    ViewerController,
+    controller_of,
+)
 from napari_tonescale.viewer.session.measuring import Measurement
-from napari_tonescale.viewer.session.session import COUNTING, Session
+from napari_tonescale.viewer.session.session import STATISTICS_SLOT, Session
 
-_MOST_SLIP = 0.25
-"""In pixels of the image. Beyond it, they are visibly uneven in size."""
+_MAX_FLOAT32_ERROR = 0.25
+"""The tolerated float32 error, in image pixels. Beyond it, pixels are visibly uneven in size."""
 _NO_CANVAS = (
     "This version of napari hides its canvas from Tonescale, so napari's own colormaps draw the "
     "steps. They have no fine grays, can be several levels off, and cannot be checked."
 )
-_LEFT_OUT = "This version of napari has changed inside, so a few conveniences are switched off."
+_FEATURES_DISABLED = (
+    "This version of napari has changed inside, so a few conveniences are switched off."
+)
 
 
 class Fidelity(NamedTuple):
@@ -46,7 +54,7 @@ class Fidelity(NamedTuple):
     out_of_sight : bool
         Whether the layer cannot be seen at all.
     pixels_read : int
-        How many pixels of the screen were compared with the mathematics.
+        How many pixels of the screen were compared with the computed result.
     brief : str
         What the dock shows in place of ``text`` when the picture is right; else empty.
 
@@ -69,93 +77,95 @@ class Fidelity(NamedTuple):
 
 
 def fidelity(session: Session) -> Fidelity:
-    """Look at the screen now, and say whether it shows what the mathematics asks for."""
+    """Draw a frame, read it back, and report whether it matches the plain pipeline."""
     readback.draw_now(session.viewer)
-    if said := obstacle(session):
-        return said
+    if report := obstacle(session):
+        return report
     panes = session.panes
     captures = measuring.capture_panes(session, panes, measuring.ReferenceCache()) or []
     return verdict(session, panes, [capture.measure() for capture in captures])
 
 
 def obstacle(session: Session) -> Fidelity | None:
-    """Why the picture cannot be compared with the mathematics; None if it can."""
+    """Return the reason why the picture cannot be checked, or None if it can."""
     if session.plan.is_withheld:
         text = "These steps are not shown, since their live layer was removed."
-        return Fidelity(text, True, _use_live(session), out_of_sight=True)
+        return Fidelity(text, True, _live_layer_remedy(session), out_of_sight=True)
     panes = session.panes
     if any(pane.layer not in session.viewer.layers for pane in panes):
         return Fidelity("")
     ours = _our_layers(session)
     for layer in ours:
+        # The other side of a comparison can be another session's layer.
         is_reference = all(layer is not pane.layer for pane in panes)
         if is_reference and not visibility.is_in_slice(session.viewer, layer):
             return Fidelity(f"{layers.quoted(layer)} has no slice here to compare with.", True)
     caveats = []
     for pane in panes:
-        caveat = _hidden(session, pane, ours) or _altered(session, pane)
+        caveat = _visibility_caveat(session, pane, ours) or _rendering_caveat(session, pane)
         if caveat:
             caveats.append(caveat)
     if caveats:
         return max(caveats, key=lambda one: one.warning)
-    if not panes or COUNTING in session.jobs.slots:
+    if not panes or STATISTICS_SLOT in session.jobs.slots:
         return Fidelity("Counting: the screen still shows the steps as they were.", True)
     return None
 
 
 def quick_frame(session: Session) -> Fidelity:
-    """Return what to say of a frame that was drawn without averaging, to keep up with the user."""
-    return Fidelity(f"Moving. {_share_shown(session.viewer, session.shown_layer)}".strip())
+    """Return the status of a frame that skipped averaging to keep up with a pan or a zoom."""
+    return Fidelity(f"Moving. {_undersampling_note(session.viewer, session.shown_layer)}".strip())
 
 
 def verdict(session: Session, panes: list[Pane], measurements: list[Measurement]) -> Fidelity:
-    """What the panes' measurements amount to. There are none if the canvas could not be read."""
+    """Summarize the panes' measurements, which are empty if the canvas could not be read."""
     if not measurements:
         return Fidelity("Not measured: the canvas cannot be read back.")
     if any(pane.layer not in session.viewer.layers for pane in panes):
         return Fidelity("")  # A comparison has ended while it was measured.
     pairs = list(zip(panes, measurements, strict=True))
-    # The least accurate pane speaks for all. Among equals that is the right one, the result.
+    # The least accurate pane is reported. A tie goes to the right-hand pane, which is the result.
     pane, measured = max(
         reversed(pairs), key=lambda pair: (pair[1].worst, pair[1].lacks_dither, pair[1].pixels > 0)
     )
     if measured.is_wrong:
-        said = _fault(session, pane, measured)
+        report = _describe_error(session, pane, measured)
     else:
-        caveat = _unaveraged(session, pairs) or _aside(session, panes)
-        said = caveat or _accuracy(session, pane, measured)
-    return said._replace(pixels_read=sum(one.pixels for one in measurements))
+        caveat = _averaging_caveat(session, pairs) or _overdraw_or_pyramid_note(session, panes)
+        report = caveat or _describe_accuracy(session, pane, measured)
+    return report._replace(pixels_read=sum(one.pixels for one in measurements))
 
 
 def display_note(controller: ViewerController, session: Session | None) -> Fidelity:
-    """What to know of the canvas and its table, beyond the row in the list; often nothing."""
+    """Return the most important note on the canvas and its display table. It is often empty."""
     linearized = session.plan.own.linearized if session else None
     if controller.renderer.canvas is None:
         return Fidelity(_NO_CANVAS, True)
-    if mixed := fusion.warning_in_view(controller.viewer) or _unaligned_sides(controller):
-        return Fidelity(mixed, True)
+    if misregistered := fusion.warning_in_view(controller.viewer) or _unaligned_sides(controller):
+        return Fidelity(misregistered, True)
     if controller.plan.is_table_on_each_layer:
-        return Fidelity(REFUSED, True)
+        return Fidelity(NO_LAST_PASS_WARNING, True)
     if session is not None and _is_linearized_twice(session):
         text = "This colormap is linearized already, so the picture is linearized twice."
         return Fidelity(f"{text} Untick Linearize.", True)
-    if session is not None and (made := _how_it_was_made(session)):
-        return Fidelity(made)
+    if session is not None and (provenance := _provenance_note(session)):
+        return Fidelity(provenance)
     if linearized is Linearized.BY_OWN_STEPS and controller.table.active_step:
         return Fidelity("These steps linearize or halftone, so the viewer's curve skips them.")
     if controller.table_note:
         return Fidelity(controller.table_note, controller.table.step is None)
-    return Fidelity(_LEFT_OUT if napari_private.left_out else "")
+    return Fidelity(_FEATURES_DISABLED if napari_private.left_out else "")
 
 
 def _is_linearized_twice(session: Session) -> bool:
+    """Whether a display table is applied on top of a colormap that already contains one."""
     scale = session.stack.recipe.colour_scale
     has_table = session.plan.own.display_step is not None
     return has_table and scale is not None and scale.name in colormaps.linearized_names
 
 
-def _how_it_was_made(session: Session) -> str:
-    """Return the steps that made a result's pixels, and whether it can still be linearized."""
+def _provenance_note(session: Session) -> str:
+    """Return a note on the steps that made a result layer, and on whether its pixels are final."""
     state = session.state
     sentences = []
     if state.made_with:
@@ -166,7 +176,7 @@ def _how_it_was_made(session: Session) -> str:
 
 
 def _unaligned_sides(controller: ViewerController) -> str:
-    """A sentence if two compared series do not show the same place in the patient."""
+    """Return a warning if two compared series show different places in the patient."""
     compared = [session.layer for session in controller.compared_sessions]
     if len(compared) < 2 or not 0 < placing.mm_out_of_place(*compared) < float("inf"):
         return ""
@@ -177,17 +187,18 @@ def _unaligned_sides(controller: ViewerController) -> str:
 
 
 def _our_layers(session: Session) -> list[Image]:
-    """The layers that show a session, and the other side if that is another layer's."""
+    """Return the layers that show a session, and any layer that it is compared with."""
     compared = controller_of(session.viewer).compared_sessions
     sessions = compared if session in compared else [session]
     return [pane.layer for one in sessions for pane in one.panes]
 
 
-def _use_live(session: Session) -> tuple[str, Callable[[], object]]:
+def _live_layer_remedy(session: Session) -> tuple[str, Callable[[], object]]:
+    """Return the remedy that switches a session to a live layer."""
     return "Use live layer", partial(session.set_output, "live")
 
 
-def _show_afresh(session: Session) -> None:
+def _redraw_with_steps(session: Session) -> None:
     session.layer.refresh()
     session.show()
 
@@ -197,8 +208,11 @@ def _hide(session: Session, covering: list[Layer]) -> None:
         session.hiding.set_wanted(layer, False)
 
 
-def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
-    """What hides the pane or mixes with it, apart from the layers in ``ours``."""
+def _visibility_caveat(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
+    """Return a warning if the pane is hidden, covered, or blended in a way that is not checked.
+
+    The layers in ``ours`` belong to the same comparison, and are ignored.
+    """
     viewer, layer = session.viewer, pane.layer
     if not layer.visible:
         remedy = ("Show it", partial(session.set_visible, True))
@@ -214,7 +228,7 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
             text, True, ("Hide that", partial(_hide, session, covering)), out_of_sight=True
         )
     if measuring.blended_with(session, session.panes):
-        return None
+        return None  # The measurement predicts this blend.
     if layer.opacity < 1:
         return Fidelity("The layer's opacity is below 1, which changes its gray levels.", True)
     if below and layer.blending not in coverage.COVERING:
@@ -224,8 +238,12 @@ def _hidden(session: Session, pane: Pane, ours: list[Image]) -> Fidelity | None:
     return None
 
 
-def _altered(session: Session, pane: Pane) -> Fidelity | None:
-    """What napari does on top of the output."""
+def _rendering_caveat(session: Session, pane: Pane) -> Fidelity | None:
+    """Return a caveat if the screen cannot equal the output's pixels, or None.
+
+    The causes include napari's own contrast, a projection, interpolation, unfinished work, float32
+    error, moiré, and scaling by the operating system.
+    """
     viewer, layer = session.viewer, pane.layer
     output = pane.output
     if output.has_own_contrast:
@@ -236,36 +254,39 @@ def _altered(session: Session, pane: Pane) -> Fidelity | None:
     projection = ""
     if viewer.dims.ndisplay == 3:
         projection = f"3D rendering ({layer.rendering})"
-    elif visibility.is_thick(viewer, layer):
+    elif visibility.is_thick_slice(viewer, layer):
         projection = f"thick slice ({layer.projection_mode})"
     if projection and output.computes_pixels:
         return Fidelity(f"napari's {projection} acts on the toned values, after the steps.", True)
     if projection:
         return Fidelity(f"The steps act on the values of napari's {projection}.")
     if layer.interpolation2d != "nearest":
+        # Linear interpolation reads 2 pixels along each axis, and the cubic kernels 4.
         reach = 2 if layer.interpolation2d == "linear" else 4
-        left_out = _share_shown(viewer, layer, reach)
-        text = f"Interpolation blends neighbouring pixels. {left_out}".strip()
-        return Fidelity(text, output.computes_pixels or bool(left_out))
+        undersampling = _undersampling_note(viewer, layer, reach)
+        text = f"Interpolation blends neighbouring pixels. {undersampling}".strip()
+        return Fidelity(text, output.computes_pixels or bool(undersampling))
     averager = session.renderer.averager
     is_averaged = averager is not None and averager.is_wanted(layer)
     if averager is not None and is_averaged and averager.is_computing:
-        return Fidelity(f"Averaging… {_share_shown(viewer, layer)}", True)
+        return Fidelity(f"Averaging… {_undersampling_note(viewer, layer)}", True)
     if averager is not None and is_averaged and averager.is_behind:
         return quick_frame(session)
-    if visibility.slip(viewer, layer) > _MOST_SLIP:
+    if visibility.float32_error(viewer, layer) > _MAX_FLOAT32_ERROR:
         text = "The layer lies so far from the origin that the graphics card may misplace pixels."
         return Fidelity(f"{text} Set its translate nearer to 0.", True)
-    has_moire = pane.program.recipe.devices and not (is_averaged or _share_shown(viewer, layer))
+    has_moire = pane.program.recipe.devices and not (
+        is_averaged or _undersampling_note(viewer, layer)
+    )
     if has_moire and (moire := moire_warning(viewer, layer)):
         return Fidelity(f"{moire} The Halftone dock can zoom to whole pixels.", True)
-    if stretched := screen_warning(viewer):  # That comes after all that can be read back.
+    if stretched := screen_warning(viewer):  # A read-back cannot see this scaling.
         return Fidelity(stretched, True)
     return None
 
 
-def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
-    """What is wrong with the picture, and its likeliest cause."""
+def _describe_error(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
+    """Describe a measured error, with its likeliest cause and a remedy."""
     output = pane.output.title
     if measured.worst > 1:
         share = max(measured.share_wrong, 0.001)
@@ -273,11 +294,11 @@ def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
         text += f" in {100 * share:.3g} % of the pixels."
     else:
         text = f"The {output} is within 1 gray level, but has no fine grays."
-    if pane.picture.output == "napari":  # Our output may be enough.
-        return Fidelity(text, True, ("Mend it", partial(_show_afresh, session)))
+    if pane.picture.output == "napari":  # One of our outputs may draw it correctly.
+        return Fidelity(text, True, ("Mend it", partial(_redraw_with_steps, session)))
     is_coarse = measured.worst <= 1 or not session.renderer.gpu.has_shader
     if is_coarse and not pane.output.computes_pixels:
-        return Fidelity(text, True, _use_live(session))
+        return Fidelity(text, True, _live_layer_remedy(session))
     if measured.worst > 1:
         cause = (
             "Either its data changed without a refresh, or the graphics driver is at fault: "
@@ -287,8 +308,12 @@ def _fault(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
     return Fidelity(f"{text} The graphics driver rounds them away.", True)
 
 
-def _share_shown(viewer: ViewerModel, layer: Image, reach: int = 1) -> str:
-    """A sentence if pixels are lost, where a screen pixel takes ``reach`` of them each way."""
+def _undersampling_note(viewer: ViewerModel, layer: Image, reach: int = 1) -> str:
+    """Return a sentence on the percentage of image pixels that are sampled; empty if all are.
+
+    One screen pixel samples ``reach`` image pixels along each axis, so the fraction is the product
+    over both axes of min(1, reach × screen pixels per image pixel).
+    """
     factors = layer.downsample_factors[layer.data_level][list(layers.slice_axes(viewer, layer))]
     sizes = reach * device_pixels(viewer, layer) * factors
     percent = 100 * sizes.clip(max=1).prod()
@@ -297,24 +322,24 @@ def _share_shown(viewer: ViewerModel, layer: Image, reach: int = 1) -> str:
     return f"Only {percent:.{0 if percent >= 1 else 2}f} % of the pixels are shown."
 
 
-def _unaveraged(session: Session, pairs: list[tuple[Pane, Measurement]]) -> Fidelity | None:
-    """What share of the pixels a reduced picture shows, and why they are not averaged."""
+def _averaging_caveat(session: Session, pairs: list[tuple[Pane, Measurement]]) -> Fidelity | None:
+    """Return a warning if a zoomed-out pane drops pixels, with the reason it is not averaged."""
     controller = controller_of(session.viewer)
     for pane, measured in pairs:
-        share = _share_shown(session.viewer, pane.layer)
-        if not share or measured.is_averaged or not measured.pixels:
+        undersampling = _undersampling_note(session.viewer, pane.layer)
+        if not undersampling or measured.is_averaged or not measured.pixels:
             continue
         if not controller.may_average:
             remedy = ("Average", partial(controller.set_averaging, True))
-            return Fidelity(f"{share} Averaging is switched off.", True, remedy)
+            return Fidelity(f"{undersampling} Averaging is switched off.", True, remedy)
         if pane.picture.averaging is None:
-            return Fidelity(f"{share} This graphics driver cannot show their mean.", True)
-        return Fidelity(f"{share} A turned or sheared layer cannot be averaged.", True)
+            return Fidelity(f"{undersampling} This graphics driver cannot show their mean.", True)
+        return Fidelity(f"{undersampling} A turned or sheared layer cannot be averaged.", True)
     return None
 
 
-def _aside(session: Session, panes: list[Pane]) -> Fidelity | None:
-    """Why the screen holds something else than the stack's result, although that is drawn right."""
+def _overdraw_or_pyramid_note(session: Session, panes: list[Pane]) -> Fidelity | None:
+    """Return a note if a correct picture is partly overdrawn, or is of a coarse pyramid level."""
     ours = _our_layers(session)
     for layer in [pane.layer for pane in panes]:
         _, above = visibility.neighbours(session.viewer, layer)
@@ -326,8 +351,8 @@ def _aside(session: Session, panes: list[Pane]) -> Fidelity | None:
     return None
 
 
-def _accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
-    """The words for a picture that is right."""
+def _describe_accuracy(session: Session, pane: Pane, measured: Measurement) -> Fidelity:
+    """Describe the accuracy of a picture that passed the check."""
     if not measured.pixels:
         return Fidelity("Not measured: no opaque pixel of the layer is in view.")
     accuracy = "within 1 gray level" if measured.worst else "exact"
