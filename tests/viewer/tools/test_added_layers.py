@@ -52,14 +52,14 @@ VIEWS = {
 
 @pytest.fixture
 def model(qtbot):
-    """Only the docks need a window."""
+    """Return a viewer without a window, which only the docks need."""
     viewer = ViewerModel()
     yield viewer
     viewer.layers.clear()
 
 
 def add_source(viewer, view):
-    """A layer of noise, with the viewer on one of its slices."""
+    """Add a layer of noise, and put the viewer on one of its slices."""
     settings, order = VIEWS[view]
     shape = SHAPE[-len(order) :]
     layer = viewer.add_image(np.random.default_rng(0).uniform(0, 255, shape), **settings)
@@ -75,6 +75,7 @@ def add_source(viewer, view):
 
 
 def made_by(viewer, action):
+    """Run an action, and wait for and return the layers that it adds."""
     before = list(viewer.layers)
     action()
     for _ in range(3000):
@@ -85,7 +86,10 @@ def made_by(viewer, action):
 
 
 def assert_on(made, index, source, source_index):
-    """Compare the axes that the two share: a flat result of a volume has no depth."""
+    """Assert that an index of ``made`` and one of ``source`` are the same point in the world.
+
+    Only the axes that both have are compared, since a 2D result of a volume has no depth.
+    """
     count = min(len(index), source.ndim)
     place = made.data_to_world((*[0] * (made.ndim - len(index)), *index))
     np.testing.assert_allclose(place[-count:], source.data_to_world(source_index)[-count:], 0, 1e-9)
@@ -175,7 +179,7 @@ OF_A_SLICE = {
 
 
 def slice_corners(viewer, source):
-    """Pairs of a corner's index in a layer of one slice, and in its source."""
+    """Yield each slice corner's index in a layer of that one slice, and in its source."""
     shown = list(viewer.dims.displayed)
     is_flat = min(shown) >= source.ndim - 2
     for corner in np.ndindex(2, 2):

@@ -29,7 +29,7 @@ def assert_linearized(viewer):
 
 @pytest.fixture
 def dock(viewer, open_dock):
-    """With the layer's Linearize row set to the whole viewer."""
+    """Return the Tone scale dock, with the layer's Linearize row set to the whole viewer."""
     show(viewer, viewer.add_image(BYTES), ts.Stack().linearized(ts.Linearize(profile=PROFILE)))
     dock = open_dock("Tone scale")
     dock.panel.steps.select_step(0)
@@ -78,14 +78,16 @@ def test_the_default_profile_of_version_1_becomes_this_monitors(viewer, open_doc
     assert_linearized(viewer)
     assert "default profile" in dock.display_note.text()
     saved = json.loads((config_folder / "settings.json").read_text())
-    assert (saved["version"], list(saved["presets"])) == (2, ["Temporal bone"])
+    assert saved["version"] == 2
+    assert list(saved["presets"]) == ["Temporal bone"]
 
 
 def test_frozen_settings_of_version_2_open_whole(config_folder):
     (config_folder / "settings.json").write_bytes((FIXTURES / "settings-v2.json").read_bytes())
     tables = settings.load_settings().monitors
     assert tables["Maker Model 123"].profile.table[1] == (100.5, 100.5, 100.5)
-    assert (tables["HDMI-1"].curve.jnds, tables["HDMI-1"].enabled) == ((1, 256), False)
+    assert tables["HDMI-1"].curve.jnds == (1, 256)
+    assert not tables["HDMI-1"].enabled
 
 
 def test_a_script_writes_no_settings(viewer, config_folder):
@@ -134,13 +136,13 @@ def fake_screen(name, model="", serial=""):
 
 @pytest.fixture
 def plug_in(viewer, monkeypatch):
-    """The viewer is on the first of these screens."""
+    """Return a function that attaches fake screens, and puts the viewer on the first."""
 
     def plugged(*screens, platform="linux"):
         monkeypatch.setattr(monitors, "sys", SimpleNamespace(platform=platform))
         monkeypatch.setattr(monitors, "_screens", lambda: list(screens))
         monkeypatch.setattr(monitors, "_screen_of", lambda _: screens[0])
-        monitors._follower(viewer).look_again()
+        monitors._watcher(viewer).poll()
 
     return plugged
 
@@ -168,17 +170,13 @@ def test_no_monitor_gets_anothers_table_in_silence(
     assert controller.table.profile is None
     plug_in(*(fake_screen(*one) for one in after), platform=platform)
     dialog = controller.part(MonitorQuestion).dialog
-    assert (controller.table.profile == PROFILE, bool(dialog)) == (
-        outcome == "used",
-        outcome == "asked",
-    )
+    assert (controller.table.profile == PROFILE) == (outcome == "used")
+    assert bool(dialog) == (outcome == "asked")
     if dialog:
         click(next(one for one in dialog.findChildren(QPushButton) if one.text() == "Use desk"))
         monitors.refresh(viewer)
-        assert (controller.table.profile, controller.part(MonitorQuestion).dialog) == (
-            PROFILE,
-            None,
-        )
+        assert controller.table.profile == PROFILE
+        assert controller.part(MonitorQuestion).dialog is None
 
 
 def test_the_only_monitor_of_its_kind_is_not_doubted_again(viewer, open_dock, plug_in):

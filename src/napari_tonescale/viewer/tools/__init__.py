@@ -1,1 +1,1 @@
-"""What docks do with a session: comparing, navigating, and making results."""
+"""The actions that docks perform on a session: comparing, navigating, and making results."""

@@ -8,7 +8,7 @@ from napari_tonescale.viewer.session import Session
 
 
 def copy_steps(source: Session, target: Session) -> str:
-    """Give a layer another's steps, as one edit that can be undone.
+    """Copy one layer's steps to another, as one edit that can be undone.
 
     The target keeps its own colours, since they tell channels and overlays apart. If its values
     are in other units, it also keeps its window and any step whose numbers are in its units.
@@ -26,8 +26,8 @@ def copy_steps(source: Session, target: Session) -> str:
     stack = source.stack
     note = ""
     if not _have_same_units(source, target):
-        note = _note(source, target)
-        stack = _with_own_numbers(stack, target.stack)
+        note = _not_copied_note(source, target)
+        stack = _keep_own_unit_steps(stack, target.stack)
     own_colours = target.stack.recipe.colour_scale
     if own_colours is not None or target.layer.rgb:
         stack = stack.with_colours(own_colours)
@@ -36,6 +36,7 @@ def copy_steps(source: Session, target: Session) -> str:
 
 
 def _have_same_units(first: Session, second: Session) -> bool:
+    """Whether two layers' values are on the same scale, so that one window suits both."""
     if _unit(first) or _unit(second):
         return _unit(first) == _unit(second)
     return _kind_of_values(first) == _kind_of_values(second)
@@ -46,7 +47,7 @@ def _unit(session: Session) -> str:
 
 
 def _kind_of_values(session: Session) -> tuple[str, bool, bool]:
-    """What tells values apart when no unit is named: modality, colour, and fractions of one."""
+    """Return what stands in for a missing unit: (modality, is RGB, ranges from 0 to 1)."""
     source = session.source
     are_fractions = False
     if source.array.dtype.kind in "bf":
@@ -55,7 +56,10 @@ def _kind_of_values(session: Session) -> tuple[str, bool, bool]:
 
 
 def _is_in_data_units(step: Step) -> bool:
-    """Whether a filter or an opacity has a number in the data's units. Zero is in any unit."""
+    """Whether a filter or an opacity step has a nonzero parameter in the data's units.
+
+    Zero is the same in every unit, so it can be copied.
+    """
     if not isinstance(step, EnhanceStep | Opacity):
         return False
     for name, field in type(step).model_fields.items():
@@ -66,17 +70,20 @@ def _is_in_data_units(step: Step) -> bool:
 
 
 def _indices_in_data_units(stack: Stack) -> list[int]:
-    """Where the steps are that read recorded values. An enabled second window reads tones."""
+    """Return the indices of the steps whose parameters are in the data's units.
+
+    An enabled second window is not among them, since its input is tones from 0 to 1.
+    """
     indices = []
     for index, step in enumerate(stack):
-        is_spare_window = sets_range(step) and not step.enabled
-        if index == stack.window_index or is_spare_window or _is_in_data_units(step):
+        is_disabled_window = sets_range(step) and not step.enabled
+        if index == stack.window_index or is_disabled_window or _is_in_data_units(step):
             indices.append(index)
     return indices
 
 
-def _with_own_numbers(copied: Stack, own: Stack) -> Stack:
-    """The copied steps, with the target's own in place of those that read recorded values."""
+def _keep_own_unit_steps(copied: Stack, own: Stack) -> Stack:
+    """Return the ``copied`` steps, with those in data units replaced by the target's ``own``."""
     left_out = _indices_in_data_units(copied)
     rest = [step for index, step in enumerate(copied) if index not in left_out]
     kept = [own[index] for index in _indices_in_data_units(own)]
@@ -84,13 +91,14 @@ def _with_own_numbers(copied: Stack, own: Stack) -> Stack:
     return Stack(sorted([*kept, *rest], key=lambda step: step.stage))
 
 
-def _note(source: Session, target: Session) -> str:
-    theirs = _unit(source)
-    own = _unit(target)
-    if own and theirs:
-        reason = f"its values are in {own}, not {theirs}"
-    elif theirs:
-        reason = f"its values are not known to be in {theirs}"
+def _not_copied_note(source: Session, target: Session) -> str:
+    """Return the sentence that says which steps were not copied, and why."""
+    source_unit = _unit(source)
+    target_unit = _unit(target)
+    if target_unit and source_unit:
+        reason = f"its values are in {target_unit}, not {source_unit}"
+    elif source_unit:
+        reason = f"its values are not known to be in {source_unit}"
     else:
         reason = "its values are on another scale"
     titles = dict.fromkeys(step.title for step in source.stack if _is_in_data_units(step))

@@ -1,4 +1,8 @@
-"""Giving a viewer the table that is remembered for the monitor it is on."""
+"""Applying the display table that is saved for whichever monitor a viewer is on.
+
+Tables are saved under the monitor's name. A name can be ambiguous, as when two monitors of one
+model report no serial number. No table is applied then, and the user is asked: see `Doubt`.
+"""
 
 import re
 import sys
@@ -20,13 +24,23 @@ IN_DOUBT = (
     "Display calibration > This monitor uses."
 )
 _THE_ONLY_ONE = "(the only one)"
-"""It ends the name of a monitor without a serial number, of whose kind the user has no other."""
+"""The suffix of the settings key for a monitor that the user says is their only one of its kind."""
 _BUILT_IN = re.compile(r"eDP|LVDS|DSI|Built-in|Color LCD", re.IGNORECASE)
-_LOOK_AGAIN_MILLISECONDS = 2000
+_POLL_MILLISECONDS = 2000
 
 
 class Doubt(NamedTuple):
-    """The ``tables`` that may be those of a ``monitor``, by the name under which each is kept."""
+    """An ambiguous monitor, for which the user must choose a table.
+
+    Attributes
+    ----------
+    monitor
+        The monitor's key in the settings.
+    tables
+        The saved tables that could be this monitor's, by their keys.
+    has_twin
+        Whether another monitor of the same kind is attached, or several have saved tables.
+    """
 
     monitor: str
     tables: dict[str, DisplayStep]
@@ -34,13 +48,14 @@ class Doubt(NamedTuple):
 
 
 def kind_of(screen: QScreen) -> str:
-    """What a monitor says of itself. macOS numbers equal names, in an order that can change."""
+    """Return the manufacturer, model and serial number that a monitor reports, or else its name."""
     stated = " ".join(filter(None, (screen.manufacturer(), screen.model(), screen.serialNumber())))
+    # macOS numbers equal names, as in "U27 (2)", in an order that can change.
     return stated or re.sub(r" \(\d+\)$", "", screen.name())
 
 
 def name_of(screen: QScreen) -> str:
-    """What tells a monitor from others. Without a serial of its own, that takes its connector."""
+    """Return a name for one monitor. It includes the connector unless the serial is unique."""
     is_unique = screen.serialNumber() and not _has_twin(screen)
     connector = "" if is_unique else screen.name()
     parts = screen.manufacturer(), screen.model(), screen.serialNumber(), connector
@@ -48,11 +63,12 @@ def name_of(screen: QScreen) -> str:
 
 
 def _has_twin(screen: QScreen) -> bool:
+    """Whether another attached monitor reports the same identity."""
     return [kind_of(other) for other in _screens()].count(kind_of(screen)) > 1
 
 
-def _is_one_of_a_kind(screen: QScreen) -> bool:
-    """Whether no other monitor can have its name."""
+def _is_unambiguous(screen: QScreen) -> bool:
+    """Whether the monitor's name is unambiguous: it has a serial, is built in, or is virtual."""
     if _has_twin(screen):
         return False
     # On Linux, a screen that states no model is a virtual one.
@@ -70,57 +86,57 @@ def _screen_of(viewer: ViewerModel) -> QScreen | None:
 
 
 def monitor_of(viewer: ViewerModel) -> str | None:
-    """The name of the monitor that a viewer's window is on, if that can be known."""
+    """Return the name of the monitor that a viewer's window is on, or None without a window."""
     screen = _screen_of(viewer)
     return name_of(screen) if screen else None
 
 
 def doubt_of(viewer: ViewerModel) -> Doubt | None:
-    """What must be asked before the viewer's monitor gets a table. `choose` answers it."""
-    return _follower(viewer).doubt
+    """Return the open question about the viewer's monitor, if any. `choose` answers it."""
+    return _watcher(viewer).doubt
 
 
 def follow(viewer: ViewerModel) -> None:
-    """From now on, use each monitor's table. A table that a script has set stays."""
-    follower = _follower(viewer)
-    if follower.is_following or controller_of(viewer).table.step is None:
-        follower.is_following = True
-        follower.load()
+    """Start applying each monitor's saved table, unless a script has set a table."""
+    watcher = _watcher(viewer)
+    if watcher.is_following or controller_of(viewer).table.step is None:
+        watcher.is_following = True
+        watcher.load()
 
 
 def refresh(viewer: ViewerModel) -> None:
-    """Take up a change in the saved profiles."""
-    follower = _follower(viewer)
-    if follower.is_following:
-        follower.load()
+    """Reload the monitor's table after the saved profiles have changed."""
+    watcher = _watcher(viewer)
+    if watcher.is_following:
+        watcher.load()
 
 
 def choose(viewer: ViewerModel, step: DisplayStep | None, is_only_one: bool = False) -> None:
-    """Linearize the whole viewer with a step, or with none, and remember that for its monitor.
+    """Linearize the whole viewer with a step, or with none, and save that for its monitor.
 
-    It takes over from the layers' own tables, which are switched off. If the monitor
-    ``is_only_one`` of its kind that the user has, it is never doubted again.
+    The layers' own tables are switched off, since this one replaces them. If the monitor
+    ``is_only_one`` of its kind that the user has, the user is not asked about it again.
     """
     controller = controller_of(viewer)
-    follower = _follower(viewer)
-    follower.is_following = True
+    watcher = _watcher(viewer)
+    watcher.is_following = True
     if step is not None and step.enabled:
         for session in list(controller.sessions.values()):
             if session.stack.recipe.display_table:
                 session.edit(session.stack.without_linearization())
-    follower.doubt = None
+    watcher.doubt = None
     controller.set_table(step)
     if screen := _screen_of(viewer):
-        follower.confirmed.add(name_of(screen))
+        watcher.confirmed.add(name_of(screen))
         if is_only_one:
             settings.set_monitor_table(name_of(screen), None)
             settings.set_monitor_table(f"{kind_of(screen)} {_THE_ONLY_ONE}", step)
         else:
-            settings.set_monitor_table(_key_of(screen), step)
+            settings.set_monitor_table(_settings_key(screen), step)
 
 
-def _key_of(screen: QScreen) -> str:
-    """The name under which a monitor's table is kept."""
+def _settings_key(screen: QScreen) -> str:
+    """Return the key under which a monitor's table is saved in the settings."""
     only_one = f"{kind_of(screen)} {_THE_ONLY_ONE}"
     if only_one in settings.load_settings().monitors and not _has_twin(screen):
         return only_one
@@ -129,15 +145,19 @@ def _key_of(screen: QScreen) -> str:
 
 def leave_to_script(viewer: ViewerModel) -> None:
     """Stop following monitors, until a dock opens or the user chooses a table."""
-    _follower(viewer).is_following = False
+    _watcher(viewer).is_following = False
 
 
-def _follower(viewer: ViewerModel) -> "_Follower":
-    return controller_of(viewer).part(_Follower)
+def _watcher(viewer: ViewerModel) -> "_MonitorWatcher":
+    return controller_of(viewer).part(_MonitorWatcher)
 
 
-class _Follower(QObject):
-    """It belongs to the viewer, so that closing a dock leaves no table on the wrong monitor."""
+class _MonitorWatcher(QObject):
+    """Watches which monitor a viewer is on, and loads that monitor's table.
+
+    It belongs to the viewer and not to a dock, so that closing a dock cannot leave a table on the
+    wrong monitor.
+    """
 
     def __init__(self, controller: ViewerController) -> None:
         super().__init__()
@@ -148,9 +168,9 @@ class _Follower(QObject):
         self.confirmed: set[str] = set()
         """The monitors whose table the user has chosen, since any was last plugged in or out."""
         self._attached = self._monitors()
-        # A screen can stay the same object for Qt, while another monitor is put in its place.
-        self._timer = QTimer(self, interval=_LOOK_AGAIN_MILLISECONDS)
-        self._timer.timeout.connect(self.look_again)
+        # Qt can keep the same QScreen when one monitor is swapped for another, so poll as well.
+        self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
+        self._timer.timeout.connect(self.poll)
         if canvas := napari_private.canvas_widget(self._viewer):
             canvas.window().winId()  # A window that was never shown gets its handle from this.
             window: QWindow = canvas.window().windowHandle()
@@ -160,13 +180,13 @@ class _Follower(QObject):
             application.screenAdded.connect(self._on_plugged)
 
     def load(self) -> None:
-        """Give the viewer the table of its monitor."""
+        """Apply the saved table of the viewer's monitor, or none if the monitor is ambiguous."""
         screen = _screen_of(self._viewer)
         if screen is None:
             return
-        monitor = _key_of(screen)
+        monitor = _settings_key(screen)
         note = ""
-        if profile := settings.default_profile():  # Earlier releases knew no monitors.
+        if profile := settings.default_profile():  # Version 1 settings have no monitors.
             if monitor not in settings.load_settings().monitors:
                 settings.set_monitor_table(monitor, Linearize(profile=profile))
                 note = f"Your default profile “{profile.name}” is now this monitor's table."
@@ -185,20 +205,21 @@ class _Follower(QObject):
         self.is_following = False
         self._timer.stop()
 
-    def look_again(self) -> None:
-        """Notice a monitor that was added, removed or replaced."""
+    def poll(self) -> None:
+        """Check whether a monitor was added, removed or replaced, and if so reload the table."""
         if self._monitors() != self._attached:
             self._on_plugged(None)
 
     def _doubt(self, screen: QScreen, tables: dict[str, DisplayStep]) -> Doubt | None:
-        monitor = _key_of(screen)
+        """Return the candidate tables if it is uncertain which is this monitor's, or else None."""
+        monitor = _settings_key(screen)
         if name_of(screen) in self.confirmed or monitor.endswith(_THE_ONLY_ONE):
             return None
         kind = f"{kind_of(screen)} "
-        alike = {name: step for name, step in tables.items() if f"{name} ".startswith(kind)}
-        if not alike or (list(alike) == [monitor] and _is_one_of_a_kind(screen)):
+        candidates = {name: step for name, step in tables.items() if f"{name} ".startswith(kind)}
+        if not candidates or (list(candidates) == [monitor] and _is_unambiguous(screen)):
             return None
-        return Doubt(monitor, alike, _has_twin(screen) or len(alike) > 1)
+        return Doubt(monitor, candidates, _has_twin(screen) or len(candidates) > 1)
 
     @staticmethod
     def _monitors() -> list[tuple[str, str]]:

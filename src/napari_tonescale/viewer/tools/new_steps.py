@@ -37,11 +37,11 @@ from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 from napari_tonescale.viewer.tools.navigation import windowing
 
 USUAL_LIGHT_LOSS = 0.2
-"""Of a CRT that was not measured. It is Klassen and Bharat's example."""
+"""The light loss δ assumed for an unmeasured CRT. It is Klassen and Bharat's example."""
 
 
 def default_step(kind: type[Step], session: Session) -> Step:
-    """A step that shows its effect at once, in the units of the layer and for its display."""
+    """Return a new step with visible defaults, in the layer's units and for its display."""
     settings: dict[str, Any] = {}
     if issubclass(kind, LightStep):
         profile = session.stack.recipe.profile
@@ -55,6 +55,7 @@ def default_step(kind: type[Step], session: Session) -> Step:
         settings["keep_black"] = True  # Air is most of a slice, and would take most of the grays.
     elif kind is Opacity:
         low, high = windowing.present_window(session).span
+        # The opacity ramp covers 20 % to 40 % of the window, to three significant digits.
         settings["low"] = float(f"{low + 0.2 * (high - low):.3g}")
         settings["high"] = max(settings["low"], float(f"{low + 0.4 * (high - low):.3g}"))
     elif kind is Multiscale:
@@ -72,15 +73,15 @@ def default_step(kind: type[Step], session: Session) -> Step:
 
 
 def halftone_choices(session: Session) -> dict[str, Callable[[], Step]]:
-    """Return a maker for each kind of halftone, by its title. The CRT-corrected one comes first."""
+    """Return a factory for each kind of halftone, by title. The CRT-corrected one is first."""
     kinds = [kind for kind in STEP_TYPES.values() if kind.stage == Stage.HALFTONE]
-    present = halftone_of(session.stack)
+    current = halftone_of(session.stack)
 
     def make(kind: type[Step], delta: float | None = None) -> Step:
         step = default_step(kind, session)
-        if present is not None and isinstance(step, LightStep):
+        if current is not None and isinstance(step, LightStep):
             # These describe the display, so they outlast a change of method.
-            step = step.replace(light=present.light, delta=present.delta or step.delta)
+            step = step.replace(light=current.light, delta=current.delta or step.delta)
         return step if delta is None else step.replace(delta=delta)
 
     def crt_halftone() -> Step:
@@ -91,28 +92,34 @@ def halftone_choices(session: Session) -> dict[str, Callable[[], Step]]:
 
 
 def is_example(step: Step | None) -> bool:
-    """Whether a linearizing step is of an invented or a modelled display, and not of the user's."""
+    """Whether a linearizing step describes an invented or modelled display, not the user's."""
     if isinstance(step, Linearize):
         return step.profile.origin == "modelled"
     return isinstance(step, Pizer) and step.curve.origin in ("invented", "modelled")
 
 
 def guessed_table() -> Linearize:
-    """The table for a display of which nothing is known."""
+    """Return a linearizing step for a typical display, for use when none was measured."""
     return Linearize(profile=Display.typical().linearize(palette="dither").profile())
 
 
 def matching(viewer: ViewerModel, reference: Image) -> MatchBands:
-    """A step that matches the slice in view of another layer."""
+    """Return a `MatchBands` step whose reference is another layer's slice in view."""
     plane = SliceInView.of(viewer, reference).read(layers.levels(reference)[0])
     padding = layers.facts(reference).get("padding")
     return MatchBands.to(filled(plane, is_image(plane, padding)))
 
 
 def matched_to(stack: Stack, reference: Session) -> Stack:
-    """Steps that give an image the units of another layer, and then that layer's window."""
+    """Return the stack with histogram matching to ``reference``, and with that layer's window."""
     source = reference.source
     # A reference that is itself matched has its window in the units of its own reference.
-    own = [step for step in reference.stack.recipe.enhancers if isinstance(step, MatchHistogram)]
-    step = own[0] if own else MatchHistogram.to(source.array, source.padding)
+    reference_matches = [
+        step for step in reference.stack.recipe.enhancers if isinstance(step, MatchHistogram)
+    ]
+    step = (
+        reference_matches[0]
+        if reference_matches
+        else MatchHistogram.to(source.array, source.padding)
+    )
     return stack.with_only(step).with_window(windowing.present_window(reference))

@@ -1,4 +1,4 @@
-"""Laying a map over anatomy."""
+"""Showing a parametric map or a label map in colour over the anatomy."""
 
 import numpy as np
 from napari.layers import Image
@@ -15,10 +15,10 @@ from napari_tonescale.viewer.tools.navigation.windowing import present_window
 
 
 def show_as_overlay(session: Session) -> Image | None:
-    """Give a layer the steps of an overlay, and put it on the anatomy, which is returned."""
+    """Give a layer an overlay's steps, move it above its anatomy, and return that anatomy."""
     if session.layer.rgb:
         raise ParameterError("An overlay needs a grayscale map, and this layer is RGB.")
-    # Filters stay, but a display's table belongs to the blend.
+    # Only the filters are kept. A display table must act on the blend, and not on the overlay.
     filters = [
         step for step in session.stack.recipe.enhancers if not isinstance(step, MatchHistogram)
     ]
@@ -35,12 +35,12 @@ def show_as_overlay(session: Session) -> Image | None:
     session.layer.opacity = 1
     anatomy = series.show_over_anatomy(session)
     if anatomy is not None and not (anatomy.rgb or layers.facts(anatomy).get("windows")):
-        _brighten(session_for(session.viewer, anatomy))
+        _auto_window_anatomy(session_for(session.viewer, anatomy))
     return anatomy
 
 
-def _brighten(anatomy: Session) -> None:
-    """Give an anatomy a robust window, if it is still shown over its full range."""
+def _auto_window_anatomy(anatomy: Session) -> None:
+    """Give the anatomy an outlier-resistant window, if it is unedited and shows its full range."""
     histogram = anatomy.source.overview()
     window = present_window(anatomy)
     is_full = np.allclose(
@@ -51,7 +51,7 @@ def _brighten(anatomy: Session) -> None:
 
 
 def anatomy_on_another_grid(session: Session) -> Image | None:
-    """The volume under an overlay, if resampling would put the overlay on its voxels."""
+    """Return the anatomy under an overlay if their voxel grids differ, or else None."""
     layer = session.layer
     if not session.stack.recipe.opacities or not placing.oriented_place(layer):
         return None

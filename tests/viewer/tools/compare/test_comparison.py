@@ -5,15 +5,15 @@ from support.gui import canvas, choose, click, drag, labels_on_canvas, screen_rg
 
 
 def state(viewer):
+    """Return what a comparison must restore: visibility, selection, grid, zoom and centre."""
     camera = viewer.scene.camera
-    visible = [(layer.name, layer.visible) for layer in viewer.layers]
-    return (
-        visible,
-        set(viewer.layers.selection),
-        viewer.canvas.grid.model_dump(),
-        camera.zoom,
-        camera.center,
-    )
+    return {
+        "visible": [(layer.name, layer.visible) for layer in viewer.layers],
+        "selection": set(viewer.layers.selection),
+        "grid": viewer.canvas.grid.model_dump(),
+        "zoom": camera.zoom,
+        "centre": camera.center,
+    }
 
 
 @pytest.mark.parametrize("mode", ["Side by side", "Split"])
@@ -34,6 +34,7 @@ def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode,
         assert labels_on_canvas(viewer) == ["original", "result"]
         assert len(viewer.layers) == (2 if output == "colormap" else 4)
         shown = screen_rgb(viewer)[30:, :, 0]
+        # The line is at column 512 / 2, and the captions are in the top 30 rows.
         np.testing.assert_array_equal(shown[:, :254], to_bytes(tones)[30:, :254])
         np.testing.assert_array_equal(shown[:, 258:], to_bytes(1 - tones)[30:, 258:])
     else:
@@ -43,11 +44,16 @@ def test_follows_edits_and_restores_the_viewer(viewer, dock, ct_layer, ct, mode,
     assert viewer.canvas.grid.enabled == (mode == "Side by side")
     dock.compare.mode.setCurrentIndex(0)
     after = state(viewer)
-    assert (after[:3], labels_on_canvas(viewer)) == (before[:3], [])
-    np.testing.assert_allclose([after[3], *after[4]], [before[3], *before[4]])
+    assert after["visible"] == before["visible"]
+    assert after["selection"] == before["selection"]
+    assert after["grid"] == before["grid"]
+    assert labels_on_canvas(viewer) == []
+    np.testing.assert_allclose(after["zoom"], before["zoom"])
+    np.testing.assert_allclose(after["centre"], before["centre"])
 
 
 def line_on_canvas(viewer):
+    """Return the column of the dividing line, which is far more red than blue."""
     row = viewer.screenshot(flash=False)[200].astype(int)
     return np.flatnonzero(row[:, 0] - row[:, 2] > 100).mean()
 
@@ -82,8 +88,10 @@ def test_clicking_another_layer_selects_it(viewer, dock, ct_layer, mode):
     settle(dock)
     viewer.layers.selection.active = other
     settle(dock)
-    assert (viewer.layers.selection.active, dock.session.layer) == (other, other)
-    assert (dock.compare.mode.currentIndex(), len(viewer.layers)) == (0, 2)
+    assert viewer.layers.selection.active == other
+    assert dock.session.layer == other
+    assert dock.compare.mode.currentIndex() == 0
+    assert len(viewer.layers) == 2
 
 
 def test_two_docks_agree(dock, open_dock):
@@ -91,12 +99,11 @@ def test_two_docks_agree(dock, open_dock):
     halftone.method.setCurrentText("Ordered dither")
     settle(halftone)
     click(halftone.simulate)
-    assert (dock.compare.mode.currentText(), halftone.simulate.isChecked()) == (
-        "Side by side",
-        True,
-    )
+    assert dock.compare.mode.currentText() == "Side by side"
+    assert halftone.simulate.isChecked()
     dock.compare.mode.setCurrentText("Split")
-    assert (dock.compare.mode.currentText(), halftone.simulate.isChecked()) == ("Split", False)
+    assert dock.compare.mode.currentText() == "Split"
+    assert not halftone.simulate.isChecked()
 
 
 def test_without_the_shader_a_split_is_side_by_side(viewer, no_shader, dock):

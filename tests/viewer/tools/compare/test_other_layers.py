@@ -22,12 +22,14 @@ def flat(level):
 
 
 def band(level, top):
+    """Return a black image with ten rows of ``level``, from row ``top``."""
     image = flat(0)
     image[top : top + 10] = level
     return image
 
 
 def inverted(viewer, layer, *steps, output="colormap"):
+    """Select a layer, show it inverted (50 becomes 255 - 50 = 205), and return its session."""
     viewer.layers.selection.active = layer
     show(
         viewer, layer, ts.Stack([ts.Window.from_range(0, 255), ts.Invert(), *steps]), output=output
@@ -43,7 +45,7 @@ def compare(viewer):
 
 
 def colours(viewer, row):
-    """The colour of a row of the image on the left and on the right side."""
+    """Return the RGB of an image row on screen, on the left and on the right side."""
     viewer.fit_to_view()
     viewer.screenshot(flash=False)  # A new grid gets its size in this frame.
     shot = viewer.screenshot(flash=False)
@@ -60,7 +62,7 @@ def test_labels_and_overlays_are_on_both_sides(viewer, compare, mode):
     labels = viewer.add_labels(band(1, 25), opacity=1, colormap={None: "black", 1: "blue"})
     session = inverted(viewer, layer)
     compare(session, mode)
-    assert colours(viewer, 10) == [(90, 50, 50), (245, 205, 205)]
+    assert colours(viewer, 10) == [(50 + 40, 50, 50), (205 + 40, 205, 205)]
     assert colours(viewer, 30) == [(0, 0, 255)] * 2
     assert not status.fidelity(session).warning
     labels.visible = False
@@ -72,7 +74,7 @@ def test_a_compared_overlay_blends_with_what_is_below(viewer, compare, mode):
     viewer.add_image(flat(20), **BYTES)
     overlay = viewer.add_image(flat(50), blending="additive", **BYTES)
     compare(inverted(viewer, overlay, output="live"), mode)
-    assert colours(viewer, 20) == [(70,) * 3, (225,) * 3]
+    assert colours(viewer, 20) == [(20 + 50,) * 3, (20 + 205,) * 3]
 
 
 def test_a_lone_additive_layer_is_not_said_to_mix_with_itself(viewer, compare):
@@ -91,11 +93,15 @@ def test_the_compared_layer_comes_into_view(viewer, compare, mode, hidden_by):
     session = inverted(viewer, layer)
     viewer.canvas.grid.enabled = hidden_by == "grid"
     layer.visible = hidden_by != "eye"
-    before = (layer.visible, other.visible, viewer.canvas.grid.model_dump())
+    layer_was_visible = layer.visible
+    other_was_visible = other.visible
+    grid_before = viewer.canvas.grid.model_dump()
     comparison = compare(session, mode)
     assert colours(viewer, 20) == [(50,) * 3, (205,) * 3]
     comparison.close()
-    assert (layer.visible, other.visible, viewer.canvas.grid.model_dump()) == before
+    assert layer.visible == layer_was_visible
+    assert other.visible == other_was_visible
+    assert viewer.canvas.grid.model_dump() == grid_before
 
 
 def test_a_held_reference_is_uncovered_and_keeps_its_overlay(viewer, compare):
@@ -103,10 +109,12 @@ def test_a_held_reference_is_uncovered_and_keeps_its_overlay(viewer, compare):
     viewer.add_image(flat(7), **BYTES)
     viewer.add_image(band(40, 5), colormap="red", blending="additive", **BYTES)
     hold = compare(inverted(viewer, layer), "hold")
-    assert (colours(viewer, 10)[0], labels_on_canvas(viewer)) == ((90, 50, 50), ["original"])
+    assert colours(viewer, 10)[0] == (50 + 40, 50, 50)
+    assert labels_on_canvas(viewer) == ["original"]
     assert not fidelity(viewer, layer).warning
     hold.close()
-    assert (colours(viewer, 10)[0], labels_on_canvas(viewer)) == ((47, 7, 7), [])
+    assert colours(viewer, 10)[0] == (7 + 40, 7, 7)
+    assert labels_on_canvas(viewer) == []
 
 
 @pytest.mark.slow
@@ -122,10 +130,11 @@ def test_the_sides_keep_their_cells_as_layers_go_and_move(viewer, compare):
         for one in viewer.layers[1:]:
             one.visible = visible
     wait(10)
-    assert colours(viewer, 10) == [(70, 50, 50), (225, 205, 205)]
+    assert colours(viewer, 10) == [(50 + 20, 50, 50), (205 + 20, 205, 205)]
     viewer.canvas.grid.enabled = False
     wait(10)
-    assert (controller_of(viewer).comparison, len(viewer.layers)) == (None, 2)
+    assert controller_of(viewer).comparison is None
+    assert len(viewer.layers) == 2
 
 
 def test_under_a_dock_it_is_built_in_steps_that_outlast_a_cancel(viewer, compare, qtbot):

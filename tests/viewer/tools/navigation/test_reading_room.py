@@ -33,6 +33,7 @@ VIEWS = {"axial": ("APRL", "right"), "coronal": ("SIRL", "right"), "sagittal": (
 
 
 def write_phantom(folder, plane, form="dicom", turn=0):
+    """Write a volume with a bright cube at `MARKER`, and return its data and RAS affine."""
     axes = np.reshape(ACQUIRED[plane], (2, 3))
     axes = np.array([*axes, np.cross(*axes)]) * [[1], [1.5], [2]]
     axes = axes @ [[1, 0, 0], [0, np.cos(turn), np.sin(turn)], [0, -np.sin(turn), np.cos(turn)]]
@@ -66,6 +67,7 @@ def letters(viewer):
 
 
 def marker_corner(viewer):
+    """Return the quadrant of the canvas in which the bright marker is seen."""
     shot = viewer.screenshot(flash=False)[70:-70, 40:-40, 0]
     y, x = np.argwhere(shot > 240).mean(axis=0) / shot.shape
     return "top" if y < 0.45 else "bottom", "left" if x < 0.5 else "right"
@@ -102,7 +104,8 @@ def test_the_marker_is_in_the_right_corner_under_the_right_letters(
         dock.reading.plane.setCurrentText(plane.title())
         viewer.dims.point = MARKER[::-1]
         settle(dock)
-        assert (letters(viewer), marker_corner(viewer)) == (wanted, ("top", side))
+        assert letters(viewer) == wanted
+        assert marker_corner(viewer) == ("top", side)
 
 
 def test_keys_rolling_and_3d_keep_the_patient_upright_and_unmirrored(viewer, dock, tmp_path):
@@ -118,7 +121,8 @@ def test_keys_rolling_and_3d_keep_the_patient_upright_and_unmirrored(viewer, doc
             canvas(viewer), getattr(Qt.Key, f"Key_{number}"), Qt.KeyboardModifier.AltModifier
         )
         settle(dock)
-        assert (letters(viewer), marker_corner(viewer)) == (wanted, ("top", side))
+        assert letters(viewer) == wanted
+        assert marker_corner(viewer) == ("top", side)
     viewer.layers.clear()
     assert viewer.scene.camera.orientation == ("towards", "down", "right")
 
@@ -139,13 +143,15 @@ def test_corner_text_and_the_wheel(viewer, dock, tmp_path):
     assert texts(viewer)["bottom_left"] == "W 1000  C 500 HU"
     choose(dock.view_menu, "Wheel")
     zoom = viewer.scene.camera.zoom
-    assert wheel(Qt.KeyboardModifier.NoModifier) == ("slice 8 of 13\n32.0 mm superior", zoom)
-    assert wheel(Qt.KeyboardModifier.ControlModifier) == (
-        "slice 8 of 13\n32.0 mm superior",
-        pytest.approx(1.2 * zoom),
-    )
+    # The middle slice, number 7, is at 30 mm, and slices are 2 mm apart.
+    text, new_zoom = wheel(Qt.KeyboardModifier.NoModifier)
+    assert text == "slice 8 of 13\n32.0 mm superior"
+    assert new_zoom == zoom
+    text, new_zoom = wheel(Qt.KeyboardModifier.ControlModifier)
+    assert text == "slice 8 of 13\n32.0 mm superior"
+    assert new_zoom == pytest.approx(1.2 * zoom)
     choose(dock.view_menu, "Corner text")
-    assert len(texts(viewer)) == 4
+    assert len(texts(viewer)) == 4  # Only the orientation letters.
     assert dock.scroll_area.verticalScrollBar().maximum() == 0
 
 
@@ -155,7 +161,8 @@ def test_no_orientation_no_letters(viewer, dock, tmp_path):
         dock,
         write_dicom(tmp_path / "a.dcm", np.ones((3, 4, 4), "i2"), ImageOrientationPatient=None),
     )
-    assert (letters(viewer), dock.reading.plane.isVisible()) == ("", False)
+    assert letters(viewer) == ""
+    assert not dock.reading.plane.isVisible()
 
 
 def test_an_oblique_series_says_so_and_one_click_puts_it_in_place(viewer, dock, tmp_path):
@@ -170,12 +177,14 @@ def test_an_oblique_series_says_so_and_one_click_puts_it_in_place(viewer, dock, 
     np.testing.assert_allclose(
         layer.data_to_world(center_of_mass(layer.data - 100)), marker, atol=0.1
     )
-    assert (letters(viewer), dock.notes.text()) == ("APRL", "Resampled")
+    assert letters(viewer) == "APRL"
+    assert dock.notes.text() == "Resampled"
 
 
 def test_overlays_open_hidden_and_the_image_is_selected(viewer, dock):
     image = opened(viewer, dock, pydicom_file("examples_overlay.dcm"))
-    assert (viewer.layers[1].visible, viewer.layers.selection.active) == (False, image)
+    assert not viewer.layers[1].visible
+    assert viewer.layers.selection.active == image
     np.testing.assert_array_equal(viewer.layers[1].extent.world, image.extent.world)
 
 
@@ -185,6 +194,7 @@ def test_a_saved_nifti_has_the_sources_voxels_and_affine(tmp_path, acquired, for
     data, affine = write_phantom(tmp_path / "in", acquired, form, turn=0.2)
     viewer = ViewerModel()
     (layer,) = viewer.open(tmp_path / "in", plugin="napari-tonescale")
+    # 1020 = 4 × 255, so the window divides each value by 4.
     stack = ts.Stack([ts.Window.from_range(0, 1020)])
     for saved, values in (
         (layer, data),
@@ -208,13 +218,12 @@ def test_any_layer_is_saved_with_its_spacing_and_units(tmp_path, name):
     )
     (scan,) = ts.read_image(tmp_path / name)
     np.testing.assert_array_equal(scan.data, data)
-    assert (scan.spacing, scan.calibrated) == (pytest.approx((0.3, 0.2, 0.1)), True)
+    assert scan.spacing == pytest.approx((0.3, 0.2, 0.1))
+    assert scan.calibrated
     if name == "x.tif":
         with tifffile.TiffFile(tmp_path / name) as file:
-            assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (
-                pytest.approx(0.03),
-                "cm",
-            )
+            assert file.imagej_metadata["spacing"] == pytest.approx(0.03)
+            assert file.imagej_metadata["unit"] == "cm"
 
 
 @pytest.mark.parametrize(
@@ -244,6 +253,7 @@ def test_an_export_is_not_linearized_again(
     assert "not linearized again" in dock.display_note.text()
     assert dock.display_note.text().startswith("Made with Window")
     assert dock.session.stack.apply(np.asarray(layer.data)).max() == 102 or plugin == "napari"
+    # The table's white is level 102, and 65535 / 255 = 257 scales that to 16 bits.
     assert np.max(np.asarray(layer.data)) == 102 * (257 if "16" in entry else 1)
     if name == "x.png":
         assert np.array(Image.open(tmp_path / name))[6, 18] == 102

@@ -32,9 +32,11 @@ def test_mr_gets_percentiles(viewer, dock):
 def test_shift_drag_sets_width_and_level(viewer, dock):
     center = viewer.scene.camera.center
     drag(canvas(viewer), (200, 200), (350, 260), Qt.KeyboardModifier.ShiftModifier)
+    # From W 100, C 40: 150 pixels right double the width, and 60 down add 100 × 60 / 300.
     assert dock.session.stack[0] == ts.Window(center=60, width=200)
     overlay = viewer.canvas.overlays.text
-    assert (overlay.text, overlay.visible) == ("W 200  C 60 HU", True)
+    assert overlay.text == "W 200  C 60 HU"
+    assert overlay.visible
     assert viewer.scene.camera.center == center
 
 

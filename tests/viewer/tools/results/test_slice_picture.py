@@ -43,7 +43,8 @@ def test_it_is_the_picture_on_the_screen(viewer, exported, placement, order, ori
     viewer.dims.order = order
     viewer.scene.camera.orientation2d = orientation
     file, notes = exported(layer, ts.ColourScale(colours=[(0, 0, 1), (1, 1, 0)]))
-    assert (file.shape, notes) == ((*shape, 3), "")
+    assert file.shape == (*shape, 3)
+    assert notes == ""
     viewer.fit_to_view()
     screen = viewer.screenshot(flash=False)[..., :3]
     rows, columns = np.nonzero(screen.any(axis=-1))
@@ -54,14 +55,16 @@ def test_it_is_the_picture_on_the_screen(viewer, exported, placement, order, ori
 
 def test_a_turned_slice_keeps_its_area_and_has_black_corners(viewer, exported):
     file, _ = exported(viewer.add_image(np.full((100, 100), 255, "u1"), rotate=45))
-    assert (file.shape, file[0, 0], file[70, 70]) == ((141, 141), 0, 255)
+    assert file.shape == (141, 141)  # 100 × √2
+    assert file[0, 0] == 0
+    assert file[70, 70] == 255
     assert np.count_nonzero(file) == pytest.approx(100 * 100, rel=0.02)
 
 
 def test_a_halftone_is_made_of_the_files_own_pixels_and_says_so(viewer, exported):
     layer = viewer.add_image(np.full((8, 20), 127.5), scale=(2.5, 1))
     file, notes = exported(layer, ts.OrderedDither(size=2))
-    assert file.shape == (20, 20)
+    assert file.shape == (20, 20)  # 8 × 2.5 rows.
     assert 0 < file.mean() < 1
     np.testing.assert_array_equal(file, np.tile(file[:2, :2], (10, 10)))  # The matrix is 2 × 2.
     assert "20 × 20 square pixels" in notes
@@ -70,7 +73,8 @@ def test_a_halftone_is_made_of_the_files_own_pixels_and_says_so(viewer, exported
 def test_fine_grays_are_not_stretched(viewer, exported):
     layer = viewer.add_image(np.full((8, 64), 100.25), scale=(8, 1))
     file, notes = exported(layer, ts.FineGrays())
-    assert (file.mean(), notes) == (pytest.approx(100.25, abs=0.01), "")
+    assert file.mean() == pytest.approx(100.25, abs=0.01)
+    assert notes == ""
     assert (file[0] != file[1]).any()
 
 
@@ -91,7 +95,7 @@ def test_what_is_left_out_is_said(viewer, exported):
     layer = viewer.add_image(VOLUME[0], scale=(10_000, 1))
     viewer.add_image(VOLUME[1], name="PET", blending="additive")
     file, notes = exported(layer)
-    assert file.shape == (8192, 1)
+    assert file.shape == (8192, 1)  # The longest side allowed.
     assert "some detail is left out" in notes
     assert "without “PET”" in notes
 

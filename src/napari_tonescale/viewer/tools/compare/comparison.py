@@ -1,4 +1,4 @@
-"""What every way of comparing shares, and the simplest one: holding a key."""
+"""The base class of all comparisons, and the simplest one, `Hold`."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -14,25 +14,26 @@ from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session, controller_of, session_for, visibility
 
 Sides = Callable[[], tuple[Side, Side]]
-"""Gives the left and the right side. It is asked again for each plan."""
+"""A callback that returns the left and the right side. It is called again for each plan."""
 
 
 class Comparison:
-    """Two stacks on one image, or two images, until `close` or until another is selected.
+    """Shows two stacks on one image, or two images, until `close` or another image is selected.
 
-    A viewer has one at most. A subclass says where the sides go, in `arrangement`, and the session
-    draws them. It adds its own furniture in `on_begin`, and takes that away in `on_end`.
+    A viewer has at most one. A subclass says where the sides go, in `arrangement`, and the session
+    draws them. It adds anything else, such as a dividing line, in `on_begin`, and removes that in
+    `on_end`.
 
     Images that would cover the picture are hidden meanwhile. Labels and overlays stay in view.
 
     Attributes
     ----------
     sessions
-        The compared one, behind that of the left side if that is another layer.
+        The left side's session if that is another layer's, and then the compared ``session``.
     line
-        The share of the canvas's width at which the sides meet.
+        The fraction of the canvas's width at which the sides meet.
     started_by
-        Whatever the caller gave to know its own comparison by.
+        Any token by which the caller recognizes its own comparison.
     """
 
     title: ClassVar[str]
@@ -53,8 +54,8 @@ class Comparison:
         self.controller = controller = controller_of(viewer)
         if controller.comparison is not None:
             controller.comparison.close()
-        self._selected = list(viewer.layers.selection)
-        self._grid = viewer.canvas.grid.model_dump()
+        self._saved_selection = list(viewer.layers.selection)
+        self._saved_grid = viewer.canvas.grid.model_dump()
         self._captions: dict[SideName, CanvasLabel] = {}
         self._uncover()
         self.connections = Connections()
@@ -72,28 +73,28 @@ class Comparison:
 
     @property
     def is_open(self) -> bool:
-        """Whether the viewer still shows it."""
+        """Whether this is the viewer's current comparison."""
         return self.controller.comparison is self
 
     @property
     def added_layers(self) -> list[Image]:
-        """The layers that are there only for the comparison, from left to right."""
+        """The comparison's temporary layers, from left to right."""
         return [layer for session in self.sessions for layer in session.added_layers]
 
     def arrangement(self) -> Arrangement:
-        """What the plan is to show."""
+        """Return the sides and their layout, as input to `make_plan`."""
         return Arrangement(self.session.layer, self.sides(), self.line)
 
     def on_begin(self) -> None:
         """Prepare the viewer, before the sides are first drawn."""
 
     def on_end(self) -> None:
-        """Take the sides away, and all that `on_begin` added."""
+        """Remove the sides, and all that `on_begin` added."""
         self.controller.hiding.release(self)
         self.controller.set_comparison(None)
 
     def captioned_sides(self) -> int:
-        """How many of the sides are to have a caption by now."""
+        """Return how many sides should have a caption so far."""
         return 2
 
     def close(self) -> None:
@@ -111,10 +112,11 @@ class Comparison:
             return
         # If the user ended it by turning the grid on, that stays on.
         if self.grid is not None and not viewer.canvas.grid.enabled:
-            viewer.canvas.grid.update(self._grid)
-        layers.select(viewer, chosen or self._selected)
+            viewer.canvas.grid.update(self._saved_grid)
+        layers.select(viewer, chosen or self._saved_selection)
 
     def _uncover(self) -> None:
+        """Reveal the compared layers, and hide the images that would cover them."""
         viewer = self.viewer
         ours = [session.shown_layer for session in self.sessions]
         self.controller.hiding.reveal(self, ours)
@@ -128,6 +130,7 @@ class Comparison:
         self.controller.hiding.hide(self, in_the_way)
 
     def _is_in_the_way(self, other: Layer, layer: Image) -> bool:
+        """Whether ``other`` covers ``layer``, or might once the grid is switched off."""
         viewer = self.viewer
         if not other.visible:
             return False
@@ -146,10 +149,12 @@ class Comparison:
                 self._captions[side] = CanvasLabel(self.controller.marks, f"top_{side}", side=side)
             text = picture.caption
             if self.grid is None and self.viewer.canvas.grid.enabled:
-                text = f"{self.session.layer.name[:24]}: {text}"  # The corner may be another's.
+                text = f"{self.session.layer.name[:24]}: {text}"  # It may be on another cell.
             self._captions[side].say(text)
 
     def _on_selected(self) -> None:
+        """Close the comparison if the user has selected another image."""
+
         def close_if_elsewhere() -> None:
             active = self.viewer.layers.selection.active
             is_other = isinstance(active, Image) and active is not self.session.layer
@@ -163,8 +168,11 @@ class Comparison:
             soon(self.close)
 
     def _on_removed(self, event: Any) -> None:
-        """Removing layers while napari is in the middle of changing its list would confuse it."""
-        if not self.viewer.layers:  # The window may be closing: there will be no later.
+        """Close the comparison if a compared layer was removed.
+
+        Closing removes layers too, so it waits until napari has finished changing its list.
+        """
+        if not self.viewer.layers:  # The window may be closing, so no later event may run.
             self.close()
         elif any(event.value is session.layer for session in self.sessions):
             soon(self.close)
@@ -175,7 +183,7 @@ class Comparison:
 
 
 class Hold(Comparison):
-    """The left side alone, in place of the result, for as long as a key or a button is held."""
+    """Shows the left side alone, in place of the result, while a key or a button is held."""
 
     title = "Hold to flip"
     grid = None

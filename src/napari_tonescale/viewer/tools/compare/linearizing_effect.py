@@ -1,4 +1,4 @@
-"""What a stack's linearization and colour scale do, for the dock to show."""
+"""The effect of a stack's linearization and colour scale, as figures and ramps for the dock."""
 
 from typing import NamedTuple, Self
 
@@ -20,11 +20,11 @@ from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.compare.sides import unlinearized
 
-_TARGETS = "low-contrast targets"
+_TARGETS_LAYER_NAME = "low-contrast targets"
 
 
 class Effect(NamedTuple):
-    """The mapping without linearization and with it, and how many distinct grays each gives."""
+    """The tone map without and with linearization, and how many distinct grays each gives."""
 
     plain: ToneMap
     linearized: ToneMap
@@ -33,7 +33,7 @@ class Effect(NamedTuple):
 
 
 def effect(session: Session) -> Effect | None:
-    """What linearizing changes; None unless the stack or the viewer's table does it."""
+    """Return what linearization changes, or None if neither the stack nor the viewer has any."""
     stack = session.plan.as_seen
     if stack.recipe.display_table is None:
         return None
@@ -44,19 +44,19 @@ def effect(session: Session) -> Effect | None:
 
 
 def _tone_map_and_grays(session: Session, stack: Stack, values: Array) -> tuple[ToneMap, int]:
-    """A stack's mapping, and how many distinct grays or colours it gives these values."""
+    """Return a stack's tone map, and how many distinct grays or colours it gives ``values``."""
     program = Program(stack.steps, session.source, preview=True)
     tone_map = session.image.tone_map(program)
     tones = tone_map(values)
     has_fractions = program.recipe.fine_grays
     levels = fine_grays.fixed_point(tones) if has_fractions else rounded(tones, np.uint8)
-    if levels.ndim > 1:  # One number for each colour, since rows are slow to sort.
+    if levels.ndim > 1:  # Pack RGB into one integer, since `unique` is slow on rows.
         levels = levels.astype(np.int64) @ [2**40, 2**20, 1]
     return tone_map, len(np.unique(levels))
 
 
 def ramp_stacks(stack: Stack) -> tuple[Stack, Stack]:
-    """What a ramp of tones from 0 to 1 goes through, before evening and linearizing and after."""
+    """Return the stacks for two preview ramps: without and with evening and linearization."""
     window = Window.from_range(0, 1)
     scale = stack.recipe.colour_scale
     given = [] if scale is None else [scale.replace(even="none")]
@@ -65,22 +65,22 @@ def ramp_stacks(stack: Stack) -> tuple[Stack, Stack]:
 
 
 def ramp(stack: Stack, width: int, height: int) -> Array:
-    """Tones from 0 to 1 through a stack, as RGB."""
-    # A scale's caveat is written beside its ramp.
+    """Return an RGB image of a horizontal ramp of tones from 0 to 1, through a stack."""
+    # Warnings are dropped, since the dock writes a scale's caveat beside its ramp.
     with collecting_warnings():
         levels = stack.apply(np.tile(np.linspace(0, 1, width), (height, 1)))
     return np.ascontiguousarray(levels if levels.ndim == 3 else np.dstack([levels] * 3))
 
 
 def low_contrast_layer(viewer: ViewerModel, over: Image) -> Image:
-    """Return the viewer's layer of faint targets. A new one is laid where another layer is."""
-    if _TARGETS in viewer.layers:
-        return viewer.layers[_TARGETS]
+    """Return the layer of low-contrast targets, and add it on top of ``over`` if needed."""
+    if _TARGETS_LAYER_NAME in viewer.layers:
+        return viewer.layers[_TARGETS_LAYER_NAME]
     pixels = low_contrast_targets()
     low, high = over.extent.world[:, -2:]
     return viewer.add_image(
         pixels,
-        name=_TARGETS,
+        name=_TARGETS_LAYER_NAME,
         contrast_limits=(0, 255),
         scale=[max(max(high - low), 1) / len(pixels)] * 2,
         translate=low,
@@ -89,7 +89,17 @@ def low_contrast_layer(viewer: ViewerModel, over: Image) -> Image:
 
 
 class VisibleDifference(NamedTuple):
-    """One JND in a layer's recorded units: as it is shown, and ``plain`` without linearizing."""
+    """The size of one JND in a layer's recorded units.
+
+    Attributes
+    ----------
+    sight
+        The model of what is visible on the display.
+    shown, plain
+        The tone map on screen, and the one without linearization (None if there is none to remove).
+    unit
+        The unit of the recorded values.
+    """
 
     sight: Sight
     shown: ToneMap
@@ -98,7 +108,7 @@ class VisibleDifference(NamedTuple):
 
     @classmethod
     def of(cls, session: Session) -> Self | None:
-        """None unless the picture is plain grays, whose visibility alone is known."""
+        """Return the JND model of a session, or None if it has colour or spatial steps."""
         stack = session.plan.as_seen
         recipe = stack.recipe
         if session.layer.rgb or recipe.colour_scale or recipe.is_spatial:
@@ -112,17 +122,18 @@ class VisibleDifference(NamedTuple):
         return cls(sight, tone_map(stack), plain, layers.facts(session.layer).get("unit", ""))
 
     def words_at(self, value: float) -> str:
-        """Such as "1 JND is 0.4 HU here, and was 1.1 before linearizing"."""
+        """Return a phrase such as "1 JND is 0.4 HU here, and was 1.1 before linearizing"."""
         at = np.array([value], float)
         (size,) = self.sight.smallest_difference(self.shown, at)
         if np.isinf(size):
             return "no difference shows here"
-        words = " ".join(filter(None, ("1 JND is", _short(size), self.unit, "here")))
+        words = " ".join(filter(None, ("1 JND is", _two_digits(size), self.unit, "here")))
         if self.plain is None:
             return words
         (before,) = self.sight.smallest_difference(self.plain, at)
-        return f"{words}, and was {_short(before)} before linearizing"
+        return f"{words}, and was {_two_digits(before)} before linearizing"
 
 
-def _short(size: float) -> str:
+def _two_digits(size: float) -> str:
+    """Format a number to two significant digits, as "120" and not "1.2e+02"."""
     return f"{float(f'{size:.2g}'):g}"

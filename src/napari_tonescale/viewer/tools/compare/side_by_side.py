@@ -18,10 +18,10 @@ _MANY_LAYERS = 12
 
 
 class SideBySide(Comparison):
-    """Two live layers stand in for the compared one.
+    """Shows each side as a live layer in its own grid cell, and hides the compared layer.
 
-    The left takes its place among the other layers, in the first cell. The right is the top layer
-    and has the second cell, where the others are drawn again around it.
+    The left side takes the compared layer's place among the others, in the first cell. The right
+    side is the top layer and has the second cell, where the other layers are drawn again around it.
 
     napari is slow to add a grid, a layer or a text. While a dock is open they are added one at a
     time, and the window responds in between.
@@ -36,8 +36,12 @@ class SideBySide(Comparison):
         self._divider = CanvasLine(self.controller.marks)
         self._side_count = 0
         self._caption_count = 0
-        self._to_do: list[Callable[[], None]] = [self._add_grid, self._add_side, self._add_side]
-        self._to_do += [self._add_caption] * 2
+        self._build_steps: list[Callable[[], None]] = [
+            self._add_grid,
+            self._add_side,
+            self._add_side,
+        ]
+        self._build_steps += [self._add_caption] * 2
         for session in self.sessions:
             self.connections.add(session.drawn, self._keep_cells)
         self.connections.add_with_event(self.viewer.layers.events, self._on_layer_event)
@@ -53,7 +57,7 @@ class SideBySide(Comparison):
         return self._caption_count
 
     def on_end(self) -> None:
-        self._to_do.clear()
+        self._build_steps.clear()
         self._divider.remove()
         self.session.jobs.cancel(self)
         for repeat in self._repeats:
@@ -65,27 +69,28 @@ class SideBySide(Comparison):
         self._camera.restore()
 
     def _build(self) -> None:
-        """Add the next part; with no dock to keep responsive, all of them."""
+        """Schedule the next build step, or run them all if no dock has to stay responsive."""
         jobs = self.session.background_jobs
-        while self._to_do and self.session.is_open and jobs is None:
-            self._to_do.pop(0)()
-        if self._to_do and jobs is not None and self not in jobs.slots:
-            jobs.in_turn(self, self._add_next)
+        while self._build_steps and self.session.is_open and jobs is None:
+            self._build_steps.pop(0)()
+        if self._build_steps and jobs is not None and self not in jobs.slots:
+            jobs.in_turn(self, self._run_next_step)
 
-    def _add_next(self) -> None:
-        self._to_do.pop(0)()
+    def _run_next_step(self) -> None:
+        self._build_steps.pop(0)()
         self._build()
 
     def _add_grid(self) -> None:
+        # A grid cell holds `stride` consecutive layers.
         # With this stride, the first cell has room for the left layer and not for the right.
         stride = len(self.viewer.layers) + 1
         grid = {"shape": (1, 2), "stride": stride, "spacing": 0, "enabled": True}
         with napari_private.changing_layers(self.viewer):
-            self._hide_buried()
+            self._hide_occluded()
             self.viewer.canvas.grid.update(grid)
         fit_to(self.viewer, [one for one in self.viewer.layers if one.visible])
 
-    def _hide_buried(self) -> None:
+    def _hide_occluded(self) -> None:
         """Hide the images that lie wholly under another, if they are many.
 
         In the grid, napari would compile a new shader for each, and draw it in every frame.
@@ -129,7 +134,7 @@ class SideBySide(Comparison):
         return True
 
     def _keep_cells(self) -> None:
-        """As layers come, go and move, each side keeps its cell and the layers around it."""
+        """Keep each side in its cell, with the other layers around it, after the list changes."""
         if not self._arrange_layers():
             return
         if not self._repeats and self.controller.renderer.canvas is not None:
@@ -141,6 +146,7 @@ class SideBySide(Comparison):
             repeat.attach()
 
     def _layers_below(self) -> list[Layer]:
+        """Return the layers to draw again under the right side."""
         if len(self.added_layers) < 2:
             return []
         left, right = self.added_layers
@@ -149,6 +155,7 @@ class SideBySide(Comparison):
         return not_hidden_by(self.viewer, right, below)
 
     def _layers_above(self) -> list[Layer]:
+        """Return the layers to draw again over the right side."""
         if len(self.added_layers) < 2:
             return []
         left, _ = self.added_layers

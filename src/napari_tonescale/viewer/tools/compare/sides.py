@@ -1,4 +1,4 @@
-"""What a layer is compared with."""
+"""Building the two sides of a comparison."""
 
 from dataclasses import replace
 from typing import Literal
@@ -9,19 +9,22 @@ from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import Session, controller_of
 
 Reference = Literal["original", "unlinearized"]
-_LONGEST_CAPTION = 32
+_MAX_CAPTION_LENGTH = 32
 
 
 def unlinearized(stack: Stack) -> Stack:
-    """Without linearization, the fine grays that come with it, and the evening of colours."""
+    """Return the stack without linearization, fine grays, or the evening of its colour scale."""
     if scale := _even_scale(stack):
         stack = stack.with_colours(scale.replace(even="none"))
     return Stack(step for step in stack.without_linearization() if not isinstance(step, FineGrays))
 
 
 def usual_reference(session: Session) -> Reference:
-    """Linearization is compared by itself: another window would hide what it does."""
-    # The plan for a new table asks for the sides, so the session's plan may not have it yet.
+    """Return the default reference: "unlinearized" if anything linearizes, or else "original".
+
+    Against the original, a changed window would hide the effect of linearization.
+    """
+    # This runs while a plan is being made, so the session's plan may still hold the old table.
     plan = replace(session.plan, table=controller_of(session.viewer).table)
     is_linearized = plan.with_table(session.stack).recipe.display_table or _even_scale(
         session.stack
@@ -30,7 +33,10 @@ def usual_reference(session: Session) -> Reference:
 
 
 def against_reference(session: Session, against: Reference | None = None) -> tuple[Side, Side]:
-    """The layer as it was opened, or its stack unlinearized; and its stack."""
+    """Return the sides that compare a reference (left) with the layer's stack (right).
+
+    The reference is the opening stack or the current one, in both cases unlinearized.
+    """
     usual = usual_reference(session)
     against = against or usual
     reference = unlinearized(session.opening if against == "original" else session.stack)
@@ -40,9 +46,9 @@ def against_reference(session: Session, against: Reference | None = None) -> tup
 
 
 def against_layer(session: Session, reference: Session) -> tuple[Side, Side]:
-    """Another layer with its own steps, and this one."""
-    left = Side(reference.layer.name[:_LONGEST_CAPTION], reference.stack, layer=reference.layer)
-    return left, Side(session.layer.name[:_LONGEST_CAPTION], session.stack)
+    """Return the sides that compare another layer (left) with this one, each with its own steps."""
+    left = Side(reference.layer.name[:_MAX_CAPTION_LENGTH], reference.stack, layer=reference.layer)
+    return left, Side(session.layer.name[:_MAX_CAPTION_LENGTH], session.stack)
 
 
 def _even_scale(stack: Stack) -> ColourScale | None:

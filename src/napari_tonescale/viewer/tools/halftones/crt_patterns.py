@@ -21,7 +21,7 @@ PATTERNS: dict[str, Callable[[], Array]] = {
 
 
 def add_pattern(viewer: ViewerModel, name: str, over: Image | None) -> Image:
-    """Show a test pattern at one device pixel for each of its own, as a CRT must get it."""
+    """Add a test pattern as a layer, zoomed to exactly one device pixel per image pixel."""
     units = over.units[-2:] if over is not None else None
     layer = Image(
         PATTERNS[name]() * np.uint8(255),
@@ -38,7 +38,7 @@ def add_pattern(viewer: ViewerModel, name: str, over: Image | None) -> Image:
 
 
 def on_delta_click(viewer: ViewerModel, layer: Image, chosen: Callable[[float], None]) -> None:
-    """Call back with the δ of the place in the δ pattern that is clicked, but not dragged."""
+    """Call ``chosen(δ)`` when the user clicks on the light-loss pattern. Drags are ignored."""
 
     def click(_: Image, event: Any) -> Any:
         start = np.array(event.pos)
@@ -47,7 +47,7 @@ def on_delta_click(viewer: ViewerModel, layer: Image, chosen: Callable[[float], 
             yield
         row, column = layers.to_data(viewer, layer, event.position)
         inside = 0 <= row < layer.data.shape[0] and -0.5 <= column < layer.data.shape[1]
-        if inside and np.abs(event.pos - start).max() <= 3:
+        if inside and np.abs(event.pos - start).max() <= 3:  # Further than 3 pixels is a drag.
             chosen(round(float(patterns.delta_at(column)), 3))
 
     layer.mouse_drag_callbacks[:] = [click]

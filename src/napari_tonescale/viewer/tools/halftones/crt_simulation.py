@@ -20,13 +20,14 @@ from napari_tonescale.viewer.tools.compare.comparison import Sides
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 
 _GRAYS = np.linspace(0, 1, 17)
-_PATCH = 64
+_PATCH_SIDE = 64
 
 
 def on_crt(session: Session, screen: Callable[[], SimulateCrt]) -> Sides:
-    """The stack on a simulated CRT: with δ = 0 on the left, and corrected on the right.
+    """Return a comparison's sides on a simulated CRT: δ = 0 on the left, corrected on the right.
 
-    A halftone that has no δ of its own is corrected for the simulated CRT's, and stays as it is.
+    If the halftone's δ is 0, the right side uses the simulated CRT's. The session's stack is not
+    changed.
     """
 
     def simulated(corrected: bool) -> Stack:
@@ -44,19 +45,19 @@ def on_crt(session: Session, screen: Callable[[], SimulateCrt]) -> Sides:
 
 @lru_cache(maxsize=8)
 def tone_chart(step: LightStep, crt_delta: float) -> Chart:
-    """The mean light that flat grays give on a simulated CRT."""
+    """Return a chart of the mean luminance of halftoned flat grays on a simulated CRT."""
 
-    def light_out(delta: float) -> Array:
+    def mean_luminance(delta: float) -> Array:
         linear = step.replace(delta=delta, light="linear")
         means = []
         for gray in tracked("Plotting", _GRAYS.tolist()):
-            driven = linear(np.full((_PATCH, _PATCH), gray), None)
+            driven = linear(np.full((_PATCH_SIDE, _PATCH_SIDE), gray), None)
             # The first column has no left neighbour, so it is not typical.
             means.append(crt.emitted(driven, crt_delta)[:, 1:].mean())
         return np.array(means)
 
     lines = [
-        Line("uncorrected", _GRAYS, light_out(0)),
-        Line("corrected", _GRAYS, light_out(step.delta or crt_delta)),
+        Line("uncorrected", _GRAYS, mean_luminance(0)),
+        Line("corrected", _GRAYS, mean_luminance(step.delta or crt_delta)),
     ]
     return Chart("light asked for", "light emitted", [*lines, Line("", _GRAYS, _GRAYS, guide=True)])

@@ -15,7 +15,7 @@ from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 
 
 def add_iterations(session: Session) -> None:
-    """Add a layer that has every iteration of Shen's method, for the slice in view, on a slider."""
+    """Add a layer with every iteration of Shen's method on the slice in view, along a slider."""
     layer = session.layer
     source = session.source
     stack = session.plan.for_new_layer(session.stack)

@@ -1,4 +1,4 @@
-"""Finding a stack's halftone, and setting its δ."""
+"""Finding a stack's halftone step, and setting its CRT light loss δ."""
 
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.stack.stack import Stack
@@ -11,13 +11,13 @@ from napari_tonescale.viewer.session import Session
 
 
 def halftone_of(stack: Stack) -> LightStep | None:
-    """The stack's halftone or CRT correction."""
+    """Return the stack's halftone or CRT correction, enabled or not, or None."""
     halftones = (step for step in stack if step.stage == Stage.HALFTONE)
     return next((step for step in halftones if isinstance(step, LightStep)), None)
 
 
 def set_delta(session: Session, delta: float) -> DisplayProfile | None:
-    """Give the stack's halftone and its display profile this δ, and return that profile."""
+    """Set δ in the stack's halftone and display profile, and return the changed profile."""
     stack = session.stack
     profile = None
     for index, step in enumerate(stack):

@@ -1,1 +1,1 @@
-"""Finding one's way in an image: planes, windows, regions, corner text, mouse and keys."""
+"""Navigating a scan: series, planes, windows, regions, corner text, mouse and keys."""

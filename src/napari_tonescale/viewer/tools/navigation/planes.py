@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
@@ -15,6 +16,8 @@ Plane = Literal["axial", "coronal", "sagittal"]
 
 
 class _View(NamedTuple):
+    """The ``order`` of napari's last three axes, and the camera's ``orientation``, for a plane."""
+
     order: tuple[int, int, int]
     orientation: tuple[str, str, str]
 
@@ -30,17 +33,17 @@ KEYS = {plane: f"Alt+{number}" for number, plane in enumerate(PLANES, 1)}
 
 
 def has_planes(layer: Layer | None) -> bool:
-    """Whether a layer is a volume in the patient's axes."""
+    """Whether a layer is a volume with a known patient orientation."""
     return layer is not None and layer.ndim > 2 and placing.oriented_place(layer) is not None
 
 
 def plane_in_view(viewer: ViewerModel) -> Plane | None:
-    """None if the axes are in any other order."""
+    """Return the anatomical plane in view, or None if the axes are in any other order."""
     return next((name for name in PLANES if _order(viewer, name) == viewer.dims.order), None)
 
 
 def show_plane(viewer: ViewerModel, plane: Plane) -> None:
-    """Look at the patient in a plane; in 3D, from that side."""
+    """Set the axis order and the camera for an anatomical plane. In 3D, look along its normal."""
     if not any(map(has_planes, viewer.layers)):
         raise ParameterError("Planes need a volume whose file says which way the patient lies.")
     camera = viewer.scene.camera
@@ -55,13 +58,13 @@ def show_plane(viewer: ViewerModel, plane: Plane) -> None:
 
 
 def look_from_above(viewer: ViewerModel) -> None:
-    """In 3D, look down on the top of the patient's head, with the face upwards."""
+    """Point the 3D camera down at the top of the patient's head, with the face upwards."""
     show_plane(viewer, "axial")
     viewer.scene.camera.set_view_direction((-1, 0, 0), (0, -1, 0))
 
 
 def acquired_plane(layer: Layer) -> Plane:
-    """The plane of a volume's own slices. Any other layer is seen as it is stored, axially."""
+    """Return the plane in which a volume was acquired, or "axial" for any other layer."""
     if not has_planes(layer):
         return "axial"
     return PLANES[layers.facts(layer)["place"]["axes"].index(0)]  # That axis runs across slices.
@@ -76,7 +79,7 @@ def show_acquired_plane(viewer: ViewerModel, layer: Layer) -> None:
     order = viewer.dims.order
 
     def turn() -> None:
-        if layer not in viewer.layers or viewer.dims.order != order:  # The user came first.
+        if layer not in viewer.layers or viewer.dims.order != order:  # The user has changed it.
             return
         if is_alone:
             show_plane(viewer, acquired)
@@ -87,16 +90,20 @@ def show_acquired_plane(viewer: ViewerModel, layer: Layer) -> None:
 
 
 def keep_upright(viewer: ViewerModel, layer: Layer) -> bool:
-    """From now on keep the head up, if the layer is a volume. True if that is new to the viewer."""
-    return has_planes(layer) and controller_of(viewer).part(_Upright).begin()
+    """Start keeping the patient's head up, if the layer is a volume.
+
+    Return True only if this call started it.
+    """
+    return has_planes(layer) and controller_of(viewer).part(_KeepUpright).begin()
 
 
 def _order(viewer: ViewerModel, plane: Plane) -> tuple[int, ...]:
-    ahead = viewer.dims.ndim - 3
-    return (*range(ahead), *(ahead + axis for axis in _VIEWS[plane].order))
+    """Return napari's ``dims.order`` for a plane. Leading axes, such as time, stay first."""
+    leading_count = viewer.dims.ndim - 3
+    return (*range(leading_count), *(leading_count + axis for axis in _VIEWS[plane].order))
 
 
-class _Upright:
+class _KeepUpright:
     """Keeps the head up when napari's own buttons change the axes, while there is a volume."""
 
     def __init__(self, controller: ViewerController) -> None:
@@ -105,12 +112,12 @@ class _Upright:
         self._is_on = False
 
     def begin(self) -> bool:
-        """Return False if it has begun already."""
+        """Start following the axis order. Return False if that has already begun."""
         if self._is_on:
             return False
         viewer = self._viewer
         self._is_on = True
-        self._before = viewer.scene.camera.orientation
+        self._original_orientation = viewer.scene.camera.orientation
         self._plane = plane_in_view(viewer)
         self._connections.add(viewer.dims.events.order, self._on_order)
         self._connections.add(viewer.layers.events.removed, self._on_removed)
@@ -118,7 +125,7 @@ class _Upright:
         return True
 
     def close(self) -> None:
-        """Leave the axes to napari."""
+        """Stop following the axis order."""
         self._is_on = False
         self._connections.clear()
 
@@ -127,17 +134,21 @@ class _Upright:
         order = viewer.dims.order
         if len(order) < 3:
             return
-        before = self._plane
+        previous_plane = self._plane
         self._plane = plane_in_view(viewer)
         if self._plane is not None:
             viewer.scene.camera.orientation = _VIEWS[self._plane].orientation
-        elif before is not None and len(order) == 3 and order == _rolled(_order(viewer, before)):
+        elif (
+            previous_plane is not None
+            and len(order) == 3
+            and order == tuple(np.roll(_order(viewer, previous_plane), 1))
+        ):
             # napari's roll button would lay the patient sideways, so go on to a standard plane.
-            following = PLANES[PLANES.index(before) - 1]
+            next_plane = PLANES[PLANES.index(previous_plane) - 1]
 
             def turn() -> None:
                 if viewer.dims.order == order:
-                    show_plane(viewer, following)
+                    show_plane(viewer, next_plane)
 
             after_event(turn)
         else:
@@ -149,8 +160,4 @@ class _Upright:
         viewer = self._viewer
         if not any(map(has_planes, viewer.layers)):
             self.close()
-            viewer.scene.camera.orientation = self._before
-
-
-def _rolled(order: tuple[int, ...]) -> tuple[int, ...]:
-    return (order[-1], *order[:-1])
+            viewer.scene.camera.orientation = self._original_orientation

@@ -1,4 +1,4 @@
-"""Setting a layer's window: presets with their keys, and a drawn region."""
+"""Setting a layer's window from a preset, a preset's key, or a drawn region."""
 
 import math
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ SAVED_KEYS = tuple(f"Shift-{key}" for key in BUILT_IN_KEYS)
 
 
 class Preset(NamedTuple):
-    """A window on offer. ``key`` is empty if it has none."""
+    """A named window in the presets menu. ``key`` is its shortcut, or empty if it has none."""
 
     group: str
     name: str
@@ -32,10 +32,13 @@ class Preset(NamedTuple):
 
 
 def presets(session: Session) -> list[Preset]:
-    """The file's windows, the built-in ones that suit the layer, and the user's."""
+    """Return the file's windows, the built-in ones that suit the layer, and the user's own."""
     facts = layers.facts(session.layer)
-    own = facts.get("windows", {})
-    found = [Preset("File", name, Stack.from_dict(own[name])[0], FILE_KEY) for name in own]
+    file_windows = facts.get("windows", {})
+    found = [
+        Preset("File", name, Stack.from_dict(file_windows[name])[0], FILE_KEY)
+        for name in file_windows
+    ]
     groups: list[tuple[str, Mapping[str, Step], tuple[str, ...]]]
     if _may_be_ct(session):
         groups = [("CT", CT_PRESETS, BUILT_IN_KEYS), ("Percentiles", PERCENTILE_PRESETS, ())]
@@ -49,7 +52,7 @@ def presets(session: Session) -> list[Preset]:
 
 
 def _may_be_ct(session: Session) -> bool:
-    """By its unit or, where it has none, by having air near -1000."""
+    """Whether a layer is in HU or, lacking a unit, has values as low as air in a CT."""
     facts = layers.facts(session.layer)
     if unit := facts.get("unit"):
         return unit == "HU"
@@ -57,7 +60,10 @@ def _may_be_ct(session: Session) -> bool:
 
 
 def fitted_window(session: Session) -> Step | None:
-    """The window that is offered for a file that opens blank, while the file's own is in use."""
+    """Return the window to offer for a file whose own window shows a blank picture.
+
+    Return None if the file needs none, or if the user has already changed the window.
+    """
     saved = layers.facts(session.layer).get("windows", {}).get(layers.FITTED_WINDOW)
     if saved is None or session.stack.steps[:1] != session.opening.steps[:1]:
         return None
@@ -65,19 +71,22 @@ def fitted_window(session: Session) -> Step | None:
 
 
 def use_key(session: Session, key: str) -> Preset | None:
-    """Apply the preset with this key; where several share it, the one after the present."""
-    sharing = [preset for preset in presets(session) if preset.key == key]
-    if not sharing:
+    """Apply and return the preset with this key. Presets that share a key are cycled through."""
+    candidates = [preset for preset in presets(session) if preset.key == key]
+    if not candidates:
         return None
-    present = [index for index, preset in enumerate(sharing) if preset.step in session.stack]
-    following = present[-1] + 1 if present else 0
-    chosen = sharing[following % len(sharing)]
+    in_use = [index for index, preset in enumerate(candidates) if preset.step in session.stack]
+    next_index = in_use[-1] + 1 if in_use else 0
+    chosen = candidates[next_index % len(candidates)]
     session.edit(session.stack.with_window(chosen.step))
     return chosen
 
 
 def present_window(session: Session, stack: Stack | None = None) -> Window:
-    """The window of the session's stack or another, also where percentiles or a table give it."""
+    """Return the effective window of a stack, by default the session's.
+
+    If percentiles or a LUT set the range, the result is the `Window` that spans it.
+    """
     if stack is None:
         stack = session.stack
     index = stack.window_index
@@ -89,13 +98,13 @@ def present_window(session: Session, stack: Stack | None = None) -> Window:
 
 
 def rounded_for_reading(window: Window) -> Window:
-    """A dragged window, with its centre and width rounded to a thousandth or so of the width."""
+    """Return a window with its centre and width rounded to the width's third significant digit."""
     digits = 2 - math.floor(math.log10(window.width))
     return window.replace(center=round(window.center, digits), width=round(window.width, digits))
 
 
 def window_to_regions(session: Session, regions: list[Region]) -> None:
-    """Spread the values inside some regions of the slice in view from black to white."""
+    """Set the window to the minimum and maximum inside some regions of the slice in view."""
     plane = session.image.slice_in_view()
     inside = np.zeros(plane.shape[:2], bool)
     for region in regions:

@@ -16,7 +16,17 @@ from napari_tonescale.viewer.tools.navigation.regions import Region
 
 
 class VisibleNoise(NamedTuple):
-    """The SD of a region's noise in JNDs, on the ``display`` named; and its ``clipped`` share."""
+    """How visible a region's noise is.
+
+    Attributes
+    ----------
+    jnds
+        The standard deviation of the noise, in JNDs.
+    display
+        The name of the display for which that holds.
+    clipped
+        The fraction of the region that is black or white.
+    """
 
     jnds: float
     display: str
@@ -24,7 +34,7 @@ class VisibleNoise(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        """Whether the image or the display limits what is seen."""
+        """Sentences that say whether the window, the image or the display limits what is seen."""
         if self.clipped > 0.05:
             limit = (
                 f"{self.clipped:.0%} of it is black or white, so the window limits what you see."
@@ -40,7 +50,7 @@ class VisibleNoise(NamedTuple):
 
 
 def patches_in(session: Session, drawn: list[Region], size: int) -> Callable[[], list[Patch]]:
-    """Work for another thread: the recorded values in each region."""
+    """Return a job that measures the recorded values in each region, on any thread."""
     if session.layer.rgb:
         raise ParameterError("Choose a grayscale layer, or one channel.")
     in_view = SliceInView.of(session.viewer, session.layer)
@@ -54,7 +64,7 @@ def patches_in(session: Session, drawn: list[Region], size: int) -> Callable[[],
 
 
 def visible_noise(session: Session, region: Region) -> Callable[[], VisibleNoise]:
-    """Work for another thread: the noise in a region, as the layer's steps show it."""
+    """Return a job that measures a region's noise in JNDs, after the steps, on any thread."""
     toned = regions.toned_slice(session, as_seen=True)
     sight = Sight.of(session.plan.as_seen, session.plan.table.profile)
 
@@ -62,9 +72,9 @@ def visible_noise(session: Session, region: Region) -> Callable[[], VisibleNoise
         levels = toned().astype(float)
         if levels.ndim > 2:
             levels = levels @ SRGB_WEIGHTS
-        index = sight.at(levels)
+        jnd_index = sight.at(levels)
         inside = region.mask(levels.shape)
-        noise = measure_patch(index, inside).noise
+        noise = measure_patch(jnd_index, inside).noise
         is_clipped = np.isin(levels[inside].round(6), (0, 1))
         return VisibleNoise(noise, sight.display, float(is_clipped.mean()))
 

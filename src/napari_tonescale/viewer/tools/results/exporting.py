@@ -23,13 +23,17 @@ from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session, visibility
 from napari_tonescale.viewer.tools.results import slice_picture
 
-_TURNED = "The layer's rotation, shear or mirroring is not saved: it has no place in a patient."
+_TRANSFORM_NOT_SAVED = (
+    "The layer's rotation, shear or mirroring is not saved: it has no place in a patient."
+)
 INTERPOLATED = "Its values are interpolated on another grid, and are not the recorded ones."
-_LOST_AXIS = "It has other axes than its scan, so its orientation and place are not saved."
+_ORIENTATION_NOT_SAVED = (
+    "It has other axes than its scan, so its orientation and place are not saved."
+)
 
 
 def inputs_of(open_layers: Iterable[Layer]) -> Inputs:
-    """The files that these layers were read from, by our reader or by any other."""
+    """Return the files that these layers were read from, which an export must not overwrite."""
     inputs = Inputs()
     for layer in open_layers:
         if ours := layers.facts(layer).get("inputs"):
@@ -44,7 +48,7 @@ def inputs_of(open_layers: Iterable[Layer]) -> Inputs:
 def save(
     path: Path, data: AnyArray, settings: Mapping[str, Any], inputs: Inputs, bilevel: bool = False
 ) -> tuple[Path, list[str]]:
-    """Write a layer's array with its geometry. Return where it went, and notes on the file."""
+    """Write a layer's array with its geometry. Return the path written, and notes on the file."""
     scan = placing.scan_of(data, settings)
     picture = ImageToWrite(scan.data, scan.rgb, bilevel, scan, applied=scan.applied)
     form = exports.format_of(path)
@@ -53,9 +57,9 @@ def save(
     target = exports.real_target(path, bool(picture.slices))
     notes = exports.write_image(target, picture, form, inputs)
     if scan.affine is None and placing.is_turned_by_user(settings, len(scan.spacing)):
-        notes.append(_TURNED)
+        notes.append(_TRANSFORM_NOT_SAVED)
     if scan.affine is None and "place" in layers.facts_in(settings):
-        notes.append(_LOST_AXIS)
+        notes.append(_ORIENTATION_NOT_SAVED)
     if scan.value_kind.is_interpolated:
         notes.append(INTERPOLATED)
     return target, notes
@@ -67,9 +71,10 @@ def has_slices(session: Session) -> bool:
 
 
 def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool = False) -> Work:
-    """Work for another thread: write the stack's result, of all slices or the one in view.
+    """Return a job that writes the stack's result, for all slices or for the one in view.
 
-    One slice is a picture of the screen. All slices keep their own pixels and geometry.
+    One slice is oriented and stretched as on the screen. A whole layer keeps its own pixels and
+    geometry. The job can run on any thread, and returns notes on the file.
     """
     if one_slice:
         return _slice_exporter(session, path, dtype)
@@ -81,17 +86,17 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
     settings["metadata"] = layers.result_metadata(layer, {"stack": layers.applied(layer, stack)})
 
     def export() -> list[str]:
-        program, of_opacity = program_for_file(stack, source, dtype, exports.format_of(path))
+        program, opacity_notes = program_for_file(stack, source, dtype, exports.format_of(path))
         result = program.run(source.array)
         rgb = len(result.shape) > layer.ndim
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
-        return notes + of_opacity
+        return notes + opacity_notes
 
     return export
 
 
 def print_exporter(session: Session, path: Path, size: PrintSize) -> Work:
-    """Like `exporter` for one slice, enlarged to a printer's dots ahead of its halftone."""
+    """Return a job that writes the slice in view, resized to a printer's dots before halftoning."""
     return _slice_exporter(session, path, "uint8", size)
 
 
@@ -118,12 +123,11 @@ def _slice_exporter(
             }
         ),
     }
+    remarks = _left_out_of_slice(session)
     if size is not None:
         pixels = pixels.with_width(size.dots)
         settings |= {"scale": [size.mm_per_dot] * 2, "units": ["mm"] * 2}
-    remarks = _left_out_of_slice(session)
-    if size is not None:
-        remarks.append(_table_of_print(stack))
+        remarks.append(_print_linearization_note(stack))
 
     def export() -> list[str]:
         program = Program(stack.steps, source, dtype)
@@ -143,20 +147,21 @@ def _slice_exporter(
     return export
 
 
-def _table_of_print(stack: Stack) -> str:
+def _print_linearization_note(stack: Stack) -> str:
+    """Return a note on whether a file for printing is linearized."""
     if stack.recipe.display_table is None:
         return "It is not linearized for a printer, and holds no table of the monitor's."
     return "It holds this layer's table, which must have been made for this printer."
 
 
 def _left_out_of_slice(session: Session) -> list[str]:
-    """What napari adds to the picture on the screen, and a file of one slice lacks."""
+    """Return notes on what is on the screen but missing from an export of one slice."""
     viewer = session.viewer
     layer = session.shown_layer
     if viewer.dims.ndisplay == 3:
         return ["It holds one slice, and not the 3D view."]
     notes = []
-    if visibility.is_thick(viewer, layer):
+    if visibility.is_thick_slice(viewer, layer):
         notes.append("It holds one slice, and not the thick slice on the screen.")
     if layer.opacity < 1:
         notes.append("The layer's opacity is not applied.")

@@ -1,4 +1,4 @@
-"""What is in view, as the panels of a figure."""
+"""Turning what is in view into the panels of a figure."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,6 @@ from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import (
     Session,
     controller_of,
-    find_session,
     fusion,
     session_for,
     visibility,
@@ -33,7 +32,7 @@ from napari_tonescale.viewer.tools.results.slice_picture import screen_signs, to
 
 @dataclass
 class Figure:
-    """The ``panels``, how many go in a row, and what the user should know of them."""
+    """A figure's ``panels``, how many go in a row, and ``notes`` for the user."""
 
     panels: list[FigurePanel] = field(default_factory=list)
     columns: int | None = None
@@ -44,9 +43,9 @@ class Figure:
 def figure_of(
     session: Session, windows: Mapping[str, Step] | None = None, with_table: bool = False
 ) -> Figure:
-    """A panel for each of some named windows, each side of a comparison, or each cell of the grid.
+    """Return a figure with a panel for each named window, compared side, or cell of the grid.
 
-    A display's table is left out, unless it is asked for or is what a comparison shows.
+    A display table is left out, unless ``with_table`` asks for it or it is what a comparison shows.
     """
     viewer = session.viewer
     if viewer.dims.ndisplay == 3:
@@ -72,7 +71,10 @@ def figure_of(
 
 
 def _seen_with(owner: Session) -> list[Layer]:
-    """A session's layer, among the other layers of its cell."""
+    """Return a session's layer and the other visible layers of its cell, lowest first.
+
+    The other layers of a comparison are left out.
+    """
     viewer = owner.viewer
     sessions = controller_of(viewer).compared_sessions
     added = [layer for one in sessions for layer in one.added_layers]
@@ -91,45 +93,47 @@ def _seen_with(owner: Session) -> list[Layer]:
 
 
 class _PanelMaker:
+    """Builds a `Figure` panel by panel, and collects its notes."""
+
     def __init__(self, session: Session) -> None:
         self._viewer = session.viewer
         self._are_tables_kept: list[bool] = []
         self.figure = Figure()
-        self._say = self.figure.notes.append
+        self._add_note = self.figure.notes.append
 
     def add(
         self, seen: Sequence[Layer], side: Side | None, owner: Session | None, with_table: bool
     ) -> None:
-        """A panel of some layers, in which the ``owner``'s has the steps of a ``side``."""
+        """Add a panel of the layers ``seen``. The ``owner``'s layer gets the steps of ``side``."""
         viewer = self._viewer
-        sheets: list[PanelLayer] = []
-        base = None
+        panel_layers: list[PanelLayer] = []
+        base = None  # The image that gives the panel its title, orientation letters and table.
         if owner is not None:  # The panel is of its steps, so no other image may hide them.
             own = owner.shown_layer
             above = seen[seen.index(own) + 1 :]
             covering = [one for one in above if visibility.covers(viewer, one, own)]
             seen = [one for one in seen if one not in covering]
             for layer in covering:
-                self._say(f"“{layer.name}” is left out, since it would cover the image.")
+                self._add_note(f"“{layer.name}” is left out, since it would cover the image.")
         uncovered = self._uncovered(seen)
         if warning := fusion.warning_for(viewer, uncovered):
             self.figure.has_warning = True
-            self._say(warning)
+            self._add_note(warning)
         for layer in uncovered:
             if isinstance(layer, Labels):
-                sheets.append(_labels_sheet(viewer, layer))
+                panel_layers.append(_labels_panel_layer(viewer, layer))
             elif isinstance(layer, Image):
-                session = find_session(viewer, layer) or session_for(viewer, layer)
+                session = session_for(viewer, layer)
                 own_side = side if session is owner else None
                 picture = session.plan.for_figure(own_side, with_table)
                 if session.plan.for_figure(own_side, with_table=True).display_step is not None:
                     self._are_tables_kept.append(picture.display_step is not None)
-                sheet, title = self._image_sheet(session, picture.stack)
-                sheets.append(sheet)
+                panel_layer, title = self._image_panel_layer(session, picture.stack)
+                panel_layers.append(panel_layer)
                 if base is None or session is owner:
                     base = session, picture, title
             else:
-                self._say(f"“{layer.name}” is left out: a figure has only images and labels.")
+                self._add_note(f"“{layer.name}” is left out: a figure has only images and labels.")
         if base is None:
             return
         session, picture, title = base
@@ -137,11 +141,14 @@ class _PanelMaker:
             title = ": ".join(filter(None, (side.caption, title)))
         unit = (viewer.layers.units or session.layer.units)[-1]
         mm = placing.mm_per(unit)
-        sheets = [sheet._replace(to_panel=sheet.to_panel * (mm or 1)) for sheet in sheets]
+        panel_layers = [
+            panel_layer._replace(to_panel=panel_layer.to_panel * (mm or 1))
+            for panel_layer in panel_layers
+        ]
         self.figure.panels.append(
             FigurePanel(
-                tuple(sheets),
-                _bounds(viewer, sheets, mm or 1),
+                tuple(panel_layers),
+                _visible_bounds(viewer, panel_layers, mm or 1),
                 title,
                 tuple(letters(viewer, session.layer).values()),
                 is_in_mm=bool(mm) and not placing.is_fitted(session.layer),
@@ -152,17 +159,18 @@ class _PanelMaker:
         )
 
     def finished(self) -> Figure:
-        """With its notes."""
+        """Return the figure, with a note on the display table and without duplicate notes."""
         if not self.figure.panels:
             raise ParameterError("No image is in view.")
         if any(self._are_tables_kept):
-            self._say("It holds your display's table, which is right only on this monitor.")
+            self._add_note("It holds your display's table, which is right only on this monitor.")
         elif self._are_tables_kept:
-            self._say("Your display's table is left out, since others have other displays.")
+            self._add_note("Your display's table is left out, since others have other displays.")
         self.figure.notes = list(dict.fromkeys(self.figure.notes))
         return self.figure
 
     def _uncovered(self, seen: Sequence[Layer]) -> list[Layer]:
+        """Return the layers that have a slice here, and that no higher one covers."""
         viewer = self._viewer
         present = [
             one
@@ -175,49 +183,56 @@ class _PanelMaker:
             if not any(visibility.covers(viewer, upper, layer) for upper in present[index + 1 :])
         ]
 
-    def _image_sheet(self, session: Session, stack: Stack) -> tuple[PanelLayer, str]:
+    def _image_panel_layer(self, session: Session, stack: Stack) -> tuple[PanelLayer, str]:
+        """Return the slice in view through a stack as an RGBA panel layer, and its title."""
         viewer = self._viewer
         layer = session.layer
         recipe = stack.recipe
         if recipe.devices:
-            self._say("A halftone's dots are resampled to the figure's pixels.")
+            self._add_note("A halftone's dots are resampled to the figure's pixels.")
         elif session.state.holds_driving_levels:
-            self._say(f"“{layer.name}” is linearized or halftoned for one display, and stays so.")
+            self._add_note(
+                f"“{layer.name}” is linearized or halftoned for one display, and stays so."
+            )
         if layers.value_kind_of(layer).is_interpolated:
-            self._say(f"The values of “{layer.name}” are interpolated.")
-        if visibility.is_thick(viewer, layer):
-            self._say("It shows one slice, and not the thick slice on the screen.")
+            self._add_note(f"The values of “{layer.name}” are interpolated.")
+        if visibility.is_thick_slice(viewer, layer):
+            self._add_note("It shows one slice, and not the thick slice on the screen.")
         if layer.blending not in coverage.PLAIN_BLENDS:
-            self._say(f"“{layer.name}” is blended as translucent, and not as on the screen.")
+            self._add_note(f"“{layer.name}” is blended as translucent, and not as on the screen.")
         image = session.image
         program = RgbaProgram(Program(stack.steps, image.source, np.float32), image.source)
         rgba = SliceInView.of(viewer, layer).read(image.input_of(program)[0], program)
         rgba[..., 3] *= layer.opacity
         shading = image.shading(program)._replace(padding=None)  # For the bar.
-        noted = layers.facts(layer)
-        unit = noted.get("unit", "")
+        facts = layers.facts(layer)
+        unit = facts.get("unit", "")
         title = window_title(shading, unit)
         bar = Bar.of(shading, unit) if has_bar(program) else None
-        if "stack" in noted:  # Its pixels are a result, and no longer recorded values.
+        if "stack" in facts:  # A result holds levels, not recorded values.
             title = ""
             bar = None
-            if "legend" in noted and stack == session.opening:
-                legend = noted["legend"]
+            if "legend" in facts and stack == session.opening:
+                legend = facts["legend"]
                 bar = Bar(legend["limits"], np.divide(legend["levels"], 255), unit)
         if bar is None and not layer.rgb:
-            self._say(f"“{layer.name}” has no colour bar: its grays stand for no recorded value.")
+            self._add_note(
+                f"“{layer.name}” has no colour bar: its grays stand for no recorded value."
+            )
         return PanelLayer(
             rgba, to_screen_matrix(viewer, layer), bar, layer.blending == "additive"
         ), title
 
 
-def _labels_sheet(viewer: ViewerModel, layer: Labels) -> PanelLayer:
+def _labels_panel_layer(viewer: ViewerModel, layer: Labels) -> PanelLayer:
+    """Return the labels of the slice in view as an RGBA panel layer, filled or as contours."""
     from skimage.morphology import dilation, erosion
 
     labels = SliceInView.of(viewer, layer).read(layer.data[0] if layer.multiscale else layer.data)
     if layer.contour:
-        side = np.ones((2 * layer.contour + 1,) * 2, bool)
-        is_inside = erosion(labels, side) == dilation(labels, side)
+        footprint = np.ones((2 * layer.contour + 1,) * 2, bool)
+        # A pixel is off the contour if the minimum and the maximum label around it are equal.
+        is_inside = erosion(labels, footprint) == dilation(labels, footprint)
         labels = np.where(is_inside, layer.colormap.background_value, labels)
     rgba = np.array(layer.colormap.map(labels), np.float32)
     rgba[..., 3] *= layer.opacity
@@ -226,13 +241,13 @@ def _labels_sheet(viewer: ViewerModel, layer: Labels) -> PanelLayer:
     )
 
 
-def _bounds(viewer: ViewerModel, sheets: list[PanelLayer], mm: float) -> Array:
-    """The part of the sheets that the camera sees."""
+def _visible_bounds(viewer: ViewerModel, panel_layers: list[PanelLayer], mm: float) -> Array:
+    """Return the low and high corner of the part of the panel layers that the camera sees."""
     camera = viewer.scene.camera
     cell = np.divide(viewer.canvas.size, viewer.canvas.grid.actual_shape(viewer.layers))
     middle = screen_signs(viewer) * camera.center[-2:]
     seen = mm * (middle + np.outer([-0.5, 0.5], cell) / camera.zoom)
-    corners = np.array([sheet.bounds for sheet in sheets])
+    corners = np.array([panel_layer.bounds for panel_layer in panel_layers])
     low = np.maximum(corners[:, 0].min(axis=0), seen[0])
     high = np.minimum(corners[:, 1].max(axis=0), seen[1])
     if np.any(high <= low):

@@ -16,7 +16,7 @@ from napari_tonescale.viewer.session import Session
 
 
 class StepsAsColormap(NamedTuple):
-    """A ``colormap`` with a suggested name, and ``notes`` on what it does not hold."""
+    """A ``colormap`` with a suggested name, and ``notes`` on the steps that it leaves out."""
 
     colormap: Colormap
     is_linearized: bool
@@ -24,7 +24,7 @@ class StepsAsColormap(NamedTuple):
 
 
 def colormap_of_steps(session: Session) -> StepsAsColormap:
-    """Return the colours that a layer's point steps give across its window."""
+    """Return a colormap of the colours that a layer's point steps give across its window."""
     if session.layer.rgb:
         raise ParameterError("A colormap needs a grayscale layer. New layer keeps an RGB result.")
     stack = session.plan.for_export(session.stack)
@@ -54,7 +54,7 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
 
 
 def keep(made: StepsAsColormap, name: str) -> Colormap:
-    """Add a colormap to napari's list under a new name, for every layer to choose."""
+    """Register a colormap with napari under a new name, so that any layer can use it."""
     colormap = Colormap(made.colormap.colors, name=name, interpolation="zero")
     if name in AVAILABLE_COLORMAPS or colormaps.is_ours(colormap):
         raise ParameterError(f"The name “{name}” is taken. Choose another for the colormap.")

@@ -1,4 +1,4 @@
-"""Keeping a peeled view as layers."""
+"""Computing a depth-peeled view of a volume as new layers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,20 +22,26 @@ _THICK_SLICE_BONE_HU = 250.0
 
 
 def require_volume(layer: Image) -> None:
-    """Refuse a layer that has nothing to peel."""
+    """Raise `ParameterError` unless the layer is a grayscale volume."""
     if layer.ndim < 3 or layer.rgb:
         raise ParameterError("Depth peeling needs a grayscale volume.")
 
 
 def usual_threshold(layer: Image) -> float:
-    """Where bone begins in a CT. A thick slice averages thin bone with the tissue around it."""
+    """Return the default threshold, which is where bone begins in a CT.
+
+    It is lower for thick slices, where the partial volume effect dims thin bone.
+    """
     is_ct = layers.facts(layer).get("unit") == "HU"
     has_thick_slices = np.abs(layer.scale[-3:]).max() >= THICK_MM
     return _THICK_SLICE_BONE_HU if is_ct and has_thick_slices else _BONE_HU
 
 
 def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
-    """Work for another thread: the picture and the depth, along the axis nearest the view."""
+    """Return a job that computes the depth layer and the peeled picture, on any thread.
+
+    The rays run along the volume's axis that is nearest to the direction of view.
+    """
     viewer = session.viewer
     layer = session.layer
     source = session.source
@@ -53,28 +59,28 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
     axes = layers.axes_in_view_order(viewer, layer)[-3:]
     facing = _view_in_data(viewer, layer).take(axes) * np.abs(layer.scale.take(axes))
     nearest = int(np.argmax(np.abs(facing)))
-    along = axes[nearest]
+    ray_axis = axes[nearest]
     direction = int(np.sign(facing[nearest]))
-    across = sorted(set(axes) - {along})
+    picture_axes = sorted(set(axes) - {ray_axis})
 
-    # The new layers lie where the sliders stand, so that they are seen at once.
+    # The new layers are placed at the sliders' position, so that they are seen at once.
     point = np.rint(layers.to_data(viewer, layer, viewer.dims.point))
     point = np.clip(point, 0, np.subtract(layer.data.shape, 1))
-    point[across] = 0
+    point[picture_axes] = 0
     block = tuple(
         slice(None) if axis in axes else slice(int(at), int(at) + 1)
         for axis, at in enumerate(point)
     )
-    spacing: Any = np.abs(layer.scale[[along, *across]]).tolist()
+    spacing: Any = np.abs(layer.scale[[ray_axis, *picture_axes]]).tolist()
     to_physical = CompositeAffine(
         layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear
     )
     placement = layers.placement(layer) | {"translate": to_physical(point)}
-    shape = [layer.data.shape[axis] if axis in across else 1 for axis in range(layer.ndim)]
+    shape = [layer.data.shape[axis] if axis in picture_axes else 1 for axis in range(layer.ndim)]
 
     def compute() -> list[Image]:
-        volume = np.moveaxis(np.asarray(source.array[block]), along, 0)[::direction]
-        volume = volume.reshape(len(volume), *(shape[axis] for axis in across))
+        volume = np.moveaxis(np.asarray(source.array[block]), ray_axis, 0)[::direction]
+        volume = volume.reshape(len(volume), *(shape[axis] for axis in picture_axes))
         program = Program(steps, source, np.float32)
         colours = program if is_translucent else None
         peeled = depth_peel(volume, spacing=spacing, colours=colours, **rule._asdict())
@@ -85,7 +91,7 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
                 depth,
                 name=f"{layer.name} [depth]",
                 visible=False,
-                metadata=layers.metadata({"unit": str(layer.units[along])}),
+                metadata=layers.metadata({"unit": str(layer.units[ray_axis])}),
                 **placement,
             ),
             Image(
@@ -102,7 +108,7 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
 
 
 def _picture(peeled: Peeled, program: Program) -> Array:
-    """The translucent rendering if there is one, and else the lit surface."""
+    """Return the translucent rendering if there is one, or else the shaded surface."""
     if peeled.picture is not None:
         return peeled.picture
     tones = program(peeled.image)
@@ -111,7 +117,7 @@ def _picture(peeled: Peeled, program: Program) -> Array:
 
 
 def _view_in_data(viewer: ViewerModel, layer: Image) -> Array:
-    """Where the camera looks, along the axes of a layer, which may be turned or mirrored."""
+    """Return the direction of view in a layer's indices, which may be rotated or mirrored."""
     origin = np.zeros(viewer.dims.ndim)
     ahead = origin.copy()
     ahead[list(viewer.dims.order[-3:])] = _view_direction(viewer)
@@ -119,7 +125,7 @@ def _view_in_data(viewer: ViewerModel, layer: Image) -> Array:
 
 
 def _view_direction(viewer: ViewerModel) -> list[float]:
-    """Where the camera looks, along the last three axes of the viewer's order."""
+    """Return the direction of view along the last three axes of the viewer's order."""
     camera = viewer.scene.camera
     if viewer.dims.ndisplay == 3:
         return list(camera.view_direction)

@@ -18,33 +18,45 @@ from napari_tonescale.viewer.tools.results import scan_layers
 def resample_in_background(
     session: Session, like: Image | None, added: Callable[[Image], object]
 ) -> None:
-    """Add the layer's values on an upright grid, or on another layer's, with the same stack.
+    """Resample a layer in a job, and add the result as a layer with the same stack.
 
-    An overlay's copy takes its place: the two share their steps, and any earlier copy goes.
+    An overlay's copy takes its place: the two share their steps, and any earlier copy is removed.
+
+    Parameters
+    ----------
+    session
+        The session of the layer to resample.
+    like
+        The layer whose grid to use, or None for a grid along the patient's axes.
+    added
+        Called with the new layer.
     """
     controller = controller_of(session.viewer)
     jobs = session.jobs
-    earlier = [copy for copy, one in controller.originals.items() if session.layer in (copy, one)]
-    if earlier:  # Interpolating twice would blur it.
-        session = controller.session_for(controller.originals[earlier[0]])
+    earlier_copies = [
+        copy for copy, original in controller.originals.items() if session.layer in (copy, original)
+    ]
+    if earlier_copies:  # Start from the original, since interpolating twice would blur it.
+        session = controller.session_for(controller.originals[earlier_copies[0]])
     is_overlay = like is not None and bool(session.stack.recipe.opacities)
     viewer, layer = session.viewer, session.layer
     facts = layers.facts(layer)
     windows = {name: Stack.from_dict(saved)[0] for name, saved in facts.get("windows", {}).items()}
-    shown = Stack.from_dict(facts["presentation"]) if "presentation" in facts else Stack()
-    scan = replace(placing.scan_of_layer(layer), stack=shown, windows=windows)
+    presentation = Stack.from_dict(facts["presentation"]) if "presentation" in facts else Stack()
+    scan = replace(placing.scan_of_layer(layer), stack=presentation, windows=windows)
     target = like and placing.scan_of_layer(like)
 
     def add(result: Scan) -> None:
         if is_overlay:
             result = replace(result, name=f"{layer.name} [aligned]")
-        for copy in earlier:
+        for copy in earlier_copies:
             layers.remove_quietly(viewer, copy)
         (new,) = scan_layers.add_layers(viewer, [scan_layers.layer_data(result)])
         session_for(viewer, new).edit(session.stack)
         new.blending = layer.blending
         new.opacity = layer.opacity
-        # It takes the old one's place under any labels. That would show around it, out of place.
+        # The copy goes just above the source, under any labels. The source is hidden, or it would
+        # show around the copy's edges, out of register.
         viewer.layers.move(viewer.layers.index(new), viewer.layers.index(session.shown_layer) + 1)
         session.set_visible(False)
         if is_overlay:

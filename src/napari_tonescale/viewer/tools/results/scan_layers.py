@@ -1,4 +1,4 @@
-"""The layers that a scan becomes."""
+"""Converting scans and studies into napari's layer data tuples."""
 
 import hashlib
 import math
@@ -24,23 +24,24 @@ from napari_tonescale.viewer.scene.colormaps import OUR_COLORMAPS
 
 LayerData = tuple[Any, dict[str, Any], str]
 PICTURE_SIDE = 48
+"""The side of a series' thumbnail, in pixels."""
 _PLACEMENT = ("scale", "translate", "units")
 
 
 def layers_data(scans: list[Scan]) -> list[LayerData]:
-    """An image for each scan, and above it hidden labels for its overlay planes."""
+    """Return an image for each scan, each followed by hidden labels for any overlay planes."""
     among_volumes = _has_volume(scans)
-    made = []
+    all_data = []
     for scan in scans:
-        made += _with_overlay(scan, layer_data(scan, among_volumes), among_volumes)
-    return made
+        all_data += _with_overlay(scan, layer_data(scan, among_volumes), among_volumes)
+    return all_data
 
 
 def study_layers(study: Study) -> list[LayerData]:
-    """Like `layers_data`, but of a study only the main series is in view.
+    """Return the layer data of a study, with only its main series visible.
 
     napari takes its axes, units and extent from hidden layers too. So scouts and paperwork are
-    fitted into the main series, and keep their own placement among their facts.
+    shrunk to fit inside the main series, and their true placement is kept in their metadata.
     """
     scans = [member.scan for member in study.members]
     if len(scans) == 1 or all(member.middle is None for member in study.members):
@@ -48,15 +49,15 @@ def study_layers(study: Study) -> list[LayerData]:
     among_volumes = _has_volume([scan for scan in scans if scan.role == "anatomy"])
     images = [_member_data(member, among_volumes) for member in study.members]
     main = images[-1]
-    made = []
+    all_data = []
     for index, (scan, image) in enumerate(zip(scans, images, strict=True)):
         settings = image[1]
         settings["visible"] = index == study.shown
         has_other_units = settings["units"][-1] != main[1]["units"][-1]
         if image is not main and (scan.role != "anatomy" or has_other_units):
             _fit_into(image, main)
-        made += _with_overlay(_as_shown(scan), image, among_volumes)
-    return made
+        all_data += _with_overlay(_as_pages_if_unplaced(scan), image, among_volumes)
+    return all_data
 
 
 def _has_volume(scans: list[Scan]) -> bool:
@@ -64,6 +65,7 @@ def _has_volume(scans: list[Scan]) -> bool:
 
 
 def _with_overlay(scan: Scan, image: LayerData, among_volumes: bool) -> list[LayerData]:
+    """Return an image's layer data, followed by hidden labels if the scan has overlay planes."""
     if scan.overlay is None:
         return [image]
     settings = {name: image[1][name] for name in _PLACEMENT}
@@ -73,29 +75,33 @@ def _with_overlay(scan: Scan, image: LayerData, among_volumes: bool) -> list[Lay
 
 
 def _member_data(member: Member, among_volumes: bool) -> LayerData:
+    """Return the layer data of one series, with its thumbnail and any deferred read."""
     scan, middle, plane, unread = member
-    image = layer_data(_as_shown(scan), among_volumes)
-    noted: layers.Facts = image[1]["metadata"][layers.METADATA_KEY]
-    noted["series"] = {"role": scan.role, "plane": plane, "picture": b"", "fingerprint": b""}
+    image = layer_data(_as_pages_if_unplaced(scan), among_volumes)
+    facts: layers.Facts = image[1]["metadata"][layers.METADATA_KEY]
+    facts["series"] = {"role": scan.role, "plane": plane, "picture": b"", "fingerprint": b""}
     if middle is not None:
-        noted["series"]["fingerprint"] = (
+        facts["series"]["fingerprint"] = (
             fingerprint(middle, scan.rgb) + repr(scan.data.shape).encode()
         )
     if middle is not None and scan.role != "paperwork":
-        noted["series"]["picture"] = _small_picture(scan, middle)
+        facts["series"]["picture"] = _thumbnail(scan, middle)
     if unread is None:
         return image
     lazy_data, settings, kind = image
     data = layers.UnreadArray(lazy_data.dask, lazy_data.name, lazy_data.chunks, lazy_data.dtype)
-    data.read = lambda: layer_data(_as_shown(unread()), among_volumes)
+    data.read = lambda: layer_data(_as_pages_if_unplaced(unread()), among_volumes)
     data.opened = unread.opened
     return data, settings, kind
 
 
-def _as_shown(scan: Scan) -> Scan:
-    """Return a report, or a scout with no place, as plain pages. Any other scan stays as it is."""
+def _as_pages_if_unplaced(scan: Scan) -> Scan:
+    """Return paperwork, or a scout with no position, as a plain stack of 2D pages.
+
+    Any other scan is returned as it is.
+    """
     count = len(scan.spacing)
-    # A screen capture of one slice claims the place of what it shows, which is not its own.
+    # A single screen capture carries the position of the slice that it shows, which is not its own.
     has_slices = count > 2 and scan.data.shape[count - 3] > 1
     has_place = scan.affine is not None and (scan.role == "scout" or has_slices)
     if scan.role == "anatomy" or has_place or (scan.role == "scout" and count <= 3):
@@ -115,7 +121,8 @@ def _as_shown(scan: Scan) -> Scan:
     )
 
 
-def _small_picture(scan: Scan, plane: Array) -> bytes:
+def _thumbnail(scan: Scan, plane: Array) -> bytes:
+    """Return a square RGB thumbnail of a slice, as raw bytes."""
     from PIL import Image, ImageOps
 
     program = Program(scan.stack.steps, Source(plane, scan.padding, scan.rgb), preview=True)
@@ -127,25 +134,27 @@ def _fit_into(image: LayerData, main: LayerData) -> None:
     """Shrink a layer until it lies within the main series, and give it that one's units."""
     data, settings, _ = image
     main_data, main_settings, _ = main
-    noted: layers.Facts = settings["metadata"][layers.METADATA_KEY]
-    noted["own_placement"] = {name: settings[name] for name in _PLACEMENT}
+    facts: layers.Facts = settings["metadata"][layers.METADATA_KEY]
+    facts["own_placement"] = {name: settings[name] for name in _PLACEMENT}
     scale = np.array(settings["scale"], float)
     translate = np.zeros(len(scale))
     count = min(len(scale), len(main_settings["scale"]))
     shape = np.array(data.shape[: len(scale)])[-count:]
     main_scale = np.array(main_settings["scale"])[-count:]
     main_shape = np.array(main_data.shape[: len(main_settings["scale"])])[-count:]
+    # The distance between the main series' outer voxel centres, or half a voxel on a flat axis.
     room = np.maximum(main_shape - 1, 0.5) * main_scale
     # Rows and columns shrink alike, so that a page keeps its proportions.
     scale[-2:] *= min(room[-2:] / (shape[-2:] * scale[-2:]))
     scale[-count:-2] = np.minimum(main_scale, room / shape)[:-2]
+    # Centre the layer in the main series.
     translate[-count:] = np.add(
         main_settings["translate"][-count:],
         ((main_shape - 1) * main_scale - (shape - 1) * scale[-count:]) / 2,
     )
     units = (*settings["units"][:-count], *main_settings["units"][-count:])
     settings.update(scale=tuple(scale.tolist()), translate=tuple(translate.tolist()), units=units)
-    noted["fitted_placement"] = {name: settings[name] for name in _PLACEMENT}
+    facts["fitted_placement"] = {name: settings[name] for name in _PLACEMENT}
 
 
 def add_layers(viewer: ViewerModel, made: list[LayerData]) -> list[Layer]:
@@ -154,7 +163,10 @@ def add_layers(viewer: ViewerModel, made: list[LayerData]) -> list[Layer]:
 
 
 def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
-    """A layer that looks as the file asks, with no dock open, and carries what a dock will need."""
+    """Return the layer data that shows a scan as its file asks, even with no dock open.
+
+    Its metadata holds what a dock will need, such as the unit, the padding and the file's windows.
+    """
     stack = scan.stack
     program = Program(stack.steps, Source(scan.data, scan.padding), preview=True)
     shown = texels.closest_settings(
@@ -162,7 +174,7 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
     )
     placed = placing.placing_of(scan, among_volumes)
     ndim = len(placed.scale)
-    noted: layers.Facts = {
+    facts: layers.Facts = {
         "presentation": stack.to_dict(),
         "windows": {name: Stack([step]).to_dict() for name, step in scan.windows.items()},
         "modality": scan.modality,
@@ -174,17 +186,17 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         "value_kind": scan.value_kind,
     }
     if scan.fitted_window:
-        noted["windows"][layers.FITTED_WINDOW] = Stack([scan.fitted_window]).to_dict()
+        facts["windows"][layers.FITTED_WINDOW] = Stack([scan.fitted_window]).to_dict()
     if placed.note:
-        noted["notes"] += (placed.note,)
+        facts["notes"] += (placed.note,)
     if placed.place:
-        noted["place"] = placed.place
+        facts["place"] = placed.place
     if scan.timed:
-        noted["time_step"] = scan.time_step
+        facts["time_step"] = scan.time_step
     if scan.applied:
-        noted["stack"] = scan.applied
+        facts["stack"] = scan.applied
     if scan.files:
-        noted["inputs"] = Inputs.of(scan.files)
+        facts["inputs"] = Inputs.of(scan.files)
     spatial = "mm" if scan.calibrated else "pixel"
     settings = {
         "name": scan.name,
@@ -193,7 +205,7 @@ def layer_data(scan: Scan, among_volumes: bool = False) -> LayerData:
         "translate": placed.translate,
         "units": ("pixel",) * (ndim - 3) + (spatial,) * min(ndim, 3),
         "contrast_limits": shown.limits,
-        "metadata": layers.metadata(noted),
+        "metadata": layers.metadata(facts),
     }
     if ndim <= 4:
         settings["axis_labels"] = ("t", "z", "y", "x")[-ndim:]

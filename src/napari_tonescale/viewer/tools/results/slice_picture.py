@@ -16,20 +16,20 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.steps import LightStep
 from napari_tonescale.viewer.scene import coverage, layers
 
-_MOST_PRINTED = 2**26
-_LONGEST_SIDE = 8192
+_MAX_PRINT_DOTS = 2**26
+_MAX_SIDE = 8192
 """Stretching makes no side longer than this many pixels."""
 
 
 class SquarePixels(NamedTuple):
-    """Square pixels that cover a slice as it lies on the screen.
+    """A grid of square pixels that covers a slice as it lies on the screen.
 
     Attributes
     ----------
     slice_shape, shape
         The rows and columns of the slice, and of the picture.
     to_screen
-        A matrix from rows and columns of the slice to lengths down and across the screen.
+        The 2 × 2 matrix from a slice's row and column to distances down and across the screen.
     side
         The side of a square pixel. Lengths are in the viewer's unit.
     """
@@ -41,20 +41,21 @@ class SquarePixels(NamedTuple):
 
     @classmethod
     def of(cls, viewer: ViewerModel, layer: Image) -> Self:
-        """For the plane in view. A pixel is as small as the shorter side of the layer's."""
+        """Return the grid for the plane in view, at the layer's finer pixel spacing."""
         axes = list(layers.slice_axes(viewer, layer))
         slice_shape = tuple(int(layer.level_shapes[0][axis]) for axis in axes)
         to_screen = to_screen_matrix(viewer, layer)[:, :2]
+        # The height and width of the transformed slice's bounding box.
         lengths = np.abs(to_screen) @ slice_shape
         finest = np.linalg.norm(to_screen, axis=0).min()
-        side = max(finest, lengths.max() / max(_LONGEST_SIDE, *slice_shape))
+        side = max(finest, lengths.max() / max(_MAX_SIDE, *slice_shape))
         shape = tuple(max(1, round(length / side)) for length in lengths)
         return cls(slice_shape, shape, to_screen, float(side))
 
     def with_width(self, width: int) -> Self:
-        """The same picture in this many pixels across."""
+        """Return the grid for the same picture, ``width`` pixels across."""
         height = max(1, round(width * self.shape[0] / self.shape[1]))
-        if height * width > _MOST_PRINTED:
+        if height * width > _MAX_PRINT_DOTS:
             raise ParameterError(
                 f"{width} × {height} dots are too many; lower the width or the dpi"
             )
@@ -62,42 +63,42 @@ class SquarePixels(NamedTuple):
 
     @property
     def is_upright(self) -> bool:
-        """Whether the slice's edges run along the screen's."""
+        """Whether the slice's edges are parallel to the screen's."""
         return np.count_nonzero(np.abs(self.to_screen) > 1e-6 * self.side) == 2
 
     @property
     def resamples(self) -> bool:
-        """Whether it does more than mirror and transpose the slice."""
+        """Whether the picture is more than a mirrored or transposed copy of the slice."""
         return not self.is_upright or sorted(self.shape) != sorted(self.slice_shape)
 
     @property
-    def is_smaller(self) -> bool:
-        """Whether a square pixel covers more than one of the slice's."""
+    def downsamples(self) -> bool:
+        """Whether a square pixel is larger than the slice's finer spacing."""
         return bool(self.side > 1.001 * np.linalg.norm(self.to_screen, axis=0).min())
 
     def resampled(self, levels: Array, light: averaging.Light) -> Array:
-        """Like `take`, for levels from 0 to 1, with their mean light where it `is_smaller`."""
-        if not self.is_smaller:
+        """Resample levels from 0 to 1: by mean luminance if `downsamples`, or else by `take`."""
+        if not self.downsamples:
             return self.take(levels)
-        sheet = averaging.sheet_of(np.nan_to_num(np.atleast_3d(levels)), *self._placement)
-        means = averaging.drawn([sheet], self.shape, light)
+        placed = averaging.sheet_of(np.nan_to_num(np.atleast_3d(levels)), *self._placement)
+        means = averaging.drawn([placed], self.shape, light)
         return means.reshape(*self.shape, *levels.shape[2:]).astype(np.float64)
 
     def take(self, plane: Array) -> Array:
-        """The nearest value of the slice for each square pixel, and 0 beside the slice."""
+        """Resample a slice by nearest neighbour. Pixels outside it are 0."""
         rows, columns = map(np.arange, self.shape)
         return averaging.nearest(plane, *self._placement, rows, columns)
 
     @property
     def _placement(self) -> tuple[Array, Array]:
-        """The slice's first corner on the picture, and the moves of one row and one column."""
+        """The affine from the slice to the picture: its origin, and the row and column steps."""
         corners = averaging.outline(self.slice_shape, np.zeros(2), self.to_screen.T)
         per_unit = self.shape / np.ptp(corners, axis=0)
         return -corners.min(axis=0) * per_unit, self.to_screen.T * per_unit
 
 
 def to_screen_matrix(viewer: ViewerModel, layer: Layer) -> Array:
-    """Return the 2 × 3 matrix from a slice's row and column to down and across the screen."""
+    """Return the 2 × 3 affine from a slice's row and column to down and across the screen."""
     return screen_signs(viewer)[:, None] * coverage.slice_to_world(viewer, layer)
 
 
@@ -108,16 +109,16 @@ def screen_signs(viewer: ViewerModel) -> Array:
 
 
 def toned(plane: Array, program: Program, pixels: SquarePixels) -> Array:
-    """A slice of recorded values through a program, as square pixels.
+    """Run a slice of recorded values through a program, and return it as square pixels.
 
-    Halftones and fine grays come after the stretching, which would spoil their patterns.
+    Halftones and fine grays come after the resampling, which would spoil their patterns.
     """
     levels = pixels.resampled(program.before_devices(plane), _light_of(program))
     return replace(program.pipeline, axes=(0, 1)).finished(levels, (slice(None),) * plane.ndim)
 
 
 def _light_of(program: Program) -> averaging.Light:
-    """A halftone says itself what light its levels stand for."""
+    """Return the curve from levels to luminance: a halftone's own, or else the display's."""
     recipe = program.recipe
     first = next(iter(recipe.devices), None)
     if isinstance(first, LightStep):
@@ -126,17 +127,18 @@ def _light_of(program: Program) -> averaging.Light:
 
 
 def with_opacity(picture: Array, opacity: Array, pixels: SquarePixels) -> Array:
-    """A gray or RGB picture as RGBA, given the slice's opacity from 0 to 1."""
+    """Return a gray or RGB picture as RGBA, given the slice's opacity from 0 to 1."""
+    # Opacity is linear already, so it is averaged through the identity.
     opacity = rounded(pixels.resampled(opacity, averaging.Light(np.asarray)), picture.dtype)
     colours = picture.reshape(*opacity.shape, -1)
     return np.dstack([np.broadcast_to(colours, (*opacity.shape, 3)), opacity])
 
 
 def notes_on(pixels: SquarePixels, program: Program, is_print: bool = False) -> list[str]:
-    """Where the picture is not simply the screen's."""
+    """Return notes on how the picture differs from the one on the screen."""
     notes = []
     size = f"{pixels.shape[1]} × {pixels.shape[0]}"
-    if pixels.is_smaller:
+    if pixels.downsamples:
         notes.append(f"Within {size} pixels, some detail is left out: each shows a mean light.")
     if pixels.resamples and program.recipe.devices and not is_print:
         notes.append(

@@ -16,9 +16,9 @@ from napari_tonescale.viewer.session import Session, visibility
 def computing(
     session: Session, stack: Stack, is_named_for_steps: bool = False
 ) -> Callable[[], Callable[[], Image]]:
-    """Work for any thread, which computes every level; lazy ones stay lazy.
+    """Return a job that applies a stack to every pyramid level. Lazy arrays stay lazy.
 
-    The work returns a function for the UI thread, which adds the layer.
+    The job can run on any thread. It returns a function for the UI thread, which adds the layer.
     """
     image = session.image
     steps = session.plan.for_new_layer(stack).steps
@@ -32,11 +32,11 @@ def computing(
 
         def add() -> Image:
             source = image.layer
-            noted: layers.Facts = {
+            result_facts: layers.Facts = {
                 "stack": layers.applied(source, steps),
                 "legend": image.legend(program),
             }
-            metadata = layers.result_metadata(source, noted)
+            metadata = layers.result_metadata(source, result_facts)
             label = "toned"
             if is_named_for_steps:
                 label = layers.unused_name(
@@ -55,17 +55,18 @@ def computing(
 
 
 def add_in_background(session: Session, added: Callable[[Image], object]) -> None:
-    """Compute the present stack with progress, and add and select it when it is done."""
+    """Compute the current stack in a job, and then add and select the new layer."""
 
     def finish(add_layer: Callable[[], Image]) -> None:
         viewer = session.viewer
         layer = add_layer()
-        # Just above what it stands for, so that overlays and labels stay in view.
+        # It goes just above its source and earlier results, so that overlays and labels stay in
+        # view.
         under = [one for one in (session.shown_layer, *session.results) if one in viewer.layers]
         viewer.layers.move(viewer.layers.index(layer), max(map(viewer.layers.index, under)) + 1)
         session.results.add(layer)
         if _shares_cell(session, layer) and not visibility.is_opaque(viewer, layer):
-            # It would shine through its result.
+            # The source would show through a translucent result.
             session.set_visible(False)
         if viewer.layers.selection.active in (session.layer, session.shown_layer):
             layers.select(viewer, [layer])
@@ -76,9 +77,9 @@ def add_in_background(session: Session, added: Callable[[Image], object]) -> Non
 
 
 def uncover_source(session: Session) -> list[Image]:
-    """Hide the session's own results that stand in its place, so that an edit can be seen.
+    """Hide the result layers that cover or replace a session's layer, and return them.
 
-    Returns those that were hidden.
+    Otherwise an edit of the steps could not be seen.
     """
     viewer = session.viewer
     in_the_way = [
