@@ -15,7 +15,7 @@ from napari_tonescale.cli import main
 
 @pytest.fixture
 def view(own_viewers, monkeypatch):
-    """Runs the command up to its event loop, and gives the viewer and the dock."""
+    """A function that runs the command up to its event loop, and returns the viewer and dock."""
     opened = []
     monkeypatch.setattr(napari, "run", lambda: opened.append(napari.current_viewer()))
 
@@ -100,4 +100,5 @@ def test_compiling_stays_off_the_ui_thread():
         capture_output=True,
         text=True,
     )
-    assert (done.stdout.split(), done.returncode) == (["worker"], 0), done.stderr
+    assert done.stdout.split() == ["worker"], done.stderr
+    assert done.returncode == 0, done.stderr

@@ -134,7 +134,7 @@ class User:
         self.docks[name] = self._open_dock(name)
 
     def heed_the_dock(self):
-        """Without this, a walk would spend nearly all its time under some warning."""
+        """Remove the causes of warnings, or a walk would spend nearly all its time under one."""
         dock = self.docks["Tone scale"]
         if (session := dock.session) is None:
             return
@@ -150,7 +150,7 @@ class User:
         self._viewer.fit_to_view()
 
     def check_the_screen(self):
-        """Whenever the dock says "exact", pixels at random places must be the mathematics'."""
+        """Check that the screen shows what the stack computes, whenever the dock says "exact"."""
         viewer, dock = self._viewer, self.docks["Tone scale"]
         settle(dock)
         if (

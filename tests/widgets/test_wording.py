@@ -18,7 +18,7 @@ PROFILE = ts.DisplayProfile.unlinearized("desk").replace(delta=0.1)
 
 
 def texts_in(widget):
-    """Labels, choices, menus, table headings and tooltips, whether they are in view or not."""
+    """Yield all labels, choices, menu entries, table headings and tooltips, in view or not."""
     for button in widget.findChildren(QAbstractButton):
         if hasattr(button, "menu") and button.menu():
             button.menu().aboutToShow.emit()

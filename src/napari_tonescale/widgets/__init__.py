@@ -1,1 +1,1 @@
-"""Docks and plots. The mathematics lives elsewhere."""
+"""The docks, dialogs and plots. They hold no mathematics."""

@@ -17,12 +17,12 @@ from napari_tonescale.viewer.tools.results.scan_layers import add_layers
 from napari_tonescale.widgets.common.finding import frame_name
 from napari_tonescale.widgets.tone.dock import ToneDock
 
-_LEAST_WINDOW_SIZE = QSize(1366, 768)
+_MIN_WINDOW_SIZE = QSize(1366, 768)
 _RESIZE_MILLISECONDS = 300
 
 
 def open_viewer(scans: Sequence[Scan] | Study | None) -> napari.Viewer:
-    """A viewer with these scans, or else the sample CT, and the tone dock."""
+    """Open and return a viewer with the Tone scale dock and ``scans``, or else the sample CT."""
     viewer = napari.Viewer(title="napari-tonescale")
     made = reader.layers_of(scans if isinstance(scans, Study) else list(scans or ()))
     added = add_layers(viewer, made or samples.ct())
@@ -33,7 +33,8 @@ def open_viewer(scans: Sequence[Scan] | Study | None) -> napari.Viewer:
     dock.reading.use_wheel(True)
     _enlarge(dock.window())
     fit = QTimer(dock, singleShot=True)  # The window manager resizes in its own time.
-    dock.reading.writes = False  # napari takes long to make a text; the image comes first.
+    # napari is slow to create a text overlay, so the image is drawn first.
+    dock.reading.writes = False
 
     def finish() -> None:
         fit_to(viewer, [layer for layer in shown if layer in viewer.layers])
@@ -56,9 +57,12 @@ def _add_example_steps(viewer: napari.Viewer, dock: ToneDock) -> None:
 
 
 def _enlarge(window: QWidget) -> None:
-    """napari's first window is too small for an image and a dock; a larger one is left alone."""
+    """Enlarge ``window`` to hold an image and a dock, which napari's default size does not.
+
+    A window that is already large enough is left alone.
+    """
     screen = window.screen().availableGeometry()
-    wanted = window.size().expandedTo(_LEAST_WINDOW_SIZE)
+    wanted = window.size().expandedTo(_MIN_WINDOW_SIZE)
     if wanted.width() >= screen.width() or wanted.height() >= screen.height():
         window.setGeometry(screen)  # Only a window manager can maximize it.
         window.showMaximized()

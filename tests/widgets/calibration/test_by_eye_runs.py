@@ -50,7 +50,9 @@ def test_a_run_is_continued_and_comes_back(reopen):
     assert curve.jnds == pytest.approx([0.7] * 8, rel=0.25)
 
     dock = reopen(dock)
-    assert (dock.inputs.subject, dock.save.isEnabled(), dock.message.text()) == (curve, True, "")
+    assert dock.inputs.subject == curve
+    assert dock.save.isEnabled()
+    assert dock.message.text() == ""
 
 
 @pytest.mark.parametrize(

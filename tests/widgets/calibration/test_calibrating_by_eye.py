@@ -26,7 +26,7 @@ def dock(open_dock, monkeypatch):
 
 
 def look(screen):
-    """The levels of a square in the middle of the screen, half as high as it is."""
+    """Return the levels of a square in the middle of the screen, of half the screen's height."""
     wait(5)
     screen.repaint()
     image = screen.screen().grabWindow(0).toImage().convertToFormat(QImage.Format.Format_Grayscale8)
@@ -40,7 +40,7 @@ def look(screen):
 
 
 def bands(seen):
-    """Parts of a striped band and of a plain one, each a whole number of stripes high."""
+    """Return parts of a striped band and of a plain one, each a whole number of stripes high."""
     side = len(seen)
     rows = slice(side // 2 - 48, side // 2 + 48)
     return seen[rows, 4 : side // 8], seen[rows, side // 6 : side // 4]
@@ -49,7 +49,8 @@ def bands(seen):
 def match(screen, person):
     stripes, _ = bands(look(screen))
     levels, counts = np.unique(stripes, return_counts=True)
-    assert (len(levels), counts[0]) == (2, counts[1])
+    assert len(levels) == 2
+    assert counts[0] == counts[1]
     wanted = person.match(*person.light_of(levels))
     step = np.ptp(levels) / 100
     presses = round((wanted - bands(look(screen))[1].mean()) / step)
@@ -108,6 +109,7 @@ def test_the_wheel_going_back_and_pausing(viewer, dock, open_dock):
     dock = open_dock("Display calibration")
     choose(dock.first, "Continue the run by eye (1 of 89)")
     (kept,) = dock.runs.screen.run.saved.matches
+    # Two notches of the wheel, each 1 % of the 255 levels.
     assert kept.gray == pytest.approx(start - 2 * 2.55)
 
 

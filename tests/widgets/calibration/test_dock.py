@@ -199,7 +199,8 @@ def test_an_ambiguous_file_is_asked_about(dock, readings):
     assert chooser.preview.item(255, 2).text() == "200.5"
     chooser.luminance.setCurrentText("column 3")
     chooser.accept()
-    assert (chooser.isVisible(), dock.inputs.subject.emitted[-1]) == (False, 200.5)
+    assert not chooser.isVisible()
+    assert dock.inputs.subject.emitted[-1] == 200.5
 
 
 def test_a_ratio_with_a_black_of_zero(dock, readings):
@@ -208,7 +209,7 @@ def test_a_ratio_with_a_black_of_zero(dock, readings):
     dock.form.controls["ambient"].value = 0
     assert dock.outcome.profile.luminance[0] == pytest.approx(200 / 350)
     dock.expert_settings.form.controls["ratio"].value = 250
-    assert dock.outcome.profile.luminance[0] == pytest.approx(0.8)
+    assert dock.outcome.profile.luminance[0] == pytest.approx(200 / 250)
 
 
 def test_saved_profiles_are_listed_applied_and_deleted(viewer, open_dock, monkeypatch):
@@ -221,7 +222,8 @@ def test_saved_profiles_are_listed_applied_and_deleted(viewer, open_dock, monkey
     assert ts.Linearize(profile=profile) in dock.session.stack
     monkeypatch.setattr(parts, "confirm", lambda *_: True)
     click(dock.profiles.delete)
-    assert (settings.saved_profiles(), settings.load_settings().default_profile) == ({}, None)
+    assert settings.saved_profiles() == {}
+    assert settings.load_settings().default_profile is None
 
 
 def test_a_run_by_eye_ends_in_a_jnd_curve(dock):
@@ -276,10 +278,12 @@ def test_expert_settings_come_on_request_and_are_counted(dock, readings):
     assert controls["ratio"].native.text() == "the display's own"
     controls["levels"].value = 64
     settle(dock)
-    assert (len(dock.outcome.profile.table), dock.expert.text()) == (64, "Expert (1)…")
+    assert len(dock.outcome.profile.table) == 64
+    assert dock.expert.text() == "Expert (1)…"
     click(dock.expert_settings.reset)
     settle(dock)
-    assert (dock.outcome.profile, dock.expert.text()) == (plain, "Expert…")
+    assert dock.outcome.profile == plain
+    assert dock.expert.text() == "Expert…"
     assert controls["levels"].value == 256
 
 

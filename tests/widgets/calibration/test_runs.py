@@ -59,7 +59,8 @@ def test_a_slip_in_the_last_reading_is_offered_before_the_end(dock):
     assert screen.isVisible()
     QTest.keyClick(screen, Qt.Key.Key_R)
     type_readings(screen, 1)
-    assert (screen.isVisible(), dock.inputs.subject.emitted[255]) == (False, pytest.approx(200.5))
+    assert not screen.isVisible()
+    assert dock.inputs.subject.emitted[255] == pytest.approx(200.5)
 
 
 def test_a_meter_reads_a_slip_again_and_ends_by_itself(dock, qtbot, tmp_path):

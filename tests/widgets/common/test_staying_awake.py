@@ -69,7 +69,7 @@ def test_a_linux_desktop_is_inhibited_until_the_end(monkeypatch, qtbot, tmp_path
     bus = QDBusConnection.connectToBus(address, "watcher")
     request.addfinalizer(lambda: QDBusConnection.disconnectFromBus("watcher"))
     monkeypatch.setenv("DBUS_SESSION_BUS_ADDRESS", address)
-    monkeypatch.setattr(staying_awake, "_ask_x_server", lambda _: False)
+    monkeypatch.setattr(staying_awake, "_inhibit_on_x11", lambda _: False)
     pretend(monkeypatch, "linux")
     awake = staying_awake.StayingAwake()
     awake.begin()

@@ -15,7 +15,7 @@ FROZEN = Path(__file__).parents[2] / "fixtures" / "profile-v3.json"
 
 
 def density(white_share):
-    """With a dot gain of 18 % in the middle, from 0.08 on paper to 1.5 in full ink."""
+    """Return the optical density, from 0.08 on paper to 1.5 in ink, with a dot gain of 18 %."""
     ink = 1 - white_share
     ink = ink + 4 * 0.18 * ink * (1 - ink)
     return -np.log10((1 - ink) * 10**-0.08 + ink * 10**-1.5)
@@ -36,7 +36,9 @@ def test_a_printer_is_linearized_from_its_wedge(viewer, open_dock, monkeypatch, 
         choose(dock.result, entry)
         dock.writes.join()
         with Image.open(tmp_path / name) as picture:
-            assert (picture.mode, picture.width, round(picture.info["dpi"][0])) == ("1", 1800, 500)
+            assert picture.mode == "1"
+            assert picture.width == 1800  # 91.44 mm is 3.6 inches, at 500 dpi.
+            assert round(picture.info["dpi"][0]) == 500
             return np.asarray(picture)
 
     patches = printed("A wedge", "wedge.png").reshape(3, 300, 6, 300)[:, 80:260, :, 60:240]
@@ -64,10 +66,12 @@ def test_densities_of_either_direction_become_luminances(tmp_path):
         ]
         (path := tmp_path / "film.csv").write_text("\n".join(["level;OD", *rows]))
         film = ts.read_display(path, 10, viewing_light=2000)
+        # L = ambient + light × 10**−D = 10 + 2000 × (0.001, 0.1, 1)
         assert film.luminance[[0, 128, 255]] == pytest.approx([12, 210, 2010])
         assert not film.linearize().profile().through_halftone
 
 
 def test_version_3_gives_its_halftone_a_linear_response():
     stack = ts.Stack([ts.Halftone()]).linearized(ts.Linearize(profile=ts.read_profile(FROZEN)))
-    assert (stack[-1].light, ts.Stack.from_dict(stack.to_dict())) == ("linear", stack)
+    assert stack[-1].light == "linear"
+    assert ts.Stack.from_dict(stack.to_dict()) == stack

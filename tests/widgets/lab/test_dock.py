@@ -35,6 +35,7 @@ def test_a_slice_is_traced_as_its_steps_show_it(viewer, open_dock, monkeypatch, 
     assert type(traced).__name__ == ("Shapes" if editable else "Image")
     seen = screen(viewer)
     places = len(seen) * np.array([4, 20]) // 40
+    # Inverted, the background is white and the square is 255 × (1 − 400 / 500) = 51.
     assert seen[places, places].tolist() == pytest.approx([255, 51], abs=1)
     if not editable:
         square = np.argwhere(traced.data[..., 0] == 51)

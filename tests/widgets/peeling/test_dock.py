@@ -14,7 +14,7 @@ STACK = ts.Stack([ts.Window.from_range(0, 1000), ts.Gamma(alpha=3)])
 
 
 def seen(viewer, shape, sizes):
-    """The canvas at the middle of each ray."""
+    """Return the canvas's red channel at the middle of each ray."""
     viewer.scene.camera.zoom, viewer.scene.camera.center = 5, viewer.layers.extent.world.mean(0)
     shot = viewer.screenshot(flash=False)[..., 0]
     y, x = (
@@ -74,10 +74,8 @@ def test_a_refusal_is_said(viewer, open_dock, monkeypatch, broken):
     viewer.add_image(np.ones((4, 4)))
     dock = open_dock("Depth peeling")
     dock.peel.setChecked(True)
-    assert (dock.peel.isChecked(), "needs a grayscale volume" in dock.message.text()) == (
-        False,
-        True,
-    )
+    assert not dock.peel.isChecked()
+    assert "needs a grayscale volume" in dock.message.text()
     viewer.add_image(nested_shells())
     if broken == "GLSL":
         monkeypatch.setattr(peeling_shader, "_SURFACE", peeling_shader._SURFACE + "unknown();")

@@ -10,6 +10,7 @@ from napari_tonescale.viewer import show
 @pytest.mark.essential
 def test_the_sample_wedge_has_its_detectors_range(open_dock):
     settle(dock := open_dock("Dynamic range"))
+    # The full well over the signal S with an SNR of 1: S² = S + 6², with a read noise of 6.
     assert dock.found.ratio == pytest.approx(20_000 / (0.5 + np.sqrt(0.25 + 36)), rel=0.03)
     assert "2 of the brightest patches are clipped" in dock.result.text()
     assert dock.scroll_area.verticalScrollBar().maximum() == 0
@@ -41,7 +42,8 @@ def test_drawn_patches_give_what_a_shapes_layer_gives(viewer, open_dock):
     assert drawn.ratio == pytest.approx(4000 / 30, rel=0.15)
     click(dock.draw)  # With the shapes layer selected, drawing goes on where it left off.
     drag_over(viewer, layer, *boxes[5])
-    assert (dock.result.text(), len(viewer.layers)) == ("Patches drawn: 6.", 3)
+    assert dock.result.text() == "Patches drawn: 6."
+    assert len(viewer.layers) == 3
 
 
 @pytest.mark.parametrize(("width", "limit"), [(400, "image limits"), (9000, "display limits")])
@@ -66,7 +68,7 @@ def test_a_layer_as_a_sensor_records_it(viewer, open_dock):
     click(dock.record)
     settle(dock)
     photograph, recorded = viewer.layers
-    assert recorded.data.shape == (69, 69)
+    assert recorded.data.shape == (69, 69)  # A die of 512 µm, in pixels of 7.4 µm.
     assert recorded.data.mean() == pytest.approx(photograph.data.mean(), abs=3)
-    assert "68 cycles per mm" in dock.result.text()
+    assert "68 cycles per mm" in dock.result.text()  # 1000 / (2 × 7.4)
     assert dock.scroll_area.verticalScrollBar().maximum() == 0

@@ -16,7 +16,7 @@ CURVE = ts.JndCurve(levels=(0, 255), jnds=(1, 8))
 
 
 def strips(ramps):
-    """The RGB along each ramp, averaged over its height."""
+    """Return the RGB along each ramp, averaged over its height."""
     ramps.strips.setFixedWidth(128 + 101)
     image = ramps.strips.grab().toImage()
     pixels = [[image.pixelColor(128 + x, y).getRgb()[:3] for x in range(101)] for y in range(28)]

@@ -123,6 +123,7 @@ def test_a_refused_value_is_explained_and_put_back(dock):
 def test_dragging_a_window_edge_in_the_plot(dock, ct_layer):
     plot = dock.panel.plot
     drag(plot.viewport(), plot_point(plot, 89, 100), plot_point(plot, 120, 100))
+    # The lower edge stays at center − width / 2 = 40 − 50.
     assert ct_layer.contrast_limits == pytest.approx([-10, 120], abs=1.5)
 
 
@@ -131,7 +132,7 @@ def test_free_curve_points_are_dragged_added_and_removed(dock):
     settle(dock)
     plot = dock.panel.plot
     drag(plot.viewport(), plot_point(plot, 0.25, 64), plot_point(plot, 0.3, 153))
-    assert dock.session.stack[1].points[1] == pytest.approx((0.3, 0.6), abs=0.02)
+    assert dock.session.stack[1].points[1] == pytest.approx((0.3, 153 / 255), abs=0.02)
     for mouse_button, count in ((LEFT, 5), (Qt.MouseButton.RightButton, 4)):
         QTest.mouseClick(plot.viewport(), mouse_button, NO_KEY, QPoint(*plot_point(plot, 0.5, 170)))
         assert len(dock.session.stack[1].points) == count
@@ -149,7 +150,8 @@ def test_each_layer_keeps_its_stack_and_one_can_be_copied(viewer, dock, ct_layer
     other = viewer.add_image(np.eye(8), name="<b>other</b>")
     settle(dock)
     assert kinds(dock) == ["window"]
-    assert (dock.title.text(), dock.title.textFormat()) == (other.name, Qt.TextFormat.PlainText)
+    assert dock.series.title.text() == other.name
+    assert dock.series.title.textFormat() == Qt.TextFormat.PlainText
     viewer.layers.selection.active = ct_layer
     viewer.layers.selection.add(other)
     choose(dock.steps_menu, "Apply to selected")
@@ -168,7 +170,9 @@ def test_renaming_replacing_and_removing(viewer, dock, ct_layer, output):
     assert screen(viewer)[:20, :30].min() == 255
     viewer.layers.clear()
     settle(dock)
-    assert (dock.session, dock.panel.steps.count(), len(viewer.layers)) == (None, 0, 0)
+    assert dock.session is None
+    assert dock.panel.steps.count() == 0
+    assert len(viewer.layers) == 0
 
 
 def test_closing_leaves_no_callback_and_reopening_finds_the_stack(viewer, ct_layer, open_dock):
@@ -184,9 +188,11 @@ def test_closing_leaves_no_callback_and_reopening_finds_the_stack(viewer, ct_lay
         )
 
     controller_of(viewer)  # It belongs to the viewer, and outlasts every dock.
-    before = callbacks(), display_settings(ct_layer)
+    callbacks_before = callbacks()
+    settings_before = display_settings(ct_layer)
     viewer.window.remove_dock_widget(open_dock("Tone scale"))
-    assert (callbacks(), display_settings(ct_layer)) == before
+    assert callbacks() == callbacks_before
+    assert display_settings(ct_layer) == settings_before
 
     dock = open_dock("Tone scale")
     choose(dock.panel.add, "Invert")

@@ -75,7 +75,7 @@ def test_hold_to_flip_ends_a_split_and_stays_chosen(dock):
 
 
 def test_the_contrast_slider_spans_the_data(viewer, ct_layer, ct):
-    assert ct_layer.contrast_limits == [-10, 89]
+    assert ct_layer.contrast_limits == [-10, 89]  # DICOM's window: 40 − 0.5 ± (100 − 1) / 2.
     assert ct_layer.contrast_limits_range[1] == ct.max()
     assert ct_layer.contrast_limits_range[0] <= -1000
 

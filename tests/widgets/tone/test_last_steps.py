@@ -84,7 +84,7 @@ def test_a_drag_is_written_once(host, reopen, monkeypatch, qtbot):
     written = []
     monkeypatch.setattr(LastStepsStore, "remember", lambda _, __, stack: written.append(stack))
     reopen()
-    host.last._quiet.setInterval(20)
+    host.last._debounce.setInterval(20)
     for alpha in (0.9, 0.7, 0.5):
         host.session.edit(STEPS.replaced(1, ts.Gamma(alpha=alpha)))
     qtbot.waitUntil(lambda: bool(written))

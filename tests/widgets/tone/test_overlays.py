@@ -36,7 +36,7 @@ FADED = blend(np.clip((abs(MAP) - 2.0) / 2, 0, 1))
 
 
 def colours_on_screen(viewer):
-    """The mean colour of each pixel of the image."""
+    """Return the mean colour on the screen of each pixel of the image."""
     seen = viewer.export_figure(scale_factor=16, flash=False)[..., :3]
     return seen.reshape(len(seen) // 16, 16, -1, 16, 3).mean(axis=(1, 3))
 
@@ -60,7 +60,8 @@ def test_it_fades_in(viewer, overlay, output, has_table):
     np.testing.assert_allclose(colours_on_screen(viewer), wanted, atol=1.5)
     if output != "layer":
         said = fidelity(viewer, overlay)
-        assert (said.warning, "blended over “anatomy”" in said.text) == (False, True)
+        assert not said.warning
+        assert "blended over “anatomy”" in said.text
 
 
 def test_a_threshold_on_floats_is_sharp_in_the_colormap(viewer, overlay):
@@ -102,9 +103,13 @@ def test_one_action_makes_an_overlay_and_its_handles_are_dragged(viewer, open_do
     choose(dock.steps_menu, "Show as overlay")
     settle(dock)
     window, opacity, _ = dock.session.stack
-    assert (window.center, opacity.two_sided, dock.status.said.warning) == (0, True, False)
+    assert window.center == 0
+    assert opacity.two_sided
+    assert not dock.status.said.warning
     red, _, blue = colours_on_screen(viewer)[3].T
-    assert (red[12], red[-1] > blue[-1] + 99, blue[0] > red[0]) == (70, True, True)
+    assert red[12] == 70  # The map is 0 there, so row 3 of the anatomy shows: 10 + 3 × 20.
+    assert red[-1] > blue[-1] + 99
+    assert blue[0] > red[0]
     plot = dock.panel.plot
     drag(plot.viewport(), plot_point(plot, opacity.low, 128), plot_point(plot, 1, 128))
     assert dock.session.stack[1].low == pytest.approx(1, abs=0.2)
@@ -123,9 +128,8 @@ def test_a_figure_has_what_is_in_view_without_the_table(viewer, overlay):
     (panel,) = figure.panels
     np.testing.assert_allclose(panel.pixels(12, 25), wanted, atol=1)
     assert [bar.limits for bar in panel.bars] == [(0, 255), (-6, 6)]
-    assert ["“dots” is left out" in figure.notes[0], "table is left out" in figure.notes[1]] == [
-        True
-    ] * 2
+    assert "“dots” is left out" in figure.notes[0]
+    assert "table is left out" in figure.notes[1]
     (panel,) = figure_of(session_for(viewer, overlay), with_table=True).panels
     np.testing.assert_allclose(panel.pixels(12, 25), np.interp(wanted, LEVELS, TABLE), atol=1)
 

@@ -37,7 +37,8 @@ def test_a_scale_is_measured_applied_and_compared(viewer, layer, open_dock, monk
         press(screen, trial, trial.increment > 3)
     click(dock.apply)
     _, pizer, scale = dock.session.stack
-    assert (pizer.curve.pdr, scale) == (pytest.approx(85, rel=0.2), SCALE)
+    assert pizer.curve.pdr == pytest.approx(85, rel=0.2)
+    assert scale == SCALE
     (path := tmp_path / "gray.csv").write_text("level,jnd\n0,1\n255,1\n")
     answer_file_dialogs(monkeypatch, path)
     choose(dock.second, "Open a second")

@@ -24,6 +24,7 @@ def dock(viewer, open_dock, tmp_path):
 
 
 def level_at(viewer, across=0.5):
+    """Return the level on the X screen at half the canvas's height, ``across`` its width."""
     canvas(viewer).window().raise_()
     wait(200)
     canvas(viewer).window().repaint()
@@ -47,8 +48,10 @@ def test_it_opens_on_its_anatomy_without_reading_the_rest(viewer, open_dock, tmp
     monkeypatch.setattr(pixels, "decode", lambda frames: decoded.extend(frames) or decode(frames))
     dock = open_dock("Tone scale")
     opened = viewer.open(write_study(tmp_path), plugin="napari-tonescale")
-    assert level_at(viewer) == 110
-    assert (len(opened), shown(viewer), dock.session.layer.name) == (5, ["CT 2 thin"], "CT 2 thin")
+    assert level_at(viewer) == 100 + 10  # The middle of the thin series' 21 slices.
+    assert len(opened) == 5
+    assert shown(viewer) == ["CT 2 thin"]
+    assert dock.session.layer.name == "CT 2 thin"
     assert list(viewer.dims.range) == [(0, 20, 1), (0, 31, 1), (0, 31, 1)]
     np.testing.assert_allclose(viewer.layers.extent.world, [[0, 0, 0], [20, 31, 31]], atol=1e-6)
     assert [str(unit) for unit in viewer.layers.units] == ["millimeter"] * 3
@@ -63,10 +66,11 @@ def test_each_series_is_shown_alone_and_the_right_way_up(viewer, dock, monkeypat
     for name, level, plane in (
         ("CT 1", 50, "sagittal"),
         ("CT 401", 30, "axial"),
-        ("CT 3", 202, "axial"),
+        ("CT 3", 200 + 2, "axial"),  # Its middle slice.
     ):
         pick(dock, name)
-        assert (level_at(viewer), dock.reading.plane.currentData()) == (level, plane)
+        assert level_at(viewer) == level
+        assert dock.reading.plane.currentData() == plane
         assert [one[: len(name)] for one in shown(viewer)] == [name, "drawn"[: len(name)]]
         assert viewer.canvas.overlays.scale_bar.visible == (name != "CT 401")
     assert viewer.dims.ndim == 3
@@ -78,7 +82,12 @@ def test_the_keys_pass_over_paperwork_and_keep_the_place(viewer, dock):
     for _ in range(3):
         series.show_alone(viewer, series.neighbour(viewer, dock.session.layer, 1))
         seen.append(level_at(viewer))
-    assert seen == [204, 50, 110]
+    # Slice i of a series holds its first value + i.
+    assert seen == [
+        200 + 16 // 4,  # The thick series, with 4 mm slices, at 16 mm.
+        50,  # The scout.
+        100 + 10,  # The middle slice of the thin series.
+    ]
     assert {"PageUp", "PageDown"} <= {str(key) for key in viewer.keymap}
 
 
@@ -106,18 +115,21 @@ def test_another_series_is_the_reference(viewer, dock, way, steps):
     thick = session_for(viewer, viewer.layers["CT 3 thick"])
     thick.edit(ts.Stack([*steps, *thick.stack, ts.Invert()]))
     viewer.dims.set_point(0, 12)
-    assert level_at(viewer) == 112
+    assert level_at(viewer) == 112  # 100 + 12
     dock.compare.choose_mode(way)
     dock.compare.against.setCurrentText("Against CT 3 thick")
     dock.compare.peek(way == "Hold to flip")
     settle(dock)
+    # At 12 mm the thick series holds 200 + 12 / 4, which Invert shows as 255 − 203 = 52.
     right = 52 if way == "Hold to flip" else 112
-    assert (level_at(viewer, 0.3), level_at(viewer, 0.7)) == (52, right)
+    assert level_at(viewer, 0.3) == 52
+    assert level_at(viewer, 0.7) == right
     if way != "Hold to flip":
         assert "exact" in dock.status.said.text
     dock.compare.peek(False)
     dock.compare.choose_mode(None)
-    assert (level_at(viewer, 0.3), shown(viewer)) == (112, ["CT 2 thin"])
+    assert level_at(viewer, 0.3) == 112
+    assert shown(viewer) == ["CT 2 thin"]
 
 
 def test_the_grid_keeps_letters_and_captions(viewer, dock):
@@ -141,9 +153,10 @@ def test_one_click_restores_the_steps_of_every_series(viewer, dock, tmp_path):
     assert dock.last_steps.button.text() == "Use the last steps of 2 series"
     click(dock.last_steps.button)
     assert session_for(viewer, viewer.layers["CT 3 thick"]).stack[0] == ts.Bilateral()
-    assert (level_at(viewer), shown(viewer)) == (110, ["CT 2 thin"])
+    assert level_at(viewer) == 110
+    assert shown(viewer) == ["CT 2 thin"]
     pick(dock, "CT 1")
-    assert level_at(viewer) == 205
+    assert level_at(viewer) == 255 - 50  # The scout, inverted.
 
 
 def test_two_visits_are_told_apart_and_can_share_a_window(viewer, open_dock, tmp_path):
@@ -155,10 +168,10 @@ def test_two_visits_are_told_apart_and_can_share_a_window(viewer, open_dock, tmp
         viewer.open(tmp_path, plugin="napari-tonescale")
     wait(200)
     pick(dock, "Visit 1")
-    assert level_at(viewer) == 22
+    assert level_at(viewer) == 20 + 2  # The middle of five slices.
     choose(dock.panel.add, "Match the histogram and window of", "Visit 2")
     settle(dock)
-    assert level_at(viewer) == 102
+    assert level_at(viewer) == 100 + 2
     choose(dock.steps_menu, "Show as overlay")
     settle(dock)
     assert "of different visits" in dock.display_note.text()
@@ -169,7 +182,7 @@ def test_comparing_does_not_move_the_slice(viewer, open_dock, tmp_path):
     write_series(tmp_path, 3, np.arange(10) * 9.5 - 17, 200)
     dock = open_dock("Tone scale")
     viewer.open(tmp_path, plugin="napari-tonescale")
-    assert level_at(viewer) == 105
+    assert level_at(viewer) == 100 + 5  # Slice 5, which is at 5 × 7 = 35 mm.
     settle(dock)
     dock.compare.against.setCurrentText("Against CT 3")
     for way in ("Split", "Side by side", None):

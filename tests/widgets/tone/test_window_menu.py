@@ -51,7 +51,8 @@ def test_window_to_an_ellipse_leaves_its_corners_out(viewer, open_dock):
 def test_a_click_is_not_a_region_and_drawing_can_be_given_up(viewer, open_dock, qapp):
     layer = viewer.add_image(VOLUME)
     dock = open_dock("Tone scale")
-    before = dock.session.stack, list(viewer.mouse_drag_callbacks)
+    stack_before = dock.session.stack
+    callbacks_before = list(viewer.mouse_drag_callbacks)
     pick(dock)
     drag(canvas(viewer), (200, 200), (201, 200), moves=0)
     assert "That was a click" in dock.message.text()
@@ -64,5 +65,7 @@ def test_a_click_is_not_a_region_and_drawing_can_be_given_up(viewer, open_dock, 
         pick(dock)
         give_up()
         qapp.processEvents()
-        assert (dock.session.stack, viewer.mouse_drag_callbacks) == before
-        assert (viewer.cursor.style, dock.message.text()) == ("standard", "")
+        assert dock.session.stack == stack_before
+        assert viewer.mouse_drag_callbacks == callbacks_before
+        assert viewer.cursor.style == "standard"
+        assert dock.message.text() == ""

@@ -1,4 +1,4 @@
-"""Starting and reopening runs by eye, which are kept with the user's settings."""
+"""Starting and reopening runs by eye, which are saved with the user's settings."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -25,42 +25,45 @@ _NAME = "the run by eye"
 
 
 class ByEyeRuns:
-    """The menu's actions. They ``use`` a run's result, and say whether the run has just ended."""
+    """The menu actions that start, resume, reopen and delete runs by eye.
+
+    They call ``use(result, is_new)``, where ``is_new`` says whether the run has just ended.
+    """
 
     def __init__(
         self, dock: Dock, runs: Runs, use: Callable[[Display | JndCurve, bool], None]
     ) -> None:
         self._dock = dock
         self._runs = runs
-        self._use = use
+        self._use_result = use
 
     def begin(self) -> None:
-        """Calibrate by eye, or go on with a run that was paused."""
+        """Start a calibration by eye, or resume a paused one if the user agrees."""
         paused = [task for task in self.unfinished() if isinstance(task.run, EyeRun)]
         question = "A run by eye is unfinished. Go on with it? Otherwise a new one begins."
         if paused and parts.confirm(self._dock, "Calibrate by eye", question):
             self._runs.resume(paused[0])
         elif chosen := fields.ask_values(self._dock, "Calibrate by eye", EyeOptions()):
-            self._runs.start(self._task(EyeRun(white=chosen.white).saved))
+            self._runs.start(self._named_run(EyeRun(white=chosen.white).saved))
 
     def unfinished(self) -> list[NamedRun]:
-        """The newest run, if it can be continued."""
-        return [self._task(run) for run in _kept_runs()[:1] if not run.is_finished]
+        """Return a list with the newest run if that is unfinished, and otherwise an empty one."""
+        return [self._named_run(run) for run in _saved_runs()[:1] if not run.is_finished]
 
-    def fill_more(self, menu: QMenu) -> None:
-        """Offer a run of thresholds alone, and all runs that are kept."""
+    def add_extra_entries(self, menu: QMenu) -> None:
+        """Add a run of thresholds alone, and a submenu of the saved runs, to ``menu``."""
         guarded = self._dock.guarded
         tip = "The faintest squares that you can see, for Pizer's method. It gives a rough table."
         label = "Measure by eye: only a JND curve…"
         parts.add_action(menu, label, guarded(self._begin_thresholds), tip)
-        kept = _kept_runs()
-        if not kept:
+        saved_runs = _saved_runs()
+        if not saved_runs:
             return
         earlier = QMenu("Earlier runs by eye", menu)
         menu.addMenu(earlier)
-        for run in kept:
+        for run in saved_runs:
             if run.is_finished:
-                parts.add_action(earlier, run.when, partial(guarded(self._open), run))
+                parts.add_action(earlier, run.when, partial(guarded(self._use_saved_run), run))
             else:
                 label = f"{run.when}: continue after {len(run.answers)} answers"
                 parts.add_action(earlier, label, partial(guarded(self._resume), run))
@@ -68,42 +71,46 @@ class ByEyeRuns:
         parts.add_action(earlier, "Delete them all…", guarded(self._delete))
 
     def restore(self) -> None:
-        """Use the newest run that gave a result, and say if one can be continued."""
-        kept = _kept_runs()
-        for run in kept:
+        """Load the newest run that gave a result, and tell the user of an unfinished one."""
+        saved_runs = _saved_runs()
+        for run in saved_runs:
             if run.is_finished and not (isinstance(run, ByEyeRun) and run.is_guesswork):
-                self._open(run)
+                self._use_saved_run(run)
                 break
-        if kept and not kept[0].is_finished:
-            self._dock.message.say(f"The run of {kept[0].when} is unfinished. {HOW_TO_CONTINUE}")
+        if saved_runs and not saved_runs[0].is_finished:
+            self._dock.message.say(
+                f"The run of {saved_runs[0].when} is unfinished. {HOW_TO_CONTINUE}"
+            )
 
     def _begin_thresholds(self) -> None:
         if fields.ask_values(self._dock, "Measure by eye", ThresholdsIntroduction()) is not None:
             self._resume(ByEyeRun(started=datetime.now()))
 
     def _resume(self, saved: SavedRun) -> None:
-        self._runs.resume(self._task(saved))
+        self._runs.resume(self._named_run(saved))
 
-    def _open(self, saved: SavedRun, is_new: bool = False) -> None:
+    def _use_saved_run(self, saved: SavedRun, is_new: bool = False) -> None:
         if isinstance(saved, ByEyeRun):
-            self._use(saved.curve(), is_new)
+            self._use_result(saved.curve(), is_new)
         else:
-            self._use(EyeRun.resumed(saved).display(), is_new)
+            self._use_result(EyeRun.resumed(saved).display(), is_new)
 
-    def _task(self, saved: SavedRun) -> NamedRun:
+    def _named_run(self, saved: SavedRun) -> NamedRun:
         run: Staircase | EyeRun
         if isinstance(saved, ByEyeRun):
             run = Staircase(answers=saved.answers)
         else:
             run = EyeRun.resumed(saved)
 
-        def so_far() -> SavedRun:
+        def current_state() -> SavedRun:
             return run.saved if isinstance(run, EyeRun) else saved.replace(answers=run.answers)
 
         def save() -> None:
-            by_eye_files.save_by_eye_run(_folder(), so_far())
+            by_eye_files.save_by_eye_run(_folder(), current_state())
 
-        return NamedRun(run, _NAME, lambda: self._open(so_far(), True), "saved", save=save)
+        return NamedRun(
+            run, _NAME, lambda: self._use_saved_run(current_state(), True), "saved", save=save
+        )
 
     def _delete(self) -> None:
         question = "Delete every run by eye? Profiles and curves that you saved from them stay."
@@ -116,6 +123,6 @@ def _folder() -> Path:
     return settings.settings_folder() / "by-eye"
 
 
-def _kept_runs() -> list[SavedRun]:
-    """The newest first, without any whose answers were all taken back."""
+def _saved_runs() -> list[SavedRun]:
+    """Return the saved runs, newest first, without those that have no answers."""
     return [run for run in by_eye_files.saved_by_eye_runs(_folder()).values() if run.answers]

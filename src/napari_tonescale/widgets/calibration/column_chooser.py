@@ -28,9 +28,20 @@ _RANGES = ((0, 1), (-1, 1), (0, 100), (0, 255), (1, 256), (0, 256), (1, 18), (0,
 
 
 class ColumnChooser(QDialog):
-    """It stays open until ``read(layout, ambient)`` succeeds, or the user cancels.
+    """A dialog for a table's layout. It stays open until reading succeeds or the user cancels.
 
-    With ``read_as_curve``, a button offers to take the table for a JND curve instead.
+    Parameters
+    ----------
+    parent
+        The dock.
+    path
+        The file to preview.
+    problem
+        Why the user is asked; it may be empty.
+    read
+        Called as ``read(layout, ambient)`` on OK. A `TonescaleError` is shown in the dialog.
+    read_as_curve
+        If given, the callback of a button that reads the table as a JND curve instead.
     """
 
     def __init__(
@@ -85,7 +96,7 @@ class ColumnChooser(QDialog):
             self.as_curve = parts.button(
                 "It is a JND curve",
                 "Its values are just noticeable differences, in gray levels",
-                lambda: self._close_after(read_as_curve),
+                lambda: self._accept_if_read(read_as_curve),
             )
             self.as_curve.setAutoDefault(False)
             buttons.addButton(self.as_curve, QDialogButtonBox.ButtonRole.ActionRole)
@@ -95,9 +106,9 @@ class ColumnChooser(QDialog):
         self.resize(560, 520)
         self._show_table()
         if read_as_curve is not None and self.preview.columnCount() == 2:
-            # The readings' own reader would only ask again which column is which.
-            parts.choose_quietly(self.level, 1)
-            parts.choose_quietly(self.luminance, 2)
+            # Left on automatic, the reader would find the two columns ambiguous again.
+            parts.set_choice_silently(self.level, 1)
+            parts.set_choice_silently(self.luminance, 2)
 
     def accept(self) -> None:
         range_index = self.level_range.currentData()
@@ -110,9 +121,9 @@ class ColumnChooser(QDialog):
             self.white.value or None,
             self.sheet.currentData() or None,
         )
-        self._close_after(lambda: self._read(layout, self.ambient.value or None))
+        self._accept_if_read(lambda: self._read(layout, self.ambient.value or None))
 
-    def _close_after(self, read: Callable[[], None]) -> None:
+    def _accept_if_read(self, read: Callable[[], None]) -> None:
         try:
             read()
         except TonescaleError as error:
@@ -123,7 +134,7 @@ class ColumnChooser(QDialog):
     def _show_table(self) -> None:
         names = []
         rows = []
-        with suppress(TonescaleError):  # OK gives the cause.
+        with suppress(TonescaleError):  # Clicking OK shows the error.
             table, _ = table_in(self._texts[self.sheet.currentData()])
             names = [table.name(i).strip("'") for i in range(min(table.width, _PREVIEW_COLUMNS))]
             rows = table.rows[:_PREVIEW_ROWS]

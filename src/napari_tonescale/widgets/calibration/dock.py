@@ -1,4 +1,4 @@
-"""The calibration dock: get a curve, choose a table, judge it, keep it."""
+"""The calibration dock: load or measure a display, make its table, assess it and save it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -44,7 +44,7 @@ from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.plots import Plot, on_screen
 
-_LEAST_TABS_HEIGHT = 170
+_MIN_TABS_HEIGHT = 170
 
 
 class CalibrationDock(Dock):
@@ -59,7 +59,7 @@ class CalibrationDock(Dock):
         guarded = self.guarded
         self.inputs = TableInputs()
         self.outcome = TableResult()
-        self._given: Linearize | None = None
+        self._last_table_step: Linearize | None = None
         self.runs = Runs(self)
         self.sources = Sources(
             self,
@@ -81,7 +81,7 @@ class CalibrationDock(Dock):
             lambda: self.inputs,
             self._set_inputs,
             lambda: self.outcome,
-            self._list_profiles,
+            self._refresh_profiles,
         )
         self.check = parts.menu_button(
             "Checks", "Quality control: test patterns, uniformity and drift", self.checks.fill
@@ -115,7 +115,7 @@ class CalibrationDock(Dock):
             "A number counts the settings that are not at their defaults.",
             self._show_expert_settings,
         )
-        self.profiles = ProfileList(self, self._apply_profile, self._list_profiles)
+        self.profiles = ProfileList(self, self._apply_profile, self._refresh_profiles)
         self.metrics = _metric_table()
         self.notes = QPlainTextEdit(readOnly=True)
         self.tabs = QTabWidget()
@@ -128,7 +128,7 @@ class CalibrationDock(Dock):
         self.tabs.setTabPosition(QTabWidget.TabPosition.South)
         # The pages would ask for more height than they need, and make the whole dock scroll.
         self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
-        self.tabs.setMinimumHeight(_LEAST_TABS_HEIGHT)
+        self.tabs.setMinimumHeight(_MIN_TABS_HEIGHT)
         self.apply = parts.button(
             "Apply to layer", "Add the table to the selected layer's steps", guarded(self._apply)
         )
@@ -140,7 +140,7 @@ class CalibrationDock(Dock):
         self.default = parts.choice(
             [],
             "The saved profile that linearizes the whole viewer on this monitor",
-            guarded(self._set_default),
+            guarded(self._set_monitor_profile),
         )
         self._show_outcome()
         self.lay_out(
@@ -154,7 +154,7 @@ class CalibrationDock(Dock):
             parts.row("This monitor uses", self.default),
             growing=self.tabs,
         )
-        warning = self.message.text()  # About damaged settings, which matters more than a run.
+        warning = self.message.text()  # A warning of damaged settings outranks one of a run.
         guarded(self._restore)()
         if warning:
             self.message.say(warning, warning=True)
@@ -162,7 +162,7 @@ class CalibrationDock(Dock):
     def open_file(self, path: Path) -> None:
         """Open readings or a JND curve, and emit `opened`. Errors are shown in the dock.
 
-        If the user must be asked how to read the file, that comes after their answer.
+        If the user must be asked how to read the file, the signal comes after their answer.
         """
         self.guarded(self.sources.load)(path, lambda: self.opened.emit(self._profile))
 
@@ -172,7 +172,7 @@ class CalibrationDock(Dock):
 
     def on_open(self) -> None:
         self.connections.add(self.controller.table_changed, self._show_monitors_table)
-        self.guarded(self._list_profiles)()
+        self.guarded(self._refresh_profiles)()
 
     def on_close(self) -> None:
         self.expert_settings.close()
@@ -200,10 +200,14 @@ class CalibrationDock(Dock):
         self.expert_settings.raise_()
 
     def _set_inputs(self, inputs: TableInputs) -> None:
-        """Keep the inputs even if they cannot be linearized yet: another setting may mend that."""
+        """Store ``inputs``, compute their table, and show the outcome.
+
+        The inputs are stored even if they cannot be linearized, since another setting may mend
+        that.
+        """
         is_newly_verified = inputs.check is not None and inputs.check is not self.inputs.check
         if inputs.subject is not self.inputs.subject:
-            self._given = None
+            self._last_table_step = None
             self.checks.picked = None
         self.inputs = inputs
         self.outcome = TableResult("No table with these settings.")
@@ -212,54 +216,58 @@ class CalibrationDock(Dock):
         finally:
             self._show_outcome()
         if is_newly_verified:
-            self._keep_verification()
+            self._record_verification()
         # An old run may be of another monitor, and a model is no better than the example.
-        is_of_monitor = not (inputs.is_old or inputs.is_of_device or inputs.is_of_print)
+        is_of_monitor = not (inputs.is_restored or inputs.is_of_device or inputs.is_of_print)
         if is_of_monitor and self._profile.origin != "modelled":
-            self._take_over()
+            self._replace_example_tables()
 
-    def _take_over(self) -> None:
-        """Put the table in place of any example curve, and keep it up with the settings there."""
+    def _replace_example_tables(self) -> None:
+        """Put the dock's table in place of any example curve, in layers and in the viewer.
+
+        The table that the last call put there is replaced too, so that it follows the settings.
+        """
         step = Linearize(profile=self._profile)
-        given, self._given = self._given, step
+        previous, self._last_table_step = self._last_table_step, step
 
-        def is_replaced(present: Step | None) -> bool:
-            return present is not None and (present == given or new_steps.is_example(present))
+        def should_replace(present: Step | None) -> bool:
+            return present is not None and (present == previous or new_steps.is_example(present))
 
         had_example = False
         for session in list(self.controller.sessions.values()):
             present = session.stack.recipe.display_table
-            if is_replaced(present):
-                had_example |= present != given
+            if should_replace(present):
+                had_example |= present != previous
                 session.edit(session.stack.linearized(step))
         present = self.controller.table.active_step
-        if is_replaced(present):
-            had_example |= present != given
+        if should_replace(present):
+            had_example |= present != previous
             monitors.choose(self.viewer, step)
         if had_example:
             soon(lambda: self._say_unless_warned("This table has replaced the example curve."))
 
     def _say_unless_warned(self, text: str) -> None:
-        """Warnings about the readings are shown first."""
+        """Show ``text`` unless there is a message, such as a warning about the readings."""
         if not self.message.text():
             self.message.say(text)
 
-    def _keep_verification(self) -> None:
+    def _record_verification(self) -> None:
+        """Record the verification with the saved profile that has this table, if any."""
         profile = settings.saved_as(self._profile)
         if profile is None:
             said = "Save the table as a display profile to keep this verification with it."
-        elif saving.keep_verification(self.inputs, self.outcome, profile):
+        elif saving.record_verification(self.inputs, self.outcome, profile):
             said = f"This verification is kept with {profile.name}, under today's date."
         else:
             return
         soon(lambda: self._say_unless_warned(said))
 
     def _set_options(self, changes: dict[str, Any]) -> None:
-        self.redraw_soon()  # Puts the control back if the value is refused.
+        self.redraw_soon()  # Restores the control if the value is refused.
         options = self.inputs.options.replace(**changes)
         if options == self.inputs.options:
             return
-        # Readings through one table say nothing of another.
+        # New options give a new table, which the old verification says nothing about.
         self._set_inputs(replace(self.inputs, options=options, check=None))
 
     def _show_outcome(self) -> None:
@@ -276,7 +284,7 @@ class CalibrationDock(Dock):
         self.second.setEnabled(isinstance(subject, Display | JndCurve))
         for widget in (self.form, self.expert, self.expert_settings.form):
             widget.setEnabled(subject is None or isinstance(subject, Display))
-        if self.inputs.is_by_eye:  # The run has found the room's light.
+        if self.inputs.is_by_eye:  # Its curve already includes the ambient light.
             self.form.setEnabled(False)
         is_guess = isinstance(subject, Display) and subject.origin == "modelled"
         self.by_eye.setVisible(subject is None or is_guess)
@@ -325,7 +333,10 @@ class CalibrationDock(Dock):
         self.message.say("The table is now one of this layer's steps.")
 
     def _sides(self, session: Session) -> Sides:
-        """The stacks to compare. They follow the settings, or use these tables if there is none."""
+        """Return a function that gives the two sides to compare.
+
+        The sides follow the settings. While those give no table, they use the tables of this call.
+        """
         first = self._profile
         other = self.outcome.other_profile
 
@@ -353,10 +364,10 @@ class CalibrationDock(Dock):
 
     def _fill_save_menu(self, menu: QMenu) -> None:
         saving.fill(
-            menu, self, self.inputs, self.outcome, self.sources.opened_files, self._list_profiles
+            menu, self, self.inputs, self.outcome, self.sources.opened_files, self._refresh_profiles
         )
 
-    def _list_profiles(self) -> None:
+    def _refresh_profiles(self) -> None:
         saved = settings.saved_profiles()
         self.profiles.show_profiles(list(saved.values()))
         monitors.refresh(self.viewer)  # The monitor's profile may have been replaced or deleted.
@@ -372,14 +383,14 @@ class CalibrationDock(Dock):
 
     def _save_and_use(self) -> None:
         saved = saving.save_profile(
-            self, self._profile, self.inputs, self.outcome, self._list_profiles
+            self, self._profile, self.inputs, self.outcome, self._refresh_profiles
         )
         if saved is not None:
             monitors.choose(self.viewer, Linearize(profile=saved))
             self.message.say(f"This monitor now uses {saved.name}.")
             self.use_here.hide()
 
-    def _set_default(self) -> None:
+    def _set_monitor_profile(self) -> None:
         name = self.default.currentData()
         try:
             if name is None:

@@ -17,7 +17,7 @@ _MEANINGS_OF_ZERO = {
 
 
 class ExpertSettings(QDialog):
-    """A window beside the dock, so that the plot stays in view. It calls ``edited(changes)``."""
+    """A non-modal dialog, so that the plot stays in view. An edit calls ``edited(changes)``."""
 
     def __init__(self, parent: QWidget, edited: Callable[[dict[str, Any]], None]) -> None:
         super().__init__(parent)
@@ -35,7 +35,7 @@ class ExpertSettings(QDialog):
         )
         close = parts.button("Close", "The settings stay as they are", self.close)
         for button in (self.reset, close):
-            button.setAutoDefault(False)  # Enter ends the typing of a number, and no more.
+            button.setAutoDefault(False)  # Enter must only commit a typed number.
         about = parts.Text("Each change makes the table again. The defaults suit most displays.")
         layout = parts.column(self, about, self.form, margin=10)
         layout.addStretch()
@@ -49,5 +49,5 @@ class ExpertSettings(QDialog):
         self.form.show_row("method", has_method)
 
     def count_changed(self, options: TableOptions) -> int:
-        """How many of these settings are not at their defaults."""
+        """Return how many of the expert settings in ``options`` differ from their defaults."""
         return sum(getattr(options, name) != value for name, value in self._defaults.items())

@@ -1,4 +1,4 @@
-"""What the calibration dock has loaded, and what follows from it. No widgets."""
+"""The calibration dock's inputs, and the table and report that they give. No widgets."""
 
 from dataclasses import dataclass, field, replace
 
@@ -17,18 +17,29 @@ from napari_tonescale.widgets.calibration.options import TableOptions
 
 @dataclass(frozen=True)
 class TableInputs:
-    """The ``subject`` to make a table for, and the settings for that.
+    """The display or curve to make a table for, and the settings for that table.
 
-    A display may come with ``check``, readings taken through its table, and with an ``other``
-    display to compare it with. A subject that ``is_old`` was taken from an earlier run by eye.
-    A curve that ``is_of_device`` was measured through a colour scale or a halftone.
+    Attributes
+    ----------
+    subject
+        What is to be linearized.
+    check
+        Verification readings, taken through the subject's table.
+    other
+        A second display or curve to compare the subject with.
+    options
+        How to linearize.
+    is_restored
+        Whether the subject was loaded from an earlier run by eye.
+    is_of_device
+        Whether the curve was measured through a colour scale or a halftone.
     """
 
     subject: Display | JndCurve | GrayTracking | None = None
     check: Display | None = None
     other: Display | JndCurve | None = None
     options: TableOptions = field(default_factory=TableOptions)
-    is_old: bool = False
+    is_restored: bool = False
     is_of_device: bool = False
 
     @property
@@ -38,13 +49,13 @@ class TableInputs:
 
     @property
     def is_by_eye(self) -> bool:
-        """Whether the subject is a display whose curve has the room's light in it."""
+        """Whether the subject was calibrated by eye, so that its curve includes ambient light."""
         return isinstance(self.subject, Display) and self.subject.origin == "by eye"
 
 
 @dataclass(frozen=True)
 class TableResult:
-    """All that the dock shows and saves."""
+    """The table, report, texts and charts that the dock shows and saves."""
 
     headline: str = (
         "Get a curve to begin: calibrate by eye, measure with a photometer, or open readings."
@@ -58,7 +69,7 @@ class TableResult:
 
 
 def outcome(inputs: TableInputs) -> TableResult:
-    """Linearize and judge the inputs."""
+    """Return the table for ``inputs``, with its assessment and charts."""
     subject = inputs.subject
     if subject is None:
         return TableResult()
@@ -77,9 +88,13 @@ def outcome(inputs: TableInputs) -> TableResult:
 
 
 def _two_curves_outcome(inputs: TableInputs, *devices: Display | JndCurve) -> TableResult:
-    """Readings count as the JND curve of the GSDF's observer, so that like meets like."""
+    """Return the outcome for two ``devices``, compared by their JND curves.
+
+    Photometer readings are converted to the JND curve of the GSDF's observer.
+    """
     alone = outcome(replace(inputs, other=None))
     first, second = (one.jnd_curve() if isinstance(one, Display) else one for one in devices)
+    # Both curves are scaled to 8-bit levels, whatever their driving ranges.
     lines = [
         Line(
             letter,

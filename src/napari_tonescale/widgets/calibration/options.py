@@ -1,4 +1,4 @@
-"""What the calibration dock asks for. The fields give the controls."""
+"""The calibration dock's options. Fields become controls, and dialogs show the class docstrings."""
 
 from typing import Any, Literal
 
@@ -11,18 +11,18 @@ from napari_tonescale.observing.devices import USUAL_LEVELS, USUAL_TARGET, JndRu
 from napari_tonescale.stack.stack import Stack
 
 USUAL_AMBIENT = 0.1
-"""In cd/m², for readings that state none. It suits a dim room."""
+"""The ambient luminance in cd/m² for readings that state none. It suits a dim room."""
 METER_FIELDS = ("meter", "command", "settling", "timeout")
 
 
 def ambient_control(default: float = USUAL_AMBIENT) -> Any:
-    """The field for the room's light, which several dialogs ask for."""
+    """Return the field for the ambient light, which several dialogs ask for."""
     tip = "The room light that the switched-off screen reflects; added to every reading"
     return control(default, label="ambient light", unit="cd/m²", ge=0, tip=tip)
 
 
 class TableOptions(Frozen):
-    """How to linearize."""
+    """The settings for linearizing a display."""
 
     ambient: float = ambient_control()
     target: Literal["gsdf", "cielab", "linear", "gamma"] = control(
@@ -80,7 +80,7 @@ class TableOptions(Frozen):
     )
 
     def arguments(self) -> dict[str, Any]:
-        """The keyword arguments for `Display.linearize`."""
+        """Return the keyword arguments for `Display.linearize`."""
         given = dict(self)
         del given["ambient"]  # It belongs to the display.
         given["noise"] = self.noise / 100
@@ -106,7 +106,7 @@ class ModelOptions(Frozen):
     gamma: float = control(2.2, gt=0, tip="Used if the response is gamma")
 
     def display(self) -> Display:
-        """The model."""
+        """Return the modelled display."""
         if self.response == "typical":
             return Display.typical(self.black, self.white, self.ambient)
         gamma = self.gamma if self.response == "gamma" else None
@@ -136,7 +136,7 @@ class RunOptions(Frozen):
     timeout: float = control(30.0, unit="s", gt=0, tip="The longest that a reading may take")
 
     def chosen_meter(self) -> Meter | None:
-        """None if the readings are typed."""
+        """Return the meter, with its command checked, or None if the readings are typed."""
         if self.meter == "typed":
             return None
         command = SPOTREAD if self.meter == "spotread" else self.command
@@ -214,7 +214,7 @@ class DeviceOptions(Frozen):
     )
 
     def run(self, device: Stack) -> JndRun:
-        """The run that these settings ask for."""
+        """Return a run that measures the JND curve of ``device`` with these settings."""
         try:
             levels = [int(word) for word in self.levels.replace(",", " ").split()]
         except ValueError:

@@ -14,7 +14,7 @@ from napari_tonescale.widgets.common.dock import Dock
 
 
 class ProfileList(QWidget):
-    """A list, with buttons to ``apply`` the selected profile and to delete it."""
+    """A list of the saved profiles, with buttons to ``apply`` or delete the selected one."""
 
     def __init__(
         self, dock: Dock, apply: Callable[[DisplayProfile], None], changed: Callable[[], None]
@@ -41,7 +41,7 @@ class ProfileList(QWidget):
         parts.column(self, self.list, parts.row(self.apply, self.delete), margin=2)
 
     def show_profiles(self, profiles: list[DisplayProfile]) -> None:
-        """Replace the list."""
+        """List ``profiles``, and select the first."""
         self._profiles = profiles
         self.list.clear()
         self.list.addItems([_describe(profile) for profile in profiles])

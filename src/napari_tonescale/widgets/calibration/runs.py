@@ -1,4 +1,4 @@
-"""Starting a run on the whole screen, and going on with one that was paused."""
+"""Starting, pausing and resuming full-screen runs."""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,10 +24,22 @@ Options = TypeVar("Options", bound=RunOptions)
 
 
 class NamedRun(NamedTuple):
-    """A ``run`` with its ``name`` in menus, and what is ``done`` at its end.
+    """A run, with what the dock needs to offer, save and finish it.
 
-    ``kept`` says where its answers are during a pause. A run by eye has ``save``, which is called
-    after each answer. Any other has readings, which may go ``through`` a profile's table.
+    Attributes
+    ----------
+    run
+        The run itself.
+    name
+        Its name in menus.
+    done
+        Called when it has finished.
+    kept
+        Where its answers are during a pause, as in "saved in readings.csv".
+    through
+        A profile whose table the grays of a photometer run pass through.
+    save
+        Called after each answer of a run by eye. It is None for a photometer run.
     """
 
     run: Run
@@ -39,7 +51,7 @@ class NamedRun(NamedTuple):
 
 
 class Runs:
-    """The dock's one full ``screen``, and the ``options`` of its last photometer run."""
+    """The dock's runs: the one full ``screen``, the paused runs, and the last meter ``options``."""
 
     def __init__(self, dock: Dock) -> None:
         self._dock = dock
@@ -48,7 +60,7 @@ class Runs:
         self._paused: dict[str, NamedRun] = {}
 
     def restore(self) -> None:
-        """Take up the meter that was used last."""
+        """Load the meter settings that were used last."""
         self.options = self.options.replace(**settings.last_meter())
 
     def ask_options(
@@ -67,7 +79,7 @@ class Runs:
         return chosen
 
     def fill(self, menu: QMenu, saved: list[NamedRun]) -> None:
-        """Offer to continue the runs that were paused in this dock, and some ``saved`` ones."""
+        """Add entries that resume the runs paused in this dock, and the ``saved`` ones."""
         for task in ({task.name: task for task in saved} | self._paused).values():
             done, total = task.run.progress
             resume = partial(self._dock.guarded(self.resume), task)
@@ -75,7 +87,7 @@ class Runs:
             parts.add_action(menu, f"Continue {task.name} ({done} of {total})", resume, tip)
 
     def resume(self, task: NamedRun) -> None:
-        """Go on with a run. Its meter is asked for again, since that may be why it stopped."""
+        """Resume a run. A photometer run asks for its meter again, which may be why it stopped."""
         if task.save is not None:
             self.start(task)
         elif chosen := self.ask_options(
@@ -84,34 +96,34 @@ class Runs:
             self.start(task, chosen.chosen_meter())
 
     def start(self, task: NamedRun, meter: Meter | None = None) -> None:
-        """Show the run's next trial."""
+        """Show the run of ``task`` on the whole screen, from its next trial."""
         self._paused.pop(task.name, None)
         if isinstance(task.run, CurveRun):
             task.run.has_meter = meter is not None
         screen = RunScreen(self._dock, task.run, task.through, meter)
         say = self._dock.message.say
-        unsaved = ""
+        save_error = ""
 
         def on_answered() -> None:
-            nonlocal unsaved
+            nonlocal save_error
             # A full disk must not end a run by eye: its result can still be saved elsewhere.
             try:
                 if task.save is not None:
                     task.save()
-                unsaved = ""
+                save_error = ""
             except TonescaleError as error:
-                unsaved = screen.problem = f"The answers are not being saved. {error}"
+                save_error = screen.problem = f"The answers are not being saved. {error}"
 
         def on_paused(cause: str) -> None:
             if cause or task.run.progress[0]:
                 self._paused[task.name] = task
-                said = f"{cause} {unsaved or f'Paused, and {task.kept}.'} {HOW_TO_CONTINUE}"
-                say(said.strip(), warning=bool(cause or unsaved))
+                said = f"{cause} {save_error or f'Paused, and {task.kept}.'} {HOW_TO_CONTINUE}"
+                say(said.strip(), warning=bool(cause or save_error))
 
         def on_finished() -> None:
             self._dock.guarded(task.done)()
-            if unsaved:
-                say(f"Save this curve now. {unsaved}", warning=True)
+            if save_error:
+                say(f"Save this curve now. {save_error}", warning=True)
 
         screen.answered.connect(on_answered)
         screen.paused.connect(on_paused)
@@ -119,7 +131,7 @@ class Runs:
         self.show(screen)
 
     def show(self, screen: FullScreen) -> None:
-        """Put a screen in place of the last one."""
+        """Show ``screen``, after closing and deleting the previous one."""
         self.close()
         if self.screen is not None:
             self.screen.deleteLater()

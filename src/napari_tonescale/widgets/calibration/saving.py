@@ -35,7 +35,7 @@ def fill(
     opened_files: set[Path],
     saved: Callable[[], None],
 ) -> None:
-    """Offer what there is to save. ``saved`` is called when the user's profiles have changed."""
+    """Add an entry for each thing that can be saved. Saving a profile calls ``saved``."""
 
     def offer_file(label: str, kinds: str, write: Callable[[Path], None]) -> None:
         export = partial(_save_file, dock, label, kinds, write, opened_files)
@@ -79,7 +79,7 @@ def _save_file(
 
 
 def _with_history(report: Report, profile: DisplayProfile | None) -> Report:
-    """With the checks of the saved profile that has this table, if there are any."""
+    """Return ``report`` with the checks of the saved profile that has this table, if any."""
     kept = profile and settings.saved_as(profile)
     if not kept:
         return report
@@ -90,8 +90,11 @@ def _with_history(report: Report, profile: DisplayProfile | None) -> Report:
     return replace(report, history=history) if history.checks else report
 
 
-def keep_verification(inputs: TableInputs, outcome: TableResult, profile: DisplayProfile) -> bool:
-    """Keep the second set beside a saved profile, if there is one and it is of that table."""
+def record_verification(inputs: TableInputs, outcome: TableResult, profile: DisplayProfile) -> bool:
+    """Add the dock's verification to the checks of ``profile``, and return whether it was added.
+
+    Nothing is added unless there is a verification, and it is of that profile's table.
+    """
     verified = outcome.report.assessments.get("verified") if outcome.report else None
     if verified is None or outcome.profile is None or outcome.profile.table != profile.table:
         return False
@@ -109,7 +112,10 @@ def save_profile(
     outcome: TableResult,
     saved: Callable[[], None],
 ) -> DisplayProfile | None:
-    """Ask for a name, and keep the profile with its verification. None if the user cancels."""
+    """Ask for a name, and save ``profile`` with its verification.
+
+    Return the saved profile, or None if the user cancels.
+    """
     name = parts.ask_name(dock, "Save display profile", profile.name)
     if not name:
         return None
@@ -117,13 +123,13 @@ def save_profile(
     question = f"The profile {name} exists. Replace it?"
     if earlier and not parts.confirm(dock, "Save display profile", question):
         return None
-    # δ is found separately, so a new table keeps it.
+    # The CRT light loss δ is measured separately, so a new table inherits it.
     delta = earlier.delta if earlier else 0
     profile = profile.replace(name=name, delta=delta)
     settings.save_profile(profile)
     saved()
     verb = "Replaced" if earlier else "Saved"
-    also = ", with today's verification" if keep_verification(inputs, outcome, profile) else ""
+    also = ", with today's verification" if record_verification(inputs, outcome, profile) else ""
     dock.message.say(f"{verb} the profile {name}{also}.")
     return profile
 

@@ -38,9 +38,16 @@ _READINGS = "Readings (*.csv *.tsv *.txt *.lut *.json *.ti3 *.icc *.icm *.xlsx *
 
 
 class Sources:
-    """The menus' actions. They read the dock's inputs with ``inputs`` and set them with ``use``.
+    """The actions of the menus "Get a curve" and "Second set".
 
-    ``resume_verifying`` gets a paused run that was measured through a table, and its file.
+    Parameters
+    ----------
+    dock, runs
+        The calibration dock and its runs.
+    inputs, use
+        The getter and the setter of the dock's inputs.
+    resume_verifying
+        Called with a run, opened from its file, that was measured through a table.
     """
 
     def __init__(
@@ -54,16 +61,16 @@ class Sources:
         self._dock = dock
         self._runs = runs
         self._inputs = inputs
-        self._use = use
+        self._set_inputs = use
         self._resume_verifying = resume_verifying
         self.opened_files: set[Path] = set()
         self.chooser: ColumnChooser | None = None
         self.by_eye = by_eye_runs.ByEyeRuns(dock, runs, self._use_subject)
 
     def fill_first(self, menu: QMenu) -> None:
-        """The ways to get a curve."""
+        """Add the entries that open, measure or model a display to ``menu``."""
         self._runs.fill(menu, self.by_eye.unfinished())
-        self._fill(
+        self._add_entries(
             menu,
             (by_eye_runs.LABEL, self.by_eye.begin, by_eye_runs.TIP),
             (
@@ -77,10 +84,10 @@ class Sources:
                 self._open,
                 "A table, a workbook, an ICC profile, or a file of ArgyllCMS, DCMTK or pacsDisplay",
             ),
-            ("Open readings, choosing the columns…", self._open_choosing, "With a preview"),
+            ("Open readings, choosing the columns…", self._open_with_chooser, "With a preview"),
         )
         menu.addSeparator()
-        self._fill(
+        self._add_entries(
             menu,
             ("Model from black and white…", self._model, "A guess, with no readings"),
             (
@@ -99,15 +106,15 @@ class Sources:
                 "Its JND curve, by eye",
             ),
         )
-        self.by_eye.fill_more(menu)
+        self.by_eye.add_extra_entries(menu)
 
     def fill_second(self, menu: QMenu) -> None:
-        """The ways to open a verification, or to compare with another display."""
+        """Add the entries that open a verification or a second display to ``menu``."""
         if isinstance(self._inputs().subject, Display):
-            self._fill(
-                menu, ("Verify: open readings…", self._open_check, "Taken through the table")
+            self._add_entries(
+                menu, ("Verify: open readings…", self._open_verification, "Taken through the table")
             )
-        self._fill(
+        self._add_entries(
             menu,
             (
                 "Open a second display…",
@@ -119,10 +126,14 @@ class Sources:
                 partial(self._measure_device, True),
                 "As the second device",
             ),
-            ("Clear", lambda: self._use(replace(self._inputs(), check=None, other=None)), ""),
+            (
+                "Clear",
+                lambda: self._set_inputs(replace(self._inputs(), check=None, other=None)),
+                "",
+            ),
         )
 
-    def _fill(self, menu: QMenu, *entries: tuple[str, Callable[[], None], str]) -> None:
+    def _add_entries(self, menu: QMenu, *entries: tuple[str, Callable[[], None], str]) -> None:
         for label, action, tip in entries:
             parts.add_action(menu, label, self._dock.guarded(action), tip)
 
@@ -135,15 +146,15 @@ class Sources:
         if path := self._ask_readings("Open readings or a JND curve"):
             self.load(path)
 
-    def _open_choosing(self) -> None:
+    def _open_with_chooser(self) -> None:
         if path := self._ask_readings("Open readings"):
-            self._choose_columns(path, "", None, partial(self._use_first, path))
+            self._choose_columns(path, "", None, partial(self._use_native_readings, path))
 
     def load(self, path: Path, then: Callable[[], None] = lambda: None) -> None:
         """Open readings or a JND curve, and call ``then``. The user may be asked in between."""
 
         def use_readings(display: Display) -> None:
-            self._use_first(path, display)
+            self._use_native_readings(path, display)
             then()
 
         def use_curve() -> None:
@@ -166,14 +177,16 @@ class Sources:
             self._choose_columns(path, question, None, use_readings, use_curve=use_curve)
 
     def _use_subject(self, subject: Display | JndCurve, is_new: bool = True) -> None:
-        """Each display brings its own ambient light."""
+        """Make ``subject`` the dock's subject, and take the ambient light from it."""
         table_options = self._inputs().options
         ambient = subject.ambient if isinstance(subject, Display) else options.USUAL_AMBIENT
-        self._use(
-            TableInputs(subject, options=table_options.replace(ambient=ambient), is_old=not is_new)
+        self._set_inputs(
+            TableInputs(
+                subject, options=table_options.replace(ambient=ambient), is_restored=not is_new
+            )
         )
 
-    def _use_first(self, path: Path, display: Display) -> None:
+    def _use_native_readings(self, path: Path, display: Display) -> None:
         if is_linearized(path):
             raise ParameterError(
                 f"{path.name} was measured through a table; open it to verify that."
@@ -221,12 +234,12 @@ class Sources:
         self.chooser = ColumnChooser(self._dock, path, problem, read, use_curve)
         self.chooser.show()
 
-    def _open_check(self) -> None:
+    def _open_verification(self) -> None:
         def use(check: Display) -> None:
-            self._use(replace(self._inputs(), check=check))
+            self._set_inputs(replace(self._inputs(), check=check))
 
         now = self._inputs()
-        # A run by eye has the room's light in its curve, and so states none.
+        # The curve of a run by eye includes the ambient light, so the dock has no value for it.
         if path := self._ask_readings("Open readings taken through the table"):
             self._read(path, None if now.is_by_eye else now.options.ambient, use, verification=True)
 
@@ -238,10 +251,13 @@ class Sources:
             self._read(path, None, self._use_other)
 
     def _use_other(self, other: Display | JndCurve) -> None:
-        self._use(replace(self._inputs(), other=other))
+        self._set_inputs(replace(self._inputs(), other=other))
 
     def _measure_device(self, is_second: bool) -> None:
-        """A layer that has neither gives the curve of plain gray, to compare those with."""
+        """Start a run by eye for the JND curve of the layer's colour scale or halftone.
+
+        A layer that has neither gives the curve of plain gray, as a baseline.
+        """
         device = device_of(self._dock.subject().plan.as_seen)
         chosen = fields.ask_values(self._dock, "Measure a device", options.DeviceOptions())
         if chosen is None:
@@ -252,7 +268,7 @@ class Sources:
             if is_second:
                 self._use_other(run.curve())
             else:
-                self._use(
+                self._set_inputs(
                     TableInputs(
                         run.curve(), options=self._inputs().options, is_of_device=len(device) > 0
                     )
@@ -294,7 +310,7 @@ class Sources:
             return
         white = (aim.x, aim.y) if aim.x or aim.y else None
         tracking = panel.track_gray(white, aim.gamma or None, aim.ambient)
-        self._use(TableInputs(tracking, options=table_options))
+        self._set_inputs(TableInputs(tracking, options=table_options))
 
     def _measure(self) -> None:
         chosen = self._runs.ask_options("Photometer run", self._runs.options)
@@ -312,7 +328,7 @@ class Sources:
         else:
             run = PhotometerRun.over(chosen.levels, repeats=chosen.repeats)
         write_run(path, run)
-        self._runs.start(self._task(run, path), meter)
+        self._runs.start(self._named_run(run, path), meter)
 
     def _resume(self) -> None:
         if not (path := self._ask_readings("Resume a photometer run")):
@@ -323,9 +339,9 @@ class Sources:
         elif run.level is None:
             self.load(path)
         else:
-            self._runs.resume(self._task(run, path))
+            self._runs.resume(self._named_run(run, path))
 
-    def _task(self, run: PhotometerRun, path: Path) -> NamedRun:
+    def _named_run(self, run: PhotometerRun, path: Path) -> NamedRun:
         measuring = CurveRun(run, path, options.USUAL_AMBIENT)
         return NamedRun(
             measuring, "the photometer run", partial(self.load, path), f"saved in {path.name}"

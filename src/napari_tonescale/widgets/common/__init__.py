@@ -1,1 +1,1 @@
-"""What all docks share."""
+"""The base classes, widgets and dialogs that the docks share."""

@@ -9,7 +9,7 @@ from napari_tonescale.viewer.events.jobs import timer
 from napari_tonescale.widgets.common import parts
 
 _PLAIN_STYLE = "QLabel { background: #1f6fc0; color: white; padding: 2px 4px; border-radius: 2px }"
-_PLAIN_MILLISECONDS = 15_000
+_EXPIRY_MILLISECONDS = 15_000
 
 
 class _Message(parts.Text):
@@ -19,17 +19,18 @@ class _Message(parts.Text):
     """
 
     def __init__(self, changed: Callable[[], None]) -> None:
-        """``changed`` is called for each new text."""
+        """Create a hidden label that calls ``changed`` for each new text."""
         super().__init__()
         self._changed = changed
         self._unread_warnings: list[str] = []
         self._reports: list[str] = []
         self.said = ""
-        self._expiry = timer(self, _PLAIN_MILLISECONDS, lambda: self.say(""))
+        self._expiry = timer(self, _EXPIRY_MILLISECONDS, lambda: self.say(""))
         self.setToolTip("Click to dismiss")
         self.hide()
 
     def say(self, text: str, warning: bool = False) -> None:
+        """Replace the message with ``text``. Unread warnings stay above it."""
         self.said = text
         self._reports = []
         if self._unread_warnings:
@@ -45,7 +46,7 @@ class _Message(parts.Text):
         self._changed()
 
     def report(self, text: str, warning: bool) -> None:
-        """Say how background work ended, without hiding how other such work did."""
+        """Add the outcome of a background job, and keep the outcomes of earlier jobs in view."""
         reports = self._reports
         if warning:
             self._unread_warnings.append(text)
@@ -67,29 +68,33 @@ class Banner(QWidget):
 
     def __init__(self, cancel: Callable[[], None]) -> None:
         super().__init__()
-        self._mend: Callable[[], object] = lambda: None
+        self._remedy_action: Callable[[], object] = lambda: None
         self.message = _Message(self._on_message)
-        self.remedy = parts.button("", "Do what the message suggests", lambda: self._mend())
+        self.remedy = parts.button(
+            "", "Do what the message suggests", lambda: self._remedy_action()
+        )
         self.progress = QProgressBar()
         self.cancel_button = parts.button("Cancel", "Stop what the bar shows", cancel)
-        self._activity = QWidget()
-        parts.column(self._activity, parts.row(self.progress, self.cancel_button, shares=(4, 1)))
-        parts.column(self, parts.row(self.message, self.remedy, shares=(1, 0)), self._activity)
+        self._progress_row = QWidget()
+        parts.column(
+            self._progress_row, parts.row(self.progress, self.cancel_button, shares=(4, 1))
+        )
+        parts.column(self, parts.row(self.message, self.remedy, shares=(1, 0)), self._progress_row)
         self.remedy.hide()
         self.show_activity(False)
 
-    def offer(self, label: str, mend: Callable[[], object]) -> None:
-        """Put a button beside the present message, until that is replaced."""
-        self._mend = mend
+    def offer(self, label: str, action: Callable[[], object]) -> None:
+        """Show a button that calls ``action`` beside the message, until the message changes."""
+        self._remedy_action = action
         self.remedy.setText(label)
         self.remedy.show()
 
     def show_activity(self, busy: bool) -> None:
         """Show or hide the progress bar."""
-        self._activity.setVisible(busy)
+        self._progress_row.setVisible(busy)
         self.setVisible(busy or bool(self.message.text()))
 
     def _on_message(self) -> None:
-        self._mend = lambda: None
+        self._remedy_action = lambda: None
         self.remedy.hide()
-        self.show_activity(not self._activity.isHidden())
+        self.show_activity(not self._progress_row.isHidden())

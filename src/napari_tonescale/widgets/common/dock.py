@@ -1,4 +1,4 @@
-"""What the docks share: following the selected layer, messages, progress and closing cleanly."""
+"""The docks' base class: it follows the selected layer, and shows messages and progress."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -44,7 +44,7 @@ from napari_tonescale.widgets.common.banner import Banner
 from napari_tonescale.widgets.common.monitor_question import MonitorQuestion
 
 _REDRAW_MILLISECONDS = 100
-_LEAST_WIDTH = 340
+_MIN_WIDTH = 340
 _MARGIN = 4
 
 
@@ -69,7 +69,7 @@ class Dock(QWidget):
         # When napari's window closes it deletes its docks without telling them.
         for release in (self.jobs.cancel, self.connections.clear, self._session_connections.clear):
             when_deleted(self, release)
-        self._sessions: list[Session] = []
+        self._watched_sessions: list[Session] = []
         self._is_open = False
         self._banner = Banner(self._cancel)
         self._banner.setParent(self)  # It must never be a window of its own.
@@ -77,11 +77,11 @@ class Dock(QWidget):
         self.progress = self._banner.progress
         self.cancel_button = self._banner.cancel_button
         self._last_stack: Stack | None = None
-        # Plots and texts follow the canvas at a gentler pace, so that dragging stays smooth.
+        # Plots and texts are throttled, so that dragging on the canvas stays smooth.
         self._redraw = timer(self, _REDRAW_MILLISECONDS, lambda: self.on_redraw())
-        # A menu's entries hold the layers that they act on, which a closed image must not outlive.
+        # Menu entries hold references to layers, and would keep a removed image in memory.
         self._menu_timer = timer(self, 0, lambda: parts.empty_menus(self))
-        self._tab_timer = timer(self, 0, lambda: self._join_tabs())
+        self._tab_timer = timer(self, 0, lambda: self._tabify())
         self._tab_timer.start(0)  # By then napari has put the dock into its window.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
@@ -90,8 +90,15 @@ class Dock(QWidget):
     ) -> None:
         """Put widgets in a column that scrolls only if it must, and start following the viewer.
 
-        Messages appear under ``growing``, and take their room from it, so that they cover nothing
-        and move no button. ``when_empty`` takes the widgets' place while there is no subject.
+        Parameters
+        ----------
+        *items
+            The widgets and layouts, from top to bottom.
+        growing
+            The item that takes the spare height. Messages appear under it and take their room from
+            it, so that they cover nothing and move no button.
+        when_empty
+            A widget that is shown in place of the items while there is no subject.
         """
         self._growing = growing
         self._when_empty = when_empty
@@ -109,33 +116,33 @@ class Dock(QWidget):
         return QSize(360, 620)
 
     def minimumSizeHint(self) -> QSize:
-        """The dock is never narrower than its rows of buttons, whatever the font."""
+        """Return a size that is never narrower than the rows of buttons, whatever the font."""
         rows = self.body.minimumSizeHint().width() if hasattr(self, "body") else 0
-        return QSize(max(_LEAST_WIDTH, rows + 2 * _MARGIN), super().minimumSizeHint().height())
+        return QSize(max(_MIN_WIDTH, rows + 2 * _MARGIN), super().minimumSizeHint().height())
 
     def on_open(self) -> None:
-        """The dock was opened: connect to the viewer through ``self.connections``."""
+        """Handle the opening of the dock: connect to the viewer through ``self.connections``."""
 
     def on_close(self) -> None:
-        """The dock was closed."""
+        """Handle the closing of the dock."""
 
     def on_session(self) -> None:
-        """Another layer, or none, is now the subject."""
+        """Handle a change of subject. ``self.session`` is None if there is no subject."""
 
     def on_change(self) -> None:
-        """The subject's stack changed. Keep this quick: it runs for every move of a drag."""
+        """Handle a change of the subject's stack. Keep this quick: each move of a drag calls it."""
 
     def on_redraw(self) -> None:
-        """Shortly after changes: update plots and texts."""
+        """Update plots and texts. A timer calls this shortly after `redraw_soon`."""
 
     def on_frame(self) -> None:
-        """The canvas was drawn. Keep this quick."""
+        """Handle a draw event of the canvas. Keep this quick."""
 
     def on_comparison(self) -> None:
-        """The viewer's comparison began, ended or was replaced, by this dock or by another."""
+        """Handle the start, end or replacement of the viewer's comparison, by any dock."""
 
     def redraw_soon(self) -> None:
-        """Ask for `on_redraw`."""
+        """Schedule `on_redraw`, unless it is already scheduled."""
         if not self._redraw.isActive():
             self._redraw.start()
 
@@ -163,24 +170,26 @@ class Dock(QWidget):
             self._banner.offer(label, self.guarded(action))
 
     def subject(self) -> Session:
-        """The session, for actions that need one."""
+        """Return the subject's session, or raise `ParameterError` if there is no subject."""
         if self.session is None:
             raise ParameterError("Select an image layer first.")
         return self.session
 
     def session_of(self, layer: Image) -> Session:
-        """A layer's session, whose slow work this dock will watch until it closes."""
+        """Return the session of ``layer``, and watch its background jobs until the dock closes."""
         session = session_for(self.viewer, layer)
-        self._sessions = [known for known in self._sessions if known.layer in self.viewer.layers]
-        if session not in self._sessions:
-            self._sessions.append(session)
+        self._watched_sessions = [
+            known for known in self._watched_sessions if known.layer in self.viewer.layers
+        ]
+        if session not in self._watched_sessions:
+            self._watched_sessions.append(session)
             session.watch(self, True)
             show_file_presentation(self.viewer, session.layer)
         return session
 
     @property
     def comparison(self) -> Comparison | None:
-        """This dock's own comparison, while the viewer shows it."""
+        """The viewer's comparison if this dock started it, and otherwise None."""
         comparison = self.controller.comparison
         is_ours = isinstance(comparison, Comparison) and comparison.started_by is self
         return cast(Comparison, comparison) if is_ours else None
@@ -196,13 +205,13 @@ class Dock(QWidget):
             self._on_comparisons_changed()
 
     def add_new_layer(self) -> None:
-        """Keep the subject's result as a layer, which becomes the subject."""
+        """Add the subject's result as a new layer, which becomes the subject."""
         source_name = self.subject().layer.name
 
-        def tell(layer: Image) -> None:
+        def on_added(layer: Image) -> None:
             self.message.say(f"Added “{layer.name}”. Select “{source_name}” to go on editing.")
 
-        toned_layers.add_in_background(self.subject(), tell)
+        toned_layers.add_in_background(self.subject(), on_added)
 
     def ask_save(
         self,
@@ -212,10 +221,18 @@ class Dock(QWidget):
         has_slices: bool = False,
         also_read: Iterable[Path] = (),
     ) -> Path | None:
-        """Ask for a name to write to, and before anything is replaced. Inputs are refused.
+        """Ask for a path to write to, and return it, or None if the user cancels.
 
-        With ``has_slices``, a PNG's name stands for a folder. ``also_read`` are inputs besides the
-        files of the layers.
+        Replacing anything must be confirmed, and a path that would overwrite an input is refused.
+
+        Parameters
+        ----------
+        title, suggestion, kinds
+            The file dialog's title, suggested name and name filter.
+        has_slices
+            Whether several slices are written, so that a PNG's name stands for a folder.
+        also_read
+            Input files to protect, besides those of the layers.
         """
         chosen = parts.ask_save_name(self, title, suggestion, kinds)
         if chosen is None:
@@ -224,33 +241,34 @@ class Dock(QWidget):
         target = exports.real_target(path, has_slices)
         inputs = exporting.inputs_of(self.viewer.layers) | Inputs.of(also_read)
         exports.require_replaceable(target, inputs)
-        dialog_has_asked = target == typed and not target.is_dir()
-        if target.exists() and not dialog_has_asked:
+        # The file dialog confirms only the name as typed, and never a folder.
+        dialog_confirmed_replacing = target == typed and not target.is_dir()
+        if target.exists() and not dialog_confirmed_replacing:
             what = "The folder" if target.is_dir() else "The file"
             if not parts.confirm(self, title, f"{what} {target.name} exists. Replace it?"):
                 return None
         return path
 
     def start_export(self, path: Path, dtype: str = "uint8", one_slice: bool = False) -> None:
-        """Write the subject's result in the background. The banner says how that ends."""
+        """Export the subject's result in the background. The banner shows the outcome."""
         session = self.subject()
         target = exports.real_target(path, not one_slice and exporting.has_slices(session))
         self.start_write(target, exporting.exporter(session, path, dtype, one_slice))
 
     def start_write(self, target: Path, work: Work) -> None:
-        """Have some work write a file in the background."""
+        """Run ``work`` in the background to write ``target``. Closing the window waits for it."""
         self._window_guard.guard(self._main_window())
         self.writes.start(target, work)
 
     def show_progress(self, task: str, done: int, total: int) -> None:
         """Show the progress bar; a ``total`` of 0 means unknown. A write's progress comes first."""
         if not self.writes.busy:
-            self._show_bar(task, done, total)
+            self._set_progress_bar(task, done, total)
 
     def _show_write_progress(self, _: str, done: int, total: int) -> None:
-        self._show_bar(self.writes.task, done, total)
+        self._set_progress_bar(self.writes.task, done, total)
 
-    def _show_bar(self, task: str, done: int, total: int) -> None:
+    def _set_progress_bar(self, task: str, done: int, total: int) -> None:
         self.progress.setRange(0, total)
         self.progress.setValue(done)
         self.progress.setFormat(task + " %p%")
@@ -277,13 +295,14 @@ class Dock(QWidget):
         return self.writes.busy or self.controller.late_reads.jobs.busy or is_computing
 
     def _main_window(self) -> QWidget:
-        """napari's window, also while the dock floats."""
+        """Return napari's main window, also while the dock floats."""
         window = self.window()
         while (parent := window.parentWidget()) is not None:
             window = parent
         return window
 
     def _place_banner(self, is_empty: bool) -> None:
+        """Move the banner under the growing widget, or to the bottom if the dock ``is_empty``."""
         if is_empty:
             self._outer_column.addWidget(self._banner)
         else:
@@ -294,8 +313,11 @@ class Dock(QWidget):
         self.message.report(text, warning)
         self._banner.show_activity(self._is_busy)
 
-    def _join_tabs(self) -> None:
-        """Become a tab beside our other docks. napari stacks them, and a small screen fits one."""
+    def _tabify(self) -> None:
+        """Make this dock a tab beside the plugin's other docks in the same area.
+
+        napari would stack them, and a small screen has room for only one.
+        """
         frame = self.parent()
         if not self._is_open or not isinstance(frame, QDockWidget):
             return
@@ -313,6 +335,7 @@ class Dock(QWidget):
                 return
 
     def _open(self) -> None:
+        """Connect to the viewer, and take the selected layer as the subject."""
         if self._is_open:
             return
         self._is_open = True
@@ -333,14 +356,15 @@ class Dock(QWidget):
         self._on_comparisons_changed()
         self._set_session(None)
         self._follow_selection()
-        self.connections.add(self.controller.table_changed, self._ask_for_monitor)
+        self.connections.add(self.controller.table_changed, self._update_monitor_question)
         self.guarded(monitors.follow)(self.viewer)
 
-    def _ask_for_monitor(self) -> None:
+    def _update_monitor_question(self) -> None:
         window = napari_private.canvas_widget(self.viewer) or self
         self.controller.part(MonitorQuestion).update(window.window())
 
     def _close(self) -> None:
+        """Wait for the writes in progress, and then disconnect from the viewer."""
         if not self._is_open:
             return
         self._is_open = False
@@ -357,28 +381,32 @@ class Dock(QWidget):
         self._release_sessions()
 
     def _release_sessions(self) -> None:
-        """Stop watching every session, and close those that show nothing and have no work."""
-        for session in self._sessions:
+        """Stop watching every session, and close those with no edits and no background jobs."""
+        for session in self._watched_sessions:
             if session.layer in self.viewer.layers:
                 session.watch(self, False)
                 if not session.state.is_edited and session.background_jobs is None:
                     session.reset()
                     session.close_if_untouched()
-        self._sessions = []
+        self._watched_sessions = []
 
     def _follow_selection(self) -> None:
-        """Keep the subject while a layer that has no stack, such as a region, is selected."""
+        """Make the selected image layer the subject.
+
+        The subject stays while a layer that has no stack, such as a region, is selected.
+        """
         layer = self.viewer.layers.selection.active
         if not isinstance(layer, Image) or layer not in self.viewer.layers:
             return
         if not layer.visible and self.controller.part(StudyInView).is_arriving:
-            soon(self._follow_selection_if_open)  # Its pixels are not worth waiting for.
+            # A study is still being added, and this hidden series is not worth decoding.
+            soon(self._follow_selection_if_open)
             return
         if layers.is_unread(layer):
             self.controller.late_reads.read(layer, self._follow_selection_if_open, slot=self)
             return
-        ours = layers.facts(layer).get("live") and find_session(self.viewer, layer) is None
-        if ours and (self.controller.comparison or self.session):
+        is_view_only = layers.facts(layer).get("live") and find_session(self.viewer, layer) is None
+        if is_view_only and (self.controller.comparison or self.session):
             return  # A live layer that we made for a view has no stack of its own.
         try:
             session = self.session_of(layer)
@@ -424,7 +452,7 @@ class Dock(QWidget):
     def _on_stack_changed(self) -> None:
         if self.session is not None and self.session.stack is not self._last_stack:
             self._last_stack = self.session.stack
-            self.message.say("")  # It was about another stack.
+            self.message.say("")  # The message was about the previous stack.
             if hidden := toned_layers.uncover_source(self.session):
                 names = ", ".join(f"“{layer.name}”" for layer in hidden)
                 self.message.say(f"Hid {names}, so that you see this edit.")
@@ -432,6 +460,7 @@ class Dock(QWidget):
         self.redraw_soon()
 
     def _cancel(self) -> None:
+        """Cancel what the progress bar shows: writes, or else reads, or else the session's jobs."""
         if self.writes.busy:
             self.writes.cancel()
         elif self.controller.late_reads.jobs.busy:

@@ -18,7 +18,19 @@ Model = TypeVar("Model", bound=Frozen)
 
 
 class Form(QWidget):
-    """One labelled control for each field that was declared with `control`, or ``only`` some."""
+    """A labelled control for each field of a model that was declared with `control`.
+
+    Parameters
+    ----------
+    model
+        The model whose fields and values are shown.
+    edited
+        Called with a field's name and its new value when the user changes a control.
+    data_unit
+        The unit to show for fields whose unit is "data".
+    only
+        The names of the fields to show; by default, all.
+    """
 
     def __init__(
         self,
@@ -47,7 +59,7 @@ class Form(QWidget):
         self.show_values(dict(model))
 
     def add(self, name: str, label: str, tip: str | None, control: Any) -> None:
-        """Add a row."""
+        """Add a row with ``control``, whose edits are reported under ``name``."""
         caption = QLabel(label)
         caption.setTextFormat(Qt.TextFormat.PlainText)
         for widget in (caption, control.native):
@@ -59,13 +71,13 @@ class Form(QWidget):
         self._layout.addRow(caption, control.native)
 
     def show_row(self, name: str, shown: bool) -> None:
-        """Hide a control that has no effect at present, or show it again."""
+        """Show or hide the control of the field ``name``, with its label."""
         native = self.controls[name].native
         for widget in (native, self._layout.labelForField(native)):
             widget.setVisible(shown)
 
     def show_values(self, values: dict[str, Any]) -> None:
-        """Set the controls without calling back."""
+        """Set the controls to ``values``, without calling ``edited``."""
         for name, control in self.controls.items():
             if name not in values or control.value == values[name]:
                 continue
@@ -82,7 +94,10 @@ class Form(QWidget):
 def ask_values(
     parent: QWidget, title: str, model: Model, hidden: Sequence[str] = ()
 ) -> Model | None:
-    """Let the user edit all but the ``hidden`` fields in a dialog; None if they cancel."""
+    """Return ``model`` as the user edits it in a dialog, or None if they cancel.
+
+    The dialog shows the model's docstring, and all but the ``hidden`` fields.
+    """
     dialog = QDialog(parent)
     dialog.setWindowTitle(title)
     dialog.setMinimumWidth(340)
@@ -108,7 +123,7 @@ def ask_values(
 
 
 def number_box(low: float = -_LARGEST_NUMBER, high: float = _LARGEST_NUMBER) -> Any:
-    """A box for any number; it reports when typing is done, not at every digit."""
+    """Return a spin box for floats. It emits a change when typing is done, not at every digit."""
     box = widgets.FloatSpinBox(min=low, max=high, value=max(low, 0))
     box.native.setKeyboardTracking(False)
     box.native.setStepType(box.native.StepType.AdaptiveDecimalStepType)
@@ -116,7 +131,7 @@ def number_box(low: float = -_LARGEST_NUMBER, high: float = _LARGEST_NUMBER) -> 
 
 
 def _make_control(field: FieldInfo, hints: dict[str, Any]) -> Any:
-    """The widget for a field's type, with the ``hints`` that `control` was given."""
+    """Return the widget for a field's type, with the ``hints`` that `control` was given."""
     kind = field.annotation
     slider = hints["slider"]
     if get_origin(kind) is Literal:
@@ -130,7 +145,7 @@ def _make_control(field: FieldInfo, hints: dict[str, Any]) -> Any:
     if kind is str:
         return widgets.LineEdit()
     if slider is None:
-        return _whole_number_box(field) if kind is int else number_box()
+        return _integer_box(field) if kind is int else number_box()
     low, high = slider
     if kind is int:
         return widgets.Slider(min=low, max=high, value=low)
@@ -138,8 +153,8 @@ def _make_control(field: FieldInfo, hints: dict[str, Any]) -> Any:
     return widgets.FloatSlider(min=low, max=high, value=low, step=step)
 
 
-def _whole_number_box(field: FieldInfo) -> Any:
-    """A box that keeps within the field's bounds, and reports when typing is done."""
+def _integer_box(field: FieldInfo) -> Any:
+    """Return a spin box within the field's bounds. It emits a change when typing is done."""
     low = next((bound.ge for bound in field.metadata if hasattr(bound, "ge")), 0)
     high = next((bound.le for bound in field.metadata if hasattr(bound, "le")), 2**31 - 1)
     box = widgets.SpinBox(min=low, max=high, value=low)
@@ -149,5 +164,6 @@ def _whole_number_box(field: FieldInfo) -> Any:
 
 def _fit_decimals(box: Any, value: float) -> None:
     """Show at least four significant digits, whatever the scale of the data."""
+    # The leading digit is at 10**floor(log10|value|), and three more follow it.
     digits = 3 - math.floor(math.log10(abs(value))) if value else 2
     box.native.setDecimals(min(max(digits, 2), 15))

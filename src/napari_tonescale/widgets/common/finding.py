@@ -1,4 +1,4 @@
-"""Finding a viewer's one dock of a kind, without importing its class."""
+"""Finding or opening a dock by its name in the manifest, without importing its class."""
 
 from collections.abc import Callable
 
@@ -11,21 +11,24 @@ from napari_tonescale.widgets.common.dock import Dock
 
 
 def frame_name(name: str) -> str:
-    """napari's menus look for a dock of this name, and would otherwise open a second one."""
+    """Return the name under which napari registers the dock ``name``.
+
+    napari's menus look for a dock of this name, and would otherwise open a second one.
+    """
     return f"{name} (Tonescale)"
 
 
 def bring_to_front(viewer: Viewer, name: str) -> Dock:
-    """Show the dock that has this name in the manifest, opening it if need be."""
+    """Show and return the dock that has this ``name`` in the manifest, opening it if need be."""
     viewer = napari_private.unproxied(viewer)
     manager = PluginManager.instance()
     widgets = manager.get_manifest("napari-tonescale").contributions.widgets or ()
     command = next(one.command for one in widgets if one.display_name == name)
-    kind = manager.commands.get(command)
-    docks = (one for one in viewer.window.dock_widgets.values() if type(one) is kind)
+    dock_class = manager.commands.get(command)
+    docks = (one for one in viewer.window.dock_widgets.values() if type(one) is dock_class)
     dock: Dock | None = next(docks, None)
     if dock is None:
-        dock = kind(viewer)
+        dock = dock_class(viewer)
         viewer.window.add_dock_widget(dock, name=frame_name(name))
     assert dock is not None
     frame = dock.parent()

@@ -1,4 +1,4 @@
-"""The drop-down that chooses a layer's kind of halftone, in either dock."""
+"""The drop-down that chooses a layer's halftone, in the Tone scale and Halftone docks."""
 
 from qtpy.QtWidgets import QComboBox
 
@@ -20,24 +20,24 @@ _TIP = (
 def halftone_choice(dock: Dock) -> QComboBox:
     """Return a drop-down that edits the dock's layer. `show_halftone` fills it."""
     box = parts.choice(
-        [], _TIP, dock.guarded(lambda: use_halftone(dock.subject(), box.currentData()))
+        [], _TIP, dock.guarded(lambda: set_halftone(dock.subject(), box.currentData()))
     )
     return box
 
 
 def show_halftone(box: QComboBox, session: Session | None) -> None:
-    """Have the drop-down name a layer's halftone."""
+    """Select the session's halftone in ``box``, which is filled on first use."""
     if session is None:
         return
     if not box.count():
         titles = [(title, title) for title in new_steps.halftone_choices(session)]
         parts.refill(box, [("No halftone", None), *titles], None)
     step = halftone_of(session.stack)
-    parts.choose_quietly(box, step and naming.title_of(step))
+    parts.set_choice_silently(box, step and naming.title_of(step))
 
 
-def use_halftone(session: Session, title: str | None) -> None:
-    """Give a layer the halftone of this title in place of any other; with None, take it away."""
+def set_halftone(session: Session, title: str | None) -> None:
+    """Replace the session's halftone with the one named ``title``, or remove it if that is None."""
     if title is None:
         session.edit(Stack(step for step in session.stack if step.stage < Stage.HALFTONE))
     else:

@@ -1,4 +1,4 @@
-"""Asking which table is this monitor's, where it cannot be told from others of its kind."""
+"""Asking which display table belongs to a monitor that cannot be told from others of its model."""
 
 from functools import partial
 
@@ -13,7 +13,7 @@ from napari_tonescale.widgets.common import parts
 
 
 class MonitorQuestion:
-    """A viewer's one ``dialog`` for that, whichever of its docks are open. It blocks nothing."""
+    """The non-modal ``dialog`` that asks for the monitor's table. A viewer's docks share one."""
 
     def __init__(self, controller: ViewerController) -> None:
         self._viewer = controller.viewer
@@ -21,7 +21,7 @@ class MonitorQuestion:
         self.dialog: QDialog | None = None
 
     def update(self, window: QWidget) -> None:
-        """Ask if there is a new doubt, and stop asking once it is gone."""
+        """Show the dialog when the monitor becomes ambiguous, and close it once that is settled."""
         doubt = monitors.doubt_of(self._viewer)
         if doubt == self._asked:
             return
@@ -31,14 +31,14 @@ class MonitorQuestion:
             self.dialog.deleteLater()
             self.dialog = None
         if doubt is not None:
-            self.dialog = self._dialog_for(doubt, window)
+            self.dialog = self._make_dialog(doubt, window)
             self.dialog.show()
 
     def close(self) -> None:
-        """The dialog goes with the viewer's window."""
+        """Drop the reference to the dialog, which Qt deletes with the viewer's window."""
         self.dialog = None
 
-    def _dialog_for(self, doubt: monitors.Doubt, window: QWidget) -> QDialog:
+    def _make_dialog(self, doubt: monitors.Doubt, window: QWidget) -> QDialog:
         dialog = QDialog(window)
         dialog.setWindowTitle("Which monitor is this?")
         dialog.setMinimumWidth(380)

@@ -34,12 +34,12 @@ from qtpy.QtWidgets import (
 COMMAND_KEY = "⌘" if sys.platform == "darwin" else "Ctrl"
 """The label of the key that Qt calls Control."""
 DETAILS = "   ·   "
-"""In an entry of a `choice`, what follows this shows only in the open list."""
+"""A separator in the label of a `choice`: the text after it shows only in the open list."""
 PRESSED_STYLE = "QPushButton:checked, QPushButton:pressed { background: #1f6fc0; color: white }"
 _WARNING_STYLE = (
     "QLabel { background: #f0c060; color: #201800; padding: 2px 4px; border-radius: 2px }"
 )
-_REFILLED = "tonescale-refilled-menu"
+_DYNAMIC_MENU_NAME = "tonescale-refilled-menu"
 _SPLIT_STYLE = """
     QToolButton {{ background: {primary}; border-radius: 2px; padding: 3px 18px 3px 3px }}
     QToolButton:hover {{ background: {highlight} }}
@@ -52,8 +52,16 @@ _SPLIT_STYLE = """
 class Text(QLabel):
     """A label that never reads its text as HTML and never widens its dock.
 
-    With ``lines`` it keeps that height whatever it says, so that nothing around it moves. One that
-    ``may_grow`` takes more instead of cutting a long text off.
+    Parameters
+    ----------
+    text
+        The initial text.
+    wrap
+        Whether to wrap a long text. Otherwise it ends in an ellipsis.
+    lines
+        A fixed height in lines, so that nothing around the label moves; 0 for none.
+    may_grow
+        Whether a long text gets more than ``lines`` instead of being cut off.
     """
 
     def __init__(
@@ -86,7 +94,7 @@ class Text(QLabel):
             self._fit_height()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        """A single line that is too long ends in an ellipsis."""
+        """Paint the text. An unwrapped line that is too long ends in an ellipsis."""
         if self.wordWrap():
             super().paintEvent(event)
             return
@@ -98,18 +106,18 @@ class Text(QLabel):
     def _fit_height(self) -> None:
         height = self._lines * self.fontMetrics().lineSpacing() + 4
         if self._may_grow:
-            self.setMinimumHeight(0)  # It would be the least answer.
+            self.setMinimumHeight(0)  # `heightForWidth` never returns less than this.
             height = max(height, self.heightForWidth(self.width()))
         self.setFixedHeight(height)
 
 
 def tooltip(text: str) -> str:
-    """Text for a tooltip, which Qt would otherwise read as HTML if it looked like it."""
+    """Return ``text`` escaped for a tooltip, in which Qt would otherwise interpret HTML."""
     return f"<p>{html.escape(text)}</p>" if text else ""
 
 
 def button(label: str, tip: str, clicked: Callable[[], object] | None = None) -> QPushButton:
-    """A button that leaves the keyboard to the canvas."""
+    """Return a push button that takes no focus, so that keys still reach the canvas."""
     made = QPushButton(label)
     made.setToolTip(tooltip(tip))
     made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -119,7 +127,7 @@ def button(label: str, tip: str, clicked: Callable[[], object] | None = None) ->
 
 
 def toggle_button(label: str, tip: str, clicked: Callable[[], object]) -> QPushButton:
-    """A `button` that looks pressed while it is checked."""
+    """Return a checkable `button` that looks pressed while it is checked."""
     made = button(label, tip, clicked)
     made.setCheckable(True)
     made.setStyleSheet(PRESSED_STYLE)
@@ -127,14 +135,14 @@ def toggle_button(label: str, tip: str, clicked: Callable[[], object]) -> QPushB
 
 
 def menu_button(label: str, tip: str, fill: Callable[[QMenu], None]) -> QPushButton:
-    """A button whose menu is filled afresh each time it opens."""
+    """Return a button with a menu, which ``fill`` rebuilds each time it opens."""
     made = button(label, tip)
-    made.setMenu(_refilled_menu(made, fill))
+    made.setMenu(_dynamic_menu(made, fill))
     return made
 
 
 class SplitButton(QToolButton):
-    """A click does the usual thing, and the arrow beside it opens a menu of the rest."""
+    """A button that calls ``clicked``, with an arrow for a menu that ``fill`` builds."""
 
     def __init__(
         self, label: str, tip: str, clicked: Callable[[], object], fill: Callable[[QMenu], None]
@@ -145,11 +153,11 @@ class SplitButton(QToolButton):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setSizePolicy(QSizePolicy.Policy.Minimum, QSizePolicy.Policy.Preferred)
         self.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
-        self.setMenu(_refilled_menu(self, fill))
+        self.setMenu(_dynamic_menu(self, fill))
         self.clicked.connect(lambda *_: clicked())
 
     def use_theme(self, name: str) -> None:
-        """Look like a push button, since napari's themes have no style for this kind."""
+        """Style the button like a push button, since napari's themes have no style for it."""
         use_style(self, _SPLIT_STYLE, name)
 
 
@@ -160,40 +168,40 @@ def use_style(widget: QWidget, style: str, theme: str) -> None:
         widget.setStyleSheet(style.format(**get_theme(theme).to_rgb_dict()))
 
 
-def _refilled_menu(owner: QWidget, fill: Callable[[QMenu], None]) -> QMenu:
-    """Return a menu that is filled afresh each time it opens."""
+def _dynamic_menu(owner: QWidget, fill: Callable[[QMenu], None]) -> QMenu:
+    """Return a menu that ``fill`` rebuilds each time it opens."""
     menu = QMenu(owner)
-    menu.setObjectName(_REFILLED)
+    menu.setObjectName(_DYNAMIC_MENU_NAME)
     menu.setToolTipsVisible(True)
-    menu.aboutToShow.connect(lambda: _empty(menu))
+    menu.aboutToShow.connect(lambda: _clear_menu(menu))
     menu.aboutToShow.connect(lambda: fill(menu))
     return menu
 
 
-def _empty(menu: QMenu) -> None:
+def _clear_menu(menu: QMenu) -> None:
     for submenu in menu.findChildren(QMenu):  # `clear` would leave them alive.
         submenu.deleteLater()
     menu.clear()
 
 
 def empty_menus(owner: QWidget) -> None:
-    """Drop the entries of a widget's closed menus, along with all that they hold."""
-    for menu in owner.findChildren(QMenu, _REFILLED):
+    """Clear the closed dynamic menus of ``owner``, to free the layers that their entries hold."""
+    for menu in owner.findChildren(QMenu, _DYNAMIC_MENU_NAME):
         if not menu.isVisible():
-            _empty(menu)
+            _clear_menu(menu)
 
 
 def add_action(
     menu: QMenu, label: str, chosen: Callable[[], object], tip: str = "", enabled: bool = True
 ) -> None:
-    """Add a menu entry whose label may be a user's text."""
+    """Add a menu entry that calls ``chosen``. The ``label`` may be a user's text."""
     action = menu.addAction(label.replace("&", "&&"))  # Qt takes a lone & for a shortcut.
     action.setToolTip(tooltip(tip))
     action.setEnabled(enabled)
     action.triggered.connect(lambda *_: chosen())
 
 
-def add_switch(
+def add_checkable_action(
     menu: QMenu,
     label: str,
     is_on: bool,
@@ -201,7 +209,7 @@ def add_switch(
     tip: str = "",
     enabled: bool = True,
 ) -> None:
-    """Add a menu entry with a tick."""
+    """Add a checkable menu entry that calls ``switched`` with its new state."""
     action = menu.addAction(label)
     action.setToolTip(tooltip(tip))
     action.setEnabled(enabled)
@@ -211,7 +219,7 @@ def add_switch(
 
 
 class _ElidedComboBox(QComboBox):
-    """While it is closed, it shows its entry up to any `DETAILS` mark, shortened to fit."""
+    """A drop-down that, while closed, shows its entry up to any `DETAILS` mark, elided to fit."""
 
     def paintEvent(self, event: QPaintEvent) -> None:
         painter = QStylePainter(self)
@@ -232,7 +240,7 @@ class _ElidedComboBox(QComboBox):
 def choice(
     options: Iterable[tuple[str, object]], tip: str, chosen: Callable[[], object]
 ) -> QComboBox:
-    """A drop-down of ``(label, value)`` that calls back when its value changes."""
+    """Return a drop-down of ``(label, value)`` options, which calls ``chosen`` on each change."""
     box = _ElidedComboBox()
     for label, value in options:
         box.addItem(label, value)
@@ -244,25 +252,28 @@ def choice(
     return box
 
 
-def choose_quietly(box: QComboBox, value: object) -> None:
-    """Set a drop-down without its callback."""
+def set_choice_silently(box: QComboBox, value: object) -> None:
+    """Select ``value`` in a drop-down without emitting signals; select nothing if it is absent."""
     values = [box.itemData(index) for index in range(box.count())]
     with QSignalBlocker(box):
         box.setCurrentIndex(values.index(value) if value in values else -1)
 
 
 def refill(box: QComboBox, options: list[tuple[str, Any]], value: object) -> None:
-    """Replace a drop-down's entries and quietly choose ``value``, or else the first."""
+    """Replace a drop-down's entries and select ``value``, or else the first, without signals."""
     with QSignalBlocker(box):
         box.clear()
         for label, option in options:
             box.addItem(label, option)
     if value in [option for _, option in options]:
-        choose_quietly(box, value)
+        set_choice_silently(box, value)
 
 
 def row(*items: QWidget | str, shares: tuple[int, ...] = ()) -> QHBoxLayout:
-    """Widgets side by side, sharing the width equally or by ``shares``. A string is a caption."""
+    """Return a horizontal layout of ``items``, in which a string becomes a caption.
+
+    The widgets share the width equally, unless ``shares`` gives their stretch factors.
+    """
     layout = QHBoxLayout()
     layout.setSpacing(4)
     for item in items:
@@ -276,7 +287,7 @@ def row(*items: QWidget | str, shares: tuple[int, ...] = ()) -> QHBoxLayout:
 
 
 def column(parent: QWidget, *items: QWidget | QLayout, margin: int = 0) -> QVBoxLayout:
-    """Lay a widget out from top to bottom."""
+    """Give ``parent`` a vertical layout of ``items``, and return that layout."""
     layout = QVBoxLayout(parent)
     layout.setContentsMargins(margin, margin, margin, margin)
     layout.setSpacing(4)
@@ -299,7 +310,7 @@ def scrolling(content: QWidget) -> QScrollArea:
 
 
 def ask_open(parent: QWidget, title: str, kinds: str, folder: Path | None = None) -> Path | None:
-    """Ask for a file to read."""
+    """Ask for a file to read, and return its path, or None if the user cancels."""
     name, _ = QFileDialog.getOpenFileName(
         parent, title, str(folder or ""), f"{kinds};;All files (*)"
     )
@@ -309,7 +320,10 @@ def ask_open(parent: QWidget, title: str, kinds: str, folder: Path | None = None
 def ask_save_name(
     parent: QWidget, title: str, suggestion: str, kinds: str
 ) -> tuple[Path, Path] | None:
-    """Ask for a file to write: the name as typed, and with the chosen kind's extension if none."""
+    """Ask for a file to write, and return two paths, or None if the user cancels.
+
+    The first path is as typed. The second has the chosen filter's extension if none was typed.
+    """
     name, kind = QFileDialog.getSaveFileName(parent, title, suggestion, kinds)
     if not name:
         return None
@@ -320,21 +334,21 @@ def ask_save_name(
 
 
 def _first_extension(kinds: str) -> str:
-    """For a filter such as "NIfTI (*.nii.gz *.nii)", that is ".nii.gz"."""
+    """Return a name filter's first extension: ".nii.gz" for "NIfTI (*.nii.gz *.nii)"."""
     after_star = kinds.partition("*")[2]
     patterns = after_star.partition(")")[0]
     return patterns.split()[0]
 
 
 def ask_name(parent: QWidget, title: str, suggestion: str = "", about: str = "") -> str:
-    """Ask for a name, under a text ``about`` the thing; empty if the user cancels."""
+    """Ask for a name under the text ``about``, and return it, or "" if the user cancels."""
     label = "\n\n".join(filter(None, [textwrap.fill(about, 60), "Name:"]))
     name, accepted = QInputDialog.getText(parent, title, label, text=suggestion)
     return name.strip() if accepted else ""
 
 
 def confirm(parent: QWidget, title: str, question: str) -> bool:
-    """Ask a question whose text may be a user's."""
+    """Ask a yes-or-no question in plain text, and return whether the answer is yes."""
     kinds = QMessageBox.StandardButton
     box = QMessageBox(QMessageBox.Icon.Question, title, question, kinds.Yes | kinds.No, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)

@@ -11,7 +11,7 @@ from napari_tonescale.display.judging.charts import Chart, line_colours
 
 
 def on_screen(name: str) -> str:
-    """Return the docks' word for a column of a report. They call its "native" "original"."""
+    """Return a report's column name as the docks show it, with "original" for "native"."""
     return name.replace("native", "original")
 
 
@@ -34,12 +34,12 @@ class Plot(pg.PlotWidget):
         for side in self._titles:
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTextLevel=0 if side == "left" else 1)
-        self.name_axes(x_label, y_label)
+        self.set_axis_labels(x_label, y_label)
 
     def sizeHint(self) -> object:
         return self.minimumSize()
 
-    def name_axes(self, x_label: str, y_label: str) -> None:
+    def set_axis_labels(self, x_label: str, y_label: str) -> None:
         """Set the axis titles, which are HTML."""
         for side, title in (("bottom", x_label), ("left", y_label)):
             if title != self._titles[side]:
@@ -47,14 +47,14 @@ class Plot(pg.PlotWidget):
                 self.getAxis(side).setLabel(title)
 
     def show_chart(self, chart: Chart | None) -> None:
-        """Replace what is drawn."""
+        """Draw ``chart`` in place of the present lines, or clear the plot if it is None."""
         self.clear()
         if chart is None:
             return
         if self._legend is None:
             self._add_legend()
         self.setLogMode(*chart.logarithmic)
-        self.name_axes(chart.x_label, chart.y_label)
+        self.set_axis_labels(chart.x_label, chart.y_label)
         for line, colour in zip(chart.lines, line_colours(chart), strict=True):
             style = Qt.PenStyle.DashLine if line.guide else Qt.PenStyle.SolidLine
             name = None if line.guide else html.escape(on_screen(line.label))

@@ -23,14 +23,15 @@ from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common.dock import Dock
 
 _CLICK_PIXELS = 4
-"""A hand moves less than this during a click."""
+"""A drag shorter than this, in screen pixels, counts as a click."""
 
 
 class RectangleTool(QObject):
-    """Passes each rectangle's corners, in the indices of the dock's image, to ``drawn``.
+    """A mouse tool that passes the corners of each dragged rectangle to ``drawn``.
 
-    Until `stop`, a drag draws and does not pan. Esc stops it too, and so does hiding the dock,
-    selecting another layer or turning to 3D.
+    The corners are in the indices of the dock's image. Until `stop`, a drag draws and does not pan.
+    Esc stops the tool too, and so does hiding the dock, selecting another layer or turning to 3D.
+    With ``once``, it stops after the first rectangle.
     """
 
     stopped = Signal()
@@ -48,13 +49,12 @@ class RectangleTool(QObject):
         self._session = session
         self._drawn = drawn
         self._once = once
-        self._is_on = True
+        self._is_active = True
 
         self._selected = viewer.layers.selection.active
         if self._selected is not None:
-            self._selected.mode = (
-                "pan_zoom"  # Or else the drag would also paint, or move the layer.
-            )
+            # In another mode the drag would also paint, or move the layer.
+            self._selected.mode = "pan_zoom"
         viewer.cursor.style = "cross"
         viewer.mouse_drag_callbacks.append(self._drag)
         self._canvas = napari_private.canvas_widget(viewer)
@@ -66,21 +66,21 @@ class RectangleTool(QObject):
         self._connections.add(session.closed, self.stop)
         self._connections.add(viewer.dims.events.ndisplay, self.stop)
         # Adding a layer selects it for a moment, so look once the selection has settled.
-        look_soon = partial(soon, self._stop_if_another_is_selected)
-        self._connections.add(viewer.layers.selection.events.active, look_soon)
+        check_soon = partial(soon, self._stop_if_another_is_selected)
+        self._connections.add(viewer.layers.selection.events.active, check_soon)
         if self._selected is not None:
             self._connections.add(self._selected.events.mode, self.stop)
 
     def stop(self) -> None:
-        """Give the mouse back."""
-        if not self._is_on:
+        """Disconnect the tool, restore the cursor, and emit ``stopped``."""
+        if not self._is_active:
             return
-        self._is_on = False
+        self._is_active = False
         self._connections.clear()
         self._viewer.mouse_drag_callbacks.remove(self._drag)
         active = self._viewer.layers.selection.active
         self._viewer.cursor.style = "standard" if active is None else active.cursor
-        with suppress(RuntimeError):  # Qt has deleted it along with napari's window.
+        with suppress(RuntimeError):  # Qt has deleted this object along with napari's window.
             self.stopped.emit()
             self.deleteLater()
 
@@ -95,6 +95,7 @@ class RectangleTool(QObject):
             self.stop()
 
     def _drag(self, viewer: Any, event: Any) -> Iterator[None]:
+        """Follow one drag. napari advances this generator at each mouse event."""
         if event.modifiers or event.button != 1:
             return
         start_pixel = tuple(event.pos)
@@ -103,13 +104,13 @@ class RectangleTool(QObject):
         viewer.scene.camera.mouse_pan = False
         try:
             yield
-            while event.type == "mouse_move" and self._is_on:
+            while event.type == "mouse_move" and self._is_active:
                 outline.move(start_pixel, tuple(event.pos))
                 yield
         finally:
             outline.remove()
-            soon(self._allow_panning)  # After other tools have put back what they found.
-        if not self._is_on:
+            soon(self._allow_panning)  # After other tools have restored `mouse_pan`.
+        if not self._is_active:
             return
         if np.abs(np.subtract(event.pos, start_pixel)).max() < _CLICK_PIXELS:
             self._dock.message.say("That was a click. Drag a rectangle, or press Esc.")

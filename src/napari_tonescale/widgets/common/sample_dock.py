@@ -14,12 +14,15 @@ from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 
 Options = TypeVar("Options", bound=Frozen)
-PATIENCE_SECONDS = 0.05
+BLOCKING_SECONDS = 0.05
 """How long a click waits for its result, before a progress bar takes over."""
 
 
 class SampleDock(Dock, Generic[Options]):
-    """In an empty viewer it opens its sample. Subclasses lay out ``heading`` and ``form``."""
+    """A dock with a form of ``options``, which opens its sample image if the viewer is empty.
+
+    Subclasses lay out ``heading`` and ``form``.
+    """
 
     def __init__(self, napari_viewer: Viewer, options: Options) -> None:
         super().__init__(napari_viewer)
@@ -36,14 +39,14 @@ class SampleDock(Dock, Generic[Options]):
             opening.start(0)
 
     def open_sample(self) -> None:
-        """Add the sample, and set the options that suit it."""
+        """Add the sample image, and set the options that suit it."""
         raise NotImplementedError
 
     def on_options(self) -> None:
-        """An option was changed."""
+        """Handle a change of ``self.options``."""
 
     def set_option(self, name: str, value: Any) -> None:
-        """Change one option; a refused value is put back."""
+        """Change one option. If the value is invalid, the redraw restores its control."""
         self.redraw_soon()
         self.options = self.options.replace(**{name: value})
         self.on_options()
@@ -54,7 +57,10 @@ class SampleDock(Dock, Generic[Options]):
             self.in_turn(partial(layers.add_quietly, self.viewer, layer))
 
     def in_turn(self, action: Callable[[], object]) -> None:
-        """Act in an event of its own. napari is slow to add a layer, so each gets its turn."""
+        """Queue ``action`` as an event of its own, so that the window responds between actions.
+
+        napari is slow to add a layer.
+        """
         self.jobs.in_turn("adding", self.guarded(action))
 
     def on_redraw(self) -> None:

@@ -36,7 +36,11 @@ _RARE_CONTROLS: dict[type[Step], tuple[str, ...]] = {
 
 
 class StepEditor(QWidget):
-    """Calls ``edited(make)``, where ``make()`` gives the changed step or raises why it cannot."""
+    """A form for one step, whose rarely used controls are behind a More button.
+
+    An edit calls ``edited(make)``, where ``make()`` returns the changed step, or raises if the
+    value is invalid.
+    """
 
     def __init__(self, edited: Callable[[Callable[[], Step]], None]) -> None:
         super().__init__()
@@ -46,7 +50,7 @@ class StepEditor(QWidget):
         self.form: fields.Form | None = None
         self.about = parts.Text()
         self.more = parts.toggle_button(
-            "More", "Show the settings that are seldom needed", self._fold
+            "More", "Show the settings that are seldom needed", self._update_rare_controls
         )
         self._buttons = parts.row(self.more, shares=(0,))
         self._layout = parts.column(self, self.about, self._buttons)
@@ -60,15 +64,15 @@ class StepEditor(QWidget):
         self._layout.addWidget(widget)
 
     def show_step(self, step: Step | None, unit: str = "", is_rgb: bool = True) -> None:
-        """Show a step's values, in the present controls if they fit: one may be being dragged.
+        """Show the values of ``step``. ``unit`` and ``is_rgb`` describe its layer.
 
-        ``unit`` and ``is_rgb`` describe the layer.
+        The form is rebuilt only for another type of step or unit, since a slider may be mid-drag.
         """
         if type(step) is not type(self._step) or unit != self._unit:
             if self.form is not None:
                 self.form.hide()
                 self.form.deleteLater()
-            self.form = None if step is None else self._build(step, unit)
+            self.form = None if step is None else self._make_form(step, unit)
         self._step = step
         self._unit = unit
         if self.form is not None and step is not None:
@@ -79,16 +83,16 @@ class StepEditor(QWidget):
             self.about.say("")
         else:
             self.about.say(_describe(step))
-        self._fold()
+        self._update_rare_controls()
 
-    def _fold(self) -> None:
+    def _update_rare_controls(self) -> None:
         rare = _RARE_CONTROLS.get(type(self._step), ()) if self._step is not None else ()
         self.more.setVisible(bool(rare))
         if self.form is not None:
             for name in rare:
                 self.form.show_row(name, self.more.isChecked())
 
-    def _build(self, step: Step, unit: str) -> fields.Form:
+    def _make_form(self, step: Step, unit: str) -> fields.Form:
         form = fields.Form(step, self._on_control, unit)
         suffix = f" ({unit})" if unit else ""
         if isinstance(step, Window):
@@ -118,7 +122,7 @@ class StepEditor(QWidget):
 
 
 def _derived_values(step: Step) -> dict[str, Any]:
-    """The values of the controls that are not fields of the step."""
+    """Return the values of the controls that are not fields of ``step``."""
     if isinstance(step, Window):
         low, high = step.edges
         return {"min": low, "max": high}
@@ -132,6 +136,7 @@ def _derived_values(step: Step) -> dict[str, Any]:
 
 
 def _with_value(step: Step, name: str, value: Any) -> Step:
+    """Return ``step`` with one control's value, converting a derived value to its fields."""
     if isinstance(step, Window) and name in ("min", "max"):
         edges = _derived_values(step) | {name: value}
         if edges["min"] >= edges["max"]:
@@ -140,7 +145,7 @@ def _with_value(step: Step, name: str, value: Any) -> Step:
     if isinstance(step, Opacity) and name in ("low", "fade"):
         settings = {"low": step.low, **_derived_values(step), name: value}
         return step.with_threshold(settings["low"], settings["fade"])
-    if isinstance(step, Sigmoid):  # It saves beta = steepness × midpoint.
+    if isinstance(step, Sigmoid):  # Its field is beta = steepness × midpoint.
         settings = {"alpha": step.alpha, "midpoint": step.midpoint} | {name: value}
         return step.replace(alpha=settings["alpha"], beta=settings["alpha"] * settings["midpoint"])
     if isinstance(step, Pizer):
@@ -149,7 +154,10 @@ def _with_value(step: Step, name: str, value: Any) -> Step:
 
 
 def _has_many_controls(step: Step) -> bool:
-    """Steps with several controls are explained by their tooltips, and need the room."""
+    """Return whether ``step`` has so many controls that its description is left out.
+
+    Their tooltips explain such a step, and they need the room.
+    """
     controls = [field for field in type(step).model_fields.values() if field.json_schema_extra]
     return len(controls) > 2
 

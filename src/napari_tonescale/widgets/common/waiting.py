@@ -1,4 +1,4 @@
-"""Holding back the closing of a dock or of napari until its files are written."""
+"""Delaying the closing of a dock or of napari until its files are written."""
 
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt
@@ -12,7 +12,7 @@ from napari_tonescale.widgets.common import parts
 
 
 def wait_for(writes: Writes, window: QWidget | None) -> list[str]:
-    """Show progress, with a way to cancel, until all have ended. Return their warnings."""
+    """Block behind a cancellable progress dialog until ``writes`` end. Return their warnings."""
     if not writes.busy:
         return []
     warnings = []
@@ -29,7 +29,7 @@ def wait_for(writes: Writes, window: QWidget | None) -> list[str]:
     def show_progress(_: str = "", done: int = 0, total: int = 0) -> None:
         dialog.setLabelText(f"{writes.task}: {done} of {total}" if total else writes.task)
 
-    def note_end(text: str, warning: bool) -> None:
+    def on_ended(text: str, warning: bool) -> None:
         if warning:
             warnings.append(text)
         if not writes.busy:
@@ -37,7 +37,7 @@ def wait_for(writes: Writes, window: QWidget | None) -> list[str]:
 
     connections = Connections()
     connections.add_with_event(writes.progressed, show_progress)
-    connections.add_with_event(writes.ended, note_end)
+    connections.add_with_event(writes.ended, on_ended)
     show_progress()
     dialog.show()
     loop.exec()
@@ -58,7 +58,7 @@ def show_warnings(warnings: list[str], window: QWidget | None) -> None:
 
 
 class WindowGuard(QObject):
-    """Makes a window wait for writes before it closes, and stay open if one has a warning."""
+    """An event filter that makes a closing window wait for writes, and stay open on a warning."""
 
     def __init__(self, writes: Writes, viewer: ViewerModel, owner: QObject) -> None:
         super().__init__(owner)
@@ -67,7 +67,7 @@ class WindowGuard(QObject):
         self.window: QWidget | None = None
 
     def guard(self, window: QWidget) -> None:
-        """Watch this window from now on."""
+        """Start filtering the close events of ``window``."""
         self.window = window
         window.installEventFilter(self)
 

@@ -39,14 +39,14 @@ from napari_tonescale.widgets.common import fields, parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.halftone_choice import (
     halftone_choice,
+    set_halftone,
     show_halftone,
-    use_halftone,
 )
 from napari_tonescale.widgets.common.plots import Plot
 from napari_tonescale.widgets.common.step_editor import StepEditor
 
 _BLUR_THAT_HIDES_DOTS = 1.0
-_MOST_PLOT_HEIGHT = 260
+_MAX_PLOT_HEIGHT = 260
 _INTRODUCTION = (
     "A halftone shows grays as black and white dots. A cathode-ray tube (CRT) draws a lone dot too "
     "dimly, so a CRT-corrected halftone adds dots to make up for that light loss."
@@ -89,7 +89,7 @@ class HalftoneDock(Dock):
         self.about = parts.Text()
         self.starters = QWidget()
         crt, plain = (
-            parts.button(label, tip, partial(guarded(self._start), title))
+            parts.button(label, tip, partial(guarded(self._set_halftone), title))
             for label, tip, title in _STARTERS
         )
         parts.column(self.starters, parts.row(crt, plain))
@@ -113,7 +113,7 @@ class HalftoneDock(Dock):
         self.simulate = parts.toggle_button(
             "Simulate a CRT",
             "Uncorrected beside corrected. Click again to leave.",
-            partial(guarded(self.toggle_side_by_side), self._simulated),
+            partial(guarded(self.toggle_side_by_side), self._simulated_sides),
         )
         self.patterns = parts.menu_button(
             "Measure a CRT", "Patterns that show a real CRT's light loss", self._fill_pattern_menu
@@ -124,8 +124,8 @@ class HalftoneDock(Dock):
         )
         self.use_delta.hide()
         self.plot_title = parts.Text()
-        self.plot.setMaximumHeight(_MOST_PLOT_HEIGHT)
-        # Whatever comes and goes is in this one area, so that no button outside it moves.
+        self.plot.setMaximumHeight(_MAX_PLOT_HEIGHT)
+        # All widgets that appear and disappear are in one area, so that no other button moves.
         changing = QWidget()
         column = parts.column(
             changing,
@@ -169,21 +169,21 @@ class HalftoneDock(Dock):
         for widget in (self.new_layer, self.simulate):
             widget.setEnabled(step is not None)
         made_with = self.session.state.made_with if self.session else Stack()
-        is_made = step is None and bool(made_with.recipe.devices)
-        self.method.setVisible(not is_made)
-        self.starters.setVisible(step is None and not is_made)
-        if is_made:
+        # A layer from New layer has the halftone in its pixels, and not among its steps.
+        is_baked_in = step is None and bool(made_with.recipe.devices)
+        self.method.setVisible(not is_baked_in)
+        self.starters.setVisible(step is None and not is_baked_in)
+        if is_baked_in:
             self.about.say(f"Made with {naming.listed(made_with.steps)}.")
         else:
             self.about.say(_INTRODUCTION if step is None else "")
 
     def on_comparison(self) -> None:
         self.simulate.setChecked(self.comparison is not None)
-        self.redraw_soon()
 
     @property
     def _is_averaged(self) -> bool:
-        """As of the last frame."""
+        """Whether the subject's pixels were averaged in the last frame."""
         averager = self.controller.renderer.averager
         if self.session is None or averager is None:
             return False
@@ -225,17 +225,17 @@ class HalftoneDock(Dock):
         chart = partial(crt_simulation.tone_chart, plotted, loss)
         self.jobs.submit("chart", chart, self.plot.show_chart)
 
-    def _start(self, title: str) -> None:
-        use_halftone(self.subject(), title)
+    def _set_halftone(self, title: str) -> None:
+        set_halftone(self.subject(), title)
 
     @property
     def _light_loss(self) -> float:
-        """That of the simulated CRT, which is the one that the halftone is corrected for."""
+        """The simulated CRT's light loss δ: the halftone's if it has one, else the option's."""
         step = halftone_of(self.session.stack) if self.session else None
         return (step and step.delta) or self.crt_options.delta
 
     def _edit(self, make: Callable[[], Step]) -> None:
-        self.redraw_soon()  # Puts the control back if the value is refused.
+        self.redraw_soon()  # Restores the control if the value is refused.
         self.subject().edit(self.subject().stack.with_only(make()), "halftone")
 
     def _zoom(self) -> None:
@@ -247,7 +247,7 @@ class HalftoneDock(Dock):
         self.redraw_soon()
         self.controller.replan()
 
-    def _simulated(self, session: Session) -> Sides:
+    def _simulated_sides(self, session: Session) -> Sides:
         return crt_simulation.on_crt(
             session, lambda: SimulateCrt(delta=self._light_loss, blur=self.crt_options.blur)
         )
@@ -267,6 +267,7 @@ class HalftoneDock(Dock):
         parts.add_action(menu, "A wedge to print…", guarded(self._export_wedge), tip)
 
     def _ask_print(self, title: str, name: str) -> Path | None:
+        """Ask for the print's size and then for a path. Return None if the user cancels."""
         size = fields.ask_values(self, title, self.print_size)
         if size is None:
             return None
@@ -274,7 +275,7 @@ class HalftoneDock(Dock):
         return self._ask_png_or_tiff(title, name, "PNG (*.png);;TIFF (*.tif)")
 
     def _ask_png_or_tiff(self, title: str, name: str, kinds: str) -> Path | None:
-        """Ask for a name to write to, and refuse one of another format."""
+        """Ask for a path to write to, and refuse any format but PNG and TIFF."""
         path = self.ask_save(title, name, kinds)
         if path is not None and exports.format_of(path) not in ("png", "tiff"):
             raise ParameterError(f"{path.name}: the name must end in .png or .tif")
@@ -318,14 +319,14 @@ class HalftoneDock(Dock):
         layer = crt_patterns.add_pattern(self.viewer, name, source)
         if name == crt_patterns.DELTA_PATTERN:
             self._pattern = layer
-            found = partial(self._offer_delta, partial(self._use_delta, source, layer, view))
+            found = partial(self._offer_delta, partial(self._save_delta, source, layer, view))
             crt_patterns.on_delta_click(
                 self.viewer, layer, lambda delta: soon(partial(found, delta))
             )
         self.message.say(tip)
 
     def _offer_delta(self, use: Callable[[float], None], delta: float) -> None:
-        """Offer a clicked δ for confirming: a stray click must not change a saved profile."""
+        """Ask the user to confirm a clicked δ: a stray click must not change a saved profile."""
         self._accept_delta = partial(use, delta)
         self.use_delta.setText(f"Use {delta:.3f}")
         self.use_delta.show()
@@ -340,9 +341,10 @@ class HalftoneDock(Dock):
         if accept is not None:
             accept()
 
-    def _use_delta(
+    def _save_delta(
         self, source: Image | None, pattern: Image, view: SavedCamera, delta: float
     ) -> None:
+        """Close the pattern, and store ``delta`` in the source's halftone and in the profile."""
         layers.remove_quietly(self.viewer, pattern)
         view.restore()
         self._set_crt_option("delta", delta)

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.io.files import write_text
 from napari_tonescale.model import summary_line
 from napari_tonescale.widgets.common import fields, parts
-from napari_tonescale.widgets.common.sample_dock import PATIENCE_SECONDS, SampleDock
+from napari_tonescale.widgets.common.sample_dock import BLOCKING_SECONDS, SampleDock
 from napari_tonescale.widgets.lab.methods import METHODS, LabResult, Method
 
 
@@ -33,7 +33,7 @@ class LabDock(SampleDock[Method]):
         self.save = parts.button(
             "Save SVG…", "Write the last tracing to a file", self.guarded(self._save)
         )
-        room = QWidget()
+        spacer = QWidget()
         self.lay_out(
             self.heading,
             self.method,
@@ -41,8 +41,8 @@ class LabDock(SampleDock[Method]):
             *self._forms,
             parts.row(self.run, self.save),
             self.result,
-            room,
-            growing=room,
+            spacer,
+            growing=spacer,
         )
         self._show_method()
 
@@ -59,17 +59,17 @@ class LabDock(SampleDock[Method]):
         for form in self._forms:
             form.setVisible(form is self.form)
         self.about.say(summary_line(self.options))
-        self._show_outcome(LabResult([], ""))
+        self._show_result(LabResult([], ""))
 
     def _run(self) -> None:
         session = self.subject()
-        session.jobs.submit("lab", self.options.work(session), self._show_outcome, PATIENCE_SECONDS)
+        session.jobs.submit("lab", self.options.work(session), self._show_result, BLOCKING_SECONDS)
 
-    def _show_outcome(self, outcome: LabResult) -> None:
-        self.add_results(outcome.layers)
-        self.result.say(outcome.summary)
-        self._svg = outcome.svg
-        self.save.setVisible(bool(outcome.svg))
+    def _show_result(self, result: LabResult) -> None:
+        self.add_results(result.layers)
+        self.result.say(result.summary)
+        self._svg = result.svg
+        self.save.setVisible(bool(result.svg))
 
     def _save(self) -> None:
         if path := self.ask_save("Save the tracing", "tracing.svg", "SVG (*.svg)"):

@@ -20,7 +20,7 @@ from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.navigation import regions
 
 _PREVIEW_SIDE = 2048
-_MOST_PREVIEW_ZOOM = 4
+_MAX_PREVIEW_ZOOM = 4
 
 
 class LabResult(NamedTuple):
@@ -32,7 +32,7 @@ class LabResult(NamedTuple):
 
 
 class Method(Frozen):
-    """A subclass's fields give its controls."""
+    """A lab method. The fields of a subclass become its controls in the dock."""
 
     title: ClassVar[str]
 
@@ -42,7 +42,7 @@ class Method(Frozen):
 
     @abstractmethod
     def work(self, session: Session) -> Callable[[], LabResult]:
-        """Read what is needed from the layer now, and return a function for a worker thread."""
+        """Read the inputs from the layer on the UI thread, and return a function for a worker."""
 
 
 class Demosaicking(Method):
@@ -150,12 +150,12 @@ def _shapes_layer(drawing: Drawing, name: str, place: SliceInWorld) -> Layer:
 
 
 def _preview_layer(drawing: Drawing, name: str, place: SliceInWorld) -> Layer:
-    """A picture of the shapes, finer than the slice so that their curves show."""
-    zoom = int(np.clip(_PREVIEW_SIDE // max(drawing.size), 1, _MOST_PREVIEW_ZOOM))
-    return place.with_pixel_size(1 / zoom).image(_painted(drawing, zoom), name=name)
+    """Return an image layer of the shapes, finer than the slice so that their curves show."""
+    zoom = int(np.clip(_PREVIEW_SIDE // max(drawing.size), 1, _MAX_PREVIEW_ZOOM))
+    return place.with_pixel_size(1 / zoom).image(_rasterized(drawing, zoom), name=name)
 
 
-def _painted(drawing: Drawing, zoom: int) -> Array:
+def _rasterized(drawing: Drawing, zoom: int) -> Array:
     from PIL import Image as PillowImage
     from PIL import ImageDraw
 
@@ -163,6 +163,7 @@ def _painted(drawing: Drawing, zoom: int) -> Array:
     picture = PillowImage.new("RGB", (zoom * columns, zoom * rows), drawing.shapes[0].colour)
     painter = ImageDraw.Draw(picture)
     for shape in drawing.shapes:
+        # Scale about the picture's edge, which is half a pixel before the first centre.
         corners = np.rint((shape.polygon() + 0.5) * zoom - 0.5)
         painter.polygon(corners[:, ::-1].ravel().tolist(), fill=shape.colour)
     return np.asarray(picture)

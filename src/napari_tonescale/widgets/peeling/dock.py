@@ -23,7 +23,7 @@ _NO_SHADER = (
 
 
 class PeelingOptions(Frozen):
-    """See `depth_peel`. Values are in the layer's own units."""
+    """The settings for `depth_peel`. Values are in the layer's own units."""
 
     threshold: float = control(
         500.0,
@@ -91,7 +91,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, PeelingOptions())
         self._shader: PeelingShader | None = None
-        self._driver_refused = False
+        self._shader_failed = False
         self._threshold_is_chosen = False
         self.peel = QCheckBox("Peel in the 3D view")
         self.peel.setToolTip("Untick it to get the layer's own rendering back")
@@ -101,10 +101,12 @@ class PeelingDock(SampleDock[PeelingOptions]):
         self.keep = parts.button(
             "Keep as layers",
             "Add the picture and the depth, seen along the axis that is nearest the view",
-            self.guarded(self._keep),
+            self.guarded(self._add_as_layers),
         )
-        room = QWidget()
-        self.lay_out(self.heading, self.peel, self.form, self.status, self.keep, room, growing=room)
+        spacer = QWidget()
+        self.lay_out(
+            self.heading, self.peel, self.form, self.status, self.keep, spacer, growing=spacer
+        )
 
     def open_sample(self) -> None:
         (layer,) = add_layers(self.viewer, samples.phantom())
@@ -117,7 +119,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
     def set_option(self, name: str, value: object) -> None:
         if name == "threshold":
             self._threshold_is_chosen = True
-            self._move_surface_along(value)
+            self._sync_surface(value)
         if name in ("thinnest", "gap"):
             self.options = self.options.replace(by_voxel_size=False)
         super().set_option(name, value)
@@ -137,11 +139,10 @@ class PeelingDock(SampleDock[PeelingOptions]):
         self.peel.setChecked(False)
         if self.session is not None and not self._threshold_is_chosen:
             threshold = peeling.usual_threshold(self.session.layer)
-            self._move_surface_along(threshold)
+            self._sync_surface(threshold)
             self.options = self.options.replace(threshold=threshold)
 
     def on_close(self) -> None:
-        super().on_close()
         self.peel.setChecked(False)
 
     def on_redraw(self) -> None:
@@ -150,7 +151,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
         warning = True
         if not self.peel.isChecked():
             text = ""
-        elif self._driver_refused or not self.controller.renderer.gpu.has_shader:
+        elif self._shader_failed or not self.controller.renderer.gpu.has_shader:
             text = _NO_SHADER
         elif self.viewer.dims.ndisplay != 3:
             text = "Peeling shows only in the 3D view."
@@ -174,8 +175,8 @@ class PeelingDock(SampleDock[PeelingOptions]):
             ramp=options.ramp,
         )
 
-    def _move_surface_along(self, threshold: object) -> None:
-        """The surface follows the threshold until the user sets them apart."""
+    def _sync_surface(self, threshold: object) -> None:
+        """Set the surface to the new ``threshold``, unless the user has set the two apart."""
         if self.options.surface == self.options.threshold:
             self.options = self.options.replace(surface=threshold)
 
@@ -187,23 +188,23 @@ class PeelingDock(SampleDock[PeelingOptions]):
         if not on:
             return
         with QSignalBlocker(self.peel):
-            self.peel.setChecked(False)  # Until it is known to work.
+            self.peel.setChecked(False)  # It stays unchecked if the layer is refused.
             peeling.require_volume(layer := self.subject().layer)
             self.peel.setChecked(True)
-        if self.controller.renderer.gpu.has_shader and not self._driver_refused:
-            was_flat = self.viewer.dims.ndisplay == 2
+        if self.controller.renderer.gpu.has_shader and not self._shader_failed:
+            was_2d = self.viewer.dims.ndisplay == 2
             self.viewer.dims.ndisplay = 3
-            if was_flat and planes.has_planes(layer):
+            if was_2d and planes.has_planes(layer):
                 # Axial slices are seen from the feet, where a scan begins inside the body.
                 planes.look_from_above(self.viewer)
-            self._shader = PeelingShader(self.viewer, layer, self._rule, self._on_driver_refused)
+            self._shader = PeelingShader(self.viewer, layer, self._rule, self._on_shader_failed)
 
-    def _on_driver_refused(self) -> None:
+    def _on_shader_failed(self) -> None:
         self._shader = None
-        self._driver_refused = True
+        self._shader_failed = True
         self.redraw_soon()
 
-    def _keep(self) -> None:
+    def _add_as_layers(self) -> None:
         def add(made: list[Image]) -> None:
             self.add_results(made)
             self.message.say("Added the picture and the depth. See them in 2D, in that plane.")

@@ -1,1 +1,1 @@
-"""The docks about detectors."""
+"""The Dynamic range and Pixel size docks, which are about detectors."""

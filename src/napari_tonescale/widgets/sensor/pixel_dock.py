@@ -16,7 +16,7 @@ from napari_tonescale.viewer.scene.view import SliceInWorld
 from napari_tonescale.viewer.tools.navigation import regions
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
-from napari_tonescale.widgets.common.sample_dock import PATIENCE_SECONDS, SampleDock
+from napari_tonescale.widgets.common.sample_dock import BLOCKING_SECONDS, SampleDock
 
 _CHARTS = {
     "Least light for 30 dB at 1/30 s": ("lux on a gray card", Sensor.least_illuminance),
@@ -34,7 +34,7 @@ class Exposure(Sensor):
 
 
 def _chart(title: str, sensor: Sensor) -> Chart:
-    """One figure against pixel size: a line for the article's sensors and a cross for this one."""
+    """Return a chart against pixel size, with the article's sensors and a cross for ``sensor``."""
     unit, figure = _CHARTS[title]
     article = Sensor.from_article()
     pixels = np.array([one.pixel for one in article])
@@ -61,10 +61,10 @@ def _summary(sensor: Sensor) -> str:
 
 
 def _recorded_picture(sensor: Exposure, light: Array) -> Array:
-    """What the sensor records of a scene in linear light, as 8-bit sRGB."""
+    """Return what ``sensor`` records of a scene in linear ``light``, as 8-bit sRGB."""
     seconds = sensor.milliseconds / 1000
     electrons = sensor.record(light, sensor.luminance, seconds)
-    # The scene's white is shown white, unless a pixel overflows before that.
+    # The scene's white is shown white, unless a pixel reaches its full well before that.
     scene_white = sensor.electrons(sensor.luminance, seconds) / np.nanmean(light)
     white = min(scene_white, sensor.full_well)
     tones = light_to_srgb(np.clip(electrons / white, 0, 1))
@@ -117,13 +117,13 @@ class PixelSizeDock(SampleDock[Exposure]):
 
     def on_redraw(self) -> None:
         super().on_redraw()
-        parts.choose_quietly(self.preset, self._matching_preset())
+        parts.set_choice_silently(self.preset, self._matching_preset())
         self.plot.use_theme(self.viewer.theme)
         self.plot.show_chart(_chart(self.chart.currentText(), self.options))
         self.result.say(_summary(self.options))
 
     def _matching_preset(self) -> int | None:
-        """The index of the article's sensor that has the present settings, if any."""
+        """Return the index of the article's sensor that has the present settings, if any."""
         for index, preset in enumerate(Sensor.from_article()):
             if self.options.replace(**dict(preset)) == self.options:
                 return index
@@ -145,9 +145,9 @@ class PixelSizeDock(SampleDock[Exposure]):
             if light.ndim > 2:
                 light = light @ SRGB_WEIGHTS
             shown = _recorded_picture(sensor, light)
-            # The size of a sensor pixel in the layer's pixels.
+            # A sensor pixel (µm) in the layer's pixels, whose longer side spans the die (mm).
             size = max(light.shape) * sensor.pixel / (1000 * sensor.die)
             name = f"{layer.name} [{sensor.pixel:g} µm]"
             return [place.with_pixel_size(size).image(shown, name=name, contrast_limits=(0, 255))]
 
-        session.jobs.submit("recording", compute, self.add_results, PATIENCE_SECONDS)
+        session.jobs.submit("recording", compute, self.add_results, BLOCKING_SECONDS)

@@ -22,12 +22,12 @@ from napari_tonescale.viewer.tools.results import detectors
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.plots import Plot
 from napari_tonescale.widgets.common.rectangle_tool import RectangleTool
-from napari_tonescale.widgets.common.sample_dock import PATIENCE_SECONDS, SampleDock
+from napari_tonescale.widgets.common.sample_dock import BLOCKING_SECONDS, SampleDock
 from napari_tonescale.widgets.sensor import outlines
 
 
 class RangeOptions(Frozen):
-    """See `dynamic_range`."""
+    """The settings for `dynamic_range`."""
 
     densities: str = control(
         f"0 {wedge.DENSITY_STEP}",
@@ -58,7 +58,7 @@ class RangeOptions(Frozen):
     )
 
     def densities_of(self, count: int) -> list[float]:
-        """The density of each of ``count`` patches."""
+        """Return the density of each of ``count`` patches. Two values give equal steps."""
         # A comma separates only before a space. Elsewhere it is a decimal comma.
         words = re.split(r"[,;]?\s+|;", self.densities.strip())
         try:
@@ -81,7 +81,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, RangeOptions())
         self.found: DynamicRange | None = None
-        self._measured: Session | None = None
+        self._measured_session: Session | None = None
         self._tool: RectangleTool | None = None
         self.draw = parts.toggle_button(
             "Draw patches",
@@ -112,7 +112,6 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
             self.guarded(self._judge_noise),
         )
         self.visibility = parts.Text(lines=4)
-        self._clear_results()
         self.lay_out(
             self.heading,
             self.form,
@@ -149,9 +148,9 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
 
     def _cancel_measuring(self) -> None:
         self.found = None
-        if self._measured is not None:
-            self._measured.jobs.cancel("patches")
-            self._measured = None
+        if self._measured_session is not None:
+            self._measured_session.jobs.cancel("patches")
+            self._measured_session = None
 
     def on_options(self) -> None:
         self._cancel_measuring()
@@ -165,8 +164,8 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self.plot.use_theme(self.viewer.theme)
         self.plot.show_chart(_chart(self.found) if self.found else None)
 
-    def _drawn_layer(self) -> Layer | None:
-        """The selected layer of patches or of shapes, or else the uppermost."""
+    def _patch_layer(self) -> Layer | None:
+        """Return the selected layer of patches or of shapes, or else the uppermost one."""
         for layer in [self.viewer.layers.selection.active, *reversed(self.viewer.layers)]:
             if isinstance(layer, Shapes) or outlines.is_ours(layer):
                 return layer
@@ -174,7 +173,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
 
     def _regions(self) -> list[regions.Region]:
         session = self.subject()
-        layer = self._drawn_layer()
+        layer = self._patch_layer()
         found = []
         if isinstance(layer, Shapes):
             found = regions.regions_of(session, layer)
@@ -188,10 +187,10 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         if self._tool is not None:
             self._tool.stop()
             return
-        self.draw.setChecked(False)  # It stays so if the tool cannot start.
+        self.draw.setChecked(False)  # It stays unchecked if the tool cannot start.
         # Measure must then find these patches, and not a shapes layer that was selected before.
         image = self.subject().layer
-        earlier = [layer for layer in self.viewer.layers if outlines.lie_on(layer, image)]
+        earlier = [layer for layer in self.viewer.layers if outlines.is_on_image(layer, image)]
         layers.select(self.viewer, earlier[-1:] or [image])
         self._tool = RectangleTool(self, self._add_patch)
         self._tool.stopped.connect(self._on_drawing_stopped)
@@ -204,15 +203,15 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
 
     def _add_patch(self, corners: Array) -> None:
         image = self.subject().layer
-        layer = self._drawn_layer()
-        if layer is not None and outlines.lie_on(layer, image):
+        layer = self._patch_layer()
+        if layer is not None and outlines.is_on_image(layer, image):
             outlines.set_rectangles(layer, [*outlines.rectangles(layer), corners])
         else:
             layer = outlines.add_layer(self.viewer, image, [corners])
         self._on_patches_changed(layer)
 
     def _remove_last(self) -> None:
-        layer = self._drawn_layer()
+        layer = self._patch_layer()
         if layer is None or not outlines.is_ours(layer) or not len(layer.data):
             raise ParameterError("There is no rectangle from Draw patches to remove.")
         outlines.set_rectangles(layer, outlines.rectangles(layer)[:-1])
@@ -226,9 +225,9 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
     def _measure(self) -> None:
         self._clear_results()
         self.redraw_soon()
-        self._measured = self.subject()
-        work = detectors.patches_in(self._measured, self._regions(), self.options.size)
-        self._measured.jobs.submit("patches", work, self._show_range, PATIENCE_SECONDS)
+        self._measured_session = self.subject()
+        work = detectors.patches_in(self._measured_session, self._regions(), self.options.size)
+        self._measured_session.jobs.submit("patches", work, self._show_range, BLOCKING_SECONDS)
 
     def _show_range(self, patches: list[Patch]) -> None:
         options = self.options
@@ -249,15 +248,17 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
 
     def _judge_noise(self) -> None:
         session = self.subject()
-        layer = self._drawn_layer()
+        layer = self._patch_layer()
         chosen = min(layer.selected_data, default=-1) if isinstance(layer, Shapes) else -1
         work = detectors.visible_noise(session, self._regions()[chosen])
         session.jobs.submit(
-            "noise", work, lambda noise: self.visibility.say(noise.verdict), PATIENCE_SECONDS
+            "noise", work, lambda noise: self.visibility.say(noise.verdict), BLOCKING_SECONDS
         )
 
 
 def _chart(found: DynamicRange) -> Chart:
+    """Return a chart of each patch's SNR against its density, −log10(exposure)."""
+    # The SNR is floored, since its axis is logarithmic.
     curve = Line("patches", -np.log10(found.exposures), np.maximum(found.snrs, 0.01))
     least = Line("range", np.array(found.densities), np.full(2, found.snr), guide=True)
     return Chart("density", "incremental SNR", [curve, least], (False, True))

@@ -36,7 +36,7 @@ class BlindTestOptions(Frozen):
 
 
 class BlindTest:
-    """It keeps its ``screen`` during a pause, and shows its result in a ``dialog``."""
+    """A blind test's ``screen``, which outlasts a pause, and the ``dialog`` with its result."""
 
     def __init__(self, dock: Dock) -> None:
         self._dock = dock
@@ -44,7 +44,7 @@ class BlindTest:
         self.dialog: QDialog | None = None
 
     def begin(self, session: Session, sides: tuple[Side, Side]) -> None:
-        """Ask for the lesion, and test these sides; or go on with a test that was paused."""
+        """Ask for the lesion's size and start a test of ``sides``, or resume a paused test."""
         dock = self._dock
         paused = self.screen
         question = "A test is unfinished. Go on with it? Otherwise a new one begins."
@@ -66,7 +66,7 @@ class BlindTest:
             start(None)
 
     def close(self) -> None:
-        """Take its windows away."""
+        """Close the test's screen and its result dialog."""
         for window in filter(None, (self.screen, self.dialog)):
             window.close()
 
@@ -81,8 +81,8 @@ class BlindTest:
                 regions.region_of(session, session.layer, corners).mask(plane.shape)
             )
         values = pixels.take(plane.astype(float))
-        values[~pixels.take(np.ones(plane.shape, bool))] = np.nan  # Beside a turned slice.
-        # The test's screen has no table of its own, so each side gets that among its steps.
+        values[~pixels.take(np.ones(plane.shape, bool))] = np.nan  # Outside a rotated slice.
+        # The test's screen applies no display table, so each side's stack must include it.
         stacks = {side.caption: session.plan.for_side(side) for side in sides}
         if len(set(stacks.values())) < 2:
             raise ParameterError("Both sides have the same steps, so there is nothing to test.")

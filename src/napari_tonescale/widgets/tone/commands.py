@@ -13,9 +13,9 @@ from napari_tonescale.widgets.tone.saving import open_figure
 
 
 def _command(action: Callable[[ToneDock], object]) -> Callable[[Viewer], None]:
-    """napari supplies the viewer by its annotation."""
+    """Return a command that runs ``action`` on the Tone scale dock, opening it if need be."""
 
-    def run(viewer: Viewer) -> None:
+    def run(viewer: Viewer) -> None:  # napari supplies the viewer by its annotation.
         dock = cast(ToneDock, bring_to_front(viewer, "Tone scale"))
         dock.guarded(action)(dock)
 
@@ -23,12 +23,12 @@ def _command(action: Callable[[ToneDock], object]) -> Callable[[Viewer], None]:
 
 
 def _compare(dock: ToneDock) -> None:
-    dock.subject()
+    dock.subject()  # Raises if no image is selected.
     dock.compare.button.click()
 
 
 def _linearize(dock: ToneDock) -> None:
-    dock.subject()
+    dock.subject()  # Raises if no image is selected.
     dock.panel.linearize.showMenu()
 
 

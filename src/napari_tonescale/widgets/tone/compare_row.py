@@ -1,4 +1,4 @@
-"""The controls for comparing."""
+"""The controls for comparing a layer with its original or with another layer."""
 
 from functools import partial
 
@@ -24,7 +24,9 @@ from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone.blind_test import BlindTest
 
-_WAYS = {way.title: way for way in (Split, SideBySide, Hold)}
+_COMPARISON_TYPES = {
+    comparison_type.title: comparison_type for comparison_type in (Split, SideBySide, Hold)
+}
 _OWN_REFERENCES: list[tuple[str, object]] = [
     ("Effect of all steps", "original"),
     ("Effect of linearizing", "unlinearized"),
@@ -32,21 +34,21 @@ _OWN_REFERENCES: list[tuple[str, object]] = [
 
 
 class CompareRow(QWidget):
-    """How to compare and with what, shown while the dock's Compare ``button`` is on."""
+    """The drop-downs for the mode and the reference, shown while the Compare ``button`` is on."""
 
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
         self._chosen_reference: Reference | Image | None = None
         self._others: list[tuple[Image, str]] = []
-        self._usual_mode = Split.title
+        self._last_mode = Split.title
         self.button = parts.toggle_button(
             "Compare",
             f"Show the picture before and after. Holding {REFERENCE_KEY} flips between them.",
             self._toggle,
         )
         self.mode = parts.choice(
-            [("Compare off", None), *((title, title) for title in _WAYS)],
+            [("Compare off", None), *((title, title) for title in _COMPARISON_TYPES)],
             "Show the original on the left and the result on the right",
             dock.guarded(self._restart),
         )
@@ -74,7 +76,7 @@ class CompareRow(QWidget):
         return is_on and self.against.currentData() == "unlinearized"
 
     def add_menu_entries(self, menu: QMenu) -> None:
-        """Add the blind test."""
+        """Add the blind test to ``menu``."""
         tip = (
             "Three minutes: on which side do you find fainter lesions? Against another layer, "
             "that layer's steps are tested on this slice."
@@ -99,15 +101,15 @@ class CompareRow(QWidget):
         )
 
     def show_comparison(self) -> None:
-        """Follow the viewer's comparison, also one that another dock began."""
+        """Update the controls from the viewer's comparison, even if another dock began it."""
         comparison = self._dock.controller.comparison
         self.hold.setDown(isinstance(comparison, Hold))
-        if isinstance(comparison, Hold):  # It lasts a moment, whichever way is chosen.
+        if isinstance(comparison, Hold):  # It lasts a moment, and leaves the chosen mode alone.
             return
         if isinstance(comparison, Comparison):
-            parts.choose_quietly(self.mode, comparison.title)
+            parts.set_choice_silently(self.mode, comparison.title)
         elif self.mode.currentData() != Hold.title:
-            parts.choose_quietly(self.mode, None)
+            parts.set_choice_silently(self.mode, None)
         self.against.setEnabled(comparison is self._dock.comparison)
         mode = self.mode.currentData()
         self.hold.setVisible(mode == Hold.title)
@@ -115,11 +117,11 @@ class CompareRow(QWidget):
         self.setVisible(mode is not None)
 
     def choose_mode(self, mode: str | None) -> None:
-        """Begin to compare in a mode, or stop with None."""
+        """Start the comparison whose title is ``mode``, or stop comparing if that is None."""
         self.mode.setCurrentIndex(self.mode.findData(mode) if mode else 0)
 
     def follow_stack(self, is_new_layer: bool = False) -> None:
-        """Until the user picks a reference, it is the one that suits the stack."""
+        """Update the list of references, and select the user's or else the stack's default."""
         if is_new_layer:
             self._chosen_reference = None
         if (session := self._dock.session) is None:
@@ -140,10 +142,10 @@ class CompareRow(QWidget):
             entries = [(f"Against {name}", index) for index, (_, name) in enumerate(others)]
             parts.refill(self.against, _OWN_REFERENCES + entries, chosen)
             self.against.view().setMinimumWidth(self.against.view().sizeHintForColumn(0) + 20)
-        parts.choose_quietly(self.against, chosen)
+        parts.set_choice_silently(self.against, chosen)
 
     def peek(self, held: bool) -> None:
-        """Show the reference in place of the result, or stop doing so."""
+        """Show the reference in place of the result while ``held`` is true."""
         comparison = self._dock.controller.comparison
         if isinstance(comparison, Hold) and not held:
             comparison.close()
@@ -151,7 +153,7 @@ class CompareRow(QWidget):
             Hold(session, self._sides(session))
 
     def stop(self) -> None:
-        """Leave whatever comparison is on."""
+        """Close the viewer's comparison, if there is one."""
         if comparison := self._dock.controller.comparison:
             comparison.close()
 
@@ -170,7 +172,7 @@ class CompareRow(QWidget):
             self.blind_test.begin(dock.subject(), self._sides(dock.subject())())
 
     def _toggle(self) -> None:
-        self.choose_mode(self._usual_mode if self.button.isChecked() else None)
+        self.choose_mode(self._last_mode if self.button.isChecked() else None)
 
     def _choose_reference(self) -> None:
         before = self._chosen_reference
@@ -186,17 +188,17 @@ class CompareRow(QWidget):
     def _restart(self) -> None:
         dock = self._dock
         mode = self.mode.currentData()
-        way = _WAYS.get(mode)
+        comparison_type = _COMPARISON_TYPES.get(mode)
         try:
             self.stop()
-            self._usual_mode = mode or self._usual_mode
-            if way is Split and not dock.controller.renderer.gpu.has_shader:
+            self._last_mode = mode or self._last_mode
+            if comparison_type is Split and not dock.controller.renderer.gpu.has_shader:
                 dock.message.say("This graphics driver cannot draw a split.", warning=True)
-                way = SideBySide
-            if way is Hold:
-                parts.choose_quietly(self.mode, mode)  # Stopping has turned it off.
-            elif way is not None:
-                way(dock.subject(), self._sides(dock.subject()), dock)
+                comparison_type = SideBySide
+            if comparison_type is Hold:
+                parts.set_choice_silently(self.mode, mode)  # `stop` has reset the drop-down.
+            elif comparison_type is not None:
+                comparison_type(dock.subject(), self._sides(dock.subject()), dock)
         finally:
             self.show_comparison()
 

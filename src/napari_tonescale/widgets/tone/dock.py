@@ -32,9 +32,9 @@ _HINT = f"{DRAG_MODIFIER}-drag on the image sets the window: ↔ width, ↕ cent
 _READOUT_TIP = "Under the cursor: recorded value → place in the window → gray level (0–255)"
 _OVERLAY_TIP = "Give this map a window, colours and a threshold, and lay it over the anatomy"
 _FIXED_HEIGHT = 165
-"""Of the rows of buttons, the status and the readout."""
+"""The height in pixels of the rows of buttons, the status line and the readout."""
 _UPPER_SHARE = 0.62
-"""Of the remaining height, for the plot and the list. Controls and messages get the rest."""
+"""The share of the remaining height for the plot and the list. Controls get the rest."""
 _WHAT_TO_LOOK_FOR = (
     "Ignore the overall brightness, and look at faint details: linearizing makes them as clear "
     "in dark areas as in bright ones."
@@ -51,11 +51,10 @@ class ToneDock(Dock):
         guarded = self.guarded
         self._listed_steps: list[tuple[str, bool]] = []
         self._plots_all_values = False
-        self._plots_visible = False
-        self._visible: VisibleDifference | None = None
+        self._plots_jnd = False
+        self._visible_difference: VisibleDifference | None = None
         self.start_page = StartPage(self)
         self.series = SeriesChoice(self)
-        self.title = self.series.title
         self.reading = ViewControls(self)
         self.view_menu = parts.menu_button(
             "View", "How the image is drawn, plotted and labelled", self._fill_view_menu
@@ -96,7 +95,7 @@ class ToneDock(Dock):
             partial(saving.fill_export_menu, dock=self),
         )
         self.status = StatusRow(self)
-        self.status.glanced.connect(lambda: self._on_status())
+        self.status.updated.connect(lambda: self._on_status())
         self.fidelity = self.status.text
         self.remedy = self.status.remedy
         self.readout = parts.Text(lines=2)
@@ -104,13 +103,13 @@ class ToneDock(Dock):
             self, guarded(lambda: self.subject().undo()), guarded(lambda: self.subject().redo())
         )
         header = parts.row(
-            self.title,
+            self.series.title,
             self.series.box,
             self.reading.plane,
             self.view_menu,
             shares=(1, 1, 0, 0),
         )
-        # Whatever comes and goes is in this one area, so that no button outside it moves.
+        # All widgets that appear and disappear are in one area, so that no other button moves.
         changing = QWidget()
         parts.column(
             changing,
@@ -179,7 +178,10 @@ class ToneDock(Dock):
         self.reading.show_buttons()
 
     def on_change(self) -> None:
-        """Values wait for the redraw; steps that come, go or are toggled show at once."""
+        """Refresh the list at once if a step was added, removed or toggled.
+
+        Changed values wait for `on_redraw`.
+        """
         self.last_steps.on_change()
         steps = []
         if self.session is not None:
@@ -200,14 +202,16 @@ class ToneDock(Dock):
         self.series.refresh()
         self.export.use_theme(self.viewer.theme)
         self.panel.show_stack()
-        self._visible = VisibleDifference.of(session) if session and self._plots_visible else None
+        self._visible_difference = (
+            VisibleDifference.of(session) if session and self._plots_jnd else None
+        )
         tone_map = session.tone_map() if session else None
-        self.panel.show_plot(tone_map, self._plots_all_values, self._visible)
+        self.panel.show_plot(tone_map, self._plots_all_values, self._visible_difference)
         self._show_visible_note()
         self._show_what_to_look_for()
         self._show_notes()
         self.compare.follow_stack()
-        self._undo_keys.include_number_boxes()
+        self._undo_keys.watch_spin_boxes()
         if session is not None and "presentation" in layers.facts(session.layer):
             # When the file was opened, only the values of one slice were known.
             session.controls.widen_slider(*session.source.overview().range)
@@ -215,7 +219,10 @@ class ToneDock(Dock):
         self.status.check_soon()
 
     def _show_notes(self) -> None:
-        """What is said of the file. That it opens blank holds only until another window is set."""
+        """Show the notes about the layer's file, and offer a statistical map as an overlay.
+
+        The note that it opens blank is dropped once another window is set.
+        """
         session = self.session
         texts = layers.facts(session.layer).get("notes", ()) if session else ()
         is_blank = session is not None and windowing.fitted_window(session) is not None
@@ -231,10 +238,10 @@ class ToneDock(Dock):
     def _show_visible_note(self) -> None:
         text = (
             "The smallest visible difference is known only for plain grays."
-            if self._plots_visible
+            if self._plots_jnd
             else ""
         )
-        if (visible := self._visible) is not None:
+        if (visible := self._visible_difference) is not None:
             words = visible.words_at(sum(visible.shown.window.span) / 2)
             text = (
                 f"At the window's centre, {words.replace(' here', '')}. That holds for a large, "
@@ -249,8 +256,8 @@ class ToneDock(Dock):
         self.what_to_look_for.say(_WHAT_TO_LOOK_FOR if is_selected or is_compared else "")
         self.targets.setVisible(is_selected)
 
-    def _plot_visible(self, is_on: bool) -> None:
-        self._plots_visible = is_on
+    def _set_plots_jnd(self, is_on: bool) -> None:
+        self._plots_jnd = is_on
         self.redraw_soon()
 
     def _show_display_note(self) -> None:
@@ -264,14 +271,16 @@ class ToneDock(Dock):
         self.reading.refresh()
 
     def _on_slice_changed(self) -> None:
-        """Only steps that count each slice's histogram change the plot."""
+        """Redraw the plot if a step depends on the histogram of the slice in view."""
         if self.session is not None and self.session.stack.recipe.counts_slice:
             self.redraw_soon()
 
     def _show_readout(self) -> None:
         text = ""
         if (session := self.session) and self.viewer.mouse_over_canvas:
-            text = readout(session, self._visible.words_at if self._visible else None)
+            text = readout(
+                session, self._visible_difference.words_at if self._visible_difference else None
+            )
         self.readout.say(text or _HINT)
         self.readout.setToolTip(_READOUT_TIP)
 
@@ -279,17 +288,17 @@ class ToneDock(Dock):
         session = self.subject()
         saving.add_figure_entry(menu, self)
         menu.addSeparator()
-        parts.add_switch(
+        parts.add_checkable_action(
             menu,
             "Plot all values",
             self._plots_all_values,
-            self._plot_all_values,
+            self._set_plots_all_values,
             "Plot the whole range of the data, not only around the window",
         )
         tip = "One just-noticeable difference (JND) in recorded units, with and without linearizing"
         label = "Plot the smallest visible difference"
-        parts.add_switch(menu, label, self._plots_visible, self._plot_visible, tip)
-        parts.add_switch(
+        parts.add_checkable_action(menu, label, self._plots_jnd, self._set_plots_jnd, tip)
+        parts.add_checkable_action(
             menu,
             "Draw in a live layer",
             session.live.layer is not None,
@@ -298,7 +307,7 @@ class ToneDock(Dock):
             "change only the layer's colormap. Some steps need a live layer.",
             enabled=not session.plan.needs_live,
         )
-        parts.add_switch(
+        parts.add_checkable_action(
             menu,
             "Average when zoomed out",
             self.controller.may_average,
@@ -319,7 +328,7 @@ class ToneDock(Dock):
         self.last_steps.add_menu_entries(menu)
 
     def show_as_overlay(self) -> None:
-        """Lay the selected map over the anatomy, on that one's grid if need be."""
+        """Lay the selected map over the anatomy, resampled to the anatomy's grid if need be."""
         session = self.subject()
         is_new = not session.stack.recipe.opacities  # Otherwise its threshold is the user's.
         anatomy = overlays.show_as_overlay(session) if is_new else series.show_over_anatomy(session)
@@ -327,15 +336,15 @@ class ToneDock(Dock):
         if layers.value_kind_of(session.layer).name == "labels":
             said = "Each label has a colour, and the background is clear."
         if anatomy is None:
-            self._tell_of_overlay(f"{said} Open the anatomy too, to see it below.")
+            self._announce_overlay(f"{said} Open the anatomy too, to see it below.")
         elif placing.mm_out_of_place(session.layer, anatomy):
             said += f" The map is interpolated on the grid of {layers.quoted(anatomy)}."
-            resample_in_background(session, anatomy, lambda _: self._tell_of_overlay(said))
+            resample_in_background(session, anatomy, lambda _: self._announce_overlay(said))
         else:
-            self._tell_of_overlay(said)
+            self._announce_overlay(said)
 
-    def _tell_of_overlay(self, text: str) -> None:
-        """Select the overlay's threshold, and say what was guessed."""
+    def _announce_overlay(self, text: str) -> None:
+        """Select the overlay's Opacity step, and show ``text`` with a Figure button."""
         stack = self.subject().stack
         self.panel.show_stack()
         for opacity in stack.recipe.opacities[:1]:
@@ -343,7 +352,7 @@ class ToneDock(Dock):
         self.reading.show_buttons()
         self.say_with_remedy(text, ("Figure…", partial(saving.open_figure, self)))
 
-    def _plot_all_values(self, is_on: bool) -> None:
+    def _set_plots_all_values(self, is_on: bool) -> None:
         self._plots_all_values = is_on
         self.redraw_soon()
 

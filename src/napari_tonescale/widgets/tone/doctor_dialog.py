@@ -14,7 +14,7 @@ from napari_tonescale.widgets.common import parts
 
 
 class DoctorDialog(QDialog):
-    """Checks the monitor that its parent is on. Closing it stops the checks."""
+    """A dialog that runs the checks on its parent's monitor. Closing it cancels them."""
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)

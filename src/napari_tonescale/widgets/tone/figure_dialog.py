@@ -31,7 +31,7 @@ _CONTROLS_WIDTH = 300
 
 
 class FigureDialog(QDialog):
-    """It keeps its settings for the next figure."""
+    """The dialog that previews and saves a figure. It keeps its settings for the next one."""
 
     def __init__(self, dock: Dock) -> None:
         super().__init__(dock)
@@ -40,13 +40,13 @@ class FigureDialog(QDialog):
         self._dock = dock
         self._presets: list[windowing.Preset] = []
         self.options = drawing.FigureOptions()
-        self._soon = timer(self, _PREVIEW_MILLISECONDS, self._draw_preview)
+        self._preview_timer = timer(self, _PREVIEW_MILLISECONDS, self._draw_preview)
         self.form = fields.Form(self.options, self._set_option)
         self.with_table = QCheckBox("Put this display's table in it")
         self.with_table.setToolTip(parts.tooltip("Only for a figure that is seen on this monitor"))
-        self.with_table.toggled.connect(lambda _: self._soon.start())
+        self.with_table.toggled.connect(lambda _: self._preview_timer.start())
         self.windows = QListWidget()
-        self.windows.itemChanged.connect(lambda _: self._soon.start())
+        self.windows.itemChanged.connect(lambda _: self._preview_timer.start())
         self.save = parts.button("Save…", "As PDF, PNG, TIFF or SVG", self._save)
         self.save.setDefault(True)
         self.preview = QLabel()
@@ -67,7 +67,7 @@ class FigureDialog(QDialog):
         layout.addWidget(controls)
 
     def begin(self) -> None:
-        """Offer the subject's windows, and show the dialog if there is anything to draw."""
+        """List the subject's window presets, and show the dialog. Raise if nothing can be drawn."""
         session = self._dock.subject()
         self._presets = [] if session.layer.rgb else windowing.presets(session)
         self.windows.clear()
@@ -75,7 +75,7 @@ class FigureDialog(QDialog):
             item = QListWidgetItem(f"{preset.name}   {preset.step.summary()}", self.windows)
             item.setCheckState(Qt.CheckState.Unchecked)
         self.with_table.setVisible(session.plan.as_seen.recipe.display_table is not None)
-        self._figure()
+        self._figure()  # Raises before the dialog is shown.
         self._draw_preview()
         self.show()
 
@@ -92,10 +92,10 @@ class FigureDialog(QDialog):
         except TonescaleError as error:
             self.notes.say(str(error), warning=True)
         else:
-            self._soon.start()
+            self._preview_timer.start()
 
     def _draw_preview(self) -> None:
-        # Twice as fine as it is shown, so that small text stays legible.
+        # Render at twice the preview's resolution, so that small text stays legible.
         dpi = max(30, round(2 * _PREVIEW_WIDTH / self.options.width * MM_PER_INCH))
         try:
             figure = self._figure()

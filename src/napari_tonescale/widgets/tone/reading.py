@@ -17,9 +17,9 @@ from napari_tonescale.widgets.tone.doctor_dialog import DoctorDialog
 
 
 class ViewControls:
-    """The ``plane`` box and two buttons for the dock to place, and menu entries.
+    """The ``plane`` drop-down, the Resample and Fit window buttons, and entries of the View menu.
 
-    Nothing is written on the canvas unless ``writes``.
+    The dock places the widgets. No text is drawn on the canvas while ``writes`` is false.
     """
 
     def __init__(self, dock: Dock) -> None:
@@ -47,19 +47,19 @@ class ViewControls:
         )
 
     def show_buttons(self) -> None:
-        """Offer the planes if the layer has any, and remedies for what its notes say."""
+        """Show the plane drop-down, Fit window and Resample where they apply to the layer."""
         session = self._dock.session
         self.fit_window.setVisible(bool(session and windowing.fitted_window(session)))
         has_planes = session is not None and planes.has_planes(session.layer)
         self.plane.setVisible(has_planes)
-        parts.choose_quietly(self.plane, planes.plane_in_view(self._dock.viewer))
+        parts.set_choice_silently(self.plane, planes.plane_in_view(self._dock.viewer))
         is_off_grid = session is not None and overlays.anatomy_on_another_grid(session) is not None
         is_misplaced = has_planes and placing.is_misplaced(self._dock.subject().layer)
         is_overlay = session is not None and bool(session.stack.recipe.opacities)
         self.resample.setVisible(is_off_grid if is_overlay else is_misplaced)
 
     def refresh(self) -> None:
-        """Follow the layer, its window and the view."""
+        """Update the buttons and the corner text from the layer, its window and the view."""
         self.show_buttons()
         self._corner_text.show(self._dock.session if self.writes else None, self._shows_corners)
 
@@ -69,20 +69,20 @@ class ViewControls:
         self.refresh()
 
     def use_wheel(self, for_slices: bool) -> None:
-        """Have the wheel step through slices, or give it back to napari."""
+        """Make the wheel step through slices, or restore napari's handling of it."""
         if self._wheel is not None:
             self._wheel.close()
         self._wheel = SliceWheel(self._dock.viewer) if for_slices else None
 
     def release(self) -> None:
-        """Leave the canvas and the wheel as they were."""
+        """Remove the corner text, and restore napari's handling of the wheel."""
         self.use_wheel(False)
         self._corner_text.clear()
 
     def add_menu_entries(self, menu: QMenu) -> None:
         """Add the corner text, the wheel, resampling and the check of the drawing."""
-        parts.add_switch(menu, "Corner text", self._shows_corners, self.show_corners)
-        parts.add_switch(
+        parts.add_checkable_action(menu, "Corner text", self._shows_corners, self.show_corners)
+        parts.add_checkable_action(
             menu,
             f"Wheel steps through slices ({parts.COMMAND_KEY} zooms)",
             self._wheel is not None,
@@ -125,7 +125,7 @@ class ViewControls:
         self.refresh()
 
     def _resample(self, like: Image | None) -> None:
-        def tell(layer: Image) -> None:
+        def on_added(layer: Image) -> None:
             self._dock.message.say(f"Added “{layer.name}”, and hid the original.")
 
-        resampled_layers.resample_in_background(self._dock.subject(), like, tell)
+        resampled_layers.resample_in_background(self._dock.subject(), like, on_added)

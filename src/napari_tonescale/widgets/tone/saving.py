@@ -1,4 +1,4 @@
-"""Keeping the dock's work: exports, files of steps, and copies on other layers."""
+"""Saving the dock's work: exports, colormaps, files of steps, and copies on other layers."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -21,7 +21,7 @@ _EXPORTS = "NIfTI (*.nii.gz *.nii);;TIFF (*.tif);;PNG slices (*.png);;OME-Zarr (
 
 
 def fill_export_menu(menu: QMenu, dock: Dock) -> None:
-    """Add the kinds of export."""
+    """Add an entry for each kind of export to ``menu``."""
     guarded_export = partial(dock.guarded(export), dock)
     parts.add_action(menu, "At 8 bits…", partial(guarded_export, "uint8", False))
     parts.add_action(menu, "At 16 bits…", partial(guarded_export, "uint16", False))
@@ -33,7 +33,9 @@ def fill_export_menu(menu: QMenu, dock: Dock) -> None:
     if controller.table.active_step is not None:
         menu.addSeparator()
         label = "Put the viewer's table in exports, new layers and saved steps"
-        parts.add_switch(menu, label, controller.table.in_results, controller.put_table_in_results)
+        parts.add_checkable_action(
+            menu, label, controller.table.in_results, controller.put_table_in_results
+        )
 
 
 def export(dock: Dock, dtype: str = "uint8", one_slice: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""The dock's title, which becomes a choice where the viewer holds several series."""
+"""The dock's title, which becomes a drop-down when the viewer holds several series."""
 
 from typing import Any
 
@@ -18,8 +18,11 @@ _TIP = "Choose the series in view. Page Up and Page Down go to the others."
 _ROLES = {"scout": "scout", "paperwork": "may show the patient's details"}
 
 
-class _WithPicture(QStyledItemDelegate):
-    """Qt resets the list's icon size to the closed box's whenever the style changes."""
+class _ThumbnailDelegate(QStyledItemDelegate):
+    """An item delegate that keeps the thumbnails at their full size.
+
+    Qt resets the list's icon size to the closed box's whenever the style changes.
+    """
 
     def initStyleOption(self, option: Any, index: Any) -> None:
         super().initStyleOption(option, index)
@@ -27,7 +30,7 @@ class _WithPicture(QStyledItemDelegate):
 
 
 class SeriesChoice:
-    """A ``title`` and a ``box`` for the dock to place, of which one is shown."""
+    """A ``title`` label and a drop-down ``box`` of series, of which only one is shown."""
 
     def __init__(self, dock: Dock) -> None:
         self._dock = dock
@@ -37,12 +40,12 @@ class SeriesChoice:
         # Choosing the selected series again shows it alone, too.
         self.box.activated.connect(lambda _: dock.guarded(self._choose)())
         self.box.setView(QListView())
-        self.box.setItemDelegate(_WithPicture(self.box))
+        self.box.setItemDelegate(_ThumbnailDelegate(self.box))
         self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.box.hide()
 
     def refresh(self) -> None:
-        """Follow the viewer's layers and the dock's subject."""
+        """Update the title and the drop-down from the viewer's layers and the dock's subject."""
         session = self._dock.session
         self.title.setText(session.layer.name if session else "")
         found = series.listed(self._dock.viewer)
@@ -63,7 +66,7 @@ class SeriesChoice:
     def _fill(self) -> None:
         self.box.clear()
         for layer, text in self._listed:
-            self.box.addItem(_picture(layer), text)
+            self.box.addItem(_thumbnail(layer), text)
         view = self.box.view()
         view.setMinimumWidth(view.sizeHintForColumn(0) + PICTURE_SIDE + _MARGIN_PIXELS)
 
@@ -81,27 +84,27 @@ class SeriesChoice:
 
 def _description(layer: Image) -> str:
     shape = list(layer.data.shape[: layer.ndim])
-    noted = layers.facts(layer)
-    plane = noted["series"]["plane"] if "series" in noted else ""
+    facts = layers.facts(layer)
+    plane = facts["series"]["plane"] if "series" in facts else ""
     if planes.has_planes(layer):  # In the scan's own order, which has the slices last.
         plane = planes.acquired_plane(layer)
-        shape[-3:] = [shape[-3:][noted["place"]["axes"].index(axis)] for axis in range(3)]
+        shape[-3:] = [shape[-3:][facts["place"]["axes"].index(axis)] for axis in range(3)]
     size = " × ".join(str(count) for count in shape[::-1] if count > 1)
     role = _ROLES.get(series.role_of(layer), "")
     details = [size, plane, "" if role in layer.name else role]
     return f"{layer.name}{parts.DETAILS}{', '.join(filter(None, details))}"
 
 
-def _picture(layer: Image) -> QIcon:
-    """A study's series have one from their middle slice; other layers have napari's own."""
-    noted = layers.facts(layer)
-    if "series" not in noted:
+def _thumbnail(layer: Image) -> QIcon:
+    """Return an icon for ``layer``: a series' middle slice, or else napari's thumbnail."""
+    facts = layers.facts(layer)
+    if "series" not in facts:
         height, width, _ = layer.thumbnail.shape
         image = QImage(
             layer.thumbnail.tobytes(), width, height, QImage.Format.Format_RGBA8888
         ).copy()
         image = image.scaled(PICTURE_SIDE, PICTURE_SIDE)
     else:
-        pixels = noted["series"]["picture"] or bytes([90]) * (3 * PICTURE_SIDE**2)
+        pixels = facts["series"]["picture"] or bytes([90]) * (3 * PICTURE_SIDE**2)
         image = QImage(pixels, PICTURE_SIDE, PICTURE_SIDE, QImage.Format.Format_RGB888).copy()
     return QIcon(QPixmap.fromImage(image))

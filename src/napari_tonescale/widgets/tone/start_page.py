@@ -1,4 +1,4 @@
-"""What the dock shows while no image layer is selected."""
+"""The page that the Tone scale dock shows while no image layer is selected."""
 
 from functools import partial
 

@@ -14,90 +14,100 @@ from napari_tonescale.viewer.session.status import Fidelity
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
-_GLANCE_MILLISECONDS = 60
-_PAUSE_MILLISECONDS = 150
-_LOOKING = Fidelity("Checking the screen…")
+_SETTINGS_CHECK_MILLISECONDS = 60
+_DEBOUNCE_MILLISECONDS = 150
+_CHECKING = Fidelity("Checking the screen…")
 
 
 class StatusRow(QWidget):
-    """It glances at the settings soon after each frame, and measures once the frames pause.
+    """The status line, which says whether the screen shows what the steps should give.
+
+    It checks the settings soon after each frame, and reads pixels back once the frames pause.
 
     Attributes
     ----------
     said
-        What the line says.
-    glanced
+        The status that is shown.
+    updated
         Emitted soon after a frame, and when the line has changed.
     """
 
-    glanced = Signal()
+    updated = Signal()
 
     def __init__(self, dock: Dock) -> None:
         super().__init__()
         self._dock = dock
         self.said = Fidelity("")
         self.text = parts.Text(lines=1, may_grow=True)
-        self.remedy = parts.button("", "Mend what the message says", dock.guarded(self._mend))
+        self.remedy = parts.button(
+            "", "Mend what the message says", dock.guarded(self._apply_remedy)
+        )
         parts.column(self, parts.row(self.text, self.remedy, shares=(1, 0)), margin=0)
-        self._measured: list[Pane] = []
+        self._measured_panes: list[Pane] = []
         self._cache = measuring.ReferenceCache()
         self._jobs = Jobs()
         self._jobs.failed.connect(self._on_failed)
         when_deleted(self, self._jobs.cancel)
-        self._glance = timer(self, _GLANCE_MILLISECONDS, lambda: self._show_obstacle())
-        self._pause = timer(self, _PAUSE_MILLISECONDS, lambda: self._measure())
+        self._settings_timer = timer(
+            self, _SETTINGS_CHECK_MILLISECONDS, lambda: self._show_obstacle()
+        )
+        self._measure_timer = timer(self, _DEBOUNCE_MILLISECONDS, lambda: self._measure())
         self._say(self.said)
 
     @property
     def is_busy(self) -> bool:
         """Whether the line is still to be brought up to date."""
-        is_waiting = self._glance.isActive() or self._pause.isActive() or self._awaits_means
+        is_waiting = (
+            self._settings_timer.isActive()
+            or self._measure_timer.isActive()
+            or self._awaits_averaging
+        )
         return is_waiting or self._jobs.busy
 
     @property
-    def _awaits_means(self) -> bool:
-        """Whether the last frame was a quick one. The full one will be checked."""
+    def _awaits_averaging(self) -> bool:
+        """Whether the last frame was drawn before its averaging. The full frame is checked."""
         session = self._dock.session
         averager = session.renderer.averager if session else None
         return averager is not None and averager.is_behind
 
     def check_soon(self) -> None:
-        """The picture may have changed."""
+        """Cancel any measurement and schedule a new check, since the picture may have changed."""
         self._jobs.cancel()
-        self._pause.start()
+        self._measure_timer.start()
         session = self._dock.session
-        if session is not None and self._awaits_means and self.said.pixels_read:
-            self._measured = []
+        if session is not None and self._awaits_averaging and self.said.pixels_read:
+            self._measured_panes = []
             self._say(status.quick_frame(session))  # The verdict was of an averaged frame.
-        if not self._glance.isActive():
-            self._glance.start()
+        if not self._settings_timer.isActive():
+            self._settings_timer.start()
 
     def stop(self) -> None:
-        """Drop what is under way, and what is remembered of the layer."""
-        self._glance.stop()
-        self._pause.stop()
+        """Stop the timers and jobs, and clear the last measurement and its cache."""
+        self._settings_timer.stop()
+        self._measure_timer.stop()
         self._jobs.cancel()
-        self._measured = []
+        self._measured_panes = []
         self._cache = measuring.ReferenceCache()
 
     def _show_obstacle(self) -> bool:
-        """Say what needs no measurement. Return whether there is nothing to measure."""
+        """Show a status that needs no measurement. Return True if there is nothing to measure."""
         session = self._dock.session
         if session is None:
             self._say(Fidelity(""))
             return True
         if obstacle := status.obstacle(session):
-            self._measured = []
+            self._measured_panes = []
             self._say(obstacle)
             return True
         # The last verdict stands while the view only moves, so that the line does not flicker.
-        is_same = _pictures(session.panes) == _pictures(self._measured)
-        self._say(self.said if is_same else _LOOKING)
+        is_same = _picture_keys(session.panes) == _picture_keys(self._measured_panes)
+        self._say(self.said if is_same else _CHECKING)
         return False
 
     def _measure(self) -> None:
         session = self._dock.session
-        if self._show_obstacle() or session is None or self._awaits_means:
+        if self._show_obstacle() or session is None or self._awaits_averaging:
             return
         panes = session.panes
         captures = measuring.capture_panes(session, panes, self._cache) or []
@@ -111,7 +121,7 @@ class StatusRow(QWidget):
         if session is not self._dock.session or self._show_obstacle():
             return
         said = status.verdict(session, panes, found)
-        self._measured = panes
+        self._measured_panes = panes
         self._say(said)
         session.on_measured([pane for pane, one in zip(panes, found, strict=False) if one.is_wrong])
 
@@ -130,15 +140,15 @@ class StatusRow(QWidget):
         self.said = said
         self.remedy.setText(said.remedy[0] if said.remedy else "")
         self.remedy.setVisible(said.remedy is not None)
-        self.glanced.emit()
+        self.updated.emit()
 
-    def _mend(self) -> None:
+    def _apply_remedy(self) -> None:
         if self.said.remedy:
             _, action = self.said.remedy
             action()
         self._dock.redraw_soon()
 
 
-def _pictures(panes: list[Pane]) -> list[object]:
-    """What tells one set of pictures from another."""
+def _picture_keys(panes: list[Pane]) -> list[object]:
+    """Return a (layer, picture) pair for each pane, to tell whether the pictures have changed."""
     return [(pane.layer, pane.picture) for pane in panes]

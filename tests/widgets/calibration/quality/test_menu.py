@@ -58,13 +58,15 @@ def test_uniformity_is_typed_with_no_curve_at_all(dock, monkeypatch, tmp_path):
             assert screen.grab().toImage().pixelColor(5, 15).red() == level
             enter(screen, reading)
     enter(screen, 2.5, 40, 90)
+    # 90 against 150 elsewhere: 60 / 150 = 40 %, and the spread is 2 × 60 / (150 + 90) = 50 %.
     assert "fails TG270 and TG18: at level 210 it is 40.0 %" in dock.message.text()
     assert "(bottom right), with a spread of 50.0 %" in dock.message.text()
 
     answer_file_dialogs(monkeypatch, report := tmp_path / "report.json")
     choose(dock.check, "Save a report")
     (check,) = json.loads(report.read_text())["checks"]["uniformity"]
-    assert (check["date"], check["table"]) == (str(datetime.date.today()), None)
+    assert check["date"] == str(datetime.date.today())
+    assert check["table"] is None
     assert check["grays"][0]["luminances"] == [2.5] * 9
 
 
@@ -103,7 +105,9 @@ def test_a_saved_profile_is_verified_without_its_readings(dock, monkeypatch, tmp
     enter(dock.checks.screen, *ON_THE_GSDF.round(4))
     (kept,) = settings.history_of("desk").verifications
     assert kept.date == datetime.date.today()
-    assert (kept.black, kept.white, kept.deviation) == pytest.approx((1, 300, 0), abs=0.1)
+    assert kept.black == pytest.approx(1, abs=0.1)
+    assert kept.white == pytest.approx(300, abs=0.1)
+    assert kept.deviation == pytest.approx(0, abs=0.1)
     assert kept.deviation < 0.01
     assert not any("calibration" in note for note in kept.notes)
     assert [level for level, _ in kept.readings] == list(range(0, 256, 15))
@@ -139,7 +143,7 @@ def test_a_second_set_is_kept_with_its_own_table_only(dock, monkeypatch, tmp_pat
     qtbot.waitUntil(lambda: "to keep this verification" in dock.message.text())
     choose(dock.save, "As a display profile")
     verify(0.9)
-    assert whites() == [300, 270]
+    assert whites() == [300, 270]  # 300 × 0.9
     answer_file_dialogs(monkeypatch, report := tmp_path / "report.txt")
     choose(dock.save, "Report")
     assert "white has changed by -10.0 %" in report.read_text(encoding="utf-8")

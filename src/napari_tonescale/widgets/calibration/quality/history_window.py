@@ -12,7 +12,7 @@ from napari_tonescale.widgets.common.plots import Plot
 
 
 class HistoryWindow(QDialog):
-    """Shows how a display drifts. A check that went wrong can be removed."""
+    """A dialog that plots a display's drift and lists its checks, which can be removed."""
 
     def __init__(self, dock: Dock) -> None:
         super().__init__(dock)
@@ -36,7 +36,7 @@ class HistoryWindow(QDialog):
         layout.setStretchFactor(self.plot, 1)
 
     def show_history(self, history: History) -> None:
-        """Replace what is shown."""
+        """Show the summary, the charts and the checks of ``history``."""
         self._history = history
         self.setWindowTitle(f"Checks of {history.profile}")
         self.summary.say("\n".join(history.summary()) or "This profile has no checks yet.")
@@ -61,7 +61,8 @@ class HistoryWindow(QDialog):
         self.plot.show_chart(chart)
         if chart is None:
             return
-        # Without a dot, a first check would not show. In the legend, one would pass for a check.
+        # A single check draws no line, so each gets a marker. The markers are separate items,
+        # since one in the legend would look like a check.
         for line, colour in zip(chart.lines, line_colours(chart), strict=True):
             if not line.guide:
                 self.plot.plot(

@@ -25,10 +25,15 @@ from napari_tonescale.io.calibration.readings.layout import Layout
 from napari_tonescale.io.calibration.readings.run import CurveRun, PhotometerRun, write_run
 from napari_tonescale.io.calibration.reports.report import Report
 from napari_tonescale.io.files import file_errors
+from napari_tonescale.model import Frozen, control
 from napari_tonescale.widgets.calibration import saving
 from napari_tonescale.widgets.calibration.inputs import TableInputs, TableResult
-from napari_tonescale.widgets.calibration.options import USUAL_AMBIENT, CheckOptions
-from napari_tonescale.widgets.calibration.quality import options
+from napari_tonescale.widgets.calibration.options import (
+    USUAL_AMBIENT,
+    CheckOptions,
+    RunOptions,
+    ambient_control,
+)
 from napari_tonescale.widgets.calibration.quality.history_window import HistoryWindow
 from napari_tonescale.widgets.calibration.quality.pattern_screen import PatternScreen
 from napari_tonescale.widgets.calibration.runs import NamedRun, Runs
@@ -43,11 +48,53 @@ _PATTERNS = {
 _FIXED_FIELDS = ("levels", "repeats")
 
 
-class Checks:
-    """The menu's actions, which all concern one `profile`.
+class UniformityOptions(RunOptions):
+    """The screen will show a ring at each of nine places, and three grays at each.
 
-    ``inputs`` and ``outcome`` give the dock's own, and ``use`` sets its inputs. ``saved`` is called
-    when the user's profiles have changed. ``picked`` names a profile chosen in the menu.
+    Hold the photometer in the ring. Type each reading, or have a command take them.
+    """
+
+    through_table: bool = control(
+        True, label="table on", tip="Show the grays through the profile's table"
+    )
+
+
+class EarlierReadings(Frozen):
+    """When were these readings taken through the table? This is the date of their file."""
+
+    date: str = control("", tip="Year, month and day, as in 2025-03-31")
+    ambient: float = ambient_control()
+
+    def day(self) -> datetime.date:
+        """Return the parsed date, which must not lie in the future."""
+        try:
+            day = datetime.date.fromisoformat(self.date.strip())
+        except ValueError:
+            raise ParameterError(
+                f"{self.date!r:.30} is not a date; write it as in 2025-03-31."
+            ) from None
+        if day > datetime.date.today():
+            raise ParameterError(f"{day} lies in the future.")
+        return day
+
+
+class Checks:
+    """The actions of the Checks menu, which all concern one `profile`.
+
+    ``picked`` is the name of a profile that was chosen in the menu.
+
+    Parameters
+    ----------
+    dock, runs
+        The calibration dock and its runs.
+    opened_files
+        The files that were read, which must not be overwritten.
+    inputs, use
+        The getter and the setter of the dock's inputs.
+    outcome
+        The getter of the dock's outcome.
+    saved
+        Called when the saved profiles have changed.
     """
 
     def __init__(
@@ -65,30 +112,30 @@ class Checks:
         self._opened_files = opened_files
         self._outcome = outcome
         self._inputs = inputs
-        self._use = use
-        self._saved = saved
+        self._set_inputs = use
+        self._on_profiles_changed = saved
         self.picked: str | None = None
         self.window: HistoryWindow | None = None
 
     @property
     def screen(self) -> QWidget | None:
-        """The pattern or the run that was shown last."""
+        """The full-screen window of the last pattern or run."""
         return self._runs.screen
 
     @property
     def profile(self) -> DisplayProfile | None:
-        """The one that was picked, or else a table just made in the dock, or else the monitor's."""
+        """The profile to check: the one picked, else the dock's new table, else the monitor's."""
         if self.picked and (picked := settings.saved_profiles().get(self.picked)):
             return picked
         profile = self._outcome().profile
-        if profile is None or self._inputs().is_old:
+        if profile is None or self._inputs().is_restored:
             profile = self._dock.controller.table.profile or profile
         if profile is None:
             return None
         return settings.saved_as(profile) or profile
 
     def fill(self, menu: QMenu) -> None:
-        """Name the profile, and offer the checks."""
+        """Add the choice of profile and the checks to ``menu``."""
 
         def offer(label: str, action: Callable[[], None], tip: str) -> None:
             parts.add_action(menu, label, self._dock.guarded(action), tip)
@@ -121,13 +168,13 @@ class Checks:
 
     def _measure_uniformity(self) -> None:
         has_table = self.profile is not None
-        suggested = options.UniformityOptions(through_table=has_table)
+        suggested = UniformityOptions(through_table=has_table)
         hidden = _FIXED_FIELDS if has_table else (*_FIXED_FIELDS, "through_table")
         chosen = self._runs.ask_options("Measure uniformity", suggested, hidden)
         if chosen is None:
             return
         meter = chosen.chosen_meter()
-        profile = self._saved_profile(self.profile or DisplayProfile.unlinearized("this display"))
+        profile = self._ensure_saved(self.profile or DisplayProfile.unlinearized("this display"))
         if profile is None:
             return
         through = profile if chosen.through_table else None
@@ -136,17 +183,17 @@ class Checks:
         def done() -> None:
             table = None if through is None else table_digest(through)
             today = datetime.date.today()
-            self._keep(profile, UniformityCheck(date=today, table=table, grays=run.grays()))
+            self._record_check(profile, UniformityCheck(date=today, table=table, grays=run.grays()))
 
         task = NamedRun(run, "the uniformity", done, "kept while this dock stays open", through)
         self._runs.start(task, meter)
 
     def _verify(self) -> None:
-        if profile := self._saved_profile(self._required_profile()):
+        if profile := self._ensure_saved(self._required_profile()):
             self.verify(profile)
 
     def verify(self, profile: DisplayProfile) -> None:
-        """Measure through a profile's table."""
+        """Ask for the settings and a file, and start a photometer run through ``profile``."""
         suggested = CheckOptions(ambient=self._last_ambient(profile))
         chosen = self._runs.ask_options(f"Verify {profile.name}", suggested)
         if chosen is None:
@@ -160,38 +207,40 @@ class Checks:
             return
         run = PhotometerRun.over(chosen.levels, linearized=True, repeats=chosen.repeats)
         write_run(path, run)
-        self._runs.start(self._verifying(CurveRun(run, path), profile, chosen.ambient), meter)
+        self._runs.start(
+            self._verification_run(CurveRun(run, path), profile, chosen.ambient), meter
+        )
 
     def resume_verifying(self, run: CurveRun) -> None:
-        """Go on with a verification from its file, which does not say whose table it is of."""
+        """Resume a verification from its file. The file names no profile, so `profile` is used."""
         profile = self.profile
         if profile is None:
             raise ParameterError(
                 "This run verifies a table: open the display's own readings first, or choose its "
                 "profile under Checks."
             )
-        task = self._verifying(run, profile, self._last_ambient(profile))
+        task = self._verification_run(run, profile, self._last_ambient(profile))
         if run.trial is None:
             task.done()
         else:
             self._runs.resume(task)
 
-    def _verifying(self, run: CurveRun, profile: DisplayProfile, ambient: float) -> NamedRun:
+    def _verification_run(self, run: CurveRun, profile: DisplayProfile, ambient: float) -> NamedRun:
         def done() -> None:
             self._opened_files.add(run.path)
             readings = read_display(run.path, ambient, verification=True)
             now = self._inputs()
-            is_second_set = self._is_in_dock(profile) and isinstance(now.subject, Display)
+            is_second_set = self._is_docks_table(profile) and isinstance(now.subject, Display)
             if is_second_set and (now.is_by_eye or ambient == now.options.ambient):
-                self._use(replace(now, check=readings))
-            elif saved := self._saved_profile(settings.saved_as(profile) or profile):
-                self._keep_readings(saved, readings, datetime.date.today())
+                self._set_inputs(replace(now, check=readings))
+            elif saved := self._ensure_saved(settings.saved_as(profile) or profile):
+                self._record_readings(saved, readings, datetime.date.today())
 
         name = f"the verification of {profile.name}"
         return NamedRun(run, name, done, f"saved in {run.path.name}", profile)
 
     def _add_earlier(self) -> None:
-        profile = self._saved_profile(self._required_profile())
+        profile = self._ensure_saved(self._required_profile())
         if profile is None:
             return
         path = parts.ask_open(self._dock, "Open readings taken through the table", "Readings (*)")
@@ -201,10 +250,10 @@ class Checks:
         stated = read_laid_out(path, Layout(), None, self._last_ambient(profile), verification=True)
         with file_errors(path):
             modified = datetime.date.fromtimestamp(path.stat().st_mtime)
-        suggested = options.EarlierReadings(date=str(modified), ambient=stated.ambient)
+        suggested = EarlierReadings(date=str(modified), ambient=stated.ambient)
         if chosen := fields.ask_values(self._dock, "Add a verification", suggested):
             readings = read_display(path, chosen.ambient, verification=True)
-            self._keep_readings(profile, readings, chosen.day())
+            self._record_readings(profile, readings, chosen.day())
 
     def _show_history(self) -> None:
         history = settings.history_of(self._profile_with_checks().name)
@@ -238,35 +287,41 @@ class Checks:
     def _is_saved(profile: DisplayProfile) -> bool:
         return settings.saved_profiles().get(profile.name) == profile
 
-    def _saved_profile(self, profile: DisplayProfile) -> DisplayProfile | None:
-        """Checks are kept beside a saved profile, so save it if need be. None if cancelled."""
+    def _ensure_saved(self, profile: DisplayProfile) -> DisplayProfile | None:
+        """Return ``profile`` as saved, asking for a name if need be; None if the user cancels.
+
+        Checks are stored beside a saved profile.
+        """
         if self._is_saved(profile):
-            settings.history_of(profile.name)  # A damaged file is named before, not after, a run.
+            settings.history_of(profile.name)  # Raise for a damaged file before the run.
             return profile
         saved = saving.save_profile(
-            self._dock, profile, self._inputs(), self._outcome(), self._saved
+            self._dock, profile, self._inputs(), self._outcome(), self._on_profiles_changed
         )
         if saved is not None:
             self.picked = saved.name
         return saved
 
-    def _is_in_dock(self, profile: DisplayProfile) -> bool:
+    def _is_docks_table(self, profile: DisplayProfile) -> bool:
         in_dock = self._outcome().profile
         return in_dock is not None and in_dock.table == profile.table
 
     def _last_ambient(self, profile: DisplayProfile) -> float:
-        if self._is_in_dock(profile) and not self._inputs().is_by_eye:
+        """Return the ambient light to suggest: the dock's, or the last verification's."""
+        if self._is_docks_table(profile) and not self._inputs().is_by_eye:
             return self._inputs().options.ambient
         earlier = settings.history_of(profile.name).verifications
         return earlier[-1].ambient if earlier else USUAL_AMBIENT
 
-    def _keep_readings(
+    def _record_readings(
         self, profile: DisplayProfile, readings: Display, date: datetime.date
     ) -> None:
         check = Verification.of(readings.assess(), readings.notes, profile, date, readings.readings)
-        self._keep(profile, check, readings.notes)
+        self._record_check(profile, check, readings.notes)
 
-    def _keep(self, profile: DisplayProfile, check: Check, notes: tuple[str, ...] = ()) -> None:
+    def _record_check(
+        self, profile: DisplayProfile, check: Check, notes: tuple[str, ...] = ()
+    ) -> None:
         history = settings.add_check(profile.name, check)
         if self.window is not None:
             self.window.show_history(history)

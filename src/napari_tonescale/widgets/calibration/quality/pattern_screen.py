@@ -10,7 +10,7 @@ from napari_tonescale.display.patterns import tg270
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.widgets.common.screens.full_screen import FullScreen
 
-_MOVES: dict[int, tuple[int, int]] = {
+_PAN_STEPS: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Up: (-128, 0),
     Qt.Key.Key_Down: (128, 0),
     Qt.Key.Key_Left: (0, -128),
@@ -21,7 +21,7 @@ _NARROWEST_TEXT, _WIDEST_TEXT = 150, 360
 
 
 class PatternScreen(FullScreen):
-    """The pattern is never scaled: a smaller screen shows a part of it, and says so."""
+    """A full-screen TG270 pattern. It is never scaled: a small screen shows a part, and says so."""
 
     def __init__(self, parent: QWidget, name: str, profile: DisplayProfile | None) -> None:
         super().__init__(parent)
@@ -33,7 +33,7 @@ class PatternScreen(FullScreen):
 
     @property
     def text(self) -> str:
-        """What to look for, what is shown, and the keys."""
+        """The caption: what to look for, what is shown, and the keys."""
         lines = [self.name, tg270.what_to_look_for(self.name), ""]
         keys = []
         if self._profile is None:
@@ -44,7 +44,7 @@ class PatternScreen(FullScreen):
         else:
             lines.append("The table is off.")
             keys.append("T: table on")
-        if self._hidden.any():
+        if self._overflow.any():
             height, width = self.shape
             lines.append(
                 f"This screen of {width} × {height} pixels is smaller than the pattern's "
@@ -70,8 +70,8 @@ class PatternScreen(FullScreen):
             self._is_table_on = not self._is_table_on
         elif key == Qt.Key.Key_H:
             self._shows_text = not self._shows_text
-        elif key in _MOVES:
-            self._corner = np.clip(self._corner + _MOVES[key], 0, self._hidden)
+        elif key in _PAN_STEPS:
+            self._corner = np.clip(self._corner + _PAN_STEPS[key], 0, self._overflow)
         elif key in _LEVEL_STEPS and self._is_uniform:
             level = tg270.background(self.name) + _LEVEL_STEPS[key]
             self.name = tg270.uln_name(min(max(level, 0), 255))
@@ -82,13 +82,14 @@ class PatternScreen(FullScreen):
         return self.name not in (tg270.SQC, tg270.PQC)
 
     @property
-    def _hidden(self) -> Array:
-        """How many of the pattern's rows and columns do not fit."""
+    def _overflow(self) -> Array:
+        """The numbers of the pattern's rows and columns that do not fit on the screen."""
         return np.maximum(tg270.SIDE - np.array(self.shape), 0)
 
     def _picture(self) -> Array:
+        """Return the visible part of the pattern, centred on its background."""
         height, width = self.shape
-        row, column = np.minimum(self._corner, self._hidden)
+        row, column = np.minimum(self._corner, self._overflow)
         part = tg270.qc_pattern(self.name)[row : row + height, column : column + width]
         top = (height - part.shape[0]) // 2
         left = (width - part.shape[1]) // 2
@@ -97,7 +98,7 @@ class PatternScreen(FullScreen):
         return picture
 
     def _draw_text(self, painter: QPainter) -> None:
-        """Beside the pattern where there is room, and otherwise over its corner."""
+        """Draw the caption beside the pattern if there is room, and otherwise over its corner."""
         margin = int((self.width() - tg270.SIDE / self.devicePixelRatioF()) / 2)
         width = min(margin - 16, _WIDEST_TEXT)
         covers_pattern = width < _NARROWEST_TEXT
@@ -112,6 +113,6 @@ class PatternScreen(FullScreen):
         level = tg270.background(self.name)
         if covers_pattern:
             painter.fillRect(box.adjusted(-8, -8, 8, 8), QColor(level, level, level))
-        ink = 0 if level >= 120 else level + 110
-        painter.setPen(QColor(ink, ink, ink))
+        text_level = 0 if level >= 120 else level + 110
+        painter.setPen(QColor(text_level, text_level, text_level))
         painter.drawText(box, flags, self.text)

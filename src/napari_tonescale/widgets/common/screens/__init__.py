@@ -1,1 +1,1 @@
-"""The full screen that shows patterns and runs, and keeps the monitor awake."""
+"""The full-screen windows for test patterns and runs, which keep the monitor awake."""

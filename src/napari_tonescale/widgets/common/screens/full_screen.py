@@ -1,4 +1,4 @@
-"""A window on the whole screen, whose picture reaches it pixel for pixel."""
+"""A full-screen window that draws pictures unscaled, in device pixels."""
 
 import sys
 
@@ -18,32 +18,37 @@ _SCREEN_SAVER = "Windows may still start its screen saver: turn that off for a l
 
 
 def driving_levels(profile: DisplayProfile | None) -> Array:
-    """Red, green and blue for each of the 256 grays, from 0 to 255 and with fractions."""
+    """Return the RGB driving levels of the 256 grays, through ``profile`` if there is one.
+
+    The array has the shape (256, 3), and fractional values from 0 to 255.
+    """
     tones = np.linspace(0, 1, 256)
     driven = tones if profile is None else profile.drive(tones, between_rows=True)
-    # Rounding keeps a level that is whole from lying just below itself.
+    # Without rounding, a whole level could come out as 127.999…, and be floored to 127.
     return np.broadcast_to(255 * driven.reshape(256, -1), (256, 3)).round(9)
 
 
 def through_table(picture: Array, profile: DisplayProfile | None) -> Array:
-    """A gray picture as RGB. Fractions of a level are dithered, as on the canvas."""
+    """Return a gray picture as RGB driving levels, with fractions dithered as on the canvas."""
     levels = driving_levels(profile)
     whole = np.floor(levels).astype(np.uint8)
     shown = whole[picture]
-    shares = np.rint((levels - whole) * fine_grays.FRACTIONS).astype(np.uint16)
-    if shares.any():
-        shown += _ranks(*picture.shape) < shares[picture]
+    fractions = np.rint((levels - whole) * fine_grays.FRACTIONS).astype(np.uint16)
+    if fractions.any():
+        # Ordered dither: a pixel goes up one level where its rank is below the fraction.
+        shown += _dither_ranks(*picture.shape) < fractions[picture]
     return np.asarray(shown)
 
 
 def dithered(levels: Array) -> Array:
-    """Gray or RGB levels with fractions, as fine grays would show them."""
-    ranks = _ranks(*levels.shape[:2])
+    """Return fractional gray or RGB ``levels`` as uint8, by the ordered dither of fine grays."""
+    ranks = _dither_ranks(*levels.shape[:2])
     offsets = (ranks if levels.ndim == 3 else ranks[..., 0]) + 0.5
     return np.floor(levels + offsets / fine_grays.FRACTIONS).astype(np.uint8)
 
 
-def _ranks(height: int, width: int) -> Array:
+def _dither_ranks(height: int, width: int) -> Array:
+    """Return the dither matrix of fine grays, tiled to the shape (height, width, 1)."""
     repeats = (height // fine_grays.SIDE + 1, width // fine_grays.SIDE + 1)
     return np.tile(fine_grays.ranks(), repeats)[:height, :width, None]
 
@@ -76,7 +81,7 @@ class FullScreen(QWidget):
         self.setFocus()
 
     def caption(self, painter: QPainter, text: str, gray: int) -> None:
-        """Write at the bottom edge, far from what is measured."""
+        """Draw ``text`` at the bottom edge, far from the patch that is measured."""
         painter.setPen(QColor(gray, gray, gray))
         font = painter.font()
         font.setPixelSize(18)
@@ -90,7 +95,7 @@ class FullScreen(QWidget):
         painter.drawText(area, flags | Qt.TextFlag.TextWordWrap, text)
 
     def draw_centred(self, painter: QPainter, picture: Array) -> None:
-        """Draw a picture unscaled, in device pixels, or its dither would be blended away."""
+        """Draw ``picture`` in the centre, in device pixels: scaling would blur its dither."""
         height, width = picture.shape[:2]
         kind = QImage.Format.Format_RGB888 if picture.ndim == 3 else QImage.Format.Format_Grayscale8
         image = QImage(picture.data, width, height, picture.strides[0], kind)
@@ -107,7 +112,7 @@ class FullScreen(QWidget):
         return round(self.height() * ratio), round(self.width() * ratio)
 
     def fill(self, painter: QPainter, picture: Array, profile: DisplayProfile | None) -> None:
-        """Draw a gray picture of the window's `shape`."""
+        """Draw a gray ``picture`` of the window's `shape`, through the table of ``profile``."""
         # Qt rounds the window's size, so the screen may have a row or a column more.
         rgb = through_table(np.pad(picture, (0, 2), mode="edge"), profile)
         height, width, _ = rgb.shape

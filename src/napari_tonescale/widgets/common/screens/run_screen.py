@@ -1,4 +1,4 @@
-"""The one screen that shows the trials of any run, and takes their answers."""
+"""The full-screen window that shows the trials of any run, and takes their answers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -32,14 +32,14 @@ _Key = Qt.Key
 _ARROWS: dict[int, str] = dict(
     zip((_Key.Key_Up, _Key.Key_Right, _Key.Key_Down, _Key.Key_Left), PLACES, strict=True)
 )
-_STEPS: dict[int, int] = {
+_MATCH_STEPS: dict[int, int] = {
     _Key.Key_Up: 1,
     _Key.Key_Down: -1,
     _Key.Key_Right: 4,
     _Key.Key_Left: -4,
 }
 _ENTER_KEYS = (_Key.Key_Return, _Key.Key_Enter)
-_WHEEL_NOTCH = 120
+_WHEEL_NOTCH = 120  # Qt counts eighths of a degree, and a notch is 15°.
 _BLANK_MILLISECONDS = 250
 _BAR_HEIGHT = 5
 _SURROUND = round(255 * float(light_to_srgb(np.array(visual.SURROUND_LIGHT))))
@@ -47,10 +47,21 @@ _GAP = "     "
 
 
 class RunScreen(FullScreen):
-    """Readings go ``through`` a profile's table if there is one, and a ``meter`` may take them.
+    """A full-screen window that presents each trial of a run, and records its answer.
 
-    Matches and squares never pass through a table. ``paused`` carries the cause if it was not the
-    user who paused. A ``problem`` is written above the instructions until the next key.
+    ``paused`` carries the cause, which is empty if the user paused. A ``problem`` is shown above
+    the instructions until the next key.
+
+    Parameters
+    ----------
+    parent
+        The dock, whose screen is covered.
+    run
+        The run to present.
+    through
+        A profile whose table the grays of readings pass through. Matches and squares never do.
+    meter
+        A photometer that takes the readings. Without one, the user types them.
     """
 
     answered = Signal()
@@ -67,21 +78,21 @@ class RunScreen(FullScreen):
         super().__init__(parent)
         self.run = run
         self.problem = ""
-        self._through = through
+        self._profile = through
         self._meter = meter
         self._outlook = Outlook()
         self._pause_cause = ""
         self._typed = ""
-        self._matched = 0.0
+        self._match_level = 0.0
         self._is_measuring = False
         self._is_finished = False
         self._jobs = Jobs()
         self._jobs.failed.connect(self._on_failed)
         when_deleted(self, self._jobs.cancel)
         # Without a blank between squares, the flicker of a change would give the place away.
-        self._blank = timer(self, _BLANK_MILLISECONDS, self.update)
+        self._blank_timer = timer(self, _BLANK_MILLISECONDS, self.update)
         self._begin_trial()
-        self._blank.stop()
+        self._blank_timer.stop()
 
     @property
     def staircase(self) -> Staircase:
@@ -92,7 +103,7 @@ class RunScreen(FullScreen):
 
     @property
     def text(self) -> str:
-        """All that is written on the screen."""
+        """All the text on the screen."""
         lines = [self.problem or self.run.remark, self._outlook.text, *self._instructions()]
         return "\n".join(line for line in lines if line)
 
@@ -100,18 +111,18 @@ class RunScreen(FullScreen):
         trial = self.run.trial
         painter = QPainter(self)
         if isinstance(trial, Match):
-            ink = self._paint_match(painter, trial)
+            text_level = self._paint_match(painter, trial)
         elif isinstance(trial, Choice):
-            ink = self._paint_choice(painter, trial)
+            text_level = self._paint_choice(painter, trial)
         elif trial is not None and trial.place is not None:
-            ink = self._paint_field(painter, trial.level, trial.place)
+            text_level = self._paint_field(painter, trial.level, trial.place)
         else:
-            ink = self._paint_patch(painter, trial)
+            text_level = self._paint_patch(painter, trial)
         done, total = self.run.progress
-        painter.fillRect(0, 0, round(self.width() * done / total), _BAR_HEIGHT, _gray(ink))
+        painter.fillRect(0, 0, round(self.width() * done / total), _BAR_HEIGHT, _gray(text_level))
         if isinstance(trial, Reading) and trial.place is not None and trial.place[0] > 2 / 3:
             painter.translate(0, -2 * self.height() / 3)  # The letters must not light the meter.
-        self.caption(painter, self.text, ink)
+        self.caption(painter, self.text, text_level)
         painter.end()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -120,17 +131,17 @@ class RunScreen(FullScreen):
         if key == _Key.Key_Escape:
             self.close()
         elif key == _Key.Key_F and self.run.can_finish:
-            self._attempt(self._finish)
-        elif isinstance(trial, Match) and key in _STEPS:
-            self._adjust(trial, _STEPS[key])
+            self._run_guarded(self._finish)
+        elif isinstance(trial, Match) and key in _MATCH_STEPS:
+            self._adjust_match(trial, _MATCH_STEPS[key])
         elif not (event.isAutoRepeat() or self._is_measuring):  # A held key would answer blindly.
             self.problem = ""
-            self._attempt(partial(self._on_key, key, event.text()))
+            self._run_guarded(partial(self._on_key, key, event.text()))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if isinstance(trial := self.run.trial, Match):
             notch = -_WHEEL_NOTCH if event.inverted() else _WHEEL_NOTCH  # Natural scrolling.
-            self._adjust(trial, event.angleDelta().y() / notch)
+            self._adjust_match(trial, event.angleDelta().y() / notch)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self._jobs.cancel()
@@ -138,43 +149,51 @@ class RunScreen(FullScreen):
             self.paused.emit(self._pause_cause)
 
     def _paint_match(self, painter: QPainter, match: Match) -> int:
-        """Like the other painters, it returns the gray to write in."""
+        """Paint a brightness match, and return the gray level for the text."""
         surround = match.low // 2
         painter.fillRect(self.rect(), _gray(surround))
-        self.draw_centred(painter, dithered(match.picture(min(self.shape) // 2, self._matched)))
+        self.draw_centred(painter, dithered(match.picture(min(self.shape) // 2, self._match_level)))
         return surround + max(110, match.high // 2)
 
     def _paint_choice(self, painter: QPainter, choice: Choice) -> int:
+        """Paint a forced-choice trial, and return the gray level for the text."""
         picture, surround = choice.on_screen(*self.shape)
         painter.fillRect(self.rect(), QColor(*np.rint(surround).astype(int).tolist()))
-        if not self._blank.isActive():
+        if not self._blank_timer.isActive():
             self.draw_centred(painter, dithered(picture))
         level = round(surround.mean())
-        ink = level + (110 if level < 128 else -110)
-        if isinstance(choice, Square):
-            painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, _gray(ink))
-        return ink
+        text_level = level + (110 if level < 128 else -110)
+        if isinstance(choice, Square):  # It has a fixation dot.
+            painter.fillRect(self.width() // 2 - 1, self.height() // 2 - 1, 3, 3, _gray(text_level))
+        return text_level
 
     def _paint_field(self, painter: QPainter, level: int, place: tuple[float, float]) -> int:
-        self.fill(painter, tg270.uniform_field(level, *self.shape), self._through)
-        ink = level + 90 if level < 100 else 0
+        """Paint a uniform field with a ring at ``place``, and return the level for the text.
+
+        ``place`` is (y, x), as fractions of the screen's size.
+        """
+        self.fill(painter, tg270.uniform_field(level, *self.shape), self._profile)
+        text_level = level + 90 if level < 100 else 0
         radius = min(self.width(), self.height()) / 8
-        painter.setPen(QPen(_gray(ink), 2))
+        painter.setPen(QPen(_gray(text_level), 2))
         centre = QPointF(place[1] * self.width(), place[0] * self.height())
         painter.drawEllipse(centre, radius, radius)
-        return ink
+        return text_level
 
     def _paint_patch(self, painter: QPainter, reading: Reading | None) -> int:
-        """A tenth of the screen, on a surround of a fifth of white's luminance."""
+        """Paint the patch to be measured, and return the gray level for the text.
+
+        The patch covers a tenth of the screen, on a surround of a fifth of white's luminance.
+        """
         painter.fillRect(self.rect(), _gray(_SURROUND))
         if reading is not None:
             side = visual.patch_side(*self.shape)
-            rgb = driving_levels(self._through)[reading.level]
+            rgb = driving_levels(self._profile)[reading.level]
             self.draw_centred(painter, dithered(np.broadcast_to(rgb, (side, side, 3))))
         return 0  # Black letters add no light.
 
     def _instructions(self) -> tuple[str, str]:
-        """What to do, and the keys for it."""
+        """Return two lines of text: the task, and its keys."""
         trial = self.run.trial
         done, total = self.run.progress
         if isinstance(trial, Match):
@@ -213,7 +232,7 @@ class RunScreen(FullScreen):
         elif key == _Key.Key_Backspace:
             self._take_back()
         elif isinstance(trial, Match) and key in _ENTER_KEYS:
-            self._answer(self._matched)
+            self._answer(self._match_level)
         elif isinstance(trial, Choice) and key in _ARROWS:
             self._answer(_ARROWS[key])
 
@@ -222,7 +241,7 @@ class RunScreen(FullScreen):
         if key in _ENTER_KEYS and self.run.trial is None:
             self._finish()
         elif key in _ENTER_KEYS and self._meter is not None:
-            self._read(self._meter)
+            self._read_meter(self._meter)
         elif key in _ENTER_KEYS:
             self._answer(luminance_from(self._typed))
         elif key in offered:
@@ -235,11 +254,14 @@ class RunScreen(FullScreen):
         elif text in "0123456789.,":
             self._typed += text
 
-    def _adjust(self, match: Match, steps: float) -> None:
-        self._matched = float(np.clip(self._matched + steps * match.step, match.low, match.high))
+    def _adjust_match(self, match: Match, steps: float) -> None:
+        self._match_level = float(
+            np.clip(self._match_level + steps * match.step, match.low, match.high)
+        )
         self.update()
 
-    def _attempt(self, action: Callable[[], None]) -> None:
+    def _run_guarded(self, action: Callable[[], None]) -> None:
+        """Run ``action``. An error becomes the ``problem``, and stops automatic measuring."""
         try:
             action()
         except TonescaleError as error:
@@ -264,31 +286,36 @@ class RunScreen(FullScreen):
     def _begin_trial(self) -> None:
         trial = self.run.trial
         self._typed = ""
-        self._matched = trial.start if isinstance(trial, Match) else 0.0
+        self._match_level = trial.start if isinstance(trial, Match) else 0.0
         if isinstance(trial, Choice):
-            self._blank.start()
+            self._blank_timer.start()
         elif not isinstance(trial, Match):
             if trial is None or trial.moves_meter:
                 self._is_measuring = False
             self._jobs.submit("outlook", self.run.outlook, self._on_outlook)
 
     def _on_outlook(self, outlook: Outlook) -> None:
-        """A meter goes on by itself, until it must be moved or the readings are enough."""
+        """Show the run's outlook, and take the next reading or finish if a meter is measuring.
+
+        A meter continues by itself until it must be moved or there are enough readings.
+        """
         self._outlook = outlook
         self.update()
         if self._meter is None or not self._is_measuring:
             return
-        self._attempt(self._finish if outlook.is_enough else partial(self._read, self._meter))
+        self._run_guarded(
+            self._finish if outlook.is_enough else partial(self._read_meter, self._meter)
+        )
 
-    def _read(self, meter: Meter) -> None:
+    def _read_meter(self, meter: Meter) -> None:
         self._jobs.cancel("outlook")  # It would start a second reading.
         self._is_measuring = True
         self.repaint()  # The gray must be on the screen before the meter reads.
-        driven = float(driving_levels(self._through)[self.run.trial.level].mean())
+        driven = float(driving_levels(self._profile)[self.run.trial.level].mean())
         self._jobs.submit("reading", partial(meter.read, driven), self._on_read)
 
     def _on_read(self, luminance: float) -> None:
-        self._attempt(partial(self._answer, luminance))
+        self._run_guarded(partial(self._answer, luminance))
 
     def _finish(self) -> None:
         self.run.finish()

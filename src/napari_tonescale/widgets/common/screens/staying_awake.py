@@ -15,42 +15,42 @@ from qtpy.QtGui import QGuiApplication
 _ES_CONTINUOUS = 0x80000000
 _ES_SYSTEM_AND_DISPLAY_REQUIRED = 0x3
 _SCREEN_SAVER = "org.freedesktop.ScreenSaver"
-_ANSWER_MILLISECONDS = 1000
+_DBUS_TIMEOUT_MILLISECONDS = 1000
 
 
 class StayingAwake:
-    """A request to the system. ``is_granted`` says whether the last one was taken."""
+    """A request that the display stay awake. ``is_granted`` says whether the last one succeeded."""
 
     def __init__(self) -> None:
         self._releases = ExitStack()
         self.is_granted = False
 
     def begin(self) -> None:
-        """Ask in every way that this system has."""
+        """Inhibit dimming and sleep by every mechanism that this system has."""
         self.end()
         if sys.platform == "win32":
-            ways = [_ask_windows]
+            inhibitors = [_inhibit_on_windows]
         elif sys.platform == "darwin":
-            ways = [_ask_macos]
+            inhibitors = [_inhibit_on_macos]
         else:
-            ways = [_ask_desktop, _ask_x_server]
+            inhibitors = [_inhibit_by_dbus, _inhibit_on_x11]
         self.is_granted = False
-        for ask in ways:
+        for inhibit in inhibitors:
             with suppress(OSError, ImportError):  # A library or a program is missing.
-                self.is_granted |= ask(self._releases)
+                self.is_granted |= inhibit(self._releases)
 
     def end(self) -> None:
         """Let the display sleep again."""
         self._releases.close()
 
 
-def _ask_windows(releases: ExitStack) -> bool:
+def _inhibit_on_windows(releases: ExitStack) -> bool:
     set_state = ctypes.windll.kernel32.SetThreadExecutionState  # type: ignore[attr-defined,unused-ignore]
     releases.callback(set_state, ctypes.c_uint(_ES_CONTINUOUS))
     return bool(set_state(ctypes.c_uint(_ES_CONTINUOUS | _ES_SYSTEM_AND_DISPLAY_REQUIRED)))
 
 
-def _ask_macos(releases: ExitStack) -> bool:
+def _inhibit_on_macos(releases: ExitStack) -> bool:
     command = ["/usr/bin/caffeinate", "-d", "-i", "-w", str(os.getpid())]
     process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
     releases.callback(process.wait)
@@ -58,8 +58,8 @@ def _ask_macos(releases: ExitStack) -> bool:
     return True
 
 
-def _ask_desktop(releases: ExitStack) -> bool:
-    """The idle inhibition of freedesktop.org, which lasts until its connection is closed."""
+def _inhibit_by_dbus(releases: ExitStack) -> bool:
+    """Request freedesktop.org's idle inhibition, which lasts until the connection is closed."""
     from qtpy.QtDBus import QDBus, QDBusConnection, QDBusMessage
 
     address = os.environ.get("DBUS_SESSION_BUS_ADDRESS")
@@ -72,11 +72,11 @@ def _ask_desktop(releases: ExitStack) -> bool:
         _SCREEN_SAVER, "/org/freedesktop/ScreenSaver", _SCREEN_SAVER, "Inhibit"
     )
     request.setArguments(["napari-tonescale", "Measuring the display"])
-    answer = bus.call(request, QDBus.CallMode.Block, _ANSWER_MILLISECONDS)
+    answer = bus.call(request, QDBus.CallMode.Block, _DBUS_TIMEOUT_MILLISECONDS)
     return bool(answer.type() == QDBusMessage.MessageType.ReplyMessage)
 
 
-def _ask_x_server(releases: ExitStack) -> bool:
+def _inhibit_on_x11(releases: ExitStack) -> bool:
     """Suspend the X server's own blanking and power saving, until the connection is closed."""
     if QGuiApplication.platformName() != "xcb":
         return False

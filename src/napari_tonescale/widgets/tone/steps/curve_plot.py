@@ -20,13 +20,16 @@ _LEVEL_TICKS = [(0.0, "0"), (128.0, "128"), (255.0, "255")]
 _OPACITY_TICKS = [(0.0, "0"), (127.5, "50"), (255.0, "100")]
 _CURVE_POINTS = 400
 # Distances along a free curve's input, which runs from 0 to 1:
-_LEAST_GAP = 0.005
+_MIN_POINT_GAP = 0.005
 _REMOVE_WITHIN = 0.05
 _ADD_BEYOND = 0.03
 
 
 class CurvePlot(Plot):
-    """While a free curve is selected, the axis is that step's input and its points can be moved."""
+    """A plot of the histogram and the tone curve, with draggable window edges.
+
+    While a free curve is selected, the x axis is that step's input and its points can be dragged.
+    """
 
     edges_dragged = Signal(float, float)
     points_dragged = Signal(object)
@@ -88,8 +91,10 @@ class CurvePlot(Plot):
         self._place_edges(edges, self._range_around(window.span, histogram.range, whole))
         values = np.linspace(*self._view, _CURVE_POINTS)
         self._draw(values, tone_map(values), histogram, plain(values) if plain else None)
-        self._name_axes(
-            _recorded(unit), "gray level" if colour_index is None else "place on scale", histogram
+        self._label_axes(
+            _recorded_value_label(unit),
+            "gray level" if colour_index is None else "place on scale",
+            histogram,
         )
 
     def show_free_curve(self, step: FreeCurve, reaching: Histogram) -> None:
@@ -97,7 +102,7 @@ class CurvePlot(Plot):
         self._set_view(0.0, 1.0)
         tones = np.linspace(0, 1, _CURVE_POINTS)
         self._draw(tones, step(tones), reaching, points=step.points)
-        self._name_axes("tone into this step", "gray level", reaching)
+        self._label_axes("tone into this step", "gray level", reaching)
 
     def show_opacity(
         self, step: Opacity, histogram: Histogram, span: tuple[float, float], unit: str
@@ -106,23 +111,27 @@ class CurvePlot(Plot):
         self._place_edges((step.low, step.high), self._range_around(span, histogram.range, False))
         values = np.linspace(*self._view, _CURVE_POINTS)
         self._draw(values, step(values), histogram)
-        self._name_axes(_recorded(unit), "opacity (%)", histogram, _OPACITY_TICKS)
+        self._label_axes(_recorded_value_label(unit), "opacity (%)", histogram, _OPACITY_TICKS)
 
-    def show_visible(self, visible: VisibleDifference, histogram: Histogram) -> None:
-        """Plot one JND in recorded units across the window; dashed, without linearizing."""
+    def show_jnd_size(self, visible: VisibleDifference, histogram: Histogram) -> None:
+        """Plot the size of one JND in recorded units across the window.
+
+        The dashed line is the size without linearizing.
+        """
         span = visible.shown.window.span
         self._place_edges(span, self._range_around(span, histogram.range, False))
         values = np.linspace(*span, _CURVE_POINTS)
         maps = [one for one in (visible.shown, visible.plain) if one is not None]
         sizes = np.array([visible.sight.smallest_difference(one, values) for one in maps])
         finite = sizes[np.isfinite(sizes)]
+        # The axis ends 30 % above the 95th percentile, so that a few huge JNDs do not flatten it.
         top = float(f"{1.3 * np.percentile(finite, 95):.2g}") if finite.size else 1.0
         shares = np.minimum(sizes / top, 1)
         self._draw(values, shares[0], histogram, *shares[1:])
         ticks = [(255 * share, f"{top * share:g}") for share in (0, 0.5, 1)]
-        self._name_axes(_recorded(visible.unit), "1 JND", histogram, ticks)
+        self._label_axes(_recorded_value_label(visible.unit), "1 JND", histogram, ticks)
 
-    def _name_axes(
+    def _label_axes(
         self,
         title: str,
         output: str,
@@ -131,7 +140,7 @@ class CurvePlot(Plot):
     ) -> None:
         if histogram.sampled:
             title += ", sampled"
-        self.name_axes(title, output)
+        self.set_axis_labels(title, output)
         if ticks != self._ticks:
             self._ticks = ticks
             self.getAxis("left").setTicks([ticks])
@@ -139,7 +148,7 @@ class CurvePlot(Plot):
     def _range_around(
         self, span: tuple[float, float], data: tuple[float, float], whole: bool
     ) -> tuple[float, float]:
-        """The values to plot, given the window's ``span`` and the range of the ``data``."""
+        """Return the x range to plot, given the window's ``span`` and the range of the ``data``."""
         low, high = span
         if whole:
             return min(data[0], low), max(data[1], high)
@@ -209,10 +218,10 @@ class CurvePlot(Plot):
         # A point stays between its neighbours.
         left = 0.0
         if index > 0:
-            left = points[index - 1][0] + _LEAST_GAP
+            left = points[index - 1][0] + _MIN_POINT_GAP
         right = 1.0
         if index + 1 < len(points):
-            right = points[index + 1][0] - _LEAST_GAP
+            right = points[index + 1][0] - _MIN_POINT_GAP
         x = points[index][0]
         if left <= right:
             x = float(np.clip(handle.pos().x(), left, right))
@@ -238,15 +247,15 @@ class CurvePlot(Plot):
         self.points_dragged.emit(points)
 
 
-def _recorded(unit: str) -> str:
+def _recorded_value_label(unit: str) -> str:
     return f"recorded value ({html.escape(unit)})" if unit else "recorded value"
 
 
 def _grays(levels: Array) -> Array:
-    """One level for each input, also from a table of near-gray RGB values."""
+    """Return one level for each input, averaging the channels of near-gray RGB values."""
     return levels.mean(axis=1) if levels.ndim > 1 else levels
 
 
 def _tone_at(level: float) -> float:
-    """A height in the plot as a tone from 0 to 1."""
+    """Return the tone from 0 to 1 for a height in the plot, which runs from 0 to 255."""
     return float(np.clip(level / 255, 0, 1))

@@ -31,7 +31,7 @@ _FILES = (
 
 
 class _Calibration(Protocol):
-    """What is needed of the Calibration dock, which this dock does not import."""
+    """The part of the Calibration dock's interface that is used here. Docks import no other."""
 
     opened: SignalInstance
 
@@ -41,24 +41,24 @@ class _Calibration(Protocol):
 
 
 class LinearizeMenu:
-    """Its entries call ``add(make)``, where ``make()`` gives the step."""
+    """The entries of the Linearize menu. Each calls ``add(make)``; ``make()`` returns the step."""
 
     def __init__(self, dock: Dock, add: Callable[[Make], None]) -> None:
         self._dock = dock
         self._add = add
-        self._waiting = Connections()
+        self._calibration_connections = Connections()
 
     def fill(self, menu: QMenu) -> None:
         """Add the user's own curves, and then the examples."""
-        self.fill_own(menu)
+        self.add_own_display_entries(menu)
         menu.addSeparator()
         tip = "Nothing is measured, so it may do little for yours"
         parts.add_action(menu, "A guess: a typical LCD", partial(self._add, guessed_table), tip)
         for path in sorted(EXAMPLES.glob("jnd-*")):
             parts.add_action(menu, f"Example: {path.stem}", partial(self._add_curve, path))
 
-    def fill_own(self, menu: QMenu) -> None:
-        """Add the ways to a curve of the user's own display."""
+    def add_own_display_entries(self, menu: QMenu) -> None:
+        """Add the entries that open, measure or choose a curve of the user's own display."""
         parts.add_action(menu, "Open…", self.open, OPEN_TIP)
         parts.add_action(menu, "Calibrate by eye (5 minutes)…", self.calibrate_by_eye, EYE_TIP)
         parts.add_action(menu, "Measure it with a photometer…", self._show_calibration)
@@ -76,19 +76,23 @@ class LinearizeMenu:
         cast(_Calibration, self._show_calibration()).calibrate_by_eye()
 
     def release(self) -> None:
-        """Stop waiting for the Calibration dock."""
-        self._waiting.clear()
+        """Disconnect from the Calibration dock."""
+        self._calibration_connections.clear()
 
     def _step_of(self, path: Path) -> Step | None:
-        """None if the file goes to the Calibration dock, which judges readings and can ask."""
+        """Return the step for a JND curve or a profile, or None for a file of readings.
+
+        Readings go to the Calibration dock, which assesses them and can ask how to read them. Their
+        step is added when that dock emits ``opened``.
+        """
         kind = kind_of_calibration_file(path)
         if kind == "jnd curve":
             return Pizer(curve=read_jnd_curve(path))
         if kind == "profile":
             return Linearize(profile=read_profile(path))
         calibration = cast(_Calibration, self._show_calibration())
-        self._waiting.clear()
-        self._waiting.add_with_event(calibration.opened, self._add_profile)
+        self._calibration_connections.clear()
+        self._calibration_connections.add_with_event(calibration.opened, self._add_profile)
         calibration.open_file(path)
         return None
 

@@ -26,7 +26,10 @@ _COLOUR_TIP = (
 
 
 class Ramps(QWidget):
-    """Ramps with their ``captions``, and a ``note`` on a colour scale. Plain gray has none."""
+    """Ramps before and after linearizing, with ``captions`` and a ``note`` on the colour scale.
+
+    The widget is hidden for plain gray that is not linearized.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -38,7 +41,7 @@ class Ramps(QWidget):
 
     @property
     def captions(self) -> tuple[str, ...]:
-        """What is written beside each ramp."""
+        """The caption beside each ramp."""
         return self.strips.captions
 
     def show_effect(self, stack: Stack, effect: Effect | None) -> None:

@@ -1,4 +1,4 @@
-"""The rows of the list of steps: a layer's own, the viewer's, and the usual ones on offer."""
+"""The rows of the list of steps: a layer's own, the viewer's, and unticked offers of usual ones."""
 
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ def rows_of(plan: LayerPlan) -> list[StepRow]:
     """Return a layer's rows, in the order in which their steps run. Offers are in no stack."""
     stack = plan.state.stack
     scale_index = stack.recipe.colour_index or 0
-    kinds = [_kind(step, index < scale_index) for index, step in enumerate(stack)]
+    kinds = [_row_kind(step, index < scale_index) for index, step in enumerate(stack)]
     offers = [kind for kind in _OFFERS if kind not in kinds]
     if Linearize in offers and (plan.table.step is not None or plan.state.holds_driving_levels):
         offers.remove(Linearize)
@@ -56,12 +56,13 @@ def rows_of(plan: LayerPlan) -> list[StepRow]:
     rows = []
     for index, (step, kind) in enumerate(zip(stack, kinds, strict=True)):
         rank = _rank(step, kind)
+        # Merge in the offers that belong ahead of this step.
         while offers and _ORDER.index(offers[0]) < rank:
-            rows.append(_offer(offers.pop(0), index))
+            rows.append(_offer_row(offers.pop(0), index))
         is_of_scale = step.linearizes and index < scale_index
         title = "JND curve of the colour scale" if is_of_scale else naming.title_of(step)
         rows.append(StepRow(_text(title, step), step.enabled, step, index))
-    rows += [_offer(kind, len(stack)) for kind in offers]
+    rows += [_offer_row(kind, len(stack)) for kind in offers]
 
     if (table := plan.table.step) is not None:
         is_skipped = table.enabled and not plan.takes_table
@@ -71,7 +72,7 @@ def rows_of(plan: LayerPlan) -> list[StepRow]:
     return rows
 
 
-def _kind(step: Step, is_ahead_of_scale: bool) -> type[Step]:
+def _row_kind(step: Step, is_ahead_of_scale: bool) -> type[Step]:
     """Return the entry of `_ORDER` that a step stands for, or else its own class."""
     if step.linearizes:
         return ColourScale if is_ahead_of_scale else Linearize
@@ -87,7 +88,7 @@ def _rank(step: Step, kind: type[Step]) -> int:
     return len(_ORDER) if step.stage > Stage.DISPLAY else 0
 
 
-def _offer(kind: type[Step], place: int) -> StepRow:
+def _offer_row(kind: type[Step], place: int) -> StepRow:
     return StepRow(_OFFERS[kind], False, None, place, kind)
 
 

@@ -36,7 +36,7 @@ from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.halftone_choice import halftone_choice, show_halftone
 from napari_tonescale.widgets.common.step_editor import StepEditor
-from napari_tonescale.widgets.tone.steps import step_menu, undo_keys, window_menu
+from napari_tonescale.widgets.tone.steps import step_list, step_menu, undo_keys, window_menu
 from napari_tonescale.widgets.tone.steps.curve_plot import CurvePlot
 from napari_tonescale.widgets.tone.steps.linearize_menu import (
     EYE_TIP,
@@ -48,15 +48,14 @@ from napari_tonescale.widgets.tone.steps.ramps import Ramps
 from napari_tonescale.widgets.tone.steps.rows import StepRow, rows_of
 from napari_tonescale.widgets.tone.steps.step_list import StepList
 
-_ABOUT_OFFERS: dict[type[Step], str] = {
+_OFFER_TEXTS: dict[type[Step], str] = {
     Linearize: "Make equal differences equally visible, from black to white. The button "
     "Linearize… opens your own JND curve.",
     Halftone: "Show grays as black and white dots, for a printer or a CRT.",
 }
-_LEAST_PLOT_HEIGHT = 90
-_LEAST_LIST_HEIGHT = 61
+_MIN_PLOT_HEIGHT = 90
 _USUAL_ROWS = 7
-"""A window, the five steps on offer, and the fine grays that come with Linearize."""
+"""The rows to leave room for: a window, the five offers, and the fine grays of Linearize."""
 
 
 class StackPanel(QWidget):
@@ -71,12 +70,12 @@ class StackPanel(QWidget):
         self._height = 0
         guarded = dock.guarded
         self.plot = CurvePlot()
-        self.plot.edges_dragged.connect(guarded(self._drag_edges))
-        self.plot.points_dragged.connect(guarded(self._drag_points))
+        self.plot.edges_dragged.connect(guarded(self._on_edges_dragged))
+        self.plot.points_dragged.connect(guarded(self._on_points_dragged))
         self.ramps = Ramps()
         self.steps = StepList()
-        self.steps.toggled.connect(guarded(self._toggle))
-        self.steps.dragged.connect(guarded(self._move))
+        self.steps.toggled.connect(guarded(self._on_row_toggled))
+        self.steps.dragged.connect(guarded(self._on_row_dragged))
         self.steps.currentRowChanged.connect(lambda _: self._show_selected())
         self.steps.currentRowChanged.connect(lambda _: dock.redraw_soon())
         self.editor = StepEditor(guarded(self._replace_selected))
@@ -84,7 +83,7 @@ class StackPanel(QWidget):
         self.own_curve = parts.menu_button(
             "Use your own curve",
             "This curve is a guess. Only a curve of your own display linearizes it.",
-            guarded(self.linearizing.fill_own),
+            guarded(self.linearizing.add_own_display_entries),
         )
         self.by_eye = parts.button(
             "Calibrate by eye…", EYE_TIP, guarded(self.linearizing.calibrate_by_eye)
@@ -104,9 +103,9 @@ class StackPanel(QWidget):
         self.editor.add_beside_more(self.scope)
         self.halftone = halftone_choice(dock)
         self.editor.add_beside_more(self.halftone)
-        self.instead_of_guess = QWidget()
-        parts.column(self.instead_of_guess, parts.row(self.by_eye, self.own_curve))
-        self.editor.add_below(self.instead_of_guess)
+        self.own_curve_buttons = QWidget()
+        parts.column(self.own_curve_buttons, parts.row(self.by_eye, self.own_curve))
+        self.editor.add_below(self.own_curve_buttons)
         fill_add = partial(
             step_menu.fill, dock=dock, add=guarded(self._add), linearizing=self.linearizing
         )
@@ -134,13 +133,13 @@ class StackPanel(QWidget):
         """Divide a height between the plot and the list. The buttons under them never move."""
         self._height = height
         # The plot gives way, so that no step is out of sight.
-        height = max(height, _LEAST_PLOT_HEIGHT + _LEAST_LIST_HEIGHT)
-        list_height = min(self.steps.height_of_rows(_USUAL_ROWS), height - _LEAST_PLOT_HEIGHT)
+        height = max(height, _MIN_PLOT_HEIGHT + step_list.MIN_HEIGHT)
+        list_height = min(self.steps.height_for_rows(_USUAL_ROWS), height - _MIN_PLOT_HEIGHT)
         self.steps.setFixedHeight(list_height)
         self.plot.setFixedHeight(height - list_height)
 
     def add_menu_entries(self, menu: QMenu) -> None:
-        """Add the edits that have no button."""
+        """Add the entries that have no button: remove, move, redo and the window presets."""
         session = self._dock.subject()
         self._add_row_entries(menu)
         parts.add_action(
@@ -160,7 +159,7 @@ class StackPanel(QWidget):
             menu, "Remove the selected step", guarded(self._remove), enabled=can_remove
         )
         for word, shift, end in (("up", -1, 0), ("down", 1, last)):
-            move = partial(guarded(self._shift), shift)
+            move = partial(guarded(self._move_selected), shift)
             label = f"Move the selected step {word}"
             parts.add_action(menu, label, move, enabled=index not in (None, end))
 
@@ -182,7 +181,11 @@ class StackPanel(QWidget):
     def show_plot(
         self, tone_map: ToneMap | None, whole_range: bool, visible: VisibleDifference | None = None
     ) -> None:
-        """Redraw the histogram and the curve, or else what is ``visible``."""
+        """Redraw the ramps and the plot.
+
+        The plot is of the selected opacity or free curve, or else of the JND size if ``visible`` is
+        given, or else of ``tone_map``.
+        """
         session = self._dock.session
         step = self._selected
         for themed in (self.plot, self.steps, self.linearize):
@@ -198,7 +201,7 @@ class StackPanel(QWidget):
             ahead = tone_map.before(self._selected_index or 0)
             self.plot.show_free_curve(step, session.source.overview().through(ahead))
         elif visible is not None:
-            self.plot.show_visible(visible, session.source.overview())
+            self.plot.show_jnd_size(visible, session.source.overview())
         else:
             self.plot.show_map(
                 changed.linearized if changed else tone_map,
@@ -216,21 +219,24 @@ class StackPanel(QWidget):
 
     @property
     def _selected_index(self) -> int | None:
-        """Where the selected step is in the layer's stack; None for any other row."""
+        """The selected step's index in the layer's stack; None for any other row."""
         row = self.steps.selected
         return row.place if row and row.step else None
 
     @property
-    def _is_viewers_selected(self) -> bool:
+    def _is_viewer_step_selected(self) -> bool:
         return self._selected is not None and self._selected_index is None
 
     @property
     def is_linearizing_selected(self) -> bool:
         """Whether the selected step linearizes the display."""
         step = self._selected
-        return isinstance(step, Linearize | Pizer) and not self._is_a_scales(self._selected_index)
+        return isinstance(step, Linearize | Pizer) and not self._is_before_colour_scale(
+            self._selected_index
+        )
 
-    def _set_viewers(self, step: Step | None) -> None:
+    def _set_viewer_step(self, step: Step | None) -> None:
+        """Set the step that linearizes the whole viewer, or remove it if ``step`` is None."""
         assert step is None or isinstance(step, Linearize | Pizer)
         try:
             monitors.choose(self._dock.viewer, step)
@@ -239,7 +245,7 @@ class StackPanel(QWidget):
 
     def _change_scope(self) -> None:
         """Move the selected linearizing step from the layer to the viewer, or back."""
-        self._dock.redraw_soon()  # Puts the control back if the change is refused.
+        self._dock.redraw_soon()  # Restores the control if the change is refused.
         step = self._selected
         stack = self._dock.subject().stack
         if step is None:
@@ -247,12 +253,12 @@ class StackPanel(QWidget):
         if self.scope.currentData():
             rest = stack.removed(self._selected_index or 0)
             self._edit(Stack(other for other in rest if not other.keeps_fractions))
-            self._set_viewers(step)
+            self._set_viewer_step(step)
             self.steps.select_step(None)
         else:
             stack = stack.linearized(step)
             self._edit(stack, select=stack.steps.index(step))
-            self._set_viewers(None)
+            self._set_viewer_step(None)
 
     @property
     def _unit(self) -> str:
@@ -265,38 +271,44 @@ class StackPanel(QWidget):
         self.editor.show_step(step, self._unit, is_rgb=session is not None and session.layer.rgb)
         if row is not None and row.offer is not None:
             self.editor.about.say(
-                f"{_ABOUT_OFFERS.get(row.offer) or summary_line(row.offer)} Tick the box to use it."
+                f"{_OFFER_TEXTS.get(row.offer) or summary_line(row.offer)} Tick the box to use it."
             )
         elif self._is_undone_by_equalize:
             self.editor.about.say("Equalize comes after this curve, and undoes it.", warning=True)
         is_example = new_steps.is_example(step)
-        self.instead_of_guess.setVisible(is_example)
+        self.own_curve_buttons.setVisible(is_example)
         if is_example:  # Its driving range is known.
             self.editor.more.hide()
         self.presets.setVisible(isinstance(step, Window | Autoscale))
         self.halftone.setVisible(step is not None and step.stage == Stage.HALFTONE)
         show_halftone(self.halftone, session)
         self.scope.setVisible(self.is_linearizing_selected)
-        parts.choose_quietly(self.scope, self._is_viewers_selected)
+        parts.set_choice_silently(self.scope, self._is_viewer_step_selected)
 
     @property
     def _is_undone_by_equalize(self) -> bool:
-        """Equalizing depends only on the order of the tones, which a rising curve keeps."""
+        """Whether the selected curve has no effect because Equalize follows it.
+
+        Equalizing depends only on the order of the tones, which a monotonic curve keeps.
+        """
         index = self._selected_index
         if index is None or not isinstance(self._selected, Gamma | Sigmoid | Log):
             return False
         later = self._dock.subject().stack.steps[index + 1 :]
         return any(isinstance(step, Equalize) and step.enabled for step in later)
 
-    def _is_a_scales(self, index: int | None) -> bool:
-        """A JND curve ahead of a colour scale belongs to that scale, and not to the display."""
+    def _is_before_colour_scale(self, index: int | None) -> bool:
+        """Return whether the step at ``index`` comes before a colour scale.
+
+        A JND curve there linearizes that scale, and not the display.
+        """
         return index is not None and index < (self._dock.subject().stack.recipe.colour_index or 0)
 
     def _edit(self, stack: Stack, select: int | None = None) -> None:
         try:
             self._dock.subject().edit(stack)
         finally:
-            self.show_stack()  # Puts the list back if the edit is refused.
+            self.show_stack()  # Restores the list if the edit is refused.
         if select is not None:
             self.steps.select_step(select)
 
@@ -305,15 +317,15 @@ class StackPanel(QWidget):
         if (step := make()) is None:
             return
         # The user's own curve also takes over from an example that the whole viewer has.
-        replaces_viewers = self._is_viewers_selected
+        replaces_viewer_step = self._is_viewer_step_selected
         if step.linearizes and (
-            replaces_viewers or new_steps.is_example(self._dock.controller.table.step)
+            replaces_viewer_step or new_steps.is_example(self._dock.controller.table.step)
         ):
-            self._set_viewers(step)
+            self._set_viewer_step(step)
             return
         index = stack.window_index
         if isinstance(step, Autoscale) and index is not None:
-            # Behind a window it would do nothing.
+            # Autoscale would do nothing after a window, so the window is turned off.
             stack = stack.replaced(index, stack[index].replace(enabled=False))
         if step.linearizes:
             stack = stack.linearized(step)
@@ -327,35 +339,35 @@ class StackPanel(QWidget):
         self._edit(stack, select=new_row)
 
     def _remove(self) -> None:
-        if self._is_viewers_selected:
-            self._set_viewers(None)
+        if self._is_viewer_step_selected:
+            self._set_viewer_step(None)
         elif (index := self._selected_index) is not None:
             self._edit(self._dock.subject().stack.removed(index))
 
-    def _shift(self, by: int) -> None:
+    def _move_selected(self, by: int) -> None:
         if (index := self._selected_index) is not None:
             self._edit(self._dock.subject().stack.moved(index, index + by), index + by)
 
-    def _move(self, from_row: int, to_row: int) -> None:
-        """Move a step past those that lie between two rows. The viewer's step stays last."""
+    def _on_row_dragged(self, from_row: int, to_row: int) -> None:
+        """Move the dragged step past the steps between two rows. The viewer's step stays last."""
         rows = self.steps.rows
         if rows[from_row].step is None or rows[from_row].place is None:
             return
         passed = rows[from_row + 1 : to_row + 1] or rows[to_row:from_row]
         count = sum(row.step is not None and row.place is not None for row in passed)
-        self._shift(count if to_row > from_row else -count)
+        self._move_selected(count if to_row > from_row else -count)
 
-    def _toggle(self, number: int, enabled: bool) -> None:
+    def _on_row_toggled(self, number: int, enabled: bool) -> None:
         row = self.steps.rows[number]
         if row.step is None:
             self._use_offer(row)
             return
         step = row.step.replace(enabled=enabled)
         if row.place is None:
-            self._set_viewers(step)
+            self._set_viewer_step(step)
             return
         stack = self._dock.subject().stack
-        if enabled and step.linearizes and not self._is_a_scales(row.place):
+        if enabled and step.linearizes and not self._is_before_colour_scale(row.place):
             stack = stack.without_linearization()  # A display is linearized once.
         stack = stack.replaced(row.place, step)
         if enabled and step.linearizes:
@@ -367,7 +379,7 @@ class StackPanel(QWidget):
         assert row.offer is not None
         assert row.place is not None
         session = self._dock.subject()
-        self._dock.redraw_soon()  # Takes the tick back if the step is refused.
+        self._dock.redraw_soon()  # Clears the tick if the step is refused.
         if row.offer is Linearize:
             self._add(new_steps.guessed_table)
         else:
@@ -375,19 +387,19 @@ class StackPanel(QWidget):
             self._edit(session.stack.inserted(row.place, step), select=row.place)
 
     def _replace_selected(self, make: Callable[[], Step]) -> None:
-        self._dock.redraw_soon()  # Puts the control back if the value is refused.
+        self._dock.redraw_soon()  # Restores the control if the value is refused.
         index = self._selected_index
         if index is None:
-            self._set_viewers(make())
+            self._set_viewer_step(make())
             return
         session = self._dock.subject()
         session.edit(session.stack.replaced(index, make()), ("control", index))
 
-    def _drag_points(self, points: list[tuple[float, float]]) -> None:
+    def _on_points_dragged(self, points: list[tuple[float, float]]) -> None:
         if isinstance(step := self._selected, FreeCurve):
             self._replace_selected(partial(step.replace, points=points))
 
-    def _drag_edges(self, low: float, high: float) -> None:
+    def _on_edges_dragged(self, low: float, high: float) -> None:
         if isinstance(step := self._selected, Opacity):
             least = 0 if step.two_sided else -np.inf
             low, high = (float(f"{max(edge, least):.4g}") for edge in (low, high))

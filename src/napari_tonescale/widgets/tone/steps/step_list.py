@@ -7,10 +7,10 @@ from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.tone.steps.rows import StepRow
 
-_HEIGHT = 61
+MIN_HEIGHT = 61
 _ROW_HEIGHT = 19
 _FRAME = 2
-"""In pixels. Qt knows these only after styling, and the rows would then jump."""
+"""Sizes in pixels. Qt knows its own only after styling, and the rows would then jump."""
 _STYLE = """
     QListWidget::item {{ color: {text} }}
     QListWidget::indicator {{
@@ -33,15 +33,15 @@ class StepList(QListWidget):
         self.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setMinimumHeight(_HEIGHT)
+        self.setMinimumHeight(MIN_HEIGHT)
         self.rows: list[StepRow] = []
         self.itemChanged.connect(self._on_ticked)
 
     def sizeHint(self) -> QSize:
-        return QSize(200, _HEIGHT)
+        return QSize(200, MIN_HEIGHT)
 
-    def height_of_rows(self, least: int = 0) -> int:
-        """Return the height that shows all rows, and at least this many."""
+    def height_for_rows(self, least: int = 0) -> int:
+        """Return the height that shows all rows, and no fewer than ``least``."""
         return max(self.count(), least) * _ROW_HEIGHT + 2 * _FRAME
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -78,7 +78,7 @@ class StepList(QListWidget):
         return self.rows[self.currentRow()] if 0 <= self.currentRow() < len(self.rows) else None
 
     def select_step(self, place: int | None) -> None:
-        """Select the row of the stack's step at an index; with None, that of the viewer's step."""
+        """Select the row of the step at index ``place``, or the viewer's step if that is None."""
         for number, row in enumerate(self.rows):
             if row.step is not None and row.place == place:
                 self.setCurrentRow(number)

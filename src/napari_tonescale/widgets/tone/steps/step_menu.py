@@ -50,21 +50,21 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None], linearizing: Line
 
     enhance = menu.addMenu("Enhance")
     offer_stages(enhance, Stage.ENHANCE)
-    references = enhance.addMenu("Match the sharpness of")
-    visits = menu.addMenu("Match the histogram and window of")
+    sharpness_menu = enhance.addMenu("Match the sharpness of")
+    histogram_menu = menu.addMenu("Match the histogram and window of")
     for layer in dock.viewer.layers:
         if isinstance(layer, Image) and not layer.rgb:
             if layer is not dock.subject().layer and not layers.facts(layer).get("live"):
-                match = partial(dock.guarded(_match), dock, layer)
-                parts.add_action(visits, layer.name, match, summary_line(MatchHistogram))
+                match = partial(dock.guarded(_match_histogram), dock, layer)
+                parts.add_action(histogram_menu, layer.name, match, summary_line(MatchHistogram))
             offer(
-                references,
+                sharpness_menu,
                 layer.name,
                 partial(new_steps.matching, dock.viewer, layer),
                 summary_line(MatchBands),
             )
 
-    visits.setEnabled(not visits.isEmpty())
+    histogram_menu.setEnabled(not histogram_menu.isEmpty())
 
     colours = menu.addMenu(ColourScale.title)
     # napari has too many colormaps for one menu to hold the rest as well on a small screen.
@@ -88,13 +88,16 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None], linearizing: Line
     offer_stages(halftones, Stage.SIMULATE)
 
 
-def _match(dock: Dock, reference: Image) -> None:
+def _match_histogram(dock: Dock, reference: Image) -> None:
     session = dock.subject()
     session.edit(new_steps.matched_to(session.stack, dock.session_of(reference)))
 
 
 def _new_window(dock: Dock) -> Window:
-    """A first window starts where the picture is; a second one reads tones from 0 to 1."""
+    """Return the window that Add > Window adds.
+
+    A first window matches the picture as it is shown. A second one takes tones from 0 to 1.
+    """
     session = dock.subject()
     index = session.stack.window_index
     has_window = index is not None and session.stack[index].enabled

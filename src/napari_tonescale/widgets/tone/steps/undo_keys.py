@@ -14,7 +14,10 @@ REDO_NAME = f"Shift+{COMMAND_KEY}+Z"
 
 
 class UndoKeys(QObject):
-    """A click anywhere in the dock gives it the focus. Other keys still reach napari."""
+    """An event filter for the Undo and Redo keys. Other keys still reach napari.
+
+    A click anywhere in the dock gives it the focus.
+    """
 
     def __init__(self, dock: QWidget, undo: Callable[[], None], redo: Callable[[], None]) -> None:
         super().__init__(dock)
@@ -24,8 +27,11 @@ class UndoKeys(QObject):
         dock.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         dock.installEventFilter(self)
 
-    def include_number_boxes(self) -> None:
-        """They would keep the keys for their own text, which is set anew after every edit."""
+    def watch_spin_boxes(self) -> None:
+        """Filter the key presses of the dock's spin boxes too.
+
+        They would use the keys to undo their own text, which is set anew after every edit.
+        """
         for box in self._dock.findChildren(QAbstractSpinBox):
             box.installEventFilter(self)
 

@@ -25,7 +25,12 @@ def fill(menu: QMenu, dock: Dock) -> None:
             parts.add_action(menu, label, partial(dock.guarded(_use_preset), dock, preset.step))
         menu.addSeparator()
     tip = "The darkest value in it becomes black, and the brightest white"
-    parts.add_action(menu, "To a region that I draw", partial(dock.guarded(_draw), dock), tip)
+    parts.add_action(
+        menu,
+        "To a region that I draw",
+        partial(dock.guarded(_window_to_drawn_rectangle), dock),
+        tip,
+    )
     if _selected_shapes(dock) is not None:
         use_shapes = partial(dock.guarded(window_to_region), dock)
         parts.add_action(menu, "To the selected shapes layer", use_shapes, tip)
@@ -40,11 +45,11 @@ def fill(menu: QMenu, dock: Dock) -> None:
 
 
 def window_to_region(dock: Dock) -> None:
-    """Use the selected shapes layer, or else let the user draw a rectangle."""
+    """Fit the window to the selected shapes layer, or else to a rectangle that the user draws."""
     session = dock.subject()
     shapes = _selected_shapes(dock)
     if shapes is None:
-        _draw(dock)
+        _window_to_drawn_rectangle(dock)
     else:
         windowing.window_to_regions(session, regions.regions_of(session, shapes))
 
@@ -54,7 +59,7 @@ def _selected_shapes(dock: Dock) -> Shapes | None:
     return active if isinstance(active, Shapes) and active.nshapes else None
 
 
-def _draw(dock: Dock) -> None:
+def _window_to_drawn_rectangle(dock: Dock) -> None:
     session = dock.subject()
 
     def use(corners: Array) -> None:
