@@ -19,8 +19,11 @@ WINDOWS = {
 NOISE = np.random.default_rng(0).normal(40, 1, (128, 128))
 
 
-def named(random, place, strength, slope=3, lapses=0.03):
-    """The answer of someone who sees 63 % of what has a strength of 1."""
+def simulated_answer(random, place, strength, slope=3, lapses=0.03):
+    """Return the place that a Weibull observer names; ``strength`` is contrast over threshold.
+
+    At a strength of 1 the observer sees 1 - 1/e = 63 %, less lapses, and otherwise guesses.
+    """
     is_seen = random.random() < (1 - np.exp(-(strength**slope))) * (1 - lapses)
     return place if is_seen else PLACES[random.integers(4)]
 
@@ -34,7 +37,7 @@ def test_a_devices_steps_are_counted_within_12_percent(jnds):
         run = ts.JndRun(ts.Stack([SCALE]), seed)
         while trial := run.trial:
             strength = trial.increment / np.interp(trial.level, truth.levels, jnds)
-            run.answer(named(random, trial.place, strength))
+            run.answer(simulated_answer(random, trial.place, strength))
         errors.append(abs(run.curve().pdr / truth.pdr - 1))
     assert np.median(errors) <= 0.12
 
@@ -45,12 +48,14 @@ def test_a_threshold_rests_on_several_steps_and_is_seen_through_the_device():
     for _ in range(24):
         backgrounds.add(run.trial.level)
         run.answer(run.trial.place)
-    assert backgrounds == set(range(96, 105))
+    assert backgrounds == set(range(96, 105))  # 100 ± 4
+    # The second level is 200, and amber is (1, 0.5, 0).
     assert run.trial.picture(64)[:8, :8].mean(axis=(0, 1)) == pytest.approx((200, 100, 0), abs=0.1)
     dots = ts.JndRun(ts.Stack([ts.Halftone(light="linear")]), 0, levels=(51, 200)).trial.picture(
         200
     )
-    assert (np.unique(dots).tolist(), dots[:50, :50].mean()) == ([0, 255], pytest.approx(51, abs=2))
+    assert np.unique(dots).tolist() == [0, 255]
+    assert dots[:50, :50].mean() == pytest.approx(51, abs=2)
 
 
 def test_the_curve_goes_ahead_of_its_device_and_the_table_stays_behind_a_scale():
@@ -83,7 +88,7 @@ def test_the_smallest_visible_difference_follows_from_the_curve():
     stack = ts.Stack([ts.Window.from_range(0, 510), pizer])
     tone_map = Program(stack.steps, Source(NOISE)).tone_map()
     sizes = Sight.of(stack).smallest_difference(tone_map, np.array([-9, 0, 200, 510, 600]))
-    np.testing.assert_allclose(sizes, [np.inf, 4, 4, 4, np.inf])
+    np.testing.assert_allclose(sizes, [np.inf, 4, 4, 4, np.inf])  # 2 * 510 / 255 = 4
 
 
 @pytest.mark.slow
@@ -96,7 +101,7 @@ def test_a_better_side_is_named_only_when_there_is_one(slope, lapses):
             test = ts.LesionTest(NOISE, WINDOWS, seed)
             while trial := test.trial:
                 test.answer(
-                    named(
+                    simulated_answer(
                         random, trial.place, trial.contrast / thresholds[trial.name], slope, lapses
                     )
                 )
@@ -128,11 +133,13 @@ def test_an_observer_of_the_pictures_sees_better_through_the_narrow_window(tmp_p
         test.answer(max(means, key=means.get))
     assert test.result().better == "=narrow"
     assert len(used) > 200
-    assert all(y < 88 and x > 42 for y, x in used)
+    assert all(y < 88 for y, _ in used)  # Clear of the brighter tissue, from row 90 on.
+    assert all(x > 42 for _, x in used)  # Clear of the air, up to column 40.
     np.testing.assert_array_equal(plane, before)
     test.write_csv(tmp_path / "a.csv")
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
-    assert (len(rows), {row["side"] for row in rows}) == (96, {"'=narrow", "wide"})
+    assert len(rows) == 2 * 48
+    assert {row["side"] for row in rows} == {"'=narrow", "wide"}
 
 
 def test_the_places_keep_to_a_region_or_are_refused():
@@ -167,8 +174,8 @@ def test_the_side_of_the_next_trial_cannot_be_guessed():
 @pytest.mark.parametrize(("chance", "better"), [(0.75, None), (0.9, None), (0.98, "narrow")])
 def test_a_side_is_called_better_only_if_that_is_nearly_sure(monkeypatch, chance, better):
     test = ts.LesionTest(NOISE, WINDOWS, seed=0)
-    posteriors = {name: np.zeros(len(test._contrasts)) for name in WINDOWS}
+    posteriors = {name: np.zeros(len(test._thresholds)) for name in WINDOWS}
     posteriors["wide"][100] = 1
     posteriors["narrow"][[50, 150]] = chance, 1 - chance  # Below and above the other's threshold.
-    monkeypatch.setattr(test, "_belief", posteriors.get)
+    monkeypatch.setattr(test, "_posterior", posteriors.get)
     assert test.result().better == better

@@ -1,1 +1,1 @@
-"""Experiments on what a person can see through some steps. They need no Qt."""
+"""Psychophysical experiments on what a person can see through a stack. They need no Qt."""

@@ -1,4 +1,7 @@
-"""Measuring the JND curve of a colour scale or a halftone, as Pizer did for his devices."""
+"""Measuring the JND curve of a colour scale or a halftone, as Pizer did for his devices.
+
+A "device" is the stack of steps that turns tones into what is on the screen.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,24 +21,25 @@ from napari_tonescale.stack.steps import HistogramStep, Pizer, Stage, Window
 
 USUAL_LEVELS = (6, 24, 56, 92, 128, 164, 200, 232)
 USUAL_TARGET = 96
-_MOST_LEVELS = 32
+_MAX_LEVELS = 32
 
 
 @dataclass(frozen=True)
 class DeviceSquare(Square):
-    """A square as a ``device`` shows it, ``target`` pixels wide on the screen."""
+    """A trial whose square is shown through ``device``, ``target`` screen pixels wide."""
 
     question = "Is the square that differs above, right of, below or left of the dot?"
     device: Stack = field(default_factory=Stack, repr=False)
     target: int = USUAL_TARGET
 
     def picture(self, size: int) -> Array:
-        """Whole gray or RGB levels. The square's side is a quarter of the ``size``."""
-        with collecting_warnings():  # The dock gives a scale's caveat.
+        """Return the trial in 8-bit gray or RGB. The square's side is a quarter of ``size``."""
+        with collecting_warnings():  # The dock already shows a colour scale's warning.
             return np.asarray(self.device.apply(super().picture(size)))
 
     def on_screen(self, height: int, width: int) -> tuple[Array, Array]:
         picture = self.picture(min(4 * self.target, height, width))
+        # The surround matches the background's mean in linear light, as the eye averages dots.
         corner = np.atleast_3d(picture)[: len(picture) // 4, : len(picture) // 4] / 255
         return picture, 255 * light_to_srgb(srgb_to_light(corner).mean(axis=(0, 1))) * np.ones(3)
 
@@ -52,7 +56,7 @@ class JndRun(Staircase):
     device : Stack, optional
         The steps from tones to the screen, without a window. By default it is plain gray.
     seed : int, optional
-        It fixes where the squares lie.
+        Fixes where the squares lie.
     levels : sequence of int, optional
         From 2 to 32 inputs to test, between 0 and 250; by default eight. Each takes 24 trials.
     target : int, default: 96
@@ -93,9 +97,9 @@ class JndRun(Staircase):
             if sets_range(step) or isinstance(step, HistogramStep) or step.stage < Stage.TONE:
                 raise ParameterError(f"{step.title} belongs to an image, and not to a device")
         self._levels = sorted(set(levels))
-        are_inputs = all(level == int(level) and 0 <= level <= 250 for level in self._levels)
-        if not are_inputs or not 2 <= len(self._levels) <= _MOST_LEVELS:
-            raise ParameterError(f"give 2 to {_MOST_LEVELS} whole levels between 0 and 250")
+        are_valid = all(level == int(level) and 0 <= level <= 250 for level in self._levels)
+        if not are_valid or not 2 <= len(self._levels) <= _MAX_LEVELS:
+            raise ParameterError(f"give 2 to {_MAX_LEVELS} whole levels between 0 and 250")
         if not 8 <= target <= 512:
             raise ParameterError(f"the target must be 8 to 512 pixels wide, not {target}")
         self._device = Stack([Window.from_range(0, 255), *device]).with_fine_grays()
@@ -103,7 +107,7 @@ class JndRun(Staircase):
         super().__init__(seed)
 
     def curve(self) -> JndCurve:
-        """The thresholds as a JND curve, which is named after the device.
+        """Return the thresholds as a JND curve that is named after the device.
 
         Raises
         ------
@@ -126,7 +130,7 @@ class JndRun(Staircase):
 
 
 def device_of(stack: Stack) -> Stack:
-    """A stack's colour scale with all that follows it, or else its halftone; empty if it has none.
+    """Return a stack's colour scale and all later steps, else its halftone, else an empty stack.
 
     A halftone's curve takes the place of the display's table, so that is switched off.
     """
@@ -139,13 +143,16 @@ def device_of(stack: Stack) -> Stack:
 
 
 def ahead_of_device(stack: Stack, curve: JndCurve) -> Stack:
-    """With a device's own curve just ahead of that device, in place of any earlier one."""
+    """Return ``stack`` with a `Pizer` step for ``curve`` just ahead of its device.
+
+    The step replaces any earlier linearization of that device.
+    """
     recipe = stack.recipe
     if recipe.colour_index is not None:
         ahead = [step for step in stack.steps[: recipe.colour_index] if not step.linearizes]
         return Stack([*ahead, Pizer(curve=curve), *stack.steps[recipe.colour_index :]])
     if not recipe.devices:
         raise ParameterError(f"This curve is that of {curve.name}, which the layer does not have.")
-    # A profile stays, switched off, since the halftone may take its light from it.
+    # A profile stays, switched off, since the halftone may read its measured luminances.
     kept = Stack(step for step in stack.without_linearization() if not isinstance(step, Pizer))
     return kept.added(Pizer(curve=curve))

@@ -1,4 +1,9 @@
-"""A blind test of two sets of steps: through which is a fainter lesion found?"""
+"""A blind test of two stacks: through which one is a fainter lesion found?
+
+Each trial is a four-alternative forced choice (4AFC). Each stack, or "side", has its own Bayesian
+staircase, in the manner of QUEST: a posterior over a grid of contrast thresholds sets the contrast
+of that side's next trial.
+"""
 
 import csv
 import io
@@ -14,7 +19,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.display.measuring.runs import PLACES, Choice, Run
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.files import PathLike, write_text
-from napari_tonescale.observing.places import Places
+from napari_tonescale.observing.places import PlaceSampler
 from napari_tonescale.stack.pipeline import Pipeline
 from napari_tonescale.stack.pixels import rounding
 from napari_tonescale.stack.program import Program
@@ -23,21 +28,21 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import Padding, is_image
 
 _TRIALS_PER_SIDE = 48
-_SLOPES = np.array([1.5, 2.2, 3.3])[:, None, None]
-_LAPSES = np.array([0.02, 0.08])[:, None]
-"""People differ in how sharply they begin to see, and in how often they slip. All are weighed."""
-_TELLING = 1.15
-"""An answer says most at a contrast this far above the threshold."""
-_SURE = 0.955
-"""A side is named as better if the answers make that this likely."""
+_WEIBULL_SLOPES = np.array([1.5, 2.2, 3.3])[:, None, None]
+_LAPSE_RATES = np.array([0.02, 0.08])[:, None]
+"""Nuisance parameters, since people differ. Their axes broadcast as (slope, lapse, threshold)."""
+_PLACEMENT_FACTOR = 1.15
+"""A trial's contrast over the estimated threshold. An answer is most informative there."""
+_POSTERIOR_CUTOFF = 0.955
+"""The posterior probability of having the lower threshold above which a side is named better."""
 _LABELS = ("TEST: INVENTED LESION", "INVENTED", "TEST")
 _LABEL_HEIGHT = 14
-_WHOLE = (slice(None), slice(None))
+_WHOLE_SLICE = (slice(None), slice(None))
 
 
 @dataclass(frozen=True, eq=False)
 class Lesion(Choice):
-    """A disc of some ``contrast`` at one of four ``places``, through the steps of that ``name``."""
+    """One trial: a disc of ``contrast`` at one of four ``places``, shown through stack ``name``."""
 
     kind: ClassVar[str] = "lesion"
     question = "Which of the four marked places holds a round spot?"
@@ -50,8 +55,8 @@ class Lesion(Choice):
     pipeline: Pipeline = field(repr=False)
 
     def picture(self) -> Array:
-        """The slice in whole gray or RGB levels, with the places marked, and labelled as a test."""
-        return self._finished(self._levels, 1, np.zeros(2, int))
+        """Return the slice in 8-bit gray or RGB, with the places marked, and labelled as a test."""
+        return self._annotated(self._levels, 1, np.zeros(2, int))
 
     def on_screen(self, height: int, width: int) -> tuple[Array, Array]:
         room = np.array([0.85 * height, width], int)
@@ -60,22 +65,28 @@ class Lesion(Choice):
         middle = np.mean(list(self.places.values()), axis=0).astype(int)
         corner = np.clip(middle - room // 2, 0, np.maximum(self.plane.shape - room, 0))
         part = self._levels[corner[0] : corner[0] + room[0], corner[1] : corner[1] + room[1]]
-        return self._finished(part, zoom, corner), np.zeros(3)
+        return self._annotated(part, zoom, corner), np.zeros(3)
 
     @cached_property
     def _levels(self) -> Array:
+        """The stack's unrounded output for the slice with the lesion added."""
         row, column = self.places[self.place]
         rows, columns = np.ogrid[: self.plane.shape[0], : self.plane.shape[1]]
-        covered = np.clip(self.diameter / 2 + 0.5 - np.hypot(rows - row, columns - column), 0, 1)
-        return np.nan_to_num(self.pipeline(self.plane + self.contrast * covered, _WHOLE))
+        # The disc's edge is antialiased over one pixel.
+        coverage = np.clip(self.diameter / 2 + 0.5 - np.hypot(rows - row, columns - column), 0, 1)
+        return np.nan_to_num(self.pipeline(self.plane + self.contrast * coverage, _WHOLE_SLICE))
 
-    def _finished(self, levels: Array, zoom: int, corner: Array) -> Array:
+    def _annotated(self, levels: Array, zoom: int, corner: Array) -> Array:
+        """Return ``levels`` zoomed and in 8 bits, with rings at the places and the label.
+
+        ``corner`` is the row and column in the slice at which ``levels`` begins.
+        """
         from PIL import Image, ImageDraw
 
         levels = levels.repeat(zoom, axis=0).repeat(zoom, axis=1)
         if self.pipeline.recipe.dithers:
             whole = rounding.dithered(
-                rounding.rounded(levels, rounding.FIXED_POINT), _WHOLE, (0, 1)
+                rounding.rounded(levels, rounding.FIXED_POINT), _WHOLE_SLICE, (0, 1)
             )
         else:
             whole = rounding.rounded(levels, np.uint8)
@@ -85,17 +96,21 @@ class Lesion(Choice):
         for place in self.places.values():
             y, x = ((np.subtract(place, corner) + 0.5) * zoom).astype(int).tolist()
             # Two rings, so that one shows on any tissue. A white one would dazzle.
-            for reach, colour in ((radius, "black"), (radius + 1, "darkgray")):
-                pen.ellipse((x - reach, y - reach, x + reach, y + reach), outline=colour)
-        fitting = [text for text in _LABELS if pen.textlength(text) < picture.width - 4]
-        label = next(iter(fitting), _LABELS[-1])
+            for r, colour in ((radius, "black"), (radius + 1, "darkgray")):
+                pen.ellipse((x - r, y - r, x + r, y + r), outline=colour)
+        fitting = (text for text in _LABELS if pen.textlength(text) < picture.width - 4)
+        label = next(fitting, _LABELS[-1])
         pen.rectangle((0, 0, pen.textlength(label) + 4, _LABEL_HEIGHT - 1), "black")
         pen.text((2, 1), label, "white")
         return np.asarray(picture)
 
 
 class Faintest(NamedTuple):
-    """The ``contrast`` that is found about 7 times in 10, and its range, which holds 9 in 10."""
+    """A side's threshold: the posterior median ``contrast`` and its 90 % credible interval.
+
+    A lesion at the threshold is found about 7 times in 10. ``is_beyond_reach`` means that the
+    interval nears the top of the grid, or that the answers look like guesses.
+    """
 
     low: float
     contrast: float
@@ -110,7 +125,7 @@ class LesionResult(NamedTuple):
     better: str | None
 
     def text(self, unit: str = "") -> str:
-        """In plain words."""
+        """Return the result in plain sentences, with contrasts in ``unit``."""
         if all(one.is_beyond_reach for one in self.faintest.values()):
             return "Your answers were little better than guessing, so the test shows nothing."
         sentences = []
@@ -140,8 +155,8 @@ class LesionTest(Run):
 
     Show ``trial.picture()``, pass the place that the person names to `answer`, and go on until
     `trial` is None. A trial has its side's ``name``, the lesion's ``contrast`` in recorded units,
-    its ``place``, and the row and column of all four ``places``. There are 96, and each side's get
-    fainter until about 8 in 10 are found.
+    its ``place``, and the row and column of all four ``places``. There are 96 trials, and each
+    side's lesions get fainter until about 8 in 10 are found.
 
     Parameters
     ----------
@@ -150,9 +165,10 @@ class LesionTest(Run):
     stacks : mapping of str to Stack
         The two sides by name.
     seed : int, optional
-        It fixes the order and the places.
+        Fixes the order and the places.
     diameter : float, optional
-        Of the lesion in pixels, at least 2; by default a fortieth of the slice, and at least 4.
+        The lesion's diameter in pixels, at least 2. By default it is a fortieth of the slice's
+        shorter side, and at least 4.
     region : (M, N) array_like of bool, optional
         Where the places may lie. By default that is wherever neither window clips.
     padding : (float, float), optional
@@ -163,7 +179,7 @@ class LesionTest(Run):
     Raises
     ------
     ParameterError
-        If there are not two stacks, or there is no room for four places in like tissue.
+        If there are not two stacks, or there is no room for four places in similar tissue.
 
     Examples
     --------
@@ -190,30 +206,30 @@ class LesionTest(Run):
         padding: Padding = None,
         volume: Source | ArrayLike | None = None,
     ) -> None:
-        own = Source(np.asanyarray(plane), padding)
-        self._plane = np.array(own.array, float)
+        source = Source(np.asanyarray(plane), padding)
+        self._plane = np.array(source.array, float)
         if self._plane.ndim != 2 or len(stacks) != 2:
             raise ParameterError("a blind test needs one gray slice, and two sets of steps")
         self._diameter = max(min(self._plane.shape) / 40, 4) if diameter is None else diameter
         if not 2 <= self._diameter <= max(self._plane.shape):
             raise ParameterError(f"a lesion of {self._diameter:.3g} pixels is too small or large")
         if volume is not None:
-            own = volume if isinstance(volume, Source) else Source(volume, padding)
+            source = volume if isinstance(volume, Source) else Source(volume, padding)
         self._pipelines = {
-            name: replace(Program(stack.steps, own, np.float32).pipeline, axes=(0, 1))
+            name: replace(Program(stack.steps, source, np.float32).pipeline, axes=(0, 1))
             for name, stack in stacks.items()
         }
         spans = [one.tone_map_of(self._plane).window.span for one in self._pipelines.values()]
-        self._places = Places(
-            self._plane, self._allowed(region, own.padding, spans), self._diameter
+        self._place_sampler = PlaceSampler(
+            self._plane, self._allowed_mask(region, source.padding, spans), self._diameter
         )
         widest = max(high - low for low, high in spans)
         narrowest = min(high - low for low, high in spans)
-        self._contrasts = np.geomspace(narrowest / 5000, 2 * widest, 300)
-        self._usual = np.sqrt(narrowest * widest) / 25
+        self._thresholds = np.geomspace(narrowest / 5000, 2 * widest, 300)
+        self._prior_median = np.sqrt(narrowest * widest) / 25
         self._seed = int(np.random.default_rng(seed).integers(2**32))
         self._answers: list[_LesionAnswer] = []
-        self._trial = self._next()
+        self._trial = self._next_trial()
 
     @property
     def trial(self) -> Lesion | None:
@@ -241,15 +257,15 @@ class LesionTest(Run):
         if (trial := self._trial) is None:
             raise ParameterError("the test has ended")
         self._answers.append(_LesionAnswer(trial.name, trial.contrast, trial.place, given))
-        self._trial = self._next()
+        self._trial = self._next_trial()
 
     def take_back(self) -> None:
         """Forget the last answer, after a slip of the finger."""
         del self._answers[-1:]
-        self._trial = self._next()
+        self._trial = self._next_trial()
 
     def result(self) -> LesionResult:
-        """What the answers so far show.
+        """Estimate each side's threshold from the answers so far, and compare the two.
 
         Returns
         -------
@@ -257,22 +273,23 @@ class LesionTest(Run):
             It has ``better``, a name or None; ``faintest``, for each name its ``contrast`` between
             ``low`` and ``high``; and ``text(unit)``, which says both.
         """
-        beliefs = {name: self._belief(name) for name in self._pipelines}
+        posteriors = {name: self._posterior(name) for name in self._pipelines}
         faintest = {}
-        for name, belief in beliefs.items():
-            low, middle, high = np.interp(
-                [0.05, 0.5, 0.95], belief.cumsum(), self._contrasts
+        for name, posterior in posteriors.items():
+            low, median, high = np.interp(
+                [0.05, 0.5, 0.95], posterior.cumsum(), self._thresholds
             ).tolist()
-            is_beyond_reach = high > 0.8 * self._contrasts[-1] or self._has_guessed(name)
-            faintest[name] = Faintest(low, middle, high, is_beyond_reach)
+            is_beyond_reach = high > 0.8 * self._thresholds[-1] or self._has_guessed(name)
+            faintest[name] = Faintest(low, median, high, is_beyond_reach)
         if all(one.is_beyond_reach for one in faintest.values()):
             return LesionResult(faintest, None)
-        (first, of_first), (second, of_second) = beliefs.items()
-        first_is_lower = of_second @ (of_first.cumsum() - of_first / 2)
+        (first, first_posterior), (second, second_posterior) = posteriors.items()
+        # P(first threshold < second threshold), for independent posteriors. Ties count half.
+        p_first_lower = second_posterior @ (first_posterior.cumsum() - first_posterior / 2)
         better = None
-        if first_is_lower > _SURE:
+        if p_first_lower > _POSTERIOR_CUTOFF:
             better = first
-        elif first_is_lower < 1 - _SURE:
+        elif p_first_lower < 1 - _POSTERIOR_CUTOFF:
             better = second
         return LesionResult(faintest, better)
 
@@ -300,13 +317,25 @@ class LesionTest(Run):
         for number, (name, contrast, place, named) in enumerate(self._answers, 1):
             figures = f"{contrast:.5g}", f"{self._diameter:.4g}"
             rows.writerow(
-                [number, _as_text(name), *figures, place, _as_text(named), int(place == named)]
+                [
+                    number,
+                    _escape_formula(name),
+                    *figures,
+                    place,
+                    _escape_formula(named),
+                    int(place == named),
+                ]
             )
         write_text(path, text.getvalue())
 
-    def _allowed(
+    def _allowed_mask(
         self, region: ArrayLike | None, padding: Padding, spans: list[tuple[float, float]]
     ) -> Array:
+        """Return the mask of pixels at which places may lie.
+
+        They are image pixels below the label: those in ``region``, or without one, those whose
+        local mean is inside both windows' ``spans``.
+        """
         from scipy import ndimage
 
         allowed = is_image(self._plane, padding)
@@ -325,44 +354,62 @@ class LesionTest(Run):
         return allowed
 
     def _has_guessed(self, name: str) -> bool:
-        """Whoever sees the lesions finds about 8 in 10, and chance finds 1 in 4."""
+        """Return whether fewer than half of a side's answers are right.
+
+        An observer who sees the lesions gets about 8 in 10 right, and one who guesses 1 in 4.
+        """
         found = [one.named == one.place for one in self._answers if one.name == name]
         return sum(found) < len(found) / 2
 
-    def _belief(self, name: str) -> Array:
-        """How likely each contrast is to be a side's threshold."""
-        belief = np.exp(-0.5 * (np.log(self._contrasts / self._usual) / 2) ** 2)
+    def _posterior(self, name: str) -> Array:
+        """Return the posterior probability of each of ``_thresholds`` for the side ``name``.
+
+        The likelihood is a Weibull psychometric function of the contrast c, with threshold t, slope
+        b, lapse rate l and guess rate g = 1/4::
+
+            P(correct) = g + (1 - g) (1 - l) (1 - exp(-(c / t) ** b))
+        """
+        # A wide log-normal prior, with an SD of 2 in ln(t). The grid is uniform in ln(t).
+        posterior = np.exp(-0.5 * (np.log(self._thresholds / self._prior_median) / 2) ** 2)
         for answer in self._answers:
             if answer.name == name:
-                seen = -np.expm1(-((answer.contrast / self._contrasts) ** _SLOPES))
-                chance = 1 / len(PLACES) + (1 - 1 / len(PLACES)) * (1 - _LAPSES) * seen
-                belief = belief * (chance if answer.named == answer.place else 1 - chance)
-        belief = belief.reshape(-1, len(self._contrasts)).sum(axis=0)
-        return np.asarray(belief / belief.sum())
+                p_detect = -np.expm1(-((answer.contrast / self._thresholds) ** _WEIBULL_SLOPES))
+                p_correct = 1 / len(PLACES) + (1 - 1 / len(PLACES)) * (1 - _LAPSE_RATES) * p_detect
+                posterior = posterior * (
+                    p_correct if answer.named == answer.place else 1 - p_correct
+                )
+        # Marginalize over slope and lapse rate, which have uniform priors.
+        posterior = posterior.reshape(-1, len(self._thresholds)).sum(axis=0)
+        return np.asarray(posterior / posterior.sum())
 
-    def _next(self) -> Lesion | None:
+    def _next_trial(self) -> Lesion | None:
+        """Return the trial that follows the answers so far, or None at the end."""
         done, total = self.progress
         if done == total:
             return None
         # Each side comes twice in every four trials, so that tiredness harms both alike.
         order = np.random.default_rng([self._seed, done // 4]).permutation([0, 0, 1, 1])
         name = list(self._pipelines)[order[done % 4]]
-        contrast = _TELLING * float(np.exp(self._belief(name) @ np.log(self._contrasts)))
+        # The estimate is the posterior's geometric mean, exp(E[ln t]).
+        contrast = _PLACEMENT_FACTOR * float(
+            np.exp(self._posterior(name) @ np.log(self._thresholds))
+        )
         if done < 4:  # Easy ones, which show what to look for.
             contrast *= 3
+        # Seeded by the trial's number, so that `take_back` shows the same trial again.
         random = np.random.default_rng([self._seed, done, 1])
         place = PLACES[random.integers(len(PLACES))]
         return Lesion(
             name,
             contrast,
             place,
-            self._places.draw(random),
+            self._place_sampler.draw(random),
             self._diameter,
             self._plane,
             self._pipelines[name],
         )
 
 
-def _as_text(cell: str) -> str:
-    """A spreadsheet would take some beginnings for a formula."""
+def _escape_formula(cell: str) -> str:
+    """Return a CSV cell, led by an apostrophe if a spreadsheet would run it as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

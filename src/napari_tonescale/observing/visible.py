@@ -12,19 +12,26 @@ from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Pizer
 
-_ACROSS = 0.02
-"""The slope is taken across this share of the window, which spans several steps of the panel."""
+_SLOPE_INTERVAL = 0.02
+"""The finite difference's width as a fraction of the window. It spans several panel steps."""
 
 
 class Sight(NamedTuple):
-    """The index in ``jnds`` of equally spaced driving levels, on the ``display`` that is named."""
+    """A display's perceptual response: the JND index (``jnds``) of equally spaced driving levels.
+
+    ``display`` says in words where the response comes from.
+    """
 
     jnds: Array
     display: str
 
     @classmethod
     def of(cls, stack: Stack, profile: DisplayProfile | None = None) -> Self:
-        """From the stack's own profile or JND curve, or else from another profile or a guess."""
+        """Return the response of the display that shows ``stack``.
+
+        It comes from a measured profile (the stack's own, else ``profile``), else from the stack's
+        JND curve, else from a typical LCD.
+        """
         recipe = stack.recipe
         profile = recipe.profile or profile
         if profile and profile.native:
@@ -41,18 +48,22 @@ class Sight(NamedTuple):
         return cls(typical, "a typical LCD (a guess: yours is not measured)")
 
     def at(self, levels: Array) -> Array:
-        """The index of gray driving levels from 0 to 1."""
+        """Return the JND index of gray driving levels, which run from 0 to 1."""
         return np.asarray(np.interp(levels, np.linspace(0, 1, len(self.jnds)), self.jnds))
 
     def smallest_difference(self, tone_map: ToneMap, values: Array) -> Array:
-        """One JND in recorded units, at each value; infinite where the steps are flat."""
+        """Return one JND in recorded units at each value: ``1 / |d(JND index) / d(value)|``.
+
+        It is infinite outside the window, and where the tone map is flat.
+        """
         low, high = tone_map.window.span
-        reach = _ACROSS * (high - low) / 2
-        starts = np.clip(values - reach, low, high - 2 * reach)
+        half_interval = _SLOPE_INTERVAL * (high - low) / 2
+        # A central difference, shifted at the window's ends so that it stays inside.
+        starts = np.clip(values - half_interval, low, high - 2 * half_interval)
         ends = [
             tone_map(one).reshape(len(values), -1).mean(axis=1)
-            for one in (starts, starts + 2 * reach)
+            for one in (starts, starts + 2 * half_interval)
         ]
         jnds = np.abs(self.at(ends[1]) - self.at(ends[0]))
         is_shown = (values >= low) & (values <= high) & (jnds > 1e-9)
-        return np.where(is_shown, 2 * reach / np.maximum(jnds, 1e-9), np.inf)
+        return np.where(is_shown, 2 * half_interval / np.maximum(jnds, 1e-9), np.inf)
