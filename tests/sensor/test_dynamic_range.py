@@ -10,15 +10,14 @@ FULL = 20_000
 
 
 def lowest(read, snr=1):
-    """Where E / sqrt(read² + E) is ``snr``."""
+    """Return the exposure E at which E / sqrt(read² + E) is ``snr``."""
     return (snr**2 + np.sqrt(snr**4 + 4 * snr**2 * read**2)) / 2
 
 
 def simulated(read, gamma, step, seed=0):
-    random, light = (
-        np.random.default_rng(seed),
-        50_000 / step ** np.arange(np.log(1e5) / np.log(step)),
-    )
+    """Return the exposures, means and noises of a wedge whose patches differ ``step``-fold."""
+    random = np.random.default_rng(seed)
+    light = 50_000 / step ** np.arange(np.log(1e5) / np.log(step))
     electrons = random.poisson(light[:, None], (len(light), 40_000))
     signal = np.minimum(electrons + random.normal(0, read, electrons.shape), FULL)
     codes = 4095 * ((signal + 12 * read) / FULL) ** gamma
@@ -38,11 +37,9 @@ def test_a_short_wedge_gives_a_lower_bound_and_says_so():
     light = 10 ** -np.linspace(0, 2, 9)
     with pytest.warns(ts.TonescaleWarning, match="goes on beyond") as said:
         found = ts.dynamic_range(np.linspace(0, 2, 9), -1000 * light, np.ones(9), as_densities=True)
-    assert (len(said), found.decibels, found.densities) == (
-        2,
-        pytest.approx(40),
-        pytest.approx((0, 2)),
-    )
+    assert len(said) == 2  # One for each end.
+    assert found.decibels == pytest.approx(40)  # 20 dB for each of 2 densities.
+    assert found.densities == pytest.approx((0, 2))
 
 
 @pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
@@ -52,6 +49,7 @@ def test_risks_and_larger_signals():
         ts.dynamic_range(light, light, np.full(16, 8), 3, size=2, correlation=c)
         for c in (0, 0.5, 1)
     ]
+    # low = snr * noise * (1 + c) / 2 = 3 * 8 * (0.5, 0.75, 1)
     assert [one.low for one in found] == pytest.approx([12, 18, 24], rel=0.005)
     assert found[0].beta == pytest.approx(norm.cdf(1.645 - 3), abs=1e-3)
 

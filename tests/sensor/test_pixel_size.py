@@ -23,7 +23,7 @@ def test_the_thousand_photon_limit_and_its_photometry():
 
 
 def test_detail_beyond_nyquist_is_aliased():
-    sensor = ts.Sensor(pixel=8)  # 64 pixels across, so 50 cycles come out as 14.
+    sensor = ts.Sensor(pixel=8)  # 64 pixels across, so 50 cycles alias to 64 - 50 = 14.
     stripes = np.tile(1 + np.cos(2 * np.pi * 50 * np.arange(512) / 512), (512, 1))
     recorded = sensor.record(stripes, luminance=5).mean(axis=0)
     assert np.abs(np.fft.rfft(recorded - recorded.mean())).argmax() == 14

@@ -1,1 +1,1 @@
-"""What a detector can tell apart: arrays in, arrays out."""
+"""A detector's dynamic range, noise and sensitivity: arrays in, arrays out."""

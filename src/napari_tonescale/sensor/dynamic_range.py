@@ -17,13 +17,13 @@ from napari_tonescale.notes import warn
 
 _POWERS = np.linspace(-1, 3, 801) + 1e-6
 """The exponents tried for the local response. The offset avoids 0, near which it is a logarithm."""
-_FITS_WITHIN = 0.03
-"""A fit's allowed error, in SDs of a pixel: about the error of the mean of a thousand pixels."""
+_FIT_TOLERANCE = 0.03
+"""A fit's allowed RMS residual, in pixel SDs: about the standard error of a 1000-pixel mean."""
 
 
 @dataclass(frozen=True, eq=False)
 class DynamicRange:
-    """What `dynamic_range` finds.
+    """The result of `dynamic_range`.
 
     Attributes
     ----------
@@ -32,7 +32,7 @@ class DynamicRange:
     snr : float
         The least signal-to-noise ratio between them.
     alpha, beta : float
-        At that ratio, the risk of seeing a difference that is not there, and of missing one.
+        At that ratio, the probabilities of a false alarm and of a miss (type I and II errors).
     exposures, snrs : ndarray of float
         The patches that are not clipped, from the darkest on, and their incremental ratios.
     notes : tuple of str
@@ -58,7 +58,7 @@ class DynamicRange:
 
     @property
     def ratio(self) -> float:
-        """The high end over the low one."""
+        """The ratio ``high / low``."""
         return self.high / self.low
 
     @property
@@ -73,7 +73,7 @@ class DynamicRange:
 
     @property
     def decibels(self) -> float:
-        """20 times the logarithm of the ratio."""
+        """The range in dB, ``20 log10(ratio)``."""
         return 20 * self.density
 
 
@@ -93,7 +93,7 @@ def dynamic_range(
     Parameters
     ----------
     exposures : array_like
-        Of each patch of a step wedge, in any linear unit and any order.
+        The exposure of each patch of a step wedge, in any linear unit and any order.
     means, noises : array_like
         The mean of each patch's pixels, and their standard deviation.
     snr : float, default: 1
@@ -101,11 +101,12 @@ def dynamic_range(
     as_densities : bool, default: False
         Whether ``exposures`` are optical densities.
     alpha : float, default: 0.05
-        The risk of seeing a difference that is not there. With ``snr`` it gives the other risk.
+        The probability of a false alarm. With ``snr`` it gives ``beta``, that of a miss.
     size : int, default: 1
         The side of the signal to detect, in pixels.
     correlation : float, default: 0
-        Of the noise of neighbouring pixels, from 0 to 1. It is taken to fall off exponentially.
+        The noise correlation of neighbouring pixels, from 0 to 1. It is taken to fall off
+        exponentially with distance.
 
     Returns
     -------
@@ -126,7 +127,7 @@ def dynamic_range(
     -----
     The incremental ratio at an exposure ``E`` is ``E * d(mean)/dE / noise``. It does not depend on
     how the signal is encoded. The range ends where it falls to ``snr``, or the detector saturates.
-    The other risk is ``beta = Φ(Φ⁻¹(1 - alpha) - snr)``.
+    The probability of a miss is ``beta = Φ(Φ⁻¹(1 - alpha) - snr)``.
 
     Examples
     --------
@@ -142,31 +143,32 @@ def dynamic_range(
     """
     if not (snr > 0 and 0 < alpha < 1 and size >= 1 and 0 <= correlation <= 1):
         raise ParameterError("snr and size must be above 0, and alpha and correlation from 0 to 1")
-    light, mean, noise = _sorted_patches(exposures, means, noises, as_densities)
+    exposure, mean, noise = _sorted_patches(exposures, means, noises, as_densities)
     noise = noise * _noise_ratio_of_square(size, correlation)
-    first, stop = _unclipped_range(mean, noise, light)
-    notes = _clipping_notes(darkest=first, brightest=len(light) - stop)
-    saturated_mean = mean[-1] if stop < len(light) else None
-    light = light[first:stop]
+    first, stop = _unclipped_range(mean, noise, exposure)
+    notes = _clipping_notes(darkest=first, brightest=len(exposure) - stop)
+    saturated_mean = mean[-1] if stop < len(exposure) else None
+    exposure = exposure[first:stop]
     mean = mean[first:stop]
     noise = noise[first:stop]
-    if len(light) < 3 or not noise.all():
+    if len(exposure) < 3 or not noise.all():
         raise ParameterError("three or more patches that have noise and are not clipped are needed")
 
-    fits = [_local_fit(light, mean, noise, at) for at in range(len(light))]
+    fits = [_local_fit(exposure, mean, noise, index) for index in range(len(exposure))]
     snrs = np.array([slope for _, slope, _ in fits]) / noise
     if not snrs.max() >= snr:
         raise ParameterError(f"no patch reaches a ratio of {snr:g}; the best has {snrs.max():.3g}")
 
     # Search outwards from the best patch, so that a stray ratio at either end does not count.
     peak = int(snrs.argmax())
-    low = _crossing(light[peak::-1], snrs[peak::-1], snr)
-    high = _crossing(light[peak:], snrs[peak:], snr)
+    low = _crossing(exposure[peak::-1], snrs[peak::-1], snr)
+    high = _crossing(exposure[peak:], snrs[peak:], snr)
     if high is None and saturated_mean is not None:
         # Saturation ends the range: solve the last patch's power law for the saturated mean.
+        # mean(E) = level + slope * ((E / E_last) ** power - 1) / power
         level, slope, power = fits[-1]
         growth = 1 + power * (saturated_mean - level) / slope
-        high = light[-1] * max(growth, 1e-9) ** (1 / power)
+        high = exposure[-1] * max(growth, 1e-9) ** (1 / power)
     for end, name in ((low, "darkest"), (high, "brightest")):
         if end is None:
             notes.append(
@@ -175,19 +177,19 @@ def dynamic_range(
             warn(notes[-1], stacklevel=2)
     beta = NormalDist().cdf(NormalDist().inv_cdf(1 - alpha) - snr)
     return DynamicRange(
-        float(low or light[0]),
-        float(high or light[-1]),
+        float(low or exposure[0]),
+        float(high or exposure[-1]),
         snr,
         alpha,
         beta,
-        light,
+        exposure,
         snrs,
         tuple(notes),
     )
 
 
 def _clipping_notes(darkest: int, brightest: int) -> list[str]:
-    """A sentence for each end of the wedge that has clipped patches."""
+    """Return a sentence for each end of the wedge that has clipped patches."""
     notes = []
     for count, end in ((darkest, "darkest"), (brightest, "brightest")):
         if count:
@@ -197,8 +199,11 @@ def _clipping_notes(darkest: int, brightest: int) -> list[str]:
 
 
 def _noise_ratio_of_square(size: int, correlation: float) -> float:
-    """The noise of a square's mean over that of a pixel."""
-    # The variance is the product of one such mean for each axis, so the SD is one of them.
+    """Return the SD of the mean of a ``size`` × ``size`` square over the SD of one pixel.
+
+    Pixels at an offset (dy, dx) have the correlation ``correlation ** (|dy| + |dx|)``.
+    """
+    # The variance ratio is m², where m is the mean correlation along one axis. So the SD's is m.
     distances = np.abs(np.arange(size)[:, None] - np.arange(size))
     return float(np.mean(float(correlation) ** distances))
 
@@ -206,28 +211,31 @@ def _noise_ratio_of_square(size: int, correlation: float) -> float:
 def _sorted_patches(
     exposures: ArrayLike, means: ArrayLike, noises: ArrayLike, as_densities: bool
 ) -> tuple[Array, Array, Array]:
-    """Exposures, means and noises by rising exposure. Means that fall are negated."""
-    light = np.asarray(exposures, float)
+    """Return the checked exposures, means and noises by rising exposure.
+
+    Means that fall with exposure are negated.
+    """
+    exposure = np.asarray(exposures, float)
     mean = np.asarray(means, float)
     noise = np.asarray(noises, float)
-    one_of_each = light.ndim == 1 and light.shape == mean.shape == noise.shape
-    if not one_of_each or not np.isfinite([light, mean, noise]).all():
+    shapes_match = exposure.ndim == 1 and exposure.shape == mean.shape == noise.shape
+    if not shapes_match or not np.isfinite([exposure, mean, noise]).all():
         raise ParameterError("each patch needs one finite exposure, mean and noise")
     if as_densities:
-        light = 10**-light
-    if (light < 0).any() or (noise < 0).any() or len(set(light)) < len(light):
+        exposure = 10**-exposure
+    if (exposure < 0).any() or (noise < 0).any() or len(set(exposure)) < len(exposure):
         raise ParameterError("exposures must differ, and neither they nor the noises be negative")
 
-    order = np.argsort(light)
-    order = order[light[order] > 0]  # An exposure of 0 has no logarithm.
+    order = np.argsort(exposure)
+    order = order[exposure[order] > 0]  # An exposure of 0 has no logarithm.
     if len(order) < 3:
         raise ParameterError(f"three or more exposed patches are needed, not {len(order)}")
     direction = np.sign(mean[order[-1]] - mean[order[0]])
-    return light[order], direction * mean[order], noise[order]
+    return exposure[order], direction * mean[order], noise[order]
 
 
-def _unclipped_range(mean: Array, noise: Array, light: Array) -> tuple[int, int]:
-    """The start and stop of the patches that are not clipped.
+def _unclipped_range(mean: Array, noise: Array, exposure: Array) -> tuple[int, int]:
+    """Return the start and stop indices of the patches that are not clipped.
 
     Clipping makes a patch's noise collapse, or its mean stop rising.
     """
@@ -239,7 +247,7 @@ def _unclipped_range(mean: Array, noise: Array, light: Array) -> tuple[int, int]
     stop = int((mean >= saturated_from).argmax())
 
     # The brightest patch always passes that test. Keep it if its noise and its rise look normal.
-    rises = np.diff(mean) / np.diff(np.log(light))
+    rises = np.diff(mean) / np.diff(np.log(exposure))
     if stop == len(mean) - 1 and noise[-1] > noise[-2] / 2 and rises[-1] > 0.8 * rises[-2]:
         stop += 1
 
@@ -249,38 +257,43 @@ def _unclipped_range(mean: Array, noise: Array, light: Array) -> tuple[int, int]
     return first, stop
 
 
-def _local_fit(light: Array, mean: Array, noise: Array, at: int) -> tuple[float, float, float]:
-    """Fit ``a + b * E ** p`` around one patch. Return its value there, E × slope, and p.
+def _local_fit(
+    exposure: Array, mean: Array, noise: Array, index: int
+) -> tuple[float, float, float]:
+    """Fit ``a + b * E ** p`` around patch ``index``; return its value there, E × slope, and p.
 
-    The fit takes as many neighbours as it can follow.
+    The fit uses the 7, 5 or 3 nearest patches: the most that it fits within tolerance.
     """
-    by_distance = np.argsort(np.abs(np.arange(len(light)) - at), kind="stable")
+    by_distance = np.argsort(np.abs(np.arange(len(exposure)) - index), kind="stable")
     powers = _POWERS[:, None]
     for count in (7, 5, 3):
         near = by_distance[:count]
         # In this Box-Cox form, the coefficient of the curve is E × slope whatever the power.
-        curves = ((light[near] / light[at]) ** powers - 1) / powers
+        curves = ((exposure[near] / exposure[index]) ** powers - 1) / powers
         # One least-squares problem for each power, with the patches weighted by their noise.
         design = np.stack([np.ones_like(curves), curves], axis=-1) / noise[near, None]
-        observed = (mean[near] - mean[at]) / noise[near]
+        observed = (mean[near] - mean[index]) / noise[near]
         coefficients = np.linalg.pinv(design) @ observed
         predicted = np.einsum("pnk,pk->pn", design, coefficients)
         errors = np.sqrt(np.mean((predicted - observed) ** 2, axis=1))
         best = int(errors.argmin())
         offset, slope = coefficients[best]
         # The brightest patches have so little noise that no power on the list fits that well.
-        if errors[best] < _FITS_WITHIN + 1e-3 * abs(slope) / noise[at]:
+        if errors[best] < _FIT_TOLERANCE + 1e-3 * abs(slope) / noise[index]:
             break
-    return mean[at] + offset, slope, _POWERS[best]
+    return mean[index] + offset, slope, _POWERS[best]
 
 
-def _crossing(light: Array, snrs: Array, snr: float) -> float | None:
-    """The exposure at which the ratio first falls below ``snr``; None if it never does."""
+def _crossing(exposure: Array, snrs: Array, snr: float) -> float | None:
+    """Return the exposure at which ``snrs`` first falls below ``snr``, or None if it never does.
+
+    It is interpolated linearly on log-log axes.
+    """
     is_below = snrs < snr
     if not is_below.any():
         return None
     first_below = int(is_below.argmax())
     pair = [first_below, first_below - 1]  # By rising ratio, as np.interp needs them.
     log_snrs = np.log(np.maximum(snrs[pair], 1e-9))
-    log_light = np.interp(np.log(snr), log_snrs, np.log(light[pair]))
-    return float(np.exp(log_light))
+    log_exposure = np.interp(np.log(snr), log_snrs, np.log(exposure[pair]))
+    return float(np.exp(log_exposure))

@@ -7,11 +7,11 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 
-_FEWEST_PIXELS = 25
+_MIN_PIXELS = 25
 
 
 class Patch(NamedTuple):
-    """``noise`` is the SD of the mean of a square of pixels, with shading taken out."""
+    """A patch's ``mean`` and ``noise``: the SD of the mean of a square of pixels, less shading."""
 
     mean: float
     noise: float
@@ -25,8 +25,8 @@ def measure_patch(plane: Array, inside: Array, size: int = 1) -> Patch:
     from scipy.ndimage import minimum_filter, uniform_filter
 
     inside = inside & np.isfinite(plane)
-    if inside.sum() < _FEWEST_PIXELS * size**2:
-        raise ParameterError(f"a patch needs at least {_FEWEST_PIXELS * size**2} pixels")
+    if inside.sum() < _MIN_PIXELS * size**2:
+        raise ParameterError(f"a patch needs at least {_MIN_PIXELS * size**2} pixels")
     y, x = np.nonzero(inside)
     values = plane[y, x].astype(float)
     if not np.ptp(values):
@@ -36,8 +36,8 @@ def measure_patch(plane: Array, inside: Array, size: int = 1) -> Patch:
     y = y - y.min()
     x = x - x.min()
     box = (y.max() + 1, x.max() + 1)
-    terms = _quadratic_terms(y, x)
-    shading = terms @ np.linalg.lstsq(terms, values)[0]
+    design = _quadratic_terms(y, x)
+    shading = design @ np.linalg.lstsq(design, values)[0]
     residual = np.zeros(box)
     residual[y, x] = values - shading
     covered = np.zeros(box)
@@ -47,14 +47,14 @@ def measure_patch(plane: Array, inside: Array, size: int = 1) -> Patch:
     if not square_fits.any():
         raise ParameterError(f"a patch must be at least {size} pixels wide")
     square_means = uniform_filter(residual, size)[square_fits]
-    # The fit has taken up some of the noise too.
-    share_left = 1 - terms.shape[1] * size**2 / len(values)
-    variance = np.mean(square_means**2) / share_left
+    # The fit absorbs noise too: correct by (n - 6) / n, for n independent squares and 6 terms.
+    dof_fraction = 1 - design.shape[1] * size**2 / len(values)
+    variance = np.mean(square_means**2) / dof_fraction
     return Patch(float(values.mean()), float(np.sqrt(variance)))
 
 
 def _quadratic_terms(y: Array, x: Array) -> Array:
-    """The design matrix of a quadratic surface. Centred coordinates keep it well conditioned."""
+    """Return the design matrix of a quadratic surface, centred to keep it well conditioned."""
     u = y / max(y.max(), 1) - 0.5
     v = x / max(x.max(), 1) - 0.5
     return np.column_stack([np.ones_like(u), u, v, u * u, u * v, v * v])

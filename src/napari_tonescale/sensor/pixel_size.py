@@ -19,7 +19,7 @@ _PLANCK = 6.62607015e-34  # J s
 _SPEED_OF_LIGHT = 299_792_458  # m/s
 _LUMENS_PER_WATT = 683  # At that wavelength.
 _PHOTONS_PER_LUMEN_SECOND = _WAVELENGTH / (_PLANCK * _SPEED_OF_LIGHT) / _LUMENS_PER_WATT
-_MOST_PIXELS_ACROSS = 8192
+_MAX_PIXELS_ACROSS = 8192
 
 
 class Sensor(Frozen):
@@ -44,7 +44,7 @@ class Sensor(Frozen):
     quantum_efficiency : float, default: 0.65
         Electrons for each photon.
     f_number : float, default: 2.8
-        Of the lens.
+        The lens's focal length over its aperture.
     die : float, default: 0.512
         The side of the sensor, in mm.
 
@@ -68,7 +68,7 @@ class Sensor(Frozen):
 
     @classmethod
     def from_article(cls) -> list["Sensor"]:
-        """The six sensors of table 1."""
+        """Return the six sensors of the article's table 1."""
         names = "pixel", "read_noise", "dark_current", "conversion_gain", "voltage_swing"
         table = (
             (1.7, 10, 80, 60, 0.7),
@@ -82,30 +82,31 @@ class Sensor(Frozen):
 
     @property
     def nyquist(self) -> float:
-        """The finest detail that it can record, in cycles per mm on the sensor."""
+        """The Nyquist frequency, ``1 / (2 pixel)``, in cycles per mm on the sensor."""
         return 500 / self.pixel
 
     @property
     def full_well(self) -> float:
-        """How many electrons a pixel holds."""
+        """The full-well capacity: how many electrons a pixel holds."""
         return 1e6 * self.voltage_swing / self.conversion_gain
 
     def electrons(self, luminance: float, seconds: float = 1 / 30) -> float:
-        """The mean signal of a pixel.
+        """Return a pixel's mean signal, in electrons.
 
         Parameters
         ----------
         luminance : float
-            Of the scene, in cd/m².
+            The scene's luminance, in cd/m².
         seconds : float, default: 1/30
             The exposure time.
         """
+        # The camera equation for a distant scene gives the illuminance on the sensor.
         lux = math.pi * luminance / (4 * self.f_number**2)
         area = self.fill_factor * (self.pixel * 1e-6) ** 2
         return lux * area * seconds * _PHOTONS_PER_LUMEN_SECOND * self.quantum_efficiency
 
     def electrons_for(self, decibels: float = 30, seconds: float = 1 / 30) -> float:
-        """The signal ``N`` at which ``N / sqrt(N + dark + read ** 2)`` reaches a ratio.
+        """Return the signal ``N`` whose SNR, ``N / sqrt(N + dark + read ** 2)``, is ``decibels``.
 
         Parameters
         ----------
@@ -122,7 +123,7 @@ class Sensor(Frozen):
     def least_illuminance(
         self, decibels: float = 30, seconds: float = 1 / 30, reflectance: float = 0.18
     ) -> float:
-        """The lux on the scene that a ratio needs; infinite if a pixel would overflow first.
+        """Return the lux on the scene that an SNR needs; infinite if a pixel would saturate first.
 
         Parameters
         ----------
@@ -131,20 +132,20 @@ class Sensor(Frozen):
         seconds : float, default: 1/30
             The exposure time.
         reflectance : float, default: 0.18
-            Of the scene; the default is a gray card's.
+            The scene's reflectance; the default is a gray card's.
         """
         if not (seconds > 0 and 0 < reflectance <= 1):
             raise ParameterError("the time must be above 0, and the reflectance from 0 to 1")
         needed = self.electrons_for(decibels, seconds)
         if needed + self.dark_current * seconds > self.full_well:
             return math.inf
-        luminance_per_lux = reflectance / math.pi  # Of a matte surface.
+        luminance_per_lux = reflectance / math.pi  # A Lambertian surface.
         return needed / self.electrons(luminance_per_lux, seconds)
 
     def record(
         self, light: ArrayLike, luminance: float = 20, seconds: float = 0.1, seed: int = 0
     ) -> Array:
-        """The electrons that each pixel reads, less the mean dark signal.
+        """Simulate an exposure, and return each pixel's electrons less the mean dark signal.
 
         Parameters
         ----------
@@ -163,8 +164,8 @@ class Sensor(Frozen):
         if not (luminance > 0 and seconds > 0):
             raise ParameterError("the luminance and the time must be above 0")
         pitch = max(scene.shape) * self.pixel / (1000 * self.die)  # In scene pixels.
-        if not max(scene.shape) / _MOST_PIXELS_ACROSS <= pitch <= min(scene.shape):
-            raise ParameterError(f"the die must hold from 1 to {_MOST_PIXELS_ACROSS} pixels a side")
+        if not max(scene.shape) / _MAX_PIXELS_ACROSS <= pitch <= min(scene.shape):
+            raise ParameterError(f"the die must hold from 1 to {_MAX_PIXELS_ACROSS} pixels a side")
         down = self._apertures(scene.shape[0], pitch)
         across = self._apertures(scene.shape[1], pitch)
         relative_light = down @ scene @ across.T / scene.mean()
@@ -174,12 +175,15 @@ class Sensor(Frozen):
         random = np.random.default_rng(seed)
         # NumPy refuses huge Poisson means, and these pixels overflow anyway.
         expected = np.minimum(signal + dark, 2 * self.full_well)
-        held = np.minimum(random.poisson(expected), self.full_well)
-        read = held + random.normal(0, self.read_noise, held.shape)
+        collected = np.minimum(random.poisson(expected), self.full_well)
+        read = collected + random.normal(0, self.read_noise, collected.shape)
         return (read - dark).astype(np.float32)
 
     def _apertures(self, length: int, pitch: float) -> Array:
-        """The share that each scene pixel has in each sensor pixel. The gaps cause aliasing."""
+        """Return the weight of each scene pixel (column) in each sensor pixel (row), on one axis.
+
+        Each sensor pixel is a box filter. The gaps between the boxes cause aliasing.
+        """
         width = pitch * math.sqrt(self.fill_factor)
         count = int(length / pitch + 1e-9)
         centres = (np.arange(count) + 0.5) * pitch

@@ -18,7 +18,7 @@ _PEDESTAL = 100
 
 
 def wedge() -> tuple[Array, list[Array]]:
-    """The image, with some shading, and a rectangle on each patch from the brightest on."""
+    """Return a wedge's image, with some shading, and a rectangle on each patch, brightest first."""
     densities = DENSITY_STEP * np.arange(_ROWS * _COLUMNS).reshape(_ROWS, _COLUMNS)
     shading = np.tile(np.linspace(0.98, 1.02, _SIDE), (_SIDE, 1))
     expected = np.kron(_BRIGHTEST * 10**-densities, shading)  # One shaded square for each density.
@@ -29,5 +29,5 @@ def wedge() -> tuple[Array, list[Array]]:
     unit_square = np.array([(0, 0), (0, 1), (1, 1), (1, 0)])
     # A pixel's edge lies half a pixel before its coordinate.
     square = unit_square * (_SIDE - 2 * _MARGIN) + _MARGIN - 0.5
-    patches = [square + np.multiply(place, _SIDE) for place in np.ndindex(densities.shape)]
+    patches = [square + np.multiply(cell, _SIDE) for cell in np.ndindex(densities.shape)]
     return np.rint(read + _PEDESTAL).astype(np.uint16), patches
