@@ -14,14 +14,14 @@ def peel_rays(
     gap: int,
     image: Array,
     depth: Array,
-    lit_at: Array,
+    normal_depth: Array,
     starts: Array,
 ) -> None:
-    """Fill in the value, the depth and where to take the normal, for rays that meet a surface.
+    """Fill in ``image``, ``depth`` and ``normal_depth`` for the rays that meet a surface.
 
     ``starts`` gets the index of each ray's first sample that is not peeled away.
 
-    Tissue that touches the occluder has no surface of its own, and is lit as the occluder's is.
+    Tissue that touches the occluder has no surface of its own, and takes the occluder's normal.
     """
     for x in range(len(rays)):
         ray = rays[x]
@@ -38,18 +38,18 @@ def peel_rays(
                 front = z - run + 1
                 before = ray[max(front - 1, 0)]
                 image[x] = ray[z]
-                if before < surface:  # The surface lies where the values cross it.
+                if before < surface:  # Interpolate the crossing linearly.
                     depth[x] = front - (ray[front] - surface) / (ray[front] - before)
-                    lit_at[x] = depth[x]
+                    normal_depth[x] = depth[x]
                 else:
                     depth[x] = front
-                    lit_at[x] = front if layers == 0 else occluders_end - 0.5
+                    normal_depth[x] = front if layers == 0 else occluders_end - 0.5
                 break
 
 
 @kernel
 def _behind_occluders(ray: Array, threshold: float, layers: int, thinnest: int, gap: int) -> int:
-    """The index just behind the first ``layers`` occluders; the ray's length if it has fewer."""
+    """Return the index just behind the first ``layers`` occluders, or the ray's length if fewer."""
     if layers == 0:
         return 0
     inside = len(ray) > 0 and ray[0] >= threshold

@@ -19,12 +19,12 @@ from napari_tonescale.volume.compositing import Steps, composite, ramp_opacity
 AMBIENT = 0.25
 """The shading of a surface that is seen edge on."""
 THICK_MM = 2.0
-"""By default, anything this thick is no noise, even if it is a single voxel."""
+"""The slice thickness from which, by default, a single voxel is not taken for noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class Peeled:
-    """What each ray of `depth_peel` meets. The first three are NaN where it meets no surface.
+    """The result of `depth_peel`. The first three arrays are NaN where a ray meets no surface.
 
     Attributes
     ----------
@@ -134,9 +134,9 @@ def depth_peel(
         raise ParameterError("the threshold and the surface must be numbers, and eye from 0 to 1")
     if len(spacing) != 3 or not min(spacing) > 0:
         raise ParameterError(f"spacing must be three lengths above 0, not {spacing}")
-    usual = 1 if spacing[0] >= THICK_MM else 2
-    thinnest = usual if thinnest is None else thinnest
-    gap = usual if gap is None else gap
+    default_run = 1 if spacing[0] >= THICK_MM else 2
+    thinnest = default_run if thinnest is None else thinnest
+    gap = default_run if gap is None else gap
     if layers % 1 or layers < 0 or thinnest < 1 or gap < 1:
         raise ParameterError("layers must be whole and 0 or more, and thinnest and gap 1 or more")
     if (opacity is None) != (colours is None):
@@ -145,13 +145,13 @@ def depth_peel(
     # The first slice whose centre is not behind the eye.
     first = max(math.ceil(eye * len(values) - 0.5), 0)
     rule = float(threshold), float(surface), int(layers), int(thinnest), int(gap)
-    image, depth, lit_at = np.full((3, *values.shape[1:]), np.nan, np.float32)
+    image, depth, normal_depth = np.full((3, *values.shape[1:]), np.nan, np.float32)
     starts = np.empty(values.shape[1:], np.int64)
     for y in tracked("Peeling", range(values.shape[1])):
         # One row at a time, transposed so that each ray is contiguous.
         rays = np.array(values[first:, y].T, np.float32, order="C")
-        kernels.peel_rays(rays, *rule, image[y], depth[y], lit_at[y], starts[y])
-    shading = _shading(values, lit_at + first, spacing)
+        kernels.peel_rays(rays, *rule, image[y], depth[y], normal_depth[y], starts[y])
+    shading = _shading(values, normal_depth + first, spacing)
     if opacity_of is None or colours is None:
         return Peeled(image, depth + first, shading)
     picture, alpha = composite(values, starts + first, colours, opacity_of, spacing[0])
@@ -159,6 +159,7 @@ def depth_peel(
 
 
 def _opacity_function(opacity: float | Curve | None, surface: float, ramp: float) -> Curve | None:
+    """Return the opacity transfer function: a ramp for a number, else ``opacity`` itself."""
     if opacity is None or callable(opacity):
         return opacity
     if not (0 <= opacity <= 1 and 0 <= ramp < math.inf):
@@ -167,26 +168,29 @@ def _opacity_function(opacity: float | Curve | None, surface: float, ramp: float
 
 
 def _shading(values: Array, depth: Array, spacing: tuple[float, float, float]) -> Array:
-    """Lambert's shading of the surface at ``depth``, with the light at the eye."""
+    """Return the Lambertian shading of the surface at ``depth``, with the light at the eye.
+
+    It is ``AMBIENT + (1 - AMBIENT) |cos a|``, where a is the angle between gradient and ray.
+    """
     y, x = np.nonzero(~np.isnan(depth))
     last = np.subtract(values.shape, 1)
 
     def value_at(offset: Array) -> Array:
-        """The values at a (z, y, x) offset from the surface, interpolated along the ray."""
+        """Return the values at a (z, y, x) offset from the surface, interpolated along the ray."""
         z = np.clip(depth[y, x] + offset[0], 0, last[0])
         row = np.clip(y + offset[1], 0, last[1])
         column = np.clip(x + offset[2], 0, last[2])
         near = values[np.floor(z).astype(int), row, column]
         far = values[np.ceil(z).astype(int), row, column]
-        far_share = z % 1
-        return np.nan_to_num(near * (1 - far_share) + far * far_share)
+        far_weight = z % 1
+        return np.nan_to_num(near * (1 - far_weight) + far * far_weight)
 
     # Central differences. Only their direction matters, so they are not halved.
     gradient = np.empty((3, len(y)))
     for axis, offset in enumerate(np.eye(3, dtype=int)):
         gradient[axis] = (value_at(offset) - value_at(-offset)) / spacing[axis]
     length = np.linalg.norm(gradient, axis=0)
-    facing = np.divide(np.abs(gradient[0]), length, out=np.ones(len(y)), where=length > 0)
+    cosine = np.divide(np.abs(gradient[0]), length, out=np.ones(len(y)), where=length > 0)
     shading = np.full(depth.shape, np.nan, np.float32)
-    shading[y, x] = AMBIENT + (1 - AMBIENT) * facing
+    shading[y, x] = AMBIENT + (1 - AMBIENT) * cosine
     return shading

@@ -27,13 +27,13 @@ _HEAD = (
 
 
 def head() -> Array:
-    """A head phantom in Hounsfield units, as (z, y, x), with 3 HU of noise."""
+    """Return a head phantom in Hounsfield units, as (z, y, x), with 3 HU of noise."""
     z, y, x = np.ix_(*map(_centred_axis, _HEAD_SHAPE, HEAD_SPACING))
     volume = np.full(_HEAD_SHAPE, -1000, np.float32)
     for value, centre, radii in _HEAD:
         squares = [
-            (((places - middle) / radius) ** 2).astype(np.float32)
-            for places, middle, radius in zip((z, y, x), centre, radii, strict=True)
+            (((positions - middle) / radius) ** 2).astype(np.float32)
+            for positions, middle, radius in zip((z, y, x), centre, radii, strict=True)
         ]
         distance = np.sqrt(sum(squares))  # 1 on the ellipsoid's surface.
         if value == _GRAY_MATTER:
@@ -46,11 +46,11 @@ def head() -> Array:
 
 
 def _centred_axis(length: int, step: float) -> Array:
-    """The places of voxels in mm from the middle."""
+    """Return the positions of voxels in mm from the middle of an axis."""
     return (np.arange(length) - (length - 1) / 2) * step
 
 
 def _folds(z: Array, y: Array, x: Array) -> Array:
-    """1 on a gyroid, whose winding sheets look like the brain's folds, and near 0 away from it."""
+    """Return 1 on a gyroid, whose sheets look like the brain's folds, and about 0 away from it."""
     gyroid = np.sin(x) * np.cos(y) + np.sin(y) * np.cos(z) + np.sin(z) * np.cos(x)
     return np.exp(-4 * gyroid**2)

@@ -11,7 +11,7 @@ _NO_PADDING = (np.inf, -np.inf)
 
 
 class Grid(NamedTuple):
-    """Where a volume's voxels lie. ``shape`` is (z, y, x); ``affine`` leads from (x, y, z) to mm.
+    """Where a volume's voxels lie. ``shape`` is (z, y, x); ``affine`` maps (x, y, step) to mm.
 
     ``steps`` says how far each slice lies along the z axis; on an even grid, that is its index.
     """
@@ -21,35 +21,35 @@ class Grid(NamedTuple):
     steps: Array
 
     def to_mm(self, x: Array, y: Array, z: Array | int) -> Array:
-        """The places of voxels, along a new first axis."""
+        """Return the positions in mm of voxels, with the coordinates along a new first axis."""
         indices = np.stack(np.broadcast_arrays(x, y, self.steps[z], 1))
         return np.tensordot(self.affine[:3], indices, 1)
 
     def corners(self) -> Array:
-        """The places in mm of the eight outermost voxels, one to a column."""
+        """Return the positions in mm of the eight corner voxels, as a (3, 8) array."""
         depth, height, width = self.shape
         x, y, z = np.ix_([0, width - 1], [0, height - 1], [0, depth - 1])
         return self.to_mm(x, y, z).reshape(3, -1)
 
     def extended_steps(self) -> Array:
-        """``steps`` with one more at either end, since the outermost slices have a thickness."""
+        """Return ``steps`` extrapolated by one at either end, since end slices have a thickness."""
         gaps = np.diff(self.steps) if len(self.steps) > 1 else [1]
         return np.array([self.steps[0] - gaps[0], *self.steps, self.steps[-1] + gaps[-1]], float)
 
-    def to_indices(self, places: Array) -> Array:
-        """The fractional (z, y, x) of places in mm, one to a column."""
+    def to_indices(self, positions: Array) -> Array:
+        """Return the fractional (z, y, x) indices of (3, N) positions in mm."""
         inverse = np.linalg.inv(self.affine)
-        x, y, step = inverse[:3, :3] @ places + inverse[:3, 3:]
+        x, y, step = inverse[:3, :3] @ positions + inverse[:3, 3:]
         z = np.interp(step, self.extended_steps(), np.arange(-1, len(self.steps) + 1))
         return np.stack([z, y, x])
 
     def holds(self, other: "Grid") -> bool:
-        """Whether every voxel centre of the other lies within this grid's voxels."""
+        """Return whether every voxel centre of ``other`` lies within this grid's voxels."""
         corners = self.to_indices(other.corners()).T
         return bool(np.all((corners > -0.499) & (corners < np.subtract(self.shape, 0.501))))
 
     def overlaps(self, other: "Grid") -> bool:
-        """Whether the box around the other's corners, along this grid's axes, meets this grid."""
+        """Return whether the bounding box of ``other``, along this grid's axes, meets this grid."""
         corners = self.to_indices(other.corners())
         ends_before = corners.max(axis=1) < -0.5
         starts_after = corners.min(axis=1) > np.subtract(self.shape, 0.5)
@@ -57,16 +57,16 @@ class Grid(NamedTuple):
 
 
 def upright_around(grid: Grid, spacing: Array | None = None) -> Grid:
-    """An even axial grid, in the radiological convention, that holds all of another.
+    """Return an evenly spaced axial grid, in the radiological convention, that contains ``grid``.
 
-    By default each of its axes is as fine as the finest step along the nearest axis of the other.
+    By default each of its axes is as fine as the finest step along the nearest axis of ``grid``.
     ``spacing`` is for (z, y, x).
     """
     xyz_spacing = _finest_spacing(grid) if spacing is None else spacing[::-1]
     corners = grid.corners()
     # The tolerance keeps a rounding error from adding a slice.
     counts = np.ceil(np.ptp(corners, axis=1) / xyz_spacing - 1e-3).astype(int) + 1
-    # The affine leads to RAS, whereas columns run to the patient's left and rows to the back.
+    # The affine maps to RAS, whereas columns run to the patient's left and rows to the back.
     affine = np.diag([*(xyz_spacing * [-1, -1, 1]), 1])
     middle = (corners.min(axis=1) + corners.max(axis=1)) / 2
     affine[:3, 3] = middle - affine[:3, :3] @ (counts - 1) / 2
@@ -74,11 +74,12 @@ def upright_around(grid: Grid, spacing: Array | None = None) -> Grid:
 
 
 def _finest_spacing(grid: Grid) -> Array:
-    """For the patient's x, y and z, the finest step along the nearest axis of the grid."""
+    """Return the grid's finest spacing along its axes nearest to the patient's x, y and z."""
     from scipy.optimize import linear_sum_assignment
 
     lengths = np.linalg.norm(grid.affine[:3, :3], axis=0)
     cosines = np.abs(grid.affine[:3, :3] / lengths)
+    # A one-to-one assignment, since at 45° two patient axes could have the same nearest axis.
     _, nearest_axes = linear_sum_assignment(-cosines)
     if len(grid.steps) > 1:
         finest = lengths[2] * np.diff(grid.steps).min()
@@ -91,7 +92,7 @@ def _finest_spacing(grid: Grid) -> Array:
 class Resampler:
     """Computes the slices of a (z, y, x) volume on another grid. Threads may share one.
 
-    Places outside the volume get ``fill``, and so do those whose nearest voxel is padding or NaN.
+    Positions outside the volume get ``fill``, as do those whose nearest voxel is padding or NaN.
     Such voxels never mix into their neighbours.
     """
 
@@ -127,18 +128,18 @@ class Resampler:
         out[...] = plane
 
     def write_nearest(self, z: int, out: Array) -> None:
-        """Like `write_slice`, with the value of the nearest voxel, as labels need."""
+        """Fill ``out`` with slice ``z`` of the target grid by nearest neighbour, as labels need."""
         y, x = np.indices(out.shape).reshape(2, -1)
         # Rounding errors must not pick the side of a tie.
-        places = self._source.to_indices(self._target.to_mm(x, y, z)).round(6)
+        positions = self._source.to_indices(self._target.to_mm(x, y, z)).round(6)
         last = np.subtract(self._source.shape, 1)[:, None]
-        is_inside = np.all((places >= -0.5) & (places <= last + 0.5), axis=0)
-        nearest = self._volume[tuple(np.floor(places + 0.5).astype(np.intp).clip(0, last))]
+        is_inside = np.all((positions >= -0.5) & (positions <= last + 0.5), axis=0)
+        nearest = self._volume[tuple(np.floor(positions + 0.5).astype(np.intp).clip(0, last))]
         out[...] = np.where(is_inside, nearest, self._fill).reshape(out.shape)
 
 
 def _kernel_dtype(dtype: np.dtype) -> np.dtype:
-    """The nearest type that numba computes with: native byte order, no half or long floats."""
+    """Return the nearest dtype that numba supports: native byte order, no half or long floats."""
     if dtype.kind == "b":
         return np.dtype(np.uint8)
     if dtype.kind == "f":
