@@ -55,7 +55,8 @@ def listing(folder):
 )
 def test_a_series_in_each_format_twice(tmp_path, name, read, capsys):
     series = write_series(tmp_path / "in")
-    assert (apply(series, tmp_path / name), apply(series, tmp_path / name)) == (0, 0)
+    assert apply(series, tmp_path / name) == 0
+    assert apply(series, tmp_path / name) == 0
     assert capsys.readouterr().out.splitlines() == [
         "1 written, 0 already done, 0 failed",
         "0 written, 1 already done, 0 failed",
@@ -76,6 +77,7 @@ def test_a_series_in_each_format_twice(tmp_path, name, read, capsys):
 
 def test_nifti_keeps_dicoms_geometry(tmp_path):
     apply(write_series(tmp_path / "in"), tmp_path / "out.nii")
+    # Pixels of 0.25 × 0.5 mm, negated from DICOM's LPS to RAS; slices 2 mm apart from z = 5.
     affine = [[-0.25, 0, 0, 0], [0, -0.5, 0, 0], [0, 0, 2, 5], [0, 0, 0, 1]]
     np.testing.assert_allclose(nibabel.load(tmp_path / "out.nii").affine, affine)
 
@@ -223,7 +225,8 @@ def test_a_cluster_finishes_although_a_worker_is_stopped_midway(tmp_path, kind):
         )
         status = apply(tmp_path / "in", tmp_path / "out", *arguments)
         saboteur.join()
-    assert (status, len(stopped)) == (0, 1)
+    assert status == 0
+    assert len(stopped) == 1
     results = [zarr.open(path)[:] for path in sorted((tmp_path / "out").iterdir())]
     np.testing.assert_array_equal(np.reshape(results, volume.shape), stack.apply(volume))
 
@@ -245,7 +248,8 @@ def test_a_nifti_stays_in_its_own_space(tmp_path, space):
     stack = ts.Stack([ts.Window(center=40, width=400)])
     ts.apply_to_files(tmp_path / "in.nii", tmp_path / "out.nii", stack)
     out = nibabel.load(tmp_path / "out.nii")
-    assert (out.header["sform_code"], out.header.get_zooms()) == (space, (1, 2, 3))
+    assert out.header["sform_code"] == space
+    assert out.header.get_zooms() == (1, 2, 3)
     assert np.array_equal(out.dataobj, EXPECTED)
 
 
@@ -263,6 +267,7 @@ def test_a_files_padding_stays_out_of_the_stacks_statistics(tmp_path):
     dataset.add_new("PixelPaddingValue", "SS", -2000)
     dataset.save_as(tmp_path / "in.dcm", enforce_file_format=True)
     ts.apply_to_files(tmp_path / "in.dcm", tmp_path / "out.tif", ts.Stack([ts.Autoscale()]))
+    # Without the padding the range is 0 to 500, and 255 * 100 / 500 = 51.
     assert tifffile.imread(tmp_path / "out.tif").tolist() == [[0, 0, 51, 255]]
 
 

@@ -45,7 +45,8 @@ def test_only_a_dead_runs_draft_is_cleared(tmp_path):
 def test_earlier_outputs_are_inputs_only_when_asked_for(series):
     ts.apply_to_files(series, series / "a", form="tiff")
     second = ts.apply_to_files(series, series / "b", form="tiff")
-    assert (len(second.written), second.passed_over) == (1, [series / "a" / "CT 4.tif"])
+    assert len(second.written) == 1
+    assert second.passed_over == [series / "a" / "CT 4.tif"]
     assert len(ts.apply_to_files(series / "a", series / "c").written) == 1
 
 
@@ -71,7 +72,9 @@ def test_an_export_invents_no_orientation_and_opens_as_it_was(tmp_path):
     Image.fromarray(pixels := np.arange(12, dtype="u1").reshape(3, 4)).save(tmp_path / "a.png")
     ts.apply_to_files(tmp_path / "a.png", tmp_path / "a.nii")
     header = nibabel.load(tmp_path / "a.nii").header
-    assert (header["sform_code"], header["qform_code"], header["xyzt_units"]) == (0, 0, 0)
+    assert header["sform_code"] == 0
+    assert header["qform_code"] == 0
+    assert header["xyzt_units"] == 0
     with pytest.warns(ts.TonescaleWarning, match="no orientation"):
         np.testing.assert_array_equal(ts.read_image(tmp_path / "a.nii")[0].data, pixels)
 
@@ -96,7 +99,8 @@ def test_a_client_that_is_not_the_default(series, tmp_path):
     ):
         for source in (series, tmp_path / "a.zarr"):
             summary = ts.apply_to_files(source, tmp_path / f"{source.name}.tif", client=client)
-            assert (len(summary.written), summary.problems) == (1, [])
+            assert len(summary.written) == 1
+            assert summary.problems == []
 
 
 @pytest.mark.parametrize("name", ["out.nii", "out.ome.zarr"])

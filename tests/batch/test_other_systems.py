@@ -16,6 +16,7 @@ LITTER = [".DS_Store", "._0000.png", "._0", "Thumbs.db", "desktop.ini", "Desktop
 
 
 def browse(top):
+    """Leave in every folder the files that Finder and Explorer leave when they open it."""
     for folder in [top, *filter(os.path.isdir, top.rglob("*"))]:
         for name in LITTER:
             (folder / name).write_bytes(b"\0\5\26\7")
@@ -44,7 +45,9 @@ def test_they_are_not_named_in_an_archive(tmp_path):
         for name in LITTER:
             archive.writestr(f"__MACOSX/{name}", "x")
     summary = ts.apply_to_files(tmp_path / "a.zip", tmp_path / "out")
-    assert (len(summary.written), summary.passed_over, summary.problems) == (1, [], [])
+    assert len(summary.written) == 1
+    assert summary.passed_over == []
+    assert summary.problems == []
 
 
 @pytest.mark.parametrize("description", ["a.png", "a.zarr", "a.nii.gz", "a.ome"])
@@ -54,7 +57,8 @@ def test_a_description_is_not_taken_for_a_file_name(tmp_path, description, form)
         write_dicom(tmp_path / "in" / f"{z}.dcm", flat(z), z, SeriesDescription=description)
     write_dicom(tmp_path / "in" / "CT 4 a.dcm", flat(1), SeriesInstanceUID="1.9")
     first = ts.apply_to_files(tmp_path / "in", tmp_path / "out", form=form)
-    assert (len(first.written), first.problems) == (2, [])
+    assert len(first.written) == 2
+    assert first.problems == []
     assert ts.apply_to_files(tmp_path / "in", tmp_path / "out", form=form).skipped == first.written
 
 

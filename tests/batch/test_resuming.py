@@ -25,7 +25,8 @@ def series(tmp_path):
 def assert_needs_overwrite(series, out, stack=STACK, **options):
     before = out.read_bytes()
     summary = ts.apply_to_files(series, out, stack, **options)
-    assert (summary.written, summary.skipped) == ([], [])
+    assert summary.written == []
+    assert summary.skipped == []
     assert "from another job" in summary.problems[0]
     assert out.read_bytes() == before
     assert ts.apply_to_files(series, out, stack, overwrite=True, **options).written == [out]

@@ -33,7 +33,8 @@ def test_paperwork_is_taken_only_on_request(tmp_path, series, count):
             ts.apply_to_files(study, tmp_path / "out", series=series)
         return
     summary = ts.apply_to_files(study, tmp_path / "out", form="tiff", series=series)
-    assert (len(summary.written), summary.problems) == (count, [])
+    assert len(summary.written) == count
+    assert summary.problems == []
 
 
 @pytest.mark.parametrize(

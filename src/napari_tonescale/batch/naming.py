@@ -1,4 +1,4 @@
-"""Where each image of a tree is written."""
+"""Choosing each image's output path, mirroring the input tree."""
 
 import hashlib
 import os
@@ -14,7 +14,7 @@ _Parts = tuple[str, ...]
 
 
 def output_stems(found: list[Found], root: Path) -> list[Path]:
-    """For each image a relative path without suffix: its own in the tree, and unlike the others."""
+    """Return a unique relative path without suffix for each image, mirroring the input tree."""
     stems = []
     taken: set[str] = set()
     identifying = {folder for image in found for folder in _identifying_folders(image, root)}
@@ -28,53 +28,57 @@ def output_stems(found: list[Found], root: Path) -> list[Path]:
         taken.update(_claimed_names(stem))
         stems.append(stem)
     # A folder of PNG slices is replaced as a whole, so nothing else may lie inside it.
-    parents = {_folded(parent) for stem in stems for parent in stem.parents}
+    parents = {_case_folded(parent) for stem in stems for parent in stem.parents}
     return [
-        stem.with_name(f"{stem.name}_image") if _folded(stem) in parents else stem for stem in stems
+        stem.with_name(f"{stem.name}_image") if _case_folded(stem) in parents else stem
+        for stem in stems
     ]
 
 
 def _claimed_names(stem: Path) -> list[str]:
-    """The file ``a.png`` of one image must not meet the folder of slices ``a.png`` of another."""
-    return [_folded(stem), f"{_folded(stem)}.png"]
+    """Return the names that a stem reserves: those of its folder of slices and of its PNG file.
+
+    The file ``a.png`` of one image must not collide with the folder ``a.png`` of another.
+    """
+    return [_case_folded(stem), f"{_case_folded(stem)}.png"]
 
 
-def _folded(path: Path) -> str:
+def _case_folded(path: Path) -> str:
     """Return a path as macOS compares it: case does not count, nor how an accent is encoded."""
     return unicodedata.normalize("NFC", str(path)).casefold()
 
 
 def _stem(image: Found, root: Path, identifying: set[_Parts]) -> Path:
-    """The image's place in the tree, with a code for each part that identifies a patient.
+    """Return the image's relative path, with a hash in place of each part that names a patient.
 
     Only DICOM says who the patient is, so the ``identifying`` folders are those of all images.
     """
-    # From the image's key, so that a resumed job finds the same names.
+    # A hash of the image's key and not a random code, so that a resumed job finds the same names.
     code = hashlib.sha256(image.key.encode(errors="replace")).hexdigest()[:8]
-    parts = (*_folders(image, root), *_own_parts(image))
+    parts = (*_folders(image, root), *_file_parts(image))
     names = []
     for depth, part in enumerate(parts, 1):
         is_private = image.identifies(part) or parts[:depth] in identifying
-        names.append(code if is_private else _portable(part))
+        names.append(code if is_private else _portable_name(part))
     return Path(*names)
 
 
 def _identifying_folders(image: Found, root: Path) -> list[_Parts]:
-    """The folders above an image whose own names hold one of its patient's identifiers."""
+    """Return the folders above an image whose names contain one of its patient's identifiers."""
     folders = _folders(image, root)
     return [folders[:depth] for depth, name in enumerate(folders, 1) if image.identifies(name)]
 
 
 def _folders(image: Found, root: Path) -> _Parts:
-    """The folders from the root down to the one that holds all of the image's files."""
+    """Return the folders from the root down to the one that holds all of the image's files."""
     folder = Path(os.path.commonpath([path.parent for path in image.paths]))
     if not folder.is_relative_to(root):  # The root is the file itself.
         return ()
     return folder.relative_to(root).parts
 
 
-def _own_parts(image: Found) -> list[str]:
-    """One file keeps its name, and several take the image's."""
+def _file_parts(image: Found) -> list[str]:
+    """Return the last parts of an image's path: its file's name, or its own if it has several."""
     paths = image.paths
     if len(paths) > 1:
         return [image.name]
@@ -84,8 +88,8 @@ def _own_parts(image: Found) -> list[str]:
     return [file_name]
 
 
-def _portable(name: str) -> str:
-    """A name that Linux, macOS and Windows all accept."""
+def _portable_name(name: str) -> str:
+    """Return ``name`` changed so that Linux, macOS and Windows all accept it."""
     plain = re.sub(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]', "_", name)
     plain = plain.strip(". ")[:120]
     # File systems limit a name's bytes, and a character can take four.

@@ -15,7 +15,7 @@ from napari_tonescale.io.images.writers import ownership
 from napari_tonescale.stack.pixels.rounding import output_dtype
 from napari_tonescale.stack.stack import Stack
 
-_USUAL_SUFFIXES = {
+_DEFAULT_SUFFIXES = {
     "png": ".png",
     "tiff": ".tif",
     "nifti": ".nii.gz",
@@ -34,13 +34,18 @@ def plan(
     summary: Summary,
     series: Sequence[str | int] = (),
 ) -> list[Task]:
-    """A task for each image; see `apply_to_files`. What is passed over goes into ``summary``."""
+    """Return a task for each image, and record in ``summary`` what is passed over.
+
+    `apply_to_files` describes the arguments.
+    """
     if form is not None:
-        require_choice("form", form, tuple(_USUAL_SUFFIXES))
+        require_choice("form", form, tuple(_DEFAULT_SUFFIXES))
     root = Path(source).expanduser().absolute()
     out = Path(target).expanduser().absolute()
-    every = _find_inputs(root, out, summary)
-    found = _chosen(every, series) if series else _without_paperwork(every, summary)
+    all_images = _find_inputs(root, out, summary)
+    found = (
+        _select_series(all_images, series) if series else _without_paperwork(all_images, summary)
+    )
 
     file_form = _single_file_format(out, form, len(found))
     form = file_form or form or "png"
@@ -48,19 +53,19 @@ def plan(
         targets = [out]
     else:
         # An image keeps its name, whichever others are chosen with it.
-        stems = dict(zip(map(id, every), output_stems(every, root), strict=True))
-        targets = [out / f"{stems[id(image)]}{_USUAL_SUFFIXES[form]}" for image in found]
+        stems = dict(zip(map(id, all_images), output_stems(all_images, root), strict=True))
+        targets = [out / f"{stems[id(image)]}{_DEFAULT_SUFFIXES[form]}" for image in found]
     dtype = output_dtype(dtype).name
     may_be_folder = form == "png" and not file_form
     tasks = [
         Task(image, path, form, stack, dtype, overwrite, may_be_folder)
         for image, path in zip(found, targets, strict=True)
     ]
-    return _without_input_overwrites(tasks, every, summary.problems)
+    return _without_input_overwrites(tasks, all_images, summary.problems)
 
 
 def _find_inputs(root: Path, out: Path, summary: Summary) -> list[Found]:
-    """The images to work on; at least one."""
+    """Return the images at or below ``root``, and raise `FileError` if there is none."""
     found = find_images([root], summary.problems, pictures=True, passed_over=summary.passed_over)
     found = _without_outputs(found, root, out, summary.passed_over)
     if found:
@@ -70,22 +75,25 @@ def _find_inputs(root: Path, out: Path, summary: Summary) -> list[Found]:
     raise FileError(f"{root.name}: no image found{not_read(summary.passed_over)}")
 
 
-def _chosen(found: list[Found], wanted: Sequence[str | int]) -> list[Found]:
-    """A number is a series' own, and any other text is a part of its name."""
+def _select_series(found: list[Found], wanted: Sequence[str | int]) -> list[Found]:
+    """Return the images that ``wanted`` names, by series number or by a part of their title."""
 
-    def is_meant(image: Found, text: str) -> bool:
+    def matches(image: Found, text: str) -> bool:
         if text.isdigit() and isinstance(image, Series):
             return image.name.split()[1:2] == [str(int(text))]
         return text.casefold() in image.title.casefold()
 
     for text in map(str, wanted):
-        if not any(is_meant(image, text) for image in found):
+        if not any(matches(image, text) for image in found):
             raise FileError(f"there is no series {text!r:.40}; tonescale list names them")
-    return [image for image in found if any(is_meant(image, str(text)) for text in wanted)]
+    return [image for image in found if any(matches(image, str(text)) for text in wanted)]
 
 
 def _without_paperwork(found: list[Found], summary: Summary) -> list[Found]:
-    """Steps for anatomy make no sense on the reports of the same study."""
+    """Return the images without the reports and screen captures of studies that have anatomy.
+
+    Steps that are meant for the anatomy make no sense on those.
+    """
     series = [image for image in found if isinstance(image, Series)]
     with_anatomy = {one.first.file.visit for one in series if one.role == "anatomy"}
     kept = []
@@ -107,7 +115,7 @@ def _without_paperwork(found: list[Found], summary: Summary) -> list[Found]:
 def _single_file_format(
     out: Path, form: exports.Format | None, image_count: int
 ) -> exports.Format | None:
-    """The format of ``out`` if it names one output; None if it names a folder for outputs."""
+    """Return the format of ``out`` if it names one output, or None if it names a folder."""
     named = exports.format_of(out)
     if named is None:
         return None
@@ -123,7 +131,7 @@ def _single_file_format(
 def _without_outputs(
     found: list[Found], root: Path, out: Path, passed_over: list[Path]
 ) -> list[Found]:
-    """Outputs of earlier jobs count as inputs only where there is nothing else."""
+    """Return the images without the outputs of earlier jobs, unless there is nothing else."""
     originals: list[Found] = []
     earlier_outputs: list[Found] = []
     for image in found:
@@ -139,16 +147,16 @@ def _without_outputs(
 
 
 def _is_in_own_output(path: Path, root: Path, out: Path) -> bool:
-    """Whether a file lies where this job writes. If the whole input does, that says nothing."""
+    """Return whether a file lies in this job's output folder, unless that holds the whole input."""
     out = out.resolve()
     return path.resolve().is_relative_to(out) and out not in root.resolve().parents
 
 
 def _without_input_overwrites(
-    tasks: list[Task], every: list[Found], problems: list[str]
+    tasks: list[Task], all_images: list[Found], problems: list[str]
 ) -> list[Task]:
-    """The tasks that would not write over, around or into any image that was found."""
-    inputs = Inputs.of(path for image in every for path in image.paths)
+    """Return the tasks whose output would not replace, contain or lie inside an input image."""
+    inputs = Inputs.of(path for image in all_images for path in image.paths)
     kept = []
     for task in tasks:
         try:

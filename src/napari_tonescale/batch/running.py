@@ -49,7 +49,7 @@ def apply_to_files(
     dtype : {"uint8", "uint16", "float32"}, default: "uint8"
         The type of the pixels written.
     overwrite : bool, default: False
-        Whether to write every output again, even over one from another job. Inputs never are.
+        Whether to write every output again, even over another job's. Inputs are never replaced.
     client : distributed.Client, optional
         A cluster whose workers have this package and see the same paths.
     series : str or int, or a sequence of them, optional
@@ -95,7 +95,7 @@ def apply_to_files(
 
 
 def _run(tasks: list[Task], client: Any) -> Iterator[Summary]:
-    """Each task's summary, as it finishes here or on the cluster."""
+    """Yield each task's summary as it finishes, in this process or on the cluster."""
     if client is None:
         return (task() for task in tracked("Images", tasks))
     return _run_on_cluster(tasks, client)
@@ -112,13 +112,13 @@ def _run_on_cluster(tasks: list[Task], client: Any) -> Iterator[Summary]:
     }
     # A Zarr store's task runs here, so that its chunks spread over the cluster.
     with client.as_current(), dask.config.set(scheduler=client.get):
-        of_stores = [task() for task in tasks if _reads_zarr(task)]
-    yield from of_stores
+        zarr_summaries = [task() for task in tasks if _reads_zarr(task)]
+    yield from zarr_summaries
     for done, future in enumerate(as_completed(futures, loop=client.loop), 1):
         report("Images", done, len(futures))
         try:
             yield future.result()
-        except Exception as error:  # For one, a file that kills every worker that opens it.
+        except Exception as error:  # Such as a file that kills every worker that opens it.
             path = futures[future].image.paths[0]
             yield Summary(problems=[f"{path.name}: {one_line(error)}"])
 

@@ -1,11 +1,13 @@
-"""One image of a batch, from reading to writing."""
+"""One image of a batch, from reading to writing, or skipping it if an earlier run finished it."""
 
+import hashlib
+import json
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
-from napari_tonescale.batch import resuming
 from napari_tonescale.errors import FileError, TonescaleError, one_line
-from napari_tonescale.io.files import clear_drafts, file_errors
+from napari_tonescale.io.files import clear_drafts, entries, file_errors
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.finding import Found
 from napari_tonescale.io.images.resampling import resample
@@ -51,7 +53,7 @@ class Summary:
     passed_over: list[Path] = field(default_factory=list)
 
     def add(self, other: "Summary") -> None:
-        """Take in another one's lists.
+        """Append the lists of another summary to this one's.
 
         Parameters
         ----------
@@ -62,11 +64,45 @@ class Summary:
             getattr(self, name).extend(items)
 
 
+class _Marks(NamedTuple):
+    """A job's fingerprints, one of which is written into each of its outputs.
+
+    ``partial`` is written if some of the input could not be read. The ``earlier`` ones are what
+    version 0.2 wrote for the same job.
+    """
+
+    complete: str
+    partial: str
+    earlier_complete: str
+    earlier_partial: str
+
+
+def _job_marks(inputs: list[Path], stack: Stack | None, dtype: str) -> _Marks:
+    """Return a job's fingerprints. They stay the same while its stack, dtype and input do."""
+    paths = [path for top in inputs for path in (top, *entries(top, "**/*"))]
+    # The modification times of a Zarr store's folders change when Finder or Explorer looks inside.
+    files = [path for path in paths if not path.is_dir()]
+    complete, partial = _digests(files, stack, dtype)
+    earlier_complete, earlier_partial = _digests(paths, stack, dtype)
+    return _Marks(complete, partial, earlier_complete, earlier_partial)
+
+
+def _digests(paths: list[Path], stack: Stack | None, dtype: str) -> tuple[str, str]:
+    """Return the marks of a complete and of a partial output, cut from one hash of the job."""
+    states = []
+    for path in paths:
+        status = path.stat()
+        states.append((path.name, status.st_size, status.st_mtime_ns))
+    saved = None if stack is None else stack.to_dict()
+    digest = hashlib.sha256(json.dumps([saved, dtype, states]).encode()).hexdigest()
+    return digest[:16], digest[16:32]
+
+
 @dataclass(frozen=True)
 class Task:
     """Read one image, apply the stack and write the result, unless that is already done.
 
-    It can be pickled for a worker, and run again if that worker stops. ``may_be_folder`` lets a
+    A task can be pickled for a worker, and run again if that worker stops. ``may_be_folder`` lets a
     volume become a folder of PNG slices.
     """
 
@@ -83,9 +119,9 @@ class Task:
     def __call__(self) -> Summary:
         summary = Summary()
         try:
-            # Earlier releases did not resample, and their marks must still be known.
+            # Without resampling only the dtype is hashed, so that older outputs' marks match.
             settings = f"{self.dtype} resampled {self.spacing}" if self.resamples else self.dtype
-            marks = resuming.marks(self.image.paths, self.stack, settings)
+            marks = _job_marks(self.image.paths, self.stack, settings)
             if not self.overwrite and (finished := self._finished_output(marks)):
                 return Summary(skipped=[finished])
             for place in self.places:
@@ -99,13 +135,13 @@ class Task:
 
     @property
     def places(self) -> list[Path]:
-        """Where it may end up: only reading tells whether a PNG is one file or a folder."""
+        """The possible output paths. Only reading tells whether a PNG is one file or a folder."""
         if self.may_be_folder:
             return [self.target, exports.real_target(self.target, has_slices=True)]
         return [self.target]
 
-    def _finished_output(self, marks: resuming.Marks) -> Path | None:
-        """This job's output, if it is there and complete. Raises if another job's is there."""
+    def _finished_output(self, marks: _Marks) -> Path | None:
+        """Return this job's output if it exists and is complete; raise if another job's exists."""
         existing = next(filter(Path.exists, self.places), None)
         if existing is None:
             return None
@@ -117,7 +153,7 @@ class Task:
             return existing
         return None
 
-    def _write(self, marks: resuming.Marks, summary: Summary) -> None:
+    def _write(self, marks: _Marks, summary: Summary) -> None:
         scans = self.image.load(summary.problems)
         if len(scans) > 1:
             summary.problems.append(
