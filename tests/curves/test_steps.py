@@ -15,6 +15,7 @@ POINTS = ((0, 0.1), (0.3, 0.8), (1, 0.9))
 
 
 def exact(steps, values, **options):
+    """Return the steps' result as unrounded tones from 0 to 1."""
     return ts.Stack(steps).apply(values, np.float32, **options)
 
 
@@ -133,7 +134,7 @@ def test_percentiles_of_a_few_values_where_every_rank_shows(percentiles):
 def test_a_whole_range_of_padding_stays_out_of_statistics(scope, padding):
     values = np.array([[-2000, -1700, -1500, 0, 20, 100]])
     result = ts.Stack([ts.Autoscale(scope=scope)]).apply(values, padding=padding)
-    assert result.tolist() == [[0, 0, 0, 0, 51, 255]]
+    assert result.tolist() == [[0, 0, 0, 0, 51, 255]]  # 255 * 20 / 100 = 51
 
 
 @pytest.mark.parametrize("function", ["linear", "linear-exact"])

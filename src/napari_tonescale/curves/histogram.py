@@ -10,25 +10,19 @@ import numpy as np
 
 from napari_tonescale.arrays import Array, Curve
 
-MOST_VALUES = 2**18
+MAX_VALUES = 2**18
 """Beyond this many distinct values, neighbours are pooled. A 512 × 512 slice is always exact."""
 
 
-def _differing_bits(values: Array) -> Array:
-    """For each pair of neighbours, the bits in which they differ."""
-    bits = values.view(np.uint64)
-    return bits[1:] ^ bits[:-1]
+def _bits_to_drop(differing: Array, at_least: int) -> int:
+    """Return how few low bits, ``at_least`` or more, to drop for at most `MAX_VALUES` pools."""
 
+    def is_enough(dropped: int) -> bool:
+        return int(np.count_nonzero(differing >= np.uint64(1 << dropped))) < MAX_VALUES
 
-def _bits_to_drop(differing: Array, least: int) -> int:
-    """As few as leave `MOST_VALUES` pools. It is often ``least`` already."""
-
-    def suffice(dropped: int) -> bool:
-        return int(np.count_nonzero(differing >= np.uint64(1 << dropped))) < MOST_VALUES
-
-    if suffice(least):
-        return least
-    return bisect_left(range(63), True, least + 1, key=suffice)
+    if is_enough(at_least):  # The usual case, which needs no search.
+        return at_least
+    return bisect_left(range(63), True, at_least + 1, key=is_enough)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +30,7 @@ class Histogram:
     """The finite values of an image in ascending order, and how often each occurs.
 
     Values are pooled by dropping the last ``dropped_bits`` of their float64 form: as few as keep
-    `MOST_VALUES`. Unlike equal bins this needs one pass, is not spoiled by an outlier, and comes
+    `MAX_VALUES`. Unlike equal bins this needs one pass, is not spoiled by an outlier, and comes
     out the same however the image was cut into chunks.
     """
 
@@ -48,13 +42,13 @@ class Histogram:
 
     @classmethod
     def of(cls, values: Array, counts: Array) -> Self:
-        """From sorted, distinct, finite values."""
+        """Return the histogram of sorted, distinct, finite ``values`` with these ``counts``."""
         values = values.astype(np.float64) + 0.0  # Adding zero turns -0.0 into 0.0.
         return cls(values, counts, values[-1] if values.size else -np.inf)._pooled()
 
     @classmethod
     def merged(cls, parts: Iterable[Self]) -> Self:
-        """The histogram of several chunks together."""
+        """Return the histogram of several chunks together."""
         total = cls()
         for part in parts:
             if not total.values.size and part.dropped_bits >= total.dropped_bits:
@@ -71,9 +65,12 @@ class Histogram:
         return total
 
     def _pooled(self) -> Self:
+        """Return this histogram with values merged that differ only in the dropped bits."""
         if not self.values.size:
             return self
-        differing = _differing_bits(self.values)
+        bits = self.values.view(np.uint64)
+        # Neighbours stay apart only if they differ in a bit above those that are dropped.
+        differing = bits[1:] ^ bits[:-1]
         dropped = _bits_to_drop(differing, self.dropped_bits)
         starts = np.concatenate([[0], np.flatnonzero(differing >= np.uint64(1 << dropped)) + 1])
         if len(starts) == len(self.values):
@@ -87,7 +84,7 @@ class Histogram:
         return (float(self.values[0]), float(self.maximum)) if self.values.size else (0.0, 1.0)
 
     def through(self, curve: Curve) -> Self:
-        """The histogram of the image after a point mapping."""
+        """Return the histogram of the image after the point mapping ``curve``."""
         if not self.values.size:
             return self
         values = curve(np.append(self.values, self.maximum))
@@ -97,16 +94,17 @@ class Histogram:
         return replace(self, values=values[order], counts=self.counts[order], maximum=values.max())
 
     def bars(self, low: float, high: float, most: int) -> tuple[Array, Array]:
-        """Borders and counts of equal bins for a plot. Whole numbers get whole bins."""
-        borders = np.linspace(low, high, most + 1)
+        """Return the edges and counts of about ``most`` equal bins. Integers get whole widths."""
+        edges = np.linspace(low, high, most + 1)
         if high - low > 2 and np.array_equal(self.values, np.rint(self.values)):
             width = np.ceil((high - low) / most)
-            borders = np.floor(low) - 0.5 + width * np.arange(np.ceil((high - low + 1) / width) + 1)
-        borders[-1] = np.nextafter(borders[-1], np.inf)
-        return borders, np.diff(self._cumulative[np.searchsorted(self.values, borders)])
+            edges = np.floor(low) - 0.5 + width * np.arange(np.ceil((high - low + 1) / width) + 1)
+        # The last bin includes its upper edge.
+        edges[-1] = np.nextafter(edges[-1], np.inf)
+        return edges, np.diff(self._cumulative[np.searchsorted(self.values, edges)])
 
     def percentile(self, percent: float) -> float:
-        """What `numpy.percentile` gives for the pixels."""
+        """Return the percentile of the pixels, interpolated as by `numpy.percentile`."""
         if not self.values.size or percent >= 100:
             least, greatest = self.range
             return greatest if percent >= 50 else least
@@ -116,14 +114,14 @@ class Histogram:
         below, above = self.values[np.searchsorted(cumulative, ranks, side="right")]
         return float(below + (above - below) * (rank - ranks[0]))
 
-    def evenly_ranked(self, most: int) -> Array:
-        """A sorted sample of the pixels, at equal steps of rank."""
+    def quantile_sample(self, most: int) -> Array:
+        """Return at most ``most`` evenly spaced quantiles of the pixels, in ascending order."""
         cumulative = self._cumulative[1:]
         ranks = np.linspace(0, cumulative[-1] - 1, min(most, cumulative[-1])).astype(np.int64)
         return self.values[np.searchsorted(cumulative, ranks, side="right")]
 
     def equalize(self, tones: Array, keep_black: bool = False, black: float = -np.inf) -> Array:
-        """The share of pixels at or below each tone: the cumulative distribution.
+        """Return the cumulative distribution at each tone: the fraction of pixels at or below it.
 
         ``keep_black`` leaves out the darkest value, and any others up to ``black``.
         """
@@ -135,8 +133,8 @@ class Histogram:
             black = max(black, self.values[0])
             left_out = cumulative[np.searchsorted(self.values, black, side="right")]
         at_or_below = cumulative[np.searchsorted(self.values, tones, side="right")]
-        shares = np.maximum(at_or_below - left_out, 0) / max(cumulative[-1] - left_out, 1)
-        return np.where(np.isnan(tones), np.nan, shares)
+        cdf = np.maximum(at_or_below - left_out, 0) / max(cumulative[-1] - left_out, 1)
+        return np.where(np.isnan(tones), np.nan, cdf)
 
     @cached_property
     def _cumulative(self) -> Array:

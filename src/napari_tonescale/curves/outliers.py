@@ -1,7 +1,7 @@
-"""Finding the values that lie far from all the others: hot pixels, metal and marks for no data.
+"""Finding outliers: hot pixels, metal, and sentinels such as -9999 that mark missing data.
 
-Whatever scales by a minimum, a maximum or an RMS asks here first. The rules are cautious, so that
-an ordinary image has no outliers; docs/steps.md states them.
+Whatever scales by a minimum, a maximum or an RMS leaves them out first. The rules are cautious, so
+that an ordinary image has no outliers; docs/steps.md states them.
 """
 
 from collections.abc import Callable
@@ -15,17 +15,18 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.curves.histogram import Histogram
 
 _SAMPLE_SIZE = 2048
-_FEW = 0.01
-"""The share of the pixels, at each end, that can be outliers without being a mark for no data."""
-_GAP = 1.5
+_TRIM_FRACTION = 0.01
+"""The fraction of the pixels, at each end, that can be outliers without being a sentinel."""
+_GAP_RATIO = 1.5
 """Outliers lie beyond an empty stretch that is this many times the range of the rest."""
-_TAIL = 5.0
+_TAIL_RATIO = 5.0
 """With no such gap, as at the blurred rim of metal, they lie this many ranges beyond the rest."""
-_LEAST_MARK = 9999.0
-"""Air in a phantom or 0 around a masked image fill a region too, but are nearer to 0 than this."""
-_GAP_OF_ANY_MARK = 100.0
-_MOST_MARKS = 3
-"""How many different marks for no data there can be at each end."""
+_MIN_SENTINEL = 9999.0
+"""A sentinel's least usual magnitude. Air, or 0 around a mask, fills a region but is smaller."""
+_SMALL_SENTINEL_GAP_RATIO = 100.0
+"""The far wider gap that makes a sentinel even of a value of smaller magnitude."""
+_MAX_SENTINELS = 3
+"""How many different sentinels there can be at each end."""
 _RIM_PIXELS = 3
 
 
@@ -36,40 +37,42 @@ class Span(NamedTuple):
     high: float
 
 
-def usual_span(values: Array, least_mark: float = _LEAST_MARK) -> Span | None:
-    """The span of finite values without their outliers; None if they have none.
+def usual_span(values: Array, min_sentinel: float = _MIN_SENTINEL) -> Span | None:
+    """Return the span of finite values without their outliers, or None if they have none.
 
-    With a ``least_mark`` of 0, the outliers are the same in any units.
+    With a ``min_sentinel`` of 0, the outliers are the same in any units.
     """
     flat = values.reshape(-1)
     if flat.size < 2:
         return None
-    places = _sample_places(flat.size - 1)
-    sample = flat.take(places)
-    sample.sort()
+    indices = _sample_indices(flat.size - 1)
+    sample = np.sort(flat.take(indices))
 
     def noise() -> float:
-        return float(np.median(np.abs(flat[places + 1] / 2 - flat[places] / 2))) * 2
+        """Return the median absolute difference of neighbours. Halving them avoids overflow."""
+        return float(np.median(np.abs(flat[indices + 1] / 2 - flat[indices] / 2))) * 2
 
-    return _span_within(flat, Span(float(flat.min()), float(flat.max())), sample, noise, least_mark)
+    return _find_inlier_span(
+        flat, Span(float(flat.min()), float(flat.max())), sample, noise, min_sentinel
+    )
 
 
 def usual_span_of(histogram: Histogram, tails: bool = True) -> Span | None:
-    """`usual_span` from a histogram, which knows nothing of the noise.
+    """Return `usual_span` from a histogram, which cannot estimate the noise.
 
     Without ``tails``, only values beyond a gap are outliers.
     """
     if not histogram.values.size:
         return None
-    sample = histogram.evenly_ranked(_SAMPLE_SIZE)
+    sample = histogram.quantile_sample(_SAMPLE_SIZE)
     whole = Span(*histogram.range)
     noise = 0 if tails else np.inf
-    return _span_within(histogram.values, whole, sample, lambda: noise, _LEAST_MARK)
+    return _find_inlier_span(histogram.values, whole, sample, lambda: noise, _MIN_SENTINEL)
 
 
-def outliers_in(plane: Array, least_mark: float = _LEAST_MARK) -> Array | None:
-    """Which pixels of a finite slice are outliers; None if none is."""
-    span = usual_span(plane, least_mark)
+def outliers_in(plane: Array, min_sentinel: float = _MIN_SENTINEL) -> Array | None:
+    """Return the mask of a finite slice's outliers, or None if it has none."""
+    span = usual_span(plane, min_sentinel)
     if span is None:
         return None
     from scipy.ndimage import maximum_filter
@@ -83,28 +86,28 @@ def outliers_in(plane: Array, least_mark: float = _LEAST_MARK) -> Array | None:
 
 
 def sample_of(values: Array, size: int = _SAMPLE_SIZE) -> Array:
-    """At most ``size`` of the values, from all over the array."""
-    return values.flat[_sample_places(values.size, size)]
+    """Return at most ``size`` of the values, from all over the array."""
+    return values.flat[_sample_indices(values.size, size)]
 
 
 def patched(plane: Array, is_outlier: Array) -> Array:
-    """A slice with its other pixels mirrored into the outliers, which adds no edge.
+    """Return a slice whose outliers are inpainted by mirroring, which adds no edge.
 
     Unlike a flat patch, that keeps the strength of the details, however large the region is.
     """
     from scipy.ndimage import distance_transform_edt
 
     nearest = distance_transform_edt(is_outlier, return_distances=False, return_indices=True)
-    places = np.nonzero(is_outlier)
-    mirrored = 2 * nearest[:, *places] - places
+    indices = np.nonzero(is_outlier)
+    mirrored = 2 * nearest[:, *indices] - indices
     mirrored = np.clip(mirrored, 0, np.subtract(plane.shape, 1)[:, None])
     result = plane.copy()
-    result[places] = plane[*nearest[:, *mirrored]]  # The mirror image may be an outlier too.
+    result[indices] = plane[*nearest[:, *mirrored]]  # The mirror image may be an outlier too.
     return result
 
 
 def without_outliers(plane: Array) -> Array:
-    """`patched` for the slice's own outliers."""
+    """Return a slice with its own outliers `patched`."""
     is_outlier = outliers_in(plane)
     return plane if is_outlier is None else patched(plane, is_outlier)
 
@@ -118,75 +121,80 @@ def filtered_around(work: Callable[[Array], Array], plane: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _sample_places(count: int, size: int = _SAMPLE_SIZE) -> Array:
-    """Indices below ``count``. Steps of the golden ratio line up with no rows or columns."""
+def _sample_indices(count: int, size: int = _SAMPLE_SIZE) -> Array:
+    """Return sorted indices below ``count``. A golden-ratio sequence aliases with no row length."""
     if count <= size:
         return np.arange(count)
     fractions = np.arange(size) * (np.sqrt(5) - 1) / 2 % 1
     return np.sort((fractions * count).astype(np.intp))
 
 
-def _span_within(
-    values: Array, whole: Span, sample: Array, noise: Callable[[], float], least_mark: float
+def _find_inlier_span(
+    values: Array, whole: Span, sample: Array, noise: Callable[[], float], min_sentinel: float
 ) -> Span | None:
-    """``sample`` is sorted, and ``noise`` gives the typical difference between neighbours."""
-    sample = _without_marks(sample, least_mark)
-    low, high = _middle(sample, _FEW)
+    """Return the span of ``values`` without outliers, or None if that is the ``whole`` span.
+
+    ``sample`` is a sorted sample of them. ``noise`` gives the typical difference of neighbours.
+    """
+    sample = _without_sentinels(sample, min_sentinel)
+    low, high = _trimmed_span(sample, _TRIM_FRACTION)
     width = high - low
     # A flat picture has no detail to lose. Most others end here too, with no more than a sample.
-    if not width or max(low - whole.low, whole.high - high) <= _GAP * width:
+    if not width or max(low - whole.low, whole.high - high) <= _GAP_RATIO * width:
         return None
 
     # Stars or beads on a plain background are the picture itself, however bright they are.
-    inner = _middle(sample, 0.1)
+    inner = _trimmed_span(sample, 0.1)
     has_detail = inner.high - inner.low > max(width / 5, 10 * noise())
-    reach = _TAIL * width if has_detail else np.inf
+    reach = _TAIL_RATIO * width if has_detail else np.inf
     span = whole
-    if low - whole.low > _GAP * width:
+    if low - whole.low > _GAP_RATIO * width:
+        # Negated, so that the search at the high end serves the low end too.
         below = -values[values < low].astype(np.float64)
-        span = span._replace(low=-_last_usual(below, -high, -low, reach))
-    if whole.high - high > _GAP * width:
+        span = span._replace(low=-_greatest_inlier(below, -high, -low, reach))
+    if whole.high - high > _GAP_RATIO * width:
         above = np.append(values[values > high], whole.high)
-        span = span._replace(high=_last_usual(above, low, high, reach))
+        span = span._replace(high=_greatest_inlier(above, low, high, reach))
     return None if span == whole else span
 
 
-def _middle(sample: Array, share: float) -> Span:
-    """The span of a sorted sample without this share at each end."""
-    left_out = int(share * len(sample))
+def _trimmed_span(sample: Array, fraction: float) -> Span:
+    """Return the span of a sorted sample without ``fraction`` of it at each end."""
+    left_out = int(fraction * len(sample))
     return Span(float(sample[left_out]), float(sample[-1 - left_out]))
 
 
-def _last_usual(beyond: Array, low: float, high: float, reach: float) -> float:
-    """The greatest value that is no outlier, of ``high`` and those ``beyond`` it."""
+def _greatest_inlier(beyond: Array, low: float, high: float, reach: float) -> float:
+    """Return the greatest value that is no outlier, among ``high`` and those ``beyond`` it."""
     rising = np.sort(np.append(beyond, high))
     with np.errstate(over="ignore"):
-        ends = (np.diff(rising) > _GAP * (rising[:-1] - low)) | (rising[1:] - high > reach)
+        ends = (np.diff(rising) > _GAP_RATIO * (rising[:-1] - low)) | (rising[1:] - high > reach)
     return float(rising[ends.argmax() if ends.any() else -1])
 
 
-def _without_marks(sample: Array, least_mark: float) -> Array:
-    """A sorted sample without the values that mark no data, however many pixels hold them."""
-    left_out = int(_FEW * len(sample))
+def _without_sentinels(sample: Array, min_sentinel: float) -> Array:
+    """Return a sorted sample without the sentinels, however many pixels hold them."""
+    left_out = int(_TRIM_FRACTION * len(sample))
     middle = sample[left_out : len(sample) - left_out]
     distinct = middle[np.concatenate([[True], middle[1:] != middle[:-1]])]
-    count = min(_MOST_MARKS, len(distinct) // 2 - 1)
+    count = min(_MAX_SENTINELS, len(distinct) // 2 - 1)
     if count < 1:
         return sample
-    lowest = distinct[count::-1].tolist()  # Both run outwards, from a value that is no mark.
+    lowest = distinct[count::-1].tolist()  # Both run outwards, from a value that is data.
     highest = distinct[-1 - count :].tolist()
-    low_mark = _first_mark(lowest, highest[0], least_mark)
-    high_mark = _first_mark(highest, lowest[0], least_mark)
-    if low_mark is not None:
-        sample = sample[sample > low_mark]
-    if high_mark is not None:
-        sample = sample[sample < high_mark]
+    low_sentinel = _first_sentinel(lowest, highest[0], min_sentinel)
+    high_sentinel = _first_sentinel(highest, lowest[0], min_sentinel)
+    if low_sentinel is not None:
+        sample = sample[sample > low_sentinel]
+    if high_sentinel is not None:
+        sample = sample[sample < high_sentinel]
     return sample
 
 
-def _first_mark(outwards: list[float], other_end: float, least_mark: float) -> float | None:
+def _first_sentinel(outwards: list[float], other_end: float, min_sentinel: float) -> float | None:
+    """Return the first value of ``outwards`` that lies beyond a wide enough gap, or None."""
     for inner, outer in pairwise(outwards):
-        needed = _GAP if abs(outer) >= least_mark else _GAP_OF_ANY_MARK
+        needed = _GAP_RATIO if abs(outer) >= min_sentinel else _SMALL_SENTINEL_GAP_RATIO
         if abs(outer - inner) > needed * abs(inner - other_end):
             return outer
     return None

@@ -14,7 +14,7 @@ def linear(values: Array, low: float, high: float) -> Array:
 
 
 def sigmoid(values: Array, center: float, width: float) -> Array:
-    """``1 / (1 + exp(-4 (x - center) / width))``, PS3.3 C.11.2.1.3.1."""
+    """Return ``1 / (1 + exp(-4 (x - center) / width))``, PS3.3 C.11.2.1.3.1."""
     with np.errstate(over="ignore"):
         return 1.0 / (1.0 + np.exp(-4.0 * (values - center) / width))
 
