@@ -90,10 +90,9 @@ def test_a_grab_that_does_not_show_the_canvas_is_no_failure(viewer, monkeypatch,
 def test_noise_that_keeps_the_mean_fails():
     wanted = np.full((256, 512), 100.0)
     seen = np.dstack([wanted + np.resize([-3, 3], wanted.shape)] * 3)
-    assert checks._compare_means(seen, wanted) == (
-        "FAILED",
-        "single pixels are off by up to 3.0 levels",
-    )
+    outcome, detail = checks._compare_means(seen, wanted)
+    assert outcome == "FAILED"
+    assert detail == "single pixels are off by up to 3.0 levels"
 
 
 def test_an_error_is_named_without_its_message(viewer, monkeypatch):
@@ -102,4 +101,5 @@ def test_an_error_is_named_without_its_message(viewer, monkeypatch):
 
     monkeypatch.setattr(checks, "show", refuse)
     finding = checks.run(viewer, "Table")
-    assert (finding.outcome, finding.detail) == ("FAILED", "drawing raised OSError")
+    assert finding.outcome == "FAILED"
+    assert finding.detail == "drawing raised OSError"

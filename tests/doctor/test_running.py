@@ -27,7 +27,7 @@ def on_start(tmp_path, monkeypatch):
 
 
 def doctor_on_own_screen(**environment):
-    """The windows of other tests would cover the doctor's."""
+    """Run the doctor on a virtual screen of its own, where no other test's window covers it."""
     command = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"]
     command += [sys.executable, "-m", "napari_tonescale", "doctor"]
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
@@ -42,7 +42,8 @@ def test_old_opengl_passes_and_nothing_personal_is_touched_or_told(tmp_path, con
         QT_SCALE_FACTOR="2",
         NAPARI_CONFIG=str(tmp_path / "napari.yaml"),
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert done.stderr == ""
     for part in ("OpenGL: 2.1", "GLSL 1.20", "Renderer: ", "Scale factor: 2", "All 7 checks"):
         assert part in done.stdout
     for private in (Path.home(), sys.prefix):
@@ -113,7 +114,7 @@ def test_no_qt(monkeypatch, capsys):
 
 def test_a_hang_is_stopped(on_start, monkeypatch):
     on_start("import time; time.sleep(60)")
-    monkeypatch.setattr(running, "_MOST_SECONDS", 0.2)
+    monkeypatch.setattr(running, "_TIMEOUT_SECONDS", 0.2)
     report = running.examine()
     assert not report.passed
     assert "stopped after 0.2 seconds" in report.verdict

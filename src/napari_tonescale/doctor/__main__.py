@@ -19,7 +19,7 @@ _SYSTEMS_WITHOUT_SCREEN = ("offscreen", "minimal")
 
 
 def main(path: Path, monitor: str) -> None:
-    """Go through the stages, and add what each finds to the report in a file."""
+    """Run the stages, and add what each finds to the report at ``path``."""
     report = DoctorReport.model_validate_json(path.read_bytes())
 
     def save(problem: str) -> None:

@@ -26,7 +26,7 @@ _LAST = _FIRST + 4095
 # A narrow window far from 0 needs all 16 bits, and the steep curve needs every entry of the table.
 _TONES = Stack([Window.from_range(_FIRST, _LAST), Gamma(alpha=0.5)])
 _MEAN_TOLERANCE = 0.02
-"""In levels. Rounding to whole levels would be off by up to 0.5."""
+"""The allowed error of a patch's mean, in levels. Without dither it could be up to 0.5."""
 _WINDOW_SIZES = 4
 """Scale factors come in quarters, so four sizes in a row meet every way of rounding."""
 _NO_GRAB: Result = (
@@ -36,7 +36,7 @@ _NO_GRAB: Result = (
 
 
 def run(viewer: Viewer, name: str) -> Finding:
-    """Make one of the `CHECKS` in an empty viewer, and empty that again."""
+    """Run one of the `CHECKS` in an empty viewer, and empty the viewer again."""
     viewer.canvas.background_color_override = window.BACKGROUND
     try:
         outcome, detail = CHECKS[name](viewer)
@@ -51,7 +51,7 @@ def run(viewer: Viewer, name: str) -> Finding:
 
 
 def _check_table(viewer: Viewer, read: Reader) -> Result:
-    """Each of 4096 values must get its own level, and so must those outside the window."""
+    """Check that each of the window's 4096 values, and those outside it, get the right level."""
     values = np.arange(_FIRST - 2048, _LAST + 2049, dtype=np.uint16)
     ramp = np.resize(values, _SHAPE)
     _draw(viewer, ramp, _TONES)
@@ -65,13 +65,13 @@ def _check_table_on_screen(viewer: Viewer) -> Result:
 
 
 def _check_nan(viewer: Viewer) -> Result:
-    """NaN must be clear. A driver's fast math may take it for a number."""
+    """Check that NaN is transparent. A driver's fast math may take it for a number."""
     stripes = np.resize(np.array([_FIRST, _LAST], np.float32), _SHAPE)
     stripes[64:-64, 64:-64] = np.nan
     _draw(viewer, stripes, _TONES)
     grays = _TONES.apply(stripes)[..., None]
-    wanted = np.where(np.isnan(stripes)[..., None], (255, 0, 0), grays)  # The background is red.
-    return _compare_pixels(window.on_canvas(viewer), wanted)
+    expected = np.where(np.isnan(stripes)[..., None], (255, 0, 0), grays)  # The background is red.
+    return _compare_pixels(window.on_canvas(viewer), expected)
 
 
 def _check_fine_grays(viewer: Viewer) -> Result:
@@ -81,14 +81,14 @@ def _check_fine_grays(viewer: Viewer) -> Result:
 
 
 def _check_whole_viewer(viewer: Viewer) -> Result:
-    """The table differs between the channels, so that a mix-up of them shows."""
+    """Check a display table over the whole viewer. Its channels differ, so that a swap shows."""
     tones = np.linspace(0, 1, 256)[:, None]
     table = 255 * tones ** np.array([1.3, 1.25, 1.2])
     profile = DisplayProfile(name="Test", origin="invented", table=table.tolist())
     patches = _patches()
     set_display(viewer, profile)
     _draw(viewer, patches, _TONES)
-    # Fine grays keep the table's fractions, which float32 then gives undithered.
+    # FineGrays keeps the table's fractional levels, and a float32 result is not dithered.
     stack = _TONES.added(Linearize(profile=profile)).added(FineGrays())
     return _compare_means(window.on_canvas(viewer), 255 * stack.apply(patches, np.float32))
 
@@ -109,7 +109,7 @@ def _check_halftone(viewer: Viewer, read: Reader) -> Result:
 
 
 def _patches() -> Array:
-    """A ramp in flat patches. Each holds the whole mask of fine grays, wherever it lies."""
+    """Return a ramp of flat patches, each as large as one period of the dither mask."""
     side = fine_grays.SIDE
     rows, columns = np.array(_SHAPE) // side
     values = np.linspace(_FIRST, _LAST, rows * columns).astype(np.uint16)
@@ -120,24 +120,27 @@ def _draw(viewer: Viewer, image: Array, stack: Stack) -> None:
     window.zoom_to_pixels(viewer, show(viewer, viewer.add_image(image), stack))
 
 
-def _compare_pixels(seen: Array | None, wanted: Array) -> Result:
+def _compare_pixels(seen: Array | None, expected: Array) -> Result:
     if seen is None:
         return _NO_GRAB
     if seen.shape[:2] != _SHAPE:
         return _wrong_size(seen)
-    errors = np.abs(seen.astype(int) - np.atleast_3d(wanted)).max(axis=-1)
+    errors = np.abs(seen.astype(int) - np.atleast_3d(expected)).max(axis=-1)
     if errors.any():
         wrong = f"{np.count_nonzero(errors)} of {errors.size} pixels are wrong"
         return "FAILED", f"{wrong}, by up to {errors.max()} of 255 levels"
     return "ok", "every pixel is right"
 
 
-def _compare_means(seen: Array, wanted: Array) -> Result:
-    """The mask lies on the screen and not on the image, so only a patch's mean is known."""
+def _compare_means(seen: Array, expected: Array) -> Result:
+    """Compare each patch's mean, and allow each pixel the dither's error of one level.
+
+    The dither mask is fixed to the screen and not to the image, so single pixels are not known.
+    """
     if seen.shape[:2] != _SHAPE:
         return _wrong_size(seen)
     side = fine_grays.SIDE
-    errors = seen - np.atleast_3d(wanted).astype(float)
+    errors = seen - np.atleast_3d(expected).astype(float)
     by_patch = errors.reshape(_SHAPE[0] // side, side, _SHAPE[1] // side, side, 3)
     worst_mean = np.abs(by_patch.mean(axis=(1, 3))).max()
     if worst_mean > _MEAN_TOLERANCE:

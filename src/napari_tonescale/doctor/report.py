@@ -40,7 +40,7 @@ class DoctorReport(Frozen):
         return f"All {total} checks passed."
 
     def text(self) -> str:
-        """The facts, a line for each finding, and the verdict."""
+        """Return the facts, a line for each finding, and the verdict."""
         facts = [f"{name}: {value}" for name, value in self.facts.items()]
         findings = [f"{one.name}: {one.outcome} ({one.detail})" for one in self.findings]
         paragraphs = ["\n".join(lines) for lines in (facts, findings) if lines]

@@ -12,7 +12,7 @@ from napari_tonescale._version import __version__
 from napari_tonescale.doctor.report import DoctorReport
 from napari_tonescale.io import processes
 
-_MOST_SECONDS = 180
+_TIMEOUT_SECONDS = 180
 
 
 def examine(monitor: str = "", verbose: bool = False) -> DoctorReport:
@@ -21,7 +21,7 @@ def examine(monitor: str = "", verbose: bool = False) -> DoctorReport:
     With ``verbose``, the messages of Qt, napari and the driver go to standard error.
     """
     with tempfile.TemporaryDirectory(prefix="tonescale-", ignore_cleanup_errors=True) as folder:
-        # The other process keeps this file up to date, with the problem to name if it ends there.
+        # The child rewrites this file before each stage, with the problem to report if it dies.
         path = Path(folder, "report.json")
         first = DoctorReport(facts=_versions(), problem="Python could not load Qt.")
         path.write_text(first.model_dump_json(), encoding="utf-8")
@@ -33,7 +33,7 @@ def examine(monitor: str = "", verbose: bool = False) -> DoctorReport:
         status = processes.run(
             [sys.executable, "-P", "-m", "napari_tonescale.doctor", str(path), monitor],
             "Checking",
-            _MOST_SECONDS,
+            _TIMEOUT_SECONDS,
             env=os.environ | settings,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
@@ -42,7 +42,7 @@ def examine(monitor: str = "", verbose: bool = False) -> DoctorReport:
         report = DoctorReport.model_validate_json(path.read_bytes())
     if report.problem and status is None:
         return report.replace(
-            problem=f"They were stopped after {_MOST_SECONDS} seconds. {report.problem}"
+            problem=f"They were stopped after {_TIMEOUT_SECONDS} seconds. {report.problem}"
         )
     return report
 

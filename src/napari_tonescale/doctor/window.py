@@ -13,7 +13,7 @@ from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.drawing import pixel_exact
 
 BACKGROUND = "red"
-"""The test pictures are gray or nearly so, and are found by standing out from this."""
+"""The canvas colour, against which the gray or nearly gray test pictures are found."""
 _SIZE = (640, 380)
 _SETTLE_MILLISECONDS = 150
 _MARGIN = 8
@@ -21,7 +21,7 @@ _MARGIN = 8
 
 
 def open_viewer(monitor: str) -> napari.Viewer:
-    """A small viewer above other windows, on the monitor of that name if there is one."""
+    """Open a small viewer above other windows, on the named monitor if there is one."""
     viewer = napari.Viewer(title="tonescale doctor", show=False)
     window = napari_private.canvas_widget(viewer).window()
     window.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)
@@ -37,7 +37,7 @@ def open_viewer(monitor: str) -> napari.Viewer:
 
 
 def facts_of(viewer: napari.Viewer) -> dict[str, str]:
-    """What draws the canvas, and at which scale."""
+    """Return the canvas's OpenGL renderer, versions and scale factor, for the report."""
     canvas = napari_private.canvas_widget(viewer)
     canvas.makeCurrent()
     language = gl.glGetParameter(gl.GL_SHADING_LANGUAGE_VERSION)
@@ -64,12 +64,12 @@ def zoom_to_pixels(viewer: napari.Viewer, layer: Image) -> None:
 
 
 def on_canvas(viewer: napari.Viewer) -> Array:
-    """The RGB levels of the picture, as the graphics card drew them."""
+    """Return the picture's RGB levels as the graphics card drew them."""
     return _without_background(viewer.screenshot(flash=False)[..., :3])
 
 
 def on_screen(viewer: napari.Viewer) -> Array | None:
-    """The picture as the window system shows it; None if a grab does not show the canvas."""
+    """Return the picture from a screen grab, or None if the grab does not show the canvas."""
     canvas = napari_private.canvas_widget(viewer)
     screen = canvas.screen()
     corner = canvas.mapToGlobal(QPoint(0, 0)) - screen.geometry().topLeft()
@@ -93,11 +93,12 @@ def _as_array(image: QImage) -> Array:
 
 
 def _is_background(pixels: Array) -> Array:
-    """By a wide margin, since a display's table changes the background too."""
+    """Return the mask of red pixels. The test is loose, since a display's table changes red too."""
     return pixels[..., 0].astype(int) - pixels[..., 1] > 128
 
 
 def _without_background(pixels: Array) -> Array:
+    """Crop ``pixels`` to the bounding box of all that is not background."""
     y, x = np.nonzero(~_is_background(pixels))
     if not y.size:
         return pixels[:0, :0]
