@@ -19,7 +19,7 @@ PICTURE = data.astronaut()[90:130, 190:240]
 
 
 def reference(rgb):
-    """The article's filter, with the step's default settings."""
+    """Return the result of the article's filter, with the step's default settings."""
     spatial = np.exp(-(np.mgrid[-2:3, -2:3] ** 2).sum(axis=0) / (2 * 1.2**2))
     spatial /= spatial.sum()
     padded = np.pad(rgb.astype(float), ((2, 2), (2, 2), (0, 0)), "symmetric")
@@ -33,6 +33,7 @@ def reference(rgb):
 
 
 def filtered(image, *steps):
+    """Return the steps' result in recorded units, by undoing `WINDOW`."""
     return np.asarray(ts.Stack([*steps, WINDOW]).apply(image, np.float32, rgb=True)) * 500 - 100
 
 

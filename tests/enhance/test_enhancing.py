@@ -163,7 +163,8 @@ def test_match_bands_takes_its_spectrum_by_either_name_and_saves_it_as_profile(n
     assert step.spectrum == step.profile == (5, 4, 3, 2, 1)
     assert step.replace(max_gain=2).spectrum == (5, 4, 3, 2, 1)
     changed = step.replace(**{name: (1, 2, 3, 4, 5)})
-    assert (changed.spectrum, changed.max_gain) == ((1, 2, 3, 4, 5), 3)
+    assert changed.spectrum == (1, 2, 3, 4, 5)
+    assert changed.max_gain == 3
     saved = ts.Stack([changed]).to_dict()
     assert saved["steps"] == [
         {"kind": "match-bands", "enabled": True, "profile": [1, 2, 3, 4, 5], "max_gain": 3}

@@ -55,7 +55,7 @@ CHAIN = [ts.Bilateral(), ts.Multiscale(exponent=0.8), ts.Clahe()]
 
 @pytest.fixture(scope="module")
 def head(ct):
-    """Air is 0, so that it fits unsigned types too."""
+    """A head CT with air at 0, so that it fits unsigned types too."""
     return np.maximum(ct[::2, ::2], -1000) + 1000
 
 

@@ -34,6 +34,7 @@ def eight_bits(ct):
 
 
 def detail(values, inside):
+    """Return the high-pass of the values (less their 5 × 5 mean) within the mask ``inside``."""
     values = values.astype(float)
     return (values - uniform_filter(values, 5))[inside]
 

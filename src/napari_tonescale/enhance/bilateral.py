@@ -34,7 +34,7 @@ def denoise_and_sharpen(
 def denoise_and_sharpen_colours(
     channels: Array, noise_threshold: float, sharpen_threshold: float, sharpening: float
 ) -> Array:
-    """The same for red, green and blue slices, which all take or leave a neighbour together.
+    """Denoise and sharpen RGB channels, which all accept or reject a neighbour together.
 
     The distance between colours is Euclidean, over √3, so that between grays it is their
     difference, and the thresholds keep their meaning.
@@ -52,6 +52,7 @@ def denoise_and_sharpen_colours(
 
 
 def _weights(radius: int, dtype: np.dtype) -> Array:
+    """Return the spatial Gaussian kernel, normalized to a sum of 1."""
     offsets = np.arange(-radius, radius + 1)
     weights = np.exp(-(offsets[:, None] ** 2 + offsets**2) / (2 * _SIGMA**2))
     return (weights / weights.sum()).astype(dtype)

@@ -1,4 +1,4 @@
-"""The loops of `bilateral`. The one for gray works in the floating-point type that it is given.
+"""The numba kernels of `bilateral`. The gray one keeps the floating-point type of its input.
 
 The neighbourhood's size is a constant, so that the compiler unrolls the five taps of a row and runs
 along the image in SIMD lanes; all 25 at once are more than it will unroll. Indices are unsigned,
@@ -26,7 +26,7 @@ def filter_plane(
 ) -> None:
     """Write the filtered plane to ``out``. ``weights`` has a tuple for each row of taps."""
     height, width = plane.shape
-    # A ring of the rows in reach, with their margins: row y is at y modulo the side.
+    # A ring buffer of the neighbourhood's rows, with margins: row y is at y % _SIDE.
     rows = np.empty((_SIDE, width + 2 * RADIUS), plane.dtype)
     for y in range(-RADIUS, RADIUS):
         _pad_row(plane[_reflected(y, height)], rows[y % _SIDE])
@@ -108,7 +108,7 @@ def filter_colours(
 
 @kernel
 def _reflected(index: int, length: int) -> int:
-    """An index beyond the edge, mirrored so that the edge pixel repeats."""
+    """Return an index reflected at the edge so that the edge pixel repeats (numpy's symmetric)."""
     if 0 <= index < length:
         return index
     index %= 2 * length

@@ -1,4 +1,4 @@
-"""The loops of `clahe`."""
+"""The numba kernels of `clahe`."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Bins(NamedTuple):
 def equalize(
     plane: Array, bins: Bins, height: int, width: int, slope_limit: float, out: Array
 ) -> None:
-    """Put each pixel through the curves of the four nearest tiles, weighted by its distance.
+    """Map each pixel through the curves of the four nearest tiles, blended bilinearly.
 
     Only two rows of curves are held at a time.
     """
@@ -32,7 +32,7 @@ def equalize(
     columns = np.arange(plane.shape[1]) + width // 2
     lefts = np.maximum(columns // width - 1, 0)
     rights = np.minimum(columns // width, last_column)
-    across = columns % width / width
+    x_weight = columns % width / width
 
     below = _curves_of_row(plane, 0, bins, height, width, slope_limit)
     above = below
@@ -42,34 +42,38 @@ def equalize(
             above = below
             if row <= last_row:
                 below = _curves_of_row(plane, row, bins, height, width, slope_limit)
-        down = rest / height
+        y_weight = rest / height
         for x in range(plane.shape[1]):
             value = plane[y, x]
             if value < bins.low or value > bins.high:
                 out[y, x] = value
                 continue
-            place = (value - bins.start) / bins.width
-            index = min(int(place), bins.number - 1)
-            part = place - index
-            upper = _between(above, lefts[x], rights[x], across[x], index, part)
-            lower = _between(below, lefts[x], rights[x], across[x], index, part)
-            equalized = bins.start + (upper + (lower - upper) * down) * bins.width
+            position = (value - bins.start) / bins.width
+            index = min(int(position), bins.number - 1)
+            bin_fraction = position - index
+            upper = _blend_curves(above, lefts[x], rights[x], x_weight[x], index, bin_fraction)
+            lower = _blend_curves(below, lefts[x], rights[x], x_weight[x], index, bin_fraction)
+            equalized = bins.start + (upper + (lower - upper) * y_weight) * bins.width
             out[y, x] = min(max(equalized, bins.low), bins.high)
 
 
 @kernel
-def _between(curves: Array, left: int, right: int, across: float, index: int, part: float) -> float:
-    """Two tiles' curves, blended. They are straight within a bin, so that no values merge."""
-    at_left = curves[left, index] + (curves[left, index + 1] - curves[left, index]) * part
-    at_right = curves[right, index] + (curves[right, index + 1] - curves[right, index]) * part
-    return float(at_left + (at_right - at_left) * across)
+def _blend_curves(
+    curves: Array, left: int, right: int, x_weight: float, index: int, bin_fraction: float
+) -> float:
+    """Return the blend of two tiles' curves. They are linear within a bin, so no values merge."""
+    at_left = curves[left, index] + (curves[left, index + 1] - curves[left, index]) * bin_fraction
+    at_right = (
+        curves[right, index] + (curves[right, index + 1] - curves[right, index]) * bin_fraction
+    )
+    return float(at_left + (at_right - at_left) * x_weight)
 
 
 @kernel
 def _curves_of_row(
     plane: Array, row: int, bins: Bins, height: int, width: int, slope_limit: float
 ) -> Array:
-    """For each tile of a row, where each edge of a bin goes, counted in bins.
+    """Return the curve of each tile of a row: where each bin edge is mapped to, in bins.
 
     A tile that would reach over the slice's edge is moved inwards.
     """
@@ -83,28 +87,31 @@ def _curves_of_row(
                 value = plane[y, x]
                 if bins.low <= value <= bins.high:
                     counts[min(int((value - bins.start) / bins.width), bins.number - 1)] += 1
-        _accumulate(counts, slope_limit)
+        _clip_and_accumulate(counts, slope_limit)
     return curves
 
 
 @kernel
-def _accumulate(counts: Array, slope_limit: float) -> None:
-    """Turn a histogram into its curve in place. What exceeds the limit is shared by the rest."""
+def _clip_and_accumulate(counts: Array, slope_limit: float) -> None:
+    """Turn a histogram into its cumulative curve in place, clipped at ``slope_limit``.
+
+    The excess is redistributed equally among the bins that are below the limit.
+    """
     total = counts.sum()
     scale = len(counts) / total if total else 0.0
-    share = 0.0
-    while True:  # A bin that its share fills leaves more for the others.
+    redistributed = 0.0
+    while True:  # Redistributing can clip more bins, so repeat until no excess is left.
         missing = float(len(counts))
-        open_bins = 0
+        unclipped_bins = 0
         for count in counts:
-            slope = count * scale + share
+            slope = count * scale + redistributed
             missing -= min(slope, slope_limit)
-            open_bins += slope < slope_limit
-        if missing < 1e-6 or not open_bins:
+            unclipped_bins += slope < slope_limit
+        if missing < 1e-6 or not unclipped_bins:
             break
-        share += missing / open_bins
+        redistributed += missing / unclipped_bins
 
     level = 0.0
     for index in range(len(counts)):
-        level += min(counts[index] * scale + share, slope_limit)
+        level += min(counts[index] * scale + redistributed, slope_limit)
         counts[index] = level

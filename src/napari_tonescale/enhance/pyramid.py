@@ -19,7 +19,7 @@ _MATCHING_ROUNDS = 5
 
 
 def _reduced(plane: Array) -> Array:
-    """The next coarser level of the Gaussian pyramid."""
+    """Return the next coarser level of the Gaussian pyramid."""
     from napari_tonescale.enhance import pyramid_kernels
 
     out = np.empty([(length + 1) // 2 for length in plane.shape], plane.dtype)
@@ -38,7 +38,7 @@ def _add_expanded(plane: Array, gain: float, coarse: Array, out: Array) -> Array
 def decompose(
     plane: Array, count: int = BANDS, dtype: DTypeLike = np.float64
 ) -> tuple[list[Array], Array]:
-    """The bands from the finest on, and the smooth rest."""
+    """Return the Laplacian pyramid's bands, finest first, and the low-pass residual."""
     bands = []
     rest = np.ascontiguousarray(plane, dtype)
     for _ in range(count):
@@ -92,7 +92,7 @@ def _apply_exponent(band: Array, exponent: float) -> None:
     if band.dtype == np.float32:
         pyramid_kernels.multiply_by_power(band.ravel(), slope, offset, exponent - 1)
         return
-    # In place, and by logarithms, which NumPy takes in SIMD lanes and powers not.
+    # In place, and as exp(p log x): NumPy vectorizes exp and log, but not power.
     factor = np.abs(band)
     factor *= slope
     factor += offset
@@ -102,16 +102,16 @@ def _apply_exponent(band: Array, exponent: float) -> None:
 
 
 def band_spectrum(plane: Array) -> Array:
-    """Each band's RMS over the coarsest one's, which makes it independent of the units."""
+    """Return each band's RMS over the coarsest band's, which is independent of the units."""
     bands, _ = decompose(plane)
-    strengths = np.array([_rms(band) for band in bands])
-    if strengths[-1] <= 1e-12 * np.abs(plane).max():  # Nothing but rounding errors.
+    rms_values = np.array([_rms(band) for band in bands])
+    if rms_values[-1] <= 1e-12 * np.abs(plane).max():  # Nothing but rounding errors.
         return np.zeros(BANDS)
-    return strengths / strengths[-1]
+    return rms_values / rms_values[-1]
 
 
 def match_spectrum(plane: Array, spectrum: Sequence[float], max_gain: float) -> Array:
-    """The slice with the gains that give it this `band_spectrum`."""
+    """Return the slice with its bands scaled towards this `band_spectrum`, within ``max_gain``."""
     gains = np.ones(BANDS)
     result = plane
     for _ in range(_MATCHING_ROUNDS):  # The bands overlap, so one gain also moves its neighbours.

@@ -1,4 +1,4 @@
-"""The loops of `pyramid`. They keep the floating-point type that they are given.
+"""The numba kernels of `pyramid`. They keep the floating-point type of their input.
 
 Constants are float32, which widens to float64 where the data does. Indices are unsigned, because
 numba's check for negative ones would keep the loops scalar.
@@ -32,7 +32,7 @@ _EXP2_SERIES = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in r
 
 @kernel
 def _mirrored(index: int, length: int) -> int:
-    """An index beyond the edge, mirrored about the edge pixel."""
+    """Return an index mirrored about the edge pixel, which does not repeat (numpy's reflect)."""
     if 0 <= index < length:
         return index
     period = max(2 * length - 2, 1)
@@ -71,7 +71,7 @@ def reduce(plane: Array, out: Array) -> None:
 
 @kernel
 def add_expanded(plane: Array, gain: float, coarse: Array, out: Array) -> None:
-    """Write ``gain * plane`` plus the smooth doubling of ``coarse`` to ``out``."""
+    """Write ``gain * plane`` plus ``coarse``, upsampled by 2 and smoothed, to ``out``."""
     height, width = plane.shape
     count = coarse.shape[1]
     line = np.empty(count + 2, plane.dtype)  # One row, expanded vertically, with margins of 1.
@@ -140,7 +140,7 @@ def _exp2(value: float) -> float:
 
 @kernel
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """Horner's rule, from the highest power down."""
+    """Evaluate a polynomial by Horner's rule. The highest power's coefficient comes first."""
     total = coefficients[0]
     for index in range(1, len(coefficients)):
         total = total * x + coefficients[index]
