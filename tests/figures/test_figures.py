@@ -31,9 +31,12 @@ def test_the_pixels_are_the_blend_at_the_size_asked_for(tmp_path, suffix):
     plain = dict.fromkeys(("colour_bar", "scale_bar", "letters", "titles"), False)
     ts.write_figure(path := tmp_path / f"a{suffix}", panel, width=50.8, dpi=254, **plain)
     with Image.open(path) as picture:
-        assert (picture.mode, picture.width, round(picture.info["dpi"][0])) == ("RGB", 508, 254)
+        assert picture.mode == "RGB"
+        assert picture.width == 508  # 2 inches at 254 dpi.
+        assert round(picture.info["dpi"][0]) == 254
         seen = np.asarray(picture)[10:-10, 10:-10]  # Less the margin of 1 mm.
-    assert seen.shape[:2] == (976, 488)
+    assert seen.shape[:2] == (976, 488)  # 508 - 2 * 10 wide, and the slice is 40 by 20 mm.
+    # The value 3 is half opaque: (100 + 255) / 2 = 178 in red, and 100 / 2 = 50 in the others.
     colours = np.repeat([(100, 100, 100), (178, 50, 50), (255, 0, 0), (100, 100, 100)], 122, axis=0)
     np.testing.assert_allclose(seen, np.broadcast_to(colours, seen.shape), atol=1)
 
@@ -48,6 +51,7 @@ def test_text_stays_text_and_the_scale_bar_is_true(tmp_path):
         one for one in root.findall(".//{*}path") if "stroke: #ffffff" in one.get("style", "")
     )
     _, start, _, _, end, _ = bar.get("d").split()
+    # The bar is 50 of the slice's 200 mm, on a panel 100 mm wide. SVG counts in points.
     assert (float(end) - float(start)) / 72 * 25.4 == pytest.approx(25, abs=0.05)
     ts.write_figure(tmp_path / "a.pdf", panel)
     assert b"/FontFile2" in (tmp_path / "a.pdf").read_bytes()

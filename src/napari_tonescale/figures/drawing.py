@@ -20,15 +20,16 @@ from napari_tonescale.io.images.units import MM_PER_INCH
 from napari_tonescale.model import Frozen, control
 
 _FORMATS = {".png": "png", ".tif": "tiff", ".tiff": "tiff", ".pdf": "pdf", ".svg": "svg"}
-_MOST_PIXELS = 2**26
-_ONE_AT_A_TIME = threading.Lock()
-"""All threads share matplotlib's settings, and each puts back those that it found."""
+_MAX_PIXELS = 2**26
+_RC_PARAMS_LOCK = threading.Lock()
+"""matplotlib's rcParams are global, so overlapping style contexts would restore wrong ones."""
 # In mm:
-_MARGIN, _GAP, _LINE = 1.0, 2.5, 4.0
+_MARGIN, _GAP, _LINE_HEIGHT = 1.0, 2.5, 4.0
 _BAR_GAP, _BAR_HEIGHT, _BAR_LABELS, _BAR_INSET = 1.2, 2.2, 7.5, 3.5
-_NARROWEST_PANEL = 15
+_MIN_PANEL_WIDTH = 15
 _LENGTH_LABELS = {"patient": "{}", "estimated": "about {}", "detector": "{} at the detector"}
-_TEXT_STAYS_TEXT = {
+_RC_PARAMS = {
+    # These two keep text as editable text, and not as outlines or Type 3 fonts.
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
     "text.parse_math": False,
@@ -87,17 +88,17 @@ def write_figure(
     Parameters
     ----------
     path : str or os.PathLike
-        It ends in ``.png``, ``.tif``, ``.pdf`` or ``.svg``.
+        The file. Its name ends in ``.png``, ``.tif``, ``.pdf`` or ``.svg``.
     panels : FigurePanel or sequence of FigurePanel
-        Row by row.
+        The panels, row by row.
     width : float, default: 170
-        Of the whole figure, in mm.
+        The width of the whole figure, in mm.
     dpi : int, default: 300
         The resolution of the pictures.
     columns : int, optional
         How many panels a row has; by default up to three, and two for four panels.
     colour_bar, scale_bar, letters, titles : bool, default: True
-        Whether the panels get those, where they are known.
+        Whether the panels get each of these, where its facts are known.
     unit : str, default: ""
         The label of any colour bar whose image has no unit.
     caption : str, default: ""
@@ -106,7 +107,7 @@ def write_figure(
     Raises
     ------
     FileError
-        If the suffix is another, or the path is one of the panels' own files.
+        If the suffix is none of those, or the path is one of the panels' own files.
     ParameterError
         If there is no panel, or no room for them.
 
@@ -147,7 +148,7 @@ def write_figure(
 def save(
     path: Path, panels: Sequence[FigurePanel], options: FigureOptions, columns: int | None
 ) -> None:
-    """See `write_figure`."""
+    """Render a figure in the format that the suffix of ``path`` names, and write it atomically."""
     form = _FORMATS.get(path.suffix.lower())
     if form is None:
         raise FileError(f"{path.name}: a figure's name must end in {', '.join(_FORMATS)}")
@@ -163,30 +164,32 @@ def save(
 def rendered(
     panels: Sequence[FigurePanel], options: FigureOptions, columns: int | None, form: str
 ) -> bytes:
-    """The content of a figure's file."""
+    """Return the bytes of a figure's file in the format ``form``."""
     from matplotlib import rcParams, style
 
     if not panels or (columns is not None and columns < 1):
         raise ParameterError("a figure needs at least one panel, and one column")
     content = io.BytesIO()
     # The user's own settings of matplotlib must not change the figure.
-    with _ONE_AT_A_TIME, style.context(["default", _TEXT_STAYS_TEXT]):
+    with _RC_PARAMS_LOCK, style.context(["default", _RC_PARAMS]):
         texts = [one.title + "".join(bar.unit for bar in one.bars) for one in panels]
-        rcParams["font.family"], boxes = fonts_for("".join([*texts, options.unit, options.caption]))
-        page = _Page(panels, options, columns, boxes)
+        rcParams["font.family"], missing_glyphs = fonts_for(
+            "".join([*texts, options.unit, options.caption])
+        )
+        page = _Page(panels, options, columns, missing_glyphs)
         if form in ("pdf", "svg"):
-            page.with_pictures().savefig(content, format=form, dpi=options.dpi)
+            page.vector_figure().savefig(content, format=form, dpi=options.dpi)
             return content.getvalue()
-        picture = page.as_picture()
-    packing: dict[str, Any] = {"compression": "tiff_lzw"} if form == "tiff" else {}
-    picture.save(content, form, dpi=(options.dpi, options.dpi), **packing)
+        picture = page.raster_image()
+    save_options: dict[str, Any] = {"compression": "tiff_lzw"} if form == "tiff" else {}
+    picture.save(content, form, dpi=(options.dpi, options.dpi), **save_options)
     return content.getvalue()
 
 
 class _Page:
-    """A figure, laid out in whole pixels from its top left so that none is resampled.
+    """A figure, laid out in whole pixels from its top left so that no panel is resampled.
 
-    ``boxes`` translates the letters that no font has.
+    ``missing_glyphs`` is a `str.translate` table for the characters that no font has.
     """
 
     def __init__(
@@ -194,17 +197,17 @@ class _Page:
         panels: Sequence[FigurePanel],
         options: FigureOptions,
         columns: int | None,
-        boxes: dict[int, str],
+        missing_glyphs: dict[int, str],
     ) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         self._options = options
-        self._boxes = boxes
+        self._missing_glyphs = missing_glyphs
         self._pictures: list[tuple[Array, Any, tuple[int, int]]] = []
         columns = min(columns or (2 if len(panels) == 4 else 3), len(panels))
         panel_mm = (options.width - 2 * _MARGIN - (columns - 1) * _GAP) / columns
-        if panel_mm < _NARROWEST_PANEL:
+        if panel_mm < _MIN_PANEL_WIDTH:
             raise ParameterError(
                 f"{options.width:g} mm is too narrow for {columns} panels in a row"
             )
@@ -212,21 +215,22 @@ class _Page:
         titles = [
             self._title(panel, index, len(panels), panel_mm) for index, panel in enumerate(panels)
         ]
-        title_height = self._pixels(_LINE * max(len(title.splitlines()) for title in titles))
+        title_height = self._pixels(_LINE_HEIGHT * max(len(title.splitlines()) for title in titles))
         bar_count = max(len(panel.bars) for panel in panels) if options.colour_bar else 0
         bar_height = self._pixels(_BAR_GAP + _BAR_HEIGHT + _BAR_LABELS)
         picture_height = max(map(self._height_of, panels))
         row_height = title_height + picture_height + bar_count * bar_height + self._pixels(_MARGIN)
-        caption = wrapped(options.caption.translate(boxes), options.width - 2 * _MARGIN)
+        caption = wrapped(options.caption.translate(missing_glyphs), options.width - 2 * _MARGIN)
         rows_end = self._pixels(_MARGIN) + math.ceil(len(panels) / columns) * row_height
         self._size = (
             self._pixels(options.width),
-            rows_end + self._pixels(_LINE * len(caption.splitlines())),
+            rows_end + self._pixels(_LINE_HEIGHT * len(caption.splitlines())),
         )
-        if math.prod(self._size) > _MOST_PIXELS:
+        if math.prod(self._size) > _MAX_PIXELS:
             raise ParameterError(
                 f"{self._size[0]} × {self._size[1]} pixels are too many; lower the dpi"
             )
+        # matplotlib truncates inches × dpi, so a rounding error could cost a pixel.
         self.figure: Any = Figure(tuple(np.add(self._size, 1e-6) / options.dpi), options.dpi)
         FigureCanvasAgg(self.figure)
         for index, (panel, title) in enumerate(zip(panels, titles, strict=True)):
@@ -239,13 +243,13 @@ class _Page:
                 self._draw_bar(bar, left, top + title_height + picture_height + number * bar_height)
         self._write(self._pixels(_MARGIN), rows_end, caption)
 
-    def with_pictures(self) -> Any:
-        """Return matplotlib's figure with the slices in it, for a format in which text is text."""
+    def vector_figure(self) -> Any:
+        """Return matplotlib's figure with the slices in it, for PDF or SVG."""
         for pixels, axes, _ in self._pictures:
             axes.imshow(pixels, interpolation="none", aspect="auto", extent=(0, 1, 0, 1))
         return self.figure
 
-    def as_picture(self) -> Any:
+    def raster_image(self) -> Any:
         """Return the page as a PIL image in RGB, since journals refuse an alpha channel.
 
         The slices are pasted in. matplotlib would need over 60 bytes for each of their pixels.
@@ -257,8 +261,8 @@ class _Page:
             page.paste(Image.fromarray(pixels), corner)
         self.figure.set_frameon(False)
         self.figure.canvas.draw()
-        marks = Image.fromarray(np.asarray(self.figure.canvas.buffer_rgba()))
-        page.paste(marks, mask=marks)
+        overlay = Image.fromarray(np.asarray(self.figure.canvas.buffer_rgba()))
+        page.paste(overlay, mask=overlay)
         return page
 
     def _pixels(self, mm: float) -> int:
@@ -272,7 +276,7 @@ class _Page:
         if not self._options.titles:
             return ""
         letter = f"({string.ascii_lowercase[index % 26]}) " if count > 1 else ""
-        return wrapped(letter + panel.title.translate(self._boxes), mm)
+        return wrapped(letter + panel.title.translate(self._missing_glyphs), mm)
 
     def _write(self, left: int, top: int, text: str) -> None:
         width, height = self._size
@@ -291,18 +295,21 @@ class _Page:
         axes.set(xlim=(0, 1), ylim=(0, 1))
         axes.set_axis_off()
         # A dark ground keeps white marks legible on any picture.
-        marks = {"color": "white", "bbox": {"facecolor": "black", "alpha": 0.6, "lw": 0, "pad": 1}}
+        text_style = {
+            "color": "white",
+            "bbox": {"facecolor": "black", "alpha": 0.6, "lw": 0, "pad": 1},
+        }
         x, y = self._pixels(1.2) / self._panel_width, self._pixels(1.2) / height
-        places = (
+        anchors = (
             (0.5, 1 - y, "center", "top"),
             (0.5, y, "center", "bottom"),
             (x, 0.5, "left", "center"),
             (1 - x, 0.5, "right", "center"),
         )
         for letter, (across, up, ha, va) in zip(
-            panel.letters if self._options.letters else (), places, strict=False
+            panel.letters if self._options.letters else (), anchors, strict=False
         ):
-            axes.text(across, up, letter, ha=ha, va=va, **marks)
+            axes.text(across, up, letter, ha=ha, va=va, **text_style)
         if self._options.scale_bar and panel.is_in_mm:
             across_mm = float(np.ptp(panel.bounds[:, 1]))
             length = _round_length(across_mm / 4)
@@ -312,10 +319,10 @@ class _Page:
                     ends, [1.5 * y] * 2, color=colour, linewidth=points, solid_capstyle="butt"
                 )
             label = _LENGTH_LABELS[panel.lengths].format(f"{length:g} mm")
-            axes.text(ends[1], 2.6 * y, label, ha="right", va="bottom", **marks)
+            axes.text(ends[1], 2.6 * y, label, ha="right", va="bottom", **text_style)
 
     def _draw_bar(self, bar: Bar, left: int, top: int) -> None:
-        """Where a bar is clear it is hatched, so that this is not taken for white."""
+        """Draw a colour bar. Clear parts are hatched, so that they are not taken for white."""
         from matplotlib.ticker import FuncFormatter, MaxNLocator
 
         inset = self._pixels(_BAR_INSET)
@@ -336,10 +343,10 @@ class _Page:
             )
         )
         label = bar.unit or self._options.unit or "recorded value"
-        axes.set_xlabel(label.translate(self._boxes), labelpad=1)
+        axes.set_xlabel(label.translate(self._missing_glyphs), labelpad=1)
 
 
-def _round_length(most: float) -> float:
-    """1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(most))
-    return max(factor * power for factor in (1, 2, 5) if factor * power <= most * (1 + 1e-9))
+def _round_length(limit: float) -> float:
+    """Return the greatest length up to ``limit`` that is 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(limit))
+    return max(factor * power for factor in (1, 2, 5) if factor * power <= limit * (1 + 1e-9))

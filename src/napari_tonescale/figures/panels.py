@@ -28,7 +28,7 @@ _BAND_ROWS = 64
 
 
 class Bar(NamedTuple):
-    """RGBA from 0 to 1, for equally spaced recorded values within ``limits``, which have a unit."""
+    """A colour bar: RGBA from 0 to 1, for equally spaced recorded values within ``limits``."""
 
     limits: tuple[float, float]
     colours: Array
@@ -36,7 +36,7 @@ class Bar(NamedTuple):
 
     @classmethod
     def of(cls, shading: Shading, unit: str) -> Self:
-        """Across a stack's window, and any opacity that lies beyond it."""
+        """Return the bar that spans a stack's window, and any opacity ramp beyond it."""
         limits = shading.span
         return cls(
             limits, shading.levels(np.linspace(*limits, _BAR_COLOURS), fine=True) / 255, unit
@@ -46,7 +46,8 @@ class Bar(NamedTuple):
 class PanelLayer(NamedTuple):
     """One layer's slice, as ``rgba`` from 0 to 1.
 
-    ``to_panel`` is a 2 × 3 matrix from a pixel's row and column to its middle, down and across.
+    ``to_panel`` is a 2 × 3 affine from a pixel's (row, column, 1) to its centre's (y, x) in the
+    panel.
     """
 
     rgba: Array
@@ -56,15 +57,15 @@ class PanelLayer(NamedTuple):
 
     @property
     def bounds(self) -> Array:
-        """Two rows: its upper left corner in the panel, and its lower right."""
+        """The slice's upper left and lower right corner in the panel, as two rows."""
         origin = self.to_panel @ (-0.5, -0.5, 1)
         corners = averaging.outline(self.rgba.shape, origin, self.to_panel[:, :2].T)
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
-    def on_picture(self, corner: Array, per_unit: Array) -> averaging.PlacedSlice:
-        """On pixels that begin at a ``corner`` of the panel, with so many to a unit of length."""
-        origin = (self.to_panel @ (-0.5, -0.5, 1) - corner) * per_unit
-        steps = self.to_panel[:, :2].T * per_unit
+    def on_picture(self, corner: Array, pixels_per_unit: Array) -> averaging.PlacedSlice:
+        """Return the slice placed on an output picture that begins at ``corner`` of the panel."""
+        origin = (self.to_panel @ (-0.5, -0.5, 1) - corner) * pixels_per_unit
+        steps = self.to_panel[:, :2].T * pixels_per_unit
         sheet = averaging.sheet_of(np.nan_to_num(self.rgba), origin, steps)
         return sheet._replace(is_additive=self.is_additive)
 
@@ -84,7 +85,7 @@ class FigurePanel:
     letters : tuple of str
         The patient's side at its top, bottom, left and right; empty if that is not known.
     is_in_mm : bool
-        Whether its lengths are, so that it can have a scale bar.
+        Whether its lengths are in mm, so that it can have a scale bar.
     table : Step or None
         A display's table, which acts on its finished colours.
     inputs : Inputs
@@ -121,7 +122,7 @@ class FigurePanel:
         overlays: Iterable[tuple[Scan, Stack]] = (),
         title: str | None = None,
     ) -> Self:
-        """A slice of a scan, as it is stored, with any maps over it.
+        """Return the panel for a slice of a scan, as it is stored, with any maps over it.
 
         Parameters
         ----------
@@ -135,7 +136,7 @@ class FigurePanel:
             Maps on the same grid, each with steps that have an `Opacity`. ``resample(map,
             like=scan)`` puts a map there.
         title : str, optional
-            By default the window.
+            The text above the panel; by default the window.
 
         Returns
         -------
@@ -148,13 +149,13 @@ class FigurePanel:
             If there is no such slice, or a map is on another grid.
         """
         shape = scan.data.shape[: len(scan.spacing)]
-        block = _block(shape, index)
+        block = _slice_index(shape, index)
         to_panel = np.column_stack([np.diag(scan.spacing[-2:]), (0, 0)])
         sheets = []
         titles = []
         inputs = Inputs()
         for one, steps in [(scan, scan.stack if stack is None else stack), *overlays]:
-            if one.data.shape[: len(one.spacing)] != shape or not _has_same_place(one, scan):
+            if one.data.shape[: len(one.spacing)] != shape or not _has_same_geometry(one, scan):
                 raise ParameterError(f"{one.name} is on another grid; resample it like {scan.name}")
             if reason := why_not_fusable(one.space, scan.space):
                 warn(f"{one.name} lies on {scan.name}, but they are {reason}.", stacklevel=2)
@@ -189,52 +190,54 @@ class FigurePanel:
 
     @property
     def bars(self) -> list[Bar]:
-        """Those of its sheets, in the colours that the panel gives them."""
+        """The colour bars of its layers, after the panel's display table."""
         found = [sheet.bar for sheet in self.sheets if sheet.bar is not None]
         return [
             bar._replace(
-                colours=np.column_stack([self._shown(bar.colours[:, :3]), bar.colours[:, 3]])
+                colours=np.column_stack(
+                    [self._through_table(bar.colours[:, :3]), bar.colours[:, 3]]
+                )
             )
             for bar in found
         ]
 
     def pixels(self, height: int, width: int) -> Array:
-        """The blended picture. A pixel is the nearest one of each slice, or the mean light of many.
+        """Return the blended picture. A pixel is each slice's nearest, or the mean light of many.
 
         Parameters
         ----------
         height, width : int
-            Its size.
+            The picture's size in pixels.
 
         Returns
         -------
         (height, width, 3) ndarray of uint8
-            On black.
+            The layers blended over black.
         """
-        per_unit = (height, width) / np.ptp(self.bounds, axis=0)
-        placed = [sheet.on_picture(self.bounds[0], per_unit) for sheet in self.sheets]
+        pixels_per_unit = (height, width) / np.ptp(self.bounds, axis=0)
+        placed = [sheet.on_picture(self.bounds[0], pixels_per_unit) for sheet in self.sheets]
         profile = None if self.table is None else self.table.display_profile
         light = averaging.light_on(profile, self.table)
         picture = np.empty((height, width, 3), np.uint8)
         for top in range(0, height, _BAND_ROWS):  # Floats for all of it would take gigabytes.
             band = slice(top, top + _BAND_ROWS)
             tones = averaging.drawn(placed, (height, width), light, (0, 0, 0), band)
-            picture[band] = np.rint(255 * self._shown(tones))
+            picture[band] = np.rint(255 * self._through_table(tones))
         return picture
 
-    def _shown(self, tones: Array) -> Array:
+    def _through_table(self, tones: Array) -> Array:
         return tones if self.table is None else through_table(self.table, tones)
 
 
 def has_bar(program: Program) -> bool:
-    """Whether each colour stands for a recorded value, or for one that was matched or smoothed."""
+    """Return whether each colour stands for one value: recorded, matched or smoothed."""
     recipe = program.recipe
     moves_values = any(not step.keeps_values for step in recipe.enhancers)
     return not (recipe.rgb or recipe.devices or moves_values)
 
 
 def window_title(shading: Shading, unit: str) -> str:
-    """A title that says how a slice is shown, and nothing of whose it is."""
+    """Return a title that gives the window's width and centre, and nothing about the patient."""
     window = shading.tone_map.window
     if not isinstance(window, Window):
         window = Window.from_range(*window.span)
@@ -242,17 +245,18 @@ def window_title(shading: Shading, unit: str) -> str:
     return f"W {width}  C {centre} {unit}".strip()
 
 
-def _block(shape: tuple[int, ...], index: int | tuple[int, ...] | None) -> tuple[slice, ...]:
+def _slice_index(shape: tuple[int, ...], index: int | tuple[int, ...] | None) -> tuple[slice, ...]:
+    """Return the index tuple that cuts out slice ``index``, by default the middle one."""
     outer = shape[:-2]
-    places = [(size - 1) // 2 for size in outer] if index is None else np.ravel(index).tolist()
-    is_inside = all(-size <= at < size for at, size in zip(places, outer, strict=False))
-    if len(places) != len(outer) or not is_inside:
+    indices = [(size - 1) // 2 for size in outer] if index is None else np.ravel(index).tolist()
+    is_inside = all(-size <= at < size for at, size in zip(indices, outer, strict=False))
+    if len(indices) != len(outer) or not is_inside:
         raise ParameterError(f"there is no slice {index} in an image of the shape {shape}")
-    starts = [at % size for at, size in zip(places, outer, strict=True)]
+    starts = [at % size for at, size in zip(indices, outer, strict=True)]
     return (*(slice(at, at + 1) for at in starts), slice(None), slice(None))
 
 
-def _has_same_place(one: Scan, other: Scan) -> bool:
+def _has_same_geometry(one: Scan, other: Scan) -> bool:
     if one.affine is None or other.affine is None:
         return True
     if not np.allclose(one.affine, other.affine, atol=0.01):
