@@ -28,11 +28,9 @@ def test_whole_levels_stay_and_wider_types_keep_the_fraction():
     np.testing.assert_array_equal(FINE.apply(levels), levels)
     assert FINE.apply([100.25], np.uint16).tolist() == [round(100.25 * 257)]
     assert FINE.apply([100.25], np.float32) == pytest.approx(100.25 / 255)
-    assert (FINE.apply(7.0), FINE.apply([np.nan]), FINE.apply(np.ones((0, 3))).shape) == (
-        7,
-        0,
-        (0, 3),
-    )
+    assert FINE.apply(7.0) == 7
+    assert FINE.apply([np.nan]) == 0
+    assert FINE.apply(np.ones((0, 3))).shape == (0, 3)
 
 
 @pytest.mark.parametrize(
@@ -53,4 +51,5 @@ def test_a_profile_is_interpolated_only_with_fine_grays():
     )
     stack, tones = ts.Stack([ts.Linearize(profile=profile)]), np.array([0, 0.2, 0.5, 1])
     assert stack.apply(tones).tolist() == [0, 0, 100, 255]
+    # The tone 0.2 lies 0.4 of the way from the entry 0 to the entry 100.
     assert stack.with_fine_grays().apply(tones).tolist() == [0, 40, 100, 255]

@@ -37,6 +37,7 @@ def test_every_kernel_and_order_is_the_plain_one(method, shape):
 
 
 def worst_gray(crt_delta, grays, **options):
+    """Return the greatest error in mean light of flat ``grays``, halftoned and shown on a CRT."""
     return max(
         abs(crt_light(ts.halftone(np.full((256, 256), g), **options), crt_delta).mean() - g)
         for g in grays
@@ -118,6 +119,7 @@ def test_the_grayscale_correction_gives_the_light_asked_for(symmetric, black, wh
 
 def test_without_reduction_the_missing_light_goes_to_the_next_pixel():
     light = np.array([0, 0, 0.9, 0.9, 0.9, 0.9, 0])
+    # After black, a pixel emits at most 1 - δ = 0.8, so the next one makes up the missing 0.1.
     np.testing.assert_allclose(
         crt.emitted(crt.corrected(light, 0.2, 0), 0.2), [0, 0, 0.8, 1, 0.9, 0.9, 0]
     )
@@ -162,7 +164,7 @@ def test_a_volume_is_halftoned_slice_by_slice():
 
 
 def matching_delta(pattern, delta):
-    """Where an observer from afar sees the two kinds of strip as equally bright."""
+    """Return the δ of the column at which the two kinds of strip look equally bright from afar."""
     light = crt_light(pattern, delta)
     checkered = np.arange(len(pattern)) // patterns.STRIP % 2 == 0
     assert light[checkered].mean() == pytest.approx(0.5 - delta / 4)
@@ -178,9 +180,10 @@ def test_the_pattern_recovers_delta_where_the_papers_is_biased(delta):
 
 def test_scanline_and_line_width_patterns():
     quarters = crt_light(patterns.scanline_pattern(), 0.2).reshape(2, 128, 2, 128).mean(axis=(1, 3))
+    # Columns of width w emit 1/2 - δ / (2 w). Rows lose next to nothing.
     np.testing.assert_allclose(quarters, [[0.5, 0.5], [0.4, 0.45]], atol=0.001)
     blocks = crt_light(patterns.line_width_pattern(), 0.24).reshape(-1, 4, 120).mean(axis=(0, 2))
-    np.testing.assert_allclose(blocks, [0.38, 0.44, 0.46, 0.47])
+    np.testing.assert_allclose(blocks, [0.38, 0.44, 0.46, 0.47])  # 0.5 - 0.12 / (1, 2, 3, 4)
 
 
 @pytest.mark.parametrize(

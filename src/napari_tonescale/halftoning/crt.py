@@ -20,7 +20,7 @@ def require_delta(delta: ArrayLike) -> None:
 
 
 def emitted(driven: ArrayLike, delta: float, symmetric: bool = False) -> Array:
-    """The light of each pixel: δ of a rise from its left neighbour is lost.
+    """Return the light that each pixel emits: δ of a rise from its left neighbour is lost.
 
     So a lit pixel after a dark one gives 1 − δ. Each line starts from black. With ``symmetric``
     the beam is as slow to fall as to rise.
@@ -33,9 +33,11 @@ def emitted(driven: ArrayLike, delta: float, symmetric: bool = False) -> Array:
     return light - delta * change
 
 
-def reduced_contrast(light: Array, delta: float, share: float, symmetric: bool = False) -> Array:
-    """Dim white, and with ``symmetric`` lift black. A ``share`` of 1 makes any edge reachable."""
-    margin = delta * share
+def _reduced_contrast(
+    light: Array, delta: float, reduction: float, symmetric: bool = False
+) -> Array:
+    """Dim white, and with ``symmetric`` lift black. A ``reduction`` of 1 puts any edge in gamut."""
+    margin = delta * reduction
     if symmetric:
         return margin + light * (1 - 2 * margin)
     return light * (1 - margin)
@@ -44,7 +46,7 @@ def reduced_contrast(light: Array, delta: float, share: float, symmetric: bool =
 def corrected(
     light: ArrayLike, delta: float, reduction: float = 1.0, symmetric: bool = False
 ) -> Array:
-    """What to drive so that the CRT emits `reduced_contrast` of ``light`` (section 3).
+    """Return the drive for which the CRT emits ``light`` at reduced contrast (section 3).
 
     Where less than the full ``reduction`` leaves a value out of gamut, what is missing is passed
     on to the next pixel. For colour, put the channels on an earlier axis: each has its own gun.
@@ -52,7 +54,7 @@ def corrected(
     require_delta(delta)
     if not 0 <= reduction <= 1:
         raise ParameterError(f"reduction must lie between 0 and 1, not {reduction}")
-    wanted = reduced_contrast(np.asarray(light, np.float64), delta, reduction, symmetric)
+    wanted = _reduced_contrast(np.asarray(light, np.float64), delta, reduction, symmetric)
     if not wanted.size:
         return wanted
     from napari_tonescale.halftoning import kernels
@@ -63,7 +65,7 @@ def corrected(
 
 
 def seen(light: Array, blur: float) -> Array:
-    """Light as the eye averages it from afar: a Gaussian of ``blur`` pixels."""
+    """Return the light as the eye averages it from afar: blurred by a Gaussian of σ = ``blur``."""
     from scipy.ndimage import gaussian_filter
 
     return gaussian_filter(light, blur, axes=(-2, -1)) if blur else light

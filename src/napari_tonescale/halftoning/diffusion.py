@@ -14,7 +14,7 @@ WEIGHTS = {
     "stucki": np.array([[0, 0, 0, 8, 4], [2, 4, 8, 4, 2], [1, 2, 4, 2, 1]]) / 42,
     "atkinson": np.array([[0, 0, 0, 1, 1], [0, 1, 1, 1, 0], [0, 0, 1, 0, 0]]) / 8,
 }
-"""Shares of the error, with the pixel in the middle of the first row. Atkinson drops a quarter."""
+"""Diffusion kernels, with the pixel in the middle of the first row. Atkinson's sums to 3/4."""
 _LIGHT_OF_BYTES = np.arange(256) / 255
 
 
@@ -26,7 +26,7 @@ def diffuse(
     levels: Array,
     light: Array = _LIGHT_OF_BYTES,
 ) -> Array:
-    """Which of the ``levels`` of light each pixel gets.
+    """Halftone a plane by error diffusion, and return each pixel's index into ``levels``.
 
     ``plane`` is floats in [0, 1], or else 8- or 16-bit indices into ``light``. ``delta`` may be
     given for each column.
@@ -37,9 +37,9 @@ def diffuse(
     plane = np.ascontiguousarray(plane)
     matrix = WEIGHTS[method]
     if (order, len(levels)) == ("raster", 2) and np.ndim(delta) == 0:
-        # Turned around, the kernel says what a pixel takes of those before it.
-        shares = tuple(map(tuple, matrix[::-1, ::-1].tolist()))
-        wavefront.diffuse(plane, light, shares, float(delta), out)
+        # Rotated by 180°, the kernel gathers errors from earlier pixels instead of scattering them.
+        gather_weights = tuple(map(tuple, matrix[::-1, ::-1].tolist()))
+        wavefront.diffuse(plane, light, gather_weights, float(delta), out)
         return out
     deltas = np.full(plane.shape[1], delta, np.float64)
     if order != "hilbert":
@@ -59,7 +59,7 @@ def diffuse(
 
 @lru_cache(maxsize=2)
 def hilbert_path(height: int, width: int) -> Array:
-    """The flat indices of an image in the order of a Hilbert curve."""
+    """Return the flat indices of an image in the order of a Hilbert curve."""
     from napari_tonescale.halftoning import kernels
 
     return np.argsort(kernels.hilbert_distances(height, width), axis=None)

@@ -8,10 +8,10 @@ from napari_tonescale.jit import kernel
 
 
 @kernel
-def _decide(
+def _quantize(
     value: float, left: float, right: float, delta: float, levels: Array
 ) -> tuple[int, float]:
-    """The level for a value, and the light that it adds beside neighbours of this light.
+    """Return the level for ``value``, and the light that it adds between ``left`` and ``right``.
 
     A pixel that is not yet decided counts as dark. With two levels and at most one lit neighbour
     this is the paper's rule: threshold − δ, and error = value − (1 − δ).
@@ -34,27 +34,27 @@ def diffuse_rows(
     serpentine: bool,
     out: Array,
 ) -> None:
-    """Any kernel five wide, row by row. The image is floats, or indices into ``light``.
+    """Diffuse errors row by row, by a kernel five wide. ``image`` may index ``light``.
 
     Only the errors along a row must wait for each other. Those for the rows below are added
     afterwards in SIMD lanes, in the order that the plain loop has.
     """
     height, width = image.shape
     depth = len(weights)
-    rows = np.zeros((depth, width))  # A ring of the rows that errors can reach.
+    rows = np.zeros((depth, width))  # A ring buffer of the rows that errors can reach.
     errors = np.zeros(width + 4)  # One row's, with margins of 2.
-    # The first turns, above the image, only fill the ring.
+    # The first iterations, above the image, only fill the buffer.
     for y in range(1 - depth, height):
-        coming = y + depth - 1
-        if coming < height:
-            source = image[coming]
-            target = rows[coming % depth]
+        entering = y + depth - 1
+        if entering < height:
+            source = image[entering]
+            target = rows[entering % depth]
             for x in range(width):
                 target[x] = light[uint64(source[x])] if image.itemsize <= 2 else source[x]
         if y < 0:
             continue
         direction = -1 if serpentine and y % 2 else 1
-        _decide_row(rows[y % depth], weights[0], deltas, levels, direction, out[y], errors[2:])
+        _quantize_row(rows[y % depth], weights[0], deltas, levels, direction, out[y], errors[2:])
         for below in range(1, depth):
             for tap in range(4, -1, -1):
                 weight = weights[below, tap]
@@ -67,7 +67,7 @@ def diffuse_rows(
 
 
 @kernel
-def _decide_row(
+def _quantize_row(
     row: Array,
     weights: Array,
     deltas: Array,
@@ -76,7 +76,7 @@ def _decide_row(
     out: Array,
     errors: Array,
 ) -> None:
-    """Write one row's levels to ``out``, and what each pixel leaves over to ``errors``."""
+    """Write one row's levels to ``out``, and their quantization errors to ``errors``."""
     previous = 0.0  # The light of the pixel before.
     last_error = 0.0
     error_before_last = 0.0
@@ -89,7 +89,7 @@ def _decide_row(
             previous = float(index)
             emitted = (1.0 - loss) * index
         else:
-            index, emitted = _decide(value, previous, 0.0, deltas[x], levels)
+            index, emitted = _quantize(value, previous, 0.0, deltas[x], levels)
             previous = levels[index]
         error_before_last = last_error
         last_error = value - emitted
@@ -99,7 +99,7 @@ def _decide_row(
 
 @kernel
 def dither(codes: Array, table: Array, ranks: Array, bits: int, outputs: Array, out: Array) -> None:
-    """``outputs[(table[codes] + ranks) >> bits]``, where ``ranks`` repeats downwards."""
+    """Write ``outputs[(table[codes] + ranks) >> bits]`` to ``out``; ``ranks`` repeats downwards."""
     for y in range(len(codes)):
         row = codes[y]
         thresholds = ranks[y % len(ranks)]
@@ -112,20 +112,20 @@ def dither(codes: Array, table: Array, ranks: Array, bits: int, outputs: Array, 
 def diffuse_along(
     work: Array, path: Array, taps: Array, weights: Array, deltas: Array, levels: Array, out: Array
 ) -> None:
-    """Any kernel along any path. The pixels that are still open share the whole error.
+    """Diffuse errors along any ``path``. A pixel's unvisited neighbours share its whole error.
 
     Errors pile up where the path closes a gap, so pure black and white only pass them on.
     """
     height, width = work.shape
     black = work <= 0
     white = work >= 1
-    done = np.zeros((height, width), np.bool_)
+    visited = np.zeros((height, width), np.bool_)
     total = weights.sum() / 2  # Each tap is there twice.
-    carried = 0.0  # The error of a pixel with no open neighbour, which goes to the next.
-    for place in path:
-        y, x = divmod(place, width)
-        left = levels[out[y, x - 1]] if x > 0 and done[y, x - 1] else 0.0
-        right = levels[out[y, x + 1]] if x + 1 < width and done[y, x + 1] else 0.0
+    carried = 0.0  # The error of a pixel with no unvisited neighbour goes to the next.
+    for flat_index in path:
+        y, x = divmod(flat_index, width)
+        left = levels[out[y, x - 1]] if x > 0 and visited[y, x - 1] else 0.0
+        right = levels[out[y, x + 1]] if x + 1 < width and visited[y, x + 1] else 0.0
         value = work[y, x] + carried
         if black[y, x]:
             deciding = -np.inf
@@ -133,27 +133,27 @@ def diffuse_along(
             deciding = np.inf
         else:
             deciding = value
-        index, light = _decide(deciding, left, right, deltas[x], levels)
+        index, light = _quantize(deciding, left, right, deltas[x], levels)
         out[y, x] = index
-        done[y, x] = True
+        visited[y, x] = True
         error = (value - light) * total
-        open_weight = 0.0
+        unvisited_weight = 0.0
         for tap in range(len(weights)):
             tap_y = y + taps[tap, 0]
             tap_x = x + taps[tap, 1]
-            if 0 <= tap_y < height and 0 <= tap_x < width and not done[tap_y, tap_x]:
-                open_weight += weights[tap]
-        carried = 0.0 if open_weight else error
+            if 0 <= tap_y < height and 0 <= tap_x < width and not visited[tap_y, tap_x]:
+                unvisited_weight += weights[tap]
+        carried = 0.0 if unvisited_weight else error
         for tap in range(len(weights)):
             tap_y = y + taps[tap, 0]
             tap_x = x + taps[tap, 1]
-            if 0 <= tap_y < height and 0 <= tap_x < width and not done[tap_y, tap_x]:
-                work[tap_y, tap_x] += error * weights[tap] / open_weight
+            if 0 <= tap_y < height and 0 <= tap_x < width and not visited[tap_y, tap_x]:
+                work[tap_y, tap_x] += error * weights[tap] / unvisited_weight
 
 
 @kernel
 def hilbert_distances(height: int, width: int) -> Array:
-    """How far along a Hilbert curve over the enclosing square each pixel lies."""
+    """Return each pixel's distance along a Hilbert curve over the enclosing square."""
     side = 1
     while side < max(height, width):
         side *= 2

@@ -11,7 +11,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.halftoning import crt, diffusion, ordered, shen
 
 Method = Literal["floyd-steinberg", "jarvis-judice-ninke", "stucki", "atkinson", "bayer", "shen"]
-_WORTH_COMPILING = 2**18
+_MIN_PIXELS_FOR_KERNEL = 2**18
 
 
 def halftone(
@@ -48,7 +48,7 @@ def halftone(
     seed : int, default: 0
         The seed of Shen's method.
     iterations : int, default: 100
-        The most that Shen's method may take.
+        The most iterations that Shen's method may take.
 
     Returns
     -------
@@ -114,17 +114,17 @@ def halftone_codes(
     """
     light = _checked_image(light)
     levels = _checked_levels(levels)
-    if method == "bayer" and codes.size >= _WORTH_COMPILING:
+    if method == "bayer" and codes.size >= _MIN_PIXELS_FOR_KERNEL:
         ordered.dither_codes(out, codes, light, options["size"], delta, levels, outputs)
         return
     if method in diffusion.WEIGHTS:
-        chosen = diffusion.diffuse(codes, method, options["order"], delta, levels, light)
+        indices = diffusion.diffuse(codes, method, options["order"], delta, levels, light)
     else:
-        chosen = halftone(light[codes], method, delta, levels=levels, **options)
+        indices = halftone(light[codes], method, delta, levels=levels, **options)
     if len(outputs) == 2 and outputs[0] == 0:  # Multiplying is faster than looking up.
-        np.multiply(chosen, outputs[1], out=out)
+        np.multiply(indices, outputs[1], out=out)
     else:
-        out[...] = outputs[chosen]
+        out[...] = outputs[indices]
 
 
 def _as_light(plane: Array) -> Array:
@@ -132,7 +132,7 @@ def _as_light(plane: Array) -> Array:
 
 
 def _checked_image(image: ArrayLike) -> Array:
-    """The image as uint8, or as floats in [0, 1] with 0 for NaN."""
+    """Return the image as uint8, or as floats in [0, 1] with 0 for NaN."""
     pixels = np.asarray(image)
     if pixels.dtype == np.uint8:
         return pixels
@@ -153,7 +153,7 @@ def _checked_image(image: ArrayLike) -> Array:
 
 
 def _checked_levels(levels: int | ArrayLike) -> Array:
-    """The light of each level."""
+    """Return the light of each level, from a number of levels or from their lights."""
     problem = "levels must be a number from 2 to 256, or that many lights rising from 0 to 1"
     if isinstance(levels, int | np.integer):
         if not 2 <= levels <= 256:

@@ -11,7 +11,7 @@ SIZES = (2, 4, 8, 16)
 
 
 def bayer(size: int) -> Array:
-    """The order in which the pixels of a tile light up."""
+    """Return Bayer's index matrix: the order in which the pixels of a tile light up."""
     if size == 1:
         return np.zeros((1, 1), int)
     half = 4 * bayer(size // 2)
@@ -20,7 +20,7 @@ def bayer(size: int) -> Array:
 
 @lru_cache
 def _thresholds(size: int, delta: float) -> Array:
-    """Midway between what the tile emits before and after each pixel lights up."""
+    """Return each pixel's threshold: midway between the tile's light without it and with it."""
     order = bayer(size)
     # One pair of tiles for each number of lit pixels. The first gives the second a left neighbour.
     tiles = np.tile(order, 2) < np.arange(size**2 + 1)[:, None, None]
@@ -29,7 +29,7 @@ def _thresholds(size: int, delta: float) -> Array:
 
 
 def dither(light: Array, size: int, delta: float, levels: Array) -> Array:
-    """Which of the ``levels`` of light each pixel gets."""
+    """Halftone by ordered dither, and return each pixel's index into ``levels``."""
     rows = np.arange(light.shape[0]) % size
     columns = np.arange(light.shape[1]) % size
     thresholds = _thresholds(size, delta)[rows[:, None], columns]
@@ -66,7 +66,7 @@ def fill_from_table(
 
 
 def between_levels(light: Array, levels: Array) -> tuple[Array, Array]:
-    """The level at or below each value, and how far the value is towards the next."""
-    place = np.interp(light, levels, np.arange(len(levels)))
-    lower = np.minimum(place.astype(np.intp), len(levels) - 2)
-    return lower, place - lower
+    """Return the index of the level at or below each value, and the fraction towards the next."""
+    position = np.interp(light, levels, np.arange(len(levels)))
+    lower = np.minimum(position.astype(np.intp), len(levels) - 2)
+    return lower, position - lower

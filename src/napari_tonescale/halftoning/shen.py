@@ -13,23 +13,25 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning.ordered import between_levels
 from napari_tonescale.progress import report
 
-_EDGE = 0.25
+_EDGE_CONTRAST = 0.25
 _TIME_STEP = 0.125
-_STEPS = 12
+_DIFFUSION_STEPS = 12
 _DEAD_ZONE = 0.02
 """Near half of what one flip changes the diffused error by: below it, flipping does harm."""
-_CHANCE_PER_ERROR = 8.0
-_MOST_CHANCE = 0.25
-_COOLING = 10
-"""After so many iterations the chance of a flip has halved."""
+_PROBABILITY_PER_ERROR = 8.0
+_MAX_PROBABILITY = 0.25
+_COOLING_ITERATIONS = 10
+"""After so many iterations the probability of a flip has halved."""
 _PATIENCE = 8
-_LEAST_GAIN = 0.01
+_MIN_IMPROVEMENT = 0.01
 
 
-def iterate(light: Array, delta: float, levels: Array, seed: int, most: int) -> Iterator[Array]:
-    """Which of the ``levels`` each pixel has, at the start and after each iteration.
+def iterate(
+    light: Array, delta: float, levels: Array, seed: int, iterations: int
+) -> Iterator[Array]:
+    """Yield each pixel's index into ``levels``, at the start and after each iteration.
 
-    It ends after ``most`` iterations, or once eight of them lower the error by less than 1 %.
+    It ends after ``iterations``, or once eight of them lower the error by less than 1 %.
     """
     from napari_tonescale.halftoning import shen_kernels
 
@@ -48,46 +50,52 @@ def iterate(light: Array, delta: float, levels: Array, seed: int, most: int) -> 
     inner = np.s_[1:-1, 1:-1]
     error = np.zeros(bordered_shape, np.float32)
     buffers = np.zeros((2, *bordered_shape), np.float32)
-    history: list[float] = []
-    for number in range(most):
+    costs: list[float] = []
+    for number in range(iterations):
         yield lower + lit
-        report("Flipping", number, most)
-        shen_kernels.errors_of(light, lit, dark, bright, float(delta), error)
+        report("Flipping", number, iterations)
+        shen_kernels.write_errors(light, lit, dark, bright, float(delta), error)
         diffused = error
-        for turn in range(_STEPS):
+        for turn in range(_DIFFUSION_STEPS):
             target = buffers[turn % 2]
             shen_kernels.diffuse(diffused, down, across, target)
             diffused = target
-        history.append(float(np.mean(error[inner] * diffused[inner])))
-        if _has_converged(history):
+        # The cost is the quadratic form e · G e, for the error e and the diffusion G.
+        costs.append(float(np.mean(error[inner] * diffused[inner])))
+        if _has_converged(costs):
             return
         draws = random.random(light.shape, np.float32)
-        cooling = 1 + number / _COOLING
-        rule = (_CHANCE_PER_ERROR, _MOST_CHANCE, cooling)
-        shen_kernels.flip(lit, diffused, step, zones, draws, rule)
+        cooling = 1 + number / _COOLING_ITERATIONS
+        shen_kernels.flip(
+            lit, diffused, step, zones, draws, _PROBABILITY_PER_ERROR, _MAX_PROBABILITY, cooling
+        )
     yield lower + lit
 
 
 def _conductances(light: Array, axis: int) -> Array:
-    """How freely error flows between neighbours along an axis: less so across an edge."""
-    between = _TIME_STEP / (1 + (np.diff(light, axis=axis) / _EDGE) ** 2)
+    """Return the Perona–Malik diffusivity between neighbours along an axis, times the time step.
+
+    It is ``1 / (1 + (difference / K) ** 2)`` with K = ``_EDGE_CONTRAST``, so it is low across an
+    edge.
+    """
+    between = _TIME_STEP / (1 + (np.diff(light, axis=axis) / _EDGE_CONTRAST) ** 2)
     border = [(0, 0), (0, 0)]
     border[axis] = (1, 1)  # Zeros, so that nothing flows out of the image.
     return np.pad(between, border)
 
 
 def _dead_zones(fraction: Array) -> Array:
-    """The error below which a pixel never flips: first if it is dark, then if it is lit."""
+    """Return the errors below which each pixel never flips: [0] if it is dark, [1] if it is lit."""
     # The zone narrows near black and white, or their sparse dots would never appear.
     zones = np.minimum(_DEAD_ZONE, 0.85 * np.stack([fraction, 1 - fraction]))
     zones[:, (fraction <= 0) | (fraction >= 1)] = np.inf  # Black stays black, and white white.
     return zones
 
 
-def _has_converged(history: list[float]) -> bool:
-    """Whether the error is gone, or has all but stopped falling."""
-    if history[-1] == 0:
+def _has_converged(costs: list[float]) -> bool:
+    """Return whether the cost is 0, or has all but stopped falling."""
+    if costs[-1] == 0:
         return True
-    if len(history) <= _PATIENCE:
+    if len(costs) <= _PATIENCE:
         return False
-    return history[-1] > (1 - _LEAST_GAIN) * history[-1 - _PATIENCE]
+    return costs[-1] > (1 - _MIN_IMPROVEMENT) * costs[-1 - _PATIENCE]

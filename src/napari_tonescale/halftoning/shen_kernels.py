@@ -1,4 +1,4 @@
-"""The loops of one iteration of `shen`, in float32. Planes of errors have a border of zeros."""
+"""The numba kernels of one iteration of `shen`, in float32. Error planes have a border of zeros."""
 
 import numpy as np
 from numba import float32
@@ -8,10 +8,10 @@ from napari_tonescale.jit import kernel
 
 
 @kernel
-def errors_of(
+def write_errors(
     light: Array, lit: Array, dark: Array, bright: Array, delta: float, out: Array
 ) -> None:
-    """The light that is asked for, less what the CRT emits."""
+    """Write the light that is asked for, less what the CRT emits, to ``out``."""
     shown = np.zeros(light.shape[1] + 1, np.float32)
     for y in range(len(light)):
         for x in range(light.shape[1]):
@@ -26,7 +26,7 @@ def errors_of(
 
 @kernel
 def diffuse(source: Array, down: Array, across: Array, target: Array) -> None:
-    """One explicit step of ∂e/∂t = div(D grad e); D is ``down`` and ``across``."""
+    """Take one explicit Euler step of ∂e/∂t = div(D grad e); D is ``down`` and ``across``."""
     for y in range(len(source) - 2):
         above = source[y, 1:]
         row = source[y + 1]
@@ -48,23 +48,23 @@ def flip(
     step: Array,
     zones: Array,
     draws: Array,
-    rule: tuple[float, float, float],
+    per_error: float,
+    max_probability: float,
+    cooling: float,
 ) -> None:
-    """Flip each pixel whose random draw is below the chance that its error gives it.
+    """Flip each pixel whose random draw is below the probability that its error gives it.
 
-    ``rule`` is the chance per error, the most chance, and what cooling divides it by.
+    That is ``min(per_error * excess, max_probability) / cooling``. The excess is the diffused error
+    in units of ``step``, less the pixel's dead zone.
     """
-    per_error = float32(rule[0])
-    most = float32(rule[1])
-    cooling = float32(rule[2])
     for y in range(len(lit)):
         for x in range(lit.shape[1]):
             error = diffused[y + 1, x + 1]
             dark_zone = zones[0, y, x]
             lit_zone = zones[1, y, x]
             # Too little light speaks for lighting a dark pixel, and too much for the reverse.
-            curable = -error if lit[y, x] else error
+            reducible = -error if lit[y, x] else error
             zone = lit_zone if lit[y, x] else dark_zone
-            excess = float32(curable / step[y, x] - zone)
-            chance = min(excess * per_error, most) / cooling
-            lit[y, x] ^= draws[y, x] < chance
+            excess = float32(reducible / step[y, x] - zone)
+            probability = min(excess * float32(per_error), float32(max_probability))
+            lit[y, x] ^= draws[y, x] < probability / float32(cooling)

@@ -18,17 +18,17 @@ _BAND = 64
 _TILE = 8
 _ROW = _BAND + 8
 """A step's errors: those of the rows above the band, one for each row, and padding."""
-Shares = tuple[tuple[float, ...], ...]
-"""What a pixel takes of each neighbour's error: a tuple for each row above, and one for its own.
+GatherWeights = tuple[tuple[float, ...], ...]
+"""The weight of each neighbour's error: a tuple for each row above, and one for this row.
 
-A tuple's length is known to the compiler, which so unrolls the loop over it.
+A tuple's length is known to the compiler, which therefore unrolls the loop over it.
 """
 
 
 @kernel
-def diffuse(image: Array, light: Array, shares: Shares, delta: float, out: Array) -> None:
+def diffuse(image: Array, light: Array, weights: GatherWeights, delta: float, out: Array) -> None:
     """Fill ``out`` with 0 and 1. The image is floats, or indices into ``light``."""
-    reach = len(shares) - 1
+    reach = len(weights) - 1
     lag = reach + 1
     history = reach * lag + reach
     height, width = image.shape
@@ -57,7 +57,7 @@ def diffuse(image: Array, light: Array, shares: Shares, delta: float, out: Array
                 for step in range(_TILE):
                     value = band[r, uint64(start + step)]
                     tile[step * _BAND + r] = light[uint64(value)] if is_indexed else value
-            _advance(tile, lit, errors, above, start, width, shares, delta)
+            _advance(tile, lit, errors, above, start, width, weights, delta)
             for r in range(_BAND):
                 dot_words[r, uint64(start // _TILE)] = lit[r]
             for i in range(history * _ROW):  # The next tile needs the last steps.
@@ -80,19 +80,22 @@ def _advance(
     above: Array,
     start: int,
     width: int,
-    shares: Shares,
+    weights: GatherWeights,
     delta: float,
 ) -> None:
-    """One tile. ``errors`` begins some steps before it; ``lit`` has each row's last eight dots."""
-    reach = len(shares) - 1
+    """Advance the wavefront by one tile of steps.
+
+    ``errors`` begins some steps before the tile. ``lit`` has each row's last eight dots.
+    """
+    reach = len(weights) - 1
     lag = reach + 1
     history = reach * lag + reach
-    from_left = shares[-1]
+    from_left = weights[-1]
     for step in range(_TILE):
         t = start + step
         new = (step + history) * _ROW + reach  # Where the band's own errors of this step begin.
         for rows_up in range(reach, 0, -1):
-            from_above = shares[reach - rows_up]
+            from_above = weights[reach - rows_up]
             leftmost = new - (rows_up * lag + reach) * _ROW - rows_up
             for r in range(_BAND):
                 value = tile[uint64(step * _BAND + r)]
