@@ -12,6 +12,7 @@ CROP = np.s_[100:197, 180:283]
 
 
 def gain_over_linear(truth, pattern, noise=0, blur=0):
+    """Return by how many dB of PSNR demosaicking beats linear interpolation of each band."""
     mosaic = make_mosaic(gaussian_filter(truth, (0, blur, blur)), pattern)
     mosaic = mosaic + np.random.default_rng(0).normal(0, noise, mosaic.shape)
     which, every = np.tile(pattern, (60, 60))[:97, :103], tuple(np.indices(mosaic.shape))
@@ -45,7 +46,7 @@ FOUR_BANDS = np.array([[0, 1], [2, 3]])
 
 
 def scene_for(pattern):
-    """Whole numbers. The fourth of four bands shows something else, as near infrared does."""
+    """Return a scene of integers. The fourth of four bands is unrelated, like near infrared."""
     rgb = data.astronaut()[CROP]
     if pattern is SEVEN_BANDS:
         return np.rint(np.clip(samples.seven_bands(rgb), 0, 255))

@@ -31,7 +31,8 @@ def test_a_disc_becomes_a_few_curves_where_its_edge_is():
     y, x = np.ogrid[:80, :90]
     disc = (255 * (np.hypot(y - 40, x - 45) <= 30)).astype(np.uint8)
     back, front = trace(disc).shapes
-    assert (back.colour, front.colour) == ((0,) * 3, (255,) * 3)
+    assert back.colour == (0,) * 3
+    assert front.colour == (255,) * 3
     assert len(front.curves[0]) < 40
     assert np.abs(np.linalg.norm(front.polygon() - (40, 45), axis=1) - 30).max() < 0.7
 

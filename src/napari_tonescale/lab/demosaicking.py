@@ -1,7 +1,13 @@
 """Demosaicking as maximum a posteriori restoration, for any number of bands.
 
-Baone and Qi, SPIE Electronic Imaging newsletter, 2005, give the idea. The prior is ours, and since
-a filter array is periodic, the maximum is solved for exactly in place of their gradient descent.
+Baone and Qi, SPIE Electronic Imaging newsletter, 2005, give the idea. The prior is ours. It is
+Gaussian, and a filter array is periodic, so the maximum is solved for exactly in place of their
+gradient descent::
+
+    scene = C Hᵀ (H C Hᵀ + N)⁻¹ mosaic
+
+C is the prior's covariance, H blurs and samples, and N is the noise's covariance. A "phase" is a
+position within the filter array's tile.
 """
 
 import math
@@ -17,25 +23,25 @@ from napari_tonescale.progress import tracked
 BAYER = np.array([[0, 1], [1, 2]])
 """Red, green and blue."""
 SEVEN_BANDS = np.array([[1, 4, 1, 5], [6, 2, 7, 3], [1, 5, 1, 4], [7, 3, 6, 2]]) - 1
-"""Their figure 2b."""
+"""The seven-band filter array of Baone and Qi's figure 2b."""
 
 _MARGIN = 24
-_LARGEST_TILE = 64
+_MAX_TILE_SIZE = 64
 # The prior: all bands share most detail, with a power spectrum that falls above a corner frequency.
 _CORNER = 1e-3  # The square of that frequency, in cycles per pixel.
 _SHARED_POWER = 1.5
 # Each band's own detail is weaker and smoother, and correlated with that of nearby bands.
-_OWN_SHARE = 0.03
+_OWN_WEIGHT = 0.03
 _OWN_POWER = 2.0
-_BAND_REACH = 1.0
+_BAND_CORRELATION_LENGTH = 1.0
 _SHARING_CORRELATIONS = (0.2, 0.6)
 """Bands whose coarse details are correlated below these share no fine ones; above them, all."""
-_MOST_RANGES = 10
+_OUTLIER_LIMIT_RANGES = 10
 """Outliers are restored as if they lay at most this many ranges beyond the rest of their band."""
 
 
 def make_mosaic(bands: ArrayLike, pattern: ArrayLike) -> Array:
-    """What a sensor behind a filter array records of full bands.
+    """Return what a sensor behind a filter array records of full bands.
 
     Parameters
     ----------
@@ -116,27 +122,28 @@ def demosaic(mosaic: ArrayLike, pattern: ArrayLike, noise: float = 0.0, blur: fl
     # The prior has a mean of 0 and equally strong bands. Each band is scaled to that, and back.
     count = tile.max() + 1
     band_at = _tiled(tile, recorded.shape)
-    usual, limited = _apart_from_outliers(recorded, tile.shape)
-    means = np.array([usual[band_at == band].mean() for band in range(count)])
-    usual -= means[band_at]
-    gains = _gains(usual, tile)
-    usual /= gains[band_at]
+    patched, limited = _patch_and_limit_outliers(recorded, tile.shape)
+    means = np.array([patched[band_at == band].mean() for band in range(count)])
+    patched -= means[band_at]
+    gains = _gains(patched, tile)
+    patched /= gains[band_at]
     padded, inner = _padded((limited - means[band_at]) / gains[band_at], tile.shape)
 
     squared_frequency = fft.fftfreq(len(padded))[:, None] ** 2 + fft.rfftfreq(padded.shape[1]) ** 2
-    lens = np.exp(-2 * (np.pi * blur) ** 2 * squared_frequency)
+    # The lens's modulation transfer function: the Fourier transform of its Gaussian.
+    mtf = np.exp(-2 * (np.pi * blur) ** 2 * squared_frequency)
     shared, own = _prior_spectra(squared_frequency)
-    sharing = _sharing(usual, tile)
+    sharing = _sharing(patched, tile)
     band_correlation = _band_correlation(count) * sharing
     # The covariance of two recorded pixels, by their offset.
-    kernels = [fft.irfft2(spectrum * lens**2, padded.shape) for spectrum in (shared, own)]
-    noise_variances = _noise_variances(usual, tile, kernels, noise / gains, blur)
+    kernels = [fft.irfft2(spectrum * mtf**2, padded.shape) for spectrum in (shared, own)]
+    noise_variances = _noise_variances(patched, tile, kernels, noise / gains, blur)
     weights = _weights(padded, tile, kernels, (sharing, band_correlation), noise_variances)
 
-    # The likeliest scene is those weights, convolved with the covariance of scene and recording.
+    # Apply C Hᵀ: convolve the weights with the covariance of scene and recording.
     padded_bands = _tiled(tile, padded.shape)
     spectra = np.array([fft.rfft2(weights * (padded_bands == band)) for band in range(count)])
-    spectra *= lens
+    spectra *= mtf
     restored = []
     for band in tracked("Restoring bands", range(count)):
         shared_detail = shared * np.tensordot(sharing[band], spectra, 1)
@@ -148,87 +155,96 @@ def demosaic(mosaic: ArrayLike, pattern: ArrayLike, noise: float = 0.0, blur: fl
     return scene
 
 
-def _apart_from_outliers(recorded: Array, periods: tuple[int, ...]) -> tuple[Array, Array]:
-    """The mosaic without outliers, to measure; and with limited ones, which do not ring far."""
-    usual = recorded.astype(np.float64)
-    limited = usual.copy()
-    for place in _places(periods):
-        samples = limited[place]
-        is_outlier = outliers.outliers_in(samples, least_mark=0)
+def _patch_and_limit_outliers(recorded: Array, periods: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return the mosaic with its outliers patched, and with them clipped.
+
+    The first is for statistics. The second is restored, since clipped outliers do not ring far.
+    """
+    patched = recorded.astype(np.float64)
+    limited = patched.copy()
+    for phase_index in _phase_indices(periods):
+        samples = limited[phase_index]
+        is_outlier = outliers.outliers_in(samples, min_sentinel=0)
         if is_outlier is not None:
-            rest = usual[place] = outliers.patched(samples, is_outlier)
-            margin = _MOST_RANGES * np.ptp(rest)
-            limited[place] = np.clip(samples, rest.min() - margin, rest.max() + margin)
-    return usual, limited
+            rest = patched[phase_index] = outliers.patched(samples, is_outlier)
+            margin = _OUTLIER_LIMIT_RANGES * np.ptp(rest)
+            limited[phase_index] = np.clip(samples, rest.min() - margin, rest.max() + margin)
+    return patched, limited
 
 
-def _places(periods: tuple[int, ...]) -> list[tuple[slice, slice]]:
-    """For each place in the tile, the index of its pixels in the mosaic."""
+def _phase_indices(periods: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    """Return the index of each phase's pixels in the mosaic."""
     down, across = periods
     return [np.s_[y::down, x::across] for y, x in np.ndindex(periods)]
 
 
-def _by_band(image: Array, tile: Array) -> list[Array]:
-    """For each band, the small images that its places in the whole tiles make."""
+def _subimages_by_band(image: Array, tile: Array) -> list[Array]:
+    """Return, for each band, the subimages of its phases, cropped to whole tiles."""
     rows, columns = np.floor_divide(image.shape, tile.shape)
-    small = np.array([image[place][:rows, :columns] for place in _places(tile.shape)])
+    small = np.array(
+        [image[phase_index][:rows, :columns] for phase_index in _phase_indices(tile.shape)]
+    )
     return [small[tile.ravel() == band] for band in range(tile.max() + 1)]
 
 
-def _steps(images: Array) -> Array:
-    """The differences between neighbours, down and across."""
+def _neighbour_differences(images: Array) -> Array:
+    """Return the differences between neighbours, down and across, in one flat array."""
     return np.concatenate([np.diff(images, axis=axis).ravel() for axis in (-2, -1)])
 
 
 def _gains(centred: Array, tile: Array) -> Array:
-    """Each band's RMS step from tile to tile. Unlike its mean, that ignores a black offset."""
+    """Return each band's RMS difference from tile to tile. Unlike a mean, it ignores an offset."""
     gains = np.ones(tile.max() + 1)
-    for band, images in enumerate(_by_band(centred, tile)):
+    for band, images in enumerate(_subimages_by_band(centred, tile)):
         if largest := np.abs(images).max():  # An empty band has no gain to find.
-            gains[band] = largest * (np.sqrt(np.mean(_steps(images / largest) ** 2)) or 1)
+            gains[band] = largest * (
+                np.sqrt(np.mean(_neighbour_differences(images / largest) ** 2)) or 1
+            )
     return gains
 
 
 def _sharing(image: Array, tile: Array) -> Array:
-    """How much fine detail each pair of bands shares, from 0 to 1, judged by their coarse detail.
+    """Return how much fine detail each pair of bands shares, judged by their coarse detail.
 
-    Near infrared has little in common with visible light, and a dark band holds only noise.
+    It runs from 0 to 1. Near infrared has little in common with visible light, and a dark band
+    holds only noise.
     """
     from scipy.ndimage import gaussian_filter
 
-    coarse = [gaussian_filter(images.mean(axis=0), 1) for images in _by_band(image, tile)]
-    details = np.array([_steps(band) for band in coarse])
+    coarse = [gaussian_filter(images.mean(axis=0), 1) for images in _subimages_by_band(image, tile)]
+    details = np.array([_neighbour_differences(band) for band in coarse])
     lengths = np.linalg.norm(details, axis=1, keepdims=True)
     details /= np.where(lengths > 0, lengths, 1)
     sharing = np.interp(details @ details.T, _SHARING_CORRELATIONS, (0, 1))
     np.fill_diagonal(sharing, 1)
-    # Two bands share what both share with a third. That also makes it a valid correlation matrix.
+    # Two bands share what both share with a third. This max-min closure is positive semidefinite.
     for third in range(len(sharing)):
         sharing = np.maximum(sharing, np.minimum.outer(sharing[third], sharing[third]))
     return sharing
 
 
 def _prior_spectra(squared_frequency: Array) -> tuple[Array, Array]:
-    """The power spectra of the detail that all bands share, and of each band's own."""
+    """Return the power spectra of the detail that all bands share, and of each band's own."""
     falloff = 1 + squared_frequency / _CORNER
     shared = falloff**-_SHARED_POWER
     own = falloff**-_OWN_POWER
-    own *= _OWN_SHARE * _CORNER ** (_SHARED_POWER - _OWN_POWER)
+    own *= _OWN_WEIGHT * _CORNER ** (_SHARED_POWER - _OWN_POWER)
     return shared, own
 
 
 def _band_correlation(count: int) -> Array:
-    """The correlation between the own detail of each pair of bands."""
+    """Return the correlation matrix of the bands' own detail, which decays exponentially."""
     distances = np.abs(np.arange(count)[:, None] - np.arange(count))
-    return np.exp(-distances / (_BAND_REACH * count))
+    return np.exp(-distances / (_BAND_CORRELATION_LENGTH * count))
 
 
 def _noise_variances(
     image: Array, tile: Array, kernels: list[Array], noises: Array, blur: float
 ) -> Array:
-    """The noise's variance at each place of the tile, on the prior's scale.
+    """Return the noise variance of each phase, on the prior's scale.
 
-    That scale only matters beside the noise. It is matched to the steps from tile to tile.
+    Only the ratio of prior to noise matters. The prior's scale is found by matching its
+    semivariogram to the mosaic's, at a lag of one tile.
     """
     period = tile.shape[1]
     variances = noises[tile.ravel()] ** 2
@@ -242,9 +258,9 @@ def _noise_variances(
 
 def _checked_pattern(pattern: ArrayLike) -> Array:
     tile = np.asarray(pattern)
-    if tile.ndim != 2 or not 0 < tile.size <= _LARGEST_TILE or tile.dtype.kind not in "iu":
+    if tile.ndim != 2 or not 0 < tile.size <= _MAX_TILE_SIZE or tile.dtype.kind not in "iu":
         raise ParameterError(
-            f"the pattern must be a 2D array of at most {_LARGEST_TILE} whole numbers"
+            f"the pattern must be a 2D array of at most {_MAX_TILE_SIZE} whole numbers"
         )
     if set(tile.flat) != set(range(tile.max() + 1)):
         raise ParameterError("the pattern must number its bands from 0, and skip none")
@@ -252,7 +268,7 @@ def _checked_pattern(pattern: ArrayLike) -> Array:
 
 
 def _tiled(tile: Array, shape: tuple[int, ...]) -> Array:
-    """The band of each pixel of an image of this shape."""
+    """Return the band of each pixel of an image of this shape."""
     rows = np.arange(shape[0]) % tile.shape[0]
     columns = np.arange(shape[1]) % tile.shape[1]
     return tile[rows[:, None], columns]
@@ -270,11 +286,11 @@ def _padded(image: Array, periods: tuple[int, ...]) -> tuple[Array, tuple[slice,
     for length, period in zip(image.shape, periods, strict=True):
         margin = math.ceil(_MARGIN / period) * period
         tiles = next_fast_len(math.ceil((length + 2 * margin) / period))
-        places = np.arange(tiles * period) - margin
-        # A place outside the image takes the nearest pixel at the same position in its tile.
-        first = places % period
-        last = length - 1 - (length - 1 - places) % period
-        indices.append(np.clip(places, first, last))
+        positions = np.arange(tiles * period) - margin
+        # A position outside the image takes the nearest pixel of the same phase.
+        first = positions % period
+        last = length - 1 - (length - 1 - positions) % period
+        indices.append(np.clip(positions, first, last))
         inner.append(slice(margin, margin + length))
     return image[np.ix_(*indices)], tuple(inner)
 
@@ -286,11 +302,11 @@ def _weights(
     correlations: tuple[Array, Array],
     noise_variances: Array,
 ) -> Array:
-    """The recorded values times the inverse of their covariance.
+    """Return ``(H C Hᵀ + N)⁻¹ image``: the recorded values times their inverse covariance.
 
-    The pixels at one place of the tile form a small image. In the Fourier transforms of those, each
-    frequency is a small system of its own. ``kernels`` and ``correlations`` are those of the shared
-    detail and of the bands' own.
+    The pixels of one phase form a subimage. In the Fourier transforms of those, each frequency is a
+    small linear system of its own. ``kernels`` and ``correlations`` are those of the shared detail
+    and of the bands' own.
     """
     from scipy import fft
 
@@ -298,7 +314,7 @@ def _weights(
     phases = np.array(list(np.ndindex(tile.shape)))
     small_shape = len(image) // down, image.shape[1] // across
 
-    # Many pairs of places in the tile have the same offset, which is transformed only once.
+    # Many pairs of phases have the same offset, which is transformed only once.
     pair_offsets = (phases[:, None] - phases).reshape(-1, 2)
     offsets, offset_of_pair = np.unique(pair_offsets, axis=0, return_inverse=True)
     offset_of_pair = offset_of_pair.reshape(len(phases), -1)

@@ -8,13 +8,13 @@ TARGET_RADIUS = 4
 
 
 def seven_bands(rgb: Array, seed: int = 0) -> Array:
-    """Seven bands through a photograph's blue, green and red, each with its own smooth features."""
+    """Return seven bands across a photograph's blue, green and red, each with smooth features."""
     from scipy.ndimage import gaussian_filter
 
     # Each band interpolates linearly between the two nearest of the three channels.
-    places = np.linspace(0, 2, 7)
-    shares = np.maximum(1 - np.abs(places[:, None] - np.arange(3)), 0)
-    bands = np.tensordot(shares, rgb[..., ::-1], (1, 2))
+    positions = np.linspace(0, 2, 7)
+    weights = np.maximum(1 - np.abs(positions[:, None] - np.arange(3)), 0)
+    bands = np.tensordot(weights, rgb[..., ::-1], (1, 2))
     noise = np.random.default_rng(seed).normal(size=bands.shape)
     features = gaussian_filter(noise, (0, 6, 6))
     return bands * (1 + 0.05 * features / features.std())
@@ -23,7 +23,7 @@ def seven_bands(rgb: Array, seed: int = 0) -> Array:
 def moving_target(
     noise: float, seed: int = 0, speed: float = 2.5, contrast: float = 1.0
 ) -> tuple[Array, Array]:
-    """Frames of a disc that wanders across a textured background, and its (y, x) in each."""
+    """Return frames of a disc that crosses a textured background, and its (y, x) in each."""
     from scipy.ndimage import gaussian_filter
 
     random = np.random.default_rng(seed)

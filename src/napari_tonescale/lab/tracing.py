@@ -33,7 +33,7 @@ class Shape(NamedTuple):
     curves: list[Array]
 
     def polygon(self) -> Array:
-        """The outline, with two corners for each piece of it."""
+        """Return the outline as a polygon, with two vertices for each Bézier segment."""
         curve = self.curves[0]
         starts = curve[:-2:2]
         controls = curve[1::2]
@@ -44,7 +44,7 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """What `trace` gives.
+    """The result of `trace`.
 
     Attributes
     ----------
@@ -66,7 +66,7 @@ class Drawing:
     shapes: list[Shape] = field(repr=False)
 
     def svg(self, aspect: float = 1.0) -> str:
-        """The content of an SVG file.
+        """Return the text of an SVG file.
 
         Parameters
         ----------
@@ -167,7 +167,7 @@ def trace(
 def _region_curves(
     ranks: Array, rank: int, box: tuple[slice, slice], falling_cuts: Array, tolerance: float
 ) -> list[Array]:
-    """The outline and the holes of one region, in the coordinates of the unpadded image."""
+    """Return the outline and the holes of one region, in the unpadded image's coordinates."""
     rows, columns = box
     top = max(rows.start - _OVERLAP, 0)
     left = max(columns.start - _OVERLAP, 0)
@@ -180,7 +180,7 @@ def _region_curves(
 
 
 def triangulate(rgb: Array) -> Array:
-    """For each square of four pixels, whether it is cut from its top left to its bottom right.
+    """Return for each square of four pixels whether it is cut from top left to bottom right.
 
     The cut joins the two corners that are more alike, so that it runs along edges and not across.
     """
@@ -191,7 +191,7 @@ def triangulate(rgb: Array) -> Array:
 
 
 def _regions(rgb: Array, falling_cuts: Array, colours: int, smallest: int) -> Array:
-    """Number the connected areas of one quantized colour, and merge away those that are small."""
+    """Label the connected components of the quantized colours, and merge away the small ones."""
     from PIL import Image
 
     picture = Image.fromarray(np.ascontiguousarray(rgb))
@@ -227,7 +227,7 @@ def _merge_small_regions(rgb: Array, labels: Array, palette: Array, is_small: Ar
 
 
 def _connected_regions(labels: Array, falling_cuts: Array) -> Array:
-    """Number the sets of pixels of one label that the triangles' sides join."""
+    """Label the connected components of pixels of one label, as the triangles' sides join them."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -248,7 +248,7 @@ def _connected_regions(labels: Array, falling_cuts: Array) -> Array:
 
 
 def _grown_under_later_regions(ranks: Array, rank: int) -> Array:
-    """A region, reaching under those drawn after it. Each boundary then shows only once."""
+    """Return a region's mask, dilated under those drawn after it, so each boundary shows once."""
     from scipy.ndimage import binary_dilation, binary_fill_holes
 
     grown = binary_dilation(ranks == rank, iterations=_OVERLAP, mask=ranks >= rank)
@@ -256,7 +256,7 @@ def _grown_under_later_regions(ranks: Array, rank: int) -> Array:
 
 
 def _boundaries(inside: Array, falling_cuts: Array) -> list[Array]:
-    """Closed chains of the barycentres of the triangles that have corners inside and outside."""
+    """Return closed chains of the barycentres of triangles with corners inside and outside."""
     # Every boundary passes a pixel whose right neighbour is outside.
     at_right_edge = inside[:, :-1] & ~inside[:, 1:]
     unvisited = set(map(tuple, np.argwhere(at_right_edge).tolist()))
@@ -292,11 +292,11 @@ def _boundaries(inside: Array, falling_cuts: Array) -> list[Array]:
 
 
 def _fit_curve(chain: Array, tolerance: float) -> Array:
-    """Quadratic Bézier pieces along a closed chain, each cut in two until it is near enough."""
+    """Fit quadratic Bézier segments to a closed chain, splitting each until it is in tolerance."""
     smooth = (np.roll(chain, 1, 0) + 2 * chain + np.roll(chain, -1, 0)) / 4  # Barycentres zigzag.
     closed = np.append(smooth, smooth[:1], axis=0)
     points = closed @ [1j, 1]  # As x + iy, so that abs gives a distance.
-    travelled = np.append(0, np.cumsum(np.abs(np.diff(points)) + 1e-9))
+    arc_length = np.append(0, np.cumsum(np.abs(np.diff(points)) + 1e-9))
 
     # Begin with three pieces. The ends of those still to fit are a stack, with the next on top.
     thirds = np.linspace(0, len(chain), 4).astype(int).tolist()
@@ -306,23 +306,24 @@ def _fit_curve(chain: Array, tolerance: float) -> Array:
     while ends:
         last = ends[-1]
         piece = slice(first, last + 1)
-        t = (travelled[piece] - travelled[first]) / (travelled[last] - travelled[first])
+        t = (arc_length[piece] - arc_length[first]) / (arc_length[last] - arc_length[first])
         chord = points[last] - points[first]
         off_chord = points[piece] - points[first] - t * chord
-        # Least squares for the control point's offset from the middle of the chord.
+        # A segment is its chord plus 2 t (1 - t) times the control point's offset from the chord's
+        # middle. Least squares gives that offset.
         weight = 2 * t * (1 - t)
-        bend = weight @ off_chord / (weight @ weight + 1e-12)
-        errors = np.abs(off_chord - weight * bend)
+        control_offset = weight @ off_chord / (weight @ weight + 1e-12)
+        errors = np.abs(off_chord - weight * control_offset)
         if errors.max() > tolerance:
             ends.append(first + int(errors.argmax()))
         else:
-            curve += [points[first] + chord / 2 + bend, points[last]]
+            curve += [points[first] + chord / 2 + control_offset, points[last]]
             first = ends.pop()
     return np.column_stack([np.imag(curve), np.real(curve)])
 
 
 def _svg_path(curve: Array) -> str:
-    """Path data for a closed curve, in relative coordinates, which are shorter."""
+    """Return SVG path data for a closed curve, in relative coordinates, which are shorter."""
     # SVG has x first, and its origin at a pixel's corner.
     points = np.rint(_UNITS * (curve[:, ::-1] + 0.5)).astype(int)
     starts = points[:-2:2]
