@@ -23,7 +23,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Each process gets a virtual screen of its own, so that no other window covers its canvas."""
+    """Give each worker a virtual screen of its own, so that no other window covers its canvas."""
     size = os.environ.get("TONESCALE_VIRTUAL_SCREEN")
     if not size or not hasattr(config, "workerinput"):
         return
@@ -35,7 +35,7 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test in a napari window takes seconds, so it is slow unless it is marked essential.
+    """Mark the tests that need a napari window as slow, unless they are marked essential.
 
     Of an essential test with parameters, only the first case is not slow.
     """
@@ -51,7 +51,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True)
 def config_folder(tmp_path_factory, monkeypatch):
-    """No test sees or changes the user's own settings."""
+    """A temporary settings folder, so that no test sees or changes the user's own."""
     folder = tmp_path_factory.mktemp("config")
     monkeypatch.setenv("TONESCALE_CONFIG_DIR", str(folder))
     return folder
@@ -59,7 +59,7 @@ def config_folder(tmp_path_factory, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def no_desktop_bus(monkeypatch):
-    """No test talks to the user's own desktop."""
+    """Unset the D-Bus address, so that no test talks to the user's own desktop."""
     monkeypatch.delenv("DBUS_SESSION_BUS_ADDRESS", raising=False)
 
 

@@ -85,7 +85,8 @@ def test_assess_labels_predictions_until_they_are_verified(readings, capsys):
     assert re.search(r"Basis +measured +predicted\n", capsys.readouterr().out)
     run("assess", readings, "--ambient", 0.1, "--verify", readings, "--format", "json")
     report = json.loads(capsys.readouterr().out)
-    assert (report["linearized"]["basis"], report["verified"]["basis"]) == ("predicted", "measured")
+    assert report["linearized"]["basis"] == "predicted"
+    assert report["verified"]["basis"] == "measured"
     assert report["verified"]["lum"] == pytest.approx(plain_lum(NATIVE), rel=1e-3)
     frozen = json.loads((FIXTURES / "assessment-v1.json").read_text())
     assert frozen.keys() <= report.keys()
@@ -150,7 +151,8 @@ def test_a_closed_pipe_ends_it_quietly_with_the_shells_status(readings):
             stdout=pipe,
             stderr=subprocess.PIPE,
         )
-    assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")
+    assert done.returncode == 128 + signal.SIGPIPE
+    assert done.stderr == b""
 
 
 @pytest.fixture

@@ -13,7 +13,8 @@ def test_a_note_is_its_sentence_and_keeps_its_parts():
     note = Note("At 10:30", "a colon: here", "misplaced")
     for same in (copy.deepcopy(note), pickle.loads(pickle.dumps(note))):
         assert same == "At 10:30: a colon: here"
-        assert (same.headline, same.kind) == ("At 10:30", "misplaced")
+        assert same.headline == "At 10:30"
+        assert same.kind == "misplaced"
 
 
 def test_collecting_takes_every_warning_of_this_thread_and_no_other():

@@ -50,7 +50,7 @@ METHODS = {
 
 
 def described(doc, section):
-    """The names in a section, each with whether it has a description."""
+    """Return the names in a docstring's section, each with whether it has a description."""
     return {
         name.strip(" *"): bool(entry.desc)
         for entry in NumpyDocString(doc)[section]

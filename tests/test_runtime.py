@@ -26,6 +26,7 @@ def python(code, **environment):
 
 
 def loaded_by(*arguments):
+    """Return the names of the modules that the command loads with these arguments."""
     code = f"""
 import atexit, sys, napari_tonescale.cli
 atexit.register(lambda: print(*sys.modules))
@@ -59,7 +60,10 @@ print(crt.corrected([0, 0.5], 0.2)[1].round(9), kernels.__file__)
 print(sum(kernels.overdrive.stats.cache_hits.values()))"""
     places = {"PYTHONPATH": str(copy.parent), "XDG_CACHE_HOME": str(tmp_path / "home")}
     _, second = (python(code, NUMBA_CACHE_DIR="", **places).split() for _ in range(2))
-    assert second == ["0.5", str(copy / "halftoning" / "kernels.py"), hits]
+    drive, module_file, cache_hits = second
+    assert drive == "0.5"  # White is dimmed by 1 - δ, and a rise from black is raised by as much.
+    assert module_file == str(copy / "halftoning" / "kernels.py")
+    assert cache_hits == hits
 
 
 def test_kernels_can_be_called_from_many_threads_at_once():

@@ -1,4 +1,4 @@
-"""Names for the kinds of array that pass between modules, and small helpers that all share."""
+"""Type aliases for arrays, and small checks and helpers that all packages share."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from napari_tonescale import DisplayProfile, Summary
     from napari_tonescale.display.display import Display, Linearization
 
-_MOST_NAMED = 50
+_MAX_NAMES_SHOWN = 50
 _TABLE_OPTIONS = (
     "method",
     "palette",
@@ -58,11 +58,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except OSError as error:
-        # The reader, such as head, has had enough. Windows calls that an invalid argument.
+        # A broken pipe: the reader, such as head, has closed it. Windows reports EINVAL.
         if error.errno not in (errno.EPIPE, errno.EINVAL) or error.filename:
             raise
         sys.stdout = io.StringIO()  # Python would flush the closed pipe again as it ends.
-        return 141  # As a shell reports it; 0 would hide a job that failed.
+        return 141  # 128 + SIGPIPE, as a shell reports it; 0 would hide a job that failed.
     except (TonescaleError, MemoryError) as error:
         print(f"tonescale: {one_line(error)}", file=sys.stderr)
         return 1
@@ -72,21 +72,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _prepare_streams() -> None:
-    """Give a program without a console something to print to, and let it print any sign."""
+    """Give stdout and stderr a sink if there is no console, and let them print any character."""
     sys.stdout = sys.stdout or io.StringIO()
     sys.stderr = sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # Windows would write a redirected report in its code page, which lacks signs such as δ.
+            # Windows would write a redirected report in its code page, which lacks δ and the like.
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="replace")
 
 
-def _expanded(paths: list[Path]) -> list[Path]:
+def _expand_wildcards(paths: list[Path]) -> list[Path]:
     """Return paths with each ``*`` and ``?`` expanded, which cmd and PowerShell leave to us."""
     found: list[Path] = []
     for path in paths:
-        pattern = str(path).replace("[", "[[]")  # A bracket is no wildcard there.
+        pattern = str(path).replace("[", "[[]")  # A bracket is no wildcard in those shells.
         matches = [] if os.path.lexists(path) else sorted(glob.glob(pattern))  # noqa: PTH207
         found += [Path(match) for match in matches] or [path]
     return found
@@ -295,7 +295,7 @@ def _list(options: argparse.Namespace) -> None:
     from napari_tonescale.io.images.finding import Search
 
     with _reporting():
-        search = Search(_expanded(options.paths), pictures=True)
+        search = Search(_expand_wildcards(options.paths), pictures=True)
         search.require(bool(search.found))
     rows = [["Series", "Size", "Plane", "Kind"]]
     for image in search.found:
@@ -312,7 +312,7 @@ def _list(options: argparse.Namespace) -> None:
 def _apply(options: argparse.Namespace) -> int:
     from napari_tonescale import apply_to_files, read_stack
 
-    source, *others = _expanded([options.source])
+    source, *others = _expand_wildcards([options.source])
     if others:
         raise TonescaleError(f"{options.source} names {len(others) + 1} files; give their folder")
     stack = read_stack(options.stack) if options.stack else None
@@ -339,8 +339,8 @@ def _print_summary(summary: "Summary") -> None:
     for problem in summary.problems:
         print(f"tonescale: {problem}", file=sys.stderr)
     if summary.passed_over:
-        names = ", ".join(path.name for path in summary.passed_over[:_MOST_NAMED])
-        unnamed = len(summary.passed_over) - _MOST_NAMED
+        names = ", ".join(path.name for path in summary.passed_over[:_MAX_NAMES_SHOWN])
+        unnamed = len(summary.passed_over) - _MAX_NAMES_SHOWN
         if unnamed > 0:
             names += f" and {unnamed} more"
         print(f"tonescale: passed over {names}", file=sys.stderr)
@@ -349,7 +349,7 @@ def _print_summary(summary: "Summary") -> None:
 
 
 def _cluster(address: str | None) -> AbstractContextManager[Any]:
-    """A client of the scheduler at an address; with no address, a context that gives None."""
+    """Return a client of the scheduler at ``address``, or without one a context that gives None."""
     if address is None:
         return nullcontext()
     try:
@@ -366,14 +366,14 @@ def _linearized(options: argparse.Namespace) -> tuple["Display", "Linearization"
     """Read the display's readings, and choose its table as the options say."""
     from napari_tonescale.io.calibration.display_files import read_display
 
-    reading = {name: getattr(options, name) for name in _READING_OPTIONS}
+    reading_options = {name: getattr(options, name) for name in _READING_OPTIONS}
     try:
-        display = read_display(options.curve, white=options.white_luminance, **reading)
+        display = read_display(options.curve, white=options.white_luminance, **reading_options)
     except AmbiguousError as error:
         flags = "--level-column, --luminance-column, --level-range, --white-luminance, --sheet"
         raise AmbiguousError(f"{error} (see {flags})") from None
-    choosing = {name: getattr(options, name) for name in _TABLE_OPTIONS}
-    return display, display.linearize(**choosing)
+    table_options = {name: getattr(options, name) for name in _TABLE_OPTIONS}
+    return display, display.linearize(**table_options)
 
 
 def _warn_of_unused(options: argparse.Namespace, subject: str, used: set[str]) -> None:
@@ -460,7 +460,7 @@ def _view(options: argparse.Namespace) -> None:
     from napari_tonescale.io.images.studies import read_study
 
     with _reporting():
-        study = read_study(_expanded(options.paths)) if options.paths else None
+        study = read_study(_expand_wildcards(options.paths)) if options.paths else None
     _require_screen_and_qt("view")
     import napari
 

@@ -103,7 +103,7 @@ class TonescaleWarning(UserWarning):
 
 
 def one_line(error: BaseException) -> str:
-    """Another library's error as text that fits into one of our messages."""
+    """Return an error's text on one line, to fit into one of our messages."""
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return " ".join(str(error).split()) or type(error).__name__

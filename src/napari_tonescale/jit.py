@@ -6,7 +6,7 @@ from typing import Any
 import numba
 from platformdirs import user_cache_dir
 
-# Python's check for division by zero would keep loops out of the SIMD lanes.
+# Python's check for division by zero would keep loops from being vectorized.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
@@ -18,11 +18,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """
     # numba would first try the folder of the source. Where Windows forbids writing there, that
     # test makes 2**31 attempts.
-    chosen = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = chosen or user_cache_dir("napari-tonescale", appauthor=False)
+    user_setting = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = user_setting or user_cache_dir("napari-tonescale", appauthor=False)
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder at all is writable.
         return numba.njit(**_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = chosen
+        numba.config.CACHE_DIR = user_setting

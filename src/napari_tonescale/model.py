@@ -27,7 +27,7 @@ FORMAT_VERSIONS = {
     "eye-run": 1,
     "meter": 1,
 }
-"""The newest version of each saved format. So far each holds all that the one before it did."""
+"""The newest version of each saved format. Each version is a superset of the one before."""
 _NOUNS = {
     "stack": "list of steps",
     "jnd-curve": "JND curve",
@@ -68,7 +68,7 @@ class Frozen(BaseModel):
         try:
             super().__init__(**fields)
         except ValidationError as error:
-            raise _explained(type(self).__name__, error) from None
+            raise _as_tonescale_error(type(self).__name__, error) from None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -88,7 +88,7 @@ class Frozen(BaseModel):
         )
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed.
+        """Return a validated copy with some fields changed.
 
         Parameters
         ----------
@@ -154,11 +154,12 @@ def control(
 
 
 def summary_line(documented: object) -> str:
-    """The first paragraph of a docstring, for a tooltip."""
+    """Return the first paragraph of an object's docstring on one line, for a tooltip."""
     return " ".join((documented.__doc__ or "").split("\n\n")[0].split())
 
 
-def _explained(owner: str, error: ValidationError) -> TonescaleError:
+def _as_tonescale_error(owner: str, error: ValidationError) -> TonescaleError:
+    """Return pydantic's first error as ours: a validator's own, or else a `ParameterError`."""
     first = error.errors()[0]
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, TonescaleError):

@@ -13,7 +13,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class Note(str):
-    """A sentence about an image, which also holds its parts, so that nobody parses its words.
+    """A sentence about an image, which also holds its parts, so that no code has to parse it.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class Note(str):
 
 
 def as_note(text: str) -> Note:
-    """A script may give plain text where a `Note` is expected."""
+    """Return ``text`` as a `Note`. A script may give plain text where one is expected."""
     return text if isinstance(text, Note) else Note(text)
 
 
@@ -57,7 +57,7 @@ def warn(message: str, stacklevel: int = 1) -> None:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """Gather this thread's warnings in a list. Python's filters, which all threads share, stay."""
+    """Gather this thread's warnings in a list, without touching Python's global filters."""
     collected: list[str] = []
     token = _collected.set(collected)
     try:

@@ -13,11 +13,11 @@ Item = TypeVar("Item")
 Listener = Callable[[str, int, int], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _outer: ContextVar[tuple[str, int, int] | None] = ContextVar("outer", default=None)
-"""Loops within a tracked loop repeat its progress, so that a bar moves only forwards."""
+"""The outermost tracked loop's progress. Inner loops repeat it, so a bar moves only forwards."""
 
 
 class Cancelled(Exception):
-    """The result is no longer wanted."""
+    """Raised by a listener to stop work whose result is not wanted."""
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def report(task: str, done: int, total: int) -> None:
 
 
 def tracked(task: str, items: Sequence[Item]) -> Iterator[Item]:
-    """Iterate, reporting before each item and at the end."""
+    """Yield the items, and report progress before each one and at the end."""
     outer = _outer.get()
     try:
         for done, item in enumerate(items):

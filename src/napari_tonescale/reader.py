@@ -20,8 +20,8 @@ def get_reader(path: Paths) -> Callable[[Paths], list[Any]] | None:
     if holds_images(path):
         return _read_layers
     readers = npe2.PluginManager.instance().iter_compatible_readers(_as_list(path)[:1])
-    is_naparis = any(reader.plugin_name == _NAPARI for reader in readers)
-    return _read_with_napari if is_naparis else None
+    has_napari_reader = any(reader.plugin_name == _NAPARI for reader in readers)
+    return _read_with_napari if has_napari_reader else None
 
 
 def _read_layers(path: Paths) -> list[Any]:

@@ -8,7 +8,7 @@ import pytest
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 NOT_FOUND = "(No such file|The system cannot find|File not found|Path not found)"
-"""A pattern for the words of Unix, Windows and Wine."""
+"""A regular expression for the missing-file messages of Unix, Windows and Wine."""
 PYDICOM_FILES = Path(pydicom.__file__).parent / "data" / "test_files"
 
 
@@ -17,18 +17,19 @@ def pydicom_file(name):
 
 
 def dicom_window(values, center, width):
-    """PS3.3 C.11.2.1.2.1, as the standard writes it."""
+    """Return the tones of DICOM's linear window, as PS3.3 C.11.2.1.2.1 writes it."""
     return np.clip((np.asarray(values, float) - (center - 0.5)) / (width - 1) + 0.5, 0, 1)
 
 
 def chapter_sigmoid(tones, alpha, beta):
+    """Return the sigmoid rescaled to run from 0 to 1, as the textbook chapter writes it."""
     c1 = 1 / (1 + np.exp(beta))
     c2 = 1 / (1 + np.exp(-alpha + beta)) - c1
     return (1 / (1 + np.exp(-alpha * tones + beta)) - c1) / c2
 
 
 def cumulative_share(values):
-    """For each value, the share of all values that are at or below it."""
+    """Return the empirical CDF at each value: the fraction of all values at or below it."""
     return np.searchsorted(np.sort(values, axis=None), values, side="right") / np.size(values)
 
 
@@ -42,7 +43,7 @@ def worst_difference(one, other):
 
 
 def link(path, target):
-    """A symbolic link; the test is skipped where the user may not make one, as on Windows."""
+    """Make a symbolic link, or skip the test where the user may not, as on Windows."""
     try:
         path.symlink_to(target, target_is_directory=target.is_dir())
     except OSError:
@@ -51,5 +52,5 @@ def link(path, target):
 
 
 def contents(folder):
-    """The bytes of every file below a folder."""
+    """Return the bytes of every file below a folder, by path."""
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

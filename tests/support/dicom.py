@@ -15,7 +15,7 @@ def item(**attributes):
 
 
 def make_dataset(pixels, z=0.0, **attributes):
-    """A CT image, or several frames. An attribute given as None is left out."""
+    """Return a CT dataset of one or several frames. An attribute given as None is left out."""
     pixels = np.asarray(pixels)
     usual = {
         "SOPClassUID": uid.CTImageStorage,

@@ -19,7 +19,7 @@ def gsdf_index(luminance):
 
 
 def plain_lum(luminances):
-    """Hemminger and Blume, III.2, a step at a time."""
+    """Return the LUM of Hemminger and Blume, III.2, computed a step at a time."""
     ratios = []
     for lower, upper in pairwise(luminances):
         index = gsdf_index(lower)
@@ -32,6 +32,7 @@ def plain_lum(luminances):
 
 
 def drift(luminances):
+    """Return the greatest distance, in JNDs, from a straight line between the ends' JND indices."""
     index = gsdf_index(luminances)
     return np.abs(index - np.linspace(index[0], index[-1], len(index))).max()
 
@@ -48,7 +49,7 @@ def write_readings(path, levels=range(256), header="level,luminance"):
 
 
 def bluish_ramps(levels):
-    """Rows of level, x, y, Y for a panel whose blue rises early, as on twisted nematic LCDs."""
+    """Return R, G and B ramps as rows of level, x, y, Y. Blue rises early, as on a TN LCD."""
     black = 0.3 * np.array([0.95, 1, 1.2])
     ramps = []
     for (x, y), peak, gamma in zip(PRIMARIES, (45, 145, 15), (2.3, 2.2, 1.9), strict=True):

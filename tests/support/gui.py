@@ -25,14 +25,14 @@ def screen_rgb(viewer):
 
 
 def screen(viewer):
-    """One gray level for each pixel of the image."""
+    """Return the gray level on the canvas for each pixel of the image."""
     rgb = screen_rgb(viewer)
     assert np.ptp(rgb, axis=-1).max() == 0
     return rgb[..., 0]
 
 
 def on_x_screen(viewer):
-    """The canvas's RGB as the X server has it. Screenshots draw a new frame, and this does not."""
+    """Return the canvas's RGB from the X server. Unlike a screenshot, this draws no new frame."""
     widget = canvas(viewer)
     image = widget.screen().grabWindow(0).toImage().convertToFormat(QImage.Format.Format_RGBX8888)
     bits = image.constBits()
@@ -60,7 +60,7 @@ def hover(widget, x, y):
 
 
 def after_measuring(dock):
-    """The canvas on the X screen, once the status has been measured and the mouse has moved."""
+    """Return the canvas on the X screen, once the status is measured and the mouse has moved."""
     widget = canvas(dock.viewer)
     widget.window().raise_()
     for x in (0.3, 0.6):
@@ -130,7 +130,7 @@ def tick(step_list, row):
 
 
 def row_of(step_list, text):
-    """The number of the first row that starts with a text."""
+    """Return the number of the first row that starts with ``text``."""
     return next(number for number, row in enumerate(step_list.rows) if row.text.startswith(text))
 
 
@@ -158,20 +158,20 @@ def display_settings(layer):
 
 
 def patch_means(viewer, zoom=16):
-    """The mean level of each image pixel on the screen, and the screen's own pixels."""
+    """Return the mean screen level of each image pixel, and the screen pixels that cover it."""
     pixels = viewer.export_figure(scale_factor=zoom, flash=False)[..., 1].astype(float)
     patches = pixels.reshape(len(pixels) // zoom, zoom, -1, zoom).swapaxes(1, 2)
     return patches.mean(axis=(2, 3)), patches
 
 
 def labels_on_canvas(viewer):
-    """Those that name the sides of a comparison, which stand in the upper corners."""
+    """Return the texts in the canvas's upper corners, which name the sides of a comparison."""
     shown = [o for o in viewer.canvas.overlays.values() if o.visible and hasattr(o, "text")]
     return [one.text for one in shown if one.position in ("top_left", "top_right")]
 
 
 def duplicate(viewer, layer):
-    """What napari's Duplicate Layer runs."""
+    """Duplicate a layer as napari's Duplicate Layer does, and return the copy."""
     from napari.layers._layer_actions import _duplicate_layer
 
     viewer.layers.selection.active = layer

@@ -49,7 +49,7 @@ def hilbert_curve(side):
 
 
 def plain_hilbert(light, method, delta, side):
-    """The kernel and its mirror image share the error among the pixels that are still open."""
+    """Diffuse along a Hilbert curve. The kernel and its mirror feed only unvisited pixels."""
     work, out, carried = dict(np.ndenumerate(light)), np.zeros(light.shape, np.uint8), 0
     both = taps(method) + [(-dy, -dx, weight) for dy, dx, weight in taps(method)]
     for y, x in [place for place in hilbert_curve(side) if place in work]:
@@ -65,6 +65,6 @@ def plain_hilbert(light, method, delta, side):
 
 
 def crt_light(dots, delta):
-    """A lit pixel whose left neighbour is dark emits 1 − δ."""
+    """Return the light of dots on a CRT: a lit pixel whose left neighbour is dark emits 1 − δ."""
     lit = np.asarray(dots) > 0
     return lit - delta * (lit & ~np.pad(lit, ((0, 0), (1, 0)))[:, :-1])

@@ -2,7 +2,7 @@ import numpy as np
 
 
 class Watched:
-    """An array on disk, as far as anyone can tell, that counts the pixels read from it."""
+    """A stand-in for an array on disk, which counts the pixels read from it."""
 
     def __init__(self, array, chunks):
         self._array, self.chunks, self.read = array, chunks, 0

@@ -8,7 +8,7 @@ SRGB_LIGHT = np.where(_TONES <= 0.04045, _TONES / 12.92, ((_TONES + 0.055) / 1.0
 
 
 def overlaps(count, origin, step, size):
-    """For each of ``count`` screen pixels, the length that it shares with each image pixel."""
+    """Return the length that each of ``count`` screen pixels shares with each image pixel."""
     edges = origin + step * np.arange(size + 1)
     starts, stops = np.minimum(edges[:-1], edges[1:]), np.maximum(edges[:-1], edges[1:])
     pixels = np.arange(count)[:, None]
@@ -16,7 +16,7 @@ def overlaps(count, origin, step, size):
 
 
 def mean_levels(levels, shape, origin, steps, response=(SRGB_LEVELS, SRGB_LIGHT)):
-    """RGB levels on a screen of this shape; NaN where the image does not fill a pixel."""
+    """Return RGB levels on a screen of this shape; NaN where the image does not fill a pixel."""
     down, across = (
         overlaps(*each) for each in zip(shape, origin, steps, levels.shape, strict=False)
     )

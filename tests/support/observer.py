@@ -1,4 +1,4 @@
-"""A simulated person at a display, and the AAPM's judgement of the table that comes of them."""
+"""A simulated observer at a display, and the AAPM's contrast error of the resulting table."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ PLACES = ("up", "right", "down", "left")
 
 
 class Person:
-    """Their matches scatter by a share of half the stripes' difference, and they have lapses."""
+    """An observer with lapses, whose matches scatter by a fraction of the stripes' amplitude."""
 
     def __init__(self, emitted, seed, scatter=0.06, lapses=0.03):
         self._random = np.random.default_rng(seed)
@@ -23,14 +23,14 @@ class Person:
         return np.interp(levels, LEVELS, self.light)
 
     def match(self, dark, bright):
-        """The level that looks as bright as stripes of these luminances."""
+        """Return the level that looks as bright as stripes of these luminances."""
         mean = (dark + bright) / 2
         half = (bright - dark) / 2
         error = self._random.normal(self._bias * half, np.hypot(self._scatter * half, 0.015 * mean))
         return float(np.interp(mean + error, self.light + 1e-9 * LEVELS, LEVELS))
 
     def find(self, background, square, place):
-        """The place that they name for a square of this luminance."""
+        """Return the place that the observer names for a square of this luminance."""
         strength = (gsdf_index(square) - gsdf_index(background)) / self._jnds
         if self._random.random() < (1 - np.exp(-(strength**3))) * (1 - self._lapses):
             return place
@@ -47,7 +47,7 @@ class Person:
         return run
 
     def worst_error(self, table=LEVELS):
-        """Of the contrast between the AAPM's 18 grays, through a table of 256 levels."""
+        """Return the worst relative contrast error between the AAPM's 18 grays, via ``table``."""
         seen = self.light_of(table)[::15]
         ideal = gsdf_luminance(np.linspace(gsdf_index(seen[0]), gsdf_index(seen[-1]), 18))
         found, wanted = (np.diff(one) / (one[1:] + one[:-1]) for one in (seen, ideal))

@@ -10,7 +10,7 @@ NO_PLACE = dict.fromkeys(("ImagePositionPatient", "ImageOrientationPatient", "Pi
 
 
 def write_series(folder, number, zs, first_value=0, shape=(32, 32), **attributes):
-    """Slice i is flat, with ``first_value + i``, in a window that shows values as they are."""
+    """Write flat slices of ``first_value + i``, with a window that shows values as they are."""
     usual = {
         "SeriesNumber": number,
         "SeriesInstanceUID": f"1.2.3.{number}",
@@ -26,7 +26,7 @@ def write_series(folder, number, zs, first_value=0, shape=(32, 32), **attributes
 
 
 def write_study(folder):
-    """Series 2 is the main one. Series 3 has thicker slices, and the rest are no anatomy."""
+    """Write a study: the main series 2, series 3 with thicker slices, a scout and captures."""
     write_series(folder, 2, range(21), 100, SeriesDescription="thin")
     write_series(folder, 3, range(0, 21, 4), 200, SeriesDescription="thick")
     scout = {"ImageType": ["ORIGINAL", "PRIMARY", "LOCALIZER"], "ImageOrientationPatient": SAGITTAL}

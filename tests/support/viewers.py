@@ -23,7 +23,7 @@ def shared_viewer(qapp):
 
 @pytest.fixture
 def default_triangulation(viewer):
-    """napari draws shapes as it does for users."""
+    """Let napari triangulate shapes with its default backend, as it does for users."""
     from napari.settings import get_settings
 
     settings = get_settings().experimental
@@ -68,7 +68,7 @@ def no_shader(viewer):
 
 @pytest.fixture
 def own_viewers(qtbot):
-    """For tests that open viewers themselves: closes those, and not the shared one."""
+    """Close the viewers that a test opens itself, but not the shared one."""
     from napari import Viewer
 
     before = set(Viewer._instances)

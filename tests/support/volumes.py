@@ -9,18 +9,18 @@ RADIUS = np.sqrt(Z**2 + Y**2 + X**2)
 
 
 def nested_shells():
-    """From 26 to 30, from 16 to 20, and a ball of radius 8; each is brighter than the last."""
+    """Return shells of radii 26 to 30 and 16 to 20 around a ball of 8, brighter inwards."""
     inside = [(RADIUS >= 26) & (RADIUS <= 30), (RADIUS >= 16) & (RADIUS <= 20), RADIUS <= 8]
     return np.select(inside, [800, 900, 1000]).astype(np.int16)
 
 
 def ball_in_a_socket():
-    """A ball of radius 14, and behind it a cup from 18 to 24."""
+    """Return a ball of radius 14, and behind it a cup of radii 18 to 24."""
     return 1000 * ((RADIUS <= 14) | ((RADIUS >= 18) & (RADIUS <= 24) & (Z > 0))).astype(np.int16)
 
 
 def composited(ray, colours, opacities, step):
-    """Plain back-to-front compositing over black, of the samples behind a ray's first occluder."""
+    """Composite the samples behind a ray's first occluder, back to front over black."""
     ends = np.flatnonzero((ray[:-1] >= 500) & (ray[1:] < 500))
     light = 0 * colours[0]
     if len(ends):
@@ -31,7 +31,7 @@ def composited(ray, colours, opacities, step):
 
 
 def tissue_behind_a_plate():
-    """Air, a plate of bone, a gap, and then soft tissue that varies along every axis."""
+    """Return air, a plate of bone, a gap, and then soft tissue that varies along every axis."""
     z, y, x = np.indices((24, 16, 20))
     volume = (100 + 60 * np.sin(z / 3 + y / 5) + 4 * x).astype(np.float32)
     volume[:8] = -1000
