@@ -40,7 +40,8 @@ def lcds(outside_data):
 
 def test_the_mean_light_follows_the_gsdf():
     result = fitted(TRUE)
-    assert (result.table.shape, result.table[[0, -1], 0].tolist()) == ((256, 3), [0, 255])
+    assert result.table.shape == (256, 3)
+    assert result.table[[0, -1], 0].tolist() == [0, 255]
     steps = np.diff(gsdf_index(np.interp(result.table[:, 0], LEVELS, TRUE) + 0.1))
     np.testing.assert_allclose(steps, steps.mean(), rtol=0.02)
 
@@ -121,7 +122,8 @@ def test_fractions_reach_the_pixels_and_survive_saving(tmp_path):
     ts.write_stack(tmp_path / "s.json", stack)
     levels = ts.read_stack(tmp_path / "s.json").apply(LEVELS / 255, np.float32)
     np.testing.assert_allclose(255 * levels, result.table[:, 0], atol=1e-4)
-    assert (stack.to_dict()["version"], ts.Stack([ts.Gamma()]).to_dict()["version"]) == (2, 1)
+    assert stack.to_dict()["version"] == 2
+    assert ts.Stack([ts.Gamma()]).to_dict()["version"] == 1
 
 
 def test_frozen_version_2_files_open_whole():

@@ -21,7 +21,7 @@ PANELS = {
 
 
 def outcome(person, run):
-    """The true worst error, and the most that was promised."""
+    """Return the table's true worst contrast error, and the upper end of the predicted range."""
     result = run.display().linearize(palette="dither")
     return person.worst_error(result.table[:, 1]), result.assess().contrast_range[1]
 
@@ -98,12 +98,10 @@ def test_a_run_goes_back_and_on_from_its_file(tmp_path):
 
 
 def test_version_1_opens_as_a_display():
-    """Its answers are those of an exact observer at a display with a gamma of 2.5."""
+    """The file's answers are those of an exact observer at a display with a gamma of 2.5."""
     display = ts.read_display(FROZEN)
-    assert (display.origin, round(display.luminance[-1], 6)) == (
-        "by eye",
-        json.loads(FROZEN.read_text())["white"],
-    )
+    assert display.origin == "by eye"
+    assert round(display.luminance[-1], 6) == json.loads(FROZEN.read_text())["white"]
     shape = (display.luminance - display.luminance[0]) / np.ptp(display.luminance)
     np.testing.assert_allclose(shape, TONES**2.5, atol=0.015)
     rows = {row[0]: row[1:] for row in ts.Report.of(display, display.linearize()).rows()}

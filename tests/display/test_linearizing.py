@@ -101,9 +101,10 @@ def test_uniform_is_as_good_as_brute_force(seed):
 
 def test_a_modelled_full_palette_says_so(display):
     result = display.linearize("uniform", "full")
-    assert (result.table.shape, np.ptp(result.table, axis=1).max()) == ((256, 3), 1)
+    assert result.table.shape == (256, 3)
+    assert np.ptp(result.table, axis=1).max() == 1
     assert "modelled near-grays" in result.description
-    expected = gamma_display(result.table) @ [0.2126, 0.7152, 0.0722] + 0.2
+    expected = gamma_display(result.table) @ [0.2126, 0.7152, 0.0722] + 0.2  # sRGB, and ambient.
     np.testing.assert_allclose(result.luminance, expected)
     assert plain_lum(expected) < 0.3 < plain_lum(display.linearize("uniform").luminance)
 
@@ -123,19 +124,25 @@ def test_pizers_route_agrees_with_the_gsdfs(display):
 
 def test_figures_of_a_perfect_display():
     perfect = metrics.assess(gsdf_luminance(np.linspace(100, 610, 256)), "measured")
-    assert (perfect.levels_used, perfect.achievable_jnds) == (256, 255)
-    assert (perfect.mean_jnds_per_step, perfect.mean_ratio) == pytest.approx((2, 2), abs=0.02)
+    assert perfect.levels_used == 256
+    assert perfect.achievable_jnds == 255
+    # (610 - 100) JNDs / 255 steps = 2.
+    assert perfect.mean_jnds_per_step == pytest.approx(2, abs=0.02)
+    assert perfect.mean_ratio == pytest.approx(2, abs=0.02)
     assert max(perfect.lum, perfect.rmse, perfect.contrast.deviation) < 0.01
 
 
 def test_figures_of_imperfect_displays(display):
     assert display.assess().lum == pytest.approx(plain_lum(display.luminance))
+    # One JND takes three steps of 0.4, and there are 30 steps.
     assert metrics.achievable_jnds(gsdf_luminance(100 + 0.4 * np.arange(31))) == 10
     growing = metrics.assess(gsdf_luminance(100 + np.cumsum(np.linspace(1, 3, 256))), "measured")
     assert growing.explained[0] == pytest.approx(1, abs=1e-3)
+    # The SD of steps that are uniform from 1 to 3 JNDs.
     assert growing.rmse == pytest.approx(2 / 12**0.5, abs=0.01)
     steps = np.full(17, 30.0) + np.array([4.5, -4.5] + [0] * 15)
     uneven = gsdf_luminance(100 + np.cumsum([0, *steps]))
+    # 4.5 / 30 = 0.15.
     assert metrics.contrast_response(uneven).deviation == pytest.approx(0.15, abs=0.012)
 
 
@@ -156,6 +163,7 @@ def test_outside_the_gsdf(black, white, mend):
 
 
 def test_srgb_model():
+    # Black and ambient are 1 + 0.5, and sRGB's level 128 gives 0.21586 of the range of 100.
     assert ts.Display.modelled(1, 101, 0.5).luminance[128] == pytest.approx(1.5 + 21.586, abs=1e-3)
 
 
@@ -174,6 +182,7 @@ def test_gamma_model():
 def test_a_ratio_out_of_reach_starts_at_the_displays_black(display):
     result = display.linearize("nearest", ratio=2000)
     np.testing.assert_allclose(result.target[[0, -1]], [0.7, 200.7], rtol=5e-3)
+    # 200.7 / 0.7 = 287.
     assert "only a ratio of 287" in result.notes[0]
 
 
@@ -186,6 +195,7 @@ def test_uniform_gives_up_neither_black_nor_white():
 
 def test_sparse_readings_that_fall_are_pooled_to_their_mean():
     display = ts.Display.from_readings([0, 100, 120, 255], [1, 42, 40, 200])
+    # (42 + 40) / 2 = 41.
     np.testing.assert_allclose(display.luminance[100:121], 41)
 
 

@@ -46,7 +46,8 @@ def test_the_lum_of_few_readings_is_a_lower_bound(clipped):
         display = ts.Display.from_readings(levels, panel[levels], ambient=0.1)
         assert display.assess().lum <= 1.05 * true
     rows = {row[0]: row[1] for row in ts.Report.of(display, display.linearize()).rows()}
-    assert (rows["Distinct grays"], rows["Unevenness (LUM)"][0]) == ("not known", "≥")
+    assert rows["Distinct grays"] == "not known"
+    assert rows["Unevenness (LUM)"][0] == "≥"
 
 
 @pytest.mark.parametrize(
@@ -97,15 +98,14 @@ def test_a_history_of_version_1_is_corrected_when_it_is_read():
     old.update(lum=0.42, notes=["Such readings hold only while that calibration is in use, and"])
     path.write_text(json.dumps(content))
     (read,) = settings.history_of("desk").verifications
-    assert (read.lum, read.notes) == (pytest.approx(0, abs=0.02), ())
+    assert read.lum == pytest.approx(0, abs=0.02)
+    assert read.notes == ()
 
     shutil.copy(FIXTURES / "checks-v2.json", path)
     (read,) = settings.history_of("desk").verifications
-    assert (read.aimed, read.readings[-1], read.judgement) == (
-        (1, 400),
-        (255, 329.9),
-        "shows a change",
-    )
+    assert read.aimed == (1, 400)
+    assert read.readings[-1] == (255, 329.9)
+    assert read.judgement == "shows a change"
 
 
 @pytest.mark.parametrize("name", ["optical density", "OD", "Density (D)", "absorbance"])

@@ -102,5 +102,6 @@ def test_equal_steps_promise_nothing_and_plot_no_simulated_noise():
     report = report_of(ts.Display.from_readings(LEVELS[::15], gamma_display(LEVELS[::15])))
     assert "cannot show roughness" in report.verdict
     native, linearized = charts(report.assessments)["JNDs per step"].lines
-    assert (native.label, linearized.label) == ("native (interpolated)", "linearized (predicted)")
+    assert native.label == "native (interpolated)"
+    assert linearized.label == "linearized (predicted)"
     assert np.ptp(linearized.y) < 0.02 * np.ptp(native.y)

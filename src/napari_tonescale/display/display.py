@@ -30,21 +30,21 @@ from napari_tonescale.notes import warn
 
 Method = Literal["nearest", "uniform"]
 Palette = Literal["gray", "full", "dither"]
-_MOST_LUMINANCE = 1e5
-_MOST_NOISE = 0.2
+_MAX_LUMINANCE = 1e5
+_MAX_NOISE = 0.2
 _OLED_CONTRAST = 10_000
 """No LCD's black is this many times darker than its white."""
 OLED_RATIO = 350
 """The luminance ratio that AAPM Report 270 recommends."""
 TYPICAL_BLACK, TYPICAL_WHITE, TYPICAL_AMBIENT = 0.45, 250.0, 0.4
 _CANVAS_LEVELS = 256
-_LEAST_SHARE, _MOST_SHARE = 0.5, 1.3
-"""How a real LUM lies about one that was predicted from readings of every level."""
-_OF_DRIFT = 0.15
+_LUM_LOW_FACTOR, _LUM_HIGH_FACTOR = 0.5, 1.3
+"""The range of a real LUM, as multiples of one predicted from readings of every level."""
+_LUM_OF_DRIFT = 0.15
 """The LUM that a panel's change from one measurement to the next may add."""
-_PER_NOISE = 45
-"""And what may come of noise that was taken for roughness, for each unit of its relative SD."""
-_OF_NEAR_GRAYS = 0.3
+_LUM_PER_NOISE = 45
+"""The LUM that noise mistaken for roughness may add, per unit of its relative SD."""
+_LUM_OF_NEAR_GRAYS = 0.3
 """The LUM that near-grays may add: they differ by little more than a display drifts."""
 _CONTRAST_OF_DRIFT, _CONTRAST_PER_BEND = 0.07, 0.4
 """The error of contrast that may come of a panel's change, and of its bends between readings."""
@@ -105,10 +105,10 @@ class Display:
     medium: Literal["screen", "print", "halftoned print"] = "screen"
 
     def __post_init__(self) -> None:
-        if not 0 <= self.ambient <= _MOST_LUMINANCE:
+        if not 0 <= self.ambient <= _MAX_LUMINANCE:
             raise ParameterError(f"ambient must be a luminance of 0 or more, not {self.ambient}")
-        if not np.all((self.emitted >= 0) & (self.emitted <= _MOST_LUMINANCE)):
-            raise CurveError(f"luminances must lie between 0 and {_MOST_LUMINANCE:,.0f} cd/m²")
+        if not np.all((self.emitted >= 0) & (self.emitted <= _MAX_LUMINANCE)):
+            raise CurveError(f"luminances must lie between 0 and {_MAX_LUMINANCE:,.0f} cd/m²")
 
     @classmethod
     def from_readings(
@@ -120,7 +120,7 @@ class Display:
         max_level: int = 255,
         name: str = "display",
     ) -> Self:
-        """From readings of grays in any order; they may be repeated, sparse or noisy.
+        """Make a display from readings of grays in any order; repeated, sparse or noisy ones too.
 
         Parameters
         ----------
@@ -151,8 +151,8 @@ class Display:
             raise CurveError("each reading needs one level and one luminance")
         if not np.isfinite(levels).all():
             raise CurveError(f"levels must be numbers between 0 and {max_level}")
-        if not np.all((luminances >= 0) & (luminances <= _MOST_LUMINANCE)):
-            raise CurveError(f"luminances must lie between 0 and {_MOST_LUMINANCE:,.0f} cd/m²")
+        if not np.all((luminances >= 0) & (luminances <= _MAX_LUMINANCE)):
+            raise CurveError(f"luminances must lie between 0 and {_MAX_LUMINANCE:,.0f} cd/m²")
         notes: list[str] = []
         emitted, read = readings.gray_response(levels, luminances, max_level, notes)
         sparse = not readings.is_complete(read.levels, max_level)
@@ -162,7 +162,7 @@ class Display:
     def modelled(
         cls, black: float, white: float, ambient: float = 0.0, gamma: float | None = None
     ) -> Self:
-        """A display that follows sRGB, or a ``gamma``, from ``black`` to ``white`` cd/m².
+        """Model a display that follows sRGB, or a ``gamma``, from ``black`` to ``white`` cd/m².
 
         Parameters
         ----------
@@ -197,7 +197,7 @@ class Display:
         white: float = TYPICAL_WHITE,
         ambient: float = TYPICAL_AMBIENT,
     ) -> Self:
-        """A guess at an LCD of which nothing is known, chosen so that its table does little harm.
+        """Model an LCD of which nothing is known, so that its table does little harm.
 
         Older panels follow a power of about 2.2, and some newer ones follow sRGB. A table for
         either harms the other, so this is three parts of the first to one of the second.
@@ -226,7 +226,7 @@ class Display:
 
     @property
     def luminance(self) -> Array:
-        """What the eye gets at each gray level: emitted plus ambient."""
+        """The luminance of each gray level as it is seen, in cd/m²: emitted plus ambient."""
         return self.emitted + self.ambient
 
     @property
@@ -244,25 +244,25 @@ class Display:
     def assess(self) -> metrics.Assessment:
         """Judge the display as it is, at the 256 levels that the canvas can ask of it."""
         basis = "interpolated" if self.interpolated else self.origin
-        figures = metrics.assess(self._on_canvas().luminance, basis, self.ambient)
+        assessment = metrics.assess(self._on_canvas().luminance, basis, self.ambient)
         if self.possible is not None:
             return replace(
-                figures,
-                lum_range=(_LEAST_SHARE * figures.lum, NO_BOUND),
+                assessment,
+                lum_range=(_LUM_LOW_FACTOR * assessment.lum, NO_BOUND),
                 contrast_range=metrics.contrast_range(self.possible + self.ambient),
                 is_by_eye=True,
             )
         if not self.interpolated or self.readings is None:
-            return figures
+            return assessment
         # What lies between the readings is made up, so only they are judged.
         levels, emitted = on_canvas(self.readings, self.max_level)
-        least = metrics.least_lum(levels, emitted + self.ambient)
+        low = metrics.lum_lower_bound(levels, emitted + self.ambient)
         seen = np.clip(emitted + self.ambient, gsdf.DARKEST, gsdf.BRIGHTEST)
         drift = metrics.worst_drift(levels, seen)
-        return replace(figures, lum=least, lum_range=(least, NO_BOUND), worst_drift=drift)
+        return replace(assessment, lum=low, lum_range=(low, NO_BOUND), worst_drift=drift)
 
     def jnd_curve(self) -> JndCurve:
-        """Its JND curve for the GSDF's standard observer, for Pizer's method."""
+        """Return the JND curve of the GSDF's standard observer, for Pizer's method."""
         return metrics.jnd_curve(self.luminance).replace(name=self.name, origin="modelled")
 
     def linearize(
@@ -327,8 +327,8 @@ class Display:
         require_choice("palette", palette, get_args(Palette))
         if not isinstance(levels, int | np.integer) or not 2 <= levels <= 4096:
             raise ParameterError(f"levels must be a whole number from 2 to 4096, not {levels}")
-        if noise is not None and not 0 <= noise <= _MOST_NOISE:
-            raise ParameterError(f"noise must be a share from 0 to {_MOST_NOISE}, not {noise}")
+        if noise is not None and not 0 <= noise <= _MAX_NOISE:
+            raise ParameterError(f"noise must be a share from 0 to {_MAX_NOISE}, not {noise}")
         aim = Target.of(target, gamma)
         dithers = palette == "dither"
         notes = []
@@ -374,13 +374,13 @@ class Display:
             gsdf.require_range(darkest, brightest)
         targets = aim.luminances(darkest, brightest, levels, exact=dithers)
         if dithers:
-            table = choosing.between(display.luminance, targets)
+            table = choosing.fractional_levels(display.luminance, targets)
             luminance = targets
             how = "dither"
         else:
             if not aim.is_perceptual:
                 method = "nearest"
-            chosen = choosing.among(offered, targets, method, max_drift, aim.is_perceptual)
+            chosen = choosing.choose_indices(offered, targets, method, max_drift, aim.is_perceptual)
             table = rgb[chosen]
             luminance = offered[chosen]
             if palette == "full" and display.near_grays is None:
@@ -414,13 +414,13 @@ class Display:
         return replace(result, noise=response.noise, possible=result.shown + errors)
 
     def _on_canvas(self) -> Self:
-        """The display as an 8-bit canvas drives it."""
+        """Return the display at the 256 levels of an 8-bit canvas, if it has more."""
         if self.max_level < _CANVAS_LEVELS:
             return self
         return self._resampled(_CANVAS_LEVELS)
 
     def _response(self, noise: float | None) -> Response:
-        """What the grays most likely emit, once the noise of the readings is taken out."""
+        """Estimate the grays' luminances without the readings' noise, and their uncertainty."""
         if self.possible is not None:
             return estimated_response(self.emitted, self.possible)
         if self.origin == "modelled" and noise is None:
@@ -435,7 +435,7 @@ class Display:
         return likely_response(read, self.max_level, noise, self.ambient)
 
     def _resampled(self, driving_levels: int | None) -> Self:
-        """The display with this many driving levels, interpolated linearly."""
+        """Return the display with this many driving levels, interpolated linearly."""
         if driving_levels in (None, len(self.emitted)):
             return self
         if not isinstance(driving_levels, int | np.integer) or not 2 <= driving_levels <= 65536:
@@ -447,7 +447,7 @@ class Display:
         )
 
     def _usable_colours(self, kind: Palette, notes: list[str]) -> tuple[Array, Array]:
-        """The RGB values that a table may use, and their luminances, strictly rising."""
+        """Return the RGB values that a table may use, and their strictly rising luminances."""
         if kind != "full":
             rgb = np.repeat(np.arange(len(self.emitted))[:, None], 3, axis=1)
             emitted = self.emitted
@@ -490,8 +490,8 @@ class Linearization:
         The relative SD of the averaged readings, if the table allows for noise.
     possible : (M, N) ndarray of float or None
         In that case, M sets of luminances that the rows may really give.
-    unread : Unread
-        What the readings leave open, which sets the range of the prediction.
+    unread : UnreadLevels
+        The uncertainty from levels that were not read, which sets the range of the prediction.
     on_canvas : (N,) ndarray of float or None
         For whole levels of more than 8 bits, the luminances once the canvas has rounded them.
 
@@ -518,7 +518,7 @@ class Linearization:
 
     @property
     def shown(self) -> Array:
-        """What each row is expected to give on the 8-bit canvas, in cd/m² with ambient light."""
+        """The luminance expected of each row on the 8-bit canvas, in cd/m² with ambient light."""
         return self.luminance if self.on_canvas is None else self.on_canvas
 
     @property
@@ -550,40 +550,44 @@ class Linearization:
         if not self.is_dithered:
             rows = np.rint(rows)
         shown = np.interp(rows, range(len(typical)), typical)
-        figures = metrics.assess(typical, "predicted", self.display.ambient, shown)
+        assessment = metrics.assess(typical, "predicted", self.display.ambient, shown)
         return replace(
-            figures,
-            lum_range=self._lum_range(figures.lum),
+            assessment,
+            lum_range=self._lum_range(assessment.lum),
             expected=self.shown,
-            contrast_range=self._contrast_range(figures.contrast.deviation),
+            contrast_range=self._contrast_range(assessment.contrast.deviation),
             is_by_eye=self.display.origin == "by eye",
         )
 
     def _contrast_range(self, typical: float) -> tuple[float, float]:
-        least = most = typical
+        """Return the range to expect of the worst contrast error, around its ``typical`` value."""
+        low = high = typical
         if self.possible is not None and len(self.table) >= metrics.AAPM_POINTS:
             outcomes = np.clip(self.possible, gsdf.DARKEST, gsdf.BRIGHTEST)
-            least, most = metrics.contrast_range(outcomes)
+            low, high = metrics.contrast_range(outcomes)
         if self.display.origin == "by eye":  # Its possible curves allow for all the rest.
-            return least, most
+            return low, high
         if self.display.origin == "modelled":
-            return least, NO_BOUND
-        parts = [max(most, typical), _CONTRAST_OF_DRIFT, _CONTRAST_PER_BEND * self.unread.bend]
-        return min(least, typical), float(np.linalg.norm(parts))
+            return low, NO_BOUND
+        parts = [max(high, typical), _CONTRAST_OF_DRIFT, _CONTRAST_PER_BEND * self.unread.bend]
+        return min(low, typical), float(np.linalg.norm(parts))
 
     def _lum_range(self, typical: float) -> tuple[float, float]:
-        """Errors of the readings, of the unread levels and of near-grays add as variances."""
-        of_noise = _PER_NOISE * (self.noise or 0) * (1 - self.unread.share)
-        parts = [_MOST_SHARE * typical, _OF_DRIFT, of_noise, self.unread.most_lum]
+        """Return the range to expect of the LUM, around its ``typical`` value.
+
+        The errors of the readings, of unread levels and of near-grays add in quadrature.
+        """
+        lum_of_noise = _LUM_PER_NOISE * (self.noise or 0) * (1 - self.unread.share)
+        parts = [_LUM_HIGH_FACTOR * typical, _LUM_OF_DRIFT, lum_of_noise, self.unread.added_lum]
         if np.ptp(self.table, axis=1).any():
-            parts.append(_OF_NEAR_GRAYS)
-        most = float(np.linalg.norm(parts))
+            parts.append(_LUM_OF_NEAR_GRAYS)
+        high = float(np.linalg.norm(parts))
         if not self.unread.is_bounded:
-            most = max(NO_BOUND, typical)
-        return _LEAST_SHARE * typical, most
+            high = max(NO_BOUND, typical)
+        return _LUM_LOW_FACTOR * typical, high
 
     def profile(self, name: str | None = None) -> DisplayProfile:
-        """The table as something to save, and to put in a stack.
+        """Return the table as a profile, which can be saved and put in a stack.
 
         Parameters
         ----------

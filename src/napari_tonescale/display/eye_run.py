@@ -17,9 +17,9 @@ from napari_tonescale.notes import warn
 
 USUAL_WHITE = 250.0
 DIMMEST_WHITE, BRIGHTEST_WHITE = 20.0, 3000.0
-_USUAL_MATCHES, _MOST_MATCHES = 21, 24
+_USUAL_MATCHES, _MAX_MATCHES = 21, 24
 _SQUARE_LEVELS = (150, 48, 14, 2)
-"""From bright to dark, so that the eye has adapted when it comes to black."""
+"""The squares' backgrounds, from bright to dark so that the eye has adapted by black."""
 _SQUARES_PER_LEVEL = 17
 _SQUARES = len(_SQUARE_LEVELS) * _SQUARES_PER_LEVEL
 _FIRST_INCREMENT = 6.0
@@ -27,15 +27,16 @@ _FIRST_INCREMENT = 6.0
 _GRID = (0, 6, 12, 18, 26, 36, 48, 62, 78, 96, 116, 136, 156, 176, 196, 216, 236, 255)
 _PAIRS = np.array([(low, high) for low in _GRID for high in _GRID if high - low >= 12])
 _FINE_ROWS, _WIDE_ROWS = 1, 8
-_MAY_RESCALE, _RESCALES = 0.15, 0.2
-"""How much darker fine stripes may look than wide ones, as a share of half of white."""
+_DARKENING_SUSPECTED, _DARKENING_CONFIRMED = 0.15, 0.2
+"""Limits on how much darker fine stripes look than wide ones, as a fraction of half of white."""
 _BIAS, _BIAS_OF_WIDE_STRIPES = 0.03, 0.08
-_CONTRADICTED = 3.0
-"""A match is asked again if it lies this many SDs from what the others predict."""
-_CARELESS = 1.6
-_CALIBRATED_ODDS = 1.0
-"""By this logarithm of the odds, the GSDF must explain the answers better than any usual curve."""
-_DRAWS = 200
+"""The prior SD of an error that all matches share; see `Evidence`."""
+_OUTLIER_SDS = 3.0
+"""A match is asked again if its leave-one-out residual is larger than this."""
+_CARELESS_NOISE_SCALE = 1.6
+_MIN_LOG_BAYES_FACTOR = 1.0
+"""The calibrated model is chosen only if its log marginal likelihood is higher by this much."""
+_POSTERIOR_SAMPLES = 200
 _RESCALED = (
     "Fine stripes looked darker than wide ones, so this desktop seems to rescale the picture. "
     "Wide stripes are used instead, which is less sure. Set the monitor to its own resolution, "
@@ -55,16 +56,16 @@ class Matched(Frozen):
 
 
 class SavedEyeRun(DatedRun):
-    """All that an `EyeRun` needs to go on, or to give its display again."""
+    """The state from which an `EyeRun` can be resumed, or its display fitted again."""
 
     seed: int = Field(ge=0)
     white: float = Field(ge=DIMMEST_WHITE, le=BRIGHTEST_WHITE)
-    matches: tuple[Matched, ...] = Field(default=(), max_length=_MOST_MATCHES)
+    matches: tuple[Matched, ...] = Field(default=(), max_length=_MAX_MATCHES)
     squares: tuple[Answer, ...] = Field(default=(), max_length=_SQUARES)
 
     @property
     def answers(self) -> tuple[Matched | Answer, ...]:
-        """Both kinds, in the order in which they were given."""
+        """The matches and then the squares, in the order in which they were answered."""
         return *self.matches, *self.squares
 
     @property
@@ -120,7 +121,7 @@ class EyeRun(Run):
 
     @classmethod
     def resumed(cls, saved: SavedEyeRun) -> Self:
-        """A run that goes on after the answers of another.
+        """Return a run that continues after the answers in ``saved``.
 
         Parameters
         ----------
@@ -154,7 +155,7 @@ class EyeRun(Run):
 
     @property
     def remark(self) -> str:
-        """What the user should know of the matches so far."""
+        """A notice that the stripes were widened because the desktop rescales, or else empty."""
         if isinstance(self.trial, Match) and self._state.is_rescaled:
             return "This desktop seems to rescale the picture, so the stripes are now wider."
         return ""
@@ -196,7 +197,7 @@ class EyeRun(Run):
             self._state = _RunState(saved.replace(matches=saved.matches[:-1]))
 
     def display(self) -> Display:
-        """The display that best explains the answers.
+        """Fit and return the display that best explains the answers.
 
         Returns
         -------
@@ -218,33 +219,45 @@ class EyeRun(Run):
         if self.trial is not None:
             raise CurveError(f"the run has about {total - done} trials left")
         state = self._state
-        doubts = [_RESCALED] if state.is_rescaled else []
+        warnings = [_RESCALED] if state.is_rescaled else []
         evidence = state.evidence
         if are_guesses(self.saved.squares):
-            doubts.append("The squares were found no more often than by chance: black is a guess.")
+            warnings.append(
+                "The squares were found no more often than by chance: black is a guess."
+            )
         else:
             found = [(level, *threshold(self.saved.squares, level)) for level in _SQUARE_LEVELS]
             evidence = evidence._replace(thresholds=np.array(found))
         fit = Fit.of(evidence)
         calibrated = Fit.of(evidence, is_calibrated=True)
-        if calibrated.log_likelihood > fit.log_likelihood + _CALIBRATED_ODDS:
+        if calibrated.log_marginal_likelihood > fit.log_marginal_likelihood + _MIN_LOG_BAYES_FACTOR:
             fit = calibrated
-        if fit.scatter > _CARELESS:
-            doubts.append("The matches disagree more than is usual. A calmer run would do better.")
-        for doubt in doubts:
-            warn(doubt, stacklevel=2)
+        if fit.noise_scale > _CARELESS_NOISE_SCALE:
+            warnings.append(
+                "The matches disagree more than is usual. A calmer run would do better."
+            )
+        for warning in warnings:
+            warn(warning, stacklevel=2)
         how = (
             f"The curve is fitted to {len(evidence.matches)} matches and {_SQUARES} squares. White "
             f"was given as {evidence.white:g} cd/m², and black is estimated with the room's light."
         )
         name = f"Run by eye of {self.saved.when}"
         return Display(
-            fit.luminance, 0.0, name, "by eye", notes=(*doubts, how), possible=fit.draws(_DRAWS)
+            fit.luminance,
+            0.0,
+            name,
+            "by eye",
+            notes=(*warnings, how),
+            possible=fit.posterior_samples(_POSTERIOR_SAMPLES),
         )
 
 
 class _RunState:
-    """What follows from some answers. It depends on nothing else, so a run can go back and on."""
+    """The next trial and the evidence, derived from a saved run.
+
+    They depend on the seed and the answers alone, so a run can be undone and resumed.
+    """
 
     def __init__(self, saved: SavedEyeRun) -> None:
         self.saved = saved
@@ -263,46 +276,57 @@ class _RunState:
 
     @property
     def is_rescaled(self) -> bool:
-        """Rescaling mixes levels rather than light, which darkens fine stripes most."""
-        return self._guard_count == 4 and self._darkening(4) > _RESCALES
+        """Whether the desktop seems to resample the picture.
+
+        Resampling averages levels rather than light, which darkens fine stripes most.
+        """
+        return self._rescaling_test_count == 4 and self._darkening(4) > _DARKENING_CONFIRMED
 
     @property
     def evidence(self) -> Evidence:
-        matches = np.array([(one.low, one.high, one.gray) for one in self._usable])
+        """The usable matches, without thresholds."""
+        matches = np.array([(one.low, one.high, one.gray) for one in self._usable_matches])
         bias = _BIAS_OF_WIDE_STRIPES if self.is_rescaled else _BIAS
         return Evidence(matches, np.empty((0, 3)), self.saved.white, bias)
 
     @property
-    def _usable(self) -> list[Matched]:
+    def _usable_matches(self) -> list[Matched]:
+        """All matches, or only those of wide stripes if the desktop rescales."""
         is_rescaled = self.is_rescaled
         return [one for one in self.saved.matches if one.rows == _WIDE_ROWS or not is_rescaled]
 
     @property
-    def _guard_count(self) -> int:
-        """Black and white are matched in fine and in wide stripes; twice, if those differ."""
-        return 4 if self._darkening(2) > _MAY_RESCALE else 2
+    def _rescaling_test_count(self) -> int:
+        """How many opening matches test for rescaling.
+
+        Black and white are matched in fine and in wide stripes; twice, if those differ.
+        """
+        return 4 if self._darkening(2) > _DARKENING_SUSPECTED else 2
 
     def _darkening(self, count: int) -> float:
-        """How much darker fine stripes looked than wide ones, in the first matches."""
+        """Return how much darker fine stripes looked than wide ones in ``count`` first matches."""
         if len(self.saved.matches) < count:
             return 0.0
         light = np.array([(one.gray / 255) ** 2.2 for one in self.saved.matches[:count]])
         return float(2 * (light[1::2].mean() - light[::2].mean()))
 
     def _next_match(self) -> Match | None:
+        """Choose the next match: the rescaling test, the most informative pairs, then outliers."""
         count = len(self.saved.matches)
-        if count < self._guard_count:
+        if count < self._rescaling_test_count:
             return self._match(0, 255, _WIDE_ROWS if count % 2 else _FINE_ROWS)
-        if count == _MOST_MATCHES:
+        if count == _MAX_MATCHES:
             return None
         fit = Fit.of(self.evidence)
-        asked = [(one.low, one.high) for one in self._usable]
+        asked = [(one.low, one.high) for one in self._usable_matches]
         if count < _USUAL_MATCHES:
-            by_worth = map(tuple, _PAIRS[np.argsort(-fit.worth(_PAIRS))].tolist())
-            pairs = [pair for pair in by_worth if pair not in asked]
+            best_first = map(
+                tuple, _PAIRS[np.argsort(-fit.expected_variance_reduction(_PAIRS))].tolist()
+            )
+            pairs = [pair for pair in best_first if pair not in asked]
         else:
-            surprises = np.abs(fit.surprises)
-            worst_first = [i for i in np.argsort(-surprises) if surprises[i] > _CONTRADICTED]
+            residuals = np.abs(fit.leave_one_out_residuals)
+            worst_first = [i for i in np.argsort(-residuals) if residuals[i] > _OUTLIER_SDS]
             asked_again = [(one.low, one.high) for one in self.saved.matches[_USUAL_MATCHES:]]
             pairs = [asked[i] for i in worst_first if asked[i] not in asked_again]
         if not pairs:
@@ -311,7 +335,7 @@ class _RunState:
         return self._match(low, high, _WIDE_ROWS if self.is_rescaled else _FINE_ROWS)
 
     def _match(self, low: int, high: int, rows: int) -> Match:
-        """It begins clearly too dark or too bright, so that the start suggests no answer."""
+        """Make a match whose gray starts clearly too dark or too bright, to suggest no answer."""
         usual = ((low**2.2 + high**2.2) / 2) ** (1 / 2.2)
         offset = self._random.choice([-1, 1]) * self._random.uniform(0.1, 0.2) * (high - low)
         return Match(low, high, rows, float(usual + offset))

@@ -11,7 +11,7 @@ from napari_tonescale.errors import CurveError
 
 DARKEST, BRIGHTEST = 0.05, 4000.0
 USUAL_GAMMA = 2.2
-"""The power that most displays follow instead, unless they are calibrated."""
+"""The exponent of the power law that most uncalibrated displays follow."""
 _NUMERATOR = (-1.3011877, 8.0242636e-2, 1.3646699e-1, -2.5468404e-2, 1.3635334e-3)
 _DENOMINATOR = (1.0, -2.5840191e-2, -1.0320229e-1, 2.8745620e-2, -3.1978977e-3, 1.2992634e-4)
 _INVERSE = (
@@ -22,18 +22,18 @@ _KNEE = 6 / 29
 
 
 def luminance(index: ArrayLike) -> Array:
-    """cd/m² at a JND index from 1 to 1023."""
+    """Return the luminance in cd/m² at a JND index from 1 to 1023."""
     x = np.log(index)
     return 10 ** (polyval(x, _NUMERATOR) / polyval(x, _DENOMINATOR))
 
 
 def jnd_index(luminances: ArrayLike) -> Array:
-    """The JND index of a luminance: the standard's own fit to the inverse of `luminance`."""
+    """Return the JND index of luminances, by the standard's fit to the inverse of `luminance`."""
     return polyval(np.log10(luminances), _INVERSE)
 
 
 def exact_jnd_index(luminances: ArrayLike) -> Array:
-    """The true inverse of `luminance`, from which the standard's fit is up to 0.1 JND off."""
+    """Invert `luminance` by fixed-point iteration. `jnd_index` is up to 0.1 JND off."""
     wanted = jnd_index(luminances)
     index = wanted
     # Each round takes off the error that the fit makes at the present index.
@@ -43,7 +43,7 @@ def exact_jnd_index(luminances: ArrayLike) -> Array:
 
 
 def threshold(luminances: ArrayLike) -> Array:
-    """ΔL / L of one JND."""
+    """Return the contrast threshold at each luminance: ΔL / L of one JND."""
     index = jnd_index(luminances)
     return luminance(index + 1) / luminance(index) - 1
 
@@ -64,14 +64,14 @@ def require_range(darkest: float, brightest: float) -> None:
 
 
 def cie_f(relative: Array) -> Array:
-    """The cube root with a linear toe behind L*, a* and b* (CIE 15)."""
+    """Return CIELAB's f(t), the cube root with a linear toe behind L*, a* and b* (CIE 15)."""
     return np.where(relative > _KNEE**3, np.cbrt(relative), relative / (3 * _KNEE**2) + 4 / 29)
 
 
 def target_luminances(
     target: Literal["gsdf", "cielab"], darkest: float, brightest: float, count: int
 ) -> Array:
-    """Luminances that are equally far apart in JNDs or in L*."""
+    """Return ``count`` luminances that are equally far apart in JNDs or in L*."""
     if target == "gsdf":
         return luminance(np.linspace(jnd_index(darkest), jnd_index(brightest), count))
     f = np.linspace(cie_f(np.array(darkest / brightest)), 1, count)

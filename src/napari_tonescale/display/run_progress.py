@@ -11,8 +11,8 @@ from napari_tonescale.notes import collecting_warnings
 
 USUAL_COUNT = 32
 _ALL_LEVELS = 256
-_LITTLE_GAIN = 1.1
-"""Readings are no longer worth it once the curve's shape adds less than this to the promise."""
+_MIN_WORTHWHILE_GAIN = 1.1
+"""More readings are advised while they could lower the predicted LUM by this factor."""
 
 
 def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Outlook:
@@ -27,9 +27,9 @@ def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Outloo
         return Outlook("These readings are too few for a table.", count == _ALL_LEVELS)
 
     unread = result.unread
-    most = lum_range[1]
+    high_lum = lum_range[1]
     figures = f"LUM {range_text(lum_range)}, where 0 is perfect"
-    promised = f"So far the table should be {words_for(most)} ({figures})."
+    promised = f"So far the table should be {words_for(high_lum)} ({figures})."
     if count == _ALL_LEVELS:
         return Outlook(
             f"Every level is read. {promised if unread.is_bounded else ''}".strip(), True
@@ -43,11 +43,12 @@ def progress(levels: ArrayLike, luminances: ArrayLike, ambient: float) -> Outloo
         return Outlook("Nothing can be promised yet: these readings cannot show roughness.")
     if count < USUAL_COUNT:
         return Outlook(f"{promised} About {USUAL_COUNT - count} more readings are worth taking.")
-    if most > _LITTLE_GAIN * np.sqrt(most**2 - unread.from_shape**2):
+    # The LUM's parts add in quadrature, so the root is the LUM if the shape were known.
+    if high_lum > _MIN_WORTHWHILE_GAIN * np.sqrt(high_lum**2 - unread.from_shape**2):
         return Outlook(f"{promised} A few more readings are worth taking.")
-    if most > FAIRLY_EVEN:
+    if high_lum > FAIRLY_EVEN:
         return Outlook(f"{promised} This panel is rough, and needs all 256 readings to do better.")
     advice = "More readings are no longer worth it"
-    if most > EVEN:
+    if high_lum > EVEN:
         advice += ", unless you take all 256"
     return Outlook(f"{promised} {advice}.", True)

@@ -11,7 +11,7 @@ _DOUBTFUL_RATIO = 2
 
 
 class UniformityRun(Run):
-    """All grays are read at one place before the next, so that the meter is moved only 9 times."""
+    """A run that reads all grays at one place before the next, so the meter moves only 9 times."""
 
     def __init__(self) -> None:
         self.readings: list[float] = []
@@ -52,7 +52,7 @@ class UniformityRun(Run):
         del self.readings[-1:]
 
     def grays(self) -> list[Uniformity]:
-        """The result of a finished run."""
+        """Return the uniformity of each gray, once the run is finished."""
         return [
             Uniformity(level=level, luminances=self.readings[index :: len(LEVELS)])
             for index, level in enumerate(LEVELS)

@@ -1,4 +1,4 @@
-"""What a calibration comes to, in plain words."""
+"""The summary of a calibration, in plain words."""
 
 from collections.abc import Mapping
 
@@ -16,9 +16,9 @@ from napari_tonescale.display.judging.evenness import (
 from napari_tonescale.display.judging.metrics import DIAGNOSTIC_LIMIT, OTHER_LIMIT, Assessment
 from napari_tonescale.display.measuring.roughness import on_canvas
 
-_WORTHWHILE = 1.15
+_MIN_LUM_GAIN = 1.15
 """A table counts as a gain if it lowers the LUM by this factor."""
-_NOISY = 0.003
+_NOISY_RELATIVE_SD = 0.003
 _BRIGHT_ROOM = 1.0
 """This much reflected light, in cd/m², harms more than a dim white does."""
 
@@ -29,14 +29,14 @@ def verdict(
     columns: Mapping[str, Assessment],
     check: Display | None,
 ) -> str:
-    """A failed verification, how even the display is, what the table gains, and what would help."""
+    """Summarize any failed verification, the evenness, the table's gain, and what would help."""
     failure = ""
     if result.aim.name == "gsdf" and "verified" in columns:
-        failure = _failure(columns["verified"], result)
+        failure = _verification_failure(columns["verified"], result)
     if display.origin == "by eye" and check is None:
-        return _by_eye(display, result, columns)
+        return _verdict_by_eye(display, result, columns)
     outcome = _gain(result, columns) if result.aim.is_perceptual else _accuracy(result, check)
-    advice = " ".join(faults(display, result)) or _advice(display, result, columns)
+    advice = " ".join(_setup_faults(display, result)) or _advice(display, result, columns)
     if not advice and check is None:
         advice = "Measure through the table to confirm it."
     raised = ""
@@ -47,15 +47,15 @@ def verdict(
     return " ".join(part for part in (failure, outcome, raised, advice, legend) if part)
 
 
-def faults(display: Display, result: Linearization) -> list[str]:
-    """What the readings show to be set wrongly on the monitor or the graphics card."""
+def _setup_faults(display: Display, result: Linearization) -> list[str]:
+    """Return a sentence for each wrong setting of the monitor or card that the readings show."""
     if display.readings is None or display.medium != "screen":
         return []
     return causes(*on_canvas(display.readings, display.max_level), result.unread.roughness)
 
 
-def promise(result: Linearization, predicted: Assessment) -> str:
-    """What the table should give, as a clause. Its words follow the upper end of the range."""
+def _prediction(result: Linearization, predicted: Assessment) -> str:
+    """Return a clause on the predicted evenness, worded for the upper end of its range."""
     lums = f"LUM {range_text(predicted.lum_range)}"
     unread = result.unread
     if unread.is_bounded:
@@ -67,8 +67,10 @@ def promise(result: Linearization, predicted: Assessment) -> str:
     return f"these readings cannot show roughness, so nothing can be promised ({lums})"
 
 
-def _by_eye(display: Display, result: Linearization, columns: Mapping[str, Assessment]) -> str:
-    """An eye finds the curve's shape but not its roughness, so this speaks of contrast."""
+def _verdict_by_eye(
+    display: Display, result: Linearization, columns: Mapping[str, Assessment]
+) -> str:
+    """Summarize a run by eye in terms of contrast: an eye finds shape, but not roughness."""
     if result.aim.name != "gsdf" or "native" not in columns:
         return f"The table aims at {result.aim.title}. Only a meter can say how close it comes."
     if display.is_calibrated:
@@ -85,8 +87,8 @@ def _by_eye(display: Display, result: Linearization, columns: Mapping[str, Asses
     )
 
 
-def _failure(verified: Assessment, result: Linearization) -> str:
-    """Sentences on what a second set misses: contrast, range, or what the table was made for."""
+def _verification_failure(verified: Assessment, result: Linearization) -> str:
+    """Describe what a verification misses: contrast, range, or the table's black and white."""
     sentences = [_contrast_failure(verified)]
     missed = aapm.shortfalls(verified.luminances, aapm.LIMITS["TG18"]["other use"])
     if missed:
@@ -98,7 +100,7 @@ def _failure(verified: Assessment, result: Linearization) -> str:
 
 
 def _contrast_failure(verified: Assessment) -> str:
-    """A sentence if the second set misses one of the AAPM's limits on contrast."""
+    """Describe which of the AAPM's contrast limits a verification misses; empty if none."""
     deviation = verified.contrast.deviation
     off = f"contrast is off by up to {100 * deviation:.0f} %"
     if deviation > OTHER_LIMIT:
@@ -109,12 +111,12 @@ def _contrast_failure(verified: Assessment) -> str:
 
 
 def _evenness(assessment: Assessment) -> str:
-    """The LUM in words, with its value."""
+    """Return the LUM in words, with its value."""
     return f"{words_for(assessment.lum)} (LUM {assessment.lum:.2f})"
 
 
 def _accuracy(result: Linearization, check: Display | None) -> str:
-    """A sentence on how closely the table follows a linear or gamma target."""
+    """Return a sentence on how closely the table follows a linear or gamma target."""
     if check is None:
         follows = "should follow"
         error = result.worst_error
@@ -127,7 +129,7 @@ def _accuracy(result: Linearization, check: Display | None) -> str:
 
 
 def _gain(result: Linearization, columns: Mapping[str, Assessment]) -> str:
-    """A sentence on how even the steps are, without the table and with it."""
+    """Return a sentence on how even the steps are, without the table and with it."""
     native = columns.get("native")
     after = columns.get("verified") or columns["linearized"]
     if native is None:
@@ -144,16 +146,16 @@ def _gain(result: Linearization, columns: Mapping[str, Assessment]) -> str:
     if (
         native
         and native.basis != "interpolated"  # Its true LUM may be far higher.
-        and native.lum < _WORTHWHILE * after.lum
+        and native.lum < _MIN_LUM_GAIN * after.lum
         and not result.unread.roughness.merges_levels
     ):
         lums = range_text(after.lum_range)
         return f"{before}, and this table will not improve on that (LUM {lums})."
-    return f"{before}; {promise(result, after)}."
+    return f"{before}; {_prediction(result, after)}."
 
 
 def _advice(display: Display, result: Linearization, columns: Mapping[str, Assessment]) -> str:
-    """The one change that would help most; empty if there is none."""
+    """Return the one change that would help most; empty if there is none."""
     shown = columns.get("verified") or columns.get("linearized")
     if display.medium != "screen":
         return ""
@@ -171,26 +173,26 @@ def _advice(display: Display, result: Linearization, columns: Mapping[str, Asses
         return "On an LCD, dithering would help most."
     if result.unread.share > 0.5:
         return "Reading every level would help most."
-    if (result.noise or 0) > _NOISY:
+    if (result.noise or 0) > _NOISY_RELATIVE_SD:
         return "The readings are noisy: repeating them would help most."
     return ""
 
 
 def _advice_on_range(display: Display, shown: Assessment) -> str:
-    """What to do about a white, a black or a room that misses the AAPM's least."""
-    least = aapm.LIMITS["TG18"]["other use"]
+    """Advise on a white, a black or a room that misses the AAPM's limits; empty if none does."""
+    limits = aapm.LIMITS["TG18"]["other use"]
     white = shown.luminances[-1]
-    missed = aapm.shortfalls(shown.luminances, aapm.Limits(least.white, ratio=0))
+    missed = aapm.shortfalls(shown.luminances, aapm.Limits(limits.white, ratio=0))
     if missed and shown.ambient < _BRIGHT_ROOM:
         return (
             f"Turning the monitor's brightness up would help most: {missed[0]}, the AAPM's least."
         )
-    missed = aapm.shortfalls(shown.luminances, least)
+    missed = aapm.shortfalls(shown.luminances, limits)
     if aapm.ambient_class(shown) != "too bright":
         return f"No table can mend that {missed[0]}, the AAPM's least." if missed else ""
     cause = missed[0] if missed else "reflected light drowns the darkest grays"
     # The ratio that lifts black as far above the room's light as the AAPM asks.
-    lifting_ratio = white / (shown.ambient * (1 + 1 / aapm.MOST_AMBIENT))
+    lifting_ratio = white / (shown.ambient * (1 + 1 / aapm.MAX_AMBIENT))
     if lifting_ratio >= OLED_RATIO:
         return f"A luminance ratio of {OLED_RATIO}, which raises black, would help most: {cause}."
     if display.has_true_black and not missed:

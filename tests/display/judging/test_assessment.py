@@ -14,7 +14,7 @@ TG18_LEVELS = np.arange(0, 256, 15)  # The patterns TG18-LN8-01 to -18.
 
 
 def tg18_contrasts(luminances):
-    """TG18, 4.3.4: each step's mean JND index, and its contrast as measured and on the GSDF."""
+    """Return each step's mean JND index, measured contrast and GSDF contrast (TG18, 4.3.4)."""
     measured = luminances[TG18_LEVELS]
     index = np.linspace(gsdf_index(measured[0]), gsdf_index(measured[-1]), 18)
 
@@ -57,9 +57,11 @@ def test_verdicts_follow_tg18s_limits(share, diagnostic, other):
         report = ts.Report.of(display, display.linearize("nearest"))
     rows = {label: native for label, native, _ in report.rows()}
     words = {True: "pass", False: "fail"}
-    assert (rows["AAPM 10 %"], rows["AAPM 20 %"]) == (words[diagnostic], words[other])
+    assert rows["AAPM 10 %"] == words[diagnostic]
+    assert rows["AAPM 20 %"] == words[other]
     saved = json.loads(report.json())["native"]["aapm"]
-    assert (saved["within_10_percent"], saved["within_20_percent"]) == (diagnostic, other)
+    assert saved["within_10_percent"] == diagnostic
+    assert saved["within_20_percent"] == other
     assert saved["deviation"] == pytest.approx(abs(share), abs=0.005)
     assert display.is_calibrated == diagnostic
 
@@ -67,6 +69,7 @@ def test_verdicts_follow_tg18s_limits(share, diagnostic, other):
 def test_figures_of_a_display_with_repeated_levels():
     read = gamma_display(LEVELS.clip(max=250))
     found = ts.Display.from_readings(LEVELS, read).assess()
+    # Levels 0 to 250.
     assert found.levels_used == 251
     assert found.worst_drift == pytest.approx(drift(read))
     steps = np.diff(gsdf_index(read))

@@ -17,13 +17,16 @@ import napari_tonescale as ts
 )
 def test_both_formulas_by_hand(odd_ones, from_median, spread, judgement):
     gray = ts.Uniformity(level=120, luminances=[100] * 7 + list(odd_ones))
-    assert (gray.from_median, gray.spread) == pytest.approx((from_median, spread))
+    assert gray.from_median == pytest.approx(from_median)
+    assert gray.spread == pytest.approx(spread)
     assert gray.judgement == judgement
 
 
 def test_the_median_is_not_the_centre_or_the_mean():
     gray = ts.Uniformity(level=30, luminances=[1, 2, 3, 4, 20, 5, 6, 7, 8])
-    assert (gray.from_median, gray.worst_place) == (300, "centre")
+    # 100 · (20 - 5) / 5, where 5 is the median.
+    assert gray.from_median == 300
+    assert gray.worst_place == "centre"
 
 
 @pytest.mark.parametrize("readings", [[1] * 8, [1] * 10, [0] * 9, [1] * 8 + [float("nan")]])

@@ -12,6 +12,7 @@ SMOOTH = gamma_display(LEVELS)
 
 
 def chosen(panel, count):
+    """Return the first ``count`` levels that an adaptive run reads on ``panel``."""
     levels = []
     while len(levels) < count:
         levels.append(ts.next_level(levels, panel[levels]))
@@ -19,10 +20,12 @@ def chosen(panel, count):
 
 
 def merging(kept):
+    """Return the luminances of a panel that rounds the 256 levels to ``kept`` steps."""
     return gamma_display(np.rint(LEVELS * kept / 255) * 255 / kept)
 
 
 def truth_and_range(panel, levels):
+    """Return the true LUM of a table made from ``levels``, and both ends of its predicted range."""
     display = ts.Display.from_readings(levels, panel[levels], ambient=0.1)
     result = display.linearize(palette="dither")
     light = np.interp(result.table[:, 0], LEVELS, panel) + 0.1
@@ -50,7 +53,8 @@ def test_32_readings_find_merged_levels_and_promise_nothing(kept, rounding):
     truth, _, high = truth_and_range(panel, levels)
     assert high > max(truth, 10) or high == 1000
     said = progress(levels, panel[levels], 0.1)
-    assert ("needs all 256" in said.text, said.is_enough) == (True, False)
+    assert "needs all 256" in said.text
+    assert not said.is_enough
 
 
 def test_a_run_says_when_it_has_enough():

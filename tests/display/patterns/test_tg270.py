@@ -27,7 +27,8 @@ def test_only_the_lettering_differs_from_pacsdisplay(outside_data, name, file):
 
 def test_sqc_has_the_published_levels_and_contrasts():
     pattern = ts.qc_pattern("TG270-sQC")
-    assert (pattern.shape, pattern.dtype) == ((1024, 1024), np.uint8)
+    assert pattern.shape == (1024, 1024)
+    assert pattern.dtype == np.uint8
     squares = [
         pattern[y + 16 : y + 128, x : x + 128] for y in (96, 256, 416) for x in range(48, 900, 160)
     ]

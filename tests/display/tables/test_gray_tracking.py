@@ -6,8 +6,7 @@ import pytest
 from support.displays import bluish_ramps, drift, write_ramps
 
 import napari_tonescale as ts
-from napari_tonescale.display.colour import colour_temperature
-from napari_tonescale.display.tables.gray_tracking import Panel
+from napari_tonescale.display.tables.gray_tracking import Panel, colour_temperature
 
 D65 = (0.3127, 0.3290)
 

@@ -54,12 +54,16 @@ def test_one_step_of_x_is_one_jnd():
 
 def test_a_slope_near_zero_stays_accurate():
     curve = ts.JndCurve(levels=(0, 255), jnds=(2, 2 + 1e-12))
-    assert (curve.pdr, curve.linearize(0.5)) == pytest.approx((127.5, 127.5), rel=1e-11)
+    # 255 levels / 2 levels per JND.
+    assert curve.pdr == pytest.approx(127.5, rel=1e-11)
+    assert curve.linearize(0.5) == pytest.approx(127.5, rel=1e-11)
 
 
 def test_an_end_of_slope_minus_one_is_outside_the_effective_range():
     curve = ts.JndCurve(levels=(0, 10, 255), jnds=(12, 2, 2))
-    assert (curve.pdr, curve.linearize(0)) == (122.5, 10)
+    # (255 - 10) / 2.
+    assert curve.pdr == 122.5
+    assert curve.linearize(0) == 10
 
 
 @pytest.mark.parametrize(
@@ -79,7 +83,9 @@ def test_an_end_of_slope_minus_one_is_outside_the_effective_range():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_files_as_people_save_them(tmp_path, text, encoding):
     curve = read(tmp_path, text, encoding)
-    assert (curve.levels, curve.jnds, curve.max_level) == (LEVELS, JNDS, 255)
+    assert curve.levels == LEVELS
+    assert curve.jnds == JNDS
+    assert curve.max_level == 255
 
 
 @pytest.mark.parametrize(

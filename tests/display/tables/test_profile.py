@@ -18,4 +18,5 @@ def test_a_profile_keeps_the_native_response_with_ambient_light():
 def test_a_tone_takes_the_nearest_row():
     table = [(level,) * 3 for level in (0, 40, 255)]
     step = ts.Linearize(profile=ts.DisplayProfile(name="three", origin="invented", table=table))
+    # The rows lie at the tones 0, 0.5 and 1, so the nearest changes at 0.25 and 0.75.
     assert ts.Stack([step]).apply([0.24, 0.26, 0.74, 0.76]).tolist() == [0, 40, 40, 255]

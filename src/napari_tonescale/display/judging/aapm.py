@@ -12,7 +12,7 @@ from napari_tonescale.display.judging.metrics import Assessment
 
 
 class Limits(NamedTuple):
-    """The least that one class of display may have; luminances are in cd/m²."""
+    """The minima for one class of display; luminances are in cd/m²."""
 
     white: float
     ratio: float
@@ -23,16 +23,16 @@ LIMITS = {
     "TG18": {"diagnostic": Limits(170, 250), "other use": Limits(100, 100)},
     "TG270": {"diagnostic": Limits(350, 250, 1.0), "other use": Limits(250, 250, 0.8)},
 }
-MOST_AMBIENT, ADVISED_AMBIENT = 1 / 1.5, 1 / 4
-"""As shares of what black emits: TG18's limit, and what both reports advise."""
-MOST_WHITE_CHANGE, MOST_BLACK_CHANGE = 0.1, 0.25
+MAX_AMBIENT, ADVISED_AMBIENT = 1 / 1.5, 1 / 4
+"""Ambient light as a fraction of what black emits: TG18's limit, and what both reports advise."""
+MAX_WHITE_CHANGE, MAX_BLACK_CHANGE = 0.1, 0.25
 """TG18 keeps white within 10 % of its aim. The limit for black is ours."""
-_MEETS = 0.995
-"""A table that aims at a limit meets it."""
+_TOLERANCE_FACTOR = 0.995
+"""Limits are lowered by this factor, so that a table that aims at one meets it."""
 
 
 def shortfalls(luminances: Array | Sequence[float], limits: Limits) -> list[str]:
-    """What is below these limits, in words; from luminances that run from black to white."""
+    """Return a phrase for each limit that luminances from black to white fall below."""
     black, white = luminances[0], luminances[-1]
     found = (
         ("luminance ratio", white / black, limits.ratio, ""),
@@ -40,14 +40,14 @@ def shortfalls(luminances: Array | Sequence[float], limits: Limits) -> list[str]
         ("black", black, limits.black, " cd/m²"),
     )
     return [
-        f"its {name} of {value:.3g}{unit} is below {least:g}"
-        for name, value, least, unit in found
-        if value < least * _MEETS
+        f"its {name} of {value:.3g}{unit} is below {minimum:g}"
+        for name, value, minimum, unit in found
+        if value < minimum * _TOLERANCE_FACTOR
     ]
 
 
 def luminance_class(assessment: Assessment, report: str) -> str:
-    """The strictest class of a report whose limits it meets, or ``"fail"``."""
+    """Return the strictest class of ``report`` that the assessment meets, or ``"fail"``."""
     for name, limits in LIMITS[report].items():
         if not shortfalls(assessment.luminances, limits):
             return name
@@ -55,17 +55,17 @@ def luminance_class(assessment: Assessment, report: str) -> str:
 
 
 def ambient_class(assessment: Assessment) -> Literal["not given", "good", "allowed", "too bright"]:
-    """How the reflected room light compares with what black emits."""
+    """Classify the reflected room light by its ratio to what black emits."""
     if not assessment.ambient:
         return "not given"
     black = assessment.luminances[0] - assessment.ambient
     if assessment.ambient <= ADVISED_AMBIENT * black:
         return "good"
-    return "allowed" if assessment.ambient <= MOST_AMBIENT * black else "too bright"
+    return "allowed" if assessment.ambient <= MAX_AMBIENT * black else "too bright"
 
 
 def findings(assessment: Assessment) -> list[str]:
-    """A sentence for each report whose limits for diagnosis it misses."""
+    """Return a sentence for each report whose limits the assessment misses, and any remedy."""
     sentences = []
     for report, classes in LIMITS.items():
         for name, limits in reversed(classes.items()):
@@ -73,30 +73,30 @@ def findings(assessment: Assessment) -> list[str]:
                 use = "diagnosis" if name == "diagnostic" else "any medical use"
                 sentences.append(f"It misses {report}'s limits for {use}: {', and '.join(missed)}.")
                 break
-    return sentences + _mending_ratio(assessment)
+    return sentences + _suggested_ratio(assessment)
 
 
-def _mending_ratio(assessment: Assessment) -> list[str]:
-    """A black that is too dark for TG270 can be raised by the table itself."""
+def _suggested_ratio(assessment: Assessment) -> list[str]:
+    """Suggest a luminance ratio that would raise a too dark black to TG270's minimum."""
     aimed = assessment.luminances if assessment.expected is None else assessment.expected
     black, white = aimed[[0, -1]]
     for limits in LIMITS["TG270"].values():
         ratio = round(white / limits.black)
-        if white >= limits.white * _MEETS and ratio >= limits.ratio * _MEETS:
-            if black >= limits.black * _MEETS:
+        if white >= limits.white * _TOLERANCE_FACTOR and ratio >= limits.ratio * _TOLERANCE_FACTOR:
+            if black >= limits.black * _TOLERANCE_FACTOR:
                 break
             return [f"A luminance ratio of {ratio} would raise black to {limits.black:g} cd/m²."]
     return []
 
 
 def changes(luminances: Array | Sequence[float], aimed: tuple[float, float]) -> list[str]:
-    """How black and white have moved from what a table was made for, where that is too far."""
+    """Return a phrase for each of white and black that has moved too far from ``aimed``."""
     found = (
-        ("white", luminances[-1], aimed[1], MOST_WHITE_CHANGE),
-        ("black", luminances[0], aimed[0], MOST_BLACK_CHANGE),
+        ("white", luminances[-1], aimed[1], MAX_WHITE_CHANGE),
+        ("black", luminances[0], aimed[0], MAX_BLACK_CHANGE),
     )
     return [
         f"its {name} has gone from {before:.3g} to {now:.3g} cd/m² since the table was made"
-        for name, now, before, most in found
-        if abs(now / before - 1) > most
+        for name, now, before, limit in found
+        if abs(now / before - 1) > limit
     ]

@@ -7,28 +7,32 @@ from napari_tonescale.display.gsdf import USUAL_GAMMA
 from napari_tonescale.display.measuring.resolution import resolution
 from napari_tonescale.display.measuring.roughness import Roughness
 
-_FLAT_SHARE = 0.01
+_FLAT_TOLERANCE = 0.01
 """Readings this close are one luminance, to a meter."""
-_FEWEST_CLIPPED = 4
+_MIN_CLIPPED_LEVELS = 4
 _VIDEO_BLACK, _VIDEO_WHITE = 16, 235
 
 
 def causes(levels: Array, luminances: Array, roughness: Roughness) -> list[str]:
-    """A sentence for each fault, from readings at distinct 8-bit levels in order."""
+    """Return a sentence for each fault that readings at ascending 8-bit levels show."""
     found = [_clipping(levels, luminances), _merging(roughness)]
     return [sentence for sentence in found if sentence]
 
 
 def _clipping(levels: Array, luminances: Array) -> str:
-    blur = np.maximum(_FLAT_SHARE * luminances, resolution(luminances))
-    blur = np.maximum(blur, 1e-6 * luminances[-1])
+    """Describe any clipping of black or white, with its remedy; empty if there is none."""
+    tolerance = np.maximum(_FLAT_TOLERANCE * luminances, resolution(luminances))
+    tolerance = np.maximum(tolerance, 1e-6 * luminances[-1])
     usual = np.ptp(luminances) * (levels / 255) ** USUAL_GAMMA
     # A flat end counts only where a usual panel would have moved by much more.
-    dark = _leading(np.abs(luminances - luminances[0]) <= blur[0]) - 1
-    clips_black = levels[dark] >= _FEWEST_CLIPPED and usual[dark] > 8 * blur[0]
-    bright = len(levels) - _leading((np.abs(luminances - luminances[-1]) <= blur[-1])[::-1])
+    dark = _count_leading_true(np.abs(luminances - luminances[0]) <= tolerance[0]) - 1
+    clips_black = levels[dark] >= _MIN_CLIPPED_LEVELS and usual[dark] > 8 * tolerance[0]
+    bright = len(levels) - _count_leading_true(
+        (np.abs(luminances - luminances[-1]) <= tolerance[-1])[::-1]
+    )
     clips_white = (
-        levels[bright] <= 255 - _FEWEST_CLIPPED and usual[-1] - usual[bright] > 4 * blur[-1]
+        levels[bright] <= 255 - _MIN_CLIPPED_LEVELS
+        and usual[-1] - usual[bright] > 4 * tolerance[-1]
     )
     black, white = levels[dark], levels[bright]
 
@@ -53,12 +57,13 @@ def _clipping(levels: Array, luminances: Array) -> str:
     return " ".join(sentences)
 
 
-def _leading(flags: Array) -> int:
-    """How many are true before the first that is not."""
+def _count_leading_true(flags: Array) -> int:
+    """Count the true flags before the first false one."""
     return int(np.logical_and.accumulate(flags).sum())
 
 
 def _merging(roughness: Roughness) -> str:
+    """Describe any merging of levels, with its remedy; empty if there is none."""
     if not (roughness.is_known and roughness.merges_levels):
         return ""
     if roughness.merged > 0.6 * roughness.steps:

@@ -36,13 +36,13 @@ class Chart(NamedTuple):
 
 
 def line_colours(chart: Chart) -> list[str]:
-    """A colour for each line."""
+    """Return a colour for each line of ``chart``; guides are gray."""
     colours = cycle((ORANGE, BLUE, GREEN, PURPLE))
     return [GRAY if line.guide else next(colours) for line in chart.lines]
 
 
 def charts(assessments: Assessments) -> dict[str, Chart]:
-    """The paper's two plots, JNDs per step and the AAPM's contrast response, by title."""
+    """Return plots of luminance, step contrast, JNDs per step and contrast response, by title."""
 
     def lines(points: Callable[[Assessment], tuple[Array, Array]]) -> list[Line]:
         return [Line(_label(name, one), *points(one)) for name, one in assessments.items()]
@@ -51,11 +51,11 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
         return np.linspace(0, 255, len(a.luminances))
 
     def step_contrasts(a: Assessment) -> tuple[Array, Array]:
-        plotted = _plotted(a)
+        plotted = _plotted_luminances(a)
         return plotted[:-1], np.diff(plotted) / plotted[:-1]
 
     def step_jnds(a: Assessment) -> tuple[Array, Array]:
-        return inputs(a)[1:], np.diff(gsdf.jnd_index(_plotted(a)))
+        return inputs(a)[1:], np.diff(gsdf.jnd_index(_plotted_luminances(a)))
 
     def deviations(a: Assessment) -> tuple[Array, Array]:
         return a.contrast.jnd_index, 100 * (a.contrast.measured / a.contrast.expected - 1)
@@ -77,7 +77,7 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
             "level",
             "cd/m²",
             [
-                *lines(lambda a: (inputs(a), _plotted(a))),
+                *lines(lambda a: (inputs(a), _plotted_luminances(a))),
                 Line("GSDF", inputs(last), ideal, guide=True),
             ],
             logarithmic=(False, True),
@@ -95,20 +95,26 @@ def charts(assessments: Assessments) -> dict[str, Chart]:
     }
 
 
-def _plotted(assessment: Assessment) -> Array:
-    """Simulated noise beside an interpolated native curve would make the table look the worse."""
+def _plotted_luminances(assessment: Assessment) -> Array:
+    """Return the luminances to plot: for a prediction, those without simulated noise.
+
+    Such noise beside an interpolated native curve would make the table look the worse.
+    """
     return assessment.luminances if assessment.expected is None else assessment.expected
 
 
 def _label(name: str, assessment: Assessment) -> str:
-    """A line that was not measured point by point says so, since it looks smoother than it is."""
+    """Return a line's label, with its basis if it is predicted or interpolated.
+
+    Such a line looks smoother than the display is.
+    """
     if assessment.basis in ("predicted", "interpolated"):
         return f"{name} ({assessment.basis})"
     return name
 
 
 def temperature_chart(tracking: GrayTracking) -> Chart:
-    """The colour temperature of the grays, with and without tracking (Marcu's figure 1)."""
+    """Plot the grays' colour temperature, with and without tracking (Marcu's figure 1)."""
     curves = {"native": tracking.temperature_before, "tracked": tracking.temperature_after}
     lines = [
         Line(name, np.linspace(0, 255, len(kelvin)), kelvin) for name, kelvin in curves.items()

@@ -8,7 +8,7 @@ WHAT_LUM_IS = "LUM measures unevenness; 0 is perfect."
 
 
 def words_for(lum: float) -> str:
-    """How even the steps are."""
+    """Return the words for a LUM, from "even" to "very uneven"."""
     for highest, words in ((EVEN, "even"), (FAIRLY_EVEN, "fairly even"), (UNEVEN, "uneven")):
         if lum <= highest:
             return words
@@ -16,7 +16,7 @@ def words_for(lum: float) -> str:
 
 
 def range_text(lum_range: tuple[float, float]) -> str:
-    """Both ends of a predicted range."""
+    """Format a predicted range of LUM, which may have no upper bound."""
     low, high = lum_range
     if high >= NO_BOUND:
         return f"{low:.2f} or more"
@@ -24,6 +24,6 @@ def range_text(lum_range: tuple[float, float]) -> str:
 
 
 def percent_range(shares: tuple[float, float]) -> str:
-    """Both ends of a range of errors."""
+    """Format a range of relative errors in percent."""
     low, high = shares
     return f"{100 * low:.0f} to {100 * high:.0f} %"

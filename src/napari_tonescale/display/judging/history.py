@@ -14,18 +14,18 @@ from napari_tonescale.display.judging.metrics import (
     DIAGNOSTIC_LIMIT,
     OTHER_LIMIT,
     Assessment,
-    least_lum,
+    lum_lower_bound,
 )
 from napari_tonescale.display.judging.uniformity import Uniformity
 from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.model import Frozen
 
-_DOUBTED = "Such readings hold only while that calibration is in use"
+_FALSE_NOTE_OF_VERSION_1 = "Such readings hold only while that calibration is in use"
 
 
 def table_digest(profile: DisplayProfile) -> str:
-    """A short mark that tells one table from another, whatever the profile is called."""
+    """Return a short hash that identifies a profile's table, whatever the profile is called."""
     levels = np.array(profile.table) / profile.max_level
     return hashlib.sha256(levels.astype("<f8").tobytes()).hexdigest()[:12]
 
@@ -59,7 +59,7 @@ class Verification(Frozen):
         date: datetime.date,
         readings: Readings | None = None,
     ) -> Self:
-        """What is kept of an assessment of readings through a profile's table."""
+        """Make the record of an assessment of readings through a profile's table."""
         levels = np.linspace(0, 1, len(assessment.luminances))
         luminances = np.interp(np.linspace(0, 1, AAPM_POINTS), levels, assessment.luminances)
         aimed = None
@@ -80,12 +80,15 @@ class Verification(Frozen):
         )
 
     def corrected(self) -> Self:
-        """One of version 1, whose LUM was of interpolated levels, and whose notes may be false."""
-        notes = [note for note in self.notes if _DOUBTED not in note]
+        """Upgrade a record of version 1, whose LUM was of interpolated levels.
+
+        The warning about a loaded calibration, which may be false there, is dropped.
+        """
+        notes = [note for note in self.notes if _FALSE_NOTE_OF_VERSION_1 not in note]
         if self.basis != "interpolated":
             return self.replace(notes=notes)
         levels = np.linspace(0, 255, len(self.luminances))
-        return self.replace(notes=notes, lum=least_lum(levels, np.array(self.luminances)))
+        return self.replace(notes=notes, lum=lum_lower_bound(levels, np.array(self.luminances)))
 
     @property
     def black(self) -> float:
@@ -110,7 +113,7 @@ class Verification(Frozen):
 
     @property
     def findings(self) -> list[str]:
-        """What is wrong with black and white."""
+        """Phrases for the limits that black and white miss, and for their changes."""
         missed = self._shortfalls("other use") or self._shortfalls("diagnostic")
         return missed + self._changes
 
@@ -138,7 +141,7 @@ class UniformityCheck(Frozen):
         return any(gray.failed for gray in self.grays)
 
     def summary(self) -> str:
-        """It speaks of the worst gray."""
+        """Return a sentence on the least uniform gray."""
         worst = max(self.grays, key=lambda gray: (len(gray.failed), gray.from_median))
         return (
             f"The uniformity of {self.date} {worst.judgement}: at level {worst.level} it is "
@@ -159,20 +162,20 @@ class History(Frozen):
 
     @property
     def checks(self) -> list[Check]:
-        """Both kinds, the oldest first."""
+        """The verifications and uniformity checks together, the oldest first."""
         checks: list[Check] = [*self.verifications, *self.uniformity]
         return sorted(checks, key=lambda check: check.date)
 
     def with_check(self, check: Check) -> Self:
-        """With one more. The same readings on the same day count once."""
+        """Return the history with ``check`` added. The same readings on one day count once."""
         if check in self.checks:
             return self
-        return self._holding([*self.checks, check])
+        return self._with_checks([*self.checks, check])
 
     def without(self, check: Check) -> Self:
-        return self._holding([other for other in self.checks if other != check])
+        return self._with_checks([other for other in self.checks if other != check])
 
-    def _holding(self, checks: list[Check]) -> Self:
+    def _with_checks(self, checks: list[Check]) -> Self:
         checks = sorted(checks, key=lambda check: check.date)
         return self.replace(
             verifications=[check for check in checks if isinstance(check, Verification)],
@@ -180,7 +183,7 @@ class History(Frozen):
         )
 
     def summary(self) -> list[str]:
-        """Sentences on the latest check of each kind, and on the drift."""
+        """Return sentences on the latest check of each kind, and on the drift."""
         sentences = []
         if self.verifications:
             last = self.verifications[-1]
@@ -190,22 +193,22 @@ class History(Frozen):
             if first is not last:
                 sentences.append(
                     f"Since {first.date}, white has changed by "
-                    f"{_change(first.white, last.white):+.1f} % and black by "
-                    f"{_change(first.black, last.black):+.1f} %."
+                    f"{_percent_change(first.white, last.white):+.1f} % and black by "
+                    f"{_percent_change(first.black, last.black):+.1f} %."
                 )
         if self.uniformity:
             sentences.append(self.uniformity[-1].summary())
         return sentences
 
     def table_label(self, check: Check) -> str:
-        """Tables are numbered in the order of their first check."""
+        """Return a check's table as its number, in order of first use, or else ``"off"``."""
         if check.table is None:
             return "off"
         digests = list(dict.fromkeys(one.table for one in self.checks if one.table))
         return f"no. {digests.index(check.table) + 1}"
 
     def charts(self) -> dict[str, Chart]:
-        """The plots over time, by title."""
+        """Return the plots over time, by title."""
         if not self.checks:
             return {}
         start = self.checks[0].date
@@ -227,8 +230,12 @@ class History(Frozen):
                 x_label, "off the GSDF (%)", [deviation, *limits]
             )
             first = verified[0]
-            white = line("white", [(one.date, _change(first.white, one.white)) for one in verified])
-            black = line("black", [(one.date, _change(first.black, one.black)) for one in verified])
+            white = line(
+                "white", [(one.date, _percent_change(first.white, one.white)) for one in verified]
+            )
+            black = line(
+                "black", [(one.date, _percent_change(first.black, one.black)) for one in verified]
+            )
             charts["White and black over time"] = Chart(
                 x_label, "change (%)", [white, black, *guides(0)]
             )
@@ -245,6 +252,6 @@ class History(Frozen):
         return charts
 
 
-def _change(before: float, after: float) -> float:
-    """In percent."""
+def _percent_change(before: float, after: float) -> float:
+    """Return the change from ``before`` to ``after``, in percent."""
     return 100 * (after / before - 1)

@@ -19,40 +19,40 @@ from napari_tonescale.errors import CurveError
 AAPM_POINTS = 18
 DIAGNOSTIC_LIMIT, OTHER_LIMIT = 0.1, 0.2
 """The AAPM's limits on the contrast response."""
-_MARGIN = 1.2
+_RANGE_MARGIN = 1.2
 """Real panels and people stray further than their models, by about this factor."""
 STEP_FIGURES = ("levels_used", "achievable_jnds", "rmse", "explained")
 """The figures that need the luminance of every level."""
 
 
 def lum(luminances: Array) -> float:
-    """The Linearization Uniformity Measure; 0 is perfect."""
+    """Return the Linearization Uniformity Measure: the SD of the remapped contrast ratios."""
     ratios = contrast_ratios(luminances[:-1], luminances[1:])
     positive = np.where(ratios > 0, ratios, zero_step_ratio(ratios))
     return float(remapped(positive).std())
 
 
-def least_lum(levels: Array, luminances: Array) -> float:
-    """The LUM that readings at some 8-bit levels show. The unread ones can only add to it.
+def lum_lower_bound(levels: Array, luminances: Array) -> float:
+    """Return a lower bound on the LUM from readings at some 8-bit levels.
 
     Each gap counts with its mean step. A very small mean may be a run of merged levels, which the
     LUM counts more mildly, so it is taken as half a JND.
     """
     widths = np.diff(levels)
     index = gsdf.exact_jnd_index(np.clip(luminances, gsdf.DARKEST, gsdf.BRIGHTEST))
-    spread = remapped(np.maximum(np.diff(index) / widths, 0.5))
-    mean = np.average(spread, weights=widths)
-    return float(np.sqrt(np.average((spread - mean) ** 2, weights=widths)))
+    ratios = remapped(np.maximum(np.diff(index) / widths, 0.5))
+    mean = np.average(ratios, weights=widths)
+    return float(np.sqrt(np.average((ratios - mean) ** 2, weights=widths)))
 
 
 def worst_drift(levels: Array, luminances: Array) -> float:
-    """The farthest that any of these levels lies from its place on the GSDF, in JNDs."""
+    """Return the largest distance of any level from its place on the GSDF, in JNDs."""
     index = gsdf.jnd_index(luminances)
     return float(np.abs(index - np.interp(levels, levels[[0, -1]], index[[0, -1]])).max())
 
 
 def achievable_jnds(luminances: Array) -> int:
-    """How many steps of at least one JND the luminances offer (III.3)."""
+    """Count the successive steps of at least one JND that the luminances offer (III.3)."""
     offered = np.unique(luminances)
     # For each luminance, the index of the first that is at least one JND brighter.
     following = np.searchsorted(offered, offered * (1 + gsdf.threshold(offered)))
@@ -65,7 +65,7 @@ def achievable_jnds(luminances: Array) -> int:
 
 
 def jnd_curve(luminances: Array) -> JndCurve:
-    """How many levels up one JND of the GSDF lies: the input of Pizer's method.
+    """Return the size of one GSDF JND in driving levels, as a curve for Pizer's method.
 
     With a point at every whole JND, each piece of the curve is exactly one JND long, however rough
     the readings are.
@@ -97,27 +97,35 @@ class ContrastResponse(NamedTuple):
 
 
 def contrast_response(luminances: Array) -> ContrastResponse:
-    """The AAPM's test of conformance to the GSDF."""
-    places = np.unique(np.rint(np.linspace(0, len(luminances) - 1, AAPM_POINTS)).astype(int))
-    index = np.interp(places, [0, places[-1]], gsdf.jnd_index(luminances[[0, -1]]))
+    """Return the AAPM's contrast response: 2 (L₂ - L₁) / (L₂ + L₁) per JND, at 18 levels."""
+    positions = np.unique(np.rint(np.linspace(0, len(luminances) - 1, AAPM_POINTS)).astype(int))
+    index = np.interp(positions, [0, positions[-1]], gsdf.jnd_index(luminances[[0, -1]]))
 
     def contrast(values: Array) -> Array:
         return 2 * np.diff(values) / (values[1:] + values[:-1]) / np.diff(index)
 
     middles = (index[1:] + index[:-1]) / 2
-    return ContrastResponse(middles, contrast(luminances[places]), contrast(gsdf.luminance(index)))
+    return ContrastResponse(
+        middles, contrast(luminances[positions]), contrast(gsdf.luminance(index))
+    )
 
 
 def contrast_range(possible: Array) -> tuple[float, float]:
-    """The worst error of contrast to expect, from rows of luminances that are equally likely."""
-    places = np.rint(np.linspace(0, possible.shape[1] - 1, AAPM_POINTS)).astype(int)
-    worst = np.abs(contrast_errors(possible[:, np.unique(places)])).max(axis=1)
-    least, most = np.percentile(worst, [10, 90])
-    return float(least / _MARGIN), float(most * _MARGIN)
+    """Return the range of the worst contrast error, over rows of sampled luminances.
+
+    It runs from the 10th to the 90th percentile, widened by a margin.
+    """
+    positions = np.rint(np.linspace(0, possible.shape[1] - 1, AAPM_POINTS)).astype(int)
+    worst = np.abs(contrast_errors(possible[:, np.unique(positions)])).max(axis=1)
+    low, high = np.percentile(worst, [10, 90])
+    return float(low / _RANGE_MARGIN), float(high * _RANGE_MARGIN)
 
 
 def contrast_errors(grays: Array) -> Array:
-    """For rows of luminances of equally spaced grays, each step's relative error of contrast."""
+    """Return each step's contrast relative to the GSDF's, minus 1, for rows of luminances.
+
+    The luminances are those of equally spaced grays.
+    """
 
     def contrast(values: Array) -> Array:
         return np.asarray(np.diff(values) / (values[..., 1:] + values[..., :-1]))
@@ -250,7 +258,7 @@ def assess(
         jnds_per_step=steps,
         mean_jnds_per_step=float(steps.mean()),
         rmse=float(steps.std()),
-        explained=tuple(_explained(steps, order) for order in (1, 2, 3)),
+        explained=tuple(_r_squared(steps, order) for order in (1, 2, 3)),
         worst_drift=worst_drift(np.arange(len(index)), luminances),
         contrast=contrast,
         ambient=ambient,
@@ -259,10 +267,10 @@ def assess(
     )
 
 
-def _explained(steps: Array, order: int) -> float:
-    """The share of the steps' variance that a polynomial of this order explains."""
+def _r_squared(steps: Array, order: int) -> float:
+    """Return R², the fraction of the steps' variance that a polynomial of this order explains."""
     if len(steps) <= order or steps.std() < 1e-9:
         return 0.0
-    places = np.arange(len(steps))
-    fitted = np.polynomial.Polynomial.fit(places, steps, order)(places)
+    positions = np.arange(len(steps))
+    fitted = np.polynomial.Polynomial.fit(positions, steps, order)(positions)
     return float(1 - (steps - fitted).var() / steps.var())

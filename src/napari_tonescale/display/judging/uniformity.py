@@ -20,9 +20,9 @@ PLACES = (
     "bottom right",
 )
 LIMIT = 30.0
-"""In percent, for both formulas."""
+"""The limit on non-uniformity in percent, for both formulas."""
 CLOSER_LOOK = 15.0
-"""From this deviation from the median on, TG270 asks whether the unevenness matters in use."""
+"""The deviation from the median, in percent, above which TG270 asks whether it matters in use."""
 
 
 class Uniformity(Frozen):
@@ -77,7 +77,7 @@ class Uniformity(Frozen):
 
     @property
     def judgement(self) -> str:
-        """How it stands to the AAPM's limits, in a few words."""
+        """The result against the AAPM's limits, in a few words."""
         if self.failed:
             return f"fails {' and '.join(self.failed)}"
         if round(self.from_median, 9) > CLOSER_LOOK:

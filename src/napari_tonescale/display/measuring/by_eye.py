@@ -22,12 +22,15 @@ LEVELS = (8, 32, 72, 128, 184, 232)
 TRIALS_PER_LEVEL = 28
 TRIALS = len(LEVELS) * TRIALS_PER_LEVEL
 _THRESHOLDS = np.geomspace(0.03, 23, 200)
-"""Below the least gap between `LEVELS`, so that no curve is too steep for Pizer's method."""
-_SLOPE, _LAPSES = 3.0, 0.03
+"""The grid of the posterior, in levels.
+
+It stays below the smallest gap between `LEVELS`, so no curve is too steep for Pizer's method.
+"""
+_WEIBULL_SLOPE, _LAPSE_RATE = 3.0, 0.03
 _FIRST_INCREMENTS = (8.0, 4.0)
 """Easy trials, which show what to look for while the eye adapts."""
-_LEAST_RIGHT = 0.45
-_MOVES = (0, 3, -2, 1, -4, 4, -1, 2, -3)
+_MIN_FRACTION_CORRECT = 0.45
+_BACKGROUND_OFFSETS = (0, 3, -2, 1, -4, 4, -1, 2, -3)
 
 
 class Answer(Frozen):
@@ -39,7 +42,7 @@ class Answer(Frozen):
 
     @classmethod
     def to(cls, square: Square, place: str) -> Self:
-        """The answer of someone who names a place."""
+        """Return the answer of an observer who names ``place`` for ``square``."""
         return cls(level=square.level, increment=square.increment, is_right=place == square.place)
 
 
@@ -78,40 +81,44 @@ class ByEyeRun(DatedRun):
         return are_guesses(self.answers)
 
     def curve(self) -> JndCurve:
-        """`Staircase.curve`, named after the run."""
+        """Return the run's JND curve, named after its date."""
         return Staircase(answers=self.answers).curve().replace(name=f"Run by eye of {self.when}")
 
 
 def are_guesses(answers: Sequence[Answer]) -> bool:
-    """Whether too few are right to mean anything."""
-    return sum(answer.is_right for answer in answers) < _LEAST_RIGHT * len(answers)
+    """Return whether too few answers are right to tell them from chance."""
+    return sum(answer.is_right for answer in answers) < _MIN_FRACTION_CORRECT * len(answers)
 
 
-def chance_of_seeing(increment: float, threshold: Array | float) -> Array:
-    """A Weibull function from guessing to certainty: 71 % right at the threshold."""
-    seen = -np.expm1(-((increment / np.asarray(threshold)) ** _SLOPE))
-    return 1 / len(PLACES) + (1 - 1 / len(PLACES) - _LAPSES) * seen
+def probability_correct(increment: float, threshold: Array | float) -> Array:
+    """Return the probability of a right answer, by Weibull's psychometric function.
+
+    p = g + (1 - g - lapse rate) · (1 - exp(-(increment / threshold) ** slope)), with the guess rate
+    g = 1/4. That is 71 % at the threshold.
+    """
+    seen = -np.expm1(-((increment / np.asarray(threshold)) ** _WEIBULL_SLOPE))
+    return 1 / len(PLACES) + (1 - 1 / len(PLACES) - _LAPSE_RATE) * seen
 
 
 def threshold(
     answers: Sequence[Answer], level: int, grid: Array = _THRESHOLDS
 ) -> tuple[float, float]:
-    """The threshold at a level, as the geometric mean of its posterior; and its logarithm's SD."""
+    """Return the posterior geometric mean of the threshold at ``level``, and its log SD."""
     logarithms = np.log(grid)
-    posterior = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # A wide prior, centred on one level.
+    posterior = np.exp(-0.5 * (logarithms / 1.5) ** 2)  # A log-normal prior with a median of 1.
     for answer in answers:
         if answer.level == level:
-            chance = chance_of_seeing(answer.increment, grid)
-            posterior *= chance if answer.is_right else 1 - chance
+            p_correct = probability_correct(answer.increment, grid)
+            posterior *= p_correct if answer.is_right else 1 - p_correct
     mean = np.average(logarithms, weights=posterior)
     variance = np.average((logarithms - mean) ** 2, weights=posterior)
     return float(np.exp(mean)), float(np.sqrt(variance))
 
 
 class Staircase(Run):
-    """A whole run. Show `trial`, pass the answer to `answer`, and go on until `trial` is None.
+    """A run of one QUEST staircase for each level, which gives a JND curve.
 
-    Given the ``answers`` of a run that was interrupted, it goes on after them. The background
+    Given the ``answers`` of an interrupted run, it continues after them. The background
     moves by a few levels from trial to trial, so that no threshold rests on one step of the panel.
     """
 
@@ -152,7 +159,7 @@ class Staircase(Run):
         self._trial = self._next()
 
     def curve(self) -> JndCurve:
-        """The thresholds as a JND curve, level beyond the first and last that were tested."""
+        """Return the thresholds as a JND curve, constant beyond the outermost tested levels."""
         if self.trial is not None:
             raise CurveError(f"the run has {self.total - self.done} trials left")
         if are_guesses(self.answers):
@@ -175,6 +182,8 @@ class Staircase(Run):
             increment = self._first_increments[number]
         else:
             increment = self._estimate(level)
-        background = int(np.clip(level + _MOVES[number % len(_MOVES)], 0, 254))
+        background = int(
+            np.clip(level + _BACKGROUND_OFFSETS[number % len(_BACKGROUND_OFFSETS)], 0, 254)
+        )
         increment = min(increment, 255.0 - background)
         return Square(background, increment, PLACES[self._random.integers(len(PLACES))])

@@ -10,20 +10,20 @@ from napari_tonescale.curves.tone import srgb_to_light
 from napari_tonescale.display.gsdf import USUAL_GAMMA
 from napari_tonescale.display.measuring.resolution import resolution
 
-_FEWEST_LEVELS = 7
-_LEAST_SHARE = 0.06
-_LEAST_LEVELS = 1.5
+_MIN_LEVEL_COUNT = 7
+_MIN_LOG_ERROR = 0.06
+_MIN_ERROR_IN_LEVELS = 1.5
 """A reading is suspect only beyond both. A panel that merges levels is off by up to one level."""
-_LEAST_NITS = 0.05
-_LEAST_RISE_OF_WHITE = 1.2
-_MOST_BEND = 0.12
-_STANDS_OUT = 4
-"""How many times as far off a suspect is as its neighbours are without it."""
+_MIN_ERROR_NITS = 0.05
+_MIN_EXCESS_OF_WHITE = 1.2
+_MAX_BEND = 0.12
+_MIN_ERROR_RATIO = 4
+"""A suspect's error is this many times the median error of its neighbours without it."""
 _NEIGHBOURS = 3
 _ABOVE_NOISE = 9
-"""Times the median error of a long run: about six SDs of its noise."""
+"""A suspect's least error in a long run, as a multiple of the local median: about six SDs."""
 _LONG_RUN = 25
-_MOST_SHARE_LEFT_OUT = 0.1
+_MAX_OUTLIER_FRACTION = 0.1
 _USUAL_CONTRAST = 1000
 
 
@@ -44,21 +44,23 @@ class Suspect(NamedTuple):
 
 
 def suspects(levels: ArrayLike, luminances: ArrayLike, max_level: int = 255) -> list[Suspect]:
-    """The readings that look wrong, the worst first. One that was read twice is believed."""
+    """Return the readings that look wrong, the worst first. A repeated level is trusted."""
     distinct, which, counts = np.unique(levels, return_inverse=True, return_counts=True)
-    if len(distinct) < _FEWEST_LEVELS:
+    if len(distinct) < _MIN_LEVEL_COUNT:
         return []
     means = np.bincount(which, np.asarray(luminances, float)) / counts
     places = distinct * 255 / max_level
-    least_error = np.maximum(_LEAST_NITS, 1.5 * resolution(means))
+    min_error = np.maximum(_MIN_ERROR_NITS, 1.5 * resolution(means))
     kept = np.arange(len(distinct))
     found: list[Suspect] = []
     black = _black_in_place_of_zero(places, means)
-    if black > least_error[0] and counts[0] == 1:
+    if black > min_error[0] and counts[0] == 1:
         found.append(Suspect(float(distinct[0]), 0.0, black))
         means[0] = black
-    while len(found) < max(2, _MOST_SHARE_LEFT_OUT * len(distinct)) and len(kept) >= _FEWEST_LEVELS:
-        worst = _worst(places[kept], means[kept], least_error[kept], counts[kept] == 1)
+    while (
+        len(found) < max(2, _MAX_OUTLIER_FRACTION * len(distinct)) and len(kept) >= _MIN_LEVEL_COUNT
+    ):
+        worst = _worst_outlier(places[kept], means[kept], min_error[kept], counts[kept] == 1)
         if worst is None:
             break
         index, expected = worst
@@ -67,64 +69,72 @@ def suspects(levels: ArrayLike, luminances: ArrayLike, max_level: int = 255) -> 
     return found
 
 
-def _worst(
-    levels: Array, luminances: Array, least_error: Array, is_single: Array
+def _worst_outlier(
+    levels: Array, luminances: Array, min_error: Array, is_single: Array
 ) -> tuple[int, float] | None:
-    """The index of the reading that stands out most, and its expected luminance."""
+    """Return the index and the expected luminance of the clearest outlier, or None."""
     from scipy.ndimage import median_filter
 
-    expected = _from_neighbours(levels, luminances)
+    expected = _predict_from_neighbours(levels, luminances)
     expected[0] = _black_from_grays(levels, luminances)
-    shares = _shares_off(luminances, expected)
+    errors = _log_errors(luminances, expected)
     # One level is about this share of the luminance, where the panel has its usual gamma.
     one_level = USUAL_GAMMA / np.maximum(levels, 1)
     # Across a wide gap near black, a real panel can bend in any way.
     bend = (np.gradient(levels) / np.maximum(levels, 1)) ** 2
-    is_far = shares > np.maximum(_LEAST_SHARE, _LEAST_LEVELS * one_level) + bend
-    is_far &= bend < _MOST_BEND
+    is_outlier = errors > np.maximum(_MIN_LOG_ERROR, _MIN_ERROR_IN_LEVELS * one_level) + bend
+    is_outlier &= bend < _MAX_BEND
     # No panel gets darker by much as the level rises, however near to black it is.
-    falls = luminances[:-1] > 1.2 * luminances[1:] + least_error[1:]
-    is_far[:-1] |= falls
-    is_far[1:] |= falls
-    is_far &= is_single & (np.abs(luminances - expected) > least_error)
+    falls = luminances[:-1] > 1.2 * luminances[1:] + min_error[1:]
+    is_outlier[:-1] |= falls
+    is_outlier[1:] |= falls
+    is_outlier &= is_single & (np.abs(luminances - expected) > min_error)
     # A level that is merged with a close neighbour is the panel's fault, and not the meter's.
     is_merged = (np.diff(levels) < 4) & np.isclose(luminances[1:], luminances[:-1], rtol=0.005)
-    is_far[1:] &= ~is_merged
-    is_far[:-1] &= ~is_merged
+    is_outlier[1:] &= ~is_merged
+    is_outlier[:-1] &= ~is_merged
     # An end that flattens is clipped, and no mistake.
-    is_far[0] &= falls[0]
+    is_outlier[0] &= falls[0]
     white_falls = luminances[-1] < 0.98 * luminances[-2]
-    is_far[-1] &= white_falls or luminances[-1] > _LEAST_RISE_OF_WHITE * expected[-1]
+    is_outlier[-1] &= white_falls or luminances[-1] > _MIN_EXCESS_OF_WHITE * expected[-1]
 
     if len(levels) > 2 * _LONG_RUN:
-        is_far &= shares > _ABOVE_NOISE * median_filter(shares, _LONG_RUN)
+        is_outlier &= errors > _ABOVE_NOISE * median_filter(errors, _LONG_RUN)
 
-    candidates = np.flatnonzero(is_far)
+    # An outlier also spoils its neighbours' predictions, so leave each candidate out in turn, and
+    # take the one without which the others fit best.
+    candidates = np.flatnonzero(is_outlier)
     best = None
-    least_left = np.inf
-    for index in candidates[np.argsort(-shares[candidates])][:12]:
+    best_squared_error = np.inf
+    for index in candidates[np.argsort(-errors[candidates])][:12]:
         others = np.delete(luminances, index)
-        shares_without = _shares_off(others, _from_neighbours(np.delete(levels, index), others))
+        errors_without = _log_errors(
+            others, _predict_from_neighbours(np.delete(levels, index), others)
+        )
         # The ends are extrapolated, and so are always somewhat off.
-        nearby = shares_without[
+        nearby = errors_without[
             max(index - _NEIGHBOURS, 1) : min(index + _NEIGHBOURS, len(others) - 1)
         ]
-        left = float(np.sum(shares_without[1:-1] ** 2))
-        if shares[index] > _STANDS_OUT * np.median(nearby) and left < least_left:
-            explains_neighbours = shares[index] > 2 * nearby.max() or len(candidates) > 6
+        squared_error = float(np.sum(errors_without[1:-1] ** 2))
+        if (
+            errors[index] > _MIN_ERROR_RATIO * np.median(nearby)
+            and squared_error < best_squared_error
+        ):
+            explains_neighbours = errors[index] > 2 * nearby.max() or len(candidates) > 6
             if explains_neighbours:
                 best = (int(index), float(expected[index]))
-                least_left = left
+                best_squared_error = squared_error
     return best
 
 
-def _shares_off(luminances: Array, expected: Array) -> Array:
+def _log_errors(luminances: Array, expected: Array) -> Array:
+    """Return |log(luminance / expected)|, with a small offset since either may be 0."""
     floor = 1e-4 * np.median(luminances) + 1e-9
     return np.abs(np.log((luminances + floor) / (expected + floor)))
 
 
-def _from_neighbours(levels: Array, luminances: Array) -> Array:
-    """Each reading as a line through its two nearest predicts it, with gamma taken out."""
+def _predict_from_neighbours(levels: Array, luminances: Array) -> Array:
+    """Predict each reading from a line through its two neighbours, in L ** (1 / gamma)."""
     straightened = luminances ** (1 / USUAL_GAMMA)
     count = len(levels)
     before = np.array([1, *range(count - 2), count - 3])
@@ -135,7 +145,7 @@ def _from_neighbours(levels: Array, luminances: Array) -> Array:
 
 
 def _black_in_place_of_zero(levels: Array, luminances: Array) -> float:
-    """The likely black if that reads 0 although the next grays do not head for 0; else 0.
+    """Estimate a black that reads 0 although the next grays do not head for 0; else return 0.
 
     An OLED's black is really 0. On an LCD, a meter gives 0 for what is too dark for it.
     """
@@ -153,7 +163,7 @@ def _black_in_place_of_zero(levels: Array, luminances: Array) -> float:
 
 
 def _black_from_grays(levels: Array, luminances: Array) -> float:
-    """The black that the next two readings head for, kept within what LCDs have."""
+    """Extrapolate black from the next two readings, within the range that LCDs have."""
     light = (levels[:3] / 255) ** USUAL_GAMMA
     first, second = luminances[1:3]
     black = first - (light[1] - light[0]) * (second - first) / (light[2] - light[1])

@@ -1,4 +1,4 @@
-"""From real photometer readings to a luminance for every gray level."""
+"""Turning real photometer readings into a luminance for every gray level."""
 
 import numpy as np
 
@@ -6,26 +6,26 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
 from napari_tonescale.display.gsdf import USUAL_GAMMA
 from napari_tonescale.display.measuring.outliers import suspects
-from napari_tonescale.display.measuring.repeats import Readings, combined
+from napari_tonescale.display.measuring.repeats import Readings, average_repeats
 from napari_tonescale.errors import CurveError
 from napari_tonescale.notes import warn
 
-_MOST_EXTRAPOLATED = 0.01, 0.07
+_MAX_EXTRAPOLATED = 0.01, 0.07
 """Shares of the range, at black and at white. Black cannot be guessed from brighter levels."""
-_STEEP_SHARE, _STEEP_NITS = 0.2, 0.2
+_STEEP_FALL_FRACTION, _STEEP_FALL_NITS = 0.2, 0.2
 """A fall by more than both is not a photometer's noise."""
 
 
 def gray_response(
     levels: Array, luminances: Array, max_level: int, notes: list[str]
 ) -> tuple[Array, Readings]:
-    """The luminance of each level, and the readings behind it; ``notes`` says what was done.
+    """Return every level's luminance and the averaged readings; ``notes`` gets what was done.
 
     A complete set is kept as it was read, noise and all, so that no figure looks better than the
     readings are.
     """
     levels, luminances = _without_suspects(levels.round(6), luminances, max_level, notes)
-    read = combined(levels, luminances, notes)
+    read = average_repeats(levels, luminances, notes)
     distinct = read.levels
     means = read.luminances
     _require_usable(distinct, means, max_level)
@@ -71,12 +71,12 @@ def _without_suspects(
 
 
 def is_complete(levels: Array, max_level: int) -> bool:
-    """Whether these are all the whole levels, in order."""
+    """Return whether ``levels`` are all the whole levels from 0 to ``max_level``, in order."""
     return np.array_equal(levels, np.arange(max_level + 1))
 
 
 def rising_response(levels: Array, luminances: Array, max_level: int) -> Array:
-    """The likeliest luminance of each level that never falls.
+    """Return a non-decreasing luminance for every level, by isotonic regression and interpolation.
 
     Most real panels leave black with a slope, and models leave it flat. The second reading, if it
     is left out and predicted both ways, tells which this one does.
@@ -97,7 +97,7 @@ def rising_response(levels: Array, luminances: Array, max_level: int) -> Array:
 
 
 def _interpolated(levels: Array, rising: Array, wanted: Array, black: float) -> Array:
-    """Interpolate where the curve is nearly straight.
+    """Interpolate by a monotone cubic (PCHIP), on a scale where the curve is nearly straight.
 
     For most displays that is in the light above ``black``, with gamma taken out. For a calibrated
     one, it is in JNDs.
@@ -107,21 +107,21 @@ def _interpolated(levels: Array, rising: Array, wanted: Array, black: float) -> 
     without_gamma = (rising - black) ** (1 / USUAL_GAMMA)
     if rising[0] >= gsdf.DARKEST and rising[-1] <= gsdf.BRIGHTEST:
         index = gsdf.exact_jnd_index(rising)
-        if _bend(levels, index) < _bend(levels, without_gamma) / 2:
+        if _nonlinearity(levels, index) < _nonlinearity(levels, without_gamma) / 2:
             return gsdf.luminance(np.maximum(PchipInterpolator(levels, index)(wanted), 1))
     return black + np.maximum(PchipInterpolator(levels, without_gamma)(wanted), 0) ** USUAL_GAMMA
 
 
-def _bend(levels: Array, values: Array) -> float:
-    """The RMS distance from the line through both ends, as a share of the range."""
+def _nonlinearity(levels: Array, values: Array) -> float:
+    """Return the RMS distance from the line through both ends, as a fraction of the range."""
     line = np.interp(levels, levels[[0, -1]], values[[0, -1]])
     return float(np.sqrt(np.mean((values - line) ** 2)) / max(np.ptp(values), 1e-9))
 
 
 def steep_fall(levels: Array, luminances: Array) -> str:
-    """A sentence on the first fall that looks like a typing error; empty if there is none."""
-    least = np.maximum(_STEEP_SHARE * luminances[:-1], _STEEP_NITS)
-    steep = (-np.diff(luminances) > least) & (np.diff(levels) > 0)
+    """Describe the first fall in luminance that looks like a typing error; empty if none does."""
+    limit = np.maximum(_STEEP_FALL_FRACTION * luminances[:-1], _STEEP_FALL_NITS)
+    steep = (-np.diff(luminances) > limit) & (np.diff(levels) > 0)
     if not steep.any():
         return ""
     i = steep.argmax()
@@ -132,15 +132,15 @@ def steep_fall(levels: Array, luminances: Array) -> str:
 
 
 def averaged(keys: Array, values: Array) -> tuple[Array, Array]:
-    """The distinct keys in order, and the mean of each one's values."""
+    """Return the distinct keys in order, and the mean of each one's values."""
     distinct, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     return distinct, np.bincount(which.ravel(), values) / counts
 
 
 def covers(levels: Array, max_level: int) -> bool:
-    """Whether levels lie within a driving range, and come near enough to both its ends."""
+    """Return whether ``levels`` lie in 0 to ``max_level``, and come near enough to both ends."""
     gaps = np.array([levels.min(), max_level - levels.max()]) / max_level
-    return bool(np.all((gaps >= 0) & (gaps <= _MOST_EXTRAPOLATED)))
+    return bool(np.all((gaps >= 0) & (gaps <= _MAX_EXTRAPOLATED)))
 
 
 def _require_usable(levels: Array, luminances: Array, max_level: int) -> None:

@@ -8,9 +8,9 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import AmbiguousError
 from napari_tonescale.notes import warn
 
-_APART_SHARE, _APART_NITS = 0.1, 0.05
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 0.1, 0.05
 """Repeats that differ by more than both are not one luminance read twice."""
-_NOISY = 0.025
+_NOISY_RELATIVE_SD = 0.025
 
 
 class Readings(NamedTuple):
@@ -25,8 +25,8 @@ class Readings(NamedTuple):
     scatter: float = 0
 
 
-def combined(levels: Array, luminances: Array, notes: list[str]) -> Readings:
-    """One luminance for each level; ``notes`` says what was done."""
+def average_repeats(levels: Array, luminances: Array, notes: list[str]) -> Readings:
+    """Average the readings of each level, and append what was done to ``notes``."""
     order = np.lexsort([luminances, levels])
     distinct, starts = np.unique(levels[order], return_index=True)
     if len(distinct) == len(levels):
@@ -34,12 +34,12 @@ def combined(levels: Array, luminances: Array, notes: list[str]) -> Readings:
     groups = np.split(luminances[order], starts[1:])  # Each level's readings, ascending.
     repeated = [index for index, group in enumerate(groups) if len(group) > 1]
     groups, warning = _without_outliers(distinct, groups, repeated)
-    scatter = _scatter([groups[index] for index in repeated])
+    scatter = _typical_relative_sd([groups[index] for index in repeated])
     notes.append(
         f"{len(levels)} readings were averaged over {len(distinct)} levels; "
         f"repeats scatter by {100 * scatter:.2g} %."
     )
-    if not warning and scatter > _NOISY:
+    if not warning and scatter > _NOISY_RELATIVE_SD:
         warning = f"Repeats disagree by about {100 * scatter:.0f} %. Had the display warmed up?"
     if warning:
         notes.append(warning)
@@ -52,7 +52,7 @@ def combined(levels: Array, luminances: Array, notes: list[str]) -> Readings:
 def _without_outliers(
     levels: Array, groups: list[Array], repeated: list[int]
 ) -> tuple[list[Array], str]:
-    """Each level's readings without those that a majority contradicts, and a warning if needed."""
+    """Drop the repeats that a majority contradicts; return the groups and any warning."""
     disagreeing = [index for index in repeated if _disagrees(groups[index])]
     if not disagreeing:
         return groups, ""
@@ -66,7 +66,7 @@ def _without_outliers(
         )
     kept = list(groups)
     for index in disagreeing:
-        kept[index] = _agreeing(groups[index])
+        kept[index] = _agreeing_majority(groups[index])
     if any(_disagrees(kept[index]) for index in disagreeing):
         outcome = "They were averaged; is one mistyped?"
     else:
@@ -74,8 +74,8 @@ def _without_outliers(
     return kept, f"Repeats disagree at {len(disagreeing)} of the levels: {example}. {outcome}"
 
 
-def _scatter(groups: list[Array]) -> float:
-    """The typical relative SD within these groups of repeats."""
+def _typical_relative_sd(groups: list[Array]) -> float:
+    """Return the median relative SD within groups of repeats, corrected for its bias."""
     spreads = [
         group.std(ddof=1) / group.mean() for group in groups if len(group) > 1 and group.mean()
     ]
@@ -83,7 +83,7 @@ def _scatter(groups: list[Array]) -> float:
         return 0.0
     count = float(np.median([len(group) for group in groups]))
     degrees_of_freedom = max(count - 1, 1)
-    # The median of an SD from few values lies below the true one, by about this factor.
+    # A sample SD's median is √(median(χ²) / dof) times the true SD (Wilson and Hilferty).
     bias = (1 - 2 / (9 * degrees_of_freedom)) ** 1.5
     return float(np.median(spreads)) / bias
 
@@ -93,11 +93,11 @@ def _disagrees(group: Array) -> bool:
 
 
 def _tolerance(group: Array) -> float:
-    """How far apart, in cd/m², repeats of one luminance may lie."""
-    return max(_APART_SHARE * float(np.median(group)), _APART_NITS)
+    """Return how far apart, in cd/m², repeats of one luminance may lie."""
+    return max(_RELATIVE_TOLERANCE * float(np.median(group)), _ABSOLUTE_TOLERANCE)
 
 
-def _agreeing(group: Array) -> Array:
-    """The majority that agrees, if there is one."""
+def _agreeing_majority(group: Array) -> Array:
+    """Return the readings near the median if they are a majority, or else all of them."""
     near = group[np.abs(group - np.median(group)) <= _tolerance(group) / 2]
     return near if len(near) > len(group) / 2 else group

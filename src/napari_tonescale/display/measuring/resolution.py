@@ -4,22 +4,22 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 
-_MOST_DIGITS = 5
-_FEWEST_READINGS = 6
-"""Fewer can all be round by chance."""
+_MAX_DIGITS = 5
+_MIN_READINGS = 6
+"""The fewest readings that show a resolution: fewer can all be round by chance."""
 
 
 def resolution(luminances: Array) -> Array:
-    """The unit of each reading's last digit, in cd/m²; 0 if the readings are not rounded.
+    """Return the unit of each reading's last digit, in cd/m²; 0 if they are not rounded.
 
     Some meters show a fixed number of decimals, and others a fixed number of digits.
     """
     units = np.zeros(len(luminances))
-    if len(luminances) < _FEWEST_READINGS:
+    if len(luminances) < _MIN_READINGS:
         return units
     leading_unit = 10.0 ** np.floor(np.log10(np.maximum(luminances, 1e-9)))
     for first_unit in (np.ones(len(luminances)), leading_unit):
-        for digits in range(_MOST_DIGITS):
+        for digits in range(_MAX_DIGITS):
             unit = first_unit / 10**digits
             counts = luminances / unit
             if np.allclose(counts, np.rint(counts), rtol=0, atol=1e-6):
@@ -29,5 +29,5 @@ def resolution(luminances: Array) -> Array:
 
 
 def rounding_noise(luminances: Array) -> Array:
-    """The SD that rounding adds to each reading, in cd/m²."""
+    """Return each reading's quantization noise in cd/m²: the SD of a uniform error, unit / √12."""
     return resolution(luminances) / 12**0.5

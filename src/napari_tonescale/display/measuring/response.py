@@ -1,4 +1,4 @@
-"""What a display's grays most likely emit, and what else they may, given its readings."""
+"""A display's luminance response as estimated from readings, with samples of its uncertainty."""
 
 from typing import NamedTuple
 
@@ -10,17 +10,17 @@ from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.measuring.resolution import resolution, rounding_noise
 from napari_tonescale.display.measuring.unread import NONE_READ, UnreadLevels, unread
 
-_DRAWS = 15
+_SAMPLE_COUNT = 15
 _DRIFT = 0.001
-"""What differs from one measurement of a level to the next, even with a perfect meter."""
+"""The relative SD between two measurements of a level, even with a perfect meter."""
 _UNREAD_ROUGHNESS = 0.1
 """How far a level that was not read lies off the smooth curve, in steps: typical of real LCDs."""
-_NOISE_THAT_HARMS = 0.003
-"""Below this, tables of whole levels do best on the readings as they are."""
+_HARMFUL_NOISE = 0.003
+"""The relative SD below which tables of whole levels do best on the readings as they are."""
 
 
 class Response(NamedTuple):
-    """``emitted`` never falls. Each row of ``possible`` is an equally plausible truth.
+    """A non-decreasing estimate of the ``emitted`` luminances, and ``possible`` samples in rows.
 
     ``is_noisy`` says whether the readings' noise or rounding would harm a table of whole levels.
     """
@@ -33,9 +33,11 @@ class Response(NamedTuple):
     is_noisy: bool = False
 
     def errors_at(self, levels: Array) -> Array:
-        """By how many cd/m² each possible truth differs, at driving levels from 0 to 1."""
-        every = np.linspace(0, 1, len(self.emitted))
-        return np.array([np.interp(levels, every, row - self.emitted) for row in self.possible])
+        """Return each sample's difference from the estimate in cd/m², at levels from 0 to 1."""
+        all_levels = np.linspace(0, 1, len(self.emitted))
+        return np.array(
+            [np.interp(levels, all_levels, row - self.emitted) for row in self.possible]
+        )
 
 
 def likely_response(
@@ -47,14 +49,16 @@ def likely_response(
     fit = noise.denoised(read.levels, read.luminances, known, read.scatter * gain)
     emitted = readings.rising_response(fit.levels, fit.luminances, max_level)
     random = np.random.default_rng(0)  # The same readings always get the same prediction.
-    every = np.arange(max_level + 1)
-    errors = np.array([np.interp(every, fit.levels, row) for row in fit.draw(random, _DRAWS)])
-    is_unread = ~np.isin(every, np.rint(read.levels))
+    all_levels = np.arange(max_level + 1)
+    errors = np.array(
+        [np.interp(all_levels, fit.levels, row) for row in fit.draw(random, _SAMPLE_COUNT)]
+    )
+    is_unread = ~np.isin(all_levels, np.rint(read.levels))
     levels, luminances = roughness.on_canvas(read, max_level)
     rough = roughness.roughness(levels, luminances, fit.noise)
-    left_open = unread(levels, luminances + ambient, rough)
+    unread_levels = unread(levels, luminances + ambient, rough)
     if readings.is_complete(read.levels, max_level):
-        left_open = left_open._replace(share=0.0, bend=0.0)
+        unread_levels = unread_levels._replace(share=0.0, bend=0.0)
     if given_noise is not None:
         source = "as given"
     elif read.scatter:
@@ -64,24 +68,26 @@ def likely_response(
     percent = 100 * fit.noise / gain
     note = f"The noise of a reading is {percent:.2f} %, {source}; the table allows for it."
     rounding = rounding_noise(read.luminances) / np.maximum(read.luminances, 0.1)
-    is_coarse = given_noise != 0 and np.sqrt(np.mean(rounding**2)) > _NOISE_THAT_HARMS
+    is_coarse = given_noise != 0 and np.sqrt(np.mean(rounding**2)) > _HARMFUL_NOISE
     if is_coarse:
         note += f" So it does for their rounding to {resolution(read.luminances).min():g} cd/m²."
     # A level's error makes two steps uneven.
     off_curve = max(_UNREAD_ROUGHNESS, rough.spread / 2**0.5) * is_unread
     possible = _roughened(emitted * np.exp(errors), off_curve)
-    is_noisy = bool(is_coarse or fit.noise > _NOISE_THAT_HARMS)
-    return Response(emitted, possible, fit.noise, note, left_open, is_noisy)
+    is_noisy = bool(is_coarse or fit.noise > _HARMFUL_NOISE)
+    return Response(emitted, possible, fit.noise, note, unread_levels, is_noisy)
 
 
 def modelled_response(emitted: Array) -> Response:
-    """A model, and the roughness that a real panel would add to it."""
-    possible = _roughened(np.tile(emitted, (_DRAWS, 1)), np.full(len(emitted), _UNREAD_ROUGHNESS))
+    """Return a model's response, whose samples have the roughness of a real panel."""
+    possible = _roughened(
+        np.tile(emitted, (_SAMPLE_COUNT, 1)), np.full(len(emitted), _UNREAD_ROUGHNESS)
+    )
     return Response(emitted, possible, 0, "The prediction holds only if the model fits.", NONE_READ)
 
 
 def estimated_response(emitted: Array, possible: Array) -> Response:
-    """A curve that was found by eye, with others that fit the answers as well."""
+    """Return the response of a curve found by eye, with roughness added to its samples."""
     rough = _roughened(possible, np.full(len(emitted), _UNREAD_ROUGHNESS))
     return Response(
         emitted, rough, 0, "Only a meter can find faults of single gray levels.", NONE_READ
@@ -90,8 +96,8 @@ def estimated_response(emitted: Array, possible: Array) -> Response:
 
 def _roughened(responses: Array, off_curve: Array) -> Array:
     """Add random drift to every level, and roughness with an SD of ``off_curve`` steps."""
-    of_levels, drift = np.random.default_rng(1).standard_normal((2, *responses.shape))
+    level_errors, drift = np.random.default_rng(1).standard_normal((2, *responses.shape))
     steps = np.gradient(responses.mean(axis=0))
     # Drift is judged per 8-bit step, so that a finer driving range does not look worse.
     drift *= _DRIFT * min(256 / len(steps), 1) ** 0.5
-    return np.maximum(responses * (1 + drift) + off_curve * of_levels * steps, 0)
+    return np.maximum(responses * (1 + drift) + off_curve * level_errors * steps, 0)

@@ -11,15 +11,16 @@ _END_NOISE = 1.02
 
 
 def strictly_rising_indices(luminances: Array, in_order: bool) -> Array:
-    """Entries of strictly rising luminance from black to white; ``in_order`` keeps their order.
+    """Return indices of strictly rising luminances from black to white.
 
-    Of entries that read the same the middle one is taken: it is likeliest to be what was read.
+    With ``in_order`` the indices rise too. Of entries that read the same the middle one is taken:
+    it is likeliest to be what was read.
     """
     black, white = _black_and_white(luminances)
     inner = np.flatnonzero((luminances > luminances[black]) & (luminances < luminances[white]))
     if in_order:
         inner = inner[(inner > black) & (inner < white)]
-        inner = inner[_longest_rise(luminances[inner])]
+        inner = inner[_longest_non_decreasing(luminances[inner])]
     inner = inner[np.argsort(luminances[inner], kind="stable")]
     _, starts, counts = np.unique(luminances[inner], return_index=True, return_counts=True)
     middles = inner[starts + counts // 2]
@@ -27,7 +28,7 @@ def strictly_rising_indices(luminances: Array, in_order: bool) -> Array:
 
 
 def _black_and_white(luminances: Array) -> tuple[int, int]:
-    """The indices to use as black and white: the first and last, unless they are clearly not."""
+    """Return the indices of black and white: the first and last, unless they are clearly not."""
     black = int(luminances.argmin())
     if luminances[0] <= luminances[black] * _END_NOISE:
         black = 0
@@ -37,8 +38,8 @@ def _black_and_white(luminances: Array) -> tuple[int, int]:
     return black, white
 
 
-def _longest_rise(values: Array) -> list[int]:
-    """The indices of a longest subsequence that never falls (patience sorting)."""
+def _longest_non_decreasing(values: Array) -> list[int]:
+    """Return the indices of a longest non-decreasing subsequence, by patience sorting."""
     # tails[n] is the lowest value, and its index, that ends a subsequence of n + 1 values.
     tails: list[tuple[float, int]] = []
     predecessors = []

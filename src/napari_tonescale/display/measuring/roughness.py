@@ -9,16 +9,16 @@ from napari_tonescale.display.measuring.readings import rising_response
 from napari_tonescale.display.measuring.repeats import Readings
 from napari_tonescale.display.measuring.resolution import resolution
 
-_WIDEST_GAP = 2
-"""A merged level between readings that lie farther apart looks like a bend of the curve."""
-_REACH = 4
+_MAX_GAP = 2
+"""The widest gap to judge: in a wider one, a merged level looks like a bend of the curve."""
+_WINDOW_RADIUS = 4
 """A step is compared with the mean of this many on each side."""
-_FEWEST_STEPS = 7
+_MIN_STEPS = 7
 _MERGED_SHORTFALL = 0.8
-_MOST_NOISE = 0.01
+_MAX_NOISE = 0.01
 _USUAL_NOISE = 0.003
-_FEWEST_FOR_NOISE = 100
-"""From fewer readings, merged levels would be taken for noise that hides them."""
+_MIN_READINGS_FOR_NOISE = 100
+"""The fewest readings whose noise estimate is trusted: with fewer, merged levels pass for noise."""
 
 
 class Roughness(NamedTuple):
@@ -41,7 +41,7 @@ class Roughness(NamedTuple):
     @property
     def is_known(self) -> bool:
         """Whether enough steps were seen to speak for those that were not."""
-        return self.steps >= _FEWEST_STEPS
+        return self.steps >= _MIN_STEPS
 
     @property
     def merges_levels(self) -> bool:
@@ -50,7 +50,7 @@ class Roughness(NamedTuple):
 
 
 def on_canvas(read: Readings, max_level: int) -> tuple[Array, Array]:
-    """Levels and luminances for the canvas's 256 levels, whatever the range that was read."""
+    """Return the readings' levels and luminances on the canvas's scale of 0 to 255."""
     places = read.levels * 255 / max_level
     levels = np.unique(np.rint(places))
     if max_level <= 255 or len(levels) == len(places):
@@ -59,24 +59,25 @@ def on_canvas(read: Readings, max_level: int) -> tuple[Array, Array]:
 
 
 def roughness(levels: Array, luminances: Array, noise: float) -> Roughness:
-    """From readings at distinct 8-bit levels in order, which have this relative SD."""
+    """Measure roughness from readings at ascending 8-bit levels, with the relative SD ``noise``."""
     curve = rising_response(levels, luminances, 255)
     widths = np.diff(levels)
-    low = np.maximum(levels[:-1] - _REACH, 0)
-    high = np.minimum(levels[1:] + _REACH, 255)
+    low = np.maximum(levels[:-1] - _WINDOW_RADIUS, 0)
+    high = np.minimum(levels[1:] + _WINDOW_RADIUS, 255)
     rise = np.interp(high, range(256), curve) - np.interp(low, range(256), curve)
-    usual_step = rise / (high - low)
+    local_step = rise / (high - low)
 
-    noise = min(noise, _MOST_NOISE if len(levels) >= _FEWEST_FOR_NOISE else _USUAL_NOISE)
-    blur = np.maximum(4 * noise * luminances, 2 * resolution(luminances))
-    is_clear = (widths <= _WIDEST_GAP) & (usual_step > np.maximum(blur[1:], 1e-9))
+    noise = min(noise, _MAX_NOISE if len(levels) >= _MIN_READINGS_FOR_NOISE else _USUAL_NOISE)
+    detection_limit = np.maximum(4 * noise * luminances, 2 * resolution(luminances))
+    is_resolved = (widths <= _MAX_GAP) & (local_step > np.maximum(detection_limit[1:], 1e-9))
     # Next to black, white or a clipped end, the steps around are no guide.
     span = np.flatnonzero((curve > 1.1 * curve[0]) & (curve < 0.99 * curve[-1]))
     if len(span):
-        is_clear &= (low > span[0]) & (high < span[-1])
-    if not is_clear.any():
+        is_resolved &= (low > span[0]) & (high < span[-1])
+    if not is_resolved.any():
         return Roughness(0, 0.0, 0)
-    shortfalls = widths[is_clear] - np.diff(luminances)[is_clear] / usual_step[is_clear]
-    steps = widths[is_clear].sum()
+    # By how many local steps each gap rises too little: a merged level gives 1.
+    shortfalls = widths[is_resolved] - np.diff(luminances)[is_resolved] / local_step[is_resolved]
+    steps = widths[is_resolved].sum()
     spread = np.sqrt(np.sum(shortfalls**2) / steps)
     return Roughness(round(steps), float(spread), int(np.sum(shortfalls > _MERGED_SHORTFALL)))

@@ -25,12 +25,12 @@ class Outlook(NamedTuple):
 
 
 class Run(ABC):
-    """Show `trial`, pass the answer to `answer`, and go on until `trial` is None."""
+    """A sequence of trials. Show `trial` and call `answer`, until `trial` is None."""
 
     @property
     @abstractmethod
     def trial(self) -> Any:
-        """What to show now: a `Reading`, a `Match` or a `Choice`. It is None at the end."""
+        """The `Reading`, `Match` or `Choice` to show, or None at the end."""
 
     @property
     @abstractmethod
@@ -53,12 +53,12 @@ class Run(ABC):
 
     @property
     def remark(self) -> str:
-        """What the user should know of the last answers, such as that one looks wrong."""
+        """A message about the last answers, such as that one looks wrong; or empty."""
         return ""
 
     @property
     def can_finish(self) -> bool:
-        """Whether the answers so far would do."""
+        """Whether the answers so far are enough for a result."""
         return self.trial is None
 
     def finish(self) -> None:  # noqa: B027 (most runs have nothing to tidy)
@@ -66,11 +66,11 @@ class Run(ABC):
 
     @property
     def offers(self) -> dict[str, tuple[str, Callable[[], None]]]:
-        """Further things that the user may do now: by key, their words and their action."""
+        """The extra actions that are available: a label and a callback for each key."""
         return {}
 
     def outlook(self) -> Outlook:
-        """What the answers promise so far. It may be slow, and may be called on another thread."""
+        """Predict the result from the answers so far. This may be slow, and run in a thread."""
         return Outlook()
 
 
@@ -109,7 +109,10 @@ class Match:
         return (self.high - self.low) / 100
 
     def picture(self, size: int, gray: float) -> Array:
-        """Upright bands of the stripes and of a gray. They lie at one height, and so one angle."""
+        """Draw vertical bands of stripes and of ``gray`` in turn, ``size`` pixels wide.
+
+        They lie at one height, so that they are seen at the same vertical angle.
+        """
         pair_count = max(size // (4 * self.rows), 1)  # Half as high as it is wide.
         column = np.tile(np.repeat([self.low, self.high], self.rows), pair_count)
         is_gray = np.arange(size) * _BANDS // size % 2 == 1
@@ -124,7 +127,7 @@ class Choice(ABC):
 
     @abstractmethod
     def on_screen(self, height: int, width: int) -> tuple[Array, Array]:
-        """Gray or RGB levels for the middle of a screen, and the RGB around them."""
+        """Return gray or RGB levels for the middle of a screen, and the RGB around them."""
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,7 @@ class Square(Choice):
     place: str
 
     def picture(self, size: int) -> Array:
-        """Levels with their fractions, for the screen to dither."""
+        """Draw the square on its background in fractional levels, for the screen to dither."""
         picture = np.full((size, size), float(self.level))
         side = size // 4
         dy, dx = {"up": (-1, 0), "right": (0, 1), "down": (1, 0), "left": (0, -1)}[self.place]

@@ -10,14 +10,14 @@ from napari_tonescale.display.measuring.roughness import Roughness
 
 NO_BOUND = 1000.0
 """The LUM that stands for no bound. Over a merged level, real panels reach several hundred."""
-_PER_ROUGHNESS = 1.4
-_PER_BEND = 0.8
-_UNSEEN = 0.34
+_LUM_PER_ROUGHNESS = 1.4
+_LUM_PER_BEND = 0.8
+_LUM_OF_UNSEEN_FAULTS = 0.34
 """Real panels have stray steps, and ripples that a short run of neighbours misses."""
 
 
 class UnreadLevels(NamedTuple):
-    """What the readings leave open.
+    """The uncertainty that is due to levels which were not read.
 
     Attributes
     ----------
@@ -26,7 +26,7 @@ class UnreadLevels(NamedTuple):
     roughness
         What the neighbours among the readings show.
     bend
-        The RMS change of slope from one gap to the next, over a table's steps.
+        The RMS change of log slope from one gap to the next, over a table's steps.
     """
 
     share: float
@@ -42,19 +42,20 @@ class UnreadLevels(NamedTuple):
 
     @property
     def from_roughness(self) -> float:
-        """The part of `most_lum` that only reading every level removes."""
-        return float(self.share**0.5 * np.hypot(_PER_ROUGHNESS * self.roughness.spread, _UNSEEN))
+        """The part of `added_lum` that only reading every level removes."""
+        return float(
+            self.share**0.5
+            * np.hypot(_LUM_PER_ROUGHNESS * self.roughness.spread, _LUM_OF_UNSEEN_FAULTS)
+        )
 
     @property
     def from_shape(self) -> float:
-        """The part of `most_lum` that a few more readings lessen."""
-        return _PER_BEND * self.bend
+        """The part of `added_lum` that a few more readings lessen."""
+        return _LUM_PER_BEND * self.bend
 
     @property
-    def most_lum(self) -> float:
-        """The LUM that they may add, on nine panels in ten."""
-        if not self.is_bounded:
-            return NO_BOUND
+    def added_lum(self) -> float:
+        """The LUM that unread levels may add, on nine panels in ten. It holds if `is_bounded`."""
         return float(np.hypot(self.from_roughness, self.from_shape))
 
 
@@ -63,14 +64,14 @@ NONE_READ = UnreadLevels(1.0, Roughness(0, 0.0, 0), 0.0)
 
 
 def unread(levels: Array, luminances: Array, roughness: Roughness) -> UnreadLevels:
-    """From readings at distinct 8-bit levels in order, with ambient light."""
+    """Describe the gaps between readings at ascending 8-bit levels, with ambient light."""
     widths = np.diff(levels)
-    seen = np.clip(np.maximum.accumulate(luminances), gsdf.DARKEST, gsdf.BRIGHTEST)
-    jnds = np.diff(gsdf.jnd_index(seen))
+    clipped = np.clip(np.maximum.accumulate(luminances), gsdf.DARKEST, gsdf.BRIGHTEST)
+    jnds = np.diff(gsdf.jnd_index(clipped))
     shares = np.where(widths > 1.01, jnds / max(jnds.sum(), 1e-9), 0)
-    if not shares.any():
-        return ALL_READ._replace(roughness=roughness)
+    # The offset keeps the logarithm of a flat stretch finite.
     bends = np.minimum(np.abs(np.diff(np.log(jnds / widths + 0.05))), 2)
-    beside = np.pad(bends, 1, mode="edge")
-    squared = (beside[:-1] ** 2 + beside[1:] ** 2) / 2
+    end_bends = np.pad(bends, 1, mode="edge")
+    # Each gap gets the mean square of the bends at its two ends.
+    squared = (end_bends[:-1] ** 2 + end_bends[1:] ** 2) / 2
     return UnreadLevels(float(shares.sum()), roughness, float(np.sqrt(shares @ squared)))

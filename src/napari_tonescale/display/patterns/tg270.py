@@ -51,12 +51,12 @@ def qc_pattern(name: str) -> Array:
 
 
 def uln_name(level: int) -> str:
-    """The name of the uniform field at a level."""
+    """Return the name of the uniform field at ``level``."""
     return f"TG270-ULN8-{level:03}"
 
 
 def background(name: str) -> int:
-    """The level that surrounds a pattern on a larger screen."""
+    """Return the level that surrounds the named pattern on a larger screen."""
     if name in (SQC, PQC):
         return MID_GRAY
     match = _ULN.fullmatch(str(name))
@@ -69,7 +69,7 @@ def background(name: str) -> int:
 
 
 def what_to_look_for(name: str) -> str:
-    """One line for the person at the screen."""
+    """Return a line of instructions for whoever inspects the named pattern."""
     if name == SQC:
         return "Look for two patches of faint bars in each of the 18 squares, and a smooth ramp."
     if name == PQC:
@@ -78,7 +78,7 @@ def what_to_look_for(name: str) -> str:
 
 
 def uniform_field(level: int, height: int, width: int) -> Array:
-    """One gray, with lines that divide it into nine equal places."""
+    """Draw one gray, with lines that divide it into nine equal areas."""
     field = np.full((height, width), level, np.uint8)
     for third in (1, 2):
         row = round(third * height / 3)
@@ -89,7 +89,7 @@ def uniform_field(level: int, height: int, width: int) -> Array:
 
 
 def grid_level(level: int) -> int:
-    """The gray of lines and lettering on a uniform field."""
+    """Return the gray of lines and lettering on a uniform field of ``level``."""
     return level + 45 if level < MID_GRAY else level - 90
 
 
@@ -114,7 +114,7 @@ def _sqc() -> Array:
 
 
 def _sqc_square(level: int) -> Array:
-    """Darker bars at the upper left, and brighter ones at the lower right."""
+    """Draw a square with darker bars at its upper left, and brighter ones at its lower right."""
     square = np.full((128, 128), level, np.uint8)
     # Black has nothing darker and white nothing brighter. They get fainter bars the other way.
     upper = level - 5 if level > 0 else 3
@@ -151,11 +151,11 @@ def _pqc() -> Array:
 
 
 def _pqc_band(level: int, rows: Array) -> Array:
-    """Seventeen blocks: horizontal bars, one plain block, and vertical bars."""
+    """Draw seventeen blocks: horizontal bars, one plain block, and vertical bars."""
 
-    def bars(places: Array, width: int, contrast: int) -> Array:
+    def bars(positions: Array, width: int, contrast: int) -> Array:
         dark = min(max(level - contrast // 2, 0), 255 - contrast)
-        return _bars(places, width, dark, dark + contrast)
+        return _bars(positions, width, dark, dark + contrast)
 
     columns = np.arange(50)
     blocks = []
@@ -169,16 +169,16 @@ def _pqc_band(level: int, rows: Array) -> Array:
 
 
 def _rippled(ramp: Array, period: float) -> Array:
-    """A ramp from top to bottom, with a faint wave down its middle."""
+    """Draw a ramp from top to bottom, with a faint sine wave down its middle."""
     wave = np.floor(3 * np.sin(2 * np.pi * np.arange(SIDE) / period))
     strip = np.repeat(ramp[:, None], 87, axis=1)
     strip[:, 22:66] = np.clip(ramp + wave, 0, 255)[:, None]
     return strip
 
 
-def _bars(places: Array, width: int, first: int, second: int) -> Array:
-    """Two levels that take turns every ``width`` pixels."""
-    return np.where(places // width % 2, second, first)
+def _bars(positions: Array, width: int, first: int, second: int) -> Array:
+    """Return a square wave that changes between two levels every ``width`` pixels."""
+    return np.where(positions // width % 2, second, first)
 
 
 def _write_title(pattern: Array, name: str, ink: int) -> None:

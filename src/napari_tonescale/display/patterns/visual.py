@@ -11,19 +11,19 @@ _PATCH_AREA = 0.1
 
 
 def patch_side(width: int, height: int) -> int:
-    """The side of a square that covers a tenth of the screen (Hemminger and Blume, III.2)."""
+    """Return the side of a square of a tenth of the screen's area (Hemminger and Blume, III.2)."""
     return round(math.sqrt(_PATCH_AREA * width * height))
 
 
 def ramps() -> Array:
-    """All 256 levels in a smooth ramp, above the AAPM's 18 levels as steps."""
+    """Draw all 256 levels in a smooth ramp, above the AAPM's 18 levels as steps."""
     smooth = np.repeat(np.arange(256), 3)
     stepped = np.arange(768) * 18 // 768 * 15
     return np.repeat([smooth, stepped], 256, axis=0).astype(np.uint8)
 
 
 def low_contrast_targets(cell: int = 160) -> Array:
-    """Sixteen grays from 8 to 248, in the manner of TG18-CT; it is not that pattern.
+    """Draw sixteen grays from 8 to 248, in the manner of TG18-CT; it is not that pattern.
 
     Each has corner squares 4 levels up and down, and a disc whose halves are 2 up and 2 down. On a
     linearized display they are equally visible in all sixteen.

@@ -8,14 +8,17 @@ from napari_tonescale.display.contrast import contrast_ratios, remapped, zero_st
 from napari_tonescale.errors import CurveError
 
 MAX_DRIFT = 1.45
-"""JNDs. Beyond this, real panels gain almost nothing more in uniformity."""
+"""The default drift limit in JNDs. Beyond it, real panels gain almost nothing in uniformity."""
 _CANDIDATES = 32
-_MOST_EDGES = 2**21
+_MAX_EDGES = 2**21
 _SMALLEST_STEP = 0.01
 
 
-def between(rising: Array, targets: Array) -> Array:
-    """RGB rows of fractional levels. Dither mixes light, so they are interpolated in luminance."""
+def fractional_levels(rising: Array, targets: Array) -> Array:
+    """Return RGB rows of the fractional levels that give ``targets``.
+
+    Dither mixes light, so the levels are interpolated linearly in luminance.
+    """
     _require_steps(np.ptp(rising) > 0 and np.ptp(targets) > 0, targets)
     levels = np.arange(len(rising))
     # A slight tilt makes flat runs invertible, and puts black and white at their outer ends.
@@ -27,8 +30,13 @@ def between(rising: Array, targets: Array) -> Array:
     return np.repeat(fractions.round(5)[:, None], 3, axis=1)
 
 
-def among(offered: Array, targets: Array, method: str, max_drift: float, in_jnds: bool) -> Array:
-    """The indices that `nearest` or `uniform` chooses; ``in_jnds`` keeps to the GSDF's range."""
+def choose_indices(
+    offered: Array, targets: Array, method: str, max_drift: float, in_jnds: bool
+) -> Array:
+    """Return an index into ``offered`` for each target, by `nearest` or `uniform`.
+
+    With ``in_jnds``, only luminances in the GSDF's range are used.
+    """
     if in_jnds:
         usable = np.flatnonzero((offered >= gsdf.DARKEST * 0.999) & (offered <= gsdf.BRIGHTEST))
     else:
@@ -48,7 +56,7 @@ def _require_steps(has_steps: bool | np.bool_, targets: Array) -> None:
 
 
 def nearest(offered: Array, targets: Array) -> Array:
-    """The index of the luminance nearest to each target; of two equally near, the brighter."""
+    """Return the index of the luminance nearest to each target; in a tie, the brighter one."""
     above = np.clip(np.searchsorted(offered, targets), 1, len(offered) - 1)
     below = above - 1
     below_is_nearer = targets - offered[below] < offered[above] - targets
@@ -56,14 +64,14 @@ def nearest(offered: Array, targets: Array) -> Array:
 
 
 def uniform(offered: Array, targets: Array, max_drift: float = MAX_DRIFT) -> Array:
-    """The indices whose steps are most alike, as a shortest path through candidates.
+    """Return the indices whose steps are most alike, as a shortest path through candidates.
 
     A target's candidates are the luminances within ``max_drift`` JNDs of it, and always the
     nearest. A step costs its squared distance from the target's own step, on the scale of the LUM.
     """
     closest = nearest(offered, targets)
     # A long table gets fewer candidates for each row, which bounds the memory.
-    count = min(_CANDIDATES, max(4, int((_MOST_EDGES / len(targets)) ** 0.5)))
+    count = min(_CANDIDATES, max(4, int((_MAX_EDGES / len(targets)) ** 0.5)))
     indices = np.clip(closest[:, None] + np.arange(count) - count // 2, 0, len(offered) - 1)
     drift = np.abs(gsdf.jnd_index(offered)[indices] - gsdf.jnd_index(targets)[:, None])
     allowed = drift <= max_drift
@@ -97,7 +105,10 @@ def uniform(offered: Array, targets: Array, max_drift: float = MAX_DRIFT) -> Arr
 
 
 def _shortest_path(cost: Array) -> list[int]:
-    """One node of each stage, where ``cost[i, a, b]`` joins node a of stage i to b of the next."""
+    """Return the cheapest path's node at each stage, by the Viterbi algorithm.
+
+    ``cost[i, a, b]`` joins node a of stage i to node b of the next.
+    """
     total = np.zeros(cost.shape[1])
     came_from = []
     for edges in cost:

@@ -5,16 +5,18 @@ RGB value for every gray; this finds the same ones by branch and bound.
 """
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Self
 
 import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display import gsdf
-from napari_tonescale.display.colour import colour_temperature, xyz_from_xyy
-from napari_tonescale.display.tables.gray_search import GraySearch
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import CurveError, ParameterError
+
+_CORNERS = np.array(list(product((0, 1), repeat=3)))
+_CHANNELS = np.arange(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Panel:
 
     @classmethod
     def from_readings(cls, ramps: list[Array], max_level: int = 255, name: str = "display") -> Self:
-        """From rows of ``level, x, y, Y`` for red, green and blue; gaps are interpolated.
+        """Make a panel from rows of ``level, x, y, Y`` for red, green and blue, filling in gaps.
 
         Parameters
         ----------
@@ -77,7 +79,7 @@ class Panel:
             levels, which = np.unique(ramp[:, 0].round(6), return_inverse=True)
             if len(levels) < 3 or (levels[0], levels[-1]) != (0, max_level):
                 raise CurveError(f"{colour} needs readings at 0, at {max_level} and between them")
-            xyz = xyz_from_xyy(ramp[:, 1:])
+            xyz = _xyz_from_xyy(ramp[:, 1:])
             means = np.array([xyz[which == place].mean(axis=0) for place in range(len(levels))])
             if means[-1, 1] <= means[0, 1]:
                 raise CurveError(f"{colour} is no brighter at {max_level} than at 0")
@@ -108,7 +110,7 @@ class Panel:
         ambient: float = 0.0,
         levels: int = 256,
     ) -> "GrayTracking":
-        """For each gray, the RGB value with the least CIELAB difference from it.
+        """Find for each gray the RGB value with the least CIELAB difference from it.
 
         Grays are chosen from white down, each with no channel above the one before.
 
@@ -143,7 +145,7 @@ class Panel:
             raise ParameterError("gamma must lie between 0.1 and 10, and ambient be 0 or more")
         if not 2 <= levels <= 4096:
             raise ParameterError(f"levels must be from 2 to 4096, not {levels}")
-        unit_white = xyz_from_xyy(np.array([x, y, 1.0]))
+        unit_white = _xyz_from_xyy(np.array([x, y, 1.0]))
         darkest = grays[0, 1]
         brightest = self._brightest(unit_white)
         if gamma is None:
@@ -152,19 +154,19 @@ class Panel:
             wanted = wanted - ambient
         else:
             wanted = darkest + (brightest - darkest) * np.linspace(0, 1, levels) ** gamma
-        search = GraySearch(self.shares / (unit_white * brightest))
+        search = _GraySearch(self.shares / (unit_white * brightest))
         table = np.empty((levels, 3), int)
         brighter = np.full(3, self.max_level)
         for row in reversed(range(levels)):
-            table[row] = search.closest(wanted[row] / brightest, most=brighter)
+            table[row] = search.closest(wanted[row] / brightest, max_levels=brighter)
             brighter = table[row]
         aim = "GSDF" if gamma is None else f"gamma {gamma:g}"
         description = f"Gray tracking, {aim}, white x {x:.4f} y {y:.4f}, ambient {ambient:g} cd/m²"
-        xyz = self.shares[np.arange(3), table].sum(axis=1)
+        xyz = self.shares[_CHANNELS, table].sum(axis=1)
         return GrayTracking(self, table, xyz, wanted[:, None] * unit_white, ambient, description)
 
     def _brightest(self, unit_white: Array) -> float:
-        """The luminance at which the first channel runs out."""
+        """Return the highest luminance of this white, at which one channel reaches its top."""
         primaries = (self.channels[:, -1] - self.channels[:, 0]).T
         black = self.grays[0]
         # How much of each primary makes 1 cd/m² of the white, and how much black already gives.
@@ -235,7 +237,10 @@ class GrayTracking:
         return colour_temperature(self.xyz)
 
     def summary(self) -> str:
-        """The range of colour temperatures above the darkest eighth, where black's tint rules."""
+        """Describe the range of colour temperatures, without and with the table.
+
+        The darkest eighth is left out, because black's tint dominates there.
+        """
 
         def spread(kelvin: Array) -> str:
             known = kelvin[len(kelvin) // 8 :]
@@ -246,7 +251,7 @@ class GrayTracking:
         return f"Colour temperature of grays: {before} before, {after} after (predicted)."
 
     def profile(self, name: str | None = None) -> DisplayProfile:
-        """The table as something to save, and to put in a stack.
+        """Return the table as a profile, which can be saved and put in a stack.
 
         Parameters
         ----------
@@ -269,3 +274,83 @@ class GrayTracking:
                 np.maximum.accumulate(np.maximum(self.panel.grays[:, 1], 0)) + self.ambient
             ).tolist(),
         )
+
+
+class _GraySearch:
+    """An exact search for the RGB value closest to a gray in CIELAB, by branch and bound.
+
+    It halves boxes of RGB values, and drops those that cannot hold the closest colour.
+    ``shares[c, level]`` is what channel c adds to XYZ, relative to the white's.
+    """
+
+    def __init__(self, shares: Array) -> None:
+        self._shares = shares
+        count = shares.shape[1]
+        power_of_two = 1 << (count - 1).bit_length()  # So that every box can be halved.
+        padded = np.pad(shares, ((0, 0), (0, power_of_two - count), (0, 0)), mode="edge")
+        low = high = padded
+        # The least and most that a channel adds within boxes of 1, 2, 4, ... levels a side.
+        self._bounds = [(low, high)]
+        while low.shape[1] > 2:
+            low = np.minimum(low[:, ::2], low[:, 1::2])
+            high = np.maximum(high[:, ::2], high[:, 1::2])
+            self._bounds.append((low, high))
+
+    def closest(self, relative: float, max_levels: Array) -> Array:
+        """Return the RGB value closest to the gray of a ``relative`` luminance.
+
+        No channel exceeds that of ``max_levels``.
+        """
+        aim = gsdf.cie_f(np.array(relative))
+        boxes = np.zeros((1, 3), int)  # Each box's darkest corner, in units of its side.
+        best = np.inf
+        for power in reversed(range(len(self._bounds))):
+            side = 2**power
+            boxes = (2 * boxes[:, None] + _CORNERS).reshape(-1, 3)  # Split each into eight.
+            boxes = boxes[np.all(boxes * side <= max_levels, axis=1)]
+            # A box's middle is a real colour, so the closest one is at least as near.
+            middles = np.minimum(boxes * side + side // 2, max_levels)
+            colours = self._shares[_CHANNELS, middles]
+            distances = _distance_lower_bound(aim, colours, colours)
+            best = min(best, distances.min())
+            if side > 1:
+                low, high = self._bounds[power]
+                lower_bounds = _distance_lower_bound(
+                    aim, low[_CHANNELS, boxes], high[_CHANNELS, boxes]
+                )
+                boxes = boxes[lower_bounds <= best + 1e-9]
+        return boxes[distances.argmin()]
+
+
+def _distance_lower_bound(aim: Array, low: Array, high: Array) -> Array:
+    """Return a lower bound on the squared ΔE*ab from a gray, for each box of colours.
+
+    ``low`` and ``high`` bound what each channel adds to XYZ, and ``aim`` is the gray's `cie_f`.
+    """
+    x_low, y_low, z_low = gsdf.cie_f(low.sum(axis=1)).T
+    x_high, y_high, z_high = gsdf.cie_f(high.sum(axis=1)).T
+    # Clipping 0 to a range of differences gives the one that is smallest in size.
+    delta_l = 116 * np.clip(0, y_low - aim, y_high - aim)
+    delta_a = 500 * np.clip(0, x_low - y_high, x_high - y_low)
+    delta_b = 200 * np.clip(0, y_low - z_high, y_high - z_low)
+    return delta_l**2 + delta_a**2 + delta_b**2
+
+
+def _xyz_from_xyy(xyy: Array) -> Array:
+    """Convert chromaticity and luminance to tristimulus values, along the last axis."""
+    x, y, luminance = np.moveaxis(xyy, -1, 0)
+    scale = luminance / np.where(luminance == 0, 1, y)
+    return np.stack([x * scale, luminance, (1 - x - y) * scale], axis=-1)
+
+
+def colour_temperature(xyz: Array) -> Array:
+    """Return the correlated colour temperature in K (Hernández-Andrés, Lee and Romero, 1999).
+
+    NaN outside the 3000 to 50,000 K that their formula is made for.
+    """
+    with np.errstate(all="ignore"):
+        x, y, _ = np.moveaxis(xyz / xyz.sum(axis=-1, keepdims=True), -1, 0)
+        n = (x - 0.3366) / (y - 0.1735)
+        terms = ((6253.80338, 0.92159), (28.70599, 0.20039), (0.00004, 0.07125))
+        kelvin = -949.86315 + sum(weight * np.exp(-n / scale) for weight, scale in terms)
+    return np.where((kelvin >= 3000) & (kelvin <= 50000), kelvin, np.nan)

@@ -86,7 +86,7 @@ class JndCurve(Frozen):
         return float(self._pieces().pdr.sum())
 
     def linearize(self, x: ArrayLike) -> Array:
-        """The driving levels at which equal steps of ``x`` in [0, 1] look equal (equation 10).
+        """Return driving levels at which equal steps of ``x`` look equal (equation 10).
 
         Parameters
         ----------
@@ -122,7 +122,7 @@ class JndCurve(Frozen):
 
 
 def with_origin(name: str, origin: Origin) -> str:
-    """A curve's or a profile's name for users, with where it comes from if that adds anything."""
+    """Return a curve's or a profile's name, followed by its origin if that adds anything."""
     if origin == "unstated" or origin in name.lower():
         return name
     return f"{name} ({origin})"
@@ -164,6 +164,6 @@ def _slopes(levels: Sequence[float], jnds: Sequence[float]) -> Array:
 
 
 def _without_flat_ends(levels: Sequence[float], jnds: Sequence[float]) -> slice:
-    """Drop ends of slope -1: there the display shows no change at all."""
+    """Return the slice of points without ends of slope -1, where the display shows no change."""
     visible = np.flatnonzero(np.abs(_slopes(levels, jnds) + 1) > _SLOPE_TOLERANCE)
     return slice(int(visible[0]), int(visible[-1]) + 2) if visible.size else slice(0, 1)

@@ -9,13 +9,13 @@ _OFFSETS = np.array([(0, 0, 0), (0, 0, 1), (1, 0, 0), (1, 0, 1), (0, 1, 0), (0, 
 
 
 def near_grays(max_level: int) -> Array:
-    """Each gray, followed by its six steps towards the next in their usual order of luminance."""
+    """Return each gray's RGB, and then six steps towards the next, in their usual order."""
     between = (np.arange(max_level)[:, None, None] + _OFFSETS).reshape(-1, 3)
     return np.vstack([between, [max_level] * 3])
 
 
 def modelled_luminances(rgb: Array, grays: Array, weights: tuple[float, float, float]) -> Array:
-    """Luminances of RGB values if each primary adds its share of the gray at its own level."""
+    """Return the luminances of RGB values, as the weighted mean of each channel's gray."""
     green = grays[rgb[:, 1]]
     # As a difference from green, so that a pure gray comes out as exactly what was read.
     return green + (grays[rgb] - green[:, None]) @ (np.array(weights) / sum(weights))

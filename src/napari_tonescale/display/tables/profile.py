@@ -1,4 +1,4 @@
-"""What is kept of a calibration: a display's linearizing table and its native response."""
+"""The saved result of a calibration: a display's linearizing table and its native response."""
 
 from functools import cached_property
 from typing import Annotated, Any, Self
@@ -13,7 +13,7 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import Frozen
 
 MAX_DELTA = 0.45
-"""From δ = 0.5 on, the corrected threshold of error diffusion would light a black image."""
+"""The largest δ. From 0.5 on, error diffusion's corrected threshold would light a black image."""
 Level = Annotated[int | float, Field(ge=0, le=65535)]
 Luminance = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -68,7 +68,7 @@ class DisplayProfile(Frozen):
 
     @model_serializer(mode="wrap")
     def _without_default_halftone(self, dump: Any) -> Any:
-        """Releases that do not know this field can still open a profile that does not use it."""
+        """Omit ``through_halftone`` if it is false, so that older releases can open the profile."""
         fields = dump(self)
         if not self.through_halftone:
             fields.pop("through_halftone", None)
@@ -89,7 +89,7 @@ class DisplayProfile(Frozen):
 
     @classmethod
     def from_jnd_curve(cls, curve: JndCurve, name: str, fine: bool = False) -> Self:
-        """Pizer's mapping as a table of 256 grays.
+        """Make a profile of 256 grays from Pizer's mapping for a JND curve.
 
         Parameters
         ----------
@@ -118,7 +118,7 @@ class DisplayProfile(Frozen):
 
     @classmethod
     def unlinearized(cls, name: str) -> Self:
-        """A profile that changes no tone, to keep a δ for a display that was never measured.
+        """Make a profile that changes no tone, to keep a δ for an unmeasured display.
 
         Parameters
         ----------
@@ -184,7 +184,7 @@ class DisplayProfile(Frozen):
         return np.stack(levels, axis=-1).reshape(np.shape(colours))
 
     def drive_gray(self, tones: Array, between_rows: bool = False) -> Array:
-        """Like `drive`, but always the gray, maybe between two levels, that is as bright.
+        """Look tones up as gray levels, maybe fractional, that are as bright as the table's RGB.
 
         Parameters
         ----------
@@ -204,7 +204,7 @@ class DisplayProfile(Frozen):
         return self._look_up(grays, tones, between_rows)
 
     def light(self, levels: Array) -> Array:
-        """The light of gray driving levels; sRGB's if the display was never measured.
+        """Convert gray driving levels to linear light; by sRGB if the display is unmeasured.
 
         Parameters
         ----------
@@ -221,7 +221,7 @@ class DisplayProfile(Frozen):
         return np.interp(levels, *self._response())
 
     def levels(self, light: Array) -> Array:
-        """The inverse of `light`.
+        """Convert linear light to gray driving levels: the inverse of `light`.
 
         Parameters
         ----------
@@ -239,7 +239,7 @@ class DisplayProfile(Frozen):
         return np.interp(light, native_light, native_levels)
 
     def _response(self) -> tuple[Array, Array]:
-        """The native curve as driving levels and their light, both from 0 to 1."""
+        """Return the native curve as driving levels and their light, both from 0 to 1."""
         above_black = np.array(self.native) - self.native[0]
         return np.linspace(0, 1, len(above_black)), above_black / above_black[-1]
 

@@ -22,7 +22,7 @@ class Target:
 
     @classmethod
     def of(cls, name: TargetName, gamma: float | None) -> Self:
-        """A gamma by itself stands for the target ``"gamma"``."""
+        """Validate and make a target. A ``gamma`` by itself implies the target ``"gamma"``."""
         require_choice("target", name, get_args(TargetName))
         if gamma is None:
             if name == "gamma":
@@ -41,12 +41,15 @@ class Target:
 
     @property
     def title(self) -> str:
-        """For a description."""
+        """The target's name as descriptions show it."""
         titles = {"gsdf": "GSDF", "cielab": "CIELAB", "linear": "linear luminance"}
         return titles.get(self.name, f"gamma {self.gamma:g}")
 
     def luminances(self, darkest: float, brightest: float, count: int, exact: bool) -> Array:
-        """Unless ``exact``, the GSDF's ends are as far off as the standard's own inverse."""
+        """Return ``count`` target luminances from ``darkest`` to ``brightest``.
+
+        Unless ``exact``, the GSDF's ends are as far off as the standard's own inverse is.
+        """
         if self.name == "gsdf" and exact:
             low, high = gsdf.exact_jnd_index([darkest, brightest])
             return gsdf.luminance(np.linspace(low, high, count))
@@ -58,7 +61,7 @@ class Target:
 def luminance_range(
     offered: Array, max_luminance: float | None, ratio: float | None, notes: list[str]
 ) -> tuple[float, float]:
-    """Black and white: the display's own, or less far apart if that is asked."""
+    """Return the black and white to aim for: the display's own, narrowed as requested."""
     darkest, brightest = float(offered[0]), float(offered[-1])
     if max_luminance is not None:
         if not darkest < max_luminance < math.inf:
