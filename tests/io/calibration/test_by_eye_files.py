@@ -14,7 +14,8 @@ FROZEN = Path(__file__).parents[2] / "fixtures" / "by-eye-v1.json"
 def test_the_frozen_run_opens_as_a_jnd_curve():
     assert kind_of_calibration_file(FROZEN) == "jnd curve"
     curve = ts.read_jnd_curve(FROZEN)
-    assert (curve.name, curve.origin) == ("Run by eye of 2026-03-02 09:30", "by eye")
+    assert curve.name == "Run by eye of 2026-03-02 09:30"
+    assert curve.origin == "by eye"
     assert curve.jnds == pytest.approx([1.2] * 8, rel=0.15)
 
 

@@ -45,7 +45,8 @@ def test_layouts(tmp_path, header, row):
 
 def test_ambient_is_the_callers_or_else_the_files(tmp_path):
     path = write_readings(tmp_path / "r.csv", header="Ambient: 0.4 cd/m2\nlevel,luminance")
-    assert (ts.read_display(path).ambient, ts.read_display(path, ambient=0).ambient) == (0.4, 0)
+    assert ts.read_display(path).ambient == 0.4
+    assert ts.read_display(path, ambient=0).ambient == 0
 
 
 def test_sparse_readings_are_interpolated_and_say_so(tmp_path):
@@ -116,7 +117,8 @@ def test_luminance_is_told_from_chromaticity_whatever_the_case(tmp_path, header)
 def test_a_run_with_swapped_columns_is_resumed(tmp_path):
     rows = "sep=;", "# tonescale-readings version 1", "luminance;level", "0,5;0", "12;85", ";255"
     (path := tmp_path / "run.csv").write_text("\n".join(rows))
-    assert (read_run(path).readings, read_run(path).level) == ((0.5, 12), 255)
+    assert read_run(path).readings == (0.5, 12)
+    assert read_run(path).level == 255
 
 
 def test_json_in_a_code_page_is_read_with_a_warning(tmp_path):
@@ -128,7 +130,8 @@ def test_json_in_a_code_page_is_read_with_a_warning(tmp_path):
 
 def test_frozen_version_1_files_open_whole(config_folder):
     run = read_run(FIXTURES / "readings-v1.csv")
-    assert (run.readings, run.level) == ((0.5, 12.0, 60.25), 255)
+    assert run.readings == (0.5, 12.0, 60.25)
+    assert run.level == 255
     saved = json.loads((FIXTURES / "profile-v1.json").read_text())
     profile = ts.read_profile(FIXTURES / "profile-v1.json")
     assert {"format": "tonescale-profile", "version": 1} | profile.model_dump(mode="json") == saved

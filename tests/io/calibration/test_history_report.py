@@ -33,7 +33,8 @@ def test_the_frozen_file_shows_its_drift(history):
     assert lines["white"].x.tolist() == [0, 100]
     assert lines["white"].y == pytest.approx([0, -10])
     assert lines["deviation"].y == pytest.approx([4, 12.5])
-    assert (lines["level 120"].x.tolist(), lines["level 120"].y.tolist()) == ([30], [20])
+    assert lines["level 120"].x.tolist() == [30]
+    assert lines["level 120"].y.tolist() == [20]
     assert list(settings.saved_profiles()) == ["desk"]
 
 
@@ -84,7 +85,8 @@ def test_every_form_of_the_report_holds_the_checks(history):
     checks = json.loads(report.json())["checks"]
     assert [one["white"] for one in checks["verifications"]] == [350, 315]
     gray = checks["uniformity"][0]["grays"][1]
-    assert (gray["from_median"], gray["spread"]) == (20, 40)
+    assert gray["from_median"] == 20
+    assert gray["spread"] == 40
 
     page = report.html()
     assert "<td>fails TG18</td>" in page

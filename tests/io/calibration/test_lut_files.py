@@ -19,6 +19,7 @@ def test_pacsdisplay_has_red_green_and_blue_in_rows_counted_from_1(tmp_path):
     assert [line[0] for line in lines[:5]] == ["#"] * 5
     rows = np.loadtxt([line.replace(":", "") for line in lines[5:]])
     np.testing.assert_array_equal(rows, np.column_stack([LEVELS + 1, TABLE]))
+    # Level 100 follows five comment lines: 100, 100 · 3/4 and 100 / 2.
     assert lines[105] == "101:  100  075  050"
 
 

@@ -9,7 +9,13 @@ from support.displays import gamma_display, meter_command
 import napari_tonescale as ts
 from napari_tonescale.io import processes
 from napari_tonescale.io.calibration import meter
-from napari_tonescale.io.calibration.meter import SPOTREAD, Meter, MeterError
+from napari_tonescale.io.calibration.meter import (
+    SPOTREAD,
+    Meter,
+    MeterError,
+    quote_output,
+    refuse_calibration,
+)
 from napari_tonescale.progress import Cancelled, watching
 
 
@@ -95,3 +101,20 @@ def test_a_batch_file_on_the_path_is_started(tmp_path, monkeypatch):
     (tmp_path / "stand-in.bat").write_text("@echo 12.5\n")
     monkeypatch.setenv("PATH", str(tmp_path), prepend=";")
     assert Meter("stand-in", settling_seconds=0).read(100) == 12.5
+
+
+@pytest.mark.parametrize(
+    ("output", "quoted"),
+    [
+        ("usage: read [-h]\r\n    [-p PORT]\r\nread: no port given\r\n", "read: no port given"),
+        ("Traceback:\n  File 'x.py'\n    open(port)\nOSError: port busy\n", "OSError: port busy"),
+        ("Sonde introuvable\n" * 500 + "Sonde int", "Sonde introuvable"),
+        ("Opening\nInit failed\nClosing\nClosed\nBye\n", "Init failed"),
+    ],
+)
+def test_the_cause_is_quoted_and_nothing_else(output, quoted):
+    assert quote_output(output) == f"It said: “{quoted}”"
+
+
+def test_another_program_may_calibrate_and_then_read():
+    assert refuse_calibration("Calibration complete\n12.5\n") is None

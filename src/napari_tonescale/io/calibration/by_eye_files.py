@@ -30,14 +30,14 @@ def read_by_eye_run(path: PathLike) -> SavedRun:
 
 
 def save_by_eye_run(folder: Path, run: SavedRun) -> None:
-    """Each run has its own file, so that a new one never replaces an earlier one."""
+    """Write a run to a file named after its start, so that it replaces no other run."""
     path = folder / f"{run.started:%Y-%m-%d-%H%M%S-%f}.json"
     kind = "by-eye" if isinstance(run, ByEyeRun) else "eye-run"
     write_json(path, wrap(kind, run.model_dump(mode="json")))
 
 
 def saved_by_eye_runs(folder: Path) -> dict[Path, SavedRun]:
-    """A folder's runs by file, the newest first. Damaged ones are left out, with a warning."""
+    """Return a folder's runs by file, the newest first. Warn of damaged ones, and skip them."""
     runs = {}
     for path in sorted(folder.glob("[!.]*.json"), reverse=True):
         try:

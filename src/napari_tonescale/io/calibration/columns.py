@@ -22,15 +22,15 @@ LUMINANCE = (
 
 
 def level_column(table: Table, besides: list[int]) -> int:
-    """The one column of driving levels."""
+    """Return the one column of driving levels that is not in ``besides``."""
     found = [column for column in table.columns(LEVEL) if column not in besides]
     if not found:
         found = [column for column in table.columns("^(x|value)$") if column not in besides]
-    return the_one(table, found, "level")
+    return only_column(table, found, "level")
 
 
-def the_one(table: Table, found: list[int], wanted: str) -> int:
-    """The only column in ``found``, or an error that shows the header."""
+def only_column(table: Table, found: list[int], wanted: str) -> int:
+    """Return the only column in ``found``, or raise a `FileError` that shows the header."""
     if len(found) == 1:
         return found[0]
     shown = [table.header[column] for column in found] or table.header[:12]
@@ -41,7 +41,7 @@ def the_one(table: Table, found: list[int], wanted: str) -> int:
 
 
 def stated_max_level(text: str) -> int | None:
-    """The top driving level, where a title, comment or header gives "10 bit" or "0-1023"."""
+    """Return the top driving level that text such as "10 bit" or "0-1023" states, or None."""
     words = plain_words(text)
     if bits := re.search(r"\b(8|10|12|14|16) ?bits?\b", words):
         return 2 ** int(bits[1]) - 1
@@ -50,7 +50,7 @@ def stated_max_level(text: str) -> int | None:
 
 
 def smallest_max_level(levels: list[float]) -> int:
-    """The smallest usual driving range that holds these levels."""
+    """Return the top of the smallest usual driving range that holds ``levels``."""
     for top in (1, 255, 1023, 4095, 65535):
         if max(levels) <= top:
             return top

@@ -21,12 +21,12 @@ from napari_tonescale.errors import (
 from napari_tonescale.io.calibration import icc, workbooks
 from napari_tonescale.io.calibration.readings import argyll, dcmtk, remarks, spreadsheet, ulr, units
 from napari_tonescale.io.calibration.readings.layout import Column, Found, Layout
-from napari_tonescale.io.calibration.tables import MOST_ROWS
+from napari_tonescale.io.calibration.tables import MAX_ROWS
 from napari_tonescale.io.files import PathLike, file_errors, is_json, parse_json, read_text
 from napari_tonescale.model import unwrap
 from napari_tonescale.notes import warn
 
-_WHILE_LOADED = (
+_CALIBRATION_WARNING = (
     "Such readings hold only while that calibration is in use, and a table made from them must "
     "not replace it."
 )
@@ -121,7 +121,10 @@ def read_laid_out(
     *,
     verification: bool = False,
 ) -> Display:
-    """`read_display`, with a default for a file that states no ambient light."""
+    """Read a display as `read_display` does, with its options given as a `Layout`.
+
+    ``default_ambient`` is used if ``ambient`` is None and the file states no ambient light.
+    """
     require_choice("unit", layout.unit, (None, *units.NITS_PER_UNIT))
     if (
         layout.level_range
@@ -144,7 +147,7 @@ def read_laid_out(
     how = f"The sheet is {sheet!r}. {found.how}" if sheet else found.how
     notes = [*display.notes, how, ambient_note, *found.caveats]
     if found.calibration and not verification:
-        notes.insert(0, f"{found.calibration} {_WHILE_LOADED}")
+        notes.insert(0, f"{found.calibration} {_CALIBRATION_WARNING}")
         warn(notes[0], stacklevel=3)
     try:
         gsdf.require_range(display.luminance.min(), display.luminance.max())
@@ -155,14 +158,14 @@ def read_laid_out(
 
 
 def texts_of(path: PathLike) -> dict[str, str]:
-    """A workbook's sheets by name, or another file's text under an empty name."""
+    """Return a workbook's sheets by name, or another file's text under an empty name."""
     if icc.is_profile(path):
         return {"": icc.measurements(path)}
     return workbooks.sheets(path) if workbooks.is_workbook(path) else {"": read_text(path)}
 
 
 def _text_to_read(path: PathLike, layout: Layout) -> tuple[str, str]:
-    """The name of the sheet to read, which is empty for a text file, and its text."""
+    """Return the name of the sheet to read, which is empty for a text file, and its text."""
     texts = texts_of(path)
     names = list(texts)
     if layout.sheet is not None:
@@ -189,8 +192,8 @@ def _has_a_table(text: str) -> bool:
 
 def _read(text: str, layout: Layout, name: str) -> Found:
     """Recognize the text's format, and pass it to that format's reader."""
-    if text.count("\n") > MOST_ROWS:
-        raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
+    if text.count("\n") > MAX_ROWS:
+        raise FileError(f"more than the limit of {MAX_ROWS:,} rows")
     if is_json(text):
         if "jnd" in text.lower() and "luminance" not in text.lower():
             raise IsJndCurveError("this is a JND curve, not luminance readings")
@@ -218,7 +221,7 @@ def _read(text: str, layout: Layout, name: str) -> Found:
 def _ambient(
     given: float | None, stated: tuple[float, ...], default: float | None
 ) -> tuple[float, str]:
-    """The ambient luminance to add, and a sentence on where it comes from."""
+    """Return the ambient luminance to add, and a sentence on where it comes from."""
     if given is not None:
         note = f"An ambient luminance of {given:.3g} cd/m² is added, as given."
         if unused := [f"{value:.3g}" for value in stated if value and value != given]:

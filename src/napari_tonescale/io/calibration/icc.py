@@ -21,7 +21,7 @@ def is_profile(path: PathLike) -> bool:
 
 
 def measurements(path: PathLike) -> str:
-    """The text of the ``.ti3`` file that a profile was made from."""
+    """Return the text of the ``.ti3`` file that a profile was made from."""
     text = _tag(path, b"targ").rstrip(b"\0").decode("utf-8", errors="replace")
     if not text.lstrip().startswith("CTI3"):
         raise FileError(
@@ -52,7 +52,7 @@ def has_calibration(path: PathLike) -> bool:
 
 
 def _tag(path: PathLike, wanted: bytes) -> bytes:
-    """A tag's content after its type; empty if the profile lacks it."""
+    """Return a tag's content after its type; empty if the profile lacks it."""
     with Path(path).expanduser().open("rb") as file:
         file.seek(_HEADER_BYTES)
         count = int.from_bytes(file.read(4))

@@ -8,7 +8,7 @@ from napari_tonescale.display.tables.jnd import DRIVING_RANGES, JndCurve, Origin
 from napari_tonescale.errors import CurveError, FileError
 from napari_tonescale.io.calibration import columns
 from napari_tonescale.io.calibration.readings import dcmtk, ulr
-from napari_tonescale.io.calibration.tables import MOST_ROWS, Row, Table, parse_table
+from napari_tonescale.io.calibration.tables import MAX_ROWS, Row, Table, parse_table
 from napari_tonescale.io.files import (
     PathLike,
     file_errors,
@@ -63,7 +63,7 @@ def read_jnd_curve(path: PathLike, max_level: int | None = None) -> JndCurve:
 
 
 def read_confirmed_jnd_curve(path: PathLike) -> JndCurve:
-    """`read_jnd_curve` for a file that the user says is one, even if it rises like luminances."""
+    """Read a file that the user says is a JND curve, even if it rises like luminances."""
     return _read(path, None, is_confirmed=True)
 
 
@@ -130,7 +130,7 @@ def _find_columns(table: Table) -> tuple[int, int]:
     jnds = table.columns(columns.JND)
     if table.columns(columns.LUMINANCE) and (not jnds or table.columns(columns.JND_OF_LUMINANCE)):
         raise CurveError(_NOT_A_JND_CURVE)
-    jnd = columns.the_one(table, jnds, "jnd")
+    jnd = columns.only_column(table, jnds, "jnd")
     return columns.level_column(table, [jnd]), jnd
 
 
@@ -140,7 +140,7 @@ def _origin(preamble: str) -> Origin:
 
 
 def _json_table(content: Any) -> Table:
-    """Other programs' JSON: a list of pairs, a list of records, or a list for each column."""
+    """Make a table from other programs' JSON: pairs, records, or a list for each column."""
     notes = ""
     if isinstance(content, dict):
         notes = "\n".join(_note(key, value) for key, value in content.items())
@@ -151,7 +151,7 @@ def _json_table(content: Any) -> Table:
             content = [
                 dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)
             ]
-    if not isinstance(content, list) or not 0 < len(content) <= MOST_ROWS:
+    if not isinstance(content, list) or not 0 < len(content) <= MAX_ROWS:
         raise FileError("expected points with a level and a jnd, or two lists of equal length")
     header = list(content[0]) if isinstance(content[0], dict) else []
     rows = []
@@ -164,7 +164,7 @@ def _json_table(content: Any) -> Table:
 
 
 def _note(key: str, value: Any) -> str:
-    """A JSON field in the words that a table's title would use for it."""
+    """Return a JSON field in the words that a table's title would use for it."""
     if isinstance(value, list):
         return ""
     if "bit" in key.lower():

@@ -1,4 +1,4 @@
-"""Whether a file holds a JND curve, a display profile or photometer readings."""
+"""Detecting whether a file holds a JND curve, a display profile or photometer readings."""
 
 from typing import Literal
 
@@ -19,13 +19,13 @@ _KINDS_OF_FORMATS: dict[str, Kind] = {
     "tonescale-profile": "profile",
 }
 _DIMMEST_WHITE = 20
-"""In cd/m². No display is dimmer, and few JNDs are that many of 255 levels."""
-_LEAST_JNDS = 8
+"""The dimmest white of any display, in cd/m². Few JNDs are that many of 255 levels."""
+_MIN_VISIBLE_STEPS = 8
 """A display shows at least this many visible steps, so no JND is a larger part of its range."""
 
 
 def kind_of_calibration_file(path: PathLike) -> Kind | None:
-    """What a file holds, by its content. None if only the user can say which of two it is.
+    """Return a file's kind by its content, or None if only the user can tell.
 
     That is a table which may be a JND curve or readings. A file that is none of the three counts
     as readings, whose reader knows the most formats and gives the cause.
@@ -70,13 +70,16 @@ def _kind_of_table(table: Table) -> Kind | None:
         return "readings"
     # Beside luminances, a column called JND is usually the GSDF's index, which is in the hundreds.
     levels = table.numbers(columns.level_column(table, jnds))
-    if max(table.numbers(jnds[0])) > max(levels) / _LEAST_JNDS:
+    if max(table.numbers(jnds[0])) > max(levels) / _MIN_VISIBLE_STEPS:
         return "readings"
     return None
 
 
 def _kind_by_values(table: Table) -> Kind | None:
-    """Luminances rise with the level, at least tenfold and to a usable white. JNDs need not."""
+    """Classify a table that has no header by its values.
+
+    Luminances rise with the level, at least tenfold and to a usable white. JNDs need not.
+    """
     if any(any(row.cells[2:]) for row in table.rows):
         return "readings"
     levels = table.numbers(0)

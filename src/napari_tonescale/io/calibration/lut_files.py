@@ -75,7 +75,7 @@ def write_lut(path: PathLike, profile: DisplayProfile, form: str | None = None) 
 
 
 def _csv(profile: DisplayProfile) -> list[str]:
-    """Numbers only: no text of a user's can become a spreadsheet formula."""
+    """Return the lines of a CSV table. It holds no user's text, which could become a formula."""
     header = "input,red,green,blue"
     rows = [f"{i},{red},{green},{blue}" for i, (red, green, blue) in enumerate(profile.table)]
     if profile.luminance:
@@ -85,7 +85,7 @@ def _csv(profile: DisplayProfile) -> list[str]:
 
 
 def _pacsdisplay(profile: DisplayProfile) -> list[str]:
-    """Five comment lines, then 256 rows counted from 1, as pacsDisplay's LutGenerate writes."""
+    """Return five comment lines and 256 rows counted from 1, as LutGenerate writes them."""
     if profile.max_level != 255:
         raise FileError(
             f"a pacsDisplay LUT holds 8-bit levels, not 0–{profile.max_level}; use .cal"
@@ -96,7 +96,7 @@ def _pacsdisplay(profile: DisplayProfile) -> list[str]:
             "lost. Use .cal or .csv, or near-grays."
         )
         warn(message, stacklevel=3)
-    rows = np.rint(255 * _shown(profile, 256)).astype(int)
+    rows = np.rint(255 * _sampled_table(profile, 256)).astype(int)
     return [
         "# LutGenerate format, written by napari-tonescale",
         f"#  Display ID: {_one_line(profile.name)}",
@@ -108,7 +108,7 @@ def _pacsdisplay(profile: DisplayProfile) -> list[str]:
 
 
 def _luminance_comment(profile: DisplayProfile) -> str:
-    """The third line of a pacsDisplay LUT; an empty comment if white is not known."""
+    """Return the third line of a pacsDisplay LUT; an empty comment if white is not known."""
     if not profile.luminance or not profile.luminance[-1]:
         return "#"
     black = profile.luminance[0]
@@ -117,10 +117,10 @@ def _luminance_comment(profile: DisplayProfile) -> str:
 
 
 def _cal(profile: DisplayProfile) -> list[str]:
-    """The calibration curves of ArgyllCMS, which its loaders put in the graphics card."""
+    """Return the lines of an ArgyllCMS calibration, which its loaders put in the graphics card."""
     about = _one_line(f"{with_origin(profile.name, profile.origin)}: {profile.description}")
     count = max(len(profile.table), 256)  # Loaders interpolate, which would blur a table's steps.
-    rows = np.column_stack([np.linspace(0, 1, count), _shown(profile, count)])
+    rows = np.column_stack([np.linspace(0, 1, count), _sampled_table(profile, count)])
     return [
         "CAL",
         "",
@@ -144,13 +144,13 @@ def _cal(profile: DisplayProfile) -> list[str]:
     ]
 
 
-def _shown(profile: DisplayProfile, count: int) -> Array:
-    """The RGB, from 0 to 1, that a stack gives to equally spaced tones."""
+def _sampled_table(profile: DisplayProfile, count: int) -> Array:
+    """Return the RGB, from 0 to 1, that a stack gives to ``count`` equally spaced tones."""
     levels = profile.drive(np.linspace(0, 1, count), between_rows=profile.has_fractions)
     return np.broadcast_to(levels.reshape(count, -1), (count, 3))
 
 
 def _one_line(text: str) -> str:
-    """Plain ASCII with no quote or line break, which would end the field."""
+    """Reduce text to ASCII without a double quote or line break, which would end the field."""
     plain = text.replace("²", "2").replace('"', "'").encode("ascii", "replace").decode()
     return " ".join(plain.split())

@@ -18,15 +18,15 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 
-MOST_ROWS = 200_000
-MOST_COLUMNS = 256
-_MOST_IN_A_NAMED_ROW = 1100
+MAX_ROWS = 200_000
+MAX_COLUMNS = 256
+_MAX_CELLS_IN_NAMED_ROW = 1100
 AMBIENT = r"\b(ambi[ae]nt\w*|umgebung\w*|l ?amb)\b"
 _DELIMITERS = ("\t", ";", ",", "|")
 _NUMBER = re.compile(
     r"[+-]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)(e[+-]?\d+)?( ?%)?", re.IGNORECASE | re.ASCII
 )
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SUMMARY = re.compile(
     r"(grand |sub ?)?totals?|totale|sums?|summe|somme|suma|gesamt\w*|mean|median|average|avg"
@@ -42,27 +42,30 @@ class Row(NamedTuple):
     cells: list[str]
 
     def cell(self, column: int) -> str:
-        """A cell's text; empty beyond the end of a short row."""
+        """Return a cell's text; empty beyond the end of a short row."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
 class Table:
-    """``preamble`` is the text above the data, header included; ``remarks`` is the other text."""
+    """A table's header and data rows, as text.
+
+    ``preamble`` is the text above the data, header included; ``remarks`` is the other text.
+    """
 
     header: list[str]
     rows: list[Row]
     preamble: str
     delimiter: str
     remarks: str = ""
-    row_is: str = "line"
+    row_noun: str = "line"
 
     def place(self, row: Row) -> str:
-        """Where a row is in its file. A table without a delimiter was made from JSON."""
-        return f"{self.row_is if self.delimiter else 'point'} {row.line}"
+        """Name a row's place in its file. A table without a delimiter was made from JSON."""
+        return f"{self.row_noun if self.delimiter else 'point'} {row.line}"
 
     def columns(self, pattern: str) -> list[int]:
-        """The columns whose header, as `plain_words`, holds a regular expression."""
+        """Return the columns whose header, as `plain_words`, matches a regular expression."""
         return [i for i, name in enumerate(self.header) if re.search(pattern, plain_words(name))]
 
     @property
@@ -71,22 +74,22 @@ class Table:
         return max(len(self.header), *(len(row.cells) for row in self.rows))
 
     def name(self, column: int) -> str:
-        """A column as messages call it."""
+        """Return a column's name for messages: its quoted header, or else its number."""
         named = column < len(self.header) and self.header[column]
         return repr(self.header[column][:30]) if named else f"column {column + 1}"
 
     def is_percent(self, column: int) -> bool:
-        """Whether a column's header, or every one of its cells, says so."""
+        """Return whether a column's header, or every one of its cells, marks it as percent."""
         named = column in self.columns("%|percent")
         return named or all(row.cell(column).endswith("%") for row in self.rows)
 
     def numbers(self, column: int, optional: bool = False, suffix: str = "") -> list[float]:
-        """A column's values. An empty cell is an error, or NaN if the column is ``optional``."""
+        """Parse a column. An empty cell is an error, or NaN if the column is ``optional``."""
         comma = self._has_decimal_comma(column)
         values = []
         for row in self.rows:
             text = row.cell(column).removesuffix(suffix).rstrip()
-            value = math.nan if text.lower() in _MISSING else _number(text, comma)
+            value = math.nan if text.lower() in _MISSING else _parse_number(text, comma)
             if value is None or (math.isnan(value) and not optional):
                 name = self.header[column] if column < len(self.header) else f"column {column + 1}"
                 raise FileError(
@@ -96,16 +99,23 @@ class Table:
         return values
 
     def array(self, column: int, optional: bool = False) -> Array:
-        """A column's `numbers` as an array. They may end in % if it holds percentages."""
+        """Parse a column into an array. Its cells may end in % if it holds percentages."""
         suffix = "%" if self.is_percent(column) else ""
         return np.array(self.numbers(column, optional, suffix))
 
     def refuse_thousands_points(self, columns: list[int]) -> None:
-        """For columns of up to 16 bits, in which 4.095 may be 4095 if nothing else has decimals."""
+        """Raise `FileError` if a point in these columns may be a thousands separator.
+
+        They hold up to 16 bits, so 4.095 may be 4095 if no other number in the table has decimals.
+        """
         if any(_decimal_mark(text) for row in self.rows for text in row.cells):
             return
         cells = [(row, row.cell(column)) for row in self.rows for column in columns]
-        dotted = [(row, text) for row, text in cells if "." in text and _GROUPED.fullmatch(text)]
+        dotted = [
+            (row, text)
+            for row, text in cells
+            if "." in text and _DECIMAL_OR_THOUSANDS.fullmatch(text)
+        ]
         if dotted and 1 < max(float(text) for _, text in dotted) <= 65.535:
             row, text = dotted[0]
             raise FileError(
@@ -114,7 +124,10 @@ class Table:
             )
 
     def _has_decimal_comma(self, column: int) -> bool:
-        """Decide from numbers that can be read one way only: the column's, else the table's."""
+        """Return whether a column's decimal mark is a comma.
+
+        Numbers that can be read in one way only decide: the column's own, or else the table's.
+        """
         own = [(row.line, row.cell(column)) for row in self.rows if is_number(row.cell(column))]
         anywhere = {
             mark for row in self.rows for text in row.cells if (mark := _decimal_mark(text))
@@ -131,7 +144,7 @@ class Table:
         if len(found) == 1:
             return found == {","}
         for line, text in own:
-            if _GROUPED.fullmatch(text):
+            if _DECIMAL_OR_THOUSANDS.fullmatch(text):
                 raise FileError(
                     f"line {line}: {text!r} may have decimals or thousands; "
                     "save the numbers with a decimal point and no thousands separator"
@@ -140,7 +153,7 @@ class Table:
 
 
 def plain_words(text: str) -> str:
-    """Lower-case words: ``"DrivingLevel_(8-bit)"`` becomes ``"driving level 8 bit"``."""
+    """Split text into lower-case words: ``"DrivingLevel_(8-bit)"`` to ``"driving level 8 bit"``."""
     split = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
     return " ".join(re.findall(r"[^\W_]+|%", split.lower()))
 
@@ -151,8 +164,8 @@ def is_number(text: str) -> bool:
 
 
 def _decimal_mark(text: str) -> str | None:
-    """The mark that can only be this number's decimal one."""
-    if not is_number(text) or _GROUPED.fullmatch(text):
+    """Return a number's decimal mark, or None if it has none or is ambiguous."""
+    if not is_number(text) or _DECIMAL_OR_THOUSANDS.fullmatch(text):
         return None
     marks = re.findall("[.,]", text)
     if marks and marks.count(marks[-1]) == 1:  # A mark that repeats separates thousands.
@@ -160,7 +173,7 @@ def _decimal_mark(text: str) -> str | None:
     return None
 
 
-def _number(text: str, decimal_comma: bool) -> float | None:
+def _parse_number(text: str, decimal_comma: bool) -> float | None:
     if not is_number(text):
         return None
     decimal = "," if decimal_comma else "."
@@ -178,9 +191,9 @@ def _number(text: str, decimal_comma: bool) -> float | None:
 def parse_table(text: str) -> Table:
     """Find the table in a file's text."""
     lines = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").split("\n")
-    if len(lines) > MOST_ROWS:
-        raise FileError(f"more than the limit of {MOST_ROWS:,} rows")
-    delimiter = _delimiter(lines[:500])
+    if len(lines) > MAX_ROWS:
+        raise FileError(f"more than the limit of {MAX_ROWS:,} rows")
+    delimiter = _detect_delimiter(lines[:500])
     rows = _split(lines, delimiter)
     if transposed := _transposed(rows, lines, delimiter):
         return transposed
@@ -206,8 +219,8 @@ def parse_table(text: str) -> Table:
     return Table(header, body, preamble, delimiter, _text_besides(body, lines, rows[first].line))
 
 
-def _delimiter(lines: list[str]) -> str:
-    """The one that gives the most rows of numbers."""
+def _detect_delimiter(lines: list[str]) -> str:
+    """Return the delimiter that gives the most rows of numbers."""
     counts = {one: _count_data_rows(lines, one) for one in (*_DELIMITERS, " ")}
     best = max(_DELIMITERS, key=counts.__getitem__)
     if counts[" "] <= counts[best]:
@@ -222,7 +235,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _refuse_summaries(rows: list[Row]) -> None:
-    """A spreadsheet's row of totals or means has numbers in every column, as the data has."""
+    """Raise `FileError` for a row of totals or means, which would otherwise pass for data."""
     labelled = [(row, plain_words(row.cells[0])) for row in rows if not is_number(row.cells[0])]
     # A label that comes again, such as the mean at each level, is part of the data.
     counts = Counter(label for _, label in labelled)
@@ -232,13 +245,13 @@ def _refuse_summaries(rows: list[Row]) -> None:
 
 
 def _text_besides(rows: list[Row], lines: list[str], first: int) -> str:
-    """The lines from number ``first`` on that are none of these rows."""
+    """Return the lines from number ``first`` on that are not among ``rows``."""
     used = {row.line for row in rows}
     return "\n".join(line for n, line in enumerate(lines, 1) if n >= first and n not in used)
 
 
 def _transposed(rows: list[Row], lines: list[str], delimiter: str) -> Table | None:
-    """The table, if it has a row for each quantity with its name in front."""
+    """Return the table transposed, if it has a named row for each quantity; or else None."""
     series = [row for row in rows if _is_data(row) and sum(map(is_number, row.cells)) > 2]
     if len(series) < 2 or any(is_number(row.cells[0]) or not row.cells[0] for row in series):
         return None
@@ -250,7 +263,7 @@ def _transposed(rows: list[Row], lines: list[str], delimiter: str) -> Table | No
     header = [row.cells[0] for row in series]
     preamble = "\n".join([_text_besides(series, lines, 1), *header])
     filled = [column for column in columns if any(column.cells)]
-    return Table(header, filled, preamble, delimiter, row_is="column")
+    return Table(header, filled, preamble, delimiter, row_noun="column")
 
 
 def _is_footnote(row: Row) -> bool:
@@ -263,7 +276,7 @@ def _is_footnote(row: Row) -> bool:
 
 
 def _first_data_row(rows: list[Row]) -> int:
-    """The index of the row at which the data starts."""
+    """Return the index of the row at which the data starts."""
     found = [index for index, row in enumerate(rows[:1000]) if _is_data(row)]
     if not found:
         found = [index for index, row in enumerate(rows[:1000]) if is_number(row.cells[0])]
@@ -283,7 +296,7 @@ def _is_incomplete_data(row: Row) -> bool:
 
 
 def _header(above: list[Row]) -> list[str]:
-    """The last row above the data, joined to the one before it if it holds only units."""
+    """Return the last row above the data, joined to the one before it if it holds only units."""
     if not above:
         return []
     names = above[-1].cells
@@ -304,10 +317,10 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
         for cells in reader:
             # A row with a name in front may hold a whole series, if the table is transposed.
             is_named = bool(cells) and not is_number(_stripped(cells[0]))
-            most = _MOST_IN_A_NAMED_ROW if is_named else MOST_COLUMNS
-            if any(cells[most:]):
-                raise FileError(f"line {reader.line_num}: more than {most} columns")
-            stripped = [_stripped(cell) for cell in cells[:most]]
+            max_cells = _MAX_CELLS_IN_NAMED_ROW if is_named else MAX_COLUMNS
+            if any(cells[max_cells:]):
+                raise FileError(f"line {reader.line_num}: more than {max_cells} columns")
+            stripped = [_stripped(cell) for cell in cells[:max_cells]]
             if any(stripped):
                 rows.append(Row(reader.line_num, stripped))
     except csv.Error as error:
@@ -316,7 +329,7 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def _stripped(cell: str) -> str:
-    """Without spaces, and without the marks that make a spreadsheet keep a cell as text."""
+    """Strip a cell of spaces, and of the marks that make a spreadsheet keep it as text."""
     text = cell.strip().removeprefix("=").strip('" ')
     if re.fullmatch(r"[^']*\bL'", text):  # This one is a prime.
         return text
@@ -324,7 +337,10 @@ def _stripped(cell: str) -> str:
 
 
 def _count_data_rows(lines: list[str], delimiter: str) -> tuple[int, int, int]:
-    """Rows with two numbers; to break ties, rows with one, and those of them that were split."""
+    """Score a delimiter by the count of rows with two numbers, and two tie-breakers.
+
+    Those count the rows that start with a number, and how many of them were split.
+    """
     try:
         rows = _split(lines, delimiter)
     except FileError:  # Better than finding nothing: if no other fits, its error is the cause.

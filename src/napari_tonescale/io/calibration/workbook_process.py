@@ -17,14 +17,14 @@ def _text(rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
-def _main(most_bytes: int) -> None:
+def _main(max_bytes: int) -> None:
     from python_calamine import CalamineError, CalamineWorkbook
 
     if sys.platform == "linux":  # Elsewhere, only the parent's watch on our memory holds.
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
+        resource.setrlimit(resource.RLIMIT_DATA, (max_bytes, max_bytes))
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
         sheets = {

@@ -11,8 +11,8 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io import processes
 from napari_tonescale.io.files import MOST_TEXT_BYTES, WORKBOOK_MARKS, PathLike, bytes_of
 
-_MOST_MEMORY = 160 * 2**20
-_MOST_SECONDS = 60
+_MAX_MEMORY_BYTES = 160 * 2**20
+_TIMEOUT_SECONDS = 60
 _OUT_OF_MEMORY = re.compile(rb"MemoryError|memory allocation of|capacity overflow")
 """What Python and Rust print when the system's own limit refuses them."""
 _TOO_LARGE = "the workbook is too large for a table of readings; save the sheet as CSV"
@@ -24,11 +24,11 @@ def is_workbook(path: PathLike) -> bool:
 
 
 def sheets(path: PathLike) -> dict[str, str]:
-    """The text of each sheet that is not empty, by its name."""
+    """Return the text of each sheet that is not empty, by its name."""
     path = Path(path).expanduser()
     if path.stat().st_size > MOST_TEXT_BYTES:
         raise FileError(_TOO_LARGE)
-    answer = json.loads(_parsed_apart(path))
+    answer = json.loads(_parse_in_subprocess(path))
     if "error" in answer:
         raise FileError(f"not a workbook that can be read: {' '.join(answer['error'].split())}")
     found = {name: text for name, text in answer["sheets"].items() if text.strip()}
@@ -37,17 +37,19 @@ def sheets(path: PathLike) -> dict[str, str]:
     return found
 
 
-def _parsed_apart(path: Path) -> bytes:
-    """Return a workbook as JSON, from another process that is ended if it grows.
+def _parse_in_subprocess(path: Path) -> bytes:
+    """Return a workbook as JSON, from a subprocess whose memory and time are limited.
 
     The library allocates every cell up to a sheet's farthest, and aborts if it cannot.
     """
     script = Path(__file__).with_name("workbook_process.py")
-    command = [sys.executable, "-P", str(script), str(_MOST_MEMORY)]
+    command = [sys.executable, "-P", str(script), str(_MAX_MEMORY_BYTES)]
     with path.open("rb") as file, TemporaryFile() as output, TemporaryFile() as errors:
         streams = {"stdin": file, "stdout": output, "stderr": errors}
         try:
-            status = processes.run(command, "Reading", _MOST_SECONDS, _MOST_MEMORY, **streams)
+            status = processes.run(
+                command, "Reading", _TIMEOUT_SECONDS, _MAX_MEMORY_BYTES, **streams
+            )
         except MemoryError:
             raise FileError(_TOO_LARGE) from None
         errors.seek(0)
@@ -55,7 +57,9 @@ def _parsed_apart(path: Path) -> bytes:
             raise FileError(_TOO_LARGE)
         if status != 0:
             end = (
-                f"took over {_MOST_SECONDS} s" if status is None else f"ended with status {status}"
+                f"took over {_TIMEOUT_SECONDS} s"
+                if status is None
+                else f"ended with status {status}"
             )
             raise FileError(f"the process that reads workbooks {end}; save the sheet as CSV")
         output.seek(0)

@@ -187,7 +187,7 @@ def test_files_of_real_labs(outside_data, name, white):
 
 
 def test_a_failure_of_the_workbooks_process_is_not_called_too_large(tmp_path, monkeypatch):
-    """As when a virus scanner ends it."""
+    """The process ends with status 1, as when a virus scanner stops it."""
     path = write_ods(tmp_path / "a.ods", {"L": [(0, 0.5), (255, 200)]})
     monkeypatch.setattr(processes, "run", lambda *_, **__: 1)
     with pytest.raises(ts.FileError, match="process that reads workbooks ended with status 1"):

@@ -10,6 +10,7 @@ FIXTURES = Path(__file__).parents[3] / "fixtures"
 
 
 def measured(run, count, wrong=None):
+    """Return ``run`` after ``count`` more readings; one at the level ``wrong`` is halved."""
     for _ in range(count):
         factor = 0.5 if run.level == wrong else 1
         run = run.with_reading(f"{factor * gamma_display(run.level):.4f}")
@@ -44,14 +45,17 @@ def test_a_second_reading_replaces_or_confirms_the_first(tmp_path):
     run = measured(PhotometerRun.over(18), 18, wrong=120)
     (suspect,) = run.suspects()
     again = run.doubting(suspect)
-    assert (again.level, again.without_last()) == (120, run)
+    assert again.level == 120
+    assert again.without_last() == run
 
     mended = measured(again, 1)
     assert sorted(mended.readings) == pytest.approx(gamma_display(range(0, 256, 15)), abs=1e-4)
-    assert (mended.level, mended.without_last().level) == (None, 120)
+    assert mended.level is None
+    assert mended.without_last().level == 120
 
     confirmed = measured(again, 1, wrong=120)
-    assert (confirmed.read_levels.count(120), confirmed.suspects()) == (2, [])
+    assert confirmed.read_levels.count(120) == 2
+    assert confirmed.suspects() == []
     assert confirmed.without_last() == again
 
     write_run(tmp_path / "run.csv", again)  # A pause must not turn the next reading into a repeat.

@@ -22,7 +22,7 @@ def recognizes(text: str) -> bool:
 
 
 def read(text: str, layout: Layout) -> Found:
-    """The grays among its patches. Its Y is usually relative, with white stated apart."""
+    """Read the gray patches. Their Y is usually relative, with white's luminance stated apart."""
     measured, *calibration = re.split(r"(?m)^\W*CAL\W*$", text, maxsplit=1)
     values = _fields(measured, (*_RGB, "XYZ_Y"))
     is_gray = np.ptp(values[:, :3], axis=1) < 1e-3

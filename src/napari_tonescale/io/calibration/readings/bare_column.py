@@ -16,7 +16,7 @@ _ONE_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECAS
 
 
 def table_in(text: str) -> Table | None:
-    """The column with equally spaced levels beside it, or None if the text is something else."""
+    """Return the column with equally spaced levels beside it, or None for any other text."""
     lines = text.split("\n")
     cells = [line.strip("\"',;| \t") for line in lines]
     found = [index for index, cell in enumerate(cells) if _ONE_NUMBER.fullmatch(cell)]
@@ -49,7 +49,7 @@ def _has_two_numbers(line: str) -> bool:
 
 
 def _name(above: list[str]) -> str:
-    """The line above the numbers, unless it is a comment or states a value."""
+    """Return the line above the numbers; empty if it is a comment or states a value."""
     last = next((line for line in reversed(above) if line), "")
     without_unit = re.sub(columns.NITS, "", plain_words(last))
     if last.startswith(("#", "//")) or re.search(r"\d", without_unit):
@@ -76,11 +76,11 @@ def _may_be_two_columns(numbers: list[str]) -> bool:
     # Decimals jump about, while the whole parts curve upwards as luminances do.
     decimals_jump = np.count_nonzero(np.diff(after) < 0) > len(after) / 5
     share = evidence.share_at_mid_gray(np.arange(len(before)), before)
-    return not (decimals_jump and share < evidence.MOST_SHARE_OF_A_GAMMA)
+    return not (decimals_jump and share < evidence.MAX_MID_GRAY_OF_GAMMA)
 
 
 def _are_levels(numbers: list[str]) -> bool:
-    """Whole numbers that span a driving range are levels, or a finished table."""
+    """Return whether these are whole numbers that span a driving range, as levels or a LUT do."""
     if not all(number.isdecimal() for number in numbers):
         return False
     return level_ranges.look_like_levels(np.array(numbers, float))

@@ -52,7 +52,7 @@ def read_panel(path: PathLike) -> Panel:
     """
     with file_errors(path):
         table = parse_table(read_text(path))
-        channel = columns.the_one(table, table.columns("^(channel|colou?r|primary)"), "channel")
+        channel = columns.only_column(table, table.columns("^(channel|colou?r|primary)"), "channel")
         colour = _xyy_columns(table)
         level = columns.level_column(table, [channel, *colour])
         values = np.column_stack([table.numbers(column) for column in (level, *colour)])
@@ -81,7 +81,10 @@ def _is_colour(x: float, y: float, luminance: float) -> bool:
 
 
 def _xyy_columns(table: Table) -> list[int]:
-    """Of two columns named y, the luminance is the one that exceeds 1, or else the capital."""
+    """Return the columns of x, y and Y.
+
+    Of two columns named y, the luminance is the one that exceeds 1, or else the capital.
+    """
     named = table.columns(columns.LUMINANCE)
     ys = [column for column in table.columns(r"^(cie )?y\b") if column not in named]
     if not named and len(ys) > 1:
@@ -92,7 +95,7 @@ def _xyy_columns(table: Table) -> list[int]:
             "two columns are named y; call the luminance Y or luminance, and the other y"
         )
     return [
-        columns.the_one(table, table.columns(r"^(cie )?x\b"), "x"),
-        columns.the_one(table, [column for column in ys if column not in named], "y"),
-        columns.the_one(table, named, "Y"),
+        columns.only_column(table, table.columns(r"^(cie )?x\b"), "x"),
+        columns.only_column(table, [column for column in ys if column not in named], "y"),
+        columns.only_column(table, named, "Y"),
     ]

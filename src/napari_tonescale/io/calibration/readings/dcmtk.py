@@ -19,7 +19,7 @@ def recognizes(text: str) -> bool:
 
 
 def read(text: str) -> Found:
-    """The display and its ambient light. With ``lum``, values are densities on that light box."""
+    """Read the display and its ambient light. With ``lum``, the values are optical densities."""
     settings = {found[1]: found[2] for found in _SETTING.finditer(text)}
     table = parse_table(_SETTING.sub("", text))
     try:

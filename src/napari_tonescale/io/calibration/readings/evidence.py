@@ -1,4 +1,4 @@
-"""Whether a column's numbers can be luminances, and whether two columns can be repeats.
+"""Tests of whether a column's numbers can be luminances, and two columns can be repeats.
 
 A header is a claim. The numbers must bear it out, in whatever language it is written.
 """
@@ -7,16 +7,16 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 
-MOST_SHARE_OF_A_GAMMA = 0.4
+MAX_MID_GRAY_OF_GAMMA = 0.4
 """Mid-gray gives about 0.2 of a display's range, and 0.5 only once that is made linear."""
-_MOST_SHARE_OF_A_DISPLAY = 0.58
+_MAX_MID_GRAY_OF_DISPLAY = 0.58
 _LIGHTNESS_OF_WHITE = (90, 110)
-_FEWEST_FOR_A_SHAPE = 6
-_APART_SHARE, _APART_NITS = 0.05, 0.02
+_MIN_LEVEL_COUNT = 6
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 0.05, 0.02
 
 
 def share_at_mid_gray(levels: Array, values: Array) -> float:
-    """How far the values have come from black to white, half way up the levels."""
+    """Return the value at the middle level, as a fraction of the range from black to white."""
     read = ~np.isnan(levels + values)
     order = np.argsort(levels[read])
     levels = levels[read][order]
@@ -30,13 +30,13 @@ def share_at_mid_gray(levels: Array, values: Array) -> float:
 
 
 def other_quantity(levels: Array, values: Array) -> str:
-    """What these values look like, if that is not a luminance; otherwise empty."""
+    """Name the quantity that ``values`` look like, if that is not a luminance; or else empty."""
     share = share_at_mid_gray(levels, values)
-    if share <= MOST_SHARE_OF_A_GAMMA or len(set(levels)) < _FEWEST_FOR_A_SHAPE:
+    if share <= MAX_MID_GRAY_OF_GAMMA or len(set(levels)) < _MIN_LEVEL_COUNT:
         return ""
     if _LIGHTNESS_OF_WHITE[0] <= np.nanmax(values) <= _LIGHTNESS_OF_WHITE[1]:
         return "the lightness L*"
-    if share > _MOST_SHARE_OF_A_DISPLAY:
+    if share > _MAX_MID_GRAY_OF_DISPLAY:
         return "a logarithm or a JND index"
     return ""
 
@@ -53,17 +53,17 @@ def differ_systematically(first: Array, second: Array) -> bool:
     order = np.argsort(means)
     means = means[order]
     differences = (first - second)[read][order]
-    if abs(np.median(differences / np.maximum(means, _APART_NITS))) > _APART_SHARE:
+    if abs(np.median(differences / np.maximum(means, _ABSOLUTE_TOLERANCE))) > _RELATIVE_TOLERANCE:
         return True
     at_black = differences[0]
-    if abs(at_black) <= max(_APART_SHARE * means[0], _APART_NITS):
+    if abs(at_black) <= max(_RELATIVE_TOLERANCE * means[0], _ABSOLUTE_TOLERANCE):
         return False
     in_the_darks = differences[: max(3, len(means) // 5)]
     return bool(np.all(in_the_darks / at_black > 0.5))
 
 
 def constant_excess(lower: Array, higher: Array) -> float | None:
-    """What was added to every value of one series to give the other, if that is so."""
+    """Return the constant by which ``higher`` exceeds ``lower``, or None if there is none."""
     read = ~np.isnan(lower + higher)
     if not read.any():
         return None

@@ -22,8 +22,9 @@ class Layout:
 
 
 class Found(NamedTuple):
-    """``how`` names the columns, range and unit; ``ambients`` are those that the file states.
+    """The display that a reader found in a file, and what else the file says.
 
+    ``how`` names the columns, range and unit; ``ambients`` are those that the file states.
     ``calibration`` is a sentence on why the readings seem to be taken through one, or empty.
     """
 

@@ -18,7 +18,7 @@ _ROUNDING = 0.02
 
 
 def range_of(table: Table, column: int, levels: Array) -> Range:
-    """What the table states, or else the one usual range that these levels span."""
+    """Return the levels of black and white: as stated, or else the usual range that they span."""
     in_percent = table.is_percent(column) or column in table.columns(r"\bire\b")
     if in_percent and levels.max() > 1:  # A spreadsheet keeps percentages as shares.
         return _PERCENT
@@ -43,7 +43,10 @@ def look_like_levels(values: Array) -> bool:
 
 
 def driving_levels(levels: Array, span: Range) -> tuple[Array, int]:
-    """Levels from 0, and the top one. Shares, percentages and the like are of 8 bits."""
+    """Rescale ``levels`` from ``span`` to start at 0, and return them with the top level.
+
+    Fractions, percentages and the like become 8-bit levels.
+    """
     low, high = span
     top = int(high - low) if high - low in _TOPS else 255
     with np.errstate(over="ignore", invalid="ignore"):  # `Display` refuses such levels.
@@ -53,7 +56,7 @@ def driving_levels(levels: Array, span: Range) -> tuple[Array, int]:
 
 
 def _usual_range(levels: Array, stated: int | None) -> Range | None:
-    """The first usual range that the levels cover from black to white, if there is one."""
+    """Return the first usual range that the levels cover from black to white, or None."""
     tops = [stated] if stated else _TOPS
     spans = [(0, 1), (-1, 1)]  # Shares, and PsychoPy's signed ones.
     if levels.min() == 1 and levels.max() - 1 in tops:  # Counted from 1.

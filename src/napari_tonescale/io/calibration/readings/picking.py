@@ -1,4 +1,4 @@
-"""Which rows and columns of a table hold the readings of grays.
+"""Finding the rows and columns of a table that hold the readings of grays.
 
 Names count first, but the numbers must bear them out. A guess is taken only if it is the only one.
 """
@@ -31,9 +31,9 @@ _LIGHTNESS = r"(?i)(?<![a-z])L ?[*\u2217]"
 # The AAPM's L' includes ambient light.
 _PRIMED = r"(?i)(?<![a-z])L(?:['\u2032\u2019`]| \u0301|[ _]?prime)"
 _GRAY = r"gr[ae]y(scale)?|white|w|k|black|all|rgb|lum\w*|achromatic|neutral"
-_GUNS = ("r|red", "g|green", "b|blue")
-_COLOUR = rf"{'|'.join(_GUNS)}|[cmy]|cyan|magenta|yellow"
-_MOST_REPEATS = 10
+_CHANNELS = ("r|red", "g|green", "b|blue")
+_COLOUR = rf"{'|'.join(_CHANNELS)}|[cmy]|cyan|magenta|yellow"
+_MAX_REPEATS = 10
 
 
 class Picked(NamedTuple):
@@ -77,13 +77,13 @@ def pick(table: Table, layout: Layout) -> Picked:
     if layout.luminance_columns:
         _warn_of_doubts(table, finest, luminances, notes)
     else:
-        luminances = _earned(table, finest, luminances)
+        luminances = _plausible_luminances(table, finest, luminances)
     return Picked(table, finest, luminances, notes, _ambient_by_primes(table, luminances, notes))
 
 
-def _earned(table: Table, level: int, found: list[int]) -> list[int]:
-    """Of the columns that may be luminances, the one that is, or several that are repeats."""
-    doubts = {column: _doubt(table, level, column) for column in found}
+def _plausible_luminances(table: Table, level: int, found: list[int]) -> list[int]:
+    """Narrow candidate columns to the one of luminances, or to several that are repeats."""
+    doubts = {column: _reason_to_doubt(table, level, column) for column in found}
     kept = [column for column in found if not doubts[column]]
     if not kept:
         raise AmbiguousError(
@@ -101,9 +101,9 @@ def _earned(table: Table, level: int, found: list[int]) -> list[int]:
     return kept
 
 
-def _doubt(table: Table, level: int, column: int) -> str:
-    """Why a column seems to hold something else than luminances; empty if it does not."""
-    if column in _marked(table, _LIGHTNESS):
+def _reason_to_doubt(table: Table, level: int, column: int) -> str:
+    """Explain why a column seems not to hold luminances; empty if it does seem to."""
+    if column in _raw_header_columns(table, _LIGHTNESS):
         return f"{table.name(column)} is a lightness, not a luminance"
     if column in table.columns(units.UNIT):
         return ""
@@ -114,14 +114,14 @@ def _doubt(table: Table, level: int, column: int) -> str:
 
 def _warn_of_doubts(table: Table, level: int, chosen: list[int], notes: list[str]) -> None:
     for column in chosen:
-        if doubt := _doubt(table, level, column):
+        if doubt := _reason_to_doubt(table, level, column):
             notes.append(f"The chosen {doubt}.")
             warn(notes[-1], stacklevel=6)
 
 
 def _without_copies(table: Table, found: list[int]) -> list[int]:
-    """Without columns that give another one's readings again: in fL, or with ambient light."""
-    for copies in (table.columns(columns.FOOT_LAMBERTS), _marked(table, _PRIMED)):
+    """Drop the columns that repeat another's readings in fL, or with ambient light added."""
+    for copies in (table.columns(columns.FOOT_LAMBERTS), _raw_header_columns(table, _PRIMED)):
         originals = [column for column in found if column not in copies]
         if originals and all(_is_copy(table, i, originals) for i in found if i in copies):
             found = originals
@@ -137,8 +137,11 @@ def _is_copy(table: Table, column: int, originals: list[int]) -> bool:
 
 
 def _ambient_by_primes(table: Table, found: list[int], notes: list[str]) -> float | None:
-    """Nothing is added to L', and to L what L' has more."""
-    primed = _marked(table, _PRIMED)
+    """Return the ambient light that a column of L' implies, or None.
+
+    That is 0 if the chosen column is L' itself, and otherwise L' - L.
+    """
+    primed = _raw_header_columns(table, _PRIMED)
     if found[0] in primed:
         notes.append(f"{table.name(found[0])} includes the ambient light, as L' does by custom.")
         return 0.0
@@ -152,13 +155,13 @@ def _ambient_by_primes(table: Table, found: list[int], notes: list[str]) -> floa
     return None
 
 
-def _marked(table: Table, pattern: str) -> list[int]:
-    """The columns whose header holds a pattern with signs, which `Table.columns` ignores."""
+def _raw_header_columns(table: Table, pattern: str) -> list[int]:
+    """Return the columns whose raw header matches; `Table.columns` ignores signs such as ``*``."""
     return [column for column, name in enumerate(table.header) if re.search(pattern, name)]
 
 
 def _column(table: Table, wanted: Column) -> int:
-    """By its name, or else by its number from 1."""
+    """Return the index of the column with this name, or else with this number from 1."""
     for normalized in (str.strip, plain_words):
         found = [
             i for i, name in enumerate(table.header) if normalized(name) == normalized(str(wanted))
@@ -173,7 +176,7 @@ def _column(table: Table, wanted: Column) -> int:
 
 
 def _values(table: Table, column: int) -> Array:
-    """All NaN unless the column holds numbers."""
+    """Return a column's numbers, or all NaN if it does not hold numbers."""
     try:
         return np.array(table.numbers(column, optional=True, suffix="%"))
     except FileError:
@@ -181,20 +184,23 @@ def _values(table: Table, column: int) -> Array:
 
 
 def _gray_rows(table: Table) -> tuple[Table, list[int]]:
-    """Without readings of single guns or of colours; and green's column, if levels are RGB."""
+    """Return the table with only its gray rows, and green's column if the levels are RGB."""
     for column in range(table.width):
         table = _without_named_colours(table, column)
-    guns = [table.columns(rf"^(rgb )?({gun})( ?(level|in|value|ddl|\d).*)?$") for gun in _GUNS]
-    if all(len(found) == 1 for found in guns):
-        is_gray = np.ptp([_values(table, found[0]) for found in guns], axis=0) == 0
+    channels = [
+        table.columns(rf"^(rgb )?({channel})( ?(level|in|value|ddl|\d).*)?$")
+        for channel in _CHANNELS
+    ]
+    if all(len(found) == 1 for found in channels):
+        is_gray = np.ptp([_values(table, found[0]) for found in channels], axis=0) == 0
         if is_gray.sum() >= 3:
             rows = [row for row, keep in zip(table.rows, is_gray, strict=True) if keep]
-            return replace(table, rows=rows), guns[1]
+            return replace(table, rows=rows), channels[1]
     return table, []
 
 
 def _without_named_colours(table: Table, column: int) -> Table:
-    """If this column names each row's colour, the table with only its gray rows."""
+    """Keep only the gray rows, if ``column`` names each row's colour."""
     words = [plain_words(row.cell(column)) for row in table.rows]
     not_gray = {word for word in set(words) if not re.fullmatch(_GRAY, word)}
     if not not_gray or not all(re.fullmatch(_COLOUR, word) for word in not_gray):
@@ -206,8 +212,8 @@ def _without_named_colours(table: Table, column: int) -> Table:
 
 
 def _named_luminances(table: Table, besides: list[int]) -> list[int]:
-    """The columns named as luminances; or else by a symbol, L or Y; or else as readings."""
-    other = [*table.columns(_NOT_READINGS), *_marked(table, _LIGHTNESS), *besides]
+    """Return the columns named as luminances; or else as L or Y; or else as readings."""
+    other = [*table.columns(_NOT_READINGS), *_raw_header_columns(table, _LIGHTNESS), *besides]
     has_x_and_z = table.columns(r"^(cie |xyz )?x\b") and table.columns(r"^(cie |xyz )?z\b")
     ys = [i for i in table.columns(r"^(cie |xyz )?y\b") if has_x_and_z or "Y" in table.header[i]]
     named = table.columns(columns.LUMINANCE)
@@ -219,10 +225,10 @@ def _named_luminances(table: Table, besides: list[int]) -> list[int]:
         table.columns(r"^(reading|measure|(run|trial|rep(eat)?) ?\d)"),
     ):
         found = [i for i in found if i not in other and not _are_row_numbers(_values(table, i))]
-        of_guns = table.columns(rf"\b({'|'.join(_GUNS)})\b")
+        channel_columns = table.columns(rf"\b({'|'.join(_CHANNELS)})\b")
         # Beside red, green and blue, the remaining column is that of the grays.
-        if len(set(found) & set(of_guns)) == 3 and len(found) > 3:
-            found = [i for i in found if i not in of_guns]
+        if len(set(found) & set(channel_columns)) == 3 and len(found) > 3:
+            found = [i for i in found if i not in channel_columns]
         if found:
             return found
     return []
@@ -240,9 +246,12 @@ def _are_row_numbers(values: Array) -> bool:
 
 
 def _are_named_alike(table: Table, found: list[int]) -> bool:
-    """Repeats differ only in a count; "before" and "after", or two years, are not averaged."""
+    """Return whether the columns' names differ only in a small count, as those of repeats do.
+
+    "Before" and "after", or two years, are not averaged.
+    """
     names = [table.header[i] if i < len(table.header) else "" for i in found]
-    primed = set(found) & set(_marked(table, _PRIMED))
+    primed = set(found) & set(_raw_header_columns(table, _PRIMED))
     if 0 < len(primed) < len(found):
         return False
     words = [re.sub(units.UNIT, "", plain_words(name)) for name in names]
@@ -250,7 +259,7 @@ def _are_named_alike(table: Table, found: list[int]) -> bool:
         return False
     numbers = [set(map(int, re.findall(r"\d{1,9}", one))) for one in words]
     counts = set.union(*numbers) - set.intersection(*numbers)
-    return max(counts, default=0) <= max(_MOST_REPEATS, len(found))
+    return max(counts, default=0) <= max(_MAX_REPEATS, len(found))
 
 
 def _are_same_levels(table: Table, first: int, second: int) -> bool:
@@ -291,7 +300,7 @@ def _completed_by_value(
 
 
 def _levels_by_value(table: Table, numeric: list[int], values: dict[int, Array]) -> list[int]:
-    """Those of the ``numeric`` columns that span a usual range of levels."""
+    """Return those of the ``numeric`` columns that span a usual range of levels."""
     spanning = [i for i in numeric if level_ranges.look_like_levels(values[i])]
     if spanning:
         regular = [i for i in spanning if _is_regular(values[i])]
@@ -304,7 +313,7 @@ def _levels_by_value(table: Table, numeric: list[int], values: dict[int, Array])
 def _luminances_by_value(
     table: Table, numeric: list[int], values: dict[int, Array], levels: list[int]
 ) -> list[int]:
-    """Those of the ``numeric`` columns that rise with the levels."""
+    """Return those of the ``numeric`` columns that rise with the levels."""
     other = [*levels, *table.columns(_NOT_READINGS)]
     candidates = [column for column in numeric if column not in other]
     return [
@@ -315,7 +324,7 @@ def _luminances_by_value(
 
 
 def _is_regular(values: Array) -> bool:
-    """Levels are whole or evenly spaced, which luminances hardly ever are."""
+    """Return whether values are whole or evenly spaced, as levels are and luminances rarely."""
     steps = np.diff(np.unique(values))
     return not np.any(values % 1) or bool(np.ptp(steps) <= 0.2 * steps.mean())
 

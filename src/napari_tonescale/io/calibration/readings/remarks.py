@@ -6,8 +6,8 @@ import unicodedata
 from napari_tonescale.io.calibration.readings.units import NITS_PER_UNIT, UNIT, unit_named_in
 from napari_tonescale.io.calibration.tables import AMBIENT, Table, plain_words
 
-_MOST_QUOTED = 12
-_MOST_LETTERS = 120
+_MAX_QUOTES = 12
+_MAX_QUOTE_LENGTH = 120
 _VALUE = r"(?>(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)"
 _NOT_LUX = r"""(?![ \t,;"(]*(?:lux|lx)\b)"""
 _FLAGS = re.IGNORECASE | re.MULTILINE | re.VERBOSE
@@ -47,17 +47,17 @@ _CALIBRATED = re.compile(
 _DENIED = re.compile(r"\b(no|not|without|before|pre)\b")
 
 
-def around(table: Table) -> str:
-    """The text above and below a table, with its header."""
+def _surrounding_text(table: Table) -> str:
+    """Return the text above and below a table, with its header."""
     return f"{table.preamble}\n{table.remarks}"
 
 
 def stated_ambients(table: Table, unit: str, notes: list[str]) -> tuple[float, ...]:
-    """The distinct ambient luminances, in cd/m², that the text around the table gives.
+    """Return the distinct ambient luminances, in cd/m², that the text around the table gives.
 
     One without a unit of its own has ``unit``, that of the readings.
     """
-    text = around(table)
+    text = _surrounding_text(table)
     if _includes_ambient(text):
         notes.append("The file says that its readings include the ambient light.")
         return (0.0,)
@@ -72,35 +72,35 @@ def stated_ambients(table: Table, unit: str, notes: list[str]) -> tuple[float, .
 
 
 def unused_in_table(table: Table, ambient_was_taken: bool) -> tuple[str, ...]:
-    """A note that quotes each luminance above, below or beside a table that was not used."""
-    lines = [line for line in around(table).split("\n") if not _is_header(line, table)]
-    if ambient_was_taken and not _includes_ambient(around(table)):
+    """Return a note that quotes each unused luminance above, below or beside a table."""
+    lines = [line for line in _surrounding_text(table).split("\n") if not _is_header(line, table)]
+    if ambient_was_taken and not _includes_ambient(_surrounding_text(table)):
         lines = [line for line in lines if _states_more_than_ambient(line)]
-    return unused_in([*lines, *_beside(table)])
+    return unused_in([*lines, *_side_remarks(table)])
 
 
 def unused_in(lines: list[str]) -> tuple[str, ...]:
-    """A note that quotes those of these lines that state a luminance, if any does."""
+    """Return a note that quotes the lines which state a luminance, if any does."""
     quotes = []
     for line in lines:
         line = unicodedata.normalize("NFKC", line[:1000])
         if _STATED_LUMINANCE.search(line):
             words = " ".join(line.strip('#/",;| \t').split()).replace("cd/m2", "cd/m²")
-            quotes.append(f"“{words[:_MOST_LETTERS]}”")
+            quotes.append(f"“{words[:_MAX_QUOTE_LENGTH]}”")
     if not quotes:
         return ()
-    listed = ", ".join(quotes[:_MOST_QUOTED])
-    if len(quotes) > _MOST_QUOTED:
-        listed += f" and {len(quotes) - _MOST_QUOTED} more"
+    listed = ", ".join(quotes[:_MAX_QUOTES])
+    if len(quotes) > _MAX_QUOTES:
+        listed += f" and {len(quotes) - _MAX_QUOTES} more"
     return (f"Luminances stated outside the table were not used: {listed}.",)
 
 
 def calibration_stated(table: Table) -> str:
-    """The line that says that the readings were taken through a calibration, as a sentence."""
-    for line in around(table).split("\n"):
+    """Quote the line that says the readings were taken through a calibration; or else empty."""
+    for line in _surrounding_text(table).split("\n"):
         words = plain_words(line)
         if _CALIBRATED.search(words) and not _DENIED.search(words):
-            quote = line.strip('#/",;|. \t')[:_MOST_LETTERS]
+            quote = line.strip('#/",;|. \t')[:_MAX_QUOTE_LENGTH]
             return f"The file says “{quote}”, so it seems to be measured through a calibration."
     return ""
 
@@ -119,8 +119,8 @@ def _is_header(line: str, table: Table) -> bool:
     return bool(names) and all(name in line for name in names)
 
 
-def _beside(table: Table) -> list[str]:
-    """Row by row, the text in columns that are mostly empty, where a sheet keeps its remarks."""
+def _side_remarks(table: Table) -> list[str]:
+    """Return each row's text in the mostly empty columns, where a sheet keeps its remarks."""
     aside = [
         column
         for column in range(table.width)

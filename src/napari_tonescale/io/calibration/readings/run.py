@@ -24,15 +24,15 @@ from napari_tonescale.io.files import PathLike, file_errors, read_text, write_te
 from napari_tonescale.model import FORMAT_VERSIONS, unwrap
 
 _FIRST_LINE = re.compile(r"(?:sep=.\n)?\W*(tonescale-readings) version (\d{1,6})\b")
-_THROUGH = "Measured through a linearizing table."
-_CHOSEN = "The levels are chosen one by one."
-_SAME_SHARE, _SAME_NITS = 0.02, 0.01
+_LINEARIZED_COMMENT = "Measured through a linearizing table."
+_CHOSEN_COMMENT = "The levels are chosen one by one."
+_RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = 0.02, 0.01
 """A second reading that is within either of these confirms the first."""
 
 
 @dataclass(frozen=True)
 class PhotometerRun:
-    """``readings`` in cd/m² are for the first of ``levels``; the others are still to do.
+    """The levels of a run, and the ``readings`` in cd/m² of as many as have been measured.
 
     A run that ``is_chosen`` adds each level when the one before has been read. ``doubted`` is the
     index of a reading that is being taken again.
@@ -46,12 +46,12 @@ class PhotometerRun:
 
     @classmethod
     def chosen(cls, repeats: int = 1) -> Self:
-        """A run in which the readings so far choose the next level."""
+        """Start an adaptive run, in which the readings so far choose the next level."""
         return cls((), is_chosen=True)._with_next_level(repeats)
 
     @classmethod
     def over(cls, count: int, linearized: bool = False, repeats: int = 1) -> Self:
-        """A run over equally spaced levels: 18, 52 and 256 space evenly."""
+        """Start a run over ``count`` equally spaced levels; 18, 52 and 256 space exactly."""
         levels = np.rint(np.linspace(0, 255, count)).astype(int).repeat(repeats)
         return cls(tuple(levels.tolist()), (), linearized)
 
@@ -76,27 +76,27 @@ class PhotometerRun:
 
     @property
     def doubt(self) -> str:
-        """What looks like a typing error in the last two readings, if anything."""
+        """A sentence on a likely typing error in the last two readings, or else empty."""
         return steep_fall(np.array(self.read_levels[-2:]), np.array(self.readings[-2:]))
 
     def suspects(self) -> list[Suspect]:
-        """The readings that look wrong, the newest first."""
+        """Return the readings that look wrong, the newest first."""
         found = suspects(self.read_levels, self.readings)
         return sorted(found, key=self._index_of, reverse=True)
 
     def doubting(self, suspect: Suspect) -> Self:
-        """With that reading to be taken again, before any other."""
+        """Return the run with ``suspect`` to be read again, before any other level."""
         return replace(self, doubted=self._index_of(suspect))
 
     def with_reading(self, typed: str) -> Self:
-        """With the next reading, which may have a decimal comma."""
+        """Return the run with the next reading added; it may have a decimal comma."""
         value = luminance_from(typed)
         if self.doubted is not None:
             return self._with_second_reading(self.doubted, value)
         return replace(self, readings=(*self.readings, value))._with_next_level(self._repeats)
 
     def without_last(self) -> Self:
-        """One step back."""
+        """Return the run with its last reading, or a pending second reading, undone."""
         if self.doubted is not None or not self.readings:
             return replace(self, doubted=None)
         last = len(self.readings) - 1
@@ -109,7 +109,7 @@ class PhotometerRun:
         return replace(self, levels=self.levels[:last] + to_do, readings=self.readings[:last])
 
     def finished(self) -> Self:
-        """Without the levels that are still to do."""
+        """Return the run without the levels that are still unread."""
         return replace(self, levels=self.read_levels, doubted=None)
 
     @property
@@ -131,11 +131,13 @@ class PhotometerRun:
         return replace(self, levels=self.levels + (level,) * repeats)
 
     def _with_second_reading(self, doubted: int, value: float) -> Self:
-        """It stays beside a first reading that it confirms, and replaces any other."""
+        """Add a second reading, and drop the doubted one unless the two agree."""
         count = len(self.readings)
         levels = (*self.read_levels, self.levels[doubted], *self.levels[count:])
         run = replace(self, levels=levels, readings=(*self.readings, value), doubted=None)
-        if math.isclose(value, self.readings[doubted], rel_tol=_SAME_SHARE, abs_tol=_SAME_NITS):
+        if math.isclose(
+            value, self.readings[doubted], rel_tol=_RELATIVE_TOLERANCE, abs_tol=_ABSOLUTE_TOLERANCE
+        ):
             return run
         return run._without(doubted)
 
@@ -231,7 +233,7 @@ class CurveRun(Run):
 
 
 def luminance_from(typed: str) -> float:
-    """A reading as it was typed, which may have a decimal comma."""
+    """Parse a typed reading in cd/m², which may have a decimal comma."""
     if not typed:
         raise ParameterError("Type the reading in cd/m², then press Enter.")
     try:
@@ -249,9 +251,9 @@ def write_run(path: PathLike, run: PhotometerRun) -> None:
     version = FORMAT_VERSIONS["readings"] if run.is_chosen else 1
     lines = [f"# tonescale-readings version {version}"]
     if run.is_chosen:
-        lines.append(f"# {_CHOSEN}")
+        lines.append(f"# {_CHOSEN_COMMENT}")
     if run.linearized:
-        lines.append(f"# {_THROUGH}")
+        lines.append(f"# {_LINEARIZED_COMMENT}")
     lines.append("level (8 bit),luminance (cd/m2)")
     for index, level in enumerate(run.levels):
         cell = repr(run.readings[index]) if index < len(run.readings) else ""
@@ -263,18 +265,18 @@ def is_linearized(path: PathLike) -> bool:
     """Whether a file says that it was measured through a table."""
     with file_errors(path):
         is_text = not (is_workbook(path) or icc.is_profile(path))
-        return is_text and _THROUGH in read_text(path)
+        return is_text and _LINEARIZED_COMMENT in read_text(path)
 
 
 def read_run(path: PathLike) -> PhotometerRun:
-    """Take up a saved run. Other files are refused, because going on rewrites the file."""
+    """Read a saved run to resume it. Other files are refused, since resuming rewrites the file."""
     with file_errors(path):
         text = read_text(path)
         if not (first := _FIRST_LINE.match(text)):
             raise FileError("not a photometer run that this plugin saved")
         unwrap("readings", {"format": first[1], "version": int(first[2])})
         table = parse_table(text)
-        read = columns.the_one(table, table.columns(columns.LUMINANCE), "luminance")
+        read = columns.only_column(table, table.columns(columns.LUMINANCE), "luminance")
         levels = table.numbers(columns.level_column(table, [read]))
         values = table.numbers(read, optional=True)
         if not all(level.is_integer() and 0 <= level <= 255 for level in levels):
@@ -283,5 +285,7 @@ def read_run(path: PathLike) -> PhotometerRun:
         rows = sorted(zip(levels, values, strict=True), key=lambda row: math.isnan(row[1]))
         readings = tuple(value for _, value in rows if not math.isnan(value))
         in_order = tuple(int(level) for level, _ in rows)
-        run = PhotometerRun(in_order, readings, _THROUGH in text, _CHOSEN in text)
+        run = PhotometerRun(
+            in_order, readings, _LINEARIZED_COMMENT in text, _CHOSEN_COMMENT in text
+        )
         return run._with_next_level(run._repeats)  # A run that was finished early can go on.

@@ -18,11 +18,11 @@ _PATTERN_NAME = re.compile(
     (?:\.\w{3})?(?![^\s,;|"'])""",
     re.IGNORECASE | re.VERBOSE,
 )
-_DENSEST = 6
+_MAX_DENSITY = 6
 
 
 def table_in(text: str) -> tuple[Table, str | None]:
-    """The table with plain numbers in its cells, and the unit that they had."""
+    """Return the table with plain numbers in its cells, and the unit that they had."""
     if len(_PATTERN_NAME.findall(text)) >= 3:
         text = _PATTERN_NAME.sub(_level_of_pattern, text)
     text, unit = units.without_units_in_cells(text)
@@ -30,7 +30,7 @@ def table_in(text: str) -> tuple[Table, str | None]:
 
 
 def _level_of_pattern(name: re.Match[str]) -> str:
-    """TG18's patterns LN-01 to LN-18 are 15 levels apart; TG270's are named for their level."""
+    """Return a test pattern's level. TG18's LN-01 to LN-18 are 15 apart; TG270's state theirs."""
     number = int(name["n"])
     if name["uniform"]:
         return str(number)
@@ -84,7 +84,7 @@ def read(text: str, layout: Layout) -> Found:
 
 
 def _read_densities(whole: Table, layout: Layout, light: float) -> Found:
-    """A patch of the density D gives the light times 10^-D."""
+    """Read a table of optical densities D as the luminances ``light`` · 10^-D."""
     if not layout.luminance_columns:
         named = tuple(column + 1 for column in units.density_columns(whole))
         if not named and whole.header:
@@ -100,9 +100,9 @@ def _read_densities(whole: Table, layout: Layout, light: float) -> Found:
     densities = densities[filled]
     if not len(densities):
         raise CurveError("the density column is empty")
-    if densities.min() < -0.2 or densities.max() > _DENSEST:
+    if densities.min() < -0.2 or densities.max() > _MAX_DENSITY:
         raise CurveError(
-            f"optical densities lie between 0 and {_DENSEST}; these are something else"
+            f"optical densities lie between 0 and {_MAX_DENSITY}; these are something else"
         )
     if densities[levels.argmax()] > densities[levels.argmin()]:
         levels = max_level - levels
@@ -114,7 +114,7 @@ def _read_densities(whole: Table, layout: Layout, light: float) -> Found:
 
 
 def _luminances(table: Table, columns: list[int], notes: list[str]) -> Array:
-    """These columns side by side, in the file's unit, with NaN for an empty cell."""
+    """Return ``columns`` side by side, in the file's unit, with NaN for an empty cell."""
     values = np.column_stack([table.array(column, optional=True) for column in columns])
     negative = np.flatnonzero((values < 0).any(axis=1))
     if negative.size:
@@ -131,7 +131,7 @@ def _luminances(table: Table, columns: list[int], notes: list[str]) -> Array:
 def _scales(
     table: Table, columns: list[int], at_white: float, unit: str | None, white: float | None
 ) -> tuple[Array, str]:
-    """What turns each column into cd/m², and that in words."""
+    """Return the factor that converts each column to cd/m², and a description of the unit."""
     if white is not None:
         return np.array(white / (at_white or 1)), f"scaled to a white of {white:g} cd/m²"
     found = [unit or units.stated_unit(table, column) for column in columns]

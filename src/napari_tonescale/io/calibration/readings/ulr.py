@@ -25,7 +25,10 @@ def recognizes(text: str) -> bool:
 
 
 def read(text: str, name: str) -> Found:
-    """Every layout starts its rows with a number, a luminance and a colour such as #0a0b0a."""
+    """Read the grays, near-grays and primaries of a pacsDisplay file.
+
+    Every layout starts its rows with a number, a luminance and a colour such as #0a0b0a.
+    """
     found: list[tuple[int, int, int, float]] = []
     primaries = {}
     for number, line in enumerate(text.split("\n"), 1):
@@ -57,7 +60,10 @@ def read(text: str, name: str) -> Found:
 
 
 def _calibration(name: str, only_grays: bool) -> str:
-    """Both kinds have one layout. pacsDisplay tells them apart by the name and the kind of run."""
+    """Explain why the file seems to be a cLR; empty for a uLR.
+
+    Both have one layout. pacsDisplay tells them apart by the name and the kind of run.
+    """
     if re.search(r"(?i)(?<![a-z])cLR(?![a-z])", name):
         return "By its name, this is pacsDisplay's check of a display through a calibration (cLR)."
     if only_grays and "ulr" not in name.lower():

@@ -20,7 +20,7 @@ _OTHER_UNITS = r"\b(lux|lx|[mk]cd|m?v|volts?|counts|cd (ft|cm)2?)\b"
 
 
 def without_units_in_cells(text: str) -> tuple[str, str | None]:
-    """The text with bare numbers in its rows, and the unit that they had."""
+    """Return the text with bare numbers in its rows, and the unit that they had."""
     lines = unicodedata.normalize("NFKC", text).split("\n")
     rows = [number for number, line in enumerate(lines) if re.match(r"[\s\"']*[-+.]?\d", line)]
     with_units = [number for number in rows if _IN_A_CELL.search(lines[number])]
@@ -43,13 +43,13 @@ def is_relative(table: Table, column: int) -> bool:
 
 
 def density_columns(table: Table) -> list[int]:
-    """Those whose header names optical densities."""
+    """Return the columns whose header names optical densities."""
     headers = enumerate(map(plain_words, table.header))
     return [at for at, words in headers if re.search(_DENSITY, words) and not unit_named_in(words)]
 
 
 def refuse_densities(table: Table, column: int) -> None:
-    """A density falls as the light rises, so no scale makes a luminance of it."""
+    """Raise `CurveError` if ``column`` holds densities, which no factor makes luminances."""
     if column in density_columns(table):
         raise CurveError(
             f"{table.name(column)} holds optical densities, not luminances; open them as a print's "
@@ -58,7 +58,7 @@ def refuse_densities(table: Table, column: int) -> None:
 
 
 def stated_unit(table: Table, column: int) -> str | None:
-    """What a column's header says, or else the text around the table."""
+    """Return the unit in a column's header, or else in the text around the table, or None."""
     header = plain_words(table.header[column]) if column < len(table.header) else ""
     if re.search(_OTHER_UNITS, header):
         raise AmbiguousError(
@@ -80,7 +80,7 @@ def stated_unit(table: Table, column: int) -> str | None:
 
 
 def unit_named_in(words: str) -> str | None:
-    """The unit of luminance among these `plain_words`, if there is one."""
+    """Return the unit of luminance among these `plain_words`, or None."""
     if re.search(columns.FOOT_LAMBERTS, words):
         return "fL"
     return "cd/m2" if re.search(columns.NITS, words) else None

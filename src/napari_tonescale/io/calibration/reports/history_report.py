@@ -21,7 +21,7 @@ class ReportTable(NamedTuple):
 
 
 def tables(history: History) -> list[ReportTable]:
-    """A table for each kind of check that there is, and the latest readings at nine places."""
+    """Return a table for each kind of check in ``history``, each with its latest readings."""
     found = []
     if history.verifications:
         last = history.verifications[-1]
@@ -32,13 +32,13 @@ def tables(history: History) -> list[ReportTable]:
 
 
 def as_text(history: History) -> list[str]:
-    """Lines for a terminal."""
+    """Return the history's summary and tables as lines for a terminal."""
     lines = [f"Quality control of {history.profile}", *history.summary()]
     return lines + tables_as_text(tables(history))
 
 
 def tables_as_text(found: list[ReportTable]) -> list[str]:
-    """Lines for a terminal, with an empty one ahead of each table."""
+    """Return tables as lines for a terminal, with an empty line ahead of each."""
     lines = []
     for table in found:
         widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
@@ -49,7 +49,7 @@ def tables_as_text(found: list[ReportTable]) -> list[str]:
 
 
 def as_json(history: History) -> dict[str, Any]:
-    """The saved form, with the figures that follow from it."""
+    """Return the history's saved form, with the figures that follow from it."""
     content = history.model_dump(mode="json")
     for saved, one in zip(content["verifications"], history.verifications, strict=True):
         saved.update(white=one.white, black=one.black, judgement=one.judgement)
@@ -62,7 +62,7 @@ def as_json(history: History) -> dict[str, Any]:
 
 
 def readings_table(title: str, readings: Iterable[Sequence[float]]) -> ReportTable:
-    """Pairs of a level and what it emitted, several to a row."""
+    """Lay out pairs of a level and its luminance as a table, several to a row."""
     cells = [cell for level, value in readings for cell in (f"{level:g}", f"{value:.6g}")]
     width = min(2 * _READINGS_IN_A_ROW, len(cells))
     cells += [""] * (-len(cells) % width)
@@ -72,7 +72,7 @@ def readings_table(title: str, readings: Iterable[Sequence[float]]) -> ReportTab
 
 
 def _readings_of(check: Verification) -> ReportTable:
-    """Version 1 kept only the AAPM's 18 levels."""
+    """Tabulate a verification's readings, or the AAPM's 18 levels if it kept only those."""
     levels = np.linspace(0, 255, len(check.luminances))
     kept = np.column_stack([levels, np.subtract(check.luminances, check.ambient)]).tolist()
     return readings_table(f"The readings of {check.date}", check.readings or kept)

@@ -146,11 +146,11 @@ class Report:
         )
 
     def rows(self) -> list[list[str]]:
-        """Each metric's label, then its value in each column."""
+        """Return a row for each metric: its label, then its value in each column."""
         return [[row.label, *map(row.text, self.assessments.values())] for row in METRICS]
 
     def rendered(self, form: str) -> str:
-        """The report as the content of a file.
+        """Return the report as the content of a file.
 
         Parameters
         ----------
@@ -181,7 +181,7 @@ class Report:
         return writers[key]() + "\n"
 
     def text(self) -> str:
-        """For a terminal."""
+        """Return the report as plain text for a terminal."""
         rows = [["", *self.assessments], *self.rows()]
         table = []
         for label, *cells in rows:
@@ -198,8 +198,8 @@ class Report:
         return "\n\n".join("\n".join(lines) for lines in sections)
 
     def json(self) -> str:
-        """Unrounded, for programs."""
-        columns = {name: _numbers(one) for name, one in self.assessments.items()}
+        """Return the report as JSON, with unrounded figures."""
+        columns = {name: _json_column(one) for name, one in self.assessments.items()}
         content = {
             "display": self.name,
             "verdict": self.verdict,
@@ -215,7 +215,7 @@ class Report:
         return json.dumps(wrap("assessment", content | columns), indent=2)
 
     def html(self) -> str:
-        """With plots, and nothing to fetch."""
+        """Return the report as one self-contained HTML page, with plots."""
         from jinja2 import Environment
 
         source = (files(__package__) / "report.html.jinja").read_text(encoding="utf-8")
@@ -232,7 +232,7 @@ class Report:
         )
 
     def _record(self) -> list[tuple[str, str]]:
-        """What a filed report states. What only the operator knows is left empty."""
+        """Return the labels and values of a filed report; those for the operator are empty."""
         known = [
             ("Date", str(self.date)),
             ("Monitor", self.monitor),
@@ -251,8 +251,8 @@ class Report:
         ]
 
 
-def _numbers(one: Assessment) -> dict[str, Any]:
-    """An assessment as one column of the JSON report."""
+def _json_column(one: Assessment) -> dict[str, Any]:
+    """Return an assessment as one column of the JSON report."""
     plain = {
         name: value for name, value in vars(one).items() if isinstance(value, str | int | float)
     }

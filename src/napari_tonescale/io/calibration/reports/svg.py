@@ -12,7 +12,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 60, 450, 30, 260
 
 
 def lay_out(chart: Chart) -> dict[str, Any]:
-    """What ``report.html.jinja`` draws."""
+    """Return the lines, ticks and frame that ``report.html.jinja`` draws for ``chart``."""
     x = np.concatenate([line.x for line in chart.lines])
     y = np.concatenate([line.y for line in chart.lines])
     to_x, x_ticks = _axis(x, chart.logarithmic[0], _LEFT, _RIGHT)
@@ -36,7 +36,7 @@ def lay_out(chart: Chart) -> dict[str, Any]:
 def _axis(
     values: Array, logarithmic: bool, start: int, end: int
 ) -> tuple[Callable[[Array], Array], list[tuple[float, str]]]:
-    """A function from values to coordinates, and each tick's coordinate and label."""
+    """Return a function from values to coordinates, and each tick's coordinate and label."""
     scale: Callable[[Array], Array] = np.log10 if logarithmic else np.asarray
     low = scale(values).min()
     high = scale(values).max()
