@@ -99,7 +99,7 @@ def test_a_file_that_another_program_has_open_says_what_to_do(tmp_path, refuse_r
 
 @pytest.fixture
 def windows_read_only_rule(monkeypatch):
-    """A read-only file can be neither deleted nor replaced."""
+    """Make a read-only file impossible to delete or replace, as it is on Windows."""
     unlink, replace = os.unlink, os.replace
 
     def refuse_if_read_only(path, dir_fd=None):

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing without losing anything."""
+"""Reading text in any common encoding, and writing files atomically."""
 
 from napari_tonescale.io.files.inputs import Inputs, refuse_input
 from napari_tonescale.io.files.paths import (

@@ -13,7 +13,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini")
 SYSTEM_FOLDER = re.compile(
     r"[$#@]recycle(\.bin)?|recycle[dr]|\.trash.*|network trash folder"  # Deleted files.
-    r"|lost\+found|found\.\d{3}|[#~]snapshot|@recently-snapshot"  # Recovered and earlier ones.
+    r"|lost\+found|found\.\d{3}|[#~]snapshot|@recently-snapshot"  # Recovery and snapshots.
     r"|system volume information|\$windows\.~\w+|config\.msi|temporary items|@eadir|__macosx",
     re.IGNORECASE,
 )
@@ -25,7 +25,7 @@ They are known by name, since a disk is often read on another system than its ow
 
 @contextmanager
 def file_errors(path: PathLike) -> Iterator[None]:
-    """Put a file's name ahead of errors, and turn the system's errors into ours."""
+    """Prefix errors with the name of ``path``, and turn an `OSError` into a `FileError`."""
     name = Path(path).name or str(path)
     try:
         yield
@@ -46,10 +46,10 @@ def delete(path: Path, missing_ok: bool = False) -> None:
 
 
 def is_system_file(name: str) -> bool:
-    """Whether Finder or Explorer makes files of this name by itself."""
+    """Return whether Finder or Explorer makes files of this name by itself."""
     return name.lower() in _SYSTEM_FILES or name.startswith("._")
 
 
 def entries(folder: Path, pattern: str = "*") -> list[Path]:
-    """What matches a glob pattern in a folder, in order, without the system's own files."""
+    """Return the sorted paths in ``folder`` that match a glob ``pattern``, without system files."""
     return sorted(path for path in folder.glob(pattern) if not is_system_file(path.name))

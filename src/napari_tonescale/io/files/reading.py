@@ -1,4 +1,4 @@
-"""Reading text and JSON as people save them."""
+"""Reading text and JSON, whichever editor or spreadsheet program saved them."""
 
 import codecs
 import json
@@ -11,9 +11,9 @@ from napari_tonescale.io.files.paths import PathLike
 from napari_tonescale.notes import warn
 
 MOST_TEXT_BYTES = 16 * 2**20
-MOST_NESTING = 32
+_MAX_NESTING = 32
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -30,7 +30,7 @@ def bytes_of(path: PathLike, offset: int = 0, most: int = -1) -> bytes:
 
 
 def read_text(path: PathLike) -> str:
-    """A file's text, whichever Unicode encoding or Windows code page it was saved in."""
+    """Return a file's text, whichever Unicode encoding or Windows code page it was saved in."""
     raw = bytes_of(path, most=MOST_TEXT_BYTES + 1)
     if len(raw) > MOST_TEXT_BYTES:
         raise FileError(f"larger than the limit of {MOST_TEXT_BYTES // 2**20} MB for text files")
@@ -41,7 +41,7 @@ def read_text(path: PathLike) -> str:
     except UnicodeDecodeError:
         # Numbers are the same in every code page, so a wrong guess can only garble a label.
         text = raw.decode("cp1252", errors="replace")
-        if is_json(text):  # Only from JSON are labels kept.
+        if is_json(text):  # Labels are kept only from JSON files.
             message = f"{Path(path).name} is not UTF-8; it was read as Windows-1252."
             warn(message, stacklevel=2)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
@@ -53,9 +53,11 @@ def read_text(path: PathLike) -> str:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    """Guess the Unicode encoding of ``raw`` from its byte order mark, or else its zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
+    # In UTF-16, every other byte of ASCII text is zero.
     start = raw[:200]
     if start[1::2].count(0) > len(start) // 4:
         return "utf-16-le"
@@ -63,28 +65,29 @@ def _encoding(raw: bytes) -> str:
 
 
 def is_json(text: str) -> bool:
-    """Whether a text starts as JSON does, and not as a table with a title such as ``[Display]``."""
-    remarks = r"(?:\s*+(?://|#|```).*+)*+"  # Not JSON, but it is JSON's error that names the cause.
-    return re.match(remarks + r"\s*(\{|\[\s*[]\[{\d\"])", text) is not None
+    """Return whether ``text`` starts as JSON does, unlike a table with the title ``[Display]``."""
+    comments = r"(?:\s*+(?://|#|```).*+)*+"  # Invalid, but `parse_json` gives the best error.
+    return re.match(comments + r"\s*(\{|\[\s*[]\[{\d\"])", text) is not None
 
 
 def parse_json(text: str) -> Any:
-    """JSON of bounded depth, with no key given twice."""
+    """Parse JSON ``text``, and refuse deep nesting and duplicate keys."""
     depth = 0
+    # Strings are matched whole, so that the brackets in them do not count.
     for token in re.finditer(r'"(?:[^"\\]|\\.)*+"?|[][{}]', text):
         depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(token[0], 0)
-        if depth > MOST_NESTING:
-            raise FileError(f"nested deeper than the limit of {MOST_NESTING} brackets")
+        if depth > _MAX_NESTING:
+            raise FileError(f"nested deeper than the limit of {_MAX_NESTING} brackets")
     try:
         return json.loads(text, object_pairs_hook=_unique_keys)
     except TonescaleError:
         raise
     except ValueError as error:
-        raise FileError(f"not valid JSON: {one_line(error)}{_remedy(error)}") from None
+        raise FileError(f"not valid JSON: {one_line(error)}{_json_hint(error)}") from None
 
 
-def _remedy(error: ValueError) -> str:
-    """What to do about the slips that Python's own words do not name."""
+def _json_hint(error: ValueError) -> str:
+    """Return a hint for the JSON mistakes that Python's message does not name, or else ""."""
     if not isinstance(error, json.JSONDecodeError):
         return ""
     before = error.doc[: error.pos].rstrip()
@@ -97,6 +100,7 @@ def _remedy(error: ValueError) -> str:
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return the pairs of a JSON object as a dict, and refuse a key that is repeated."""
     content: dict[str, Any] = {}
     for key, value in pairs:
         if content.setdefault(key, value) is not value:

@@ -1,4 +1,4 @@
-"""Proving that a file whose pixels are read late is still the file that was opened."""
+"""Detecting that a file has changed between opening it and lazily reading its pixels."""
 
 import os
 import zlib
@@ -13,7 +13,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ChangedFileError, one_line
 
 _CHECKED_BYTES = 4096
-"""They hold a DICOM file's instance UID, and all of a NIfTI header."""
+"""Enough to cover a DICOM file's instance UID, and all of a NIfTI header."""
 
 
 class FileStamp(NamedTuple):
@@ -37,7 +37,7 @@ class FileStamp(NamedTuple):
         return cls(path.absolute(), status.st_size, status.st_mtime_ns, checksum)
 
     def change(self) -> str:
-        """Return what has happened to the file since it was stamped; empty if nothing has."""
+        """Describe what has happened to the file since it was stamped; "" if nothing has."""
         try:
             return "" if self.of(self.path) == self else "was changed"
         except FileNotFoundError:
@@ -62,7 +62,7 @@ def require_unchanged(stamps: Iterable[FileStamp], name: str, paths: Iterable[Pa
 
 @dataclass(frozen=True, eq=False)
 class StampedArray:
-    """An array on disk, from which ``read(index)`` takes pieces while its stamp holds.
+    """An array on disk that is read by ``read(index)``, and raises once its file has changed.
 
     ``path`` is the file or the store. The ``stamp`` is of that file, or of the store's header.
     """
@@ -77,5 +77,5 @@ class StampedArray:
     def __getitem__(self, index: Any) -> Array:
         try:
             return np.asarray(self.read(index))
-        finally:  # A change is also the cause to name if the read has failed.
+        finally:  # If the read failed because the file changed, report the change.
             require_unchanged([self.stamp], self.path.name, [self.path.absolute()])

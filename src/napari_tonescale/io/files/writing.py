@@ -1,4 +1,7 @@
-"""Writing atomically: the old output or the new one is there under its name, never a part."""
+"""Atomic writes: an output's name holds the old content or the new, never a partial file.
+
+The new content is written to a *draft*, a hidden temporary sibling, which is then renamed.
+"""
 
 import itertools
 import json
@@ -21,27 +24,27 @@ from napari_tonescale.errors import FileError, one_line
 from napari_tonescale.io.files.paths import PathLike, file_errors
 
 _ABANDONED_SECONDS = 7 * 24 * 3600
-_DRAFT = re.compile(
+_DRAFT_PREFIX = re.compile(
     r"\.(?P<state>partial|replaced)"
     r"(?:(?P<host>[0-9A-Z]{4})(?P<process>[0-9A-Z]{5})[0-9A-Z]+~"
     r"|-[0-9a-f]{8}-(?P<earlier_owner>[0-9a-f]{8}\.\d+-)?)"  # As earlier releases named them.
 )
 """The start of a draft's name. Its numbers are in base 36, since Windows limits a path's length."""
 _draft_numbers = itertools.count(random.randrange(36**2 // 2))
-"""They start anywhere, since processes in two containers can have the same host and ID."""
+"""A counter with a random start, since processes in two containers can share a host and PID."""
 _RETRY_SECONDS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
 
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a hidden sibling to write, file or folder; it takes the name only once complete.
+    """Yield a draft path to write a file or folder to, and rename it to ``path`` on success.
 
     If ``path`` is a link, what it points to is replaced, and the link stays.
     """
     named = Path(path).expanduser()
     target = named.resolve()
-    code = f"{_host()}{base_repr(os.getpid(), 36):0>5}{base_repr(next(_draft_numbers), 36)}"
-    draft = target.with_name(f".partial{code}~{_tail(named)}")
+    code = f"{_host_code()}{base_repr(os.getpid(), 36):0>5}{base_repr(next(_draft_numbers), 36)}"
+    draft = target.with_name(f".partial{code}~{_name_tail(named)}")
     with file_errors(named):
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -62,19 +65,20 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 
 def _keep_permissions(draft: Path, target: Path) -> None:
-    """Who could not read the old output must not be able to read the new one."""
+    """Copy the mode and group of ``target`` to ``draft``, so that a private output stays so."""
     if not target.exists() or draft.is_dir() != target.is_dir():
         return
     inner = [path.relative_to(draft) for path in draft.rglob("*")] if draft.is_dir() else []
     for part in [*inner, Path()]:
-        with suppress(OSError):  # It is new, or this file system has no permissions.
+        with suppress(OSError):  # The file is new, or this file system has no permissions.
             shutil.copymode(target / part, draft / part)
         with suppress(OSError, AttributeError):  # Windows has no groups.
             os.chown(draft / part, -1, (target / part).stat().st_gid)
 
 
 def _replace_folder(draft: Path, target: Path) -> None:
-    """A folder cannot be renamed over another, so the old one is moved aside first."""
+    """Replace the folder ``target`` by ``draft``, and restore it if that fails."""
+    # A folder cannot be renamed over another, so the old one is moved aside first.
     aside = draft.with_name(draft.name.replace("partial", "replaced", 1))
     _rename(target, aside)
     try:
@@ -86,6 +90,7 @@ def _replace_folder(draft: Path, target: Path) -> None:
 
 
 def _move_back(aside: Path, target: Path) -> None:
+    """Restore the old output from ``aside`` to ``target``, by a rename or else a copy."""
     try:
         _rename(aside, target)
     except OSError:
@@ -98,7 +103,10 @@ def _move_back(aside: Path, target: Path) -> None:
 
 
 def _rename(old: Path, new: Path) -> None:
-    """Windows refuses a rename while a virus scanner or an indexer has the file open."""
+    """Rename ``old`` to ``new``, and retry with backoff while permission is denied.
+
+    Windows refuses a rename while a virus scanner or an indexer has the file open.
+    """
     for pause in _RETRY_SECONDS:
         try:
             old.replace(new)
@@ -109,7 +117,7 @@ def _rename(old: Path, new: Path) -> None:
 
 
 def _discard(path: Path) -> None:
-    """Remove a leftover of ours. A failure must not hide how the write itself ended."""
+    """Remove a temporary file or folder. Errors are ignored, lest they hide that of the write."""
     with suppress(OSError):
         if path.is_dir():
             shutil.rmtree(path, onerror=lambda _, name, __: _unlink_read_only(Path(name)))
@@ -126,41 +134,44 @@ def _unlink_read_only(file: Path) -> None:
 
 
 def clear_drafts(target: Path) -> None:
-    """Remove what killed runs left beside an output, and never what a living one is writing."""
+    """Remove the drafts that killed processes left beside ``target``, but none still in use."""
     folder = target.resolve().parent
     with suppress(OSError):
         for name in os.listdir(folder):  # noqa: PTH208 (A folder may hold many thousands.)
-            if found := _DRAFT.match(name):
+            if found := _DRAFT_PREFIX.match(name):
                 with suppress(OSError):  # Another run may be clearing it too.
                     if _is_abandoned(folder / name, found, target):
                         _discard(folder / name)
 
 
 def _is_abandoned(draft: Path, owner: re.Match[str], target: Path) -> bool:
+    """Return whether ``draft`` may be deleted. ``owner`` is its name's match of the prefix."""
     import psutil
 
-    is_of_target = draft.name[owner.end() :] == _tail(target)
-    # An old output that was moved aside is the only one until a new one stands.
+    is_of_target = draft.name[owner.end() :] == _name_tail(target)
+    # An old output that was moved aside is the only copy until a new one is in place.
     if owner["state"] == "replaced" and not (is_of_target and target.exists()):
         return False
     if not (owner["host"] or owner["earlier_owner"]):  # The first release named no owner.
         return is_of_target
-    if owner["host"] == _host():
+    if owner["host"] == _host_code():
         return not psutil.pid_exists(int(owner["process"], 36))
+    # Another host's processes cannot be looked up, so the draft's age decides.
     return time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS
 
 
-def _host() -> str:
+def _host_code() -> str:
+    """Return a hash of this computer's name, as four digits in base 36."""
     return base_repr(zlib.crc32(platform.node().encode()) % 36**4, 36).zfill(4)
 
 
-def _tail(target: Path) -> str:
-    """The end of a name, which has its suffix, and is short enough to add to."""
+def _name_tail(target: Path) -> str:
+    """Return the end of a file name: it keeps the suffix, and is short enough to take a prefix."""
     return target.name[-48:]
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 atomically."""
+    """Write ``text`` to ``path`` atomically, as UTF-8."""
     with (
         atomic(path) as draft,
         draft.open("w", encoding="utf-8", errors="replace", newline="\n") as file,
