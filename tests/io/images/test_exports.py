@@ -23,6 +23,7 @@ def test_tiff_resolution_is_along_rows_for_x(tmp_path):
     source = write_dicom(tmp_path / "in.dcm", flat(1), PixelSpacing=[0.5, 0.25])
     with Image.open(exported(source, tmp_path / "out.tif")) as picture:
         assert picture.tag_v2[TiffImagePlugin.RESOLUTION_UNIT] == 3  # Centimetres.
+        # Pixels to the cm: 10 / 0.25 for x, and 10 / 0.5 for y.
         assert picture.tag_v2[TiffImagePlugin.X_RESOLUTION] == 40
         assert picture.tag_v2[TiffImagePlugin.Y_RESOLUTION] == 20
 
@@ -42,7 +43,8 @@ def test_a_tilted_gantry_gets_an_sform_but_no_qform(tmp_path, shift, qform_code)
         place = [0, shift * z, 3 * z]
         write_dicom(tmp_path / "in" / f"{z}.dcm", flat(z), ImagePositionPatient=place)
     header = nibabel.load(exported(tmp_path / "in", tmp_path / "out.nii")).header
-    assert (header["sform_code"], header["qform_code"]) == (1, qform_code)
+    assert header["sform_code"] == 1
+    assert header["qform_code"] == qform_code
     assert header.get_sform()[:3, 2].tolist() == [0, -shift, 3]
 
 
@@ -50,7 +52,8 @@ def test_a_picture_without_geometry_is_not_turned_in_nifti(tmp_path):
     pixels = np.arange(12, dtype=np.uint8).reshape(3, 4)
     Image.fromarray(pixels).save(tmp_path / "in.png")
     image = nibabel.load(exported(tmp_path / "in.png", tmp_path / "out.nii"))
-    assert (image.header["sform_code"], image.header["qform_code"]) == (0, 0)
+    assert image.header["sform_code"] == 0
+    assert image.header["qform_code"] == 0
     np.testing.assert_array_equal(image.get_fdata()[..., 0].T, pixels)
 
 
@@ -60,10 +63,8 @@ def test_a_frozen_version_1_record_opens_whole(tmp_path):
         tmp_path / "a.zarr", data=np.ones((2, 4, 4), "u2"), attributes={"tonescale": record}
     )
     (scan,) = ts.read_image(tmp_path)
-    assert (scan.spacing, scan.affine.tolist(), scan.positions) == (
-        (3, 0.5, 0.25),
-        record["affine"],
-        (30, 33),
-    )
+    assert scan.spacing == (3, 0.5, 0.25)
+    assert scan.affine.tolist() == record["affine"]
+    assert scan.positions == (30, 33)
     assert scan.applied == record["stack"]
     assert scan.stack == ts.Stack([ts.Window.from_range(0, 65535), ts.FineGrays()])

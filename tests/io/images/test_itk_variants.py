@@ -21,15 +21,19 @@ def read_nrrd(tmp_path, data, **header):
 def test_nrrd_axes_of_unknown_kind_are_space(tmp_path, kinds):
     scan = read_nrrd(tmp_path, VOLUME, kinds=kinds, spacings=[1, 2, 3], units=["um", "cm", "mm"])
     np.testing.assert_array_equal(scan.data, VOLUME)
+    # 3 mm, 2 cm and 1 µm, as (z, y, x) in mm.
     assert scan.spacing == pytest.approx((3, 20, 0.001))
 
 
 def test_nrrd_components_and_time_are_not_space(tmp_path):
     scan = read_nrrd(tmp_path, np.stack([VOLUME] * 2, -1), spacings=[NAN, 1, 2, 3])
-    assert (scan.data.shape, scan.spacing) == ((2, 5, 6, 8), (1, 3, 2, 1))
+    assert scan.data.shape == (2, 5, 6, 8)
+    assert scan.spacing == (1, 3, 2, 1)
     for step, seconds in ((40, 0.04), (0, 1)):
         scan = read_nrrd(tmp_path, VOLUME, spacings=[1, 2, step], units=["mm", "mm", "ms"])
-        assert (scan.data.shape, scan.time_step, scan.timed) == ((5, 1, 6, 8), seconds, step > 0)
+        assert scan.data.shape == (5, 1, 6, 8)
+        assert scan.time_step == seconds
+        assert scan.timed == (step > 0)
 
 
 def test_an_unknown_nrrd_unit_is_not_taken_for_mm(tmp_path):

@@ -238,7 +238,8 @@ def test_ome_zarr_0_6_keeps_its_geometry(tmp_path, more):
     systems = [{"name": "other", "axes": ["y", "x"]}, {"name": "body", "axes": axes}]
     levels = [{"path": "0", "coordinateTransformations": [placing]}]
     scan = ome_zarr(tmp_path, RAMP8, "yx", {"coordinateSystems": systems, "datasets": levels})
-    assert (*scan.spacing, *scan.origin) == pytest.approx((0.005, 0.002, 0.007, 0))
+    assert scan.spacing == pytest.approx((0.005, 0.002))  # 5 and 2 µm, in mm.
+    assert scan.origin == pytest.approx((0.007, 0))
     assert ("rotation" in said(scan)) == bool(more)
 
 
@@ -257,10 +258,8 @@ def test_niftis_components_are_colour_or_named(tmp_path, intent, count):
     data = np.random.default_rng(0).integers(0, 256, (8, 6, 4, 1, count), "u1")
     scan = read(nifti(tmp_path / "a.nii", data, intent_code=intent))
     assert scan.data.shape == ((3, 4, 6, 8) if intent == 1007 else (4, 6, 8, 3))
-    assert ("components" in said(scan), "transparency" in said(scan)) == (
-        intent == 1007,
-        count == 4,
-    )
+    assert ("components" in said(scan)) == (intent == 1007)
+    assert ("transparency" in said(scan)) == (count == 4)
 
 
 @pytest.mark.parametrize("alpha", [0, 255])
@@ -275,7 +274,7 @@ def test_transparency_is_named_if_there_is_any(tmp_path, name, alpha):
 
 
 def with_state(folder, image, **asked):
-    """The stored values 0 to 2040, and a state with the window 1064 / 400."""
+    """Read an image of the stored values 0 to 2040, and a state with the window 1064 / 400."""
     write_dicom(folder / "i.dcm", RAMP8.astype("u2") * 8, SOPInstanceUID="1.2", **image)
     state = make_dataset(RAMP8, SOPClassUID=uid.GrayscaleSoftcopyPresentationStateStorage, **asked)
     del state.PixelData
@@ -289,6 +288,7 @@ def with_state(folder, image, **asked):
 @pytest.mark.parametrize(("slope", "intercept"), [(1, -1024), (0.5, 3)])
 def test_a_state_without_a_modality_lut_reads_stored_values(tmp_path, slope, intercept):
     scan = with_state(tmp_path, {"RescaleSlope": slope, "RescaleIntercept": intercept})
+    # 133 * 8 = 1064 is the window's center, so it is mid-gray.
     assert ts.Stack([scan.windows["Presentation state"]]).apply(scan.data).flat[133] == 128
 
 

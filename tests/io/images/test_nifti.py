@@ -39,7 +39,10 @@ def test_the_right_front_top_corner_is_at_the_top_left_of_the_last_slice(
         tmp_path / "a.nii"
     )
     (scan,) = ts.read_image((tmp_path / "a.nii").rename(tmp_path / "A.NII"))
-    assert (scan.data.shape, scan.data[-1, 0, 0], scan.spacing) == ((5, 4, 3), 7, (3, 2, 1))
+    assert scan.data.shape == (5, 4, 3)
+    assert scan.data[-1, 0, 0] == 7
+    assert scan.spacing == (3, 2, 1)
+    # The last voxel, (2, 3, 4), times the spacing (1, 2, 3).
     assert (scan.affine @ [0, 0, 4, 1]).tolist() == [2, 6, 12, 1]
     assert lazy.is_lazy(scan.data) == on_disk
 
@@ -104,4 +107,5 @@ def test_cal_min_is_black_and_cal_max_white(tmp_path):
     image.header["cal_min"], image.header["cal_max"] = -20, 80
     image.to_filename(tmp_path / "a.nii")
     (scan,) = ts.read_image(tmp_path / "a.nii")
+    # 255 * (0 + 20) / (80 + 20) = 51
     assert scan.stack.apply(scan.data).tolist() == [[0, 0, 51, 255, 255]]

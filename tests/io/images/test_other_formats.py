@@ -16,6 +16,7 @@ RAMP = np.arange(4096, dtype="u2").reshape(64, 64)
 
 
 def place_of(scan, value):
+    """Return the RAS position in mm of the voxel that has ``value``."""
     return (scan.affine @ [*np.argwhere(scan.data == value)[0][::-1], 1])[:3]
 
 
@@ -55,7 +56,8 @@ def test_pairs_open_by_either_name(tmp_path, kind, oriented):
     kind(VALUES, np.eye(4)).to_filename(tmp_path / "a.img")
     for path in (tmp_path, tmp_path / "a.img", tmp_path / "a.hdr"):
         (scan,) = ts.read_image(path)
-        assert (scan.data.sum(), scan.is_oriented) == (VALUES.sum(), oriented)
+        assert scan.data.sum() == VALUES.sum()
+        assert scan.is_oriented == oriented
 
 
 def test_an_unusable_sform_gives_way_to_the_qform(tmp_path):
@@ -64,7 +66,9 @@ def test_an_unusable_sform_gives_way_to_the_qform(tmp_path):
     image.header["sform_code"] = 2
     image.to_filename(tmp_path / "a.nii")
     (scan,) = ts.read_image(tmp_path)
-    assert (place_of(scan, 59).tolist(), scan.notes[0][:14]) == ([4, 9, 16], "Unusable sform")
+    # 59 is the last voxel, (2, 3, 4), and the qform's spacing is (2, 3, 4).
+    assert place_of(scan, 59).tolist() == [4, 9, 16]
+    assert scan.notes[0][:14] == "Unusable sform"
 
 
 def test_a_single_sagittal_slice_is_one_upright_picture(tmp_path):
@@ -91,7 +95,10 @@ def test_ome_zarr_has_its_scales_units_and_levels(tmp_path, version):
     pyramids = {"multiscales": [{"axes": axes, "datasets": datasets}]}
     group.attrs.update({"ome": pyramids} if version == 3 else pyramids)
     (scan,) = ts.read_image(tmp_path)
-    assert (scan.spacing, scan.origin, scan.calibrated) == ((0.5, 0.05, 0.05), (1, 0, 0), True)
+    # The store's 500 and 50 µm, and its translation of 1000 µm, in mm.
+    assert scan.spacing == (0.5, 0.05, 0.05)
+    assert scan.origin == (1, 0, 0)
+    assert scan.calibrated is True
     assert [level.shape for level in (scan.data, *scan.levels)] == [(4, 32, 32), (4, 16, 16)]
 
 

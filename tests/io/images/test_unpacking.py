@@ -77,6 +77,7 @@ def test_a_tiff_that_was_cut_short_says_so(tmp_path, options, share):
 def test_one_block_of_planes_that_was_cut_short_is_refused(tmp_path, options):
     tifffile.imwrite(path := tmp_path / "a.tif", VOLUME, **options)
     path.write_bytes(path.read_bytes()[:30000])
+    # 12 * 40 * 50 pixels of 2 bytes.
     with pytest.raises(ts.FileError, match="truncated or damaged: its header claims 48,000"):
         ts.read_image(path)
 
@@ -103,6 +104,7 @@ def test_missing_tiles_are_named(tmp_path):
 
 def test_a_png_with_too_few_rows_is_refused(tmp_path):
     (tmp_path / "a.png").write_bytes(png(8, 8, zlib.compress(b"\0abcdefgh" * 4)))
+    # A row is a filter byte and 8 pixels: 8 * 9 = 72 are claimed, and 4 * 9 = 36 are there.
     with pytest.raises(ts.FileError, match="claims 72 bytes of pixels, but it holds 36"):
         ts.read_image(tmp_path / "a.png")
 
@@ -114,7 +116,7 @@ def test_a_png_beyond_pillows_limit_opens(tmp_path, monkeypatch):
 
 
 def zeros(megabytes, ahead=b""):
-    """Deflated without ever being held."""
+    """Return a deflate stream of ``ahead`` and ``megabytes`` of zeros, never held in memory."""
     packer = zlib.compressobj(9, zlib.DEFLATED, -15)
     first = packer.compress(ahead) + packer.flush(zlib.Z_FULL_FLUSH)
     one = packer.compress(bytes(2**20)) + packer.flush(zlib.Z_FULL_FLUSH)
@@ -259,7 +261,7 @@ def test_every_reader_refuses_a_costly_file_cheaply(tmp_path):
 
 @pytest.mark.parametrize("packing", ["gzip", "deflated"])
 def test_a_packed_dicom_file_may_be_as_large_as_its_header_says(tmp_path, monkeypatch, packing):
-    monkeypatch.setattr("napari_tonescale.io.images.unpacking.MOST_HEADER_BYTES", 2**20)
+    monkeypatch.setattr("napari_tonescale.io.images.unpacking.MAX_HEADER_BYTES", 2**20)
     pixels = np.resize(VOLUME, (3, 1000, 1000))
     dataset = make_dataset(pixels)
     if packing == "deflated":

@@ -1,4 +1,4 @@
-"""Writing an image atomically in one of the formats, and the guard on what that may replace."""
+"""Writing an image atomically in any of the formats, and checking what it would replace."""
 
 from pathlib import Path
 from typing import Literal
@@ -28,13 +28,16 @@ _WRITERS = {
 
 
 def format_of(path: PathLike) -> Format | None:
-    """The format that a name's suffix stands for."""
+    """Return the format that the suffix of ``path`` stands for, or None."""
     name = str(path).lower()
     return next((form for suffix, form in SUFFIXES.items() if name.endswith(suffix)), None)
 
 
 def real_target(path: Path, has_slices: bool) -> Path:
-    """Where an image goes: a volume as PNG is a folder of slices, named without the suffix."""
+    """Return the path that is written for ``path``.
+
+    A volume as PNG becomes a folder of slices, which is named without the suffix.
+    """
     if has_slices and format_of(path) == "png":
         if not path.name[: -len(".png")].strip("."):
             raise FileError(f"{path.name}: the folder of slices needs a name")
@@ -43,7 +46,10 @@ def real_target(path: Path, has_slices: bool) -> Path:
 
 
 def require_replaceable(target: Path, inputs: Inputs) -> None:
-    """The one guard of every write: never an input, and a folder only if we wrote all of it."""
+    """Raise `FileError` if ``target`` is an input, or a folder that is not wholly our export.
+
+    Every write of an image makes this check.
+    """
     inputs.refuse(target)
     with file_errors(target):
         _require_no_foreign_folder(target)
@@ -58,7 +64,7 @@ def write_image(
         raise FileError(f"{target.name}: the name must end in {', '.join(SUFFIXES)}")
     require_replaceable(target, inputs or Inputs())
     with atomic(target) as draft:
-        _require_fit(target, picture, form)
+        _require_writable(target, picture, form)
         notes = _WRITERS[form](draft, picture)
         _require_no_foreign_folder(target)  # Files may have been put there during a long write.
     intent = picture.like.value_kind.intent if picture.like and not picture.applied else 0
@@ -78,7 +84,7 @@ def _require_no_foreign_folder(target: Path) -> None:
         )
 
 
-def _require_fit(target: Path, picture: ImageToWrite, form: Format) -> None:
+def _require_writable(target: Path, picture: ImageToWrite, form: Format) -> None:
     """Refuse pixels that no format holds, and a file in a folder's place or the reverse."""
     dtype = picture.dtype
     if dtype.kind not in "biuf" or dtype.itemsize > 8:

@@ -32,8 +32,8 @@ _READERS = {
     **dict.fromkeys((".nrrd", ".nhdr"), nrrd_files.read_nrrd),
     **dict.fromkeys((".mha", ".mhd"), metaimage.read_metaimage),
 }
-"""The formats that are known by their names. The others are known by their content."""
-_PIXELS_BESIDE = {".hdr": ".img", ".par": ".rec"}
+"""Readers for the formats that are recognized by suffix. The others are recognized by content."""
+_PIXEL_SUFFIX_OF_HEADER = {".hdr": ".img", ".par": ".rec"}
 _MEDICAL_SUFFIXES = (".dcm", ".dicom", ".ima", ".nii", ".nii.gz", ".dcm.gz")
 _SUFFIXES = (
     *_MEDICAL_SUFFIXES,
@@ -57,12 +57,12 @@ class SingleFile:
 
     @property
     def title(self) -> str:
-        """Its name among others."""
+        """The name that it is listed by, among other images."""
         return self.name
 
     @property
     def paths(self) -> list[Path]:
-        """Its path, and that of its pixels if they are apart from the header."""
+        """The file's path, and those of its detached pixel files."""
         return [self.path, *self.pixel_files]
 
     @property
@@ -72,18 +72,18 @@ class SingleFile:
 
     @property
     def key(self) -> str:
-        """What tells it from other images."""
+        """A text that is unique to this image."""
         return str(self.path)
 
     def identifies(self, text: str) -> bool:
-        """These formats name no patient to compare a text with."""
+        """Return False: these formats name no patient to compare ``text`` with."""
         return False
 
     def load(self, problems: list[str]) -> list[Scan]:
-        """Read it, or say in ``problems`` why not."""
+        """Return the scan in a list. If reading fails, append the cause to ``problems`` instead."""
         try:
             with file_errors(self.path):
-                scan = opening_picture.checked(self.read(self.path, self.name))
+                scan = opening_picture.with_window_check(self.read(self.path, self.name))
                 return [replace(scan, path=self.path, files=tuple(self.paths))]
         except TonescaleError as error:
             problems.append(str(error))
@@ -146,14 +146,14 @@ class Search:
         self.found = find_images(self.paths, self.problems, pictures, self._passed_over)
 
     def require(self, is_anything_read: bool) -> None:
-        """Raise if nothing could be read, and otherwise warn of what was left out."""
+        """Raise if nothing could be read, and otherwise warn of each file that was left out."""
         if not is_anything_read:
             raise FileError(_why_nothing_was_read(self.paths, self.problems, self._passed_over))
         for problem in self.problems:
             warn(f"Left out {problem}", stacklevel=4)
 
     def report(self, scans: list[Scan]) -> None:
-        """Like `require`, and warn of what is amiss with the scans."""
+        """Raise if ``scans`` is empty; otherwise warn of skipped files and the scans' problems."""
         self.require(bool(scans))
         for scan in scans:
             for note in scan.warnings:
@@ -177,7 +177,11 @@ def find_images(
     pictures: bool = False,
     passed_over: list[Path] | None = None,
 ) -> list[Found]:
-    """List images from their headers. PNG, TIFF and JPEG in folders count if ``pictures``."""
+    """List the images at or below ``paths``, from their headers alone.
+
+    PNG, TIFF and JPEG files in folders count only if ``pictures``. Errors are appended to
+    ``problems``, and files that are not images to ``passed_over``.
+    """
     given = [_header_of(Path(path).expanduser()) for path in paths]
     named = set(given)
     catalogue = headers.Catalogue()
@@ -211,7 +215,7 @@ def find_images(
 
 
 def _refuse_if_meant_as_image(file: Path, start: bytes, is_named: bool) -> None:
-    """A file that no reader takes is a fault if it has an image's suffix, or was asked for."""
+    """Raise for a file with no reader, if it has an image's suffix or the user named it."""
     if file.name.lower().endswith(_MEDICAL_SUFFIXES):
         raise FileError("empty, damaged, or neither DICOM nor NIfTI")
     if not start and _suffix(file.name) in _READERS:
@@ -221,18 +225,18 @@ def _refuse_if_meant_as_image(file: Path, start: bytes, is_named: bool) -> None:
 
 
 def _has_extension(path: Path) -> bool:
-    """The last number of a UID is no extension."""
+    """Return whether ``path`` has a file extension. The last number of a UID is none."""
     return path.suffix[1:2].isalpha()
 
 
 def not_read(passed_over: list[Path]) -> str:
-    """The end of a sentence that names the kinds of files that were passed over, if any were."""
+    """Return a clause that lists the extensions of the skipped files, or "" if there are none."""
     kinds = sorted({path.suffix.lower() for path in passed_over if _has_extension(path)})
     return f"; it holds {', '.join(kinds[:8])} files, which are not read here" if kinds else ""
 
 
 def _add_archive(path: Path, catalogue: headers.Catalogue, problems: list[str]) -> list[Path]:
-    """Describe the DICOM files in it, and return the others."""
+    """Add the DICOM files of a zip archive to ``catalogue``, and return its other files."""
     others = []
     for member in tracked("Reading headers", packed.Archive(path).members()):
         try:
@@ -244,12 +248,15 @@ def _add_archive(path: Path, catalogue: headers.Catalogue, problems: list[str]) 
 
 
 def without_suffix(name: str) -> str:
-    """A file's name without an image format's suffix. The dots of a UID stay."""
+    """Return a file name without its image format's suffix. The dots of a UID stay."""
     return name[: len(name) - len(_suffix(name))]
 
 
 def holds_images(path: Paths) -> bool:
-    """Whether any path is, or has below it, a medical image or Zarr. Stops at the first."""
+    """Return whether any path is, or has below it, a medical image or a Zarr store.
+
+    The search stops at the first one.
+    """
     if not isinstance(path, str | os.PathLike):
         return any(map(holds_images, path))
     for file in _walk(_header_of(Path(path)), []):
@@ -273,10 +280,9 @@ def _holds_dicom(archive: Path) -> bool:
 
 
 def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
-    """The files and Zarr stores at or below a path, in order, without hidden ones."""
-    if is_system_file(path.name) or SYSTEM_FOLDER.fullmatch(
-        path.name
-    ):  # A shell's wildcard names these too.
+    """Yield the files and Zarr stores at or below ``path``, in order, without hidden ones."""
+    # A shell's wildcard names these too.
+    if is_system_file(path.name) or SYSTEM_FOLDER.fullmatch(path.name):
         return
     if path.name.upper() == "DICOMDIR" and path.is_file():
         path = path.parent
@@ -291,7 +297,7 @@ def _walk(path: Path, problems: list[str]) -> Iterator[Path]:
     for root, folders, files in os.walk(path, followlinks=True, onerror=note_problem):
         folder = Path(root)
         resolved = folder.resolve()
-        if resolved in seen:  # Links can lead in a circle.
+        if resolved in seen:  # Symbolic links can form a cycle.
             folders.clear()
             continue
         seen.add(resolved)
@@ -311,12 +317,12 @@ def _first_bytes(path: Path) -> bytes:
 
 
 def _suffix(name: str) -> str:
-    """The longest image suffix that a name ends in; empty if there is none."""
+    """Return the longest image suffix that ``name`` ends in, or ""."""
     return max((end for end in _SUFFIXES if name.lower().endswith(end)), key=len, default="")
 
 
 def _reader(path: Path, start: bytes, pictures: bool) -> Callable[[Path, str], Scan] | None:
-    """The function that reads a file which is not DICOM, if there is one."""
+    """Return the function that reads a file which is not DICOM, or None."""
     if path.is_dir():
         return zarr_stores.read_zarr
     if nifti.version(start):
@@ -325,14 +331,14 @@ def _reader(path: Path, start: bytes, pictures: bool) -> Callable[[Path, str], S
         return plain_images.read_picture
     suffix = _suffix(path.name)
     # Other programs use .hdr and .par too, so these count only with their pixel file.
-    lacks_pixels = suffix.removesuffix(".gz") in _PIXELS_BESIDE and not _pixel_files(path)
+    lacks_pixels = suffix.removesuffix(".gz") in _PIXEL_SUFFIX_OF_HEADER and not _pixel_files(path)
     if lacks_pixels or not start:
         return None
     return _READERS.get(suffix)
 
 
 def _sibling(path: Path, own: str, other: str) -> Path | None:
-    """The other file of a pair, if this one has the suffix ``own``."""
+    """Return the file with the suffix ``other`` beside ``path``, if that has the suffix ``own``."""
     name = path.name.removesuffix(".gz")
     if not name.lower().endswith(own):
         return None
@@ -342,15 +348,15 @@ def _sibling(path: Path, own: str, other: str) -> Path | None:
 
 
 def _header_of(path: Path) -> Path:
-    """The header beside a pixel file; for any other path, that path."""
-    found = (_sibling(path, pixels, header) for header, pixels in _PIXELS_BESIDE.items())
+    """Return the header file if ``path`` is a detached pixel file, and otherwise ``path``."""
+    found = (_sibling(path, pixels, header) for header, pixels in _PIXEL_SUFFIX_OF_HEADER.items())
     return next(filter(None, found), path)
 
 
 def _pixel_files(path: Path) -> tuple[Path, ...]:
-    """The files that hold a header's pixels, if it does not hold them itself."""
+    """Return the detached pixel files of the header at ``path``, if it has any."""
     if _suffix(path.name) in (".mhd", ".mha"):
         return metaimage.data_files(path)
     if _suffix(path.name) in (".nhdr", ".nrrd"):
         return nrrd_files.data_files(path)
-    return tuple(filter(None, (_sibling(path, *pair) for pair in _PIXELS_BESIDE.items())))
+    return tuple(filter(None, (_sibling(path, *pair) for pair in _PIXEL_SUFFIX_OF_HEADER.items())))

@@ -1,10 +1,10 @@
-"""Whose a scan is and where it lies, and what its values are. Both stay with it in every copy."""
+"""A scan's subject and coordinate space, and the kind of its values. Every copy keeps both."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 Lengths = Literal["patient", "estimated", "detector"]
-"""Where a pixel has its size. A radiograph's is larger at the detector than in the patient."""
+"""Where the pixel spacing is measured. A radiograph's is larger at the detector."""
 _NIFTI_SPACES = {
     1: "the scanner's space",
     3: "Talairach space",
@@ -30,7 +30,7 @@ class Space:
 
 
 def why_not_fusable(one: Space, other: Space) -> str:
-    """Return why two scans may not be laid on each other, to follow "they are"; else nothing."""
+    """Return why two scans may not be overlaid, as words that follow "they are"; "" if they may."""
 
     def differ(first: str, second: str) -> bool:
         return bool(first and second and first != second)

@@ -1,4 +1,4 @@
-"""Checking the picture that a scan opens with against its values, whatever its format.
+"""Checking that a scan's initial window suits its values, whatever its format.
 
 The file's window stays, since other viewers show the same. A note says what is wrong with it, and
 a usable one is offered beside it.
@@ -21,14 +21,17 @@ from napari_tonescale.stack.steps.labels import label_grays, labels_in
 
 _SAMPLE_SIZE = 2**14
 _FEWEST_PIXELS = 256
-"""Fewer are a table of numbers rather than a picture."""
-_LEAST_SHARE_WITHIN = 0.01
-_LEAST_SHARE_OF_GRAYS = 1 / 8
+"""An image with fewer pixels is a table of numbers rather than a picture."""
+_MIN_UNCLIPPED_FRACTION = 0.01
+_MIN_CONTRAST = 1 / 8
 _PERCENTILES = (0.5, 99.5)
 
 
-def checked(scan: Scan) -> Scan:
-    """The scan, with a note and a usable window if its picture would be blank."""
+def with_window_check(scan: Scan) -> Scan:
+    """Return ``scan``, with a note and a ``fitted_window`` if its picture would be blank.
+
+    A label image gets a gray for each label instead.
+    """
     window = scan.stack[0]
     if scan.applied or not isinstance(window, Window | VoiLut):
         return scan
@@ -37,13 +40,13 @@ def checked(scan: Scan) -> Scan:
         if (labels := labels_in(counted, scan.padding is not None)) is not None:
             return replace(scan, stack=Stack([label_grays(labels)]))
     is_from_file = window in scan.windows.values()
-    if lazy.is_lazy(scan.data) and not is_from_file:  # It is not worth reading for.
+    if lazy.is_lazy(scan.data) and not is_from_file:  # The check is not worth a read.
         return scan
-    histogram = _sampled(scan)
+    histogram = _sample_histogram(scan)
     if histogram.counts.sum() < _FEWEST_PIXELS:
         return scan
     spans_values = not is_from_file and not scan.rgb and scan.data.dtype != np.uint8
-    if spans_values:  # Its ends are the extremes, which a sample is likely to miss.
+    if spans_values:  # The window's ends are the extreme values, which a sample may miss.
         ends = Histogram.of(np.array(window.span), np.ones(2, np.int64))
         fault = _extreme_values(Histogram.merged([histogram, ends]), *window.span)
     else:
@@ -59,16 +62,18 @@ def checked(scan: Scan) -> Scan:
 
 
 _Fault = tuple[str, str, Step] | None
-"""A note's headline and cause, and the window that mends it."""
+"""A note's headline and cause, and the usable window."""
 
 
-def _sampled(scan: Scan) -> Histogram:
+def _sample_histogram(scan: Scan) -> Histogram:
+    """Return the histogram of a sample of the pixels; of the coarsest level, for a pyramid."""
     if lazy.is_lazy(scan.data):
         return counting.sample((scan.data, *scan.levels)[-1], scan.padding)
     return counting.count(outliers.sample_of(scan.data, _SAMPLE_SIZE), scan.padding, compiled=False)
 
 
 def _extreme_values(histogram: Histogram, low: float, high: float) -> _Fault:
+    """Return a fault if outliers stretch the window from ``low`` to ``high``."""
     extreme = widening_outlier(histogram, low, high)
     usual = outliers.usual_span_of(histogram)
     if extreme is None or usual is None:
@@ -78,7 +83,10 @@ def _extreme_values(histogram: Histogram, low: float, high: float) -> _Fault:
 
 
 def _narrow_table(window: Window | VoiLut) -> _Fault:
-    """Some writers state the size that the entries are stored in, and not their depth."""
+    """Return a fault if the entries of a VOI LUT use fewer bits than it states.
+
+    Some writers state the size that the entries are stored in, and not their depth.
+    """
     if not isinstance(window, VoiLut):
         return None
     used = max(window.entries).bit_length()
@@ -89,26 +97,27 @@ def _narrow_table(window: Window | VoiLut) -> _Fault:
 
 
 def _blank_picture(histogram: Histogram, window: Window | VoiLut) -> _Fault:
+    """Return a fault if ``window`` clips nearly all pixels, or gives almost no contrast."""
     if len(histogram.values) < 2:
         return None
     # The commonest value is the background, which can be nearly all of an image.
     commonest = int(histogram.counts.argmax())
     background = float(histogram.values[commonest])
-    rest = Histogram.of(
+    foreground = Histogram.of(
         np.delete(histogram.values, commonest), np.delete(histogram.counts, commonest)
     )
-    low, high = map(rest.percentile, _PERCENTILES)
+    low, high = map(foreground.percentile, _PERCENTILES)
     start, end = window.span
-    is_within = np.abs(window(rest.values) - 0.5) < 0.499  # Neither black nor white.
-    share_within = rest.counts[is_within].sum() / rest.counts.sum()
+    is_unclipped = np.abs(window(foreground.values) - 0.5) < 0.499  # Neither black nor white.
+    unclipped_fraction = foreground.counts[is_unclipped].sum() / foreground.counts.sum()
     tones = window(np.append(np.linspace(low, high, 64), background))
-    if share_within < _LEAST_SHARE_WITHIN and len(rest.values) > FEW_VALUES:
+    if unclipped_fraction < _MIN_UNCLIPPED_FRACTION and len(foreground.values) > FEW_VALUES:
         headline = "The file's window shows only black or white"
-    elif np.ptp(tones) < _LEAST_SHARE_OF_GRAYS:
+    elif np.ptp(tones) < _MIN_CONTRAST:
         headline = "The file's window shows almost no contrast"
     else:
         return None
-    if len(rest.values) <= FEW_VALUES:
+    if len(foreground.values) <= FEW_VALUES:
         low, high = min(low, background), max(high, background)
     cause = f"it runs from {start:.6g} to {end:.6g}, most values from {low:.6g} to {high:.6g}."
     return headline, cause, Window.from_range(low, high)

@@ -1,4 +1,4 @@
-"""The size of a print, and the wedge that measures a printer."""
+"""The size of a print, and the step wedge that a printer is measured with."""
 
 from pathlib import Path
 
@@ -27,17 +27,20 @@ class PrintSize(Frozen):
 
     @property
     def mm_per_dot(self) -> float:
-        """The side of one dot."""
+        """The side of one printer dot, in mm."""
         return MM_PER_INCH / self.dpi
 
     @property
     def dots(self) -> int:
-        """How many there are across."""
+        """The width of the print, in dots."""
         return round(self.width / self.mm_per_dot)
 
 
 def write_wedge(path: Path, halftone: LightStep, size: PrintSize, inputs: Inputs) -> list[str]:
-    """Write 18 patches under their levels, which the halftone takes as shares of white dots."""
+    """Write a halftoned wedge of 18 labelled patches, and return notes for the user.
+
+    The halftone takes each patch's level as its fraction of white dots.
+    """
     from PIL import Image, ImageDraw
 
     if size.dots > _MOST_DOTS:

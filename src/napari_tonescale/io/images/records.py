@@ -1,4 +1,4 @@
-"""What an export says of itself, in the place that its format has for such things."""
+"""The record of an export: its geometry and stack, as JSON in the format's own metadata."""
 
 import json
 from dataclasses import asdict, replace
@@ -25,7 +25,7 @@ Record = dict[str, Any]
 
 
 def record_of(scan: Scan | None, applied: Record | None, **more: object) -> Record:
-    """The geometry of a scan, and the stack that was applied to it. It names no patient."""
+    """Return the record of a scan's geometry and the ``applied`` stack. It names no patient."""
     record: Record = {"format": "tonescale-export", "version": FORMAT_VERSIONS["export"], **more}
     if scan and (scan.calibrated or set(scan.spacing) != {1}):
         record |= {"spacing": list(scan.spacing), "calibrated": scan.calibrated}
@@ -45,7 +45,7 @@ def record_of(scan: Scan | None, applied: Record | None, **more: object) -> Reco
 
 
 def parsed(text: object) -> Record:
-    """The record in a text; empty if it is someone else's."""
+    """Return the record that ``text`` holds as JSON, or {} if another program wrote the text."""
     try:
         found = json.loads(text.rstrip(b"\0") if isinstance(text, bytes) else str(text))
     except (ValueError, RecursionError):
@@ -54,7 +54,7 @@ def parsed(text: object) -> Record:
 
 
 def record_in(path: Path) -> Record:
-    """What an export of ours says of itself; empty for any other file or folder."""
+    """Return the record of the export at ``path``, or {} for any other file or folder."""
     import tifffile
     from PIL.PngImagePlugin import PngImageFile
 
@@ -78,18 +78,21 @@ def record_in(path: Path) -> Record:
 
 
 def record_in_header(header: Any) -> Record:
-    """The record among a NIfTI header's extensions."""
+    """Return the record among a NIfTI header's extensions, or {}."""
     comments = (one.get_content() for one in header.extensions if one.get_code() == NIFTI_COMMENT)
     return next(filter(None, map(parsed, comments)), {})
 
 
 def applied(stack: Stack, to_driving_levels: bool) -> Record:
-    """A stack as a result records it, with whether its source was already made for a display."""
+    """Return ``stack`` in the form that a record keeps.
+
+    ``to_driving_levels`` says that the stack's input was already linearized or halftoned.
+    """
     return stack.to_dict() | ({_SOURCE_FOR_A_DISPLAY: True} if to_driving_levels else {})
 
 
 def is_for_a_display(applied: Record | None) -> bool:
-    """Whether a recorded stack gave driving levels, which must not be linearized again."""
+    """Return whether a recorded stack gave driving levels, which must not be linearized again."""
     applied = applied or {}
     if applied.get(_SOURCE_FOR_A_DISPLAY):
         return True
@@ -106,7 +109,7 @@ def is_for_a_display(applied: Record | None) -> bool:
 
 
 def with_geometry(scan: Scan, record: Record) -> Scan:
-    """A scan with the recorded geometry. A slice of a volume gets only its pixel size."""
+    """Return ``scan`` with the recorded geometry. A slice of a volume gets only its pixel size."""
     spacing, count = tuple(map(float, record.get("spacing", ()))), len(scan.spacing)
     if len(spacing) >= count:
         scan = replace(scan, spacing=spacing[-count:], calibrated=record.get("calibrated", True))
@@ -120,7 +123,11 @@ def with_geometry(scan: Scan, record: Record) -> Scan:
 
 
 def with_meaning(scan: Scan, record: Record) -> Scan:
-    """A toned export is shown level for level; recorded values get their unit back."""
+    """Return ``scan`` with what ``record`` says of its values and lengths.
+
+    An export that a stack was applied to is shown level for level. An export of the original values
+    gets its unit, modality and padding back.
+    """
     if not record:
         return scan
     if record.get("lengths") in get_args(Lengths):

@@ -1,4 +1,4 @@
-"""Putting a scan on another grid."""
+"""Resampling a scan onto another grid."""
 
 import math
 from collections.abc import Callable
@@ -84,7 +84,7 @@ def resample(
     if labels:
         scan = replace(scan, value_kind=LABELS)
     data = np.asarray(scan.data)
-    fill, padding = _no_value(scan, data)
+    fill, padding = _fill_and_padding(scan, data)
     return replace(
         scan,
         data=_resampled_data(scan, data, source, target, fill),
@@ -103,7 +103,7 @@ def resample(
 
 
 def checked_spacing(spacing: ArrayLike | None) -> Array | None:
-    """One or three lengths as three."""
+    """Return one or three positive lengths as three, or raise `ParameterError`. None stays None."""
     if spacing is None:
         return None
     lengths = np.ravel(np.asarray(spacing, float))
@@ -112,14 +112,14 @@ def checked_spacing(spacing: ArrayLike | None) -> Array | None:
     return np.resize(lengths, 3)
 
 
-def _no_value(scan: Scan, data: Array) -> tuple[float, Padding]:
-    """Return what fills the places where nothing was measured, and the result's padding."""
+def _fill_and_padding(scan: Scan, data: Array) -> tuple[float, Padding]:
+    """Return the fill value for voxels where nothing was measured, and the result's padding."""
     if scan.padding is not None:
         return scan.padding[0], scan.padding
     if scan.rgb or scan.applied or scan.value_kind.name == "labels" or data.dtype == bool:
         return 0, None  # Black, or the background.
     if scan.unit == "HU" and data.dtype.kind in "if":
-        # It looks like air, also in other programs, and is below every real voxel.
+        # This value looks like air, also in other programs, and is below every real voxel.
         below = min(float(np.floor(np.nanmin(data))), _AIR_HU) - 1
         if data.dtype.kind == "f" or below >= np.iinfo(data.dtype).min:
             return below, (below, below)
@@ -148,12 +148,12 @@ def _resampled_data(scan: Scan, data: Array, source: Grid, target: Grid, fill: f
 
 
 def _write_volume(write_slice: Callable[[int, Array], None], out: Array) -> None:
-    """Share the slices of ``out`` among the cores."""
+    """Call ``write_slice`` for each slice of ``out``, in a thread pool."""
     threads.each_in_threads("Resampling", lambda z: write_slice(z, out[z]), range(len(out)))
 
 
 def _notes(scan: Scan, data: Array, like: Scan | None) -> list[Note]:
-    """Return what to know of the result, and warn of what may make it wrong."""
+    """Return the notes of the resampled scan, and warn of what may make it wrong."""
     kind = scan.value_kind.name
     doubts = []
     if like is not None and (reason := why_not_fusable(scan.space, like.space)):
@@ -167,9 +167,10 @@ def _notes(scan: Scan, data: Array, like: Scan | None) -> list[Note]:
 
 
 def _looks_like_labels(data: Array) -> bool:
-    """Whether whole numbers lie in flat regions, of at least two kinds besides the background."""
+    """Return whether ``data`` is flat regions of whole numbers, with two or more besides 0."""
     rows = data.reshape(-1, data.shape[-1])
     rows = rows[:: max(len(rows) // _SAMPLED_ROWS, 1)]
+    # Flat means that over 70 % of the pairs of nonzero neighbours in a row are equal.
     is_inner = (rows[:, 1:] != 0) & (rows[:, :-1] != 0)
     is_flat = (rows[:, 1:] == rows[:, :-1])[is_inner]
     values = np.unique(rows[rows != 0])
@@ -177,7 +178,7 @@ def _looks_like_labels(data: Array) -> bool:
 
 
 def grid_of(scan: Scan) -> Grid:
-    """Where each of a scan's voxels truly lies."""
+    """Return the grid of a scan's true voxel positions, with any tilt and uneven spacing."""
     if scan.affine is None or not scan.is_oriented:
         raise ParameterError(f"{scan.name} has no place in the patient")
     # A single slice counts as a volume of depth 1.

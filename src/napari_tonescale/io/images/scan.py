@@ -1,4 +1,4 @@
-"""What reading an image gives."""
+"""`Scan`, the result of reading an image, and the helpers that readers build one with."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -34,7 +34,7 @@ _LENGTH_NOTES = {
         "convention",
     ),
 }
-_ANIMAL = Note(
+_ANIMAL_NOTE = Note(
     "An animal",
     "the letters are those of its trunk: LE left, RT right, D dorsal, V ventral, CR cranial and "
     "CD caudal.",
@@ -156,34 +156,34 @@ class Scan:
 
     @property
     def space(self) -> Space:
-        """Whose it is, and what its coordinates refer to."""
+        """The scan's subject and visit, and what its coordinates refer to."""
         return Space(**{one.name: getattr(self, one.name) for one in fields(Space)})
 
     @property
     def is_oriented(self) -> bool:
-        """Whether it is known which way the patient lies."""
+        """Whether the patient's orientation is known."""
         return self.affine is not None and self.space_code > 0
 
     @property
     def warnings(self) -> list[str]:
-        """The notes that say something is amiss."""
+        """The notes that report a problem, and not only a convention."""
         return [note for note in self.notes if as_note(note).kind != "convention"]
 
 
 def space_notes(scan: Scan) -> tuple[Note, ...]:
-    """Return a note if a scan's lengths are not the patient's, and one if that is an animal."""
+    """Return notes for a scan whose lengths are not true to the patient, or that is an animal's."""
     notes = [_LENGTH_NOTES[scan.lengths]] if scan.lengths in _LENGTH_NOTES else []
-    return (*notes, _ANIMAL) if scan.is_animal else tuple(notes)
+    return (*notes, _ANIMAL_NOTE) if scan.is_animal else tuple(notes)
 
 
 def are_uneven(positions: Sequence[float]) -> bool:
-    """Whether slices at these places are not evenly apart."""
+    """Return whether the gaps between slice ``positions`` vary by over 2 % of their mean."""
     steps = np.abs(np.diff(positions))
     return bool(len(steps) > 1 and np.ptp(steps) > 0.02 * steps.mean())
 
 
 def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:
-    """A scan of bare pixels. An alpha channel is left out."""
+    """Return a scan of ``data`` with no geometry. An alpha channel is left out."""
     require_real(data)
     axis_count = data.ndim - 1 if rgb else data.ndim
     if axis_count < 2 or not data.size:
@@ -202,7 +202,7 @@ def plain_scan(data: AnyArray, name: str, rgb: bool) -> Scan:
 
 
 def transparency_notes(alpha: AnyArray) -> tuple[Note, ...]:
-    """A note if leaving an alpha channel out changes the picture, or may."""
+    """Return a note if dropping the ``alpha`` channel changes the picture, or may change it."""
     opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "iu" else 1
     if not lazy.is_lazy(alpha) and np.all(alpha >= opaque):
         return ()
@@ -210,12 +210,12 @@ def transparency_notes(alpha: AnyArray) -> tuple[Note, ...]:
 
 
 def channels_note(count: int, axis: int) -> Note:
-    """For an image whose channels get a slider."""
+    """Return the note that an image's ``count`` channels lie along ``axis``, on a slider."""
     return Note(f"{count} channels", f"they lie along axis {axis}, and open as gray.")
 
 
 def unused_leading_axes(shape: tuple[int, ...]) -> int:
-    """How many axes of (t, z, y, x) a scan leaves out: a lone t, and then a lone z."""
+    """Return how many axes of (t, z, y, x) a scan drops: a t of length 1, and then such a z."""
     if shape[0] > 1:
         return 0
     if shape[1] > 1:
@@ -224,15 +224,15 @@ def unused_leading_axes(shape: tuple[int, ...]) -> int:
 
 
 def with_time_step(scan: Scan, seconds: float | None) -> Scan:
-    """The scan with its file's time step; None is unknown, and then 1 stands in."""
+    """Return ``scan`` with a time step of ``seconds``. None means unknown, and 1 stands in."""
     return replace(scan, time_step=seconds or 1.0, timed=bool(seconds))
 
 
 def whole_range(data: AnyArray, padding: counting.Padding = None) -> Step:
-    """The window for a file that names none."""
+    """Return a window over all values of ``data`` but its padding, for a file that names none."""
     if data.dtype == np.uint8 and lazy.is_lazy(data):
         return Window.from_range(0, 255)
-    if lazy.is_lazy(data):  # Finding its range now would read all of it.
+    if lazy.is_lazy(data):  # Finding its range here would read all of it.
         return Autoscale()
     low, high = np.inf, -np.inf
     for piece in blocks.blocks(data.shape, lazy.stored_chunks(data), blocks.SLICE_PIXELS):
@@ -246,7 +246,7 @@ def whole_range(data: AnyArray, padding: counting.Padding = None) -> Step:
 
 
 def require_memory(size: int) -> None:
-    """Refuse, before allocating, an image that cannot fit."""
+    """Raise `FileError` if ``size`` bytes, yet to be allocated, exceed this computer's memory."""
     if size > (memory := psutil.virtual_memory().total):
         raise FileError(
             f"the header claims {size / 1e9:,.1f} GB of pixels; "

@@ -16,7 +16,7 @@ from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.notes import warn
 
 _ANATOMICAL = ("CT", "MR")
-_MAPS = {"phase", "real", "imaginary", "adc"}
+_PARAMETRIC_MAPS = {"phase", "real", "imaginary", "adc"}
 
 
 class UnreadSeries:
@@ -56,7 +56,7 @@ class UnreadSeries:
 class Member(NamedTuple):
     """One ``scan`` of a study, with the ``middle`` slice of a series, which is read at once.
 
-    If it has ``unread``, its data is lazy, and calling that gives the final scan.
+    If ``unread`` is set, the scan's data is lazy, and calling ``unread`` gives the final scan.
     """
 
     scan: Scan
@@ -66,25 +66,25 @@ class Member(NamedTuple):
 
 
 class Study(NamedTuple):
-    """What was opened together, and which of them is ``shown``; None if none may be."""
+    """The scans that were opened together, and the index of the one to show, if any may be."""
 
     members: list[Member]
     shown: int | None
 
 
 def read_study(path: PathLike | Iterable[PathLike]) -> Study:
-    """Like `read_image`, but of several DICOM series only the main one is read whole."""
+    """Read the images at ``path``. Of several DICOM series, only the main one is read whole."""
     search = Search(path)
     series = [one for one in search.found if isinstance(one, Series)]
-    main = max(series, key=_fitness, default=None)
+    main = max(series, key=_anatomy_rank, default=None)
     members: list[Member] = []
-    of_main: list[Member] = []
+    main_members: list[Member] = []
     for image in search.found:
         found = _members_of(image, image is main, search)
-        (of_main if image is main else members).extend(found)
+        (main_members if image is main else members).extend(found)
     # The first layers lie at the bottom of napari's list, and it selects the last one.
     members.sort(key=lambda member: member.scan.role != "paperwork")
-    members += sorted(of_main, key=lambda member: member.scan.data.size)
+    members += sorted(main_members, key=lambda member: member.scan.data.size)
     search.require(bool(members))
     last = members[-1].scan
     may_show_details = main is not None and main.first.file.has_burned_in_text and len(series) > 1
@@ -101,19 +101,19 @@ def read_study(path: PathLike | Iterable[PathLike]) -> Study:
 
 
 def _members_of(image: Found, is_main: bool, search: Search) -> list[Member]:
-    problems = search.problems
+    """Return the members for one image. Among several, only the main series is read whole."""
     if isinstance(image, Series) and len(search.found) > 1:
         unread = UnreadSeries(image, search.paths)
-        if outline := image.outline(unread):
-            scan, middle = outline
+        if preview := image.preview(unread):
+            scan, middle = preview
             if is_main:
-                return [Member(one, middle, image.plane) for one in image.load(problems)]
+                return [Member(one, middle, image.plane) for one in image.load(search.problems)]
             return [Member(scan, middle, image.plane, unread)]
-    return [Member(scan) for scan in image.load(problems)]
+    return [Member(scan) for scan in image.load(search.problems)]
 
 
-def _fitness(series: Series) -> tuple[object, ...]:
-    """How well a series shows the anatomy. The first of these that differs decides."""
+def _anatomy_rank(series: Series) -> tuple[object, ...]:
+    """Return a sort key that is greatest for the series that shows the anatomy best."""
     file = series.first.file
     volume = series.grid[0]
     return (
@@ -123,7 +123,7 @@ def _fitness(series: Series) -> tuple[object, ...]:
         not file.rgb,
         len(volume) > 2,
         file.modality in _ANATOMICAL,
-        _MAPS.isdisjoint(series.first.quantity),
+        _PARAMETRIC_MAPS.isdisjoint(series.first.quantity),
         not file.is_derived,
         len(volume) * np.prod(file.shape),
     )

@@ -25,17 +25,20 @@ _SECONDS = {
 
 
 def millimetres_per(unit: object) -> float | None:
-    """The size of a unit of length; None if it is not one."""
-    return _size(unit, _MILLIMETRES)
+    """Return the size of ``unit`` in mm, or None if it is not a unit of length."""
+    return _unit_size(unit, _MILLIMETRES)
 
 
 def seconds_per(unit: object) -> float | None:
-    """The size of a unit of time; None if it is not one."""
-    return _size(unit, _SECONDS)
+    """Return the size of ``unit`` in seconds, or None if it is not a unit of time."""
+    return _unit_size(unit, _SECONDS)
 
 
 def in_seconds(step: object, unit: object) -> float | None:
-    """A file's time step; None if its unit is not a time, or it is 0, which stands for unknown."""
+    """Return a file's time ``step`` in seconds.
+
+    The result is None if ``unit`` is not a time, or if the step is 0, which stands for unknown.
+    """
     size = seconds_per(unit)
     if size is None or not isinstance(step, int | float):
         return None
@@ -44,7 +47,7 @@ def in_seconds(step: object, unit: object) -> float | None:
     return step * size
 
 
-def _size(unit: object, table: dict[float, tuple[str, ...]]) -> float | None:
+def _unit_size(unit: object, table: dict[float, tuple[str, ...]]) -> float | None:
     # Unicode has two signs each for micro and for ångström; NFKC makes them one.
     name = unicodedata.normalize("NFKC", str(unit)).strip().lower()
     for size, spellings in table.items():

@@ -1,7 +1,7 @@
-"""Checking sizes before they are paid for. Every reader of images comes through here.
+"""Size checks and bounded decompression, which every image reader uses.
 
-A header may claim no more than its file can hold, and nothing is unpacked beyond what the header
-needs.
+A header may claim no more pixels than its file can hold, and nothing is decompressed beyond what
+the header needs. So a damaged file or a decompression bomb cannot exhaust the memory.
 """
 
 import math
@@ -17,87 +17,104 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.images.scan import require_memory
 
-UNPACKED = 1
-DEFLATE = 1040
-"""The most bytes that one byte can stand for in gzip, zip and PNG."""
-ALWAYS_PLAUSIBLE = 2**27
-MOST_HEADER_BYTES = 2**25
-_MOST_OF_ANY_METHOD = 2000
-_PIECE = 2**20
+MAX_RATIO_UNCOMPRESSED = 1
+MAX_RATIO_DEFLATE = 1040
+"""The highest compression ratio of gzip, zip and PNG."""
+ALWAYS_PLAUSIBLE_BYTES = 2**27
+"""Where a codec's compression ratio has no bound, a file of any size may claim this many bytes."""
+MAX_HEADER_BYTES = 2**25
+_MAX_RATIO_OTHER = 2000
+_CHUNK_BYTES = 2**20
+# The SOC and SIZ markers. The groups are the image's extent and offset, and its component count.
 _JPEG_2000_SIZE = re.compile(rb"\xff\x4f\xff\x51.{4}(.{16}).{16}(..)", re.DOTALL)
+# A start-of-frame marker of JPEG or JPEG-LS. The group is the rows, columns and components.
 _JPEG_SIZE = re.compile(
     rb"\xff[\xc0-\xc3\xc9-\xcb\xf7]\x00[\x0b\x0e\x11\x14][\x02-\x10](.{5})", re.DOTALL
 )
 
 
-def is_plausible(size: int, held: int, ratio: int | None = None) -> bool:
-    """Whether ``held`` bytes can stand for ``size``, by a method with this ``ratio`` at best.
+def is_plausible(claimed_size: int, file_size: int, max_ratio: int | None = None) -> bool:
+    """Return whether ``file_size`` bytes can decompress to ``claimed_size`` bytes.
 
-    Some methods have no best ratio, since a blank image of any size takes a few bytes.
+    ``max_ratio`` is the codec's highest compression ratio. It is None for a codec that has none,
+    because it stores a blank image of any size in a few bytes.
     """
-    if ratio is None:
-        return size <= max(ALWAYS_PLAUSIBLE, held * _MOST_OF_ANY_METHOD)
-    return size <= held * ratio
+    if max_ratio is None:
+        return claimed_size <= max(ALWAYS_PLAUSIBLE_BYTES, file_size * _MAX_RATIO_OTHER)
+    return claimed_size <= file_size * max_ratio
 
 
-def require_held(size: int, held: int, ratio: int | None = None) -> None:
-    """Refuse pixels that their file or this computer cannot hold; see `is_plausible`."""
-    if not is_plausible(size, held, ratio):
-        raise _claims_too_much(size, f"the file has only {max(held, 0):,}")
-    require_memory(size)
+def check_claimed_size(claimed_size: int, file_size: int, max_ratio: int | None = None) -> None:
+    """Raise `FileError` unless the claimed pixels fit both in the file and in memory.
+
+    The parameters are those of `is_plausible`.
+    """
+    if not is_plausible(claimed_size, file_size, max_ratio):
+        raise _truncation_error(claimed_size, f"the file has only {max(file_size, 0):,}")
+    require_memory(claimed_size)
 
 
-def _claims_too_much(size: int, fact: str) -> FileError:
+def _truncation_error(size: int, fact: str) -> FileError:
     return FileError(
         f"truncated or damaged: its header claims {size:,} bytes of pixels, but {fact}"
     )
 
 
-def pieces_of(stream: Any, most: float = math.inf) -> Iterator[bytes]:
-    """The rest of an open file, or the next ``most`` bytes of it, a little at a time."""
-    while piece := stream.read(int(min(most, _PIECE))):
-        most -= len(piece)
-        yield piece
+def read_chunks(stream: Any, limit: float = math.inf) -> Iterator[bytes]:
+    """Yield the rest of an open file, or its next ``limit`` bytes, in chunks."""
+    while chunk := stream.read(int(min(limit, _CHUNK_BYTES))):
+        limit -= len(chunk)
+        yield chunk
 
 
-def inflated(packed: Iterable[bytes], wbits: int = 47) -> Iterator[bytes]:
-    """Deflated content, a little at a time. ``wbits`` is zlib's, by default for zlib or gzip."""
+def inflated(compressed: Iterable[bytes], wbits: int = 47) -> Iterator[bytes]:
+    """Yield the decompressed content of a deflate stream, in chunks of bounded size.
+
+    ``wbits`` is zlib's parameter. The default, 32 + 15, detects a zlib or a gzip header.
+    """
     inflater = zlib.decompressobj(wbits)
-    for piece in packed:
-        while content := inflater.decompress(piece, _PIECE):
+    for chunk in compressed:
+        while content := inflater.decompress(chunk, _CHUNK_BYTES):
             yield content
-            piece = inflater.unconsumed_tail
+            chunk = inflater.unconsumed_tail
         if inflater.eof:
             return
 
 
-def first_bytes(pieces: Iterable[bytes], size: int) -> Array:
-    """The first ``size`` bytes. Memory is used only as they arrive."""
+def first_bytes(chunks: Iterable[bytes], size: int) -> Array:
+    """Return the first ``size`` bytes of the chunks, or raise `FileError` if there are fewer."""
+    # The system commits these pages only as they are written, so a false size costs no memory.
     content = np.empty(size, np.uint8)
     done = 0
-    for piece in pieces:
-        part = np.frombuffer(piece, np.uint8)[: size - done]
+    for chunk in chunks:
+        part = np.frombuffer(chunk, np.uint8)[: size - done]
         content[done : done + len(part)] = part
         done += len(part)
         if done == size:
             break
     if done < size:
-        raise _claims_too_much(size, f"it holds {done:,}")
+        raise _truncation_error(size, f"it holds {done:,}")
     return content
 
 
-def require_bytes(pieces: Iterable[bytes], size: int) -> None:
-    """Like `first_bytes`, for a decoder that would make up the rest. Nothing is kept."""
+def require_bytes(chunks: Iterable[bytes], size: int) -> None:
+    """Raise `FileError` if the chunks hold fewer than ``size`` bytes. Nothing is kept.
+
+    Call it ahead of a decoder that would silently fill in the missing pixels.
+    """
     done = 0
-    for piece in pieces:
-        done += len(piece)
+    for chunk in chunks:
+        done += len(chunk)
         if done >= size:
             return
-    raise _claims_too_much(size, f"it holds {done:,}")
+    raise _truncation_error(size, f"it holds {done:,}")
 
 
 def require_frame_within(frame: bytes, shape: tuple[int, int]) -> None:
-    """Refuse a JPEG of any kind, or a PNG, that is larger than the header around it says."""
+    """Raise `FileError` if a compressed frame claims more pixels than ``shape`` has.
+
+    ``frame`` is a PNG or a JPEG of any kind, and ``shape`` comes from the header of its container.
+    """
     if frame.startswith(b"\x89PNG"):
         columns, rows = struct.unpack(">II", frame[16:24])
         samples = 1

@@ -1,4 +1,4 @@
-"""From an array in a file's own axes, and its affine, to a `Scan` that lies as DICOM slices do."""
+"""Reorienting an array and its affine from a file's own axes to those of DICOM slices."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,15 +23,15 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
 AXIAL = ("L", "P", "S")
-_LONE_SLICES = {0: ("P", "I", "R"), 1: ("L", "I", "P")}
-"""How a single sagittal or coronal slice is shown, by the patient's axis that it lies across."""
+_SINGLE_SLICE_AXES = {0: ("P", "I", "R"), 1: ("L", "I", "P")}
+"""How a single sagittal or coronal slice is shown, by the patient axis along its normal."""
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 NO_ORIENTATION = Note("The file gives no orientation", "left may be right.")
 
 
 @contextmanager
 def parsing(what: str) -> Iterator[None]:
-    """Make a library's errors ours."""
+    """Turn any error of a parsing library into a `FileError` that starts with ``what``."""
     try:
         yield
     except TonescaleError:
@@ -41,17 +41,22 @@ def parsing(what: str) -> Iterator[None]:
 
 
 def is_usable(affine: Array) -> bool:
-    """Whether an affine's axes span space."""
+    """Return whether ``affine`` is finite and its three axes are linearly independent."""
     lengths = np.linalg.norm(affine[:3, :3], axis=0)
     if not (np.isfinite(affine).all() and lengths.all()):
         return False
+    # The determinant of the unit axes is 1 if they are orthogonal, and 0 if coplanar.
     return bool(abs(np.linalg.det(affine[:3, :3] / lengths)) > 1e-3)
 
 
 def scan_of(
     stored: AnyArray, affine: Array, space: int, name: str, scaling: tuple[float, float] = (1, 0)
 ) -> Scan:
-    """``stored`` is (x, y, z, …); ``affine`` leads to RAS in mm, and a ``space`` of 0 is none."""
+    """Return a scan of ``stored``, reoriented to the radiological convention.
+
+    ``stored`` has the axes (x, y, z, …), and ``affine`` maps its indices to RAS in mm. ``space`` is
+    NIfTI's space code, 0 if the orientation is unknown. ``scaling`` is the slope and intercept.
+    """
     from nibabel import orientations
 
     if stored.dtype.kind == "c":
@@ -62,9 +67,9 @@ def scan_of(
 
     own_axes = orientations.io_orientation(affine)
     shown_axes = orientations.axcodes2ornt(_shown_axis_codes(own_axes, spatial_shape))
-    turn = orientations.ornt_transform(own_axes, shown_axes)
-    affine = affine @ orientations.inv_ornt_aff(turn, stored.shape)
-    stored = turned(stored, turn).T
+    transform = orientations.ornt_transform(own_axes, shown_axes)
+    affine = affine @ orientations.inv_ornt_aff(transform, stored.shape)
+    stored = reoriented(stored, transform).T
     dropped = unused_leading_axes(stored.shape)
     stored = stored[(0,) * dropped]
 
@@ -95,16 +100,16 @@ def scan_of(
 
 
 def _shown_axis_codes(own_axes: Array, shape: tuple[int, ...]) -> tuple[str, str, str]:
-    """Where x, y and z are to point: a volume is shown axially, a lone slice in its own plane."""
+    """Return the axis codes to reorient to: axial for a volume, its own plane for one slice."""
     thin_axes = [axis for axis in range(3) if shape[axis] == 1]
     if len(thin_axes) != 1:
         return AXIAL
     patient_axis = int(own_axes[thin_axes[0], 0])
-    return _LONE_SLICES.get(patient_axis, AXIAL)
+    return _SINGLE_SLICE_AXES.get(patient_axis, AXIAL)
 
 
 def _scaled(stored: AnyArray, slope: float, intercept: float) -> AnyArray:
-    """Modality values; a lazy array stays lazy."""
+    """Return ``stored * slope + intercept``. A lazy array stays lazy."""
     if not lazy.is_lazy(stored):
         return rescaled(np.array(stored, order="C"), slope, intercept)
     if (slope, intercept) == (1, 0):
@@ -113,10 +118,13 @@ def _scaled(stored: AnyArray, slope: float, intercept: float) -> AnyArray:
     return exact.astype(np.float32)
 
 
-def turned(data: AnyArray, turn: Any) -> AnyArray:
-    """Flip and swap the first three axes as nibabel's ``turn`` says; a lazy array stays lazy."""
-    flipped = data[tuple(slice(None, None, int(direction)) for direction in turn[:, 1])]
-    return flipped.transpose([*np.argsort(turn[:, 0]).tolist(), *range(3, data.ndim)])
+def reoriented(data: AnyArray, transform: Any) -> AnyArray:
+    """Flip and swap the first three axes by a nibabel orientation ``transform``.
+
+    A lazy array stays lazy.
+    """
+    flipped = data[tuple(slice(None, None, int(direction)) for direction in transform[:, 1])]
+    return flipped.transpose([*np.argsort(transform[:, 0]).tolist(), *range(3, data.ndim)])
 
 
 def reversed_axes(data: AnyArray, rgb: bool) -> AnyArray:
@@ -125,7 +133,10 @@ def reversed_axes(data: AnyArray, rgb: bool) -> AnyArray:
 
 
 def affine_of(columns: Array, origin: Array) -> Array:
-    """The affine of one to three axes, given as columns. A lone slice gets its normal as third."""
+    """Return the 4 × 4 affine with one to three axis vectors as ``columns``, and ``origin``.
+
+    A single slice in 3D gets its unit normal as the third axis.
+    """
     affine = np.eye(4)
     affine[: min(len(columns), 3), : columns.shape[1]] = columns[:3]
     if columns.shape == (3, 2):
@@ -138,7 +149,7 @@ def affine_of(columns: Array, origin: Array) -> Array:
 
 
 def with_three_axes(stored: Array, spatial_axes: int, is_colour: bool) -> Array:
-    """As `scan_of` takes it: three axes in space, and colour, from the last axis, as fields."""
+    """Return ``stored`` as `scan_of` takes it: with three spatial axes, and colour as fields."""
     missing = tuple(range(spatial_axes, 3))
     stored = np.expand_dims(stored, missing)
     if is_colour:
@@ -147,6 +158,6 @@ def with_three_axes(stored: Array, spatial_axes: int, is_colour: bool) -> Array:
 
 
 def as_colours(stored: Array) -> Array:
-    """With red, green, blue and any alpha, from the last axis, as the fields of one value."""
+    """Return a structured array whose fields are the RGB or RGBA of the last axis."""
     channels = stored[..., :4]
     return unstructured_to_structured(channels, np.dtype([("", stored.dtype)] * channels.shape[-1]))

@@ -75,18 +75,18 @@ def write_image(
 def toned(
     scan: Scan, stack: Stack, dtype: DTypeLike, form: exports.Format | None, mark: str = ""
 ) -> tuple[ImageToWrite, list[str]]:
-    """A stack's result for a scan, and what the user should know of it."""
+    """Apply ``stack`` to ``scan``, and return the image to write and notes for the user."""
     notes = []
     is_for_a_display = records.is_for_a_display(scan.applied)
     if is_for_a_display and stack.recipe.display_table is not None:
         stack = stack.without_linearization()
         notes.append("it was already linearized or halftoned, so it is not linearized again")
     source = Source(scan.data, scan.padding, rgb=scan.rgb)
-    program, of_opacity = program_for_file(stack, source, dtype, form)
-    notes += of_opacity
+    program, opacity_notes = program_for_file(stack, source, dtype, form)
+    notes += opacity_notes
     result = program.run(scan.data)
     recipe = program.recipe
-    # A file's own steps were judged when it was read.
+    # A file's own steps were checked when it was read.
     blank = "" if stack == scan.stack else blank_note(stack.steps, source)
     if note := outlier_note(recipe, source) or blank:
         notes.insert(0, note)
@@ -98,7 +98,10 @@ def toned(
 def program_for_file(
     stack: Stack, source: Source, dtype: DTypeLike, form: exports.Format | None
 ) -> tuple[Program, list[str]]:
-    """A program that gives RGBA if the steps have an opacity and the format can hold it."""
+    """Return the program that applies ``stack`` for an export, and notes for the user.
+
+    The program gives RGBA if the steps are translucent and the format can hold an alpha channel.
+    """
     program = Program(stack.steps, source, dtype)
     if not program.recipe.is_translucent:
         return program, []

@@ -43,7 +43,10 @@ GRAY_FILES = dict(decodable_gray_files())
 
 
 def dcmtk_rendering(path, folder):
-    """DCMTK has no JPEG 2000 and dcmj2pnm no JPEG-LS: pydicom unpacks those for it."""
+    """Return DCMTK's rendering of a file.
+
+    DCMTK has no JPEG 2000 and dcmj2pnm no JPEG-LS, so pydicom decompresses those for it.
+    """
     dataset = pydicom.dcmread(path)
     if dataset.file_meta.TransferSyntaxUID.is_compressed:
         dataset.set_pixel_data(
@@ -119,7 +122,9 @@ def test_an_unusable_width_shows_the_whole_range_without_padding(tmp_path, width
     dataset.add_new("PixelPaddingValue", "US", 63536)
     dataset.save_as(tmp_path / "a", enforce_file_format=True)
     (scan,) = ts.read_image(tmp_path / "a")
+    # The unsigned 63536 is 65536 - 2000.
     assert scan.padding == (-2000, -2000)
+    # The window runs from 0 to 500, and 255 * 100 / 500 = 51.
     assert scan.stack.apply(scan.data).tolist() == [[0, 0, 51, 255]]
 
 
@@ -155,6 +160,7 @@ def test_rescaling_keeps_int16_where_it_is_exact(tmp_path, stored, slope, interc
 
 def test_unused_high_bits_are_ignored(tmp_path):
     pixels = np.array([[0x0FFF, 0x5001]], np.int16)
+    # As signed numbers of 12 bits, 0xFFF is -1 and 0x001 is 1.
     assert one_scan(tmp_path, pixels, BitsStored=12, HighBit=11).data.tolist() == [[-1, 1]]
 
 
@@ -255,7 +261,8 @@ def test_a_patients_identifiers_stay_out(tmp_path):
         WindowWidth=2,
         WindowCenterWidthExplanation="for 778899",
     )
-    assert (scan.name, list(scan.windows)) == ("CT 4", ["Window 1"])
+    assert scan.name == "CT 4"
+    assert list(scan.windows) == ["Window 1"]
     assert (
         one_scan(tmp_path, RAMP, PatientName="Testname", SeriesDescription="T2").name == "CT 4 T2"
     )
@@ -283,6 +290,7 @@ def test_padding_reaches_to_its_range_limit_in_modality_values(tmp_path, photome
     dataset.add_new("PixelPaddingRangeLimit", "US", limit)
     dataset.save_as(tmp_path / "a", enforce_file_format=True)
     (scan,) = ts.read_image(tmp_path / "a")
+    # The stored 0 and 50, * 2 - 1024.
     assert scan.padding == (-1024, -924)
     shown = np.array([[0, 0, 0, 0, 51, 255]])
     expected = 255 - shown if photometric == "MONOCHROME1" else shown

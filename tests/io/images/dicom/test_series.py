@@ -14,6 +14,7 @@ from napari_tonescale.progress import watching
 
 
 def corner(scan):
+    """Return the first pixel of each slice, which tells the slices apart."""
     return scan.data[..., 0, 0].tolist()
 
 
@@ -30,7 +31,9 @@ def test_slices_follow_the_normal_not_names_or_numbers(tmp_path):
     shutil.copy(tmp_path / "b", tmp_path / "copy of b")
     (scan,) = ts.read_image(tmp_path)
     assert corner(scan) == [9, 6, 3, 0]
-    assert (scan.spacing, scan.unit, scan.notes) == ((3, 0.5, 0.25), "HU", ())
+    assert scan.spacing == (3, 0.5, 0.25)
+    assert scan.unit == "HU"
+    assert scan.notes == ()
 
 
 def test_a_list_of_files(tmp_path):
@@ -82,7 +85,9 @@ def test_enhanced_files_join_into_one_series(tmp_path):
             **dict.fromkeys(["ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing"]),
         )
     (scan,) = ts.read_image(tmp_path)
-    assert (corner(scan), scan.spacing) == ([5, 14, 23, 32], (4, 2, 3))
+    # The stored 10 * (z + 0.5) - z, for z from 0 to 3.
+    assert corner(scan) == [5, 14, 23, 32]
+    assert scan.spacing == (4, 2, 3)
     assert scan.stack == ts.Stack([ts.Window(center=5, width=50)])
 
 
@@ -91,7 +96,8 @@ def test_each_slice_has_its_own_rescale(tmp_path, slope, dtype):
     for z, factor in enumerate([1, slope, 1]):
         write_dicom(tmp_path / str(z), flat(301), z, RescaleSlope=factor, RescaleIntercept=0)
     (scan,) = ts.read_image(tmp_path)
-    assert (corner(scan), scan.data.dtype) == ([301, 301 * slope, 301], dtype)
+    assert corner(scan) == [301, 301 * slope, 301]
+    assert scan.data.dtype == dtype
 
 
 @pytest.mark.parametrize("keep", [0, 100, 200, 500, -10])
@@ -139,7 +145,8 @@ def test_real_ct_with_tilt_and_uneven_steps(outside_data):
     assert "Uneven slice spacing" in said
     files = sorted((outside_data / "ct-head-ge").glob("*.dcm"))
     np.testing.assert_array_equal(scan.data, [pydicom.dcmread(f).pixel_array for f in files])
-    assert (scan.data.dtype, scan.padding) == (np.int16, (-1500, -1500))
+    assert scan.data.dtype == np.int16
+    assert scan.padding == (-1500, -1500)
     x, y, z = pydicom.dcmread(files[5]).ImagePositionPatient
     np.testing.assert_allclose(scan.affine @ [0, 0, 5, 1], [-x, -y, z, 1], atol=1e-3)
 
@@ -161,4 +168,5 @@ def test_grid_frame_offsets_run_along_the_normal(tmp_path):
     frames = np.stack([flat(number) for number in range(3)])
     write_dicom(tmp_path / "a", frames, 10, GridFrameOffsetVector=[0, 2, 4])
     (scan,) = ts.read_image(tmp_path)
-    assert (corner(scan), scan.positions) == ([0, 1, 2], (10, 12, 14))
+    assert corner(scan) == [0, 1, 2]
+    assert scan.positions == (10, 12, 14)

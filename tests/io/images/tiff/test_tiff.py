@@ -109,7 +109,8 @@ def test_hyperstacks(read, tmp_path, kind, axes, wanted):
     assert scan.data.shape == tuple(lengths[axis] for axis in wanted)
     np.testing.assert_array_equal(scan.data.squeeze(), data.transpose(order))
     assert scan.spacing[-3:] == pytest.approx((3, 0.5, 0.25))
-    assert (scan.timed, scan.time_step) == ((True, 0.5) if "T" in axes else (False, 1))
+    assert scan.timed == ("T" in axes)
+    assert scan.time_step == (0.5 if "T" in axes else 1)
     ts.apply_to_files(tmp_path / "a.tif", tmp_path / "a.nii")
     in_nifti = [lengths[axis] for axis in "XYZTC" if axis in wanted]
     assert list(nibabel.load(tmp_path / "a.nii").shape) == in_nifti
@@ -156,4 +157,5 @@ def test_a_thumbnail_ahead_of_the_image_is_passed_over(tmp_path):
 def test_the_no_data_value_is_padding(read):
     data = np.where(RAMP < 10, -9999, RAMP.astype("i2"))
     scan = read(data, extratags=[(42113, "s", 0, "-9999", True)])
-    assert (scan.padding, scan.stack[0].edges) == ((-9999, -9999), (10, 239))
+    assert scan.padding == (-9999, -9999)
+    assert scan.stack[0].edges == (10, 239)

@@ -59,7 +59,7 @@ def read_png(path):
 
 
 def read_tiff(path):
-    """Page by page, as programs do that know nothing of tifffile's description."""
+    """Read a TIFF page by page, as programs do that know nothing of tifffile's description."""
     with tifffile.TiffFile(path) as file:
         per_cm = file.pages.first.resolution
         sizes = 10 / per_cm[1], 10 / per_cm[0]

@@ -31,15 +31,16 @@ from napari_tonescale.stack.pixels import threads
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Invert, Step, VoiLut, Window
 
-_MOST_WINDOWS = 12
+_MAX_WINDOWS = 12
 """Many MR series have a window for each slice: too many for a menu."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """A series that has been found, but not read. ``part`` tells it from its other layers.
+    """A series whose headers have been read, but not its pixels.
 
-    ``whose`` numbers its subject and its visit, where there are several.
+    ``part`` tells it from other layers of the same DICOM series. ``whose`` numbers its subject and
+    its visit, where there are several.
     """
 
     grid: sorting.FrameGrid
@@ -49,52 +50,54 @@ class Series:
 
     @property
     def first(self) -> Frame:
-        """The frame that speaks for all."""
+        """The first frame, whose header stands for the whole series."""
         return self.grid[0][0]
 
     @property
     def title(self) -> str:
-        """Its name among the others that were found with it."""
+        """The name, after the subject and visit if several were found together."""
         return f"{self.whose}: {self.name}" if self.whose else self.name
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of its scan, without any colour."""
+        """The shape of the scan's data, without any colour axis."""
         shape = (len(self.grid), len(self.grid[0]), *self.first.file.shape)
         return shape[unused_leading_axes(shape) :]
 
     @property
     def plane(self) -> str:
-        """The plane that is nearest to its slices; empty if that is not known."""
+        """The anatomical plane that is nearest to the slices; empty if that is not known."""
         if not self.first.orientation or self.role == "paperwork":
             return ""
         return ("sagittal", "coronal", "axial")[np.abs(places.normal(self.first)).argmax()]
 
     @property
     def paths(self) -> list[Path]:
-        """Its files."""
+        """The paths of the series' files, each once."""
         return list(dict.fromkeys(frame.file.path for volume in self.grid for frame in volume))
 
     @property
     def name(self) -> str:
         """Modality, series number and description; never a patient's identifier."""
-        file = self.grid[0][0].file
+        file = self.first.file
         is_unnamed_scout = file.scout and "scout" not in file.label.lower()
         return f"{file.label} {'scout' if is_unnamed_scout else self.part}".strip()
 
     @property
     def key(self) -> str:
-        """What tells it from other series."""
-        return self.grid[0][0].file.series
+        """A text that is unique to the DICOM series: its series and study UIDs."""
+        return self.first.file.series
 
     def identifies(self, text: str) -> bool:
-        """Whether a text, such as a folder's name, holds one of the patient's identifiers."""
-        return privacy.identifies(text, self.grid[0][0].file.identifiers)
+        """Return whether ``text``, such as a folder's name, holds an identifier of the patient."""
+        return privacy.identifies(text, self.first.file.identifiers)
 
     def load(self, problems: list[str]) -> list[Scan]:
-        """Read it. Files that fail are named in ``problems``, and the rest is sorted anew.
+        """Read the pixels, and return the scans.
 
-        Raises `ChangedFileError` if a file is no longer the one whose header was read.
+        Files that fail are named in ``problems``, and the rest is sorted again.
+
+        Raises `ChangedFileError` if a file has changed since its header was read.
         """
         stamps = {frame.file.stamp for volume in self.grid for frame in volume}
         failures: list[str] = []
@@ -109,7 +112,7 @@ class Series:
         data, failed = _decode(self.grid, problems)
         if not failed:
             assert data is not None
-            return [opening_picture.checked(self._scan(data))]
+            return [opening_picture.with_window_check(self._scan(data))]
         del data  # Free it before the rest is read again.
         rest = [frame for volume in self.grid for frame in volume if frame.file not in failed]
         return [
@@ -118,8 +121,8 @@ class Series:
             for scan in replace(self, grid=grid)._load(problems)
         ]
 
-    def outline(self, whole: Callable[[], Scan]) -> tuple[Scan, Array] | None:
-        """Its scan with only the middle slice read, and that slice; None if it cannot be read.
+    def preview(self, whole: Callable[[], Scan]) -> tuple[Scan, Array] | None:
+        """Return a lazy scan and its middle slice, the only one read; None if that fails.
 
         The scan's data is lazy, and comes from ``whole``. What depends on all of it, such as a
         window where the files name none, is provisional.
@@ -132,15 +135,15 @@ class Series:
             return None
         scan = self._scan(sample, [middle])
         shape = (*self.shape, *sample.shape[4:])
-        pixels = dask.delayed(lambda: _with_shape(whole(), shape), pure=False)()
+        pixels = dask.delayed(lambda: _data_with_shape(whole(), shape), pure=False)()
         return replace(
             scan, data=dask.array.from_delayed(pixels, shape, scan.data.dtype)
         ), scan.data
 
     def _scan(self, data: Array, decoded: list[Frame] | None = None) -> Scan:
-        """The scan of decoded values, which come as (t, z, y, x), with any colour last.
+        """Return the scan for decoded ``data``, which is (t, z, y, x) with any colour last.
 
-        They are those of all frames, unless only some were ``decoded``.
+        ``data`` holds all frames, unless ``decoded`` lists only some.
         """
         frames = [frame for volume in self.grid for frame in volume]
         file = frames[0].file
@@ -159,7 +162,7 @@ class Series:
                 is_omitted = [frame.index is None for frame in decoded or frames]
                 slices[is_omitted] = file.stored_padding[0]
             data, padding_range = padding.with_one_padding(slices, decoded or frames, notes)
-            windows = _named_windows(frames, _typical(self.grid[0]))
+            windows = _named_windows(frames, _typical_slice(self.grid[0]))
             if any(frame.windows for frame in frames):
                 window = next(iter(windows.values()))
             else:
@@ -199,31 +202,35 @@ class Series:
         return replace(scan, notes=(*scan.notes, *space_notes(scan)))
 
 
-def _with_shape(scan: Scan, shape: tuple[int, ...]) -> Array:
+def _data_with_shape(scan: Scan, shape: tuple[int, ...]) -> Array:
+    """Return the data of ``scan``, or raise if damaged files have left it another ``shape``."""
     if scan.data.shape != shape:
         raise FileError(f"{scan.name}: some files are damaged; choose it in the dock for the rest")
     return np.asarray(scan.data)
 
 
 def series_of(frames: list[Frame]) -> list[Series]:
-    """Scouts first, and then by number."""
+    """Group ``frames`` into series, and return them with scouts first, then in natural order."""
     grids = sorting.sort_frames(copies.without_duplicates(frames))
     quantities: dict[str, list[set[str]]] = defaultdict(list)
     for grid in grids:
         first = grid[0][0]
         if not first.file.scout:
             quantities[first.file.series].append(set(first.quantity))
-    whose = roles.whose([grid[0][0].file for grid in grids])
+    whose = roles.subject_labels([grid[0][0].file for grid in grids])
     found = []
     for grid in grids:
         first = grid[0][0]
         part = _part_name(first, quantities[first.file.series])
         found.append(Series(grid, part, roles.role_of(grid, grids), whose[first.file.series]))
-    return sorted(found, key=lambda one: (not one.grid[0][0].file.scout, natural_order(one.name)))
+    return sorted(found, key=lambda one: (not one.first.file.scout, natural_order(one.name)))
 
 
 def _part_name(first: Frame, quantities: list[set[str]]) -> str:
-    """The words that tell a layer from the others of its series, which have these quantities."""
+    """Return the words that tell a layer from the others of its series.
+
+    ``quantities`` holds the `Frame.quantity` of each layer of the series.
+    """
     common = set.intersection(*quantities) if quantities else set()
     own_words = dict.fromkeys(word for word in first.quantity if word not in common)
     part = privacy.safe_label(" ".join(own_words), first.file.identifiers)
@@ -233,30 +240,33 @@ def _part_name(first: Frame, quantities: list[set[str]]) -> str:
 
 
 def _colour_window(file: File, data: Array) -> Step:
-    """The whole range of the stored bits, or of the type where decoding has changed it."""
+    """Return a window over all stored bits, or over the dtype where decoding has changed it."""
     as_stored = data.itemsize * 8 == file.bits_allocated and not file.palette
     bits = file.bits_stored if as_stored else data.itemsize * 8
     return Window.from_range(0, 2**bits - 1)
 
 
 def natural_order(name: str) -> list[str]:
-    """A sort key that puts series 2 before series 10."""
+    """Return a sort key that puts series 2 before series 10."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
 def _decode(grid: sorting.FrameGrid, problems: list[str]) -> tuple[Array | None, set[File]]:
-    """Fill one array, a frame at a time, so that little more than the volume is ever in memory."""
-    wanted: dict[File, dict[Frame, tuple[int, int]]] = defaultdict(dict)
+    """Decode ``grid`` into one array, and return it with the files that failed.
+
+    The array is filled a frame at a time, so that little more than the volume is ever in memory.
+    """
+    targets: dict[File, dict[Frame, tuple[int, int]]] = defaultdict(dict)
     for time, volume in enumerate(grid):
         for depth, frame in enumerate(volume):
-            wanted[frame.file][frame] = time, depth
+            targets[frame.file][frame] = time, depth
     data = None  # Its type is known only once a frame is decoded.
     failed = set()
     done = 0
     total = len(grid) * len(grid[0])
 
     def decoded(file: File) -> Iterable[tuple[Frame, Array]] | TonescaleError:
-        frames = pixels.decode(list(wanted[file]))
+        frames = pixels.decode(list(targets[file]))
         try:
             with file_errors(file.path):
                 if file.is_multi_frame:  # It may be large, so its frames are decoded as needed.
@@ -265,7 +275,7 @@ def _decode(grid: sorting.FrameGrid, problems: list[str]) -> tuple[Array | None,
         except TonescaleError as error:
             return error
 
-    files = list(wanted)
+    files = list(targets)
     results: Iterable[Iterable[tuple[Frame, Array]] | TonescaleError]
     if all(file.offset is not None for file in files):  # Threads would only slow plain reads down.
         results = map(decoded, files)
@@ -281,7 +291,7 @@ def _decode(grid: sorting.FrameGrid, problems: list[str]) -> tuple[Array | None,
                         require_memory(values.nbytes * total)
                         data = np.zeros((len(grid), len(grid[0]), *values.shape), values.dtype)
                     data = _widened(data, values)
-                    data[wanted[file][frame]] = values
+                    data[targets[file][frame]] = values
                     done += 1
                     report("Reading slices", done, total)
         except TonescaleError as error:
@@ -291,7 +301,7 @@ def _decode(grid: sorting.FrameGrid, problems: list[str]) -> tuple[Array | None,
 
 
 def _widened(data: Array, values: Array) -> Array:
-    """The volume in a type that also holds ``values``."""
+    """Return the volume ``data`` in a dtype that also holds ``values``."""
     if np.can_cast(values.dtype, data.dtype):
         return data
     if (data.dtype, values.dtype) == (np.uint16, np.int16) and values.min() >= 0:
@@ -301,8 +311,8 @@ def _widened(data: Array, values: Array) -> Array:
     return data.astype(np.result_type(data, values))
 
 
-def _typical(volume: list[Frame]) -> Frame:
-    """The slice whose window suits the volume: the middle one, unless that is nearly empty."""
+def _typical_slice(volume: list[Frame]) -> Frame:
+    """Return the slice whose window suits the volume: the middle one, unless it is nearly empty."""
 
     def width(frame: Frame) -> float:
         return getattr(frame.windows[0][1], "width", np.inf)
@@ -317,7 +327,7 @@ def _typical(volume: list[Frame]) -> Frame:
 
 
 def _named_windows(frames: list[Frame], typical: Frame) -> dict[str, Step]:
-    """The typical slice's windows, then those of other slices, then of presentation states."""
+    """Return windows by name: the typical slice's, other slices', then presentation states'."""
     named: dict[str, Step] = {}
 
     def add(explanation: str, step: Step) -> None:
@@ -330,9 +340,9 @@ def _named_windows(frames: list[Frame], typical: Frame) -> dict[str, Step]:
     for window in typical.windows:
         add(*window)
     for explanation, step in (window for frame in frames for window in frame.windows):
-        if len(named) < _MOST_WINDOWS and step not in named.values():
+        if len(named) < _MAX_WINDOWS and step not in named.values():
             add(explanation, step)
     offered = dict.fromkeys(window for frame in (typical, *frames) for window in frame.offered)
-    for window in list(offered)[:_MOST_WINDOWS]:
+    for window in list(offered)[:_MAX_WINDOWS]:
         add(*window)
     return named

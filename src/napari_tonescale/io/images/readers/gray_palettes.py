@@ -11,20 +11,23 @@ from napari_tonescale.stack.steps import ColourScale, Invert, Step, VoiLut, Wind
 
 
 def is_gray(palette: Array, indices: Array) -> bool:
-    """Whether the rows of RGB that the pixels use are gray. Writers pad palettes with anything."""
-    return not np.ptp(palette[_used(palette, indices)], axis=1).any()
+    """Return whether all the RGB rows of ``palette`` that ``indices`` use are gray.
+
+    Unused rows do not count, since writers pad palettes with anything.
+    """
+    return not np.ptp(palette[_used_rows(palette, indices)], axis=1).any()
 
 
 def shown_through(scan: Scan, palette: Array, as_colours: bool = False) -> Scan:
-    """A scan of indices, with the steps that give them the grays of a palette.
+    """Return a ``scan`` of indices with the steps that give them the grays of ``palette``.
 
-    With ``as_colours`` that is a colour scale, whose result is RGB.
+    If ``as_colours``, the step is a colour scale, whose result is RGB.
     """
     indices = scan.data.astype(np.uint8) if scan.data.dtype == bool else scan.data
     grays = palette[:, 0]
-    used = _used(palette, indices)
+    used = _used_rows(palette, indices)
     rises = np.diff(grays[used].astype(int))
-    if np.any(rises < 0) and np.any(rises > 0):  # An optimizer's order: the indices mean nothing.
+    if np.any(rises < 0) and np.any(rises > 0):  # Not monotonic, so the indices mean nothing.
         grays = grays.take(indices, mode="clip")
         return replace(scan, data=grays, stack=Stack([Window.from_range(0, 255)]))
     top = max(len(grays) - 1, 1)
@@ -39,8 +42,8 @@ def shown_through(scan: Scan, palette: Array, as_colours: bool = False) -> Scan:
     return replace(scan, data=indices, stack=Stack(steps))
 
 
-def _used(palette: Array, indices: Array) -> Array:
-    """The rows that the pixels use, in order."""
+def _used_rows(palette: Array, indices: Array) -> Array:
+    """Return the numbers of the palette's rows that ``indices`` use, in ascending order."""
     is_used = np.zeros(len(palette), bool)
     is_used.put(np.unique(indices).astype(np.intp), True, mode="clip")
     return np.flatnonzero(is_used)

@@ -20,13 +20,13 @@ _TYPES = {
     "LONG": "i4", "ULONG": "u4", "LONG_LONG": "i8", "ULONG_LONG": "u8", "FLOAT": "f4",
     "DOUBLE": "f8",
 }  # fmt: skip
-_MOST_HEADER = 2**16
-_MOST_FILES = 200_000
-_NUMBERED = re.compile(r"(?P<name>.*%0?\d{0,2}d[^%]*?)(?P<numbers>(?:\s+-?\d+){0,3})")
+_MAX_TEXT_HEADER_BYTES = 2**16
+_MAX_FILES = 200_000
+_FILE_PATTERN = re.compile(r"(?P<name>.*%0?\d{0,2}d[^%]*?)(?P<numbers>(?:\s+-?\d+){0,3})")
 
 
 class _Header(NamedTuple):
-    """The fields, and the byte at which they end."""
+    """A MetaImage header's fields, and the offset of the byte at which they end."""
 
     fields: dict[str, str]
     end: int
@@ -44,7 +44,7 @@ class _Header(NamedTuple):
 
 
 def data_files(path: Path) -> tuple[Path, ...]:
-    """The files that hold a header's pixels, as far as they are there."""
+    """Return those of a header's pixel files that exist."""
     try:
         with voxels.parsing("damaged"):
             return tuple(filter(Path.is_file, _named_files(path, _read_header(path))))
@@ -56,7 +56,7 @@ def read_metaimage(path: Path, name: str) -> Scan:
     """Read a ``.mha``, or a ``.mhd`` with its data file or its file for each slice."""
     with voxels.parsing("damaged MetaImage"):
         header = _read_header(path)
-        stored = _stored(path, header)
+        stored = _stored_voxels(path, header)
         count = len(header.shape)
         matrix = header.numbers("TransformMatrix", "Rotation", "Orientation")
         steps = header.numbers("ElementSpacing", "ElementSize")
@@ -76,8 +76,8 @@ def _read_header(path: Path) -> _Header:
     fields = {}
     with path.open("rb") as file:
         while "ElementDataFile" not in fields:  # It is the last field.
-            line = file.readline(_MOST_HEADER)
-            if not line or file.tell() > _MOST_HEADER:
+            line = file.readline(_MAX_TEXT_HEADER_BYTES)
+            if not line or file.tell() > _MAX_TEXT_HEADER_BYTES:
                 raise FileError("its header has no ElementDataFile")
             key, _, value = line.decode("utf-8-sig", errors="replace").partition("=")
             fields[key.strip()] = value.strip()
@@ -85,7 +85,10 @@ def _read_header(path: Path) -> _Header:
 
 
 def _named_files(path: Path, header: _Header) -> list[Path]:
-    """One file, a list of them, or a pattern such as ``slice%03d.raw 1 40 1``; none if LOCAL."""
+    """Return the files that ElementDataFile names; none if it is LOCAL.
+
+    The field holds one name, a list, or a pattern such as ``slice%03d.raw 1 40 1``.
+    """
     value = header.fields["ElementDataFile"]
     if value.upper() == "LOCAL":
         return []
@@ -96,7 +99,7 @@ def _named_files(path: Path, header: _Header) -> list[Path]:
         names = [line.strip() for line in lines if line.strip()][:count]
         if len(names) < count:
             raise FileError(f"it lists {len(names)} of its {count} data files")
-    elif (numbered := _NUMBERED.fullmatch(value)) and not (path.parent / value).is_file():
+    elif (numbered := _FILE_PATTERN.fullmatch(value)) and not (path.parent / value).is_file():
         given = [int(number) for number in numbered["numbers"].split()]
         names = [numbered["name"] % number for number in _file_numbers(given, header.shape[-1])]
     else:
@@ -105,9 +108,12 @@ def _named_files(path: Path, header: _Header) -> list[Path]:
 
 
 def _file_numbers(given: list[int], count: int) -> range:
-    """From a pattern's first number, last number and step, of which the later may be missing."""
-    if count > _MOST_FILES:
-        raise FileError(f"it names {count:,} files; the limit is {_MOST_FILES:,}")
+    """Return ``count`` file numbers from a pattern's first number, last number and step.
+
+    ``given`` holds as many of these three as the pattern states.
+    """
+    if count > _MAX_FILES:
+        raise FileError(f"it names {count:,} files; the limit is {_MAX_FILES:,}")
     first = given[0] if given else 1
     step = 1
     if len(given) == 3:
@@ -117,8 +123,8 @@ def _file_numbers(given: list[int], count: int) -> range:
     return range(first, first + count * step, step)
 
 
-def _stored(path: Path, header: _Header) -> Array:
-    """The pixels as (x, y, …, channel)."""
+def _stored_voxels(path: Path, header: _Header) -> Array:
+    """Return the pixels as (x, y, …, channel)."""
     if header.fields.get("BinaryData", "True").lower() != "true":
         raise FileError("its pixels are written as text, which is not read")
     is_big_endian = header.is_set("BinaryDataByteOrderMSB", "ElementByteOrderMSB")
@@ -132,10 +138,14 @@ def _stored(path: Path, header: _Header) -> Array:
         if not file.is_file():
             raise FileError(f"its data file is missing: {file.name:.80}")
     # A list may name one small file many times.
-    held = sum(file.stat().st_size for file in {file.resolve() for file in files or [path]})
-    is_packed = header.is_set("CompressedData")
-    if size > unpacking.MOST_HEADER_BYTES:  # A small file's fault is named more closely below.
-        unpacking.require_held(size, held, unpacking.DEFLATE if is_packed else unpacking.UNPACKED)
+    file_size = sum(file.stat().st_size for file in {file.resolve() for file in files or [path]})
+    is_compressed = header.is_set("CompressedData")
+    if size > unpacking.MAX_HEADER_BYTES:  # For a small image, `_pixel_bytes` has a better error.
+        unpacking.check_claimed_size(
+            size,
+            file_size,
+            unpacking.MAX_RATIO_DEFLATE if is_compressed else unpacking.MAX_RATIO_UNCOMPRESSED,
+        )
     if files:
         parts = [_pixel_bytes(file.read_bytes(), size // len(files), header) for file in files]
     else:
@@ -145,7 +155,10 @@ def _stored(path: Path, header: _Header) -> Array:
 
 
 def _pixel_bytes(content: bytes, size: int, header: _Header) -> bytes:
-    """One file's share of the pixels. A HeaderSize of -1 says that they are at its end."""
+    """Return the ``size`` bytes of pixels in one file's ``content``.
+
+    A HeaderSize of -1 says that they are at the end of the file.
+    """
     skipped = int(header.fields.get("HeaderSize", 0))
     if header.is_set("CompressedData"):
         content = zlib.decompressobj(wbits=47).decompress(content[max(skipped, 0) :], size)

@@ -26,18 +26,18 @@ from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Window
 
 _LAZY_FROM_BYTES = 2**29
-_SAME_PLACE = 0.25
-"""In voxels. A quaternion of float32 is less exact than a matrix."""
+_FORM_TOLERANCE_VOXELS = 0.25
+"""How far the qform and sform may differ, in voxels. The qform's float32 quaternion is inexact."""
 _COLOUR_INTENTS = {2003: 3, 2004: 4}
-"""The number of components of each."""
+"""The number of components for NIfTI's RGB and RGBA intent codes."""
 _HDF5 = b"\x89HDF"
 _LENGTH_UNITS = {1: "m", 2: "mm", 3: "um"}
 _TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
-"""By their codes in ``xyzt_units``, whose low three bits are for length and next three for time."""
+"""Units by their code in ``xyzt_units``: its low three bits are length, the next three time."""
 
 
 def version(start: bytes) -> int | None:
-    """1 or 2 if a file's first bytes, gzipped or not, are a single-file NIfTI's."""
+    """Return 1 or 2 if ``start``, gzipped or not, begins a single-file NIfTI; otherwise None."""
     start = gunzipped_start(start)
     if start[344:348] == b"n+1\0":
         return 1
@@ -47,7 +47,7 @@ def version(start: bytes) -> int | None:
 
 
 def read_nifti(path: Path, name: str) -> Scan:
-    """Read one file. A large uncompressed one stays on disk."""
+    """Read a single-file NIfTI. A large uncompressed one is read lazily."""
     import nibabel
 
     stamp = FileStamp.of(path)
@@ -61,14 +61,14 @@ def read_nifti(path: Path, name: str) -> Scan:
     ):
         header = _header(kind.header_class, stream)
         proxy = kind.ImageArrayProxy(stream, header)
-        return _nifti_scan(header, proxy, _stored(proxy, stream, stamp, zipped), name)
+        return _nifti_scan(header, proxy, _stored_voxels(proxy, stream, stamp, zipped), name)
 
 
 def _header(header_class: Any, stream: Any) -> Any:
-    """With its extensions, which reach up to the pixels."""
+    """Read a NIfTI header from ``stream``, with its extensions, which reach up to the pixels."""
     fixed = stream.read(header_class.template_dtype.itemsize)
     end = float(header_class(fixed, check=False)["vox_offset"])
-    if not end <= unpacking.MOST_HEADER_BYTES:
+    if not end <= unpacking.MAX_HEADER_BYTES:
         raise FileError(f"damaged: it claims a header of {end:,.0f} bytes")
     rest = stream.read(max(int(end) - len(fixed), 4))
     return header_class.from_fileobj(io.BytesIO(fixed + rest))
@@ -86,13 +86,13 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
             image: Any = nibabel.load(path, mmap=False, **options)
         except ImportError:
             raise FileError("MINC 2 needs the package h5py; install it") from None
-        _require_held(image)
+        _check_image_size(image)
         if isinstance(image, nibabel.Nifti1Pair):
             return _nifti_scan(image.header, image.dataobj, image.dataobj.get_unscaled(), name)
         stored = np.asarray(image.dataobj)
         if isinstance(image, nibabel.Minc1Image) and stored.ndim == 4:
             stored = np.moveaxis(stored, 0, -1)  # MINC puts time first.
-        space = 0 if isinstance(image, nibabel.AnalyzeImage) else 1  # It has no orientation.
+        space = 0 if isinstance(image, nibabel.AnalyzeImage) else 1  # Analyze is unoriented.
         scan = voxels.scan_of(stored, image.affine, space, name)
         if is_par and len(set(image.header.image_defs["image_type_mr"])) > 1:
             note = Note("Mixed image types", "magnitude, phase and the like share the fourth axis.")
@@ -100,44 +100,53 @@ def read_with_nibabel(path: Path, name: str) -> Scan:
         return scan
 
 
-def _require_held(image: Any) -> None:
+def _check_image_size(image: Any) -> None:
+    """Raise `FileError` unless the voxels of a nibabel image fit in its file and in memory."""
     count = math.prod(map(int, image.shape))
+    # nibabel may scale the voxels to float64.
     require_memory(8 * count)
     path = Path(image.file_map["image"].filename)
     start = bytes_of(path, most=4)
-    ratio: int | None = unpacking.DEFLATE if start.startswith(GZIP) else unpacking.UNPACKED
+    max_ratio: int | None = (
+        unpacking.MAX_RATIO_DEFLATE if start.startswith(GZIP) else unpacking.MAX_RATIO_UNCOMPRESSED
+    )
     if start == _HDF5:
-        ratio = None
-    unpacking.require_held(count * image.get_data_dtype().itemsize, path.stat().st_size, ratio)
+        max_ratio = None
+    unpacking.check_claimed_size(
+        count * image.get_data_dtype().itemsize, path.stat().st_size, max_ratio
+    )
 
 
-def _stored(proxy: Any, stream: Any, stamp: FileStamp, zipped: bool) -> AnyArray:
-    """The unscaled voxels, once the file is known to be large enough to hold them."""
+def _stored_voxels(proxy: Any, stream: Any, stamp: FileStamp, zipped: bool) -> AnyArray:
+    """Return the unscaled voxels, after checking that the file is large enough to hold them."""
     if min(proxy.shape, default=0) < 1:
         raise FileError(f"damaged: its header claims the shape {proxy.shape}")
     size = math.prod(proxy.shape) * proxy.dtype.itemsize
-    held = stamp.size
-    if not zipped and _LAZY_FROM_BYTES <= size <= held - proxy.offset:
-        return _on_disk(proxy, stamp)
-    unpacking.require_held(size, held, unpacking.DEFLATE if zipped else unpacking.UNPACKED)
+    if not zipped and _LAZY_FROM_BYTES <= size <= stamp.size - proxy.offset:
+        return _lazy_voxels(proxy, stamp)
+    unpacking.check_claimed_size(
+        size,
+        stamp.size,
+        unpacking.MAX_RATIO_DEFLATE if zipped else unpacking.MAX_RATIO_UNCOMPRESSED,
+    )
     stream.seek(proxy.offset)
-    content = unpacking.first_bytes(unpacking.pieces_of(stream, size), size)
+    content = unpacking.first_bytes(unpacking.read_chunks(stream, size), size)
     return content.view(proxy.dtype).reshape(proxy.shape, order="F")
 
 
-def _on_disk(proxy: Any, stamp: FileStamp) -> AnyArray:
+def _lazy_voxels(proxy: Any, stamp: FileStamp) -> AnyArray:
     """Return the unscaled voxels as a dask array, which reads a few slices at a time.
 
     A memory map would kill Python with a bus error once the file is saved anew.
     """
     shape = proxy.shape[::-1]  # The file's first axis runs fastest.
-    read = partial(_read_piece, stamp.path, shape, proxy.dtype, proxy.offset)
+    read = partial(_read_block, stamp.path, shape, proxy.dtype, proxy.offset)
     one_row = (*[1] * (len(shape) - 1), shape[-1])
     stamped = StampedArray(read, shape, proxy.dtype, one_row, stamp, stamp.path)
     return lazy.as_dask(stamped).T
 
 
-def _read_piece(
+def _read_block(
     path: Path, shape: tuple[int, ...], dtype: np.dtype, offset: int, index: Any
 ) -> Array:
     from nibabel.fileslice import fileslice
@@ -147,7 +156,10 @@ def _read_piece(
 
 
 def _with_components(header: Any, stored: AnyArray, notes: list[str]) -> AnyArray:
-    """The fifth axis holds the components of each voxel, which may be its colour (nifti1.h)."""
+    """Return ``stored`` as colours if the intent is RGB or RGBA, and note other components.
+
+    The fifth axis holds the components of each voxel (nifti1.h).
+    """
     count = math.prod(stored.shape[4:])
     is_colour = _COLOUR_INTENTS.get(int(header["intent_code"])) == stored.shape[-1]
     if is_colour and stored.ndim in (4, 5) and stored.dtype.names is None:
@@ -194,20 +206,22 @@ def _nifti_scan(header: Any, proxy: Any, stored: AnyArray, name: str) -> Scan:
 
 
 def _with_uneven_slices(scan: Scan, record: records.Record) -> Scan:
-    """An export of ours with the true places of its slices, which NIfTI itself cannot hold."""
+    """Return ``scan`` with the uneven slice positions of its record, which NIfTI cannot hold."""
     from nibabel import orientations
 
     positions = record.get("positions", ())
     if not are_uneven(positions) or scan.affine is None or "affine" not in record:
         return scan
     recorded = np.array(record["affine"], float).reshape(4, 4)
-    turn = orientations.ornt_transform(*map(orientations.io_orientation, (scan.affine, recorded)))
+    transform = orientations.ornt_transform(
+        *map(orientations.io_orientation, (scan.affine, recorded))
+    )
     if len(scan.spacing) < 3:
         return scan
-    # nibabel turns the first three axes, as x, y and z.
+    # nibabel reorients the first three axes, as x, y and z.
     stored = voxels.reversed_axes(scan.data, scan.rgb)
-    affine = scan.affine @ orientations.inv_ornt_aff(turn, stored.shape)
-    stored = voxels.turned(stored, turn)
+    affine = scan.affine @ orientations.inv_ornt_aff(transform, stored.shape)
+    stored = voxels.reoriented(stored, transform)
     # Another program may have moved or cut the volume, and kept our record.
     if stored.shape[2] != len(positions) or not np.allclose(affine, recorded, atol=1e-3):
         return scan
@@ -215,12 +229,12 @@ def _with_uneven_slices(scan: Scan, record: records.Record) -> Scan:
 
 
 def _best_affine(header: Any) -> tuple[Array, int, list[str]]:
-    """The sform, or else the qform, or else only the voxel size."""
+    """Return the affine, its space code and notes: the sform, else the qform, else the pixdim."""
     notes: list[str] = []
     usable = []
     for form in ("sform", "qform"):
         if space := int(header[f"{form}_code"]):
-            with suppress(ValueError):  # Its quaternion is not one.
+            with suppress(ValueError):  # The qform's quaternion is invalid.
                 if voxels.is_usable(affine := getattr(header, f"get_{form}")()):
                     usable.append((affine.copy(), space))
                     continue
@@ -230,9 +244,14 @@ def _best_affine(header: Any) -> tuple[Array, int, list[str]]:
         affine = header.get_base_affine()
         return affine if voxels.is_usable(affine) else np.diag([-1.0, 1, 1, 1]), 0, notes
     (affine, space), (other, _) = usable[0], usable[-1]
+    # Two affines differ most at a corner of the volume, so the eight corners are compared.
     ends = [(0, size - 1) for size in (*header.get_data_shape(), 1, 1)[:3]]
-    apart = np.linalg.norm((affine - other) @ np.array(list(product(*ends, [1]))).T, axis=0).max()
-    if apart > _SAME_PLACE * np.linalg.norm(affine[:3, :3], axis=0).min():
+    max_distance = np.linalg.norm(
+        (affine - other) @ np.array(list(product(*ends, [1]))).T, axis=0
+    ).max()
+    if max_distance > _FORM_TOLERANCE_VOXELS * np.linalg.norm(affine[:3, :3], axis=0).min():
         detail = "the sform is used here and in exports, but ITK and 3D Slicer may take the qform."
-        notes.append(Note(f"The qform and the sform disagree by up to {apart:.3g} mm", detail))
+        notes.append(
+            Note(f"The qform and the sform disagree by up to {max_distance:.3g} mm", detail)
+        )
     return affine, space, notes

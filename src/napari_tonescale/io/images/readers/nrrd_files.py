@@ -21,8 +21,8 @@ from napari_tonescale.notes import Note
 Header = dict[str, Any]
 _SIGNS_TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
 _UNKNOWN = ("???", "none", "")
-_MOST_HEADER = 2**16
-_UNPACKERS: dict[str, Any] = {
+_MAX_HEADER_BYTES = 2**16
+_DECOMPRESSORS: dict[str, Any] = {
     "gzip": gzip.open,
     "gz": gzip.open,
     "bzip2": bz2.open,
@@ -31,8 +31,8 @@ _UNPACKERS: dict[str, Any] = {
 
 
 def data_files(path: Path) -> tuple[Path, ...]:
-    """The file that a detached header names, if it is there."""
-    found = re.search(rb"(?mi)^data ?file: *(.+?)\s*$", bytes_of(path, most=_MOST_HEADER))
+    """Return the data file that a detached header names, as a tuple; empty if it is missing."""
+    found = re.search(rb"(?mi)^data ?file: *(.+?)\s*$", bytes_of(path, most=_MAX_HEADER_BYTES))
     if found is None:
         return ()
     named = path.parent / found[1].decode(errors="replace")
@@ -73,7 +73,10 @@ def read_nrrd(path: Path, name: str) -> Scan:
 
 
 def _read(path: Path) -> tuple[Array, Header]:
-    """The array and the header. pynrrd would unpack all that there is, and only then compare."""
+    """Return the array and the header of a NRRD file.
+
+    Compressed pixels are decompressed here: pynrrd would do all of it before it checks the size.
+    """
     import nrrd
 
     with path.open("rb") as file:
@@ -83,31 +86,32 @@ def _read(path: Path) -> tuple[Array, Header]:
         is_detached = "data file" in header or "datafile" in header
         if is_detached and not data_files(path):
             raise FileError("its data file is missing, or it has several")
-        unpack = _UNPACKERS.get(header["encoding"])
-        if unpack is None:
+        decompressor = _DECOMPRESSORS.get(header["encoding"])
+        if decompressor is None:
             return nrrd.read_data(header, file, str(path)), header
-        packed = io.BytesIO(data_files(path)[0].read_bytes() if is_detached else file.read())
+        compressed = io.BytesIO(data_files(path)[0].read_bytes() if is_detached else file.read())
     for _ in range(header.get("line skip", header.get("lineskip", 0))):
-        if not packed.readline():
+        if not compressed.readline():
             break
-    content = packed.read()
+    content = compressed.read()
+    # Reading an empty array makes pynrrd translate the header's type to a dtype.
     no_pixels = {"dimension": 1, "sizes": np.array([0]), "encoding": "raw"}
-    described = {key: header[key] for key in ("type", "endian") if key in header}
-    dtype = nrrd.read_data(no_pixels | described, io.BytesIO()).dtype
+    type_fields = {key: header[key] for key in ("type", "endian") if key in header}
+    dtype = nrrd.read_data(no_pixels | type_fields, io.BytesIO()).dtype
     size = math.prod(shape) * dtype.itemsize
-    unpacking.require_held(size, len(content))
-    with unpack(io.BytesIO(content)) as stream:
+    unpacking.check_claimed_size(size, len(content))
+    with decompressor(io.BytesIO(content)) as stream:
         skipped = header.get("byte skip", header.get("byteskip", 0))
         # A skip of -1 says that the pixels are at the end.
         stream.seek(*((skipped, io.SEEK_SET) if skipped >= 0 else (-size, io.SEEK_END)))
-        pixels = unpacking.first_bytes(unpacking.pieces_of(stream, size), size)
+        pixels = unpacking.first_bytes(unpacking.read_chunks(stream, size), size)
         if stream.read(1):
             raise FileError(f"it holds more than the {size:,} bytes that its header claims")
     return pixels.view(dtype).reshape(shape, order="F"), header
 
 
 def _spacings(header: Header) -> Array:
-    """For each axis; NaN where it is not given."""
+    """Return the spacing of each axis, with NaN where the header gives none."""
     return np.array(header.get("spacings", [np.nan] * header["dimension"]), float)
 
 
@@ -116,7 +120,7 @@ def _units(header: Header) -> list[str]:
 
 
 def _spatial_axes(header: Header, kinds: list[str]) -> list[int]:
-    """The first three axes that have a direction, or else are not said to be anything but space."""
+    """Return the first three axes that have a direction, or else whose kind and unit fit space."""
     if "space directions" in header:
         rows = (np.array(row, float) for row in header["space directions"])
         return [axis for axis, row in enumerate(rows) if np.isfinite(row).all()][:3]
@@ -135,7 +139,7 @@ def _spatial_axes(header: Header, kinds: list[str]) -> list[int]:
 
 
 def _space_initials(header: Header) -> str:
-    """Such as ``lps`` for "left-posterior-superior-time" and for "LPST"."""
+    """Return the initials of the space: "lps" for "left-posterior-superior-time" or "LPST"."""
     space = header.get("space", "").lower().removesuffix("-time")
     if "-" in space:
         return "".join(word[:1] for word in space.split("-"))
@@ -143,7 +147,10 @@ def _space_initials(header: Header) -> str:
 
 
 def _convert_to_millimetres(affine: Array, unit_names: list[str]) -> list[str]:
-    """Scale each row in place, and return the units that are not known. No unit means mm."""
+    """Scale the rows of ``affine`` to mm in place, and return the units that are not known.
+
+    A row with no unit is taken to be in mm.
+    """
     unknown = []
     for row, unit in enumerate(unit_names):
         if size := units.millimetres_per(unit):

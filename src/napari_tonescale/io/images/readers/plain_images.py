@@ -17,21 +17,21 @@ from napari_tonescale.io.images.scan import Scan, plain_scan, require_memory, tr
 from napari_tonescale.notes import Note
 
 PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_PNG_MARK = b"\x89PNG\r\n\x1a\n"
-_JPEG_MARK = b"\xff\xd8\xff"
-_PNG_DEPTH_AT = 24
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_JPEG_SIGNATURE = b"\xff\xd8\xff"
+_PNG_BIT_DEPTH_OFFSET = 24
 _PNG_SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}
-"""For each of its colour types."""
+"""The samples in a pixel, for each colour type of PNG."""
 _JPEG_PIXELS_PER_BYTE = 512
-"""Each block of 64 pixels takes at least a bit."""
+"""JPEG's highest compression ratio: each block of 64 pixels takes at least one bit."""
 
 
 def read_picture(path: Path, name: str) -> Scan:
-    """Read a picture, whichever of these formats its content has. Transparency is left out."""
-    start = bytes_of(path, most=_PNG_DEPTH_AT + 2)
+    """Read a PNG, JPEG or TIFF file, by its content and not its suffix. Alpha is left out."""
+    start = bytes_of(path, most=_PNG_BIT_DEPTH_OFFSET + 2)
     with voxels.parsing("damaged or unreadable"):
-        if start.startswith(_TIFF_MARKS):
+        if start.startswith(_TIFF_SIGNATURES):
             scan = tiff.read_tiff(path, name)
         else:
             scan = _read_with_pillow(path, name, start)
@@ -40,9 +40,9 @@ def read_picture(path: Path, name: str) -> Scan:
 
 
 def _read_with_pillow(path: Path, name: str, start: bytes) -> Scan:
-    with _opened(path, start) as picture:
+    with _open_with_pillow(path, start) as picture:
         palette = None
-        if picture.format == "PNG" and start[_PNG_DEPTH_AT] == 16:
+        if picture.format == "PNG" and start[_PNG_BIT_DEPTH_OFFSET] == 16:
             data, alpha = _sixteen_bit_png(path)
         else:
             palette = _gray_palette(picture)
@@ -60,44 +60,52 @@ def _read_with_pillow(path: Path, name: str, start: bytes) -> Scan:
     return replace(scan, notes=notes)
 
 
-def _opened(path: Path, start: bytes) -> Any:
-    """PNG and JPEG are checked against their files, in place of Pillow's fixed limit on size."""
+def _open_with_pillow(path: Path, start: bytes) -> Any:
+    """Open a picture with Pillow.
+
+    A PNG or a JPEG is checked against its file's size, in place of Pillow's fixed limit on pixels.
+    """
     from PIL import Image, JpegImagePlugin, PngImagePlugin
 
-    if start.startswith(_PNG_MARK):
+    if start.startswith(_PNG_SIGNATURE):
         _require_whole_png(path, start)
         return PngImagePlugin.PngImageFile(path)
-    if not start.startswith(_JPEG_MARK):
+    if not start.startswith(_JPEG_SIGNATURE):
         return Image.open(path)
     with JpegImagePlugin.JpegImageFile(path) as header:
-        unpacking.require_held(
+        unpacking.check_claimed_size(
             header.width * header.height, path.stat().st_size, _JPEG_PIXELS_PER_BYTE
         )
     return JpegImagePlugin.jpeg_factory(io.BytesIO(path.read_bytes()))
 
 
 def _require_whole_png(path: Path, start: bytes) -> None:
-    """Pillow would fill missing rows with black."""
+    """Raise `FileError` if a PNG lacks rows, which Pillow would fill with black."""
     width, height, depth, colour_type = struct.unpack(">IIBB", start[16:])
+    # Each row is one filter byte, and then its samples, padded to whole bytes.
     size = height * (1 + (width * depth * _PNG_SAMPLES[colour_type] + 7) // 8)
-    unpacking.require_held(size, path.stat().st_size, unpacking.DEFLATE)
+    unpacking.check_claimed_size(size, path.stat().st_size, unpacking.MAX_RATIO_DEFLATE)
     require_memory(4 * width * height)
     with path.open("rb") as file:
         unpacking.require_bytes(unpacking.inflated(_png_pixel_chunks(file)), size)
 
 
 def _png_pixel_chunks(file: Any) -> Iterator[bytes]:
-    file.seek(len(_PNG_MARK))
+    """Yield the compressed content of a PNG's IDAT chunks."""
+    file.seek(len(_PNG_SIGNATURE))
     while len(head := file.read(8)) == 8:
         length, kind = struct.unpack(">I4s", head)
         end = file.tell() + length + 4  # A checksum follows.
         if kind == b"IDAT":
-            yield from unpacking.pieces_of(file, length)
+            yield from unpacking.read_chunks(file, length)
         file.seek(end)
 
 
 def _sixteen_bit_png(path: Path) -> tuple[Array, Array | None]:
-    """The pixels and any alpha. Pillow would drop the low bytes of all but plain gray."""
+    """Return the pixels of a 16-bit PNG, and its alpha or None.
+
+    Pillow would drop the low bytes of all but plain gray.
+    """
     import imagecodecs
 
     samples = np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
@@ -107,7 +115,7 @@ def _sixteen_bit_png(path: Path) -> tuple[Array, Array | None]:
 
 
 def _gray_palette(picture: Any) -> Array | None:
-    """The picture's palette, if it has one and uses only grays of it."""
+    """Return the picture's palette if it has one and uses only grays of it; otherwise None."""
     if picture.mode != "P":
         return None
     palette = np.array(picture.getpalette(), np.uint8).reshape(-1, 3)
@@ -117,7 +125,7 @@ def _gray_palette(picture: Any) -> Array | None:
 def _gray_or_rgb(picture: Any) -> Array:
     from PIL import Image
 
-    if picture.mode == "P":  # By way of RGBA, or Pillow would warn of a clear colour.
+    if picture.mode == "P":  # By way of RGBA, or Pillow would warn of transparency.
         return np.array(picture.convert("RGBA"))[..., :3]
     if Image.getmodebase(picture.mode) != "L":
         return np.array(picture.convert("RGB"))

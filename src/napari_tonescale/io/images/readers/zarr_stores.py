@@ -25,11 +25,11 @@ from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Invert, Step, Window
 
-_MOST_PIXELS = 2**42
+_MAX_PIXELS = 2**42
 
 
 def is_zarr(path: Path) -> bool:
-    """Whether a folder is a Zarr array or group."""
+    """Return whether ``path`` is the folder of a Zarr array or group."""
     return _header_of(path) is not None
 
 
@@ -39,7 +39,7 @@ def _header_of(folder: Path) -> Path | None:
 
 
 def read_zarr(path: Path, name: str) -> Scan:
-    """An OME-Zarr image with its levels; of any other group, the largest array."""
+    """Open a Zarr array, an OME-Zarr image with its levels, or another group's largest array."""
     import zarr
 
     with voxels.parsing("damaged or unreadable"):
@@ -50,27 +50,28 @@ def read_zarr(path: Path, name: str) -> Scan:
         if isinstance(opened, zarr.Group):
             scan = _ome_scan(opened, path, name, record.get("rgb") is True)
         else:
-            scan = plain_scan(_lazy(opened, path), name, record.get("rgb") is True)
+            scan = plain_scan(_as_lazy(opened, path), name, record.get("rgb") is True)
         return records.with_meaning(records.with_geometry(scan, record), record)
 
 
-def _described(group: Any) -> Any:
-    """OME-Zarr's attributes, which are under a key of their own from version 0.5 on."""
+def _ome_attributes(group: Any) -> Any:
+    """Return a group's OME-Zarr attributes, which are under the key "ome" from version 0.5 on."""
     return group.attrs.get("ome", group.attrs)
 
 
 def _pyramids(group: Any) -> list[dict[str, Any]]:
-    return _described(group).get("multiscales", [])
+    return _ome_attributes(group).get("multiscales", [])
 
 
-def _lazy(array: Any, store: Path) -> AnyArray:
-    """A store need not hold its chunks, so only their number and their size can be checked."""
+def _as_lazy(array: Any, store: Path) -> AnyArray:
+    """Return a Zarr array as a dask array that raises once its ``store`` has changed."""
+    # A store need not hold its chunks, so only their number and their size can be checked.
     chunk_bytes = math.prod(array.chunks) * array.dtype.itemsize
-    is_oversized = chunk_bytes > max(unpacking.ALWAYS_PLAUSIBLE, 8 * array.nbytes)
-    if is_oversized or array.size > _MOST_PIXELS:
+    is_oversized = chunk_bytes > max(unpacking.ALWAYS_PLAUSIBLE_BYTES, 8 * array.nbytes)
+    if is_oversized or array.size > _MAX_PIXELS:
         raise FileError(f"it claims the shape {array.shape} in chunks of {array.chunks}")
     require_memory(chunk_bytes)
-    # Writing a store anew writes its header anew. Missing chunks would read as plain fill values.
+    # Rewriting a store rewrites its header, so stamp that. Lost chunks would read as fill values.
     header = _header_of(store / array.path)
     assert header is not None
     stamp = FileStamp.of(header)
@@ -80,10 +81,10 @@ def _lazy(array: Any, store: Path) -> AnyArray:
 
 
 def _only_image(group: Any, path: Path) -> Any:
-    """A group's largest array, or else its pyramid. Raises if there is not exactly one."""
+    """Return a group's largest array, or else its pyramid. Raise if there is not exactly one."""
     import zarr
 
-    if plate := _described(group).get("plate"):
+    if plate := _ome_attributes(group).get("plate"):
         wells = [str(well.get("path")) for well in plate.get("wells", ())]
         raise FileError(f"this is a plate; open one of its wells: {', '.join(wells)[:200]}")
     # zarr's own listing warns of every other file, such as Finder's.
@@ -102,9 +103,9 @@ def _only_image(group: Any, path: Path) -> Any:
 
 
 def _ome_scan(group: Any, store: Path, name: str, rgb: bool) -> Scan:
-    """The first pyramid, with its axes in a scan's order: time and channel, space, colour."""
+    """Return a group's first pyramid as a scan, with the axes time, channel, space and colour."""
     pyramid, *other_pyramids = _pyramids(group)
-    arrays = [_lazy(group[level["path"]], store) for level in pyramid["datasets"]]
+    arrays = [_as_lazy(group[level["path"]], store) for level in pyramid["datasets"]]
     ndim = arrays[0].ndim
     axes = _axes(pyramid, ndim)
     notes: list[str] = []
@@ -146,13 +147,18 @@ def _ome_scan(group: Any, store: Path, name: str, rgb: bool) -> Scan:
         notes=(*scan.notes, *notes),
     )
     if not rgb:
-        scan = _as_presented(scan, _described(group).get("omero", {}).get("channels", []))
+        scan = _with_omero_windows(
+            scan, _ome_attributes(group).get("omero", {}).get("channels", [])
+        )
     times = (units.in_seconds(float(scale[i]), axes[i].get("unit")) for i in others)
     return with_time_step(scan, next(filter(None, times), None))
 
 
-def _as_presented(scan: Scan, channels: list[dict[str, Any]]) -> Scan:
-    """With the windows of the ``omero`` attribute. All channels share the first one's."""
+def _with_omero_windows(scan: Scan, channels: list[dict[str, Any]]) -> Scan:
+    """Return ``scan`` with the windows of the ``omero`` attribute's ``channels``.
+
+    All channels are shown with the first one's window.
+    """
     windows: dict[str, Step] = {}
     for number, channel in enumerate(channels, 1):
         ends = [channel.get("window", {}).get(key) for key in ("start", "end")]
@@ -171,7 +177,10 @@ def _as_presented(scan: Scan, channels: list[dict[str, Any]]) -> Scan:
 
 
 def _axes(pyramid: dict[str, Any], ndim: int) -> list[dict[str, Any]]:
-    """OME-Zarr 0.6 has them in a coordinate system, 0.3 only their names, and 0.2 nothing."""
+    """Return a pyramid's axes as dicts, for any version of OME-Zarr.
+
+    Version 0.6 has them in a coordinate system, 0.3 has only their names, and 0.2 nothing.
+    """
     axes = pyramid.get("axes", "tczyx"[-ndim:])
     if systems := pyramid.get("coordinateSystems"):
         steps = pyramid["datasets"][0].get("coordinateTransformations") or [{}]
@@ -186,7 +195,10 @@ def _kind_of(axis: dict[str, Any]) -> str:
 
 
 def _scale_and_origin(pyramid: dict[str, Any], ndim: int, notes: list[str]) -> tuple[Array, Array]:
-    """The finest level's own transformations, followed by those of the whole pyramid."""
+    """Return the scale and origin of a pyramid's finest level.
+
+    The level's own transformations are applied first, and then those of the whole pyramid.
+    """
     steps = list(_flattened(pyramid["datasets"][0].get("coordinateTransformations", ())))
     further = list(_flattened(pyramid.get("coordinateTransformations", ())))
     # From version 0.6 on, these lead to other coordinate systems than that of the axes.
@@ -208,6 +220,7 @@ def _scale_and_origin(pyramid: dict[str, Any], ndim: int, notes: list[str]) -> t
 
 
 def _flattened(steps: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Yield the transformations with nested sequences expanded, and without identities."""
     for step in steps:
         if step.get("type") == "sequence":
             yield from _flattened(step["transformations"])

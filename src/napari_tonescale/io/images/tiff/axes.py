@@ -6,11 +6,13 @@ from napari_tonescale.arrays import Array
 
 ORIENTATION_TAG = 274
 _UNNAMED = "QI"
-"""Pages whose meaning the file does not give. They are taken as slices."""
+"""tifffile's letters for axes whose meaning the file does not give. They are taken as slices."""
 
 
 def in_scan_order(data: Array, axes: str) -> tuple[Array, str]:
-    """As time, further axes, channels, slices, rows, columns and colour, and their letters.
+    """Return ``data`` with its axes in a scan's order, and their letters.
+
+    The order is time, further axes, channels, slices, rows, columns and colour.
 
     Times or channels of a single slice get a z axis of length 1, so that they are not slices.
     """
@@ -25,12 +27,15 @@ def in_scan_order(data: Array, axes: str) -> tuple[Array, str]:
 
 
 def swaps_rows_and_columns(orientation: int) -> bool:
-    """Whether the stored rows are the picture's columns."""
+    """Return whether an Orientation tag says that the stored rows are the picture's columns."""
     return orientation in (5, 6, 7, 8)
 
 
 def upright(data: Array, orientation: int, rgb: bool) -> Array:
-    """Turned as the Orientation tag of TIFF and Exif asks (TIFF 6.0, section 8)."""
+    """Return ``data`` transposed and flipped as its Orientation tag asks.
+
+    TIFF and Exif share the tag (TIFF 6.0, section 8).
+    """
     rows = data.ndim - rgb - 2
     columns = rows + 1
     if swaps_rows_and_columns(orientation):

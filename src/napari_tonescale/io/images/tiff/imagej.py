@@ -15,7 +15,7 @@ _STRAIGHT_LINE = 0
 _LAST_POLYNOMIAL = 3
 _NO_FUNCTION = 20
 _OPTICAL_DENSITY = 21
-_CURVES: dict[int, Callable[..., Array]] = {
+_CALIBRATION_FUNCTIONS: dict[int, Callable[..., Array]] = {
     4: lambda x, a, b: a * np.exp(b * x),
     5: lambda x, a, b: a * x**b,
     6: lambda x, a, b: a * np.log(b * x),
@@ -29,25 +29,25 @@ _CURVES: dict[int, Callable[..., Array]] = {
 
 
 def text(description: Description, key: str) -> str:
-    """A value, with Java's escapes such as the one for µ undone."""
+    """Return the value for ``key``, with Java's Unicode escapes, such as that of µ, decoded."""
     value = str(description.get(key, ""))
     return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda found: chr(int(found[1], 16)), value)
 
 
 def value_unit(description: Description) -> str:
-    """What the calibrated values measure; empty if the file does not say."""
+    """Return the unit of the calibrated values, or "" if the file names none."""
     unit = text(description, "vunit")
     return "" if unit.lower() == "gray value" else unit[:16]
 
 
 def has_calibration(description: Description, dtype: np.dtype) -> bool:
-    """ImageJ calibrates only 8- and 16-bit values."""
+    """Return whether a calibration function applies. ImageJ calibrates only 8 and 16 bits."""
     is_short = dtype.kind in "ui" and dtype.itemsize <= 2
     return is_short and description.get("cf", _NO_FUNCTION) != _NO_FUNCTION
 
 
 def calibrated(stored: Array, description: Description, is_inverted: bool) -> Array | None:
-    """The values that ImageJ reports; None if the calibration is of a kind that is not known.
+    """Return the values that ImageJ reports, or None if the calibration function is unknown.
 
     ``is_inverted`` says that the image's table runs from white to black.
     """
@@ -58,7 +58,7 @@ def calibrated(stored: Array, description: Description, is_inverted: bool) -> Ar
     if function == _STRAIGHT_LINE and len(coefficients) == 2:
         values = rescaled(stored, slope=coefficients[1], intercept=coefficients[0])
     else:
-        table = _table(function, coefficients, np.arange(float(stored.max()) + 1), is_inverted)
+        table = _evaluate(function, coefficients, np.arange(float(stored.max()) + 1), is_inverted)
         if table is None:
             return None
         values = table.astype(np.float32)[stored]
@@ -68,7 +68,7 @@ def calibrated(stored: Array, description: Description, is_inverted: bool) -> Ar
 
 
 def display_window(description: Description, dtype: np.dtype, is_inverted: bool) -> Window | None:
-    """The range that was on screen when the file was saved, in calibrated values."""
+    """Return the display range that the file was saved with, in calibrated values, or None."""
     ends = description.get("min"), description.get("max")
     if not all(isinstance(end, int | float) for end in ends):
         return None
@@ -77,25 +77,25 @@ def display_window(description: Description, dtype: np.dtype, is_inverted: bool)
         return None
     limits: Array | None = np.array(ends, float)
     if limits is not None and has_calibration(description, dtype):
-        limits = _table(description["cf"], _coefficients(description), limits, is_inverted)
+        limits = _evaluate(description["cf"], _coefficients(description), limits, is_inverted)
     if limits is None or not np.isfinite(limits).all() or limits[0] == limits[1]:
         return None
     return Window.from_range(float(limits.min()), float(limits.max()))
 
 
-def is_straight(description: Description) -> bool:
-    """Whether calibrated values are in proportion to the stored ones."""
+def is_linear(description: Description) -> bool:
+    """Return whether the calibration is linear, or there is none."""
     return description.get("cf", _NO_FUNCTION) in (_STRAIGHT_LINE, _NO_FUNCTION)
 
 
 def is_inverted_table(table: Array) -> bool:
-    """Whether rows of RGB run from light to dark grays."""
+    """Return whether the RGB rows of ``table`` run from light to dark grays."""
     grays = table[:, 0].astype(int)
     return not np.ptp(table, axis=1).any() and grays[0] > grays[-1] and all(np.diff(grays) <= 0)
 
 
 def table_steps(table: Array) -> list[Step]:
-    """The steps for a lookup table, which ImageJ spreads over the display range."""
+    """Return the steps for a lookup table, which ImageJ spreads over the display range."""
     ramp = np.linspace(0, 255, len(table)).round()[:, None]
     if np.all(table == ramp):
         return []
@@ -111,16 +111,17 @@ def _coefficients(description: Description) -> list[float]:
     return found
 
 
-def _table(
+def _evaluate(
     function: Any, coefficients: list[float], stored: Array, is_inverted: bool
 ) -> Array | None:
+    """Evaluate ImageJ's calibration ``function`` at ``stored``; None if it is unknown."""
     with np.errstate(all="ignore"):
         if function == _OPTICAL_DENSITY and stored.max() <= 255:
             transmitted = 255 - stored if is_inverted else stored  # Dark is dense.
             return np.log10(255 / np.maximum(transmitted, 0.5))
         if function in range(_LAST_POLYNOMIAL + 1) and len(coefficients) == function + 2:
             return np.polynomial.polynomial.polyval(stored, coefficients)
-        curve = _CURVES.get(function)
+        curve = _CALIBRATION_FUNCTIONS.get(function)
         if curve is None or curve.__code__.co_argcount != 1 + len(coefficients):
             return None
         return curve(stored, *coefficients)

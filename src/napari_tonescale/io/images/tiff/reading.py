@@ -24,7 +24,7 @@ from napari_tonescale.stack.steps import ColourScale, Invert, Step, Window
 
 
 def read_tiff(path: Path, name: str) -> Scan:
-    """Read the first image of a file, with those that are like it."""
+    """Read the first image of a TIFF file, stacked with those of the same shape and type."""
     import tifffile
 
     notes: list[str] = []
@@ -33,11 +33,11 @@ def read_tiff(path: Path, name: str) -> Scan:
         chosen = _series_to_read(file, notes)
         page = chosen[0].keyframe
         description = file.imagej_metadata or {}
-        data, letters, palette = _joined(file, chosen, notes)
+        data, letters, palette = _read_pixels(file, chosen, notes)
         sizes = sizes_of(file, chosen[0], notes)
         if axes.swaps_rows_and_columns(_orientation(page)):
             sizes = sizes._replace(y=sizes.x, x=sizes.y)
-        scan = _with_values(data, name, "S" in letters, page, description, notes)
+        scan = _calibrated_scan(data, name, "S" in letters, page, description, notes)
         if palette is not None:
             # TIFF counts any palette as colour, and so does an export of it.
             scan = gray_palettes.shown_through(scan, palette, as_colours=True)
@@ -49,19 +49,22 @@ def read_tiff(path: Path, name: str) -> Scan:
 
 
 def _series_to_read(file: Any, notes: list[str]) -> list[Any]:
-    """A volume that was written a page at a time has a series for each slice."""
+    """Return the first full-size series of ``file``, and all that match it in shape and type.
+
+    A volume that was written a page at a time has a series for each slice.
+    """
     full_size = [series for series in file.series if not series.keyframe.is_reduced]
     candidates = full_size or file.series
 
-    def form(series: Any) -> tuple[object, ...]:
+    def layout(series: Any) -> tuple[object, ...]:
         page = series.keyframe
         return series.shape, series.axes, series.dtype, page.photometric, _orientation(page)
 
-    alike = [series for series in candidates if form(series) == form(candidates[0])]
+    alike = [series for series in candidates if layout(series) == layout(candidates[0])]
     if others := len(candidates) - len(alike):
         notes.append(Note("Other sizes", f"{others} more images in this file were left out."))
     if len(alike) > 1:  # Many pages may point to the same few bytes.
-        unpacking.require_held(sum(series.nbytes for series in alike), file.filehandle.size)
+        unpacking.check_claimed_size(sum(series.nbytes for series in alike), file.filehandle.size)
     return alike
 
 
@@ -69,13 +72,15 @@ def _orientation(page: Any) -> int:
     return int(page.tags.valueof(axes.ORIENTATION_TAG, 1))
 
 
-def _joined(file: Any, chosen: list[Any], notes: list[str]) -> tuple[Array, str, Array | None]:
-    """The upright pixels in a scan's order, the letters of their axes, and any gray palette."""
+def _read_pixels(file: Any, chosen: list[Any], notes: list[str]) -> tuple[Array, str, Array | None]:
+    """Return the upright pixels in a scan's order, their axes' letters, and any gray palette."""
     first = chosen[0]
-    if rest := planes.rest_of_imagej_stack(file, first, notes):
-        stored = [rest]
+    if remains := planes.truncated_imagej_stack(file, first, notes):
+        stored = [remains]
     else:
-        stored = [(planes.held_pixels(series, notes), _letters(series)) for series in chosen]
+        stored = [
+            (planes.available_pixels(series, notes), _axis_letters(series)) for series in chosen
+        ]
         is_whole = all(
             pixels.size == one.size for (pixels, _), one in zip(stored, chosen, strict=True)
         )
@@ -103,7 +108,7 @@ def _joined(file: Any, chosen: list[Any], notes: list[str]) -> tuple[Array, str,
 
 
 def _gray_palette(chosen: list[Any], parts: list[tuple[Array, str]]) -> Array | None:
-    """The one palette of all pages, if they use only its grays."""
+    """Return the palette that all pages share, if they use only its grays; otherwise None."""
     palette = samples.palette_of(chosen[0].keyframe)
     for series, (indices, _) in zip(chosen, parts, strict=True):
         is_same = np.array_equal(samples.palette_of(series.keyframe), palette)
@@ -112,8 +117,11 @@ def _gray_palette(chosen: list[Any], parts: list[tuple[Array, str]]) -> Array | 
     return palette if all(map(samples.has_one_palette, chosen)) else None
 
 
-def _letters(series: Any) -> str:
-    """The series' axes. Its description may name any letters, but the tags say which are rows."""
+def _axis_letters(series: Any) -> str:
+    """Return the letters of a series' axes.
+
+    The file's description may name any letters, but the tags decide which are rows and columns.
+    """
     page = series.keyframe
     if series.shape[-page.ndim :] == page.shape:
         ahead = series.axes[: -page.ndim]
@@ -122,7 +130,7 @@ def _letters(series: Any) -> str:
 
 
 def _imagej_table(page: Any, description: imagej.Description) -> Array | None:
-    """The rows of RGB that ImageJ shows an image of one channel with."""
+    """Return the RGB lookup table that ImageJ shows an image of one channel with, or None."""
     if not description or description.get("channels", 1) > 1:
         return None
     if np.size(description.get("LUTs", ())) == 3 * 256:
@@ -130,7 +138,7 @@ def _imagej_table(page: Any, description: imagej.Description) -> Array | None:
     return None if page.colormap is None else samples.palette_of(page)[:256]
 
 
-def _with_values(
+def _calibrated_scan(
     stored: Array,
     name: str,
     rgb: bool,
@@ -138,7 +146,7 @@ def _with_values(
     description: imagej.Description,
     notes: list[str],
 ) -> Scan:
-    """A scan of the calibrated values, shown as the file asks."""
+    """Return a scan of the calibrated values, with the steps that show them as the file asks."""
     table = None if rgb else _imagej_table(page, description)
     after_window: list[Step] = [] if table is None else imagej.table_steps(table)
     is_inverted = table is not None and imagej.is_inverted_table(table)
@@ -148,7 +156,7 @@ def _with_values(
     has_colours = any(isinstance(step, ColourScale) for step in after_window)
     if has_colours and stored.dtype == np.uint8:  # ImageJ writes no range where it is the type's.
         description = {"min": 0, "max": 255} | description
-    if has_colours and not imagej.is_straight(description):
+    if has_colours and not imagej.is_linear(description):
         detail = "it is spread over the calibrated values, and not over the stored ones."
         notes.append(Note("ImageJ's colour table is applied only in part", detail))
 
@@ -164,7 +172,7 @@ def _with_values(
         else:
             values = calibrated
             if values.flat[stored.argmin()] > values.flat[stored.argmax()]:
-                after_window = _reversed(after_window)  # ImageJ shows the stored values.
+                after_window = _with_inversion(after_window)  # ImageJ shows the stored values.
     scan = replace(plain_scan(values, name, rgb), unit=unit)
     window: Step = scan.stack[0]
     if planes.NO_DATA_TAG in page.tags and np.isfinite(page.nodata):
@@ -180,11 +188,13 @@ def _with_values(
     return replace(scan, stack=Stack([window, *after_window]))
 
 
-def _reversed(steps: list[Step]) -> list[Step]:
+def _with_inversion(steps: list[Step]) -> list[Step]:
+    """Return the steps with an inversion ahead of them. Two inversions cancel."""
     return [] if steps == [Invert()] else [Invert(), *steps]
 
 
 def _with_sizes(scan: Scan, sizes: Sizes, letters: str, notes: list[str]) -> Scan:
+    """Return ``scan`` with the spacing and time step of ``sizes``."""
     count = len(scan.spacing)
     has_slices = count > 2 and scan.data.shape[count - 3] > 1
     if sizes.calibrated and has_slices and sizes.z is None:

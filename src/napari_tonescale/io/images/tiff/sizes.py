@@ -9,7 +9,7 @@ from napari_tonescale.notes import Note
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _MICROMETRES_PER_CM = 10_000
 _SCREEN_DPIS = (1, 72, 96)
-"""What programs write when they know nothing of the pixel size."""
+"""The resolutions that programs write when they know nothing of the pixel size."""
 
 
 class Sizes(NamedTuple):
@@ -26,7 +26,7 @@ class Sizes(NamedTuple):
 
 
 def sizes_of(file: Any, series: Any, notes: list[str]) -> Sizes:
-    """The sizes of one of a file's series."""
+    """Return the voxel size and time step of one of a file's series."""
     if series.kind == "ome":
         return _from_ome(file.ome_metadata, file.series.index(series))
     description = file.imagej_metadata or {}
@@ -36,6 +36,7 @@ def sizes_of(file: Any, series: Any, notes: list[str]) -> Sizes:
 
 
 def _from_ome(xml: str, number: int) -> Sizes:
+    """Return the sizes of the image with the index ``number`` in OME's XML."""
     import tifffile
 
     image = tifffile.xml2dict(xml)["OME"]["Image"]
@@ -55,6 +56,7 @@ def _from_ome(xml: str, number: int) -> Sizes:
 
 
 def _from_tags(page: Any, description: imagej.Description, notes: list[str]) -> Sizes:
+    """Return the voxel size from a page's resolution tags and ImageJ's description."""
     columns_per_unit, rows_per_unit = page.resolution
     if min(columns_per_unit, rows_per_unit) <= 0:
         return Sizes()

@@ -15,12 +15,12 @@ from napari_tonescale.io.images.scan import are_uneven
 from napari_tonescale.io.images.writers.picture import ImageToWrite, slabs
 
 _WIDER_TYPES = {"bool": "uint8", "float16": "float32"}
-"""NIfTI lacks the first of each pair, and the second holds all its values."""
-_SHEARED = (
+"""For each dtype that NIfTI lacks, a wider one that holds all its values."""
+_SHEAR_NOTE = (
     "ITK, and with it 3D Slicer and ANTs, may refuse this file: its slices are tilted, which "
     "NIfTI allows but ITK does not. Resample it first for an upright copy."
 )
-_UNEVEN = (
+_UNEVEN_NOTE = (
     "NIfTI cannot hold uneven slice spacing, so the slices are written evenly apart. "
     "Resample them first to keep their true places."
 )
@@ -48,14 +48,17 @@ def write(path: Path, picture: ImageToWrite) -> list[str]:
             file.write(slab.data)
     notes = []
     if not _is_orthogonal(affine):
-        notes.append(_SHEARED)
+        notes.append(_SHEAR_NOTE)
     if picture.like and are_uneven(picture.like.positions):
-        notes.append(_UNEVEN)
+        notes.append(_UNEVEN_NOTE)
     return notes
 
 
 def _in_file_order(picture: ImageToWrite) -> tuple[AnyArray, Array]:
-    """The pixels as (x, y, z, t, channel), turned as their NIfTI source was, and their affine."""
+    """Return the pixels as (x, y, z, t, channel), and their affine.
+
+    A scan that was read from NIfTI is reoriented to the axes of that file.
+    """
     from nibabel import orientations
 
     scan = picture.like
@@ -69,15 +72,16 @@ def _in_file_order(picture: ImageToWrite) -> tuple[AnyArray, Array]:
         z, y, x = (1.0, 1.0, 1.0, *(scan.spacing if scan else ()))[-3:]
         affine = np.diag([-x, -y, z, 1.0])
     if scan and scan.axis_codes:
-        turn = orientations.ornt_transform(
+        transform = orientations.ornt_transform(
             orientations.io_orientation(affine), orientations.axcodes2ornt(scan.axis_codes)
         )
-        affine = affine @ orientations.inv_ornt_aff(turn, data.shape)
-        data = voxels.turned(data, turn)
+        affine = affine @ orientations.inv_ornt_aff(transform, data.shape)
+        data = voxels.reoriented(data, transform)
     return data, affine
 
 
 def _header(picture: ImageToWrite, shape: tuple[int, ...], dtype: np.dtype, affine: Array) -> Any:
+    """Return the NIfTI header, with the export's record as a comment extension."""
     import nibabel
 
     scan = picture.like
@@ -105,5 +109,6 @@ def _header(picture: ImageToWrite, shape: tuple[int, ...], dtype: np.dtype, affi
 
 
 def _is_orthogonal(affine: Array) -> bool:
+    """Return whether the axes of ``affine`` are perpendicular, so that it has no shear."""
     axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
     return np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)

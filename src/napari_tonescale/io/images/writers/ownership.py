@@ -1,4 +1,4 @@
-"""What an existing output says of itself: whether we wrote it, in which job, and all of it."""
+"""Checking an existing output: whether we wrote it, in which batch job, and if it is complete."""
 
 import gzip
 import json
@@ -12,11 +12,11 @@ from napari_tonescale.io.images.readers.zarr_stores import is_zarr
 
 _MARK = re.compile(records.SOFTWARE.encode() + rb"([0-9a-f]{16})")
 _SLICE_NAME = re.compile(r"\d{4,}(-\d{4,})*\.png")
-_IN_OUR_STORES = re.compile(r"(0/)?(zarr\.json|c(/\d+)+)")
+_OUR_STORE_FILE = re.compile(r"(0/)?(zarr\.json|c(/\d+)+)")
 
 
 def mark_of(path: Path) -> str:
-    """The mark of the job that wrote a file or folder; empty if there is none."""
+    """Return the mark of the batch job that wrote a file or folder, or "" if it has none."""
     try:
         if is_zarr(path):
             path = path / "zarr.json"
@@ -30,7 +30,10 @@ def mark_of(path: Path) -> str:
 
 
 def is_whole(path: Path) -> bool:
-    """Whether a folder of ours still has all its slices or chunks. Older ones cannot tell."""
+    """Return whether an exported folder still has all its slices or chunks.
+
+    An export whose record has no count is taken as complete.
+    """
     if not path.is_dir():
         return True
     if not is_zarr(path):
@@ -40,7 +43,7 @@ def is_whole(path: Path) -> bool:
 
 
 def is_all_ours(folder: Path) -> bool:
-    """Whether everything in a folder comes from one export of ours, by that export's record."""
+    """Return whether everything in ``folder`` comes from one export of ours, by its record."""
     if is_zarr(folder):
         return _is_our_store(folder)
     return _are_our_slices(entries(folder))
@@ -54,15 +57,19 @@ def _attributes(store: Path) -> dict[str, Any]:
 
 
 def _is_our_store(store: Path) -> bool:
-    """Other programs add labels, levels and attributes to a store, and those are not ours."""
+    """Return whether a Zarr store has our record, and nothing that another program added.
+
+    Other programs add labels, levels and attributes to a store.
+    """
     attributes = _attributes(store)
     if records.KEY not in attributes or attributes.keys() - {records.KEY, "ome"}:
         return False
     files = (path for path in entries(store, "**/*") if path.is_symlink() or not path.is_dir())
-    return all(_IN_OUR_STORES.fullmatch(file.relative_to(store).as_posix()) for file in files)
+    return all(_OUR_STORE_FILE.fullmatch(file.relative_to(store).as_posix()) for file in files)
 
 
 def _are_our_slices(files: list[Path]) -> bool:
+    """Return whether ``files`` are all PNG slices of one export. No files count as ours."""
     if not files:
         return True
     if not all(_SLICE_NAME.fullmatch(file.name) for file in files):

@@ -1,4 +1,4 @@
-"""What a writer is given, and taking it a piece at a time."""
+"""The image that a writer is given, and iterating over it in slabs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from napari_tonescale.stack.pixels import blocks
 
 @dataclass(frozen=True)
 class ImageToWrite:
-    """What to write. ``mark`` says which job made it; ``like`` lends its geometry.
+    """The pixels to write. ``mark`` names the batch job; the scan ``like`` lends its geometry.
 
     ``applied`` is the saved form of the stack that made the pixels; None for recorded values.
     """
@@ -27,7 +27,7 @@ class ImageToWrite:
     applied: records.Record | None = None
 
     def record(self, **more: object) -> records.Record:
-        """What the file will say of itself."""
+        """Return the record to store in the file, with the ``more`` entries added."""
         return records.record_of(
             self.like, self.applied, software=self.software, dtype=self.dtype.name, **more
         )
@@ -53,7 +53,7 @@ class ImageToWrite:
         return not self.rgb and (self.bilevel or self.dtype.kind == "b")
 
     def planes(self) -> Iterator[Array]:
-        """Each slice in turn."""
+        """Yield each slice in turn, as booleans if `is_one_bit`."""
         plane_axes = 2 + self.rgb
         for slab in slabs(self.data, plane_axes, self.dtype):
             for plane in slab.reshape(-1, *slab.shape[-plane_axes:]):
@@ -61,7 +61,7 @@ class ImageToWrite:
 
 
 def slabs(data: AnyArray, whole_axes: int, dtype: np.dtype) -> Iterator[Array]:
-    """Consecutive pieces in C order, which do not cut the last ``whole_axes`` axes."""
+    """Yield consecutive blocks of ``data`` in C order, with the last ``whole_axes`` axes uncut."""
     cut_axes = data.ndim - whole_axes
     unit = (1,) * cut_axes + data.shape[cut_axes:]
     for slab in tracked("Writing", blocks.blocks(data.shape, unit, blocks.SLAB_PIXELS)):

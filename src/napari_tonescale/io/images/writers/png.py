@@ -12,8 +12,8 @@ from napari_tonescale.io.images import records
 from napari_tonescale.io.images.units import MM_PER_INCH
 from napari_tonescale.io.images.writers.picture import ImageToWrite
 
-_FINEST_MM = 1000 / (2**31 - 1)
-"""PNG counts pixels to the metre in 31 bits."""
+_MIN_PIXEL_MM = 1000 / (2**31 - 1)
+"""The smallest pixel size that PNG can state: it counts pixels to the metre in 31 bits."""
 
 
 def write(path: Path, picture: ImageToWrite) -> list[str]:
@@ -30,7 +30,7 @@ def write(path: Path, picture: ImageToWrite) -> list[str]:
     dpi = None
     if scan and scan.calibrated:
         dpi = MM_PER_INCH / scan.spacing[-1], MM_PER_INCH / scan.spacing[-2]
-        if min(scan.spacing[-2:]) <= _FINEST_MM:  # Our own record still has the size.
+        if min(scan.spacing[-2:]) <= _MIN_PIXEL_MM:  # Our own record still has the size.
             dpi = None
     if picture.slices:
         path.mkdir()
@@ -40,6 +40,7 @@ def write(path: Path, picture: ImageToWrite) -> list[str]:
 
 
 def _files(path: Path, slices: tuple[int, ...]) -> list[Path]:
+    """Return the path of each slice's file: ``path`` itself, or numbered files in that folder."""
     if not slices:
         return [path]
     digits = max(4, len(str(max(slices))))
@@ -48,7 +49,7 @@ def _files(path: Path, slices: tuple[int, ...]) -> list[Path]:
 
 
 def _unsigned(plane: Array) -> Array:
-    """The same values in a type that PNG has. Pillow would clip the others without a word."""
+    """Return the same values in a dtype that PNG has, or raise. Pillow would clip them silently."""
     if plane.dtype in (bool, np.uint8, np.uint16):
         return plane
     for value in (int(plane.min()), int(plane.max())):

@@ -9,9 +9,9 @@ import numpy as np
 from napari_tonescale.io.images import records
 from napari_tonescale.io.images.writers.picture import ImageToWrite
 
-_CLASSIC_BYTES = 2**31
-_IMAGEJ_GRAYS = ("uint8", "uint16", "int16", "float32")
-_HIDDEN_SPACING = (
+_MAX_CLASSIC_TIFF_BYTES = 2**31
+_IMAGEJ_GRAY_DTYPES = ("uint8", "uint16", "int16", "float32")
+_HIDDEN_SPACING_NOTE = (
     "Other programs will not see the distance between slices: TIFF has no place for it in an image "
     "of this type or size. NIfTI and OME-Zarr keep it."
 )
@@ -46,7 +46,7 @@ def write(path: Path, picture: ImageToWrite) -> list[str]:
         shape=picture.data.shape,
         dtype=dtype,
         photometric="rgb" if picture.rgb else "minisblack",
-        bigtiff=picture.data.nbytes > _CLASSIC_BYTES,
+        bigtiff=picture.data.nbytes > _MAX_CLASSIC_TIFF_BYTES,
         imagej=bool(imagej),
         metadata=description,
         extratags=[(records.TIFF_TAG, "s", 0, json.dumps(picture.record()), True)],
@@ -55,18 +55,24 @@ def write(path: Path, picture: ImageToWrite) -> list[str]:
         resolutionunit=resolution_unit,
     )
     has_slice_spacing = scan and scan.calibrated and picture.slices and picture.slices[-1] > 1
-    return [_HIDDEN_SPACING] if has_slice_spacing and not imagej else []
+    return [_HIDDEN_SPACING_NOTE] if has_slice_spacing and not imagej else []
 
 
 def _imagej_description(picture: ImageToWrite) -> dict[str, Any]:
-    """Where other programs look for the distance between slices; empty if ImageJ cannot read it."""
+    """Return ImageJ's metadata for the image, or {} if ImageJ cannot read such an image.
+
+    Other programs look there for the distance between slices.
+    """
     scan = picture.like
     if not (scan and scan.calibrated) or len(picture.slices) not in (1, 2):
         return {}
-    types = ("uint8",) if picture.rgb else _IMAGEJ_GRAYS
+    types = ("uint8",) if picture.rgb else _IMAGEJ_GRAY_DTYPES
     if picture.dtype.name not in types or picture.is_one_bit:
         return {}
-    if picture.data.nbytes > _CLASSIC_BYTES or 1 in (max(picture.slices), picture.data.shape[-1]):
+    if picture.data.nbytes > _MAX_CLASSIC_TIFF_BYTES or 1 in (
+        max(picture.slices),
+        picture.data.shape[-1],
+    ):
         return {}
     axes = "TZYX" if len(picture.slices) == 2 else "ZYX"
     if picture.rgb:

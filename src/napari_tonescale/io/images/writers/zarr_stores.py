@@ -21,7 +21,7 @@ class _Axis(NamedTuple):
     scale: float = 1.0
     translation: float = 0.0
 
-    def described(self) -> dict[str, str]:
+    def metadata(self) -> dict[str, str]:
         description = {"name": self.name, "type": self.kind}
         if self.unit:
             description["unit"] = self.unit
@@ -31,7 +31,7 @@ class _Axis(NamedTuple):
 def write_array(path: Path, picture: ImageToWrite) -> list[str]:
     """Write a Zarr 3 array, whose geometry only our own record holds."""
     record = picture.record(rgb=picture.rgb, chunks=_chunk_count(picture.data))
-    _store(path, picture.data, picture.dtype, attributes={records.KEY: record})
+    _write_chunks(path, picture.data, picture.dtype, attributes={records.KEY: record})
     return []
 
 
@@ -47,23 +47,23 @@ def write_ome(path: Path, picture: ImageToWrite) -> list[str]:
     data = picture.data
     if picture.rgb:
         data = np.moveaxis(data, -1, [axis.name for axis in axes].index("c"))
-    placing = [
+    transformations = [
         {"type": "scale", "scale": [axis.scale for axis in axes]},
         {"type": "translation", "translation": [axis.translation for axis in axes]},
     ]
     pyramid = {
-        "axes": [axis.described() for axis in axes],
-        "datasets": [{"path": "0", "coordinateTransformations": placing}],
+        "axes": [axis.metadata() for axis in axes],
+        "datasets": [{"path": "0", "coordinateTransformations": transformations}],
     }
     record = picture.record(rgb=picture.rgb, chunks=_chunk_count(data))
     attributes = {records.KEY: record, "ome": {"version": "0.5", "multiscales": [pyramid]}}
     zarr.create_group(DraftStore(path), attributes=attributes)
-    _store(path / "0", data, picture.dtype, dimension_names=[axis.name for axis in axes])
+    _write_chunks(path / "0", data, picture.dtype, dimension_names=[axis.name for axis in axes])
     return []
 
 
 def _axes(picture: ImageToWrite) -> list[_Axis]:
-    """In the order that OME-Zarr requires: time, channel, space."""
+    """Return the image's axes in the order that OME-Zarr requires: time, channel, space."""
     scan = picture.like
     gray_axes = picture.data.ndim - picture.rgb
     axes = []
@@ -81,22 +81,25 @@ def _axes(picture: ImageToWrite) -> list[_Axis]:
     return axes
 
 
-def _chunks(data: AnyArray) -> tuple[int, ...]:
+def _chunk_shape(data: AnyArray) -> tuple[int, ...]:
     if lazy.is_dask(data):
         return data.chunksize
     return blocks.block_shape(data.shape, (1,) * data.ndim, 2**20)
 
 
 def _chunk_count(data: AnyArray) -> int:
-    return math.prod(-(-size // step) for size, step in zip(data.shape, _chunks(data), strict=True))
+    return math.prod(
+        -(-size // step) for size, step in zip(data.shape, _chunk_shape(data), strict=True)
+    )
 
 
-def _store(path: Path, data: AnyArray, dtype: np.dtype, **options: Any) -> None:
+def _write_chunks(path: Path, data: AnyArray, dtype: np.dtype, **options: Any) -> None:
+    """Write ``data`` as a Zarr array at ``path``, a slab at a time."""
     import zarr
 
     from napari_tonescale.io.images.writers.draft_store import DraftStore
 
-    chunks = _chunks(data)
+    chunks = _chunk_shape(data)
     # Black chunks are written too, so that a lost one can be told from them.
     config: Any = {"write_empty_chunks": True}
     store = zarr.create_array(

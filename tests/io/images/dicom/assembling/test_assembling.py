@@ -15,11 +15,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarni
 
 
 def volumes(scans):
+    """Return the first pixel of each slice, by scan and by volume."""
     return [np.atleast_2d(scan.data[..., 0, 0]).tolist() for scan in scans]
 
 
 def read(folder, slices):
-    """``slices`` are (value, z, attributes)."""
+    """Write a file for each (value, z, attributes) of ``slices``, and read the folder."""
     for name, (value, z, attributes) in enumerate(slices):
         write_dicom(folder / f"{name}.dcm", flat(value), z, **{"Modality": "MR"} | attributes)
     return ts.read_image(folder)
@@ -70,7 +71,8 @@ def test_the_file_is_believed_before_its_instance_number(tmp_path, label):
     scans = read(
         tmp_path, [(t, z, label(t, z) | {"InstanceNumber": n}) for n, (t, z) in enumerate(order)]
     )
-    assert (volumes(scans), scans[0].notes) == ([[[0] * 3, [1] * 3]], ())
+    assert volumes(scans) == [[[0] * 3, [1] * 3]]
+    assert scans[0].notes == ()
 
 
 @pytest.mark.parametrize(
@@ -106,7 +108,7 @@ def test_what_stays_together(tmp_path, attributes):
 
 
 def enhanced(path, frames, **attributes):
-    """``frames`` are (value, z, functional groups)."""
+    """Write and read a multi-frame file, with a frame for each (value, z, functional groups)."""
     groups = [
         item(PlanePositionSequence=[item(ImagePositionPatient=[0, 0, z])], **own)
         for _, z, own in frames
@@ -170,8 +172,8 @@ def test_radiographs_keep_their_own_windows(tmp_path):
     assert [scan.stack[0].width for scan in scans] == [10, 20]
 
 
-@pytest.mark.parametrize(("sequence", "step"), [("EP", (2.5, "sec")), ("SE", (1, "unknown"))])
-def test_a_time_step_is_exported_only_if_it_is_known(tmp_path, sequence, step):
+@pytest.mark.parametrize(("sequence", "expected"), [("EP", (2.5, "sec")), ("SE", (1, "unknown"))])
+def test_a_time_step_is_exported_only_if_it_is_known(tmp_path, sequence, expected):
     timing = {"RepetitionTime": 2500, "ScanningSequence": sequence}
     read(
         tmp_path / "in",
@@ -179,7 +181,9 @@ def test_a_time_step_is_exported_only_if_it_is_known(tmp_path, sequence, step):
     )
     ts.apply_to_files(tmp_path / "in", tmp_path / "a.nii")
     header = nibabel.load(tmp_path / "a.nii").header
-    assert (header["pixdim"][4], header.get_xyzt_units()[1]) == step
+    step, unit = expected
+    assert header["pixdim"][4] == step
+    assert header.get_xyzt_units()[1] == unit
 
 
 def test_a_mosaic_without_its_siemens_header(tmp_path):
@@ -194,7 +198,9 @@ def test_a_mosaic_without_its_siemens_header(tmp_path):
     dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
     dataset.save_as(tmp_path / "a", enforce_file_format=True)
     (scan,) = ts.read_image(tmp_path)
-    assert (volumes([scan]), scan.affine[:3, 3].tolist()) == ([[[1, 2, 3]]], [-0.75, -1, 0])
+    assert volumes([scan]) == [[[1, 2, 3]]]
+    # The first tile starts 3 columns * 0.25 mm and 2 rows * 0.5 mm in; RAS negates both.
+    assert scan.affine[:3, 3].tolist() == [-0.75, -1, 0]
     assert "guessed" in scan.notes[0]
 
 
@@ -209,4 +215,5 @@ def test_mosaics_equal_dcm2niixs(outside_data, tmp_path, name):
     np.testing.assert_array_equal(ours.dataobj, theirs.dataobj)
     corners = np.reshape(np.indices((2, 2, 2)), (3, -1)).T * ours.shape[:3]
     assert np.abs(nibabel.affines.apply_affine(ours.affine - theirs.affine, corners)).max() < 0.05
-    assert (scan.time_step, scan.notes) == (pytest.approx(theirs.header["pixdim"][4]), ())
+    assert scan.time_step == pytest.approx(theirs.header["pixdim"][4])
+    assert scan.notes == ()

@@ -33,17 +33,22 @@ def lut(first, entries, representation="US"):
 def test_dose_is_scaled_and_its_window_with_it(tmp_path):
     dose = {"Modality": "RTDOSE", "DoseGridScaling": 0.01, "DoseUnits": "GY"}
     scan = read(tmp_path, make_dataset(RAMP, **dose, WindowCenter=2048, WindowWidth=4096))
-    assert (scan.unit, scan.data.max()) == ("Gy", pytest.approx(40.95))
+    assert scan.unit == "Gy"
+    # 40.95 Gy is the stored 4095 * 0.01.
+    assert scan.data.max() == pytest.approx(40.95)
     np.testing.assert_allclose(scan.stack.apply(scan.data, np.float32), RAMP / 4095, atol=1e-6)
 
 
 def test_a_real_world_mapping_is_applied_unless_there_is_another_scale(tmp_path):
     mapping = [item(RealWorldValueSlope=0.25, RealWorldValueIntercept=-100.0)]
     dataset = make_dataset(flat(1000), RealWorldValueMappingSequence=mapping)
+    # 1000 * 0.25 - 100
     assert read(tmp_path, dataset).data[0, 0] == 150
     dataset.RescaleSlope = 2
     scan = read(tmp_path, dataset)
-    assert (scan.data[0, 0], "0.25 × value + -100" in scan.notes[0]) == (2000, True)
+    # 1000 * 2: the Rescale Slope wins.
+    assert scan.data[0, 0] == 2000
+    assert "0.25 × value + -100" in scan.notes[0]
 
 
 @pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.DeflatedExplicitVRLittleEndian])
@@ -55,7 +60,8 @@ def test_bits_at_the_top_of_the_word(tmp_path, values, syntax):
 
 def test_pixel_aspect_ratio(tmp_path):
     scan = read(tmp_path, make_dataset(flat(1), PixelSpacing=None, PixelAspectRatio=[4, 3]))
-    assert (scan.spacing, scan.calibrated) == ((4 / 3, 1), False)
+    assert scan.spacing == (4 / 3, 1)
+    assert scan.calibrated is False
 
 
 @pytest.mark.parametrize(
@@ -106,7 +112,8 @@ def test_modality_luts_that_are_not_for_display(tmp_path):
     )
     np.testing.assert_array_equal(read(tmp_path, angiogram).data, RAMP)
     scan = read(tmp_path, make_dataset(RAMP, ModalityLUTSequence=[item()]))
-    assert (scan.data[0, 7], "Empty Modality LUT" in scan.notes[0]) == (7, True)
+    assert scan.data[0, 7] == 7
+    assert "Empty Modality LUT" in scan.notes[0]
 
 
 def test_padding_under_a_slope_for_each_slice(tmp_path):
@@ -176,7 +183,5 @@ def test_zipped_and_gzipped_files_are_read_without_writing(tmp_path):
         assert ts.read_image(tmp_path / source)[0].data[:, 0, 0].tolist() == [0, 1, 2]
     assert set(tmp_path.parent.rglob("*")) == before
     summary = ts.apply_to_files(tmp_path / "cd.zip", tmp_path / "out", form="tiff")
-    assert (summary.written, summary.passed_over[0].name) == (
-        [tmp_path / "out/cd/CT 4.tif"],
-        "viewer.exe",
-    )
+    assert summary.written == [tmp_path / "out/cd/CT 4.tif"]
+    assert summary.passed_over[0].name == "viewer.exe"

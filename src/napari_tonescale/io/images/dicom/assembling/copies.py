@@ -18,7 +18,7 @@ from napari_tonescale.notes import Note
 
 _Images = dict[Hashable, Frame]
 """One copy of a series: a frame for each image."""
-_NOTE = Note(
+_EDITED_NOTE = Note(
     "Edited copies",
     "some files have the same UIDs as others but differ in their pixels, "
     "so each copy is opened apart.",
@@ -26,7 +26,7 @@ _NOTE = Note(
 
 
 def without_duplicates(frames: list[Frame]) -> list[Frame]:
-    """Each image once, unless its files differ in their pixels: those get a ``copy`` number."""
+    """Return each image once. Files that differ in their pixels stay, with a ``copy`` number."""
     by_series = grouped(frames, lambda frame: frame.file.series)
     return [frame for series in by_series.values() for frame in _of_one_series(series)]
 
@@ -45,20 +45,23 @@ def _of_one_series(frames: list[Frame]) -> list[Frame]:
         if not any(_is_contained(copy, other) for other in distinct):
             distinct.append(copy)
     return [
-        replace(frame, copy=number, notes=(*frame.notes, _NOTE))
+        replace(frame, copy=number, notes=(*frame.notes, _EDITED_NOTE))
         for number, copy in enumerate(distinct)
         for frame in copy.values()
     ]
 
 
 def _identity(frame: Frame) -> Hashable:
-    """Some programs give every slice the same UID, so the UID alone does not name an image."""
+    """Return a key that is equal for frames that claim to be the same image.
+
+    Some programs give every slice the same UID, so the UID alone does not name an image.
+    """
     place = frame.position, frame.orientation
     return frame.file.instance, frame.number, frame.labels, place, sorting.kind_of(frame)
 
 
 def _copies(frames: list[Frame], by_identity: dict[Hashable, list[Frame]]) -> list[_Images]:
-    """Tell which files belong together by their description, folder or name; else by order."""
+    """Split ``frames`` into copies by their description, folder or name; or else by their order."""
     most = max(map(len, by_identity.values()))
     origins: list[Callable[[Frame], Hashable]] = [
         lambda frame: frame.file.label,
@@ -85,6 +88,7 @@ def _full_path(frame: Frame) -> Path:
 
 
 def _is_contained(copy: _Images, other: _Images) -> bool:
+    """Return whether ``other`` has every image of ``copy``, with the same pixels."""
     return all(
         identity in other and _have_same_pixels(frame, other[identity])
         for identity, frame in copy.items()
@@ -92,7 +96,10 @@ def _is_contained(copy: _Images, other: _Images) -> bool:
 
 
 def _have_same_pixels(one: Frame, other: Frame) -> bool:
-    """By their values, since the same image may be compressed in one file and not in the other."""
+    """Return whether two frames decode to equal values.
+
+    Bytes alone cannot tell, since an image may be compressed in one file and not in the other.
+    """
     first, second = one.file.source, other.file.source
     try:
         are_plain_files = isinstance(first, Path) and isinstance(second, Path)

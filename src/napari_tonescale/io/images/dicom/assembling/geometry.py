@@ -10,15 +10,15 @@ from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.io.images.voxels import LPS_TO_RAS
 from napari_tonescale.notes import Note
 
-_EVEN_WITHIN = 0.02
-_LEAST_TILT_DEGREES = 0.1
-_UNORDERED = Note(
+_SPACING_TOLERANCE = 0.02
+_MIN_TILT_DEGREES = 0.1
+_UNORDERED_NOTE = Note(
     "The images have no common slice direction", "they are in order of instance number."
 )
 
 
 class Geometry(NamedTuple):
-    """See `Scan`. ``spacing`` is for z, y and x."""
+    """A volume's geometry, with fields as in `Scan`. ``spacing`` is for z, y and x."""
 
     spacing: tuple[float, float, float]
     affine: Array | None = None
@@ -27,7 +27,7 @@ class Geometry(NamedTuple):
 
 
 def measure(slices: list[Frame]) -> Geometry:
-    """The geometry of one volume's sorted slices."""
+    """Return the geometry of one volume's sorted slices."""
     first = slices[0]
     if first.spacing:
         row_step, column_step = first.spacing
@@ -38,7 +38,7 @@ def measure(slices: list[Frame]) -> Geometry:
     notes: list[str] = []
     if not first.position or not places.are_parallel(first, slices[-1]):
         if len({frame.file for frame in slices}) > 1:
-            notes.append(_UNORDERED)
+            notes.append(_UNORDERED_NOTE)
         return Geometry((step, row_step, column_step), notes=tuple(notes))
 
     depths = places.depths(slices)
@@ -49,8 +49,9 @@ def measure(slices: list[Frame]) -> Geometry:
         # With a tilted gantry, the slices do not advance along their normal.
         travel = np.subtract(slices[-1].position, first.position)
         advance = travel / (depths[-1] - depths[0]) * step
+        # cos(tilt) = the step along the normal / the length of the step between slice corners.
         tilt = np.degrees(np.arccos(min(1.0, step / float(np.linalg.norm(advance)))))
-        if tilt >= _LEAST_TILT_DEGREES:
+        if tilt >= _MIN_TILT_DEGREES:
             notes.append(
                 Note(
                     f"Gantry tilt of {tilt:.1f}°",
@@ -67,9 +68,9 @@ def measure(slices: list[Frame]) -> Geometry:
 
 
 def _slice_step(depths: Array, notes: list[str]) -> float:
-    """The distance at which the slices are drawn. Uneven ones add a note."""
+    """Return the distance at which the slices are drawn, and add a note if they are uneven."""
     steps = np.diff(depths)
-    if np.ptp(steps) <= _EVEN_WITHIN * steps.mean():
+    if np.ptp(steps) <= _SPACING_TOLERANCE * steps.mean():
         return float(steps.mean())
     # The lower median, which is a step that occurs.
     usual = float(np.sort(steps)[(len(steps) - 1) // 2])
@@ -78,12 +79,15 @@ def _slice_step(depths: Array, notes: list[str]) -> float:
 
 
 def _describe_steps(steps: Array, usual: float) -> str:
+    """Return a note on uneven ``steps``: missing slices if all are multiples of ``usual``."""
     multiples = steps / usual
-    if multiples.min() > 0.5 and np.allclose(multiples, np.rint(multiples), atol=2 * _EVEN_WITHIN):
+    if multiples.min() > 0.5 and np.allclose(
+        multiples, np.rint(multiples), atol=2 * _SPACING_TOLERANCE
+    ):
         missing = int(np.rint(multiples).sum()) - len(steps)
         if missing:
             cause = f"{missing} slice{'s are' if missing > 1 else ' is'} missing"
-            return Note(f"{cause}", f"the rest are drawn {usual:.3g} mm apart, with no gap.")
+            return Note(cause, f"the rest are drawn {usual:.3g} mm apart, with no gap.")
     return Note(
         f"Uneven slice spacing ({steps.min():.3g} to {steps.max():.3g} mm)",
         f"all are drawn {usual:.3g} mm apart, so distances across slices are not true.",
@@ -91,7 +95,7 @@ def _describe_steps(steps: Array, usual: float) -> str:
 
 
 def time_step(volumes: list[list[Frame]]) -> float | None:
-    """The seconds from one volume to the next, if they are a series in time with even steps."""
+    """Return the seconds between volumes, or None unless they are evenly spaced in time."""
     firsts = [volume[0].labels for volume in volumes]
     if len(volumes) < 2 or len({(labels.echo, labels.contrast) for labels in firsts}) > 1:
         return None

@@ -1,4 +1,4 @@
-"""Where frames lie in relation to each other."""
+"""Comparing the positions and orientations of frames."""
 
 from functools import lru_cache
 from itertools import pairwise
@@ -8,14 +8,14 @@ import numpy as np
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
 
-_SAME_PLACE_MM = 0.005
-_SAME_DIRECTION = 0.002
-_MOST_SHEAR = 1.0
-"""In-plane shift over depth: no gantry tilts by 45°."""
+_DEPTH_TOLERANCE_MM = 0.005
+_COSINE_TOLERANCE = 0.002
+_MAX_SHEAR = 1.0
+"""The greatest in-plane shift for each mm of depth, tan 45°: no gantry tilts that far."""
 
 
 def normal(frame: Frame) -> Array:
-    """The unit vector across a frame: its row direction × its column direction."""
+    """Return a frame's unit normal: its row direction × its column direction."""
     return _normal(frame.orientation)
 
 
@@ -26,22 +26,22 @@ def _normal(orientation: tuple[float, ...]) -> Array:
 
 
 def depths(frames: list[Frame]) -> Array:
-    """Each frame's position along the first one's normal, in mm."""
+    """Return each frame's position along the first one's normal, in mm."""
     return np.array([frame.position for frame in frames]) @ normal(frames[0])
 
 
 def are_parallel(one: Frame, other: Frame) -> bool:
-    """Whether rows and columns run the same way in both."""
+    """Return whether two frames have the same row and column directions."""
     pairs = zip(one.orientation, other.orientation, strict=True)
-    return all(abs(first - second) < _SAME_DIRECTION for first, second in pairs)
+    return all(abs(first - second) < _COSINE_TOLERANCE for first, second in pairs)
 
 
 def by_depth(frames: list[Frame]) -> list[list[Frame]]:
-    """The frames in each plane, from the first plane to the last."""
+    """Group ``frames`` by their plane, from the first plane along the normal to the last."""
     planes: list[list[Frame]] = []
     previous = -np.inf
     for depth, frame in sorted(zip(depths(frames), frames, strict=True), key=lambda pair: pair[0]):
-        if depth - previous > _SAME_PLACE_MM:
+        if depth - previous > _DEPTH_TOLERANCE_MM:
             planes.append([])
         planes[-1].append(frame)
         previous = depth
@@ -49,16 +49,16 @@ def by_depth(frames: list[Frame]) -> list[list[Frame]]:
 
 
 def overlap(groups: list[list[Frame]], touching: bool = False) -> bool:
-    """Whether any two groups reach into each other's range of depths."""
+    """Return whether the depth ranges of any two groups overlap, or, if ``touching``, meet."""
     if len(groups) < 2:
         return False
     spans = sorted((depth.min(), depth.max()) for depth in map(depths, groups))
-    margin = _SAME_PLACE_MM if touching else 0.0
+    margin = _DEPTH_TOLERANCE_MM if touching else 0.0
     return any(second[0] < first[1] + margin for first, second in pairwise(spans))
 
 
 def lines(frames: list[Frame]) -> list[list[Frame]]:
-    """Groups of parallel frames whose corners lie on one line, to within half a pixel."""
+    """Group parallel ``frames`` so that each group's corners are collinear, to half a pixel."""
     depth = depths(frames)
     positions = np.array([frame.position for frame in frames])
     in_plane = positions - np.outer(depth, normal(frames[0]))
@@ -77,7 +77,7 @@ def lines(frames: list[Frame]) -> list[list[Frame]]:
 
 
 def _on_fullest_line(along: Array, aside: Array, tolerance: float) -> Array:
-    """Which points lie on the line through the origin that holds the most of them.
+    """Return a mask of the points on the line through the origin that holds the most of them.
 
     ``along`` is each one's depth, and ``aside`` its shift within the plane.
     """
@@ -86,7 +86,7 @@ def _on_fullest_line(along: Array, aside: Array, tolerance: float) -> Array:
     if on_line.all():
         return on_line
     # With a tilted gantry the line is slanted. A few other points suggest how much.
-    candidates = np.flatnonzero(shift < _MOST_SHEAR * np.abs(along))
+    candidates = np.flatnonzero(shift < _MAX_SHEAR * np.abs(along))
     stride = max(1, len(candidates) // 8)
     for other in reversed(candidates[::stride]):
         slanted = np.outer(along / along[other], aside[other])

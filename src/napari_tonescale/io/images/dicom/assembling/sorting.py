@@ -11,31 +11,31 @@ import numpy as np
 
 from napari_tonescale.arrays import grouped
 from napari_tonescale.io.images.dicom.assembling import places
-from napari_tonescale.io.images.dicom.assembling.volumes import Volume, noted, volumes_of
+from napari_tonescale.io.images.dicom.assembling.volumes import Volume, volumes_of, with_note
 from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.notes import Note
 
 FrameGrid = list[Volume]
-"""Volumes with slices at the same places."""
-_MOST_SINGLE_VIEWS = 3
+"""The frames of one layer, as ``grid[volume][slice]``. All volumes have the same positions."""
+_MAX_SINGLE_VIEWS = 3
 _PROJECTIONS = {"CR", "DX", "MG", "IO", "PX", "RF", "XA", "US", "NM", "RTIMAGE"}
 _QUANTITIES = {"derived", "magnitude", "phase", "real", "imaginary"}
-SLICED = {"CT", "MR", "PT"}
-"""Modalities whose real images always say where they lie."""
-_INCOMPLETE = Note(
+TOMOGRAPHIC = {"CT", "MR", "PT"}
+"""Tomographic modalities, whose real images always state their position."""
+_INCOMPLETE_NOTE = Note(
     "Incomplete time point or echo", "it lacks slices that others have, so it is shown apart."
 )
-_SCATTERED = Note("The slices do not lie on one line", "they are drawn as if they did.")
+_SCATTERED_NOTE = Note("The slices do not lie on one line", "they are drawn as if they did.")
 
 
 def sort_frames(frames: Iterable[Frame]) -> list[FrameGrid]:
-    """One grid for each layer."""
+    """Sort ``frames`` into one grid for each layer."""
     alike = grouped(frames, kind_of).values()
     return [grid for group in alike for grid in _by_orientation(group)]
 
 
 def kind_of(frame: Frame) -> Hashable:
-    """What must be equal for frames to share a layer."""
+    """Return a key that must be equal for frames to share a layer."""
     file = frame.file
     spacing = tuple(round(step, 3) for step in frame.spacing)
     look = file.shape, file.rgb, file.inverted, file.scout, spacing, frame.aspect
@@ -48,10 +48,10 @@ def kind_of(frame: Frame) -> Hashable:
 
 
 def _by_orientation(frames: list[Frame]) -> list[FrameGrid]:
-    """Frames of one kind, split by the direction of their rows and columns."""
+    """Split frames of one kind into grids, first by the direction of their rows and columns."""
     frames.sort(key=lambda frame: frame.number)
     if not frames[0].position:
-        return [[images] for images in _without_places(frames)]
+        return [[images] for images in _group_unpositioned(frames)]
     parallel: list[list[Frame]] = []
     for frame in frames:
         group = next((group for group in parallel if places.are_parallel(frame, group[0])), None)
@@ -59,37 +59,44 @@ def _by_orientation(frames: list[Frame]) -> list[FrameGrid]:
             parallel.append([frame])
         else:
             group.append(frame)
-    if len(parallel) == len(frames) > _MOST_SINGLE_VIEWS:
+    if len(parallel) == len(frames) > _MAX_SINGLE_VIEWS:
         return [[frames]]  # Rotating projections: one layer, in the order they were made.
     return [grid for group in parallel for grid in _by_line(group)]
 
 
-def _without_places(frames: list[Frame]) -> list[list[Frame]]:
-    """Radiographs and loops are separate images; other frames are taken as slices."""
+def _group_unpositioned(frames: list[Frame]) -> list[list[Frame]]:
+    """Group frames that have no position: each radiograph or cine loop apart, others as slices."""
     file = frames[0].file
     windows_differ = any(frame.windows != frames[0].windows for frame in frames)
     loops = any(frame.file.is_multi_frame for frame in frames)
-    if loops or file.modality in _PROJECTIONS or (windows_differ and file.modality not in SLICED):
+    if (
+        loops
+        or file.modality in _PROJECTIONS
+        or (windows_differ and file.modality not in TOMOGRAPHIC)
+    ):
         return list(grouped(frames, lambda frame: frame.file).values())
     return [frames]
 
 
 def _by_line(frames: list[Frame]) -> list[FrameGrid]:
-    """Stations and shifted slices lie on lines of their own."""
+    """Split parallel frames into grids, first by the line that their corners lie on.
+
+    Table stations and shifted slices lie on lines of their own.
+    """
     kinds = list(grouped(frames, lambda frame: frame.quantity).values())
     if places.overlap(kinds, touching=True):
         return [grid for kind in kinds for grid in _by_line(kind)]
     lines = places.lines(frames)
     slices = places.by_depth(frames)
     # So many lines are no stations, but one volume whose slices are shifted at random.
-    scattered = len(lines) > max(_MOST_SINGLE_VIEWS, len(frames) / 3) and len(slices) == len(frames)
+    scattered = len(lines) > max(_MAX_SINGLE_VIEWS, len(frames) / 3) and len(slices) == len(frames)
     if scattered:
-        return [[noted([frame for (frame,) in slices], _SCATTERED)]]
+        return [[with_note([frame for (frame,) in slices], _SCATTERED_NOTE)]]
     return [grid for line in lines for grid in _by_grid(line)]
 
 
 def _by_grid(frames: list[Frame]) -> list[FrameGrid]:
-    """Volumes with slices in the same planes share a grid; incomplete ones stand alone."""
+    """Group the volumes on one line by their slice planes. Incomplete volumes stand alone."""
     planes = places.by_depth(frames)
     place_of = {frame.position: at for at, plane in enumerate(planes) for frame in plane}
     grids = grouped(
@@ -100,11 +107,11 @@ def _by_grid(frames: list[Frame]) -> list[FrameGrid]:
     # A grid is incomplete if its planes are a subset of another's.
     whole = [grid for at, grid in grids.items() if not any(at < other for other in grids)]
     partial = [volume for grid in grids.values() if grid not in whole for volume in grid]
-    return [*whole, *([noted(volume, _INCOMPLETE)] for volume in partial)]
+    return [*whole, *([with_note(volume, _INCOMPLETE_NOTE)] for volume in partial)]
 
 
 def _with_empty_slices(volume: Volume) -> Volume:
-    """A segmentation stores only the slices on which it has something."""
+    """Return a segmentation's volume with frames for the empty slices that it does not store."""
     gaps = np.diff(places.depths(volume))
     if not len(gaps):
         return volume

@@ -13,35 +13,35 @@ from napari_tonescale.io.images.dicom.parsing.frames import Frame
 from napari_tonescale.notes import Note
 
 Volume = list[Frame]
-"""One frame for each place, along the normal."""
-_OF_A_VOLUME = ("dimensions", "time_point", "echo", "contrast", "diffusion")
+"""One frame for each slice position, in order along the normal."""
+_VOLUME_LABELS = ("dimensions", "time_point", "echo", "contrast", "diffusion")
 """Labels that are the same throughout a volume. The others may change from slice to slice."""
-_TIMES = ("phase_ms", "seconds")
+_TIME_LABELS = ("phase_ms", "seconds")
 _SORTED_BY = ("dimensions", "time_point", "echo", "phase_ms", "seconds", "acquisition")
-_BY_NUMBER = Note("Order guessed", "only their instance numbers tell these volumes apart.")
-_UNKNOWN = Note(
+_ORDER_GUESSED_NOTE = Note("Order guessed", "only their instance numbers tell these volumes apart.")
+_UNKNOWN_TIME_NOTE = Note(
     "Time point unknown", "files are missing, and nothing says which volume these belong to."
 )
-_INTERLEAVED = Note(
+_INTERLEAVED_NOTE = Note(
     "Interleaved acquisitions", "their slices fill each other's gaps, and are shown as one."
 )
 
 
-def noted(volume: Volume, note: str) -> Volume:
-    """The volume, with a note on its first slice."""
+def with_note(volume: Volume, note: str) -> Volume:
+    """Return ``volume`` with ``note`` added to its first slice."""
     return [replace(volume[0], notes=(*volume[0].notes, note)), *volume[1:]]
 
 
 def volumes_of(frames: list[Frame]) -> list[Volume]:
-    """The volumes in the order that they were made."""
+    """Split ``frames`` into volumes, and return them in the order that they were acquired."""
     volumes = _split(frames)
     if len(volumes) > 1:
-        volumes.sort(key=_order)
+        volumes.sort(key=_acquisition_order)
     return volumes
 
 
-def _order(volume: Volume) -> list[object]:
-    """A sort key: the least value of each label in turn, then the least instance number."""
+def _acquisition_order(volume: Volume) -> list[object]:
+    """Return a sort key: the least value of each label in turn, then the least instance number."""
     firsts: list[object] = [min(getattr(f.labels, name) for f in volume) for name in _SORTED_BY]
     return [*firsts, min(frame.number for frame in volume)]
 
@@ -50,7 +50,7 @@ def _split(frames: list[Frame]) -> list[Volume]:
     """Split by the first label that separates volumes, and then each part again."""
     planes = places.by_depth(frames)
     repeats = len(planes) < len(frames)
-    for name in (*_OF_A_VOLUME, "acquisition", *_TIMES, "file"):
+    for name in (*_VOLUME_LABELS, "acquisition", *_TIME_LABELS, "file"):
         groups = _by_label(frames, name)
         if len(groups) > 1 and _separates_volumes(name, groups, planes, repeats):
             return [volume for group in groups for volume in _split(group)]
@@ -58,7 +58,7 @@ def _split(frames: list[Frame]) -> list[Volume]:
         return _by_rank(planes)
     volume = [frame for (frame,) in planes]
     if places.overlap(_by_label(frames, "acquisition")):
-        return [noted(volume, _INTERLEAVED)]
+        return [with_note(volume, _INTERLEAVED_NOTE)]
     return [volume]
 
 
@@ -70,17 +70,20 @@ def _by_label(frames: list[Frame], name: str) -> list[list[Frame]]:
 def _separates_volumes(
     name: str, groups: list[list[Frame]], planes: list[list[Frame]], repeats: bool
 ) -> bool:
-    """Whether the groups of a label are volumes. ``repeats`` says that a plane has two frames."""
+    """Return whether the ``groups`` that the label ``name`` makes are volumes.
+
+    ``repeats`` says that some plane has more than one frame.
+    """
     frame_count = sum(map(len, planes))
     if len(groups) == frame_count and len(planes) > 1:  # Every frame has a value of its own.
         return False
-    covered = np.mean([len(places.by_depth(group)) for group in groups])
-    if len(planes) > 1 and covered < 1.5:  # It differs from slice to slice.
+    planes_per_group = np.mean([len(places.by_depth(group)) for group in groups])
+    if len(planes) > 1 and planes_per_group < 1.5:  # The label differs from slice to slice.
         return False
-    if name in _OF_A_VOLUME:
+    if name in _VOLUME_LABELS:
         return True
     if name != "acquisition":
-        return repeats and bool(covered > len(planes) / 2)
+        return repeats and bool(planes_per_group > len(planes) / 2)
     if repeats:
         return True
     # Passes through the same anatomy overlap; interleaved slices only fill gaps.
@@ -91,17 +94,17 @@ def _separates_volumes(
 
 
 def _by_rank(planes: list[list[Frame]]) -> list[Volume]:
-    """No label names the volumes, so only the order at each place is left."""
+    """Split frames that no label separates into volumes, by their rank within each plane."""
     for plane in planes:
         plane.sort(key=lambda frame: (frame.labels.phase_ms, frame.labels.seconds, frame.number))
     is_timed = all(map(_has_distinct_times, planes))
     unassigned = []
     ranks = _ranks_from_numbers(planes)
     if ranks is None:
-        # Where a file is missing, the order in its plane no longer tells the volumes.
+        # Where a file is missing, the order in its plane does not tell the volumes.
         most = max(map(len, planes))
         short = [plane for plane in planes if len(plane) < most]
-        unassigned = [noted([frame], _UNKNOWN) for plane in short for frame in plane]
+        unassigned = [with_note([frame], _UNKNOWN_TIME_NOTE) for plane in short for frame in plane]
         planes = [plane for plane in planes if len(plane) == most]
         ranks = [list(range(most))] * len(planes)
     volumes = defaultdict(list)
@@ -110,7 +113,7 @@ def _by_rank(planes: list[list[Frame]]) -> list[Volume]:
             volumes[rank].append(frame)
     found = list(volumes.values())
     if not is_timed:
-        found = [noted(volume, _BY_NUMBER) for volume in found]
+        found = [with_note(volume, _ORDER_GUESSED_NOTE) for volume in found]
     return found + unassigned
 
 
@@ -120,7 +123,10 @@ def _has_distinct_times(plane: list[Frame]) -> bool:
 
 
 def _ranks_from_numbers(planes: list[list[Frame]]) -> list[list[int]] | None:
-    """Each frame's volume, if the numbers count through slices or through time."""
+    """Return each frame's volume index from the instance numbers, or None if they do not tell.
+
+    The numbers may count through the slices first, or through time first.
+    """
     numbers = [np.array([int(frame.number[0]) for frame in plane]) for plane in planes]
     steps = np.concatenate([np.diff(in_plane) for in_plane in numbers])
     all_numbers = np.concatenate(numbers)
@@ -131,7 +137,10 @@ def _ranks_from_numbers(planes: list[list[Frame]]) -> list[list[int]] | None:
 
 
 def _ranks_if_slices_first(numbers: list[Array], period: int) -> list[list[int]] | None:
-    """For numbers that run through one volume, ``period`` long, before the next."""
+    """Return volume indices if the numbers run through each volume in turn; otherwise None.
+
+    Each volume takes ``period`` numbers.
+    """
     if period < len(numbers):
         return None
     least = min(in_plane[0] for in_plane in numbers)
@@ -143,7 +152,7 @@ def _ranks_if_slices_first(numbers: list[Array], period: int) -> list[list[int]]
 
 
 def _ranks_if_time_first(numbers: list[Array]) -> list[list[int]] | None:
-    """For numbers that run through one plane's time points before the next plane's."""
+    """Return volume indices if the numbers run through each plane in turn; otherwise None."""
     fullest = max(numbers, key=np.ptp)
     count = int(np.ptp(fullest)) + 1
     # Each plane must lie within one block of that many numbers, and share it with no other.

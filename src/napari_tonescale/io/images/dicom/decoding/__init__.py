@@ -1,1 +1,1 @@
-"""From a file's stored pixels to values."""
+"""Decoding a file's stored pixels to modality values or colours."""

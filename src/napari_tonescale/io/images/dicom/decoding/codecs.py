@@ -1,7 +1,7 @@
 """A pydicom decoder plugin for the JPEG family, with the libraries in imagecodecs.
 
 Of pydicom's own plugins, pylibjpeg-libjpeg is GPL, GDCM aborts the whole process on some damaged
-files, and the others hold Python's lock, so that only one core can decode.
+files, and the others hold the GIL, so that only one core can decode.
 """
 
 from functools import cache
@@ -20,19 +20,19 @@ SYNTAXES = (*_CLASSIC_JPEG, *JPEG_2000_AND_LS)
 
 @cache
 def decoder(syntax: uid.UID) -> Decoder:
-    """A decoder of our own, so that other users of pydicom see no change."""
+    """Return a private decoder for ``syntax``, so that other users of pydicom see no change."""
     made = Decoder(syntax)
     made.add_plugin("imagecodecs", (__name__, decode_frame.__name__))
     return made
 
 
 def is_available(syntax: str) -> bool:
-    """pydicom asks this of every plugin."""
+    """Return whether this plugin decodes ``syntax``. pydicom requires it of every plugin."""
     return syntax in SYNTAXES
 
 
 def decode_frame(encoded: bytes, runner: DecodeRunner) -> bytes:
-    """One frame's samples as they were stored; pydicom sees to sign and colour."""
+    """Return one frame's samples as they were stored. pydicom converts their sign and colour."""
     from imagecodecs import jpeg2k_decode, jpegls_decode
 
     if runner.transfer_syntax in uid.JPEGLSTransferSyntaxes:
@@ -54,13 +54,13 @@ def decode_frame(encoded: bytes, runner: DecodeRunner) -> bytes:
 
 
 def _classic_jpeg(encoded: bytes, runner: DecodeRunner) -> Array:
+    """Decode a lossless or a 12-bit JPEG, with no conversion of its colour space."""
     from imagecodecs import jpeg8_decode
 
-    shape = runner.rows, runner.columns, runner.samples_per_pixel
     as_stored = "RGB" if runner.samples_per_pixel == 3 else None
     # Into a buffer of the header's size, so that a damaged JPEG cannot ask for gigabytes.
-    room: Any = bytearray(2 * runner.rows * runner.columns * runner.samples_per_pixel)
-    samples = jpeg8_decode(encoded, colorspace=as_stored, outcolorspace=as_stored, out=room)
-    if samples.shape[:2] != shape[:2]:
+    buffer: Any = bytearray(2 * runner.rows * runner.columns * runner.samples_per_pixel)
+    samples = jpeg8_decode(encoded, colorspace=as_stored, outcolorspace=as_stored, out=buffer)
+    if samples.shape[:2] != (runner.rows, runner.columns):
         raise ValueError(f"the JPEG has the shape {samples.shape}, unlike its header")
     return samples

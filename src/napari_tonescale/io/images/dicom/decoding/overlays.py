@@ -16,7 +16,10 @@ _OVERLAY_DATA = 0x3000
 
 
 def overlays_of(frames: list[Frame], notes: list[str]) -> Array | None:
-    """For each frame, the number of the uppermost overlay plane at each pixel, or 0."""
+    """Return the number of the uppermost overlay plane at each pixel of each frame, or 0.
+
+    The result is None if no overlay covers any pixel.
+    """
     files = dict.fromkeys(frame.file for frame in frames if frame.file.has_overlay)
     if not files:
         return None

@@ -10,16 +10,19 @@ from napari_tonescale.stack.statistics.counting import Padding, is_image
 
 
 def with_one_padding(data: Array, frames: list[Frame], notes: list[str]) -> tuple[Array, Padding]:
-    """Where slices differ in it, their padding is set to one value that no real pixel has."""
+    """Return ``data`` and the one range of padding values that holds for all its slices.
+
+    If the slices' ranges differ, all their padding is set to one value that no real pixel has.
+    """
     # In the pixels' own precision, so that a fractional slope rounds both alike.
     dtype = np.float64 if data.dtype == np.float64 else np.float32
-    known: dict[object, Padding] = {}
+    cache: dict[object, Padding] = {}
     ranges = []
     for frame in frames:
         key = frame.file.stored_padding, frame.rescale[:2]
-        if key not in known or frame.rescale.table:
-            known[key] = _range(frame, dtype)
-        ranges.append(known[key])
+        if key not in cache or frame.rescale.table:
+            cache[key] = _padding_range(frame, dtype)
+        ranges.append(cache[key])
     if len(set(ranges)) == 1:
         return data, ranges[0]
     common = _unused_value(data, ranges)
@@ -33,7 +36,7 @@ def with_one_padding(data: Array, frames: list[Frame], notes: list[str]) -> tupl
 
 
 def _unused_value(data: Array, ranges: list[Padding]) -> float:
-    """A value outside those of the real pixels: one of the padding values, if any will do."""
+    """Return a value outside the real pixels' range: one of the padding values, if any will do."""
     extremes = []
     for plane, ends in zip(data, ranges, strict=True):
         real = plane[is_image(plane, ends)]
@@ -49,8 +52,8 @@ def _unused_value(data: Array, ranges: list[Padding]) -> float:
     return np.floor(low) - 1
 
 
-def _range(frame: Frame, dtype: type) -> Padding:
-    """A frame's padding, in modality values."""
+def _padding_range(frame: Frame, dtype: type) -> Padding:
+    """Return a frame's padding range in modality values, or None."""
     if (stored := frame.file.stored_padding) is None:
         return None
     ends = pixels.modality_values(np.array(stored, dtype), frame.rescale._replace(mapped=None))

@@ -9,15 +9,15 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.images.dicom.parsing import tags
 
 _DISCRETE, _LINEAR = 0, 1
-_MOST_EXPANDED = 2**20
+_MAX_EXPANDED_ENTRIES = 2**20
 
 
 def colours(indices: Array, dataset: Dataset, signed: bool) -> Array:
-    """RGB that fills the range of uint8 or uint16."""
+    """Return the palette's RGB for ``indices``, over the whole range of uint8 or uint16."""
     if "RedPaletteColorLookupTableData" not in dataset:  # A segmented table.
         for element in dataset.group_dataset(0x0028):
             if element.keyword.startswith("Segmented"):
-                _require_short(element.value, dataset)
+                _check_expanded_size(element.value, dataset)
         return apply_color_lut(indices, dataset)[..., :3]
     tables = [_table(dataset, colour, signed) for colour in ("Red", "Green", "Blue")]
     rgb = np.dstack(
@@ -29,7 +29,7 @@ def colours(indices: Array, dataset: Dataset, signed: bool) -> Array:
     return rgb.astype(np.uint8 if is_bytes else np.uint16)
 
 
-def _require_short(segments: bytes, dataset: Dataset) -> None:
+def _check_expanded_size(segments: bytes, dataset: Dataset) -> None:
     """Refuse segments that expand to far more than a palette's 65,536 entries (C.7.9.2)."""
     size = 1 if int(dataset.RedPaletteColorLookupTableDescriptor[2]) <= 8 else 2
     order = "<" if tags.is_little_endian(dataset) else ">"
@@ -46,11 +46,12 @@ def _require_short(segments: bytes, dataset: Dataset) -> None:
             at += 2 + 4 // size
             length = entries
         entries += length
-        if entries > _MOST_EXPANDED:
+        if entries > _MAX_EXPANDED_ENTRIES:
             raise FileError("its segmented palette has more colours than a palette can")
 
 
 def _table(dataset: Dataset, colour: str, signed: bool) -> tuple[int, Array]:
+    """Return the first value mapped and the entries of the palette's table for one ``colour``."""
     item = Dataset()
     for ours, theirs in (("LUTDescriptor", "Descriptor"), ("LUTData", "Data")):
         if (keyword := f"{colour}PaletteColorLookupTable{theirs}") not in dataset:

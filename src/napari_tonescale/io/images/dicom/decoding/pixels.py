@@ -6,20 +6,24 @@ from typing import Any
 
 import numpy as np
 from pydicom import uid
+from pydicom.encaps import generate_frames
 from pydicom.pixels import get_decoder
 from pydicom.pixels.decoders.base import Decoder
 
 from napari_tonescale.arrays import Array, grouped
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.files import bytes_of
-from napari_tonescale.io.images.dicom.decoding import codecs, codestreams, palettes
+from napari_tonescale.io.images import unpacking
+from napari_tonescale.io.images.dicom.decoding import codecs, palettes
 from napari_tonescale.io.images.dicom.parsing import opening
-from napari_tonescale.io.images.dicom.parsing.frames import File, Frame, Rescale
+from napari_tonescale.io.images.dicom.parsing.frames import JPEG_2000_AND_LS, File, Frame, Rescale
 from napari_tonescale.io.images.rescale import rescaled
+
+_START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
 
 
 def decode(frames: Sequence[Frame]) -> Iterator[tuple[Frame, Array]]:
-    """Some frames of one file, each with its values."""
+    """Yield each of ``frames``, which are all of one file, with its decoded values."""
     file = frames[0].file
     # A mosaic's tiles share one stored frame.
     by_index = grouped(frames, lambda frame: frame.index)
@@ -40,7 +44,10 @@ def _tile(sheet: Array, number: int, shape: tuple[int, int]) -> Array:
 
 
 def modality_values(stored: Array, rescale: Rescale) -> Array:
-    """Through a Modality LUT, or else a slope and intercept (PS3.3, C.11.1)."""
+    """Return ``stored`` through a Modality LUT, or else a slope and intercept (PS3.3 C.11.1).
+
+    Values outside the range of a real-world mapping become NaN.
+    """
     if rescale.mapped is not None:
         is_mapped = (stored >= rescale.mapped[0]) & (stored <= rescale.mapped[1])
         values = rescaled(stored, rescale.slope, rescale.intercept)
@@ -54,7 +61,7 @@ def modality_values(stored: Array, rescale: Rescale) -> Array:
 
 
 def _read(file: File, indices: Sequence[int]) -> Iterator[Array]:
-    """Stored frames, by the fastest way that the file allows."""
+    """Return an iterator over the stored frames at ``indices``, by the file's fastest reader."""
     if file.offset is not None:
         return _read_plain(file, indices)
     if file.codestream:
@@ -63,6 +70,7 @@ def _read(file: File, indices: Sequence[int]) -> Iterator[Array]:
 
 
 def _read_plain(file: File, indices: Sequence[int]) -> Iterator[Array]:
+    """Yield uncompressed frames straight from the file, without pydicom."""
     assert file.offset is not None
     dtype = np.dtype(f"<{'i' if file.signed else 'u'}{file.bits_allocated // 8}")
     with file.path.open("rb") as stream:
@@ -75,17 +83,19 @@ def _read_plain(file: File, indices: Sequence[int]) -> Iterator[Array]:
 
 
 def _stored_bits(words: Array, file: File) -> Array:
-    """The other bits may hold an overlay or noise; shifting back restores the sign."""
+    """Keep only the stored bits of ``words``, in place. The others may hold an overlay or noise."""
     if unused := file.bits_allocated - file.bits_stored:
         words <<= file.bits_allocated - 1 - file.high_bit
+        # For a signed dtype this shift is arithmetic, which extends the sign.
         words >>= unused
     return words
 
 
 def _read_codestream(file: File, indices: Sequence[int]) -> Iterator[Array]:
+    """Yield a file's one JPEG 2000 or JPEG-LS frame, without parsing its header again."""
     assert file.codestream
     encapsulated = bytes_of(file.path, file.codestream.offset)
-    codestreams.require_plausible(encapsulated, file.codestream.syntax, file.stored_shape)
+    _check_codestreams(encapsulated, file.codestream.syntax, file.stored_shape)
     for stored, _ in codecs.decoder(uid.UID(file.codestream.syntax)).iter_array(
         encapsulated,
         indices=indices,
@@ -105,7 +115,7 @@ def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
     dataset = opening.parse(file.source)
     syntax = dataset.file_meta.TransferSyntaxUID
     count = int(dataset.get("NumberOfFrames") or 1)
-    codestreams.require_plausible(dataset.get("PixelData", b""), syntax, file.stored_shape, count)
+    _check_codestreams(dataset.get("PixelData", b""), syntax, file.stored_shape, count)
     decoder, plugin = _decoder(syntax, file)
     if decoder.is_native and file.bits_allocated == 1:  # Its frames need not start at a byte.
         bits = np.unpackbits(np.frombuffer(dataset.PixelData, np.uint8), bitorder="little")
@@ -122,8 +132,24 @@ def _read_with_pydicom(file: File, indices: Sequence[int]) -> Iterator[Array]:
         yield palettes.colours(stored, dataset, file.signed) if file.palette else stored
 
 
+def _check_codestreams(
+    encapsulated: bytes, syntax: str, shape: tuple[int, int], count: int = 1
+) -> None:
+    """Refuse compressed frames that end early or are larger than the DICOM header says.
+
+    libjpeg would make up the missing rows, and the other decoders allocate whatever a frame claims.
+    """
+    if syntax not in (*uid.JPEGTransferSyntaxes, *JPEG_2000_AND_LS):
+        return
+    is_2000 = syntax in uid.JPEG2000TransferSyntaxes
+    for frame in generate_frames(encapsulated, number_of_frames=count):
+        if not is_2000 and frame.rfind(_END_OF_IMAGE) < frame.rfind(_START_OF_SCAN):
+            raise FileError("its compressed pixel data ends early")
+        unpacking.require_frame_within(frame, shape)
+
+
 def _decoder(syntax: uid.UID, file: File) -> tuple[Decoder, str]:
-    """A decoder and its plugin: always the same one, whatever else is installed."""
+    """Return a decoder and its plugin's name: always the same, whatever else is installed."""
     if syntax in (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit) and file.bits_stored <= 8:
         return get_decoder(syntax), "pillow"
     if syntax in codecs.SYNTAXES:

@@ -1,4 +1,4 @@
-"""What is kept of a DICOM header."""
+"""The parts of a DICOM header that are kept for each file and each frame."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -71,7 +71,10 @@ class File:
 
 
 class Rescale(NamedTuple):
-    """From stored values to what they measure: a table from its first value on, or else a line."""
+    """The map from stored values to modality values: a lookup ``table``, or else a line.
+
+    ``table`` is the first stored value that is mapped, and the entries from there on.
+    """
 
     slope: float = 1.0
     intercept: float = 0.0
@@ -82,7 +85,7 @@ class Rescale(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """What tells apart frames at one place, in the order that volumes are sorted by."""
+    """The attributes that tell apart frames at one position, such as time point and echo."""
 
     dimensions: Numbers = ()
     time_point: Numbers = ()

@@ -1,4 +1,4 @@
-"""What one DICOM file's header says of its frames. No pixel is read."""
+"""Describing the frames of a DICOM file from its header. No pixel is read."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -38,7 +38,7 @@ _PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
 OVERLAY_GROUPS = range(0x6000, 0x6020, 2)
 _OVERLAY_TAGS = frozenset(group << 16 | 0x3000 for group in OVERLAY_GROUPS)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
-_MOST_FRAMES = 200_000
+_MAX_FRAMES = 200_000
 _RADIOGRAPHS = ("CR", "DX", "MG", "IO", "PX", "RF", "XA")
 
 
@@ -51,7 +51,7 @@ class Catalogue:
     patients: dict[tuple[str, ...], privacy.Patient] = field(default_factory=dict, repr=False)
 
     def add(self, source: Path | PackedFile) -> bool:
-        """Describe a file. False if it is of no use, such as a report."""
+        """Add a file's frames or presentation state. Return False for a report or the like."""
         stamp = FileStamp.of(source if isinstance(source, Path) else source.path)
         with opening.parsing("its header is damaged"):
             dataset = opening.parse(source, defer_size=4096)
@@ -62,12 +62,12 @@ class Catalogue:
                     self.presentation_states.append(state)
                 return state is not None or "DirectoryRecordSequence" in dataset
             count = int(tags.required_number(dataset, "NumberOfFrames", 1)) or 1
-            file = _file(source, stamp, dataset, pixels, count, self.patients)
+            file = _describe_file(source, stamp, dataset, pixels, count, self.patients)
             self.frames += _frames(file, dataset, count)
             return True
 
     def finished_frames(self) -> list[Frame]:
-        """The frames, with the windows of their presentation states."""
+        """Return the frames, with the windows of their presentation states."""
         return [states.with_states(frame, self.presentation_states) for frame in self.frames]
 
 
@@ -80,7 +80,7 @@ def _require_no_image(dataset: Dataset) -> None:
         raise FileError("it ends before its pixel data (truncated or damaged)")
 
 
-def _file(
+def _describe_file(
     source: Path | PackedFile,
     stamp: FileStamp,
     dataset: Dataset,
@@ -107,8 +107,8 @@ def _file(
     assert isinstance(element, RawDataElement)
     on_disk = isinstance(source, Path)
     path = source if isinstance(source, Path) else source.path / source.name
-    held = stamp.size - element.value_tell if on_disk else len(element.value or b"")
-    _require_plausible(held, element, syntax, size, count)
+    available = stamp.size - element.value_tell if on_disk else len(element.value or b"")
+    _check_pixel_data_size(available, element, syntax, size, count)
 
     bits_stored = int(tags.number(dataset, "BitsStored", bits))
     high_bit = int(tags.number(dataset, "HighBit"))
@@ -122,7 +122,7 @@ def _file(
     series = tags.text(dataset, "SeriesInstanceUID")
     modality = tags.text(dataset, "Modality")
     series_key = series or str(path), tags.text(dataset, "StudyInstanceUID")
-    if series_key not in patients:  # Finding them once for each series saves time.
+    if series_key not in patients:  # Cached for each series, to save time.
         patients[series_key] = privacy.Patient.of(dataset)
     patient = patients[series_key]
     image_type = set(tags.values(dataset, "ImageType"))
@@ -161,11 +161,12 @@ def _file(
     )
 
 
-def _require_plausible(
+def _check_pixel_data_size(
     available: int, pixels: RawDataElement, syntax: str, size: int, count: int
 ) -> None:
-    """Refuse a header that promises more than the file can hold, before anything is allocated."""
+    """Refuse a header that claims more pixels than the file can hold, before any allocation."""
     if pixels.length == _UNDEFINED_LENGTH:
+        # Each encapsulated frame takes at least the 8 bytes of its item header.
         if not unpacking.is_plausible(size, available) or count * 8 > available:
             raise FileError(
                 f"its header claims {size:,} bytes of pixels in {count:,} frames, "
@@ -179,14 +180,14 @@ def _require_plausible(
                 f"truncated or damaged: its header claims {size:,} bytes of pixels, "
                 f"but it holds {available:,}"
             )
-    if count > _MOST_FRAMES:
-        raise FileError(f"it has {count:,} frames; the limit is {_MOST_FRAMES:,}")
-    if size > unpacking.ALWAYS_PLAUSIBLE:
+    if count > _MAX_FRAMES:
+        raise FileError(f"it has {count:,} frames; the limit is {_MAX_FRAMES:,}")
+    if size > unpacking.ALWAYS_PLAUSIBLE_BYTES:
         require_memory(size)
 
 
 def _label(dataset: Dataset, modality: str, identifiers: frozenset[str]) -> str:
-    """Modality, series number and description, unless that identifies the patient."""
+    """Return the modality, series number and any description that does not identify the patient."""
     number = tags.numbers(dataset, "SeriesNumber")
     parts = (
         "".join(filter(str.isalnum, modality))[:16] or "DICOM",
@@ -197,12 +198,13 @@ def _label(dataset: Dataset, modality: str, identifiers: frozenset[str]) -> str:
 
 
 def _frames(file: File, dataset: Dataset, count: int) -> list[Frame]:
+    """Return the ``count`` frames of a file, or a frame for each tile if it is a mosaic."""
     shared = tags.values(dataset, "SharedFunctionalGroupsSequence")[:1]
     own = tags.values(dataset, "PerFrameFunctionalGroupsSequence")
     frames = []
     for index in range(count):
         frame_tags = tags.FrameTags(dataset, own[index : index + 1] + shared)
-        frames.append(_frame(file, dataset, index, count, frame_tags))
+        frames.append(_describe_frame(file, dataset, index, count, frame_tags))
     if count > 1 or file.rgb:
         return frames
     tiles = mosaics.tiles_of(dataset, *file.shape)
@@ -212,7 +214,7 @@ def _frames(file: File, dataset: Dataset, count: int) -> list[Frame]:
 
 
 def _tile_frames(sheet: Frame, tiles: mosaics.Tiles) -> list[Frame]:
-    """A frame for each slice of a mosaic."""
+    """Return a frame for each slice of the mosaic ``sheet``."""
     file = replace(sheet.file, shape=tiles.shape, is_multi_frame=True, has_overlay=False)
     sheet = replace(sheet, file=file, notes=sheet.notes + tiles.notes)
     # Without an orientation, a position cannot order the slices.
@@ -223,11 +225,13 @@ def _tile_frames(sheet: Frame, tiles: mosaics.Tiles) -> list[Frame]:
     ]
 
 
-def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.FrameTags) -> Frame:
+def _describe_frame(
+    file: File, dataset: Dataset, index: int, count: int, frame: tags.FrameTags
+) -> Frame:
     measures = frame.within("PixelMeasuresSequence")
     spacing, lengths = _pixel_spacing(dataset, measures, file)
     aspect = tags.numbers(dataset, "PixelAspectRatio")
-    orientation, position = _place(dataset, frame, index, count)
+    orientation, position = _orientation_and_position(dataset, frame, index, count)
     meaning = values.meaning_of(dataset, frame, file)
     return Frame(
         file=file,
@@ -250,7 +254,7 @@ def _frame(file: File, dataset: Dataset, index: int, count: int, frame: tags.Fra
 
 
 def _pixel_spacing(dataset: Dataset, measures: Dataset, file: File) -> tuple[Numbers, Lengths]:
-    """Return the size of a pixel in mm, or nothing, and where it has that size (PS3.3 10.7)."""
+    """Return the pixel spacing in mm, or (), and where it is measured (PS3.3 10.7)."""
     stated = tags.numbers(measures, "PixelSpacing")
     # The slices of a tomosynthesis have their sizes in the patient, in a functional group.
     is_radiograph = file.modality in _RADIOGRAPHS and measures is dataset
@@ -280,10 +284,10 @@ def _magnification(dataset: Dataset) -> float:
     return tags.number(dataset, "DistanceSourceToDetector") / to_patient if to_patient else 0
 
 
-def _place(
+def _orientation_and_position(
     dataset: Dataset, frame: tags.FrameTags, index: int, count: int
 ) -> tuple[Numbers, Numbers]:
-    """A frame's orientation and position; either is empty if it is not known."""
+    """Return a frame's orientation and position. Either is empty if it is not known."""
     orientation_item = frame.within("PlaneOrientationSequence")
     position_item = frame.within("PlanePositionSequence")
     slice_number = labels.vector(dataset, "SliceVector", index)
@@ -309,6 +313,7 @@ def _place(
 
 
 def _is_orthonormal(cosines: Numbers) -> bool:
+    """Return whether the row and column direction cosines are perpendicular unit vectors."""
     row, column = cosines[:3], cosines[3:]
     dot = sum(one * other for one, other in zip(row, column, strict=True))
     return max(abs(math.hypot(*row) - 1), abs(math.hypot(*column) - 1), abs(dot)) < 0.05

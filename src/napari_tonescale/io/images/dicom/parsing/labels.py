@@ -1,4 +1,4 @@
-"""What a header says of a frame besides its place: when, with what contrast, and what it shows."""
+"""A frame's attributes other than position: its time, its contrast, and what it shows."""
 
 import re
 import struct
@@ -26,11 +26,14 @@ _SPELLED_OUT = {"M": "MAGNITUDE", "P": "PHASE", "R": "REAL", "I": "IMAGINARY"}
 
 
 def labels_of(dataset: Dataset, frame: tags.FrameTags, index: int, modality: str) -> Labels:
-    """Each modality keeps its order in time in attributes of its own."""
+    """Return the labels that tell a frame from others at its position.
+
+    Each modality keeps its order in time in attributes of its own.
+    """
     content = frame.within("FrameContentSequence")
     time_point = tags.numbers(content, "TemporalPositionIndex")
     time_point = time_point or tags.numbers(dataset, "TemporalPositionIdentifier")
-    seconds = _seconds(content, dataset)
+    seconds = _acquisition_seconds(content, dataset)
     if modality == "PT":
         time_point = time_point or _pet_time_point(dataset)
         seconds = tuple(ms / 1000 for ms in tags.numbers(dataset, "FrameReferenceTime")) or seconds
@@ -59,16 +62,17 @@ def labels_of(dataset: Dataset, frame: tags.FrameTags, index: int, modality: str
 
 
 def _pet_time_point(dataset: Dataset) -> Numbers:
-    """PS3.3 C.8.9.4.1.9: the image index runs through the slices of each time point."""
+    """Return a PET image's time point, counted from 0, or () if it is not known."""
     slices = tags.number(dataset, "NumberOfSlices")
     image = tags.number(dataset, "ImageIndex")
     if not (slices and image):
         return ()
+    # The image index runs through the slices of each time point (PS3.3 C.8.9.4.1.9).
     return ((image - 1) // slices,)
 
 
 def quantity_of(dataset: Dataset, frame: tags.FrameTags, index: int, file: File) -> tuple[str, ...]:
-    """Words for what the values mean: magnitude or phase, a derived map, a segment."""
+    """Return words for what a frame's values mean: magnitude or phase, a derived map, a segment."""
     described = frame.within(f"{'CT' if file.modality == 'CT' else 'MR'}ImageFrameTypeSequence")
     kinds = tags.values(described, "FrameType") or tags.values(dataset, "ImageType")
     kinds = [*kinds, tags.text(described, "ComplexImageComponent")]
@@ -93,7 +97,7 @@ def quantity_of(dataset: Dataset, frame: tags.FrameTags, index: int, file: File)
 
 
 def repetition_seconds(dataset: Dataset, frame: tags.FrameTags) -> float:
-    """The time from volume to volume of an echo-planar series; 0 for any other."""
+    """Return the time from volume to volume of an echo-planar series, or 0 for any other."""
     is_epi = "EP" in tags.values(dataset, "ScanningSequence")
     if not (is_epi or tags.text(dataset, "EchoPlanarPulseSequence") == "YES"):
         return 0.0
@@ -101,12 +105,12 @@ def repetition_seconds(dataset: Dataset, frame: tags.FrameTags) -> float:
 
 
 def vector(dataset: Dataset, keyword: str, index: int) -> Numbers:
-    """One frame's entry in an attribute that has one for each frame."""
+    """Return frame ``index``'s entry in an attribute that has one for each frame, or ()."""
     return tuple(map(float, tags.values(dataset, keyword)[index : index + 1]))
 
 
 def _dimensions(dataset: Dataset, content: Dataset) -> Numbers:
-    """A frame's dimension indices, without those that only count its place."""
+    """Return a frame's dimension indices, without the spatial ones."""
     if not (indices := tags.numbers(content, "DimensionIndexValues")):
         return ()
     described = tags.values(dataset, "DimensionIndexSequence")
@@ -115,7 +119,7 @@ def _dimensions(dataset: Dataset, content: Dataset) -> Numbers:
 
 
 def _diffusion(dataset: Dataset, frame: tags.FrameTags) -> Numbers:
-    """The b-value, then the gradient's direction if it is given; empty if there is none."""
+    """Return the b-value, then any gradient direction; () if the frame has no b-value."""
     item = frame.within("MRDiffusionSequence")
     direction = next(iter(tags.values(item, "DiffusionGradientDirectionSequence")), item)
     gradient = tuple(round(n, 3) for n in tags.numbers(direction, "DiffusionGradientOrientation"))
@@ -129,7 +133,10 @@ def _diffusion(dataset: Dataset, frame: tags.FrameTags) -> Numbers:
 
 
 def _private_number(value: Any, binary: str) -> float:
-    """The first number of a vendor's attribute. Bytes are in the format ``binary``, or text."""
+    """Return the first number of a vendor's attribute.
+
+    Bytes are unpacked by the `struct` format ``binary``, or read as text if that is empty.
+    """
     if isinstance(value, bytes):
         value = struct.unpack(binary, value) if binary else value.split(b"\\")
     if isinstance(value, str | int | float):
@@ -137,8 +144,8 @@ def _private_number(value: Any, binary: str) -> float:
     return float(value[0])
 
 
-def _seconds(content: Dataset, dataset: Dataset) -> Numbers:
-    """When it was acquired, from an arbitrary zero."""
+def _acquisition_seconds(content: Dataset, dataset: Dataset) -> Numbers:
+    """Return a frame's acquisition time in seconds from an arbitrary zero, or ()."""
     stamp = tags.text(content, "FrameAcquisitionDateTime") or tags.text(
         dataset, "AcquisitionDateTime"
     )

@@ -26,7 +26,7 @@ class Tiles(NamedTuple):
 
 
 def tiles_of(dataset: Dataset, rows: int, columns: int) -> Tiles | None:
-    """None for an ordinary image."""
+    """Return the tiles of a Siemens mosaic or a UIH grid, or None for an ordinary image."""
     kinds = tags.values(dataset, "ImageType")
     if "MOSAIC" in kinds:
         return _siemens(dataset, rows, columns)
@@ -34,6 +34,7 @@ def tiles_of(dataset: Dataset, rows: int, columns: int) -> Tiles | None:
 
 
 def _siemens(dataset: Dataset, rows: int, columns: int) -> Tiles:
+    """Return the tiles of a Siemens mosaic, with positions computed from that of the sheet."""
     count, normal = _csa_count_and_normal(dataset)
     stated = tags.private(dataset, 0x0019, "SIEMENS MR HEADER", 0x0A)
     if isinstance(stated, bytes):
@@ -63,6 +64,7 @@ def _siemens(dataset: Dataset, rows: int, columns: int) -> Tiles:
 
 
 def _csa_count_and_normal(dataset: Dataset) -> tuple[int, np.ndarray | None]:
+    """Return the slice count and slice normal in Siemens' CSA header, or 0 and None."""
     from nibabel.nicom import csareader
 
     with suppress(Exception):  # Anonymizers leave anything in its place.
@@ -72,6 +74,7 @@ def _csa_count_and_normal(dataset: Dataset) -> tuple[int, np.ndarray | None]:
 
 
 def _uih(dataset: Dataset, rows: int, columns: int) -> Tiles | None:
+    """Return the tiles of a UIH grid, or None if the file is another vendor's."""
     count, slices = (
         tags.private(dataset, 0x0065, "Image Private Header", at) for at in (0x50, 0x51)
     )

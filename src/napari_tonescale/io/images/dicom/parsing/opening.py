@@ -29,12 +29,12 @@ from napari_tonescale.io.images.dicom.parsing.packed import PackedFile
 from napari_tonescale.progress import Cancelled
 
 _BUFFER_BYTES = 2**14
-"""Enough for a usual header in one read."""
+"""A buffer size that fetches a usual header in one read."""
 _META_BYTES = 2048
 
 
 def is_dicom(start: bytes) -> bool:
-    """Whether a file's first bytes are DICOM's mark, or an early element of group 2 or 8."""
+    """Return whether ``start`` has the DICM prefix, or begins with an element of group 2 or 8."""
     if b"DICM" in (start[128:132], start[:4]):
         return True
     little = start[:2] in (b"\x02\0", b"\x08\0") and start[3:4] == b"\0"
@@ -43,19 +43,22 @@ def is_dicom(start: bytes) -> bool:
     return len(start) > 16 and (little or big) and (explicit or start[5:8] == b"\0\0\0")
 
 
-class _InThisThread(threading.local):
-    """Stands for a warning filter's pattern, and matches only in threads that set ``match``."""
+class _ThreadLocalPattern(threading.local):
+    """A stand-in for a warning filter's regex, which matches only in threads that set ``match``."""
 
     match: Any = re.compile("(?!)").match  # It matches nothing.
 
 
-_parsing_here = _InThisThread()
+_parsing_here = _ThreadLocalPattern()
 _IGNORE_WHILE_PARSING: Any = ("ignore", _parsing_here, Warning, None, 0)
 
 
 @contextmanager
 def parsing(what: str) -> Iterator[None]:
-    """Silence pydicom's warnings, which can quote a patient's data, and make its errors ours."""
+    """Silence pydicom's warnings in this thread, and turn its errors into `FileError`.
+
+    The warnings can quote a patient's data. ``what`` starts the error's message.
+    """
     # `warnings.catch_warnings` would silence other threads too, and can leave them so.
     filters: Any = warnings.filters
     filters.insert(0, _IGNORE_WHILE_PARSING)
@@ -81,16 +84,19 @@ def _buffered(path: Path) -> Any:
     return file
 
 
-def _require_no_excess(file: Any) -> None:
-    """pydicom would inflate all of a deflated dataset at once, however large it is."""
+def _check_inflated_size(file: Any) -> None:
+    """Raise `FileError` if a deflated dataset inflates to more than its header needs.
+
+    pydicom would inflate all of it at once, however large it is.
+    """
     start = file.tell()
     if DeflatedExplicitVRLittleEndian.encode() in file.read(_META_BYTES):
         file.seek(start)
         read_preamble(file, force=True)
         meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != 2)
         if tags.text(meta, "TransferSyntaxUID") == DeflatedExplicitVRLittleEndian:
-            pieces = unpacking.inflated(unpacking.pieces_of(file), -zlib.MAX_WBITS)
-            for _ in packed.as_far_as_needed(pieces, _inflated_header):
+            chunks = unpacking.inflated(unpacking.read_chunks(file), -zlib.MAX_WBITS)
+            for _ in packed.size_limited(chunks, _inflated_header):
                 pass
     file.seek(start)
 
@@ -100,12 +106,12 @@ def _inflated_header(start: bytes) -> Dataset:
 
 
 def parse(source: Path | PackedFile, defer_size: int | None = None) -> Dataset:
-    """A file's dataset, with a transfer syntax even if the file names none."""
+    """Return a file's dataset, with a transfer syntax even if the file names none."""
     with _buffered(source) if isinstance(source, Path) else source.read() as file:
         defer_size = defer_size if isinstance(source, Path) else None
-        if file.read(4) != b"DICM":  # Some files have the mark, but no preamble before it.
+        if file.read(4) != b"DICM":  # Some files have the DICM prefix, but no preamble before it.
             file.seek(0)
-        _require_no_excess(file)
+        _check_inflated_size(file)
         dataset = pydicom.dcmread(file, defer_size=defer_size, force=True)
     if not tags.text(dataset.file_meta, "TransferSyntaxUID"):
         implicit, little = dataset.original_encoding

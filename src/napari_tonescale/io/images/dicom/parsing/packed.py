@@ -21,13 +21,13 @@ from napari_tonescale.io.images.dicom.parsing import tags
 from napari_tonescale.io.images.scan import require_memory
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
-_MOST_MEMBERS = 200_000
+_MAX_MEMBERS = 200_000
 _FIRST_PIXEL_TAG = 0x7FE00008
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 def gunzipped_start(start: bytes) -> bytes:
-    """The first bytes of a file, unpacked if they are gzip's."""
+    """Return the first bytes of a file, decompressed if they are gzip's."""
     if not start.startswith(GZIP):
         return start
     try:
@@ -36,15 +36,17 @@ def gunzipped_start(start: bytes) -> bytes:
         return b""
 
 
-def as_far_as_needed(
-    pieces: Iterable[bytes], header_in: Callable[[bytes], Dataset]
-) -> Iterator[bytes]:
-    """Unpacked pieces of a DICOM file, which is refused once they exceed what its pixels need."""
+def size_limited(chunks: Iterable[bytes], header_in: Callable[[bytes], Dataset]) -> Iterator[bytes]:
+    """Yield the decompressed ``chunks`` of a DICOM file, and raise once there are too many.
+
+    The limit is a header's allowance plus twice the pixels that the header claims. ``header_in``
+    parses the header, only if the file outgrows that allowance.
+    """
     start: list[bytes] | None = []
-    allowed = unpacking.MOST_HEADER_BYTES
+    allowed = unpacking.MAX_HEADER_BYTES
     done = 0
-    for piece in pieces:
-        done += len(piece)
+    for chunk in chunks:
+        done += len(chunk)
         if done > allowed and start is not None:
             needed = _pixel_bytes(header_in(b"".join(start)))
             require_memory(4 * needed)  # It is yet to be parsed and decoded.
@@ -53,12 +55,12 @@ def as_far_as_needed(
         if done > allowed:
             raise FileError(f"it unpacks to over {allowed:,} bytes, more than its header needs")
         if start is not None:
-            start.append(piece)
-        yield piece
+            start.append(chunk)
+        yield chunk
 
 
 def is_past_header(tag: int, *_: object) -> bool:
-    """Whether an element is the pixels, or in no group, as a run of zeros would be."""
+    """Return whether ``tag`` is the pixel data or beyond, or 0, as in a run of zeros."""
     return tag >= _FIRST_PIXEL_TAG or tag == 0
 
 
@@ -67,6 +69,7 @@ def _header_in(start: bytes) -> Dataset:
 
 
 def _pixel_bytes(header: Dataset) -> int:
+    """Return the size of the uncompressed pixels that ``header`` claims."""
     sizes = ("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "BitsAllocated")
     return int(math.prod(max(tags.number(header, keyword, 1), 1) for keyword in sizes)) // 8
 
@@ -85,14 +88,14 @@ class Archive:
         """The open archive."""
         try:
             return zipfile.ZipFile(self.path)
-        except _DAMAGE as error:
+        except _ARCHIVE_ERRORS as error:
             raise FileError(f"a damaged zip archive ({one_line(error)})") from None
 
     def members(self) -> list["PackedFile"]:
-        """Its files, without hidden ones."""
+        """Return the archive's files, without hidden ones."""
         entries = [entry for entry in self.opened.infolist() if not entry.is_dir()]
-        if len(entries) > _MOST_MEMBERS:
-            raise FileError(f"an archive of more than the limit of {_MOST_MEMBERS:,} files")
+        if len(entries) > _MAX_MEMBERS:
+            raise FileError(f"an archive of more than the limit of {_MAX_MEMBERS:,} files")
         if any(entry.flag_bits & 1 for entry in entries):
             raise FileError("the archive is encrypted; unpack it first")
         names = sorted({entry.filename for entry in entries})
@@ -100,10 +103,13 @@ class Archive:
 
 
 def is_hidden(name: str) -> bool:
-    """Whether a file or folder is passed over. In an archive, its name begins with its folders."""
+    """Return whether a file or folder is hidden or the system's, and so is skipped.
+
+    In an archive, ``name`` begins with the file's folders.
+    """
     path = Path(name)
-    is_the_systems = is_system_file(path.name) or any(map(SYSTEM_FOLDER.fullmatch, path.parts))
-    return is_the_systems or path.name.startswith(".")
+    is_system = is_system_file(path.name) or any(map(SYSTEM_FOLDER.fullmatch, path.parts))
+    return is_system or path.name.startswith(".")
 
 
 @dataclass(frozen=True)
@@ -114,15 +120,15 @@ class PackedFile:
     archive: Archive | None = None
     name: str = ""
 
-    def read(self, most: int | None = None) -> io.BytesIO:
-        """Its content, or the first bytes of it."""
+    def read(self, limit: int | None = None) -> io.BytesIO:
+        """Return the decompressed content, or only its first ``limit`` bytes."""
         content = io.BytesIO()
         try:
             with self._open() as file:
-                if most is not None:
-                    return io.BytesIO(file.read(most))
-                content.writelines(as_far_as_needed(unpacking.pieces_of(file), _header_in))
-        except _DAMAGE as error:
+                if limit is not None:
+                    return io.BytesIO(file.read(limit))
+                content.writelines(size_limited(unpacking.read_chunks(file), _header_in))
+        except _ARCHIVE_ERRORS as error:
             raise FileError(f"it cannot be unpacked ({one_line(error)[:200]})") from None
         content.seek(0)
         return content

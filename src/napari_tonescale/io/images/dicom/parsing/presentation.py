@@ -1,4 +1,4 @@
-"""How a DICOM file asks to be shown (PS3.3, C.11.2 and C.7.6.3.1.2)."""
+"""The windows, VOI LUTs and inversion of a DICOM file (PS3.3 C.11.2 and C.7.6.3.1.2)."""
 
 from functools import lru_cache
 from itertools import zip_longest
@@ -14,7 +14,7 @@ _FUNCTIONS = {"LINEAR_EXACT": "linear-exact", "SIGMOID": "sigmoid"}
 
 
 def stored_windows(item: Dataset, signed: bool, file: Dataset) -> list[tuple[str, Step]]:
-    """Each usable window, then each VOI LUT, with the file's explanation of it."""
+    """Return each usable window of ``item``, then each VOI LUT, with its explanation."""
     function = _FUNCTIONS.get(tags.text(item, "VOILUTFunction").upper(), "linear")
     centers, widths = tags.numbers(item, "WindowCenter"), tags.numbers(item, "WindowWidth")
     names = tags.values(item, "WindowCenterWidthExplanation")
@@ -36,14 +36,18 @@ def stored_windows(item: Dataset, signed: bool, file: Dataset) -> list[tuple[str
 
 @lru_cache(maxsize=64)
 def _window(center: float, width: float, function: Any) -> Window:
-    """Every slice of a series repeats its windows; validating them once is enough."""
+    """Return a validated `Window`. It is cached, since every slice of a series repeats it."""
     return Window(center=center, width=width, function=function)
 
 
 def rescaled_windows(
     windows: list[tuple[str, Step]], slope: float, intercept: float
 ) -> list[tuple[str, Step]]:
-    """The windows that show ``slope * x + intercept`` as these show x, if they can follow."""
+    """Return windows that show ``slope * x + intercept`` as ``windows`` show x.
+
+    Those that cannot be converted are left out: all for a negative slope, and a VOI LUT unless the
+    change is a shift by a whole number.
+    """
     if (slope, intercept) == (1, 0):
         return windows
     moved: list[tuple[str, Step]] = []
@@ -58,7 +62,10 @@ def rescaled_windows(
 
 
 def is_inverted(dataset: Dataset) -> bool:
-    """MONOCHROME1 and the INVERSE shape say the same thing, so together they invert once."""
+    """Return whether low values are shown white.
+
+    MONOCHROME1 and the INVERSE shape say the same thing, so together they invert once.
+    """
     return (
         tags.text(dataset, "PhotometricInterpretation") == "MONOCHROME1"
         or tags.text(dataset, "PresentationLUTShape") == "INVERSE"

@@ -13,7 +13,7 @@ from pydicom.dataset import Dataset
 
 from napari_tonescale.io.images.dicom.parsing import tags
 
-_IDENTIFYING = (
+_IDENTIFYING_KEYWORDS = (
     "PatientName",
     "PatientID",
     "OtherPatientIDs",
@@ -25,23 +25,23 @@ _IDENTIFYING = (
     "PatientBirthDate",
     "AccessionNumber",
 )
-_WITH_MORE_IDS = ("OtherPatientIDsSequence", "SourcePatientGroupIdentificationSequence")
-_LEAST_LIKENESS = 0.8
-"""Of two spellings of a word, such as Müller and Mueller, by `difflib`'s ratio."""
+_ID_SEQUENCES = ("OtherPatientIDsSequence", "SourcePatientGroupIdentificationSequence")
+_MIN_SIMILARITY = 0.8
+"""The least `difflib` ratio of two spellings of one word, such as Müller and Mueller."""
 _SECRET = secrets.token_bytes(16)
 _SPELLED_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe", "æ": "ae"})
 
 
 @dataclass(repr=False)
 class _Person:
-    """What tells apart the people who share a Patient ID, such as "ANON". Empty is unknown."""
+    """The details that tell apart people who share a Patient ID, like "ANON". Empty is unknown."""
 
     name: list[str]
     birth_date: str
     sex: str
 
     def number_among(self, people: list["_Person"]) -> int:
-        """Return the index of the first of these people that this may be, or else add it."""
+        """Return the index of the first of ``people`` who may be this person, appended if new."""
         for number, other in enumerate(people):
             if self._may_be(other):
                 other.name = max(other.name, self.name, key=len)
@@ -62,20 +62,26 @@ class _Person:
 
 
 def _is_same_word(one: str, other: str) -> bool:
-    """Scanners spell and shorten a name in several ways, but the digits of a pseudonym count."""
+    """Return whether two words of a name match: as initials, or as similar spellings.
+
+    Scanners spell and shorten a name in several ways, but a pseudonym with digits must be equal.
+    """
     if not (one + other).isalpha():
         return one == other
     is_initial = min(len(one), len(other)) == 1 and one[0] == other[0]
-    return is_initial or SequenceMatcher(None, one, other).ratio() >= _LEAST_LIKENESS
+    return is_initial or SequenceMatcher(None, one, other).ratio() >= _MIN_SIMILARITY
 
 
 _people: dict[tuple[str, ...], list[_Person]] = {}
-"""All who were met under each ID while this program runs, so that their codes stay the same."""
+"""The people seen under each Patient ID in this process, so that their codes stay the same."""
 
 
 @dataclass(frozen=True, repr=False)
 class Patient:
-    """Whose a series is, and of which visit: the study's date, time and UID."""
+    """A series' patient: identifying words, a key for the subject, and the visit.
+
+    ``visit`` is the study's date, time and UID.
+    """
 
     identifiers: frozenset[str]
     subject: tuple[str, ...]
@@ -94,14 +100,16 @@ class Patient:
 
 
 def code_of(*parts: str) -> str:
-    """What tells equal from unequal while this program runs, and nothing else."""
+    """Return a keyed hash of ``parts``. It reveals nothing, and is stable only in this process."""
     return hmac.digest(_SECRET, repr(parts).encode(errors="replace"), "sha256").hex()[:12]
 
 
 def identifiers(dataset: Dataset) -> frozenset[str]:
-    """The words of a patient's names and numbers, also as people respell them."""
-    found = [str(value) for keyword in _IDENTIFYING for value in tags.values(dataset, keyword)]
-    items = [item for keyword in _WITH_MORE_IDS for item in tags.values(dataset, keyword)]
+    """Return the words of a patient's names and numbers, with their common respellings."""
+    found = [
+        str(value) for keyword in _IDENTIFYING_KEYWORDS for value in tags.values(dataset, keyword)
+    ]
+    items = [item for keyword in _ID_SEQUENCES for item in tags.values(dataset, keyword)]
     found += [tags.text(item, "PatientID") for item in items]
     # A Chinese name can be two words of one character each, which are written without a space.
     groups = [_words(group) for value in found for group in value.split("=")]
@@ -117,28 +125,33 @@ def identifiers(dataset: Dataset) -> frozenset[str]:
 
 
 def identifies(text: str, known: frozenset[str]) -> bool:
-    """Whether a text holds one of them. Short ones in a spaced script must be whole words."""
+    """Return whether ``text`` holds any of the ``known`` identifiers.
+
+    Those of up to three letters must be whole words, unless their script has no spaces.
+    """
     words = _words(text)
     joined = "".join(words)
     return any(word in (joined if len(word) > 3 or _is_unspaced(word) else words) for word in known)
 
 
 def _is_unspaced(word: str) -> bool:
-    """Scripts that run words together, such as Chinese or Thai, have letters without case."""
+    """Return whether ``word`` is in a script that runs words together, such as Chinese or Thai.
+
+    Such scripts are recognized by their letters without case.
+    """
     return any(unicodedata.category(letter) == "Lo" for letter in word)
 
 
 @lru_cache(maxsize=16)  # Every slice of a series repeats its texts.
 def safe_label(text: str, known: frozenset[str]) -> str:
-    """Free text, made printable and short; empty if it identifies the patient."""
+    """Return ``text`` made printable and short, or "" if it identifies the patient."""
     printable = "".join(filter(str.isprintable, text)).strip()
     return "" if identifies(printable, known) else printable[:64]
 
 
 def _words(text: str) -> list[str]:
-    """Runs of letters and digits, in lower case and without accents."""
+    """Return the runs of letters and digits in ``text``, in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.findall(
-        r"[^\W_]+", unicodedata.normalize("NFC", plain)
-    )  # Korean has syllables again.
+    # NFC recomposes the Korean syllables that NFKD has split into letters.
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain))

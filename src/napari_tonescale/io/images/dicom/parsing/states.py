@@ -13,17 +13,21 @@ from napari_tonescale.stack.steps import Step
 
 
 class Area(NamedTuple):
-    """A displayed area's first and last column and row, from 1, and the instances that it is of."""
+    """A displayed area: the instances that it applies to, and its corners, counted from 1.
+
+    ``corners`` is the column and row of the top left, and then of the bottom right.
+    """
 
     instances: frozenset[str]
     corners: tuple[float, ...]
 
 
 class PresentationState(NamedTuple):
-    """What a presentation state asks of some instances.
+    """How a presentation state asks for some ``instances`` to be shown.
 
-    Its ``windows`` are each for some of them, and read the stored values through its ``rescale``.
-    That is None for a table. ``shape`` is empty unless it says whether to invert.
+    Each of its ``windows`` comes with the instances that it applies to. They take the stored values
+    through ``rescale``, a slope and intercept, which is None if the state has a Modality LUT.
+    ``shape`` is the Presentation LUT Shape, which says whether to invert; it may be empty.
     """
 
     instances: frozenset[str]
@@ -35,7 +39,7 @@ class PresentationState(NamedTuple):
 
 
 def state_in(dataset: Dataset) -> PresentationState | None:
-    """None unless the dataset is a presentation state."""
+    """Return the presentation state that ``dataset`` holds, or None if it is something else."""
     items = tags.values(dataset, "SoftcopyVOILUTSequence")
     kind = UID(tags.text(dataset, "SOPClassUID"))
     if "PresentationState" not in kind.keyword and not items:
@@ -77,6 +81,7 @@ def _preset_name(label: str) -> str:
 
 
 def _instances(holders: list[Dataset]) -> frozenset[str]:
+    """Return the UIDs of the images that the items ``holders`` refer to."""
     return frozenset(
         tags.text(image, "ReferencedSOPInstanceUID")
         for holder in holders
@@ -85,13 +90,13 @@ def _instances(holders: list[Dataset]) -> frozenset[str]:
 
 
 def with_states(frame: Frame, states: list[PresentationState]) -> Frame:
-    """The frame, offering the windows of the states that refer to it."""
+    """Return ``frame`` with the windows of the states that refer to it, and notes on the rest."""
     file = frame.file
     for state in states:
         if file.instance not in state.instances:
             continue
         own = [window for instances, window in state.windows if file.instance in instances]
-        offered = _in_recorded_values(own, state, frame)
+        offered = _in_modality_values(own, state, frame)
         parts = list(state.unapplied)
         if len(offered) < len(own):
             parts.append("window")
@@ -108,20 +113,26 @@ def with_states(frame: Frame, states: list[PresentationState]) -> Frame:
     return frame
 
 
-def _in_recorded_values(
+def _in_modality_values(
     windows: list[tuple[str, Step]], state: PresentationState, frame: Frame
 ) -> list[tuple[str, Step]]:
-    """A state's windows are in its own rescaling, which may not be the frame's."""
+    """Convert a state's ``windows`` from its own rescaling to that of ``frame``.
+
+    Windows that cannot be converted are left out.
+    """
     has_table = frame.rescale.table is not None
     if state.rescale is None or has_table:
         return windows if state.rescale is None and has_table else []
     slope, intercept = state.rescale
+    # stored = (state's value - intercept) / slope, so frame's value = factor * state's value +
+    # offset.
     factor = frame.rescale.slope / slope
     offset = frame.rescale.intercept - factor * intercept
     return presentation.rescaled_windows(windows, factor, offset)
 
 
 def _crops(area: Area, file: File) -> bool:
+    """Return whether a displayed area leaves out a part of the image."""
     if len(area.corners) != 4:
         return False
     columns = area.corners[::2]  # A turned image has its corners in another order.

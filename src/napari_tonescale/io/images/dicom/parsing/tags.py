@@ -15,30 +15,30 @@ from pydicom.tag import BaseTag, Tag
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 
-_ASCII = {"CS", "DS", "IS", "UI", "DA", "TM", "DT"}
+_ASCII_VRS = {"CS", "DS", "IS", "UI", "DA", "TM", "DT"}
 _IS_PLAIN_TEXT = re.compile(rb"[ -~]*").fullmatch
-"""Such text reads the same in every character set."""
+"""Printable ASCII reads the same in every character set."""
 
 
 @cache
-def _described(keyword: str) -> tuple[BaseTag, str]:
+def _tag_and_vr(keyword: str) -> tuple[BaseTag, str]:
     return Tag(keyword), dictionary_VR(keyword)
 
 
 def values(dataset: Dataset, keyword: str) -> list[Any]:
-    """An attribute's values; none if it is missing or empty.
+    """Return an attribute's values as a list, which is empty if it is missing or empty.
 
     Plain text and short integers are read from their bytes. pydicom's conversion would take most
     of the time of opening a series, and raises on the malformed numbers that real files have.
     """
-    tag, representation = _described(keyword)
+    tag, representation = _tag_and_vr(keyword)
     # The dataset's own look-ups convert the tag first, which takes ten times as long.
     element = dataset.items().mapping.get(tag)  # type: ignore[attr-defined]
     if element is None:
         return []
     if isinstance(element, RawDataElement) and element.value is not None:
         raw = element.value
-        if representation in _ASCII or (representation == "LO" and _IS_PLAIN_TEXT(raw)):
+        if representation in _ASCII_VRS or (representation == "LO" and _IS_PLAIN_TEXT(raw)):
             text = raw.decode("latin-1").strip(" \0")
             return [part.strip() for part in text.split("\\")] if text else []
         if representation in ("US", "US or SS") and len(raw) == 2:
@@ -50,13 +50,13 @@ def values(dataset: Dataset, keyword: str) -> list[Any]:
 
 
 def text(dataset: Dataset, keyword: str) -> str:
-    """An attribute's first value as text."""
+    """Return an attribute's first value as text, or ""."""
     found = values(dataset, keyword)
     return str(found[0]).strip() if found else ""
 
 
 def numbers(dataset: Dataset, keyword: str) -> tuple[float, ...]:
-    """An attribute's numbers; none if any is malformed."""
+    """Return an attribute's values as floats, or () if any is malformed or not finite."""
     if not (given := values(dataset, keyword)):
         return ()
     try:
@@ -67,12 +67,15 @@ def numbers(dataset: Dataset, keyword: str) -> tuple[float, ...]:
 
 
 def number(dataset: Dataset, keyword: str, default: float = 0.0) -> float:
-    """An attribute's first number."""
+    """Return an attribute's first number, or ``default`` if it is missing or malformed."""
     return next(iter(numbers(dataset, keyword)), default)
 
 
 def required_number(dataset: Dataset, keyword: str, default: float) -> float:
-    """Like `number`, where a default in place of a malformed value would give wrong pixels."""
+    """Return an attribute's first number or, if missing, ``default``. Raise if it is malformed.
+
+    Use it where a default in place of a malformed value would give wrong pixels.
+    """
     found = numbers(dataset, keyword)
     if not found and values(dataset, keyword):
         raise FileError(f"its {keyword} is not a number")
@@ -80,24 +83,24 @@ def required_number(dataset: Dataset, keyword: str, default: float) -> float:
 
 
 class FrameTags:
-    """Finds where one frame's attributes are: its own groups, the shared ones, or the top."""
+    """A frame's attributes: from its own functional groups, the shared ones, or the top level."""
 
     def __init__(self, dataset: Dataset, groups: list[Dataset]) -> None:
         self._dataset, self._groups = dataset, groups
 
     def within(self, macro: str) -> Dataset:
-        """The item of a functional group macro, or the whole dataset if there is none."""
+        """Return the item of a functional group macro, or the whole dataset if there is none."""
         items = (item for group in self._groups for item in values(group, macro))
         return next(items, self._dataset)
 
     def items(self, keyword: str) -> list[Dataset]:
-        """All items of a sequence that may be a macro or lie at the top."""
+        """Return all items of a sequence that may be a macro or lie at the top level."""
         found = (values(holder, keyword) for holder in (*self._groups, self._dataset))
         return next(filter(None, found), [])
 
 
 def private(dataset: Dataset, group: int, creator: str, offset: int) -> Any:
-    """A vendor's attribute, or None. In an implicit syntax it may be bytes."""
+    """Return a vendor's private attribute, or None. In an implicit VR syntax it may be bytes."""
     try:
         return dataset.get_private_item(group, offset, creator).value
     except KeyError:
@@ -105,21 +108,22 @@ def private(dataset: Dataset, group: int, creator: str, offset: int) -> Any:
 
 
 def is_little_endian(dataset: Dataset) -> bool:
-    """The byte order of a file's words."""
+    """Return whether the file of ``dataset`` is little-endian."""
     return dataset.original_encoding[1] is not False
 
 
 def lookup_table(item: Dataset, signed: bool, file: Dataset) -> tuple[int, Array, int]:
-    """A Modality or VOI LUT as its first value mapped, its entries and their bits."""
+    """Return a Modality or VOI LUT as its first value mapped, its entries and their bits."""
     descriptor = [int(value) for value in values(item, "LUTDescriptor")]
     data = values(item, "LUTData")
     if len(descriptor) != 3 or not data:
         raise FileError("a lookup table lacks its descriptor or its data")
-    little_endian = is_little_endian(file)
     length, first, bits = descriptor
     length = length % 65536 or 65536  # It may have been read as signed, and 0 stands for 2¹⁶.
     if isinstance(data[0], bytes):
-        entries = np.frombuffer(data[0], "<u2" if little_endian else ">u2", len(data[0]) // 2)
+        entries = np.frombuffer(
+            data[0], "<u2" if is_little_endian(file) else ">u2", len(data[0]) // 2
+        )
     else:
         entries = np.array(data).astype(np.uint16)
     if bits <= 8 and length > 1 and len(entries) == (length + 1) // 2:

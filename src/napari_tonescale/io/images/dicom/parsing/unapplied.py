@@ -1,4 +1,4 @@
-"""Notes on what a file asks to be shown with, and what we do not apply."""
+"""Notes on the display instructions in a file that are not applied, such as shutters."""
 
 from pydicom.dataset import Dataset
 
@@ -17,7 +17,7 @@ _STATE_PARTS = {
 
 
 def of_image(dataset: Dataset, frame: tags.FrameTags, file: File) -> list[str]:
-    """A note for each thing that would make another viewer's picture differ from ours."""
+    """Return a note for each thing that would make another viewer's picture differ from ours."""
     notes: list[str] = []
     if _hides_pixels(frame.within("FrameDisplayShutterSequence"), file):
         notes.append(
@@ -44,7 +44,7 @@ def of_image(dataset: Dataset, frame: tags.FrameTags, file: File) -> list[str]:
 
 
 def of_state(dataset: Dataset) -> list[str]:
-    """What a presentation state asks of any image besides its windows, in a word or two each."""
+    """Return a word or two for each thing but windows that a state asks of all its images."""
     parts = [name for keyword, name in _STATE_PARTS.items() if keyword in dataset]
     if tags.number(dataset, "ImageRotation") or tags.text(dataset, "ImageHorizontalFlip") == "Y":
         parts.append("rotation or flip")
@@ -52,7 +52,10 @@ def of_state(dataset: Dataset) -> list[str]:
 
 
 def _hides_pixels(shutter: Dataset, file: File) -> bool:
-    """Many files have a rectangular shutter that leaves the whole image open (PS3.3 C.7.6.11)."""
+    """Return whether a display shutter covers any of the image (PS3.3 C.7.6.11).
+
+    Many files have a rectangular shutter that leaves the whole image open.
+    """
     shapes = tags.values(shutter, "ShutterShape")
     if shapes != ["RECTANGULAR"]:
         return bool(shapes)
@@ -66,7 +69,7 @@ def _hides_pixels(shutter: Dataset, file: File) -> bool:
 
 
 def _palette_note(dataset: Dataset) -> str:
-    """For a gray image that has a colour palette too (PS3.3 C.8.16.2.1.1.1)."""
+    """Return a note if a gray image has a colour palette too (PS3.3 C.8.16.2.1.1.1), or ""."""
     descriptor = tags.values(dataset, "RedPaletteColorLookupTableDescriptor")
     if len(descriptor) == 3 and tags.text(dataset, "PixelPresentation") != "COLOR_RANGE":
         return Note(

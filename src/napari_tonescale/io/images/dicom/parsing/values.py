@@ -1,4 +1,4 @@
-"""From stored values to what they measure (PS3.3 C.11.1, C.8.8.3 and C.7.6.16.2.11)."""
+"""Mapping stored values to what they measure (PS3.3 C.11.1, C.8.8.3 and C.7.6.16.2.11)."""
 
 import math
 import re
@@ -33,15 +33,19 @@ class Meaning(NamedTuple):
 
 
 def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
-    """The Modality LUT or rescaling; failing that, dose scaling or a real-world value mapping."""
+    """Return a frame's rescaling, windows and notes.
+
+    The Modality LUT or the slope and intercept come first. If they change nothing, the dose scaling
+    or the real-world value mapping is used.
+    """
     rescale, notes = _modality_rescale(dataset, frame, file)
-    lowest = min(rescale.slope * end + rescale.intercept for end in _stored_ends(file))
+    lowest = min(rescale.slope * end + rescale.intercept for end in _stored_range(file))
     # A VOI LUT's first value is signed if the rescaled values can be negative (C.11.2.1.1).
     signed = rescale.table is None and lowest < 0
     windows = presentation.stored_windows(frame.within("FrameVOILUTSequence"), signed, dataset)
-    if (real := _real_world(dataset, frame, file, notes)) is None:
+    if (real := _real_world_rescale(dataset, frame, file, notes)) is None:
         return Meaning(rescale, windows, tuple(notes))
-    # What the mapping leaves open, only a stated unit may fill.
+    # If the mapping has no unit, only a stated one may stand in, and not an implied HU.
     stated = _unit(_stated_unit(dataset, frame, file), file)
     if rescale.table is None and (rescale.slope, rescale.intercept) == (1, 0):
         moved = presentation.rescaled_windows(windows, real.slope, real.intercept)
@@ -63,7 +67,7 @@ def meaning_of(dataset: Dataset, frame: tags.FrameTags, file: File) -> Meaning:
 
 
 def stored_padding(dataset: Dataset, signed: bool) -> Padding:
-    """The least and the greatest stored value that is not part of the image."""
+    """Return the least and the greatest stored value that marks padding, or None."""
     for kind in ("", "Float", "DoubleFloat"):
         if ends := tags.numbers(dataset, f"{kind}PixelPaddingValue"):
             ends += tags.numbers(dataset, f"{kind}PixelPaddingRangeLimit")
@@ -74,6 +78,7 @@ def stored_padding(dataset: Dataset, signed: bool) -> Padding:
 
 
 def _as_16_bits(value: float, signed: bool) -> float:
+    """Return ``value`` wrapped into the range of int16 if ``signed``, or else of uint16."""
     if signed:
         return (value + 32768) % 65536 - 32768
     return value % 65536
@@ -82,6 +87,7 @@ def _as_16_bits(value: float, signed: bool) -> float:
 def _modality_rescale(
     dataset: Dataset, frame: tags.FrameTags, file: File
 ) -> tuple[Rescale, list[str]]:
+    """Return a frame's Modality LUT, slope, intercept and unit, and any notes."""
     item = frame.within("PixelValueTransformationSequence")
     table = None
     notes: list[str] = []
@@ -115,7 +121,10 @@ def _stated_unit(dataset: Dataset, frame: tags.FrameTags, file: File) -> str:
 def _implies_hounsfield_units(
     dataset: Dataset, frame: tags.FrameTags, file: File, rescale: Rescale
 ) -> bool:
-    """Only an original single-energy CT must be in them (C.8.2.1); a reformatted one may be."""
+    """Return whether a frame that states no unit is in HU.
+
+    Only an original single-energy CT must be (C.8.2.1). A reformatted one may be.
+    """
     if file.modality != "CT" or file.rgb or file.scout or file.is_capture:
         return False
     if tags.text(dataset, "MultienergyCTAcquisition") == "YES":
@@ -132,9 +141,10 @@ def _implies_hounsfield_units(
     return rescale.slope == 1 and can_hold_air and not has_type and not is_mapped
 
 
-def _real_world(
+def _real_world_rescale(
     dataset: Dataset, frame: tags.FrameTags, file: File, notes: list[str]
 ) -> Rescale | None:
+    """Return the dose scaling or the linear real-world value mapping, or None."""
     if dose := tags.required_number(dataset, "DoseGridScaling", 0):
         return Rescale(dose, unit=_unit(tags.text(dataset, "DoseUnits"), file))
     if not (mappings := frame.items("RealWorldValueMappingSequence")):
@@ -162,17 +172,19 @@ def _mapped_range(mapping: Dataset, dataset: Dataset, file: File) -> tuple[float
     if len(stated) != 2:
         return None
     first, last = (_as_16_bits(value, file.signed) for value in stated)
-    least, greatest = _stored_ends(file)
+    least, greatest = _stored_range(file)
     leaves_some_out = first < last and (first > least or last < greatest)
     return (first, last) if leaves_some_out and file.bits_stored <= 16 else None
 
 
-def _stored_ends(file: File) -> tuple[int, int]:
+def _stored_range(file: File) -> tuple[int, int]:
+    """Return the least and the greatest value that the file's stored bits can hold."""
     top = 2**file.bits_stored
     return (-top // 2, top // 2 - 1) if file.signed else (0, top - 1)
 
 
 def _unit(named: str, file: File) -> str:
+    """Return the usual spelling of a DICOM unit, or "" if the text identifies the patient."""
     if named in ("", "HU"):
         return named
     return _UNITS.get(named) or privacy.safe_label(named, file.identifiers)[:16]
