@@ -28,10 +28,10 @@ def test_padding_is_clear_in_an_overlay_although_it_passes_the_threshold():
     ("is_additive", "expected"), [(True, 0.4 + 0.5 * 0.2), (False, 0.5 * 0.4 + 0.5 * 0.2)]
 )
 def test_a_half_opaque_layer_is_added_or_mixed_before_the_mean(is_additive, expected):
-    def flat_sheet(tone):
+    def flat_layer(tone):
         return averaging.sheet_of(np.full((4, 4, 1), tone, np.float32), np.zeros(2), np.eye(2) / 4)
 
-    upper = flat_sheet(0.2)._replace(opacity=0.5, is_additive=is_additive)
-    sheets = [flat_sheet(0.4), upper]
-    mean = averaging.averaged(sheets, range(1), range(1), LINEAR, background=(0, 0, 0))
+    upper = flat_layer(0.2)._replace(opacity=0.5, is_additive=is_additive)
+    layers = [flat_layer(0.4), upper]
+    mean = averaging.averaged(layers, range(1), range(1), LINEAR, background=(0, 0, 0))
     assert mean == pytest.approx(expected, abs=1e-3)

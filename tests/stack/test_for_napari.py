@@ -10,7 +10,7 @@ WINDOW = ts.Window(center=40, width=400)
 
 
 def drawn(data, stack):
-    """The levels that napari's own colormap gives the data."""
+    """Return the levels that napari's own colormap gives the data."""
     layer = ViewerModel().add_image(data, **stack.for_napari(data))
     low, high = layer.contrast_limits
     tones = np.clip((data.ravel() - low) / (high - low), 0, 1)

@@ -10,7 +10,7 @@ SHAPE = (17, 499, 497)  # Odd, so that no unrolled loop comes out even.
 
 
 def volume_of(dtype):
-    """Noise, with long runs of each value, and of the darkest with one other value in it."""
+    """Return noise with a long run of each value, and runs of the darkest with one odd pixel."""
     values = np.arange(256) + np.iinfo(dtype).min
     flat = np.random.default_rng(0).choice(values.astype(dtype), np.prod(SHAPE))
     runs = np.repeat(values[:, None], 400, axis=1)
@@ -41,4 +41,5 @@ def test_a_colour_table_keeps_its_channels():
 def test_the_last_pixels_are_counted():
     volume = np.zeros(SHAPE, np.int8)
     volume[-1, -1, -2:] = -20, 80
+    # The window is -20 to 80, so 0 gives 255 × 20 / 100 = 51.
     assert ts.Stack([ts.Autoscale()]).apply(volume)[-1, -1, -3:].tolist() == [51, 0, 255]

@@ -31,7 +31,7 @@ def test_a_subclass_runs_but_saved_stacks_still_load_as_its_parent():
             return super().__call__(values) / 2
 
     stack = ts.Stack([Halved(alpha=2)])
-    assert stack.apply([0.5, 1.0], "float32").tolist() == [0.125, 0.5]
+    assert stack.apply([0.5, 1.0], "float32").tolist() == [0.125, 0.5]  # x² / 2
     assert type(ts.Stack.from_dict(saved)[0]) is ts.Gamma
     with pytest.warns(ts.TonescaleWarning, match="Halved will load as Gamma"):
         assert stack.to_dict() == saved
@@ -75,7 +75,7 @@ def test_one_class_makes_a_step_with_its_traits(monkeypatch):
     monkeypatch.setattr(codes, "COMPILED_FROM", 1)
     program = Program([Square()], Source(tones := np.array([0.0, 0.2, 1.0])))
     assert isinstance(program.route, fast.ThresholdSearch)
-    assert program(tones).tolist() == [0, 10, 255]
+    assert program(tones).tolist() == [0, 10, 255]  # 255 × 0.2² = 10.2
 
 
 def test_the_result_of_an_own_device_step_is_not_linearized_again():

@@ -21,7 +21,7 @@ IMAGES = st.one_of(
 
 
 def values_of(schema):
-    """Anything that a control's field allows."""
+    """Return a strategy for any value that a control's JSON schema allows."""
     if "enum" in schema:
         return st.sampled_from(schema["enum"])
     if schema["type"] == "boolean":
@@ -33,6 +33,7 @@ def values_of(schema):
 
 @st.composite
 def steps_of(draw, kind, **fixed):
+    """Draw a step of one class, with random controls and the ``fixed`` fields' own strategies."""
     fields = kind.model_json_schema()["properties"]
     drawn = {name: draw(values_of(field)) for name, field in fields.items() if "unit" in field}
     try:

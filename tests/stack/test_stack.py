@@ -47,12 +47,13 @@ def test_a_constant_image_is_mid_gray(value):
 def test_without_a_window_only_recorded_values_are_stretched():
     assert ts.Stack().apply(np.array([100, 300], np.int16)).tolist() == [0, 255]
     assert ts.Stack().apply(np.array([100, 200], np.uint8)).tolist() == [100, 200]
-    assert ts.Stack().apply(np.array([0.2, 0.4])).tolist() == [51, 102]
+    assert ts.Stack().apply(np.array([0.2, 0.4])).tolist() == [51, 102]  # 255 × the tone
     assert ts.Stack().apply(np.array([True, False])).tolist() == [255, 0]
 
 
 def test_a_window_behind_a_curve_still_reads_recorded_units():
     result = ts.Stack([ts.Invert(), ts.Window.from_range(0, 100)]).apply([-100, 40, 100])
+    # Inverting within -100 to 100 gives 100, -40 and -100, which the window then reads.
     assert result.tolist() == [255, 0, 0]
 
 
@@ -113,12 +114,13 @@ def test_a_bad_stack_file_is_named_with_its_cause(tmp_path, text, cause):
 
 def test_masked_values_and_a_single_padding_value_stay_out_of_statistics():
     values, stack = np.array([-9999, 0, 20, 100]), ts.Stack([ts.Autoscale()])
+    # The window is 0 to 100, so 20 gives 255 × 20 / 100 = 51.
     assert stack.apply(np.ma.masked_less(values, -1)).tolist() == [0, 0, 51, 255]
     assert stack.apply(values, padding=-9999).tolist() == [0, 0, 51, 255]
 
 
 def test_a_range_wider_than_its_own_type():
-    assert ts.Window.from_range(np.int16(-1500), np.int16(32000)).width == 33500
+    assert ts.Window.from_range(np.int16(-1500), np.int16(32000)).width == 32000 + 1500
 
 
 @pytest.mark.parametrize("options", [{"padding": "air"}, {"padding": (1, 2, 3)}, {"rgb": True}])
@@ -128,6 +130,7 @@ def test_options_that_do_not_fit(options):
 
 
 def test_floats_below_zero_are_recorded_values_not_tones():
+    # The window is -0.5 to 0.5, so -0.3 gives 255 × 0.2 = 51.
     assert ts.Stack().apply(np.array([-0.5, -0.3, 0.5])).tolist() == [0, 51, 255]
 
 
@@ -140,6 +143,7 @@ def test_a_curve_that_changes_nothing_leaves_the_window_behind_it_alone():
 def test_each_colour_channel_is_a_slice_of_its_own():
     picture = np.array([[0, 1], [4, 5]])[..., None] * [1, 10, 100] + [7, 0, -50]
     result = ts.Stack([ts.Autoscale(scope="slice")]).apply(picture, rgb=True)
+    # Each channel is 0, 1, 4 and 5 fifths of its own range: 255 / 5 = 51.
     assert np.moveaxis(result, -1, 0).tolist() == [[[0, 51], [204, 255]]] * 3
 
 

@@ -1,4 +1,4 @@
-"""What to tell the user of a result that is right by definition, but unlikely to be wanted."""
+"""Warnings about results that are correct, but unlikely to be what the user wants."""
 
 from collections.abc import Sequence
 
@@ -13,21 +13,21 @@ from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import Autoscale, Step
 
 FEW_VALUES = 32
-"""A mask or a map of labels has no more, and is meant to be flat."""
-_BLANK_SHARE = 0.99
+"""An image with at most this many distinct values is taken for a mask or a label map."""
+_BLANK_FRACTION = 0.99
 
 
 def outlier_note(recipe: Recipe, source: Source) -> str:
-    """A sentence if the steps take their window from the data, and outliers widen it much.
+    """Return a warning if outliers stretch a window that is taken from the data; else "".
 
-    It is quick, because it goes by what has been counted already.
+    Only cached histograms are used, so this is quick.
     """
     if recipe.starts_with_ranks:
         return ""
     window = next((step for step in recipe.points.values() if step.sets_range), None)
     if window is not None and not isinstance(window, Autoscale):
         return ""
-    histogram = source.at_hand(recipe.enhancers)
+    histogram = source.cached_histogram(recipe.enhancers)
     if histogram is None:
         return ""
 
@@ -45,37 +45,37 @@ def outlier_note(recipe: Recipe, source: Source) -> str:
 
 
 def widening_outlier(histogram: Histogram, low: float, high: float) -> float | None:
-    """The end of a window that is an outlier, if outliers take over half of its grays."""
+    """Return the window end that is an outlier, if outliers at least double the window's width."""
     span = usual_span_of(histogram)
     if span is None:
         return None
-    least, greatest = histogram.range
-    sets_an_end = least <= low < span.low or span.high < high <= greatest
+    minimum, maximum = histogram.range
+    sets_an_end = minimum <= low < span.low or span.high < high <= maximum
     if not sets_an_end or high - low < 2 * (span.high - span.low):
         return None
     return low if span.low - low > high - span.high else high
 
 
 def blank_note(steps: Sequence[Step], source: Source) -> str:
-    """Return a sentence if the steps give nearly all of an image one gray; else nothing."""
+    """Return a warning if the steps give nearly all of an image one gray; else ""."""
     program = Program(steps, source, preview=True)
     if program.recipe.counts_slice or program.recipe.is_translucent:
         return ""
-    held = source.before_window(program.recipe.enhancers)
-    if len(held.values) < 2:
+    histogram = source.before_window(program.recipe.enhancers)
+    if len(histogram.values) < 2:
         return ""
-    tones = program.tone_map()(held.values).reshape(len(held.values), -1).mean(axis=1)
-    counts = held.counts.copy()
+    tones = program.tone_map()(histogram.values).reshape(len(histogram.values), -1).mean(axis=1)
+    counts = histogram.counts.copy()
     # The background can be most of an image, and stays black in any window. A mask is flat anyway.
     if len(counts) > FEW_VALUES:
         counts[counts.argmax()] = 0
     levels = rounded(tones, np.uint8).astype(int)
-    commonest = int(np.bincount(levels, counts).argmax())
-    share_alike = counts[np.abs(levels - commonest) <= 1].sum() / counts.sum()
-    if share_alike < (_BLANK_SHARE if len(counts) > FEW_VALUES else 1):
+    mode = int(np.bincount(levels, counts).argmax())
+    fraction_near_mode = counts[np.abs(levels - mode) <= 1].sum() / counts.sum()
+    if fraction_near_mode < (_BLANK_FRACTION if len(counts) > FEW_VALUES else 1):
         return ""
-    colour = {0: "black", 255: "white"}.get(commonest, "one gray")
-    low, high = held.range
+    colour = {0: "black", 255: "white"}.get(mode, "one gray")
+    low, high = histogram.range
     return (
         f"these steps leave the image blank: nearly all of it is {colour}. "
         f"Its values run from {low:.6g} to {high:.6g}; check the window."

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.steps import HistogramStep, MappingStep, PointStep, Step, VoiLut, Window
 
-_NO_TURNS = np.empty(0)
+_NO_TURNING_POINTS = np.empty(0)
 
 
 class Link(NamedTuple):
@@ -28,14 +29,15 @@ class ToneMap:
     """A chain of curves from recorded values to unrounded driving levels in [0, 1].
 
     The first link reads recorded values. It is ``window``, except ahead of a step that uses only
-    ranks: there it only clips, since a window around one huge outlier merges all else.
+    ranks. There it only clips, since scaling to one huge outlier would round all other values
+    to the same float.
     """
 
     window: Window | VoiLut
     links: tuple[Link, ...]
 
     def __call__(self, values: ArrayLike) -> Array:
-        """Recorded values to unrounded driving levels."""
+        """Map recorded values to unrounded driving levels."""
         return self.after_first(self.first(np.ascontiguousarray(values, np.float64)))
 
     @property
@@ -54,30 +56,30 @@ class ToneMap:
         return isinstance(self.window, Window) and self.window.function == "sigmoid"
 
     @property
-    def has_known_turns(self) -> bool:
-        """Whether every step says where it is monotonic."""
+    def has_known_turning_points(self) -> bool:
+        """Whether every step declares where its curve changes direction."""
         return all(link.turning_points is not None for link in self.links)
 
     @property
     def is_monotonic(self) -> bool:
-        """Whether it is known never to both rise and fall."""
+        """Whether every curve of the chain is known to be monotonic."""
         turns = (link.turning_points for link in self.links)
         return all(points is not None and points.size == 0 for points in turns)
 
-    def lights(self, span: tuple[float, float]) -> bool:
-        """Whether values within a span come out brighter than black, even at 16 bits."""
+    def exceeds_black(self, span: tuple[float, float]) -> bool:
+        """Whether any of 257 samples of a range of values maps above black, at 16 bits."""
         low, high = np.clip(span, -1e38, 1e38)
         values = np.linspace(low, high, 257)
         return bool(np.any(self(values) >= 0.5 / 65535))
 
     def after_first(self, tones: Array) -> Array:
-        """Run the `curves`."""
+        """Apply the remaining `curves` to the output of `first`."""
         for curve in self.curves:
             tones = curve(tones)
         return tones
 
     def before(self, step_index: int) -> "ToneMap":
-        """The part ahead of a step, which gives tones."""
+        """Return the part of the chain ahead of a step. Its output is tones."""
         earlier = [link for link in self.links[1:] if link.step_index < step_index]
         if not earlier:
             return ToneMap(self.window, (self.links[0]._replace(curve=self.window),))
@@ -92,51 +94,51 @@ def sets_range(step: Step) -> bool:
 def compose(
     recipe: Recipe,
     full_range: tuple[float, float] | None,
-    volume: Histogram | None,
-    of_slice: Histogram | None,
+    volume_histogram: Histogram | None,
+    slice_histogram: Histogram | None,
 ) -> ToneMap:
-    """Join a recipe's point steps.
+    """Compose a recipe's point steps into one `ToneMap`.
 
-    ``full_range`` stands in for the window where the first step is none. The histograms are of
-    recorded values, and are needed only if a step asks for them.
+    ``full_range`` is the default window, used if the first step is not a window. The histograms are
+    of recorded values, and are needed only if a step asks for them.
     """
-    place = recipe.place
+    context = recipe.context
     links = []
-    stand_in = None
+    default_window = None
     if full_range is not None:
-        stand_in = Window.from_range(*full_range)
-        first: Curve = partial(_clipped, *full_range) if recipe.starts_with_ranks else stand_in
-        links.append(Link(first, -1, _NO_TURNS))
-    unused_range = stand_in
-    histogram = volume
+        default_window = Window.from_range(*full_range)
+        first: Curve = (
+            methodcaller("clip", *full_range) if recipe.starts_with_ranks else default_window
+        )
+        links.append(Link(first, -1, _NO_TURNING_POINTS))
+    window_to_undo = default_window
+    histogram = volume_histogram
     for index, step in recipe.points.items():
-        if step.sets_range and unused_range is not None:
+        if step.sets_range and window_to_undo is not None:
             # Curves ahead of the first window must not change the units that it reads.
-            links.append(Link(partial(_spread, *unused_range.edges), index, _NO_TURNS))
-            unused_range = None
+            links.append(
+                Link(partial(_tones_to_values, *window_to_undo.edges), index, _NO_TURNING_POINTS)
+            )
+            window_to_undo = None
         if isinstance(step, HistogramStep):
             if step.scope == "slice":
-                histogram = of_slice  # For all later steps too: what reaches them differs by slice.
+                histogram = slice_histogram  # Later steps use it too: their input differs by slice.
             assert histogram is not None
-            curve = step.fit(_reaching(histogram, links))
+            curve = step.fit(_histogram_after(histogram, links))
         else:
             assert isinstance(step, PointStep)
-            curve = step.curve_at(place)
-        links.append(Link(curve, index, step.turning_points_at(place)))
-    window: Any = stand_in or links[0].curve
+            curve = step.curve_at(context)
+        links.append(Link(curve, index, step.turning_points_at(context)))
+    window: Any = default_window or links[0].curve
     return ToneMap(window, tuple(links))
 
 
-def _clipped(low: float, high: float, values: Array) -> Array:
-    return np.clip(values, low, high)
-
-
-def _reaching(histogram: Histogram, links: list[Link]) -> Histogram:
-    """The histogram after these links."""
+def _histogram_after(histogram: Histogram, links: list[Link]) -> Histogram:
+    """Return the histogram of the values after they have passed through these links."""
     for link in links:
         histogram = histogram.through(link.curve)
     return histogram
 
 
-def _spread(low: float, high: float, tones: Array) -> Array:
+def _tones_to_values(low: float, high: float, tones: Array) -> Array:
     return low + tones * (high - low)

@@ -1,4 +1,4 @@
-"""The words for steps in lists, and for the layers and colormaps that are made of them."""
+"""Display names for steps, and for the layers and colormaps that are made from them."""
 
 from collections.abc import Sequence
 
@@ -20,8 +20,8 @@ _RESULT_WORDS: dict[type[Step], str] = {
     ColourScale: "coloured",
     CrtCorrection: "CRT overdrive",
 }
-"""For the steps whose title does not describe their result."""
-_MOST_WORDS = 2
+"""The word for a step's result, where its title does not describe that."""
+_MAX_WORDS = 2
 
 
 def title_of(step: Step) -> str:
@@ -30,12 +30,12 @@ def title_of(step: Step) -> str:
 
 
 def result_name(steps: Sequence[Step]) -> str:
-    """Return a few words for what steps make, such as "gamma, linearized" or "CRT halftone"."""
+    """Return a short name for the steps' result, such as "gamma, linearized" or "CRT halftone"."""
     recipe = Recipe(steps)
     curves = [step for step in recipe.points.values() if not step.sets_range]
     named: Sequence[Step] = recipe.devices or [*recipe.enhancers, *curves]
     words = list(dict.fromkeys(map(_result_word, named)))
-    if len(words) > _MOST_WORDS:
+    if len(words) > _MAX_WORDS:
         words = [f"{len(words) - 1} steps", words[-1]]  # napari widens its panels for a long name.
     return ", ".join(words) or "windowed"
 

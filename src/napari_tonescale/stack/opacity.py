@@ -1,4 +1,4 @@
-"""A stack's colours together with their opacity, for pictures that lie over others."""
+"""A stack's result as RGBA, for overlays."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from napari_tonescale.stack.statistics.counting import Padding, is_padding
 class Shading(NamedTuple):
     """The RGBA that a ``recipe``'s point steps, composed as a ``tone_map``, give each value.
 
-    ``padding`` is black, and clear in a picture that lies over others.
+    ``padding`` is black, and transparent if the recipe is translucent.
     """
 
     tone_map: ToneMap
@@ -26,19 +26,19 @@ class Shading(NamedTuple):
 
     @property
     def padding_apart(self) -> Padding:
-        """The padding, if the steps alone would not give it its look."""
+        """The padding range if it needs masking, because the steps would show it; else None."""
         if self.padding is None or self.recipe.rgb:
             return None
         if self.recipe.is_translucent:
             opacities = self._replace(padding=None).opacity(np.array(self.padding, float))
-            shows = bool(opacities.any())
+            is_visible = bool(opacities.any())
         else:
-            shows = self.tone_map.lights(self.padding)
-        return self.padding if shows else None
+            is_visible = self.tone_map.exceeds_black(self.padding)
+        return self.padding if is_visible else None
 
     @property
     def span(self) -> tuple[float, float]:
-        """The recorded values across which colour and opacity change."""
+        """The range of recorded values across which colour and opacity change."""
         low, high = self.tone_map.window.span
         margin = (high - low) / 1000  # A threshold at the very end needs some room beyond it.
         for step in self.recipe.opacities:
@@ -47,7 +47,7 @@ class Shading(NamedTuple):
         return float(low), float(high)
 
     def levels(self, values: Array, fine: bool = False) -> Array:
-        """A row of RGBA levels for each value: 8-bit, or with their fractions if ``fine``."""
+        """Return a row of RGBA levels for each value: uint8, or unrounded 0–255 if ``fine``."""
         colours = self.tone_map(values)
         rgba = np.ones((len(values), 4))
         rgba[:, :3] = colours.reshape(len(values), -1)
@@ -56,16 +56,17 @@ class Shading(NamedTuple):
         return 255 * np.fmax(rgba, 0.0) if fine else rounded(rgba, np.uint8)
 
     def opacity(self, values: Array) -> Array:
-        """The opacity of each value, from 0 to 1. NaN is clear."""
-        opacity = _by_value(values, self.recipe, self.padding)
+        """Return the opacity of each value, from 0 to 1. NaN is transparent."""
+        opacity = _opacity_by_value(values, self.recipe, self.padding)
         scale = self.recipe.colour_scale
         index = self.recipe.colour_index
         if scale is not None and index is not None and scale.opacities:
-            opacity *= scale.opacity(self.tone_map.before(index)(values), self.recipe.place)
+            opacity *= scale.opacity(self.tone_map.before(index)(values), self.recipe.context)
         return opacity
 
 
-def _by_value(values: Array, recipe: Recipe, padding: Padding) -> Array:
+def _opacity_by_value(values: Array, recipe: Recipe, padding: Padding) -> Array:
+    """Return the product of the `Opacity` steps, with 0 for NaN and for an overlay's padding."""
     opacity = np.where(np.isnan(values), 0.0, 1.0)
     if recipe.is_translucent:
         opacity[is_padding(values, padding)] = 0
@@ -75,10 +76,10 @@ def _by_value(values: Array, recipe: Recipe, padding: Padding) -> Array:
 
 
 def own_opacity(pixels: Array) -> Array:
-    """The opacity, from 0 to 1, that RGB or RGBA pixels have before any step."""
+    """Return the alpha of RGB or RGBA pixels before any step, from 0 to 1. NaN gives 0."""
     opacity = np.where(np.isnan(pixels).any(axis=-1), 0.0, 1.0)
     if pixels.shape[-1] == 4:
-        opacity *= np.clip(np.nan_to_num(pixels[..., 3] / _full_alpha(pixels)), 0, 1)
+        opacity *= np.clip(np.nan_to_num(pixels[..., 3] / _opaque_alpha(pixels)), 0, 1)
     return opacity
 
 
@@ -87,10 +88,10 @@ def has_clear_pixels(pixels: Array, rgb: bool) -> bool:
     # The minimum is NaN if any value is, and needs no array of its own.
     if pixels.dtype.kind == "f" and pixels.size > 0 and np.isnan(pixels.min()):
         return True
-    return rgb and pixels.shape[-1] == 4 and bool(np.any(pixels[..., 3] < _full_alpha(pixels)))
+    return rgb and pixels.shape[-1] == 4 and bool(np.any(pixels[..., 3] < _opaque_alpha(pixels)))
 
 
-def _full_alpha(pixels: Array) -> int:
+def _opaque_alpha(pixels: Array) -> int:
     return int(np.iinfo(pixels.dtype).max) if pixels.dtype.kind in "iu" else 1
 
 
@@ -100,6 +101,7 @@ class RgbaProgram(Program):
     def __init__(self, program: Program, source: Source) -> None:
         super().__init__(program.steps, source, program.dtype)
         self._colours = program
+        # A colour scale's opacity is a function of the tones that reach it.
         self._tones: Program | None = None
         if self.recipe.has_translucent_scale:
             steps_ahead = program.steps[: self.recipe.colour_index]
@@ -123,11 +125,11 @@ class RgbaProgram(Program):
         return out
 
     def opacity(self, pixels: Array, at: Block | None = None) -> Array:
-        """The fourth channel by itself, from 0 to 1."""
+        """Return the result's alpha channel alone, from 0 to 1."""
         if self.recipe.rgb:
             return own_opacity(pixels)
-        opacity = _by_value(pixels, self.recipe, self.pipeline.padding)
+        opacity = _opacity_by_value(pixels, self.recipe, self.pipeline.padding)
         scale = self.recipe.colour_scale
         if self._tones is not None and scale is not None:
-            opacity *= scale.opacity(self._tones(pixels, at).astype(float), self.recipe.place)
+            opacity *= scale.opacity(self._tones(pixels, at).astype(float), self.recipe.context)
         return opacity

@@ -20,7 +20,7 @@ from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import EnhanceStep, PointStep
 from napari_tonescale.stack.steps.base import StepContext
 
-_COLUMNS = np.array([0, 1, 2, 1])
+_CHANNEL_COLUMNS = np.array([0, 1, 2, 1])
 """The column of a near-gray table for each channel. A fourth goes with green."""
 
 
@@ -28,8 +28,8 @@ _COLUMNS = np.array([0, 1, 2, 1])
 class Pipeline:
     """A recipe, the type of its result, and what it needs to know of one image.
 
-    ``volume`` is the histogram of the whole image, and ``full_range`` the range that stands in
-    for a missing window. Each is None unless the recipe needs it. ``enhancers`` are the recipe's,
+    ``volume`` is the histogram of the whole image, and ``full_range`` the range that replaces
+    a missing window. Each is None unless the recipe needs it. ``enhancers`` are the recipe's,
     fitted to the image.
     """
 
@@ -42,33 +42,37 @@ class Pipeline:
     enhancers: tuple[EnhanceStep, ...] = ()
 
     def __call__(self, block: Array, at: Block) -> Array:
-        """The result for a block that was cut from the image ``at`` these places."""
+        """Return the result for a block. ``at`` is the block's position in the image."""
         result = self.finished(self.before_devices(block, at), at)
         self.blacken_padding(block, result)
         return result
 
     def before_devices(self, block: Array, at: Block) -> Array:
-        """The first half: a block's unrounded driving levels, with any padding still in them."""
-        return self._own_channels(self.mapped(self.enhanced(block)), at[-1:])
+        """Run the first half: return a block's unrounded driving levels, padding not yet black."""
+        return self._select_channels(self.mapped(self.enhanced(block)), at[-1:])
 
     def finished(self, levels: Array, at: Block) -> Array:
-        """The second half: driving levels through the device steps, and rounded."""
+        """Run the second half: apply the device steps to driving levels, and round them."""
         return self.rounded(self.through_devices(levels), at)
 
     def of_pixels(self, values: Array, tone_map: ToneMap) -> Array:
-        """Unrounded driving levels for lone pixels of the slice that has this ``tone_map``.
+        """Return unrounded driving levels for single pixels of the slice with this ``tone_map``.
 
         Spatial steps are left out. Pixels with no value, and padding, are black.
         """
-        levels = np.fmax(self._own_channels(tone_map(values), (slice(None),)), 0.0)
+        levels = np.fmax(self._select_channels(tone_map(values), (slice(None),)), 0.0)
         self.blacken_padding(values, levels)
         return levels
 
-    def _own_channels(self, levels: Array, channels: Block) -> Array:
-        return own_columns(levels, channels[0]) if self.recipe.differs_by_channel else levels
+    def _select_channels(self, levels: Array, channels: Block) -> Array:
+        return (
+            select_channel_columns(levels, channels[0])
+            if self.recipe.differs_by_channel
+            else levels
+        )
 
     def blacken_padding(self, recorded: Array, result: Array) -> None:
-        """Padding is no part of the image, so no step may light it (DICOM PS3.3 C.7.5.1.1.2)."""
+        """Set padding to black in ``result``: it is not image data (DICOM PS3.3 C.7.5.1.1.2)."""
         if self.lights_padding:
             result[counting.is_padding(recorded, self.padding)] = 0
 
@@ -79,31 +83,31 @@ class Pipeline:
             return False
         if self.recipe.devices or self.recipe.counts_slice:
             return True
-        return self.tone_map.lights(self.padding)
+        return self.tone_map.exceeds_black(self.padding)
 
     def enhanced(self, block: Array) -> Array:
-        """Each slice through the spatial filters, in recorded units."""
+        """Apply the spatial filters to each slice. The result is in recorded units."""
         if not self.recipe.enhancers:
             return block
         return planes.enhance_block(block, self.enhancers, self.padding, self.axes, self.recipe.rgb)
 
     def mapped(self, values: Array) -> Array:
-        """Each value through the point steps, to a float64 driving level from 0 to 1."""
+        """Apply the point steps to each value, giving a float64 driving level from 0 to 1."""
         if not self.recipe.counts_slice:
             return self.tone_map(values)
-        return planes.for_each(lambda plane: self.tone_map_of(plane)(plane), values, self.axes)
+        return planes.map_slices(lambda plane: self.tone_map_of(plane)(plane), values, self.axes)
 
     def through_devices(self, levels: Array) -> Array:
-        """Each slice through the halftones and the CRT steps, a channel at a time."""
+        """Apply the halftones and the CRT steps to each slice, a channel at a time."""
         if not self.recipe.devices:
             return levels
-        through = partial(planes.for_each, self._slice_through_devices, axes=self.axes)
+        through = partial(planes.map_slices, self._slice_through_devices, axes=self.axes)
         if not self.recipe.adds_rgb:
             return through(levels)
         return np.stack([through(levels[..., channel]) for channel in range(3)], axis=-1)
 
     def rounded(self, levels: Array, at: Block) -> Array:
-        """The only rounding. With fine grays, 8 bits get the fractions as dither."""
+        """Round levels to the result's type, the only rounding. Fine grays dither 8-bit results."""
         if not self.dithers:
             return rounding.rounded(levels, self.dtype)
         return rounding.dithered(rounding.rounded(levels, rounding.FIXED_POINT), at, self.axes)
@@ -119,7 +123,7 @@ class Pipeline:
         return compose(self.recipe, self.full_range, self.volume, None)
 
     def tone_map_of(self, plane: Array) -> ToneMap:
-        """The point steps as one mapping, for this slice."""
+        """Return the point steps as one mapping for this slice."""
         if not self.recipe.counts_slice:
             return self.tone_map
         histogram = counting.count(plane, self.padding, compiled=False)
@@ -132,16 +136,19 @@ class Pipeline:
         return levels
 
 
-def own_columns(levels: Array, cut: slice) -> Array:
-    """Of the three levels for each value of an RGB image, the one for that value's channel."""
+def select_channel_columns(levels: Array, channel_slice: slice) -> Array:
+    """Pick, from the three levels that a table gives each RGB value, the one for its channel.
+
+    ``channel_slice`` says which of the image's channels ``levels`` holds.
+    """
     channels = np.arange(levels.shape[-2])
-    return levels[..., channels, _COLUMNS[cut][channels]]
+    return levels[..., channels, _CHANNEL_COLUMNS[channel_slice][channels]]
 
 
 def through_table(table: PointStep, tones: Array) -> Array:
     """Look RGB tones up in a display's table, each channel in its own column, with fractions."""
     levels = table.curve_at(StepContext(with_fine_grays=True))(np.asarray(tones, np.float64))
-    return own_columns(levels, slice(None)) if levels.ndim > tones.ndim else levels
+    return select_channel_columns(levels, slice(None)) if levels.ndim > tones.ndim else levels
 
 
 def gray_through_table(table: PointStep, count: int) -> Array:

@@ -1,4 +1,4 @@
-"""Working on an array slice by slice."""
+"""Applying functions and spatial filters to an array, slice by slice."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,27 +14,30 @@ from napari_tonescale.stack.statistics.counting import Padding, is_image
 from napari_tonescale.stack.steps import EnhanceStep
 
 
-def for_each(work: Curve, block: Array, axes: Axes) -> Array:
-    """Put each 2D slice of a block through ``work``, on all cores. It may add a colour axis."""
+def map_slices(function: Curve, block: Array, axes: Axes) -> Array:
+    """Apply ``function`` to each 2D slice of a block, on all cores. It may add a colour axis."""
     if len(axes) < 2:  # An image without rows is one slice with a single row.
-        result = work(block.reshape(1, -1))
+        result = function(block.reshape(1, -1))
         return result.reshape(block.shape + result.shape[2:])
     last = (block.ndim - 2, block.ndim - 1)
     stacked = np.moveaxis(block, axes, last)
     slices = [stacked[index] for index in np.ndindex(stacked.shape[:-2])]
-    results = list(threads.results_in_threads("Computing slices", work, slices))
-    colours = results[0].shape[2:]
+    results = list(threads.results_in_threads("Computing slices", function, slices))
+    colour_shape = results[0].shape[2:]
     joined = results[0] if len(results) == 1 else np.stack(results)
-    return np.moveaxis(joined.reshape(stacked.shape + colours), last, axes)
+    return np.moveaxis(joined.reshape(stacked.shape + colour_shape), last, axes)
 
 
 def enhanced_dtype(dtype: np.dtype) -> np.dtype:
-    """The smallest floating-point type that holds every recorded value."""
+    """Return the smallest floating-point type, float32 or wider, that holds a type's values."""
     return np.result_type(dtype, np.float32)
 
 
-def filled(plane: Array, valid: Array) -> Array:
-    """With the darkest valid value, outliers aside, in place of the others: padding lies in air."""
+def _fill_invalid(plane: Array, valid: Array) -> Array:
+    """Return a copy with invalid pixels set to the darkest valid value that is not an outlier.
+
+    Padding lies in air, so this value adds the weakest edge.
+    """
     values = plane[valid]
     if not values.size:
         return np.zeros_like(plane)
@@ -50,32 +53,35 @@ def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) 
     valid = is_image(plane, padding)
     if not valid.any():
         return plane.astype(dtype)
-    is_whole = bool(valid.all())
-    given = plane if is_whole else filled(plane, valid)
-    del valid  # Beside a large slice's copies, even this counts.
+    all_valid = bool(valid.all())
+    inputs = plane if all_valid else _fill_invalid(plane, valid)
+    del valid  # Lowers the peak memory for a large slice.
     if not steps[0].takes_any_type or len(steps) > 1:
-        given = given.astype(dtype, copy=is_whole)  # A filter may work in place.
-    if _is_run_around_outliers(steps):
-        result = outliers.filtered_around(partial(_through, steps), given)
+        inputs = inputs.astype(dtype, copy=all_valid)  # A filter may work in place.
+    if _needs_outliers_patched(steps):
+        result = outliers.filtered_around(partial(_apply_steps, steps), inputs)
     else:
-        result = _through(steps, given)
-    del given
+        result = _apply_steps(steps, inputs)
+    del inputs
     if np.shape(result) != plane.shape:
         result = np.broadcast_to(result, plane.shape)
     result = np.require(result, dtype, "W")
-    if not is_whole:
+    if not all_valid:
         for piece in blocks.blocks(plane.shape, (1, 1), blocks.SLICE_PIXELS):
             is_kept = ~is_image(plane[piece], padding)
             np.copyto(result[piece], plane[piece], where=is_kept, casting="unsafe")
     return result
 
 
-def _is_run_around_outliers(steps: Sequence[EnhanceStep]) -> bool:
-    """Sharpening an outlier would give it a rim, and the next step might not know it any more."""
+def _needs_outliers_patched(steps: Sequence[EnhanceStep]) -> bool:
+    """Whether outliers must be patched once for the whole chain of filters.
+
+    Sharpening an outlier would give it a rim, and the next step might then fail to detect it.
+    """
     return len(steps) > 1 and all(step.keeps_outliers for step in steps)
 
 
-def _through(steps: Sequence[EnhanceStep], plane: Array) -> Array:
+def _apply_steps(steps: Sequence[EnhanceStep], plane: Array) -> Array:
     for done, step in enumerate(steps):
         report("Enhancing", done, len(steps))
         plane = step(plane)
@@ -83,16 +89,19 @@ def _through(steps: Sequence[EnhanceStep], plane: Array) -> Array:
 
 
 def enhance_colours(channels: Array, steps: Sequence[EnhanceStep], padding: Padding) -> Array:
-    """`enhance_plane` for red, green and blue together. A fourth channel is filtered by itself."""
+    """Filter the RGB channels of one slice together. A fourth channel is filtered by itself.
+
+    Padding, NaN and infinity are treated as in `enhance_plane`.
+    """
     result = channels.astype(enhanced_dtype(channels.dtype))
     colours = result[:3]
     valid = is_image(channels[:3], padding)
-    filtered = colours.copy() if valid.all() else np.stack(list(map(filled, colours, valid)))
+    filtered = colours.copy() if valid.all() else np.stack(list(map(_fill_invalid, colours, valid)))
     is_outlier = np.zeros(colours.shape, bool)
-    if _is_run_around_outliers(steps):
-        for plane, own in zip(filtered, is_outlier, strict=True):
+    if _needs_outliers_patched(steps):
+        for plane, channel_outliers in zip(filtered, is_outlier, strict=True):
             if (found := outliers.outliers_in(plane)) is not None:
-                own[:] = found
+                channel_outliers[:] = found
                 plane[:] = outliers.patched(plane, found)
     for step in tracked("Enhancing", steps):
         filtered = step.on_colours(filtered)
@@ -112,14 +121,14 @@ def enhance_block(
 ) -> Array:
     """Filter every slice of a block. With ``rgb``, its last axis is colour."""
     if not mix_channels(steps, rgb):
-        return for_each(lambda plane: enhance_plane(plane, steps, padding), pixels, axes)
+        return map_slices(lambda plane: enhance_plane(plane, steps, padding), pixels, axes)
     result = np.empty(pixels.shape, enhanced_dtype(pixels.dtype))
-    spanned = (pixels.ndim - 1, *axes)
-    last = range(-len(spanned), 0)
-    given = np.moveaxis(pixels, spanned, last)
-    made = np.moveaxis(result, spanned, last)
-    for index in np.ndindex(given.shape[: -len(spanned)]):
+    whole_axes = (pixels.ndim - 1, *axes)
+    last = range(-len(whole_axes), 0)
+    inputs = np.moveaxis(pixels, whole_axes, last)
+    outputs = np.moveaxis(result, whole_axes, last)
+    for index in np.ndindex(inputs.shape[: -len(whole_axes)]):
         # An image without rows is one slice with a single row.
-        channels = given[index].reshape(pixels.shape[-1], -1, given.shape[-1])
-        made[index] = enhance_colours(channels, steps, padding).reshape(given[index].shape)
+        channels = inputs[index].reshape(pixels.shape[-1], -1, inputs.shape[-1])
+        outputs[index] = enhance_colours(channels, steps, padding).reshape(inputs[index].shape)
     return result

@@ -20,14 +20,14 @@ from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import Step
 
-_SPATIAL_COMPILED_FROM = 2**20
+_MIN_SPATIAL_PIXELS_TO_COMPILE = 2**20
 
 
 class Program:
-    """The plain `Pipeline` for one image, and the route that gives its result soonest.
+    """The reference `Pipeline` for one image, and the fastest route to its result.
 
-    It pickles without that image. With ``preview`` the statistics are `Source.overview`'s: quick,
-    and good enough to plot.
+    A program pickles without the image. With ``preview``, its statistics come from
+    `Source.overview`, which is quick and good enough to plot.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class Program:
 
     @property
     def pipeline(self) -> Pipeline:
-        """The definition of the result."""
+        """The reference pipeline, which defines the result."""
         return self.route.pipeline
 
     @property
@@ -59,26 +59,26 @@ class Program:
         return self.pipeline.dtype
 
     def result_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """The shape of the result for a block of this shape."""
+        """Return the shape of the result for a block of this shape."""
         return (*shape, 3) if self.recipe.adds_rgb else shape
 
     def whole_axes(self, ndim: int) -> tuple[int, ...]:
-        """The axes that no block may cut across, of an image with ``ndim`` axes."""
+        """Return the axes that must not be split into blocks, for an image with ``ndim`` axes."""
         return self.recipe.whole_axes(self.axes, ndim)
 
     def with_dtype(self, dtype: DTypeLike) -> Self:
-        """The same program with another type of result."""
-        return self._changed(pipeline=replace(self.pipeline, dtype=output_dtype(dtype)))
+        """Return a copy with another result type."""
+        return self._rerouted(pipeline=replace(self.pipeline, dtype=output_dtype(dtype)))
 
     def for_viewing(self) -> Self:
-        """The same program for one slice at a time, which must not wait for the compiler."""
+        """Return a program for showing one slice at a time, which must not wait for numba."""
         pixels = math.prod(self._shape[axis] for axis in self.axes)
         if self.recipe.is_spatial or self._is_worth_compiling(pixels):
             return self  # Such slices are computed in the background.
-        return self._changed(may_compile=False)
+        return self._rerouted(may_compile=False)
 
     def tone_map(self, plane: Array | None = None) -> ToneMap:
-        """The point steps as one mapping; steps that count a slice need that ``plane``."""
+        """Return the point steps as one mapping. Per-slice histogram steps need the ``plane``."""
         if plane is not None:
             return self.pipeline.tone_map_of(plane)
         if self.recipe.counts_slice:
@@ -86,31 +86,32 @@ class Program:
         return self.pipeline.tone_map
 
     def before_devices(self, plane: Array) -> Array:
-        """One 2D slice's unrounded driving levels, as the device steps get them."""
+        """Return one 2D slice's unrounded driving levels: the input of the device steps."""
         pipeline = replace(self.pipeline, axes=(0, 1))
         levels = np.fmax(pipeline.before_devices(plane, (slice(None),) * plane.ndim), 0.0)
         pipeline.blacken_padding(plane, levels)
         return levels
 
     def __call__(self, block: AnyArray, at: blocks.Block | None = None) -> Array:
-        """The result for a block, which holds whole slices if the recipe needs them.
+        """Return the result for a block, which must hold whole slices if the recipe needs them.
 
-        ``at`` is where it was cut from the image, so that its dither fits its neighbours'.
+        ``at`` is the block's position in the image, which aligns its dither with its neighbours'.
         """
         pixels = np.asarray(block)
         out = np.empty(self.result_shape(pixels.shape), self.dtype)
         route = self.route
-        if pixels.dtype != route.job.pixel_type:  # A pyramid's levels may differ in type.
-            route = fast.Route(route.job)
+        if pixels.dtype != route.query.pixel_type:  # A pyramid's levels may differ in type.
+            route = fast.Route(route.query)
         if pixels.size:
             route.fill(pixels, at or (slice(None),) * pixels.ndim, out)
             self.pipeline.blacken_padding(pixels, out)  # The shortcuts know nothing of padding.
         return out
 
     def run(self, array: AnyArray, to_view: bool = False) -> AnyArray:
-        """The result for a whole array: computed if it is in memory, else as a dask array.
+        """Return the result for a whole array: computed if it is in memory, else as a dask array.
 
-        Chunks are small where they are slow, or ``to_view`` one slice at a time.
+        Chunks are small for spatial steps, which are slow, and with ``to_view``, where one slice
+        is read at a time.
         """
         if not lazy.is_lazy(array):
             return self(array)
@@ -122,32 +123,32 @@ class Program:
         if shape != chunked.shape:  # It gains colours or opacity, which stay in one chunk.
             chunks = (*chunks[: len(shape) - 1], shape[-1:])
         colour_axis = chunked.ndim if len(shape) > chunked.ndim else None
-        # Asking for a chunk's place makes dask's graph larger.
-        needs_place = self.pipeline.dithers or self.recipe.differs_by_channel
+        # Asking for a chunk's position (block_info) makes dask's graph larger.
+        needs_position = self.pipeline.dithers or self.recipe.differs_by_channel
         return chunked.map_blocks(
-            program._run_placed_chunk if needs_place else program,
+            program._run_chunk_at_position if needs_position else program,
             meta=np.empty((0,) * len(chunks), self.dtype),
             chunks=chunks,
             new_axis=colour_axis,
         )
 
-    def _run_placed_chunk(self, block: AnyArray, block_info: Any = None) -> Array:
+    def _run_chunk_at_position(self, block: AnyArray, block_info: Any = None) -> Array:
         return self(block, tuple(slice(*ends) for ends in block_info[0]["array-location"]))
 
     def _is_worth_compiling(self, pixels: int) -> bool:
         # Spatial steps have loaded the compiler already.
-        if self.recipe.is_spatial and pixels >= _SPATIAL_COMPILED_FROM:
+        if self.recipe.is_spatial and pixels >= _MIN_SPATIAL_PIXELS_TO_COMPILE:
             return True
         return pixels >= codes.COMPILED_FROM
 
-    def _changed(self, **job: Any) -> Self:
+    def _rerouted(self, **changes: Any) -> Self:
         other = copy(self)
-        other.route = fast.choose_route(self.route.job._replace(**job))
+        other.route = fast.choose_route(self.route.query._replace(**changes))
         return other
 
 
 def _pipeline_for(recipe: Recipe, source: Source, dtype: np.dtype, preview: bool) -> Pipeline:
-    """Gather the statistics that a recipe needs of an image."""
+    """Build the pipeline for an image, computing the histograms that the recipe needs."""
     histogram_after = source.before_window if preview else source.histogram
     volume = histogram_after(recipe.enhancers) if recipe.counts_volume else None
     full_range = None

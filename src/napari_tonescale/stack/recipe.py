@@ -1,4 +1,4 @@
-"""What a stack's steps amount to, before any pixel is read."""
+"""What can be known of a stack's result before any pixel is read."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ from napari_tonescale.stack.steps.base import StepContext
 
 
 class Recipe:
-    """The enabled steps by stage, and what follows from their traits.
+    """The enabled steps grouped by stage, and the properties that follow from their traits.
 
     Attributes
     ----------
@@ -29,11 +29,11 @@ class Recipe:
     points
         The point and histogram steps, by their index in the stack.
     opacities
-        The steps that make some recorded values clear.
+        The steps that make some recorded values transparent.
     profile
         The stack's display profile. It describes the display even while its table is switched off.
     fine_grays
-        Whether fractions of a level are asked for.
+        Whether a `FineGrays` step is enabled.
     rgb
         Whether the image's last axis is colour.
     """
@@ -49,8 +49,8 @@ class Recipe:
         self.fine_grays = any(step.keeps_fractions for step in enabled.values())
 
     @property
-    def place(self) -> StepContext:
-        """What the point steps are told of the rest."""
+    def context(self) -> StepContext:
+        """The facts about the rest of the stack that a point step's curve may depend on."""
         return StepContext(
             before_devices=bool(self.devices),
             with_fine_grays=self.fine_grays,
@@ -68,17 +68,17 @@ class Recipe:
 
     @property
     def matches_histogram(self) -> bool:
-        """Whether the values are first given the units of another image."""
+        """Whether a `MatchHistogram` step first converts the values to a reference's units."""
         return any(isinstance(step, MatchHistogram) for step in self.enhancers)
 
     @property
     def counts_slice(self) -> bool:
-        """Whether each slice has a mapping of its own."""
+        """Whether a step uses each slice's histogram, so that each slice has its own mapping."""
         return "slice" in self._scopes
 
     @property
     def lacks_window(self) -> bool:
-        """Whether the image's full range must stand in for a window."""
+        """Whether the first point step is not a window, so that the image's full range is used."""
         first = next(iter(self.points.values()), None)
         return first is None or not first.sets_range
 
@@ -95,16 +95,16 @@ class Recipe:
 
     @property
     def needs_slices(self) -> bool:
-        """Whether it can run only on whole slices."""
+        """Whether the steps can run only on whole slices."""
         return self.is_spatial or self.counts_slice
 
     @property
     def mixes_channels(self) -> bool:
-        """Whether it can run only on all channels of an RGB image at once."""
+        """Whether the steps need all channels of an RGB image at once."""
         return planes.mix_channels(self.enhancers, self.rgb)
 
     def whole_axes(self, slice_axes: planes.Axes, ndim: int) -> planes.Axes:
-        """The axes that no block may cut across, of an array with ``ndim`` axes."""
+        """Return the axes that must not be split into blocks, for an array with ``ndim`` axes."""
         if self.mixes_channels:
             return (*slice_axes, ndim - 1)
         return slice_axes if self.needs_slices else ()
@@ -121,7 +121,7 @@ class Recipe:
 
     @property
     def colour_index(self) -> int | None:
-        """Where in the stack the colour scale is, if one is enabled."""
+        """The enabled colour scale's index in the stack, if there is one."""
         scales = (at for at, step in self.points.items() if isinstance(step, ColourScale))
         return next(scales, None)
 
@@ -132,7 +132,7 @@ class Recipe:
 
     @property
     def is_translucent(self) -> bool:
-        """Whether the steps let the layers below show through."""
+        """Whether lower layers are visible through the result."""
         return bool(self.opacities) or self.has_translucent_scale
 
     @property
@@ -142,13 +142,13 @@ class Recipe:
 
     @property
     def display_tables(self) -> dict[int, MappingStep]:
-        """Every `display_table`, by its index in the stack."""
+        """The enabled steps that linearize the display, by their index in the stack."""
         first = self.colour_index or 0
         return {at: step for at, step in self.points.items() if at >= first and step.linearizes}
 
     @property
     def display_table(self) -> MappingStep | None:
-        """The step that linearizes the display. One ahead of a colour scale is that scale's own."""
+        """The first of `display_tables`. A JND curve ahead of a colour scale is not one of them."""
         return next(iter(self.display_tables.values()), None)
 
     @property
@@ -160,7 +160,7 @@ class Recipe:
 
     @property
     def dithers(self) -> bool:
-        """Whether fine grays are shown. A halftone leaves no fractions for them."""
+        """Whether fine grays take effect. After a halftone no fractions are left to dither."""
         return self.fine_grays and self._level_count is None
 
     @property
@@ -169,7 +169,7 @@ class Recipe:
         return self._level_count == 2 and not self.adds_rgb
 
     def require_fit(self, source: Source) -> None:
-        """Refuse an image that these steps cannot run on."""
+        """Raise `ParameterError` if the image is RGB and a step needs grayscale."""
         if source.rgb and self.colour_index is not None:
             raise ParameterError("a colour scale needs a grayscale image, not RGB")
         if source.rgb and self.opacities:
@@ -178,7 +178,7 @@ class Recipe:
             raise ParameterError("matching histograms needs a grayscale image, not RGB")
 
     def is_ready(self, source: Source) -> bool:
-        """Whether making a `Program` of it would be quick."""
+        """Whether a `Program` can be built without waiting for a histogram of the image."""
         if self.counts_volume:
             return source.is_counted(self.enhancers)
         needs_counts = self.lacks_window or self.matches_histogram
@@ -186,8 +186,8 @@ class Recipe:
 
     @property
     def _maps_to_rgb(self) -> bool:
-        place = self.place
-        return any(step.adds_rgb_at(place) for step in self.points.values())
+        context = self.context
+        return any(step.adds_rgb_at(context) for step in self.points.values())
 
     @property
     def _scopes(self) -> list[str]:

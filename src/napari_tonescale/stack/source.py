@@ -1,4 +1,4 @@
-"""An image that stacks run on, with the statistics that have been gathered of it."""
+"""An image that stacks run on, with a cache of its histograms."""
 
 import math
 from functools import partial
@@ -33,17 +33,17 @@ class Source:
         self._enhanced: tuple[tuple[Enhancers, planes.Axes], Histogram] | None = None
 
     def histogram(self, enhancers: Enhancers = ()) -> Histogram:
-        """Of every pixel, after spatial steps if any are given. It is counted once."""
+        """Return the cached histogram of every pixel, after the ``enhancers`` if any are given."""
         if not enhancers:
             if self._histogram is None:
                 self._histogram = counting.count(self.array, self.padding)
             return self._histogram
-        if matching := _only_matching(enhancers):
+        if matching := _sole_match_step(enhancers):
             return self.histogram().through(matching.curve_for(self.histogram()))
         key = enhancers, self.axes
-        remembered = self._enhanced  # Another thread may replace it meanwhile.
-        if remembered is not None and remembered[0] == key:
-            return remembered[1]
+        cached = self._enhanced  # Another thread may replace it meanwhile.
+        if cached is not None and cached[0] == key:
+            return cached[1]
         axes = self.axes
         enhance = partial(
             planes.enhance_block,
@@ -59,7 +59,10 @@ class Source:
         return counted
 
     def fitted(self, enhancers: Enhancers, preview: bool = False) -> Enhancers:
-        """With a step that matches histograms bound to this image's, or to its `overview`."""
+        """Return the enhancers with a leading `MatchHistogram` fitted to this image.
+
+        The fit uses the full histogram, or the `overview` for a ``preview``.
+        """
         if not enhancers or not isinstance(enhancers[0], MatchHistogram):
             return enhancers
         curve = enhancers[0].curve_for(self.overview() if preview else self.histogram())
@@ -67,13 +70,13 @@ class Source:
 
     def is_counted(self, enhancers: Enhancers = ()) -> bool:
         """Whether `histogram` returns at once."""
-        if enhancers and not _only_matching(enhancers):
+        if enhancers and not _sole_match_step(enhancers):
             return self._enhanced is not None and self._enhanced[0] == (enhancers, self.axes)
         small = not lazy.is_lazy(self.array) and self.array.size < codes.COMPILED_FROM
         return small or self._histogram is not None
 
-    def at_hand(self, enhancers: Enhancers = ()) -> Histogram | None:
-        """The best histogram that takes no time to get, if there is one."""
+    def cached_histogram(self, enhancers: Enhancers = ()) -> Histogram | None:
+        """Return the best histogram that is available without waiting, or None."""
         matching = tuple(step for step in enhancers if isinstance(step, MatchHistogram))
         for steps in (enhancers, matching):
             if self.is_counted(steps):
@@ -81,21 +84,23 @@ class Source:
         return self._sample
 
     def before_window(self, enhancers: Enhancers) -> Histogram:
-        """The `overview` in the units that the window reads."""
+        """Return the `overview` in the units that the window reads: after any `MatchHistogram`."""
         overview = self.overview()
         if not enhancers or not isinstance(enhancers[0], MatchHistogram):
             return overview
-        remembered = self._matched
-        if remembered is None or remembered[:2] != (overview, enhancers[0]):
+        cached = self._matched
+        if cached is None or cached[:2] != (overview, enhancers[0]):
             matched = overview.through(enhancers[0].curve_for(overview))
-            remembered = self._matched = overview, enhancers[0], matched
-        return remembered[2]
+            cached = self._matched = overview, enhancers[0], matched
+        return cached[2]
 
     def overview(self) -> Histogram:
-        """A histogram to look at: of every pixel where that is quick, else of a sample."""
+        """Return a histogram for plots: of every pixel where that is quick, else of a sample."""
         size = math.prod(self.array.shape)
-        quick = blocks.SLAB_PIXELS if codes.has_codes(self.array.dtype) else codes.COMPILED_FROM
-        if self._histogram is None and not lazy.is_lazy(self.array) and size <= quick:
+        max_quick_size = (
+            blocks.SLAB_PIXELS if codes.has_codes(self.array.dtype) else codes.COMPILED_FROM
+        )
+        if self._histogram is None and not lazy.is_lazy(self.array) and size <= max_quick_size:
             self._histogram = counting.count(self.array, self.padding, compiled=False)
         if self._histogram is not None:
             return self._histogram
@@ -104,7 +109,7 @@ class Source:
         return self._sample
 
     def full_range(self, histogram: Histogram | None = None) -> tuple[float, float]:
-        """The window of a stack that has none: the least to the greatest value.
+        """Return the window for a stack that has none: the image's minimum and maximum.
 
         8-bit pictures and floats within [0, 1] are tones already, and are not stretched.
         """
@@ -116,8 +121,11 @@ class Source:
         return low, high
 
 
-def _only_matching(enhancers: Enhancers) -> MatchHistogram | None:
-    """It maps each value alone, so its histogram needs no pass over the pixels."""
+def _sole_match_step(enhancers: Enhancers) -> MatchHistogram | None:
+    """Return the `MatchHistogram` step if it is the only enhancer, else None.
+
+    That step maps each value alone, so the histogram after it needs no pass over the pixels.
+    """
     is_alone = len(enhancers) == 1
     return enhancers[0] if is_alone and isinstance(enhancers[0], MatchHistogram) else None
 
@@ -142,16 +150,16 @@ def has_mask(array: AnyArray) -> bool:
 
 
 def masked_as_nan(array: AnyArray) -> AnyArray:
-    """The array with no mask, and NaN where it had one."""
+    """Return the array without its mask, and with NaN for the masked values."""
     if not has_mask(array):
         return array.data if isinstance(array, np.ma.MaskedArray) else array
     if lazy.is_dask(array):
-        meta = _filled(np.empty((0,) * array.ndim, array.dtype))
-        return array.map_blocks(_filled, meta=meta)
-    return _filled(array)
+        meta = _mask_to_nan(np.empty((0,) * array.ndim, array.dtype))
+        return array.map_blocks(_mask_to_nan, meta=meta)
+    return _mask_to_nan(array)
 
 
-def _filled(block: Array) -> Array:
+def _mask_to_nan(block: Array) -> Array:
     return np.where(np.ma.getmaskarray(block), np.nan, np.ma.getdata(block))
 
 

@@ -34,7 +34,7 @@ from napari_tonescale.stack.steps import (
     Step,
 )
 
-MOST_STEPS = 256
+MAX_STEPS = 256
 
 
 @dataclass(frozen=True, init=False)
@@ -75,8 +75,8 @@ class Stack:
 
     def __init__(self, steps: Iterable[Step] = ()) -> None:
         object.__setattr__(self, "steps", tuple(steps))
-        if len(self) > MOST_STEPS:
-            raise ParameterError(f"there can be at most {MOST_STEPS} steps, not {len(self)}")
+        if len(self) > MAX_STEPS:
+            raise ParameterError(f"there can be at most {MAX_STEPS} steps, not {len(self)}")
         for step in self:
             if not isinstance(step, Step):
                 raise ParameterError(f"expected a step, not {step!r:.60}")
@@ -93,7 +93,7 @@ class Stack:
                 raise ParameterError(
                     f"{step.title} takes its light from a display profile, but the steps have none"
                 )
-        _require_fit_for_colours(self.steps)
+        _check_steps_after_colour_scale(self.steps)
         if any(isinstance(step, MatchHistogram) for step in self.recipe.enhancers[1:]):
             raise ParameterError("Match histogram counts recorded values, so it must come first")
 
@@ -108,7 +108,7 @@ class Stack:
 
     @cached_property
     def recipe(self) -> Recipe:
-        """What the enabled steps amount to for a gray image, before any pixel is read."""
+        """The enabled steps by stage, and their traits, for a gray image."""
         return Recipe(self.steps)
 
     def apply(
@@ -160,7 +160,7 @@ class Stack:
         return program.run(source.array)
 
     def for_matplotlib(self, data: AnyArray, *, padding: Padding | float = None) -> dict[str, Any]:
-        """The arguments with which ``imshow`` draws recorded values in these steps' colours.
+        """Return the ``imshow`` arguments that draw recorded values in these steps' colours.
 
         The image's colour bar is then in recorded units, and follows the steps.
 
@@ -175,7 +175,7 @@ class Stack:
         Returns
         -------
         dict
-            ``cmap``, ``norm`` and ``interpolation``. Opacity is kept, and NaN is clear.
+            ``cmap``, ``norm`` and ``interpolation``. Opacity is kept, and NaN is transparent.
 
         Raises
         ------
@@ -201,7 +201,7 @@ class Stack:
         return plotting.imshow_arguments(self.steps, Source(data, padding))
 
     def for_napari(self, data: AnyArray, *, padding: Padding | float = None) -> dict[str, Any]:
-        """The arguments with which ``add_image`` draws recorded values in these steps' colours.
+        """Return the ``add_image`` arguments that draw recorded values in these steps' colours.
 
         napari draws the result by itself, with 1,024 colours of 8 bits and no fine grays. Use
         `napari_tonescale.viewer.show` for a picture that is exact for every value.
@@ -242,7 +242,7 @@ class Stack:
         return plotting.add_image_arguments(self.steps, Source(data, padding))
 
     def added(self, step: Step) -> Self:
-        """With a step at its usual place: windows, then curves, then colours, then linearizing.
+        """Return a copy with a step added in the usual order: window, curves, colours, linearizing.
 
         Parameters
         ----------
@@ -255,18 +255,19 @@ class Stack:
             A new stack.
         """
         if not isinstance(step, ColourScale):
-            return type(self)(_with_step(list(self), step))
+            return type(self)(_insert_in_usual_order(list(self), step))
         # The display's JND curves stay behind the scale, and every tone curve ahead of it.
-        tables = [at for at in self._display_indices if self[at].stage == Stage.TONE]
+        tables = [at for at in self._display_table_indices if self[at].stage == Stage.TONE]
         others = [other for at, other in enumerate(self) if at not in tables]
         ahead = [other for other in others if other.stage <= Stage.TONE]
         behind = [other for other in others if other.stage > Stage.TONE]
         return type(self)([*ahead, step, *(self[at] for at in tables), *behind])
 
     def with_only(self, step: Step) -> Self:
-        """With a step in place of its rivals: its own kind, other linearizing, other halftones.
+        """Return a copy with a step added, and the steps that it supersedes removed.
 
-        A colour scale takes the very place of the old one. A scale's own JND curve is no rival.
+        Those are steps of the same kind, the display's other linearizing steps, and other
+        halftones. A colour scale takes the old one's position. A scale's own JND curve is kept.
 
         Parameters
         ----------
@@ -281,16 +282,18 @@ class Stack:
         if isinstance(step, ColourScale):
             return self.with_colours(step)
 
-        def is_rival(index: int, other: Step) -> bool:
+        def is_replaced(index: int, other: Step) -> bool:
             if step.linearizes and other.linearizes:
-                return index in self._display_indices
+                return index in self._display_table_indices
             return other.kind == step.kind or step.stage == other.stage == Stage.HALFTONE
 
-        kept = [other for index, other in enumerate(self) if not is_rival(index, other)]
-        return type(self)(_with_step(kept, step))
+        kept = [other for index, other in enumerate(self) if not is_replaced(index, other)]
+        return type(self)(_insert_in_usual_order(kept, step))
 
     def linearized(self, step: Step) -> Self:
-        """With a linearizing step in place of any other, and fine grays, as the docks add it.
+        """Return a copy with this as the display's only linearizing step, and with fine grays.
+
+        The docks add a linearizing step in this way.
 
         With a profile that was measured through a halftone, the halftone gets a linear response.
 
@@ -315,18 +318,18 @@ class Stack:
         )
 
     def with_fine_grays(self) -> Self:
-        """With a `FineGrays` step, unless it has one, be that on or off."""
+        """Return a copy with a `FineGrays` step, unless there is one already, enabled or not."""
         if any(step.keeps_fractions for step in self):
             return self
         return self.added(FineGrays())
 
     def inserted(self, index: int, step: Step) -> Self:
-        """With a step at ``index``.
+        """Return a copy with a step inserted at ``index``.
 
         Parameters
         ----------
         index : int
-            Its place, which must keep the stages in order.
+            Its position, which must keep the stages in order.
         step : Step
             The step to add.
 
@@ -338,14 +341,14 @@ class Stack:
         return type(self)([*self.steps[:index], step, *self.steps[index:]])
 
     def replaced(self, index: int, step: Step) -> Self:
-        """With another step in place of the one at ``index``.
+        """Return a copy with the step at ``index`` replaced.
 
         Parameters
         ----------
         index : int
-            The place of the step that goes.
+            The position of the step to replace.
         step : Step
-            The step that comes.
+            The new step.
 
         Returns
         -------
@@ -357,12 +360,12 @@ class Stack:
         return type(self)(steps)
 
     def removed(self, index: int) -> Self:
-        """Without the step at ``index``.
+        """Return a copy without the step at ``index``.
 
         Parameters
         ----------
         index : int
-            The place of the step that goes.
+            The position of the step to remove.
 
         Returns
         -------
@@ -374,14 +377,14 @@ class Stack:
         return type(self)(steps)
 
     def moved(self, index: int, to: int) -> Self:
-        """With the step at ``index`` at another place.
+        """Return a copy with the step at ``index`` moved to another position.
 
         Parameters
         ----------
         index : int
-            The step's present place.
+            The step's current position.
         to : int
-            Its place in the result, which must keep the stages in order.
+            Its position in the result, which must keep the stages in order.
 
         Returns
         -------
@@ -394,13 +397,13 @@ class Stack:
 
     @property
     def window_index(self) -> int | None:
-        """Where the step that reads recorded values is: the first enabled one, else the first."""
+        """The index of the first enabled window step, else of the first disabled one, else None."""
         found = [index for index, step in enumerate(self) if sets_range(step)]
         enabled = [index for index in found if self[index].enabled]
         return next(iter(enabled or found), None)
 
     def with_window(self, window: Step) -> Self:
-        """With this window, autoscale or VOI LUT in place of the present one.
+        """Return a copy with this window, autoscale or VOI LUT in place of the current one.
 
         Parameters
         ----------
@@ -417,13 +420,13 @@ class Stack:
 
     @property
     def colour_index(self) -> int | None:
-        """Where the colour scale is: the enabled one, else the first."""
+        """The index of the enabled colour scale, else of the first disabled one, else None."""
         found = [index for index, step in enumerate(self) if isinstance(step, ColourScale)]
         enabled = [index for index in found if self[index].enabled]
         return next(iter(enabled or found), None)
 
     def with_colours(self, scale: ColourScale | None) -> Self:
-        """With this colour scale in place of the present one.
+        """Return a copy with this colour scale in place of the current one.
 
         Parameters
         ----------
@@ -441,17 +444,24 @@ class Stack:
             return self if scale is None else self.added(scale)
         if scale is not None:
             return self.replaced(index, scale)
-        # Left on, the scale's own curve would be taken for the display's.
-        own = [at for at in range(index) if self[at].linearizes and at not in self._display_indices]
-        return self._switched_off(own).removed(index)
+        # Without the scale, its JND curve would be mistaken for the display's.
+        scale_curves = [
+            at
+            for at in range(index)
+            if self[at].linearizes and at not in self._display_table_indices
+        ]
+        return self._switched_off(scale_curves).removed(index)
 
     def without_linearization(self) -> Self:
-        """The same stack with the steps that linearize the display switched off."""
-        return self._switched_off(self._display_indices)
+        """Return a copy with the steps that linearize the display switched off."""
+        return self._switched_off(self._display_table_indices)
 
     @property
-    def _display_indices(self) -> list[int]:
-        """Where the display is linearized. A JND curve ahead of a colour scale is that scale's."""
+    def _display_table_indices(self) -> list[int]:
+        """The indices of the steps that linearize the display, enabled or not.
+
+        A JND curve ahead of a colour scale belongs to that scale, and is left out.
+        """
         first = self.recipe.colour_index or 0
         return [index for index in range(first, len(self)) if self[index].linearizes]
 
@@ -461,7 +471,7 @@ class Stack:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The versioned form that is saved as JSON."""
+        """Return the versioned dictionary that is saved as JSON."""
         for step in self:
             if (loaded_as := STEP_TYPES.get(step.kind, type(step))) is not type(step):
                 message = (
@@ -470,11 +480,11 @@ class Stack:
                 )
                 warn(message, stacklevel=2)
         steps = [step.model_dump(mode="json", by_alias=True) for step in self]
-        return wrap("stack", {"steps": steps}, self._least_version)
+        return wrap("stack", {"steps": steps}, self._min_format_version)
 
     @property
-    def _least_version(self) -> int:
-        """The oldest format that holds it, so that older releases can open it."""
+    def _min_format_version(self) -> int:
+        """The oldest format version that can hold these steps, so that older releases open it."""
         profile = self.recipe.profile
         if profile is not None and profile.through_halftone:
             return 5
@@ -493,7 +503,7 @@ class Stack:
 
     @classmethod
     def from_dict(cls, saved: Any) -> Self:
-        """The inverse of `to_dict`.
+        """Build a stack from the dictionary that `to_dict` returns.
 
         Parameters
         ----------
@@ -516,7 +526,8 @@ class Stack:
         return cls(_step_from_dict(fields, number) for number, fields in enumerate(steps, 1))
 
 
-def _require_fit_for_colours(steps: tuple[Step, ...]) -> None:
+def _check_steps_after_colour_scale(steps: tuple[Step, ...]) -> None:
+    """Raise if an enabled colour scale is followed by another one, or by a histogram step."""
     is_coloured = False
     for step in steps:
         if not step.enabled:
@@ -530,20 +541,20 @@ def _require_fit_for_colours(steps: tuple[Step, ...]) -> None:
         is_coloured |= isinstance(step, ColourScale)
 
 
-def _with_step(steps: list[Step], step: Step) -> list[Step]:
+def _insert_in_usual_order(steps: list[Step], step: Step) -> list[Step]:
     if isinstance(step, MatchHistogram):
         return [step, *steps]
 
     def rank(candidate: Step) -> tuple[Stage, bool, bool, bool, bool]:
-        """Within a stage: windows, then curves, then colours, then linearizing, then fine grays."""
+        """Return the sort key: by stage, then windows, curves, colours, linearizing, fine grays."""
         is_window = sets_range(candidate)
-        is_colours = isinstance(candidate, ColourScale)
+        is_colour_scale = isinstance(candidate, ColourScale)
         return (
             candidate.stage,
             not is_window,
             candidate.keeps_fractions,
             candidate.linearizes,
-            is_colours,
+            is_colour_scale,
         )
 
     index = next((i for i, other in enumerate(steps) if rank(other) > rank(step)), len(steps))

@@ -66,8 +66,8 @@ LAYOUTS = [
 ]
 
 
-def awkward(dtype):
-    """Noise, with values on and right beside the steps of the windows and curves above."""
+def edge_case_volume(dtype):
+    """Return noise, with values on and right beside the edges of the windows and curves above."""
     random = np.random.default_rng(0)
     values = random.normal(0, 300, 2 * 70 * 90)
     values[:600] = random.normal(0, 3, 600)
@@ -82,7 +82,8 @@ def awkward(dtype):
     return values.astype(int).astype(dtype).reshape(2, 70, 90)
 
 
-def assert_as_plain(steps, data, dtype, layout=np.asarray, axes=(1, 2)):
+def assert_matches_pipeline(steps, data, dtype, layout=np.asarray, axes=(1, 2)):
+    """Check a program's result against the plain pipeline's, and return its route's class."""
     source = Source(data, padding=-1000)
     source.axes = axes
     program = Program(steps, source, dtype)
@@ -106,7 +107,7 @@ def assert_as_plain(steps, data, dtype, layout=np.asarray, axes=(1, 2)):
 
 
 def routes_taken(examples):
-    """Hold so many random jobs to the plain pipeline, and count the routes that they take."""
+    """Check this many random stacks against the plain pipeline, and count their routes."""
     taken = Counter()
 
     @settings(max_examples=examples)
@@ -132,7 +133,9 @@ def routes_taken(examples):
             patch("napari_tonescale.stack.fast.route.TableRoute.piece_pixels", 5000),
             patch.object(fast.DitheredCodes, "piece_pixels", 5000),
         ):
-            taken[assert_as_plain(steps, awkward(given), wanted, layout, axes)] += 1
+            taken[
+                assert_matches_pipeline(steps, edge_case_volume(given), wanted, layout, axes)
+            ] += 1
 
     check()
     return taken
@@ -156,15 +159,15 @@ def test_every_shortcut_gives_the_plain_result():
 )
 def test_a_curve_that_turns_is_not_taken_for_monotonic(monkeypatch, steps, dtype):
     monkeypatch.setattr(codes, "COMPILED_FROM", 1)
-    assert assert_as_plain(steps, awkward("f4"), dtype) is fast.FineTable
+    assert assert_matches_pipeline(steps, edge_case_volume("f4"), dtype) is fast.FineTable
 
 
-def test_more_unsure_pixels_than_are_listed_at_once(monkeypatch):
+def test_more_exactly_computed_pixels_than_are_listed_at_once(monkeypatch):
     monkeypatch.setattr(codes, "COMPILED_FROM", 1)
     on_the_spike = np.random.default_rng(0).uniform(39.5, 39.501, (2, 200, 200)).astype("f4")
-    assert assert_as_plain([WINDOW, SPIKE], on_the_spike, "u1") is fast.FineTable
+    assert assert_matches_pipeline([WINDOW, SPIKE], on_the_spike, "u1") is fast.FineTable
 
 
 def test_large_slices_of_codes_are_dithered_as_floats_are(ct):
     for step in (ts.OrderedDither(delta=0.3), ts.Halftone(method="stucki", order="serpentine")):
-        assert assert_as_plain([WINDOW, step], ct[None], "u1") is fast.HalftonedCodes
+        assert assert_matches_pipeline([WINDOW, step], ct[None], "u1") is fast.HalftonedCodes

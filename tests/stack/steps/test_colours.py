@@ -29,7 +29,7 @@ def napari_colours(name):
     return ensure_colormap(name).colors[:, :3]
 
 
-def spread(steps):
+def coefficient_of_variation(steps):
     return steps.std() / abs(steps.mean())
 
 
@@ -47,7 +47,7 @@ def profile():
 
 
 def emitted_xyz(levels):
-    """By the display of that profile."""
+    """Return the XYZ that the `profile` fixture's display emits: black 1, white 201, gamma 3."""
     return (1 + 200 * levels.astype(float) ** 3) @ SRGB_TO_XYZ
 
 
@@ -57,8 +57,8 @@ def test_napari_scales_become_even(name, dtype):
     scale = ts.ColourScale(colours=napari_colours(name))
     before = ts.Stack([scale]).apply(RAMP, dtype)
     after = ts.Stack([scale.replace(even="difference")]).apply(RAMP, dtype)
-    assert spread(colour_steps(rgb2lab(before))) > 0.3
-    assert spread(colour_steps(rgb2lab(after))) <= 0.05
+    assert coefficient_of_variation(colour_steps(rgb2lab(before))) > 0.3
+    assert coefficient_of_variation(colour_steps(rgb2lab(after))) <= 0.05
     np.testing.assert_array_equal(after[[0, -1]], before[[0, -1]])
 
 
@@ -73,14 +73,14 @@ def test_napari_scales_become_even(name, dtype):
 )
 def test_short_scales_become_even(colours):
     shown = ts.Stack([ts.ColourScale(colours=colours, even="difference")]).apply(RAMP, "f4")
-    assert spread(colour_steps(rgb2lab(shown))) <= 0.05
+    assert coefficient_of_variation(colour_steps(rgb2lab(shown))) <= 0.05
 
 
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("name", ["hot", "viridis", "gray"])
 def test_equal_jnds_of_luminance(name, order):
     scale = ts.ColourScale(colours=napari_colours(name)[::order], even="luminance")
-    assert spread(np.diff(srgb_jnds(ts.Stack([scale]).apply(RAMP, "f4")))) < 0.01
+    assert coefficient_of_variation(np.diff(srgb_jnds(ts.Stack([scale]).apply(RAMP, "f4")))) < 0.01
     assert scale.caveat() == ""
 
 
@@ -88,15 +88,15 @@ def test_luminance_that_turns_back_is_said_and_still_steps_evenly():
     scale = ts.ColourScale(colours=napari_colours("turbo"), even="luminance")
     with pytest.warns(ts.TonescaleWarning, match="does not keep rising or falling"):
         steps = np.abs(np.diff(srgb_jnds(ts.Stack([scale]).apply(RAMP, "f4"))))
-    assert spread(np.sort(steps)[1:]) < 0.01  # All but the step across the peak.
+    assert coefficient_of_variation(np.sort(steps)[1:]) < 0.01  # All but the step across the peak.
     assert "does not keep rising" in scale.summary()
     assert scale.replace(even="difference").caveat() == ""
 
 
 def test_one_colour_keeps_its_opacities():
     scale = ts.ColourScale(colours=[(1, 0, 0)] * 2, opacities=np.array([0, 1]), even="difference")
-    place = Recipe([scale]).place
-    np.testing.assert_allclose(scale.opacity(RAMP, place), RAMP, atol=1e-6)
+    context = Recipe([scale]).context
+    np.testing.assert_allclose(scale.opacity(RAMP, context), RAMP, atol=1e-6)
     assert "hardly changes" in scale.replace(even="luminance").caveat()
 
 
@@ -104,9 +104,9 @@ def test_one_colour_keeps_its_opacities():
 def test_evenness_is_that_of_the_light_that_comes_out(profile, enabled):
     ending = [ts.Linearize(profile=profile, enabled=enabled), ts.FineGrays()]
     levels = ts.Stack([HOT.replace(even="difference"), *ending]).apply(RAMP, "f4")
-    assert spread(colour_steps(xyz2lab(emitted_xyz(levels) / 201))) <= 0.05
+    assert coefficient_of_variation(colour_steps(xyz2lab(emitted_xyz(levels) / 201))) <= 0.05
     levels = ts.Stack([HOT.replace(even="luminance"), *ending]).apply(RAMP, "f4")
-    assert spread(np.diff(gsdf.jnd_index(emitted_xyz(levels)[:, 1]))) < 0.01
+    assert coefficient_of_variation(np.diff(gsdf.jnd_index(emitted_xyz(levels)[:, 1]))) < 0.01
 
 
 def test_even_luminance_does_not_undo_a_jnd_curve():
@@ -127,8 +127,8 @@ def test_a_scale_evened_for_a_later_table(profile, stepped):
     )
     # This scale's opacity equals its red.
     red = evened(RAMP)[:, 0]
-    np.testing.assert_allclose(scale.opacity(RAMP, Recipe([scale, table]).place), red)
-    np.testing.assert_allclose(evened.opacity(RAMP, Recipe([evened]).place), red)
+    np.testing.assert_allclose(scale.opacity(RAMP, Recipe([scale, table]).context), red)
+    np.testing.assert_allclose(evened.opacity(RAMP, Recipe([evened]).context), red)
 
 
 def test_noticeable_steps(profile):
@@ -138,13 +138,14 @@ def test_noticeable_steps(profile):
     levels = ts.Stack([HOT, ts.Linearize(profile=profile), ts.FineGrays()]).apply(fine, "f4")
     length = colour_steps(xyz2lab(emitted_xyz(levels) / 201)).sum()
     assert HOT.noticeable_steps(profile) == pytest.approx(length, rel=0.01)
-    assert HOT.replace(stepped=True).noticeable_steps() == 3
+    assert HOT.replace(stepped=True).noticeable_steps() == 3  # Four bands have three edges.
 
 
 @pytest.mark.parametrize("stepped", [False, True])
 def test_missing_values_are_black(stepped):
     scale = ts.ColourScale(colours=[(1, 1, 1), (1, 0, 0)], stepped=stepped)
     values = np.ma.array([np.nan, 0.5, 0, 1], mask=[0, 1, 0, 0])
+    # TINTED takes (r, g, b) to (r, g // 2, 255 - b): white and red are the last two rows.
     assert ts.Stack([scale, TINTED]).apply(values).tolist() == [
         [0, 0, 0],
         [0, 0, 0],

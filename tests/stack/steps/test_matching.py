@@ -20,6 +20,7 @@ WITHOUT_AIR = {
 
 
 def matched(image, step, low, high):
+    """Return the image after a matching step, in the reference's units, clipped to a range."""
     tones = ts.Stack([step, ts.Window.from_range(low, high)]).apply(image, np.float32)
     return low + np.asarray(tones) * (high - low)
 
@@ -75,7 +76,7 @@ def test_version_5_opens():
 
 
 def head(air):
-    """Three tissues in the first 100 columns, and air in the rest."""
+    """Return an image with three tissues in the first 100 columns, and air in the rest."""
     return np.hstack([WITHOUT_AIR["three tissues"].reshape(-1, 100), air((192, 100))])
 
 

@@ -16,17 +16,17 @@ SHORTCUTS: tuple[type[Route], ...] = (
     ThresholdSearch,
     FineTable,
 )
-"""The first that applies is taken."""
+"""The shortcuts in order of preference."""
 
 
-def choose_route(job: RouteQuery) -> Route:
-    """The fastest way to do a job."""
-    recipe = job.pipeline.recipe
+def choose_route(query: RouteQuery) -> Route:
+    """Return the fastest route that applies to a query."""
+    recipe = query.pipeline.recipe
     if recipe.differs_by_channel:  # The shortcuts' tables know only a pixel's value.
-        return Route(job)
-    if recipe.mixes_channels and recipe.counts_slice:  # They would count all channels as one.
-        return Route(job)
+        return Route(query)
+    if recipe.mixes_channels and recipe.counts_slice:  # Shortcuts would pool the channels.
+        return Route(query)
     for shortcut in SHORTCUTS:
-        if shortcut.applies(job):
-            return shortcut(job)
-    return Route(job)
+        if shortcut.applies(query):
+            return shortcut(query)
+    return Route(query)

@@ -1,4 +1,4 @@
-"""For 8- and 16-bit pixels: a table with the result for every value of the type. It is exact."""
+"""An exact shortcut for 8- and 16-bit pixels: a table of the result for every possible value."""
 
 from functools import partial
 
@@ -11,24 +11,24 @@ from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.pixels.rounding import rounded
 
 _CACHED_PIXELS = 2**15
-"""NumPy widens the indices first; this many stay in the processor's cache."""
+"""Pixels for each ``take``, which widens its indices first; this many fit the CPU's cache."""
 
 
 class CodeTable(TableRoute):
     """Looks each pixel up by its code."""
 
     @classmethod
-    def applies(cls, job: RouteQuery) -> bool:
-        return codes.has_codes(job.mapped_type)
+    def applies(cls, query: RouteQuery) -> bool:
+        return codes.has_codes(query.mapped_type)
 
     def make_look_up(self, tone_map: ToneMap) -> LookUp:
-        finish = partial(rounded, dtype=self.job.table_type)
-        table = table_of(tone_map, self.job.mapped_type, finish)
-        return partial(_compiled_look_up if self.job.may_compile else _look_up, table)
+        finish = partial(rounded, dtype=self.query.table_type)
+        table = build_code_table(tone_map, self.query.mapped_type, finish)
+        return partial(_compiled_look_up if self.query.may_compile else _look_up, table)
 
 
-def table_of(tone_map: ToneMap, pixel_type: np.dtype, finish: Curve) -> Array:
-    """``finish(tone_map(value))`` for each code of a type."""
+def build_code_table(tone_map: ToneMap, pixel_type: np.dtype, finish: Curve) -> Array:
+    """Return ``finish(tone_map(value))`` for each code of a type."""
     tones = tone_map.first(codes.code_values(pixel_type).astype(np.float64))
     # Most codes lie outside the window: send each run of equal tones through the curves only once.
     run_starts = np.concatenate([[0], np.flatnonzero(tones[1:] != tones[:-1]) + 1])

@@ -1,4 +1,4 @@
-"""For fine grays of large 8- and 16-bit images: look-up and dither in one loop. It is exact."""
+"""An exact shortcut for fine grays of large 8- and 16-bit images: look-up and dither at once."""
 
 from functools import cached_property, partial
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.halftoning import fine_grays, ordered
-from napari_tonescale.stack.fast.code_table import table_of
+from napari_tonescale.stack.fast.code_table import build_code_table
 from napari_tonescale.stack.fast.route import Route, RouteQuery
 from napari_tonescale.stack.pixels import codes, rounding
 from napari_tonescale.stack.pixels.blocks import Block
@@ -20,12 +20,12 @@ class DitheredCodes(Route):
     piece_pixels = 2**20
 
     @classmethod
-    def applies(cls, job: RouteQuery) -> bool:
-        pipeline = job.pipeline
+    def applies(cls, query: RouteQuery) -> bool:
+        pipeline = query.pipeline
         is_gray_table = not (pipeline.recipe.needs_slices or pipeline.recipe.adds_rgb)
         has_rows = len(pipeline.axes) == 2
-        has_codes = codes.has_codes(job.pixel_type)
-        return pipeline.dithers and is_gray_table and has_rows and has_codes and job.may_compile
+        has_codes = codes.has_codes(query.pixel_type)
+        return pipeline.dithers and is_gray_table and has_rows and has_codes and query.may_compile
 
     def prepare(self) -> None:
         _ = self._table
@@ -45,4 +45,4 @@ class DitheredCodes(Route):
     @cached_property
     def _table(self) -> Array:
         finish = partial(rounding.rounded, dtype=rounding.FIXED_POINT)
-        return table_of(self.pipeline.tone_map, self.job.pixel_type, finish)
+        return build_code_table(self.pipeline.tone_map, self.query.pixel_type, finish)

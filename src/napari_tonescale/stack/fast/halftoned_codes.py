@@ -1,6 +1,6 @@
-"""For one halftone of 8- and 16-bit pixels: it looks each pixel's light up by itself.
+"""An exact shortcut for one halftone of 8- and 16-bit pixels.
 
-No slice of floats is made. The dots are the same.
+The halftone looks up each pixel's light in a table, so no slice of floats is made.
 """
 
 from functools import cached_property
@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.fast.code_table import table_of
+from napari_tonescale.stack.fast.code_table import build_code_table
 from napari_tonescale.stack.fast.route import Route, RouteQuery
 from napari_tonescale.stack.pixels import codes
 from napari_tonescale.stack.pixels.blocks import Block
@@ -21,14 +21,14 @@ class HalftonedCodes(Route):
     """Hands the halftone a slice of codes and a table of their light."""
 
     @classmethod
-    def applies(cls, job: RouteQuery) -> bool:
-        recipe = job.pipeline.recipe
+    def applies(cls, query: RouteQuery) -> bool:
+        recipe = query.pipeline.recipe
         is_one_halftone = len(recipe.devices) == 1 and recipe.devices[0].halftones_codes
-        has_rows = len(job.pipeline.axes) == 2
+        has_rows = len(query.pipeline.axes) == 2
         return (
             is_one_halftone
             and has_rows
-            and codes.has_codes(job.mapped_type)
+            and codes.has_codes(query.mapped_type)
             and not recipe.adds_rgb
         )
 
@@ -54,11 +54,13 @@ class HalftonedCodes(Route):
         return self._light(self.pipeline.tone_map)
 
     def _light(self, tone_map: ToneMap) -> Array:
+        """Return the linear light for each code of the pixel type."""
+
         def to_light(levels: Array) -> Array:
             return self._step.to_light(np.fmax(levels, 0.0), self.pipeline.recipe.profile)
 
-        return table_of(tone_map, self.job.pixel_type, to_light)
+        return build_code_table(tone_map, self.query.pixel_type, to_light)
 
     def _only_slice(self, piece: Array) -> Array:
-        """A 2D view of a piece that holds one slice."""
+        """Return a 2D view of a piece that holds one slice."""
         return np.moveaxis(piece, self.pipeline.axes, (-2, -1))[(0,) * (piece.ndim - 2)]

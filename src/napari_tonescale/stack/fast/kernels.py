@@ -1,4 +1,4 @@
-"""The compiled loops of the shortcuts. Indices are cast to uint64, which spares a check of sign."""
+"""Numba kernels for the shortcuts. Indices are cast to uint64 to skip the negative-index check."""
 
 import numpy as np
 from numba import int32, uint16, uint32, uint64
@@ -9,16 +9,16 @@ from napari_tonescale.jit import kernel
 
 BUCKET_BITS = 15
 SHIFT_BITS = 4
-_IN_BUCKET = np.uint64(2**BUCKET_BITS - 1)
-_IN_SHIFT = np.uint64(2**SHIFT_BITS - 1)
-_STRETCH = 64
-_RUN = 512
-"""Loops go over runs of this many values twice: first what SIMD can do, and then the look-up."""
+_BUCKET_MASK = np.uint64(2**BUCKET_BITS - 1)
+_SHIFT_MASK = np.uint64(2**SHIFT_BITS - 1)
+_SIMD_SPAN = 64
+_BATCH = 512
+"""Values are taken in batches of this size, in two passes: SIMD arithmetic, then the look-up."""
 
 
 @kernel
 def look_up(codes: Array, table: Array, out: Array, darkest: int) -> None:
-    """``out[i] = table[codes[i]]``.
+    """Set ``out[i] = table[codes[i]]``.
 
     Much of a scan is air, below the window, where the table is constant from the code ``darkest``
     on. SIMD finds and fills such stretches faster than they can be looked up.
@@ -29,16 +29,17 @@ def look_up(codes: Array, table: Array, out: Array, darkest: int) -> None:
         end += 1
     first = uint16(darkest)
     length = uint16(end - darkest)
-    whole = codes.size // _STRETCH * _STRETCH
-    for start in range(0, whole, _STRETCH):
+    whole = codes.size // _SIMD_SPAN * _SIMD_SPAN
+    for start in range(0, whole, _SIMD_SPAN):
         has_tissue = False
-        for i in range(_STRETCH):
+        for i in range(_SIMD_SPAN):
+            # The subtraction wraps around, so one comparison tests both ends of the range.
             has_tissue |= uint16(codes[uint64(start + i)] - first) >= length
         if has_tissue:
-            for i in range(_STRETCH):
+            for i in range(_SIMD_SPAN):
                 out[uint64(start + i)] = table[codes[uint64(start + i)]]
         else:
-            for i in range(_STRETCH):
+            for i in range(_SIMD_SPAN):
                 out[uint64(start + i)] = air
     for i in range(whole, codes.size):
         out[i] = table[codes[i]]
@@ -46,7 +47,7 @@ def look_up(codes: Array, table: Array, out: Array, darkest: int) -> None:
 
 @kernel
 def look_up_rgb(codes: Array, table: Array, out: Array) -> None:
-    """``out[i] = table[codes[i]]`` for a table with three columns."""
+    """Set ``out[i] = table[codes[i]]`` for a table with three columns."""
     for i in range(codes.size):
         for channel in range(3):
             out[i, channel] = table[codes[i], channel]
@@ -62,29 +63,30 @@ def look_up_staircase(
     starts: Array,
     out: Array,
 ) -> None:
-    """Look values up in a staircase's buckets; NaN gets 0."""
+    """Look values up in a step function, given as the fields of `_StepFunction`; NaN gets 0."""
     last = float(len(starts) - 1)
-    buckets = np.empty(_RUN, np.int32)
-    for start in range(0, values.size, _RUN):
-        run = values[start : start + _RUN]
-        target = out[start : start + _RUN]
+    buckets = np.empty(_BATCH, np.int32)
+    for start in range(0, values.size, _BATCH):
+        batch = values[start : start + _BATCH]
+        target = out[start : start + _BATCH]
         has_nan = False
-        for i in range(run.size):
-            place = (run[i] - low) * buckets_per_unit
-            has_nan |= place != place
-            place = place if place > 0.0 else 0.0
-            buckets[i] = int32(place if place < last else last)
-        for i in range(run.size):
+        for i in range(batch.size):
+            scaled = (batch[i] - low) * buckets_per_unit
+            has_nan |= scaled != scaled
+            scaled = scaled if scaled > 0.0 else 0.0
+            buckets[i] = int32(scaled if scaled < last else last)
+        for i in range(batch.size):
             step = starts[uint64(buckets[i])]
             if step < 0:  # An edge may lie in this bucket.
                 step = ~step
-                step += run[i] >= edges[uint64(step)]  # Mostly there is one, so this seldom loops.
-                while run[i] >= edges[uint64(step)]:
+                # Most such buckets hold one edge, so the loop after this test seldom runs.
+                step += batch[i] >= edges[uint64(step)]
+                while batch[i] >= edges[uint64(step)]:
                     step += 1
             target[i] = results[uint64(step)]
         if has_nan:
-            for i in range(run.size):
-                if run[i] != run[i]:
+            for i in range(batch.size):
+                if batch[i] != batch[i]:
                     target[i] = 0
 
 
@@ -95,12 +97,12 @@ def look_up_cells(
     lowest: float,
     addresses: Array,
     table: Array,
-    is_unsure: Array,
+    needs_exact: Array,
     mask: Array | None,
     out: Array,
     pending: Array,
 ) -> tuple[int, int]:
-    """Look values up in a fine table, and list in ``pending`` those whose cell is unsure.
+    """Look values up in a fine table, and list in ``pending`` those whose cell ``needs_exact``.
 
     A value's position is ``floor(value * per_unit) - lowest``. Its high bits are its bucket, whose
     address holds the first cell, and by how much to shift the low bits to count on from there.
@@ -109,28 +111,28 @@ def look_up_cells(
     many values it got through and how many it listed.
     """
     highest = lowest + float((len(addresses) - 2) << BUCKET_BITS)
-    for_nan = highest + float(1 << BUCKET_BITS)
+    nan_position = highest + float(1 << BUCKET_BITS)
     channels = table.shape[1]
     entries = table.reshape(-1)
-    positions = np.empty(_RUN, np.uint32)
-    results = np.empty(_RUN * channels, table.dtype)
+    positions = np.empty(_BATCH, np.uint32)
+    results = np.empty(_BATCH * channels, table.dtype)
     found = 0
-    for start in range(0, values.size, _RUN):
-        if found + _RUN > pending.size:
+    for start in range(0, values.size, _BATCH):
+        if found + _BATCH > pending.size:
             return start, found
-        length = min(_RUN, values.size - start)
+        length = min(_BATCH, values.size - start)
         for i in range(length):
-            place = np.floor(values[uint64(start + i)] * per_unit)
-            place = lowest if place < lowest else place
-            place = highest if place > highest else place
-            place = for_nan if place != place else place
-            positions[i] = int32(place - lowest)
-        for first in range(0, length, _STRETCH):
-            count = min(_STRETCH, length - first)
-            reached = uint32(0)
+            scaled = np.floor(values[uint64(start + i)] * per_unit)
+            scaled = lowest if scaled < lowest else scaled
+            scaled = highest if scaled > highest else scaled
+            scaled = nan_position if scaled != scaled else scaled
+            positions[i] = int32(scaled - lowest)
+        for first in range(0, length, _SIMD_SPAN):
+            count = min(_SIMD_SPAN, length - first)
+            any_bits = uint32(0)
             for i in range(count):
-                reached |= positions[uint64(first + i)]
-            if reached == 0 and channels == 1 and not is_unsure[0]:  # All of it is air.
+                any_bits |= positions[uint64(first + i)]
+            if any_bits == 0 and channels == 1 and not needs_exact[0]:  # All of it is air.
                 air = entries[0]
                 for i in range(count):
                     results[uint64(first + i)] = air
@@ -138,14 +140,14 @@ def look_up_cells(
             for i in range(count):
                 position = uint64(positions[uint64(first + i)])
                 address = uint64(addresses[position >> uint64(BUCKET_BITS)])
-                within_bucket = (position & _IN_BUCKET) >> (address & _IN_SHIFT)
+                within_bucket = (position & _BUCKET_MASK) >> (address & _SHIFT_MASK)
                 cell = (address >> uint64(SHIFT_BITS)) + within_bucket
                 if channels == 1:
                     results[uint64(first + i)] = entries[cell]
                 else:
                     for channel in range(channels):
                         results[uint64((first + i) * channels + channel)] = table[cell, channel]
-                if is_unsure[cell]:
+                if needs_exact[cell]:
                     pending[found] = start + first + i
                     found += 1
         for i in range(length * channels):

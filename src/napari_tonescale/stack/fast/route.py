@@ -18,7 +18,7 @@ LookUp = Callable[[Array, Array], None]
 
 
 class RouteQuery(NamedTuple):
-    """What a route is chosen for.
+    """The facts by which a route is chosen.
 
     ``pixel_type`` is that of the image. ``may_compile`` says that the work is large enough to be
     worth loading a compiled loop, and will not make a window wait for the compiler.
@@ -50,20 +50,20 @@ class Route:
 
     piece_pixels = 2**16
 
-    def __init__(self, job: RouteQuery) -> None:
-        self.job = job
-        self.pipeline = job.pipeline
+    def __init__(self, query: RouteQuery) -> None:
+        self.query = query
+        self.pipeline = query.pipeline
 
     @classmethod
-    def applies(cls, job: RouteQuery) -> bool:
-        """Whether this route can do the job."""
+    def applies(cls, query: RouteQuery) -> bool:
+        """Whether this route can compute the query's result."""
         return True
 
     def prepare(self) -> None:
-        """Make what all pieces share, before the threads start."""
+        """Build the tables that all pieces share, before the threads start."""
 
     def fill(self, pixels: Array, at: Block, out: Array) -> None:
-        """Write the result for a block that was cut from the image ``at`` these places."""
+        """Write a block's result to ``out``. ``at`` is the block's position in the image."""
         whole_axes = self.pipeline.recipe.whole_axes(self.pipeline.axes, pixels.ndim)
         # With a budget of one pixel, each piece is a single slice.
         budget = 1 if whole_axes else self.piece_pixels
@@ -77,7 +77,7 @@ class Route:
         threads.each_in_threads("Computing", fill_one, pieces)
 
     def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
-        """`fill`, for a small piece or a single slice."""
+        """Write the result for one small piece, or one slice, to ``out``."""
         out[...] = self.pipeline(pixels, at).reshape(out.shape)
 
 
@@ -87,7 +87,7 @@ class TableRoute(Route):
     piece_pixels = 2**18
 
     def make_look_up(self, tone_map: ToneMap) -> LookUp:
-        """Make the table for a mapping. Its results have the job's ``table_type``."""
+        """Make the table for a mapping. Its results have the query's ``table_type``."""
         raise NotImplementedError
 
     def prepare(self) -> None:
@@ -103,7 +103,7 @@ class TableRoute(Route):
         look_up = self.shared_look_up
         flat = pixels.reshape(-1)
         flat_out = out.reshape(-1, *out.shape[pixels.ndim :])
-        threads.in_threads(lambda part: look_up(flat[part], flat_out[part]), flat.size)
+        threads.split_across_threads(lambda part: look_up(flat[part], flat_out[part]), flat.size)
 
     def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
         pipeline = self.pipeline
@@ -112,8 +112,8 @@ class TableRoute(Route):
             look_up = self.make_look_up(pipeline.tone_map_of(values))
         else:
             look_up = self.shared_look_up
-        is_direct = self.job.table_type == out.dtype and out.flags.c_contiguous
-        results = out if is_direct else np.empty(out.shape, self.job.table_type)
+        is_direct = self.query.table_type == out.dtype and out.flags.c_contiguous
+        results = out if is_direct else np.empty(out.shape, self.query.table_type)
         look_up(values, results.reshape(-1, *out.shape[pixels.ndim :]))
         if pipeline.recipe.devices:
             out[...] = pipeline.rounded(pipeline.through_devices(results), at)

@@ -1,7 +1,7 @@
-"""For floats through a monotonic mapping to whole gray levels: a list of its steps. It is exact.
+"""An exact shortcut for floats that a monotonic mapping takes to integer gray levels.
 
-Such a mapping is a staircase. Bisection on the mapping itself finds the very value at which each
-step lies, so looking pixels up gives what computing them would.
+Such a mapping is a step function, or staircase. Bisection on the mapping itself finds the exact
+value at each edge, so looking pixels up gives what computing them would.
 """
 
 from functools import partial
@@ -19,28 +19,30 @@ _BUCKETS = 2**16
 
 
 class ThresholdSearch(TableRoute):
-    """Finds how many steps lie at or below each value."""
+    """Finds each value's level by counting the edges at or below it."""
 
     @classmethod
-    def applies(cls, job: RouteQuery) -> bool:
-        recipe = job.pipeline.recipe
-        if not (job.may_compile and codes.is_plain_number(job.mapped_type)):
+    def applies(cls, query: RouteQuery) -> bool:
+        recipe = query.pipeline.recipe
+        if not (query.may_compile and codes.is_kernel_dtype(query.mapped_type)):
             return False
-        if job.table_type not in (np.uint8, np.uint16) or recipe.adds_rgb or recipe.counts_slice:
+        if query.table_type not in (np.uint8, np.uint16) or recipe.adds_rgb or recipe.counts_slice:
             return False
-        return job.pipeline.tone_map.is_monotonic
+        return query.pipeline.tone_map.is_monotonic
 
     def make_look_up(self, tone_map: ToneMap) -> LookUp:
         def mapping(values: Array) -> Array:
-            return rounded(tone_map(values), self.job.table_type)
+            return rounded(tone_map(values), self.query.table_type)
 
-        given = self.job.mapped_type
-        precision = given if given.kind == "f" else np.dtype(np.float64)
-        return partial(_look_up, _stairs(mapping, precision))
+        value_type = self.query.mapped_type
+        precision = value_type if value_type.kind == "f" else np.dtype(np.float64)
+        return partial(_look_up, _step_function(mapping, precision))
 
 
-class _Stairs(NamedTuple):
-    """A value gets ``results[n]`` if it is at or above ``n`` of the ``edges``, which end in NaN.
+class _StepFunction(NamedTuple):
+    """A step function: a value gets ``results[n]`` if it is at or above ``n`` of the ``edges``.
+
+    A NaN ends ``edges`` as a sentinel, since no value compares as at or above it.
 
     To find ``n`` quickly, values from ``low`` on are cut into equal buckets. ``starts`` has the
     ``n`` of each, or ``~n`` of its lowest value if an edge may lie in it.
@@ -53,13 +55,14 @@ class _Stairs(NamedTuple):
     starts: Array
 
 
-def _look_up(stairs: _Stairs, values: Array, out: Array) -> None:
+def _look_up(step_function: _StepFunction, values: Array, out: Array) -> None:
     from napari_tonescale.stack.fast import kernels
 
-    kernels.look_up_staircase(values, *stairs, out)
+    kernels.look_up_staircase(values, *step_function, out)
 
 
-def _stairs(mapping: Curve, dtype: np.dtype) -> _Stairs:
+def _step_function(mapping: Curve, dtype: np.dtype) -> _StepFunction:
+    """Tabulate a monotonic, integer-valued mapping for floats of type ``dtype``."""
     ends = mapping(np.array([-np.inf, np.inf]))
     first, last = ends.tolist()
     step_count = abs(last - first)
@@ -68,37 +71,32 @@ def _stairs(mapping: Curve, dtype: np.dtype) -> _Stairs:
     def steps_taken(values: Array) -> Array:
         return np.abs(mapping(values) - np.int64(first))
 
-    edges = _least_values(steps_taken, step_count, dtype)
+    edges = _bisect_edges(steps_taken, step_count, dtype)
     finite = edges[np.abs(edges) < 1e30]
     low, high = (finite[0], finite[-1]) if finite.size else (0.0, 0.0)
     width = max((high - low) / (_BUCKETS - 4), abs(low) * 1e-9, 1e-30)
     low -= 2 * width
     borders = low + np.arange(1, _BUCKETS) * width
     margin = width / 1000  # It exceeds the rounding error of finding a value's bucket.
-    least = _edges_at_or_below(edges, np.append(-np.inf, borders - margin))
-    most = _edges_at_or_below(edges, np.append(borders + margin, np.inf))
-    starts = np.where(least == most, least, ~least).astype(np.int32)
-    return _Stairs(np.append(edges, np.nan), results, low, 1 / width, starts)
+    # How many edges lie at or below each end of each bucket.
+    at_lower_end = np.searchsorted(edges, np.append(-np.inf, borders - margin), side="right")
+    at_upper_end = np.searchsorted(edges, np.append(borders + margin, np.inf), side="right")
+    starts = np.where(at_lower_end == at_upper_end, at_lower_end, ~at_lower_end).astype(np.int32)
+    return _StepFunction(np.append(edges, np.nan), results, low, 1 / width, starts)
 
 
-def _edges_at_or_below(edges: Array, ascending: Array) -> Array:
-    """How many edges lie at or below each value. The edges are searched for, being the fewer."""
-    first_reached = np.searchsorted(ascending, edges)
-    return np.cumsum(np.bincount(first_reached, minlength=len(ascending) + 1))[:-1]
-
-
-def _least_values(steps_taken: Curve, count: int, dtype: np.dtype) -> Array:
-    """For 1 to ``count`` steps, the least value of the type that has taken so many."""
-    whole = np.dtype(f"i{dtype.itemsize}")
-    top = np.array(np.inf, dtype).view(whole).item()
+def _bisect_edges(steps_taken: Curve, count: int, dtype: np.dtype) -> Array:
+    """Return, for n from 1 to ``count``, the smallest float at which ``steps_taken`` reaches n."""
+    int_type = np.dtype(f"i{dtype.itemsize}")
+    infinity_bits = np.array(np.inf, dtype).view(int_type).item()
 
     def values_of(ranks: Array) -> Array:
-        # Floats of one sign sort as the integers with their bits do.
-        magnitudes = np.abs(ranks).astype(whole).view(dtype)
+        # Floats of one sign sort as their bit patterns do, so bisection can run on integers.
+        magnitudes = np.abs(ranks).astype(int_type).view(dtype)
         return np.copysign(magnitudes, ranks).astype(np.float64)
 
-    below = np.full(count, -top)
-    above = np.full(count, top)
+    below = np.full(count, -infinity_bits)
+    above = np.full(count, infinity_bits)
     for _ in range(8 * dtype.itemsize):
         middle = (below >> 1) + (above >> 1) + (below & above & 1)  # Their sum could overflow.
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""Seeing 8- and 16-bit pixels as unsigned codes, which can index a table or a count."""
+"""Viewing 8- and 16-bit pixels as codes: unsigned integers that index a table or a histogram."""
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -10,21 +10,21 @@ COMPILED_FROM = 2**22
 
 
 def has_codes(dtype: DTypeLike) -> bool:
-    """Whether a table over every value of the type is small."""
+    """Whether a type is boolean or an integer of at most 16 bits, so that a full table is small."""
     return np.dtype(dtype).kind in "biu" and np.dtype(dtype).itemsize <= 2
 
 
 def as_codes(array: Array) -> Array:
-    """The same bytes as unsigned integers."""
+    """Return a view of the same bytes as unsigned integers."""
     return array.view(f"u{array.dtype.itemsize}")
 
 
 def code_values(dtype: DTypeLike) -> Array:
-    """The value that each code stands for, in the order of the codes."""
+    """Return the pixel value that each code stands for, in the order of the codes."""
     size = np.dtype(dtype).itemsize
     return np.arange(256**size, dtype=f"u{size}").view(dtype)
 
 
-def is_plain_number(dtype: np.dtype) -> bool:
-    """Whether compiled loops take the type as it is, and float64 holds all its values."""
+def is_kernel_dtype(dtype: np.dtype) -> bool:
+    """Whether the numba kernels take the type as it is, and float64 holds all its values."""
     return dtype.isnative and dtype.name in ("float32", "float64", "int32", "uint32")

@@ -16,12 +16,12 @@ def is_lazy(array: AnyArray) -> bool:
 
 
 def is_dask(array: AnyArray) -> bool:
-    """Whether it is a dask array, without importing dask."""
+    """Whether an array is a dask array. The check does not import dask."""
     return hasattr(array, "__dask_graph__") and hasattr(array, "chunksize")
 
 
 def unwrapped(array: AnyArray) -> AnyArray:
-    """The NumPy, dask or on-disk array behind xarray's labels, a list, a tensor and the like."""
+    """Return the NumPy, dask or on-disk array behind a ``DataArray``, a list or a tensor."""
     if hasattr(array, "dims") and hasattr(array, "data"):
         array = array.data
     if isinstance(array, np.memmap | np.ma.MaskedArray):
@@ -32,7 +32,7 @@ def unwrapped(array: AnyArray) -> AnyArray:
 
 
 def stored_chunks(array: AnyArray) -> tuple[int, ...]:
-    """The smallest piece that is worth reading."""
+    """Return an array's chunk shape, or all ones if it has no chunks."""
     chunks = array.chunksize if is_dask(array) else getattr(array, "chunks", None)
     return tuple(chunks or (1,) * len(array.shape))
 
@@ -40,7 +40,7 @@ def stored_chunks(array: AnyArray) -> tuple[int, ...]:
 def as_dask(
     array: AnyArray, whole_axes: Sequence[int] = (), pixels: int = CHUNK_PIXELS
 ) -> AnyArray:
-    """A dask array over the same values, uncut across ``whole_axes``. Nothing is read."""
+    """Return a dask array of the same values, with ``whole_axes`` unsplit. Nothing is read."""
     import dask.array
 
     unit = list(stored_chunks(array))
@@ -54,11 +54,11 @@ def as_dask(
     if is_dask(array):
         return array.rechunk(chunks)
     meta = np.empty((0,) * len(array.shape), array.dtype)
-    return dask.array.from_array(_Uncopied(array), chunks, name=False, meta=meta)
+    return dask.array.from_array(_NoCopyArray(array), chunks, name=False, meta=meta)
 
 
-class _Uncopied:
-    """Hides ``copy``, which ``dask.array.from_array`` would call on a whole memory map."""
+class _NoCopyArray:
+    """A wrapper without ``copy``, which ``dask.array.from_array`` would call on a memory map."""
 
     def __init__(self, array: AnyArray) -> None:
         self._array = array
@@ -68,17 +68,17 @@ class _Uncopied:
         return np.asarray(self._array[key])
 
     def __reduce__(self) -> Any:
-        """A memory map travels as its file's name and its place in that file."""
-        array = whole = self._array
-        while isinstance(getattr(whole, "base", None), np.memmap):
-            whole = whole.base
-        if not (isinstance(array, np.memmap) and whole.filename and whole.mode != "c"):
-            return _Uncopied, (array,)
-        offset = whole.offset + array.ctypes.data - whole.ctypes.data
-        return _mapped, (whole.filename, array.shape, array.dtype, offset, array.strides)
+        """Pickle a memory map as its file name, offset and strides, rather than as its data."""
+        array = root = self._array
+        while isinstance(getattr(root, "base", None), np.memmap):
+            root = root.base
+        if not (isinstance(array, np.memmap) and root.filename and root.mode != "c"):
+            return _NoCopyArray, (array,)
+        offset = root.offset + array.ctypes.data - root.ctypes.data
+        return _reopen_memmap, (root.filename, array.shape, array.dtype, offset, array.strides)
 
 
-def _mapped(
+def _reopen_memmap(
     path: str, shape: tuple[int, ...], dtype: np.dtype, offset: int, strides: tuple[int, ...]
-) -> _Uncopied:
-    return _Uncopied(np.ndarray(shape, dtype, np.memmap(path, mode="r"), offset, strides))
+) -> _NoCopyArray:
+    return _NoCopyArray(np.ndarray(shape, dtype, np.memmap(path, mode="r"), offset, strides))

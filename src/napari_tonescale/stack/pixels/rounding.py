@@ -16,7 +16,7 @@ FIXED_POINT = np.dtype(np.uint32)
 
 
 def output_dtype(dtype: DTypeLike) -> np.dtype:
-    """Check that a stack can give this type."""
+    """Return ``dtype`` as a NumPy type; raise unless it is uint8, uint16 or float32."""
     try:
         if (checked := np.dtype(dtype)) in (np.uint8, np.uint16, np.float32):
             return checked
@@ -26,7 +26,7 @@ def output_dtype(dtype: DTypeLike) -> np.dtype:
 
 
 def rounded(levels: Array, dtype: DTypeLike) -> Array:
-    """Driving levels in [0, 1] as ``dtype``. Integers use their whole range, and 0 for NaN."""
+    """Convert driving levels in [0, 1] to ``dtype``. Integers use their whole range; NaN is 0."""
     if np.dtype(dtype).kind == "f":
         return levels.astype(dtype, copy=False)
     if dtype == FIXED_POINT:
@@ -36,19 +36,21 @@ def rounded(levels: Array, dtype: DTypeLike) -> Array:
 
 
 def dithered(fixed: Array, at: Block, axes: Axes) -> Array:
-    """8-bit levels for `FIXED_POINT` ones, which were cut from the image ``at`` these places.
+    """Dither `FIXED_POINT` levels to 8 bits. ``at`` is the block's position in the image.
 
-    The mask is laid over the whole image, so that the dither of neighbouring blocks fits together.
+    Each level becomes ``(fixed + mask) >> BITS``. The mask is anchored to the whole image, so that
+    the dither of neighbouring blocks fits together.
     """
     mask = dither_mask(fixed.shape, at, axes)
     return ((fixed + mask) >> fine_grays.BITS).astype(np.uint8)
 
 
 def dither_mask(shape: tuple[int, ...], at: Block, axes: Axes) -> Array:
-    """The ranks of the fine grays' mask under a block, in a shape that broadcasts to it."""
+    """Return the fine grays' threshold mask under a block, in a shape that broadcasts to it."""
     starts = tuple((at[axis].start or 0) % fine_grays.SIDE for axis in axes)
     steps = tuple(at[axis].step or 1 for axis in axes)
     lengths = tuple(shape[axis] for axis in axes)
+    # Large masks bypass the cache, which would keep them in memory.
     tiled = _tiled_mask if math.prod(lengths) <= SLICE_PIXELS else _tiled_mask.__wrapped__
     ranks = tiled(starts, steps, lengths)
     if axes != tuple(sorted(axes)):
@@ -58,11 +60,10 @@ def dither_mask(shape: tuple[int, ...], at: Block, axes: Axes) -> Array:
 
 @lru_cache(maxsize=2)
 def _tiled_mask(starts: tuple[int, ...], steps: tuple[int, ...], lengths: tuple[int, ...]) -> Array:
-    """The slices of a volume all have the same, so a small one is worth keeping."""
-    ranks = fine_grays.ranks()
-    if len(lengths) < 2:  # An image without rows lies along the mask's first row.
-        ranks = ranks[(0,) * (2 - len(lengths))]
+    """Tile the threshold mask over one slice. The slices of a volume share it, hence the cache."""
+    # An image with fewer than two axes lies along the mask's first row.
+    ranks = fine_grays.ranks()[(0,) * (2 - len(lengths))]
     for axis in reversed(range(len(lengths))):  # Columns first, since whole rows copy quickly.
-        places = starts[axis] + steps[axis] * np.arange(lengths[axis])
-        ranks = ranks.take(places % fine_grays.SIDE, axis=axis)
+        indices = starts[axis] + steps[axis] * np.arange(lengths[axis])
+        ranks = ranks.take(indices % fine_grays.SIDE, axis=axis)
     return ranks

@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 
 def cores() -> int:
-    """How many threads are worth starting."""
+    """Return the number of threads to use: the available cores, but at most 8."""
     if hasattr(os, "sched_getaffinity"):  # A container may allow fewer than the machine has.
         count: int | None = len(os.sched_getaffinity(0))
     else:
@@ -26,16 +26,19 @@ def cores() -> int:
 def results_in_threads(
     task: str, work: Callable[[Item], Result], items: Sequence[Item]
 ) -> Iterator[Result]:
-    """``map`` on all cores, a few items ahead. This thread reports progress, and can cancel."""
+    """Yield ``work(item)`` for each item in order, computed a few items ahead on all cores.
+
+    The calling thread reports the progress of ``task``, and can be cancelled.
+    """
     if len(items) < 2 or cores() < 2:
         yield from map(work, tracked(task, items))
         return
     with ThreadPoolExecutor(cores()) as pool:
         started: deque[Future[Result]] = deque()
-        ahead = iter(items)
+        remaining = iter(items)
         try:
             for _ in tracked(task, items):
-                for item in islice(ahead, 2 * cores() - len(started)):
+                for item in islice(remaining, 2 * cores() - len(started)):
                     started.append(pool.submit(work, item))
                 yield started.popleft().result()
         finally:
@@ -43,13 +46,16 @@ def results_in_threads(
 
 
 def each_in_threads(task: str, work: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """`results_in_threads`, for work that returns nothing."""
+    """Run ``work`` on each item as `results_in_threads` does, and discard the results."""
     for _ in results_in_threads(task, work, items):
         pass
 
 
-def in_threads(work: Callable[[slice], Result], length: int) -> list[Result]:
-    """Share ``range(length)`` among the cores, this thread included."""
+def split_across_threads(work: Callable[[slice], Result], length: int) -> list[Result]:
+    """Split ``range(length)`` among the cores, and return ``work(part)`` for each part.
+
+    The calling thread does the first part.
+    """
     count = max(1, min(cores(), length // CHUNK_PIXELS))
     first, *rest = (slice(length * i // count, length * (i + 1) // count) for i in range(count))
     if not rest:

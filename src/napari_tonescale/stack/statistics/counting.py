@@ -1,7 +1,7 @@
 """Histograms of arrays of any size, a block at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
@@ -12,15 +12,18 @@ from napari_tonescale.arrays import AnyArray, Array, Curve
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.progress import tracked
 from napari_tonescale.stack.pixels import blocks, codes, lazy, threads
-from napari_tonescale.stack.statistics import pooling
 
 Padding: TypeAlias = tuple[float, float] | None
 """The least and the greatest value that marks a pixel as not part of the image."""
 _SAMPLE_BLOCKS = 8
+_DROPPED_FLOAT64_BITS = 39
+"""A pool keeps 13 bits of mantissa, of float64's 52."""
+_MAX_POOL_FRACTION = 1 / 300
+"""The largest fraction of the foreground in a mixed pool. Below 1/255, no rank is a level off."""
 
 
 def is_image(values: Array, padding: Padding) -> Array:
-    """Which values are finite and not padding."""
+    """Return a mask of the values that are finite and not padding."""
     valid = np.isfinite(values)
     if padding is not None:
         valid &= (values < padding[0]) | (values > padding[1])
@@ -28,7 +31,7 @@ def is_image(values: Array, padding: Padding) -> Array:
 
 
 def is_padding(values: Array, padding: Padding) -> Array:
-    """Which values mark a pixel as not part of the image."""
+    """Return a mask of the values within the padding range."""
     if padding is None:
         return np.zeros(np.shape(values), bool)
     return (values >= padding[0]) & (values <= padding[1])
@@ -41,13 +44,13 @@ def count(
     prepare: Curve | None = None,
     whole: tuple[int, ...] = (),
 ) -> Histogram:
-    """The histogram of every pixel. ``compiled=False`` is slower, but never waits for numba.
+    """Return the histogram of every pixel. ``compiled=False`` is slower, but never waits for numba.
 
-    Each block goes through ``prepare`` first; no block cuts across the ``whole`` axes.
+    Each block goes through ``prepare`` first. No block splits the ``whole`` axes.
     """
-    has_floats = prepare is not None or codes.is_plain_number(np.dtype(array.dtype))
+    has_floats = prepare is not None or codes.is_kernel_dtype(np.dtype(array.dtype))
     if compiled and has_floats and math.prod(array.shape) >= codes.COMPILED_FROM:
-        pooled = pooling.count_pools(partial(_flat_pieces, array, prepare, whole), padding)
+        pooled = _pooled_histogram(partial(_flat_pieces, array, prepare, whole), padding)
         if pooled is not None:
             return pooled
     count_block = partial(_count_block, padding=padding, compiled=compiled, prepare=prepare)
@@ -81,7 +84,7 @@ def _flat_pieces(array: AnyArray, prepare: Curve | None, whole: tuple[int, ...])
 
 
 def sample(array: AnyArray, padding: Padding) -> Histogram:
-    """The histogram of a few evenly spread blocks, marked as sampled unless that is all."""
+    """Return the histogram of a few evenly spread blocks, marked ``sampled`` unless that is all."""
     pieces = blocks.blocks(array.shape, (1,) * len(array.shape), blocks.SLICE_PIXELS)
     spread = {int((i + 0.5) * len(pieces) / _SAMPLE_BLOCKS) for i in range(_SAMPLE_BLOCKS)}
     chosen = [pieces[index] for index in spread] if pieces else []
@@ -121,4 +124,70 @@ def _count_codes(flat: Array, compiled: bool) -> Array:
         kernels.count_codes(flat[part], counts)
         return counts[:, :size].sum(axis=0)
 
-    return np.sum(threads.in_threads(count_part, flat.size), axis=0)
+    return np.sum(threads.split_across_threads(count_part, flat.size), axis=0)
+
+
+def _pooled_histogram(pieces: Callable[[], Iterable[Array]], padding: Padding) -> Histogram | None:
+    """Count the flat arrays from ``pieces()`` without sorting; None if the pools are too coarse.
+
+    A pool is a bin for the values whose distance from a centre has the same leading bits. A pool
+    that holds one distinct value gives it exactly. A mixed pool is represented by its lower end,
+    and its width is at most 1/8192 of its distance from the centre.
+
+    The centre is 0 at first. Values in a narrow range far from zero are counted a second time,
+    around the fullest mixed pool.
+    """
+    histogram, is_mixed = _count_pools(pieces(), padding, 0.0)
+    if not is_mixed.any():
+        return histogram
+    median = histogram.percentile(50)
+    is_narrow = histogram.percentile(99) - histogram.percentile(1) < abs(median) / 2
+    if is_narrow or _has_heavy_pool(histogram, is_mixed):
+        heaviest = histogram.values[np.argmax(histogram.counts * is_mixed)]
+        histogram, is_mixed = _count_pools(pieces(), padding, float(heaviest))
+    return None if _has_heavy_pool(histogram, is_mixed) else histogram
+
+
+def _has_heavy_pool(histogram: Histogram, is_mixed: Array) -> bool:
+    """Whether a mixed pool holds too much of the foreground: all but the fullest exact pool."""
+    counts = histogram.counts
+    foreground = counts.sum() - counts[~is_mixed].max(initial=0)
+    return bool(counts[is_mixed].max(initial=0) > _MAX_POOL_FRACTION * foreground)
+
+
+def _count_pools(
+    pieces: Iterable[Array], padding: Padding, centre: float
+) -> tuple[Histogram, Array]:
+    """Return the histogram around one ``centre``, and which of its pools are mixed."""
+    from napari_tonescale.stack.statistics import kernels
+
+    tables = np.empty((0, 0))
+    used = np.zeros(kernels.EXPONENTS, bool)
+    free_tables = list(range(threads.cores()))
+
+    def count_part(flat: Array, part: slice) -> tuple[float, float]:
+        constants = np.array([*(padding or (np.inf, np.inf)), centre, np.nan], flat.dtype)
+        table_index = free_tables.pop()
+        ends: tuple[float, float] = kernels.count_in_pools(
+            flat[part], constants, tables[table_index], used
+        )
+        free_tables.append(table_index)
+        return ends
+
+    extremes = []
+    for piece in pieces:
+        flat = piece if piece.dtype.kind == "f" else piece.astype(np.float64)
+        if not tables.size:  # The system allocates only the pages that are written to.
+            tables = np.zeros((len(free_tables), 2, kernels.POOLS), f"u{flat.itemsize}")
+        extremes += threads.split_across_threads(partial(count_part, flat), flat.size)
+    counts, is_mixed, words, ends = kernels.filled_pools(tables, used)
+    if not counts.size:
+        return Histogram(), is_mixed
+    minimum = min(low for low, _ in extremes)
+    maximum = max(high for _, high in extremes)
+    lower_ends = np.add(ends.view(np.float32), centre, dtype=np.float64)
+    values = np.where(is_mixed, lower_ends, words.view(flat.dtype)).clip(minimum, maximum)
+    values[0] = minimum
+    return Histogram(
+        values, counts, maximum, _DROPPED_FLOAT64_BITS if is_mixed.any() else 0
+    ), is_mixed

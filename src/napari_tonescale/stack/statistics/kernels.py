@@ -1,4 +1,4 @@
-"""The compiled loops that count. Indices are cast to uint64, which spares a check of sign."""
+"""Numba kernels for histograms. Indices are cast to uint64 to skip the negative-index check."""
 
 import numpy as np
 from numba import uint64
@@ -6,11 +6,11 @@ from numba import uint64
 from napari_tonescale.arrays import Array
 from napari_tonescale.jit import kernel
 
-_RUN = 512
+_BATCH = 512
 _DROPPED_BITS = 10
-"""Of float32's 32. Neighbours that differ only in these share a pool."""
+"""Values whose float32 forms differ only in this many low bits share a pool (a histogram bin)."""
 _KEPT_BITS = 23 - _DROPPED_BITS
-"""Each sign and exponent has two to the power of this many pools."""
+"""The mantissa bits that remain: each sign and exponent has ``2**_KEPT_BITS`` pools."""
 POOLS = 2 ** (32 - _DROPPED_BITS)
 EXPONENTS = POOLS >> _KEPT_BITS
 
@@ -26,34 +26,37 @@ def count_codes(codes: Array, counts: Array) -> None:
 
 
 @kernel
-def count_in_pools(values: Array, marks: Array, pools: Array, used: Array) -> tuple[float, float]:
-    """Count floats by the leading bits of their distance from a centre, as float32.
+def count_in_pools(
+    values: Array, constants: Array, pools: Array, used: Array
+) -> tuple[float, float]:
+    """Count floats by the leading bits of their float32 distance from a centre.
 
-    ``marks`` are the two ends of the padding, the centre, and NaN, in the values' own type.
-    ``pools`` has two rows of words of that size: twice each count, plus 1 if the values differ; and
-    the bits of the first value. ``used`` marks the signs and exponents that occur. It returns the
-    least and the greatest value. Padding and infinity are counted as NaN.
+    ``constants`` are the two ends of the padding, the centre, and NaN, in the values' own type.
+    ``pools`` has two rows of unsigned words of that size. The first holds ``2 * count + is_mixed``,
+    and the second the bits of the pool's first value. ``used`` marks the signs and exponents that
+    occur. Padding and infinity are counted as NaN. The minimum and the maximum are returned.
     """
-    padding_from, padding_to, centre, nan = marks
+    padding_from, padding_to, centre, nan = constants
     tallies = pools[0]
     first_words = pools[1]
     zero = centre - centre
-    run = np.empty(_RUN, values.dtype)
-    words = run.view(pools.dtype)
-    distances = np.empty(_RUN, np.float32)
+    batch = np.empty(_BATCH, values.dtype)
+    words = batch.view(pools.dtype)
+    distances = np.empty(_BATCH, np.float32)
     keys = distances.view(np.uint32)
-    least = np.full(_RUN, np.inf, values.dtype)
-    greatest = np.full(_RUN, -np.inf, values.dtype)
-    for start in range(0, values.size, _RUN):
-        length = min(_RUN, values.size - start)
+    minima = np.full(_BATCH, np.inf, values.dtype)
+    maxima = np.full(_BATCH, -np.inf, values.dtype)
+    for start in range(0, values.size, _BATCH):
+        length = min(_BATCH, values.size - start)
         for i in range(length):  # This loop runs in SIMD lanes.
             value = values[uint64(start + i)] + zero  # -0.0 becomes 0.0.
+            # x - x is 0 only for finite x.
             is_counted = (value - value == zero) & ((value < padding_from) | (value > padding_to))
             value = value if is_counted else nan
-            run[i] = value
+            batch[i] = value
             distances[i] = value - centre
-            least[i] = value if value < least[i] else least[i]
-            greatest[i] = value if value > greatest[i] else greatest[i]
+            minima[i] = value if value < minima[i] else minima[i]
+            maxima[i] = value if value > maxima[i] else maxima[i]
         for i in range(length):
             pool = uint64(keys[i]) >> uint64(_DROPPED_BITS)
             tally = tallies[pool]
@@ -62,21 +65,22 @@ def count_in_pools(values: Array, marks: Array, pools: Array, used: Array) -> tu
                 first_words[pool] = words[i]
                 used[pool >> uint64(_KEPT_BITS)] = True
             elif not tally & uint64(1) and words[i] != first_words[pool]:
-                tallies[pool] = tally + uint64(3)
-    return least.min(), greatest.max()
+                tallies[pool] = tally + uint64(3)  # 2 for the count, and 1 to mark it as mixed.
+    return minima.min(), maxima.max()
 
 
 @kernel
 def filled_pools(tables: Array, used: Array) -> tuple[Array, Array, Array, Array]:
-    """The pools of several threads' tables, in rising order and without that of NaN.
+    """Merge several threads' tables, and return the nonempty pools in ascending order, NaN aside.
 
-    For each: its count, whether its values differ, its first value's bits, and its lower end's.
+    The four arrays hold each pool's count, whether its values differ, the bits of one of its
+    values, and the float32 bits of its lower end.
     """
-    most = used.sum() << _KEPT_BITS
-    counts = np.zeros(most, np.int64)
-    is_mixed = np.zeros(most, np.bool_)
-    words = np.zeros(most, tables.dtype)
-    ends = np.zeros(most, np.uint32)
+    capacity = used.sum() << _KEPT_BITS
+    counts = np.zeros(capacity, np.int64)
+    is_mixed = np.zeros(capacity, np.bool_)
+    words = np.zeros(capacity, tables.dtype)
+    ends = np.zeros(capacity, np.uint32)
     found = 0
     for rank in range(EXPONENTS):
         # Negative floats have the top bit, and fall as the other bits rise.
@@ -87,8 +91,8 @@ def filled_pools(tables: Array, used: Array) -> tuple[Array, Array, Array, Array
         for step in range(2**_KEPT_BITS):
             fraction = 2**_KEPT_BITS - 1 - step if is_negative else step
             pool = exponent << _KEPT_BITS | fraction
-            is_beyond = exponent & 255 == 255  # Infinity has the fraction 0, and NaN any other.
-            if is_beyond and fraction:
+            is_nonfinite = exponent & 255 == 255  # Infinity has the fraction 0, and NaN any other.
+            if is_nonfinite and fraction:
                 continue
             for table in range(len(tables)):
                 tally = tables[table, 0, pool]
@@ -100,7 +104,7 @@ def filled_pools(tables: Array, used: Array) -> tuple[Array, Array, Array, Array
                 counts[found] += tally // 2
                 words[found] = word
             if counts[found]:
-                last_bits = 2**_DROPPED_BITS - 1 if is_negative and not is_beyond else 0
+                last_bits = 2**_DROPPED_BITS - 1 if is_negative and not is_nonfinite else 0
                 ends[found] = pool << _DROPPED_BITS | last_bits
                 found += 1
     return counts[:found], is_mixed[:found], words[:found], ends[:found]

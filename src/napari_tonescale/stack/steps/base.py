@@ -1,4 +1,4 @@
-"""What a step is. A subclass's fields give its controls, its JSON and its validation."""
+"""The base classes of steps. A subclass's fields give its controls, its JSON and its validation."""
 
 from abc import abstractmethod
 from enum import IntEnum
@@ -73,7 +73,7 @@ class Step(Frozen):
     fits_a_device : bool
         Whether its result is made for one display or device, and so must not be linearized later.
     keeps_fractions : bool
-        Whether it has fractions of a driving level shown by dither.
+        Whether it shows fractions of a driving level by dither.
 
     Examples
     --------
@@ -97,13 +97,13 @@ class Step(Frozen):
         super().__pydantic_init_subclass__(**kwargs)
         kind = cls.model_fields["kind"].default
         # A subclass must not take over what its parent's saved steps load as.
-        if isinstance(kind, str) and not _is_taken(kind, cls):
+        if isinstance(kind, str) and not _is_kind_taken(kind, cls):
             STEP_TYPES[kind] = cls
-        _forget_outdated_traits(cls)
+        _reset_inherited_traits(cls)
 
     @property
     def display_profile(self) -> "DisplayProfile | None":
-        """The profile that it gives its stack, if it holds one."""
+        """The display profile that this step gives its stack, if it holds one."""
         return None
 
     @property
@@ -112,7 +112,7 @@ class Step(Frozen):
         return False
 
     def summary(self) -> str:
-        """The main settings in a few words, for the dock's list."""
+        """Return the main settings in a few words, for the dock's list."""
         fields = type(self).model_fields
         return ", ".join(
             f"{fields[name].title or name.replace('_', ' ')} {value:.4g}"
@@ -121,26 +121,33 @@ class Step(Frozen):
         )
 
 
-def _forget_outdated_traits(step_type: type[Step]) -> None:
-    """A subclass that computes in its own way does not inherit its parent's promises about that."""
+def _reset_inherited_traits(step_type: type[Step]) -> None:
+    """Reset to their defaults the traits that a class inherits from above its implementation.
 
-    def distance_to(name: str) -> int:
-        owners = (place for place, base in enumerate(step_type.__mro__) if name in vars(base))
+    A subclass that overrides ``__call__``, ``fit`` or ``to_light`` may break its parent's promises,
+    such as ``is_monotonic``, on which the shortcuts rely.
+    """
+
+    def mro_index(name: str) -> int:
+        owners = (index for index, base in enumerate(step_type.__mro__) if name in vars(base))
         return next(owners, len(step_type.__mro__))
 
-    computing = min(distance_to(name) for name in ("__call__", "fit", "to_light"))
+    implementation_index = min(mro_index(name) for name in ("__call__", "fit", "to_light"))
     traits = (
         "is_monotonic", "turning_points", "turning_points_at", "curve_at", "halftones_codes",
         "keeps_outliers",
     )  # fmt: skip
     for trait in traits:
         owners = [base for base in step_type.__mro__ if trait in vars(base)]
-        if owners and computing < distance_to(trait):
+        if owners and implementation_index < mro_index(trait):
             setattr(step_type, trait, vars(owners[-1])[trait])
 
 
-def _is_taken(kind: str, claimant: type[Step]) -> bool:
-    """A script may define its own step again, as a notebook cell does each time it runs."""
+def _is_kind_taken(kind: str, claimant: type[Step]) -> bool:
+    """Whether ``kind`` is registered to a class that ``claimant`` must not replace.
+
+    A class of the same name may replace it, since a notebook cell defines its step on every run.
+    """
     owner = STEP_TYPES.get(kind)
     if owner is None:
         return False
@@ -154,30 +161,30 @@ class StepContext(NamedTuple):
     with_fine_grays: bool = False
     with_colour_scale: bool = False
     profile: "DisplayProfile | None" = None
-    """The stack's display profile, be its table on or off."""
+    """The stack's display profile, whether its step is enabled or not."""
     display_tables: tuple["PointStep", ...] = ()
     """The enabled steps that linearize the display."""
 
 
 Place = StepContext
-"""Its name in earlier releases."""
+"""An alias of `StepContext`, for scripts that import this name."""
 
 
 class MappingStep(Step):
-    """What `PointStep` and `HistogramStep` share: each result depends on one value alone."""
+    """The base of `PointStep` and `HistogramStep`: each result depends on one value alone."""
 
     stage = Stage.TONE
     sets_range: ClassVar[bool] = False
-    """Whether it takes recorded values, as a window does, rather than tones."""
+    """Whether the step takes recorded values, as a window does, rather than tones."""
     is_monotonic: ClassVar[bool] = False
-    """Whether it never both rises and falls. Declaring this lets floats go through tables."""
+    """Whether the curve is monotonic. Declaring this lets floats go through look-up tables."""
 
     def turning_points(self) -> Array | None:
-        """The ascending inputs between which it is monotonic; None if they are not known."""
+        """Return the ascending inputs at which the curve changes direction; None if unknown."""
         return np.empty(0) if self.is_monotonic else None
 
     def turning_points_at(self, place: StepContext) -> Array | None:
-        """`turning_points`, for a step whose curve depends on its place in a stack.
+        """Return the `turning_points` of the curve that runs in this stack.
 
         Parameters
         ----------
@@ -187,7 +194,7 @@ class MappingStep(Step):
         return self.turning_points()
 
     def adds_rgb_at(self, place: StepContext) -> bool:
-        """Whether its result gains a last axis of three, at this place in a stack.
+        """Whether the result gains an RGB axis in this stack.
 
         Parameters
         ----------
@@ -200,7 +207,7 @@ class MappingStep(Step):
 class PointStep(MappingStep):
     """Maps each value alone. Called with float64 tones in [0, 1], it returns the same.
 
-    A subclass implements ``__call__``. If it never both rises and falls, it can set
+    A subclass implements ``__call__``. If its curve is monotonic, it can set
     ``is_monotonic = True``, which makes it fast on large arrays of floats.
 
     Parameters
@@ -225,7 +232,7 @@ class PointStep(MappingStep):
     """
 
     def curve_at(self, place: StepContext) -> Curve:
-        """The function that runs for this step.
+        """Return the function that runs for this step in this stack.
 
         Parameters
         ----------
@@ -286,7 +293,7 @@ class HistogramStep(MappingStep):
     """
 
     uses_ranks_only: ClassVar[bool] = False
-    """Whether only the order of the values matters to it, so that it needs no window."""
+    """Whether the step depends only on the values' ranks, so that it needs no window."""
 
     scope: Literal["volume", "slice"] = control(
         "volume",
@@ -342,11 +349,11 @@ class EnhanceStep(Step):
 
     stage = Stage.ENHANCE
     keeps_outliers: ClassVar[bool] = False
-    """Whether a hot pixel is still one afterwards, as it is not after a median filter."""
+    """Whether outliers such as hot pixels survive the filter. A median filter removes them."""
     keeps_values: ClassVar[bool] = True
     """Whether a flat region keeps its value wherever it lies, so that a colour bar still holds."""
     takes_any_type: ClassVar[bool] = False
-    """Whether it takes integers too, and leaves its input as it is, which spares a copy."""
+    """Whether the filter takes integers too and never changes its input, which saves a copy."""
 
     @property
     def mixes_channels(self) -> bool:
@@ -415,11 +422,11 @@ class DeviceStep(Step):
     stage = Stage.HALFTONE
     fits_a_device = True
     halftones_codes: ClassVar[bool] = False
-    """Whether it has `HalftoneStep.fill`, which gives the same dots without a slice of floats."""
+    """Whether `HalftoneStep.fill` can give the same dots without making a slice of floats."""
 
     @property
     def level_count(self) -> int | None:
-        """How many driving levels remain, if it is a halftone."""
+        """How many driving levels remain after a halftone; None for any other step."""
         return None
 
     @abstractmethod

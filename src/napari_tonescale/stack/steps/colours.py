@@ -18,7 +18,7 @@ from napari_tonescale.stack.steps.linearizing import Linearize
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _EVEN_COLOURS = 1025
-"""How many colours a blended scale has once it is respaced."""
+"""How many colours an interpolated scale has once it is respaced."""
 
 
 class ColourScale(PointStep):
@@ -114,6 +114,7 @@ class ColourScale(PointStep):
         ndarray of float64
             sRGB from 0 to 1, on a new last axis of three. NaN stays NaN.
         """
+        # Not `curve_at`: in a subclass that overrides this method, that returns the step itself.
         return self._curve(StepContext())(values)
 
     def curve_at(self, place: StepContext) -> Curve:
@@ -133,7 +134,7 @@ class ColourScale(PointStep):
         return self.turning_points_at(StepContext())
 
     def opacity(self, tones: Array, place: StepContext) -> Array:
-        """How much each tone's colour covers the layers below.
+        """Return the opacity of each tone's colour.
 
         Parameters
         ----------
@@ -151,7 +152,7 @@ class ColourScale(PointStep):
         return self._look_up(opacities[:, None])(np.nan_to_num(tones))[..., 0]
 
     def evened_for(self, profile: DisplayProfile) -> Self:
-        """The same scale, for a display whose table acts later, outside the stack.
+        """Return this scale respaced for a display whose table is applied outside the stack.
 
         Parameters
         ----------
@@ -161,7 +162,7 @@ class ColourScale(PointStep):
         Returns
         -------
         ColourScale
-            One with ``even="none"``, whose colours and opacities are already respaced.
+            A scale with ``even="none"``, whose colours and opacities are already respaced.
         """
         if self.even == "none":
             return self
@@ -169,7 +170,7 @@ class ColourScale(PointStep):
         return evened
 
     def noticeable_steps(self, profile: DisplayProfile | None = None) -> float:
-        """How many just-noticeable steps the scale offers: its length in CIEDE2000.
+        """Return the number of just-noticeable steps along the scale: its length in CIEDE2000.
 
         Respacing leaves the length as it is. A step from one band to the next counts once at most.
 
@@ -186,7 +187,7 @@ class ColourScale(PointStep):
         return _noticeable_steps(self, profile)
 
     def caveat(self) -> str:
-        """Why ``even="luminance"`` cannot put the colours in order; else an empty string."""
+        """Return why ``even="luminance"`` cannot put the colours in order, or an empty string."""
         return self._table(StepContext()).caveat
 
     def summary(self) -> str:
@@ -205,8 +206,8 @@ class ColourScale(PointStep):
 
     def _table(self, place: StepContext) -> "_ScaleEntries":
         if self.even == "none":
-            return _table(self, None, ())
-        return _table(self, place.profile, place.display_tables)
+            return _respaced_entries(self, None, ())  # One cache entry serves every display.
+        return _respaced_entries(self, place.profile, place.display_tables)
 
     def _look_up(self, entries: Array) -> Curve:
         return partial(colour_scales.banded if self.stepped else colour_scales.blended, entries)
@@ -220,30 +221,30 @@ class _ScaleEntries(NamedTuple):
     caveat: str = ""
 
 
-# The dock composes the mapping anew on every drag, so these results are kept.
+# The dock composes the mapping anew on every drag, so these results are cached.
 @lru_cache(maxsize=32)
-def _table(
+def _respaced_entries(
     scale: ColourScale, profile: DisplayProfile | None, tables: tuple[PointStep, ...]
 ) -> _ScaleEntries:
     colours = np.array(scale.colours)
     opacities = np.array(scale.opacities or np.ones(len(colours)))
     if scale.even == "none":
         return _ScaleEntries(colours, opacities)
-    light = _light(profile, tables)
+    light = _display_response(profile, tables)
     count = len(colours) if scale.stepped else _EVEN_COLOURS
     caveat = ""
     if scale.even == "difference":
-        places = colour_scales.places_by_difference(colours, light, count)
+        positions = colour_scales.places_by_difference(colours, light, count)
     else:
-        places = colour_scales.places_by_luminance(colours, light, count)
+        positions = colour_scales.places_by_luminance(colours, light, count)
         caveat = colour_scales.luminance_caveat(colours, light)
-    entries = colour_scales.blended(np.column_stack([colours, opacities]), places).clip(0, 1)
+    entries = colour_scales.blended(np.column_stack([colours, opacities]), positions).clip(0, 1)
     return _ScaleEntries(entries[:, :3], entries[:, 3], caveat)
 
 
 @lru_cache(maxsize=32)
 def _evened(scale: ColourScale, profile: DisplayProfile) -> Any:
-    table = _table(scale, profile, (Linearize(profile=profile),))
+    table = _respaced_entries(scale, profile, (Linearize(profile=profile),))
     opacities = table.opacities.tolist() if scale.opacities else ()
     return scale.replace(colours=table.colours, opacities=opacities, even="none")
 
@@ -251,14 +252,14 @@ def _evened(scale: ColourScale, profile: DisplayProfile) -> Any:
 @lru_cache(maxsize=32)
 def _noticeable_steps(scale: ColourScale, profile: DisplayProfile | None) -> float:
     tables = () if profile is None else (Linearize(profile=profile),)
-    light = _light(profile, tables)
+    light = _display_response(profile, tables)
     if scale.stepped:
-        bands = _table(scale, profile, tables).colours
+        bands = _respaced_entries(scale, profile, tables).colours
         return float(np.minimum(light.differences(bands), 1).sum())
     return colour_scales.path_length(np.array(scale.colours), light)
 
 
-def _light(
+def _display_response(
     profile: DisplayProfile | None, tables: tuple[PointStep, ...]
 ) -> colour_scales.ChannelResponse:
     # As for a halftone, a table counts by the luminance of its rows, with nothing rounded.

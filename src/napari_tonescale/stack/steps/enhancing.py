@@ -132,7 +132,7 @@ class MatchBands(EnhanceStep):
         Returns
         -------
         MatchBands
-            One with the reference's spectrum.
+            A step with the reference's spectrum.
 
         Raises
         ------
@@ -230,7 +230,7 @@ class Bilateral(EnhanceStep):
 
     @model_serializer(mode="wrap")
     def _without_default_channels(self, dump: Any) -> Any:
-        """Releases that do not know this field can still open a step that does not use it."""
+        """Omit ``channels`` at its default, so that releases without it can load the step."""
         fields = dump(self)
         if not self.mixes_channels:
             fields.pop("channels", None)

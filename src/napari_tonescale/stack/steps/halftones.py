@@ -78,7 +78,7 @@ class LightStep(DeviceStep):
         return levels if self.light == "linear" else tone.srgb_to_light(levels)
 
     def to_levels(self, light: Array, profile: DisplayProfile | None) -> Array:
-        """The inverse of `to_light`.
+        """Convert light to driving levels: the inverse of `to_light`.
 
         Parameters
         ----------
@@ -139,13 +139,13 @@ class HalftoneStep(LightStep):
 
     @abstractmethod
     def _options(self) -> dict[str, Any]:
-        """The further arguments of `halftone`."""
+        """Return the keyword arguments of `halftone` that select and configure the method."""
 
     def __call__(self, plane: Array, profile: DisplayProfile | None) -> Array:
         light = self.to_light(plane, profile)
-        lights = self.to_light(self.output_levels, profile)
-        chosen = halftone(light, delta=self.delta, levels=lights, **self._options())
-        return self.output_levels[chosen]
+        level_lights = self.to_light(self.output_levels, profile)
+        indices = halftone(light, delta=self.delta, levels=level_lights, **self._options())
+        return self.output_levels[indices]
 
     def fill(
         self, out: Array, codes: Array, light: Array, profile: DisplayProfile | None, outputs: Array
@@ -157,7 +157,7 @@ class HalftoneStep(LightStep):
         out : (M, N) ndarray
             Where the result goes.
         codes : (M, N) ndarray of uint8 or uint16
-            Each pixel's place in ``light``.
+            Each pixel's index into ``light``.
         light : ndarray of float64
             Linear light from 0 to 1.
         profile : DisplayProfile or None
@@ -165,8 +165,8 @@ class HalftoneStep(LightStep):
         outputs : ndarray
             What to write for each of the `output_levels`.
         """
-        lights = self.to_light(self.output_levels, profile)
-        halftone_codes(out, codes, light, lights, outputs, self.delta, **self._options())
+        level_lights = self.to_light(self.output_levels, profile)
+        halftone_codes(out, codes, light, level_lights, outputs, self.delta, **self._options())
 
 
 class Halftone(HalftoneStep):
@@ -308,7 +308,7 @@ class StochasticHalftone(HalftoneStep):
         return {"method": "shen", "seed": self.seed, "iterations": self.iterations}
 
     def frames(self, plane: Array, profile: DisplayProfile | None) -> Iterator[Array]:
-        """The driving levels after each iteration; the last is the step's result.
+        """Yield the driving levels after each iteration; the last are the step's result.
 
         Parameters
         ----------
@@ -323,8 +323,8 @@ class StochasticHalftone(HalftoneStep):
             The halftone so far, from 0 to 1.
         """
         light = self.to_light(plane, profile)
-        lights = self.to_light(self.output_levels, profile)
-        for indices in shen.iterate(light, self.delta, lights, self.seed, self.iterations):
+        level_lights = self.to_light(self.output_levels, profile)
+        for indices in shen.iterate(light, self.delta, level_lights, self.seed, self.iterations):
             yield self.output_levels[indices]
 
     def summary(self) -> str:
@@ -332,7 +332,7 @@ class StochasticHalftone(HalftoneStep):
 
 
 class BeamStep(LightStep):
-    """A step about the beam itself, which works at any number of levels."""
+    """The base of the steps that model a CRT beam's lag, at any number of levels."""
 
     delta: float = _delta(0.2)
     symmetric: bool = control(

@@ -12,17 +12,17 @@ from napari_tonescale.stack.steps.opacity import Opacity
 from napari_tonescale.stack.steps.windows import VoiLut
 
 _WHITE = 2**16 - 1
-_DARKEST = 0.25
+_DARKEST_TONE = 0.25
 """The tone of a label must stand out from the black background."""
 _HUES = 20
-_GOLDEN_TURN = 0.381966
-"""Hues this far apart around the circle keep neighbouring labels unlike."""
+_GOLDEN_ANGLE = 0.381966
+"""The golden angle, as a fraction of a turn. It keeps the hues of consecutive labels far apart."""
 
 
 def labels_in(histogram: Histogram, has_padding: bool) -> Array | None:
     """Return the labels without their background, which is the padding or else 0.
 
-    None if they are not whole numbers that fit one table.
+    The result is None unless they are integers from 0 to 65,534, which fit one VOI LUT.
     """
     values = histogram.values if has_padding else histogram.values[histogram.values != 0]
     fits = (
@@ -33,19 +33,19 @@ def labels_in(histogram: Histogram, has_padding: bool) -> Array | None:
 
 def label_grays(labels: Array) -> Step:
     """Return a table with equally spaced grays for the labels, however they are numbered."""
-    return _table(labels, np.linspace(_DARKEST, 1, len(labels) + 1)[1:])
+    return _label_lut(labels, np.linspace(_DARKEST_TONE, 1, len(labels) + 1)[1:])
 
 
 def label_colours(labels: Array) -> list[Step]:
-    """Return the steps of an overlay that colours each label, and is clear elsewhere."""
-    colours = [colorsys.hsv_to_rgb(rank * _GOLDEN_TURN % 1, 0.85, 1) for rank in range(_HUES)]
+    """Return the steps of an overlay that colours each label, and is transparent elsewhere."""
+    colours = [colorsys.hsv_to_rgb(rank * _GOLDEN_ANGLE % 1, 0.85, 1) for rank in range(_HUES)]
     scale = ColourScale(colours=np.round(colours, 4), stepped=True, name="labels")
-    least = float(labels[0]) - 0.5
+    threshold = float(labels[0]) - 0.5
     tones = (np.arange(len(labels)) % _HUES + 0.5) / _HUES
-    return [_table(labels, tones), Opacity(low=least, high=least), scale]
+    return [_label_lut(labels, tones), Opacity(low=threshold, high=threshold), scale]
 
 
-def _table(labels: Array, tones: Array) -> VoiLut:
+def _label_lut(labels: Array, tones: Array) -> VoiLut:
     entries = np.zeros(labels[-1] + 2, int)  # It begins at -1, so that it has two entries or more.
     entries[labels + 1] = np.rint(_WHITE * tones)
     return VoiLut(first=-1, entries=entries.tolist(), bits=16)

@@ -1,4 +1,4 @@
-"""Giving an image the units of another, so that one window serves both."""
+"""Histogram matching: giving an image the units of another, so that one window serves both."""
 
 from collections.abc import Callable
 from typing import Literal, Self
@@ -67,7 +67,7 @@ class MatchHistogram(EnhanceStep):
     def to(
         cls, reference: AnyArray, padding: counting.Padding = None, leaves_out_air: bool = True
     ) -> Self:
-        """The step that matches images to this one.
+        """Make the step that matches images to a reference.
 
         Parameters
         ----------
@@ -76,12 +76,12 @@ class MatchHistogram(EnhanceStep):
         padding : (float, float), optional
             The least and the greatest value that is outside the image: ``scan.padding``.
         leaves_out_air : bool, default: True
-            Turn this off for images whose darkest peak is no air.
+            Turn this off for images whose darkest peak is not air.
 
         Returns
         -------
         MatchHistogram
-            It holds the reference's quantiles, and no pixels.
+            A step that holds the reference's quantiles, and no pixels.
 
         Raises
         ------
@@ -101,20 +101,20 @@ class MatchHistogram(EnhanceStep):
         return cls(quantiles=tissue.tolist(), air=air.tolist(), leaves_out_air=leaves_out_air)
 
     def curve_for(self, histogram: Histogram) -> matching.Knots:
-        """The mapping for one image.
+        """Return the mapping from one image's values to the reference's.
 
         Parameters
         ----------
         histogram : Histogram
-            Of that image's recorded values.
+            The histogram of that image's recorded values.
 
         Returns
         -------
         callable
             A function from those values to the reference's.
         """
-        wanted = np.array(self.air), np.array(self.quantiles)
-        return matching.knots(histogram, *wanted, self.leaves_out_air)
+        targets = np.array(self.air), np.array(self.quantiles)
+        return matching.knots(histogram, *targets, self.leaves_out_air)
 
     def __call__(self, plane: Array) -> Array:
         return self.curve_for(counting.count(plane, None))(plane)
@@ -124,7 +124,7 @@ class MatchHistogram(EnhanceStep):
 
 
 class MatchedHistogram(EnhanceStep):
-    """A `MatchHistogram` once it has counted an image's whole volume. It is never saved."""
+    """A `MatchHistogram` fitted to the histogram of one whole volume. It is never saved."""
 
     title = MatchHistogram.title
     curve: Callable[[Array], Array]

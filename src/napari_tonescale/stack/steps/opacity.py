@@ -1,4 +1,4 @@
-"""Letting the layers below show through low values."""
+"""The step that makes low values transparent."""
 
 from typing import Literal, Self
 
@@ -10,8 +10,8 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import control
 from napari_tonescale.stack.steps.base import Stage, Step
 
-LEAST_FADE = 1e-30
-"""A threshold of 0 needs some fade for zero itself to be clear."""
+MIN_FADE = 1e-30
+"""The narrowest fade. Without one, zero itself would be opaque at a threshold of 0."""
 
 
 class Opacity(Step):
@@ -23,7 +23,7 @@ class Opacity(Step):
     Parameters
     ----------
     low : float, default: 0
-        Up to this recorded value the layer is clear.
+        Up to this recorded value the layer is transparent.
     high : float, default: 0
         From this value on it is opaque. If the two are equal, they are a threshold.
     two_sided : bool, default: False
@@ -68,12 +68,12 @@ class Opacity(Step):
         return self
 
     def with_threshold(self, threshold: float, fade: float) -> Self:
-        """Return the step with another threshold. At a threshold of 0, zero stays clear.
+        """Return the step with another threshold. At a threshold of 0, zero stays transparent.
 
         Parameters
         ----------
         threshold : float
-            The value below which the layer is clear.
+            The value below which the layer is transparent.
         fade : float
             The range of values above the threshold across which it becomes opaque.
 
@@ -81,7 +81,7 @@ class Opacity(Step):
         -------
         Opacity
         """
-        return self.replace(low=threshold, high=threshold + max(fade, LEAST_FADE))
+        return self.replace(low=threshold, high=threshold + max(fade, MIN_FADE))
 
     @property
     def span(self) -> tuple[float, float]:
@@ -89,7 +89,7 @@ class Opacity(Step):
         return (-self.high if self.two_sided else self.low), self.high
 
     def __call__(self, values: Array) -> Array:
-        """The opacity of each value.
+        """Return the opacity of each value: ``clip((value - low) / (high - low), 0, 1)``.
 
         Parameters
         ----------
@@ -99,7 +99,7 @@ class Opacity(Step):
         Returns
         -------
         ndarray of float64
-            From 0 to 1. NaN is clear.
+            From 0 to 1. NaN is transparent.
         """
         values = np.asarray(values, np.float64)
         if self.two_sided:
@@ -110,6 +110,6 @@ class Opacity(Step):
 
     def summary(self) -> str:
         sign = "±" if self.two_sided else ""
-        if self.high - self.low <= LEAST_FADE:
+        if self.high - self.low <= MIN_FADE:
             return f"from {sign}{self.low:.4g}"
         return f"{sign}{self.low:.4g} to {sign}{self.high:.4g}"

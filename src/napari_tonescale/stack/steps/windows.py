@@ -13,7 +13,7 @@ from napari_tonescale.model import control
 from napari_tonescale.stack.steps.base import HistogramStep, PointStep
 
 _SIGMOID_REACH = 2.0
-"""This many widths from its centre, DICOM's sigmoid is within 0.1 of 255 levels of its end."""
+"""This many widths from its centre, DICOM's sigmoid is 255 / (1 + e⁸) < 0.1 level off its end."""
 
 
 class Window(PointStep):
@@ -73,7 +73,9 @@ class Window(PointStep):
 
     @classmethod
     def from_range(cls, low: float, high: float) -> Self:
-        """Black at ``low`` and white at ``high``. Where they are equal, that value is mid-gray.
+        """Make a window with black at ``low`` and white at ``high``.
+
+        If the two are equal, that value is mid-gray.
 
         Parameters
         ----------
@@ -83,7 +85,7 @@ class Window(PointStep):
         Returns
         -------
         Window
-            One with the function ``"linear-exact"``.
+            A window with the function ``"linear-exact"``.
         """
         low, high = float(low), float(high)  # An int16 image's own extremes would overflow.
         if high < low:
@@ -111,7 +113,7 @@ class Window(PointStep):
         return low - margin, high + margin
 
     def with_edges(self, low: float, high: float) -> Self:
-        """The same kind of window with other `edges`.
+        """Return a window of the same function with other `edges`.
 
         Parameters
         ----------
@@ -128,7 +130,7 @@ class Window(PointStep):
         return self.replace(center=(low + high) / 2, width=high - low)
 
     def with_span(self, low: float, high: float) -> Self:
-        """The same kind of window with another `span`.
+        """Return a window of the same function with another `span`.
 
         Parameters
         ----------

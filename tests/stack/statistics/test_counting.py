@@ -36,13 +36,14 @@ def test_ranks_are_within_a_level_however_the_image_is_cut(spread, dtype):
     counted = np.sort(values[np.isfinite(values) & ((values < -1000) | (values > -900))])
     counted = counted.astype(float)
     whole = counting.count(values, (-1000, -900))
-    assert (whole.range, whole.counts.sum()) == ((counted[0], counted[-1]), counted.size)
+    assert whole.range == (counted[0], counted[-1])
+    assert whole.counts.sum() == counted.size
     ranks = np.searchsorted(counted, counted, "right") / counted.size
     assert np.abs(whole.equalize(counted) - ranks).max() < 1 / 255
     for percent in (1, 25):
         ends = np.percentile(counted, [percent, 100 - percent])
         found = whole.percentile(percent), whole.percentile(100 - percent)
-        np.testing.assert_allclose(found, ends, rtol=0, atol=np.ptp(ends) / 510)
+        np.testing.assert_allclose(found, ends, rtol=0, atol=np.ptp(ends) / 510)  # ½ of 255 levels
     cut = counting.count(dask.array.from_array(values, (70, 333)), (-1000, -900))
     np.testing.assert_array_equal([cut.values, cut.counts], [whole.values, whole.counts])
 
