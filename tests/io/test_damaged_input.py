@@ -23,34 +23,36 @@ ODD_VALUES = [
 ]
 
 
-def with_other_bytes(data, chance):
-    """Most changes fall into the first 2 kB, where the headers are."""
+def mutate_bytes(data, rng):
+    """Overwrite a few bytes, mostly in the first 2 kB where headers are, and maybe cut some out."""
     data = bytearray(data)
-    for _ in range(chance.choice((1, 1, 3, 10))):
-        at = chance.randrange(min(len(data), chance.choice((500, 2000, len(data)))))
-        data[at] = chance.choice((0, 1, 0x7F, 0xFF, chance.randrange(256)))
-    at = chance.randrange(len(data))
-    return chance.choice((data, data, data, data[:at], data[:at] + data[at + 3 :]))
+    for _ in range(rng.choice((1, 1, 3, 10))):
+        at = rng.randrange(min(len(data), rng.choice((500, 2000, len(data)))))
+        data[at] = rng.choice((0, 1, 0x7F, 0xFF, rng.randrange(256)))
+    at = rng.randrange(len(data))
+    return rng.choice((data, data, data, data[:at], data[:at] + data[at + 3 :]))
 
 
-def with_other_words(data, chance):
-    if chance.random() < 0.2:
-        return with_other_bytes(data, chance)
+def mutate_words(data, rng):
+    """Replace a few words with odd values, and maybe drop or repeat lines."""
+    if rng.random() < 0.2:
+        return mutate_bytes(data, rng)
     words = re.split(r'("[^"\n]*"|[\w.+-]+)', data.decode())
-    for _ in range(chance.choice((1, 1, 2, 5))):
-        words[chance.randrange(1, len(words), 2)] = chance.choice([*ODD_VALUES, *words[1:20:2]])
+    for _ in range(rng.choice((1, 1, 2, 5))):
+        words[rng.randrange(1, len(words), 2)] = rng.choice([*ODD_VALUES, *words[1:20:2]])
     lines = "".join(words).split("\n")
-    start, stop = sorted(chance.choices(range(len(lines)), k=2))
-    kept = chance.choice((lines, lines, lines, lines[:start] + lines[stop:], lines[:stop] + lines))
+    start, stop = sorted(rng.choices(range(len(lines)), k=2))
+    kept = rng.choice((lines, lines, lines, lines[:start] + lines[stop:], lines[:stop] + lines))
     return "\n".join(kept).encode()
 
 
 def check_mutants(original, mutate, read, path):
+    """Check that each mutant of a file is read, or refused with one short line of ours."""
     path.write_bytes(original)
     read(path)
-    chance, messages = random.Random(0), []
+    rng, messages = random.Random(0), []
     for _ in range(MUTANTS):
-        path.write_bytes(mutate(original, chance))
+        path.write_bytes(mutate(original, rng))
         try:
             read(path)
         except ts.TonescaleError as error:
@@ -97,13 +99,13 @@ TEXTS = {
 @pytest.mark.parametrize("name", TEXTS)
 def test_mutated_text(name, tmp_path):
     read, text = TEXTS[name]
-    check_mutants(text.encode(), with_other_words, read, tmp_path / name)
+    check_mutants(text.encode(), mutate_words, read, tmp_path / name)
 
 
 def test_mutated_channel_readings(tmp_path):
     path = write_ramps(tmp_path / "ramps.csv")
     check_mutants(
-        path.read_bytes(), with_other_words, lambda p: ts.read_panel(p).track_gray(levels=4), path
+        path.read_bytes(), mutate_words, lambda p: ts.read_panel(p).track_gray(levels=4), path
     )
 
 
@@ -124,14 +126,14 @@ def test_mutated_channel_readings(tmp_path):
 )
 @pytest.mark.slow
 def test_mutated_dicom(name, tmp_path):
-    check_mutants(pydicom_file(name).read_bytes(), with_other_bytes, use_image, tmp_path / name)
+    check_mutants(pydicom_file(name).read_bytes(), mutate_bytes, use_image, tmp_path / name)
 
 
 @pytest.mark.parametrize("name", ["volume.nii", "volume.nii.gz"])
 def test_mutated_nifti(name, tmp_path):
     voxels = np.arange(60, dtype=np.int16).reshape(3, 4, 5)
     nibabel.save(nibabel.Nifti1Image(voxels, np.diag([2.0, 2, 3, 1])), path := tmp_path / name)
-    check_mutants(path.read_bytes(), with_other_bytes, use_image, path)
+    check_mutants(path.read_bytes(), mutate_bytes, use_image, path)
 
 
 @pytest.mark.parametrize("read", [ts.read_jnd_curve, ts.read_display, ts.read_panel])

@@ -48,7 +48,7 @@ def test_nothing_is_in_the_clear_and_users_share_no_names(monkeypatch, tmp_path)
 
 
 def test_only_the_newest_are_kept_and_only_our_files_are_deleted(monkeypatch):
-    monkeypatch.setattr(last_steps, "MOST_IMAGES", 3)
+    monkeypatch.setattr(last_steps, "MAX_IMAGES", 3)
     store = LastStepsStore()
     store.folder.mkdir()
     (store.folder / "mine.json").write_text("{}")

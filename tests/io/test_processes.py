@@ -9,7 +9,7 @@ from napari_tonescale.io import processes
 
 
 def behind_a_launcher(code):
-    """A Python that runs the code in a second process, as a Windows venv's python.exe does."""
+    """Return a command that runs the code in a child, as a Windows venv's python.exe does."""
     launcher = "import subprocess, sys; sys.exit(subprocess.call([sys.executable, *sys.argv[1:]]))"
     return [sys.executable, "-c", launcher, "-c", code]
 

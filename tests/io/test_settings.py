@@ -11,7 +11,9 @@ def test_damaged_settings_and_profiles_are_left_alone(config_folder):
     for path in damaged:
         path.write_text('{"format": ')
     with pytest.warns(ts.TonescaleWarning, match="not valid JSON"):
-        assert (settings.saved_profiles(), settings.load_settings().presets) == ({}, {})
+        assert settings.saved_profiles() == {}
+    with pytest.warns(ts.TonescaleWarning, match="not valid JSON"):
+        assert settings.load_settings().presets == {}
     for save in (
         lambda: settings.save_profile(profile),
         lambda: settings.update_settings(presets={}),

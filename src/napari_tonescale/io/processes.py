@@ -1,4 +1,4 @@
-"""Running another program within limits of time and memory, and ending all that it started."""
+"""Running a subprocess within limits of time and memory, and killing its process tree."""
 
 import math
 import subprocess
@@ -13,7 +13,7 @@ from napari_tonescale import progress
 
 _POLL_SECONDS = 0.02
 _CREATE_NO_WINDOW = 0x08000000
-"""Without this flag, Windows opens a console for each program, also over a measured patch."""
+"""Without this flag, Windows opens a console for each program, even over a measured patch."""
 
 
 def run(
@@ -21,8 +21,8 @@ def run(
 ) -> int | None:
     """Run a command, and return its exit status; None if it was stopped after ``seconds``.
 
-    It is stopped too if the ``task`` is cancelled, and with a `MemoryError` if it grows beyond
-    ``most_bytes``. The ``options`` are those of `subprocess.Popen`.
+    The command is also stopped if the ``task`` is cancelled, and with a `MemoryError` if it grows
+    beyond ``most_bytes``. The ``options`` are those of `subprocess.Popen`.
     """
     flags = _CREATE_NO_WINDOW if sys.platform == "win32" else 0
     process = subprocess.Popen(command, creationflags=flags, **options)
@@ -31,14 +31,14 @@ def run(
         while process.poll() is None and time.monotonic() < deadline:
             pause(task)
             with suppress(psutil.Error):  # One of them may have just ended.
-                if sum(one.memory_info().rss for one in _family(process)) > most_bytes:
+                if sum(member.memory_info().rss for member in _process_tree(process)) > most_bytes:
                     raise MemoryError
         return process.poll()
     finally:
         if process.poll() is None:
             with suppress(psutil.Error):
-                for one in _family(process):
-                    one.kill()
+                for member in _process_tree(process):
+                    member.kill()
             process.kill()
             process.wait()
 
@@ -49,7 +49,7 @@ def pause(task: str) -> None:
     time.sleep(_POLL_SECONDS)
 
 
-def _family(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
+def _process_tree(process: subprocess.Popen[bytes]) -> list[psutil.Process]:
     """Return a process's descendants and itself. A Windows venv's Python is only a launcher."""
     parent = psutil.Process(process.pid)
     return [*parent.children(recursive=True), parent]

@@ -33,13 +33,13 @@ class Settings(Frozen):
 
 
 def settings_folder() -> Path:
-    """``TONESCALE_CONFIG_DIR``, or the system's place for a user's settings."""
-    chosen = os.environ.get("TONESCALE_CONFIG_DIR")
-    return Path(chosen) if chosen else platformdirs.user_config_path("napari-tonescale")
+    """Return ``TONESCALE_CONFIG_DIR`` if it is set, else the system's folder for user settings."""
+    override = os.environ.get("TONESCALE_CONFIG_DIR")
+    return Path(override) if override else platformdirs.user_config_path("napari-tonescale")
 
 
 def load_settings() -> Settings:
-    """The saved settings; the defaults, with a warning, if the file is damaged."""
+    """Return the saved settings; the defaults, with a warning, if the file is damaged."""
     try:
         return _read_settings()
     except TonescaleError as error:
@@ -57,13 +57,13 @@ def update_settings(**changes: object) -> None:
     content = settings.replace(**changes).model_dump(mode="json")
     if content["monitors"]:
         write_json(path, wrap("settings", content))
-    else:  # Version 1 where it will do, so that older releases can open it.
+    else:  # Version 1 is enough, and is written so that older releases can open it.
         del content["monitors"]
         write_json(path, wrap("settings", content, 1))
 
 
 def set_monitor_table(monitor: str, step: Linearize | Pizer | None) -> None:
-    """Remember a monitor's table, or forget it."""
+    """Save a monitor's display table, or remove it if ``step`` is None."""
     others = {name: old for name, old in load_settings().monitors.items() if name != monitor}
     update_settings(monitors=others if step is None else others | {monitor: step})
 
@@ -85,7 +85,7 @@ def _read_settings() -> Settings:
 
 
 def saved_profiles() -> dict[str, DisplayProfile]:
-    """The user's profiles by name. Damaged ones are left out, with a warning."""
+    """Return the user's profiles by name. Damaged ones are left out, with a warning."""
     profiles = {}
     for path in sorted((settings_folder() / "profiles").glob("[!.]*.json")):
         try:
@@ -98,10 +98,10 @@ def saved_profiles() -> dict[str, DisplayProfile]:
 
 
 def saved_as(profile: DisplayProfile) -> DisplayProfile | None:
-    """The saved profile that has this table; of several, the one that has its name too."""
+    """Return the saved profile with the same table, if any; preferably one of the same name."""
     digest = table_digest(profile)
-    same = {name: one for name, one in saved_profiles().items() if table_digest(one) == digest}
-    return same.get(profile.name) or next(iter(same.values()), None)
+    matches = {name: one for name, one in saved_profiles().items() if table_digest(one) == digest}
+    return matches.get(profile.name) or next(iter(matches.values()), None)
 
 
 def _file_name(profile_name: str) -> str:
@@ -112,7 +112,10 @@ def _file_name(profile_name: str) -> str:
 
 
 def save_profile(profile: DisplayProfile) -> Path:
-    """Add a profile to the user's, or replace the one of that name unless its file is damaged."""
+    """Save a profile, replacing one of the same name unless that file is damaged.
+
+    Monitors that use a profile of this name get the new one.
+    """
     path = settings_folder() / "profiles" / _file_name(profile.name)
     if path.exists():
         try:
@@ -126,7 +129,7 @@ def save_profile(profile: DisplayProfile) -> Path:
 
 
 def delete_profile(name: str) -> None:
-    """Remove a profile and its checks from the user's, and from the monitors that have it."""
+    """Delete a saved profile and its checks, and take it off the monitors that use it."""
     if load_settings().default_profile == name:
         update_settings(default_profile=None)
     for monitor in _monitors_using(name):
@@ -144,7 +147,7 @@ def delete_profile(name: str) -> None:
 
 
 def history_of(profile_name: str) -> History:
-    """The dated checks of a saved profile."""
+    """Return the dated checks of a saved profile."""
     path = _history_path(profile_name)
     with file_errors(path):
         if not path.exists():
@@ -157,7 +160,7 @@ def history_of(profile_name: str) -> History:
 
 
 def add_check(profile_name: str, check: Check) -> History:
-    """Keep a check beside its profile. A damaged file is left as it is."""
+    """Add a check to a profile's saved history. A damaged file is left as it is."""
     try:
         history = history_of(profile_name)
     except TonescaleError as error:
@@ -166,7 +169,7 @@ def add_check(profile_name: str, check: Check) -> History:
 
 
 def remove_check(profile_name: str, check: Check) -> History:
-    """Forget one check."""
+    """Remove one check from a profile's saved history."""
     return _save_history(profile_name, history_of(profile_name).without(check))
 
 
@@ -181,30 +184,34 @@ def _history_path(profile_name: str) -> Path:
 
 
 def last_meter() -> dict[str, Any]:
-    """The settings of the last photometer run: its ``meter``, ``command`` and times."""
+    """Return the settings of the last photometer run: its ``meter``, ``command`` and times."""
     path = settings_folder() / "meter.json"
     with file_errors(path):
         return unwrap("meter", parse_json(read_text(path))) if path.exists() else {}
 
 
 def remember_meter(chosen: dict[str, Any]) -> None:
-    """Keep them in a file of their own, which earlier releases do not look at."""
-    if chosen != last_meter():  # A damaged file is named, and left as it is.
+    """Save the photometer's settings, in a file of their own that earlier releases ignore."""
+    if chosen != last_meter():  # This raises for a damaged file, which is then left as it is.
         write_json(settings_folder() / "meter.json", wrap("meter", chosen))
 
 
 def default_profile() -> DisplayProfile | None:
-    """The profile that an earlier release gave to new layers, until a monitor gets it."""
+    """Return the profile that version 1 settings name as the default, until a monitor gets it."""
     name = load_settings().default_profile
     return None if name is None else saved_profiles().get(name)
 
 
 def present_display(in_use: DisplayProfile | None = None) -> DisplayProfile:
-    """The profile that holds this display's δ: the viewer's, or one for an unmeasured display."""
+    """Return the profile that holds this display's CRT light loss, δ.
+
+    That is ``in_use``, else the default profile, else one for an unmeasured display. A saved
+    profile of the same name takes precedence.
+    """
     profile = in_use or default_profile() or DisplayProfile.unlinearized("this display")
     return saved_profiles().get(profile.name, profile)
 
 
 def _not_saved_error(path: Path, error: TonescaleError) -> FileError:
-    """The error for a damaged file, which saving would have overwritten."""
+    """Return the error for a damaged file that saving would have overwritten."""
     return FileError(f"Not saved, because {error}. Repair or delete {path} first.")

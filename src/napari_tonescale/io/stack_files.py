@@ -1,4 +1,4 @@
-"""Stacks as versioned JSON."""
+"""Reading and writing stacks as versioned JSON."""
 
 from napari_tonescale.io.files import PathLike, file_errors, parse_json, read_text, write_json
 from napari_tonescale.stack.stack import Stack

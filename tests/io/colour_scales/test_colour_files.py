@@ -27,10 +27,12 @@ def read(tmp_path):
 
 
 def rows(form):
+    """Return `LEVELS` as text, with each colour and its index ``i`` formatted by ``form``."""
     return "".join(form.format(*colour, i=i) + "\n" for i, colour in enumerate(LEVELS.tolist()))
 
 
 def nih(levels):
+    """Return the bytes of a table with NIH Image's 32-byte header."""
     return struct.pack(">4s4h20x", b"ICOL", 1, len(levels), 0, 255) + levels.T.tobytes()
 
 
@@ -52,13 +54,15 @@ LUTS = {
 def test_lut_files(read, form):
     scale = read(LUTS[form], "fire.LUT")
     np.testing.assert_allclose(scale.colours, LEVELS / 255)
-    assert (scale.name, scale.opacities) == ("fire", ())
+    assert scale.name == "fire"
+    assert scale.opacities == ()
 
 
 def test_few_colours_are_spread_as_imagej_spreads_them(read):
     few = np.array([(0, 0, 0), (200, 0, 40), (200, 100, 0), (255, 255, 255)], np.uint8)
     levels = 255 * np.array(read(nih(few), "few.lut").colours)
     np.testing.assert_allclose(levels[[0, 64, 128, 192]], few)
+    # Entry 32 is half-way between the first two colours; from 192 on, the last colour holds.
     np.testing.assert_allclose(levels[[32, 255]], [(100, 0, 20), (255, 255, 255)])
 
 
@@ -99,7 +103,7 @@ def test_tables(read, text):
 
 @pytest.mark.parametrize("text", ["r,g,b,a\n0,0,0,0.2\n255,0,0,1", "#00000033\n#ff0000"])
 def test_alpha(read, text):
-    assert read(text).opacities == (0.2, 1)
+    assert read(text).opacities == (0.2, 1)  # 0x33 / 255 = 0.2
 
 
 def test_uneven_positions_and_edges(read):
@@ -117,7 +121,9 @@ def test_nodes(read):
         "[RGBA255]\nnodergba0=0|0|255|0\nnodergba1=255|0|0|128\n"
     )
     scale = read(text, "a.clut")
-    assert (scale.opacities[0], scale.opacities[-1]) == pytest.approx((0, 128 / 255))
+    assert scale.opacities[0] == pytest.approx(0)
+    assert scale.opacities[-1] == pytest.approx(128 / 255)
+    # The first node is at 51 / 255 = 0.2, so 0.6 is half-way between the two nodes.
     np.testing.assert_allclose(scale(np.array([0.1, 0.6])), [(0, 0, 1), (0.5, 0, 0.5)])
 
 

@@ -6,12 +6,12 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import FileError
 from napari_tonescale.stack.steps import ColourScale
 
-_MOST_SAMPLES = 1024
+_MAX_SAMPLES = 1024
 """As many as napari's own colormaps have."""
 
 
 def scale_from(entries: Array, name: str) -> ColourScale:
-    """The step for equally spaced rows of RGB or RGBA, from 0 to 1."""
+    """Return a `ColourScale` for equally spaced rows of RGB or RGBA, from 0 to 1."""
     if len(entries) < 2:
         raise FileError("a colour scale needs at least two colours")
     opacities = []
@@ -21,7 +21,7 @@ def scale_from(entries: Array, name: str) -> ColourScale:
 
 
 def equally_spaced(positions: Array, entries: Array) -> Array:
-    """Blend entries at any positions into equally spaced ones, from the lowest to the highest.
+    """Interpolate entries at any positions to equally spaced ones, from lowest to highest.
 
     Two entries at one position make an edge.
     """
@@ -37,19 +37,19 @@ def equally_spaced(positions: Array, entries: Array) -> Array:
         raise FileError("more than two colours have the same position")
     tones = (positions - positions[0]) / (positions[-1] - positions[0])
     # Positions such as 0.333 and 0.667 are equally spaced, but were rounded.
-    if np.allclose(tones, np.linspace(0, 1, len(tones)), rtol=0, atol=0.5 / _MOST_SAMPLES):
+    if np.allclose(tones, np.linspace(0, 1, len(tones)), rtol=0, atol=0.5 / _MAX_SAMPLES):
         return entries
     samples = np.linspace(0, 1, _sample_count(tones))
     return np.column_stack([np.interp(samples, tones, channel) for channel in entries.T])
 
 
 def _sample_count(tones: Array) -> int:
-    """The fewest equally spaced samples that hit every tone, so that no corner is cut."""
-    most = max(_MOST_SAMPLES, len(tones))
+    """Return the fewest equally spaced samples that hit every tone, so that no corner is cut."""
+    max_count = max(_MAX_SAMPLES, len(tones))
     if np.any(np.diff(tones) == 0):
-        return most
-    for count in range(len(tones), most):
-        places = tones * (count - 1)
-        if np.allclose(places, np.rint(places), rtol=0, atol=1e-6):
+        return max_count
+    for count in range(len(tones), max_count):
+        indices = tones * (count - 1)
+        if np.allclose(indices, np.rint(indices), rtol=0, atol=1e-6):
             return count
-    return most
+    return max_count

@@ -2,13 +2,16 @@
 
 import re
 
-_SHARE = r"(?:[01](?:\.\d*)?|\.\d+|\d(?:\.\d*)?[eE]-\d+)"
-_LABEL = re.compile(rf"(\d+\s+{_SHARE}\s+{_SHARE}\s+{_SHARE})(?:\s+(.+))?")
+_FRACTION = r"(?:[01](?:\.\d*)?|\.\d+|\d(?:\.\d*)?[eE]-\d+)"
+_LABEL = re.compile(rf"(\d+\s+{_FRACTION}\s+{_FRACTION}\s+{_FRACTION})(?:\s+(.+))?")
 _VEST_COLOUR = re.compile(r"<-color\{([^}]*)\}->")
 
 
 def as_plain_table(text: str, is_lut: bool) -> str:
-    """The same colours under a header, without the labels' names. Any other text stays."""
+    """Rewrite a label or VEST table as a plain table with a header, dropping the labels' names.
+
+    Any other text is returned unchanged.
+    """
     if text.lstrip().startswith("%!VEST-LUT"):
         return "\n".join(["red,green,blue", *_VEST_COLOUR.findall(text)])
     lines = [line.strip() for line in text.split("\n")]
@@ -17,6 +20,6 @@ def as_plain_table(text: str, is_lut: bool) -> str:
     if not is_lut or len(rows) < len(found):
         return text
     # A name may be any text, and so also a number. Only numbers up to 1 could be opacities.
-    if all(row[2] is None or re.fullmatch(_SHARE, row[2]) for row in rows):
+    if all(row[2] is None or re.fullmatch(_FRACTION, row[2]) for row in rows):
         return text
     return "\n".join(["index red green blue", *(" ".join(row[1].split()) for row in rows)])

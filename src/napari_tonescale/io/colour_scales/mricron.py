@@ -11,7 +11,7 @@ from napari_tonescale.io.colour_scales.entries import equally_spaced
 _ENTRY = re.compile(r"([SL])" + 4 * r"[\s,;]+(\d{1,9})" + r"[\s,;]*", re.IGNORECASE)
 _SETTING = re.compile(r"^\s*(\w+)[ \t]*=(.*)$", re.MULTILINE)
 _ENTRIES = 256
-_CLAMPED = "numbers beyond 255 were read as 255, as in MRIcroGL"
+_CLAMPED_NOTE = "numbers beyond 255 were read as 255, as in MRIcroGL"
 
 
 def is_table(text: str) -> bool:
@@ -20,12 +20,12 @@ def is_table(text: str) -> bool:
 
 
 def table_entries(text: str, notes: list[str]) -> Array:
-    """256 colours. An ``S`` line holds 8-bit levels, and an ``L`` line 16-bit ones."""
-    listed: dict[int, list[float]] = {}
+    """Return a table's 256 colours. ``S`` lines hold 8-bit levels, and ``L`` lines 16-bit ones."""
+    by_index: dict[int, list[float]] = {}
     for number, line in enumerate(_lines(text), 1):
         entry = _ENTRY.fullmatch(line)
         if entry is None:
-            is_title = not listed and not re.match(r"[SL][\s,;]+\d", line, re.IGNORECASE)
+            is_title = not by_index and not re.match(r"[SL][\s,;]+\d", line, re.IGNORECASE)
             if is_title or not line.strip(",;"):
                 continue
             raise FileError(f"line {number}: expected S, an index, red, green and blue")
@@ -34,15 +34,17 @@ def table_entries(text: str, notes: list[str]) -> Array:
         if index >= _ENTRIES or max(levels) > top:
             raise FileError(f"line {number}: indices end at 255, and colour values at {top}")
         colour = [level / top for level in levels]
-        if listed.setdefault(index, colour) != colour:
+        if by_index.setdefault(index, colour) != colour:
             raise FileError(f"line {number}: index {index} has another colour already")
-    if len(listed) < _ENTRIES:
-        notes.append(f"it lists {len(listed)} of 256 colours; the others are black, as in MRIcron")
-    return np.array([listed.get(index, [0.0, 0.0, 0.0]) for index in range(_ENTRIES)])
+    if len(by_index) < _ENTRIES:
+        notes.append(
+            f"it lists {len(by_index)} of 256 colours; the others are black, as in MRIcron"
+        )
+    return np.array([by_index.get(index, [0.0, 0.0, 0.0]) for index in range(_ENTRIES)])
 
 
 def _lines(text: str) -> list[str]:
-    """Without comments, and without a spreadsheet's quotes."""
+    """Return the text's lines without comments, and without a spreadsheet's quotes."""
     return [re.split("[*#]", line)[0].replace('"', "").strip() for line in text.split("\n")]
 
 
@@ -52,13 +54,18 @@ def is_node_list(text: str) -> bool:
 
 
 def node_entries(text: str, notes: list[str]) -> Array:
-    """The colours and opacities that nodes at intensities from 0 to 255 blend into."""
+    """Return equally spaced RGBA entries, interpolated between nodes at intensities 0 to 255."""
     settings = dict(_SETTING.findall(text.lower()))
     (count,) = _numbers(settings, "numnodes", 1)
     if not 2 <= count <= _ENTRIES:
         raise FileError(f"numnodes must be from 2 to {_ENTRIES}, for at least two colours")
-    positions = [_bytes(settings, f"nodeintensity{node}", 1, notes)[0] for node in range(count)]
-    nodes = np.array([_bytes(settings, f"nodergba{node}", 4, notes) for node in range(count)]) / 255
+    positions = [
+        _clamped_bytes(settings, f"nodeintensity{node}", 1, notes)[0] for node in range(count)
+    ]
+    nodes = (
+        np.array([_clamped_bytes(settings, f"nodergba{node}", 4, notes) for node in range(count)])
+        / 255
+    )
     if any(re.search("[1-9]", settings.get(end, "")) for end in ("min", "max")):
         notes.append("its range of values was left out; set that with the window")
     colours = nodes.tolist()
@@ -72,15 +79,15 @@ def node_entries(text: str, notes: list[str]) -> Array:
     return equally_spaced(np.array(positions, float), np.array(colours))
 
 
-def _bytes(settings: dict[str, str], key: str, count: int, notes: list[str]) -> list[int]:
+def _clamped_bytes(settings: dict[str, str], key: str, count: int, notes: list[str]) -> list[int]:
     numbers = _numbers(settings, key, count)
-    if max(numbers) > 255 and _CLAMPED not in notes:
-        notes.append(_CLAMPED)
+    if max(numbers) > 255 and _CLAMPED_NOTE not in notes:
+        notes.append(_CLAMPED_NOTE)
     return [min(number, 255) for number in numbers]
 
 
 def _numbers(settings: dict[str, str], key: str, count: int) -> list[int]:
-    """MRIcroGL takes the first runs of digits, whatever parts them."""
+    """Return the first ``count`` integers of a setting. As in MRIcroGL, any separator will do."""
     if key not in settings:
         raise FileError(f"{key} is missing")
     runs = re.findall(r"\d{1,9}", settings[key])

@@ -24,7 +24,7 @@ DICOM_PALETTES = {
 
 
 def dicom_palette(name: str) -> ColourScale:
-    """One of DICOM's eight well-known colour palettes.
+    """Return one of DICOM's eight well-known colour palettes.
 
     Parameters
     ----------
@@ -51,19 +51,19 @@ def dicom_palette(name: str) -> ColourScale:
     from pydicom.pixels import apply_color_lut
 
     for title, uid in DICOM_PALETTES.items():
-        if name == uid or _letters(str(name)) == _letters(title):
+        if name == uid or _normalized_name(str(name)) == _normalized_name(title):
             # By UID, since pydicom 3.0 gives Winter for the name FALL, and the reverse.
             levels = apply_color_lut(np.arange(256, dtype=np.uint8), palette=uid)
             return scale_from(levels / 255, f"DICOM {title}")
     raise ParameterError(f"no DICOM palette is named {name!r}; use {', '.join(DICOM_PALETTES)}")
 
 
-def _letters(name: str) -> str:
+def _normalized_name(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).lower()
 
 
 def palette_entries(path: Path) -> Array:
-    """The colours of a DICOM file's palette, from 0 to 1."""
+    """Return the colours of a DICOM file's palette, from 0 to 1."""
     from napari_tonescale.io.images.dicom.decoding.palettes import colours
     from napari_tonescale.io.images.dicom.parsing.opening import parse, parsing
 

@@ -1,4 +1,4 @@
-"""Telling which kind of colour scale a file holds."""
+"""Detecting the format of a colour scale's file, and reading it."""
 
 import re
 from pathlib import Path
@@ -11,8 +11,8 @@ from napari_tonescale.io.files import PathLike, bytes_of, file_errors, is_json, 
 from napari_tonescale.notes import warn
 from napari_tonescale.stack.steps import ColourScale
 
-_START_BYTES = 1024
-"""More than any binary table has."""
+_HEAD_BYTES = 1024
+"""How much of a file is read to detect its format: more than any binary table has."""
 
 
 def read_colour_scale(path: PathLike) -> ColourScale:
@@ -54,27 +54,27 @@ def read_colour_scale(path: PathLike) -> ColourScale:
     path = Path(path).expanduser()
     notes: list[str] = []
     with file_errors(path):
-        start = bytes_of(path, most=_START_BYTES)
-        if start[128:132] == b"DICM":
+        head = bytes_of(path, most=_HEAD_BYTES)
+        if head[128:132] == b"DICM":
             # The name of a DICOM file can be a patient's.
             return scale_from(palettes.palette_entries(path), "DICOM palette")
-        scale = scale_from(_entries(path, start, notes), path.stem)
+        scale = scale_from(_read_entries(path, head, notes), path.stem)
     if notes:
         warn(f"{path.name}: {'; '.join(notes)}.", stacklevel=2)
     return scale
 
 
-def _entries(path: Path, start: bytes, notes: list[str]) -> Array:
+def _read_entries(path: Path, head: bytes, notes: list[str]) -> Array:
     is_lut = path.suffix.lower() == ".lut"
-    if start.startswith(binary.NIH_MARK):
-        return binary.nih_entries(start)
-    if len(start) in binary.RAW_SIZES and not _is_text(path):
+    if head.startswith(binary.NIH_MAGIC):
+        return binary.nih_entries(head)
+    if len(head) in binary.RAW_SIZES and not _is_text(path):
         if not is_lut:  # Photoshop's tables, for one, have this size and another order.
             raise AmbiguousError(
                 "a binary table does not state the order of its colours; "
                 "if it is from ImageJ or MRIcron, give it the suffix .lut"
             )
-        return binary.raw_entries(start, notes)
+        return binary.raw_entries(head, notes)
     if is_lut and not _is_text(path):
         size = path.stat().st_size
         raise FileError(f"it is no text table, and has {size:,} bytes where a binary one has 768")
@@ -89,7 +89,10 @@ def _entries(path: Path, start: bytes, notes: list[str]) -> Array:
 
 
 def _is_text(path: Path) -> bool:
-    """Whether a file lists numbers or colours. A pale binary table is all printable too."""
+    """Whether a file is text that lists numbers or colours.
+
+    Being printable is not enough: so are all the bytes of a pale binary table.
+    """
     try:
         text = read_text(path)
     except FileError:

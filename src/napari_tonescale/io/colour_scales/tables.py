@@ -13,25 +13,29 @@ from napari_tonescale.io.colour_scales.entries import equally_spaced
 _CHANNELS = {"red": r"\b(reds?|r)\b", "green": r"\b(greens?|g)\b", "blue": r"\b(blues?|b)\b"}
 _OPACITY = r"\b(alpha|opacity)\b|^a\b"
 _POSITION = r"\b(index|idx|position|pos|scalar|value|level|input|stop|offset|tone)\b|^[xi]$"
-_NAME_THEM = "name the columns in a header: red, green, blue, and index or alpha"
+_HEADER_ADVICE = "name the columns in a header: red, green, blue, and index or alpha"
 _HEX = re.compile(r"(?<![\w#])#([0-9a-f]{8}|[0-9a-f]{6}|[0-9a-f]{3})\b", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(//|#[\s#]|#$|#(?![0-9a-f]+\b)[a-z]+:? )", re.IGNORECASE)
 """A mistyped colour and a spreadsheet's error start with # too, and must not pass for comments."""
 
 
 def table_entries(text: str, is_lut: bool, notes: list[str]) -> Array:
-    """Equally spaced RGB or RGBA from 0 to 1. In a ``.lut``, four columns start with an index."""
+    """Parse a text table into equally spaced RGB or RGBA entries, from 0 to 1.
+
+    In a ``.lut`` without column names, a first column of four that numbers the rows is the index.
+    Assumptions are appended to ``notes``.
+    """
     lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
     if len(_HEX.findall("\n".join(lines))) >= 2:
         return _hex_entries(lines, notes)
     table = parse_table(text)
     position, channels, opacity = _named_columns(table) or _unnamed_columns(table, is_lut, notes)
-    entries = _shares(table, channels, is_lut, notes)
+    entries = _normalized_columns(table, channels, is_lut, notes)
     if opacity is not None:
-        entries = np.column_stack([entries, _shares(table, [opacity], is_lut, notes)])
+        entries = np.column_stack([entries, _normalized_columns(table, [opacity], is_lut, notes)])
     if position is None:
         return entries
-    return _at_positions(table, position, entries, notes)
+    return _resample_by_position(table, position, entries, notes)
 
 
 _Columns = tuple[int | None, list[int], int | None]
@@ -39,6 +43,7 @@ _Columns = tuple[int | None, list[int], int | None]
 
 
 def _named_columns(table: Table) -> _Columns | None:
+    """Find the columns by their headers; None if no header names a colour channel."""
     found = {name: table.columns(pattern) for name, pattern in _CHANNELS.items()}
     if not any(found.values()):
         return None
@@ -50,16 +55,16 @@ def _named_columns(table: Table) -> _Columns | None:
         raise FileError("red, green and blue each need a column of their own")
     opacity = next(iter(table.columns(_OPACITY)), None)
     others = [column for column in _number_columns(table) if column not in (*channels, opacity)]
-    return _position_among(table, others), channels, opacity
+    return _find_position_column(table, others), channels, opacity
 
 
-def _position_among(table: Table, columns: list[int]) -> int | None:
-    """The column that is named as the position, or else the only one that could be it."""
+def _find_position_column(table: Table, columns: list[int]) -> int | None:
+    """Return the column that is named as the position, or else the only one that could be it."""
     named = [column for column in columns if column in table.columns(_POSITION)]
     candidates = named or [column for column in columns if _is_ordered(table, column)]
     if len(candidates) > 1:
         # A row number beside the positions says nothing more.
-        candidates = [c for c in candidates if not _counts_rows(table, c)] or candidates[:1]
+        candidates = [c for c in candidates if not _is_row_number(table, c)] or candidates[:1]
     if len(candidates) > 1:
         names = " and ".join(table.name(column) for column in candidates)
         raise AmbiguousError(f"{names} could each be the position; keep only one")
@@ -67,9 +72,10 @@ def _position_among(table: Table, columns: list[int]) -> int | None:
 
 
 def _unnamed_columns(table: Table, is_lut: bool, notes: list[str]) -> _Columns:
+    """Infer the columns from their count and their values, where no header names a channel."""
     columns = _number_columns(table)
     if len(columns) not in (3, 4, 5):
-        raise FileError(f"it has {len(columns)} columns of numbers; {_NAME_THEM}")
+        raise FileError(f"it has {len(columns)} columns of numbers; {_HEADER_ADVICE}")
     if table.header:
         names = ", ".join(table.name(column) for column in columns)
         notes.append(
@@ -78,20 +84,20 @@ def _unnamed_columns(table: Table, is_lut: bool, notes: list[str]) -> _Columns:
     if len(columns) == 3:
         return None, columns, None
     first = columns[0]
-    could_be_position = _is_ordered(table, first) or _counts_rows(table, first)
+    could_be_position = _is_ordered(table, first) or _is_row_number(table, first)
     if len(columns) == 5:
         if not could_be_position:
-            raise AmbiguousError(f"its five columns do not start with an index; {_NAME_THEM}")
+            raise AmbiguousError(f"its five columns do not start with an index; {_HEADER_ADVICE}")
         notes.append("its five columns were read as position, red, green, blue and alpha")
         return first, columns[1:4], columns[4]
-    if is_lut and _counts_rows(table, first):
+    if is_lut and _is_row_number(table, first):
         return first, columns[1:], None
     if not could_be_position:
         notes.append("its four columns were read as red, green, blue and alpha")
         return None, columns[:3], columns[3]
     if set(table.array(columns[3])) in ({1}, {255}, {65535}):
         raise AmbiguousError(
-            f"its four columns may start with an index, or end with alpha; {_NAME_THEM}"
+            f"its four columns may start with an index, or end with alpha; {_HEADER_ADVICE}"
         )
     notes.append("its four columns were read as position, red, green and blue")
     return first, columns[1:], None
@@ -103,7 +109,7 @@ def _number_columns(table: Table) -> list[int]:
 
 
 def _is_ordered(table: Table, column: int) -> bool:
-    """Whether a column keeps rising or falling, apart from pairs of rows that make an edge."""
+    """Whether a column is strictly monotonic, apart from pairs of equal rows that make an edge."""
     if not all(is_number(row.cell(column)) for row in table.rows):
         return False
     values = table.array(column)
@@ -112,31 +118,32 @@ def _is_ordered(table: Table, column: int) -> bool:
     return bool(is_monotonic and steps.any() and np.all(values[2:] != values[:-2]))
 
 
-def _counts_rows(table: Table, column: int) -> bool:
+def _is_row_number(table: Table, column: int) -> bool:
     values = np.sort(table.array(column))
     return bool(values[0] in (0, 1) and np.all(np.diff(values) == 1))
 
 
-def _shares(table: Table, columns: list[int], is_lut: bool, notes: list[str]) -> Array:
-    """Columns that share one range, from 0 to 1."""
+def _normalized_columns(table: Table, columns: list[int], is_lut: bool, notes: list[str]) -> Array:
+    """Return the values of columns that share one full scale, divided by it to run from 0 to 1."""
     table.refuse_thousands_points(columns)
     levels = np.column_stack([table.array(column) for column in columns])
-    top = _stated_top(table, columns) or _likely_top(levels, is_lut, notes)
+    full_scale = _stated_full_scale(table, columns) or _guess_full_scale(levels, is_lut, notes)
     for row, values in zip(table.rows, levels, strict=True):
         for value in values:
-            if not 0 <= value <= top:
-                raise FileError(f"{table.place(row)}: {value:g} is not between 0 and {top}")
-    return np.asarray(levels / top)
+            if not 0 <= value <= full_scale:
+                raise FileError(f"{table.place(row)}: {value:g} is not between 0 and {full_scale}")
+    return np.asarray(levels / full_scale)
 
 
-def _stated_top(table: Table, columns: list[int]) -> int | None:
-    """Full intensity, if these columns' own headers state it."""
+def _stated_full_scale(table: Table, columns: list[int]) -> int | None:
+    """Return the value of full intensity, if these columns' own headers state it."""
     if all(table.is_percent(column) for column in columns):
         return 100
     return stated_max_level(" ".join(table.name(column) for column in columns))
 
 
-def _likely_top(levels: Array, is_lut: bool, notes: list[str]) -> int:
+def _guess_full_scale(levels: Array, is_lut: bool, notes: list[str]) -> int:
+    """Infer the value of full intensity from the highest level: 1, 255 or 65535."""
     highest = levels.max()
     if highest <= 1:
         return 1
@@ -156,9 +163,9 @@ def _likely_top(levels: Array, is_lut: bool, notes: list[str]) -> int:
     return 255
 
 
-def _at_positions(table: Table, column: int, entries: Array, notes: list[str]) -> Array:
+def _resample_by_position(table: Table, column: int, entries: Array, notes: list[str]) -> Array:
     positions = table.array(column)
-    if positions.min() != 0 and not _counts_rows(table, column):
+    if positions.min() != 0 and not _is_row_number(table, column):
         notes.append(
             f"its positions, {positions.min():g} to {positions.max():g}, were spread over the "
             "whole scale; the window sets the values that it covers"
@@ -167,7 +174,7 @@ def _at_positions(table: Table, column: int, entries: Array, notes: list[str]) -
 
 
 def _hex_entries(lines: list[str], notes: list[str]) -> Array:
-    """Colours such as ``#ff8000``, in a plain list or one to a row beside their positions."""
+    """Parse colours such as ``#ff8000``, in a plain list or one to a row beside its position."""
     colours: list[list[int]] = []
     has_numbers = False
     for number, line in enumerate(lines, 1):
@@ -188,11 +195,11 @@ def _hex_entries(lines: list[str], notes: list[str]) -> Array:
         raise FileError("each row needs one position and one colour")
     levels = [column for pattern in _CHANNELS.values() for column in table.columns(pattern)]
     others = [column for column in _number_columns(table) if column not in levels]
-    position = _position_among(table, [c for c in others if table.array(c).any()])
+    position = _find_position_column(table, [c for c in others if table.array(c).any()])
     if position is None:
         notes.append("none of its numbers is a position, so its colours were spaced equally")
         return entries
-    return _at_positions(table, position, entries, notes)
+    return _resample_by_position(table, position, entries, notes)
 
 
 def _rgba(digits: str) -> list[int]:
