@@ -20,7 +20,9 @@ def test_writes_keep_their_order_and_all_report(qtbot):
     qtbot.wait(50)
     go.set()
     jobs.join()
-    assert (written, len(reported), jobs.busy) == ([1, 2], 2, False)
+    assert written == [1, 2]
+    assert len(reported) == 2
+    assert not jobs.busy
 
 
 def test_turns_come_one_at_a_time_until_they_are_cancelled(qtbot):
@@ -28,6 +30,7 @@ def test_turns_come_one_at_a_time_until_they_are_cancelled(qtbot):
     for number, slot in enumerate("aba"):
         jobs.in_turn(slot, lambda number=number: taken.append(number))
     jobs.cancel("b")
-    assert (taken, jobs.busy) == ([], True)
+    assert taken == []
+    assert jobs.busy
     qtbot.waitUntil(lambda: not jobs.busy)
-    assert taken == [0, 2]
+    assert taken == [0, 2]  # Action 1 was in slot "b".

@@ -5,7 +5,7 @@ from support import dicom_window, to_bytes, worst_difference
 from support.dicom import write_dicom
 from support.gui import choose, screen
 
-from napari_tonescale.viewer.plugin import reader
+from napari_tonescale.io.images.finding import holds_images
 
 RAMP = np.arange(-300, 724, dtype=np.int16).reshape(32, 32)
 
@@ -26,7 +26,8 @@ def test_a_file_looks_right_before_and_after_a_dock_opens(
         usual = {"WindowCenter": 40, "WindowWidth": 400, "PixelSpacing": [0.5, 0.5]}
         write_dicom(tmp_path / f"IM{z}", RAMP, 2 * z, **usual, **attributes)
     (layer,) = viewer.open(tmp_path, plugin="napari-tonescale")
-    assert (list(layer.scale), str(layer.units[0])) == ([2, 0.5, 0.5], "millimeter")
+    assert list(layer.scale) == [2, 0.5, 0.5]
+    assert str(layer.units[0]) == "millimeter"
     assert worst_difference(screen(viewer), to_bytes(tones)) <= 1
     choose(open_dock("Tone scale").panel.add, "Invert")
     assert worst_difference(screen(viewer), to_bytes(1 - tones)) <= 1
@@ -42,7 +43,7 @@ def test_napari_offers_the_reader_for_any_name_but_a_pictures(viewer, tmp_path):
     for name in ("a.png", "a.TIF", "a.tiff", "a.jpg", "a.npy", "a.csv", "a.bmp", "a.gif", "a.mp4"):
         assert "napari-tonescale" not in get_potential_readers(str(tmp_path / name))
     (tmp_path / "notes.txt").write_text("no image")
-    assert reader.get_reader(str(tmp_path)) is None
+    assert not holds_images(str(tmp_path))
 
 
 @pytest.mark.parametrize(

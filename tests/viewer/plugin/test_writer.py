@@ -32,11 +32,15 @@ def save(layer, path):
 
 
 def save_layers(path, layers):
-    """As napari's function of this name calls a writer, but it lets our errors through."""
+    """Save from a frame with this name, where `layers_being_saved` looks for ``layers``.
+
+    Unlike napari's function of the same name, it lets our errors through.
+    """
     return save(layers[0], path)
 
 
 def assert_refused(layer, path, cause):
+    """Assert that saving raises a `FileError` that matches ``cause``, and changes no file."""
     before = contents(path.parent)
     with pytest.raises(ts.FileError, match=cause):
         save_layers(path, [ImageLayer(layer) if isinstance(layer, np.ndarray) else layer])

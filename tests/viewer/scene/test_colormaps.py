@@ -35,7 +35,8 @@ def test_the_table_acts_on_the_finished_colour(viewer, output):
 
 def test_a_gray_new_layer_from_a_script_keeps_the_colormap(viewer):
     layer = show(viewer, viewer.add_image(BYTES, colormap="magma"), ts.Stack(), "layer")
-    assert (layer.data.shape, layer.colormap.name) == (BYTES.shape, "magma")
+    assert layer.data.shape == BYTES.shape
+    assert layer.colormap.name == "magma"
 
 
 @pytest.mark.parametrize("output", ["colormap", "live", "layer"])

@@ -1,1 +1,1 @@
-"""Callbacks, background jobs and writes, and how their results reach the window's thread."""
+"""Callbacks, background jobs and file writes, and how their results reach the UI thread."""

@@ -10,10 +10,10 @@ _awaiting_deletion: set[Callable[..., None]] = set()
 
 
 def when_deleted(owner: QObject, callback: Callable[[], object]) -> None:
-    """Call back when Qt deletes an object. The callback must not hold that object.
+    """Call ``callback`` when Qt deletes ``owner``. The callback must hold no reference to it.
 
-    PyQt can delete it while Python collects garbage. A callback that only the signal holds is part
-    of that garbage, and may be half destroyed when it is called, so it is also held here.
+    PyQt can delete the owner while Python collects garbage. A callback that only the signal holds
+    is part of that garbage, and may be half destroyed when it is called, so it is also held here.
     """
 
     def relay(*_: object) -> None:
@@ -25,35 +25,41 @@ def when_deleted(owner: QObject, callback: Callable[[], object]) -> None:
 
 
 class Connections:
-    """Holds napari events and psygnal signals with what was connected to them."""
+    """Connections to napari events and psygnal signals, which `clear` disconnects together."""
 
     def __init__(self) -> None:
-        self._made: list[tuple[Any, Callable[..., None]]] = []
+        self._connected: list[tuple[Any, Callable[..., None]]] = []
 
     def add(self, emitter: Any, callback: Callable[[], object], **options: str) -> None:
-        """Call ``callback`` without arguments. The emitter keeps its owner alive until `clear`."""
+        """Connect ``callback``, to be called without arguments.
+
+        The emitter holds a strong reference, which keeps the callback's owner alive until `clear`.
+        """
         self.add_with_event(emitter, lambda *_: callback(), **options)
 
     def add_with_event(self, emitter: Any, callback: Callable[..., Any], **options: str) -> None:
-        """Call ``callback`` with what was emitted. ``options`` go to the emitter's ``connect``."""
+        """Connect ``callback``, to be called with the event. ``options`` go to ``connect``."""
 
         def relay(*emitted: Any) -> None:
-            if (emitter, relay) in self._made:  # An earlier callback may have cleared us.
+            if (emitter, relay) in self._connected:  # An earlier callback may have called `clear`.
                 callback(*emitted)
 
         emitter.connect(relay, **options)
-        self._made.append((emitter, relay))
+        self._connected.append((emitter, relay))
 
     def clear(self) -> None:
         """Disconnect everything."""
-        while self._made:
-            emitter, relay = self._made.pop()
+        while self._connected:
+            emitter, relay = self._connected.pop()
             with suppress(RuntimeError):  # Qt has deleted the emitter along with its window.
                 emitter.disconnect(relay)
 
 
 class OwnChange:
-    """True within a ``with`` block, so that a listener can tell our changes from the user's."""
+    """A re-entrant flag that is true within its ``with`` block.
+
+    A listener tests it to tell our own changes from the user's.
+    """
 
     _depth = 0
 

@@ -1,4 +1,4 @@
-"""Files that are being written in the background. Only `Writes.cancel` stops one."""
+"""Write files in the background. Only `Writes.cancel` stops a write."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,13 +11,16 @@ from napari_tonescale.progress import Cancelled
 from napari_tonescale.viewer.events.jobs import Jobs
 
 Work = Callable[[], list[str]]
-"""Writes a file, and returns what the user should know of it."""
+"""A function that writes a file, and returns notes for the user."""
 _PATIENCE_SECONDS = 0.2
 _targets_in_use: set[Path] = set()
 
 
 class Writes(Jobs):
-    """One dock's writes. ``ended`` gives a sentence for each, and whether that is a warning."""
+    """The background writes of one dock.
+
+    ``ended`` is emitted for each write, with a message and whether that is a warning.
+    """
 
     ended = Signal(str, bool)
 
@@ -26,12 +29,12 @@ class Writes(Jobs):
 
     @property
     def task(self) -> str:
-        """What is being written, in words."""
+        """A description of the pending writes, for the progress display."""
         oldest, *others = self.slots
         return f"Writing {oldest} and {len(others)} more" if others else f"Writing {oldest}"
 
     def start(self, target: Path, work: Work) -> None:
-        """Run ``work``. A quick one has ended by the time this returns."""
+        """Run ``work``, which writes ``target``. A quick write has ended when this returns."""
         resolved = target.resolve()
         if resolved in _targets_in_use:
             raise FileError(f"{target.name} is still being written; choose another name, or wait")
@@ -45,6 +48,7 @@ class Writes(Jobs):
 
 
 def _outcome(name: str, work: Work) -> tuple[str, bool]:
+    """Run ``work``, and return a message on how it ended and whether that is a warning."""
     try:
         notes = work()
     except Cancelled:

@@ -1,6 +1,6 @@
-"""Opening files as layers."""
+"""Open files as layers. napari reaches this through `napari_tonescale.reader`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from napari.layers import Labels
 from napari.utils import progress
 from qtpy.QtCore import QCoreApplication
 
-from napari_tonescale.io.images.finding import Paths, holds_images
+from napari_tonescale.io.images.finding import Paths
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.io.images.studies import Study, read_study
 from napari_tonescale.progress import watching
@@ -22,36 +22,40 @@ from napari_tonescale.viewer.session import controller_of
 from napari_tonescale.viewer.tools.navigation import planes, series
 from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data, study_layers
 
-_REDRAWS = 25
-
-
-def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
-    """`read_layers`, for paths that hold an image. napari asks `napari_tonescale.reader`."""
-    return read_layers if holds_images(path) else None
+_PROGRESS_UPDATES = 25
+"""About how often the progress bar is redrawn during one task."""
 
 
 def read_layers(path: Paths) -> list[LayerData]:
-    """A layer for each series, with progress in napari's activity panel."""
+    """Read a study, and return a layer for each series. napari's activity panel shows progress."""
     with progress_bar("Opening"):
         study = read_study(path)
     return layers_of(study)
 
 
 def layers_of(scans: list[Scan] | Study) -> list[LayerData]:
-    """Layers for napari to add now. As they arrive, they get our shader and the right view."""
-    made = study_layers(scans) if isinstance(scans, Study) else layers_data(scans)
+    """Return the layer data of scans, for napari to add during the current event.
+
+    When the layers are inserted, they get our shader and the right view.
+    """
+    layer_data = study_layers(scans) if isinstance(scans, Study) else layers_data(scans)
     _watch_for_new_layers()
-    return made
+    return layer_data
 
 
 def _watch_for_new_layers() -> None:
-    """A reader is not told of its viewer, so each open one is watched until this event is over."""
+    """Watch every open viewer for inserted layers, until the current event is over.
+
+    napari does not tell a reader which viewer it reads for.
+    """
     if QCoreApplication.instance() is None:
         return
-    arrivals = Connections()
+    connections = Connections()
     for viewer in napari_private.open_viewers():
-        arrivals.add_with_event(viewer.layers.events.inserted, partial(_on_layer_inserted, viewer))
-    soon(arrivals.clear)
+        connections.add_with_event(
+            viewer.layers.events.inserted, partial(_on_layer_inserted, viewer)
+        )
+    soon(connections.clear)
 
 
 def _on_layer_inserted(viewer: ViewerModel, event: Any) -> None:
@@ -73,17 +77,17 @@ def progress_bar(title: str) -> Iterator[None]:
     """Show the progress of work on this thread in napari's activity panel."""
     try:
         bar = progress(total=0, desc=title)
-    except RuntimeError:  # napari still tells the panel of a window that was closed.
+    except RuntimeError:  # napari still notifies the activity panel of a closed window.
         yield
         return
     with bar:
 
-        def listen(task: str, done: int, total: int) -> None:
-            if done % max(1, total // _REDRAWS) == 0:
+        def on_progress(task: str, done: int, total: int) -> None:
+            if done % max(1, total // _PROGRESS_UPDATES) == 0:
                 if bar.total != total or done == 0:
                     bar.total = total
                     bar.set_description(task)
                 bar.update(done - bar.n)
 
-        with watching(listen):
+        with watching(on_progress):
             yield

@@ -1,4 +1,4 @@
-"""File > Open Sample. Nothing is downloaded: the scans are among the files pydicom installs."""
+"""The entries of File > Open Sample. Nothing is downloaded: the scans come with pydicom."""
 
 from dataclasses import replace
 from importlib.resources import files
@@ -20,19 +20,20 @@ from napari_tonescale.volume import phantoms
 
 
 def ct() -> list[LayerData]:
-    """A head CT slice."""
+    """Return a head CT slice."""
     return _from_pydicom("J2K_pixelrep_mismatch.dcm", "CT head")
 
 
 def mr() -> list[LayerData]:
-    """An abdominal MR slice."""
+    """Return an abdominal MR slice."""
     return _from_pydicom("examples_overlay.dcm", "MR abdomen")
 
 
 def phantom() -> list[LayerData]:
-    """An invented head, with a marker at its left, front and top."""
+    """Return a synthetic head CT, with a marker at its left, front and top."""
     data, spacing = phantoms.head(), phantoms.HEAD_SPACING
     affine = LPS_TO_RAS @ np.diag([*spacing[::-1], 1])
+    # Put the centre of the volume at the origin.
     affine[:3, 3] = -affine[:3, :3] @ np.subtract(data.shape[::-1], 1) / 2
     stack = Stack([Window(center=40, width=120)])
     return layers_of(
@@ -41,33 +42,33 @@ def phantom() -> list[LayerData]:
 
 
 def ramp() -> list[LayerData]:
-    """Every 12-bit value once in each row."""
+    """Return a ramp that has every 12-bit value once in each row."""
     data = np.tile(np.arange(4096, dtype=np.uint16), (512, 1))
     return [(data, {"name": "12-bit ramp", "contrast_limits": (0, 4095)}, "image")]
 
 
 def gray_ramps() -> list[LayerData]:
-    """A smooth and a stepped 8-bit ramp."""
+    """Return a smooth and a stepped 8-bit ramp."""
     return [(patterns.ramps(), {"name": "gray ramps"}, "image")]
 
 
 def low_contrast() -> list[LayerData]:
-    """Faint targets on sixteen grays."""
+    """Return low-contrast targets on sixteen grays."""
     return [(patterns.low_contrast_targets(), {"name": "low-contrast targets"}, "image")]
 
 
 def sqc() -> list[LayerData]:
-    """TG270's pattern for a quick look."""
+    """Return TG270's sQC pattern, for a quick check."""
     return _test_pattern(tg270.qc_pattern(tg270.SQC), tg270.SQC)
 
 
 def pqc() -> list[LayerData]:
-    """TG270's pattern for a thorough look."""
+    """Return TG270's pQC pattern, for a thorough check."""
     return _test_pattern(tg270.qc_pattern(tg270.PQC), tg270.PQC)
 
 
 def uln() -> list[LayerData]:
-    """TG270's uniform fields at the AAPM's 18 levels."""
+    """Return TG270's uniform fields at the AAPM's 18 levels."""
     fields = [tg270.qc_pattern(tg270.uln_name(level)) for level in tg270.LEVELS]
     return _test_pattern(np.stack(fields), "TG270-ULN8")
 

@@ -33,14 +33,15 @@ def write_layers(path: str, layer_data: list[tuple[Any, dict[str, Any], str]]) -
 
 
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
-    """Save a layer's own values, with its geometry, in the format that the name stands for."""
+    """Save a layer's recorded values and geometry, in the format of the path's extension."""
     array = lazy.unwrapped(data[0] if settings.get("multiscale") else data)
-    known = [layer for viewer in napari_private.open_viewers() for layer in viewer.layers]
-    known += napari_private.layers_being_saved()
-    for layer in known:
+    known_layers = [layer for viewer in napari_private.open_viewers() for layer in viewer.layers]
+    known_layers += napari_private.layers_being_saved()
+    for layer in known_layers:
+        # napari passes no layer, but the identity of its metadata tells which one is saved.
         if layer.metadata is settings.get("metadata"):
-            layers.note_origin(layer, known)
-    inputs = exporting.inputs_of(known) | layers.facts_in(settings).get("inputs", Inputs())
+            layers.note_origin(layer, known_layers)
+    inputs = exporting.inputs_of(known_layers) | layers.facts_in(settings).get("inputs", Inputs())
     with progress_bar("Saving"):
         target, notes = exporting.save(Path(path), array, settings, inputs)
     for note in notes:

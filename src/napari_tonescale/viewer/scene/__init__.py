@@ -1,1 +1,1 @@
-"""napari's layers: their facts, their place, what is in view, and what hides what."""
+"""napari's layers: their metadata and geometry, the slice in view, and which covers which."""

@@ -1,4 +1,4 @@
-"""napari's colormaps as `ColourScale` steps."""
+"""Convert between napari's colormaps and `ColourScale` steps."""
 
 import numpy as np
 from napari.utils import Colormap
@@ -7,36 +7,39 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS, ensure_colormap
 from napari_tonescale.stack.steps import ColourScale
 
 OUR_COLORMAPS = "tonescale"
-"""How the names of our colormaps begin. Each stands for a whole stack."""
+"""The prefix of our colormaps' names. Each of them stands for a whole stack."""
 _SAMPLES = 1024
-"""As many as napari itself gives the GPU."""
+"""The number of colours taken from an uneven colormap: as many as napari gives the GPU."""
 _DECIMALS = 7
-"""napari keeps colours as float32. Further digits would only lengthen a saved stack."""
+"""The precision of napari's float32 colours. Further digits would only lengthen a saved stack."""
 linearized_names: set[str] = set()
-"""The kept colormaps that hold a display's table."""
-_scales: dict[str, tuple[Colormap, ColourScale | None]] = {}
+"""The names of colormaps that the user has kept, and that include a display's table."""
+_scale_cache: dict[str, tuple[Colormap, ColourScale | None]] = {}
 
 
 def is_ours(colormap: Colormap) -> bool:
-    """Whether a colormap stands for a stack, and so is not the user's choice."""
+    """Return whether a colormap stands for a stack, and so is not the user's choice."""
     return bool(colormap.name.startswith(OUR_COLORMAPS))
 
 
 def scale_of(colormap: Colormap | str) -> ColourScale | None:
-    """The step that gives a colormap's colours; None for plain gray, and for one of ours."""
+    """Return the step that gives a colormap's colours; None for plain gray, and for one of ours."""
     if isinstance(colormap, str):
         colormap = ensure_colormap(colormap)
     if is_ours(colormap):
         return None
-    known, scale = _scales.get(colormap.name, (None, None))
-    if known is not colormap:  # Another colormap may have taken the name.
-        scale = _convert(colormap)
-        _scales[colormap.name] = (colormap, scale)
+    cached, scale = _scale_cache.get(colormap.name, (None, None))
+    if cached is not colormap:  # Another colormap may have taken the name.
+        scale = _to_colour_scale(colormap)
+        _scale_cache[colormap.name] = (colormap, scale)
     return scale
 
 
 def colormap_of(scale: ColourScale | None) -> Colormap | None:
-    """napari's own colormap for an enabled step, if it has one. No step is plain gray."""
+    """Return napari's colormap that equals ``scale``, or None if it has none.
+
+    A ``scale`` of None gives plain gray.
+    """
     if scale is None:
         return AVAILABLE_COLORMAPS["gray"]
     named = AVAILABLE_COLORMAPS.get(scale.name)
@@ -45,12 +48,12 @@ def colormap_of(scale: ColourScale | None) -> Colormap | None:
     return None
 
 
-def _convert(colormap: Colormap) -> ColourScale | None:
-    marks_ends = colormap.low_color is not None or colormap.high_color is not None
-    stepped = colormap.interpolation == "zero" or marks_ends
+def _to_colour_scale(colormap: Colormap) -> ColourScale | None:
+    has_end_colours = colormap.low_color is not None or colormap.high_color is not None
+    stepped = colormap.interpolation == "zero" or has_end_colours
     controls = colormap.controls
     is_equally_spaced = np.allclose(controls, np.linspace(0, 1, len(controls)), atol=1e-6)
-    if is_equally_spaced and not marks_ends and len(colormap.colors) > 1:
+    if is_equally_spaced and not has_end_colours and len(colormap.colors) > 1:
         rgba = np.array(colormap.colors, float)
     else:
         rgba = np.array(colormap.map(np.linspace(0, 1, _SAMPLES)), float)

@@ -1,4 +1,4 @@
-"""What is read from a napari layer, and what layers made from it inherit."""
+"""Helpers for napari layers: our metadata (their *facts*), coordinates, and new layers."""
 
 from collections.abc import Callable, Iterable, Mapping
 from itertools import chain, count
@@ -25,15 +25,17 @@ from napari_tonescale.stack.steps import Step
 from napari_tonescale.viewer import napari_private
 
 METADATA_KEY = "tonescale"
-_made_with: WeakKeyDictionary[Layer, tuple[object, Stack]] = WeakKeyDictionary()
+_made_with_cache: WeakKeyDictionary[Layer, tuple[object, Stack]] = WeakKeyDictionary()
 FITTED_WINDOW = "Fitted to the values"
-"""The name, among a file's windows, of the one that is offered if it opens blank."""
+"""The name of the extra window that is offered if a file's own window shows a blank image."""
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+"""The attributes of a layer that position it in the world."""
 APPEARANCE = (
     "attenuation", "blending", "interpolation2d", "interpolation3d", "opacity", "projection_mode",
     "rendering",
 )  # fmt: skip
-_INHERITED = (
+"""The attributes of a layer that say how it is rendered, apart from its contrast and colours."""
+_INHERITED_FACTS = (
     "place",
     "time_step",
     "inputs",
@@ -47,7 +49,19 @@ _PROJECTIONS = ("max", "min", "std", "sum", "mean", "median")
 
 
 class LayerInPatient(TypedDict):
-    """How a layer's last three axes come from its scan's z, y and x; see `placing`."""
+    """A layer's true geometry, called its *place*; see `placing`.
+
+    Attributes
+    ----------
+    axes, flips
+        For each of the layer's last three axes, the scan's axis (0 is z) and whether it is flipped.
+    to_patient
+        The 4 × 4 affine from the layer's indices to RAS, in mm.
+    scale, translate
+        The layer's transform when it was opened, which later changes are measured against.
+    positions, axis_codes, space_code
+        As in `Scan`.
+    """
 
     axes: tuple[int, ...]
     flips: tuple[bool, ...]
@@ -67,9 +81,9 @@ class Legend(TypedDict):
 
 
 class SeriesFacts(TypedDict):
-    """A series' ``role`` and ``plane``, a square ``picture`` in RGB, and its ``fingerprint``.
+    """A series' ``role`` and ``plane``, a square RGB thumbnail ``picture``, and a ``fingerprint``.
 
-    The last two are of its middle slice, and are empty where that is unknown or private.
+    The last two come from its middle slice, and are empty where that is unknown or private.
     """
 
     role: str
@@ -103,7 +117,7 @@ class Facts(TypedDict, total=False):
     own_placement: dict[str, Any]
     """The true scale, translate and units of a scout or a page."""
     fitted_placement: dict[str, Any]
-    """Those that fit it into the main series. `placing.is_fitted` tells which it has now."""
+    """The same three, fitted to the main series. `placing.is_fitted` tells which are in use."""
     # On the layers that we add, and on exports that are opened again.
     stack: dict[str, Any]
     legend: Legend
@@ -112,18 +126,18 @@ class Facts(TypedDict, total=False):
 
 
 def facts(layer: Layer) -> Facts:
-    """What our reader, or the making of a new layer, noted in the metadata."""
+    """Return the `Facts` in a layer's metadata; empty if we neither read nor made the layer."""
     return facts_in({"metadata": layer.metadata})
 
 
 def facts_in(settings: Mapping[str, Any]) -> Facts:
     """Return the facts among a layer's settings, which is all that napari gives a writer."""
-    noted = settings.get("metadata", {}).get(METADATA_KEY)
-    return cast(Facts, noted) if isinstance(noted, dict) else {}
+    stored = settings.get("metadata", {}).get(METADATA_KEY)
+    return cast(Facts, stored) if isinstance(stored, dict) else {}
 
 
 def space_of(layer: Layer) -> Space:
-    """Return whose a layer is. Nothing is known of one that is not from our reader."""
+    """Return a layer's subject and frame of reference; unknown unless our reader opened it."""
     return facts(layer).get("space", Space(space_code=0))
 
 
@@ -133,27 +147,27 @@ def value_kind_of(layer: Layer) -> ValueKind:
 
 
 def add_facts(layer: Layer, more: Facts) -> None:
-    """Give a layer a new dictionary of facts, and leave the old one to its copies."""
+    """Add to a layer's facts in a new dictionary, since its duplicates share the old one."""
     # Assigning the whole metadata would reach linked layers.
     layer.metadata[METADATA_KEY] = {**facts(layer), **more}
 
 
 def metadata(noted: Facts) -> dict[str, Facts]:
-    """The metadata of a layer with these facts."""
+    """Return the metadata for a layer with these facts."""
     return {METADATA_KEY: noted}
 
 
 def result_metadata(source: Layer, noted: Facts) -> dict[str, Facts]:
-    """The metadata of a layer that lies where ``source`` does."""
+    """Return the metadata for a result of ``source``: the inherited facts, plus ``noted``."""
     known = facts(source).items()
-    inherited = {name: value for name, value in known if name in _INHERITED}
+    inherited = {name: value for name, value in known if name in _INHERITED_FACTS}
     return metadata(cast(Facts, inherited | noted))
 
 
 class UnreadArray(dask.array.Array):
     """The lazy data of a series whose pixels have not been decoded yet.
 
-    ``read()`` decodes them, and returns the layer's final data, settings and type. ``opened`` are
+    ``read()`` decodes them, and returns the layer's final data, settings and type. ``opened`` holds
     the paths of its study. A duplicate of the layer gets a plain dask array.
     """
 
@@ -162,12 +176,12 @@ class UnreadArray(dask.array.Array):
 
 
 def is_unread(layer: Layer) -> bool:
-    """Whether a layer is a series whose pixels have not been decoded yet."""
+    """Return whether a layer is a series whose pixels have not been decoded yet."""
     return isinstance(layer.data, UnreadArray)
 
 
 def finish_reading(layer: Layer) -> None:
-    """Give a series of a study its pixels, and any window that depends on them."""
+    """Decode an unread series, and give its layer the pixels and the window that they need."""
     if not is_unread(layer):
         return
     data, settings, _ = layer.data.read()
@@ -180,31 +194,31 @@ def finish_reading(layer: Layer) -> None:
 
 
 def holds_driving_levels(layer: Layer) -> bool:
-    """Whether a layer's pixels are made for a display, and so must not be linearized again."""
-    noted = facts(layer)
-    return "pattern" in noted or records.is_for_a_display(noted.get("stack"))
+    """Return whether a layer's pixels are made for a display, and must not be linearized again."""
+    stored = facts(layer)
+    return "pattern" in stored or records.is_for_a_display(stored.get("stack"))
 
 
 def made_with(layer: Layer) -> Stack:
-    """The steps that made a result's pixels, as far as they are known here."""
+    """Return the steps that made a result's pixels; an empty stack if they are unknown."""
     applied = facts(layer).get("stack")
     if applied is None or facts(layer).get("live"):
         return Stack()
-    known = _made_with.get(layer)
-    if known is None or known[0] is not applied:
+    cached = _made_with_cache.get(layer)
+    if cached is None or cached[0] is not applied:
         try:
-            known = applied, Stack.from_dict(applied)
-        except TonescaleError:  # One of them may be another script's own.
-            known = applied, Stack()
-        _made_with[layer] = known
-    return known[1]
+            cached = applied, Stack.from_dict(applied)
+        except TonescaleError:  # It may hold a custom step that only another script defines.
+            cached = applied, Stack()
+        _made_with_cache[layer] = cached
+    return cached[1]
 
 
 def note_origin(layer: Layer, others: Iterable[Layer] = ()) -> None:
-    """Note in a layer's metadata if another reader took it from a linearized export of ours.
+    """Record the steps of a layer that another reader opened from a linearized export of ours.
 
-    napari copies metadata to duplicates and projections. Those that it made before this was noted
-    get it from their original, which may be among ``others``.
+    napari copies metadata to duplicates and projections. Those that it made before the steps were
+    recorded get them from their original, which may be among ``others``.
     """
     if facts(layer) or not isinstance(layer, Image):
         return
@@ -219,6 +233,7 @@ def note_origin(layer: Layer, others: Iterable[Layer] = ()) -> None:
 
 
 def _original_of(layer: Image, others: Iterable[Layer]) -> Layer | None:
+    """Return the layer of which ``layer`` is a duplicate or a projection, or None."""
     if layer.source.parent:
         return layer.source.parent()  # It is a weak reference.
     # Of a projection's original, napari keeps only the name.
@@ -230,12 +245,12 @@ def _original_of(layer: Image, others: Iterable[Layer]) -> Layer | None:
 
 
 def applied(source: Layer, steps: Iterable[Step]) -> dict[str, Any]:
-    """The ``stack`` fact of a result that these steps made of ``source``."""
+    """Return the ``stack`` fact for the result of ``steps`` on ``source``."""
     return records.applied(Stack(steps), holds_driving_levels(source))
 
 
 def levels(layer: Image, with_alpha: bool = False) -> list[AnyArray]:
-    """The layer's arrays, finest first. An alpha channel is left out, unless it is asked for."""
+    """Return the layer's pyramid levels, finest first; ``with_alpha`` keeps an alpha channel."""
     arrays = [lazy.unwrapped(a) for a in (layer.data if layer.multiscale else [layer.data])]
     if with_alpha or not layer.rgb or arrays[0].shape[-1] == 3:
         return arrays
@@ -243,24 +258,27 @@ def levels(layer: Image, with_alpha: bool = False) -> list[AnyArray]:
 
 
 def placement(layer: Layer) -> dict[str, Any]:
-    """The arguments that put a new layer exactly over this one."""
+    """Return the keyword arguments that put a new layer exactly over ``layer``."""
     placed = {name: getattr(layer, name) for name in PLACEMENT}
     return placed | {"affine": layer.affine.affine_matrix.copy()}
 
 
 def axes_in_view_order(viewer: ViewerModel, layer: Image) -> Axes:
-    """The layer's axes in the viewer's order, which ends with those on screen."""
+    """Return the layer's axes in the viewer's order, which ends with the displayed axes."""
     offset = viewer.dims.ndim - layer.ndim  # A layer has the last of the viewer's axes.
     return tuple(axis - offset for axis in viewer.dims.order if axis >= offset)
 
 
 def slice_axes(viewer: ViewerModel, layer: Image) -> Axes:
-    """The layer's axes that run down and across the screen."""
+    """Return the layer's two axes that run down and across the screen."""
     return axes_in_view_order(viewer, layer)[-2:]
 
 
 def world_per_unit(viewer: ViewerModel, layer: Layer) -> Array:
-    """For each axis, the layer's unit in the viewer's, which is the smallest of any layer."""
+    """Return, for each axis, the factor from the layer's unit to the viewer's.
+
+    The viewer's unit is the smallest of any layer.
+    """
     if (units := viewer.layers.units) is None:
         return np.ones(layer.ndim)
     pairs = zip(layer.units, units[-layer.ndim :], strict=True)
@@ -268,17 +286,17 @@ def world_per_unit(viewer: ViewerModel, layer: Layer) -> Array:
 
 
 def to_data(viewer: ViewerModel, layer: Layer, position: ArrayLike) -> Array:
-    """A position of the cursor or the sliders, in a layer's indices."""
+    """Convert a world position, such as the cursor's or the sliders', to a layer's indices."""
     # A position with too few axes gets zeros in front; one with too many loses its first.
-    own = np.pad(np.asarray(position, float), (layer.ndim, 0))[-layer.ndim :]
-    return np.asarray(layer.world_to_data(own / world_per_unit(viewer, layer)))
+    padded = np.pad(np.asarray(position, float), (layer.ndim, 0))[-layer.ndim :]
+    return np.asarray(layer.world_to_data(padded / world_per_unit(viewer, layer)))
 
 
 def slice_index(viewer: ViewerModel, layer: Layer, shift: ArrayLike = 0) -> Array:
-    """Where the sliders stand, plus a ``shift``, in the indices of the layer's hidden axes.
+    """Return the sliders' position plus ``shift`` in a layer's indices, for its hidden axes.
 
-    napari cannot cut a volume that is turned out of its plane. It takes a recorded slice instead,
-    as if the screen's axes stood at 0.
+    napari cannot slice a volume that is rotated out of its plane. It takes a recorded slice
+    instead, as if the displayed axes stood at 0.
     """
     point = np.add(viewer.dims.point, shift)
     point[list(viewer.dims.displayed)] = 0
@@ -286,12 +304,12 @@ def slice_index(viewer: ViewerModel, layer: Layer, shift: ArrayLike = 0) -> Arra
 
 
 def to_world(viewer: ViewerModel, layer: Layer, index: ArrayLike) -> Array:
-    """The inverse of `to_data`."""
+    """Convert a layer's indices to a world position; the inverse of `to_data`."""
     return np.asarray(layer.data_to_world(index)) * world_per_unit(viewer, layer)
 
 
 def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: Any) -> Image:
-    """A layer of driving levels over ``source``, set to show them as they are."""
+    """Return a layer of driving levels over ``source``, with contrast limits that change none."""
     return Image(
         arrays if source.multiscale else arrays[0],
         name=name,
@@ -305,7 +323,10 @@ def result_layer(source: Image, arrays: list[AnyArray], name: str, **settings: A
 
 
 def quoted(layer: Layer) -> str:
-    """A layer's name for a sentence. A long one keeps both ends, which tell it from its results."""
+    """Return a layer's name in quotation marks, for a message.
+
+    A long name is shortened in the middle, since its end tells a layer from its results.
+    """
     name = layer.name
     if len(name) > _LONGEST_NAME:
         name = f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 + 1 :]}"
@@ -313,20 +334,20 @@ def quoted(layer: Layer) -> str:
 
 
 def unused_name(name: str, is_taken: Callable[[str], bool]) -> str:
-    """Return a name as it is, or else with the first number from 2 on that makes it new."""
+    """Return ``name``, or if that is taken, the first free one of "name 2", "name 3" and so on."""
     numbered = (f"{name} {number}" for number in count(2))
     return next(one for one in chain([name], numbered) if not is_taken(one))
 
 
 def widen_slider(layer: Image, low: float, high: float) -> None:
-    """Let napari's contrast slider reach these values. The contrast limits stay."""
-    least, most = layer.contrast_limits_range
-    if low < least or high > most:
-        layer.contrast_limits_range = (min(least, low), max(most, high))
+    """Extend the range of napari's contrast slider to these values. The contrast limits stay."""
+    range_low, range_high = layer.contrast_limits_range
+    if low < range_low or high > range_high:
+        layer.contrast_limits_range = (min(range_low, low), max(range_high, high))
 
 
 def add_quietly(viewer: ViewerModel, layer: Layer, index: int | None = None) -> None:
-    """Add a layer and leave the selection as it is."""
+    """Add a layer at ``index``, or on top, without changing the selection."""
     selected = list(viewer.layers.selection)
     viewer.layers.insert(len(viewer.layers) if index is None else index, layer)
     select(viewer, selected)

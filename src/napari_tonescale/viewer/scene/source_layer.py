@@ -21,9 +21,16 @@ _LEGEND_COLOURS = 256
 
 
 class SourceLayer:
-    """A layer's recorded values.
+    """A layer's recorded values, as the input of programs.
 
-    ``gaps_found`` is emitted when NaN turns up in a lazy layer, of which only a part is read.
+    Attributes
+    ----------
+    has_mask
+        Whether any pyramid level is a masked array.
+    has_gaps
+        Whether the layer is known to have NaN, a mask or transparent alpha.
+    gaps_found
+        Emitted when NaN turns up in a lazy layer, of which only a part has been read.
     """
 
     gaps_found = Signal()
@@ -36,34 +43,34 @@ class SourceLayer:
     @property
     def source(self) -> Source:
         """The layer's finest level, with its statistics."""
-        if self.layer.data is not self._data:  # napari moves its sliders before it tells of this.
+        if self.layer.data is not self._data:  # napari moves its sliders before its data event.
             self.read_data()
         return self._source
 
     def arrays(self, with_alpha: bool = False) -> list[AnyArray]:
-        """Every level of the layer; on request with its alpha channel, if it has one."""
+        """Return the layer's pyramid levels, finest first. ``with_alpha`` keeps any alpha."""
         if with_alpha and self.layer.rgb:
             return [masked_as_nan(level) for level in layers.levels(self.layer, with_alpha=True)]
-        return [self.source.array, *self._coarser]
+        return [self.source.array, *self._coarser_levels]
 
     def input_of(self, program: Program) -> list[AnyArray]:
-        """The `arrays` that a program takes."""
+        """Return the `arrays` that ``program`` takes: with alpha only if its result is RGBA."""
         return self.arrays(with_alpha=isinstance(program, RgbaProgram))
 
     def read_data(self) -> None:
-        """Take the layer's data anew, and forget its statistics."""
+        """Read the layer's data again, and discard the cached statistics."""
         self._data = self.layer.data
-        self._of_slice: tuple[object, ToneMap] | None = None
+        self._slice_tone_map: tuple[object, ToneMap] | None = None
         padding = layers.facts(self.layer).get("padding")
         levels = layers.levels(self.layer)
         self.has_mask = any(map(has_mask, levels))
-        self._coarser = [masked_as_nan(level) for level in levels[1:]]
+        self._coarser_levels = [masked_as_nan(level) for level in levels[1:]]
         self._source = Source(levels[0], padding, self.layer.rgb)
         self._source.axes = layers.slice_axes(self.viewer, self.layer)
-        self.has_gaps = self.has_mask or self._has_gaps_at_hand()
+        self.has_gaps = self.has_mask or self._has_gaps_in_memory()
 
     def read(self, array: AnyArray, block: Block) -> Array:
-        """A block of one of the `arrays`, on any thread."""
+        """Read a block of one of the `arrays`, and note any NaN in it. Any thread may call this."""
         pixels = np.asarray(array[block])
         if not self.has_gaps and lazy.is_lazy(array) and has_clear_pixels(pixels, False):
             self.has_gaps = True
@@ -71,30 +78,31 @@ class SourceLayer:
         return pixels
 
     def slice_in_view(self) -> Array:
-        """The recorded values on screen, with rows and columns as they are seen."""
+        """Return the recorded values of the slice in view, with the screen's rows and columns."""
         return SliceInView.of(self.viewer, self.layer).read(self.source.array)
 
     def tone_map(self, program: Program) -> ToneMap:
-        """A program's point steps, for the slice in view."""
+        """Return a program's point steps as one mapping, for the slice in view."""
         if not program.recipe.counts_slice:
             return program.tone_map()
         key = (program, SliceInView.of(self.viewer, self.layer).key)
-        if self._of_slice is None or self._of_slice[0] != key:
-            self._of_slice = key, program.tone_map(self.slice_in_view())
-        return self._of_slice[1]
+        if self._slice_tone_map is None or self._slice_tone_map[0] != key:
+            self._slice_tone_map = key, program.tone_map(self.slice_in_view())
+        return self._slice_tone_map[1]
 
     def shading(self, program: Program) -> Shading:
-        """A program's colours and opacity, for the slice in view."""
+        """Return a program's mapping to colour and opacity, for the slice in view."""
         return Shading(self.tone_map(program), program.recipe, program.pipeline.padding)
 
     def legend(self, program: Program) -> layers.Legend:
-        """What a colour bar shows of a program: its colours across its window."""
+        """Return the colours of a program across its window, for a colour bar."""
         shading = self.shading(program)._replace(padding=None)
         low, high = map(float, shading.tone_map.window.span)
         levels = shading.levels(np.linspace(low, high, _LEGEND_COLOURS))
         return {"limits": (low, high), "levels": levels.tolist()}
 
-    def _has_gaps_at_hand(self) -> bool:
+    def _has_gaps_in_memory(self) -> bool:
+        """Return whether there is NaN or transparency. Of a lazy layer, check the drawn slice."""
         pixels = layers.levels(self.layer, with_alpha=True)[0]
         has_alpha = self.layer.rgb and pixels.shape[-1] == 4
         if lazy.is_lazy(pixels):

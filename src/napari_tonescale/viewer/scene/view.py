@@ -1,4 +1,4 @@
-"""What is in view: a layer's slice, its place in the world, and the camera."""
+"""The slice of a layer that is in view, its transform to the world, and the camera."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from napari_tonescale.viewer.scene import layers
 
 
 class SliceInView(NamedTuple):
-    """Which slice of a layer was on screen. It stays valid on another thread as the view moves on.
+    """A snapshot of which slice of a layer is in view. It can be used later, on any thread.
 
     Slices come out as they are seen: rows down the screen, columns across it, then any colour.
 
@@ -32,7 +32,7 @@ class SliceInView(NamedTuple):
 
     @classmethod
     def of(cls, viewer: ViewerModel, layer: Image, level: int = 0) -> Self:
-        """The slice that is in view now; the nearest one if the sliders stand beyond the layer."""
+        """Return the slice now in view; the nearest one if the sliders are beyond the layer."""
         point = layers.slice_index(viewer, layer)
         point = np.rint(point / layer.downsample_factors[level][: layer.ndim]).astype(int)
         axes = layers.slice_axes(viewer, layer)
@@ -47,35 +47,35 @@ class SliceInView(NamedTuple):
 
     @property
     def block(self) -> Block:
-        """The slice as a block, which keeps every axis of the array. Programs work on those."""
+        """The slice as a `Block`, which keeps every axis of the array, as programs need."""
         return tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in self.key)
 
     def read(self, array: AnyArray, program: Program | None = None) -> Array:
-        """This slice of the layer's array; with a ``program``, of that program's result."""
+        """Return this slice of ``array``, run through ``program`` if one is given."""
         pixels = np.asarray(array[self.block])
         if program is not None:
             pixels = program(pixels, self.block)
         return self.as_seen(pixels)
 
     def as_seen(self, block: Array) -> Array:
-        """The pixels of `block`, with only the screen's axes and any colour."""
+        """Return the pixels of a `block` as the screen's rows and columns, then any colour axis."""
         pixels = np.moveaxis(block, self.axes, (0, 1))
         return pixels.squeeze(tuple(range(2, len(self.key))))
 
 
 @dataclass(frozen=True, eq=False)
 class SliceInWorld:
-    """The transform of a layer that lies on a slice. It can be used on any thread.
+    """The transform that puts a new layer exactly on a slice. It can be used on any thread.
 
-    The layer is 2D where that can be. On a slice across other axes than the last two, or one that
-    is tilted out of them, it has all the source's axes, and is one pixel thick.
+    The new layer is 2D if possible. If the slice is across other axes than the last two, or is
+    tilted out of them, the layer keeps all the source's axes and is one pixel thick.
 
     Attributes
     ----------
     axes
         The new layer's axes that run down and across the screen.
     scale, translate, rotate, shear, affine, units, axis_labels
-        As napari's layers take them. The shear and the affine are whole matrices.
+        As napari's layers take them. The shear and the affine are full matrices.
     next_unit
         The viewer's unit for the axis ahead of these, which an added axis must share.
     """
@@ -92,13 +92,14 @@ class SliceInWorld:
 
     @classmethod
     def of(cls, viewer: ViewerModel, layer: Image) -> Self:
-        """The place of the slice that is in view now."""
+        """Return the transform of the slice of ``layer`` that is now in view."""
         in_view = SliceInView.of(viewer, layer)
         first_pixel = [0 if isinstance(at, slice) else at for at in in_view.key]
         shear = _shear_matrix(layer)
         translate = layer.translate + layer.rotate @ shear @ (layer.scale * first_pixel)
         affine = layer.affine.affine_matrix.copy()
 
+        # The number of leading axes that the new layer can do without.
         dropped = layer.ndim - 2
         matrices = layer.rotate, shear, affine[:-1, :-1]
         if min(in_view.axes) < dropped or any(map(_tilts_last_two_axes, matrices)):
@@ -118,13 +119,13 @@ class SliceInWorld:
         )
 
     def image(self, pixels: Array, **settings: Any) -> Image:
-        """A layer of pixels as they are seen: rows, columns, then any colour."""
-        return Image(self._laid(pixels), rgb=pixels.ndim > 2, **self.settings, **settings)
+        """Return a layer on this slice. ``pixels`` has the screen's rows, columns, any colour."""
+        return Image(self._in_layer_axes(pixels), rgb=pixels.ndim > 2, **self.settings, **settings)
 
     def series(self, frames: Array, label: str, **settings: Any) -> Image:
-        """A layer of gray slices as they are seen, on a slider with this label."""
+        """Return a layer of gray ``frames`` on this slice, with a new slider named ``label``."""
         return Image(
-            np.stack([self._laid(frame) for frame in frames]),
+            np.stack([self._in_layer_axes(frame) for frame in frames]),
             rgb=False,
             scale=(1, *self.scale),
             translate=(0, *self.translate),
@@ -137,30 +138,35 @@ class SliceInWorld:
         )
 
     def points(self, rows_and_columns: Array) -> Array:
-        """Places in the slice as it is seen, in the indices of a layer with these `settings`."""
+        """Convert rows and columns of the slice to the indices of a layer with `settings`."""
         indices = np.zeros((len(rows_and_columns), len(self.scale)))
         indices[:, self.axes] = rows_and_columns
         return indices
 
     def with_pixel_size(self, size: float) -> Self:
-        """From the same corner on, for pixels that are ``size`` times as high and wide."""
+        """Return the transform for pixels ``size`` times as large, from the same outer corner."""
         sizes = np.ones(len(self.scale))
         sizes[list(self.axes)] = size
+        # `translate` is the first pixel's centre, which moves by (size - 1) / 2 old pixels.
         shift = self.rotate @ self.shear @ (self.scale * (sizes - 1) / 2)
         return replace(self, scale=self.scale * sizes, translate=self.translate + shift)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments that put a new layer here."""
+        """The keyword arguments that put a new layer on this slice."""
         return {name: getattr(self, name) for name in layers.PLACEMENT}
 
-    def _laid(self, pixels: Array) -> Array:
-        thin_axes = tuple(range(2, len(self.scale)))
-        return np.moveaxis(np.expand_dims(pixels, thin_axes), (0, 1), self.axes)
+    def _in_layer_axes(self, pixels: Array) -> Array:
+        """Return pixels in the new layer's axes; the inverse of `SliceInView.as_seen`."""
+        singleton_axes = tuple(range(2, len(self.scale)))
+        return np.moveaxis(np.expand_dims(pixels, singleton_axes), (0, 1), self.axes)
 
 
 def _shear_matrix(layer: Image) -> Array:
-    """napari gives an upper triangular shear as the entries above its diagonal."""
+    """Return a layer's shear as a full matrix.
+
+    napari gives an upper triangular shear as only the entries above its diagonal.
+    """
     if layer.shear.ndim == 2:
         return np.array(layer.shear)
     matrix = np.eye(layer.ndim)
@@ -169,17 +175,19 @@ def _shear_matrix(layer: Image) -> Array:
 
 
 def _tilts_last_two_axes(matrix: Array) -> bool:
+    """Return whether a matrix mixes the last two axes with any of the others."""
     return not (np.allclose(matrix[:-2, -2:], 0) and np.allclose(matrix[-2:, :-2], 0))
 
 
 def _with_first_axis(matrix: Array) -> Array:
+    """Return the matrix with one more leading axis, which it leaves unchanged."""
     larger = np.eye(len(matrix) + 1)
     larger[1:, 1:] = matrix
     return larger
 
 
 class SavedCamera:
-    """Where a viewer's camera was when this was made."""
+    """A snapshot of a viewer's camera: its centre, zoom and angles."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer, self._ndisplay = viewer, viewer.dims.ndisplay
@@ -187,13 +195,16 @@ class SavedCamera:
         self._view = {"center": camera.center, "zoom": camera.zoom, "angles": camera.angles}
 
     def restore(self) -> None:
-        """Go back there, unless the viewer has switched between 2D and 3D."""
+        """Put the camera back, unless the viewer has switched between 2D and 3D."""
         if self._viewer.dims.ndisplay == self._ndisplay:  # In 3D, a 2D camera would lose the slice.
             self._viewer.scene.camera.update(self._view)
 
 
 def fit_to(viewer: ViewerModel, shown: Sequence[Layer]) -> None:
-    """Fill the canvas with some layers. napari fails at that if they lack one of its axes."""
+    """Zoom and centre the camera on the ``shown`` layers; on all layers if there are none.
+
+    napari's ``fit_to_view`` fails for layers that have fewer axes than the viewer.
+    """
     if not shown or max(layer.ndim for layer in shown) == viewer.dims.ndim:
         viewer.fit_to_view(layers=shown or None)
         return
