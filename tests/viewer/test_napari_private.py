@@ -1,4 +1,4 @@
-"""Each fails when a private name or behaviour of napari that we lean on moves."""
+"""Each test fails when napari changes a private name or behaviour that we depend on."""
 
 import re
 from pathlib import Path
@@ -22,7 +22,7 @@ UNDOCUMENTED = {"layer_to_visual", "grid_views", "first_visible", "source_wrappe
 
 
 def use_everything(viewer, open_dock):
-    """The main job, with each convenience that leans on a private name."""
+    """Do the dock's main job, with each optional feature that needs a private name."""
     layer = viewer.add_image(np.full((8, 8), 40, np.int16), contrast_limits=(0, 50))
     twin = viewer.add_image(np.eye(4), translate=(-30, 0))
     viewer.layers.link_layers([layer, twin])
@@ -39,14 +39,15 @@ def use_everything(viewer, open_dock):
 
 def test_this_napari_has_every_name(viewer, open_dock):
     dock = use_everything(viewer, open_dock)
-    assert (napari_private.left_out, dock.display_note.text()) == (set(), "")
+    assert napari_private.left_out == set()
+    assert dock.display_note.text() == ""
     assert dock.controller.renderer.gpu == Gpu(has_shader=True, has_last_pass=True)
 
 
 @pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
 @pytest.mark.parametrize("name", sorted(PRIVATE | UNDOCUMENTED))
 def test_the_dock_does_its_job_without_a_name(viewer, open_dock, monkeypatch, name):
-    """To us, a name that napari has changed is one that we spell differently."""
+    """Simulate a name that napari has changed, by misspelling it in our module's source."""
     module = {"__name__": napari_private.__name__}
     exec(re.sub(rf"\b{name}\b", f"{name}_gone", SOURCE), module)
     for key, value in module.items():
@@ -59,6 +60,7 @@ def test_the_dock_does_its_job_without_a_name(viewer, open_dock, monkeypatch, na
         assert bool(napari_private.left_out) == ("has changed" in dock.display_note.text())
     viewer.scene.camera.center = (4, 4)
     shot = viewer.screenshot(flash=False)
+    # The value 40 in a window from 0 to 100, inverted: 1 - 0.4.
     assert shot[len(shot) // 2, shot.shape[1] // 2, 0] == pytest.approx(0.6 * 255, abs=1)
 
 

@@ -21,18 +21,18 @@ LEVELS = np.arange(256.0)
 PANEL = 0.4 + 350 * (LEVELS / 255) ** 2.3
 PROFILE = ts.Display.from_readings(LEVELS, PANEL, ambient=0.1).linearize(palette="dither").profile()
 TABLE = ts.Linearize(profile=PROFILE)
-OWN = ts.Pizer(curve=ts.JndCurve(levels=(0, 255), jnds=(1, 4)))
+OWN_TABLE = ts.Pizer(curve=ts.JndCurve(levels=(0, 255), jnds=(1, 4)))
 WINDOW = ts.Window.from_range(0, 255)
 FIRE = ts.ColourScale(colours=[(0, 0, 0), (1, 0.2, 0), (1, 1, 0.6)])
 OPENING = ts.Stack([WINDOW])
 STACKS = {
     "gamma": [ts.Gamma(alpha=0.5)],
     "fine": [ts.FineGrays()],
-    "own": [OWN, ts.FineGrays()],
-    "own off": [OWN.replace(enabled=False)],
-    "scale's own": [OWN, FIRE],
+    "own": [OWN_TABLE, ts.FineGrays()],
+    "own off": [OWN_TABLE.replace(enabled=False)],
+    "scale's own": [OWN_TABLE, FIRE],
     "halftone": [ts.Halftone()],
-    "own halftone": [OWN, ts.Halftone()],
+    "own halftone": [OWN_TABLE, ts.Halftone()],
 }
 TABLES = [ViewerTable(), ViewerTable(TABLE), ViewerTable(TABLE.replace(enabled=False))]
 GPUS = [Gpu(*flags) for flags in product((False, True), repeat=2)]
@@ -50,12 +50,13 @@ def arrangements(stack):
 
 
 def tables_in(stack):
-    """The display's tables among enabled steps: those that no colour scale follows."""
+    """Return the display's tables among the enabled steps: those that no colour scale follows."""
     steps = [step for step in stack if step.enabled]
     return [
         step
         for index, step in enumerate(steps)
-        if step in (OWN, TABLE) and not any(isinstance(s, ts.ColourScale) for s in steps[index:])
+        if step in (OWN_TABLE, TABLE)
+        and not any(isinstance(s, ts.ColourScale) for s in steps[index:])
     ]
 
 
@@ -79,31 +80,40 @@ def test_every_picture_is_linearized_once_and_drawn_by_what_can(name):
 
 
 def check_picture(plan, state, table, gpu, side, picture):
-    story = (state, table, gpu, side, picture)
+    """Assert that a picture is linearized at most once, and has an output that can draw it."""
+    context = (state, table, gpu, side, picture)
     is_table_on = table == TABLES[1]
     start, _ = plan.part(picture.side)
     is_under_pass = plan.canvas_table is not None and start >= plan.table_from
-    by_pass = is_under_pass and not picture.gives_driving_levels
-    count = state.holds_driving_levels + len(tables_in(picture.stack)) + by_pass
+    by_last_pass = is_under_pass and not picture.gives_driving_levels
+    table_count = state.holds_driving_levels + len(tables_in(picture.stack)) + by_last_pass
     wants_table = is_table_on and not side.is_unlinearized
-    assert count == bool(wants_table or state.holds_driving_levels or tables_in(side.stack)), story
-    assert (picture.table is not None) == by_pass == (picture.fractions is Fractions.LEFT_TO_TABLE)
-    assert (OWN in picture.stack) == (OWN in side.stack), story
+    assert table_count == bool(
+        wants_table or state.holds_driving_levels or tables_in(side.stack)
+    ), context
+    assert (picture.table is not None) == by_last_pass
+    assert (picture.fractions is Fractions.LEFT_TO_TABLE) == by_last_pass
+    assert (OWN_TABLE in picture.stack) == (OWN_TABLE in side.stack), context
     assert picture.caption == side.caption
 
     has_halftone = any(isinstance(step, ts.Halftone) for step in picture.stack)
-    assert not (has_halftone and by_pass), story
+    assert not (has_halftone and by_last_pass), context
     if picture.output == "colormap":
         assert state.fits_colormap
-        assert state.request is not Request.LIVE_LAYER, story
-        assert not any([has_halftone, state.has_mask, picture.is_added]), story
+        assert state.request is not Request.LIVE_LAYER, context
+        assert not has_halftone, context
+        assert not state.has_mask, context
+        assert not picture.is_added, context
     elif picture.output == "napari":
-        assert (state.is_edited, picture.side) == (False, None), story
+        assert not state.is_edited, context
+        assert picture.side is None, context
     if picture.fractions is Fractions.DITHERED_IN_IMAGE:
-        assert (picture.output, gpu.has_shader) == ("live", False)
+        assert picture.output == "live"
+        assert not gpu.has_shader
 
 
 def plan_of(stack, table=TABLES[1], **state):
+    """Return the `LayerPlan` of an edited layer, on a GPU that supports everything."""
     state = LayerState(stack, OPENING, has_session=True, request=Request.STEPS, **state)
     return make_plan({"ct": state}, table, Gpu(True, True)).layers["ct"]
 
@@ -131,9 +141,9 @@ def test_a_scale_is_evened_for_the_light_that_leaves_the_viewers_table():
 
 def test_results_get_the_table_on_request_and_never_a_second():
     asked = ViewerTable(TABLE, in_results=True)
-    own = ts.Stack([WINDOW, OWN])
+    own = ts.Stack([WINDOW, OWN_TABLE])
     assert tables_in(plan_of(OPENING, asked).for_export(OPENING)) == [TABLE]
-    assert tables_in(plan_of(own, asked).for_export(own)) == [OWN]
+    assert tables_in(plan_of(own, asked).for_export(own)) == [OWN_TABLE]
     assert plan_of(OPENING, asked, holds_driving_levels=True).for_export(OPENING) == OPENING
     assert plan_of(OPENING).for_new_layer(OPENING) == OPENING
 
@@ -145,11 +155,14 @@ def test_moving_the_line_changes_no_picture():
         make_plan({"ct": state}, TABLES[1], Gpu(True, True), Arrangement("ct", sides, line))
         for line in (0.2, 0.7)
     )
-    assert (first.layers == second.layers, first.table_from, second.table_from) == (True, 0.2, 0.7)
-    assert [(one.is_cut, one.is_added) for one in first.layers["ct"].pictures] == [
-        (True, True),
-        (True, False),
-    ]
+    assert first.layers == second.layers
+    assert first.table_from == 0.2
+    assert second.table_from == 0.7
+    left, right = first.layers["ct"].pictures
+    assert left.is_clipped
+    assert left.is_added
+    assert right.is_clipped
+    assert not right.is_added
 
 
 @pytest.mark.parametrize("table", TABLES[1:])

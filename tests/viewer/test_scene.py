@@ -1,4 +1,4 @@
-"""What is seen, what hides what, and whose state it is."""
+"""Which layers cover which, how overlays are averaged, and which state a layer keeps."""
 
 import gc
 import weakref

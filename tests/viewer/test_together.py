@@ -1,4 +1,4 @@
-"""Features in pairs, and in a random walk. All of the X screen's canvas is held to plain NumPy."""
+"""Features in pairs, and in a random walk. The whole canvas is compared with a NumPy model."""
 
 import random
 from itertools import combinations, product
@@ -34,7 +34,7 @@ VOLUME = {"interpolation3d": "nearest", "blending": "translucent_no_depth"}
 
 
 def every_pair():
-    """Few sets of features, among which each pair of choices occurs."""
+    """Yield a few sets of features in which each pair of choices occurs (a greedy set cover)."""
     every = [dict(zip(FEATURES, one, strict=True)) for one in product(*FEATURES.values())]
     pairs = [set(combinations(one.items(), 2)) for one in every]
     missing = set().union(*pairs)
@@ -44,12 +44,14 @@ def every_pair():
         yield every[best]
 
 
-def toned(values, is_linearized=False):
+def through_steps(values, is_linearized=False):
+    """Return the levels of values after the window and a gamma of 1.5, and any table."""
     levels = 255 * np.clip((values - LOW) / (HIGH - LOW), 0, 1) ** 1.5
     return np.interp(levels, LEVELS, TABLE) if is_linearized else levels
 
 
-def plain(values):
+def through_window(values):
+    """Return the levels of values after the window alone."""
     return 255 * np.clip((values - LOW) / (HIGH - LOW), 0, 1)
 
 
@@ -83,7 +85,7 @@ class Scene:
         self.chosen = {}
 
     def choose(self, chosen):
-        """Change what differs. A comparison stays on, unless the change would end it."""
+        """Switch to the ``chosen`` features. A comparison stays on, unless the change ends it."""
         changed = {name for name in chosen if chosen[name] != self.chosen.get(name, "unset")}
         viewer, compare = self.viewer, self.dock.compare
         is_new_layer = "layer" in (chosen["output"], self.chosen.get("output"))
@@ -138,23 +140,23 @@ class Scene:
 
     def check(self):
         seen = after_measuring(self.dock)
-        story = (self.chosen, self.dock.status.said.text)
-        assert "off by" not in self.dock.status.said.text, story
-        wanted = self._wanted(seen.shape[:2])
-        assert np.count_nonzero(wanted > 0) > 1000
-        self._check_bars(seen, wanted)
-        is_wrong = np.abs(seen - wanted) > 1.8  # Dither, and one rounding before the table.
-        assert not is_wrong.any(), (story, np.argwhere(is_wrong)[[0, -1]], seen[is_wrong][0])
+        context = (self.chosen, self.dock.status.said.text)
+        assert "off by" not in self.dock.status.said.text, context
+        expected = self._expected_canvas(seen.shape[:2])
+        assert np.count_nonzero(expected > 0) > 1000
+        self._check_bars(seen, expected)
+        is_wrong = np.abs(seen - expected) > 1.8  # Dither, and one rounding before the table.
+        assert not is_wrong.any(), (context, np.argwhere(is_wrong)[[0, -1]], seen[is_wrong][0])
 
     def _ct_levels(self, values, is_reference):
-        """A new layer holds its steps, so it is its own reference."""
+        """Return the CT's levels on one side. A new layer holds its steps on both sides."""
         has_table = self.chosen["table"] == "layer"
         if not is_reference or self.result is not None:
-            return toned(values, has_table)
-        return toned(values) if self.chosen["table"] else plain(values)
+            return through_steps(values, has_table)
+        return through_steps(values) if self.chosen["table"] else through_window(values)
 
     def _cells(self):
-        """The names of what each cell holds, from the bottom up."""
+        """Return the names of the layers in each cell of the grid, lowest first."""
         chosen = self.chosen
         names = ["twin", "ct"] + ["pet"] * chosen["overlay"] + ["labels"] * chosen["labels"]
         if chosen["comparison"] in ("Split", "Side by side"):
@@ -162,8 +164,8 @@ class Scene:
             return [names] * (1 if chosen["comparison"] == "Split" else 2)
         return [[name] for name in names] if chosen["grid"] else [names]
 
-    def _wanted(self, shape):
-        """The canvas; NaN on the borders of the image's pixels, the line and its captions."""
+    def _expected_canvas(self, shape):
+        """Return the expected RGB; NaN at the edges of image pixels, the line and its captions."""
         chosen, camera = self.chosen, self.viewer.scene.camera
         height, width = shape
         cells = self._cells()
@@ -190,9 +192,9 @@ class Scene:
                 if name == "ct":
                     levels = np.where(is_left, *(self._ct_levels(at(CT), ref) for ref in (1, 0)))
                 elif chosen["linked"]:
-                    levels = toned(at(TWIN, TWIN_SHIFT), chosen["table"] == "layer")
+                    levels = through_steps(at(TWIN, TWIN_SHIFT), chosen["table"] == "layer")
                 else:
-                    levels = plain(at(TWIN, TWIN_SHIFT))
+                    levels = through_window(at(TWIN, TWIN_SHIFT))
                 is_in &= ~np.isnan(levels)
                 canvas[is_in] = levels[is_in, None]
         if chosen["table"] == "viewer":
@@ -204,8 +206,11 @@ class Scene:
             canvas[:44] = np.nan
         return canvas
 
-    def _check_bars(self, seen, wanted):
-        """Each bar runs over the window, in the picture's colours. Then it is left out."""
+    def _check_bars(self, seen, expected):
+        """Assert that each colour bar spans the window in its picture's colours.
+
+        The bars are then masked in ``expected`` with NaN.
+        """
         viewer, chosen = self.viewer, self.chosen
         scene = napari_private.probe_canvas(viewer).scene
         bars = []
@@ -219,13 +224,13 @@ class Scene:
         for number, (left, top, right, bottom, domain) in enumerate(sorted(bars)):
             np.testing.assert_allclose(domain, (LOW, HIGH))
             is_reference = chosen["comparison"] == "Hold to flip" or number < len(bars) - 1
-            shares = (np.arange(top + 3, bottom - 3) + 0.5 - top) / (bottom - top)
-            levels = self._ct_levels(HIGH + shares * (LOW - HIGH), is_reference)
+            fractions = (np.arange(top + 3, bottom - 3) + 0.5 - top) / (bottom - top)
+            levels = self._ct_levels(HIGH + fractions * (LOW - HIGH), is_reference)
             if chosen["table"] == "viewer" and not is_reference:
                 levels = np.interp(levels, LEVELS, TABLE)
             # A bar of 150 pixels has more than two levels to each.
             np.testing.assert_allclose(seen[top + 3 : bottom - 3, left + 9, 1], levels, atol=4)
-            wanted[max(top - 24, 0) : bottom + 24, max(left - 12, 0) : right + 70] = np.nan
+            expected[max(top - 24, 0) : bottom + 24, max(left - 12, 0) : right + 70] = np.nan
 
 
 @pytest.mark.essential
@@ -242,12 +247,12 @@ def test_every_pair_of_features(viewer, open_dock, chosen):
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_random_walk_among_them(viewer, open_dock, seed):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     scene = Scene(viewer, open_dock)
-    chosen = {name: chance.choice(choices) for name, choices in FEATURES.items()}
+    chosen = {name: rng.choice(choices) for name, choices in FEATURES.items()}
     for _ in range(16):
         scene.choose(chosen)
         scene.check()
-        name = chance.choice(list(FEATURES))
+        name = rng.choice(list(FEATURES))
         others = [choice for choice in FEATURES[name] if choice != chosen[name]]
-        chosen = chosen | {name: chance.choice(others)}
+        chosen = chosen | {name: rng.choice(others)}

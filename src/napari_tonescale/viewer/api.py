@@ -1,4 +1,4 @@
-"""Putting stacks on layers from a script."""
+"""The public functions that show stacks on layers from a script."""
 
 from typing import Literal
 
@@ -74,14 +74,14 @@ def show(
     require_choice("output", output, ("colormap", "live", "layer"))
     if not isinstance(stack, Stack):
         raise ParameterError(f"show needs a Stack, not {type(stack).__name__}")
-    known = find_session(viewer, layer)
+    existing = find_session(viewer, layer)
     session = session_for(viewer, layer)
     stack = session.linearized_once(stack)
     if output == "layer":
         try:
             return _new_layer(session, stack)
         finally:
-            if known is None:
+            if existing is None:
                 session.close_if_untouched()
     stack = _with_chosen_colours(session, stack)
     session.record(stack)
@@ -91,16 +91,18 @@ def show(
 
 
 def _with_chosen_colours(session: Session, stack: Stack) -> Stack:
-    """A stack that has no colour scale leaves the layer the colormap chosen in napari."""
+    """Return the stack with the colormap chosen in napari, if it has no colour scale of its own."""
     if stack.colour_index is None and session.chosen_colours is not None:
         return stack.with_colours(session.chosen_colours)
     return stack
 
 
 def _new_layer(session: Session, stack: Stack) -> Image:
-    """Gray tones keep the layer's colormap. A display's table must come after the colours."""
+    """Add the stack's result to the viewer as a new layer, and return that layer."""
     has_table = session.plan.for_new_layer(stack).recipe.display_table
-    if has_table or session.state.has_gaps:  # With its opacity, it becomes RGBA.
+    # A gray result can keep the layer's colormap. The colours must be in the pixels if a display's
+    # table comes after them, or if transparent pixels make the result RGBA.
+    if has_table or session.state.has_gaps:
         stack = _with_chosen_colours(session, stack)
     add_layer = toned_layers.computing(session, stack)()
     layer = add_layer()
@@ -153,7 +155,7 @@ def set_display(viewer: ViewerModel, profile: DisplayProfile | JndCurve | None) 
 
 
 def fidelity(viewer: ViewerModel, layer: Image) -> status.Fidelity:
-    """Look at the screen now, and say whether a layer is drawn as the mathematics asks.
+    """Read the canvas back now, and report whether a layer is drawn as its steps define.
 
     A sample of the layer's pixels is read back from the graphics card, and compared with the plain
     pipeline on the layer's present data. It is the check behind the dock's status line. Nothing is
@@ -190,12 +192,12 @@ def fidelity(viewer: ViewerModel, layer: Image) -> status.Fidelity:
     >>> fidelity(viewer, layer).text  # doctest: +SKIP
     'Colormap: exact.'
     """
-    known = find_session(viewer, layer)
+    existing = find_session(viewer, layer)
     session = session_for(viewer, layer)
     try:
         return status.fidelity(session)
     finally:
-        if known is None:
+        if existing is None:
             session.close_if_untouched()
 
 

@@ -1,10 +1,25 @@
-"""Deciding what is drawn. `make_plan` is a pure function, and everything else reads its answer.
+"""Decide what is drawn. `make_plan` is a pure function, and all other code reads its result.
 
     the steps and the state of each layer + the viewer's table + the GPU + the comparison
         → for each layer, its pictures: their steps, output, opacity, table, averaging, captions
 
-A display's table acts last and once. It may be in a layer's pixels, at the end of its steps, or on
-the finished canvas, and the first of these places that has one wins.
+A display's table is applied last, and only once. It may be in a layer's pixels, at the end of its
+steps, or on the finished canvas. The first of these places that has one wins.
+
+Terms used throughout the viewer:
+
+picture
+    One rendering of a layer. A layer has one, or one for each side while it is compared.
+output
+    What puts a picture on the screen: napari alone, a colormap, or a live layer.
+viewer's table
+    The linearizing look-up table of the display, set for a whole viewer.
+last pass
+    The full-canvas shader pass that applies the viewer's table after the layers are blended.
+driving levels
+    Pixel values that are ready for the display (linearized or halftoned), and need no more table.
+line
+    The vertical divider between the two sides of a comparison.
 """
 
 from collections.abc import Hashable, Mapping
@@ -19,7 +34,7 @@ from napari_tonescale.stack.steps import LightStep, Linearize, Pizer, Step
 
 DisplayStep = Linearize | Pizer
 OutputName = Literal["napari", "colormap", "live"]
-"""``"napari"`` leaves the layer to its own controls."""
+"""The output that draws a picture. ``"napari"`` leaves the layer to its own controls."""
 SideName = Literal["left", "right"]
 
 
@@ -27,12 +42,13 @@ class Request(Enum):
     """How the user has asked for a layer's steps to be shown."""
 
     NOTHING = auto()
-    """They are unedited, so napari may draw the layer by itself."""
+    """The steps are unedited, so napari may draw the layer by itself."""
     STEPS = auto()
-    """By whichever output can show them."""
+    """Show the steps through whichever output can."""
     LIVE_LAYER = auto()
+    """Show the steps through a live layer, even if a colormap could."""
     NO_LIVE_LAYER = auto()
-    """The user has removed the live layer that they need, so they are not shown."""
+    """The user has removed the live layer that the steps need, so they are not shown."""
 
 
 @dataclass(frozen=True)
@@ -41,20 +57,22 @@ class LayerState:
 
     Attributes
     ----------
-    stack, opening
-        Its steps, and those that its own controls amounted to at first.
+    stack
+        The layer's current steps.
+    opening
+        The steps that napari's own controls amounted to when the session began.
     has_session
-        Whether we follow the layer. Otherwise napari draws it, whatever else is true.
+        Whether a `Session` manages the layer. If not, napari draws it, whatever else is true.
     holds_driving_levels
-        Whether its pixels are already linearized or halftoned.
+        Whether the layer's pixels are already linearized or halftoned.
     has_steps
-        Whether it has any of ours without a session: those of its file, or those that made it.
+        Whether a layer without a session records steps: those of its file, or those that made it.
     made_with
-        The steps that made its pixels, if it is a result.
+        The steps that made the layer's pixels, if it is a result.
     has_gaps
-        Whether it has NaN, a mask or an alpha channel, through which the layers below show.
+        Whether the layer has NaN, a mask or an alpha channel, through which lower layers show.
     fits_colormap
-        False once a colormap has been found to be off.
+        False once a colormap has been found too inexact for the steps.
     """
 
     stack: Stack = field(default_factory=Stack)
@@ -71,7 +89,7 @@ class LayerState:
 
     @property
     def is_edited(self) -> bool:
-        """Whether its steps are to be shown."""
+        """Whether the user has asked for the layer's steps to be shown."""
         return self.request in (Request.STEPS, Request.LIVE_LAYER)
 
 
@@ -89,13 +107,13 @@ class ViewerTable:
 
     @property
     def profile(self) -> DisplayProfile | None:
-        """It describes the display even while its table is switched off."""
+        """The display's profile, which still applies while the table is switched off."""
         return self.step.display_profile if self.step is not None else None
 
 
 @dataclass(frozen=True)
 class Gpu:
-    """Whether the canvas takes our shader for a layer, and a last pass over all of it."""
+    """What the canvas supports: our shader on single layers, and the last pass over all of them."""
 
     has_shader: bool = False
     has_last_pass: bool = False
@@ -103,10 +121,16 @@ class Gpu:
 
 @dataclass(frozen=True)
 class Side:
-    """One picture of a comparison. If it ``is_unlinearized``, the viewer's table leaves it out.
+    """One side of a comparison, as the comparison asks for it.
 
-    It is of the compared layer, unless it names another ``layer``. A side ``shows_table`` if the
-    display's table is what the comparison is about, so that a figure keeps it.
+    Attributes
+    ----------
+    is_unlinearized
+        Whether the viewer's table is left off this side.
+    layer
+        The layer that this side shows; None for the `Arrangement`'s own layer.
+    shows_table
+        Whether the comparison is about the display's table, so that a figure must keep the table.
     """
 
     caption: str
@@ -118,9 +142,16 @@ class Side:
 
 @dataclass(frozen=True)
 class Arrangement:
-    """How a comparison shows a ``layer``: its ``sides``, left and right of a ``line``.
+    """The layout of a comparison of ``layer``.
 
-    The line is a share of the canvas's width. Sides that ``are_apart`` each show the whole image.
+    Attributes
+    ----------
+    sides
+        One or two sides, from left to right.
+    line
+        Where the sides meet, as a fraction of the canvas's width.
+    are_apart
+        True if each side shows the whole image (side by side), false if the line splits one image.
     """
 
     layer: Hashable
@@ -135,34 +166,40 @@ class Arrangement:
 
 
 class Linearized(Enum):
-    """Where a picture is made fit for the display."""
+    """Where the display's table is applied to a picture."""
 
     NOWHERE = auto()
     IN_PIXELS = auto()
-    """The layer is an earlier result."""
+    """The layer is an earlier result, whose pixels are already driving levels."""
     BY_OWN_STEPS = auto()
-    """Its steps give driving levels, so the viewer's table skips it."""
+    """The picture's steps give driving levels, so the viewer's table skips it."""
     AFTER_STEPS = auto()
-    """The viewer's table is put into its steps: ahead of a halftone, or for want of a last pass."""
+    """The viewer's table joins the steps, because of a halftone or a GPU without the last pass."""
     ON_CANVAS = auto()
+    """The last pass applies the viewer's table to the blended canvas."""
 
 
 class Fractions(Enum):
-    """What becomes of a picture's fractions of a level."""
+    """How a picture's fractional levels are quantized to the screen's whole levels."""
 
     ROUNDED = auto()
     DITHERED_ON_SCREEN = auto()
     DITHERED_IN_IMAGE = auto()
-    """Without the shader, only the image's own pixels can be dithered."""
+    """Dithered per image pixel, since dithering per screen pixel needs the shader."""
     LEFT_TO_TABLE = auto()
+    """Kept unrounded for the last pass, which dithers after the viewer's table."""
 
 
 @dataclass(frozen=True)
 class Averaging:
-    """Where a screen pixel covers several of a picture's, it shows their mean light.
+    """How to downsample a picture: a screen pixel shows the mean light of the pixels it covers.
 
-    That is the light of the ``profile``'s display, or else sRGB's. A picture that ``has_dots`` is
-    also averaged where it is enlarged by a fraction.
+    Attributes
+    ----------
+    profile
+        The display whose response converts levels to linear light; None for sRGB.
+    has_dots
+        Whether the picture is a halftone, which is also averaged at a non-integer magnification.
     """
 
     profile: DisplayProfile | None
@@ -171,22 +208,22 @@ class Averaging:
 
 @dataclass(frozen=True)
 class Picture:
-    """One way in which a layer is on the screen: its only one, or a side of a comparison.
+    """One rendering of a layer: its only one, or one side of a comparison.
 
     Attributes
     ----------
     stack
-        The steps that its output draws.
+        The steps that the output draws.
     table
-        The viewer's table, if that acts on the canvas after them.
+        The viewer's table, if the last pass applies it after those steps.
     is_translucent
-        Whether the layers below can show through some of its pixels.
+        Whether lower layers can show through some of the pixels.
     averaging
-        None if each screen pixel shows only the nearest of its pixels.
+        How the picture is downsampled; None for nearest-neighbour sampling.
     is_added
-        Whether it has a temporary layer of its own.
-    is_cut
-        Whether its layer must be cut off at the line.
+        Whether the picture is drawn by a temporary layer of its own.
+    is_clipped
+        Whether the picture's layer is drawn on only its ``side`` of the line.
     """
 
     stack: Stack
@@ -199,29 +236,29 @@ class Picture:
     caption: str = ""
     side: SideName | None = None
     is_added: bool = False
-    is_cut: bool = False
+    is_clipped: bool = False
 
     @property
     def gives_driving_levels(self) -> bool:
-        """Whether the last pass must leave its levels as they are."""
+        """Whether the picture is ready for the display, so the last pass must not change it."""
         return self.linearized not in (Linearized.NOWHERE, Linearized.ON_CANVAS)
 
     @property
     def display_step(self) -> Step | None:
-        """The step that linearizes it, be that its own or the viewer's."""
+        """The step that linearizes the picture: the viewer's table, or one among its own steps."""
         return self.table or self.stack.recipe.display_table
 
 
 @dataclass(frozen=True)
 class LayerPlan:
-    """How one layer is drawn, and what is made of it.
+    """How one layer is drawn, and which steps its exports, new layers and figures get.
 
     Attributes
     ----------
     own
-        Its picture when nothing is compared.
+        The layer's picture when nothing is compared.
     pictures
-        What is on the screen, from left to right.
+        The layer's pictures on the screen, from left to right.
     """
 
     state: LayerState
@@ -231,12 +268,12 @@ class LayerPlan:
 
     @property
     def needs_live(self) -> bool:
-        """Whether no colormap can ever show its steps."""
+        """Whether the layer's steps need a live layer, however exact a colormap is."""
         return _needs_live(self.state, self.state.stack)
 
     @property
     def is_withheld(self) -> bool:
-        """Whether its steps are not shown, since the user has removed their live layer."""
+        """Whether edited steps are not shown, because the user has removed their live layer."""
         state = self.state
         is_compared = self.pictures != (self.own,)
         return (
@@ -247,26 +284,33 @@ class LayerPlan:
 
     @property
     def takes_table(self) -> bool:
-        """Whether the viewer's table is part of what it looks like."""
+        """Whether the viewer's table is applied to the layer's own picture."""
         return self.own.linearized in (Linearized.AFTER_STEPS, Linearized.ON_CANVAS)
 
     @property
     def as_seen(self) -> Stack:
-        """A stack that gives by itself what the layer looks like in this viewer."""
+        """A self-contained stack that reproduces how the layer looks in this viewer."""
         return self.with_table(self.state.stack)
 
     def for_export(self, stack: Stack) -> Stack:
-        """A file is for other displays too, so it gets the viewer's table only on request."""
+        """Return the steps for an exported file: ``stack``, plus the viewer's table on request.
+
+        The table is left out by default, since a file may be viewed on other displays.
+        """
         return self.with_table(stack) if self.table.in_results else stack
 
     def for_new_layer(self, stack: Stack) -> Stack:
-        """Like `for_export`, but a halftone must hold the table, since none can come after it."""
+        """Return the steps for a new layer: those of an export, but a halftone gets the table.
+
+        No table can be applied after a halftone, so it has to be among the steps.
+        """
         return self.with_table(stack) if stack.recipe.devices else self.for_export(stack)
 
     def for_figure(self, side: Side | None, with_table: bool) -> Picture:
-        """Return the picture of a side, or else of the layer's steps, for a figure.
+        """Return the picture that a figure shows of ``side``, or of the layer if that is None.
 
-        Without the table, that of the layer's own steps goes too, unless a halftone depends on it.
+        Without ``with_table``, a table among the layer's own steps is dropped too, unless a
+        halftone depends on it.
         """
         stack = self.state.stack if side is None else side.stack
         is_linearized = with_table and not (side and side.is_unlinearized)
@@ -276,11 +320,11 @@ class LayerPlan:
         return _picture(self.state, stack, table, Gpu(has_shader=True, has_last_pass=True))
 
     def for_side(self, side: Side) -> Stack:
-        """Return steps that give by themselves what a side of a comparison looks like."""
+        """Return a self-contained stack that reproduces one side of a comparison."""
         return side.stack if side.is_unlinearized else self.with_table(side.stack)
 
     def with_table(self, stack: Stack) -> Stack:
-        """Some steps of this layer with the viewer's table, if they would get it on the screen."""
+        """Return ``stack`` with the viewer's table, if it would get that table on the screen."""
         step = self.table.active_step
         if step is None or self.state.holds_driving_levels or _has_own_table(stack):
             return stack
@@ -289,18 +333,20 @@ class LayerPlan:
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is drawn in one viewer.
+    """Everything that is drawn in one viewer.
 
     Attributes
     ----------
     canvas_table
-        The step of the last pass, if there is one.
+        The table that the last pass applies; None if there is no last pass.
+    is_table_on_each_layer
+        Whether the GPU refuses the last pass, so that each layer's steps end in the table instead.
     table_from
-        The last pass begins at this share of the canvas's width.
+        The last pass applies its table right of this fraction of the canvas's width.
     line
-        The sides of a comparison meet at this share.
+        The sides of a comparison meet at this fraction of the canvas's width.
     compared
-        The layers that the sides are of, from left to right.
+        The layers that the sides show, from left to right.
     are_apart
         Whether each side has a cell of the grid, in which all other layers are drawn too.
     """
@@ -319,7 +365,7 @@ class Plan:
         return any(one.averaging for layer in self.layers.values() for one in layer.pictures)
 
     def part(self, side: SideName | None) -> tuple[float, float]:
-        """The shares of the canvas's width between which a side lies."""
+        """Return the left and right edge of ``side``, as fractions of the canvas's width."""
         if side is None:
             return 0.0, 1.0
         return (0.0, self.line) if side == "left" else (self.line, 1.0)
@@ -332,7 +378,21 @@ def make_plan(
     arrangement: Arrangement | None = None,
     may_average: bool = True,
 ) -> Plan:
-    """Decide how each image layer is drawn, and where the viewer's table acts."""
+    """Decide how each image layer is drawn, and where the viewer's table is applied.
+
+    Parameters
+    ----------
+    layers : mapping
+        The state of each image layer. The keys are only compared, and key the result too.
+    table : ViewerTable
+        The viewer's table.
+    gpu : Gpu
+        What the canvas supports.
+    arrangement : Arrangement, optional
+        The comparison, if one is on.
+    may_average : bool, default: True
+        Whether pictures are averaged when zoomed out.
+    """
     step = table.active_step
     plans = {}
     for layer, state in layers.items():
@@ -358,14 +418,16 @@ def make_plan(
 
 
 def _with_averaging(picture: Picture, state: LayerState, table: ViewerTable) -> Picture:
+    """Return the picture with its `Averaging`, for the first display profile that is known."""
     recipe = picture.stack.recipe
-    earlier = state.made_with.recipe
-    # The side of a comparison that lacks the layer's profile is on the same display.
-    profile = table.profile or state.stack.recipe.profile or recipe.profile or earlier.profile
-    return replace(picture, averaging=Averaging(profile, bool(recipe.devices or earlier.devices)))
+    made_with = state.made_with.recipe
+    # A side whose steps lack the layer's profile is still on the same display, so it borrows that.
+    profile = table.profile or state.stack.recipe.profile or recipe.profile or made_with.profile
+    return replace(picture, averaging=Averaging(profile, bool(recipe.devices or made_with.devices)))
 
 
 def _own_picture(state: LayerState, table: DisplayStep | None, gpu: Gpu) -> Picture:
+    """Return the layer's picture when nothing is compared."""
     if _is_drawn_by_us(state, table, gpu):
         return _picture(state, state.stack, table, gpu)
     # Only the last pass can linearize what napari draws.
@@ -374,6 +436,7 @@ def _own_picture(state: LayerState, table: DisplayStep | None, gpu: Gpu) -> Pict
 
 
 def _is_drawn_by_us(state: LayerState, table: DisplayStep | None, gpu: Gpu) -> bool:
+    """Return whether the layer needs one of our outputs, rather than napari's own drawing."""
     if not state.has_session or state.request is Request.NO_LIVE_LAYER:
         return False
     if state.is_edited:
@@ -391,6 +454,7 @@ def _compared_pictures(
     gpu: Gpu,
     arrangement: Arrangement,
 ) -> tuple[Picture, ...]:
+    """Return the pictures of those sides of a comparison that show ``layer``."""
     names: tuple[SideName, ...] = ("left", "right")
     pictures = []
     for name, side, owner in zip(names, arrangement.sides, arrangement.layers, strict=False):
@@ -400,25 +464,27 @@ def _compared_pictures(
         picture = _picture(state, side.stack, None if side.is_unlinearized else table, gpu, is_live)
         pictures.append(replace(picture, caption=side.caption, side=name, is_added=is_live))
     is_split = len(arrangement.sides) == 2 and not arrangement.are_apart
-    if is_split and len(pictures) == 1:  # Each side is another layer's.
-        return (replace(pictures[0], is_cut=True),)
-    # One shader can hold two tables. Otherwise the left side needs a layer of its own.
+    if is_split and len(pictures) == 1:  # The two sides show different layers.
+        return (replace(pictures[0], is_clipped=True),)
+    # One shader holds a look-up table for each side. If either side needs a live layer instead, the
+    # left one gets a layer of its own.
     if is_split and any(picture.output == "live" for picture in pictures):
         left, right = pictures
-        left = replace(left, output="live", is_added=True, is_cut=True)
-        return left, replace(right, is_cut=True)
+        left = replace(left, output="live", is_added=True, is_clipped=True)
+        return left, replace(right, is_clipped=True)
     return tuple(pictures)
 
 
 def _picture(
     state: LayerState, stack: Stack, table: DisplayStep | None, gpu: Gpu, is_live: bool = False
 ) -> Picture:
+    """Return the picture of ``stack``. With ``is_live``, its output is always a live layer."""
     linearized = _where_linearized(state, stack, table, gpu)
     scale = stack.recipe.colour_scale
     if table is not None and linearized is Linearized.AFTER_STEPS:
         stack = _with_display_table(stack, table)
     elif linearized is Linearized.ON_CANVAS and scale and table and table.display_profile:
-        # A scale is evened for the light that leaves the table, which is no longer among its steps.
+        # Evening a colour scale needs the display's profile, and the table is not among the steps.
         stack = stack.with_colours(scale.evened_for(table.display_profile))
     is_live = is_live or state.request is Request.LIVE_LAYER
     is_live = is_live or not state.fits_colormap or _needs_live(state, stack)
@@ -448,12 +514,15 @@ def _where_linearized(
 
 
 def _has_own_table(stack: Stack) -> bool:
-    """Whether the point steps already give driving levels."""
+    """Return whether the point steps alone already give driving levels."""
     return Recipe([*stack.recipe.points.values()]).gives_driving_levels
 
 
 def _with_display_table(stack: Stack, table: DisplayStep) -> Stack:
-    """Insert the display's table ahead of any halftone, and give that the measured luminance."""
+    """Insert the display's table ahead of any halftone.
+
+    A halftone that assumes sRGB is switched to the display's measured luminance, if that is known.
+    """
     steps = list(stack.linearized(table))
     profile = table.display_profile
     for index, step in enumerate(steps):
@@ -463,7 +532,7 @@ def _with_display_table(stack: Stack, table: DisplayStep) -> Stack:
 
 
 def _needs_live(state: LayerState, stack: Stack) -> bool:
-    # napari draws the values under a mask.
+    # A colormap cannot honour a mask: napari draws the values under it.
     return state.is_rgb or state.has_mask or stack.recipe.is_spatial
 
 

@@ -30,7 +30,7 @@ HALF_LEVELS = ts.DisplayProfile(
 
 
 def on_screen(widget):
-    """The X screen's RGB pixels where the widget is, less two at each edge."""
+    """Return the X screen's RGB pixels under the widget, less two at each edge."""
     image = QApplication.primaryScreen().grabWindow(0).toImage()
     image = image.convertToFormat(QImage.Format.Format_RGBX8888)
     bits = image.constBits()
@@ -43,19 +43,20 @@ def on_screen(widget):
     return pixels[2 : size.height() - 2, 2 : size.width() - 2, :3].copy()
 
 
-def boxed(pixels, wanted):
-    assert wanted.any()
-    rows, columns = np.nonzero(wanted)
+def crop_to(pixels, mask):
+    """Return ``pixels`` cropped to the bounding box of ``mask``."""
+    assert mask.any()
+    rows, columns = np.nonzero(mask)
     return pixels[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
 
 
 def grays_on_screen(viewer):
     pixels = on_screen(canvas(viewer))
-    return boxed(pixels[..., 0], pixels[..., 0] == pixels[..., 1])
+    return crop_to(pixels[..., 0], pixels[..., 0] == pixels[..., 1])
 
 
 def resize_by_device(window, width, height):
-    """As a window manager does."""
+    """Resize a window in device pixels through Xlib, as a window manager does."""
     xlib = ctypes.CDLL("libX11.so.6")
     xlib.XOpenDisplay.restype = ctypes.c_void_p
     display = ctypes.c_void_p(xlib.XOpenDisplay(None))
@@ -74,20 +75,20 @@ def resizes(viewer):
 
 
 def resize_and_draw(window, resize, width, height):
-    """Leave no frame of the former size on the screen."""
+    """Resize the window and repaint it, so that no frame of the former size is left."""
 
     def check():
         assert window.size() != before
 
     before = window.size()
     resize(width, height)
-    soon(check)
+    retry(check)
     wait(50)
     window.repaint()
 
 
-def soon(check):
-    """Pass as soon as ``check`` does, since the X server and the drawing take their time."""
+def retry(check):
+    """Repeat ``check`` until it passes, for up to 5 s: the X server and the drawing take time."""
     for _ in range(50):
         with suppress(AssertionError):
             return check()
@@ -109,14 +110,14 @@ def test_one_awkward_size(red_viewer):
     window = canvas(red_viewer).window()
     pixel_exact.make_pixel_exact(red_viewer, red_viewer.add_image(DOTS), 1)
     resize_and_draw(window, partial(resize_by_device, window), 1127, 877)
-    soon(check)
+    retry(check)
 
 
 def test_flipped_dots_in_a_grid(red_viewer):
     def check():
         pixels = on_screen(canvas(red_viewer))
         for half in np.array_split(pixels, 2, axis=1):
-            seen = boxed(half[..., 0], half[..., 0] == half[..., 1])
+            seen = crop_to(half[..., 0], half[..., 0] == half[..., 1])
             np.testing.assert_array_equal(seen, DOTS[::-1])
 
     layer = red_viewer.add_image(DOTS)
@@ -127,7 +128,7 @@ def test_flipped_dots_in_a_grid(red_viewer):
     pixel_exact.make_pixel_exact(red_viewer, layer, 1)
     try:
         for _ in resizes(red_viewer):
-            soon(check)
+            retry(check)
     finally:
         red_viewer.scene.camera.orientation2d = ("down", "right")
 
@@ -141,7 +142,7 @@ def test_dots_outlast_resizing(red_viewer):
         assert pixel_exact.moire_warning(red_viewer, layer) == ""
 
     for _ in resizes(red_viewer):
-        soon(check)
+        retry(check)
 
 
 def test_dots_beside_a_dock_outlast_resizing_and_dragging(red_viewer, open_dock):
@@ -158,7 +159,7 @@ def test_dots_beside_a_dock_outlast_resizing_and_dragging(red_viewer, open_dock)
 
     for _ in resizes(red_viewer):
         drag(canvas(red_viewer), (100, 100), (101, 101), moves=1)
-        soon(check)
+        retry(check)
 
 
 @pytest.mark.parametrize("with_dock", [False, True])
@@ -180,7 +181,7 @@ def test_the_dither_reaches_the_screen(red_viewer, open_dock, whole_viewer, with
         assert pixel_exact.screen_warning(red_viewer) == ""
 
     for _ in resizes(red_viewer):
-        soon(check)
+        retry(check)
 
 
 def test_a_window_that_cannot_be_resized_is_warned_of(red_viewer, open_dock, monkeypatch):
@@ -196,7 +197,7 @@ def test_a_window_that_cannot_be_resized_is_warned_of(red_viewer, open_dock, mon
     def check():
         assert "Make the window smaller" in dock.moire.text()
 
-    soon(check)
+    retry(check)
     assert dock.moire.text() == pixel_exact.screen_warning(red_viewer)
 
 
@@ -227,7 +228,7 @@ def test_measuring_screens_are_pixel_for_pixel(viewer, tmp_path, monkeypatch, ki
         resize_by_device(screen, 1800 + more, 1200 + more)
         wait(100)
         pixels = on_screen(screen)[..., 0]
-        seen = boxed(pixels, np.isin(pixels, (250, 251)))
+        seen = crop_to(pixels, np.isin(pixels, (250, 251)))
         assert seen.shape == drawn[-1].shape
         assert (seen != drawn[-1]).sum() <= 36  # The dot to look at.
     screen.close()

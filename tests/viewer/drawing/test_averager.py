@@ -27,7 +27,8 @@ PROFILE = ts.DisplayProfile(
 )
 
 
-def at_rest(viewer):
+def settled_screen(viewer):
+    """Return the X screen's canvas once the averaged frame has been drawn."""
     widget = canvas(viewer)
     widget.window().raise_()
     means = controller_of(viewer).renderer.averager
@@ -41,13 +42,14 @@ def at_rest(viewer):
     return on_x_screen(viewer)
 
 
-def zoomed(viewer, zoom):
+def screen_at_zoom(viewer, zoom):
     viewer.reset_view()
     viewer.scene.camera.zoom = zoom
-    return at_rest(viewer)
+    return settled_screen(viewer)
 
 
-def wanted(viewer, screen, levels, scale=(1, 1), **options):
+def expected_means(viewer, screen, levels, scale=(1, 1), **options):
+    """Return the mean light of ``levels`` under each pixel of ``screen``, as levels."""
     camera = viewer.scene.camera
     steps = np.multiply(scale, camera.zoom)
     origin = (
@@ -56,8 +58,9 @@ def wanted(viewer, screen, levels, scale=(1, 1), **options):
     return mean_levels(levels, screen.shape[:2], origin, steps, **options)
 
 
-def worst(viewer, screen, levels, **options):
-    errors = np.abs(screen - wanted(viewer, screen, levels, **options))
+def worst_error(viewer, screen, levels, **options):
+    """Return the largest difference between ``screen`` and `expected_means`, in levels."""
+    errors = np.abs(screen - expected_means(viewer, screen, levels, **options))
     assert np.isfinite(errors).sum() > 20_000
     return np.nanmax(errors)
 
@@ -69,12 +72,12 @@ def worst(viewer, screen, levels, **options):
 def test_the_screen_has_the_mean_light(viewer, output, dtype, zoom):
     layer = viewer.add_image(NOISE.astype(dtype))
     show(viewer, layer, ROOT, output)
-    assert worst(viewer, zoomed(viewer, zoom), LEVELS) <= 1
-    said = fidelity(viewer, layer)
-    assert "averaged" in said.text
-    assert "exact" not in said.text
-    assert said.pixels_read > 1000
-    assert not said.warning
+    assert worst_error(viewer, screen_at_zoom(viewer, zoom), LEVELS) <= 1
+    report = fidelity(viewer, layer)
+    assert "averaged" in report.text
+    assert "exact" not in report.text
+    assert report.pixels_read > 1000
+    assert not report.warning
 
 
 def test_mirrored_transposed_and_coloured(viewer):
@@ -82,7 +85,7 @@ def test_mirrored_transposed_and_coloured(viewer):
     viewer.dims.order = (1, 0)
     show(viewer, layer, ROOT.with_colours(ts.ColourScale(colours=[(0, 1, 0), (1, 0, 0.5)])))
     colours = np.dstack([LEVELS, 255 - LEVELS, LEVELS / 2])
-    assert worst(viewer, zoomed(viewer, 0.6), colours, scale=(0.6, -1)) <= 1
+    assert worst_error(viewer, screen_at_zoom(viewer, 0.6), colours, scale=(0.6, -1)) <= 1
     assert "averaged" in fidelity(viewer, layer).text
 
 
@@ -90,7 +93,7 @@ def test_an_rgb_image(viewer):
     colours = np.dstack([NOISE, NOISE[::-1], NOISE[:, ::-1]]) // 4
     layer = viewer.add_image(colours.astype("u1"), rgb=True)
     show(viewer, layer, ts.Stack([ts.Window.from_range(0, 255), ts.Invert()]))
-    assert worst(viewer, zoomed(viewer, 0.4), 255.0 - colours) <= 1
+    assert worst_error(viewer, screen_at_zoom(viewer, 0.4), 255.0 - colours) <= 1
     assert "averaged" in fidelity(viewer, layer).text
 
 
@@ -101,10 +104,13 @@ def test_the_light_is_the_profiles(viewer, place):
     show(viewer, layer, ROOT.linearized(step) if place == "steps" else ROOT)
     if place == "viewer":
         set_display(viewer, PROFILE)
-    screen = zoomed(viewer, 0.3)
+    screen = screen_at_zoom(viewer, 0.3)
     levels = np.interp(LEVELS, X, TABLE)
-    assert worst(viewer, screen, levels, response=(X, NATIVE)) <= 1.02
-    assert abs(np.nanmean(screen - wanted(viewer, screen, levels, response=(X, NATIVE)))) < 0.05
+    assert worst_error(viewer, screen, levels, response=(X, NATIVE)) <= 1.02
+    assert (
+        abs(np.nanmean(screen - expected_means(viewer, screen, levels, response=(X, NATIVE))))
+        < 0.05
+    )
     assert "averaged" in fidelity(viewer, layer).text
 
 
@@ -124,7 +130,7 @@ def test_an_overlay_is_blended_ahead_of_the_mean(viewer, blending, coarser):
     opacity = 0.8 * np.kron(spots >= 0.9, np.ones((coarser, coarser)))[..., None]
     kept = 1 if blending == "additive" else 1 - opacity
     blend = np.minimum(kept * LEVELS[..., None] + opacity * (255, 0, 0), 255)
-    assert worst(viewer, zoomed(viewer, 0.3), blend) <= 1
+    assert worst_error(viewer, screen_at_zoom(viewer, 0.3), blend) <= 1
     assert "mean light, blended over" in fidelity(viewer, layer).text
     viewer.scene.camera.zoom = 2
     assert "within 1 gray level, blended" in fidelity(viewer, layer).text
@@ -138,7 +144,7 @@ def test_a_halftone_keeps_its_light_live_and_as_a_new_layer(viewer, open_dock, l
 
     def check(zooms):
         for zoom in zooms:
-            screen = zoomed(viewer, zoom)[..., 1]
+            screen = screen_at_zoom(viewer, zoom)[..., 1]
             top, left = np.array(screen.shape) // 2 - 96
             light = np.interp(screen[top : top + 192, left : left + 192], SRGB_LEVELS, SRGB_LIGHT)
             flat = np.interp(level, SRGB_LEVELS, SRGB_LIGHT)
@@ -161,14 +167,14 @@ def test_each_side_of_a_comparison_is_averaged(viewer, open_dock):
     show(viewer, layer, ROOT)
     click(dock.compare.button)
     settle(dock)
-    screen = zoomed(viewer, 0.45)
+    screen = screen_at_zoom(viewer, 0.45)
     middle = screen.shape[1] // 2
     rows = slice(screen.shape[0] // 2 - 100, screen.shape[0] // 2 + 100)
     for levels, first in ((NOISE * 0.255, middle - 150), (LEVELS, middle + 30)):
-        errors = np.abs(screen - wanted(viewer, screen, levels))
+        errors = np.abs(screen - expected_means(viewer, screen, levels))
         assert errors[rows, first : first + 120].max() <= 1
     settle(dock)
-    assert "averaged" in dock.status.said.text
+    assert "averaged" in dock.status.report.text
 
 
 def test_every_speck_shows_after_a_drag_and_from_the_background(viewer, monkeypatch):
@@ -176,21 +182,24 @@ def test_every_speck_shows_after_a_drag_and_from_the_background(viewer, monkeypa
     for y, x in np.ndindex(20, 20):
         data[100 + 141 * y :, 100 + 143 * x :][:2, :2] = 255
     show(viewer, viewer.add_image(data), ts.Stack([ts.Window.from_range(0, 255)]))
-    monkeypatch.setattr(averager, "_MOST_AT_ONCE", 2**20)
-    zoomed(viewer, 0.2)
+    monkeypatch.setattr(averager, "_MAX_BLOCKING_PIXELS", 2**20)
+    screen_at_zoom(viewer, 0.2)
     drag(canvas(viewer), (300, 300), (311, 307))
-    assert ndimage.label(at_rest(viewer)[..., 1] > 20, np.ones((3, 3)))[1] == 400
+    assert ndimage.label(settled_screen(viewer)[..., 1] > 20, np.ones((3, 3)))[1] == 20 * 20
 
 
 def test_what_is_not_averaged_says_what_share_is_shown(viewer, open_dock):
     layer = viewer.add_image(NOISE, contrast_limits=(0, 1000))
     dock = open_dock("Tone scale")
-    assert worst(viewer, zoomed(viewer, 0.5), NOISE * 0.255) <= 1  # With no step of the user's.
+    assert (
+        worst_error(viewer, screen_at_zoom(viewer, 0.5), NOISE * 0.255) <= 1
+    )  # With no step of the user's.
     choose(dock.view_menu, "Average when zoomed out")
-    assert worst(viewer, at_rest(viewer), NOISE * 0.255) > 50
-    said = fidelity(viewer, layer)
-    assert said.text == "Only 25 % of the pixels are shown. Averaging is switched off."
-    said.remedy[1]()
+    assert worst_error(viewer, settled_screen(viewer), NOISE * 0.255) > 50
+    report = fidelity(viewer, layer)
+    # A zoom of 0.5 samples 0.5² of the pixels.
+    assert report.text == "Only 25 % of the pixels are shown. Averaging is switched off."
+    report.remedy[1]()
     assert "are averaged" in fidelity(viewer, layer).text
     layer.rotate = 30
     assert fidelity(viewer, layer).text.startswith("Only 25 % of the pixels are shown. A turned")
@@ -198,11 +207,13 @@ def test_what_is_not_averaged_says_what_share_is_shown(viewer, open_dock):
     assert "are averaged" in fidelity(viewer, layer).text
     layer.interpolation2d = "linear"
     viewer.scene.camera.zoom = 0.25
+    # Each screen pixel blends 2 × 2 pixels: 4 × 0.25² of them.
     assert "Interpolation blends neighbouring pixels. Only 25 %" in fidelity(viewer, layer).text
     assert controller_of(viewer).renderer.averager.means_of(layer) is None
     layer.interpolation2d = "nearest"
     controller_of(viewer).renderer.gpu = Gpu()
     controller_of(viewer).replan()
+    # A zoom of 0.25 samples 0.25² of the pixels.
     assert "Only 6 % of the pixels are shown. This graphics" in fidelity(viewer, layer).text
 
 
@@ -210,15 +221,15 @@ def test_a_pyramids_level_is_averaged(viewer):
     layer = viewer.add_image([NOISE, NOISE[::4, ::4]], multiscale=True)
     show(viewer, layer, ROOT)
     viewer.scene.camera.zoom = 0.8
-    screen = at_rest(viewer)
+    screen = settled_screen(viewer)
     assert layer.data_level == 0
-    assert worst(viewer, screen, LEVELS) <= 1
+    assert worst_error(viewer, screen, LEVELS) <= 1
 
 
 def test_the_status_sees_through_wrong_means(viewer):
     layer = viewer.add_image(NOISE.copy())
     show(viewer, layer, ROOT)
-    zoomed(viewer, 0.3)
+    screen_at_zoom(viewer, 0.3)
     layer.data[:] //= 2
     assert "is off by up to" in fidelity(viewer, layer).text
 
@@ -235,7 +246,7 @@ def test_side_by_side_both_cells_average_an_overlay_with_its_anatomy(viewer, ope
     dock.compare.choose_mode("Side by side")
     settle(dock)
     viewer.scene.camera.zoom = 0.25
-    screen = at_rest(viewer)
+    screen = settled_screen(viewer)
     light = np.interp(layer.opacity * (NOISE * 0.255 + spots * 255), SRGB_LEVELS, SRGB_LIGHT)
     y, x = screen.shape[0] // 2, screen.shape[1] // 4
     for middle in (x, 3 * x):

@@ -22,12 +22,14 @@ WINDOW = ts.Window.from_range(0, 1023)
 BYTES = np.arange(256, dtype=np.uint8).reshape(16, 16)
 
 
-def means(viewer):
+def mean_per_image_pixel(viewer):
+    """Return the canvas's mean RGB over each image pixel, at a zoom of 16, to undo the dither."""
     pixels = viewer.export_figure(scale_factor=16, flash=False)[..., :3]
     return pixels.reshape(len(pixels) // 16, 16, -1, 16, 3).mean(axis=(1, 3))
 
 
 def linearized(tones):
+    """Return the RGB levels that the profile's table gives for gray or RGB tones."""
     tones = np.asarray(tones)
     return np.interp(tones if tones.ndim == 3 else np.dstack([tones] * 3), ROWS, LEVELS)
 
@@ -37,11 +39,11 @@ def linearized(tones):
 def test_blended_layers_reach_the_table_unrounded(viewer, output):
     set_display(viewer, PROFILE)
     show(viewer, viewer.add_image(RAMP), ts.Stack([WINDOW, ts.Gamma(alpha=2)]), output)
-    np.testing.assert_allclose(means(viewer), linearized(TONES**2), atol=0.08)
+    np.testing.assert_allclose(mean_per_image_pixel(viewer), linearized(TONES**2), atol=0.08)
     overlay = viewer.add_image(RAMP.T, colormap="red", opacity=0.4)
     show(viewer, overlay, ts.Stack([WINDOW]), output)
     blend = 0.6 * np.dstack([TONES**2] * 3) + 0.4 * TONES.T[..., None] * [1, 0, 0]
-    np.testing.assert_allclose(means(viewer), linearized(blend), atol=0.08)
+    np.testing.assert_allclose(mean_per_image_pixel(viewer), linearized(blend), atol=0.08)
 
 
 def test_three_additive_channels_add_up(viewer):
@@ -51,7 +53,7 @@ def test_three_additive_channels_add_up(viewer):
         layer = viewer.add_image(plane, colormap=colour, blending="additive")
         show(viewer, layer, ts.Stack([WINDOW]))
     wanted = linearized(np.dstack(list(planes.values())) / 1023)
-    np.testing.assert_allclose(means(viewer), wanted, atol=0.08)
+    np.testing.assert_allclose(mean_per_image_pixel(viewer), wanted, atol=0.08)
 
 
 def test_labels_the_grid_and_3d_are_linearized(viewer):
@@ -79,11 +81,14 @@ def test_labels_the_grid_and_3d_are_linearized(viewer):
 def test_a_jnd_curve_and_a_near_gray_table_act_on_each_channel(viewer):
     show(viewer, viewer.add_image(RAMP), ts.Stack([WINDOW]))
     set_display(viewer, ts.JndCurve(levels=(0, 255), jnds=(1, 256)))
-    np.testing.assert_allclose(means(viewer)[..., 0], 2 ** (8 * TONES) - 1, atol=0.08)
+    # A JND of 1 + level makes log(1 + level) even, so level = 256^tone - 1.
+    np.testing.assert_allclose(
+        mean_per_image_pixel(viewer)[..., 0], 2 ** (8 * TONES) - 1, atol=0.08
+    )
     table = [(0, 0, 0), (100, 101, 102), (255, 255, 255)]
     set_display(viewer, ts.DisplayProfile(name="tinted", origin="invented", table=table))
     wanted = np.dstack([np.interp(TONES, [0, 0.5, 1], column) for column in np.transpose(table)])
-    np.testing.assert_allclose(means(viewer), wanted, atol=0.08)
+    np.testing.assert_allclose(mean_per_image_pixel(viewer), wanted, atol=0.08)
 
 
 @pytest.mark.parametrize("output", ["colormap", "live", "layer"])
@@ -94,7 +99,8 @@ def test_what_is_made_for_a_display_comes_out_as_it_is(viewer, output, steps):
     before = screen(viewer)
     set_display(viewer, PROFILE)
     np.testing.assert_array_equal(screen(viewer), before)
-    assert (before.min(), before.max()) == (0, 255)
+    assert before.min() == 0
+    assert before.max() == 255
 
 
 def test_a_linearized_layer_and_what_is_made_of_it_take_no_second_table(viewer):
@@ -156,11 +162,11 @@ def test_a_driver_that_refuses_leaves_the_table_to_each_layer(own_viewers, monke
     set_display(viewer, PROFILE)
     viewer.screenshot(flash=False)
     wait(50)
-    np.testing.assert_allclose(means(viewer), linearized(TONES), atol=0.08)
+    np.testing.assert_allclose(mean_per_image_pixel(viewer), linearized(TONES), atol=0.08)
     assert display_note(controller_of(viewer), None).warning
     viewer.add_image(RAMP.T)
     wait(50)
-    np.testing.assert_allclose(means(viewer), linearized(TONES.T), atol=0.08)
+    np.testing.assert_allclose(mean_per_image_pixel(viewer), linearized(TONES.T), atol=0.08)
     set_display(viewer, None)
     assert np.abs(screen(viewer) - 255 * TONES.T).max() <= 1
 
@@ -189,7 +195,7 @@ def test_a_surface_hides_what_lies_just_inside_it(viewer):
 
 
 def test_left_of_the_line_a_linearized_layer_is_not_undone(viewer):
-    """There is no table there to cancel its inverse."""
+    """Left of the line no table is applied, so nothing would cancel the table's inverse."""
     stack = ts.Stack([ts.Linearize(profile=PROFILE)])
     show(viewer, viewer.add_image(BYTES), stack)
     session = session_for(viewer, viewer.add_image(BYTES, translate=(16, 0)))

@@ -16,6 +16,7 @@ from napari_tonescale.viewer.session import session_for, status
 RAMP = np.arange(4096, dtype=np.uint16).reshape(64, 64)
 WIDE = ts.Window.from_range(0, 4095)
 TONES = RAMP / 4095
+# For each case: the steps, their tones, and whether napari's own colormap is within one level.
 CASES = {
     "window": ([ts.Window(center=900, width=700)], dicom_window(RAMP, 900, 700), True),
     "width 1": ([ts.Window(center=900, width=1)], RAMP >= 900, True),
@@ -58,7 +59,7 @@ def test_without_the_shader_a_live_layer_shows_what_the_colormap_cannot(
     assert not status.fidelity(session).warning
     if not colormap_is_enough:
         session.set_output("colormap")
-        assert session.shown_layer is not layer  # A dock's choice has the same judge.
+        assert session.shown_layer is not layer  # A dock's choice also goes through `can_show`.
         with monkeypatch.context() as patch:
             patch.setattr(ColormapOutput, "can_show", lambda *_: True)
             session.set_output("colormap")
@@ -135,7 +136,8 @@ def test_reset_restores_the_layer_exactly(viewer, output):
     before, picture = display_settings(layer), screen_rgb(viewer)
     show(viewer, layer, ts.Stack([ts.Window(center=-50, width=9000), ts.Sigmoid()]), output)
     reset(viewer, layer)
-    assert (display_settings(layer), list(viewer.layers)) == (before, [layer])
+    assert display_settings(layer) == before
+    assert list(viewer.layers) == [layer]
     np.testing.assert_array_equal(screen_rgb(viewer), picture)
 
 
@@ -156,6 +158,7 @@ def test_naparis_sliders_edit_the_stack(viewer):
     show(viewer, layer, ts.Stack([ts.Window(center=40, width=400), ts.Invert()]))
     layer.contrast_limits = (1000, 1499)
     layer.gamma = 1.5
+    # DICOM's window runs from center - width / 2 = 1000 to center + width / 2 - 1 = 1499.
     steps = ts.Window(center=1250, width=500), ts.Gamma(alpha=1.5), ts.Invert()
     assert session_for(viewer, layer).stack.steps == steps
     assert worst_difference(screen(viewer), to_bytes(1 - dicom_window(RAMP, 1250, 500) ** 1.5)) <= 1

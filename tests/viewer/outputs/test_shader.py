@@ -25,7 +25,7 @@ FINE = ts.Stack([WIDE, ts.Pizer(curve=CURVE), ts.FineGrays()])
 STEEP, STEEP_LEVELS = ts.Stack([WIDE, ts.Gamma(alpha=0.1)]), to_bytes((RAMP / 4095) ** 0.1)
 
 
-def said(viewer, layer):
+def status_text(viewer, layer):
     return status.fidelity(session_for(viewer, layer)).text
 
 
@@ -40,7 +40,8 @@ def test_a_random_table_on_every_16_bit_value_also_after_3d(viewer, dtype):
         viewer.dims.ndisplay = 3
         viewer.screenshot(flash=False)
         viewer.dims.ndisplay = 2
-    assert (list(viewer.layers), said(viewer, layer)) == ([layer], "Colormap: exact.")
+    assert list(viewer.layers) == [layer]
+    assert status_text(viewer, layer) == "Colormap: exact."
 
 
 @pytest.mark.parametrize(
@@ -90,14 +91,14 @@ def test_limits_that_napari_rescales(viewer):
     image = 1e6 + RAMP / 4095
     layer = show(viewer, viewer.add_image(image), ts.Stack([ts.Autoscale(), ts.Sigmoid()]))
     assert worst_difference(screen(viewer), to_bytes(chapter_sigmoid(RAMP / 4095, 12, 6))) <= 1
-    assert said(viewer, layer) == "Colormap: within 1 gray level."
+    assert status_text(viewer, layer) == "Colormap: within 1 gray level."
 
 
 def test_a_float_too_near_a_threshold_gets_a_live_layer(viewer):
     image = np.array([[0, 0.3 - 1e-7], [0.3 + 1e-7, 1]])
     layer = show(viewer, viewer.add_image(image), ts.Stack([ts.Threshold(level=0.3)]))
     assert screen(viewer).tolist() == [[0, 0], [255, 255]]
-    assert said(viewer, layer) == "Live layer: exact."
+    assert status_text(viewer, layer) == "Live layer: exact."
 
 
 def test_the_table_is_drawn_in_3d(viewer):
@@ -201,12 +202,12 @@ def test_a_refused_shader_gives_way_to_the_colormap(viewer, monkeypatch, qtbot, 
     layer = show(viewer, viewer.add_image(RAMP), ts.Stack([WIDE, ts.Sigmoid()]))
     assert worst_difference(screen(viewer), to_bytes(chapter_sigmoid(RAMP / 4095, 12, 6))) <= 1
     qtbot.wait(10)
-    assert said(viewer, layer) == "Colormap: within 1 gray level."
+    assert status_text(viewer, layer) == "Colormap: within 1 gray level."
     np.testing.assert_array_equal(show(viewer, layer, FINE).data, screen(viewer))
-    assert "exact, with fine grays per image pixel" in said(viewer, layer)
+    assert "exact, with fine grays per image pixel" in status_text(viewer, layer)
     monkeypatch.setattr(ColormapOutput, "can_show", lambda *_: True)
     session_for(viewer, layer).set_output("colormap")
-    assert "has no fine grays" in said(viewer, layer)
+    assert "has no fine grays" in status_text(viewer, layer)
 
 
 def test_slice_statistics_with_mixed_units():
@@ -215,6 +216,7 @@ def test_slice_statistics_with_mixed_units():
     viewer.add_image(np.zeros((2, 4, 4)), units=("um",) * 3, scale=(1000,) * 3)
     viewer.dims.set_point(0, 2000)
     show(viewer, layer, ts.Stack([ts.Autoscale(scope="slice")]))
+    # 2000 µm is slice 2, whose values are 2 × 5000 + (0 to 4095).
     assert layer.contrast_limits == [10000, 14095]
 
 

@@ -1,4 +1,4 @@
-"""Labels and lines on the canvas, which are not layers and never overprint each other."""
+"""Labels and lines on the canvas. They are not layers, and are arranged never to overlap."""
 
 from typing import Any
 
@@ -18,10 +18,10 @@ _MARGIN_PIXELS = 4
 
 
 class CanvasLabel:
-    """A text at one of napari's places on the canvas, such as ``"top_left"``, until `remove`.
+    """A text at one of napari's overlay positions, such as ``"top_left"``, until `remove`.
 
-    It is left out while there is no room for it on its ``side`` of the line. Of two that collide,
-    the lower ``rank`` stays.
+    It is hidden while there is no room for it on its ``side`` of the line. Of two labels that
+    collide, the one with the lower ``rank`` stays.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class CanvasLabel:
             self.overlay.visible = bool(text)
 
     def remove(self) -> None:
-        """Take it off the canvas."""
+        """Take the label off the canvas."""
         if self in self._marks.labels:
             self._marks.labels.remove(self)
         self.overlay.visible = False
@@ -57,14 +57,14 @@ class CanvasLabel:
 
 
 class CellLabel:
-    """Like a `CanvasLabel`, but in the grid cell of one layer."""
+    """A text in the grid cell of one layer. Unlike a `CanvasLabel`, it is never hidden for room."""
 
     def __init__(self, layer: Any, position: str, size: int) -> None:
         self._layer = layer
         self._name = f"tonescale_{position}"
-        kind = napari_private.cell_text_type()
-        self.overlay = (kind or TextOverlay)(position=position, font_size=size)
-        if kind is not None:
+        overlay_type = napari_private.cell_text_type()
+        self.overlay = (overlay_type or TextOverlay)(position=position, font_size=size)
+        if overlay_type is not None:
             napari_private.set_layer_overlay(layer, self._name, self.overlay)
 
     def say(self, text: str) -> None:
@@ -73,7 +73,7 @@ class CellLabel:
         self.overlay.visible = bool(text)
 
     def remove(self) -> None:
-        """Take it off the layer."""
+        """Take the label off the layer."""
         self.overlay.visible = False
         napari_private.set_layer_overlay(self._layer, self._name, None)
 
@@ -88,14 +88,14 @@ class _Stroke:
         self._line.set_gl_state(depth_test=False)
 
     def remove(self) -> None:
-        """Take it off the canvas."""
+        """Take the line off the canvas."""
         self._line.parent = None
         if self._canvas is not None:
             self._canvas.update()
 
 
 class CanvasLine(_Stroke):
-    """The plan's line between the sides of a comparison, until `remove`. Texts interrupt it."""
+    """The divider between the sides of a comparison, until `remove`. It has gaps for texts."""
 
     def __init__(self, marks: "CanvasMarks") -> None:
         super().__init__(marks.renderer.canvas, connect="segments")
@@ -103,14 +103,15 @@ class CanvasLine(_Stroke):
         marks.lines.append(self)
 
     def remove(self) -> None:
-        """Take it off the canvas."""
+        """Take the line off the canvas."""
         self._marks.lines.remove(self)
         super().remove()
 
     def draw_around(self, boxes: list[QRectF]) -> None:
-        """Run from top to bottom, with a gap for each box in the way."""
+        """Lay the line from top to bottom, with a gap for each of ``boxes`` that it crosses."""
         width, height = self._canvas.size
         x = self._marks.renderer.plan.line * width
+        # Each pair of ends is one segment.
         ends = [0.0]
         for box in sorted(boxes, key=QRectF.top):
             if box.left() - 1 <= x <= box.right() + 1:
@@ -124,36 +125,37 @@ class CanvasRectangle(_Stroke):
     """An outline between two corners, given in the canvas's pixels as (x, y), until `remove`."""
 
     def move(self, start: tuple[float, float], end: tuple[float, float]) -> None:
-        """Give it other corners."""
+        """Set the rectangle's two opposite corners."""
         corners = [start, (end[0], start[1]), end, (start[0], end[1]), start]
         self._line.set_data(np.array(corners, float))
 
 
 class CanvasMarks:
-    """The labels and lines of one canvas. Before each frame it finds room for them."""
+    """The labels and lines of one canvas, which it arranges before each frame."""
 
     def __init__(self, viewer: ViewerModel, renderer: Renderer) -> None:
         self.viewer = viewer
         self.renderer = renderer
         self._canvas = renderer.canvas
-        self._arranged_for: object = None
+        self._arranged_state: object = None
         self.labels: list[CanvasLabel] = []
         self.lines: list[CanvasLine] = []
         if self._canvas is not None:
             self._canvas.events.draw.connect(self._before_frame, position="first")
 
     def close(self) -> None:
-        """Stop arranging."""
+        """Stop arranging the marks."""
         if self._canvas is not None:
             self._canvas.events.draw.disconnect(self._before_frame)
 
     def _before_frame(self, _: object) -> None:
         # Arranging asks for another frame, so it is done only when something has changed.
-        if (self.labels or self.lines) and (state := self._state()) != self._arranged_for:
-            self._arranged_for = state
+        if (self.labels or self.lines) and (state := self._layout_state()) != self._arranged_state:
+            self._arranged_state = state
             self._arrange()
 
-    def _state(self) -> object:
+    def _layout_state(self) -> object:
+        """Return everything that the arrangement depends on, to compare between frames."""
         ours = [label.overlay for label in self.labels]
         others = [
             (overlay.position, box[2:])
@@ -164,6 +166,7 @@ class CanvasMarks:
         return tuple(self._canvas.size), others, labels, list(self.lines), self.renderer.plan.line
 
     def _arrange(self) -> None:
+        """Hide the labels that do not fit, by rank, and break the lines around the rest."""
         for label in self.labels:  # napari places only what is visible.
             label.overlay.visible = bool(label.overlay.text)
         boxes = self._boxes()
@@ -184,6 +187,7 @@ class CanvasMarks:
             line.draw_around(list(self._boxes().values()))
 
     def _boxes(self) -> dict[Any, QRectF]:
+        """Return the bounding box of each visible overlay, with its margin."""
         napari_private.place_overlays(self.viewer)
         margins = (-_MARGIN_PIXELS, -_MARGIN_PIXELS, _MARGIN_PIXELS, _MARGIN_PIXELS)
         return {

@@ -1,10 +1,13 @@
-"""Having the GPU put a display's table and fine grays on the finished canvas.
+"""The last pass: the GPU applies a display's table and fine grays to the finished canvas.
 
 The scene is drawn into a float buffer, and one more pass looks each channel up and dithers it.
 
-A layer that already holds driving levels must come out as it is. So it is drawn as the tones that
-the table turns into those levels, which also lets it blend rightly with the others. A level that
-the table never gives is drawn as a tone a hair's breadth below 0 or above 1.
+A layer that already holds driving levels must come out as it is. So it is drawn through the table's
+inverse, as the tones that the table turns into those levels. That also lets it blend rightly with
+the others. A level outside the table's range has no such tone, and is encoded just outside 0 to 1:
+
+    tone = 0 - n * 2**-19   for the level n below the table's darkest whole level
+    tone = 1 + n * 2**-19   for the level n above its brightest
 """
 
 from collections.abc import Callable
@@ -24,13 +27,16 @@ from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.drawing import shader
 from napari_tonescale.viewer.plan import DisplayStep
 
-_DEPTH_OF_24_BITS = 0x81A6
-_MOST_ROWS = 4096
-"""Every OpenGL driver that napari runs on takes a texture this wide."""
+_GL_DEPTH_COMPONENT24 = 0x81A6
+_MAX_TABLE_ROWS = 4096
+"""The width of texture that every OpenGL driver for napari supports."""
 _TONE_PER_OUTER_LEVEL = 2.0**-19
-"""Far more than float32's rounding errors near 1, and far less than can be seen in a blend."""
+"""The step in tone that encodes one level outside the table's range.
 
-_CORNERS = """
+It is far more than float32's rounding errors near 1, and far less than can be seen in a blend.
+"""
+
+_VERTEX_SHADER = """
 attribute vec2 corner;
 void main() { gl_Position = vec4(corner, 0.0, 1.0); }
 """
@@ -60,11 +66,11 @@ void main() {{
     vec3 is_outer = step(0.5, abs(beyond)) * step(abs(beyond), vec3(255.5));
     level = mix(level, mix(darkest, brightest, step(0.0, beyond)) + beyond, is_outer);
 
-    vec3 shown = {shader.dithered("level", "ranks")};
+    vec3 shown = {shader.dither_glsl("level", "ranks")};
     gl_FragColor = vec4(gl_FragCoord.x < line ? tone : shown, 1.0);
 }}
 """
-_UNDO = """
+_INVERSE_TABLE = """
 void undo_table() {
     if (gl_FragCoord.x >= $line) {
         vec3 column = (floor(clamp(gl_FragColor.rgb, 0.0, 1.0) * 255.0 + 0.5) + 0.5) / 256.0;
@@ -74,35 +80,41 @@ void undo_table() {
     }
 }
 """
-# An 8-bit canvas cuts off a highlight of 3D shading before it blends, and a float buffer does not.
+# An 8-bit canvas clamps a highlight of 3D shading before it blends, and a float buffer does not.
 _CLAMP = "void clamp_colour() { gl_FragColor = clamp(gl_FragColor, 0.0, 1.0); }"
 
 
-def tones_for_levels(column: Array) -> Array:
-    """For each of the 256 whole levels, a tone that one channel of a table turns into it."""
-    whole = np.arange(256.0)[:, None]
+def invert_table(column: Array) -> Array:
+    """Return, for each of the 256 levels, a tone that one ``column`` of a table maps to it.
+
+    The table is piecewise linear. Levels outside its range are encoded as the module describes.
+    """
+    levels = np.arange(256.0)[:, None]
     starts = column[:-1]
-    rises = np.diff(column)
-    # A near-gray table does not rise throughout, so take the first piece that holds the level.
-    holds = (np.minimum(starts, column[1:]) <= whole) & (whole <= np.maximum(starts, column[1:]))
-    piece = holds.argmax(axis=1)
-    along = (whole[:, 0] - starts[piece]) / np.where(rises[piece] == 0, 1, rises[piece])
-    tones = (piece + along) / (len(column) - 1)
-    too_dark = whole[:, 0] - np.ceil(column.min())
-    too_bright = whole[:, 0] - np.floor(column.max())
+    slopes = np.diff(column)
+    # A near-gray table is not monotonic, so take the first segment that contains the level.
+    spans = (np.minimum(starts, column[1:]) <= levels) & (levels <= np.maximum(starts, column[1:]))
+    segment = spans.argmax(axis=1)
+    fraction = (levels[:, 0] - starts[segment]) / np.where(slopes[segment] == 0, 1, slopes[segment])
+    tones = (segment + fraction) / (len(column) - 1)
+    too_dark = levels[:, 0] - np.ceil(column.min())
+    too_bright = levels[:, 0] - np.floor(column.max())
     tones = np.where(too_dark < 0, too_dark * _TONE_PER_OUTER_LEVEL, tones)
     return np.where(too_bright > 0, 1 + too_bright * _TONE_PER_OUTER_LEVEL, tones)
 
 
-def new_buffer(colours: Any) -> gloo.FrameBuffer:
-    """A buffer to draw the scene into. napari's camera needs more depth than vispy's 16 bits."""
-    depth = gloo.RenderBuffer(colours.shape[:2], format=_DEPTH_OF_24_BITS)
+def new_framebuffer(colours: Any) -> gloo.FrameBuffer:
+    """Return a framebuffer with this colour attachment and a 24-bit depth buffer.
+
+    napari's camera needs more depth than vispy's default of 16 bits.
+    """
+    depth = gloo.RenderBuffer(colours.shape[:2], format=_GL_DEPTH_COMPONENT24)
     return gloo.FrameBuffer(colours, depth)
 
 
 def table_of(step: DisplayStep) -> Array:
-    """A row of red, green and blue levels, from 0 to 255, for each of equally spaced tones."""
-    rows = _MOST_ROWS
+    """Return a step's table: a row of RGB levels, 0 to 255, for each of equally spaced tones."""
+    rows = _MAX_TABLE_ROWS
     if isinstance(step, Linearize):
         rows = min(len(step.profile.table), rows)
     # Rounding keeps a level that is whole from lying just below itself.
@@ -110,7 +122,7 @@ def table_of(step: DisplayStep) -> Array:
 
 
 class LastPass:
-    """Puts a table on what is drawn. `prepare` raises if the GPU refuses it."""
+    """Applies a display's table to the whole canvas. `prepare` raises if the GPU refuses it."""
 
     def __init__(
         self,
@@ -124,32 +136,32 @@ class LastPass:
         self._gives_driving_levels = gives_driving_levels
         self._buffer: gloo.FrameBuffer | None = None
         self._filters: WeakKeyDictionary[Any, tuple[str, Filter]] = WeakKeyDictionary()
-        self._is_tried = False
 
         table = table_of(step)
-        pieces = np.zeros((3, len(table), 4))
-        pieces[..., 0] = table.T
-        pieces[:, :-1, 1] = np.diff(table.T)
-        self._program = gloo.Program(_CORNERS, _LOOK_UP)
+        segments = np.zeros((3, len(table), 4))
+        segments[..., 0] = table.T
+        segments[:, :-1, 1] = np.diff(table.T)
+        self._program = gloo.Program(_VERTEX_SHADER, _LOOK_UP)
+        # One triangle that covers the whole viewport.
         self._program["corner"] = np.array([[-1, -1], [3, -1], [-1, 3]], np.float32)
-        self._program["table"] = shader.texture_of(pieces)
-        self._program["ranks"] = shader.ranks_texture()
+        self._program["table"] = shader.texture_of(segments)
+        self._program["ranks"] = shader.dither_mask_texture()
         self._program["rows"] = float(len(table))
         self._program["darkest"] = np.ceil(table.min(axis=0))
         self._program["brightest"] = np.floor(table.max(axis=0))
         tones = np.ones((1, 256, 4))
-        tones[0, :, :3] = np.transpose([tones_for_levels(column) for column in table.T])
-        self._tones = shader.texture_of(tones)
+        tones[0, :, :3] = np.transpose([invert_table(column) for column in table.T])
+        self._inverse_texture = shader.texture_of(tones)
 
     def remove(self) -> None:
-        """Leave the layers' nodes as napari made them."""
+        """Detach our filters from the layers' nodes, and release the buffer."""
         for node, (_, attached) in self._filters.items():
             node.detach(attached)
         self._filters.clear()
         self._buffer = None
 
     def draw(self, draw_scene: Callable[[], None]) -> None:
-        """After `prepare`, put what ``draw_scene`` draws through the table."""
+        """After `prepare`, draw the scene into the float buffer, and that through the table."""
         assert self._buffer is not None
         with self._buffer:
             # napari adds up alphas, and additive layers multiply what is below them by that sum.
@@ -160,10 +172,13 @@ class LastPass:
                 draw_scene()
             finally:
                 gloo.set_color_mask(True, True, True, True)
-        self._look_up()
+        self._draw_through_table()
 
     def prepare(self, table_from: float) -> None:
-        """Bring the buffer and the layers up to date. The table begins at a share of the width."""
+        """Bring the buffer and the layers' filters up to date for the next frame.
+
+        The table applies right of ``table_from``, a fraction of the canvas's width.
+        """
         height, width = napari_private.target_shape(self._canvas)
         line = float(round(table_from * width))
         self._program["line"] = line
@@ -173,7 +188,7 @@ class LastPass:
 
     def _new_buffer(self, height: int, width: int) -> gloo.FrameBuffer:
         colours = shader.float_texture((height, width), interpolation="nearest")
-        buffer = new_buffer(colours)
+        buffer = new_framebuffer(colours)
         self._program["scene"] = colours
         self._program["size"] = (width, height)
         # A driver refuses only when the commands run, and by then the scene must not be half drawn.
@@ -182,22 +197,22 @@ class LastPass:
                 self._canvas.context.flush_commands()
         finally:
             self._canvas.context.flush_commands()
-        if not self._is_tried:
-            self._is_tried = True
-            self._look_up()
+        if self._buffer is None:  # With the first buffer, also check that the program runs.
+            self._draw_through_table()
         return buffer
 
-    def _look_up(self) -> None:
+    def _draw_through_table(self) -> None:
         gloo.set_state(blend=False, depth_test=False, cull_face=False)
         self._program.draw("triangles")
 
     def _attach_filters(self, line: float) -> None:
+        """Give nodes of driving levels the table's inverse, and clamp all other nodes to 0 to 1."""
         wanted: dict[Any, str] = {}
         for layer in self._viewer.layers:
             nodes = napari_private.image_nodes(self._viewer, layer)
             if self._gives_driving_levels(layer):
                 nodes += napari_private.colour_bar_nodes(self._viewer, layer)
-                wanted |= dict.fromkeys(nodes, _UNDO)
+                wanted |= dict.fromkeys(nodes, _INVERSE_TABLE)
             else:
                 wanted |= dict.fromkeys(nodes, _CLAMP)
         for node, (code, attached) in list(self._filters.items()):
@@ -206,10 +221,10 @@ class LastPass:
                 del self._filters[node]
         for node, code in wanted.items():
             if node not in self._filters:
-                made = Filter(fcode=code, fpos=100)  # After our dither and napari's own filters.
-                if code == _UNDO:
-                    made.fshader["tones"] = self._tones
-                node.attach(made)
-                self._filters[node] = (code, made)
-            if code == _UNDO:
+                new = Filter(fcode=code, fpos=100)  # After our dither and napari's own filters.
+                if code == _INVERSE_TABLE:
+                    new.fshader["tones"] = self._inverse_texture
+                node.attach(new)
+                self._filters[node] = (code, new)
+            if code == _INVERSE_TABLE:
                 self._filters[node][1].fshader["line"] = line

@@ -1,4 +1,8 @@
-"""Which layers are averaged in a frame, where on the canvas, and with which others."""
+"""Decide which layers are averaged in a frame, where on the canvas, and blended with which others.
+
+Layers are blended before they are averaged, since the mean of a blend is not the blend of the
+means. So the means of a translucent layer include the layers that show through it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -20,10 +24,18 @@ from napari_tonescale.viewer.scene import coverage
 
 @dataclass(frozen=True)
 class AveragedColumns:
-    """Some columns of an averaged layer, which lie on one side of a comparison's line.
+    """The columns of a `Means` that lie on one side of a comparison's line.
 
-    Its ``layers`` are those that show through, and then its own. They are blended over the
-    ``background``, unless that is None and the GPU is left to blend.
+    Attributes
+    ----------
+    columns
+        The canvas's columns, in device pixels.
+    layers
+        The layers that show through, lowest first, and then the averaged layer itself.
+    background
+        The RGB colour that they are blended over; None if blending is left to the GPU.
+    profile, table
+        The display, and the viewer's table that is still to come. They convert levels to light.
     """
 
     columns: range
@@ -35,7 +47,21 @@ class AveragedColumns:
 
 @dataclass(frozen=True)
 class Means:
-    """The part of the canvas on which a layer is averaged, and how."""
+    """A rectangle of the canvas in which a layer is averaged, and all that its pixels depend on.
+
+    It serves as a cache key: `compute` runs again only when a frame's `Means` differs.
+
+    Attributes
+    ----------
+    rows
+        The canvas's rows, in device pixels.
+    parts
+        The columns on each side of the line, from left to right.
+    by_area
+        Whether to average down and across. Along any other axis, the nearest pixel is taken.
+    dithers
+        Whether the filter dithers the means.
+    """
 
     rows: range
     parts: tuple[AveragedColumns, ...]
@@ -44,10 +70,11 @@ class Means:
 
     @property
     def cost(self) -> float:
-        """About how many pixels must be gone through."""
+        """An estimate of how many pixels `compute` has to read."""
         total = 0.0
         for part in self.parts:
             for layer in part.layers:
+                # Screen pixels for each image pixel. Zoomed out, a screen pixel reads 1 / area.
                 area = abs(np.linalg.det(np.reshape(layer.steps, (2, 2))))
                 total += len(self.rows) * len(part.columns) / min(area, 1)
         return total
@@ -59,12 +86,12 @@ class Means:
         rows: range,
         columns: range,
     ) -> Array:
-        """The levels that some sheets give, if they are averaged as a part's layers are."""
+        """Return the mean levels of ``sheets``, averaged and blended as ``part`` specifies."""
         light = averaging.light_on(part.profile, part.table)
         return averaging.averaged(sheets, rows, columns, light, self.by_area, part.background)
 
     def compute(self) -> Array:
-        """Gray or RGBA, ahead of the viewer's table."""
+        """Return the rectangle's mean levels, gray or RGBA, before the viewer's table."""
         pieces = [
             self.of_part(part, [one.sheet() for one in part.layers], self.rows, part.columns)
             for part in self.parts
@@ -90,49 +117,55 @@ def _as_rgba(levels: Array) -> Array:
 
 
 def _union(ranges: list[range]) -> range:
+    """Return the smallest range that holds all ``ranges``."""
     return range(min(one.start for one in ranges), max(one.stop for one in ranges))
 
 
-class _Seen(NamedTuple):
-    """An image layer in the frame that is about to be drawn."""
+class _VisibleImage(NamedTuple):
+    """An image layer in the next frame, with the canvas's ``rows`` and ``columns`` it covers."""
 
     layer: Image
     pixels: Array
     pictures: Sequence[Picture]
-    place: on_canvas.SliceOnCanvas
+    placement: on_canvas.SliceOnCanvas
     rows: range
     columns: range
     is_opaque: bool
 
     @property
-    def is_plain(self) -> bool:
-        """Whether `DrawnLayer` knows its colours."""
-        is_upright = averaging.is_upright(self.pixels.shape, self.place.steps)
+    def is_reproducible(self) -> bool:
+        """Whether `DrawnLayer` can reproduce the layer: axis-aligned, and not interpolated."""
+        is_upright = averaging.is_upright(self.pixels.shape, self.placement.steps)
         return is_upright and self.layer.interpolation2d == "nearest"
 
     @property
-    def is_cut(self) -> bool:
-        """Whether it is drawn on only one side of a comparison's line."""
-        return any(picture.is_cut for picture in self.pictures)
+    def is_clipped(self) -> bool:
+        """Whether the layer is drawn on only one side of a comparison's line."""
+        return any(picture.is_clipped for picture in self.pictures)
 
     @property
     def has_dots(self) -> bool:
-        """Whether it is a halftone."""
+        """Whether the layer shows a halftone."""
         return any(one.averaging and one.averaging.has_dots for one in self.pictures)
 
     def picture_on(self, side: SideName) -> Picture | None:
-        """None if it is cut off there."""
+        """Return the layer's picture on one side of the line; None if it is clipped there."""
         if len(self.pictures) > 1:
             return self.pictures[side == "right"]
         (picture,) = self.pictures
-        return None if picture.is_cut and picture.side != side else picture
+        return None if picture.is_clipped and picture.side != side else picture
 
 
 @dataclass(frozen=True)
-class Scene:
-    """What is drawn on a viewer's canvas.
+class AveragingPlanner:
+    """Works out the `Means` that each frame of a viewer's canvas needs.
 
-    ``pictures_of`` gives a layer's pictures as they are drawn, and ``tables_of`` its shader's.
+    Attributes
+    ----------
+    pictures_of
+        Gives the pictures that a layer has on the screen.
+    tables_of
+        Gives the look-up tables of a layer's shader.
     """
 
     viewer: ViewerModel
@@ -141,7 +174,7 @@ class Scene:
     tables_of: Callable[[Layer], dict[SideName, Array]]
 
     def means(self, plan: Plan, shape: tuple[int, int]) -> dict[Image, Means]:
-        """Those that the next frame needs, on a canvas of so many device pixels."""
+        """Return the `Means` of each layer to average, on a canvas of ``shape`` device pixels."""
         if self.viewer.dims.ndisplay != 2 or not plan.averages:
             return {}
         nodes = {one: napari_private.layer_node(self.viewer, one) for one in self.viewer.layers}
@@ -151,15 +184,19 @@ class Scene:
         groups = list(cells.values())
         line = round(plan.line * shape[1])
         sides: dict[SideName, range] = {"left": range(line), "right": range(line, shape[1])}
-        views = [(self._seen_in(group, shape), sides) for group in groups]
+        cell_contents = [(self._visible_images(group, shape), sides) for group in groups]
         if plan.are_apart and len(groups) == 2:
-            views = [
-                (views[0][0], {"left": sides["left"]}),
-                (self._seen_in_second_cell(groups[0], groups[1], shape), {"right": sides["right"]}),
+            cell_contents = [
+                (cell_contents[0][0], {"left": sides["left"]}),
+                (
+                    self._visible_images_in_second_cell(groups[0], groups[1], shape),
+                    {"right": sides["right"]},
+                ),
             ]
         wanted: dict[Image, Means] = {}
-        for seen, columns in views:
-            for layer, means in self._means_in_cell(seen, plan, columns).items():
+        for images, columns in cell_contents:
+            for layer, means in self._means_in_cell(images, plan, columns).items():
+                # A layer that is in both cells gets one `Means`, with the parts of both.
                 earlier = wanted.get(layer)
                 wanted[layer] = (
                     replace(means, parts=earlier.parts + means.parts) if earlier else means
@@ -167,84 +204,103 @@ class Scene:
         return wanted
 
     def _means_in_cell(
-        self, seen: list[_Seen | None], plan: Plan, sides: dict[SideName, range]
+        self, images: list[_VisibleImage | None], plan: Plan, sides: dict[SideName, range]
     ) -> dict[Image, Means]:
-        """Overlays share the means of the uppermost, which hold them all, so each is read once."""
+        """Return the `Means` of each layer to average in one cell of the grid.
+
+        Overlays share the means of the uppermost one, which include them all, so each is read once.
+        """
         wanted: dict[Image, Means] = {}
-        for index, top in reversed(list(enumerate(seen))):
+        for index, top in reversed(list(enumerate(images))):
             if top is None or top.layer in wanted or not any(self._axes_to_average(top)):
                 continue
-            blended = self._blended_with(top, seen[:index], plan)
+            blended = self._layers_showing_through(top, images[:index], plan)
             sharing = [top]
-            if blended and not top.is_cut:
-                overlays = [one for one in blended if not (one.is_opaque or one.is_cut)]
+            if blended and not top.is_clipped:
+                overlays = [one for one in blended if not (one.is_opaque or one.is_clipped)]
                 sharing += [one for one in overlays if any(self._axes_to_average(one))]
-            if means := self._means(sharing, blended, plan, sides):
+            if means := self._means_over(sharing, blended, plan, sides):
                 wanted |= dict.fromkeys([one.layer for one in sharing], means)
         return wanted
 
-    def _seen_in_second_cell(
+    def _visible_images_in_second_cell(
         self, first: list[Layer], second: list[Layer], shape: tuple[int, int]
-    ) -> list[_Seen | None]:
-        """Side by side, it has the first cell's layers again, with the right side for the left."""
+    ) -> list[_VisibleImage | None]:
+        """Return the `_visible_images` of the second cell of a side-by-side comparison.
+
+        That cell repeats the first one's layers, with the right side in place of the left.
+        """
         right = second[-1]
         layers = [
             right if any(picture.is_added for picture in self.pictures_of(layer)) else layer
             for layer in first
         ]
-        own, other = (self._placement(layer, shape).frame for layer in (right, first[0]))
-        shift = np.array([0, round(own[0, 1] - other[0, 1])])
-        return self._seen_in(layers, shape, dict.fromkeys(first, shift))
+        right_cell, left_cell = (self._placement(layer, shape).frame for layer in (right, first[0]))
+        shift = np.array([0, round(right_cell[0, 1] - left_cell[0, 1])])
+        return self._visible_images(layers, shape, dict.fromkeys(first, shift))
 
     def _placement(self, layer: Layer, shape: tuple[int, int]) -> on_canvas.SliceOnCanvas:
         node = napari_private.layer_node(self.viewer, layer)
         return on_canvas.placement(self.canvas, node, shape)
 
-    def _seen_in(
+    def _visible_images(
         self, layers: list[Layer], shape: tuple[int, int], shifts: dict[Layer, Array] | None = None
-    ) -> list[_Seen | None]:
-        """A cell's layers that can be seen, lowest first; None for any that is not an image."""
-        seen: list[_Seen | None] = []
+    ) -> list[_VisibleImage | None]:
+        """Return a cell's layers that are not covered, lowest first.
+
+        A layer that is not an image, or whose pixels are unknown, is listed as None. ``shifts``
+        moves layers on the canvas, by rows and columns.
+        """
+        images: list[_VisibleImage | None] = []
         for layer in reversed(layers):
             pictures = self.pictures_of(layer)
             pixels = napari_private.drawn_slice(layer) if pictures else None
             if pixels is None or not isinstance(layer, Image):
-                seen.append(None)
+                images.append(None)
                 continue
-            if any(above and self._hides(above, layer) for above in seen):
+            if any(above and self._hides(above, layer) for above in images):
                 continue
-            place = self._placement(layer, shape)
+            placement = self._placement(layer, shape)
             if shifts and (shift := shifts.get(layer)) is not None:
-                place = place._replace(origin=place.origin + shift, frame=place.frame + shift)
-            rows, columns = place.pixels_under(pixels.shape, shape)
+                placement = placement._replace(
+                    origin=placement.origin + shift, frame=placement.frame + shift
+                )
+            rows, columns = placement.pixels_under(pixels.shape, shape)
             is_opaque = coverage.is_opaque(layer, pictures)
             if rows and columns:
-                seen.append(_Seen(layer, pixels, pictures, place, rows, columns, is_opaque))
-        return seen[::-1]
+                images.append(
+                    _VisibleImage(layer, pixels, pictures, placement, rows, columns, is_opaque)
+                )
+        return images[::-1]
 
-    def _hides(self, above: _Seen, layer: Image) -> bool:
-        # Off its slices, a layer has one clear pixel.
-        can_hide = above.is_opaque and not above.is_cut and above.pixels.size > 1
+    def _hides(self, above: _VisibleImage, layer: Image) -> bool:
+        """Return whether ``above`` covers all of ``layer``."""
+        # Where the sliders are beyond a layer, napari gives it one transparent pixel.
+        can_hide = above.is_opaque and not above.is_clipped and above.pixels.size > 1
         return can_hide and coverage.hides(
             self.viewer, above.layer, above.pictures, layer, coverage.ALL
         )
 
-    def _axes_to_average(self, seen: _Seen) -> list[bool]:
-        if not seen.is_plain or not any(picture.averaging for picture in seen.pictures):
+    def _axes_to_average(self, image: _VisibleImage) -> list[bool]:
+        """Return whether a layer needs averaging down the canvas, and across it."""
+        if not image.is_reproducible or not any(picture.averaging for picture in image.pictures):
             return [False, False]
         sheet = averaging.PlacedSlice.placed(
-            seen.pixels.shape, seen.place.origin, seen.place.steps, None
+            image.pixels.shape, image.placement.origin, image.placement.steps, None
         )
-        return averaging.axes_to_average(sheet.shape, sheet.steps, seen.has_dots)
+        return averaging.axes_to_average(sheet.shape, sheet.steps, image.has_dots)
 
-    def _means(
+    def _means_over(
         self,
-        sharing: list[_Seen],
-        blended: list[_Seen] | None,
+        sharing: list[_VisibleImage],
+        blended: list[_VisibleImage] | None,
         plan: Plan,
         sides: dict[SideName, range],
     ) -> Means | None:
-        """Return means over all the ``sharing`` layers, of which the first is the uppermost."""
+        """Return one `Means` that spans all the ``sharing`` layers, or None if it would be empty.
+
+        The first of them is the uppermost, and ``blended`` are the layers that show through it.
+        """
         top = sharing[0]
         by_area = np.any([self._axes_to_average(one) for one in sharing], axis=0).tolist()
         rows = _union([one.rows for one in sharing])
@@ -252,61 +308,66 @@ class Scene:
         screen_fit.keep_fitted(self.viewer)
         parts = []
         dithers = False
-        for side, within in sides.items():
+        for side, side_columns in sides.items():
             columns = range(
-                max(all_columns.start, within.start), min(all_columns.stop, within.stop)
+                max(all_columns.start, side_columns.start), min(all_columns.stop, side_columns.stop)
             )
             picture = top.picture_on(side)
             if not columns or picture is None or picture.averaging is None:
                 continue
             shown = [one for one in [*(blended or ()), top] if one.picture_on(side)]
             table = picture.table if side == "right" or not plan.table_from else None
-            layers = tuple(self._drawn(one, side) for one in shown)
+            layers = tuple(self._snapshot(one, side) for one in shown)
             background = None if blended is None else self._background(layers[0])
             parts.append(
                 AveragedColumns(columns, layers, background, picture.averaging.profile, table)
             )
             fractions = [one.fractions for each in shown for one in each.pictures]
+            # Under the viewer's table, the last pass dithers instead.
             dithers |= table is None and (top.has_dots or Fractions.DITHERED_ON_SCREEN in fractions)
         return Means(rows, tuple(parts), tuple(by_area), dithers) if parts else None
 
-    def _blended_with(
-        self, top: _Seen, below: list[_Seen | None], plan: Plan
-    ) -> list[_Seen] | None:
-        """The layers that show through one; None if it hides them, or only the GPU can blend."""
+    def _layers_showing_through(
+        self, top: _VisibleImage, below: list[_VisibleImage | None], plan: Plan
+    ) -> list[_VisibleImage] | None:
+        """Return the layers to blend under ``top``; None if it is opaque or the GPU must blend."""
         if top.is_opaque:
             return None
-        known = [one for one in below if one is not None and one.is_plain]
-        group = [*known, top]
-        if len(known) < len(below) or any(
+        reproducible = [one for one in below if one is not None and one.is_reproducible]
+        group = [*reproducible, top]
+        if len(reproducible) < len(below) or any(
             one.layer.blending not in coverage.PLAIN_BLENDS for one in group
         ):
             return None
-        # Under the viewer's table, driving levels are blended as the tones that would give them.
-        kinds = {picture.gives_driving_levels for one in group for picture in one.pictures}
-        if known and plan.canvas_table is not None and True in kinds:
+        # The last pass blends driving levels through its table's inverse, which only the GPU does.
+        driving_level_flags = {
+            picture.gives_driving_levels for one in group for picture in one.pictures
+        }
+        if reproducible and plan.canvas_table is not None and True in driving_level_flags:
             return None
-        return known
+        return reproducible
 
     def _background(self, lowest: DrawnLayer) -> tuple[float, ...]:
+        """Return the RGB colour that the lowest layer is blended over."""
         if lowest.blending == "additive":  # napari adds the lowest layer to black.
             return 0.0, 0.0, 0.0
         return tuple(self.canvas.bgcolor.rgb.tolist())
 
-    def _drawn(self, seen: _Seen, side: SideName) -> DrawnLayer:
-        layer = seen.layer
+    def _snapshot(self, image: _VisibleImage, side: SideName) -> DrawnLayer:
+        """Return the `DrawnLayer` of a layer on one side of the line."""
+        layer = image.layer
         node = napari_private.image_nodes(self.viewer, layer)[0]
         colours = self.tables_of(layer).get(side, None if layer.rgb else layer.colormap)
         low, high = node.clim
         return DrawnLayer(
-            pixels=seen.pixels,
+            pixels=image.pixels,
             colours=colours,
             layer_id=id(layer),
-            identities=(id(seen.pixels), id(colours)),
+            identities=(id(image.pixels), id(colours)),
             limits=(float(low), float(high)),
             gamma=float(node.gamma),
-            origin=tuple(seen.place.origin.tolist()),
-            steps=tuple(seen.place.steps.ravel().tolist()),
+            origin=tuple(image.placement.origin.tolist()),
+            steps=tuple(image.placement.steps.ravel().tolist()),
             opacity=layer.opacity,
             blending=layer.blending,
         )

@@ -18,11 +18,16 @@ from vispy.visuals.shaders import Compiler
 from napari_tonescale.viewer import napari_private
 from napari_tonescale.volume.peeling import AMBIENT, THICK_MM
 
-_CLEAR_ENOUGH = 0.001
-"""A ray ends when it passes less of the light than this, which is a quarter of a level."""
+_MIN_TRANSMITTANCE = 0.001
+"""A ray ends when its transmittance falls below this, which is a quarter of a level."""
 
-# These texts stand ahead of napari's own loop, and are written in its terms.
-_START = f"""
+# These GLSL snippets run ahead of napari's own ray loop, and use its variables. Their uniforms are
+#     peel_values = (threshold, surface, eye)     peel_counts = (layers, thinnest, gap)
+#     peel_opacity = (opacity, surface + ramp)    peel_spacing = the voxel's size in x, y and z
+# A `thinnest` or `gap` of 0 stands for the default.
+
+# Start at the eye, on a voxel plane. Sample i lies at `first + i * next`, in texture coordinates.
+_SET_UP_RAY = f"""
     float threshold = $peel_values.x, surface = $peel_values.y;
     vec3 size = abs(view_ray), heading = normalize(view_ray * $peel_spacing);
     vec3 axis = size.y >= size.z ? vec3(0, 1, 0) : vec3(0, 0, 1);
@@ -46,7 +51,10 @@ _START = f"""
     int run = 0, at = 0, left_at = -1;
     float value = 0.0, previous = 0.0, before = 0.0, entering = 0.0;
 """
-_WALK = """
+# Walk past `layers` occluders. `run` counts consecutive samples on the other side of the threshold:
+# `thinnest` of them enter an occluder, and `gap` of them leave it. Behind the last one, `fading`
+# skips its falling edge, which would otherwise be taken for a surface.
+_SKIP_OCCLUDERS = """
     while (at < count) {{
         vec3 place = first + float(at) * next;
         value = $clip_with_planes(place, u_shape) >= 0.0 ? $get_data(place).r : -1e30;
@@ -74,6 +82,7 @@ _WALK = """
     }}
     if (!found) discard;
 """
+# A surface is `thinnest` consecutive samples at or above `surface`.
 _FIND_SURFACE = """
             run = value >= surface && !fading ? run + 1 : 0;
             before = run == 1 ? (at == 0 ? value : previous) : before;
@@ -83,6 +92,8 @@ _FIND_SURFACE = """
                 break;
             }
 """
+# Interpolate the crossing linearly, and light it from the eye (Lambert, with central differences):
+# shading = ambient + (1 - ambient) * |normal . ray|.
 _LIGHT_SURFACE = f"""
     float share = before < surface ? (entering - surface) / (entering - before) : 0.0;
     vec3 met = first + (float(at - run + 1) - share) * next, voxel = 1.0 / u_shape;
@@ -100,10 +111,12 @@ _FIND_TISSUE = """
             found = value >= surface && !fading;
             if (found) break;
 """
+# Composite front to back. `opacity` is per mm, so a sample's alpha is 1 - (1 - opacity)^stride_mm.
+# `passing` is the transmittance so far.
 _COMPOSITE = f"""
     vec3 met = first + float(at) * next, light = vec3(0.0);
     float opacity = $peel_opacity.x, ramp = $peel_opacity.y - surface, passing = 1.0;
-    for (int behind = at; behind < count && passing > {_CLEAR_ENOUGH}; behind++) {{
+    for (int behind = at; behind < count && passing > {_MIN_TRANSMITTANCE}; behind++) {{
         vec3 place = first + float(behind) * next;
         value = $clip_with_planes(place, u_shape) >= 0.0 ? $get_data(place).r : -1e30;
         if (value >= surface) {{
@@ -115,14 +128,21 @@ _COMPOSITE = f"""
     }}
     gl_FragColor = vec4(light / max(1.0 - passing, 1e-6), 1.0 - passing);
 """
-# napari's own loop is left with one sample that is not clipped, or it would discard the pixel.
-_END = """
+# Set the depth, and leave napari's own loop one unclipped sample, or it would discard the pixel.
+_HAND_BACK = """
     frag_depth_point = met * u_shape - 0.5;
     start_loc = first + float(at) * next;
     nsteps = 1;
 """
-_SURFACE = _START + _WALK.format(behind_occluders=_FIND_SURFACE) + _LIGHT_SURFACE + _END
-_TRANSLUCENT = _START + _WALK.format(behind_occluders=_FIND_TISSUE) + _COMPOSITE + _END
+_SURFACE = (
+    _SET_UP_RAY
+    + _SKIP_OCCLUDERS.format(behind_occluders=_FIND_SURFACE)
+    + _LIGHT_SURFACE
+    + _HAND_BACK
+)
+_TRANSLUCENT = (
+    _SET_UP_RAY + _SKIP_OCCLUDERS.format(behind_occluders=_FIND_TISSUE) + _COMPOSITE + _HAND_BACK
+)
 
 
 class Rule(NamedTuple):
@@ -139,7 +159,10 @@ class Rule(NamedTuple):
 
 
 class PeelingShader:
-    """Peels a layer in 3D, until `remove`. If it cannot, it calls ``failed``."""
+    """Renders a layer in 3D with depth peeling, until `remove`.
+
+    If the GPU or napari refuses the shader, it removes itself and calls ``failed``.
+    """
 
     def __init__(
         self, viewer: ViewerModel, layer: Image, rule: Rule, failed: Callable[[], object]
@@ -152,12 +175,12 @@ class PeelingShader:
         self.set_rule(rule)
 
     def set_rule(self, rule: Rule) -> None:
-        """Change the settings. Only a change between surface and translucent compiles again."""
+        """Change the settings. Only a switch between surface and translucent recompiles."""
         self._rule = rule
         self._canvas.update()
 
     def remove(self) -> None:
-        """Give the layer its own rendering back."""
+        """Restore napari's own rendering of the layer."""
         self._canvas.events.draw.disconnect(self._before_frame)
         self._restore_node()
 
@@ -165,7 +188,7 @@ class PeelingShader:
         node = self._node
         if node is None:
             return
-        # Uniforms that are left would be substituted before the next text that needs them.
+        # Leftover uniforms would be substituted too early, ahead of the next snippet to use them.
         for name in self._uniforms:
             node.shared_program.frag[name] = None
         self._uniforms = {}
@@ -183,7 +206,7 @@ class PeelingShader:
             self._failed()
 
     def _install(self, node: Any) -> None:
-        """Set only what differs, since each change asks for a frame."""
+        """Put our GLSL and uniforms on a node where they differ. Each change asks for a frame."""
         code = _SURFACE if self._rule.opacity is None else _TRANSLUCENT
         if node.shared_program.frag["before_loop"] != code and node.visible:
             self._replace_loop(node, code)
@@ -196,12 +219,12 @@ class PeelingShader:
         """Put our ray casting in place of napari's."""
         shader = node.shared_program.frag
         self._restore_node()
-        node.draw()  # Only drawing completes its shader; the frame then paints over this.
+        node.draw()  # Only drawing completes the node's shader; the frame then paints over this.
         self._node = node
         shader["before_loop"] = code
-        for name in ("in_loop", "after_loop"):  # vispy confuses texts that are equal.
+        for name in ("in_loop", "after_loop"):  # vispy confuses snippets that are equal.
             shader[name] = f"// No {name}."
-        # vispy substitutes in the order of setting, so what our text calls is set again after it.
+        # vispy substitutes in the order of setting, so set the functions that we call again.
         for name in ("get_data", "clip_with_planes"):
             function = shader[name]
             shader[name] = None
@@ -231,7 +254,10 @@ class PeelingShader:
 
 
 def _require_compiles(node: Any) -> None:
-    """Try it apart from the node, which does not recover from a shader that has failed."""
+    """Raise if the node's fragment shader does not compile.
+
+    It is compiled apart from the node, which does not recover from a shader that has failed.
+    """
     code = Compiler(frag=node.view_program.frag).compile()["frag"]
     handle = gl.glCreateShader(gl.GL_FRAGMENT_SHADER)
     try:

@@ -1,4 +1,4 @@
-"""Reading back what the GPU draws for some layers, without touching what is on the screen."""
+"""Read back what the GPU draws for some layers, without touching what is on the screen."""
 
 import logging
 from collections.abc import Sequence
@@ -10,16 +10,23 @@ from vispy import gloo
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.viewer import napari_private
-from napari_tonescale.viewer.drawing.last_pass import new_buffer
+from napari_tonescale.viewer.drawing.last_pass import new_framebuffer
 from napari_tonescale.viewer.drawing.on_canvas import SliceOnCanvas, placement
 from napari_tonescale.viewer.drawing.renderer import Renderer
 from napari_tonescale.viewer.drawing.shader import float_texture
 
 
 class Readback(NamedTuple):
-    """The canvas's RGB with only some layers on it, and where each of them lies.
+    """The result of drawing only some layers.
 
-    ``below`` is what they were blended with, in levels ahead of the viewer's table.
+    Attributes
+    ----------
+    pixels
+        The canvas's RGB levels.
+    placements
+        Where each of the layers lies on the canvas.
+    below
+        The levels that the layers were blended over, before the viewer's table; None if not asked.
     """
 
     pixels: Array
@@ -28,7 +35,7 @@ class Readback(NamedTuple):
 
 
 def draw_now(viewer: ViewerModel) -> None:
-    """Have the canvas draw the frame that it may be waiting to draw."""
+    """Make the canvas draw any pending frame now."""
     if widget := napari_private.canvas_widget(viewer):
         widget.grabFramebuffer()
 
@@ -39,7 +46,7 @@ def read(
     layers: list[Image],
     below: Sequence[Image] | None = None,
 ) -> Readback | None:
-    """Draw these layers once more, off screen, over any that lie ``below``. None if that fails."""
+    """Draw ``layers`` off screen, over any ``below`` them, and return that; None on failure."""
     canvas = renderer.canvas
     if canvas is None or 0 in canvas.size:
         return None
@@ -58,7 +65,10 @@ def read(
 def _draw_only(
     viewer: ViewerModel, renderer: Renderer, layers: Sequence[Image], with_table: bool = True
 ) -> Array:
-    """Captions and other layers are left out, since the mathematics says nothing of them."""
+    """Draw only ``layers`` into an off-screen buffer, and return its RGB levels.
+
+    Captions and other layers are left out, since the plain pipeline does not predict them.
+    """
     canvas = renderer.canvas
     bottom_first = [layer for layer in viewer.layers if layer in layers]
     nodes = [node for layer in bottom_first for node in napari_private.image_nodes(viewer, layer)]
@@ -74,7 +84,7 @@ def _draw_only(
     canvas.set_current()
     # vispy's own `render` would change the scene's transforms, and so ask for another frame.
     keeps_fractions = not with_table and renderer.plan.canvas_table is not None
-    buffer = new_buffer(float_texture(shape) if keeps_fractions else gloo.RenderBuffer(shape))
+    buffer = new_framebuffer(float_texture(shape) if keeps_fractions else gloo.RenderBuffer(shape))
     with buffer:
         gloo.set_viewport(0, 0, shape[1], shape[0])
         if keeps_fractions:

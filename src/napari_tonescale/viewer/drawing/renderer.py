@@ -1,4 +1,4 @@
-"""Our part in drawing one viewer's canvas: the layers' shaders, their means, the last pass."""
+"""Run our part of each frame of a canvas: the layers' shaders, the averaging and the last pass."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -15,20 +15,22 @@ from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.drawing import screen_fit, shader
 from napari_tonescale.viewer.drawing.averager import Averager
 from napari_tonescale.viewer.drawing.last_pass import LastPass
-from napari_tonescale.viewer.drawing.means import Scene
+from napari_tonescale.viewer.drawing.means import AveragingPlanner
 from napari_tonescale.viewer.events.jobs import soon
 from napari_tonescale.viewer.plan import Gpu, Picture, Plan, SideName
 
 
 class Renderer:
-    """Draws the canvas as a plan says, and finds out what the GPU refuses.
+    """Draws the canvas as a plan says, and falls back when the GPU refuses a feature.
 
     Attributes
     ----------
     canvas
-        vispy's canvas; None if the viewer has no window, or if this napari hides it from us.
+        vispy's canvas; None if the viewer has no window, or if this napari lacks a private name.
     gpu
-        What can be drawn, as far as is known. ``refused`` is emitted when that becomes less.
+        What the canvas supports, as far as is known.
+    refused
+        Emitted after ``gpu`` has lost a feature.
     averager
         None if the GPU cannot show means.
     """
@@ -38,11 +40,11 @@ class Renderer:
     def __init__(
         self, viewer: ViewerModel, pictures_of: Callable[[Layer], Sequence[Picture]]
     ) -> None:
-        """``pictures_of`` gives those that a layer shows now, from left to right."""
+        """Hook into the canvas. ``pictures_of`` gives a layer's pictures, from left to right."""
         self._viewer = viewer
         self._pictures_of = pictures_of
         self._shaders: list[shader.LayerShader] = []
-        self._is_shader_tried = False
+        self._is_gpu_checked = False
         self._last_pass: LastPass | None = None
         self.canvas = napari_private.probe_canvas(viewer)
         has_canvas = self.canvas is not None
@@ -50,34 +52,37 @@ class Renderer:
         self.plan = Plan()
         self.averager: Averager | None = None
         if has_canvas:
-            self.averager = Averager(Scene(viewer, self.canvas, pictures_of, self._tables_of))
+            self.averager = Averager(
+                AveragingPlanner(viewer, self.canvas, pictures_of, self._tables_of)
+            )
             self.canvas.events.draw.connect(self.prepare_frame, position="first")
 
     def follow(self, plan: Plan) -> None:
-        """Take up a new plan."""
+        """Adopt a new plan: replace the last pass if its table changed, and redraw if needed."""
         before, self.plan = self.plan, plan
         if plan.canvas_table != before.canvas_table:
             self._remove_last_pass()
             if (step := plan.canvas_table) is not None:
-                viewer = self._viewer
-                self._last_pass = LastPass(viewer, self.canvas, step, self._gives_driving_levels)
-                screen_fit.keep_fitted(viewer)
+                self._last_pass = LastPass(
+                    self._viewer, self.canvas, step, self._gives_driving_levels
+                )
+                screen_fit.keep_fitted(self._viewer)
                 napari_private.draw_scene_with(self.canvas, self.draw)
-        elif _on_whole_canvas(plan) == _on_whole_canvas(before):
+        elif _canvas_wide_state(plan) == _canvas_wide_state(before):
             return
         if self.canvas is not None:
             self.canvas.update()
 
     def shader_for(
-        self, layer: Image, present: shader.LayerShader | None
+        self, layer: Image, current: shader.LayerShader | None
     ) -> shader.LayerShader | None:
-        """The ``present`` shader of a layer while that works, or a new one; None if none can."""
+        """Return the layer's ``current`` shader, or a new one; None if the GPU refuses them."""
         if not self.gpu.has_shader:
             return None
-        if present is None:
-            present = shader.LayerShader(self._viewer, layer, self.canvas)
-            self._shaders.append(present)
-        return present
+        if current is None:
+            current = shader.LayerShader(self._viewer, layer, self.canvas)
+            self._shaders.append(current)
+        return current
 
     def remove_shader(self, removed: shader.LayerShader | None) -> None:
         """Take a shader off its layer."""
@@ -87,7 +92,7 @@ class Renderer:
 
     def draw(self, draw_scene: Callable[[], None]) -> None:
         """Draw a frame, through the last pass if there is one."""
-        # While vispy picks, the colours are the numbers of objects.
+        # In vispy's picking pass, colours are object ids, which no table may change.
         if self._last_pass is None or self.canvas.scene.picking:
             draw_scene()
             return
@@ -99,13 +104,13 @@ class Renderer:
             with suppress(RuntimeError):
                 gloo.gl.check_error()
             self._remove_last_pass()
-            self._give_up(replace(self.gpu, has_last_pass=False))
+            self._downgrade(replace(self.gpu, has_last_pass=False))
             draw_scene()
         else:
             self._last_pass.draw(draw_scene)
 
     def close(self) -> None:
-        """Leave the canvas as napari made it."""
+        """Remove all our hooks, shaders and passes from the canvas."""
         self._remove_last_pass()
         if self.canvas is not None:
             self.canvas.events.draw.disconnect(self.prepare_frame)
@@ -121,21 +126,22 @@ class Renderer:
     def prepare_frame(self, _: object = None) -> None:
         """Bring the layers' shaders and means up to date."""
         try:
-            if (self._shaders or self.plan.averages) and not self._is_shader_tried:
-                self._is_shader_tried = True
-                shader.try_out(self.canvas)
+            if (self._shaders or self.plan.averages) and not self._is_gpu_checked:
+                self._is_gpu_checked = True
+                shader.check_gpu_support(self.canvas)
             for one in self._shaders:
                 one.install(round(self.plan.line * self.canvas.physical_size[0]))
             if self.averager is not None:
                 self.averager.prepare(self.plan)
         except Exception:  # Another napari or an old driver can raise anything.
             self._remove_shaders()
-            self._give_up(replace(self.gpu, has_shader=False))
+            self._downgrade(replace(self.gpu, has_shader=False))
 
-    def _give_up(self, less: Gpu) -> None:
-        logging.getLogger(__name__).info("The canvas has only %s", less, exc_info=True)
-        self.gpu = less
-        soon(self.refused.emit)  # This is in the middle of a frame.
+    def _downgrade(self, gpu: Gpu) -> None:
+        """Record that the canvas supports only ``gpu``, and emit ``refused`` after this frame."""
+        logging.getLogger(__name__).info("The canvas has only %s", gpu, exc_info=True)
+        self.gpu = gpu
+        soon(self.refused.emit)  # Listeners must not replan in the middle of a frame.
 
     def _remove_shaders(self) -> None:
         while self._shaders:
@@ -151,6 +157,6 @@ class Renderer:
             self._last_pass = None
 
 
-def _on_whole_canvas(plan: Plan) -> tuple[object, ...]:
-    """What needs a new frame, although no layer's output may change."""
+def _canvas_wide_state(plan: Plan) -> tuple[object, ...]:
+    """Return the parts of a plan whose change needs a new frame, even if no output changes."""
     return plan.line, plan.table_from, plan.averages

@@ -1,4 +1,4 @@
-"""Drawing the layers of a grid's first cell in its second cell too.
+"""Draw the layers of a grid's first cell in its second cell too.
 
 napari draws a layer in one cell only. A copy of the layer would be slow to add and would not follow
 edits, so its own nodes are drawn once more, with OpenGL's viewport moved over to the other cell.
@@ -16,11 +16,11 @@ from napari_tonescale.viewer import napari_private
 
 BELOW = -1
 ABOVE = 10**5
-"""Places in vispy's drawing order, on either side of every layer in a cell."""
+"""Values of vispy's drawing order that lie below and above every layer in a cell."""
 
 
 class RepeatedLayers(Node):
-    """Once attached, draws what ``layers()`` returns in the second cell, in its ``order``."""
+    """A vispy node that draws ``layers()`` again in the second cell, at its ``order``."""
 
     def __init__(self, viewer: ViewerModel, layers: Callable[[], list[Layer]], order: int) -> None:
         self._viewer = viewer
@@ -29,16 +29,19 @@ class RepeatedLayers(Node):
         self.order = order
 
     def attach(self) -> None:
-        """Enter the second cell. napari makes new cells after a time with no visible layer."""
+        """Attach the node to the second cell, if there is one.
+
+        This must be repeated: napari makes new cells after a time with no visible layer.
+        """
         cells = napari_private.grid_cells(self._viewer)
         self.parent = cells[1].scene if len(cells) == 2 else None
 
     def remove(self) -> None:
-        """Stop drawing them."""
+        """Detach the node, so that the layers are not repeated."""
         self.parent = None
 
     def draw(self) -> None:
-        """vispy calls this in each frame."""
+        """Draw the layers' nodes, shifted into the second cell. vispy calls this in each frame."""
         first, second = napari_private.grid_cells(self._viewer)
         nodes: list[Any] = []
         for layer in self._layers():
@@ -62,6 +65,7 @@ class RepeatedLayers(Node):
 
 
 def _in_drawing_order(node: Any) -> Iterator[Any]:
+    """Yield a node and its descendants that are visible and drawable, in vispy's order."""
     if not node.visible:
         return
     if hasattr(node, "draw"):

@@ -1,8 +1,8 @@
-"""Keeping the canvas on whole device pixels where the screen is scaled by a fraction, as by 125 %.
+"""Keep the canvas on whole device pixels where the screen has a fractional scale, such as 125 %.
 
 A canvas 565 logical pixels wide would be 706.25 device pixels wide. vispy truncates that, Qt's
-buffer rounds it, and Qt puts it on the screen at a fractional place, so rows and columns are lost
-or doubled. Nothing is rounded if every edge is at a multiple of 4, so margins take up the rest.
+buffer rounds it, and Qt puts it on the screen at a fractional position, so rows and columns are
+lost or doubled. Nothing is rounded if every edge is at a multiple of 4, so margins take the rest.
 
 Qt also stretches a whole window whose size in device pixels no logical size rounds to. Such a
 window is resized by a pixel.
@@ -20,37 +20,37 @@ from qtpy.QtWidgets import QWidget
 from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.events.jobs import timer
 
-_LONGEST_STEP = 24
-"""In logical pixels. It suits every scale in steps of 5 %, or of 4 dots per inch."""
-_REST_MILLISECONDS = 300
-"""A window is left alone while the user drags its edge."""
-_CHANGES = (QEvent.Type.Resize, QEvent.Type.Move, QEvent.Type.Show, QEvent.Type.Expose)
+_MAX_ALIGNMENT = 24
+"""The coarsest alignment, in logical pixels. It suits any scale in steps of 5 % or 4 dpi."""
+_SETTLE_MILLISECONDS = 300
+"""How long a window must be unchanged before we resize it, so that a drag is left alone."""
+_GEOMETRY_EVENTS = (QEvent.Type.Resize, QEvent.Type.Move, QEvent.Type.Show, QEvent.Type.Expose)
 
 
 class ScreenFit(QObject):
-    """Fits one canvas for as long as it lives.
+    """Keeps the edges of one canvas on device pixels, for as long as the canvas exists.
 
-    ``changed`` tells that the canvas has come to rest at another size, or with another `warning`.
+    ``changed`` is emitted when the canvas has settled at another size, or with another `warning`.
     """
 
-    # Not one of Qt's: PyQt crashes when a dock disconnects from that after the window has closed.
+    # A psygnal signal: PyQt crashes if a dock disconnects from a Qt one after the window closes.
     changed = Signal()
 
     def __init__(self, canvas: QWidget) -> None:
         super().__init__(canvas)
         self._canvas = canvas
-        self._spare = QMargins()
+        self._added_margins = QMargins()
         self._last_warning = ""
         self._last_size = canvas.size()
-        self._asked_for = QSize()
-        self._soon = timer(self, 0, self.fit_canvas)
-        self._at_rest = timer(self, _REST_MILLISECONDS, self._on_rest)
+        self._requested_size = QSize()
+        self._fit_timer = timer(self, 0, self.fit_canvas)
+        self._settle_timer = timer(self, _SETTLE_MILLISECONDS, self._on_settled)
         canvas.installEventFilter(self)
         self.fit_canvas()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in _CHANGES:
-            self._soon.start()
+        if event.type() in _GEOMETRY_EVENTS:
+            self._fit_timer.start()
         return False
 
     def fit_canvas(self) -> None:
@@ -58,34 +58,36 @@ class ScreenFit(QObject):
         # Only the window hears of another screen, or of a resize by less than a logical pixel.
         if (window := self._canvas.window().windowHandle()) is not None:
             window.installEventFilter(self)
-        step = _step(self._canvas.devicePixelRatioF())
+        alignment = _alignment(self._canvas.devicePixelRatioF())
         parent = self._canvas.parentWidget()
         layout = parent.layout() if parent else None
-        if layout is not None and (step > 1 or not self._spare.isNull()):
+        if layout is not None and (alignment > 1 or not self._added_margins.isNull()):
             layout.activate()
-            spare = _spare(_place(self._canvas).marginsAdded(self._spare), step)
-            if spare != self._spare:
-                layout.setContentsMargins(layout.contentsMargins() - self._spare + spare)
-                self._spare = spare
+            margins = _aligning_margins(
+                _rect_in_window(self._canvas).marginsAdded(self._added_margins), alignment
+            )
+            if margins != self._added_margins:
+                layout.setContentsMargins(layout.contentsMargins() - self._added_margins + margins)
+                self._added_margins = margins
                 layout.activate()
-        if self._canvas.window().size() != self._asked_for:
-            self._asked_for = QSize()
-        self._at_rest.start()
+        if self._canvas.window().size() != self._requested_size:
+            self._requested_size = QSize()
+        self._settle_timer.start()
 
     def warning(self) -> str:
-        """Why the screen does not show the canvas's pixels one for one; empty if it does."""
-        self._last_warning = self._fault()
+        """Return why the screen does not show the canvas's pixels one for one; empty if it does."""
+        self._last_warning = self._find_warning()
         return self._last_warning
 
-    def _fault(self) -> str:
+    def _find_warning(self) -> str:
         if not self._canvas.isVisible():
             return ""
         ratio = self._canvas.devicePixelRatioF()
         cause = f"At {100 * ratio:.0f} % scaling, rows or columns of pixels may be lost or doubled."
-        place = _place(self._canvas)
-        lengths = [ratio * one for one in (place.x(), place.y(), place.width(), place.height())]
+        rect = _rect_in_window(self._canvas)
+        lengths = [ratio * one for one in (rect.x(), rect.y(), rect.width(), rect.height())]
         is_whole = all(math.isclose(one, round(one), abs_tol=0.01) for one in lengths)
-        if not is_whole and not self._soon.isActive():  # Otherwise it is about to be fitted.
+        if not is_whole and not self._fit_timer.isActive():  # Otherwise it is about to be fitted.
             return f"{cause} Set the screen's scaling to a multiple of 25 %."
         window = self._canvas.window()
         if not _is_stretched(window):
@@ -94,7 +96,7 @@ class ScreenFit(QObject):
             return f"{cause} Make the window smaller than the screen."
         return f"{cause} Resize the window a little."
 
-    def _on_rest(self) -> None:
+    def _on_settled(self) -> None:
         self._fit_window()
         before = (self._last_size, self._last_warning)
         self._last_size = self._canvas.size()
@@ -102,41 +104,47 @@ class ScreenFit(QObject):
             self.changed.emit()
 
     def _fit_window(self) -> None:
+        """Resize a stretched window to the size in device pixels that Qt draws it at."""
         window = self._canvas.window()
         size = window.size()
         if not _is_stretched(window):
-            self._asked_for = QSize()
-        elif size != self._asked_for and not _fills_screen(window):
-            self._asked_for = size  # A tiling window manager refuses, and is not asked twice.
+            self._requested_size = QSize()
+        elif size != self._requested_size and not _fills_screen(window):
+            self._requested_size = size  # A tiling window manager refuses, and is not asked twice.
             window.resize(size + QSize(1, 1))  # Qt skips a resize to the size that it has.
             window.resize(size)
-            self._at_rest.start()
+            self._settle_timer.start()
 
 
 def keep_fitted(viewer: ViewerModel) -> ScreenFit | None:
-    """Fit the viewer's canvas from now on. A viewer with no window gives None."""
+    """Return the viewer's `ScreenFit`, started if need be; None if the viewer has no window."""
     canvas = napari_private.canvas_widget(viewer)
     if canvas is None:
         return None
     return canvas.findChild(ScreenFit) or ScreenFit(canvas)
 
 
-def _step(ratio: float) -> int:
-    """The fewest logical pixels that are a whole number of device pixels; 1 if too many."""
-    fraction = Fraction(ratio).limit_denominator(_LONGEST_STEP)
+def _alignment(ratio: float) -> int:
+    """Return the fewest logical pixels that make a whole number of device pixels.
+
+    That is the denominator of ``ratio``, such as 4 for 1.25. It is 1 if that would be too large.
+    """
+    fraction = Fraction(ratio).limit_denominator(_MAX_ALIGNMENT)
     return fraction.denominator if math.isclose(fraction, ratio, rel_tol=1e-6) else 1
 
 
-def _place(canvas: QWidget) -> QRect:
-    """Where the canvas is in its window, in logical pixels."""
+def _rect_in_window(canvas: QWidget) -> QRect:
+    """Return the canvas's rectangle in its window, in logical pixels."""
     return QRect(canvas.mapTo(canvas.window(), QPoint(0, 0)), canvas.size())
 
 
-def _spare(room: QRect, step: int) -> QMargins:
-    """The least margins that put every edge on a multiple of ``step``."""
+def _aligning_margins(room: QRect, alignment: int) -> QMargins:
+    """Return the least margins that put every edge of ``room`` on a multiple of ``alignment``."""
     right = room.x() + room.width()
     bottom = room.y() + room.height()
-    return QMargins(-room.x() % step, -room.y() % step, right % step, bottom % step)
+    return QMargins(
+        -room.x() % alignment, -room.y() % alignment, right % alignment, bottom % alignment
+    )
 
 
 def _fills_screen(window: QWidget) -> bool:
@@ -144,7 +152,7 @@ def _fills_screen(window: QWidget) -> bool:
 
 
 def _is_stretched(window: QWidget) -> bool:
-    """Whether a window has another size in device pixels than the one that Qt draws it at."""
+    """Return whether a window's true size in device pixels differs from the size Qt draws."""
     ratio = window.devicePixelRatioF()
     # Other systems size a window in logical pixels.
     is_sized_by_device = QGuiApplication.platformName() in ("xcb", "windows")

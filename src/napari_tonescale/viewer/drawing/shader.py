@@ -1,8 +1,14 @@
-"""Having the GPU draw a layer through a table of ours, with dither, or only left of a line.
+"""Our shader for one layer: an exact look-up table, dithering, and clipping at the line.
 
-napari resamples every colormap to 1024 texels. This puts a colormap with its own GLSL on the
+napari resamples every colormap to 1024 texels. This module puts a colormap with its own GLSL on the
 layer's vispy node instead. napari puts its own back on many occasions, so ours is checked before
 each frame. The layer's settings are left alone.
+
+The tables share one float texture, 256 texels wide:
+
+    row 0            the header: the last entry's index, and the line's x in device pixels
+    rows 1 to 257    the table for the right side, or the only table
+    rows 258 to 514  the table for the left side
 """
 
 import math
@@ -24,12 +30,15 @@ from napari_tonescale.viewer.plan import Fractions, Picture, SideName
 
 _WIDTH = 256
 _TABLE_ROWS = 257
-MOST_ENTRIES = _WIDTH * _TABLE_ROWS
-"""Enough for every 16-bit value and a margin."""
+MAX_ENTRIES = _WIDTH * _TABLE_ROWS
+"""The capacity of one table: every 16-bit value, and a margin."""
 _HEIGHT = 1 + 2 * _TABLE_ROWS
-"""A row that holds the last entry's number and the line's place, then a table for each side."""
+"""The header row, then a table for each side."""
 TURNS_OPAQUE, TURNS_CLEAR = 2.0, 4.0
-"""An entry that holds a threshold has one of these as its alpha, plus where in it that lies."""
+"""Markers in the alpha of an entry that holds an opacity threshold.
+
+The alpha is the marker plus the threshold's position within the entry, from 0 to 1.
+"""
 
 _LOOK_UP = f"""
 uniform sampler2D texture2D_LUT;
@@ -49,29 +58,35 @@ vec4 look_up(float t) {{
     return colour;
 }}
 """
-_CUT = """
+_CLIP = """
 void cut() {
     if ((gl_FragCoord.x - $line) * $side > 0.0) discard;
 }
 """
 
 
-def dithered(levels: str, ranks: str) -> str:
-    """Return GLSL that dithers a vec3 of ``levels``, from 0 to 255, to a colour from 0 to 1."""
+def dither_glsl(levels: str, ranks: str) -> str:
+    """Return a GLSL expression that dithers a vec3 of ``levels``, 0 to 255, to a colour, 0 to 1.
+
+    It is ordered dithering, ``floor(level + threshold) / 255``. ``ranks`` names the sampler of a
+    `dither_mask_texture`, which gives each screen pixel its threshold.
+    """
     rank = f"texture2D({ranks}, gl_FragCoord.xy / {fine_grays.SIDE}.0).r"
     # The margin keeps the GPU's rounding errors from moving a whole level.
     return f"floor({levels} + 0.002 + 0.996 * {rank}) / 255.0"
 
 
-DITHER_FRAGMENT = f"gl_FragColor.rgb = {dithered('gl_FragColor.rgb * 255.0', '$ranks')};"
+DITHER_FRAGMENT = f"gl_FragColor.rgb = {dither_glsl('gl_FragColor.rgb * 255.0', '$ranks')};"
 
 
 def float_texture(shape: tuple[int, int], **options: str) -> Texture2D:
-    """An empty RGBA texture that keeps float32."""
+    """Return an empty float32 RGBA texture."""
     return Texture2D(shape=(*shape, 4), internalformat="rgba32f", **options)
 
 
 class _TableColormap(BaseColormap):
+    """A vispy colormap that looks values up in our texture of tables, without interpolating."""
+
     def __init__(self) -> None:
         self.glsl_map = _LOOK_UP
         super().__init__(bad_color=(0, 0, 0, 0))
@@ -81,10 +96,10 @@ class _TableColormap(BaseColormap):
         return self._texture
 
     def write(self, row: int, colors: Array) -> None:
-        """Fill whole rows of the texture, from ``row`` on."""
-        cells = np.zeros((math.ceil(len(colors) / _WIDTH), _WIDTH, 4), np.float32)
-        cells.reshape(-1, 4)[: len(colors)] = colors
-        self._texture.set_data(cells, offset=(row, 0))
+        """Write ``colors`` into the texture from ``row`` on, and pad the last row with zeros."""
+        texels = np.zeros((math.ceil(len(colors) / _WIDTH), _WIDTH, 4), np.float32)
+        texels.reshape(-1, 4)[: len(colors)] = colors
+        self._texture.set_data(texels, offset=(row, 0))
 
 
 def texture_of(texels: Array, **options: str) -> Texture2D:
@@ -94,22 +109,22 @@ def texture_of(texels: Array, **options: str) -> Texture2D:
     return texture
 
 
-def ranks_texture() -> Texture2D:
-    """The mask of fine grays, as thresholds between 0 and 1."""
+def dither_mask_texture() -> Texture2D:
+    """Return the dither mask of fine grays as a tiling texture of thresholds between 0 and 1."""
     thresholds = (fine_grays.ranks() + 0.5) / fine_grays.FRACTIONS
     return texture_of(np.dstack([thresholds] * 4), wrapping="repeat")
 
 
 def _dither_filter() -> Filter:
-    made = Filter(fcode=f"void dither() {{ {DITHER_FRAGMENT} }}", fpos=9)
-    made.fshader["ranks"] = ranks_texture()
-    return made
+    dither = Filter(fcode=f"void dither() {{ {DITHER_FRAGMENT} }}", fpos=9)
+    dither.fshader["ranks"] = dither_mask_texture()
+    return dither
 
 
-def try_out(canvas: Any) -> None:
+def check_gpu_support(canvas: Any) -> None:
     """Raise if the GPU refuses our GLSL or a float texture.
 
-    It gets a program of its own, since a layer's node does not recover from a failed one.
+    The check draws a program of its own, since a layer's node does not recover from a failed one.
     """
     canvas.context.flush_commands()
     program = Program(
@@ -124,7 +139,10 @@ def try_out(canvas: Any) -> None:
 class LayerShader:
     """Draws one layer until `remove`. Its `Renderer` calls `install` before each frame.
 
-    ``tables`` has the RGBA levels for each side of the line, unless napari gives the colours.
+    Attributes
+    ----------
+    tables
+        The RGBA levels for each side of the line; empty while napari's colormap gives the colours.
     """
 
     def __init__(self, viewer: ViewerModel, layer: Image, canvas: Any) -> None:
@@ -134,35 +152,36 @@ class LayerShader:
         self._canvas = canvas
         self._colormap = _TableColormap()
         self._limits: tuple[float, float] | None = None
-        self._has_left = False
         self._header: tuple[float, float] | None = None
         self._dithers = False
-        self._keeps: SideName | None = None
+        self._visible_side: SideName | None = None
         self._filters: WeakKeyDictionary[Any, dict[str, Filter]] = WeakKeyDictionary()
 
     def set_tables(self, limits: tuple[float, float], table: Array, left: Array | None) -> None:
-        """Look values up in equally spaced entries of RGBA levels; ``left`` is left of the line."""
+        """Upload tables of RGBA levels, whose entries are equally spaced across ``limits``.
+
+        ``left`` applies left of the line. If it is None, ``table`` applies on both sides.
+        """
         self._colormap.write(1, table / np.float32(255))
         if left is not None:
             self._colormap.write(1 + _TABLE_ROWS, left / np.float32(255))
         self.tables = {"left": table if left is None else left, "right": table}
         self._limits = limits
-        self._has_left = left is not None
         self._canvas.update()
 
     def drop_tables(self) -> None:
-        """Leave the colours to napari."""
+        """Stop using the tables, and restore napari's colormap."""
         if self._limits is not None:
             self._limits = None
             self.tables = {}
             napari_private.reset_visual(self._viewer, self.layer)
 
     def follow(self, picture: Picture) -> None:
-        """Dither the screen's pixels, and cut the layer off at the line, as a picture asks."""
+        """Switch dithering and clipping at the line on or off, as ``picture`` asks."""
         self._dithers = picture.fractions is Fractions.DITHERED_ON_SCREEN
         if self._dithers:
             screen_fit.keep_fitted(self._viewer)
-        self._keeps = picture.side if picture.is_cut else None
+        self._visible_side = picture.side if picture.is_clipped else None
         self._canvas.update()
 
     def remove(self) -> None:
@@ -174,30 +193,33 @@ class LayerShader:
         self.drop_tables()
 
     def install(self, line: int) -> None:
-        """Set only what differs, since each change asks for a frame. ``line`` is in pixels."""
+        """Put the filters and tables on the layer's nodes. ``line`` is an x in device pixels.
+
+        Only what differs is set, since each change asks for another frame.
+        """
         for node in napari_private.image_nodes(self._viewer, self.layer):
             self._install_filters(node, line)
             self._install_tables(node, line)
 
     def _install_filters(self, node: Any, line: int) -> None:
         filters = self._filters.setdefault(node, {})
-        for name, wanted in (("dither", self._dithers), ("cut", self._keeps)):
+        for name, wanted in (("dither", self._dithers), ("cut", self._visible_side)):
             if wanted and name not in filters:
-                made = _dither_filter() if name == "dither" else Filter(fcode=_CUT, fhook="pre")
-                filters[name] = made
-                node.attach(made)
+                new = _dither_filter() if name == "dither" else Filter(fcode=_CLIP, fhook="pre")
+                filters[name] = new
+                node.attach(new)
             elif not wanted and name in filters:
                 node.detach(filters.pop(name))
-        if self._keeps:
+        if self._visible_side:
             filters["cut"].fshader["line"] = float(line)
-            filters["cut"].fshader["side"] = 1.0 if self._keeps == "left" else -1.0
+            filters["cut"].fshader["side"] = 1.0 if self._visible_side == "left" else -1.0
 
     def _install_tables(self, node: Any, line: int) -> None:
         if self._limits is None:
             return
         last_entry = len(self.tables["right"]) - 1
         # With the line at 0, no pixel is looked up in the left table.
-        header = (last_entry, line if self._has_left else 0)
+        header = (last_entry, 0 if self.tables["left"] is self.tables["right"] else line)
         if header != self._header:
             self._header = header
             self._colormap.write(0, np.array([[*header, 0, 0]]))

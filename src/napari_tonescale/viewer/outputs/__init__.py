@@ -1,1 +1,1 @@
-"""The three ways to show a stack: a colormap, a live layer and a new layer."""
+"""The outputs that put a picture on the screen: napari alone, a colormap and a live layer."""

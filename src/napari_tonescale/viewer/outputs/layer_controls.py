@@ -1,4 +1,4 @@
-"""Setting a layer's contrast limits, gamma and colormap, and putting back what it had."""
+"""Set a layer's contrast limits, gamma and colormap, and restore the original ones."""
 
 import math
 from itertools import count
@@ -15,34 +15,42 @@ from napari_tonescale.viewer.outputs import texels
 from napari_tonescale.viewer.scene import colormaps, layers
 from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
-_RESTORED = ("colormap", "gamma", "contrast_limits_range", "contrast_limits", "auto_contrast")
-_QUIET_MILLISECONDS = 200
-_numbers = count(1)
-_spare: list[Colormap] = []
-"""napari never forgets a colormap, so those that are no longer used wait here for another layer."""
+_RESTORED_ATTRIBUTES = (
+    "colormap",
+    "gamma",
+    "contrast_limits_range",
+    "contrast_limits",
+    "auto_contrast",
+)
+_DEBOUNCE_MILLISECONDS = 200
+_colormap_numbers = count(1)
+_colormap_pool: list[Colormap] = []
+"""Our unused colormaps, for other layers to reuse. napari never drops one from its menu."""
 
 
 class LayerControls:
-    """Changes only what differs, since each setting costs napari a redraw of its own.
+    """Writes napari's contrast controls for one layer, and remembers their original values.
+
+    It sets only what differs, since each assignment costs napari a redraw.
 
     Attributes
     ----------
     writing
         True while a change is ours, and not the user's.
     own
-        The layer's one colormap of ours, which is changed in place.
+        The one colormap that we made for the layer, which is changed in place.
     """
 
     def __init__(self, image: SourceLayer) -> None:
         self._image, self._layer = image, image.layer
-        self._original = {name: getattr(image.layer, name) for name in _RESTORED}
+        self._original = {name: getattr(image.layer, name) for name in _RESTORED_ATTRIBUTES}
         self._texels: Array | None = None
-        self._announcing: QTimer | None = None
+        self._debounce_timer: QTimer | None = None
         self.own: Colormap | None = None
         self.writing = OwnChange()
 
     def inherit(self, other: "LayerControls") -> None:
-        """Take for the original what another layer had: this one is its duplicate."""
+        """Adopt the original settings of ``other``, of whose layer this one is a duplicate."""
         self._original = other._original
 
     def set_sliders(self, settings: texels.LayerSettings) -> None:
@@ -59,16 +67,16 @@ class LayerControls:
                 layer.gamma = settings.gamma
 
     def widen_slider(self, low: float, high: float) -> None:
-        """Let the contrast slider reach these values, also after `restore`."""
+        """Extend the contrast slider's range to these values, also for `restore`."""
         with self.writing:
             layers.widen_slider(self._layer, low, high)
-        least, most = self._original["contrast_limits_range"]
-        self._original["contrast_limits_range"] = [min(least, low), max(most, high)]
+        range_low, range_high = self._original["contrast_limits_range"]
+        self._original["contrast_limits_range"] = [min(range_low, low), max(range_high, high)]
 
     def set_colormap(self, settings: texels.LayerSettings, deferred: bool = False) -> None:
         """Set one of napari's colormaps, or ours with new texels.
 
-        Telling napari of new texels takes as long as a frame. With ``deferred``, that waits until
+        Notifying napari of new texels takes as long as a frame. With ``deferred``, that waits until
         a drag pauses.
         """
         if settings.texels is None:
@@ -81,43 +89,48 @@ class LayerControls:
             with self.writing:
                 self._layer.colormap = wanted
         elif changed and deferred:
-            self._announce_later()
+            self._emit_colormap_later()
         elif changed:
-            self._announce()
+            self._emit_colormap()
 
     def set_plain_colormap(self, recipe: Recipe) -> None:
-        """Have napari's menu name the colour scale while a live layer shows it, or else gray."""
+        """Set napari's colormap for the recipe's colour scale, or gray if napari has none.
+
+        napari's menu then names the scale while a live layer shows it.
+        """
         wanted = colormaps.colormap_of(recipe.colour_scale) or colormaps.colormap_of(None)
         if self._layer.colormap is not wanted and not self._layer.rgb:
             with self.writing:
                 self._layer.colormap = wanted
 
     def restore(self) -> None:
-        """Put back all that the layer had when this was made."""
+        """Restore the layer's original settings, and return our colormap to the pool."""
         with self.writing:
             for name, value in self._original.items():
                 setattr(self._layer, name, value)
         if self.own is not None:
-            _spare.append(self.own)
-        self.own = self._texels = self._announcing = None
+            _colormap_pool.append(self.own)
+        self.own = self._texels = self._debounce_timer = None
 
     def _store_texels(self, colors: Array) -> bool:
         """Write texels into `own`, and return whether they differ from the last ones."""
         if self.own is None:
-            name = f"{colormaps.OUR_COLORMAPS} {next(_numbers)}"
-            self.own = _spare.pop() if _spare else texels.new_colormap(name, colors)
+            name = f"{colormaps.OUR_COLORMAPS} {next(_colormap_numbers)}"
+            self.own = _colormap_pool.pop() if _colormap_pool else texels.new_colormap(name, colors)
         if self._texels is not None and np.array_equal(colors, self._texels):
             return False
         self._texels = colors
         self.own.colors[...] = colors / np.float32(255)
         return True
 
-    def _announce_later(self) -> None:
-        if self._announcing is None:
-            self._announcing = timer(None, _QUIET_MILLISECONDS, lambda: self._announce())
-        self._announcing.start()  # Each change starts the wait again.
+    def _emit_colormap_later(self) -> None:
+        if self._debounce_timer is None:
+            self._debounce_timer = timer(
+                None, _DEBOUNCE_MILLISECONDS, lambda: self._emit_colormap()
+            )
+        self._debounce_timer.start()  # Each change starts the wait again.
 
-    def _announce(self) -> None:
+    def _emit_colormap(self) -> None:
         """Tell napari that the colormap has changed in place."""
         if self._layer.colormap is self.own and self._layer in self._image.viewer.layers:
             with self.writing:

@@ -1,4 +1,4 @@
-"""A layer that shows a stack exactly, computing only the slice in view."""
+"""The live layer: a lazy layer that shows a stack exactly, and computes only the slice in view."""
 
 import math
 import threading
@@ -33,22 +33,28 @@ from napari_tonescale.viewer.scene.hiding import Hiding
 from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
 _PATIENCE_SECONDS = 0.04
-"""Waiting this long for a slice is less disturbing than a stand-in flashing up."""
+"""How long to block for a slice. So short a wait disturbs less than a flashing placeholder."""
 
 
-class _Drawn(NamedTuple):
+class _ComputedBlock(NamedTuple):
+    """The pixels that a program gave for a block of the source."""
+
     program: Program
     block: Block
     pixels: Array
 
 
 class LiveOutput(Output):
-    """Hides the source layer under a lazy one. A picture that ``is_added`` lies over it instead.
+    """Shows a picture in a lazy layer, which stands in for the hidden source layer.
+
+    For a picture that ``is_added``, the lazy layer lies over the source and does not hide it.
 
     Attributes
     ----------
     layer
-        The lazy layer. ``removed_by_user`` is emitted if it leaves the viewer unasked.
+        The lazy layer; None while nothing is shown.
+    removed_by_user
+        Emitted if the layer leaves the viewer other than through `remove`.
     """
 
     title = "live layer"
@@ -62,7 +68,7 @@ class LiveOutput(Output):
         hiding: Hiding,
         jobs: Callable[[], Jobs | None],
     ) -> None:
-        """``jobs()`` is where slow slices are computed; None to compute them at once."""
+        """Set up the output. ``jobs()`` gives the `Jobs` for slow slices, or None to block."""
         super().__init__(image, renderer)
         self._jobs = jobs
         self._viewer = image.viewer
@@ -70,10 +76,10 @@ class LiveOutput(Output):
         self._picture: Picture | None = None
         self._program: Program | None = None
         self._arrays: list[AnyArray] = []
-        self._form: tuple[list[tuple[int, ...]], np.dtype] | None = None
-        self._drawn: _Drawn | None = None
+        self._layout: tuple[list[tuple[int, ...]], np.dtype] | None = None
+        self._last_block: _ComputedBlock | None = None
         self._hiding = hiding
-        # Only the screen may get a stand-in; a script that reads the data waits for its pixels.
+        # Only the screen may get a placeholder; a script that reads the data waits for its pixels.
         self._slicing = OwnChange()
         self._connections = Connections()
         self._shader: LayerShader | None = None
@@ -102,38 +108,40 @@ class LiveOutput(Output):
         program = program.for_viewing()
         keeps_fractions = picture.fractions is not Fractions.ROUNDED
         if keeps_fractions and self._renderer.gpu.has_shader:
+            # 16 bits carry the fractions of a level to the GPU, which dithers them.
             program = program.with_dtype(np.uint16)
         if picture.is_translucent:
             program = RgbaProgram(program, self._image.source)
         arrays = self._image.input_of(program)
         shapes = [program.result_shape(array.shape) for array in arrays]
-        form = (shapes, program.dtype)
-        # A new layer takes the old one's place.
+        layout = (shapes, program.dtype)
+        # A new layer takes the old one's index, or else goes just above the source.
         index = self._viewer.layers.index(self.layer or self._source) + (self.layer is None)
-        if form != self._form:
+        if layout != self._layout:
             self._remove_layer()
         self._picture = picture
         self._program = program
         self._arrays = arrays
-        self._form = form
+        self._layout = layout
         if self.layer is None:
             self.layer = self._add_layer(index, shapes, program.dtype)
             if not picture.is_added:
                 self._hiding.set_stand_in(self._source, self.layer)
         else:
-            self._follow("name")
+            self._copy_from_source("name")
             self.layer.refresh(extent=False, highlight=False)
         self.panes = [Pane(picture, program, self.layer, self)]
-        self._follow_with_shader(self.layer, picture)
+        self._update_shader(self.layer, picture)
         layers.add_facts(self.layer, {"stack": layers.applied(self._source, program.steps)})
 
     def _add_layer(self, index: int, shapes: list[tuple[int, ...]], dtype: np.dtype) -> Image:
+        """Add a lazy layer at ``index``, with a `LiveArray` for each pyramid level."""
         arrays = [
             LiveArray(
                 tuple(map(range, shape)),
                 dtype,
-                partial(self._pixels, level),
-                partial(self._frozen, level),
+                partial(self._get_region, level),
+                partial(self._snapshot, level),
                 lazy_crops=len(shapes) > 1,
             )
             for level, shape in enumerate(shapes)
@@ -149,47 +157,52 @@ class LiveOutput(Output):
         napari_private.tell_of_refreshes(layer, self._source.refresh)
         connect = self._connections.add
         for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
-            connect(event, self._load_table)
-        connect(layer.events.colormap, partial(self._pass_on_colormap, layer))
+            connect(event, self._load_gray_table)
+        connect(layer.events.colormap, partial(self._on_colormap_chosen, layer))
         for name in ("name", *layers.PLACEMENT, *layers.APPEARANCE):
-            connect(getattr(self._source.events, name), partial(self._follow, name))
+            connect(getattr(self._source.events, name), partial(self._copy_from_source, name))
         self._connections.add_with_event(self._viewer.layers.events.removed, self._on_removed)
         layers.add_quietly(self._viewer, layer, index)
         return layer
 
-    def _follow_with_shader(self, layer: Image, picture: Picture) -> None:
+    def _update_shader(self, layer: Image, picture: Picture) -> None:
+        """Make sure that the layer has a shader if the GPU allows, and set it for ``picture``."""
         is_new = self._shader is None
         self._shader = self._renderer.shader_for(layer, self._shader)
         if self._shader is not None:
             self._shader.follow(picture)
         if is_new:
-            self._load_table()
+            self._load_gray_table()
 
-    def _load_table(self) -> None:
-        """Even plain gray needs the shader to be shown level for level."""
+    def _load_gray_table(self) -> None:
+        """Give the shader an identity table, unless the layer is RGB or has its own contrast.
+
+        napari's gray colormap is resampled, and so would not show every level exactly.
+        """
         if self._shader is None or self.layer is None:
             return
-        top = np.iinfo(self.layer.dtype).max
+        max_level = np.iinfo(self.layer.dtype).max
         if self.layer.rgb or self.has_own_contrast:
             self._shader.drop_tables()
         else:
-            colors = np.full((top + 1, 4), 255.0)
-            colors[:, :3] = np.linspace(0, 255, top + 1)[:, None]
-            self._shader.set_tables((0, top), colors, None)
+            colors = np.full((max_level + 1, 4), 255.0)
+            colors[:, :3] = np.linspace(0, 255, max_level + 1)[:, None]
+            self._shader.set_tables((0, max_level), colors, None)
 
-    def _pass_on_colormap(self, layer: Image) -> None:
-        """A colormap chosen for the live layer is meant for the picture, and so for its source."""
+    def _on_colormap_chosen(self, layer: Image) -> None:
+        """Pass a colormap that is chosen for the live layer on to the source, as an edit."""
         if layer.colormap.name != "gray" and not self._source.rgb:
-            after_event(partial(self._take_colormap, layer))  # That will replace this layer.
+            # Deferred, since the edit replaces the layer that is emitting this event.
+            after_event(partial(self._move_colormap_to_source, layer))
 
-    def _take_colormap(self, layer: Image) -> None:
+    def _move_colormap_to_source(self, layer: Image) -> None:
         chosen = layer.colormap
         if layer is self.layer:
             self.reset_contrast()
             self._source.colormap = chosen
 
-    def _follow(self, name: str) -> None:
-        """Take over the source's name, or one of its settings of placement or appearance."""
+    def _copy_from_source(self, name: str) -> None:
+        """Copy the attribute ``name`` from the source: its name, placement or appearance."""
         if self.layer is None:
             return
         if name == "name":
@@ -212,7 +225,7 @@ class LiveOutput(Output):
         self.uncover_source()
 
     def uncover_source(self) -> None:
-        """Let the source be seen again, if this layer stood in for it."""
+        """Show the source layer again, if the live layer stood in for it."""
         if self._picture is not None and not self._picture.is_added:
             self._hiding.set_stand_in(self._source, None)
 
@@ -220,7 +233,7 @@ class LiveOutput(Output):
         layer = self.layer
         self.layer = None
         self.panes = []
-        self._drawn = None
+        self._last_block = None
         self.is_current = True
         self._cancel()
         self._connections.clear()
@@ -231,6 +244,7 @@ class LiveOutput(Output):
             layers.remove_quietly(self._viewer, layer)
 
     def _take_slice(self, take_slice: Callable[[], None]) -> None:
+        """Run napari's slicing, and mark the reads within it as being for the screen."""
         with self._slicing:
             take_slice()
 
@@ -244,16 +258,20 @@ class LiveOutput(Output):
         if jobs := self._jobs():
             jobs.cancel(self)
 
-    def _frozen(self, level: int) -> Compute:
+    def _snapshot(self, level: int) -> Compute:
+        """Return a function that computes regions with the current program, whatever follows."""
         assert self._program is not None
-        return partial(self._computed, self._program, self._arrays[level])
+        return partial(self._compute_region, self._program, self._arrays[level])
 
-    def _computed(self, program: Program, array: AnyArray, region: Region) -> Array:
+    def _compute_region(self, program: Program, array: AnyArray, region: Region) -> Array:
         block, crop = read_and_crop(program, region, len(array.shape))
         return program(self._image.read(array, block), block)[crop]
 
-    def _pixels(self, level: int, region: Region) -> Array:
-        """A region of the result. While a slow slice is computed, the screen gets a stand-in."""
+    def _get_region(self, level: int, region: Region) -> Array:
+        """Return a region of the result at a pyramid level.
+
+        The screen gets a placeholder while a slow slice is computed in the background.
+        """
         program = self._program
         assert program is not None
         array = self._arrays[level]
@@ -263,35 +281,35 @@ class LiveOutput(Output):
         if not is_slow or not is_for_screen or is_multiscale:
             if is_for_screen:
                 self.is_current = True
-            return self._computed(program, array, region)
+            return self._compute_region(program, array, region)
 
         self._cancel()
         block, crop = read_and_crop(program, region, len(array.shape))
-        last = self._drawn
+        last = self._last_block
         self.is_current = last is not None and last.program == program and last.block == block
         if not self.is_current:
-            self._compute(program, array, block)
-        # The stand-in is this slice through the previous program, or else black. It must never be
-        # another slice's anatomy.
-        if self._drawn and self._drawn.block == block:
-            return self._drawn.pixels[crop]
+            self._start_block(program, array, block)
+        # The placeholder is this slice through the previous program, or else black. It must never
+        # be another slice's anatomy.
+        if self._last_block and self._last_block.block == block:
+            return self._last_block.pixels[crop]
         return np.zeros(tuple(map(len, region)), program.dtype)
 
-    def _compute(self, program: Program, array: AnyArray, block: Block) -> None:
-        """Compute a block into ``_drawn``, and redraw if it comes after this has returned."""
-        late = False
+    def _start_block(self, program: Program, array: AnyArray, block: Block) -> None:
+        """Compute a block into ``_last_block``, and redraw if it is ready only after this call."""
+        is_late = False
 
-        def arrived(pixels: Array) -> None:
-            self._drawn = _Drawn(program, block, pixels)
+        def on_computed(pixels: Array) -> None:
+            self._last_block = _ComputedBlock(program, block, pixels)
             self.is_current = True
-            if late and self.layer is not None:
+            if is_late and self.layer is not None:
                 self.layer.refresh(extent=False, highlight=False)
 
         def compute() -> Array:
             return program(self._image.read(array, block), block)
 
         if jobs := self._jobs():
-            jobs.submit(self, compute, arrived, _PATIENCE_SECONDS)
-            late = True
+            jobs.submit(self, compute, on_computed, _PATIENCE_SECONDS)
+            is_late = True
         else:
-            arrived(compute())
+            on_computed(compute())

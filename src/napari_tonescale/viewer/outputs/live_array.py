@@ -1,4 +1,4 @@
-"""An array whose pixels are computed when they are looked at."""
+"""A lazy array whose pixels are computed when it is indexed."""
 
 import math
 from collections.abc import Callable
@@ -12,11 +12,15 @@ from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.program import Program
 
 Region = tuple[range, ...]
+"""A range of indices along each axis."""
 Compute = Callable[[Region], Array]
 
 
 def read_and_crop(program: Program, region: Region, ndim: int) -> tuple[Block, Block]:
-    """What to read of a source with ``ndim`` axes, and where ``region`` lies in the result."""
+    """Return the block to read from the source, and the crop of its result that is ``region``.
+
+    The source has ``ndim`` axes. The block spans all of each axis that ``program`` needs whole.
+    """
     whole_axes = program.whole_axes(ndim)
     read = []
     crop = []
@@ -46,8 +50,8 @@ def _is_basic_index(part: object) -> bool:
     return part is Ellipsis or isinstance(part, slice | int | np.integer)
 
 
-def _one_per_axis(parts: list[Any], ndim: int) -> list[Any]:
-    """An index with whole slices in place of its ellipsis, or of the axes that it leaves out."""
+def _expand_index(parts: list[Any], ndim: int) -> list[Any]:
+    """Return an index with one entry for each axis: full slices for an ellipsis or omitted axes."""
     before, after = parts, []
     if Ellipsis in parts:
         at = parts.index(Ellipsis)
@@ -59,11 +63,12 @@ def _one_per_axis(parts: list[Any], ndim: int) -> list[Any]:
 
 
 class LiveArray:
-    """Driving levels that ``compute`` gives region by region.
+    """An array-like of driving levels, which ``compute`` gives region by region.
 
-    With ``lazy_crops``, indexing with slices alone gives another `LiveArray`: napari crops a
-    multiscale level first and picks the slice afterwards. A copy computes with ``frozen()``, and
-    so keeps the pixels of its moment.
+    With ``lazy_crops``, indexing with slices alone gives another `LiveArray`, since napari crops a
+    multiscale level first and picks the slice afterwards.
+
+    A copy computes with the function that ``snapshot()`` returns, so later edits do not change it.
     """
 
     def __init__(
@@ -71,12 +76,12 @@ class LiveArray:
         region: Region,
         dtype: np.dtype,
         compute: Compute,
-        frozen: Callable[[], Compute],
+        snapshot: Callable[[], Compute],
         lazy_crops: bool = False,
     ) -> None:
         self._region = region
         self._compute = compute
-        self._frozen = frozen
+        self._snapshot = snapshot
         self._lazy_crops = lazy_crops
         self.dtype = dtype
         self.shape = tuple(map(len, region))
@@ -87,7 +92,7 @@ class LiveArray:
         return self.shape[0]
 
     def __deepcopy__(self, _: object = None) -> "LiveArray":
-        compute = self._frozen()
+        compute = self._snapshot()
         return LiveArray(self._region, self.dtype, compute, lambda: compute, self._lazy_crops)
 
     __copy__ = __deepcopy__
@@ -99,20 +104,20 @@ class LiveArray:
         parts = list(key) if isinstance(key, tuple) else [key]
         if not all(map(_is_basic_index, parts)):
             return np.asarray(self)[key]
-        parts = _one_per_axis(parts, self.ndim)
+        parts = _expand_index(parts, self.ndim)
 
         # A single index is computed as a range of one, and its axis is dropped afterwards.
         ranges = []
-        dropping: list[int | slice] = []
+        drop_axes: list[int | slice] = []
         for whole, part in zip(self._region, parts, strict=True):
             picked = whole[part]
             if isinstance(picked, range):
                 ranges.append(picked)
-                dropping.append(slice(None))
+                drop_axes.append(slice(None))
             else:
                 ranges.append(range(picked, picked + 1))
-                dropping.append(0)
+                drop_axes.append(0)
         region = tuple(ranges)
         if self._lazy_crops and all(isinstance(part, slice) for part in parts):
-            return LiveArray(region, self.dtype, self._compute, self._frozen)
-        return self._compute(region)[tuple(dropping)]
+            return LiveArray(region, self.dtype, self._compute, self._snapshot)
+        return self._compute(region)[tuple(drop_axes)]

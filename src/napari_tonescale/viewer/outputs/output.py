@@ -1,4 +1,4 @@
-"""What a way of drawing a layer must offer, and the one that leaves it to napari."""
+"""The interface of an output, and the output that leaves drawing to napari."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,7 +13,10 @@ from napari_tonescale.viewer.scene.source_layer import SourceLayer
 
 
 class Pane(NamedTuple):
-    """A picture of the plan as it is on the screen, which can lag behind the plan."""
+    """A `Picture` that is on the screen, with the program, layer and output that show it.
+
+    Panes can be older than the plan, as while a layer's histogram is computed.
+    """
 
     picture: Picture
     program: Program
@@ -25,18 +28,18 @@ class Output(ABC):
     """One way to put the pictures of a `SourceLayer` on the screen.
 
     The plan chooses an output by its name, and the session then calls `show` for every change.
-    The status, the readout and the colour bars ask it only what is declared here.
+    The status, the readout and the colour bars use only what is declared here.
 
     Attributes
     ----------
     panes
-        What it shows now, from left to right.
+        The pictures that the output shows now, from left to right.
     is_current
-        False while a stand-in is on the screen.
+        False while a placeholder is on the screen, until a slow slice has been computed.
     """
 
     title: ClassVar[str]
-    """What the status line calls it."""
+    """The output's name in the status line."""
     computes_pixels: ClassVar[bool] = False
     """Whether napari gets finished pixels, so that its projections come after the steps."""
 
@@ -48,10 +51,10 @@ class Output(ABC):
 
     @abstractmethod
     def show(self, pictures: Sequence[Picture], programs: Sequence[Program]) -> None:
-        """Show pictures, each with the program of its stack, in place of those before."""
+        """Replace what is shown by ``pictures``. ``programs`` holds the program of each."""
 
     def remove(self) -> None:
-        """Take back what `show` did."""
+        """Undo `show`."""
         self.panes = []
 
     @property
@@ -60,11 +63,11 @@ class Output(ABC):
         return False
 
     def reset_contrast(self) -> None:  # noqa: B027
-        """Put those controls back."""
+        """Reset the controls that `has_own_contrast` refers to, so that they change nothing."""
 
 
 class NapariOutput(Output):
-    """The layer as its own controls draw it."""
+    """Leaves the layer to napari's own contrast limits, gamma and colormap."""
 
     title = "colormap"
 

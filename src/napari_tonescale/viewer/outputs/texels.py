@@ -1,10 +1,11 @@
-"""A tone map as contrast limits, gamma and a colormap, and how far off the screen will be.
+"""Approximate a tone map by napari's contrast limits, gamma and colormap, and bound the error.
 
-napari scales a value between the contrast limits, raises it to the layer's gamma, and looks the
-result up in a texture of 1024 texels. The window and a gamma right after it go into the first two,
-which the GPU computes per pixel, so that the texels are spent on the remaining curves.
+napari draws ``colormap[clip((value - low) / (high - low), 0, 1) ** gamma]``, with the colormap in a
+texture of 1024 texels. The window, and a gamma right after it, go into the limits and the gamma.
+The GPU computes those per pixel, so the texels are all spent on the remaining curves.
 
-Thumbnails, colour bars and other plugins see this; the canvas does only where our shader fails.
+Thumbnails, colour bars and other plugins see this approximation. The canvas shows it only where our
+shader fails.
 """
 
 import math
@@ -22,14 +23,19 @@ from napari_tonescale.viewer.scene import colormaps
 
 TEXELS = 1024
 GAMMA_SLIDER = (0.2, 2.0)
-_MOST_FITTED = 8192
-_SLACK_TEXELS = 1 / 256
-"""GPUs place a lookup to this precision, so a value this near a border may get either texel."""
+"""The range of napari's gamma slider."""
+_MAX_FITTED_RANGE = 8192
+"""The widest window for which the texels are checked against every integer."""
+_LOOKUP_PRECISION_TEXELS = 1 / 256
+"""The precision of a GPU's texture look-up. A value this near a border may get either texel."""
 
 
 @dataclass(frozen=True, eq=False)
 class LayerSettings:
-    """Settings of a layer. The colormap is ours, with 8-bit RGBA ``texels``, or ``named``."""
+    """A layer's contrast limits, gamma and colormap.
+
+    The colormap is either ours, with 8-bit RGBA ``texels``, or one of napari's, ``named``.
+    """
 
     limits: tuple[float, float]
     gamma: float
@@ -38,12 +44,15 @@ class LayerSettings:
 
 
 def sliders(tone_map: ToneMap) -> LayerSettings:
-    """The contrast limits and the gamma that stand for the start of a tone map."""
-    return _take_sliders(tone_map)[0]
+    """Return the contrast limits and gamma that stand for the first steps of a tone map."""
+    return _split_off_sliders(tone_map)[0]
 
 
-def _take_sliders(tone_map: ToneMap) -> tuple[LayerSettings, int | None]:
-    """`sliders`, and how many curves remain; None if the limits are not all of the window."""
+def _split_off_sliders(tone_map: ToneMap) -> tuple[LayerSettings, int | None]:
+    """Return `sliders`, and the number of curves that are left for the colormap.
+
+    That number is None if the contrast limits alone cannot express the window.
+    """
     window = tone_map.window
     curves = tone_map.curves
     if type(window) is not Window or window.span != window.edges:
@@ -55,9 +64,9 @@ def _take_sliders(tone_map: ToneMap) -> tuple[LayerSettings, int | None]:
 
 
 def closest_settings(shading: Shading, dtype: np.dtype) -> LayerSettings:
-    """The settings that come closest to a stack's point steps."""
-    shading = shading._replace(padding=None)  # Texels cannot tell it from its neighbours.
-    settings, curves_left = _take_sliders(shading.tone_map)
+    """Return the layer settings that best approximate a stack's point steps."""
+    shading = shading._replace(padding=None)  # A texel cannot single out the padding value.
+    settings, curves_left = _split_off_sliders(shading.tone_map)
     scale = shading.recipe.colour_scale
     only_colours_remain = curves_left == (0 if scale is None else 1)
     if (
@@ -70,43 +79,45 @@ def closest_settings(shading: Shading, dtype: np.dtype) -> LayerSettings:
     centres = (np.arange(TEXELS) + 0.5) / TEXELS
     values = low + centres ** (1 / settings.gamma) * (high - low)  # Undo what the sliders do.
     values[[0, -1]] = low, high  # The end texels also show everything beyond the limits.
-    centered = replace(settings, texels=shading.levels(values))
-    if dtype.kind == "f" or high - low > _MOST_FITTED:
-        return centered
+    centred = replace(settings, texels=shading.levels(values))
+    if dtype.kind == "f" or high - low > _MAX_FITTED_RANGE:
+        return centred
 
-    # Texels at their centres stay the same while a window is dragged, so nothing is uploaded.
-    # Where they are not good enough, each shows the whole number nearest to it instead.
-    wholes = np.arange(math.floor(low), math.ceil(high) + 1, dtype=np.float64)
-    error = worst_error(centered, shading, wholes)
+    # Texels sampled at their centres stay the same while a window is dragged, so nothing is
+    # uploaded. If they are too inexact, sample each at the integer nearest to its centre instead.
+    integers = np.arange(math.floor(low), math.ceil(high) + 1, dtype=np.float64)
+    error = worst_error(centred, shading, integers)
     has_near_grays = shading.recipe.adds_rgb and scale is None
     tolerance = 0 if has_near_grays else 1  # One level in one channel is another near-gray.
     if error <= tolerance:
-        return centered
-    values[[0, -1]] = wholes[[0, -1]]
+        return centred
+    values[[0, -1]] = integers[[0, -1]]
     fitted = replace(settings, texels=shading.levels(np.rint(values)))
-    return fitted if worst_error(fitted, shading, wholes) < error else centered
+    return fitted if worst_error(fitted, shading, integers) < error else centred
 
 
 def worst_error(settings: LayerSettings, shading: Shading, values: Array) -> int:
-    """The most levels by which the screen will differ from the mathematics, over some values."""
+    """Return the largest error over ``values``, in levels, if napari draws with ``settings``."""
     if not values.size:
         return 0
-    wanted = shading.levels(values)[:, :3].astype(np.int16)
+    expected = shading.levels(values)[:, :3].astype(np.int16)
     low, high = settings.limits
     # The GPU sees float32. napari shifts the values first if that would leave too few shades.
-    seen = values.astype(np.float32) if high - low > 256 * np.spacing(np.float32(high)) else values
-    scaled = np.clip((seen.astype(np.float64) - low) / (high - low), 0, 1) ** settings.gamma
+    on_gpu = (
+        values.astype(np.float32) if high - low > 256 * np.spacing(np.float32(high)) else values
+    )
+    scaled = np.clip((on_gpu.astype(np.float64) - low) / (high - low), 0, 1) ** settings.gamma
     if settings.named is not None:
-        return int(np.abs(rounded(settings.named.map(scaled), np.uint8)[:, :3] - wanted).max())
+        return int(np.abs(rounded(settings.named.map(scaled), np.uint8)[:, :3] - expected).max())
     assert settings.texels is not None
     worst = 0
-    for slack in (-_SLACK_TEXELS, _SLACK_TEXELS):
+    for slack in (-_LOOKUP_PRECISION_TEXELS, _LOOKUP_PRECISION_TEXELS):
         indices = (scaled * TEXELS + slack).astype(np.intp)
         shown = settings.texels[:, :3].take(indices, axis=0, mode="clip")
-        worst = max(worst, int(np.abs(shown - wanted).max()))
+        worst = max(worst, int(np.abs(shown - expected).max()))
     return worst
 
 
 def new_colormap(name: str, texels: Array) -> Colormap:
-    """A colormap that napari shows texel for texel, unblended. NaN is clear."""
+    """Return a colormap that napari shows without interpolating its texels. NaN is transparent."""
     return Colormap(texels / np.float32(255), name=name, interpolation="zero")
