@@ -25,7 +25,17 @@ _MOVES = {
     ),
 }
 """For each old and new package, the modules that went from one to the other."""
-NEW_NAMES = {
+_MERGES = {
+    "batch.resuming": "batch.task",
+    "display.colour": "display.tables.gray_tracking",
+    "display.tables.gray_search": "display.tables.gray_tracking",
+    "io.calibration.meter_output": "io.calibration.meter",
+    "io.images.dicom.decoding.codestreams": "io.images.dicom.decoding.pixels",
+    "stack.statistics.pooling": "stack.statistics.counting",
+    "widgets.calibration.quality.options": "widgets.calibration.quality.menu",
+}
+"""For each module that was merged into another, that other module."""
+NEW_NAMES = {f"{__package__}.{old}": f"{__package__}.{new}" for old, new in _MERGES.items()} | {
     f"{__package__}.{old}.{module}": f"{__package__}.{new}.{module}"
     for (old, new), modules in _MOVES.items()
     for module in modules.split()

@@ -97,12 +97,12 @@ def test_a_history_of_version_1_is_corrected_when_it_is_read():
     del old["aimed"], old["readings"]
     old.update(lum=0.42, notes=["Such readings hold only while that calibration is in use, and"])
     path.write_text(json.dumps(content))
-    (read,) = settings.history_of("desk").verifications
+    (read,) = settings.load_history("desk").verifications
     assert read.lum == pytest.approx(0, abs=0.02)
     assert read.notes == ()
 
     shutil.copy(FIXTURES / "checks-v2.json", path)
-    (read,) = settings.history_of("desk").verifications
+    (read,) = settings.load_history("desk").verifications
     assert read.aimed == (1, 400)
     assert read.readings[-1] == (255, 329.9)
     assert read.judgement == "shows a change"

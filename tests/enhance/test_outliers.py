@@ -11,7 +11,7 @@ from skimage import data
 
 import napari_tonescale as ts
 from napari_tonescale.cli import main
-from napari_tonescale.curves.outliers import outliers_in
+from napari_tonescale.curves.outliers import outlier_mask
 from napari_tonescale.stack.steps import STEP_TYPES, Stage
 
 SEVERAL = np.s_[[3, 20, 41, 50, 60], [70, 5, 33, 90, 64]]
@@ -123,7 +123,7 @@ def test_clahe_can_be_aimed_at_the_outliers_themselves(head):
 def test_marks_can_fill_most_of_a_slice_and_differ():
     plane = np.random.default_rng(0).normal(100, 5, (100, 100))
     plane[:30], plane[30:60], plane[60:80] = -9999, -3e38, 1e308
-    np.testing.assert_array_equal(outliers_in(plane), np.abs(plane) > 1000)
+    np.testing.assert_array_equal(outlier_mask(plane), np.abs(plane) > 1000)
 
 
 def test_ordinary_pictures_have_no_outliers(ct):
@@ -142,7 +142,7 @@ def test_ordinary_pictures_have_no_outliers(ct):
         "photon counts": random.poisson(0.05, noise.shape),
         "mask": radius < 5,
     }
-    assert [name for name, plane in pictures.items() if outliers_in(plane) is not None] == []
+    assert [name for name, plane in pictures.items() if outlier_mask(plane) is not None] == []
 
 
 @pytest.mark.parametrize("steps", [[], [ts.Log()], [ts.Autoscale()], [ts.Autoscale(scope="slice")]])

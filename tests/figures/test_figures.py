@@ -135,7 +135,7 @@ def test_an_overlay_on_another_grid_is_refused(tmp_path, shape, z):
         ts.FigurePanel.of(anatomy, overlays=[(overlay, overlay.stack)])
 
 
-def texts_of(path, panel, **options):
+def read_sheets_or_text(path, panel, **options):
     ts.write_figure(path, panel, **options)
     return [one.text for one in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
 
@@ -154,19 +154,19 @@ def test_letters_that_no_font_has_are_named(tmp_path):
         mock.patch("matplotlib.font_manager.get_font_names", return_value=[]),
         pytest.warns(ts.TonescaleWarning, match="boxes: \U00013000"),
     ):
-        assert "a□" in texts_of(tmp_path / "a.svg", panel)
+        assert "a□" in read_sheets_or_text(tmp_path / "a.svg", panel)
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_letter_of_another_installed_font_is_drawn(tmp_path):
     """matplotlib's own STIX has the script capital, and DejaVu Sans does not."""
     panel = ts.FigurePanel.of(scan_of(np.eye(4)), title="\U0001d49c")
-    assert "\U0001d49c" in texts_of(tmp_path / "a.svg", panel)
+    assert "\U0001d49c" in read_sheets_or_text(tmp_path / "a.svg", panel)
 
 
 def test_large_numbers_are_in_plain_digits(tmp_path):
     stack = ts.Stack([ts.Window.from_range(63_870_000, 63_870_200)])
-    texts = texts_of(tmp_path / "a.svg", ts.FigurePanel.of(scan_of(np.eye(4)), stack))
+    texts = read_sheets_or_text(tmp_path / "a.svg", ts.FigurePanel.of(scan_of(np.eye(4)), stack))
     assert {"W 200  C 63870100 HU", "63870000", "63870200"} <= set(texts)
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import napari_tonescale as ts
 from napari_tonescale.display.judging.jnd_verdict import compared
-from napari_tonescale.observing.devices import ahead_of_device, device_of
-from napari_tonescale.observing.visible import Sight
+from napari_tonescale.observing.devices import device_of, with_jnd_curve_before_device
+from napari_tonescale.observing.visible import DisplayResponse
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 
@@ -63,9 +63,9 @@ def test_the_curve_goes_ahead_of_its_device_and_the_table_stays_behind_a_scale()
     table = ts.Linearize(profile=ts.Display.typical().linearize().profile())
     stack = ts.Stack([*WINDOWS["wide"], SCALE, table])
     assert list(device_of(stack)) == [SCALE, table]
-    twice = ahead_of_device(ahead_of_device(stack, curve), curve)
+    twice = with_jnd_curve_before_device(with_jnd_curve_before_device(stack, curve), curve)
     assert list(twice)[1:] == [ts.Pizer(curve=curve), SCALE, table]
-    halftoned = ahead_of_device(ts.Stack([table, ts.Halftone(light="display")]), curve)
+    halftoned = with_jnd_curve_before_device(ts.Stack([table, ts.Halftone(light="display")]), curve)
     assert [step.kind for step in halftoned if step.enabled] == [
         ts.Pizer(curve=curve).kind,
         "halftone",
@@ -87,7 +87,9 @@ def test_the_smallest_visible_difference_follows_from_the_curve():
     pizer = ts.Pizer(curve=ts.JndCurve(levels=(0, 255), jnds=(2, 2)))
     stack = ts.Stack([ts.Window.from_range(0, 510), pizer])
     tone_map = Program(stack.steps, Source(NOISE)).tone_map()
-    sizes = Sight.of(stack).smallest_difference(tone_map, np.array([-9, 0, 200, 510, 600]))
+    sizes = DisplayResponse.of(stack).smallest_difference(
+        tone_map, np.array([-9, 0, 200, 510, 600])
+    )
     np.testing.assert_allclose(sizes, [np.inf, 4, 4, 4, np.inf])  # 2 * 510 / 255 = 4
 
 

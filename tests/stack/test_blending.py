@@ -29,7 +29,9 @@ def test_padding_is_clear_in_an_overlay_although_it_passes_the_threshold():
 )
 def test_a_half_opaque_layer_is_added_or_mixed_before_the_mean(is_additive, expected):
     def flat_layer(tone):
-        return averaging.sheet_of(np.full((4, 4, 1), tone, np.float32), np.zeros(2), np.eye(2) / 4)
+        return averaging.place_slice(
+            np.full((4, 4, 1), tone, np.float32), np.zeros(2), np.eye(2) / 4
+        )
 
     upper = flat_layer(0.2)._replace(opacity=0.5, is_additive=is_additive)
     layers = [flat_layer(0.4), upper]

@@ -87,7 +87,7 @@ def test_the_result_of_an_own_device_step_is_not_linearized_again():
             return plane
 
     saved = ts.Stack([Interlace()]).to_dict()
-    assert records.is_for_a_display(saved)
+    assert records.has_driving_levels(saved)
     del STEP_TYPES["interlace"]  # As in a program that opens the export later.
-    assert records.is_for_a_display(saved)
-    assert not records.is_for_a_display(ts.Stack([ts.Gamma()]).to_dict())
+    assert records.has_driving_levels(saved)
+    assert not records.has_driving_levels(ts.Stack([ts.Gamma()]).to_dict())

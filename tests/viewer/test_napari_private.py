@@ -79,7 +79,7 @@ def test_the_canvas_context_can_be_made_current(viewer):
 def test_a_hidden_layers_extent_follows_its_data():
     viewer = ViewerModel()
     layer = viewer.add_image(np.ones((5, 5)), visible=False)
-    napari_private.keep_extent_fresh(layer, True)
+    napari_private.clear_extent_on_new_data(layer, True)
     layer.data = np.ones((9, 5, 5))
     assert viewer.dims.nsteps == (9, 5, 5)
 

@@ -44,9 +44,9 @@ def arrangements(stack):
     sides = (Side("any words", OPENING, is_unlinearized=True), Side("original", stack))
     yield None
     yield Arrangement("ct", sides, 0.3)
-    yield Arrangement("ct", sides, 0.5, are_apart=True)
+    yield Arrangement("ct", sides, 0.5, is_side_by_side=True)
     yield Arrangement("ct", sides[:1], 1.0)
-    yield Arrangement("ct", (Side("original", stack), sides[1]), 0.5, are_apart=True)
+    yield Arrangement("ct", (Side("original", stack), sides[1]), 0.5, is_side_by_side=True)
 
 
 def tables_in(stack):
@@ -84,7 +84,7 @@ def check_picture(plan, state, table, gpu, side, picture):
     context = (state, table, gpu, side, picture)
     is_table_on = table == TABLES[1]
     start, _ = plan.part(picture.side)
-    is_under_pass = plan.canvas_table is not None and start >= plan.table_from
+    is_under_pass = plan.canvas_table is not None and start >= plan.table_left_edge
     by_last_pass = is_under_pass and not picture.gives_driving_levels
     table_count = state.holds_driving_levels + len(tables_in(picture.stack)) + by_last_pass
     wants_table = is_table_on and not side.is_unlinearized
@@ -156,8 +156,8 @@ def test_moving_the_line_changes_no_picture():
         for line in (0.2, 0.7)
     )
     assert first.layers == second.layers
-    assert first.table_from == 0.2
-    assert second.table_from == 0.7
+    assert first.table_left_edge == 0.2
+    assert second.table_left_edge == 0.7
     left, right = first.layers["ct"].pictures
     assert left.is_clipped
     assert left.is_added
@@ -177,5 +177,5 @@ def test_a_halftoned_result_has_dots():
 
 
 def test_nan_and_masks_make_a_picture_translucent():
-    assert plan_of(OPENING, has_gaps=True).own.is_translucent
+    assert plan_of(OPENING, has_transparency=True).own.is_translucent
     assert not plan_of(OPENING).own.is_translucent

@@ -72,7 +72,7 @@ def test_a_quick_frame_is_not_called_averaged(viewer, open_dock):
     with mock.patch("napari_tonescale.viewer.drawing.averager._PAUSE_SECONDS", 60):
         viewer.dims.set_current_step(0, 3)
         canvas(viewer).repaint()
-        assert dock.controller.renderer.averager.is_behind
+        assert dock.controller.renderer.averager.is_averaging_pending
         assert dock.fidelity.text().startswith("Moving")
 
 
@@ -85,7 +85,7 @@ def test_every_frame_of_a_playing_series_is_averaged(viewer):
         for _ in range(8):
             wait(100)
             canvas(viewer).repaint()
-            were_quick.append(averager.is_behind)
+            were_quick.append(averager.is_averaging_pending)
         viewer.window._qt_viewer.dims.stop()
     assert not any(were_quick)
 

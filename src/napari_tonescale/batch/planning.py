@@ -10,7 +10,7 @@ from napari_tonescale.errors import FileError
 from napari_tonescale.io.files import Inputs, PathLike
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.dicom.series import Series
-from napari_tonescale.io.images.finding import Found, find_images, not_read
+from napari_tonescale.io.images.finding import Found, find_images, skipped_types_clause
 from napari_tonescale.io.images.writers import ownership
 from napari_tonescale.stack.pixels.rounding import output_dtype
 from napari_tonescale.stack.stack import Stack
@@ -72,7 +72,7 @@ def _find_inputs(root: Path, out: Path, summary: Summary) -> list[Found]:
         return found
     if summary.problems:
         raise FileError(summary.problems[0])
-    raise FileError(f"{root.name}: no image found{not_read(summary.passed_over)}")
+    raise FileError(f"{root.name}: no image found{skipped_types_clause(summary.passed_over)}")
 
 
 def _select_series(found: list[Found], wanted: Sequence[str | int]) -> list[Found]:
@@ -136,7 +136,7 @@ def _without_outputs(
     earlier_outputs: list[Found] = []
     for image in found:
         path = image.paths[0]
-        if isinstance(image, Series) or path == root or not ownership.mark_of(path):
+        if isinstance(image, Series) or path == root or not ownership.job_mark_of(path):
             originals.append(image)
         elif not _is_in_own_output(path, root, out):
             earlier_outputs.append(image)

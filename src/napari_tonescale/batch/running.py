@@ -12,7 +12,7 @@ from napari_tonescale.errors import one_line
 from napari_tonescale.io.files import PathLike
 from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.finding import SingleFile
-from napari_tonescale.io.images.resampling import checked_spacing
+from napari_tonescale.io.images.resampling import validated_spacing
 from napari_tonescale.progress import report, tracked
 from napari_tonescale.stack.stack import Stack
 
@@ -85,7 +85,7 @@ def apply_to_files(
     summary = Summary()
     wanted = [series] if isinstance(series, str | int) else series
     tasks = plan(source, target, stack, form, dtype, overwrite, summary, wanted)
-    lengths = checked_spacing(spacing)
+    lengths = validated_spacing(spacing)
     if resample or lengths is not None:
         steps = None if lengths is None else tuple(lengths.tolist())
         tasks = [replace(task, resamples=True, spacing=steps) for task in tasks]

@@ -137,7 +137,7 @@ class Task:
     def places(self) -> list[Path]:
         """The possible output paths. Only reading tells whether a PNG is one file or a folder."""
         if self.may_be_folder:
-            return [self.target, exports.real_target(self.target, has_slices=True)]
+            return [self.target, exports.output_path_for(self.target, has_slices=True)]
         return [self.target]
 
     def _finished_output(self, marks: _Marks) -> Path | None:
@@ -145,7 +145,7 @@ class Task:
         existing = next(filter(Path.exists, self.places), None)
         if existing is None:
             return None
-        mark = ownership.mark_of(existing)
+        mark = ownership.job_mark_of(existing)
         if mark not in marks:
             raise FileError(f"{existing.name}: exists, from another job; --overwrite replaces it")
         read_all_input = mark in (marks.complete, marks.earlier_complete)

@@ -29,7 +29,7 @@ class Knots:
         return np.asarray(np.interp(pixels, self.values, self.matched))
 
 
-def air_of(histogram: Histogram, is_near_zero: bool = False) -> Array:
+def air_mask(histogram: Histogram, is_near_zero: bool = False) -> Array:
     """Return which of a histogram's values are air, whatever their scale and offset.
 
     Air is the narrow peak of `_air_count`, unless a single value above that fills the outside of
@@ -84,7 +84,7 @@ def knots(histogram: Histogram, air: Array, tissue: Array, leaves_out_air: bool)
     if not len(histogram.values):
         return Knots(np.zeros(1), tissue[:1])
     # If the reference has no air, a bright peak is more likely a tissue that both have.
-    is_air = air_of(histogram, is_near_zero=not len(air)) & leaves_out_air
+    is_air = air_mask(histogram, is_near_zero=not len(air)) & leaves_out_air
     if len(air) and not is_air.any():
         warn("Air was found only in the reference. If this image has any, the match is off.")
     matched = np.empty(len(is_air))

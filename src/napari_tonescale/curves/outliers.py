@@ -37,7 +37,7 @@ class Span(NamedTuple):
     high: float
 
 
-def usual_span(values: Array, min_sentinel: float = _MIN_SENTINEL) -> Span | None:
+def inlier_span(values: Array, min_sentinel: float = _MIN_SENTINEL) -> Span | None:
     """Return the span of finite values without their outliers, or None if they have none.
 
     With a ``min_sentinel`` of 0, the outliers are the same in any units.
@@ -57,8 +57,8 @@ def usual_span(values: Array, min_sentinel: float = _MIN_SENTINEL) -> Span | Non
     )
 
 
-def usual_span_of(histogram: Histogram, tails: bool = True) -> Span | None:
-    """Return `usual_span` from a histogram, which cannot estimate the noise.
+def histogram_inlier_span(histogram: Histogram, tails: bool = True) -> Span | None:
+    """Return `inlier_span` from a histogram, which cannot estimate the noise.
 
     Without ``tails``, only values beyond a gap are outliers.
     """
@@ -70,9 +70,9 @@ def usual_span_of(histogram: Histogram, tails: bool = True) -> Span | None:
     return _find_inlier_span(histogram.values, whole, sample, lambda: noise, _MIN_SENTINEL)
 
 
-def outliers_in(plane: Array, min_sentinel: float = _MIN_SENTINEL) -> Array | None:
+def outlier_mask(plane: Array, min_sentinel: float = _MIN_SENTINEL) -> Array | None:
     """Return the mask of a finite slice's outliers, or None if it has none."""
-    span = usual_span(plane, min_sentinel)
+    span = inlier_span(plane, min_sentinel)
     if span is None:
         return None
     from scipy.ndimage import maximum_filter
@@ -108,13 +108,13 @@ def patched(plane: Array, is_outlier: Array) -> Array:
 
 def without_outliers(plane: Array) -> Array:
     """Return a slice with its own outliers `patched`."""
-    is_outlier = outliers_in(plane)
+    is_outlier = outlier_mask(plane)
     return plane if is_outlier is None else patched(plane, is_outlier)
 
 
-def filtered_around(work: Callable[[Array], Array], plane: Array) -> Array:
+def filter_ignoring_outliers(work: Callable[[Array], Array], plane: Array) -> Array:
     """Filter a slice as if it had no outliers. They stay as they are."""
-    is_outlier = outliers_in(plane)
+    is_outlier = outlier_mask(plane)
     if is_outlier is None:
         return work(plane)
     return np.where(is_outlier, plane, work(patched(plane, is_outlier)))

@@ -39,7 +39,7 @@ def clahe(
 
 def _equalized_span(plane: Array, span: tuple[float, float] | None) -> tuple[float, float]:
     """Return the least and the greatest value that the bins must hold."""
-    is_outlier = outliers.outliers_in(plane)
+    is_outlier = outliers.outlier_mask(plane)
     if is_outlier is not None:
         low, high = _clipped_range(plane[~is_outlier], span)
         if low < high:  # Else the span is meant for the outliers alone.

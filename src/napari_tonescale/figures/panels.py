@@ -10,7 +10,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.figures.lettering import plain_digits
 from napari_tonescale.io.files import Inputs
-from napari_tonescale.io.images.meaning import Lengths, why_not_fusable
+from napari_tonescale.io.images.meaning import Lengths, fusion_obstacle
 from napari_tonescale.io.images.resampling import grid_of
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.notes import warn
@@ -21,7 +21,7 @@ from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import PointStep, Window
-from napari_tonescale.volume.directions import letters_for
+from napari_tonescale.volume.directions import orientation_letters
 
 _BAR_COLOURS = 512
 _BAND_ROWS = 64
@@ -66,7 +66,7 @@ class PanelLayer(NamedTuple):
         """Return the slice placed on an output picture that begins at ``corner`` of the panel."""
         origin = (self.to_panel @ (-0.5, -0.5, 1) - corner) * pixels_per_unit
         steps = self.to_panel[:, :2].T * pixels_per_unit
-        sheet = averaging.sheet_of(np.nan_to_num(self.rgba), origin, steps)
+        sheet = averaging.place_slice(np.nan_to_num(self.rgba), origin, steps)
         return sheet._replace(is_additive=self.is_additive)
 
 
@@ -157,7 +157,7 @@ class FigurePanel:
         for one, steps in [(scan, scan.stack if stack is None else stack), *overlays]:
             if one.data.shape[: len(one.spacing)] != shape or not _has_same_geometry(one, scan):
                 raise ParameterError(f"{one.name} is on another grid; resample it like {scan.name}")
-            if reason := why_not_fusable(one.space, scan.space):
+            if reason := fusion_obstacle(one.space, scan.space):
                 warn(f"{one.name} lies on {scan.name}, but they are {reason}.", stacklevel=2)
             source = Source(one.data, one.padding, one.rgb)
             program = Program(steps.steps, source, np.float32)
@@ -165,7 +165,7 @@ class FigurePanel:
             rgba = RgbaProgram(program, source)(pixels, block).reshape(*shape[-2:], 4)
             shading = Shading(program.tone_map(pixels.reshape(shape[-2], -1)), program.recipe)
             # The pixels of a toned export are gray levels, and no recorded values.
-            bar = Bar.of(shading, one.unit) if has_bar(program) and not one.applied else None
+            bar = Bar.of(shading, one.unit) if has_colour_bar(program) and not one.applied else None
             sheets.append(PanelLayer(rgba, to_panel, bar))
             titles.append("" if one.applied else window_title(shading, one.unit))
             inputs |= Inputs.of(one.files)
@@ -175,7 +175,7 @@ class FigurePanel:
                 scan.affine[:3, axis] / np.linalg.norm(scan.affine[:3, axis]) for axis in (0, 1)
             )
             sides = (-down, down, -right, right)
-            letters = tuple(letters_for(side, scan.is_animal) for side in sides)
+            letters = tuple(orientation_letters(side, scan.is_animal) for side in sides)
         title = titles[0] if title is None else title
         return cls(
             tuple(sheets),
@@ -217,7 +217,7 @@ class FigurePanel:
         pixels_per_unit = (height, width) / np.ptp(self.bounds, axis=0)
         placed = [sheet.on_picture(self.bounds[0], pixels_per_unit) for sheet in self.sheets]
         profile = None if self.table is None else self.table.display_profile
-        light = averaging.light_on(profile, self.table)
+        light = averaging.display_response(profile, self.table)
         picture = np.empty((height, width, 3), np.uint8)
         for top in range(0, height, _BAND_ROWS):  # Floats for all of it would take gigabytes.
             band = slice(top, top + _BAND_ROWS)
@@ -229,7 +229,7 @@ class FigurePanel:
         return tones if self.table is None else through_table(self.table, tones)
 
 
-def has_bar(program: Program) -> bool:
+def has_colour_bar(program: Program) -> bool:
     """Return whether each colour stands for one value: recorded, matched or smoothed."""
     recipe = program.recipe
     moves_values = any(not step.keeps_values for step in recipe.enhancers)

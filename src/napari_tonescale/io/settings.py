@@ -97,7 +97,7 @@ def saved_profiles() -> dict[str, DisplayProfile]:
     return profiles
 
 
-def saved_as(profile: DisplayProfile) -> DisplayProfile | None:
+def find_saved_profile(profile: DisplayProfile) -> DisplayProfile | None:
     """Return the saved profile with the same table, if any; preferably one of the same name."""
     digest = table_digest(profile)
     matches = {name: one for name, one in saved_profiles().items() if table_digest(one) == digest}
@@ -142,11 +142,11 @@ def delete_profile(name: str) -> None:
         if has_that_name:
             delete(path)
     with suppress(TonescaleError):  # A file that cannot be read may not be ours.
-        history_of(name)
+        load_history(name)
         delete(_history_path(name), missing_ok=True)
 
 
-def history_of(profile_name: str) -> History:
+def load_history(profile_name: str) -> History:
     """Return the dated checks of a saved profile."""
     path = _history_path(profile_name)
     with file_errors(path):
@@ -162,7 +162,7 @@ def history_of(profile_name: str) -> History:
 def add_check(profile_name: str, check: Check) -> History:
     """Add a check to a profile's saved history. A damaged file is left as it is."""
     try:
-        history = history_of(profile_name)
+        history = load_history(profile_name)
     except TonescaleError as error:
         raise FileError(f"The check was not kept. Repair or delete {error}") from None
     return _save_history(profile_name, history.with_check(check))
@@ -170,7 +170,7 @@ def add_check(profile_name: str, check: Check) -> History:
 
 def remove_check(profile_name: str, check: Check) -> History:
     """Remove one check from a profile's saved history."""
-    return _save_history(profile_name, history_of(profile_name).without(check))
+    return _save_history(profile_name, load_history(profile_name).without(check))
 
 
 def _save_history(profile_name: str, history: History) -> History:
@@ -202,7 +202,7 @@ def default_profile() -> DisplayProfile | None:
     return None if name is None else saved_profiles().get(name)
 
 
-def present_display(in_use: DisplayProfile | None = None) -> DisplayProfile:
+def current_display_profile(in_use: DisplayProfile | None = None) -> DisplayProfile:
     """Return the profile that holds this display's CRT light loss, δ.
 
     That is ``in_use``, else the default profile, else one for an unmeasured display. A saved

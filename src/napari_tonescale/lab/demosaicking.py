@@ -164,7 +164,7 @@ def _patch_and_limit_outliers(recorded: Array, periods: tuple[int, ...]) -> tupl
     limited = patched.copy()
     for phase_index in _phase_indices(periods):
         samples = limited[phase_index]
-        is_outlier = outliers.outliers_in(samples, min_sentinel=0)
+        is_outlier = outliers.outlier_mask(samples, min_sentinel=0)
         if is_outlier is not None:
             rest = patched[phase_index] = outliers.patched(samples, is_outlier)
             margin = _OUTLIER_LIMIT_RANGES * np.ptp(rest)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array, require_real
-from napari_tonescale.curves.outliers import outliers_in
+from napari_tonescale.curves.outliers import outlier_mask
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.progress import tracked
 
@@ -114,7 +114,7 @@ def _faults(frame: Array, radius: float) -> Array:
     """Return the mask of hot pixels and regions with no data, which would outshine every target."""
     from scipy import ndimage
 
-    is_outlier = outliers_in(frame)
+    is_outlier = outlier_mask(frame)
     if is_outlier is None:
         return np.zeros(frame.shape, bool)
     labels, _ = ndimage.label(is_outlier)

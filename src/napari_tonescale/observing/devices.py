@@ -19,8 +19,8 @@ from napari_tonescale.stack.compose import sets_range
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import HistogramStep, Pizer, Stage, Window
 
-USUAL_LEVELS = (6, 24, 56, 92, 128, 164, 200, 232)
-USUAL_TARGET = 96
+DEFAULT_LEVELS = (6, 24, 56, 92, 128, 164, 200, 232)
+DEFAULT_TARGET_SIDE = 96
 _MAX_LEVELS = 32
 
 
@@ -30,7 +30,7 @@ class DeviceSquare(Square):
 
     question = "Is the square that differs above, right of, below or left of the dot?"
     device: Stack = field(default_factory=Stack, repr=False)
-    target: int = USUAL_TARGET
+    target: int = DEFAULT_TARGET_SIDE
 
     def picture(self, size: int) -> Array:
         """Return the trial in 8-bit gray or RGB. The square's side is a quarter of ``size``."""
@@ -89,8 +89,8 @@ class JndRun(Staircase):
         self,
         device: Stack | None = None,
         seed: int | None = None,
-        levels: Sequence[int] = USUAL_LEVELS,
-        target: int = USUAL_TARGET,
+        levels: Sequence[int] = DEFAULT_LEVELS,
+        target: int = DEFAULT_TARGET_SIDE,
     ) -> None:
         device = device or Stack()
         for step in device:
@@ -142,7 +142,7 @@ def device_of(stack: Stack) -> Stack:
     return Stack(step for step in stack.without_linearization() if step.stage > Stage.TONE)
 
 
-def ahead_of_device(stack: Stack, curve: JndCurve) -> Stack:
+def with_jnd_curve_before_device(stack: Stack, curve: JndCurve) -> Stack:
     """Return ``stack`` with a `Pizer` step for ``curve`` just ahead of its device.
 
     The step replaces any earlier linearization of that device.

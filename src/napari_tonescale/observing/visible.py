@@ -16,7 +16,7 @@ _SLOPE_INTERVAL = 0.02
 """The finite difference's width as a fraction of the window. It spans several panel steps."""
 
 
-class Sight(NamedTuple):
+class DisplayResponse(NamedTuple):
     """A display's perceptual response: the JND index (``jnds``) of equally spaced driving levels.
 
     ``display`` says in words where the response comes from.

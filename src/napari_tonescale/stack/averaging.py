@@ -24,7 +24,7 @@ _SNAP_TOLERANCE = 0.005
 """A level this near an integer is snapped to it, so that a flat region is not dithered."""
 _EDGE_TOLERANCE = 1e-3
 """Edges this close, in output pixels, are merged: layers on one grid differ by rounding errors."""
-MOST_DRIFT = 0.25
+MAX_GRID_DRIFT = 0.25
 """By how many output pixels two grids may drift apart across a slice, and still be aligned."""
 _MIN_OPAQUE_ALPHA = 1 - 1e-6
 _BAND_CELLS = 2**19
@@ -60,7 +60,7 @@ def _table_indices(fractions: Array) -> Array:
 
 
 @lru_cache(maxsize=8)
-def light_on(profile: DisplayProfile | None, table: PointStep | None = None) -> Light:
+def display_response(profile: DisplayProfile | None, table: PointStep | None = None) -> Light:
     """Return the response of a profile's display, or of an sRGB display if there is no profile.
 
     If a display ``table`` is applied after averaging, the response includes it, and so takes tones.
@@ -139,14 +139,14 @@ def is_upright(shape: tuple[int, ...], steps: Array) -> bool:
     return bool(np.all(drifts < 0.01) and np.argmax(np.abs(steps), axis=1).sum() == 1)
 
 
-def sheet_of(colours: Array, origin: Array, steps: Array) -> PlacedSlice:
+def place_slice(colours: Array, origin: Array, steps: Array) -> PlacedSlice:
     """Return a `PlacedSlice` for an array of colours under any affine.
 
     A rotated or sheared slice is first resampled, by nearest neighbour, on an axis-aligned grid
     that is at least as fine as the slice's and the output's. Outside the slice that grid holds 0.
     """
     if is_upright(colours.shape, steps):
-        return PlacedSlice.placed(colours.shape, origin, steps, partial(block_of, colours))
+        return PlacedSlice.placed(colours.shape, origin, steps, partial(take_block, colours))
     corners = outline(colours.shape, origin, steps)
     corner = np.floor(corners.min(axis=0))
     # An output pixel is divided into n × n grid pixels, none larger than a pixel of the slice.
@@ -197,12 +197,12 @@ def axes_to_average(shape: Sequence[int], sizes: Sequence[float], has_dots: bool
     """
     by_area = []
     for count, size in zip(shape, np.abs(sizes), strict=False):
-        is_integer_zoom = size > 0.5 and abs(size - round(size)) * count <= MOST_DRIFT
+        is_integer_zoom = size > 0.5 and abs(size - round(size)) * count <= MAX_GRID_DRIFT
         by_area.append(bool(not is_integer_zoom and (size < 1 or has_dots)))
     return by_area
 
 
-def block_of(pixels: Array, rows: Array, columns: Array) -> Array:
+def take_block(pixels: Array, rows: Array, columns: Array) -> Array:
     """Return some rows and columns of a slice, as a view if they are consecutive."""
     return pixels[_as_slice(rows)][:, _as_slice(columns)]
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.curves.outliers import usual_span_of
+from napari_tonescale.curves.outliers import histogram_inlier_span
 from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.stack.source import Source
 from napari_tonescale.stack.steps import Autoscale, Step
 
-FEW_VALUES = 32
+MAX_LABEL_VALUES = 32
 """An image with at most this many distinct values is taken for a mask or a label map."""
 _BLANK_FRACTION = 0.99
 
@@ -46,7 +46,7 @@ def outlier_note(recipe: Recipe, source: Source) -> str:
 
 def widening_outlier(histogram: Histogram, low: float, high: float) -> float | None:
     """Return the window end that is an outlier, if outliers at least double the window's width."""
-    span = usual_span_of(histogram)
+    span = histogram_inlier_span(histogram)
     if span is None:
         return None
     minimum, maximum = histogram.range
@@ -59,20 +59,20 @@ def widening_outlier(histogram: Histogram, low: float, high: float) -> float | N
 def blank_note(steps: Sequence[Step], source: Source) -> str:
     """Return a warning if the steps give nearly all of an image one gray; else ""."""
     program = Program(steps, source, preview=True)
-    if program.recipe.counts_slice or program.recipe.is_translucent:
+    if program.recipe.uses_slice_histogram or program.recipe.is_translucent:
         return ""
-    histogram = source.before_window(program.recipe.enhancers)
+    histogram = source.window_input_histogram(program.recipe.enhancers)
     if len(histogram.values) < 2:
         return ""
     tones = program.tone_map()(histogram.values).reshape(len(histogram.values), -1).mean(axis=1)
     counts = histogram.counts.copy()
     # The background can be most of an image, and stays black in any window. A mask is flat anyway.
-    if len(counts) > FEW_VALUES:
+    if len(counts) > MAX_LABEL_VALUES:
         counts[counts.argmax()] = 0
     levels = rounded(tones, np.uint8).astype(int)
     mode = int(np.bincount(levels, counts).argmax())
     fraction_near_mode = counts[np.abs(levels - mode) <= 1].sum() / counts.sum()
-    if fraction_near_mode < (_BLANK_FRACTION if len(counts) > FEW_VALUES else 1):
+    if fraction_near_mode < (_BLANK_FRACTION if len(counts) > MAX_LABEL_VALUES else 1):
         return ""
     colour = {0: "black", 255: "white"}.get(mode, "one gray")
     low, high = histogram.range

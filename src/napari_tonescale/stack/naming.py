@@ -24,7 +24,7 @@ _RESULT_WORDS: dict[type[Step], str] = {
 _MAX_WORDS = 2
 
 
-def title_of(step: Step) -> str:
+def step_title(step: Step) -> str:
     """Return a step's title. Error diffusion with a light loss has one of its own."""
     return CRT_HALFTONE if type(step) is Halftone and step.delta else step.title
 
@@ -43,7 +43,9 @@ def result_name(steps: Sequence[Step]) -> str:
 def listed(steps: Sequence[Step]) -> str:
     """Return the enabled steps with their main settings, as one line."""
     described = [
-        ": ".join(filter(None, (title_of(step), step.summary()))) for step in steps if step.enabled
+        ": ".join(filter(None, (step_title(step), step.summary())))
+        for step in steps
+        if step.enabled
     ]
     return " → ".join(described)
 

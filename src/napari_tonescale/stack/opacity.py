@@ -25,7 +25,7 @@ class Shading(NamedTuple):
     padding: Padding = None
 
     @property
-    def padding_apart(self) -> Padding:
+    def padding_to_mask(self) -> Padding:
         """The padding range if it needs masking, because the steps would show it; else None."""
         if self.padding is None or self.recipe.rgb:
             return None
@@ -75,7 +75,7 @@ def _opacity_by_value(values: Array, recipe: Recipe, padding: Padding) -> Array:
     return opacity
 
 
-def own_opacity(pixels: Array) -> Array:
+def source_alpha(pixels: Array) -> Array:
     """Return the alpha of RGB or RGBA pixels before any step, from 0 to 1. NaN gives 0."""
     opacity = np.where(np.isnan(pixels).any(axis=-1), 0.0, 1.0)
     if pixels.shape[-1] == 4:
@@ -83,7 +83,7 @@ def own_opacity(pixels: Array) -> Array:
     return opacity
 
 
-def has_clear_pixels(pixels: Array, rgb: bool) -> bool:
+def has_transparent_pixels(pixels: Array, rgb: bool) -> bool:
     """Whether any pixel is NaN, or has an alpha that is less than full."""
     # The minimum is NaN if any value is, and needs no array of its own.
     if pixels.dtype.kind == "f" and pixels.size > 0 and np.isnan(pixels.min()):
@@ -127,7 +127,7 @@ class RgbaProgram(Program):
     def opacity(self, pixels: Array, at: Block | None = None) -> Array:
         """Return the result's alpha channel alone, from 0 to 1."""
         if self.recipe.rgb:
-            return own_opacity(pixels)
+            return source_alpha(pixels)
         opacity = _opacity_by_value(pixels, self.recipe, self.pipeline.padding)
         scale = self.recipe.colour_scale
         if self._tones is not None and scale is not None:

@@ -55,7 +55,7 @@ class Pipeline:
         """Run the second half: apply the device steps to driving levels, and round them."""
         return self.rounded(self.through_devices(levels), at)
 
-    def of_pixels(self, values: Array, tone_map: ToneMap) -> Array:
+    def pixel_levels(self, values: Array, tone_map: ToneMap) -> Array:
         """Return unrounded driving levels for single pixels of the slice with this ``tone_map``.
 
         Spatial steps are left out. Pixels with no value, and padding, are black.
@@ -81,7 +81,7 @@ class Pipeline:
         """Whether the steps may turn padding into anything but black."""
         if self.padding is None or self.recipe.rgb:
             return False
-        if self.recipe.devices or self.recipe.counts_slice:
+        if self.recipe.devices or self.recipe.uses_slice_histogram:
             return True
         return self.tone_map.exceeds_black(self.padding)
 
@@ -93,7 +93,7 @@ class Pipeline:
 
     def mapped(self, values: Array) -> Array:
         """Apply the point steps to each value, giving a float64 driving level from 0 to 1."""
-        if not self.recipe.counts_slice:
+        if not self.recipe.uses_slice_histogram:
             return self.tone_map(values)
         return planes.map_slices(lambda plane: self.tone_map_of(plane)(plane), values, self.axes)
 
@@ -124,7 +124,7 @@ class Pipeline:
 
     def tone_map_of(self, plane: Array) -> ToneMap:
         """Return the point steps as one mapping for this slice."""
-        if not self.recipe.counts_slice:
+        if not self.recipe.uses_slice_histogram:
             return self.tone_map
         histogram = counting.count(plane, self.padding, compiled=False)
         return compose(self.recipe, self.full_range, self.volume, histogram)

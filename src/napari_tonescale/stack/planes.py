@@ -41,7 +41,7 @@ def _fill_invalid(plane: Array, valid: Array) -> Array:
     values = plane[valid]
     if not values.size:
         return np.zeros_like(plane)
-    span = outliers.usual_span(values)
+    span = outliers.inlier_span(values)
     result = plane.copy()
     result[~valid] = span.low if span else values.min()
     return result
@@ -59,7 +59,7 @@ def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) 
     if not steps[0].takes_any_type or len(steps) > 1:
         inputs = inputs.astype(dtype, copy=all_valid)  # A filter may work in place.
     if _needs_outliers_patched(steps):
-        result = outliers.filtered_around(partial(_apply_steps, steps), inputs)
+        result = outliers.filter_ignoring_outliers(partial(_apply_steps, steps), inputs)
     else:
         result = _apply_steps(steps, inputs)
     del inputs
@@ -100,7 +100,7 @@ def enhance_colours(channels: Array, steps: Sequence[EnhanceStep], padding: Padd
     is_outlier = np.zeros(colours.shape, bool)
     if _needs_outliers_patched(steps):
         for plane, channel_outliers in zip(filtered, is_outlier, strict=True):
-            if (found := outliers.outliers_in(plane)) is not None:
+            if (found := outliers.outlier_mask(plane)) is not None:
                 channel_outliers[:] = found
                 plane[:] = outliers.patched(plane, found)
     for step in tracked("Enhancing", steps):

@@ -77,9 +77,9 @@ def _shading(steps: Sequence[Step], source: Source) -> Shading:
     if recipe.is_spatial:
         title = (*recipe.enhancers, *recipe.devices)[0].title
         raise ParameterError(f"a colormap cannot show {title}; draw the result of apply instead")
-    if recipe.counts_slice and len(source.array.shape) > 2:
+    if recipe.uses_slice_histogram and len(source.array.shape) > 2:
         raise ParameterError("these steps count each slice by itself, so give the one slice")
-    plane = np.asarray(source.array) if recipe.counts_slice else None
+    plane = np.asarray(source.array) if recipe.uses_slice_histogram else None
     return Shading(program.tone_map(plane), recipe)
 
 
@@ -100,7 +100,7 @@ def _max_level_error(shading: Shading, histogram: Histogram, drawn: Array) -> in
 
 def _warn_of_errors(shading: Shading, source: Source, drawn: Array) -> None:
     """Warn if the colormap's levels for the source's values, ``drawn``, differ from the steps'."""
-    if shading._replace(padding=source.padding).padding_apart:
+    if shading._replace(padding=source.padding).padding_to_mask:
         warn("A colormap cannot keep padding black under these steps; mask it in the image.", 4)
     if (error := _max_level_error(shading, source.overview(), drawn)) > 1:
         warn(f"The colormap is up to {error} levels off where these steps are steep.", 4)

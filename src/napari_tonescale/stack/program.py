@@ -39,7 +39,7 @@ class Program:
     ) -> None:
         self.steps = tuple(steps)
         self.recipe = Recipe(steps, source.rgb)
-        self.recipe.require_fit(source)
+        self.recipe.check_source(source)
         self.axes = source.axes
         self._shape = source.array.shape
         pipeline = _pipeline_for(self.recipe, source, output_dtype(dtype), preview)
@@ -81,7 +81,7 @@ class Program:
         """Return the point steps as one mapping. Per-slice histogram steps need the ``plane``."""
         if plane is not None:
             return self.pipeline.tone_map_of(plane)
-        if self.recipe.counts_slice:
+        if self.recipe.uses_slice_histogram:
             raise ParameterError("these steps have a mapping for each slice; pass the slice")
         return self.pipeline.tone_map
 
@@ -149,8 +149,8 @@ class Program:
 
 def _pipeline_for(recipe: Recipe, source: Source, dtype: np.dtype, preview: bool) -> Pipeline:
     """Build the pipeline for an image, computing the histograms that the recipe needs."""
-    histogram_after = source.before_window if preview else source.histogram
-    volume = histogram_after(recipe.enhancers) if recipe.counts_volume else None
+    histogram_after = source.window_input_histogram if preview else source.histogram
+    volume = histogram_after(recipe.enhancers) if recipe.uses_volume_histogram else None
     full_range = None
     if recipe.lacks_window and recipe.matches_histogram:
         matching = recipe.enhancers[:1]

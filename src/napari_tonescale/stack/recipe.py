@@ -62,7 +62,7 @@ class Recipe:
         )
 
     @property
-    def counts_volume(self) -> bool:
+    def uses_volume_histogram(self) -> bool:
         """Whether the histogram of the whole image is needed."""
         return self._scopes[:1] == ["volume"]
 
@@ -72,7 +72,7 @@ class Recipe:
         return any(isinstance(step, MatchHistogram) for step in self.enhancers)
 
     @property
-    def counts_slice(self) -> bool:
+    def uses_slice_histogram(self) -> bool:
         """Whether a step uses each slice's histogram, so that each slice has its own mapping."""
         return "slice" in self._scopes
 
@@ -96,7 +96,7 @@ class Recipe:
     @property
     def needs_slices(self) -> bool:
         """Whether the steps can run only on whole slices."""
-        return self.is_spatial or self.counts_slice
+        return self.is_spatial or self.uses_slice_histogram
 
     @property
     def mixes_channels(self) -> bool:
@@ -168,7 +168,7 @@ class Recipe:
         """Whether the result is only black and white."""
         return self._level_count == 2 and not self.adds_rgb
 
-    def require_fit(self, source: Source) -> None:
+    def check_source(self, source: Source) -> None:
         """Raise `ParameterError` if the image is RGB and a step needs grayscale."""
         if source.rgb and self.colour_index is not None:
             raise ParameterError("a colour scale needs a grayscale image, not RGB")
@@ -179,7 +179,7 @@ class Recipe:
 
     def is_ready(self, source: Source) -> bool:
         """Whether a `Program` can be built without waiting for a histogram of the image."""
-        if self.counts_volume:
+        if self.uses_volume_histogram:
             return source.is_counted(self.enhancers)
         needs_counts = self.lacks_window or self.matches_histogram
         return not needs_counts or source.is_counted()

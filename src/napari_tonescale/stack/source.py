@@ -83,7 +83,7 @@ class Source:
                 return self.histogram(steps)
         return self._sample
 
-    def before_window(self, enhancers: Enhancers) -> Histogram:
+    def window_input_histogram(self, enhancers: Enhancers) -> Histogram:
         """Return the `overview` in the units that the window reads: after any `MatchHistogram`."""
         overview = self.overview()
         if not enhancers or not isinstance(enhancers[0], MatchHistogram):

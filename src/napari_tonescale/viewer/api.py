@@ -76,7 +76,7 @@ def show(
         raise ParameterError(f"show needs a Stack, not {type(stack).__name__}")
     existing = find_session(viewer, layer)
     session = session_for(viewer, layer)
-    stack = session.linearized_once(stack)
+    stack = session.without_second_linearization(stack)
     if output == "layer":
         try:
             return _new_layer(session, stack)
@@ -102,7 +102,7 @@ def _new_layer(session: Session, stack: Stack) -> Image:
     has_table = session.plan.for_new_layer(stack).recipe.display_table
     # A gray result can keep the layer's colormap. The colours must be in the pixels if a display's
     # table comes after them, or if transparent pixels make the result RGBA.
-    if has_table or session.state.has_gaps:
+    if has_table or session.state.has_transparency:
         stack = _with_chosen_colours(session, stack)
     add_layer = toned_layers.computing(session, stack)()
     layer = add_layer()
@@ -150,7 +150,7 @@ def set_display(viewer: ViewerModel, profile: DisplayProfile | JndCurve | None) 
     elif profile is not None:
         kind = type(profile).__name__
         raise ParameterError(f"set_display needs a DisplayProfile, a JndCurve or None, not {kind}")
-    monitors.leave_to_script(viewer)
+    monitors.stop_following(viewer)
     controller_of(viewer).set_table(step)
 
 

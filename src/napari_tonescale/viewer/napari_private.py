@@ -166,7 +166,7 @@ def rescales_pixels(layer: Any) -> bool:
 
 
 @_if_missing_return(None)
-def keep_extent_fresh(layer: Any, fresh: bool) -> None:
+def clear_extent_on_new_data(layer: Any, fresh: bool) -> None:
     """Start or stop clearing a layer's cached extent when its data is replaced.
 
     napari clears it only for visible layers, and then raises if a hidden one gains an axis.
@@ -233,7 +233,7 @@ def _caching_grid_positions(viewer: Any) -> Iterator[None]:
 
 
 @_if_missing_return(None)
-def blend_alike(viewer: Any, layer: Any, like: Any) -> None:
+def copy_lowest_layer_blending(viewer: Any, layer: Any, like: Any) -> None:
     """Make ``layer`` count as the lowest of its cell if ``like`` does, and otherwise not.
 
     napari blends the lowest visible layer of a cell differently from the others.
@@ -291,7 +291,7 @@ def cell_text_type() -> Any:
 
 
 @_if_missing_return(False)
-def feed_colour_bar(viewer: Any, layer: Any, overlay: Any, source: Any) -> bool:
+def set_colour_bar_source(viewer: Any, layer: Any, overlay: Any, source: Any) -> bool:
     """Have a colour bar take its limits and colormap from ``source``.
 
     Return False if this napari does not allow that.
@@ -322,7 +322,7 @@ def drawn_slice(layer: Any) -> np.ndarray | None:
     return np.asarray(layer._data_view)
 
 
-def tell_of_refreshes(layer: Any, callback: Callable[[], object] | None) -> None:
+def set_refresh_callback(layer: Any, callback: Callable[[], object] | None) -> None:
     """Call ``callback`` after each ``layer.refresh()``; with None, stop that.
 
     napari has no event for a refresh, and does nothing at all for a hidden layer. Its own refreshes
@@ -368,7 +368,7 @@ def is_playing(viewer: Any) -> bool:
 
 
 @_if_missing_return(False)
-def share_colormap(layer: Any, other: Any) -> bool:
+def are_colormaps_linked(layer: Any, other: Any) -> bool:
     """Return whether napari links the colormaps of two layers."""
     from napari.layers.utils._link_layers import _UNLINKERS, _link_key
 
@@ -399,7 +399,7 @@ def open_viewers() -> tuple[Any, ...]:
 
 
 @_if_missing_return(None)
-def list_colormap(name: str) -> None:
+def add_colormap_to_menus(name: str) -> None:
     """Add a new colormap to the menus of existing layer controls, which napari fills only once."""
     for viewer in open_viewers():
         for box in viewer.window._qt_window.findChildren(QComboBox, "colormapComboBox"):
@@ -419,7 +419,7 @@ def layers_being_saved() -> list[Any]:
     return list(frame.f_locals.get("layers", ())) if frame else []
 
 
-def slice_scrollers(viewer: Any) -> list[Any]:
+def slice_wheel_callbacks(viewer: Any) -> list[Any]:
     """Return napari's own callbacks that scroll through slices on Ctrl and the wheel."""
     return [
         one for one in viewer.mouse_wheel_callbacks if getattr(one, "__name__", "") == "dims_scroll"

@@ -69,7 +69,7 @@ class LayerState:
         Whether a layer without a session records steps: those of its file, or those that made it.
     made_with
         The steps that made the layer's pixels, if it is a result.
-    has_gaps
+    has_transparency
         Whether the layer has NaN, a mask or an alpha channel, through which lower layers show.
     fits_colormap
         False once a colormap has been found too inexact for the steps.
@@ -84,7 +84,7 @@ class LayerState:
     made_with: Stack = field(default_factory=Stack)
     is_rgb: bool = False
     has_mask: bool = False
-    has_gaps: bool = False
+    has_transparency: bool = False
     fits_colormap: bool = True
 
     @property
@@ -150,14 +150,14 @@ class Arrangement:
         One or two sides, from left to right.
     line
         Where the sides meet, as a fraction of the canvas's width.
-    are_apart
+    is_side_by_side
         True if each side shows the whole image (side by side), false if the line splits one image.
     """
 
     layer: Hashable
     sides: tuple[Side, ...]
     line: float
-    are_apart: bool = False
+    is_side_by_side: bool = False
 
     @property
     def layers(self) -> list[Hashable]:
@@ -341,23 +341,23 @@ class Plan:
         The table that the last pass applies; None if there is no last pass.
     is_table_on_each_layer
         Whether the GPU refuses the last pass, so that each layer's steps end in the table instead.
-    table_from
+    table_left_edge
         The last pass applies its table right of this fraction of the canvas's width.
     line
         The sides of a comparison meet at this fraction of the canvas's width.
     compared
         The layers that the sides show, from left to right.
-    are_apart
+    is_side_by_side
         Whether each side has a cell of the grid, in which all other layers are drawn too.
     """
 
     layers: Mapping[Hashable, LayerPlan] = field(default_factory=dict)
     canvas_table: DisplayStep | None = None
     is_table_on_each_layer: bool = False
-    table_from: float = 0.0
+    table_left_edge: float = 0.0
     line: float = 0.0
     compared: tuple[Hashable, ...] = ()
-    are_apart: bool = False
+    is_side_by_side: bool = False
 
     @property
     def averages(self) -> bool:
@@ -410,10 +410,10 @@ def make_plan(
         layers=plans,
         canvas_table=step if gpu.has_last_pass else None,
         is_table_on_each_layer=step is not None and not gpu.has_last_pass,
-        table_from=line if sides and sides[0].is_unlinearized else 0.0,
+        table_left_edge=line if sides and sides[0].is_unlinearized else 0.0,
         line=line,
         compared=tuple(dict.fromkeys(arrangement.layers if arrangement else ())),
-        are_apart=arrangement is not None and arrangement.are_apart and len(sides) == 2,
+        is_side_by_side=arrangement is not None and arrangement.is_side_by_side and len(sides) == 2,
     )
 
 
@@ -460,10 +460,10 @@ def _compared_pictures(
     for name, side, owner in zip(names, arrangement.sides, arrangement.layers, strict=False):
         if owner != layer:
             continue
-        is_live = arrangement.are_apart
+        is_live = arrangement.is_side_by_side
         picture = _picture(state, side.stack, None if side.is_unlinearized else table, gpu, is_live)
         pictures.append(replace(picture, caption=side.caption, side=name, is_added=is_live))
-    is_split = len(arrangement.sides) == 2 and not arrangement.are_apart
+    is_split = len(arrangement.sides) == 2 and not arrangement.is_side_by_side
     if is_split and len(pictures) == 1:  # The two sides show different layers.
         return (replace(pictures[0], is_clipped=True),)
     # One shader holds a look-up table for each side. If either side needs a live layer instead, the
@@ -494,7 +494,7 @@ def _picture(
         linearized=linearized,
         table=table if linearized is Linearized.ON_CANVAS else None,
         fractions=_fractions(stack, linearized, gpu, is_live),
-        is_translucent=state.has_gaps or stack.recipe.is_translucent,
+        is_translucent=state.has_transparency or stack.recipe.is_translucent,
     )
 
 

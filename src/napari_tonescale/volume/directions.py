@@ -14,7 +14,7 @@ _MIN_COSINE = 0.25
 """The direction cosine above which an axis gets a letter."""
 
 
-def letters_for(direction: Array, is_animal: bool = False) -> str:
+def orientation_letters(direction: Array, is_animal: bool = False) -> str:
     """Return the letters for an RAS direction, the main one first, as in PS3.3 C.7.6.1.1.1."""
     axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > _MIN_COSINE]
     letters = _ANIMAL_LETTERS if is_animal else _LETTERS

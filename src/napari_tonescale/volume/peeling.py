@@ -18,7 +18,7 @@ from napari_tonescale.volume.compositing import Steps, composite, ramp_opacity
 
 AMBIENT = 0.25
 """The shading of a surface that is seen edge on."""
-THICK_MM = 2.0
+THICK_SLICE_MM = 2.0
 """The slice thickness from which, by default, a single voxel is not taken for noise."""
 
 
@@ -134,7 +134,7 @@ def depth_peel(
         raise ParameterError("the threshold and the surface must be numbers, and eye from 0 to 1")
     if len(spacing) != 3 or not min(spacing) > 0:
         raise ParameterError(f"spacing must be three lengths above 0, not {spacing}")
-    default_run = 1 if spacing[0] >= THICK_MM else 2
+    default_run = 1 if spacing[0] >= THICK_SLICE_MM else 2
     thinnest = default_run if thinnest is None else thinnest
     gap = default_run if gap is None else gap
     if layers % 1 or layers < 0 or thinnest < 1 or gap < 1:

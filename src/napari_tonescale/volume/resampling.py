@@ -56,7 +56,7 @@ class Grid(NamedTuple):
         return not np.any(ends_before | starts_after)
 
 
-def upright_around(grid: Grid, spacing: Array | None = None) -> Grid:
+def axial_grid_around(grid: Grid, spacing: Array | None = None) -> Grid:
     """Return an evenly spaced axial grid, in the radiological convention, that contains ``grid``.
 
     By default each of its axes is as fine as the finest step along the nearest axis of ``grid``.

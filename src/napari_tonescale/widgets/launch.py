@@ -52,7 +52,7 @@ def _add_example_steps(viewer: napari.Viewer, dock: ToneDock) -> None:
     """Linearize the sample with a guessed table, and select that step."""
     session = session_for(viewer, viewer.layers[0])
     if session.plan.own.display_step is None:
-        session.edit(session.stack.linearized(new_steps.guessed_table()))
+        session.edit(session.stack.linearized(new_steps.typical_display_table()))
     dock.panel.steps.select_step(next(iter(session.stack.recipe.display_tables), None))
 
 

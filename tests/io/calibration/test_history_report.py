@@ -22,7 +22,7 @@ def checks_file():
 
 @pytest.fixture
 def history(checks_file):
-    return settings.history_of("desk")
+    return settings.load_history("desk")
 
 
 def test_the_frozen_file_shows_its_drift(history):
@@ -42,9 +42,9 @@ def test_checks_are_kept_in_order_of_date_and_only_once(history):
     earlier = history.verifications[0].replace(date=datetime.date(2024, 6, 1))
     settings.add_check("desk", earlier)
     settings.add_check("desk", earlier)
-    assert settings.history_of("desk").verifications == (earlier, *history.verifications)
+    assert settings.load_history("desk").verifications == (earlier, *history.verifications)
     settings.remove_check("desk", earlier)
-    assert settings.history_of("desk") == history
+    assert settings.load_history("desk") == history
 
 
 def test_a_new_table_is_not_called_drift(history):
@@ -61,7 +61,7 @@ def test_a_new_table_is_not_called_drift(history):
 
 def test_checks_outlast_a_new_table_but_not_their_profile(history, checks_file):
     settings.save_profile(ts.Display.modelled(1, 100).linearize().profile("desk"))
-    assert settings.history_of("desk") == history
+    assert settings.load_history("desk") == history
     settings.delete_profile("desk")
     assert not checks_file.exists()
 

@@ -8,7 +8,7 @@ from support.dicom import flat, item, write_dicom
 from support.study import SAGITTAL, write_series
 
 import napari_tonescale as ts
-from napari_tonescale.io.images.meaning import Space, why_not_fusable
+from napari_tonescale.io.images.meaning import Space, fusion_obstacle
 from napari_tonescale.stack.statistics.counting import is_image
 
 NO_PLACE = {"ImagePositionPatient": None, "ImageOrientationPatient": None, "PixelSpacing": None}
@@ -43,7 +43,7 @@ def one_scan(folder, pixels=None, **attributes):
     ],
 )
 def test_scans_are_fused_only_within_one_space(one, other, words):
-    reason = why_not_fusable(one, other)
+    reason = fusion_obstacle(one, other)
     assert words in reason
     assert bool(reason) == bool(words)
 

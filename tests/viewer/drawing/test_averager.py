@@ -34,7 +34,7 @@ def settled_screen(viewer):
     means = controller_of(viewer).renderer.averager
     wait(60)
     for _ in range(200):
-        if not (means and means.is_behind):
+        if not (means and means.is_averaging_pending):
             break
         wait(30)
     widget.window().repaint()

@@ -28,7 +28,7 @@ def test_writes_keep_their_order_and_all_report(qtbot):
 def test_turns_come_one_at_a_time_until_they_are_cancelled(qtbot):
     jobs, taken = Jobs(), []
     for number, slot in enumerate("aba"):
-        jobs.in_turn(slot, lambda number=number: taken.append(number))
+        jobs.queue_on_ui_thread(slot, lambda number=number: taken.append(number))
     jobs.cancel("b")
     assert taken == []
     assert jobs.busy

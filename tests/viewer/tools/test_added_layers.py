@@ -102,7 +102,7 @@ def side_by_side(session):
 
 def on_a_crt(session):
     session.edit(ts.Stack([WINDOW, ts.Halftone()]))
-    SideBySide(session, crt_simulation.on_crt(session, ts.SimulateCrt))
+    SideBySide(session, crt_simulation.simulated_crt_sides(session, ts.SimulateCrt))
 
 
 WHOLE = {

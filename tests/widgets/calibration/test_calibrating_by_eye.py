@@ -11,7 +11,7 @@ from support.observer import LEVELS, Person
 
 import napari_tonescale as ts
 from napari_tonescale.viewer import set_display
-from napari_tonescale.viewer.tools.new_steps import guessed_table
+from napari_tonescale.viewer.tools.new_steps import typical_display_table
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.screens import run_screen
 
@@ -77,7 +77,7 @@ def find(screen, person):
 
 @pytest.mark.slow
 def test_a_person_calibrates_a_steep_display(viewer, dock, monkeypatch):
-    set_display(viewer, guessed_table().profile)
+    set_display(viewer, typical_display_table().profile)
     person = Person(STEEP, 0)
     click(dock.by_eye)
     screen = dock.runs.screen

@@ -54,7 +54,9 @@ class ChannelResponse(NamedTuple):
         return np.asarray(np.interp(colours, np.linspace(0, 1, len(self.shares)), self.shares))
 
 
-def light_through(tables: Sequence[Curve] = (), native: Sequence[float] = ()) -> ChannelResponse:
+def response_through_tables(
+    tables: Sequence[Curve] = (), native: Sequence[float] = ()
+) -> ChannelResponse:
     """Return the response of linearizing ``tables`` followed by a display's ``native`` grays.
 
     An unmeasured display is taken to follow sRGB. With a table, that table is all that is known of

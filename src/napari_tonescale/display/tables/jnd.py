@@ -121,7 +121,7 @@ class JndCurve(Frozen):
         return _Pieces(levels[:-1], jnds[:-1], slope, pdr, levels[-1])
 
 
-def with_origin(name: str, origin: Origin) -> str:
+def name_with_origin(name: str, origin: Origin) -> str:
     """Return a curve's or a profile's name, followed by its origin if that adds anything."""
     if origin == "unstated" or origin in name.lower():
         return name

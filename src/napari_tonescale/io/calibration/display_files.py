@@ -109,11 +109,11 @@ def read_display(
         luminance_column = [luminance_column]
     columns = tuple(luminance_column or ())
     layout = Layout(unit, level_column, columns, level_range, white, sheet, viewing_light)
-    display = read_laid_out(path, layout, ambient, verification=verification)
+    display = read_display_with_layout(path, layout, ambient, verification=verification)
     return replace(display, medium="halftoned print") if halftoned else display
 
 
-def read_laid_out(
+def read_display_with_layout(
     path: PathLike,
     layout: Layout,
     ambient: float | None,
@@ -157,7 +157,7 @@ def read_laid_out(
     return replace(display, notes=tuple(notes))
 
 
-def texts_of(path: PathLike) -> dict[str, str]:
+def read_sheets_or_text(path: PathLike) -> dict[str, str]:
     """Return a workbook's sheets by name, or another file's text under an empty name."""
     if icc.is_profile(path):
         return {"": icc.measurements(path)}
@@ -166,7 +166,7 @@ def texts_of(path: PathLike) -> dict[str, str]:
 
 def _text_to_read(path: PathLike, layout: Layout) -> tuple[str, str]:
     """Return the name of the sheet to read, which is empty for a text file, and its text."""
-    texts = texts_of(path)
+    texts = read_sheets_or_text(path)
     names = list(texts)
     if layout.sheet is not None:
         if layout.sheet not in texts:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.display.tables.jnd import with_origin
+from napari_tonescale.display.tables.jnd import name_with_origin
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import FileError
 from napari_tonescale.io.calibration.profile_files import write_profile
@@ -118,7 +118,7 @@ def _luminance_comment(profile: DisplayProfile) -> str:
 
 def _cal(profile: DisplayProfile) -> list[str]:
     """Return the lines of an ArgyllCMS calibration, which its loaders put in the graphics card."""
-    about = _one_line(f"{with_origin(profile.name, profile.origin)}: {profile.description}")
+    about = _one_line(f"{name_with_origin(profile.name, profile.origin)}: {profile.description}")
     count = max(len(profile.table), 256)  # Loaders interpolate, which would blur a table's steps.
     rows = np.column_stack([np.linspace(0, 1, count), _sampled_table(profile, count)])
     return [

@@ -33,7 +33,7 @@ def format_of(path: PathLike) -> Format | None:
     return next((form for suffix, form in SUFFIXES.items() if name.endswith(suffix)), None)
 
 
-def real_target(path: Path, has_slices: bool) -> Path:
+def output_path_for(path: Path, has_slices: bool) -> Path:
     """Return the path that is written for ``path``.
 
     A volume as PNG becomes a folder of slices, which is named without the suffix.
@@ -58,7 +58,7 @@ def require_replaceable(target: Path, inputs: Inputs) -> None:
 def write_image(
     target: Path, picture: ImageToWrite, form: Format | None = None, inputs: Inputs | None = None
 ) -> list[str]:
-    """Write one image at its `real_target`, and return what the user should know of the file."""
+    """Write one image at its `output_path_for`, and return the notes about the file."""
     form = form or format_of(target)
     if form is None:
         raise FileError(f"{target.name}: the name must end in {', '.join(SUFFIXES)}")

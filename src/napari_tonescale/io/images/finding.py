@@ -168,7 +168,7 @@ def _why_nothing_was_read(
     if problems:
         return problems[0]
     where = Path(paths[0]).name if paths else "an empty list"
-    return f"{where}: no DICOM or NIfTI image found{not_read(passed_over)}"
+    return f"{where}: no DICOM or NIfTI image found{skipped_types_clause(passed_over)}"
 
 
 def find_images(
@@ -229,7 +229,7 @@ def _has_extension(path: Path) -> bool:
     return path.suffix[1:2].isalpha()
 
 
-def not_read(passed_over: list[Path]) -> str:
+def skipped_types_clause(passed_over: list[Path]) -> str:
     """Return a clause that lists the extensions of the skipped files, or "" if there are none."""
     kinds = sorted({path.suffix.lower() for path in passed_over if _has_extension(path)})
     return f"; it holds {', '.join(kinds[:8])} files, which are not read here" if kinds else ""

@@ -29,7 +29,7 @@ class Space:
     is_animal: bool = False
 
 
-def why_not_fusable(one: Space, other: Space) -> str:
+def fusion_obstacle(one: Space, other: Space) -> str:
     """Return why two scans may not be overlaid, as words that follow "they are"; "" if they may."""
 
     def differ(first: str, second: str) -> bool:

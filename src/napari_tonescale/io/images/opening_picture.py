@@ -12,12 +12,12 @@ from napari_tonescale.curves import outliers
 from napari_tonescale.curves.histogram import Histogram
 from napari_tonescale.io.images.scan import Scan
 from napari_tonescale.notes import Note
-from napari_tonescale.stack.caveats import FEW_VALUES, widening_outlier
+from napari_tonescale.stack.caveats import MAX_LABEL_VALUES, widening_outlier
 from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics import counting
 from napari_tonescale.stack.steps import Step, VoiLut, Window
-from napari_tonescale.stack.steps.labels import label_grays, labels_in
+from napari_tonescale.stack.steps.labels import find_labels, label_grays
 
 _SAMPLE_SIZE = 2**14
 _FEWEST_PIXELS = 256
@@ -37,7 +37,7 @@ def with_window_check(scan: Scan) -> Scan:
         return scan
     if scan.value_kind.name == "labels" and not (scan.rgb or lazy.is_lazy(scan.data)):
         counted = counting.count(scan.data, scan.padding, compiled=False)
-        if (labels := labels_in(counted, scan.padding is not None)) is not None:
+        if (labels := find_labels(counted, scan.padding is not None)) is not None:
             return replace(scan, stack=Stack([label_grays(labels)]))
     is_from_file = window in scan.windows.values()
     if lazy.is_lazy(scan.data) and not is_from_file:  # The check is not worth a read.
@@ -75,7 +75,7 @@ def _sample_histogram(scan: Scan) -> Histogram:
 def _extreme_values(histogram: Histogram, low: float, high: float) -> _Fault:
     """Return a fault if outliers stretch the window from ``low`` to ``high``."""
     extreme = widening_outlier(histogram, low, high)
-    usual = outliers.usual_span_of(histogram)
+    usual = outliers.histogram_inlier_span(histogram)
     if extreme is None or usual is None:
         return None
     cause = f"the file names no window, and ones such as {extreme:.6g} leave the rest few grays."
@@ -111,13 +111,13 @@ def _blank_picture(histogram: Histogram, window: Window | VoiLut) -> _Fault:
     is_unclipped = np.abs(window(foreground.values) - 0.5) < 0.499  # Neither black nor white.
     unclipped_fraction = foreground.counts[is_unclipped].sum() / foreground.counts.sum()
     tones = window(np.append(np.linspace(low, high, 64), background))
-    if unclipped_fraction < _MIN_UNCLIPPED_FRACTION and len(foreground.values) > FEW_VALUES:
+    if unclipped_fraction < _MIN_UNCLIPPED_FRACTION and len(foreground.values) > MAX_LABEL_VALUES:
         headline = "The file's window shows only black or white"
     elif np.ptp(tones) < _MIN_CONTRAST:
         headline = "The file's window shows almost no contrast"
     else:
         return None
-    if len(foreground.values) <= FEW_VALUES:
+    if len(foreground.values) <= MAX_LABEL_VALUES:
         low, high = min(low, background), max(high, background)
     cause = f"it runs from {start:.6g} to {end:.6g}, most values from {low:.6g} to {high:.6g}."
     return headline, cause, Window.from_range(low, high)

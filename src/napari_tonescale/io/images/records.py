@@ -91,7 +91,7 @@ def applied(stack: Stack, to_driving_levels: bool) -> Record:
     return stack.to_dict() | ({_SOURCE_FOR_A_DISPLAY: True} if to_driving_levels else {})
 
 
-def is_for_a_display(applied: Record | None) -> bool:
+def has_driving_levels(applied: Record | None) -> bool:
     """Return whether a recorded stack gave driving levels, which must not be linearized again."""
     applied = applied or {}
     if applied.get(_SOURCE_FOR_A_DISPLAY):

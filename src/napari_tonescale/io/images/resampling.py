@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.io.images.meaning import LABELS, why_not_fusable
+from napari_tonescale.io.images.meaning import LABELS, fusion_obstacle
 from napari_tonescale.io.images.scan import Scan, require_memory, space_notes
 from napari_tonescale.notes import Note, warn
 from napari_tonescale.progress import tracked
 from napari_tonescale.stack.pixels import threads
 from napari_tonescale.stack.statistics.counting import Padding
-from napari_tonescale.volume.resampling import Grid, Resampler, upright_around
+from napari_tonescale.volume.resampling import Grid, Resampler, axial_grid_around
 
 _NOTES = {
     "measurement": Note("Resampled", "these values are interpolated, and were not recorded."),
@@ -73,7 +73,7 @@ def resample(
     if like is not None and spacing is not None:
         raise ParameterError("give a scan to be like, or a spacing, and not both")
     if like is None:
-        target = upright_around(source, checked_spacing(spacing))
+        target = axial_grid_around(source, validated_spacing(spacing))
         target_spacing = tuple(np.abs(np.diag(target.affine))[2::-1].tolist())
     else:
         target = grid_of(like)
@@ -102,7 +102,7 @@ def resample(
     )
 
 
-def checked_spacing(spacing: ArrayLike | None) -> Array | None:
+def validated_spacing(spacing: ArrayLike | None) -> Array | None:
     """Return one or three positive lengths as three, or raise `ParameterError`. None stays None."""
     if spacing is None:
         return None
@@ -156,7 +156,7 @@ def _notes(scan: Scan, data: Array, like: Scan | None) -> list[Note]:
     """Return the notes of the resampled scan, and warn of what may make it wrong."""
     kind = scan.value_kind.name
     doubts = []
-    if like is not None and (reason := why_not_fusable(scan.space, like.space)):
+    if like is not None and (reason := fusion_obstacle(scan.space, like.space)):
         doubts.append(Note("Resampled across spaces", f"the two scans are {reason}."))
     if kind == "measurement" and not (scan.modality or scan.rgb) and _looks_like_labels(data):
         detail = "its file does not say so, so they were blended. In Python, pass labels=True."

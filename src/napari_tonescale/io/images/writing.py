@@ -66,7 +66,7 @@ def write_image(
         picture = ImageToWrite(scan.data, scan.rgb, like=scan, applied=scan.applied)
     else:
         picture, notes = toned(scan, stack, dtype, form)
-    target = exports.real_target(Path(path).expanduser(), bool(picture.slices))
+    target = exports.output_path_for(Path(path).expanduser(), bool(picture.slices))
     for note in exports.write_image(target, picture, form, Inputs.of(scan.files)) + notes:
         warn(f"{target.name}: {note}", stacklevel=2)
     return target
@@ -77,12 +77,12 @@ def toned(
 ) -> tuple[ImageToWrite, list[str]]:
     """Apply ``stack`` to ``scan``, and return the image to write and notes for the user."""
     notes = []
-    is_for_a_display = records.is_for_a_display(scan.applied)
-    if is_for_a_display and stack.recipe.display_table is not None:
+    has_driving_levels = records.has_driving_levels(scan.applied)
+    if has_driving_levels and stack.recipe.display_table is not None:
         stack = stack.without_linearization()
         notes.append("it was already linearized or halftoned, so it is not linearized again")
     source = Source(scan.data, scan.padding, rgb=scan.rgb)
-    program, opacity_notes = program_for_file(stack, source, dtype, form)
+    program, opacity_notes = export_program(stack, source, dtype, form)
     notes += opacity_notes
     result = program.run(scan.data)
     recipe = program.recipe
@@ -90,12 +90,12 @@ def toned(
     blank = "" if stack == scan.stack else blank_note(stack.steps, source)
     if note := outlier_note(recipe, source) or blank:
         notes.insert(0, note)
-    applied = records.applied(stack, is_for_a_display)
+    applied = records.applied(stack, has_driving_levels)
     is_rgb = len(result.shape) > len(scan.spacing)
     return ImageToWrite(result, is_rgb, recipe.is_bilevel, scan, mark, applied), notes
 
 
-def program_for_file(
+def export_program(
     stack: Stack, source: Source, dtype: DTypeLike, form: exports.Format | None
 ) -> tuple[Program, list[str]]:
     """Return the program that applies ``stack`` for an export, and notes for the user.

@@ -24,7 +24,7 @@ def choose_route(query: RouteQuery) -> Route:
     recipe = query.pipeline.recipe
     if recipe.differs_by_channel:  # The shortcuts' tables know only a pixel's value.
         return Route(query)
-    if recipe.mixes_channels and recipe.counts_slice:  # Shortcuts would pool the channels.
+    if recipe.mixes_channels and recipe.uses_slice_histogram:  # Shortcuts would pool the channels.
         return Route(query)
     for shortcut in SHORTCUTS:
         if shortcut.applies(query):

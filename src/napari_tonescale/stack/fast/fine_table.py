@@ -38,7 +38,10 @@ class FineTable(TableRoute):
         if not (query.may_compile and codes.is_kernel_dtype(query.mapped_type)):
             return False
         # Halftones magnify any difference, and 16 bits have a jump in nearly every cell.
-        if query.table_type in (np.float64, np.uint16) or query.pipeline.recipe.counts_slice:
+        if (
+            query.table_type in (np.float64, np.uint16)
+            or query.pipeline.recipe.uses_slice_histogram
+        ):
             return False
         tone_map = query.pipeline.tone_map
         return tone_map.has_known_turning_points and hasattr(tone_map.window, "span")

@@ -35,7 +35,7 @@ class HalftonedCodes(Route):
     def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
         pipeline = self.pipeline
         plane = np.ascontiguousarray(self._only_slice(pixels))
-        if pipeline.recipe.counts_slice:
+        if pipeline.recipe.uses_slice_histogram:
             light = self._light(pipeline.tone_map_of(plane))
         else:
             light = self._shared_light

@@ -91,7 +91,7 @@ class TableRoute(Route):
         raise NotImplementedError
 
     def prepare(self) -> None:
-        if not self.pipeline.recipe.counts_slice:
+        if not self.pipeline.recipe.uses_slice_histogram:
             _ = self.shared_look_up
 
     def fill(self, pixels: Array, at: Block, out: Array) -> None:
@@ -108,7 +108,7 @@ class TableRoute(Route):
     def fill_piece(self, pixels: Array, at: Block, out: Array) -> None:
         pipeline = self.pipeline
         values = np.ascontiguousarray(pipeline.enhanced(pixels)).reshape(-1)
-        if pipeline.recipe.counts_slice:
+        if pipeline.recipe.uses_slice_histogram:
             look_up = self.make_look_up(pipeline.tone_map_of(values))
         else:
             look_up = self.shared_look_up

@@ -26,7 +26,11 @@ class ThresholdSearch(TableRoute):
         recipe = query.pipeline.recipe
         if not (query.may_compile and codes.is_kernel_dtype(query.mapped_type)):
             return False
-        if query.table_type not in (np.uint8, np.uint16) or recipe.adds_rgb or recipe.counts_slice:
+        if (
+            query.table_type not in (np.uint8, np.uint16)
+            or recipe.adds_rgb
+            or recipe.uses_slice_histogram
+        ):
             return False
         return query.pipeline.tone_map.is_monotonic
 

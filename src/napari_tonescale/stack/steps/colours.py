@@ -265,4 +265,4 @@ def _display_response(
     # As for a halftone, a table counts by the luminance of its rows, with nothing rounded.
     as_grays = StepContext(before_devices=True, with_fine_grays=True)
     curves = [step.curve_at(as_grays) for step in tables]
-    return colour_scales.light_through(curves, profile.native if profile else ())
+    return colour_scales.response_through_tables(curves, profile.native if profile else ())

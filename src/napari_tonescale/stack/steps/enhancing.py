@@ -68,7 +68,7 @@ class Multiscale(EnhanceStep):
     def __call__(self, plane: Array) -> Array:
         gains = self.gain_1, self.gain_2, self.gain_4, self.gain_8, self.gain_16
         enhance = partial(pyramid.multiscale, gains=gains, exponent=self.exponent)
-        return outliers.filtered_around(enhance, plane)
+        return outliers.filter_ignoring_outliers(enhance, plane)
 
     def summary(self) -> str:
         return f"exponent {self.exponent:.3g}"
@@ -160,7 +160,7 @@ class MatchBands(EnhanceStep):
 
     def __call__(self, plane: Array) -> Array:
         match = partial(pyramid.match_spectrum, spectrum=self.spectrum, max_gain=self.max_gain)
-        return outliers.filtered_around(match, plane)
+        return outliers.filter_ignoring_outliers(match, plane)
 
     def summary(self) -> str:
         return f"gain up to {self.max_gain:.3g}"

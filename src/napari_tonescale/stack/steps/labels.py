@@ -19,7 +19,7 @@ _GOLDEN_ANGLE = 0.381966
 """The golden angle, as a fraction of a turn. It keeps the hues of consecutive labels far apart."""
 
 
-def labels_in(histogram: Histogram, has_padding: bool) -> Array | None:
+def find_labels(histogram: Histogram, has_padding: bool) -> Array | None:
     """Return the labels without their background, which is the padding or else 0.
 
     The result is None unless they are integers from 0 to 65,534, which fit one VOI LUT.

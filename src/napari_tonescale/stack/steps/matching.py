@@ -95,7 +95,7 @@ class MatchHistogram(EnhanceStep):
         histogram = counting.count(reference, padding)
         if not len(histogram.values):
             raise ParameterError("the reference has no values to match")
-        is_air = matching.air_of(histogram, is_near_zero=not leaves_out_air) & leaves_out_air
+        is_air = matching.air_mask(histogram, is_near_zero=not leaves_out_air) & leaves_out_air
         tissue = matching.quantiles(histogram, ~is_air, matching.TISSUE_POINTS)
         air = matching.quantiles(histogram, is_air, matching.AIR_POINTS)
         return cls(quantiles=tissue.tolist(), air=air.tolist(), leaves_out_air=leaves_out_air)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from napari_tonescale.arrays import Array, Curve
 from napari_tonescale.curves import tone
 from napari_tonescale.curves.histogram import Histogram
-from napari_tonescale.curves.outliers import usual_span_of
+from napari_tonescale.curves.outliers import histogram_inlier_span
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import control
 from napari_tonescale.stack.steps.base import HistogramStep, PointStep
@@ -326,7 +326,7 @@ class Equalize(HistogramStep):
     )
 
     def fit(self, histogram: Histogram) -> Curve:
-        if self.keep_black and (span := usual_span_of(histogram, tails=False)):
+        if self.keep_black and (span := histogram_inlier_span(histogram, tails=False)):
             # One cold pixel must not take the place of the air.
             return partial(histogram.equalize, keep_black=True, black=span.low)
         return partial(histogram.equalize, keep_black=self.keep_black)

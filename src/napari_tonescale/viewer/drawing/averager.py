@@ -121,7 +121,7 @@ class Averager:
         return self._jobs.busy
 
     @property
-    def is_behind(self) -> bool:
+    def is_averaging_pending(self) -> bool:
         """Whether some layer still lacks its means, as after a quick frame. They will follow."""
         return any(self.means_of(layer) is None for layer in self._wanted)
 

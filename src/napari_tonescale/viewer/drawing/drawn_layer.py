@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.stack import averaging
-from napari_tonescale.stack.opacity import own_opacity
+from napari_tonescale.stack.opacity import source_alpha
 from napari_tonescale.stack.pixels import codes
 from napari_tonescale.viewer.drawing.shader import TURNS_CLEAR, TURNS_OPAQUE
 
@@ -69,18 +69,18 @@ class DrawnLayer:
         if codes.has_codes(pixels.dtype) and not has_alpha:
             by_code = _collapse_if_gray(self._look_up(table, codes.code_values(pixels.dtype)))
             as_codes = codes.as_codes(pixels)
-            return self.placed(lambda *block: averaging.block_of(as_codes, *block), by_code)
+            return self.placed(lambda *block: averaging.take_block(as_codes, *block), by_code)
 
         # Without NaN or an encoded threshold (an alpha above 1), an entry's index is enough.
         is_simple = pixels.ndim == 2 and table[:, 3].max() <= 1 and not np.isnan(pixels.min())
         if is_simple and self.blending != "opaque":
             return self.placed(
                 lambda *block: self._table_positions(
-                    averaging.block_of(pixels, *block), table
+                    averaging.take_block(pixels, *block), table
                 ).astype(int),
                 _collapse_if_gray(table),
             )
-        return self.placed(lambda *block: self._rgba(table, averaging.block_of(pixels, *block)))
+        return self.placed(lambda *block: self._rgba(table, averaging.take_block(pixels, *block)))
 
     def _table(self) -> Array:
         """Return RGBA from 0 to 1, for equally spaced values across the contrast limits."""
@@ -133,7 +133,7 @@ class DrawnLayer:
             entries = np.nan_to_num(self._table_positions(values[..., :3], table)).astype(np.intp)
             rgba[..., :3] = table[:, 0].take(entries)
             if values.shape[-1] == 4 and self.blending != "opaque":
-                rgba[..., 3] = own_opacity(values)
+                rgba[..., 3] = source_alpha(values)
         return rgba
 
 

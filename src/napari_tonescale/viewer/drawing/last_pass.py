@@ -174,13 +174,13 @@ class LastPass:
                 gloo.set_color_mask(True, True, True, True)
         self._draw_through_table()
 
-    def prepare(self, table_from: float) -> None:
+    def prepare(self, table_left_edge: float) -> None:
         """Bring the buffer and the layers' filters up to date for the next frame.
 
-        The table applies right of ``table_from``, a fraction of the canvas's width.
+        The table applies right of ``table_left_edge``, a fraction of the canvas's width.
         """
         height, width = napari_private.target_shape(self._canvas)
-        line = float(round(table_from * width))
+        line = float(round(table_left_edge * width))
         self._program["line"] = line
         if self._buffer is None or self._buffer.shape != (height, width):
             self._buffer = self._new_buffer(height, width)

@@ -79,7 +79,7 @@ class Means:
                 total += len(self.rows) * len(part.columns) / min(area, 1)
         return total
 
-    def of_part(
+    def average_part(
         self,
         part: AveragedColumns,
         sheets: Sequence[averaging.PlacedSlice],
@@ -87,13 +87,13 @@ class Means:
         columns: range,
     ) -> Array:
         """Return the mean levels of ``sheets``, averaged and blended as ``part`` specifies."""
-        light = averaging.light_on(part.profile, part.table)
+        light = averaging.display_response(part.profile, part.table)
         return averaging.averaged(sheets, rows, columns, light, self.by_area, part.background)
 
     def compute(self) -> Array:
         """Return the rectangle's mean levels, gray or RGBA, before the viewer's table."""
         pieces = [
-            self.of_part(part, [one.sheet() for one in part.layers], self.rows, part.columns)
+            self.average_part(part, [one.sheet() for one in part.layers], self.rows, part.columns)
             for part in self.parts
         ]
         if any(piece.shape[-1] > 1 for piece in pieces):
@@ -185,7 +185,7 @@ class AveragingPlanner:
         line = round(plan.line * shape[1])
         sides: dict[SideName, range] = {"left": range(line), "right": range(line, shape[1])}
         cell_contents = [(self._visible_images(group, shape), sides) for group in groups]
-        if plan.are_apart and len(groups) == 2:
+        if plan.is_side_by_side and len(groups) == 2:
             cell_contents = [
                 (cell_contents[0][0], {"left": sides["left"]}),
                 (
@@ -316,7 +316,7 @@ class AveragingPlanner:
             if not columns or picture is None or picture.averaging is None:
                 continue
             shown = [one for one in [*(blended or ()), top] if one.picture_on(side)]
-            table = picture.table if side == "right" or not plan.table_from else None
+            table = picture.table if side == "right" or not plan.table_left_edge else None
             layers = tuple(self._snapshot(one, side) for one in shown)
             background = None if blended is None else self._background(layers[0])
             parts.append(
@@ -336,7 +336,7 @@ class AveragingPlanner:
         reproducible = [one for one in below if one is not None and one.is_reproducible]
         group = [*reproducible, top]
         if len(reproducible) < len(below) or any(
-            one.layer.blending not in coverage.PLAIN_BLENDS for one in group
+            one.layer.blending not in coverage.REPRODUCIBLE_BLENDS for one in group
         ):
             return None
         # The last pass blends driving levels through its table's inverse, which only the GPU does.

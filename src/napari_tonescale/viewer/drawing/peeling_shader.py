@@ -16,7 +16,7 @@ from vispy.gloo.glir import convert_shader
 from vispy.visuals.shaders import Compiler
 
 from napari_tonescale.viewer import napari_private
-from napari_tonescale.volume.peeling import AMBIENT, THICK_MM
+from napari_tonescale.volume.peeling import AMBIENT, THICK_SLICE_MM
 
 _MIN_TRANSMITTANCE = 0.001
 """A ray ends when its transmittance falls below this, which is a quarter of a level."""
@@ -33,7 +33,7 @@ _SET_UP_RAY = f"""
     vec3 axis = size.y >= size.z ? vec3(0, 1, 0) : vec3(0, 0, 1);
     axis = size.x >= max(size.y, size.z) ? vec3(1, 0, 0) : axis;
     vec3 stride = view_ray / dot(size, axis);
-    float usual = dot($peel_spacing, axis) >= {THICK_MM} ? 1.0 : 2.0;
+    float usual = dot($peel_spacing, axis) >= {THICK_SLICE_MM} ? 1.0 : 2.0;
     int layers = int($peel_counts.x);
     int thinnest = int($peel_counts.y > 0.0 ? $peel_counts.y : usual);
     int gap = int($peel_counts.z > 0.0 ? $peel_counts.z : usual);

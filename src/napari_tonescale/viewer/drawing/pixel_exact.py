@@ -5,7 +5,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.stack.averaging import MOST_DRIFT
+from napari_tonescale.stack.averaging import MAX_GRID_DRIFT
 from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.drawing import screen_fit
 from napari_tonescale.viewer.scene import layers
@@ -45,7 +45,7 @@ def moire_warning(viewer: ViewerModel, layer: Image) -> str:
         return "Moiré: a halftone keeps its dots only in 2D and unrotated."
     # How far the last dot lies from where a whole-number zoom would put it, in device pixels.
     drift = np.abs(sizes - np.rint(sizes)) * counts
-    if np.any(drift > MOST_DRIFT) or sizes.min() < 0.5:
+    if np.any(drift > MAX_GRID_DRIFT) or sizes.min() < 0.5:
         if not np.isclose(sizes[0], sizes[1], rtol=1e-4):
             return "Moiré: the pixels are not square, so no zoom fits both axes."
         return f"Moiré: an image pixel covers {sizes[1]:.2f} screen pixels."

@@ -98,7 +98,7 @@ class Renderer:
             return
         self.canvas.context.flush_commands()  # So that no earlier error is taken for ours.
         try:
-            self._last_pass.prepare(self.plan.table_from)
+            self._last_pass.prepare(self.plan.table_left_edge)
         except Exception:  # Another napari or an old driver can raise anything.
             # OpenGL keeps an error until it is read, and the next layer drawn would fail on it.
             with suppress(RuntimeError):
@@ -159,4 +159,4 @@ class Renderer:
 
 def _canvas_wide_state(plan: Plan) -> tuple[object, ...]:
     """Return the parts of a plan whose change needs a new frame, even if no output changes."""
-    return plan.line, plan.table_from, plan.averages
+    return plan.line, plan.table_left_edge, plan.averages

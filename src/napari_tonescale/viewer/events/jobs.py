@@ -143,7 +143,7 @@ class Jobs:
             self.progressed.emit("Working", 0, 0)
             job.future.add_done_callback(lambda _: soon(partial(self._deliver, job)))
 
-    def in_turn(self, slot: object, action: Callable[[], object]) -> None:
+    def queue_on_ui_thread(self, slot: object, action: Callable[[], object]) -> None:
         """Queue ``action`` to run on the UI thread, in an event of its own.
 
         Actions run in order, and the window handles input between them.

@@ -84,7 +84,7 @@ class ColormapOutput(Output):
             return True  # Every value has its own entry.
         recipe = programs[-1].recipe
         needs_shader = recipe.dithers or recipe.opacities
-        if any(one.padding_apart for one in shadings) or (needs_shader and not has_shader):
+        if any(one.padding_to_mask for one in shadings) or (needs_shader and not has_shader):
             return False
         return self._worst_error(self._lookups_for(pictures, programs), shadings[-1]) <= 1
 

@@ -154,7 +154,7 @@ class LiveOutput(Output):
                 metadata=layers.result_metadata(self._source, {"live": True}),
             )
         napari_private.wrap_slicing(layer, self._take_slice)
-        napari_private.tell_of_refreshes(layer, self._source.refresh)
+        napari_private.set_refresh_callback(layer, self._source.refresh)
         connect = self._connections.add
         for event in (layer.events.colormap, layer.events.gamma, layer.events.contrast_limits):
             connect(event, self._load_gray_table)
@@ -162,7 +162,7 @@ class LiveOutput(Output):
         for name in ("name", *layers.PLACEMENT, *layers.APPEARANCE):
             connect(getattr(self._source.events, name), partial(self._copy_from_source, name))
         self._connections.add_with_event(self._viewer.layers.events.removed, self._on_removed)
-        layers.add_quietly(self._viewer, layer, index)
+        layers.add_keeping_selection(self._viewer, layer, index)
         return layer
 
     def _update_shader(self, layer: Image, picture: Picture) -> None:
@@ -240,8 +240,8 @@ class LiveOutput(Output):
         self._renderer.remove_shader(self._shader)
         self._shader = None
         if layer is not None:
-            napari_private.tell_of_refreshes(layer, None)
-            layers.remove_quietly(self._viewer, layer)
+            napari_private.set_refresh_callback(layer, None)
+            layers.remove_keeping_selection(self._viewer, layer)
 
     def _take_slice(self, take_slice: Callable[[], None]) -> None:
         """Run napari's slicing, and mark the reads within it as being for the screen."""

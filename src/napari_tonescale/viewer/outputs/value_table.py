@@ -39,7 +39,7 @@ class ValueGrid(NamedTuple):
         )
         low, high = float(ends.min()), float(ends.max())
         if codes.has_codes(dtype):
-            for padding in filter(None, (one.padding_apart for one in shadings)):
+            for padding in filter(None, (one.padding_to_mask for one in shadings)):
                 low = min(low, padding[0] - 1)
                 high = max(high, padding[1] + 1)
             # Every whole number of the range that the type can hold, and at least two.

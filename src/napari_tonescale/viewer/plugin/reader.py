@@ -20,7 +20,11 @@ from napari_tonescale.viewer.events.jobs import soon
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import controller_of
 from napari_tonescale.viewer.tools.navigation import planes, series
-from napari_tonescale.viewer.tools.results.scan_layers import LayerData, layers_data, study_layers
+from napari_tonescale.viewer.tools.results.scan_layers import (
+    LayerData,
+    scans_layer_data,
+    study_layers,
+)
 
 _PROGRESS_UPDATES = 25
 """About how often the progress bar is redrawn during one task."""
@@ -38,7 +42,7 @@ def layers_of(scans: list[Scan] | Study) -> list[LayerData]:
 
     When the layers are inserted, they get our shader and the right view.
     """
-    layer_data = study_layers(scans) if isinstance(scans, Study) else layers_data(scans)
+    layer_data = study_layers(scans) if isinstance(scans, Study) else scans_layer_data(scans)
     _watch_for_new_layers()
     return layer_data
 

@@ -41,7 +41,9 @@ def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:
         # napari passes no layer, but the identity of its metadata tells which one is saved.
         if layer.metadata is settings.get("metadata"):
             layers.note_origin(layer, known_layers)
-    inputs = exporting.inputs_of(known_layers) | layers.facts_in(settings).get("inputs", Inputs())
+    inputs = exporting.input_files_of(known_layers) | layers.facts_in(settings).get(
+        "inputs", Inputs()
+    )
     with progress_bar("Saving"):
         target, notes = exporting.save(Path(path), array, settings, inputs)
     for note in notes:

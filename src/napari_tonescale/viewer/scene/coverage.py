@@ -8,14 +8,14 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.stack.opacity import has_clear_pixels
+from napari_tonescale.stack.opacity import has_transparent_pixels
 from napari_tonescale.viewer import napari_private
 from napari_tonescale.viewer.plan import Picture
 from napari_tonescale.viewer.scene import layers
 
-COVERING = ("opaque", "translucent", "translucent_no_depth")
+COVERING_BLENDS = ("opaque", "translucent", "translucent_no_depth")
 """The blending modes in which an opaque pixel hides what lies below."""
-PLAIN_BLENDS = (*COVERING, "additive")
+REPRODUCIBLE_BLENDS = (*COVERING_BLENDS, "additive")
 """The blending modes that we can reproduce on the CPU."""
 NEARLY_ALL, ALL = 0.9, 1 - 1e-6
 """Fractions of a layer's area, for `hides`."""
@@ -30,7 +30,7 @@ def is_opaque(layer: Layer, pictures: Sequence[Picture]) -> bool:
         return False
     if layer.blending == "opaque":
         return True
-    if layer.opacity < 1 or layer.blending not in COVERING:
+    if layer.opacity < 1 or layer.blending not in COVERING_BLENDS:
         return False
     if any(picture.stack.recipe.is_translucent for picture in pictures):
         return False
@@ -55,7 +55,7 @@ def _slice_has_transparency(layer: Image) -> bool:
         return True
     cached = _transparency_cache.get(layer)
     if cached is None or cached[0]() is not pixels:
-        cached = _transparency_cache[layer] = ref(pixels), has_clear_pixels(pixels, layer.rgb)
+        cached = _transparency_cache[layer] = ref(pixels), has_transparent_pixels(pixels, layer.rgb)
     return cached[1]
 
 
@@ -104,10 +104,10 @@ def slice_to_world(viewer: ViewerModel, layer: Layer) -> Array:
     """Return the 2 × 3 affine from a slice's row and column to the world's displayed axes."""
     axes = list(layers.slice_axes(viewer, layer))
     origin = layers.to_world(viewer, layer, np.zeros(layer.ndim))[axes]
-    return np.column_stack([steps_in_world(viewer, layer)[np.ix_(axes, axes)], origin])
+    return np.column_stack([world_jacobian(viewer, layer)[np.ix_(axes, axes)], origin])
 
 
-def steps_in_world(viewer: ViewerModel, layer: Image) -> np.ndarray:
+def world_jacobian(viewer: ViewerModel, layer: Image) -> np.ndarray:
     """Return the Jacobian of `layers.to_world`: column i is one pixel's move along axis i."""
     origin = layers.to_world(viewer, layer, np.zeros(layer.ndim))
     ends = [layers.to_world(viewer, layer, step) for step in np.eye(layer.ndim)]

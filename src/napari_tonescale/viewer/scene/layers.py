@@ -196,7 +196,7 @@ def finish_reading(layer: Layer) -> None:
 def holds_driving_levels(layer: Layer) -> bool:
     """Return whether a layer's pixels are made for a display, and must not be linearized again."""
     stored = facts(layer)
-    return "pattern" in stored or records.is_for_a_display(stored.get("stack"))
+    return "pattern" in stored or records.has_driving_levels(stored.get("stack"))
 
 
 def made_with(layer: Layer) -> Stack:
@@ -228,7 +228,7 @@ def note_origin(layer: Layer, others: Iterable[Layer] = ()) -> None:
     elif (original := _original_of(layer, others)) is not None:
         note_origin(original, others)
         stack = facts(original).get("stack")
-    if records.is_for_a_display(stack):
+    if records.has_driving_levels(stack):
         add_facts(layer, {"stack": cast(dict[str, Any], stack)})
 
 
@@ -346,14 +346,14 @@ def widen_slider(layer: Image, low: float, high: float) -> None:
         layer.contrast_limits_range = (min(range_low, low), max(range_high, high))
 
 
-def add_quietly(viewer: ViewerModel, layer: Layer, index: int | None = None) -> None:
+def add_keeping_selection(viewer: ViewerModel, layer: Layer, index: int | None = None) -> None:
     """Add a layer at ``index``, or on top, without changing the selection."""
     selected = list(viewer.layers.selection)
     viewer.layers.insert(len(viewer.layers) if index is None else index, layer)
     select(viewer, selected)
 
 
-def remove_quietly(viewer: ViewerModel, layer: Layer) -> None:
+def remove_keeping_selection(viewer: ViewerModel, layer: Layer) -> None:
     """Remove a layer if it is still there, and keep the others selected."""
     if layer in viewer.layers:
         selected = list(viewer.layers.selection)

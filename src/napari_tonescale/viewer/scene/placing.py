@@ -259,7 +259,7 @@ def settings_of(layer: Image) -> dict[str, Any]:
     }
 
 
-def is_turned_by_user(settings: Mapping[str, Any], ndim: int) -> bool:
+def is_rotated_or_flipped(settings: Mapping[str, Any], ndim: int) -> bool:
     """Return whether a layer's transform rotates, shears or flips it."""
     linear = _index_to_world(settings, ndim)[:-1, :-1]
     return not np.allclose(linear, np.diag(np.abs(np.diag(linear))))

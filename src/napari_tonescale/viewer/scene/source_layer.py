@@ -7,7 +7,7 @@ from psygnal import Signal
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack.compose import ToneMap
-from napari_tonescale.stack.opacity import RgbaProgram, Shading, has_clear_pixels
+from napari_tonescale.stack.opacity import RgbaProgram, Shading, has_transparent_pixels
 from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.pixels.blocks import Block
 from napari_tonescale.stack.program import Program
@@ -27,13 +27,13 @@ class SourceLayer:
     ----------
     has_mask
         Whether any pyramid level is a masked array.
-    has_gaps
+    has_transparency
         Whether the layer is known to have NaN, a mask or transparent alpha.
-    gaps_found
+    transparency_found
         Emitted when NaN turns up in a lazy layer, of which only a part has been read.
     """
 
-    gaps_found = Signal()
+    transparency_found = Signal()
 
     def __init__(self, viewer: ViewerModel, layer: Image) -> None:
         self.viewer = viewer
@@ -67,14 +67,18 @@ class SourceLayer:
         self._coarser_levels = [masked_as_nan(level) for level in levels[1:]]
         self._source = Source(levels[0], padding, self.layer.rgb)
         self._source.axes = layers.slice_axes(self.viewer, self.layer)
-        self.has_gaps = self.has_mask or self._has_gaps_in_memory()
+        self.has_transparency = self.has_mask or self._has_gaps_in_memory()
 
     def read(self, array: AnyArray, block: Block) -> Array:
         """Read a block of one of the `arrays`, and note any NaN in it. Any thread may call this."""
         pixels = np.asarray(array[block])
-        if not self.has_gaps and lazy.is_lazy(array) and has_clear_pixels(pixels, False):
-            self.has_gaps = True
-            soon(self.gaps_found.emit)
+        if (
+            not self.has_transparency
+            and lazy.is_lazy(array)
+            and has_transparent_pixels(pixels, False)
+        ):
+            self.has_transparency = True
+            soon(self.transparency_found.emit)
         return pixels
 
     def slice_in_view(self) -> Array:
@@ -83,7 +87,7 @@ class SourceLayer:
 
     def tone_map(self, program: Program) -> ToneMap:
         """Return a program's point steps as one mapping, for the slice in view."""
-        if not program.recipe.counts_slice:
+        if not program.recipe.uses_slice_histogram:
             return program.tone_map()
         key = (program, SliceInView.of(self.viewer, self.layer).key)
         if self._slice_tone_map is None or self._slice_tone_map[0] != key:
@@ -107,5 +111,5 @@ class SourceLayer:
         has_alpha = self.layer.rgb and pixels.shape[-1] == 4
         if lazy.is_lazy(pixels):
             in_view = napari_private.drawn_slice(self.layer)
-            return has_alpha or (in_view is not None and has_clear_pixels(in_view, False))
-        return has_clear_pixels(np.asarray(pixels), self.layer.rgb)
+            return has_alpha or (in_view is not None and has_transparent_pixels(in_view, False))
+        return has_transparent_pixels(np.asarray(pixels), self.layer.rgb)

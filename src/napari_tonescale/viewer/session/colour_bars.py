@@ -132,7 +132,7 @@ class ColourBars:
         This runs before every frame, because napari often recreates the visuals.
         """
         for layer, (overlay, source) in self._bars.items():
-            if not napari_private.feed_colour_bar(self._viewer, layer, overlay, source):
+            if not napari_private.set_colour_bar_source(self._viewer, layer, overlay, source):
                 overlay.visible = False  # It would be labelled in driving levels.
 
     def _remove(self, layer: Image) -> None:

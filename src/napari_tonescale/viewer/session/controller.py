@@ -158,7 +158,7 @@ class ViewerController:
             for other in self.viewer.layers
             if isinstance(other, Image)
             and not layers.facts(other).get("live")
-            and napari_private.share_colormap(layer, other)
+            and napari_private.are_colormaps_linked(layer, other)
         ]
 
     @property
@@ -267,7 +267,9 @@ class ViewerController:
     def _is_own_change(self, layer: Image) -> bool:
         """Whether a session is setting this layer's controls, directly or through a napari link."""
         writing = [one.layer for one in self.sessions.values() if one.controls.writing]
-        return any(one is layer or napari_private.share_colormap(one, layer) for one in writing)
+        return any(
+            one is layer or napari_private.are_colormaps_linked(one, layer) for one in writing
+        )
 
     def _on_session_changed(self, session: Session, is_edit: bool) -> None:
         """Pass an edited stack on to the linked layers, and make a new plan."""

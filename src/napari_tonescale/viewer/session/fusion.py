@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer
 
 from napari_tonescale.arrays import grouped
-from napari_tonescale.io.images.meaning import why_not_fusable
+from napari_tonescale.io.images.meaning import fusion_obstacle
 from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.controller import controller_of
@@ -33,7 +33,7 @@ def warning_in_view(viewer: ViewerModel) -> str:
 def warning_for(viewer: ViewerModel, seen: Sequence[Layer]) -> str:
     """Return a warning if two overlapping scans should not be fused, or an empty string.
 
-    That is so if `why_not_fusable` objects to their spaces, or if they are drawn out of register.
+    That is so if `fusion_obstacle` objects to their spaces, or if they are drawn out of register.
     ``seen`` lists the layers from the lowest up.
     """
     scans = [layer for layer in seen if "space" in layers.facts(layer)]
@@ -49,7 +49,7 @@ def warning_for(viewer: ViewerModel, seen: Sequence[Layer]) -> str:
             layers.quoted(controller.source_of(one)) for one in (upper, lower)
         )
         faults = []
-        if reason := why_not_fusable(layers.space_of(upper), layers.space_of(lower)):
+        if reason := fusion_obstacle(layers.space_of(upper), layers.space_of(lower)):
             faults.append(f"they are {reason}")
         if mm := placing.mm_out_of_place(upper, lower):
             distance = "in another plane" if mm == float("inf") else f"up to {mm:.1f} mm off"

@@ -120,4 +120,4 @@ class LateReads:
         can_stack = len({path.suffix for path in paths}) == 1  # napari refuses mixed suffixes.
         self._viewer.open(list(paths), stack=can_stack, plugin="napari-tonescale")
         for layer in stale:
-            layers.remove_quietly(self._viewer, layer)
+            layers.remove_keeping_selection(self._viewer, layer)

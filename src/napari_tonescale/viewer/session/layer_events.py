@@ -27,8 +27,8 @@ class LayerEvents:
         self._connections = Connections()
         connect = self._connections.add
 
-        napari_private.keep_extent_fresh(self._layer, True)
-        napari_private.tell_of_refreshes(self._layer, self._on_refreshed)
+        napari_private.clear_extent_on_new_data(self._layer, True)
+        napari_private.set_refresh_callback(self._layer, self._on_refreshed)
         events = self._layer.events
         connect(events.contrast_limits, self._on_limits)
         connect(events.gamma, self._on_gamma)
@@ -40,8 +40,8 @@ class LayerEvents:
 
     def _close(self) -> None:
         self._connections.clear()
-        napari_private.keep_extent_fresh(self._layer, False)
-        napari_private.tell_of_refreshes(self._layer, None)
+        napari_private.clear_extent_on_new_data(self._layer, False)
+        napari_private.set_refresh_callback(self._layer, None)
 
     @property
     def _is_in_sync(self) -> bool:
@@ -92,7 +92,9 @@ class LayerEvents:
         """Redraw a colormap that depends on the histogram of the slice in view."""
         session = self._session
         colormaps_drawn = [pane for pane in session.panes if pane.picture.output == "colormap"]
-        if self._is_in_sync and any(pane.program.recipe.counts_slice for pane in colormaps_drawn):
+        if self._is_in_sync and any(
+            pane.program.recipe.uses_slice_histogram for pane in colormaps_drawn
+        ):
             session.refresh()
 
     def _on_axes(self) -> None:

@@ -15,7 +15,7 @@ from napari.layers import Image
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.stack import averaging
-from napari_tonescale.stack.opacity import Shading, own_opacity
+from napari_tonescale.stack.opacity import Shading, source_alpha
 from napari_tonescale.stack.pipeline import Pipeline, through_table
 from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.pixels.blocks import Block
@@ -135,7 +135,7 @@ class PaneCapture:
         The pane's left and right edge, as fractions of the canvas's width.
     dithers
         Whether the screen should dither the program's own fractional levels.
-    table, table_from
+    table, table_left_edge
         The viewer's table if it is applied after the program, and the fraction of the canvas's
         width at which it begins.
     float32_error
@@ -157,7 +157,7 @@ class PaneCapture:
     part: tuple[float, float]
     dithers: bool
     table: DisplayStep | None
-    table_from: float
+    table_left_edge: float
     float32_error: float
     cache: ReferenceCache
     blend: Blend | None
@@ -174,7 +174,7 @@ class PaneCapture:
         actual = self.pixels[points[:, 0], points[:, 1]].astype(np.float64)
         has_table = np.zeros(len(points), bool)
         if self.table is not None:
-            has_table = points[:, 1] >= round(self.table_from * self.pixels.shape[1])
+            has_table = points[:, 1] >= round(self.table_left_edge * self.pixels.shape[1])
         dithered = has_table | self.dithers
 
         expected_at = _ExpectedLevels(self)
@@ -233,7 +233,7 @@ class PaneCapture:
             start = max(low[1], part.columns.start)
             stop = min(high[1], part.columns.stop)
             for rows, columns in _patches(range(low[0], high[0]), range(start, stop), own.steps):
-                expected = means.of_part(part, placed_slices, rows, columns).astype(np.float64)
+                expected = means.average_part(part, placed_slices, rows, columns).astype(np.float64)
                 expected = expected.reshape(len(rows) * len(columns), -1)
                 is_opaque = np.all(expected[:, 3:] > 1 - 1e-5, axis=1)
                 if part.background is None and own.is_additive:
@@ -317,7 +317,7 @@ class _ExpectedLevels:
             for axis, part in zip(view.axes, (capture.rows, capture.columns), strict=True):
                 block[axis] = slice(part.start, part.stop)
         values = capture.cache.read(capture.array, tuple(block))
-        self._opacity = own_opacity(view.as_seen(values)) if self._recipe.rgb else None
+        self._opacity = source_alpha(view.as_seen(values)) if self._recipe.rgb else None
         if self._recipe.rgb:
             values = values[..., :3]
         self._values = view.as_seen(values)
@@ -340,7 +340,7 @@ class _ExpectedLevels:
         rows, columns = (np.clip(indices, self._first, self._last) - self._offset).T
         values = self._values[rows, columns]
         if self._result is None:
-            levels = self._pipeline.of_pixels(values, self._tone_map)
+            levels = self._pipeline.pixel_levels(values, self._tone_map)
         elif self._pipeline.dithers:
             levels = self._result[rows, columns] / 255
         else:
@@ -427,7 +427,7 @@ def capture_panes(
             part=plan.part(pane.picture.side),
             dithers=pane.picture.fractions is Fractions.DITHERED_ON_SCREEN,
             table=pane.picture.table,
-            table_from=plan.table_from,
+            table_left_edge=plan.table_left_edge,
             float32_error=visibility.float32_error(session.viewer, layer),
             cache=cache,
             blend=blend,
@@ -445,7 +445,10 @@ def blended_with(session: Session, panes: list[Pane]) -> list[Image]:
     """
     ours = [pane.layer for pane in panes]
     layer = panes[-1].layer
-    if visibility.is_opaque(session.viewer, layer) or layer.blending not in coverage.PLAIN_BLENDS:
+    if (
+        visibility.is_opaque(session.viewer, layer)
+        or layer.blending not in coverage.REPRODUCIBLE_BLENDS
+    ):
         return []
     # Under a table, driving levels are blended as the tones that would give them.
     has_table = session.renderer.plan.canvas_table is not None

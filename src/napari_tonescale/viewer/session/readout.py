@@ -54,7 +54,7 @@ def readout(session: Session, words_at: Callable[[float], str] | None = None) ->
     if pane.output.computes_pixels and (recipe.is_spatial or is_thick_slice):
         level = _drawn_level(pane.layer, index)  # It depends on more than this one pixel.
     else:
-        level = 255 * pane.program.pipeline.of_pixels(recorded, tone_map)
+        level = 255 * pane.program.pipeline.pixel_levels(recorded, tone_map)
     if level is None:
         return ""
     if pane.picture.table is not None:

@@ -93,7 +93,7 @@ class Session:
         self.hiding = hiding
         self._replan = partial(replan, self)
         self.image = SourceLayer(viewer, layer)
-        self.image.gaps_found.connect(lambda: self.refresh())
+        self.image.transparency_found.connect(lambda: self.refresh())
         self.opening = following.opening_stack(layer, self.source)
         self.history = UndoHistory(self.opening)
         self.chosen_colours = None if layer.rgb else colormaps.scale_of(layer.colormap)
@@ -146,7 +146,7 @@ class Session:
             holds_driving_levels=layers.holds_driving_levels(self.layer),
             made_with=layers.made_with(self.layer),
             has_mask=self.image.has_mask,
-            has_gaps=self.image.has_gaps,
+            has_transparency=self.image.has_transparency,
         )
 
     @property
@@ -182,7 +182,7 @@ class Session:
 
     def check(self, stack: Stack) -> None:
         """Raise an error if a stack cannot be applied to this layer."""
-        stack.recipe.require_fit(self.source)
+        stack.recipe.check_source(self.source)
 
     def edit(self, stack: Stack, gesture: object = None) -> None:
         """Replace the stack and draw it. See `UndoHistory.record` for ``gesture``."""
@@ -192,10 +192,10 @@ class Session:
     def record(self, stack: Stack, gesture: object = None) -> None:
         """Replace the stack without asking for a new plan. The next plan draws it."""
         self.check(stack)
-        self.history.record(self.linearized_once(stack), gesture)
+        self.history.record(self.without_second_linearization(stack), gesture)
         self._request_steps()
 
-    def linearized_once(self, stack: Stack) -> Stack:
+    def without_second_linearization(self, stack: Stack) -> Stack:
         """Return the stack with any second linearization switched off, and warn if it had one."""
         tables = stack.recipe.display_tables
         if tables and layers.holds_driving_levels(self.layer):

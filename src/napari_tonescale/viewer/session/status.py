@@ -112,7 +112,7 @@ def obstacle(session: Session) -> Fidelity | None:
     return None
 
 
-def quick_frame(session: Session) -> Fidelity:
+def unaveraged_frame_status(session: Session) -> Fidelity:
     """Return the status of a frame that skipped averaging to keep up with a pan or a zoom."""
     return Fidelity(f"Moving. {_undersampling_note(session.viewer, session.shown_layer)}".strip())
 
@@ -231,7 +231,7 @@ def _visibility_caveat(session: Session, pane: Pane, ours: list[Image]) -> Fidel
         return None  # The measurement predicts this blend.
     if layer.opacity < 1:
         return Fidelity("The layer's opacity is below 1, which changes its gray levels.", True)
-    if below and layer.blending not in coverage.COVERING:
+    if below and layer.blending not in coverage.COVERING_BLENDS:
         return Fidelity(f"Blending mixes this layer with {layers.quoted(below[-1])}.", True)
     if visibility.mixes_with_background(viewer, layer, ours):
         return Fidelity("Blending mixes this layer with the canvas's background.", True)
@@ -270,8 +270,8 @@ def _rendering_caveat(session: Session, pane: Pane) -> Fidelity | None:
     is_averaged = averager is not None and averager.is_wanted(layer)
     if averager is not None and is_averaged and averager.is_computing:
         return Fidelity(f"Averaging… {_undersampling_note(viewer, layer)}", True)
-    if averager is not None and is_averaged and averager.is_behind:
-        return quick_frame(session)
+    if averager is not None and is_averaged and averager.is_averaging_pending:
+        return unaveraged_frame_status(session)
     if visibility.float32_error(viewer, layer) > _MAX_FLOAT32_ERROR:
         text = "The layer lies so far from the origin that the graphics card may misplace pixels."
         return Fidelity(f"{text} Set its translate nearer to 0.", True)

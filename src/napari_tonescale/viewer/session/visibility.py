@@ -130,7 +130,7 @@ def is_in_slice(viewer: ViewerModel, layer: Image) -> bool:
 
 def is_turned_out_of_plane(viewer: ViewerModel, layer: Image) -> bool:
     """Whether the layer's affine tilts its slices out of the screen's plane."""
-    to_world = coverage.steps_in_world(viewer, layer)
+    to_world = coverage.world_jacobian(viewer, layer)
     along_screen = to_world[:, list(layers.slice_axes(viewer, layer))]
     # In an untilted slice, a step along a row or column has no component along a hidden axis.
     return bool(np.abs(along_screen[_hidden_axes(viewer, layer)]).sum() > 1e-6 * to_world.max())
@@ -145,7 +145,7 @@ def float32_error(viewer: ViewerModel, layer: Image) -> float:
     displayed = list(viewer.dims.displayed)
     edges = np.abs(coverage.bounds(viewer, layer)[:, displayed])
     farthest = edges[np.isfinite(edges)].max(initial=0)
-    spacings = np.linalg.norm(coverage.steps_in_world(viewer, layer), axis=0)
+    spacings = np.linalg.norm(coverage.world_jacobian(viewer, layer), axis=0)
     shortest = spacings[list(layers.slice_axes(viewer, layer))].min()
     return float(_ROUNDINGS * np.finfo(np.float32).eps * farthest / shortest)
 
@@ -157,7 +157,7 @@ def mixes_with_background(viewer: ViewerModel, layer: Image, ours: list[Image]) 
     count as lying below this one.
     """
     is_black = not np.any(np.asarray(viewer.canvas.background_color)[:3])
-    if layer.blending in coverage.COVERING or (layer.blending == "additive" and is_black):
+    if layer.blending in coverage.COVERING_BLENDS or (layer.blending == "additive" and is_black):
         return False
     lower = list(viewer.layers)[: viewer.layers.index(layer)]
     cell = cell_of(viewer, layer)
@@ -179,7 +179,7 @@ def index_at_cursor(viewer: ViewerModel, layer: Image) -> tuple[int, ...] | None
     offset = cursor - layers.to_world(viewer, layer, np.zeros(layer.ndim))
     fractional_index = layers.slice_index(viewer, layer)
     fractional_index[axes] = (
-        np.linalg.pinv(coverage.steps_in_world(viewer, layer)[np.ix_(axes, axes)]) @ offset[axes]
+        np.linalg.pinv(coverage.world_jacobian(viewer, layer)[np.ix_(axes, axes)]) @ offset[axes]
     )
     index = np.rint(fractional_index).astype(int)
     inside = np.all((index >= 0) & (index < layer.data.shape[: layer.ndim]))

@@ -143,7 +143,7 @@ def _settings_key(screen: QScreen) -> str:
     return name_of(screen)
 
 
-def leave_to_script(viewer: ViewerModel) -> None:
+def stop_following(viewer: ViewerModel) -> None:
     """Stop following monitors, until a dock opens or the user chooses a table."""
     _watcher(viewer).is_following = False
 

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_tonescale.display.display import Display
-from napari_tonescale.io.settings import present_display
+from napari_tonescale.io.settings import current_display_profile
 from napari_tonescale.stack.naming import CRT_HALFTONE
 from napari_tonescale.stack.planes import filled
 from napari_tonescale.stack.stack import Stack
@@ -36,7 +36,7 @@ from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of
 from napari_tonescale.viewer.tools.navigation import windowing
 
-USUAL_LIGHT_LOSS = 0.2
+DEFAULT_CRT_DELTA = 0.2
 """The light loss δ assumed for an unmeasured CRT. It is Klassen and Bharat's example."""
 
 
@@ -47,23 +47,23 @@ def default_step(kind: type[Step], session: Session) -> Step:
         profile = session.stack.recipe.profile
         if profile:
             settings["light"] = "linear" if profile.through_halftone else "display"
-        if delta := (profile or present_display(session.plan.table.profile)).delta:
+        if delta := (profile or current_display_profile(session.plan.table.profile)).delta:
             settings["delta"] = delta
     elif kind is Gamma:
         settings["alpha"] = 0.6
     elif kind is Equalize:
         settings["keep_black"] = True  # Air is most of a slice, and would take most of the grays.
     elif kind is Opacity:
-        low, high = windowing.present_window(session).span
+        low, high = windowing.current_window(session).span
         # The opacity ramp covers 20 % to 40 % of the window, to three significant digits.
         settings["low"] = float(f"{low + 0.2 * (high - low):.3g}")
         settings["high"] = max(settings["low"], float(f"{low + 0.4 * (high - low):.3g}"))
     elif kind is Multiscale:
         settings["exponent"] = 0.8
     elif kind is Clahe:
-        settings["low"], settings["high"] = windowing.present_window(session).span
+        settings["low"], settings["high"] = windowing.current_window(session).span
     elif kind is Bilateral:
-        width = windowing.present_window(session).width
+        width = windowing.current_window(session).width
         noise = float(f"{width / 10:.2g}")  # Two significant digits.
         settings["noise_threshold"] = noise
         settings["sharpen_threshold"] = 2.5 * noise
@@ -85,20 +85,20 @@ def halftone_choices(session: Session) -> dict[str, Callable[[], Step]]:
         return step if delta is None else step.replace(delta=delta)
 
     def crt_halftone() -> Step:
-        return make(Halftone, getattr(make(Halftone), "delta", 0) or USUAL_LIGHT_LOSS)
+        return make(Halftone, getattr(make(Halftone), "delta", 0) or DEFAULT_CRT_DELTA)
 
     choices = {kind.title: partial(make, kind) for kind in kinds}
     return {CRT_HALFTONE: crt_halftone, **choices, Halftone.title: partial(make, Halftone, 0.0)}
 
 
-def is_example(step: Step | None) -> bool:
+def is_example_display(step: Step | None) -> bool:
     """Whether a linearizing step describes an invented or modelled display, not the user's."""
     if isinstance(step, Linearize):
         return step.profile.origin == "modelled"
     return isinstance(step, Pizer) and step.curve.origin in ("invented", "modelled")
 
 
-def guessed_table() -> Linearize:
+def typical_display_table() -> Linearize:
     """Return a linearizing step for a typical display, for use when none was measured."""
     return Linearize(profile=Display.typical().linearize(palette="dither").profile())
 
@@ -110,7 +110,7 @@ def matching(viewer: ViewerModel, reference: Image) -> MatchBands:
     return MatchBands.to(filled(plane, is_image(plane, padding)))
 
 
-def matched_to(stack: Stack, reference: Session) -> Stack:
+def with_histogram_matched(stack: Stack, reference: Session) -> Stack:
     """Return the stack with histogram matching to ``reference``, and with that layer's window."""
     source = reference.source
     # A reference that is itself matched has its window in the units of its own reference.
@@ -122,4 +122,4 @@ def matched_to(stack: Stack, reference: Session) -> Stack:
         if reference_matches
         else MatchHistogram.to(source.array, source.padding)
     )
-    return stack.with_only(step).with_window(windowing.present_window(reference))
+    return stack.with_only(step).with_window(windowing.current_window(reference))

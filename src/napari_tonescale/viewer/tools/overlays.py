@@ -7,11 +7,11 @@ from napari_tonescale.errors import ParameterError
 from napari_tonescale.stack.overlay import anatomy_window, overlay_steps
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import MatchHistogram
-from napari_tonescale.stack.steps.labels import label_colours, labels_in
+from napari_tonescale.stack.steps.labels import find_labels, label_colours
 from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import Session, session_for
 from napari_tonescale.viewer.tools.navigation import series
-from napari_tonescale.viewer.tools.navigation.windowing import present_window
+from napari_tonescale.viewer.tools.navigation.windowing import current_window
 
 
 def show_as_overlay(session: Session) -> Image | None:
@@ -26,7 +26,7 @@ def show_as_overlay(session: Session) -> Image | None:
     labels = None
     kind = layers.value_kind_of(session.layer).name
     if kind == "labels":
-        labels = labels_in(session.source.histogram(), session.source.padding is not None)
+        labels = find_labels(session.source.histogram(), session.source.padding is not None)
     steps = (
         overlay_steps(histogram, kind == "statistic") if labels is None else label_colours(labels)
     )
@@ -42,7 +42,7 @@ def show_as_overlay(session: Session) -> Image | None:
 def _auto_window_anatomy(anatomy: Session) -> None:
     """Give the anatomy an outlier-resistant window, if it is unedited and shows its full range."""
     histogram = anatomy.source.overview()
-    window = present_window(anatomy)
+    window = current_window(anatomy)
     is_full = np.allclose(
         window.span, anatomy.source.full_range(histogram), atol=window.width / 1e4
     )

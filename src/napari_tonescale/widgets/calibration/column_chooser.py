@@ -15,7 +15,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_tonescale.errors import TonescaleError
-from napari_tonescale.io.calibration.display_files import texts_of
+from napari_tonescale.io.calibration.display_files import read_sheets_or_text
 from napari_tonescale.io.calibration.readings.layout import Layout
 from napari_tonescale.io.calibration.readings.spreadsheet import table_in
 from napari_tonescale.io.files import file_errors
@@ -56,7 +56,7 @@ class ColumnChooser(QDialog):
         self.setWindowTitle("How should this file be read?")
         self._read = read
         with file_errors(path):
-            self._texts = texts_of(path)
+            self._texts = read_sheets_or_text(path)
         self.problem = parts.Text()
         self.problem.say(problem, warning=bool(problem))
         self.preview = QTableWidget()

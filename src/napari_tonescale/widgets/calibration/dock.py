@@ -24,7 +24,7 @@ from napari_tonescale.display.tables.jnd import JndCurve
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
-from napari_tonescale.observing.devices import ahead_of_device
+from napari_tonescale.observing.devices import with_jnd_curve_before_device
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Linearize, Step
 from napari_tonescale.viewer.events.jobs import soon
@@ -231,7 +231,9 @@ class CalibrationDock(Dock):
         previous, self._last_table_step = self._last_table_step, step
 
         def should_replace(present: Step | None) -> bool:
-            return present is not None and (present == previous or new_steps.is_example(present))
+            return present is not None and (
+                present == previous or new_steps.is_example_display(present)
+            )
 
         had_example = False
         for session in list(self.controller.sessions.values()):
@@ -253,7 +255,7 @@ class CalibrationDock(Dock):
 
     def _record_verification(self) -> None:
         """Record the verification with the saved profile that has this table, if any."""
-        profile = settings.saved_as(self._profile)
+        profile = settings.find_saved_profile(self._profile)
         if profile is None:
             said = "Save the table as a display profile to keep this verification with it."
         elif saving.record_verification(self.inputs, self.outcome, profile):
@@ -297,7 +299,7 @@ class CalibrationDock(Dock):
 
     def _is_saved(self) -> bool:
         profile = self.outcome.profile
-        return profile is not None and settings.saved_as(profile) is not None
+        return profile is not None and settings.find_saved_profile(profile) is not None
 
     def _show_metrics(self) -> None:
         columns = self.outcome.columns
@@ -322,7 +324,7 @@ class CalibrationDock(Dock):
         curve = self.inputs.subject
         if self.inputs.is_of_device and isinstance(curve, JndCurve):
             session = self.subject()
-            session.edit(ahead_of_device(session.stack, curve))
+            session.edit(with_jnd_curve_before_device(session.stack, curve))
             self.message.say("The curve is now ahead of this layer's device.")
         else:
             self._apply_profile(self._profile)

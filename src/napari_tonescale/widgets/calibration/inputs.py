@@ -9,7 +9,7 @@ from napari_tonescale.display.judging.charts import Chart, Line, charts, tempera
 from napari_tonescale.display.judging.jnd_verdict import compared, jnd_verdict
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.tables.gray_tracking import GrayTracking
-from napari_tonescale.display.tables.jnd import JndCurve, with_origin
+from napari_tonescale.display.tables.jnd import JndCurve, name_with_origin
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.io.calibration.reports.report import Report
 from napari_tonescale.widgets.calibration.options import TableOptions
@@ -116,7 +116,7 @@ def _curve_outcome(curve: JndCurve, is_of_device: bool) -> TableResult:
     line = Line("JND", np.array(curve.levels), np.array(curve.jnds))
     # An axis from 0 keeps a small difference from looking like a cliff.
     zero = Line("", np.array([0, curve.max_level]), np.zeros(2), guide=True)
-    title = with_origin(curve.name or "JND curve", curve.origin)
+    title = name_with_origin(curve.name or "JND curve", curve.origin)
     return TableResult(
         headline=f"{title}: {jnd_verdict(curve, is_of_device)}",
         notes=(

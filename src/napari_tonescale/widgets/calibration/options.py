@@ -7,7 +7,7 @@ from napari_tonescale.display.eye_run import BRIGHTEST_WHITE, DIMMEST_WHITE, USU
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io.calibration.meter import SPOTREAD, Meter
 from napari_tonescale.model import Frozen, control
-from napari_tonescale.observing.devices import USUAL_LEVELS, USUAL_TARGET, JndRun
+from napari_tonescale.observing.devices import DEFAULT_LEVELS, DEFAULT_TARGET_SIDE, JndRun
 from napari_tonescale.stack.stack import Stack
 
 USUAL_AMBIENT = 0.1
@@ -201,11 +201,11 @@ class DeviceOptions(Frozen):
     """
 
     levels: str = control(
-        " ".join(map(str, USUAL_LEVELS)),
+        " ".join(map(str, DEFAULT_LEVELS)),
         tip="The inputs to test, from 0 to 250, with spaces between",
     )
     target: int = control(
-        USUAL_TARGET,
+        DEFAULT_TARGET_SIDE,
         label="square's side",
         unit="px",
         ge=8,

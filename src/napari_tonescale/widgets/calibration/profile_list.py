@@ -5,7 +5,7 @@ from collections.abc import Callable
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QWidget
 
-from napari_tonescale.display.tables.jnd import with_origin
+from napari_tonescale.display.tables.jnd import name_with_origin
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
@@ -69,4 +69,4 @@ def _describe(profile: DisplayProfile) -> str:
         details.append(profile.description)
     if profile.delta:
         details.append(f"CRT light loss {profile.delta:g}")
-    return f"{with_origin(profile.name, profile.origin)}\n{', '.join(details)}".strip()
+    return f"{name_with_origin(profile.name, profile.origin)}\n{', '.join(details)}".strip()

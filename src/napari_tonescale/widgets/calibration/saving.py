@@ -80,11 +80,11 @@ def _save_file(
 
 def _with_history(report: Report, profile: DisplayProfile | None) -> Report:
     """Return ``report`` with the checks of the saved profile that has this table, if any."""
-    kept = profile and settings.saved_as(profile)
+    kept = profile and settings.find_saved_profile(profile)
     if not kept:
         return report
     try:
-        history = settings.history_of(kept.name)
+        history = settings.load_history(kept.name)
     except TonescaleError as error:
         return replace(report, notes=(*report.notes, f"The checks are left out. {error}"))
     return replace(report, history=history) if history.checks else report

@@ -13,7 +13,7 @@ from napari_tonescale.errors import (
     AmbiguousError,
     ParameterError,
 )
-from napari_tonescale.io.calibration.display_files import read_display, read_laid_out
+from napari_tonescale.io.calibration.display_files import read_display, read_display_with_layout
 from napari_tonescale.io.calibration.jnd_files import read_confirmed_jnd_curve
 from napari_tonescale.io.calibration.kinds import kind_of_calibration_file
 from napari_tonescale.io.calibration.readings.channels import read_panel
@@ -202,7 +202,7 @@ class Sources:
     ) -> None:
         """Pass a file's readings to ``use``, asking for the columns if they are ambiguous."""
         try:
-            display = read_laid_out(
+            display = read_display_with_layout(
                 path, Layout(), ambient, options.USUAL_AMBIENT, verification=verification
             )
         except AmbiguousError as error:
@@ -222,7 +222,7 @@ class Sources:
         def read(layout: Layout, chosen_ambient: float | None) -> None:
             with collecting_warnings() as caught:
                 default = options.USUAL_AMBIENT
-                display = read_laid_out(
+                display = read_display_with_layout(
                     path, layout, chosen_ambient or ambient, default, verification=verification
                 )
             self._dock.guarded(use)(display)

@@ -238,8 +238,8 @@ class Dock(QWidget):
         if chosen is None:
             return None
         typed, path = chosen
-        target = exports.real_target(path, has_slices)
-        inputs = exporting.inputs_of(self.viewer.layers) | Inputs.of(also_read)
+        target = exports.output_path_for(path, has_slices)
+        inputs = exporting.input_files_of(self.viewer.layers) | Inputs.of(also_read)
         exports.require_replaceable(target, inputs)
         # The file dialog confirms only the name as typed, and never a folder.
         dialog_confirmed_replacing = target == typed and not target.is_dir()
@@ -252,7 +252,7 @@ class Dock(QWidget):
     def start_export(self, path: Path, dtype: str = "uint8", one_slice: bool = False) -> None:
         """Export the subject's result in the background. The banner shows the outcome."""
         session = self.subject()
-        target = exports.real_target(path, not one_slice and exporting.has_slices(session))
+        target = exports.output_path_for(path, not one_slice and exporting.has_slices(session))
         self.start_write(target, exporting.exporter(session, path, dtype, one_slice))
 
     def start_write(self, target: Path, work: Work) -> None:

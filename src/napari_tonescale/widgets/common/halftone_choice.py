@@ -33,7 +33,7 @@ def show_halftone(box: QComboBox, session: Session | None) -> None:
         titles = [(title, title) for title in new_steps.halftone_choices(session)]
         parts.refill(box, [("No halftone", None), *titles], None)
     step = halftone_of(session.stack)
-    parts.set_choice_silently(box, step and naming.title_of(step))
+    parts.set_choice_silently(box, step and naming.step_title(step))
 
 
 def set_halftone(session: Session, title: str | None) -> None:

@@ -54,14 +54,14 @@ class SampleDock(Dock, Generic[Options]):
     def add_results(self, made: list[Layer]) -> None:
         """Add layers on top. The subject stays selected."""
         for layer in made:
-            self.in_turn(partial(layers.add_quietly, self.viewer, layer))
+            self.queue_on_ui_thread(partial(layers.add_keeping_selection, self.viewer, layer))
 
-    def in_turn(self, action: Callable[[], object]) -> None:
+    def queue_on_ui_thread(self, action: Callable[[], object]) -> None:
         """Queue ``action`` as an event of its own, so that the window responds between actions.
 
         napari is slow to add a layer.
         """
-        self.jobs.in_turn("adding", self.guarded(action))
+        self.jobs.queue_on_ui_thread("adding", self.guarded(action))
 
     def on_redraw(self) -> None:
         self.title.setText(self.session.layer.name if self.session else "Select an image layer.")

@@ -6,7 +6,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from napari_tonescale.display.tables.jnd import DRIVING_RANGES, with_origin
+from napari_tonescale.display.tables.jnd import DRIVING_RANGES, name_with_origin
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import summary_line
 from napari_tonescale.stack.steps import (
@@ -164,11 +164,11 @@ def _has_many_controls(step: Step) -> bool:
 
 def _describe(step: Step) -> str:
     if isinstance(step, Pizer):
-        name = with_origin(step.curve.name, step.curve.origin)
+        name = name_with_origin(step.curve.name, step.curve.origin)
         return f"{name}: {step.curve.pdr:.1f} just-noticeable differences from black to white"
     if isinstance(step, Linearize) and step.profile.origin == "modelled":
         return f"{step.profile.name}. It comes from a model, and was not measured on your display."
     if isinstance(step, Linearize):
-        name = with_origin(step.profile.name, step.profile.origin)
+        name = name_with_origin(step.profile.name, step.profile.origin)
         return f"{name}. {step.profile.description}"
     return summary_line(step)

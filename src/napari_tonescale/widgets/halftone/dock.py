@@ -60,7 +60,7 @@ _STARTERS = (
 class CrtOptions(Frozen):
     """The CRT to simulate."""
 
-    delta: float = Field(new_steps.USUAL_LIGHT_LOSS, ge=0, le=MAX_DELTA)
+    delta: float = Field(new_steps.DEFAULT_CRT_DELTA, ge=0, le=MAX_DELTA)
     """Its light loss, unless the layer's halftone is corrected for one."""
     blur: float = control(
         1.5,
@@ -248,7 +248,7 @@ class HalftoneDock(Dock):
         self.controller.replan()
 
     def _simulated_sides(self, session: Session) -> Sides:
-        return crt_simulation.on_crt(
+        return crt_simulation.simulated_crt_sides(
             session, lambda: SimulateCrt(delta=self._light_loss, blur=self.crt_options.blur)
         )
 
@@ -291,7 +291,7 @@ class HalftoneDock(Dock):
         if step is None:
             raise ParameterError("Choose the halftone to print through first.")
         if path := self._ask_print("A wedge to print", "wedge"):
-            inputs = exporting.inputs_of(self.viewer.layers)
+            inputs = exporting.input_files_of(self.viewer.layers)
             self.start_write(path, partial(write_wedge, path, step, self.print_size, inputs))
 
     def _export(self) -> None:
@@ -345,14 +345,14 @@ class HalftoneDock(Dock):
         self, source: Image | None, pattern: Image, view: SavedCamera, delta: float
     ) -> None:
         """Close the pattern, and store ``delta`` in the source's halftone and in the profile."""
-        layers.remove_quietly(self.viewer, pattern)
+        layers.remove_keeping_selection(self.viewer, pattern)
         view.restore()
         self._set_crt_option("delta", delta)
         profile = None
         if source is not None and source in self.viewer.layers:
             layers.select(self.viewer, [source])
             profile = set_delta(self.session_of(source), delta)
-        profile = profile or settings.present_display(self.controller.table.profile)
+        profile = profile or settings.current_display_profile(self.controller.table.profile)
         # A saved profile of that name may have a newer table than the copy in the stack.
         newest = settings.saved_profiles().get(profile.name, profile)
         settings.save_profile(newest.replace(delta=delta))

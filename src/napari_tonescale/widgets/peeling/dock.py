@@ -138,7 +138,7 @@ class PeelingDock(SampleDock[PeelingOptions]):
     def on_session(self) -> None:
         self.peel.setChecked(False)
         if self.session is not None and not self._threshold_is_chosen:
-            threshold = peeling.usual_threshold(self.session.layer)
+            threshold = peeling.default_bone_threshold(self.session.layer)
             self._sync_surface(threshold)
             self.options = self.options.replace(threshold=threshold)
 

@@ -33,7 +33,7 @@ def add_layer(viewer: ViewerModel, image: Image, corners: Sequence[Array]) -> Ve
         metadata={_METADATA_KEY: str(image.unique_id)},
         **layers.placement(image),
     )
-    layers.add_quietly(viewer, layer)
+    layers.add_keeping_selection(viewer, layer)
     return layer
 
 

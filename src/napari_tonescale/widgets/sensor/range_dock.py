@@ -134,9 +134,9 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         def add_patches() -> None:
             if self.session is not None and self.session.layer is layer:
                 outlines.add_layer(self.viewer, layer, patches)
-                self.in_turn(self._measure)
+                self.queue_on_ui_thread(self._measure)
 
-        self.in_turn(add_patches)
+        self.queue_on_ui_thread(add_patches)
 
     def on_session(self) -> None:
         self._clear_results()
@@ -226,7 +226,9 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         self._clear_results()
         self.redraw_soon()
         self._measured_session = self.subject()
-        work = detectors.patches_in(self._measured_session, self._regions(), self.options.size)
+        work = detectors.measure_patches_job(
+            self._measured_session, self._regions(), self.options.size
+        )
         self._measured_session.jobs.submit("patches", work, self._show_range, BLOCKING_SECONDS)
 
     def _show_range(self, patches: list[Patch]) -> None:

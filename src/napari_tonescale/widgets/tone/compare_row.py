@@ -14,7 +14,7 @@ from napari_tonescale.viewer.tools.compare.sides import (
     Reference,
     against_layer,
     against_reference,
-    usual_reference,
+    default_reference,
 )
 from napari_tonescale.viewer.tools.compare.split import Split
 from napari_tonescale.viewer.tools.navigation import series
@@ -134,7 +134,7 @@ class CompareRow(QWidget):
         candidates = [layer for layer, _ in others]
         if isinstance(self._chosen_reference, Image) and self._chosen_reference not in candidates:
             self._chosen_reference = None
-        chosen: object = self._chosen_reference or usual_reference(session)
+        chosen: object = self._chosen_reference or default_reference(session)
         if isinstance(chosen, Image):
             chosen = candidates.index(chosen)
         if others != self._others:

@@ -272,7 +272,7 @@ class ToneDock(Dock):
 
     def _on_slice_changed(self) -> None:
         """Redraw the plot if a step depends on the histogram of the slice in view."""
-        if self.session is not None and self.session.stack.recipe.counts_slice:
+        if self.session is not None and self.session.stack.recipe.uses_slice_histogram:
             self.redraw_soon()
 
     def _show_readout(self) -> None:

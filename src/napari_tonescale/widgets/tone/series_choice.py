@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QListView, QSizePolicy, QStyledItemDelegate
 
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.tools.navigation import planes, series
-from napari_tonescale.viewer.tools.results.scan_layers import PICTURE_SIDE
+from napari_tonescale.viewer.tools.results.scan_layers import THUMBNAIL_SIDE
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 
@@ -26,7 +26,7 @@ class _ThumbnailDelegate(QStyledItemDelegate):
 
     def initStyleOption(self, option: Any, index: Any) -> None:
         super().initStyleOption(option, index)
-        option.decorationSize = QSize(PICTURE_SIDE, PICTURE_SIDE)
+        option.decorationSize = QSize(THUMBNAIL_SIDE, THUMBNAIL_SIDE)
 
 
 class SeriesChoice:
@@ -68,7 +68,7 @@ class SeriesChoice:
         for layer, text in self._listed:
             self.box.addItem(_thumbnail(layer), text)
         view = self.box.view()
-        view.setMinimumWidth(view.sizeHintForColumn(0) + PICTURE_SIDE + _MARGIN_PIXELS)
+        view.setMinimumWidth(view.sizeHintForColumn(0) + THUMBNAIL_SIDE + _MARGIN_PIXELS)
 
     def _on_index(self) -> None:
         session = self._dock.session
@@ -103,8 +103,8 @@ def _thumbnail(layer: Image) -> QIcon:
         image = QImage(
             layer.thumbnail.tobytes(), width, height, QImage.Format.Format_RGBA8888
         ).copy()
-        image = image.scaled(PICTURE_SIDE, PICTURE_SIDE)
+        image = image.scaled(THUMBNAIL_SIDE, THUMBNAIL_SIDE)
     else:
-        pixels = facts["series"]["picture"] or bytes([90]) * (3 * PICTURE_SIDE**2)
-        image = QImage(pixels, PICTURE_SIDE, PICTURE_SIDE, QImage.Format.Format_RGB888).copy()
+        pixels = facts["series"]["picture"] or bytes([90]) * (3 * THUMBNAIL_SIDE**2)
+        image = QImage(pixels, THUMBNAIL_SIDE, THUMBNAIL_SIDE, QImage.Format.Format_RGB888).copy()
     return QIcon(QPixmap.fromImage(image))

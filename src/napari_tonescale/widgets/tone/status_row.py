@@ -69,7 +69,7 @@ class StatusRow(QWidget):
         """Whether the last frame was drawn before its averaging. The full frame is checked."""
         session = self._dock.session
         averager = session.renderer.averager if session else None
-        return averager is not None and averager.is_behind
+        return averager is not None and averager.is_averaging_pending
 
     def check_soon(self) -> None:
         """Cancel any measurement and schedule a new check, since the picture may have changed."""
@@ -78,7 +78,9 @@ class StatusRow(QWidget):
         session = self._dock.session
         if session is not None and self._awaits_averaging and self.said.pixels_read:
             self._measured_panes = []
-            self._say(status.quick_frame(session))  # The verdict was of an averaged frame.
+            self._say(
+                status.unaveraged_frame_status(session)
+            )  # The verdict was of an averaged frame.
         if not self._settings_timer.isActive():
             self._settings_timer.start()
 

@@ -16,7 +16,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from PIL import Image
 
 import napari_tonescale as ts
-from napari_tonescale.io.images.exports import real_target, write_image
+from napari_tonescale.io.images.exports import output_path_for, write_image
 from napari_tonescale.io.images.writers.picture import ImageToWrite
 
 TYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
@@ -103,7 +103,7 @@ def test_values_and_pixel_size_come_back(suffix, image):
     scan = ts.Scan(data, ts.Stack(), "a", SPACING[-axes:], calibrated=True, rgb=rgb)
     picture = ImageToWrite(LAYOUTS[layout](data), rgb, like=scan)
     with tempfile.TemporaryDirectory() as folder:
-        target = real_target(Path(folder) / f"a{suffix}", axes > 2)
+        target = output_path_for(Path(folder) / f"a{suffix}", axes > 2)
         form = "png" if suffix == ".png" else None
         if must_refuse(suffix, data, rgb):
             with pytest.raises(ts.FileError, match="use TIFF"):

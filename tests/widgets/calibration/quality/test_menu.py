@@ -82,7 +82,7 @@ def test_a_meter_reads_three_grays_at_each_place_through_the_table(dock, qtbot):
     enter(screen := dock.checks.screen, "")
     qtbot.waitUntil(lambda: "Instrument Access Failed" in dock.message.text())
     assert len(screen.run.readings) == 1
-    assert not settings.history_of("half").checks
+    assert not settings.load_history("half").checks
 
     dock.runs.options = dock.runs.options.replace(command=meter_command("plain"))
     choose(dock.check, "Continue the uniformity")
@@ -90,7 +90,7 @@ def test_a_meter_reads_three_grays_at_each_place_through_the_table(dock, qtbot):
     for place in range(1, 10):
         enter(screen, "")
         qtbot.waitUntil(lambda place=place: len(screen.run.readings) == 3 * place, timeout=20_000)
-    (check,) = settings.history_of("half").uniformity
+    (check,) = settings.load_history("half").uniformity
     expected = [0.5 + 200 * (level / 2 / 255) ** 2.2 for level in (30, 120, 210)]
     assert [gray.luminances[8] for gray in check.grays] == pytest.approx(expected, rel=0.01)
 
@@ -103,7 +103,7 @@ def test_a_saved_profile_is_verified_without_its_readings(dock, monkeypatch, tmp
     answer_file_dialogs(monkeypatch, tmp_path / "today.csv")
     choose(dock.check, "Verify")
     enter(dock.checks.screen, *ON_THE_GSDF.round(4))
-    (kept,) = settings.history_of("desk").verifications
+    (kept,) = settings.load_history("desk").verifications
     assert kept.date == datetime.date.today()
     assert kept.black == pytest.approx(1, abs=0.1)
     assert kept.white == pytest.approx(300, abs=0.1)
@@ -126,7 +126,7 @@ def test_a_saved_profile_is_verified_without_its_readings(dock, monkeypatch, tmp
     assert window.plot.listDataItems()[0].xData.tolist() == [0, days]
     window.list.setCurrentRow(0)
     click(window.remove)
-    assert settings.history_of("desk").verifications == (kept,)
+    assert settings.load_history("desk").verifications == (kept,)
 
 
 def test_a_second_set_is_kept_with_its_own_table_only(dock, monkeypatch, tmp_path, qtbot):
@@ -135,7 +135,7 @@ def test_a_second_set_is_kept_with_its_own_table_only(dock, monkeypatch, tmp_pat
         choose(dock.second, "Verify: open")
 
     def whites():
-        return [round(one.white) for one in settings.history_of("desk").verifications]
+        return [round(one.white) for one in settings.load_history("desk").verifications]
 
     answer_file_dialogs(monkeypatch, write_readings(tmp_path / "lcd.csv"))
     choose(dock.first, "Open readings")

@@ -90,7 +90,7 @@ class PhotometerRun:
 
     def with_reading(self, typed: str) -> Self:
         """Return the run with the next reading added; it may have a decimal comma."""
-        value = luminance_from(typed)
+        value = parse_typed_luminance(typed)
         if self.doubted is not None:
             return self._with_second_reading(self.doubted, value)
         return replace(self, readings=(*self.readings, value))._with_next_level(self._repeats)
@@ -232,7 +232,7 @@ class CurveRun(Run):
         self._suspects = run.suspects()
 
 
-def luminance_from(typed: str) -> float:
+def parse_typed_luminance(typed: str) -> float:
     """Parse a typed reading in cd/m², which may have a decimal comma."""
     if not typed:
         raise ParameterError("Type the reading in cd/m², then press Enter.")

@@ -15,7 +15,7 @@ _SLICE_NAME = re.compile(r"\d{4,}(-\d{4,})*\.png")
 _OUR_STORE_FILE = re.compile(r"(0/)?(zarr\.json|c(/\d+)+)")
 
 
-def mark_of(path: Path) -> str:
+def job_mark_of(path: Path) -> str:
     """Return the mark of the batch job that wrote a file or folder, or "" if it has none."""
     try:
         if is_zarr(path):
@@ -74,10 +74,10 @@ def _are_our_slices(files: list[Path]) -> bool:
         return True
     if not all(_SLICE_NAME.fullmatch(file.name) for file in files):
         return False
-    mark = mark_of(files[0])
+    mark = job_mark_of(files[0])
     record = records.record_in(files[0])
     if not record:  # The first release wrote only the job's mark.
-        return bool(mark) and all(mark_of(file) == mark for file in files)
+        return bool(mark) and all(job_mark_of(file) == mark for file in files)
     # Single slices that were exported one by one under such names are not one export.
     numbers = [int(number) for file in files for number in file.stem.split("-")]
     if max(numbers) >= record.get("slices", 0):

@@ -10,7 +10,7 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.display.patterns.visual import low_contrast_targets
 from napari_tonescale.halftoning import fine_grays
 from napari_tonescale.notes import collecting_warnings
-from napari_tonescale.observing.visible import Sight
+from napari_tonescale.observing.visible import DisplayResponse
 from napari_tonescale.stack.compose import ToneMap
 from napari_tonescale.stack.pixels.rounding import rounded
 from napari_tonescale.stack.program import Program
@@ -101,7 +101,7 @@ class VisibleDifference(NamedTuple):
         The unit of the recorded values.
     """
 
-    sight: Sight
+    sight: DisplayResponse
     shown: ToneMap
     plain: ToneMap | None
     unit: str
@@ -118,7 +118,7 @@ class VisibleDifference(NamedTuple):
             return session.image.tone_map(Program(of.steps, session.source, preview=True))
 
         plain = tone_map(unlinearized(stack).with_fine_grays()) if recipe.display_table else None
-        sight = Sight.of(stack, session.plan.table.profile)
+        sight = DisplayResponse.of(stack, session.plan.table.profile)
         return cls(sight, tone_map(stack), plain, layers.facts(session.layer).get("unit", ""))
 
     def words_at(self, value: float) -> str:

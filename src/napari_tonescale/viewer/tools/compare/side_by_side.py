@@ -51,7 +51,7 @@ class SideBySide(Comparison):
 
     def arrangement(self) -> Arrangement:
         sides = self.sides()[: self._side_count]
-        return Arrangement(self.session.layer, sides, self.line, are_apart=True)
+        return Arrangement(self.session.layer, sides, self.line, is_side_by_side=True)
 
     def captioned_sides(self) -> int:
         return self._caption_count
@@ -74,7 +74,7 @@ class SideBySide(Comparison):
         while self._build_steps and self.session.is_open and jobs is None:
             self._build_steps.pop(0)()
         if self._build_steps and jobs is not None and self not in jobs.slots:
-            jobs.in_turn(self, self._run_next_step)
+            jobs.queue_on_ui_thread(self, self._run_next_step)
 
     def _run_next_step(self) -> None:
         self._build_steps.pop(0)()
@@ -150,7 +150,7 @@ class SideBySide(Comparison):
         if len(self.added_layers) < 2:
             return []
         left, right = self.added_layers
-        napari_private.blend_alike(self.viewer, right, left)  # It is drawn next.
+        napari_private.copy_lowest_layer_blending(self.viewer, right, left)  # It is drawn next.
         below = list(self.viewer.layers)[: self.viewer.layers.index(left)]
         return not_hidden_by(self.viewer, right, below)
 

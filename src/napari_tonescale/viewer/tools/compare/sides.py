@@ -19,7 +19,7 @@ def unlinearized(stack: Stack) -> Stack:
     return Stack(step for step in stack.without_linearization() if not isinstance(step, FineGrays))
 
 
-def usual_reference(session: Session) -> Reference:
+def default_reference(session: Session) -> Reference:
     """Return the default reference: "unlinearized" if anything linearizes, or else "original".
 
     Against the original, a changed window would hide the effect of linearization.
@@ -37,7 +37,7 @@ def against_reference(session: Session, against: Reference | None = None) -> tup
 
     The reference is the opening stack or the current one, in both cases unlinearized.
     """
-    usual = usual_reference(session)
+    usual = default_reference(session)
     against = against or usual
     reference = unlinearized(session.opening if against == "original" else session.stack)
     shows_table = against == usual == "unlinearized"

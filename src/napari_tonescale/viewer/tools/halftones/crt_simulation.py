@@ -23,7 +23,7 @@ _GRAYS = np.linspace(0, 1, 17)
 _PATCH_SIDE = 64
 
 
-def on_crt(session: Session, screen: Callable[[], SimulateCrt]) -> Sides:
+def simulated_crt_sides(session: Session, screen: Callable[[], SimulateCrt]) -> Sides:
     """Return a comparison's sides on a simulated CRT: δ = 0 on the left, corrected on the right.
 
     If the halftone's δ is 0, the right side uses the simulated CRT's. The session's stack is not

@@ -22,7 +22,7 @@ from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session, controller_of, find_session, visibility
 from napari_tonescale.viewer.tools.navigation import windowing
-from napari_tonescale.volume.directions import letters_for, position_in_words
+from napari_tonescale.volume.directions import orientation_letters, position_in_words
 
 _EDGES = ("top_center", "bottom_center", "middle_left", "middle_right")
 _MAX_NAME_LENGTH = 24
@@ -116,7 +116,7 @@ class CornerText:
         """Return a comparison's orientation letters: around the canvas, or around each side."""
         sessions = self._controller.compared_sessions
         cells: list[tuple[Image | None, Image]] = [(None, sessions[-1].layer)]
-        if self._controller.plan.are_apart:
+        if self._controller.plan.is_side_by_side:
             cells = [(added, one.layer) for one in sessions for added in one.added_layers]
         return {
             (cell, position): text
@@ -154,7 +154,7 @@ class CornerText:
         if unfinished and self._controller.renderer.canvas is None:  # No window to keep responsive.
             self._reveal_more(unfinished[0])
         elif unfinished:
-            self._jobs.in_turn(self, partial(self._reveal_more, unfinished[0]))
+            self._jobs.queue_on_ui_thread(self, partial(self._reveal_more, unfinished[0]))
 
     def _is_unfinished(self, key: _LabelKey) -> bool:
         return key not in self._labels or key in self._revealed_counts
@@ -228,7 +228,10 @@ def letters(viewer: ViewerModel, layer: Image) -> dict[str, str]:
     else:
         up = directions[:, 0] * (1 if camera.orientation[1] == "up" else -1)
         right = directions[:, 1] * (1 if camera.orientation[2] == "right" else -1)
-    named = [letters_for(one, layers.space_of(layer).is_animal) for one in (up, -up, -right, right)]
+    named = [
+        orientation_letters(one, layers.space_of(layer).is_animal)
+        for one in (up, -up, -right, right)
+    ]
     return dict(zip(_EDGES, named, strict=True))
 
 
@@ -238,7 +241,7 @@ def _window_text(layer: Image, session: Session | None, picture: Picture) -> str
     if session is None:
         window = Window.from_range(*layer.contrast_limits)
     else:
-        window = windowing.present_window(session, picture.stack)
+        window = windowing.current_window(session, picture.stack)
     text = f"{window.summary()} {facts.get('unit', '')}".strip()
     if "stack" in facts and "unit" not in facts:  # A result holds levels, not recorded values.
         is_as_made = session is None or session.stack == session.opening

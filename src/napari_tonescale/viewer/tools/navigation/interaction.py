@@ -74,7 +74,7 @@ class Interaction:
 
     def _use_preset(self, key: str, _: ViewerModel) -> None:
         if (session := self._session()) and (preset := windowing.use_key(session, key)):
-            self._show_caption(session, windowing.present_window(session), preset.name)
+            self._show_caption(session, windowing.current_window(session), preset.name)
             self._caption_timer.start()
 
     def _show_plane(self, plane: planes.Plane, viewer: ViewerModel) -> None:
@@ -99,7 +99,7 @@ class Interaction:
         is_shift_free = viewer.dims.ndisplay == 2 and (active is None or active.mode == "pan_zoom")
         if not (session and is_shift_free and list(event.modifiers) == [DRAG_MODIFIER]):
             return
-        start = windowing.present_window(session)
+        start = windowing.current_window(session)
         start_x, start_y = event.pos
         gesture = object()  # The whole drag is undone as one.
         # DICOM's LINEAR function has no width below 1.
@@ -113,7 +113,7 @@ class Interaction:
                 width=max(min_width, start.width * 2**doublings),
                 center=start.center + widths_moved * start.width,
             )
-            window = windowing.rounded_for_reading(window)
+            window = windowing.round_window(window)
             session.edit(session.stack.with_window(window), gesture)
             self._show_caption(session, window)
             yield

@@ -145,7 +145,7 @@ def anatomy_for(session: Session) -> Image | None:
         seen = shown_layer(viewer, layer)
         if not seen.visible:
             hidden.append(layer)
-        elif seen.blending in coverage.COVERING and seen.opacity == 1:
+        elif seen.blending in coverage.COVERING_BLENDS and seen.opacity == 1:
             shown.append(layer)
     if shown:
         return shown[-1]

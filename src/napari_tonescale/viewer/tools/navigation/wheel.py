@@ -19,7 +19,7 @@ class SliceWheel:
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer, self._pending_notches = viewer, 0.0
-        self._napari_callbacks = napari_private.slice_scrollers(viewer)
+        self._napari_callbacks = napari_private.slice_wheel_callbacks(viewer)
         for callback in self._napari_callbacks:
             viewer.mouse_wheel_callbacks.remove(callback)
         viewer.mouse_wheel_callbacks.append(self._on_wheel)

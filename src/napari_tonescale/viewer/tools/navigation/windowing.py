@@ -82,7 +82,7 @@ def use_key(session: Session, key: str) -> Preset | None:
     return chosen
 
 
-def present_window(session: Session, stack: Stack | None = None) -> Window:
+def current_window(session: Session, stack: Stack | None = None) -> Window:
     """Return the effective window of a stack, by default the session's.
 
     If percentiles or a LUT set the range, the result is the `Window` that spans it.
@@ -97,7 +97,7 @@ def present_window(session: Session, stack: Stack | None = None) -> Window:
     return window if isinstance(window, Window) else Window.from_range(*window.span)
 
 
-def rounded_for_reading(window: Window) -> Window:
+def round_window(window: Window) -> Window:
     """Return a window with its centre and width rounded to the width's third significant digit."""
     digits = 2 - math.floor(math.log10(window.width))
     return window.replace(center=round(window.center, digits), width=round(window.width, digits))

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_tonescale.display.tables.palette import SRGB_WEIGHTS
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.observing.visible import Sight
+from napari_tonescale.observing.visible import DisplayResponse
 from napari_tonescale.sensor.patches import Patch, measure_patch
 from napari_tonescale.viewer.scene.view import SliceInView
 from napari_tonescale.viewer.session import Session
@@ -49,7 +49,9 @@ class VisibleNoise(NamedTuple):
         )
 
 
-def patches_in(session: Session, drawn: list[Region], size: int) -> Callable[[], list[Patch]]:
+def measure_patches_job(
+    session: Session, drawn: list[Region], size: int
+) -> Callable[[], list[Patch]]:
     """Return a job that measures the recorded values in each region, on any thread."""
     if session.layer.rgb:
         raise ParameterError("Choose a grayscale layer, or one channel.")
@@ -66,7 +68,7 @@ def patches_in(session: Session, drawn: list[Region], size: int) -> Callable[[],
 def visible_noise(session: Session, region: Region) -> Callable[[], VisibleNoise]:
     """Return a job that measures a region's noise in JNDs, after the steps, on any thread."""
     toned = regions.toned_slice(session, as_seen=True)
-    sight = Sight.of(session.plan.as_seen, session.plan.table.profile)
+    sight = DisplayResponse.of(session.plan.as_seen, session.plan.table.profile)
 
     def compute() -> VisibleNoise:
         levels = toned().astype(float)

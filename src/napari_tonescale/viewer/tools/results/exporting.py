@@ -13,7 +13,7 @@ from napari_tonescale.io.images import exports
 from napari_tonescale.io.images.printing import PrintSize
 from napari_tonescale.io.images.readers.zarr_stores import is_zarr
 from napari_tonescale.io.images.writers.picture import ImageToWrite
-from napari_tonescale.io.images.writing import program_for_file
+from napari_tonescale.io.images.writing import export_program
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
@@ -32,7 +32,7 @@ _ORIENTATION_NOT_SAVED = (
 )
 
 
-def inputs_of(open_layers: Iterable[Layer]) -> Inputs:
+def input_files_of(open_layers: Iterable[Layer]) -> Inputs:
     """Return the files that these layers were read from, which an export must not overwrite."""
     inputs = Inputs()
     for layer in open_layers:
@@ -54,9 +54,9 @@ def save(
     form = exports.format_of(path)
     if form == "zarr":
         form = "ome-zarr"
-    target = exports.real_target(path, bool(picture.slices))
+    target = exports.output_path_for(path, bool(picture.slices))
     notes = exports.write_image(target, picture, form, inputs)
-    if scan.affine is None and placing.is_turned_by_user(settings, len(scan.spacing)):
+    if scan.affine is None and placing.is_rotated_or_flipped(settings, len(scan.spacing)):
         notes.append(_TRANSFORM_NOT_SAVED)
     if scan.affine is None and "place" in layers.facts_in(settings):
         notes.append(_ORIENTATION_NOT_SAVED)
@@ -81,12 +81,12 @@ def exporter(session: Session, path: Path, dtype: str = "uint8", one_slice: bool
     layer = session.layer
     stack = session.plan.for_export(session.stack)
     source = copy(session.source)  # The user may turn to another plane meanwhile.
-    inputs = inputs_of(session.viewer.layers)
+    inputs = input_files_of(session.viewer.layers)
     settings = placing.settings_of(layer)
     settings["metadata"] = layers.result_metadata(layer, {"stack": layers.applied(layer, stack)})
 
     def export() -> list[str]:
-        program, opacity_notes = program_for_file(stack, source, dtype, exports.format_of(path))
+        program, opacity_notes = export_program(stack, source, dtype, exports.format_of(path))
         result = program.run(source.array)
         rgb = len(result.shape) > layer.ndim
         _, notes = save(path, result, settings | {"rgb": rgb}, inputs, program.recipe.is_bilevel)
@@ -108,7 +108,7 @@ def _slice_exporter(
     # The viewer's table is the monitor's, and says nothing of a printer.
     stack = session.plan.for_export(session.stack) if size is None else session.stack
     source = copy(session.source)
-    inputs = inputs_of(viewer.layers)
+    inputs = input_files_of(viewer.layers)
     in_view = SliceInView.of(viewer, layer)
     pixels = slice_picture.SquarePixels.of(viewer, layer)
     across = source.axes[-1]

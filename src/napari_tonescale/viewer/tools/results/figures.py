@@ -9,7 +9,13 @@ from napari.layers import Image, Labels, Layer
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import ParameterError
-from napari_tonescale.figures.panels import Bar, FigurePanel, PanelLayer, has_bar, window_title
+from napari_tonescale.figures.panels import (
+    Bar,
+    FigurePanel,
+    PanelLayer,
+    has_colour_bar,
+    window_title,
+)
 from napari_tonescale.stack.opacity import RgbaProgram
 from napari_tonescale.stack.program import Program
 from napari_tonescale.stack.stack import Stack
@@ -153,7 +159,7 @@ class _PanelMaker:
                 tuple(letters(viewer, session.layer).values()),
                 is_in_mm=bool(mm) and not placing.is_fitted(session.layer),
                 table=picture.table,
-                inputs=exporting.inputs_of(viewer.layers),
+                inputs=exporting.input_files_of(viewer.layers),
                 lengths=layers.space_of(session.layer).lengths,
             )
         )
@@ -198,7 +204,7 @@ class _PanelMaker:
             self._add_note(f"The values of “{layer.name}” are interpolated.")
         if visibility.is_thick_slice(viewer, layer):
             self._add_note("It shows one slice, and not the thick slice on the screen.")
-        if layer.blending not in coverage.PLAIN_BLENDS:
+        if layer.blending not in coverage.REPRODUCIBLE_BLENDS:
             self._add_note(f"“{layer.name}” is blended as translucent, and not as on the screen.")
         image = session.image
         program = RgbaProgram(Program(stack.steps, image.source, np.float32), image.source)
@@ -208,7 +214,7 @@ class _PanelMaker:
         facts = layers.facts(layer)
         unit = facts.get("unit", "")
         title = window_title(shading, unit)
-        bar = Bar.of(shading, unit) if has_bar(program) else None
+        bar = Bar.of(shading, unit) if has_colour_bar(program) else None
         if "stack" in facts:  # A result holds levels, not recorded values.
             title = ""
             bar = None

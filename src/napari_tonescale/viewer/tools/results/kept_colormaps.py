@@ -33,7 +33,7 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
         raise ParameterError("A colormap cannot hold a matched histogram. Use New layer.")
     points = Stack(step for step in stack if step not in spatial)
     source = session.source
-    data = session.image.slice_in_view() if points.recipe.counts_slice else source.array
+    data = session.image.slice_in_view() if points.recipe.uses_slice_histogram else source.array
     with collecting_warnings() as warnings:
         arguments = points.for_napari(data, padding=source.padding)
 
@@ -41,7 +41,7 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
     unit = layers.facts(session.layer).get("unit", "")
     limits = f"{low:.5g} to {high:.5g} {unit}".strip()
     notes = [f"It holds the curves, but not the window: use contrast limits of {limits}."]
-    left_out = [naming.title_of(step) for step in spatial]
+    left_out = [naming.step_title(step) for step in spatial]
     if points.recipe.fine_grays:
         left_out.append("Fine grays")
     if left_out:
@@ -61,5 +61,5 @@ def keep(made: StepsAsColormap, name: str) -> Colormap:
     ensure_colormap(colormap)
     if made.is_linearized:
         colormaps.linearized_names.add(name)
-    napari_private.list_colormap(name)
+    napari_private.add_colormap_to_menus(name)
     return colormap

@@ -15,7 +15,7 @@ from napari_tonescale.stack.recipe import Recipe
 from napari_tonescale.viewer.drawing.peeling_shader import Rule
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.volume.peeling import THICK_MM, Peeled, depth_peel
+from napari_tonescale.volume.peeling import THICK_SLICE_MM, Peeled, depth_peel
 
 _BONE_HU = 500.0
 _THICK_SLICE_BONE_HU = 250.0
@@ -27,13 +27,13 @@ def require_volume(layer: Image) -> None:
         raise ParameterError("Depth peeling needs a grayscale volume.")
 
 
-def usual_threshold(layer: Image) -> float:
+def default_bone_threshold(layer: Image) -> float:
     """Return the default threshold, which is where bone begins in a CT.
 
     It is lower for thick slices, where the partial volume effect dims thin bone.
     """
     is_ct = layers.facts(layer).get("unit") == "HU"
-    has_thick_slices = np.abs(layer.scale[-3:]).max() >= THICK_MM
+    has_thick_slices = np.abs(layer.scale[-3:]).max() >= THICK_SLICE_MM
     return _THICK_SLICE_BONE_HU if is_ct and has_thick_slices else _BONE_HU
 
 
@@ -49,7 +49,7 @@ def peeled_layers(session: Session, rule: Rule) -> Callable[[], list[Image]]:
     require_volume(layer)
     is_translucent = rule.opacity is not None
     recipe = Recipe(steps)
-    if is_translucent and (recipe.is_spatial or recipe.counts_slice):
+    if is_translucent and (recipe.is_spatial or recipe.uses_slice_histogram):
         raise ParameterError(
             "A translucent rendering needs one colour for each value. Untick the steps that "
             "work slice by slice, or make a new layer of them and peel that."

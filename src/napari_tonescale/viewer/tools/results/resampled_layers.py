@@ -50,7 +50,7 @@ def resample_in_background(
         if is_overlay:
             result = replace(result, name=f"{layer.name} [aligned]")
         for copy in earlier_copies:
-            layers.remove_quietly(viewer, copy)
+            layers.remove_keeping_selection(viewer, copy)
         (new,) = scan_layers.add_layers(viewer, [scan_layers.layer_data(result)])
         session_for(viewer, new).edit(session.stack)
         new.blending = layer.blending

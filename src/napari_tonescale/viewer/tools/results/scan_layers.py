@@ -23,12 +23,12 @@ from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.scene.colormaps import OUR_COLORMAPS
 
 LayerData = tuple[Any, dict[str, Any], str]
-PICTURE_SIDE = 48
+THUMBNAIL_SIDE = 48
 """The side of a series' thumbnail, in pixels."""
 _PLACEMENT = ("scale", "translate", "units")
 
 
-def layers_data(scans: list[Scan]) -> list[LayerData]:
+def scans_layer_data(scans: list[Scan]) -> list[LayerData]:
     """Return an image for each scan, each followed by hidden labels for any overlay planes."""
     among_volumes = _has_volume(scans)
     all_data = []
@@ -45,7 +45,7 @@ def study_layers(study: Study) -> list[LayerData]:
     """
     scans = [member.scan for member in study.members]
     if len(scans) == 1 or all(member.middle is None for member in study.members):
-        return layers_data(scans)
+        return scans_layer_data(scans)
     among_volumes = _has_volume([scan for scan in scans if scan.role == "anatomy"])
     images = [_member_data(member, among_volumes) for member in study.members]
     main = images[-1]
@@ -127,7 +127,7 @@ def _thumbnail(scan: Scan, plane: Array) -> bytes:
 
     program = Program(scan.stack.steps, Source(plane, scan.padding, scan.rgb), preview=True)
     picture = Image.fromarray(program(plane)).convert("RGB")
-    return ImageOps.pad(picture, (PICTURE_SIDE, PICTURE_SIDE)).tobytes()
+    return ImageOps.pad(picture, (THUMBNAIL_SIDE, THUMBNAIL_SIDE)).tobytes()
 
 
 def _fit_into(image: LayerData, main: LayerData) -> None:

@@ -80,7 +80,7 @@ class SquarePixels(NamedTuple):
         """Resample levels from 0 to 1: by mean luminance if `downsamples`, or else by `take`."""
         if not self.downsamples:
             return self.take(levels)
-        placed = averaging.sheet_of(np.nan_to_num(np.atleast_3d(levels)), *self._placement)
+        placed = averaging.place_slice(np.nan_to_num(np.atleast_3d(levels)), *self._placement)
         means = averaging.drawn([placed], self.shape, light)
         return means.reshape(*self.shape, *levels.shape[2:]).astype(np.float64)
 
@@ -123,7 +123,7 @@ def _light_of(program: Program) -> averaging.Light:
     first = next(iter(recipe.devices), None)
     if isinstance(first, LightStep):
         return averaging.Light(partial(first.to_light, profile=recipe.profile))
-    return averaging.light_on(recipe.profile)
+    return averaging.display_response(recipe.profile)
 
 
 def with_opacity(picture: Array, opacity: Array, pixels: SquarePixels) -> Array:

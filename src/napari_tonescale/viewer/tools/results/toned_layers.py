@@ -46,7 +46,7 @@ def computing(
             layer = layers.result_layer(
                 source, arrays, f"{source.name} [{label}]", metadata=metadata
             )
-            layers.add_quietly(image.viewer, layer)
+            layers.add_keeping_selection(image.viewer, layer)
             return layer
 
         return add

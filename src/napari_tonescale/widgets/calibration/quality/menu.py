@@ -20,7 +20,7 @@ from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.display.uniformity_run import UniformityRun
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.io import settings
-from napari_tonescale.io.calibration.display_files import read_display, read_laid_out
+from napari_tonescale.io.calibration.display_files import read_display, read_display_with_layout
 from napari_tonescale.io.calibration.readings.layout import Layout
 from napari_tonescale.io.calibration.readings.run import CurveRun, PhotometerRun, write_run
 from napari_tonescale.io.calibration.reports.report import Report
@@ -132,7 +132,7 @@ class Checks:
             profile = self._dock.controller.table.profile or profile
         if profile is None:
             return None
-        return settings.saved_as(profile) or profile
+        return settings.find_saved_profile(profile) or profile
 
     def fill(self, menu: QMenu) -> None:
         """Add the choice of profile and the checks to ``menu``."""
@@ -233,7 +233,7 @@ class Checks:
             is_second_set = self._is_docks_table(profile) and isinstance(now.subject, Display)
             if is_second_set and (now.is_by_eye or ambient == now.options.ambient):
                 self._set_inputs(replace(now, check=readings))
-            elif saved := self._ensure_saved(settings.saved_as(profile) or profile):
+            elif saved := self._ensure_saved(settings.find_saved_profile(profile) or profile):
                 self._record_readings(saved, readings, datetime.date.today())
 
         name = f"the verification of {profile.name}"
@@ -247,7 +247,9 @@ class Checks:
         if path is None:
             return
         self._opened_files.add(path)
-        stated = read_laid_out(path, Layout(), None, self._last_ambient(profile), verification=True)
+        stated = read_display_with_layout(
+            path, Layout(), None, self._last_ambient(profile), verification=True
+        )
         with file_errors(path):
             modified = datetime.date.fromtimestamp(path.stat().st_mtime)
         suggested = EarlierReadings(date=str(modified), ambient=stated.ambient)
@@ -256,7 +258,7 @@ class Checks:
             self._record_readings(profile, readings, chosen.day())
 
     def _show_history(self) -> None:
-        history = settings.history_of(self._profile_with_checks().name)
+        history = settings.load_history(self._profile_with_checks().name)
         if self.window is None:
             self.window = HistoryWindow(self._dock)
         self.window.show_history(history)
@@ -265,7 +267,7 @@ class Checks:
 
     def _save_report(self) -> None:
         profile = self._profile_with_checks()
-        history = settings.history_of(profile.name)
+        history = settings.load_history(profile.name)
         report = Report(profile.name, profile.description, {}, (), history=history)
         saving.save_report(self._dock, report, self._opened_files)
 
@@ -277,7 +279,7 @@ class Checks:
 
     def _profile_with_checks(self) -> DisplayProfile:
         profile = self._required_profile()
-        if not self._is_saved(profile) or not settings.history_of(profile.name).checks:
+        if not self._is_saved(profile) or not settings.load_history(profile.name).checks:
             raise ParameterError(
                 f"{profile.name} has no checks yet. Verify it, or measure its uniformity."
             )
@@ -293,7 +295,7 @@ class Checks:
         Checks are stored beside a saved profile.
         """
         if self._is_saved(profile):
-            settings.history_of(profile.name)  # Raise for a damaged file before the run.
+            settings.load_history(profile.name)  # Raise for a damaged file before the run.
             return profile
         saved = saving.save_profile(
             self._dock, profile, self._inputs(), self._outcome(), self._on_profiles_changed
@@ -310,7 +312,7 @@ class Checks:
         """Return the ambient light to suggest: the dock's, or the last verification's."""
         if self._is_docks_table(profile) and not self._inputs().is_by_eye:
             return self._inputs().options.ambient
-        earlier = settings.history_of(profile.name).verifications
+        earlier = settings.load_history(profile.name).verifications
         return earlier[-1].ambient if earlier else USUAL_AMBIENT
 
     def _record_readings(

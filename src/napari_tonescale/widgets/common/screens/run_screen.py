@@ -23,7 +23,7 @@ from napari_tonescale.display.patterns import tg270, visual
 from napari_tonescale.display.tables.profile import DisplayProfile
 from napari_tonescale.errors import TonescaleError
 from napari_tonescale.io.calibration.meter import Meter
-from napari_tonescale.io.calibration.readings.run import luminance_from
+from napari_tonescale.io.calibration.readings.run import parse_typed_luminance
 from napari_tonescale.viewer.events.connections import when_deleted
 from napari_tonescale.viewer.events.jobs import Jobs, timer
 from napari_tonescale.widgets.common.screens.full_screen import FullScreen, dithered, driving_levels
@@ -243,7 +243,7 @@ class RunScreen(FullScreen):
         elif key in _ENTER_KEYS and self._meter is not None:
             self._read_meter(self._meter)
         elif key in _ENTER_KEYS:
-            self._answer(luminance_from(self._typed))
+            self._answer(parse_typed_luminance(self._typed))
         elif key in offered:
             offered[key]()
             self._begin_trial()

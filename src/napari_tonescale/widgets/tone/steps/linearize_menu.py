@@ -15,7 +15,7 @@ from napari_tonescale.io.calibration.profile_files import read_profile
 from napari_tonescale.io.settings import saved_profiles
 from napari_tonescale.stack.steps import Linearize, Pizer, Step
 from napari_tonescale.viewer.events.connections import Connections
-from napari_tonescale.viewer.tools.new_steps import guessed_table
+from napari_tonescale.viewer.tools.new_steps import typical_display_table
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.common.finding import bring_to_front
@@ -53,7 +53,9 @@ class LinearizeMenu:
         self.add_own_display_entries(menu)
         menu.addSeparator()
         tip = "Nothing is measured, so it may do little for yours"
-        parts.add_action(menu, "A guess: a typical LCD", partial(self._add, guessed_table), tip)
+        parts.add_action(
+            menu, "A guess: a typical LCD", partial(self._add, typical_display_table), tip
+        )
         for path in sorted(EXAMPLES.glob("jnd-*")):
             parts.add_action(menu, f"Example: {path.stem}", partial(self._add_curve, path))
 

@@ -60,7 +60,7 @@ def rows_of(plan: LayerPlan) -> list[StepRow]:
         while offers and _ORDER.index(offers[0]) < rank:
             rows.append(_offer_row(offers.pop(0), index))
         is_of_scale = step.linearizes and index < scale_index
-        title = "JND curve of the colour scale" if is_of_scale else naming.title_of(step)
+        title = "JND curve of the colour scale" if is_of_scale else naming.step_title(step)
         rows.append(StepRow(_text(title, step), step.enabled, step, index))
     rows += [_offer_row(kind, len(stack)) for kind in offers]
 

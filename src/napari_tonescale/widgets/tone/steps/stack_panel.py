@@ -205,7 +205,7 @@ class StackPanel(QWidget):
         else:
             self.plot.show_map(
                 changed.linearized if changed else tone_map,
-                session.source.before_window(session.stack.recipe.enhancers),
+                session.source.window_input_histogram(session.stack.recipe.enhancers),
                 self._unit,
                 whole_range,
                 changed.plain if changed else None,
@@ -275,9 +275,9 @@ class StackPanel(QWidget):
             )
         elif self._is_undone_by_equalize:
             self.editor.about.say("Equalize comes after this curve, and undoes it.", warning=True)
-        is_example = new_steps.is_example(step)
-        self.own_curve_buttons.setVisible(is_example)
-        if is_example:  # Its driving range is known.
+        is_example_display = new_steps.is_example_display(step)
+        self.own_curve_buttons.setVisible(is_example_display)
+        if is_example_display:  # Its driving range is known.
             self.editor.more.hide()
         self.presets.setVisible(isinstance(step, Window | Autoscale))
         self.halftone.setVisible(step is not None and step.stage == Stage.HALFTONE)
@@ -319,7 +319,7 @@ class StackPanel(QWidget):
         # The user's own curve also takes over from an example that the whole viewer has.
         replaces_viewer_step = self._is_viewer_step_selected
         if step.linearizes and (
-            replaces_viewer_step or new_steps.is_example(self._dock.controller.table.step)
+            replaces_viewer_step or new_steps.is_example_display(self._dock.controller.table.step)
         ):
             self._set_viewer_step(step)
             return
@@ -381,7 +381,7 @@ class StackPanel(QWidget):
         session = self._dock.subject()
         self._dock.redraw_soon()  # Clears the tick if the step is refused.
         if row.offer is Linearize:
-            self._add(new_steps.guessed_table)
+            self._add(new_steps.typical_display_table)
         else:
             step = new_steps.default_step(row.offer, session)
             self._edit(session.stack.inserted(row.place, step), select=row.place)
@@ -408,5 +408,5 @@ class StackPanel(QWidget):
         if low == high:
             return
         session = self._dock.subject()
-        window = windowing.present_window(session).with_edges(low, high)
-        session.edit(session.stack.with_window(windowing.rounded_for_reading(window)), "edges")
+        window = windowing.current_window(session).with_edges(low, high)
+        session.edit(session.stack.with_window(windowing.round_window(window)), "edges")

@@ -90,7 +90,7 @@ def fill(menu: QMenu, dock: Dock, add: Callable[[Make], None], linearizing: Line
 
 def _match_histogram(dock: Dock, reference: Image) -> None:
     session = dock.subject()
-    session.edit(new_steps.matched_to(session.stack, dock.session_of(reference)))
+    session.edit(new_steps.with_histogram_matched(session.stack, dock.session_of(reference)))
 
 
 def _new_window(dock: Dock) -> Window:
@@ -101,7 +101,7 @@ def _new_window(dock: Dock) -> Window:
     session = dock.subject()
     index = session.stack.window_index
     has_window = index is not None and session.stack[index].enabled
-    return Window.from_range(0, 1) if has_window else windowing.present_window(session)
+    return Window.from_range(0, 1) if has_window else windowing.current_window(session)
 
 
 def _ask_colours(dock: Dock) -> ColourScale | None:

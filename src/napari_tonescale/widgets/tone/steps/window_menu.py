@@ -75,7 +75,7 @@ def _use_preset(dock: Dock, step: Step) -> None:
 
 
 def _save_preset(dock: Dock) -> None:
-    window = windowing.present_window(dock.subject())
+    window = windowing.current_window(dock.subject())
     title = "Save window preset"
     name = parts.ask_name(dock, title)
     if not name:
