@@ -1,4 +1,4 @@
-"""The words for steps in lists, and for the layers and colormaps that are made of them."""
+"""Display names for steps, and for the layers and colormaps that are made from them."""
 
 from collections.abc import Sequence
 
@@ -20,22 +20,22 @@ _RESULT_WORDS: dict[type[Step], str] = {
     ColourScale: "coloured",
     CrtCorrection: "CRT overdrive",
 }
-"""For the steps whose title does not describe their result."""
-_MOST_WORDS = 2
+"""The word for a step's result, where its title does not describe that."""
+_MAX_WORDS = 2
 
 
-def title_of(step: Step) -> str:
+def step_title(step: Step) -> str:
     """Return a step's title. Error diffusion with a light loss has one of its own."""
     return CRT_HALFTONE if type(step) is Halftone and step.delta else step.title
 
 
 def result_name(steps: Sequence[Step]) -> str:
-    """Return a few words for what steps make, such as "gamma, linearized" or "CRT halftone"."""
+    """Return a short name for the steps' result, such as "gamma, linearized" or "CRT halftone"."""
     recipe = Recipe(steps)
     curves = [step for step in recipe.points.values() if not step.sets_range]
     named: Sequence[Step] = recipe.devices or [*recipe.enhancers, *curves]
     words = list(dict.fromkeys(map(_result_word, named)))
-    if len(words) > _MOST_WORDS:
+    if len(words) > _MAX_WORDS:
         words = [f"{len(words) - 1} steps", words[-1]]  # napari widens its panels for a long name.
     return ", ".join(words) or "windowed"
 
@@ -43,7 +43,9 @@ def result_name(steps: Sequence[Step]) -> str:
 def listed(steps: Sequence[Step]) -> str:
     """Return the enabled steps with their main settings, as one line."""
     described = [
-        ": ".join(filter(None, (title_of(step), step.summary()))) for step in steps if step.enabled
+        ": ".join(filter(None, (step_title(step), step.summary())))
+        for step in steps
+        if step.enabled
     ]
     return " → ".join(described)
 

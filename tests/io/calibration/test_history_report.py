@@ -22,7 +22,7 @@ def checks_file():
 
 @pytest.fixture
 def history(checks_file):
-    return settings.history_of("desk")
+    return settings.load_history("desk")
 
 
 def test_the_frozen_file_shows_its_drift(history):
@@ -33,7 +33,8 @@ def test_the_frozen_file_shows_its_drift(history):
     assert lines["white"].x.tolist() == [0, 100]
     assert lines["white"].y == pytest.approx([0, -10])
     assert lines["deviation"].y == pytest.approx([4, 12.5])
-    assert (lines["level 120"].x.tolist(), lines["level 120"].y.tolist()) == ([30], [20])
+    assert lines["level 120"].x.tolist() == [30]
+    assert lines["level 120"].y.tolist() == [20]
     assert list(settings.saved_profiles()) == ["desk"]
 
 
@@ -41,9 +42,9 @@ def test_checks_are_kept_in_order_of_date_and_only_once(history):
     earlier = history.verifications[0].replace(date=datetime.date(2024, 6, 1))
     settings.add_check("desk", earlier)
     settings.add_check("desk", earlier)
-    assert settings.history_of("desk").verifications == (earlier, *history.verifications)
+    assert settings.load_history("desk").verifications == (earlier, *history.verifications)
     settings.remove_check("desk", earlier)
-    assert settings.history_of("desk") == history
+    assert settings.load_history("desk") == history
 
 
 def test_a_new_table_is_not_called_drift(history):
@@ -60,7 +61,7 @@ def test_a_new_table_is_not_called_drift(history):
 
 def test_checks_outlast_a_new_table_but_not_their_profile(history, checks_file):
     settings.save_profile(ts.Display.modelled(1, 100).linearize().profile("desk"))
-    assert settings.history_of("desk") == history
+    assert settings.load_history("desk") == history
     settings.delete_profile("desk")
     assert not checks_file.exists()
 
@@ -84,7 +85,8 @@ def test_every_form_of_the_report_holds_the_checks(history):
     checks = json.loads(report.json())["checks"]
     assert [one["white"] for one in checks["verifications"]] == [350, 315]
     gray = checks["uniformity"][0]["grays"][1]
-    assert (gray["from_median"], gray["spread"]) == (20, 40)
+    assert gray["from_median"] == 20
+    assert gray["spread"] == 40
 
     page = report.html()
     assert "<td>fails TG18</td>" in page

@@ -68,7 +68,7 @@ class Multiscale(EnhanceStep):
     def __call__(self, plane: Array) -> Array:
         gains = self.gain_1, self.gain_2, self.gain_4, self.gain_8, self.gain_16
         enhance = partial(pyramid.multiscale, gains=gains, exponent=self.exponent)
-        return outliers.filtered_around(enhance, plane)
+        return outliers.filter_ignoring_outliers(enhance, plane)
 
     def summary(self) -> str:
         return f"exponent {self.exponent:.3g}"
@@ -132,7 +132,7 @@ class MatchBands(EnhanceStep):
         Returns
         -------
         MatchBands
-            One with the reference's spectrum.
+            A step with the reference's spectrum.
 
         Raises
         ------
@@ -160,7 +160,7 @@ class MatchBands(EnhanceStep):
 
     def __call__(self, plane: Array) -> Array:
         match = partial(pyramid.match_spectrum, spectrum=self.spectrum, max_gain=self.max_gain)
-        return outliers.filtered_around(match, plane)
+        return outliers.filter_ignoring_outliers(match, plane)
 
     def summary(self) -> str:
         return f"gain up to {self.max_gain:.3g}"
@@ -230,7 +230,7 @@ class Bilateral(EnhanceStep):
 
     @model_serializer(mode="wrap")
     def _without_default_channels(self, dump: Any) -> Any:
-        """Releases that do not know this field can still open a step that does not use it."""
+        """Omit ``channels`` at its default, so that releases without it can load the step."""
         fields = dump(self)
         if not self.mixes_channels:
             fields.pop("channels", None)

@@ -58,13 +58,15 @@ def test_uniformity_is_typed_with_no_curve_at_all(dock, monkeypatch, tmp_path):
             assert screen.grab().toImage().pixelColor(5, 15).red() == level
             enter(screen, reading)
     enter(screen, 2.5, 40, 90)
+    # 90 against 150 elsewhere: 60 / 150 = 40 %, and the spread is 2 × 60 / (150 + 90) = 50 %.
     assert "fails TG270 and TG18: at level 210 it is 40.0 %" in dock.message.text()
     assert "(bottom right), with a spread of 50.0 %" in dock.message.text()
 
     answer_file_dialogs(monkeypatch, report := tmp_path / "report.json")
     choose(dock.check, "Save a report")
     (check,) = json.loads(report.read_text())["checks"]["uniformity"]
-    assert (check["date"], check["table"]) == (str(datetime.date.today()), None)
+    assert check["date"] == str(datetime.date.today())
+    assert check["table"] is None
     assert check["grays"][0]["luminances"] == [2.5] * 9
 
 
@@ -80,7 +82,7 @@ def test_a_meter_reads_three_grays_at_each_place_through_the_table(dock, qtbot):
     enter(screen := dock.checks.screen, "")
     qtbot.waitUntil(lambda: "Instrument Access Failed" in dock.message.text())
     assert len(screen.run.readings) == 1
-    assert not settings.history_of("half").checks
+    assert not settings.load_history("half").checks
 
     dock.runs.options = dock.runs.options.replace(command=meter_command("plain"))
     choose(dock.check, "Continue the uniformity")
@@ -88,7 +90,7 @@ def test_a_meter_reads_three_grays_at_each_place_through_the_table(dock, qtbot):
     for place in range(1, 10):
         enter(screen, "")
         qtbot.waitUntil(lambda place=place: len(screen.run.readings) == 3 * place, timeout=20_000)
-    (check,) = settings.history_of("half").uniformity
+    (check,) = settings.load_history("half").uniformity
     expected = [0.5 + 200 * (level / 2 / 255) ** 2.2 for level in (30, 120, 210)]
     assert [gray.luminances[8] for gray in check.grays] == pytest.approx(expected, rel=0.01)
 
@@ -101,9 +103,11 @@ def test_a_saved_profile_is_verified_without_its_readings(dock, monkeypatch, tmp
     answer_file_dialogs(monkeypatch, tmp_path / "today.csv")
     choose(dock.check, "Verify")
     enter(dock.checks.screen, *ON_THE_GSDF.round(4))
-    (kept,) = settings.history_of("desk").verifications
+    (kept,) = settings.load_history("desk").verifications
     assert kept.date == datetime.date.today()
-    assert (kept.black, kept.white, kept.deviation) == pytest.approx((1, 300, 0), abs=0.1)
+    assert kept.black == pytest.approx(1, abs=0.1)
+    assert kept.white == pytest.approx(300, abs=0.1)
+    assert kept.deviation == pytest.approx(0, abs=0.1)
     assert kept.deviation < 0.01
     assert not any("calibration" in note for note in kept.notes)
     assert [level for level, _ in kept.readings] == list(range(0, 256, 15))
@@ -122,7 +126,7 @@ def test_a_saved_profile_is_verified_without_its_readings(dock, monkeypatch, tmp
     assert window.plot.listDataItems()[0].xData.tolist() == [0, days]
     window.list.setCurrentRow(0)
     click(window.remove)
-    assert settings.history_of("desk").verifications == (kept,)
+    assert settings.load_history("desk").verifications == (kept,)
 
 
 def test_a_second_set_is_kept_with_its_own_table_only(dock, monkeypatch, tmp_path, qtbot):
@@ -131,7 +135,7 @@ def test_a_second_set_is_kept_with_its_own_table_only(dock, monkeypatch, tmp_pat
         choose(dock.second, "Verify: open")
 
     def whites():
-        return [round(one.white) for one in settings.history_of("desk").verifications]
+        return [round(one.white) for one in settings.load_history("desk").verifications]
 
     answer_file_dialogs(monkeypatch, write_readings(tmp_path / "lcd.csv"))
     choose(dock.first, "Open readings")
@@ -139,7 +143,7 @@ def test_a_second_set_is_kept_with_its_own_table_only(dock, monkeypatch, tmp_pat
     qtbot.waitUntil(lambda: "to keep this verification" in dock.message.text())
     choose(dock.save, "As a display profile")
     verify(0.9)
-    assert whites() == [300, 270]
+    assert whites() == [300, 270]  # 300 × 0.9
     answer_file_dialogs(monkeypatch, report := tmp_path / "report.txt")
     choose(dock.save, "Report")
     assert "white has changed by -10.0 %" in report.read_text(encoding="utf-8")

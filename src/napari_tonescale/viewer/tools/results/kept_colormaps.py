@@ -16,7 +16,7 @@ from napari_tonescale.viewer.session import Session
 
 
 class StepsAsColormap(NamedTuple):
-    """A ``colormap`` with a suggested name, and ``notes`` on what it does not hold."""
+    """A ``colormap`` with a suggested name, and ``notes`` on the steps that it leaves out."""
 
     colormap: Colormap
     is_linearized: bool
@@ -24,7 +24,7 @@ class StepsAsColormap(NamedTuple):
 
 
 def colormap_of_steps(session: Session) -> StepsAsColormap:
-    """Return the colours that a layer's point steps give across its window."""
+    """Return a colormap of the colours that a layer's point steps give across its window."""
     if session.layer.rgb:
         raise ParameterError("A colormap needs a grayscale layer. New layer keeps an RGB result.")
     stack = session.plan.for_export(session.stack)
@@ -33,7 +33,7 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
         raise ParameterError("A colormap cannot hold a matched histogram. Use New layer.")
     points = Stack(step for step in stack if step not in spatial)
     source = session.source
-    data = session.image.slice_in_view() if points.recipe.counts_slice else source.array
+    data = session.image.slice_in_view() if points.recipe.uses_slice_histogram else source.array
     with collecting_warnings() as warnings:
         arguments = points.for_napari(data, padding=source.padding)
 
@@ -41,7 +41,7 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
     unit = layers.facts(session.layer).get("unit", "")
     limits = f"{low:.5g} to {high:.5g} {unit}".strip()
     notes = [f"It holds the curves, but not the window: use contrast limits of {limits}."]
-    left_out = [naming.title_of(step) for step in spatial]
+    left_out = [naming.step_title(step) for step in spatial]
     if points.recipe.fine_grays:
         left_out.append("Fine grays")
     if left_out:
@@ -54,12 +54,12 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
 
 
 def keep(made: StepsAsColormap, name: str) -> Colormap:
-    """Add a colormap to napari's list under a new name, for every layer to choose."""
+    """Register a colormap with napari under a new name, so that any layer can use it."""
     colormap = Colormap(made.colormap.colors, name=name, interpolation="zero")
     if name in AVAILABLE_COLORMAPS or colormaps.is_ours(colormap):
         raise ParameterError(f"The name “{name}” is taken. Choose another for the colormap.")
     ensure_colormap(colormap)
     if made.is_linearized:
         colormaps.linearized_names.add(name)
-    napari_private.list_colormap(name)
+    napari_private.add_colormap_to_menus(name)
     return colormap
