@@ -15,9 +15,7 @@ _MOVES = {
     ("viewer.base", "viewer.events"): "connections jobs writes",
     ("viewer.base", "viewer"): "napari_private",
     ("stack", "stack.pixels"): "blocks codes lazy rounding threads",
-    ("io.images", "io.images.readers"): (
-        "gray_palettes metaimage nifti nrrd_files plain_images zarr_stores"
-    ),
+    ("io.images", "io.images.readers"): ("metaimage nifti nrrd_files plain_images zarr_stores"),
     ("io.calibration", "io.calibration.reports"): "history_report report svg",
     ("widgets.common", "widgets.common.screens"): "full_screen run_screen staying_awake",
     ("widgets.tone", "widgets.tone.steps"): (
@@ -31,6 +29,7 @@ _MERGES = {
     "display.tables.gray_search": "display.tables.gray_tracking",
     "io.calibration.meter_output": "io.calibration.meter",
     "io.images.dicom.decoding.codestreams": "io.images.dicom.decoding.pixels",
+    "io.images.rescale": "io.images.units",
     "stack.statistics.pooling": "stack.statistics.counting",
     "widgets.calibration.quality.options": "widgets.calibration.quality.menu",
 }

@@ -94,7 +94,11 @@ def test_a_crash_names_the_check_and_keeps_the_earlier_ones(on_start):
     report = running.examine()
     assert not report.passed
     assert "ended during the check “Whole viewer”" in report.verdict
-    assert [finding.name for finding in report.findings] == ["Table", "Fine grays"]
+    assert [finding.name for finding in report.findings] == [
+        "Table",
+        "Missing values",
+        "Fine grays",
+    ]
 
 
 @on_linux

@@ -33,7 +33,7 @@ def enhanced_dtype(dtype: np.dtype) -> np.dtype:
     return np.result_type(dtype, np.float32)
 
 
-def _fill_invalid(plane: Array, valid: Array) -> Array:
+def fill_invalid(plane: Array, valid: Array) -> Array:
     """Return a copy with invalid pixels set to the darkest valid value that is not an outlier.
 
     Padding lies in air, so this value adds the weakest edge.
@@ -54,7 +54,7 @@ def enhance_plane(plane: Array, steps: Sequence[EnhanceStep], padding: Padding) 
     if not valid.any():
         return plane.astype(dtype)
     all_valid = bool(valid.all())
-    inputs = plane if all_valid else _fill_invalid(plane, valid)
+    inputs = plane if all_valid else fill_invalid(plane, valid)
     del valid  # Lowers the peak memory for a large slice.
     if not steps[0].takes_any_type or len(steps) > 1:
         inputs = inputs.astype(dtype, copy=all_valid)  # A filter may work in place.
@@ -96,7 +96,7 @@ def enhance_colours(channels: Array, steps: Sequence[EnhanceStep], padding: Padd
     result = channels.astype(enhanced_dtype(channels.dtype))
     colours = result[:3]
     valid = is_image(channels[:3], padding)
-    filtered = colours.copy() if valid.all() else np.stack(list(map(_fill_invalid, colours, valid)))
+    filtered = colours.copy() if valid.all() else np.stack(list(map(fill_invalid, colours, valid)))
     is_outlier = np.zeros(colours.shape, bool)
     if _needs_outliers_patched(steps):
         for plane, channel_outliers in zip(filtered, is_outlier, strict=True):

@@ -54,7 +54,7 @@ def test_the_menu_the_plot_and_the_viewers_table(viewer, open_dock, ramps, monke
     ramps.show_effect(session.plan.as_seen, changed)
     given = np.linspace(0, 1, 101)[:, None] * [1, 0.5, 0]
     np.testing.assert_allclose(strips(ramps), [255 * given, CURVE.linearize(given)], atol=0.6)
-    assert ramps.captions == ("as given", "linearized")
+    assert ramps.captions == ("original", "linearized")
 
     plot = dock.panel.plot
     plot.show_map(changed.linearized, session.source.overview(), "", True, changed.plain, 1)
@@ -64,7 +64,7 @@ def test_the_menu_the_plot_and_the_viewers_table(viewer, open_dock, ramps, monke
     session.edit(ts.Stack([WINDOW]))
     ramps.show_effect(session.plan.as_seen, effect(session))
     np.testing.assert_allclose(strips(ramps)[1, :, 1], CURVE.linearize(given[:, 0]), atol=0.6)
-    assert ramps.captions[0] == "before: 256 grays"
+    assert ramps.captions == ("original", "linearized")
     assert ramps.note.isHidden()
 
     # A stack that linearizes is not linearized again.

@@ -9,7 +9,6 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from napari_tonescale.arrays import AnyArray, Array
 from napari_tonescale.errors import FileError, TonescaleError, one_line
-from napari_tonescale.io.images.rescale import rescaled
 from napari_tonescale.io.images.scan import (
     CONVENTION,
     Scan,
@@ -17,6 +16,7 @@ from napari_tonescale.io.images.scan import (
     unused_leading_axes,
     whole_range,
 )
+from napari_tonescale.io.images.units import rescaled
 from napari_tonescale.notes import Note
 from napari_tonescale.stack.pixels import lazy
 from napari_tonescale.stack.stack import Stack

@@ -10,7 +10,7 @@ from napari.layers import Image
 from napari_tonescale.display.display import Display
 from napari_tonescale.io.settings import current_display_profile
 from napari_tonescale.stack.naming import CRT_HALFTONE
-from napari_tonescale.stack.planes import filled
+from napari_tonescale.stack.planes import fill_invalid
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.statistics.counting import is_image
 from napari_tonescale.stack.steps import (
@@ -107,7 +107,7 @@ def matching(viewer: ViewerModel, reference: Image) -> MatchBands:
     """Return a `MatchBands` step whose reference is another layer's slice in view."""
     plane = SliceInView.of(viewer, reference).read(layers.levels(reference)[0])
     padding = layers.facts(reference).get("padding")
-    return MatchBands.to(filled(plane, is_image(plane, padding)))
+    return MatchBands.to(fill_invalid(plane, is_image(plane, padding)))
 
 
 def with_histogram_matched(stack: Stack, reference: Session) -> Stack:

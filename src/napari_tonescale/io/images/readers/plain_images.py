@@ -11,8 +11,7 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.io.files import bytes_of
-from napari_tonescale.io.images import records, tiff, unpacking, voxels
-from napari_tonescale.io.images.readers import gray_palettes
+from napari_tonescale.io.images import gray_palettes, records, tiff, unpacking, voxels
 from napari_tonescale.io.images.scan import Scan, plain_scan, require_memory, transparency_notes
 from napari_tonescale.notes import Note
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.io.images.rescale import rescaled
+from napari_tonescale.io.images.units import rescaled
 from napari_tonescale.stack.steps import ColourScale, Invert, Step, Window
 
 Description = dict[str, Any]

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_tonescale.arrays import Array
-from napari_tonescale.io.images import unpacking
-from napari_tonescale.io.images.readers import gray_palettes
+from napari_tonescale.io.images import gray_palettes, unpacking
 from napari_tonescale.io.images.scan import (
     Scan,
     channels_note,

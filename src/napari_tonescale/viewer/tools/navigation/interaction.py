@@ -137,6 +137,6 @@ class Interaction:
             self._saved_overlay = None
 
 
-def _with_argument(handler: Callable[..., None], argument: object) -> Callable[..., None]:
+def _with_argument(handler: Callable[..., Any], argument: object) -> Callable[..., Any]:
     """Return a key handler with its first argument bound. napari needs it to have a name."""
     return update_wrapper(partial(handler, argument), handler)

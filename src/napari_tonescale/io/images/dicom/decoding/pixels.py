@@ -17,7 +17,7 @@ from napari_tonescale.io.images import unpacking
 from napari_tonescale.io.images.dicom.decoding import codecs, palettes
 from napari_tonescale.io.images.dicom.parsing import opening
 from napari_tonescale.io.images.dicom.parsing.frames import JPEG_2000_AND_LS, File, Frame, Rescale
-from napari_tonescale.io.images.rescale import rescaled
+from napari_tonescale.io.images.units import rescaled
 
 _START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
 
