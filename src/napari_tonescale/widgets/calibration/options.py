@@ -156,7 +156,10 @@ class CheckOptions(RunOptions):
 
 
 class EyeOptions(Frozen):
-    """Sit as you do at work, in your usual light, and turn off night modes.
+    """Sit as you do at work, in your usual light, and turn off night modes and auto brightness.
+
+    Set the monitor's sharpness to neutral, and use its native resolution without scaling.
+    A screen that sharpens or rescales the picture gives a wrong table.
 
     First you make a gray as bright as some fine stripes, about 21 times, with the arrow keys or the
     wheel. Squint, or lean straight back, so that the stripes blur. Then you say where a faint
