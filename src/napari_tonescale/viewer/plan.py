@@ -3,8 +3,9 @@
     the steps and the state of each layer + the viewer's table + the GPU + the comparison
         → for each layer, its pictures: their steps, output, opacity, table, averaging, captions
 
-A display's table is applied last, and only once. It may be in a layer's pixels, at the end of its
-steps, or on the finished canvas. The first of these places that has one wins.
+A display's table is applied only once, after the tone curves and ahead of any halftone. It may be
+in a layer's pixels, among its steps, or on the finished canvas. The first of these places that has
+one wins.
 
 Terms used throughout the viewer:
 
@@ -12,6 +13,8 @@ picture
     One rendering of a layer. A layer has one, or one for each side while it is compared.
 output
     What puts a picture on the screen: napari alone, a colormap, or a live layer.
+live layer
+    A layer that we add, whose slices are computed from the steps on the CPU.
 viewer's table
     The linearizing look-up table of the display, set for a whole viewer.
 last pass
@@ -60,19 +63,19 @@ class LayerState:
     stack
         The layer's current steps.
     opening
-        The steps that napari's own controls amounted to when the session began.
+        The steps equivalent to the layer's look when its session began.
     has_session
         Whether a `Session` manages the layer. If not, napari draws it, whatever else is true.
     holds_driving_levels
         Whether the layer's pixels are already linearized or halftoned.
-    has_steps
+    has_recorded_steps
         Whether a layer without a session records steps: those of its file, or those that made it.
     made_with
         The steps that made the layer's pixels, if it is a result.
     has_transparency
         Whether the layer has NaN, a mask or an alpha channel, through which lower layers show.
     fits_colormap
-        False once a colormap has been found too inexact for the steps.
+        False if the steps are too steep for a colormap, or one was measured to draw them wrongly.
     """
 
     stack: Stack = field(default_factory=Stack)
@@ -80,7 +83,7 @@ class LayerState:
     has_session: bool = False
     request: Request = Request.NOTHING
     holds_driving_levels: bool = False
-    has_steps: bool = False
+    has_recorded_steps: bool = False
     made_with: Stack = field(default_factory=Stack)
     is_rgb: bool = False
     has_mask: bool = False
@@ -95,7 +98,10 @@ class LayerState:
 
 @dataclass(frozen=True)
 class ViewerTable:
-    """The linearizing ``step`` of a whole viewer. With ``in_results``, exports get it too."""
+    """The linearizing ``step`` of a whole viewer.
+
+    With ``in_results``, exports and new layers get it too.
+    """
 
     step: DisplayStep | None = None
     in_results: bool = False
@@ -173,7 +179,7 @@ class Linearized(Enum):
     """The layer is an earlier result, whose pixels are already driving levels."""
     BY_OWN_STEPS = auto()
     """The picture's steps give driving levels, so the viewer's table skips it."""
-    AFTER_STEPS = auto()
+    ADDED_TO_STEPS = auto()
     """The viewer's table joins the steps, because of a halftone or a GPU without the last pass."""
     ON_CANVAS = auto()
     """The last pass applies the viewer's table to the blended canvas."""
@@ -199,7 +205,8 @@ class Averaging:
     profile
         The display whose response converts levels to linear light; None for sRGB.
     has_dots
-        Whether the picture is a halftone, which is also averaged at a non-integer magnification.
+        Whether a `DeviceStep` (a halftone or a CRT step) made the picture. It is then also
+        averaged at a non-integer magnification.
     """
 
     profile: DisplayProfile | None
@@ -268,7 +275,7 @@ class LayerPlan:
 
     @property
     def needs_live(self) -> bool:
-        """Whether the layer's steps need a live layer, however exact a colormap is."""
+        """Whether the layer is RGB or masked, or a step is spatial, so that no colormap will do."""
         return _needs_live(self.state, self.state.stack)
 
     @property
@@ -285,7 +292,7 @@ class LayerPlan:
     @property
     def takes_table(self) -> bool:
         """Whether the viewer's table is applied to the layer's own picture."""
-        return self.own.linearized in (Linearized.AFTER_STEPS, Linearized.ON_CANVAS)
+        return self.own.linearized in (Linearized.ADDED_TO_STEPS, Linearized.ON_CANVAS)
 
     @property
     def as_seen(self) -> Stack:
@@ -309,8 +316,8 @@ class LayerPlan:
     def for_figure(self, side: Side | None, with_table: bool) -> Picture:
         """Return the picture that a figure shows of ``side``, or of the layer if that is None.
 
-        Without ``with_table``, a table among the layer's own steps is dropped too, unless a
-        halftone depends on it.
+        Without ``with_table``, a table among the layer's own steps is dropped too, unless they
+        hold a halftone or a CRT step.
         """
         stack = self.state.stack if side is None else side.stack
         is_linearized = with_table and not (side and side.is_unlinearized)
@@ -324,7 +331,10 @@ class LayerPlan:
         return side.stack if side.is_unlinearized else self.with_table(side.stack)
 
     def with_table(self, stack: Stack) -> Stack:
-        """Return ``stack`` with the viewer's table, if it would get that table on the screen."""
+        """Return ``stack`` with the viewer's table added.
+
+        It is left out if it is off, or if the pixels or the steps already give driving levels.
+        """
         step = self.table.active_step
         if step is None or self.state.holds_driving_levels or _has_own_table(stack):
             return stack
@@ -338,9 +348,10 @@ class Plan:
     Attributes
     ----------
     canvas_table
-        The table that the last pass applies; None if there is no last pass.
+        The table that the last pass applies; None if no table is on, or the GPU refuses the pass.
     is_table_on_each_layer
-        Whether the GPU refuses the last pass, so that each layer's steps end in the table instead.
+        Whether a table is on but the GPU refuses the last pass, so that the table joins the steps
+        of the layers that we draw.
     table_left_edge
         The last pass applies its table right of this fraction of the canvas's width.
     line
@@ -400,7 +411,7 @@ def make_plan(
         pictures: tuple[Picture, ...] = (own,)
         if arrangement is not None and layer in arrangement.layers:
             pictures = _compared_pictures(layer, state, step, gpu, arrangement)
-        if may_average and gpu.has_shader and (state.has_session or state.has_steps):
+        if may_average and gpu.has_shader and (state.has_session or state.has_recorded_steps):
             own = _with_averaging(own, state, table)
             pictures = tuple(_with_averaging(picture, state, table) for picture in pictures)
         plans[layer] = LayerPlan(state, table, own, pictures)
@@ -418,7 +429,11 @@ def make_plan(
 
 
 def _with_averaging(picture: Picture, state: LayerState, table: ViewerTable) -> Picture:
-    """Return the picture with its `Averaging`, for the first display profile that is known."""
+    """Return the picture with its `Averaging`.
+
+    The display profile is that of the viewer, the layer, the picture or the steps that made the
+    layer, in that order.
+    """
     recipe = picture.stack.recipe
     made_with = state.made_with.recipe
     # A side whose steps lack the layer's profile is still on the same display, so it borrows that.
@@ -481,10 +496,10 @@ def _picture(
     """Return the picture of ``stack``. With ``is_live``, its output is always a live layer."""
     linearized = _where_linearized(state, stack, table, gpu)
     scale = stack.recipe.colour_scale
-    if table is not None and linearized is Linearized.AFTER_STEPS:
+    if table is not None and linearized is Linearized.ADDED_TO_STEPS:
         stack = _with_display_table(stack, table)
     elif linearized is Linearized.ON_CANVAS and scale and table and table.display_profile:
-        # Evening a colour scale needs the display's profile, and the table is not among the steps.
+        # A perceptually even colour scale needs the display's profile, which the steps lack.
         stack = stack.with_colours(scale.evened_for(table.display_profile))
     is_live = is_live or state.request is Request.LIVE_LAYER
     is_live = is_live or not state.fits_colormap or _needs_live(state, stack)
@@ -509,7 +524,7 @@ def _where_linearized(
     if table is None:
         return Linearized.NOWHERE
     if has_halftone or not gpu.has_last_pass:
-        return Linearized.AFTER_STEPS
+        return Linearized.ADDED_TO_STEPS
     return Linearized.ON_CANVAS
 
 

@@ -174,7 +174,7 @@ def test_each_side_of_a_comparison_is_averaged(viewer, open_dock):
         errors = np.abs(screen - expected_means(viewer, screen, levels))
         assert errors[rows, first : first + 120].max() <= 1
     settle(dock)
-    assert "averaged" in dock.status.report.text
+    assert "averaged" in dock.status.said.text
 
 
 def test_every_speck_shows_after_a_drag_and_from_the_background(viewer, monkeypatch):

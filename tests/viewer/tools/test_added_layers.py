@@ -159,7 +159,8 @@ def test_a_resampled_layer(model, tmp_path):
     (made,) = made_by(model, lambda: resampled_layers.resample_in_background(session, None, id))
 
     def centre_of(layer):
-        return layer.data_to_world(center_of_mass(np.asarray(layer.data)))
+        measured = np.nan_to_num(np.asarray(layer.data))  # The upright grid's corners are NaN.
+        return layer.data_to_world(center_of_mass(measured))
 
     np.testing.assert_allclose(centre_of(made), centre_of(source), atol=0.1)
     assert made.units == source.units

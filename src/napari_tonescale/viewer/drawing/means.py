@@ -1,5 +1,8 @@
 """Decide which layers are averaged in a frame, where on the canvas, and blended with which others.
 
+The *means* are the screen pixels of a zoomed-out layer: each is the mean light of the image pixels
+that it covers.
+
 Layers are blended before they are averaged, since the mean of a blend is not the blend of the
 means. So the means of a translucent layer include the layers that show through it.
 """
@@ -26,6 +29,8 @@ from napari_tonescale.viewer.scene import coverage
 class AveragedColumns:
     """The columns of a `Means` that lie on one side of a comparison's line.
 
+    Without a comparison, all columns count as the right side.
+
     Attributes
     ----------
     columns
@@ -33,9 +38,11 @@ class AveragedColumns:
     layers
         The layers that show through, lowest first, and then the averaged layer itself.
     background
-        The RGB colour that they are blended over; None if blending is left to the GPU.
+        The RGB colour that they are blended over; None if the layer is opaque, or blending is
+        left to the GPU.
     profile, table
-        The display, and the viewer's table that is still to come. They convert levels to light.
+        The display's profile, and the table that the last pass will apply afterwards. They
+        convert levels to light.
     """
 
     columns: range
@@ -58,9 +65,9 @@ class Means:
     parts
         The columns on each side of the line, from left to right.
     by_area
-        Whether to average down and across. Along any other axis, the nearest pixel is taken.
+        Two flags, for down and across: true to average, false to take the nearest pixel.
     dithers
-        Whether the filter dithers the means.
+        Whether the shader in `averager.py` dithers the means.
     """
 
     rows: range
@@ -82,13 +89,13 @@ class Means:
     def average_part(
         self,
         part: AveragedColumns,
-        sheets: Sequence[averaging.PlacedSlice],
+        slices: Sequence[averaging.PlacedSlice],
         rows: range,
         columns: range,
     ) -> Array:
-        """Return the mean levels of ``sheets``, averaged and blended as ``part`` specifies."""
+        """Return the mean levels of ``slices``, averaged and blended as ``part`` specifies."""
         light = averaging.display_response(part.profile, part.table)
-        return averaging.averaged(sheets, rows, columns, light, self.by_area, part.background)
+        return averaging.averaged(slices, rows, columns, light, self.by_area, part.background)
 
     def compute(self) -> Array:
         """Return the rectangle's mean levels, gray or RGBA, before the viewer's table."""
@@ -208,7 +215,7 @@ class AveragingPlanner:
     ) -> dict[Image, Means]:
         """Return the `Means` of each layer to average in one cell of the grid.
 
-        Overlays share the means of the uppermost one, which include them all, so each is read once.
+        Stacked overlays share the `Means` of the uppermost one, which already blends them all.
         """
         wanted: dict[Image, Means] = {}
         for index, top in reversed(list(enumerate(images))):
@@ -246,7 +253,7 @@ class AveragingPlanner:
     def _visible_images(
         self, layers: list[Layer], shape: tuple[int, int], shifts: dict[Layer, Array] | None = None
     ) -> list[_VisibleImage | None]:
-        """Return a cell's layers that are not covered, lowest first.
+        """Return a cell's layers that are in view and not covered, lowest first.
 
         A layer that is not an image, or whose pixels are unknown, is listed as None. ``shifts``
         moves layers on the canvas, by rows and columns.
@@ -275,7 +282,7 @@ class AveragingPlanner:
 
     def _hides(self, above: _VisibleImage, layer: Image) -> bool:
         """Return whether ``above`` covers all of ``layer``."""
-        # Where the sliders are beyond a layer, napari gives it one transparent pixel.
+        # If the current slice lies outside a layer, napari draws one transparent pixel.
         can_hide = above.is_opaque and not above.is_clipped and above.pixels.size > 1
         return can_hide and coverage.hides(
             self.viewer, above.layer, above.pictures, layer, coverage.ALL
@@ -285,10 +292,10 @@ class AveragingPlanner:
         """Return whether a layer needs averaging down the canvas, and across it."""
         if not image.is_reproducible or not any(picture.averaging for picture in image.pictures):
             return [False, False]
-        sheet = averaging.PlacedSlice.placed(
+        placed = averaging.PlacedSlice.placed(
             image.pixels.shape, image.placement.origin, image.placement.steps, None
         )
-        return averaging.axes_to_average(sheet.shape, sheet.steps, image.has_dots)
+        return averaging.axes_to_average(placed.shape, placed.steps, image.has_dots)
 
     def _means_over(
         self,
@@ -305,7 +312,7 @@ class AveragingPlanner:
         by_area = np.any([self._axes_to_average(one) for one in sharing], axis=0).tolist()
         rows = _union([one.rows for one in sharing])
         all_columns = _union([one.columns for one in sharing])
-        screen_fit.keep_fitted(self.viewer)
+        screen_fit.keep_fitted(self.viewer)  # Align the canvas with device pixels.
         parts = []
         dithers = False
         for side, side_columns in sides.items():

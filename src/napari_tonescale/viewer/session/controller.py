@@ -237,7 +237,7 @@ class ViewerController:
             return session.state
         return LayerState(
             holds_driving_levels=layers.holds_driving_levels(layer),
-            has_steps=not {"presentation", "stack"}.isdisjoint(layers.facts(layer)),
+            has_recorded_steps=not {"presentation", "stack"}.isdisjoint(layers.facts(layer)),
             made_with=layers.made_with(layer),
         )
 

@@ -1,8 +1,9 @@
 """Checking the pixels that the GPU drew against the plain pipeline, on the layer's current data.
 
-`capture_panes` reads the canvas back on the UI thread. `PaneCapture.measure` can then run on any
-thread: it samples canvas pixels, maps them into the slice, and compares them with the levels that
-`_ExpectedLevels` computes there. `status` puts the `Measurement` into words.
+A `Pane` is a picture with the layer that shows it. On the UI thread, `capture_panes` redraws the
+panes off screen and reads them back. `PaneCapture.measure` can then run on any thread: it samples
+canvas pixels, maps them into the slice, and compares them with the levels that `_ExpectedLevels`
+computes there. `status` puts the `Measurement` into words.
 """
 
 import math
@@ -32,14 +33,15 @@ from napari_tonescale.viewer.session import visibility
 from napari_tonescale.viewer.session.session import Session
 
 _MAX_GRID_SIDE = 512
-"""The sampling grid has at most this many rows and columns. Below that, it hits every pixel."""
+"""The sampling grid has at most this many rows and columns. It hits every pixel if fewer show."""
 _RANDOM_SAMPLES = 8192
 """The number of random samples. Unlike a grid, they cannot alias with the dither mask."""
 _TOLERANCE_DEVICE_PIXELS = 1 / 128
+"""How far the GPU may misplace a sample, in screen pixels."""
 _TOLERANCE_IMAGE_PIXELS = 1 / 256
 """The GPU's sub-pixel precision. A sample this near a pixel's border may show either side."""
 _TOLERANCE_LEVELS = 0.05
-"""How far the mean of a dithered patch may lie from its level."""
+"""The slack for each dithered, blended or averaged pixel, and in the test for missing dither."""
 _MAX_SIZE_TO_RECOMPUTE = 2**20
 """Statistics are recomputed for the check if an in-memory layer has at most this many values."""
 _PATCHES_PER_AXIS, _PATCH_SIDE = 5, 128
@@ -52,15 +54,16 @@ class Measurement(NamedTuple):
     Attributes
     ----------
     pixels
-        How many screen pixels were compared.
+        How many samples were compared; 0 if nothing could be checked.
     worst
-        The largest error, in gray levels. A dithered pixel may take either neighbouring level.
+        The largest error, in gray levels. A dithered, blended or averaged pixel may take either
+        neighbouring level without error.
     share_wrong
         The fraction of the pixels that are off by more than one level.
     wants_dither
         Whether fractional levels should be dithered on screen.
     lacks_dither
-        Whether they are rounded instead.
+        Whether they are rounded instead. This is not checked for an averaged pane.
     is_blended
         Whether some of the pixels are blended with the layers below.
     is_averaged
@@ -124,7 +127,7 @@ class PaneCapture:
     Attributes
     ----------
     pixels
-        The RGB levels of the whole canvas.
+        The RGB levels of a canvas-sized redraw of the panes, and the layers they are blended with.
     placement
         The affine between the slice and the canvas.
     source, array
@@ -200,16 +203,16 @@ class PaneCapture:
             )
 
         # NaN marks translucent pixels over an unknown background, which cannot be checked.
-        is_opaque = ~np.isnan(expected[:, 0])
-        if not is_opaque.any():
+        is_checkable = ~np.isnan(expected[:, 0])
+        if not is_checkable.any():
             return Measurement(0)
         # The test for missing dither takes only random samples that are within one level.
-        is_dither_sample = is_random & dithered & is_opaque & (has_table | ~is_blended)
+        is_dither_sample = is_random & dithered & is_checkable & (has_table | ~is_blended)
         is_dither_sample &= np.abs(actual - expected).max(axis=1) < 1
         return Measurement(
-            pixels=int(is_opaque.sum()),
+            pixels=int(is_checkable.sum()),
             worst=int(errors.max()),
-            share_wrong=float(np.mean(errors[is_opaque] > 1)),
+            share_wrong=float(np.mean(errors[is_checkable] > 1)),
             wants_dither=bool(dithered.any()),
             lacks_dither=_is_rounded(actual[is_dither_sample, 1], expected[is_dither_sample, 1]),
             is_blended=bool(is_blended.any()),
@@ -301,7 +304,7 @@ class PaneCapture:
 
 
 class _ExpectedLevels:
-    """Computes the unrounded RGB levels that the plain pipeline gives at points of a slice."""
+    """Computes the plain pipeline's RGB levels at points of a slice, unrounded unless dithered."""
 
     def __init__(self, capture: PaneCapture) -> None:
         self._capture = capture
@@ -312,7 +315,7 @@ class _ExpectedLevels:
         self._last = np.array([capture.rows.stop, capture.columns.stop]) - 1
         block = list(view.block)
         self._offset = np.zeros(2, int)
-        if not self._recipe.needs_slices:  # Only the part that napari has read.
+        if not self._recipe.needs_slices:  # Point steps need only the part that the GPU holds.
             self._offset = self._first
             for axis, part in zip(view.axes, (capture.rows, capture.columns), strict=True):
                 block[axis] = slice(part.start, part.stop)
@@ -450,7 +453,7 @@ def blended_with(session: Session, panes: list[Pane]) -> list[Image]:
         or layer.blending not in coverage.REPRODUCIBLE_BLENDS
     ):
         return []
-    # Under a table, driving levels are blended as the tones that would give them.
+    # The last pass blends driving levels through its table's inverse, which we do not predict.
     has_table = session.renderer.plan.canvas_table is not None
     if any(
         pane.picture.is_added or (has_table and pane.picture.gives_driving_levels) for pane in panes
