@@ -16,7 +16,7 @@ _MOVES = {
     ("viewer.base", "viewer"): "napari_private",
     ("stack", "stack.pixels"): "blocks codes lazy rounding threads",
     ("io.images", "io.images.readers"): ("metaimage nifti nrrd_files plain_images zarr_stores"),
-    ("io.calibration", "io.calibration.reports"): "history_report report svg",
+    ("io.calibration", "io.calibration.reports"): "history_report report",
     ("widgets.common", "widgets.common.screens"): "full_screen run_screen staying_awake",
     ("widgets.tone", "widgets.tone.steps"): (
         "curve_plot linearize_menu ramps stack_panel step_list step_menu undo_keys window_menu"
@@ -26,12 +26,27 @@ _MOVES = {
 _MERGES = {
     "batch.resuming": "batch.task",
     "display.colour": "display.tables.gray_tracking",
+    "display.judging.causes": "display.verdict",
     "display.tables.gray_search": "display.tables.gray_tracking",
     "io.calibration.meter_output": "io.calibration.meter",
+    "io.calibration.readings.bare_column": "io.calibration.readings.spreadsheet",
+    "io.calibration.svg": "io.calibration.reports.report",
+    "io.colour_scales.binary": "io.colour_scales.reading",
+    "io.colour_scales.fsleyes": "io.colour_scales.tables",
     "io.images.dicom.decoding.codestreams": "io.images.dicom.decoding.pixels",
+    "io.images.dicom.decoding.padding": "io.images.dicom.decoding.pixels",
     "io.images.rescale": "io.images.units",
+    "io.images.tiff.sizes": "io.images.tiff.reading",
+    "sensor.wedge": "sensor.patches",
     "stack.statistics.pooling": "stack.statistics.counting",
+    "viewer.tools.compare.split": "viewer.tools.compare.comparison",
+    "viewer.tools.halftones.crt_patterns": "viewer.tools.halftones.inspection",
+    "viewer.tools.halftones.crt_simulation": "viewer.tools.halftones.inspection",
+    "viewer.tools.halftones.iterations": "viewer.tools.halftones.inspection",
+    "volume.compositing": "volume.peeling",
+    "widgets.calibration.quality.history_window": "widgets.calibration.quality.menu",
     "widgets.calibration.quality.options": "widgets.calibration.quality.menu",
+    "widgets.tone.start_page": "widgets.tone.dock",
 }
 """For each module that was merged into another, that other module."""
 NEW_NAMES = {f"{__package__}.{old}": f"{__package__}.{new}" for old, new in _MERGES.items()} | {

@@ -1,4 +1,4 @@
-"""What the user is told of work that went on: notes on a result, and warnings."""
+"""Notes on a result, and warnings, for problems that do not stop the work."""
 
 import warnings
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Which images a batch holds, and where each one goes."""
+"""Listing a batch's images, and the output path of each."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -19,7 +19,7 @@ from napari_tonescale.stack.stack import Stack
 
 @dataclass
 class Summary:
-    """What a job of `apply_to_files` did.
+    """The outcome of a job of `apply_to_files`.
 
     Attributes
     ----------

@@ -52,7 +52,7 @@ _CONTRAST_OF_DRIFT, _CONTRAST_PER_BEND = 0.07, 0.4
 
 @dataclass(frozen=True, eq=False)
 class Display:
-    """What a display emits, in cd/m² without the ``ambient`` light that it reflects.
+    """A display's emitted luminances, in cd/m² without the ``ambient`` light that it reflects.
 
     Get one from `read_display`, `Display.from_readings`, an `EyeRun` or `Display.typical`.
 

@@ -1,4 +1,4 @@
-"""What the readings of a run can promise so far, and whether more are worth taking."""
+"""The evenness predicted from a run's readings so far, and whether more are worth taking."""
 
 import numpy as np
 from numpy.typing import ArrayLike

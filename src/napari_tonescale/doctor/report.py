@@ -1,4 +1,4 @@
-"""What the doctor found, as text for a bug report. It holds no path and no name of a user."""
+"""The doctor's findings, as text for a bug report. The text holds no path and no user name."""
 
 from typing import Literal
 

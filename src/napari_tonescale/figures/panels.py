@@ -1,4 +1,4 @@
-"""What one panel of a figure shows, and its pixels at any size."""
+"""The contents of one panel of a figure, and its pixels at any size."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""What a user keeps between runs: presets, profiles with their checks, and monitors' tables."""
+"""A user's saved settings: presets, profiles with their checks, and monitors' tables."""
 
 import hashlib
 import os

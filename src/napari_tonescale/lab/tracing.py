@@ -1,4 +1,4 @@
-"""From a raster image to SVG, by way of a data-dependent triangulation.
+"""Tracing a raster image as SVG, by way of a data-dependent triangulation.
 
 Messina, Ingrà, Battiato and Di Blasi, SPIE Electronic Imaging newsletter, 2005, give the steps. How
 regions are found, how curves are fitted and how gaps are avoided is ours.

@@ -1,4 +1,4 @@
-"""What can be known of a stack's result before any pixel is read."""
+"""The properties of a stack's result that are known before any pixel is read."""
 
 from collections.abc import Sequence
 

@@ -53,7 +53,7 @@ class Request(Enum):
 
 @dataclass(frozen=True)
 class LayerState:
-    """What is known of an image layer, and what the user has asked of it.
+    """The facts about an image layer, and the user's choices for it.
 
     Attributes
     ----------
@@ -113,7 +113,7 @@ class ViewerTable:
 
 @dataclass(frozen=True)
 class Gpu:
-    """What the canvas supports: our shader on single layers, and the last pass over all of them."""
+    """The canvas's support for our shader on single layers, and for the last pass over them all."""
 
     has_shader: bool = False
     has_last_pass: bool = False
@@ -166,7 +166,7 @@ class Arrangement:
 
 
 class Linearized(Enum):
-    """Where the display's table is applied to a picture."""
+    """The stage at which the display's table is applied to a picture."""
 
     NOWHERE = auto()
     IN_PIXELS = auto()

@@ -11,7 +11,7 @@ _NO_PADDING = (np.inf, -np.inf)
 
 
 class Grid(NamedTuple):
-    """Where a volume's voxels lie. ``shape`` is (z, y, x); ``affine`` maps (x, y, step) to mm.
+    """A volume's voxel positions. ``shape`` is (z, y, x); ``affine`` maps (x, y, step) to mm.
 
     ``steps`` says how far each slice lies along the z axis; on an even grid, that is its index.
     """

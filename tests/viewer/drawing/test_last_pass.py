@@ -8,8 +8,8 @@ import napari_tonescale as ts
 from napari_tonescale.viewer import fidelity, napari_private, set_display, show
 from napari_tonescale.viewer.drawing import last_pass
 from napari_tonescale.viewer.session import session_for
+from napari_tonescale.viewer.tools.compare.comparison import Split
 from napari_tonescale.viewer.tools.compare.sides import against_reference
-from napari_tonescale.viewer.tools.compare.split import Split
 
 ROWS = np.linspace(0, 1, 256)
 LEVELS = 6.3 + 240 * ROWS**1.4  # It reaches neither black nor white.

@@ -14,7 +14,7 @@ from napari_tonescale.viewer import show
 from napari_tonescale.viewer.plan import Side
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
-from napari_tonescale.viewer.tools.halftones import crt_simulation, iterations
+from napari_tonescale.viewer.tools.halftones import inspection
 from napari_tonescale.viewer.tools.results import peeling, resampled_layers
 from napari_tonescale.widgets.lab import methods
 from napari_tonescale.widgets.sensor import outlines
@@ -102,7 +102,7 @@ def side_by_side(session):
 
 def on_a_crt(session):
     session.edit(ts.Stack([WINDOW, ts.Halftone()]))
-    SideBySide(session, crt_simulation.simulated_crt_sides(session, ts.SimulateCrt))
+    SideBySide(session, inspection.simulated_crt_sides(session, ts.SimulateCrt))
 
 
 WHOLE = {
@@ -167,7 +167,7 @@ def test_a_resampled_layer(model, tmp_path):
 
 def shens_iterations(session):
     session.edit(ts.Stack([WINDOW, ts.StochasticHalftone()]))
-    made = made_by(session.viewer, lambda: iterations.add_iterations(session))
+    made = made_by(session.viewer, lambda: inspection.add_iterations(session))
     return made[-1]
 
 

@@ -12,8 +12,8 @@ from napari_tonescale.stack.overlay import overlay_steps
 from napari_tonescale.viewer import fidelity, set_display, show
 from napari_tonescale.viewer.session import session_for
 from napari_tonescale.viewer.session.readout import readout
+from napari_tonescale.viewer.tools.compare.comparison import Split
 from napari_tonescale.viewer.tools.compare.sides import against_reference
-from napari_tonescale.viewer.tools.compare.split import Split
 from napari_tonescale.viewer.tools.results.figures import figure_of
 from napari_tonescale.widgets.tone.figure_dialog import FigureDialog
 

@@ -1,4 +1,4 @@
-"""What readings of neighbouring levels show of a panel's roughness and its merged levels."""
+"""A panel's roughness and merged levels, estimated from readings of neighbouring levels."""
 
 from typing import NamedTuple
 

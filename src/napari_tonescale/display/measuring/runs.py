@@ -18,7 +18,7 @@ _BANDS = 7
 
 
 class Outlook(NamedTuple):
-    """What the answers so far promise, in a sentence or two, and whether the run may well end."""
+    """A sentence or two on the result that the answers so far predict, and whether they suffice."""
 
     text: str = ""
     is_enough: bool = False
@@ -105,7 +105,7 @@ class Match:
 
     @property
     def step(self) -> float:
-        """By how many levels one key press changes the gray."""
+        """The number of levels by which one key press changes the gray."""
         return (self.high - self.low) / 100
 
     def picture(self, size: int, gray: float) -> Array:

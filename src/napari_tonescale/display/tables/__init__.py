@@ -1,1 +1,1 @@
-"""What linearizes a display: JND curves, targets, the choice of levels, and profiles."""
+"""Tables that linearize a display: JND curves, targets, the choice of levels, and profiles."""

@@ -1,4 +1,4 @@
-"""What the columns of a curve's table are called, and the driving range that a file states."""
+"""The column names of a curve's table, and the driving range that a file states."""
 
 import re
 

@@ -3,9 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
 from napari_tonescale.arrays import Array
 from napari_tonescale.errors import AmbiguousError, FileError
-from napari_tonescale.io.colour_scales import binary, fsleyes, mricron, palettes, tables
+from napari_tonescale.io.colour_scales import mricron, palettes, tables
 from napari_tonescale.io.colour_scales.entries import scale_from
 from napari_tonescale.io.files import PathLike, bytes_of, file_errors, is_json, read_text
 from napari_tonescale.notes import warn
@@ -13,6 +15,12 @@ from napari_tonescale.stack.steps import ColourScale
 
 _HEAD_BYTES = 1024
 """How much of a file is read to detect its format: more than any binary table has."""
+
+NIH_MAGIC = b"ICOL"
+RAW_SIZES = (768, 970)
+"""ImageJ also takes files of 970 bytes for raw tables, and ignores their ends."""
+_NIH_HEADER_BYTES = 32
+_BINARY_ENTRIES = 256
 
 
 def read_colour_scale(path: PathLike) -> ColourScale:
@@ -66,15 +74,15 @@ def read_colour_scale(path: PathLike) -> ColourScale:
 
 def _read_entries(path: Path, head: bytes, notes: list[str]) -> Array:
     is_lut = path.suffix.lower() == ".lut"
-    if head.startswith(binary.NIH_MAGIC):
-        return binary.nih_entries(head)
-    if len(head) in binary.RAW_SIZES and not _is_text(path):
+    if head.startswith(NIH_MAGIC):
+        return nih_entries(head)
+    if len(head) in RAW_SIZES and not _is_text(path):
         if not is_lut:  # Photoshop's tables, for one, have this size and another order.
             raise AmbiguousError(
                 "a binary table does not state the order of its colours; "
                 "if it is from ImageJ or MRIcron, give it the suffix .lut"
             )
-        return binary.raw_entries(head, notes)
+        return raw_entries(head, notes)
     if is_lut and not _is_text(path):
         size = path.stat().st_size
         raise FileError(f"it is no text table, and has {size:,} bytes where a binary one has 768")
@@ -85,7 +93,7 @@ def _read_entries(path: Path, head: bytes, notes: list[str]) -> Array:
         return mricron.node_entries(text, notes)
     if mricron.is_table(text):
         return mricron.table_entries(text, notes)
-    return tables.table_entries(fsleyes.as_plain_table(text, is_lut), is_lut, notes)
+    return tables.table_entries(tables.as_plain_table(text, is_lut), is_lut, notes)
 
 
 def _is_text(path: Path) -> bool:
@@ -101,3 +109,38 @@ def _is_text(path: Path) -> bool:
         return False
     triples = re.findall(r"\d(?:[\s,;|\"%]+[\d.]+){2}|#[0-9a-fA-F]{3}", text)
     return len(triples) >= 2
+
+
+def raw_entries(content: bytes, notes: list[str]) -> Array:
+    """Return the 256 colours of a binary table without a header: all reds, greens, then blues.
+
+    ImageJ and MRIcron write such tables. Warnings are appended to ``notes``.
+    """
+    levels = np.frombuffer(content, np.uint8, 3 * _BINARY_ENTRIES) / 255
+    entries = levels.reshape(3, _BINARY_ENTRIES).T
+    # A colour scale is smooth, so a far smoother interleaved reading suggests that order.
+    if _total_variation(levels.reshape(_BINARY_ENTRIES, 3)) < _total_variation(entries) / 10:
+        notes.append(
+            "it was read as ImageJ reads it, all reds first, but it looks as if it lists red, "
+            "green and blue colour by colour"
+        )
+    return entries
+
+
+def nih_entries(content: bytes) -> Array:
+    """Return the colours of a table with NIH Image's header, interpolated to 256 as in ImageJ."""
+    count = int.from_bytes(content[6:8], "big")
+    if not 2 <= count <= _BINARY_ENTRIES:
+        raise FileError(f"its NIH Image header states {count} colours; 2 to 256 are possible")
+    if len(content) < _NIH_HEADER_BYTES + 3 * count:
+        raise FileError(f"it ends before the {count} colours that its header states")
+    channels = np.frombuffer(content, np.uint8, 3 * count, _NIH_HEADER_BYTES).reshape(3, count)
+    # ImageJ reaches the last colour one interval before the end, and stays there.
+    positions = np.arange(_BINARY_ENTRIES) * count / _BINARY_ENTRIES
+    return np.column_stack(
+        [np.interp(positions, range(count), levels / 255) for levels in channels]
+    )
+
+
+def _total_variation(entries: Array) -> float:
+    return float(np.abs(np.diff(entries, axis=0)).sum())

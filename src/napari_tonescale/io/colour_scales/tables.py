@@ -18,6 +18,10 @@ _HEX = re.compile(r"(?<![\w#])#([0-9a-f]{8}|[0-9a-f]{6}|[0-9a-f]{3})\b", re.IGNO
 _COMMENT = re.compile(r"\s*(//|#[\s#]|#$|#(?![0-9a-f]+\b)[a-z]+:? )", re.IGNORECASE)
 """A mistyped colour and a spreadsheet's error start with # too, and must not pass for comments."""
 
+_FRACTION = r"(?:[01](?:\.\d*)?|\.\d+|\d(?:\.\d*)?[eE]-\d+)"
+_FSLEYES_LABEL = re.compile(rf"(\d+\s+{_FRACTION}\s+{_FRACTION}\s+{_FRACTION})(?:\s+(.+))?")
+_VEST_COLOUR = re.compile(r"<-color\{([^}]*)\}->")
+
 
 def table_entries(text: str, is_lut: bool, notes: list[str]) -> Array:
     """Parse a text table into equally spaced RGB or RGBA entries, from 0 to 1.
@@ -206,3 +210,21 @@ def _rgba(digits: str) -> list[int]:
     if len(digits) == 3:
         digits = "".join(2 * digit for digit in digits)
     return list(bytes.fromhex(digits.ljust(8, "f")))
+
+
+def as_plain_table(text: str, is_lut: bool) -> str:
+    """Rewrite an FSLeyes label table, or FSL's older VEST table, as a plain table with a header.
+
+    The labels' names are dropped. Any other text is returned unchanged.
+    """
+    if text.lstrip().startswith("%!VEST-LUT"):
+        return "\n".join(["red,green,blue", *_VEST_COLOUR.findall(text)])
+    lines = [line.strip() for line in text.split("\n")]
+    found = [_FSLEYES_LABEL.fullmatch(line) for line in lines if line and not line.startswith("#")]
+    rows = [row for row in found if row is not None]
+    if not is_lut or len(rows) < len(found):
+        return text
+    # A name may be any text, and so also a number. Only numbers up to 1 could be opacities.
+    if all(row[2] is None or re.fullmatch(_FRACTION, row[2]) for row in rows):
+        return text
+    return "\n".join(["index red green blue", *(" ".join(row[1].split()) for row in rows)])

@@ -19,7 +19,7 @@ _VECTOR_INTENTS = (1004, 1005, 1006, 1007, 1010, 2006)
 
 @dataclass(frozen=True)
 class Space:
-    """What a scan's coordinates refer to; see `Scan` for the fields. Empty codes are unknown."""
+    """A scan's coordinate system; see `Scan` for the fields. Empty codes are unknown."""
 
     subject: str = ""
     visit: str = ""
@@ -50,7 +50,7 @@ def fusion_obstacle(one: Space, other: Space) -> str:
 
 @dataclass(frozen=True)
 class ValueKind:
-    """What a scan's values are, as its header says.
+    """The kind of quantity that a scan's values are, as its header states it.
 
     Attributes
     ----------

@@ -155,7 +155,7 @@ def _is_kind_taken(kind: str, claimant: type[Step]) -> bool:
 
 
 class StepContext(NamedTuple):
-    """What a point step may need to know of the stack around it."""
+    """The facts about the surrounding stack that a point step may need."""
 
     before_devices: bool = False
     with_fine_grays: bool = False

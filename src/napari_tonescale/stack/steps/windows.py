@@ -95,7 +95,7 @@ class Window(PointStep):
 
     @property
     def edges(self) -> tuple[float, float]:
-        """Where the ramp starts and ends; for the sigmoid, where its middle tangent does."""
+        """The values at the two ends of the ramp, or of the sigmoid's middle tangent."""
         low = self.center - self.width / 2
         high = self.center + self.width / 2
         if self.function == "linear":

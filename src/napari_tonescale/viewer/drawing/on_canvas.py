@@ -1,4 +1,4 @@
-"""Where a layer's slice lies on the canvas, as vispy draws it."""
+"""The position of a layer's slice on the canvas, as vispy draws it."""
 
 from typing import Any, NamedTuple
 

@@ -1,1 +1,1 @@
-"""What napari's manifest calls: the reader, the writer and the samples."""
+"""The entry points of napari's manifest: the reader, the writer and the samples."""

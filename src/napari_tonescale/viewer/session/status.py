@@ -41,7 +41,7 @@ _FEATURES_DISABLED = (
 
 
 class Fidelity(NamedTuple):
-    """What the status line says of a layer on the screen.
+    """The status line's message on how faithfully a layer is drawn.
 
     Attributes
     ----------

@@ -32,7 +32,7 @@ from napari_tonescale.viewer.scene.view import SavedCamera
 from napari_tonescale.viewer.session import Session
 from napari_tonescale.viewer.tools import new_steps
 from napari_tonescale.viewer.tools.compare.comparison import Sides
-from napari_tonescale.viewer.tools.halftones import crt_patterns, crt_simulation, iterations
+from napari_tonescale.viewer.tools.halftones import inspection
 from napari_tonescale.viewer.tools.halftones.settings import halftone_of, set_delta
 from napari_tonescale.viewer.tools.results import exporting
 from napari_tonescale.widgets.common import fields, parts
@@ -222,7 +222,7 @@ class HalftoneDock(Dock):
         plotted = drawn or Halftone()
         loss = plotted.delta or self.crt_options.delta
         self.plot_title.say(f"Flat grays on a CRT with a light loss of {loss:.2f}:")
-        chart = partial(crt_simulation.tone_chart, plotted, loss)
+        chart = partial(inspection.tone_chart, plotted, loss)
         self.jobs.submit("chart", chart, self.plot.show_chart)
 
     def _set_halftone(self, title: str) -> None:
@@ -248,14 +248,14 @@ class HalftoneDock(Dock):
         self.controller.replan()
 
     def _simulated_sides(self, session: Session) -> Sides:
-        return crt_simulation.simulated_crt_sides(
+        return inspection.simulated_crt_sides(
             session, lambda: SimulateCrt(delta=self._light_loss, blur=self.crt_options.blur)
         )
 
     def _fill_result_menu(self, menu: QMenu) -> None:
         guarded = self.guarded
         if self.session and isinstance(halftone_of(self.session.stack), StochasticHalftone):
-            add = guarded(lambda: iterations.add_iterations(self.subject()))
+            add = guarded(lambda: inspection.add_iterations(self.subject()))
             parts.add_action(menu, "Iterations as a layer", add)
         parts.add_action(
             menu, "As PNG or TIFF…", guarded(self._export), "PNG: this slice. TIFF: all slices."
@@ -306,7 +306,7 @@ class HalftoneDock(Dock):
             "The two upper squares must be equally bright. If the lower two are, no light is lost.",
             "Only the step from the first to the second block should be large.",
         )
-        for name, tip in zip(crt_patterns.PATTERNS, tips, strict=True):
+        for name, tip in zip(inspection.PATTERNS, tips, strict=True):
             parts.add_action(
                 menu, f"Show the {name}", partial(self.guarded(self._show_pattern), name, tip), tip
             )
@@ -316,13 +316,11 @@ class HalftoneDock(Dock):
             comparison.close()
         source = self.session.layer if self.session else None
         view = SavedCamera(self.viewer)
-        layer = crt_patterns.add_pattern(self.viewer, name, source)
-        if name == crt_patterns.DELTA_PATTERN:
+        layer = inspection.add_pattern(self.viewer, name, source)
+        if name == inspection.DELTA_PATTERN:
             self._pattern = layer
             found = partial(self._offer_delta, partial(self._save_delta, source, layer, view))
-            crt_patterns.on_delta_click(
-                self.viewer, layer, lambda delta: soon(partial(found, delta))
-            )
+            inspection.on_delta_click(self.viewer, layer, lambda delta: soon(partial(found, delta)))
         self.message.say(tip)
 
     def _offer_delta(self, use: Callable[[float], None], delta: float) -> None:

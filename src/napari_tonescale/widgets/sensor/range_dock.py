@@ -10,9 +10,8 @@ from napari_tonescale.arrays import Array
 from napari_tonescale.display.judging.charts import Chart, Line
 from napari_tonescale.errors import ParameterError
 from napari_tonescale.model import Frozen, control
-from napari_tonescale.sensor import wedge
 from napari_tonescale.sensor.dynamic_range import DynamicRange, dynamic_range
-from napari_tonescale.sensor.patches import Patch
+from napari_tonescale.sensor.patches import DENSITY_STEP, Patch, wedge
 from napari_tonescale.stack.stack import Stack
 from napari_tonescale.stack.steps import Log, Window
 from napari_tonescale.viewer.scene import layers
@@ -30,7 +29,7 @@ class RangeOptions(Frozen):
     """The settings for `dynamic_range`."""
 
     densities: str = control(
-        f"0 {wedge.DENSITY_STEP}",
+        f"0 {DENSITY_STEP}",
         tip="Of the patches, in the order that you drew them, with spaces between. "
         "Two values stand for equal steps.",
     )
@@ -124,7 +123,7 @@ class DynamicRangeDock(SampleDock[RangeOptions]):
         )
 
     def open_sample(self) -> None:
-        image, patches = wedge.wedge()
+        image, patches = wedge()
         layer = self.viewer.add_image(image, name="step wedge (invented)")
         self.session_of(layer).edit(
             Stack([Window.from_range(image.min(), image.max()), Log(gain=1000)])

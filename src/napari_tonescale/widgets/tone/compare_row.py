@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_tonescale.viewer.scene import layers
 from napari_tonescale.viewer.session import Session
-from napari_tonescale.viewer.tools.compare.comparison import Comparison, Hold, Sides
+from napari_tonescale.viewer.tools.compare.comparison import Comparison, Hold, Sides, Split
 from napari_tonescale.viewer.tools.compare.linearizing_effect import low_contrast_layer
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.compare.sides import (
@@ -16,7 +16,6 @@ from napari_tonescale.viewer.tools.compare.sides import (
     against_reference,
     default_reference,
 )
-from napari_tonescale.viewer.tools.compare.split import Split
 from napari_tonescale.viewer.tools.navigation import series
 from napari_tonescale.viewer.tools.navigation.interaction import REFERENCE_KEY
 from napari_tonescale.viewer.tools.navigation.series import role_of

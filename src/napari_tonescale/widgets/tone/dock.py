@@ -4,10 +4,11 @@ from functools import partial
 
 from napari.viewer import Viewer
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QMenu, QSizePolicy, QWidget
+from qtpy.QtWidgets import QFileDialog, QMenu, QSizePolicy, QWidget
 
 from napari_tonescale.notes import as_note
 from napari_tonescale.viewer.drawing import screen_fit
+from napari_tonescale.viewer.plugin import reader, samples
 from napari_tonescale.viewer.scene import layers, placing
 from napari_tonescale.viewer.session import status
 from napari_tonescale.viewer.session.readout import readout
@@ -16,6 +17,7 @@ from napari_tonescale.viewer.tools.compare.linearizing_effect import VisibleDiff
 from napari_tonescale.viewer.tools.navigation import planes, series, windowing
 from napari_tonescale.viewer.tools.navigation.interaction import DRAG_MODIFIER, Interaction
 from napari_tonescale.viewer.tools.results.resampled_layers import resample_in_background
+from napari_tonescale.viewer.tools.results.scan_layers import LayerData, add_layers
 from napari_tonescale.widgets.common import parts
 from napari_tonescale.widgets.common.dock import Dock
 from napari_tonescale.widgets.tone import saving
@@ -23,7 +25,6 @@ from napari_tonescale.widgets.tone.compare_row import CompareRow
 from napari_tonescale.widgets.tone.last_steps import LastSteps
 from napari_tonescale.widgets.tone.reading import ViewControls
 from napari_tonescale.widgets.tone.series_choice import SeriesChoice
-from napari_tonescale.widgets.tone.start_page import StartPage
 from napari_tonescale.widgets.tone.status_row import StatusRow
 from napari_tonescale.widgets.tone.steps.stack_panel import StackPanel
 from napari_tonescale.widgets.tone.steps.undo_keys import UndoKeys
@@ -369,3 +370,40 @@ class ToneDock(Dock):
 
         self.compare.stop()
         self.controller.reset(session, compare_again if mode else None)
+
+
+class StartPage(QWidget):
+    """The page shown while no image layer is selected. It opens a file, a folder or the sample."""
+
+    def __init__(self, dock: Dock) -> None:
+        super().__init__()
+        self._dock = dock
+        self.open_file = parts.button(
+            "Open a file…",
+            "DICOM, NIfTI, NRRD, MetaImage, TIFF or a picture",
+            dock.guarded(partial(self._open, is_folder=False)),
+        )
+        self.open_folder = parts.button(
+            "Open a folder…",
+            "A DICOM series or study, or a Zarr store",
+            dock.guarded(partial(self._open, is_folder=True)),
+        )
+        self.sample = parts.button(
+            "Sample CT", "A slice of a head", dock.guarded(lambda: self._add(samples.ct()))
+        )
+        text = parts.Text("Select an image layer, or open an image.")
+        layout = parts.column(self, text, self.open_file, self.open_folder, self.sample)
+        layout.addStretch()
+
+    def _open(self, is_folder: bool) -> None:
+        if is_folder:
+            path = QFileDialog.getExistingDirectory(self, "Open a folder of images")
+        else:
+            path, _ = QFileDialog.getOpenFileName(self, "Open an image")
+        if path:
+            self._add(reader.read_layers(path))
+
+    def _add(self, made: list[LayerData]) -> None:
+        viewer = self._dock.viewer
+        added = add_layers(viewer, made)
+        layers.select(viewer, [layer for layer in added if layer.visible][-1:])

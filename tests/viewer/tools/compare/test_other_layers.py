@@ -7,10 +7,9 @@ from support.gui import labels_on_canvas, wait
 import napari_tonescale as ts
 from napari_tonescale.viewer import fidelity, show
 from napari_tonescale.viewer.session import controller_of, session_for, status
-from napari_tonescale.viewer.tools.compare.comparison import Hold
+from napari_tonescale.viewer.tools.compare.comparison import Hold, Split
 from napari_tonescale.viewer.tools.compare.side_by_side import SideBySide
 from napari_tonescale.viewer.tools.compare.sides import against_reference
-from napari_tonescale.viewer.tools.compare.split import Split
 
 WAYS = {"split": Split, "side by side": SideBySide, "hold": Hold}
 MODES = ["split", "side by side"]

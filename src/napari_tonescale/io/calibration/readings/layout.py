@@ -1,4 +1,4 @@
-"""What a user can say about a file of readings, and what a reader found in it."""
+"""The layout that a user can state for a file of readings, and a reader's findings in the file."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

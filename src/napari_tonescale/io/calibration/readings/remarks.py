@@ -1,4 +1,4 @@
-"""What the text around a table says: the ambient light, other luminances, and a calibration."""
+"""Parsing the text around a table for the ambient light, other luminances, and a calibration."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Readings in a table with a column of levels and one or several of luminances."""
+"""Readings in a table: one or several columns of luminances, with stated or assumed levels."""
 
 import re
 from dataclasses import replace
@@ -7,11 +7,12 @@ import numpy as np
 
 from napari_tonescale.arrays import Array
 from napari_tonescale.display.display import Display
-from napari_tonescale.errors import AmbiguousError, CurveError
-from napari_tonescale.io.calibration.readings import bare_column, level_ranges, remarks, units
+from napari_tonescale.errors import AmbiguousError, CurveError, FileError
+from napari_tonescale.io.calibration.columns import LEVEL, LUMINANCE, NITS, stated_max_level
+from napari_tonescale.io.calibration.readings import evidence, level_ranges, remarks, units
 from napari_tonescale.io.calibration.readings.layout import Found, Layout
 from napari_tonescale.io.calibration.readings.picking import pick
-from napari_tonescale.io.calibration.tables import Table, parse_table
+from napari_tonescale.io.calibration.tables import Row, Table, is_number, parse_table, plain_words
 
 _PATTERN_NAME = re.compile(
     r"""(?<![^\s,;|"'])(?:TG-?(?:18|270)[-_ ]?)?(?P<uniform>U)?LN(?:8|12)?[-_ ]?(?P<n>\d{2,3})
@@ -20,13 +21,18 @@ _PATTERN_NAME = re.compile(
 )
 _MAX_DENSITY = 6
 
+ASSUMED_LEVELS = "assumed level"
+_USUAL_COUNTS = (18, 52, 256)
+"""The runs of TG18 and TG270, whose levels are 15, 5 and 1 apart."""
+_ONE_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
 
 def table_in(text: str) -> tuple[Table, str | None]:
     """Return the table with plain numbers in its cells, and the unit that they had."""
     if len(_PATTERN_NAME.findall(text)) >= 3:
         text = _PATTERN_NAME.sub(_level_of_pattern, text)
     text, unit = units.without_units_in_cells(text)
-    return bare_column.table_in(text) or parse_table(text), unit
+    return _bare_column_table(text) or parse_table(text), unit
 
 
 def _level_of_pattern(name: re.Match[str]) -> str:
@@ -46,7 +52,7 @@ def read(text: str, layout: Layout) -> Found:
         if not layout.luminance_columns and len(whole.header) == 2:
             units.refuse_densities(whole, column)
     table, level_column, columns, notes, ambient_of_columns = pick(whole, layout)
-    if table.header[:1] == [bare_column.ASSUMED_LEVELS]:
+    if table.header[:1] == [ASSUMED_LEVELS]:
         notes.append(
             f"The file has no levels. Its {len(table.rows)} readings were taken to run from black "
             "to white in equal steps."
@@ -150,3 +156,77 @@ def _scales(
     else:
         words = "cd/m², assumed"
     return np.array([units.NITS_PER_UNIT[one or "cd/m2"] for one in found]), words
+
+
+def _bare_column_table(text: str) -> Table | None:
+    """Return a lone column of luminances with equally spaced levels, or None for any other text.
+
+    A run over the usual patches is often jotted down without its levels.
+    """
+    lines = text.split("\n")
+    cells = [line.strip("\"',;| \t") for line in lines]
+    found = [index for index, cell in enumerate(cells) if _ONE_NUMBER.fullmatch(cell)]
+    if len(found) < 3:
+        return None
+    numbers = [cells[index] for index in found]
+    others = [cell for cell in cells if cell and not _ONE_NUMBER.fullmatch(cell)]
+    if sum(map(_has_two_numbers, others)) >= len(found):
+        return None  # These are the unfinished rows of a wider table.
+    name = _column_name(cells[: found[0]])
+    if _names_levels(name) or _may_be_two_columns(numbers) or _are_levels(numbers):
+        return None
+    if len(found) not in _USUAL_COUNTS:
+        raise FileError(
+            f"the table has only one column, of {len(found)} numbers; add the level of each, "
+            "which can be assumed only for 18, 52 or 256 readings"
+        )
+    preamble = "\n".join(lines[: found[0]])
+    levels = np.linspace(0, stated_max_level(preamble) or 255, len(found))
+    rows = [
+        Row(index + 1, [f"{level:.8g}", cells[index]])
+        for index, level in zip(found, levels, strict=True)
+    ]
+    remarks = [lines[index] for index in range(found[0], len(lines)) if index not in found]
+    return Table([ASSUMED_LEVELS, name], rows, preamble, ";", "\n".join(remarks))
+
+
+def _has_two_numbers(line: str) -> bool:
+    return sum(map(is_number, re.split(r"[\s\"',;|]+", line))) >= 2
+
+
+def _column_name(above: list[str]) -> str:
+    """Return the line above the numbers; empty if it is a comment or states a value."""
+    last = next((line for line in reversed(above) if line), "")
+    without_unit = re.sub(NITS, "", plain_words(last))
+    if last.startswith(("#", "//")) or re.search(r"\d", without_unit):
+        return ""
+    return last
+
+
+def _names_levels(name: str) -> bool:
+    """Whether a header is that of levels alone, or of levels and a second column."""
+    words = plain_words(name)
+    if not re.search(LEVEL, words):
+        return False
+    return not re.search(LUMINANCE, words) or bool(re.search(r"[,;|\t]", name))
+
+
+def _may_be_two_columns(numbers: list[str]) -> bool:
+    """Whether "15,2" may be a level and its value, and not a number with a decimal comma."""
+    pairs = [number.split(",") for number in numbers if re.fullmatch(r"\d+,\d+", number)]
+    if not pairs:
+        return False
+    if len(numbers) not in _USUAL_COUNTS:
+        return True
+    before, after = np.array(pairs, float).T
+    # Decimals jump about, while the whole parts curve upwards as luminances do.
+    decimals_jump = np.count_nonzero(np.diff(after) < 0) > len(after) / 5
+    share = evidence.share_at_mid_gray(np.arange(len(before)), before)
+    return not (decimals_jump and share < evidence.MAX_MID_GRAY_OF_GAMMA)
+
+
+def _are_levels(numbers: list[str]) -> bool:
+    """Return whether these are whole numbers that span a driving range, as levels or a LUT do."""
+    if not all(number.isdecimal() for number in numbers):
+        return False
+    return level_ranges.look_like_levels(np.array(numbers, float))

@@ -2,7 +2,7 @@
 
 import datetime
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any, Self
@@ -10,15 +10,16 @@ from typing import Any, Self
 import numpy as np
 
 from napari_tonescale._version import __version__
+from napari_tonescale.arrays import Array
 from napari_tonescale.display.display import Display, Linearization
 from napari_tonescale.display.judging import aapm
-from napari_tonescale.display.judging.charts import Assessments, charts
+from napari_tonescale.display.judging.charts import Assessments, Chart, charts, line_colours
 from napari_tonescale.display.judging.history import History
 from napari_tonescale.display.judging.metric_table import METRICS
 from napari_tonescale.display.judging.metrics import Assessment
 from napari_tonescale.display.verdict import verdict
 from napari_tonescale.errors import CurveError, FileError
-from napari_tonescale.io.calibration.reports import history_report, svg
+from napari_tonescale.io.calibration.reports import history_report
 from napari_tonescale.model import wrap
 
 _SIMULATED = (
@@ -41,6 +42,9 @@ _UNVERIFIED = (
     "Predicted figures come from the readings that the table was fitted to, so noise flatters "
     "them. Verify them with a second set, measured through the table."
 )
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 60, 450, 30, 260
+"""The edges of a chart's frame, in the SVG's coordinates."""
 
 
 @dataclass(frozen=True)
@@ -220,7 +224,7 @@ class Report:
 
         source = (files(__package__) / "report.html.jinja").read_text(encoding="utf-8")
         template = Environment(autoescape=True, trim_blocks=True).from_string(source)
-        plots = {title: svg.lay_out(chart) for title, chart in charts(self.assessments).items()}
+        plots = {title: lay_out(chart) for title, chart in charts(self.assessments).items()}
         history = self.history or History(profile=self.name)
         return template.render(
             report=self,
@@ -228,7 +232,7 @@ class Report:
             plots=plots,
             tables=history_report.tables(history) + self._reading_tables(),
             record=self._record(),
-            history_plots={title: svg.lay_out(chart) for title, chart in history.charts().items()},
+            history_plots={title: lay_out(chart) for title, chart in history.charts().items()},
         )
 
     def _record(self) -> list[tuple[str, str]]:
@@ -274,3 +278,52 @@ def _json_column(one: Assessment) -> dict[str, Any]:
         },
         "luminances": one.luminances.tolist(),
     }
+
+
+def lay_out(chart: Chart) -> dict[str, Any]:
+    """Return the lines, ticks and frame that ``report.html.jinja`` draws for ``chart``."""
+    x = np.concatenate([line.x for line in chart.lines])
+    y = np.concatenate([line.y for line in chart.lines])
+    to_x, x_ticks = _axis(x, chart.logarithmic[0], _LEFT, _RIGHT)
+    to_y, y_ticks = _axis(y, chart.logarithmic[1], _BOTTOM, _TOP)
+    lines = []
+    for line, colour in zip(chart.lines, line_colours(chart), strict=True):
+        places = [(f"{x:.1f}", f"{y:.1f}") for x, y in zip(to_x(line.x), to_y(line.y), strict=True)]
+        lines.append(
+            {
+                "label": line.label,
+                "guide": line.guide,
+                "colour": colour,
+                "places": places,
+                "points": " ".join(map(",".join, places)),
+            }
+        )
+    frame = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
+    return {"chart": chart, "lines": lines, "x_ticks": x_ticks, "y_ticks": y_ticks, **frame}
+
+
+def _axis(
+    values: Array, logarithmic: bool, start: int, end: int
+) -> tuple[Callable[[Array], Array], list[tuple[float, str]]]:
+    """Return a function from values to coordinates, and each tick's coordinate and label."""
+    scale: Callable[[Array], Array] = np.log10 if logarithmic else np.asarray
+    low = scale(values).min()
+    high = scale(values).max()
+    if high - low < 1e-9:  # A flat line still needs a range.
+        low -= 1
+        high += 1
+    if logarithmic:
+        ticks = 10 ** np.arange(np.ceil(low), np.floor(high) + 1)
+    else:
+        # The smallest round step that divides the range into at most seven.
+        steps = 10 ** np.floor(np.log10(high - low) - 1) * np.array([1, 2, 5, 10, 20])
+        step = steps[(high - low) / steps <= 7][0]
+        # Adding 0 keeps a label from reading "-0".
+        ticks = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0
+
+    def place(data: Array) -> Array:
+        return start + (scale(data) - low) / (high - low) * (end - start)
+
+    return place, [
+        (round(at, 1), f"{tick:g}") for at, tick in zip(place(ticks), ticks, strict=True)
+    ]

@@ -14,7 +14,7 @@ from napari_tonescale.io.files import file_errors
 from napari_tonescale.io.files.stamps import require_unchanged
 from napari_tonescale.io.images import opening_picture
 from napari_tonescale.io.images.dicom.assembling import copies, geometry, places, roles, sorting
-from napari_tonescale.io.images.dicom.decoding import overlays, padding, pixels
+from napari_tonescale.io.images.dicom.decoding import overlays, pixels
 from napari_tonescale.io.images.dicom.parsing import privacy
 from napari_tonescale.io.images.dicom.parsing.frames import File, Frame
 from napari_tonescale.io.images.meaning import LABELS, ValueKind
@@ -161,7 +161,7 @@ class Series:
             if file.stored_padding:  # A segmentation omits the slices that are all background.
                 is_omitted = [frame.index is None for frame in decoded or frames]
                 slices[is_omitted] = file.stored_padding[0]
-            data, padding_range = padding.with_one_padding(slices, decoded or frames, notes)
+            data, padding_range = pixels.with_one_padding(slices, decoded or frames, notes)
             windows = _named_windows(frames, _typical_slice(self.grid[0]))
             if any(frame.windows for frame in frames):
                 window = next(iter(windows.values()))

@@ -1,1 +1,1 @@
-"""What the halftone dock shows: a simulated CRT, iterations, and test patterns."""
+"""The halftone dock's tools: setting a stack's halftone, and inspecting it in the viewer."""

@@ -1,4 +1,4 @@
-"""Where a series lies in the patient, and what a regular grid cannot show of that."""
+"""A series' position in the patient, and its departures from a regular grid."""
 
 from typing import NamedTuple
 

@@ -1,1 +1,1 @@
-"""From a file's header to a description of each of its frames. No pixel is read."""
+"""Parsing a file's header into a description of each of its frames. No pixel is read."""

@@ -19,7 +19,7 @@ JPEG_2000_AND_LS = (*uid.JPEG2000TransferSyntaxes, *uid.JPEGLSTransferSyntaxes)
 
 
 class Codestream(NamedTuple):
-    """Where a file's one compressed gray frame starts, which spares parsing its header again."""
+    """The offset of a file's one compressed gray frame, which spares parsing its header again."""
 
     syntax: str
     offset: int
