@@ -227,7 +227,10 @@ def test_random_actions_never_raise_or_change_source_data(
     monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("a & b", True))
     monkeypatch.setattr(QDialog, "exec", lambda _: True)
     user = User(viewer, open_dock, seed)
-    for _ in range(actions):
+    # Timing changes the walk, so one that has not yet met an exact picture goes on until it does.
+    for count in range(5 * actions):
+        if count >= actions and user.checked:
+            break
         user.act()
         user.check_the_screen()
     for dock in user.docks.values():

@@ -67,6 +67,17 @@ def test_an_overlay_is_aligned_by_itself(viewer, open_dock, tmp_path, of_anatomy
     assert exporting.INTERPOLATED in exporting.exporter(dock.session, tmp_path / "a.tif")()
 
 
+def test_the_slider_steps_through_the_anatomy_under_an_aligned_map(viewer, open_dock, tmp_path):
+    open_ball(viewer, tmp_path / "t1.nii", np.diag([1, 1, 2, 1]) @ turned(z=4))
+    lower = nibabel.affines.from_matvec(np.eye(3), (0, 0, -5))
+    open_ball(viewer, tmp_path / "map.nii", lower)
+    assert viewer.dims.nsteps[0] == 44  # napari spans both, from -5 to 38 mm, in steps of 1 mm.
+    dock = open_dock("Tone scale")
+    dock.show_as_overlay()
+    settle(dock)
+    assert viewer.dims.nsteps[0] == SHAPE[2]
+
+
 def test_layers_out_of_place_earn_a_warning_whichever_is_selected(viewer, open_dock, tmp_path):
     anatomy = open_ball(viewer, tmp_path / "t1.nii", turned(z=4))
     other = open_ball(viewer, tmp_path / "t2.nii", np.eye(4))

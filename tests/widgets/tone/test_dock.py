@@ -105,7 +105,8 @@ def test_every_step_shows_its_values_and_fits_a_small_screen(viewer, dock):
             dock.panel.steps.select_step(dock.session.stack.steps.index(step))
             settle(dock)
             for name, control in dock.panel.editor.form.controls.items():
-                assert control.value == pytest.approx(getattr(step, name))
+                value = step.high - step.low if name == "fade" else getattr(step, name)
+                assert control.value == pytest.approx(value, abs=1e-12)
                 assert control.native.toolTip()
             assert dock.scroll_area.verticalScrollBar().maximum() == 0, kind
             assert dock.scroll_area.horizontalScrollBar().maximum() == 0, kind

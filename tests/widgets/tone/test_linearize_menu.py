@@ -1,4 +1,4 @@
-"""One Open… takes a JND curve, a profile or readings."""
+"""One menu entry opens a JND curve, a profile or readings."""
 
 import pytest
 from support.gui import answer_file_dialogs, choose, click, open_from_menu, settle

@@ -56,7 +56,7 @@ def with_window_check(scan: Scan) -> Scan:
     headline, cause, usable = fault
     remedy = "Fit the window."
     if isinstance(usable, Window):
-        remedy = "Try a window from {:.6g} to {:.6g}.".format(*usable.span)
+        remedy = "Try a window from {:.5g} to {:.5g}.".format(*usable.span)
     note = Note(headline, f"{cause} {remedy}", "window")
     return replace(scan, notes=(note, *scan.notes), fitted_window=usable)
 
@@ -119,5 +119,5 @@ def _blank_picture(histogram: Histogram, window: Window | VoiLut) -> _Fault:
         return None
     if len(foreground.values) <= MAX_LABEL_VALUES:
         low, high = min(low, background), max(high, background)
-    cause = f"it runs from {start:.6g} to {end:.6g}, most values from {low:.6g} to {high:.6g}."
+    cause = f"it runs from {start:.5g} to {end:.5g}, most values from {low:.5g} to {high:.5g}."
     return headline, cause, Window.from_range(low, high)

@@ -136,7 +136,7 @@ def _misplacement_note(mm: float, cause: str) -> str:
     if mm > _NEGLIGIBLE_MM:
         decimals = 1 if mm < 10 else 0
         return Note(
-            f"Up to {mm:.{decimals}f} mm out of place, as the slices are {cause}",
+            f"Coordinates up to {mm:.{decimals}f} mm off, as the slices are {cause}",
             "napari cannot cut such a series, so it is shown on its own grid. "
             "Resample puts it in place.",
             "misplaced",

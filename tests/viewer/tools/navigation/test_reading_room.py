@@ -169,7 +169,7 @@ def test_an_oblique_series_says_so_and_one_click_puts_it_in_place(viewer, dock, 
     data, affine = write_phantom(tmp_path / "in", "axial", turn=0.4)
     marker = (affine @ [*center_of_mass(data > 100)[::-1], 1])[2::-1] * [1, -1, -1]
     opened(viewer, dock, tmp_path / "in")
-    assert "mm out of place, as the slices are oblique" in dock.notes.text()
+    assert "mm off, as the slices are oblique" in dock.notes.text()
     assert letters(viewer) == "AIPSRL"
     click(dock.reading.resample)
     settle(dock)

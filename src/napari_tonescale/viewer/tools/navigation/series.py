@@ -187,6 +187,7 @@ def prepare(viewer: ViewerModel, layer: Layer) -> None:
 class StudyInView:
     """Fits the sliders to a study's visible series, and prepares each series as it is shown.
 
+    The sliders are also fitted under an aligned overlay, whose hidden original has another grid.
     ``is_arriving`` is True while napari adds the study's layers and selects each in turn.
     """
 
@@ -327,7 +328,8 @@ class StudyInView:
         self._point_before_snap = None
         if napari_private.is_closing(viewer) or len(point) != viewer.dims.ndim:
             return
-        if not any("series" in layers.facts(one) for one in viewer.layers):
+        is_study = any("series" in layers.facts(one) for one in viewer.layers)
+        if not (is_study or controller_of(viewer).originals):
             return
         shown = [layer for layer in viewer.layers if layer.visible]
         if not any(isinstance(layer, Image) for layer in shown):

@@ -169,7 +169,9 @@ class _PanelMaker:
         if not self.figure.panels:
             raise ParameterError("No image is in view.")
         if any(self._are_tables_kept):
-            self._add_note("It holds your display's table, which is right only on this monitor.")
+            self._add_note(
+                "What is linearized holds your display's table, which is right only on this monitor."
+            )
         elif self._are_tables_kept:
             self._add_note("Your display's table is left out, since others have other displays.")
         self.figure.notes = list(dict.fromkeys(self.figure.notes))

@@ -40,7 +40,7 @@ def colormap_of_steps(session: Session) -> StepsAsColormap:
     low, high = arguments["contrast_limits"]
     unit = layers.facts(session.layer).get("unit", "")
     limits = f"{low:.5g} to {high:.5g} {unit}".strip()
-    notes = [f"It holds the curves, but not the window: use contrast limits of {limits}."]
+    notes = [f"A colormap holds the curves, not the window: use contrast limits of {limits}."]
     left_out = [naming.step_title(step) for step in spatial]
     if points.recipe.fine_grays:
         left_out.append("Fine grays")

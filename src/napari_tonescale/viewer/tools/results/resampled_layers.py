@@ -62,6 +62,7 @@ def resample_in_background(
         if is_overlay:
             controller.originals[new] = layer
             series.show_over_anatomy(controller.session_for(new))
+            controller.part(series.StudyInView).fit_sliders()
         added(new)
 
     def work() -> Scan:

@@ -61,7 +61,7 @@ class LinearizeMenu:
 
     def add_own_display_entries(self, menu: QMenu) -> None:
         """Add the entries that open, measure or choose a curve of the user's own display."""
-        parts.add_action(menu, "Open…", self.open, OPEN_TIP)
+        parts.add_action(menu, "Open a curve, readings or a profile…", self.open, OPEN_TIP)
         parts.add_action(menu, "Calibrate by eye (5 minutes)…", self.calibrate_by_eye, EYE_TIP)
         parts.add_action(menu, "Measure it with a photometer…", self._show_calibration)
         for name, profile in saved_profiles().items():
