@@ -107,7 +107,8 @@ def test_one_action_makes_an_overlay_and_its_handles_are_dragged(viewer, open_do
     assert opacity.two_sided
     assert not dock.status.said.warning
     red, _, blue = colours_on_screen(viewer)[3].T
-    assert red[12] == 70  # The map is 0 there, so row 3 of the anatomy shows: 10 + 3 × 20.
+    # The map is 0 there, so the anatomy's 70 shows, in a window up to its brightest value.
+    assert red[12] == round(255 * 70 / 230)
     assert red[-1] > blue[-1] + 99
     assert blue[0] > red[0]
     plot = dock.panel.plot
@@ -180,13 +181,14 @@ def test_an_overlay_shows_the_strongest_values(values, counts, opaque, clear):
 
 
 def test_a_threshold_is_typed_in_one_field(viewer, overlay, open_dock):
+    overlay.data = peaked = MAP**3 / 36  # From -6 to 6 and mostly near 0, as a statistic is.
     dock = open_dock("Tone scale")
     choose(dock.steps_menu, "Show as overlay")
     for threshold in (5.9, 3.1):  # Above and below the guess.
         dock.panel.editor.form.controls["low"].value = threshold
         settle(dock)
         (opacity,) = dock.session.stack.recipe.opacities
-        np.testing.assert_array_equal(opacity(MAP), abs(MAP) >= threshold)
+        np.testing.assert_array_equal(opacity(peaked), abs(peaked) >= threshold)
 
 
 def test_a_narrow_fade_leaves_no_live_layer_behind(viewer):

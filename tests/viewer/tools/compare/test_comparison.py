@@ -74,7 +74,7 @@ def test_by_default_only_linearization_differs_and_the_line_stays_put(viewer, do
     np.testing.assert_array_equal(screen_rgb(viewer)[30:, :256, 0], bone[30:, :256])
     viewer.mouse_over_canvas = True
     viewer.cursor.position = ct_layer.data_to_world((300, 200))
-    assert dock.readout.text().startswith("unlinearized: ")
+    assert dock.readout.text().startswith("original: ")
     assert dock.readout.text().endswith(f"level {bone[300, 200]}")
     viewer.cursor.position = ct_layer.data_to_world((300, 400))
     assert dock.readout.text().startswith("linearized: ")

@@ -174,8 +174,9 @@ def test_an_oblique_series_says_so_and_one_click_puts_it_in_place(viewer, dock, 
     click(dock.reading.resample)
     settle(dock)
     layer = viewer.layers[-1]
+    above_background = np.maximum(layer.data - 100, 0)  # The grid's corners are padding.
     np.testing.assert_allclose(
-        layer.data_to_world(center_of_mass(layer.data - 100)), marker, atol=0.1
+        layer.data_to_world(center_of_mass(above_background)), marker, atol=0.1
     )
     assert letters(viewer) == "APRL"
     assert dock.notes.text() == "Resampled"

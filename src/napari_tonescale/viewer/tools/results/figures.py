@@ -170,7 +170,7 @@ class _PanelMaker:
             raise ParameterError("No image is in view.")
         if any(self._are_tables_kept):
             self._add_note(
-                "What is linearized holds your display's table, which is right only on this monitor."
+                "What is linearized holds your display's table, so it suits only this monitor."
             )
         elif self._are_tables_kept:
             self._add_note("Your display's table is left out, since others have other displays.")
