@@ -9,6 +9,8 @@ from napari.plugins import _initialize_plugins
 from npe2 import PluginManager
 from PIL import Image
 
+import napari_tonescale as ts
+
 OURS = "napari-tonescale"
 
 
@@ -47,5 +49,13 @@ def test_naparis_writer_comes_first_whichever_plugin_was_found_first(name):
 
 def test_a_refused_save_names_its_cause(model, tmp_path):
     layer = model.add_image(np.full((4, 4), -1000, np.int16))
-    with pytest.raises(OSError, match="65535"):
-        layer.save(str(tmp_path / "ct.png"), plugin=OURS)
+    with pytest.warns(ts.TonescaleWarning, match="65535"):
+        written = layer.save(str(tmp_path / "ct.png"), plugin=OURS)
+    assert written == []
+
+
+def test_a_refused_save_from_the_file_menu_raises_its_cause(model, tmp_path):
+    model.add_image(np.full((4, 4), -1000, np.int16))
+    writer, _ = PluginManager.instance().get_writer("ct.png", ["image"], plugin_name=OURS)
+    with pytest.raises(ts.TonescaleError, match="65535"):
+        model.layers.save(str(tmp_path / "ct.png"), _writer=writer)  # As napari's dialog calls it.

@@ -14,10 +14,7 @@ from napari_tonescale.viewer.tools.results import exporting
 
 
 def write_layers(path: str, layer_data: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
-    """Save one layer for napari, and raise `OSError` with the cause if that is refused.
-
-    Our own errors are a `ValueError`, which napari would report as "no writer was found".
-    """
+    """Save one layer for napari. If that is refused, give the cause as a warning and an error."""
     if len(layer_data) > 1:
         raise OSError("Tonescale saves one layer at a time, so select only the image")
     data, settings, _ = layer_data[0]
@@ -29,7 +26,9 @@ def write_layers(path: str, layer_data: list[tuple[Any, dict[str, Any], str]]) -
     try:
         return write_layer(path, data, settings)
     except TonescaleError as error:
-        raise OSError(str(error)) from error
+        # In `layer.save`, napari takes any ValueError for "no writer was found", and drops it.
+        warn(str(error))
+        raise
 
 
 def write_layer(path: str, data: Any, settings: dict[str, Any]) -> list[str]:

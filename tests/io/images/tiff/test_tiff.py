@@ -159,3 +159,11 @@ def test_the_no_data_value_is_padding(read):
     scan = read(data, extratags=[(42113, "s", 0, "-9999", True)])
     assert scan.padding == (-9999, -9999)
     assert scan.stack[0].edges == (10, 239)
+
+
+@pytest.mark.parametrize(("unit", "is_a_print"), [("inch", True), ("centimeter", False)])
+def test_a_size_in_dpi_is_said_to_be_that_of_a_print(tmp_path, unit, is_a_print):
+    pixels = np.eye(4, dtype=np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, resolution=(300, 300), resolutionunit=unit)
+    (scan,) = ts.read_image(tmp_path / "a.tif")
+    assert any("of a print" in note for note in scan.notes) == is_a_print

@@ -269,6 +269,9 @@ def _sizes_from_tags(page: Any, description: imagej.Description, notes: list[str
         unit = _RESOLUTION_UNITS.get(page.resolutionunit, "")
         if unit == "inch" and columns_per_unit in _SCREEN_DPIS:
             unit = ""
+        elif unit == "inch":
+            detail = f"they come from its {columns_per_unit:.4g} dpi, and are not a patient's."
+            notes.append(Note("Lengths are those of a print or a film", detail))
     # ImageJ writes no spacing where it is 1, and no unit for y or z where it is that of x.
     slice_step = abs(description.get("spacing", 1)) if "unit" in description else 0
     x_unit = units.millimetres_per(unit)
