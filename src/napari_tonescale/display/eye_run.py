@@ -39,8 +39,8 @@ _MIN_LOG_BAYES_FACTOR = 1.0
 _POSTERIOR_SAMPLES = 200
 _RESCALED = (
     "Fine stripes looked darker than wide ones, so this desktop seems to rescale the picture. "
-    "Wide stripes are used instead, which is less sure. Set the monitor to its own resolution, "
-    "without a scaled mode, and repeat the run."
+    "Wide stripes are used instead, and their table can be worse than none. Set the monitor to its "
+    "own resolution, without a scaled mode, and repeat the run."
 )
 
 _Level = Annotated[int, Field(ge=0, le=255)]
@@ -155,9 +155,9 @@ class EyeRun(Run):
 
     @property
     def remark(self) -> str:
-        """A notice that the stripes were widened because the desktop rescales, or else empty."""
+        """A notice that the desktop rescales the picture, or else empty."""
         if isinstance(self.trial, Match) and self._state.is_rescaled:
-            return "This desktop seems to rescale the picture, so the stripes are now wider."
+            return "This desktop seems to rescale the picture. Better stop, and turn scaling off."
         return ""
 
     def answer(self, given: float | str) -> None:

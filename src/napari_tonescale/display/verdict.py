@@ -80,12 +80,12 @@ def _verdict_by_eye(
     """Summarize a run by eye in terms of contrast: an eye finds shape, but not roughness."""
     if result.aim.name != "gsdf" or "native" not in columns:
         return f"The table aims at {result.aim.title}. Only a meter can say how close it comes."
+    before = percent_range(columns["native"].contrast_range)
     if display.is_calibrated:
         return (
-            "As far as an eye can tell, this display already follows DICOM's standard curve. "
-            "It needs no table."
+            "Most likely this display already follows DICOM's standard curve, and needs no table. "
+            f"Only a meter can confirm that: by eye, its contrast may be {before} off."
         )
-    before = percent_range(columns["native"].contrast_range)
     after = percent_range(columns["linearized"].contrast_range)
     return (
         f"At its worst gray, contrast is about {before} off DICOM's standard curve. With the table "

@@ -173,7 +173,7 @@ class EyeOptions(Frozen):
         unit="cd/m²",
         ge=DIMMEST_WHITE,
         le=BRIGHTEST_WHITE,
-        tip="A rough figure will do. The data sheet gives it for full brightness. "
+        tip="A rough figure will do. A data sheet's is for full brightness, so often too high. "
         "Leave it if you do not know.",
     )
 

@@ -96,7 +96,7 @@ class _Strips(QWidget):
         # One picture pixel to each device pixel, or the dither would be blended away.
         ratio = self.devicePixelRatioF()
         width = max(2, round((self.width() - _CAPTION_WIDTH) * ratio))
-        height = round((_STRIP_HEIGHT - 1) * ratio)  # A gap keeps two ramps apart.
+        height = round(_STRIP_HEIGHT * ratio)
         if width not in self._images:
             self._images = {width: [_image(stack, width, height, ratio) for stack in self._stacks]}
         painter = QPainter(self)
