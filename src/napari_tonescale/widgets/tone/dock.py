@@ -34,7 +34,7 @@ _READOUT_TIP = "Under the cursor: recorded value → place in the window → gra
 _OVERLAY_TIP = "Give this map a window, colours and a threshold, and lay it over the anatomy"
 _FIXED_HEIGHT = 165
 """The height in pixels of the rows of buttons, the status line and the readout."""
-_UPPER_SHARE = 0.59
+_UPPER_SHARE = 0.58
 """The share of the remaining height for the plot and the list. Controls get the rest."""
 _WHAT_TO_LOOK_FOR = (
     "Ignore the brightness: faint details should be equally clear in dark and light areas."

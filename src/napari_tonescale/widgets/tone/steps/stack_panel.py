@@ -53,7 +53,7 @@ _OFFER_TEXTS: dict[type[Step], str] = {
     "Linearize… opens your own JND curve.",
     Halftone: "Show grays as black and white dots, for a printer or a CRT.",
 }
-_MIN_PLOT_HEIGHT = 90
+_MIN_PLOT_HEIGHT = 68
 _USUAL_ROWS = 7
 """The rows to leave room for: a window, the five offers, and the fine grays of Linearize."""
 
