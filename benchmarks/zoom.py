@@ -55,7 +55,22 @@ def main():
         within(f"An averaged frame of {side:,}², {name}", *times, "napari's own", round(most))
         if name == "int16":
             drags(ours, side)
+    overlays(ours)
     napari.Viewer.close_all()
+
+
+def overlays(viewer):
+    viewer.layers.clear()
+    image = np.tile(ct_slice(), (2, 2))
+    milliseconds = []
+    for overlay_count in (1, 50):
+        while len(viewer.layers) <= overlay_count:
+            layer = viewer.add_image(image.copy(), opacity=0.5 if viewer.layers else 1)
+            show(viewer, layer, STACK)
+        viewer.fit_to_view()
+        frame = partial(whole_frame, viewer)
+        milliseconds.append(race(frame, frame, rounds=3)[0])
+    within("An averaged frame under 50 overlays", milliseconds[1], milliseconds[0], "under one", 50)
 
 
 def drags(viewer, side):

@@ -39,6 +39,7 @@ def viewer(shared_viewer, qtbot):
     from napari_tonescale.viewer.session import controller_of
 
     viewer = shared_viewer
+    controller_of(viewer).close()  # A late callback of the last test may have made a new one.
     # napari collects garbage whenever a layer goes; this keeps that from searching every module.
     gc.collect()
     gc.freeze()

@@ -193,7 +193,7 @@ class StudyInView:
 
     def __init__(self, controller: ViewerController) -> None:
         self._viewer = viewer = controller.viewer
-        self._late_reads = controller.late_reads
+        self._controller = controller
         self.is_arriving = False
         self._has_hidden_scale_bar = False
         self._assigned_plane: planes.Plane | None = None
@@ -253,9 +253,9 @@ class StudyInView:
             if (
                 layer.visible
                 and layers.is_unread(layer)
-                and layer not in self._late_reads.jobs.slots
+                and layer not in self._controller.late_reads.jobs.slots
             ):
-                self._late_reads.read(layer, partial(prepare, self._viewer, layer))
+                self._controller.late_reads.read(layer, partial(prepare, self._viewer, layer))
             self._update_placement(layer)
         self._hide_false_scale_bar()
         self.fit_sliders()
@@ -329,7 +329,7 @@ class StudyInView:
         if napari_private.is_closing(viewer) or len(point) != viewer.dims.ndim:
             return
         is_study = any("series" in layers.facts(one) for one in viewer.layers)
-        if not (is_study or controller_of(viewer).originals):
+        if not (is_study or self._controller.originals):
             return
         shown = [layer for layer in viewer.layers if layer.visible]
         if not any(isinstance(layer, Image) for layer in shown):
