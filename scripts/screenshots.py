@@ -27,7 +27,7 @@ IMAGES = Path(__file__).parent.parent / "docs" / "images"
 def shoot(dock, name):
     def save(path):
         settle(dock)
-        QTest.qWait(500)
+        QTest.qWait(2000)  # The letters on the canvas appear one by one.
         QApplication.primaryScreen().grabWindow(dock.window().winId()).save(str(path))
 
     save(IMAGES / f"{name}.png")
@@ -62,7 +62,7 @@ def tutorial():
     click(dock.side_by_side)
 
     dock = next_dock(viewer, dock, "Halftone")
-    dock.method.setCurrentText("Error diffusion")
+    dock.method.setCurrentText("CRT-corrected halftone")
     settle(dock)
     click(dock.simulate)
     shoot(dock, "halftone")

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import zipfile
 
-import numpy as np
 import pytest
 import zarr
 from support.dicom import flat, write_dicom
@@ -28,7 +27,7 @@ def test_finder_and_explorer_change_no_job(tmp_path, form):
     source = tmp_path / "in"
     for z in range(2):
         write_dicom(source / "ct" / f"{z}.dcm", flat(z), z)
-    zarr.open_group(source / "a.zarr").create_array("0", data=np.ones((2, 4, 4), "u1"))
+    zarr.open_group(source / "a.zarr").create_array("0", shape=(2, 4, 4), dtype="u1")[:] = 1
     first = ts.apply_to_files(source, tmp_path / "out", form=form)
     assert len(first.written) == 2
     browse(tmp_path)

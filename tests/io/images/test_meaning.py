@@ -54,7 +54,7 @@ def imagej(path, data, *lines, table=None, **options):
 
 def ome_zarr(path, data, letters, pyramid=None, **more):
     group = zarr.open_group(path / "a.ome.zarr", mode="w")
-    group.create_array("0", data=data)
+    group.create_array("0", shape=data.shape, dtype=data.dtype)[:] = data
     axes = [
         {"name": one, "type": {"c": "channel", "t": "time"}.get(one, "space")} for one in letters
     ]

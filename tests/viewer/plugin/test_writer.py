@@ -74,7 +74,7 @@ def test_a_zarr_store_is_replaced_only_while_all_of_it_is_ours(tmp_path):
     assert_refused(VOLUME, tmp_path / "theirs.zarr", "other things")
     for _ in range(2):
         save(VOLUME, tmp_path / "a.zarr")
-    zarr.open_group(tmp_path / "a.zarr").create_array("labels", data=VOLUME)
+    zarr.open_group(tmp_path / "a.zarr").create_array("labels", shape=(2, 2), dtype="u1")
     assert_refused(VOLUME, tmp_path / "a.zarr", "other things")
 
 

@@ -113,6 +113,20 @@ def test_a_compared_layer_is_freed_when_it_is_removed(viewer, open_dock, way):
     assert held() is None
 
 
+def test_closing_the_window_during_a_comparison_raises_nothing(own_viewers, qtbot):
+    viewer = Viewer()
+    viewer.add_image(VOLUME)
+    _, dock = viewer.window.add_plugin_dock_widget("napari-tonescale", "Tone scale")
+    dock.compare.choose_mode("Split")
+    controller = controller_of(viewer)
+    with qtbot.captureExceptions() as raised:
+        dock.window().close()
+        wait(100)
+    Viewer._instances.discard(viewer)  # napari cannot close it a second time.
+    assert raised == []
+    assert controller.sessions == {}
+
+
 def test_the_controller_closes_with_its_window(own_viewers):
     viewer = Viewer()
     controller = controller_of(viewer)

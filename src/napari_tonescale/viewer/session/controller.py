@@ -15,7 +15,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
-from psygnal import Signal
+from psygnal import EmitLoopError, Signal
 
 from napari_tonescale.errors import ParameterError, TonescaleError
 from napari_tonescale.notes import collecting_warnings, warn
@@ -221,7 +221,8 @@ class ViewerController:
         for part in filter(
             None, [self.comparison, self.late_reads, *parts, self.hiding, self.renderer]
         ):
-            with suppress(RuntimeError):  # Qt has deleted the canvas along with its window.
+            # Qt has deleted the canvas along with its window. psygnal wraps the error of that.
+            with suppress(RuntimeError, EmitLoopError):
                 part.close()
         self._parts.clear()
 

@@ -46,7 +46,11 @@ def test_orientation(read, tmp_path, orientation):
 @pytest.mark.parametrize("bits", [1, 2, 4])
 def test_white_is_the_greatest_value_of_the_depth(read, tmp_path, bits, photometric):
     data = np.ones((4, 8), bool) if bits == 1 else RAMP % (2**bits - 1)
-    scan = read(data, bitspersample=bits, photometric=photometric)
+    # Older versions of imagecodecs cannot pack samples, so each one's low bits are packed here.
+    low_bits = np.unpackbits(data.astype(np.uint8)[..., None], axis=-1)[..., -bits:]
+    strips = iter([np.packbits(low_bits).tobytes()])
+    layout = {"shape": data.shape, "dtype": data.dtype, "bitspersample": bits}
+    scan = read(strips, photometric=photometric, **layout)
     with Image.open(tmp_path / "a.tif") as picture:
         np.testing.assert_array_equal(shown(scan), picture.convert("L"))
 
