@@ -203,3 +203,11 @@ def test_sparse_readings_that_fall_are_pooled_to_their_mean():
 def test_a_level_that_is_no_number_is_named_as_the_cause(level):
     with pytest.raises(ts.CurveError, match="levels must be numbers between 0 and 255"):
         ts.Display.from_readings([0, level, 255], [1, 40, 200])
+
+
+@pytest.mark.filterwarnings("ignore::napari_tonescale.TonescaleWarning")
+def test_ten_bit_readings_that_share_a_level_of_the_canvas_give_a_table():
+    display = ts.Display.from_readings([0, 1, 1023], [1, 1.01, 200], max_level=1023)
+    table = display.linearize().table
+    assert table[0, 1] == 0
+    assert table[-1, 1] == 1023

@@ -53,7 +53,8 @@ def on_canvas(read: Readings, max_level: int) -> tuple[Array, Array]:
     """Return the readings' levels and luminances on the canvas's scale of 0 to 255."""
     places = read.levels * 255 / max_level
     levels = np.unique(np.rint(places))
-    if max_level <= 255 or len(levels) == len(places):
+    # Readings are merged onto the canvas's levels only if more than black and white remain.
+    if max_level <= 255 or len(levels) in (2, len(places)):
         return places, read.luminances
     return levels, np.interp(levels, places, read.luminances)
 

@@ -116,11 +116,12 @@ class ToneDock(Dock):
             self.last_steps,
             self.display_note,
             self.panel.editor,
+            # On a small screen the end of this area is scrolled away, so warnings come first.
+            parts.row(self.notes, self.reading.fit_window, self.reading.resample, shares=(1, 0, 0)),
+            self.offer_overlay,
             parts.row(self.what_to_look_for, self.targets, shares=(1, 0)),
             self.panel.ramps,
             self.visible_note,
-            self.offer_overlay,
-            parts.row(self.notes, self.reading.fit_window, self.reading.resample, shares=(1, 0, 0)),
         ).addStretch()
         self.details = parts.scrolling(changing)
         self.details.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)

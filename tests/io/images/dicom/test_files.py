@@ -64,6 +64,9 @@ def one_scan(tmp_path, pixels, **attributes):
 
 
 def test_the_public_files_are_all_there():
+    pytest.importorskip(
+        "gdcm", reason="without it, pydicom gives no expected values for some files"
+    )
     assert len(GRAY_FILES) >= 55
 
 
