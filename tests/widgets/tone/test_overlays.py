@@ -152,6 +152,8 @@ def test_the_sides_and_the_cells_are_panels(viewer, overlay):
 def test_three_windows_take_six_actions(viewer, open_dock, monkeypatch, tmp_path):
     viewer.open_sample("napari-tonescale", "ct")
     dock = open_dock("Tone scale")
+    settle(dock)
+    viewer.fit_to_view()  # The dock has narrowed the canvas, and a figure holds what is in view.
     answer_file_dialogs(monkeypatch, path := tmp_path / "windows.png")
     choose(dock.export, "Figure")
     dialog = dock.findChild(FigureDialog)
